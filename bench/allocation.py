@@ -10,14 +10,14 @@ import numpy as np
 from bench.channel import draw_drops
 from bench.figure import Figure, median_seconds
 from bench.literal import literal_iteration
+from common.air.channels.channel import unit_scale
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.channel.source import unit_scale
 from common.scenario.model import Deployment, Scenario
+from cu_node.allocation.allocators import ALLOCATORS, allocate
 from cu_node.allocation.objective import assess, objective, objectives_at
-from cu_node.allocation.paper import paper_iterates
 from cu_node.allocation.posterior import planes_of
 from cu_node.allocation.problem import Problem, Solution
-from cu_node.allocation.table import ALLOCATORS, allocate
+from cu_node.allocation.rmwf_paper import paper_iterates
 
 DROPS = 20
 

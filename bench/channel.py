@@ -5,10 +5,10 @@ from itertools import count
 import numpy as np
 
 from bench.figure import Figure, median_seconds
+from common.air.channels.channel import unit_scale
+from common.air.channels.ensemble import ensemble_covariance
+from common.air.channels.models import open_channel
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.channel.ensemble import ensemble_covariance
-from common.channel.models import open_channel
-from common.channel.source import unit_scale
 from common.grid import Grid
 from common.scenario.model import ChannelSettings, Run, Scenario
 from cu_node.information import ccmi
@@ -63,7 +63,7 @@ def _sinr(gains: ComplexArray) -> FloatArray:
     users = gains.shape[-1]
     stacked = gains.reshape(len(gains), -1, users) * unit_scale(Scenario())
     error = np.linalg.inv(np.eye(users) + stacked.conj().mT @ stacked)
-    return 1 / np.diagonal(error, axis1=1, axis2=2).real - 1
+    return np.asarray(1 / np.diagonal(error, axis1=1, axis2=2).real - 1)
 
 
 def _moving_frame_seconds(prbs: int) -> float:

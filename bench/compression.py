@@ -7,8 +7,8 @@ import numpy as np
 from bench.figure import Figure
 from bench.pictures import docs_picture
 from common.arrays import FloatArray
-from fronthaul.report.style import BOUND, METHODS, SUM_GMI
-from fronthaul.sweeping.api import run_points
+from fronthaul.results.report.style import BOUND, METHODS, SUM_GMI
+from fronthaul.studies.sweep.sweep_api import run_points
 
 DROPS = 100
 TARGET = 0.99

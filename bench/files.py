@@ -14,8 +14,8 @@ import tomli_w
 
 from bench.figure import Figure
 from bench.processes import watch_run
+from common.air.files.replay import FileChannel, fingerprint
 from common.arrays import ComplexArray
-from common.channel.files.replay import FileChannel, fingerprint
 from fronthaul.api import run
 from fronthaul.loading import load_scenario
 

@@ -10,9 +10,9 @@ from bench.figure import Figure
 from bench.pictures import docs_picture
 from common.arrays import FloatArray
 from fronthaul.loading import load_scenario
-from fronthaul.report.style import METHODS, PAGE_IN
-from fronthaul.sweeping.api import run_points
-from fronthaul.sweeping.result import SweepResult
+from fronthaul.results.report.style import METHODS, PAGE_IN
+from fronthaul.studies.sweep.sweep_api import run_points
+from fronthaul.studies.sweep.sweep_result import SweepResult
 
 STUDIES = {
     "cost-of-estimation": "Channel and covariance",

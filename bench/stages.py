@@ -12,16 +12,16 @@ import numpy as np
 from bench import plain
 from bench.figure import Figure, median_seconds
 from bench.workload import ANTENNAS, BITS, LOADING, ORDERS, RES, RUS, SLOTS, Workload
+from common.air.noise import Noise
+from common.air.reception import receive
+from common.air.symbols import sent_labels, sent_symbols
 from common.arrays import ComplexArray, Tile
-from common.codec.band import Band, bfp_bits
-from common.codec.table import CODECS, find_codec
+from common.compression.band import Band, bfp_bits
+from common.compression.codecs.codec import CODECS, find_codec
 from common.grid import Grid
-from common.product import multiply
+from common.kernels.matmul import multiply
 from common.randomness import Purpose, raw_stream
-from common.uplink import sent_labels, sent_symbols
-from cu_node.receiver.scoring import Scorer
-from ru_node.antennas import receive
-from ru_node.noise import Noise
+from cu_node.scoring.scorer import Scorer
 
 PRBS = 4
 GRID = Grid(SLOTS, (PRBS,))

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from common.air.symbols import pilot_matrix
 from common.arrays import ComplexArray, FloatArray, Tile
 from common.grid import Grid
 from common.trajectory import from_terms, to_terms
-from common.uplink import pilot_matrix
 
 
 def estimate_rows(

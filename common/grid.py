@@ -67,14 +67,14 @@ class Grid:
     @cached_property
     def subband_shares(self) -> FloatArray:
         """Each subband's share of the REs, [subband]."""
-        return np.array(self.subband_prbs) / self.prbs
+        return np.asarray(np.array(self.subband_prbs) / self.prbs)
 
     @property
     def subband_offsets_hz(self) -> FloatArray:
         """Each subband's centre from the carrier, [subband]."""
         widths = np.array(self.subband_prbs, dtype=float)
-        return (np.cumsum(widths) - widths / 2 - self.prbs / 2) * PRB_HZ
+        return np.asarray((np.cumsum(widths) - widths / 2 - self.prbs / 2) * PRB_HZ)
 
     def step_times_s(self, frame_in_drop: int) -> FloatArray:
         """When each step of a frame starts, from the start of its drop, [step]."""
-        return (frame_in_drop + np.arange(self.steps) / self.steps) * self.frame_s
+        return np.asarray((frame_in_drop + np.arange(self.steps) / self.steps) * self.frame_s)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
-from common.kernel import kernel
+from common.kernels.compiling import kernel
 
 
 def side(orders: ArrayLike) -> IntArray:
@@ -20,7 +20,7 @@ def side(orders: ArrayLike) -> IntArray:
 
 def spacing(orders: ArrayLike) -> FloatArray:
     """The distance between neighbouring levels."""
-    return np.sqrt(6 / (np.asarray(orders, dtype=float) - 1))
+    return np.asarray(np.sqrt(6 / (np.asarray(orders, dtype=float) - 1)))
 
 
 def label_mask(orders: ArrayLike) -> ByteArray:

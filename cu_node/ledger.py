@@ -3,7 +3,7 @@
 import zlib
 
 from common.errors import PeerError
-from common.link.timing import GRACE_S, Timing
+from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Frame
 from common.protocol.wire import Envelope
 from cu_node.link_view import LinkView
@@ -13,8 +13,8 @@ from cu_node.records import LinkRecord
 class Ledger:
     """Frames close in order, once complete or due. A missing one may yet prove to be only late."""
 
-    def __init__(self, timing: Timing, links: list[LinkView], frames: int) -> None:
-        self._timing, self._links, self._frames = timing, links, frames
+    def __init__(self, schedule: Schedule, links: list[LinkView], frames: int) -> None:
+        self._schedule, self._links, self._frames = schedule, links, frames
         self.oldest_open = 0
         self._open: dict[tuple[int, int], LinkRecord] = {}
         self._messages: dict[tuple[int, int], Frame] = {}
@@ -42,8 +42,8 @@ class Ledger:
         record.payload_bytes = len(frame.payload)
         record.wire_bytes += envelope.size
         record.arrival_s = now_s
-        record.latency_s = now_s - self._timing.tick_s(frame.number + 1)
-        due_s = self._timing.due_s(frame.number)
+        record.latency_s = now_s - self._schedule.tick_s(frame.number + 1)
+        due_s = self._schedule.due_s(frame.number)
         was_missing = self._missing.pop((frame.number, ru), None) is not None
         if zlib.crc32(frame.payload) != frame.checksum:
             record.fate, record.cause = "corrupt", "checksum"
@@ -81,7 +81,7 @@ class Ledger:
         if frame == self._frames:
             return None
         complete = all(self._has_all(frame, link) for link in self._links)
-        if not complete and now_s < self._timing.due_s(frame):
+        if not complete and now_s < self._schedule.due_s(frame):
             return None
         parts = []
         for link in self._links:
@@ -99,7 +99,7 @@ class Ledger:
         """The records whose fate has become final."""
         while self._missing:
             oldest = next(iter(self._missing))
-            if now_s < self._timing.due_s(oldest[0]) + GRACE_S:
+            if now_s < self._schedule.due_s(oldest[0]) + GRACE_S:
                 break
             self._settled.append(self._missing.pop(oldest))
         settled, self._settled = self._settled, []

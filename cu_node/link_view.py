@@ -6,15 +6,15 @@ from common.errors import PeerError
 from common.grid import Grid
 from common.link.conditions import Conditions
 from common.link.demand import frames_per_report, report_bytes
-from common.link.timing import INSTANT_S, Timing
+from common.link.schedule import INSTANT_S, Schedule
+from common.protocol.channel_report import ChannelReport, read_report
 from common.protocol.messages import Report, Status
-from common.protocol.report import ChannelReport, read_report
 from common.scenario.model import Scenario
 
 
 class LinkView:
     def __init__(self, scenario: Scenario, ru: int) -> None:
-        self._scenario, self._timing = scenario, Timing.of(scenario)
+        self._scenario, self._schedule = scenario, Schedule.of(scenario)
         self.ru = ru
         self.antennas = scenario.antennas[ru]
         self.conditions = Conditions.initial(scenario, ru)
@@ -30,8 +30,8 @@ class LinkView:
     @property
     def alive(self) -> bool:
         # Counted in the CU's own rounds, so that a pause of the whole host condemns no link.
-        silence_s = self._timing.slack_s + self.conditions.longest_delay_s
-        return self.silent_rounds <= self._timing.ticks_in(silence_s)
+        silence_s = self._schedule.slack_s + self.conditions.longest_delay_s
+        return self.silent_rounds <= self._schedule.ticks_in(silence_s)
 
     @property
     def queued_bytes(self) -> int:
@@ -45,8 +45,8 @@ class LinkView:
     def allocations_maybe_held(self) -> range:
         """The one that the RU last confirmed, and those that were on their way to it then."""
         confirmed = self.status.allocation if self.status else 0
-        round_trip_s = 2 * self.conditions.longest_delay_s + self._timing.slack_s
-        return range(confirmed, confirmed + 1 + self._timing.ticks_in(round_trip_s))
+        round_trip_s = 2 * self.conditions.longest_delay_s + self._schedule.slack_s
+        return range(confirmed, confirmed + 1 + self._schedule.ticks_in(round_trip_s))
 
     @property
     def report_missing(self) -> bool:
@@ -79,7 +79,7 @@ class LinkView:
 
     def up_to_date(self, tick: int) -> bool:
         """Whether all has come that the link's delay lets come during a tick."""
-        expected = tick - int((self.conditions.delay_s + INSTANT_S) / self._timing.frame_s)
+        expected = tick - int((self.conditions.delay_s + INSTANT_S) / self._schedule.frame_s)
         if self.status is None:
             return expected < 0
         return self.status.tick >= expected and not self.report_missing

@@ -4,9 +4,9 @@ import heapq
 from collections.abc import Iterator
 from itertools import count
 
-from common.link.timing import INSTANT_S
+from common.link.schedule import INSTANT_S
 from common.protocol.wire import Envelope
-from cu_node.core import CentralUnit
+from cu_node.central_unit import CentralUnit
 from cu_node.records import Record
 
 
@@ -25,7 +25,7 @@ class Lockstep:
     def step(self) -> list[tuple[int, bytes]]:
         """Let the time run to the next tick. Returns the control messages sent meanwhile."""
         self.tick += 1
-        end_s = self._core.timing.tick_s(self.tick)
+        end_s = self._core.schedule.tick_s(self.tick)
         answers = []
         while self._in_flight and self._in_flight[0][0] <= end_s + INSTANT_S:
             arrival_s, ru, _, envelope = heapq.heappop(self._in_flight)
@@ -37,5 +37,5 @@ class Lockstep:
 
     def collect(self) -> Iterator[list[Record]]:
         """Detect every frame that is ready. RUs can work on the next tick meanwhile."""
-        while records := self._core.collect(self._core.timing.tick_s(self.tick)):
+        while records := self._core.collect(self._core.schedule.tick_s(self.tick)):
             yield records

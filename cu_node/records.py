@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.codec.band import Band
+from common.compression.band import Band
 from cu_node.allocation.problem import Problem, Solution
 
 Fate: TypeAlias = Literal["on_time", "late", "lost", "corrupt"]

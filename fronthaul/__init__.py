@@ -8,16 +8,16 @@ if TYPE_CHECKING:
     from common.scenario.model import Scenario
     from cu_node.allocation.objective import objective
     from cu_node.allocation.parallel import allocate_parallel
-    from cu_node.allocation.pouring import pour
     from cu_node.allocation.problem import Problem
     from cu_node.allocation.rounding import round_bits
+    from cu_node.allocation.waterfilling import pour
     from cu_node.information import ccmi, mmse
     from fronthaul.api import run
     from fronthaul.loading import load_scenario
-    from fronthaul.planning.api import plan
-    from fronthaul.results.result import Result, load_result
-    from fronthaul.sweeping.api import sweep
-    from fronthaul.sweeping.result import SweepResult
+    from fronthaul.results.run_result import Result, load_result
+    from fronthaul.studies.plan.plan_api import plan
+    from fronthaul.studies.sweep.sweep_api import sweep
+    from fronthaul.studies.sweep.sweep_result import SweepResult
 
 __all__ = [
     "FronthaulError",
@@ -45,16 +45,16 @@ _HOMES = {
     "common.scenario.model": ("Scenario",),
     "cu_node.allocation.objective": ("objective",),
     "cu_node.allocation.parallel": ("allocate_parallel",),
-    "cu_node.allocation.pouring": ("pour",),
+    "cu_node.allocation.waterfilling": ("pour",),
     "cu_node.allocation.problem": ("Problem",),
     "cu_node.allocation.rounding": ("round_bits",),
     "cu_node.information": ("ccmi", "mmse"),
     "fronthaul.api": ("run",),
     "fronthaul.loading": ("load_scenario",),
-    "fronthaul.planning.api": ("plan",),
-    "fronthaul.results.result": ("Result", "load_result"),
-    "fronthaul.sweeping.api": ("sweep",),
-    "fronthaul.sweeping.result": ("SweepResult",),
+    "fronthaul.studies.plan.plan_api": ("plan",),
+    "fronthaul.results.run_result": ("Result", "load_result"),
+    "fronthaul.studies.sweep.sweep_api": ("sweep",),
+    "fronthaul.studies.sweep.sweep_result": ("SweepResult",),
 }
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from common.arrays import FloatArray
-from common.codec.band import MAX_BITS, bfp_bits
+from common.compression.band import MAX_BITS, bfp_bits
 from common.grid import Grid
 from common.link.conditions import Timeline
 from common.link.demand import fixed_budgets, needed_bps

@@ -6,21 +6,21 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Literal
 
-from common.channel.models import open_channel
-from common.channel.source import Channel
+from common.air.channels.channel import Channel
+from common.air.channels.models import open_channel
 from common.errors import InputError
 from common.scenario.model import Scenario
-from cu_node.allocation.table import BitsFunction, find_allocator
+from cu_node.allocation.allocators import BitsFunction, find_allocator
 from cu_node.records import Record
 from fronthaul.advice import warnings_for
-from fronthaul.conductor import conduct
-from fronthaul.engines.engine import Engine
-from fronthaul.engines.inproc import in_process
 from fronthaul.loading import Source, load_scenario
-from fronthaul.results.folder import check_unused, new_folder
 from fronthaul.results.reading import as_table
-from fronthaul.results.result import Result
+from fronthaul.results.run_folder import check_unused, new_folder
+from fronthaul.results.run_result import Result
 from fronthaul.results.tables import COLUMNS, Row, Tabulator
+from fronthaul.runtime.engine import Engine
+from fronthaul.runtime.inproc import in_process
+from fronthaul.runtime.run_loop import run_frames
 
 
 def run(
@@ -57,9 +57,11 @@ def run(
     channel = open_channel(resolved)
     with open_engine(engine, resolved, channel) as drive:
         folder = folder and new_folder(folder, "")
-        summary = conduct(resolved, channel, allocate, drive, folder, [lambda _: nullcontext(keep)])
+        summary = run_frames(
+            resolved, channel, allocate, drive, folder, [lambda _: nullcontext(keep)]
+        )
     if folder is not None:
-        from fronthaul.report import write_report
+        from fronthaul.results.report import write_report
 
         write_report(folder)
     tables = {name: as_table(COLUMNS[name], rows[name]) for name in COLUMNS}
@@ -70,7 +72,7 @@ def open_engine(name: str, scenario: Scenario, channel: Channel) -> AbstractCont
     if name == "inproc":
         return nullcontext(in_process(scenario, channel))
     if name == "zmq":
-        from fronthaul.engines.launcher import local_processes
+        from fronthaul.runtime.launcher import local_processes
 
         return local_processes(scenario)
     raise InputError(f"There is no engine {name!r}. Choose zmq or inproc.")

@@ -9,13 +9,13 @@ from typing import Any
 
 from common.errors import InputError
 from common.scenario.conflicts import conflicts
+from common.scenario.diagnostics import nearest, shown
 from common.scenario.document import read_document, unreadable
 from common.scenario.keys import VARY
 from common.scenario.model import Scenario
-from common.scenario.problem import nearest, shown
 from common.scenario.settings import Settings, flatten
 from common.scenario.spelling import parse_value, plain_key
-from fronthaul.channel_files.adoption import adopt_file
+from fronthaul.channel_files.infer_counts import infer_from_file
 
 Source = str | Path | Mapping[str, Any] | Scenario | None
 PATH_KEYS = ("channel.path", f"{VARY}.channel.path")
@@ -38,7 +38,7 @@ def load_scenario(source: Source = None, overrides: Mapping[str, object] | None 
         _anchor_paths(settings, [Path.cwd(), folder])
     settings.check_events()
     if settings.value("channel.model") == "file" and settings.value("channel.path"):
-        adopt_file(settings)
+        infer_from_file(settings)
     else:
         _count_positions(settings)
         settings.add(conflicts(settings.draft()))

@@ -6,14 +6,14 @@ from itertools import islice
 
 import numpy as np
 
+from common.air.ru_air import Air
 from common.arrays import BoolArray, ComplexArray, Tile
-from common.codec.table import find_codec
+from common.compression.codecs.codec import find_codec
 from common.grid import Grid
-from common.product import multiply
+from common.kernels.matmul import multiply
 from common.protocol.framing import Quantizers, write_step_powers
 from common.protocol.messages import Frame
 from common.randomness import Purpose, raw_stream
-from ru_node.air import Air
 from ru_node.reporting import Basis
 from ru_node.sensing import Observation
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
-from common.channel.models import open_channel
-from common.codec.band import bfp_bits
+from common.air.channels.models import open_channel
+from common.air.ru_air import Air
+from common.compression.band import bfp_bits
 from common.errors import InputError
 from common.protocol.framing import Quantizers
 from common.protocol.messages import Welcome
 from common.scenario.model import Scenario
-from ru_node.air import Air
 from ru_node.compressor import compress
 from ru_node.reporting import Reporter
 from ru_node.sensing import Sensor
@@ -27,7 +27,7 @@ def prepare(welcome: Welcome, ru: int, data_folder: Path) -> Air:
             "Install the same release at both ends."
         ) from error
     if scenario.channel.model == "file":
-        from common.channel.files.replay import fingerprint, localize
+        from common.air.files.replay import fingerprint, localize
 
         scenario = localize(scenario, data_folder)
         if fingerprint(scenario, ru) != welcome.fingerprint:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import ComplexArray
+from common.compression.transforms.klt import coefficient_powers, klt, wasted_bits
 from common.grid import Grid
-from common.protocol.report import ChannelReport, compact_reports, read_report, write_report
+from common.protocol.channel_report import ChannelReport, compact_reports, read_report, write_report
 from common.protocol.wire import Packet, pack
 from common.scenario.model import Scenario
-from ru_node.klt import coefficient_powers, klt, wasted_bits
 from ru_node.sensing import Observation
 
 DRIFT = 0.1

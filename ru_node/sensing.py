@@ -6,9 +6,9 @@ from itertools import accumulate
 
 import numpy as np
 
+from common.air.ru_air import Air
 from common.arrays import ComplexArray, FloatArray, Tile
 from common.estimation import estimate_rows
-from ru_node.air import Air
 
 
 @dataclass(frozen=True)

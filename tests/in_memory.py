@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.channel.models import open_channel
+from common.air.channels.models import open_channel
+from common.air.ru_air import Air
 from common.errors import PeerError
 from common.protocol.wire import decode
-from cu_node.allocation.table import find_allocator
-from cu_node.core import CentralUnit
+from cu_node.allocation.allocators import find_allocator
+from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord
 from fronthaul.loading import load_scenario
-from ru_node.air import Air
-from ru_node.core import RadioUnit
+from ru_node.radio_unit import RadioUnit
 
 SMALL = {
     "deployment": {"rus": 3, "antennas": 4, "users": 4},

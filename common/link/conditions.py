@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from common.link.timing import INSTANT_S
+from common.link.schedule import INSTANT_S
 from common.scenario.model import Event, Scenario, each
 
 

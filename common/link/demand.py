@@ -3,9 +3,9 @@
 import numpy as np
 
 from common.arrays import FloatArray
-from common.codec.band import bfp_bits
+from common.compression.band import bfp_bits
 from common.grid import Grid
-from common.protocol.report import compact_reports
+from common.protocol.channel_report import compact_reports
 from common.scenario.model import Scenario
 
 HEADER_BYTES = 192
@@ -18,7 +18,7 @@ def fixed_budgets(scenario: Scenario) -> FloatArray | None:
     pooled = links.constraint == "sum"
     if compression.codec == "bfp" and compression.mantissa_bits is not None:
         budgets = np.array(scenario.antennas) * bfp_bits(compression.mantissa_bits)
-        return budgets.sum(keepdims=True) if pooled else budgets
+        return np.asarray(budgets.sum(keepdims=True) if pooled else budgets)
     if links.budget == "auto":
         return None
     if isinstance(links.budget, list):

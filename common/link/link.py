@@ -6,8 +6,8 @@ import numpy as np
 
 from common.link.conditions import Conditions, Timeline
 from common.link.demand import needed_bps
+from common.link.schedule import Schedule
 from common.link.shaper import Shaper
-from common.link.timing import Timing
 from common.protocol.wire import Packet
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
@@ -25,21 +25,21 @@ class Burst:
 class Link:
     def __init__(self, scenario: Scenario, ru: int) -> None:
         self._scenario, self._ru = scenario, ru
-        self._timing = Timing.of(scenario)
+        self._schedule = Schedule.of(scenario)
         self.timeline = Timeline(scenario, ru)
-        self.queue = Shaper(self._timing.queue_frames)
+        self.queue = Shaper(self._schedule.queue_frames)
         self._draws: dict[Purpose, tuple[int, np.random.Generator]] = {}
         needed = needed_bps(scenario)
         self._usual_bps = 0.0 if needed is None else needed.sum() / scenario.deployment.rus
 
     def transmit(self, tick: int, share: float) -> Burst:
         """Serve the queue from one tick to the next, with a share of the rate."""
-        timing = self._timing
+        schedule = self._schedule
         # With no rate set, a tick carries all that is queued, and no slower than the mean link.
-        enough_bps = max(8 * self.queue.queued_bytes / timing.frame_s, self._usual_bps)
+        enough_bps = max(8 * self.queue.queued_bytes / schedule.frame_s, self._usual_bps)
         arrivals, capacity_bytes = [], 0.0
         for start_s, end_s, now in self.timeline.spans(
-            timing.tick_s(tick), timing.tick_s(tick + 1)
+            schedule.tick_s(tick), schedule.tick_s(tick + 1)
         ):
             if now.down:
                 self.queue.clear()

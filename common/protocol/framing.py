@@ -3,7 +3,7 @@
 import numpy as np
 
 from common.arrays import BoolArray, FloatArray
-from common.codec.band import MAX_BITS, Band
+from common.compression.band import MAX_BITS, Band
 from common.errors import PeerError
 from common.grid import Grid
 from common.protocol.messages import Allocation
@@ -64,4 +64,4 @@ class Quantizers:
 
 def write_step_powers(powers: FloatArray) -> bytes:
     """Powers over the noise, [step, sent row], as a byte each in quarter octaves."""
-    return np.clip(np.round(4 * np.log2(powers)), 0, 255).astype(np.uint8).tobytes()
+    return bytes(np.clip(np.round(4 * np.log2(powers)), 0, 255).astype(np.uint8).tobytes())

@@ -79,7 +79,7 @@ class Status(Message):
 
 
 class Report(Message):
-    """An RU's basis as the CU needs it. `common.protocol.report` gives the arrays."""
+    """An RU's basis as the CU needs it. `common.protocol.channel_report` gives the arrays."""
 
     frame: Count  # the first frame in this basis, and the report's name
     powers: bytes

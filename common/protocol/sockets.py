@@ -43,7 +43,7 @@ class Endpoint:
         self.socket.heartbeat_ivl = HEARTBEAT_MS
         self.socket.heartbeat_timeout = HEARTBEAT_TIMEOUT_MS
         self._watched = [self.socket]
-        self._stirred: asyncio.Event | None = None
+        self._signalled: asyncio.Event | None = None
 
     def watch(self, socket: "zmq.Socket[bytes]") -> None:
         """Let another socket end a wait too. Call it before the first."""
@@ -52,19 +52,19 @@ class Endpoint:
     async def wait(self, timeout_s: float) -> None:
         """Until there may be something to read. It always yields, so that Ctrl-C gets through."""
         loop = asyncio.get_running_loop()
-        if self._stirred is None:
+        if self._signalled is None:
             # pyzmq's own poller registers anew for each wait, which costs more than a message.
-            self._stirred = asyncio.Event()
+            self._signalled = asyncio.Event()
             for socket in self._watched:
-                loop.add_reader(socket.fileno(), self._stirred.set)
+                loop.add_reader(socket.fileno(), self._signalled.set)
         # The descriptors signal only changes, so the sockets themselves are asked first.
         if timeout_s <= 0 or any(map(readable, self._watched)):
             await asyncio.sleep(0)
             return
-        self._stirred.clear()
-        timer = loop.call_later(max(timeout_s, 1e-3), self._stirred.set)
+        self._signalled.clear()
+        timer = loop.call_later(max(timeout_s, 1e-3), self._signalled.set)
         try:
-            await self._stirred.wait()
+            await self._signalled.wait()
         finally:
             timer.cancel()
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from operator import attrgetter
 
+from common.scenario.diagnostics import Diagnostic, listed, nearest, shown
 from common.scenario.limits import excesses
 from common.scenario.model import RES_PER_SLOT, Scenario
-from common.scenario.problem import Problem, listed, nearest, shown
 
 ALLOCATORS = ("rmwf", "rmwf-paper", "rwf", "equal-bit")
 OWN_ALLOCATOR = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*")
@@ -43,7 +43,7 @@ UNUSED_BY_MODEL = {
 }
 
 
-def conflicts(scenario: Scenario) -> list[Problem]:
+def conflicts(scenario: Scenario) -> list[Diagnostic]:
     """Everything that is wrong with a scenario whose keys are each valid alone."""
     lengths = list(_lengths(scenario))
     rules = (_without_effect, _air, _links, _events, _allocation)
@@ -51,7 +51,7 @@ def conflicts(scenario: Scenario) -> list[Problem]:
     return lengths + others + ([] if lengths else list(excesses(scenario)))
 
 
-def _lengths(scenario: Scenario) -> Iterator[Problem]:
+def _lengths(scenario: Scenario) -> Iterator[Diagnostic]:
     for count_key, noun, lists in (
         ("deployment.rus", "RU", PER_RU),
         ("deployment.users", "user", PER_USER),
@@ -61,7 +61,7 @@ def _lengths(scenario: Scenario) -> Iterator[Problem]:
             value = attrgetter(key)(scenario)
             if isinstance(value, list) and len(value) != count:
                 entries = "1 entry" if len(value) == 1 else f"{len(value)} entries"
-                yield Problem(
+                yield Diagnostic(
                     f"{key} has {entries} but {count_key} is {count}. "
                     f"Give one per {noun}{otherwise}.",
                     (key, count_key),
@@ -74,12 +74,12 @@ def is_default(scenario: Scenario, key: str) -> bool:
     return bool(getattr(section, name) == type(section).model_fields[name].default)
 
 
-def _without_effect(scenario: Scenario) -> Iterator[Problem]:
+def _without_effect(scenario: Scenario) -> Iterator[Diagnostic]:
     model = scenario.channel.model
     for key in UNUSED_BY_MODEL[model]:
         if not is_default(scenario, key):
             others = [shown(other) for other, keys in UNUSED_BY_MODEL.items() if key not in keys]
-            yield Problem(
+            yield Diagnostic(
                 f'{key} has no effect when channel.model is "{model}". '
                 f"Remove it, or set channel.model = {listed(others)}.",
                 (key, "channel.model"),
@@ -91,27 +91,27 @@ def _without_effect(scenario: Scenario) -> Iterator[Problem]:
         for key in keys:
             if not is_default(scenario, winner) and not is_default(scenario, key):
                 text = f"{key} has no effect beside {winner}. Remove one of them."
-                yield Problem(text, (key, winner))
+                yield Diagnostic(text, (key, winner))
 
 
-def _air(scenario: Scenario) -> Iterator[Problem]:
+def _air(scenario: Scenario) -> Iterator[Diagnostic]:
     deployment, channel = scenario.deployment, scenario.channel
     if channel.model == "file" and not channel.path:
-        yield Problem(
+        yield Diagnostic(
             'channel.model is "file" but channel.path is not set. Name the channel file there.',
             ("channel.model", "channel.path"),
         )
     column = deployment.array_rows * (2 if deployment.polarization == "cross" else 1)
     uneven = [count for count in scenario.antennas if count % column]
     if uneven and channel.model == "umi":
-        yield Problem(
+        yield Diagnostic(
             f"deployment.antennas has {uneven[0]} ports, but with deployment.array_rows = "
             f'{deployment.array_rows} and deployment.polarization = "{deployment.polarization}" '
             f"each column of the array has {column}. Give a multiple of {column}.",
             tuple(_keys("deployment", "antennas array_rows polarization")),
         )
     if channel.csi == "pilots" and deployment.users >= RES_PER_SLOT:
-        yield Problem(
+        yield Diagnostic(
             f'channel.csi is "pilots", and the pilots of {deployment.users} users leave no data in '
             f"a slot of {RES_PER_SLOT} REs. Keep deployment.users under {RES_PER_SLOT}, "
             'or set channel.csi = "perfect".',
@@ -119,53 +119,53 @@ def _air(scenario: Scenario) -> Iterator[Problem]:
         )
 
 
-def _links(scenario: Scenario) -> Iterator[Problem]:
+def _links(scenario: Scenario) -> Iterator[Diagnostic]:
     fronthaul = scenario.fronthaul
     for key in _keys("fronthaul", "budget rate_mbps"):
         if fronthaul.constraint == "sum" and isinstance(attrgetter(key)(scenario), list):
-            yield Problem(
+            yield Diagnostic(
                 f'{key} is a list, but under fronthaul.constraint = "sum" the RUs share one pipe. '
                 'Give one total, or set fronthaul.constraint = "per-ru".',
                 (key, "fronthaul.constraint"),
             )
     if fronthaul.budget == "auto" and fronthaul.rate_mbps is None:
-        yield Problem(
+        yield Diagnostic(
             'fronthaul.budget is "auto", which follows the links, but fronthaul.rate_mbps is not '
             "set. Give a rate, or a budget in bits per RE.",
             ("fronthaul.budget", "fronthaul.rate_mbps"),
         )
 
 
-def _events(scenario: Scenario) -> Iterator[Problem]:
+def _events(scenario: Scenario) -> Iterator[Diagnostic]:
     rus = scenario.deployment.rus
     for index, event in enumerate(scenario.events):
         key = f"events.{index}"
         if event.ru is not None and event.ru >= rus:
-            yield Problem(
+            yield Diagnostic(
                 f"{key}.ru is {event.ru} but deployment.rus is {rus}. "
                 f"Ids count from 0, so give 0 to {rus - 1}.",
                 (f"{key}.ru", "deployment.rus"),
             )
         changes = event.model_dump(exclude={"at_s", "ru"})
         if all(change is None for change in changes.values()):
-            yield Problem(
+            yield Diagnostic(
                 f"{key} changes nothing. Give it {listed(changes)}, or remove it.",
                 (key, *(f"{key}.{name}" for name in changes)),
             )
 
 
-def _allocation(scenario: Scenario) -> Iterator[Problem]:
+def _allocation(scenario: Scenario) -> Iterator[Diagnostic]:
     allocator, weights = scenario.compression.allocator, scenario.deployment.user_weights
     if allocator not in ALLOCATORS and not OWN_ALLOCATOR.fullmatch(allocator):
         guess = nearest(allocator, ALLOCATORS)
-        yield Problem(
+        yield Diagnostic(
             f"compression.allocator is {shown(allocator)}. "
             + (f'Did you mean "{guess}"? ' if guess else "")
             + f"Give {', '.join(ALLOCATORS)}, or a function of your own as module:function.",
             ("compression.allocator",),
         )
     if weights and not any(weights):
-        yield Problem(
+        yield Diagnostic(
             "deployment.user_weights are all zero, which leaves the allocator no objective. "
             "Give at least one user a positive weight.",
             ("deployment.user_weights",),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from common.errors import InputError
-from common.scenario.problem import Problem, shown
+from common.scenario.diagnostics import Diagnostic, shown
 from common.scenario.settings import Setting, flatten
 from common.scenario.spelling import INVISIBLE, STRING, parse_value, plain_key
 
@@ -24,10 +24,10 @@ MARKS = {
 }
 
 
-def read_document(path: Path, name: str) -> tuple[list[Setting], list[Problem]]:
+def read_document(path: Path, name: str) -> tuple[list[Setting], list[Diagnostic]]:
     """A file's settings, and the problems of the lines that gave none."""
     settings: list[Setting] = []
-    problems: list[Problem] = []
+    problems: list[Diagnostic] = []
     table, events = "", 0
     for line, statement in _statements(_read_text(path, name)):
         place = f"{name}, line {line}"
@@ -41,18 +41,18 @@ def read_document(path: Path, name: str) -> tuple[list[Setting], list[Problem]]:
             text = f"{shown(statement)} looks like {language}, but a scenario is TOML. {TOML_FORM}"
             if not settings and "=" not in statement:
                 raise InputError(f"{place}: {text}")
-            problems.append(Problem(text, (), place))
+            problems.append(Diagnostic(text, (), place))
             continue
         left, equals, right = statement.partition("=")
         if not (equals and left.strip()):
             text = f"{shown(statement)} is neither a section nor a key. {TOML_FORM}"
-            problems.append(Problem(text, (), place))
+            problems.append(Diagnostic(text, (), place))
             continue
         key = f"{table}.{plain_key(left)}".removeprefix(".")
         try:
             settings += flatten(key, parse_value(right), place)
         except ValueError:
-            problems.append(Problem(unreadable(key, right), (key,), place))
+            problems.append(Diagnostic(unreadable(key, right), (key,), place))
     return settings, problems
 
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from common.grid import Grid
+from common.scenario.diagnostics import Diagnostic
 from common.scenario.model import Scenario, each
-from common.scenario.problem import Problem
 
 NODE_LIMIT_BYTES = 8e9
 RUN_LIMIT_BYTES = 32e9
@@ -25,7 +25,7 @@ PAYLOAD = ("fronthaul.budget", "run.prbs", "run.slots_per_frame")
 QUEUE = ("fronthaul.queue_frames", *PAYLOAD)
 
 
-def excesses(scenario: Scenario) -> Iterator[Problem]:
+def excesses(scenario: Scenario) -> Iterator[Diagnostic]:
     """A problem if one node, or all of them together, would need too much memory."""
     grid, antennas = Grid.of(scenario), scenario.antennas
     cu = _cu_needs(scenario, grid)
@@ -41,7 +41,7 @@ def excesses(scenario: Scenario) -> Iterator[Problem]:
             largest = max(needs, key=needs.__getitem__)
             keys = largest + more_keys
             wider = ", or raise run.prbs_per_subband" * (largest == CHANNEL and grid.subbands > 1)
-            yield Problem(
+            yield Diagnostic(
                 f"{who} would need about {total / 1e9:,.1f} GB of memory, and the limit is "
                 f"{limit / 1e9:g} GB. Lower one of {', '.join(keys)}{wider}.",
                 keys,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from common.errors import InputError
+from common.scenario.diagnostics import Diagnostic, nearest, shown
 from common.scenario.keys import (
     SECTIONS,
     VARY,
@@ -18,7 +19,6 @@ from common.scenario.keys import (
     nearest_key,
 )
 from common.scenario.model import DRAFT, Scenario
-from common.scenario.problem import Problem, nearest, shown
 from common.scenario.spelling import plain_key, tidy
 
 MOST_PROBLEMS = 100
@@ -52,7 +52,7 @@ class Settings:
     origin: str
     valid: dict[str, Setting] = field(default_factory=dict)
     implied: dict[str, object] = field(default_factory=dict)
-    problems: list[Problem] = field(default_factory=list)
+    problems: list[Diagnostic] = field(default_factory=list)
 
     def state(self, settings: Iterable[Setting]) -> None:
         """Take in one source's settings, which replace those of an earlier source."""
@@ -75,7 +75,7 @@ class Settings:
             key = all_keys()[name]
             if fault := key.fault(value):
                 text = f"Going by {source}, {name} {fault}. It must be {expected(key.schema)}."
-                self.problems.append(Problem(text, (source, name), self.valid[source].place))
+                self.problems.append(Diagnostic(text, (source, name), self.valid[source].place))
             else:
                 self.implied[name] = value
 
@@ -110,9 +110,9 @@ class Settings:
         for event, setting in events.items():
             if (key := f"{event}.at_s") not in self.valid:
                 text = f"{key} is missing. Give the event's time in seconds."
-                self.add([Problem(text, (key,), self.valid.get(event, setting).place)])
+                self.add([Diagnostic(text, (key,), self.valid.get(event, setting).place)])
 
-    def add(self, problems: Iterable[Problem]) -> None:
+    def add(self, problems: Iterable[Diagnostic]) -> None:
         """Record problems, but none that may only follow from a key already refused."""
         refused = self.refused
         self.problems += [problem for problem in problems if refused.isdisjoint(problem.keys)]
@@ -133,7 +133,7 @@ class Settings:
         if lines:
             raise InputError("\n".join(lines))
 
-    def _place_of(self, problem: Problem) -> str:
+    def _place_of(self, problem: Diagnostic) -> str:
         places = (self.valid[key].place for key in problem.keys if key in self.valid)
         return problem.place or next(places, self.origin)
 
@@ -188,7 +188,7 @@ class Settings:
 
     def _refuse(self, setting: Setting, text: str, *meant: str) -> None:
         name = shown(setting.key)[1:].removesuffix('"')
-        self.problems.append(Problem(f"{name} {text}", (setting.key, *meant), setting.place))
+        self.problems.append(Diagnostic(f"{name} {text}", (setting.key, *meant), setting.place))
 
 
 def _line_number(message: str) -> float:

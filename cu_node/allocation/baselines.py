@@ -3,12 +3,12 @@
 import numpy as np
 
 from common.arrays import FloatArray
-from common.codec.band import MAX_BITS
+from common.compression.band import MAX_BITS
 from cu_node.allocation.iteration import Levels
-from cu_node.allocation.pouring import pour
 from cu_node.allocation.problem import OutOfTime, Problem, Solution
 from cu_node.allocation.rounding import round_bits
 from cu_node.allocation.solution import solution_of
+from cu_node.allocation.waterfilling import pour
 
 _TIE_BREAK = 1e-7
 

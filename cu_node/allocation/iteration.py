@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
-from common.codec.band import MAX_BITS
-from common.kernel import fast_kernel
+from common.compression.band import MAX_BITS
+from common.kernels.compiling import fast_kernel
 from cu_node.allocation.posterior import LEAST_ERROR, error_covariance, planes_of, project
-from cu_node.allocation.pouring import pour_groups
 from cu_node.allocation.problem import OutOfTime, Problem
+from cu_node.allocation.waterfilling import pour_groups
 from cu_node.information import table_rows, tables
 
 _PER_BIT = 256
@@ -22,10 +22,10 @@ _FIRST_SHARE = 0.7
 _MOST_STEPS = 200
 
 
-def curve_of(precision: FloatArray) -> FloatArray:
-    """A smooth error model: its `precision` at CURVE_BITS, and the slope over ln 2, [point, 2]."""
-    slope = np.gradient(precision, CURVE_BITS, edge_order=2) / math.log(2)
-    return np.stack([precision, np.maximum(slope, 0)], axis=1)
+def curve_of(fidelity: FloatArray) -> FloatArray:
+    """A smooth error model: its `fidelity` at CURVE_BITS, and the slope over ln 2, [point, 2]."""
+    slope = np.gradient(fidelity, CURVE_BITS, edge_order=2) / math.log(2)
+    return np.stack([fidelity, np.maximum(slope, 0)], axis=1)
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Levels:
 
 
 class Iteration:
-    """The fixed-point map of one problem, where a coefficient's error is its scale / precision.
+    """The fixed-point map of one problem, where a coefficient's error is its scale / fidelity.
 
     scales: [subband, coefficient]. Each user's MMSE gains `margin` times a Gaussian input's.
     """
@@ -64,8 +64,8 @@ class Iteration:
 
     def heights(self, bits: FloatArray, curve: FloatArray, gaussian: bool = False) -> FloatArray:
         """Bits plus log2 of what one more bit is worth, which is log2(c lambda S) in the paper."""
-        trust, slopes = _trust(bits, curve, self._scales, self._noise)
-        covariance = error_covariance(self.planes, trust)
+        precision, slopes = _precision(bits, curve, self._scales, self._noise)
+        covariance = error_covariance(self.planes, precision)
         table = tables()
         worth = _worth(
             covariance, self._orders, table.mmse, table.step, table.decay, self._weights,
@@ -94,22 +94,22 @@ class Iteration:
 
 
 @fast_kernel
-def _trust(
+def _precision(
     bits: FloatArray, curve: FloatArray, scales: FloatArray, noise: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Each coefficient's trust, and its derivative in the bits over ln 2."""
-    trust, slopes = np.empty(bits.shape), np.empty(bits.shape)
+    """Each coefficient's precision, and its derivative in the bits over ln 2."""
+    precision, slopes = np.empty(bits.shape), np.empty(bits.shape)
     for band in range(bits.shape[0]):
         for c in range(bits.shape[1]):
             place = bits[band, c] * _PER_BIT
             below = int(place)
             share = place - below
-            precision = (1 - share) * curve[below, 0] + share * curve[below + 1, 0]
+            fidelity = (1 - share) * curve[below, 0] + share * curve[below + 1, 0]
             slope = (1 - share) * curve[below, 1] + share * curve[below + 1, 1]
-            inverse = 1 / (scales[band, c] + noise[band, c] * precision)
-            trust[band, c] = precision * inverse
+            inverse = 1 / (scales[band, c] + noise[band, c] * fidelity)
+            precision[band, c] = fidelity * inverse
             slopes[band, c] = slope * scales[band, c] * inverse * inverse
-    return trust, slopes
+    return precision, slopes
 
 
 @fast_kernel

@@ -1,6 +1,6 @@
 """Moving bits between the coefficients of one subband, by rank-one updates.
 
-Bits come in rungs of 2, and `trust` [rung, coefficient] says what each rung delivers. The `state`
+Bits come in pairs, and `precision` [pairs, coefficient] is what so many deliver. The `state`
 [2 user + 1, coefficient] holds the real and imaginary planes of A E, and then each a E a^H.
 `errors` [user] is the diagonal of E. A `span` is the start and stop of the coefficients that share
 one budget. Loops over it count unsigned, which spares Numba's test for a negative index.
@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
-from common.kernel import fast_kernel
+from common.kernels.compiling import fast_kernel
 from cu_node.information import ORDERS, ccmi
 
 LEAST_GAIN = 1e-4
@@ -31,7 +31,7 @@ def rate_table() -> FloatArray:
 def _shift(
     rows: FloatArray, state: FloatArray, errors: FloatArray, span: IntArray, i: int, change: float
 ) -> None:
-    """Add `change` to the trust in coefficient `i`, keeping `span` of the state up to date."""
+    """Add `change` to the precision in coefficient `i`, keeping `span` of the state up to date."""
     users, start, stop = len(errors), np.uint64(span[0]), np.uint64(span[1])
     factor = change / max(1 + change * state[-1, i], 1e-12)
     cross = np.zeros((2, state.shape[1]))
@@ -60,7 +60,7 @@ def values_after(
     changes: FloatArray,
     span: IntArray,
 ) -> FloatArray:
-    """For each coefficient in `span`, the objective if its trust alone rose by its `changes`."""
+    """The objective if one precision alone rose by its `changes`, for each one in `span`."""
     users, start, stop = len(errors), np.uint64(span[0]), np.uint64(span[1])
     factors, places = np.empty(len(changes)), np.empty(len(changes))
     values = np.zeros(len(changes))
@@ -84,23 +84,23 @@ def sweep(
     state: FloatArray,
     errors: FloatArray,
     rates: FloatArray,
-    trust: FloatArray,
-    rungs: IntArray,
+    precision: FloatArray,
+    pairs: IntArray,
     spans: IntArray,
     offers: IntArray,
 ) -> int:
-    """Give each offer to its best taker, if that helps. Updates `rungs`, and counts the moves.
+    """Give each offer to its best taker, if that helps. Updates `pairs`, and counts the moves.
 
     rows: the planes of A, [2, user, coefficient]. rates: weighted `rate_table`, [user, point].
-    rungs: [coefficient]. spans: [coefficient, 2]. offers: a giver and how many rungs, [offer, 2].
+    pairs: [coefficient]. spans: [coefficient, 2]. offers: a giver and how many pairs, [offer, 2].
     """
-    whole, changes = np.zeros(2, np.int64), np.zeros(len(rungs))
-    whole[1] = len(rungs)
+    whole, changes = np.zeros(2, np.int64), np.zeros(len(pairs))
+    whole[1] = len(pairs)
     trial, trial_errors = np.empty(state.shape), np.empty(len(errors))
     value, moves = values_after(state, errors, rates, changes, whole)[0], 0
     for offer in range(len(offers)):
         giver, count = offers[offer, 0], offers[offer, 1]
-        if count > rungs[giver]:
+        if count > pairs[giver]:
             continue
         span = spans[giver]
         for row in range(len(state)):
@@ -108,19 +108,21 @@ def sweep(
                 trial[row, c] = state[row, c]
         for k in range(len(errors)):
             trial_errors[k] = errors[k]
-        loss = trust[rungs[giver] - count, giver] - trust[rungs[giver], giver]
+        loss = precision[pairs[giver] - count, giver] - precision[pairs[giver], giver]
         _shift(rows, trial, trial_errors, span, giver, loss)
         for c in range(span[0], span[1]):
-            changes[c] = trust[min(rungs[c] + count, len(trust) - 1), c] - trust[rungs[c], c]
+            changes[c] = (
+                precision[min(pairs[c] + count, len(precision) - 1), c] - precision[pairs[c], c]
+            )
         values = values_after(trial, trial_errors, rates, changes, span)
         taker, best = giver, value + LEAST_GAIN
         for c in range(span[0], span[1]):
-            if values[c] > best and c != giver and rungs[c] + count < len(trust):
+            if values[c] > best and c != giver and pairs[c] + count < len(precision):
                 taker, best = c, values[c]
         if taker != giver:
             _shift(rows, state, errors, whole, taker, changes[taker])
             _shift(rows, state, errors, whole, giver, loss)
-            rungs[giver] -= count
-            rungs[taker] += count
+            pairs[giver] -= count
+            pairs[taker] += count
             value, moves = best, moves + 1
     return moves

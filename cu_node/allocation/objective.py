@@ -3,11 +3,11 @@
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
-from common.codec.entropy_model import error_ratio
+from common.compression.codecs.entropy.rate_distortion import error_ratio
+from common.compression.input_shape import shape_of
+from common.compression.ranges import best_loadings, choice_errors
 from cu_node.allocation.posterior import error_covariance, planes_of, user_errors
 from cu_node.allocation.problem import Problem
-from cu_node.distortion.quantizer import best_loadings, choice_errors
-from cu_node.distortion.shape import shape_of
 from cu_node.information import ccmi
 
 PAPER_LOADING = 3.0
@@ -19,30 +19,30 @@ def objective(problem: Problem, bits: FloatArray) -> float:
     bits: as the codec takes them, [subband, coefficient]. The error includes clipping, at the
     ranges that `problem.loading` asks for, and a coefficient without bits tells nothing.
     """
-    _, trust = assess(problem, np.reshape(bits, (1, *problem.powers.shape)))
-    return float(objectives_at(problem, planes_of(problem.rows), trust)[0])
+    _, precision = assess(problem, np.reshape(bits, (1, *problem.powers.shape)))
+    return float(objectives_at(problem, planes_of(problem.rows), precision)[0])
 
 
-def objectives_at(problem: Problem, planes: FloatArray, trust: FloatArray) -> FloatArray:
-    """The objective, [choice], for each trust, [choice, subband, coefficient]."""
-    errors = np.array([user_errors(error_covariance(planes, each)) for each in trust])
+def objectives_at(problem: Problem, planes: FloatArray, precision: FloatArray) -> FloatArray:
+    """The objective, [choice], for each precision, [choice, subband, coefficient]."""
+    errors = np.array([user_errors(error_covariance(planes, each)) for each in precision])
     rates = ccmi(problem.modulations, 1 / errors - 1)
     return np.asarray(rates @ problem.weights @ problem.subband_shares)
 
 
 def assess(problem: Problem, choices: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The loadings and the trust for several allocations, all [choice, subband, coefficient]."""
+    """The loadings and precisions of several allocations, all [choice, subband, coefficient]."""
     bits = choices.reshape(len(choices), -1)
     sent = np.flatnonzero(bits.any(axis=0))
-    loadings, trust = np.full(bits.shape, nominal_loading(problem)), np.zeros(bits.shape)
-    loadings.T[sent], trust.T[sent] = assess_coefficients(problem, sent, bits.T[sent])
-    return loadings.reshape(choices.shape), trust.reshape(choices.shape)
+    loadings, precision = np.full(bits.shape, nominal_loading(problem)), np.zeros(bits.shape)
+    loadings.T[sent], precision.T[sent] = assess_coefficients(problem, sent, bits.T[sent])
+    return loadings.reshape(choices.shape), precision.reshape(choices.shape)
 
 
 def assess_coefficients(
     problem: Problem, places: IntArray, bits: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Loadings, and trust: one over the noise and error, referred to the quantizer's input.
+    """Loadings, and precision: one over the noise and error, referred to the quantizer's input.
 
     places: indices into the flattened [subband, coefficient]. The rest: [place, choice].
     """

@@ -7,21 +7,21 @@ from typing import Literal
 
 import numpy as np
 
+from common.air.symbols import sent_labels, sent_symbols
 from common.arrays import FloatArray, IntArray
-from common.codec.band import Band
-from common.codec.table import find_codec
+from common.compression.band import Band
+from common.compression.codecs.codec import find_codec
 from common.errors import InputError
 from common.grid import Grid
 from common.randomness import Purpose, raw_stream, stream
-from common.uplink import sent_labels, sent_symbols
 from cu_node.allocation.baselines import rwf_levels
 from cu_node.allocation.iteration import Iteration, Levels
 from cu_node.allocation.objective import PAPER_LOADING, assess
-from cu_node.allocation.paper import paper_curve, paper_scales
 from cu_node.allocation.problem import Problem
+from cu_node.allocation.rmwf_paper import paper_curve, paper_scales
 from cu_node.allocation.rounding import round_bits
 from cu_node.information import ORDERS, ccmi
-from cu_node.receiver.scoring import Scorer
+from cu_node.scoring.scorer import Scorer
 
 _GRID = Grid(slots=20, subband_prbs=(60,))
 """201,600 symbols a channel, which measure its GMI to about 0.003 bits."""
@@ -129,7 +129,7 @@ def _measure_gmi(problem: Problem, bits: FloatArray) -> FloatArray:
     if not sent.any():
         return gmi
     orders, amplitudes = problem.modulations[sent], problem.rows[0].diagonal().real[sent, None]
-    loadings, trust = (each[0][:, sent] for each in assess(problem, bits[None]))
+    loadings, precision = (each[0][:, sent] for each in assess(problem, bits[None]))
     bands = [Band(_GRID.prbs, _GRID.step_res, bits[0, sent], loadings[0], problem.powers[:, sent])]
 
     noise = stream(_SEED, Purpose.NOISE, 0, 0)
@@ -143,6 +143,6 @@ def _measure_gmi(problem: Problem, bits: FloatArray) -> FloatArray:
 
     scorer = Scorer(orders)
     for tile, labels in zip(decoded, sent_labels(_SEED, 0, orders, _GRID), strict=True):
-        scorer.add((tile / amplitudes).astype(np.complex64), labels, amplitudes.T**2 * trust, 0)
+        scorer.add((tile / amplitudes).astype(np.complex64), labels, amplitudes.T**2 * precision, 0)
     gmi[sent] = scorer.finish().gmi
     return gmi

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from common.arrays import FloatArray
-from common.codec.band import MAX_BITS
+from common.compression.band import MAX_BITS
 from common.errors import InputError
-from cu_node.allocation.pouring import spent
 from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution
 from cu_node.allocation.solution import solution_of
+from cu_node.allocation.waterfilling import spent
 
 BitsFunction: TypeAlias = Callable[[Problem], ArrayLike]
 """Returns bits, [subband, coefficient], or [coefficient] if there is one subband."""

@@ -1,14 +1,14 @@
 """What LMMSE detection leaves unknown, from one small inverse: E = inverse(I + A^H diag(w) A).
 
-A holds the rows, and w each coefficient's `trust`: one over its noise and quantization error, or 0
-if it is not sent. User k's SINR is 1 / E_kk - 1. Real and imaginary parts stand in separate planes
-with the coefficients innermost, so that the loops vectorize.
+A holds the rows, and w each coefficient's `precision`: one over its noise and quantization error,
+or 0 if it is not sent. User k's SINR is 1 / E_kk - 1. Real and imaginary parts stand in separate
+planes with the coefficients innermost, so that the loops vectorize.
 """
 
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray
-from common.kernel import fast_kernel
+from common.kernels.compiling import fast_kernel
 
 LEAST_ERROR = 1e-15
 
@@ -26,12 +26,12 @@ def user_errors(covariance: FloatArray) -> FloatArray:
 
 
 @fast_kernel
-def error_covariance(planes: FloatArray, trust: FloatArray) -> FloatArray:
-    """E as planes, [subband, 2, user, user]. trust: [subband, coefficient]."""
+def error_covariance(planes: FloatArray, precision: FloatArray) -> FloatArray:
+    """E as planes, [subband, 2, user, user]. precision: [subband, coefficient]."""
     subbands, _, users, count = planes.shape
     result = np.empty((subbands, 2, users, users))
     for band in range(subbands):
-        a, w, gram = planes[band], trust[band], result[band]
+        a, w, gram = planes[band], precision[band], result[band]
         for k in range(users):
             for m in range(k + 1):
                 real = imag = 0.0

@@ -6,16 +6,16 @@ from functools import cache
 import numpy as np
 
 from common.arrays import FloatArray
-from common.codec.band import MAX_BITS
-from common.codec.entropy_model import HIGH_RATE_CONSTANT, error_ratio
+from common.compression.band import MAX_BITS
+from common.compression.codecs.entropy.rate_distortion import HIGH_RATE_CONSTANT, error_ratio
 from cu_node.allocation.baselines import equal_bits, rwf_levels
 from cu_node.allocation.iteration import CURVE_BITS, Iteration, curve_of
 from cu_node.allocation.objective import assess, objectives_at
-from cu_node.allocation.paper import paper_bits, paper_curve, paper_scales
-from cu_node.allocation.polishing import polish
 from cu_node.allocation.problem import Origin, OutOfTime, Problem, Solution
-from cu_node.allocation.resuming import is_near, origin_of
+from cu_node.allocation.refinement import refine
+from cu_node.allocation.rmwf_paper import paper_bits, paper_curve, paper_scales
 from cu_node.allocation.rounding import round_bits
+from cu_node.allocation.warm_start import is_near, origin_of
 
 TOLERANCE = 0.3
 """In bits, for the coefficient that is farthest from the fixed point."""
@@ -40,7 +40,7 @@ def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) ->
 
     def improve(bits: FloatArray) -> FloatArray:
         even = round_bits(replace(problem, codec="dithered"), bits)
-        polished = polish(problem, even, promise, out_of_time)
+        polished = refine(problem, even, promise, out_of_time)
         if problem.codec == "dithered":
             return polished
         heights = np.where(polished > 0, polished, bits - MAX_BITS)
@@ -53,8 +53,8 @@ def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) ->
         if resumed is None and np.count_nonzero(problem.budgets) > 1:
             choices.append(improve(papers))
         choices += [papers, equal_bits(problem)]
-    loadings, trust = assess(problem, np.stack(choices))
-    best = int(np.argmax(objectives_at(problem, iteration.planes, trust)))
+    loadings, precision = assess(problem, np.stack(choices))
+    best = int(np.argmax(objectives_at(problem, iteration.planes, precision)))
     return Solution(
         choices[best], loadings[best], levels.water, levels.vessel, levels.mercury, origin
     )
@@ -74,9 +74,9 @@ def _unround(
 ) -> FloatArray:
     """The moves have chosen the coefficients. Now find their rates on the entropy codec's curve."""
     bits = iteration.converge(iteration.pour(heights)[0], _entropy_curve(), TOLERANCE, out_of_time)
-    # Short steps leave crumbs on the coefficients that they are emptying.
-    crumbs = bits < _LEAST_ENTROPY_BITS
-    return round_bits(problem, iteration.pour(bits - 2 * MAX_BITS * crumbs)[0])
+    # Damped steps leave tiny positive rates, so set those to zero.
+    tiny = bits < _LEAST_ENTROPY_BITS
+    return round_bits(problem, iteration.pour(bits - 2 * MAX_BITS * tiny)[0])
 
 
 @cache

@@ -3,11 +3,11 @@
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
-from common.codec.band import MAX_BITS
+from common.compression.band import MAX_BITS
 from common.errors import InputError
-from common.kernel import kernel
-from cu_node.allocation.pouring import pour_groups, spent
+from common.kernels.compiling import kernel
 from cu_node.allocation.problem import Problem
+from cu_node.allocation.waterfilling import pour_groups, spent
 
 SHORTFALL = 0.1
 """The most bits per RE that rounding over several subbands should leave unspent."""

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from common.arrays import IntArray
 from common.grid import Grid
-from common.link.timing import GRACE_S, INSTANT_S, Timing
+from common.link.schedule import GRACE_S, INSTANT_S, Schedule
 from common.protocol.messages import Message
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution
 from cu_node.control.budgets import Budgets, budgets_for
 from cu_node.control.grants import Grants
-from cu_node.control.plans import Plans
+from cu_node.control.issued_allocations import IssuedAllocations
 from cu_node.control.solver import Solver
 from cu_node.link_view import LinkView
 from cu_node.records import AllocationRecord
@@ -41,10 +41,10 @@ class Controller:
         modulations: Callable[[int], IntArray],
     ) -> None:
         self._scenario, self._links, self._modulations = scenario, links, modulations
-        self._timing = Timing.of(scenario)
+        self._schedule = Schedule.of(scenario)
         self._solver = Solver(scenario, allocator)
-        self.plans = Plans(Grid.of(scenario), scenario.antennas)
-        self.grants = Grants(scenario, links, self.plans)
+        self.issued = IssuedAllocations(Grid.of(scenario), scenario.antennas)
+        self.grants = Grants(scenario, links, self.issued)
         self.records: list[AllocationRecord] = []
         self._next_round = 0
         self._last: _Decision | None = None
@@ -53,14 +53,14 @@ class Controller:
 
     def orders_for(self, ru: int, tick: int) -> list[Message]:
         """What an RU needs to start at a tick."""
-        return [self.plans.newest.messages[ru], self.grants.message(self._links[ru], tick)]
+        return [self.issued.newest.messages[ru], self.grants.message(self._links[ru], tick)]
 
     def advance(self, now_s: float, out_of_time: OutOfTime | None) -> list[tuple[int, Message]]:
         """Hold a round if every live link has had its say, or if the wait for one is over."""
-        timing, tick = self._timing, self._next_round
-        overdue = int((now_s - timing.patience_s / 2 + INSTANT_S) / timing.frame_s) - 1
+        schedule, tick = self._schedule, self._next_round
+        overdue = int((now_s - schedule.patience_s / 2 + INSTANT_S) / schedule.frame_s) - 1
         heard = all(link.up_to_date(tick) for link in self._links if link.alive)
-        if overdue < tick and not (heard and now_s > timing.tick_s(tick)):
+        if overdue < tick and not (heard and now_s > schedule.tick_s(tick)):
             return []
         tick = max(tick, overdue)
         self._next_round = tick + 1
@@ -75,8 +75,8 @@ class Controller:
 
     def forget_before(self, frame: int, named: set[int]) -> None:
         """`named`: the allocations that frames at hand still need."""
-        horizon = frame - self._timing.ticks_in(GRACE_S)
-        self.plans.forget(
+        horizon = frame - self._schedule.ticks_in(GRACE_S)
+        self.issued.forget(
             horizon, named.union(*(link.allocations_maybe_held for link in self._links))
         )
         self.grants.forget_before(frame)
@@ -108,7 +108,7 @@ class Controller:
         for drop in sorted(drops, reverse=True):
             if self._last and drop < self._last.drop:
                 break
-            sent_by_s = self._timing.tick_s((drop - run.first_drop) * run.frames_per_drop + 1)
+            sent_by_s = self._schedule.tick_s((drop - run.first_drop) * run.frames_per_drop + 1)
             waited_s = now_s - sent_by_s + INSTANT_S
             if all(
                 link.report_of(drop) or waited_s >= link.conditions.longest_delay_s
@@ -120,14 +120,14 @@ class Controller:
     def _issue(
         self, first_frame: int, drop: int | None, now_s: float, problem: Problem, solution: Solution
     ) -> None:
-        self.plans.issue(first_frame, solution, self._solver.bits_per_ru(solution))
-        number = self.plans.newest_number
+        self.issued.issue(first_frame, solution, self._solver.bits_per_ru(solution))
+        number = self.issued.newest_number
         self.records.append(AllocationRecord(number, first_frame, drop, now_s, problem, solution))
 
     def _answer(self, link: LinkView, first_new_tick: int) -> list[Message]:
         """The grant, after the newest allocation for as long as the RU has not confirmed it."""
         grant = self.grants.message(link, first_new_tick - TICKS_REPEATED)
         messages: list[Message] = [grant] * (COPIES_ON_A_LOSSY_LINK if link.conditions.loss else 1)
-        if link.status is None or link.status.allocation < self.plans.newest_number:
-            messages.insert(0, self.plans.newest.messages[link.ru])
+        if link.status is None or link.status.allocation < self.issued.newest_number:
+            messages.insert(0, self.issued.newest.messages[link.ru])
         return messages

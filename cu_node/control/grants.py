@@ -5,11 +5,11 @@ import numpy as np
 from common.arrays import FloatArray
 from common.grid import Grid
 from common.link.demand import HEADER_BYTES, frames_per_report
-from common.link.timing import Timing
+from common.link.schedule import Schedule
 from common.protocol.messages import Grant
 from common.scenario.model import Scenario
 from cu_node.control.budgets import pipe_bps
-from cu_node.control.plans import Plans
+from cu_node.control.issued_allocations import IssuedAllocations
 from cu_node.link_view import LinkView
 
 REPORT_MARGIN = 0.25
@@ -22,9 +22,11 @@ class Grants:
     An RU with a link of its own is granted all of it.
     """
 
-    def __init__(self, scenario: Scenario, links: list[LinkView], plans: Plans) -> None:
-        self._links, self._plans = links, plans
-        self._grid, self._timing = Grid.of(scenario), Timing.of(scenario)
+    def __init__(
+        self, scenario: Scenario, links: list[LinkView], issued: IssuedAllocations
+    ) -> None:
+        self._links, self._issued = links, issued
+        self._grid, self._schedule = Grid.of(scenario), Schedule.of(scenario)
         self._pooled = scenario.fronthaul.constraint == "sum"
         self._frames_per_drop = scenario.run.frames_per_drop
         self._frames_per_report = frames_per_report(scenario)
@@ -47,7 +49,7 @@ class Grants:
         if not self._pooled:
             return tick
         delay_s = self._longest_delay_s()
-        reached = self._timing.ticks_in(now_s + delay_s) if delay_s else tick
+        reached = self._schedule.ticks_in(now_s + delay_s) if delay_s else tick
         return max(reached, self._until - 1)
 
     def extend(self, tick: int) -> int:
@@ -55,10 +57,10 @@ class Grants:
 
         Returns the first tick whose shares are news.
         """
-        timing, first_new = self._timing, self._until
-        until = tick + 2 + timing.ticks_in(self._longest_delay_s())
+        schedule, first_new = self._schedule, self._until
+        until = tick + 2 + schedule.ticks_in(self._longest_delay_s())
         # While no report is due, grant further ahead, so that real-time RUs wait on no round.
-        for ahead in range(tick + 1, tick + 1 + timing.ticks_in(timing.patience_s)):
+        for ahead in range(tick + 1, tick + 1 + schedule.ticks_in(schedule.patience_s)):
             if self._report_due(ahead):
                 break
             until = max(until, ahead + 2)
@@ -78,7 +80,7 @@ class Grants:
         links, rate_bps = self._links, pipe_bps(self._links)
         reports = np.array([link.report_bytes for link in links], dtype=float)
         awaited = np.array([self._report_due(tick) or link.report_missing for link in links])
-        payload = self._plans.in_force(tick - 1).bits_per_re * self._grid.frame_res / 8
+        payload = self._issued.in_force(tick - 1).bits_per_re * self._grid.frame_res / 8
         frames = payload * (tick > 0) + [_backlog_claim(link, tick) for link in links]
         claims = [HEADER_BYTES + reports * awaited, frames, REPORT_MARGIN * reports]
         left = float(np.sum(claims)) if rate_bps is None else rate_bps * self._grid.frame_s / 8

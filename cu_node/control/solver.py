@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
-from common.codec.band import bfp_bits
-from common.codec.bfp import widest_width
+from common.compression.band import bfp_bits
+from common.compression.codecs.bfp import widest_width
 from common.grid import Grid
-from common.protocol.report import ChannelReport
+from common.protocol.channel_report import ChannelReport
 from common.scenario.model import Scenario
+from cu_node.allocation.allocators import allocate, find_allocator
 from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution
-from cu_node.allocation.table import allocate, find_allocator
 from cu_node.control.budgets import Budgets
 
 TYPICAL_MOMENT = 0.79

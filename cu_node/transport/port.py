@@ -11,7 +11,7 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from common.errors import FronthaulError, InputError
 from common.link.demand import largest_message_bytes
-from common.protocol.keys import CU_NAME, key_pair, public_key, ru_name
+from common.protocol.curve_keys import CU_NAME, key_pair, public_key, ru_name
 from common.protocol.sockets import DEFAULT_ADDRESS, Endpoint, split_address
 from common.scenario.model import Scenario
 

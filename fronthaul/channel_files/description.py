@@ -6,12 +6,12 @@ from pathlib import Path
 
 import tomli_w
 
-from common.channel.files.axes import DEFAULT_AXES, NAMES, name_axes, shape_in_words, usual_axes
-from common.channel.files.formats import contents_of
-from common.channel.files.recording import candidates, label_of
-from common.channel.files.variable import Unusable, Variable
+from common.air.files.axes import DEFAULT_AXES, NAMES, name_axes, shape_in_words, usual_axes
+from common.air.files.formats import contents_of
+from common.air.files.recording import candidates, label_of
+from common.air.files.variable import Unusable, Variable
 from common.errors import InputError
-from common.scenario.problem import listed
+from common.scenario.diagnostics import listed
 from fronthaul.channel_files.snr import link_snr_range
 from fronthaul.loading import load_scenario, locate
 

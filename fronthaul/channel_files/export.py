@@ -12,11 +12,11 @@ import tomli_w
 from numpy.lib import format as npy
 from threadpoolctl import threadpool_limits
 
+from common.air.channels.channel import Channel
+from common.air.channels.models import open_channel
+from common.air.files.recording import FIRST_DROP, MODULATION
+from common.air.files.variable import UNPACKED_LIMIT_BYTES, Values
 from common.arrays import ComplexArray
-from common.channel.files.recording import FIRST_DROP, MODULATION
-from common.channel.files.variable import UNPACKED_LIMIT_BYTES, Values
-from common.channel.models import open_channel
-from common.channel.source import Channel
 from common.errors import InputError
 from common.grid import Grid
 from common.scenario.conflicts import UNUSED_BY_MODEL

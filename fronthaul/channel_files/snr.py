@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from common.air.channels.channel import unit_scale
+from common.air.channels.models import open_channel
 from common.arrays import FloatArray
-from common.channel.models import open_channel
-from common.channel.source import unit_scale
 from common.grid import Grid
 from common.scenario.model import Scenario
 
@@ -60,7 +60,7 @@ def _link_snrs(scenario: Scenario) -> FloatArray:
         for drop in range(drops)
         for ru in range(0, deployment.rus, math.ceil(deployment.rus / affordable))
     ]
-    return np.array(powers) * unit_scale(scenario) ** 2
+    return np.asarray(np.array(powers) * unit_scale(scenario) ** 2)
 
 
 def _warning(scenario: Scenario, median_db: float, highest_db: float) -> str | None:

@@ -27,13 +27,13 @@ def compose(rus: Rus = 7) -> None:
 def cu(scenario: ScenarioArgument, rus: Rus, report: Report = True) -> None:
     """Deal keys to the RUs' containers, and run the central unit."""
     from fronthaul.deployment.containers import prepare_cu
-    from fronthaul.monitor.console import start_logging
+    from fronthaul.runtime.console import start_logging
 
     start_logging()
     resolved, keys = prepare_cu(scenario, rus)
     from cu_node.transport.port import Binding
     from fronthaul.cli.session import Outputs, run_session
-    from fronthaul.engines.listener import listening
+    from fronthaul.runtime.listener import listening
 
     outputs = Outputs(Path(scenario).stem, out=None, report=report, metrics=None, pcap=None)
     run_session(resolved, lambda _: listening(resolved, Binding(CU_BINDING, keys)), outputs)
@@ -43,7 +43,7 @@ def cu(scenario: ScenarioArgument, rus: Rus, report: Report = True) -> None:
 def ru(number: Annotated[int, typer.Option("--id", min=0)]) -> None:
     """Run one radio unit for as long as the CU's container runs."""
     from fronthaul.deployment.containers import serve_ru
-    from fronthaul.monitor.console import start_logging
+    from fronthaul.runtime.console import start_logging
 
     start_logging()
     serve_ru(number)

@@ -40,13 +40,13 @@ def sweep(
       fronthaul sweep hex7 --vary fronthaul.budget=56,112,224 --vary compression.allocator=rmwf,rwf
     """
     from fronthaul.loading import parse_setting
-    from fronthaul.monitor.console import start_logging
+    from fronthaul.runtime.console import start_logging
 
     start_logging()
     varied, overrides = _parse_vary(vary or []), dict(map(parse_setting, settings or []))
-    from fronthaul.sweeping.api import report_on, run_design
-    from fronthaul.sweeping.design import grid_design
-    from fronthaul.sweeping.table import text_of
+    from fronthaul.studies.sweep.design import grid_design
+    from fronthaul.studies.sweep.sweep_api import report_on, run_design
+    from fronthaul.studies.sweep.sweep_table import text_of
 
     design = grid_design(scenario, varied, overrides)
     result = run_design(design, out, workers, scheduler, Path(scenario).stem)
@@ -80,19 +80,19 @@ def plan(
       fronthaul plan mixed-antennas --total 112 --share 0.9 --bandwidth-mhz 20
     """
     resolved = load(scenario, settings)
-    from fronthaul.monitor.console import start_logging
-    from fronthaul.planning import api
-    from fronthaul.planning.text import text_of
+    from fronthaul.runtime.console import start_logging
+    from fronthaul.studies.plan import plan_api
+    from fronthaul.studies.plan.plan_text import text_of
 
     start_logging()
-    found = api.plan(
+    found = plan_api.plan(
         resolved, total=total, share=share, bandwidth_mhz=bandwidth_mhz, workers=workers
     )
     print(text_of(found))
 
 
 def _parse_vary(texts: list[str]) -> dict[str, list[object]]:
-    from common.scenario.problem import shown
+    from common.scenario.diagnostics import shown
     from common.scenario.spelling import plain_key
     from fronthaul.loading import parse_values
 

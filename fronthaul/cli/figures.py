@@ -9,7 +9,7 @@ from fronthaul.cli.experiments import Scheduler, Workers
 from fronthaul.cli.options import Out
 
 if TYPE_CHECKING:
-    from fronthaul.paper.measuring import Measurements
+    from fronthaul.studies.paper.measuring import Measurements
 
 QUICK_DROPS, FULL_DROPS, MOST_DROPS = 12, 400, 20_000
 
@@ -23,8 +23,8 @@ def report(
     Example:
       fronthaul report runs/first
     """
-    from fronthaul.paper.measuring import CHANGES, measure, read_changes
-    from fronthaul.report import write_report
+    from fronthaul.results.report import write_report
+    from fronthaul.studies.paper.measuring import CHANGES, measure, read_changes
 
     if (folder / CHANGES).is_file():
         _present(measure(read_changes(folder).shape[-1], folder))
@@ -57,16 +57,16 @@ def paper(
     Example:
       fronthaul paper --quick
     """
-    from fronthaul.monitor.console import start_logging
-    from fronthaul.paper.measuring import measure
+    from fronthaul.runtime.console import start_logging
+    from fronthaul.studies.paper.measuring import measure
 
     start_logging()
     _present(measure(drops or (QUICK_DROPS if quick else FULL_DROPS), out, workers, scheduler))
 
 
 def _present(measured: "Measurements") -> None:
-    from fronthaul.paper.claims import claims
-    from fronthaul.paper.page import NOTES, cautions, markdown_table, write_paper
+    from fronthaul.studies.paper.claims import claims
+    from fronthaul.studies.paper.paper_page import NOTES, cautions, markdown_table, write_paper
 
     found = claims(measured)
     print(markdown_table(found), "", *NOTES, *cautions(measured.drops), "", sep="\n")

@@ -74,7 +74,7 @@ def cu(
     resolved = load(scenario, settings)
     from cu_node.transport.port import Binding
     from fronthaul.cli.session import Outputs, run_session
-    from fronthaul.engines.listener import listening
+    from fronthaul.runtime.listener import listening
 
     outputs = Outputs(Path(scenario).stem, out, report, metrics, pcap)
     run_session(resolved, lambda _: listening(resolved, Binding(bind, keys, insecure)), outputs)
@@ -103,8 +103,8 @@ def ru(
     Example:
       fronthaul ru --id 3 --connect tcp://cu.example.org:5555 --keys keys
     """
-    from fronthaul.monitor.console import start_logging
-    from ru_node.transport.shell import RuOptions, run_ru
+    from fronthaul.runtime.console import start_logging
+    from ru_node.transport.ru_loop import RuOptions, run_ru
 
     start_logging(f"RU {number}: ")
     run_ru(RuOptions(number, connect, data, keys, patience, stay))
@@ -122,7 +122,7 @@ def keys(
     Example:
       fronthaul keys keys --rus 7
     """
-    from common.protocol.keys import make_keys
+    from common.protocol.curve_keys import make_keys
 
     made = make_keys(folder, rus)
     print(f"Made keys for {', '.join(made)} in {folder}." if made else f"{folder} has every key.")

@@ -17,11 +17,11 @@ def check(scenario: ScenarioArgument, settings: Settings = None) -> None:
     """
     resolved = load(scenario, settings)
     from fronthaul.cli.text import advise
-    from fronthaul.monitor.console import start_logging
+    from fronthaul.runtime.console import start_logging
 
     start_logging()
     if ":" in resolved.compression.allocator:
-        from cu_node.allocation.table import find_allocator
+        from cu_node.allocation.allocators import find_allocator
 
         find_allocator(resolved.compression.allocator)
     print(f"{advise(resolved)}\n{scenario} is valid.")

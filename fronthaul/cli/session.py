@@ -7,21 +7,21 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from common.channel.models import open_channel
-from common.channel.source import Channel
+from common.air.channels.channel import Channel
+from common.air.channels.models import open_channel
 from common.errors import FronthaulError, InputError
 from common.grid import Grid
 from common.scenario.model import Scenario
-from cu_node.allocation.table import find_allocator
+from cu_node.allocation.allocators import find_allocator
 from cu_node.records import FrameRecord, Record
 from fronthaul.cli.text import advise, print_summary
-from fronthaul.conductor import Follower, conduct
-from fronthaul.engines.engine import Engine
-from fronthaul.monitor.console import start_logging
-from fronthaul.monitor.live import live_view
-from fronthaul.results.folder import check_unused, new_folder
-from fronthaul.workers.local import LocalPool
-from fronthaul.workers.pool import Fault, answers
+from fronthaul.results.run_folder import check_unused, new_folder
+from fronthaul.runtime.console import start_logging
+from fronthaul.runtime.engine import Engine
+from fronthaul.runtime.live import live_view
+from fronthaul.runtime.run_loop import Follower, run_frames
+from fronthaul.runtime.workers.local import LocalPool
+from fronthaul.runtime.workers.pool import Fault, answers
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ def run_session(
         followers = [live_view, *_extras(scenario, outputs, stack)]
         folder = new_folder(outputs.out, outputs.name)
         try:
-            summary = conduct(scenario, channel, allocator, engine, folder, followers)
+            summary = run_frames(scenario, channel, allocator, engine, folder, followers)
         except BaseException:
             log.info(
                 "Stopped. %s holds the incomplete run, which `fronthaul report` draws.", folder
@@ -70,18 +70,18 @@ def run_session(
 
 
 def _draw(folder: Path) -> Path:
-    from fronthaul.report import write_report
+    from fronthaul.results.report import write_report
 
     return write_report(folder)
 
 
 def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[Follower]:
     if outputs.metrics is not None:
-        from fronthaul.monitor.metrics import MetricsServer
+        from fronthaul.runtime.prometheus import MetricsServer
 
         yield stack.enter_context(closing(MetricsServer(outputs.metrics))).follow
     if outputs.pcap is not None:
-        from fronthaul.pcap import PcapWriter
+        from fronthaul.results.capture import PcapWriter
 
         capture = stack.enter_context(PcapWriter(outputs.pcap, Grid.of(scenario)))
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 PROJECT = Path("/project")
-LOCKERS = Path("/lockers")
+KEY_VOLUMES = Path("/lockers")  # Compose files that users have saved mount the volumes here.
 CU_BINDING = "tcp://0.0.0.0:5555"
 CU_ADDRESS = "tcp://cu:5555"
 
@@ -13,4 +13,4 @@ def compose_file(rus: int) -> str:
 
     text = Path(__file__).with_name("docker-compose.yml.j2").read_text("utf-8")
     template: Template = Template(text, trim_blocks=True)
-    return template.render(rus=rus, project=PROJECT, lockers=LOCKERS)
+    return template.render(rus=rus, project=PROJECT, volumes=KEY_VOLUMES)

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from common.errors import FronthaulError, InputError
-from common.protocol.keys import make_keys
-from fronthaul.deployment.compose_file import CU_ADDRESS, LOCKERS, PROJECT
-from fronthaul.deployment.locker import Locker
+from common.protocol.curve_keys import make_keys
+from fronthaul.deployment.compose_file import CU_ADDRESS, KEY_VOLUMES, PROJECT
+from fronthaul.deployment.container_keys import KeyVolume
 from fronthaul.deployment.privileges import act_for
 
 if TYPE_CHECKING:
@@ -27,10 +27,10 @@ LINGER_S = 1.0
 
 def prepare_cu(source: str, rus: int) -> "tuple[Scenario, Path]":
     """Drop root, load the scenario and deal fresh keys. Returns it, and the CU's folder of keys."""
-    lockers, runs = [Locker(LOCKERS, ru) for ru in range(rus)], PROJECT / "runs"
-    for locker in lockers:
-        locker.reset()
-    ours = [path for locker in lockers for path in (locker.folder, locker.lifeline)]
+    volumes, runs = [KeyVolume(KEY_VOLUMES, ru) for ru in range(rus)], PROJECT / "runs"
+    for volume in volumes:
+        volume.reset()
+    ours = [path for volume in volumes for path in (volume.folder, volume.exit_pipe)]
     # The engine makes a missing runs/ as root.
     _act_for_owner([*ours, runs] if runs.stat().st_uid == 0 else ours)
     try:
@@ -38,39 +38,39 @@ def prepare_cu(source: str, rus: int) -> "tuple[Scenario, Path]":
 
         log.info("The project's folder is %s here, and no file outside it can be read.", PROJECT)
         scenario = load_scenario(source)
-        return scenario, deal_keys(scenario.deployment.rus, lockers)
+        return scenario, distribute_keys(scenario.deployment.rus, volumes)
     finally:
         # After a failure too, since an RU that never met this CU would wait for the next.
-        for locker in lockers:
-            locker.hold()
+        for volume in volumes:
+            volume.hold()
 
 
-def deal_keys(rus: int, lockers: list[Locker]) -> Path:
-    """Give keys to the first `rus` lockers. Returns a new folder with those that the CU needs."""
-    if rus > len(lockers):
+def distribute_keys(rus: int, volumes: list[KeyVolume]) -> Path:
+    """Give keys to the first `rus` volumes. Returns a new folder with those that the CU needs."""
+    if rus > len(volumes):
         raise InputError(
-            f"The scenario has {rus} RUs, but the compose file has containers for {len(lockers)}. "
+            f"The scenario has {rus} RUs, but the compose file has containers for {len(volumes)}. "
             f"Replace it: fronthaul compose --rus {rus} > docker-compose.yml"
         )
     keys = Path(tempfile.mkdtemp(prefix="keys-"))
     make_keys(keys, rus)
-    for locker in lockers[:rus]:
-        locker.deal(keys)
+    for volume in volumes[:rus]:
+        volume.install(keys)
     return keys
 
 
 def serve_ru(ru: int) -> None:
     """Last exactly as long as the CU, because --exit-code-from stops it at the first exit."""
     _act_for_owner([])
-    locker = Locker(LOCKERS, ru)
+    volume = KeyVolume(KEY_VOLUMES, ru)
     log.info("Waiting for the CU's container.")
-    watcher = threading.Thread(target=_exit_after, args=(locker.follow(),), daemon=True)
+    watcher = threading.Thread(target=_exit_after, args=(volume.follow(),), daemon=True)
     watcher.start()
-    if locker.has_keys:
-        from ru_node.transport.shell import RuOptions, run_ru
+    if volume.has_keys:
+        from ru_node.transport.ru_loop import RuOptions, run_ru
 
         try:
-            run_ru(RuOptions(ru, CU_ADDRESS, PROJECT, locker.folder, patience_s=math.inf))
+            run_ru(RuOptions(ru, CU_ADDRESS, PROJECT, volume.folder, patience_s=math.inf))
         except FronthaulError as error:
             log.error("%s", error)
     else:
@@ -86,8 +86,8 @@ def _act_for_owner(paths: list[Path]) -> None:
     act_for(project.st_uid, project.st_gid)
 
 
-def _exit_after(lifeline: BufferedReader) -> None:
-    with lifeline:
-        lifeline.read()
+def _exit_after(exit_pipe: BufferedReader) -> None:
+    with exit_pipe:
+        exit_pipe.read()
     time.sleep(LINGER_S)
     os._exit(0)

@@ -2,15 +2,15 @@
 
 from importlib import import_module
 
-from common.codec.table import CODECS
-from fronthaul.engines.warm_up import warm_up
+from common.compression.codecs.codec import CODECS
+from fronthaul.runtime.warm_up import warm_up
 
 MODULES = (
-    "common.channel.files.replay",
+    "common.air.files.replay",
     "fronthaul.cli.session",
-    "fronthaul.engines.launcher",
+    "fronthaul.runtime.launcher",
     "fronthaul.loading",
-    "fronthaul.report",
+    "fronthaul.results.report",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
 )

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from common.errors import InputError
 from common.scenario.model import Scenario
+from fronthaul.metrics.totals import FORMAT
 from fronthaul.results.tables import COLUMNS
-from fronthaul.results.tally import FORMAT
 
 Table: TypeAlias = dict[str, NDArray[Any]]
 _PIECE_BYTES = 1 << 18

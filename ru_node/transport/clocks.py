@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from common.protocol.messages import Tick
 from common.protocol.wire import Envelope, encode
-from ru_node.core import RadioUnit
+from ru_node.radio_unit import RadioUnit
 from ru_node.transport.pacer import Pacer
 
 log = logging.getLogger(__name__)
@@ -43,8 +43,8 @@ class WallClock:
     """Ticks by the CU's clock, which it follows from the stamps on the CU's messages."""
 
     def __init__(self, core: RadioUnit, start_stamp_s: float) -> None:
-        self._core, self._timing = core, core.timing
-        self._pacer = Pacer(core.timing.frame_s)
+        self._core, self._schedule = core, core.schedule
+        self._pacer = Pacer(core.schedule.frame_s)
         self._synced_s = time.monotonic()
         self._offset_s = start_stamp_s - self._synced_s
         self._last_tick_s = self._warned_s = -1e9
@@ -64,12 +64,12 @@ class WallClock:
 
     def due(self) -> Iterator[bytes]:
         yield from self._pacer.release(self._now_s())
-        now_s, timing = self._now_s(), self._timing
+        now_s, schedule = self._now_s(), self._schedule
         if now_s < self._tick_due_s():
             return
-        behind_s = now_s - timing.tick_s(self._core.next_tick)
-        if behind_s > timing.slack_s:
-            self._core.skip_to(int(now_s / timing.frame_s))
+        behind_s = now_s - schedule.tick_s(self._core.next_tick)
+        if behind_s > schedule.slack_s:
+            self._core.skip_to(int(now_s / schedule.frame_s))
             if now_s - self._warned_s > 5:
                 self._warned_s = now_s
                 log.warning(
@@ -80,11 +80,13 @@ class WallClock:
         yield from self._pacer.release(self._last_tick_s)
 
     def _tick_due_s(self) -> float:
-        tick_s = self._timing.tick_s(self._core.next_tick)
+        tick_s = self._schedule.tick_s(self._core.next_tick)
         if self._core.answered:
             return tick_s
         # After a pause of the whole host the CU is as late as we are, so give it a moment.
-        return max(tick_s + self._timing.patience_s, self._last_tick_s + self._timing.frame_s / 2)
+        return max(
+            tick_s + self._schedule.patience_s, self._last_tick_s + self._schedule.frame_s / 2
+        )
 
     def _now_s(self) -> float:
         return time.monotonic() + self._offset_s

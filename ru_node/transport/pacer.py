@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from common.link.link import Burst
-from common.link.timing import GRACE_S
+from common.link.schedule import GRACE_S
 from common.protocol.messages import Truth
 from common.protocol.wire import Packet
 

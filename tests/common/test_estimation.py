@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from common.air.symbols import pilot_matrix
 from common.estimation import estimate_rows
 from common.grid import Grid
 from common.trajectory import from_terms, polynomials, to_terms
-from common.uplink import pilot_matrix
 
 
 @pytest.mark.parametrize("steps", [1, 2, 20, 400])

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import fronthaul
-from fronthaul.report import write_report
+from fronthaul.results.report import write_report
 
 FORMAT_1 = Path(__file__).parent.parent / "fixtures" / "format-1"
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from common.channel.models import open_channel
-from ru_node.air import Air
+from common.air.channels.models import open_channel
+from common.air.ru_air import Air
 from ru_node.sensing import Sensor
 from tests.in_memory import run_cores, small
 

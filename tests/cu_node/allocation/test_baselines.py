@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from bench.allocation import problem_of
-from cu_node.allocation.table import ALLOCATORS, allocate
+from cu_node.allocation.allocators import ALLOCATORS, allocate
 
 
 def bits_of(name, powers, budget):

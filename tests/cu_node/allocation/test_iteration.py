@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 
 from bench.literal import literal_iteration, literal_scores
+from cu_node.allocation.allocators import ALLOCATORS, allocate
 from cu_node.allocation.iteration import Iteration
-from cu_node.allocation.paper import paper_curve, paper_iterates, paper_scales
 from cu_node.allocation.posterior import error_covariance, planes_of, project
+from cu_node.allocation.rmwf_paper import paper_curve, paper_iterates, paper_scales
 from cu_node.allocation.rounding import round_bits
-from cu_node.allocation.table import ALLOCATORS, allocate
 from cu_node.information import ccmi
 
 BITS = np.random.default_rng(0).uniform(0.5, 6, (1, 112))
 
 
-def plain_covariance(rows, trust):
-    return np.linalg.inv(np.eye(rows.shape[-1]) + (rows.conj().mT * trust[:, None]) @ rows)
+def plain_covariance(rows, precision):
+    return np.linalg.inv(np.eye(rows.shape[-1]) + (rows.conj().mT * precision[:, None]) @ rows)
 
 
 def heights_of(problem, bits):
@@ -24,8 +24,8 @@ def heights_of(problem, bits):
 
 def test_the_kernels_match_numpy(umi):
     problem = umi(112, subbands=2)
-    trust, planes = 1 / problem.powers, planes_of(problem.rows)
-    expected, found = plain_covariance(problem.rows, trust), error_covariance(planes, trust)
+    precision, planes = 1 / problem.powers, planes_of(problem.rows)
+    expected, found = plain_covariance(problem.rows, precision), error_covariance(planes, precision)
     np.testing.assert_allclose(found[:, 0] + 1j * found[:, 1], expected, atol=1e-10)
     np.testing.assert_allclose(
         project(planes, found), planes_of(problem.rows @ expected), atol=1e-8
@@ -45,8 +45,8 @@ def test_the_score_is_the_derivative_of_the_weighted_ccmi(umi):
     problem = umi(112, weights=np.linspace(0, 2, 14))
 
     def smooth_objective(bits):
-        trust = 1 / (1 + 3 * problem.powers * 2**-bits)
-        errors = plain_covariance(problem.rows, trust)[0].diagonal().real
+        precision = 1 / (1 + 3 * problem.powers * 2**-bits)
+        errors = plain_covariance(problem.rows, precision)[0].diagonal().real
         return ccmi(problem.modulations, 1 / errors - 1) @ problem.weights
 
     nudges = 1e-3 * np.eye(112)

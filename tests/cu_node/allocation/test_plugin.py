@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from common.errors import InputError
+from cu_node.allocation.allocators import allocate, find_allocator
 from cu_node.allocation.objective import objective
-from cu_node.allocation.table import allocate, find_allocator
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 

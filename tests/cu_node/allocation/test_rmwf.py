@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from bench.allocation import problem_of, shares_of_optimum
+from cu_node.allocation.allocators import ALLOCATORS, allocate
 from cu_node.allocation.moves import rate_table, values_after
 from cu_node.allocation.objective import assess, objective, objectives_at
 from cu_node.allocation.posterior import planes_of
-from cu_node.allocation.table import ALLOCATORS, allocate
 from cu_node.information import ccmi, table_rows
 
 
@@ -47,13 +47,13 @@ def test_no_move_of_two_bits_helps(umi):
 
 def test_a_rank_one_update_predicts_the_objective(umi):
     problem = umi(112)
-    rows, trust = problem.rows[0], 10 / problem.powers[0]
-    covariance = np.linalg.inv(np.eye(14) + (rows.conj().T * trust) @ rows)
+    rows, precision = problem.rows[0], 10 / problem.powers[0]
+    covariance = np.linalg.inv(np.eye(14) + (rows.conj().T * precision) @ rows)
     projected = (rows @ covariance).T
     state = np.vstack([projected.real, projected.imag, np.sum(projected * rows.conj().T, 0).real])
     rates, errors = rate_table()[table_rows(problem.modulations)], covariance.diagonal().real.copy()
-    found = values_after(state.copy(), errors, rates, -trust, np.array([0, 112]))
-    without_each = (trust * (1 - np.eye(112)))[:, None]
+    found = values_after(state.copy(), errors, rates, -precision, np.array([0, 112]))
+    without_each = (precision * (1 - np.eye(112)))[:, None]
     expected = objectives_at(problem, planes_of(problem.rows), without_each)
     np.testing.assert_allclose(found, expected, atol=1e-4)
 

@@ -1,0 +1,1 @@
+"""All that stands in for the radio: channels, the symbols sent, and noise."""

@@ -1,0 +1,51 @@
+"""What every channel model offers."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from common.randomness import Purpose, stream
+from common.scenario.model import Scenario, each
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where everything stands in one drop, in metres."""
+
+    sites: FloatArray  # [ru, xy]
+    users: FloatArray  # [user, xy]
+    indoor: BoolArray  # [user]
+
+
+class Channel(Protocol):
+    """The air of one scenario. Any drop and RU can be asked for alone, in any order."""
+
+    def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
+        """Amplitude gains with path loss, complex128 [time, subband, antenna, user].
+
+        times_s: [time], from the start of the drop.
+        """
+
+    def modulations(self, drop: int) -> IntArray:
+        """Each user's QAM order, [user]."""
+
+    def layout(self, drop: int) -> Layout | None:
+        """The drop's positions, if the model has any."""
+
+
+def draw_modulations(scenario: Scenario, drop: int) -> IntArray:
+    """The QAM orders that the scenario gives the users in a drop, [user]."""
+    deployment = scenario.deployment
+    if deployment.user_modulations is not None:
+        return np.array(deployment.user_modulations)
+    generator = stream(scenario.seed, Purpose.MODULATION, 0, drop)
+    return generator.choice(np.array(deployment.modulations), deployment.users)
+
+
+def unit_scale(scenario: Scenario) -> FloatArray:
+    """What multiplies the gains so that symbols and noise both have unit power, [user]."""
+    deployment = scenario.deployment
+    powers_dbm = np.array(each(deployment.tx_power_dbm, deployment.users))
+    return np.asarray(np.power(10.0, (powers_dbm - deployment.noise_dbm) / 20))

@@ -1,0 +1,61 @@
+"""What the models that draw their drops share: the layout, the modulations and the path loss."""
+
+from functools import lru_cache, partial
+
+import numpy as np
+
+from common.air.channels.channel import Layout, draw_modulations
+from common.air.channels.placement import Placement, draw_placement, site_positions
+from common.air.channels.umi.large_scale import LargeScale, draw_large_scale
+from common.air.channels.umi.path_loss import wavelength_m
+from common.arrays import FloatArray, IntArray
+from common.grid import Grid
+from common.randomness import Purpose, stream
+from common.scenario.model import Scenario
+
+BATCH_USERS = 128
+
+
+class DrawnChannel:
+    """A `Channel` but for its gains.
+
+    One drop's few users would leave NumPy's time to the overhead of its calls, so the users of
+    neighbouring drops are drawn together, as a batch. A drop's number alone decides its batch.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.offsets_hz = Grid.of(scenario).subband_offsets_hz
+        self._sites = site_positions(scenario.deployment)
+        self._batch_drops = max(1, BATCH_USERS // scenario.deployment.users)
+        self._place = lru_cache(1)(
+            partial(draw_placement, scenario, self._sites, self._batch_drops)
+        )
+
+    def modulations(self, drop: int) -> IntArray:
+        return draw_modulations(self.scenario, drop)
+
+    def layout(self, drop: int) -> Layout | None:
+        placement = self.placement(drop)
+        return Layout(self._sites, placement.positions, placement.indoor)
+
+    def placement(self, drop: int) -> Placement:
+        batch, users = self.locate(drop)
+        return self._place(batch)[users]
+
+    def locate(self, drop: int) -> tuple[int, slice]:
+        """A drop's batch, and its users among the batch's."""
+        batch, place = divmod(drop, self._batch_drops)
+        users = self.scenario.deployment.users
+        return batch, slice(place * users, (place + 1) * users)
+
+    def large_scale(self, batch: int, ru: int) -> tuple[LargeScale, np.random.Generator]:
+        """An RU's links to a batch's users, and the stream to draw more about them from."""
+        generator = stream(self.scenario.seed, Purpose.LARGE_SCALE, ru, batch)
+        deployment, site = self.scenario.deployment, self._sites[ru]
+        return draw_large_scale(deployment, self._place(batch), site, generator), generator
+
+    def travelled_wavelengths(self, times_s: FloatArray) -> FloatArray:
+        """How far a user has gone at each time, [time]."""
+        metres_per_s = self.scenario.channel.speed_kmh / 3.6
+        return times_s * (metres_per_s / wavelength_m(self.scenario.deployment))

@@ -1,0 +1,72 @@
+"""Independent Rayleigh fading at every antenna and subband."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from common.air.channels.channel import Layout, unit_scale
+from common.air.channels.drawn import DrawnChannel
+from common.air.channels.phasors import phasors
+from common.arrays import ComplexArray, FloatArray
+from common.randomness import Purpose, stream
+from common.scenario.model import Scenario
+
+WAVES = 32
+"""Plane waves that make up each coefficient's Jakes spectrum."""
+
+
+class RayleighChannel(DrawnChannel):
+    """On UMi's path loss and shadowing, or with one mean SNR on every link."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._links = lru_cache(scenario.deployment.rus)(self.large_scale)
+
+    def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
+        scenario = self.scenario
+        generator = stream(scenario.seed, Purpose.SMALL_SCALE, ru, drop)
+        # Antennas come first, so that a smaller array is the start of a larger one.
+        shape = (scenario.antennas[ru], len(self.offsets_hz), scenario.deployment.users)
+        start = _complex_normal(shape, generator)
+        if scenario.moving:
+            fading = _jakes(start, self.travelled_wavelengths(times_s), generator.spawn(1)[0])
+        else:
+            fading = np.broadcast_to(start, (len(times_s), *shape))
+        return np.ascontiguousarray(fading.swapaxes(1, 2) * self._amplitudes(drop, ru))
+
+    def layout(self, drop: int) -> Layout | None:
+        return super().layout(drop) if self.scenario.channel.mean_snr_db is None else None
+
+    def _amplitudes(self, drop: int, ru: int) -> FloatArray:
+        """The root of each link's mean gain, [user]."""
+        snr_db = self.scenario.channel.mean_snr_db
+        if snr_db is None:
+            batch, users = self.locate(drop)
+            links, _ = self._links(batch, ru)
+            return links.amplitude[users]
+        powers = unit_scale(self.scenario) ** 2
+        return np.full(len(powers), np.sqrt(10 ** (snr_db / 10) / powers.mean()))
+
+
+def _jakes(
+    start: ComplexArray, travelled_wavelengths: FloatArray, generator: np.random.Generator
+) -> ComplexArray:
+    """Fading [time, antenna, subband, user] that equals `start` before the users have moved.
+
+    The waves' amplitudes are Gaussian, so the fading is exactly so at any time. Their directions
+    are evenly spread from a random first one, so its autocorrelation is exactly J0.
+    """
+    antennas, subbands, users = start.shape
+    directions = np.pi * (np.arange(WAVES) + generator.random((users, 1))) / WAVES
+    motion = phasors(np.cos(directions)[..., None] * travelled_wavelengths)  # [user, wave, time]
+    fading = np.empty((len(travelled_wavelengths), *start.shape), np.complex128)
+    for antenna in range(antennas):
+        waves = _complex_normal((users, subbands, WAVES), generator) / np.sqrt(WAVES)
+        # Independent Gaussians, given that they sum to the start.
+        waves += (start[antenna].T - waves.sum(axis=-1))[..., None] / WAVES
+        fading[:, antenna] = (waves @ motion).T
+    return fading
+
+
+def _complex_normal(shape: tuple[int, ...], generator: np.random.Generator) -> ComplexArray:
+    return generator.normal(scale=np.sqrt(0.5), size=(*shape, 2)).view(np.complex128)[..., 0]

@@ -1,0 +1,105 @@
+"""An RU's array, and what its ports receive of each ray: TR 38.901 sections 7.1 and 7.3."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.air.channels.phasors import phasors
+from common.air.channels.umi.parameters import AOD, ZOD
+from common.air.channels.umi.rays import Rays
+from common.arrays import ComplexArray, FloatArray
+from common.scenario.model import Scenario, each
+
+SLANTS_RAD = {"vertical": (0.0,), "cross": (math.pi / 4, -math.pi / 4)}
+
+
+def sector_gain_db(zenith_deg: FloatArray, azimuth_deg: FloatArray) -> FloatArray:
+    """The element of table 7.3-1, in dBi. It faces a zenith of 90 and an azimuth of 0."""
+    return 8 - np.minimum(12 * ((zenith_deg - 90) ** 2 + azimuth_deg**2) / 65**2, 30)
+
+
+@dataclass(frozen=True)
+class Array:
+    """Ports count by polarization, then up a column, then along the columns.
+
+    So an array with fewer columns is the first ports of one with more.
+    """
+
+    columns: int
+    rows: int = 1
+    slants_rad: tuple[float, ...] = SLANTS_RAD["vertical"]
+    sector: bool = False
+    spacing_wavelengths: float = 0.5
+    bearing_rad: float = 0.0
+    downtilt_rad: float = 0.0
+
+    @classmethod
+    def of(cls, scenario: Scenario, ru: int) -> "Array":
+        deployment = scenario.deployment
+        slants = SLANTS_RAD[deployment.polarization]
+        return cls(
+            columns=scenario.antennas[ru] // (deployment.array_rows * len(slants)),
+            rows=deployment.array_rows,
+            slants_rad=slants,
+            sector=deployment.element == "sector",
+            spacing_wavelengths=deployment.element_spacing,
+            bearing_rad=math.radians(each(deployment.bearing_deg, deployment.rus)[ru] % 360),
+            downtilt_rad=math.radians(deployment.downtilt_deg),
+        )
+
+    @property
+    def ports(self) -> int:
+        return self.columns * self.rows * len(self.slants_rad)
+
+    @property
+    def hears_horizontal(self) -> bool:
+        return any(self.slants_rad) or self.downtilt_rad != 0
+
+    def receive(self, rays: Rays) -> ComplexArray:
+        """Each ray's amplitude at each port, [antenna, user, tap, ray]."""
+        zenith, azimuth = rays.angles_rad[:, ZOD], rays.angles_rad[:, AOD] - self.bearing_rad
+        # The absolute value folds a zenith beyond 180 degrees back, as the standard does.
+        level = np.abs(np.sin(zenith))
+        left = level * np.sin(azimuth)
+        if self.rows == 1 and not (self.sector or self.hears_horizontal):
+            return self._line_up(rays.vertical[None], self.columns, left)
+
+        ahead, up = level * np.cos(azimuth), np.cos(zenith)
+        cos_tilt, sin_tilt = math.cos(self.downtilt_rad), math.sin(self.downtilt_rad)
+        ahead, up = cos_tilt * ahead - sin_tilt * up, sin_tilt * ahead + cos_tilt * up
+        ports = self._polarize(rays, level, azimuth)
+        if self.sector:
+            own_zenith = np.degrees(np.arccos(np.clip(up, -1, 1)))
+            ports = ports * 10 ** (
+                sector_gain_db(own_zenith, np.degrees(np.arctan2(left, ahead))) / 20
+            )
+        return self._line_up(self._line_up(ports, self.rows, up), self.columns, left)
+
+    def _polarize(self, rays: Rays, level: FloatArray, azimuth: FloatArray) -> ComplexArray:
+        """The part of each ray's field that lies along each slant, [slant, user, tap, ray].
+
+        level: the sine of each ray's zenith. azimuth: from the bearing, in radians.
+        """
+        if rays.horizontal is None:
+            return rays.vertical[None]
+        cos_tilt, sin_tilt = math.cos(self.downtilt_rad), math.sin(self.downtilt_rad)
+        # Equation 7.1-15: how far the tilt turns the elements, as each ray sees them.
+        twist = np.arctan2(
+            sin_tilt * np.sin(azimuth),
+            cos_tilt * level - sin_tilt * np.cos(rays.angles_rad[:, ZOD]) * np.cos(azimuth),
+        )
+        slants = np.array([twist + slant for slant in self.slants_rad])
+        ports: ComplexArray = np.cos(slants) * rays.vertical + np.sin(slants) * rays.horizontal
+        return ports
+
+    def _line_up(self, ports: ComplexArray, copies: int, cosine: FloatArray) -> ComplexArray:
+        """Repeat `ports` [antenna, ...] along an axis that the rays meet at `cosine` [...]."""
+        if copies == 1:
+            return ports
+        step = phasors(self.spacing_wavelengths * cosine)
+        line = np.empty((copies, *ports.shape), ports.dtype)
+        line[0] = ports
+        for place in range(1, copies):
+            np.multiply(line[place - 1], step, out=line[place])
+        return line.reshape(-1, *cosine.shape)

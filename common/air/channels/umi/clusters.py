@@ -1,0 +1,86 @@
+"""The clusters' delays, powers and angles: steps 5 to 7 of TR 38.901 section 7.5."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.air.channels.umi.large_scale import LargeScale
+from common.air.channels.umi.parameters import CLUSTERS, LOS, ZOD
+from common.arrays import FloatArray
+
+MOST_CLUSTERS = int(CLUSTERS.count.max())
+WEAKEST_CLUSTER = 10 ** (-25 / 10)
+K_POLYNOMIALS = np.array(
+    [
+        [0.7705, -0.0433, 0.0002, 0.000017],
+        [1.1035, -0.028, -0.002, 0.0001],
+        [1.3086, 0.0339, -0.0077, 0.0002],
+    ]
+)
+"""How a line of sight scales delays, azimuths and zeniths, in rising powers of K in dB."""
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Sorted by delay. A link with fewer clusters than the most has ones without power."""
+
+    delays_s: FloatArray  # [user, cluster]
+    powers: FloatArray  # [user, cluster], as shares of the link's power
+    direct_power: FloatArray  # [user]: the share of the line of sight
+    angles_deg: FloatArray  # [angle, user, cluster]
+
+
+def draw_clusters(links: LargeScale, generator: np.random.Generator) -> Clusters:
+    los = links.state == LOS
+    k_scalings = np.where(los, K_POLYNOMIALS @ links.k_db ** np.arange(4)[:, None], 1)
+    direct_power = los / (1 + 10 ** (-links.k_db / 10))
+
+    delays_s, powers = _draw_profile(links, generator)
+    powers *= 1 - direct_power[:, None]
+    with_direct = powers.copy()
+    with_direct[:, 0] += direct_power
+    scatter_deg = _draw_scatter(links, with_direct, k_scalings[1:], generator)
+    # With a line of sight, the first cluster lies along it.
+    scatter_deg -= los[:, None] * scatter_deg[..., :1]
+    return Clusters(
+        delays_s=delays_s / k_scalings[0, :, None],
+        powers=powers,
+        direct_power=direct_power,
+        angles_deg=links.centres_deg[..., None] + scatter_deg,
+    )
+
+
+def _draw_profile(
+    links: LargeScale, generator: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """Delays in seconds and powers, each [user, cluster], before any line of sight."""
+    state = links.state[:, None]
+    shape = (len(state), MOST_CLUSTERS)
+    present = np.arange(MOST_CLUSTERS) < CLUSTERS.count[state]
+    scaling = CLUSTERS.delay_scaling[state]
+    waits = np.sort(np.where(present, generator.standard_exponential(shape), np.inf))
+    waits = np.where(present, waits - waits[:, :1], 0)
+    shadowing_db = CLUSTERS.shadowing_db[state] * generator.standard_normal(shape)
+    powers = present * np.exp(waits * (1 - scaling) - shadowing_db * (np.log(10) / 10))
+    powers /= powers.sum(axis=1, keepdims=True)
+    powers *= powers >= WEAKEST_CLUSTER * powers.max(axis=1, keepdims=True)
+    return waits * scaling * links.delay_spread_s[:, None], powers
+
+
+def _draw_scatter(
+    links: LargeScale, powers: FloatArray, k_scalings: FloatArray, generator: np.random.Generator
+) -> FloatArray:
+    """Degrees from the centres, [angle, user, cluster]: the weaker a cluster, the further out.
+
+    k_scalings: [azimuth and zenith, user].
+    """
+    weakness = -np.log(np.maximum(powers / powers.max(axis=1, keepdims=True), 1e-12))
+    azimuth_scaling = CLUSTERS.azimuth_scaling[links.state] * k_scalings[0]
+    zenith_scaling = CLUSTERS.zenith_scaling[links.state] * k_scalings[1]
+    outwards = np.empty((len(links.spreads_deg), *powers.shape))
+    outwards[:ZOD] = np.sqrt(weakness) / (0.7 * azimuth_scaling[:, None])
+    outwards[ZOD:] = weakness / zenith_scaling[:, None]
+    sides = np.sign(generator.random(outwards.shape) - 0.5)
+    spreads = sides * outwards + generator.standard_normal(outwards.shape) / 7
+    scatter_deg: FloatArray = links.spreads_deg[..., None] * spreads
+    return scatter_deg

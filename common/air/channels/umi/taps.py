@@ -1,0 +1,63 @@
+"""Clusters as taps, each a set of rays with one delay: step 11 of TR 38.901 section 7.5."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.air.channels.per_user import PerUser
+from common.air.channels.umi.clusters import MOST_CLUSTERS, Clusters
+from common.air.channels.umi.large_scale import LargeScale
+from common.air.channels.umi.parameters import (
+    CLUSTERS,
+    RAY_OFFSETS,
+    SUBCLUSTER_DELAYS,
+    SUBCLUSTER_RAYS,
+    ZOD,
+)
+from common.arrays import FloatArray, IntArray
+
+RAYS = len(RAY_OFFSETS)
+EARLY, MIDDLE, LATE, WHOLE, DIRECT = range(5)
+"""The kinds of tap: the three sub-clusters, a whole cluster, and the line of sight."""
+KIND_OFFSETS = (*(RAY_OFFSETS[rays] for rays in SUBCLUSTER_RAYS), RAY_OFFSETS, np.zeros(1))
+KIND_DELAYS = np.append(SUBCLUSTER_DELAYS, [0, 0])
+TAP_KINDS = np.array([WHOLE] * MOST_CLUSTERS + [MIDDLE, MIDDLE, LATE, LATE, DIRECT])
+
+
+@dataclass(frozen=True)
+class Taps(PerUser):
+    """A link's clusters, then the later parts of the two strongest, then its line of sight."""
+
+    state: IntArray  # [user]
+    kinds: IntArray  # [user, tap]
+    delays_s: FloatArray  # [user, tap]
+    ray_amplitudes: FloatArray  # [user, tap]: of each ray, path loss included
+    centres_rad: FloatArray  # [user, angle, tap]
+    spreads_rad: FloatArray  # [user, angle]: of the rays around the centres
+    direct_turns: FloatArray  # [user]: the phase of the line of sight
+
+
+def split_into_taps(links: LargeScale, clusters: Clusters) -> Taps:
+    users = len(links.state)
+    user = np.arange(users)[:, None]
+    strongest = np.argsort(clusters.powers)[:, -2:]
+    own = np.tile(np.arange(MOST_CLUSTERS), (users, 1))
+    cluster = np.hstack([own, strongest, strongest, own[:, :1]])
+    kinds = np.tile(TAP_KINDS, (users, 1))
+    kinds[user, strongest] = EARLY
+
+    late_s = CLUSTERS.delay_spread_s[links.state, None] * KIND_DELAYS[kinds]
+    ray_powers = clusters.powers[user, cluster] / RAYS
+    ray_powers[:, -1] = clusters.direct_power
+    centres_deg = clusters.angles_deg[:, user, cluster].swapaxes(0, 1)
+    spreads_deg = CLUSTERS.spreads_deg[links.state]
+    spreads_deg[:, ZOD] = links.cluster_zsd_deg
+    return Taps(
+        state=links.state,
+        kinds=kinds,
+        delays_s=clusters.delays_s[user, cluster] + late_s,
+        ray_amplitudes=(links.amplitude[:, None] * np.sqrt(ray_powers)).astype(np.float32),
+        centres_rad=np.radians(centres_deg, dtype=np.float32),
+        spreads_rad=np.radians(spreads_deg, dtype=np.float32),
+        direct_turns=-links.distance_wavelengths % 1,
+    )

@@ -1,0 +1,135 @@
+"""The keys that a channel file decides, and the scenario's contradictions of them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from common.air.files.axes import shape_in_words
+from common.air.files.recording import Recording
+from common.scenario.conflicts import is_default
+from common.scenario.diagnostics import Diagnostic, shown
+from common.scenario.model import Scenario, each
+
+RUS, ANTENNAS, USERS = "deployment.rus", "deployment.antennas", "deployment.users"
+
+
+def implied_keys(recording: Recording, stated: Mapping[str, Any]) -> dict[str, object]:
+    """What the file gives for each key that it decides, in the light of the `stated` keys."""
+    first_drop = stated.get("run.first_drop", recording.first_drop)
+    available = drop_numbers(recording, stated.get("channel.subcarriers", "drops"))
+    keys: dict[str, object] = {
+        "channel.variable": recording.name or None,
+        "channel.axes": recording.axes,
+        USERS: recording.gains.length("user"),
+        "run.first_drop": first_drop,
+        "run.drops": max(1, available.stop - first_drop),
+        **_rus_and_antennas(recording, stated.get(RUS), stated.get(ANTENNAS)),
+    }
+    subbands = recording.gains.length("subcarrier")
+    if stated.get("channel.subcarriers") == "subbands" and subbands > 1:
+        prbs = stated.get("run.prbs", subbands * stated.get("run.prbs_per_subband", 1))
+        keys |= {"run.prbs": prbs, "run.prbs_per_subband": math.ceil(prbs / subbands)}
+    return keys
+
+
+def drop_numbers(recording: Recording, subcarriers: str) -> range:
+    """The drops that a run can replay from the file."""
+    each_drop = recording.gains.length("subcarrier") if subcarriers == "drops" else 1
+    first = recording.first_drop
+    return range(first, first + recording.gains.length("drop") * each_drop)
+
+
+def _rus_and_antennas(
+    recording: Recording, rus: int | None, antennas: int | list[int] | None
+) -> dict[str, object]:
+    total = recording.gains.length("antenna")
+    if "ru" in recording.gains.names:
+        return {RUS: recording.gains.length("ru"), ANTENNAS: total}
+    if rus is None:
+        rus = len(antennas) if isinstance(antennas, list) else max(1, total // (antennas or total))
+    return {RUS: rus, ANTENNAS: max(1, total // rus)}
+
+
+def contradictions(recording: Recording, scenario: Scenario) -> Iterator[Diagnostic]:
+    """Each of the scenario's counts that the file does not bear out."""
+    for rule in (_deployment, _drops, _subbands, _modulations):
+        for keys, stated, found, way_out in rule(recording, scenario):
+            yield Diagnostic(
+                f"{stated}, but {recording.path} has {found} "
+                f'({shape_in_words(recording.gains.variable)}, read as "{recording.axes}"). '
+                f"{way_out}",
+                keys,
+            )
+
+
+Clashes = Iterator[tuple[tuple[str, ...], str, str, str]]
+"""The keys, what the scenario says, what the file has, and the way out."""
+
+
+def _deployment(recording: Recording, scenario: Scenario) -> Clashes:
+    deployment, length = scenario.deployment, recording.gains.length
+    counts: list[tuple[str, int | list[int], int]] = [(USERS, deployment.users, length("user"))]
+    if "ru" in recording.gains.names:
+        counts += [(RUS, deployment.rus, length("ru"))]
+        counts += [(ANTENNAS, deployment.antennas, length("antenna"))]
+    elif sum(scenario.antennas) != length("antenna"):
+        yield (
+            (ANTENNAS, RUS),
+            f"{RUS} is {deployment.rus} and {ANTENNAS} is {shown(deployment.antennas)}, "
+            f"which makes {sum(scenario.antennas)} antennas",
+            f"{length('antenna')} to split among the RUs",
+            "Give counts that add up to the file's, or correct channel.axes.",
+        )
+    for key, stated, found in counts:
+        if set(each(stated, 1)) != {found}:
+            way_out = "Remove the key to take the file's count, or correct channel.axes."
+            yield (key,), f"{key} is {shown(stated)}", str(found), way_out
+
+
+def _drops(recording: Recording, scenario: Scenario) -> Clashes:
+    run, available = scenario.run, drop_numbers(recording, scenario.channel.subcarriers)
+    found = f"{available.stop - available.start} drops"
+    if run.first_drop not in available:
+        way_out = f"Give {available.start} to {available.stop - 1}."
+        yield ("run.first_drop",), f"run.first_drop is {run.first_drop}", found, way_out
+    elif run.first_drop + run.drops > available.stop:
+        start = f" from run.first_drop = {run.first_drop}" if run.first_drop else ""
+        way_out = (
+            f"Give at most {available.stop - run.first_drop}, or remove the key to replay them "
+            "all. run.frames_per_drop makes a run longer."
+        )
+        yield ("run.drops", "run.first_drop"), f"run.drops is {run.drops}{start}", found, way_out
+
+
+def _subbands(recording: Recording, scenario: Scenario) -> Clashes:
+    run, found = scenario.run, recording.gains.length("subcarrier")
+    if scenario.channel.subcarriers != "subbands":
+        return
+    subbands = math.ceil(run.prbs / (run.prbs_per_subband or run.prbs))
+    if "subcarrier" not in recording.gains.names:
+        way_out = "Name one in channel.axes, or remove channel.subcarriers."
+        key = "channel.subcarriers"
+        yield (key,), f'{key} is "subbands"', "no subcarrier axis", way_out
+    elif subbands != found:
+        yield (
+            ("run.prbs", "run.prbs_per_subband"),
+            f"run.prbs = {run.prbs} and run.prbs_per_subband = {run.prbs_per_subband} make "
+            f"{subbands} subbands",
+            f"{found} subcarriers to serve as subbands",
+            "Remove run.prbs, which then follows from the file.",
+        )
+
+
+def _modulations(recording: Recording, scenario: Scenario) -> Clashes:
+    key, allowed = "deployment.modulations", scenario.deployment.modulations
+    if recording.modulations is None or is_default(scenario, key):
+        return
+    if not np.isin(recording.modulations, allowed).all():
+        yield (
+            (key,),
+            f"{key} is {allowed}",
+            f"a modulation of {np.unique(recording.modulations).tolist()} that replaces the draw",
+            "Remove the key, or override the file with deployment.user_modulations.",
+        )

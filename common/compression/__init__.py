@@ -1,0 +1,1 @@
+"""From an RU's samples to bytes and back: transforms, ranges and codecs."""

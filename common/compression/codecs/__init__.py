@@ -1,0 +1,1 @@
+"""Each codec owns its bytes, the bits that it can take, and its error model."""

@@ -1,0 +1,1 @@
+"""The bases in which an RU can send its samples."""

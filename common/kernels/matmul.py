@@ -1,0 +1,105 @@
+"""A small matrix times a tile. The channel, the KLT and the detector are all such products.
+
+With so few rows, BLAS spends a quarter to a half of its time copying and clearing. This kernel
+keeps a block's sums in registers instead. Numba cannot vectorize an outer loop, so the block is
+written with LLVM's vector types, which it compiles for any processor.
+"""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from common.arrays import ComplexArray, FloatArray, Tile
+from common.kernels.compiling import kernel
+
+# A block is two rows of three vectors, so its sums take 12 of AVX2's 16 registers.
+_WIDTH = 8
+_VECTORS = 3
+_BLOCK_PARTS = _WIDTH * _VECTORS
+_ZERO = ir.Constant(ir.VectorType(ir.FloatType(), _WIDTH), None)
+
+
+def multiply(matrices: ComplexArray, tile: Tile, out: Tile) -> Tile:
+    """`np.matmul` in single precision, into `out`, which must not overlap `tile`.
+
+    matrices: [step or 1, row, column]. tile: [step, column, re], with a multiple of 12 REs.
+    """
+    (steps, rows, res), columns = out.shape, tile.shape[1]
+    fits = matrices.shape in {(1, rows, columns), (steps, rows, columns)}
+    if not fits or tile.shape != (steps, columns, res) or 2 * res % _BLOCK_PARTS:
+        raise ValueError(f"cannot multiply {matrices.shape} by {tile.shape} into {out.shape}")
+    if out.dtype != np.complex64 or not out.flags.c_contiguous:
+        raise ValueError("the output must be a contiguous tile")
+    left, right = (np.ascontiguousarray(z, np.complex64).view(np.float32) for z in (matrices, tile))
+    _multiply(left, right, out.view(np.float32))
+    return out
+
+
+@kernel
+def _multiply(matrices: FloatArray, tile: FloatArray, out: FloatArray) -> None:
+    steps, rows, parts = out.shape
+    for step in range(steps):
+        matrix, source, target = matrices[step % len(matrices)], tile[step], out[step]
+        for start in range(0, parts, _BLOCK_PARTS):
+            for row in range(0, rows, 2):
+                # An odd last row is paired with itself.
+                _block(matrix, source, target, (row, min(row + 1, rows - 1)), start)
+
+
+def _define_block(_: Any, matrix: Any, source: Any, target: Any, rows: Any, start: Any) -> Any:
+    return types.void(matrix, source, target, rows, start), _emit_block
+
+
+_block = intrinsic(_define_block)
+
+
+def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    """Emit target[rows, block] = Re(matrix[rows]) @ source + j Im(matrix[rows]) @ source."""
+    matrix, source, target = (
+        context.make_array(kind)(context, builder, value)
+        for kind, value in zip(signature.args[:3], arguments[:3], strict=True)
+    )
+    rows, start = cgutils.unpack_tuple(builder, arguments[3]), arguments[4]
+
+    def address(array: Any, row: Any, column: Any, kind: Any, offset: int) -> Any:
+        first = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
+        pointer = builder.bitcast(builder.gep(array.data, [first]), kind.as_pointer())
+        return builder.gep(pointer, [cgutils.int32_t(offset)])
+
+    sums = {
+        key: cgutils.alloca_once_value(builder, _ZERO)
+        for key in product(range(2), range(2), range(_VECTORS))
+    }
+    with cgutils.for_range(builder, builder.extract_value(source.shape, 0)) as loop:
+        column = builder.add(loop.index, loop.index)
+        for (row, part, vector), total in sums.items():
+            factor = builder.load(address(matrix, rows[row], column, ir.FloatType(), part))
+            values = builder.load(address(source, loop.index, start, _ZERO.type, vector), align=4)
+            builder.store(_multiply_add(builder, factor, values, builder.load(total)), total)
+    for row, vector in product(range(2), range(_VECTORS)):
+        real, imaginary = (builder.load(sums[row, part, vector]) for part in range(2))
+        place = address(target, rows[row], start, _ZERO.type, vector)
+        builder.store(_plus_j_times(builder, real, imaginary), place, align=4)
+
+
+def _multiply_add(builder: Any, factor: Any, values: Any, total: Any) -> Any:
+    first = builder.insert_element(_ZERO, factor, cgutils.int32_t(0))
+    term = builder.fmul(_pick(builder, first, _ZERO, [0] * _WIDTH), values, flags=["contract"])
+    return builder.fadd(total, term, flags=["contract"])
+
+
+def _plus_j_times(builder: Any, a: Any, b: Any) -> Any:
+    """a + j b, for vectors that hold real and imaginary parts in turn."""
+    swapped = _pick(builder, b, _ZERO, [i ^ 1 for i in range(_WIDTH)])
+    in_turn = [i + i % 2 * _WIDTH for i in range(_WIDTH)]
+    return _pick(builder, builder.fsub(a, swapped), builder.fadd(a, swapped), in_turn)
+
+
+def _pick(builder: Any, a: Any, b: Any, places: list[int]) -> Any:
+    """The elements at `places` in `a` followed by `b`."""
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(cgutils.int32_t, _WIDTH), places))

@@ -1,1 +1,0 @@
-"""What the quantizers do to the coefficients."""

@@ -1,1 +1,0 @@
-"""From decoded coefficients to scored symbols."""

@@ -1,0 +1,1 @@
+"""From decoded coefficients to estimates of the users' symbols."""

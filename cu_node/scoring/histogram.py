@@ -1,0 +1,154 @@
+"""Reduce detected symbols to a histogram that holds all that the GMI needs, for every s.
+
+Take I or Q in units of the levels' spacing, and let the gain be the predicted SINR times the
+squared spacing. The metric's exponent for a level is then s * gain * distance^2. Measured from the
+nearest level, the exponent of the sent level is s times the sample's *excess*, which is simply
+summed. That of the level k places across the nearest decision boundary is
+
+    s * gain * k * (k - 1 + 2 * margin),
+
+where the *margin* is the distance to that boundary. So samples can share a cell if they have the
+same number of levels across the boundary, and nearly the same gain and margin. A cell keeps their
+means, which leaves an error of second order, and cells widen with the margin, so that the error
+is small at any s.
+"""
+
+import numpy as np
+
+from common.arrays import ByteArray, FloatArray, IntArray
+from common.kernels.compiling import fast_kernel
+
+# A float's bits rise with its logarithm, so the leading bits of offset + margin number its cell:
+# eight to an octave. The rest place it in the cell.
+_MARGIN_OFFSET = np.float32(2.0**-7)
+_OFFSET_BITS = _MARGIN_OFFSET.view(np.int32)
+_PLACE_BITS = 20
+_FARTHEST_BITS = np.float32(2.0**15).view(np.int32)
+_INNER_CELLS = 49  # between two levels the margin is at most 1/2
+_OUTER_CELLS = 177  # beyond the last level it is at most 2^15
+_WRONG_BIT = 31  # set in the code of a part whose nearest level is not the one sent
+
+# One integer holds a cell's count above the sum of its places, so a sample costs one addition.
+_DROPPED_BITS = 8
+_COUNT_SHIFT = 36
+
+
+def histogram_size(side: int) -> int:
+    """The number of cells for a PAM of `side` levels, at one gain."""
+    return (side - 2) * _INNER_CELLS + _OUTER_CELLS
+
+
+@fast_kernel
+def tally(
+    parts: FloatArray,
+    labels: ByteArray,
+    skip: int,
+    sinr: FloatArray,
+    sides: IntArray,
+    spacings: FloatArray,
+    spans: IntArray,
+    pool: FloatArray,
+    sums: FloatArray,
+) -> None:
+    """Add a tile to the histograms in `pool`, and to `sums`.
+
+    parts: [step, user, 2 * re], I and Q in turn. spans: [step, user, 2], where each histogram
+    starts and stops. pool: [cell, 3], sums of 1, gain and gain * margin. sums: [4, user], of the
+    excess, the symbol errors, and the squared error and REs where the user is heard.
+    """
+    steps, users, res = labels.shape
+    levels, codes = np.empty(2 * (res - skip), np.uint8), np.empty(2 * (res - skip), np.uint32)
+    for step in range(steps):
+        for user in range(users):
+            row, gap = parts[step, user, 2 * skip :], spacings[user]
+            _split(labels[step, user, skip:], levels)
+            excess, squares = _locate(row, levels, sides[user], gap, codes)
+            sums[1, user] += _symbol_errors(codes)
+            gain = sinr[step, user] * gap * gap
+            if gain > 0:
+                _count(codes, gain, pool[spans[step, user, 0] : spans[step, user, 1]])
+                sums[0, user] += excess * gain
+                sums[2, user] += squares * gap * gap
+                sums[3, user] += res - skip
+
+
+@fast_kernel
+def _split(labels: ByteArray, levels: ByteArray) -> None:
+    for re in range(len(labels)):
+        levels[2 * re], levels[2 * re + 1] = labels[re] & 15, labels[re] >> 4
+
+
+@fast_kernel
+def _locate(
+    parts: FloatArray, levels: ByteArray, side: int, spacing: float, codes: IntArray
+) -> tuple[np.float32, np.float32]:
+    """Code each part's cell and place, and sum the excess and the squared error at a gain of 1.
+
+    A negative part is mirrored, with its level. The decision boundaries are then 0, 1, ... `last`.
+    """
+    scale, half, last = np.float32(1 / spacing), np.float32(0.5), np.float32(side / 2 - 1)
+    excess = squares = np.float32(0)
+    for i in range(len(parts)):
+        # Clipping the bits rather than the value keeps even a NaN inside the histogram.
+        bits = np.float32(parts[i] * scale).view(np.int32)
+        size = np.int32(min(np.int32(bits & 0x7FFFFFFF), _FARTHEST_BITS)).view(np.float32)
+        sent = np.float32(np.int32(levels[i])) - (last + half)
+        sent = -sent if bits < 0 else sent
+        boundary = min(np.rint(size), last)
+        offset = size - boundary
+        error, slip = size - sent, boundary + np.copysign(half, offset) - sent
+        excess += slip * (error + error - slip)
+        squares += error * error
+        first_cell = np.int32((last + np.copysign(boundary, offset)) * np.float32(_INNER_CELLS))
+        place = np.float32(abs(offset) + _MARGIN_OFFSET).view(np.int32) - _OFFSET_BITS
+        codes[i] = (first_cell << _PLACE_BITS) + place + (np.int32(slip != 0) << _WRONG_BIT)
+    return excess, squares
+
+
+@fast_kernel
+def _symbol_errors(codes: IntArray) -> int:
+    errors = 0
+    for re in range(len(codes) // 2):
+        errors += (codes[2 * re] | codes[2 * re + 1]) >> _WRONG_BIT
+    return errors
+
+
+@fast_kernel
+def _count(codes: IntArray, gain: float, histogram: FloatArray) -> None:
+    packed = np.zeros(len(histogram), np.int64)
+    for code in codes:
+        place = (code & (1 << _PLACE_BITS) - 1) >> _DROPPED_BITS
+        cell = (code & (1 << _WRONG_BIT) - 1) >> _PLACE_BITS
+        packed[cell] += (1 << _COUNT_SHIFT) + place
+    last_inner = len(histogram) - _OUTER_CELLS
+    for cell in range(len(histogram)):
+        count = packed[cell] >> _COUNT_SHIFT
+        if count:
+            place = ((packed[cell] - (count << _COUNT_SHIFT)) << _DROPPED_BITS) / count
+            rank = cell % _INNER_CELLS if cell < last_inner else cell - last_inner
+            bits = np.int32(_OFFSET_BITS + (rank << _PLACE_BITS) + int(place))
+            histogram[cell, 0] += count
+            histogram[cell, 1] += count * gain
+            histogram[cell, 2] += count * gain * (bits.view(np.float32) - _MARGIN_OFFSET)
+
+
+@fast_kernel
+def occupied_cells(pool: FloatArray, spans: IntArray, users: int) -> tuple[FloatArray, IntArray]:
+    """The cells that hold samples, and where each user's start and stop, [user + 1].
+
+    spans: [histogram, (user, start, stop)], in order of user.
+    cells: [(count, mean gain, mean margin, levels across the boundary), cell].
+    """
+    cells, bounds = np.empty((4, len(pool)), np.float32), np.zeros(users + 1, np.int64)
+    found = 0
+    for histogram in range(len(spans)):
+        user, start, stop = spans[histogram, 0], spans[histogram, 1], spans[histogram, 2]
+        for cell in range(start, stop):
+            if pool[cell, 0] > 0:
+                cells[0, found] = pool[cell, 0]
+                cells[1, found] = pool[cell, 1] / pool[cell, 0]
+                cells[2, found] = pool[cell, 2] / pool[cell, 1]
+                cells[3, found] = (min(cell, stop - _OUTER_CELLS) - start) // _INNER_CELLS + 1
+                found += 1
+        bounds[user + 1] = found
+    return cells, bounds

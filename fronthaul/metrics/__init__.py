@@ -1,0 +1,1 @@
+"""Measurements made outside the CU: the bound, and the totals of runs and sweeps."""

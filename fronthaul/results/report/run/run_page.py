@@ -1,0 +1,114 @@
+"""A run's page. Its figures come from the tables, which the summary of a killed run lags."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from common.errors import InputError
+from common.grid import Grid
+from common.scenario.model import Scenario
+from fronthaul.results.reading import read_summary
+from fronthaul.results.report.page import Headline, Page, TextTable
+from fronthaul.results.report.provenance import counted, describe, listings
+from fronthaul.results.report.run.allocations import allocation_pictures
+from fronthaul.results.report.run.frames import SavedRun, read_run
+from fronthaul.results.report.run.links import Links, read_links
+from fronthaul.results.report.run.timeline import (
+    FATE_COLOURS,
+    describe_event,
+    fates_picture,
+    timeline_picture,
+)
+from fronthaul.results.report.run.users import user_pictures
+
+
+def run_page(folder: Path) -> Page:
+    summary = read_summary(folder / "summary.json")
+    run = read_run(folder, Scenario.model_validate(summary["scenario"]))
+    try:
+        return _page(run, summary)
+    except IndexError as error:
+        raise InputError(
+            f"The tables in {folder} do not fit the scenario in its summary.json. "
+            "Keep each run's files together."
+        ) from error
+
+
+def _page(run: SavedRun, summary: dict[str, Any]) -> Page:
+    scenario = run.scenario
+    title = f"Run {run.folder.resolve().name}"
+    lead = (
+        f"{describe(scenario)} {run.look.label}, {counted(run.count, 'frame')} of "
+        f"{1e3 * run.frame_s:g} ms on the {scenario.run.clock} clock."
+    )
+    notices = []
+    if summary.get("status") != "complete" or run.count < scenario.frames:
+        notices = [f"This run is incomplete: it holds {run.count} of {scenario.frames} frames."]
+    sources = listings(scenario, summary.get("versions", {}))
+    if not run.count:
+        return Page(title, lead, notices, listings=sources)
+    links = read_links(run)
+    pictures = [
+        *user_pictures(run),
+        *allocation_pictures(run),
+        timeline_picture(run, links),
+        fates_picture(run, links),
+    ]
+    headlines, tables = list(_headlines(run, links)), list(_tables(run, links))
+    return Page(title, lead, notices, headlines, pictures, tables, sources)
+
+
+def _headlines(run: SavedRun, links: Links) -> Iterator[Headline]:
+    gmi, net, ccmi, bound = (
+        run.frames[name].mean() for name in ("sum_gmi", "sum_gmi_net", "sum_ccmi", "upper_bound")
+    )
+    yield Headline(
+        "Sum GMI",
+        f"{gmi:.2f}",
+        f"bits/symbol{_spread(run)}" + f"; {net:.2f} net of pilots" * bool(net < gmi),
+    )
+    yield Headline("Sum CCMI", f"{ccmi:.2f}", "bits/symbol, as the receiver predicts")
+    reached = f"; {gmi / bound:.1%} reached" if bound else ""
+    yield Headline("Unquantized bound", f"{bound:.2f}", f"bits/symbol{reached}")
+    payload, wire = (_per_re(run, each.sum()) for each in (links.payload_bytes, links.wire_bytes))
+    yield Headline("Payload", f"{payload:.1f}", f"bits/RE; {wire:.1f} on the wire")
+    on_time, total = links.fates[0].sum(), links.fates.sum()
+    # Rounded down, so that 100% means every one.
+    share = f"{1000 * on_time // total / 10:g}%"
+    yield Headline("On time", share, f"{on_time:,} of the links' {total:,} frames")
+
+
+def _spread(run: SavedRun) -> str:
+    length = run.scenario.run.frames_per_drop
+    drops = run.count // length
+    if drops < 2:
+        return ""
+    means = run.frames["sum_gmi"][: drops * length].reshape(drops, length).mean(axis=1)
+    return f"; standard error {means.std(ddof=1) / np.sqrt(drops):.2f} over {drops:,} drops"
+
+
+def _per_re(run: SavedRun, size_bytes: int) -> float:
+    return 8 * float(size_bytes) / (run.count * Grid.of(run.scenario).frame_res)
+
+
+def _tables(run: SavedRun, links: Links) -> Iterator[TextTable]:
+    if run.scenario.events:
+        events = [
+            (f"{number}. {describe_event(event)}", f"{event.at_s:g}")
+            for number, event in enumerate(run.scenario.events, 1)
+        ]
+        yield TextTable("Events", ("Event", "Time (s)"), events)
+    rows = [
+        (
+            str(ru),
+            str(antennas),
+            f"{_per_re(run, links.payload_bytes[ru]):.2f}",
+            f"{_per_re(run, links.wire_bytes[ru]):.2f}",
+            *(f"{count:,}" for count in links.fates[:, ru].sum(axis=1)),
+        )
+        for ru, antennas in enumerate(run.scenario.antennas)
+    ]
+    header = ("RU", "Antennas", "Payload (bits/RE)", "On the wire (bits/RE)", *FATE_COLOURS)
+    yield TextTable("Links", header, rows)

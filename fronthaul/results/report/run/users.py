@@ -1,0 +1,133 @@
+"""Pictures of the users: where they stand, what they get, and their symbols after detection."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from common.arrays import IntArray
+from common.qam import constellation
+from cu_node.information import ORDERS, table_rows
+from fronthaul.results.reading import Table, read_pieces
+from fronthaul.results.report.picture import Picture
+from fronthaul.results.report.run.frames import SavedRun
+from fronthaul.results.report.style import COLUMN_IN, GREY, INK, PAGE_IN, QAM_MARKERS, USER_GMI
+
+GMI_EDGES = np.linspace(0, 8, 801)
+_MOST_CONSTELLATIONS = 5
+_MOST_LABELS = 20
+
+
+@dataclass(frozen=True)
+class Users:
+    counts: IntArray  # [QAM order, bin of GMI_EDGES], over users and frames
+    shown: Table  # the rows of the shown frame
+
+
+def read_users(run: SavedRun) -> Users:
+    counts = np.zeros((len(ORDERS), len(GMI_EDGES) - 1), np.int64)
+    shown: Table = {}
+    for piece in read_pieces(run.folder, "users", "frame", "modulation", "gmi"):
+        whole, chosen = piece["frame"] < run.count, piece["frame"] == run.shown_frame
+        bins = np.searchsorted(GMI_EDGES[1:-1], piece["gmi"][whole])
+        np.add.at(counts, (table_rows(piece["modulation"][whole]), bins), 1)
+        shown = {
+            name: np.concatenate([shown.get(name, column[:0]), column[chosen]])
+            for name, column in piece.items()
+        }
+    return Users(counts, shown)
+
+
+def user_pictures(run: SavedRun) -> Iterator[Picture]:
+    users, frame = read_users(run), run.shown_frame
+    if "sites" in run.snapshot:
+        yield Picture(
+            "map",
+            "RUs and users",
+            f"Drop {run.scenario.drop_of(frame)}. A user's shape is its modulation, and its shade "
+            f"its GMI in frame {frame}."
+            + " Indoor users stand in a box."
+            * bool(run.snapshot["indoor"].any()),
+            (COLUMN_IN, 3.0),
+            partial(_draw_map, run, users.shown),
+        )
+    yield Picture(
+        "user-cdf",
+        "Per-user GMI",
+        "Over every user and frame. No user can exceed the 2, 4, 6 or 8 bits of its modulation.",
+        (COLUMN_IN, 3.0),
+        partial(_draw_cdf, run, users.counts),
+    )
+    if run.snapshot and run.snapshot["symbols"].any():
+        yield Picture(
+            "constellations",
+            "Constellations after detection",
+            f"Unbiased LMMSE estimates in frame {frame}, with the sent points in black. Users are "
+            "spread from the worst to the best share of their modulation's bits.",
+            (PAGE_IN, 2.15),
+            partial(_draw_constellations, run, users.shown),
+        )
+
+
+def _draw_map(run: SavedRun, shown: Table, figure: Figure) -> None:
+    axes = figure.subplots()
+    sites, places, indoor = (run.snapshot[name] for name in ("sites", "users", "indoor"))
+    shades = ScalarMappable(Normalize(0, 8), "viridis")
+    few = len(sites) <= _MOST_LABELS
+    size = 6 if few else 3.5
+    keys = axes.plot(*sites.T, "^", color=INK, markersize=size + 1, label="RU")
+    for ru, site in enumerate(sites if few else []):
+        axes.annotate(str(ru), site, (0, -10), textcoords="offset points", ha="center", size=8)
+    axes.plot(*places[indoor].T, "s", color=GREY, fillstyle="none", markersize=size + 4)
+    for order in np.unique(shown["modulation"]):
+        chosen, marker = shown["modulation"] == order, QAM_MARKERS[order]
+        colours = shades.to_rgba(shown["gmi"][chosen])
+        x, y = places[chosen].T
+        axes.scatter(x, y, s=0.8 * size**2, c=colours, marker=marker, ec=INK, lw=0.4)
+        keys.append(Line2D([], [], ls="", marker=marker, color=GREY, label=f"{order}-QAM"))
+    points = np.concatenate([sites, places])
+    reach = max(0.56 * np.ptp(points, axis=0).max(), 10)
+    x, y = (points.min(axis=0) + points.max(axis=0)) / 2
+    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach))
+    figure.colorbar(shades, ax=axes, label=USER_GMI, shrink=0.8, aspect=25)
+    spacing = {"handlelength": 1, "handletextpad": 0.3, "columnspacing": 0.8}
+    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys), **spacing)
+
+
+def _draw_cdf(run: SavedRun, counts: IntArray, figure: Figure) -> None:
+    axes = figure.subplots()
+
+    def plot(bins: IntArray, **style: object) -> None:
+        shares = np.append(0, bins.cumsum()) / bins.sum()
+        axes.plot(GMI_EDGES, shares)[0].set(markevery=(50, 100), **style)
+
+    plot(counts.sum(axis=0), **run.look.line | {"label": "All users"}, linewidth=1.8, zorder=3)
+    for order, bins in zip(ORDERS, counts, strict=True):
+        if 0 < bins.sum() < counts.sum():
+            marker = QAM_MARKERS[order]
+            plot(bins, color=GREY, lw=0.7, marker=marker, mfc="white", label=f"{order}-QAM")
+    axes.set(xlabel=USER_GMI, ylabel="CDF", xlim=(-0.1, 8.1), ylim=(-0.02, 1.02))
+    figure.legend(loc="outside upper center", ncols=3)
+
+
+def _draw_constellations(run: SavedRun, shown: Table, figure: Figure) -> None:
+    ranking = np.argsort(shown["gmi"] / np.log2(shown["modulation"]), kind="stable")
+    count = min(len(ranking), _MOST_CONSTELLATIONS)
+    chosen = ranking[np.linspace(0, len(ranking) - 1, count).round().astype(int)]
+    panels = figure.subplots(1, count, squeeze=False)[0]
+    for axes, user in zip(panels, chosen, strict=True):
+        order, symbols = int(shown["modulation"][user]), run.snapshot["symbols"][user]
+        points = np.unique(constellation(order))
+        axes.plot(symbols.real, symbols.imag, ".", color=run.look.colour, ms=2, mew=0, alpha=0.6)
+        axes.plot(points.real, points.imag, ".", color=INK, ms=12 / order**0.35, mew=0)
+        axes.set_title(f"User {user}, {order}-QAM\n{shown['gmi'][user]:.2f} bits/symbol", size=8)
+        axes.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5), xticks=[-1, 0, 1], yticks=[], aspect="equal")
+        axes.grid(False)
+    panels[0].set(yticks=[-1, 0, 1], ylabel="Quadrature")
+    figure.supxlabel("In-phase (symbols have unit power)", size=9)

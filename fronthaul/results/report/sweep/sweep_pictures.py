@@ -1,0 +1,120 @@
+"""A sweep's sum GMI: against its numeric key or as bars, and against the bits on the wire."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from common.arrays import FloatArray
+from fronthaul.results.report.picture import Picture
+from fronthaul.results.report.style import BOUND, BUDGET, COLUMN_IN, INK, PAGE_IN, SUM_GMI
+from fronthaul.results.report.sweep.lines import Line, axis_key, bounds_of, lines_of
+from fronthaul.results.report.sweep.saved_sweep import SavedPoint
+
+WIRE = "wire_bits_per_re"
+_MOST_LINES, _MOST_BARS, _MOST_TICKS = 15, 40, 9
+_COLUMN_CHARACTERS = 64
+_LABELS = {
+    WIRE: "On the wire (bits/RE)",
+    "fronthaul.budget": BUDGET,
+    "deployment.antennas": "Antennas of each RU",
+    "deployment.rus": "RUs",
+    "deployment.users": "Users",
+}
+_UNITS = {
+    "db": "dB",
+    "dbm": "dBm",
+    "deg": "degrees",
+    "ghz": "GHz",
+    "kmh": "km/h",
+    "m": "m",
+    "mbps": "Mbit/s, virtual clock",
+    "ms": "ms",
+}
+
+
+def sweep_pictures(rows: list[SavedPoint]) -> Iterator[Picture]:
+    """rows: those that have results."""
+    axis = axis_key(rows)
+    every = lines_of(rows, axis)
+    lines = every[: _MOST_LINES if axis else _MOST_BARS]
+    caption = "Error bars are 95% intervals over drops. Points share their drops, so differences "
+    caption += "between them are surer than those suggest."
+    if len(lines) < len(every):
+        caption += f" Only the first {len(lines)} of {len(every)} combinations are drawn."
+    if axis:
+        yield _line_picture("sum-gmi", f"Sum GMI against {axis}", caption, lines, axis, axis)
+    else:
+        size_in = (PAGE_IN, 1 + 0.25 * len(lines))
+        yield Picture("sum-gmi", "Sum GMI", caption, size_in, partial(_draw_bars, lines))
+    wire = np.concatenate([line.column(WIRE) for line in lines[:_MOST_LINES]])
+    if np.ptp(wire) > 0.01 * wire.max():
+        title = "Sum GMI against the bits on the wire"
+        caption = "The same points by all that they sent: payload, headers and reports."
+        yield _line_picture("sum-gmi-wire", title, caption, lines[:_MOST_LINES], axis, WIRE)
+
+
+def axis_label(key: str) -> str:
+    name, _, suffix = key.rpartition("_")
+    return _LABELS.get(key) or (f"{name} ({_UNITS[suffix]})" if suffix in _UNITS else key)
+
+
+def _line_picture(
+    name: str, title: str, caption: str, lines: list[Line], axis: str | None, across: str
+) -> Picture:
+    """It fits one column of a paper, unless its legend needs the whole page."""
+    bounds = bounds_of(lines, axis)
+    longest = max(len(line.look.label) for line in lines + bounds)
+    narrow = longest <= _COLUMN_CHARACTERS and len(lines + bounds) <= 8
+    room = _COLUMN_CHARACTERS if narrow else 2.2 * _COLUMN_CHARACTERS
+    columns = max(int(room // (longest + 8)), 1)
+    size_in = (COLUMN_IN if narrow else PAGE_IN, 2.7 + 0.16 * -(-len(lines + bounds) // columns))
+    return Picture(name, title, caption, size_in, partial(_draw, lines, bounds, across, columns))
+
+
+def _draw(lines: list[Line], bounds: list[Line], across: str, columns: int, figure: Figure) -> None:
+    axes = figure.subplots()
+    for line in lines:
+        places, gmi, spread = map(line.column, (across, "sum_gmi", "sum_gmi_ci95"))
+        axes.plot(places, gmi, **line.look.line)
+        axes.vlines(places, gmi - spread, gmi + spread, color=line.look.colour, linewidth=0.7)
+    for bound in bounds:
+        heights = bound.column("upper_bound")
+        if np.ptp(heights) < 0.005 and (len(heights) > 1 or across == WIRE):
+            axes.axhline(heights[0], **bound.look.line)
+        else:
+            axes.plot(bound.column(across), heights, **replace(bound.look, marker="_").line)
+    places = np.unique(np.concatenate([line.column(across) for line in lines]))
+    _scale(axes, places, ticked=across != WIRE)
+    axes.set(xlabel=axis_label(across), ylabel=SUM_GMI)
+    figure.legend(loc="outside upper center", ncols=columns, columnspacing=1)
+
+
+def _scale(axes: Axes, places: FloatArray, *, ticked: bool) -> None:
+    """places: sorted. Each gets a tick if `ticked`, unless their labels would collide."""
+    if len(places) > 2 and 0 < 16 * places[0] <= places[-1]:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+    drawn = axes.xaxis.get_transform().transform(places)
+    if ticked and np.diff(drawn).min() > np.ptp(drawn) / _MOST_TICKS:
+        axes.set_xticks(places, [f"{place:g}" for place in places])
+
+
+def _draw_bars(lines: list[Line], figure: Figure) -> None:
+    axes, places = figure.subplots(), np.arange(len(lines))
+    gmi, spread, bound = (
+        np.concatenate([line.column(name)[:1] for line in lines])
+        for name in ("sum_gmi", "sum_gmi_ci95", "upper_bound")
+    )
+    axes.barh(places, gmi, 0.65, color=[line.look.colour for line in lines])
+    axes.hlines(places, gmi - spread, gmi + spread, color=INK, linewidth=0.9)
+    edges = np.append(places, len(lines)) - 0.5
+    axes.plot(np.repeat(bound, 2), np.repeat(edges, 2)[1:-1], **BOUND.line)
+    axes.set_yticks(places, [line.look.label for line in lines])
+    axes.set(xlabel=SUM_GMI, ylim=(edges[-1], edges[0]))
+    axes.grid(False, axis="y")
+    figure.legend(loc="outside upper right")

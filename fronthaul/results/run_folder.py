@@ -1,0 +1,148 @@
+"""The run folder, written as the run goes, so that it is readable however the run ends."""
+
+import csv
+import io
+import json
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from common.air.channels.channel import Channel
+from common.errors import FronthaulError, InputError
+from cu_node.records import FrameRecord, Record
+from fronthaul.metrics.totals import Totals
+from fronthaul.results.tables import COLUMNS, Row, Tabulator
+
+SUMMARY_PERIOD_S = 0.5
+
+
+def check_unused(out: Path | None) -> None:
+    """Refuse a folder that holds anything, before any work is done."""
+    try:
+        used = out is not None and out.exists() and (not out.is_dir() or any(out.iterdir()))
+    except OSError as error:
+        raise InputError(f"Cannot use {out} for results: {error.strerror}.") from error
+    if used:
+        raise InputError(f"{out} already exists, and no run is overwritten. Name a new --out.")
+
+
+def new_folder(out: Path | None, name: str) -> Path:
+    """Make `out`, or else a folder under runs/ that is named for the scenario and the time."""
+    check_unused(out)
+    stem = re.sub(r"[^\w.-]+", "-", name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    folder = out or Path("runs", stem)
+    try:
+        for attempt in count(2):
+            with suppress(FileExistsError):
+                folder.mkdir(parents=True, exist_ok=out is not None)
+                break
+            if not folder.is_dir():
+                raise InputError(
+                    f"Cannot create {folder}: a file is in the way. Name another --out."
+                )
+            folder = Path("runs", f"{stem}-{attempt}")
+    except OSError as error:
+        raise InputError(
+            f"Cannot create {folder}: {error.strerror}. Name another --out."
+        ) from error
+    return folder
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    """Write a file whole or not at all."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        draft.write_bytes(data)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class FolderWriter:
+    """Call it with records after the totals has seen them."""
+
+    def __init__(self, folder: Path, totals: Totals, channel: Channel) -> None:
+        self._folder, self._totals, self._channel = folder, totals, channel
+        self._tabulator = Tabulator(totals.scenario)
+        self._summary_due_s = 0.0
+        self._has_snapshot = False
+        self._sizes = dict.fromkeys(COLUMNS, 0)
+        self._failure: FronthaulError | None = None
+        with self._writing():
+            self._files = {name: (folder / f"{name}.csv").open("xb", 0) for name in COLUMNS}
+            self.write_summary("incomplete")
+            self._append({name: [tuple(columns)] for name, columns in COLUMNS.items()})
+            keys = totals.scenario.model_dump(mode="json", exclude_none=True)
+            replace_file(folder / "scenario.toml", tomli_w.dumps(keys).encode())
+
+    def __call__(self, records: list[Record]) -> None:
+        with self._writing():
+            self._append(self._tabulator.rows(records))
+            newest = self._totals.newest
+            if not self._has_snapshot and newest is not None and newest.allocation:
+                self._write_snapshot(newest)
+        if time.monotonic() > self._summary_due_s:
+            self.write_summary("incomplete")
+
+    def write_summary(self, status: str) -> dict[str, Any]:
+        self._summary_due_s = time.monotonic() + SUMMARY_PERIOD_S
+        summary = self._totals.summary(status)
+        with self._writing():
+            replace_file(
+                self._folder / "summary.json", json.dumps(summary, indent=1).encode() + b"\n"
+            )
+        return summary
+
+    def close(self) -> None:
+        for file in self._files.values():
+            file.close()
+
+    def _append(self, tables: dict[str, list[Row]]) -> None:
+        """Add to all the tables, or to none if the disk fills up."""
+        sizes = self._sizes.copy()
+        try:
+            for name in filter(tables.get, tables):
+                text = io.StringIO()
+                csv.writer(text, lineterminator="\n").writerows(tables[name])
+                data = text.getvalue().encode()
+                self._sizes[name] += len(data)
+                while data:
+                    data = data[self._files[name].write(data) :]
+        except OSError:
+            for name, size in sizes.items():
+                self._files[name].truncate(size)
+            raise
+
+    def _write_snapshot(self, record: FrameRecord) -> None:
+        """What the report draws of one frame and no table holds."""
+        self._has_snapshot = True
+        layout = self._channel.layout(record.drop)
+        buffer = io.BytesIO()
+        np.savez(
+            buffer,
+            frame=record.frame,
+            symbols=record.detection.symbols,
+            **(vars(layout) if layout else {}),
+        )
+        replace_file(self._folder / "snapshot.npz", buffer.getvalue())
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """After one failure nothing more is written, so that the tables have no gap."""
+        if self._failure is not None:
+            raise self._failure
+        try:
+            yield
+        except OSError as error:
+            self._failure = FronthaulError(
+                f"Cannot write to {self._folder}: {error.strerror}. "
+                "The frames written so far are kept, and the run is marked incomplete."
+            )
+            raise self._failure from error

@@ -1,0 +1,1 @@
+"""The engines, the loop around them, and watching a run."""

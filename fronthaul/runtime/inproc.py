@@ -1,0 +1,63 @@
+"""All the cores in this process, on the same encoded bytes, by the virtual clock."""
+
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from common.air.channels.channel import Channel
+from common.air.ru_air import Air
+from common.arrays import ComplexArray
+from common.errors import InputError
+from common.protocol.wire import decode
+from common.scenario.model import Scenario
+from cu_node.central_unit import CentralUnit
+from cu_node.lockstep import Lockstep
+from fronthaul.runtime.engine import Engine, Observer
+from ru_node.radio_unit import RadioUnit
+
+
+def in_process(
+    scenario: Scenario, channel: Channel, ensembles: Sequence[ComplexArray] | None = None
+) -> Engine:
+    """`ensembles` are the RUs' ensemble covariances, if they are already at hand."""
+    if scenario.run.clock == "realtime":
+        raise InputError(
+            'run.clock = "realtime" needs real processes. Use the zmq engine, or the virtual clock.'
+        )
+
+    def drive(cu: CentralUnit, observe: Observer) -> None:
+        rus = [
+            RadioUnit(
+                Air(scenario, ru, channel, ensembles[ru] if ensembles else None), cu.start(ru, 0)
+            )
+            for ru in range(scenario.deployment.rus)
+        ]
+        lockstep = Lockstep(cu)
+        while not cu.finished:
+            for number, ru in enumerate(rus):
+                for arrival_s, packet in ru.tick().arrivals:
+                    lockstep.post(number, decode(packet.stamped(arrival_s)))
+            for number, data in lockstep.step():
+                rus[number].receive(decode(data))
+            with _uninterrupted():
+                for records in lockstep.collect():
+                    observe(records)
+
+    return drive
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C, so that a frame is recorded whole or not at all."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if caught:
+        signal.raise_signal(signal.SIGINT)

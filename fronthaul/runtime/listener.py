@@ -1,0 +1,63 @@
+"""The CU on a port, for RUs that run elsewhere."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Coroutine, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from typing import Any
+
+import uvloop
+
+from common.protocol.messages import Welcome
+from common.scenario.model import Scenario
+from cu_node.central_unit import CentralUnit
+from cu_node.transport.cu_loop import CuLoop
+from cu_node.transport.port import Binding, Port
+from fronthaul.runtime.engine import Engine, Observer
+from fronthaul.runtime.warm_up import warm_up
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def listening(scenario: Scenario, binding: Binding) -> Iterator[Engine]:
+    with closing(Port(scenario, binding)) as port:
+        log.info("Listening on %s for %d RUs.", port.address, scenario.deployment.rus)
+        warm_up(scenario.compression.codec)
+        yield serving(scenario, port, lambda all_needed: None)
+
+
+def serving(scenario: Scenario, port: Port, watch: Callable[[bool], None]) -> Engine:
+    text = scenario.model_dump_json()
+    welcomes = [Welcome(scenario=text, fingerprint=mark) for mark in _fingerprints(scenario)]
+
+    def drive(cu: CentralUnit, observe: Observer) -> None:
+        _run(CuLoop(cu, port, welcomes, observe, watch).run())
+
+    return drive
+
+
+def _fingerprints(scenario: Scenario) -> list[str | None]:
+    rus = range(scenario.deployment.rus)
+    if scenario.channel.model != "file":
+        return [None for _ in rus]
+    from common.air.files.replay import fingerprint
+
+    return [fingerprint(scenario, ru) for ru in rus]
+
+
+def _run(work: Coroutine[Any, Any, None]) -> None:
+    """Run on uvloop: in a thread of its own if this one has a loop already, as a notebook's has."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        with closing(uvloop.new_event_loop()) as loop, ThreadPoolExecutor(1) as thread:
+            task = loop.create_task(work)
+            try:
+                return thread.submit(loop.run_until_complete, task).result()
+            finally:
+                loop.call_soon_threadsafe(task.cancel)
+    return uvloop.run(work)

@@ -1,0 +1,129 @@
+"""The run as it goes: a live table on a terminal, and plain log lines elsewhere."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Group
+from rich.live import Live
+from rich.progress import MofNCompleteColumn, Progress
+from rich.table import Table
+
+from common.grid import Grid
+from cu_node.records import FATES, Record
+from fronthaul.metrics.totals import Totals
+from fronthaul.runtime.console import stderr
+from fronthaul.runtime.engine import Observer
+
+log = logging.getLogger(__name__)
+
+REFRESH_S = 0.5
+LOG_PERIOD_S = 2.0
+MOST_LINKS_SHOWN = 19
+
+
+class _Pulse:
+    """Each link's rate since the last look, on the run's clock."""
+
+    def __init__(self, totals: Totals, period_s: float) -> None:
+        self._totals, self._period_s = totals, period_s
+        self._frame_s = Grid.of(totals.scenario).frame_s
+        self._due_s = 0.0
+        self._frames, self._bytes = 0, [0] * len(totals.links)
+        self._by_host = 0
+
+    def take(self) -> list[float] | None:
+        """Rates in Mbit/s, if it is time to show them again."""
+        totals = self._totals
+        if time.monotonic() < self._due_s or totals.frames == self._frames:
+            return None
+        self._due_s = time.monotonic() + self._period_s
+        sent = [link.wire_bytes for link in totals.links]
+        span_s = (totals.frames - self._frames) * self._frame_s
+        rates = [8e-6 * (now - then) / span_s for now, then in zip(sent, self._bytes, strict=True)]
+        self._frames, self._bytes = totals.frames, sent
+        return rates
+
+
+class _HostAlarm:
+    """Says so when frames miss their deadline through no fault of the links."""
+
+    def __init__(self, totals: Totals) -> None:
+        self._totals = totals
+        self._told, self._due_s = 0, 0.0
+
+    def check(self) -> None:
+        missed = sum(link.by_host for link in self._totals.links)
+        if missed > self._told and time.monotonic() > self._due_s:
+            self._told, self._due_s = missed, time.monotonic() + 5
+            log.warning(
+                "A host is not keeping up with real time: %d frames so far were late or lost for "
+                "that, not for their links. Lower run.prbs, raise run.slots_per_frame, or use "
+                "the virtual clock.",
+                missed,
+            )
+
+
+@contextmanager
+def live_view(totals: Totals) -> Iterator[Observer]:
+    on_terminal = stderr.is_terminal
+    pulse, alarm = _Pulse(totals, REFRESH_S if on_terminal else LOG_PERIOD_S), _HostAlarm(totals)
+    bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=stderr)
+    task = bar.add_task("frames", total=totals.scenario.frames)
+    live = Live(bar, console=stderr, auto_refresh=False, transient=True)
+
+    def observe(records: list[Record]) -> None:
+        alarm.check()
+        rates = pulse.take()
+        if rates is not None and on_terminal:
+            bar.update(task, completed=totals.frames)
+            live.update(Group(bar, _headline(totals), _links(totals, rates)), refresh=True)
+        elif rates is not None:
+            log.info("%s", _log_line(totals, rates))
+
+    if on_terminal:
+        live.start(refresh=True)
+    try:
+        yield observe
+    finally:
+        live.stop()
+
+
+def _headline(totals: Totals) -> str:
+    frame = totals.newest
+    if frame is None:
+        return ""
+    return (
+        f"{frame.time_s:.2f} s ({totals.scenario.run.clock} clock): sum GMI "
+        f"{frame.detection.gmi.sum():.1f} of {frame.upper_bound:.1f}, "
+        f"from {len(frame.payloads)} RUs"
+    )
+
+
+def _log_line(totals: Totals, rates: list[float]) -> str:
+    fates = (f"{sum(link.fates[fate] for link in totals.links)} {fate}" for fate in FATES)
+    queued_kb = sum(view.queued_bytes for view in totals.views) / 1e3
+    return (
+        f"Frame {totals.frames} of {totals.scenario.frames}, {_headline(totals)}; {sum(rates):.1f} "
+        f"Mbit/s, {queued_kb:.0f} kB queued; {', '.join(fates).replace('_', ' ')}."
+    )
+
+
+def _links(totals: Totals, rates: list[float]) -> Table:
+    limit = "Pipe" if totals.scenario.fronthaul.constraint == "sum" else "Limit"
+    table = Table(box=None)
+    for title in ("RU", "Mbit/s", limit, "Queue kB", "On time", "Late", "Lost", "Corrupt", ""):
+        table.add_column(title, justify="right")
+    for view, link, rate in zip(totals.views[:MOST_LINKS_SHOWN], totals.links, rates, strict=False):
+        limit_bps = view.conditions.rate_bps
+        table.add_row(
+            str(view.ru),
+            f"{rate:.1f}",
+            "-" if limit_bps is None else f"{limit_bps / 1e6:g}",
+            f"{view.queued_bytes / 1e3:.1f}",
+            *map(str, link.counts(totals.frames).values()),
+            "" if view.alive else "silent",
+            style=None if view.alive else "red",
+        )
+    return table

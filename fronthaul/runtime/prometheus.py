@@ -1,0 +1,68 @@
+"""Prometheus metrics of a run, read from its totals at each scrape."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from prometheus_client import CollectorRegistry, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from common.errors import InputError
+from cu_node.records import FATES
+from fronthaul.metrics.totals import Totals
+from fronthaul.runtime.engine import Observer
+
+log = logging.getLogger(__name__)
+
+
+class _RunCollector(Collector):
+    def __init__(self, totals: Totals) -> None:
+        self._totals = totals
+
+    def collect(self) -> Iterator[Metric]:
+        totals, frame = self._totals, self._totals.newest
+        yield CounterMetricFamily("fronthaul_frames", "Frames detected", totals.frames)
+        if frame is not None:
+            gmi = float(frame.detection.gmi.sum())
+            yield GaugeMetricFamily("fronthaul_sum_gmi", "Of the last frame, in bits", gmi)
+            yield GaugeMetricFamily("fronthaul_upper_bound", "Unquantized", frame.upper_bound)
+        fates = CounterMetricFamily("fronthaul_link_frames", "By fate", labels=["ru", "fate"])
+        sent = CounterMetricFamily("fronthaul_link_wire_bytes", "With overhead", labels=["ru"])
+        host = CounterMetricFamily("fronthaul_link_host_misses", "Late or lost", labels=["ru"])
+        queued = GaugeMetricFamily("fronthaul_link_queued_bytes", "At the RU", labels=["ru"])
+        alive = GaugeMetricFamily("fronthaul_link_up", "Heard from lately", labels=["ru"])
+        for view, link in zip(totals.views, totals.links, strict=True):
+            ru = str(view.ru)
+            for fate in FATES:
+                fates.add_metric([ru, fate], link.fates[fate])
+            sent.add_metric([ru], link.wire_bytes)
+            host.add_metric([ru], link.by_host)
+            queued.add_metric([ru], view.queued_bytes)
+            alive.add_metric([ru], view.alive)
+        yield from (fates, sent, host, queued, alive)
+
+
+class MetricsServer:
+    """Binds at once, so that a port in use is refused before the run starts."""
+
+    def __init__(self, address: str) -> None:
+        host, _, port = address.rpartition(":")
+        host = host.strip("[]") or "127.0.0.1"
+        self._registry = CollectorRegistry()
+        try:
+            self._server, _ = start_http_server(int(port), host, self._registry)
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"--metrics {address}: give a port, or HOST:PORT.") from error
+        except OSError as error:
+            raise InputError(f"--metrics {address}: {error.strerror}.") from error
+        log.info("Metrics are at http://%s:%d/metrics.", host, self._server.server_port)
+
+    @contextmanager
+    def follow(self, totals: Totals) -> Iterator[Observer]:
+        self._registry.register(_RunCollector(totals))
+        yield lambda records: None
+
+    def close(self) -> None:
+        self._server.shutdown()
+        self._server.server_close()

@@ -1,0 +1,53 @@
+"""One run from start to finish: the CU's core, an engine, and all who follow its records."""
+
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from threadpoolctl import threadpool_limits
+
+from common.air.channels.channel import Channel
+from common.errors import FronthaulError
+from common.scenario.model import Scenario
+from cu_node.allocation.problem import Allocator
+from cu_node.central_unit import CentralUnit
+from cu_node.records import Record
+from fronthaul.metrics.totals import Totals
+from fronthaul.results.run_folder import FolderWriter
+from fronthaul.runtime.engine import Engine, Observer
+
+Follower: TypeAlias = Callable[[Totals], AbstractContextManager[Observer]]
+"""Opens an observer for the length of a run. The totals sees each record before it does."""
+
+
+def run_frames(
+    scenario: Scenario,
+    channel: Channel,
+    allocator: Allocator,
+    engine: Engine,
+    folder: Path | None = None,
+    followers: Iterable[Follower] = (),
+) -> dict[str, Any]:
+    """Returns the summary. Of `channel`, the CU is given the users' modulations alone."""
+    cu = CentralUnit(scenario, allocator, channel.modulations)
+    totals = Totals(scenario, cu.links)
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        writer = folder and stack.enter_context(closing(FolderWriter(folder, totals, channel)))
+        observers: list[Observer] = [totals, writer] if writer else [totals]
+        observers += [stack.enter_context(follower(totals)) for follower in followers]
+
+        def observe(records: list[Record]) -> None:
+            for observer in observers:
+                observer(records)
+
+        try:
+            engine(cu, observe)
+        except BaseException:
+            with suppress(FronthaulError):
+                observe(cu.abandon())
+                if writer:
+                    writer.write_summary("incomplete")
+            raise
+        return writer.write_summary("complete") if writer else totals.summary("complete")

@@ -1,0 +1,1 @@
+"""Many runs that answer one question: sweeps, plans and the paper's figures."""

@@ -1,0 +1,176 @@
+"""Each figure that the paper states, beside ours."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from common.arrays import FloatArray
+from cu_node.allocation.rmwf_paper import TOLERANCE
+from fronthaul.results.report.style import METHODS
+from fronthaul.studies.paper.bootstrap import Bootstrap, Interval, last_crossing
+from fronthaul.studies.paper.measuring import Measurements
+from fronthaul.studies.paper.points import (
+    ANTENNAS,
+    ANTENNAS_BUDGET,
+    BASELINES,
+    BUDGETS,
+    CDF_AT,
+    CONSTRAINTS,
+    CONVERGENCE_AT,
+    ITERATIONS,
+    SETTINGS,
+    Point,
+    Variant,
+    stopped_after,
+)
+from fronthaul.studies.paper.two_channels import two_channels
+
+_PLATEAU = 0.99
+
+
+@dataclass(frozen=True)
+class Claim:
+    figure: str
+    stated: str
+    digits: int
+    ours: tuple[Interval, ...]  # in each of SETTINGS
+
+    @property
+    def cells(self) -> tuple[str, ...]:
+        return (self.figure, self.stated, *(f"{one:z.{self.digits}f}" for one in self.ours))
+
+
+@dataclass(frozen=True)
+class _Case:
+    """The statistics of one setting and constraint. Each is [draw], as `Bootstrap` has them."""
+
+    measured: Measurements
+    bootstrap: Bootstrap
+    setting: Variant
+    constraint: str
+
+    @property
+    def active(self) -> "_Case":
+        return replace(self, setting=self.setting.active)
+
+    def point(self, method: str, antennas: int, budget: int) -> Point:
+        allocator = self.setting.rmwf if method == "rmwf" else method
+        return Point(self.setting, self.constraint, allocator, antennas, budget)
+
+    def mean(self, method: str, antennas: int, budget: int, figure: str = "sum_gmi") -> FloatArray:
+        values = self.measured.per_drop(self.point(method, antennas, budget), figure)
+        return self.bootstrap.mean(values)
+
+    def by_budget(self, method: str, antennas: int, figure: str = "sum_gmi") -> FloatArray:
+        """[budget, draw]."""
+        return np.stack([self.mean(method, antennas, at, figure) for at in BUDGETS[antennas]])
+
+    def gain(self, baseline: str) -> FloatArray:
+        return 100 * (self.mean("rmwf", 16, 112) / self.mean(baseline, 16, 112) - 1)
+
+    def ccmi_gap(self) -> FloatArray:
+        gaps = np.abs(self.by_budget("rmwf", 16, "sum_ccmi") / self.by_budget("rmwf", 16) - 1)
+        return np.asarray(100 * gaps[np.array(BUDGETS[16]) >= 224].max(axis=0))
+
+    def least_lead(self) -> FloatArray:
+        leads = [
+            self.by_budget("rmwf", antennas) - self.by_budget(baseline, antennas)
+            for antennas in BUDGETS
+            for baseline in BASELINES
+        ]
+        return np.asarray(np.concatenate(leads).min(axis=0))
+
+    def crossover(self, antennas: int) -> FloatArray:
+        leads = self.by_budget("rwf", antennas) - self.by_budget("equal-bit", antennas)
+        return last_crossing(np.array(BUDGETS[antennas], float), leads)
+
+    def share_of_bound(self, method: str) -> FloatArray:
+        place = (method, 8, ANTENNAS_BUDGET)
+        return 100 * self.mean(*place) / self.mean(*place, "upper_bound")
+
+    def change(self, method: str, fewer: int, more: int) -> FloatArray:
+        return self.mean(method, more, ANTENNAS_BUDGET) - self.mean(method, fewer, ANTENNAS_BUDGET)
+
+    def peak(self, method: str) -> FloatArray:
+        means = [self.mean(method, antennas, ANTENNAS_BUDGET) for antennas in ANTENNAS]
+        return np.asarray(np.array(ANTENNAS, float)[np.argmax(means, axis=0)])
+
+    def quantile(self, method: str, share: float) -> FloatArray:
+        return self.bootstrap.quantile(self.measured.user_gmi(self.point(method, *CDF_AT)), share)
+
+    def plateau(self) -> FloatArray:
+        means = np.stack([self.mean(stopped_after(at), *CONVERGENCE_AT) for at in ITERATIONS])
+        reached = means >= _PLATEAU * means.max(axis=0)
+        return np.asarray(np.array(ITERATIONS, float)[reached.argmax(axis=0)])
+
+    def settling(self) -> FloatArray:
+        changes = self.bootstrap.mean(self.measured.bit_changes(self.setting, self.constraint))
+        met = changes < TOLERANCE
+        return np.where(met.any(axis=0), met.argmax(axis=0) + 1, np.nan)
+
+
+def claims(measured: Measurements) -> list[Claim]:
+    """Rates are bits per symbol, and budgets bits per RE."""
+    bootstrap = Bootstrap(measured.drops)
+    columns = [
+        list(_rows(*(_Case(measured, bootstrap, setting, each) for each in CONSTRAINTS)))
+        for setting in SETTINGS
+    ]
+    return [
+        *_two_channel_claims(),
+        *(
+            Claim(figure, stated, digits, tuple(Interval.of(column[at][-1]) for column in columns))
+            for at, (figure, stated, digits, _) in enumerate(columns[0])
+        ),
+    ]
+
+
+def _two_channel_claims() -> Iterator[Claim]:
+    found = two_channels()
+    for name, stated, value in (
+        ("RMWF", "5.13", found["rmwf"].sum_gmi),
+        ("RWF", "4", found["rwf"].sum_gmi),
+        ("unquantized", "5.29", found["rmwf"].upper_bound),
+    ):
+        yield Claim(f"Two channels, {name}", stated, 2, (Interval(value),) * len(SETTINGS))
+
+
+def _rows(p1: _Case, p2: _Case) -> Iterator[tuple[str, str, int, FloatArray]]:
+    """What each figure is, the paper's word for it, how many decimals we give, and our draws."""
+    yield "Gain over RWF at 112, P1 (%)", "484.84", 1, p1.gain("rwf")
+    yield "Gain over Equal-Bit at 112, P1 (%)", "479.74", 1, p1.gain("equal-bit")
+    yield "Gain over RWF at 112, P2 (%)", "422.84", 1, p2.gain("rwf")
+    yield "Gain over Equal-Bit at 112, P2 (%)", "422.84", 1, p2.gain("equal-bit")
+    both = (("P1", p1), ("P2", p2))
+    for name, case in both:
+        figure = f"Widest gap of GMI and CCMI from 224, {name}"
+        yield f"{figure} (%)", "about 0", 2, case.ccmi_gap()
+        yield f"{figure}, active (%)", "about 0", 2, case.active.ccmi_gap()
+    for name, case in both:
+        yield f"RMWF's least lead at any budget, {name}", "above 0", 2, case.least_lead()
+    yield "RWF passes Equal-Bit, 8 antennas, P1", "past 560", 0, p1.crossover(8)
+    yield "RWF passes Equal-Bit, 16 antennas, P1", "past 1344", 0, p1.crossover(16)
+    for method in ("rmwf", "rwf"):
+        figure = f"{METHODS[method].label} of the bound at 896, 8 antennas, P1 (%)"
+        yield figure, "about 100", 1, p1.share_of_bound(method)
+    yield "RMWF from 4 to 12 antennas, P1", "7.68", 2, p1.change("rmwf", 4, 12)
+    yield "RMWF from 4 to 12 antennas, P2", "7.31", 2, p2.change("rmwf", 4, 12)
+    yield "Equal-Bit from 14 to 32 antennas, P1", "-24.52", 2, p1.change("equal-bit", 14, 32)
+    yield "Antennas at RWF's peak, P1", "8", 0, p1.peak("rwf")
+    yield "Antennas at Equal-Bit's peak, P1", "14", 0, p1.peak("equal-bit")
+    for figure, stated, case, share in (
+        ("median user at 224, P1", "3.71", p1, 0.5),
+        ("80th percentile at 224, P1", "5.99", p1, 0.8),
+        ("median user at 224, P2", "3.25", p2, 0.5),
+        ("80th percentile at 224, P2", "5.68", p2, 0.8),
+    ):
+        yield f"RMWF's {figure}", stated, 2, case.quantile("rmwf", share)
+        yield f"RMWF's {figure}, active", stated, 2, case.active.quantile("rmwf", share)
+    for method in BASELINES:
+        figure = f"{METHODS[method].label}'s median user at 224, P1"
+        yield figure, "about 0.35", 2, p1.quantile(method, 0.5)
+    for name, case in both:
+        yield f"Iterations to 99% of the best GMI, {name}", "5 to 8", 0, case.plateau()
+    for name, case in both:
+        yield f"Iterations to a change under 0.3, {name}", "about 6", 0, case.settling()

@@ -1,0 +1,84 @@
+"""A plan in words, with scenario lines to paste."""
+
+import json
+
+from fronthaul.studies.plan.capacity import payload_mbps, prbs_in
+from fronthaul.studies.plan.plan_result import Capacity, Plan
+from fronthaul.studies.plan.splits import PAIR
+from fronthaul.studies.plan.trials import Budget, keys_of
+from fronthaul.studies.sweep.sweep_table import aligned
+
+
+def text_of(plan: Plan) -> str:
+    method = (
+        f"Fitted to drops {_span(plan.fitted_drops)}. Every figure is from the real chain on the "
+        f"held-out drops {_span(plan.scored_drops)}.\n"
+        "Rates are sum GMI in bits per symbol, and +/- is the 95% interval over drops."
+    )
+    return "\n\n".join([method, *_split(plan), *_worths(plan), *_capacities(plan)])
+
+
+def _split(plan: Plan) -> list[str]:
+    names = {
+        "fitted": "Fitted split",
+        "equal": "Equal split",
+        "pooled": "One pipe (P1)",
+        "bound": "Unquantized bound",
+    }
+    splits = {"fitted": str(list(plan.split)), "equal": str(list(plan.equal_split))}
+    rows = [[name, f"{plan.sum_gmi[key]:.2f}", splits.get(key, "")] for key, name in names.items()]
+    gain = f"{plan.gain:+.2f}, drop by drop"
+    if plan.split == plan.equal_split:
+        verdict = "The fit found no better split than the equal one."
+    elif plan.advised_split == plan.split:
+        verdict = f"The fitted split beats the equal one: {gain}."
+    else:
+        verdict = f"The fitted split is no better than the equal one: {gain}. Keep the equal one."
+    title = f"1. The best fixed split of {plan.total} bits per RE"
+    return [title, aligned(rows), verdict, _lines(plan.advised_split)]
+
+
+def _worths(plan: Plan) -> list[str]:
+    prbs = prbs_in(plan.bandwidth_mhz)
+    rows = [["RU", "Bits per RE", "Mbit/s", "One more bit adds"]]
+    rows += [
+        [str(ru), str(bits), f"{payload_mbps(bits, prbs):.0f}", f"{worth:+.4f}"]
+        for ru, (bits, worth) in enumerate(zip(plan.advised_split, plan.worths, strict=True))
+    ]
+    title = f"2. The worth of one more bit per RE on each link, from a step of {PAIR} bits"
+    return [title, aligned(rows)]
+
+
+def _capacities(plan: Plan) -> list[str]:
+    kind = "equal" if plan.advised_split == plan.equal_split else "fitted"
+    return [
+        f"3. The least capacity that reaches {100 * plan.share:g}% of the bound",
+        *_capacity("One pipe (P1)", plan.pooled),
+        *_capacity(f"Separate links (P2) in the {kind} proportions", plan.per_ru),
+        f"Mbit/s are for {plan.bandwidth_mhz:g} MHz: {prbs_in(plan.bandwidth_mhz)} PRBs at 30 kHz, "
+        "with every RE in use.\n"
+        "They are payload alone: the overhead of headers and channel reports is not included.",
+    ]
+
+
+def _capacity(name: str, capacity: Capacity) -> list[str]:
+    size = f"{capacity.bits_per_re} bits per RE, {capacity.payload_mbps:.0f} Mbit/s"
+    share = f"{capacity.share:.2%}"
+    if not capacity.reached:
+        return [
+            f"{name}: unreachable, even with every coefficient full.\n"
+            f"The most was {share}, at {size}."
+        ]
+    return [
+        f"{name}: {size}.\nThat reaches {share}.",
+        _lines(capacity.split or capacity.bits_per_re),
+    ]
+
+
+def _lines(budget: Budget) -> str:
+    keys = (f"{key} = {json.dumps(value)}" for key, value in keys_of(budget).items())
+    return "\n".join(["[fronthaul]", *keys])
+
+
+def _span(drops: range) -> str:
+    return f"{drops[0]} to {drops[-1]}"

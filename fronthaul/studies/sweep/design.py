@@ -1,0 +1,165 @@
+"""A sweep's points, every one of them checked before any work starts."""
+
+import json
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, TypeAlias
+
+from common.errors import InputError
+from common.scenario.keys import VARY
+from common.scenario.model import Scenario, Sweep
+from common.scenario.settings import flatten
+from common.scenario.spelling import plain_key
+from cu_node.allocation.allocators import BitsFunction
+from fronthaul.advice import warnings_for
+from fronthaul.api import naming
+from fronthaul.loading import Source, load_scenario
+from fronthaul.studies.sweep.own_allocators import OwnAllocator, own_allocators
+
+log = logging.getLogger(__name__)
+
+Overrides: TypeAlias = Mapping[str, object]
+MOST_POINTS = 10_000
+MOST_WARNINGS = 5
+EXAMPLE = "--vary fronthaul.budget=56,112,224"
+
+
+@dataclass(frozen=True)
+class Design:
+    base: Scenario
+    points: list[dict[str, Any]]  # each point's varied values, by dotted key
+    scenarios: list[Scenario]
+    allocators: dict[str, OwnAllocator]  # by the name that the scenarios give them
+
+    @property
+    def vary(self) -> dict[str, list[Any]]:
+        """The distinct values of each varied key, in the order of their first use."""
+        seen: dict[str, dict[str, Any]] = {}
+        for point in self.points:
+            for key, value in point.items():
+                seen.setdefault(key, {})[spelt(value)] = value
+        return {key: list(values.values()) for key, values in seen.items()}
+
+
+def grid_design(
+    source: Source,
+    vary: Mapping[str, Iterable[object]] | None,
+    overrides: Overrides | None,
+    allocator: BitsFunction | None = None,
+) -> Design:
+    """Every combination of `vary` and the scenario's own, less the keys that `overrides` fix."""
+    if not isinstance(vary, Mapping | None):
+        raise InputError('vary must map keys to values, as in {"fronthaul.budget": [56, 112]}.')
+    asked = {plain_key(key): _listed(values) for key, values in (vary or {}).items()}
+    fixed = {setting.key for setting in flatten("", overrides or {}, "")}
+    if both := sorted(fixed & asked.keys()):
+        raise InputError(f"{both[0]} is both set and varied. Keep only one of them.")
+    base = _load_base(source, asked, overrides or {})
+    axes = {key: values for key, values in base.sweep.vary.items() if key not in fixed}
+    _check_axes(axes)
+    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    design = list_design(source, points, overrides, allocator)
+    base = base.model_copy(update={"sweep": Sweep(vary=axes)})
+    return replace(design, base=_as_swept(base, allocator))
+
+
+def list_design(
+    source: Source,
+    points: Sequence[Overrides],
+    overrides: Overrides | None = None,
+    allocator: BitsFunction | None = None,
+) -> Design:
+    """The given points, each of them applied after `overrides`."""
+    if not points:
+        raise InputError("There are no points to run. Give at least one dict of overrides.")
+    shared = {plain_key(key): value for key, value in (overrides or {}).items()}
+    varied = [{plain_key(key): value for key, value in point.items()} for point in points]
+    if allocator is not None and any("compression.allocator" in point for point in varied):
+        raise InputError(
+            "compression.allocator is varied, but the function given as `allocator` would replace "
+            "every value. Put it among the values as module:function instead."
+        )
+    loaded = [_load_point(source, shared, point) for point in varied]
+    _advise(varied, loaded)
+    scenarios = [_as_swept(one.model_copy(update={"sweep": Sweep()}), allocator) for one in loaded]
+    return Design(scenarios[0], varied, scenarios, own_allocators(scenarios, allocator))
+
+
+def spelt(value: object) -> str:
+    """A value as `--set` takes it."""
+    if isinstance(value, str):
+        return value
+    return "none" if value is None else json.dumps(value, separators=(",", ":"), default=plain)
+
+
+def plain(value: Any) -> object:
+    """What JSON can hold of a NumPy value or a path."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def describe(point: Overrides) -> str:
+    return ", ".join(f"{key}={spelt(value)}" for key, value in point.items())
+
+
+def _listed(values: object) -> Any:
+    """Anything that is no collection of values is left for the loader to refuse."""
+    if isinstance(values, Iterable) and not isinstance(values, str | Mapping):
+        return list(values)
+    return [] if values == {} else values
+
+
+def _load_base(source: Source, asked: dict[str, Any], overrides: Overrides) -> Scenario:
+    stated = {**overrides, **{f"{VARY}.{key}": values for key, values in asked.items()}}
+    try:
+        return load_scenario(source, stated)
+    except InputError as error:
+        # It may lack only a varied key, as a budget of "auto" lacks the rate.
+        firsts = {key: one[0] for key, one in asked.items() if isinstance(one, list) and one}
+        try:
+            return load_scenario(source, stated | firsts)
+        except InputError:
+            raise error from None
+
+
+def _check_axes(axes: Mapping[str, list[Any]]) -> None:
+    if not axes:
+        raise InputError(f"Nothing is varied. Add {EXAMPLE}, or `vary` under [sweep] in the file.")
+    if VARY in axes:
+        raise InputError(f"{VARY} cannot itself be varied. Name a scenario key, as in {EXAMPLE}.")
+    if (count := math.prod(map(len, axes.values()))) > MOST_POINTS:
+        raise InputError(
+            f"The varied keys make {count:,} points, and the limit is {MOST_POINTS:,}. "
+            "Give fewer values, or split the sweep."
+        )
+    for key, values in axes.items():
+        if twice := [value for at, value in enumerate(values) if value in values[:at]]:
+            raise InputError(f"{key} takes the value {spelt(twice[0])} twice. Keep only one.")
+
+
+def _load_point(source: Source, shared: dict[str, object], point: dict[str, object]) -> Scenario:
+    try:
+        return load_scenario(source, shared | point)
+    except InputError as error:
+        raise InputError(f"The point {describe(point)} is invalid.\n{error}") from None
+
+
+def _advise(points: list[dict[str, object]], scenarios: list[Scenario]) -> None:
+    if any(scenario.run.clock == "realtime" for scenario in scenarios):
+        log.warning('run.clock is "realtime", but a sweep runs on the virtual clock.')
+    warnings: dict[str, str] = {}
+    for point, scenario in zip(points, scenarios, strict=True):
+        for warning in warnings_for(scenario)[:1]:
+            warnings.setdefault(warning, f"At {describe(point)}: {warning}")
+    for warning in list(warnings.values())[:MOST_WARNINGS]:
+        log.warning("%s", warning)
+    if len(warnings) > MOST_WARNINGS:
+        log.warning("There are %d more like these.", len(warnings) - MOST_WARNINGS)
+
+
+def _as_swept(scenario: Scenario, allocator: BitsFunction | None) -> Scenario:
+    run = scenario.run.model_copy(update={"clock": "virtual"})
+    scenario = scenario.model_copy(update={"run": run})
+    return scenario if allocator is None else naming(scenario, allocator)

@@ -1,0 +1,82 @@
+"""Every outcome of a sweep, appended as it comes, so that a kill loses only the work under way."""
+
+import errno
+import fcntl
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgpack
+import numpy as np
+
+from common.errors import InputError
+from fronthaul.studies.sweep.tasks import FIGURES, Failure, Piece
+
+_HEAD = struct.Struct("<QI")  # an entry's length, and its CRC-32
+
+
+class Journal:
+    """One process at a time may have it open for writing."""
+
+    def __init__(self, path: Path, *, writing: bool) -> None:
+        self._file = path.open("a+b" if writing else "rb", buffering=0)
+        self._size, self._sound_size = path.stat().st_size, 0
+        if writing:
+            self._lock(path.parent)
+
+    def read(self) -> Iterator[Piece | Failure]:
+        """The entries up to the first that is torn or damaged."""
+        self._file.seek(0)
+        while len(head := self._file.read(_HEAD.size)) == _HEAD.size:
+            length, checksum = _HEAD.unpack(head)
+            entry = self._file.read(min(length, self._size))
+            if not entry or zlib.crc32(entry) != checksum:
+                return
+            self._sound_size = self._file.tell()
+            yield _decode(entry)
+
+    def trim(self) -> None:
+        """Cut off what `read` could not use, so that new entries follow sound ones."""
+        self._file.truncate(self._sound_size)
+
+    def append(self, outcome: Piece | Failure) -> None:
+        entry = _encode(outcome)
+        data = _HEAD.pack(len(entry), zlib.crc32(entry)) + entry
+        while data:
+            data = data[self._file.write(data) :]
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _lock(self, folder: Path) -> None:
+        try:
+            # Unlike flock, this lock does not pass to forked workers.
+            fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            # Any other error means a file system without locks, which is no reason to stop.
+            if error.errno in (errno.EACCES, errno.EAGAIN):
+                self.close()
+                raise InputError(
+                    f"Another process is running this sweep in {folder}. Wait for it, or stop it."
+                ) from error
+
+
+def _encode(outcome: Piece | Failure) -> bytes:
+    if isinstance(outcome, Failure):
+        return msgpack.packb([outcome.point, outcome.start])
+    figures, gmi = outcome.figures.astype("<f8"), outcome.gmi.astype("<f4")
+    return msgpack.packb([outcome.point, outcome.start, figures.tobytes(), gmi.tobytes(), len(gmi)])
+
+
+def _decode(entry: bytes) -> Piece | Failure:
+    point, start, *arrays = msgpack.unpackb(entry)
+    if not arrays:
+        return Failure(point, start, "")
+    figures, gmi, frames = arrays
+    return Piece(
+        point,
+        start,
+        np.frombuffer(figures, "<f8").reshape(len(FIGURES), -1),
+        np.frombuffer(gmi, "<f4").reshape(frames, -1),
+    )

@@ -1,0 +1,54 @@
+"""How far the work has come, and the time left. Shown only where the package's log is."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from rich.progress import BarColumn, Progress, TextColumn
+
+from fronthaul.runtime.console import stderr
+
+log = logging.getLogger(__name__)
+
+LINE_PERIOD_S = 5.0
+
+
+@contextmanager
+def progress(title: str, total: int, unit: str) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with each amount done. It draws a bar, or else logs lines."""
+    live = total > 0 and stderr.is_terminal and log.isEnabledFor(logging.INFO)
+    # It refreshes without a thread, which would keep workers from forking.
+    bar = Progress(
+        TextColumn(title, markup=False),
+        BarColumn(),
+        TextColumn("{task.description}"),
+        console=stderr,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    task = bar.add_task(f"0 of {total} {unit}", total=total)
+    start_s = said_s = time.monotonic()
+    done = 0
+
+    def advance(amount: int) -> None:
+        nonlocal done, said_s
+        done, now_s = done + amount, time.monotonic()
+        left = timedelta(seconds=round((now_s - start_s) * (total - done) / max(done, 1)))
+        text = f"{done} of {total} {unit}, {left} left"
+        if live:
+            bar.update(task, completed=done, description=text, refresh=True)
+        elif 0 < done < total and (done == amount or now_s > said_s + LINE_PERIOD_S):
+            said_s = now_s
+            log.info("%s: %s", title, text)
+
+    if live:
+        bar.start()
+    try:
+        yield advance
+    finally:
+        if live:
+            bar.stop()

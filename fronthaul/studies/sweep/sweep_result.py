@@ -1,0 +1,142 @@
+"""A sweep's results as arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from common.arrays import FloatArray, IntArray
+from common.errors import InputError
+from common.scenario.model import Scenario
+from fronthaul.studies.sweep.design import Design, describe
+from fronthaul.studies.sweep.intervals import mean_of
+from fronthaul.studies.sweep.tasks import FIGURES, Failure, Piece
+
+
+@dataclass(frozen=True, repr=False)
+class SweepResult:
+    """NaN stands for a failed point, and pads one with fewer drops, frames or users than another.
+
+    Rates are bits per data symbol, summed over users. A plain property is [point], the mean over
+    the drops.
+    """
+
+    points: list[dict[str, Any]]
+    """Each point's varied values, by dotted key."""
+    scenarios: list[Scenario]
+    """Each point's whole scenario."""
+    per_drop: dict[str, FloatArray]
+    """[point, drop] for sum_gmi, upper_bound, sum_ccmi, sum_gmi_net, payload_bits_per_re,
+    wire_bits_per_re and on_time_share."""
+    gmi: FloatArray
+    """float32 [point, frame, user]."""
+    failures: dict[int, str]
+    """Why a point failed, by its index."""
+    folder: Path | None = None
+
+    @property
+    def sum_gmi(self) -> FloatArray:
+        return self._means("sum_gmi")
+
+    @property
+    def sum_gmi_ci95(self) -> FloatArray:
+        """The half-width of Student's 95% interval over the drops."""
+        return self.ci95("sum_gmi")
+
+    @property
+    def upper_bound(self) -> FloatArray:
+        return self._means("upper_bound")
+
+    @property
+    def sum_ccmi(self) -> FloatArray:
+        return self._means("sum_ccmi")
+
+    @property
+    def sum_gmi_net(self) -> FloatArray:
+        """Per RE, pilots included."""
+        return self._means("sum_gmi_net")
+
+    @property
+    def payload_bits_per_re(self) -> FloatArray:
+        return self._means("payload_bits_per_re")
+
+    @property
+    def wire_bits_per_re(self) -> FloatArray:
+        return self._means("wire_bits_per_re")
+
+    @property
+    def on_time_share(self) -> FloatArray:
+        """Of all the links' frames."""
+        return self._means("on_time_share")
+
+    @property
+    def drops(self) -> IntArray:
+        """How many drops each point has finished."""
+        return np.asarray(np.isfinite(self.per_drop["sum_gmi"]).sum(axis=1))
+
+    def ci95(self, figure: str) -> FloatArray:
+        """The half-width of the 95% interval of any figure in `per_drop`, [point]."""
+        return np.array([mean_of(row).ci95 for row in self.per_drop[figure]])
+
+    def index(self, values: Mapping[str, object]) -> int:
+        """The one point that has these varied values."""
+        found = [at for at, point in enumerate(self.points) if values.items() <= point.items()]
+        if len(found) != 1:
+            raise InputError(
+                f"{len(found)} points have {describe(values)}. Give values that single one out."
+            )
+        return found[0]
+
+    def __repr__(self) -> str:
+        return f"<SweepResult: {len(self.points)} points, {len(self.failures)} failed>"
+
+    def _means(self, figure: str) -> FloatArray:
+        return np.array([mean_of(row).value for row in self.per_drop[figure]])
+
+
+class Gathering:
+    """Fills a result with pieces, which may come in any order."""
+
+    def __init__(self, design: Design) -> None:
+        scenarios = design.scenarios
+        drops = max(scenario.run.drops for scenario in scenarios)
+        frames = max(scenario.frames for scenario in scenarios)
+        users = max(scenario.deployment.users for scenario in scenarios)
+        per_drop = {name: np.full((len(scenarios), drops), np.nan) for name in FIGURES}
+        gmi = np.full((len(scenarios), frames, users), np.nan, np.float32)
+        self.result = SweepResult(design.points, scenarios, per_drop, gmi, {})
+        self._failed_at: dict[int, int] = {}
+
+    def add(self, outcome: Piece | Failure) -> None:
+        result, point, start = self.result, outcome.point, outcome.start
+        if isinstance(outcome, Failure):
+            # The earliest drop's failure is the one that a plain run would meet.
+            if start <= self._failed_at.get(point, start):
+                self._failed_at[point], result.failures[point] = start, outcome.reason
+            for values in (result.gmi, *result.per_drop.values()):
+                values[point] = np.nan
+        elif point not in result.failures:
+            frames, users = outcome.gmi.shape
+            first_frame = start * result.scenarios[point].run.frames_per_drop
+            result.gmi[point, first_frame : first_frame + frames, :users] = outcome.gmi
+            for name, values in zip(FIGURES, outcome.figures, strict=True):
+                result.per_drop[name][point, start : start + len(values)] = values
+
+    def clear_failures(self) -> None:
+        """Forget the failures, so that those points start afresh."""
+        self.result.failures.clear()
+        self._failed_at.clear()
+
+    def lacks(self, point: int, drop: int) -> bool:
+        """Whether a drop, counted from the point's first, is still to be run."""
+        result = self.result
+        return point not in result.failures and np.isnan(result.per_drop["sum_gmi"][point, drop])
+
+    def frames_left(self) -> IntArray:
+        """[point], and 0 for one that has failed."""
+        runs = [scenario.run for scenario in self.result.scenarios]
+        drops = np.array([run.drops for run in runs]) - self.result.drops
+        drops[list(self.result.failures)] = 0
+        return np.asarray(drops * np.array([run.frames_per_drop for run in runs]))

@@ -1,0 +1,123 @@
+"""What a worker does: run some drops of some points through the real chain."""
+
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.air.channels.channel import Channel
+from common.air.channels.models import open_channel
+from common.arrays import ComplexArray, FloatArray
+from common.grid import Grid
+from common.scenario.model import Scenario
+from cu_node.allocation.problem import Allocator
+from cu_node.records import FrameRecord, LinkRecord, Record
+from fronthaul.runtime.engine import Observer
+from fronthaul.runtime.inproc import in_process
+from fronthaul.runtime.run_loop import run_frames
+from fronthaul.runtime.workers.pool import reason_of
+from fronthaul.studies.sweep.own_allocators import OwnAllocator, unpack
+from fronthaul.studies.sweep.shared_channels import SharedChannel
+
+FIGURES = (
+    "sum_gmi",
+    "upper_bound",
+    "sum_ccmi",
+    "sum_gmi_net",
+    "payload_bits_per_re",
+    "wire_bits_per_re",
+    "on_time_share",
+)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some drops of one point. `start` counts from the point's first drop."""
+
+    point: int
+    start: int
+    figures: FloatArray  # [figure, drop], in the order of FIGURES
+    gmi: FloatArray  # float32 [frame, user]
+
+
+@dataclass(frozen=True)
+class Failure:
+    point: int
+    start: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a worker needs to run one point."""
+
+    scenario: Scenario
+    allocator: OwnAllocator | None
+    ensembles: list[ComplexArray] | None
+
+    def open_allocator(self) -> Allocator:
+        return unpack(self.scenario.compression.allocator, self.allocator)
+
+    def run(self, drops: range, channel: Channel, observe: Observer) -> None:
+        """`drops` count from the scenario's first."""
+        whole = self.scenario
+        part = {"first_drop": whole.run.first_drop + drops.start, "drops": len(drops)}
+        # Not loaded again, so that all that a channel file implied stays as for the whole run.
+        scenario = whole.model_copy(update={"run": whole.run.model_copy(update=part)})
+        allocator, engine = self.open_allocator(), in_process(scenario, channel, self.ensembles)
+        run_frames(scenario, channel, allocator, engine, None, [lambda _: nullcontext(observe)])
+
+
+@dataclass(frozen=True)
+class Task:
+    """The same drops of points that have the same channel."""
+
+    setups: dict[int, Setup]  # by point
+    drops: range
+
+    def __call__(self) -> list[Piece | Failure]:
+        scenario = next(iter(self.setups.values())).scenario
+        channel = SharedChannel(scenario) if len(self.setups) > 1 else open_channel(scenario)
+        return list(self._outcomes(channel))
+
+    def _outcomes(self, channel: Channel) -> Iterator[Piece | Failure]:
+        for point, setup in self.setups.items():
+            try:
+                meter = _Meter(setup.scenario, len(self.drops))
+                setup.run(self.drops, channel, meter)
+                yield Piece(point, self.drops.start, meter.figures(), meter.gmi)
+            except Exception as error:
+                yield Failure(point, self.drops.start, reason_of(error))
+
+
+class _Meter:
+    """Sums a run's records drop by drop."""
+
+    def __init__(self, scenario: Scenario, drops: int) -> None:
+        self._scenario, self._frames_per_drop = scenario, scenario.run.frames_per_drop
+        self.gmi = np.zeros((drops * self._frames_per_drop, scenario.deployment.users), np.float32)
+        self._rates = np.zeros((drops, 3))
+        self._counts = np.zeros((drops, 3))
+
+    def __call__(self, records: list[Record]) -> None:
+        for record in records:
+            if isinstance(record, FrameRecord):
+                found = record.detection
+                self.gmi[record.frame] = found.gmi
+                rates = found.gmi.sum(), record.upper_bound, found.ccmi.sum()
+                self._rates[record.frame // self._frames_per_drop] += rates
+            elif isinstance(record, LinkRecord):
+                counts = record.payload_bytes, record.wire_bytes, record.fate == "on_time"
+                self._counts[record.frame // self._frames_per_drop] += counts
+
+    def figures(self) -> FloatArray:
+        """[figure, drop]."""
+        if not np.isfinite(self._rates).all():
+            raise FloatingPointError("a rate is not finite")
+        grid = Grid.of(self._scenario)
+        gmi, bound, ccmi = self._rates.T / self._frames_per_drop
+        payload_bytes, wire_bytes, on_time = self._counts.T / self._frames_per_drop
+        bits = 8 * np.stack([payload_bytes, wire_bytes]) / grid.frame_res
+        share = on_time / self._scenario.deployment.rus
+        return np.stack([gmi, bound, ccmi, gmi * grid.data_share, *bits, share])

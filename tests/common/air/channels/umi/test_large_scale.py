@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+
+from common.air.channels.placement import draw_placement
+from common.air.channels.umi.large_scale import correlated_normals, draw_large_scale
+from common.air.channels.umi.parameters import (
+    ASA,
+    ASD,
+    DS,
+    LOS,
+    NLOS,
+    O2I,
+    SF,
+    ZOA,
+    ZOD,
+    ZSA,
+    ZSD,
+    K,
+)
+from common.scenario.model import Scenario
+
+DROPS = 20_000
+CROSS_CORRELATIONS = {
+    LOS: {
+        SF: {K: 0.5, DS: -0.4, ASD: -0.5, ASA: -0.4},
+        K: {DS: -0.7, ASD: -0.2, ASA: -0.3},
+        DS: {ASD: 0.5, ASA: 0.8, ZSA: 0.2},
+        ASD: {ASA: 0.4, ZSD: 0.5, ZSA: 0.3},
+    },
+    NLOS: {
+        SF: {DS: -0.7, ASA: -0.4},
+        DS: {ASA: 0.4, ZSD: -0.5},
+        ASD: {ZSD: 0.5, ZSA: 0.5},
+        ASA: {ZSA: 0.2},
+    },
+    O2I: {
+        SF: {DS: -0.5, ASD: 0.2},
+        DS: {ASD: 0.4, ASA: 0.4, ZSD: -0.6, ZSA: -0.2},
+        ASD: {ZSD: -0.2},
+        ZSA: {ASA: 0.5, ZSD: 0.5},
+    },
+}
+
+
+def normals(points_m, states):
+    drops = (DROPS, 1)
+    generator = np.random.default_rng(1)
+    return correlated_normals(np.tile(points_m, drops), np.tile(states, drops), generator)
+
+
+def links_at_100_m(**deployment):
+    scenario = Scenario(deployment={"users": 1, "user_positions": [[100, 0]], **deployment})
+    placement = draw_placement(scenario, np.zeros((1, 2)), DROPS, batch=0)
+    return draw_large_scale(scenario.deployment, placement, np.zeros(2), np.random.default_rng(1))
+
+
+def mean_and_deviation(values):
+    return np.mean(values), np.std(values)
+
+
+@pytest.mark.parametrize("state", [LOS, NLOS, O2I])
+def test_parameters_have_the_standards_cross_correlations(state):
+    expected = np.eye(7)
+    for first, others in CROSS_CORRELATIONS[state].items():
+        for second, value in others.items():
+            expected[first, second] = expected[second, first] = value
+    assert np.cov(normals([0j, 5], [state, state])[:, 1].T) == pytest.approx(expected, abs=0.03)
+
+
+def test_shadowing_decorrelates_with_distance_and_between_states():
+    shadowing = normals([0j, 0, 13j, 26, 0], [NLOS, NLOS, NLOS, NLOS, LOS])[..., SF]
+    expected = [1, 1, np.exp(-1), np.exp(-2), 0]
+    assert np.corrcoef(shadowing.T)[0] == pytest.approx(expected, abs=0.025)
+
+
+@pytest.mark.parametrize(
+    ("state", "share", "gain_db", "log_delay_spread"),
+    [(LOS, 0.231, (-85.64, 4), (-7.297, 0.38)), (NLOS, 0.769, (-105.19, 7.82), (-6.987, 0.385))],
+)
+def test_outdoor_links_follow_the_tables(state, share, gain_db, log_delay_spread):
+    links = links_at_100_m()
+    chosen = links.state == state
+    gains_db, spreads = 20 * np.log10(links.amplitude), np.log10(links.delay_spread_s)
+    assert chosen.mean() == pytest.approx(share, abs=0.01)
+    assert mean_and_deviation(gains_db[chosen]) == pytest.approx(gain_db, abs=0.2)
+    assert mean_and_deviation(spreads[chosen]) == pytest.approx(log_delay_spread, abs=0.02)
+    assert links.spreads_deg[:ZOD].max() == 104
+
+
+def test_indoor_links_follow_the_outdoor_to_indoor_tables():
+    links = links_at_100_m(indoor_share=1)
+    blocked = links.centres_deg[ZOD] < links.centres_deg[ZOD].max()
+    gains_db, spreads = 20 * np.log10(links.amplitude), np.log10(links.delay_spread_s)
+    depth_deviation_db = 0.5 * 25 / np.sqrt(18)
+    expected_db = (-105.19 - 12.7 - 0.5 * 25 / 3, np.linalg.norm([7, 4.4, depth_deviation_db]))
+    assert np.all(links.state == O2I)
+    assert np.all(links.centres_deg[ZOA] == 90)
+    assert mean_and_deviation(gains_db[blocked]) == pytest.approx(expected_db, abs=0.25)
+    assert mean_and_deviation(spreads) == pytest.approx((-6.62, 0.32), abs=0.01)

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from common.air.channels.placement import Placement
+from common.air.channels.umi.path_loss import los_probability, path_loss_db, penetration_loss_db
+from common.scenario.model import Deployment
+
+
+def test_the_chance_of_a_line_of_sight_follows_the_table():
+    chances = los_probability(np.array([-5.0, 0, 18, 36, 180]))
+    assert chances == pytest.approx([1, 1, 1, 0.5 + 0.5 / np.e, 0.1 + 0.9 * np.exp(-5)])
+
+
+@pytest.mark.parametrize(
+    ("ground_m", "los", "loss_db"),
+    [
+        (100, True, 32.4 + 21 * 2 + 20),
+        (100, False, 22.4 + 35.3 * 2 + 21.3 - 0.3 * 0.5),
+        (1000, True, 32.4 + 40 * 3 + 20 - 19 * np.log10(4e10 / 299_792_458)),
+        (10, True, 32.4 + 21 + 20),
+        (0, True, 32.4 + 21 + 20),
+    ],
+)
+def test_path_loss_between_equal_heights_at_10_ghz(ground_m, los, loss_db):
+    deployment = Deployment(carrier_ghz=10, ru_height_m=2, user_height_m=2)
+    assert path_loss_db(deployment, np.array(ground_m), np.array(los)) == pytest.approx(loss_db)
+
+
+def test_the_two_slopes_meet_at_the_breakpoint():
+    breakpoint_m = 4 * 29 * 0.5 * 3.5e9 / 299_792_458
+    losses = path_loss_db(Deployment(), breakpoint_m + np.array([-1e-6, 1e-6]), np.array(True))
+    expected = 32.4 + 21 * np.log10(np.hypot(breakpoint_m, 28.5)) + 20 * np.log10(3.5)
+    assert losses == pytest.approx([expected, expected])
+
+
+def test_a_blocked_link_never_loses_less_than_a_clear_one():
+    deployment, ground_m = Deployment(user_height_m=22.5, carrier_ghz=0.5), np.array(10.0)
+    blocked, clear = path_loss_db(deployment, ground_m, np.array([False, True]))
+    assert blocked == clear
+
+
+def test_the_low_loss_wall_takes_12_7_db_at_3_5_ghz_and_half_a_db_a_metre_follows():
+    placement = Placement(
+        positions=np.zeros((4, 2)),
+        indoor=np.array([False, True, True, True]),
+        heading_rad=np.zeros(4),
+        depth_m=np.array([0, 0, 10, 0]),
+        wall_deviation=np.array([1, 0, 0, 1]),
+    )
+    assert penetration_loss_db(3.5, placement) == pytest.approx([0, 12.7, 17.7, 17.1], abs=0.01)

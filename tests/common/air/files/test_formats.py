@@ -1,0 +1,162 @@
+import pickle
+import struct
+import zipfile
+
+import h5py
+import numpy as np
+import pytest
+from numpy.lib import format as npy
+
+from common.air.files import blocks, matlab5, numpy_files
+from common.errors import InputError
+
+
+@pytest.mark.parametrize("precision", [np.complex64, np.complex128])
+@pytest.mark.parametrize("axes", ["drop,ru,antenna,user", "antenna,user,ru,drop"])
+def test_every_format_gives_the_values_saved(
+    save, load, replayed, gains, any_format, axes, precision
+):
+    order = [["drop", "ru", "antenna", "user"].index(name) for name in axes.split(",")]
+    path = save(gains.transpose(order).astype(precision), any_format)
+    assert np.array_equal(replayed(load(path, axes=axes)), gains.reshape(5, 1, 12, 2))
+
+
+@pytest.mark.parametrize("name", ["c.npy", "fortran.npy", "stored.npz", "v73.mat"])
+@pytest.mark.parametrize("window", [16, 100, 1000])
+def test_small_windows_and_blocks_give_the_same(
+    save, load, replayed, gains, monkeypatch, name, window
+):
+    monkeypatch.setattr(numpy_files, "WINDOW_BYTES", window)
+    monkeypatch.setattr(blocks, "BLOCK_GAINS", window // 2)
+    assert np.array_equal(replayed(load(save(gains, name))), gains.reshape(5, 1, 12, 2))
+
+
+def test_an_iq_axis_gives_the_complex_values(save, load, replayed, gains, any_format):
+    path = save(np.stack([gains.real, gains.imag], axis=1), any_format)
+    scenario = load(path, axes="drop, IQ, ru, antenna, user")
+    assert np.array_equal(replayed(scenario), gains.reshape(5, 1, 12, 2))
+
+
+@pytest.mark.parametrize("name", ["v7.mat", "v73.mat"])
+@pytest.mark.parametrize(
+    "axes", ["drop,ru,antenna,user", "ru,antenna,user", "ru,antenna,user,drop"]
+)
+def test_cells_are_drops(save, load, replayed, gains, name, axes):
+    scenario = load(save(list(gains), name), axes=axes)
+    assert np.array_equal(replayed(scenario), gains.reshape(5, 1, 12, 2))
+
+
+@pytest.mark.parametrize("name", ["v7.mat", "v73.mat"])
+def test_ragged_cells_name_the_first_that_differs(save, load, gains, name):
+    with pytest.raises(InputError, match=r"cell 3 .* is \[3, 2, 2\], .* are \[3, 4, 2\]"):
+        load(save([gains[0], gains[1], gains[2, :, :2]], name))
+
+
+@pytest.mark.parametrize("kept", [0.02, 0.5, 0.95])
+def test_a_truncated_file_is_called_so(save, load, gains, any_format, kept):
+    path = save(gains, any_format)
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    with pytest.raises(InputError, match="truncated"):
+        load(path)
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n", "git lfs pull"),
+        (b"", "is empty"),
+        (pickle.dumps([1j]), "pickled"),
+        (b"1,2,3\n", "not a .npy"),
+    ],
+)
+def test_what_holds_no_arrays_is_named(tmp_path, load, data, words):
+    (tmp_path / "h.npz").write_bytes(data)
+    with pytest.raises(InputError, match=words):
+        load(tmp_path / "h.npz")
+
+
+class Marker:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return self.path.touch, ()
+
+
+@pytest.mark.parametrize("name", ["c.npy", "stored.npz"])
+def test_nothing_is_unpickled(tmp_path, save, load, name):
+    with pytest.raises(InputError, match="pickled"):
+        load(save(np.array([Marker(tmp_path / "unpickled")]), name))
+    assert not (tmp_path / "unpickled").exists()
+
+
+def test_a_compressed_array_past_the_limit_is_refused_unread(tmp_path, load):
+    with zipfile.ZipFile(tmp_path / "h.npz", "w", zipfile.ZIP_DEFLATED) as archive:
+        with archive.open("H.npy", "w") as member:
+            header = {"descr": "<c16", "fortran_order": False, "shape": (80_000, 7, 16, 14)}
+            npy.write_array_header_1_0(member, header)
+        archive.getinfo("H.npy").file_size = 2**31 - 1
+    with pytest.raises(InputError, match=r"unpacks to 2\.0 GB"):
+        load(tmp_path / "h.npz")
+
+
+def test_cells_of_a_compressed_mat_count_towards_the_limit(save, load, monkeypatch):
+    monkeypatch.setattr(matlab5, "UNPACKED_LIMIT_BYTES", 10_000)
+    path = save([np.zeros((100, 10), complex)] * 2, "v7.mat")
+    assert path.stat().st_size < 1000
+    with pytest.raises(InputError, match=r"-v7\.3"):
+        load(path)
+
+
+@pytest.mark.parametrize("variable", ["linked", "soft", "virtual", "external"])
+def test_hdf5_never_reaches_into_another_file(tmp_path, save, load, gains, variable):
+    other = str(save(gains, "plain.h5"))
+    gains.tofile(tmp_path / "raw")
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file["linked"] = h5py.ExternalLink(other, "results/H")
+        file["soft"] = h5py.SoftLink("/linked")
+        layout = h5py.VirtualLayout(gains.shape, gains.dtype)
+        layout[...] = h5py.VirtualSource(other, "results/H", gains.shape)
+        file.create_virtual_dataset("virtual", layout)
+        storage = [(str(tmp_path / "raw"), 0, gains.nbytes)]
+        file.create_dataset("external", gains.shape, gains.dtype, external=storage)
+    with pytest.raises(InputError, match="links are never followed"):
+        load(tmp_path / "h.h5", variable=variable)
+
+
+def test_a_file_written_again_is_read_again(save, load, replayed, gains, any_format):
+    first = replayed(load(save(gains, any_format)))
+    assert np.array_equal(replayed(load(save(2 * gains[:4], any_format))), 2 * first[:4])
+
+
+def test_a_matlab_object_beside_the_channels_does_no_harm(save, load, gains):
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def flags(matlab_class):
+        return element(6, struct.pack("<II", matlab_class, 0))
+
+    handle = (
+        flags(13) + element(5, struct.pack("<ii", 1, 1)) + element(1, b"") + element(6, b"1234")
+    )
+    names = b"".join(element(1, name) for name in (b"layout", b"MCOS", b"qd_layout"))
+    path = save(gains, "v6.mat")
+    path.write_bytes(path.read_bytes() + element(14, flags(17) + names + element(14, handle)))
+    assert load(path).channel.variable == "H"
+    with pytest.raises(InputError, match="does not hold numbers"):
+        load(path, variable="layout")
+
+
+@pytest.mark.parametrize(
+    ("shape", "words"),
+    [
+        ((1, 7, 16, 14, 1, 10**6), "Sum the paths"),
+        ((1, 7, 16, 10**6), "deployment.users is 1000000"),
+        ((1, 512, 1024, 1024), "GB of memory"),
+    ],
+)
+def test_a_shape_past_the_limits_is_refused_unread(tmp_path, load, shape, words):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file.create_dataset("H", shape, np.complex64, chunks=True)[(0,) * len(shape)] = np.nan
+    with pytest.raises(InputError, match=words):
+        load(tmp_path / "h.h5", axes="sionna")

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from common.air.reception import receive
+from common.air.symbols import sent_symbols
+from common.grid import Grid
+
+ORDERS = np.array([4, 256, 16])
+GRID = Grid(slots=4, subband_prbs=(2, 1), steps=4)
+
+
+def received(channel, seed):
+    tiles = receive(channel, sent_symbols(1, 0, ORDERS, GRID), np.random.SFC64(seed), GRID)
+    return np.array([tile.copy() for tile in tiles])
+
+
+@pytest.fixture
+def channel():
+    return np.random.default_rng(0).normal(0, 9, (4, 2, 5, 6)).astype("f4").view(np.complex64)
+
+
+def test_each_step_and_subband_passes_through_its_own_channel(channel):
+    symbols = np.array(list(sent_symbols(1, 0, ORDERS, GRID)))
+    expected = np.einsum("spau,psur->psar", channel[:, [0, 0, 1]], symbols)
+    signal = received(channel, 1) - received(0 * channel, 1)
+    np.testing.assert_allclose(signal, expected, atol=1e-4)
+
+
+def test_noise_is_circular_of_unit_power_and_fresh_on_each_antenna_and_prb(channel):
+    noise = received(0 * channel, 1).swapaxes(1, 2).reshape(15, -1)
+    assert noise @ noise.conj().T / noise.shape[1] == pytest.approx(np.eye(15), abs=0.15)
+    assert np.mean(np.abs(noise) ** 2) == pytest.approx(1, abs=0.04)
+    assert np.mean(noise**2) == pytest.approx(0, abs=0.05)
+
+
+def test_the_stream_alone_decides_the_noise(channel):
+    assert (received(channel, 1) == received(channel, 1)).all()
+    assert (received(channel, 1) != received(channel, 2)).all()

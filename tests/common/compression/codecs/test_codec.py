@@ -1,0 +1,107 @@
+"""What holds for every codec."""
+
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from common.compression.band import bfp_bits
+from common.compression.codecs.codec import find_codec
+from common.errors import PeerError
+
+BITS = {"dithered": [16, 13, 14], "entropy": [15.5, 12.25, 14], "bfp": [bfp_bits(9)] * 3}
+every_codec = pytest.mark.parametrize("name", BITS)
+
+
+@pytest.fixture
+def bands(name, make_band):
+    """Subbands that differ in rows and PRBs, with powers that change from step to step."""
+    shape = {"steps": 2, "step_res": 168, "loading": 5}
+    return [
+        make_band(BITS[name], prbs=2, power=[[1e12], [3e11]], **shape),
+        make_band([], prbs=2, **shape),
+        make_band(BITS[name][:1], prbs=3, power=5e11, **shape),
+    ]
+
+
+@every_codec
+def test_unequal_subbands_come_back_in_order(name, bands, gaussian_tiles, round_trip):
+    tiles = gaussian_tiles(*bands)
+    trip = round_trip(name, tiles, *bands)
+    for sent, received in zip(tiles, trip.tiles, strict=True):
+        assert (received.shape, received.dtype) == (sent.shape, np.complex64)
+        assert np.linalg.norm(received - sent) <= 0.06 * np.linalg.norm(sent)
+
+
+@every_codec
+def test_a_reused_buffer_gives_the_same_payload(name, make_band, gaussian_tiles, round_trip):
+    band = make_band(BITS[name], prbs=3, step_res=168)
+    tiles = gaussian_tiles(band)
+
+    def reusing(buffer):
+        for tile in tiles:
+            buffer[:] = tile
+            yield buffer
+
+    reused = round_trip(name, reusing(np.empty_like(tiles[0])), band)
+    assert reused.payload == round_trip(name, tiles, band).payload
+
+
+@every_codec
+def test_no_rows_make_an_empty_payload(name, make_band, gaussian_tiles, round_trip):
+    band = make_band([], prbs=2)
+    trip = round_trip(name, gaussian_tiles(band), band)
+    assert trip.payload == b""
+    assert [tile.shape for tile in trip.tiles] == [(1, 0, 3360)] * 2
+
+
+@every_codec
+def test_a_payload_over_its_budget_is_refused(name, bands, gaussian_tiles, round_trip):
+    payload = round_trip(name, gaussian_tiles(*bands), *bands).payload
+    with pytest.raises(PeerError, match="bytes but its allocation"):
+        find_codec(name).decode(payload + bytes(50), bands, np.random.SFC64(1))
+
+
+@every_codec
+def test_damaged_bytes_are_refused_at_once_or_finite(name, bands, gaussian_tiles, round_trip):
+    payload = round_trip(name, gaussian_tiles(*bands), *bands).payload
+    rng = np.random.default_rng(2)
+    damaged = [payload[:size] for size in range(30)]
+    damaged += [payload[:12] + bytes([fill]) * (len(payload) - 12) for fill in (0, 255)]
+    for start in [*range(16)] * 8:
+        size = rng.choice([1, len(payload) - start])
+        damaged.append(payload[:start] + rng.bytes(size) + payload[start + size :])
+    accepted = 0
+    for data in damaged:
+        try:
+            decoded = find_codec(name).decode(data, bands, np.random.SFC64(1))
+        except PeerError:
+            continue
+        accepted += 1
+        assert [np.isfinite(tile).all() for tile in decoded.tiles] == [True] * 7
+        assert all(np.all((each > 0) & (each < np.inf)) for each in decoded.variances or [])
+    assert 0 < accepted < len(damaged)
+
+
+@every_codec
+def test_decoding_does_not_hold_the_whole_frame(name, make_band, gaussian_tiles, round_trip):
+    band = make_band(BITS[name], prbs=273, step_res=336)
+    tiles = gaussian_tiles(band)
+    payload = round_trip(name, tiles, band).payload
+    tracemalloc.start()
+    count = sum(1 for _ in find_codec(name).decode(payload, [band], np.random.SFC64(1)).tiles)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert count == 273
+    assert peak < sum(tile.nbytes for tile in tiles) / 2
+
+
+def test_finding_one_codec_imports_no_other():
+    code = (
+        "import sys; from common.compression.codecs.codec import find_codec;"
+        "find_codec('dithered');"
+        "assert not {'constriction', 'common.compression.codecs.bfp'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from common.compression.input_shape import KEPT_TERMS, shape_of
+from common.compression.ranges import best_loadings, quantizer_error
+
+ORDERS = np.array([4, 16, 256])
+ROWS = {
+    "one user": np.array([30 + 10j, 0, 0]),
+    "two users": np.array([3j, 20 - 12j, 1]),
+    "dense": np.array([1, 1j, 40 + 25j]),
+    "noise": np.array([0.1, 0.2j, 0]),
+}
+ONE = np.ones(1)
+
+
+def variance_of(row):
+    return ONE + np.sum(np.abs(row) ** 2)
+
+
+def samples_of(row, count=200_000):
+    rng, sides = np.random.default_rng(0), np.sqrt(ORDERS).astype(int)[:, None]
+    levels = 2 * rng.integers(0, sides, (len(ORDERS), 2 * count)) - (sides - 1)
+    symbols = (levels * np.sqrt(1.5 / (sides**2 - 1))).view(complex)
+    return row @ symbols + rng.normal(0, 0.5**0.5, 2 * count).view(complex)
+
+
+def quantized(samples, bits, limit):
+    """The paper's quantizer, in its plainest form."""
+    values = samples.view(float).reshape(-1, 2)
+    levels = 2.0 ** np.array([bits - bits // 2, bits // 2])
+    step, dither = 2 * limit / levels, np.random.default_rng(1).random(values.shape) - 0.5
+    index = np.clip(np.floor((values + limit) / step + dither), 0, levels - 1)
+    return ((index + 0.5 - dither) * step - limit).view(complex)[:, 0]
+
+
+def modelled(row, power, bits, loading, fitted=True, moving=False):
+    gain, variance = quantizer_error(
+        row[None], ONE, power * ONE, ORDERS, bits * ONE, loading * ONE, fitted, moving
+    )
+    return gain[0], variance[0]
+
+
+def fitted_loading(row, bits, gaussian=False):
+    shape = shape_of(row[None], ONE, ORDERS, gaussian)
+    return best_loadings(shape, variance_of(row), np.array([[bits]]))[0, 0]
+
+
+@pytest.mark.parametrize("row", ROWS.values(), ids=ROWS)
+@pytest.mark.parametrize(
+    ("bits", "loading", "stale"), [(2, 1.5, 1), (5, 2, 1), (8, 3, 1), (8, 3, 0.1), (6, 3, 1e-4)]
+)
+def test_the_model_matches_quantized_samples(row, bits, loading, stale):
+    samples, power = samples_of(row), stale * variance_of(row)[0]
+    output = quantized(samples, bits, loading * np.sqrt(power / 2))
+    gain = np.vdot(samples, output).real / np.vdot(samples, samples).real
+    assert modelled(row, power, bits, loading) == pytest.approx(
+        (gain, np.var(output - gain * samples)), rel=0.04
+    )
+    assert modelled(row, power, bits, loading, fitted=False) == pytest.approx(
+        (1, np.var(output - samples)), rel=0.04
+    )
+
+
+@pytest.mark.parametrize("bits", [2, 8, 16, 32])
+@pytest.mark.parametrize("loading", [0.1, 1.234, 3, 5.5])
+def test_a_moving_channel_has_the_gaussian_closed_form(bits, loading):
+    row, levels = ROWS["one user"], 2 ** (bits // 2)
+    power, top = variance_of(row)[0], loading * (1 - 1 / levels)
+    clipping = 2 * ((1 + top**2) * norm.sf(top) - top * norm.pdf(top))
+    _, error = modelled(row, power, bits, loading, fitted=False, moving=True)
+    assert error == pytest.approx(power * (clipping + (loading / levels) ** 2 / 3), rel=1e-4)
+    gain, _ = modelled(row, power, bits, loading, moving=True)
+    assert gain == pytest.approx(1 - 2 * norm.sf(top), rel=1e-4)
+
+
+def test_without_clipping_the_error_is_the_papers():
+    row = ROWS["one user"]
+    power = variance_of(row)[0]
+    assert modelled(row, power, 8, 3, fitted=False)[1] == pytest.approx(3 * power / 2**8)
+
+
+def test_gaussian_loadings_are_near_the_published_ones():
+    found = [fitted_loading(ROWS["dense"], bits, gaussian=True) for bits in range(8, 17, 2)]
+    np.testing.assert_allclose(found, [2.69, 3.01, 3.33, 3.64, 3.92], rtol=0.03)
+
+
+@pytest.mark.parametrize("row", ROWS.values(), ids=ROWS)
+@pytest.mark.parametrize("bits", [2, 4, 7, 12, 20, 32])
+def test_no_other_loading_is_much_better_than_the_fitted_one(row, bits):
+    def referred_error(loading):
+        gain, variance = modelled(row, variance_of(row)[0], bits, loading)
+        return variance / gain**2
+
+    least = min(map(referred_error, np.linspace(0.3, 7, 300)))
+    assert referred_error(fitted_loading(row, bits)) < 1.05 * least
+
+
+def test_a_fitted_range_halves_the_error_of_a_gaussian_one_on_qpsk():
+    row = ROWS["one user"]
+    samples, sigma = samples_of(row), np.sqrt(variance_of(row)[0] / 2)
+    fitted, gaussian = (
+        np.var(quantized(samples, 10, sigma * fitted_loading(row, 10, gaussian)) - samples)
+        for gaussian in (False, True)
+    )
+    assert fitted < 0.5 * gaussian
+
+
+def test_the_terms_kept_are_the_largest_of_all_the_bits():
+    row = np.array([3 + 1j, -5 + 2j, 0.5 - 4j])
+    terms = [
+        abs(part) * 2**bit * np.sqrt(3 / (order - 1) / variance_of(row)[0])
+        for entry, order in zip(row, ORDERS, strict=True)
+        for part in (entry.real, entry.imag)
+        for bit in range(int(np.log2(order)) // 2)
+    ]
+    kept = shape_of(row[None], ONE, ORDERS, gaussian=False).terms[0]
+    np.testing.assert_allclose(kept, sorted(terms, reverse=True)[:KEPT_TERMS])

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from common.kernels.matmul import multiply
+
+
+def random_complex(*shape):
+    return np.random.default_rng(shape).normal(size=(*shape, 2)).view(complex)[..., 0]
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(16, 14), (1, 1), (7, 113), (0, 3), (3, 0)])
+@pytest.mark.parametrize(("matrices", "steps", "res"), [(1, 1, 336), (3, 3, 168), (1, 2, 12)])
+def test_the_product_is_numpys_and_stays_inside_its_output(rows, columns, matrices, steps, res):
+    matrix, tile = random_complex(matrices, rows, columns), random_complex(steps, columns, res)
+    guarded = np.full((steps + 2, rows, res), np.nan, np.complex64)
+    out = multiply(matrix, tile.astype(np.complex64), guarded[1:-1])
+    np.testing.assert_allclose(out, matrix @ tile, atol=1e-4)
+    assert np.isnan(guarded[[0, -1]]).all()
+
+
+@pytest.mark.parametrize(
+    "shapes",
+    [
+        [(1, 2, 3), (1, 4, 12), (1, 2, 12)],
+        [(2, 2, 3), (3, 3, 12), (3, 2, 12)],
+        [(1, 2, 3), (1, 3, 12), (1, 2, 24)],
+        [(1, 2, 3), (1, 3, 13), (1, 2, 13)],
+    ],
+)
+def test_shapes_that_do_not_fit_are_refused(shapes):
+    with pytest.raises(ValueError, match="cannot multiply"):
+        multiply(*(np.zeros(shape, np.complex64) for shape in shapes))
+
+
+def test_an_output_with_gaps_is_refused():
+    matrix, tile, out = (np.zeros((1, 2, n), np.complex64) for n in (2, 12, 24))
+    with pytest.raises(ValueError, match="contiguous"):
+        multiply(matrix, tile, out[:, :, :12])

@@ -1,0 +1,65 @@
+import zlib
+
+import numpy as np
+import pytest
+
+from common.errors import PeerError
+from common.grid import Grid
+from common.protocol.channel_report import TOLERANCE, read_report, write_report
+
+GRID = Grid(slots=20, subband_prbs=(1, 1), steps=20)
+
+
+@pytest.fixture
+def rows():
+    """Rows from 40 dB down to -30 dB, in which each user's phase turns slowly."""
+    rng = np.random.default_rng(0)
+    start = rng.normal(size=(2, 8, 28)).view(complex) * 10 ** np.linspace(2, -2.2, 8)[:, None]
+    return start * np.exp(0.03j * np.arange(20)[:, None, None, None] * rng.uniform(-1, 1, 14))
+
+
+def sent(rows, compact):
+    return write_report(7, rows, np.ones((2, 8)), np.zeros(2), compact=compact)
+
+
+def test_a_full_report_is_exact_to_single_precision(rows):
+    np.testing.assert_allclose(
+        read_report(sent(rows, False), GRID, 8, 14).rows(20), rows, atol=1e-4
+    )
+
+
+def test_a_compact_report_is_far_smaller_and_states_its_own_error(rows):
+    message = sent(rows, True)
+    report = read_report(message, GRID, 8, 14)
+    error = np.sum(np.abs(report.rows(20) - rows) ** 2, axis=-1).mean(axis=0)[:, :6]
+    assert len(message.rows) < len(sent(rows, False).rows) / 25
+    assert error.mean() < 1.5 * TOLERANCE
+    assert report.uncertainty == pytest.approx(error.mean(axis=1), rel=0.2)
+
+
+def test_a_compact_report_leaves_out_rows_far_below_the_noise(rows):
+    assert not read_report(sent(rows, True), GRID, 8, 14).terms[:, :, -1].any()
+
+
+@pytest.mark.parametrize("scale", [0, 1e-5, 1e9])
+def test_a_compact_report_keeps_its_relative_precision_at_any_level(rows, scale):
+    got = read_report(sent(rows * scale, True), GRID, 8, 14).rows(20)
+    assert np.linalg.norm(got - rows * scale) <= 0.1 * np.linalg.norm(rows * scale)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"terms": 0},
+        {"terms": 21},
+        {"rows": b"not deflated"},
+        {"rows": zlib.compress(bytes(10**7))},
+        {"spacing": 0.0},
+        {"powers": np.full(16, np.nan, "<f4").tobytes()},
+        {"powers": np.zeros(16, "<f4").tobytes()},
+        {"uncertainty": b""},
+    ],
+)
+def test_a_report_that_does_not_fit_the_scenario_is_refused(rows, fault):
+    with pytest.raises(PeerError):
+        read_report(sent(rows, True).model_copy(update=fault), GRID, 8, 14)

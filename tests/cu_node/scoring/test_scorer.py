@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp, ndtr
+
+from common import qam
+from cu_node.scoring.scorer import Scorer
+
+ORDERS = np.array([4, 16, 64, 256])
+BITS = np.log2(ORDERS)
+
+
+def awgn(sinr, res, seed=0):
+    """Labels, symbols and their errors at `sinr`, [step, 1 or user]; each [step, user, re]."""
+    rng = np.random.default_rng(seed)
+    shape = (len(sinr), len(ORDERS), res)
+    labels = rng.integers(256, size=shape, dtype=np.uint8) & qam.label_mask(ORDERS)[:, None]
+    noise = rng.normal(size=shape) + 1j * rng.normal(size=shape)
+    return labels, qam.modulate(labels, ORDERS), noise / np.sqrt(2 * np.array(sinr))[:, :, None]
+
+
+def score(estimates, labels, sinr, skip=0):
+    scorer = Scorer(ORDERS)
+    sinr = np.broadcast_to(sinr, labels.shape[:2])
+    scorer.add(estimates.astype(np.complex64), labels, sinr, skip)
+    return scorer.finish()
+
+
+def literal_gmi(estimates, labels, sinr):
+    """The definition, on whole constellations and in double precision."""
+    sinr = np.broadcast_to(sinr, labels.shape[:2])
+    errors = np.abs(estimates - qam.modulate(labels, ORDERS)) ** 2
+    best = []
+    for user, order in enumerate(ORDERS):
+        pam = np.arange(1 - order**0.5, order**0.5, 2) * np.sqrt(1.5 / (order - 1))
+        points = (pam[:, None] + 1j * pam).reshape(-1, 1, 1)
+        excess = np.abs(estimates[:, user] - points) ** 2 - errors[:, user]
+        sent = np.abs(qam.modulate(labels, ORDERS)[:, user] - points) < 1e-3
+        excess = np.where(sent, 0, excess) * sinr[:, user, None]
+
+        def loss(log_s, excess=excess):
+            return logsumexp(-np.exp(log_s) * excess, axis=0).mean() / np.log(2)
+
+        trials = np.arange(-12, 13) * 2.5 - np.log(np.abs(excess).mean())
+        start = min(trials, key=loss)
+        found = minimize_scalar(loss, bounds=(start - 2.5, start + 2.5), options={"xatol": 1e-3})
+        best.append(max(np.log2(order) - found.fun, 0))
+    return np.array(best)
+
+
+def assert_gmi_is_literal(estimates, labels, sinr):
+    expected = literal_gmi(estimates, labels, sinr)
+    assert score(estimates, labels, sinr).gmi == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("sinr_db", [-60, -10, 0, 10, 17, 24, 30])
+def test_gmi_matches_its_definition(sinr_db):
+    sinr = 10 ** (sinr_db / 10)
+    labels, sent, error = awgn([[sinr]], 336)
+    assert_gmi_is_literal(sent + error, labels, sinr)
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1e-3, 30, 1e9])
+def test_best_s_is_found_when_the_predicted_sinr_is_far_off(factor):
+    labels, sent, error = awgn([[20.0]], 336)
+    assert_gmi_is_literal(sent + error, labels, 20 * factor)
+
+
+@pytest.mark.parametrize("gain", [0.02, 0.5, 3, np.exp(0.4j), -1])
+def test_gmi_matches_its_definition_under_a_wrong_channel(gain):
+    labels, sent, error = awgn([[100.0]], 336)
+    assert_gmi_is_literal(gain * (sent + error), labels, 100.0)
+
+
+@pytest.mark.parametrize("spread_db", [0.2, 3, 25])
+def test_one_s_serves_steps_of_different_sinr(spread_db):
+    sinr = 10 ** np.random.default_rng(1).normal(1, spread_db / 10, (12, 4))
+    labels, sent, error = awgn(sinr, 28)
+    assert_gmi_is_literal(sent + error, labels, sinr[::-1])
+    assert_gmi_is_literal(sent + error, labels, sinr)
+
+
+def test_scores_on_a_gaussian_channel_are_the_known_ones():
+    labels, sent, error = awgn([[10.0]], 200_000)
+    scores = score(sent + error, labels, 10.0)
+    pam_errors = 2 * (1 - ORDERS**-0.5) * ndtr(-np.sqrt(30 / (ORDERS - 1)))
+    assert scores.gmi == pytest.approx([1.99351, 3.16394, 3.26857, 3.28382], abs=0.012)
+    assert scores.ser == pytest.approx(1 - (1 - pam_errors) ** 2, abs=0.004)
+    assert scores.measured_sinr == pytest.approx(10, rel=0.01)
+
+
+@pytest.mark.parametrize("sinr", [1e-12, 1.0, 1e12, np.inf])
+def test_a_frame_without_errors_carries_every_bit(sinr):
+    labels, sent, _ = awgn([[1.0]], 168)
+    scores = score(sent, labels, sinr)
+    assert scores.gmi == pytest.approx(BITS, abs=1e-3)
+    assert (scores.gmi <= BITS).all()
+    assert not scores.ser.any()
+    assert np.isfinite(scores.measured_sinr).all()
+
+
+def test_estimates_on_a_decision_boundary_carry_nothing():
+    labels, sent, _ = awgn([[1.0]], 1680)
+    assert score(0 * sent, labels, 10.0).gmi == pytest.approx(0, abs=0.005)
+
+
+def test_an_unheard_user_scores_nothing_there():
+    labels, sent, error = awgn([[1e6], [1e6]], 1680)
+    sinr = 1e6 * np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
+    scores = score(np.where(sinr[:, :, None], sent + error, 0), labels, sinr)
+    assert scores.gmi == pytest.approx([0, 2, 3, 8], abs=1e-3)
+    assert scores.ser == pytest.approx([3 / 4, 15 / 32, 63 / 128, 0], abs=0.03)
+    assert scores.measured_sinr == pytest.approx([0, 1e6, 1e6, 1e6], rel=0.1)
+
+
+def test_pilots_are_left_out():
+    labels, sent, error = awgn([[10.0], [30.0]], 168)
+    estimates = sent + error
+    estimates[:, :, :14] = 100
+    skipped = score(estimates, labels, 10.0, skip=14)
+    cut = score(estimates[:, :, 14:], labels[:, :, 14:].copy(), 10.0)
+    np.testing.assert_equal(vars(skipped), vars(cut))
+
+
+def test_prbs_add_up_to_the_whole_frame():
+    sinr = np.array([[3.0], [50.0], [3.0], [400.0]]).repeat(4, axis=1)
+    labels, sent, error = awgn(sinr, 336)
+    estimates = (sent + error).astype(np.complex64)
+    scorer = Scorer(ORDERS)
+    for prb in range(4):
+        scorer.add(estimates[prb, None], labels[prb, None], sinr[prb, None], 0)
+    for name, whole in vars(score(estimates, labels, sinr)).items():
+        assert getattr(scorer.finish(), name) == pytest.approx(whole)
+
+
+@pytest.mark.parametrize("wild", [1e30, np.inf, np.nan])
+def test_wild_estimates_give_finite_scores(wild):
+    labels, sent, _ = awgn([[1.0]], 168)
+    scores = score(np.full(sent.shape, complex(wild, -wild)), labels, 10.0)
+    assert np.isfinite(list(vars(scores).values())).all()
+    assert scores.gmi == pytest.approx(0, abs=0.05)
+
+
+def test_tiles_of_different_shapes_are_refused():
+    labels, sent, _ = awgn([[1.0]], 168)
+    with pytest.raises(ValueError, match="shapes differ"):
+        score(sent[:, :, :100], labels, 1.0)

@@ -1,0 +1,160 @@
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+import fronthaul
+from common.errors import FronthaulError, InputError
+from fronthaul.results import reading
+from fronthaul.results.report import page, write_report
+from fronthaul.results.report.run.allocations import read_allocations
+from fronthaul.results.report.run.frames import read_run
+from fronthaul.results.report.run.links import read_links
+from fronthaul.results.report.run.run_page import run_page
+from fronthaul.results.report.run.users import GMI_EDGES, read_users
+
+SMALL = {
+    "deployment.rus": 2,
+    "deployment.antennas": [2, 4],
+    "deployment.users": 3,
+    "fronthaul.constraint": "per-ru",
+    "fronthaul.budget": [8, 12],
+    "run.drops": 2,
+    "run.frames_per_drop": 10,
+}
+PICTURES = ["map", "user-cdf", "constellations", "bits", "levels", "timeline", "fates"]
+
+
+def run_into(folder, scenario=None, changes=None):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fronthaul.results.report.write_report", lambda folder: None)
+        return fronthaul.run(scenario, SMALL | (changes or {}), out=folder)
+
+
+@pytest.fixture(scope="module")
+def slowed(tmp_path_factory):
+    """RU 1 needs 4 Mbit/s, and has 2 from 0.05 s on."""
+    events = [{"at_s": 0.05, "ru": 1, "rate_mbps": 2}]
+    with pytest.warns(UserWarning, match="Expect late and lost frames"):
+        return run_into(tmp_path_factory.mktemp("runs") / "slowed", {"events": events})
+
+
+@pytest.fixture
+def copy(slowed, tmp_path):
+    return shutil.copytree(slowed.folder, tmp_path / "<script>$x^$")
+
+
+@pytest.fixture
+def run(slowed, monkeypatch):
+    """Read in many small pieces."""
+    monkeypatch.setattr(reading, "_PIECE_BYTES", 300)
+    return read_run(slowed.folder, slowed.scenario)
+
+
+def names(folder):
+    return [picture.name for picture in run_page(folder).pictures]
+
+
+def test_report_holds_every_picture_and_needs_nothing_else(copy):
+    html = write_report(copy).read_text()
+    assert html.count('src="data:image/png;base64,') == html.count("<img") == len(PICTURES)
+    assert "<script" not in html
+    assert "&lt;script&gt;" in html
+    assert not re.search(r"https?://", html)
+    assert "RU 1: rate 2 Mbit/s" in html
+    for name in PICTURES:
+        assert (copy / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        pdf = (copy / "figures" / f"{name}.pdf").read_bytes()
+        assert pdf.startswith(b"%PDF")
+        assert b"/Type3" not in pdf
+
+
+def test_headlines_agree_with_the_summary(slowed):
+    lines = {line.title: line for line in run_page(slowed.folder).headlines}
+    assert lines["Sum GMI"].value == f"{slowed.sum_gmi:.2f}"
+    assert f"{slowed.summary['sum_gmi_stderr']:.2f}" in lines["Sum GMI"].note
+    assert lines["Payload"].value == f"{slowed.summary['payload_bits_per_re']:.1f}"
+
+
+def test_fates_agree_with_the_summary(run, slowed):
+    fates = ("on_time", "late", "lost", "corrupt")
+    expected = [[link[fate] for link in slowed.summary["links"]] for fate in fates]
+    assert read_links(run).fates.sum(axis=2).tolist() == expected
+    assert expected[0][1] < 20
+
+
+def test_a_backlogged_link_is_drawn_at_its_rate(run):
+    links = read_links(run)
+    assert links.mbps[1, 1:4] == pytest.approx(12 * 0.336, rel=0.05)
+    # Status messages that overtake the queue take a little of the link.
+    assert 1.85 < links.mbps[1, 6:14].min() <= links.mbps[1, 6:14].max() <= 2
+
+
+def test_mean_bits_add_up_to_each_budget(run):
+    mean = read_allocations(run).mean_bits
+    assert np.nansum(mean, axis=1) == pytest.approx([8, 12])
+    assert np.isnan(mean).sum(axis=1).tolist() == [2, 0]
+
+
+def test_the_cdf_counts_every_user_of_every_frame(run, slowed):
+    counts = read_users(run).counts.sum(axis=0)
+    assert counts.sum() == 60
+    assert counts @ GMI_EDGES[1:] / 60 == pytest.approx(slowed.gmi.mean(), abs=0.011)
+
+
+def test_a_killed_run_is_counted_from_its_tables(copy, slowed):
+    frames = copy / "frames.csv"
+    frames.write_text("\n".join(frames.read_text().split("\n")[:7])[:-9])
+    summary = slowed.summary | {"status": "incomplete", "frames": 1}
+    (copy / "summary.json").write_text(json.dumps(summary))
+    found = run_page(copy)
+    assert "5 of 20 frames" in found.notices[0]
+    assert found.headlines[0].value == f"{slowed.frames['sum_gmi'][:5].mean():.2f}"
+    assert "of the links' 10 frames" in found.headlines[-1].note
+
+
+def test_a_run_without_frames_still_shows_its_scenario(copy):
+    for table in copy.glob("*.csv"):
+        table.write_text("")
+    html = write_report(copy).read_text()
+    assert "0 of 20 frames" in html
+    assert "frames_per_drop = 10" in html
+
+
+@pytest.mark.parametrize(
+    ("changes", "absent"),
+    [
+        ({"compression.allocator": "equal-bit"}, {"levels"}),
+        ({"compression.codec": "bfp", "fronthaul.budget": [40, 80]}, {"levels"}),
+        ({"fronthaul.loss": 1}, {"map", "constellations", "levels"}),
+    ],
+)
+def test_only_pictures_with_something_to_show_are_drawn(tmp_path, changes, absent):
+    run_into(tmp_path / "run", None, changes | {"run.frames_per_drop": 1})
+    assert set(PICTURES) - set(names(tmp_path / "run")) == absent
+
+
+def test_a_damaged_file_is_named(copy):
+    (copy / "snapshot.npz").write_bytes(b"PK\x03\x04 torn")
+    with pytest.raises(InputError, match=r"snapshot\.npz is damaged"):
+        write_report(copy)
+    (copy / "snapshot.npz").unlink()
+    assert "map" not in names(copy)
+    with (copy / "users.csv").open("a") as file:
+        file.write("3,oops\n")
+    with pytest.raises(InputError, match=r"users\.csv is not as the run wrote it"):
+        write_report(copy)
+
+
+def test_another_folder_is_refused_and_left_alone(tmp_path):
+    with pytest.raises(InputError, match=r"neither summary\.json nor sweep\.json"):
+        write_report(tmp_path)
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_report_that_cannot_be_written_says_so(tmp_path):
+    (tmp_path / "report.html").mkdir()
+    with pytest.raises(FronthaulError, match="Cannot write the report"):
+        page.write_page(tmp_path, page.Page("Title", "Lead"))

@@ -1,0 +1,95 @@
+import csv
+import json
+from itertools import product
+
+import pytest
+
+from common.errors import InputError
+from common.scenario.model import Scenario
+from fronthaul.results.report import write_report
+from fronthaul.results.report.style import BOUND, METHODS, method_look
+from fronthaul.results.report.sweep.lines import axis_key, bounds_of, lines_of
+from fronthaul.results.report.sweep.saved_sweep import read_sweep
+from fronthaul.results.report.sweep.sweep_page import sweep_page
+from fronthaul.results.report.sweep.sweep_pictures import axis_label
+from fronthaul.studies.sweep.sweep_api import sweep
+
+FIGURES = ["sum_gmi", "sum_gmi_ci95", "upper_bound", "payload_bits_per_re", "wire_bits_per_re"]
+
+
+def write_sweep(folder, vary, failed=()):
+    """The bound follows the antennas, and the wire the budget."""
+    head = {"format": 1, "status": "incomplete" if failed else "complete", "vary": vary}
+    head |= {"scenario": Scenario().model_dump(mode="json"), "versions": {}}
+    (folder / "sweep.json").write_text(json.dumps(head))
+    with (folder / "sweep.csv").open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow([*vary, *FIGURES, "on_time_share", "drops", "error"])
+        for at, values in enumerate(product(*vary.values())):
+            point = dict(zip(vary, values, strict=True))
+            budget, bound = point.get("fronthaul.budget", 224), point.get("deployment.antennas", 9)
+            cells = [at, 0.5, bound, budget, budget + 30, 1, 20, ""]
+            writer.writerow([*values, *([""] * 6 + [0, "<b>boom</b>"] if at in failed else cells)])
+    return folder
+
+
+def test_methods_differ_in_colour_marker_and_dashes():
+    looks = [*METHODS.values(), BOUND]
+    for trait in ("colour", "marker", "dashes"):
+        assert len({getattr(look, trait) for look in looks}) == len(looks)
+    assert method_look("rwf", "bfp") == METHODS["bfp"]
+    assert method_look("mine:greedy").label == "mine:greedy"
+
+
+def test_the_numeric_key_with_most_values_runs_along_the_axis(tmp_path):
+    vary = {
+        "deployment.antennas": [8, 16],
+        "fronthaul.budget": [224, 56, 112],
+        "compression.allocator": ["rmwf", "rwf"],
+    }
+    rows = read_sweep(write_sweep(tmp_path, vary)).rows
+    assert axis_key(rows) == "fronthaul.budget"
+    lines = lines_of(rows, "fronthaul.budget")
+    assert lines[1].look.label == "RWF, antennas 8"
+    assert lines[1].column("fronthaul.budget").tolist() == [56, 112, 224]
+    assert lines[1].column("sum_gmi").tolist() == [3, 5, 1]
+    assert lines[1].look.colour == lines[3].look.colour == METHODS["rwf"].colour
+    assert lines[1].look.dashes != lines[3].look.dashes
+    assert [bound.look.label for bound in bounds_of(lines, "fronthaul.budget")] == [
+        "Bound, antennas 8",
+        "Bound, antennas 16",
+    ]
+    assert [one.name for one in sweep_page(tmp_path).pictures] == ["sum-gmi", "sum-gmi-wire"]
+
+
+def test_users_text_is_neither_markup_nor_mathematics(tmp_path):
+    vary = {"channel.variable": [r"$\broken{$", "<i>_x", "c"]}
+    html = write_report(write_sweep(tmp_path, vary, failed=[2])).read_text()
+    assert "<i>" not in html
+    assert "&lt;b&gt;boom" in html
+    assert "2 of 3 points have results, and 1 failed" in html
+    assert {path.stem for path in (tmp_path / "figures").iterdir()} == {"sum-gmi"}
+
+
+def test_a_sweep_without_results_has_a_page_without_pictures(tmp_path):
+    html = write_report(write_sweep(tmp_path, {"seed": [1, 2]}, failed=[0, 1])).read_text()
+    assert "0 of 2 points" in html
+    assert "<img" not in html
+
+
+def test_an_axis_has_its_keys_unit():
+    assert axis_label("fronthaul.delay_ms") == "fronthaul.delay (ms)"
+    assert "virtual clock" in axis_label("fronthaul.rate_mbps")
+
+
+def test_a_damaged_table_is_named(tmp_path):
+    (write_sweep(tmp_path, {"seed": [1, 2]}) / "sweep.csv").write_text("other\n1\n")
+    with pytest.raises(InputError, match=r"sweep\.csv is not as the sweep wrote it"):
+        write_report(tmp_path)
+
+
+def test_a_real_sweep_gets_its_report(tmp_path):
+    small = {"deployment.rus": 1, "deployment.antennas": 2, "deployment.users": 2, "run.drops": 2}
+    result = sweep(None, {"fronthaul.budget": [4, 8]}, small, out=tmp_path / "s", workers=1)
+    assert f"<td>{result.sum_gmi[1]:.2f}</td>" in (tmp_path / "s" / "report.html").read_text()
+    assert (tmp_path / "s" / "figures" / "sum-gmi-wire.pdf").exists()

@@ -1,0 +1,115 @@
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+from common.compression.band import Band, bfp_bits
+from common.compression.codecs.bfp import split_blocks
+from common.compression.codecs.bfp_blocks import expand
+from common.compression.codecs.codec import find_codec
+from common.errors import InputError, PeerError
+from common.grid import Grid
+from fronthaul.results.capture import PcapWriter
+
+needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
+
+
+def frame_of(grid, width, antennas=2):
+    """A BFP payload of Gaussian samples, and its bands."""
+    bits, powers = np.full(antennas, bfp_bits(width)), np.ones((grid.steps, antennas))
+    bands = [Band(prbs, grid.step_res, bits, bits, powers) for prbs in grid.subband_prbs]
+    shape = grid.prbs, grid.steps, antennas, 2 * grid.step_res
+    tiles = np.random.default_rng(1).normal(size=shape).astype("f").view("F")
+    return find_codec("bfp").encode(tiles, bands, np.random.SFC64(1)), bands
+
+
+def dissect(path, width, *fields):
+    """Each well-formed packet's fields, as tshark reads them."""
+    listing = subprocess.run(["tshark", "-G", "defaultprefs"], capture_output=True, text=True)
+    present = "TRUE" if "ud_comp_hdr_up: FALSE" in listing.stdout else "1"
+    command = ["tshark", "-r", path, "-T", "fields", "-Y", "oran_fh_cus && !_ws.malformed"]
+    command += ["-o", f"oran_fh_cus.oran.iq_bitwidth_up:{width}"]
+    command += ["-o", f"oran_fh_cus.oran.ud_comp_hdr_up:{present}"]
+    command += [word for field in fields for word in ("-e", field)]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return [line.split("\t") for line in output.splitlines()]
+
+
+def test_literal_bytes_of_the_last_packet(tmp_path):
+    grid = Grid(slots=3, subband_prbs=(2,))
+    payload, bands = frame_of(grid, 9)
+    with PcapWriter(tmp_path / "a.pcap", grid) as pcap:
+        pcap.write(5, 7, payload, bands)  # slots 21 to 23: radio frame 1, ending in subframe 1
+    headers = "020000000000 020000010005 aefe  1000 0046 0001 2980  1001 104d 00000002 9100"
+    half = len(payload) // 2
+    packet = bytes.fromhex(headers) + payload[half - 28 : half] + payload[-28:]
+    assert (tmp_path / "a.pcap").read_bytes().endswith(packet)
+
+
+@needs_tshark
+@pytest.mark.parametrize("width", [1, 4, 9, 14, 16])
+def test_tshark_decodes_the_same_samples(width, tmp_path):
+    grid = Grid(slots=2, subband_prbs=(3,), steps=2)
+    payload, bands = frame_of(grid, width)
+    with PcapWriter(tmp_path / "a.pcap", grid) as pcap:
+        pcap.write(0, 0, payload, bands)
+    packets = dissect(tmp_path / "a.pcap", width, "oran_fh_cus.iSample", "oran_fh_cus.qSample")
+    seen = np.array([[part.split(",") for part in packet] for packet in packets], float)
+
+    by_packet = split_blocks(payload, bands)[0].transpose(1, 3, 2, 0, 4)
+    sent = expand(by_packet.reshape(-1, 3 * width + 1), width).reshape(56, 36, 2).swapaxes(1, 2)
+    # tshark's unit depends on the width and on its version.
+    assert seen / abs(seen).max() == pytest.approx(sent / abs(sent).max(), abs=1e-5)
+
+
+@needs_tshark
+@pytest.mark.parametrize(("width", "sections"), [(9, [255, 18, 2]), (16, [183, 90, 2])])
+def test_tshark_finds_every_section_in_its_place(width, sections, tmp_path):
+    grid = Grid(slots=1, subband_prbs=(273, 2))
+    with PcapWriter(tmp_path / "a.pcap", grid) as pcap:
+        for frame in (5118, 5119, 5120):  # the radio frame's id wraps after 2.56 s
+            pcap.write(300, frame, *frame_of(grid, width, antennas=1))
+    names = [
+        "frameId",
+        "subframe_id",
+        "slotId",
+        "startSymbolId",
+        "startPrbu",
+        "numPrbu",
+        "sequence_id",
+    ]
+    fields = ["eth.src", "frame.len", "frame.time_epoch", *(f"oran_fh_cus.{n}" for n in names)]
+    sources, sizes, times, *numbers = zip(
+        *dissect(tmp_path / "a.pcap", width, *fields), strict=True
+    )
+
+    places = [
+        [*slot, symbol, first, count]
+        for slot in [(255, 9, 0), (255, 9, 1), (0, 0, 0)]
+        for symbol in range(14)
+        for first, count in zip([0, sections[0], 273], sections, strict=True)
+    ]
+    assert np.array(numbers, int).T.tolist() == [[*place, n] for n, place in enumerate(places)]
+    assert set(sources) == {"02:00:00:01:01:2c"}
+    assert max(map(int, sizes)) <= 9014
+    assert np.array(times[::3], float) == pytest.approx(2.559 + np.arange(42) / 28e3, abs=2e-9)
+
+
+def test_an_existing_file_is_kept(tmp_path):
+    (tmp_path / "a.pcap").write_text("earlier")
+    with pytest.raises(InputError, match=r"a\.pcap: cannot create the capture: File exists"):
+        PcapWriter(tmp_path / "a.pcap", Grid(slots=1, subband_prbs=(1,)))
+    assert (tmp_path / "a.pcap").read_text() == "earlier"
+
+
+def test_more_prbs_than_a_section_can_address_are_refused(tmp_path):
+    with pytest.raises(InputError, match="at most 1024 PRBs"):
+        PcapWriter(tmp_path / "a.pcap", Grid(slots=1, subband_prbs=(1025,)))
+
+
+def test_a_payload_of_the_wrong_size_is_refused(tmp_path):
+    grid = Grid(slots=1, subband_prbs=(1,))
+    payload, bands = frame_of(grid, 9)
+    with PcapWriter(tmp_path / "a.pcap", grid) as pcap, pytest.raises(PeerError):
+        pcap.write(0, 0, payload[:-1], bands)

@@ -1,0 +1,118 @@
+import csv
+
+import numpy as np
+import pytest
+
+import fronthaul
+from common.errors import InputError
+from fronthaul.studies.paper import measuring, points
+from fronthaul.studies.paper.claims import claims
+from fronthaul.studies.paper.paper_page import markdown_table, write_paper
+from fronthaul.studies.paper.points import (
+    DEFAULTS,
+    ITERATIONS,
+    PAPERS,
+    Point,
+    all_points,
+    stopped_after,
+)
+from fronthaul.studies.sweep.sweep_result import Gathering
+
+STEPS = np.arange(ITERATIONS[-1])
+
+
+@pytest.fixture(scope="module")
+def invented(tmp_path_factory):
+    """Results by formula at every point, so that each figure is known beforehand."""
+    design, rows = points.paper_design(4), {point: at for at, point in enumerate(all_points())}
+    result, drops = Gathering(design).result, np.array([0.8, 0.9, 1.1, 1.2])
+    for point, at in rows.items():
+        rmwf = 60 if point.setting.name == "paper" else 30
+        gmi = {"rwf": 10 * point.budget / 112, "equal-bit": 55}.get(point.allocator, rmwf)
+        result.per_drop["sum_gmi"][at] = gmi * drops
+        excess = 1.1 if point.setting.receiver == "stacked" else 1.01
+        result.per_drop["sum_ccmi"][at] = excess * gmi * drops
+        result.per_drop["upper_bound"][at] = 80 * drops
+        result.gmi[at] = np.linspace(0, 6.5, 14)
+    changes = np.broadcast_to(2 * 0.5 ** STEPS[:, None], (4, len(STEPS), 4))
+    return measuring.Measurements(tmp_path_factory.mktemp("paper"), result, rows, changes)
+
+
+@pytest.mark.parametrize(
+    ("figure", "papers", "defaults"),
+    [
+        ("Gain over RWF at 112, P1 (%)", 500, 200),
+        ("Widest gap of GMI and CCMI from 224, P2 (%)", 10, 1),
+        ("Widest gap of GMI and CCMI from 224, P2, active (%)", 1, 1),
+        ("RWF passes Equal-Bit, 8 antennas, P1", 616, 616),
+        ("RMWF of the bound at 896, 8 antennas, P1 (%)", 75, 37.5),
+        ("RMWF's 80th percentile at 224, P1", 5.5, 5.5),
+        ("Iterations to a change under 0.3, P1", 4, 4),
+    ],
+)
+def test_figures_follow_their_definitions(invented_claims, figure, papers, defaults):
+    (claim,) = (claim for claim in invented_claims if claim.figure == figure)
+    assert [one.value for one in claim.ours] == pytest.approx([papers, defaults])
+
+
+@pytest.fixture(scope="module")
+def invented_claims(invented):
+    return claims(invented)
+
+
+def test_the_two_channel_example_is_the_papers(invented_claims):
+    ours = [claim.ours[0].value for claim in invented_claims[:3]]
+    assert ours == pytest.approx([5.13, 4, 5.29], abs=0.05)
+
+
+def test_the_folder_gets_every_figure_and_the_table(invented, invented_claims):
+    html = write_paper(invented, invented_claims).read_text()
+    kinds = ("budget", "antennas", "ccmi", "user-cdf", "convergence")
+    expected = {f"{kind}-{setting}" for kind in kinds for setting in ("paper", "defaults")}
+    found = {path.stem for path in (invented.folder / "figures").glob("*.pdf")}
+    assert found == expected | {"mmse", "two-channels"}
+    assert "With only 4 drops" in html
+    assert "500.0 [500.0, 500.0]" in markdown_table(invented_claims)
+    with (invented.folder / "table.csv").open() as file:
+        assert list(csv.DictReader(file))[3]["paper_low"] == "500.0"
+
+
+def test_points_give_what_a_plain_run_does_and_are_not_run_twice(tmp_path, monkeypatch):
+    shorter = Point(PAPERS, "sum", "rmwf-paper", 8, 112)
+    starts = [
+        Point(setting, constraint, stopped_after(0), 32, 448)
+        for setting in (PAPERS, DEFAULTS)
+        for constraint in ("sum", "per-ru")
+    ]
+    monkeypatch.setattr("common.air.channels.ensemble.FEWEST_DRAWN_DROPS", 10)
+    monkeypatch.setattr(points, "_needed", lambda: [shorter, *starts])
+    # Spawned workers would not see the smaller ensemble.
+    monkeypatch.setattr("fronthaul.studies.sweep.runner.LocalPool", InlinePool)
+    measured = measuring.measure(2, tmp_path / "out", workers=1)
+
+    plain = fronthaul.run(None, shorter.overrides | {"run.drops": 2, "run.slots_per_frame": 2})
+    assert measured.per_drop(shorter) == pytest.approx(plain.frames["sum_gmi"], abs=1e-4)
+    changes = measured.bit_changes(PAPERS, "sum")
+    assert (changes[0] > 3 * changes[-1]).all()
+
+    monkeypatch.setattr(measuring, "open_runner", None)
+    again = measuring.measure(2, tmp_path / "out")
+    np.testing.assert_array_equal(again.changes, measured.changes)
+    np.testing.assert_array_equal(again.user_gmi(shorter), measured.user_gmi(shorter))
+    with pytest.raises(InputError, match="holds a different sweep"):
+        measuring.measure(3, tmp_path / "out")
+
+
+class InlinePool:
+    def __init__(self, size):
+        self.size, self._jobs = size, []
+
+    def submit(self, job):
+        self._jobs.append(job)
+
+    def wait(self):
+        job = self._jobs.pop()
+        return [(job, job())]
+
+    def close(self):
+        self._jobs.clear()

@@ -1,0 +1,60 @@
+import math
+
+import numpy as np
+import pytest
+
+from fronthaul.studies.plan.capacity import Search, payload_mbps, prbs_in
+from fronthaul.studies.plan.split_search import fit_split
+from fronthaul.studies.plan.splits import equal_split, proportional_split
+from fronthaul.studies.sweep.intervals import Estimate
+
+
+def test_splits_spend_the_total_and_respect_full_links():
+    assert equal_split(11, 3) == (4, 4, 3)
+    assert proportional_split(24, [3, 2, 1], [4, 4, 4]) == (12, 8, 4)
+    assert proportional_split(75, [9, 1, 0], [1, 1, 1]) == (32, 32, 11)
+
+
+@pytest.mark.parametrize("best", [(40, 32, 28, 28), (26, 38, 32, 32), (32, 32, 32, 32)])
+def test_the_fit_finds_the_waterfilling_split_of_parallel_channels(best):
+    def values(splits):
+        return -np.exp2((np.array(best) - splits) / 4).sum(axis=1)
+
+    assert fit_split(values, [(32, 32, 32, 32)]) == best
+
+
+def test_the_fit_takes_nothing_from_an_empty_link():
+    assert fit_split(lambda splits: np.array(splits) @ [1, 0], [(2, 2)]) == (4, 0)
+
+
+def searched(curve, target, start):
+    search, total = Search(target, ceiling=3584), start
+    while total:
+        assert total not in search.shares
+        search.shares[total] = Estimate(curve(total), 0)
+        total = search.next_total()
+    return search
+
+
+CURVES = [lambda bits: 1 - math.exp(-bits / 40), lambda bits: bits / (bits + 9), lambda b: b > 70]
+
+
+@pytest.mark.parametrize("curve", CURVES)
+@pytest.mark.parametrize("target", [0.01, 0.5, 0.95, 0.99])
+@pytest.mark.parametrize("start", [2, 75, 224, 3584])
+def test_the_least_total_is_that_of_brute_force_within_the_resolution(curve, target, start):
+    least = next(bits for bits in range(1, 3585) if curve(bits) >= target)
+    search = searched(curve, target, start)
+    assert least <= search.least <= 1.01 * least + 2
+    assert len(search.shares) <= 18
+
+
+def test_a_share_is_unreachable_only_once_the_ceiling_has_been_tried():
+    search = searched(lambda bits: 0.9 - 1 / bits, 0.95, 224)
+    assert (search.least, max(search.shares)) == (None, 3584)
+    assert len(search.shares) <= 5
+
+
+def test_one_bit_per_re_is_92_mbps_at_100_mhz_and_17_at_20():
+    assert payload_mbps(1, prbs_in(100)) == pytest.approx(273 * 12 * 28_000 / 1e6)
+    assert payload_mbps(1, prbs_in(20)) == pytest.approx(17.136)

@@ -1,0 +1,63 @@
+import json
+import os
+import signal
+import socket
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fronthaul
+from common.errors import FronthaulError
+from fronthaul.runtime.workers import cluster
+
+VARY = {"fronthaul.budget": [8, 16]}
+GATED = {"compression.allocator": "own:gated", "run.drops": 24}
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(small, calls, start, until):
+    # The workers' folder has no module `own`, so the allocator has to travel.
+    Path("elsewhere").mkdir()
+    quiet = {"cwd": "elsewhere", "stderr": subprocess.DEVNULL}
+    shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    shared += ["--scheduler-file", "scheduler.json"]
+    start("dask", "scheduler", "--port", 0, *shared, **quiet)
+    workers = [
+        start("dask", "worker", "--nthreads", 1, "--no-nanny", *shared, **quiet) for _ in "ab"
+    ]
+    file = Path("elsewhere/scheduler.json")
+    until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+    address = json.loads(file.read_text())["address"]
+
+    def kill_one_midway():
+        try:
+            until(lambda: len(calls()) > 12 and len(set(calls())) == 2)
+            os.kill(calls()[-1], signal.SIGKILL)
+        finally:
+            Path("hold").unlink()
+
+    Path("hold").touch()
+    with ThreadPoolExecutor() as threads:
+        killing = threads.submit(kill_one_midway)
+        remote = fronthaul.sweep(small, VARY, GATED, scheduler=address)
+        killing.result()
+    assert set(calls()) == {worker.pid for worker in workers}
+    assert len(calls()) > 48
+    local = fronthaul.sweep(small, VARY, GATED)
+    assert remote.drops.tolist() == [24, 24]
+    np.testing.assert_equal((remote.per_drop, remote.gmi), (local.per_drop, local.gmi))
+
+
+@pytest.mark.parametrize("listens", [False, True])
+def test_an_address_at_which_no_scheduler_answers_is_named(small, monkeypatch, listens):
+    monkeypatch.setattr(cluster, "CONNECT_S", 0.3)
+    with socket.socket() as mute:
+        mute.bind(("127.0.0.1", 0))
+        if listens:
+            mute.listen()
+        address = f"tcp://127.0.0.1:{mute.getsockname()[1]}"
+        with pytest.raises(FronthaulError, match=address):
+            fronthaul.sweep(small, VARY, scheduler=address, out="out")
+    assert not Path("out").exists()

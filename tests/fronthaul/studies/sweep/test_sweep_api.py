@@ -1,0 +1,160 @@
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import fronthaul
+from common.air.channels.rayleigh import RayleighChannel
+from common.errors import InputError
+from fronthaul.runtime.workers.pool import attempt
+from fronthaul.studies.sweep import chunking, shared_channels
+from fronthaul.studies.sweep.design import grid_design, list_design
+from fronthaul.studies.sweep.runner import Runner
+from fronthaul.studies.sweep.sweep_api import run_points
+from fronthaul.studies.sweep.sweep_result import Gathering
+from fronthaul.studies.sweep.tasks import FIGURES
+
+BUDGETS = {"fronthaul.budget": [8, 16]}
+MEANS = [name for name in FIGURES if name != "on_time_share"]
+
+
+def assert_as_plain_runs(result, source):
+    assert not result.failures
+    for at, point in enumerate(result.points):
+        plain = fronthaul.run(source, point)
+        for name in MEANS:
+            assert getattr(result, name)[at] == pytest.approx(plain.summary[name], rel=1e-12)
+        frames, users = plain.gmi.shape
+        np.testing.assert_allclose(result.gmi[at, :frames, :users], plain.gmi, atol=1e-6)
+        assert result.on_time_share[at] == pytest.approx(np.mean(plain.links["fate"] == "on_time"))
+
+
+def test_every_point_gives_what_a_plain_run_gives(small):
+    points = [
+        {"run.first_drop": 5},
+        {"fronthaul.constraint": "per-ru", "deployment.users": 2, "run.drops": 7},
+        {"channel.csi": "pilots", "compression.covariance": "samples", "run.frames_per_drop": 2},
+        {"channel.speed_kmh": 30, "run.frames_per_drop": 2, "run.slots_per_frame": 2},
+        {"channel.speed_kmh": 30, "run.frames_per_drop": 2},
+        {"compression.covariance": "ensemble", "compression.allocator": "own:flat"},
+        {"fronthaul.delay_ms": 1, "run.frames_per_drop": 3},
+        {"fronthaul.loss": 0.2},
+        {"fronthaul.rate_mbps": 9, "fronthaul.budget": "auto"},
+        {"events": [{"at_s": 0.003, "ru": 1, "down": True}]},
+    ]
+    result = run_points(small, points, workers=2)
+    assert_as_plain_runs(result, small)
+    assert result.drops[:2].tolist() == [12, 7]
+    assert result.on_time_share[-1] < 1
+    assert result.gmi.dtype == np.float32
+
+
+def test_a_files_scale_and_ensemble_are_those_of_the_whole_run(tmp_path):
+    levels = np.logspace(0, 2, 10)[:, None, None, None]
+    gains = np.random.default_rng(1).normal(size=(10, 2, 2, 3, 2)).view(complex)[..., 0]
+    np.savez(tmp_path / "h.npz", H=levels * gains)
+    channel = {"model": "file", "path": str(tmp_path / "h.npz"), "mean_snr_db": 20}
+    source = {"channel": channel, "fronthaul": {"budget": 12}, "run": {"slots_per_frame": 1}}
+    result = fronthaul.sweep(source, {"compression.covariance": ["channel", "ensemble"]})
+    assert_as_plain_runs(result, source)
+
+
+def test_results_depend_on_neither_the_workers_nor_the_chunks(small, monkeypatch):
+    first = fronthaul.sweep(small, BUDGETS, workers=1)
+    monkeypatch.setattr(chunking, "TASK_FRAMES", 1)
+    monkeypatch.setattr(chunking, "FEWEST_DROPS", 1)
+    second = fronthaul.sweep(small, BUDGETS, workers=3)
+    np.testing.assert_equal(second.per_drop, first.per_drop)
+    np.testing.assert_equal(second.gmi, first.gmi)
+
+
+class InlinePool:
+    size = 1
+
+    def submit(self, job):
+        self.job = job
+
+    def wait(self):
+        return [(self.job, attempt(self.job))]
+
+
+def test_channels_and_ensembles_are_drawn_once_for_all_points(small, monkeypatch):
+    drawn, averaged, gains = [], [], RayleighChannel.gains
+    monkeypatch.setattr(RayleighChannel, "gains", lambda *a: drawn.append(a[1:3]) or gains(*a))
+    monkeypatch.setattr(
+        shared_channels, "ensemble_covariance", lambda *a: averaged.append(a[2]) or np.eye(2)
+    )
+    design = grid_design(small, BUDGETS | {"compression.covariance": ["channel", "ensemble"]}, {})
+    Runner(InlinePool()).fill(design, Gathering(design))
+    assert sorted(drawn) == [(drop, ru) for drop in range(12) for ru in range(2)]
+    assert averaged == [0, 1]
+
+
+@pytest.mark.parametrize("beside_a_thread", [False, True])
+def test_a_closure_serves_as_the_allocator_whether_or_not_workers_fork(small, beside_a_thread):
+    bits, done = 2, threading.Event()
+    if beside_a_thread:
+        threading.Thread(target=done.wait).start()
+    try:
+        result = fronthaul.sweep(small, BUDGETS, workers=1, allocator=lambda _: np.full(4, bits))
+    finally:
+        done.set()
+    assert result.payload_bits_per_re.tolist() == [8, 8]
+
+
+def test_a_point_that_raises_or_kills_its_worker_fails_alone(small):
+    names = ["own:raising", "rwf", "own:dying"]
+    result = fronthaul.sweep(small, {"compression.allocator": names}, {"run.drops": 4})
+    assert "ValueError: =no" in result.failures[0]
+    assert "exit status 7" in result.failures[2]
+    assert result.drops.tolist() == [0, 4, 0]
+    assert np.isnan(result.sum_gmi).tolist() == [True, False, True]
+    assert result.index({"compression.allocator": "rwf"}) == 1
+
+
+def test_given_keys_join_the_scenarios_own_and_a_set_key_is_not_varied():
+    source = {"sweep": {"vary": {"seed": [1, 2], "run.prbs": [1, 2], "run.drops": [3, 4]}}}
+    vary = {"seed": np.array([7]), "Compression.Allocator": ["RWF"]}
+    points = grid_design(source, vary, {"run.prbs": 5}).points
+    assert points == [{"seed": 7, "run.drops": n, "compression.allocator": "rwf"} for n in (3, 4)]
+
+
+def test_only_the_points_need_be_valid():
+    design = grid_design(None, {"fronthaul.rate_mbps": [50, 90]}, {"fronthaul.budget": "auto"})
+    assert [one.fronthaul.rate_mbps for one in design.scenarios] == [50, 90]
+
+
+def test_a_realtime_scenario_is_swept_on_the_virtual_clock_and_says_so(caplog):
+    assert list_design(None, [{"run.clock": "realtime"}]).scenarios[0].run.clock == "virtual"
+    assert "virtual clock" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"vary": {}}, "Nothing is varied"),
+        ({"vary": {"seed": []}}, "Give a list"),
+        ({"vary": {"seed": "12"}}, "Give a list"),
+        ({"vary": {"seed": [1, 1]}}, "twice"),
+        ({"vary": {"seed": range(101), "run.drops": range(1, 101)}}, "10,100 points"),
+        ({"vary": {"fronthaul.budgt": [1]}}, "Did you mean fronthaul.budget"),
+        ({"vary": {"fronthaul.budget": [8, -1]}}, "is -1"),
+        ({"vary": {"fronthaul.budget": [8, [4, 4]]}}, r"point fronthaul.budget=\[4,4\] is invalid"),
+        ({"vary": {"compression.allocator": ["rwf", "own:absent"]}}, "no function absent"),
+        ({"vary": {"compression.allocator": ["rwf"]}, "allocator": len}, "would replace"),
+        ({"overrides": {"fronthaul": {"budget": 8}}}, "both set and varied"),
+        ({"workers": 0}, "from 1 to"),
+        ({"scheduler": "127.0.0.1"}, "no port"),
+    ],
+)
+def test_bad_input_is_refused_before_a_folder_is_made(small, tmp_path, arguments, message):
+    with pytest.raises(InputError, match=message):
+        fronthaul.sweep(small, **{"vary": BUDGETS, **arguments}, out="out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_without_dask_a_scheduler_is_met_with_how_to_install_it(small, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"pip install .*\[cluster\]"):
+        fronthaul.sweep(small, BUDGETS, scheduler="tcp://127.0.0.1:1")

@@ -1,0 +1,131 @@
+import csv
+import json
+import os
+import signal
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from common.errors import InputError
+from fronthaul.studies.sweep.design import list_design
+from fronthaul.studies.sweep.sweep_api import run_points
+from fronthaul.studies.sweep.sweep_result import Gathering
+from fronthaul.studies.sweep.sweep_table import csv_of
+from fronthaul.studies.sweep.tasks import Failure
+
+POINTS = [{"fronthaul.budget": 8}, {"fronthaul.budget": 16}]
+GATED = {"compression.allocator": "own:gated"}
+COMMAND = "fronthaul sweep small.toml --vary fronthaul.budget=8,16 --workers 2 --no-report"
+
+
+def rows_of(folder):
+    return list(csv.DictReader(Path(folder, "sweep.csv").read_text().splitlines()))
+
+
+def status_of(folder):
+    return json.loads(Path(folder, "sweep.json").read_text())["status"]
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_the_folder_holds_a_row_for_each_point_and_what_was_run(small):
+    result = run_points(small, POINTS, out="out")
+    header = (
+        "fronthaul.budget,sum_gmi,sum_gmi_ci95,sum_gmi_low,sum_gmi_high,upper_bound,sum_ccmi,"
+        "sum_gmi_net,payload_bits_per_re,wire_bits_per_re,on_time_share,drops,error"
+    )
+    row = rows_of("out")[1]
+    assert ",".join(row) == header
+    assert (row["fronthaul.budget"], row["drops"], row["error"]) == ("16", "12", "")
+    drops = result.per_drop["sum_gmi"][1]
+    high = drops.mean() + 2.200985 * drops.std(ddof=1) / np.sqrt(12)
+    assert float(row["sum_gmi_high"]) == pytest.approx(high)
+    head = json.loads(Path("out/sweep.json").read_text())
+    assert (head["format"], head["status"]) == (1, "complete")
+    assert head["vary"] == {"fronthaul.budget": [8, 16]}
+
+
+def test_text_stays_text_in_a_spreadsheet_and_a_negative_number_a_number():
+    gathering = Gathering(list_design(None, [{"deployment.noise_dbm": -100}]))
+    gathering.add(Failure(0, 0, '=SUM(1,2) "x"'))
+    row = list(csv.reader(csv_of(gathering.result, ["deployment.noise_dbm"]).splitlines()))[1]
+    assert (row[0], row[-1]) == ("-100", '\'=SUM(1,2) "x"')
+
+
+def test_a_finished_sweep_is_read_back_and_left_as_it_is(small, calls):
+    first = run_points(small, POINTS, GATED, out="out")
+    stamps = {path: path.stat().st_mtime_ns for path in Path("out").iterdir()}
+    again = run_points(small, POINTS, GATED, out="out")
+    np.testing.assert_equal((again.per_drop, again.gmi), (first.per_drop, first.gmi))
+    assert stamps == {path: path.stat().st_mtime_ns for path in Path("out").iterdir()}
+    assert len(calls()) == 24
+
+
+def test_another_sweep_or_a_run_in_the_folder_is_refused(small):
+    run_points(small, POINTS, GATED, out="out")
+    with pytest.raises(InputError, match="different sweep"):
+        run_points(small, POINTS, GATED | {"seed": 2}, out="out")
+    Path("own.py").write_text(Path("own.py").read_text() + "# edited\n")
+    with pytest.raises(InputError, match="different sweep"):
+        run_points(small, POINTS, GATED, out="out")
+    Path("run").mkdir()
+    Path("run/summary.json").touch()
+    with pytest.raises(InputError, match="already exists"):
+        run_points(small, POINTS, out="run")
+
+
+def test_a_torn_journal_costs_only_its_last_entry(small, calls):
+    whole = run_points(small, POINTS, GATED, out="out", workers=1)
+    journal, head = Path("out/journal.bin"), Path("out/sweep.json")
+    journal.write_bytes(journal.read_bytes()[:-5] + bytes(40))
+    head.write_text(head.read_text().replace('"complete"', '"incomplete"'))
+    for _ in range(2):
+        np.testing.assert_equal(run_points(small, POINTS, GATED, out="out").gmi, whole.gmi)
+    assert len(calls()) == 24 + 1
+
+
+@pytest.mark.parametrize(("kill", "stop"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL)])
+def test_a_stopped_sweep_leaves_no_worker_and_goes_on(small, calls, start, until, kill, stop):
+    command = [*COMMAND.split(), "--set", "compression.allocator=own:gated"]
+    Path("hold").touch()
+    first = start(*command)
+    until(lambda: len(calls()) > 13 and any(p.stat().st_size for p in Path().glob("runs/*/*.bin")))
+    (folder,) = Path("runs").iterdir()
+    with pytest.raises(InputError, match="Another process"):
+        run_points(small, POINTS, GATED, out=folder)
+    kill(first.pid, stop)
+    assert "Traceback" not in first.communicate()[1]
+    assert first.returncode == (130 if stop == signal.SIGINT else -stop)
+    until(lambda: all(map(is_gone, calls())))
+    assert status_of(folder) == "incomplete"
+
+    Path("hold").unlink()
+    before = len(calls())
+    second = start(*command)
+    output, log = second.communicate()
+    assert second.returncode == 0
+    assert f"Resuming the unfinished sweep in {folder}" in log
+    assert "left" in log
+    assert "Sum GMI" in output
+    assert len(calls()) - before < 24
+    run_points(small, POINTS, GATED, out="whole")
+    assert (status_of(folder), rows_of(folder)) == ("complete", rows_of("whole"))
+
+
+def test_a_failed_point_gives_status_1_and_a_report_of_the_rest(small, start):
+    vary = "compression.allocator=own:raising,rwf"
+    process = start("fronthaul", "sweep", small, "--vary", vary, "--out", "out")
+    log = process.communicate()[1]
+    assert process.returncode == 1
+    assert "1 of 2 points failed" in log
+    failed, sound = rows_of("out")
+    assert (failed["sum_gmi"], sound["drops"]) == ("", "12")
+    assert "ValueError" in failed["error"]
+    assert Path("out/report.html").exists()
