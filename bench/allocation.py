@@ -12,8 +12,9 @@ from bench.figure import Figure, median_seconds
 from bench.literal import literal_iteration
 from common.air.channels.channel import unit_scale
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.scenario.model import Deployment, Scenario
-from cu_node.allocation.allocators import ALLOCATORS, allocate
+from common.scenario.model import Scenario
+from common.scenario.sections import Deployment
+from cu_node.allocation.allocators import allocate, find_allocator
 from cu_node.allocation.objective import assess, objective, objectives_at
 from cu_node.allocation.posterior import planes_of
 from cu_node.allocation.problem import Problem, Solution
@@ -68,7 +69,7 @@ def shares_of_optimum(drops: int, budget: float | Sequence[float]) -> FloatArray
 
 
 def _rmwf(problem: Problem, previous: Solution | None = None) -> Solution:
-    return allocate(ALLOCATORS["rmwf"], problem, previous)
+    return allocate(find_allocator("rmwf"), problem, previous)
 
 
 def _iteration_seconds(antennas: int) -> tuple[float, float]:

@@ -5,12 +5,11 @@ from itertools import count
 import numpy as np
 
 from bench.figure import Figure, median_seconds
-from common.air.channels.channel import unit_scale
+from common.air.channels.channel import open_channel, unit_scale
 from common.air.channels.ensemble import ensemble_covariance
-from common.air.channels.models import open_channel
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.grid import Grid
-from common.scenario.model import ChannelSettings, Run, Scenario
+from common.scenario.model import Scenario
+from common.scenario.sections import ChannelSettings, Run
 from cu_node.information import ccmi
 
 PERCENTILES = [5, 25, 50, 75, 95]
@@ -70,7 +69,7 @@ def _moving_frame_seconds(prbs: int) -> float:
     scenario = Scenario(
         channel=ChannelSettings(speed_kmh=30), run=Run(prbs=prbs, prbs_per_subband=4)
     )
-    channel, times_s = open_channel(scenario), Grid.of(scenario).step_times_s(1)
+    channel, times_s = open_channel(scenario), scenario.grid.step_times_s(1)
     return median_seconds(lambda: channel.gains(0, 0, times_s))
 
 

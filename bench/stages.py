@@ -16,11 +16,13 @@ from common.air.noise import Noise
 from common.air.reception import receive
 from common.air.symbols import sent_labels, sent_symbols
 from common.arrays import ComplexArray, Tile
-from common.compression.band import Band, bfp_bits
-from common.compression.codecs.codec import CODECS, find_codec
+from common.compression.band import Band
+from common.compression.codecs.codec import open_codec
 from common.grid import Grid
 from common.kernels.matmul import multiply
 from common.randomness import Purpose, raw_stream
+from common.scenario.sections import Compression
+from common.stages import CODECS
 from cu_node.scoring.scorer import Scorer
 
 PRBS = 4
@@ -72,8 +74,8 @@ def _noise(tile: Tile) -> None:
 
 
 def _codec(name: str, workload: Workload, coefficients: list[Tile]) -> dict[str, float]:
-    codec = find_codec(name)
-    bits = np.full(len(BITS), bfp_bits(3)) if name == "bfp" else BITS.astype(float)
+    codec = open_codec(Compression(codec=name, mantissa_bits=3))
+    bits = np.full(len(BITS), codec.fixed_bits) if codec.fixed_bits else BITS.astype(float)
     loadings = np.full(len(BITS), LOADING)
     bands = [[Band(PRBS, RES, bits, loadings, row[None])] for row in workload.powers.astype(float)]
     dither = partial(raw_stream, SEED, Purpose.DITHER, index=0)
@@ -90,7 +92,7 @@ def _codec(name: str, workload: Workload, coefficients: list[Tile]) -> dict[str,
 
 
 def _score(workload: Workload, estimates: Tile) -> None:
-    scorer = Scorer(ORDERS)
+    scorer = Scorer(ORDERS, GRID)
     for tile, labels in zip(estimates, sent_labels(SEED, 0, ORDERS, GRID), strict=True):
-        scorer.add(tile, labels, workload.sinr[None], skip=0)
+        scorer.add(tile, labels, workload.sinr[None])
     scorer.finish()

@@ -6,7 +6,7 @@ from statistics import mean, median
 from bench import plain
 from bench.figure import Figure
 from bench.processes import watch_run
-from common.scenario.model import RES_PER_SLOT, SLOT_S
+from common.grid import RES_PER_SLOT, SLOT_S
 
 PRB_RES_PER_S = RES_PER_SLOT / SLOT_S
 REALTIME_S = 60

@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from common.arrays import FloatArray
-from common.scenario.model import RES_PER_SLOT, SLOT_S, Scenario
 
+SLOT_S = 0.5e-3
+RES_PER_SLOT = 168
+"""Resource elements in one PRB and slot: 12 subcarriers by 14 symbols."""
 PRB_HZ = 12 * 30e3
 
 
@@ -23,17 +25,6 @@ class Grid:
     subband_prbs: tuple[int, ...]
     steps: int = 1
     pilots_per_slot: int = 0
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Grid":
-        run = scenario.run
-        width = run.prbs_per_subband or run.prbs
-        return cls(
-            slots=run.slots_per_frame,
-            subband_prbs=tuple(min(width, run.prbs - first) for first in range(0, run.prbs, width)),
-            steps=run.slots_per_frame if scenario.moving else 1,
-            pilots_per_slot=scenario.deployment.users if scenario.channel.csi == "pilots" else 0,
-        )
 
     @cached_property
     def prbs(self) -> int:

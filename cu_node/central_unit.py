@@ -4,21 +4,17 @@ import math
 from collections.abc import Callable
 from functools import lru_cache
 
-import numpy as np
-
 from common.arrays import IntArray
+from common.compression.codecs.codec import open_codec
 from common.errors import PeerError
-from common.grid import Grid
 from common.link.schedule import GRACE_S, Schedule
-from common.protocol.channel_report import exact_reports
-from common.protocol.messages import Frame, Report, Start, Status, Truth
-from common.protocol.wire import Envelope, encode, read_array
+from common.protocol.messages import Frame, Report, Sent, Start, Status
+from common.protocol.wire import Envelope, encode, pack
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator, OutOfTime
 from cu_node.control.controller import Controller
 from cu_node.ledger import Ledger
 from cu_node.link_view import LinkView
-from cu_node.receivers.bound import UnquantizedBound
 from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.detector import Detector
 from cu_node.records import FrameRecord, LinkRecord, Payload, Record
@@ -31,14 +27,18 @@ class CentralUnit:
         """`modulations` gives the users' QAM orders in a drop, as a scheduler knows them."""
         # The CU learns of a link's changes only from its RU.
         self.scenario = scenario = scenario.model_copy(update={"events": []})
-        self._grid, self.schedule = Grid.of(scenario), Schedule.of(scenario)
+        self.schedule = schedule = Schedule(scenario)
         self._modulations = lru_cache(maxsize=16)(modulations)
-        self._exact_reports = exact_reports(scenario)
-        self.links = [LinkView(scenario, ru) for ru in range(scenario.deployment.rus)]
-        self._ledger = Ledger(self.schedule, self.links, scenario.frames)
-        self._controller = Controller(scenario, self.links, allocator, self._modulations)
+        self.links = [LinkView(scenario, ru, schedule) for ru in range(scenario.deployment.rus)]
+        self._ledger = Ledger(schedule, self.links, scenario.frames)
+        self._controller = Controller(scenario, schedule, self.links, allocator, self._modulations)
         self._detector = Detector(scenario)
-        self._bound = UnquantizedBound(scenario)
+        self._allocated = open_codec(scenario.compression).allocated
+
+    @property
+    def wake_s(self) -> float:
+        """When `advance` will next have work, if no message comes."""
+        return self._controller.wake_s
 
     @property
     def finished(self) -> bool:
@@ -49,8 +49,8 @@ class CentralUnit:
         link = self.links[ru]
         link.rejoins += tick > 0
         link.status = None
-        orders = self._controller.orders_for(ru, tick)
-        return Start(tick=tick, control=[encode(message) for message in orders])
+        messages = self._controller.start_messages(ru, tick, self.schedule.tick_s(tick))
+        return Start(tick=tick, control=[encode(message) for message in messages])
 
     def receive(self, ru: int, envelope: Envelope, now_s: float) -> None:
         """Take a message as it arrives. One that is unusable is counted, and has no effect."""
@@ -66,8 +66,12 @@ class CentralUnit:
         self, now_s: float, out_of_time: OutOfTime | None = None
     ) -> list[tuple[int, bytes]]:
         """The control messages that are due, each with its RU."""
-        answers = self._controller.advance(now_s, out_of_time)
-        return [(ru, encode(message, now_s)) for ru, message in answers]
+        answers = []
+        for ru, message, stamp_s in self._controller.advance(now_s, out_of_time):
+            packet = pack(message)
+            self.links[ru].downlink_bytes += packet.size
+            answers.append((ru, packet.stamped(stamp_s)))
+        return answers
 
     def collect(self, now_s: float) -> list[Record]:
         """Detect the next frame if it is ready, and hand over all that has become final."""
@@ -78,8 +82,6 @@ class CentralUnit:
         if parts is not None:
             records.append(self._detect(frame, parts, now_s))
             self._controller.forget_before(frame + 1, self._ledger.allocations_named)
-            for link in self.links:
-                link.forget_before(frame + 1)
         return [*records, *self._ledger.take_settled(now_s)]
 
     def abandon(self) -> list[Record]:
@@ -87,27 +89,29 @@ class CentralUnit:
         return [*self._ledger.take_settled(math.inf)]
 
     def _take(self, link: LinkView, envelope: Envelope, now_s: float) -> None:
-        message, ru, grid = envelope.message, link.ru, self._grid
+        message, ru, ledger = envelope.message, link.ru, self._ledger
         match message:
             case Frame():
                 self._check_frame(message.number, now_s)
-                self._ledger.book_frame(ru, message, envelope, now_s)
+                record = ledger.book_frame(ru, message, envelope, now_s)
+                issued = self._controller.issued.by_number.get(message.allocation)
+                if issued is not None and self._allocated:
+                    drop = self.scenario.drop_of(message.number)
+                    record.stale = issued.drop != drop or ru in issued.unanswered
             case Status():
                 self._check_tick(message.tick, now_s)
                 link.take_status(message)
-                self._ledger.book_control(ru, message.tick, envelope.size)
-                self._ledger.blame_host(ru, message.tick - message.skipped, message.tick)
+                observed = message.tick - self.schedule.report_lag
+                ledger.book_bytes(ru, observed, arrived=envelope.size)
+                ledger.blame_host(ru, observed - message.skipped, observed)
             case Report():
                 self._check_frame(message.frame, now_s)
-                report = link.take_report(message, envelope.size)
-                self._ledger.book_control(ru, message.frame, envelope.size)
-                if self._exact_reports:
-                    self._bound.add(ru, report.frame, report.rows(grid.steps))
-            case Truth():
-                self._check_frame(message.frame, now_s)
-                shape = (grid.steps, grid.subbands, link.antennas, self.scenario.deployment.users)
-                channel = read_array(message.channel, "<c8", shape).astype(np.complex128)
-                self._bound.add(ru, message.frame, channel)
+                link.take_report(message, envelope.size, now_s)
+                ledger.book_bytes(ru, message.frame, arrived=envelope.size)
+            case Sent():
+                self._check_tick(max(message.frames, default=0), now_s)
+                for frame, size in zip(message.frames, message.sizes, strict=False):
+                    ledger.book_bytes(ru, frame, sent=size)
                 return  # No link carried it, so it is no sign of life.
             case _:
                 raise PeerError(f"unexpected {type(message).__name__}")
@@ -138,7 +142,6 @@ class CentralUnit:
                 used.append(contribution)
         drop = self.scenario.drop_of(frame)
         orders = self._modulations(drop)
-        bound, rus_in_bound = self._bound.measure(frame, orders)
         return FrameRecord(
             frame=frame,
             drop=drop,
@@ -146,23 +149,22 @@ class CentralUnit:
             allocation=max((part.frame.allocation for part in used), default=0),
             modulations=orders,
             detection=self._detector.detect(frame, used, orders),
-            upper_bound=bound,
-            rus_in_bound=rus_in_bound,
             payloads=[Payload(part.ru, part.frame.payload, part.bands) for part in used],
         )
 
     def _open(self, link: LinkView, frame: Frame, record: LinkRecord) -> Contribution | None:
         """Decode a frame with the allocation and the basis that it names, or not at all."""
-        quantizers = self._controller.issued.find(frame.allocation, link.ru)
-        report = link.reports.get(frame.report)
-        drop_of = self.scenario.drop_of
-        if quantizers is None:
+        issued = self._controller.issued.by_number.get(frame.allocation)
+        arrival_s = link.report_arrivals_s.get(frame.report, math.inf)
+        same_drop = self.scenario.drop_of(frame.report) == self.scenario.drop_of(frame.number)
+        if issued is None:
             record.fate, record.cause = "corrupt", "allocation"
-        elif report is None or drop_of(frame.report) != drop_of(frame.number):
+        elif arrival_s > self.schedule.due_s(frame.number) or not same_drop:
             record.fate, record.cause = "lost", "report"
         else:
+            quantizers, report = issued.quantizers[link.ru], link.reports[frame.report]
             try:
-                return Contribution(self.scenario, self._grid, link.ru, frame, quantizers, report)
+                return Contribution(self.scenario, link.ru, frame, quantizers, report)
             except PeerError:
                 record.fate, record.cause = "corrupt", "payload"
         return None

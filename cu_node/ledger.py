@@ -21,7 +21,7 @@ class Ledger:
         self._missing: dict[tuple[int, int], LinkRecord] = {}
         self._settled: list[LinkRecord] = []
         self._newest = [-1] * len(links)
-        self._unbooked_bytes = [0] * len(links)
+        self._unbooked = [LinkRecord(0, link.ru) for link in links]
 
     @property
     def finished(self) -> bool:
@@ -32,7 +32,7 @@ class Ledger:
         """By the frames that wait to be detected."""
         return {message.allocation for message in self._messages.values()}
 
-    def book_frame(self, ru: int, frame: Frame, envelope: Envelope, now_s: float) -> None:
+    def book_frame(self, ru: int, frame: Frame, envelope: Envelope, now_s: float) -> LinkRecord:
         record = self._find(frame.number, ru)
         if record is None or record.arrival_s is not None:
             raise PeerError("frame that is already accounted for")
@@ -41,8 +41,8 @@ class Ledger:
         record.allocation = frame.allocation
         record.payload_bytes = len(frame.payload)
         record.wire_bytes += envelope.size
-        record.arrival_s = now_s
-        record.latency_s = now_s - self._schedule.tick_s(frame.number + 1)
+        record.arrival_s, record.held_s = now_s, frame.held_us / 1e6
+        record.latency_s = now_s - self._schedule.end_s(frame.number)
         due_s = self._schedule.due_s(frame.number)
         was_missing = self._missing.pop((frame.number, ru), None) is not None
         if zlib.crc32(frame.payload) != frame.checksum:
@@ -55,14 +55,13 @@ class Ledger:
             self._messages[frame.number, ru] = frame
         if was_missing:
             self._settled.append(record)
+        return record
 
-    def book_control(self, ru: int, frame: int, size: int) -> None:
-        """Charge a status or a report to its frame, or to the link's next row if that is gone."""
-        record = self._find(min(frame, self._frames - 1), ru)
-        if record is None:
-            self._unbooked_bytes[ru] += size
-        else:
-            record.wire_bytes += size
+    def book_bytes(self, ru: int, frame: int, *, arrived: int = 0, sent: int = 0) -> None:
+        """Charge bytes to their frame, or to the link's next row if that is gone."""
+        record = self._find(min(frame, self._frames - 1), ru) or self._unbooked[ru]
+        record.wire_bytes += arrived
+        record.sent_bytes += sent
 
     def blame_host(self, ru: int, first: int, end: int) -> None:
         """Note that an RU's host had no time for a run of frames."""
@@ -104,8 +103,10 @@ class Ledger:
             self._settled.append(self._missing.pop(oldest))
         settled, self._settled = self._settled, []
         for record in settled:
-            record.wire_bytes += self._unbooked_bytes[record.ru]
-            self._unbooked_bytes[record.ru] = 0
+            extra = self._unbooked[record.ru]
+            record.wire_bytes += extra.wire_bytes
+            record.sent_bytes += extra.sent_bytes
+            extra.wire_bytes = extra.sent_bytes = 0
         return settled
 
     def _find(self, frame: int, ru: int) -> LinkRecord | None:

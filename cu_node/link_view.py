@@ -3,43 +3,50 @@
 from collections import Counter
 
 from common.errors import PeerError
-from common.grid import Grid
 from common.link.conditions import Conditions
 from common.link.demand import frames_per_report, report_bytes
-from common.link.schedule import INSTANT_S, Schedule
+from common.link.schedule import Schedule
 from common.protocol.channel_report import ChannelReport, read_report
 from common.protocol.messages import Report, Status
 from common.scenario.model import Scenario
 
 
 class LinkView:
-    def __init__(self, scenario: Scenario, ru: int) -> None:
-        self._scenario, self._schedule = scenario, Schedule.of(scenario)
+    def __init__(self, scenario: Scenario, ru: int, schedule: Schedule) -> None:
+        self._scenario, self._schedule = scenario, schedule
         self.ru = ru
-        self.antennas = scenario.antennas[ru]
         self.conditions = Conditions.initial(scenario, ru)
         self.status: Status | None = None
         self.reports: dict[int, ChannelReport] = {}
+        self.report_arrivals_s: dict[int, float] = {}
         self.report_bytes = report_bytes(scenario, ru)
-        self.frames_per_report = frames_per_report(scenario)
-        self.silent_rounds = 0
-        self.rejoins = 0
-        self.reordered = 0
+        self._report_gap = frames_per_report(scenario)
+        self.silent_rounds = self.rejoins = self.reordered = self.downlink_bytes = 0
         self.rejected: Counter[str] = Counter()
 
     @property
     def alive(self) -> bool:
         # Counted in the CU's own rounds, so that a pause of the whole host condemns no link.
-        silence_s = self._schedule.slack_s + self.conditions.longest_delay_s
-        return self.silent_rounds <= self._schedule.ticks_in(silence_s)
+        return self.silent_rounds <= self._schedule.silent_after(self.conditions)
 
     @property
     def queued_bytes(self) -> int:
         return self.status.queued_bytes if self.status else 0
 
     @property
+    def observed(self) -> int:
+        """The newest frame that the RU has spoken of."""
+        return self.status.tick - self._schedule.report_lag if self.status else -1
+
+    @property
     def newest_report(self) -> int | None:
         return max(self.reports, default=None)
+
+    @property
+    def frames_per_report(self) -> int:
+        """The last gap between reports, or the present one if that is longer."""
+        since = self.observed - (self.newest_report or 0)
+        return min(max(self._report_gap, since), frames_per_report(self._scenario))
 
     @property
     def allocations_maybe_held(self) -> range:
@@ -63,28 +70,30 @@ class LinkView:
             status.rate_bps, status.delay_s, status.jitter_s, status.loss, status.branch_bps
         )
 
-    def take_report(self, message: Report, size: int) -> ChannelReport:
-        scenario, newest = self._scenario, self.newest_report
-        report = read_report(message, Grid.of(scenario), self.antennas, scenario.deployment.users)
-        self.reports[report.frame] = report
+    def take_report(self, message: Report, size: int, now_s: float) -> None:
+        scenario, newest, frame = self._scenario, self.newest_report, message.frame
+        shape = scenario.antennas[self.ru], scenario.deployment.users
+        self.reports[frame] = read_report(message, scenario.grid, *shape)
+        self.report_arrivals_s.setdefault(frame, now_s)
         self.report_bytes = size
-        if newest is not None and report.frame > newest:
-            self.frames_per_report = min(report.frame - newest, scenario.run.frames_per_drop)
-        return report
+        if newest is not None and frame > newest:
+            self._report_gap = frame - newest
 
-    def report_of(self, drop: int) -> ChannelReport | None:
-        """The newest report of a drop."""
-        frames = [frame for frame in self.reports if self._scenario.drop_of(frame) == drop]
-        return self.reports[max(frames)] if frames else None
+    def report_for(self, frame: int) -> ChannelReport | None:
+        """The newest report up to a frame, if it is of that frame's drop."""
+        newest = max((number for number in self.reports if number <= frame), default=None)
+        drop_of = self._scenario.drop_of
+        return None if newest is None or drop_of(newest) != drop_of(frame) else self.reports[newest]
 
-    def up_to_date(self, tick: int) -> bool:
-        """Whether all has come that the link's delay lets come during a tick."""
-        expected = tick - int((self.conditions.delay_s + INSTANT_S) / self._schedule.frame_s)
-        if self.status is None:
-            return expected < 0
-        return self.status.tick >= expected and not self.report_missing
+    def heard_on(self, frame: int) -> bool:
+        """Whether the RU's status has come for a frame, and any report that it may have made."""
+        if self.status is None or self.observed < frame:
+            return False
+        if self.status.report <= frame:
+            return self.status.report in self.reports
+        return self.report_for(frame) is not None
 
     def forget_before(self, frame: int) -> None:
         """Drop the reports that no frame from this one on can name."""
         for old in sorted(number for number in self.reports if number <= frame)[:-1]:
-            del self.reports[old]
+            del self.reports[old], self.report_arrivals_s[old]

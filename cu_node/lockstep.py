@@ -1,17 +1,24 @@
-"""The virtual clock: puts the RUs' messages in order of emulated arrival, a tick at a time."""
+"""The virtual clock: puts the RUs' messages and the CU's timers in order, a tick at a time."""
 
 import heapq
+import math
 from collections.abc import Iterator
 from itertools import count
 
-from common.link.schedule import INSTANT_S
+from common.link.conditions import INSTANT_S
+from common.protocol.messages import Report, Status
 from common.protocol.wire import Envelope
 from cu_node.central_unit import CentralUnit
 from cu_node.records import Record
 
 
 class Lockstep:
-    """Post all that the RUs send in a tick, then `step`. The order of posting never matters."""
+    """Post all that the RUs send in a tick, then `step`. The order of posting never matters.
+
+    At a tick an RU knows all its control messages until the next, since they go ahead of frames.
+    A frame that waits for an answer leaves when the CU's step says, so it is posted a step later.
+    No decision reads a frame, so only their deadlines must lag by that step.
+    """
 
     def __init__(self, core: CentralUnit) -> None:
         self._core = core
@@ -24,18 +31,24 @@ class Lockstep:
 
     def step(self) -> list[tuple[int, bytes]]:
         """Let the time run to the next tick. Returns the control messages sent meanwhile."""
+        core, in_flight, answers = self._core, self._in_flight, []
+        now_s, end_s = core.schedule.tick_s(self.tick), core.schedule.tick_s(self.tick + 1)
         self.tick += 1
-        end_s = self._core.schedule.tick_s(self.tick)
-        answers = []
-        while self._in_flight and self._in_flight[0][0] <= end_s + INSTANT_S:
-            arrival_s, ru, _, envelope = heapq.heappop(self._in_flight)
-            self._core.receive(ru, envelope, arrival_s)
-            # A round that falls on the tick itself waits for all that arrives with it.
-            if arrival_s < end_s - INSTANT_S:
-                answers += self._core.advance(arrival_s)
-        return answers + self._core.advance(end_s)
+        wake_s = core.wake_s
+        while (
+            next_s := min(wake_s, in_flight[0][0] if in_flight else math.inf)
+        ) <= end_s + INSTANT_S:
+            now_s, news = max(now_s, next_s), wake_s <= next_s + INSTANT_S
+            while in_flight and in_flight[0][0] <= next_s + INSTANT_S:
+                arrival_s, ru, _, envelope = heapq.heappop(in_flight)
+                core.receive(ru, envelope, arrival_s)
+                news |= isinstance(envelope.message, Status | Report)
+            if news:
+                answers += core.advance(now_s)
+                wake_s = core.wake_s
+        return answers
 
     def collect(self) -> Iterator[list[Record]]:
         """Detect every frame that is ready. RUs can work on the next tick meanwhile."""
-        while records := self._core.collect(self._core.schedule.tick_s(self.tick)):
+        while records := self._core.collect(self._core.schedule.tick_s(self.tick - 1)):
             yield records

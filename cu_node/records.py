@@ -1,5 +1,6 @@
 """What the CU finds out, as it goes. Times are on the run's clock, from its start."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -13,14 +14,14 @@ FATES: tuple[Fate, ...] = ("on_time", "late", "lost", "corrupt")
 
 @dataclass(frozen=True)
 class Detection:
-    """How each user fared in one frame. Arrays are [user], and rates are bits per data symbol."""
+    """How each user fared in one frame. Rates are bits per data symbol."""
 
-    gmi: FloatArray
-    ccmi: FloatArray
-    sinr_db: FloatArray  # as the receiver predicts it
-    measured_sinr_db: FloatArray
-    ser: FloatArray
+    figures: dict[str, FloatArray]  # [user], by the column that a metric gives
     symbols: ComplexArray  # the first few estimates, [user, re]
+
+    @property
+    def gmi(self) -> FloatArray:
+        return self.figures["gmi"]
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,8 @@ class FrameRecord:
     allocation: int  # the newest that any of its payloads used
     modulations: IntArray
     detection: Detection
-    upper_bound: float
-    rus_in_bound: int
     payloads: list[Payload]  # of the RUs that were used
+    upper_bound: float = math.nan  # The CU cannot know it, so it is measured afterwards.
 
 
 @dataclass
@@ -54,6 +54,9 @@ class LinkRecord:
     allocation: int | None = None
     payload_bytes: int = 0
     wire_bytes: int = 0  # with the headers, the status and any report
+    sent_bytes: int = 0  # the same as they left the RU, lost messages included
+    stale: bool = False  # sent with an allocation that answers no report of its drop
+    held_s: float | None = None  # the part of the latency that it waited for its allocation
     arrival_s: float | None = None
     latency_s: float | None = None
     rate_bps: float | None = None  # of the link or the pipe, as last reported

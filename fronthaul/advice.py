@@ -1,15 +1,14 @@
 """Warnings about a scenario that is valid, but may not do what its author expects."""
 
 from collections.abc import Iterator
-
-import numpy as np
+from typing import Any
 
 from common.arrays import FloatArray
-from common.compression.band import MAX_BITS, bfp_bits
-from common.grid import Grid
+from common.compression.codecs.codec import open_codec
 from common.link.conditions import Timeline
 from common.link.demand import fixed_budgets, needed_bps
 from common.scenario.model import Scenario
+from fronthaul.idle_keys import idle_keys
 
 MOST_OF_A_KIND = 3
 ESTIMATE_MARGIN = 0.995
@@ -18,9 +17,9 @@ ESTIMATE_MARGIN = 0.995
 
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = fixed_budgets(scenario), needed_bps(scenario)
+    warnings = list(idle_keys(scenario))
     if budgets is None or needs_bps is None:
-        return []
-    warnings = []
+        return warnings
     for kind in (_overloads(scenario, budgets, needs_bps), _unspent(scenario, budgets)):
         found = list(kind)
         warnings += found[:MOST_OF_A_KIND]
@@ -29,12 +28,25 @@ def warnings_for(scenario: Scenario) -> list[str]:
     return warnings
 
 
+def warnings_about(summary: dict[str, Any]) -> list[str]:
+    """What a finished run's figures should not be read without."""
+    stale, frames = summary.get("stale_frames"), summary["frames"] * len(summary["links"])
+    return [stale_warning(f"{stale} of the links' {frames} frames")] if stale else []
+
+
+def stale_warning(frames: str) -> str:
+    return (
+        f"{frames} were sent with an allocation that was not made for their drop, which lowers the "
+        "GMI. Theirs was lost, or came later than control.hold_ms and fronthaul.deadline_ms allow."
+    )
+
+
 def _name(scenario: Scenario, group: int) -> str:
     return "the pipe" if scenario.fronthaul.constraint == "sum" else f"the link of RU {group}"
 
 
 def _overloads(scenario: Scenario, budgets: FloatArray, needs_bps: FloatArray) -> Iterator[str]:
-    length_s = scenario.frames * Grid.of(scenario).frame_s
+    length_s = scenario.frames * scenario.grid.frame_s
     for group, (budget, need_bps) in enumerate(zip(budgets, needs_bps, strict=True)):
         for start_s, _, conditions in Timeline(scenario, group).spans(0, length_s):
             rate_bps = conditions.rate_bps
@@ -49,16 +61,8 @@ def _overloads(scenario: Scenario, budgets: FloatArray, needs_bps: FloatArray) -
 
 
 def _unspent(scenario: Scenario, budgets: FloatArray) -> Iterator[str]:
-    compression = scenario.compression
+    codec, subbands = open_codec(scenario.compression), scenario.grid.subbands
     antennas = [sum(scenario.antennas)] if len(budgets) == 1 else scenario.antennas
     for group, (budget, count) in enumerate(zip(budgets, antennas, strict=True)):
-        subject = f"The budget of {_name(scenario, group)} is {budget:g} bits per RE"
-        if compression.codec == "bfp":
-            if 0 < budget < count * bfp_bits(1) - 1e-9:
-                yield f"{subject}, and BFP needs {np.ceil(count * bfp_bits(1)):g} to send anything."
-        elif budget > MAX_BITS * count:
-            yield f"{subject}, of which {count} coefficients can take {MAX_BITS * count}."
-        elif compression.codec == "dithered" and Grid.of(scenario).subbands == 1:
-            usable = int(budget) if budget >= 2 else 0
-            if budget - usable > 0.1:
-                yield f"{subject}, of which the dithered codec's whole bits spend {usable}."
+        if reason := codec.unspent(budget, count, subbands):
+            yield f"The budget of {_name(scenario, group)} is {budget:g} bits per RE, {reason}."

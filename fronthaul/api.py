@@ -6,20 +6,20 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Literal
 
-from common.air.channels.channel import Channel
-from common.air.channels.models import open_channel
+from common.air.channels.cached import CachedChannel
 from common.errors import InputError
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import BitsFunction, find_allocator
 from cu_node.records import Record
-from fronthaul.advice import warnings_for
+from fronthaul.advice import warnings_about, warnings_for
 from fronthaul.loading import Source, load_scenario
 from fronthaul.results.reading import as_table
 from fronthaul.results.run_folder import check_unused, new_folder
 from fronthaul.results.run_result import Result
-from fronthaul.results.tables import COLUMNS, Row, Tabulator
-from fronthaul.runtime.engine import Engine
+from fronthaul.results.tables import TABLES, Row, Tabulator, columns_of
+from fronthaul.runtime.engine import OpenEngine
 from fronthaul.runtime.inproc import in_process
+from fronthaul.runtime.kernel_loading import load_kernels
 from fronthaul.runtime.run_loop import run_frames
 
 
@@ -48,29 +48,33 @@ def run(
     for warning in warnings_for(resolved):
         warnings.warn(warning, stacklevel=2)
     tabulator = Tabulator(resolved)
-    rows: dict[str, list[Row]] = {name: [] for name in COLUMNS}
+    rows: dict[str, list[Row]] = {name: [] for name in TABLES}
 
     def keep(records: list[Record]) -> None:
         for name, added in tabulator.rows(records).items():
             rows[name] += added
 
-    channel = open_channel(resolved)
-    with open_engine(engine, resolved, channel) as drive:
+    with open_engine(engine, resolved) as (drive, channel):
         folder = folder and new_folder(folder, "")
         summary = run_frames(
             resolved, channel, allocate, drive, folder, [lambda _: nullcontext(keep)]
         )
+    for warning in warnings_about(summary):
+        warnings.warn(warning, stacklevel=2)
     if folder is not None:
         from fronthaul.results.report import write_report
 
         write_report(folder)
-    tables = {name: as_table(COLUMNS[name], rows[name]) for name in COLUMNS}
+    tables = {name: as_table(columns_of(name), rows[name]) for name in TABLES}
     return Result(summary, folder=folder, **tables)
 
 
-def open_engine(name: str, scenario: Scenario, channel: Channel) -> AbstractContextManager[Engine]:
+def open_engine(name: str, scenario: Scenario) -> AbstractContextManager[OpenEngine]:
     if name == "inproc":
-        return nullcontext(in_process(scenario, channel))
+        channel = CachedChannel(scenario)
+        engine = in_process(scenario, channel)
+        load_kernels(scenario.compression)
+        return nullcontext((engine, channel))
     if name == "zmq":
         from fronthaul.runtime.launcher import local_processes
 

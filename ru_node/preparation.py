@@ -6,14 +6,15 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
-from common.compression.band import bfp_bits
+from common.compression.codecs.codec import open_codec
 from common.errors import InputError
 from common.protocol.framing import Quantizers
-from common.protocol.messages import Welcome
+from common.protocol.messages import Allocation, Welcome
 from common.scenario.model import Scenario
-from ru_node.compressor import compress
+from common.scenario.sections import Compression, Run
+from ru_node.compressor import Compressor
 from ru_node.reporting import Reporter
 from ru_node.sensing import Sensor
 
@@ -35,20 +36,23 @@ def prepare(welcome: Welcome, ru: int, data_folder: Path) -> Air:
                 f"RU {ru}'s copy of the channel file, {scenario.channel.path}, differs from the "
                 "CU's. Copy the file again."
             )
-    warm_up(scenario.compression.codec)
+    warm_up(scenario.compression)
     air = Air(scenario, ru, open_channel(scenario))
     air.channel(0)
     return air
 
 
 @cache
-def warm_up(codec: str) -> None:
-    """Compress one tiny frame, which loads or compiles the kernels."""
-    scenario = Scenario.model_validate(
-        {"compression": {"codec": codec}, "run": {"slots_per_frame": 1}}
-    )
+def warm_up(settings: Compression) -> Scenario:
+    """Load or compile an RU's kernels by compressing one tiny frame. Returns its scenario."""
+    tiny = settings.model_copy(update={"covariance": "channel", "mantissa_bits": 9})
+    scenario = Scenario(compression=tiny, run=Run(drops=1, slots_per_frame=1))
     air = Air(scenario, 0, open_channel(scenario))
     seen = Sensor(air).observe(0, new_drop=True)
-    basis = Reporter(scenario).basis_for(0, seen, None)
-    bits = np.full(basis.report.powers.shape, bfp_bits(9) if codec == "bfp" else 4.0)
-    compress(air, 0, seen, basis, 0, Quantizers(air.grid, bits, np.ones_like(bits)))
+    basis, antennas = Reporter(scenario).basis_for(0, seen, None), scenario.antennas[0]
+    bits = np.full(antennas, open_codec(tiny).uniform_bits(4), "<f4").tobytes()
+    orders = [4] * scenario.deployment.users
+    fields = {"number": 0, "first_frame": 0, "drop": 0, "modulations": orders}
+    allocation = Allocation.model_validate(fields | {"bits": bits, "loadings": bits})
+    Compressor(air).compress(0, seen, basis, Quantizers(allocation, air.grid, antennas), 0.0)
+    return scenario

@@ -1,119 +1,168 @@
-"""One RU without I/O: messages and ticks go in, and timed packets come out."""
+"""One RU without I/O: messages and the time go in, and timed packets come out."""
 
-from dataclasses import replace
+import math
+from collections import deque
+from dataclasses import dataclass, replace
 
 from common.air.ru_air import Air
-from common.link.link import Burst, Link
+from common.link.conditions import INSTANT_S, Conditions
+from common.link.link import Arrivals, Link
 from common.link.schedule import Schedule
-from common.protocol.channel_report import exact_reports
-from common.protocol.messages import Report, Start, Status, Truth
+from common.protocol.messages import Report, Start, Status
 from common.protocol.wire import Envelope, decode, pack
-from ru_node.compressor import compress
+from ru_node.compressor import Compressor
 from ru_node.control_inbox import ControlInbox
 from ru_node.reporting import Basis, Reporter
 from ru_node.sensing import Observation, Sensor
 
 
+@dataclass
+class _HeldFrame:
+    number: int
+    seen: Observation
+    basis: Basis
+    reported: int  # the frame whose reports' answer it waits for
+
+
 class RadioUnit:
     def __init__(self, air: Air, start: Start) -> None:
-        self._air, self._scenario = air, air.scenario
-        self.schedule = Schedule.of(air.scenario)
+        self._ru, self._scenario = air.ru, air.scenario
+        self.schedule = Schedule(air.scenario)
+        self.link = Link(air.scenario, air.ru, self.schedule)
         self.next_tick = start.tick
-        self._sensor = Sensor(air)
-        self._reporter = Reporter(air.scenario)
-        self._link = Link(air.scenario, air.ru)
-        self._inbox = ControlInbox(air.scenario, air.ru)
+        self._sensor, self._reporter = Sensor(air), Reporter(air.scenario)
+        self._compressor, self._inbox = Compressor(air), ControlInbox(air.scenario, air.ru)
         self._basis: Basis | None = None
-        self._unsent: Observation | None = None  # of the frame before the next tick
-        self._reported_tick = 0
-        self._skipped = 0
+        self._held: deque[_HeldFrame] = deque()
+        self._next_frame = max(start.tick - self.schedule.report_lag, 0)
+        self._released_s = self._held_s = 0.0
+        self._reported_tick = self._skipped = 0
         for data in start.control:
-            self._inbox.add(decode(data).message, 0.0, delayed=False)
+            self._inbox.add(decode(data).message, 0.0)
 
     @property
-    def answered(self) -> bool:
-        """Whether the CU has sent all that it will for the next tick."""
-        return self._inbox.granted_until() > self.next_tick
+    def awaits_grant(self) -> bool:
+        """Whether the next tick needs a share of the pipe, of which the CU has said nothing."""
+        shared = self.schedule.pooled and self._conditions(self.next_tick).rate_bps is not None
+        return shared and self._inbox.share(self.next_tick)[0] == math.inf
+
+    @property
+    def release_s(self) -> float:
+        """When the oldest frame at hand will be sent, unless its answer comes sooner."""
+        if not self._held:
+            return math.inf
+        frame, schedule = self._held[0], self.schedule
+        latest_s = schedule.release_by_s(frame.number, self._ru, self._conditions(frame.number + 1))
+        answered_s = self._inbox.answered_s(frame.reported, frame.number)
+        return max(schedule.end_s(frame.number), self._released_s, min(answered_s, latest_s))
 
     def receive(self, envelope: Envelope) -> None:
         """Take an allocation or a grant into the link, which may delay or lose it."""
-        delay_s = self._link.downlink_delay_s(envelope.stamp_s, self.next_tick)
+        delay_s = self.link.downlink_delay_s(envelope.stamp_s, self.next_tick)
         if delay_s is not None:
-            self._inbox.add(envelope.message, envelope.stamp_s + delay_s, delayed=delay_s > 0)
+            self._inbox.add(envelope.message, envelope.stamp_s + delay_s)
 
     def skip_to(self, tick: int) -> None:
         """Give up the frames that the host has fallen too far behind to send."""
-        self._skipped += tick - self.next_tick + 1
-        self.next_tick, self._unsent = tick, None
+        first = max(tick - self.schedule.report_lag, self._next_frame)
+        self._skipped += first - self._next_frame
+        self.next_tick, self._next_frame = tick, first
+        self._held.clear()
 
-    def tick(self) -> Burst:
-        """Send the last frame, look at the next, and serve the link until the tick after."""
-        tick, queue = self.next_tick, self._link.queue
+    def advance(self, now_s: float) -> Arrivals:
+        """Between ticks: send the frames whose wait has ended by now."""
+        arrivals = self._release(now_s)
+        return self.link.count_sent(now_s) + arrivals
+
+    def tick(self) -> Arrivals:
+        """Observe a frame, report, and send what can be sent until the next tick.
+
+        All that the CU has sent up to this tick must have been received.
+        """
+        tick, schedule = self.next_tick, self.schedule
+        now_s, observed = schedule.tick_s(tick), tick - schedule.report_lag
+        arrivals = self._release(now_s - INSTANT_S)
         self.next_tick += 1
-        share = self._inbox.share(tick)
-        backlog_bytes = round(queue.queued_bytes)
-        self._send_frame(tick - 1)
-        truth = self._observe(tick) if tick < self._scenario.frames else None
-        if self._basis is not None and (tick < self._scenario.frames or backlog_bytes):
+        # Without a rate nothing queues for long, and the CU has no budget to fit.
+        limited = self._conditions(tick).offered_bps(1.0) is not None
+        backlog_bytes = round(self.link.queue.queued_bytes) * limited
+        if 0 <= observed < self._scenario.frames:
+            self._observe(observed, tick)
+        unsent = self._held and self.release_s > now_s + INSTANT_S
+        if self._basis and (observed < self._scenario.frames or backlog_bytes or unsent):
             self._repeat_lost_report(self._basis, tick)
-            queue.offer(pack(self._status(self._basis, tick, backlog_bytes)))
+            status = self._status(self._basis, tick, backlog_bytes, self._held_s * limited)
+            self.link.queue.offer(pack(status), observed, now_s)
+        granted_s, share = self._inbox.share(tick) if schedule.pooled else (0.0, 1.0)
+        self.link.open(tick, share, granted_s)
+        arrivals += self.link.transmit() + self._release(now_s + INSTANT_S)
+        return self.link.count_sent(now_s) + arrivals
 
-        # An RU that holds no grant for a shared pipe stays off it.
-        pooled = self._scenario.fronthaul.constraint == "sum"
-        burst = self._link.transmit(tick, (share or 0.0) if pooled else 1.0)
-        if truth is None:
-            return burst
-        return replace(burst, arrivals=[(self.schedule.tick_s(tick), pack(truth)), *burst.arrivals])
+    def _release(self, until_s: float) -> Arrivals:
+        arrivals, schedule, queue = [], self.schedule, self.link.queue
+        while (release_s := self.release_s) <= until_s:
+            frame = self._held.popleft()
+            quantizers = self._inbox.governing(frame.number, release_s)
+            held_s = release_s - schedule.end_s(frame.number)
+            message = self._compressor.compress(
+                frame.number, frame.seen, frame.basis, quantizers, held_s
+            )
+            if frame.reported == frame.number:
+                self._held_s = held_s
+            # The frames that piled up behind a wait keep their places in the RU's buffer.
+            piled_up = int(held_s / schedule.frame_s)
+            queue.queue_frames = max(queue.queue_frames, schedule.queue_frames + piled_up)
+            queue.offer(pack(message), frame.number, release_s)
+            arrivals += self.link.transmit()
+            self._released_s, self._next_frame = release_s, frame.number + 1
+            self._inbox.forget_before(
+                self.next_tick - 1, frame.basis.report.frame, quantizers.allocation.number
+            )
+        return arrivals
 
-    def _send_frame(self, frame: int) -> None:
-        seen, self._unsent = self._unsent, None
-        order = self._inbox.governing(frame)
-        if seen is not None and order is not None and self._basis is not None:
-            message = compress(self._air, frame, seen, self._basis, order.number, order.quantizers)
-            self._link.queue.offer(pack(message))
-
-    def _observe(self, frame: int) -> Truth | None:
-        """Take in a frame, and report if it needs a new basis. Returns any instrumentation."""
+    def _observe(self, frame: int, tick: int) -> None:
+        """Take in a frame, and report if it needs a new basis."""
         scenario, previous = self._scenario, self._basis
         if previous and scenario.drop_of(previous.report.frame) != scenario.drop_of(frame):
             previous = None
-        self._unsent = self._sensor.observe(frame, new_drop=previous is None)
-        self._basis = self._reporter.basis_for(frame, self._unsent, previous)
-        if self._basis is not previous:
-            self._send_report(self._basis, frame)
-        if (previous and not scenario.moving) or exact_reports(scenario):
-            return None
-        return Truth(frame=frame, channel=self._air.channel(frame).astype("<c8").tobytes())
+        if self._held:
+            # The air can give a frame's samples again, so only the newest are kept.
+            self._held[-1].seen = replace(self._held[-1].seen, tiles=None)
+        seen = self._sensor.observe(frame, new_drop=previous is None)
+        self._basis = basis = self._reporter.basis_for(frame, seen, previous)
+        if basis is not previous:
+            self._send_report(basis, tick)
+        reported = max(basis.report.frame, self.schedule.report_frame(frame))
+        self._held.append(_HeldFrame(frame, seen, basis, reported))
 
     def _send_report(self, basis: Basis, tick: int) -> None:
-        self._link.queue.offer(basis.packet)
+        self.link.queue.offer(basis.packet, basis.report.frame, self.schedule.tick_s(tick))
         self._reported_tick = tick
 
     def _repeat_lost_report(self, basis: Basis, tick: int) -> None:
-        if self._inbox.confirms(basis.report.frame):
+        if self._inbox.confirms(basis.report.frame, self.schedule.tick_s(tick)):
             return
-        if self._link.queue.holds(Report):
+        if self.link.queue.holds(Report):
             self._reported_tick = tick
-            return
-        schedule = self.schedule
-        round_trip_s = 2 * self._link.timeline.at(schedule.tick_s(tick)).longest_delay_s
-        if tick - self._reported_tick > 1 + schedule.ticks_in(
-            round_trip_s + 2 * schedule.patience_s
-        ):
+        elif tick - self._reported_tick > self.schedule.repeat_report_after(self._conditions(tick)):
             self._send_report(basis, tick)
 
-    def _status(self, basis: Basis, tick: int, backlog_bytes: int) -> Status:
-        now = self._link.timeline.at(self.schedule.tick_s(tick))
-        skipped, self._skipped = self._skipped, 0
+    def _status(self, basis: Basis, tick: int, backlog_bytes: int, held_s: float) -> Status:
+        now, skipped, self._skipped = self._conditions(tick), self._skipped, 0
         return Status(
             tick=tick,
             report=basis.report.frame,
-            allocation=self._inbox.newest_allocation(tick),
+            allocation=self._inbox.acknowledged(self._next_frame, self.schedule.tick_s(tick)),
+            next_frame=self._next_frame,
             rate_bps=now.rate_bps,
             branch_bps=now.branch_bps,
             delay_s=now.delay_s,
             jitter_s=now.jitter_s,
             loss=now.loss,
             queued_bytes=backlog_bytes,
+            held_us=round(1e6 * held_s),
             skipped=skipped,
         )
+
+    def _conditions(self, tick: int) -> Conditions:
+        return self.link.timeline.at(self.schedule.tick_s(tick))

@@ -1,7 +1,7 @@
 """What an RU can know of a frame: its channel and its covariance, given or estimated."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
@@ -28,15 +28,18 @@ class Sensor:
         self._from_pilots = air.scenario.channel.csi == "pilots"
         self._from_samples = air.scenario.compression.covariance == "samples"
         self._last: Observation | None = None
+        self._fading = (-1, 0)
         self._memory = 0.0  # the weight, in frames, behind the last sample covariance
 
     def observe(self, frame: int, *, new_drop: bool) -> Observation:
         looks = self._from_pilots or self._from_samples
         if new_drop:
             self._last, self._memory = None, 0.0
-        if self._last is not None and not looks and not self._air.scenario.moving:
+        fading = self._air.scenario.fading_of(frame)
+        if self._last is not None and not looks and fading == self._fading:
             return self._last
 
+        self._fading = fading
         tiles = [tile.copy() for tile in self._air.samples(frame)] if looks else []
         if self._from_pilots:
             channel, uncertainty = self._estimate(tiles)
@@ -44,7 +47,7 @@ class Sensor:
             channel, uncertainty = self._air.channel(frame), np.zeros(self._grid.subbands)
         covariance = self._covariance(channel, uncertainty, tiles)
         self._last = Observation(channel, uncertainty, covariance, None)
-        return Observation(channel, uncertainty, covariance, tiles or None)
+        return replace(self._last, tiles=tiles) if tiles else self._last
 
     def _by_subband(self, tiles: list[Tile]) -> Iterable[list[Tile]]:
         widths = self._grid.subband_prbs

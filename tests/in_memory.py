@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
 from common.errors import PeerError
 from common.protocol.wire import decode

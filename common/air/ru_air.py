@@ -10,7 +10,6 @@ from common.air.channels.ensemble import ensemble_covariance
 from common.air.reception import receive
 from common.air.symbols import sent_symbols
 from common.arrays import ComplexArray, Tile
-from common.grid import Grid
 from common.randomness import Purpose, raw_stream
 from common.scenario.model import Scenario
 
@@ -23,21 +22,19 @@ class Air:
     ) -> None:
         """`ensemble`, [antenna, antenna], saves drawing the ensemble again if it is at hand."""
         self.scenario, self.ru = scenario, ru
-        self.grid = Grid.of(scenario)
+        self.grid = scenario.grid
         self._source = channel
         self._scale = unit_scale(scenario)
-        # One frame is observed while the one before it is still to be sent.
-        self._gains = lru_cache(maxsize=2)(self._draw_gains)
-        self._modulations = lru_cache(maxsize=2)(channel.modulations)
+        # One frame is observed while a few before it are still to be sent.
+        self._gains = lru_cache(maxsize=4)(self._draw_gains)
+        self._modulations = lru_cache(maxsize=4)(channel.modulations)
         if ensemble is None and scenario.compression.covariance == "ensemble":
             ensemble = ensemble_covariance(scenario, channel, ru)
         self.ensemble = ensemble
 
     def channel(self, frame: int) -> ComplexArray:
         """The true channel, [step, subband, antenna, user]."""
-        scenario = self.scenario
-        frame_in_drop = frame % scenario.run.frames_per_drop if scenario.moving else 0
-        return self._gains(scenario.drop_of(frame), frame_in_drop)
+        return self._gains(self.scenario.fading_of(frame))
 
     def samples(self, frame: int) -> Iterator[Tile]:
         """y = H x + n on every antenna, a PRB at a time, in a reused buffer."""
@@ -48,6 +45,7 @@ class Air:
         noise = raw_stream(scenario.seed, Purpose.NOISE, self.ru, address)
         return receive(self.channel(frame).astype(np.complex64), symbols, noise, grid)
 
-    def _draw_gains(self, drop: int, frame_in_drop: int) -> ComplexArray:
+    def _draw_gains(self, fading: tuple[int, int]) -> ComplexArray:
+        drop, frame_in_drop = fading
         times_s = self.grid.step_times_s(frame_in_drop)
         return self._source.gains(drop, self.ru, times_s) * self._scale

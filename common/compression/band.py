@@ -1,11 +1,8 @@
 """What a codec is told about a frame, and what it gives back."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
-
-import numpy as np
 
 from common.arrays import FloatArray, Tile
 
@@ -37,20 +34,3 @@ class Decoded:
     variances: list[FloatArray] | None
     """Each band's complex error variance, [step, row], where the payload settles it. None where
     it depends on the signal's distribution, as clipping does."""
-
-
-class Codec(Protocol):
-    """Samples to payload and back. `dither` is the frame's stream, fresh for each call."""
-
-    def encode(
-        self, tiles: Iterable[Tile], bands: Sequence[Band], dither: np.random.SFC64
-    ) -> bytes:
-        """The payload of a frame, given one tile for each PRB. A tile may be a reused buffer."""
-
-    def decode(self, payload: bytes, bands: Sequence[Band], dither: np.random.SFC64) -> Decoded:
-        """The samples in a payload. Raises PeerError at once if it does not fit the bands."""
-
-
-def bfp_bits(width: int) -> float:
-    """Bits per complex sample of BFP: 12 samples take 3 `width` + 1 bytes."""
-    return (3 * width + 1) * 8 / 12

@@ -99,7 +99,7 @@ def _mixture(terms: FloatArray, centres: FloatArray) -> tuple[int, float]:
 def errors_at(terms: FloatArray, bits: IntArray, limits: FloatArray) -> FloatArray:
     """Gains and error variances for inputs of unit variance: [2, coefficient, choice].
 
-    terms: [coefficient, term], from `largest_terms`. bits: [coefficient, choice]; 0 is passed over.
+    terms: [coefficient, term], as in `Inputs`. bits: [coefficient, choice]; 0 is passed over.
     limits: the ranges in sigmas of the input, [coefficient, choice].
     """
     errors = np.zeros((2, bits.shape[0], bits.shape[1]))

@@ -5,6 +5,7 @@ plus its noise. We keep the few largest terms exactly, and take all the rest as 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,19 +17,34 @@ KEPT_TERMS = 5
 
 
 @dataclass(frozen=True)
-class Shape:
-    variances: FloatArray  # [coefficient], complex
-    terms: FloatArray  # [coefficient, term], largest first, in sigmas of I or Q
+class Inputs:
+    """What some quantizers are fed: rows times the users' symbols, plus Gaussian noise."""
 
+    rows: ComplexArray  # [coefficient, user]
+    noise: FloatArray  # [coefficient]
+    modulations: IntArray | None  # [user]; None takes the symbols as Gaussian too
 
-def shape_of(rows: ComplexArray, noise: FloatArray, modulations: IntArray, gaussian: bool) -> Shape:
-    """rows: [coefficient, user]. noise: [coefficient]. A `gaussian` shape has no terms."""
-    parts = np.ascontiguousarray(rows, np.complex128).view(np.float64)
-    variances = np.einsum("cp,cp->c", parts, parts) + noise
-    terms = np.zeros((len(parts), 0 if gaussian else KEPT_TERMS))
-    if not gaussian:
-        _keep_largest(parts, variances, qam.side(modulations), qam.spacing(modulations), terms)
-    return Shape(variances, terms)
+    @classmethod
+    def gaussian(cls, variances: FloatArray) -> "Inputs":
+        return cls(np.zeros((len(variances), 1), complex), variances, None)
+
+    @cached_property
+    def variances(self) -> FloatArray:
+        """[coefficient], complex."""
+        return np.asarray(np.einsum("cp,cp->c", self._parts, self._parts) + self.noise)
+
+    @cached_property
+    def terms(self) -> FloatArray:
+        """[coefficient, term], largest first, in sigmas of I or Q."""
+        orders = self.modulations
+        terms = np.zeros((len(self.rows), 0 if orders is None else KEPT_TERMS))
+        if orders is not None:
+            _keep_largest(self._parts, self.variances, qam.side(orders), qam.spacing(orders), terms)
+        return terms
+
+    @cached_property
+    def _parts(self) -> FloatArray:
+        return np.ascontiguousarray(self.rows, np.complex128).view(np.float64)
 
 
 @fast_kernel

@@ -1,48 +1,88 @@
-"""The dithered quantizer's error as the detector and the allocators take it, clipping included."""
+"""How the quantizers' ranges are set, and the error that clipping at them leaves.
+
+A range is `loading` * sqrt(`power` / 2). The CU sends the loading with the bits, and the power is
+the one in the RU's report. Where the channel moves, or the allocation was made for another one, the
+RU applies the same rule to each step of the frame, and sends the scales that this puts on the
+powers. So a channel that barely moves gets the ranges of one that stands.
+
+Unless stated, `powers` are [coefficient], and `bits` and `loadings` [coefficient, choice].
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray, IntArray
+from common.arrays import FloatArray, IntArray
 from common.compression.clipping import best_limits, errors_at
-from common.compression.input_shape import Shape, shape_of
+from common.compression.input_shape import Inputs
+
+PAPER_LOADING = 3.0
+_FITTED_CONSTANT = 2.0
+"""A fitted range leaves about this times the variance times 2^-bits, from 2 to 8 bits."""
 
 
-def quantizer_error(
-    rows: ComplexArray,
-    noise: FloatArray,
-    powers: FloatArray,
-    modulations: IntArray,
-    bits: FloatArray,
-    loadings: FloatArray,
-    fitted: bool,
-    moving: bool,
+@dataclass(frozen=True)
+class FixedRanges:
+    """A number of sigmas of the reported power, as in the paper."""
+
+    nominal: float = PAPER_LOADING
+
+    def loadings(self, inputs: Inputs, powers: FloatArray, bits: FloatArray) -> FloatArray:
+        return np.full(bits.shape, self.nominal)
+
+    def range_powers(
+        self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
+    ) -> FloatArray:
+        """The powers that give `inputs` their right range at these loadings. All: [coefficient].
+
+        `powers` are the reported ones, scaled by how the inputs' variances have changed since.
+        """
+        return powers
+
+    def errors(
+        self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """A gain of 1 and the mean squared error, as the paper's receiver takes them."""
+        gains, variances = _clipping(inputs, powers, bits, loadings)
+        return np.ones_like(gains), variances + (1 - gains) ** 2 * inputs.variances[:, None]
+
+    def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
+        """c lambda in the smooth model q = c lambda 2^-b, in any shape."""
+        return self.nominal**2 / 3 * powers
+
+
+@dataclass(frozen=True)
+class FittedRanges(FixedRanges):
+    """For each input, the range with the least error for its gain. The receiver undoes the gain."""
+
+    def loadings(self, inputs: Inputs, powers: FloatArray, bits: FloatArray) -> FloatArray:
+        limits = best_limits(inputs.terms, _whole(bits))
+        return np.where(
+            bits > 0, limits * np.sqrt(inputs.variances / powers)[:, None], self.nominal
+        )
+
+    def range_powers(
+        self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
+    ) -> FloatArray:
+        best = self.loadings(inputs, powers, bits[:, None])[:, 0]
+        return np.asarray(powers * (best / loadings) ** 2)
+
+    def errors(
+        self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        return _clipping(inputs, powers, bits, loadings)
+
+    def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
+        return _FITTED_CONSTANT * variances
+
+
+def _clipping(
+    inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The gain on each coefficient, and the complex variance of the error beside it.
-
-    rows: [coefficient, user]. modulations: [user]. The rest and both results: [coefficient], for
-    coefficients that have bits. The range is `loadings` * sqrt(`powers` / 2), whatever the true
-    variance. Unless ranges are `fitted`, the gain is 1 and the variance is the mean squared error,
-    as in the paper. If the channel is `moving`, the input is taken as Gaussian.
-    """
-    shape = shape_of(rows, noise, modulations, gaussian=moving)
-    gains, variances = choice_errors(shape, powers, bits[:, None], loadings[:, None], fitted)
-    return gains[:, 0], variances[:, 0]
-
-
-def choice_errors(
-    shape: Shape, powers: FloatArray, bits: FloatArray, loadings: FloatArray, fitted: bool
-) -> tuple[FloatArray, FloatArray]:
-    """`quantizer_error` for several choices of `bits` and `loadings`: [coefficient, choice]."""
-    limits = loadings * np.sqrt(powers / shape.variances)[:, None]
-    gains, ratios = errors_at(shape.terms, _whole(bits), np.ascontiguousarray(limits))
-    if fitted:
-        return gains, ratios * shape.variances[:, None]
-    return np.ones_like(gains), (ratios + (1 - gains) ** 2) * shape.variances[:, None]
-
-
-def best_loadings(shape: Shape, powers: FloatArray, bits: FloatArray) -> FloatArray:
-    """The loadings with the least error for their gain. They and `bits`: [coefficient, choice]."""
-    return best_limits(shape.terms, _whole(bits)) * np.sqrt(shape.variances / powers)[:, None]
+    """The dithered quantizer's gain, and the complex variance of the error beside it."""
+    limits = loadings * np.sqrt(powers / inputs.variances)[:, None]
+    gains, ratios = errors_at(inputs.terms, _whole(bits), np.ascontiguousarray(limits))
+    return gains, ratios * inputs.variances[:, None]
 
 
 def _whole(bits: FloatArray) -> IntArray:

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from common.link.schedule import INSTANT_S
-from common.scenario.model import Event, Scenario, each
+from common.scenario.model import Scenario
+from common.scenario.sections import Event, each
+
+INSTANT_S = 1e-9
+"""Two times this close are the same time."""
 
 
 @dataclass(frozen=True)

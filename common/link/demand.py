@@ -3,21 +3,20 @@
 import numpy as np
 
 from common.arrays import FloatArray
-from common.compression.band import bfp_bits
-from common.grid import Grid
-from common.protocol.channel_report import compact_reports
+from common.compression.codecs.codec import open_codec
+from common.protocol.channel_report import report_form
 from common.scenario.model import Scenario
 
 HEADER_BYTES = 192
-"""A generous figure for one status message and one frame's header."""
+"""About one status message and one frame's header."""
 
 
 def fixed_budgets(scenario: Scenario) -> FloatArray | None:
     """Payload bits per RE of the pipe, [1], or of each link, [ru]. None if they follow the rate."""
-    links, compression = scenario.fronthaul, scenario.compression
+    links = scenario.fronthaul
     pooled = links.constraint == "sum"
-    if compression.codec == "bfp" and compression.mantissa_bits is not None:
-        budgets = np.array(scenario.antennas) * bfp_bits(compression.mantissa_bits)
+    if row_bits := open_codec(scenario.compression).fixed_bits:
+        budgets = np.array(scenario.antennas) * row_bits
         return np.asarray(budgets.sum(keepdims=True) if pooled else budgets)
     if links.budget == "auto":
         return None
@@ -29,17 +28,17 @@ def fixed_budgets(scenario: Scenario) -> FloatArray | None:
 
 def report_bytes(scenario: Scenario, ru: int) -> int:
     """The size of a full report, or a generous guess at a compact one."""
-    grid, antennas = Grid.of(scenario), scenario.antennas[ru]
-    entry = 3 * min(grid.steps, 2) if compact_reports(scenario) else 8 * grid.steps
+    grid, antennas = scenario.grid, scenario.antennas[ru]
+    compact = 3 * min(grid.steps, 2)
+    sizes = {"full": 8 * grid.steps, "compact": compact, "auto": 8}
+    entry = sizes[report_form(scenario)]
     return 96 + grid.subbands * (4 + antennas * (4 + entry * scenario.deployment.users))
 
 
 def frames_per_report(scenario: Scenario) -> int:
-    """How often to expect a report."""
+    """The most frames between two reports."""
     period, frames_per_drop = scenario.control.report_period, scenario.run.frames_per_drop
-    if period == "auto":
-        return 1 if scenario.moving else frames_per_drop
-    return min(period, frames_per_drop)
+    return frames_per_drop if period == "auto" else min(period, frames_per_drop)
 
 
 def needed_bps(scenario: Scenario) -> FloatArray | None:
@@ -47,9 +46,11 @@ def needed_bps(scenario: Scenario) -> FloatArray | None:
     budgets = fixed_budgets(scenario)
     if budgets is None:
         return None
-    grid = Grid.of(scenario)
+    grid = scenario.grid
     reports = np.array([report_bytes(scenario, ru) for ru in range(scenario.deployment.rus)])
-    overhead = HEADER_BYTES + reports / frames_per_report(scenario)
+    # Left to choose, the RUs of moving users may well report in every frame.
+    every_frame = scenario.moving and scenario.control.report_period == "auto"
+    overhead = HEADER_BYTES + reports / (1 if every_frame else frames_per_report(scenario))
     if scenario.fronthaul.constraint == "sum":
         overhead = overhead.sum(keepdims=True)
     return np.asarray((budgets * grid.frame_res + 8 * overhead) / grid.frame_s)
@@ -57,7 +58,7 @@ def needed_bps(scenario: Scenario) -> FloatArray | None:
 
 def largest_message_bytes(scenario: Scenario) -> int:
     """No sound message from an RU is longer: a frame at the widest, or a full report."""
-    grid, antennas = Grid.of(scenario), max(scenario.antennas)
+    grid, antennas = scenario.grid, max(scenario.antennas)
     rows = grid.steps * grid.subbands * antennas
     return 8192 + max(
         5 * antennas * grid.frame_res + rows, 9 * rows * (scenario.deployment.users + 1)

@@ -1,57 +1,76 @@
 """One emulated link in both directions. It lives at its RU, so that it shapes before sending."""
 
-from dataclasses import dataclass
+import math
+from typing import TypeAlias
 
 import numpy as np
 
 from common.link.conditions import Conditions, Timeline
 from common.link.demand import needed_bps
 from common.link.schedule import Schedule
-from common.link.shaper import Shaper
-from common.protocol.wire import Packet
+from common.link.shaper import Shaper, Span
+from common.protocol.messages import Sent
+from common.protocol.wire import Packet, pack
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
 
-
-@dataclass(frozen=True)
-class Burst:
-    """What one tick puts on a link."""
-
-    arrivals: list[tuple[float, Packet]]  # with the time at which each reaches the CU
-    capacity_bytes: float  # what the tick could have carried; infinite if no rate was set
-    end_s: float  # when the last of that capacity reaches the CU
+Arrivals: TypeAlias = list[tuple[float, Packet]]
+"""Packets, each with the time at which it reaches the CU."""
+_MOST_COUNTED_AT_ONCE = 256
 
 
 class Link:
-    def __init__(self, scenario: Scenario, ru: int) -> None:
-        self._scenario, self._ru = scenario, ru
-        self._schedule = Schedule.of(scenario)
+    def __init__(self, scenario: Scenario, ru: int, schedule: Schedule) -> None:
+        self._scenario, self._ru, self._schedule = scenario, ru, schedule
         self.timeline = Timeline(scenario, ru)
-        self.queue = Shaper(self._schedule.queue_frames)
+        self.queue = Shaper(schedule.queue_frames)
+        self.capacity_bytes = 0.0
+        """What the open tick can carry; infinite if no rate is set."""
+        self._tick = 0
+        self._departures: list[tuple[int, int]] = []
         self._draws: dict[Purpose, tuple[int, np.random.Generator]] = {}
         needed = needed_bps(scenario)
         self._usual_bps = 0.0 if needed is None else needed.sum() / scenario.deployment.rus
 
-    def transmit(self, tick: int, share: float) -> Burst:
-        """Serve the queue from one tick to the next, with a share of the rate."""
-        schedule = self._schedule
-        # With no rate set, a tick carries all that is queued, and no slower than the mean link.
-        enough_bps = max(8 * self.queue.queued_bytes / schedule.frame_s, self._usual_bps)
-        arrivals, capacity_bytes = [], 0.0
-        for start_s, end_s, now in self.timeline.spans(
-            schedule.tick_s(tick), schedule.tick_s(tick + 1)
-        ):
-            if now.down:
-                self.queue.clear()
-                continue
-            offered_bps = now.offered_bps(share)
-            rate_bps = enough_bps if offered_bps is None else offered_bps
-            capacity_bytes += np.inf if offered_bps is None else rate_bps * (end_s - start_s) / 8
-            for departure_s, packet in self.queue.serve(start_s, end_s, rate_bps):
-                delay_s = self._cross(now, Purpose.UPLINK, tick)
-                if delay_s is not None:
-                    arrivals.append((departure_s + delay_s, packet))
-        return Burst(arrivals, capacity_bytes, end_s + now.delay_s)
+    def open(self, tick: int, share: float, granted_s: float) -> None:
+        """Offer the time to the next tick. A pipe gives `share` once its grant has come."""
+        schedule, spans = self._schedule, []
+        start_s, end_s = schedule.tick_s(tick), schedule.tick_s(tick + 1)
+        granted_s = min(max(granted_s, start_s), end_s)
+        self._tick, self.capacity_bytes = tick, 0.0
+        parts = ((start_s, granted_s, schedule.standing_share), (granted_s, end_s, share))
+        for since_s, until_s, part in parts:
+            for first_s, last_s, now in self.timeline.spans(since_s, until_s):
+                if last_s > first_s:
+                    spans.append(self._span(first_s, last_s, now, part))
+        self.queue.open(spans)
+
+    def transmit(self) -> Arrivals:
+        """Send what is queued, as far as the open tick carries it."""
+        arrivals = []
+        for departure_s, conditions, queued in self.queue.serve():
+            self._departures.append((queued.frame, queued.packet.size))
+            delay_s = self._cross(conditions, Purpose.UPLINK, self._tick)
+            if delay_s is not None:
+                arrivals.append((departure_s + delay_s, queued.packet))
+        return arrivals
+
+    def count_sent(self, now_s: float) -> Arrivals:
+        """The instrumentation for what has left since the last call. It takes no time."""
+        counts, departures, self._departures = [], self._departures, []
+        for start in range(0, len(departures), _MOST_COUNTED_AT_ONCE):
+            frames, sizes = zip(*departures[start : start + _MOST_COUNTED_AT_ONCE], strict=True)
+            counts.append((now_s, pack(Sent(frames=list(frames), sizes=list(sizes)))))
+        return counts
+
+    def _span(self, start_s: float, end_s: float, now: Conditions, share: float) -> Span:
+        offered_bps = 0.0 if now.down else now.offered_bps(share)
+        if offered_bps is None:
+            # With no rate set, a packet goes at the mean link's rate, and in a frame at most.
+            self.capacity_bytes = math.inf
+            return Span(start_s, end_s, self._usual_bps, now, self._schedule.frame_s)
+        self.capacity_bytes += offered_bps * (end_s - start_s) / 8
+        return Span(start_s, end_s, offered_bps, now)
 
     def downlink_delay_s(self, sent_s: float, tick: int) -> float | None:
         """How long a message from the CU takes, or None if it is lost."""

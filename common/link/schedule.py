@@ -1,50 +1,149 @@
-"""How long everyone waits."""
+"""Every rule about ticks, waits, changeovers and deadlines.
+
+Frame k is on the air from tick k to tick k + 1. Then:
+
+1. An RU reports on a frame no earlier than the last moment that the report describes. That is the
+   frame's start for a standing, known channel, and its end for any other.
+2. The CU answers the frames in order, each when all live links have been heard on it. It waits for
+   a missing report only as long as its answer would still be of use.
+3. An RU holds a finished frame until it has the answer, for as long as the frame can still meet its
+   deadline and `control.hold_ms` allows. It then sends the frame with the newest allocation that it
+   has. Frames leave in order, at any moment between ticks.
+4. RUs that share a budget change over at the same frame: the first that none can have sent.
+5. The shares of a pipe are granted tick by tick, each as late as helps to know what it will carry.
+6. A frame is on time if it arrives within the deadline of its end, its wait included.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from typing import Protocol
 
-from common.grid import Grid
-from common.scenario.model import Scenario, each
+import numpy as np
 
-INSTANT_S = 1e-9
-"""Two times this close are the same time."""
+from common.compression.codecs.codec import open_codec
+from common.link.conditions import INSTANT_S, Conditions
+from common.link.demand import HEADER_BYTES, frames_per_report, needed_bps
+from common.scenario.model import Scenario
+from common.scenario.sections import each
+
 GRACE_S = 1.0
 """A frame that has not come this long after its deadline is lost, not late."""
+_SENDING_FRAMES = 1.25
+"""How long a full link takes for a frame, with a report that overtakes it."""
+_SENDING_FRAMES_IN_A_PIPE = 1.5
+"""The same where the frame may first have to wait for the next tick's shares."""
 
 
-@dataclass(frozen=True)
+class KnownLink(Protocol):
+    ru: int
+    conditions: Conditions
+
+
 class Schedule:
-    """Tick k falls at k frames. An RU then reports on frame k and sends frame k - 1."""
-
-    frame_s: float
-    slack_s: float  # the room for queueing and for a busy host
-    deadline_s: float  # from the tick that sends a frame to its arrival
-    queue_frames: int
-    patience_s: float  # how long a real-time RU holds a tick for the CU's answer
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Schedule":
-        links, rus = scenario.fronthaul, scenario.deployment.rus
-        frame_s = Grid.of(scenario).frame_s
-        slack_s = max(4 * frame_s, 0.04)
-        delays = zip(each(links.delay_ms, rus), each(links.jitter_ms, rus), strict=True)
-        deadline_ms = links.deadline_ms or max(map(sum, delays)) + slack_s * 1e3
+    def __init__(self, scenario: Scenario) -> None:
+        links, self._rus = scenario.fronthaul, scenario.deployment.rus
+        self.frame_s = frame_s = scenario.grid.frame_s
+        self.pooled = links.constraint == "sum"
+        self.slack_s = max(4 * frame_s, 0.04)
+        """The room for queueing and for a busy host."""
+        delays = zip(each(links.delay_ms, self._rus), each(links.jitter_ms, self._rus), strict=True)
+        self.deadline_s = (links.deadline_ms or max(map(sum, delays)) + self.slack_s * 1e3) / 1e3
+        self.queue_frames = links.queue_frames or round(2 * self.slack_s / frame_s)
         realtime = scenario.run.clock == "realtime"
-        return cls(
-            frame_s=frame_s,
-            slack_s=slack_s,
-            deadline_s=deadline_ms / 1e3,
-            queue_frames=links.queue_frames or round(2 * slack_s / frame_s),
-            patience_s=min(slack_s, deadline_ms / 1e3) / 2 if realtime else 0.0,
-        )
+        self.patience_s = min(self.slack_s, self.deadline_s) / 2 if realtime else 0.0
+        """In real time, how much of the deadline is left to the hosts."""
+
+        estimated = scenario.channel.csi == "pilots" or scenario.compression.covariance == "samples"
+        self.report_lag = int(estimated or scenario.moving)
+        """The ticks from a frame's start to its report."""
+        changes = scenario.moving or scenario.compression.covariance == "samples"
+        at_will = changes and scenario.control.report_period == "auto"
+        self._report_spacing = 1 if at_will else frames_per_report(scenario)
+        self._frames_per_drop = scenario.run.frames_per_drop
+
+        hold_ms = scenario.control.hold_ms if open_codec(scenario.compression).allocated else 0
+        self._hold_s = math.inf if hold_ms is None else hold_ms / 1e3
+        needed = needed_bps(scenario)
+        self._needed_bps = None if needed is None else np.resize(needed, self._rus).tolist()
+        pipe_bps = Conditions.initial(scenario, 0).rate_bps or (self._needed_bps or [1])[0]
+        self.standing_share = min(1 / self._rus, 4 * HEADER_BYTES / (pipe_bps * frame_s))
+        """Each RU's share of a pipe without a grant, so that it can always say what went wrong."""
 
     def tick_s(self, tick: int) -> float:
         return tick * self.frame_s
 
-    def due_s(self, frame: int) -> float:
-        """The last moment at which a frame is on time."""
-        return self.tick_s(frame + 1) + self.deadline_s + INSTANT_S
-
     def ticks_in(self, seconds: float) -> int:
         """The fewest ticks that span this long, which is also the first tick from this time on."""
         return math.ceil((seconds - INSTANT_S) / self.frame_s)
+
+    def end_s(self, frame: int) -> float:
+        return self.tick_s(frame + 1)
+
+    def due_s(self, frame: int) -> float:
+        """The last moment at which a frame is on time."""
+        return self.end_s(frame) + self.deadline_s + INSTANT_S
+
+    def report_frame(self, frame: int) -> int:
+        """The last frame up to this one on which any RU may have reported."""
+        return frame - frame % self._frames_per_drop % self._report_spacing
+
+    def release_by_s(self, frame: int, ru: int, link: Conditions) -> float:
+        """When an RU stops waiting for a frame's allocation."""
+        room_s = self.deadline_s - link.longest_delay_s - self._sending_s(ru, link)
+        # In real time a host must also compress the frame, once it has the allocation.
+        hold_s = min(self._hold_s, room_s - self.patience_s / 2)
+        return self.end_s(frame) + max(hold_s, 0)
+
+    def answer_by_s(self, frame: int, links: Iterable[KnownLink]) -> float:
+        """When the CU stops waiting to hear from these links on a frame."""
+        sent_s = self.tick_s(frame + self.report_lag)
+        earliest_s, latest_s = sent_s, math.inf
+        for link in links:
+            earliest_s = max(earliest_s, sent_s + link.conditions.longest_delay_s)
+            latest_s = min(latest_s, self._last_answer_s(frame, frame, link))
+        latest_s -= self.patience_s / 2
+        # Where no answer can be in time, a late one from every report is worth more.
+        in_time = earliest_s + self.frame_s / 2 <= latest_s < math.inf
+        return latest_s if in_time else earliest_s + self.frame_s + self.patience_s / 2
+
+    def changeover(self, frame: int, now_s: float, links: Iterable[KnownLink]) -> int:
+        """The first frame that an allocation may govern, which answers `frame` and leaves now."""
+        first = frame
+        for link in links if self.pooled else ():
+            while self._last_answer_s(first, frame, link) < now_s - INSTANT_S:
+                first += 1
+        return first
+
+    def grant_by_s(self, tick: int, delay_s: float, *, awaiting: bool) -> float:
+        """When a tick's shares leave, at the latest. They wait if an allocation is `awaiting`."""
+        margin_s = min(self.patience_s, self.frame_s) / 2
+        lead_s = margin_s if awaiting else max(self.frame_s / 2, self.patience_s)
+        return self.tick_s(tick) - delay_s - lead_s
+
+    def repeat_report_after(self, link: Conditions) -> int:
+        """The ticks after which a report that the CU has not confirmed is taken as lost."""
+        return 1 + self.ticks_in(2 * link.longest_delay_s + 2 * self.patience_s)
+
+    def silent_after(self, link: Conditions) -> int:
+        """The ticks without a message after which the CU allocates without a link."""
+        return self.ticks_in(self.slack_s + link.longest_delay_s)
+
+    def harmless_backlog_s(self, held_s: float) -> float:
+        """The queue that a full link keeps up to, after a frame was held for so long."""
+        return self.frame_s * (0.5 + (self.pooled and held_s > 0)) + held_s
+
+    def _last_answer_s(self, frame: int, answered: int, link: KnownLink) -> float:
+        """The last moment for the answer to a frame to leave, if it is to catch `frame`."""
+        held = self.report_frame(frame) >= answered
+        leaves_s = self.release_by_s(frame, link.ru, link.conditions) if held else self.end_s(frame)
+        return leaves_s - link.conditions.longest_delay_s
+
+    def _sending_s(self, ru: int, link: Conditions) -> float:
+        """How long to allow for a frame to leave its RU."""
+        rate_bps = link.offered_bps(1.0)
+        if rate_bps is None:
+            return self.frame_s
+        load = 1.0 if self._needed_bps is None else min(self._needed_bps[ru] / rate_bps, 1.0)
+        if self.pooled:
+            return self.frame_s * min(_SENDING_FRAMES_IN_A_PIPE, 2 * self._rus * load)
+        return self.frame_s * _SENDING_FRAMES * load

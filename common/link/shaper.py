@@ -1,16 +1,33 @@
 """A link's bounded queue, served at its rate in emulated time."""
 
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from common.link.conditions import INSTANT_S, Conditions
 from common.protocol.messages import Frame, Message
 from common.protocol.wire import Packet
 
 _ROUNDING_BYTES = 1e-3
 
 
+@dataclass
+class Span:
+    """A stretch of time with one rate. What is served uses it up from its start."""
+
+    start_s: float
+    end_s: float
+    rate_bps: float
+    conditions: Conditions
+    longest_wait_s: float = math.inf  # on a link that carries whatever is needed
+
+
 @dataclass(eq=False)
-class _Waiting:
+class Queued:
     packet: Packet
+    frame: int  # that it is charged to
+    ready_s: float
     sent_bytes: float = 0.0
 
     @property
@@ -19,45 +36,53 @@ class _Waiting:
 
 
 class Shaper:
-    """Control goes ahead of frames, even of one under way, as it would between packets."""
+    """Control goes ahead of frames, even of one under way, as it would between packets.
+
+    So a tick's control is offered before its spans are served, and frames at any time after.
+    """
 
     def __init__(self, queue_frames: int) -> None:
-        self._queue_frames = queue_frames
-        self._control: list[_Waiting] = []
-        self._frames: list[_Waiting] = []
+        self.queue_frames = queue_frames
+        self._control: list[Queued] = []
+        self._frames: list[Queued] = []
+        self._spans: deque[Span] = deque()
 
     @property
     def queued_bytes(self) -> float:
-        return sum(waiting.left_bytes for waiting in self._control + self._frames)
+        return sum(queued.left_bytes for queued in self._control + self._frames)
 
     def holds(self, kind: type[Message]) -> bool:
-        return any(waiting.packet.kind is kind for waiting in self._control + self._frames)
+        return any(queued.packet.kind is kind for queued in self._control + self._frames)
 
-    def offer(self, packet: Packet) -> None:
+    def offer(self, packet: Packet, frame: int, ready_s: float) -> None:
         """Queue a packet. With no room, the oldest of its kind that has not begun gives way."""
         is_frame = packet.kind is Frame
         queue = self._frames if is_frame else self._control
-        queue.append(_Waiting(packet))
+        queue.append(Queued(packet, frame, ready_s))
         unsent = [old for old in queue if old.packet.kind is packet.kind and not old.sent_bytes]
-        if len(unsent) > (self._queue_frames if is_frame else 1):
+        if len(unsent) > (self.queue_frames if is_frame else 1):
             queue.remove(unsent[0])
 
-    def clear(self) -> None:
-        self._control.clear()
-        self._frames.clear()
+    def open(self, spans: Iterable[Span]) -> None:
+        self._spans = deque(spans)
 
-    def serve(self, start_s: float, end_s: float, rate_bps: float) -> list[tuple[float, Packet]]:
-        """Send for an interval. Returns each packet whose last byte left, with the time."""
-        departures = []
-        capacity = left = (end_s - start_s) * rate_bps / 8
-        for queue in (self._control, self._frames):
-            while queue and left > 0:
-                head = queue[0]
-                if head.left_bytes > left + _ROUNDING_BYTES:
-                    head.sent_bytes += left
-                    left = 0
-                else:
-                    left = max(left - head.left_bytes, 0)
-                    departures.append((end_s - (end_s - start_s) * left / capacity, head.packet))
-                    queue.pop(0)
-        return departures
+    def serve(self) -> Iterator[tuple[float, Conditions, Queued]]:
+        """Send what the open spans carry: each packet whose last byte leaves, with the time."""
+        while self._spans and (queue := self._control or self._frames):
+            span, head = self._spans[0], queue[0]
+            start_s = max(span.start_s, head.ready_s)
+            room_bytes = (span.end_s - start_s) * span.rate_bps / 8
+            done_s = max(head.ready_s + span.longest_wait_s, start_s)
+            if head.left_bytes <= room_bytes + _ROUNDING_BYTES:
+                done_s = min(done_s, start_s + 8 * head.left_bytes / max(span.rate_bps, 1e-9))
+                done_s = min(done_s, span.end_s)
+            if head.ready_s >= span.end_s:
+                self._spans.popleft()
+            elif span.conditions.down:
+                queue.pop(0)
+            elif done_s > span.end_s + INSTANT_S:
+                head.sent_bytes += room_bytes
+                self._spans.popleft()
+            else:
+                span.start_s = min(done_s, span.end_s)
+                yield span.start_s, span.conditions, queue.pop(0)

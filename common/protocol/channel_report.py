@@ -17,7 +17,7 @@ from common.trajectory import from_terms, to_terms
 TOLERANCE = 0.01
 """The power that a compact report's rounding may add to a row, over the noise."""
 NEGLIGIBLE = 0.05
-"""A compact report leaves out a row whose signal is this far below the noise."""
+"""A report may leave out a row's signal, or its change in a frame, this far below the noise."""
 
 
 @dataclass(frozen=True)
@@ -29,29 +29,45 @@ class ChannelReport:
     powers: FloatArray  # the coefficients' variances: [subband, coefficient]
     uncertainty: FloatArray  # the power that the rows leave unexplained: [subband]
 
-    def rows(self, steps: int) -> ComplexArray:
-        """U^H H at each step of the reported frame, [step, subband, coefficient, user]."""
-        return from_terms(self.terms, steps)
+    def rows(self, frame: int, steps: int) -> ComplexArray:
+        """U^H H as the report has it for a frame, [step or 1, subband, coefficient, user].
+
+        For a later frame than its own, that is how the channel stood at the end.
+        """
+        if len(self.terms) == 1:
+            return self.terms
+        return from_terms(self.terms, steps)[0 if frame == self.frame else -1 :]
+
+    @property
+    def noise(self) -> FloatArray:
+        """The thermal noise with the uncertainty, [subband, 1]."""
+        return 1 + self.uncertainty[:, None]
+
+    def powers_for(self, rows: ComplexArray) -> FloatArray:
+        """`powers`, changed in step with `rows`, [..., subband, coefficient, user]."""
+        reported = _power(self.terms).sum(axis=0) + self.noise
+        return np.asarray(self.powers * ((_power(rows) + self.noise) / reported))
 
 
-def compact_reports(scenario: Scenario) -> bool:
-    if scenario.control.reports != "auto":
-        return scenario.control.reports == "compact"
-    return not _known_and_still(scenario) or Grid.of(scenario).subbands > 1
-
-
-def exact_reports(scenario: Scenario) -> bool:
-    """Whether reports carry the true channel, so that the bound can come from them."""
-    return _known_and_still(scenario) and not compact_reports(scenario)
+def report_form(scenario: Scenario) -> str:
+    """`control.reports`. Only one subband of a known channel can be worth a full one by auto."""
+    known_and_narrow = scenario.channel.csi == "perfect" and scenario.grid.subbands == 1
+    form = scenario.control.reports
+    return "compact" if form == "auto" and not known_and_narrow else form
 
 
 def write_report(
-    frame: int, rows: ComplexArray, powers: FloatArray, uncertainty: FloatArray, *, compact: bool
+    frame: int, rows: ComplexArray, powers: FloatArray, uncertainty: FloatArray, form: str
 ) -> Report:
-    """rows: [step, subband, coefficient, user]. The rest are as in ChannelReport."""
-    terms = to_terms(rows)
-    spacing = 0.0
-    if compact:
+    """rows: [step, subband, coefficient, user]. The rest are as in ChannelReport.
+
+    A channel that changes negligibly within the frame is sent as one that stands. Under the
+    `form` auto, only such a channel is sent in full.
+    """
+    terms, spacing = to_terms(rows), 0.0
+    stands = _power(terms[1:]).sum(axis=0).max() <= NEGLIGIBLE * _noise_floor(terms)
+    terms = terms[:1] if stands else terms
+    if form == "compact" or (form == "auto" and not stands):
         spacing, integers, rounding = _round(terms)
         uncertainty = uncertainty + rounding
         count, data = len(integers), _squeeze(integers)
@@ -82,16 +98,19 @@ def read_report(report: Report, grid: Grid, antennas: int, users: int) -> Channe
     return ChannelReport(report.frame, terms, powers, uncertainty)
 
 
-def _known_and_still(scenario: Scenario) -> bool:
-    return scenario.channel.csi == "perfect" and not scenario.moving
+def _power(rows: ComplexArray) -> FloatArray:
+    return np.asarray(np.sum(np.abs(rows) ** 2, axis=-1))
+
+
+def _noise_floor(terms: ComplexArray) -> float:
+    """1, or less for an RU that hears everyone below the noise, to keep its relative precision."""
+    return float(np.clip(_power(terms).sum(axis=0).max() / 10, 1e-12, 1))
 
 
 def _round(terms: ComplexArray) -> tuple[float, ComplexArray, FloatArray]:
     """The spacing, the terms in whole multiples of it, and the error in a row of each subband."""
-    signal = np.sum(np.abs(terms) ** 2, axis=(0, 3))
-    # An RU that hears everyone below the noise keeps the same relative precision.
-    floor = float(np.clip(signal.max() / 10, 1e-12, 1))
-    matters = signal > NEGLIGIBLE * floor
+    floor = _noise_floor(terms)
+    matters = _power(terms).sum(axis=0) > NEGLIGIBLE * floor
     rounded_values = terms.shape[-1] * min(len(terms), 3)
     spacing = math.sqrt(6 * TOLERANCE * floor / rounded_values)
     spacing = max(spacing, float(np.abs(terms).max()) / 2**30)

@@ -1,4 +1,4 @@
-"""From an allocation and a basis to a frame's bands, by the same steps at both ends."""
+"""From an allocation and a report to a frame's bands, by the same steps at both ends."""
 
 import numpy as np
 
@@ -9,59 +9,61 @@ from common.grid import Grid
 from common.protocol.messages import Allocation
 from common.protocol.wire import read_array
 
-# Literal, since two processors may round a power of two differently.
-_QUARTER_OCTAVES = np.array([1.0, 1.189207115002721, 1.4142135623730951, 1.681792830507429])
+_CODES_SQUARED_PER_OCTAVE = 512
+"""A scale's code is the signed root of its logarithm, so that it is finest near 1."""
+_UNSCALED_OCTAVES = (-0.06, 0.002)
+"""No scales are sent within these. A range may be a little too wide, but not too narrow."""
 
 
 class Quantizers:
     """One RU's part of an allocation, each [subband, coefficient], exactly as it was sent."""
 
-    def __init__(self, grid: Grid, bits: FloatArray, loadings: FloatArray) -> None:
-        self._grid, self._bits, self._loadings = grid, bits, loadings
-        self.sent: BoolArray = bits > 0
-        self._kept: tuple[FloatArray, list[Band]] | None = None
-
-    @classmethod
-    def read(cls, allocation: Allocation, grid: Grid, antennas: int) -> "Quantizers":
+    def __init__(self, allocation: Allocation, grid: Grid, antennas: int) -> None:
+        self.allocation, self._grid = allocation, grid
         shape = (grid.subbands, antennas)
-        bits = read_array(allocation.bits, "<f4", shape).astype(np.float64)
-        loadings = read_array(allocation.loadings, "<f4", shape).astype(np.float64)
+        self.bits = read_array(allocation.bits, "<f4", shape).astype(np.float64)
+        self.loadings = read_array(allocation.loadings, "<f4", shape).astype(np.float64)
         # BFP at its widest spends a share of the exponent's byte on top of 32 bits.
-        if bits.min() < 0 or bits.max() > MAX_BITS + 1 or loadings.min() <= 0:
+        if self.bits.min() < 0 or self.bits.max() > MAX_BITS + 1 or self.loadings.min() <= 0:
             raise PeerError("allocation out of range")
-        return cls(grid, bits, loadings)
+        self.sent: BoolArray = self.bits > 0
+        self._kept: tuple[FloatArray, bytes, list[Band]] | None = None
 
-    def bands(self, reported_powers: FloatArray, step_powers: bytes) -> list[Band]:
-        """The codec's view of a frame.
+    def bands(self, reported_powers: FloatArray, scales: bytes) -> list[Band]:
+        """The codec's view of a frame. reported_powers: [subband, coefficient]."""
+        kept = self._kept
+        if kept is None or kept[0] is not reported_powers or kept[1] != scales:
+            self._kept = kept = reported_powers, scales, self._split(reported_powers, scales)
+        return kept[2]
 
-        Ranges follow `reported_powers`, [subband, coefficient], unless the frame carries its own.
-        """
-        steps, sent = self._grid.steps, self.sent
-        if step_powers:
-            if len(step_powers) != steps * sent.sum():
-                raise PeerError("powers of the wrong size")
-            codes = np.frombuffer(step_powers, np.uint8).reshape(steps, -1)
-            powers = np.ones((steps, *sent.shape))
-            powers[:, sent] = np.ldexp(_QUARTER_OCTAVES[codes % 4], codes // 4)
-            return self._split(powers)
-        if self._kept is None or self._kept[0] is not reported_powers:
-            self._kept = reported_powers, self._split(np.tile(reported_powers, (steps, 1, 1)))
-        return self._kept[1]
-
-    def _split(self, powers: FloatArray) -> list[Band]:
-        grid = self._grid
+    def _split(self, reported_powers: FloatArray, scales: bytes) -> list[Band]:
+        grid, count = self._grid, self.sent.sum()
+        if len(scales) not in (0, count, grid.steps * count):
+            raise PeerError("scales of the wrong size")
+        powers = np.tile(reported_powers, (grid.steps, 1, 1))
+        if scales:
+            codes = np.frombuffer(scales, np.int8).reshape(-1, count).astype(np.float64)
+            powers[:, self.sent] *= np.exp2(codes * np.abs(codes) / _CODES_SQUARED_PER_OCTAVE)
         return [
             Band(
                 prbs=prbs,
                 step_res=grid.step_res,
-                bits=self._bits[subband, rows],
-                loadings=self._loadings[subband, rows],
+                bits=self.bits[subband, rows],
+                loadings=self.loadings[subband, rows],
                 powers=np.ascontiguousarray(powers[:, subband, rows]),
             )
             for subband, (prbs, rows) in enumerate(zip(grid.subband_prbs, self.sent, strict=True))
         ]
 
 
-def write_step_powers(powers: FloatArray) -> bytes:
-    """Powers over the noise, [step, sent row], as a byte each in quarter octaves."""
-    return bytes(np.clip(np.round(4 * np.log2(powers)), 0, 255).astype(np.uint8).tobytes())
+def write_scales(scales: FloatArray) -> bytes:
+    """Factors on the reported powers, [step, sent row], as a byte each and rounded up.
+
+    Steps that are all alike are written once, and factors that are all about 1 not at all.
+    """
+    octaves, (least, most) = np.log2(scales), _UNSCALED_OCTAVES
+    roots = np.sign(octaves) * np.sqrt(np.abs(octaves) * _CODES_SQUARED_PER_OCTAVE)
+    codes = np.ceil(roots).clip(-127, 127) * ((octaves < least) | (octaves > most))
+    if (codes == codes[:1]).all():
+        codes = codes[:1]
+    return bytes(codes.astype(np.int8).tobytes()) if codes.any() else b""

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from common.scenario.sections import Modulation
+
 Count = Annotated[int, Field(ge=0, lt=2**53)]
 Amount = Annotated[float, Field(ge=0, le=1e18)]
 Delay = Annotated[float, Field(ge=0, le=10)]
@@ -68,14 +70,16 @@ class Status(Message):
 
     tick: Count
     report: Count  # its newest
-    allocation: Count  # the newest that it holds
+    allocation: Count  # the newest that it holds, with none missing before it that it needs
+    next_frame: Count  # the first that it has not yet queued
     rate_bps: Amount | None  # of its link, or of the pipe under the sum constraint
     branch_bps: Amount | None  # of its own branch of the pipe
     delay_s: Delay
     jitter_s: Delay
     loss: Fraction
     queued_bytes: Count  # left over from earlier ticks
-    skipped: Count  # frames just before this tick that the host had no time for
+    held_us: Count  # how long it last held a frame for an allocation
+    skipped: Count  # frames just before the one observed that the host had no time for
 
 
 class Report(Message):
@@ -95,16 +99,18 @@ class Frame(Message):
     number: Count
     allocation: Count
     report: Count
-    powers: bytes  # when users move: one byte for each step and sent row
+    scales: bytes  # on the reported powers, as `common.protocol.framing` writes them
+    drifted: bool  # whether the channel has left the report behind
+    held_us: Count  # how long it waited for its allocation
     checksum: Count  # CRC-32 of the payload
     payload: bytes  # follows the header on the wire
 
 
-class Truth(Message):
-    """Instrumentation for the bound alone, when reports are inexact. No link carries it."""
+class Sent(Message):
+    """Instrumentation that no link carries: the messages that have left, lost ones too."""
 
-    frame: Count
-    channel: bytes  # complex64 [step, subband, antenna, user]
+    frames: list[Count]  # the frame that each is charged to
+    sizes: list[Count]
 
 
 # Over the link, CU to RU.
@@ -115,16 +121,20 @@ class Allocation(Message):
 
     number: Count
     first_frame: Count
+    drop: Count | None  # whose reports it answers; None before any
+    modulations: list[Modulation]  # of that drop's users
     bits: bytes
     loadings: bytes
 
 
 class Grant(Message):
-    """One RU's share of the pipe in each of the next ticks, and the newest report received."""
+    """One RU's share of the pipe in each of the next ticks, and where the CU stands."""
 
     first_tick: Count
     shares: list[Fraction]
-    report: Count | None
+    report: Count | None  # the newest received
+    answered: Count | None  # the newest frame whose reports have had their answer
+    allocation: Count  # the newest issued
 
 
 KINDS: tuple[type[Message], ...] = (
@@ -138,7 +148,7 @@ KINDS: tuple[type[Message], ...] = (
     Status,
     Report,
     Frame,
-    Truth,
+    Sent,
     Allocation,
     Grant,
 )

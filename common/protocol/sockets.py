@@ -1,14 +1,12 @@
 """The ZeroMQ socket as both ends set it up, with sends and reads that never block."""
 
 import asyncio
-import re
 from collections.abc import Iterator
 
 import zmq
 
-from common.errors import InputError
+from common.protocol.address import split_address
 
-DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
 HEARTBEAT_MS = 500
 HEARTBEAT_TIMEOUT_MS = 4000
 BURST = 256
@@ -17,13 +15,6 @@ BURST = 256
 # Plain integers, since arithmetic on pyzmq's enums takes longer than the calls that they go to.
 _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 _NOBLOCK, _SNDMORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
-
-
-def split_address(address: str) -> tuple[str, int]:
-    found = re.fullmatch(r"tcp://(\[[0-9a-fA-F:.]+\]|[\w.*-]+):(\d{1,5})", address, re.ASCII)
-    if found is None or int(found[2]) > 65535:
-        raise InputError(f"{address!r} is not an address. Write it like {DEFAULT_ADDRESS}.")
-    return found[1].strip("[]"), int(found[2])
 
 
 def readable(socket: "zmq.Socket[bytes]") -> bool:

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from common.errors import PeerError
 from common.protocol.messages import KINDS, Frame, Message
 
-VERSION = 1
+VERSION = 2
 MAGIC = b"FH"
 TRANSPORT_BYTES = 42
 """The most that ZeroMQ adds to a message: 9 bytes of framing and 33 of CURVE. Links are always

@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterator
 from operator import attrgetter
 
+from common.grid import RES_PER_SLOT
 from common.scenario.diagnostics import Diagnostic, listed, nearest, shown
 from common.scenario.limits import excesses
-from common.scenario.model import RES_PER_SLOT, Scenario
+from common.scenario.sections import Draft
+from common.stages import ALLOCATORS
 
-ALLOCATORS = ("rmwf", "rmwf-paper", "rwf", "equal-bit")
 OWN_ALLOCATOR = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*")
 
 
@@ -43,7 +44,7 @@ UNUSED_BY_MODEL = {
 }
 
 
-def conflicts(scenario: Scenario) -> list[Diagnostic]:
+def conflicts(scenario: Draft) -> list[Diagnostic]:
     """Everything that is wrong with a scenario whose keys are each valid alone."""
     lengths = list(_lengths(scenario))
     rules = (_without_effect, _air, _links, _events, _allocation)
@@ -51,7 +52,7 @@ def conflicts(scenario: Scenario) -> list[Diagnostic]:
     return lengths + others + ([] if lengths else list(excesses(scenario)))
 
 
-def _lengths(scenario: Scenario) -> Iterator[Diagnostic]:
+def _lengths(scenario: Draft) -> Iterator[Diagnostic]:
     for count_key, noun, lists in (
         ("deployment.rus", "RU", PER_RU),
         ("deployment.users", "user", PER_USER),
@@ -68,15 +69,15 @@ def _lengths(scenario: Scenario) -> Iterator[Diagnostic]:
                 )
 
 
-def is_default(scenario: Scenario, key: str) -> bool:
+def is_default(scenario: Draft, key: str) -> bool:
     section_name, name = key.split(".")
     section = getattr(scenario, section_name)
     return bool(getattr(section, name) == type(section).model_fields[name].default)
 
 
-def _without_effect(scenario: Scenario) -> Iterator[Diagnostic]:
+def _without_effect(scenario: Draft) -> Iterator[Diagnostic]:
     model = scenario.channel.model
-    for key in UNUSED_BY_MODEL[model]:
+    for key in UNUSED_BY_MODEL.get(model, FILE_KEYS):
         if not is_default(scenario, key):
             others = [shown(other) for other, keys in UNUSED_BY_MODEL.items() if key not in keys]
             yield Diagnostic(
@@ -94,7 +95,7 @@ def _without_effect(scenario: Scenario) -> Iterator[Diagnostic]:
                 yield Diagnostic(text, (key, winner))
 
 
-def _air(scenario: Scenario) -> Iterator[Diagnostic]:
+def _air(scenario: Draft) -> Iterator[Diagnostic]:
     deployment, channel = scenario.deployment, scenario.channel
     if channel.model == "file" and not channel.path:
         yield Diagnostic(
@@ -119,7 +120,7 @@ def _air(scenario: Scenario) -> Iterator[Diagnostic]:
         )
 
 
-def _links(scenario: Scenario) -> Iterator[Diagnostic]:
+def _links(scenario: Draft) -> Iterator[Diagnostic]:
     fronthaul = scenario.fronthaul
     for key in _keys("fronthaul", "budget rate_mbps"):
         if fronthaul.constraint == "sum" and isinstance(attrgetter(key)(scenario), list):
@@ -136,7 +137,7 @@ def _links(scenario: Scenario) -> Iterator[Diagnostic]:
         )
 
 
-def _events(scenario: Scenario) -> Iterator[Diagnostic]:
+def _events(scenario: Draft) -> Iterator[Diagnostic]:
     rus = scenario.deployment.rus
     for index, event in enumerate(scenario.events):
         key = f"events.{index}"
@@ -154,7 +155,7 @@ def _events(scenario: Scenario) -> Iterator[Diagnostic]:
             )
 
 
-def _allocation(scenario: Scenario) -> Iterator[Diagnostic]:
+def _allocation(scenario: Draft) -> Iterator[Diagnostic]:
     allocator, weights = scenario.compression.allocator, scenario.deployment.user_weights
     if allocator not in ALLOCATORS and not OWN_ALLOCATOR.fullmatch(allocator):
         guess = nearest(allocator, ALLOCATORS)

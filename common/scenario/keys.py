@@ -8,7 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from common.scenario.diagnostics import listed, nearest, shown
-from common.scenario.model import Event, Scenario, Section
+from common.scenario.model import Scenario
+from common.scenario.sections import Event, Section
 
 Schema = dict[str, Any]
 VARY = "sweep.vary"

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 
+from common.compression.codecs.codec import open_codec
 from common.grid import Grid
 from common.scenario.diagnostics import Diagnostic
-from common.scenario.model import Scenario, each
+from common.scenario.sections import Draft, each
 
 NODE_LIMIT_BYTES = 8e9
 RUN_LIMIT_BYTES = 32e9
@@ -25,9 +26,9 @@ PAYLOAD = ("fronthaul.budget", "run.prbs", "run.slots_per_frame")
 QUEUE = ("fronthaul.queue_frames", *PAYLOAD)
 
 
-def excesses(scenario: Scenario) -> Iterator[Diagnostic]:
+def excesses(scenario: Draft) -> Iterator[Diagnostic]:
     """A problem if one node, or all of them together, would need too much memory."""
-    grid, antennas = Grid.of(scenario), scenario.antennas
+    grid, antennas = scenario.grid, scenario.antennas
     cu = _cu_needs(scenario, grid)
     rus = [_ru_needs(scenario, grid, count) for count in antennas]
     together = {keys: sum(ru[keys] for ru in rus) for keys in rus[0]}
@@ -49,7 +50,7 @@ def excesses(scenario: Scenario) -> Iterator[Diagnostic]:
             return
 
 
-def _cu_needs(scenario: Scenario, grid: Grid) -> Needs:
+def _cu_needs(scenario: Draft, grid: Grid) -> Needs:
     antennas, users = sum(scenario.antennas), scenario.deployment.users
     gains = grid.steps * grid.subbands * (antennas + users) * users
     return {
@@ -59,7 +60,7 @@ def _cu_needs(scenario: Scenario, grid: Grid) -> Needs:
     }
 
 
-def _ru_needs(scenario: Scenario, grid: Grid, antennas: int) -> Needs:
+def _ru_needs(scenario: Draft, grid: Grid, antennas: int) -> Needs:
     users = scenario.deployment.users
     gains_and_basis = grid.subbands * antennas * (grid.steps * users + antennas)
     keeps_frame = scenario.channel.csi == "pilots" or scenario.compression.covariance == "samples"
@@ -71,16 +72,17 @@ def _ru_needs(scenario: Scenario, grid: Grid, antennas: int) -> Needs:
     }
 
 
-def _queue_bytes(scenario: Scenario, grid: Grid, antennas: int) -> float:
+def _queue_bytes(scenario: Draft, grid: Grid, antennas: int) -> float:
     frames = scenario.fronthaul.queue_frames or max(8, math.ceil(0.08 / grid.frame_s))
     return min(frames, scenario.frames) * _payload_bytes(scenario, grid, antennas)
 
 
-def _payload_bytes(scenario: Scenario, grid: Grid, antennas: int) -> float:
+def _payload_bytes(scenario: Draft, grid: Grid, antennas: int) -> float:
     """The most that `antennas` antennas can send in a frame, were the whole budget theirs."""
     fronthaul, compression = scenario.fronthaul, scenario.compression
-    if compression.codec == "bfp" and compression.mantissa_bits:
-        bits_per_re = 2.0 * compression.mantissa_bits * antennas
+    # Opening a codec loads its kernels, which only a stated width makes worth the time.
+    if compression.mantissa_bits and (row_bits := open_codec(compression).fixed_bits):
+        bits_per_re = row_bits * antennas
     elif fronthaul.budget == "auto":
         links = scenario.deployment.rus if fronthaul.constraint == "per-ru" else 1
         rates = each(fronthaul.rate_mbps or 0.0, links)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from common.scenario.conflicts import ALLOCATORS
 from common.scenario.keys import Key, Schema, choices, forms
+from common.stages import ALLOCATORS
 
 DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))

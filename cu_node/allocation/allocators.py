@@ -1,38 +1,21 @@
-"""The allocators by name, and the one way to call them."""
+"""Finding an allocator by its name, and the one way to call it."""
 
-import difflib
-
-from common.errors import InputError
-from cu_node.allocation.baselines import equal_bit, rwf
+from common.stages import ALLOCATORS, load_stage
+from cu_node.allocation.baselines import uniform
 from cu_node.allocation.plugin import BitsFunction, checked_allocator, load_function
-from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution
-from cu_node.allocation.rmwf import rmwf
-from cu_node.allocation.rmwf_paper import rmwf_paper
+from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, codec_of
 
 __all__ = ["ALLOCATORS", "Allocator", "BitsFunction", "allocate", "find_allocator"]
-
-ALLOCATORS: dict[str, Allocator] = {
-    "rmwf": rmwf,
-    "rmwf-paper": rmwf_paper,
-    "rwf": rwf,
-    "equal-bit": equal_bit,
-}
 
 
 def find_allocator(choice: str | BitsFunction) -> Allocator:
     """The allocator for one of our names, for "module:function", or for a user's function."""
     if callable(choice):
         return checked_allocator(choice, getattr(choice, "__name__", repr(choice)))
-    if choice in ALLOCATORS:
-        return ALLOCATORS[choice]
-    if ":" in choice:
+    if choice not in ALLOCATORS:
         return checked_allocator(load_function(choice), choice)
-    nearest = difflib.get_close_matches(choice, ALLOCATORS, n=1)
-    hint = f" Did you mean {nearest[0]}?" if nearest else ""
-    raise InputError(
-        f"There is no allocator {choice!r}.{hint} "
-        f"Choose {', '.join(ALLOCATORS)}, or a function of your own as module:function."
-    )
+    allocator: Allocator = load_stage(ALLOCATORS, choice)
+    return allocator
 
 
 def allocate(
@@ -47,4 +30,5 @@ def allocate(
     `out_of_time` returns true, a usable answer follows promptly. Without it, the answer depends on
     the arguments alone.
     """
-    return allocator(problem, previous, out_of_time or (lambda: False))
+    method = allocator if codec_of(problem).allocated else uniform
+    return method(problem, previous, out_of_time or (lambda: False))

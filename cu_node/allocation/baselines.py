@@ -5,7 +5,7 @@ import numpy as np
 from common.arrays import FloatArray
 from common.compression.band import MAX_BITS
 from cu_node.allocation.iteration import Levels
-from cu_node.allocation.problem import OutOfTime, Problem, Solution
+from cu_node.allocation.problem import OutOfTime, Problem, Solution, codec_of
 from cu_node.allocation.rounding import round_bits
 from cu_node.allocation.solution import solution_of
 from cu_node.allocation.waterfilling import pour
@@ -38,3 +38,10 @@ def equal_bits(problem: Problem) -> FloatArray:
     kept = ranks < np.maximum(np.bincount(owners)[owners] // 2, 1)
     heights = 2 * MAX_BITS * kept + _TIE_BREAK * np.log2(problem.powers, dtype=np.float64)
     return round_bits(problem, pour(problem, heights)[0])
+
+
+def uniform(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) -> Solution:
+    """For a codec that takes no allocator: the same bits for every row of a budget."""
+    most = problem.budgets / np.bincount(problem.groups)
+    bits = np.array([codec_of(problem).uniform_bits(each) for each in most])[problem.groups]
+    return solution_of(problem, np.tile(bits, (len(problem.powers), 1)))

@@ -10,14 +10,14 @@ import numpy as np
 from common.air.symbols import sent_labels, sent_symbols
 from common.arrays import FloatArray, IntArray
 from common.compression.band import Band
-from common.compression.codecs.codec import find_codec
+from common.compression.ranges import PAPER_LOADING
 from common.errors import InputError
 from common.grid import Grid
 from common.randomness import Purpose, raw_stream, stream
 from cu_node.allocation.baselines import rwf_levels
 from cu_node.allocation.iteration import Iteration, Levels
-from cu_node.allocation.objective import PAPER_LOADING, assess
-from cu_node.allocation.problem import Problem
+from cu_node.allocation.objective import assess
+from cu_node.allocation.problem import Problem, codec_of
 from cu_node.allocation.rmwf_paper import paper_curve, paper_scales
 from cu_node.allocation.rounding import round_bits
 from cu_node.information import ORDERS, ccmi
@@ -137,12 +137,12 @@ def _measure_gmi(problem: Problem, bits: FloatArray) -> FloatArray:
         amplitudes * tile + noise.normal(0, 0.5**0.5, (*tile.shape, 2)).view(complex)[..., 0]
         for tile in sent_symbols(_SEED, 0, orders, _GRID)
     )
-    codec, dither = find_codec("dithered"), (_SEED, Purpose.DITHER, 0, 0)
+    codec, dither = codec_of(problem), (_SEED, Purpose.DITHER, 0, 0)
     payload = codec.encode(received, bands, raw_stream(*dither))
     decoded = codec.decode(payload, bands, raw_stream(*dither)).tiles
 
-    scorer = Scorer(orders)
+    scorer = Scorer(orders, _GRID)
     for tile, labels in zip(decoded, sent_labels(_SEED, 0, orders, _GRID), strict=True):
-        scorer.add((tile / amplitudes).astype(np.complex64), labels, amplitudes.T**2 * precision, 0)
-    gmi[sent] = scorer.finish().gmi
+        scorer.add((tile / amplitudes).astype(np.complex64), labels, amplitudes.T**2 * precision)
+    gmi[sent] = scorer.finish()["gmi"]
     return gmi

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from common.arrays import FloatArray
 from common.compression.band import MAX_BITS
 from common.errors import InputError
-from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution
+from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, codec_of
 from cu_node.allocation.solution import solution_of
 from cu_node.allocation.waterfilling import spent
 
@@ -100,9 +100,12 @@ def _value_fault(bits: FloatArray, problem: Problem) -> str | None:
         (bits < 0, "Bits cannot be negative."),
         (bits > MAX_BITS, f"A coefficient takes at most {MAX_BITS}."),
     ]
-    if problem.codec == "dithered":
+    if codec_of(problem).whole_bits:
         rules += [
-            (bits != np.round(bits), "The dithered codec takes whole bits: use round_bits."),
+            (
+                bits != np.round(bits),
+                f"The {problem.codec} codec takes whole bits: use round_bits.",
+            ),
             (bits == 1, "I and Q need a bit each, so give none or at least 2."),
         ]
     for broken, rule in rules:

@@ -2,9 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
+import numpy as np
+
 from common.arrays import ComplexArray, FloatArray, IntArray
+from common.compression.codecs.codec import Codec, open_codec
+from common.scenario.sections import Compression
 
 
 @dataclass(frozen=True)
@@ -33,12 +38,21 @@ class Problem:
     """QAM orders: [user]."""
     weights: FloatArray
     """Each user's weight in the objective: [user]."""
-    codec: Literal["dithered", "entropy"] = "dithered"
+    codec: str = "dithered"
     """The dithered codec takes whole bits, and the entropy codec any number."""
     loading: float | Literal["best"] = "best"
     """The dithered quantizer's range, in sigmas."""
     moving: bool = False
-    """The rows are one moment of a changing channel, so no range may be fitted to their shape."""
+    """Whether the rows are one moment of a changing channel. The RUs' ranges then follow it."""
+
+
+def codec_of(problem: Problem) -> Codec:
+    return _codec(problem.codec, problem.loading)
+
+
+@lru_cache(maxsize=16)
+def _codec(name: str, loading: float | Literal["best"]) -> Codec:
+    return open_codec(Compression(codec=name, loading=loading))
 
 
 @dataclass(frozen=True)
@@ -66,6 +80,11 @@ class Origin:
 
     gains: FloatArray  # [subband, coefficient, user], the rows' squared magnitudes
     budgets: FloatArray  # [group]
+
+
+def bits_per_ru(problem: Problem, solution: Solution) -> FloatArray:
+    """Bits per RE, [ru]."""
+    return np.bincount(problem.owners, problem.subband_shares @ solution.bits).astype(float)
 
 
 OutOfTime: TypeAlias = Callable[[], bool]

@@ -7,8 +7,7 @@ import numpy as np
 
 from common.arrays import FloatArray
 from cu_node.allocation.iteration import CURVE_BITS, Iteration, curve_of
-from cu_node.allocation.objective import nominal_loading
-from cu_node.allocation.problem import OutOfTime, Problem, Solution
+from cu_node.allocation.problem import OutOfTime, Problem, Solution, codec_of
 from cu_node.allocation.rounding import round_bits
 from cu_node.allocation.solution import solution_of
 
@@ -41,7 +40,7 @@ def paper_iterates(problem: Problem) -> Iterator[FloatArray]:
 
 def paper_scales(problem: Problem) -> FloatArray:
     """c lambda, [subband, coefficient]."""
-    return nominal_loading(problem) ** 2 / 3 * problem.powers
+    return codec_of(problem).ranges.nominal ** 2 / 3 * problem.powers
 
 
 @cache

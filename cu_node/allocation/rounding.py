@@ -6,7 +6,7 @@ from common.arrays import FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.errors import InputError
 from common.kernels.compiling import kernel
-from cu_node.allocation.problem import Problem
+from cu_node.allocation.problem import Problem, codec_of
 from cu_node.allocation.waterfilling import pour_groups, spent
 
 SHORTFALL = 0.1
@@ -24,10 +24,15 @@ def round_bits(problem: Problem, bits: FloatArray) -> FloatArray:
     bits = np.array(bits, np.float64, order="C").reshape(problem.powers.shape)
     if not 0 <= bits.min() <= bits.max() <= MAX_BITS + _SLACK:
         raise InputError(f"round_bits takes bits from 0 to {MAX_BITS}, such as those from pour.")
-    if problem.codec == "entropy":
+    if not codec_of(problem).whole_bits:
         # Pouring meets a budget only to within its tolerance, on either side.
         room = problem.budgets / np.maximum(spent(problem, bits) * (1 + 1e-12), 1e-300)
         return np.asarray(bits * np.minimum(room, 1)[problem.groups])
+    return round_to_pairs(problem, bits)
+
+
+def round_to_pairs(problem: Problem, bits: FloatArray) -> FloatArray:
+    """The paper's rounding, whatever the codec. bits: C-contiguous [subband, coefficient]."""
     groups = np.array(problem.groups, np.int64)
     return largest_remainders(bits, groups, _whole_totals(problem, bits))
 

@@ -1,14 +1,15 @@
-"""The control loop: one round a tick, which answers the RUs' reports and grants them the pipe."""
+"""The control loop: it answers the RUs' reports frame by frame, and grants them the pipe."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from common.arrays import IntArray
-from common.grid import Grid
-from common.link.schedule import GRACE_S, INSTANT_S, Schedule
-from common.protocol.messages import Message
+from common.link.conditions import INSTANT_S
+from common.link.schedule import GRACE_S, Schedule
+from common.protocol.messages import Grant, Message
 from common.scenario.model import Scenario
-from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution
+from cu_node.allocation.problem import Allocator, OutOfTime, Solution
 from cu_node.control.budgets import Budgets, budgets_for
 from cu_node.control.grants import Grants
 from cu_node.control.issued_allocations import IssuedAllocations
@@ -16,17 +17,15 @@ from cu_node.control.solver import Solver
 from cu_node.link_view import LinkView
 from cu_node.records import AllocationRecord
 
-# A lost grant keeps an RU off the pipe for a tick, so its shares are sent more than once.
 COPIES_ON_A_LOSSY_LINK = 3
-TICKS_REPEATED = 4
+"""A lost grant would keep an RU off the pipe for a tick, or keep its frames waiting."""
 
 
 @dataclass(frozen=True)
 class _Decision:
     """What the newest allocation was made from."""
 
-    tick: int
-    drop: int
+    frame: int
     budgets: Budgets
     reports: dict[int, int]
     solution: Solution
@@ -36,98 +35,156 @@ class Controller:
     def __init__(
         self,
         scenario: Scenario,
+        schedule: Schedule,
         links: list[LinkView],
         allocator: Allocator,
         modulations: Callable[[int], IntArray],
     ) -> None:
-        self._scenario, self._links, self._modulations = scenario, links, modulations
-        self._schedule = Schedule.of(scenario)
+        self._scenario, self._schedule = scenario, schedule
+        self._links, self._modulations = links, modulations
         self._solver = Solver(scenario, allocator)
-        self.issued = IssuedAllocations(Grid.of(scenario), scenario.antennas)
-        self.grants = Grants(scenario, links, self.issued)
-        self.records: list[AllocationRecord] = []
-        self._next_round = 0
+        self.issued = IssuedAllocations(scenario)
+        self.grants = Grants(scenario, schedule, links, self.issued)
+        self.next_frame = 0
+        """The first frame that has not been considered."""
+        self._answered: int | None = None
         self._last: _Decision | None = None
-        self._issue(0, None, 0.0, *self._solver.solve_blind(budgets_for(scenario, links, links)))
-        self.grants.extend(-1)
+        blind = self._solver.solve_blind(budgets_for(scenario, schedule, links, links))
+        self.records = [AllocationRecord(0, 0, None, 0.0, *blind)]
+        self.issued.issue(self.records[0], frozenset())
+        self._grant(0.0)
 
-    def orders_for(self, ru: int, tick: int) -> list[Message]:
+    @property
+    def wake_s(self) -> float:
+        """When `advance` will next have work, if no message comes."""
+        return min(self._grant_by_s(), self._answer_by_s())
+
+    def start_messages(self, ru: int, tick: int, now_s: float) -> list[Message]:
         """What an RU needs to start at a tick."""
-        return [self.issued.newest.messages[ru], self.grants.message(self._links[ru], tick)]
+        allocations = self.issued.from_frame(tick - self._schedule.report_lag)
+        for issued in allocations:
+            issued.sent_s[ru] = now_s
+        messages = [issued.quantizers[ru].allocation for issued in allocations]
+        return [*messages, self._grant_for(self._links[ru], tick)]
 
-    def advance(self, now_s: float, out_of_time: OutOfTime | None) -> list[tuple[int, Message]]:
-        """Hold a round if every live link has had its say, or if the wait for one is over."""
-        schedule, tick = self._schedule, self._next_round
-        overdue = int((now_s - schedule.patience_s / 2 + INSTANT_S) / schedule.frame_s) - 1
-        heard = all(link.up_to_date(tick) for link in self._links if link.alive)
-        if overdue < tick and not (heard and now_s > schedule.tick_s(tick)):
+    def advance(
+        self, now_s: float, out_of_time: OutOfTime | None
+    ) -> list[tuple[int, Message, float]]:
+        """The messages that are due, each with its RU and its stamp."""
+        before, first_tick = (self._answered, self.issued.newest.number), self.grants.next_tick
+        while self._may_answer(now_s):
+            frame, self.next_frame = self.next_frame, self.next_frame + 1
+            # A CU that has fallen behind skips the frames that have left.
+            if not (self._may_answer(now_s) and now_s > self._schedule.due_s(frame)):
+                self._reconsider(frame, now_s, out_of_time)
+            reported = any(frame in link.reports for link in self._links)
+            if reported or self._schedule.report_frame(frame) == frame:
+                self._answered = frame
+        # A slow host must not cost the RUs their shares, so a late grant bears the time it was due.
+        granted_s = min(now_s, self._grant_by_s())
+        self._grant(now_s)
+        if self.grants.next_tick > first_tick:
+            for link in self._links:
+                link.silent_rounds += 1
+        elif before == (self._answered, self.issued.newest.number):
             return []
-        tick = max(tick, overdue)
-        self._next_round = tick + 1
-        if tick < self._scenario.frames:
-            self._reconsider(tick, now_s, out_of_time)
-        first_new = self.grants.extend(tick)
-        for link in self._links:
-            link.silent_rounds += 1
         return [
-            (link.ru, message) for link in self._links for message in self._answer(link, first_new)
+            (link.ru, message, granted_s if isinstance(message, Grant) else now_s)
+            for link in self._links
+            for message in self._messages_for(link, now_s, first_tick)
         ]
 
     def forget_before(self, frame: int, named: set[int]) -> None:
         """`named`: the allocations that frames at hand still need."""
         horizon = frame - self._schedule.ticks_in(GRACE_S)
-        self.issued.forget(
-            horizon, named.union(*(link.allocations_maybe_held for link in self._links))
-        )
+        held = named.union(*(link.allocations_maybe_held for link in self._links))
+        self.issued.forget(horizon, held)
         self.grants.forget_before(frame)
+        for link in self._links:
+            link.forget_before(min(frame, self.next_frame))
 
-    def _reconsider(self, tick: int, now_s: float, out_of_time: OutOfTime | None) -> None:
+    def _alive(self) -> list[LinkView]:
+        return [link for link in self._links if link.alive]
+
+    def _answer_by_s(self) -> float:
+        if self.next_frame == self._scenario.frames:
+            return math.inf
+        return self._schedule.answer_by_s(self.next_frame, self._alive())
+
+    def _may_answer(self, now_s: float) -> bool:
+        frame, alive = self.next_frame, self._alive()
+        heard = bool(alive) and all(link.heard_on(frame) for link in alive)
+        return frame < self._scenario.frames and (heard or now_s + INSTANT_S >= self._answer_by_s())
+
+    def _longest_delay_s(self) -> float:
+        return max((link.conditions.longest_delay_s for link in self._alive()), default=0)
+
+    def _ready(self, tick: int) -> int:
+        """The first frame that the RUs may still hold at a tick, if nothing more is answered."""
+        schedule, alive = self._schedule, self._alive()
+        for frame in range(self.next_frame, min(tick, self._scenario.frames)):
+            if schedule.report_frame(frame) >= self.next_frame and any(
+                schedule.release_by_s(frame, link.ru, link.conditions)
+                > schedule.tick_s(tick) + INSTANT_S
+                for link in alive
+            ):
+                return frame
+        return tick
+
+    def _grant_by_s(self) -> float:
+        tick, delay_s = self.grants.next_tick, self._longest_delay_s()
+        awaiting = self._schedule.report_frame(tick - 1) >= self.next_frame
+        return self._schedule.grant_by_s(tick, delay_s, awaiting=awaiting)
+
+    def _grant(self, now_s: float) -> None:
+        """Once the frames that a tick carries are answered, its shares need wait no longer."""
+        grants = self.grants
+        while grants.next_tick <= self.next_frame or self._grant_by_s() <= now_s + INSTANT_S:
+            grants.grant_next(self._ready(grants.next_tick))
+
+    def _reconsider(self, frame: int, now_s: float, out_of_time: OutOfTime | None) -> None:
         """Allocate afresh if the drop, the links, the budgets or the reports have changed."""
-        alive = [link for link in self._links if link.alive]
-        drop = self._newest_drop(alive, now_s)
-        if drop is None:
+        scenario, alive = self._scenario, self._alive()
+        reports = {link.ru: report for link in alive if (report := link.report_for(frame))}
+        if not reports:
             return
-        reports = {link.ru: report for link in alive if (report := link.report_of(drop))}
-        budgets = budgets_for(self._scenario, self._links, [self._links[ru] for ru in reports])
+        usable, drop = [self._links[ru] for ru in reports], scenario.drop_of(frame)
+        budgets = budgets_for(scenario, self._schedule, self._links, usable)
         names = {ru: report.frame for ru, report in reports.items()}
-        last = self._last if self._last and self._last.drop == drop else None
+        last = self._last if self._last and scenario.drop_of(self._last.frame) == drop else None
         if last and last.budgets == budgets:
-            too_soon = tick - last.tick < self._scenario.control.allocation_period
+            too_soon = frame - last.frame < scenario.control.allocation_period
             if too_soon or last.reports == names:
                 return
         problem, solution = self._solver.solve(
             reports, self._modulations(drop), budgets, last.solution if last else None, out_of_time
         )
-        self._last = _Decision(tick, drop, budgets, names, solution)
-        self._issue(self.grants.changeover(tick, now_s), drop, now_s, problem, solution)
+        self._last = _Decision(frame, budgets, names, solution)
+        newest = self.issued.newest
+        first = max(self._schedule.changeover(frame, now_s, alive), newest.first_frame)
+        record = AllocationRecord(newest.number + 1, first, drop, now_s, problem, solution)
+        self.records.append(record)
+        self.issued.issue(record, frozenset(link.ru for link in alive if link.ru not in reports))
 
-    def _newest_drop(self, alive: list[LinkView], now_s: float) -> int | None:
-        """The newest drop whose reports have all come or been given up on."""
-        run = self._scenario.run
-        drops = {self._scenario.drop_of(frame) for link in alive for frame in link.reports}
-        for drop in sorted(drops, reverse=True):
-            if self._last and drop < self._last.drop:
-                break
-            sent_by_s = self._schedule.tick_s((drop - run.first_drop) * run.frames_per_drop + 1)
-            waited_s = now_s - sent_by_s + INSTANT_S
-            if all(
-                link.report_of(drop) or waited_s >= link.conditions.longest_delay_s
-                for link in alive
-            ):
-                return drop
-        return None
+    def _messages_for(self, link: LinkView, now_s: float, first_tick: int) -> Iterator[Message]:
+        """The allocations that are new, or that the RU lacks though it should have them by now."""
+        status, schedule = link.status, self._schedule
+        spoke_s = schedule.tick_s(status.tick) if status else -math.inf
+        for issued in self.issued.from_frame(status.next_frame if status else 0):
+            sent_s = issued.sent_s.get(link.ru, -math.inf)
+            overdue = sent_s + link.conditions.longest_delay_s + schedule.patience_s <= spoke_s
+            if overdue and issued.number > (status.allocation if status else 0):
+                issued.sent_s[link.ru] = now_s
+                yield issued.quantizers[link.ru].allocation
+        grant = self._grant_for(link, min(first_tick, schedule.ticks_in(now_s)))
+        yield from [grant] * (COPIES_ON_A_LOSSY_LINK if link.conditions.loss else 1)
 
-    def _issue(
-        self, first_frame: int, drop: int | None, now_s: float, problem: Problem, solution: Solution
-    ) -> None:
-        self.issued.issue(first_frame, solution, self._solver.bits_per_ru(solution))
-        number = self.issued.newest_number
-        self.records.append(AllocationRecord(number, first_frame, drop, now_s, problem, solution))
-
-    def _answer(self, link: LinkView, first_new_tick: int) -> list[Message]:
-        """The grant, after the newest allocation for as long as the RU has not confirmed it."""
-        grant = self.grants.message(link, first_new_tick - TICKS_REPEATED)
-        messages: list[Message] = [grant] * (COPIES_ON_A_LOSSY_LINK if link.conditions.loss else 1)
-        if link.status is None or link.status.allocation < self.issued.newest_number:
-            messages.insert(0, self.issued.newest.messages[link.ru])
-        return messages
+    def _grant_for(self, link: LinkView, first_tick: int) -> Grant:
+        ticks = range(first_tick, self.grants.next_tick) if self._schedule.pooled else ()
+        return Grant(
+            first_tick=first_tick,
+            shares=[self.grants.share(tick, link.ru) for tick in ticks],
+            report=link.newest_report,
+            answered=self._answered,
+            allocation=self.issued.newest.number,
+        )

@@ -1,19 +1,28 @@
 """Divides the shared pipe among the RUs, tick by tick, as a passive optical network does."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from common.arrays import FloatArray
-from common.grid import Grid
-from common.link.demand import HEADER_BYTES, frames_per_report
+from common.link.demand import HEADER_BYTES
 from common.link.schedule import Schedule
-from common.protocol.messages import Grant
 from common.scenario.model import Scenario
 from cu_node.control.budgets import pipe_bps
 from cu_node.control.issued_allocations import IssuedAllocations
 from cu_node.link_view import LinkView
 
-REPORT_MARGIN = 0.25
-"""By how much the next compact report may outgrow the last."""
+REPORT_MARGIN = 1.25
+"""The next compact report may be so many times as long as the last."""
+FRAMES_RANKED = 3
+"""Of the frames that wait, so many of the newest are served by age, after all the older ones."""
+
+
+@dataclass(frozen=True)
+class _GrantedTick:
+    shares: FloatArray  # [ru]
+    control_bytes: FloatArray  # [ru], expected
+    ready: int  # the first frame that the RUs may not have queued by then
 
 
 class Grants:
@@ -23,85 +32,86 @@ class Grants:
     """
 
     def __init__(
-        self, scenario: Scenario, links: list[LinkView], issued: IssuedAllocations
+        self,
+        scenario: Scenario,
+        schedule: Schedule,
+        links: list[LinkView],
+        issued: IssuedAllocations,
     ) -> None:
-        self._links, self._issued = links, issued
-        self._grid, self._schedule = Grid.of(scenario), Schedule.of(scenario)
-        self._pooled = scenario.fronthaul.constraint == "sum"
-        self._frames_per_drop = scenario.run.frames_per_drop
-        self._frames_per_report = frames_per_report(scenario)
-        self._shares: dict[int, FloatArray] = {}  # by tick: [ru]
-        self._until = 0
+        self._schedule, self._links, self._issued = schedule, links, issued
+        self._frames, self._frames_per_drop = scenario.frames, scenario.run.frames_per_drop
+        self._ticks: dict[int, _GrantedTick] = {}
+        self.next_tick = 0
 
     def share(self, tick: int, ru: int) -> float:
-        return min(float(self._shares[tick][ru]), 1.0) if tick in self._shares else 0.0
+        return min(float(self._ticks[tick].shares[ru]), 1.0) if tick in self._ticks else 0.0
 
-    def message(self, link: LinkView, first_tick: int) -> Grant:
-        first_tick = min(max(first_tick, next(iter(self._shares), self._until)), self._until)
-        shares = [self.share(tick, link.ru) for tick in range(first_tick, self._until)]
-        return Grant(first_tick=first_tick, shares=shares, report=link.newest_report)
-
-    def changeover(self, tick: int, now_s: float) -> int:
-        """The first frame for a new allocation.
-
-        RUs that share a pipe change together, once all can have heard and the old shares end.
-        """
-        if not self._pooled:
-            return tick
-        delay_s = self._longest_delay_s()
-        reached = self._schedule.ticks_in(now_s + delay_s) if delay_s else tick
-        return max(reached, self._until - 1)
-
-    def extend(self, tick: int) -> int:
-        """After the round of a tick, fix the shares that the next round could not send in time.
-
-        Returns the first tick whose shares are news.
-        """
-        schedule, first_new = self._schedule, self._until
-        until = tick + 2 + schedule.ticks_in(self._longest_delay_s())
-        # While no report is due, grant further ahead, so that real-time RUs wait on no round.
-        for ahead in range(tick + 1, tick + 1 + schedule.ticks_in(schedule.patience_s)):
-            if self._report_due(ahead):
-                break
-            until = max(until, ahead + 2)
-        for future in range(self._until, until):
-            self._shares[future] = (
-                self._divide(future) if self._pooled else np.ones(len(self._links))
-            )
-        self._until = max(self._until, until)
-        return first_new
+    def grant_next(self, ready: int) -> None:
+        """Fix the next tick's shares. The frames before `ready` will have their allocations."""
+        tick, links = self.next_tick, self._links
+        self.next_tick += 1
+        shares: FloatArray = np.ones(len(links))
+        control = np.zeros(len(links))
+        if self._schedule.pooled:
+            reports = np.array([link.report_bytes for link in links], dtype=float)
+            control = HEADER_BYTES + reports * [self._report_due(link, tick) for link in links]
+            # An RU with few bits has little else to send a report with that outgrows the last.
+            frame = tick - self._schedule.report_lag
+            may_report = self._schedule.report_frame(frame) == frame < self._frames
+            least = np.maximum(control, HEADER_BYTES + may_report * REPORT_MARGIN * reports)
+            unready = self._issued.newest.frame_bytes * (ready < tick)
+            needs = np.cumsum([control, *self._waiting(tick, ready), unready], axis=0)
+            shares = self._divide(np.diff(np.maximum(needs, least), axis=0, prepend=0))
+        self._ticks[tick] = _GrantedTick(shares, control, ready)
 
     def forget_before(self, tick: int) -> None:
-        while self._shares and (oldest := next(iter(self._shares))) < tick:
-            del self._shares[oldest]
+        needed = [link.status.tick for link in self._links if link.status and link.alive]
+        while self._ticks and (oldest := next(iter(self._ticks))) < min([tick, *needed]):
+            del self._ticks[oldest]
 
-    def _divide(self, tick: int) -> FloatArray:
-        """Shares that sum to 1: for control first, then for frames, and any rest alike."""
-        links, rate_bps = self._links, pipe_bps(self._links)
-        reports = np.array([link.report_bytes for link in links], dtype=float)
-        awaited = np.array([self._report_due(tick) or link.report_missing for link in links])
-        payload = self._issued.in_force(tick - 1).bits_per_re * self._grid.frame_res / 8
-        frames = payload * (tick > 0) + [_backlog_claim(link, tick) for link in links]
-        claims = [HEADER_BYTES + reports * awaited, frames, REPORT_MARGIN * reports]
-        left = float(np.sum(claims)) if rate_bps is None else rate_bps * self._grid.frame_s / 8
-        granted = np.zeros(len(links))
+    def _divide(self, claims: FloatArray) -> FloatArray:
+        """Shares that sum to 1: for each of `claims`, [claim, ru], in turn, and any rest alike."""
+        rus, standing = len(self._links), self._schedule.standing_share
+        left = self._capacity_bytes() or float(np.sum(claims))
+        granted, least = np.zeros(rus), standing * left
         for claim in claims:
             part = claim * min(1, left / max(claim.sum(), 1))
             granted += part
             left = max(left - part.sum(), 0)
-        granted += left / len(links)
-        return np.asarray(granted / max(granted.sum(), 1e-300))
+        beyond = np.maximum(granted + left / rus - least, 1e-9)
+        return np.asarray(standing + max(1 - rus * standing, 0) * beyond / beyond.sum())
 
-    def _report_due(self, tick: int) -> bool:
-        return tick % self._frames_per_drop % self._frames_per_report == 0
+    def _waiting(self, tick: int, ready: int) -> FloatArray:
+        """The bytes that will wait at a tick, [age, ru], oldest first."""
+        backlog = np.array([self._backlog(link, tick, ready) for link in self._links])
+        newest = range(max(ready - FRAMES_RANKED, 0), min(ready, self._frames))
+        parts = []
+        for frame in reversed(newest):
+            parts.append(np.minimum(backlog, self._issued.in_force(frame).frame_bytes))
+            backlog = backlog - parts[-1]
+        return np.array([backlog, *reversed(parts)])
 
-    def _longest_delay_s(self) -> float:
-        delays_s = (link.conditions.longest_delay_s for link in self._links if link.alive)
-        return max(delays_s, default=0)
+    def _backlog(self, link: LinkView, tick: int, ready: int) -> float:
+        """Follow a link's queue from its last status, through the shares granted since."""
+        status, ru, capacity = link.status, link.ru, self._capacity_bytes()
+        if status is None or not link.alive or not capacity:
+            return self._frame_bytes(ru, ready - 1, ready)
+        backlog, frame = float(status.queued_bytes), status.next_frame
+        for number in range(max(status.tick, next(iter(self._ticks), tick)), tick):
+            past = self._ticks[number]
+            backlog += self._frame_bytes(ru, frame, past.ready) + past.control_bytes[ru]
+            backlog, frame = max(backlog - past.shares[ru] * capacity, 0), max(frame, past.ready)
+        return backlog + self._frame_bytes(ru, frame, ready)
 
+    def _frame_bytes(self, ru: int, first: int, end: int) -> float:
+        frames = range(max(first, 0), min(end, self._frames))
+        return float(sum(self._issued.in_force(frame).frame_bytes[ru] for frame in frames))
 
-def _backlog_claim(link: LinkView, tick: int) -> float:
-    """A part of the link's queue, smaller the older the news of it, or the shares would swing."""
-    if link.status is None or not link.alive:
-        return 0.0
-    return link.queued_bytes / (2 * max(tick - link.status.tick, 1))
+    def _capacity_bytes(self) -> float:
+        """Of a tick, or 0 if the pipe has no rate."""
+        return (pipe_bps(self._links) or 0) * self._schedule.frame_s / 8
+
+    def _report_due(self, link: LinkView, tick: int) -> bool:
+        frame = tick - self._schedule.report_lag
+        on_schedule = frame % self._frames_per_drop % link.frames_per_report == 0
+        return (on_schedule and frame < self._frames) or link.report_missing

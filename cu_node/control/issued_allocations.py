@@ -5,63 +5,67 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import FloatArray
-from common.grid import Grid
 from common.protocol.framing import Quantizers
 from common.protocol.messages import Allocation
-from cu_node.allocation.problem import Solution
+from common.scenario.model import Scenario
+from cu_node.allocation.problem import bits_per_ru
+from cu_node.records import AllocationRecord
 
 
 @dataclass(frozen=True)
 class IssuedAllocation:
+    number: int
     first_frame: int
-    messages: list[Allocation]  # [ru]
+    drop: int | None
+    unanswered: frozenset[int]  # the live RUs whose reports had not come
     quantizers: list[Quantizers]  # [ru], as each will read its message
-    bits_per_re: FloatArray  # [ru]
+    frame_bytes: FloatArray  # [ru]
+    sent_s: dict[int, float]  # by RU: when it was last sent
 
 
 class IssuedAllocations:
-    def __init__(self, grid: Grid, antennas: list[int]) -> None:
-        self._grid, self._antennas = grid, antennas
-        self._issued: dict[int, IssuedAllocation] = {}
-        self.newest_number = -1
+    def __init__(self, scenario: Scenario) -> None:
+        self._grid, self._antennas = scenario.grid, scenario.antennas
+        self.by_number: dict[int, IssuedAllocation] = {}
 
     @property
     def newest(self) -> IssuedAllocation:
-        return self._issued[self.newest_number]
+        return next(reversed(self.by_number.values()))
 
-    def issue(self, first_frame: int, solution: Solution, bits_per_re: FloatArray) -> None:
-        self.newest_number += 1
+    def issue(self, record: AllocationRecord, unanswered: frozenset[int]) -> None:
+        grid, solution = self._grid, record.solution
         bits, loadings = (
             np.split(values.astype("<f4"), np.cumsum(self._antennas)[:-1], axis=1)
             for values in (solution.bits, solution.loadings)
         )
-        messages = [
-            Allocation(
-                number=self.newest_number,
-                first_frame=first_frame,
-                bits=ru_bits.tobytes(),
-                loadings=ru_loadings.tobytes(),
+        quantizers = []
+        for ru, antennas in enumerate(self._antennas):
+            message = Allocation(
+                number=record.number,
+                first_frame=record.first_frame,
+                drop=record.drop,
+                modulations=[] if record.drop is None else record.problem.modulations.tolist(),
+                bits=bits[ru].tobytes(),
+                loadings=loadings[ru].tobytes(),
             )
-            for ru_bits, ru_loadings in zip(bits, loadings, strict=True)
-        ]
-        quantizers = [
-            Quantizers.read(message, self._grid, antennas)
-            for message, antennas in zip(messages, self._antennas, strict=True)
-        ]
-        self._issued[self.newest_number] = IssuedAllocation(
-            first_frame, messages, quantizers, bits_per_re
+            quantizers.append(Quantizers(message, grid, antennas))
+        frame_bytes = bits_per_ru(record.problem, solution) * grid.frame_res / 8
+        self.by_number[record.number] = IssuedAllocation(
+            record.number, record.first_frame, record.drop, unanswered, quantizers, frame_bytes, {}
         )
 
-    def find(self, number: int, ru: int) -> Quantizers | None:
-        return self._issued[number].quantizers[ru] if number in self._issued else None
-
     def in_force(self, frame: int) -> IssuedAllocation:
-        begun = (plan for plan in reversed(self._issued.values()) if plan.first_frame <= frame)
-        return next(begun, next(iter(self._issued.values())))
+        begun = (one for one in reversed(self.by_number.values()) if one.first_frame <= frame)
+        return next(begun, next(iter(self.by_number.values())))
+
+    def from_frame(self, frame: int) -> list[IssuedAllocation]:
+        """The one in force at a frame, and all later ones."""
+        numbers = range(self.in_force(frame).number, self.newest.number + 1)
+        return [self.by_number[number] for number in numbers if number in self.by_number]
 
     def forget(self, before_frame: int, held: set[int]) -> None:
         """Drop those replaced before a frame, but for the ones that RUs may hold."""
-        old = [number for number, plan in self._issued.items() if plan.first_frame < before_frame]
+        old = [number for number, one in self.by_number.items() if one.first_frame < before_frame]
         for number in old[:-1]:
             if number not in held:
-                del self._issued[number]
+                del self.by_number[number]

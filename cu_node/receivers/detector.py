@@ -1,101 +1,63 @@
-"""Detects a frame from the RUs that are at hand, and scores it against the symbols sent."""
+"""Detects a frame from the RUs that are at hand, and has each metric score it."""
 
-from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from common.air.symbols import sent_labels
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.grid import Grid
 from common.kernels.matmul import multiply
 from common.scenario.model import Scenario
-from cu_node.information import ccmi
-from cu_node.receivers.contribution import Contribution, Rows
-from cu_node.receivers.lmmse import equalizer
+from common.stages import RECEIVERS, load_stage
+from cu_node.receivers.contribution import Contribution
+from cu_node.receivers.receiver import Receiver, SubbandModel
 from cu_node.records import Detection
-from cu_node.scoring.scorer import Scorer
+from cu_node.scoring.user_metric import user_metrics
 
 SYMBOLS_KEPT = 1024
-LOWEST_SINR = 1e-10
-"""A user who is not heard at all is reported at -100 dB, so that results stay finite."""
-
-
-@dataclass(frozen=True)
-class _Receiver:
-    filters: list[ComplexArray]  # for each subband: [step, user, sent row]
-    sinr: FloatArray  # [subband, step, user]
-    ccmi: FloatArray  # [user]
-    sinr_db: FloatArray  # [user]
 
 
 class Detector:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._grid = scenario, Grid.of(scenario)
-        self._kept: tuple[object, _Receiver] | None = None
+        self._scenario, self._grid = scenario, scenario.grid
+        self._receiver: Receiver = load_stage(RECEIVERS, scenario.compression.receiver)
+        self._metrics = user_metrics()
+        self._model_keys: list[object] = []
+        self._filters: list[tuple[ComplexArray, FloatArray]] = []
 
     def detect(self, frame: int, parts: list[Contribution], orders: IntArray) -> Detection:
-        if not parts:
-            return _silence(orders)
         scenario, grid = self._scenario, self._grid
-        receiver = self._receiver(parts, orders)
+        metrics = [kind(orders, grid) for kind in self._metrics]
+        estimates = np.zeros((grid.steps, len(orders), grid.step_res), np.complex64)
         labels = sent_labels(scenario.seed, scenario.address_of(frame), orders, grid)
-        scorer = Scorer(orders)
-        estimates = np.empty((grid.steps, len(orders), grid.step_res), np.complex64)
-        for prbs, filters, sinr in zip(
-            grid.subband_prbs, receiver.filters, receiver.sinr, strict=True
+        for prbs, (filters, sinr) in zip(
+            grid.subband_prbs, self._design(parts, orders), strict=True
         ):
             stacked = np.empty((grid.steps, filters.shape[-1], grid.step_res), np.complex64)
-            for _ in range(prbs):
-                np.concatenate([next(part.decoded.tiles) for part in parts], axis=1, out=stacked)
-                multiply(filters, stacked, estimates)
-                scorer.add(estimates, next(labels), sinr, grid.pilot_res)
-        scores = scorer.finish()
+            for sent in islice(labels, prbs):
+                if parts:
+                    np.concatenate([next(part.decoded.tiles) for part in parts], 1, out=stacked)
+                    multiply(filters, stacked, estimates)
+                for metric in metrics:
+                    metric.add(estimates, sent, sinr)
+        figures = {name: values for metric in metrics for name, values in metric.finish().items()}
         data = estimates[..., grid.pilot_res :].swapaxes(0, 1).reshape(len(orders), -1)
-        return Detection(
-            gmi=scores.gmi,
-            ccmi=receiver.ccmi,
-            sinr_db=receiver.sinr_db,
-            measured_sinr_db=_decibels(scores.measured_sinr),
-            ser=scores.ser,
-            symbols=data[:, :SYMBOLS_KEPT].copy(),
-        )
+        return Detection(figures, data[:, :SYMBOLS_KEPT].copy())
 
-    def _receiver(self, parts: list[Contribution], orders: IntArray) -> _Receiver:
-        """The last frame's receiver, if nothing that it was designed for has changed."""
-        names = [(part.ru, part.frame.allocation, part.frame.report) for part in parts]
-        steady = not self._scenario.moving and parts[0].decoded.variances is None
-        if not steady or self._kept is None or self._kept[0] != names:
-            self._kept = names, self._design(parts, orders)
-        return self._kept[1]
+    def _design(
+        self, parts: list[Contribution], orders: IntArray
+    ) -> list[tuple[ComplexArray, FloatArray]]:
+        """Each subband's filters and SINRs: the last frame's, if their models have not changed."""
+        if not parts:
+            shape = (self._grid.steps, len(orders))
+            return [(np.zeros((*shape, 0), np.complex64), np.zeros(shape))] * self._grid.subbands
+        if (keys := [part.model_key for part in parts]) != self._model_keys:
+            subbands = zip(*(part.models(orders) for part in parts), strict=True)
+            self._model_keys, self._filters = keys, [self._filter(each) for each in subbands]
+        return self._filters
 
-    def _design(self, parts: list[Contribution], orders: IntArray) -> _Receiver:
-        subbands = zip(*(part.model(orders) for part in parts), strict=True)
-        filters, sinrs = zip(*(_design_subband(models) for models in subbands), strict=True)
-        sinr, shares = np.stack(sinrs), self._grid.subband_shares
-        return _Receiver(
-            filters=list(filters),
-            sinr=sinr,
-            ccmi=shares @ ccmi(orders, sinr).mean(axis=1),
-            sinr_db=shares @ _decibels(sinr).mean(axis=1),
-        )
-
-
-def _design_subband(models: tuple[tuple[Rows, Rows], ...]) -> tuple[ComplexArray, FloatArray]:
-    rows = [sent for sent, _ in models] + [silent for _, silent in models]
-    filters, sinr = equalizer(
-        np.concatenate([part.channel for part in rows], axis=1),
-        np.concatenate([part.noise for part in rows], axis=1),
-    )
-    gain = np.concatenate([sent.gain for sent, _ in models])
-    return (filters[..., : len(gain)] / gain).astype(np.complex64), sinr
-
-
-def _silence(orders: IntArray) -> Detection:
-    """With no RU at hand, every symbol is a guess."""
-    nothing = np.zeros(len(orders))
-    unheard_db, symbols = _decibels(nothing), np.empty((len(orders), 0), np.complex64)
-    return Detection(nothing, nothing, unheard_db, unheard_db, 1 - 1 / orders, symbols)
-
-
-def _decibels(sinr: FloatArray) -> FloatArray:
-    return 10 * np.log10(np.clip(sinr, LOWEST_SINR, 1e30))
+    def _filter(self, models: tuple[SubbandModel, ...]) -> tuple[ComplexArray, FloatArray]:
+        fields = zip(*(vars(model).values() for model in models), strict=True)
+        model = SubbandModel(*(np.concatenate(field, axis=1) for field in fields))
+        filters, sinr = self._receiver(model)
+        return (filters / model.gain[:, None]).astype(np.complex64), sinr

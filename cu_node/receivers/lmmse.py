@@ -17,14 +17,4 @@ def equalizer(rows: ComplexArray, noise: FloatArray) -> tuple[ComplexArray, Floa
     bias = np.maximum(np.einsum("...kr,...rk->...k", biased, rows).real, 0)
     heard = bias > 1e-12
     unbiased = biased * (heard / np.where(heard, bias, 1))[..., None]
-    return unbiased, heard * bias / _diagonal(errors)
-
-
-def unquantized_sinr(gram: ComplexArray) -> FloatArray:
-    """Each user's SINR, [..., user], from H^H H, [..., user, user], at unit noise."""
-    errors = np.linalg.inv(np.eye(gram.shape[-1]) + gram)
-    return np.asarray(np.maximum(1 / _diagonal(errors) - 1, 0))
-
-
-def _diagonal(errors: ComplexArray | FloatArray) -> FloatArray:
-    return np.asarray(np.maximum(np.diagonal(errors, axis1=-2, axis2=-1).real, 1e-30))
+    return unbiased, heard * bias / np.maximum(np.einsum("...kk->...k", errors).real, 1e-30)

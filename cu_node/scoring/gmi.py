@@ -1,14 +1,16 @@
-"""The GMI's search over s, on the cells that `tally` gathers."""
+"""The GMI's search over s, on the cells that `histogram` gathers."""
 
 import math
 
 import numpy as np
 
-from common.arrays import FloatArray
+from common.arrays import FloatArray, IntArray
 from common.kernels.compiling import fast_kernel
 
 TOLERANCE_NATS = 3e-5
 """How far a real sample's mean loss may stay above the least."""
+EVIDENCE_NATS = 3.0
+"""What the best s must gain over 1, in all, to be taken. Chance gives that once in 70 halves."""
 
 _MOST_TRIALS = 100
 _LARGEST_EXPONENT = np.float32(60)
@@ -16,32 +18,52 @@ _EXP2 = np.array([math.log(2) ** k / math.factorial(k) for k in range(6, -1, -1)
 
 
 @fast_kernel
-def total_gmi(cells: FloatArray, start: int, stop: int, excess: float, side: int) -> float:
-    """A user's GMI in bits, summed over the real samples in `cells[:, start:stop]`.
+def total_gmi(
+    cells: FloatArray, bounds: IntArray, excess: FloatArray, sides: IntArray
+) -> FloatArray:
+    """Each user's GMI in bits, summed over its real samples. bounds, excess: [half, ...].
 
-    The GMI falls short of log(side) by a loss that is convex in s: s times the mean excess, plus
-    the mean log of the metric's sum over the levels. The second term falls at a rate that is
-    nearly a power of s, so Newton's method on logarithms soon finds where the two rates balance.
+    A sample's GMI falls short of log(side) by a loss: s times its excess, plus the log of the
+    metric's sum over the levels. The sum is left unclipped, since only then is it unbiased.
+    """
+    totals = np.zeros(len(sides))
+    for user, side in enumerate(sides):
+        for half in range(2):
+            start, stop, other = bounds[half, user], bounds[half, user + 1], bounds[1 - half]
+            if start < stop:
+                s = _fit_s(cells, other[user], other[user + 1], excess[1 - half, user], side)
+                samples, spread, _, _ = _moments(cells, start, stop, side, s)
+                totals[user] += samples * (math.log(side) - spread) - s * excess[half, user]
+    return totals / math.log(2)
+
+
+@fast_kernel
+def _fit_s(cells: FloatArray, start: int, stop: int, excess: float, side: int) -> float:
+    """The s with the least loss, if the samples clearly prefer it to 1, which a right model has.
+
+    The loss is convex in s. Its second term falls at a rate that is nearly a power of s, so
+    Newton's method on logarithms soon finds where the two rates balance.
     """
     if start == stop:
-        return 0.0
-    samples, least_gain = 0.0, cells[1, start]
-    for cell in range(start, stop):
-        samples += cells[0, cell]
-        least_gain = min(least_gain, cells[1, cell])
-    # With no sample in error the best s is infinite; a vanishing excess keeps it in range.
-    rise = max(excess / samples, 1e-9 * least_gain)
-    least, low, high, s = math.log(side), 0.0, math.log(side) / rise, 1.0
+        return 1.0
+    samples, spread, mean, variance = _moments(cells, start, stop, side, 1.0)
+    # Other samples may hold an error where these have none, so count one more near a boundary.
+    rise = (excess + 0.02 * cells[1, start]) / samples + mean / (1 + samples * mean)
+    at_one = rise + spread
+    if samples * (rise - mean) ** 2 < variance:
+        return 1.0  # By Newton's step the gain is under half a nat, so spare the search.
+    least, best, low, high, s = at_one, 1.0, 0.0, math.log(side) / rise, 1.0
     for _ in range(_MOST_TRIALS):
-        spread, mean, variance = _moments(cells, start, stop, side, s)
-        least = min(least, s * rise + spread)
         slope = rise - mean / s
         low, high = (s, high) if slope < 0 else (low, s)
-        high = min(high, least / rise)
-        if abs(slope) * (high - low) < TOLERANCE_NATS or least < TOLERANCE_NATS:
+        high = min(high, min(least, math.log(side)) / rise)
+        if abs(slope) * (high - low) < TOLERANCE_NATS:
             break
         s = _next_trial(s, mean / (s * rise), mean / max(variance, 1e-30), low, high)
-    return samples * (math.log(side) - least) / math.log(2)
+        _, spread, mean, variance = _moments(cells, start, stop, side, s)
+        if s * rise + spread < least:
+            least, best = s * rise + spread, s
+    return best if samples * (at_one - least) > EVIDENCE_NATS else 1.0
 
 
 @fast_kernel
@@ -56,8 +78,8 @@ def _next_trial(s: float, imbalance: float, power: float, low: float, high: floa
 @fast_kernel
 def _moments(
     cells: FloatArray, start: int, stop: int, side: int, s: float
-) -> tuple[float, float, float]:
-    """Means over samples: the log of the metrics' sum, and their exponent's mean and variance."""
+) -> tuple[float, float, float, float]:
+    """The samples, and means over them: the metrics' log sum, and their exponent's moments."""
     counts, gains = cells[0, start:stop], cells[1, start:stop]
     margins, levels_across = cells[2, start:stop], cells[3, start:stop]
     sums = np.zeros((3, len(counts)), np.float32)
@@ -79,7 +101,7 @@ def _moments(
         spread += counts[cell] * np.log(metrics[cell])
         mean += counts[cell] * first
         variance += counts[cell] * (seconds[cell] / metrics[cell] - first * first)
-    return spread / samples, mean / samples, variance / samples
+    return samples, spread / samples, mean / samples, variance / samples
 
 
 @fast_kernel

@@ -53,8 +53,8 @@ def tally(
     """Add a tile to the histograms in `pool`, and to `sums`.
 
     parts: [step, user, 2 * re], I and Q in turn. spans: [step, user, 2], where each histogram
-    starts and stops. pool: [cell, 3], sums of 1, gain and gain * margin. sums: [4, user], of the
-    excess, the symbol errors, and the squared error and REs where the user is heard.
+    starts and stops. pool: [cell, half, 3], sums of 1, gain and gain * margin. sums: [5, user], of
+    each half's excess, the symbol errors, and the squared error and REs where the user is heard.
     """
     steps, users, res = labels.shape
     levels, codes = np.empty(2 * (res - skip), np.uint8), np.empty(2 * (res - skip), np.uint32)
@@ -62,14 +62,18 @@ def tally(
         for user in range(users):
             row, gap = parts[step, user, 2 * skip :], spacings[user]
             _split(labels[step, user, skip:], levels)
-            excess, squares = _locate(row, levels, sides[user], gap, codes)
-            sums[1, user] += _symbol_errors(codes)
-            gain = sinr[step, user] * gap * gap
-            if gain > 0:
-                _count(codes, gain, pool[spans[step, user, 0] : spans[step, user, 1]])
-                sums[0, user] += excess * gain
-                sums[2, user] += squares * gap * gap
-                sums[3, user] += res - skip
+            gain, middle = sinr[step, user] * gap * gap, (res - skip) // 2 * 2
+            for half in range(2):
+                part = slice(middle * half, len(row) if half else middle)
+                excess, squares = _locate(row[part], levels[part], sides[user], gap, codes[part])
+                if gain > 0:
+                    _count(
+                        codes[part], gain, pool[spans[step, user, 0] : spans[step, user, 1]], half
+                    )
+                    sums[half, user] += excess * gain
+                    sums[3, user] += squares * gap * gap
+            sums[2, user] += _symbol_errors(codes)
+            sums[4, user] += (res - skip) * (gain > 0)
 
 
 @fast_kernel
@@ -114,7 +118,7 @@ def _symbol_errors(codes: IntArray) -> int:
 
 
 @fast_kernel
-def _count(codes: IntArray, gain: float, histogram: FloatArray) -> None:
+def _count(codes: IntArray, gain: float, histogram: FloatArray, half: int) -> None:
     packed = np.zeros(len(histogram), np.int64)
     for code in codes:
         place = (code & (1 << _PLACE_BITS) - 1) >> _DROPPED_BITS
@@ -127,28 +131,30 @@ def _count(codes: IntArray, gain: float, histogram: FloatArray) -> None:
             place = ((packed[cell] - (count << _COUNT_SHIFT)) << _DROPPED_BITS) / count
             rank = cell % _INNER_CELLS if cell < last_inner else cell - last_inner
             bits = np.int32(_OFFSET_BITS + (rank << _PLACE_BITS) + int(place))
-            histogram[cell, 0] += count
-            histogram[cell, 1] += count * gain
-            histogram[cell, 2] += count * gain * (bits.view(np.float32) - _MARGIN_OFFSET)
+            histogram[cell, half, 0] += count
+            histogram[cell, half, 1] += count * gain
+            histogram[cell, half, 2] += count * gain * (bits.view(np.float32) - _MARGIN_OFFSET)
 
 
 @fast_kernel
 def occupied_cells(pool: FloatArray, spans: IntArray, users: int) -> tuple[FloatArray, IntArray]:
-    """The cells that hold samples, and where each user's start and stop, [user + 1].
+    """The cells that hold samples, and where each user's start and stop, [half, user + 1].
 
     spans: [histogram, (user, start, stop)], in order of user.
     cells: [(count, mean gain, mean margin, levels across the boundary), cell].
     """
-    cells, bounds = np.empty((4, len(pool)), np.float32), np.zeros(users + 1, np.int64)
+    cells, bounds = np.empty((4, 2 * len(pool)), np.float32), np.zeros((2, users + 1), np.int64)
     found = 0
-    for histogram in range(len(spans)):
-        user, start, stop = spans[histogram, 0], spans[histogram, 1], spans[histogram, 2]
-        for cell in range(start, stop):
-            if pool[cell, 0] > 0:
-                cells[0, found] = pool[cell, 0]
-                cells[1, found] = pool[cell, 1] / pool[cell, 0]
-                cells[2, found] = pool[cell, 2] / pool[cell, 1]
-                cells[3, found] = (min(cell, stop - _OUTER_CELLS) - start) // _INNER_CELLS + 1
-                found += 1
-        bounds[user + 1] = found
+    for half in range(2):
+        bounds[half, 0] = found
+        for histogram in range(len(spans)):
+            user, start, stop = spans[histogram, 0], spans[histogram, 1], spans[histogram, 2]
+            for cell in range(start, stop):
+                if pool[cell, half, 0] > 0:
+                    cells[0, found] = pool[cell, half, 0]
+                    cells[1, found] = pool[cell, half, 1] / pool[cell, half, 0]
+                    cells[2, found] = pool[cell, half, 2] / pool[cell, half, 1]
+                    cells[3, found] = (min(cell, stop - _OUTER_CELLS) - start) // _INNER_CELLS + 1
+                    found += 1
+            bounds[half, user + 1] = found
     return cells, bounds

@@ -1,13 +1,13 @@
 """Each user's GMI, symbol error rate and SINR, measured on a frame's detected symbols."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from common import qam
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
+from common.grid import Grid
 from cu_node.scoring.gmi import total_gmi
 from cu_node.scoring.histogram import histogram_size, occupied_cells, tally
+from cu_node.scoring.user_metric import decibels
 
 BANDS_PER_OCTAVE = 12
 """SINRs in one band share a histogram, which bounds the memory however wide the frame is."""
@@ -16,60 +16,47 @@ BANDS_PER_OCTAVE = 12
 _LEAST_SINR, _MOST_SINR = 1e-10, 1e12
 
 
-@dataclass(frozen=True)
-class Scores:
-    """A frame's results, each [user]."""
-
-    gmi: FloatArray  # bits per data symbol
-    ser: FloatArray
-    measured_sinr: FloatArray  # 1 / mean squared error where the user is heard; 0 if nowhere
-
-
 class Scorer:
-    """Scores one frame, given a PRB at a time. orders: [user].
+    """The GMI's metric is exp(-s * sinr * |estimate - x|^2).
 
-    The GMI's metric is exp(-s * sinr * |estimate - x|^2), with the best s for each user.
+    An s that is fitted to the samples which it scores would flatter a short frame. So the data REs
+    of each step are halved, and each half is scored with the s that suits the other.
     """
 
-    def __init__(self, orders: IntArray) -> None:
+    columns = ("gmi", "ser", "measured_sinr_db")
+
+    def __init__(self, orders: IntArray, grid: Grid) -> None:
         self._sides, self._spacings = qam.side(orders), qam.spacing(orders)
         self._sizes = [histogram_size(side) for side in self._sides.tolist()]
         self._starts: list[dict[float, int]] = [{} for _ in self._sizes]
-        self._pool = np.zeros((0, 3), np.float32)
-        self._sums = np.zeros((4, len(orders)))
-        self._res = 0
+        self._pool = np.zeros((0, 2, 3), np.float32)
+        self._sums = np.zeros((5, len(orders)))
+        self._skip, self._res = grid.pilot_res, 0
         self._predicted: FloatArray = np.zeros(0)
 
-    def add(self, estimates: Tile, labels: ByteArray, sinr: FloatArray, skip: int) -> None:
-        """Take in unbiased estimates and the labels sent, both [step, user, re].
-
-        sinr: [step, user], as the receiver predicts it, and 0 where a user is not heard. The first
-        `skip` REs of each step are left out.
-        """
+    def add(self, estimates: Tile, labels: ByteArray, sinr: FloatArray) -> None:
         if estimates.shape != labels.shape or labels.shape[:2] != sinr.shape:
             raise ValueError(f"shapes differ: {estimates.shape}, {labels.shape}, {sinr.shape}")
         if not np.array_equal(sinr, self._predicted):
             self._expect(sinr)
         parts = np.ascontiguousarray(estimates, np.complex64).view(np.float32)
         pams, histograms = (self._sides, self._spacings), (self._spans, self._pool)
-        tally(parts, labels, skip, self._sinr, *pams, *histograms, self._sums)
-        self._res += labels.shape[0] * (labels.shape[2] - skip)
+        tally(parts, labels, self._skip, self._sinr, *pams, *histograms, self._sums)
+        self._res += labels.shape[0] * (labels.shape[2] - self._skip)
 
-    def finish(self) -> Scores:
-        excess, errors, squares, heard_res = self._sums
+    def finish(self) -> dict[str, FloatArray]:
+        excess, (errors, squares, heard_res) = self._sums[:2], self._sums[2:]
         spans = [
             (user, start, start + self._sizes[user])
             for user, starts in enumerate(self._starts)
             for start in starts.values()
         ]
         cells, bounds = occupied_cells(self._pool, np.array(spans), len(self._sides))
-        users = zip(bounds[:-1], bounds[1:], excess, self._sides, strict=True)
-        gmi = np.array([total_gmi(cells, *user) for user in users]) / self._res
-        return Scores(
-            gmi=gmi.clip(0, 2 * np.log2(self._sides)),
-            ser=errors / self._res,
-            measured_sinr=heard_res / np.maximum(squares, self._res / _MOST_SINR),
-        )
+        return {
+            "gmi": total_gmi(cells, bounds, excess, self._sides) / self._res,
+            "ser": errors / self._res,
+            "measured_sinr_db": decibels(heard_res / np.maximum(squares, self._res / _MOST_SINR)),
+        }
 
     def _expect(self, sinr: FloatArray) -> None:
         """Find the histogram for each of these SINRs, and grow the pool to hold the new ones."""
@@ -83,4 +70,4 @@ class Scorer:
                 end = max(end, start + size)
                 spans += [start, start + size]
         self._spans = np.array(spans).reshape(*sinr.shape, 2)
-        self._pool.resize((end, 3), refcheck=False)
+        self._pool.resize((end, 2, 3), refcheck=False)

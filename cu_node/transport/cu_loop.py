@@ -44,6 +44,7 @@ class CuLoop:
 
     async def run(self) -> None:
         await self._gather()
+        self._record([])
         if self._core.scenario.run.clock == "realtime":
             gc.freeze()  # or a full collection would pause the CU for several frames
             try:
@@ -113,7 +114,7 @@ class CuLoop:
         self._admit(0, 0.0)
         self._paced, busy = True, False
         while not core.finished:
-            await self._wait(0 if busy else min(core.schedule.frame_s, 0.005))
+            await self._wait(0 if busy else min(core.wake_s - now_s(), 0.005))
             for ru, envelope in connections.read():
                 core.receive(ru, envelope, now_s())
             self._admit(core.schedule.ticks_in(now_s()), now_s())

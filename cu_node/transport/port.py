@@ -11,8 +11,9 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from common.errors import FronthaulError, InputError
 from common.link.demand import largest_message_bytes
+from common.protocol.address import DEFAULT_ADDRESS, split_address
 from common.protocol.curve_keys import CU_NAME, key_pair, public_key, ru_name
-from common.protocol.sockets import DEFAULT_ADDRESS, Endpoint, split_address
+from common.protocol.sockets import Endpoint
 from common.scenario.model import Scenario
 
 log = logging.getLogger(__name__)

@@ -12,13 +12,11 @@ import tomli_w
 from numpy.lib import format as npy
 from threadpoolctl import threadpool_limits
 
-from common.air.channels.channel import Channel
-from common.air.channels.models import open_channel
+from common.air.channels.channel import Channel, open_channel
 from common.air.files.recording import FIRST_DROP, MODULATION
 from common.air.files.variable import UNPACKED_LIMIT_BYTES, Values
 from common.arrays import ComplexArray
 from common.errors import InputError
-from common.grid import Grid
 from common.scenario.conflicts import UNUSED_BY_MODEL
 from common.scenario.model import Scenario
 
@@ -86,7 +84,7 @@ def _check(scenario: Scenario, path: Path, size_bytes: int) -> None:
 
 def _axes(scenario: Scenario) -> dict[str, int]:
     """The lengths of the exported axes. RUs of unequal size share one long antenna axis."""
-    antennas, subbands = scenario.antennas, Grid.of(scenario).subbands
+    antennas, subbands = scenario.antennas, scenario.grid.subbands
     equal = len(set(antennas)) == 1
     return {
         "drop": scenario.run.drops,

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from common.air.channels.channel import unit_scale
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel, unit_scale
 from common.arrays import FloatArray
-from common.grid import Grid
 from common.scenario.model import Scenario
 
 MOST_DROPS = 5
@@ -51,7 +49,7 @@ def _link_snrs(scenario: Scenario) -> FloatArray:
         # A link's mean power is the same in every subband, so one will do.
         one_subband = run.model_copy(update={"prbs_per_subband": None})
         scenario = scenario.model_copy(update={"run": one_subband})
-    gains_per_ru = Grid.of(scenario).subbands * max(scenario.antennas) * deployment.users
+    gains_per_ru = scenario.grid.subbands * max(scenario.antennas) * deployment.users
     affordable = max(1, MOST_GAINS // gains_per_ru)
     drops = min(MOST_DROPS, run.drops, math.ceil(affordable / deployment.rus))
     channel = open_channel(scenario)

@@ -36,7 +36,7 @@ def cu(scenario: ScenarioArgument, rus: Rus, report: Report = True) -> None:
     from fronthaul.runtime.listener import listening
 
     outputs = Outputs(Path(scenario).stem, out=None, report=report, metrics=None, pcap=None)
-    run_session(resolved, lambda _: listening(resolved, Binding(CU_BINDING, keys)), outputs)
+    run_session(resolved, lambda: listening(resolved, Binding(CU_BINDING, keys)), outputs)
 
 
 @container.command()

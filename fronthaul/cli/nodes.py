@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from common.protocol.address import DEFAULT_ADDRESS
 from fronthaul.cli.options import Out, Report, ScenarioArgument, Settings, load
 
-ADDRESS = "tcp://127.0.0.1:5555"
 Keys = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Use CURVE, with keys from `fronthaul keys`.")
 ]
@@ -49,12 +49,14 @@ def run(
     from fronthaul.cli.session import Outputs, run_session
 
     outputs = Outputs(Path(scenario).stem, out, report, metrics, pcap)
-    run_session(resolved, lambda channel: open_engine(engine, resolved, channel), outputs)
+    run_session(resolved, lambda: open_engine(engine, resolved), outputs)
 
 
 def cu(
     scenario: ScenarioArgument,
-    bind: Annotated[str, typer.Option(metavar="ADDRESS", help="Where to listen.")] = ADDRESS,
+    bind: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where to listen.")
+    ] = DEFAULT_ADDRESS,
     out: Out = None,
     settings: Settings = None,
     keys: Keys = None,
@@ -77,14 +79,14 @@ def cu(
     from fronthaul.runtime.listener import listening
 
     outputs = Outputs(Path(scenario).stem, out, report, metrics, pcap)
-    run_session(resolved, lambda _: listening(resolved, Binding(bind, keys, insecure)), outputs)
+    run_session(resolved, lambda: listening(resolved, Binding(bind, keys, insecure)), outputs)
 
 
 def ru(
     number: Annotated[
         int, typer.Option("--id", metavar="N", min=0, max=2**31, help="Which RU, counted from 0.")
     ],
-    connect: Annotated[str, typer.Option(metavar="ADDRESS", help="The CU.")] = ADDRESS,
+    connect: Annotated[str, typer.Option(metavar="ADDRESS", help="The CU.")] = DEFAULT_ADDRESS,
     data: Annotated[
         Path, typer.Option(metavar="DIR", help="The only folder from which it opens channel files.")
     ] = Path(),

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from common.air.channels.channel import Channel
-from common.air.channels.models import open_channel
+from common.compression.codecs.bfp import BfpCodec
+from common.compression.codecs.codec import open_codec
 from common.errors import FronthaulError, InputError
-from common.grid import Grid
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import find_allocator
 from cu_node.records import FrameRecord, Record
+from fronthaul.advice import warnings_about
 from fronthaul.cli.text import advise, print_summary
 from fronthaul.results.run_folder import check_unused, new_folder
 from fronthaul.runtime.console import start_logging
-from fronthaul.runtime.engine import Engine
+from fronthaul.runtime.engine import OpenEngine
 from fronthaul.runtime.live import live_view
 from fronthaul.runtime.run_loop import Follower, run_frames
 from fronthaul.runtime.workers.local import LocalPool
@@ -37,18 +37,17 @@ class Outputs:
 
 def run_session(
     scenario: Scenario,
-    open_engine: Callable[[Channel], AbstractContextManager[Engine]],
+    open_engine: Callable[[], AbstractContextManager[OpenEngine]],
     outputs: Outputs,
 ) -> None:
     start_logging()
     check_unused(outputs.out)
-    if outputs.pcap is not None and scenario.compression.codec != "bfp":
+    if outputs.pcap is not None and not isinstance(open_codec(scenario.compression), BfpCodec):
         raise InputError("--pcap exports BFP frames. Add --set compression.codec=bfp.")
     allocator = find_allocator(scenario.compression.allocator)
     log.info("%s", advise(scenario))
-    channel = open_channel(scenario)
     with ExitStack() as stack:
-        engine = stack.enter_context(open_engine(channel))
+        engine, channel = stack.enter_context(open_engine())
         followers = [live_view, *_extras(scenario, outputs, stack)]
         folder = new_folder(outputs.out, outputs.name)
         try:
@@ -59,6 +58,8 @@ def run_session(
             )
             raise
     print_summary(summary)
+    for warning in warnings_about(summary):
+        log.warning("%s", warning)
     print(f"Results: {folder}", flush=True)
     if outputs.report:
         # In a child, so that the CU's memory never holds Matplotlib on top of its own needs.
@@ -83,7 +84,7 @@ def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[
     if outputs.pcap is not None:
         from fronthaul.results.capture import PcapWriter
 
-        capture = stack.enter_context(PcapWriter(outputs.pcap, Grid.of(scenario)))
+        capture = stack.enter_context(PcapWriter(outputs.pcap, scenario.grid))
 
         def export(records: list[Record]) -> None:
             for frame in (record for record in records if isinstance(record, FrameRecord)):

@@ -7,9 +7,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from common.grid import Grid
+from common.compression.codecs.codec import open_codec
+from common.grid import RES_PER_SLOT, SLOT_S
 from common.link.demand import fixed_budgets, needed_bps
-from common.scenario.model import RES_PER_SLOT, SLOT_S, Scenario
+from common.scenario.model import Scenario
 from fronthaul.advice import warnings_for
 from fronthaul.channel_files.snr import link_snr_range
 
@@ -23,13 +24,12 @@ def advise(scenario: Scenario) -> str:
         log.warning("%s", warning)
     deployment, run, compression = scenario.deployment, scenario.run, scenario.compression
     antennas = " to ".join(map(str, sorted({min(scenario.antennas), max(scenario.antennas)})))
-    method = (
-        "BFP" if compression.codec == "bfp" else f"{compression.allocator}, {compression.codec}"
-    )
+    codec = open_codec(compression)
+    method = f"{compression.allocator}, {compression.codec}" if codec.allocated else codec.label
     return (
         f"{_count(deployment.rus, 'RU')} of {antennas} antennas, "
         f"{_count(deployment.users, 'user')}, {scenario.channel.model} channel. Link SNRs: {snr}.\n"
-        f"{_count(scenario.frames, 'frame')} of {1e3 * Grid.of(scenario).frame_s:g} ms and "
+        f"{_count(scenario.frames, 'frame')} of {1e3 * scenario.grid.frame_s:g} ms and "
         f"{_count(run.prbs, 'PRB')} in {_count(run.drops, 'drop')}, on the {run.clock} clock.\n"
         f"Fronthaul ({method}): {_fronthaul(scenario)}."
     )
@@ -37,6 +37,7 @@ def advise(scenario: Scenario) -> str:
 
 def print_summary(summary: dict[str, Any]) -> None:
     gmi, bound, error = summary["sum_gmi"], summary["upper_bound"], summary["sum_gmi_stderr"]
+    sent = summary["sent_bits_per_re"]
     lines = {
         "Sum GMI": f"{gmi:.2f} bits per symbol"
         + ("" if error is None else f" (standard error {error:.2f})")
@@ -45,7 +46,9 @@ def print_summary(summary: dict[str, Any]) -> None:
         "Upper bound": f"{bound:.2f} unquantized"
         + (f": {gmi / bound:.1%} reached" if bound else ""),
         "Bits per RE": f"{summary['payload_bits_per_re']:.2f} of payload, "
-        f"{summary['wire_bits_per_re']:.2f} on the wire",
+        f"{summary['wire_bits_per_re']:.2f} on the wire"
+        + f", of {sent:.2f} sent"
+        * (sent > 1.001 * summary["wire_bits_per_re"]),
         "Speed": f"{summary['re_per_s'] * SLOT_S / RES_PER_SLOT:.2f} PRBs' worth of real time, "
         f"by the wall clock",
         "Digest": summary["digest"],

@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+from common.protocol.address import DEFAULT_PORT
+
 PROJECT = Path("/project")
 KEY_VOLUMES = Path("/lockers")  # Compose files that users have saved mount the volumes here.
-CU_BINDING = "tcp://0.0.0.0:5555"
-CU_ADDRESS = "tcp://cu:5555"
+CU_BINDING = f"tcp://0.0.0.0:{DEFAULT_PORT}"
+CU_ADDRESS = f"tcp://cu:{DEFAULT_PORT}"
 
 
 def compose_file(rus: int) -> str:

@@ -2,8 +2,9 @@
 
 from importlib import import_module
 
-from common.compression.codecs.codec import CODECS
-from fronthaul.runtime.warm_up import warm_up
+from common.scenario.sections import Compression
+from common.stages import CODECS
+from fronthaul.runtime.kernel_loading import load_kernels
 
 MODULES = (
     "common.air.files.replay",
@@ -17,6 +18,6 @@ MODULES = (
 
 if __name__ == "__main__":
     for codec in CODECS:
-        warm_up(codec)
+        load_kernels(Compression(codec=codec))
     for module in MODULES:
         import_module(module)

@@ -10,8 +10,7 @@ from common.arrays import ByteArray
 from common.compression.band import Band
 from common.compression.codecs.bfp import split_blocks, width_of
 from common.errors import InputError
-from common.grid import Grid
-from common.scenario.model import SLOT_S
+from common.grid import SLOT_S, Grid
 
 SYMBOLS_PER_SLOT = 14
 SLOTS_PER_SUBFRAME = 2

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from common.errors import InputError
 from common.scenario.model import Scenario
-from fronthaul.metrics.totals import FORMAT
-from fronthaul.results.tables import COLUMNS
+from fronthaul.metrics.run_totals import FORMAT
+from fronthaul.results.tables import TABLES, columns_of
 
 Table: TypeAlias = dict[str, NDArray[Any]]
 _PIECE_BYTES = 1 << 18
@@ -47,19 +47,20 @@ def as_table(columns: Mapping[str, type], rows: Iterable[Sequence[Any]]) -> Tabl
 
 def read_pieces(folder: Path, name: str, *columns: str) -> Iterator[Table]:
     """Two or more columns of a table, in runs of whole rows. The first run is empty."""
-    path, kinds = folder / f"{name}.csv", {column: COLUMNS[name][column] for column in columns}
+    path, kinds = folder / f"{name}.csv", {column: columns_of(name)[column] for column in columns}
     yield as_table(kinds, [])
     try:
         with path.open(encoding="utf-8-sig") as file:
             line = file.readline()
             header = line.strip().split(",") if line.endswith("\n") else list(columns)
-            if missing := [column for column in columns if column not in header]:
+            if missing := [c for c in columns if c not in header and c in TABLES[name]]:
                 raise ValueError(f"it has no column {missing[0]}")
-            pick = itemgetter(*map(header.index, columns))
+            # A column that came after the folder was written reads as empty cells.
+            pick = itemgetter(*(header.index(c) if c in header else len(header) for c in columns))
             while lines := file.readlines(_PIECE_BYTES):
                 # A run that was killed may have left a last line without its end.
                 whole = lines if lines[-1].endswith("\n") else lines[:-1]
-                yield as_table(kinds, map(pick, csv.reader(whole)))
+                yield as_table(kinds, (pick([*row, ""]) for row in csv.reader(whole)))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except (ValueError, TypeError, LookupError, OverflowError, csv.Error) as error:

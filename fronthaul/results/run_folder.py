@@ -17,8 +17,8 @@ import tomli_w
 from common.air.channels.channel import Channel
 from common.errors import FronthaulError, InputError
 from cu_node.records import FrameRecord, Record
-from fronthaul.metrics.totals import Totals
-from fronthaul.results.tables import COLUMNS, Row, Tabulator
+from fronthaul.metrics.run_totals import RunTotals
+from fronthaul.results.tables import TABLES, Row, Tabulator, columns_of
 
 SUMMARY_PERIOD_S = 0.5
 
@@ -66,19 +66,19 @@ def replace_file(path: Path, data: bytes) -> None:
 
 
 class FolderWriter:
-    """Call it with records after the totals has seen them."""
+    """Call it with records after the totals have seen them."""
 
-    def __init__(self, folder: Path, totals: Totals, channel: Channel) -> None:
+    def __init__(self, folder: Path, totals: RunTotals, channel: Channel) -> None:
         self._folder, self._totals, self._channel = folder, totals, channel
         self._tabulator = Tabulator(totals.scenario)
         self._summary_due_s = 0.0
         self._has_snapshot = False
-        self._sizes = dict.fromkeys(COLUMNS, 0)
+        self._sizes = dict.fromkeys(TABLES, 0)
         self._failure: FronthaulError | None = None
         with self._writing():
-            self._files = {name: (folder / f"{name}.csv").open("xb", 0) for name in COLUMNS}
+            self._files = {name: (folder / f"{name}.csv").open("xb", 0) for name in TABLES}
             self.write_summary("incomplete")
-            self._append({name: [tuple(columns)] for name, columns in COLUMNS.items()})
+            self._append({name: [tuple(columns_of(name))] for name in TABLES})
             keys = totals.scenario.model_dump(mode="json", exclude_none=True)
             replace_file(folder / "scenario.toml", tomli_w.dumps(keys).encode())
 

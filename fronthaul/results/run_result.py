@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from common.arrays import FloatArray
 from common.scenario.model import Scenario
 from fronthaul.results.reading import Table, read_pieces, read_summary
-from fronthaul.results.tables import COLUMNS
+from fronthaul.results.tables import TABLES, columns_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,7 +69,7 @@ def load_result(folder: str | Path) -> Result:
     """Read a run folder. Of a run that was cut short, it gives every finished frame."""
     folder = Path(folder)
     summary = read_summary(folder / "summary.json")
-    tables = {name: _read_table(folder, name) for name in COLUMNS}
+    tables = {name: _read_table(folder, name) for name in TABLES}
     frames = len(tables["frames"]["frame"])
     for name in ("users", "links"):
         tables[name] = _rows_where(tables[name], tables[name]["frame"] < frames)
@@ -80,7 +80,7 @@ def load_result(folder: str | Path) -> Result:
 
 
 def _read_table(folder: Path, name: str) -> Table:
-    pieces = list(read_pieces(folder, name, *COLUMNS[name]))
+    pieces = list(read_pieces(folder, name, *columns_of(name)))
     return {column: np.concatenate([piece[column] for piece in pieces]) for column in pieces[0]}
 
 

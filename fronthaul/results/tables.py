@@ -7,14 +7,14 @@ from typing import TypeAlias
 import numpy as np
 
 from common.arrays import FloatArray
-from common.grid import Grid
 from common.scenario.model import Scenario
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record
+from cu_node.scoring.user_metric import user_metrics
 
 Row: TypeAlias = tuple[int | float | str | None, ...]
 
 # frames comes last, so that a frame found there is whole in the other tables too.
-COLUMNS: dict[str, dict[str, type]] = {
+TABLES: dict[str, dict[str, type]] = {
     "allocations": {
         "allocation": int,
         "frame": int,
@@ -70,13 +70,23 @@ COLUMNS: dict[str, dict[str, type]] = {
     },
 }
 """Each column's type. A column that may be empty is a float, which then reads as NaN."""
+_ADDED_TO_LINKS = ("sent_bytes", "held_ms", "stale")
 
 DECIMALS = 7
 
 
+def columns_of(table: str) -> dict[str, type]:
+    """A column that came after format 1 is a float, so that it reads as NaN in an older folder."""
+    metrics = [column for metric in user_metrics() for column in metric.columns]
+    added = {"links": _ADDED_TO_LINKS, "users": metrics}.get(table, ())
+    return TABLES[table] | dict.fromkeys(added, float)
+
+
 class Tabulator:
     def __init__(self, scenario: Scenario) -> None:
-        self._grid = grid = Grid.of(scenario)
+        self._grid = grid = scenario.grid
+        self._rus = scenario.deployment.rus
+        self._user_figures = [name for name, kind in columns_of("users").items() if kind is float]
         self._places = [
             (subband, ru, coefficient)
             for subband in range(grid.subbands)
@@ -85,7 +95,7 @@ class Tabulator:
         ]
 
     def rows(self, records: list[Record]) -> dict[str, list[Row]]:
-        tables: dict[str, list[Row]] = {name: [] for name in COLUMNS}
+        tables: dict[str, list[Row]] = {name: [] for name in TABLES}
         for record in records:
             if isinstance(record, LinkRecord):
                 tables["links"].append(self._link(record))
@@ -107,17 +117,14 @@ class Tabulator:
             _scaled(sum_gmi),
             _scaled(record.upper_bound),
             _scaled(payload_bits / self._grid.frame_res),
-            _scaled(float(record.detection.ccmi.sum())),
+            _scaled(float(record.detection.figures["ccmi"].sum())),
             _scaled(sum_gmi * self._grid.data_share),
             record.allocation,
-            record.rus_in_bound,
+            self._rus,
         )
 
     def _users(self, record: FrameRecord) -> Iterator[Row]:
-        found = record.detection
-        figures = np.array(
-            [found.sinr_db, found.gmi, found.ser, found.ccmi, found.measured_sinr_db]
-        )
+        figures = np.array([record.detection.figures[name] for name in self._user_figures])
         users, columns = range(len(record.modulations)), figures.round(DECIMALS).tolist()
         return zip(repeat(record.frame), users, record.modulations.tolist(), *columns, strict=False)
 
@@ -136,6 +143,9 @@ class Tabulator:
             _scaled(record.rate_bps, 1e-6),
             _scaled(record.share),
             record.queued_bytes,
+            record.sent_bytes,
+            _scaled(record.held_s, 1e3),
+            int(record.stale),
         )
 
     def _allocation(self, record: AllocationRecord) -> Iterator[Row]:

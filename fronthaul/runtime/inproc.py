@@ -34,9 +34,10 @@ def in_process(
             for ru in range(scenario.deployment.rus)
         ]
         lockstep = Lockstep(cu)
+        observe([])
         while not cu.finished:
             for number, ru in enumerate(rus):
-                for arrival_s, packet in ru.tick().arrivals:
+                for arrival_s, packet in ru.tick():
                     lockstep.post(number, decode(packet.stamped(arrival_s)))
             for number, data in lockstep.step():
                 rus[number].receive(decode(data))

@@ -13,9 +13,9 @@ from pathlib import Path
 from common.errors import FronthaulError
 from common.scenario.model import Scenario
 from cu_node.transport.port import Binding, Port
-from fronthaul.runtime.engine import Engine
+from fronthaul.runtime.engine import OpenEngine
+from fronthaul.runtime.kernel_loading import load_kernels
 from fronthaul.runtime.listener import serving
-from fronthaul.runtime.warm_up import warm_up
 from fronthaul.runtime.workers.children import start_child
 from ru_node.transport.ru_loop import RuOptions, run_ru
 
@@ -26,8 +26,8 @@ RU_NICENESS = 5
 
 
 @contextmanager
-def local_processes(scenario: Scenario) -> Iterator[Engine]:
-    warm_up(scenario.compression.codec)
+def local_processes(scenario: Scenario) -> Iterator[OpenEngine]:
+    load_kernels(scenario.compression)
     with (
         closing(_RuProcesses(scenario)) as rus,
         closing(Port(scenario, Binding("tcp://127.0.0.1:0"))) as port,

@@ -9,33 +9,34 @@ from typing import Any
 
 import uvloop
 
+from common.air.channels.channel import open_channel
 from common.protocol.messages import Welcome
 from common.scenario.model import Scenario
 from cu_node.central_unit import CentralUnit
 from cu_node.transport.cu_loop import CuLoop
 from cu_node.transport.port import Binding, Port
-from fronthaul.runtime.engine import Engine, Observer
-from fronthaul.runtime.warm_up import warm_up
+from fronthaul.runtime.engine import Observer, OpenEngine
+from fronthaul.runtime.kernel_loading import load_kernels
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def listening(scenario: Scenario, binding: Binding) -> Iterator[Engine]:
+def listening(scenario: Scenario, binding: Binding) -> Iterator[OpenEngine]:
     with closing(Port(scenario, binding)) as port:
         log.info("Listening on %s for %d RUs.", port.address, scenario.deployment.rus)
-        warm_up(scenario.compression.codec)
+        load_kernels(scenario.compression)
         yield serving(scenario, port, lambda all_needed: None)
 
 
-def serving(scenario: Scenario, port: Port, watch: Callable[[bool], None]) -> Engine:
+def serving(scenario: Scenario, port: Port, watch: Callable[[bool], None]) -> OpenEngine:
     text = scenario.model_dump_json()
     welcomes = [Welcome(scenario=text, fingerprint=mark) for mark in _fingerprints(scenario)]
 
     def drive(cu: CentralUnit, observe: Observer) -> None:
         _run(CuLoop(cu, port, welcomes, observe, watch).run())
 
-    return drive
+    return drive, open_channel(scenario)
 
 
 def _fingerprints(scenario: Scenario) -> list[str | None]:

@@ -10,9 +10,8 @@ from rich.live import Live
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
-from common.grid import Grid
 from cu_node.records import FATES, Record
-from fronthaul.metrics.totals import Totals
+from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.runtime.console import stderr
 from fronthaul.runtime.engine import Observer
 
@@ -26,9 +25,9 @@ MOST_LINKS_SHOWN = 19
 class _Pulse:
     """Each link's rate since the last look, on the run's clock."""
 
-    def __init__(self, totals: Totals, period_s: float) -> None:
+    def __init__(self, totals: RunTotals, period_s: float) -> None:
         self._totals, self._period_s = totals, period_s
-        self._frame_s = Grid.of(totals.scenario).frame_s
+        self._frame_s = totals.scenario.grid.frame_s
         self._due_s = 0.0
         self._frames, self._bytes = 0, [0] * len(totals.links)
         self._by_host = 0
@@ -49,7 +48,7 @@ class _Pulse:
 class _HostAlarm:
     """Says so when frames miss their deadline through no fault of the links."""
 
-    def __init__(self, totals: Totals) -> None:
+    def __init__(self, totals: RunTotals) -> None:
         self._totals = totals
         self._told, self._due_s = 0, 0.0
 
@@ -66,7 +65,7 @@ class _HostAlarm:
 
 
 @contextmanager
-def live_view(totals: Totals) -> Iterator[Observer]:
+def live_view(totals: RunTotals) -> Iterator[Observer]:
     on_terminal = stderr.is_terminal
     pulse, alarm = _Pulse(totals, REFRESH_S if on_terminal else LOG_PERIOD_S), _HostAlarm(totals)
     bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=stderr)
@@ -90,7 +89,7 @@ def live_view(totals: Totals) -> Iterator[Observer]:
         live.stop()
 
 
-def _headline(totals: Totals) -> str:
+def _headline(totals: RunTotals) -> str:
     frame = totals.newest
     if frame is None:
         return ""
@@ -101,7 +100,7 @@ def _headline(totals: Totals) -> str:
     )
 
 
-def _log_line(totals: Totals, rates: list[float]) -> str:
+def _log_line(totals: RunTotals, rates: list[float]) -> str:
     fates = (f"{sum(link.fates[fate] for link in totals.links)} {fate}" for fate in FATES)
     queued_kb = sum(view.queued_bytes for view in totals.views) / 1e3
     return (
@@ -110,7 +109,7 @@ def _log_line(totals: Totals, rates: list[float]) -> str:
     )
 
 
-def _links(totals: Totals, rates: list[float]) -> Table:
+def _links(totals: RunTotals, rates: list[float]) -> Table:
     limit = "Pipe" if totals.scenario.fronthaul.constraint == "sum" else "Limit"
     table = Table(box=None)
     for title in ("RU", "Mbit/s", limit, "Queue kB", "On time", "Late", "Lost", "Corrupt", ""):

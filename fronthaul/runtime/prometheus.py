@@ -10,14 +10,14 @@ from prometheus_client.registry import Collector
 
 from common.errors import InputError
 from cu_node.records import FATES
-from fronthaul.metrics.totals import Totals
+from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.runtime.engine import Observer
 
 log = logging.getLogger(__name__)
 
 
 class _RunCollector(Collector):
-    def __init__(self, totals: Totals) -> None:
+    def __init__(self, totals: RunTotals) -> None:
         self._totals = totals
 
     def collect(self) -> Iterator[Metric]:
@@ -59,7 +59,7 @@ class MetricsServer:
         log.info("Metrics are at http://%s:%d/metrics.", host, self._server.server_port)
 
     @contextmanager
-    def follow(self, totals: Totals) -> Iterator[Observer]:
+    def follow(self, totals: RunTotals) -> Iterator[Observer]:
         self._registry.register(_RunCollector(totals))
         yield lambda records: None
 

@@ -13,12 +13,13 @@ from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator
 from cu_node.central_unit import CentralUnit
 from cu_node.records import Record
-from fronthaul.metrics.totals import Totals
+from fronthaul.metrics.bound import UnquantizedBound
+from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.results.run_folder import FolderWriter
 from fronthaul.runtime.engine import Engine, Observer
 
-Follower: TypeAlias = Callable[[Totals], AbstractContextManager[Observer]]
-"""Opens an observer for the length of a run. The totals sees each record before it does."""
+Follower: TypeAlias = Callable[[RunTotals], AbstractContextManager[Observer]]
+"""Opens an observer for the length of a run. The totals have each record before it does."""
 
 
 def run_frames(
@@ -31,7 +32,7 @@ def run_frames(
 ) -> dict[str, Any]:
     """Returns the summary. Of `channel`, the CU is given the users' modulations alone."""
     cu = CentralUnit(scenario, allocator, channel.modulations)
-    totals = Totals(scenario, cu.links)
+    totals, bound = RunTotals(scenario, cu.links), UnquantizedBound(scenario, channel)
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         writer = folder and stack.enter_context(closing(FolderWriter(folder, totals, channel)))
@@ -39,14 +40,16 @@ def run_frames(
         observers += [stack.enter_context(follower(totals)) for follower in followers]
 
         def observe(records: list[Record]) -> None:
+            measured = [bound.added_to(record) for record in records]
             for observer in observers:
-                observer(records)
+                observer(measured)
 
         try:
             engine(cu, observe)
         except BaseException:
             with suppress(FronthaulError):
-                observe(cu.abandon())
+                if abandoned := cu.abandon():
+                    observe(abandoned)
                 if writer:
                     writer.write_summary("incomplete")
             raise

@@ -1,9 +1,11 @@
 """The two ways in which an RU's ticks are driven."""
 
 import logging
+import math
 import time
 from collections.abc import Iterator
 
+from common.link.conditions import INSTANT_S
 from common.protocol.messages import Tick
 from common.protocol.wire import Envelope, encode
 from ru_node.radio_unit import RadioUnit
@@ -31,7 +33,7 @@ class VirtualClock:
             self._core.receive(envelope)
             return
         if message.number == self._core.next_tick:
-            self._outbox += [packet.stamped(at_s) for at_s, packet in self._core.tick().arrivals]
+            self._outbox += [packet.stamped(at_s) for at_s, packet in self._core.tick()]
         self._outbox.append(encode(message))
 
     def due(self) -> Iterator[bytes]:
@@ -53,7 +55,8 @@ class WallClock:
     def idle_s(self) -> float:
         """How long nothing will be due. A packet that the pacer holds back is retried soon."""
         now_s = self._now_s()
-        return min(max(self._pacer.next_s - now_s, 1e-3), self._tick_due_s() - now_s, IDLE_S)
+        work_s = min(self._tick_due_s(), self._release_due_s())
+        return min(max(self._pacer.next_s - now_s, 1e-3), work_s - now_s, IDLE_S)
 
     def receive(self, envelope: Envelope) -> None:
         self._core.receive(envelope)
@@ -64,29 +67,41 @@ class WallClock:
 
     def due(self) -> Iterator[bytes]:
         yield from self._pacer.release(self._now_s())
-        now_s, schedule = self._now_s(), self._schedule
-        if now_s < self._tick_due_s():
-            return
-        behind_s = now_s - schedule.tick_s(self._core.next_tick)
+        now_s = self._now_s()
+        if now_s >= self._tick_due_s():
+            self._tick(now_s)
+        elif now_s >= (release_s := self._release_due_s()):
+            self._pacer.add(self._core.advance(release_s))
+        yield from self._pacer.release(self._now_s())
+
+    def _tick(self, now_s: float) -> None:
+        core, schedule = self._core, self._schedule
+        behind_s = now_s - schedule.tick_s(core.next_tick)
         if behind_s > schedule.slack_s:
-            self._core.skip_to(int(now_s / schedule.frame_s))
+            core.skip_to(int(now_s / schedule.frame_s))
             if now_s - self._warned_s > 5:
                 self._warned_s = now_s
                 log.warning(
                     "This host is %.0f ms behind real time: skipping frames.", 1e3 * behind_s
                 )
-        self._pacer.add(self._core.tick())
+        self._pacer.add(core.tick())
+        end_s = schedule.tick_s(core.next_tick)
+        self._pacer.add_tick(core.link.capacity_bytes, end_s + core.link.timeline.at(end_s).delay_s)
         self._last_tick_s = self._now_s()
-        yield from self._pacer.release(self._last_tick_s)
+
+    def _release_due_s(self) -> float:
+        """A frame that leaves with the next tick or after it waits for that."""
+        release_s = self._core.release_s
+        before_tick = release_s < self._schedule.tick_s(self._core.next_tick) - INSTANT_S
+        return release_s if before_tick else math.inf
 
     def _tick_due_s(self) -> float:
-        tick_s = self._schedule.tick_s(self._core.next_tick)
-        if self._core.answered:
+        schedule = self._schedule
+        tick_s = schedule.tick_s(self._core.next_tick)
+        if not self._core.awaits_grant:
             return tick_s
         # After a pause of the whole host the CU is as late as we are, so give it a moment.
-        return max(
-            tick_s + self._schedule.patience_s, self._last_tick_s + self._schedule.frame_s / 2
-        )
+        return max(tick_s + schedule.patience_s, self._last_tick_s + schedule.frame_s / 2)
 
     def _now_s(self) -> float:
         return time.monotonic() + self._offset_s

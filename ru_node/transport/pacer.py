@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import count
 
-from common.link.link import Burst
+from common.link.link import Arrivals
 from common.link.schedule import GRACE_S
-from common.protocol.messages import Truth
+from common.protocol.messages import Sent
 from common.protocol.wire import Packet
 
 WINDOW_S = 1.0
@@ -30,9 +30,12 @@ class Pacer:
     def next_s(self) -> float:
         return self._waiting[0][0] if self._waiting else math.inf
 
-    def add(self, burst: Burst) -> None:
-        self._offered.append((burst.end_s, burst.capacity_bytes))
-        for arrival_s, packet in burst.arrivals:
+    def add_tick(self, capacity_bytes: float, end_s: float) -> None:
+        """Note what the link offers in a tick, the last of which reaches the CU at `end_s`."""
+        self._offered.append((end_s, capacity_bytes))
+
+    def add(self, arrivals: Arrivals) -> None:
+        for arrival_s, packet in arrivals:
             heapq.heappush(self._waiting, (arrival_s, next(self._order), packet))
 
     def release(self, now_s: float) -> Iterator[bytes]:
@@ -42,7 +45,7 @@ class Pacer:
         while self.next_s <= now_s:
             arrival_s, _, packet = self._waiting[0]
             hopeless = now_s - arrival_s > GRACE_S
-            charged = 0 if packet.kind is Truth else packet.size
+            charged = 0 if packet.kind is Sent else packet.size
             if not hopeless and not self._fits(charged, now_s):
                 return
             heapq.heappop(self._waiting)

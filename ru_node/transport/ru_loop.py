@@ -13,9 +13,10 @@ import uvloop
 
 from common.air.ru_air import Air
 from common.errors import FronthaulError, InputError, PeerError
+from common.protocol.address import DEFAULT_ADDRESS
 from common.protocol.messages import Farewell, Hello, Probe, Ready, Start, Welcome
-from common.protocol.sockets import DEFAULT_ADDRESS
 from common.protocol.wire import VERSION, Envelope, VersionError, decode, encode
+from common.scenario.sections import Compression
 from ru_node.preparation import prepare, warm_up
 from ru_node.radio_unit import RadioUnit
 from ru_node.transport.clocks import IDLE_S, VirtualClock, WallClock
@@ -45,7 +46,7 @@ def run_ru(options: RuOptions) -> None:
 async def _serve(options: RuOptions, connection: Connection) -> None:
     loop, farewell = _RuLoop(options, connection), Farewell()
     try:
-        warm_up("dithered")
+        warm_up(Compression())
         gc.freeze()  # or a full collection would pause the RU for longer than a frame
         connection.connect()
         await loop.run()

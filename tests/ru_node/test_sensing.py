@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
 from ru_node.sensing import Sensor
 from tests.in_memory import run_cores, small

@@ -7,7 +7,9 @@ import numpy as np
 
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.randomness import Purpose, stream
-from common.scenario.model import Scenario, each
+from common.scenario.model import Scenario
+from common.scenario.sections import each
+from common.stages import CHANNEL_MODELS, load_stage
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,11 @@ class Channel(Protocol):
 
     def layout(self, drop: int) -> Layout | None:
         """The drop's positions, if the model has any."""
+
+
+def open_channel(scenario: Scenario) -> Channel:
+    channel: Channel = load_stage(CHANNEL_MODELS, scenario.channel.model)(scenario)
+    return channel
 
 
 def draw_modulations(scenario: Scenario, drop: int) -> IntArray:

@@ -9,7 +9,6 @@ from common.air.channels.placement import Placement, draw_placement, site_positi
 from common.air.channels.umi.large_scale import LargeScale, draw_large_scale
 from common.air.channels.umi.path_loss import wavelength_m
 from common.arrays import FloatArray, IntArray
-from common.grid import Grid
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
 
@@ -25,7 +24,7 @@ class DrawnChannel:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.offsets_hz = Grid.of(scenario).subband_offsets_hz
+        self.offsets_hz = scenario.grid.subband_offsets_hz
         self._sites = site_positions(scenario.deployment)
         self._batch_drops = max(1, BATCH_USERS // scenario.deployment.users)
         self._place = lru_cache(1)(

@@ -8,7 +8,8 @@ import numpy as np
 from common.air.channels.per_user import PerUser
 from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.randomness import Purpose, stream
-from common.scenario.model import Deployment, Scenario
+from common.scenario.model import Scenario
+from common.scenario.sections import Deployment
 
 NEAREST_M = 10.0
 """The least ground distance from a site at which TR 38.901 holds."""

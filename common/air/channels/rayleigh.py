@@ -28,7 +28,7 @@ class RayleighChannel(DrawnChannel):
         # Antennas come first, so that a smaller array is the start of a larger one.
         shape = (scenario.antennas[ru], len(self.offsets_hz), scenario.deployment.users)
         start = _complex_normal(shape, generator)
-        if scenario.moving:
+        if scenario.channel.speed_kmh:
             fading = _jakes(start, self.travelled_wavelengths(times_s), generator.spawn(1)[0])
         else:
             fading = np.broadcast_to(start, (len(times_s), *shape))

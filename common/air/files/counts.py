@@ -10,7 +10,8 @@ from common.air.files.axes import shape_in_words
 from common.air.files.recording import Recording
 from common.scenario.conflicts import is_default
 from common.scenario.diagnostics import Diagnostic, shown
-from common.scenario.model import Scenario, each
+from common.scenario.model import Scenario
+from common.scenario.sections import each
 
 RUS, ANTENNAS, USERS = "deployment.rus", "deployment.antennas", "deployment.users"
 

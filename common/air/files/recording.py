@@ -27,7 +27,8 @@ from common.air.files.variable import (
 )
 from common.arrays import IntArray
 from common.scenario.diagnostics import listed, nearest, shown
-from common.scenario.model import Modulation, Scenario
+from common.scenario.model import Scenario
+from common.scenario.sections import Modulation
 
 MODULATION, FIRST_DROP = "modulation", "first_drop"
 MOST_NAMES_SHOWN = 20

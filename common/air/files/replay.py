@@ -12,7 +12,6 @@ from common.air.files.counts import contradictions
 from common.air.files.recording import open_recording
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.errors import InputError
-from common.grid import Grid
 from common.scenario.model import Scenario
 
 
@@ -31,7 +30,7 @@ class FileChannel:
         if problems := list(contradictions(self.blocks.recording, scenario)):
             raise InputError("\n".join(problem.text for problem in problems))
         self._scale = 10 ** ((channel.scale_db or 0) / 20)
-        self._subbands = Grid.of(scenario).subbands
+        self._subbands = scenario.grid.subbands
         self._held: dict[int, tuple[range, ComplexArray]] = {}
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:

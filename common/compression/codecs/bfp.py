@@ -1,4 +1,4 @@
-"""O-RAN block floating point on each antenna."""
+"""O-RAN block floating point."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from common.arrays import ByteArray, FloatArray, Tile
-from common.compression.band import Band, Decoded, bfp_bits
+from common.compression.band import Band, Decoded
 from common.compression.codecs.bfp_blocks import (
     BLOCK_VALUES,
     INT16_BITS,
@@ -14,15 +14,35 @@ from common.compression.codecs.bfp_blocks import (
     expand,
     exponents_of,
 )
+from common.compression.codecs.codec import Codec
 from common.compression.codecs.layout import split_payload, values_of, values_shape
+from common.scenario.sections import Compression
 
 FULL_SCALE_SIGMAS = 6
 """int16's full scale over the strongest antenna's I or Q. A Gaussian clips once in 5e8 values, and
 of the headrooms within an octave this one leaves the least error: 0.6 dB less than 8 does."""
 
 
-class BfpCodec:
+class BfpCodec(Codec):
     """A payload is whole blocks, by PRB, step, antenna and symbol. It needs no dither."""
+
+    label = "BFP"
+    keys = ("mantissa_bits",)
+    usual_transform = "antennas"
+    allocated = whole_bits = False
+
+    def __init__(self, settings: Compression) -> None:
+        super().__init__(settings)
+        self.fixed_bits = bfp_bits(settings.mantissa_bits) if settings.mantissa_bits else None
+
+    def uniform_bits(self, most: float) -> float:
+        width = widest_width(most)
+        return bfp_bits(width) if width else 0.0
+
+    def unspent(self, budget: float, rows: int, subbands: int) -> str | None:
+        if budget and not self.uniform_bits(budget / rows):
+            return f"and BFP needs {math.ceil(rows * bfp_bits(1))} to send anything"
+        return None
 
     def encode(
         self, tiles: Iterable[Tile], bands: Sequence[Band], dither: np.random.SFC64
@@ -39,6 +59,11 @@ class BfpCodec:
     def decode(self, payload: bytes, bands: Sequence[Band], dither: np.random.SFC64) -> Decoded:
         parts, unit = split_blocks(payload, bands), int16_unit(bands)
         return Decoded(_tiles(parts, bands, unit), [_variances(part) * unit**2 for part in parts])
+
+
+def bfp_bits(width: int) -> float:
+    """Bits per complex sample of BFP: 12 samples take 3 `width` + 1 bytes."""
+    return (3 * width + 1) * 8 / 12
 
 
 def widest_width(bits_per_sample: float) -> int:

@@ -6,15 +6,31 @@ import numpy as np
 
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
 from common.compression.band import Band, Decoded
+from common.compression.codecs.codec import Codec
 from common.compression.codecs.dither import Dither
 from common.compression.codecs.dithered_kernels import decode_tile, encode_tile
 from common.compression.codecs.layout import payload_bytes, split_payload, values_of, values_shape
+from common.compression.input_shape import Inputs
+from common.compression.ranges import FittedRanges, FixedRanges
+from common.scenario.sections import Compression
 
 SMALLEST_RANGE = 1e-20
 
 
-class DitheredCodec:
+class DitheredCodec(Codec):
     """Each sample takes exactly its row's bits, of which I has the odd one."""
+
+    keys = ("loading",)
+
+    def __init__(self, settings: Compression) -> None:
+        super().__init__(settings)
+        loading = settings.loading
+        self.ranges = FittedRanges() if loading == "best" else FixedRanges(loading)
+
+    def errors(
+        self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        return self.ranges.errors(inputs, powers, bits, loadings)
 
     def encode(
         self, tiles: Iterable[Tile], bands: Sequence[Band], dither: np.random.SFC64

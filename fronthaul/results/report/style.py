@@ -6,6 +6,8 @@ from typing import Any
 
 import matplotlib.style
 
+from common.stages import CODECS, load_stage
+
 COLUMN_IN = 3.5
 PAGE_IN = 7.16
 """The widths of a two-column paper's column and page."""
@@ -70,14 +72,15 @@ BOUND = Look("Unquantized bound", INK, "", DASHES[2])
 
 def method_look(allocator: str, codec: str = "dithered") -> Look:
     """The look of a scenario's `compression.allocator` and `compression.codec`."""
-    if codec == "bfp":
-        return METHODS["bfp"]
-    look = METHODS[allocator] if allocator in METHODS else replace(METHODS["own"], label=allocator)
-    if codec != "entropy":
-        return look
-    if allocator == "rmwf":
-        return METHODS["entropy"]
-    return replace(look, label=f"{look.label}, entropy-coded", marker=METHODS["entropy"].marker)
+    kind = load_stage(CODECS, codec)
+    own = replace(METHODS["own"], label=allocator if kind.allocated else kind.label)
+    if not kind.allocated:
+        return METHODS.get(codec, own)
+    look, coded = METHODS.get(allocator, own), METHODS.get(codec, own)
+    label = f"{look.label}, {kind.label}"
+    if not kind.label or label == coded.label:
+        return coded if kind.label else look
+    return replace(look, label=label, marker=coded.marker)
 
 
 def time_label(clock: str) -> str:

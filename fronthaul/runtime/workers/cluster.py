@@ -12,7 +12,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from common.errors import FronthaulError, InputError
-from fronthaul.metrics.totals import versions
+from fronthaul.metrics.run_totals import versions
 from fronthaul.runtime.workers.pool import Fault, Job, attempt
 
 log = logging.getLogger(__name__)

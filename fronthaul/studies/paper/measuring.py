@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel
 from common.arrays import FloatArray
 from common.errors import FronthaulError, InputError
 from cu_node.allocation.rmwf_paper import paper_iterates

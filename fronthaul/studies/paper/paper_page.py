@@ -5,7 +5,7 @@ import io
 import math
 from pathlib import Path
 
-from fronthaul.metrics.totals import versions
+from fronthaul.metrics.run_totals import versions
 from fronthaul.results.report.page import Page, TextTable, write_page
 from fronthaul.results.report.provenance import listings
 from fronthaul.results.run_folder import replace_file

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from common.errors import InputError
-from common.scenario.model import RES_PER_SLOT, SLOT_S
+from common.grid import RES_PER_SLOT, SLOT_S
 from fronthaul.studies.plan.splits import PAIR
 from fronthaul.studies.sweep.intervals import Estimate
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel
 from common.arrays import FloatArray
 from common.errors import FronthaulError
 from cu_node.allocation.allocators import allocate

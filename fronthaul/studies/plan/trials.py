@@ -7,7 +7,8 @@ from typing import TypeAlias
 
 from common.arrays import FloatArray
 from common.errors import FronthaulError, InputError
-from common.scenario.model import Fronthaul, Scenario
+from common.scenario.model import Scenario
+from common.scenario.sections import Fronthaul
 from fronthaul.studies.plan.splits import Split
 from fronthaul.studies.sweep.chunking import drops_are_independent
 from fronthaul.studies.sweep.design import Design

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import takewhile
 
-from common.scenario.model import Scenario, each
+from common.scenario.model import Scenario
+from common.scenario.sections import each
 from fronthaul.studies.sweep.shared_channels import channel_key
 from fronthaul.studies.sweep.sweep_result import Gathering
 
@@ -18,7 +19,8 @@ def drops_are_independent(scenario: Scenario) -> bool:
     links = scenario.fronthaul
     impairments = (*each(links.delay_ms, 1), *each(links.jitter_ms, 1), *each(links.loss, 1))
     limits = (links.rate_mbps, links.deadline_ms, links.queue_frames)
-    return not (scenario.events or any(impairments) or any(limits))
+    may_be_stale = scenario.control.hold_ms is not None
+    return not (scenario.events or any(impairments) or any(limits) or may_be_stale)
 
 
 def chunks(gathering: Gathering, workers: Callable[[], int]) -> Iterator[tuple[list[int], range]]:

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 
 from common.errors import InputError
 from common.scenario.keys import VARY
-from common.scenario.model import Scenario, Sweep
+from common.scenario.model import Scenario
+from common.scenario.sections import Sweep
 from common.scenario.settings import flatten
 from common.scenario.spelling import plain_key
 from cu_node.allocation.allocators import BitsFunction

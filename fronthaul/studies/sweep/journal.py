@@ -11,7 +11,8 @@ import msgpack
 import numpy as np
 
 from common.errors import InputError
-from fronthaul.studies.sweep.tasks import FIGURES, Failure, Piece
+from fronthaul.metrics.totals import FIGURES
+from fronthaul.studies.sweep.tasks import Failure, Piece
 
 _HEAD = struct.Struct("<QI")  # an entry's length, and its CRC-32
 

@@ -15,7 +15,7 @@ import cloudpickle  # type: ignore[import-untyped]
 
 from common.errors import InputError
 from common.scenario.model import Scenario
-from cu_node.allocation.allocators import ALLOCATORS, Allocator
+from cu_node.allocation.allocators import ALLOCATORS, Allocator, find_allocator
 from cu_node.allocation.plugin import BitsFunction, checked_allocator, load_function
 
 
@@ -40,7 +40,9 @@ def own_allocators(
 
 @lru_cache(maxsize=16)
 def unpack(name: str, own: OwnAllocator | None) -> Allocator:
-    return ALLOCATORS[name] if own is None else checked_allocator(pickle.loads(own.packed), name)
+    return (
+        find_allocator(name) if own is None else checked_allocator(pickle.loads(own.packed), name)
+    )
 
 
 def _pack(function: BitsFunction) -> bytes:

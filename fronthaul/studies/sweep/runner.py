@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from common.arrays import ComplexArray
 from common.errors import InputError
 from common.scenario.model import Scenario
-from fronthaul.runtime.warm_up import warm_up
+from fronthaul.runtime.kernel_loading import load_kernels
 from fronthaul.runtime.workers.cluster import ClusterPool
 from fronthaul.runtime.workers.local import LocalPool, cores
 from fronthaul.runtime.workers.pool import Fault, Pool, answers
@@ -117,8 +117,8 @@ def open_runner(
 ) -> Iterator[Runner]:
     """A runner on the scheduler's workers, or on processes here: by default one for each core."""
     if scheduler is None:
-        for codec in {scenario.compression.codec for scenario in design.scenarios}:
-            warm_up(codec)
+        for settings in {scenario.compression for scenario in design.scenarios}:
+            load_kernels(settings)
     pool: Pool = LocalPool(workers or cores()) if scheduler is None else ClusterPool(scheduler)
     with closing(pool):
         yield Runner(pool)

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from common.air.channels.channel import Layout
+from common.air.channels.channel import Layout, open_channel
 from common.air.channels.ensemble import ensemble_covariance
-from common.air.channels.models import open_channel
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.scenario.model import Scenario
 

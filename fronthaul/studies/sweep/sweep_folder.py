@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import FronthaulError, InputError
-from fronthaul.metrics.totals import FORMAT, versions
+from fronthaul.metrics.run_totals import FORMAT, versions
 from fronthaul.results.run_folder import check_unused, replace_file
 from fronthaul.studies.sweep.design import Design, plain
 from fronthaul.studies.sweep.journal import Journal

@@ -10,9 +10,10 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
 from common.scenario.model import Scenario
+from fronthaul.metrics.totals import FIGURES
 from fronthaul.studies.sweep.design import Design, describe
 from fronthaul.studies.sweep.intervals import mean_of
-from fronthaul.studies.sweep.tasks import FIGURES, Failure, Piece
+from fronthaul.studies.sweep.tasks import Failure, Piece
 
 
 @dataclass(frozen=True, repr=False)

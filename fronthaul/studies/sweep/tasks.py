@@ -6,29 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.air.channels.channel import Channel
-from common.air.channels.models import open_channel
+from common.air.channels.channel import Channel, open_channel
 from common.arrays import ComplexArray, FloatArray
-from common.grid import Grid
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator
 from cu_node.records import FrameRecord, LinkRecord, Record
+from fronthaul.metrics.totals import FIGURES, Totals
 from fronthaul.runtime.engine import Observer
 from fronthaul.runtime.inproc import in_process
 from fronthaul.runtime.run_loop import run_frames
 from fronthaul.runtime.workers.pool import reason_of
 from fronthaul.studies.sweep.own_allocators import OwnAllocator, unpack
 from fronthaul.studies.sweep.shared_channels import SharedChannel
-
-FIGURES = (
-    "sum_gmi",
-    "upper_bound",
-    "sum_ccmi",
-    "sum_gmi_net",
-    "payload_bits_per_re",
-    "wire_bits_per_re",
-    "on_time_share",
-)
 
 
 @dataclass(frozen=True)
@@ -84,40 +73,30 @@ class Task:
     def _outcomes(self, channel: Channel) -> Iterator[Piece | Failure]:
         for point, setup in self.setups.items():
             try:
-                meter = _Meter(setup.scenario, len(self.drops))
+                meter = _DropTotals(setup.scenario, len(self.drops))
                 setup.run(self.drops, channel, meter)
                 yield Piece(point, self.drops.start, meter.figures(), meter.gmi)
             except Exception as error:
                 yield Failure(point, self.drops.start, reason_of(error))
 
 
-class _Meter:
-    """Sums a run's records drop by drop."""
-
+class _DropTotals:
     def __init__(self, scenario: Scenario, drops: int) -> None:
-        self._scenario, self._frames_per_drop = scenario, scenario.run.frames_per_drop
+        self._frames_per_drop = scenario.run.frames_per_drop
         self.gmi = np.zeros((drops * self._frames_per_drop, scenario.deployment.users), np.float32)
-        self._rates = np.zeros((drops, 3))
-        self._counts = np.zeros((drops, 3))
+        self._drops = [Totals(scenario.grid) for _ in range(drops)]
 
     def __call__(self, records: list[Record]) -> None:
         for record in records:
             if isinstance(record, FrameRecord):
-                found = record.detection
-                self.gmi[record.frame] = found.gmi
-                rates = found.gmi.sum(), record.upper_bound, found.ccmi.sum()
-                self._rates[record.frame // self._frames_per_drop] += rates
-            elif isinstance(record, LinkRecord):
-                counts = record.payload_bytes, record.wire_bytes, record.fate == "on_time"
-                self._counts[record.frame // self._frames_per_drop] += counts
+                self.gmi[record.frame] = record.detection.gmi
+            if isinstance(record, FrameRecord | LinkRecord):
+                self._drops[record.frame // self._frames_per_drop].add(record)
 
     def figures(self) -> FloatArray:
         """[figure, drop]."""
-        if not np.isfinite(self._rates).all():
+        drops = [totals.figures() for totals in self._drops]
+        figures = np.array([[drop[name] for drop in drops] for name in FIGURES])
+        if not np.isfinite(figures).all():
             raise FloatingPointError("a rate is not finite")
-        grid = Grid.of(self._scenario)
-        gmi, bound, ccmi = self._rates.T / self._frames_per_drop
-        payload_bytes, wire_bytes, on_time = self._counts.T / self._frames_per_drop
-        bits = 8 * np.stack([payload_bytes, wire_bytes]) / grid.frame_res
-        share = on_time / self._scenario.deployment.rus
-        return np.stack([gmi, bound, ccmi, gmi * grid.data_share, *bits, share])
+        return figures

@@ -3,7 +3,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel
 from common.errors import InputError
 from fronthaul.api import run
 from fronthaul.channel_files.export import export_drops

@@ -9,7 +9,8 @@ from common.air.channels.phasors import phasors
 from common.air.channels.umi.parameters import AOD, ZOD
 from common.air.channels.umi.rays import Rays
 from common.arrays import ComplexArray, FloatArray
-from common.scenario.model import Scenario, each
+from common.scenario.model import Scenario
+from common.scenario.sections import each
 
 SLANTS_RAD = {"vertical": (0.0,), "cross": (math.pi / 4, -math.pi / 4)}
 

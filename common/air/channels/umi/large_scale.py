@@ -14,7 +14,7 @@ from common.air.channels.umi.path_loss import (
     wavelength_m,
 )
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from common.scenario.model import Deployment
+from common.scenario.sections import Deployment
 
 CROSS_CORRELATION_ROOT = np.linalg.cholesky(parameters.CROSS_CORRELATION)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from common.air.channels.placement import NEAREST_M, Placement
 from common.arrays import BoolArray, FloatArray
-from common.scenario.model import Deployment
+from common.scenario.sections import Deployment
 
 LIGHT_M_PER_S = 299_792_458.0
 INDOOR_DB_PER_M = 0.5

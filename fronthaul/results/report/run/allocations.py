@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from common.arrays import FloatArray
-from common.grid import Grid
+from common.compression.transforms.transform import open_transform
 from fronthaul.results.reading import read_pieces
 from fronthaul.results.report.picture import Picture
 from fronthaul.results.report.run.frames import SavedRun
@@ -32,7 +32,7 @@ class Allocations:
 
 
 def read_allocations(run: SavedRun) -> Allocations:
-    antennas, shares = np.array(run.scenario.antennas), Grid.of(run.scenario).subband_shares
+    antennas, shares = np.array(run.scenario.antennas), run.scenario.grid.subband_shares
     mean = np.where(np.arange(antennas.max()) < antennas[:, None], 0, np.nan)
     bits, levels = (np.full((count, *mean.shape), np.nan) for count in (len(shares), len(_LEVELS)))
     use = np.append(np.bincount(run.frames["allocation"]) / run.count, 0)
@@ -51,12 +51,10 @@ def read_allocations(run: SavedRun) -> Allocations:
 def allocation_pictures(run: SavedRun) -> Iterator[Picture]:
     found, frame = read_allocations(run), run.shown_frame
     subbands, rus, widest = found.bits.shape
-    bfp = run.scenario.compression.codec == "bfp"
     yield Picture(
         "bits",
-        f"The bits of each RU and {'antenna' if bfp else 'coefficient'}",
+        f"The bits of each RU and {open_transform(run.scenario.compression).row_name}",
         "As allocated, for I and Q together."
-        + " An RU's strongest coefficient comes first." * (not bfp)
         + " Grey cells lie beyond an RU's antennas." * (min(run.scenario.antennas) < widest)
         + f" The first two panels average the {subbands} subbands." * (subbands > 1),
         (PAGE_IN, min(1.2 + 0.15 * rus, 4.0)),
@@ -80,9 +78,10 @@ def allocation_pictures(run: SavedRun) -> Iterator[Picture]:
 
 
 def _draw_bits(run: SavedRun, found: Allocations, figure: Figure) -> None:
-    across = "Antenna" if run.scenario.compression.codec == "bfp" else "KLT coefficient"
+    row_name = open_transform(run.scenario.compression).row_name
+    across = row_name[0].upper() + row_name[1:]
     frame = f"Frame {run.shown_frame}"
-    shown = np.tensordot(Grid.of(run.scenario).subband_shares, found.bits, 1)
+    shown = np.tensordot(run.scenario.grid.subband_shares, found.bits, 1)
     maps = [(frame, across, shown), ("Mean over the run", across, found.mean_bits)]
     if len(found.bits) > 1:
         means = np.nansum(found.bits, axis=2).T / np.array(run.scenario.antennas)[:, None]

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
-from common.grid import Grid
 from common.scenario.model import Scenario
 from fronthaul.results.reading import Table, read_pieces
 from fronthaul.results.report.style import Look, method_look
@@ -39,7 +38,7 @@ class SavedRun:
 
     @property
     def frame_s(self) -> float:
-        return Grid.of(self.scenario).frame_s
+        return self.scenario.grid.frame_s
 
     @property
     def span_frames(self) -> int:

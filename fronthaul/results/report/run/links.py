@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
-from common.scenario.model import each
+from common.scenario.sections import each
 from cu_node.records import FATES
 from fronthaul.results.reading import Table, read_pieces
 from fronthaul.results.report.run.frames import SavedRun
@@ -16,6 +16,7 @@ class Links:
     fates: IntArray  # frames, [fate, ru, span of frames]
     payload_bytes: IntArray  # [ru]
     wire_bytes: IntArray  # [ru]
+    sent_bytes: float  # by all RUs, lost messages included; NaN if the folder does not say
     edges_s: FloatArray  # [interval + 1]
     mbps: FloatArray  # arriving at the CU, [ru, interval]
 
@@ -25,18 +26,20 @@ def read_links(run: SavedRun) -> Links:
     fates = np.zeros((len(FATES), rus, len(run.span_edges) - 1), np.int64)
     payload, wire = np.zeros((2, rus), np.int64)
     arrived, newest_s = np.zeros((rus, len(edges_s))), np.zeros(rus)
+    sent = 0.0
     columns = ("frame", "ru", "fate", "payload_bytes", "wire_bytes", "arrival_s", "latency_ms")
-    for piece in read_pieces(run.folder, "links", *columns):
+    for piece in read_pieces(run.folder, "links", *columns, "sent_bytes"):
         rows = {name: column[piece["frame"] < run.count] for name, column in piece.items()}
         for index, fate in enumerate(FATES):
             met = rows["fate"] == fate
             np.add.at(fates[index], (rows["ru"][met], rows["frame"][met] // run.span_frames), 1)
         np.add.at(payload, rows["ru"], rows["payload_bytes"])
         np.add.at(wire, rows["ru"], rows["wire_bytes"])
+        sent += rows["sent_bytes"].sum()
         _add_arrivals(rows, edges_s, arrived, newest_s)
     # As in the summary, a frame that was still awaited when the run stopped counts as lost.
     fates[FATES.index("lost")] += np.diff(run.span_edges) - fates.sum(axis=0)
-    return Links(fates, payload, wire, edges_s, 8e-6 * np.diff(arrived) / np.diff(edges_s))
+    return Links(fates, payload, wire, sent, edges_s, 8e-6 * np.diff(arrived) / np.diff(edges_s))
 
 
 def _interval_edges_s(run: SavedRun) -> FloatArray:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError
-from common.grid import Grid
 from common.scenario.model import Scenario
+from fronthaul.advice import warnings_about
 from fronthaul.results.reading import read_summary
 from fronthaul.results.report.page import Headline, Page, TextTable
 from fronthaul.results.report.provenance import counted, describe, listings
@@ -43,9 +43,9 @@ def _page(run: SavedRun, summary: dict[str, Any]) -> Page:
         f"{describe(scenario)} {run.look.label}, {counted(run.count, 'frame')} of "
         f"{1e3 * run.frame_s:g} ms on the {scenario.run.clock} clock."
     )
-    notices = []
+    notices = warnings_about(summary)
     if summary.get("status") != "complete" or run.count < scenario.frames:
-        notices = [f"This run is incomplete: it holds {run.count} of {scenario.frames} frames."]
+        notices.append(f"This run is incomplete: it holds {run.count} of {scenario.frames} frames.")
     sources = listings(scenario, summary.get("versions", {}))
     if not run.count:
         return Page(title, lead, notices, listings=sources)
@@ -73,7 +73,9 @@ def _headlines(run: SavedRun, links: Links) -> Iterator[Headline]:
     reached = f"; {gmi / bound:.1%} reached" if bound else ""
     yield Headline("Unquantized bound", f"{bound:.2f}", f"bits/symbol{reached}")
     payload, wire = (_per_re(run, each.sum()) for each in (links.payload_bytes, links.wire_bytes))
-    yield Headline("Payload", f"{payload:.1f}", f"bits/RE; {wire:.1f} on the wire")
+    sent = _per_re(run, links.sent_bytes)
+    of_sent = f", of {sent:.1f} sent" if sent > 1.001 * wire else ""
+    yield Headline("Payload", f"{payload:.1f}", f"bits/RE; {wire:.1f} on the wire{of_sent}")
     on_time, total = links.fates[0].sum(), links.fates.sum()
     # Rounded down, so that 100% means every one.
     share = f"{1000 * on_time // total / 10:g}%"
@@ -89,8 +91,8 @@ def _spread(run: SavedRun) -> str:
     return f"; standard error {means.std(ddof=1) / np.sqrt(drops):.2f} over {drops:,} drops"
 
 
-def _per_re(run: SavedRun, size_bytes: int) -> float:
-    return 8 * float(size_bytes) / (run.count * Grid.of(run.scenario).frame_res)
+def _per_re(run: SavedRun, size_bytes: float) -> float:
+    return 8 * float(size_bytes) / (run.count * run.scenario.grid.frame_res)
 
 
 def _tables(run: SavedRun, links: Links) -> Iterator[TextTable]:

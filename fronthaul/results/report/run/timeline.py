@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from common.scenario.model import Event
+from common.scenario.sections import Event
 from fronthaul.results.report.picture import Picture
 from fronthaul.results.report.run.frames import SavedRun
 from fronthaul.results.report.run.links import Links

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.scenario.model import Scenario
-from fronthaul.metrics.totals import FORMAT
+from fronthaul.metrics.run_totals import FORMAT
 from fronthaul.results.report.style import Look, method_look
 
 METHOD_KEYS = ("compression.allocator", "compression.codec")

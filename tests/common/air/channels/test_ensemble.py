@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from common.air.channels import ensemble
-from common.air.channels.channel import unit_scale
+from common.air.channels.channel import open_channel, unit_scale
 from common.air.channels.ensemble import ensemble_covariance
-from common.air.channels.models import open_channel
 from common.scenario.model import Scenario
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel
 from common.scenario.model import Scenario
 
 START = np.zeros(1)

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel
 from common.air.channels.placement import draw_placement, site_positions
-from common.scenario.model import Deployment, Scenario
+from common.scenario.model import Scenario
+from common.scenario.sections import Deployment
 
 
 def test_seven_sites_are_a_centre_and_a_ring_at_multiples_of_60_degrees():

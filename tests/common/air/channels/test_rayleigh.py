@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from common.air.channels.channel import unit_scale
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel, unit_scale
 from common.scenario.model import Scenario
 
 START = np.zeros(1)

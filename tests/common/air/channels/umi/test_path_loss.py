@@ -3,7 +3,7 @@ import pytest
 
 from common.air.channels.placement import Placement
 from common.air.channels.umi.path_loss import los_probability, path_loss_db, penetration_loss_db
-from common.scenario.model import Deployment
+from common.scenario.sections import Deployment
 
 
 def test_the_chance_of_a_line_of_sight_follows_the_table():

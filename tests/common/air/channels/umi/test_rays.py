@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel
 from common.air.channels.umi.clusters import draw_clusters
 from common.air.channels.umi.parameters import AOA, AOD, LOS, NLOS, O2I, ZOD
 from common.air.channels.umi.rays import draw_rays

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from common.air.channels.models import open_channel
+from common.air.channels.channel import open_channel
 from common.air.channels.umi import sampling
 from common.air.channels.umi.parameters import AOA, AOD, ZOA, ZOD
 from common.scenario.model import Scenario

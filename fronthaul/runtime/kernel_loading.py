@@ -1,14 +1,16 @@
 """Loads or compiles a scenario's kernels before any clock starts."""
 
 import logging
+from functools import cache
 
 from numba.core import event
 
-from common.air.channels.models import open_channel
-from common.scenario.model import Scenario
+from common.air.channels.channel import open_channel
+from common.scenario.sections import Compression
 from cu_node.allocation.allocators import find_allocator
 from cu_node.central_unit import CentralUnit
 from fronthaul.runtime.inproc import in_process
+from ru_node.preparation import warm_up
 
 log = logging.getLogger(__name__)
 
@@ -27,12 +29,11 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         """Numba requires this method."""
 
 
-def warm_up(codec: str = "dithered") -> None:
-    """Run one short frame of the default deployment through both cores."""
-    compression = {"codec": codec, "mantissa_bits": 9}
-    run = {"drops": 1, "slots_per_frame": 1}
-    scenario = Scenario.model_validate({"compression": compression, "run": run})
-    channel = open_channel(scenario)
+@cache
+def load_kernels(settings: Compression | None = None) -> None:
+    """Warm an RU up, and then run its tiny scenario through the CU as well."""
     with event.install_listener("numba:compile", _CompileNotice()):
+        scenario = warm_up(settings or Compression())
+        channel = open_channel(scenario)
         cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
         in_process(scenario, channel)(cu, lambda records: None)

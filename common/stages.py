@@ -1,0 +1,41 @@
+"""Every exchangeable stage, by the name that a scenario gives it. A new one takes one line here.
+
+Entries are "module:attribute", so that a node imports and compiles only what it uses.
+"""
+
+from pkgutil import resolve_name
+from typing import Any
+
+CHANNEL_MODELS = {
+    "umi": "common.air.channels.umi.umi_channel:UmiChannel",
+    "rayleigh": "common.air.channels.rayleigh:RayleighChannel",
+    "file": "common.air.files.replay:FileChannel",
+}
+TRANSFORMS = {
+    "antennas": "common.compression.transforms.antennas:AntennaTransform",
+    "klt": "common.compression.transforms.klt:Klt",
+}
+CODECS = {
+    "dithered": "common.compression.codecs.dithered:DitheredCodec",
+    "entropy": "common.compression.codecs.entropy.entropy_codec:EntropyCodec",
+    "bfp": "common.compression.codecs.bfp:BfpCodec",
+}
+ALLOCATORS = {
+    "rmwf": "cu_node.allocation.rmwf:rmwf",
+    "rmwf-paper": "cu_node.allocation.rmwf_paper:rmwf_paper",
+    "rwf": "cu_node.allocation.baselines:rwf",
+    "equal-bit": "cu_node.allocation.baselines:equal_bit",
+}
+UNWEIGHTED_ALLOCATORS = {"rwf", "equal-bit"}
+RECEIVERS = {
+    "active": "cu_node.receivers.active:active",
+    "stacked": "cu_node.receivers.stacked:stacked",
+}
+USER_METRICS = {
+    "predicted": "cu_node.scoring.predicted:PredictedRates",
+    "measured": "cu_node.scoring.scorer:Scorer",
+}
+
+
+def load_stage(table: dict[str, str], name: str) -> Any:
+    return resolve_name(table[name])

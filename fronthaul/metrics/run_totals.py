@@ -1,0 +1,114 @@
+"""A run's running totals, in constant memory, and the summary made from them."""
+
+import hashlib
+import math
+import platform
+import time
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from common.protocol.wire import VERSION
+from common.scenario.model import Scenario
+from common.scenario.sections import each
+from cu_node.link_view import LinkView
+from cu_node.records import FrameRecord, LinkRecord, Record
+from fronthaul.metrics.totals import Totals
+
+FORMAT = 1
+
+
+class RunTotals:
+    """Call it with each batch of records, and with none when the run's clock starts."""
+
+    def __init__(self, scenario: Scenario, views: list[LinkView]) -> None:
+        self.scenario, self.views = scenario, views
+        self.all, self.links = Totals(scenario.grid), [Totals(scenario.grid) for _ in views]
+        self.newest: FrameRecord | None = None
+        self._group_frames = scenario.run.frames_per_drop
+        self._groups, self._group_start, self._group_squares = 0, 0.0, 0.0
+        self._digest = hashlib.sha256()
+        self._opened_s = self._started_s = self._first_s = self._last_s = time.monotonic()
+
+    @property
+    def frames(self) -> int:
+        return self.all.frames
+
+    def __call__(self, records: list[Record]) -> None:
+        if not records:
+            self._started_s = time.monotonic()
+        for record in records:
+            self.all.add(record)
+            if isinstance(record, LinkRecord):
+                self.links[record.ru].add(record)
+            elif isinstance(record, FrameRecord):
+                self._add_frame(record)
+
+    def summary(self, status: str) -> dict[str, Any]:
+        figures = self.all.figures()
+        return {
+            "format": FORMAT,
+            "status": status,
+            "frames": self.frames,
+            **{name: value for name, value in figures.items() if not name.endswith("_share")},
+            "sum_gmi_stderr": self._standard_error(),
+            "downlink_bits_per_re": self.all.per_re(sum(v.downlink_bytes for v in self.views)),
+            "stale_frames": self.all.stale,
+            "digest": self._digest.hexdigest(),
+            "clock": self.scenario.run.clock,
+            "wall_s": time.monotonic() - self._opened_s,
+            "re_per_s": self._res_per_s(),
+            "links": [self._link(ru) for ru in range(len(self.links))],
+            "scenario": self.scenario.model_dump(mode="json"),
+            "versions": versions(),
+        }
+
+    def _add_frame(self, record: FrameRecord) -> None:
+        self.newest, self._last_s = record, time.monotonic()
+        if self.frames == 1:
+            self._first_s = self._last_s
+        for payload in record.payloads:
+            self._digest.update(payload.data)
+        if self.frames % self._group_frames == 0:
+            self._group_squares += ((self.all.gmi - self._group_start) / self._group_frames) ** 2
+            self._groups, self._group_start = self._groups + 1, self.all.gmi
+
+    def _standard_error(self) -> float | None:
+        """Of the mean sum GMI, over the whole drops."""
+        groups, total = self._groups, self._group_start / self._group_frames
+        if groups < 2:
+            return None
+        return math.sqrt(max(self._group_squares - total**2 / groups, 0) / (groups - 1) / groups)
+
+    def _res_per_s(self) -> float:
+        """On the virtual clock the RUs run ahead of the CU, so all of the time must count."""
+        frames, elapsed_s = self.frames, self._last_s - self._started_s
+        if self.scenario.run.clock == "realtime" and frames > 1:
+            frames, elapsed_s = frames - 1, self._last_s - self._first_s
+        return frames * self.scenario.grid.frame_res / elapsed_s if frames else 0.0
+
+    def _link(self, ru: int) -> dict[str, Any]:
+        link, view, frame_s = self.links[ru], self.views[ru], self.scenario.grid.frame_s
+        # A link sends for the frames' air time, or for longer if its queue has to drain.
+        delay_s = each(self.scenario.fronthaul.delay_ms, len(self.links))[ru] / 1e3
+        draining_s = link.last_arrival_s - delay_s - link.least_held_s - frame_s
+        return {
+            "ru": ru,
+            "payload_bits_per_re": self.all.per_re(link.payload_bytes),
+            "wire_bits_per_re": self.all.per_re(link.wire_bytes),
+            "sent_bits_per_re": self.all.per_re(link.sent_bytes),
+            "wire_mbps": 8e-6 * link.wire_bytes / max(max(self.frames, 1) * frame_s, draining_s),
+            "latency_ms": 1e3 * link.latency_s / link.arrivals if link.arrivals else None,
+            **link.counts(self.frames),
+            "stale_frames": link.stale,
+            "missed_by_host": link.by_host,
+            "rejoins": view.rejoins,
+            "reordered": view.reordered,
+            "rejected": dict(view.rejected),
+        }
+
+
+@cache
+def versions() -> dict[str, str | int]:
+    packages = {name: version(name) for name in ("fronthaul", "numpy", "numba", "pyzmq")}
+    return {**packages, "python": platform.python_version(), "protocol": VERSION}
