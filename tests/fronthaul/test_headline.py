@@ -1,0 +1,25 @@
+"""The paper's headline gain, on the built-in UMi channel."""
+
+import pytest
+
+import fronthaul
+
+STATED_GAIN = 4.8484
+DROPS = 100
+# By the delta method, the ratio of the two means over n drops errs by about 3 / sqrt(n).
+STANDARD_ERROR = 3 / DROPS**0.5
+PAPER_SETTING = {
+    "fronthaul.budget": 112,
+    "compression.covariance": "ensemble",
+    "compression.receiver": "stacked",
+    "compression.loading": 3,
+    "run.drops": DROPS,
+}
+
+
+def test_rmwf_gains_about_485_percent_over_rwf_in_the_papers_setting():
+    rmwf, rwf = (
+        fronthaul.run(None, PAPER_SETTING | {"compression.allocator": name}).sum_gmi
+        for name in ("rmwf-paper", "rwf")
+    )
+    assert rmwf / rwf - 1 == pytest.approx(STATED_GAIN, abs=3 * STANDARD_ERROR)
