@@ -46,7 +46,7 @@ def start_child(work: Callable[[Connection], None]) -> tuple[BaseProcess, Connec
 
 
 @atexit.register
-def _end_strays() -> None:
+def _kill_children() -> None:
     """Children are no daemons, so that they can have their own. Python would wait for them."""
     for child in multiprocessing.active_children():
         if child.name == _CHILD:

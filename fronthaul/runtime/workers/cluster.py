@@ -43,7 +43,9 @@ class ClusterPool:
 
     def submit(self, job: Job) -> None:
         try:
-            future = self._client.submit(_OpaqueJob(job, versions()).open, pure=False)
+            # Not as an argument: Dask would search a dataclass for tasks, and rebuild it.
+            work = partial(_run_on_worker, job, versions()["fronthaul"])
+            future = self._client.submit(work, pure=False)
         except Exception as error:
             raise self._gone() from error
         self._jobs[future] = job
@@ -85,12 +87,12 @@ class ClusterPool:
     def _count_workers(self) -> None:
         if time.monotonic() < self._count_due_s:
             return
+        if self._client.status != "running":
+            raise self._gone()
         try:
-            workers = len(self._client.nthreads()) if self._client.status == "running" else None
+            workers = len(self._client.nthreads())
         except Exception as error:
             raise self._gone() from error
-        if workers is None:
-            raise self._gone()
         if workers == 0 and self._workers != 0:
             log.warning("%s has no worker. Waiting for a `dask worker` to join.", self._address)
         elif workers != self._workers:
@@ -101,18 +103,12 @@ class ClusterPool:
         return FronthaulError(f"The scheduler at {self._address} has gone. Start it again.")
 
 
-class _OpaqueJob:
-    """A job as it travels. Dask would search a bare dataclass for tasks, and rebuild it."""
-
-    def __init__(self, job: Job, releases: dict[str, str | int]) -> None:
-        self._job, self._release = job, releases["fronthaul"]
-
-    def open(self) -> Any:
-        if (here := versions()["fronthaul"]) != self._release:
-            raise FronthaulError(f"it has fronthaul {here}, and this host {self._release}")
-        # A worker's threads would share the limit on BLAS, and a user's allocator.
-        with _one_at_a_time, threadpool_limits(1):
-            return attempt(self._job)
+def _run_on_worker(job: Job, release: object) -> Any:
+    if (here := versions()["fronthaul"]) != release:
+        raise FronthaulError(f"it has fronthaul {here}, and this host {release}")
+    # A worker's threads would share the limit on BLAS, and a user's allocator.
+    with _one_at_a_time, threadpool_limits(1):
+        return attempt(job)
 
 
 def _connect(address: str) -> Any:
@@ -127,7 +123,7 @@ def _connect(address: str) -> Any:
     if not address.rpartition(":")[2].isdecimal():
         raise InputError(f"The scheduler's address {address!r} has no port. {example}")
     try:
-        return _in_time(partial(Client, address, timeout=CONNECT_S, set_as_default=False))
+        return _with_timeout(partial(Client, address, timeout=CONNECT_S, set_as_default=False))
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(f"{address!r} is no scheduler's address: {error}. {example}") from error
     except Exception as error:
@@ -136,7 +132,7 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-def _in_time(connect: Job) -> Any:
+def _with_timeout(connect: Job) -> Any:
     """Dask itself waits for ever on a port that accepts the connection and then says nothing."""
     client: Future[Any] = Future()
 

@@ -1,6 +1,8 @@
 """Workers that are processes on this host.
 
-The standard library's pools fail every job when one worker dies, and cannot stop a running one.
+Each has its own pipe, so its death fails only its job. The standard library's pool and loky then
+fail every job, and Pebble does if the worker was idle. All three run threads in the parent, after
+which a fork is unsafe, and leave their workers running if the parent is killed.
 """
 
 import logging

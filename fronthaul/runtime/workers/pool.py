@@ -1,7 +1,7 @@
 """What the pools of workers have in common."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, TypeVar
 
@@ -57,6 +57,22 @@ def answers(
                 again.extend(second_tries(ended))
             else:
                 yield ended, answer
+
+
+def run_all(
+    pool: Pool, jobs: Sequence[Job], advance: Callable[[int], None] = lambda jobs: None
+) -> list[Any]:
+    """The answers in the order of the jobs, so that no sum depends on the workers.
+
+    The first Fault is raised.
+    """
+    found = {}
+    for job, answer in answers(pool, jobs):
+        if isinstance(answer, Fault):
+            raise FronthaulError(answer.reason)
+        found[id(job)] = answer
+        advance(1)
+    return [found[id(job)] for job in jobs]
 
 
 def attempt(job: Job) -> Any:

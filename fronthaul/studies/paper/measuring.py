@@ -1,21 +1,18 @@
 """Runs the paper's points as one sweep, which goes on from whatever its folder holds."""
 
 import io
-import logging
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
 
-from common.air.channels.models import open_channel
 from common.arrays import FloatArray
 from common.errors import FronthaulError, InputError
 from cu_node.allocation.rmwf_paper import paper_iterates
-from cu_node.records import AllocationRecord, Record
-from fronthaul.results.run_folder import new_folder, replace_file
-from fronthaul.runtime.workers.pool import Fault, answers
+from fronthaul.results.run_folder import replace_file
+from fronthaul.runtime.workers.pool import Fault
 from fronthaul.studies.paper.points import (
     CONSTRAINTS,
     CONVERGENCE_AT,
@@ -29,17 +26,10 @@ from fronthaul.studies.paper.points import (
 )
 from fronthaul.studies.sweep.design import Design
 from fronthaul.studies.sweep.runner import Runner, check_workers, open_runner
-from fronthaul.studies.sweep.sweep_folder import (
-    SweepWriter,
-    find_unfinished,
-    identity_of,
-    read_finished,
-    status_of,
-)
-from fronthaul.studies.sweep.sweep_result import Gathering, SweepResult
+from fronthaul.studies.sweep.shared_channels import channel_key
+from fronthaul.studies.sweep.sweep_folder import read_complete, recording
+from fronthaul.studies.sweep.sweep_result import SweepResult
 from fronthaul.studies.sweep.tasks import Setup
-
-log = logging.getLogger(__name__)
 
 CHANGES = "bit-changes.npy"
 """Written last, so that it marks a folder in which everything has been measured."""
@@ -75,26 +65,25 @@ def measure(
 ) -> Measurements:
     check_workers(workers, scheduler)
     design, rows = paper_design(drops), {point: at for at, point in enumerate(all_points())}
-    identity, gathering = identity_of(design), Gathering(design)
-    folder = out or find_unfinished(identity)
-    status = status_of(folder, identity) if folder else None
-    if folder and status == "complete" and (folder / CHANGES).exists():
-        read_finished(folder, gathering)
-        return Measurements(folder, gathering.result, rows, read_changes(folder))
-    with open_runner(design, workers, scheduler) as opened:
-        runner = _NestedRunner(opened.pool)
-        folder = folder if folder and status else new_folder(folder, "paper")
-        with SweepWriter(folder, design, identity, gathering) as record:
-            left = gathering.frames_left().sum()
-            log.info("%d points of %d drops, %d frames to go: %s", len(rows), drops, left, folder)
-            runner.fill(design, gathering, record, "Paper")
-            _check_points(gathering.result, folder)
-            firsts = [rows[Point(*case, stopped_after(0), *CONVERGENCE_AT)] for case in _CASES]
-            changes = _measure_changes(runner, design, firsts)
+    if out and (result := read_complete(design, out)) and (out / CHANGES).exists():
+        return Measurements(out, result, rows, read_changes(out))
+    with (
+        open_runner(design, workers, scheduler) as runner,
+        recording(design, out, "paper") as (folder, collector),
+    ):
+        _share_one_ensemble(runner, design)
+        runner.fill(design, collector, "Paper")
+        if failures := collector.result.failures:
+            raise FronthaulError(
+                f"{len(failures)} of {len(rows)} points failed, and {folder / 'sweep.csv'} says "
+                "why. The same command tries them again."
+            )
+        firsts = [rows[Point(*case, stopped_after(0), *CONVERGENCE_AT)] for case in _CASES]
+        changes = _measure_changes(runner, design, firsts)
     buffer = io.BytesIO()
     np.save(buffer, changes)
     replace_file(folder / CHANGES, buffer.getvalue())
-    return Measurements(folder, gathering.result, rows, changes)
+    return Measurements(folder, collector.result, rows, changes)
 
 
 def read_changes(folder: Path) -> FloatArray:
@@ -106,72 +95,35 @@ def read_changes(folder: Path) -> FloatArray:
         ) from error
 
 
-class _NestedRunner(Runner):
+def _share_one_ensemble(runner: Runner, design: Design) -> None:
     """Draws one ensemble for all: a shorter linear array is the start of a longer one."""
-
-    def setups(self, design: Design, points: Iterable[int]) -> dict[int, Setup | Fault]:
-        scenarios = design.scenarios
-        long_term = [
-            at for at, one in enumerate(scenarios) if one.compression.covariance == "ensemble"
-        ]
-        longest = max(long_term, key=lambda at: scenarios[at].antennas)
-        source = super().setups(design, [longest])[longest]
-        if isinstance(source, Fault):
-            raise FronthaulError(f"Cannot draw the ensemble: {source.reason}")
-
-        def setup(at: int) -> Setup:
-            scenario = scenarios[at]
-            own = Setup(scenario, design.allocators.get(scenario.compression.allocator), None)
-            pairs = zip(source.ensembles or [], scenario.antennas, strict=True)
-            corners = [whole[:size, :size].copy() for whole, size in pairs]
-            return replace(own, ensembles=corners) if at in long_term else own
-
-        return {at: setup(at) for at in points}
-
-
-@dataclass(frozen=True)
-class _ChangesJob:
-    """The paper's iteration on the problems that the CU poses in some drops."""
-
-    case: int
-    setup: Setup
-    drops: range
-
-    def __call__(self) -> FloatArray:
-        """[iteration, drop]."""
-        changes = {}
-
-        def observe(records: list[Record]) -> None:
-            for record in records:
-                if isinstance(record, AllocationRecord) and record.drop is not None:
-                    bits = np.stack(
-                        list(islice(paper_iterates(record.problem), ITERATIONS[-1] + 1))
-                    )
-                    changes[record.drop] = np.abs(np.diff(bits, axis=0)).mean(axis=(1, 2))
-
-        self.setup.run(self.drops, open_channel(self.setup.scenario), observe)
-        return np.stack([changes[drop] for drop in self.drops], axis=1)
+    scenarios = design.scenarios
+    long_term = [at for at, one in enumerate(scenarios) if one.compression.covariance == "ensemble"]
+    longest = max(long_term, key=lambda at: scenarios[at].antennas)
+    ensembles = runner.setups(design, [longest])[longest].ensembles
+    if isinstance(ensembles, Fault):
+        raise FronthaulError(f"Cannot draw the ensemble: {ensembles.reason}")
+    for at in long_term:
+        pairs = zip(ensembles or [], scenarios[at].antennas, strict=True)
+        runner.ensembles[channel_key(scenarios[at])] = [one[:n, :n].copy() for one, n in pairs]
 
 
 def _measure_changes(runner: Runner, design: Design, points: list[int]) -> FloatArray:
+    """[point, iteration, drop]."""
     drops = range(design.base.run.drops)
-    changes = np.full((len(points), ITERATIONS[-1], len(drops)), np.nan)
     jobs = [
-        _ChangesJob(case, setup, drops[start : start + _JOB_DROPS])
-        for case, setup in enumerate(runner.setups(design, points).values())
+        partial(_bit_changes, setup, drops[start : start + _JOB_DROPS])
+        for setup in runner.setups(design, points).values()
         for start in drops[::_JOB_DROPS]
-        if isinstance(setup, Setup)
     ]
-    for job, answer in answers(runner.pool, jobs):
-        if isinstance(answer, Fault):
-            raise FronthaulError(f"Cannot follow the paper's iteration: {answer.reason}")
-        changes[job.case][:, job.drops] = answer
-    return changes
+    changes = np.concatenate(runner.run(jobs, "Following the paper's iteration"))
+    return changes.reshape(len(points), len(drops), -1).transpose(0, 2, 1)
 
 
-def _check_points(result: SweepResult, folder: Path) -> None:
-    if result.failures:
-        raise FronthaulError(
-            f"{len(result.failures)} of {len(result.points)} points failed, and "
-            f"{folder / 'sweep.csv'} says why. The same command tries them again."
-        )
+def _bit_changes(setup: Setup, drops: range) -> FloatArray:
+    """Of the paper's iteration on the problems that the CU poses, [drop, iteration]."""
+    bits = [
+        list(islice(paper_iterates(record.problem), ITERATIONS[-1] + 1))
+        for record in setup.first_allocations(drops)
+    ]
+    return np.asarray(np.abs(np.diff(bits, axis=1)).mean(axis=(2, 3)))

@@ -12,7 +12,7 @@ from fronthaul.studies.plan.splits import Split
 from fronthaul.studies.sweep.chunking import drops_are_independent
 from fronthaul.studies.sweep.design import Design
 from fronthaul.studies.sweep.runner import Runner
-from fronthaul.studies.sweep.sweep_result import Gathering
+from fronthaul.studies.sweep.sweep_result import Collector
 
 log = logging.getLogger(__name__)
 
@@ -79,9 +79,9 @@ class Trials:
         if not new:
             return
         design = with_budgets(self._design, new, self._drops)
-        gathering = Gathering(design)
-        self._runner.fill(design, gathering, title=title)
-        result = gathering.result
+        collector = Collector(design)
+        self._runner.fill(design, collector, title)
+        result = collector.result
         if result.failures:
             raise FronthaulError(result.failures[min(result.failures)])
         self.sum_gmi.update(zip(new, result.per_drop["sum_gmi"], strict=True))

@@ -1,11 +1,10 @@
 """Cuts what is left of a sweep into tasks."""
 
-from collections.abc import Callable, Iterable, Iterator
-from itertools import takewhile
+from collections.abc import Callable, Iterator
 
 from common.scenario.model import Scenario, each
 from fronthaul.studies.sweep.shared_channels import channel_key
-from fronthaul.studies.sweep.sweep_result import Gathering
+from fronthaul.studies.sweep.sweep_result import Collector
 
 TASK_FRAMES = 64
 """About two seconds of work. Under 128, frame numbers take one byte on the wire in any chunk."""
@@ -21,10 +20,10 @@ def drops_are_independent(scenario: Scenario) -> bool:
     return not (scenario.events or any(impairments) or any(limits))
 
 
-def chunks(gathering: Gathering, workers: Callable[[], int]) -> Iterator[tuple[list[int], range]]:
+def chunks(collector: Collector, workers: Callable[[], int]) -> Iterator[tuple[list[int], range]]:
     """Points that have the same channel, each time with some drops that all of them lack."""
-    scenarios = gathering.result.scenarios
-    frames_left = gathering.frames_left()
+    scenarios = collector.result.scenarios
+    frames_left = collector.frames_left()
     groups: dict[str, list[int]] = {}
     for point in frames_left.nonzero()[0].tolist():
         if drops_are_independent(scenarios[point]):
@@ -36,24 +35,16 @@ def chunks(gathering: Gathering, workers: Callable[[], int]) -> Iterator[tuple[l
     for group in groups.values():
         run, start = scenarios[group[0]].run, 0
         while start < run.drops:
-            points = _lacking(gathering, group, start)
+            points = collector.lacking(group, start)
             frames_per_drop = max(len(points), 1) * run.frames_per_drop
             size = max(TASK_FRAMES // frames_per_drop, FEWEST_DROPS // run.frames_per_drop)
             # Chunks shrink towards the end, so that the workers finish together.
             size = max(min(size, unassigned // (2 * workers() * frames_per_drop)), 1)
-            drops = _alike(gathering, group, range(start, min(start + size, run.drops)))
+            drops = range(start, min(start + size, run.drops))
+            # A resumed sweep's points may lack different drops.
+            others = (drop for drop in drops if collector.lacking(group, drop) != points)
+            drops = range(start, next(others, drops.stop))
             start = drops.stop
             if points:
                 unassigned -= len(drops) * frames_per_drop
                 yield points, drops
-
-
-def _lacking(gathering: Gathering, points: Iterable[int], drop: int) -> list[int]:
-    return [point for point in points if gathering.lacks(point, drop)]
-
-
-def _alike(gathering: Gathering, group: list[int], drops: range) -> range:
-    """The first of `drops` that the same points lack."""
-    first = _lacking(gathering, group, drops.start)
-    same = takewhile(lambda drop: _lacking(gathering, group, drop) == first, drops)
-    return drops[: len(list(same))]

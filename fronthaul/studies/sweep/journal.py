@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import os
 import struct
 import zlib
 from collections.abc import Iterator
@@ -21,24 +22,21 @@ class Journal:
 
     def __init__(self, path: Path, *, writing: bool) -> None:
         self._file = path.open("a+b" if writing else "rb", buffering=0)
-        self._size, self._sound_size = path.stat().st_size, 0
         if writing:
             self._lock(path.parent)
 
     def read(self) -> Iterator[Piece | Failure]:
-        """The entries up to the first that is torn or damaged."""
-        self._file.seek(0)
+        """The entries up to the first that is torn or damaged. A writer cuts off the rest."""
+        size, intact = self._file.seek(0, os.SEEK_END), self._file.seek(0)
         while len(head := self._file.read(_HEAD.size)) == _HEAD.size:
             length, checksum = _HEAD.unpack(head)
-            entry = self._file.read(min(length, self._size))
+            entry = self._file.read(min(length, size))
             if not entry or zlib.crc32(entry) != checksum:
-                return
-            self._sound_size = self._file.tell()
+                break
+            intact = self._file.tell()
             yield _decode(entry)
-
-    def trim(self) -> None:
-        """Cut off what `read` could not use, so that new entries follow sound ones."""
-        self._file.truncate(self._sound_size)
+        if self._file.writable():
+            self._file.truncate(intact)
 
     def append(self, outcome: Piece | Failure) -> None:
         entry = _encode(outcome)

@@ -1,8 +1,9 @@
 """Gets a design's missing drops from a pool of workers."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from typing import Any
 
 from common.arrays import ComplexArray
 from common.errors import InputError
@@ -10,13 +11,13 @@ from common.scenario.model import Scenario
 from fronthaul.runtime.warm_up import warm_up
 from fronthaul.runtime.workers.cluster import ClusterPool
 from fronthaul.runtime.workers.local import LocalPool, cores
-from fronthaul.runtime.workers.pool import Fault, Pool, answers
+from fronthaul.runtime.workers.pool import Fault, Job, Pool, answers, run_all
 from fronthaul.studies.sweep.chunking import chunks
 from fronthaul.studies.sweep.design import Design, describe
 from fronthaul.studies.sweep.progress import progress
 from fronthaul.studies.sweep.shared_channels import EnsembleJob, channel_key
-from fronthaul.studies.sweep.sweep_result import Gathering
-from fronthaul.studies.sweep.tasks import Failure, Piece, Setup, Task
+from fronthaul.studies.sweep.sweep_result import Collector
+from fronthaul.studies.sweep.tasks import Failure, Setup, Task
 
 log = logging.getLogger(__name__)
 
@@ -24,84 +25,67 @@ MOST_WORKERS = 1024
 
 
 class Runner:
-    """It keeps the ensembles that it has computed, for any later design."""
-
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
-        self._ensembles: dict[str, dict[int, ComplexArray | Fault]] = {}
+        self.ensembles: dict[str, list[ComplexArray] | Fault] = {}
+        """By channel key, then RU. They are kept for any later design."""
 
-    def fill(
-        self,
-        design: Design,
-        gathering: Gathering,
-        record: Callable[[Piece | Failure], None] = lambda outcome: None,
-        title: str = "Sweep",
-    ) -> None:
-        """Run what `gathering` lacks. `record` sees each outcome once it has been added."""
-        left, failures = gathering.frames_left(), gathering.result.failures
+    def fill(self, design: Design, collector: Collector, title: str = "Sweep") -> None:
+        """Run what `collector` lacks."""
+        left = collector.frames_left()
         setups = self.setups(design, left.nonzero()[0].tolist())
+        tasks = (
+            Task({point: setups[point] for point in points}, drops)
+            for points, drops in chunks(collector, lambda: self.pool.size)
+        )
         with progress(title, int(left.sum()), "frames") as advance:
-            for outcomes in self._outcomes(setups, gathering):
+            for task, answer in answers(self.pool, tasks, _point_by_point):
+                if isinstance(answer, Fault):
+                    answer = [Failure(at, task.drops.start, answer.reason) for at in task.setups]
                 before = left.sum()
-                for outcome in outcomes:
-                    point, had_failed = outcome.point, outcome.point in failures
-                    gathering.add(outcome)
-                    if had_failed:
-                        continue
-                    record(outcome)
-                    if isinstance(outcome, Piece):
-                        left[point] -= len(outcome.gmi)
-                    else:
+                for outcome in answer:
+                    collector.add(outcome)
+                    point = outcome.point
+                    if left[point] and isinstance(outcome, Failure):
                         left[point] = 0
                         log.info("The point %s has failed.", describe(design.points[point]))
+                    elif left[point]:
+                        left[point] -= len(outcome.gmi)
                 advance(int(before - left.sum()))
 
-    def setups(self, design: Design, points: Iterable[int]) -> dict[int, Setup | Fault]:
-        """What workers need for each of `points`, or why its ensembles could not be had."""
+    def run(self, jobs: Sequence[Job], title: str) -> list[Any]:
+        """As `run_all`, showing the progress."""
+        with progress(title, len(jobs), "parts") as advance:
+            return run_all(self.pool, jobs, advance)
+
+    def setups(self, design: Design, points: Iterable[int]) -> dict[int, Setup]:
+        """What workers need for each of `points`."""
         scenarios = {point: design.scenarios[point] for point in points}
-        self._compute_ensembles(scenarios.values())
-        return {point: self._setup(design, scenario) for point, scenario in scenarios.items()}
-
-    def _outcomes(
-        self, setups: dict[int, Setup | Fault], gathering: Gathering
-    ) -> Iterator[list[Piece | Failure]]:
-        ready = {point: setup for point, setup in setups.items() if isinstance(setup, Setup)}
-        for point, setup in setups.items():
-            if isinstance(setup, Fault):
-                yield [Failure(point, 0, setup.reason)]
-        tasks = (
-            Task({point: ready[point] for point in points}, drops)
-            for points, drops in chunks(gathering, lambda: self.pool.size)
-        )
-        for task, answer in answers(self.pool, tasks, _point_by_point):
-            if isinstance(answer, Fault):
-                answer = [Failure(point, task.drops.start, answer.reason) for point in task.setups]
-            yield answer
-
-    def _compute_ensembles(self, scenarios: Iterable[Scenario]) -> None:
-        wanted = {
-            channel_key(one): one for one in scenarios if one.compression.covariance == "ensemble"
+        keys = {
+            point: channel_key(scenario)
+            for point, scenario in scenarios.items()
+            if scenario.compression.covariance == "ensemble"
         }
-        jobs = [
-            EnsembleJob(scenario, ru)
-            for air, scenario in wanted.items()
-            if air not in self._ensembles
-            for ru in range(scenario.deployment.rus)
-        ]
+        self._compute({key: scenarios[at] for at, key in keys.items() if key not in self.ensembles})
+        return {
+            point: Setup(
+                scenario,
+                design.allocators.get(scenario.compression.allocator),
+                self.ensembles[keys[point]] if point in keys else None,
+            )
+            for point, scenario in scenarios.items()
+        }
+
+    def _compute(self, wanted: dict[str, Scenario]) -> None:
+        jobs = [EnsembleJob(one, ru) for one in wanted.values() for ru in range(one.deployment.rus)]
+        found = {}
         with progress("Ensembles", len(jobs), "RUs") as advance:
             for job, answer in answers(self.pool, jobs):
-                self._ensembles.setdefault(channel_key(job.scenario), {})[job.ru] = answer
+                found[channel_key(job.scenario), job.ru] = answer
                 advance(1)
-
-    def _setup(self, design: Design, scenario: Scenario) -> Setup | Fault:
-        ensembles = []
-        if scenario.compression.covariance == "ensemble":
-            for _, answer in sorted(self._ensembles[channel_key(scenario)].items()):
-                if isinstance(answer, Fault):
-                    return answer
-                ensembles.append(answer)
-        allocator = design.allocators.get(scenario.compression.allocator)
-        return Setup(scenario, allocator, ensembles or None)
+        for key, scenario in wanted.items():
+            of_rus = [found[key, ru] for ru in range(scenario.deployment.rus)]
+            self.ensembles[key] = next((one for one in of_rus if isinstance(one, Fault)), of_rus)
 
 
 def check_workers(workers: int | None, scheduler: str | None) -> None:

@@ -2,22 +2,14 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from cu_node.allocation.allocators import BitsFunction
 from fronthaul.loading import Source
-from fronthaul.results.run_folder import new_folder
 from fronthaul.studies.sweep.design import Design, Overrides, describe, grid_design, list_design
 from fronthaul.studies.sweep.runner import check_workers, open_runner
-from fronthaul.studies.sweep.sweep_folder import (
-    SweepWriter,
-    find_unfinished,
-    identity_of,
-    read_finished,
-    status_of,
-)
-from fronthaul.studies.sweep.sweep_result import Gathering, SweepResult
+from fronthaul.studies.sweep.sweep_folder import read_complete, recording
+from fronthaul.studies.sweep.sweep_result import Collector, SweepResult
 
 log = logging.getLogger(__name__)
 
@@ -72,25 +64,19 @@ def run_design(
 ) -> SweepResult:
     """Given a `name` and no `out`, the folder is this sweep's unfinished one in runs/, or new."""
     check_workers(workers, scheduler)
-    identity, gathering = identity_of(design), Gathering(design)
-    folder = Path(out) if out is not None else find_unfinished(identity) if name else None
-    status = status_of(folder, identity) if folder else None
-    if folder and status == "complete":
-        read_finished(folder, gathering)
+    folder = None if out is None else Path(out)
+    if result := read_complete(design, folder):
         log.info("%s already holds this sweep, complete. It is left as it is.", folder)
-        return replace(gathering.result, folder=folder)
+        return result
     with open_runner(design, workers, scheduler) as runner:
-        if status is None and (folder or name):
-            folder = new_folder(folder, f"{name}-sweep")
-        if folder is None:
-            runner.fill(design, gathering)
+        if folder or name:
+            with recording(design, folder, f"{name}-sweep") as (_, collector):
+                runner.fill(design, collector)
         else:
-            with SweepWriter(folder, design, identity, gathering) as record:
-                _announce(design, gathering, folder, resumed=status is not None)
-                runner.fill(design, gathering, record)
-    for point, reason in sorted(gathering.result.failures.items()):
+            runner.fill(design, collector := Collector(design))
+    for point, reason in sorted(collector.result.failures.items()):
         log.warning("The point %s failed: %s", describe(design.points[point]), reason)
-    return replace(gathering.result, folder=folder)
+    return collector.result
 
 
 def report_on(folder: Path) -> Path:
@@ -101,12 +87,3 @@ def report_on(folder: Path) -> Path:
     from fronthaul.results.report import write_report
 
     return write_report(folder)
-
-
-def _announce(design: Design, gathering: Gathering, folder: Path, *, resumed: bool) -> None:
-    frames = sum(scenario.frames for scenario in design.scenarios)
-    if resumed:
-        done = frames - gathering.frames_left().sum()
-        log.info("Resuming the unfinished sweep in %s: %d of %d frames done.", folder, done, frames)
-    else:
-        log.info("Points: %d. Frames in all: %d. Folder: %s", len(design.points), frames, folder)

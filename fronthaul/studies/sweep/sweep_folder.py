@@ -11,10 +11,10 @@ from typing import Any
 
 from common.errors import FronthaulError, InputError
 from fronthaul.metrics.totals import FORMAT, versions
-from fronthaul.results.run_folder import check_unused, replace_file
+from fronthaul.results.run_folder import check_unused, new_folder, replace_file
 from fronthaul.studies.sweep.design import Design, plain
 from fronthaul.studies.sweep.journal import Journal
-from fronthaul.studies.sweep.sweep_result import Gathering
+from fronthaul.studies.sweep.sweep_result import Collector, SweepResult
 from fronthaul.studies.sweep.sweep_table import csv_of
 from fronthaul.studies.sweep.tasks import Failure, Piece
 
@@ -24,7 +24,64 @@ JOURNAL = "journal.bin"
 TABLE_PERIOD_S = 5.0
 
 
-def identity_of(design: Design) -> str:
+def read_complete(design: Design, out: Path | None) -> SweepResult | None:
+    """This sweep's results, if `out` has them all. A folder that holds anything else is refused."""
+    if out is None or _status_of(out, _identity_of(design)) != "complete":
+        return None
+    collector = Collector(design, out)
+    with suppress(OSError), closing(Journal(out / JOURNAL, writing=False)) as journal:
+        _replay(journal, collector)
+    if collector.frames_left().any():
+        raise InputError(
+            f"The sweep in {out} is complete, but its {JOURNAL} is missing or damaged. "
+            "Read its sweep.csv, or name a new --out to run it again."
+        )
+    return collector.result
+
+
+@contextmanager
+def recording(design: Design, out: Path | None, name: str) -> Iterator[tuple[Path, Collector]]:
+    """A folder, and a collector that starts with what it holds and saves what is added.
+
+    Without `out`, it is this sweep's unfinished folder under runs/, or a new one of that `name`.
+    """
+    identity = _identity_of(design)
+    found = out or _find_unfinished(identity)
+    resumed = found is not None and _status_of(found, identity) is not None
+    folder = found if found and resumed else new_folder(found, name)
+    collector, save_due_s = Collector(design, folder), 0.0
+
+    def save(status: str) -> None:
+        nonlocal save_due_s
+        with _writing(folder):
+            _write_summary(folder, design, identity, collector.result, status)
+        save_due_s = time.monotonic() + TABLE_PERIOD_S
+
+    def record(outcome: Piece | Failure) -> None:
+        with _writing(folder):
+            journal.append(outcome)
+        if time.monotonic() > save_due_s:
+            save("incomplete")
+
+    if not resumed:
+        save("incomplete")
+    with _writing(folder):
+        journal = Journal(folder / JOURNAL, writing=True)
+    with closing(journal):
+        with _writing(folder):
+            _replay(journal, collector)
+        collector.record = record
+        _announce(collector, folder, resumed=resumed)
+        try:
+            yield folder, collector
+        except BaseException:
+            log.info("Stopped. The same command goes on from what %s holds.", folder)
+            save("incomplete")
+            raise
+        save("incomplete" if collector.result.failures else "complete")
+
+
+def _identity_of(design: Design) -> str:
     """A hash of all that decides a sweep's results."""
     paths = sorted({one.channel.path for one in design.scenarios if one.channel.path})
     facts = (
@@ -37,7 +94,7 @@ def identity_of(design: Design) -> str:
     return hashlib.sha256(json.dumps(facts, default=plain).encode()).hexdigest()
 
 
-def status_of(folder: Path, identity: str) -> str | None:
+def _status_of(folder: Path, identity: str) -> str | None:
     """The status of this sweep in a folder, or None if that is unused. Any other is refused."""
     head = _read_head(folder)
     if not head:
@@ -51,7 +108,7 @@ def status_of(folder: Path, identity: str) -> str | None:
     return str(head.get("status"))
 
 
-def find_unfinished(identity: str) -> Path | None:
+def _find_unfinished(identity: str) -> Path | None:
     """The newest folder under runs/ in which this sweep has stopped short."""
     for path in sorted(Path("runs").glob("*/sweep.json"), reverse=True):
         head = _read_head(path.parent)
@@ -60,83 +117,49 @@ def find_unfinished(identity: str) -> Path | None:
     return None
 
 
-def read_finished(folder: Path, gathering: Gathering) -> None:
-    with suppress(OSError), closing(Journal(folder / JOURNAL, writing=False)) as journal:
-        _replay(journal, gathering)
-    if gathering.frames_left().any():
-        raise InputError(
-            f"The sweep in {folder} is complete, but its {JOURNAL} is missing or damaged. "
-            "Read its sweep.csv, or name a new --out to run it again."
-        )
+def _announce(collector: Collector, folder: Path, *, resumed: bool) -> None:
+    scenarios = collector.result.scenarios
+    frames = sum(scenario.frames for scenario in scenarios)
+    if resumed:
+        done = frames - collector.frames_left().sum()
+        log.info("Resuming the unfinished sweep in %s: %d of %d frames done.", folder, done, frames)
+    else:
+        log.info("Points: %d. Frames in all: %d. Folder: %s", len(scenarios), frames, folder)
 
 
-class SweepWriter:
-    """A context that replays the folder's journal. Call it with each outcome once gathered."""
-
-    def __init__(self, folder: Path, design: Design, identity: str, gathering: Gathering) -> None:
-        self._folder, self._design, self._identity = folder, design, identity
-        self._gathering = gathering
-        self._table_due_s = 0.0
-
-    def __enter__(self) -> "SweepWriter":
-        with self._writing():
-            if not _read_head(self._folder):
-                self._write_head("incomplete")
-            self._journal = Journal(self._folder / JOURNAL, writing=True)
-            _replay(self._journal, self._gathering)
-            self._journal.trim()
-            self._write_table()
-        return self
-
-    def __call__(self, outcome: Piece | Failure) -> None:
-        with self._writing():
-            self._journal.append(outcome)
-            if time.monotonic() > self._table_due_s:
-                self._write_table()
-
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        with closing(self._journal), self._writing():
-            if kind is not None:
-                log.info("Stopped. The same command goes on from what %s holds.", self._folder)
-            self._write_table()
-            self._write_head(
-                "incomplete" if kind or self._gathering.result.failures else "complete"
-            )
-
-    def _write_table(self) -> None:
-        text = csv_of(self._gathering.result, list(self._design.vary))
-        replace_file(self._folder / "sweep.csv", text.encode(errors="backslashreplace"))
-        self._table_due_s = time.monotonic() + TABLE_PERIOD_S
-
-    def _write_head(self, status: str) -> None:
-        head = {
-            "format": FORMAT,
-            "status": status,
-            "vary": self._design.vary,
-            "points": len(self._design.points),
-            "failed": len(self._gathering.result.failures),
-            "scenario": self._design.base.model_dump(mode="json"),
-            "versions": versions(),
-            "identity": self._identity,
-        }
-        text = json.dumps(head, indent=1, default=plain)
-        replace_file(self._folder / "sweep.json", f"{text}\n".encode())
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise FronthaulError(
-                f"Cannot write to {self._folder}: {error.strerror}. What was written is kept."
-            ) from error
+def _write_summary(
+    folder: Path, design: Design, identity: str, result: SweepResult, status: str
+) -> None:
+    head = {
+        "format": FORMAT,
+        "status": status,
+        "vary": design.vary,
+        "points": len(design.points),
+        "failed": len(result.failures),
+        "scenario": design.base.model_dump(mode="json"),
+        "versions": versions(),
+        "identity": identity,
+    }
+    table = csv_of(result, list(design.vary))
+    replace_file(folder / "sweep.csv", table.encode(errors="backslashreplace"))
+    replace_file(folder / "sweep.json", f"{json.dumps(head, indent=1, default=plain)}\n".encode())
 
 
-def _replay(journal: Journal, gathering: Gathering) -> None:
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise FronthaulError(
+            f"Cannot write to {folder}: {error.strerror}. What was written is kept."
+        ) from error
+
+
+def _replay(journal: Journal, collector: Collector) -> None:
     """A failure wipes its point's earlier pieces, and the point then has another try."""
     for outcome in journal.read():
-        gathering.add(outcome)
-        gathering.clear_failures()
+        collector.add(outcome)
+        collector.clear_failures()
 
 
 def _read_head(folder: Path) -> dict[str, Any]:

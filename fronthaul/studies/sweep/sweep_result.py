@@ -1,6 +1,6 @@
 """A sweep's results as arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -96,43 +96,48 @@ class SweepResult:
         return np.array([mean_of(row).value for row in self.per_drop[figure]])
 
 
-class Gathering:
+class Collector:
     """Fills a result with pieces, which may come in any order."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, folder: Path | None = None) -> None:
         scenarios = design.scenarios
         drops = max(scenario.run.drops for scenario in scenarios)
         frames = max(scenario.frames for scenario in scenarios)
         users = max(scenario.deployment.users for scenario in scenarios)
         per_drop = {name: np.full((len(scenarios), drops), np.nan) for name in FIGURES}
         gmi = np.full((len(scenarios), frames, users), np.nan, np.float32)
-        self.result = SweepResult(design.points, scenarios, per_drop, gmi, {})
+        self.result = SweepResult(design.points, scenarios, per_drop, gmi, {}, folder)
+        self.record: Callable[[Piece | Failure], None] = lambda outcome: None
+        """Sees each outcome once it is added, up to a point's first failure."""
         self._failed_at: dict[int, int] = {}
 
     def add(self, outcome: Piece | Failure) -> None:
         result, point, start = self.result, outcome.point, outcome.start
+        had_failed = point in result.failures
         if isinstance(outcome, Failure):
             # The earliest drop's failure is the one that a plain run would meet.
             if start <= self._failed_at.get(point, start):
                 self._failed_at[point], result.failures[point] = start, outcome.reason
             for values in (result.gmi, *result.per_drop.values()):
                 values[point] = np.nan
-        elif point not in result.failures:
+        elif not had_failed:
             frames, users = outcome.gmi.shape
             first_frame = start * result.scenarios[point].run.frames_per_drop
             result.gmi[point, first_frame : first_frame + frames, :users] = outcome.gmi
             for name, values in zip(FIGURES, outcome.figures, strict=True):
                 result.per_drop[name][point, start : start + len(values)] = values
+        if not had_failed:
+            self.record(outcome)
 
     def clear_failures(self) -> None:
         """Forget the failures, so that those points start afresh."""
         self.result.failures.clear()
         self._failed_at.clear()
 
-    def lacks(self, point: int, drop: int) -> bool:
-        """Whether a drop, counted from the point's first, is still to be run."""
-        result = self.result
-        return point not in result.failures and np.isnan(result.per_drop["sum_gmi"][point, drop])
+    def lacking(self, points: list[int], drop: int) -> list[int]:
+        """Those of `points` that have yet to run a drop, which is counted from their first."""
+        gmi, failures = self.result.per_drop["sum_gmi"], self.result.failures
+        return [point for point in points if point not in failures and np.isnan(gmi[point, drop])]
 
     def frames_left(self) -> IntArray:
         """[point], and 0 for one that has failed."""

@@ -9,14 +9,15 @@ import numpy as np
 from common.air.channels.channel import Channel
 from common.air.channels.models import open_channel
 from common.arrays import ComplexArray, FloatArray
+from common.errors import FronthaulError
 from common.grid import Grid
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator
-from cu_node.records import FrameRecord, LinkRecord, Record
+from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record
 from fronthaul.runtime.engine import Observer
 from fronthaul.runtime.inproc import in_process
 from fronthaul.runtime.run_loop import run_frames
-from fronthaul.runtime.workers.pool import reason_of
+from fronthaul.runtime.workers.pool import Fault, reason_of
 from fronthaul.studies.sweep.own_allocators import OwnAllocator, unpack
 from fronthaul.studies.sweep.shared_channels import SharedChannel
 
@@ -54,19 +55,33 @@ class Setup:
 
     scenario: Scenario
     allocator: OwnAllocator | None
-    ensembles: list[ComplexArray] | None
+    ensembles: list[ComplexArray] | Fault | None
 
     def open_allocator(self) -> Allocator:
         return unpack(self.scenario.compression.allocator, self.allocator)
 
     def run(self, drops: range, channel: Channel, observe: Observer) -> None:
         """`drops` count from the scenario's first."""
+        if isinstance(self.ensembles, Fault):
+            raise FronthaulError(self.ensembles.reason)
         whole = self.scenario
         part = {"first_drop": whole.run.first_drop + drops.start, "drops": len(drops)}
         # Not loaded again, so that all that a channel file implied stays as for the whole run.
         scenario = whole.model_copy(update={"run": whole.run.model_copy(update=part)})
         allocator, engine = self.open_allocator(), in_process(scenario, channel, self.ensembles)
         run_frames(scenario, channel, allocator, engine, None, [lambda _: nullcontext(observe)])
+
+    def first_allocations(self, drops: range) -> list[AllocationRecord]:
+        """The first allocation that the CU makes for each of `drops`."""
+        firsts: dict[int, AllocationRecord] = {}
+
+        def keep(records: list[Record]) -> None:
+            for record in records:
+                if isinstance(record, AllocationRecord) and record.drop is not None:
+                    firsts.setdefault(record.drop, record)
+
+        self.run(drops, open_channel(self.scenario), keep)
+        return list(firsts.values())
 
 
 @dataclass(frozen=True)

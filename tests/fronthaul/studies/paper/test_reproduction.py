@@ -16,7 +16,7 @@ from fronthaul.studies.paper.points import (
     all_points,
     stopped_after,
 )
-from fronthaul.studies.sweep.sweep_result import Gathering
+from fronthaul.studies.sweep.sweep_result import Collector
 
 STEPS = np.arange(ITERATIONS[-1])
 
@@ -25,7 +25,7 @@ STEPS = np.arange(ITERATIONS[-1])
 def invented(tmp_path_factory):
     """Results by formula at every point, so that each figure is known beforehand."""
     design, rows = points.paper_design(4), {point: at for at, point in enumerate(all_points())}
-    result, drops = Gathering(design).result, np.array([0.8, 0.9, 1.1, 1.2])
+    result, drops = Collector(design).result, np.array([0.8, 0.9, 1.1, 1.2])
     for point, at in rows.items():
         rmwf = 60 if point.setting.name == "paper" else 30
         gmi = {"rwf": 10 * point.budget / 112, "equal-bit": 55}.get(point.allocator, rmwf)

@@ -12,7 +12,7 @@ from fronthaul.studies.sweep import chunking, shared_channels
 from fronthaul.studies.sweep.design import grid_design, list_design
 from fronthaul.studies.sweep.runner import Runner
 from fronthaul.studies.sweep.sweep_api import run_points
-from fronthaul.studies.sweep.sweep_result import Gathering
+from fronthaul.studies.sweep.sweep_result import Collector
 from fronthaul.studies.sweep.tasks import FIGURES
 
 BUDGETS = {"fronthaul.budget": [8, 16]}
@@ -86,7 +86,7 @@ def test_channels_and_ensembles_are_drawn_once_for_all_points(small, monkeypatch
         shared_channels, "ensemble_covariance", lambda *a: averaged.append(a[2]) or np.eye(2)
     )
     design = grid_design(small, BUDGETS | {"compression.covariance": ["channel", "ensemble"]}, {})
-    Runner(InlinePool()).fill(design, Gathering(design))
+    Runner(InlinePool()).fill(design, Collector(design))
     assert sorted(drawn) == [(drop, ru) for drop in range(12) for ru in range(2)]
     assert averaged == [0, 1]
 

@@ -11,7 +11,7 @@ import pytest
 from common.errors import InputError
 from fronthaul.studies.sweep.design import list_design
 from fronthaul.studies.sweep.sweep_api import run_points
-from fronthaul.studies.sweep.sweep_result import Gathering
+from fronthaul.studies.sweep.sweep_result import Collector
 from fronthaul.studies.sweep.sweep_table import csv_of
 from fronthaul.studies.sweep.tasks import Failure
 
@@ -53,9 +53,9 @@ def test_the_folder_holds_a_row_for_each_point_and_what_was_run(small):
 
 
 def test_text_stays_text_in_a_spreadsheet_and_a_negative_number_a_number():
-    gathering = Gathering(list_design(None, [{"deployment.noise_dbm": -100}]))
-    gathering.add(Failure(0, 0, '=SUM(1,2) "x"'))
-    row = list(csv.reader(csv_of(gathering.result, ["deployment.noise_dbm"]).splitlines()))[1]
+    collector = Collector(list_design(None, [{"deployment.noise_dbm": -100}]))
+    collector.add(Failure(0, 0, '=SUM(1,2) "x"'))
+    row = list(csv.reader(csv_of(collector.result, ["deployment.noise_dbm"]).splitlines()))[1]
     assert (row[0], row[-1]) == ("-100", '\'=SUM(1,2) "x"')
 
 
