@@ -25,7 +25,7 @@ from fronthaul.studies.paper.points import (
     stopped_after,
 )
 from fronthaul.studies.sweep.design import Design
-from fronthaul.studies.sweep.runner import Runner, check_workers, open_runner
+from fronthaul.studies.sweep.runner import Runner, open_runner
 from fronthaul.studies.sweep.shared_channels import channel_key
 from fronthaul.studies.sweep.sweep_folder import read_complete, recording
 from fronthaul.studies.sweep.sweep_result import SweepResult
@@ -63,7 +63,6 @@ class Measurements:
 def measure(
     drops: int, out: Path | None, workers: int | None = None, scheduler: str | None = None
 ) -> Measurements:
-    check_workers(workers, scheduler)
     design, rows = paper_design(drops), {point: at for at, point in enumerate(all_points())}
     if out and (result := read_complete(design, out)) and (out / CHANGES).exists():
         return Measurements(out, result, rows, read_changes(out))

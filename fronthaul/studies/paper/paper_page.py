@@ -1,8 +1,5 @@
 """The paper's table and figures, written to the folder that holds the measurements."""
 
-import csv
-import io
-import math
 from pathlib import Path
 
 from fronthaul.metrics.totals import versions
@@ -14,6 +11,7 @@ from fronthaul.studies.paper.measuring import Measurements
 from fronthaul.studies.paper.pictures import result_pictures
 from fronthaul.studies.paper.points import SETTINGS
 from fronthaul.studies.paper.two_channels import example_pictures
+from fronthaul.studies.sweep.sweep_table import csv_text
 
 ENOUGH_DROPS = 100
 HEADER = ("Figure", "Stated", *(setting.title.capitalize() for setting in SETTINGS))
@@ -59,12 +57,9 @@ def write_paper(measured: Measurements, claims: list[Claim]) -> Path:
 
 
 def _csv(claims: list[Claim]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
     ours = [setting.name + end for setting in SETTINGS for end in ("", "_low", "_high")]
-    writer.writerow(["figure", "stated", *ours])
+    rows: list[list[object]] = [["figure", "stated", *ours]]
     for claim in claims:
         numbers = [end for one in claim.ours for end in (one.value, one.low, one.high)]
-        cells = ["" if math.isnan(number) else round(number, 4) for number in numbers]
-        writer.writerow([claim.figure, claim.stated, *cells])
-    return text.getvalue()
+        rows.append([claim.figure, claim.stated, *numbers])
+    return csv_text(rows, decimals=4)

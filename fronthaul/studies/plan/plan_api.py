@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from common.compression.band import MAX_BITS
 from common.errors import InputError
+from common.grid import Grid
 from common.link.demand import fixed_budgets
 from common.scenario.model import Scenario
 from fronthaul.loading import Source, load_scenario
@@ -14,8 +15,8 @@ from fronthaul.studies.plan.split_search import fit_split
 from fronthaul.studies.plan.splits import PAIR, Split, changed, equal_split, proportional_split
 from fronthaul.studies.plan.trials import Budget, Trials, divide_drops, ideal_links, with_budgets
 from fronthaul.studies.sweep.design import Overrides, list_design
-from fronthaul.studies.sweep.intervals import Estimate, mean_of, ratio_of
-from fronthaul.studies.sweep.runner import check_workers, open_runner
+from fronthaul.studies.sweep.intervals import Estimate, mean_of
+from fronthaul.studies.sweep.runner import open_runner
 
 
 def plan(
@@ -36,7 +37,6 @@ def plan(
     stated = load_scenario(scenario, overrides)
     prbs, total = prbs_in(bandwidth_mhz), _checked_total(stated, total)
     _check_share(share)
-    check_workers(workers, None)
     fitted_drops, scored_drops = divide_drops(stated)
     design = list_design(stated, [{"fronthaul.budget": total}], ideal_links(stated))
     equal = equal_split(total, stated.deployment.rus)
@@ -56,13 +56,15 @@ def plan(
         scored_drops=scored_drops,
         split=split,
         equal_split=equal,
-        sum_gmi={name: mean_of(values) for name, values in rates.items()},
+        sum_gmi={name: mean_of(values, trials.placements) for name, values in rates.items()},
         gain=gain,
         worths=worths,
         share=share,
         bandwidth_mhz=bandwidth_mhz,
         pooled=pooled,
         per_ru=per_ru,
+        scored_placements=len(set(trials.placements)),
+        data_share=Grid.of(stated).data_share,
     )
 
 
@@ -75,13 +77,13 @@ def _gain(trials: Trials, split: Split, equal: Split) -> Estimate:
     trials.run([split, equal, sum(split)], "Scoring on held-out drops")
     if not trials.bound[split].any():
         raise InputError("No RU hears any user, so there is nothing to plan. Check the powers.")
-    return mean_of(trials.sum_gmi[split] - trials.sum_gmi[equal])
+    return trials.gain(split, equal)
 
 
 def _worths(trials: Trials, split: Split) -> list[Estimate]:
     wider = [changed(split, {link: PAIR}) for link in range(len(split))]
     trials.run(wider, "Widening each link")
-    return [mean_of((trials.sum_gmi[one] - trials.sum_gmi[split]) / PAIR) for one in wider]
+    return [trials.gain(one, split).times(1 / PAIR) for one in wider]
 
 
 def _capacities(
@@ -100,7 +102,7 @@ def _capacities(
         totals = " and ".join(str(total) for _, total, _ in tries)
         trials.run([budget for *_, budget in tries], f"Trying {totals} bits per RE")
         for search, total, budget in tries:
-            search.shares[total] = ratio_of(trials.sum_gmi[budget], trials.bound[budget])
+            search.shares[total] = trials.share_of_bound(budget)
         tries = [(one, bits, spread(bits)) for one, spread in both if (bits := one.next_total())]
     return [_capacity(search, spread, prbs) for search, spread in both]
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fronthaul.studies.plan.splits import Split
-from fronthaul.studies.sweep.intervals import Estimate
+from fronthaul.studies.sweep.intervals import Estimate, placements_to_decide
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,16 @@ class Plan:
     pooled: Capacity
     per_ru: Capacity
     """In the proportions of the advised split."""
+    scored_placements: int
+    """Of the users, in the scored drops. Intervals are over these, so one gives none."""
+    data_share: float
+    """Of the REs. Rates are per data symbol, and `.times(data_share)` makes one net of pilots."""
+
+    @property
+    def placements_to_decide(self) -> int | None:
+        """About how many to score on, if the gain's interval holds 0 and the gain is as found."""
+        undecided = self.gain.low <= 0 < self.gain.high
+        return placements_to_decide(self.gain, self.scored_placements) if undecided else None
 
     @property
     def advised_split(self) -> Split:

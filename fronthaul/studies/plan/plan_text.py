@@ -11,10 +11,14 @@ from fronthaul.studies.sweep.sweep_table import aligned
 
 def text_of(plan: Plan) -> str:
     method = (
-        f"Fitted to drops {_span(plan.fitted_drops)}. Every figure is from the real chain on the "
-        f"held-out drops {_span(plan.scored_drops)}.\n"
-        "Rates are sum GMI in bits per symbol, and +/- is the 95% interval over drops."
+        f"Fitted to drops {_span(plan.fitted_drops)}. Every figure is from the real chain on "
+        f"drops {_span(plan.scored_drops)}.\n"
+        f"Rates are sum GMI in bits per symbol{', net of pilots' * (plan.data_share < 1)}. "
     )
+    if plan.scored_placements > 1:
+        method += f"+/- is the 95% interval over {plan.scored_placements} held-out {_unit(plan)}."
+    else:
+        method += "They hold for one placement of the users alone."
     return "\n\n".join([method, *_split(plan), *_worths(plan), *_capacities(plan)])
 
 
@@ -26,24 +30,40 @@ def _split(plan: Plan) -> list[str]:
         "bound": "Unquantized bound",
     }
     splits = {"fitted": str(list(plan.split)), "equal": str(list(plan.equal_split))}
-    rows = [[name, f"{plan.sum_gmi[key]:.2f}", splits.get(key, "")] for key, name in names.items()]
-    gain = f"{plan.gain:+.2f}, drop by drop"
-    if plan.split == plan.equal_split:
-        verdict = "The fit found no better split than the equal one."
-    elif plan.advised_split == plan.split:
-        verdict = f"The fitted split beats the equal one: {gain}."
-    else:
-        verdict = f"The fitted split is no better than the equal one: {gain}. Keep the equal one."
+    rows = [
+        [name, f"{plan.sum_gmi[key].times(plan.data_share):.2f}", splits.get(key, "")]
+        for key, name in names.items()
+    ]
     title = f"1. The best fixed split of {plan.total} bits per RE"
-    return [title, aligned(rows), verdict, _lines(plan.advised_split)]
+    return [title, aligned(rows), _verdict(plan), _lines(plan.advised_split)]
+
+
+def _verdict(plan: Plan) -> str:
+    gain = f"{plan.gain.times(plan.data_share):+.2f}, drop by drop"
+    if plan.split == plan.equal_split:
+        return "The fit found no better split than the equal one."
+    if plan.advised_split == plan.split:
+        return f"The fitted split beats the equal one: {gain}."
+    if plan.gain.high <= 0:
+        return f"The fitted split is no better than the equal one: {gain}. Keep the equal one."
+    if plan.scored_placements == 1:
+        way_out = "One placement says nothing of others: give 3 of a file's own drops at least."
+    elif needed := plan.placements_to_decide:
+        way_out = f"About {needed:,} held-out {_unit(plan)} would decide it, if that gain is true."
+    else:
+        way_out = "No number of drops would decide it, if that gain is true."
+    return (
+        f"Undecided: the fitted split differs from the equal one by {gain}.\n"
+        f"{way_out} The rest takes the equal one."
+    )
 
 
 def _worths(plan: Plan) -> list[str]:
-    prbs = prbs_in(plan.bandwidth_mhz)
+    prbs, worths = prbs_in(plan.bandwidth_mhz), [one.times(plan.data_share) for one in plan.worths]
     rows = [["RU", "Bits per RE", "Mbit/s", "One more bit adds"]]
     rows += [
-        [str(ru), str(bits), f"{payload_mbps(bits, prbs):.0f}", f"{worth:+.4f}"]
-        for ru, (bits, worth) in enumerate(zip(plan.advised_split, plan.worths, strict=True))
+        [str(ru), str(bits), f"{payload_mbps(bits, prbs):.0f}", f"{net:+.4f}"]
+        for ru, (bits, net) in enumerate(zip(plan.advised_split, worths, strict=True))
     ]
     title = f"2. The worth of one more bit per RE on each link, from a step of {PAIR} bits"
     return [title, aligned(rows)]
@@ -78,6 +98,10 @@ def _capacity(name: str, capacity: Capacity) -> list[str]:
 def _lines(budget: Budget) -> str:
     keys = (f"{key} = {json.dumps(value)}" for key, value in keys_of(budget).items())
     return "\n".join(["[fronthaul]", *keys])
+
+
+def _unit(plan: Plan) -> str:
+    return "drops" if plan.scored_placements == len(plan.scored_drops) else "placements"
 
 
 def _span(drops: range) -> str:

@@ -1,4 +1,4 @@
-"""The search for the fixed split that is worth most."""
+"""The search for the fixed split with the highest predicted rate."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
@@ -9,7 +9,7 @@ from common.arrays import FloatArray
 from fronthaul.studies.plan.splits import PAIR, Split, changed
 
 Values: TypeAlias = Callable[[Sequence[Split]], FloatArray]
-"""The worth of each of some splits."""
+"""The predicted rate of each of some splits."""
 
 MOST_ROUNDS = 4
 STEPS_PER_LINK = 8
@@ -17,15 +17,15 @@ STEPS_PER_LINK = 8
 
 
 def fit_split(values: Values, starts: Sequence[Split]) -> Split:
-    """Climb from the best of `starts` by moving bits between links, in ever smaller steps."""
-    worths = values(starts)
-    split, worth = starts[int(worths.argmax())], worths.max()
+    """Improve the best of `starts` by moving bits between links, in ever smaller steps."""
+    rates = values(starts)
+    split, rate = starts[int(rates.argmax())], rates.max()
     step = PAIR * max(1, round(sum(split) / len(split) / STEPS_PER_LINK / PAIR))
     for _ in range(MOST_ROUNDS):
-        moves = _promising_moves(values, split, worth, step)
-        worths = values(moves) if moves else np.array([worth])
-        if worths.max() > worth:
-            split, worth = moves[int(worths.argmax())], worths.max()
+        moves = _promising_moves(values, split, rate, step)
+        rates = values(moves) if moves else np.array([rate])
+        if rates.max() > rate:
+            split, rate = moves[int(rates.argmax())], rates.max()
         elif step == PAIR:
             break
         else:
@@ -33,23 +33,23 @@ def fit_split(values: Values, starts: Sequence[Split]) -> Split:
     return split
 
 
-def _promising_moves(values: Values, split: Split, worth: float, step: int) -> list[Split]:
+def _promising_moves(values: Values, split: Split, rate: float, step: int) -> list[Split]:
     """The best move of `step` bits between two links, then that and the next best, and so on."""
-    takers = list(range(len(split)))
-    givers = [link for link in takers if split[link] >= step]
-    trials = [changed(split, {link: step}) for link in takers]
-    trials += [changed(split, {link: -step}) for link in givers]
-    rises = values(trials) - worth
+    targets = list(range(len(split)))
+    sources = [link for link in targets if split[link] >= step]
+    trials = [changed(split, {link: step}) for link in targets]
+    trials += [changed(split, {link: -step}) for link in sources]
+    rises = values(trials) - rate
     pairs = [
-        (rises[taker] + rises[len(takers) + place], taker, giver)
-        for taker in takers
-        for place, giver in enumerate(givers)
-        if taker != giver
+        (rises[target] + rises[len(targets) + place], target, source)
+        for target in targets
+        for place, source in enumerate(sources)
+        if target != source
     ]
     changes: dict[int, int] = {}
     moves = []
-    for rise, taker, giver in sorted(pairs, reverse=True):
-        if rise > 0 and changes.keys().isdisjoint((taker, giver)):
-            changes |= {taker: step, giver: -step}
+    for rise, target, source in sorted(pairs, reverse=True):
+        if rise > 0 and changes.keys().isdisjoint((target, source)):
+            changes |= {target: step, source: -step}
             moves.append(changed(split, changes))
     return moves

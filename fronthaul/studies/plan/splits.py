@@ -23,10 +23,10 @@ def equal_split(total: int, links: int) -> Split:
 def proportional_split(total: int, weights: ArrayLike, antennas: list[int]) -> Split:
     """In pairs of bits by Sainte-Laguë's rule, giving no link more than its antennas can fill."""
     # A link without weight is served only once the others are full.
-    claims = np.asarray(weights, float) + 1e-9
+    shares = np.asarray(weights, float) + 1e-9
     most, bits = MAX_BITS * np.array(antennas), np.zeros(len(antennas), int)
     for given in range(0, total, PAIR):
-        bits[np.argmax(claims / (bits + 1) * (bits < most))] += min(PAIR, total - given)
+        bits[np.argmax(shares / (bits + 1) * (bits < most))] += min(PAIR, total - given)
     return tuple(bits.tolist())
 
 

@@ -1,16 +1,21 @@
 """The scenarios that a plan runs, and their results from the real chain."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
-from common.arrays import FloatArray
+import numpy as np
+
+from common.air.files.user_placements import placements_of
+from common.arrays import FloatArray, IntArray
 from common.errors import FronthaulError, InputError
 from common.scenario.model import Fronthaul, Scenario
 from fronthaul.studies.plan.splits import Split
 from fronthaul.studies.sweep.chunking import drops_are_independent
 from fronthaul.studies.sweep.design import Design
+from fronthaul.studies.sweep.intervals import Estimate, mean_of, ratio_of
 from fronthaul.studies.sweep.runner import Runner
 from fronthaul.studies.sweep.sweep_result import Collector
 
@@ -20,6 +25,8 @@ Budget: TypeAlias = int | Split
 """A total for one pipe, or each link's own."""
 
 USUAL_DROPS = 48
+USUAL_PLACEMENTS = 8
+"""What a file gives at least, if it has them, where each placement is many drops."""
 
 
 def ideal_links(scenario: Scenario) -> dict[str, object]:
@@ -30,21 +37,40 @@ def ideal_links(scenario: Scenario) -> dict[str, object]:
 
 
 def divide_drops(scenario: Scenario) -> tuple[range, range]:
-    """The drops to fit to, and those to score on. A file's drops are halved."""
-    run = scenario.run
-    if scenario.channel.model == "file":
-        fitted, scored = run.drops // 2, run.drops - run.drops // 2
-        if "drops" not in run.model_fields_set:
-            fitted, scored = min(fitted, USUAL_DROPS), min(scored, USUAL_DROPS)
-    else:
-        fitted = scored = run.drops if "drops" in run.model_fields_set else USUAL_DROPS
-    if scored < 2:
+    """The drops to fit to, and those to score on. A file's placements are halved."""
+    run, from_file = scenario.run, scenario.channel.model == "file"
+    stated = "drops" in run.model_fields_set
+    if run.drops < (3 if from_file else 2) and (stated or from_file):
         raise InputError(
             f"run.drops is {run.drops}, which leaves too few drops to fit a split and to score it "
             "on others. Give 2 at least, or 3 of a channel file."
         )
-    middle = run.first_drop + fitted
-    return range(run.first_drop, middle), range(middle, middle + scored)
+    if from_file:
+        middle, end = _halves(placements_of(scenario), limited=not stated)
+    else:
+        middle = run.drops if stated else USUAL_DROPS
+        end = 2 * middle
+    drops = range(run.first_drop, run.first_drop + end)
+    return drops[:middle], drops[middle:]
+
+
+def _halves(placements: IntArray, *, limited: bool) -> tuple[int, int]:
+    """After how many drops the fitted placements end, and the scored ones."""
+    ends = np.bincount(placements).cumsum().tolist()
+    if limited:
+        usual = max(math.ceil(USUAL_DROPS * len(ends) / ends[-1]), USUAL_PLACEMENTS)
+        ends = ends[: 2 * usual]
+    if len(ends) < 3:
+        log.warning(
+            "The %d drops are subcarriers of only %s of the users, so the plan has no intervals "
+            "and cannot tell which split is better. Give 3 of a file's own drops at least.",
+            ends[-1],
+            "one placement" if len(ends) == 1 else "two placements",
+        )
+    if len(ends) == 1:
+        end = min(ends[0], 2 * USUAL_DROPS) if limited else ends[0]
+        return end // 2, end
+    return ends[len(ends) // 2 - 1], ends[-1]
 
 
 def with_budgets(design: Design, budgets: Sequence[Budget], drops: range) -> Design:
@@ -71,6 +97,7 @@ class Trials:
 
     def __init__(self, runner: Runner, design: Design, drops: range) -> None:
         self._runner, self._design, self._drops = runner, design, drops
+        self.placements: IntArray = np.arange(0)  # [drop], once something has run
         self.sum_gmi: dict[Budget, FloatArray] = {}  # [drop]
         self.bound: dict[Budget, FloatArray] = {}  # [drop]
 
@@ -84,5 +111,13 @@ class Trials:
         result = collector.result
         if result.failures:
             raise FronthaulError(result.failures[min(result.failures)])
+        self.placements = result.drop_placements[0]
         self.sum_gmi.update(zip(new, result.per_drop["sum_gmi"], strict=True))
         self.bound.update(zip(new, result.per_drop["upper_bound"], strict=True))
+
+    def gain(self, budget: Budget, over: Budget) -> Estimate:
+        """In sum GMI, paired drop by drop."""
+        return mean_of(self.sum_gmi[budget] - self.sum_gmi[over], self.placements)
+
+    def share_of_bound(self, budget: Budget) -> Estimate:
+        return ratio_of(self.sum_gmi[budget], self.bound[budget], self.placements)

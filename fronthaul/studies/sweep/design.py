@@ -40,7 +40,7 @@ class Design:
         seen: dict[str, dict[str, Any]] = {}
         for point in self.points:
             for key, value in point.items():
-                seen.setdefault(key, {})[spelt(value)] = value
+                seen.setdefault(key, {})[as_setting(value)] = value
         return {key: list(values.values()) for key, values in seen.items()}
 
 
@@ -88,7 +88,7 @@ def list_design(
     return Design(scenarios[0], varied, scenarios, own_allocators(scenarios, allocator))
 
 
-def spelt(value: object) -> str:
+def as_setting(value: object) -> str:
     """A value as `--set` takes it."""
     if isinstance(value, str):
         return value
@@ -101,7 +101,7 @@ def plain(value: Any) -> object:
 
 
 def describe(point: Overrides) -> str:
-    return ", ".join(f"{key}={spelt(value)}" for key, value in point.items())
+    return ", ".join(f"{key}={as_setting(value)}" for key, value in point.items())
 
 
 def _listed(values: object) -> Any:
@@ -136,7 +136,7 @@ def _check_axes(axes: Mapping[str, list[Any]]) -> None:
         )
     for key, values in axes.items():
         if twice := [value for at, value in enumerate(values) if value in values[:at]]:
-            raise InputError(f"{key} takes the value {spelt(twice[0])} twice. Keep only one.")
+            raise InputError(f"{key} takes the value {as_setting(twice[0])} twice. Keep only one.")
 
 
 def _load_point(source: Source, shared: dict[str, object], point: dict[str, object]) -> Scenario:

@@ -15,6 +15,16 @@ from common.errors import InputError
 from fronthaul.studies.sweep.tasks import FIGURES, Failure, Piece
 
 _HEAD = struct.Struct("<QI")  # an entry's length, and its CRC-32
+RELEASED_FIGURES = (
+    "sum_gmi",
+    "upper_bound",
+    "sum_ccmi",
+    "sum_gmi_net",
+    "payload_bits_per_re",
+    "wire_bits_per_re",
+    "on_time_share",
+)
+"""Format 1 began with these, and its first journals hold them by position. Never change them."""
 
 
 class Journal:
@@ -63,18 +73,22 @@ class Journal:
 def _encode(outcome: Piece | Failure) -> bytes:
     if isinstance(outcome, Failure):
         return msgpack.packb([outcome.point, outcome.start])
-    figures, gmi = outcome.figures.astype("<f8"), outcome.gmi.astype("<f4")
-    return msgpack.packb([outcome.point, outcome.start, figures.tobytes(), gmi.tobytes(), len(gmi)])
+    rows = zip(FIGURES, outcome.figures.astype("<f8"), strict=True)
+    figures, gmi = {name: row.tobytes() for name, row in rows}, outcome.gmi.astype("<f4")
+    return msgpack.packb([outcome.point, outcome.start, figures, gmi.tobytes(), len(gmi)])
 
 
 def _decode(entry: bytes) -> Piece | Failure:
+    """A figure that the entry lacks is NaN, and one that FIGURES lacks is left out."""
     point, start, *arrays = msgpack.unpackb(entry)
     if not arrays:
         return Failure(point, start, "")
-    figures, gmi, frames = arrays
-    return Piece(
-        point,
-        start,
-        np.frombuffer(figures, "<f8").reshape(len(FIGURES), -1),
-        np.frombuffer(gmi, "<f4").reshape(frames, -1),
-    )
+    stored, gmi, frames = arrays
+    if isinstance(stored, dict):
+        named = {name: np.frombuffer(row, "<f8") for name, row in stored.items()}
+    else:
+        rows = np.frombuffer(stored, "<f8").reshape(len(RELEASED_FIGURES), -1)
+        named = dict(zip(RELEASED_FIGURES, rows, strict=True))
+    missing = np.full_like(named["sum_gmi"], np.nan)
+    figures = np.array([named.get(name, missing) for name in FIGURES])
+    return Piece(point, start, figures, np.frombuffer(gmi, "<f4").reshape(frames, -1))

@@ -31,18 +31,18 @@ def progress(title: str, total: int, unit: str) -> Iterator[Callable[[int], None
         redirect_stderr=False,
     )
     task = bar.add_task(f"0 of {total} {unit}", total=total)
-    start_s = said_s = time.monotonic()
+    start_s = logged_s = time.monotonic()
     done = 0
 
     def advance(amount: int) -> None:
-        nonlocal done, said_s
+        nonlocal done, logged_s
         done, now_s = done + amount, time.monotonic()
         left = timedelta(seconds=round((now_s - start_s) * (total - done) / max(done, 1)))
         text = f"{done} of {total} {unit}, {left} left"
         if live:
             bar.update(task, completed=done, description=text, refresh=True)
-        elif 0 < done < total and (done == amount or now_s > said_s + LINE_PERIOD_S):
-            said_s = now_s
+        elif 0 < done < total and (done == amount or now_s > logged_s + LINE_PERIOD_S):
+            logged_s = now_s
             log.info("%s: %s", title, text)
 
     if live:

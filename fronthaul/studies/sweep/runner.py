@@ -88,18 +88,15 @@ class Runner:
             self.ensembles[key] = next((one for one in of_rus if isinstance(one, Fault)), of_rus)
 
 
-def check_workers(workers: int | None, scheduler: str | None) -> None:
-    if workers is not None and scheduler is not None:
-        raise InputError("A scheduler has its own workers. Give either workers or a scheduler.")
-    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
-        raise InputError(f"workers is {workers!r}. Give a whole number from 1 to {MOST_WORKERS}.")
-
-
 @contextmanager
 def open_runner(
     design: Design, workers: int | None = None, scheduler: str | None = None
 ) -> Iterator[Runner]:
     """A runner on the scheduler's workers, or on processes here: by default one for each core."""
+    if workers is not None and scheduler is not None:
+        raise InputError("A scheduler has its own workers. Give either workers or a scheduler.")
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
+        raise InputError(f"workers is {workers!r}. Give a whole number from 1 to {MOST_WORKERS}.")
     if scheduler is None:
         for codec in {scenario.compression.codec for scenario in design.scenarios}:
             warm_up(codec)

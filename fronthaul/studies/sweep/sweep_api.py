@@ -7,7 +7,7 @@ from pathlib import Path
 from cu_node.allocation.allocators import BitsFunction
 from fronthaul.loading import Source
 from fronthaul.studies.sweep.design import Design, Overrides, describe, grid_design, list_design
-from fronthaul.studies.sweep.runner import check_workers, open_runner
+from fronthaul.studies.sweep.runner import open_runner
 from fronthaul.studies.sweep.sweep_folder import read_complete, recording
 from fronthaul.studies.sweep.sweep_result import Collector, SweepResult
 
@@ -63,7 +63,6 @@ def run_design(
     name: str | None = None,
 ) -> SweepResult:
     """Given a `name` and no `out`, the folder is this sweep's unfinished one in runs/, or new."""
-    check_workers(workers, scheduler)
     folder = None if out is None else Path(out)
     if result := read_complete(design, folder):
         log.info("%s already holds this sweep, complete. It is left as it is.", folder)
@@ -74,9 +73,15 @@ def run_design(
                 runner.fill(design, collector)
         else:
             runner.fill(design, collector := Collector(design))
-    for point, reason in sorted(collector.result.failures.items()):
+    result = collector.result
+    for point, reason in sorted(result.failures.items()):
         log.warning("The point %s failed: %s", describe(design.points[point]), reason)
-    return collector.result
+    if ((result.placements == 1) & (result.drops > 1)).any():
+        log.warning(
+            "The drops are subcarriers of one placement of the users, so there is no interval. "
+            "Give a channel file of more drops, or raise run.drops."
+        )
+    return result
 
 
 def report_on(folder: Path) -> Path:

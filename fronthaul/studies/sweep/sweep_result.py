@@ -1,17 +1,19 @@
 """A sweep's results as arrays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from common.air.files.user_placements import placements_of
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
+from common.grid import Grid
 from common.scenario.model import Scenario
 from fronthaul.studies.sweep.design import Design, describe
-from fronthaul.studies.sweep.intervals import mean_of
+from fronthaul.studies.sweep.intervals import Estimate, mean_of
 from fronthaul.studies.sweep.tasks import FIGURES, Failure, Piece
 
 
@@ -19,8 +21,8 @@ from fronthaul.studies.sweep.tasks import FIGURES, Failure, Piece
 class SweepResult:
     """NaN stands for a failed point, and pads one with fewer drops, frames or users than another.
 
-    Rates are bits per data symbol, summed over users. A plain property is [point], the mean over
-    the drops.
+    Rates are bits per data symbol, summed over users, and net rates count the pilots' REs too.
+    Each figure of `per_drop` is also an attribute, [point]: its mean over the drops.
     """
 
     points: list[dict[str, Any]]
@@ -28,57 +30,49 @@ class SweepResult:
     scenarios: list[Scenario]
     """Each point's whole scenario."""
     per_drop: dict[str, FloatArray]
-    """[point, drop] for sum_gmi, upper_bound, sum_ccmi, sum_gmi_net, payload_bits_per_re,
-    wire_bits_per_re and on_time_share."""
+    """[point, drop] for each figure by its name: sum_gmi, upper_bound, sum_gmi_net and so on."""
     gmi: FloatArray
     """float32 [point, frame, user]."""
     failures: dict[int, str]
     """Why a point failed, by its index."""
+    drop_placements: list[IntArray]
+    """For each point, the placement of the users in each drop. Intervals are over placements."""
     folder: Path | None = None
 
-    @property
-    def sum_gmi(self) -> FloatArray:
-        return self._means("sum_gmi")
+    def __getattr__(self, figure: str) -> FloatArray:
+        if figure not in FIGURES:
+            raise AttributeError(f"A SweepResult has no {figure!r}.")
+        return np.array([one.value for one in self.estimates(figure)])
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *FIGURES]
 
     @property
     def sum_gmi_ci95(self) -> FloatArray:
-        """The half-width of Student's 95% interval over the drops."""
         return self.ci95("sum_gmi")
 
     @property
-    def upper_bound(self) -> FloatArray:
-        return self._means("upper_bound")
-
-    @property
-    def sum_ccmi(self) -> FloatArray:
-        return self._means("sum_ccmi")
-
-    @property
-    def sum_gmi_net(self) -> FloatArray:
-        """Per RE, pilots included."""
-        return self._means("sum_gmi_net")
-
-    @property
-    def payload_bits_per_re(self) -> FloatArray:
-        return self._means("payload_bits_per_re")
-
-    @property
-    def wire_bits_per_re(self) -> FloatArray:
-        return self._means("wire_bits_per_re")
-
-    @property
-    def on_time_share(self) -> FloatArray:
-        """Of all the links' frames."""
-        return self._means("on_time_share")
+    def upper_bound_net(self) -> FloatArray:
+        """The bound on `sum_gmi_net`, with the same REs spent on pilots."""
+        return np.asarray(self.upper_bound * [Grid.of(one).data_share for one in self.scenarios])
 
     @property
     def drops(self) -> IntArray:
         """How many drops each point has finished."""
         return np.asarray(np.isfinite(self.per_drop["sum_gmi"]).sum(axis=1))
 
+    @property
+    def placements(self) -> IntArray:
+        """How many placements of the users those drops have."""
+        return np.array([len(np.unique(placements)) for _, placements in self._finished("sum_gmi")])
+
     def ci95(self, figure: str) -> FloatArray:
         """The half-width of the 95% interval of any figure in `per_drop`, [point]."""
-        return np.array([mean_of(row).ci95 for row in self.per_drop[figure]])
+        return np.array([one.ci95 for one in self.estimates(figure)])
+
+    def estimates(self, figure: str) -> list[Estimate]:
+        """Each point's mean with its interval. NaN if a finished drop lacks the figure."""
+        return [mean_of(values, placements) for values, placements in self._finished(figure)]
 
     def index(self, values: Mapping[str, object]) -> int:
         """The one point that has these varied values."""
@@ -92,8 +86,11 @@ class SweepResult:
     def __repr__(self) -> str:
         return f"<SweepResult: {len(self.points)} points, {len(self.failures)} failed>"
 
-    def _means(self, figure: str) -> FloatArray:
-        return np.array([mean_of(row).value for row in self.per_drop[figure]])
+    def _finished(self, figure: str) -> Iterator[tuple[FloatArray, IntArray]]:
+        """For each point, the figure and the placement in each finished drop."""
+        for point, placements in enumerate(self.drop_placements):
+            drops = np.flatnonzero(np.isfinite(self.per_drop["sum_gmi"][point]))
+            yield self.per_drop[figure][point, drops], placements[drops]
 
 
 class Collector:
@@ -106,7 +103,8 @@ class Collector:
         users = max(scenario.deployment.users for scenario in scenarios)
         per_drop = {name: np.full((len(scenarios), drops), np.nan) for name in FIGURES}
         gmi = np.full((len(scenarios), frames, users), np.nan, np.float32)
-        self.result = SweepResult(design.points, scenarios, per_drop, gmi, {}, folder)
+        placements = [placements_of(scenario) for scenario in scenarios]
+        self.result = SweepResult(design.points, scenarios, per_drop, gmi, {}, placements, folder)
         self.record: Callable[[Piece | Failure], None] = lambda outcome: None
         """Sees each outcome once it is added, up to a point's first failure."""
         self._failed_at: dict[int, int] = {}

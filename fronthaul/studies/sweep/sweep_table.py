@@ -3,58 +3,78 @@
 import csv
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
+from common.arrays import FloatArray
+from common.grid import Grid
 from fronthaul.results.tables import DECIMALS
-from fronthaul.studies.sweep.design import spelt
-from fronthaul.studies.sweep.intervals import mean_of
+from fronthaul.studies.sweep.design import as_setting
+from fronthaul.studies.sweep.journal import RELEASED_FIGURES
 from fronthaul.studies.sweep.sweep_result import SweepResult
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def csv_of(result: SweepResult, keys: list[str]) -> str:
-    gmi, ci95 = result.sum_gmi, result.sum_gmi_ci95
-    figures = {
-        "sum_gmi": gmi,
-        "sum_gmi_ci95": ci95,
-        "sum_gmi_low": gmi - ci95,
-        "sum_gmi_high": gmi + ci95,
-        "upper_bound": result.upper_bound,
-        "sum_ccmi": result.sum_ccmi,
-        "sum_gmi_net": result.sum_gmi_net,
-        "payload_bits_per_re": result.payload_bits_per_re,
-        "wire_bits_per_re": result.wire_bits_per_re,
-        "on_time_share": result.on_time_share,
+    """The released columns keep their places, and any further figure follows them."""
+    means = {name: getattr(result, name) for name in result.per_drop}
+
+    def interval(name: str) -> dict[str, FloatArray]:
+        mean, ci95 = means[name], result.ci95(name)
+        return {f"{name}_ci95": ci95, f"{name}_low": mean - ci95, f"{name}_high": mean + ci95}
+
+    columns = {
+        "sum_gmi": means["sum_gmi"],
+        **interval("sum_gmi"),
+        **{name: means[name] for name in RELEASED_FIGURES},
         "drops": result.drops,
+        "placements": result.placements,
+        **interval("sum_gmi_net"),
+        "upper_bound_net": result.upper_bound_net,
+        **means,
     }
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*keys, *figures, "error"])
+    rows = [[*keys, *columns, "error"]]
     for at, point in enumerate(result.points):
         values = [_cell(point.get(key, "")) for key in keys]
-        numbers = [column[at].item() for column in figures.values()]
-        rounded = ["" if math.isnan(number) else round(number, DECIMALS) for number in numbers]
-        writer.writerow([*values, *rounded, _cell(result.failures.get(at, ""))])
-    return text.getvalue()
+        numbers = [column[at].item() for column in columns.values()]
+        rows.append([*values, *numbers, _cell(result.failures.get(at, ""))])
+    return csv_text(rows, DECIMALS)
 
 
 def text_of(result: SweepResult, keys: list[str]) -> str:
-    figures = {
-        "Bound": (result.upper_bound, ".2f"),
+    """Its rates are net of pilots, which changes nothing at a point that sends none."""
+    pilots = any(Grid.of(scenario).data_share < 1 for scenario in result.scenarios)
+    figures: dict[str, tuple[Any, str]] = {
+        "Net sum GMI" if pilots else "Sum GMI": (result.estimates("sum_gmi_net"), ".2f"),
+        "Net bound" if pilots else "Bound": (result.upper_bound_net, ".2f"),
         "Payload": (result.payload_bits_per_re, ".1f"),
         "Wire": (result.wire_bits_per_re, ".1f"),
         "On time": (result.on_time_share, ".1%"),
     }
-    rows = [[*keys, "Sum GMI", *figures]]
+    rows = [[*keys, *figures]]
     for at, point in enumerate(result.points):
-        cells = [f"{mean_of(result.per_drop['sum_gmi'][at]):.2f}"]
-        cells += [format(column[at], spec) for column, spec in figures.values()]
+        cells = [format(column[at], spec) for column, spec in figures.values()]
         if at in result.failures:
-            cells = ["failed", *[""] * len(figures)]
-        rows.append([*(spelt(point.get(key, "")) for key in keys), *cells])
-    units = "Rates are bits per symbol, +/- 95% over drops. Payload and wire are bits per RE."
-    return f"{aligned(rows)}\n\n{units}"
+            cells = ["failed", *[""] * (len(figures) - 1)]
+        rows.append([*(as_setting(point.get(key, "")) for key in keys), *cells])
+    return (
+        f"{aligned(rows)}\n\nRates are bits per symbol{', net of pilots' * pilots}, "
+        "+/- 95% over placements of the users.\nPayload and wire are bits per RE."
+    )
+
+
+def csv_text(rows: Iterable[Sequence[object]], decimals: int) -> str:
+    """NaN is an empty cell."""
+
+    def shown(cell: object) -> object:
+        if not isinstance(cell, float):
+            return cell
+        return "" if math.isnan(cell) else round(cell, decimals)
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(shown, row) for row in rows)
+    return text.getvalue()
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -66,4 +86,4 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 def _cell(value: object) -> str:
     """An apostrophe keeps a spreadsheet from taking text for a formula."""
     is_formula = isinstance(value, str) and value.startswith(FORMULA_STARTS)
-    return "'" * is_formula + spelt(value)
+    return "'" * is_formula + as_setting(value)

@@ -52,7 +52,7 @@ def bounds_of(lines: list[Line], axis: str | None) -> list[Line]:
     """One for each distinct bound, named for what only the lines beneath it have in common."""
     groups: dict[bytes, list[Line]] = defaultdict(list)
     for line in lines:
-        groups[line.column("upper_bound").round(2).tobytes()].append(line)
+        groups[line.column("bound").round(2).tobytes()].append(line)
     everywhere, bounds = _shared(lines), []
     for number, group in enumerate(groups.values()):
         own = {k: v for k, v in _shared(group).items() if k not in (axis, *everywhere)}

@@ -12,27 +12,20 @@ from fronthaul.metrics.totals import FORMAT
 from fronthaul.results.report.style import Look, method_look
 
 METHOD_KEYS = ("compression.allocator", "compression.codec")
-_FIGURES = (
-    "sum_gmi",
-    "sum_gmi_ci95",
-    "upper_bound",
-    "payload_bits_per_re",
-    "wire_bits_per_re",
-    "on_time_share",
-    "drops",
-)
+_FIGURES = ("payload_bits_per_re", "wire_bits_per_re", "on_time_share", "drops", "placements")
 
 
 @dataclass(frozen=True)
 class SavedPoint:
     values: dict[str, str]  # of the varied keys
-    figures: dict[str, float]  # NaN for one that is not known
+    figures: dict[str, float]  # NaN if unknown. rate, rate_ci95 and bound are net of any pilots
+    pilots: bool
     error: str
     look: Look
 
     @property
     def measured(self) -> bool:
-        return math.isfinite(self.figures["sum_gmi"])
+        return math.isfinite(self.figures["rate"])
 
 
 @dataclass(frozen=True)
@@ -42,6 +35,10 @@ class SavedSweep:
     keys: list[str]
     rows: list[SavedPoint]
     versions: dict[str, object]
+
+    @property
+    def rate_name(self) -> str:
+        return "Sum GMI net of pilots" if any(row.pilots for row in self.rows) else "Sum GMI"
 
 
 def read_sweep(folder: Path) -> SavedSweep:
@@ -53,22 +50,32 @@ def read_sweep(folder: Path) -> SavedSweep:
         scenario, keys = Scenario.model_validate(head["scenario"]), list(head["vary"])
         complete, versions = head["status"] == "complete", dict(head["versions"])
         path = folder / "sweep.csv"
-        return SavedSweep(scenario, complete, keys, _read_rows(path, scenario, keys), versions)
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            rows = [_point(cells, scenario, keys) for cells in csv.DictReader(file, restval="")]
+        return SavedSweep(scenario, complete, keys, rows, versions)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except (ValueError, KeyError, TypeError, csv.Error) as error:
         raise InputError(f"{path} is not as the sweep wrote it. Run the sweep again.") from error
 
 
-def _read_rows(path: Path, scenario: Scenario, keys: list[str]) -> list[SavedPoint]:
+def _point(cells: dict[str, str], scenario: Scenario, keys: list[str]) -> SavedPoint:
+    def number(column: str, default: float = math.nan) -> float:
+        return float(cells.get(column) or default)
+
+    gmi, bound = float(cells["sum_gmi"] or "nan"), number("upper_bound")
+    rate = number("sum_gmi_net", gmi)
+    pilots = rate < gmi or number("upper_bound_net") < bound
+    # An older table has no net interval or bound, but pilots take the same share of every rate.
+    data_share = rate / gmi if gmi else math.nan
+    if cells.get("channel.csi", scenario.channel.csi) == "perfect":
+        data_share = 1
+    figures = {
+        "rate": rate,
+        "rate_ci95": number("sum_gmi_net_ci95", data_share * number("sum_gmi_ci95")),
+        "bound": number("upper_bound_net", data_share * bound),
+        **{name: number(name) for name in _FIGURES},
+    }
     fixed = scenario.compression.allocator, scenario.compression.codec
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return [
-            SavedPoint(
-                {key: cells[key] for key in keys},
-                {name: float(cells[name] or "nan") for name in _FIGURES},
-                cells["error"],
-                method_look(*(cells.get(k) or v for k, v in zip(METHOD_KEYS, fixed, strict=True))),
-            )
-            for cells in csv.DictReader(file, restval="")
-        ]
+    look = method_look(*(cells.get(k) or v for k, v in zip(METHOD_KEYS, fixed, strict=True)))
+    return SavedPoint({key: cells[key] for key in keys}, figures, pilots, cells["error"], look)

@@ -1,6 +1,7 @@
 """A sweep's page."""
 
 import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fronthaul.results.report.page import Headline, Page, TextTable
@@ -9,9 +10,6 @@ from fronthaul.results.report.sweep.saved_sweep import SavedPoint, SavedSweep, r
 from fronthaul.results.report.sweep.sweep_pictures import sweep_pictures
 
 _COLUMNS = {
-    "Sum GMI": ("sum_gmi", ".2f"),
-    "95% (\N{PLUS-MINUS SIGN})": ("sum_gmi_ci95", ".2f"),
-    "Bound": ("upper_bound", ".2f"),
     "Payload (bits/RE)": ("payload_bits_per_re", ".1f"),
     "On the wire (bits/RE)": ("wire_bits_per_re", ".1f"),
     "On time": ("on_time_share", ".1%"),
@@ -23,33 +21,46 @@ def sweep_page(folder: Path) -> Page:
     sweep = read_sweep(folder)
     measured = [row for row in sweep.rows if row.measured]
     failed = [(_describe(row), row.error) for row in sweep.rows if row.error]
-    tables = [TextTable("Points", (*sweep.keys, *_COLUMNS), [_cells(row) for row in sweep.rows])]
+    columns = {
+        sweep.rate_name: ("rate", ".2f"),
+        "95% (\N{PLUS-MINUS SIGN})": ("rate_ci95", ".2f"),
+        sweep.rate_name.replace("Sum GMI", "Bound"): ("bound", ".2f"),
+        **_COLUMNS,
+    }
+    cells = [_cells(row, columns.values()) for row in sweep.rows]
+    tables = [TextTable("Points", (*sweep.keys, *columns), cells)]
     if failed:
         tables.append(TextTable("Points that failed", ("Point", "Cause"), failed))
     return Page(
         f"Sweep {folder.resolve().name}",
         f"{counted(len(sweep.rows), 'point')}, varying {', '.join(sweep.keys)}.",
-        [] if sweep.complete else [_shortfall(sweep, len(measured), len(failed))],
-        _headlines(measured) if measured else [],
-        list(sweep_pictures(measured)) if measured else [],
+        list(_notices(sweep, len(measured), len(failed))),
+        _headlines(measured, sweep.rate_name) if measured else [],
+        list(sweep_pictures(measured, sweep.rate_name)) if measured else [],
         tables,
         listings(sweep.scenario, sweep.versions),
     )
 
 
-def _shortfall(sweep: SavedSweep, measured: int, failed: int) -> str:
-    return (
-        f"This sweep is incomplete: {measured} of {len(sweep.rows)} points have results, and "
-        f"{failed} failed. Points with different numbers of drops are not paired. "
-        "The same command goes on from here."
-    )
+def _notices(sweep: SavedSweep, measured: int, failed: int) -> Iterator[str]:
+    if not sweep.complete:
+        yield (
+            f"This sweep is incomplete: {measured} of {len(sweep.rows)} points have results, and "
+            f"{failed} failed. Points with different numbers of drops are not paired. "
+            "The same command goes on from here."
+        )
+    if any(row.figures["placements"] < row.figures["drops"] for row in sweep.rows):
+        yield (
+            "The subcarriers of a file's drop are replayed as drops, but share one placement of "
+            "the users. Intervals count them as one sample, so a single placement gives none."
+        )
 
 
-def _headlines(rows: list[SavedPoint]) -> list[Headline]:
-    ranked = sorted(rows, key=lambda row: row.figures["sum_gmi"])
+def _headlines(rows: list[SavedPoint], rate_name: str) -> list[Headline]:
+    ranked, name = sorted(rows, key=lambda row: row.figures["rate"]), rate_name.replace("S", "s", 1)
     return [
-        Headline(title, f"{row.figures['sum_gmi']:.2f}", f"bits/symbol, at {_describe(row)}")
-        for title, row in (("Highest sum GMI", ranked[-1]), ("Lowest sum GMI", ranked[0]))
+        Headline(f"{end} {name}", f"{row.figures['rate']:.2f}", f"bits/symbol, at {_describe(row)}")
+        for end, row in (("Highest", ranked[-1]), ("Lowest", ranked[0]))
     ]
 
 
@@ -57,6 +68,6 @@ def _describe(row: SavedPoint) -> str:
     return ", ".join(f"{key}={value}" for key, value in row.values.items())
 
 
-def _cells(row: SavedPoint) -> list[str]:
-    figures = [(row.figures[name], spec) for name, spec in _COLUMNS.values()]
+def _cells(row: SavedPoint, columns: Iterable[tuple[str, str]]) -> list[str]:
+    figures = [(row.figures[name], spec) for name, spec in columns]
     return [*row.values.values(), *("" if math.isnan(x) else f"{x:{spec}}" for x, spec in figures)]

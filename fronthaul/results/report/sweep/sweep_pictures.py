@@ -1,6 +1,6 @@
 """A sweep's sum GMI: against its numeric key or as bars, and against the bits on the wire."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from common.arrays import FloatArray
 from fronthaul.results.report.picture import Picture
-from fronthaul.results.report.style import BOUND, BUDGET, COLUMN_IN, INK, PAGE_IN, SUM_GMI
+from fronthaul.results.report.style import BOUND, BUDGET, COLUMN_IN, INK, PAGE_IN
 from fronthaul.results.report.sweep.lines import Line, axis_key, bounds_of, lines_of
 from fronthaul.results.report.sweep.saved_sweep import SavedPoint
 
@@ -36,25 +36,28 @@ _UNITS = {
 }
 
 
-def sweep_pictures(rows: list[SavedPoint]) -> Iterator[Picture]:
+def sweep_pictures(rows: list[SavedPoint], rate_name: str) -> Iterator[Picture]:
     """rows: those that have results."""
     axis = axis_key(rows)
     every = lines_of(rows, axis)
     lines = every[: _MOST_LINES if axis else _MOST_BARS]
-    caption = "Error bars are 95% intervals over drops. Points share their drops, so differences "
-    caption += "between them are surer than those suggest."
+    caption = "Error bars are 95% intervals over placements of the users. Points share their "
+    caption += "drops, so differences between them are surer than those suggest."
     if len(lines) < len(every):
         caption += f" Only the first {len(lines)} of {len(every)} combinations are drawn."
+    label = f"{rate_name} (bits/symbol)"
     if axis:
-        yield _line_picture("sum-gmi", f"Sum GMI against {axis}", caption, lines, axis, axis)
+        title = f"{rate_name} against {axis}"
+        yield Picture("sum-gmi", title, caption, *_line_plot(lines, axis, axis, label))
     else:
         size_in = (PAGE_IN, 1 + 0.25 * len(lines))
-        yield Picture("sum-gmi", "Sum GMI", caption, size_in, partial(_draw_bars, lines))
-    wire = np.concatenate([line.column(WIRE) for line in lines[:_MOST_LINES]])
+        yield Picture("sum-gmi", rate_name, caption, size_in, partial(_draw_bars, lines, label))
+    lines = lines[:_MOST_LINES]
+    wire = np.concatenate([line.column(WIRE) for line in lines])
     if np.ptp(wire) > 0.01 * wire.max():
-        title = "Sum GMI against the bits on the wire"
+        title = f"{rate_name} against the bits on the wire"
         caption = "The same points by all that they sent: payload, headers and reports."
-        yield _line_picture("sum-gmi-wire", title, caption, lines[:_MOST_LINES], axis, WIRE)
+        yield Picture("sum-gmi-wire", title, caption, *_line_plot(lines, axis, WIRE, label))
 
 
 def axis_label(key: str) -> str:
@@ -62,34 +65,36 @@ def axis_label(key: str) -> str:
     return _LABELS.get(key) or (f"{name} ({_UNITS[suffix]})" if suffix in _UNITS else key)
 
 
-def _line_picture(
-    name: str, title: str, caption: str, lines: list[Line], axis: str | None, across: str
-) -> Picture:
-    """It fits one column of a paper, unless its legend needs the whole page."""
+def _line_plot(
+    lines: list[Line], axis: str | None, across: str, label: str
+) -> tuple[tuple[float, float], Callable[[Figure], None]]:
+    """Its size and its drawing. It fits one column of a paper, unless its legend needs the page."""
     bounds = bounds_of(lines, axis)
     longest = max(len(line.look.label) for line in lines + bounds)
     narrow = longest <= _COLUMN_CHARACTERS and len(lines + bounds) <= 8
     room = _COLUMN_CHARACTERS if narrow else 2.2 * _COLUMN_CHARACTERS
     columns = max(int(room // (longest + 8)), 1)
     size_in = (COLUMN_IN if narrow else PAGE_IN, 2.7 + 0.16 * -(-len(lines + bounds) // columns))
-    return Picture(name, title, caption, size_in, partial(_draw, lines, bounds, across, columns))
+    return size_in, partial(_draw, lines, bounds, across, label, columns)
 
 
-def _draw(lines: list[Line], bounds: list[Line], across: str, columns: int, figure: Figure) -> None:
+def _draw(
+    lines: list[Line], bounds: list[Line], across: str, label: str, columns: int, figure: Figure
+) -> None:
     axes = figure.subplots()
     for line in lines:
-        places, gmi, spread = map(line.column, (across, "sum_gmi", "sum_gmi_ci95"))
-        axes.plot(places, gmi, **line.look.line)
-        axes.vlines(places, gmi - spread, gmi + spread, color=line.look.colour, linewidth=0.7)
+        places, rate, spread = map(line.column, (across, "rate", "rate_ci95"))
+        axes.plot(places, rate, **line.look.line)
+        axes.vlines(places, rate - spread, rate + spread, color=line.look.colour, linewidth=0.7)
     for bound in bounds:
-        heights = bound.column("upper_bound")
+        heights = bound.column("bound")
         if np.ptp(heights) < 0.005 and (len(heights) > 1 or across == WIRE):
             axes.axhline(heights[0], **bound.look.line)
         else:
             axes.plot(bound.column(across), heights, **replace(bound.look, marker="_").line)
     places = np.unique(np.concatenate([line.column(across) for line in lines]))
     _scale(axes, places, ticked=across != WIRE)
-    axes.set(xlabel=axis_label(across), ylabel=SUM_GMI)
+    axes.set(xlabel=axis_label(across), ylabel=label)
     figure.legend(loc="outside upper center", ncols=columns, columnspacing=1)
 
 
@@ -104,17 +109,17 @@ def _scale(axes: Axes, places: FloatArray, *, ticked: bool) -> None:
         axes.set_xticks(places, [f"{place:g}" for place in places])
 
 
-def _draw_bars(lines: list[Line], figure: Figure) -> None:
+def _draw_bars(lines: list[Line], label: str, figure: Figure) -> None:
     axes, places = figure.subplots(), np.arange(len(lines))
     gmi, spread, bound = (
         np.concatenate([line.column(name)[:1] for line in lines])
-        for name in ("sum_gmi", "sum_gmi_ci95", "upper_bound")
+        for name in ("rate", "rate_ci95", "bound")
     )
     axes.barh(places, gmi, 0.65, color=[line.look.colour for line in lines])
     axes.hlines(places, gmi - spread, gmi + spread, color=INK, linewidth=0.9)
     edges = np.append(places, len(lines)) - 0.5
     axes.plot(np.repeat(bound, 2), np.repeat(edges, 2)[1:-1], **BOUND.line)
     axes.set_yticks(places, [line.look.label for line in lines])
-    axes.set(xlabel=SUM_GMI, ylim=(edges[-1], edges[0]))
+    axes.set(xlabel=label, ylim=(edges[-1], edges[0]))
     axes.grid(False, axis="y")
     figure.legend(loc="outside upper right")

@@ -1,8 +1,10 @@
 import csv
 import json
 from itertools import product
+from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 from common.errors import InputError
 from common.scenario.model import Scenario
@@ -52,7 +54,7 @@ def test_the_numeric_key_with_most_values_runs_along_the_axis(tmp_path):
     lines = lines_of(rows, "fronthaul.budget")
     assert lines[1].look.label == "RWF, antennas 8"
     assert lines[1].column("fronthaul.budget").tolist() == [56, 112, 224]
-    assert lines[1].column("sum_gmi").tolist() == [3, 5, 1]
+    assert lines[1].column("rate").tolist() == [3, 5, 1]
     assert lines[1].look.colour == lines[3].look.colour == METHODS["rwf"].colour
     assert lines[1].look.dashes != lines[3].look.dashes
     assert [bound.look.label for bound in bounds_of(lines, "fronthaul.budget")] == [
@@ -86,6 +88,33 @@ def test_a_damaged_table_is_named(tmp_path):
     (write_sweep(tmp_path, {"seed": [1, 2]}) / "sweep.csv").write_text("other\n1\n")
     with pytest.raises(InputError, match=r"sweep\.csv is not as the sweep wrote it"):
         write_report(tmp_path)
+
+
+def test_a_released_sweep_with_pilots_is_shown_net_of_them():
+    """Its three users' pilots take 3 REs of 168."""
+    page = sweep_page(Path(__file__).parents[3] / "fixtures" / "format-1" / "sweep")
+    assert page.tables[0].header[1] == "Sum GMI net of pilots"
+    gross = 7.4970802, 28.8856045, 7.8311132
+    assert page.tables[0].rows[0][1:4] == [f"{165 / 168 * value:.2f}" for value in gross]
+
+
+def test_headlines_table_and_figure_are_net_of_pilots_at_the_points_that_send_them(tmp_path):
+    small = {"deployment.rus": 1, "deployment.antennas": 2, "run.drops": 2}
+    vary = {"channel.csi": ["perfect", "pilots"], "deployment.users": [2, 84]}
+    result = sweep(None, vary, small, out=tmp_path / "s", workers=1)
+    shares = [1, 1, 166 / 168, 1 / 2]
+    rate, ci95, bound = (
+        shares * gross for gross in (result.sum_gmi, result.sum_gmi_ci95, result.upper_bound)
+    )
+    page = sweep_page(tmp_path / "s")
+    assert page.headlines[1].title == "Lowest sum GMI net of pilots"
+    assert page.headlines[1].value == f"{rate.min():.2f}"
+    assert page.tables[0].rows[3][2:5] == [f"{one[3]:.2f}" for one in (rate, ci95, bound)]
+    page.pictures[0].draw(figure := Figure())
+    (axes,) = figure.axes
+    assert axes.get_ylabel() == "Sum GMI net of pilots (bits/symbol)"
+    drawn = [height for line in axes.lines for height in line.get_ydata()]
+    assert drawn == pytest.approx([*rate, *bound], abs=1e-6)
 
 
 def test_a_real_sweep_gets_its_report(tmp_path):

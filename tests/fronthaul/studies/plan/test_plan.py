@@ -8,6 +8,7 @@ import pytest
 import fronthaul
 from common.errors import InputError
 from fronthaul.studies.plan.plan_text import text_of
+from fronthaul.studies.plan.trials import divide_drops
 from fronthaul.studies.sweep.intervals import Estimate
 
 HELD_OUT = {"run.first_drop": 8}
@@ -47,10 +48,81 @@ def test_the_printed_lines_give_the_stated_figures_in_plain_runs_of_other_drops(
     assert less.sum_gmi < 0.9 * less.upper_bound
 
 
-def test_a_gain_within_its_interval_leaves_the_equal_split(plan):
-    text = text_of(replace(plan, gain=Estimate(0.1, 0.2)))
-    assert "no better than the equal one" in text
+def test_a_gain_within_its_interval_is_undecided_and_says_how_many_drops_would_decide(plan):
+    """The deviation is 2.76 sqrt(48) / 2.012 = 9.505, and (2.802 x 9.505 / 2.15)^2 + 2 = 155.4."""
+    drops = {"scored_drops": range(48, 96), "scored_placements": 48}
+    text = text_of(replace(plan, gain=Estimate(2.15, 2.76), **drops))
+    assert "Undecided" in text
+    assert "About 156 held-out drops" in text
+    assert "no better" not in text
     assert "budget = [4, 4]" in text
+
+
+@pytest.mark.parametrize(
+    ("gain", "verdict"), [(-0.3, "no better than"), (-0.1, "Undecided"), (0, "Undecided")]
+)
+def test_the_fit_is_no_better_only_if_its_whole_interval_says_so(plan, gain, verdict):
+    assert verdict in text_of(replace(plan, gain=Estimate(gain, 0.2)))
+
+
+def with_subcarriers(path, drops, subcarriers):
+    gains = np.random.default_rng(1).normal(size=(drops, subcarriers, 2, 3, 2, 2))
+    np.savez(path / "h.npz", H=gains.view(complex)[..., 0] * np.array([1, 1e-3])[:, None, None])
+    channel = {"model": "file", "path": str(path / "h.npz"), "mean_snr_db": 12}
+    channel["axes"] = "drop,subcarrier,ru,antenna,user"
+    return {"channel": channel, "fronthaul": {"budget": 8}, "run": {"slots_per_frame": 1}}
+
+
+@pytest.mark.parametrize("drops", [1, 2])
+def test_too_few_placements_give_a_warning_and_neither_interval_nor_verdict(
+    tmp_path, caplog, drops
+):
+    found = fronthaul.plan(with_subcarriers(tmp_path, drops, 8), share=0.5)
+    assert (found.split, found.advised_split) == ((8, 0), (4, 4))
+    assert "cannot tell which split is better" in caplog.text
+    assert "Undecided" in text_of(found)
+    assert "+/-" not in text_of(found)
+
+
+@pytest.mark.parametrize(
+    ("shape", "overrides", "fitted", "scored"),
+    [
+        ((3, 40), {}, range(40), range(40, 120)),
+        ((3, 40), {"run.first_drop": 30, "run.drops": 60}, range(30, 40), range(40, 90)),
+        ((100, 40), {}, range(320), range(320, 640)),
+        ((100, 2), {}, range(48), range(48, 96)),
+        ((101, 1), {}, range(48), range(48, 96)),
+        ((101, 1), {"run.drops": 101}, range(50), range(50, 101)),
+    ],
+)
+def test_no_placement_is_both_fitted_to_and_scored_on(tmp_path, shape, overrides, fitted, scored):
+    scenario = fronthaul.load_scenario(with_subcarriers(tmp_path, *shape), overrides)
+    assert divide_drops(scenario) == (fitted, scored)
+
+
+def test_the_gains_interval_is_students_over_the_held_out_placements(tmp_path):
+    source = with_subcarriers(tmp_path, 5, 4)
+    found = fronthaul.plan(source, share=0.5)
+    held_out = {"run.first_drop": 8, "fronthaul.constraint": "per-ru"}
+    fitted, equal = (
+        fronthaul.run(source, held_out | {"fronthaul.budget": list(split)}).frames["sum_gmi"]
+        for split in (found.split, found.equal_split)
+    )
+    gains = (fitted - equal).reshape(3, 4).mean(axis=1)
+    assert found.gain.ci95 == pytest.approx(4.302653 * gains.std(ddof=1) / np.sqrt(3), rel=1e-4)
+    assert "over 3 held-out placements" in text_of(found)
+
+
+def test_with_pilots_every_printed_rate_is_net_of_them(lopsided):
+    found = fronthaul.plan(lopsided, {"channel.csi": "pilots"}, share=0.5)
+    run = fronthaul.run(lopsided, HELD_OUT | {"channel.csi": "pilots"})
+    text, share = text_of(found), 166 / 168
+    assert found.sum_gmi["pooled"].value == pytest.approx(run.sum_gmi)
+    assert "net of pilots" in text
+    assert re.search(rf"\(P1\) +{run.summary['sum_gmi_net']:.2f} ", text)
+    assert re.search(rf"bound +{share * run.upper_bound:.2f} ", text)
+    assert f"{share * found.gain.value:+.2f} +/- {share * found.gain.ci95:.2f}" in text
+    assert f"{share * found.worths[0].value:+.4f} +/-" in text
 
 
 def test_a_share_that_clipping_rules_out_is_called_unreachable(lopsided):

@@ -13,6 +13,7 @@ from fronthaul.studies.sweep.design import grid_design, list_design
 from fronthaul.studies.sweep.runner import Runner
 from fronthaul.studies.sweep.sweep_api import run_points
 from fronthaul.studies.sweep.sweep_result import Collector
+from fronthaul.studies.sweep.sweep_table import text_of
 from fronthaul.studies.sweep.tasks import FIGURES
 
 BUDGETS = {"fronthaul.budget": [8, 16]}
@@ -60,6 +61,37 @@ def test_a_files_scale_and_ensemble_are_those_of_the_whole_run(tmp_path):
     assert_as_plain_runs(result, source)
 
 
+def subcarriers_of(tmp_path, drops):
+    """A file whose drops differ in level, each with 5 subcarriers."""
+    gains = np.random.default_rng(1).normal(size=(drops, 5, 2, 2, 2)).view(complex)[..., 0]
+    np.savez(tmp_path / "h.npz", H=np.logspace(0, 1, drops)[:, None, None, None] * gains)
+    channel = {"model": "file", "path": str(tmp_path / "h.npz"), "mean_snr_db": 10}
+    return {"channel": channel | {"axes": "drop,subcarrier,antenna,user"}}
+
+
+def test_intervals_over_a_files_subcarriers_go_by_placement(tmp_path):
+    result = fronthaul.sweep(subcarriers_of(tmp_path, 3), BUDGETS, {"run.slots_per_frame": 1})
+    assert (result.drops.tolist(), result.placements.tolist()) == ([15, 15], [3, 3])
+    means = result.per_drop["sum_gmi"].reshape(2, 3, 5).mean(axis=2)
+    assert result.sum_gmi_ci95 == pytest.approx(4.302653 * means.std(axis=1, ddof=1) / np.sqrt(3))
+
+
+def test_one_placement_gives_a_warning_in_place_of_an_interval(tmp_path, caplog):
+    result = fronthaul.sweep(subcarriers_of(tmp_path, 1), BUDGETS, out=tmp_path / "out")
+    assert np.isnan(result.sum_gmi_ci95).all()
+    assert "one placement" in caplog.text
+    assert "single placement gives none" in (tmp_path / "out/report.html").read_text()
+
+
+def test_with_pilots_the_table_gives_the_net_rate_its_interval_and_the_net_bound(small):
+    result = fronthaul.sweep(small, {"deployment.users": [21, 42]}, {"channel.csi": "pilots"})
+    header, *rows = text_of(result, ["deployment.users"]).splitlines()[:3]
+    assert "Net sum GMI  Net bound" in header
+    for at, share in enumerate([7 / 8, 3 / 4]):
+        gross = result.sum_gmi[at], result.sum_gmi_ci95[at], result.upper_bound[at]
+        assert [rows[at].split()[n] for n in (1, 3, 4)] == [f"{share * x:.2f}" for x in gross]
+
+
 def test_results_depend_on_neither_the_workers_nor_the_chunks(small, monkeypatch):
     first = fronthaul.sweep(small, BUDGETS, workers=1)
     monkeypatch.setattr(chunking, "TASK_FRAMES", 1)
@@ -89,6 +121,14 @@ def test_channels_and_ensembles_are_drawn_once_for_all_points(small, monkeypatch
     Runner(InlinePool()).fill(design, Collector(design))
     assert sorted(drawn) == [(drop, ru) for drop in range(12) for ru in range(2)]
     assert averaged == [0, 1]
+
+
+def test_an_ensemble_that_fails_fails_only_the_points_that_need_it(small, monkeypatch):
+    monkeypatch.setattr(shared_channels, "ensemble_covariance", lambda *_: 1 / 0)
+    design = grid_design(small, {"compression.covariance": ["channel", "ensemble"]}, {})
+    Runner(InlinePool()).fill(design, collector := Collector(design))
+    assert collector.result.failures == {1: "ZeroDivisionError: division by zero"}
+    assert collector.result.drops.tolist() == [12, 0]
 
 
 @pytest.mark.parametrize("beside_a_thread", [False, True])

@@ -13,7 +13,7 @@ from fronthaul.studies.sweep.design import list_design
 from fronthaul.studies.sweep.sweep_api import run_points
 from fronthaul.studies.sweep.sweep_result import Collector
 from fronthaul.studies.sweep.sweep_table import csv_of
-from fronthaul.studies.sweep.tasks import Failure
+from fronthaul.studies.sweep.tasks import FIGURES, Failure
 
 POINTS = [{"fronthaul.budget": 8}, {"fronthaul.budget": 16}]
 GATED = {"compression.allocator": "own:gated"}
@@ -39,10 +39,12 @@ def test_the_folder_holds_a_row_for_each_point_and_what_was_run(small):
     result = run_points(small, POINTS, out="out")
     header = (
         "fronthaul.budget,sum_gmi,sum_gmi_ci95,sum_gmi_low,sum_gmi_high,upper_bound,sum_ccmi,"
-        "sum_gmi_net,payload_bits_per_re,wire_bits_per_re,on_time_share,drops,error"
+        "sum_gmi_net,payload_bits_per_re,wire_bits_per_re,on_time_share,drops,placements,"
+        "sum_gmi_net_ci95,sum_gmi_net_low,sum_gmi_net_high,upper_bound_net"
     )
     row = rows_of("out")[1]
-    assert ",".join(row) == header
+    later = [name for name in FIGURES if name not in header.split(",")]
+    assert list(row) == [*header.split(","), *later, "error"]
     assert (row["fronthaul.budget"], row["drops"], row["error"]) == ("16", "12", "")
     drops = result.per_drop["sum_gmi"][1]
     high = drops.mean() + 2.200985 * drops.std(ddof=1) / np.sqrt(12)
