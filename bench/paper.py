@@ -4,21 +4,19 @@ It runs the quick and the full reproduction, which keep every core busy for abou
 """
 
 import csv
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 from bench.figure import Figure
+from bench.processes import cost_of
 
 GAINS = {"P1": 484.84, "P2": 422.84}
 
 
 def measure() -> list[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
-        quick_s = _run(Path(scratch, "quick"), "--quick")
-        full_s = _run(Path(scratch, "full"))
+        quick_s = cost_of("paper", "--out", Path(scratch, "quick"), "--quick").wall_s
+        full_s = cost_of("paper", "--out", Path(scratch, "full")).wall_s
         with Path(scratch, "full", "table.csv").open() as file:
             table = {row["figure"]: row for row in csv.DictReader(file)}
     figures = [
@@ -38,11 +36,3 @@ def measure() -> list[Figure]:
         # The stacked receiver predicts from rows that carry nothing, so no limit can hold for it.
         figures.append(Figure(f"{gap}, paper's, stacked", float(table[f"{gap} (%)"]["paper"]), "%"))
     return figures
-
-
-def _run(folder: Path, *options: str) -> float:
-    """Wall seconds."""
-    start_s = time.perf_counter()
-    command = [sys.executable, "-m", "fronthaul", "paper", "--out", str(folder), *options]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, timeout=4 * 3600)
-    return time.perf_counter() - start_s

@@ -1,6 +1,7 @@
 """Running the product as a user does, and watching it from outside."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -18,17 +19,36 @@ POLL_S = 0.05
 
 
 @dataclass(frozen=True)
-class Watched:
-    summary: dict[str, Any]
+class Cost:
     wall_s: float
-    first_frame_s: float
     peak_mb: float  # resident, of the largest process
+
+
+@dataclass(frozen=True)
+class Watched(Cost):
+    summary: dict[str, Any]
+    first_frame_s: float
+
+
+def command(*arguments: object, module: str = "fronthaul") -> list[str]:
+    return [sys.executable, "-m", module, *map(str, arguments)]
 
 
 def start(*arguments: object, log: Path) -> psutil.Popen:
     with log.open("ab") as file:
-        command = [sys.executable, "-m", "fronthaul", *map(str, arguments)]
-        return psutil.Popen(command, stdout=file, stderr=file)
+        return psutil.Popen(command(*arguments), stdout=file, stderr=file)
+
+
+def cost_of(*arguments: object) -> Cost:
+    """Run a command to its end, without the polling of `watch_run`."""
+    with tempfile.NamedTemporaryFile() as log:
+        began_s = time.perf_counter()
+        with start(*arguments, log=Path(log.name)) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise subprocess.SubprocessError(log.read().decode())
+    unit_bytes = 1 if sys.platform == "darwin" else 1024
+    return Cost(time.perf_counter() - began_s, usage.ru_maxrss * unit_bytes / 1e6)
 
 
 def settings(keys: Mapping[str, object]) -> list[str]:
@@ -38,6 +58,10 @@ def settings(keys: Mapping[str, object]) -> list[str]:
 def free_address() -> str:
     with socket.create_server(("127.0.0.1", 0)) as server:
         return f"tcp://127.0.0.1:{server.getsockname()[1]}"
+
+
+def summary_of(folder: Path) -> dict[str, Any]:
+    return dict(json.loads((folder / "summary.json").read_text()))
 
 
 def frames_in(folder: Path) -> int:
@@ -65,5 +89,4 @@ def watch_run(
             time.sleep(POLL_S)
         if process.returncode:
             raise subprocess.SubprocessError(log.read_text())
-        summary = json.loads((out / "summary.json").read_text())
-        return Watched(summary, time.monotonic() - began_s, first_frame_s, peak / 1e6)
+        return Watched(time.monotonic() - began_s, peak / 1e6, summary_of(out), first_frame_s)

@@ -1,18 +1,15 @@
 """What a newcomer waits for, once the kernels are compiled."""
 
-import subprocess
-import sys
 from statistics import median
 
 from bench.figure import Figure, median_seconds
-from bench.processes import watch_run
+from bench.processes import cost_of, watch_run
 
 
 def measure() -> list[Figure]:
     watch_run({}, report=True)
     runs = [watch_run({}, report=True) for _ in range(3)]
-    command = [sys.executable, "-m", "fronthaul", "--help"]
-    help_s = median_seconds(lambda: subprocess.run(command, check=True, capture_output=True))
+    help_s = median_seconds(lambda: cost_of("--help"))
     return [
         Figure("fronthaul --help", help_s, "s", at_most=0.5),
         Figure("To the first frame", median(run.first_frame_s for run in runs), "s", at_most=5),

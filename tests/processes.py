@@ -1,14 +1,27 @@
 """The product as real processes on loopback."""
 
-import json
+import os
+import signal
 import socket
 import subprocess
-import sys
 import threading
 import time
 from contextlib import suppress
 
 import psutil
+
+from bench.processes import command, frames_in, free_address, summary_of
+
+__all__ = [
+    "LONG",
+    "SMALL_TOML",
+    "Node",
+    "Tap",
+    "frames_in",
+    "free_address",
+    "summary_of",
+    "wait_until",
+]
 
 SMALL_TOML = """
 [deployment]
@@ -24,18 +37,17 @@ LONG = ("--set", "run.drops=1", "--set", "run.frames_per_drop=1000000")
 
 
 class Node:
-    """One `fronthaul` command, with its output in files."""
+    """One command in a process group of its own, with its output in files."""
 
-    def __init__(self, folder, number, arguments, **options):
+    def __init__(self, folder, number, arguments, module="fronthaul", **options):
         self._paths = [folder / f"{number}.{stream}" for stream in ("stdout", "stderr")]
         with self._paths[0].open("w") as stdout, self._paths[1].open("w") as stderr:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "fronthaul", *map(str, arguments)],
-                cwd=folder,
+                command(*arguments, module=module),
                 stdout=stdout,
                 stderr=stderr,
                 start_new_session=True,
-                **options,
+                **{"cwd": folder} | options,
             )
 
     @property
@@ -59,10 +71,8 @@ class Node:
         return sorted(psutil.Process(self.process.pid).children(), key=lambda child: child.pid)
 
     def kill(self):
-        if self.process.poll() is None:
-            for process in [*self.children(), self.process]:
-                with suppress(psutil.NoSuchProcess):
-                    process.kill()
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
 
 
@@ -71,20 +81,6 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < end, "waited in vain"
         time.sleep(0.02)
-
-
-def free_address():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return f"tcp://127.0.0.1:{server.getsockname()[1]}"
-
-
-def summary_of(folder):
-    return json.loads((folder / "summary.json").read_text())
-
-
-def frames_in(folder):
-    path = folder / "frames.csv"
-    return path.read_text().count("\n") - 1 if path.exists() else 0
 
 
 class Tap:

@@ -1,9 +1,4 @@
-import os
-import signal
-import subprocess
 import sys
-import time
-from contextlib import suppress
 
 import pytest
 
@@ -51,8 +46,11 @@ def gated(problem):
 
 
 @pytest.fixture
-def small(tmp_path, monkeypatch):
-    """A quick scenario in the working folder, beside a module `own` of allocators."""
+def small(tmp_path, monkeypatch, start):
+    """A quick scenario in the working folder, beside a module `own` of allocators.
+
+    It follows `start`, whose small.toml it replaces.
+    """
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "small.toml").write_text(SMALL)
@@ -66,32 +64,3 @@ def small(tmp_path, monkeypatch):
 def calls(tmp_path):
     """Gives the process id behind each call of own:gated so far."""
     return lambda: [int(line) for line in (tmp_path / "calls").read_text().split()]
-
-
-@pytest.fixture
-def start():
-    """Starts `python -m ...` in a process group of its own, which ends with the test."""
-    started = []
-
-    def start(*words, **options):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        command = [sys.executable, "-m", *map(str, words)]
-        started.append(subprocess.Popen(command, start_new_session=True, **pipes | options))
-        return started[-1]
-
-    yield start
-    for process in started:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.communicate()
-
-
-@pytest.fixture
-def until():
-    def until(condition):
-        deadline = time.monotonic() + 180
-        while not condition():
-            assert time.monotonic() < deadline
-            time.sleep(0.02)
-
-    return until

@@ -2,7 +2,6 @@ import json
 import os
 import signal
 import socket
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -12,28 +11,27 @@ import pytest
 import fronthaul
 from common.errors import FronthaulError
 from fronthaul.runtime.workers import cluster
+from tests.processes import wait_until
 
 VARY = {"fronthaul.budget": [8, 16]}
 GATED = {"compression.allocator": "own:gated", "run.drops": 24}
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_results(small, calls, start, until):
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(small, calls, start):
     # The workers' folder has no module `own`, so the allocator has to travel.
     Path("elsewhere").mkdir()
-    quiet = {"cwd": "elsewhere", "stderr": subprocess.DEVNULL}
+    dask = {"module": "dask", "cwd": "elsewhere"}
     shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     shared += ["--scheduler-file", "scheduler.json"]
-    start("dask", "scheduler", "--port", 0, *shared, **quiet)
-    workers = [
-        start("dask", "worker", "--nthreads", 1, "--no-nanny", *shared, **quiet) for _ in "ab"
-    ]
+    start("scheduler", "--port", 0, *shared, **dask)
+    workers = [start("worker", "--nthreads", 1, "--no-nanny", *shared, **dask) for _ in "ab"]
     file = Path("elsewhere/scheduler.json")
-    until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+    wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
     address = json.loads(file.read_text())["address"]
 
     def kill_one_midway():
         try:
-            until(lambda: len(calls()) > 12 and len(set(calls())) == 2)
+            wait_until(lambda: len(calls()) > 12 and len(set(calls())) == 2)
             os.kill(calls()[-1], signal.SIGKILL)
         finally:
             Path("hold").unlink()
@@ -43,7 +41,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(small, calls, sta
         killing = threads.submit(kill_one_midway)
         remote = fronthaul.sweep(small, VARY, GATED, scheduler=address)
         killing.result()
-    assert set(calls()) == {worker.pid for worker in workers}
+    assert set(calls()) == {worker.process.pid for worker in workers}
     assert len(calls()) > 48
     local = fronthaul.sweep(small, VARY, GATED)
     assert remote.drops.tolist() == [24, 24]

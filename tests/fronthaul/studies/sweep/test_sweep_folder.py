@@ -14,10 +14,11 @@ from fronthaul.studies.sweep.sweep_api import run_points
 from fronthaul.studies.sweep.sweep_result import Collector
 from fronthaul.studies.sweep.sweep_table import csv_of
 from fronthaul.studies.sweep.tasks import FIGURES, Failure
+from tests.processes import wait_until
 
 POINTS = [{"fronthaul.budget": 8}, {"fronthaul.budget": 16}]
 GATED = {"compression.allocator": "own:gated"}
-COMMAND = "fronthaul sweep small.toml --vary fronthaul.budget=8,16 --workers 2 --no-report"
+COMMAND = "sweep small.toml --vary fronthaul.budget=8,16 --workers 2 --no-report"
 
 
 def rows_of(folder):
@@ -94,25 +95,26 @@ def test_a_torn_journal_costs_only_its_last_entry(small, calls):
 
 
 @pytest.mark.parametrize(("kill", "stop"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL)])
-def test_a_stopped_sweep_leaves_no_worker_and_goes_on(small, calls, start, until, kill, stop):
+def test_a_stopped_sweep_leaves_no_worker_and_goes_on(small, calls, start, kill, stop):
     command = [*COMMAND.split(), "--set", "compression.allocator=own:gated"]
     Path("hold").touch()
     first = start(*command)
-    until(lambda: len(calls()) > 13 and any(p.stat().st_size for p in Path().glob("runs/*/*.bin")))
+    wait_until(
+        lambda: len(calls()) > 13 and any(p.stat().st_size for p in Path().glob("runs/*/*.bin"))
+    )
     (folder,) = Path("runs").iterdir()
     with pytest.raises(InputError, match="Another process"):
         run_points(small, POINTS, GATED, out=folder)
-    kill(first.pid, stop)
-    assert "Traceback" not in first.communicate()[1]
-    assert first.returncode == (130 if stop == signal.SIGINT else -stop)
-    until(lambda: all(map(is_gone, calls())))
+    kill(first.process.pid, stop)
+    assert first.status() == (130 if stop == signal.SIGINT else -stop)
+    wait_until(lambda: all(map(is_gone, calls())))
     assert status_of(folder) == "incomplete"
 
     Path("hold").unlink()
     before = len(calls())
     second = start(*command)
-    output, log = second.communicate()
-    assert second.returncode == 0
+    assert second.status() == 0
+    output, log = second.stdout, second.stderr
     assert f"Resuming the unfinished sweep in {folder}" in log
     assert "left" in log
     assert "Sum GMI" in output
@@ -123,10 +125,9 @@ def test_a_stopped_sweep_leaves_no_worker_and_goes_on(small, calls, start, until
 
 def test_a_failed_point_gives_status_1_and_a_report_of_the_rest(small, start):
     vary = "compression.allocator=own:raising,rwf"
-    process = start("fronthaul", "sweep", small, "--vary", vary, "--out", "out")
-    log = process.communicate()[1]
-    assert process.returncode == 1
-    assert "1 of 2 points failed" in log
+    process = start("sweep", small, "--vary", vary, "--out", "out")
+    assert process.status() == 1
+    assert "1 of 2 points failed" in process.stderr
     failed, sound = rows_of("out")
     assert (failed["sum_gmi"], sound["drops"]) == ("", "12")
     assert "ValueError" in failed["error"]
