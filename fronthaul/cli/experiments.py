@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from common.errors import FronthaulError, InputError
-from fronthaul.cli.options import Out, Report, ScenarioArgument, Settings, load
+from fronthaul.cli.options import Report, ScenarioArgument, Settings, load
 
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="How many processes. By default, one for each core.")
@@ -23,7 +23,10 @@ def sweep(
         typer.Option(metavar="KEY=A,B,C", help="A key and its values. May be repeated."),
     ] = None,
     settings: Settings = None,
-    out: Out = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The results' folder. By default, one under runs/."),
+    ] = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
     report: Report = True,

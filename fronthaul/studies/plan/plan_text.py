@@ -54,7 +54,7 @@ def _verdict(plan: Plan) -> str:
         way_out = "No number of drops would decide it, if that gain is true."
     return (
         f"Undecided: the fitted split differs from the equal one by {gain}.\n"
-        f"{way_out} The rest takes the equal one."
+        f"{way_out}\nWhat follows is for the equal split."
     )
 
 
