@@ -6,8 +6,10 @@ from typing import Any
 from common.arrays import FloatArray
 from common.compression.codecs.codec import open_codec
 from common.link.conditions import Timeline
-from common.link.demand import fixed_budgets, needed_bps
+from common.link.demand import fixed_budgets, frames_per_report, needed_bps, report_bytes
+from common.protocol.channel_report import report_form
 from common.scenario.model import Scenario
+from common.scenario.sections import each
 from fronthaul.idle_keys import idle_keys
 
 MOST_OF_A_KIND = 3
@@ -17,7 +19,7 @@ ESTIMATE_MARGIN = 0.995
 
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = fixed_budgets(scenario), needed_bps(scenario)
-    warnings = list(idle_keys(scenario))
+    warnings = [*idle_keys(scenario), *_costly_reports(scenario)]
     if budgets is None or needs_bps is None:
         return warnings
     for kind in (_overloads(scenario, budgets, needs_bps), _unspent(scenario, budgets)):
@@ -43,6 +45,20 @@ def stale_warning(frames: str) -> str:
 
 def _name(scenario: Scenario, group: int) -> str:
     return "the pipe" if scenario.fronthaul.constraint == "sum" else f"the link of RU {group}"
+
+
+def _costly_reports(scenario: Scenario) -> Iterator[str]:
+    """Full reports of standing users would make moving ones, with compact ones, seem to gain."""
+    links, rus = scenario.fronthaul, scenario.deployment.rus
+    if links.budget == "auto" and report_form(scenario) == "auto":
+        rates_mbps = each(links.rate_mbps or 0.0, 1 if links.constraint == "sum" else rus)
+        carried_bytes = sum(rates_mbps) * 1e6 / 8 * scenario.grid.frame_s
+        size = sum(report_bytes(scenario, ru) for ru in range(rus)) / frames_per_report(scenario)
+        if size > 0.1 * carried_bytes:
+            yield (
+                f"Full reports can take {size / carried_bytes:.0%} of the links' rate out of the "
+                'budget. control.reports = "compact" needs about a third of that.'
+            )
 
 
 def _overloads(scenario: Scenario, budgets: FloatArray, needs_bps: FloatArray) -> Iterator[str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from common.compression.codecs.bfp import BfpCodec
 from common.compression.codecs.codec import open_codec
-from common.errors import FronthaulError, InputError
+from common.errors import InputError
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import find_allocator
 from cu_node.records import FrameRecord, Record
@@ -21,7 +21,7 @@ from fronthaul.runtime.engine import OpenEngine
 from fronthaul.runtime.live import live_view
 from fronthaul.runtime.run_loop import Follower, run_frames
 from fronthaul.runtime.workers.local import LocalPool
-from fronthaul.runtime.workers.pool import Fault, answers
+from fronthaul.runtime.workers.pool import run_all
 
 log = logging.getLogger(__name__)
 
@@ -64,9 +64,7 @@ def run_session(
     if outputs.report:
         # In a child, so that the CU's memory never holds Matplotlib on top of its own needs.
         with closing(LocalPool(1)) as pool:
-            [(_, report)] = answers(pool, [partial(_draw, folder)])
-        if isinstance(report, Fault):
-            raise FronthaulError(report.reason)
+            [report] = run_all(pool, [partial(_draw, folder)])
         print(f"Report:  {report}")
 
 

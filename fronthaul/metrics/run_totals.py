@@ -8,6 +8,9 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
+from common.air.files.user_placements import placements_of
 from common.protocol.wire import VERSION
 from common.scenario.model import Scenario
 from common.scenario.sections import each
@@ -25,8 +28,9 @@ class RunTotals:
         self.scenario, self.views = scenario, views
         self.all, self.links = Totals(scenario.grid), [Totals(scenario.grid) for _ in views]
         self.newest: FrameRecord | None = None
-        self._group_frames = scenario.run.frames_per_drop
-        self._groups, self._group_start, self._group_squares = 0, 0.0, 0.0
+        self._placements = placements_of(scenario) if scenario.channel.path else None
+        self._placement = Totals(scenario.grid)
+        self._moments = np.zeros(3)  # sums of 1, x and x^2 over the placements' mean sum GMI
         self._digest = hashlib.sha256()
         self._opened_s = self._started_s = self._first_s = self._last_s = time.monotonic()
 
@@ -69,16 +73,19 @@ class RunTotals:
             self._first_s = self._last_s
         for payload in record.payloads:
             self._digest.update(payload.data)
-        if self.frames % self._group_frames == 0:
-            self._group_squares += ((self.all.gmi - self._group_start) / self._group_frames) ** 2
-            self._groups, self._group_start = self._groups + 1, self.all.gmi
+        self._placement.add(record)
+        drops, within = divmod(self.frames, self.scenario.run.frames_per_drop)
+        around = [] if self._placements is None else self._placements[drops - 1 : drops + 1]
+        if not within and not (len(around) == 2 and around[0] == around[1]):
+            self._moments += self._placement.figures()["sum_gmi"] ** np.arange(3)
+            self._placement = Totals(self.scenario.grid)
 
     def _standard_error(self) -> float | None:
-        """Of the mean sum GMI, over the whole drops."""
-        groups, total = self._groups, self._group_start / self._group_frames
-        if groups < 2:
+        """Of the mean sum GMI, over the whole placements of the users."""
+        count, total, squares = self._moments
+        if count < 2:
             return None
-        return math.sqrt(max(self._group_squares - total**2 / groups, 0) / (groups - 1) / groups)
+        return math.sqrt(max(squares - total**2 / count, 0) / (count - 1) / count)
 
     def _res_per_s(self) -> float:
         """On the virtual clock the RUs run ahead of the CU, so all of the time must count."""

@@ -5,12 +5,14 @@ from common.arrays import ComplexArray, FloatArray, IntArray
 from common.scenario.model import Scenario
 
 MOST_BYTES = 2**28
+RECENT_FRAMES = 8
+"""Enough to last from an RU's look at a frame to its detection, unless the links are slow."""
 
 
 class CachedChannel:
     """Serves the RUs of one process, the bound, and the points of a sweep with the same channel."""
 
-    def __init__(self, scenario: Scenario, frames: int = 8) -> None:
+    def __init__(self, scenario: Scenario, frames: int = RECENT_FRAMES) -> None:
         self._source, self._most = open_channel(scenario), frames * scenario.deployment.rus
         self._kept: dict[tuple[int, int, bytes], ComplexArray] = {}
 

@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import os
 import struct
 import zlib
 from collections.abc import Iterator
@@ -15,6 +16,16 @@ from fronthaul.metrics.totals import FIGURES
 from fronthaul.studies.sweep.tasks import Failure, Piece
 
 _HEAD = struct.Struct("<QI")  # an entry's length, and its CRC-32
+RELEASED_FIGURES = (
+    "sum_gmi",
+    "upper_bound",
+    "sum_ccmi",
+    "sum_gmi_net",
+    "payload_bits_per_re",
+    "wire_bits_per_re",
+    "on_time_share",
+)
+"""Format 1 began with these, and its first journals hold them by position. Never change them."""
 
 
 class Journal:
@@ -22,24 +33,21 @@ class Journal:
 
     def __init__(self, path: Path, *, writing: bool) -> None:
         self._file = path.open("a+b" if writing else "rb", buffering=0)
-        self._size, self._sound_size = path.stat().st_size, 0
         if writing:
             self._lock(path.parent)
 
     def read(self) -> Iterator[Piece | Failure]:
-        """The entries up to the first that is torn or damaged."""
-        self._file.seek(0)
+        """The entries up to the first that is torn or damaged. A writer cuts off the rest."""
+        size, intact = self._file.seek(0, os.SEEK_END), self._file.seek(0)
         while len(head := self._file.read(_HEAD.size)) == _HEAD.size:
             length, checksum = _HEAD.unpack(head)
-            entry = self._file.read(min(length, self._size))
+            entry = self._file.read(min(length, size))
             if not entry or zlib.crc32(entry) != checksum:
-                return
-            self._sound_size = self._file.tell()
+                break
+            intact = self._file.tell()
             yield _decode(entry)
-
-    def trim(self) -> None:
-        """Cut off what `read` could not use, so that new entries follow sound ones."""
-        self._file.truncate(self._sound_size)
+        if self._file.writable():
+            self._file.truncate(intact)
 
     def append(self, outcome: Piece | Failure) -> None:
         entry = _encode(outcome)
@@ -66,18 +74,22 @@ class Journal:
 def _encode(outcome: Piece | Failure) -> bytes:
     if isinstance(outcome, Failure):
         return msgpack.packb([outcome.point, outcome.start])
-    figures, gmi = outcome.figures.astype("<f8"), outcome.gmi.astype("<f4")
-    return msgpack.packb([outcome.point, outcome.start, figures.tobytes(), gmi.tobytes(), len(gmi)])
+    rows = zip(FIGURES, outcome.figures.astype("<f8"), strict=True)
+    figures, gmi = {name: row.tobytes() for name, row in rows}, outcome.gmi.astype("<f4")
+    return msgpack.packb([outcome.point, outcome.start, figures, gmi.tobytes(), len(gmi)])
 
 
 def _decode(entry: bytes) -> Piece | Failure:
+    """A figure that the entry lacks is NaN, and one that FIGURES lacks is left out."""
     point, start, *arrays = msgpack.unpackb(entry)
     if not arrays:
         return Failure(point, start, "")
-    figures, gmi, frames = arrays
-    return Piece(
-        point,
-        start,
-        np.frombuffer(figures, "<f8").reshape(len(FIGURES), -1),
-        np.frombuffer(gmi, "<f4").reshape(frames, -1),
-    )
+    stored, gmi, frames = arrays
+    if isinstance(stored, dict):
+        named = {name: np.frombuffer(row, "<f8") for name, row in stored.items()}
+    else:
+        rows = np.frombuffer(stored, "<f8").reshape(len(RELEASED_FIGURES), -1)
+        named = dict(zip(RELEASED_FIGURES, rows, strict=True))
+    missing = np.full_like(named["sum_gmi"], np.nan)
+    figures = np.array([named.get(name, missing) for name in FIGURES])
+    return Piece(point, start, figures, np.frombuffer(gmi, "<f4").reshape(frames, -1))

@@ -1,18 +1,19 @@
 """A sweep's results as arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from common.air.files.user_placements import placements_of
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
 from common.scenario.model import Scenario
 from fronthaul.metrics.totals import FIGURES
 from fronthaul.studies.sweep.design import Design, describe
-from fronthaul.studies.sweep.intervals import mean_of
+from fronthaul.studies.sweep.intervals import Estimate, mean_of
 from fronthaul.studies.sweep.tasks import Failure, Piece
 
 
@@ -20,8 +21,8 @@ from fronthaul.studies.sweep.tasks import Failure, Piece
 class SweepResult:
     """NaN stands for a failed point, and pads one with fewer drops, frames or users than another.
 
-    Rates are bits per data symbol, summed over users. A plain property is [point], the mean over
-    the drops.
+    Rates are bits per data symbol, summed over users, and net rates count the pilots' REs too.
+    Each figure of `per_drop` is also an attribute, [point]: its mean over the drops.
     """
 
     points: list[dict[str, Any]]
@@ -29,57 +30,49 @@ class SweepResult:
     scenarios: list[Scenario]
     """Each point's whole scenario."""
     per_drop: dict[str, FloatArray]
-    """[point, drop] for sum_gmi, upper_bound, sum_ccmi, sum_gmi_net, payload_bits_per_re,
-    wire_bits_per_re and on_time_share."""
+    """[point, drop] for each figure by its name: sum_gmi, upper_bound, sum_gmi_net and so on."""
     gmi: FloatArray
     """float32 [point, frame, user]."""
     failures: dict[int, str]
     """Why a point failed, by its index."""
+    drop_placements: list[IntArray]
+    """For each point, the placement of the users in each drop. Intervals are over placements."""
     folder: Path | None = None
 
-    @property
-    def sum_gmi(self) -> FloatArray:
-        return self._means("sum_gmi")
+    def __getattr__(self, figure: str) -> FloatArray:
+        if figure not in FIGURES:
+            raise AttributeError(f"A SweepResult has no {figure!r}.")
+        return np.array([one.value for one in self.estimates(figure)])
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *FIGURES]
 
     @property
     def sum_gmi_ci95(self) -> FloatArray:
-        """The half-width of Student's 95% interval over the drops."""
         return self.ci95("sum_gmi")
 
     @property
-    def upper_bound(self) -> FloatArray:
-        return self._means("upper_bound")
-
-    @property
-    def sum_ccmi(self) -> FloatArray:
-        return self._means("sum_ccmi")
-
-    @property
-    def sum_gmi_net(self) -> FloatArray:
-        """Per RE, pilots included."""
-        return self._means("sum_gmi_net")
-
-    @property
-    def payload_bits_per_re(self) -> FloatArray:
-        return self._means("payload_bits_per_re")
-
-    @property
-    def wire_bits_per_re(self) -> FloatArray:
-        return self._means("wire_bits_per_re")
-
-    @property
-    def on_time_share(self) -> FloatArray:
-        """Of all the links' frames."""
-        return self._means("on_time_share")
+    def upper_bound_net(self) -> FloatArray:
+        """The bound on `sum_gmi_net`, with the same REs spent on pilots."""
+        return np.asarray(self.upper_bound * [one.grid.data_share for one in self.scenarios])
 
     @property
     def drops(self) -> IntArray:
         """How many drops each point has finished."""
         return np.asarray(np.isfinite(self.per_drop["sum_gmi"]).sum(axis=1))
 
+    @property
+    def placements(self) -> IntArray:
+        """How many placements of the users those drops have."""
+        return np.array([len(np.unique(placements)) for _, placements in self._finished("sum_gmi")])
+
     def ci95(self, figure: str) -> FloatArray:
         """The half-width of the 95% interval of any figure in `per_drop`, [point]."""
-        return np.array([mean_of(row).ci95 for row in self.per_drop[figure]])
+        return np.array([one.ci95 for one in self.estimates(figure)])
+
+    def estimates(self, figure: str) -> list[Estimate]:
+        """Each point's mean with its interval. NaN if a finished drop lacks the figure."""
+        return [mean_of(values, placements) for values, placements in self._finished(figure)]
 
     def index(self, values: Mapping[str, object]) -> int:
         """The one point that has these varied values."""
@@ -93,47 +86,56 @@ class SweepResult:
     def __repr__(self) -> str:
         return f"<SweepResult: {len(self.points)} points, {len(self.failures)} failed>"
 
-    def _means(self, figure: str) -> FloatArray:
-        return np.array([mean_of(row).value for row in self.per_drop[figure]])
+    def _finished(self, figure: str) -> Iterator[tuple[FloatArray, IntArray]]:
+        """For each point, the figure and the placement in each finished drop."""
+        for point, placements in enumerate(self.drop_placements):
+            drops = np.flatnonzero(np.isfinite(self.per_drop["sum_gmi"][point]))
+            yield self.per_drop[figure][point, drops], placements[drops]
 
 
-class Gathering:
+class Collector:
     """Fills a result with pieces, which may come in any order."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, folder: Path | None = None) -> None:
         scenarios = design.scenarios
         drops = max(scenario.run.drops for scenario in scenarios)
         frames = max(scenario.frames for scenario in scenarios)
         users = max(scenario.deployment.users for scenario in scenarios)
         per_drop = {name: np.full((len(scenarios), drops), np.nan) for name in FIGURES}
         gmi = np.full((len(scenarios), frames, users), np.nan, np.float32)
-        self.result = SweepResult(design.points, scenarios, per_drop, gmi, {})
+        placements = [placements_of(scenario) for scenario in scenarios]
+        self.result = SweepResult(design.points, scenarios, per_drop, gmi, {}, placements, folder)
+        self.record: Callable[[Piece | Failure], None] = lambda outcome: None
+        """Sees each outcome once it is added, up to a point's first failure."""
         self._failed_at: dict[int, int] = {}
 
     def add(self, outcome: Piece | Failure) -> None:
         result, point, start = self.result, outcome.point, outcome.start
+        had_failed = point in result.failures
         if isinstance(outcome, Failure):
             # The earliest drop's failure is the one that a plain run would meet.
             if start <= self._failed_at.get(point, start):
                 self._failed_at[point], result.failures[point] = start, outcome.reason
             for values in (result.gmi, *result.per_drop.values()):
                 values[point] = np.nan
-        elif point not in result.failures:
+        elif not had_failed:
             frames, users = outcome.gmi.shape
             first_frame = start * result.scenarios[point].run.frames_per_drop
             result.gmi[point, first_frame : first_frame + frames, :users] = outcome.gmi
             for name, values in zip(FIGURES, outcome.figures, strict=True):
                 result.per_drop[name][point, start : start + len(values)] = values
+        if not had_failed:
+            self.record(outcome)
 
     def clear_failures(self) -> None:
         """Forget the failures, so that those points start afresh."""
         self.result.failures.clear()
         self._failed_at.clear()
 
-    def lacks(self, point: int, drop: int) -> bool:
-        """Whether a drop, counted from the point's first, is still to be run."""
-        result = self.result
-        return point not in result.failures and np.isnan(result.per_drop["sum_gmi"][point, drop])
+    def lacking(self, points: list[int], drop: int) -> list[int]:
+        """Those of `points` that have yet to run a drop, which is counted from their first."""
+        gmi, failures = self.result.per_drop["sum_gmi"], self.result.failures
+        return [point for point in points if point not in failures and np.isnan(gmi[point, drop])]
 
     def frames_left(self) -> IntArray:
         """[point], and 0 for one that has failed."""

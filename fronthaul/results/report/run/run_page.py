@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from common.errors import InputError
 from common.scenario.model import Scenario
 from fronthaul.advice import warnings_about
@@ -56,18 +54,23 @@ def _page(run: SavedRun, summary: dict[str, Any]) -> Page:
         timeline_picture(run, links),
         fates_picture(run, links),
     ]
-    headlines, tables = list(_headlines(run, links)), list(_tables(run, links))
+    headlines, tables = (
+        list(_headlines(run, links, summary.get("sum_gmi_stderr"))),
+        list(_tables(run, links)),
+    )
     return Page(title, lead, notices, headlines, pictures, tables, sources)
 
 
-def _headlines(run: SavedRun, links: Links) -> Iterator[Headline]:
+def _headlines(run: SavedRun, links: Links, error: float | None) -> Iterator[Headline]:
     gmi, net, ccmi, bound = (
         run.frames[name].mean() for name in ("sum_gmi", "sum_gmi_net", "sum_ccmi", "upper_bound")
     )
     yield Headline(
         "Sum GMI",
         f"{gmi:.2f}",
-        f"bits/symbol{_spread(run)}" + f"; {net:.2f} net of pilots" * bool(net < gmi),
+        "bits/symbol"
+        + ("" if error is None else f"; standard error {error:.2f}")
+        + f"; {net:.2f} net of pilots" * bool(net < gmi),
     )
     yield Headline("Sum CCMI", f"{ccmi:.2f}", "bits/symbol, as the receiver predicts")
     reached = f"; {gmi / bound:.1%} reached" if bound else ""
@@ -80,15 +83,6 @@ def _headlines(run: SavedRun, links: Links) -> Iterator[Headline]:
     # Rounded down, so that 100% means every one.
     share = f"{1000 * on_time // total / 10:g}%"
     yield Headline("On time", share, f"{on_time:,} of the links' {total:,} frames")
-
-
-def _spread(run: SavedRun) -> str:
-    length = run.scenario.run.frames_per_drop
-    drops = run.count // length
-    if drops < 2:
-        return ""
-    means = run.frames["sum_gmi"][: drops * length].reshape(drops, length).mean(axis=1)
-    return f"; standard error {means.std(ddof=1) / np.sqrt(drops):.2f} over {drops:,} drops"
 
 
 def _per_re(run: SavedRun, size_bytes: float) -> float:
