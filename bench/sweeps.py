@@ -4,7 +4,7 @@ import tempfile
 
 from bench.figure import Figure
 from bench.processes import Cost, cost_of
-from fronthaul.studies.sweep.tasks import FIGURES
+from fronthaul.metrics.totals import FIGURES
 
 BUDGETS = "fronthaul.budget=56,112,224,448"
 FEW_DROPS = 30

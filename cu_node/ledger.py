@@ -101,7 +101,10 @@ class Ledger:
             if now_s < self._schedule.due_s(oldest[0]) + GRACE_S:
                 break
             self._settled.append(self._missing.pop(oldest))
-        settled, self._settled = self._settled, []
+        # A link's last row waits for the run's end, to take the bytes that come until then.
+        last = self._frames - 1 if self._missing else None
+        settled = [record for record in self._settled if record.frame != last]
+        self._settled = [record for record in self._settled if record.frame == last]
         for record in settled:
             extra = self._unbooked[record.ru]
             record.wire_bytes += extra.wire_bytes

@@ -20,6 +20,7 @@ class LinkView:
         self.reports: dict[int, ChannelReport] = {}
         self.report_arrivals_s: dict[int, float] = {}
         self.report_bytes = report_bytes(scenario, ru)
+        self.reports_vary = False  # in size, as compact ones do
         self._report_gap = frames_per_report(scenario)
         self.silent_rounds = self.rejoins = self.reordered = self.downlink_bytes = 0
         self.rejected: Counter[str] = Counter()
@@ -75,7 +76,7 @@ class LinkView:
         shape = scenario.antennas[self.ru], scenario.deployment.users
         self.reports[frame] = read_report(message, scenario.grid, *shape)
         self.report_arrivals_s.setdefault(frame, now_s)
-        self.report_bytes = size
+        self.report_bytes, self.reports_vary = size, message.spacing > 0
         if newest is not None and frame > newest:
             self._report_gap = frame - newest
 

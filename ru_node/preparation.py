@@ -8,12 +8,13 @@ from pydantic import ValidationError
 
 from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
+from common.compression.band import MAX_BITS
 from common.compression.codecs.codec import open_codec
 from common.errors import InputError
 from common.protocol.framing import Quantizers
 from common.protocol.messages import Allocation, Welcome
 from common.scenario.model import Scenario
-from common.scenario.sections import Compression, Run
+from common.scenario.sections import Compression, Modulation, Run
 from ru_node.compressor import Compressor
 from ru_node.reporting import Reporter
 from ru_node.sensing import Sensor
@@ -50,9 +51,10 @@ def warm_up(settings: Compression) -> Scenario:
     air = Air(scenario, 0, open_channel(scenario))
     seen = Sensor(air).observe(0, new_drop=True)
     basis, antennas = Reporter(scenario).basis_for(0, seen, None), scenario.antennas[0]
-    bits = np.full(antennas, open_codec(tiny).uniform_bits(4), "<f4").tobytes()
-    orders = [4] * scenario.deployment.users
-    fields = {"number": 0, "first_frame": 0, "drop": 0, "modulations": orders}
-    allocation = Allocation.model_validate(fields | {"bits": bits, "loadings": bits})
+    bits = np.full(antennas, open_codec(tiny).uniform_bits(MAX_BITS), "<f4").tobytes()
+    orders: list[Modulation] = [4] * scenario.deployment.users
+    allocation = Allocation(
+        number=0, first_frame=0, drop=0, modulations=orders, bits=bits, loadings=bits
+    )
     Compressor(air).compress(0, seen, basis, Quantizers(allocation, air.grid, antennas), 0.0)
     return scenario

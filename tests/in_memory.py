@@ -13,6 +13,7 @@ from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord
 from fronthaul.loading import load_scenario
+from fronthaul.metrics.bound import UnquantizedBound
 from ru_node.radio_unit import RadioUnit
 
 SMALL = {
@@ -61,10 +62,11 @@ def run_cores(scenario, uplink=unchanged, downlink=unchanged, air=Air, cu_scenar
         RadioUnit(air(scenario, ru, channel), cu.start(ru, 0))
         for ru in range(scenario.deployment.rus)
     ]
+    bound = UnquantizedBound(scenario, channel)
     lockstep, records, sent = Lockstep(cu), [], []
     while not cu.finished:
         for number, ru in enumerate(rus):
-            for arrival_s, packet in ru.tick().arrivals:
+            for arrival_s, packet in ru.tick():
                 sent.append((arrival_s, number, packet))
                 data = packet.stamped(arrival_s)
                 for arriving in uplink(number, decode(data).message, data):
@@ -75,6 +77,6 @@ def run_cores(scenario, uplink=unchanged, downlink=unchanged, air=Air, cu_scenar
         for number, data in lockstep.step():
             for arriving in downlink(number, decode(data).message, data):
                 rus[number].receive(decode(arriving))
-        records += [record for batch in lockstep.collect() for record in batch]
+        records += [bound.added_to(record) for batch in lockstep.collect() for record in batch]
     kinds = (FrameRecord, LinkRecord, AllocationRecord)
     return Outcome(cu, *([r for r in records if isinstance(r, kind)] for kind in kinds), sent)

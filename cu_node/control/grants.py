@@ -12,8 +12,8 @@ from cu_node.control.budgets import pipe_bps
 from cu_node.control.issued_allocations import IssuedAllocations
 from cu_node.link_view import LinkView
 
-REPORT_MARGIN = 1.25
-"""The next compact report may be so many times as long as the last."""
+REPORT_MARGIN = 0.25
+"""By how much a compact report may outgrow the last."""
 FRAMES_RANKED = 3
 """Of the frames that wait, so many of the newest are served by age, after all the older ones."""
 
@@ -50,18 +50,20 @@ class Grants:
         """Fix the next tick's shares. The frames before `ready` will have their allocations."""
         tick, links = self.next_tick, self._links
         self.next_tick += 1
-        shares: FloatArray = np.ones(len(links))
-        control = np.zeros(len(links))
-        if self._schedule.pooled:
-            reports = np.array([link.report_bytes for link in links], dtype=float)
-            control = HEADER_BYTES + reports * [self._report_due(link, tick) for link in links]
-            # An RU with few bits has little else to send a report with that outgrows the last.
-            frame = tick - self._schedule.report_lag
-            may_report = self._schedule.report_frame(frame) == frame < self._frames
-            least = np.maximum(control, HEADER_BYTES + may_report * REPORT_MARGIN * reports)
-            unready = self._issued.newest.frame_bytes * (ready < tick)
-            needs = np.cumsum([control, *self._waiting(tick, ready), unready], axis=0)
-            shares = self._divide(np.diff(np.maximum(needs, least), axis=0, prepend=0))
+        if not self._schedule.pooled:
+            self._ticks[tick] = _GrantedTick(np.ones(len(links)), np.zeros(len(links)), ready)
+            return
+        reports = np.array([link.report_bytes for link in links], dtype=float)
+        control = HEADER_BYTES + reports * [self._report_due(link, tick) for link in links]
+        frame = tick - self._schedule.report_lag
+        may_report = self._schedule.report_frame(frame) == frame < self._frames
+        # A compact report may outgrow the last, and an RU with few bits has no other room for it.
+        varying = reports * [may_report and link.reports_vary for link in links]
+        least = (varying > 0) * (HEADER_BYTES + (1 + REPORT_MARGIN) * varying.max())
+        unready = self._issued.newest.frame_bytes * (ready < tick)
+        claims = [control + REPORT_MARGIN * varying, *self._waiting(tick, ready), unready]
+        needs = np.maximum(np.cumsum(claims, axis=0), least)
+        shares = self._divide(np.diff(needs, axis=0, prepend=0))
         self._ticks[tick] = _GrantedTick(shares, control, ready)
 
     def forget_before(self, tick: int) -> None:

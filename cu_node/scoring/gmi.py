@@ -11,6 +11,8 @@ TOLERANCE_NATS = 3e-5
 """How far a real sample's mean loss may stay above the least."""
 EVIDENCE_NATS = 3.0
 """What the best s must gain over 1, in all, to be taken. Chance gives that once in 70 halves."""
+FEW_SAMPLES = 100
+"""With fewer, chance gives more and a wrong s costs more, so more evidence is needed."""
 
 _MOST_TRIALS = 100
 _LARGEST_EXPONENT = np.float32(60)
@@ -48,7 +50,7 @@ def _fit_s(cells: FloatArray, start: int, stop: int, excess: float, side: int) -
         return 1.0
     samples, spread, mean, variance = _moments(cells, start, stop, side, 1.0)
     # Other samples may hold an error where these have none, so count one more near a boundary.
-    rise = (excess + 0.02 * cells[1, start]) / samples + mean / (1 + samples * mean)
+    rise = (excess + 0.02 * cells[1, start]) / samples
     at_one = rise + spread
     if samples * (rise - mean) ** 2 < variance:
         return 1.0  # By Newton's step the gain is under half a nat, so spare the search.
@@ -63,7 +65,7 @@ def _fit_s(cells: FloatArray, start: int, stop: int, excess: float, side: int) -
         _, spread, mean, variance = _moments(cells, start, stop, side, s)
         if s * rise + spread < least:
             least, best = s * rise + spread, s
-    return best if samples * (at_one - least) > EVIDENCE_NATS else 1.0
+    return best if samples * (at_one - least) > EVIDENCE_NATS + FEW_SAMPLES / samples else 1.0
 
 
 @fast_kernel

@@ -28,7 +28,7 @@ class RunTotals:
         self.scenario, self.views = scenario, views
         self.all, self.links = Totals(scenario.grid), [Totals(scenario.grid) for _ in views]
         self.newest: FrameRecord | None = None
-        self._placements = placements_of(scenario) if scenario.channel.path else None
+        self._placements = placements_of(scenario) if scenario.channel.path else np.zeros(0)
         self._placement = Totals(scenario.grid)
         self._moments = np.zeros(3)  # sums of 1, x and x^2 over the placements' mean sum GMI
         self._digest = hashlib.sha256()
@@ -75,7 +75,7 @@ class RunTotals:
             self._digest.update(payload.data)
         self._placement.add(record)
         drops, within = divmod(self.frames, self.scenario.run.frames_per_drop)
-        around = [] if self._placements is None else self._placements[drops - 1 : drops + 1]
+        around = self._placements[drops - 1 : drops + 1]
         if not within and not (len(around) == 2 and around[0] == around[1]):
             self._moments += self._placement.figures()["sum_gmi"] ** np.arange(3)
             self._placement = Totals(self.scenario.grid)

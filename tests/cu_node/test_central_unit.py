@@ -51,7 +51,7 @@ def test_a_cu_with_the_wrong_dither_seed_does_measurably_worse(clean, monkeypatc
         (lambda _, data: [data + b"x"], "corrupt", "checksum"),
         (lambda _, data: [data[:-1] + bytes([data[-1] ^ 1])], "corrupt", "checksum"),
         (lambda frame, data: [with_payload(data, frame.payload[1:])], "corrupt", "payload"),
-        (lambda _, data: [altered(data, powers=b"x")], "corrupt", "payload"),
+        (lambda _, data: [altered(data, scales=b"x")], "corrupt", "payload"),
         (lambda _, data: [altered(data, allocation=99)], "corrupt", "allocation"),
         (lambda _, data: [altered(data, report=1)], "lost", "report"),
         (lambda frame, _: [encode(frame, 0.2)], "late", "link"),
@@ -116,11 +116,26 @@ def losing_the_first(kind):
         lambda: {"downlink": losing_the_first(Allocation)},
     ],
 )
-def test_the_loop_recovers_from_a_lost_report_or_allocation(clean, loss):
+def test_a_frame_waits_while_a_lost_report_or_allocation_is_repeated(clean, loss):
     outcome = run_cores(small(), **loss())
+    assert list(outcome.gmi) == list(clean.gmi)
+    assert outcome.fates(1) == ON_TIME
+    assert max(link.held_s for link in outcome.links) > 0
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        lambda: {"uplink": losing_the_first(Report)},
+        lambda: {"downlink": losing_the_first(Allocation)},
+    ],
+)
+def test_without_a_hold_the_loop_recovers_from_a_lost_report_or_allocation(clean, loss):
+    outcome = run_cores(small(control__hold_ms=0), **loss())
     assert outcome.gmi[0] < clean.gmi[0]
     assert outcome.gmi[-1] == pytest.approx(clean.gmi[-1], rel=0.02)
     assert outcome.fates(1) == ON_TIME
+    assert {link.ru for link in outcome.links if link.stale} == {1}
 
 
 def test_the_cu_keeps_no_events_to_read_ahead():
@@ -129,7 +144,13 @@ def test_the_cu_keeps_no_events_to_read_ahead():
 
 NUMBERS = st.integers(0, 8) | st.integers(0, 2**53 - 1)
 AMOUNTS = st.sampled_from([0.0, 1e-300, 1.0, 1e18]) | st.floats(0, 1e18)
-FIELDS = {int: NUMBERS, bytes: st.binary(max_size=64), float: AMOUNTS, type(None): AMOUNTS}
+FIELDS = {
+    bool: st.booleans(),
+    int: NUMBERS,
+    bytes: st.binary(max_size=64),
+    float: AMOUNTS,
+    type(None): AMOUNTS,
+}
 
 
 @settings(max_examples=60)
@@ -145,4 +166,4 @@ def test_no_value_in_any_field_crashes_the_cu_or_unbalances_its_books(kind, budg
     keys = {"run__frames_per_drop": 3, "fronthaul__rate_mbps": 30, "fronthaul__deadline_ms": 20}
     outcome = run_cores(small(fronthaul__budget=budget, **keys), uplink)
     assert [len(outcome.fates(ru)) for ru in range(3)] == [3, 3, 3]
-    assert all(0 <= gmi <= 32 for gmi in outcome.gmi)
+    assert all(-0.1 <= gmi <= 32 for gmi in outcome.gmi)

@@ -48,7 +48,35 @@ def test_four_subbands_give_about_what_one_does():
     assert len({bits.tobytes() for bits in four.bits[1]}) == 4
 
 
-def test_delay_makes_allocations_stale_and_the_results_show_it():
-    keys = {"fronthaul.budget": 112, "run.drops": 8}
-    prompt, stale = (fronthaul.run(None, keys | {"fronthaul.delay_ms": ms}) for ms in (0, 5))
-    assert stale.sum_gmi < 0.9 * prompt.sum_gmi
+def test_without_a_hold_delay_makes_allocations_stale_and_the_run_says_so():
+    keys = {"fronthaul.budget": 112, "run.drops": 8, "fronthaul.delay_ms": 5}
+    held = fronthaul.run(None, keys)
+    with pytest.warns(UserWarning, match="56 of the links' 56 frames were sent with an allocation"):
+        stale = fronthaul.run(None, keys | {"control.hold_ms": 0})
+    assert stale.sum_gmi < 0.9 * held.sum_gmi
+    assert (held.summary["stale_frames"], stale.summary["stale_frames"]) == (0, 56)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"compression.covariance": "ensemble", "compression.allocator": "rwf"}
+        | {"compression.loading": 3, "deployment.rus": 1, "fronthaul.budget": 32},
+        {"fronthaul.budget": 56},
+        {"fronthaul.budget": 56, "channel.csi": "pilots", "run.frames_per_drop": 3},
+        {"fronthaul.budget": "auto", "fronthaul.rate_mbps": 25, "run.frames_per_drop": 8},
+    ],
+    ids=["paper", "fitted", "pilots", "auto"],
+)
+@pytest.mark.filterwarnings("ignore:Full reports")
+def test_a_crawl_gives_what_standing_does(keys):
+    standing, crawling = (
+        fronthaul.run(None, keys | {"run.drops": 4, "channel.speed_kmh": kmh}) for kmh in (0, 0.001)
+    )
+    assert crawling.sum_gmi == pytest.approx(standing.sum_gmi, rel=0.01)
+
+
+def test_eight_data_res_do_not_flatter_the_gmi():
+    keys = {"deployment.rus": 2, "deployment.users": 160, "channel.csi": "pilots"}
+    result = fronthaul.run(None, keys | {"run.slots_per_frame": 1, "fronthaul.budget": 512})
+    assert result.sum_gmi == pytest.approx(result.summary["sum_ccmi"], rel=0.03)

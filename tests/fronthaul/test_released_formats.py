@@ -1,8 +1,11 @@
 """What was saved in a released format keeps opening. Never regenerate these fixtures."""
 
+import csv
+import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fronthaul
@@ -44,3 +47,27 @@ def test_a_saved_scenario_still_means_the_same_and_gives_every_result_field(path
     assert saved.summary["links"][0].keys() <= again.summary["links"][0].keys()
     for table in ("frames", "users", "links", "allocations"):
         assert getattr(saved, table).keys() <= getattr(again, table).keys()
+
+
+def test_a_column_that_an_old_folder_lacks_reads_as_unknown():
+    assert np.isnan(fronthaul.load_result(FORMAT_1 / "run").links["sent_bytes"]).all()
+
+
+def saved_sweep(folder):
+    head = json.loads((folder / "sweep.json").read_text())
+    return fronthaul.sweep(head["scenario"], out=folder)
+
+
+def test_a_saved_sweep_is_read_back_with_a_warning_that_another_release_ran_it(tmp_path, caplog):
+    folder = shutil.copytree(FORMAT_1 / "sweep", tmp_path / "sweep")
+    with (folder / "sweep.csv").open() as table:
+        saved = [float(row["sum_gmi"]) for row in csv.DictReader(table)]
+    assert saved_sweep(folder).sum_gmi == pytest.approx(saved)
+    assert "Another release ran the sweep" in caplog.text
+
+
+def test_another_releases_unfinished_sweep_is_not_mixed_with_this_ones(tmp_path):
+    head = shutil.copytree(FORMAT_1 / "sweep", tmp_path / "sweep") / "sweep.json"
+    head.write_text(head.read_text().replace('"complete"', '"incomplete"'))
+    with pytest.raises(fronthaul.InputError, match="Another release began"):
+        saved_sweep(head.parent)

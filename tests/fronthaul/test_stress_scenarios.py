@@ -59,7 +59,8 @@ def test_the_others_cover_for_a_dead_link_until_it_returns():
 
 @pytest.mark.parametrize("name", ["ramp", "shrinking-pipe", "unequal-links"])
 def test_automatic_budgets_keep_the_frames_on_time(name):
-    assert column(name, "on_time").min() >= 0.99 * run(name).scenario.frames
+    assert column(name, "on_time").min() == run(name).scenario.frames
+    assert run(name).summary["stale_frames"] == 0
 
 
 def test_a_lossy_link_loses_its_share():

@@ -26,7 +26,7 @@ def test_with_pilots_and_samples_no_decision_reads_the_true_channel(speed_kmh):
     honest, lied_to = run_cores(scenario), run_cores(scenario, air=LyingAir)
     assert honest.payloads == lied_to.payloads
     assert list(honest.gmi) == list(lied_to.gmi)
-    assert honest.frames[0].upper_bound != lied_to.frames[0].upper_bound
+    assert honest.frames[0].upper_bound == lied_to.frames[0].upper_bound
 
 
 def test_with_perfect_knowledge_the_same_lie_ruins_the_run():

@@ -120,10 +120,10 @@ def _capacity(search: Search, spread: Callable[[int], Budget], prbs: int) -> Cap
 
 
 def _checked_total(scenario: Scenario, total: float | None) -> int:
-    if not open_codec(scenario.compression).allocated:
+    if not (codec := open_codec(scenario.compression)).allocated:
         raise InputError(
-            f'compression.codec is "{scenario.compression.codec}", whose rate moves in whole '
-            "widths and cannot be split bit by bit. Plan with another codec, or sweep its width."
+            f"The rate of {codec.label} moves in whole widths, and cannot be split bit by bit. "
+            f"Plan with another codec, or sweep compression.{' and '.join(codec.keys)}."
         )
     if total is None:
         if (budgets := fixed_budgets(scenario)) is None:

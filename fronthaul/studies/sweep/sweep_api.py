@@ -78,8 +78,8 @@ def run_design(
     for point, reason in sorted(result.failures.items()):
         log.warning("The point %s failed: %s", describe(design.points[point]), reason)
     if stale := [at for at, share in enumerate(result.stale_share) if share > 0]:
-        point = describe(design.points[stale[0]])
-        log.warning("%s", stale_warning(f"At {len(stale)} points, such as {point}, some frames"))
+        first = describe(design.points[stale[0]])
+        log.warning("%s", stale_warning(f"At {len(stale)} points, such as {first}, some frames"))
     if ((result.placements == 1) & (result.drops > 1)).any():
         log.warning(
             "The drops are subcarriers of one placement of the users, so there is no interval. "

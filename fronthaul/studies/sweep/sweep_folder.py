@@ -121,7 +121,7 @@ def _status_of(folder: Path, identity: str) -> str | None:
         if head.get("status") != "complete":
             raise InputError(
                 f"Another release began the sweep in {folder}, and its results may differ from "
-                "this one's. `fronthaul report` draws what it has. Name a new --out to run it again."
+                "this one's. `fronthaul report` draws it. Name a new --out to run it again."
             )
         log.warning("Another release ran the sweep in %s, and this one's may differ.", folder)
     return str(head.get("status"))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from common.compression.input_shape import KEPT_TERMS, shape_of
-from common.compression.ranges import best_loadings, quantizer_error
+from common.compression.input_shape import KEPT_TERMS, Inputs
+from common.compression.ranges import FittedRanges, FixedRanges
 
 ORDERS = np.array([4, 16, 256])
 ROWS = {
@@ -35,16 +35,20 @@ def quantized(samples, bits, limit):
     return ((index + 0.5 - dither) * step - limit).view(complex)[:, 0]
 
 
-def modelled(row, power, bits, loading, fitted=True, moving=False):
-    gain, variance = quantizer_error(
-        row[None], ONE, power * ONE, ORDERS, bits * ONE, loading * ONE, fitted, moving
-    )
-    return gain[0], variance[0]
+def inputs_of(row, gaussian=False):
+    return Inputs(row[None], ONE, None if gaussian else ORDERS)
+
+
+def modelled(row, power, bits, loading, fitted=True, gaussian=False):
+    ranges, choice = FittedRanges() if fitted else FixedRanges(), np.ones((1, 1))
+    inputs = inputs_of(row, gaussian)
+    gain, variance = ranges.errors(inputs, power * ONE, bits * choice, loading * choice)
+    return gain.item(), variance.item()
 
 
 def fitted_loading(row, bits, gaussian=False):
-    shape = shape_of(row[None], ONE, ORDERS, gaussian)
-    return best_loadings(shape, variance_of(row), np.array([[bits]]))[0, 0]
+    inputs = inputs_of(row, gaussian)
+    return FittedRanges().loadings(inputs, variance_of(row), np.array([[bits]])).item()
 
 
 @pytest.mark.parametrize("row", ROWS.values(), ids=ROWS)
@@ -65,13 +69,13 @@ def test_the_model_matches_quantized_samples(row, bits, loading, stale):
 
 @pytest.mark.parametrize("bits", [2, 8, 16, 32])
 @pytest.mark.parametrize("loading", [0.1, 1.234, 3, 5.5])
-def test_a_moving_channel_has_the_gaussian_closed_form(bits, loading):
+def test_a_gaussian_input_has_its_closed_form(bits, loading):
     row, levels = ROWS["one user"], 2 ** (bits // 2)
     power, top = variance_of(row)[0], loading * (1 - 1 / levels)
     clipping = 2 * ((1 + top**2) * norm.sf(top) - top * norm.pdf(top))
-    _, error = modelled(row, power, bits, loading, fitted=False, moving=True)
+    _, error = modelled(row, power, bits, loading, fitted=False, gaussian=True)
     assert error == pytest.approx(power * (clipping + (loading / levels) ** 2 / 3), rel=1e-4)
-    gain, _ = modelled(row, power, bits, loading, moving=True)
+    gain, _ = modelled(row, power, bits, loading, gaussian=True)
     assert gain == pytest.approx(1 - 2 * norm.sf(top), rel=1e-4)
 
 
@@ -115,5 +119,5 @@ def test_the_terms_kept_are_the_largest_of_all_the_bits():
         for part in (entry.real, entry.imag)
         for bit in range(int(np.log2(order)) // 2)
     ]
-    kept = shape_of(row[None], ONE, ORDERS, gaussian=False).terms[0]
+    kept = inputs_of(row).terms[0]
     np.testing.assert_allclose(kept, sorted(terms, reverse=True)[:KEPT_TERMS])

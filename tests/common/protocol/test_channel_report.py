@@ -19,19 +19,19 @@ def rows():
 
 
 def sent(rows, compact):
-    return write_report(7, rows, np.ones((2, 8)), np.zeros(2), compact=compact)
+    return write_report(7, rows, np.ones((2, 8)), np.zeros(2), "compact" if compact else "full")
 
 
 def test_a_full_report_is_exact_to_single_precision(rows):
     np.testing.assert_allclose(
-        read_report(sent(rows, False), GRID, 8, 14).rows(20), rows, atol=1e-4
+        read_report(sent(rows, False), GRID, 8, 14).rows(7, 20), rows, atol=1e-4
     )
 
 
 def test_a_compact_report_is_far_smaller_and_states_its_own_error(rows):
     message = sent(rows, True)
     report = read_report(message, GRID, 8, 14)
-    error = np.sum(np.abs(report.rows(20) - rows) ** 2, axis=-1).mean(axis=0)[:, :6]
+    error = np.sum(np.abs(report.rows(7, 20) - rows) ** 2, axis=-1).mean(axis=0)[:, :6]
     assert len(message.rows) < len(sent(rows, False).rows) / 25
     assert error.mean() < 1.5 * TOLERANCE
     assert report.uncertainty == pytest.approx(error.mean(axis=1), rel=0.2)
@@ -43,7 +43,7 @@ def test_a_compact_report_leaves_out_rows_far_below_the_noise(rows):
 
 @pytest.mark.parametrize("scale", [0, 1e-5, 1e9])
 def test_a_compact_report_keeps_its_relative_precision_at_any_level(rows, scale):
-    got = read_report(sent(rows * scale, True), GRID, 8, 14).rows(20)
+    got = read_report(sent(rows * scale, True), GRID, 8, 14).rows(7, 20)
     assert np.linalg.norm(got - rows * scale) <= 0.1 * np.linalg.norm(rows * scale)
 
 
@@ -63,3 +63,16 @@ def test_a_compact_report_keeps_its_relative_precision_at_any_level(rows, scale)
 def test_a_report_that_does_not_fit_the_scenario_is_refused(rows, fault):
     with pytest.raises(PeerError):
         read_report(sent(rows, True).model_copy(update=fault), GRID, 8, 14)
+
+
+def test_for_a_later_frame_a_report_gives_the_end_of_its_own(rows):
+    later = read_report(sent(rows, False), GRID, 8, 14).rows(8, 20)
+    np.testing.assert_allclose(later, rows[-1:], atol=1e-4)
+
+
+@pytest.mark.parametrize("form", ["full", "auto"])
+def test_a_channel_that_barely_moves_is_reported_as_one_that_stands(rows, form):
+    crawling = rows[0] * np.exp(1e-5j * np.arange(20))[:, None, None, None]
+    message = write_report(7, crawling, np.ones((2, 8)), np.zeros(2), form)
+    assert (message.terms, message.spacing) == (1, 0)
+    assert write_report(7, rows, np.ones((2, 8)), np.zeros(2), "auto").spacing > 0

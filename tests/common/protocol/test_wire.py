@@ -11,7 +11,16 @@ from common.protocol import wire
 from common.protocol.messages import KINDS, Frame, Grant, Hello, Message
 from common.protocol.wire import Packet, VersionError, decode, encode, pack
 
-FRAME = Frame(number=41, allocation=7, report=40, powers=b"", checksum=5, payload=b"indices")
+FRAME = Frame(
+    number=41,
+    allocation=7,
+    report=40,
+    scales=b"",
+    drifted=False,
+    held_us=0,
+    checksum=5,
+    payload=b"indices",
+)
 ANYTHING = st.recursive(
     st.none()
     | st.booleans()
@@ -25,7 +34,7 @@ ANYTHING = st.recursive(
 
 
 def test_a_message_has_the_documented_bytes():
-    prefix = bytes.fromhex("4648 01 3ff8000000000000 00000003")
+    prefix = bytes.fromhex("4648 02 3ff8000000000000 00000003")
     header = bytes.fromhex("92 00 03")
     checksum = zlib.crc32(prefix + header).to_bytes(4, "big")
     assert encode(Hello(ru=3), 1.5) == prefix + checksum + header
@@ -37,14 +46,14 @@ def test_a_frame_comes_back_with_its_stamp_and_the_size_that_its_link_was_charge
 
 
 def test_every_truncation_of_a_header_is_refused():
-    data = encode(Grant(first_tick=3, shares=[0.5], report=None))
+    data = encode(Grant(first_tick=3, shares=[0.5], report=None, answered=None, allocation=0))
     for length in range(len(data)):
         with pytest.raises(PeerError):
             decode(data[:length])
 
 
 def test_every_flipped_bit_of_a_header_is_refused_and_never_taken_for_another_version():
-    data = encode(Grant(first_tick=3, shares=[0.5], report=2), 0.5)
+    data = encode(Grant(first_tick=3, shares=[0.5], report=2, answered=2, allocation=1), 0.5)
     for bit in range(8 * len(data)):
         damaged = (int.from_bytes(data, "big") ^ (1 << bit)).to_bytes(len(data), "big")
         with pytest.raises(PeerError) as refusal:

@@ -8,6 +8,7 @@ from common.errors import InputError
 from cu_node.allocation.allocators import ALLOCATORS, allocate, find_allocator
 from cu_node.allocation.objective import objective
 from cu_node.allocation.waterfilling import spent
+from fronthaul import load_scenario
 
 
 def small(budget, shape=(1, 3, 4, 5), gain=10, change=lambda channels: channels):
@@ -46,7 +47,7 @@ AWKWARD = {
 def test_every_allocator_spends_each_budget_and_no_more(case, codec):
     problem = replace(AWKWARD[case], codec=codec)
     caps = 32 * np.bincount(problem.groups, minlength=len(problem.budgets))
-    for allocator in ALLOCATORS.values():
+    for allocator in map(find_allocator, ALLOCATORS):
         solution = allocate(allocator, problem)
         left = np.minimum(problem.budgets, caps) - spent(problem, solution.bits)
         assert ((left > -1e-9) & (left < 0.1)).all()
@@ -65,5 +66,5 @@ def test_only_an_odd_budget_gives_odd_bits(umi, name):
 
 
 def test_a_misspelt_name_gets_the_nearest():
-    with pytest.raises(InputError, match="Did you mean equal-bit"):
-        find_allocator("equalbit")
+    with pytest.raises(InputError, match='Did you mean "equal-bit"'):
+        load_scenario(None, {"compression.allocator": "equal-bt"})

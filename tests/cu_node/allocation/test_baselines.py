@@ -3,14 +3,14 @@ from dataclasses import replace
 import numpy as np
 
 from bench.allocation import problem_of
-from cu_node.allocation.allocators import ALLOCATORS, allocate
+from cu_node.allocation.allocators import allocate, find_allocator
 
 
 def bits_of(name, powers, budget):
     """powers: [ru][antenna], in any order."""
     blank = problem_of(np.ones((1, *np.shape(powers), 1), complex), np.array([4]), budget)
     problem = replace(blank, powers=np.array(powers, float).reshape(1, -1))
-    return allocate(ALLOCATORS[name], problem).bits.reshape(np.shape(powers)).tolist()
+    return allocate(find_allocator(name), problem).bits.reshape(np.shape(powers)).tolist()
 
 
 def test_equal_bit_keeps_the_stronger_half_and_gives_spare_bits_to_the_strongest():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bench.literal import literal_iteration, literal_scores
-from cu_node.allocation.allocators import ALLOCATORS, allocate
+from cu_node.allocation.allocators import allocate, find_allocator
 from cu_node.allocation.iteration import Iteration
 from cu_node.allocation.posterior import error_covariance, planes_of, project
 from cu_node.allocation.rmwf_paper import paper_curve, paper_iterates, paper_scales
@@ -68,7 +68,7 @@ def test_rmwf_paper_rounds_the_first_iterate_that_moves_under_0_3_bits(umi, budg
     problem = umi(budget, loading=3.0)
     steps = pairwise(paper_iterates(problem))
     last = next(new for old, new in steps if np.abs(new - old).mean() < 0.3)
-    solution = allocate(ALLOCATORS["rmwf-paper"], problem)
+    solution = allocate(find_allocator("rmwf-paper"), problem)
     assert np.array_equal(solution.bits, round_bits(problem, last))
     assert (solution.loadings == 3).all()
     levels = solution.vessel - solution.mercury - solution.water[problem.groups]

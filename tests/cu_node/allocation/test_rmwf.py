@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bench.allocation import problem_of, shares_of_optimum
-from cu_node.allocation.allocators import ALLOCATORS, allocate
+from cu_node.allocation.allocators import ALLOCATORS, allocate, find_allocator
 from cu_node.allocation.moves import rate_table, values_after
 from cu_node.allocation.objective import assess, objective, objectives_at
 from cu_node.allocation.posterior import planes_of
@@ -14,11 +14,11 @@ from cu_node.information import ccmi, table_rows
 
 
 def rmwf(problem, *rest):
-    return allocate(ALLOCATORS["rmwf"], problem, *rest)
+    return allocate(find_allocator("rmwf"), problem, *rest)
 
 
 def objective_of(name, problem):
-    return objective(problem, allocate(ALLOCATORS[name], problem).bits)
+    return objective(problem, allocate(find_allocator(name), problem).bits)
 
 
 @pytest.mark.parametrize("budget", [57, 448, [16] * 7])

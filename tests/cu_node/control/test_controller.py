@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from common.protocol.messages import Frame, Grant, Report, Truth
+from common.protocol.messages import Frame, Grant, Report, Sent
 from tests.in_memory import run_cores, small
 
 
@@ -11,17 +11,60 @@ def drops_answered(outcome):
 
 
 @pytest.mark.parametrize("constraint", ["sum", "per-ru"])
-@pytest.mark.parametrize(("delay_ms", "frames_late"), [(0, 0), (1, 1), (6, 2), (12, 3)])
-def test_an_allocation_governs_its_own_frame_or_the_first_after_a_round_trip(
+@pytest.mark.parametrize(("delay_ms", "frames_late"), [(0, 0), (1, 0), (6, 1), (12, 2)])
+def test_without_a_hold_an_allocation_governs_the_first_frame_that_ends_after_a_round_trip(
     constraint, delay_ms, frames_late
 ):
     scenario = small(
         run__drops=6,
         run__frames_per_drop=1,
+        control__hold_ms=0,
         fronthaul__constraint=constraint,
         fronthaul__delay_ms=delay_ms,
     )
     assert drops_answered(run_cores(scenario)) == ([None] * frames_late + list(range(6)))[:6]
+
+
+@pytest.mark.parametrize("constraint", ["sum", "per-ru"])
+@pytest.mark.parametrize("delay_ms", [0, 0.001, 3, 7.7])
+@pytest.mark.parametrize(("csi", "report_s"), [("perfect", -0.01), ("pilots", 0)])
+def test_a_frame_is_held_for_the_round_trip_and_no_longer(constraint, delay_ms, csi, report_s):
+    keys = {"run__drops": 6, "run__frames_per_drop": 1, "fronthaul__rate_mbps": 1e5}
+    scenario = small(
+        fronthaul__constraint=constraint, fronthaul__delay_ms=delay_ms, channel__csi=csi, **keys
+    )
+    outcome, delay_s = run_cores(scenario), delay_ms / 1e3
+    held_s = max(report_s + 2 * delay_s, 0)
+    assert drops_answered(outcome) == list(range(6))
+    for link in outcome.links:
+        assert link.held_s == pytest.approx(held_s, abs=1e-4)
+        assert link.latency_s == pytest.approx(held_s + delay_s, abs=2e-4)
+
+
+@pytest.mark.parametrize(("hold_ms", "held_ms"), [(None, 30), (12, 12)])
+def test_a_frame_whose_answer_cannot_come_leaves_while_it_can_be_on_time(hold_ms, held_ms):
+    outcome = run_cores(small(fronthaul__delay_ms=200, control__hold_ms=hold_ms))
+    assert {(link.fate, link.stale, link.held_s) for link in outcome.links} == {
+        ("on_time", True, held_ms / 1e3)
+    }
+
+
+def test_a_longer_deadline_lets_a_far_ru_wait_without_overflowing_its_queue():
+    far = small(fronthaul__delay_ms=100, fronthaul__deadline_ms=400, run__frames_per_drop=30)
+    assert run_cores(far).payloads == run_cores(small(run__frames_per_drop=30)).payloads
+
+
+def test_rus_that_share_a_budget_never_exceed_it_together():
+    keys = {"run__drops": 12, "run__frames_per_drop": 1, "control__hold_ms": 0}
+    outcome = run_cores(small(fronthaul__delay_ms=[0, 6, 17], **keys))
+    for frame in outcome.frames:
+        assert sum(len(payload.data) for payload in frame.payloads) == 48 * 3360 / 8
+
+
+def test_a_pipe_recovers_when_its_delay_grows_beyond_its_grants():
+    keys = {"run__frames_per_drop": 40, "fronthaul__rate_mbps": 40, "fronthaul__deadline_ms": 100}
+    outcome = run_cores(small(events=[{"at_s": 0.1, "delay_ms": 30}], **keys))
+    assert outcome.gmi[-5:] == pytest.approx(outcome.gmi[:5].mean(), rel=0.05)
 
 
 def test_standing_users_cost_one_report_and_one_allocation_a_drop():
@@ -72,9 +115,9 @@ def test_the_pipe_is_never_exceeded_whatever_is_lost_or_delayed():
 
 def test_every_byte_that_a_link_carries_is_booked_and_none_of_the_instrumentation():
     outcome = run_cores(small(channel__csi="pilots"))
-    carried = [packet for _, _, packet in outcome.sent if packet.kind is not Truth]
-    assert len(carried) == len(outcome.sent) - 3
+    carried = [packet for _, _, packet in outcome.sent if packet.kind is not Sent]
     assert sum(link.wire_bytes for link in outcome.links) == sum(p.size for p in carried)
+    assert sum(link.sent_bytes for link in outcome.links) == sum(p.size for p in carried)
     payloads = [len(packet.payload) for packet in carried if packet.kind is Frame]
     assert 8 * sum(payloads) == 48 * 3360 * 6
 

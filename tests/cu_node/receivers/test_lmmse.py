@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cu_node.receivers.lmmse import equalizer, unquantized_sinr
+from cu_node.receivers.lmmse import equalizer
 
 RNG = np.random.default_rng(0)
 ROWS, NOISE = 3 * RNG.normal(size=(6, 8)).view(complex), RNG.uniform(1, 9, 6)
@@ -14,7 +14,6 @@ def test_the_sinr_is_the_papers_compact_form():
         interference = others @ others.conj().T + np.diag(NOISE)
         expected.append((column.conj() @ np.linalg.solve(interference, column)).real)
     np.testing.assert_allclose(equalizer(ROWS, NOISE)[1], expected)
-    np.testing.assert_allclose(unquantized_sinr(ROWS.conj().T / NOISE @ ROWS), expected)
 
 
 def test_the_filter_is_the_papers_lmmse_with_its_bias_removed():

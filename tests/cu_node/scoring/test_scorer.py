@@ -1,9 +1,13 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp, ndtr
 
 from common import qam
+from common.grid import Grid
+from cu_node.information import ccmi
 from cu_node.scoring.scorer import Scorer
 
 ORDERS = np.array([4, 16, 64, 256])
@@ -19,63 +23,86 @@ def awgn(sinr, res, seed=0):
     return labels, qam.modulate(labels, ORDERS), noise / np.sqrt(2 * np.array(sinr))[:, :, None]
 
 
+def new_scorer(pilots=0):
+    return Scorer(ORDERS, Grid(slots=1, subband_prbs=(1,), pilots_per_slot=pilots))
+
+
 def score(estimates, labels, sinr, skip=0):
-    scorer = Scorer(ORDERS)
-    sinr = np.broadcast_to(sinr, labels.shape[:2])
-    scorer.add(estimates.astype(np.complex64), labels, sinr, skip)
-    return scorer.finish()
+    scorer = new_scorer(skip)
+    scorer.add(estimates.astype(np.complex64), labels, np.broadcast_to(sinr, labels.shape[:2]))
+    return SimpleNamespace(**scorer.finish())
 
 
 def literal_gmi(estimates, labels, sinr):
-    """The definition, on whole constellations and in double precision."""
-    sinr = np.broadcast_to(sinr, labels.shape[:2])
+    """The definition, on whole constellations and in double precision.
+
+    Each half of the REs is scored with the other's best s, if that gains enough there over 1.
+    """
+    sinr, middle = np.broadcast_to(sinr, labels.shape[:2]), labels.shape[2] // 2
     errors = np.abs(estimates - qam.modulate(labels, ORDERS)) ** 2
-    best = []
+    found = []
     for user, order in enumerate(ORDERS):
         pam = np.arange(1 - order**0.5, order**0.5, 2) * np.sqrt(1.5 / (order - 1))
         points = (pam[:, None] + 1j * pam).reshape(-1, 1, 1)
         excess = np.abs(estimates[:, user] - points) ** 2 - errors[:, user]
         sent = np.abs(qam.modulate(labels, ORDERS)[:, user] - points) < 1e-3
-        excess = np.where(sent, 0, excess) * sinr[:, user, None]
+        halves = np.split(np.where(sent, 0, excess) * sinr[:, user, None], [middle], axis=2)
+        nats = sum(loss(best_log_s(other), own) for own, other in (halves, halves[::-1]))
+        found.append(np.log2(order) - nats / errors[:, user].size / np.log(2))
+    return np.array(found)
 
-        def loss(log_s, excess=excess):
-            return logsumexp(-np.exp(log_s) * excess, axis=0).mean() / np.log(2)
 
-        trials = np.arange(-12, 13) * 2.5 - np.log(np.abs(excess).mean())
-        start = min(trials, key=loss)
-        found = minimize_scalar(loss, bounds=(start - 2.5, start + 2.5), options={"xatol": 1e-3})
-        best.append(max(np.log2(order) - found.fun, 0))
-    return np.array(best)
+def loss(log_s, excess):
+    return logsumexp(-np.exp(log_s) * excess, axis=0).sum()
+
+
+def best_log_s(excess):
+    trials = np.arange(-12, 13) * 2.5 - np.log(np.abs(excess).mean())
+    start = min(trials, key=lambda log_s: loss(log_s, excess))
+    best = minimize_scalar(loss, bounds=(start - 2.5, start + 2.5), args=(excess,))
+    return best.x if loss(0, excess) - best.fun > 3 + 50 / excess[0].size else 0
 
 
 def assert_gmi_is_literal(estimates, labels, sinr):
+    """The product also allows for one unseen error when it fits s, which matters little here."""
     expected = literal_gmi(estimates, labels, sinr)
-    assert score(estimates, labels, sinr).gmi == pytest.approx(expected, abs=1e-3)
+    assert score(estimates, labels, sinr).gmi == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_few_samples_give_the_right_gmi_on_average():
+    frames = (awgn([[2.0]], 8, seed) for seed in range(1500))
+    gmi = np.mean([score(sent + error, labels, 2.0).gmi for labels, sent, error in frames], axis=0)
+    assert gmi == pytest.approx(ccmi(ORDERS, 2.0), abs=0.05)
+
+
+def test_a_few_samples_of_noise_give_no_gmi_on_average():
+    frames = (awgn([[1.0]], 8, seed) for seed in range(500))
+    assert np.mean([score(error, labels, 0.1).gmi for labels, _, error in frames]) <= 0
 
 
 @pytest.mark.parametrize("sinr_db", [-60, -10, 0, 10, 17, 24, 30])
 def test_gmi_matches_its_definition(sinr_db):
     sinr = 10 ** (sinr_db / 10)
-    labels, sent, error = awgn([[sinr]], 336)
+    labels, sent, error = awgn([[sinr]], 1680)
     assert_gmi_is_literal(sent + error, labels, sinr)
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1e-3, 30, 1e9])
 def test_best_s_is_found_when_the_predicted_sinr_is_far_off(factor):
-    labels, sent, error = awgn([[20.0]], 336)
+    labels, sent, error = awgn([[20.0]], 1680)
     assert_gmi_is_literal(sent + error, labels, 20 * factor)
 
 
 @pytest.mark.parametrize("gain", [0.02, 0.5, 3, np.exp(0.4j), -1])
 def test_gmi_matches_its_definition_under_a_wrong_channel(gain):
-    labels, sent, error = awgn([[100.0]], 336)
+    labels, sent, error = awgn([[100.0]], 1680)
     assert_gmi_is_literal(gain * (sent + error), labels, 100.0)
 
 
 @pytest.mark.parametrize("spread_db", [0.2, 3, 25])
 def test_one_s_serves_steps_of_different_sinr(spread_db):
     sinr = 10 ** np.random.default_rng(1).normal(1, spread_db / 10, (12, 4))
-    labels, sent, error = awgn(sinr, 28)
+    labels, sent, error = awgn(sinr, 168)
     assert_gmi_is_literal(sent + error, labels, sinr[::-1])
     assert_gmi_is_literal(sent + error, labels, sinr)
 
@@ -86,17 +113,17 @@ def test_scores_on_a_gaussian_channel_are_the_known_ones():
     pam_errors = 2 * (1 - ORDERS**-0.5) * ndtr(-np.sqrt(30 / (ORDERS - 1)))
     assert scores.gmi == pytest.approx([1.99351, 3.16394, 3.26857, 3.28382], abs=0.012)
     assert scores.ser == pytest.approx(1 - (1 - pam_errors) ** 2, abs=0.004)
-    assert scores.measured_sinr == pytest.approx(10, rel=0.01)
+    assert scores.measured_sinr_db == pytest.approx(10, abs=0.04)
 
 
 @pytest.mark.parametrize("sinr", [1e-12, 1.0, 1e12, np.inf])
 def test_a_frame_without_errors_carries_every_bit(sinr):
-    labels, sent, _ = awgn([[1.0]], 168)
+    labels, sent, _ = awgn([[1.0]], 3360)
     scores = score(sent, labels, sinr)
     assert scores.gmi == pytest.approx(BITS, abs=1e-3)
     assert (scores.gmi <= BITS).all()
     assert not scores.ser.any()
-    assert np.isfinite(scores.measured_sinr).all()
+    assert np.isfinite(scores.measured_sinr_db).all()
 
 
 def test_estimates_on_a_decision_boundary_carry_nothing():
@@ -110,7 +137,7 @@ def test_an_unheard_user_scores_nothing_there():
     scores = score(np.where(sinr[:, :, None], sent + error, 0), labels, sinr)
     assert scores.gmi == pytest.approx([0, 2, 3, 8], abs=1e-3)
     assert scores.ser == pytest.approx([3 / 4, 15 / 32, 63 / 128, 0], abs=0.03)
-    assert scores.measured_sinr == pytest.approx([0, 1e6, 1e6, 1e6], rel=0.1)
+    assert scores.measured_sinr_db == pytest.approx([-100, 60, 60, 60], abs=0.4)
 
 
 def test_pilots_are_left_out():
@@ -126,11 +153,11 @@ def test_prbs_add_up_to_the_whole_frame():
     sinr = np.array([[3.0], [50.0], [3.0], [400.0]]).repeat(4, axis=1)
     labels, sent, error = awgn(sinr, 336)
     estimates = (sent + error).astype(np.complex64)
-    scorer = Scorer(ORDERS)
+    scorer = new_scorer()
     for prb in range(4):
-        scorer.add(estimates[prb, None], labels[prb, None], sinr[prb, None], 0)
+        scorer.add(estimates[prb, None], labels[prb, None], sinr[prb, None])
     for name, whole in vars(score(estimates, labels, sinr)).items():
-        assert getattr(scorer.finish(), name) == pytest.approx(whole)
+        assert scorer.finish()[name] == pytest.approx(whole)
 
 
 @pytest.mark.parametrize("wild", [1e30, np.inf, np.nan])

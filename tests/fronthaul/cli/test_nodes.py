@@ -76,7 +76,7 @@ def test_the_cu_names_a_protocol_mismatch_and_answers_it(cu, peer, address, monk
     socket.connect(address)
     socket.send(as_version_nine(Hello(ru=0), monkeypatch))
     assert "RU speaks version 9" in wire.decode(socket.recv()).message.failure
-    central.await_log("RU speaks version 9 and the CU version 1")
+    central.await_log(f"RU speaks version 9 and the CU version {wire.VERSION}")
 
 
 def test_an_ru_names_a_protocol_mismatch(ru, peer, address, monkeypatch):
@@ -85,7 +85,7 @@ def test_an_ru_names_a_protocol_mismatch(ru, peer, address, monkeypatch):
     node = ru(0)
     socket.send_multipart([socket.recv_multipart()[0], as_version_nine(Farewell(), monkeypatch)])
     assert node.status() == 2
-    assert "CU speaks version 9 and this RU version 1" in node.stderr
+    assert f"CU speaks version 9 and this RU version {wire.VERSION}" in node.stderr
 
 
 def test_junk_and_oversized_messages_leave_a_run_untouched(cu, ru, peer, address, tmp_path):

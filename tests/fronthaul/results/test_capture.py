@@ -4,12 +4,13 @@ import subprocess
 import numpy as np
 import pytest
 
-from common.compression.band import Band, bfp_bits
-from common.compression.codecs.bfp import split_blocks
+from common.compression.band import Band
+from common.compression.codecs.bfp import bfp_bits, split_blocks
 from common.compression.codecs.bfp_blocks import expand
-from common.compression.codecs.codec import find_codec
+from common.compression.codecs.codec import open_codec
 from common.errors import InputError, PeerError
 from common.grid import Grid
+from common.scenario.sections import Compression
 from fronthaul.results.capture import PcapWriter
 
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
@@ -21,7 +22,7 @@ def frame_of(grid, width, antennas=2):
     bands = [Band(prbs, grid.step_res, bits, bits, powers) for prbs in grid.subband_prbs]
     shape = grid.prbs, grid.steps, antennas, 2 * grid.step_res
     tiles = np.random.default_rng(1).normal(size=shape).astype("f").view("F")
-    return find_codec("bfp").encode(tiles, bands, np.random.SFC64(1)), bands
+    return open_codec(Compression(codec="bfp")).encode(tiles, bands, np.random.SFC64(1)), bands
 
 
 def dissect(path, width, *fields):

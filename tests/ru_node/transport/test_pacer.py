@@ -1,6 +1,5 @@
 import numpy as np
 
-from common.link.link import Burst
 from common.protocol.messages import Frame
 from common.protocol.wire import Packet
 from ru_node.transport.pacer import Pacer
@@ -16,7 +15,8 @@ def release_times(stalled):
             continue
         while tick * 0.01 <= now_s and tick < 400:
             tick += 1
-            pacer.add(Burst([(tick * 0.01, PACKET)] * (tick <= 300), PACKET.size, tick * 0.01))
+            pacer.add_tick(PACKET.size, tick * 0.01)
+            pacer.add([(tick * 0.01, PACKET)] * (tick <= 300))
         times += [now_s for _ in pacer.release(now_s)]
     return np.array(times)
 

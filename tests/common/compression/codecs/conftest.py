@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from common.compression.band import Band
-from common.compression.codecs.codec import find_codec
+from common.compression.codecs.codec import open_codec
+from common.scenario.sections import Compression
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def gaussian_tiles():
 @pytest.fixture
 def round_trip():
     def run(name, tiles, *bands, seed=1, decoder_seed=None):
-        codec = find_codec(name)
+        codec = open_codec(Compression(codec=name))
         payload = codec.encode(tiles, bands, np.random.SFC64(seed))
         decoded = codec.decode(payload, bands, np.random.SFC64(decoder_seed or seed))
         return Trip(payload, [tile.copy() for tile in decoded.tiles], decoded.variances)

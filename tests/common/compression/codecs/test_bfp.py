@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from common.compression.band import bfp_bits
-from common.compression.codecs.bfp import widest_width
+from common.compression.codecs.bfp import bfp_bits, widest_width
 from common.compression.codecs.bfp_blocks import compress, expand
 
 

@@ -7,9 +7,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from common.compression.band import bfp_bits
-from common.compression.codecs.codec import find_codec
+from common.compression.codecs.bfp import bfp_bits
+from common.compression.codecs.codec import open_codec
 from common.errors import PeerError
+from common.scenario.sections import Compression
 
 BITS = {"dithered": [16, 13, 14], "entropy": [15.5, 12.25, 14], "bfp": [bfp_bits(9)] * 3}
 every_codec = pytest.mark.parametrize("name", BITS)
@@ -61,7 +62,7 @@ def test_no_rows_make_an_empty_payload(name, make_band, gaussian_tiles, round_tr
 def test_a_payload_over_its_budget_is_refused(name, bands, gaussian_tiles, round_trip):
     payload = round_trip(name, gaussian_tiles(*bands), *bands).payload
     with pytest.raises(PeerError, match="bytes but its allocation"):
-        find_codec(name).decode(payload + bytes(50), bands, np.random.SFC64(1))
+        open_codec(Compression(codec=name)).decode(payload + bytes(50), bands, np.random.SFC64(1))
 
 
 @every_codec
@@ -76,7 +77,7 @@ def test_damaged_bytes_are_refused_at_once_or_finite(name, bands, gaussian_tiles
     accepted = 0
     for data in damaged:
         try:
-            decoded = find_codec(name).decode(data, bands, np.random.SFC64(1))
+            decoded = open_codec(Compression(codec=name)).decode(data, bands, np.random.SFC64(1))
         except PeerError:
             continue
         accepted += 1
@@ -91,7 +92,12 @@ def test_decoding_does_not_hold_the_whole_frame(name, make_band, gaussian_tiles,
     tiles = gaussian_tiles(band)
     payload = round_trip(name, tiles, band).payload
     tracemalloc.start()
-    count = sum(1 for _ in find_codec(name).decode(payload, [band], np.random.SFC64(1)).tiles)
+    count = sum(
+        1
+        for _ in open_codec(Compression(codec=name))
+        .decode(payload, [band], np.random.SFC64(1))
+        .tiles
+    )
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert count == 273
@@ -100,8 +106,8 @@ def test_decoding_does_not_hold_the_whole_frame(name, make_band, gaussian_tiles,
 
 def test_finding_one_codec_imports_no_other():
     code = (
-        "import sys; from common.compression.codecs.codec import find_codec;"
-        "find_codec('dithered');"
+        "import sys; from common.compression.codecs.codec import open_codec;"
+        "from common.scenario.sections import Compression; open_codec(Compression());"
         "assert not {'constriction', 'common.compression.codecs.bfp'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,12 +1,17 @@
 import numpy as np
 import pytest
 
-from common.compression.transforms.klt import coefficient_powers, klt, wasted_bits
+from common.compression.transforms.klt import Klt
+from common.compression.transforms.transform import row_powers
 
 
 @pytest.fixture
 def basis():
     return np.linalg.qr(np.random.default_rng(0).normal(size=(4, 8)).view(complex))[0]
+
+
+def klt(covariance, previous=None):
+    return Klt().basis(covariance, previous)
 
 
 def covariance(basis, powers):
@@ -26,9 +31,9 @@ def test_rows_keep_their_place_and_phase_when_eigenvalues_cross(basis):
     later = covariance(basis, [100, 10, 11, 1])
     after = klt(later, before)
     np.testing.assert_allclose(after, before, atol=1e-9)
-    np.testing.assert_allclose(coefficient_powers(after, later), [[100, 10, 11, 1]])
+    np.testing.assert_allclose(row_powers(after, later), [[100, 10, 11, 1]])
 
 
 def test_a_basis_that_mixes_two_rows_wastes_the_coding_gain():
     mixing = np.array([[[1, 1], [1, -1]]]) / np.sqrt(2)
-    assert wasted_bits(mixing, np.diag([7.0, 1.0])[None]) == pytest.approx(np.log2(16 / 7))
+    assert Klt().wasted_bits(mixing, np.diag([7.0, 1.0])[None]) == pytest.approx(np.log2(16 / 7))

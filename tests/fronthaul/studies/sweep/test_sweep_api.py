@@ -17,7 +17,7 @@ from fronthaul.studies.sweep.sweep_table import text_of
 from fronthaul.studies.sweep.tasks import FIGURES
 
 BUDGETS = {"fronthaul.budget": [8, 16]}
-MEANS = [name for name in FIGURES if name != "on_time_share"]
+MEANS = [name for name in FIGURES if not name.endswith("_share")]
 
 
 def assert_as_plain_runs(result, source):
@@ -29,6 +29,7 @@ def assert_as_plain_runs(result, source):
         frames, users = plain.gmi.shape
         np.testing.assert_allclose(result.gmi[at, :frames, :users], plain.gmi, atol=1e-6)
         assert result.on_time_share[at] == pytest.approx(np.mean(plain.links["fate"] == "on_time"))
+        assert result.stale_share[at] == pytest.approx(plain.links["stale"].mean())
 
 
 def test_every_point_gives_what_a_plain_run_gives(small):
@@ -41,6 +42,7 @@ def test_every_point_gives_what_a_plain_run_gives(small):
         {"compression.covariance": "ensemble", "compression.allocator": "own:flat"},
         {"fronthaul.delay_ms": 1, "run.frames_per_drop": 3},
         {"fronthaul.loss": 0.2},
+        {"channel.csi": "pilots", "control.hold_ms": 0},
         {"fronthaul.rate_mbps": 9, "fronthaul.budget": "auto"},
         {"events": [{"at_s": 0.003, "ru": 1, "down": True}]},
     ]

@@ -1,0 +1,85 @@
+"""A new stage takes one file and one line of its table."""
+
+import ast
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import fronthaul
+from common import stages
+from tests.in_memory import small
+
+ROOT = Path(__file__).parents[2]
+SOURCES = [
+    path
+    for package in ("common", "cu_node", "ru_node", "fronthaul")
+    for path in (ROOT / package).rglob("*.py")
+]
+
+
+@pytest.fixture
+def add(monkeypatch):
+    def add_line(table, attribute):
+        monkeypatch.setitem(table, "toy", f"tests.toy_stages:{attribute}")
+
+    return add_line
+
+
+def test_a_toy_codec_and_transform_run_together_and_are_drawn(add, tmp_path):
+    add(stages.CODECS, "HalfFloats")
+    add(stages.TRANSFORMS, "Dft")
+    toys = small(compression__codec="toy", compression__transform="toy", fronthaul__budget=400)
+    result = fronthaul.run(toys, out=tmp_path / "run")
+    assert result.summary["payload_bits_per_re"] == 12 * 32
+    assert result.sum_gmi == pytest.approx(result.upper_bound, rel=0.005)
+    assert "Half floats" in (tmp_path / "run" / "report.html").read_text()
+
+
+def test_a_toy_transform_gets_allocations_and_does_between_none_and_the_klt(add):
+    add(stages.TRANSFORMS, "Dft")
+    keys = {"run__drops": 8, "run__frames_per_drop": 1, "fronthaul__budget": 24}
+    none, toy, klt = (
+        fronthaul.run(small(compression__transform=name, **keys)).sum_gmi
+        for name in ("antennas", "toy", "klt")
+    )
+    assert none < toy < klt
+
+
+def test_a_toy_receiver_is_the_one_that_detects(add):
+    add(stages.RECEIVERS, "deaf_to_quantization")
+    toy = fronthaul.run(small(compression__receiver="toy", fronthaul__budget=16))
+    assert toy.sum_gmi < fronthaul.run(small(fronthaul__budget=16)).sum_gmi
+
+
+def test_a_toy_channel_and_metric_give_their_closed_forms(add, tmp_path):
+    add(stages.CHANNEL_MODELS, "OneAntennaEach")
+    add(stages.USER_METRICS, "MeanPower")
+    scenario = small(channel__model="toy", deployment__modulations=[16], fronthaul__budget=96)
+    fronthaul.run(scenario, out=tmp_path / "run")
+    result = fronthaul.load_result(tmp_path / "run")
+    assert result.upper_bound == pytest.approx(4 * 3.16394, abs=1e-3)
+    assert result.users["power"] == pytest.approx(1.1, abs=0.05)
+
+
+def test_no_code_outside_its_table_compares_a_stages_name():
+    names = {*stages.CODECS, *stages.TRANSFORMS, *stages.RECEIVERS} - {"antennas"}
+    comparisons = [
+        f"{path.name}:{node.lineno}"
+        for path in SOURCES
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Compare)
+        and any(getattr(part, "value", None) in names for part in ast.walk(node))
+    ]
+    assert comparisons == []
+
+
+def test_no_two_modules_or_classes_share_a_name():
+    modules = [path.stem for path in SOURCES if not path.stem.startswith("__")]
+    classes = [
+        node.name
+        for path in SOURCES
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef)
+    ]
+    assert [name for name, count in Counter(modules + classes).items() if count > 1] == []

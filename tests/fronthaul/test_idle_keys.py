@@ -1,0 +1,34 @@
+import pytest
+
+from fronthaul.advice import warnings_for
+from fronthaul.loading import bundled_scenarios, load_scenario
+from tests.in_memory import small
+
+BFP9 = {"compression__codec": "bfp", "compression__mantissa_bits": 9}
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"deployment__user_weights": [1, 2, 3, 4], "compression__allocator": "rwf"}, "weights"),
+        ({"compression__mantissa_bits": 9}, "compression.mantissa_bits"),
+        (BFP9 | {"fronthaul__budget": 10}, "fronthaul.budget"),
+        ({"compression__codec": "entropy", "compression__loading": 3}, "compression.loading"),
+        ({"events": [{"at_s": 9, "down": True}]}, "events.0"),
+    ],
+)
+def test_a_key_without_effect_is_named(keys, named):
+    [warning] = warnings_for(small(**keys))
+    assert f"{named} has no effect" in warning
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_no_bundled_scenario_has_an_idle_key(name):
+    assert not any("no effect" in warning for warning in warnings_for(load_scenario(name)))
+
+
+def test_full_reports_that_eat_an_automatic_budget_are_pointed_out():
+    keys = {"fronthaul.budget": "auto", "fronthaul.rate_mbps": 35}
+    [warning] = warnings_for(load_scenario(None, keys))
+    assert "31% of the links' rate" in warning
+    assert warnings_for(load_scenario(None, keys | {"control.reports": "compact"})) == []

@@ -1,0 +1,253 @@
+"""What holds for any combination of keys. A new key belongs in CHOICES."""
+
+import warnings
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import fronthaul
+from common.link.link import Link
+from common.link.shaper import Shaper
+from common.protocol.messages import Allocation, Frame, Report, Sent
+from common.protocol.wire import decode
+from common.scenario.keys import all_keys
+from tests.in_memory import run_cores
+
+BASE = {
+    "deployment": {"rus": 3, "antennas": 4, "users": 4},
+    "fronthaul": {"budget": 48},
+    "run": {"drops": 3, "frames_per_drop": 3},
+}
+AIR = {
+    "seed": [2, 3, 4],
+    "deployment.antennas": [[2, 6, 4]],
+    "deployment.users": [2, 6],
+    "deployment.modulations": [[16], [4, 256]],
+    "deployment.tx_power_dbm": [0],
+    "deployment.noise_dbm": [-120],
+    "deployment.site_spacing_m": [150],
+    "deployment.ru_height_m": [10],
+    "deployment.user_height_m": [4],
+    "deployment.carrier_ghz": [2],
+    "deployment.indoor_share": [0.5],
+    "deployment.element": ["sector"],
+    "deployment.polarization": ["cross"],
+    "deployment.array_rows": [2],
+    "deployment.element_spacing": [2],
+    "deployment.bearing_deg": [40],
+    "deployment.downtilt_deg": [10],
+    "channel.model": ["rayleigh"],
+    "channel.mean_snr_db": [15],
+    "channel.speed_kmh": [3, 30],
+    "run.drops": [2],
+    "run.first_drop": [7],
+    "run.frames_per_drop": [1, 5],
+    "run.slots_per_frame": [8],
+    "run.prbs": [3],
+    "run.prbs_per_subband": [1, 2],
+}
+METHOD = {
+    "deployment.user_weights": [[1, 30, 1, 0.1], [2, 2, 2, 2]],
+    "channel.csi": ["pilots"],
+    "compression.covariance": ["samples"],
+    "compression.forgetting": [0.9],
+    "compression.transform": ["antennas", "klt"],
+    "compression.codec": ["entropy", "bfp"],
+    "compression.mantissa_bits": [4],
+    "compression.allocator": ["rmwf-paper", "rwf", "equal-bit"],
+    "compression.receiver": ["stacked"],
+    "compression.loading": [3],
+    "control.reports": ["full", "compact"],
+    "control.report_period": [2, 9],
+    "control.allocation_period": [2],
+    "fronthaul.constraint": ["per-ru"],
+    "fronthaul.budget": [24, 96],
+}
+LINKS = {
+    "control.hold_ms": [0],
+    "fronthaul.budget": ["auto"],
+    "fronthaul.rate_mbps": [4, 12, 40],
+    "fronthaul.delay_ms": [2, 25, [0, 4, 9]],
+    "fronthaul.jitter_ms": [6],
+    "fronthaul.loss": [0.2],
+    "fronthaul.deadline_ms": [3],
+    "fronthaul.queue_frames": [1],
+    "events": [
+        [{"at_s": 0.004, "ru": 1, "down": True}],
+        [{"at_s": 0.003, "rate_mbps": 3}, {"at_s": 0.04, "rate_mbps": 30, "delay_ms": 3}],
+        [{"at_s": 99, "loss": 1}],
+    ],
+}
+CHOICES = {
+    key: [*AIR.get(key, []), *METHOD.get(key, []), *LINKS.get(key, [])]
+    for key in AIR | METHOD | LINKS
+}
+TESTED_ELSEWHERE = {
+    *(f"deployment.{name}" for name in ("rus", "user_modulations")),
+    *(f"deployment.{name}_positions" for name in ("site", "user")),
+    *(f"channel.{name}" for name in ("path", "variable", "axes", "subcarriers", "scale_db")),
+    *("run.clock", "run.timeout_s", "sweep.vary"),
+}
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+cases = pytest.mark.parametrize("case", range(24))
+
+
+def combination(case, *groups, chance=0.25, keep=None):
+    """Random keys from some groups, beside those to `keep`, that make a valid scenario."""
+    rng = np.random.default_rng([case, len(groups)])
+    while True:
+        keys = {
+            key: values[rng.integers(len(values))]
+            for group in groups
+            for key, values in group.items()
+            if rng.random() < chance
+        } | (keep or {})
+        if is_valid(keys):
+            return keys
+
+
+def is_valid(keys):
+    try:
+        return bool(fronthaul.load_scenario(BASE, keys))
+    except fronthaul.InputError:
+        return False
+
+
+def run(keys):
+    return fronthaul.run(BASE, keys)
+
+
+def with_a_fitting_rate(case, keys):
+    """Every third case keeps its unlimited links, and the others get nearly full ones."""
+    if case % 3 == 0:
+        return keys
+    links = [link["wire_mbps"] for link in run(keys).summary["links"]]
+    rate_mbps = 1.05 * (max(links) if "fronthaul.constraint" in keys else sum(links))
+    keys = keys | {"fronthaul.rate_mbps": rate_mbps}
+    return keys | {"fronthaul.budget": "auto"} if case % 3 == 2 else keys
+
+
+def test_every_key_is_among_the_choices():
+    keys = {key for key in all_keys() if not key.startswith("events.")} | {"events"}
+    assert keys == CHOICES.keys() | TESTED_ELSEWHERE
+
+
+@cases
+def test_a_negligible_impairment_changes_the_gmi_by_under_two_percent(case):
+    keys = with_a_fitting_rate(case, combination(case, AIR, METHOD))
+    tiny = {"fronthaul.delay_ms": 0.001, "fronthaul.jitter_ms": 0.001, "fronthaul.loss": 1e-9}
+    tiny["channel.speed_kmh"] = keys.get("channel.speed_kmh", 0) + 0.001
+    ideal = run(keys).sum_gmi
+    for key, value in tiny.items():
+        assert run(keys | {key: value}).sum_gmi == pytest.approx(ideal, rel=0.02), (key, keys)
+
+
+@cases
+def test_a_delay_of_up_to_5_ms_changes_the_gmi_by_under_one_percent(case):
+    keys = with_a_fitting_rate(case, combination(case, AIR, METHOD))
+    ideal = run(keys).sum_gmi
+    for delay_ms in (0.1, 1, 5):
+        delayed = run(keys | {"fronthaul.delay_ms": delay_ms})
+        assert delayed.sum_gmi == pytest.approx(ideal, rel=0.01), (delay_ms, keys)
+
+
+@cases
+def test_the_bound_depends_on_the_air_alone_and_only_noise_passes_it(case):
+    air = combination(case, AIR)
+    plain, changed = run(air), run(combination(case, METHOD, LINKS, keep=air))
+    np.testing.assert_array_equal(changed.frames["upper_bound"], plain.frames["upper_bound"])
+    for result in (plain, changed, run(air | {"fronthaul.budget": 300})):
+        # A sample's information has a variance of under 2.1 square bits for each user.
+        samples = result.scenario.frames * result.scenario.grid.frame_res
+        noise = np.sqrt(2.1 * result.scenario.deployment.users / samples)
+        assert result.sum_gmi < result.upper_bound + 4 * noise
+
+
+@cases
+def test_the_bytes_sent_are_those_received_lost_and_under_way(case, monkeypatch):
+    left, crossed, serve, transmit = Counter(), [], Shaper.serve, Link.transmit
+
+    def counting_serve(shaper):
+        for departure in serve(shaper):
+            left[shaper] += departure[2].packet.size
+            yield departure
+
+    def noting_transmit(link):
+        crossed.extend(arrivals := transmit(link))
+        return arrivals
+
+    keys = combination(case, AIR, METHOD, LINKS, chance=0.35)
+    run(keys | {"run.drops": 1})  # Loading the kernels uses links too.
+    monkeypatch.setattr(Shaper, "serve", counting_serve)
+    monkeypatch.setattr(Link, "transmit", noting_transmit)
+    result = run(keys)
+    summary, links = result.summary, result.links
+    lost = left.total() - sum(packet.size for _, packet in crossed)
+    under_way = links["sent_bytes"].sum() - links["wire_bytes"].sum() - lost
+    last_s = np.nanmax(links["arrival_s"], initial=0)
+    assert links["sent_bytes"].sum() == left.total()
+    assert 0 <= under_way <= sum(packet.size for at_s, packet in crossed if at_s > last_s)
+    assert summary["sent_bits_per_re"] == pytest.approx(
+        8 * left.total() / (summary["frames"] * result.scenario.grid.frame_res)
+    )
+    assert len(links["fate"]) == 3 * summary["frames"] == 3 * result.scenario.frames
+
+
+@cases
+def test_no_message_precedes_what_it_was_made_from(case):
+    scenario = fronthaul.load_scenario(BASE, combination(case, AIR, METHOD, LINKS, chance=0.35))
+    frame_s, issued_s, reports_s = scenario.grid.frame_s, {}, {}
+    standing_and_known = not scenario.moving and scenario.channel.csi == "perfect"
+    early = standing_and_known and scenario.compression.covariance != "samples"
+
+    def uplink(ru, message, data):
+        arrival_s = decode(data).stamp_s
+        if isinstance(message, Report):
+            assert arrival_s > (message.frame + (not early)) * frame_s
+            drop = scenario.drop_of(message.frame)
+            reports_s[drop] = min(reports_s.get(drop, np.inf), arrival_s)
+        elif isinstance(message, Frame):
+            released_s = (message.number + 1) * frame_s + message.held_us / 1e6
+            assert issued_s.get(message.allocation, 0) - 1e-6 <= released_s < arrival_s
+        return [data]
+
+    def downlink(ru, message, data):
+        if isinstance(message, Allocation):
+            assert decode(data).stamp_s >= reports_s[message.drop] - 1e-9
+            issued_s.setdefault(message.number, decode(data).stamp_s)
+        return [data]
+
+    outcome = run_cores(scenario, uplink, downlink)
+    assert sum(packet.kind is not Sent for *_, packet in outcome.sent) > 0
+
+
+def outcome_of(keys):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = run(keys)
+    tables = (result.users["gmi"], result.links["wire_bytes"], result.links["latency_ms"])
+    figures = [result.digest, *(np.nan_to_num(table).round(4).tolist() for table in tables)]
+    return figures, " ".join(str(warning.message) for warning in caught)
+
+
+BINDING = {
+    # A limit has an effect only where something reaches it.
+    "control.hold_ms": {"fronthaul.delay_ms": 9},
+    "fronthaul.queue_frames": {"fronthaul.rate_mbps": 1},
+    "fronthaul.deadline_ms": {"fronthaul.delay_ms": 9},
+    "compression.forgetting": {"control.report_period": 1},
+}
+OPPOSITES = {"antennas": "klt", "klt": "antennas", "full": "compact", "compact": "full"}
+"""Leaving these keys unset chooses one of their values, so each is compared with the other."""
+
+
+@pytest.mark.parametrize("key", CHOICES)
+def test_a_changed_key_changes_the_result_or_is_named(key):
+    for case, value in enumerate(CHOICES[key] * 3):
+        others = [{k: v for k, v in group.items() if k != key} for group in (AIR, METHOD)]
+        keys = combination(case + 100 * len(key), *others, keep=BINDING.get(key))
+        keys |= {key: OPPOSITES[str(value)]} if str(value) in OPPOSITES else {}
+        if is_valid(keys | {key: value}):
+            (before, _), (after, warned) = outcome_of(keys), outcome_of(keys | {key: value})
+            assert after != before or key in warned, (value, keys)
