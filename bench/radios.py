@@ -3,16 +3,13 @@
 from collections.abc import Iterator
 from itertools import product
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from bench.figure import Figure
 from bench.pictures import docs_picture
-from common.arrays import FloatArray
 from fronthaul.loading import load_scenario
 from fronthaul.results.report.style import METHODS, PAGE_IN
 from fronthaul.studies.sweep.sweep_api import run_points
-from fronthaul.studies.sweep.sweep_result import SweepResult
 
 STUDIES = {
     "cost-of-estimation": "Channel and covariance",
@@ -51,18 +48,11 @@ def _study(name: str, axes: Axes) -> Iterator[Figure]:
         result = run_points(name, cases, {**chosen, RATE: vary[RATE][rate]})
         look = METHODS[method]
         look = look.variant(1 - rate, f"{look.label}, {WIRE_BITS[rate]} bits/RE on the wire")
-        shares = _shares(result)
+        shares = 100 * result.sum_gmi / result.upper_bound
         axes.plot(labels, shares, **look.line)
         overheads = 100 * (1 - result.payload_bits_per_re / result.wire_bits_per_re)
-        for label, share, overhead in zip(labels, shares, overheads, strict=True):
+        stale = 100 * result.stale_share
+        for label, share, overhead, old in zip(labels, shares, overheads, stale, strict=True):
             case = f"{name} {label.replace(chr(10), ' ')}, {method} at {WIRE_BITS[rate]}"
-            yield Figure(f"{case}, overhead {overhead:.1f}%", share, "%")
+            yield Figure(f"{case}, overhead {overhead:.1f}%, stale {old:.0f}%", share, "%")
     axes.set(xlabel=STUDIES[name])
-
-
-def _shares(result: SweepResult) -> FloatArray:
-    """Percent of the bound in the second half of each drop, when its allocations have arrived."""
-    run = result.scenarios[0].run
-    frames = result.gmi.sum(axis=-1).reshape(len(result.points), run.drops, run.frames_per_drop)
-    settled = frames[..., run.frames_per_drop // 2 :].mean(axis=(1, 2))
-    return np.asarray(100 * settled / result.upper_bound)

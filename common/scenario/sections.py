@@ -164,7 +164,7 @@ class Control(Section):
 
     reports: Literal["auto", "full", "compact"] = "auto"
     """Whole channels in single precision, or only the precision that matters. auto is full for
-    one subband of a standing, perfectly known channel, and compact otherwise."""
+    one subband of a perfectly known channel that all but stands, and compact otherwise."""
     report_period: Literal["auto"] | Annotated[int, Field(ge=1)] = "auto"
     """Frames between reports within a drop, or as often as the channel's change requires."""
     allocation_period: int = Field(default=1, ge=1)

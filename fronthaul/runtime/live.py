@@ -30,7 +30,6 @@ class _Pulse:
         self._frame_s = totals.scenario.grid.frame_s
         self._due_s = 0.0
         self._frames, self._bytes = 0, [0] * len(totals.links)
-        self._by_host = 0
 
     def take(self) -> list[float] | None:
         """Rates in Mbit/s, if it is time to show them again."""
