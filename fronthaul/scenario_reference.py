@@ -106,7 +106,7 @@ def _unused_keys() -> str:
     )
     return (
         "## Keys that a model refuses\n\n"
-        "A key that could have no effect under the channel model is refused, unless it has its default\n"
+        "A key that has no effect under the channel model is refused, unless it has its default\n"
         "value. One that other keys leave without effect gets a warning.\n\n"
         f"| `channel.model` | Refuses |\n|---|---|\n{rows}"
     )
