@@ -24,6 +24,7 @@ from common.randomness import Purpose, raw_stream
 from common.scenario.sections import Compression
 from common.stages import CODECS
 from cu_node.scoring.scorer import Scorer
+from cu_node.scoring.user_metric import Estimates
 
 PRBS = 4
 GRID = Grid(SLOTS, (PRBS,))
@@ -92,7 +93,7 @@ def _codec(name: str, workload: Workload, coefficients: list[Tile]) -> dict[str,
 
 
 def _score(workload: Workload, estimates: Tile) -> None:
-    scorer = Scorer(ORDERS, GRID)
+    scorer = Scorer(ORDERS)
     for tile, labels in zip(estimates, sent_labels(SEED, 0, ORDERS, GRID), strict=True):
-        scorer.add(tile, labels, workload.sinr[None])
+        scorer.add(Estimates(tile, labels, workload.sinr[None], np.zeros(1, np.int64)))
     scorer.finish()

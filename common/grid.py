@@ -2,29 +2,50 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from common.arrays import FloatArray
+from common.arrays import FloatArray, IntArray
 
 SLOT_S = 0.5e-3
-RES_PER_SLOT = 168
-"""Resource elements in one PRB and slot: 12 subcarriers by 14 symbols."""
-PRB_HZ = 12 * 30e3
+SUBCARRIERS, SYMBOLS = 12, 14
+RES_PER_SLOT = SUBCARRIERS * SYMBOLS
+"""Resource elements in one PRB and slot."""
+SUBCARRIER_HZ = 30e3
+PRBS_BY_MHZ = {
+    5: 11, 10: 24, 15: 38, 20: 51, 25: 65, 30: 78, 35: 92, 40: 106, 45: 119, 50: 133,
+    60: 162, 70: 189, 80: 217, 90: 245, 100: 273,
+}  # fmt: skip
+"""NR's channel bandwidths at 30 kHz, from TS 38.104, table 5.3.2-1."""
+_SEGMENT_PRBS, _SEGMENT_PRB_SLOTS = 8, 160
+
+
+@dataclass(frozen=True)
+class Segment:
+    """PRBs of one subband whose channel is estimated, reported and equalized together."""
+
+    subband: int
+    prbs: int
+    tones: slice
 
 
 @dataclass(frozen=True)
 class Grid:
     """A frame is one tile for each PRB, and a tile is `steps` runs of `step_res` REs.
 
-    The channel is constant over a step and a subband. A step is the whole frame for standing
-    users and one slot for moving ones. Its first `pilot_res` REs carry pilots.
+    A step is the whole frame for standing users and one slot for moving ones. Its REs go symbol by
+    symbol. The channel has one value for each *moment* and *tone*: a step and a subband, or with
+    `per_re` a symbol and a subcarrier.
     """
 
     slots: int
     subband_prbs: tuple[int, ...]
     steps: int = 1
     pilots_per_slot: int = 0
+    per_re: bool = False
 
     @cached_property
     def prbs(self) -> int:
@@ -48,6 +69,7 @@ class Grid:
 
     @property
     def pilot_res(self) -> int:
+        """In each step of a tile."""
         return self.slots // self.steps * self.pilots_per_slot
 
     @property
@@ -61,11 +83,55 @@ class Grid:
         return np.asarray(np.array(self.subband_prbs) / self.prbs)
 
     @property
-    def subband_offsets_hz(self) -> FloatArray:
-        """Each subband's centre from the carrier, [subband]."""
-        widths = np.array(self.subband_prbs, dtype=float)
-        return np.asarray((np.cumsum(widths) - widths / 2 - self.prbs / 2) * PRB_HZ)
+    def moments(self) -> int:
+        return self.slots * SYMBOLS if self.per_re else self.steps
 
-    def step_times_s(self, frame_in_drop: int) -> FloatArray:
-        """When each step of a frame starts, from the start of its drop, [step]."""
-        return np.asarray((frame_in_drop + np.arange(self.steps) / self.steps) * self.frame_s)
+    @cached_property
+    def subband_tones(self) -> IntArray:
+        """How many tones each subband has, [subband]."""
+        return np.array([self._tones_in(prbs) for prbs in self.subband_prbs])
+
+    @cached_property
+    def tone_subbands(self) -> IntArray:
+        """Each tone's subband, [tone]."""
+        return np.repeat(np.arange(self.subbands), self.subband_tones)
+
+    @cached_property
+    def tone_shares(self) -> FloatArray:
+        """Each tone's share of the REs, [tone]."""
+        return np.asarray((self.subband_shares / self.subband_tones)[self.tone_subbands])
+
+    @property
+    def tone_offsets_hz(self) -> FloatArray:
+        """Each tone's centre from the carrier, [tone]."""
+        widths = np.round(self.tone_shares * self.prbs * SUBCARRIERS)
+        return np.asarray((np.cumsum(widths) - widths / 2 - widths.sum() / 2) * SUBCARRIER_HZ)
+
+    @cached_property
+    def segments(self) -> tuple[Segment, ...]:
+        """The subbands, of which wide ones are cut evenly if every subcarrier is a tone."""
+        most = min(max(_SEGMENT_PRB_SLOTS // self.slots, 1), _SEGMENT_PRBS)
+        parts = [
+            (subband, len(part))
+            for subband, prbs in enumerate(self.subband_prbs)
+            for part in np.array_split(range(prbs), -(-prbs // most) if self.per_re else 1)
+        ]
+        ends = accumulate(self._tones_in(prbs) for _, prbs in parts)
+        return tuple(
+            Segment(subband, prbs, slice(end - self._tones_in(prbs), end))
+            for (subband, prbs), end in zip(parts, ends, strict=True)
+        )
+
+    @cached_property
+    def segment_tones(self) -> IntArray:
+        """How many tones each segment has, [segment]."""
+        return np.array([self._tones_in(segment.prbs) for segment in self.segments])
+
+    def subband_means(self, values: NDArray[Any]) -> NDArray[Any]:
+        """[tone, ...] to [subband, ...]."""
+        tones = self.subband_tones
+        sums = np.add.reduceat(values, np.cumsum(tones) - tones)
+        return np.asarray(sums / tones.reshape(-1, *[1] * (values.ndim - 1)))
+
+    def _tones_in(self, prbs: int) -> int:
+        return SUBCARRIERS * prbs if self.per_re else 1

@@ -17,6 +17,7 @@ class Purpose(IntEnum):
     SMALL_SCALE = 7
     UPLINK = 8
     DOWNLINK = 9
+    DEPTH = 10
 
 
 def raw_stream(seed: int, purpose: Purpose, ru: int, index: int) -> np.random.SFC64:

@@ -124,6 +124,10 @@ def _scenarios_in(folder: Path) -> list[Path]:
 def _override(settings: Settings, overrides: Mapping[str, object]) -> None:
     if settings.value("channel.mean_snr_db") is not None:
         settings.remove("channel.scale_db")
+    widths = {"run.prbs", "run.bandwidth_mhz"}
+    if any(s.key in widths and s.value is not None for s in flatten("", overrides, "")):
+        for key in widths:
+            settings.remove(key)
     if "events" in map(plain_key, overrides):
         settings.remove("events")
     settings.state(flatten("", overrides, f"{settings.origin}, as overridden"))

@@ -2,42 +2,47 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 from common.air.ru_air import Air
-from common.arrays import BoolArray, ComplexArray, Tile
+from common.arrays import BoolArray, ComplexArray, FloatArray, Tile
 from common.compression.codecs.codec import open_codec
 from common.compression.input_shape import Inputs
+from common.compression.subcarrier_ranges import as_tiles, subcarrier_ranges
 from common.grid import Grid
 from common.kernels.matmul import multiply
 from common.protocol.framing import Quantizers, write_scales
 from common.protocol.messages import Frame
 from common.randomness import Purpose, raw_stream
+from common.trajectory import intervals_of, row_power
 from ru_node.reporting import Basis
 from ru_node.sensing import Observation
 
 
 class Compressor:
     def __init__(self, air: Air) -> None:
-        self._air, self._codec = air, open_codec(air.scenario.compression)
-        self._kept: tuple[ComplexArray, Quantizers, bytes] | None = None
+        self._air, self._grid = air, air.grid
+        self._codec = open_codec(air.scenario.compression)
+        self._kept: tuple[object, Basis, bytes, list[FloatArray]] | None = None
 
     def compress(
         self, number: int, seen: Observation, basis: Basis, quantizers: Quantizers, held_s: float
     ) -> Frame:
-        air, report, sent = self._air, basis.report, quantizers.sent
+        air, grid, report, sent = self._air, self._grid, basis.report, quantizers.sent
         noise = np.where(sent, 1 + report.powers * np.exp2(-quantizers.bits), np.inf)
         drifted = number != report.frame and basis.has_drifted(number, seen, noise)
-        rows = basis.rows @ seen.channel if drifted else report.rows(number, air.grid.steps)
-        if self._kept is None or self._kept[0] is not rows or self._kept[1] is not quantizers:
-            # Pilots would be clipped by a range that fits the data, and the CU now needs them.
-            fits = quantizers.allocation.drop == air.scenario.drop_of(number) and not drifted
-            self._kept = rows, quantizers, self._scales(rows, basis, quantizers, fits=fits)
-        scales = self._kept[2]
+        own_course = drifted or (number == report.frame and len(report.terms) > 1)
+        key = quantizers, own_course and (number,)
+        if self._kept is None or self._kept[0] != key or self._kept[1] is not basis:
+            self._kept = key, basis, *self._ranges(number, seen, basis, quantizers, drifted=drifted)
+        *_, scales, gains = self._kept
+        tiles = _coefficients(seen.tiles or air.samples(number), basis.rows, sent, grid)
+        if gains:
+            tiles = map(np.multiply, tiles, chain(*(as_tiles(each, grid) for each in gains)))
         payload = self._codec.encode(
-            _coefficients(seen.tiles or air.samples(number), basis.rows, sent, air.grid),
+            tiles,
             quantizers.bands(report.powers, scales),
             raw_stream(air.scenario.seed, Purpose.DITHER, air.ru, air.scenario.address_of(number)),
         )
@@ -52,23 +57,32 @@ class Compressor:
             payload=payload,
         )
 
-    def _scales(
-        self, rows: ComplexArray, basis: Basis, quantizers: Quantizers, *, fits: bool
-    ) -> bytes:
-        """What sets the ranges right for `rows`, [step, subband, coefficient, user].
-
-        A range `fits` the users' constellations, or else takes them as Gaussian.
-        """
-        report, sent, steps = basis.report, quantizers.sent, len(rows)
-        noise, bits, loadings = (
-            np.tile(np.broadcast_to(values, sent.shape)[sent], steps)
-            for values in (report.noise, quantizers.bits, quantizers.loadings)
+    def _ranges(
+        self, number: int, seen: Observation, basis: Basis, quantizers: Quantizers, *, drifted: bool
+    ) -> tuple[bytes, list[FloatArray]]:
+        """The frame's scales, or on a real grid each segment's gains before the quantizer."""
+        grid, report, sent = self._grid, basis.report, quantizers.sent
+        orders = quantizers.orders_in(self._air.scenario.drop_of(number))
+        if grid.per_re and not drifted:
+            segments = range(len(grid.segments) * self._codec.follows_subcarriers)
+            found = (self._codec, report, quantizers, number)
+            return b"", [1 / subcarrier_ranges(*found, at, orders).amplitudes for at in segments]
+        course = basis.course_of(seen) if drifted else report.course(number)
+        rows, straying = intervals_of(course, grid.moments, grid.steps if len(course) > 1 else 1)
+        noise = np.broadcast_to(report.noise, (len(rows), *sent.shape))[:, sent].ravel()
+        if drifted:
+            # Pilots would be clipped by a range that fits the data, and the CU now needs them.
+            signal = grid.subband_means((row_power(rows) + straying).swapaxes(0, 1)).swapaxes(0, 1)
+            inputs = Inputs.gaussian(signal[:, sent].ravel() + noise)
+        else:
+            inputs = Inputs(rows[:, sent].reshape(-1, rows.shape[-1]), noise, orders)
+        per_variance, bits, loadings = (
+            np.tile(values[sent], len(rows))
+            for values in (report.power_per_variance, quantizers.bits, quantizers.loadings)
         )
-        orders = np.array(quantizers.allocation.modulations) if fits else None
-        inputs = Inputs(rows[:, sent].reshape(-1, rows.shape[-1]), noise, orders)
-        powers = report.powers_for(rows)[:, sent].ravel()
-        wanted = self._codec.ranges.range_powers(inputs, powers, bits, loadings)
-        return write_scales(wanted.reshape(steps, -1) / report.powers[sent])
+        following = per_variance * inputs.variances
+        wanted = self._codec.ranges.range_powers(inputs, following, bits, loadings)
+        return write_scales(wanted.reshape(len(rows), -1) / report.powers[sent]), []
 
 
 def _coefficients(

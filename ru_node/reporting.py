@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from common.arrays import ComplexArray, FloatArray
 from common.compression.transforms.transform import open_transform, row_powers
 from common.protocol.channel_report import ChannelReport, read_report, report_form, write_report
 from common.protocol.wire import Packet, pack
 from common.scenario.model import Scenario
+from common.trajectory import row_power
 from ru_node.sensing import Observation
 
 DRIFT = 0.1
@@ -23,17 +22,23 @@ class Basis:
     packet: Packet
 
     def has_drifted(self, frame: int, seen: Observation, noise: FloatArray | float = 1.0) -> bool:
-        """Whether a fresh estimate would serve the CU better than the report, in any row.
+        """Whether a fresh estimate would serve the CU better than the report, in a later frame.
 
         noise: each row's as the CU gets it, [subband, coefficient].
         """
         if seen.channel is self.channel:
             return False
-        change = self.rows @ seen.channel - self.report.rows(frame, len(seen.channel))
+        present = self.course_of(seen)
+        change, reported = row_power(present), self.report.course(frame)
+        change[0] = row_power(present[0] - reported[0])
         # Two estimates of one channel differ by twice their error, and at times by more.
         error = seen.uncertainty[:, None]
         allowed = 3 * error + (error + DRIFT) * noise
-        return bool((np.sum(np.abs(change) ** 2, axis=-1).mean(axis=0) > allowed).any())
+        return bool((self.report.grid.subband_means(change.sum(axis=0)) > allowed).any())
+
+    def course_of(self, seen: Observation) -> ComplexArray:
+        """U^H H: [term, tone, coefficient, user]."""
+        return self.rows[self.report.grid.tone_subbands] @ seen.channel
 
 
 class Reporter:
@@ -47,7 +52,8 @@ class Reporter:
             return previous
         rows = self._transform.basis(seen.covariance, previous.rows if previous else None)
         powers, form = row_powers(rows, seen.covariance), report_form(self._scenario)
-        report = write_report(frame, rows @ seen.channel, powers, seen.uncertainty, form)
+        course = rows[self._grid.tone_subbands] @ seen.channel
+        report = write_report(frame, course, powers, seen.uncertainty, form, self._grid)
         as_read = read_report(report, self._grid, *seen.channel.shape[2:])
         return Basis(rows, seen.channel, as_read, pack(report))
 

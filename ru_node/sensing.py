@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, islice
 
 import numpy as np
 
 from common.air.ru_air import Air
 from common.arrays import ComplexArray, FloatArray, Tile
-from common.estimation import estimate_rows
+from common.estimation.estimator import Estimator
+from common.trajectory import joined
 
 
 @dataclass(frozen=True)
 class Observation:
-    channel: ComplexArray  # known or estimated: [step, subband, antenna, user]
+    channel: ComplexArray  # known or estimated: [term, tone, antenna, user]
     uncertainty: FloatArray  # the power that the estimate's error adds to an antenna: [subband]
     covariance: ComplexArray  # [subband, antenna, antenna]
     tiles: list[Tile] | None  # the frame's samples, if they had to be looked at first
@@ -54,20 +55,23 @@ class Sensor:
         return (tiles[end - n : end] for n, end in zip(widths, accumulate(widths), strict=True))
 
     def _estimate(self, tiles: list[Tile]) -> tuple[ComplexArray, FloatArray]:
-        noise = np.ones(tiles[0].shape[1])
-        estimates = [estimate_rows(band, noise, self._grid) for band in self._by_subband(tiles)]
-        channel = np.stack([rows for rows, _ in estimates], axis=1)
-        return channel, np.array([error.mean() for _, error in estimates])
+        grid, noise, remaining = self._grid, np.ones(tiles[0].shape[1]), iter(tiles)
+        estimator = Estimator(grid)
+        found = [estimator.estimate([*islice(remaining, one.prbs)], noise) for one in grid.segments]
+        errors = np.repeat([error.mean() for _, error in found], grid.segment_tones)
+        return joined([course for course, _ in found], axis=1), grid.subband_means(errors)
 
     def _covariance(
         self, channel: ComplexArray, uncertainty: FloatArray, tiles: list[Tile]
     ) -> ComplexArray:
-        _, subbands, antennas, _ = channel.shape
+        subbands, antennas = self._grid.subbands, channel.shape[2]
         if self._air.ensemble is not None:
             return np.broadcast_to(self._air.ensemble, (subbands, antennas, antennas))
         if not self._from_samples:
             noise = (1 + uncertainty)[:, None, None] * np.eye(antennas)
-            return np.asarray(_outer(channel).mean(axis=0) + noise)
+            return np.asarray(
+                self._grid.subband_means(np.asarray(sum(map(_outer, channel)))) + noise
+            )
 
         fresh = np.stack([_sample_covariance(band) for band in self._by_subband(tiles)])
         self._memory = 1 + self._air.scenario.compression.forgetting * self._memory

@@ -2,12 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
-
-import numpy as np
-from numpy.typing import NDArray
 
 from common import qam
+from common.air.pilots import pilot_places
 from common.arrays import ByteArray, IntArray, Tile
 from common.grid import Grid
 from common.kernels.raw_words import RawWords
@@ -23,22 +20,13 @@ def sent_labels(seed: int, address: int, orders: IntArray, grid: Grid) -> Iterat
 
 
 def sent_symbols(seed: int, address: int, orders: IntArray, grid: Grid) -> Iterator[Tile]:
-    """Each PRB's symbols for those labels, with pilots in the first REs of each step."""
+    """Each PRB's symbols for those labels, with the pilots in their places."""
     for labels in _random_bytes(seed, address, len(orders), grid):
         symbols = qam.modulate(labels, orders)
         if grid.pilot_res:
-            symbols[:, :, : grid.pilot_res] = pilot_matrix(grid)
+            steps, places, pilots = pilot_places(grid)
+            symbols[steps, :, places] = pilots
         yield symbols
-
-
-@cache
-def pilot_matrix(grid: Grid) -> NDArray[np.complex64]:
-    """Orthogonal pilots of unit modulus, [user, pilot_res]: a DFT matrix for each slot."""
-    users = grid.pilots_per_slot
-    turns = np.outer(np.arange(users), np.arange(grid.pilot_res)) / users
-    pilots = np.asarray(np.exp(-2j * np.pi * turns), np.complex64)
-    pilots.flags.writeable = False
-    return pilots
 
 
 def _random_bytes(seed: int, address: int, users: int, grid: Grid) -> Iterator[ByteArray]:

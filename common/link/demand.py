@@ -29,10 +29,12 @@ def fixed_budgets(scenario: Scenario) -> FloatArray | None:
 def report_bytes(scenario: Scenario, ru: int) -> int:
     """The size of a full report, or a generous guess at a compact one."""
     grid, antennas = scenario.grid, scenario.antennas[ru]
-    compact = 3 * min(grid.steps, 2)
-    sizes = {"full": 8 * grid.steps, "compact": compact, "auto": 8}
+    terms, tones = scenario.channel_terms, len(grid.tone_shares)
+    # Of a real channel's terms in frequency, about one in each PRB takes a byte or two.
+    compact = min(terms, 2) * (3 * grid.subbands + grid.per_re * grid.prbs)
+    sizes = {"full": 8 * terms * tones, "compact": compact, "auto": 8}
     entry = sizes[report_form(scenario)]
-    return 96 + grid.subbands * (4 + antennas * (4 + entry * scenario.deployment.users))
+    return 96 + 4 * grid.subbands * (1 + antennas) + entry * antennas * scenario.deployment.users
 
 
 def frames_per_report(scenario: Scenario) -> int:
@@ -59,7 +61,10 @@ def needed_bps(scenario: Scenario) -> FloatArray | None:
 def largest_message_bytes(scenario: Scenario) -> int:
     """No sound message from an RU is longer: a frame at the widest, or a full report."""
     grid, antennas = scenario.grid, max(scenario.antennas)
-    rows = grid.steps * grid.subbands * antennas
+    scales = grid.steps * grid.subbands * antennas
+    # An estimate may have more terms in time than the channel.
+    terms = grid.moments if grid.pilot_res else scenario.channel_terms
+    rows = terms * len(grid.segments) * int(grid.segment_tones.max()) * antennas
     return 8192 + max(
-        5 * antennas * grid.frame_res + rows, 9 * rows * (scenario.deployment.users + 1)
+        5 * antennas * grid.frame_res + scales, 9 * rows * (scenario.deployment.users + 1)
     )

@@ -3,6 +3,7 @@
 import math
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from common.grid import Grid
 from common.protocol.messages import Report
 from common.protocol.wire import read_array
 from common.scenario.model import Scenario
-from common.trajectory import from_terms, to_terms
+from common.trajectory import from_terms, joined, row_power, to_terms
 
 TOLERANCE = 0.01
 """The power that a compact report's rounding may add to a row, over the noise."""
@@ -25,99 +26,119 @@ class ChannelReport:
     """An RU's channel in its own basis, in units of the noise."""
 
     frame: int
-    terms: ComplexArray  # U^H H over the frame: [term, subband, coefficient, user]
+    grid: Grid
+    terms: ComplexArray  # of U^H H: [term in time, term in frequency, segment, coefficient, user]
     powers: FloatArray  # the coefficients' variances: [subband, coefficient]
     uncertainty: FloatArray  # the power that the rows leave unexplained: [subband]
 
-    def rows(self, frame: int, steps: int) -> ComplexArray:
-        """U^H H as the report has it for a frame, [step or 1, subband, coefficient, user].
+    def course(self, frame: int, segment: int | None = None) -> ComplexArray:
+        """U^H H as the report has it for a frame, [term, tone, coefficient, user].
 
         For a later frame than its own, that is how the channel stood at the end.
         """
-        if len(self.terms) == 1:
-            return self.terms
-        return from_terms(self.terms, steps)[0 if frame == self.frame else -1 :]
+        grid, terms = self.grid, self.terms
+        if segment is None and grid.per_re:
+            return joined([self.course(frame, at) for at in range(len(grid.segments))], axis=1)
+        terms = terms if segment is None else terms[:, :, segment, None]
+        if frame != self.frame and len(terms) > 1:
+            terms = from_terms(terms, grid.moments, np.array([-1]))
+        if segment is None or not grid.per_re:
+            return terms[:, 0]
+        tones = int(grid.segment_tones[segment])
+        return from_terms(terms[:, :tones, 0].swapaxes(0, 1), tones).swapaxes(0, 1)
 
     @property
     def noise(self) -> FloatArray:
         """The thermal noise with the uncertainty, [subband, 1]."""
         return 1 + self.uncertainty[:, None]
 
-    def powers_for(self, rows: ComplexArray) -> FloatArray:
-        """`powers`, changed in step with `rows`, [..., subband, coefficient, user]."""
-        reported = _power(self.terms).sum(axis=0) + self.noise
-        return np.asarray(self.powers * ((_power(rows) + self.noise) / reported))
+    @cached_property
+    def power_per_variance(self) -> FloatArray:
+        """`powers` over the rows' own mean variances, [subband, coefficient].
+
+        Times a row's variance at some RE, it gives the power that follows the row there.
+        """
+        signal = _subband_means(row_power(self.terms).sum(axis=(0, 1)), self.grid)
+        return np.asarray(self.powers / (signal + self.noise))
 
 
 def report_form(scenario: Scenario) -> str:
-    """`control.reports`. Only one subband of a known channel can be worth a full one by auto."""
-    known_and_narrow = scenario.channel.csi == "perfect" and scenario.grid.subbands == 1
+    """`control.reports`. Only one tone of a known channel can be worth a full one by auto."""
+    known_and_narrow = scenario.channel.csi == "perfect" and len(scenario.grid.tone_shares) == 1
     form = scenario.control.reports
     return "compact" if form == "auto" and not known_and_narrow else form
 
 
 def write_report(
-    frame: int, rows: ComplexArray, powers: FloatArray, uncertainty: FloatArray, form: str
+    frame: int,
+    course: ComplexArray,
+    powers: FloatArray,
+    uncertainty: FloatArray,
+    form: str,
+    grid: Grid,
 ) -> Report:
-    """rows: [step, subband, coefficient, user]. The rest are as in ChannelReport.
+    """course: [term, tone, coefficient, user]. The rest are as in ChannelReport.
 
     A channel that changes negligibly within the frame is sent as one that stands. Under the
     `form` auto, only such a channel is sent in full.
     """
-    terms, spacing = to_terms(rows), 0.0
-    stands = _power(terms[1:]).sum(axis=0).max() <= NEGLIGIBLE * _noise_floor(terms)
+    terms, spacing = course[:, None], 0.0
+    if grid.per_re:
+        segments = [to_terms(course[:, one.tones].swapaxes(0, 1)) for one in grid.segments]
+        terms = joined([each[:, :, None] for each in segments], axis=2).swapaxes(0, 1)
+    signal = row_power(terms).sum(axis=1)
+    # An RU that hears everyone below the noise keeps the same relative precision.
+    floor = float(np.clip(signal.sum(axis=0).max() / 10, 1e-12, 1))
+    stands = signal[1:].sum(axis=0).max() <= NEGLIGIBLE * floor
     terms = terms[:1] if stands else terms
     if form == "compact" or (form == "auto" and not stands):
-        spacing, integers, rounding = _round(terms)
-        uncertainty = uncertainty + rounding
-        count, data = len(integers), _squeeze(integers)
+        spacing, terms, rounding = _round(terms, floor)
+        uncertainty, data = uncertainty + _subband_means(rounding, grid), _squeeze(terms)
     else:
-        count, data = len(terms), terms.astype("<c8").tobytes()
+        data = terms.astype("<c8").tobytes()
     return Report(
         frame=frame,
         powers=powers.astype("<f4").tobytes(),
         uncertainty=uncertainty.astype("<f4").tobytes(),
         spacing=spacing,
-        terms=count,
+        terms=len(terms),
+        frequency_terms=terms.shape[1],
         rows=data,
     )
 
 
 def read_report(report: Report, grid: Grid, antennas: int, users: int) -> ChannelReport:
-    if not 1 <= report.terms <= grid.steps:
+    most_tones = grid.segment_tones.max()
+    if not (1 <= report.terms <= grid.moments and 1 <= report.frequency_terms <= most_tones):
         raise PeerError("report with the wrong number of terms")
-    shape = (report.terms, grid.subbands, antennas, users)
+    shape = (report.terms, report.frequency_terms, len(grid.segments), antennas, users)
     if report.spacing:
         terms = _expand(report.rows, shape) * report.spacing
     else:
         terms = read_array(report.rows, "<c8", shape).astype(np.complex128)
-    powers = read_array(report.powers, "<f4", shape[1:3]).astype(np.float64)
-    uncertainty = read_array(report.uncertainty, "<f4", shape[1:2]).astype(np.float64)
+    powers = read_array(report.powers, "<f4", (grid.subbands, antennas)).astype(np.float64)
+    uncertainty = read_array(report.uncertainty, "<f4", (grid.subbands,)).astype(np.float64)
     if powers.min() <= 0 or uncertainty.min() < 0:
         raise PeerError("report with a negative power")
-    return ChannelReport(report.frame, terms, powers, uncertainty)
+    return ChannelReport(report.frame, grid, terms, powers, uncertainty)
 
 
-def _power(rows: ComplexArray) -> FloatArray:
-    return np.asarray(np.sum(np.abs(rows) ** 2, axis=-1))
+def _subband_means(values: FloatArray, grid: Grid) -> FloatArray:
+    """[segment, ...] to [subband, ...]."""
+    return grid.subband_means(values.repeat(grid.segment_tones, axis=0))
 
 
-def _noise_floor(terms: ComplexArray) -> float:
-    """1, or less for an RU that hears everyone below the noise, to keep its relative precision."""
-    return float(np.clip(_power(terms).sum(axis=0).max() / 10, 1e-12, 1))
-
-
-def _round(terms: ComplexArray) -> tuple[float, ComplexArray, FloatArray]:
-    """The spacing, the terms in whole multiples of it, and the error in a row of each subband."""
-    floor = _noise_floor(terms)
-    matters = _power(terms).sum(axis=0) > NEGLIGIBLE * floor
-    rounded_values = terms.shape[-1] * min(len(terms), 3)
+def _round(terms: ComplexArray, floor: float) -> tuple[float, ComplexArray, FloatArray]:
+    """The spacing, the terms in whole multiples of it, and the error in a row of each segment."""
+    matters = row_power(terms).sum(axis=(0, 1)) > NEGLIGIBLE * floor
+    rounded_values = terms.shape[-1] * min(len(terms), 3) * min(terms.shape[1], 2)
     spacing = math.sqrt(6 * TOLERANCE * floor / rounded_values)
     spacing = max(spacing, float(np.abs(terms).max()) / 2**30)
-    integers = np.round(terms * matters[..., None] / spacing)
-    errors = np.sum(np.abs(terms - integers * spacing) ** 2, axis=(0, 3)) * matters
-    used = np.flatnonzero(integers.any(axis=(1, 2, 3))).max(initial=0) + 1
-    return spacing, integers[:used], errors.sum(axis=1) / np.maximum(matters.sum(axis=1), 1)
+    integers = np.round(terms * (matters[..., None] / spacing))
+    errors = row_power(terms - integers * spacing).sum(axis=(0, 1)) * matters
+    in_time, in_frequency = (np.nonzero(integers.any(axis=(2, 3, 4)))[axis] for axis in (0, 1))
+    used = integers[: in_time.max(initial=0) + 1, : in_frequency.max(initial=0) + 1]
+    return spacing, used, errors.sum(axis=1) / np.maximum(matters.sum(axis=1), 1)
 
 
 def _squeeze(integers: ComplexArray) -> bytes:

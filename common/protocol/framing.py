@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from common.arrays import BoolArray, FloatArray
+from common.arrays import BoolArray, FloatArray, IntArray
 from common.compression.band import MAX_BITS, Band
 from common.errors import PeerError
 from common.grid import Grid
@@ -28,6 +28,10 @@ class Quantizers:
             raise PeerError("allocation out of range")
         self.sent: BoolArray = self.bits > 0
         self._kept: tuple[FloatArray, bytes, list[Band]] | None = None
+
+    def orders_in(self, drop: int) -> IntArray | None:
+        """The users' modulations, if this allocation was made for their drop."""
+        return np.array(self.allocation.modulations) if self.allocation.drop == drop else None
 
     def bands(self, reported_powers: FloatArray, scales: bytes) -> list[Band]:
         """The codec's view of a frame. reported_powers: [subband, coefficient]."""

@@ -89,7 +89,8 @@ class Report(Message):
     powers: bytes
     uncertainty: bytes
     spacing: Amount  # of the compact form's integers, or 0 for the full form
-    terms: Count
+    terms: Count  # in time
+    frequency_terms: Count
     rows: bytes
 
 

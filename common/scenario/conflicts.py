@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from operator import attrgetter
 
-from common.grid import RES_PER_SLOT
+from common.grid import PRBS_BY_MHZ, RES_PER_SLOT
 from common.scenario.diagnostics import Diagnostic, listed, nearest, shown
 from common.scenario.limits import excesses
 from common.scenario.sections import Draft
@@ -31,16 +31,21 @@ PER_USER = {
 
 PLACE_KEYS = _keys(
     "deployment",
-    "site_positions user_positions site_spacing_m ru_height_m user_height_m indoor_share",
+    "site_positions user_positions site_spacing_m ru_height_m user_height_m indoor_share wall",
 )
 ARRAY_KEYS = _keys(
     "deployment", "element polarization array_rows element_spacing bearing_deg downtilt_deg"
 )
 FILE_KEYS = _keys("channel", "path variable axes subcarriers scale_db")
 UNUSED_BY_MODEL = {
-    "umi": [*FILE_KEYS, "channel.mean_snr_db"],
+    "umi": [*FILE_KEYS, *_keys("channel", "mean_snr_db delay_spread_ns")],
     "rayleigh": [*FILE_KEYS, *ARRAY_KEYS],
-    "file": [*PLACE_KEYS, *ARRAY_KEYS, "deployment.carrier_ghz", "channel.speed_kmh"],
+    "file": [
+        *PLACE_KEYS,
+        *ARRAY_KEYS,
+        "deployment.carrier_ghz",
+        *_keys("channel", "speed_kmh delay_spread_ns"),
+    ],
 }
 
 
@@ -101,6 +106,19 @@ def _air(scenario: Draft) -> Iterator[Diagnostic]:
         yield Diagnostic(
             'channel.model is "file" but channel.path is not set. Name the channel file there.',
             ("channel.model", "channel.path"),
+        )
+    if channel.subcarriers == "subcarriers" and channel.resolution != "re":
+        yield Diagnostic(
+            'channel.subcarriers is "subcarriers", which needs the resolution "re". '
+            "Remove channel.resolution.",
+            ("channel.resolution", "channel.subcarriers"),
+        )
+    run = scenario.run
+    if run.bandwidth_mhz and run.prbs != (prbs := PRBS_BY_MHZ[run.bandwidth_mhz]):
+        yield Diagnostic(
+            f"run.bandwidth_mhz is {run.bandwidth_mhz}, which has {prbs} PRBs, but run.prbs is "
+            f"{run.prbs}. Remove one of them.",
+            ("run.bandwidth_mhz", "run.prbs"),
         )
     column = deployment.array_rows * (2 if deployment.polarization == "cross" else 1)
     uneven = [count for count in scenario.antennas if count % column]

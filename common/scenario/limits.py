@@ -41,7 +41,9 @@ def excesses(scenario: Draft) -> Iterator[Diagnostic]:
         if (total := sum(needs.values())) > limit:
             largest = max(needs, key=needs.__getitem__)
             keys = largest + more_keys
-            wider = ", or raise run.prbs_per_subband" * (largest == CHANNEL and grid.subbands > 1)
+            wider = ", or raise run.prbs_per_subband" * (
+                largest == CHANNEL and grid.subbands > 1 and not grid.per_re
+            )
             yield Diagnostic(
                 f"{who} would need about {total / 1e9:,.1f} GB of memory, and the limit is "
                 f"{limit / 1e9:g} GB. Lower one of {', '.join(keys)}{wider}.",
@@ -52,7 +54,7 @@ def excesses(scenario: Draft) -> Iterator[Diagnostic]:
 
 def _cu_needs(scenario: Draft, grid: Grid) -> Needs:
     antennas, users = sum(scenario.antennas), scenario.deployment.users
-    gains = grid.steps * grid.subbands * (antennas + users) * users
+    gains = scenario.channel_terms * len(grid.tone_subbands) * (antennas + users) * users
     return {
         CHANNEL: WORKING_COPIES * GAIN_BYTES * gains,
         TILE: SAMPLE_BYTES * (antennas + WORKING_COPIES * users) * grid.frame_res / grid.prbs,
@@ -62,7 +64,9 @@ def _cu_needs(scenario: Draft, grid: Grid) -> Needs:
 
 def _ru_needs(scenario: Draft, grid: Grid, antennas: int) -> Needs:
     users = scenario.deployment.users
-    gains_and_basis = grid.subbands * antennas * (grid.steps * users + antennas)
+    gains_and_basis = (
+        len(grid.tone_subbands) * antennas * (scenario.channel_terms * users + antennas)
+    )
     keeps_frame = scenario.channel.csi == "pilots" or scenario.compression.covariance == "samples"
     return {
         CHANNEL: WORKING_COPIES * GAIN_BYTES * gains_and_basis,

@@ -2,12 +2,21 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from common.grid import Grid
+from common.grid import PRBS_BY_MHZ, Grid
 from common.stages import CHANNEL_MODELS, CODECS, RECEIVERS, TRANSFORMS
+from common.trajectory import terms_needed
 
 Value = TypeVar("Value")
 Modulation = Literal[4, 16, 64, 256]
@@ -67,6 +76,10 @@ class Section(BaseModel):
             raise ValueError("true and false are not numbers")
         return value
 
+    def _imply(self, **values: object) -> None:
+        """Give values to the keys that were left out, which go on counting as left out."""
+        self.__dict__.update({k: v for k, v in values.items() if k not in self.model_fields_set})
+
 
 class Deployment(Section):
     """The RUs and the users."""
@@ -100,7 +113,10 @@ class Deployment(Section):
     carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
     """Carrier frequency."""
     indoor_share: Probability = 0
-    """Chance that a user is indoors, behind the low-loss wall of TR 38.901."""
+    """Chance that a user is indoors, behind a wall."""
+    wall: Literal["low", "high", "legacy"] | None = None
+    """TR 38.901's low-loss or high-loss wall, or its legacy one of 20 dB. Unset: what it prescribes
+    at the carrier, which is legacy below 6 GHz, and otherwise low."""
     element: Literal["omni", "sector"] = "omni"
     """The antenna element: omnidirectional, or the 65-degree element of TR 38.901."""
     polarization: Literal["vertical", "cross"] = "vertical"
@@ -114,6 +130,10 @@ class Deployment(Section):
     downtilt_deg: float = Field(default=0, ge=-90, le=90)
     """Mechanical tilt of the arrays below the horizon."""
 
+    @property
+    def wavelength_m(self) -> float:
+        return 299_792_458 / (self.carrier_ghz * 1e9)
+
 
 class ChannelSettings(Section):
     """The air, and what the RUs know of it."""
@@ -126,8 +146,14 @@ class ChannelSettings(Section):
     """The file's variable that holds the channels. Dots reach into structs and groups."""
     axes: str | None = None
     """The variable's axes, from drop, ru, antenna, user, subcarrier and iq, or "sionna"."""
-    subcarriers: Literal["drops", "subbands"] = "drops"
-    """Whether a file's subcarriers are replayed as further drops or serve as subbands."""
+    subcarriers: Literal["drops", "subbands", "subcarriers"] = "drops"
+    """Whether a file's subcarriers are replayed as further drops, serve as subbands, or are real
+    ones: 30 kHz apart, and 12 to a PRB."""
+    resolution: Literal["block", "re"] = "block"
+    """A channel that is flat over a subband and a slot, as the paper has it, or one that differs
+    on every subcarrier and OFDM symbol. A file's real subcarriers imply re."""
+    delay_spread_ns: float = Field(default=100, ge=0, le=10_000)
+    """The RMS delay spread of Rayleigh fading at the resolution re."""
     mean_snr_db: float | None = Field(default=None, ge=-100, le=100)
     """Scales a file to this mean SNR per link. Gives every Rayleigh link this SNR."""
     scale_db: float | None = Field(default=None, ge=-1000, le=1000)
@@ -136,6 +162,12 @@ class ChannelSettings(Section):
     """Whether an RU knows its channel or estimates it from pilots."""
     speed_kmh: float = Field(default=0, ge=0, le=500)
     """The users' speed, each in a random direction."""
+
+    @model_validator(mode="after")
+    def _real_subcarriers_imply_their_resolution(self) -> Self:
+        if self.subcarriers == "subcarriers":
+            self._imply(resolution="re")
+        return self
 
 
 class Compression(Section):
@@ -209,12 +241,20 @@ class Run(Section):
     """Slots of 0.5 ms in a frame, which one message carries."""
     prbs: int = Field(default=1, ge=1, le=1100)
     """Physical resource blocks of 360 kHz."""
+    bandwidth_mhz: Literal[tuple(PRBS_BY_MHZ)] | None = None  # type: ignore[valid-type]
+    """An NR channel bandwidth, in place of prbs: its PRBs at 30 kHz, in subbands of 4 unless set."""
     prbs_per_subband: int | None = Field(default=None, ge=1)
-    """PRBs that share a channel, a basis and an allocation. Unset: one subband."""
+    """PRBs that share a basis and an allocation, and a block channel. Unset: one subband."""
     clock: Literal["virtual", "realtime"] = "virtual"
     """As fast as possible in emulated time, or paced by the wall clock."""
     timeout_s: float = Field(default=30, gt=0, le=86_400)
     """How long the virtual clock waits for an RU that has gone."""
+
+    @model_validator(mode="after")
+    def _bandwidth_implies_its_prbs(self) -> Self:
+        if self.bandwidth_mhz is not None:
+            self._imply(prbs=PRBS_BY_MHZ[self.bandwidth_mhz], prbs_per_subband=4)
+        return self
 
 
 class Event(Section):
@@ -275,7 +315,15 @@ class Draft(Section):
         run = self.run
         steps = run.slots_per_frame if self.moving else 1
         pilots = self.deployment.users if self.channel.csi == "pilots" else 0
-        return _grid(run.slots_per_frame, run.prbs, run.prbs_per_subband or run.prbs, steps, pilots)
+        width, per_re = run.prbs_per_subband or run.prbs, self.channel.resolution == "re"
+        return _grid(run.slots_per_frame, run.prbs, width, steps, pilots, per_re)
+
+    @property
+    def channel_terms(self) -> int:
+        """How many polynomials in time give the true channel, to -80 dB if it has many moments."""
+        grid, doppler_hz = self.grid, self.channel.speed_kmh / 3.6 / self.deployment.wavelength_m
+        needed = terms_needed(doppler_hz * grid.frame_s, 1e-4) if grid.per_re else grid.moments
+        return min(needed, grid.moments)
 
     def drop_of(self, frame: int) -> int:
         return self.run.first_drop + frame // self.run.frames_per_drop
@@ -290,6 +338,6 @@ class Draft(Section):
 
 
 @lru_cache(maxsize=16)
-def _grid(slots: int, prbs: int, width: int, steps: int, pilots_per_slot: int) -> Grid:
+def _grid(slots: int, prbs: int, width: int, steps: int, pilots: int, per_re: bool) -> Grid:
     widths = tuple(min(width, prbs - first) for first in range(0, prbs, width))
-    return Grid(slots, widths, steps, pilots_per_slot)
+    return Grid(slots, widths, steps, pilots, per_re)

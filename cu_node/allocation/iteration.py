@@ -9,7 +9,7 @@ from common.arrays import FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.kernels.compiling import fast_kernel
 from cu_node.allocation.posterior import LEAST_ERROR, error_covariance, planes_of, project
-from cu_node.allocation.problem import OutOfTime, Problem
+from cu_node.allocation.problem import OutOfTime, Problem, sampled
 from cu_node.allocation.waterfilling import pour_groups
 from cu_node.information import table_rows, tables
 
@@ -41,13 +41,14 @@ class Levels:
 class Iteration:
     """The fixed-point map of one problem, where a coefficient's error is its scale / fidelity.
 
-    scales: [subband, coefficient]. Each user's MMSE gains `margin` times a Gaussian input's.
+    scales: of `sampled(problem)`. Each user's MMSE gains `margin` times a Gaussian input's.
     """
 
     def __init__(self, problem: Problem, scales: FloatArray, margin: float = 0.0) -> None:
-        self.planes = planes_of(problem.rows)
+        samples = sampled(problem)
+        self._planes, self._shape = planes_of(samples.rows), problem.powers.shape
         self._scales = np.array(scales, np.float64, order="C")
-        self._noise = np.array(problem.noise, np.float64, order="C")
+        self._noise = np.array(samples.noise, np.float64, order="C")
         self._shares = np.array(problem.subband_shares, np.float64)
         self._groups = np.array(problem.groups, np.int64)
         self._budgets = np.array(problem.budgets, np.float64)
@@ -57,21 +58,23 @@ class Iteration:
 
     def uniform_bits(self) -> FloatArray:
         """Each budget spread evenly, where the paper starts."""
-        return self.pour(np.zeros_like(self._noise))[0]
+        return self.pour(np.zeros(self._shape))[0]
 
     def pour(self, heights: FloatArray) -> tuple[FloatArray, FloatArray]:
         return pour_groups(heights, self._shares, self._groups, self._budgets)
 
     def heights(self, bits: FloatArray, curve: FloatArray, gaussian: bool = False) -> FloatArray:
         """Bits plus log2 of what one more bit is worth, which is log2(c lambda S) in the paper."""
-        precision, slopes = _precision(bits, curve, self._scales, self._noise)
-        covariance = error_covariance(self.planes, precision)
+        precision, slopes = _precision(
+            bits.repeat(len(self._noise) // len(bits), axis=0), curve, self._scales, self._noise
+        )
+        covariance = error_covariance(self._planes, precision)
         table = tables()
         worth = _worth(
             covariance, self._orders, table.mmse, table.step, table.decay, self._weights,
             *((0.0, 1.0) if gaussian else (1.0, self._margin)),
         )  # fmt: skip
-        return _heights(project(self.planes, covariance), worth, bits, slopes)
+        return _heights(project(self._planes, covariance), worth, bits, slopes)
 
     def converge(
         self, bits: FloatArray, curve: FloatArray, tolerance: float, out_of_time: OutOfTime
@@ -142,14 +145,19 @@ def _worth(
 def _heights(
     projected: FloatArray, worth: FloatArray, bits: FloatArray, slopes: FloatArray
 ) -> FloatArray:
-    heights = np.zeros(bits.shape)
-    for band in range(bits.shape[0]):
-        scores, part = heights[band], projected[band]
+    heights, scores = np.zeros(bits.shape), np.empty(bits.shape[1])
+    samples = len(projected) // len(bits)
+    for band in range(len(projected)):
+        part, total = projected[band], heights[band // samples]
+        scores.fill(0.0)
         for k in range(worth.shape[1]):
             value = worth[band, k]
             for c in range(len(scores)):
                 scores[c] += value * (part[0, k, c] ** 2 + part[1, k, c] ** 2)
         for c in range(len(scores)):
-            score = max(scores[c] * slopes[band, c], _LEAST_SCORE)
-            scores[c] = bits[band, c] + math.log(score) / math.log(2)
+            total[c] += scores[c] * slopes[band, c] / samples
+    for band in range(bits.shape[0]):
+        for c in range(bits.shape[1]):
+            score = max(heights[band, c], _LEAST_SCORE)
+            heights[band, c] = bits[band, c] + math.log(score) / math.log(2)
     return heights

@@ -19,21 +19,23 @@ _OFFERS_AT_ONCE = 128
 class LocalSearch:
     """Holds the bits of the `listed` coefficients of a subband, which stand group by group.
 
-    bits: the whole subband's, [coefficient]. rates: as `sweep` takes them.
+    samples: `sampled(problem)`, of which `own` are the subband's. bits: the whole subband's,
+    [coefficient]. rates: as `sweep` takes them.
     """
 
     def __init__(
-        self, problem: Problem, band: int, listed: IntArray, bits: FloatArray, rates: FloatArray
+        self, samples: Problem, own: range, listed: IntArray, bits: FloatArray, rates: FloatArray
     ) -> None:
-        self.band, self.listed = band, listed
-        self.groups = groups = problem.groups[listed].astype(np.int64)
+        self.band, self.listed = own.start // len(own), listed
+        self.groups = groups = samples.groups[listed].astype(np.int64)
         self.pairs = (bits[listed] // 2).astype(np.int64)
         self._spare = np.bincount(groups, bits[listed] % 2).astype(np.int64)
         self._spans = np.stack([groups.searchsorted(groups), groups.searchsorted(groups + 1)], 1)
-        self._planes, self._rates = planes_of(problem.rows[band, listed][None]), rates
-        ladder = np.broadcast_to(_PAIR_BITS, (len(listed), len(_PAIR_BITS)))
-        places = band * len(problem.groups) + listed
-        self._precision = assess_coefficients(problem, places, ladder)[1].T.copy()
+        self._planes, self._rates = planes_of(samples.rows[own][:, listed]), rates
+        places = (np.array(own)[:, None] * len(samples.groups) + listed).ravel()
+        ladder = np.broadcast_to(_PAIR_BITS, (len(places), len(_PAIR_BITS)))
+        precision = assess_coefficients(samples, places, ladder)[1]
+        self._precision = precision.reshape(len(own), len(listed), -1).swapaxes(1, 2).copy()
 
     def run(self, out_of_time: OutOfTime) -> None:
         """Move two bits, or all of a coefficient's, within each budget until no move helps."""
@@ -43,7 +45,7 @@ class LocalSearch:
                 if out_of_time():
                     return
                 moves += sweep(
-                    self._planes[0], *self._state(), self._rates, self._precision, self.pairs,
+                    self._planes, *self._state(), self._rates, self._precision, self.pairs,
                     self._spans, offers[start : start + _OFFERS_AT_ONCE],
                 )  # fmt: skip
             if not moves:
@@ -54,11 +56,17 @@ class LocalSearch:
 
         A step that the coefficient cannot take gains minus infinity.
         """
-        state, whole = self._state(), np.array([0, len(self.pairs)])
+        whole = np.array([0, len(self.pairs)])
         wanted = self.pairs + np.array([0, *steps])[:, None]
         reached = wanted.clip(0, len(_PAIR_BITS) - 1)
-        changes = self._precision_at(reached) - self._precision_at(self.pairs)
-        values = np.array([values_after(*state, self._rates, each, whole) for each in changes])
+        changes = self._precision_at(reached) - self._precision_at(self.pairs[None])
+        values = np.mean(
+            [
+                [values_after(state, errors, self._rates, step, whole) for step in steps_of_sample]
+                for state, errors, steps_of_sample in zip(*self._state(), changes, strict=True)
+            ],
+            axis=0,
+        )
         # A spare bit needs some coefficient of its group to keep a pair.
         left = np.bincount(self.groups, self.pairs)[self.groups] + wanted - self.pairs
         allowed = (wanted == reached) & (left >= self._spare[self.groups])
@@ -83,11 +91,12 @@ class LocalSearch:
         return offers
 
     def _precision_at(self, pairs: IntArray) -> FloatArray:
-        return self._precision[pairs, np.arange(len(self.pairs))]
+        return np.ascontiguousarray(self._precision[:, pairs, np.arange(len(self.pairs))])
 
     def _state(self) -> tuple[FloatArray, FloatArray]:
         """The `state` and `errors` that the moves work on."""
-        covariance = error_covariance(self._planes, self._precision_at(self.pairs)[None])
-        projected = project(self._planes, covariance).reshape(-1, len(self.pairs))
-        own = np.einsum("pc,pc->c", projected, self._planes.reshape(projected.shape))
-        return np.concatenate([projected, own[None]]), user_errors(covariance)[0]
+        planes = self._planes
+        covariance = error_covariance(planes, self._precision_at(self.pairs))
+        projected = project(planes, covariance).reshape(len(planes), -1, len(self.pairs))
+        own = np.einsum("spc,spc->sc", projected, planes.reshape(projected.shape))
+        return np.concatenate([projected, own[:, None]], axis=1), user_errors(covariance)

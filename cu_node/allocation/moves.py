@@ -2,7 +2,8 @@
 
 Bits come in pairs, and `precision` [pairs, coefficient] is what so many deliver. The `state`
 [2 user + 1, coefficient] holds the real and imaginary planes of A E, and then each a E a^H.
-`errors` [user] is the diagonal of E. A `span` is the start and stop of the coefficients that share
+`errors` [user] is the diagonal of E. The search sums over a subband's samples, which lead each array.
+A `span` is the start and stop of the coefficients that share
 one budget. Loops over it count unsigned, which spares Numba's test for a negative index.
 """
 
@@ -91,37 +92,44 @@ def sweep(
 ) -> int:
     """Give each offer to its best taker, if that helps. Updates `pairs`, and counts the moves.
 
-    rows: the planes of A, [2, user, coefficient]. rates: weighted `rate_table`, [user, point].
+    rows: the planes of A, [sample, 2, user, coefficient]. rates: weighted `rate_table`, [user, point].
     pairs: [coefficient]. spans: [coefficient, 2]. offers: a giver and how many pairs, [offer, 2].
     """
-    whole, changes = np.zeros(2, np.int64), np.zeros(len(pairs))
+    samples, whole = len(rows), np.zeros(2, np.int64)
     whole[1] = len(pairs)
-    trial, trial_errors = np.empty(state.shape), np.empty(len(errors))
-    value, moves = values_after(state, errors, rates, changes, whole)[0], 0
+    changes, losses = np.zeros((samples, len(pairs))), np.empty(samples)
+    trial, trial_errors = np.empty(state.shape[1:]), np.empty(errors.shape[1])
+    value, moves, values = 0.0, 0, np.empty(len(pairs))
+    for at in range(samples):
+        value += values_after(state[at], errors[at], rates, changes[at], whole)[0] / samples
     for offer in range(len(offers)):
         giver, count = offers[offer, 0], offers[offer, 1]
         if count > pairs[giver]:
             continue
-        span = spans[giver]
-        for row in range(len(state)):
-            for c in range(np.uint64(span[0]), np.uint64(span[1])):
-                trial[row, c] = state[row, c]
-        for k in range(len(errors)):
-            trial_errors[k] = errors[k]
-        loss = precision[pairs[giver] - count, giver] - precision[pairs[giver], giver]
-        _shift(rows, trial, trial_errors, span, giver, loss)
-        for c in range(span[0], span[1]):
-            changes[c] = (
-                precision[min(pairs[c] + count, len(precision) - 1), c] - precision[pairs[c], c]
-            )
-        values = values_after(trial, trial_errors, rates, changes, span)
+        span, top = spans[giver], precision.shape[1] - 1
+        values.fill(0.0)
+        for at in range(samples):
+            ladder = precision[at]
+            for row in range(len(trial)):
+                for c in range(np.uint64(span[0]), np.uint64(span[1])):
+                    trial[row, c] = state[at, row, c]
+            for k in range(len(trial_errors)):
+                trial_errors[k] = errors[at, k]
+            losses[at] = ladder[pairs[giver] - count, giver] - ladder[pairs[giver], giver]
+            _shift(rows[at], trial, trial_errors, span, giver, losses[at])
+            for c in range(span[0], span[1]):
+                changes[at, c] = ladder[min(pairs[c] + count, top), c] - ladder[pairs[c], c]
+            after = values_after(trial, trial_errors, rates, changes[at], span)
+            for c in range(span[0], span[1]):
+                values[c] += after[c] / samples
         taker, best = giver, value + LEAST_GAIN
         for c in range(span[0], span[1]):
-            if values[c] > best and c != giver and pairs[c] + count < len(precision):
+            if values[c] > best and c != giver and pairs[c] + count <= top:
                 taker, best = c, values[c]
         if taker != giver:
-            _shift(rows, state, errors, whole, taker, changes[taker])
-            _shift(rows, state, errors, whole, giver, loss)
+            for at in range(samples):
+                _shift(rows[at], state[at], errors[at], whole, taker, changes[at, taker])
+                _shift(rows[at], state[at], errors[at], whole, giver, losses[at])
             pairs[giver] -= count
             pairs[taker] += count
             value, moves = best, moves + 1

@@ -5,7 +5,7 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.compression.input_shape import Inputs
 from cu_node.allocation.posterior import error_covariance, planes_of, user_errors
-from cu_node.allocation.problem import Problem, codec_of
+from cu_node.allocation.problem import Problem, codec_of, sampled
 from cu_node.information import ccmi
 
 
@@ -15,15 +15,17 @@ def objective(problem: Problem, bits: FloatArray) -> float:
     bits: as the codec takes them, [subband, coefficient]. The error includes clipping, at the
     ranges that `problem.loading` asks for, and a coefficient without bits tells nothing.
     """
-    _, precision = assess(problem, np.reshape(bits, (1, *problem.powers.shape)))
-    return float(objectives_at(problem, planes_of(problem.rows), precision)[0])
+    return float(objectives(problem, np.reshape(bits, (1, *problem.powers.shape)))[0])
 
 
-def objectives_at(problem: Problem, planes: FloatArray, precision: FloatArray) -> FloatArray:
-    """The objective, [choice], for each precision, [choice, subband, coefficient]."""
+def objectives(problem: Problem, choices: FloatArray) -> FloatArray:
+    """The objective, [choice], of several allocations, [choice, subband, coefficient]."""
+    samples = sampled(problem)
+    _, precision = assess(samples, choices.repeat(len(samples.rows) // len(problem.rows), axis=1))
+    planes = planes_of(samples.rows)
     errors = np.array([user_errors(error_covariance(planes, each)) for each in precision])
     rates = ccmi(problem.modulations, 1 / errors - 1)
-    return np.asarray(rates @ problem.weights @ problem.subband_shares)
+    return np.asarray(rates @ problem.weights @ samples.subband_shares)
 
 
 def assess(problem: Problem, choices: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -22,6 +22,7 @@ from cu_node.allocation.rmwf_paper import paper_curve, paper_scales
 from cu_node.allocation.rounding import round_bits
 from cu_node.information import ORDERS, ccmi
 from cu_node.scoring.scorer import Scorer
+from cu_node.scoring.user_metric import Estimates
 
 _GRID = Grid(slots=20, subband_prbs=(60,))
 """201,600 symbols a channel, which measure its GMI to about 0.003 bits."""
@@ -141,8 +142,9 @@ def _measure_gmi(problem: Problem, bits: FloatArray) -> FloatArray:
     payload = codec.encode(received, bands, raw_stream(*dither))
     decoded = codec.decode(payload, bands, raw_stream(*dither)).tiles
 
-    scorer = Scorer(orders, _GRID)
+    scorer = Scorer(orders)
     for tile, labels in zip(decoded, sent_labels(_SEED, 0, orders, _GRID), strict=True):
-        scorer.add((tile / amplitudes).astype(np.complex64), labels, amplitudes.T**2 * precision)
+        symbols, sinr = (tile / amplitudes).astype(np.complex64), amplitudes.T**2 * precision
+        scorer.add(Estimates(symbols, labels, sinr, np.zeros(1, np.int64)))
     gmi[sent] = scorer.finish()["gmi"]
     return gmi

@@ -1,7 +1,7 @@
 """The question that an allocator answers, and its answer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
@@ -10,6 +10,7 @@ import numpy as np
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.codecs.codec import Codec, open_codec
 from common.scenario.sections import Compression
+from common.trajectory import row_power
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,25 @@ class Problem:
     """The dithered quantizer's range, in sigmas."""
     moving: bool = False
     """Whether the rows are one moment of a changing channel. The RUs' ranges then follow it."""
+    sample_rows: ComplexArray | None = None
+    """On a real grid, U^H H at several REs spread over each subband, of which `rows` is the middle
+    one: [subband, sample, coefficient, user]. `objective` is the mean over them."""
+
+
+def sampled(problem: Problem) -> Problem:
+    """The problem with each of its samples as a subband, whose ranges follow its own rows."""
+    if (rows := problem.sample_rows) is None:
+        return problem
+    count, variances = rows.shape[1], row_power(rows) + problem.noise[:, None]
+    powers = problem.powers[:, None] * variances / variances.mean(axis=1, keepdims=True)
+    return replace(
+        problem,
+        rows=rows.reshape(-1, *rows.shape[2:]),
+        powers=powers.reshape(-1, rows.shape[2]),
+        noise=problem.noise.repeat(count, axis=0),
+        subband_shares=problem.subband_shares.repeat(count) / count,
+        sample_rows=None,
+    )
 
 
 def codec_of(problem: Problem) -> Codec:

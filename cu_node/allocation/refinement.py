@@ -5,7 +5,7 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from cu_node.allocation.local_search import LocalSearch
 from cu_node.allocation.moves import LEAST_GAIN, rate_table
-from cu_node.allocation.problem import OutOfTime, Problem
+from cu_node.allocation.problem import OutOfTime, Problem, sampled
 from cu_node.information import table_rows
 
 _MOST_ROUNDS = 4
@@ -21,12 +21,14 @@ def refine(
     bits: from `round_bits`. promise: ranks the coefficients that have none, since only the first
     few are tried. Both are [subband, coefficient].
     """
-    rates, searches = _weighted_rates(problem), []
+    rates, searches, samples = _weighted_rates(problem), [], sampled(problem)
+    count = len(samples.rows) // len(bits)
     for band in np.flatnonzero(bits.any(axis=1)).tolist():
         if out_of_time():
             break
         listed = _shortlist(problem.groups, bits[band], promise[band])
-        searches.append(LocalSearch(problem, band, listed, bits[band], rates))
+        own = range(band * count, (band + 1) * count)
+        searches.append(LocalSearch(samples, own, listed, bits[band], rates))
         searches[-1].run(out_of_time)
     # Only a trade between equal widths leaves the budget as it was.
     shares = problem.subband_shares

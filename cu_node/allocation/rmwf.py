@@ -1,5 +1,6 @@
 """Our reverse mercury/waterfilling: converge, round, then move bits while that helps."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -7,13 +8,15 @@ import numpy as np
 from common.arrays import FloatArray
 from common.compression.band import MAX_BITS
 from common.compression.codecs.codec import Codec
+from common.trajectory import row_power
 from cu_node.allocation.baselines import equal_bits, rwf_levels
 from cu_node.allocation.iteration import CURVE_BITS, Iteration, curve_of
-from cu_node.allocation.objective import assess, objectives_at
-from cu_node.allocation.problem import OutOfTime, Problem, Solution, codec_of
+from cu_node.allocation.objective import objectives
+from cu_node.allocation.problem import OutOfTime, Problem, Solution, codec_of, sampled
 from cu_node.allocation.refinement import refine
 from cu_node.allocation.rmwf_paper import paper_bits, paper_curve
 from cu_node.allocation.rounding import round_bits, round_to_pairs
+from cu_node.allocation.solution import solution_of
 from cu_node.allocation.warm_start import is_near, origin_of
 
 TOLERANCE = 0.3
@@ -25,8 +28,8 @@ _LEAST_REAL_BITS = 0.25
 
 def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) -> Solution:
     origin, resumed = origin_of(problem), None
-    codec = codec_of(problem)
-    scales = codec.error_scales(problem.powers, origin.gains.sum(axis=2) + problem.noise)
+    codec, samples = codec_of(problem), sampled(problem)
+    scales = codec.error_scales(samples.powers, row_power(samples.rows) + samples.noise)
     iteration = Iteration(problem, scales, _MARGIN)
     start = rwf_bits = rwf_levels(problem).bits
     if previous and previous.origin and is_near(problem, origin, previous.origin):
@@ -34,7 +37,11 @@ def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) ->
         start = iteration.pour(previous.vessel - previous.mercury)[0]
     real = iteration.converge(start, paper_curve(), TOLERANCE, out_of_time)
     levels = iteration.levels(real, paper_curve())
-    promise = levels.vessel - levels.mercury + np.log2(scales)
+    promise = (
+        levels.vessel
+        - levels.mercury
+        + np.log2(scales).reshape(len(real), -1, real.shape[1]).mean(1)
+    )
 
     def improve(bits: FloatArray) -> FloatArray:
         even = round_to_pairs(problem, bits)
@@ -51,11 +58,8 @@ def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) ->
         if resumed is None and np.count_nonzero(problem.budgets) > 1:
             choices.append(improve(papers))
         choices += [papers, equal_bits(problem)]
-    loadings, precision = assess(problem, np.stack(choices))
-    best = int(np.argmax(objectives_at(problem, iteration.planes, precision)))
-    return Solution(
-        choices[best], loadings[best], levels.water, levels.vessel, levels.mercury, origin
-    )
+    best = choices[int(np.argmax(objectives(problem, np.stack(choices))))]
+    return replace(solution_of(problem, best, levels), origin=origin)
 
 
 def _unround(

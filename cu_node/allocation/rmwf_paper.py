@@ -7,7 +7,7 @@ import numpy as np
 
 from common.arrays import FloatArray
 from cu_node.allocation.iteration import CURVE_BITS, Iteration, curve_of
-from cu_node.allocation.problem import OutOfTime, Problem, Solution, codec_of
+from cu_node.allocation.problem import OutOfTime, Problem, Solution, codec_of, sampled
 from cu_node.allocation.rounding import round_bits
 from cu_node.allocation.solution import solution_of
 
@@ -40,7 +40,7 @@ def paper_iterates(problem: Problem) -> Iterator[FloatArray]:
 
 def paper_scales(problem: Problem) -> FloatArray:
     """c lambda, [subband, coefficient]."""
-    return codec_of(problem).ranges.nominal ** 2 / 3 * problem.powers
+    return codec_of(problem).ranges.nominal ** 2 / 3 * sampled(problem).powers
 
 
 @cache

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from common.arrays import IntArray
+from common.arrays import ComplexArray, IntArray
 from common.protocol.channel_report import ChannelReport
 from common.scenario.model import Scenario
+from common.trajectory import polynomials, row_power
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.baselines import equal_bit
 from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, bits_per_ru
@@ -14,12 +15,20 @@ from cu_node.control.budgets import Budgets
 
 TYPICAL_MOMENT = 0.79
 """Where in a frame a moving channel has strayed from its middle by the root mean square."""
+SAMPLE_TIMES = (0.58, 0.08, 0.92, 0.42, 0.75, 0.25)
+"""On a real grid, when in the frame the allocator sees each of some evenly spread subcarriers."""
 
 
 class Solver:
     def __init__(self, scenario: Scenario, allocator: Allocator) -> None:
         self._scenario, self._grid, self._allocator = scenario, scenario.grid, allocator
         self._owners = np.repeat(np.arange(scenario.deployment.rus), scenario.antennas)
+        grid = self._grid
+        times = np.array(SAMPLE_TIMES if grid.per_re else [TYPICAL_MOMENT])
+        across = (np.arange(len(times)) + 0.5) / len(times)
+        tones = grid.subband_tones[:, None]
+        self._moments = (times * grid.moments).astype(int)
+        self._tones = (tones.cumsum(axis=0) - tones + across * tones).astype(int)
 
     def solve_blind(self, budgets: Budgets) -> tuple[Problem, Solution]:
         """Equal bits on Gaussian ranges, for the frames before any report has been answered."""
@@ -52,21 +61,20 @@ class Solver:
         self, reports: dict[int, ChannelReport], orders: IntArray, budgets: Budgets
     ) -> Problem:
         scenario, grid, owners = self._scenario, self._grid, self._owners
-        rows = np.zeros((grid.subbands, len(owners), len(orders)), complex)
-        powers, noise = np.ones(rows.shape[:2]), np.ones(rows.shape[:2])
+        samples = np.zeros((grid.subbands, len(self._moments), len(owners), len(orders)), complex)
+        powers, noise = np.ones((2, grid.subbands, len(owners)))
         for ru, report in reports.items():
             mine = owners == ru
-            course = report.rows(report.frame, grid.steps)
-            rows[:, mine] = moment = course[int(TYPICAL_MOMENT * len(course))]
-            powers[:, mine] = report.powers_for(moment)
+            samples[:, :, mine] = rows = self._samples(report)
             noise[:, mine] = report.noise
+            powers[:, mine] = report.power_per_variance * (row_power(rows).mean(1) + report.noise)
 
         alone = [ru for ru in range(scenario.deployment.rus) if ru not in budgets.pooled]
         pool = [budgets.pool] if budgets.pooled else []
         groups = np.zeros(scenario.deployment.rus, int)
         groups[alone] = len(pool) + np.arange(len(alone))
         return Problem(
-            rows=rows,
+            rows=samples[:, len(self._moments) // 2],
             powers=powers,
             noise=noise,
             owners=owners,
@@ -78,4 +86,11 @@ class Solver:
             codec=scenario.compression.codec,
             loading=scenario.compression.loading,
             moving=scenario.moving,
+            sample_rows=samples if grid.per_re else None,
         )
+
+    def _samples(self, report: ChannelReport) -> ComplexArray:
+        """[subband, sample, coefficient, user]."""
+        course = report.course(report.frame)[:, self._tones]
+        basis = polynomials(self._grid.moments, len(course))[:, self._moments]
+        return np.asarray(np.einsum("ts,tbscu->bscu", basis, course))

@@ -2,8 +2,8 @@
 
 from common.arrays import ComplexArray, FloatArray
 from cu_node.receivers.lmmse import equalizer
-from cu_node.receivers.receiver import SubbandModel
+from cu_node.receivers.receiver import LinearModel
 
 
-def active(model: SubbandModel) -> tuple[ComplexArray, FloatArray]:
+def active(model: LinearModel) -> tuple[ComplexArray, FloatArray]:
     return equalizer(model.channel, model.noise)

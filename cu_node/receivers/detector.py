@@ -1,18 +1,19 @@
 """Detects a frame from the RUs that are at hand, and has each metric score it."""
 
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
 from common.air.symbols import sent_labels
-from common.arrays import ComplexArray, FloatArray, IntArray
-from common.kernels.matmul import multiply
+from common.arrays import ByteArray, IntArray
 from common.scenario.model import Scenario
 from common.stages import RECEIVERS, load_stage
 from cu_node.receivers.contribution import Contribution
-from cu_node.receivers.receiver import Receiver, SubbandModel
+from cu_node.receivers.equalizers import BlockEqualizer, ReEqualizer
+from cu_node.receivers.receiver import Receiver
 from cu_node.records import Detection
-from cu_node.scoring.user_metric import user_metrics
+from cu_node.scoring.user_metric import Estimates, user_metrics
 
 SYMBOLS_KEPT = 1024
 
@@ -23,41 +24,39 @@ class Detector:
         self._receiver: Receiver = load_stage(RECEIVERS, scenario.compression.receiver)
         self._metrics = user_metrics()
         self._model_keys: list[object] = []
-        self._filters: list[tuple[ComplexArray, FloatArray]] = []
+        self._equalizers: list[BlockEqualizer | ReEqualizer] = []
 
     def detect(self, frame: int, parts: list[Contribution], orders: IntArray) -> Detection:
         scenario, grid = self._scenario, self._grid
-        metrics = [kind(orders, grid) for kind in self._metrics]
-        estimates = np.zeros((grid.steps, len(orders), grid.step_res), np.complex64)
+        metrics = [kind(orders) for kind in self._metrics]
         labels = sent_labels(scenario.seed, scenario.address_of(frame), orders, grid)
-        for prbs, (filters, sinr) in zip(
-            grid.subband_prbs, self._design(parts, orders), strict=True
-        ):
-            stacked = np.empty((grid.steps, filters.shape[-1], grid.step_res), np.complex64)
-            for sent in islice(labels, prbs):
-                if parts:
-                    np.concatenate([next(part.decoded.tiles) for part in parts], 1, out=stacked)
-                    multiply(filters, stacked, estimates)
-                for metric in metrics:
-                    metric.add(estimates, sent, sinr)
+        for estimates in self._estimate(parts, orders, labels):
+            for metric in metrics:
+                metric.add(estimates)
         figures = {name: values for metric in metrics for name, values in metric.finish().items()}
-        data = estimates[..., grid.pilot_res :].swapaxes(0, 1).reshape(len(orders), -1)
-        return Detection(figures, data[:, :SYMBOLS_KEPT].copy())
+        data = estimates.symbols[..., estimates.pilots.max() :].swapaxes(0, 1)
+        return Detection(figures, data.reshape(len(orders), -1)[:, :SYMBOLS_KEPT].copy())
 
-    def _design(
-        self, parts: list[Contribution], orders: IntArray
-    ) -> list[tuple[ComplexArray, FloatArray]]:
-        """Each subband's filters and SINRs: the last frame's, if their models have not changed."""
+    def _estimate(
+        self, parts: list[Contribution], orders: IntArray, labels: Iterator[ByteArray]
+    ) -> Iterator[Estimates]:
+        """Each PRB's, by the last frame's equalizers if their models have not changed."""
+        grid = self._grid
         if not parts:
-            shape = (self._grid.steps, len(orders))
-            return [(np.zeros((*shape, 0), np.complex64), np.zeros(shape))] * self._grid.subbands
+            unheard, pilots = (
+                np.zeros((grid.steps, len(orders))),
+                np.full(grid.steps, grid.pilot_res),
+            )
+            for sent in labels:
+                yield Estimates(np.zeros(sent.shape, np.complex64), sent, unheard, pilots)
+            return
         if (keys := [part.model_key for part in parts]) != self._model_keys:
-            subbands = zip(*(part.models(orders) for part in parts), strict=True)
-            self._model_keys, self._filters = keys, [self._filter(each) for each in subbands]
-        return self._filters
-
-    def _filter(self, models: tuple[SubbandModel, ...]) -> tuple[ComplexArray, FloatArray]:
-        fields = zip(*(vars(model).values() for model in models), strict=True)
-        model = SubbandModel(*(np.concatenate(field, axis=1) for field in fields))
-        filters, sinr = self._receiver(model)
-        return (filters / model.gain[:, None]).astype(np.complex64), sinr
+            kind = ReEqualizer if grid.per_re else BlockEqualizer
+            segments = zip(*(part.models(orders) for part in parts), strict=True)
+            self._model_keys, self._equalizers = keys, []
+            self._equalizers += [kind(self._receiver, models, grid) for models in segments]
+        tiles = (
+            np.concatenate(rows, 1) for rows in zip(*(p.decoded.tiles for p in parts), strict=True)
+        )
+        for segment, equalizer in zip(grid.segments, self._equalizers, strict=True):
+            yield from equalizer.apply(islice(tiles, segment.prbs), labels)

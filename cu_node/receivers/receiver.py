@@ -8,14 +8,13 @@ from common.arrays import ComplexArray, FloatArray
 
 
 @dataclass(frozen=True)
-class SubbandModel:
-    """The CU's model of one subband: coefficient / gain = channel x + a disturbance."""
+class LinearModel:
+    """At each of some points in time and frequency, coefficient = channel x + a disturbance."""
 
-    channel: ComplexArray  # of the rows that were sent: [step, row, user]
-    noise: FloatArray  # the disturbance's variance: [step, row]
-    gain: FloatArray  # the quantizer's: [step, row]
-    unsent: ComplexArray  # the channel of the rows that have no bits: [step, row, user]
+    channel: ComplexArray  # of the rows that were sent: [point, row, user]
+    noise: FloatArray  # the disturbance's variance: [point, row]
+    unsent: ComplexArray  # the channel of the rows that have no bits: [point, row, user]
 
 
-Receiver: TypeAlias = Callable[[SubbandModel], tuple[ComplexArray, FloatArray]]
-"""Gives the unbiased filter on coefficient / gain, [step, user, row], and SINRs, [step, user]."""
+Receiver: TypeAlias = Callable[[LinearModel], tuple[ComplexArray, FloatArray]]
+"""Gives the unbiased filters, [point, user, row], and the SINRs, [point, user]."""

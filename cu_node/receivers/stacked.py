@@ -4,10 +4,10 @@ import numpy as np
 
 from common.arrays import ComplexArray, FloatArray
 from cu_node.receivers.lmmse import equalizer
-from cu_node.receivers.receiver import SubbandModel
+from cu_node.receivers.receiver import LinearModel
 
 
-def stacked(model: SubbandModel) -> tuple[ComplexArray, FloatArray]:
+def stacked(model: LinearModel) -> tuple[ComplexArray, FloatArray]:
     # Beside its thermal noise, such a row's error is the whole of its signal and noise.
     unsent_noise = np.sum(np.abs(model.unsent) ** 2, axis=-1) + 2
     filters, sinr = equalizer(

@@ -42,7 +42,7 @@ def histogram_size(side: int) -> int:
 def tally(
     parts: FloatArray,
     labels: ByteArray,
-    skip: int,
+    pilots: IntArray,
     sinr: FloatArray,
     sides: IntArray,
     spacings: FloatArray,
@@ -57,8 +57,10 @@ def tally(
     each half's excess, the symbol errors, and the squared error and REs where the user is heard.
     """
     steps, users, res = labels.shape
-    levels, codes = np.empty(2 * (res - skip), np.uint8), np.empty(2 * (res - skip), np.uint32)
+    all_levels, all_codes = np.empty(2 * res, np.uint8), np.empty(2 * res, np.uint32)
     for step in range(steps):
+        skip = pilots[step]
+        levels, codes = all_levels[2 * skip :], all_codes[2 * skip :]
         for user in range(users):
             row, gap = parts[step, user, 2 * skip :], spacings[user]
             _split(labels[step, user, skip:], levels)

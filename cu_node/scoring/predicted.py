@@ -2,26 +2,23 @@
 
 import numpy as np
 
-from common.arrays import ByteArray, FloatArray, IntArray, Tile
-from common.grid import Grid
+from common.arrays import FloatArray, IntArray
 from cu_node.information import ccmi
-from cu_node.scoring.user_metric import decibels
+from cu_node.scoring.user_metric import Estimates, decibels
 
 
 class PredictedRates:
     columns = ("sinr_db", "ccmi")
 
-    def __init__(self, orders: IntArray, grid: Grid) -> None:
-        self._orders, self._grid = orders, grid
-        self._sinrs: list[FloatArray] = []
+    def __init__(self, orders: IntArray) -> None:
+        self._orders, self._prbs, self._sums = orders, 0, np.zeros((2, len(orders)))
+        self._last: tuple[FloatArray, FloatArray] | None = None
 
-    def add(self, estimates: Tile, labels: ByteArray, sinr: FloatArray) -> None:
-        self._sinrs.append(sinr)
+    def add(self, estimates: Estimates) -> None:
+        sinr = estimates.sinr
+        if self._last is None or self._last[0] is not sinr:
+            self._last = sinr, np.mean([decibels(sinr), ccmi(self._orders, sinr)], axis=1)
+        self._prbs, self._sums = self._prbs + 1, self._sums + self._last[1]
 
     def finish(self) -> dict[str, FloatArray]:
-        lasts = np.cumsum(self._grid.subband_prbs) - 1
-        sinr, shares = np.array([self._sinrs[prb] for prb in lasts]), self._grid.subband_shares
-        return {
-            "sinr_db": shares @ decibels(sinr).mean(axis=1),
-            "ccmi": shares @ ccmi(self._orders, sinr).mean(axis=1),
-        }
+        return dict(zip(self.columns, self._sums / self._prbs, strict=True))

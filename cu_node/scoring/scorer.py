@@ -3,11 +3,10 @@
 import numpy as np
 
 from common import qam
-from common.arrays import ByteArray, FloatArray, IntArray, Tile
-from common.grid import Grid
+from common.arrays import FloatArray, IntArray
 from cu_node.scoring.gmi import total_gmi
 from cu_node.scoring.histogram import histogram_size, occupied_cells, tally
-from cu_node.scoring.user_metric import decibels
+from cu_node.scoring.user_metric import Estimates, decibels
 
 BANDS_PER_OCTAVE = 12
 """SINRs in one band share a histogram, which bounds the memory however wide the frame is."""
@@ -20,29 +19,30 @@ class Scorer:
     """The GMI's metric is exp(-s * sinr * |estimate - x|^2).
 
     An s that is fitted to the samples which it scores would flatter a short frame. So the data REs
-    of each step are halved, and each half is scored with the s that suits the other.
+    of each run are halved, and each half is scored with the s that suits the other.
     """
 
     columns = ("gmi", "ser", "measured_sinr_db")
 
-    def __init__(self, orders: IntArray, grid: Grid) -> None:
+    def __init__(self, orders: IntArray) -> None:
         self._sides, self._spacings = qam.side(orders), qam.spacing(orders)
         self._sizes = [histogram_size(side) for side in self._sides.tolist()]
         self._starts: list[dict[float, int]] = [{} for _ in self._sizes]
         self._pool = np.zeros((0, 2, 3), np.float32)
         self._sums = np.zeros((5, len(orders)))
-        self._skip, self._res = grid.pilot_res, 0
+        self._res = 0
         self._predicted: FloatArray = np.zeros(0)
 
-    def add(self, estimates: Tile, labels: ByteArray, sinr: FloatArray) -> None:
-        if estimates.shape != labels.shape or labels.shape[:2] != sinr.shape:
-            raise ValueError(f"shapes differ: {estimates.shape}, {labels.shape}, {sinr.shape}")
+    def add(self, estimates: Estimates) -> None:
+        symbols, labels, sinr, pilots = vars(estimates).values()
+        if symbols.shape != labels.shape or labels.shape[:2] != sinr.shape:
+            raise ValueError(f"shapes differ: {symbols.shape}, {labels.shape}, {sinr.shape}")
         if not np.array_equal(sinr, self._predicted):
             self._expect(sinr)
-        parts = np.ascontiguousarray(estimates, np.complex64).view(np.float32)
+        parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
         pams, histograms = (self._sides, self._spacings), (self._spans, self._pool)
-        tally(parts, labels, self._skip, self._sinr, *pams, *histograms, self._sums)
-        self._res += labels.shape[0] * (labels.shape[2] - self._skip)
+        tally(parts, labels, pilots, self._sinr, *pams, *histograms, self._sums)
+        self._res += labels.shape[0] * labels.shape[2] - int(pilots.sum())
 
     def finish(self) -> dict[str, FloatArray]:
         excess, (errors, squares, heard_res) = self._sums[:2], self._sums[2:]

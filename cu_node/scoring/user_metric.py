@@ -1,12 +1,22 @@
 """What every per-user metric offers. Its figures become columns of users.csv."""
 
+from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 import numpy as np
 
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
-from common.grid import Grid
 from common.stages import USER_METRICS, load_stage
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One PRB of a frame, in runs of REs over which the predicted SINR is taken as constant."""
+
+    symbols: Tile  # unbiased: [run, user, re]
+    labels: ByteArray  # of the symbols that were sent, in the same shape
+    sinr: FloatArray  # [run, user], and 0 where a user is not heard
+    pilots: IntArray  # how many REs at the start of each run carry no data: [run]
 
 
 class UserMetric(Protocol):
@@ -14,15 +24,10 @@ class UserMetric(Protocol):
 
     columns: ClassVar[tuple[str, ...]]
 
-    def __init__(self, orders: IntArray, grid: Grid) -> None:
+    def __init__(self, orders: IntArray) -> None:
         """orders: [user]."""
 
-    def add(self, estimates: Tile, labels: ByteArray, sinr: FloatArray) -> None:
-        """Take in unbiased estimates and the labels sent, both [step, user, re].
-
-        The first `grid.pilot_res` REs of a step carry no data. sinr: [step, user], as the receiver
-        predicts it, and 0 where a user is not heard.
-        """
+    def add(self, estimates: Estimates) -> None: ...
 
     def finish(self) -> dict[str, FloatArray]:
         """Each of `columns`, [user]."""

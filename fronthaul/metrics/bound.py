@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from common.air.channels.channel import Channel, unit_scale
+from common.air.channels.channel import Channel
+from common.air.fading import true_course
 from common.scenario.model import Scenario
+from common.trajectory import from_terms, receiver_nodes
 from cu_node.information import ccmi
 from cu_node.records import FrameRecord, Record
 
@@ -14,22 +16,28 @@ class UnquantizedBound:
     """The sum CCMI of LMMSE detection on every antenna of every RU, for the true channel."""
 
     def __init__(self, scenario: Scenario, channel: Channel) -> None:
-        self._scenario, self._channel, self._scale = scenario, channel, unit_scale(scenario)
+        self._scenario, self._channel = scenario, channel
         self._fading, self._bound = (-1, 0), 0.0
 
     def added_to(self, record: Record) -> Record:
         if not isinstance(record, FrameRecord):
             return record
         if (fading := self._scenario.fading_of(record.frame)) != self._fading:
-            self._fading, self._bound = fading, self._measure(*fading)
+            self._fading, self._bound = fading, self._measure(fading)
         return replace(record, upper_bound=self._bound)
 
-    def _measure(self, drop: int, frame_in_drop: int) -> float:
-        grid, deployment = self._scenario.grid, self._scenario.deployment
-        times_s, gram = grid.step_times_s(frame_in_drop), np.eye(deployment.users, dtype=complex)
-        for ru in range(deployment.rus):
-            rows = self._channel.gains(drop, ru, times_s) * self._scale
-            gram = gram + rows.conj().swapaxes(-1, -2) @ rows
-        errors = np.einsum("...kk->...k", np.linalg.inv(gram)).real
-        sums = ccmi(self._channel.modulations(drop), 1 / np.maximum(errors, 1e-30) - 1).sum(axis=-1)
-        return float(sums.mean(axis=0) @ grid.subband_shares)
+    def _measure(self, fading: tuple[int, int]) -> float:
+        """The rate is so smooth in time that a few moments give its mean over them all."""
+        scenario, grid = self._scenario, self._scenario.grid
+        moments, weights = receiver_nodes(grid.moments, scenario.channel_terms)
+        shape = (len(moments), len(grid.tone_shares), 1, 1)
+        gram = np.tile(np.eye(scenario.deployment.users, dtype=complex), shape)
+        for ru in range(scenario.deployment.rus):
+            course = true_course(scenario, self._channel, ru, fading)
+            for total, moment in zip(gram, moments, strict=True):
+                [rows] = from_terms(course, grid.moments, moment[None])
+                total += rows.conj().swapaxes(-1, -2) @ rows
+        errors = np.array([np.einsum("...kk->...k", np.linalg.inv(each)).real for each in gram])
+        orders = self._channel.modulations(fading[0])
+        sums = ccmi(orders, 1 / np.maximum(errors, 1e-30) - 1).sum(axis=-1)
+        return float(weights.mean(axis=1) @ sums @ grid.tone_shares)

@@ -25,7 +25,7 @@ class Channel(Protocol):
     """The air of one scenario. Any drop and RU can be asked for alone, in any order."""
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
-        """Amplitude gains with path loss, complex128 [time, subband, antenna, user].
+        """Amplitude gains with path loss, complex128 [time, tone, antenna, user].
 
         times_s: [time], from the start of the drop.
         """

@@ -7,7 +7,7 @@ import numpy as np
 from common.air.channels.channel import Layout, draw_modulations
 from common.air.channels.placement import Placement, draw_placement, site_positions
 from common.air.channels.umi.large_scale import LargeScale, draw_large_scale
-from common.air.channels.umi.path_loss import wavelength_m
+from common.air.channels.umi.path_loss import draw_penetration
 from common.arrays import FloatArray, IntArray
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
@@ -24,7 +24,7 @@ class DrawnChannel:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.offsets_hz = scenario.grid.subband_offsets_hz
+        self.offsets_hz = scenario.grid.tone_offsets_hz
         self._sites = site_positions(scenario.deployment)
         self._batch_drops = max(1, BATCH_USERS // scenario.deployment.users)
         self._place = lru_cache(1)(
@@ -52,9 +52,11 @@ class DrawnChannel:
         """An RU's links to a batch's users, and the stream to draw more about them from."""
         generator = stream(self.scenario.seed, Purpose.LARGE_SCALE, ru, batch)
         deployment, site = self.scenario.deployment, self._sites[ru]
-        return draw_large_scale(deployment, self._place(batch), site, generator), generator
+        placement, depths = self._place(batch), stream(self.scenario.seed, Purpose.DEPTH, ru, batch)
+        indoors = draw_penetration(deployment, placement, depths)
+        return draw_large_scale(deployment, placement, site, indoors, generator), generator
 
     def travelled_wavelengths(self, times_s: FloatArray) -> FloatArray:
         """How far a user has gone at each time, [time]."""
         metres_per_s = self.scenario.channel.speed_kmh / 3.6
-        return times_s * (metres_per_s / wavelength_m(self.scenario.deployment))
+        return times_s * (metres_per_s / self.scenario.deployment.wavelength_m)

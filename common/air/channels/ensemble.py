@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from common.air.channels.channel import Channel, unit_scale
+from common.air.channels.channel import Channel, open_channel, unit_scale
 from common.arrays import ComplexArray
 from common.scenario.model import Scenario
 
@@ -22,6 +22,11 @@ def ensemble_covariance(scenario: Scenario, channel: Channel, ru: int) -> Comple
     run = scenario.run
     if scenario.channel.model == "file":
         return _average(scenario, channel, ru, range(run.first_drop, run.first_drop + run.drops))
+    if scenario.grid.per_re:
+        # A model's mean is the same on every subcarrier, so the subbands' centres will do.
+        block = scenario.channel.model_copy(update={"resolution": "block"})
+        scenario = scenario.model_copy(update={"channel": block})
+        channel = open_channel(scenario)
     drops = range(max(run.drops, FEWEST_DRAWN_DROPS))
     air = (scenario.seed, scenario.deployment, scenario.channel.model, scenario.channel.mean_snr_db)
     key = repr((air, run.prbs, run.prbs_per_subband, drops, ru))

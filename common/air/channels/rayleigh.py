@@ -1,4 +1,4 @@
-"""Independent Rayleigh fading at every antenna and subband."""
+"""Rayleigh fading that is independent at every antenna, and at every subband or tap."""
 
 from functools import lru_cache
 
@@ -13,6 +13,9 @@ from common.scenario.model import Scenario
 
 WAVES = 32
 """Plane waves that make up each coefficient's Jakes spectrum."""
+_QUANTILES = -np.log1p(-(np.arange(24) + 0.5) / 24)
+TAP_DELAYS = _QUANTILES / _QUANTILES.std()
+"""Taps of equal power that follow an exponential profile, in units of their RMS delay spread."""
 
 
 class RayleighChannel(DrawnChannel):
@@ -21,17 +24,25 @@ class RayleighChannel(DrawnChannel):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._links = lru_cache(scenario.deployment.rus)(self.large_scale)
+        delays_s = TAP_DELAYS * scenario.channel.delay_spread_ns * 1e-9
+        self._response = phasors(-self.offsets_hz[:, None] * delays_s) / np.sqrt(len(delays_s))
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         scenario = self.scenario
         generator = stream(scenario.seed, Purpose.SMALL_SCALE, ru, drop)
         # Antennas come first, so that a smaller array is the start of a larger one.
-        shape = (scenario.antennas[ru], len(self.offsets_hz), scenario.deployment.users)
+        per_re = scenario.grid.per_re
+        shape = (
+            scenario.antennas[ru],
+            len(TAP_DELAYS if per_re else self.offsets_hz),
+            scenario.deployment.users,
+        )
         start = _complex_normal(shape, generator)
         if scenario.channel.speed_kmh:
             fading = _jakes(start, self.travelled_wavelengths(times_s), generator.spawn(1)[0])
         else:
             fading = np.broadcast_to(start, (len(times_s), *shape))
+        fading = self._response @ fading if per_re else fading
         return np.ascontiguousarray(fading.swapaxes(1, 2) * self._amplitudes(drop, ru))
 
     def layout(self, drop: int) -> Layout | None:

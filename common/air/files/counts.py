@@ -8,6 +8,7 @@ import numpy as np
 
 from common.air.files.axes import shape_in_words
 from common.air.files.recording import Recording
+from common.grid import SUBCARRIERS
 from common.scenario.conflicts import is_default
 from common.scenario.diagnostics import Diagnostic, shown
 from common.scenario.model import Scenario
@@ -32,6 +33,8 @@ def implied_keys(recording: Recording, stated: Mapping[str, Any]) -> dict[str, o
     if stated.get("channel.subcarriers") == "subbands" and subbands > 1:
         prbs = stated.get("run.prbs", subbands * stated.get("run.prbs_per_subband", 1))
         keys |= {"run.prbs": prbs, "run.prbs_per_subband": math.ceil(prbs / subbands)}
+    if stated.get("channel.subcarriers") == "subcarriers" and "run.bandwidth_mhz" not in stated:
+        keys["run.prbs"] = math.ceil(subbands / SUBCARRIERS)
     return keys
 
 
@@ -106,14 +109,22 @@ def _drops(recording: Recording, scenario: Scenario) -> Clashes:
 
 def _subbands(recording: Recording, scenario: Scenario) -> Clashes:
     run, found = scenario.run, recording.gains.length("subcarrier")
-    if scenario.channel.subcarriers != "subbands":
+    if (use := scenario.channel.subcarriers) == "drops":
         return
     subbands = math.ceil(run.prbs / (run.prbs_per_subband or run.prbs))
     if "subcarrier" not in recording.gains.names:
         way_out = "Name one in channel.axes, or remove channel.subcarriers."
         key = "channel.subcarriers"
-        yield (key,), f'{key} is "subbands"', "no subcarrier axis", way_out
-    elif subbands != found:
+        yield (key,), f'{key} is "{use}"', "no subcarrier axis", way_out
+    elif use == "subcarriers" and SUBCARRIERS * run.prbs != found:
+        whole = "Remove run.prbs and run.bandwidth_mhz, and the file gives the PRBs."
+        yield (
+            ("run.prbs", "run.bandwidth_mhz", "channel.subcarriers"),
+            f"{run.prbs} PRBs have {SUBCARRIERS * run.prbs} subcarriers",
+            str(found),
+            f"Save whole PRBs of {SUBCARRIERS}." if found % SUBCARRIERS else whole,
+        )
+    elif use == "subbands" and subbands != found:
         yield (
             ("run.prbs", "run.prbs_per_subband"),
             f"run.prbs = {run.prbs} and run.prbs_per_subband = {run.prbs_per_subband} make "

@@ -30,11 +30,11 @@ class FileChannel:
         if problems := list(contradictions(self.blocks.recording, scenario)):
             raise InputError("\n".join(problem.text for problem in problems))
         self._scale = 10 ** ((channel.scale_db or 0) / 20)
-        self._subbands = scenario.grid.subbands
+        self._tone_subbands = scenario.grid.tone_subbands
         self._held: dict[int, tuple[range, ComplexArray]] = {}
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
-        """complex128 [time, subband, antenna, user], the same at every time."""
+        """complex128 [time, tone, antenna, user], the same at every time."""
         self._require(drop)
         if ru not in self._held or drop not in self._held[ru][0]:
             block = self.blocks.around(drop)
@@ -42,7 +42,9 @@ class FileChannel:
         block, held = self._held[ru]
         gains = held[drop - block.start][None]
         self.blocks.check(gains, drop, ru)
-        shape = (len(times_s), self._subbands, *gains.shape[2:])
+        if self.scenario.channel.subcarriers == "subbands":
+            gains = gains[:, self._tone_subbands]
+        shape = (len(times_s), len(self._tone_subbands), *gains.shape[2:])
         return np.broadcast_to(self._scale * gains, shape).copy()
 
     def modulations(self, drop: int) -> IntArray:

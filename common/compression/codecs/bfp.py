@@ -29,7 +29,7 @@ class BfpCodec(Codec):
     label = "BFP"
     keys = ("mantissa_bits",)
     usual_transform = "antennas"
-    allocated = whole_bits = False
+    allocated = whole_bits = follows_subcarriers = False
 
     def __init__(self, settings: Compression) -> None:
         super().__init__(settings)

@@ -26,6 +26,8 @@ class Codec(ABC):
     """Whether an allocator chooses each row's bits. If not, all rows get `uniform_bits`."""
     whole_bits = True
     """Whether a row takes only none, or a whole number from 2."""
+    follows_subcarriers = True
+    """Whether, on a real grid, each subcarrier is scaled to suit its row's quantizer."""
     fixed_bits: float | None = None
     """Each row's bits, if the settings fix them whatever the budget."""
     ranges = FixedRanges()

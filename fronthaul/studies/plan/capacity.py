@@ -4,28 +4,10 @@ import math
 from dataclasses import dataclass, field
 
 from common.errors import InputError
-from common.grid import RES_PER_SLOT, SLOT_S
+from common.grid import PRBS_BY_MHZ, RES_PER_SLOT, SLOT_S
 from fronthaul.studies.plan.splits import PAIR
 from fronthaul.studies.sweep.intervals import Estimate
 
-PRBS_BY_MHZ = {
-    5: 11,
-    10: 24,
-    15: 38,
-    20: 51,
-    25: 65,
-    30: 78,
-    35: 92,
-    40: 106,
-    45: 119,
-    50: 133,
-    60: 162,
-    70: 189,
-    80: 217,
-    90: 245,
-    100: 273,
-}
-"""NR's channel bandwidths at 30 kHz, from TS 38.101-1, table 5.3.2-1."""
 RESOLUTION = 0.01
 SECANT_TRIES = 6
 SMALLEST_GAP = 1e-4

@@ -24,7 +24,14 @@ log = logging.getLogger(__name__)
 
 JOURNAL = "journal.bin"
 TABLE_PERIOD_S = 5.0
-ADDED_KEYS = ("compression.transform", "control.hold_ms")
+ADDED_KEYS = (
+    "compression.transform",
+    "control.hold_ms",
+    "deployment.wall",
+    "channel.resolution",
+    "channel.delay_spread_ns",
+    "run.bandwidth_mhz",
+)
 """The scenario keys that came after format 1."""
 
 

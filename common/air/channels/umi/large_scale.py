@@ -8,10 +8,9 @@ from common.air.channels.placement import NEAREST_M, Placement
 from common.air.channels.umi import parameters
 from common.air.channels.umi.parameters import ASD, DS, LOS, NLOS, O2I, SF, ZSD, K
 from common.air.channels.umi.path_loss import (
+    Penetration,
     los_probability,
     path_loss_db,
-    penetration_loss_db,
-    wavelength_m,
 )
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.scenario.sections import Deployment
@@ -34,13 +33,17 @@ class LargeScale:
 
 
 def draw_large_scale(
-    deployment: Deployment, placement: Placement, site: FloatArray, generator: np.random.Generator
+    deployment: Deployment,
+    placement: Placement,
+    site: FloatArray,
+    indoors: Penetration,
+    generator: np.random.Generator,
 ) -> LargeScale:
     """The links from `site`, [xy] in metres, to the users of one or more whole drops."""
     east_m, north_m = (placement.positions - site).T
     ground_m = np.hypot(east_m, north_m)
     above_m = deployment.ru_height_m - deployment.user_height_m
-    los = generator.random(len(ground_m)) < los_probability(ground_m - placement.depth_m)
+    los = generator.random(len(ground_m)) < los_probability(ground_m - indoors.depth_m)
     state = np.where(placement.indoor, O2I, np.where(los, LOS, NLOS))
 
     mean, deviation = parameters.moments(deployment.carrier_ghz)[state].T
@@ -49,7 +52,7 @@ def draw_large_scale(
     normals = correlated_normals(by_drop, state.reshape(by_drop.shape), generator)
     drawn = mean + deviation * normals.reshape(-1, len(mean)).T
     loss_db = path_loss_db(deployment, ground_m, los)
-    loss_db += penetration_loss_db(deployment.carrier_ghz, placement)
+    loss_db += indoors.loss_db
 
     azimuth = np.degrees(np.arctan2(north_m, east_m))
     zenith = np.degrees(np.arctan2(ground_m, -above_m))
@@ -63,7 +66,7 @@ def draw_large_scale(
         spreads_deg=np.minimum(10 ** drawn[ASD:], parameters.LARGEST_SPREADS_DEG[:, None]),
         centres_deg=np.array([azimuth, azimuth + 180, zenith + zod_offset, arrival_zenith]),
         cluster_zsd_deg=3 / 8 * 10 ** mean[ZSD],
-        distance_wavelengths=np.hypot(ground_m, above_m) / wavelength_m(deployment),
+        distance_wavelengths=np.hypot(ground_m, above_m) / deployment.wavelength_m,
     )
 
 

@@ -1,18 +1,26 @@
 """Line of sight, path loss and building penetration: TR 38.901 section 7.4."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from common.air.channels.placement import NEAREST_M, Placement
+from common.air.channels.placement import DEEPEST_INDOORS_M, NEAREST_M, Placement
 from common.arrays import BoolArray, FloatArray
 from common.scenario.sections import Deployment
 
-LIGHT_M_PER_S = 299_792_458.0
 INDOOR_DB_PER_M = 0.5
-WALL_DEVIATION_DB = 4.4
+LEGACY_WALL_DB = 20.0
+LEGACY_BELOW_GHZ = 6
+WALLS = {"low": (0.3, 2, 0.2, 4.4), "high": (0.7, 23, 0.3, 6.5)}
+"""Table 7.4.3-2: the share of glass, its dB and its dB per GHz, and the wall's deviation in dB."""
 
 
-def wavelength_m(deployment: Deployment) -> float:
-    return LIGHT_M_PER_S / (deployment.carrier_ghz * 1e9)
+@dataclass(frozen=True)
+class Penetration:
+    """Of one RU's links, [user], and 0 outdoors."""
+
+    depth_m: FloatArray
+    loss_db: FloatArray
 
 
 def los_probability(outdoor_m: FloatArray) -> FloatArray:
@@ -24,7 +32,7 @@ def los_probability(outdoor_m: FloatArray) -> FloatArray:
 def path_loss_db(deployment: Deployment, ground_m: FloatArray, los: BoolArray) -> FloatArray:
     """Table 7.4.1-1. A user nearer than the model reaches has the loss at its limit."""
     ru_m, user_m = deployment.ru_height_m, deployment.user_height_m
-    breakpoint_m = 4 * (ru_m - 1) * (user_m - 1) / wavelength_m(deployment)
+    breakpoint_m = 4 * (ru_m - 1) * (user_m - 1) / deployment.wavelength_m
     ground_m = np.maximum(ground_m, NEAREST_M)
     log_distance = np.log10(np.hypot(ground_m, ru_m - user_m))
     log_carrier = np.log10(deployment.carrier_ghz)
@@ -36,11 +44,18 @@ def path_loss_db(deployment: Deployment, ground_m: FloatArray, los: BoolArray) -
     return loss_db
 
 
-def penetration_loss_db(carrier_ghz: float, placement: Placement) -> FloatArray:
-    """The low-loss model of table 7.4.3-2, [user]: 0 outdoors, and the same towards every RU."""
-    glass_db, concrete_db = 2 + 0.2 * carrier_ghz, 5 + 4 * carrier_ghz
-    wall_db = 5 - 10 * np.log10(0.3 * 10 ** (-glass_db / 10) + 0.7 * 10 ** (-concrete_db / 10))
-    loss_db = (
-        wall_db + WALL_DEVIATION_DB * placement.wall_deviation + INDOOR_DB_PER_M * placement.depth_m
-    )
-    return np.where(placement.indoor, loss_db, 0)
+def draw_penetration(
+    deployment: Deployment, placement: Placement, generator: np.random.Generator
+) -> Penetration:
+    """Section 7.4.3.1. Only behind the legacy wall does each link have a depth of its own."""
+    ghz = deployment.carrier_ghz
+    wall = deployment.wall or ("legacy" if ghz < LEGACY_BELOW_GHZ else "low")
+    if wall == "legacy":
+        depth_m = placement.indoor * generator.uniform(0, DEEPEST_INDOORS_M, len(placement.indoor))
+        return Penetration(depth_m, placement.indoor * LEGACY_WALL_DB + INDOOR_DB_PER_M * depth_m)
+    glass, glass_db, per_ghz, deviation_db = WALLS[wall]
+    passing = glass * 10 ** (-(glass_db + per_ghz * ghz) / 10)
+    passing += (1 - glass) * 10 ** (-(5 + 4 * ghz) / 10)
+    wall_db = 5 - 10 * np.log10(passing) + deviation_db * placement.wall_deviation
+    depth_m = placement.depth_m
+    return Penetration(depth_m, placement.indoor * wall_db + INDOOR_DB_PER_M * depth_m)

@@ -19,23 +19,23 @@ def sample(
     travelled_wavelengths: FloatArray,
     offsets_hz: FloatArray,
 ) -> ComplexArray:
-    """Gains [time, subband, antenna, user].
+    """Gains [time, tone, antenna, user].
 
     heading_rad: [user]. travelled_wavelengths: how far the users have gone, [time].
-    offsets_hz: from the carrier, [subband].
+    offsets_hz: from the carrier, [tone].
     """
-    times, subbands, users = len(travelled_wavelengths), len(offsets_hz), len(heading_rad)
-    per_user = rays.vertical[0].size * (array.ports + times) + times * subbands * array.ports
+    times, tones, users = len(travelled_wavelengths), len(offsets_hz), len(heading_rad)
+    per_user = rays.vertical[0].size * (array.ports + times) + times * tones * array.ports
     width = max(1, BLOCK_ENTRIES // per_user)
-    gains = np.empty((times, subbands, array.ports, users), np.complex128)
+    gains = np.empty((times, tones, array.ports, users), np.complex128)
     for first in range(0, users, width):
         block = slice(first, first + width)
         some = rays[block]
         motion = _doppler_phasors(some, heading_rad[block], travelled_wavelengths)
         taps = motion @ array.receive(some).transpose(1, 2, 3, 0)  # [user, tap, time, antenna]
-        delays = phasors(-offsets_hz[:, None] * some.delays_s[:, None])  # [user, subband, tap]
+        delays = phasors(-offsets_hz[:, None] * some.delays_s[:, None])  # [user, tone, tap]
         bands = delays @ taps.reshape(*some.delays_s.shape, -1)
-        gains[..., block] = bands.reshape(-1, subbands, times, array.ports).transpose(2, 1, 3, 0)
+        gains[..., block] = bands.reshape(-1, tones, times, array.ports).transpose(2, 1, 3, 0)
     return gains
 
 

@@ -1,0 +1,73 @@
+"""On a real grid, each subcarrier's own range, which both ends work out from the report.
+
+A weak coefficient can be tens of dB stronger at a subband's edge than at its centre. So the RU
+scales every subcarrier until the subband's one quantizer suits it, and the CU scales it back.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.arrays import FloatArray, IntArray
+from common.compression.codecs.codec import Codec
+from common.compression.input_shape import Inputs
+from common.grid import SUBCARRIERS, Grid
+from common.protocol.channel_report import ChannelReport
+from common.protocol.framing import Quantizers
+from common.trajectory import intervals_of
+
+
+@dataclass(frozen=True)
+class SubcarrierRanges:
+    """Of one segment's sent rows. `inputs` are flattened from [interval, subcarrier, row]."""
+
+    inputs: Inputs
+    powers: FloatArray  # that set the ranges: [interval, subcarrier, row]
+    amplitudes: FloatArray  # the ranges over the quantizers' own, in the same shape
+
+
+def intervals_for(grid: Grid, terms: int) -> int:
+    """Into how many equal runs of slots to cut a frame, for a course of so many terms."""
+    return next(n for n in range(min(terms, grid.slots), grid.slots + 1) if grid.slots % n == 0)
+
+
+def subcarrier_ranges(
+    codec: Codec,
+    report: ChannelReport,
+    quantizers: Quantizers,
+    frame: int,
+    segment: int,
+    orders: IntArray | None,
+) -> SubcarrierRanges:
+    """orders: the users' modulations, if the allocation was made for them."""
+    grid = report.grid
+    subband = grid.segments[segment].subband
+    sent = quantizers.sent[subband]
+    course = report.course(frame, segment)[:, :, sent]
+    means, straying = intervals_of(course, grid.moments, intervals_for(grid, len(course)))
+    noise = (straying + report.noise[subband]).ravel()
+    inputs = Inputs(means.reshape(-1, means.shape[-1]), noise, orders)
+    per_variance, bits, loadings, own = (
+        np.broadcast_to(values[subband, sent], straying.shape).ravel()
+        for values in (
+            report.power_per_variance,
+            quantizers.bits,
+            quantizers.loadings,
+            report.powers,
+        )
+    )
+    powers = own
+    if codec.follows_subcarriers:
+        powers = codec.ranges.range_powers(inputs, per_variance * inputs.variances, bits, loadings)
+    shape = straying.shape
+    return SubcarrierRanges(inputs, powers.reshape(shape), np.sqrt(powers / own).reshape(shape))
+
+
+def as_tiles(factors: FloatArray, grid: Grid) -> Iterator[FloatArray]:
+    """Factors [interval, subcarrier, row] as what multiplies each PRB's tile, [step, row, re]."""
+    intervals, subcarriers, rows = factors.shape
+    for prb in np.split(factors.astype(np.float32), subcarriers // SUBCARRIERS, axis=1):
+        by_symbol = prb.repeat(grid.moments // intervals, axis=0)
+        steps = by_symbol.reshape(grid.steps, grid.step_res, rows)
+        yield steps.swapaxes(1, 2)

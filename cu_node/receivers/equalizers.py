@@ -1,0 +1,118 @@
+"""A segment's filters: one for each step of a block channel, or one for each RE of a real grid."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.air.pilots import pilot_places
+from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tile
+from common.compression.subcarrier_ranges import intervals_for
+from common.grid import SUBCARRIERS, Grid
+from common.kernels.matmul import multiply
+from common.kernels.per_re import by_subcarrier, multiply_per_re
+from common.trajectory import from_terms, intervals_of, joined, receiver_nodes, row_power
+from cu_node.receivers.receiver import LinearModel, Receiver
+from cu_node.scoring.user_metric import Estimates
+
+
+@dataclass(frozen=True)
+class SegmentModel:
+    """One RU's rows: decoded / gain = channel x + thermal noise + the quantizer's error."""
+
+    course: ComplexArray  # of the rows that were sent: [term, tone, row, user]
+    unsent: ComplexArray  # the course of the others
+    thermal: FloatArray  # with what the course leaves unexplained: [row]
+    gain: FloatArray  # [interval, tone or 1, row]
+    error: FloatArray  # its variance, in the same shape
+
+
+class BlockEqualizer:
+    def __init__(self, receiver: Receiver, models: Sequence[SegmentModel], grid: Grid) -> None:
+        channel, unsent = (from_terms(each, grid.steps)[:, 0] for each in _courses(models))
+        noise = np.concatenate([one.thermal + one.error[:, 0] for one in models], axis=1)
+        filters, self._sinr = receiver(LinearModel(channel, noise, unsent))
+        gain = np.concatenate([one.gain for one in models], axis=2)
+        self._filters = (filters / gain).astype(np.complex64)
+        self._pilots = np.full(grid.steps, grid.pilot_res)
+
+    def apply(self, tiles: Iterator[Tile], labels: Iterator[ByteArray]) -> Iterator[Estimates]:
+        """tiles: all RUs' rows in each of the segment's PRBs."""
+        for tile, sent in zip(tiles, labels, strict=False):
+            symbols = multiply(self._filters, tile, np.empty(sent.shape, np.complex64))
+            yield Estimates(symbols, sent, self._sinr, self._pilots)
+
+
+class ReEqualizer:
+    """Designs each subcarrier's filter at a few moments, and interpolates it for every symbol."""
+
+    def __init__(self, receiver: Receiver, models: Sequence[SegmentModel], grid: Grid) -> None:
+        courses, self._grid = _courses(models), grid
+        terms, tones = max(map(len, courses)), courses[0].shape[1]
+        moments, self._weights = receiver_nodes(grid.moments, terms)
+        channel, unsent = (from_terms(each, grid.moments, moments) for each in courses)
+        noise = np.concatenate([_smooth_noise(one, moments, grid) for one in models], axis=2)
+        points = (
+            each.reshape(len(moments) * tones, *each.shape[2:]) for each in (channel, noise, unsent)
+        )
+        filters, sinr = receiver(LinearModel(*points))
+        self._filters = filters.reshape(len(moments), tones, *filters.shape[1:]).astype(
+            np.complex64
+        )
+        self._intervals = intervals_for(grid, terms)
+        means = self._weights.reshape(len(moments), self._intervals, -1).mean(axis=2).T
+        # In logarithms, so that no interpolated SINR is negative.
+        levels = np.tensordot(means, np.log1p(sinr).reshape(len(moments), tones, -1), 1)
+        self._sinr = np.expm1(np.maximum(levels, 0)).swapaxes(0, 1)
+        self._gains = [np.broadcast_to(m.gain, (len(m.gain), *m.course.shape[1:3])) for m in models]
+
+    def apply(self, tiles: Iterator[Tile], labels: Iterator[ByteArray]) -> Iterator[Estimates]:
+        """Each run of the estimates is one subcarrier in one interval."""
+        order, pilots = _runs(self._grid, self._intervals)
+        for prb, (tile, sent) in enumerate(zip(tiles, labels, strict=False)):
+            own, first = slice(SUBCARRIERS * prb, SUBCARRIERS * (prb + 1)), 0
+            values = by_subcarrier(tile)
+            for gain in self._gains:
+                intervals, _, rows = gain.shape
+                part = values[:, first : first + rows].view(np.float32)
+                inverse = (1 / gain[:, own]).astype(np.float32).transpose(1, 2, 0)
+                part *= inverse if intervals == 1 else inverse.repeat(part.shape[2] // intervals, 2)
+                first += rows
+            symbols = multiply_per_re(self._filters[:, own], self._weights, values)
+            runs = (_in_runs(each, order) for each in (symbols, by_subcarrier(sent)))
+            yield Estimates(*runs, self._sinr[own].reshape(len(pilots), -1), pilots)
+
+
+def _courses(models: Sequence[SegmentModel]) -> tuple[ComplexArray, ComplexArray]:
+    return joined([one.course for one in models], 2), joined([one.unsent for one in models], 2)
+
+
+def _smooth_noise(model: SegmentModel, moments: IntArray, grid: Grid) -> FloatArray:
+    """[moment, tone, row]. A jump between intervals would spoil the filters' interpolation."""
+    means, straying = intervals_of(model.course, grid.moments, len(model.error))
+    ratio = np.mean(model.error / (row_power(means) + straying + model.thermal), axis=0)
+    variances = row_power(from_terms(model.course, grid.moments, moments)) + model.thermal
+    return np.asarray(model.thermal + ratio * variances)
+
+
+@lru_cache(maxsize=16)
+def _runs(grid: Grid, intervals: int) -> tuple[IntArray, IntArray]:
+    """The order that puts each run's pilots first, [run, re], and their count, [run]."""
+    is_pilot = np.zeros((grid.steps, 1, grid.step_res), np.bool_)
+    if grid.pilot_res:
+        steps, places, _ = pilot_places(grid)
+        is_pilot[steps, 0, places] = True
+    runs = by_subcarrier(is_pilot).reshape(SUBCARRIERS * intervals, -1)
+    return np.argsort(~runs, axis=1, kind="stable"), runs.sum(axis=1)
+
+
+def _in_runs(values: NDArray[Any], order: IntArray) -> NDArray[Any]:
+    """[subcarrier, user, symbol] to [run, user, re]."""
+    users, (runs, res) = values.shape[1], order.shape
+    split = values.reshape(SUBCARRIERS, users, -1, res).swapaxes(1, 2).reshape(runs, users, res)
+    for run in np.flatnonzero((order != np.arange(res)).any(axis=1)):
+        split[run] = split[run][:, order[run]]
+    return np.ascontiguousarray(split)
