@@ -8,6 +8,7 @@ from bench.figure import Figure, median_seconds
 from common.air.channels.channel import open_channel, unit_scale
 from common.air.channels.ensemble import ensemble_covariance
 from common.arrays import ComplexArray, FloatArray, IntArray
+from common.grid import SLOT_S
 from common.scenario.model import Scenario
 from common.scenario.sections import ChannelSettings, Run
 from cu_node.information import ccmi
@@ -69,7 +70,7 @@ def _moving_frame_seconds(prbs: int) -> float:
     scenario = Scenario(
         channel=ChannelSettings(speed_kmh=30), run=Run(prbs=prbs, prbs_per_subband=4)
     )
-    channel, times_s = open_channel(scenario), scenario.grid.step_times_s(1)
+    channel, times_s = open_channel(scenario), np.arange(scenario.grid.steps) * SLOT_S
     return median_seconds(lambda: channel.gains(0, 0, times_s))
 
 

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from common.air.pilots import pilot_groups
-from common.arrays import ComplexArray, FloatArray
+from common.arrays import ComplexArray, FloatArray, IntArray
 from common.grid import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS, SYMBOLS, Grid
 from common.trajectory import polynomials, terms_needed
 
@@ -26,9 +26,8 @@ class PriorBank:
         self._symbols = np.tile(pilots.symbols.mean(axis=1), prbs)
         self._subcarriers = (SUBCARRIERS * np.arange(prbs)[:, None] + pilots.subcarriers).ravel()
         in_time = {hz: _jakes(self._symbols, self._symbols, hz) for hz in DOPPLERS_HZ}
-        values, vectors = np.linalg.eigh(
-            [in_time[hz] * _profile(self._subcarriers, self._subcarriers, s) for hz, s in SPECTRA]
-        )
+        across = {s: _profile(self._subcarriers, self._subcarriers, s) for s in DELAYS_S.tolist()}
+        values, vectors = np.linalg.eigh(np.array([in_time[hz] * across[s] for hz, s in SPECTRA]))
         self.eigenvalues: FloatArray = np.maximum(values, 0)
         """Of each spectrum's covariance: [spectrum, direction]."""
         self.analysis: ComplexArray = np.ascontiguousarray(vectors.conj().swapaxes(1, 2))
@@ -49,12 +48,12 @@ class PriorBank:
 prior_bank = lru_cache(maxsize=24)(PriorBank)
 
 
-def _jakes(symbols: FloatArray, others: FloatArray, doppler_hz: float) -> FloatArray:
+def _jakes(symbols: FloatArray | IntArray, others: FloatArray, doppler_hz: float) -> FloatArray:
     from scipy.special import j0
 
     return np.asarray(j0(2 * np.pi * doppler_hz * SLOT_S / SYMBOLS * (symbols[:, None] - others)))
 
 
-def _profile(subcarriers: FloatArray, others: FloatArray, delay_s: float) -> ComplexArray:
+def _profile(subcarriers: IntArray, others: IntArray, delay_s: float) -> ComplexArray:
     one_sided = 1 / (1 + 2j * np.pi * delay_s * SUBCARRIER_HZ * (subcarriers[:, None] - others))
     return np.asarray(one_sided if delay_s >= 0 else one_sided.real + 0j)

@@ -44,10 +44,10 @@ class ScatteredEstimator:
 
         # A channel that changes within a slot leaks into the other users' pilots.
         leakage: ComplexArray = np.zeros_like(despread)
+        chosen = self._spectra.get(number)
         for _ in range(_MOST_PASSES):
             pilots = despread - leakage
-            spectra = self._spectra.get(number)
-            spectra = _likeliest(bank, pilots, noise) if spectra is None else spectra
+            spectra = _likeliest(bank, pilots, noise) if chosen is None else chosen
             course, error = _interpolate(bank, spectra, pilots, noise)
             before, leakage = leakage, _leakage(course, group, grid)
             left = np.mean(np.abs(leakage - before) ** 2, axis=(0, 1))

@@ -2,9 +2,9 @@
 
 Bits come in pairs, and `precision` [pairs, coefficient] is what so many deliver. The `state`
 [2 user + 1, coefficient] holds the real and imaginary planes of A E, and then each a E a^H.
-`errors` [user] is the diagonal of E. The search sums over a subband's samples, which lead each array.
-A `span` is the start and stop of the coefficients that share
-one budget. Loops over it count unsigned, which spares Numba's test for a negative index.
+`errors` [user] is the diagonal of E. The search sums over a subband's samples, which lead each
+array. A `span` is the start and stop of the coefficients that share one budget. Loops over it count
+unsigned, which spares Numba's test for a negative index.
 """
 
 import math
@@ -92,7 +92,8 @@ def sweep(
 ) -> int:
     """Give each offer to its best taker, if that helps. Updates `pairs`, and counts the moves.
 
-    rows: the planes of A, [sample, 2, user, coefficient]. rates: weighted `rate_table`, [user, point].
+    rows: the planes of A, [sample, 2, user, coefficient].
+    rates: weighted `rate_table`, [user, point].
     pairs: [coefficient]. spans: [coefficient, 2]. offers: a giver and how many pairs, [offer, 2].
     """
     samples, whole = len(rows), np.zeros(2, np.int64)

@@ -80,7 +80,7 @@ class Contribution:
         return self._errors(band, band.powers[:, None], inputs)
 
     def _subcarrier_errors(self, segment: int, orders: IntArray) -> tuple[FloatArray, FloatArray]:
-        """Where each subcarrier has its range: the gains and errors, [interval, subcarrier, row]."""
+        """Where each subcarrier has a range: the gains and errors, [interval, subcarrier, row]."""
         subband, number = self._scenario.grid.segments[segment].subband, self.frame.number
         assumed = self._quantizers.orders_in(self._scenario.drop_of(number))
         found = self._codec, self._report, self._quantizers, number, segment, assumed

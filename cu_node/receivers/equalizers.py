@@ -55,13 +55,10 @@ class ReEqualizer:
         moments, self._weights = receiver_nodes(grid.moments, terms)
         channel, unsent = (from_terms(each, grid.moments, moments) for each in courses)
         noise = np.concatenate([_smooth_noise(one, moments, grid) for one in models], axis=2)
-        points = (
-            each.reshape(len(moments) * tones, *each.shape[2:]) for each in (channel, noise, unsent)
-        )
-        filters, sinr = receiver(LinearModel(*points))
-        self._filters = filters.reshape(len(moments), tones, *filters.shape[1:]).astype(
-            np.complex64
-        )
+        points = len(moments) * tones
+        channel, unsent = (each.reshape(points, *each.shape[2:]) for each in (channel, unsent))
+        filters, sinr = receiver(LinearModel(channel, noise.reshape(points, -1), unsent))
+        self._filters = filters.astype(np.complex64).reshape(-1, tones, *filters.shape[1:])
         self._intervals = intervals_for(grid, terms)
         means = self._weights.reshape(len(moments), self._intervals, -1).mean(axis=2).T
         # In logarithms, so that no interpolated SINR is negative.
@@ -82,8 +79,8 @@ class ReEqualizer:
                 part *= inverse if intervals == 1 else inverse.repeat(part.shape[2] // intervals, 2)
                 first += rows
             symbols = multiply_per_re(self._filters[:, own], self._weights, values)
-            runs = (_in_runs(each, order) for each in (symbols, by_subcarrier(sent)))
-            yield Estimates(*runs, self._sinr[own].reshape(len(pilots), -1), pilots)
+            symbols, known = _in_runs(symbols, order), _in_runs(by_subcarrier(sent), order)
+            yield Estimates(symbols, known, self._sinr[own].reshape(len(pilots), -1), pilots)
 
 
 def _courses(models: Sequence[SegmentModel]) -> tuple[ComplexArray, ComplexArray]:

@@ -57,5 +57,5 @@ def draw_penetration(
     passing = glass * 10 ** (-(glass_db + per_ghz * ghz) / 10)
     passing += (1 - glass) * 10 ** (-(5 + 4 * ghz) / 10)
     wall_db = 5 - 10 * np.log10(passing) + deviation_db * placement.wall_deviation
-    depth_m = placement.depth_m
-    return Penetration(depth_m, placement.indoor * wall_db + INDOOR_DB_PER_M * depth_m)
+    loss_db = placement.indoor * wall_db + INDOOR_DB_PER_M * placement.depth_m
+    return Penetration(placement.depth_m, loss_db)
