@@ -90,7 +90,7 @@ def joined(courses: Sequence[ComplexArray], axis: int) -> ComplexArray:
 
 def row_power(rows: ComplexArray) -> FloatArray:
     """Summed over the last axis, the users'."""
-    return np.asarray(np.einsum("...k,...k->...", rows, rows.conj()).real)
+    return np.asarray(np.vecdot(rows, rows).real)
 
 
 def combine(weights: FloatArray, values: ComplexArray) -> ComplexArray:

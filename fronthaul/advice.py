@@ -5,21 +5,24 @@ from typing import Any
 
 from common.arrays import FloatArray
 from common.compression.codecs.codec import open_codec
+from common.grid import SUBCARRIER_HZ, SUBCARRIERS
 from common.link.conditions import Timeline
 from common.link.demand import fixed_budgets, frames_per_report, needed_bps, report_bytes
 from common.protocol.channel_report import report_form
 from common.scenario.model import Scenario
 from common.scenario.sections import each
 from fronthaul.idle_keys import idle_keys
+from fronthaul.rates import rate_text
 
 MOST_OF_A_KIND = 3
+WIDEST_FLAT_PRBS, WIDEST_BASIS_PRBS = 4, 16
 ESTIMATE_MARGIN = 0.995
 """Headers are estimated generously, so a rate this near to the need carries it."""
 
 
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = fixed_budgets(scenario), needed_bps(scenario)
-    warnings = [*idle_keys(scenario), *_costly_reports(scenario)]
+    warnings = [*idle_keys(scenario), *_costly_reports(scenario), *_wide_subband(scenario)]
     if budgets is None or needs_bps is None:
         return warnings
     for kind in (_overloads(scenario, budgets, needs_bps), _unspent(scenario, budgets)):
@@ -47,6 +50,20 @@ def _name(scenario: Scenario, group: int) -> str:
     return "the pipe" if scenario.fronthaul.constraint == "sum" else f"the link of RU {group}"
 
 
+def _wide_subband(scenario: Scenario) -> Iterator[str]:
+    grid = scenario.grid
+    if grid.subbands > 1 or grid.prbs <= (WIDEST_BASIS_PRBS if grid.per_re else WIDEST_FLAT_PRBS):
+        return
+    width = f"{grid.prbs} PRBs, {grid.prbs * SUBCARRIERS * SUBCARRIER_HZ / 1e6:.1f} MHz"
+    if grid.per_re:
+        yield f"One basis serves all {width}, which costs GMI. Try run.prbs_per_subband = 4."
+    else:
+        yield (
+            f"The channel is flat over all {width}, which no real carrier is. For one, set "
+            'channel.resolution = "re" and run.prbs_per_subband = 4.'
+        )
+
+
 def _costly_reports(scenario: Scenario) -> Iterator[str]:
     """Full reports of standing users would make moving ones, with compact ones, seem to gain."""
     links, rus = scenario.fronthaul, scenario.deployment.rus
@@ -69,8 +86,8 @@ def _overloads(scenario: Scenario, budgets: FloatArray, needs_bps: FloatArray) -
             if rate_bps is not None and rate_bps < ESTIMATE_MARGIN * need_bps:
                 when = f" from {start_s:g} s" if start_s else ""
                 yield (
-                    f"A budget of {budget:g} bits per RE needs {need_bps / 1e6:.2f} Mbit/s with "
-                    f"overhead, but {_name(scenario, group)} carries {rate_bps / 1e6:g} Mbit/s"
+                    f"A budget of {budget:g} bits per RE needs {rate_text(need_bps, '.2f')} with "
+                    f"overhead, but {_name(scenario, group)} carries {rate_text(rate_bps, 'g')}"
                     f"{when}. Expect late and lost frames."
                 )
                 break

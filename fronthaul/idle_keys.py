@@ -64,6 +64,8 @@ def _control(scenario: Scenario) -> Iterator[Rule]:
 def _air(scenario: Scenario) -> Iterator[Rule]:
     deployment, run = scenario.deployment, scenario.run
     yield "run.prbs_per_subband", scenario.grid.subbands == 1, f"with run.prbs = {run.prbs}"
+    yield "deployment.wall", not deployment.indoor_share, "while deployment.indoor_share is 0"
+    yield "channel.delay_spread_ns", not scenario.grid.per_re, 'unless channel.resolution is "re"'
     placed = deployment.user_positions and (deployment.site_positions or deployment.rus == 1)
     yield "deployment.site_spacing_m", placed, "where the sites and the users have positions"
     yield "deployment.element_spacing", max(scenario.antennas) == 1, "with one antenna"

@@ -32,6 +32,8 @@ class PriorBank:
         """Of each spectrum's covariance: [spectrum, direction]."""
         self.analysis: ComplexArray = np.ascontiguousarray(vectors.conj().swapaxes(1, 2))
         """From the pilots to those directions: [spectrum, direction, pilot]."""
+        self.quick_analysis = self.analysis.astype(np.complex64)
+        """In single precision, which is enough to choose a spectrum."""
         self.synthesis = lru_cache(maxsize=24)(self._synthesis)
 
     def _synthesis(self, spectrum: int) -> tuple[ComplexArray, FloatArray]:

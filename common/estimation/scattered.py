@@ -65,13 +65,12 @@ def _signal_power(pilots: ComplexArray, noise: float) -> FloatArray:
 def _likeliest(bank: PriorBank, pilots: ComplexArray, noise: float) -> IntArray:
     """Each user's spectrum, [user]."""
     count, rows, users = pilots.shape
-    columns, power = pilots.reshape(count, -1), _signal_power(pilots, noise)
+    columns, power = pilots.astype(np.complex64).reshape(count, -1), _signal_power(pilots, noise)
     costs = np.empty((len(bank.analysis), users))
-    for spectrum, (analysis, values) in enumerate(
-        zip(bank.analysis, bank.eigenvalues, strict=True)
-    ):
-        parts = (analysis @ columns).view(np.float64).reshape(count, rows, users, 2)
-        energies = np.einsum("drup,drup->du", parts, parts) / rows
+    for spectrum, values in enumerate(bank.eigenvalues):
+        parts = np.square((bank.quick_analysis[spectrum] @ columns).view(np.float32))
+        summed = np.ones(rows, np.float32) @ parts.reshape(count, rows, 2 * users)
+        energies = (summed[:, ::2] + summed[:, 1::2]) / rows
         variances = values[:, None] * power + noise
         costs[spectrum] = np.sum(np.log(variances) + energies / variances, axis=0)
     # Of spectra that fit alike, the first has the least Doppler, and so the shortest report.

@@ -84,18 +84,18 @@ def _check(scenario: Scenario, path: Path, size_bytes: int) -> None:
 
 def _axes(scenario: Scenario) -> dict[str, int]:
     """The lengths of the exported axes. RUs of unequal size share one long antenna axis."""
-    antennas, subbands = scenario.antennas, scenario.grid.subbands
+    antennas, tones = scenario.antennas, len(scenario.grid.tone_shares)
     equal = len(set(antennas)) == 1
     return {
         "drop": scenario.run.drops,
         **({"ru": len(antennas), "antenna": antennas[0]} if equal else {"antenna": sum(antennas)}),
         "user": scenario.deployment.users,
-        **({"subcarrier": subbands} if subbands > 1 else {}),
+        **({"subcarrier": tones} if tones > 1 else {}),
     }
 
 
 def _drop(channel: Channel, scenario: Scenario, drop: int) -> ComplexArray:
-    """[antenna of every RU, user, subband]."""
+    """[antenna of every RU, user, tone]."""
     rus = [channel.gains(drop, ru, np.zeros(1))[0] for ru in range(scenario.deployment.rus)]
     return np.concatenate(rus, axis=1).transpose(1, 2, 0)
 
@@ -148,7 +148,7 @@ def _replaying_scenario(scenario: Scenario, path: Path, axes: list[str]) -> str:
         "axes": ",".join(axes),
     }
     if "subcarrier" in axes:
-        tables["channel"]["subcarriers"] = "subbands"
+        tables["channel"]["subcarriers"] = "subcarriers" if scenario.grid.per_re else "subbands"
     if scenario.channel.csi != "perfect":
         tables["channel"]["csi"] = scenario.channel.csi
     draws_more = scenario.compression.covariance == "ensemble" and scenario.channel.model != "file"

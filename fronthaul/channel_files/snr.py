@@ -46,10 +46,11 @@ def _link_snrs(scenario: Scenario) -> FloatArray:
     """Linear SNRs of a sample of drops and RUs, [drop and RU, user]."""
     deployment, run = scenario.deployment, scenario.run
     if scenario.channel.model != "file":
-        # A link's mean power is the same in every subband, so one will do.
+        # A link's mean power is the same at every frequency, so one will do.
         one_subband = run.model_copy(update={"prbs_per_subband": None})
-        scenario = scenario.model_copy(update={"run": one_subband})
-    gains_per_ru = scenario.grid.subbands * max(scenario.antennas) * deployment.users
+        block = scenario.channel.model_copy(update={"resolution": "block"})
+        scenario = scenario.model_copy(update={"run": one_subband, "channel": block})
+    gains_per_ru = len(scenario.grid.tone_shares) * max(scenario.antennas) * deployment.users
     affordable = max(1, MOST_GAINS // gains_per_ru)
     drops = min(MOST_DROPS, run.drops, math.ceil(affordable / deployment.rus))
     channel = open_channel(scenario)

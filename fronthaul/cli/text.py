@@ -13,6 +13,7 @@ from common.link.demand import fixed_budgets, needed_bps
 from common.scenario.model import Scenario
 from fronthaul.advice import warnings_for
 from fronthaul.channel_files.snr import link_snr_range
+from fronthaul.rates import rate_text, rate_unit
 
 log = logging.getLogger(__name__)
 
@@ -64,11 +65,12 @@ def print_summary(summary: dict[str, Any]) -> None:
 def _link_table(summary: dict[str, Any]) -> Table:
     counts = ("on_time", "late", "lost", "corrupt", "rejoins")
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    rate = f"Mbit/s,\n{summary['clock']}"
+    size, unit = rate_unit(1e6 * max(link["wire_mbps"] for link in summary["links"]))
+    rate = f"{unit},\n{summary['clock']}"
     for title in ("RU", "Payload,\nbits/RE", rate, *(name.replace("_", " ") for name in counts)):
         table.add_column(title[0].upper() + title[1:], justify="right")
     for link in summary["links"]:
-        figures = (f"{link['payload_bits_per_re']:.2f}", f"{link['wire_mbps']:.2f}")
+        figures = (f"{link['payload_bits_per_re']:.2f}", f"{link['wire_mbps'] * 1e6 / size:.2f}")
         table.add_row(str(link["ru"]), *figures, *(str(link[name]) for name in counts))
     return table
 
@@ -78,7 +80,7 @@ def _fronthaul(scenario: Scenario) -> str:
     where = "in one pipe" if scenario.fronthaul.constraint == "sum" else "on separate links"
     if budgets is None or needs_bps is None:
         return f"budgets that follow the rate, {where}"
-    return f"{budgets.sum():g} bits per RE {where}, about {needs_bps.sum() / 1e6:.1f} Mbit/s in all"
+    return f"{budgets.sum():g} bits per RE {where}, about {rate_text(needs_bps.sum())} in all"
 
 
 def _count(number: int, noun: str) -> str:

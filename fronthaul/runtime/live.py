@@ -12,6 +12,7 @@ from rich.table import Table
 
 from cu_node.records import FATES, Record
 from fronthaul.metrics.run_totals import RunTotals
+from fronthaul.rates import rate_text, rate_unit
 from fronthaul.runtime.console import stderr
 from fronthaul.runtime.engine import Observer
 
@@ -103,22 +104,24 @@ def _log_line(totals: RunTotals, rates: list[float]) -> str:
     fates = (f"{sum(link.fates[fate] for link in totals.links)} {fate}" for fate in FATES)
     queued_kb = sum(view.queued_bytes for view in totals.views) / 1e3
     return (
-        f"Frame {totals.frames} of {totals.scenario.frames}, {_headline(totals)}; {sum(rates):.1f} "
-        f"Mbit/s, {queued_kb:.0f} kB queued; {', '.join(fates).replace('_', ' ')}."
+        f"Frame {totals.frames} of {totals.scenario.frames}, {_headline(totals)}; "
+        f"{rate_text(1e6 * sum(rates))}, {queued_kb:.0f} kB queued; "
+        f"{', '.join(fates).replace('_', ' ')}."
     )
 
 
 def _links(totals: RunTotals, rates: list[float]) -> Table:
     limit = "Pipe" if totals.scenario.fronthaul.constraint == "sum" else "Limit"
     table = Table(box=None)
-    for title in ("RU", "Mbit/s", limit, "Queue kB", "On time", "Late", "Lost", "Corrupt", ""):
+    size, unit = rate_unit(1e6 * max(rates))
+    for title in ("RU", unit, limit, "Queue kB", "On time", "Late", "Lost", "Corrupt", ""):
         table.add_column(title, justify="right")
     for view, link, rate in zip(totals.views[:MOST_LINKS_SHOWN], totals.links, rates, strict=False):
         limit_bps = view.conditions.rate_bps
         table.add_row(
             str(view.ru),
-            f"{rate:.1f}",
-            "-" if limit_bps is None else f"{limit_bps / 1e6:g}",
+            f"{rate * 1e6 / size:.2f}",
+            "-" if limit_bps is None else f"{limit_bps / size:g}",
             f"{view.queued_bytes / 1e3:.1f}",
             *map(str, link.counts(totals.frames).values()),
             "" if view.alive else "silent",
