@@ -59,11 +59,11 @@ class OneAntennaEach:
 class MeanPower:
     columns = ("power",)
 
-    def __init__(self, orders, grid):
+    def __init__(self, orders):
         self._powers = []
 
-    def add(self, estimates, labels, sinr):
-        self._powers.append(np.mean(np.abs(estimates) ** 2, axis=(0, 2)))
+    def add(self, estimates):
+        self._powers.append(np.mean(np.abs(estimates.symbols) ** 2, axis=(0, 2)))
 
     def finish(self):
         return {"power": np.mean(self._powers, axis=0)}

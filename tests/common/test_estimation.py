@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from common.air.symbols import pilot_matrix
-from common.estimation import estimate_rows
+from common.air.pilots import pilot_matrix
+from common.estimation.estimator import Estimator
 from common.grid import Grid
 from common.trajectory import from_terms, polynomials, to_terms
 
 
 @pytest.mark.parametrize("steps", [1, 2, 20, 400])
 def test_the_polynomials_are_orthonormal_and_start_with_a_constant(steps):
-    basis = polynomials(steps)
+    basis = polynomials(steps, steps)
     np.testing.assert_allclose(basis @ basis.T / steps, np.eye(steps), atol=1e-9)
     np.testing.assert_allclose(basis[0], 1)
 
@@ -23,7 +23,8 @@ def estimation_error(grid, channel):
     rng = np.random.default_rng(1)
     shape = (grid.prbs, grid.steps, 64, 2 * grid.pilot_res)
     tiles = channel @ pilot_matrix(grid) + rng.normal(0, 0.5**0.5, shape).view(complex)
-    estimate, stated = estimate_rows(tiles, np.ones(64), grid)
+    course, stated = Estimator(grid).estimate(tiles, np.ones(64))
+    estimate = from_terms(course, grid.steps)[:, 0]
     return np.sum(np.abs(estimate - channel) ** 2, axis=-1).mean(), stated.mean()
 
 

@@ -31,6 +31,7 @@ AIR = {
     "deployment.user_height_m": [4],
     "deployment.carrier_ghz": [2],
     "deployment.indoor_share": [0.5],
+    "deployment.wall": ["low", "high"],
     "deployment.element": ["sector"],
     "deployment.polarization": ["cross"],
     "deployment.array_rows": [2],
@@ -40,6 +41,8 @@ AIR = {
     "channel.model": ["rayleigh"],
     "channel.mean_snr_db": [15],
     "channel.speed_kmh": [3, 30],
+    "channel.resolution": ["re"],
+    "channel.delay_spread_ns": [400],
     "run.drops": [2],
     "run.first_drop": [7],
     "run.frames_per_drop": [1, 5],
@@ -87,7 +90,7 @@ TESTED_ELSEWHERE = {
     *(f"deployment.{name}" for name in ("rus", "user_modulations")),
     *(f"deployment.{name}_positions" for name in ("site", "user")),
     *(f"channel.{name}" for name in ("path", "variable", "axes", "subcarriers", "scale_db")),
-    *("run.clock", "run.timeout_s", "sweep.vary"),
+    *("run.bandwidth_mhz", "run.clock", "run.timeout_s", "sweep.vary"),
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

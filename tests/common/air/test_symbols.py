@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from common import qam
-from common.air.symbols import pilot_matrix, sent_labels, sent_symbols
+from common.air.pilots import pilot_matrix
+from common.air.symbols import sent_labels, sent_symbols
 from common.grid import Grid
 from common.randomness import Purpose, raw_stream
 

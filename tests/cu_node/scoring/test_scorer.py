@@ -6,9 +6,9 @@ from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp, ndtr
 
 from common import qam
-from common.grid import Grid
 from cu_node.information import ccmi
 from cu_node.scoring.scorer import Scorer
+from cu_node.scoring.user_metric import Estimates
 
 ORDERS = np.array([4, 16, 64, 256])
 BITS = np.log2(ORDERS)
@@ -23,13 +23,13 @@ def awgn(sinr, res, seed=0):
     return labels, qam.modulate(labels, ORDERS), noise / np.sqrt(2 * np.array(sinr))[:, :, None]
 
 
-def new_scorer(pilots=0):
-    return Scorer(ORDERS, Grid(slots=1, subband_prbs=(1,), pilots_per_slot=pilots))
+def add(scorer, estimates, labels, sinr, skip=0):
+    sinr, pilots = np.broadcast_to(sinr, labels.shape[:2]), np.full(len(labels), skip)
+    scorer.add(Estimates(estimates.astype(np.complex64), labels, sinr, pilots))
 
 
 def score(estimates, labels, sinr, skip=0):
-    scorer = new_scorer(skip)
-    scorer.add(estimates.astype(np.complex64), labels, np.broadcast_to(sinr, labels.shape[:2]))
+    add(scorer := Scorer(ORDERS), estimates, labels, sinr, skip)
     return SimpleNamespace(**scorer.finish())
 
 
@@ -153,9 +153,9 @@ def test_prbs_add_up_to_the_whole_frame():
     sinr = np.array([[3.0], [50.0], [3.0], [400.0]]).repeat(4, axis=1)
     labels, sent, error = awgn(sinr, 336)
     estimates = (sent + error).astype(np.complex64)
-    scorer = new_scorer()
+    scorer = Scorer(ORDERS)
     for prb in range(4):
-        scorer.add(estimates[prb, None], labels[prb, None], sinr[prb, None])
+        add(scorer, estimates[prb, None], labels[prb, None], sinr[prb, None])
     for name, whole in vars(score(estimates, labels, sinr)).items():
         assert scorer.finish()[name] == pytest.approx(whole)
 

@@ -17,6 +17,7 @@ from common.air.channels.umi.parameters import (
     ZSD,
     K,
 )
+from common.air.channels.umi.path_loss import draw_penetration
 from common.scenario.model import Scenario
 
 DROPS = 20_000
@@ -51,7 +52,9 @@ def normals(points_m, states):
 def links_at_100_m(**deployment):
     scenario = Scenario(deployment={"users": 1, "user_positions": [[100, 0]], **deployment})
     placement = draw_placement(scenario, np.zeros((1, 2)), DROPS, batch=0)
-    return draw_large_scale(scenario.deployment, placement, np.zeros(2), np.random.default_rng(1))
+    indoors = draw_penetration(scenario.deployment, placement, np.random.default_rng(2))
+    generator = np.random.default_rng(1)
+    return draw_large_scale(scenario.deployment, placement, np.zeros(2), indoors, generator)
 
 
 def mean_and_deviation(values):
@@ -88,7 +91,7 @@ def test_outdoor_links_follow_the_tables(state, share, gain_db, log_delay_spread
 
 
 def test_indoor_links_follow_the_outdoor_to_indoor_tables():
-    links = links_at_100_m(indoor_share=1)
+    links = links_at_100_m(indoor_share=1, wall="low")
     blocked = links.centres_deg[ZOD] < links.centres_deg[ZOD].max()
     gains_db, spreads = 20 * np.log10(links.amplitude), np.log10(links.delay_spread_s)
     depth_deviation_db = 0.5 * 25 / np.sqrt(18)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from common.air.channels.placement import Placement
-from common.air.channels.umi.path_loss import los_probability, path_loss_db, penetration_loss_db
+from common.air.channels.umi.path_loss import draw_penetration, los_probability, path_loss_db
 from common.scenario.sections import Deployment
 
 
@@ -39,12 +39,31 @@ def test_a_blocked_link_never_loses_less_than_a_clear_one():
     assert blocked == clear
 
 
-def test_the_low_loss_wall_takes_12_7_db_at_3_5_ghz_and_half_a_db_a_metre_follows():
+def indoors(count=4, **deployment):
     placement = Placement(
-        positions=np.zeros((4, 2)),
-        indoor=np.array([False, True, True, True]),
-        heading_rad=np.zeros(4),
-        depth_m=np.array([0, 0, 10, 0]),
-        wall_deviation=np.array([1, 0, 0, 1]),
+        positions=np.zeros((count, 2)),
+        indoor=np.arange(count) > 0,
+        heading_rad=np.zeros(count),
+        depth_m=np.resize([0, 0, 10, 0], count),
+        wall_deviation=np.resize([1, 0, 0, 1], count),
     )
-    assert penetration_loss_db(3.5, placement) == pytest.approx([0, 12.7, 17.7, 17.1], abs=0.01)
+    return draw_penetration(Deployment(**deployment), placement, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(("wall", "db", "deviation_db"), [("low", 12.7, 4.4), ("high", 26.85, 6.5)])
+def test_a_wall_takes_its_db_at_3_5_ghz_and_half_a_db_a_metre_follows(wall, db, deviation_db):
+    expected = [0, db, db + 5, db + deviation_db]
+    assert indoors(wall=wall).loss_db == pytest.approx(expected, abs=0.01)
+
+
+def test_below_6_ghz_the_wall_takes_20_db_and_the_depth_is_uniform_up_to_25_m():
+    outdoor, *losses = indoors(20_000, carrier_ghz=5.9).loss_db
+    assert outdoor == 0
+    assert np.percentile(losses, [0, 25, 50, 100]) == pytest.approx(
+        [20, 23.1, 26.25, 32.5], abs=0.1
+    )
+
+
+def test_from_6_ghz_the_wall_is_the_low_loss_one():
+    expected = indoors(carrier_ghz=6, wall="low").loss_db
+    np.testing.assert_array_equal(indoors(carrier_ghz=6).loss_db, expected)
