@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray
+from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.errors import PeerError
 from common.grid import Grid
 from common.protocol.messages import Report
@@ -133,12 +133,23 @@ def _round(terms: ComplexArray, floor: float) -> tuple[float, ComplexArray, Floa
     matters = row_power(terms).sum(axis=(0, 1)) > NEGLIGIBLE * floor
     rounded_values = terms.shape[-1] * min(len(terms), 3) * min(terms.shape[1], 2)
     spacing = math.sqrt(6 * TOLERANCE * floor / rounded_values)
-    spacing = max(spacing, float(np.abs(terms).max()) / 2**30)
-    integers = np.round(terms * (matters[..., None] / spacing))
-    errors = row_power(terms - integers * spacing).sum(axis=(0, 1)) * matters
+    spacing = max(spacing, finest := float(np.abs(terms).max()) / 2**30)
+    integers, errors = _multiples(terms, spacing, matters)
+    excess = errors.sum() / max(matters.sum(), 1) / (3 * TOLERANCE * floor)
+    if excess > 1 and terms.shape[1] > 1:
+        # Speed with a long delay spread fills many more terms than were expected.
+        spacing = max(spacing / math.sqrt(excess), finest)
+        integers, errors = _multiples(terms, spacing, matters)
     in_time, in_frequency = (np.nonzero(integers.any(axis=(2, 3, 4)))[axis] for axis in (0, 1))
     used = integers[: in_time.max(initial=0) + 1, : in_frequency.max(initial=0) + 1]
     return spacing, used, errors.sum(axis=1) / np.maximum(matters.sum(axis=1), 1)
+
+
+def _multiples(
+    terms: ComplexArray, spacing: float, matters: BoolArray
+) -> tuple[ComplexArray, FloatArray]:
+    integers = np.round(terms * (matters[..., None] / spacing))
+    return integers, row_power(terms - integers * spacing).sum(axis=(0, 1)) * matters
 
 
 def _squeeze(integers: ComplexArray) -> bytes:

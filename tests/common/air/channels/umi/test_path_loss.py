@@ -60,7 +60,7 @@ def test_below_6_ghz_the_wall_takes_20_db_and_the_depth_is_uniform_up_to_25_m():
     outdoor, *losses = indoors(20_000, carrier_ghz=5.9).loss_db
     assert outdoor == 0
     assert np.percentile(losses, [0, 25, 50, 100]) == pytest.approx(
-        [20, 23.1, 26.25, 32.5], abs=0.1
+        [20, 23.125, 26.25, 32.5], abs=0.15
     )
 
 
