@@ -10,7 +10,7 @@ from common.air.channels.ensemble import ensemble_covariance
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.grid import SLOT_S
 from common.scenario.model import Scenario
-from common.scenario.sections import ChannelSettings, Run
+from common.scenario.sections import ChannelSettings, Deployment, Run
 from cu_node.information import ccmi
 
 PERCENTILES = [5, 25, 50, 75, 95]
@@ -25,6 +25,11 @@ SIONNA = {
     "bound": [59.5, 64.9, 67.5],
 }
 """What `statistics` gives for 2,000 drops of the default deployment from Sionna 2.2.0."""
+SIONNA_INDOORS = {
+    "link gain": [-167.3, -155.8, -145.9, -131.0, -108.1],
+    "SINR, 8 antennas": [-13.0, -4.3, 5.9, 18.9, 37.9],
+}
+"""Its percentiles over 300 drops with 80% of the users indoors."""
 
 
 def draw_drops(scenario: Scenario, drops: int) -> tuple[ComplexArray, IntArray]:
@@ -56,6 +61,13 @@ def statistics(gains: ComplexArray, modulations: IntArray) -> dict[str, FloatArr
         "eigenvalues": np.median(10 * np.log10(1 + singular**2), axis=(0, 1)),
         "bound": np.sum(bounds, axis=2).mean(axis=1),
     }
+
+
+def indoor_statistics(drops: int) -> dict[str, FloatArray]:
+    gains, _ = draw_drops(Scenario(deployment=Deployment(antennas=8, indoor_share=0.8)), drops)
+    samples = samples_of(gains)["link gain"], 10 * np.log10(_sinr(gains))
+    percentiles = (np.percentile(values, PERCENTILES) for values in samples)
+    return dict(zip(SIONNA_INDOORS, percentiles, strict=True))
 
 
 def _sinr(gains: ComplexArray) -> FloatArray:
@@ -96,4 +108,7 @@ def measure() -> list[Figure]:
         else:
             unit, limit = ("bits", 1) if name == "bound" else ("dB", 1.5)
         figures.append(Figure(f"Largest gap to Sionna: {name}", gap, unit, at_most=limit))
+    for name, values in indoor_statistics(2000).items():
+        gap = float(np.abs(values - SIONNA_INDOORS[name]).max())
+        figures.append(Figure(f"Largest gap to Sionna indoors: {name}", gap, "dB", at_most=1.5))
     return figures

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bench.channel import SIONNA, draw_drops, samples_of, statistics
+from bench.channel import (
+    SIONNA,
+    SIONNA_INDOORS,
+    draw_drops,
+    indoor_statistics,
+    samples_of,
+    statistics,
+)
 from common.scenario.model import Scenario
 
 QUARTILES = slice(1, 4)
@@ -44,3 +51,8 @@ def test_each_distribution_is_that_of_the_reference_drops(reference, drops):
     theirs = samples_of(np.load(reference / "umi_drops.npz")["H"].astype(complex))
     for name, ours in samples_of(drops[0]).items():
         assert stats.ks_2samp(ours, theirs[name], axis=None).statistic < 0.05, name
+
+
+def test_indoor_users_are_as_weak_as_sionnas():
+    for name, percentiles in indoor_statistics(300).items():
+        assert percentiles[QUARTILES] == pytest.approx(SIONNA_INDOORS[name][QUARTILES], abs=1.5)
