@@ -242,7 +242,7 @@ class Run(Section):
     prbs: int = Field(default=1, ge=1, le=1100)
     """Physical resource blocks of 360 kHz."""
     bandwidth_mhz: Literal[tuple(PRBS_BY_MHZ)] | None = None  # type: ignore[valid-type]
-    """An NR channel bandwidth, in place of prbs, which gives the PRBs at 30 kHz."""
+    """An NR channel bandwidth, in place of prbs: its PRBs at 30 kHz, four to a subband."""
     prbs_per_subband: int | None = Field(default=None, ge=1)
     """PRBs that share a basis and an allocation, and a block channel. Unset: one subband."""
     clock: Literal["virtual", "realtime"] = "virtual"
@@ -253,7 +253,7 @@ class Run(Section):
     @model_validator(mode="after")
     def _bandwidth_implies_its_prbs(self) -> Self:
         if self.bandwidth_mhz is not None:
-            self._imply(prbs=PRBS_BY_MHZ[self.bandwidth_mhz])
+            self._imply(prbs=PRBS_BY_MHZ[self.bandwidth_mhz], prbs_per_subband=4)
         return self
 
 

@@ -153,10 +153,9 @@ def test_a_bandwidth_beside_other_prbs_is_refused():
 
 
 def test_a_wide_flat_channel_gets_a_warning_and_subbands_end_it():
-    wide = {"run.bandwidth_mhz": 20}
-    [warning] = warnings_for(fronthaul.load_scenario("hex7", wide))
+    [warning] = warnings_for(fronthaul.load_scenario("hex7", {"run.prbs": 51}))
     assert "flat over all 51 PRBs" in warning
-    assert not warnings_for(fronthaul.load_scenario("hex7", wide | {"run.prbs_per_subband": 4}))
+    assert not warnings_for(fronthaul.load_scenario("hex7", {"run.bandwidth_mhz": 20}))
 
 
 def test_headers_and_reports_take_under_a_tenth_of_the_carriers_wire():
