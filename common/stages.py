@@ -14,6 +14,9 @@ CHANNEL_MODELS = {
 TRANSFORMS = {
     "antennas": "common.compression.transforms.antennas:AntennaTransform",
     "klt": "common.compression.transforms.klt:Klt",
+    "dft": "common.compression.transforms.dft:DftBeams",
+    "local-mmse": "common.compression.transforms.local_mmse:LocalMmse",
+    "designed": "common.compression.transforms.designed:Designed",
 }
 CODECS = {
     "dithered": "common.compression.codecs.dithered:DitheredCodec",

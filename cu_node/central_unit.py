@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from common.arrays import IntArray
-from common.compression.codecs.codec import open_codec
+from common.compression.transforms.transform import open_transform
 from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Frame, Report, Sent, Start, Status
@@ -33,7 +33,7 @@ class CentralUnit:
         self._ledger = Ledger(schedule, self.links, scenario.frames)
         self._controller = Controller(scenario, schedule, self.links, allocator, self._modulations)
         self._detector = Detector(scenario)
-        self._allocated = open_codec(scenario.compression).allocated
+        self._allocated = open_transform(scenario).needs_answer
 
     @property
     def wake_s(self) -> float:

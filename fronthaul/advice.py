@@ -5,6 +5,7 @@ from typing import Any
 
 from common.arrays import FloatArray
 from common.compression.codecs.codec import open_codec
+from common.compression.transforms.transform import open_transform
 from common.grid import SUBCARRIER_HZ, SUBCARRIERS
 from common.link.conditions import Timeline
 from common.link.demand import fixed_budgets, frames_per_report, needed_bps, report_bytes
@@ -95,7 +96,8 @@ def _overloads(scenario: Scenario, budgets: FloatArray, needs_bps: FloatArray) -
 
 def _unspent(scenario: Scenario, budgets: FloatArray) -> Iterator[str]:
     codec, subbands = open_codec(scenario.compression), scenario.grid.subbands
-    antennas = [sum(scenario.antennas)] if len(budgets) == 1 else scenario.antennas
+    transform = open_transform(scenario)
+    antennas = [transform.total_streams] if len(budgets) == 1 else transform.most_streams.tolist()
     for group, (budget, count) in enumerate(zip(budgets, antennas, strict=True)):
         if reason := codec.unspent(budget, count, subbands):
             yield f"The budget of {_name(scenario, group)} is {budget:g} bits per RE, {reason}."

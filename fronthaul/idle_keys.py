@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from common.compression.codecs.codec import open_codec
+from common.compression.transforms.transform import open_transform, transform_name
 from common.link.schedule import Schedule
 from common.scenario.conflicts import is_default
 from common.scenario.model import Scenario
@@ -29,11 +30,20 @@ def idle_keys(scenario: Scenario) -> Iterator[str]:
 def _compression(scenario: Scenario) -> Iterator[Rule]:
     settings, weights = scenario.compression, scenario.deployment.user_weights or []
     codec, under_codec = open_codec(settings), f'under the codec "{settings.codec}"'
+    transform = open_transform(scenario)
     for name in ("loading", "mantissa_bits"):
         yield f"compression.{name}", name not in codec.keys, under_codec
-    for key in ("compression.allocator", "deployment.user_weights", "control.hold_ms"):
-        yield key, not codec.allocated, under_codec
-    yield "control.allocation_period", not codec.allocated, under_codec
+    for key in ("compression.allocator", "deployment.user_weights"):
+        idle = not codec.allocated and not (transform.only_allocator and "weights" in key)
+        yield key, idle, under_codec
+    for key in ("control.hold_ms", "control.allocation_period"):
+        yield key, not transform.needs_answer, under_codec
+    unread = "rus_per_user" not in transform.keys
+    yield "compression.rus_per_user", unread, f'under the transform "{transform_name(scenario)}"'
+    yield "compression.rus_per_user", scenario.deployment.rus == 1, "with one RU"
+    ample = (settings.streams or 0) > transform.most_streams.max()
+    ample |= (settings.streams or 0) >= max(scenario.antennas)
+    yield "compression.streams", ample, "where no RU could send more"
     yield "compression.receiver", codec.fixed_bits, "where every row has bits"
     yield "fronthaul.budget", codec.fixed_bits, "beside compression.mantissa_bits"
     unweighted = settings.allocator in UNWEIGHTED_ALLOCATORS

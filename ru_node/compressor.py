@@ -2,17 +2,21 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
 
 from common.air.ru_air import Air
-from common.arrays import BoolArray, ComplexArray, FloatArray, Tile
+from common.arrays import BoolArray, FloatArray, Tile
 from common.compression.codecs.codec import open_codec
 from common.compression.input_shape import Inputs
+from common.compression.streams import Streams
 from common.compression.subcarrier_ranges import as_tiles, subcarrier_ranges
-from common.grid import Grid
+from common.grid import SUBCARRIERS, Grid
 from common.kernels.matmul import multiply
+from common.kernels.per_re import by_subcarrier, into_tile
+from common.protocol.channel_report import ChannelReport
 from common.protocol.framing import Quantizers, write_scales
 from common.protocol.messages import Frame
 from common.randomness import Purpose, raw_stream
@@ -25,20 +29,25 @@ class Compressor:
     def __init__(self, air: Air) -> None:
         self._air, self._grid = air, air.grid
         self._codec = open_codec(air.scenario.compression)
-        self._kept: tuple[object, Basis, bytes, list[FloatArray]] | None = None
+        self._kept: tuple[object, ChannelReport, bytes, list[FloatArray]] | None = None
 
     def compress(
         self, number: int, seen: Observation, basis: Basis, quantizers: Quantizers, held_s: float
     ) -> Frame:
-        air, grid, report, sent = self._air, self._grid, basis.report, quantizers.sent
+        air, grid, sent = self._air, self._grid, quantizers.sent
+        basis = replace(basis, report=(report := quantizers.streams(basis.report)))
         noise = np.where(sent, 1 + report.powers * np.exp2(-quantizers.bits), np.inf)
         drifted = number != report.frame and basis.has_drifted(number, seen, noise)
         own_course = drifted or (number == report.frame and len(report.terms) > 1)
         key = quantizers, own_course and (number,)
-        if self._kept is None or self._kept[0] != key or self._kept[1] is not basis:
-            self._kept = key, basis, *self._ranges(number, seen, basis, quantizers, drifted=drifted)
+        if self._kept is None or self._kept[0] != key or self._kept[1] is not report:
+            self._kept = (
+                key,
+                report,
+                *self._ranges(number, seen, basis, quantizers, drifted=drifted),
+            )
         *_, scales, gains = self._kept
-        tiles = _coefficients(seen.tiles or air.samples(number), basis.rows, sent, grid)
+        tiles = _coefficients(seen.tiles or air.samples(number), basis, sent, grid)
         if gains:
             tiles = map(np.multiply, tiles, chain(*(as_tiles(each, grid) for each in gains)))
         payload = self._codec.encode(
@@ -86,12 +95,20 @@ class Compressor:
 
 
 def _coefficients(
-    samples: Iterable[Tile], basis: ComplexArray, sent: BoolArray, grid: Grid
+    samples: Iterable[Tile], basis: Basis, sent: BoolArray, grid: Grid
 ) -> Iterator[Tile]:
-    """z = U^H y for the rows that have bits, a PRB at a time."""
-    tiles = iter(samples)
-    for prbs, rows, has_bits in zip(grid.subband_prbs, basis, sent, strict=True):
-        projection = rows[has_bits].astype(np.complex64)
-        buffer = np.empty((grid.steps, len(projection), grid.step_res), np.complex64)
-        for tile in islice(tiles, prbs):
-            yield multiply(projection[None], tile, buffer)
+    """z = T y for the rows that have bits, a PRB at a time."""
+    tiles, rows = iter(samples), basis.rows
+    by_tone = isinstance(basis.report, Streams) and grid.per_re
+    if isinstance(basis.report, Streams):
+        rows = basis.report.mixed(rows[grid.tone_subbands])
+    parts = np.split(rows, np.cumsum(grid.subband_tones)[:-1]) if by_tone else rows[:, None]
+    for prbs, part, has_bits in zip(grid.subband_prbs, parts, sent, strict=True):
+        projection = part[:, has_bits].astype(np.complex64)
+        buffer = np.empty((grid.steps, projection.shape[1], grid.step_res), np.complex64)
+        for prb, tile in enumerate(islice(tiles, prbs)):
+            if by_tone:
+                own = projection[SUBCARRIERS * prb : SUBCARRIERS * (prb + 1)]
+                yield into_tile(own @ by_subcarrier(tile), buffer)
+            else:
+                yield multiply(projection, tile, buffer)

@@ -3,6 +3,7 @@
 import math
 from typing import TypeVar
 
+from common.compression.transforms.transform import open_transform
 from common.errors import PeerError
 from common.link.conditions import INSTANT_S
 from common.protocol.framing import Quantizers
@@ -38,7 +39,7 @@ class ControlInbox:
             users = 0 if message.drop is None else self._scenario.deployment.users
             if len(message.modulations) != users:
                 raise PeerError("allocation for other users")
-            quantizers = Quantizers(message, self._scenario.grid, self._antennas)
+            quantizers = Quantizers(message, open_transform(self._scenario), self._antennas)
             self._allocations[message.number] = arrival_s, quantizers
 
     def share(self, tick: int) -> tuple[float, float]:

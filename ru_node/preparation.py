@@ -10,6 +10,7 @@ from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
 from common.compression.band import MAX_BITS
 from common.compression.codecs.codec import open_codec
+from common.compression.transforms.transform import open_transform
 from common.errors import InputError
 from common.protocol.framing import Quantizers
 from common.protocol.messages import Allocation, Welcome
@@ -56,5 +57,6 @@ def warm_up(settings: Compression) -> Scenario:
     allocation = Allocation(
         number=0, first_frame=0, drop=0, modulations=orders, bits=bits, loadings=bits
     )
-    Compressor(air).compress(0, seen, basis, Quantizers(allocation, air.grid, antennas), 0.0)
+    quantizers = Quantizers(allocation, open_transform(scenario), antennas)
+    Compressor(air).compress(0, seen, basis, quantizers, 0.0)
     return scenario

@@ -38,13 +38,13 @@ class Basis:
 
     def course_of(self, seen: Observation) -> ComplexArray:
         """U^H H: [term, tone, coefficient, user]."""
-        return self.rows[self.report.grid.tone_subbands] @ seen.channel
+        return self.report.mixed(self.rows[self.report.grid.tone_subbands] @ seen.channel)
 
 
 class Reporter:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._grid = scenario, scenario.grid
-        self._transform = open_transform(scenario.compression)
+        self._transform = open_transform(scenario)
 
     def basis_for(self, frame: int, seen: Observation, previous: Basis | None) -> Basis:
         """The basis for a frame: `previous`, of the same drop, for as long as it serves."""

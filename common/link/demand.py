@@ -4,6 +4,7 @@ import numpy as np
 
 from common.arrays import FloatArray
 from common.compression.codecs.codec import open_codec
+from common.compression.transforms.transform import open_transform
 from common.protocol.channel_report import report_form
 from common.scenario.model import Scenario
 
@@ -16,8 +17,8 @@ def fixed_budgets(scenario: Scenario) -> FloatArray | None:
     links = scenario.fronthaul
     pooled = links.constraint == "sum"
     if row_bits := open_codec(scenario.compression).fixed_bits:
-        budgets = np.array(scenario.antennas) * row_bits
-        return np.asarray(budgets.sum(keepdims=True) if pooled else budgets)
+        transform = open_transform(scenario)
+        return row_bits * np.array([transform.total_streams] if pooled else transform.most_streams)
     if links.budget == "auto":
         return None
     if isinstance(links.budget, list):

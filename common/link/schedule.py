@@ -20,7 +20,7 @@ from typing import Protocol
 
 import numpy as np
 
-from common.compression.codecs.codec import open_codec
+from common.compression.transforms.transform import open_transform
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.demand import HEADER_BYTES, frames_per_report, needed_bps
 from common.scenario.model import Scenario
@@ -61,7 +61,7 @@ class Schedule:
         self._report_spacing = 1 if at_will else frames_per_report(scenario)
         self._frames_per_drop = scenario.run.frames_per_drop
 
-        hold_ms = scenario.control.hold_ms if open_codec(scenario.compression).allocated else 0
+        hold_ms = scenario.control.hold_ms if open_transform(scenario).needs_answer else 0
         self._hold_s = math.inf if hold_ms is None else hold_ms / 1e3
         needed = needed_bps(scenario)
         self._needed_bps = None if needed is None else np.resize(needed, self._rus).tolist()

@@ -47,6 +47,14 @@ class ChannelReport:
         tones = int(grid.segment_tones[segment])
         return from_terms(terms[:, :tones, 0].swapaxes(0, 1), tones).swapaxes(0, 1)
 
+    def mixed(self, rows: ComplexArray) -> ComplexArray:
+        """From the RU's basis, [..., tone, coefficient, any], to the rows that it quantizes."""
+        return rows
+
+    def coupling(self, segment: int | None = None) -> ComplexArray | None:
+        """The correlation of different rows' noise, [tone, row, row]. A basis has none."""
+        return None
+
     @property
     def noise(self) -> FloatArray:
         """The thermal noise with the uncertainty, [subband, 1]."""

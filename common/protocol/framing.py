@@ -4,8 +4,10 @@ import numpy as np
 
 from common.arrays import BoolArray, FloatArray, IntArray
 from common.compression.band import MAX_BITS, Band
+from common.compression.streams import Streams, streams_of
+from common.compression.transforms.transform import Transform
 from common.errors import PeerError
-from common.grid import Grid
+from common.protocol.channel_report import ChannelReport
 from common.protocol.messages import Allocation
 from common.protocol.wire import read_array
 
@@ -18,8 +20,11 @@ _UNSCALED_OCTAVES = (-0.06, 0.002)
 class Quantizers:
     """One RU's part of an allocation, each [subband, coefficient], exactly as it was sent."""
 
-    def __init__(self, allocation: Allocation, grid: Grid, antennas: int) -> None:
+    def __init__(self, allocation: Allocation, transform: Transform, antennas: int) -> None:
+        grid, weights = transform.scenario.grid, allocation.weights
         self.allocation, self._grid = allocation, grid
+        self._mixer = transform.mixer(weights, antennas) if weights else None
+        self._streams: Streams | None = None
         shape = (grid.subbands, antennas)
         self.bits = read_array(allocation.bits, "<f4", shape).astype(np.float64)
         self.loadings = read_array(allocation.loadings, "<f4", shape).astype(np.float64)
@@ -28,6 +33,14 @@ class Quantizers:
             raise PeerError("allocation out of range")
         self.sent: BoolArray = self.bits > 0
         self._kept: tuple[FloatArray, bytes, list[Band]] | None = None
+
+    def streams(self, report: ChannelReport) -> ChannelReport:
+        """A report for the rows that this allocation quantizes. Its weights suit any report."""
+        if self._mixer is None:
+            return report
+        if self._streams is None or self._streams.source is not report:
+            self._streams = streams_of(report, self._mixer(report))
+        return self._streams
 
     def orders_in(self, drop: int) -> IntArray | None:
         """The users' modulations, if this allocation was made for their drop."""

@@ -126,6 +126,7 @@ class Allocation(Message):
     modulations: list[Modulation]  # of that drop's users
     bits: bytes
     loadings: bytes
+    weights: bytes = b""  # from which the transform mixes its streams, if it does
 
 
 class Grant(Message):

@@ -8,7 +8,7 @@ from common.grid import PRBS_BY_MHZ, RES_PER_SLOT
 from common.scenario.diagnostics import Diagnostic, listed, nearest, shown
 from common.scenario.limits import excesses
 from common.scenario.sections import Draft
-from common.stages import ALLOCATORS
+from common.stages import ALLOCATORS, TRANSFORMS, load_stage
 
 OWN_ALLOCATOR = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*")
 
@@ -182,6 +182,13 @@ def _allocation(scenario: Draft) -> Iterator[Diagnostic]:
             + (f'Did you mean "{guess}"? ' if guess else "")
             + f"Give {', '.join(ALLOCATORS)}, or a function of your own as module:function.",
             ("compression.allocator",),
+        )
+    name = scenario.compression.transform
+    if name and (only := load_stage(TRANSFORMS, name).only_allocator) and allocator != only:
+        yield Diagnostic(
+            f'The transform "{name}" finds its rows and their bits together, so it cannot take the '
+            f'allocator {shown(allocator)}. Use "{only}", or another transform.',
+            ("compression.allocator", "compression.transform"),
         )
     if weights and not any(weights):
         yield Diagnostic(

@@ -21,6 +21,7 @@ from common.trajectory import terms_needed
 Value = TypeVar("Value")
 Modulation = Literal[4, 16, 64, 256]
 Antennas = Annotated[int, Field(ge=1, le=1024)]
+Width = Annotated[int, Field(ge=1, le=16)]
 Dbm = Annotated[float, Field(ge=-300, le=300)]
 Budget = Annotated[float, Field(ge=0, le=1e7)]
 Rate = Annotated[float, Field(gt=0, le=1e9)]
@@ -178,17 +179,26 @@ class Compression(Section):
     forgetting: float = Field(default=0.5, ge=0, lt=1)
     """The weight that a sample covariance keeps from one frame to the next."""
     transform: Annotated[str, NamedIn(TRANSFORMS)] | None = None
-    """What an RU quantizes: its antennas, or their KLT. Unset: antennas under bfp, else klt."""
+    """What an RU quantizes: its antennas, their KLT, fixed DFT beams, users' local MMSE estimates,
+    or rows that the CU designs. Unset: antennas under bfp, else klt."""
+    streams: int | None = Field(default=None, ge=1, le=1024)
+    """The most rows that an RU sends, which are its strongest. Unset: as many as its antennas."""
+    rus_per_user: int = Field(default=1, ge=1, le=1024)
+    """Under local-mmse, how many RUs send each user."""
     codec: Annotated[str, NamedIn(CODECS)] = "dithered"
     """Fixed-width dithered indices, entropy-coded ones, or O-RAN block floating point."""
-    mantissa_bits: int | None = Field(default=None, ge=1, le=16)
-    """BFP's mantissa width, in place of the widest that the budget allows."""
+    mantissa_bits: Width | Annotated[list[Width], Field(min_length=1)] | None = None
+    """BFP's mantissa width, in place of the widest that the budget allows. Given a list, the
+    allocator chooses one of them, or none, for each row."""
     allocator: str = "rmwf"
     """rmwf, rmwf-paper, rwf, equal-bit, or a function of your own as module:function."""
     receiver: Annotated[str, NamedIn(RECEIVERS)] = "active"
     """Whether the receiver leaves out a coefficient with no bits, or keeps it as a zero."""
     loading: Literal["best"] | Annotated[float, Field(gt=0, le=100)] = "best"
     """The quantizer's range: the best for each coefficient, or a number of sigmas."""
+
+    def __hash__(self) -> int:
+        return hash(str(self.__dict__))  # A list has no hash of its own.
 
 
 class Control(Section):

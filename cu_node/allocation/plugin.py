@@ -98,8 +98,12 @@ def _value_fault(bits: FloatArray, problem: Problem) -> str | None:
     rules = [
         (~np.isfinite(bits), "Bits must be finite numbers."),
         (bits < 0, "Bits cannot be negative."),
-        (bits > MAX_BITS, f"A coefficient takes at most {MAX_BITS}."),
     ]
+    if (choices := codec_of(problem).choices) is None:
+        rules.append((bits > MAX_BITS, f"A coefficient takes at most {MAX_BITS}."))
+    else:
+        unlisted = np.abs(bits[..., None] - choices).min(axis=2) > _SLACK
+        rules.append((unlisted, "That is none of the stated widths: use round_bits."))
     if codec_of(problem).whole_bits:
         rules += [
             (

@@ -1,9 +1,9 @@
 """The question that an allocator answers, and its answer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -48,6 +48,8 @@ class Problem:
     sample_rows: ComplexArray | None = None
     """On a real grid, U^H H at several REs spread over each subband, of which `rows` is the middle
     one: [subband, sample, coefficient, user]. `objective` is the mean over them."""
+    mantissa_bits: int | tuple[int, ...] | None = None
+    """BFP's width, or the widths among which to choose."""
 
 
 def sampled(problem: Problem) -> Problem:
@@ -67,12 +69,12 @@ def sampled(problem: Problem) -> Problem:
 
 
 def codec_of(problem: Problem) -> Codec:
-    return _codec(problem.codec, problem.loading)
+    return _codec(problem.codec, problem.loading, problem.mantissa_bits)
 
 
 @lru_cache(maxsize=16)
-def _codec(name: str, loading: float | Literal["best"]) -> Codec:
-    return open_codec(Compression(codec=name, loading=loading))
+def _codec(name: str, loading: float | Literal["best"], widths: Any) -> Codec:
+    return open_codec(Compression(codec=name, loading=loading, mantissa_bits=widths))
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,10 @@ class Solution:
     """What the finite alphabets take off each vessel, in bits: [subband, coefficient]."""
     origin: "Origin | None" = None
     """The problem on which the search last began afresh, for an allocator that can resume."""
+    weights: dict[int, bytes] = field(default_factory=dict)
+    """By RU: from which its transform mixes the streams that these bits are for."""
+    start: object = None
+    """What the transform's chooser would resume from."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from common.compression.band import MAX_BITS
 from common.compression.codecs.codec import Codec
 from common.trajectory import row_power
 from cu_node.allocation.baselines import equal_bits, rwf_levels
+from cu_node.allocation.descent import descend
 from cu_node.allocation.iteration import CURVE_BITS, Iteration, curve_of
 from cu_node.allocation.objective import objectives
 from cu_node.allocation.problem import OutOfTime, Problem, Solution, codec_of, sampled
@@ -44,6 +45,8 @@ def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) ->
     )
 
     def improve(bits: FloatArray) -> FloatArray:
+        if codec.choices is not None:
+            return descend(problem, bits, out_of_time)[0]
         even = round_to_pairs(problem, bits)
         refined = refine(problem, even, promise, out_of_time)
         if codec.whole_bits:

@@ -19,16 +19,32 @@ def round_bits(problem: Problem, bits: FloatArray) -> FloatArray:
 
     `bits` should spend the budgets, as those from `pour` do. The dithered codec gets even bits by
     the paper's largest remainders, and an odd budget's spare bit goes to a coefficient that has
-    some. The entropy codec needs no rounding.
+    some. The entropy codec needs no rounding, and BFP gets its stated widths.
     """
     bits = np.array(bits, np.float64, order="C").reshape(problem.powers.shape)
     if not 0 <= bits.min() <= bits.max() <= MAX_BITS + _SLACK:
         raise InputError(f"round_bits takes bits from 0 to {MAX_BITS}, such as those from pour.")
+    if (choices := codec_of(problem).choices) is not None:
+        return _round_to_choices(problem, bits, choices)
     if not codec_of(problem).whole_bits:
         # Pouring meets a budget only to within its tolerance, on either side.
         room = problem.budgets / np.maximum(spent(problem, bits) * (1 + 1e-12), 1e-300)
         return np.asarray(bits * np.minimum(room, 1)[problem.groups])
     return round_to_pairs(problem, bits)
+
+
+def _round_to_choices(problem: Problem, bits: FloatArray, choices: FloatArray) -> FloatArray:
+    """Round down, and then up by the largest remainders while a budget lasts."""
+    below = np.searchsorted(choices, bits + _SLACK) - 1
+    rounded, steps = choices[below], np.append(np.diff(choices), np.inf)[below]
+    left = problem.budgets - spent(problem, rounded) + _SLACK
+    for place in np.argsort((rounded - bits) / steps, axis=None, kind="stable"):
+        band, row = divmod(place, bits.shape[1])
+        cost, group = problem.subband_shares[band] * steps[band, row], problem.groups[row]
+        if cost <= left[group] and bits[band, row] > rounded[band, row]:
+            left[group] -= cost
+            rounded[band, row] = choices[below[band, row] + 1]
+    return np.asarray(rounded)
 
 
 def round_to_pairs(problem: Problem, bits: FloatArray) -> FloatArray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import FloatArray
+from common.compression.transforms.transform import open_transform
 from common.protocol.framing import Quantizers
 from common.protocol.messages import Allocation
 from common.scenario.model import Scenario
@@ -26,6 +27,7 @@ class IssuedAllocation:
 class IssuedAllocations:
     def __init__(self, scenario: Scenario) -> None:
         self._grid, self._antennas = scenario.grid, scenario.antennas
+        self._transform = open_transform(scenario)
         self.by_number: dict[int, IssuedAllocation] = {}
 
     @property
@@ -47,8 +49,9 @@ class IssuedAllocations:
                 modulations=[] if record.drop is None else record.problem.modulations.tolist(),
                 bits=bits[ru].tobytes(),
                 loadings=loadings[ru].tobytes(),
+                weights=solution.weights.get(ru, b""),
             )
-            quantizers.append(Quantizers(message, grid, antennas))
+            quantizers.append(Quantizers(message, self._transform, antennas))
         frame_bytes = bits_per_ru(record.problem, solution) * grid.frame_res / 8
         self.by_number[record.number] = IssuedAllocation(
             record.number, record.first_frame, record.drop, unanswered, quantizers, frame_bytes, {}

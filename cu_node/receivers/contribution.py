@@ -33,6 +33,7 @@ class Contribution:
         report: ChannelReport,
     ) -> None:
         self._scenario, self._codec = scenario, open_codec(scenario.compression)
+        report = quantizers.streams(report)
         self.ru, self.frame, self._report = ru, frame, report
         self._quantizers = quantizers
         self.bands = quantizers.bands(report.powers, frame.scales)
@@ -64,7 +65,9 @@ class Contribution:
             if tiles and sent.any():
                 course, uncertainty = estimator.estimate(tiles, 1 + error.mean(axis=(0, 1)))
                 thermal = 1 + uncertainty
-            yield SegmentModel(course, whole[:, :, ~sent], thermal, gain, error)
+            coupling = report.coupling(number)
+            coupling = None if coupling is None else coupling[:, sent][:, :, sent]
+            yield SegmentModel(course, whole[:, :, ~sent], thermal, gain, error, coupling)
 
     def _step_errors(
         self, subband: int, course: ComplexArray, thermal: FloatArray, orders: IntArray

@@ -28,13 +28,14 @@ class SegmentModel:
     thermal: FloatArray  # with what the course leaves unexplained: [row]
     gain: FloatArray  # [interval, tone or 1, row]
     error: FloatArray  # its variance, in the same shape
+    coupling: ComplexArray | None  # of different rows' thermal noise: [tone, row, row]
 
 
 class BlockEqualizer:
     def __init__(self, receiver: Receiver, models: Sequence[SegmentModel], grid: Grid) -> None:
-        channel, unsent = (from_terms(each, grid.steps)[:, 0] for each in _courses(models))
-        noise = np.concatenate([one.thermal + one.error[:, 0] for one in models], axis=1)
-        filters, self._sinr = receiver(LinearModel(channel, noise, unsent))
+        channel, unsent = (from_terms(each, grid.steps) for each in _courses(models))
+        noise = np.concatenate([one.thermal + one.error for one in models], axis=2)
+        filters, self._sinr = _design(receiver, models, channel, noise, unsent)
         gain = np.concatenate([one.gain for one in models], axis=2)
         self._filters = (filters / gain).astype(np.complex64)
         self._pilots = np.full(grid.steps, grid.pilot_res)
@@ -55,9 +56,7 @@ class ReEqualizer:
         moments, self._weights = receiver_nodes(grid.moments, terms)
         channel, unsent = (from_terms(each, grid.moments, moments) for each in courses)
         noise = np.concatenate([_smooth_noise(one, moments, grid) for one in models], axis=2)
-        points = len(moments) * tones
-        channel, unsent = (each.reshape(points, *each.shape[2:]) for each in (channel, unsent))
-        filters, sinr = receiver(LinearModel(channel, noise.reshape(points, -1), unsent))
+        filters, sinr = _design(receiver, models, channel, noise, unsent)
         self._filters = filters.astype(np.complex64).reshape(-1, tones, *filters.shape[1:])
         self._intervals = intervals_for(grid, terms)
         means = self._weights.reshape(len(moments), self._intervals, -1).mean(axis=2).T
@@ -81,6 +80,34 @@ class ReEqualizer:
             symbols = multiply_per_re(self._filters[:, own], self._weights, values)
             symbols, known = _in_runs(symbols, order), _in_runs(by_subcarrier(sent), order)
             yield Estimates(symbols, known, self._sinr[own].reshape(len(pilots), -1), pilots)
+
+
+def _design(
+    receiver: Receiver,
+    models: Sequence[SegmentModel],
+    channel: ComplexArray,
+    noise: FloatArray,
+    unsent: ComplexArray,
+) -> tuple[ComplexArray, FloatArray]:
+    """The filters and SINRs, [moment and tone, ...], for all RUs' rows, [moment, tone, row, ...].
+
+    Where an RU's rows share their noise, the receiver is given them whitened.
+    """
+    points, whitenings, end = noise.shape[0] * noise.shape[1], [], 0
+    for model in models:
+        rows = slice(end, end := end + len(model.thermal))
+        if model.coupling is not None and len(model.thermal) > 1:
+            own = noise[..., rows, None] * np.eye(len(model.thermal))
+            whitening = np.linalg.inv(
+                np.linalg.cholesky(own + model.thermal.min() * model.coupling)
+            )
+            channel[:, :, rows], noise[..., rows] = whitening @ channel[:, :, rows], 1
+            whitenings.append((rows, whitening.reshape(points, *whitening.shape[2:])))
+    channel, unsent = (each.reshape(points, *each.shape[2:]) for each in (channel, unsent))
+    filters, sinr = receiver(LinearModel(channel, noise.reshape(points, -1), unsent))
+    for rows, whitening in whitenings:
+        filters[..., rows] = filters[..., rows] @ whitening
+    return filters, sinr
 
 
 def _courses(models: Sequence[SegmentModel]) -> tuple[ComplexArray, ComplexArray]:

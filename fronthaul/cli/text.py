@@ -27,6 +27,7 @@ def advise(scenario: Scenario) -> str:
     antennas = " to ".join(map(str, sorted({min(scenario.antennas), max(scenario.antennas)})))
     codec = open_codec(compression)
     method = f"{compression.allocator}, {compression.codec}" if codec.allocated else codec.label
+    method = f"{compression.transform}, {method}" if compression.transform else method
     return (
         f"{_count(deployment.rus, 'RU')} of {antennas} antennas, "
         f"{_count(deployment.users, 'user')}, {scenario.channel.model} channel. Link SNRs: {snr}.\n"

@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
-from common.arrays import ByteArray
 from common.compression.band import Band
-from common.compression.codecs.bfp import split_blocks, width_of
+from common.compression.codecs.bfp import Blocks, split_blocks
 from common.errors import InputError
 from common.grid import SLOT_S, Grid
 
@@ -32,7 +31,7 @@ _U_PLANE = struct.Struct(">BBHIBx")
 
 
 class PcapWriter:
-    """Writes one packet for each antenna, symbol and section, stamped in emulated time."""
+    """Writes one packet for each stream, symbol and section, stamped in emulated time."""
 
     def __init__(self, path: Path, grid: Grid) -> None:
         if grid.prbs > MAX_PRBS:
@@ -64,31 +63,32 @@ class PcapWriter:
         for symbol in range(frame_symbols):
             step, in_step = divmod(symbol, frame_symbols // self._grid.steps)
             in_run = frame_number * frame_symbols + symbol
-            for first_prb, width, blocks in sections:
+            for first_prb, (rows, width, blocks) in sections:
                 header = _u_plane_header(in_run, first_prb, len(blocks), width)
-                for antenna in range(blocks.shape[2]):
-                    message = header + blocks[:, step, antenna, in_step].tobytes()
-                    self._write_packet(ru, antenna, in_run, message)
+                for place, stream in enumerate(rows.tolist()):
+                    message = header + blocks[:, step, place, in_step].tobytes()
+                    self._write_packet(ru, stream, in_run, message)
 
-    def _write_packet(self, ru: int, antenna: int, symbol: int, message: bytes) -> None:
-        sequence = self._packets[ru, antenna] % 256
-        self._packets[ru, antenna] += 1
+    def _write_packet(self, ru: int, stream: int, symbol: int, message: bytes) -> None:
+        sequence = self._packets[ru, stream] % 256
+        self._packets[ru, stream] += 1
         size = _ECPRI.size - _ECPRI_COMMON_BYTES + len(message)
         ethernet = _ETHERNET.pack(_CU_MAC, _RU_MAC_PREFIX, ru, _ECPRI_ETHERTYPE)
-        ecpri = _ECPRI.pack(0x10, 0, size, antenna, sequence, 0x80)
+        ecpri = _ECPRI.pack(0x10, 0, size, stream, sequence, 0x80)
         packet = (ethernet + ecpri + message).ljust(SHORTEST_PACKET_BYTES, b"\0")
         time = divmod(symbol * round(SLOT_S * 1e9) // SYMBOLS_PER_SLOT, 10**9)
         self._file.write(_RECORD.pack(*time, len(packet), len(packet)) + packet)
 
 
-def _sections(payload: bytes, bands: Sequence[Band]) -> Iterator[tuple[int, int, ByteArray]]:
-    """Each section's first PRB, width, and blocks, [prb, step, antenna, symbol, byte]."""
+def _sections(payload: bytes, bands: Sequence[Band]) -> Iterator[tuple[int, Blocks]]:
+    """Each section's first PRB, and its blocks."""
     first_prb = 0
-    for band, blocks in zip(bands, split_blocks(payload, bands), strict=True):
-        room = (JUMBO_BYTES - _ECPRI.size - _U_PLANE.size) // blocks.shape[-1]
-        most = min(room, MAX_SECTION_PRBS)
-        for start in range(0, band.prbs, most):
-            yield first_prb + start, width_of(band), blocks[start : start + most]
+    for band, groups in zip(bands, split_blocks(payload, bands), strict=True):
+        for rows, width, blocks in groups:
+            room = (JUMBO_BYTES - _ECPRI.size - _U_PLANE.size) // blocks.shape[-1]
+            most = min(room, MAX_SECTION_PRBS)
+            for start in range(0, band.prbs, most):
+                yield first_prb + start, (rows, width, blocks[start : start + most])
         first_prb += band.prbs
 
 

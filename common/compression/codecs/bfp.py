@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from common.arrays import ByteArray, FloatArray, Tile
+from common.arrays import ByteArray, FloatArray, IntArray, Tile
 from common.compression.band import Band, Decoded
 from common.compression.codecs.bfp_blocks import (
     BLOCK_VALUES,
@@ -16,33 +17,53 @@ from common.compression.codecs.bfp_blocks import (
 )
 from common.compression.codecs.codec import Codec
 from common.compression.codecs.layout import split_payload, values_of, values_shape
+from common.compression.input_shape import Inputs
 from common.scenario.sections import Compression
 
 FULL_SCALE_SIGMAS = 6
 """int16's full scale over the strongest antenna's I or Q. A Gaussian clips once in 5e8 values, and
 of the headrooms within an octave this one leaves the least error: 0.6 dB less than 8 does."""
+ERROR_CONSTANT = 5.6
+"""The error's variance over a Gaussian input's, times 2^bits: measured, from widths of 4 up."""
+Blocks: TypeAlias = tuple[IntArray, int, ByteArray]
+"""A band's rows of one width, that width, and their blocks: [prb, step, row, symbol, byte]."""
 
 
 class BfpCodec(Codec):
-    """A payload is whole blocks, by PRB, step, antenna and symbol. It needs no dither."""
+    """A payload is whole blocks, by PRB, width, step, row and symbol. It needs no dither."""
 
     label = "BFP"
     keys = ("mantissa_bits",)
     usual_transform = "antennas"
-    allocated = whole_bits = follows_subcarriers = False
+    allocated = whole_bits = follows_subcarriers = uniform_error = False
 
     def __init__(self, settings: Compression) -> None:
         super().__init__(settings)
-        self.fixed_bits = bfp_bits(settings.mantissa_bits) if settings.mantissa_bits else None
+        if isinstance(widths := settings.mantissa_bits, list):
+            self.allocated, self.choices = True, np.unique([0.0, *map(bfp_bits, widths)])
+        elif widths:
+            self.fixed_bits = bfp_bits(widths)
 
     def uniform_bits(self, most: float) -> float:
         width = widest_width(most)
-        return bfp_bits(width) if width else 0.0
+        return (self.fixed_bits or bfp_bits(width)) if width else 0.0
 
     def unspent(self, budget: float, rows: int, subbands: int) -> str | None:
-        if budget and not self.uniform_bits(budget / rows):
-            return f"and BFP needs {math.ceil(rows * bfp_bits(1))} to send anything"
+        least = rows * bfp_bits(1) if self.choices is None else self.choices[1]
+        if 0 < budget < least - 1e-9:
+            return f"and BFP needs {math.ceil(least)} to send anything"
         return None
+
+    def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
+        return ERROR_CONSTANT * variances
+
+    def error_ratio(self, bits: FloatArray) -> FloatArray:
+        return ERROR_CONSTANT * np.exp2(-bits)
+
+    def errors(
+        self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        return super().errors(inputs, inputs.variances, bits, loadings)
 
     def encode(
         self, tiles: Iterable[Tile], bands: Sequence[Band], dither: np.random.SFC64
@@ -50,15 +71,18 @@ class BfpCodec(Codec):
         remaining, gain = iter(tiles), np.float32(1 / int16_unit(bands))
         parts = []
         for band in bands:
+            groups = _rows_by_width(band)
             for _ in range(band.prbs):
                 levels = np.rint(values_of(next(remaining), band) * gain).clip(-(2**15), 2**15 - 1)
-                blocks = levels.astype(np.int16).reshape(-1, BLOCK_VALUES)
-                parts.append(compress(blocks, width_of(band)).tobytes())
+                for rows, width in groups:
+                    blocks = levels.astype(np.int16).take(rows, axis=1).reshape(-1, BLOCK_VALUES)
+                    parts.append(compress(blocks, width).tobytes())
         return b"".join(parts)
 
     def decode(self, payload: bytes, bands: Sequence[Band], dither: np.random.SFC64) -> Decoded:
         parts, unit = split_blocks(payload, bands), int16_unit(bands)
-        return Decoded(_tiles(parts, bands, unit), [_variances(part) * unit**2 for part in parts])
+        variances = [_variances(*pair) * unit**2 for pair in zip(bands, parts, strict=True)]
+        return Decoded(_tiles(parts, bands, unit), variances)
 
 
 def bfp_bits(width: int) -> float:
@@ -73,10 +97,12 @@ def widest_width(bits_per_sample: float) -> int:
     return max((width for width in widths if bfp_bits(width) <= bits_per_sample + 1e-9), default=0)
 
 
-def width_of(band: Band) -> int:
-    """The mantissa width that `bfp_bits` turned into the band's bits. Any serves for no rows."""
+def _rows_by_width(band: Band) -> list[tuple[IntArray, int]]:
     # Bits cross the wire in single precision, so they may fall just short of the width's own.
-    return widest_width(band.bits[0] + 1e-3) if len(band.bits) else 1
+    return [
+        (np.flatnonzero(band.bits == bits), widest_width(bits + 1e-3))
+        for bits in np.unique(band.bits)
+    ]
 
 
 def int16_unit(bands: Sequence[Band]) -> float:
@@ -85,27 +111,34 @@ def int16_unit(bands: Sequence[Band]) -> float:
     return FULL_SCALE_SIGMAS * math.sqrt((power or 1) / 2) / 2**15
 
 
-def split_blocks(payload: bytes, bands: Sequence[Band]) -> list[ByteArray]:
-    """Each band's blocks, [prb, step, antenna, symbol, byte], without a copy."""
-    return [
-        part.reshape(band.prbs, *band.powers.shape, band.step_res // 12, 3 * width_of(band) + 1)
-        for band, part in zip(bands, split_payload(payload, bands), strict=True)
-    ]
+def split_blocks(payload: bytes, bands: Sequence[Band]) -> list[list[Blocks]]:
+    """Each band's blocks, narrowest first."""
+    found: list[list[Blocks]] = []
+    for band, part in zip(bands, split_payload(payload, bands), strict=True):
+        found.append([])
+        for rows, width in _rows_by_width(band):
+            shape = (len(band.powers), len(rows), band.step_res // 12, 3 * width + 1)
+            blocks, part = np.split(part, [math.prod(shape)], axis=1)
+            found[-1].append((rows, width, blocks.reshape(band.prbs, *shape)))
+    return found
 
 
-def _tiles(parts: list[ByteArray], bands: Sequence[Band], unit: float) -> Iterator[Tile]:
-    for band, part in zip(bands, parts, strict=True):
-        for prb in part:
-            blocks = prb.reshape(-1, prb.shape[-1])
-            # The shift floored, so the middle of the integers that it merged has no bias.
-            middles = ((1 << exponents_of(blocks)[:, None]) - 1).astype(np.float32) / 2
-            levels = expand(blocks, width_of(band)).astype(np.float32) + middles
-            yield (levels * np.float32(unit)).reshape(values_shape(band)).view(np.complex64)
+def _tiles(parts: list[list[Blocks]], bands: Sequence[Band], unit: float) -> Iterator[Tile]:
+    for band, groups in zip(bands, parts, strict=True):
+        for prb in range(band.prbs):
+            values = np.empty(values_shape(band), np.float32)
+            for rows, width, part in groups:
+                blocks = part[prb].reshape(-1, part.shape[-1])
+                # The shift floored, so the middle of the integers that it merged has no bias.
+                middles = ((1 << exponents_of(blocks)[:, None]) - 1).astype(np.float32) / 2
+                levels = expand(blocks, width).astype(np.float32) + middles
+                values[:, rows] = (levels * np.float32(unit)).reshape(len(values), len(rows), -1)
+            yield values.view(np.complex64)
 
 
-def _variances(part: ByteArray) -> FloatArray:
-    """The complex error variance in int16 units, [step, antenna]: uniform over a block's step."""
-    total = np.zeros(part.shape[1:3])
-    for prb in part:
-        total += (1 << 2 * exponents_of(prb)).mean(axis=-1)
-    return total / (6 * len(part))
+def _variances(band: Band, groups: list[Blocks]) -> FloatArray:
+    """The complex error variance in int16 units, [step, row]: uniform over a block's step."""
+    total = np.zeros(band.powers.shape)
+    for rows, _, part in groups:
+        total[:, rows] = sum((1 << 2 * exponents_of(prb)).mean(axis=-1) for prb in part)
+    return total / (6 * band.prbs)

@@ -30,6 +30,10 @@ class Codec(ABC):
     """Whether, on a real grid, each subcarrier is scaled to suit its row's quantizer."""
     fixed_bits: float | None = None
     """Each row's bits, if the settings fix them whatever the budget."""
+    choices: FloatArray | None = None
+    """The only bits that a row can take, rising from 0, if the settings name a few."""
+    uniform_error = True
+    """Whether the error is uniform over one step, whatever the input."""
     ranges = FixedRanges()
 
     def __init__(self, settings: Compression) -> None:
@@ -47,6 +51,13 @@ class Codec(ABC):
     @abstractmethod
     def decode(self, payload: bytes, bands: Sequence[Band], dither: np.random.SFC64) -> Decoded:
         """The samples in a payload. Raises PeerError at once if it does not fit the bands."""
+
+    @property
+    def levels(self) -> FloatArray:
+        """The bits among which a search chooses, rising from 0."""
+        if self.choices is not None:
+            return self.choices
+        return np.append(0.0, np.arange(2, MAX_BITS + 0.1, 1 if self.whole_bits else 0.5))
 
     def uniform_bits(self, most: float) -> float:
         """The bits of each row when all get the same, and the budget allows each `most`."""

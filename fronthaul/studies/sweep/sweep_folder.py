@@ -26,6 +26,8 @@ JOURNAL = "journal.bin"
 TABLE_PERIOD_S = 5.0
 ADDED_KEYS = (
     "compression.transform",
+    "compression.streams",
+    "compression.rus_per_user",
     "control.hold_ms",
     "deployment.wall",
     "channel.resolution",

@@ -53,7 +53,7 @@ def allocation_pictures(run: SavedRun) -> Iterator[Picture]:
     subbands, rus, widest = found.bits.shape
     yield Picture(
         "bits",
-        f"The bits of each RU and {open_transform(run.scenario.compression).row_name}",
+        f"The bits of each RU and {open_transform(run.scenario).row_name}",
         "As allocated, for I and Q together."
         + " Grey cells lie beyond an RU's antennas." * (min(run.scenario.antennas) < widest)
         + f" The first two panels average the {subbands} subbands." * (subbands > 1),
@@ -78,7 +78,7 @@ def allocation_pictures(run: SavedRun) -> Iterator[Picture]:
 
 
 def _draw_bits(run: SavedRun, found: Allocations, figure: Figure) -> None:
-    row_name = open_transform(run.scenario.compression).row_name
+    row_name = open_transform(run.scenario).row_name
     across = row_name[0].upper() + row_name[1:]
     frame = f"Frame {run.shown_frame}"
     shown = np.tensordot(run.scenario.grid.subband_shares, found.bits, 1)

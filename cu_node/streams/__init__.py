@@ -1,0 +1,1 @@
+"""Which rows each RU sends, for each kind of transform, and their bits."""
