@@ -4,6 +4,7 @@ import numpy as np
 
 from common.arrays import BoolArray, FloatArray, IntArray
 from common.compression.band import MAX_BITS, Band
+from common.compression.codecs.codec import open_codec
 from common.compression.streams import Streams, streams_of
 from common.compression.transforms.transform import Transform
 from common.errors import PeerError
@@ -32,6 +33,8 @@ class Quantizers:
         if self.bits.min() < 0 or self.bits.max() > MAX_BITS + 1 or self.loadings.min() <= 0:
             raise PeerError("allocation out of range")
         self.sent: BoolArray = self.bits > 0
+        if not open_codec(transform.scenario.compression).takes(self.bits[self.sent]):
+            raise PeerError("allocation that the codec cannot send")
         self._kept: tuple[FloatArray, bytes, list[Band]] | None = None
 
     def streams(self, report: ChannelReport) -> ChannelReport:

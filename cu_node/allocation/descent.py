@@ -20,7 +20,7 @@ _LEAST_START, _BELOW, _ABOVE = 0.5, 7, 3
 """Rows with at least so many real bits take part, at levels so far below and above those."""
 _UNSENT = 1e4
 """The error that stands for no bits, over the row's variance."""
-_FAILED_EXCHANGES = 3
+_FAILED_EXCHANGES = 2
 _SLACK = 1e-9
 
 
@@ -85,7 +85,7 @@ def descend(
     search = _Search(problem, states)
     search.fit()
     failures: set[tuple[int, int]] = set()
-    while len(failures) < _FAILED_EXCHANGES * len(problem.budgets) and not out_of_time():
+    while len(failures) < _FAILED_EXCHANGES + len(problem.budgets) and not out_of_time():
         trial = _Search(problem, list(search.states))
         if not (raised := trial.move(np.inf, failures)):
             break

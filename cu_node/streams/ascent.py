@@ -36,7 +36,7 @@ class Rows:
 
 
 def slopes(setting: Setting, rows: Rows) -> tuple[float, ComplexArray, FloatArray]:
-    """The objective in nats, and its slopes in the matrix's real and imaginary parts and the bits."""
+    """The objective in nats, and its slopes in the matrix's two parts and in the bits."""
     problem, channel = setting.problem, setting.channel
     subbands, samples, *_, users = channel.shape
     used = rows.bits > 0

@@ -1,10 +1,11 @@
 """The designed transform: rows that bring the CU what the other RUs do not.
 
-It starts from users' local MMSE rows, ascends on rows and real bits, and then searches the codec's
+It ascends on rows and real bits together, and then searches the codec's
 levels on the matrix as it will cross the wire. If the KLT scores better, that is the answer.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,12 +23,12 @@ from cu_node.streams.ascent import Rows, Setting, ascend, pruned
 from cu_node.streams.request import Request, leading_places, narrowed, widened
 from cu_node.streams.strongest import strongest
 
-STEPS = (20, 25)
+STEPS = (15, 25)
 """Of the ascent, before and after the streams with few bits are dropped."""
-LEAST_BITS = 1.5
-SURPLUS = 1.15
+LEAST_BITS = 0.6
+SURPLUS = 1.08
 """The ascent spends this much more than the budget, since it takes every error as Gaussian."""
-SPARE_STREAMS = 2
+SPARE_STREAMS = 3
 """How many more streams than the KLT sends an RU starts with."""
 
 
@@ -45,18 +46,16 @@ def design(request: Request) -> tuple[Problem, Solution]:
     if request.out_of_time() or not klt.bits.any():
         return problem, replace(klt, start=None)
     setting, origin = _setting(problem, len(request.transform.most_streams)), origin_of(problem)
-    if not codec.allocated:
-        rows = ascend(setting, _klt_rows(setting, klt), sum(STEPS), request.out_of_time, free=False)
+    climb = partial(ascend, setting, out_of_time=request.out_of_time, free=codec.allocated)
+    if last and is_near(problem, origin, last.origin):
+        rows, origin = last.rows, last.origin
+    elif codec.allocated and len(problem.budgets) == 1:
+        rows = climb(_mmse_rows(setting, klt, request.transform.most_streams), STEPS[0])
     else:
-        if last and is_near(problem, origin, last.origin):
-            rows, origin = last.rows, last.origin
-        else:
-            rows = _mmse_rows(setting, klt, request.transform.most_streams)
-            rows = ascend(setting, rows, STEPS[0], request.out_of_time, free=True)
-        rows = ascend(
-            setting, pruned(rows, LEAST_BITS / 3), STEPS[1], request.out_of_time, free=True
-        )
-    mixed, solution, value = _settle(request, pruned(rows, LEAST_BITS / 2))
+        # Separate budgets leave many local optima, and the KLT's bits start near a good one.
+        rows = climb(_klt_rows(setting, klt), STEPS[0])
+    rows = pruned(climb(pruned(rows, LEAST_BITS), STEPS[1]), LEAST_BITS)
+    mixed, solution, value = _settle(request, rows)
     if value <= objective(problem, klt.bits):
         mixed, solution = problem, klt
     return mixed, replace(solution, start=_Start(klt, rows, origin))

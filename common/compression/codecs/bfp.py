@@ -44,6 +44,9 @@ class BfpCodec(Codec):
         elif widths:
             self.fixed_bits = bfp_bits(widths)
 
+    def takes(self, bits: FloatArray) -> bool:
+        return all(abs(bfp_bits(widest_width(b + 1e-3) or 1) - b) < 1e-5 for b in np.unique(bits))
+
     def uniform_bits(self, most: float) -> float:
         width = widest_width(most)
         return (self.fixed_bits or bfp_bits(width)) if width else 0.0

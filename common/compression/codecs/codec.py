@@ -59,6 +59,10 @@ class Codec(ABC):
             return self.choices
         return np.append(0.0, np.arange(2, MAX_BITS + 0.1, 1 if self.whole_bits else 0.5))
 
+    def takes(self, bits: FloatArray) -> bool:
+        """Whether it can send rows of these bits, which are positive and in single precision."""
+        return True
+
     def uniform_bits(self, most: float) -> float:
         """The bits of each row when all get the same, and the budget allows each `most`."""
         return min(most, MAX_BITS)
