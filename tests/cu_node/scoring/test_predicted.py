@@ -1,0 +1,15 @@
+import numpy as np
+import pytest
+
+from common.grid import Grid
+from cu_node.scoring.predicted import PredictedRates
+
+
+def test_the_ccmi_is_the_mean_of_each_steps_and_subbands_own():
+    """16-QAM carries 4 bits at 60 dB and none at -60 dB, where one step of the wide subband is."""
+    rates = PredictedRates(np.array([16]), Grid(slots=2, subband_prbs=(3, 1), steps=2))
+    for sinr in 3 * [[[1e6], [1e-6]]] + [[[1e6], [1e6]]]:
+        rates.add(None, None, np.array(sinr))
+    figures = rates.finish()
+    assert figures["ccmi"] == pytest.approx([4 * 5 / 8], abs=1e-3)
+    assert figures["sinr_db"] == pytest.approx([60 * 5 / 8 - 60 * 3 / 8])
