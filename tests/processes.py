@@ -2,9 +2,7 @@
 
 import os
 import signal
-import socket
 import subprocess
-import threading
 import time
 from contextlib import suppress
 
@@ -16,7 +14,6 @@ __all__ = [
     "LONG",
     "SMALL_TOML",
     "Node",
-    "Tap",
     "frames_in",
     "free_address",
     "summary_of",
@@ -81,33 +78,3 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < end, "waited in vain"
         time.sleep(0.02)
-
-
-class Tap:
-    """A TCP relay that notes when each RU's bytes pass on their way to the CU."""
-
-    def __init__(self, cu_address):
-        self._target = ("127.0.0.1", int(cu_address.rsplit(":", 1)[1]))
-        self._server = socket.create_server(("127.0.0.1", 0))
-        self.address = f"tcp://127.0.0.1:{self._server.getsockname()[1]}"
-        self.passed = []  # (time, bytes)
-        threading.Thread(target=self._accept, daemon=True).start()
-
-    def close(self):
-        self._server.close()
-
-    def _accept(self):
-        with suppress(OSError):
-            while True:
-                ru, cu = self._server.accept()[0], socket.create_connection(self._target)
-                for source, sink, notes in ((ru, cu, self.passed), (cu, ru, [])):
-                    sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    threading.Thread(target=_relay, args=(source, sink, notes), daemon=True).start()
-
-
-def _relay(source, sink, notes):
-    with suppress(OSError), source:
-        while data := source.recv(1 << 20):
-            notes.append((time.monotonic(), len(data)))
-            sink.sendall(data)
-        sink.shutdown(socket.SHUT_WR)

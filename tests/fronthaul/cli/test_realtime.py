@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import fronthaul
-from tests.processes import Tap, frames_in, free_address, summary_of, wait_until
+from bench.relay import Relay
+from tests.processes import frames_in, free_address, summary_of, wait_until
 
 pytestmark = pytest.mark.realtime
 
@@ -48,7 +49,7 @@ def test_an_overloaded_pipe_keeps_to_its_rate_in_bytes_on_the_socket(start):
     keys = settings(run__frames_per_drop=400, fronthaul__rate_mbps=8)
     central = start("cu", "small.toml", "--bind", address, "--no-report", *keys)
     central.await_log("Listening")
-    with closing(Tap(address)) as tap:
+    with closing(Relay(address)) as tap:
         for number in range(2):
             start("ru", "--id", number, "--connect", tap.address)
         assert central.status() == 0
