@@ -22,7 +22,8 @@ class LinkView:
         self.report_bytes = report_bytes(scenario, ru)
         self.reports_vary = False  # in size, as compact ones do
         self._report_gap = frames_per_report(scenario)
-        self.silent_rounds = self.rejoins = self.reordered = self.downlink_bytes = 0
+        self.silent_rounds = self.reordered = self.downlink_bytes = 0
+        self.rejoins = self.fresh_starts = 0
         self.rejected: Counter[str] = Counter()
 
     @property
@@ -74,7 +75,10 @@ class LinkView:
     def take_report(self, message: Report, size: int, now_s: float) -> None:
         scenario, newest, frame = self._scenario, self.newest_report, message.frame
         shape = scenario.antennas[self.ru], scenario.deployment.users
-        self.reports[frame] = read_report(message, scenario.grid, *shape)
+        report = read_report(message, scenario.grid, *shape)
+        if not report.in_range:
+            raise PeerError("report with a power out of range")
+        self.reports[frame] = report
         self.report_arrivals_s.setdefault(frame, now_s)
         self.report_bytes, self.reports_vary = size, message.spacing > 0
         if newest is not None and frame > newest:

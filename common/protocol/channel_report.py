@@ -18,6 +18,8 @@ TOLERANCE = 0.01
 """The power that a compact report's rounding may add to a row, over the noise."""
 NEGLIGIBLE = 0.05
 """A report may leave out a row's signal, or its change in a frame, this far below the noise."""
+MOST_POWER = 1e15
+"""Over the noise, in all of an RU's rows. Beyond it, double precision loses the noise."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class ChannelReport:
     def noise(self) -> FloatArray:
         """The thermal noise with the uncertainty, [subband, 1]."""
         return 1 + self.uncertainty[:, None]
+
+    @property
+    def in_range(self) -> bool:
+        received = _power(self.terms).sum(axis=(0, 2))
+        return bool(max(received.max(), self.powers.max(), self.uncertainty.max()) <= MOST_POWER)
 
     def powers_for(self, rows: ComplexArray) -> FloatArray:
         """`powers`, changed in step with `rows`, [..., subband, coefficient, user]."""

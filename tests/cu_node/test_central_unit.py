@@ -1,5 +1,6 @@
 import zlib
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -136,6 +137,23 @@ def test_without_a_hold_the_loop_recovers_from_a_lost_report_or_allocation(clean
     assert outcome.gmi[-1] == pytest.approx(clean.gmi[-1], rel=0.02)
     assert outcome.fates(1) == ON_TIME
     assert {link.ru for link in outcome.links if link.stale} == {1}
+
+
+@pytest.mark.parametrize("codec", ["dithered", "bfp"])
+@pytest.mark.parametrize("field", ["rows", "powers", "uncertainty"])
+@pytest.mark.parametrize("value", [3e38, 2e15, 4e6, 1e-45])
+def test_a_report_that_could_overflow_is_rejected_and_any_other_is_survived(codec, field, value):
+    def uplink(ru, message, data):
+        if ru == 1 and isinstance(message, Report):
+            values = np.full(len(getattr(message, field)) // 4, value, "<f4")
+            return [altered(data, **{field: values.tobytes()})]
+        return [data]
+
+    outcome = run_cores(small(compression__codec=codec, run__frames_per_drop=2), uplink)
+    assert set(outcome.cu.links[1].rejected) == (
+        {"report with a power out of range"} if value > 1e15 else set()
+    )
+    assert np.isfinite(outcome.gmi).all()
 
 
 def test_the_cu_keeps_no_events_to_read_ahead():
