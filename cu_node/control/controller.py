@@ -71,6 +71,8 @@ class Controller:
         self, now_s: float, out_of_time: OutOfTime | None
     ) -> list[tuple[int, Message, float]]:
         """The messages that are due, each with its RU and its stamp."""
+        schedule = self._schedule
+        self.grants.skip_to(schedule.ticks_in(now_s - schedule.deadline_s - 2 * schedule.slack_s))
         before, first_tick = (self._answered, self.issued.newest.number), self.grants.next_tick
         while self._may_answer(now_s):
             frame, self.next_frame = self.next_frame, self.next_frame + 1

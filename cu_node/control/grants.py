@@ -66,6 +66,12 @@ class Grants:
         shares = self._divide(np.diff(needs, axis=0, prepend=0))
         self._ticks[tick] = _GrantedTick(shares, control, ready)
 
+    def skip_to(self, tick: int) -> None:
+        """Grant none of the earlier ticks, which the RUs have given up waiting for."""
+        if tick > self.next_tick:
+            self._ticks.clear()
+            self.next_tick = tick
+
     def forget_before(self, tick: int) -> None:
         needed = [link.status.tick for link in self._links if link.status and link.alive]
         while self._ticks and (oldest := next(iter(self._ticks))) < min([tick, *needed]):
