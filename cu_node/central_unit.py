@@ -8,7 +8,7 @@ from common.arrays import IntArray
 from common.compression.codecs.codec import open_codec
 from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
-from common.protocol.messages import Frame, Report, Sent, Start, Status
+from common.protocol.messages import Frame, Missed, Report, Sent, Start, Status
 from common.protocol.wire import Envelope, encode, pack
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator, OutOfTime
@@ -30,7 +30,8 @@ class CentralUnit:
         self.schedule = schedule = Schedule(scenario)
         self._modulations = lru_cache(maxsize=16)(modulations)
         self.links = [LinkView(scenario, ru, schedule) for ru in range(scenario.deployment.rus)]
-        self._ledger = Ledger(schedule, self.links, scenario.frames)
+        realtime = scenario.run.clock == "realtime"
+        self._ledger = Ledger(schedule, self.links, scenario.frames, realtime=realtime)
         self._controller = Controller(scenario, schedule, self.links, allocator, self._modulations)
         self._detector = Detector(scenario)
         self._allocated = open_codec(scenario.compression).allocated
@@ -45,9 +46,11 @@ class CentralUnit:
         return self._ledger.finished
 
     def start(self, ru: int, tick: int) -> Start:
-        """What sets an RU going, at the run's start or when it comes back."""
+        """What sets an RU going, at the run's start or when it comes back without its state."""
         link = self.links[ru]
-        link.rejoins += tick > 0
+        if tick:
+            link.fresh_starts += 1
+            self._ledger.book_fresh_start(ru, tick)
         link.status = None
         messages = self._controller.start_messages(ru, tick, self.schedule.tick_s(tick))
         return Start(tick=tick, control=[encode(message) for message in messages])
@@ -104,6 +107,8 @@ class CentralUnit:
                 observed = message.tick - self.schedule.report_lag
                 ledger.book_bytes(ru, observed, arrived=envelope.size)
                 ledger.blame_host(ru, observed - message.skipped, observed)
+                if message.skipped or now_s - envelope.stamp_s > self.schedule.slack_s:
+                    ledger.causes.note_disturbance(ru, now_s)
             case Report():
                 self._check_frame(message.frame, now_s)
                 link.take_report(message, envelope.size, now_s)
@@ -113,6 +118,10 @@ class CentralUnit:
                 for frame, size in zip(message.frames, message.sizes, strict=False):
                     ledger.book_bytes(ru, frame, sent=size)
                 return  # No link carried it, so it is no sign of life.
+            case Missed():
+                self._check_frame(max(message.erased + message.delayed, default=0), now_s)
+                ledger.book_misses(ru, message)
+                return
             case _:
                 raise PeerError(f"unexpected {type(message).__name__}")
         link.silent_rounds = 0

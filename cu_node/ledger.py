@@ -4,8 +4,9 @@ import zlib
 
 from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
-from common.protocol.messages import Frame
+from common.protocol.messages import Frame, Missed
 from common.protocol.wire import Envelope
+from cu_node.causes import Causes
 from cu_node.link_view import LinkView
 from cu_node.records import LinkRecord
 
@@ -13,7 +14,10 @@ from cu_node.records import LinkRecord
 class Ledger:
     """Frames close in order, once complete or due. A missing one may yet prove to be only late."""
 
-    def __init__(self, schedule: Schedule, links: list[LinkView], frames: int) -> None:
+    def __init__(
+        self, schedule: Schedule, links: list[LinkView], frames: int, *, realtime: bool
+    ) -> None:
+        self.causes = Causes(schedule, len(links), realtime=realtime)
         self._schedule, self._links, self._frames = schedule, links, frames
         self.oldest_open = 0
         self._open: dict[tuple[int, int], LinkRecord] = {}
@@ -71,6 +75,17 @@ class Ledger:
             if record is not None and record.arrival_s is None:
                 record.cause = "host"
 
+    def book_misses(self, ru: int, missed: Missed) -> None:
+        for frames, erased in ((missed.erased, True), (missed.delayed, False)):
+            for frame in frames:
+                if self._find(frame, ru) is not None:
+                    self.causes.note_miss(ru, frame, erased=erased)
+
+    def book_fresh_start(self, ru: int, tick: int) -> None:
+        end = min(tick - self._schedule.report_lag, self._frames)
+        self.causes.note_fresh_start(ru, range(self.oldest_open, end))
+        self.causes.note_disturbance(ru, self._schedule.tick_s(tick))
+
     def close_next(self, now_s: float) -> list[tuple[LinkRecord, Frame | None]] | None:
         """Each link's part of the oldest open frame, if there is no more to wait for.
 
@@ -106,6 +121,7 @@ class Ledger:
         settled = [record for record in self._settled if record.frame != last]
         self._settled = [record for record in self._settled if record.frame == last]
         for record in settled:
+            self.causes.settle(record)
             extra = self._unbooked[record.ru]
             record.wire_bytes += extra.wire_bytes
             record.sent_bytes += extra.sent_bytes

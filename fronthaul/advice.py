@@ -33,7 +33,8 @@ def warnings_for(scenario: Scenario) -> list[str]:
 def warnings_about(summary: dict[str, Any]) -> list[str]:
     """What a finished run's figures should not be read without."""
     stale, frames = summary.get("stale_frames"), summary["frames"] * len(summary["links"])
-    return [stale_warning(f"{stale} of the links' {frames} frames")] if stale else []
+    warnings = [stale_warning(f"{stale} of the links' {frames} frames")] if stale else []
+    return [*warnings, *_host_faults(summary["links"], frames)]
 
 
 def stale_warning(frames: str) -> str:
@@ -41,6 +42,22 @@ def stale_warning(frames: str) -> str:
         f"{frames} were sent with an allocation that was not made for their drop, which lowers the "
         "GMI. Theirs was lost, or came later than control.hold_ms and fronthaul.deadline_ms allow."
     )
+
+
+def _host_faults(links: list[dict[str, Any]], frames: int) -> Iterator[str]:
+    def having(field: str) -> str:
+        return ", ".join(f"RU {link['ru']}" for link in links if link.get(field))
+
+    if missed := sum(link.get("missed_by_host", 0) for link in links):
+        yield (
+            f"{missed} of the links' {frames} frames, from {having('missed_by_host')}, were late "
+            "or lost because a process or the real network stopped or was too slow. That lowers "
+            "the GMI, and is not the emulated links' doing."
+        )
+    if rus := having("fresh_starts"):
+        yield f"{rus} left and started afresh, so the results are not those of an unbroken run."
+    elif (rus := having("rejoins")) and "fresh_starts" in links[0]:
+        yield f"{rus} left and rejoined. Every frame was made up for, so the results are unchanged."
 
 
 def _name(scenario: Scenario, group: int) -> str:

@@ -54,6 +54,9 @@ class Shaper:
     def holds(self, kind: type[Message]) -> bool:
         return any(queued.packet.kind is kind for queued in self._control + self._frames)
 
+    def holds_frame(self, number: int) -> bool:
+        return any(queued.frame == number for queued in self._frames)
+
     def offer(self, packet: Packet, frame: int, ready_s: float) -> None:
         """Queue a packet. With no room, the oldest of its kind that has not begun gives way."""
         is_frame = packet.kind is Frame

@@ -35,6 +35,8 @@ class Welcome(Message):
 class Ready(Message):
     """RU to CU: prepared. Also the answer to a Probe."""
 
+    session: Count | None = None  # of the Start that it is still running on the virtual clock
+
 
 class Probe(Message):
     """CU to RU: tests the connection, and wants an answer if another process claims the RU's id."""
@@ -47,12 +49,28 @@ class Start(Message):
 
     tick: Count
     control: list[bytes]
+    session: Count = 0  # a random name for what begins here
 
 
 class Tick(Message):
-    """The virtual clock. CU to RU: run this tick. RU to CU: it is done."""
+    """CU to RU, on the virtual clock: run this tick unless that is done, and send its answer."""
 
     number: Count
+    control: list[bytes] = []  # encoded: what the CU has sent over the link since the last tick
+    first_piece: Count = 0
+
+
+class Piece(Message):
+    """RU to CU: a part of its answer to a Tick, as `common.protocol.pieces` cuts it."""
+
+    tick: Count
+    index: Count
+    last: bool
+    data: bytes
+
+
+class Busy(Message):
+    """RU to CU: still computing."""
 
 
 class Farewell(Message):
@@ -110,7 +128,14 @@ class Sent(Message):
     """Instrumentation that no link carries: the messages that have left, lost ones too."""
 
     frames: list[Count]  # the frame that each is charged to
-    sizes: list[Count]
+    sizes: list[Annotated[int, Field(ge=0, lt=2**36)]]
+
+
+class Missed(Message):
+    """Instrumentation in real time: frames that the link itself made late or lost."""
+
+    erased: list[Count]  # by its loss, or while it was down
+    delayed: list[Count]  # past their deadlines, or until they gave way in its queue
 
 
 # Over the link, CU to RU.
@@ -151,5 +176,8 @@ KINDS: tuple[type[Message], ...] = (
     Sent,
     Allocation,
     Grant,
+    Piece,
+    Busy,
+    Missed,
 )
 """A message's kind on the wire is its place here, so new ones go at the end."""

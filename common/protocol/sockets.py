@@ -7,8 +7,8 @@ import zmq
 
 from common.protocol.address import split_address
 
-HEARTBEAT_MS = 500
-HEARTBEAT_TIMEOUT_MS = 4000
+UNREACHABLE_S = 10
+"""TCP gives a connection up when the other host has acknowledged nothing for about this long."""
 BURST = 256
 """The most messages read in a row, so that a flood cannot starve the rest of a node."""
 
@@ -31,13 +31,18 @@ class Endpoint:
         self.socket.ipv6 = ":" in host
         self.socket.linger = 1000
         self.socket.maxmsgsize = largest_bytes
-        self.socket.heartbeat_ivl = HEARTBEAT_MS
-        self.socket.heartbeat_timeout = HEARTBEAT_TIMEOUT_MS
+        # ZeroMQ's heartbeats stay off: they wait behind a long message, take a suspended process
+        # for a dead one, and can abort libzmq 4.3.5. A host answers TCP's probes in every case.
+        self.socket.tcp_keepalive = 1
+        self.socket.tcp_keepalive_idle = self.socket.tcp_keepalive_intvl = 2
+        self.socket.tcp_keepalive_cnt = UNREACHABLE_S // 2 - 1
+        self.socket.tcp_maxrt = 1000 * UNREACHABLE_S
         self._watched = [self.socket]
         self._signalled: asyncio.Event | None = None
+        self._loop: asyncio.AbstractEventLoop | None = None
 
     def watch(self, socket: "zmq.Socket[bytes]") -> None:
-        """Let another socket end a wait too. Call it before the first."""
+        """Let another socket end a wait too, and close with this one. Call it before the first."""
         self._watched.append(socket)
 
     async def wait(self, timeout_s: float) -> None:
@@ -45,7 +50,7 @@ class Endpoint:
         loop = asyncio.get_running_loop()
         if self._signalled is None:
             # pyzmq's own poller registers anew for each wait, which costs more than a message.
-            self._signalled = asyncio.Event()
+            self._signalled, self._loop = asyncio.Event(), loop
             for socket in self._watched:
                 loop.add_reader(socket.fileno(), self._signalled.set)
         # The descriptors signal only changes, so the sockets themselves are asked first.
@@ -60,13 +65,15 @@ class Endpoint:
             timer.cancel()
 
     def send(self, data: bytes, to: bytes | None = None) -> bool:
-        """False if the peer is gone or is not reading. `to` is a ROUTER's peer."""
+        """False if the peer is not reading. Raises ConnectionError if a ROUTER's, `to`, is gone."""
         try:
             if to is not None:
                 self.socket.send(to, _NOBLOCK | _SNDMORE)
             self.socket.send(data, _NOBLOCK, copy=False)
         except zmq.ZMQError as error:
-            if error.errno not in (zmq.EAGAIN, zmq.EHOSTUNREACH):
+            if error.errno == zmq.EHOSTUNREACH:
+                raise ConnectionError from error
+            if error.errno != zmq.EAGAIN:
                 raise
             return False
         return True
@@ -82,5 +89,8 @@ class Endpoint:
             yield parts
 
     def close(self) -> None:
-        self.socket.close()
+        for socket in self._watched:
+            if self._loop is not None and not self._loop.is_closed():
+                self._loop.remove_reader(socket.fileno())
+            socket.close()
         self.context.term()

@@ -18,6 +18,7 @@ MAGIC = b"FH"
 TRANSPORT_BYTES = 42
 """The most that ZeroMQ adds to a message: 9 bytes of framing and 33 of CURVE. Links are always
 charged this, so that results do not depend on the engine or on encryption."""
+LATEST_STAMP_S = 1e10
 
 # No version may change the prefix, so that any two can name their mismatch.
 _PREFIX = struct.Struct(">2sBdI")  # magic, version, stamp in seconds, header length
@@ -69,6 +70,10 @@ def pack(message: Message) -> Packet:
     return Packet(kind, msgpack.packb([KINDS.index(kind), *fields]), payload)
 
 
+def unpack(packet: Packet) -> Message:
+    return _read(packet.header, packet.payload)
+
+
 def encode(message: Message, stamp_s: float = 0.0) -> bytes:
     return pack(message).stamped(stamp_s)
 
@@ -88,8 +93,8 @@ def decode(data: bytes) -> Envelope:
         raise PeerError("damaged header")
     if version != VERSION:
         raise VersionError(version)
-    if not math.isfinite(stamp_s):
-        raise PeerError("mistyped")
+    if not abs(stamp_s) <= LATEST_STAMP_S:
+        raise PeerError("stamp out of range")
     message = _read(header, payload=data[_HEADER_START + length :])
     return Envelope(message, stamp_s, len(data) + TRANSPORT_BYTES)
 

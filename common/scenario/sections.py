@@ -214,7 +214,7 @@ class Run(Section):
     clock: Literal["virtual", "realtime"] = "virtual"
     """As fast as possible in emulated time, or paced by the wall clock."""
     timeout_s: float = Field(default=30, gt=0, le=86_400)
-    """How long the virtual clock waits for an RU that has gone."""
+    """How long the virtual clock waits for an RU that has gone or hangs."""
 
 
 class Event(Section):

@@ -4,15 +4,19 @@ import gc
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container
+from contextlib import closing
 
-from common.errors import FronthaulError
-from common.protocol.messages import Farewell, Tick, Welcome
+from common.errors import PeerError
+from common.protocol.messages import Busy, Message, Piece, Welcome
 from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
 from cu_node.records import Record
 from cu_node.transport.connections import Connections
 from cu_node.transport.port import Port
+from cu_node.transport.silence import Silence, ru_names
+from cu_node.transport.tick_exchange import TickExchange
+from cu_node.transport.tick_log import TickLog
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +46,8 @@ class CuLoop:
         self._check_due_s = 0.0
         self._paced = False
 
-    async def run(self) -> None:
+    async def run(self, log_bytes: int) -> None:
+        """`log_bytes`: the room for what lets a restarted RU replay a run on the virtual clock."""
         await self._gather()
         self._record([])
         if self._core.scenario.run.clock == "realtime":
@@ -52,58 +57,54 @@ class CuLoop:
             finally:
                 gc.unfreeze()
         else:
-            await self._run_in_lockstep()
-        for ru in self._everyone:
-            self._connections.tell(ru, Farewell())
+            with closing(TickLog(log_bytes)) as tick_log:
+                await self._run_in_lockstep(tick_log)
+        await self._connections.part()
 
     async def _gather(self) -> None:
         connections, reminder_s = self._connections, time.monotonic() + REMINDER_S
         while missing := self._everyone - connections.registry.ready:
-            await self._wait(CHECK_PERIOD_S)
+            await connections.port.wait(CHECK_PERIOD_S)
             for _ in connections.read():
-                pass  # left over from an RU's earlier CU
+                pass  # signs of life, which count only once the run has begun
+            self._check()
             if time.monotonic() > reminder_s:
-                log.info("Waiting on %s for %s.", connections.port.address, _names(missing))
+                log.info("Waiting on %s for %s.", connections.port.address, ru_names(missing))
                 reminder_s = time.monotonic() + 3 * REMINDER_S
 
-    async def _run_in_lockstep(self) -> None:
+    async def _run_in_lockstep(self, tick_log: TickLog) -> None:
         core, connections, lockstep = self._core, self._connections, Lockstep(self._core)
-        self._admit(lockstep.tick, 0.0, Tick(number=0))
+        exchange = TickExchange(core, tick_log, connections.tell)
+        silence = Silence(core.scenario.run.timeout_s)
+        for ru, session in connections.take_newcomers():
+            exchange.admit(ru, session)
         while not core.finished:
-            await self._await_tick(lockstep)
-            for ru, data in lockstep.step():
-                connections.send(ru, data)
-            for ru in self._everyone:
-                connections.tell(ru, Tick(number=lockstep.tick))
+            await self._await_tick(lockstep.tick, exchange, silence)
+            for ru, envelope in exchange.answers():
+                lockstep.post(ru, envelope)
+            exchange.advance(lockstep.step())
             for records in lockstep.collect():
                 self._record(records)
 
-    async def _await_tick(self, lockstep: Lockstep) -> None:
-        """Wait for every RU to finish the tick: a slow one without limit, a gone one not."""
-        connections, timeout_s = self._connections, self._core.scenario.run.timeout_s
-        go, awaited, gone_since_s = Tick(number=lockstep.tick), set(self._everyone), None
-        while awaited:
-            checked = await self._wait(CHECK_PERIOD_S)
+    async def _await_tick(self, tick: int, exchange: TickExchange, silence: Silence) -> None:
+        """Wait for every RU's answer: without limit for one that is computing or sending."""
+        connections = self._connections
+        silence.begin_tick()
+        while exchange.awaited:
+            await connections.port.wait(CHECK_PERIOD_S)
             for ru, envelope in connections.read():
-                if not isinstance(envelope.message, Tick):
-                    lockstep.post(ru, envelope)
-                elif envelope.message == go:
-                    awaited.discard(ru)
-            awaited |= self._admit(lockstep.tick, 0.0, go)
-            if checked:
-                for ru in awaited:
-                    connections.tell(ru, go)  # in case it or its answer was damaged
-            gone = awaited - connections.registry.ready
-            if not gone:
-                gone_since_s = None
-            elif gone_since_s is None:
-                gone_since_s = time.monotonic()
-                log.warning("Waiting up to %g s for %s to come back.", timeout_s, _names(gone))
-            elif time.monotonic() - gone_since_s > timeout_s:
-                raise FronthaulError(
-                    f"Timed out: {_names(gone)} went away at frame {lockstep.tick} and did not "
-                    f"return in {timeout_s:g} s (run.timeout_s). The virtual clock needs every RU."
-                )
+                try:
+                    if _shows_progress(ru, envelope.message, exchange):
+                        silence.heard(ru)
+                except PeerError as error:
+                    self._core.reject(ru, error)
+            for ru, session in connections.take_newcomers():
+                self._note_return(ru, tick)
+                exchange.admit(ru, session)
+            if self._check(silence.suspects):
+                for ru in connections.take_disrupted():
+                    exchange.ask(ru)
+            silence.check(tick, exchange.awaited, connections.registry.identities)
 
     async def _run_by_wall_clock(self) -> None:
         core, connections, start_s = self._core, self._connections, time.monotonic()
@@ -111,47 +112,46 @@ class CuLoop:
         def now_s() -> float:
             return time.monotonic() - start_s
 
-        self._admit(0, 0.0)
+        for ru, _ in connections.take_newcomers():
+            connections.tell(ru, core.start(ru, 0))
         self._paced, busy = True, False
         while not core.finished:
-            await self._wait(0 if busy else min(core.wake_s - now_s(), 0.005))
+            await connections.port.wait(0 if busy else min(core.wake_s - now_s(), 0.005))
             for ru, envelope in connections.read():
-                core.receive(ru, envelope, now_s())
-            self._admit(core.schedule.ticks_in(now_s()), now_s())
+                if not isinstance(envelope.message, Busy):
+                    core.receive(ru, envelope, now_s())
+            self._check()
+            for ru, _ in connections.take_newcomers():
+                self._note_return(ru, tick := core.schedule.ticks_in(now_s()))
+                connections.tell(ru, core.start(ru, tick), now_s())
             # The allocator gets half of the time for which the RUs will wait.
             for ru, data in core.advance(now_s(), _timer(core.schedule.patience_s / 2)):
                 connections.send(ru, data)
             if busy := bool(records := core.collect(now_s())):
                 self._record(records)
 
-    def _admit(self, tick: int, now_s: float, go: Tick | None = None) -> set[int]:
-        """Start the RUs that have become ready."""
-        newcomers = self._connections.take_newcomers()
-        for ru in newcomers:
-            if tick:
-                log.info("RU %d has rejoined, at frame %d.", ru, tick)
-            self._connections.tell(ru, self._core.start(ru, tick), now_s)
-            if go is not None:
-                self._connections.tell(ru, go)
-        return set(newcomers)
+    def _note_return(self, ru: int, tick: int) -> None:
+        self._core.links[ru].rejoins += 1
+        log.info("RU %d has rejoined, at frame %d.", ru, tick)
 
-    async def _wait(self, timeout_s: float) -> bool:
-        """Wait for messages, and check the connections if it is time. Returns whether it was."""
-        await self._connections.port.wait(timeout_s)
+    def _check(self, hung: Container[int] = ()) -> bool:
+        """Check the connections if it is time. Returns whether it was."""
         now_s = time.monotonic()
         if now_s < self._check_due_s:
             return False
         self._check_due_s = now_s + CHECK_PERIOD_S
         self._watch(not self._paced)
         self._connections.drop_closed()
-        self._connections.registry.review(now_s, TAKEOVER_S if self._paced else math.inf)
+        self._connections.registry.review(now_s, TAKEOVER_S if self._paced else math.inf, hung)
         return True
+
+
+def _shows_progress(ru: int, message: Message, exchange: TickExchange) -> bool:
+    if not isinstance(message, Piece | Busy):
+        raise PeerError(f"unexpected {type(message).__name__}")
+    return isinstance(message, Busy) or exchange.take(ru, message)
 
 
 def _timer(seconds: float) -> Callable[[], bool]:
     end_s = time.monotonic() + seconds
     return lambda: time.monotonic() > end_s
-
-
-def _names(rus: Iterable[int]) -> str:
-    return ", ".join(f"RU {ru}" for ru in sorted(rus))

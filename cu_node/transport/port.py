@@ -2,7 +2,6 @@
 
 import ipaddress
 import logging
-import socket
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,8 +10,9 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from common.errors import FronthaulError, InputError
 from common.link.demand import largest_message_bytes
-from common.protocol.address import DEFAULT_ADDRESS, split_address
+from common.protocol.address import DEFAULT_ADDRESS, join_address, resolve, split_address
 from common.protocol.curve_keys import CU_NAME, key_pair, public_key, ru_name
+from common.protocol.pieces import PIECE_BYTES
 from common.protocol.sockets import Endpoint
 from common.scenario.model import Scenario
 
@@ -46,7 +46,7 @@ class Port(Endpoint):
         rus = scenario.deployment.rus
         self._allowed = None if binding.keys is None else _AllowList(binding.keys, rus)
         pair = None if binding.keys is None else key_pair(binding.keys, CU_NAME)
-        super().__init__(zmq.ROUTER, address, largest_message_bytes(scenario))
+        super().__init__(zmq.ROUTER, address, max(largest_message_bytes(scenario), 2 * PIECE_BYTES))
         self.socket.router_mandatory = True
         self.socket.router_handover = True
         self._guard: ThreadAuthenticator | None = None
@@ -84,7 +84,7 @@ def _resolve(binding: Binding) -> str:
     """The address with its host as a number, which is all that ZeroMQ binds."""
     host, port = split_address(binding.address)
     try:
-        number = "0.0.0.0" if host == "*" else host if ":" in host else socket.gethostbyname(host)
+        number = "0.0.0.0" if host == "*" else resolve(host)[0]
         loopback = ipaddress.ip_address(number).is_loopback
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot bind {binding.address}: {host} is no known host.") from error
@@ -93,4 +93,4 @@ def _resolve(binding: Binding) -> str:
             f"{binding.address} reaches beyond this host, so anyone could join as an RU. Give "
             "--keys with a folder from `fronthaul keys`, or --insecure on a network that you trust."
         )
-    return f"tcp://[{number}]:{port}" if ":" in number else f"tcp://{number}:{port}"
+    return join_address(number, port)

@@ -1,7 +1,7 @@
 """Which connection is which RU. It tells a restarted RU from a second one with the same id."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from common.protocol.messages import Farewell, Message, Probe, Welcome
@@ -46,12 +46,12 @@ class Registry:
         self.ready.add(ru)
         return news
 
-    def review(self, now_s: float, patience_s: float) -> None:
-        """Give an id to its claimant if the holder has gone, or has not answered for too long."""
+    def review(self, now_s: float, patience_s: float, hung: Container[int] = ()) -> None:
+        """Give an id to its claimant if the holder has gone, is hung or is too slow to answer."""
         for identity, claim in list(self._claims.items()):
             holder = self.identities.get(claim.ru)
             silent = claim.ru in self.ready and now_s - claim.since_s > patience_s
-            if holder is None or silent or not self._send(holder, Probe()):
+            if holder is None or silent or claim.ru in hung or not self._send(holder, Probe()):
                 del self._claims[identity]
                 if holder is not None:
                     self._send(holder, Farewell(failure=f"Another process took RU id {claim.ru}."))

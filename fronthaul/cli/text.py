@@ -56,7 +56,7 @@ def print_summary(summary: dict[str, Any]) -> None:
     print("\n" + "\n".join(f"{title:<12} {text}" for title, text in lines.items()))
     Console(highlight=False).print(_link_table(summary))
     if missed := sum(link["missed_by_host"] for link in summary["links"]):
-        print(f"{missed} of the late and lost frames are due to a slow host, not to their links.")
+        print(f"{missed} of the late and lost frames are due to a host, not to their links.")
     if rejected := sum(sum(link["rejected"].values()) for link in summary["links"]):
         print(f"Rejected messages: {rejected}. summary.json gives the reasons.")
 

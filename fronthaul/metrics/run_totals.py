@@ -16,6 +16,7 @@ from common.scenario.model import Scenario
 from common.scenario.sections import each
 from cu_node.link_view import LinkView
 from cu_node.records import FrameRecord, LinkRecord, Record
+from fronthaul.advice import warnings_about
 from fronthaul.metrics.totals import Totals
 
 FORMAT = 1
@@ -50,7 +51,7 @@ class RunTotals:
 
     def summary(self, status: str) -> dict[str, Any]:
         figures = self.all.figures()
-        return {
+        summary = {
             "format": FORMAT,
             "status": status,
             "frames": self.frames,
@@ -66,6 +67,7 @@ class RunTotals:
             "scenario": self.scenario.model_dump(mode="json"),
             "versions": versions(),
         }
+        return summary | {"warnings": warnings_about(summary)}
 
     def _add_frame(self, record: FrameRecord) -> None:
         self.newest, self._last_s = record, time.monotonic()
@@ -110,6 +112,7 @@ class RunTotals:
             "stale_frames": link.stale,
             "missed_by_host": link.by_host,
             "rejoins": view.rejoins,
+            "fresh_starts": view.fresh_starts,
             "reordered": view.reordered,
             "rejected": dict(view.rejected),
         }

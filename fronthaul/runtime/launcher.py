@@ -33,7 +33,8 @@ def local_processes(scenario: Scenario) -> Iterator[OpenEngine]:
         closing(Port(scenario, Binding("tcp://127.0.0.1:0"))) as port,
     ):
         rus.connect(port.address)
-        yield serving(scenario, port, rus.check)
+        # No child is ever restarted, so none will replay.
+        yield serving(scenario, port, rus.check, log_bytes=0)
 
 
 class _RuProcesses:

@@ -15,6 +15,7 @@ from common.scenario.model import Scenario
 from cu_node.central_unit import CentralUnit
 from cu_node.transport.cu_loop import CuLoop
 from cu_node.transport.port import Binding, Port
+from cu_node.transport.tick_log import LOG_BYTES
 from fronthaul.runtime.engine import Observer, OpenEngine
 from fronthaul.runtime.kernel_loading import load_kernels
 
@@ -26,15 +27,17 @@ def listening(scenario: Scenario, binding: Binding) -> Iterator[OpenEngine]:
     with closing(Port(scenario, binding)) as port:
         log.info("Listening on %s for %d RUs.", port.address, scenario.deployment.rus)
         load_kernels(scenario.compression)
-        yield serving(scenario, port, lambda all_needed: None)
+        yield serving(scenario, port, lambda all_needed: None, LOG_BYTES)
 
 
-def serving(scenario: Scenario, port: Port, watch: Callable[[bool], None]) -> OpenEngine:
+def serving(
+    scenario: Scenario, port: Port, watch: Callable[[bool], None], log_bytes: int
+) -> OpenEngine:
     text = scenario.model_dump_json()
     welcomes = [Welcome(scenario=text, fingerprint=mark) for mark in _fingerprints(scenario)]
 
     def drive(cu: CentralUnit, observe: Observer) -> None:
-        _run(CuLoop(cu, port, welcomes, observe, watch).run())
+        _run(CuLoop(cu, port, welcomes, observe, watch).run(log_bytes))
 
     return drive, open_channel(scenario)
 

@@ -11,6 +11,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
 from cu_node.records import FATES, Record
+from cu_node.transport.silence import ru_names
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.runtime.console import stderr
 from fronthaul.runtime.engine import Observer
@@ -49,17 +50,22 @@ class _HostAlarm:
 
     def __init__(self, totals: RunTotals) -> None:
         self._totals = totals
-        self._told, self._due_s = 0, 0.0
+        self._told, self._due_s = [0] * len(totals.links), 0.0
 
     def check(self) -> None:
-        missed = sum(link.by_host for link in self._totals.links)
-        if missed > self._told and time.monotonic() > self._due_s:
-            self._told, self._due_s = missed, time.monotonic() + 5
+        missed = [link.by_host for link in self._totals.links]
+        if missed == self._told or time.monotonic() < self._due_s:
+            return
+        rus = ru_names(ru for ru, count in enumerate(missed) if count > self._told[ru])
+        self._told, self._due_s = missed, time.monotonic() + 5
+        if self._totals.scenario.run.clock == "realtime":
             log.warning(
-                "A host is not keeping up with real time: %d frames so far were late or lost for "
-                "that, not for their links. Lower run.prbs, raise run.slots_per_frame, or use "
-                "the virtual clock.",
-                missed,
+                "A host or the real network has stopped or is not keeping up with real time: %d "
+                "frames so far were late or lost for that, not for their links, lately from %s. "
+                "If it is load, lower run.prbs, raise run.slots_per_frame, or use the virtual "
+                "clock.",
+                sum(missed),
+                rus,
             )
 
 

@@ -3,12 +3,16 @@
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
+from common.errors import PeerError
 from common.link.conditions import INSTANT_S
-from common.protocol.messages import Tick
-from common.protocol.wire import Envelope, encode
+from common.link.link import Arrivals
+from common.protocol.messages import Grant, Tick
+from common.protocol.pieces import cut
+from common.protocol.wire import Envelope, decode, encode
 from ru_node.radio_unit import RadioUnit
+from ru_node.transport.link_misses import LinkMisses
 from ru_node.transport.pacer import Pacer
 
 log = logging.getLogger(__name__)
@@ -19,22 +23,29 @@ DRIFT = 5e-4
 
 
 class VirtualClock:
-    """Ticks when the CU says so."""
+    """Ticks when the CU says so, and keeps its last answer in case that is asked for again."""
 
     idle_s = IDLE_S
 
-    def __init__(self, core: RadioUnit) -> None:
-        self._core = core
+    def __init__(self, core: RadioUnit, reject: Callable[[PeerError], None]) -> None:
+        self._core, self._reject = core, reject
+        self._pieces: list[bytes] = []
         self._outbox: list[bytes] = []
 
     def receive(self, envelope: Envelope) -> None:
-        message = envelope.message
-        if not isinstance(message, Tick):
-            self._core.receive(envelope)
-            return
-        if message.number == self._core.next_tick:
-            self._outbox += [packet.stamped(at_s) for at_s, packet in self._core.tick()]
-        self._outbox.append(encode(message))
+        core, tick = self._core, envelope.message
+        if not isinstance(tick, Tick):
+            raise PeerError(f"unexpected {type(tick).__name__}")
+        if tick.number == core.next_tick:
+            for data in tick.control:
+                try:
+                    core.receive(decode(data))
+                except PeerError as error:
+                    self._reject(error)
+            self._pieces = cut(tick.number, [packet.stamped(at_s) for at_s, packet in core.tick()])
+        elif tick.number != core.next_tick - 1:
+            raise PeerError("tick out of turn")
+        self._outbox = self._pieces[tick.first_piece :]
 
     def due(self) -> Iterator[bytes]:
         outbox, self._outbox = self._outbox, []
@@ -44,12 +55,14 @@ class VirtualClock:
 class WallClock:
     """Ticks by the CU's clock, which it follows from the stamps on the CU's messages."""
 
-    def __init__(self, core: RadioUnit, start_stamp_s: float) -> None:
-        self._core, self._schedule = core, core.schedule
+    def __init__(self, core: RadioUnit, frames: int, start_stamp_s: float) -> None:
+        self._core, self._schedule, self._frames = core, core.schedule, frames
         self._pacer = Pacer(core.schedule.frame_s)
+        self._misses = LinkMisses(core, frames)
         self._synced_s = time.monotonic()
         self._offset_s = start_stamp_s - self._synced_s
-        self._last_tick_s = self._warned_s = -1e9
+        self._ungranted = 0  # the first tick whose grant has not come over the real network
+        self._granted_s = self._warned_s = -1e9
 
     @property
     def idle_s(self) -> float:
@@ -59,35 +72,49 @@ class WallClock:
         return min(max(self._pacer.next_s - now_s, 1e-3), work_s - now_s, IDLE_S)
 
     def receive(self, envelope: Envelope) -> None:
+        message, waiting = envelope.message, self._tick_due_s() == math.inf
         self._core.receive(envelope)
+        if isinstance(message, Grant):
+            self._ungranted = max(self._ungranted, message.first_tick + len(message.shares))
         # A message can only be older than its stamp, so the least delayed one tells the time best.
         local_s = time.monotonic()
         drifted_s = self._offset_s - DRIFT * (local_s - self._synced_s)
         self._offset_s, self._synced_s = max(envelope.stamp_s - local_s, drifted_s), local_s
+        if waiting:
+            self._granted_s = self._now_s()
 
     def due(self) -> Iterator[bytes]:
         yield from self._pacer.release(self._now_s())
         now_s = self._now_s()
         if now_s >= self._tick_due_s():
-            self._tick(now_s)
+            yield from self._tick(now_s)
         elif now_s >= (release_s := self._release_due_s()):
-            self._pacer.add(self._core.advance(release_s))
+            yield from self._pace(self._core.advance(release_s), release_s)
         yield from self._pacer.release(self._now_s())
 
-    def _tick(self, now_s: float) -> None:
+    def _tick(self, now_s: float) -> Iterator[bytes]:
         core, schedule = self._core, self._schedule
-        behind_s = now_s - schedule.tick_s(core.next_tick)
-        if behind_s > schedule.slack_s:
+        tick_s = schedule.tick_s(core.next_tick)
+        # A wait for the CU is made up for as long as the frames can still be in time.
+        slow = now_s - max(tick_s, self._granted_s) > schedule.slack_s
+        if slow or now_s - tick_s > max(schedule.slack_s, schedule.deadline_s):
             core.skip_to(int(now_s / schedule.frame_s))
+            self._misses = LinkMisses(core, self._frames)
             if now_s - self._warned_s > 5:
-                self._warned_s = now_s
-                log.warning(
-                    "This host is %.0f ms behind real time: skipping frames.", 1e3 * behind_s
-                )
-        self._pacer.add(core.tick())
+                self._warned_s, who = now_s, "This host" if slow else "The CU or the network"
+                behind_ms = 1e3 * (now_s - tick_s)
+                log.warning("%s is %.0f ms behind real time: skipping frames.", who, behind_ms)
+            if self._tick_due_s() == math.inf:
+                return
+        tick_s = schedule.tick_s(core.next_tick)
+        yield from self._pace(core.tick(), tick_s)
         end_s = schedule.tick_s(core.next_tick)
         self._pacer.add_tick(core.link.capacity_bytes, end_s + core.link.timeline.at(end_s).delay_s)
-        self._last_tick_s = self._now_s()
+
+    def _pace(self, arrivals: Arrivals, until_s: float) -> Iterator[bytes]:
+        self._pacer.add(arrivals)
+        if missed := self._misses.after(arrivals, until_s):
+            yield encode(missed, until_s)
 
     def _release_due_s(self) -> float:
         """A frame that leaves with the next tick or after it waits for that."""
@@ -96,12 +123,10 @@ class WallClock:
         return release_s if before_tick else math.inf
 
     def _tick_due_s(self) -> float:
-        schedule = self._schedule
-        tick_s = schedule.tick_s(self._core.next_tick)
-        if not self._core.awaits_grant:
-            return tick_s
-        # After a pause of the whole host the CU is as late as we are, so give it a moment.
-        return max(tick_s + schedule.patience_s, self._last_tick_s + schedule.frame_s / 2)
+        """Without a grant that only a host has held up, the link would seem to be too slow."""
+        core = self._core
+        held_up = core.next_tick >= self._ungranted and core.awaits_grant
+        return math.inf if held_up else self._schedule.tick_s(core.next_tick)
 
     def _now_s(self) -> float:
         return time.monotonic() + self._offset_s

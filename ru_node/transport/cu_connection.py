@@ -1,68 +1,158 @@
-"""An RU's connection to its CU, which ZeroMQ makes again whenever it breaks."""
+"""An RU's connection to its CU, which it makes again whenever it breaks."""
 
+import asyncio
 import secrets
+import time
+from collections import deque
 from pathlib import Path
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
 from common.errors import InputError
+from common.protocol.address import DEFAULT_ADDRESS, join_address, resolve, split_address
 from common.protocol.curve_keys import CU_NAME, key_pair, public_key, ru_name
 from common.protocol.sockets import Endpoint, readable
 
 LARGEST_CONTROL_BYTES = 2**25
+MOST_QUEUED = 64
+"""Messages that ZeroMQ may hold for a CU that is not reading."""
+RETRY_S = 0.2
+RESOLVE_AGAIN_S = 1.0
 _FAILED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+_ENDED = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+_REFUSED = (
+    "Something there refuses the handshake: the port may be in use by another program, or the two "
+    "ends' --keys differ."
+)
 
 
-class Connection(Endpoint):
-    def __init__(self, ru: int, address: str, keys: Path | None) -> None:
-        curve = keys and (public_key(keys, CU_NAME), *key_pair(keys, ru_name(ru)))
+class _Attempt(Endpoint):
+    """One TCP connection. ZeroMQ's own reconnecting ends for good at a failed handshake."""
+
+    def __init__(self, address: str, identity: bytes, curve: tuple[bytes, ...] | None) -> None:
         super().__init__(zmq.DEALER, address, LARGEST_CONTROL_BYTES)
-        self.address, self._ru = address, ru
-        self.connected = False
-        self.handshake_failed = False
         socket = self.socket
-        # An identity of its own for each process, so that a restart is never taken for its past.
-        socket.routing_id = secrets.token_hex(8).encode()
-        socket.immediate = True
-        # A full queue would stop the heartbeats of an RU that is only busy.
-        socket.rcvhwm = 0
-        socket.connect_timeout = 1000
+        socket.routing_id = identity
+        # Turning reconnection off would discard what is unread when the connection breaks.
+        socket.reconnect_ivl = 10**9
+        socket.connect_timeout = 3000
+        # The farewell must get in, however much an RU that is busy has left unread.
+        socket.rcvhwm, socket.sndhwm = 0, MOST_QUEUED
         if curve:
             socket.curve_serverkey, socket.curve_publickey, socket.curve_secretkey = curve
-        self._monitor = socket.get_monitor_socket(
-            zmq.EVENT_HANDSHAKE_SUCCEEDED
-            | zmq.EVENT_DISCONNECTED
-            | zmq.EVENT_HANDSHAKE_FAILED_AUTH
-            | _FAILED
-        )
-        self.watch(self._monitor)
-
-    def connect(self) -> None:
+        self.monitor = socket.get_monitor_socket()
+        self.watch(self.monitor)
         try:
-            self.socket.connect(self.address)
+            socket.connect(address)
         except zmq.ZMQError as error:
-            raise InputError(f"Cannot connect to {self.address}: {error.strerror}.") from error
-
-    def changed(self) -> bool:
-        """Whether the connection has broken or been made since the last call."""
-        changed = False
-        while readable(self._monitor):
-            event = parse_monitor_message(self._monitor.recv_multipart())["event"]
-            if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
-                raise InputError(
-                    f"The CU at {self.address} does not know the key of RU {self._ru}. "
-                    "Give both ends --keys from the same `fronthaul keys` folder."
-                )
-            connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
-            self.handshake_failed = not connected and (
-                self.handshake_failed or bool(event & _FAILED)
-            )
-            changed |= connected or self.connected
-            self.connected = connected
-        return changed
+            self.close()
+            raise InputError(f"Cannot connect to {address}: {error.strerror}.") from error
 
     def close(self) -> None:
         self.socket.disable_monitor()
-        self._monitor.close()
         super().close()
+
+
+class Connection:
+    """Call `wait`, `read` and `maintain` in turn."""
+
+    def __init__(self, ru: int, address: str, keys: Path | None) -> None:
+        self.address, self._ru = address, ru
+        self._host, self._port = split_address(address)
+        if self._host == "*" or not self._port:
+            raise InputError(
+                f"Cannot connect to {address}: {'the host *' if self._port else 'port 0'} is only "
+                f"for binding. Give the address on which the CU listens, like {DEFAULT_ADDRESS}."
+            )
+        self._curve = (public_key(keys, CU_NAME), *key_pair(keys, ru_name(ru))) if keys else None
+        # An identity of its own for each process, so that a restart is never taken for its past.
+        self._identity = secrets.token_hex(8).encode()
+        self._attempt: _Attempt | None = None
+        self._untried: list[str] = []
+        self._retry_s = 0.0
+        self._ended = False
+        self.reached = False
+        """Whether a host has taken the connection, as it does for a CU that is suspended."""
+        self.connected = False
+        self.obstacle = ""
+        """Why there is no connection, if more is known than that nothing listens."""
+        self.unsent: deque[bytes] = deque()
+
+    async def wait(self, timeout_s: float) -> None:
+        if self._attempt is None:
+            await asyncio.sleep(max(min(timeout_s, self._retry_s - time.monotonic()), 1e-3))
+        else:
+            await self._attempt.wait(timeout_s)
+
+    def send(self, data: bytes) -> None:
+        """What the socket has no room for stays in `unsent`, for as long as the connection."""
+        if self.connected:
+            self.unsent.append(data)
+            self._flush()
+
+    def read(self) -> list[list[bytes]]:
+        """All the messages that are waiting, each as its parts."""
+        attempt, messages = self._attempt, []
+        while attempt is not None and readable(attempt.monitor):
+            self._note(parse_monitor_message(attempt.monitor.recv_multipart())["event"])
+        while attempt is not None and readable(attempt.socket):
+            messages += [[part.bytes for part in parts] for parts in attempt.read()]
+        return messages
+
+    def maintain(self) -> bool:
+        """Connect, or send what is left. Returns whether a working connection has just ended."""
+        broke = self._ended and self.connected
+        if self._ended:
+            self._retry_s = time.monotonic() + (0 if broke or self._untried else RETRY_S)
+            self.connected = self.reached = self._ended = False
+            self.unsent.clear()
+            self.close()
+        elif self._attempt is None and time.monotonic() >= self._retry_s:
+            self._connect()
+        self._flush()
+        return broke
+
+    def reset(self) -> None:
+        """Give this connection up for a new one."""
+        self._ended = True
+
+    def close(self) -> None:
+        if self._attempt is not None:
+            if not self.connected or self._ended:
+                self._attempt.socket.linger = 0
+            self._attempt.close()
+            self._attempt = None
+
+    def _connect(self) -> None:
+        """Try each of the host's addresses in turn, and then look them up again."""
+        if not self._untried:
+            try:
+                self._untried = resolve(self._host)
+            except OSError as error:
+                self.obstacle = f"The name {self._host} does not resolve: {error.strerror}."
+                self._retry_s = time.monotonic() + RESOLVE_AGAIN_S
+                return
+        if self.obstacle != _REFUSED:
+            self.obstacle = ""
+        address = join_address(self._untried.pop(0), self._port)
+        self._attempt = _Attempt(address, self._identity, self._curve)
+
+    def _note(self, event: int) -> None:
+        if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
+            raise InputError(
+                f"The CU at {self.address} does not know the key of RU {self._ru}. "
+                "Give both ends --keys from the same `fronthaul keys` folder."
+            )
+        if event == zmq.EVENT_CONNECTED:
+            self.reached = True
+        elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self.connected, self.obstacle, self._untried = True, "", []
+        elif event & _FAILED:
+            self.obstacle = _REFUSED
+        elif event & _ENDED:
+            self._ended = True
+
+    def _flush(self) -> None:
+        while self.unsent and self._attempt is not None and self._attempt.send(self.unsent[0]):
+            self.unsent.popleft()

@@ -14,17 +14,19 @@ import uvloop
 from common.air.ru_air import Air
 from common.errors import FronthaulError, InputError, PeerError
 from common.protocol.address import DEFAULT_ADDRESS
-from common.protocol.messages import Farewell, Hello, Probe, Ready, Start, Welcome
+from common.protocol.messages import Busy, Farewell, Hello, Probe, Ready, Start, Welcome
 from common.protocol.wire import VERSION, Envelope, VersionError, decode, encode
 from common.scenario.sections import Compression
 from ru_node.preparation import prepare, warm_up
 from ru_node.radio_unit import RadioUnit
+from ru_node.transport.busy_signal import BusySignal
 from ru_node.transport.clocks import IDLE_S, VirtualClock, WallClock
 from ru_node.transport.cu_connection import Connection
 
 log = logging.getLogger(__name__)
 
 REMINDER_S = 10.0
+FULL_SOCKET_S = 0.005
 
 
 @dataclass(frozen=True)
@@ -44,27 +46,29 @@ def run_ru(options: RuOptions) -> None:
 
 
 async def _serve(options: RuOptions, connection: Connection) -> None:
-    loop, farewell = _RuLoop(options, connection), Farewell()
+    busy = BusySignal(lambda: None if connection.unsent else connection.send(encode(Busy())))
+    loop, farewell = _RuLoop(options, connection, busy), Farewell()
     try:
         warm_up(Compression())
         gc.freeze()  # or a full collection would pause the RU for longer than a frame
-        connection.connect()
         await loop.run()
     except FronthaulError as error:
         farewell = Farewell(failure=str(error)[:4000], bad_input=isinstance(error, InputError))
         raise
     finally:
+        busy.close()
         connection.send(encode(farewell))
         if loop.rejected:
             log.warning("Messages that went astray: %s.", dict(loop.rejected))
 
 
 class _RuLoop:
-    def __init__(self, options: RuOptions, connection: Connection) -> None:
-        self._options, self._connection = options, connection
+    def __init__(self, options: RuOptions, connection: Connection, busy: BusySignal) -> None:
+        self._options, self._connection, self._busy = options, connection, busy
         self.rejected: Counter[str] = Counter()
         self._prepared: tuple[Welcome, Air] | None = None
         self._clock: VirtualClock | WallClock | None = None
+        self._session: int | None = None  # on the virtual clock, which outlasts a connection
         self._greeted = self._joined = self._done = False
         self._give_up_s = math.inf
         self._reminder_s = time.monotonic() + 0.5
@@ -72,19 +76,20 @@ class _RuLoop:
     async def run(self) -> None:
         connection = self._connection
         while not self._done:
-            # Just after connecting, the socket may need a moment before it takes the hello.
-            waiting_s = IDLE_S if self._greeted or not connection.connected else 0.005
-            await connection.wait(self._clock.idle_s if self._clock else waiting_s)
-            changed = connection.changed()
+            idle_s = self._clock.idle_s if self._clock else IDLE_S
+            await connection.wait(FULL_SOCKET_S if connection.unsent else idle_s)
             for parts in connection.read():
-                self._read([part.bytes for part in parts])
-            if changed and not self._done:
+                self._read(parts)
+            if self._done:
+                return
+            if connection.maintain():
                 self._start_over()
-            if not self._joined and not self._done:
+            if not self._joined:
                 self._seek_cu()
-            for data in self._clock.due() if self._clock else ():
-                if not connection.send(data):
-                    self.rejected["message that the CU did not take"] += 1
+            elif self._clock and not connection.unsent:
+                for data in self._clock.due():
+                    connection.send(data)
+            self._remind()
 
     def _start_over(self) -> None:
         if self._joined:
@@ -96,61 +101,83 @@ class _RuLoop:
                 self._options.address,
                 patience_s,
             )
-        self._clock, self._greeted, self._joined = None, False, False
+        self._greeted = self._joined = False
+        if self._session is None:
+            self._clock = None
 
     def _seek_cu(self) -> None:
-        connection, now_s = self._connection, time.monotonic()
+        connection = self._connection
         if connection.connected and not self._greeted:
-            self._greeted = connection.send(encode(Hello(ru=self._options.ru)))
-        if now_s > self._give_up_s:
-            raise FronthaulError(f"Gave up waiting for a CU at {connection.address}.")
+            connection.send(encode(Hello(ru=self._options.ru)))
+            self._greeted = True
+        if time.monotonic() > self._give_up_s and not connection.reached:
+            news = f"Gave up waiting for a CU at {connection.address}. {connection.obstacle}"
+            raise FronthaulError(news.strip())
+
+    def _remind(self) -> None:
+        connection, now_s = self._connection, time.monotonic()
         if now_s > self._reminder_s:
             self._reminder_s = now_s + REMINDER_S
-            hint = (
-                " Something there refuses the handshake: the port may be in use by another "
-                "program, or the two ends' --keys differ."
-            )
-            log.info(
-                "Waiting for a CU at %s.%s", connection.address, hint * connection.handshake_failed
-            )
+            why = "It is connected, but busy or suspended." if self._joined else connection.obstacle
+            log.info("%s", f"Waiting for a CU at {connection.address}. {why}".strip())
 
     def _read(self, parts: list[bytes]) -> None:
         try:
             if len(parts) != 1:
                 raise PeerError("message in several parts")
-            self._take(decode(parts[0]))
+            envelope = decode(parts[0])
         except VersionError as error:
             raise InputError(
                 f"Protocol mismatch: the CU speaks version {error.version} and this RU version "
                 f"{VERSION}. Install the same release at both ends."
             ) from error
         except PeerError as error:
-            self.rejected[str(error)] += 1
+            self._reject(error)
+            if self._session is not None:
+                self._connection.reset()  # It may have been a tick, which rejoining brings again.
+            return
+        try:
+            self._take(envelope)
+        except PeerError as error:
+            self._reject(error)
+        self._reminder_s = time.monotonic() + REMINDER_S
+
+    def _reject(self, error: PeerError) -> None:
+        self.rejected[str(error)] += 1
 
     def _take(self, envelope: Envelope) -> None:
         match envelope.message:
             case Welcome() as welcome:
                 self._join(welcome)
-            case Probe(answer=wanted):
-                if wanted and self._joined:
-                    self._connection.send(encode(Ready()))
-            case Start() as start if self._prepared is not None:
-                air = self._prepared[1]
-                core = RadioUnit(air, start)
-                realtime = air.scenario.run.clock == "realtime"
-                self._clock = WallClock(core, envelope.stamp_s) if realtime else VirtualClock(core)
             case Farewell() as farewell:
                 self._part(farewell)
+            case _ if not self._joined:
+                pass  # meant for the connection before this one
+            case Probe(answer=wanted):
+                if wanted:
+                    self._connection.send(encode(Ready(session=self._session)))
+            case Start() as start if self._prepared is not None:
+                self._start(self._prepared[1], start, envelope.stamp_s)
             case _ if self._clock is not None:
-                self._clock.receive(envelope)
+                with self._busy.computing():
+                    self._clock.receive(envelope)
 
     def _join(self, welcome: Welcome) -> None:
         options = self._options
-        self._clock, self._joined = None, True
+        self._joined = True
         if self._prepared is None or self._prepared[0] != welcome:
-            self._prepared = welcome, prepare(welcome, options.ru, options.data_folder)
+            self._clock = self._session = None
+            with self._busy.computing():
+                self._prepared = welcome, prepare(welcome, options.ru, options.data_folder)
         log.info("Joined the CU at %s.", options.address)
-        self._connection.send(encode(Ready()))
+        self._connection.send(encode(Ready(session=self._session)))
+
+    def _start(self, air: Air, start: Start, stamp_s: float) -> None:
+        core, scenario = RadioUnit(air, start), air.scenario
+        if scenario.run.clock == "realtime":
+            self._clock = WallClock(core, scenario.frames, stamp_s)
+        else:
+            self._clock, self._session = VirtualClock(core, self._reject), start.session
 
     def _part(self, farewell: Farewell) -> None:
         if farewell.failure is not None:
@@ -158,4 +185,7 @@ class _RuLoop:
             raise kind(f"Refused by the CU: {farewell.failure}")
         log.info("The run has ended.")
         self._done = not self._options.stay
-        self._clock, self._joined, self._prepared, self._give_up_s = None, False, None, math.inf
+        if self._options.stay:
+            self._connection.send(encode(Farewell()))
+        self._clock = self._session = self._prepared = None
+        self._joined, self._give_up_s = False, math.inf

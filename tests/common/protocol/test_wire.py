@@ -77,6 +77,12 @@ def test_a_mistyped_message_with_a_sound_checksum_is_refused(fields):
         decode(Packet(Hello, msgpack.packb(fields), b"").stamped(0))
 
 
+@pytest.mark.parametrize("stamp_s", [1e300, -1e300, float("nan")])
+def test_a_stamp_that_no_run_reaches_is_refused(stamp_s):
+    with pytest.raises(PeerError, match="stamp"):
+        decode(encode(FRAME, stamp_s))
+
+
 def test_only_a_frame_may_be_followed_by_more_bytes():
     with pytest.raises(PeerError):
         decode(encode(Hello(ru=0)) + b"more")

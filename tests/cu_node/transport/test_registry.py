@@ -58,3 +58,9 @@ def test_one_rus_key_cannot_claim_anothers_id(wire, registry):
     registry.hello(b"new", 1, 0, 1.0)
     assert "another RU's key" in wire.last[b"new"].failure
     assert 1 not in registry.identities
+
+
+def test_a_restart_takes_over_from_an_ru_that_is_known_to_hang(wire, registry):
+    registry.hello(b"new", 0, None, 1.0)
+    registry.review(1.1, patience_s=math.inf, hung={0})
+    assert registry.identities[0] == b"new"

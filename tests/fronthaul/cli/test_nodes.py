@@ -105,24 +105,7 @@ def test_on_the_virtual_clock_a_dead_ru_gets_a_time_out(cu, ru, tmp_path):
     wait_until(lambda: frames_in(tmp_path / "out") > 3)
     doomed.kill()
     assert central.status() == 1
-    assert "Timed out: RU 1" in central.stderr
-
-
-def test_a_restarted_ru_rejoins_with_its_dither_in_step(cu, ru, tmp_path):
-    out = tmp_path / "out"
-    central, _, doomed = cu(*LONG, "--set", "run.timeout_s=100"), ru(0), ru(1)
-    wait_until(lambda: frames_in(out) > 3)
-    doomed.kill()
-    ru(1)
-    central.await_log("RU 1 has rejoined")
-    enough = frames_in(out) + 20
-    wait_until(lambda: frames_in(out) > enough)
-    central.process.send_signal(signal.SIGINT)
-    assert central.status() == 130
-    result = fronthaul.load_result(out)
-    unbroken = fronthaul.run(result.scenario, {"run.frames_per_drop": enough})
-    np.testing.assert_array_equal(result.gmi[enough - 1], unbroken.gmi[-1])
-    assert [link["rejoins"] for link in result.summary["links"]] == [0, 1]
+    assert "Timed out: RU 1 has gone" in central.stderr
 
 
 def test_rus_join_their_cus_successor_or_give_up_after_their_patience(cu, ru, tmp_path):

@@ -1,0 +1,125 @@
+"""The virtual clock's ticks with remote RUs: each is run once, whatever the network does.
+
+An RU repeats its last answer on request, so a broken connection loses nothing. It is also
+deterministic, so a restarted one is taken through all of its earlier ticks again.
+"""
+
+import logging
+import secrets
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from common.errors import PeerError
+from common.link.demand import largest_message_bytes
+from common.protocol.messages import Message, Piece, Start, Tick
+from common.protocol.pieces import Assembly
+from common.protocol.wire import Envelope, decode
+from cu_node.central_unit import CentralUnit
+from cu_node.transport.tick_log import Entry, TickLog
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _RemoteRu:
+    start: Start
+    log_offset: int  # of the tick that it started at
+    asked: Tick  # the present tick, or an earlier one in a replay
+    answer: Assembly
+    replay: Iterator[Entry] = field(default_factory=lambda: iter(()))
+    checksum: int | None = None  # that the answer must have, in a replay
+
+
+class TickExchange:
+    """`send` takes an RU and a message, and may lose it if `admit` or `ask` follows."""
+
+    def __init__(
+        self, core: CentralUnit, tick_log: TickLog, send: Callable[[int, Message], None]
+    ) -> None:
+        self._core, self._log, self._send = core, tick_log, send
+        schedule = core.schedule
+        at_hand = schedule.queue_frames + 2 * schedule.ticks_in(schedule.deadline_s) + 8
+        self._most_bytes = at_hand * largest_message_bytes(core.scenario)
+        self._tick = 0
+        self._control: list[list[bytes]] = [[] for _ in core.links]
+        self._rus: dict[int, _RemoteRu] = {}
+        self.awaited = set(range(len(core.links)))
+
+    def admit(self, ru: int, session: int | None) -> None:
+        """Take in an RU that is ready, and that may still be running a `session`."""
+        remote = self._rus.get(ru)
+        if remote is None:
+            self._start_afresh(ru)
+        elif session == remote.start.session:
+            self.ask(ru)
+        elif self._log.failure:
+            self._start_afresh(ru, self._log.failure)
+        else:
+            log.info("RU %d replays its %d frames so far.", ru, self._tick - remote.start.tick)
+            self._start(ru, remote.start, remote.log_offset)
+
+    def ask(self, ru: int) -> None:
+        """Ask for as much of an RU's answer as has not come."""
+        if ru in self.awaited and (remote := self._rus.get(ru)):
+            self._send(ru, remote.asked.model_copy(update={"first_piece": remote.answer.pieces}))
+
+    def take(self, ru: int, piece: Piece) -> bool:
+        """Returns whether the piece was news."""
+        remote = self._rus.get(ru)
+        if remote is None or not remote.answer.add(piece):
+            return False
+        if not remote.answer.complete:
+            return True
+        if remote.checksum is None:
+            self.awaited.discard(ru)
+        elif remote.checksum == remote.answer.checksum:
+            self._ask_next(ru, remote.asked.number + 1)
+        else:
+            self._start_afresh(
+                ru, f"its frames differ at tick {piece.tick}, as on another processor"
+            )
+        return True
+
+    def answers(self) -> Iterator[tuple[int, Envelope]]:
+        """The RUs' messages in the present tick, once none is `awaited`."""
+        for ru, remote in self._rus.items():
+            try:
+                messages = remote.answer.messages()
+            except PeerError as error:
+                self._core.reject(ru, error)
+                continue
+            for data in messages:
+                try:
+                    yield ru, decode(data)
+                except PeerError as error:
+                    self._core.reject(ru, error)
+
+    def advance(self, control: list[tuple[int, bytes]]) -> None:
+        """Begin the next tick, with the control messages that precede it."""
+        checksums = (self._rus[ru].answer.checksum for ru in range(len(self._control)))
+        self._log.append(list(zip(self._control, checksums, strict=True)))
+        self._tick, self._control = self._tick + 1, [[] for _ in self._control]
+        for ru, data in control:
+            self._control[ru].append(data)
+        for ru in self._rus:
+            self._ask_next(ru, self._tick)
+
+    def _start_afresh(self, ru: int, reason: str | None = None) -> None:
+        if reason:
+            log.warning("RU %d cannot replay the run, since %s. It starts afresh.", ru, reason)
+        self._start(ru, self._core.start(ru, self._tick), self._log.size)
+
+    def _start(self, ru: int, start: Start, log_offset: int) -> None:
+        start = start.model_copy(update={"session": secrets.randbits(52)})
+        nothing = Tick(number=start.tick), Assembly(start.tick, 0)
+        self._rus[ru] = _RemoteRu(start, log_offset, *nothing, self._log.entries(ru, log_offset))
+        self._send(ru, start)
+        self._ask_next(ru, start.tick)
+
+    def _ask_next(self, ru: int, tick: int) -> None:
+        remote = self._rus[ru]
+        control, remote.checksum = next(remote.replay, (self._control[ru], None))
+        remote.asked = Tick(number=tick, control=control)
+        remote.answer = Assembly(tick, self._most_bytes)
+        self.awaited.add(ru)
+        self._send(ru, remote.asked)
