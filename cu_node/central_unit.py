@@ -8,7 +8,7 @@ from common.arrays import IntArray
 from common.compression.codecs.codec import open_codec
 from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
-from common.protocol.messages import Frame, Missed, Report, Sent, Start, Status
+from common.protocol.messages import Frame, Grant, Missed, Report, Sent, Start, Status
 from common.protocol.wire import Envelope, encode, pack
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator, OutOfTime
@@ -72,7 +72,9 @@ class CentralUnit:
         answers = []
         for ru, message, stamp_s in self._controller.advance(now_s, out_of_time):
             packet = pack(message)
-            self.links[ru].downlink_bytes += packet.size
+            # Grants go on while lost frames are awaited, which is no cost of the frames sent.
+            if not isinstance(message, Grant) or message.first_tick <= self.scenario.frames:
+                self.links[ru].downlink_bytes += packet.size
             answers.append((ru, packet.stamped(stamp_s)))
         return answers
 
@@ -117,6 +119,8 @@ class CentralUnit:
                 self._check_tick(max(message.frames, default=0), now_s)
                 for frame, size in zip(message.frames, message.sizes, strict=False):
                     ledger.book_bytes(ru, frame, sent=size)
+                link.own_busy_s += message.own_s
+                link.pipe_busy_s += message.pipe_s
                 return  # No link carried it, so it is no sign of life.
             case Missed():
                 self._check_frame(max(message.erased + message.delayed, default=0), now_s)

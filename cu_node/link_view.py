@@ -23,6 +23,7 @@ class LinkView:
         self.reports_vary = False  # in size, as compact ones do
         self._report_gap = frames_per_report(scenario)
         self.silent_rounds = self.reordered = self.downlink_bytes = 0
+        self.own_busy_s = self.pipe_busy_s = 0.0
         self.rejoins = self.fresh_starts = 0
         self.rejected: Counter[str] = Counter()
 

@@ -19,7 +19,7 @@ ESTIMATE_MARGIN = 0.995
 
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = fixed_budgets(scenario), needed_bps(scenario)
-    warnings = [*idle_keys(scenario), *_costly_reports(scenario)]
+    warnings = [*idle_keys(scenario), *_costly_reports(scenario), *_short_deadline(scenario)]
     if budgets is None or needs_bps is None:
         return warnings
     for kind in (_overloads(scenario, budgets, needs_bps), _unspent(scenario, budgets)):
@@ -62,6 +62,16 @@ def _host_faults(links: list[dict[str, Any]], frames: int) -> Iterator[str]:
 
 def _name(scenario: Scenario, group: int) -> str:
     return "the pipe" if scenario.fronthaul.constraint == "sum" else f"the link of RU {group}"
+
+
+def _short_deadline(scenario: Scenario) -> Iterator[str]:
+    links, frame_ms = scenario.fronthaul, 1e3 * scenario.grid.frame_s
+    least_ms = max(each(links.delay_ms, 1)) + frame_ms
+    if links.deadline_ms and links.deadline_ms < least_ms and not links.rate_mbps:
+        yield (
+            f"fronthaul.deadline_ms is {links.deadline_ms:g}, but a link with no rate set takes up "
+            f"to {least_ms:g} ms for a frame. Expect late frames, or set fronthaul.rate_mbps."
+        )
 
 
 def _costly_reports(scenario: Scenario) -> Iterator[str]:

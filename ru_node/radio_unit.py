@@ -109,9 +109,9 @@ class RadioUnit:
             )
             if frame.reported == frame.number:
                 self._held_s = held_s
-            # The frames that piled up behind a wait keep their places in the RU's buffer.
-            piled_up = int(held_s / schedule.frame_s)
-            queue.queue_frames = max(queue.queue_frames, schedule.queue_frames + piled_up)
+            # The frames that piled up behind a wait keep their places until they have drained.
+            kept = queue.queue_frames * (queue.frames_waiting >= schedule.queue_frames)
+            queue.queue_frames = max(kept, schedule.queue_frames + int(held_s / schedule.frame_s))
             queue.offer(pack(message), frame.number, release_s)
             arrivals += self.link.transmit()
             self._released_s, self._next_frame = release_s, frame.number + 1

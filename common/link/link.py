@@ -27,7 +27,7 @@ class Link:
         self.capacity_bytes = 0.0
         """What the open tick can carry; infinite if no rate is set."""
         self._tick = 0
-        self._departures: list[tuple[int, int]] = []
+        self._departures: list[tuple[int, int, float, float]] = []
         self._draws: dict[Purpose, tuple[int, np.random.Generator]] = {}
         needed = needed_bps(scenario)
         self._usual_bps = 0.0 if needed is None else needed.sum() / scenario.deployment.rus
@@ -49,7 +49,11 @@ class Link:
         """Send what is queued, as far as the open tick carries it."""
         arrivals = []
         for departure_s, conditions, queued in self.queue.serve():
-            self._departures.append((queued.frame, queued.packet.size))
+            size, pipe_bps = queued.packet.size, self._schedule.pooled and conditions.rate_bps
+            own_s, pipe_s = (
+                8 * size / (r or math.inf) for r in (conditions.offered_bps(1), pipe_bps)
+            )
+            self._departures.append((queued.frame, size, own_s, pipe_s))
             delay_s = self._cross(conditions, Purpose.UPLINK, self._tick)
             if delay_s is not None:
                 arrivals.append((departure_s + delay_s, queued.packet))
@@ -59,8 +63,10 @@ class Link:
         """The instrumentation for what has left since the last call. It takes no time."""
         counts, departures, self._departures = [], self._departures, []
         for start in range(0, len(departures), _MOST_COUNTED_AT_ONCE):
-            frames, sizes = zip(*departures[start : start + _MOST_COUNTED_AT_ONCE], strict=True)
-            counts.append((now_s, pack(Sent(frames=list(frames), sizes=list(sizes)))))
+            some = departures[start : start + _MOST_COUNTED_AT_ONCE]
+            frames, sizes, own_s, pipe_s = map(list, zip(*some, strict=True))
+            sent = Sent(frames=frames, sizes=sizes, own_s=sum(own_s), pipe_s=sum(pipe_s))
+            counts.append((now_s, pack(sent)))
         return counts
 
     def _span(self, start_s: float, end_s: float, now: Conditions, share: float) -> Span:

@@ -51,6 +51,10 @@ class Shaper:
     def queued_bytes(self) -> float:
         return sum(queued.left_bytes for queued in self._control + self._frames)
 
+    @property
+    def frames_waiting(self) -> int:
+        return sum(not queued.sent_bytes for queued in self._frames)
+
     def holds(self, kind: type[Message]) -> bool:
         return any(queued.packet.kind is kind for queued in self._control + self._frames)
 

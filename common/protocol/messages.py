@@ -129,6 +129,8 @@ class Sent(Message):
 
     frames: list[Count]  # the frame that each is charged to
     sizes: list[Annotated[int, Field(ge=0, lt=2**36)]]
+    own_s: Annotated[float, Field(ge=0, le=1e9)]  # that they take at the RU's highest rate
+    pipe_s: Annotated[float, Field(ge=0, le=1e9)]  # that they take of a shared pipe
 
 
 class Missed(Message):

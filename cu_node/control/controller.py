@@ -19,6 +19,8 @@ from cu_node.records import AllocationRecord
 
 COPIES_ON_A_LOSSY_LINK = 3
 """A lost grant would keep an RU off the pipe for a tick, or keep its frames waiting."""
+MOST_TICKS_REPEATED = 4
+"""A grant repeats the newest shares that are still ahead, in case the last one was lost."""
 
 
 @dataclass(frozen=True)
@@ -178,7 +180,8 @@ class Controller:
             if overdue and issued.number > (status.allocation if status else 0):
                 issued.sent_s[link.ru] = now_s
                 yield issued.quantizers[link.ru].allocation
-        grant = self._grant_for(link, min(first_tick, schedule.ticks_in(now_s)))
+        repeated = max(schedule.ticks_in(now_s), first_tick - MOST_TICKS_REPEATED)
+        grant = self._grant_for(link, min(first_tick, repeated))
         yield from [grant] * (COPIES_ON_A_LOSSY_LINK if link.conditions.loss else 1)
 
     def _grant_for(self, link: LinkView, first_tick: int) -> Grant:

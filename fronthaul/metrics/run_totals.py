@@ -13,7 +13,6 @@ import numpy as np
 from common.air.files.user_placements import placements_of
 from common.protocol.wire import VERSION
 from common.scenario.model import Scenario
-from common.scenario.sections import each
 from cu_node.link_view import LinkView
 from cu_node.records import FrameRecord, LinkRecord, Record
 from fronthaul.advice import warnings_about
@@ -98,15 +97,15 @@ class RunTotals:
 
     def _link(self, ru: int) -> dict[str, Any]:
         link, view, frame_s = self.links[ru], self.views[ru], self.scenario.grid.frame_s
-        # A link sends for the frames' air time, or for longer if its queue has to drain.
-        delay_s = each(self.scenario.fronthaul.delay_ms, len(self.links))[ru] / 1e3
-        draining_s = link.last_arrival_s - delay_s - link.least_held_s - frame_s
+        # A link that is too slow goes on sending after the frames' air time.
+        pipe_s = sum(one.pipe_busy_s for one in self.views)
+        sending_s = max(max(self.frames, 1) * frame_s, view.own_busy_s, pipe_s)
         return {
             "ru": ru,
             "payload_bits_per_re": self.all.per_re(link.payload_bytes),
             "wire_bits_per_re": self.all.per_re(link.wire_bytes),
             "sent_bits_per_re": self.all.per_re(link.sent_bytes),
-            "wire_mbps": 8e-6 * link.wire_bytes / max(max(self.frames, 1) * frame_s, draining_s),
+            "wire_mbps": 8e-6 * link.wire_bytes / sending_s,
             "latency_ms": 1e3 * link.latency_s / link.arrivals if link.arrivals else None,
             **link.counts(self.frames),
             "stale_frames": link.stale,

@@ -1,6 +1,5 @@
 """The one accumulator: for a run, for one of its links, and for each drop of a sweep."""
 
-import math
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -37,8 +36,6 @@ class Totals:
     sent_bytes: int = 0
     arrivals: int = 0
     latency_s: float = 0.0  # summed over the frames that arrived
-    last_arrival_s: float = 0.0
-    least_held_s: float = math.inf
 
     def add(self, record: Record) -> None:
         if isinstance(record, FrameRecord):
@@ -56,8 +53,6 @@ class Totals:
             if record.arrival_s is not None:
                 self.arrivals += 1
                 self.latency_s += record.latency_s or 0
-                self.last_arrival_s = max(self.last_arrival_s, record.arrival_s)
-                self.least_held_s = min(self.least_held_s, record.held_s or 0)
 
     def figures(self) -> dict[str, float]:
         """Each of FIGURES: means over the frames, and shares of the links' frames."""
