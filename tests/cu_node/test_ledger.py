@@ -9,7 +9,7 @@ from tests.in_memory import small
 def test_bytes_for_a_frame_that_is_settled_go_to_the_links_next_row():
     scenario = small(deployment__rus=1, run__frames_per_drop=3)
     schedule = Schedule(scenario)
-    ledger, rows = Ledger(schedule, [LinkView(scenario, 0, schedule)], 3), []
+    ledger, rows = Ledger(schedule, [LinkView(scenario, 0, schedule)], 3, realtime=False), []
     for frame in range(3):
         ledger.close_next(math.inf)
         rows += ledger.take_settled(math.inf)
