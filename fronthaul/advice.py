@@ -22,7 +22,8 @@ ESTIMATE_MARGIN = 0.995
 
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = fixed_budgets(scenario), needed_bps(scenario)
-    warnings = [*idle_keys(scenario), *_costly_reports(scenario), *_wide_subband(scenario)]
+    checks = (idle_keys, _costly_reports, _wide_subband, _short_deadline)
+    warnings = [warning for check in checks for warning in check(scenario)]
     if budgets is None or needs_bps is None:
         return warnings
     for kind in (_overloads(scenario, budgets, needs_bps), _unspent(scenario, budgets)):
@@ -36,7 +37,8 @@ def warnings_for(scenario: Scenario) -> list[str]:
 def warnings_about(summary: dict[str, Any]) -> list[str]:
     """What a finished run's figures should not be read without."""
     stale, frames = summary.get("stale_frames"), summary["frames"] * len(summary["links"])
-    return [stale_warning(f"{stale} of the links' {frames} frames")] if stale else []
+    warnings = [stale_warning(f"{stale} of the links' {frames} frames")] if stale else []
+    return [*warnings, *_host_faults(summary["links"], frames)]
 
 
 def stale_warning(frames: str) -> str:
@@ -44,6 +46,22 @@ def stale_warning(frames: str) -> str:
         f"{frames} were sent with an allocation that was not made for their drop, which lowers the "
         "GMI. Theirs was lost, or came later than control.hold_ms and fronthaul.deadline_ms allow."
     )
+
+
+def _host_faults(links: list[dict[str, Any]], frames: int) -> Iterator[str]:
+    def having(field: str) -> str:
+        return ", ".join(f"RU {link['ru']}" for link in links if link.get(field))
+
+    if missed := sum(link.get("missed_by_host", 0) for link in links):
+        yield (
+            f"{missed} of the links' {frames} frames, from {having('missed_by_host')}, were late "
+            "or lost because a process or the real network stopped or was too slow. That lowers "
+            "the GMI, and is not the emulated links' doing."
+        )
+    if rus := having("fresh_starts"):
+        yield f"{rus} left and started afresh, so the results are not those of an unbroken run."
+    elif (rus := having("rejoins")) and "fresh_starts" in links[0]:
+        yield f"{rus} left and rejoined. Every frame was made up for, so the results are unchanged."
 
 
 def _name(scenario: Scenario, group: int) -> str:
@@ -61,6 +79,16 @@ def _wide_subband(scenario: Scenario) -> Iterator[str]:
         yield (
             f"The channel is flat over all {width}, which no real carrier is. For one, set "
             'channel.resolution = "re" and run.prbs_per_subband = 4.'
+        )
+
+
+def _short_deadline(scenario: Scenario) -> Iterator[str]:
+    links, frame_ms = scenario.fronthaul, 1e3 * scenario.grid.frame_s
+    least_ms = max(each(links.delay_ms, 1)) + frame_ms
+    if links.deadline_ms and links.deadline_ms < least_ms and not links.rate_mbps:
+        yield (
+            f"fronthaul.deadline_ms is {links.deadline_ms:g}, but a link with no rate set takes up "
+            f"to {least_ms:g} ms for a frame. Expect late frames, or set fronthaul.rate_mbps."
         )
 
 
