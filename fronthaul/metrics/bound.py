@@ -8,6 +8,7 @@ from common.air.channels.channel import Channel, unit_scale
 from common.scenario.model import Scenario
 from cu_node.information import ccmi
 from cu_node.records import FrameRecord, Record
+from fronthaul.metrics.high_snr import lmmse_errors
 
 
 class UnquantizedBound:
@@ -30,6 +31,7 @@ class UnquantizedBound:
         for ru in range(deployment.rus):
             rows = self._channel.gains(drop, ru, times_s) * self._scale
             gram = gram + rows.conj().swapaxes(-1, -2) @ rows
-        errors = np.einsum("...kk->...k", np.linalg.inv(gram)).real
+        rus = (self._channel.gains(drop, ru, times_s) * self._scale for ru in range(deployment.rus))
+        errors = lmmse_errors(gram, rus, self._channel.modulations(drop), drop)
         sums = ccmi(self._channel.modulations(drop), 1 / np.maximum(errors, 1e-30) - 1).sum(axis=-1)
         return float(sums.mean(axis=0) @ grid.subband_shares)

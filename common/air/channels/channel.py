@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from common.air.channels.snr_limit import SnrLimitedChannel
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
@@ -39,7 +40,7 @@ class Channel(Protocol):
 
 def open_channel(scenario: Scenario) -> Channel:
     channel: Channel = load_stage(CHANNEL_MODELS, scenario.channel.model)(scenario)
-    return channel
+    return SnrLimitedChannel(channel, unit_scale(scenario))
 
 
 def draw_modulations(scenario: Scenario, drop: int) -> IntArray:
