@@ -19,11 +19,12 @@ COPY . .
 RUN python3 -m pip --python /opt/fronthaul install --no-deps .
 
 FROM ${BASE}
-ENV PATH=/opt/fronthaul/bin:$PATH HOME=/tmp PYTHONUNBUFFERED=1 \
+# /dev/shm is the one folder that stays writable under --read-only.
+ENV PATH=/opt/fronthaul/bin:$PATH HOME=/tmp TMPDIR=/dev/shm PYTHONUNBUFFERED=1 \
     NUMBA_CACHE_DIR=/var/cache/fronthaul/numba MPLCONFIGDIR=/var/cache/fronthaul/matplotlib
 WORKDIR /project
 ENTRYPOINT ["fronthaul"]
 COPY --from=build /opt/fronthaul /opt/fronthaul
-# Numba and Matplotlib ignore a cache that they cannot write to, and any uid may run this image.
+# Matplotlib ignores a cache that it cannot write to, and any uid may run this image.
 RUN python3 -m fronthaul.deployment.precompile && chmod -R a+rwX /var/cache/fronthaul
 USER 10001:10001

@@ -5,15 +5,22 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from common.kernels.disk_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` with IEEE arithmetic, so that every processor gives the same answer."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compile(function)
 
 
 def fast_kernel(function: Function) -> Function:
     """Compile `function` free to reorder and fuse arithmetic. It must meet no NaN or infinity."""
-    compile_fast = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
-    return cast(Function, compile_fast(function))
+    return _compile(function, fastmath=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher._cache = KernelCache(dispatcher)  # What cache=True sets. Numba has no public hook.
+    return cast(Function, dispatcher)

@@ -51,6 +51,16 @@ def test_up_runs_hex7_in_eight_containers_as_a_local_run_does_and_ends(stack):
         assert "/numba/" not in succeed("docker", "diff", containers[node]["Id"]), "It compiled."
 
 
+def test_the_image_runs_read_only_on_its_compiled_kernels(image, tmp_path):
+    user, project = f"{os.getuid()}:{os.getgid()}", f"{tmp_path}:/project"
+    docker_run = ("docker", "run", "--rm", "--read-only", "--network", "none", "--user", user)
+    said = succeed(*docker_run, "-v", project, image, "run", "hex7", "--set=run.drops=2", "--out=o")
+
+    assert "Compiling" not in said
+    assert [path.name for path in tmp_path.iterdir()] == ["o"]
+    assert (tmp_path / "o/report.html").read_text().rstrip().endswith("</html>")
+
+
 def test_a_private_file_channel_for_fewer_rus_gives_its_owner_a_whole_report(stack):
     study = stack.folder / "my study"
     study.mkdir(mode=0o700)
