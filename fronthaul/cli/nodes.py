@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from common.errors import InputError
 from common.protocol.address import DEFAULT_ADDRESS
 from fronthaul.cli.options import Out, Report, ScenarioArgument, Settings, load
 
@@ -116,7 +117,7 @@ def keys(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to keep them.")],
     rus: Annotated[int, typer.Option(metavar="N", min=1, max=512, help="How many RUs.")] = 7,
 ) -> None:
-    """Make CURVE keys for a CU and its RUs. Keys that exist are kept.
+    """Make CURVE keys for a CU and its RUs. Keys that exist are kept, and checked.
 
     The CU needs cu.key_secret and every ruN.key. RU N needs ruN.key_secret and cu.key.
 
@@ -124,7 +125,19 @@ def keys(
     Example:
       fronthaul keys keys --rus 7
     """
-    from common.protocol.curve_keys import make_keys
+    from common.protocol.curve_keys import KeyAudit, make_keys
 
-    made = make_keys(folder, rus)
-    print(f"Made keys for {', '.join(made)} in {folder}." if made else f"{folder} has every key.")
+    audit = make_keys(folder, rus)
+    if audit == KeyAudit():
+        print(f"{folder} has every key.")
+    if audit.made:
+        print(f"Made keys for {', '.join(audit.made)} in {folder}.")
+    for path in audit.restored:
+        print(f"Restored {path} from its secret key.")
+    for path in audit.absent:
+        print(
+            f"{path} is missing, which is fine if its node's host has it. For a new pair, delete "
+            f"{path.stem}.key and run this again."
+        )
+    if audit.problems:
+        raise InputError("\n".join(audit.problems))
