@@ -9,6 +9,8 @@ import typer
 
 from common.errors import FronthaulError, InputError
 from fronthaul.cli import deployment, experiments, figures, nodes, scenarios
+from fronthaul.cli.streams import tolerant_streams
+from fronthaul.runtime.blas_threads import ONE_BLAS_THREAD
 
 app = typer.Typer(
     add_completion=False,
@@ -62,12 +64,12 @@ def _fronthaul(
 def main() -> None:
     """Exit with 0 when done, 2 for bad input, 1 for any other failure and 130 if interrupted."""
     # The nodes are processes, so threads within one would only fight over the same cores.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[variable] = "1"
+    os.environ.update(ONE_BLAS_THREAD)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
-        app(prog_name="fronthaul")
+        with tolerant_streams():
+            app(prog_name="fronthaul")
     except KeyboardInterrupt:
         sys.exit(130)
     except (FronthaulError, OSError, MemoryError) as error:

@@ -14,6 +14,8 @@ from types import ModuleType
 
 from threadpoolctl import threadpool_limits
 
+from fronthaul.runtime.blas_threads import one_thread_in_new_processes
+
 _CHILD = "fronthaul-child"
 _WATCH = "parent-watch"
 """The thread that waits for the parent's end. It holds no lock, so a fork may ignore it."""
@@ -39,7 +41,7 @@ def start_child(work: Callable[[Connection], None]) -> tuple[BaseProcess, Connec
     )
     ours, theirs = context.Pipe()
     process = context.Process(target=_main, args=(work, theirs), name=_CHILD)
-    with _without_sigint_or_script():
+    with _without_sigint_or_script(), one_thread_in_new_processes():
         process.start()
     theirs.close()
     return process, ours
