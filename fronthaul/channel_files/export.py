@@ -1,5 +1,6 @@
 """Saving a scenario's drops as a file that replays to the same results."""
 
+import errno
 import math
 import shutil
 import zipfile
@@ -10,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 import tomli_w
 from numpy.lib import format as npy
+from rich.filesize import decimal
 from threadpoolctl import threadpool_limits
 
 from common.air.channels.channel import Channel, open_channel
@@ -22,6 +24,7 @@ from common.scenario.model import Scenario
 
 GAINS = "H"
 GAIN = np.dtype(np.complex128)
+MAKE_ROOM = "Make room, name a file on another disk, or lower run.drops."
 ENSEMBLE_NOTE = (
     "# The ensemble covariance will be that of the file's drops alone. A model averages over at\n"
     "# least 2,000, so an export of fewer replays to other results.\n"
@@ -61,11 +64,13 @@ def export_drops(scenario: Scenario, path: str | Path) -> str:
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: {error.strerror}. Name a file in a folder that can be written.")
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    way_out = MAKE_ROOM if is_full else "Name a file in a folder that can be written."
+    return InputError(f"{path}: {error.strerror or error}. {way_out}")
 
 
 def _check(scenario: Scenario, path: Path, size_bytes: int) -> None:
-    suffix, size = path.suffix.lower(), f"{size_bytes / 1e9:,.1f} GB"
+    suffix, size = path.suffix.lower(), decimal(size_bytes)
     if suffix not in WRITERS:
         raise InputError(f"{path}: Drops are exported as .npz or .mat. End the name with one.")
     if scenario.moving:
@@ -78,8 +83,10 @@ def _check(scenario: Scenario, path: Path, size_bytes: int) -> None:
             f"{path}: The drops take {size}, and a .mat may take "
             f"{UNPACKED_LIMIT_BYTES / 2e9:g} GB. Export a .npz, or lower run.drops."
         )
-    if size_bytes > shutil.disk_usage(path.parent).free:
-        raise InputError(f"{path}: The drops take {size}, more than is free. Lower run.drops.")
+    if size_bytes > (free := shutil.disk_usage(path.parent).free):
+        raise InputError(
+            f"{path}: The drops take {size}, and its disk has {decimal(free)} free. {MAKE_ROOM}"
+        )
 
 
 def _axes(scenario: Scenario) -> dict[str, int]:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -53,9 +53,7 @@ def run_session(
         try:
             summary = run_frames(scenario, channel, allocator, engine, folder, followers)
         except BaseException:
-            log.info(
-                "Stopped. %s holds the incomplete run, which `fronthaul report` draws.", folder
-            )
+            _leave_stopped(folder, named=outputs.out is not None)
             raise
     print_summary(summary)
     for warning in warnings_about(summary):
@@ -66,6 +64,16 @@ def run_session(
         with closing(LocalPool(1)) as pool:
             [report] = run_all(pool, [partial(_draw, folder)])
         print(f"Report:  {report}")
+
+
+def _leave_stopped(folder: Path, *, named: bool) -> None:
+    if (folder / "summary.json").exists():
+        log.info("Stopped. %s holds the incomplete run, which `fronthaul report` draws.", folder)
+        return
+    log.info("Stopped before the run began.")
+    if not named:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def _draw(folder: Path) -> Path:
@@ -82,7 +90,7 @@ def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[
     if outputs.pcap is not None:
         from fronthaul.results.capture import PcapWriter
 
-        capture = stack.enter_context(PcapWriter(outputs.pcap, scenario.grid))
+        capture = stack.enter_context(PcapWriter(outputs.pcap, scenario.grid, scenario.antennas))
 
         def export(records: list[Record]) -> None:
             for frame in (record for record in records if isinstance(record, FrameRecord)):

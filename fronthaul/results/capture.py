@@ -3,13 +3,15 @@
 import struct
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from io import FileIO
+from itertools import accumulate
 from pathlib import Path
 from typing import Self
 
 from common.arrays import ByteArray
 from common.compression.band import Band
 from common.compression.codecs.bfp import split_blocks, width_of
-from common.errors import InputError
+from common.errors import FronthaulError, InputError
 from common.grid import SLOT_S, Grid
 
 SYMBOLS_PER_SLOT = 14
@@ -20,6 +22,7 @@ SHORTEST_PACKET_BYTES = 60
 MAX_SECTION_PRBS = 255
 MAX_PRBS = 1024
 """A section's first PRB has 10 bits."""
+EAXC_IDS = 2**16
 
 _FILE_HEADER = struct.pack("<IHHiIII", 0xA1B23C4D, 2, 4, 0, 0, 65535, 1)  # nanoseconds, Ethernet
 _RECORD = struct.Struct("<IIII")
@@ -32,34 +35,45 @@ _U_PLANE = struct.Struct(">BBHIBx")
 
 
 class PcapWriter:
-    """Writes one packet for each antenna, symbol and section, stamped in emulated time."""
+    """Writes one packet for each antenna, symbol and section, stamped in emulated time.
 
-    def __init__(self, path: Path, grid: Grid) -> None:
+    The file appears with the first frame, so a run that never starts does not use up its name.
+    """
+
+    def __init__(self, path: Path, grid: Grid, antennas: Sequence[int]) -> None:
+        """antennas: each RU's count."""
         if grid.prbs > MAX_PRBS:
             raise InputError(
                 f"{path}: a U-plane packet cannot address run.prbs = {grid.prbs}. "
                 f"Use at most {MAX_PRBS} PRBs, or export no capture."
             )
-        self._grid = grid
-        self._packets: Counter[tuple[int, int]] = Counter()
-        try:
-            self._file = Path(path).open("xb")  # noqa: SIM115 - closed by __exit__
-        except OSError as error:
+        if sum(antennas) > EAXC_IDS:
             raise InputError(
-                f"{path}: cannot create the capture: {error.strerror}. "
-                "Name a new file in a folder that you can write to."
-            ) from error
-        self._file.write(_FILE_HEADER)
+                f"{path}: each of the {sum(antennas)} antennas needs an eAxC id, and there are "
+                f"{EAXC_IDS}. Use fewer antennas, or export no capture."
+            )
+        self._path, self._grid = path, grid
+        # Wireshark follows sequence ids by eAxC id, and does not tell our RUs' addresses apart.
+        self._first_eaxc = [0, *accumulate(antennas)]
+        self._packets: Counter[int] = Counter()
+        self._file: FileIO | None = None
+        self._failed = False
+        self._create().close()
+        path.unlink()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self._file.close()
+    def __exit__(self, kind: object, *_: object) -> None:
+        if kind is None:
+            self._append(b"")
+        if self._file is not None:
+            self._file.close()
 
     def write(self, ru: int, frame_number: int, payload: bytes, bands: Sequence[Band]) -> None:
         """Add one RU's frame. Raises PeerError if the payload does not fit the bands."""
         sections = list(_sections(payload, bands))
+        packets = bytearray()
         frame_symbols = self._grid.slots * SYMBOLS_PER_SLOT
         for symbol in range(frame_symbols):
             step, in_step = divmod(symbol, frame_symbols // self._grid.steps)
@@ -68,17 +82,47 @@ class PcapWriter:
                 header = _u_plane_header(in_run, first_prb, len(blocks), width)
                 for antenna in range(blocks.shape[2]):
                     message = header + blocks[:, step, antenna, in_step].tobytes()
-                    self._write_packet(ru, antenna, in_run, message)
+                    packets += self._record(ru, antenna, in_run, message)
+        self._append(packets)
 
-    def _write_packet(self, ru: int, antenna: int, symbol: int, message: bytes) -> None:
-        sequence = self._packets[ru, antenna] % 256
-        self._packets[ru, antenna] += 1
+    def _create(self) -> FileIO:
+        try:
+            return self._path.open("xb", 0)
+        except OSError as error:
+            raise InputError(
+                f"{self._path}: cannot create the capture: {error.strerror}. "
+                "Name a new file in a folder that you can write to."
+            ) from error
+
+    def _append(self, packets: bytes | bytearray) -> None:
+        """Add all of them, or none and never any more, so that the capture stays readable."""
+        if self._failed:
+            return
+        self._failed = True
+        self._file = file = self._file or self._create()
+        size = file.tell()
+        rest = memoryview(packets if size else _FILE_HEADER + packets)
+        try:
+            while rest:
+                rest = rest[file.write(rest) :]
+        except OSError as error:
+            file.truncate(size)
+            raise FronthaulError(
+                f"Cannot write to {self._path}: {error.strerror}. It keeps the packets so far. "
+                "Make room, or capture a shorter run."
+            ) from error
+        self._failed = False
+
+    def _record(self, ru: int, antenna: int, symbol: int, message: bytes) -> bytes:
+        eaxc = self._first_eaxc[ru] + antenna
+        sequence = self._packets[eaxc] % 256
+        self._packets[eaxc] += 1
         size = _ECPRI.size - _ECPRI_COMMON_BYTES + len(message)
         ethernet = _ETHERNET.pack(_CU_MAC, _RU_MAC_PREFIX, ru, _ECPRI_ETHERTYPE)
-        ecpri = _ECPRI.pack(0x10, 0, size, antenna, sequence, 0x80)
+        ecpri = _ECPRI.pack(0x10, 0, size, eaxc, sequence, 0x80)
         packet = (ethernet + ecpri + message).ljust(SHORTEST_PACKET_BYTES, b"\0")
         time = divmod(symbol * round(SLOT_S * 1e9) // SYMBOLS_PER_SLOT, 10**9)
-        self._file.write(_RECORD.pack(*time, len(packet), len(packet)) + packet)
+        return _RECORD.pack(*time, len(packet), len(packet)) + packet
 
 
 def _sections(payload: bytes, bands: Sequence[Band]) -> Iterator[tuple[int, int, ByteArray]]:

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -52,6 +53,13 @@ def new_folder(out: Path | None, name: str) -> Path:
         raise InputError(
             f"Cannot create {folder}: {error.strerror}. Name another --out."
         ) from error
+    try:
+        # Not os.access, which ignores the file-system uid that a container's node may have.
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Name another --out."
+        ) from error
     return folder
 
 
@@ -66,7 +74,10 @@ def replace_file(path: Path, data: bytes) -> None:
 
 
 class FolderWriter:
-    """Call it with records after the totals have seen them."""
+    """Call it with records after the totals have seen them.
+
+    The folder stays empty until the first call, so a run that never starts does not use it up.
+    """
 
     def __init__(self, folder: Path, totals: RunTotals, channel: Channel) -> None:
         self._folder, self._totals, self._channel = folder, totals, channel
@@ -75,15 +86,12 @@ class FolderWriter:
         self._has_snapshot = False
         self._sizes = dict.fromkeys(TABLES, 0)
         self._failure: FronthaulError | None = None
-        with self._writing():
-            self._files = {name: (folder / f"{name}.csv").open("xb", 0) for name in TABLES}
-            self.write_summary("incomplete")
-            self._append({name: [tuple(columns_of(name))] for name in TABLES})
-            keys = totals.scenario.model_dump(mode="json", exclude_none=True)
-            replace_file(folder / "scenario.toml", tomli_w.dumps(keys).encode())
+        self._files: dict[str, io.FileIO] = {}
 
     def __call__(self, records: list[Record]) -> None:
         with self._writing():
+            if not self._files:
+                self._begin()
             self._append(self._tabulator.rows(records))
             newest = self._totals.newest
             if not self._has_snapshot and newest is not None and newest.allocation:
@@ -94,15 +102,29 @@ class FolderWriter:
     def write_summary(self, status: str) -> dict[str, Any]:
         self._summary_due_s = time.monotonic() + SUMMARY_PERIOD_S
         summary = self._totals.summary(status)
-        with self._writing():
-            replace_file(
-                self._folder / "summary.json", json.dumps(summary, indent=1).encode() + b"\n"
-            )
+        if self._files:
+            with self._writing():
+                text = json.dumps(summary, indent=1) + "\n"
+                replace_file(self._folder / "summary.json", text.encode())
         return summary
 
     def close(self) -> None:
         for file in self._files.values():
             file.close()
+
+    def _begin(self) -> None:
+        try:
+            for name in TABLES:
+                self._files[name] = (self._folder / f"{name}.csv").open("xb", 0)
+        except FileExistsError:
+            self._failure = InputError(
+                f"Another run has taken {self._folder}, and none is overwritten. Name a new --out."
+            )
+            raise self._failure from None
+        self.write_summary("incomplete")
+        self._append({name: [tuple(columns_of(name))] for name in TABLES})
+        keys = self._totals.scenario.model_dump(mode="json", exclude_none=True)
+        replace_file(self._folder / "scenario.toml", tomli_w.dumps(keys).encode())
 
     def _append(self, tables: dict[str, list[Row]]) -> None:
         """Add to all the tables, or to none if the disk fills up."""

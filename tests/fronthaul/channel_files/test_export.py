@@ -1,4 +1,7 @@
+import resource
+import shutil
 import tomllib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -61,3 +64,22 @@ def test_a_replay_gives_the_same_digest_and_rate(tmp_path):
     replay = tomllib.loads(export_drops(scenario, tmp_path / "h.npz"))
     drawn, replayed = (run(source).summary for source in (scenario, replay))
     assert (drawn["digest"], drawn["sum_gmi"]) == (replayed["digest"], replayed["sum_gmi"])
+
+
+def test_too_little_room_is_stated_in_a_unit_that_shows_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=2000))
+    with pytest.raises(InputError, match=r"h\.npz: The drops take 38\.4 kB, .* 2\.0 kB free"):
+        export_drops(load_scenario(SMALL, {"run.drops": 100}), tmp_path / "h.npz")
+
+
+@pytest.mark.parametrize("name", ["h.npz", "h.mat"])
+def test_a_disk_that_fills_meanwhile_is_named_and_nothing_is_left(tmp_path, name):
+    scenario = load_scenario(SMALL, {"run.drops": 100})
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
+    try:
+        with pytest.raises(InputError, match=f"{name}: File too large. Make room"):
+            export_drops(scenario, tmp_path / name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.iterdir())

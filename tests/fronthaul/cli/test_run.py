@@ -115,3 +115,14 @@ def test_bfp_frames_are_exported_whole(start, tmp_path):
     assert start(*RUN, *bfp, "--no-report", "--pcap", "x.pcap").status() == 0
     packets = 3 * 2 * 4 * 20 * 14
     assert (tmp_path / "x.pcap").stat().st_size == 24 + packets * (16 + 60)
+
+
+def test_a_cu_that_no_ru_joined_leaves_its_names_free_however_it_ends(start, out, tmp_path):
+    outputs = ("--out", "out", "--no-report", "--pcap", "x.pcap", "--set", "compression.codec=bfp")
+    for number in (signal.SIGINT, signal.SIGKILL):
+        node = start("cu", "small.toml", "--bind", free_address(), *outputs)
+        node.await_log("Waiting on")
+        node.process.send_signal(number)
+        assert node.status() == (130 if number == signal.SIGINT else -number)
+    assert start("run", "small.toml", *outputs).status() == 0
+    assert summary_of(out)["status"] == "complete"

@@ -1,3 +1,4 @@
+import resource
 import shutil
 import subprocess
 
@@ -8,11 +9,12 @@ from common.compression.band import Band
 from common.compression.codecs.bfp import bfp_bits, split_blocks
 from common.compression.codecs.bfp_blocks import expand
 from common.compression.codecs.codec import open_codec
-from common.errors import InputError, PeerError
+from common.errors import FronthaulError, InputError, PeerError
 from common.grid import Grid
 from common.scenario.sections import Compression
 from fronthaul.results.capture import PcapWriter
 
+ANTENNAS = [2] * 301
 needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
 
 
@@ -40,9 +42,9 @@ def dissect(path, width, *fields):
 def test_literal_bytes_of_the_last_packet(tmp_path):
     grid = Grid(slots=3, subband_prbs=(2,))
     payload, bands = frame_of(grid, 9)
-    with PcapWriter(tmp_path / "a.pcap", grid) as pcap:
+    with PcapWriter(tmp_path / "a.pcap", grid, ANTENNAS) as pcap:
         pcap.write(5, 7, payload, bands)  # slots 21 to 23: radio frame 1, ending in subframe 1
-    headers = "020000000000 020000010005 aefe  1000 0046 0001 2980  1001 104d 00000002 9100"
+    headers = "020000000000 020000010005 aefe  1000 0046 000b 2980  1001 104d 00000002 9100"
     half = len(payload) // 2
     packet = bytes.fromhex(headers) + payload[half - 28 : half] + payload[-28:]
     assert (tmp_path / "a.pcap").read_bytes().endswith(packet)
@@ -53,7 +55,7 @@ def test_literal_bytes_of_the_last_packet(tmp_path):
 def test_tshark_decodes_the_same_samples(width, tmp_path):
     grid = Grid(slots=2, subband_prbs=(3,), steps=2)
     payload, bands = frame_of(grid, width)
-    with PcapWriter(tmp_path / "a.pcap", grid) as pcap:
+    with PcapWriter(tmp_path / "a.pcap", grid, ANTENNAS) as pcap:
         pcap.write(0, 0, payload, bands)
     packets = dissect(tmp_path / "a.pcap", width, "oran_fh_cus.iSample", "oran_fh_cus.qSample")
     seen = np.array([[part.split(",") for part in packet] for packet in packets], float)
@@ -68,14 +70,16 @@ def test_tshark_decodes_the_same_samples(width, tmp_path):
 @pytest.mark.parametrize(("width", "sections"), [(9, [255, 18, 2]), (16, [183, 90, 2])])
 def test_tshark_finds_every_section_in_its_place(width, sections, tmp_path):
     grid = Grid(slots=1, subband_prbs=(273, 2))
-    with PcapWriter(tmp_path / "a.pcap", grid) as pcap:
+    with PcapWriter(tmp_path / "a.pcap", grid, ANTENNAS) as pcap:
         for frame in (5118, 5119, 5120):  # the radio frame's id wraps after 2.56 s
             pcap.write(300, frame, *frame_of(grid, width, antennas=1))
+    # Wireshark 4.4 shows a U-plane packet's symbol in another field than 4.0, in hexadecimal.
+    is_renamed = dissect(tmp_path / "a.pcap", width, "oran_fh_cus.startSymbolId")[0] == [""]
     names = [
         "frameId",
         "subframe_id",
         "slotId",
-        "startSymbolId",
+        "symbolId" if is_renamed else "startSymbolId",
         "startPrbu",
         "numPrbu",
         "sequence_id",
@@ -91,7 +95,8 @@ def test_tshark_finds_every_section_in_its_place(width, sections, tmp_path):
         for symbol in range(14)
         for first, count in zip([0, sections[0], 273], sections, strict=True)
     ]
-    assert np.array(numbers, int).T.tolist() == [[*place, n] for n, place in enumerate(places)]
+    found = [[int(text, 0) for text in packet] for packet in zip(*numbers, strict=True)]
+    assert found == [[*place, n] for n, place in enumerate(places)]
     assert set(sources) == {"02:00:00:01:01:2c"}
     assert max(map(int, sizes)) <= 9014
     assert np.array(times[::3], float) == pytest.approx(2.559 + np.arange(42) / 28e3, abs=2e-9)
@@ -100,17 +105,52 @@ def test_tshark_finds_every_section_in_its_place(width, sections, tmp_path):
 def test_an_existing_file_is_kept(tmp_path):
     (tmp_path / "a.pcap").write_text("earlier")
     with pytest.raises(InputError, match=r"a\.pcap: cannot create the capture: File exists"):
-        PcapWriter(tmp_path / "a.pcap", Grid(slots=1, subband_prbs=(1,)))
+        PcapWriter(tmp_path / "a.pcap", Grid(slots=1, subband_prbs=(1,)), ANTENNAS)
     assert (tmp_path / "a.pcap").read_text() == "earlier"
 
 
 def test_more_prbs_than_a_section_can_address_are_refused(tmp_path):
     with pytest.raises(InputError, match="at most 1024 PRBs"):
-        PcapWriter(tmp_path / "a.pcap", Grid(slots=1, subband_prbs=(1025,)))
+        PcapWriter(tmp_path / "a.pcap", Grid(slots=1, subband_prbs=(1025,)), ANTENNAS)
 
 
 def test_a_payload_of_the_wrong_size_is_refused(tmp_path):
     grid = Grid(slots=1, subband_prbs=(1,))
     payload, bands = frame_of(grid, 9)
-    with PcapWriter(tmp_path / "a.pcap", grid) as pcap, pytest.raises(PeerError):
+    with PcapWriter(tmp_path / "a.pcap", grid, ANTENNAS) as pcap, pytest.raises(PeerError):
         pcap.write(0, 0, payload[:-1], bands)
+
+
+@needs_tshark
+def test_tshark_finds_one_unbroken_sequence_for_each_antenna_of_each_ru(tmp_path):
+    grid, antennas = Grid(slots=1, subband_prbs=(1,)), [3, 1, 2]
+    with PcapWriter(tmp_path / "a.pcap", grid, antennas) as pcap:
+        for frame in range(2):
+            for ru, count in enumerate(antennas):
+                pcap.write(ru, frame, *frame_of(grid, 9, count))
+    fields = "oran_fh_cus.ru_port_id", "oran_fh_cus.sequence_id", "_ws.expert.message"
+    packets = dissect(tmp_path / "a.pcap", 9, *fields)
+    for eaxc in range(6):
+        assert [int(number) for port, number, _ in packets if int(port) == eaxc] == [*range(28)]
+    assert not any("sequence" in remark.lower() for *_, remark in packets)
+
+
+def test_more_antennas_than_eaxc_ids_are_refused(tmp_path):
+    with pytest.raises(InputError, match="eAxC id"):
+        PcapWriter(tmp_path / "a.pcap", Grid(slots=1, subband_prbs=(1,)), [1024] * 65)
+
+
+def test_a_full_disk_is_named_and_leaves_whole_frames(tmp_path):
+    grid = Grid(slots=1, subband_prbs=(1,))
+    frame, frame_bytes = frame_of(grid, 9), 2 * 14 * (16 + 60)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with PcapWriter(tmp_path / "a.pcap", grid, ANTENNAS) as pcap:
+        pcap.write(0, 0, *frame)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (frame_bytes + 100, limits[1]))
+        try:
+            with pytest.raises(FronthaulError, match=r"a\.pcap: File too large"):
+                pcap.write(0, 1, *frame)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        pcap.write(0, 2, *frame)
+    assert (tmp_path / "a.pcap").stat().st_size == 24 + frame_bytes

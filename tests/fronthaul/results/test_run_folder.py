@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import fronthaul
-from fronthaul.results.run_folder import new_folder
+from common.air.channels.channel import open_channel
+from fronthaul.metrics.run_totals import RunTotals
+from fronthaul.results.run_folder import FolderWriter, new_folder
 from tests.in_memory import small
 
 
@@ -66,3 +68,12 @@ def test_a_later_format_and_a_damaged_table_are_named(folder):
     (folder / "summary.json").write_text(json.dumps({"format": 2}))
     with pytest.raises(fronthaul.InputError, match="format 2"):
         fronthaul.load_result(folder)
+
+
+def test_a_run_that_starts_second_in_one_folder_leaves_the_first_alone(saved, folder):
+    scenario = fronthaul.load_scenario(small())
+    late = FolderWriter(folder, RunTotals(scenario, []), open_channel(scenario))
+    with pytest.raises(fronthaul.InputError, match="Another run has taken"):
+        late([])
+    late.write_summary("incomplete")
+    assert fronthaul.load_result(folder).summary == saved.summary
