@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from fronthaul.sibling_packages import import_shadowed_siblings
+
 if TYPE_CHECKING:
     from common.errors import FronthaulError, InputError
     from common.scenario.model import Scenario
@@ -38,6 +40,8 @@ __all__ = [
     "run",
     "sweep",
 ]
+
+import_shadowed_siblings()
 
 # Imported on first use, so that `fronthaul --help` and an RU load only what they need.
 _HOMES = {
