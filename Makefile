@@ -2,8 +2,12 @@
 PYTHON ?= python3
 SCENARIO ?= hex7
 BIN := .venv/bin
+PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 x86_64-apple-darwin aarch64-apple-darwin
+# Numba left Intel Macs before it came to Python 3.14.
+WHEEL_TARGETS := $(filter-out x86_64-apple-darwin/3.14,\
+    $(foreach python,3.11 3.12 3.13 3.14,$(addsuffix /$(python),$(PLATFORMS))))
 
-.PHONY: run test test-compose test-lowest lint bench docs dist clean
+.PHONY: run test test-compose test-lowest check-wheels lint bench docs dist clean
 
 run: .venv/.run
 	$(BIN)/fronthaul run "$(SCENARIO)" $(ARGS)
@@ -22,6 +26,17 @@ test-lowest: .venv/.dev
 	$(BIN)/uv pip install -q --compile-bytecode --python build/lowest --resolution lowest-direct -e ".[test]"
 	build/lowest/bin/pytest -q -n auto --dist worksteal -m "not compose and not realtime"
 	build/lowest/bin/pytest -q -m "realtime and not compose"
+
+# Whatever pip would choose on each platform must have a wheel there, so that no user needs a compiler.
+check-wheels: | $(BIN)/pip
+	$(BIN)/pip install -q uv
+	@mkdir -p build
+	@set -e; for target in $(WHEEL_TARGETS); do \
+	    resolve="$(BIN)/uv pip compile -q --python-platform $${target%/*} --python-version $${target#*/}"; \
+	    echo "$$target"; \
+	    $$resolve --extra cluster pyproject.toml > build/newest.txt; \
+	    $$resolve --only-binary :all: build/newest.txt > /dev/null; \
+	done
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 from importlib import import_module
 
+from common.errors import InputError
 from common.scenario.sections import Compression
 from common.stages import CODECS
 from fronthaul.runtime.kernel_loading import load_kernels
@@ -18,6 +19,9 @@ MODULES = (
 
 if __name__ == "__main__":
     for codec in CODECS:
-        load_kernels(Compression(codec=codec))
+        try:
+            load_kernels(Compression(codec=codec))
+        except InputError as error:
+            print(f"The image goes without the codec {codec}: {error}")
     for module in MODULES:
         import_module(module)

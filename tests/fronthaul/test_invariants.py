@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -53,7 +54,7 @@ METHOD = {
     "compression.covariance": ["samples"],
     "compression.forgetting": [0.9],
     "compression.transform": ["antennas", "klt"],
-    "compression.codec": ["entropy", "bfp"],
+    "compression.codec": ["entropy", "bfp"] if find_spec("constriction") else ["bfp"],
     "compression.mantissa_bits": [4],
     "compression.allocator": ["rmwf-paper", "rwf", "equal-bit"],
     "compression.receiver": ["stacked"],
