@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from fronthaul.sibling_packages import import_shadowed_siblings
+
 if TYPE_CHECKING:
     from common.errors import FronthaulError, InputError
     from common.scenario.model import Scenario
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from fronthaul.api import run
     from fronthaul.loading import load_scenario
     from fronthaul.results.run_result import Result, load_result
+    from fronthaul.studies.compare.compare_api import compare
     from fronthaul.studies.plan.plan_api import plan
     from fronthaul.studies.sweep.sweep_api import sweep
     from fronthaul.studies.sweep.sweep_result import SweepResult
@@ -28,6 +31,7 @@ __all__ = [
     "SweepResult",
     "allocate_parallel",
     "ccmi",
+    "compare",
     "load_result",
     "load_scenario",
     "mmse",
@@ -38,6 +42,8 @@ __all__ = [
     "run",
     "sweep",
 ]
+
+import_shadowed_siblings()
 
 # Imported on first use, so that `fronthaul --help` and an RU load only what they need.
 _HOMES = {
@@ -51,6 +57,7 @@ _HOMES = {
     "cu_node.information": ("ccmi", "mmse"),
     "fronthaul.api": ("run",),
     "fronthaul.loading": ("load_scenario",),
+    "fronthaul.studies.compare.compare_api": ("compare",),
     "fronthaul.studies.plan.plan_api": ("plan",),
     "fronthaul.results.run_result": ("Result", "load_result"),
     "fronthaul.studies.sweep.sweep_api": ("sweep",),

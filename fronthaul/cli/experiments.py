@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from common.errors import FronthaulError, InputError
-from fronthaul.cli.options import Report, ScenarioArgument, Settings, load
+from fronthaul.cli.options import Out, Report, ScenarioArgument, Settings, load
 
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="How many processes. By default, one for each core.")
@@ -89,6 +89,33 @@ def plan(
         resolved, total=total, share=share, bandwidth_mhz=bandwidth_mhz, workers=workers
     )
     print(text_of(found))
+
+
+def compare(
+    scenario: ScenarioArgument,
+    settings: Settings = None,
+    out: Out = None,
+    workers: Workers = None,
+) -> None:
+    """Set our methods against O-RAN's, each at its best: the bits for 90, 95 and 99% of the bound.
+
+    \b
+    Example:
+      fronthaul compare hex7 --set run.drops=20
+    """
+    resolved = load(scenario, settings)
+    from fronthaul.results.run_folder import check_unused, new_folder
+    from fronthaul.runtime.console import start_logging
+    from fronthaul.studies.compare.compare_api import measure
+    from fronthaul.studies.compare.compare_folder import save
+    from fronthaul.studies.compare.compare_text import text_of
+
+    start_logging()
+    check_unused(out)
+    found = measure(resolved, workers)
+    print(text_of(found), flush=True)
+    save(found, folder := new_folder(out, f"{Path(scenario).stem}-compare"))
+    print(f"\nResults: {folder}\nReport:  {folder / 'report.html'}")
 
 
 def _parse_vary(texts: list[str]) -> dict[str, list[object]]:

@@ -1,15 +1,18 @@
 """The unquantized bound. It measures the air, so no link, codec or report can change it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from common.air.channels.channel import Channel
 from common.air.fading import true_course
+from common.arrays import ComplexArray
 from common.scenario.model import Scenario
 from common.trajectory import from_terms, receiver_nodes
 from cu_node.information import ccmi
 from cu_node.records import FrameRecord, Record
+from fronthaul.metrics.high_snr import lmmse_errors
 
 
 class UnquantizedBound:
@@ -30,14 +33,18 @@ class UnquantizedBound:
         """The rate is so smooth in time that a few moments give its mean over them all."""
         scenario, grid = self._scenario, self._scenario.grid
         moments, weights = receiver_nodes(grid.moments, scenario.channel_terms)
+
+        def channels() -> Iterator[ComplexArray]:
+            for ru in range(scenario.deployment.rus):
+                course = true_course(scenario, self._channel, ru, fading)
+                yield from_terms(course, grid.moments, moments)
+
         shape = (len(moments), len(grid.tone_shares), 1, 1)
         gram = np.tile(np.eye(scenario.deployment.users, dtype=complex), shape)
-        for ru in range(scenario.deployment.rus):
-            course = true_course(scenario, self._channel, ru, fading)
-            for total, moment in zip(gram, moments, strict=True):
-                [rows] = from_terms(course, grid.moments, moment[None])
+        for channel in channels():
+            for total, rows in zip(gram, channel, strict=True):
                 total += rows.conj().swapaxes(-1, -2) @ rows
-        errors = np.array([np.einsum("...kk->...k", np.linalg.inv(each)).real for each in gram])
         orders = self._channel.modulations(fading[0])
+        errors = lmmse_errors(gram, channels(), orders, fading[0])
         sums = ccmi(orders, 1 / np.maximum(errors, 1e-30) - 1).sum(axis=-1)
         return float(weights.mean(axis=1) @ sums @ grid.tone_shares)

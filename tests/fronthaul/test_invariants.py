@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -55,9 +56,11 @@ METHOD = {
     "channel.csi": ["pilots"],
     "compression.covariance": ["samples"],
     "compression.forgetting": [0.9],
-    "compression.transform": ["antennas", "klt"],
-    "compression.codec": ["entropy", "bfp"],
-    "compression.mantissa_bits": [4],
+    "compression.transform": ["antennas", "klt", "dft", "local-mmse", "designed"],
+    "compression.streams": [2],
+    "compression.rus_per_user": [2],
+    "compression.codec": ["entropy", "bfp"] if find_spec("constriction") else ["bfp"],
+    "compression.mantissa_bits": [4, [2, 3, 5]],
     "compression.allocator": ["rmwf-paper", "rwf", "equal-bit"],
     "compression.receiver": ["stacked"],
     "compression.loading": [3],

@@ -3,6 +3,7 @@ import pytest
 
 from common.compression.transforms.klt import Klt
 from common.compression.transforms.transform import row_powers
+from common.scenario.model import Scenario
 
 
 @pytest.fixture
@@ -11,7 +12,7 @@ def basis():
 
 
 def klt(covariance, previous=None):
-    return Klt().basis(covariance, previous)
+    return Klt(Scenario()).basis(covariance, previous)
 
 
 def covariance(basis, powers):
@@ -36,4 +37,6 @@ def test_rows_keep_their_place_and_phase_when_eigenvalues_cross(basis):
 
 def test_a_basis_that_mixes_two_rows_wastes_the_coding_gain():
     mixing = np.array([[[1, 1], [1, -1]]]) / np.sqrt(2)
-    assert Klt().wasted_bits(mixing, np.diag([7.0, 1.0])[None]) == pytest.approx(np.log2(16 / 7))
+    assert Klt(Scenario()).wasted_bits(mixing, np.diag([7.0, 1.0])[None]) == pytest.approx(
+        np.log2(16 / 7)
+    )
