@@ -4,6 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from common.arrays import ComplexArray
+
 
 class Purpose(IntEnum):
     """What a stream is for. The numbers are part of the wire format."""
@@ -30,3 +32,8 @@ def raw_stream(seed: int, purpose: Purpose, ru: int, index: int) -> np.random.SF
 def stream(seed: int, purpose: Purpose, ru: int, index: int) -> np.random.Generator:
     """Distributions drawn from the bit generator at an address."""
     return np.random.Generator(raw_stream(seed, purpose, ru, index))
+
+
+def complex_normal(shape: tuple[int, ...], generator: np.random.Generator) -> ComplexArray:
+    """Circularly symmetric, with unit power."""
+    return generator.normal(scale=np.sqrt(0.5), size=(*shape, 2)).view(np.complex128)[..., 0]

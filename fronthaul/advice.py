@@ -10,6 +10,7 @@ from common.link.demand import fixed_budgets, frames_per_report, needed_bps, rep
 from common.protocol.channel_report import report_form
 from common.scenario.model import Scenario
 from common.scenario.sections import each
+from fronthaul.channel_files.account import doubts_about
 from fronthaul.idle_keys import idle_keys
 
 MOST_OF_A_KIND = 3
@@ -19,7 +20,7 @@ ESTIMATE_MARGIN = 0.995
 
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = fixed_budgets(scenario), needed_bps(scenario)
-    warnings = [*idle_keys(scenario), *_costly_reports(scenario)]
+    warnings = [*doubts_about(scenario), *idle_keys(scenario), *_costly_reports(scenario)]
     if budgets is None or needs_bps is None:
         return warnings
     for kind in (_overloads(scenario, budgets, needs_bps), _unspent(scenario, budgets)):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from common.air.files.pattern import is_pattern, matches
 from common.errors import InputError
 from common.scenario.conflicts import conflicts
 from common.scenario.diagnostics import nearest, shown
@@ -15,7 +16,7 @@ from common.scenario.keys import VARY
 from common.scenario.model import Scenario
 from common.scenario.settings import Settings, flatten
 from common.scenario.spelling import parse_value, plain_key
-from fronthaul.channel_files.infer_counts import infer_from_file
+from fronthaul.channel_files.infer_counts import check_without_counts, infer_from_file
 
 Source = str | Path | Mapping[str, Any] | Scenario | None
 PATH_KEYS = ("channel.path", f"{VARY}.channel.path")
@@ -37,8 +38,11 @@ def load_scenario(source: Source = None, overrides: Mapping[str, object] | None 
         _override(settings, overrides)
         _anchor_paths(settings, [Path.cwd(), folder])
     settings.check_events()
-    if settings.value("channel.model") == "file" and settings.value("channel.path"):
+    is_file, path = settings.value("channel.model") == "file", settings.value("channel.path")
+    if is_file and path:
         infer_from_file(settings)
+    elif is_file or path or "channel.path" in settings.refused:
+        check_without_counts(settings)
     else:
         _count_positions(settings)
         settings.add(conflicts(settings.draft()))
@@ -146,8 +150,12 @@ def locate(text: str, folders: list[Path]) -> Path:
     spellings = [slashed, text, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD"))]
     expanded = [os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111 (no raise)
     paths = [folder / spelling for folder in folders for spelling in expanded]
-    found = next(filter(_exists, paths), paths[0])
-    return found.parent.resolve() / found.name if _exists(found) else found
+    found = next((path for path in paths if _exists(path) or _matches_files(path)), None)
+    return paths[0] if found is None else found.parent.resolve() / found.name
+
+
+def _matches_files(path: Path) -> bool:
+    return "\0" not in str(path) and is_pattern(path) and bool(matches(path))
 
 
 def _exists(path: Path) -> bool:

@@ -36,7 +36,7 @@ PLACE_KEYS = _keys(
 ARRAY_KEYS = _keys(
     "deployment", "element polarization array_rows element_spacing bearing_deg downtilt_deg"
 )
-FILE_KEYS = _keys("channel", "path variable axes subcarriers scale_db")
+FILE_KEYS = _keys("channel", "path variable imaginary values axes draw_users subcarriers scale_db")
 UNUSED_BY_MODEL = {
     "umi": [*FILE_KEYS, "channel.mean_snr_db"],
     "rayleigh": [*FILE_KEYS, *ARRAY_KEYS],
@@ -109,7 +109,7 @@ def _air(scenario: Draft) -> Iterator[Diagnostic]:
             f"deployment.antennas has {uneven[0]} ports, but with deployment.array_rows = "
             f'{deployment.array_rows} and deployment.polarization = "{deployment.polarization}" '
             f"each column of the array has {column}. Give a multiple of {column}.",
-            tuple(_keys("deployment", "antennas array_rows polarization")),
+            (*_keys("deployment", "antennas array_rows polarization"), "channel.model"),
         )
     if channel.csi == "pilots" and deployment.users >= RES_PER_SLOT:
         yield Diagnostic(

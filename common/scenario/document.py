@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from common.errors import InputError
@@ -79,7 +80,7 @@ def _read_text(path: Path, name: str) -> str:
             data = file.read(LARGEST_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"{name}: {error.strerror}. Name a readable scenario file.") from None
-    text = _decode(data[:LARGEST_FILE_BYTES]).translate(INVISIBLE).rstrip("\x1a")
+    text = decode_text(data[:LARGEST_FILE_BYTES]).translate(INVISIBLE).rstrip("\x1a")
     if re.search(r"[\x00-\x08]", text):
         raise InputError(
             f"{name}: This is not a text file, and a scenario is TOML. If it holds channels, "
@@ -93,13 +94,16 @@ def _read_text(path: Path, name: str) -> str:
     return re.sub(r"\r+\n?", "\n", text)
 
 
-def _decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
+    """Text in whichever encoding an editor or a spreadsheet saved it."""
     for mark, encoding in MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
     for high_bytes, encoding in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             return data.decode(encoding, errors="replace")
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8-sig")
     # Line by line, because a comment pasted from another editor leaves the rest in UTF-8.
     return "".join(map(_decode_line, data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
 

@@ -62,7 +62,7 @@ class Section(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _booleans_are_not_numbers(cls, value: object, info: ValidationInfo) -> object:
-        takes_boolean = cls.model_fields[str(info.field_name)].annotation == bool | None
+        takes_boolean = cls.model_fields[str(info.field_name)].annotation in (bool, bool | None)
         if not takes_boolean and _holds_boolean(value):
             raise ValueError("true and false are not numbers")
         return value
@@ -121,11 +121,19 @@ class ChannelSettings(Section):
     model: Annotated[str, NamedIn(CHANNEL_MODELS)] = "umi"
     """3GPP UMi, independent Rayleigh fading on UMi's path loss, or a file's channels."""
     path: str | None = None
-    """The channel file, relative to the scenario file: amplitude gains, path loss included."""
+    """The channel file, relative to the scenario file. A * stands for the numbers of several."""
     variable: str | None = None
     """The file's variable that holds the channels. Dots reach into structs and groups."""
+    imaginary: str | None = None
+    """The variable with the imaginary parts, where `variable` holds only the real ones."""
+    values: Literal["amplitude", "gain-db", "loss-db", "gain-linear"] = "amplitude"
+    """What the file holds: complex amplitudes with path loss, or the large-scale power gains or
+    losses of its links, to which Rayleigh fading is added."""
     axes: str | None = None
-    """The variable's axes, from drop, ru, antenna, user, subcarrier and iq, or "sionna"."""
+    """The variable's axes, from drop, ru, antenna, user, subcarrier, path and iq. A number picks
+    that index. Or sionna, sionna-cfr, sionna-rt or sionna-rt-cfr, each also with -downlink."""
+    draw_users: bool = False
+    """Whether the file's users are candidates, of which each drop draws deployment.users."""
     subcarriers: Literal["drops", "subbands"] = "drops"
     """Whether a file's subcarriers are replayed as further drops or serve as subbands."""
     mean_snr_db: float | None = Field(default=None, ge=-100, le=100)

@@ -69,7 +69,7 @@ def tidy(value: object, key: Key) -> object:
     if key.name == "axes" and isinstance(value, list | tuple):
         value = ",".join(map(str, value))
     if key.name == "axes" and isinstance(value, str):
-        return ",".join(re.findall(r"[^\s,;\[\]]+", _plain(value)))
+        return ",".join(re.findall(r"[^\s,;\[\]]+", _plain(value).replace("_", "-")))
     return _tidy(value, key.schema)
 
 
@@ -96,9 +96,15 @@ def _meaning(text: str, schema: Schema) -> object:
     plain = _plain(text)
     if plain in ("none", "unset") and schema.get("default", "") is None:
         return None
-    if 4 in choices(schema) and (qam := re.fullmatch(r"(\d+)[ _-]?qam|qam[ _-]?(\d+)|qpsk", plain)):
-        return _word(qam[1] or qam[2] or "4")
+    if 4 in choices(schema) and (order := qam_order(text)):
+        return order
     return _choice(text, choices(schema)) or _word(text.strip())
+
+
+def qam_order(text: str) -> int | None:
+    """The order that a name such as 16QAM, qam-16 or QPSK gives."""
+    qam = re.fullmatch(r"(\d{1,9})[ _-]?qam|qam[ _-]?(\d{1,9})|qpsk", _plain(text))
+    return int(qam[1] or qam[2] or 4) if qam else None
 
 
 def _choice(text: str, options: list[Any]) -> object:

@@ -1,89 +1,111 @@
 """A channel file's variables, and scenario lines to start from."""
 
-import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import tomli_w
 
-from common.air.files.axes import DEFAULT_AXES, NAMES, name_axes, shape_in_words, usual_axes
-from common.air.files.formats import contents_of
-from common.air.files.recording import candidates, label_of
-from common.air.files.variable import Unusable, Variable
+from common.air.files.axes import real_valued
+from common.air.files.cells import shape_in_words
+from common.air.files.file_set import pin_files
+from common.air.files.layouts import NAMING
+from common.air.files.lookup import label_of
+from common.air.files.variable import Contents, Unusable, Variable
 from common.errors import InputError
-from common.scenario.diagnostics import listed
-from fronthaul.channel_files.snr import link_snr_range
-from fronthaul.loading import load_scenario, locate
+from common.scenario.diagnostics import shown
+from fronthaul.channel_files.readings import Keys, Reading, find_readings
+from fronthaul.loading import locate
 
 MOST_VARIABLES = 200
+MOST_REFUSALS = 3
+CHOOSE = (
+    "The file does not settle how it is read. Uncomment the keys of one reading below.",
+    "Or write your own: the axes may have any order, and a number picks one index.",
+)
+SPLIT = "A reading with no ru axis has one RU, unless deployment.rus splits its antennas."
 
 
 def describe(path: str | Path) -> str:
     """The file's variables as comments, then a scenario, so that the whole text is valid TOML.
 
-    Whatever the file leaves ambiguous is a list of commented lines to choose from.
+    Whatever the file does not settle is a list of commented readings, each of which runs.
     """
     path = locate(str(path), [Path.cwd()])
-    contents = contents_of(path)
-    names = candidates(contents)
+    contents = pin_files(path).contents()
     listing = [_entry(name, contents[name]) for name in list(contents)[:MOST_VARIABLES]]
     if len(contents) > MOST_VARIABLES:
         listing.append(f"... and {len(contents) - MOST_VARIABLES} more.")
-    usable = {name: found for name in names if isinstance(found := contents[name], Variable)}
-    if not usable:
-        raise InputError("\n".join([f"{path}: No variable can be replayed as channels.", *listing]))
-    lines = [*_comments(listing), "", "[channel]", _line("model", "file"), _line("path", path)]
-    if len(names) > 1:
-        lines.append("# The variable is ambiguous. Uncomment one, with its axes.")
-    for name, variable in list(usable.items())[:MOST_VARIABLES]:
-        if name:
-            lines.append("# " * (len(names) > 1) + _line("variable", name))
-        is_settled = len(names) == 1 and _takes_default(variable)
-        lines += _default_reading(path, variable) if is_settled else _axes_choices(variable)
+    readings, refusals = find_readings(path, contents)
+    if not readings:
+        reasons = list(dict.fromkeys(refusals))[:MOST_REFUSALS] or _advice(contents)
+        raise InputError(
+            "\n".join([f"{path}: No usual reading of it can run.", *listing, *reasons])
+        )
+    first = readings[0]
+    is_settled = len(readings) == 1 and first.typical_of is None
+    shared = {
+        key: value
+        for key, value in first.keys.items()
+        if key in ("variable", "imaginary") and all(r.keys.get(key) == value for r in readings)
+    }
+    shared_remarks = [
+        line for line in _remarks(first) if all(line in _remarks(r) for r in readings)
+    ]
+    lines = [*_comments(listing), "", "[channel]"]
+    lines += _assignments({"model": "file", "path": str(path), **shared})
+    advice = [] if is_settled else [*CHOOSE, *[SPLIT] * any(map(_lacks_rus, readings))]
+    lines += ["", *_comments([*advice, *shared_remarks])]
+    for one in readings:
+        own = [remark for remark in _remarks(one) if remark not in shared_remarks]
+        keys = _assignments({key: value for key, value in one.keys.items() if key not in shared})
+        lines += ["", *_comments([*_outline(one), *own])]
+        lines += keys if is_settled else [f"# {line}" for line in keys]
     return "\n".join(lines) + "\n"
 
 
 def _entry(name: str, variable: Variable | Unusable) -> str:
-    if isinstance(variable, Unusable):
-        return f"{label_of(name)} {variable.reason}"
-    return f"{label_of(name)}: {variable.kind}, {shape_in_words(variable)}"
+    if isinstance(variable, Variable):
+        found = f"{variable.kind}, {shape_in_words(variable)}. {variable.note}"
+        return f"{label_of(name)}: {found.strip()}"
+    if variable.texts:
+        return f"{label_of(name)}: text, {shown(', '.join(variable.texts))}."
+    return f"{label_of(name)} {variable.reason}"
 
 
-def _takes_default(variable: Variable) -> bool:
-    return len(variable.shape) == 4 and variable.kind == "complex" and not variable.cells
+def _advice(contents: Contents) -> list[str]:
+    arrays = [found for found in contents.values() if isinstance(found, Variable)]
+    if not arrays:
+        return []
+    is_real = all(array.kind == "real" for array in arrays)
+    return [real_valued("Every array") if is_real else NAMING]
 
 
-def _default_reading(path: Path, variable: Variable) -> Iterator[str]:
-    yield "# A file does not name its axes. This is the default order, so check the lengths."
-    yield _axes_line(variable, DEFAULT_AXES)
-    yield from (f"# {_axes_line(variable, axes)}" for axes in usual_axes(variable)[1:])
-    try:
-        source = {"channel": {"model": "file", "path": path}}
-        snrs = link_snr_range(load_scenario(source, {"run.drops": min(5, variable.shape[0])}))
-    except InputError as error:
-        yield from _comments(f"As it stands, this is refused:\n{error}".splitlines())
-        return
-    yield f"# At the default powers, the links' SNRs run from {snrs}."
-    if snrs.warning:
-        yield from _comments([snrs.warning, _line("mean_snr_db", 20)])
+def _outline(reading: Reading) -> Iterator[str]:
+    yield f"Typical of {reading.typical_of}." if reading.typical_of else "The file names its axes."
+    deployment = reading.scenario.deployment
+    drawn = " drawn in each drop" * reading.scenario.channel.draw_users
+    yield f"  Axes: {reading.taken_as}."
+    yield (
+        f"  RUs: {deployment.rus}. Antennas: {shown(deployment.antennas)}. "
+        f"Users: {deployment.users}{drawn}. Drops: {reading.drops}. "
+        f"Median SNR: {reading.snrs.median_db:.1f} dB."
+    )
 
 
-def _axes_choices(variable: Variable) -> Iterator[str]:
-    if variable.kind == "real" and 2 not in variable.shape:
-        yield "# It is real-valued, with no axis of length 2 for iq, so it cannot be replayed."
-        return
-    yield f"# The axes are ambiguous. Name them in order, from {listed(NAMES, 'and')}."
-    yield from (f"# {_axes_line(variable, axes)}" for axes in usual_axes(variable))
+def _remarks(reading: Reading) -> list[str]:
+    return [f"Warning: {text}" for text in filter(None, [reading.snrs.warning, *reading.doubts])]
 
 
-def _axes_line(variable: Variable, axes: str) -> str:
-    lengths = name_axes("", variable, axes).lengths
-    return f"{_line('axes', axes)}  # {', '.join(f'{name} {n}' for name, n in lengths.items())}"
+def _lacks_rus(reading: Reading) -> bool:
+    return not re.search(r"\bru \d", reading.taken_as) and "values" not in reading.keys
 
 
-def _line(key: str, value: str | int | Path) -> str:
-    return tomli_w.dumps({key: os.fspath(value) if isinstance(value, Path) else value}).strip()
+def _assignments(keys: Keys) -> list[str]:
+    return tomli_w.dumps(keys).split("\n")[:-1]
 
 
-def _comments(lines: list[str]) -> list[str]:
-    return [f"# {line}" for line in lines]
+def _comments(texts: Iterable[str]) -> list[str]:
+    """A file's own text may hold anything, and TOML allows no control character in a comment."""
+    printable = ("".join(c if c.isprintable() else " " for c in text) for text in texts)
+    return [f"# {text}" for text in printable]

@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 from threadpoolctl import threadpool_limits
 
 from common.air.channels.channel import Channel, open_channel
-from common.air.files.recording import FIRST_DROP, MODULATION
+from common.air.files.lookup import FIRST_DROP, MODULATION
 from common.air.files.variable import UNPACKED_LIMIT_BYTES, Values
 from common.arrays import ComplexArray
 from common.errors import InputError

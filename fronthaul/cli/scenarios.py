@@ -52,17 +52,30 @@ def scenarios(
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A .npy, .npz, .mat or HDF5 file.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE",
+            help="A .npy, .npz, .mat, HDF5, Octave or CSV file, or a quoted pattern.",
+        ),
+    ],
 ) -> None:
-    """List a channel file's variables, and print scenario lines to start from.
+    """List a channel file's variables, and the ways to read it as scenario lines.
 
     \b
-    Example:
+    Examples:
       fronthaul inspect channels.mat
+      fronthaul inspect 'ru*.npy'
     """
+    from common.errors import InputError
     from fronthaul.channel_files.description import describe
 
-    print(describe(file))
+    if len(files) > 1:
+        raise InputError(
+            f"{len(files)} files are named. Name one, or put a pattern in quotes so that the shell "
+            "leaves its * alone, as in 'ru*.npy'."
+        )
+    print(describe(files[0]), end="")
 
 
 def export(

@@ -12,6 +12,7 @@ from common.grid import RES_PER_SLOT, SLOT_S
 from common.link.demand import fixed_budgets, needed_bps
 from common.scenario.model import Scenario
 from fronthaul.advice import warnings_for
+from fronthaul.channel_files.account import account_of
 from fronthaul.channel_files.snr import link_snr_range
 
 log = logging.getLogger(__name__)
@@ -24,12 +25,13 @@ def advise(scenario: Scenario) -> str:
         log.warning("%s", warning)
     deployment, run, compression = scenario.deployment, scenario.run, scenario.compression
     antennas = " to ".join(map(str, sorted({min(scenario.antennas), max(scenario.antennas)})))
+    account = "".join(f"{line}\n" for line in account_of(scenario))
     codec = open_codec(compression)
     method = f"{compression.allocator}, {compression.codec}" if codec.allocated else codec.label
     return (
         f"{_count(deployment.rus, 'RU')} of {antennas} antennas, "
         f"{_count(deployment.users, 'user')}, {scenario.channel.model} channel. Link SNRs: {snr}.\n"
-        f"{_count(scenario.frames, 'frame')} of {1e3 * scenario.grid.frame_s:g} ms and "
+        f"{account}{_count(scenario.frames, 'frame')} of {1e3 * scenario.grid.frame_s:g} ms and "
         f"{_count(run.prbs, 'PRB')} in {_count(run.drops, 'drop')}, on the {run.clock} clock.\n"
         f"Fronthaul ({method}): {_fronthaul(scenario)}."
     )

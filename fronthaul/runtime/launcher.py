@@ -10,6 +10,7 @@ from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from common.air.files.replay import data_folder_of
 from common.errors import FronthaulError
 from common.scenario.model import Scenario
 from cu_node.transport.port import Binding, Port
@@ -38,7 +39,7 @@ def local_processes(scenario: Scenario) -> Iterator[OpenEngine]:
 
 class _RuProcesses:
     def __init__(self, scenario: Scenario) -> None:
-        data_folder = Path(scenario.channel.path or ".").resolve().parent
+        data_folder = data_folder_of(scenario)
         rus = range(scenario.deployment.rus)
         children = [start_child(partial(_ru_main, ru, data_folder)) for ru in rus]
         self._processes = [process for process, _ in children]

@@ -50,6 +50,7 @@ def run_frames(
             with suppress(FronthaulError):
                 if abandoned := cu.abandon():
                     observe(abandoned)
+            with suppress(FronthaulError):
                 if writer:
                     writer.write_summary("incomplete")
             raise

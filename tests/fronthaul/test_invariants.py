@@ -87,6 +87,7 @@ TESTED_ELSEWHERE = {
     *(f"deployment.{name}" for name in ("rus", "user_modulations")),
     *(f"deployment.{name}_positions" for name in ("site", "user")),
     *(f"channel.{name}" for name in ("path", "variable", "axes", "subcarriers", "scale_db")),
+    *(f"channel.{name}" for name in ("imaginary", "values", "draw_users")),
     *("run.clock", "run.timeout_s", "sweep.vary"),
 }
 

@@ -156,3 +156,24 @@ def test_a_files_errors_are_listed_with_the_scenarios(tmp_path):
     assert "Did you mean drops.npy?" in missing
     assert "speed_kmh has no effect" in speed
     assert "Did you mean channel.model?" in unknown
+
+
+@pytest.mark.parametrize("model", [{"model": "fiel"}, {"modle": "file"}, {}])
+def test_a_slip_in_the_model_brings_no_errors_about_the_files_counts(tmp_path, model):
+    source = {
+        "channel": {**model, "path": save(tmp_path / "h.npy")},
+        "deployment": {"user_modulations": [4, 16]},
+        "fronthaul": {"delay_ms": [1]},
+        "events": [{"at_s": 0, "ru": 9, "loss": 1}],
+    }
+    with pytest.raises(InputError) as caught:
+        load_scenario(source)
+    [problem] = str(caught.value).splitlines()
+    assert "channel.model" in problem
+
+
+def test_a_slip_in_the_model_brings_no_error_about_umis_array():
+    with pytest.raises(InputError) as caught:
+        load_scenario({"channel": {"model": "raleigh"}, "deployment": {"array_rows": 3}})
+    [problem] = str(caught.value).splitlines()
+    assert 'Did you mean "rayleigh"?' in problem

@@ -8,7 +8,7 @@ from common.air.channels.channel import Layout, unit_scale
 from common.air.channels.drawn import DrawnChannel
 from common.air.channels.phasors import phasors
 from common.arrays import ComplexArray, FloatArray
-from common.randomness import Purpose, stream
+from common.randomness import Purpose, complex_normal, stream
 from common.scenario.model import Scenario
 
 WAVES = 32
@@ -27,7 +27,7 @@ class RayleighChannel(DrawnChannel):
         generator = stream(scenario.seed, Purpose.SMALL_SCALE, ru, drop)
         # Antennas come first, so that a smaller array is the start of a larger one.
         shape = (scenario.antennas[ru], len(self.offsets_hz), scenario.deployment.users)
-        start = _complex_normal(shape, generator)
+        start = complex_normal(shape, generator)
         if scenario.channel.speed_kmh:
             fading = _jakes(start, self.travelled_wavelengths(times_s), generator.spawn(1)[0])
         else:
@@ -61,12 +61,8 @@ def _jakes(
     motion = phasors(np.cos(directions)[..., None] * travelled_wavelengths)  # [user, wave, time]
     fading = np.empty((len(travelled_wavelengths), *start.shape), np.complex128)
     for antenna in range(antennas):
-        waves = _complex_normal((users, subbands, WAVES), generator) / np.sqrt(WAVES)
+        waves = complex_normal((users, subbands, WAVES), generator) / np.sqrt(WAVES)
         # Independent Gaussians, given that they sum to the start.
         waves += (start[antenna].T - waves.sum(axis=-1))[..., None] / WAVES
         fading[:, antenna] = (waves @ motion).T
     return fading
-
-
-def _complex_normal(shape: tuple[int, ...], generator: np.random.Generator) -> ComplexArray:
-    return generator.normal(scale=np.sqrt(0.5), size=(*shape, 2)).view(np.complex128)[..., 0]

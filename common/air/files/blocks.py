@@ -1,7 +1,10 @@
 """Reading a recording's drops in blocks of bounded size."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
+from typing import NoReturn
 
 import numpy as np
 
@@ -9,7 +12,8 @@ from common.air.files.counts import drop_numbers
 from common.air.files.formats import reading
 from common.air.files.recording import Recording
 from common.air.files.variable import FileFault
-from common.arrays import ComplexArray
+from common.arrays import ComplexArray, IntArray
+from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
 
 BLOCK_GAINS = 2**20
@@ -33,14 +37,34 @@ class Blocks:
         return range(run.first_drop, run.first_drop + run.drops)
 
     def locate(self, drop: int) -> tuple[int, int]:
-        """The file's drop and the subcarrier that a run's drop replays."""
+        """The file's drop and the subcarrier that a run's drop replays.
+
+        In an endless recording, the first counts the uses of its one drop.
+        """
         return divmod(drop - self.recording.first_drop, self._drops_per_drop)
+
+    def drawn_users(self, drop: int) -> IntArray:
+        """Which of the file's users a run's drop has, [user], under channel.draw_users."""
+        generator = stream(self.scenario.seed, Purpose.PLACEMENT, 0, self.locate(drop)[0])
+        candidates = self.recording.gains.length("user")
+        return generator.choice(candidates, self.scenario.deployment.users, replace=False)
+
+    def modulations(self, drop: int) -> IntArray | None:
+        """The QAM orders that the file gives a run's drop, [user]."""
+        if (recorded := self.recording.modulations) is None:
+            return None
+        orders = recorded[0 if self.recording.endless else self.locate(drop)[0]]
+        return np.array(orders[self.drawn_users(drop) if self.recording.draws_users else ...], int)
 
     def around(self, drop: int) -> range:
         """The block of a drop: whole drops of the file, or some subcarriers of one."""
         length, each = self.recording.gains.length, self._drops_per_drop
         axes = ("subcarrier", "ru", "antenna", "user", "path")
-        size = max(1, BLOCK_GAINS * each // int(np.prod([length(axis) for axis in axes])))
+        drop_gains = int(np.prod([length(axis) for axis in axes]))
+        size = max(1, BLOCK_GAINS * each // drop_gains)
+        if self.recording.draws_users or self.recording.endless:
+            users = self.scenario.deployment.users
+            size = min(each, max(1, BLOCK_GAINS * each * length("user") // (drop_gains * users)))
         if size >= each:
             size, stop = size - size % each, self.all_drops.stop
             start = drop - (drop - self.all_drops.start) % size
@@ -53,11 +77,17 @@ class Blocks:
         """One RU's gains, or all the RUs' side by side, [drop, subband, antenna, user].
 
         NaN and infinity are let through, since they may lie in drops that the run leaves out.
+        Large-scale gains are the root mean square of the fading, with one antenna for each RU.
         """
-        with reading(self.recording.path):
-            gains = self.recording.gains.read(self._parts(block, ru))
+        with self._reading():
+            pieces = [self.recording.gains.read(parts) for parts in self._pieces(block, ru)]
+        gains = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)
         drops, subcarriers, rus, antennas, users = gains.shape
-        return gains.reshape(len(block), drops * subcarriers // len(block), rus * antennas, users)
+        gains = gains.reshape(len(block), drops * subcarriers // len(block), rus * antennas, users)
+        if counts := self.recording.gains.extent.antennas:
+            own = np.array(counts if ru is None else [counts[ru]])
+            return gains[:, :, (np.arange(antennas) < own[:, None]).ravel()]
+        return gains
 
     def stream(self, drops: range, ru: int | None) -> Iterator[ComplexArray]:
         """The checked gains of `drops`, block by block, [drop, subband, antenna, user]."""
@@ -75,8 +105,24 @@ class Blocks:
         if finite.all():
             return
         drop = first + int(finite.argmin())
-        with reading(self.recording.path):
-            flaw = self.recording.gains.first_flaw(self._parts(range(drop, drop + 1), ru))
+        self._refuse(self._pieces(range(drop, drop + 1), ru))
+
+    def candidates(self) -> Iterator[ComplexArray]:
+        """The checked gains of all the users to draw from, a few users of one drop at a time."""
+        gains = self.recording.gains
+        per_user = int(np.prod([gains.length(a) for a in ("subcarrier", "ru", "antenna", "path")]))
+        users, step = gains.length("user"), max(1, BLOCK_GAINS // per_user)
+        for drop, first in product(range(gains.length("drop")), range(0, users, step)):
+            parts = {"drop": slice(drop, drop + 1), "user": slice(first, min(first + step, users))}
+            with self._reading():
+                piece = gains.read(parts)
+            if not np.isfinite(piece).all():
+                self._refuse([parts])
+            yield piece
+
+    def _refuse(self, pieces: list[Mapping[str, slice]]) -> NoReturn:
+        with self._reading():
+            flaw = next(filter(None, map(self.recording.gains.first_flaw, pieces)), None)
             raise FileFault(
                 f"{self.recording.label} has {flaw or 'values too large to add'}. "
                 "Correct it, or save the file without that drop. A link that is not heard is 0."
@@ -87,9 +133,21 @@ class Blocks:
         as_drops = self.scenario.channel.subcarriers == "drops"
         return self.recording.gains.length("subcarrier") if as_drops else 1
 
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        with self.recording.files.unchanged(0), reading(self.recording.path):
+            yield
+
+    def _pieces(self, block: range, ru: int | None) -> list[Mapping[str, slice]]:
+        """One for all the users, or one for each that is drawn, so that no other is read."""
+        parts = self._parts(block, ru)
+        if not self.recording.draws_users:
+            return [parts]
+        return [{**parts, "user": slice(at, at + 1)} for at in self.drawn_users(block[0]).tolist()]
+
     def _parts(self, block: range, ru: int | None) -> Mapping[str, slice]:
         first, last = self.locate(block[0]), self.locate(block[-1])
-        parts = {"drop": slice(first[0], last[0] + 1)}
+        parts = {} if self.recording.endless else {"drop": slice(first[0], last[0] + 1)}
         if self._drops_per_drop > 1:
             parts["subcarrier"] = slice(first[1], last[1] + 1)
         if ru is None:

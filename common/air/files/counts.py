@@ -6,26 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from common.air.files.axes import shape_in_words
+from common.air.files.cells import shape_in_words
 from common.air.files.recording import Recording
 from common.scenario.conflicts import is_default
 from common.scenario.diagnostics import Diagnostic, shown
+from common.scenario.keys import all_keys
 from common.scenario.model import Scenario
-from common.scenario.sections import each
+from common.scenario.sections import Run, each
 
 RUS, ANTENNAS, USERS = "deployment.rus", "deployment.antennas", "deployment.users"
+ENDLESS_DROPS = 2**31
+"""More than run.first_drop and run.drops can reach together."""
 
 
 def implied_keys(recording: Recording, stated: Mapping[str, Any]) -> dict[str, object]:
     """What the file gives for each key that it decides, in the light of the `stated` keys."""
     first_drop = stated.get("run.first_drop", recording.first_drop)
     available = drop_numbers(recording, stated.get("channel.subcarriers", "drops"))
+    drops = available.stop - first_drop
+    if recording.endless:
+        drops = Run().drops * (len(available) // ENDLESS_DROPS)
     keys: dict[str, object] = {
         "channel.variable": recording.name or None,
         "channel.axes": recording.axes,
-        USERS: recording.gains.length("user"),
+        **({} if recording.draws_users else {USERS: recording.gains.length("user")}),
         "run.first_drop": first_drop,
-        "run.drops": max(1, available.stop - first_drop),
+        "run.drops": max(1, drops),
         **_rus_and_antennas(recording, stated.get(RUS), stated.get(ANTENNAS)),
     }
     subbands = recording.gains.length("subcarrier")
@@ -39,15 +45,18 @@ def drop_numbers(recording: Recording, subcarriers: str) -> range:
     """The drops that a run can replay from the file."""
     each_drop = recording.gains.length("subcarrier") if subcarriers == "drops" else 1
     first = recording.first_drop
-    return range(first, first + recording.gains.length("drop") * each_drop)
+    drops = ENDLESS_DROPS if recording.endless else recording.gains.length("drop")
+    return range(first, first + drops * each_drop)
 
 
 def _rus_and_antennas(
     recording: Recording, rus: int | None, antennas: int | list[int] | None
 ) -> dict[str, object]:
     total = recording.gains.length("antenna")
+    if recording.gains.large_scale:
+        return {RUS: recording.gains.length("ru")}
     if "ru" in recording.gains.names:
-        return {RUS: recording.gains.length("ru"), ANTENNAS: total}
+        return {RUS: recording.gains.length("ru"), ANTENNAS: recording.gains.antennas}
     if rus is None:
         rus = len(antennas) if isinstance(antennas, list) else max(1, total // (antennas or total))
     return {RUS: rus, ANTENNAS: max(1, total // rus)}
@@ -55,14 +64,15 @@ def _rus_and_antennas(
 
 def contradictions(recording: Recording, scenario: Scenario) -> Iterator[Diagnostic]:
     """Each of the scenario's counts that the file does not bear out."""
-    for rule in (_deployment, _drops, _subbands, _modulations):
+    for rule in (_users, _deployment, _drops, _subbands, _modulations):
         for keys, stated, found, way_out in rule(recording, scenario):
-            yield Diagnostic(
-                f"{stated}, but {recording.path} has {found} "
-                f'({shape_in_words(recording.gains.variable)}, read as "{recording.axes}"). '
-                f"{way_out}",
-                keys,
-            )
+            text = f"{stated}, but {recording.path} has {found} ({as_read(recording)}). {way_out}"
+            yield Diagnostic(text, keys)
+
+
+def as_read(recording: Recording) -> str:
+    shape = shape_in_words(recording.gains.variable)
+    return f'{shape}, read as channel.axes = "{recording.axes}"'
 
 
 Clashes = Iterator[tuple[tuple[str, ...], str, str, str]]
@@ -71,10 +81,12 @@ Clashes = Iterator[tuple[tuple[str, ...], str, str, str]]
 
 def _deployment(recording: Recording, scenario: Scenario) -> Clashes:
     deployment, length = scenario.deployment, recording.gains.length
-    counts: list[tuple[str, int | list[int], int]] = [(USERS, deployment.users, length("user"))]
-    if "ru" in recording.gains.names:
+    counts: list[tuple[str, int | list[int], int | list[int]]] = []
+    if recording.gains.large_scale:
         counts += [(RUS, deployment.rus, length("ru"))]
-        counts += [(ANTENNAS, deployment.antennas, length("antenna"))]
+    elif "ru" in recording.gains.names:
+        counts += [(RUS, deployment.rus, length("ru"))]
+        counts += [(ANTENNAS, deployment.antennas, recording.gains.antennas)]
     elif sum(scenario.antennas) != length("antenna"):
         yield (
             (ANTENNAS, RUS),
@@ -84,9 +96,24 @@ def _deployment(recording: Recording, scenario: Scenario) -> Clashes:
             "Give counts that add up to the file's, or correct channel.axes.",
         )
     for key, stated, found in counts:
-        if set(each(stated, 1)) != {found}:
+        is_same = stated == found if isinstance(found, list) else set(each(stated, 1)) == {found}
+        if not is_same:
             way_out = "Remove the key to take the file's count, or correct channel.axes."
             yield (key,), f"{key} is {shown(stated)}", str(found), way_out
+
+
+def _users(recording: Recording, scenario: Scenario) -> Clashes:
+    users, found = scenario.deployment.users, recording.gains.length("user")
+    if users < found and not recording.draws_users:
+        way_out = "Set channel.draw_users = true for each drop to draw that many of them"
+    elif users > found:
+        way_out = f"Give {'at most ' * recording.draws_users}{found}"
+    else:
+        return
+    if not (recording.draws_users or all_keys()[USERS].fault(found)):
+        way_out += ", remove the key to take the file's count"
+    keys = (USERS, "channel.draw_users")
+    yield keys, f"{USERS} is {users}", str(found), f"{way_out}, or correct channel.axes."
 
 
 def _drops(recording: Recording, scenario: Scenario) -> Clashes:

@@ -1,24 +1,32 @@
 """Telling a file's format by its first bytes, and listing its variables."""
 
+import math
+import re
 import stat
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
 from pathlib import Path
 
-from common.air.files.numpy_files import PICKLED, npy_contents, npz_contents
-from common.air.files.variable import Contents, FileFault
-from common.errors import InputError
+from common.air.files.foreign import foreign_format
+from common.air.files.numpy_files import npy_contents, npz_contents
+from common.air.files.variable import Contents, FileFault, Variable
+from common.errors import FronthaulError, InputError
 from common.scenario.diagnostics import nearest
+from common.scenario.document import decode_text
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 HDF5_MARK_OFFSETS = (0, 512, 1024, 2048, 4096)
-OTHER_FILES = {
-    b"version https://git-lfs": "This is a Git LFS pointer, not the data. Run `git lfs pull`.",
-    b"# Created by Octave": "This is Octave's text format. Save it with `save -v7`.",
-    **{bytes([0x80, protocol]): f"The file {PICKLED.reason}" for protocol in range(2, 6)},
-}
+TEXT_LIMIT_BYTES = 10**8
+KEPT_BYTES = 2**28
+"""About how much of the files that were read whole stays in memory, beside the latest."""
+LEAST_KEPT_BYTES = 2**14
+
+Version = tuple[int, int, int, int]
+"""A file's size, the time of its last write, that of its last change, and its inode."""
+
+_kept: dict[tuple[Path, Version, frozenset[str] | None], tuple[Contents, int]] = {}
 
 
 @contextmanager
@@ -27,7 +35,7 @@ def reading(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except InputError:
+    except FronthaulError:
         raise
     except FileFault as fault:
         raise InputError(f"{path}: {fault}") from None
@@ -43,47 +51,84 @@ def reading(path: Path) -> Iterator[None]:
         ) from None
 
 
-def version_of(path: Path) -> tuple[int, ...]:
+def version_of(path: Path) -> Version:
     """What changes when a file is written again, as a key for caches."""
     with reading(path):
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
-            raise FileFault("This is a folder or a device. Name a channel file.")
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+            raise FileFault(
+                "This is a folder or a device. Name a channel file, or several with a *."
+            )
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 def contents_of(path: Path, roots: frozenset[str] | None = None) -> Contents:
     """A file's variables. A format that is read whole loads only the top-level names `roots`."""
-    return _contents(path, version_of(path), roots)
+    key = path, version_of(path), roots
+    if key not in _kept:
+        with reading(path):
+            contents, sliced = _read_contents(path, roots)
+        arrays = (found for found in contents.values() if isinstance(found, Variable))
+        size = 0 if sliced else sum(16 * math.prod(array.shape) for array in arrays)
+        room = KEPT_BYTES - sum(held for _, held in _kept.values())
+        while _kept and room < size:
+            room += _kept.pop(next(iter(_kept)))[1]
+        _kept[key] = contents, max(size, LEAST_KEPT_BYTES)
+    return _kept[key][0]
 
 
-@lru_cache(maxsize=1)
-def _contents(path: Path, version: tuple[int, ...], roots: frozenset[str] | None) -> Contents:
-    with reading(path):
-        with path.open("rb") as file:
-            head = file.read(HDF5_MARK_OFFSETS[-1] + len(HDF5_MARK))
-        if head.startswith(b"\x93NUMPY"):
-            return npy_contents(path)
-        if head.startswith(b"PK"):
-            return npz_contents(path)
-        is_matlab73 = head.startswith(b"MATLAB 7.3")
-        if is_matlab73 or any(head.startswith(HDF5_MARK, at) for at in HDF5_MARK_OFFSETS):
-            from common.air.files.hdf5 import hdf5_contents
+def _read_contents(path: Path, roots: frozenset[str] | None) -> tuple[Contents, bool]:
+    """The variables, and whether they are always read in slices."""
+    with path.open("rb") as file:
+        head = file.read(HDF5_MARK_OFFSETS[-1] + len(HDF5_MARK))
+    if head.startswith(b"\x93NUMPY"):
+        return npy_contents(path), True
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return npz_contents(path), False
+    is_matlab73 = head.startswith(b"MATLAB 7.3")
+    if is_matlab73 or any(head.startswith(HDF5_MARK, at) for at in HDF5_MARK_OFFSETS):
+        from common.air.files.hdf5 import hdf5_contents
 
-            return hdf5_contents(path, is_matlab73)
-        if head.startswith(b"MATLAB") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-            from common.air.files.matlab5 import matlab5_contents
+        return hdf5_contents(path, is_matlab73), True
+    if head.startswith(b"MATLAB 5") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        from common.air.files.matlab5 import matlab5_contents
 
-            return matlab5_contents(path, roots)
-        raise FileFault(_what_else(head))
+        return matlab5_contents(path, roots), False
+    if _is_matlab4(head):
+        from common.air.files.matlab4 import matlab4_contents
+
+        return matlab4_contents(path, roots), False
+    if advice := foreign_format(path, head):
+        raise FileFault(advice)
+    return _text_contents(path, head), False
 
 
-def _what_else(head: bytes) -> str:
-    if not head:
-        return "The file is empty. Copy or save it again."
-    causes = (cause for mark, cause in OTHER_FILES.items() if head.startswith(mark))
-    return next(
-        causes,
-        "This is not a .npy, .npz, MATLAB (version 5 or 7.3) or HDF5 file, or its start is "
-        "damaged. Save the channels in one of those formats.",
-    )
+def _is_matlab4(head: bytes) -> bool:
+    """It has no mark, but starts with a type, two lengths, a flag and a name's length."""
+    for order, thousands in (("<", 0), (">", 1)) if len(head) > 20 else ():
+        kind, _, _, is_complex, name_length = struct.unpack_from(f"{order}5I", head)
+        if 0 <= kind - 1000 * thousands <= 52 and is_complex <= 1 and 1 < name_length <= 64:
+            return True
+    return False
+
+
+def _text_contents(path: Path, head: bytes) -> Contents:
+    start = decode_text(head)
+    if re.search(r"[\x00-\x08]", start):
+        raise FileFault(
+            "This is not a .npy, .npz, MATLAB, HDF5, Octave text or CSV file, or its start is "
+            "truncated or damaged. Save the channels in one of those formats."
+        )
+    if (size := path.stat().st_size) > TEXT_LIMIT_BYTES:
+        raise FileFault(
+            f"The file is {size / 1e6:,.0f} MB of text, and the limit is {TEXT_LIMIT_BYTES / 1e6:g}"
+            " MB. Save it as .npy, .mat or HDF5."
+        )
+    text = re.sub(r"\r+\n?", "\n", decode_text(path.read_bytes()).rstrip("\x1a"))
+    if re.search(r"^[#%] (Created by Octave|name: .*\s+[#%] type: )", start, re.MULTILINE):
+        from common.air.files.octave_text import octave_contents
+
+        return octave_contents(text)
+    from common.air.files.csv_table import csv_contents
+
+    return csv_contents(text)

@@ -1,20 +1,38 @@
-"""One pass over a file's gains: to refuse unusable values, and to find their level."""
+"""One pass over a file's gains: to refuse unusable ones, and find their level and dark links."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from common.air.channels.channel import unit_scale
 from common.air.files.blocks import Blocks
-from common.air.files.formats import version_of
-from common.arrays import FloatArray
+from common.arrays import FloatArray, IntArray
 from common.errors import InputError
 
 HIGHEST_SNR_DB = 200
 """Beyond this, the squares of single-precision samples come close to overflowing."""
 REMEMBERED_PASSES = 64
+MOST_DRAWN_DROPS = 1000
+"""How many drops are surveyed where each draws its own users."""
 
-_mean_powers: dict[object, FloatArray] = {}
+
+@dataclass(frozen=True)
+class Survey:
+    """A link is dark where it is all zero, and a user where all its links are."""
+
+    drops: range
+    mean_power: FloatArray
+    """The mean squared gain, [user]."""
+    dark_links: int
+    dark_drops: IntArray
+    """In how many drops each user is dark, [user]."""
+
+
+Answer = TypeVar("Answer")
+_passes: dict[object, Any] = {}
 
 
 def measure_scale_db(blocks: Blocks) -> float | None:
@@ -23,9 +41,8 @@ def measure_scale_db(blocks: Blocks) -> float | None:
     The mean is over the whole file, so that a drop is the same in a run of any length.
     """
     channel, path = blocks.scenario.channel, blocks.recording.path
-    powers = _mean_power(
-        blocks, blocks.run_drops if channel.mean_snr_db is None else blocks.all_drops
-    )
+    of_grid = channel.mean_snr_db is not None and channel.draw_users
+    powers = _candidates_power(blocks) if of_grid else survey(blocks).mean_power
     with np.errstate(divide="ignore", over="ignore"):
         snr_db = float(10 * np.log10(np.mean(powers * unit_scale(blocks.scenario) ** 2)))
     if channel.mean_snr_db is not None:
@@ -44,16 +61,56 @@ def measure_scale_db(blocks: Blocks) -> float | None:
     return channel.scale_db
 
 
-def _mean_power(blocks: Blocks, drops: range) -> FloatArray:
-    """The mean squared gain, [user]. It is remembered, because a sweep asks for every point."""
-    recording, subcarriers = blocks.recording, blocks.scenario.channel.subcarriers
-    key = (version_of(recording.path), recording.name, recording.axes, subcarriers, drops)
-    if key not in _mean_powers:
-        total = np.zeros(recording.gains.length("user"))
+def survey(blocks: Blocks) -> Survey:
+    """Of the run's drops, or of all the file's where those set the scale."""
+    recording, scenario = blocks.recording, blocks.scenario
+    drops = blocks.run_drops if scenario.channel.mean_snr_db is None else blocks.all_drops
+    draw = (scenario.seed, scenario.deployment.users) if recording.draws_users else ()
+    if recording.draws_users:
+        drops = blocks.run_drops[:MOST_DRAWN_DROPS]
+    elif recording.endless:
+        drops = blocks.all_drops[:1]
+    return _remembered(blocks, (drops, draw, *_rows(blocks)), lambda: _of_drops(blocks, drops))
+
+
+def _candidates_power(blocks: Blocks) -> float:
+    """The mean squared gain of all the users to draw from."""
+    total = _remembered(
+        blocks, (), lambda: sum(np.vdot(piece, piece).real for piece in blocks.candidates())
+    )
+    counts = map(blocks.recording.gains.length, ("drop", "subcarrier", "user"))
+    return float(total / (math.prod(counts) * sum(_rows(blocks))))
+
+
+def _remembered(blocks: Blocks, question: object, measure: Callable[[], Answer]) -> Answer:
+    """A pass is made once, because a sweep asks for every point."""
+    recording, channel = blocks.recording, blocks.scenario.channel
+    read_as = channel.model_dump_json(exclude={"mean_snr_db", "scale_db", "csi"})
+    key = (recording.files, recording.gains.names, read_as, question)
+    if key not in _passes:
+        if len(_passes) >= REMEMBERED_PASSES:
+            _passes.clear()
         with np.errstate(over="ignore"):
-            for gains in blocks.stream(drops, ru=None):
-                total += (gains.real**2 + gains.imag**2).mean(axis=(1, 2)).sum(axis=0)
-        if len(_mean_powers) >= REMEMBERED_PASSES:
-            _mean_powers.clear()
-        _mean_powers[key] = total / len(drops)
-    return _mean_powers[key]
+            _passes[key] = measure()
+    answer: Answer = _passes[key]
+    return answer
+
+
+def _rows(blocks: Blocks) -> list[int]:
+    """How many of a block's antennas each RU has."""
+    scenario = blocks.scenario
+    return (
+        [1] * scenario.deployment.rus if blocks.recording.gains.large_scale else scenario.antennas
+    )
+
+
+def _of_drops(blocks: Blocks, drops: range) -> Survey:
+    users, starts = blocks.scenario.deployment.users, np.cumsum([0, *_rows(blocks)[:-1]])
+    total, dark_links, dark_drops = np.zeros(users), 0, np.zeros(users, int)
+    for gains in blocks.stream(drops, ru=None):
+        total += (gains.real**2 + gains.imag**2).mean(axis=(1, 2)).sum(axis=0)
+        if not gains.all():
+            heard = np.logical_or.reduceat(gains.any(axis=1), starts, axis=1)  # [drop, ru, user]
+            dark_links += int((~heard).sum())
+            dark_drops += (~heard.any(axis=1)).sum(axis=0)
+    return Survey(drops, total / len(drops), dark_links, dark_drops)

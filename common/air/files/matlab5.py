@@ -3,20 +3,20 @@
 import math
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 from scipy.io import loadmat
 from scipy.io.matlab import MatlabFunction, MatlabOpaque
 
+from common.air.files.cells import cell_array
 from common.air.files.variable import (
     NOT_NUMBERS,
     UNPACKED_LIMIT_BYTES,
     Contents,
     FileFault,
     Values,
-    cell_array,
     nested,
     numeric,
     too_large,
@@ -31,9 +31,15 @@ DOUBLE_BYTES = 8
 
 def matlab5_contents(path: Path, roots: frozenset[str] | None) -> Contents:
     """The variables under the top-level names `roots`, given in lower case, or all of them."""
+    return load_within_limit(path, roots, _directory(path))
+
+
+def load_within_limit(
+    path: Path, roots: frozenset[str] | None, directory: Iterable[tuple[str, int | None]]
+) -> Contents:
     contents: Contents = {}
     wanted, total = [], 0
-    for name, size in _directory(path):
+    for name, size in directory:
         if not name or (roots is not None and name.lower() not in roots):
             continue
         if size is None:

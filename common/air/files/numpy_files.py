@@ -11,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
+from common.air.files.foreign import PICKLED, foreign_archive
 from common.air.files.variable import (
     UNPACKED_LIMIT_BYTES,
     Contents,
@@ -26,11 +27,6 @@ from common.air.files.variable import (
 WINDOW_BYTES = 32 * 2**20
 """The most of a file that is mapped at once. Mapped pages count as resident until unmapped."""
 ZIP_LOCAL_HEADER = struct.Struct("<26xHH")
-PICKLED = Unusable(
-    "holds pickled Python objects, which are never loaded because they can run code. "
-    "Save one numeric array, as np.stack makes from drops of the same shape.",
-    may_be_channels=True,
-)
 
 
 @dataclass(frozen=True)
@@ -68,8 +64,8 @@ def npy_contents(path: Path) -> Contents:
 
 def npz_contents(path: Path) -> Contents:
     with zipfile.ZipFile(path) as archive:
-        if any(name.endswith(".pkl") for name in archive.namelist()):
-            raise FileFault(f"The file {PICKLED.reason}")
+        if advice := foreign_archive(path, archive.namelist()):
+            raise FileFault(advice)
         return {
             member.filename.removesuffix(".npy"): _member(path, archive, member)
             for member in archive.infolist()

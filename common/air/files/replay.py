@@ -9,9 +9,12 @@ import numpy as np
 from common.air.channels.channel import draw_modulations
 from common.air.files.blocks import Blocks
 from common.air.files.counts import contradictions
+from common.air.files.file_set import files_of, pin_files
+from common.air.files.pattern import is_pattern, matches
 from common.air.files.recording import open_recording
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.errors import InputError
+from common.randomness import Purpose, complex_normal, stream
 from common.scenario.model import Scenario
 
 
@@ -36,24 +39,33 @@ class FileChannel:
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         """complex128 [time, subband, antenna, user], the same at every time."""
         self._require(drop)
+        self.blocks.recording.files.check(turn=drop + ru)
         if ru not in self._held or drop not in self._held[ru][0]:
             block = self.blocks.around(drop)
             self._held[ru] = block, self.blocks.read(block, ru)
         block, held = self._held[ru]
         gains = held[drop - block.start][None]
         self.blocks.check(gains, drop, ru)
+        if self.blocks.recording.gains.large_scale:
+            gains = gains * self._fading(drop, ru)
         shape = (len(times_s), self._subbands, *gains.shape[2:])
         return np.broadcast_to(self._scale * gains, shape).copy()
 
     def modulations(self, drop: int) -> IntArray:
-        recorded = self.blocks.recording.modulations
-        if recorded is None or self.scenario.deployment.user_modulations is not None:
-            return draw_modulations(self.scenario, drop)
-        self._require(drop)
-        return np.array(recorded[self.blocks.locate(drop)[0]], dtype=np.int64)
+        if self.blocks.recording.modulations is not None:
+            self._require(drop)
+        recorded = self.blocks.modulations(drop)
+        return draw_modulations(self.scenario, drop) if recorded is None else recorded
 
     def layout(self, drop: int) -> None:
         return None
+
+    def _fading(self, drop: int, ru: int) -> ComplexArray:
+        """Rayleigh, [subband, antenna, user]. A smaller array is the start of a larger one."""
+        scenario = self.scenario
+        shape = (scenario.antennas[ru], self._subbands, scenario.deployment.users)
+        generator = stream(scenario.seed, Purpose.SMALL_SCALE, ru, drop)
+        return complex_normal(shape, generator).swapaxes(0, 1)
 
     def _require(self, drop: int) -> None:
         if drop not in (drops := self.blocks.all_drops):
@@ -73,9 +85,8 @@ def fingerprint(scenario: Scenario, ru: int) -> str:
     digest = hashlib.sha256(repr(scenario.channel.scale_db).encode())
     for gains in blocks.stream(drops, ru):
         digest.update(np.ascontiguousarray(gains, "<c16").data)
-    if recorded is not None and scenario.deployment.user_modulations is None:
-        first, last = blocks.locate(drops[0])[0], blocks.locate(drops[-1])[0]
-        digest.update(recorded[first : last + 1].astype("<i2").tobytes())
+    for drop in () if recorded is None else drops:
+        digest.update(np.asarray(blocks.modulations(drop), "<i2").data)
     return digest.hexdigest()
 
 
@@ -90,10 +101,29 @@ def localize(scenario: Scenario, data_folder: Path) -> Scenario:
     tails = [stated.parts[start:] for start in range(len(stated.parts))]
     for tail in [] if "\0" in str(stated) else tails:
         path = Path(os.path.realpath(folder.joinpath(*tail)))
-        if path.is_relative_to(folder) and os.path.isfile(path):  # noqa: PTH113 - never raises
+        if _is_inside(path, folder):
+            pin_files(path)
             channel = scenario.channel.model_copy(update={"path": str(path)})
             return scenario.model_copy(update={"channel": channel})
     raise InputError(
         f"The scenario replays {stated}, but this RU opens files only inside its data folder, "
         f"{folder}, which has no {stated.name}. Copy it there, or name its folder with --data."
     )
+
+
+def _is_inside(path: Path, folder: Path) -> bool:
+    """Whether the file, or every file of a pattern, is there and leads nowhere else."""
+    if not path.is_relative_to(folder):
+        return False
+    if not is_pattern(path):
+        return os.path.isfile(path)  # noqa: PTH113 - never raises
+    found = [Path(os.path.realpath(match)) for match in matches(path)]
+    return bool(found) and all(match.is_relative_to(folder) for match in found)
+
+
+def data_folder_of(scenario: Scenario) -> Path:
+    """The smallest folder in which an RU on this host finds the scenario's files."""
+    if scenario.channel.path is None:
+        return Path.cwd()
+    files = files_of(scenario.channel.path)
+    return Path(os.path.commonpath([path.resolve().parent for path in (files.path, *files.paths)]))

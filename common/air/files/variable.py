@@ -1,7 +1,8 @@
 """One variable of a file, in the same form whatever the format."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 
 UNPACKED_LIMIT_BYTES = 10**9
 """The most that is read in one piece, where a format cannot be read in slices."""
-MOST_CELLS = 100_000
+LONGEST_TEXTS = 2**14
+"""The most characters of a variable's text that are read."""
 PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 Index = tuple[slice, ...]
@@ -29,8 +31,18 @@ class Variable:
     read: Callable[[Index], Values]
     matlab: bool = False
     """Whether trailing axes of length one may have been dropped."""
-    cells: bool = False
-    """Whether the first axis counts the cells of a cell array."""
+    members: tuple["Variable | Unusable", ...] = ()
+    """The cells or files that the first axis counts. `shape` has the most of any of them."""
+    levels: tuple[tuple[int, ...], ...] = ()
+    """From the outside in: (count,) for a pattern's files, and the shape of each cell array."""
+    even: bool = True
+    """Whether all the members, at any depth, are arrays of one shape."""
+    labels: tuple[str, ...] = ()
+    """The names that the file gives the axes."""
+    note: str = ""
+    """What its reader decided, for the user to check."""
+    file_name: str = ""
+    """Which of a pattern's files holds it."""
 
     def whole(self) -> Values:
         return self.read(tuple(slice(0, length) for length in self.shape))
@@ -42,12 +54,20 @@ class Unusable:
 
     reason: str
     may_be_channels: bool = False
+    texts: tuple[str, ...] = ()
+    file_name: str = ""
 
 
 Contents = dict[str, Variable | Unusable]
 """Variables by their dotted names. A value on its own has the empty name."""
 
 NOT_NUMBERS = Unusable("does not hold numbers. Save the channels as a plain numeric array.")
+EMPTY = Unusable("is empty. Save at least one drop.")
+
+
+def textual(texts: Iterable[object]) -> Unusable:
+    decoded = (t.decode(errors="replace") if isinstance(t, bytes) else str(t) for t in texts)
+    return replace(NOT_NUMBERS, texts=tuple(text.strip("\0 ") for text in decoded))
 
 
 def numeric(
@@ -63,6 +83,8 @@ def numeric(
             return Variable(
                 shape, "complex", _joined(read, fields[real], fields[imaginary]), matlab
             )
+    if dtype.kind in "SU" and 0 < math.prod(shape) * dtype.itemsize <= LONGEST_TEXTS:
+        return textual(np.ravel(read(tuple(slice(0, length) for length in shape))))
     if dtype.kind not in "cfiu":
         return NOT_NUMBERS
     return Variable(shape, "complex" if dtype.kind == "c" else "real", read, matlab)
@@ -77,7 +99,7 @@ def _joined(read: Callable[[Index], Values], real: str, imag: str) -> Callable[[
 
 
 def from_parts(real: Values, imaginary: Values) -> Values:
-    values = real.astype(np.complex128)
+    values = np.array(real, np.complex128)
     values.imag = imaginary
     return values
 
@@ -92,39 +114,3 @@ def too_large(size_bytes: float, way_out: str) -> Unusable:
 
 def nested(prefix: str, contents: Contents) -> Contents:
     return {f"{prefix}.{name}" if name else prefix: each for name, each in contents.items()}
-
-
-def cell_array(shape: tuple[int, ...], read_cells: Callable[[], list[Contents]]) -> Contents:
-    """A cell or struct array as one variable for each field, whose first axis is the cells."""
-    count = int(np.prod(shape, dtype=object))
-    if count == 0:
-        return {"": Unusable("is empty. Save at least one drop.")}
-    if count > MOST_CELLS or count != max(shape, default=1):
-        reason = f"is a cell array of shape {list(shape)}, not a row or column of at most "
-        return {"": Unusable(f"{reason}{MOST_CELLS:,} drops. Save one numeric array.", True)}
-    cells = read_cells()
-    names = dict.fromkeys(name for cell in cells for name in cell)
-    return {name: _stack([cell.get(name, NOT_NUMBERS) for cell in cells]) for name in names}
-
-
-def _stack(found: Sequence[Variable | Unusable]) -> Variable | Unusable:
-    cells = [cell for cell in found if isinstance(cell, Variable)]
-    if not cells:
-        return found[0]
-    is_complex = any(cell.kind == "complex" for cell in cells)
-    for number, cell in enumerate(found, start=1):
-        if isinstance(cell, Unusable):
-            return Unusable(f"has a cell, number {number}, that {cell.reason}", is_complex)
-        if cell.shape != cells[0].shape:
-            return Unusable(
-                f"has cells that differ in shape: cell {number} (counting from 1, as MATLAB does) "
-                f"is {list(cell.shape)}, but those before it are {list(cells[0].shape)}. "
-                "Keep the cells of one shape, and save them again.",
-                is_complex,
-            )
-
-    def read(index: Index) -> Values:
-        return np.stack([cell.read(index[1:]) for cell in cells[index[0]]])
-
-    shape = (len(cells), *cells[0].shape)
-    return Variable(shape, "complex" if is_complex else "real", read, matlab=True, cells=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, TypeAlias
 
+from common.air.files.file_set import FileSet, files_of
 from common.errors import InputError
 from common.scenario.keys import VARY
 from common.scenario.model import Scenario
@@ -34,6 +35,12 @@ class Design:
     points: list[dict[str, Any]]  # each point's varied values, by dotted key
     scenarios: list[Scenario]
     allocators: dict[str, OwnAllocator]  # by the name that the scenarios give them
+
+    @property
+    def files(self) -> list[FileSet]:
+        """The points' channel files, as they were when loaded."""
+        paths = {one.channel.path for one in self.scenarios if one.channel.path}
+        return [files_of(path) for path in sorted(paths)]
 
     @property
     def vary(self) -> dict[str, list[Any]]:
@@ -83,7 +90,7 @@ def list_design(
             "compression.allocator is varied, but the function given as `allocator` would replace "
             "every value. Put it among the values as module:function instead."
         )
-    loaded = [_load_point(source, shared, point) for point in varied]
+    loaded = _load_points(source, shared, varied)
     _advise(varied, loaded)
     scenarios = [_as_swept(one.model_copy(update={"sweep": Sweep()}), allocator) for one in loaded]
     return Design(scenarios[0], varied, scenarios, own_allocators(scenarios, allocator))
@@ -138,6 +145,21 @@ def _check_axes(axes: Mapping[str, list[Any]]) -> None:
     for key, values in axes.items():
         if twice := [value for at, value in enumerate(values) if value in values[:at]]:
             raise InputError(f"{key} takes the value {as_setting(twice[0])} twice. Keep only one.")
+
+
+def _load_points(
+    source: Source, shared: dict[str, object], points: list[dict[str, object]]
+) -> list[Scenario]:
+    """All from the same version of any channel file."""
+    loaded: list[Scenario] = []
+    firsts: dict[str, FileSet] = {}
+    for point in points:
+        loaded.append(_load_point(source, shared, point))
+        if path := loaded[-1].channel.path:
+            firsts.setdefault(path, files_of(path))
+    for files in firsts.values():
+        files.check()
+    return loaded
 
 
 def _load_point(source: Source, shared: dict[str, object], point: dict[str, object]) -> Scenario:

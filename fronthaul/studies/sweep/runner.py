@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
+from common.air.files.file_set import FileSet
 from common.arrays import ComplexArray
 from common.errors import InputError
 from common.scenario.model import Scenario
@@ -25,8 +26,8 @@ MOST_WORKERS = 1024
 
 
 class Runner:
-    def __init__(self, pool: Pool) -> None:
-        self.pool = pool
+    def __init__(self, pool: Pool, files: Sequence[FileSet] = ()) -> None:
+        self.pool, self.files = pool, files
         self.ensembles: dict[str, list[ComplexArray] | Fault] = {}
         """By channel key, then RU. They are kept for any later design."""
 
@@ -40,6 +41,7 @@ class Runner:
         )
         with progress(title, int(left.sum()), "frames") as advance:
             for task, answer in answers(self.pool, tasks, _point_by_point):
+                self._check_files()
                 if isinstance(answer, Fault):
                     answer = [Failure(at, task.drops.start, answer.reason) for at in task.setups]
                 before = left.sum()
@@ -56,7 +58,9 @@ class Runner:
     def run(self, jobs: Sequence[Job], title: str) -> list[Any]:
         """As `run_all`, showing the progress."""
         with progress(title, len(jobs), "parts") as advance:
-            return run_all(self.pool, jobs, advance)
+            found = run_all(self.pool, jobs, advance)
+        self._check_files()
+        return found
 
     def setups(self, design: Design, points: Iterable[int]) -> dict[int, Setup]:
         """What workers need for each of `points`."""
@@ -75,6 +79,11 @@ class Runner:
             )
             for point, scenario in scenarios.items()
         }
+
+    def _check_files(self) -> None:
+        """An answer counts only if the channel files are still the same once it has come."""
+        for files in self.files:
+            files.check()
 
     def _compute(self, wanted: dict[str, Scenario]) -> None:
         jobs = [EnsembleJob(one, ru) for one in wanted.values() for ru in range(one.deployment.rus)]
@@ -102,7 +111,7 @@ def open_runner(
             load_kernels(settings)
     pool: Pool = LocalPool(workers or cores()) if scheduler is None else ClusterPool(scheduler)
     with closing(pool):
-        yield Runner(pool)
+        yield Runner(pool, design.files)
 
 
 def _point_by_point(task: Task) -> list[Task]:

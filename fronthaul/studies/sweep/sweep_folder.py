@@ -24,7 +24,10 @@ log = logging.getLogger(__name__)
 
 JOURNAL = "journal.bin"
 TABLE_PERIOD_S = 5.0
-ADDED_KEYS = ("compression.transform", "control.hold_ms")
+ADDED_KEYS = (
+    *("compression.transform", "control.hold_ms"),
+    *("channel.imaginary", "channel.values", "channel.draw_users"),
+)
 """The scenario keys that came after format 1."""
 
 
@@ -79,23 +82,30 @@ def recording(design: Design, out: Path | None, name: str) -> Iterator[tuple[Pat
         try:
             yield folder, collector
         except BaseException:
-            log.info("Stopped. The same command goes on from what %s holds.", folder)
+            is_stale = any(files.changed() for files in design.files)
+            goes_on = "The same command goes on from what %s holds."
+            log.info("Stopped. " + ("%s keeps what is done." if is_stale else goes_on), folder)
             save("incomplete")
             raise
         save("incomplete" if collector.result.failures else "complete")
 
 
 def _identity_of(design: Design) -> str:
-    """A hash of all that decides a sweep's results."""
-    paths = sorted({one.channel.path for one in design.scenarios if one.channel.path})
+    """A hash of all that decides a sweep's results, then one of parts of each channel file."""
     facts = (
         design.points,
         [_without_new_defaults(scenario) for scenario in design.scenarios],
-        [(status.st_size, status.st_mtime_ns) for status in (Path(path).stat() for path in paths)],
+        [version[:2] for files in design.files for version in files.versions],
         [allocator.version for allocator in design.allocators.values()],
         versions()["fronthaul"],
     )
-    return hashlib.sha256(json.dumps(facts, default=plain).encode()).hexdigest()
+    digest = hashlib.sha256(json.dumps(facts, default=plain).encode()).hexdigest()
+    return " ".join([digest, *(files.sample_digest() for files in design.files)])
+
+
+def _is_same(head: dict[str, Any], identity: str) -> bool:
+    """Format 1 began with the first hash alone."""
+    return head.get("identity") in (identity, identity.split()[0])
 
 
 def _without_new_defaults(scenario: Scenario) -> dict[str, Any]:
@@ -112,7 +122,7 @@ def _status_of(folder: Path, identity: str) -> str | None:
     if not head:
         check_unused(folder)
         return None
-    if head.get("identity") != identity:
+    if not _is_same(head, identity):
         raise InputError(
             f"{folder} holds a different sweep, and none is overwritten: its points, scenario, "
             "channel file, allocator or release are not these. Name a new --out."
@@ -135,11 +145,7 @@ def _find_unfinished(identity: str) -> Path | None:
     """The newest folder under runs/ in which this sweep has stopped short."""
     for path in sorted(Path("runs").glob("*/sweep.json"), reverse=True):
         head = _read_head(path.parent)
-        if (
-            head.get("identity") == identity
-            and head["status"] != "complete"
-            and _same_release(head)
-        ):
+        if _is_same(head, identity) and head["status"] != "complete" and _same_release(head):
             return path.parent
     return None
 

@@ -1,3 +1,5 @@
+from uuid import uuid4
+
 import h5py
 import numpy as np
 import pytest
@@ -21,9 +23,14 @@ def put_as_matlab73(group, name, value):
         for field, each in value.items():
             put_as_matlab73(struct, field, each)
         return struct
+    if isinstance(value, str):
+        dataset = group.create_dataset(name, data=np.array([[ord(c)] for c in value], np.uint16))
+        dataset.attrs["MATLAB_class"] = np.bytes_("char")
+        return dataset
     if value.dtype == object:
         refs = group.file.require_group("#refs#")
-        stored = [[put_as_matlab73(refs, f"{name}{i}", c).ref for i, c in enumerate(value.flat)]]
+        stored = [put_as_matlab73(refs, uuid4().hex, cell).ref for cell in value.flat]
+        stored = np.array(stored, h5py.ref_dtype).reshape(value.shape).T
         return group.create_dataset(name, data=stored, dtype=h5py.ref_dtype)
     while value.ndim > 2 and value.shape[-1] == 1:
         value = value[..., 0]
@@ -82,6 +89,20 @@ def save(tmp_path):
         return tmp_path / name
 
     return save
+
+
+@pytest.fixture
+def cells():
+    """A cell array over an array's first `depth` axes, as a row if there is one."""
+
+    def cells(parts, depth=1):
+        shape = parts.shape[:depth] if depth > 1 else (len(parts),)
+        array = np.empty(shape, object)
+        for at in np.ndindex(shape):
+            array[at] = parts[at if depth > 1 else at[0]]
+        return np.atleast_2d(array)
+
+    return cells
 
 
 @pytest.fixture

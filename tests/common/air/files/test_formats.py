@@ -1,13 +1,17 @@
+import ast
 import pickle
+import shlex
 import struct
+import time
 import zipfile
 
 import h5py
 import numpy as np
 import pytest
 from numpy.lib import format as npy
+from scipy.io import savemat
 
-from common.air.files import blocks, matlab5, numpy_files
+from common.air.files import blocks, formats, matlab5, numpy_files
 from common.errors import InputError
 
 
@@ -39,10 +43,11 @@ def test_an_iq_axis_gives_the_complex_values(save, load, replayed, gains, any_fo
 
 @pytest.mark.parametrize("name", ["v7.mat", "v73.mat"])
 @pytest.mark.parametrize(
-    "axes", ["drop,ru,antenna,user", "ru,antenna,user", "ru,antenna,user,drop"]
+    ("axes", "counts"),
+    [("drop,ru,antenna,user", {}), ("ru,antenna,user", {}), ("ru,antenna,user,drop", {"rus": 3})],
 )
-def test_cells_are_drops(save, load, replayed, gains, name, axes):
-    scenario = load(save(list(gains), name), axes=axes)
+def test_cells_are_drops(save, load, replayed, gains, name, axes, counts):
+    scenario = load(save(list(gains), name), {"deployment": counts}, axes=axes)
     assert np.array_equal(replayed(scenario), gains.reshape(5, 1, 12, 2))
 
 
@@ -66,7 +71,12 @@ def test_a_truncated_file_is_called_so(save, load, gains, any_format, kept):
         (b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n", "git lfs pull"),
         (b"", "is empty"),
         (pickle.dumps([1j]), "pickled"),
-        (b"1,2,3\n", "not a .npy"),
+        (b"Dear reader,\n", "not a .npy"),
+        (bytes(range(256)), "not a .npy"),
+        (b"\x80\x02\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19.", r"PyTorch.*weights_only=True"),
+        (struct.pack("<Q", 9) + b'{"H": {}}', r"safetensors file.*safetensors\.numpy\.load_file"),
+        (b"Octave-1-L\0", "save -v7"),
+        (b"\x1f\x8b\x08\0", "gzip"),
     ],
 )
 def test_what_holds_no_arrays_is_named(tmp_path, load, data, words):
@@ -160,3 +170,71 @@ def test_a_shape_past_the_limits_is_refused_unread(tmp_path, load, shape, words)
         file.create_dataset("H", shape, np.complex64, chunks=True)[(0,) * len(shape)] = np.nan
     with pytest.raises(InputError, match=words):
         load(tmp_path / "h.h5", axes="sionna")
+
+
+@pytest.mark.parametrize(
+    ("member", "words"),
+    [("h/data.pkl", "PyTorch.*torch.load"), ("xl/workbook.xml", "as CSV"), ("h.mat", "Unpack")],
+)
+def test_a_zip_archive_is_named_for_what_it_holds(tmp_path, load, member, words):
+    with zipfile.ZipFile(tmp_path / "h.pt", "w") as archive:
+        archive.writestr(member, pickle.dumps(Marker(tmp_path / "unpickled")))
+    with pytest.raises(InputError, match=words):
+        load(tmp_path / "h.pt")
+    assert not (tmp_path / "unpickled").exists()
+
+
+def test_a_converting_command_keeps_a_files_name_as_text(tmp_path, load):
+    path = tmp_path / """it's "$(x)" é.safetensors"""
+    path.write_bytes(struct.pack("<Q", 2) + b"{}")
+    with pytest.raises(InputError) as caught:
+        load(path)
+    _, _, code = shlex.split(str(caught.value).partition("Convert it with: ")[2])
+    texts = {node.value for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Constant)}
+    assert texts == {str(path), f"{path}.npz"}
+
+
+def test_a_missing_hdf5_filter_is_named(tmp_path, load, gains):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        unknown = {"compression": 32015, "allow_unknown_filter": True, "chunks": gains.shape}
+        dataset = file.create_dataset("H", gains.shape, gains.dtype, **unknown)
+        dataset.id.write_direct_chunk((0, 0, 0, 0), b"packed")
+    with pytest.raises(InputError, match=r"filter 32015.*import h5py, hdf5plugin"):
+        load(tmp_path / "h.h5")
+
+
+@pytest.mark.parametrize(
+    "opened", [{"mode": "r"}, {"mode": "r+"}, {"locking": True}, {"swmr": True}]
+)
+def test_an_hdf5_file_that_this_process_has_open_is_read(save, load, replayed, gains, opened):
+    path = save(gains, "plain.h5")
+    with h5py.File(path, **opened) as file:
+        assert np.array_equal(replayed(load(path)), gains.reshape(5, 1, 12, 2))
+        assert file["results/H"][0, 0, 0, 0] == gains[0, 0, 0, 0]
+
+
+def test_an_hdf5_file_that_this_process_is_still_writing_is_read(tmp_path, load, replayed, gains):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file["H"] = gains
+        scenario = load(tmp_path / "h.h5")
+        time.sleep(0.02)  # Past the clock's tick, so that any write would show in the file's date.
+        assert np.array_equal(replayed(scenario), gains.reshape(5, 1, 12, 2))
+
+
+def test_matlab_4_is_read_within_the_limit(tmp_path, load, replayed, gains):
+    path = tmp_path / "h.mat"
+    savemat(path, {"H": gains[0, 0], "title": "text"}, format="4")
+    assert np.array_equal(replayed(load(path, axes="antenna,user"))[0, 0], gains[0, 0])
+    path.write_bytes(path.read_bytes()[:100])
+    with pytest.raises(InputError, match="truncated"):
+        load(path, axes="antenna,user")
+    path.write_bytes(struct.pack("<5I", 0, 20_000, 20_000, 1, 2) + b"H\0")
+    with pytest.raises(InputError, match=r"unpacks to 6\.4 GB"):
+        load(path, axes="antenna,user")
+
+
+def test_text_past_the_limit_is_refused_unread(tmp_path, load, monkeypatch):
+    monkeypatch.setattr(formats, "TEXT_LIMIT_BYTES", 10**6)
+    (tmp_path / "h.csv").write_text("1+2i\n" * 400_000)
+    with pytest.raises(InputError, match="2 MB of text, and the limit is 1 MB"):
+        load(tmp_path / "h.csv")

@@ -191,5 +191,6 @@ def test_dots_in_a_path_do_not_lead_out_of_the_folder(tmp_path, save, load, gain
 def test_silent_twin_and_surplus_users_give_finite_results(save, load, gains):
     awkward = gains[:1, :, :1].repeat(3, axis=3)
     awkward[:, 0] = awkward[..., 0] = 0
-    summary = run(load(save(awkward), {"fronthaul.budget": 24}, mean_snr_db=20)).summary
+    with pytest.warns(UserWarning, match="order is assumed: drop 1, ru 3, antenna 1, user 6"):
+        summary = run(load(save(awkward), {"fronthaul.budget": 24}, mean_snr_db=20)).summary
     assert 0 < summary["sum_gmi"] < summary["upper_bound"] + 0.2 < np.inf

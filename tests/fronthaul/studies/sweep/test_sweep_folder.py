@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 import pytest
 
-from common.errors import InputError
+from common.errors import FronthaulError, InputError
 from fronthaul.studies.sweep.design import list_design
 from fronthaul.studies.sweep.sweep_api import run_points
 from fronthaul.studies.sweep.sweep_result import Collector
@@ -132,3 +132,30 @@ def test_a_failed_point_gives_status_1_and_a_report_of_the_rest(small, start):
     assert (failed["sum_gmi"], sound["drops"]) == ("", "12")
     assert "ValueError" in failed["error"]
     assert Path("out/report.html").exists()
+
+
+@pytest.mark.parametrize("keeps_date", [False, True])
+def test_saving_over_the_channel_file_stops_a_sweep_for_good(small, keeps_date):
+    np.save("h.npy", np.random.default_rng(1).normal(size=(12, 2, 2, 3, 2)).view(complex) * 1e-5)
+    channel = {"model": "file", "path": "h.npy", "axes": "drop,ru,antenna,user,0"}
+    swept = {"scenario": small, "points": POINTS, "overrides": {"channel": channel}, "workers": 1}
+    before = Path("h.npy").stat()
+
+    def saving(problem):
+        Path("calls").write_text(calls := Path("calls").read_text() + ".")
+        if len(calls) == 24 + 20:
+            np.save("h.npy", np.load("h.npy") / 100)
+            if keeps_date:
+                os.utime("h.npy", ns=(before.st_atime_ns, before.st_mtime_ns))
+        return np.full(problem.powers.shape, 2)
+
+    whole = run_points(**swept, allocator=saving)
+    assert len(Path("calls").read_text()) == 24
+    with pytest.raises(FronthaulError, match=r"h\.npy was changed"):
+        run_points(**swept, allocator=saving, out="out")
+    assert status_of("out") == "incomplete"
+    for row, drops in zip(rows_of("out"), whole.per_drop["sum_gmi"], strict=True):
+        assert 0 < int(row["drops"]) < 12
+        assert float(row["sum_gmi"]) == pytest.approx(drops[: int(row["drops"])].mean())
+    with pytest.raises(InputError, match="holds a different sweep"):
+        run_points(**swept, allocator=saving, out="out")

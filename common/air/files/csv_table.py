@@ -1,0 +1,212 @@
+"""A CSV file's table of numbers, apart from its title, header and labels. It is read whole."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from common.air.files.csv_rows import (
+    SAMPLE_ROWS,
+    CsvRow,
+    find_separator,
+    parse_number,
+    plain_text,
+    rows_of,
+    stated_separator,
+)
+from common.air.files.variable import Contents, FileFault, Values, Variable, from_parts
+from common.scenario.diagnostics import listed, shown
+
+MOST_ENTRIES = 2_000_000
+TABLE, PAIRS, HALVES = "table", "pairs", "halves"
+BROKEN_NUMBER = re.compile(r"#[A-Z/0]+[!?]?|n/?a|null|[(+-]*\.?\d[\d.,eij()+-]*\w?", re.IGNORECASE)
+"""What a spreadsheet puts for a missing value, or a number with a slip in it. Neither is a name."""
+TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
+PART = re.compile(r"(?<![a-z])(?:(real|re)|(imaginary|imag|im))(?![a-z])")
+POLAR = re.compile(r"(?<![a-z])(phase|angle|arg)(?![a-z])")
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    header: list[str]
+    """The names of the columns of numbers, if there are any."""
+    rows: list[CsvRow]
+    first_column: int
+    """Where the numbers start in each row."""
+    left_out: list[str]
+
+
+def csv_contents(text: str) -> Contents:
+    """One complex variable if the file marks the imaginary parts, or else each way to take it."""
+    text = plain_text(text)
+    stated = stated_separator(text)
+    separator = stated or find_separator(text)
+    if text.count(separator) * (separator != " ") + text.count("\n") > MOST_ENTRIES or (
+        separator == " " and len(text.split(maxsplit=MOST_ENTRIES)) > MOST_ENTRIES
+    ):
+        raise FileFault(
+            f"The table has more than {MOST_ENTRIES:,} entries, which is the limit for CSV. "
+            "Save it as .npy, .mat or HDF5."
+        )
+    try:
+        sheet = _find_sheet(list(rows_of(text, separator)))
+    except csv.Error as error:
+        raise FileFault(f"This is not a table of numbers ({error}). Save it again.") from None
+    values = _numbers(sheet)
+    cells = [row.cells[sheet.first_column :] for row in sheet.rows]
+    _check_decimal_marks(cells, may_be_split=separator == "," and not (stated or sheet.header))
+    note = f"Left out of the table: {listed(sheet.left_out, 'and')}." if sheet.left_out else ""
+    marked = np.array([[cell.rstrip(") ")[-1] in "ijIJ" for cell in row] for row in cells])
+    if marked.any():
+        _check_all_complex(sheet, values, marked)
+        return {"": _variable(values, note)}
+    table = values.real
+    if columns := _named_parts(sheet.header):
+        note = f"The header tells the real parts from the imaginary ones. {note}"
+        return {"": _variable(from_parts(table[:, columns[0]], table[:, columns[1]]), note)}
+    contents: Contents = {TABLE: _variable(table, note)}
+    if table.shape[1] % 2 == 0:
+        pairs, halves = from_parts(table[:, ::2], table[:, 1::2]), from_parts(*np.hsplit(table, 2))
+        contents[PAIRS] = _variable(pairs, f"Real and imaginary columns alternate. {note}")
+        contents[HALVES] = _variable(halves, f"All the real columns come first. {note}")
+    return contents
+
+
+def _variable(values: Values, note: str) -> Variable:
+    kind: Literal["complex", "real"] = "complex" if np.iscomplexobj(values) else "real"
+    return Variable(values.shape, kind, values.__getitem__, note=note.strip())
+
+
+def _find_sheet(rows: list[CsvRow]) -> _Sheet:
+    sample = [row.cells for row in rows[:SAMPLE_ROWS] if row.is_numeric][::-1]
+    if not sample:
+        example = f" Line {rows[-1].line} has {shown(rows[-1].cells)}." if rows else ""
+        raise FileFault(
+            "This is not a .npy, .npz, MATLAB, HDF5 or Octave file, and it has no row of numbers "
+            f"such as 1.5 or 1+2i, as CSV would.{example} Save the channels in one of those forms."
+        )
+    start, width = Counter((_first_number(row), len(row)) for row in sample).most_common(1)[0][0]
+    is_text = [_is_text(row.cells, start, width) for row in rows]
+    top, bottom = is_text.index(False), len(rows) - is_text[::-1].index(False)
+    above, below = rows[:top], rows[bottom:]
+    body = [row for row in rows[top:bottom] if not re.match(r"[#%](\s|$)", row.cells[0])]
+    has_corner = len(body) > 1 and parse_number(body[0].cells[0]) is None
+    if len(body) > 1 and _counts_up(body[0].cells[max(start, has_corner) :], has_corner, body[1:]):
+        above, body = [*above, body[0]], body[1:]
+    header = above[-1].cells if above else []
+    header = header[1:] if header[:1] in (["#"], ["%"]) else header
+    column = [row.cells[start] for row in body if len(row.cells) > start]
+    is_blank = len(header) == width and not header[start]
+    if width > start + 1 and _counts_up(column, is_blank, body):
+        start += 1
+    left_out = [f"line {row.line}" for row in (*above, *below)]
+    left_out[3:] = [f"{len(left_out) - 3} more lines"] * (len(left_out) > 3)
+    if any(any(row.cells[:start]) for row in body):
+        left_out.append(f"the labels in column {start}")
+    if gaps := body[-1].line - body[0].line + 1 - len(body):
+        left_out.append(f"{gaps} lines without numbers between its rows")
+    names = header[start - width :] if width - start <= len(header) <= width else []
+    return _Sheet(names, [_filled(row, width) for row in body], start, left_out)
+
+
+def _first_number(cells: list[str]) -> int:
+    return next(at for at, cell in enumerate(cells) if parse_number(cell) is not None)
+
+
+def _is_text(cells: list[str], start: int, width: int) -> bool:
+    """Whether a row may be a title, a header or a footnote, and so no damaged row of numbers."""
+    if len(cells) != width:
+        first = next(filter(None, cells))
+        is_label = start > 0 and cells[:start] != [""] * start and CsvRow(0, cells).is_numeric
+        return parse_number(first) is None and not (is_label and len(cells) > start + 1)
+    entries = cells[start:]
+    return not any(parse_number(c) is not None or BROKEN_NUMBER.fullmatch(c) for c in entries)
+
+
+def _counts_up(cells: list[str], is_marked: bool, others: list[CsvRow]) -> bool:
+    """Whether the cells number the rows or the columns, as pandas and spreadsheets do."""
+    if not any(cells == [str(first + at) for at in range(len(cells))] for first in (0, 1)):
+        return False
+    has_fractions = any(re.search(r"\d[.,eEij]", cell) for cell in others[-1].cells)
+    return is_marked or len(cells) > 2 or (has_fractions and len(cells) == 2)
+
+
+def _filled(row: CsvRow, width: int) -> CsvRow:
+    if len(row.cells) > width:
+        raise FileFault(
+            f"Line {row.line} has {len(row.cells)} entries, but the table's rows have {width}. "
+            "Keep one table in the file, with rows of one length."
+        )
+    return replace(row, cells=row.cells + [""] * (width - len(row.cells)))
+
+
+def _numbers(sheet: _Sheet) -> Values:
+    start = sheet.first_column
+    values = np.empty((len(sheet.rows), len(sheet.rows[0].cells) - start), np.complex128)
+    for row, into in zip(sheet.rows, values, strict=True):
+        for column, label in enumerate(row.cells[:start], 1):
+            if TOTAL.fullmatch(label):
+                raise FileFault(f"Line {row.line}, column {column} is {shown(label)}. Remove it.")
+        numbers = [parse_number(cell) for cell in row.cells[start:]]
+        if None in numbers:
+            column = start + numbers.index(None)
+            found = shown(row.cells[column]) if row.cells[column] else "empty"
+            raise FileFault(
+                f"Line {row.line}, column {column + 1} is {found}. Give a number such as 1.5 or "
+                "1+2i, with no unit or thousands separator. A link that is not heard is 0."
+            )
+        into[:] = numbers
+    return values
+
+
+def _check_decimal_marks(cells: list[list[str]], may_be_split: bool) -> None:
+    point, comma = (next((c for row in cells for c in row if mark in c), None) for mark in ".,")
+    if point and comma:
+        raise FileFault(
+            f"The table has both {shown(point)} and {shown(comma)}, so a point or a comma may "
+            "separate thousands. Write every number with the same decimal mark, and no other."
+        )
+    halves = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?(,|$)")
+    if may_be_split and all(not halves.sub("", ",".join(row)) for row in cells):
+        raise FileFault(
+            f"The commas in {shown(','.join(cells[0]))} may be decimal ones, or separate columns. "
+            "Put sep=, on a first line if they separate columns, and sep=; if they do not."
+        )
+
+
+def _check_all_complex(sheet: _Sheet, values: Values, marked: Values) -> None:
+    """A row or column of real numbers among complex ones is an index, a time or a frequency."""
+    columns = range(sheet.first_column + 1, sheet.first_column + 1 + values.shape[1])
+    for axis, noun, numbers in ((0, "Column", columns), (1, "Line", [r.line for r in sheet.rows])):
+        is_real = values.any(axis) & ~marked.any(axis)
+        if is_real.any() and values.shape[axis] > 1:
+            raise FileFault(
+                f"{noun} {numbers[int(is_real.argmax())]} has only real numbers among complex "
+                "ones, so it may be an index. Remove it, or write its values as 1+0i."
+            )
+
+
+def _named_parts(header: list[str]) -> tuple[list[int], list[int]] | None:
+    """The columns of the real parts and of their imaginary ones, if the header names them."""
+    names = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in header]
+    if polar := next((at for at, name in enumerate(names) if POLAR.search(name)), None):
+        raise FileFault(
+            f"The column {shown(header[polar])} seems to hold phases. Save real and imaginary "
+            "parts, or numbers such as 1+2i."
+        )
+    parts = [PART.search(name) for name in names]
+    real, imaginary = ([at for at, part in enumerate(parts) if part and part[n]] for n in (1, 2))
+    if not (real and imaginary):
+        return None
+    rest = [re.sub(r"[\W_]", "", PART.sub("", name)) for name in names]
+    in_order = [sorted(columns, key=rest.__getitem__) for columns in (real, imaginary)]
+    if None in parts or [rest[at] for at in in_order[0]] != [rest[at] for at in in_order[1]]:
+        raise FileFault(
+            f"The header {shown(header)} does not pair every real column with an imaginary one. "
+            "Save a matrix, with a pair of columns for each of its own and no others."
+        )
+    partner = dict(zip(*in_order, strict=True))
+    return real, [partner[at] for at in real]

@@ -1,0 +1,133 @@
+"""The file or files behind a channel.path, as they were when the scenario was loaded."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from common.air.files.cells import ABSENT, stack_contents
+from common.air.files.formats import Version, contents_of, reading, version_of
+from common.air.files.pattern import Numbering, is_pattern, numbered_files
+from common.air.files.variable import Contents, Index, Unusable, Values, Variable
+from common.errors import FronthaulError, InputError
+
+SAMPLE_BYTES = 2**14
+
+_pinned: dict[Path, "FileSet"] = {}
+
+
+@dataclass(frozen=True)
+class FileSet:
+    path: Path
+    numbering: Numbering
+    """Empty for a single file."""
+    paths: tuple[Path, ...]
+    versions: tuple[Version, ...]
+
+    def contents(self, roots: frozenset[str] | None = None) -> Contents:
+        """The variables, in which each * of a pattern is a further axis at the front."""
+        if self.numbering:
+            return _stacked(self, roots)
+        with self.unchanged(0):
+            return contents_of(self.path, roots)
+
+    def changed(self, turn: int | None = None) -> Path | None:
+        """A file that is not as it was. Given a `turn`, only one of a pattern's is looked at."""
+        for at in range(len(self.paths)) if turn is None else [turn % len(self.paths)]:
+            with suppress(InputError):
+                if version_of(self.paths[at]) == self.versions[at]:
+                    continue
+            return self.paths[at]
+        return None
+
+    def check(self, turn: int | None = None) -> None:
+        if path := self.changed(turn):
+            raise FronthaulError(
+                f"{path} was changed or removed while in use, so the work has stopped before old "
+                "and new channels mix. What is done is from the old file. Start afresh, and give "
+                "new channels another name while a run or a sweep is under way."
+            )
+
+    @contextmanager
+    def unchanged(self, turn: int) -> Iterator[None]:
+        """Around a read. A file that is being written over also looks damaged, so this wins."""
+        try:
+            yield
+        finally:
+            self.check(turn)
+
+    def sample_digest(self) -> str:
+        """A hash of parts of each file, which tells apart those of the same size and date."""
+        digest = hashlib.sha256()
+        for at, path in enumerate(self.paths):
+            with self.unchanged(at), reading(path), path.open("rb") as file:
+                size = self.versions[at][0]
+                for start in range(0, size, max(SAMPLE_BYTES, size // 64)):
+                    digest.update(os.pread(file.fileno(), SAMPLE_BYTES, start))
+        return digest.hexdigest()
+
+
+def pin_files(path: str | Path) -> FileSet:
+    """Take the files as they are now. From here on, this process refuses any other version."""
+    if "h5py" in sys.modules:
+        from common.air.files.hdf5 import flush_open_files
+
+        flush_open_files()
+    _pinned.pop(Path(path), None)
+    return _pinned.setdefault(Path(path), files_of(path))
+
+
+def files_of(path: str | Path) -> FileSet:
+    """The files as they were pinned, or else as they are now."""
+    path = Path(path)
+    if path in _pinned:
+        return _pinned[path]
+    with reading(path):
+        numbering, paths = numbered_files(path) if is_pattern(path) else ((), [path])
+    return FileSet(path, numbering, tuple(paths), tuple(map(version_of, paths)))
+
+
+@lru_cache(maxsize=2)
+def _stacked(files: FileSet, roots: frozenset[str] | None) -> Contents:
+    parts, folder = [], os.path.commonpath([path.parent for path in files.paths])
+    for at, path in enumerate(files.paths):
+        with files.unchanged(at):
+            contents = contents_of(path, roots)
+        fetch, guard = partial(_fetch, path, roots), partial(files.unchanged, at)
+        parts.append({n: _on_demand(v, partial(fetch, n), guard) for n, v in contents.items()})
+    names = dict.fromkeys(name for part in parts for name in part)
+    named: list[Contents] = [
+        {n: replace(part.get(n, ABSENT), file_name=str(path.relative_to(folder))) for n in names}
+        for part, path in zip(parts, files.paths, strict=True)
+    ]
+    counts = tuple(map(len, files.numbering))
+    return stack_contents(named, counts, tuple((count,) for count in counts))
+
+
+def _fetch(path: Path, roots: frozenset[str] | None, name: str) -> Any:
+    return contents_of(path, roots)[name]
+
+
+def _on_demand(
+    found: Variable | Unusable, fetch: Callable[[], Any], guard: Callable[[], Any]
+) -> Variable | Unusable:
+    """The variable without its values, so that all of a pattern's files need not fit in memory."""
+    if isinstance(found, Unusable):
+        return found
+
+    def read(index: Index) -> Values:
+        with guard():
+            return np.array(fetch().read(index))
+
+    def member(at: int) -> Any:
+        return fetch().members[at]
+
+    members = (_on_demand(one, partial(member, at), guard) for at, one in enumerate(found.members))
+    return replace(found, read=read, members=tuple(members))

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+
+from common.air.files import csv_table
+from common.air.files.formats import contents_of
+from common.errors import InputError
+
+MATRIX = [[1.5 + 2j, -3e-7 - 0.25j], [0, 4j], [-1 + 1j, 2 - 1e5j]]
+PLAIN = "1.5+2i,-3e-07-0.25i\n0,4i\n-1+1i,2-1e+05i\n"
+ROWS = PLAIN.splitlines()
+GERMAN = PLAIN.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "h.csv").write_bytes(text.encode(encoding))
+        return {name: v.whole().tolist() for name, v in contents_of(tmp_path / "h.csv").items()}
+
+    return read
+
+
+def labelled(*labels):
+    return "".join(f"{label},{row}\n" for label, row in zip(labels, ROWS, strict=True))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN,
+        PLAIN.replace("i", "j").replace("\n", "\r"),
+        PLAIN.replace(",", "\t").replace("e", "E"),
+        PLAIN.replace("-", "\u2212").replace(",", ",\u00a0"),
+        PLAIN.replace("\n", ",,\r\n,,,\r\n"),
+        " (1.5+2j)  (-3e-07-0.25j)\n (0+0j)  (0+4j)\n (-1+1j)  (2+-1e+05j)\n",
+        "1.5 + 2i   -3e-07 - 0.25i\n0 + 0i   0 + 4i\n-1 + 1i   2 - 1e+05i",
+        GERMAN,
+        '"1,5+2i","-3e-07-0,25i"\n0,4i\n-1+i,2-1e+05i\n',
+        f"sep=;\nKanäle vom 3.4.2025\n\nNutzer 1;Nutzer 2\n{GERMAN}Quelle: Labor\n",
+        f"# user 0, user 1\n{PLAIN}",
+        f"Drop,7,of,9\n0,1\n{PLAIN}",
+        f",0,1\n{labelled(0, 1, 2)}",
+        f"antenna,1,2\n{labelled(1, 2, 3)}",
+        f"antenna,a,b\n{labelled('first', 'second', 'third')}",
+        f",,\n{labelled('', '', '')}",
+        "re1,im1,re2,im2\n1.5,2,-3e-07,-0.25\n0,0,0,4\n-1,1,2,-1e5\n",
+        "b_real,a_real,a_imag,b_imag\n1.5,-3e-07,-0.25,2\n0,0,4,0\n-1,2,-1e5,1\n",
+    ],
+)
+def test_a_matrix_is_the_same_however_it_is_saved(read, text):
+    assert read(text) == {"": MATRIX}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_any_encoding_is_read(read, encoding):
+    assert read(f"Größe\r\n{GERMAN}", encoding) == {"": MATRIX}
+
+
+def test_unnamed_real_columns_are_not_guessed_at(tmp_path, read, load):
+    found = read("1.5,2.5,3.5,4.5\n")
+    assert found == {
+        "table": [[1.5, 2.5, 3.5, 4.5]],
+        "pairs": [[1.5 + 2.5j, 3.5 + 4.5j]],
+        "halves": [[1.5 + 3.5j, 2.5 + 4.5j]],
+    }
+    with pytest.raises(InputError, match=r'Set channel.variable to "pairs" .* or "halves"'):
+        load(tmp_path / "h.csv", axes="antenna,user")
+
+
+def test_what_is_left_out_is_said(tmp_path):
+    (tmp_path / "h.csv").write_text(f"Title\n,0,1\n{labelled(0, 1, 2)}")
+    note = contents_of(tmp_path / "h.csv")[""].note
+    assert note == "Left out of the table: line 1, line 2 and the labels in column 1."
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f"1+2x,3+4i\n{PLAIN}", r'Line 1, column 1 is "1\+2x"'),
+        (f"#N/A,#N/A\n{PLAIN}", "Line 1, column 1"),
+        (f"{PLAIN}1+2i\n", "Line 4, column 2 is empty"),
+        (f"{PLAIN},1+2i\n", "Line 4, column 1 is empty"),
+        (f"{PLAIN}1i,2i,3i\n", "Line 4 has 3 entries"),
+        (f"{PLAIN}drop 2\n{PLAIN}", 'Line 4, column 1 is "drop 2"'),
+        (labelled("a", "b", "Total"), '"Total"'),
+        (labelled(0.5, 1.5, 2.5), "Column 1 has only real numbers"),
+        (f"101,102\n{PLAIN}", "Line 1 has only real numbers"),
+        ("-96,5\n-100,25\n", "may be decimal ones"),
+        ("1,234;2.5\n", "same decimal mark"),
+        ("antenna,user,re,im\n7,0,1.5,2\n7,1,3.5,4\n", "does not pair"),
+        ("magnitude,phase\n1.5,0.3\n", "phases"),
+    ],
+)
+def test_what_is_damaged_or_ambiguous_is_refused(read, text, words):
+    with pytest.raises(InputError, match=words):
+        read(text)
+
+
+def test_a_nan_is_located(tmp_path, read, load):
+    assert np.isnan(read(f"NaN+NaNi,1i\n{PLAIN}")[""][0][0])
+    with pytest.raises(InputError, match=r"NaN at index \[0, 0\]"):
+        load(tmp_path / "h.csv", axes="antenna,user")
+
+
+@pytest.mark.parametrize("separator", ", ")
+def test_a_table_past_the_limit_is_refused(read, monkeypatch, separator):
+    monkeypatch.setattr(csv_table, "MOST_ENTRIES", 5)
+    with pytest.raises(InputError, match="more than 5 entries"):
+        read(PLAIN.replace(",", separator))

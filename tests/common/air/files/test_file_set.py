@@ -1,0 +1,134 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+import fronthaul
+from common.air.files import formats
+from common.air.files.replay import FileChannel, data_folder_of, fingerprint, localize
+from common.errors import FronthaulError, InputError
+from fronthaul.advice import warnings_for
+
+AXES = ["drop", "ru", "antenna", "user"]
+BY_RU = "ru,drop,antenna,user"
+
+
+@pytest.fixture
+def per_ru(tmp_path, gains):
+    (tmp_path / "set [1]").mkdir()
+    for ru in range(3):
+        np.save(tmp_path / "set [1]" / f"ru{ru + 9}.npy", gains[:, ru])
+    return tmp_path / "set [1]" / "ru*.npy"
+
+
+@pytest.mark.parametrize("first", ["drop", "ru", "user"])
+@pytest.mark.parametrize("pattern", ["h_*.mat", "*"])
+def test_files_are_taken_in_numeric_order(tmp_path, load, replayed, gains, first, pattern):
+    for number, part in enumerate(np.moveaxis(gains, AXES.index(first), 0), start=9):
+        savemat(tmp_path / f"h_{number}.mat", {"H": part, "modulation": 64})
+    scenario = load(tmp_path / pattern, axes=[first, *(axis for axis in AXES if axis != first)])
+    assert np.array_equal(replayed(scenario), gains.reshape(5, 1, 12, 2))
+    assert FileChannel(scenario).modulations(3).tolist() == [64, 64]
+
+
+def test_each_star_is_an_axis_and_rus_may_differ(tmp_path, load, replayed, gains, monkeypatch):
+    monkeypatch.setattr(formats, "KEPT_BYTES", 0)
+    for drop, ru in np.ndindex(5, 3):
+        (tmp_path / f"drop{drop:02}").mkdir(exist_ok=True)
+        np.savez(tmp_path / f"drop{drop:02}" / f"ru{ru}.npz", H=gains[drop, ru, : 4 - ru // 2])
+    scenario = load(tmp_path / "drop*" / "ru*.npz", axes=AXES)
+    assert np.array_equal(replayed(scenario), gains.reshape(5, 1, 12, 2)[:, :, :11])
+    assert len(formats._kept) == 1
+    assert localize(scenario, data_folder_of(scenario)) == scenario
+    (tmp_path / "drop03" / "ru1.npz").unlink()
+    with pytest.raises(InputError, match=r"No file has the numbers \[3, 1\]"):
+        load(tmp_path / "drop*" / "ru*.npz", axes=AXES)
+
+
+def test_each_drops_file_gives_its_modulations(tmp_path, load, gains):
+    for drop, order in enumerate([4, 256]):
+        np.savez(tmp_path / f"{drop}.npz", H=gains[drop], modulation=order)
+    assert FileChannel(load(tmp_path / "*.npz", axes=AXES)).modulations(1).tolist() == [256, 256]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("ru10_old.npy", "must stand for one number"),
+        ("ru09.npy", "have the same number"),
+        ("ru12.npy", r"the file ru12\.npy is \[5, 4, 1\]"),
+    ],
+)
+def test_a_file_that_does_not_belong_is_named(per_ru, load, gains, name, words):
+    np.save(per_ru.with_name(name), gains[:, 0, :, :1])
+    with pytest.raises(InputError, match=words):
+        load(per_ru, axes=BY_RU)
+
+
+def test_the_files_axis_is_never_assumed(per_ru, load):
+    for axes, words in ((None, "3 files of shape"), ("drop,antenna,user", "names 3 axes")):
+        with pytest.raises(InputError, match=words):
+            load(per_ru, axes=axes)
+    with pytest.raises(InputError, match="No file matches"):
+        load(per_ru.with_name("ap*.npy"))
+
+
+def test_a_gap_in_the_numbers_is_warned_of(per_ru, load):
+    per_ru.with_name("ru11.npy").rename(per_ru.with_name("ru12.npy"))
+    assert "jump from 10 to 12" in warnings_for(load(per_ru, axes=BY_RU))[0]
+
+
+def test_an_ru_finds_and_fingerprints_its_copies(tmp_path, per_ru, load, gains):
+    scenario = load(per_ru, axes=BY_RU)
+    data = shutil.copytree(per_ru.parent, tmp_path / "data")
+
+    def alike():
+        local = localize(scenario, data)
+        assert local.channel.path == str(data / "ru*.npy")
+        return [fingerprint(local, ru) == fingerprint(scenario, ru) for ru in range(3)]
+
+    assert alike() == [True] * 3
+    np.save(data / "ru10.npy", -gains[:, 1])
+    assert alike() == [True, False, True]
+    (data / "ru10.npy").unlink()
+    (data / "ru10.npy").symlink_to(per_ru.with_name("ru10.npy"))
+    with pytest.raises(InputError, match="--data"):
+        localize(scenario, data)
+
+
+def test_a_file_saved_over_since_loading_is_never_read(save, load, gains, any_format):
+    scenario = load(save(gains, any_format))
+    channel = FileChannel(scenario)
+    channel.gains(0, 0, np.zeros(1))
+    save(2 * gains[:4], any_format)
+    for use in (lambda: channel.gains(1, 0, np.zeros(1)), lambda: FileChannel(scenario)):
+        with pytest.raises(FronthaulError, match="was changed"):
+            use()
+
+
+def test_any_of_a_patterns_files_is_watched(per_ru, load, gains):
+    channel = FileChannel(load(per_ru, axes=BY_RU))
+    np.save(per_ru.with_name("ru11.npy"), gains[:4, 0])
+    with pytest.raises(FronthaulError, match=r"ru11\.npy was changed"):
+        channel.gains(1, 2, np.zeros(1))
+
+
+@pytest.mark.parametrize("engine", ["inproc", "zmq"])
+def test_a_run_stops_and_keeps_its_frames(tmp_path, save, load, gains, engine):
+    path = save(np.tile(gains, (8, 1, 1, 1)))
+    scenario = load(path, {"fronthaul.budget": 24, "run.slots_per_frame": 1}, axes=AXES)
+    calls = []
+
+    def saving(problem):
+        calls.append(None)
+        if len(calls) == 12:
+            save(gains)
+        return np.full(problem.powers.shape, 2)
+
+    with pytest.raises(FronthaulError, match="was changed"):
+        fronthaul.run(scenario, engine=engine, out=tmp_path / "out", allocator=saving)
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert summary["status"] == "incomplete"
+    assert 0 < summary["frames"] < 40
