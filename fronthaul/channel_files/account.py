@@ -11,6 +11,7 @@ from common.air.files.cells import shape_in_words
 from common.air.files.formats import reading
 from common.air.files.level import survey
 from common.air.files.recording import Recording, open_recording, stated_axes
+from common.air.files.variable import OCTAVE_ORDER
 from common.scenario.diagnostics import listed, shown
 from common.scenario.model import Scenario
 
@@ -52,8 +53,14 @@ def doubts_about(scenario: Scenario) -> list[str]:
         return []
     recording = open_recording(scenario)
     doubts = [*recording.remarks.warnings, *_gaps(recording), *_sionna_mixups(recording)]
-    gains = recording.gains
-    if "axes" not in scenario.channel.model_fields_set and not stated_axes(gains.variable):
+    gains, stated = recording.gains, scenario.channel.model_fields_set
+    if gains.variable.note == OCTAVE_ORDER and "axes" in stated and "variable" not in stated:
+        doubts.append(
+            f"channel.axes is taken in Octave's order: {axes_in_words(gains)}. If that is right, "
+            f"set channel.variable = {shown(recording.name)}. If it has the stored order, which "
+            "h5py shows, reverse it."
+        )
+    if "axes" not in stated and not stated_axes(gains.variable):
         doubts.append(
             f"channel.axes is not set, so the order is assumed: {axes_in_words(gains)}. "
             f'If that is right, set channel.axes = "{recording.axes}". '

@@ -5,12 +5,14 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
 from common.scenario.spelling import DASHES, INVISIBLE
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
+LONGEST_NUMBER = 120
 SAMPLE_ROWS = 200
 SAMPLE_CHARACTERS = 2**20
 REAL = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|nan|inf)"
@@ -19,6 +21,8 @@ NUMBER = re.compile(
     rf"|(?P<alone>[+-]?{REAL}) ?\*?[ij]",
     re.IGNORECASE | re.ASCII,
 )
+SCRAP = re.compile(r"[\d\s.,;|()+\-eij]+", re.IGNORECASE)
+"""What the wrong separator leaves of numbers, as "5;2" of "1,5;2,5"."""
 
 
 @dataclass(frozen=True)
@@ -28,17 +32,25 @@ class CsvRow:
     """Trimmed, and without the empty ones at the end."""
 
     @property
+    def numbers(self) -> int:
+        return sum(parse_number(cell) is not None for cell in self.cells)
+
+    @property
     def is_numeric(self) -> bool:
-        """Whether it has numbers, and nothing else after its label."""
-        cells = list(filter(None, self.cells))
-        return all(parse_number(cell) is not None for cell in cells[1:] or cells)
+        """Whether at least half of its entries are numbers."""
+        return 2 * self.numbers >= sum(map(bool, self.cells))
+
+    @property
+    def has_scraps(self) -> bool:
+        return any(SCRAP.fullmatch(cell) and parse_number(cell) is None for cell in self.cells)
 
 
 def parse_number(cell: str) -> complex | None:
     """1.5, 1,5, 1+2i, (1+2j) or 2i."""
-    if cell.startswith("(") and cell.endswith(")"):
+    # Around a real number, brackets may be an accountant's minus.
+    if cell.startswith("(") and cell.endswith(("i)", "j)")):
         cell = cell[1:-1].strip()
-    if not (number := NUMBER.fullmatch(cell)):
+    if len(cell) > LONGEST_NUMBER or not (number := NUMBER.fullmatch(cell)):
         return None
     real, sign, imaginary, alone = ((part or "").replace(",", ".") for part in number.groups())
     return complex(float(real or 0), float(sign[-1] + (imaginary or "1") if sign else alone or 0))
@@ -58,21 +70,16 @@ def stated_separator(text: str) -> str | None:
 
 
 def find_separator(text: str) -> str:
-    """The one that makes the most numbers of the first rows."""
-
-    def numbers(separator: str) -> int:
-        try:
-            rows = list(islice(rows_of(text[:SAMPLE_CHARACTERS], separator), SAMPLE_ROWS))
-        except csv.Error:
-            return -1
-        in_rows = [sum(parse_number(cell) is not None for cell in row.cells) for row in rows]
-        # Text beside numbers counts against it: "1,5;2,5" is not 1, "5;2" and 5.
-        return sum(
-            count if row.is_numeric else max(0, 2 * count - len(row.cells) - 1) // 2
-            for row, count in zip(rows, in_rows, strict=True)
-        )
-
-    return max(SEPARATORS, key=numbers)
+    """The one that makes the most numbers of the first rows. Spaces also occur in labels."""
+    scores = {}
+    for separator in SEPARATORS:
+        with suppress(csv.Error):
+            sample = islice(rows_of(text[:SAMPLE_CHARACTERS], separator), SAMPLE_ROWS)
+            rows = [row for row in sample if row.is_numeric]
+            clean = [row.numbers for row in rows if not row.has_scraps]
+            has_columns = separator != " " and sum(clean) > 1.5 * len(rows)
+            scores[separator] = has_columns, sum(clean), sum(row.numbers for row in rows)
+    return max(scores, key=scores.__getitem__, default=",")
 
 
 def rows_of(text: str, separator: str) -> Iterator[CsvRow]:

@@ -26,6 +26,7 @@ BROKEN_NUMBER = re.compile(r"#[A-Z/0]+[!?]?|n/?a|null|[(+-]*\.?\d[\d.,eij()+-]*\
 """What a spreadsheet puts for a missing value, or a number with a slip in it. Neither is a name."""
 TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
 PART = re.compile(r"(?<![a-z])(?:(real|re)|(imaginary|imag|im))(?![a-z])")
+INDEX_NAMES = {"drop", "ru", "ap", "bs", "antenna", "user", "ue", "subcarrier"}
 POLAR = re.compile(r"(?<![a-z])(phase|angle|arg)(?![a-z])")
 
 
@@ -96,11 +97,11 @@ def _find_sheet(rows: list[CsvRow]) -> _Sheet:
     has_corner = len(body) > 1 and parse_number(body[0].cells[0]) is None
     if len(body) > 1 and _counts_up(body[0].cells[max(start, has_corner) :], has_corner, body[1:]):
         above, body = [*above, body[0]], body[1:]
-    header = above[-1].cells if above else []
-    header = header[1:] if header[:1] in (["#"], ["%"]) else header
+    header = _header(above, width)
     column = [row.cells[start] for row in body if len(row.cells) > start]
     is_blank = len(header) == width and not header[start]
-    if width > start + 1 and _counts_up(column, is_blank, body):
+    is_part = len(header) == width and PART.search(_words(header[start]))
+    if width > start + 1 and not is_part and _counts_up(column, is_blank, body):
         start += 1
     left_out = [f"line {row.line}" for row in (*above, *below)]
     left_out[3:] = [f"{len(left_out) - 3} more lines"] * (len(left_out) > 3)
@@ -110,6 +111,26 @@ def _find_sheet(rows: list[CsvRow]) -> _Sheet:
         left_out.append(f"{gaps} lines without numbers between its rows")
     names = header[start - width :] if width - start <= len(header) <= width else []
     return _Sheet(names, [_filled(row, width) for row in body], start, left_out)
+
+
+def _header(above: list[CsvRow], width: int) -> list[str]:
+    if not above:
+        return []
+    # A row of units may stand between the header and the numbers.
+    parts = [row for row in above[-2:] if len(PART.findall(_words(" ".join(row.cells)))) > 1]
+    row = (parts or above)[-1]
+    names = row.cells[1:] if row.cells[0] in ("#", "%") else row.cells
+    if len(names) > width > 1 and not row.numbers:
+        raise FileFault(
+            f"Line {row.line} names {len(names)} columns, but the rows have {width}. "
+            "Fill the empty ones, or remove their names. A link that is not heard is 0."
+        )
+    if len(names) == width and sum(name.lower() in INDEX_NAMES for name in names) > 1:
+        raise FileFault(
+            f"By the header {shown(names)}, each row is one value with its indices. Save a matrix "
+            "instead, such as one with a row for each antenna and a column for each user."
+        )
+    return names
 
 
 def _first_number(cells: list[str]) -> int:
@@ -122,7 +143,7 @@ def _is_text(cells: list[str], start: int, width: int) -> bool:
         first = next(filter(None, cells))
         is_label = start > 0 and cells[:start] != [""] * start and CsvRow(0, cells).is_numeric
         return parse_number(first) is None and not (is_label and len(cells) > start + 1)
-    entries = cells[start:]
+    entries = (cell.replace(" ", "") for cell in cells[start:])
     return not any(parse_number(c) is not None or BROKEN_NUMBER.fullmatch(c) for c in entries)
 
 
@@ -148,8 +169,12 @@ def _numbers(sheet: _Sheet) -> Values:
     values = np.empty((len(sheet.rows), len(sheet.rows[0].cells) - start), np.complex128)
     for row, into in zip(sheet.rows, values, strict=True):
         for column, label in enumerate(row.cells[:start], 1):
-            if TOTAL.fullmatch(label):
-                raise FileFault(f"Line {row.line}, column {column} is {shown(label)}. Remove it.")
+            is_broken = BROKEN_NUMBER.fullmatch(label) and not label.isdigit()
+            if is_broken or TOTAL.fullmatch(label):
+                raise FileFault(
+                    f"Line {row.line}, column {column} is {shown(label)}, which is neither a "
+                    "number nor the name of a row of gains. Correct or remove it."
+                )
         numbers = [parse_number(cell) for cell in row.cells[start:]]
         if None in numbers:
             column = start + numbers.index(None)
@@ -189,12 +214,16 @@ def _check_all_complex(sheet: _Sheet, values: Values, marked: Values) -> None:
             )
 
 
+def _words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+
+
 def _named_parts(header: list[str]) -> tuple[list[int], list[int]] | None:
     """The columns of the real parts and of their imaginary ones, if the header names them."""
-    names = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in header]
-    if polar := next((at for at, name in enumerate(names) if POLAR.search(name)), None):
+    names = [_words(name) for name in header]
+    if polar := next((name for name in header if POLAR.search(_words(name))), None):
         raise FileFault(
-            f"The column {shown(header[polar])} seems to hold phases. Save real and imaginary "
+            f"The column {shown(polar)} seems to hold phases. Save real and imaginary "
             "parts, or numbers such as 1+2i."
         )
     parts = [PART.search(name) for name in names]

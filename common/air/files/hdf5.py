@@ -18,6 +18,7 @@ from common.air.files.variable import (
     EMPTY,
     LONGEST_TEXTS,
     NOT_NUMBERS,
+    OCTAVE_ORDER,
     UNPACKED_LIMIT_BYTES,
     Contents,
     Index,
@@ -112,7 +113,10 @@ class _Walk:
         if kind.endswith("string") and _is_inside(value):
             return {"": _characters(value)}
         if kind.endswith("struct") or OCTAVE_NUMBERS.fullmatch(kind):
-            return walk.contents(value)
+            return {
+                name: replace(found, note=OCTAVE_ORDER) if isinstance(found, Variable) else found
+                for name, found in walk.contents(value).items()
+            }
         return {"": NOT_NUMBERS}
 
     def _octave_cells(self, group: Any) -> Contents:

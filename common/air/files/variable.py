@@ -13,6 +13,7 @@ UNPACKED_LIMIT_BYTES = 10**9
 LONGEST_TEXTS = 2**14
 """The most characters of a variable's text that are read."""
 PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
+OCTAVE_ORDER = "The axes are in the order that Octave shows, the reverse of the stored one."
 
 Index = tuple[slice, ...]
 Values = NDArray[Any]

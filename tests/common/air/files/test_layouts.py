@@ -156,6 +156,16 @@ def test_only_an_assumed_order_is_warned_of(save, load, gains):
     assert tomllib.loads(describe(path))["channel"]["axes"] == "user,antenna,ru,drop"
 
 
+def test_octaves_order_is_warned_of_unless_the_variable_is_named(tmp_path, load, replayed, gains):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file.update({"H/type": np.bytes_("complex matrix"), "H/value": gains.T})
+        file["H"].attrs["OCTAVE_NEW_FORMAT"] = 1
+    scenario = load(tmp_path / "h.h5", axes="drop,ru,antenna,user")
+    assert np.array_equal(replayed(scenario), gains.reshape(5, 1, 12, 2))
+    assert "Octave's order" in doubts_about(scenario)[0]
+    assert not doubts_about(load(tmp_path / "h.h5", axes="drop,ru,antenna,user", variable="H"))
+
+
 @pytest.fixture
 def grid():
     """[2,000 users, 2 RUs, 3 antennas]. A gain's real part is its user's number."""
