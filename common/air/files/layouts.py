@@ -28,6 +28,7 @@ AMPLITUDE_LAYOUTS = {
     "antenna,drop,user": "the cell-free textbook's code",
     "antenna,user,ru": "MATLAB code with several RUs",
     "ru,user,antenna": "a ray tracer's grid with several RUs",
+    "user,ru,antenna": "a ray tracer's grid with several RUs",
     "user,antenna,subcarrier": "DeepMIMO with single-antenna users",
     "antenna,user,subcarrier": "QuaDRiGa's and quadriga-lib's frequency responses",
     "antenna,user,path": "QuaDRiGa's and quadriga-lib's coefficients",
