@@ -11,6 +11,7 @@ from common.link.demand import fixed_budgets, frames_per_report, needed_bps, rep
 from common.protocol.channel_report import report_form
 from common.scenario.model import Scenario
 from common.scenario.sections import each
+from fronthaul.channel_files.account import doubts_about
 from fronthaul.idle_keys import idle_keys
 from fronthaul.rates import rate_text
 
@@ -22,7 +23,7 @@ ESTIMATE_MARGIN = 0.995
 
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = fixed_budgets(scenario), needed_bps(scenario)
-    checks = (idle_keys, _costly_reports, _wide_subband, _short_deadline)
+    checks = (doubts_about, idle_keys, _costly_reports, _wide_subband, _short_deadline)
     warnings = [warning for check in checks for warning in check(scenario)]
     if budgets is None or needs_bps is None:
         return warnings

@@ -8,7 +8,7 @@ from common.air.channels.channel import Layout, unit_scale
 from common.air.channels.drawn import DrawnChannel
 from common.air.channels.phasors import phasors
 from common.arrays import ComplexArray, FloatArray
-from common.randomness import Purpose, stream
+from common.randomness import Purpose, complex_normal, stream
 from common.scenario.model import Scenario
 
 WAVES = 32
@@ -24,26 +24,10 @@ class RayleighChannel(DrawnChannel):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._links = lru_cache(scenario.deployment.rus)(self.large_scale)
-        delays_s = TAP_DELAYS * scenario.channel.delay_spread_ns * 1e-9
-        self._response = phasors(-self.offsets_hz[:, None] * delays_s) / np.sqrt(len(delays_s))
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
-        scenario = self.scenario
-        generator = stream(scenario.seed, Purpose.SMALL_SCALE, ru, drop)
-        # Antennas come first, so that a smaller array is the start of a larger one.
-        per_re = scenario.grid.per_re
-        shape = (
-            scenario.antennas[ru],
-            len(TAP_DELAYS if per_re else self.offsets_hz),
-            scenario.deployment.users,
-        )
-        start = _complex_normal(shape, generator)
-        if scenario.channel.speed_kmh:
-            fading = _jakes(start, self.travelled_wavelengths(times_s), generator.spawn(1)[0])
-        else:
-            fading = np.broadcast_to(start, (len(times_s), *shape))
-        fading = self._response @ fading if per_re else fading
-        return np.ascontiguousarray(fading.swapaxes(1, 2) * self._amplitudes(drop, ru))
+        fading = rayleigh_fading(self.scenario, drop, ru, self.travelled_wavelengths(times_s))
+        return np.ascontiguousarray(fading * self._amplitudes(drop, ru))
 
     def layout(self, drop: int) -> Layout | None:
         return super().layout(drop) if self.scenario.channel.mean_snr_db is None else None
@@ -59,6 +43,24 @@ class RayleighChannel(DrawnChannel):
         return np.full(len(powers), np.sqrt(10 ** (snr_db / 10) / powers.mean()))
 
 
+def rayleigh_fading(
+    scenario: Scenario, drop: int, ru: int, travelled_wavelengths: FloatArray
+) -> ComplexArray:
+    """Of unit power, [time, tone, antenna, user]."""
+    grid, generator = scenario.grid, stream(scenario.seed, Purpose.SMALL_SCALE, ru, drop)
+    # Antennas come first, so that a smaller array is the start of a larger one.
+    draws = len(TAP_DELAYS) if grid.per_re else grid.subbands
+    start = complex_normal((scenario.antennas[ru], draws, scenario.deployment.users), generator)
+    if scenario.moving:
+        fading = _jakes(start, travelled_wavelengths, generator.spawn(1)[0])
+    else:
+        fading = np.broadcast_to(start, (len(travelled_wavelengths), *start.shape))
+    if grid.per_re:
+        delays_s = TAP_DELAYS * scenario.channel.delay_spread_ns * 1e-9
+        fading = phasors(-grid.tone_offsets_hz[:, None] * delays_s) / np.sqrt(draws) @ fading
+    return fading.swapaxes(1, 2)
+
+
 def _jakes(
     start: ComplexArray, travelled_wavelengths: FloatArray, generator: np.random.Generator
 ) -> ComplexArray:
@@ -72,12 +74,8 @@ def _jakes(
     motion = phasors(np.cos(directions)[..., None] * travelled_wavelengths)  # [user, wave, time]
     fading = np.empty((len(travelled_wavelengths), *start.shape), np.complex128)
     for antenna in range(antennas):
-        waves = _complex_normal((users, subbands, WAVES), generator) / np.sqrt(WAVES)
+        waves = complex_normal((users, subbands, WAVES), generator) / np.sqrt(WAVES)
         # Independent Gaussians, given that they sum to the start.
         waves += (start[antenna].T - waves.sum(axis=-1))[..., None] / WAVES
         fading[:, antenna] = (waves @ motion).T
     return fading
-
-
-def _complex_normal(shape: tuple[int, ...], generator: np.random.Generator) -> ComplexArray:
-    return generator.normal(scale=np.sqrt(0.5), size=(*shape, 2)).view(np.complex128)[..., 0]

@@ -37,7 +37,7 @@ def test_counts_left_out_come_from_the_file(save, load, gains):
         ({"channel.axes": "drop,ru,antenna,iq"}, "needs real values"),
         ({"channel.axes": "user,ru,antenna,drop"}, r"modulation. has shape \[5, 2\]"),
         ({"channel.mean_snr_db": 0, "channel.scale_db": 1}, "Remove one of them"),
-        ({"channel.scale_db": 300}, "the limit is 200 dB"),
+        ({"channel.scale_db": 300}, "the limit is 130 dB"),
     ],
 )
 def test_what_contradicts_the_file_is_refused(save, load, gains, overrides, words):
@@ -191,5 +191,6 @@ def test_dots_in_a_path_do_not_lead_out_of_the_folder(tmp_path, save, load, gain
 def test_silent_twin_and_surplus_users_give_finite_results(save, load, gains):
     awkward = gains[:1, :, :1].repeat(3, axis=3)
     awkward[:, 0] = awkward[..., 0] = 0
-    summary = run(load(save(awkward), {"fronthaul.budget": 24}, mean_snr_db=20)).summary
+    with pytest.warns(UserWarning, match="order is assumed: drop 1, ru 3, antenna 1, user 6"):
+        summary = run(load(save(awkward), {"fronthaul.budget": 24}, mean_snr_db=20)).summary
     assert 0 < summary["sum_gmi"] < summary["upper_bound"] + 0.2 < np.inf
