@@ -76,6 +76,8 @@ def _air(scenario: Scenario) -> Iterator[Rule]:
     yield "run.prbs_per_subband", scenario.grid.subbands == 1, f"with run.prbs = {run.prbs}"
     yield "deployment.wall", not deployment.indoor_share, "while deployment.indoor_share is 0"
     yield "channel.delay_spread_ns", not scenario.grid.per_re, 'unless channel.resolution is "re"'
+    recorded = scenario.channel.path and scenario.channel.values == "amplitude"
+    yield "channel.delay_spread_ns", recorded, "where a file holds the fading"
     placed = deployment.user_positions and (deployment.site_positions or deployment.rus == 1)
     yield "deployment.site_spacing_m", placed, "where the sites and the users have positions"
     yield "deployment.element_spacing", max(scenario.antennas) == 1, "with one antenna"

@@ -39,7 +39,7 @@ def compare(
 ) -> Comparison:
     """Find the wire bits that each method needs for 90, 95 and 99% of the bound, on the same drops.
 
-    scenario, overrides: as for `run`. Its compression, budget, rates, loss and events are set aside.
+    scenario, overrides: as for `run`. Its compression and its links' limits are set aside.
     out: a new folder for the tables and the report.
     workers: how many processes. By default, one for each core.
     """
