@@ -18,9 +18,11 @@ BLOCK = LANES * ROUNDS
 
 # Chebyshev interpolants, highest power first: ln(1 + x) / x for 1 + x within a factor of root 2
 # of 1, and, as polynomials in x^2 for |x| <= 1, sin(pi x / 2) / x and cos(pi x / 2).
-_LOG = np.array([-0.1402162, 0.2196571, -0.2543336, 0.3326591, -0.4998948, 1.0000037], np.float32)
-_SIN = np.array([-0.0043706, 0.0795000, -0.6459257, 1.5707951], np.float32)
-_COS = np.array([-0.0190928, 0.2525758, -1.2334828, 0.9999932], np.float32)
+# They are tuples, so that a polynomial has no loop left. For some processors LLVM keeps one over an
+# array, and then does not vectorize the loop around it, which is six times slower.
+_LOG = tuple(map(np.float32, [-0.1402162, 0.2196571, -0.2543336, 0.3326591, -0.4998948, 1.0000037]))
+_SIN = tuple(map(np.float32, [-0.0043706, 0.0795000, -0.6459257, 1.5707951]))
+_COS = tuple(map(np.float32, [-0.0190928, 0.2525758, -1.2334828, 0.9999932]))
 
 _MANTISSA_BITS = 23
 _ROOT_HALF_BITS = np.float32(0.5**0.5).view(np.int32)
@@ -91,7 +93,7 @@ def _log(x: np.float32) -> np.float32:
 
 
 @fast_kernel
-def _polynomial(coefficients: FloatArray, x: np.float32) -> np.float32:
+def _polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
     value = np.float32(0)
     for i in range(len(coefficients)):
         value = value * x + coefficients[i]
