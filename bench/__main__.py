@@ -6,7 +6,7 @@ import sys
 from threadpoolctl import threadpool_limits
 
 USUAL = ["startup", "channel", "allocation", "stages", "throughput", "scaling"]
-LONG = ["files", "sweeps", "paper", "soak", "compression", "radios", "carrier"]
+LONG = ["files", "sweeps", "paper", "soak", "compression", "radios", "carrier", "transforms"]
 
 
 def main(names: list[str]) -> int:

@@ -71,7 +71,7 @@ def _rmwf(problem: Problem, previous: Solution | None = None) -> Solution:
     return allocate(find_allocator("rmwf"), problem, previous)
 
 
-def _iteration_seconds(antennas: int) -> tuple[float, float]:
+def iteration_seconds(antennas: int) -> tuple[float, float]:
     """Of one literal iteration, and one of ours."""
     (channels,), (modulations,) = umi_drops(1, antennas=antennas)
     problem, bases = problem_of(channels[None], modulations, 224), np.linalg.svd(channels)[0]
@@ -102,7 +102,7 @@ def _large_seconds(rus: int, antennas: int) -> float:
 
 
 def measure() -> list[Figure]:
-    (literal, ours), (literal_32, ours_32) = _iteration_seconds(16), _iteration_seconds(32)
+    (literal, ours), (literal_32, ours_32) = iteration_seconds(16), iteration_seconds(32)
     full, per_ru = _allocation_seconds(224), _allocation_seconds([32] * 7)
     wide = _wide_seconds(270)
     budgets: list[float | Sequence[float]] = [8, 16, [4, 4, 4], [8, 6, 2]]
