@@ -114,7 +114,8 @@ class CentralUnit:
             case Report():
                 self._check_frame(message.frame, now_s)
                 link.take_report(message, envelope.size, now_s)
-                ledger.book_bytes(ru, message.frame, arrived=envelope.size)
+                arrays = len(message.powers) + len(message.uncertainty) + len(message.rows)
+                ledger.book_bytes(ru, message.frame, arrived=envelope.size, arrays=arrays)
             case Sent():
                 self._check_tick(max(message.frames, default=0), now_s)
                 for frame, size in zip(message.frames, message.sizes, strict=False):

@@ -45,6 +45,7 @@ class Ledger:
         record.allocation = frame.allocation
         record.payload_bytes = len(frame.payload)
         record.wire_bytes += envelope.size
+        record.array_bytes += len(frame.scales)
         record.arrival_s, record.held_s = now_s, frame.held_us / 1e6
         record.latency_s = now_s - self._schedule.end_s(frame.number)
         due_s = self._schedule.due_s(frame.number)
@@ -61,11 +62,14 @@ class Ledger:
             self._settled.append(record)
         return record
 
-    def book_bytes(self, ru: int, frame: int, *, arrived: int = 0, sent: int = 0) -> None:
+    def book_bytes(
+        self, ru: int, frame: int, *, arrived: int = 0, sent: int = 0, arrays: int = 0
+    ) -> None:
         """Charge bytes to their frame, or to the link's next row if that is gone."""
         record = self._find(min(frame, self._frames - 1), ru) or self._unbooked[ru]
         record.wire_bytes += arrived
         record.sent_bytes += sent
+        record.array_bytes += arrays
 
     def blame_host(self, ru: int, first: int, end: int) -> None:
         """Note that an RU's host had no time for a run of frames."""
@@ -125,7 +129,8 @@ class Ledger:
             extra = self._unbooked[record.ru]
             record.wire_bytes += extra.wire_bytes
             record.sent_bytes += extra.sent_bytes
-            extra.wire_bytes = extra.sent_bytes = 0
+            record.array_bytes += extra.array_bytes
+            extra.wire_bytes = extra.sent_bytes = extra.array_bytes = 0
         return settled
 
     def _find(self, frame: int, ru: int) -> LinkRecord | None:

@@ -55,6 +55,7 @@ class LinkRecord:
     payload_bytes: int = 0
     wire_bytes: int = 0  # with the headers, the status and any report
     sent_bytes: int = 0  # the same as they left the RU, lost messages included
+    array_bytes: int = 0  # of the wire's: the scales and a report's arrays, which each subband has
     stale: bool = False  # sent with an allocation that answers no report of its drop
     held_s: float | None = None  # the part of the latency that it waited for its allocation
     arrival_s: float | None = None
