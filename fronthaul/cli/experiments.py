@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from common.errors import FronthaulError, InputError
-from fronthaul.cli.options import Report, ScenarioArgument, Settings, load
+from fronthaul.cli.options import Out, Report, ScenarioArgument, Settings, load
 
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="How many processes. By default, one for each core.")
@@ -68,27 +68,51 @@ def plan(
     ] = None,
     share: Annotated[float, typer.Option(help="The share of the bound to reach.")] = 0.95,
     bandwidth_mhz: Annotated[
-        int, typer.Option(metavar="MHZ", help="The NR channel that Mbit/s are given for.")
-    ] = 100,
+        int | None,
+        typer.Option(
+            "--bandwidth-mhz",
+            "--bandwidth",
+            metavar="MHZ",
+            help="The NR carrier that rates are for. By default the scenario's, or else 100.",
+        ),
+    ] = None,
+    uplink_share: Annotated[
+        float, typer.Option(help="The uplink's share of the time under TDD, for the mean rates.")
+    ] = 1.0,
+    slice_prbs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="How many PRBs to simulate. By default, a few subbands."),
+    ] = None,
     settings: Settings = None,
+    out: Out = None,
     workers: Workers = None,
+    report: Report = True,
 ) -> None:
     """Find the best split over the links, a bit's worth on each, and the capacity needed.
 
     \b
     Example:
       fronthaul plan mixed-antennas --total 112 --share 0.9 --bandwidth-mhz 20
+      fronthaul plan carrier --bandwidth-mhz 100 --uplink-share 0.2 --out runs/plan
     """
     resolved = load(scenario, settings)
     from fronthaul.runtime.console import start_logging
-    from fronthaul.studies.plan import plan_api
+    from fronthaul.studies.plan.plan_folder import reserved_folder, save_plan
     from fronthaul.studies.plan.plan_text import text_of
+    from fronthaul.studies.plan.planner import answer
+    from fronthaul.studies.plan.question import ask
 
     start_logging()
-    found = plan_api.plan(
-        resolved, total=total, share=share, bandwidth_mhz=bandwidth_mhz, workers=workers
-    )
-    print(text_of(found))
+    question = ask(resolved, total, share, bandwidth_mhz, uplink_share, slice_prbs)
+    with reserved_folder(out, f"{Path(scenario).stem}-plan") as folder:
+        found = answer(question, workers)
+        print(text_of(found), flush=True)
+        save_plan(found, folder)
+    print(f"\nResults: {folder}", flush=True)
+    if report:
+        from fronthaul.results.report import write_report
+
+        print(f"Report:  {write_report(folder)}")
 
 
 def _parse_vary(texts: list[str]) -> dict[str, list[object]]:

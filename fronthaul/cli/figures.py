@@ -15,7 +15,7 @@ QUICK_DROPS, FULL_DROPS, MOST_DROPS = 12, 400, 20_000
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's or a sweep's folder.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Of a run, a sweep or a plan.")],
 ) -> None:
     """Draw report.html and its figures again from a folder, finished or not.
 

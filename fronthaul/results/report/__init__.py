@@ -9,11 +9,15 @@ from fronthaul.results.report.sweep.sweep_page import sweep_page
 
 
 def write_report(folder: str | Path) -> Path:
-    """Draw report.html and figures/ in the folder of a run or a sweep, finished or not."""
+    """Draw report.html and figures/ in the folder of a run, a sweep or a plan."""
     folder = Path(folder)
     if (folder / "sweep.json").exists():
         return write_page(folder, sweep_page(folder))
     if (folder / "summary.json").exists():
         return write_page(folder, run_page(folder))
-    fault = "has neither summary.json nor sweep.json" if folder.is_dir() else "is not a folder"
-    raise InputError(f"{folder} {fault}. Name the folder of a run or a sweep.")
+    if (folder / "plan.json").exists():
+        from fronthaul.results.report.plan.plan_page import plan_page
+
+        return write_page(folder, plan_page(folder))
+    fault = "has no summary.json, sweep.json or plan.json" if folder.is_dir() else "is not a folder"
+    raise InputError(f"{folder} {fault}. Name the folder of a run, a sweep or a plan.")

@@ -1,39 +1,31 @@
-"""The search for the least total that reaches a share of the bound, and that total in Mbit/s."""
+"""The search for the least total that reaches a share of the bound."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
-from common.errors import InputError
-from common.grid import PRBS_BY_MHZ, RES_PER_SLOT, SLOT_S
-from fronthaul.studies.plan.splits import PAIR
+from fronthaul.studies.plan.splits import PAIR, Budget
 from fronthaul.studies.sweep.intervals import Estimate
+
+Spread: TypeAlias = Callable[[int], Budget]
+"""How a total is given to the links."""
 
 RESOLUTION = 0.01
 SECANT_TRIES = 6
 SMALLEST_GAP = 1e-4
 
 
-def prbs_in(bandwidth_mhz: float) -> int:
-    if bandwidth_mhz not in PRBS_BY_MHZ:
-        raise InputError(
-            f"NR has no channel of {bandwidth_mhz} MHz at 30 kHz. "
-            f"Give one of {', '.join(map(str, PRBS_BY_MHZ))}."
-        )
-    return PRBS_BY_MHZ[int(bandwidth_mhz)]
-
-
-def payload_mbps(bits_per_re: float, prbs: int) -> float:
-    """With every RE in use, and neither headers nor reports."""
-    return bits_per_re * prbs * RES_PER_SLOT / SLOT_S / 1e6
-
-
 @dataclass
-class Search:
+class Search(ABC):
     """Put the share that each `next_total` reaches into `shares`, until there is no next."""
 
     target: float
-    ceiling: int  # the most that the RUs can send
-    shares: dict[int, Estimate] = field(default_factory=dict)
+    shares: dict[int, Estimate] = field(default_factory=dict, init=False)
+
+    @abstractmethod
+    def next_total(self) -> int | None: ...
 
     @property
     def least(self) -> int | None:
@@ -41,9 +33,41 @@ class Search:
         enough = (total for total, share in self.shares.items() if share.value >= self.target)
         return min(enough, default=None)
 
+    @property
+    def best(self) -> int:
+        """That total, or else the one that came nearest."""
+        return self.least or max(self.shares, key=lambda total: self.shares[total].value)
+
+    @property
+    def most_short(self) -> int:
+        """The largest total so far that is below the least."""
+        high = self.least or math.inf
+        return max((total for total in self.shares if total < high), default=0)
+
+
+@dataclass
+class ListSearch(Search):
+    """Bisects a rising list of totals."""
+
+    totals: list[int]
+
     def next_total(self) -> int | None:
-        high = self.least
-        low = max((total for total in self.shares if high is None or total < high), default=0)
+        low, high = self.most_short, self.least or math.inf
+        left = [total for total in self.totals if low < total < high]
+        return left[(len(left) - 1) // 2] if left else None
+
+
+@dataclass
+class SecantSearch(Search):
+    """Among all totals, to the `RESOLUTION`."""
+
+    ceiling: int  # the most that the RUs can send
+    start: int
+
+    def next_total(self) -> int | None:
+        if not self.shares:
+            return self.start
+        low, high = self.most_short, self.least
         if high is None:
             if low >= self.ceiling:
                 return None

@@ -1,9 +1,42 @@
 """A plan's answers. Rates are sum GMI from the real chain, on drops that were not fitted to."""
 
 from dataclasses import dataclass
+from typing import Annotated, TypeAlias
 
-from fronthaul.studies.plan.splits import Split
+from pydantic import PlainSerializer, PlainValidator
+
+from common.scenario.model import Scenario
+from fronthaul.studies.plan.splits import Budget, Split
 from fronthaul.studies.sweep.intervals import Estimate, placements_to_decide
+
+Drops: TypeAlias = Annotated[
+    range,
+    PlainValidator(lambda ends: range(ends["first"], ends["last"] + 1)),
+    PlainSerializer(lambda drops: {"first": drops[0], "last": drops[-1]}),
+]
+
+
+@dataclass(frozen=True)
+class Carrier:
+    prbs: int
+    subbands: int
+    subband_prbs: int
+    searched_prbs: int
+    """Of the slice that gave the GMI and the bits per RE."""
+    metered_prbs: int
+    """Of the slice whose bytes gave the rates."""
+
+
+@dataclass(frozen=True)
+class LinkRate:
+    """What was sent, scaled to the carrier. The wire adds headers, reports and scales."""
+
+    payload_mbps: float
+    """During uplink slots."""
+    peak_mbps: Estimate
+    """On the wire during uplink slots."""
+    mean_mbps: Estimate
+    """On the wire over all of the time."""
 
 
 @dataclass(frozen=True)
@@ -12,16 +45,23 @@ class Capacity:
 
     reached: bool
     bits_per_re: int
-    payload_mbps: float
+    payload_mbps: float  # of the budget, whether or not the codec spends all of it
     share: Estimate
     split: Split | None  # None for one pipe
+    rate: LinkRate  # of the pipe, or of all links together
+    link_rates: list[LinkRate]  # empty for one pipe
+    tried: dict[int, Estimate]  # the share that each total of the search reached
+
+    @property
+    def budget(self) -> Budget:
+        return self.split or self.bits_per_re
 
 
 @dataclass(frozen=True)
 class Plan:
     total: int
-    fitted_drops: range
-    scored_drops: range
+    fitted_drops: Drops
+    scored_drops: Drops
     split: Split
     """The fitted bits per RE of each link."""
     equal_split: Split
@@ -40,6 +80,13 @@ class Plan:
     """Of the users, in the scored drops. Intervals are over these, so one gives none."""
     data_share: float
     """Of the REs. Rates are per data symbol, and `.times(data_share)` makes one net of pilots."""
+    uplink_share: float
+    rate: LinkRate
+    """Of all links together, with the advised split."""
+    link_rates: list[LinkRate]
+    carrier: Carrier
+    scenario: Scenario
+    """The carrier with the advised split, on ideal links and the scored drops."""
 
     @property
     def placements_to_decide(self) -> int | None:

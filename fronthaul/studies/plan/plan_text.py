@@ -1,28 +1,42 @@
-"""A plan in words, with scenario lines to paste."""
+"""A plan in words and tables, for the terminal and the report alike."""
 
 import json
+from collections.abc import Sequence
 
-from fronthaul.studies.plan.capacity import payload_mbps, prbs_in
-from fronthaul.studies.plan.plan_result import Capacity, Plan
-from fronthaul.studies.plan.splits import PAIR
-from fronthaul.studies.plan.trials import Budget, keys_of
+from common.compression.codecs.codec import open_codec
+from fronthaul.rates import rate_text, rate_unit
+from fronthaul.studies.plan.plan_result import Capacity, LinkRate, Plan
+from fronthaul.studies.plan.splits import PAIR, Budget, keys_of
 from fronthaul.studies.sweep.sweep_table import aligned
 
 
 def text_of(plan: Plan) -> str:
-    method = (
+    """With scenario lines to paste."""
+    parts = [method(plan), split_title(plan), aligned(split_rows(plan)), verdict(plan)]
+    parts += [_lines(plan.advised_split), worth_title(plan), aligned(worth_rows(plan))]
+    parts += [f"3. The least capacity that reaches {100 * plan.share:g}% of the bound"]
+    for name, one in capacities_of(plan).items():
+        parts += [f"{name}: {outcome(one)}", aligned(capacity_rows(plan, one))]
+        parts += [_lines(one.budget)] * one.reached
+    return "\n\n".join([*parts, carrier_note(plan), *cautions(plan)])
+
+
+def method(plan: Plan) -> str:
+    text = (
         f"Fitted to drops {_span(plan.fitted_drops)}. Every figure is from the real chain on "
         f"drops {_span(plan.scored_drops)}.\n"
-        f"Rates are sum GMI in bits per symbol{', net of pilots' * (plan.data_share < 1)}. "
+        f"Sum GMI is in bits per symbol{', net of pilots' * (plan.data_share < 1)}. "
     )
-    if plan.scored_placements > 1:
-        method += f"+/- is the 95% interval over {plan.scored_placements} held-out {_unit(plan)}."
-    else:
-        method += "They hold for one placement of the users alone."
-    return "\n\n".join([method, *_split(plan), *_worths(plan), *_capacities(plan)])
+    if plan.scored_placements == 1:
+        return f"{text}The figures hold for one placement of the users alone."
+    return f"{text}+/- is the 95% interval over {plan.scored_placements} held-out {_unit(plan)}."
 
 
-def _split(plan: Plan) -> list[str]:
+def split_title(plan: Plan) -> str:
+    return f"1. The best fixed split of {plan.total} bits per RE"
+
+
+def split_rows(plan: Plan) -> list[list[str]]:
     names = {
         "fitted": "Fitted split",
         "equal": "Equal split",
@@ -30,15 +44,13 @@ def _split(plan: Plan) -> list[str]:
         "bound": "Unquantized bound",
     }
     splits = {"fitted": str(list(plan.split)), "equal": str(list(plan.equal_split))}
-    rows = [
+    return [
         [name, f"{plan.sum_gmi[key].times(plan.data_share):.2f}", splits.get(key, "")]
         for key, name in names.items()
     ]
-    title = f"1. The best fixed split of {plan.total} bits per RE"
-    return [title, aligned(rows), _verdict(plan), _lines(plan.advised_split)]
 
 
-def _verdict(plan: Plan) -> str:
+def verdict(plan: Plan) -> str:
     gain = f"{plan.gain.times(plan.data_share):+.2f}, drop by drop"
     if plan.split == plan.equal_split:
         return "The fit found no better split than the equal one."
@@ -58,41 +70,89 @@ def _verdict(plan: Plan) -> str:
     )
 
 
-def _worths(plan: Plan) -> list[str]:
-    prbs, worths = prbs_in(plan.bandwidth_mhz), [one.times(plan.data_share) for one in plan.worths]
-    rows = [["RU", "Bits per RE", "Mbit/s", "One more bit adds"]]
-    rows += [
-        [str(ru), str(bits), f"{payload_mbps(bits, prbs):.0f}", f"{net:+.4f}"]
-        for ru, (bits, net) in enumerate(zip(plan.advised_split, worths, strict=True))
-    ]
-    title = f"2. The worth of one more bit per RE on each link, from a step of {PAIR} bits"
-    return [title, aligned(rows)]
+def worth_title(plan: Plan) -> str:
+    step = f"{PAIR} bits" if _is_allocated(plan) else "one width"
+    return f"2. The worth of one more bit per RE on each link, from a step of {step}"
 
 
-def _capacities(plan: Plan) -> list[str]:
+def worth_rows(plan: Plan) -> list[list[str]]:
+    rows = _rate_rows(plan, plan.advised_split, [*plan.link_rates, plan.rate])
+    worths = [f"{one.times(plan.data_share):+.4f}" for one in plan.worths]
+    cells = ["One more bit adds", *worths, ""]
+    return [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+
+
+def capacities_of(plan: Plan) -> dict[str, Capacity]:
     kind = "equal" if plan.advised_split == plan.equal_split else "fitted"
+    how = f"in the {kind} proportions" if _is_allocated(plan) else f"from the {kind} split's widths"
+    return {"One pipe (P1)": plan.pooled, f"Separate links (P2) {how}": plan.per_ru}
+
+
+def outcome(capacity: Capacity) -> str:
+    size, share = f"{capacity.bits_per_re} bits per RE", f"{capacity.share:.2%}"
+    if capacity.reached:
+        return f"{size}, {rate(capacity.rate.peak_mbps.value)} on the wire.\nThat reaches {share}."
+    return f"unreachable, even with every coefficient full.\nThe most was {share}, at {size}."
+
+
+def capacity_rows(plan: Plan, capacity: Capacity) -> list[list[str]]:
+    return _rate_rows(plan, capacity.budget, [*capacity.link_rates, capacity.rate])
+
+
+def carrier_note(plan: Plan) -> str:
+    carrier = plan.carrier
+    subbands = f"{carrier.subbands} subbands of {_prbs(carrier.subband_prbs)}"
+    searched, metered = (
+        "the whole carrier" if prbs == carrier.prbs else f"a slice of {_prbs(prbs)}"
+        for prbs in (carrier.searched_prbs, carrier.metered_prbs)
+    )
+    text = (
+        f"Rates are for {plan.bandwidth_mhz:g} MHz: {carrier.prbs} PRBs at 30 kHz, in "
+        f"{subbands if carrier.subbands > 1 else 'one subband'}, with every uplink RE in use.\n"
+        f"The GMI was measured on {searched}, and the bytes on {metered}.\n"
+        "The wire carries the payload, headers, channel reports and scales."
+    )
+    if plan.uplink_share < 1:
+        text += (
+            f"\nThe uplink has {100 * plan.uplink_share:g}% of the time, and the peak is the rate "
+            "during its slots.\nA link without a deep buffer must carry the peak."
+        )
+    return text
+
+
+def cautions(plan: Plan) -> list[str]:
+    if plan.scenario.grid.per_re or plan.scenario.channel.path:
+        return []
     return [
-        f"3. The least capacity that reaches {100 * plan.share:g}% of the bound",
-        *_capacity("One pipe (P1)", plan.pooled),
-        *_capacity(f"Separate links (P2) in the {kind} proportions", plan.per_ru),
-        f"Mbit/s are for {plan.bandwidth_mhz:g} MHz: {prbs_in(plan.bandwidth_mhz)} PRBs at 30 kHz, "
-        "with every RE in use.\n"
-        "They are payload alone: the overhead of headers and channel reports is not included.",
+        "The channel is flat within a subband, so a real carrier's reports and GMI differ.\n"
+        'To plan one, set channel.resolution = "re".'
     ]
 
 
-def _capacity(name: str, capacity: Capacity) -> list[str]:
-    size = f"{capacity.bits_per_re} bits per RE, {capacity.payload_mbps:.0f} Mbit/s"
-    share = f"{capacity.share:.2%}"
-    if not capacity.reached:
-        return [
-            f"{name}: unreachable, even with every coefficient full.\n"
-            f"The most was {share}, at {size}."
-        ]
-    return [
-        f"{name}: {size}.\nThat reaches {share}.",
-        _lines(capacity.split or capacity.bits_per_re),
-    ]
+def rate(mbps: float) -> str:
+    return rate_text(1e6 * mbps)
+
+
+def _rate_rows(plan: Plan, budget: Budget, rates: Sequence[LinkRate]) -> list[list[str]]:
+    """rates: of any separate links, and then of all."""
+    links = {} if isinstance(budget, int) else {str(ru): bits for ru, bits in enumerate(budget)}
+    links["All"] = budget if isinstance(budget, int) else sum(budget)
+    size, unit = rate_unit(1e6 * rates[-1].peak_mbps.value)
+    scale, form, tdd = 1e6 / size, ".1f" if size == 1e6 else ".3f", plan.uplink_share < 1
+    names = ["Payload", *(["Peak wire", "Mean wire"] if tdd else ["Wire"])]
+    rows = [["RU", "Bits per RE", *(f"{name} ({unit})" for name in names)]]
+    for (link, bits), one in zip(links.items(), rates, strict=True):
+        figures = scale * one.payload_mbps, one.peak_mbps.times(scale), one.mean_mbps.times(scale)
+        rows.append([link, str(bits), *(format(figure, form) for figure in figures[: len(names)])])
+    return rows
+
+
+def _is_allocated(plan: Plan) -> bool:
+    return open_codec(plan.scenario.compression).allocated
+
+
+def _prbs(count: int) -> str:
+    return f"{count} PRB{'s' * (count > 1)}"
 
 
 def _lines(budget: Budget) -> str:

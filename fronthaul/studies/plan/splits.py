@@ -10,8 +10,18 @@ from common.compression.band import MAX_BITS
 Split: TypeAlias = tuple[int, ...]
 """Bits per RE of each link."""
 
+Budget: TypeAlias = int | Split
+"""A total for one pipe, or each link's own."""
+
 PAIR = 2
 """One bit each for I and Q, which is the least that every allocator can spend."""
+
+
+def keys_of(budget: Budget) -> dict[str, object]:
+    """A budget as the keys under [fronthaul]."""
+    if isinstance(budget, int):
+        return {"constraint": "sum", "budget": budget}
+    return {"constraint": "per-ru", "budget": list(budget)}
 
 
 def equal_split(total: int, links: int) -> Split:

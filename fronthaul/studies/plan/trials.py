@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from common.arrays import FloatArray, IntArray
 from common.errors import FronthaulError, InputError
 from common.scenario.model import Scenario
 from common.scenario.sections import Fronthaul
-from fronthaul.studies.plan.splits import Split
+from fronthaul.studies.plan.splits import Budget, keys_of
 from fronthaul.studies.sweep.chunking import drops_are_independent
 from fronthaul.studies.sweep.design import Design
 from fronthaul.studies.sweep.intervals import Estimate, mean_of, ratio_of
@@ -21,9 +20,6 @@ from fronthaul.studies.sweep.runner import Runner
 from fronthaul.studies.sweep.sweep_result import Collector
 
 log = logging.getLogger(__name__)
-
-Budget: TypeAlias = int | Split
-"""A total for one pipe, or each link's own."""
 
 USUAL_DROPS = 48
 USUAL_PLACEMENTS = 8
@@ -84,13 +80,6 @@ def with_budgets(design: Design, budgets: Sequence[Budget], drops: range) -> Des
         for keys in map(keys_of, budgets)
     ]
     return replace(design, base=scenarios[0], points=points, scenarios=scenarios)
-
-
-def keys_of(budget: Budget) -> dict[str, object]:
-    """A budget as the keys under [fronthaul]."""
-    if isinstance(budget, int):
-        return {"constraint": "sum", "budget": budget}
-    return {"constraint": "per-ru", "budget": list(budget)}
 
 
 class Trials:

@@ -151,7 +151,11 @@ def test_a_drawn_channel_is_scored_on_the_next_drops_over_ideal_links(caplog):
         ({"total": 0}, "from 2 to 3584"),
         ({"bandwidth_mhz": 33}, "Give one of 5, 10"),
         ({"overrides": {"run.drops": 1}}, "too few drops"),
-        ({"overrides": {"compression.codec": "bfp"}}, "mantissa"),
+        ({"bandwidth_mhz": "20"}, "no channel of '20' MHz"),
+        ({"uplink_share": 0}, "uplink share is 0"),
+        ({"uplink_share": 20}, "such as 0.2"),
+        ({"uplink_share": float("nan")}, "uplink share is nan"),
+        ({"slice_prbs": 0}, "whole number from 1"),
         ({"overrides": {"fronthaul.budget": "auto", "fronthaul.rate_mbps": 9}}, "--total"),
     ],
 )

@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from fronthaul.studies.plan.capacity import Search, payload_mbps, prbs_in
+from fronthaul.studies.plan.capacity import ListSearch, SecantSearch
+from fronthaul.studies.plan.carrier import mbps, prbs_in
 from fronthaul.studies.plan.split_search import fit_split
 from fronthaul.studies.plan.splits import equal_split, proportional_split
 from fronthaul.studies.sweep.intervals import Estimate
@@ -28,11 +29,13 @@ def test_the_fit_takes_nothing_from_an_empty_link():
 
 
 def searched(curve, target, start):
-    search, total = Search(target, ceiling=3584), start
-    while total:
+    return finished(SecantSearch(target, ceiling=3584, start=start), curve)
+
+
+def finished(search, curve):
+    while total := search.next_total():
         assert total not in search.shares
         search.shares[total] = Estimate(curve(total), 0)
-        total = search.next_total()
     return search
 
 
@@ -55,6 +58,13 @@ def test_a_share_is_unreachable_only_once_the_ceiling_has_been_tried():
     assert len(search.shares) <= 5
 
 
+@pytest.mark.parametrize(("enough", "least"), [(1, 11), (16, 16), (17, 22), (43, 43), (44, None)])
+def test_a_list_is_searched_for_its_least_total_that_is_enough(enough, least):
+    search = finished(ListSearch(0.5, [0, 11, 16, 22, 27, 43]), lambda bits: bits >= enough)
+    assert search.least == least
+    assert least or 43 in search.shares
+
+
 def test_one_bit_per_re_is_92_mbps_at_100_mhz_and_17_at_20():
-    assert payload_mbps(1, prbs_in(100)) == pytest.approx(273 * 12 * 28_000 / 1e6)
-    assert payload_mbps(1, prbs_in(20)) == pytest.approx(17.136)
+    assert mbps(1, prbs_in(100)) == pytest.approx(273 * 12 * 28_000 / 1e6)
+    assert mbps(1, prbs_in(20)) == pytest.approx(17.136)

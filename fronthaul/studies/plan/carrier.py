@@ -1,0 +1,101 @@
+"""The carrier that a plan is for, and the slices of it that are simulated."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+from common.errors import InputError
+from common.grid import PRBS_BY_MHZ, RES_PER_SLOT, SLOT_S
+from common.scenario.limits import excesses
+from common.scenario.model import Scenario
+from common.scenario.sections import Run
+
+USUAL_MHZ = 100
+SLICE_PRBS, FEWEST_SUBBANDS, MOST_SUBBANDS = 16, 2, 8
+"""The usual slice. One subband alone would have neither trades of bits nor compact reports."""
+
+
+def prbs_in(bandwidth_mhz: float) -> int:
+    if not isinstance(bandwidth_mhz, Real) or bandwidth_mhz not in PRBS_BY_MHZ:
+        raise InputError(
+            f"NR has no channel of {bandwidth_mhz!r} MHz at 30 kHz. "
+            f"Give one of {', '.join(map(str, PRBS_BY_MHZ))}."
+        )
+    return PRBS_BY_MHZ[int(bandwidth_mhz)]
+
+
+def mbps(bits_per_re: float, prbs: int) -> float:
+    """With every RE in use."""
+    return bits_per_re * prbs * RES_PER_SLOT / SLOT_S / 1e6
+
+
+@dataclass(frozen=True)
+class Slices:
+    """One scenario at three widths. Where a file fixes the width, the first two have the file's."""
+
+    searched: Scenario  # for the splits, the GMI and the capacity in bits per RE
+    metered: Scenario  # for the bytes on the wire
+    carrier: Scenario
+
+
+def slices_of(scenario: Scenario, bandwidth_mhz: float, slice_prbs: int | None) -> Slices:
+    _check_slice(scenario, slice_prbs)
+    run, whole = scenario.run, Run.model_validate({"bandwidth_mhz": int(bandwidth_mhz)})
+    # The GMI belongs to the scenario's subband, so the carrier repeats that wherever it matters.
+    free = _states_no_width(scenario) and _width_is_idle(scenario)
+    width = min((whole if free else run).prbs_per_subband or run.prbs, whole.prbs)
+
+    def cut(wanted: int) -> Scenario:
+        prbs = min(width * math.ceil(wanted / width), whole.prbs)
+        mhz = whole.bandwidth_mhz if prbs == whole.prbs else None
+        keys = {"prbs": prbs, "bandwidth_mhz": mhz, "prbs_per_subband": width}
+        return scenario.model_copy(update={"run": run.model_copy(update=keys)})
+
+    if has_fixed_width(scenario):
+        return Slices(scenario, scenario, cut(whole.prbs))
+    searched = usual = cut(min(max(SLICE_PRBS, FEWEST_SUBBANDS * width), MOST_SUBBANDS * width))
+    is_wide = run.bandwidth_mhz or (scenario.grid.per_re and run.prbs > usual.run.prbs)
+    if slice_prbs:
+        searched = cut(slice_prbs)
+    elif not is_wide and run.prbs <= whole.prbs:
+        searched = scenario
+    metered = max(searched, usual, key=lambda one: one.run.prbs)
+    if problem := next(excesses(metered), None):
+        raise InputError(f"A slice of {metered.run.prbs} PRBs is too large. {problem.text}")
+    return Slices(searched, metered, cut(whole.prbs))
+
+
+def has_fixed_width(scenario: Scenario) -> bool:
+    """Whether the PRBs are those of a file."""
+    return scenario.channel.subcarriers != "drops"
+
+
+def needs_the_bandwidth(scenario: Scenario) -> bool:
+    """Whether its keys are meant for a carrier, although it is narrower than one subband."""
+    run, unsized_grid = scenario.run, scenario.grid.per_re and _states_no_width(scenario)
+    return unsized_grid or (
+        not has_fixed_width(scenario) and (run.prbs_per_subband or 0) > run.prbs
+    )
+
+
+def _states_no_width(scenario: Scenario) -> bool:
+    run = scenario.run
+    return run.prbs == 1 and run.prbs_per_subband is None and not has_fixed_width(scenario)
+
+
+def _width_is_idle(scenario: Scenario) -> bool:
+    """A flat channel that needs no estimate gives the same GMI in a subband of any width."""
+    estimated = scenario.channel.csi == "pilots" or scenario.compression.covariance == "samples"
+    return not (estimated or scenario.grid.per_re)
+
+
+def _check_slice(scenario: Scenario, slice_prbs: int | None) -> None:
+    if slice_prbs is None:
+        return
+    if not (isinstance(slice_prbs, int) and slice_prbs >= 1):
+        raise InputError(f"The slice is {slice_prbs!r} PRBs. Give a whole number from 1.")
+    if has_fixed_width(scenario):
+        raise InputError(
+            f"The channel file fixes the width at {scenario.run.prbs} PRBs, and a plan measures "
+            "all of them. Leave out --slice-prbs."
+        )

@@ -1,0 +1,105 @@
+"""From a question to its plan: fit, score, search, and count the bytes."""
+
+from dataclasses import replace
+
+from common.errors import InputError
+from fronthaul.studies.plan.capacity import Search, Spread
+from fronthaul.studies.plan.carrier import has_fixed_width, mbps
+from fronthaul.studies.plan.plan_result import Capacity, Carrier, LinkRate, Plan, advised
+from fronthaul.studies.plan.prediction import Predictor
+from fronthaul.studies.plan.question import Question
+from fronthaul.studies.plan.splits import Budget, Split, equal_split
+from fronthaul.studies.plan.trials import Trials, with_budgets
+from fronthaul.studies.plan.wire import measure_rates
+from fronthaul.studies.sweep.intervals import Estimate, mean_of
+from fronthaul.studies.sweep.runner import open_runner
+
+
+def answer(question: Question, workers: int | None) -> Plan:
+    slices, total, drops = question.slices, question.total, question.scored_drops
+    design, grid = replace(question.design, base=slices.searched), slices.carrier.grid
+    equal = equal_split(total, design.base.deployment.rus)
+    with open_runner(design, workers) as runner:
+        model = Predictor(runner, with_budgets(design, [total], question.fitted_drops))
+        split, trials = question.steps.fit(model, equal), Trials(runner, design, drops)
+        gain = _gain(trials, split, equal)
+        chosen = advised(split, equal, gain)
+        worths = _worths(trials, chosen, question)
+        searches = question.steps.searches(chosen, question.share)
+        _search(trials, searches)
+        budgets = [chosen, *(spread(search.best) for search, spread in searches)]
+        metered = with_budgets(replace(design, base=slices.metered), budgets, drops)
+        rates, *least = measure_rates(runner, metered, grid, question.uplink_share)
+    pooled, per_ru = (
+        _capacity(search, budget, links, grid.prbs)
+        for (search, _), budget, links in zip(searches, budgets[1:], least, strict=True)
+    )
+    gmi, bound = trials.sum_gmi, trials.bound[total]
+    by_drop = {"fitted": gmi[split], "equal": gmi[equal], "pooled": gmi[total], "bound": bound}
+    widest = slices.searched if has_fixed_width(slices.searched) else slices.carrier
+    return Plan(
+        total=total,
+        fitted_drops=question.fitted_drops,
+        scored_drops=drops,
+        split=split,
+        equal_split=equal,
+        sum_gmi={name: mean_of(values, trials.placements) for name, values in by_drop.items()},
+        gain=gain,
+        worths=worths,
+        share=question.share,
+        bandwidth_mhz=question.bandwidth_mhz,
+        pooled=pooled,
+        per_ru=per_ru,
+        scored_placements=len(set(trials.placements)),
+        data_share=grid.data_share,
+        uplink_share=question.uplink_share,
+        rate=rates[0],
+        link_rates=rates[1:],
+        carrier=Carrier(
+            prbs=grid.prbs,
+            subbands=grid.subbands,
+            subband_prbs=grid.subband_prbs[0],
+            searched_prbs=slices.searched.run.prbs,
+            metered_prbs=slices.metered.run.prbs,
+        ),
+        scenario=with_budgets(replace(design, base=widest), [chosen], drops).base,
+    )
+
+
+def _gain(trials: Trials, split: Split, equal: Split) -> Estimate:
+    trials.run([split, equal, sum(equal)], "Scoring on held-out drops")
+    if not trials.bound[split].any():
+        raise InputError("No RU hears any user, so there is nothing to plan. Check the powers.")
+    return trials.gain(split, equal)
+
+
+def _worths(trials: Trials, split: Split, question: Question) -> list[Estimate]:
+    wider = [question.steps.widened(split, link) for link in range(len(split))]
+    trials.run([one for one, _ in wider], "Widening each link")
+    return [trials.gain(one, split).times(1 / max(bits, 1)) for one, bits in wider]
+
+
+def _search(trials: Trials, searches: list[tuple[Search, Spread]]) -> None:
+    """Side by side, so that the searches share their channels."""
+    while tries := [
+        (search, total, spread(total))
+        for search, spread in searches
+        if (total := search.next_total())
+    ]:
+        totals = " and ".join(str(total) for _, total, _ in tries)
+        trials.run([budget for *_, budget in tries], f"Trying {totals} bits per RE")
+        for search, total, budget in tries:
+            search.shares[total] = trials.share_of_bound(budget)
+
+
+def _capacity(search: Search, budget: Budget, rates: list[LinkRate], prbs: int) -> Capacity:
+    return Capacity(
+        reached=search.least is not None,
+        bits_per_re=search.best,
+        payload_mbps=mbps(search.best, prbs),
+        share=search.shares[search.best],
+        split=None if isinstance(budget, int) else budget,
+        rate=rates[0],
+        link_rates=rates[1:],
+        tried=dict(sorted(search.shares.items())),
+    )

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+import fronthaul
+from common.errors import InputError
+from fronthaul.studies.plan.plan_text import text_of
+from fronthaul.studies.plan.question import ask
+
+SMALL = {
+    "deployment": {"rus": 2, "antennas": 2, "users": 2},
+    "channel": {"model": "rayleigh", "mean_snr_db": 15},
+    "fronthaul": {"budget": 16},
+    "run": {"drops": 2, "slots_per_frame": 1},
+}
+RE, PILOTS = {"channel.resolution": "re"}, {"channel.csi": "pilots"}
+MBPS_PER_PRB = 0.336
+
+
+@pytest.mark.parametrize(
+    ("overrides", "mhz", "slice_prbs", "widths"),
+    [
+        ({}, None, None, (273, 4, 1, 16)),
+        (PILOTS, None, None, (273, 1, 1, 8)),
+        (RE, 20, None, (51, 4, 16, 16)),
+        ({"run.bandwidth_mhz": 20}, None, None, (51, 4, 16, 16)),
+        ({"run.bandwidth_mhz": 20}, 100, 6, (273, 4, 8, 16)),
+        ({"run.bandwidth_mhz": 20}, None, 999, (51, 4, 51, 51)),
+        ({"run.bandwidth_mhz": 20}, 5, None, (11, 4, 11, 11)),
+        ({"run.bandwidth_mhz": 100, "run.prbs_per_subband": 32}, None, None, (273, 32, 64, 64)),
+        ({"run.prbs_per_subband": 8}, 20, None, (51, 8, 16, 16)),
+        ({"run.prbs": 24, "run.prbs_per_subband": 2}, None, None, (273, 2, 24, 24)),
+        (RE | {"run.prbs": 24, "run.prbs_per_subband": 2}, None, None, (273, 2, 16, 16)),
+    ],
+)
+def test_the_carrier_its_subbands_and_its_slices(overrides, mhz, slice_prbs, widths):
+    slices = ask(fronthaul.load_scenario(SMALL, overrides), None, 0.9, mhz, 1, slice_prbs).slices
+    grid = fronthaul.load_scenario(slices.carrier).grid
+    searched, metered = slices.searched.grid.prbs, slices.metered.grid.prbs
+    assert (grid.prbs, grid.subband_prbs[0], searched, metered) == widths
+
+
+def link_mbps(run, name):
+    return [MBPS_PER_PRB * run.scenario.run.prbs * link[name] for link in run.summary["links"]]
+
+
+def test_with_reports_of_a_fixed_size_the_scaled_rate_is_that_of_the_whole_carrier():
+    """Headers are a sixth of the slice's wire, so scaling them too would add over a tenth."""
+    found = fronthaul.plan(SMALL, {"control.reports": "full"}, share=0.5, bandwidth_mhz=40)
+    run = fronthaul.run(found.scenario)
+    assert (found.carrier.metered_prbs, run.scenario.run.prbs) == (16, 106)
+    peaks = [link.peak_mbps.value for link in found.link_rates]
+    assert peaks == pytest.approx(link_mbps(run, "sent_bits_per_re"), rel=2e-3)
+    assert found.rate.peak_mbps.value == pytest.approx(sum(peaks))
+    assert found.rate.mean_mbps == found.rate.peak_mbps
+    assert found.rate.payload_mbps == pytest.approx(16 * 106 * MBPS_PER_PRB)
+
+
+def test_scales_grow_with_the_subbands_too():
+    moving = {"channel.speed_kmh": 100, "run.slots_per_frame": 4, "run.prbs_per_subband": 1}
+    found = fronthaul.plan(SMALL, moving | {"control.reports": "full"}, share=0.5, bandwidth_mhz=20)
+    whole = sum(link_mbps(fronthaul.run(found.scenario), "sent_bits_per_re"))
+    assert found.rate.peak_mbps.value == pytest.approx(whole, rel=2e-3)
+
+
+@pytest.mark.parametrize("codec", ["dithered", "entropy", "bfp"])
+def test_a_real_carrier_sends_what_was_planned_and_reaches_the_share(codec):
+    real = {"channel.speed_kmh": 3, "compression.covariance": "samples", "run.slots_per_frame": 2}
+    overrides = RE | PILOTS | real | {"run.bandwidth_mhz": 10, "compression.codec": codec}
+    found = fronthaul.plan(SMALL, overrides, share=0.7, uplink_share=0.25, slice_prbs=8)
+    run = fronthaul.run(found.scenario, {"fronthaul.budget": list(found.per_ru.split)})
+    rate = found.per_ru.rate
+    assert rate.peak_mbps.value == pytest.approx(sum(link_mbps(run, "sent_bits_per_re")), rel=0.02)
+    assert rate.payload_mbps == pytest.approx(sum(link_mbps(run, "payload_bits_per_re")), rel=0.01)
+    assert rate.mean_mbps.value == pytest.approx(rate.peak_mbps.value / 4)
+    assert run.sum_gmi / run.upper_bound == pytest.approx(found.per_ru.share.value, abs=0.04)
+    text = text_of(found)
+    assert "10 MHz: 24 PRBs" in text
+    assert "on a slice of 8 PRBs, and the bytes on a slice of 16" in text
+    assert "Peak wire (Mbit/s)" in text
+
+
+def test_a_file_of_real_subcarriers_is_measured_whole_and_scaled_to_the_carrier(tmp_path):
+    gains = np.random.default_rng(1).normal(size=(4, 1, 2, 2, 2, 2)).view(complex)[..., 0]
+    np.savez(tmp_path / "h.npz", H=gains.repeat(24, axis=1))
+    channel = {"model": "file", "path": str(tmp_path / "h.npz"), "mean_snr_db": 12}
+    channel |= {"axes": "drop,subcarrier,ru,antenna,user", "subcarriers": "subcarriers"}
+    source = {"channel": channel, "fronthaul": {"budget": 16}, "run": {"slots_per_frame": 1}}
+    found = fronthaul.plan(source, share=0.5)
+    assert (found.carrier.prbs, found.carrier.metered_prbs) == (273, 2)
+    assert fronthaul.run(found.scenario).sum_gmi > 0
+    assert "1.468" in text_of(found)
+    assert "Payload (Gbit/s)" in text_of(found)
+    with pytest.raises(InputError, match="file fixes the width at 2 PRBs"):
+        fronthaul.plan(source, slice_prbs=1)
