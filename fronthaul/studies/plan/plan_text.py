@@ -110,7 +110,8 @@ def carrier_note(plan: Plan) -> str:
         f"Rates are for {plan.bandwidth_mhz:g} MHz: {carrier.prbs} PRBs at 30 kHz, in "
         f"{subbands if carrier.subbands > 1 else 'one subband'}, with every uplink RE in use.\n"
         f"The GMI was measured on {searched}, and the bytes on {metered}.\n"
-        "The wire carries the payload, headers, channel reports and scales."
+        "The wire carries the payload, headers, channel reports and scales.\n"
+        "Its interval is for the given budget. The share's says how sure that budget is."
     )
     if plan.uplink_share < 1:
         text += (
