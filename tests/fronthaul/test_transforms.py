@@ -180,3 +180,20 @@ def test_sionnas_drops_give_the_independent_models_best_ru(reference):
         {"channel": channel, "compression": compression}, {"run.slots_per_frame": 4}
     )
     assert result.sum_gmi == pytest.approx(expected, rel=0.015)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"compression.transform": "designed"},
+        {"compression.transform": "local-mmse", "compression.codec": "bfp"},
+        {"compression.transform": "dft", "compression.codec": "bfp", "compression.streams": 3},
+    ],
+)
+def test_a_plans_least_capacity_reaches_its_share_in_a_run(keys):
+    keys = DROPS | keys | {"run.slots_per_frame": 2}
+    plan = fronthaul.plan(SMALL, keys, share=0.8, bandwidth_mhz=5, workers=1)
+    scored = {"run.first_drop": plan.scored_drops.start, "run.drops": len(plan.scored_drops)}
+    result = run(keys | scored | {"fronthaul.budget": plan.pooled.bits_per_re})
+    assert plan.pooled.reached
+    assert result.sum_gmi / result.upper_bound == pytest.approx(plan.pooled.share.value)

@@ -8,9 +8,12 @@ from itertools import count
 import numpy as np
 
 from common.arrays import FloatArray
+from common.compression.transforms.transform import open_transform
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.objective import objective
 from cu_node.allocation.problem import Problem
+from cu_node.streams.request import narrowed
+from cu_node.streams.strongest import strongest_places
 from fronthaul.studies.plan.splits import Split
 from fronthaul.studies.sweep.design import Design
 from fronthaul.studies.sweep.runner import Runner
@@ -20,10 +23,18 @@ DROPS_PER_JOB = 4
 
 
 class Predictor:
-    """The problems that the CU meets in the drops of a design's one point."""
+    """The problems that the CU meets in the drops of a design's one point.
+
+    Mixed streams suit only the budgets that they were made for, so the KLT stands in for them.
+    """
 
     def __init__(self, runner: Runner, design: Design) -> None:
         self._runner, self._steps = runner, count(1)
+        transform = open_transform(design.base)
+        if transform.mixes:
+            plain = design.base.compression.model_copy(update={"transform": "klt"})
+            base = design.base.model_copy(update={"compression": plain})
+            design = replace(design, base=base, scenarios=[base])
         self._setup = runner.setups(design, [0])[0]
         drops = range(design.base.run.drops)
         jobs = [
@@ -31,7 +42,11 @@ class Predictor:
             for at in drops[::DROPS_PER_JOB]
         ]
         parts = runner.run(jobs, "Drawing the drops to fit")
-        self._problems = [[record.problem for record in part] for part in parts]
+        counts = transform.most_streams
+        self._problems = [
+            [narrowed(one.problem, strongest_places(one.problem, counts)) for one in part]
+            for part in parts
+        ]
         sent = [
             np.bincount(one.problem.owners, one.problem.subband_shares @ one.solution.bits)
             for part in parts

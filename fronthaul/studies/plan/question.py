@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from common.compression.codecs.codec import open_codec
+from common.compression.transforms.transform import open_transform
 from common.errors import InputError
 from common.link.demand import fixed_budgets
 from common.scenario.model import Scenario
@@ -47,11 +48,13 @@ def ask(
     slice_prbs: int | None,
 ) -> Question:
     """The arguments are those of `plan`."""
-    run, codec, antennas = scenario.run, open_codec(scenario.compression), scenario.antennas
+    run, codec, transform = scenario.run, open_codec(scenario.compression), open_transform(scenario)
     mhz = (run.bandwidth_mhz or USUAL_MHZ) if bandwidth_mhz is None else bandwidth_mhz
     prbs_in(mhz)
     _check_shares(share, uplink_share)
-    steps = BitSteps(antennas) if codec.allocated else WidthSteps(codec, antennas)
+    # Where the streams that an RU sends change from drop to drop, any budget may be of use.
+    rows, varying = transform.most_streams.tolist(), "rus_per_user" in transform.keys
+    steps = BitSteps(rows) if codec.allocated or varying else WidthSteps(codec, rows)
     total = _checked_total(_own_total(scenario) if total is None else total, steps.most)
     drops, overrides = divide_drops(scenario), ideal_links(scenario)
     if codec.fixed_bits:
@@ -67,7 +70,9 @@ def ask(
 
 def _own_total(scenario: Scenario) -> int:
     if row_bits := open_codec(scenario.compression).fixed_bits:
-        return sum(math.ceil(rows * row_bits - 1e-6) for rows in scenario.antennas)
+        transform = open_transform(scenario)
+        whole = sum(math.ceil(rows * row_bits - 1e-6) for rows in transform.most_streams)
+        return min(whole, math.ceil(row_bits) * transform.total_streams)
     if (budgets := fixed_budgets(scenario)) is None:
         raise InputError('fronthaul.budget is "auto", which names no total. Give --total.')
     return int(budgets.sum() + 1e-6)
@@ -77,7 +82,7 @@ def _checked_total(total: float, most: int) -> int:
     if not (isinstance(total, Real) and PAIR <= total <= most and total % 1 == 0):
         raise InputError(
             f"The total is {total!r} bits per RE. Give --total a whole number from {PAIR} to "
-            f"{most}, which is all that the antennas can fill."
+            f"{most}, which is all that the RUs' rows can fill."
         )
     return int(total)
 
