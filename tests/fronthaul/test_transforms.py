@@ -101,7 +101,7 @@ def test_local_estimates_follow_each_subcarrier_of_a_real_carrier():
         {"channel.speed_kmh": 10, "run.frames_per_drop": 2},
         {"channel.resolution": "re", "run.prbs": 2},
         {"deployment.antennas": [2, 6, 4]},
-        {"fronthaul.budget": "auto", "fronthaul.rate_mbps": 14},
+        {"fronthaul.budget": "auto", "fronthaul.rate_mbps": 12},
     ],
 )
 def test_a_design_beats_the_klt(keys):
