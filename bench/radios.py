@@ -1,4 +1,4 @@
-"""The bundled cost-of-* sweeps, each method once. It redraws docs/images/real-radios.png."""
+"""Three bundled cost-of-* sweeps, each method once. It redraws docs/images/real-radios.png."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -15,7 +15,6 @@ STUDIES = {
     "cost-of-estimation": "Channel and covariance",
     "cost-of-speed": "Speed (km/h)",
     "cost-of-delay": "Delay (ms), at 10 km/h",
-    "cost-of-subbands": "PRBs in a subband, at 3 km/h",
 }
 RATE = "fronthaul.rate_mbps"
 WIRE_BITS = (128, 800)
@@ -24,14 +23,14 @@ LINES = [("rmwf", 1), ("rwf", 1), ("bfp", 1), ("rmwf", 0), ("rwf", 0)]
 
 
 def measure() -> list[Figure]:
-    with docs_picture("real-radios", (PAGE_IN, 5.2)) as figure:
-        panels = figure.subplots(2, 2, sharey=True)
+    with docs_picture("real-radios", (PAGE_IN, 3.2)) as figure:
+        panels = figure.subplots(1, 3, sharey=True)
         figures = [
             f for name, axes in zip(STUDIES, panels.flat, strict=True) for f in _study(name, axes)
         ]
         figure.supylabel("Sum GMI (% of the unquantized bound)", fontsize=9)
         figure.legend(
-            *panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3
+            *panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3
         )
     return figures
 
