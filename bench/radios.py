@@ -29,9 +29,7 @@ def measure() -> list[Figure]:
             f for name, axes in zip(STUDIES, panels.flat, strict=True) for f in _study(name, axes)
         ]
         figure.supylabel("Sum GMI (% of the unquantized bound)", fontsize=9)
-        figure.legend(
-            *panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3
-        )
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figures
 
 

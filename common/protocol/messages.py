@@ -60,7 +60,7 @@ class Tick(Message):
     first_piece: Count = 0
 
 
-class Piece(Message):
+class AnswerPiece(Message):
     """RU to CU: a part of its answer to a Tick, as `common.protocol.pieces` cuts it."""
 
     tick: Count
@@ -180,7 +180,7 @@ KINDS: tuple[type[Message], ...] = (
     Sent,
     Allocation,
     Grant,
-    Piece,
+    AnswerPiece,
     Busy,
     Missed,
 )

@@ -8,7 +8,7 @@ import zlib
 import msgpack
 
 from common.errors import PeerError
-from common.protocol.messages import Piece
+from common.protocol.messages import AnswerPiece
 from common.protocol.wire import encode
 
 PIECE_BYTES = 2**16
@@ -19,7 +19,7 @@ def cut(tick: int, messages: list[bytes]) -> list[bytes]:
     whole = msgpack.packb(messages)
     parts = [whole[start : start + PIECE_BYTES] for start in range(0, len(whole), PIECE_BYTES)]
     return [
-        encode(Piece(tick=tick, index=index, last=index == len(parts) - 1, data=data))
+        encode(AnswerPiece(tick=tick, index=index, last=index == len(parts) - 1, data=data))
         for index, data in enumerate(parts)
     ]
 
@@ -37,7 +37,7 @@ class Assembly:
     def checksum(self) -> int:
         return zlib.crc32(self._whole)
 
-    def add(self, piece: Piece) -> bool:
+    def add(self, piece: AnswerPiece) -> bool:
         """Whether it was the next piece. Any other is a copy, or will be asked for again."""
         if self.complete or (piece.tick, piece.index) != (self._tick, self.pieces):
             return False

@@ -57,7 +57,9 @@ class ReEqualizer:
         channel, unsent = (from_terms(each, grid.moments, moments) for each in courses)
         noise = np.concatenate([_smooth_noise(one, moments, grid) for one in models], axis=2)
         filters, sinr = _design(receiver, models, channel, noise, unsent)
-        self._filters = filters.astype(np.complex64).reshape(-1, tones, *filters.shape[1:])
+        self._filters = filters.astype(np.complex64).reshape(
+            len(moments), tones, *filters.shape[1:]
+        )
         self._intervals = intervals_for(grid, terms)
         means = self._weights.reshape(len(moments), self._intervals, -1).mean(axis=2).T
         # In logarithms, so that no interpolated SINR is negative.

@@ -8,7 +8,7 @@ from collections.abc import Callable, Container
 from contextlib import closing
 
 from common.errors import PeerError
-from common.protocol.messages import Busy, Message, Piece, Welcome
+from common.protocol.messages import AnswerPiece, Busy, Message, Welcome
 from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
 from cu_node.records import Record
@@ -147,7 +147,7 @@ class CuLoop:
 
 
 def _shows_progress(ru: int, message: Message, exchange: TickExchange) -> bool:
-    if not isinstance(message, Piece | Busy):
+    if not isinstance(message, AnswerPiece | Busy):
         raise PeerError(f"unexpected {type(message).__name__}")
     return isinstance(message, Busy) or exchange.take(ru, message)
 

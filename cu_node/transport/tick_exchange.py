@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from common.errors import PeerError
 from common.link.demand import largest_message_bytes
-from common.protocol.messages import Message, Piece, Start, Tick
+from common.protocol.messages import AnswerPiece, Message, Start, Tick
 from common.protocol.pieces import Assembly
 from common.protocol.wire import Envelope, decode
 from cu_node.central_unit import CentralUnit
@@ -63,7 +63,7 @@ class TickExchange:
         if ru in self.awaited and (remote := self._rus.get(ru)):
             self._send(ru, remote.asked.model_copy(update={"first_piece": remote.answer.pieces}))
 
-    def take(self, ru: int, piece: Piece) -> bool:
+    def take(self, ru: int, piece: AnswerPiece) -> bool:
         """Returns whether the piece was news."""
         remote = self._rus.get(ru)
         if remote is None or not remote.answer.add(piece):

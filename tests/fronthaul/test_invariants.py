@@ -257,4 +257,4 @@ def test_a_changed_key_changes_the_result_or_is_named(key):
         keys |= {key: OPPOSITES[str(value)]} if str(value) in OPPOSITES else {}
         if is_valid(keys | {key: value}):
             (before, _), (after, warned) = outcome_of(keys), outcome_of(keys | {key: value})
-            assert after != before or key in warned, (value, keys)
+            assert after != before or key in warned, f"{value} beside {keys}"

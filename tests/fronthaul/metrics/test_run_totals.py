@@ -33,14 +33,13 @@ def test_a_lossy_link_sends_its_budget_and_delivers_its_share():
     )
 
 
-def test_the_downlink_is_what_the_cu_sent(monkeypatch):
-    sizes, receive = [], RadioUnit.receive
+def test_the_downlink_is_what_the_cu_sent_for_the_runs_ticks(monkeypatch):
+    sent, receive = [], RadioUnit.receive
     fronthaul.run(small())
-    monkeypatch.setattr(
-        RadioUnit, "receive", lambda ru, message: (sizes.append(message.size), receive(ru, message))
-    )
+    monkeypatch.setattr(RadioUnit, "receive", lambda ru, one: (sent.append(one), receive(ru, one)))
     summary = fronthaul.run(small()).summary
-    assert summary["downlink_bits_per_re"] == pytest.approx(8 * sum(sizes) / (6 * 3360))
+    size = sum(one.size for one in sent if getattr(one.message, "first_tick", 0) <= 6)
+    assert summary["downlink_bits_per_re"] == pytest.approx(8 * size / (6 * 3360))
 
 
 def test_the_standard_error_counts_a_drops_subcarriers_as_one_placement(tmp_path):
