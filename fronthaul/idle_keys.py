@@ -58,6 +58,7 @@ def _control(scenario: Scenario) -> Iterator[Rule]:
     schedule, last = Schedule(scenario), run.frames_per_drop - 1
     for key in ("compression.forgetting", "control.allocation_period"):
         yield key, not schedule.report_frame(last), "with one report in each drop"
+    yield "control.allocation_period", not schedule.report_lag, "where a drop's reports are alike"
     changes = scenario.moving or scenario.compression.covariance == "samples"
     once = period != "auto" and period > last and not (changes and last)
     yield "control.report_period", once, "where a drop has one report anyway"

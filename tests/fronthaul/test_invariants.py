@@ -241,7 +241,9 @@ def outcome_of(keys):
 BINDING = {
     # A limit has an effect only where something reaches it.
     "control.hold_ms": {"fronthaul.delay_ms": 9},
-    "fronthaul.queue_frames": {"fronthaul.rate_mbps": 1},
+    "fronthaul.queue_frames": {"fronthaul.rate_mbps": 1, "run.frames_per_drop": 5},
+    "control.allocation_period": {"control.report_period": 1},
+    "compression.streams": {"deployment.users": 6, "fronthaul.budget": 96},
     "fronthaul.deadline_ms": {"fronthaul.delay_ms": 9},
     "compression.forgetting": {"control.report_period": 1},
 }
