@@ -73,6 +73,11 @@ class Grid:
         return self.slots // self.steps * self.pilots_per_slot
 
     @property
+    def slot_data_res(self) -> int:
+        """The REs of one slot that carry data, over all PRBs."""
+        return self.prbs * (RES_PER_SLOT - self.pilots_per_slot)
+
+    @property
     def data_share(self) -> float:
         """The share of the REs that carry data."""
         return 1 - self.pilots_per_slot / RES_PER_SLOT

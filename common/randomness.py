@@ -18,12 +18,14 @@ class Purpose(IntEnum):
     UPLINK = 8
     DOWNLINK = 9
     DEPTH = 10
+    BLOCKS = 11
 
 
 def raw_stream(seed: int, purpose: Purpose, ru: int, index: int) -> np.random.SFC64:
     """The bit generator at an address, whose raw words NumPy keeps stable between versions.
 
-    `index` is a drop or a frame. A stream that all RUs share has `ru` 0.
+    `index` is a drop or a frame. A stream that all RUs share has `ru` 0, and one user's transport
+    blocks have the user there.
     """
     return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(purpose, ru, index)))
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from functools import lru_cache
 
+from common.air.granted_mcs import GrantedMcs
 from common.arrays import IntArray
 from common.compression.codecs.codec import open_codec
 from common.errors import PeerError
@@ -13,6 +14,7 @@ from common.protocol.wire import Envelope, encode, pack
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator, OutOfTime
 from cu_node.control.controller import Controller
+from cu_node.control.link_adaptation import LinkAdaptation
 from cu_node.ledger import Ledger
 from cu_node.link_view import LinkView
 from cu_node.receivers.contribution import Contribution
@@ -31,7 +33,11 @@ class CentralUnit:
         self._modulations = lru_cache(maxsize=16)(modulations)
         self.links = [LinkView(scenario, ru, schedule) for ru in range(scenario.deployment.rus)]
         self._ledger = Ledger(schedule, self.links, scenario.frames)
-        self._controller = Controller(scenario, schedule, self.links, allocator, self._modulations)
+        self._granted = granted = GrantedMcs(scenario)
+        self._adaptation = (
+            LinkAdaptation(scenario, schedule, granted) if scenario.adaptive else None
+        )
+        self._controller = Controller(scenario, schedule, self.links, allocator, self._orders)
         self._detector = Detector(scenario)
         self._allocated = open_codec(scenario.compression).allocated
 
@@ -50,7 +56,15 @@ class CentralUnit:
         link.rejoins += tick > 0
         link.status = None
         messages = self._controller.start_messages(ru, tick, self.schedule.tick_s(tick))
-        return Start(tick=tick, control=[encode(message) for message in messages])
+        return Start(tick=tick, control=[*map(encode, messages), *self.mcs_grants_from(tick - 1)])
+
+    def grant_mcs(self, now_s: float) -> list[tuple[int, bytes]]:
+        """The users' grants that are due, for each RU's air."""
+        grants = self._adaptation.due_grants(now_s) if self._adaptation else []
+        return [(link.ru, data) for data in map(encode, grants) for link in self.links]
+
+    def mcs_grants_from(self, frame: int) -> list[bytes]:
+        return [encode(grant) for number, grant in self._granted.grants.items() if number >= frame]
 
     def receive(self, ru: int, envelope: Envelope, now_s: float) -> None:
         """Take a message as it arrives. One that is unusable is counted, and has no effect."""
@@ -66,11 +80,14 @@ class CentralUnit:
         self, now_s: float, out_of_time: OutOfTime | None = None
     ) -> list[tuple[int, bytes]]:
         """The control messages that are due, each with its RU."""
-        answers = []
+        answers, known = [], len(self._controller.records)
         for ru, message, stamp_s in self._controller.advance(now_s, out_of_time):
             packet = pack(message)
             self.links[ru].downlink_bytes += packet.size
             answers.append((ru, packet.stamped(stamp_s)))
+        if self._adaptation:
+            for record in self._controller.records[known:]:
+                self._adaptation.expect(record)
         return answers
 
     def collect(self, now_s: float) -> list[Record]:
@@ -82,11 +99,17 @@ class CentralUnit:
         if parts is not None:
             records.append(self._detect(frame, parts, now_s))
             self._controller.forget_before(frame + 1, self._ledger.allocations_named)
+            self._granted.forget_before(min(frame, self._controller.next_frame))
         return [*records, *self._ledger.take_settled(now_s)]
 
     def abandon(self) -> list[Record]:
         """When a run is cut short: the frames that were still awaited, as lost."""
         return [*self._ledger.take_settled(math.inf)]
+
+    def _orders(self, frame: int) -> IntArray:
+        if self._adaptation:
+            return self._adaptation.orders(frame)
+        return self._modulations(self.scenario.drop_of(frame))
 
     def _take(self, link: LinkView, envelope: Envelope, now_s: float) -> None:
         message, ru, ledger = envelope.message, link.ru, self._ledger
@@ -140,15 +163,17 @@ class CentralUnit:
                 record.fate, record.cause = "late", "host"
             elif message is not None and (contribution := self._open(link, message, record)):
                 used.append(contribution)
-        drop = self.scenario.drop_of(frame)
-        orders = self._modulations(drop)
+        orders, mcs = self._orders(frame), self._granted.of(frame) if self.scenario.coded else ()
+        detection = self._detector.detect(frame, used, orders, mcs)
+        if self._adaptation and detection.blocks:
+            self._adaptation.learn(frame, detection.blocks)
         return FrameRecord(
             frame=frame,
-            drop=drop,
+            drop=self.scenario.drop_of(frame),
             time_s=self.schedule.tick_s(frame),
             allocation=max((part.frame.allocation for part in used), default=0),
             modulations=orders,
-            detection=self._detector.detect(frame, used, orders),
+            detection=detection,
             payloads=[Payload(part.ru, part.frame.payload, part.bands) for part in used],
         )
 

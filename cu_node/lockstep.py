@@ -17,7 +17,8 @@ class Lockstep:
 
     At a tick an RU knows all its control messages until the next, since they go ahead of frames.
     A frame that waits for an answer leaves when the CU's step says, so it is posted a step later.
-    No decision reads a frame, so only their deadlines must lag by that step.
+    Only the MCS grant at a step's start reads frames, and takes those collected until then. So
+    only their deadlines must lag by that step.
     """
 
     def __init__(self, core: CentralUnit) -> None:
@@ -31,10 +32,10 @@ class Lockstep:
 
     def step(self) -> list[tuple[int, bytes]]:
         """Let the time run to the next tick. Returns the control messages sent meanwhile."""
-        core, in_flight, answers = self._core, self._in_flight, []
+        core, in_flight = self._core, self._in_flight
         now_s, end_s = core.schedule.tick_s(self.tick), core.schedule.tick_s(self.tick + 1)
         self.tick += 1
-        wake_s = core.wake_s
+        answers, wake_s = core.grant_mcs(now_s), core.wake_s
         while (
             next_s := min(wake_s, in_flight[0][0] if in_flight else math.inf)
         ) <= end_s + INSTANT_S:

@@ -4,12 +4,43 @@ import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from common.arrays import ComplexArray, FloatArray, IntArray
+import numpy as np
+
+from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.band import Band
+from common.grid import SLOT_S
 from cu_node.allocation.problem import Problem, Solution
 
 Fate: TypeAlias = Literal["on_time", "late", "lost", "corrupt"]
 FATES: tuple[Fate, ...] = ("on_time", "late", "lost", "corrupt")
+
+
+@dataclass(frozen=True)
+class DecodedBlocks:
+    """What became of a frame's transport blocks."""
+
+    mcs: IntArray  # [user]
+    sizes: IntArray  # of each block, in bits: [user]
+    passed: BoolArray  # its CRCs: [user, slot]
+    intact: BoolArray  # equal to what was sent, which only scoring may know: [user, slot]
+    sinr: FloatArray  # as the receiver took it: [run, user]
+
+    @property
+    def errors(self) -> IntArray:
+        """The blocks that were not delivered, undetected errors included: [user]."""
+        return np.asarray((~(self.passed & self.intact)).sum(axis=1))
+
+    @property
+    def undetected(self) -> IntArray:
+        return np.asarray((self.passed & ~self.intact).sum(axis=1))
+
+    @property
+    def bler(self) -> FloatArray:
+        return np.asarray(self.errors / self.passed.shape[1])
+
+    @property
+    def throughput_mbps(self) -> FloatArray:
+        return np.asarray((1 - self.bler) * self.sizes / SLOT_S / 1e6)
 
 
 @dataclass(frozen=True)
@@ -18,6 +49,7 @@ class Detection:
 
     figures: dict[str, FloatArray]  # [user], by the column that a metric gives
     symbols: ComplexArray  # the first few estimates, [user, re]
+    blocks: DecodedBlocks | None = None  # under a code
 
     @property
     def gmi(self) -> FloatArray:

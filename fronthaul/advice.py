@@ -6,8 +6,9 @@ from typing import Any
 from common.arrays import FloatArray
 from common.compression.codecs.codec import open_codec
 from common.grid import SUBCARRIER_HZ, SUBCARRIERS
-from common.link.conditions import Timeline
+from common.link.conditions import Conditions, Timeline
 from common.link.demand import fixed_budgets, frames_per_report, needed_bps, report_bytes
+from common.link.schedule import Schedule
 from common.protocol.channel_report import report_form
 from common.scenario.model import Scenario
 from common.scenario.sections import each
@@ -16,6 +17,7 @@ from fronthaul.rates import rate_text
 
 MOST_OF_A_KIND = 3
 WIDEST_FLAT_PRBS, WIDEST_BASIS_PRBS = 4, 16
+MOST_BLIND_SHARE = 0.04
 ESTIMATE_MARGIN = 0.995
 """Headers are estimated generously, so a rate this near to the need carries it."""
 
@@ -23,6 +25,7 @@ ESTIMATE_MARGIN = 0.995
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = fixed_budgets(scenario), needed_bps(scenario)
     warnings = [*idle_keys(scenario), *_costly_reports(scenario), *_wide_subband(scenario)]
+    warnings += blind_start(scenario)
     if budgets is None or needs_bps is None:
         return warnings
     for kind in (_overloads(scenario, budgets, needs_bps), _unspent(scenario, budgets)):
@@ -44,6 +47,21 @@ def stale_warning(frames: str) -> str:
         f"{frames} were sent with an allocation that was not made for their drop, which lowers the "
         "GMI. Theirs was lost, or came later than control.hold_ms and fronthaul.deadline_ms allow."
     )
+
+
+def blind_start(scenario: Scenario) -> Iterator[str]:
+    if not scenario.adaptive:
+        return
+    frames = scenario.run.frames_per_drop
+    blind = Schedule(scenario).blind_frames(
+        Conditions.initial(scenario, ru) for ru in range(scenario.deployment.rus)
+    )
+    if blind > MOST_BLIND_SHARE * frames:
+        yield (
+            f'With coding.mcs = "auto", {min(blind / frames, 1):.0%} of the frames are granted the '
+            "lowest MCS before the CU has heard of their drop, which lowers the throughput and the "
+            f"GMI. Raise run.frames_per_drop to {blind / MOST_BLIND_SHARE:.0f} or more."
+        )
 
 
 def _name(scenario: Scenario, group: int) -> str:

@@ -73,7 +73,7 @@ def open_engine(name: str, scenario: Scenario) -> AbstractContextManager[OpenEng
     if name == "inproc":
         channel = CachedChannel(scenario)
         engine = in_process(scenario, channel)
-        load_kernels(scenario.compression)
+        load_kernels(scenario.compression, coded=scenario.coded)
         return nullcontext((engine, channel))
     if name == "zmq":
         from fronthaul.runtime.launcher import local_processes

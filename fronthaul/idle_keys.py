@@ -15,7 +15,7 @@ Rule = tuple[str, object, str]
 
 def idle_keys(scenario: Scenario) -> Iterator[str]:
     reasons: dict[str, str] = {}
-    for rules in (_compression, _control, _air):
+    for rules in (_compression, _control, _air, _coding):
         for key, idle, reason in rules(scenario):
             if idle and not is_default(scenario, key):
                 reasons.setdefault(key, reason)
@@ -47,7 +47,7 @@ def _control(scenario: Scenario) -> Iterator[Rule]:
     run, links, period = scenario.run, scenario.fronthaul, scenario.control.report_period
     schedule, last = Schedule(scenario), run.frames_per_drop - 1
     for key in ("compression.forgetting", "control.allocation_period"):
-        yield key, not schedule.report_frame(last), "with one report in each drop"
+        yield key, not schedule.reports_again, "with one report in each drop"
     changes = scenario.moving or scenario.compression.covariance == "samples"
     once = period != "auto" and period > last and not (changes and last)
     yield "control.report_period", once, "where a drop has one report anyway"
@@ -74,3 +74,13 @@ def _air(scenario: Scenario) -> Iterator[Rule]:
     yield "deployment.noise_dbm", levelled, beside
     yield "deployment.tx_power_dbm", levelled and alike, beside
     yield "deployment.carrier_ghz", levelled and not scenario.moving, f"{beside} for standing users"
+
+
+def _coding(scenario: Scenario) -> Iterator[Rule]:
+    for key in ("coding.mcs", "coding.target_bler"):
+        yield key, not scenario.coded, 'while coding.code is "none"'
+    for key in ("coding.target_bler", "deployment.modulations"):
+        yield key, scenario.coded and not scenario.adaptive, 'unless coding.mcs is "auto"'
+    # Frames go blind, then by the prediction alone until the first of those has been decoded.
+    brief = scenario.run.frames_per_drop <= Schedule(scenario).report_lag + 3
+    yield "coding.target_bler", brief, "in drops too short for a CRC to come back"

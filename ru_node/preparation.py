@@ -14,7 +14,7 @@ from common.errors import InputError
 from common.protocol.framing import Quantizers
 from common.protocol.messages import Allocation, Welcome
 from common.scenario.model import Scenario
-from common.scenario.sections import Compression, Modulation, Run
+from common.scenario.sections import Coding, Compression, Modulation, Run
 from ru_node.compressor import Compressor
 from ru_node.reporting import Reporter
 from ru_node.sensing import Sensor
@@ -37,17 +37,18 @@ def prepare(welcome: Welcome, ru: int, data_folder: Path) -> Air:
                 f"RU {ru}'s copy of the channel file, {scenario.channel.path}, differs from the "
                 "CU's. Copy the file again."
             )
-    warm_up(scenario.compression)
+    warm_up(scenario.compression, coded=scenario.coded)
     air = Air(scenario, ru, open_channel(scenario))
     air.channel(0)
     return air
 
 
 @cache
-def warm_up(settings: Compression) -> Scenario:
+def warm_up(settings: Compression, *, coded: bool = False) -> Scenario:
     """Load or compile an RU's kernels by compressing one tiny frame. Returns its scenario."""
     tiny = settings.model_copy(update={"covariance": "channel", "mantissa_bits": 9})
-    scenario = Scenario(compression=tiny, run=Run(drops=1, slots_per_frame=1))
+    coding = Coding(code="ldpc", mcs=0) if coded else Coding()
+    scenario = Scenario(compression=tiny, coding=coding, run=Run(drops=1, slots_per_frame=1))
     air = Air(scenario, 0, open_channel(scenario))
     seen = Sensor(air).observe(0, new_drop=True)
     basis, antennas = Reporter(scenario).basis_for(0, seen, None), scenario.antennas[0]

@@ -4,11 +4,12 @@ import math
 from collections import deque
 from dataclasses import dataclass, replace
 
+from common.air.granted_mcs import GrantedMcs
 from common.air.ru_air import Air
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.link import Arrivals, Link
 from common.link.schedule import Schedule
-from common.protocol.messages import Report, Start, Status
+from common.protocol.messages import McsGrant, Report, Start, Status
 from common.protocol.wire import Envelope, decode, pack
 from ru_node.compressor import Compressor
 from ru_node.control_inbox import ControlInbox
@@ -37,8 +38,18 @@ class RadioUnit:
         self._next_frame = max(start.tick - self.schedule.report_lag, 0)
         self._released_s = self._held_s = 0.0
         self._reported_tick = self._skipped = 0
-        for data in start.control:
-            self._inbox.add(decode(data).message, 0.0)
+        # The air outlives a run, and another CU may grant otherwise.
+        self._granted = air.granted = GrantedMcs(air.scenario)
+        for message in (decode(data).message for data in start.control):
+            if isinstance(message, McsGrant):
+                self._granted.add(message)
+            else:
+                self._inbox.add(message, 0.0)
+
+    @property
+    def awaits_air(self) -> bool:
+        """Whether the next tick ends a frame whose MCSs the air has yet to be told."""
+        return self._granted.lacks(self.next_tick - 1)
 
     @property
     def awaits_grant(self) -> bool:
@@ -58,6 +69,9 @@ class RadioUnit:
 
     def receive(self, envelope: Envelope) -> None:
         """Take an allocation or a grant into the link, which may delay or lose it."""
+        if isinstance(envelope.message, McsGrant):
+            self._granted.add(envelope.message)  # It is for the users, so it passes no link.
+            return
         delay_s = self.link.downlink_delay_s(envelope.stamp_s, self.next_tick)
         if delay_s is not None:
             self._inbox.add(envelope.message, envelope.stamp_s + delay_s)
@@ -115,6 +129,7 @@ class RadioUnit:
             queue.offer(pack(message), frame.number, release_s)
             arrivals += self.link.transmit()
             self._released_s, self._next_frame = release_s, frame.number + 1
+            self._granted.forget_before(frame.number)
             self._inbox.forget_before(
                 self.next_tick - 1, frame.basis.report.frame, quantizers.allocation.number
             )

@@ -1,7 +1,7 @@
 """What the users send. Every node regenerates it from the seed, one PRB at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from common import qam
 from common.air.pilots import pilot_places
@@ -21,7 +21,11 @@ def sent_labels(seed: int, address: int, orders: IntArray, grid: Grid) -> Iterat
 
 def sent_symbols(seed: int, address: int, orders: IntArray, grid: Grid) -> Iterator[Tile]:
     """Each PRB's symbols for those labels, with the pilots in their places."""
-    for labels in _random_bytes(seed, address, len(orders), grid):
+    return with_pilots(_random_bytes(seed, address, len(orders), grid), orders, grid)
+
+
+def with_pilots(tiles: Iterable[ByteArray], orders: IntArray, grid: Grid) -> Iterator[Tile]:
+    for labels in tiles:
         symbols = qam.modulate(labels, orders)
         if grid.pilot_res:
             steps, places, pilots = pilot_places(grid)

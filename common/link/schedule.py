@@ -12,6 +12,8 @@ Frame k is on the air from tick k to tick k + 1. Then:
 4. RUs that share a budget change over at the same frame: the first that none can have sent.
 5. The shares of a pipe are granted tick by tick, each as late as helps to know what it will carry.
 6. A frame is on time if it arrives within the deadline of its end, its wait included.
+7. Under link adaptation the CU grants a frame's MCSs before the frame starts. The modulations may
+   change, so every frame waits for its answer, as if it had been reported on.
 """
 
 import math
@@ -58,8 +60,11 @@ class Schedule:
         """The ticks from a frame's start to its report."""
         changes = scenario.moving or scenario.compression.covariance == "samples"
         at_will = changes and scenario.control.report_period == "auto"
-        self._report_spacing = 1 if at_will else frames_per_report(scenario)
+        spacing = 1 if at_will else frames_per_report(scenario)
+        self._report_spacing = 1 if scenario.adaptive else spacing
         self._frames_per_drop = scenario.run.frames_per_drop
+        self.reports_again = spacing < self._frames_per_drop
+        """Whether a drop may have more than one report."""
 
         hold_ms = scenario.control.hold_ms if open_codec(scenario.compression).allocated else 0
         self._hold_s = math.inf if hold_ms is None else hold_ms / 1e3
@@ -86,6 +91,15 @@ class Schedule:
     def report_frame(self, frame: int) -> int:
         """The last frame up to this one on which any RU may have reported."""
         return frame - frame % self._frames_per_drop % self._report_spacing
+
+    def mcs_grant_s(self, frame: int) -> float:
+        """When a frame's MCSs are granted. In real time the hosts need a while to pass them on."""
+        return self.tick_s(frame) - self.patience_s
+
+    def blind_frames(self, links: Iterable[Conditions]) -> int:
+        """The fewest frames at a drop's start whose MCSs are granted before its reports come."""
+        heard_s = self.tick_s(self.report_lag) + max(link.delay_s for link in links)
+        return math.floor((heard_s + self.patience_s + INSTANT_S) / self.frame_s) + 1
 
     def release_by_s(self, frame: int, ru: int, link: Conditions) -> float:
         """When an RU stops waiting for a frame's allocation."""

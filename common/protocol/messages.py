@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from common.scenario.sections import Modulation
+from common.scenario.sections import Mcs, Modulation
 
 Count = Annotated[int, Field(ge=0, lt=2**53)]
 Amount = Annotated[float, Field(ge=0, le=1e18)]
@@ -138,6 +138,16 @@ class Grant(Message):
     allocation: Count  # the newest issued
 
 
+# Through the air, from the CU to the users.
+
+
+class McsGrant(Message):
+    """Each user's MCS in a frame. It goes to every RU's stand-in for the air, by no link."""
+
+    frame: Count
+    mcs: list[Mcs]
+
+
 KINDS: tuple[type[Message], ...] = (
     Hello,
     Welcome,
@@ -152,5 +162,6 @@ KINDS: tuple[type[Message], ...] = (
     Sent,
     Allocation,
     Grant,
+    McsGrant,
 )
 """A message's kind on the wire is its place here, so new ones go at the end."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from operator import attrgetter
 
 from common.grid import PRBS_BY_MHZ, RES_PER_SLOT
+from common.scenario.coding_conflicts import coding_conflicts
 from common.scenario.diagnostics import Diagnostic, listed, nearest, shown
 from common.scenario.limits import excesses
 from common.scenario.sections import Draft
@@ -26,6 +27,7 @@ PER_RU = {
 }
 PER_USER = {
     "deployment.tx_power_dbm": ", or one for all",
+    "coding.mcs": ", or one for all",
     **dict.fromkeys(_keys("deployment", "user_modulations user_weights user_positions"), ""),
 }
 
@@ -54,7 +56,9 @@ def conflicts(scenario: Draft) -> list[Diagnostic]:
     lengths = list(_lengths(scenario))
     rules = (_without_effect, _air, _links, _events, _allocation)
     others = [problem for rule in rules for problem in rule(scenario)]
-    return lengths + others + ([] if lengths else list(excesses(scenario)))
+    return (
+        lengths + others + ([] if lengths else [*coding_conflicts(scenario), *excesses(scenario)])
+    )
 
 
 def _lengths(scenario: Draft) -> Iterator[Diagnostic]:

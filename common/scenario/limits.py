@@ -13,6 +13,8 @@ RUN_LIMIT_BYTES = 32e9
 SAMPLE_BYTES = 8
 GAIN_BYTES = 16
 WIDEST_COEFFICIENT_BITS = 32
+SENT_SYMBOL_BYTES, DECODED_SYMBOL_BYTES = 10, 12
+"""Under a code: the labels and bits of the few frames kept, and an estimate with its SINR."""
 WORKING_COPIES = 4
 """How many arrays of one kind a node has alive at once, temporaries included."""
 
@@ -22,6 +24,7 @@ Needs = dict[tuple[str, ...], float]
 TILE = ("run.slots_per_frame", "deployment.antennas", "deployment.users")
 FRAME = ("run.prbs", "run.slots_per_frame", "deployment.antennas")
 CHANNEL = ("deployment.antennas", "deployment.users", "run.prbs")
+BLOCKS = ("run.prbs", "run.slots_per_frame", "deployment.users")
 PAYLOAD = ("fronthaul.budget", "run.prbs", "run.slots_per_frame")
 QUEUE = ("fronthaul.queue_frames", *PAYLOAD)
 
@@ -58,6 +61,10 @@ def _cu_needs(scenario: Draft, grid: Grid) -> Needs:
     return {
         CHANNEL: WORKING_COPIES * GAIN_BYTES * gains,
         TILE: SAMPLE_BYTES * (antennas + WORKING_COPIES * users) * grid.frame_res / grid.prbs,
+        BLOCKS: scenario.coded
+        * (SENT_SYMBOL_BYTES + DECODED_SYMBOL_BYTES)
+        * users
+        * grid.frame_res,
         PAYLOAD: WORKING_COPIES * _payload_bytes(scenario, grid, antennas),
     }
 
@@ -72,6 +79,7 @@ def _ru_needs(scenario: Draft, grid: Grid, antennas: int) -> Needs:
         CHANNEL: WORKING_COPIES * GAIN_BYTES * gains_and_basis,
         TILE: SAMPLE_BYTES * (WORKING_COPIES * antennas + users) * grid.frame_res / grid.prbs,
         FRAME: SAMPLE_BYTES * antennas * grid.frame_res if keeps_frame else 0,
+        BLOCKS: scenario.coded * SENT_SYMBOL_BYTES * users * grid.frame_res,
         QUEUE: _queue_bytes(scenario, grid, antennas),
     }
 

@@ -14,12 +14,14 @@ from pydantic import (
     model_validator,
 )
 
+from common.coding.mcs import MCS_TABLE
 from common.grid import PRBS_BY_MHZ, Grid
 from common.stages import CHANNEL_MODELS, CODECS, RECEIVERS, TRANSFORMS
 from common.trajectory import terms_needed
 
 Value = TypeVar("Value")
 Modulation = Literal[4, 16, 64, 256]
+Mcs = Annotated[int, Field(ge=0, le=len(MCS_TABLE) - 1)]
 Antennas = Annotated[int, Field(ge=1, le=1024)]
 Dbm = Annotated[float, Field(ge=-300, le=300)]
 Budget = Annotated[float, Field(ge=0, le=1e7)]
@@ -206,6 +208,18 @@ class Control(Section):
     Unset: what the deadline allows."""
 
 
+class Coding(Section):
+    """The users' channel code."""
+
+    code: Literal["none", "ldpc"] = "none"
+    """Random symbols, or a transport block in every slot under NR's LDPC code."""
+    mcs: Literal["auto"] | Mcs | list[Mcs] = "auto"
+    """Chosen by the CU for each user and frame, or an index of TS 38.214's table 5.1.3.1-2 for
+    every user, or one per user."""
+    target_bler: float = Field(default=0.1, gt=0, lt=1)
+    """The share of failed blocks that "auto" steers towards."""
+
+
 class Fronthaul(Section):
     """The links from the RUs to the CU."""
 
@@ -292,6 +306,7 @@ class Draft(Section):
     channel: ChannelSettings = ChannelSettings()
     compression: Compression = Compression()
     control: Control = Control()
+    coding: Coding = Coding()
     fronthaul: Fronthaul = Fronthaul()
     run: Run = Run()
     events: list[Event] = Field(default=[])
@@ -309,6 +324,15 @@ class Draft(Section):
     @property
     def moving(self) -> bool:
         return self.channel.speed_kmh > 0
+
+    @property
+    def coded(self) -> bool:
+        return self.coding.code != "none"
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the CU chooses the users' MCSs."""
+        return self.coded and self.coding.mcs == "auto"
 
     @property
     def grid(self) -> Grid:

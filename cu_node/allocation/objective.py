@@ -20,12 +20,19 @@ def objective(problem: Problem, bits: FloatArray) -> float:
 
 def objectives(problem: Problem, choices: FloatArray) -> FloatArray:
     """The objective, [choice], of several allocations, [choice, subband, coefficient]."""
+    rates = ccmi(problem.modulations, predicted_sinrs(problem, choices))
+    shares = problem.subband_shares
+    count = rates.shape[1] // len(shares)
+    return np.asarray(rates @ problem.weights @ (shares.repeat(count) / count))
+
+
+def predicted_sinrs(problem: Problem, choices: FloatArray) -> FloatArray:
+    """[choice, subband of `sampled(problem)`, user]."""
     samples = sampled(problem)
     _, precision = assess(samples, choices.repeat(len(samples.rows) // len(problem.rows), axis=1))
     planes = planes_of(samples.rows)
     errors = np.array([user_errors(error_covariance(planes, each)) for each in precision])
-    rates = ccmi(problem.modulations, 1 / errors - 1)
-    return np.asarray(rates @ problem.weights @ samples.subband_shares)
+    return np.asarray(1 / errors - 1)
 
 
 def assess(problem: Problem, choices: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -28,6 +28,7 @@ class _Decision:
     frame: int
     budgets: Budgets
     reports: dict[int, int]
+    orders: list[int]
     solution: Solution
 
 
@@ -40,6 +41,7 @@ class Controller:
         allocator: Allocator,
         modulations: Callable[[int], IntArray],
     ) -> None:
+        """`modulations` gives the users' QAM orders in a frame that has begun."""
         self._scenario, self._schedule = scenario, schedule
         self._links, self._modulations = links, modulations
         self._solver = Solver(scenario, allocator)
@@ -143,7 +145,7 @@ class Controller:
             grants.grant_next(self._ready(grants.next_tick))
 
     def _reconsider(self, frame: int, now_s: float, out_of_time: OutOfTime | None) -> None:
-        """Allocate afresh if the drop, the links, the budgets or the reports have changed."""
+        """Allocate afresh if the drop, the links, the budgets, the reports or the QAM changed."""
         scenario, alive = self._scenario, self._alive()
         reports = {link.ru: report for link in alive if (report := link.report_for(frame))}
         if not reports:
@@ -152,14 +154,15 @@ class Controller:
         budgets = budgets_for(scenario, self._schedule, self._links, usable)
         names = {ru: report.frame for ru, report in reports.items()}
         last = self._last if self._last and scenario.drop_of(self._last.frame) == drop else None
-        if last and last.budgets == budgets:
+        orders = self._modulations(frame)
+        if last and last.budgets == budgets and last.orders == orders.tolist():
             too_soon = frame - last.frame < scenario.control.allocation_period
             if too_soon or last.reports == names:
                 return
         problem, solution = self._solver.solve(
-            reports, self._modulations(drop), budgets, last.solution if last else None, out_of_time
+            reports, orders, budgets, last.solution if last else None, out_of_time
         )
-        self._last = _Decision(frame, budgets, names, solution)
+        self._last = _Decision(frame, budgets, names, orders.tolist(), solution)
         newest = self.issued.newest
         first = max(self._schedule.changeover(frame, now_s, alive), newest.first_frame)
         record = AllocationRecord(newest.number + 1, first, drop, now_s, problem, solution)

@@ -88,9 +88,8 @@ class Contribution:
         if self.decoded.variances is not None:
             error = self.decoded.variances[subband].mean(axis=0) * ranges.amplitudes**2
             return 1 / ranges.amplitudes, error
-        inputs = (
-            ranges.inputs if assumed is not None else replace(ranges.inputs, modulations=orders)
-        )
+        as_assumed = assumed is not None and np.array_equal(assumed, orders)
+        inputs = ranges.inputs if as_assumed else replace(ranges.inputs, modulations=orders)
         gain, error = self._errors(self.bands[subband], ranges.powers, inputs)
         return gain / ranges.amplitudes, error
 

@@ -68,7 +68,7 @@ class ReEqualizer:
 
     def apply(self, tiles: Iterator[Tile], labels: Iterator[ByteArray]) -> Iterator[Estimates]:
         """Each run of the estimates is one subcarrier in one interval."""
-        order, pilots = _runs(self._grid, self._intervals)
+        order, pilots, places = _runs(self._grid, self._intervals)
         for prb, (tile, sent) in enumerate(zip(tiles, labels, strict=False)):
             own, first = slice(SUBCARRIERS * prb, SUBCARRIERS * (prb + 1)), 0
             values = by_subcarrier(tile)
@@ -80,7 +80,8 @@ class ReEqualizer:
                 first += rows
             symbols = multiply_per_re(self._filters[:, own], self._weights, values)
             symbols, known = _in_runs(symbols, order), _in_runs(by_subcarrier(sent), order)
-            yield Estimates(symbols, known, self._sinr[own].reshape(len(pilots), -1), pilots)
+            sinr = self._sinr[own].reshape(len(pilots), -1)
+            yield Estimates(symbols, known, sinr, pilots, places)
 
 
 def _courses(models: Sequence[SegmentModel]) -> tuple[ComplexArray, ComplexArray]:
@@ -96,14 +97,19 @@ def _smooth_noise(model: SegmentModel, moments: IntArray, grid: Grid) -> FloatAr
 
 
 @lru_cache(maxsize=16)
-def _runs(grid: Grid, intervals: int) -> tuple[IntArray, IntArray]:
-    """The order that puts each run's pilots first, [run, re], and their count, [run]."""
+def _runs(grid: Grid, intervals: int) -> tuple[IntArray, IntArray, IntArray]:
+    """The order that puts each run's pilots first, their count, and the REs' places in the tile.
+
+    They are [run, re], [run] and [run, re].
+    """
     is_pilot = np.zeros((grid.steps, 1, grid.step_res), np.bool_)
     if grid.pilot_res:
         steps, places, _ = pilot_places(grid)
         is_pilot[steps, 0, places] = True
     runs = by_subcarrier(is_pilot).reshape(SUBCARRIERS * intervals, -1)
-    return np.argsort(~runs, axis=1, kind="stable"), runs.sum(axis=1)
+    order = np.argsort(~runs, axis=1, kind="stable")
+    numbered = by_subcarrier(np.arange(is_pilot.size).reshape(is_pilot.shape))
+    return order, runs.sum(axis=1), _in_runs(numbered, order)[:, 0]
 
 
 def _in_runs(values: NDArray[Any], order: IntArray) -> NDArray[Any]:

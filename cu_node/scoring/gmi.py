@@ -6,6 +6,7 @@ import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.kernels.compiling import fast_kernel
+from common.kernels.exponential import exp32
 
 TOLERANCE_NATS = 3e-5
 """How far a real sample's mean loss may stay above the least."""
@@ -16,7 +17,6 @@ FEW_SAMPLES = 100
 
 _MOST_TRIALS = 100
 _LARGEST_EXPONENT = np.float32(60)
-_EXP2 = np.array([math.log(2) ** k / math.factorial(k) for k in range(6, -1, -1)], np.float32)
 
 
 @fast_kernel
@@ -92,7 +92,7 @@ def _moments(
             k = levels_across[cell] - np.float32(level)
             distance = gains[cell] * k * (k - one + margins[cell] + margins[cell])
             exponent = min(scale * distance, _LARGEST_EXPONENT)
-            metric = _exp(-exponent)
+            metric = exp32(-exponent)
             metrics[cell] += metric
             firsts[cell] += metric * exponent
             seconds[cell] += metric * exponent * exponent
@@ -104,14 +104,3 @@ def _moments(
         mean += counts[cell] * first
         variance += counts[cell] * (seconds[cell] / metrics[cell] - first * first)
     return samples, spread / samples, mean / samples, variance / samples
-
-
-@fast_kernel
-def _exp(x: np.float32) -> np.float32:
-    """The exponential in single precision. Unlike the C library's, it can be vectorized."""
-    octaves = x * np.float32(1 / math.log(2))
-    whole = np.rint(octaves)
-    value = np.float32(0)
-    for i in range(len(_EXP2)):
-        value = value * (octaves - whole) + _EXP2[i]
-    return value * np.int32((np.int32(whole) + 127) << 23).view(np.float32)

@@ -34,7 +34,7 @@ class Scorer:
         self._predicted: FloatArray = np.zeros(0)
 
     def add(self, estimates: Estimates) -> None:
-        symbols, labels, sinr, pilots = vars(estimates).values()
+        symbols, labels, sinr, pilots, _ = vars(estimates).values()
         if symbols.shape != labels.shape or labels.shape[:2] != sinr.shape:
             raise ValueError(f"shapes differ: {symbols.shape}, {labels.shape}, {sinr.shape}")
         if not np.array_equal(sinr, self._predicted):

@@ -17,6 +17,7 @@ class Estimates:
     labels: ByteArray  # of the symbols that were sent, in the same shape
     sinr: FloatArray  # [run, user], and 0 where a user is not heard
     pilots: IntArray  # how many REs at the start of each run carry no data: [run]
+    places: IntArray | None = None  # of the REs in the tile, [run, re], if they are out of order
 
 
 class UserMetric(Protocol):

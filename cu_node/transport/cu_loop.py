@@ -92,6 +92,8 @@ class CuLoop:
             awaited |= self._admit(lockstep.tick, 0.0, go)
             if checked:
                 for ru in awaited:
+                    for data in self._core.mcs_grants_from(lockstep.tick - 1):
+                        connections.send(ru, data)
                     connections.tell(ru, go)  # in case it or its answer was damaged
             gone = awaited - connections.registry.ready
             if not gone:
@@ -115,6 +117,8 @@ class CuLoop:
         self._paced, busy = True, False
         while not core.finished:
             await self._wait(0 if busy else min(core.wake_s - now_s(), 0.005))
+            for ru, data in core.grant_mcs(now_s()):
+                connections.send(ru, data)
             for ru, envelope in connections.read():
                 core.receive(ru, envelope, now_s())
             self._admit(core.schedule.ticks_in(now_s()), now_s())

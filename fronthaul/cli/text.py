@@ -13,6 +13,7 @@ from common.link.demand import fixed_budgets, needed_bps
 from common.scenario.model import Scenario
 from fronthaul.advice import warnings_for
 from fronthaul.channel_files.snr import link_snr_range
+from fronthaul.cli.throughput_text import throughput_lines, user_table
 from fronthaul.rates import rate_text, rate_unit
 
 log = logging.getLogger(__name__)
@@ -40,6 +41,7 @@ def print_summary(summary: dict[str, Any]) -> None:
     gmi, bound, error = summary["sum_gmi"], summary["upper_bound"], summary["sum_gmi_stderr"]
     sent = summary["sent_bits_per_re"]
     lines = {
+        **throughput_lines(summary),
         "Sum GMI": f"{gmi:.2f} bits per symbol"
         + ("" if error is None else f" (standard error {error:.2f})")
         + (f", {summary['sum_gmi_net']:.2f} net of pilots" * (summary["sum_gmi_net"] < gmi)),
@@ -55,6 +57,8 @@ def print_summary(summary: dict[str, Any]) -> None:
         "Digest": summary["digest"],
     }
     print("\n" + "\n".join(f"{title:<12} {text}" for title, text in lines.items()))
+    if summary["users"]:
+        Console(highlight=False).print(user_table(summary["users"]))
     Console(highlight=False).print(_link_table(summary))
     if missed := sum(link["missed_by_host"] for link in summary["links"]):
         print(f"{missed} of the late and lost frames are due to a slow host, not to their links.")

@@ -16,7 +16,8 @@ from common.scenario.model import Scenario
 from common.scenario.sections import each
 from cu_node.link_view import LinkView
 from cu_node.records import FrameRecord, LinkRecord, Record
-from fronthaul.metrics.totals import Totals
+from fronthaul.metrics.throughput import UserThroughput
+from fronthaul.metrics.totals import CODED_FIGURES, Totals
 
 FORMAT = 1
 
@@ -27,6 +28,7 @@ class RunTotals:
     def __init__(self, scenario: Scenario, views: list[LinkView]) -> None:
         self.scenario, self.views = scenario, views
         self.all, self.links = Totals(scenario.grid), [Totals(scenario.grid) for _ in views]
+        self.users = UserThroughput(scenario)
         self.newest: FrameRecord | None = None
         self._placements = placements_of(scenario) if scenario.channel.path else np.zeros(0)
         self._placement = Totals(scenario.grid)
@@ -49,12 +51,13 @@ class RunTotals:
                 self._add_frame(record)
 
     def summary(self, status: str) -> dict[str, Any]:
-        figures = self.all.figures()
+        figures = self.all.figures() | dict.fromkeys(() if self.all.coded else CODED_FIGURES)
         return {
             "format": FORMAT,
             "status": status,
             "frames": self.frames,
             **{name: value for name, value in figures.items() if not name.endswith("_share")},
+            **self.users.summary(),
             "sum_gmi_stderr": self._standard_error(),
             "downlink_bits_per_re": self.all.per_re(sum(v.downlink_bytes for v in self.views)),
             "stale_frames": self.all.stale,
@@ -73,6 +76,8 @@ class RunTotals:
             self._first_s = self._last_s
         for payload in record.payloads:
             self._digest.update(payload.data)
+        if record.detection.blocks:
+            self.users.add(record.detection.blocks)
         self._placement.add(record)
         drops, within = divmod(self.frames, self.scenario.run.frames_per_drop)
         around = self._placements[drops - 1 : drops + 1]

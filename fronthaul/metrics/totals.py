@@ -5,8 +5,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from common.grid import Grid
-from cu_node.records import FATES, FrameRecord, LinkRecord, Record
+from cu_node.records import FATES, DecodedBlocks, FrameRecord, LinkRecord, Record
 
+CODED_FIGURES = ("throughput_mbps", "bler", "undetected_errors", "mean_mcs")
+"""These are NaN without a code."""
 FIGURES = (
     "sum_gmi",
     "upper_bound",
@@ -17,7 +19,18 @@ FIGURES = (
     "on_time_share",
     "sent_bits_per_re",
     "stale_share",
+    *CODED_FIGURES,
 )
+
+
+def coded_figures(blocks: DecodedBlocks) -> dict[str, float]:
+    """Each of CODED_FIGURES for one frame."""
+    return {
+        "throughput_mbps": float(blocks.throughput_mbps.sum()),
+        "bler": float(blocks.bler.mean()),
+        "undetected_errors": int(blocks.undetected.sum()),
+        "mean_mcs": float(blocks.mcs.mean()),
+    }
 
 
 @dataclass
@@ -29,6 +42,7 @@ class Totals:
     gmi: float = 0.0
     ccmi: float = 0.0
     bound: float = 0.0
+    coded: dict[str, float] = field(default_factory=dict)  # sums of CODED_FIGURES
     fates: Counter[str] = field(default_factory=Counter)
     by_host: int = 0  # of the late and lost frames
     stale: int = 0
@@ -46,6 +60,9 @@ class Totals:
             self.gmi += float(record.detection.gmi.sum())
             self.ccmi += float(record.detection.figures["ccmi"].sum())
             self.bound += record.upper_bound
+            if record.detection.blocks:
+                for name, value in coded_figures(record.detection.blocks).items():
+                    self.coded[name] = self.coded.get(name, 0) + value
         elif isinstance(record, LinkRecord):
             self.fates[record.fate] += 1
             self.by_host += record.cause == "host"
@@ -60,7 +77,7 @@ class Totals:
                 self.least_held_s = min(self.least_held_s, record.held_s or 0)
 
     def figures(self) -> dict[str, float]:
-        """Each of FIGURES: means over the frames, and shares of the links' frames."""
+        """Each of FIGURES: means over the frames, shares of the links' frames, and one count."""
         frames, link_frames = max(self.frames, 1), max(self.fates.total(), 1)
         return {
             "sum_gmi": self.gmi / frames,
@@ -72,6 +89,8 @@ class Totals:
             "on_time_share": self.fates["on_time"] / link_frames,
             "sent_bits_per_re": self.per_re(self.sent_bytes),
             "stale_share": self.stale / link_frames,
+            **{name: self.coded.get(name, math.nan) / frames for name in CODED_FIGURES},
+            "undetected_errors": self.coded.get("undetected_errors", math.nan),
         }
 
     def per_re(self, size_bytes: int) -> float:

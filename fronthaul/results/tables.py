@@ -1,6 +1,6 @@
 """The tables of a run: their columns, and the rows that each record adds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import repeat
 from typing import TypeAlias
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from common.arrays import FloatArray
 from common.scenario.model import Scenario
-from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record
+from cu_node.records import AllocationRecord, DecodedBlocks, FrameRecord, LinkRecord, Record
 from cu_node.scoring.user_metric import user_metrics
+from fronthaul.metrics.totals import CODED_FIGURES, coded_figures
 
 Row: TypeAlias = tuple[int | float | str | None, ...]
 
@@ -71,6 +72,7 @@ TABLES: dict[str, dict[str, type]] = {
 }
 """Each column's type. A column that may be empty is a float, which then reads as NaN."""
 _ADDED_TO_LINKS = ("sent_bytes", "held_ms", "stale")
+_BLOCK_COLUMNS = ("mcs", "block_bits", "block_errors", "undetected_errors", "throughput_mbps")
 
 DECIMALS = 7
 
@@ -78,15 +80,20 @@ DECIMALS = 7
 def columns_of(table: str) -> dict[str, type]:
     """A column that came after format 1 is a float, so that it reads as NaN in an older folder."""
     metrics = [column for metric in user_metrics() for column in metric.columns]
-    added = {"links": _ADDED_TO_LINKS, "users": metrics}.get(table, ())
-    return TABLES[table] | dict.fromkeys(added, float)
+    added = {
+        "links": _ADDED_TO_LINKS,
+        "users": (*metrics, *_BLOCK_COLUMNS),
+        "frames": CODED_FIGURES,
+    }
+    return TABLES[table] | dict.fromkeys(added.get(table, ()), float)
 
 
 class Tabulator:
     def __init__(self, scenario: Scenario) -> None:
         self._grid = grid = scenario.grid
         self._rus = scenario.deployment.rus
-        self._user_figures = [name for name, kind in columns_of("users").items() if kind is float]
+        figures = [name for name, kind in columns_of("users").items() if kind is float]
+        self._user_figures = figures[: -len(_BLOCK_COLUMNS)]
         self._places = [
             (subband, ru, coefficient)
             for subband in range(grid.subbands)
@@ -109,6 +116,7 @@ class Tabulator:
     def _frame(self, record: FrameRecord) -> Row:
         sum_gmi = float(record.detection.gmi.sum())
         payload_bits = 8 * sum(len(payload.data) for payload in record.payloads)
+        coded = coded_figures(record.detection.blocks) if record.detection.blocks else {}
         return (
             record.frame,
             record.drop,
@@ -121,11 +129,13 @@ class Tabulator:
             _scaled(sum_gmi * self._grid.data_share),
             record.allocation,
             self._rus,
+            *(_scaled(coded.get(name)) for name in CODED_FIGURES),
         )
 
     def _users(self, record: FrameRecord) -> Iterator[Row]:
         figures = np.array([record.detection.figures[name] for name in self._user_figures])
         users, columns = range(len(record.modulations)), figures.round(DECIMALS).tolist()
+        columns += _block_columns(record.detection.blocks)
         return zip(repeat(record.frame), users, record.modulations.tolist(), *columns, strict=False)
 
     def _link(self, record: LinkRecord) -> Row:
@@ -156,6 +166,13 @@ class Tabulator:
         head = (record.number, record.first_frame, record.drop, _scaled(record.time_s))
         columns = zip(*(_cells(values) for values in (*figures, water)), strict=True)
         return (head + place + cells for place, cells in zip(self._places, columns, strict=True))
+
+
+def _block_columns(blocks: DecodedBlocks | None) -> list[Iterable[float | None]]:
+    if blocks is None:
+        return [repeat(None)] * len(_BLOCK_COLUMNS)
+    columns = (blocks.mcs, blocks.sizes, blocks.errors, blocks.undetected, blocks.throughput_mbps)
+    return [column.round(DECIMALS).tolist() for column in columns]
 
 
 def _scaled(value: float | None, factor: float = 1) -> float | None:

@@ -30,10 +30,10 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 
 @cache
-def load_kernels(settings: Compression | None = None) -> None:
+def load_kernels(settings: Compression | None = None, *, coded: bool = False) -> None:
     """Warm an RU up, and then run its tiny scenario through the CU as well."""
     with event.install_listener("numba:compile", _CompileNotice()):
-        scenario = warm_up(settings or Compression())
+        scenario = warm_up(settings or Compression(), coded=coded)
         channel = open_channel(scenario)
         cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
         in_process(scenario, channel)(cu, lambda records: None)

@@ -27,7 +27,7 @@ RU_NICENESS = 5
 
 @contextmanager
 def local_processes(scenario: Scenario) -> Iterator[OpenEngine]:
-    load_kernels(scenario.compression)
+    load_kernels(scenario.compression, coded=scenario.coded)
     with (
         closing(_RuProcesses(scenario)) as rus,
         closing(Port(scenario, Binding("tcp://127.0.0.1:0"))) as port,

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 def listening(scenario: Scenario, binding: Binding) -> Iterator[OpenEngine]:
     with closing(Port(scenario, binding)) as port:
         log.info("Listening on %s for %d RUs.", port.address, scenario.deployment.rus)
-        load_kernels(scenario.compression)
+        load_kernels(scenario.compression, coded=scenario.coded)
         yield serving(scenario, port, lambda all_needed: None)
 
 

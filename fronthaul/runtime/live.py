@@ -93,10 +93,14 @@ def _headline(totals: RunTotals) -> str:
     frame = totals.newest
     if frame is None:
         return ""
+    decoded = ""
+    if blocks := frame.detection.blocks:
+        mbps = rate_text(1e6 * blocks.throughput_mbps.sum())
+        decoded = f", {mbps} decoded with {blocks.bler.mean():.0%} block errors"
     return (
         f"{frame.time_s:.2f} s ({totals.scenario.run.clock} clock): sum GMI "
         f"{frame.detection.gmi.sum():.1f} of {frame.upper_bound:.1f}, "
-        f"from {len(frame.payloads)} RUs"
+        f"from {len(frame.payloads)} RUs{decoded}"
     )
 
 

@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from common.errors import InputError
-from cu_node.records import FATES
+from cu_node.records import FATES, DecodedBlocks
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.runtime.engine import Observer
 
@@ -41,6 +41,28 @@ class _RunCollector(Collector):
             queued.add_metric([ru], view.queued_bytes)
             alive.add_metric([ru], view.alive)
         yield from (fates, sent, host, queued, alive)
+        if frame is not None and frame.detection.blocks:
+            yield from self._blocks(frame.detection.blocks)
+
+    def _blocks(self, newest: DecodedBlocks) -> Iterator[Metric]:
+        totals, summary = self._totals, self._totals.users.summary()
+        mbps, count = newest.throughput_mbps, newest.passed.size * totals.users.frames
+        yield GaugeMetricFamily("fronthaul_throughput_mbps", "Of the last frame", mbps.sum())
+        yield GaugeMetricFamily("fronthaul_bler", "Of the last frame", newest.bler.mean())
+        for name in ("user_mean_mbps", "user_p5_mbps"):
+            yield GaugeMetricFamily(f"fronthaul_{name}", "Of the run so far", summary[name])
+        yield CounterMetricFamily("fronthaul_blocks", "Transport blocks sent", count)
+        undetected = totals.all.coded["undetected_errors"]
+        yield CounterMetricFamily("fronthaul_undetected_errors", "Passed the CRC", undetected)
+        for kind, name, meaning, values in (
+            (GaugeMetricFamily, "mcs", "Of the last frame", newest.mcs),
+            (GaugeMetricFamily, "throughput_mbps", "Of the last frame", mbps),
+            (CounterMetricFamily, "block_errors", "Blocks not delivered", totals.users.errors),
+        ):
+            family = kind(f"fronthaul_user_{name}", meaning, labels=["user"])
+            for user, value in enumerate(values.tolist()):
+                family.add_metric([str(user)], value)
+            yield family
 
 
 class MetricsServer:

@@ -32,6 +32,8 @@ class VirtualClock:
         if not isinstance(message, Tick):
             self._core.receive(envelope)
             return
+        if message.number == self._core.next_tick and self._core.awaits_air:
+            return  # The CU repeats the grant with a tick that goes unanswered.
         if message.number == self._core.next_tick:
             self._outbox += [packet.stamped(at_s) for at_s, packet in self._core.tick()]
         self._outbox.append(encode(message))
@@ -84,6 +86,8 @@ class WallClock:
                 log.warning(
                     "This host is %.0f ms behind real time: skipping frames.", 1e3 * behind_s
                 )
+        if core.awaits_air:
+            return
         self._pacer.add(core.tick())
         end_s = schedule.tick_s(core.next_tick)
         self._pacer.add_tick(core.link.capacity_bytes, end_s + core.link.timeline.at(end_s).delay_s)
@@ -98,6 +102,9 @@ class WallClock:
     def _tick_due_s(self) -> float:
         schedule = self._schedule
         tick_s = schedule.tick_s(self._core.next_tick)
+        if self._core.awaits_air:
+            # No samples can be made without the grant, so wait until the frame must be skipped.
+            return tick_s + schedule.slack_s + INSTANT_S
         if not self._core.awaits_grant:
             return tick_s
         # After a pause of the whole host the CU is as late as we are, so give it a moment.

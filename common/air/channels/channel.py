@@ -6,6 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from common.coding.mcs import qam_orders
+from common.coding.user_mcs import wanted_mcs
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
 from common.scenario.sections import each
@@ -43,8 +45,13 @@ def open_channel(scenario: Scenario) -> Channel:
 
 
 def draw_modulations(scenario: Scenario, drop: int) -> IntArray:
-    """The QAM orders that the scenario gives the users in a drop, [user]."""
+    """The QAM orders that the scenario gives the users in a drop, [user].
+
+    Where the CU chooses them, these are the highest that it may, so the bound holds for any choice.
+    """
     deployment = scenario.deployment
+    if scenario.coded:
+        return qam_orders(wanted[-1] for wanted in wanted_mcs(scenario))
     if deployment.user_modulations is not None:
         return np.array(deployment.user_modulations)
     generator = stream(scenario.seed, Purpose.MODULATION, 0, drop)

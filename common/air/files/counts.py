@@ -136,7 +136,7 @@ def _subbands(recording: Recording, scenario: Scenario) -> Clashes:
 
 def _modulations(recording: Recording, scenario: Scenario) -> Clashes:
     key, allowed = "deployment.modulations", scenario.deployment.modulations
-    if recording.modulations is None or is_default(scenario, key):
+    if recording.modulations is None or is_default(scenario, key) or scenario.coded:
         return
     if not np.isin(recording.modulations, allowed).all():
         yield (

@@ -49,7 +49,8 @@ class FileChannel:
 
     def modulations(self, drop: int) -> IntArray:
         recorded = self.blocks.recording.modulations
-        if recorded is None or self.scenario.deployment.user_modulations is not None:
+        stated = self.scenario.coded or self.scenario.deployment.user_modulations is not None
+        if recorded is None or stated:
             return draw_modulations(self.scenario, drop)
         self._require(drop)
         return np.array(recorded[self.blocks.locate(drop)[0]], dtype=np.int64)

@@ -76,6 +76,8 @@ def _encode(outcome: Piece | Failure) -> bytes:
         return msgpack.packb([outcome.point, outcome.start])
     rows = zip(FIGURES, outcome.figures.astype("<f8"), strict=True)
     figures, gmi = {name: row.tobytes() for name, row in rows}, outcome.gmi.astype("<f4")
+    if outcome.user_mbps is not None:
+        figures["user_mbps"] = outcome.user_mbps.astype("<f8").tobytes()
     return msgpack.packb([outcome.point, outcome.start, figures, gmi.tobytes(), len(gmi)])
 
 
@@ -92,4 +94,5 @@ def _decode(entry: bytes) -> Piece | Failure:
         named = dict(zip(RELEASED_FIGURES, rows, strict=True))
     missing = np.full_like(named["sum_gmi"], np.nan)
     figures = np.array([named.get(name, missing) for name in FIGURES])
-    return Piece(point, start, figures, np.frombuffer(gmi, "<f4").reshape(frames, -1))
+    user_mbps = named["user_mbps"].reshape(len(missing), -1) if "user_mbps" in named else None
+    return Piece(point, start, figures, np.frombuffer(gmi, "<f4").reshape(frames, -1), user_mbps)

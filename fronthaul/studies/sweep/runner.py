@@ -98,8 +98,8 @@ def open_runner(
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
         raise InputError(f"workers is {workers!r}. Give a whole number from 1 to {MOST_WORKERS}.")
     if scheduler is None:
-        for settings in {scenario.compression for scenario in design.scenarios}:
-            load_kernels(settings)
+        for settings, coded in {(one.compression, one.coded) for one in design.scenarios}:
+            load_kernels(settings, coded=coded)
     pool: Pool = LocalPool(workers or cores()) if scheduler is None else ClusterPool(scheduler)
     with closing(pool):
         yield Runner(pool)

@@ -9,12 +9,13 @@ from common.scenario.model import Scenario
 
 
 def channel_key(scenario: Scenario) -> str:
-    """The same text for scenarios that have the same drops, with the same gains."""
+    """The same text for scenarios that have the same drops, with the same gains and QAM."""
     return scenario.model_dump_json(
         include={
             "seed": True,
             "deployment": True,
             "channel": True,
+            "coding": {"code", "mcs"},
             "run": {"drops", "first_drop", "frames_per_drop", "prbs", "prbs_per_subband"},
         },
         exclude={"deployment": {"user_weights"}, "channel": {"csi"}},

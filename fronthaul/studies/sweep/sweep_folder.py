@@ -31,6 +31,9 @@ ADDED_KEYS = (
     "channel.resolution",
     "channel.delay_spread_ns",
     "run.bandwidth_mhz",
+    "coding.code",
+    "coding.mcs",
+    "coding.target_bler",
 )
 """The scenario keys that came after format 1."""
 
@@ -110,7 +113,7 @@ def _without_new_defaults(scenario: Scenario) -> dict[str, Any]:
     keys = scenario.model_dump(mode="json")
     for section, name in (key.split(".") for key in ADDED_KEYS if is_default(scenario, key)):
         del keys[section][name]
-    return keys
+    return {section: value for section, value in keys.items() if value != {}}
 
 
 def _status_of(folder: Path, identity: str) -> str | None:

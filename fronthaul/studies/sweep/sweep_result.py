@@ -1,7 +1,7 @@
 """A sweep's results as arrays."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from common.air.files.user_placements import placements_of
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
 from common.scenario.model import Scenario
+from fronthaul.metrics.throughput import EDGE_PERCENTILE
 from fronthaul.metrics.totals import FIGURES
 from fronthaul.studies.sweep.design import Design, describe
 from fronthaul.studies.sweep.intervals import Estimate, mean_of
@@ -38,6 +39,8 @@ class SweepResult:
     drop_placements: list[IntArray]
     """For each point, the placement of the users in each drop. Intervals are over placements."""
     folder: Path | None = None
+    user_mbps: dict[int, FloatArray] = field(default_factory=dict)
+    """Each user's throughput, [drop, user], by the index of each point that has a code."""
 
     def __getattr__(self, figure: str) -> FloatArray:
         if figure not in FIGURES:
@@ -55,6 +58,18 @@ class SweepResult:
     def upper_bound_net(self) -> FloatArray:
         """The bound on `sum_gmi_net`, with the same REs spent on pilots."""
         return np.asarray(self.upper_bound * [one.grid.data_share for one in self.scenarios])
+
+    @property
+    def user_mean_mbps(self) -> FloatArray:
+        return np.asarray(self.throughput_mbps / [one.deployment.users for one in self.scenarios])
+
+    @property
+    def user_p5_mbps(self) -> FloatArray:
+        """The 5th percentile over every user of every drop."""
+        edges = np.full(len(self.points), np.nan)
+        for point, mbps in self.user_mbps.items():
+            edges[point] = np.nanpercentile(mbps, EDGE_PERCENTILE)
+        return edges
 
     @property
     def drops(self) -> IntArray:
@@ -118,12 +133,18 @@ class Collector:
                 self._failed_at[point], result.failures[point] = start, outcome.reason
             for values in (result.gmi, *result.per_drop.values()):
                 values[point] = np.nan
+            result.user_mbps.pop(point, None)
         elif not had_failed:
             frames, users = outcome.gmi.shape
             first_frame = start * result.scenarios[point].run.frames_per_drop
             result.gmi[point, first_frame : first_frame + frames, :users] = outcome.gmi
             for name, values in zip(FIGURES, outcome.figures, strict=True):
                 result.per_drop[name][point, start : start + len(values)] = values
+            if (mbps := outcome.user_mbps) is not None:
+                if point not in result.user_mbps:
+                    drops = result.scenarios[point].run.drops
+                    result.user_mbps[point] = np.full((drops, users), np.nan)
+                result.user_mbps[point][start : start + len(mbps)] = mbps
         if not had_failed:
             self.record(outcome)
 

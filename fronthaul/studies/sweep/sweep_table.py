@@ -32,6 +32,9 @@ def csv_of(result: SweepResult, keys: list[str]) -> str:
         **interval("sum_gmi_net"),
         "upper_bound_net": result.upper_bound_net,
         **means,
+        **interval("throughput_mbps"),
+        "user_mean_mbps": result.user_mean_mbps,
+        "user_p5_mbps": result.user_p5_mbps,
     }
     rows = [[*keys, *columns, "error"]]
     for at, point in enumerate(result.points):
@@ -52,9 +55,17 @@ def text_of(result: SweepResult, keys: list[str]) -> str:
         "Sent": (result.sent_bits_per_re, ".1f"),
         "On time": (result.on_time_share, ".1%"),
     }
+    if result.user_mbps:
+        figures |= {
+            "Mbit/s": (result.estimates("throughput_mbps"), ".2f"),
+            "Mean user": (result.user_mean_mbps, ".3f"),
+            "5th percentile": (result.user_p5_mbps, ".3f"),
+            "BLER": (result.bler, ".1%"),
+        }
     rows = [[*keys, *figures]]
     for at, point in enumerate(result.points):
         cells = [format(column[at], spec) for column, spec in figures.values()]
+        cells = ["-" if cell.startswith("nan") else cell for cell in cells]
         if at in result.failures:
             cells = ["failed", *[""] * (len(figures) - 1)]
         rows.append([*(as_setting(point.get(key, "")) for key in keys), *cells])

@@ -13,7 +13,7 @@ from common.errors import FronthaulError
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record
-from fronthaul.metrics.totals import FIGURES, Totals
+from fronthaul.metrics.totals import CODED_FIGURES, FIGURES, Totals
 from fronthaul.runtime.engine import Observer
 from fronthaul.runtime.inproc import in_process
 from fronthaul.runtime.run_loop import run_frames
@@ -29,6 +29,7 @@ class Piece:
     start: int
     figures: FloatArray  # [figure, drop], in the order of FIGURES
     gmi: FloatArray  # float32 [frame, user]
+    user_mbps: FloatArray | None = None  # under a code: [drop, user]
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Task:
             try:
                 meter = _DropTotals(setup.scenario, len(self.drops))
                 setup.run(self.drops, channel, meter)
-                yield Piece(point, self.drops.start, meter.figures(), meter.gmi)
+                yield Piece(point, self.drops.start, meter.figures(), meter.gmi, meter.user_mbps)
             except Exception as error:
                 yield Failure(point, self.drops.start, reason_of(error))
 
@@ -100,12 +101,16 @@ class _DropTotals:
     def __init__(self, scenario: Scenario, drops: int) -> None:
         self._frames_per_drop = scenario.run.frames_per_drop
         self.gmi = np.zeros((drops * self._frames_per_drop, scenario.deployment.users), np.float32)
+        self.user_mbps = np.zeros((drops, scenario.deployment.users)) if scenario.coded else None
         self._drops = [Totals(scenario.grid) for _ in range(drops)]
 
     def __call__(self, records: list[Record]) -> None:
         for record in records:
             if isinstance(record, FrameRecord):
                 self.gmi[record.frame] = record.detection.gmi
+                if self.user_mbps is not None and (blocks := record.detection.blocks):
+                    share = blocks.throughput_mbps / self._frames_per_drop
+                    self.user_mbps[record.frame // self._frames_per_drop] += share
             if isinstance(record, FrameRecord | LinkRecord):
                 self._drops[record.frame // self._frames_per_drop].add(record)
 
@@ -113,6 +118,6 @@ class _DropTotals:
         """[figure, drop]."""
         drops = [totals.figures() for totals in self._drops]
         figures = np.array([[drop[name] for drop in drops] for name in FIGURES])
-        if not np.isfinite(figures).all():
+        if not np.isfinite(figures[~np.isin(FIGURES, CODED_FIGURES)]).all():
             raise FloatingPointError("a rate is not finite")
         return figures

@@ -6,11 +6,12 @@ from typing import Any
 
 from common.errors import InputError
 from common.scenario.model import Scenario
-from fronthaul.advice import warnings_about
+from fronthaul.advice import blind_start, warnings_about
 from fronthaul.results.reading import read_summary
 from fronthaul.results.report.page import Headline, Page, TextTable
 from fronthaul.results.report.provenance import counted, describe, listings
 from fronthaul.results.report.run.allocations import allocation_pictures
+from fronthaul.results.report.run.blocks import read_blocks
 from fronthaul.results.report.run.frames import SavedRun, read_run
 from fronthaul.results.report.run.links import Links, read_links
 from fronthaul.results.report.run.timeline import (
@@ -58,6 +59,11 @@ def _page(run: SavedRun, summary: dict[str, Any]) -> Page:
         list(_headlines(run, links, summary.get("sum_gmi_stderr"))),
         list(_tables(run, links)),
     )
+    if scenario.coded:
+        blocks = read_blocks(run)
+        headlines, pictures = [*blocks.headlines, *headlines], [blocks.picture, *pictures]
+        tables.append(blocks.table)
+        notices += blind_start(scenario)
     return Page(title, lead, notices, headlines, pictures, tables, sources)
 
 

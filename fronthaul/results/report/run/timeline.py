@@ -68,7 +68,7 @@ def _reached_events(run: SavedRun) -> list[tuple[float, int]]:
     return [(at_s, number) for at_s, number in events if at_s <= (run.count + 1) * run.frame_s]
 
 
-def _mark_events(run: SavedRun, axes: Axes, *, labelled: bool) -> None:
+def mark_events(run: SavedRun, axes: Axes, *, labelled: bool) -> None:
     events, place = _reached_events(run), axes.get_xaxis_transform()
     times_s = [at_s for at_s, _ in events]
     axes.vlines(times_s, 0, 1, transform=place, color=GREY, linewidth=0.7, linestyle="--")
@@ -98,8 +98,8 @@ def _draw_timeline(run: SavedRun, links: Links, figure: Figure) -> None:
     upper.legend(loc="lower right", bbox_to_anchor=(1, 1.04), ncols=2, borderaxespad=0)
     _draw_rates(run, links, lower)
     lower.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, links.edges_s[-1]))
-    _mark_events(run, upper, labelled=True)
-    _mark_events(run, lower, labelled=False)
+    mark_events(run, upper, labelled=True)
+    mark_events(run, lower, labelled=False)
 
 
 def _draw_rates(run: SavedRun, links: Links, axes: Axes) -> None:
@@ -126,7 +126,7 @@ def _draw_fates(run: SavedRun, links: Links, figure: Figure) -> None:
     extent = (0, spans * run.span_frames * run.frame_s, rus - 0.5, -0.5)
     when.imshow(worst, colours, aspect="auto", extent=extent, vmin=-0.5, vmax=kinds - 0.5)
     when.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, run.count * run.frame_s))
-    _mark_events(run, when, labelled=False)
+    mark_events(run, when, labelled=False)
     _name_rus(when)
     ends, edges = 100 * links.fates.sum(axis=2).cumsum(axis=0) / run.count, np.arange(rus + 1) - 0.5
     for end, colour in reversed(list(zip(ends, FATE_COLOURS.values(), strict=True))):

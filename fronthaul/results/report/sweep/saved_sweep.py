@@ -13,6 +13,7 @@ from fronthaul.results.report.style import Look, method_look
 
 METHOD_KEYS = ("compression.allocator", "compression.codec")
 _FIGURES = ("payload_bits_per_re", "wire_bits_per_re", "on_time_share", "drops", "placements")
+_CODED = ("throughput_mbps", "throughput_mbps_ci95", "user_mean_mbps", "user_p5_mbps", "bler")
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def _point(cells: dict[str, str], scenario: Scenario, keys: list[str]) -> SavedP
         "bound": number("upper_bound_net", data_share * bound),
         "sent_bits_per_re": number("sent_bits_per_re", number("wire_bits_per_re")),
         "stale_share": number("stale_share"),
-        **{name: number(name) for name in _FIGURES},
+        **{name: number(name) for name in _FIGURES + _CODED},
     }
     fixed = scenario.compression.allocator, scenario.compression.codec
     look = method_look(*(cells.get(k) or v for k, v in zip(METHOD_KEYS, fixed, strict=True)))

@@ -9,6 +9,7 @@ from fronthaul.results.report.page import Headline, Page, TextTable
 from fronthaul.results.report.provenance import counted, listings
 from fronthaul.results.report.sweep.saved_sweep import SavedPoint, SavedSweep, read_sweep
 from fronthaul.results.report.sweep.sweep_pictures import sweep_pictures
+from fronthaul.results.report.sweep.sweep_throughput import THROUGHPUT_COLUMNS, throughput_pictures
 
 _COLUMNS = {
     "Payload (bits/RE)": ("payload_bits_per_re", ".1f"),
@@ -23,10 +24,12 @@ def sweep_page(folder: Path) -> Page:
     sweep = read_sweep(folder)
     measured = [row for row in sweep.rows if row.measured]
     failed = [(_describe(row), row.error) for row in sweep.rows if row.error]
+    coded = list(throughput_pictures(measured))
     columns = {
         sweep.rate_name: ("rate", ".2f"),
         "95% (\N{PLUS-MINUS SIGN})": ("rate_ci95", ".2f"),
         sweep.rate_name.replace("Sum GMI", "Bound"): ("bound", ".2f"),
+        **(THROUGHPUT_COLUMNS if coded else {}),
         **_COLUMNS,
     }
     cells = [_cells(row, columns.values()) for row in sweep.rows]
@@ -38,7 +41,7 @@ def sweep_page(folder: Path) -> Page:
         f"{counted(len(sweep.rows), 'point')}, varying {', '.join(sweep.keys)}.",
         list(_notices(sweep, len(measured), len(failed))),
         _headlines(measured, sweep.rate_name) if measured else [],
-        list(sweep_pictures(measured, sweep.rate_name)) if measured else [],
+        [*coded, *sweep_pictures(measured, sweep.rate_name)] if measured else [],
         tables,
         listings(sweep.scenario, sweep.versions),
     )

@@ -36,7 +36,9 @@ _UNITS = {
 }
 
 
-def sweep_pictures(rows: list[SavedPoint], rate_name: str) -> Iterator[Picture]:
+def sweep_pictures(
+    rows: list[SavedPoint], rate_name: str, unit: str = "bits/symbol", name: str = "sum-gmi"
+) -> Iterator[Picture]:
     """rows: those that have results."""
     axis = axis_key(rows)
     every = lines_of(rows, axis)
@@ -45,19 +47,19 @@ def sweep_pictures(rows: list[SavedPoint], rate_name: str) -> Iterator[Picture]:
     caption += "drops, so differences between them are surer than those suggest."
     if len(lines) < len(every):
         caption += f" Only the first {len(lines)} of {len(every)} combinations are drawn."
-    label = f"{rate_name} (bits/symbol)"
+    label = f"{rate_name} ({unit})"
     if axis:
         title = f"{rate_name} against {axis}"
-        yield Picture("sum-gmi", title, caption, *_line_plot(lines, axis, axis, label))
+        yield Picture(name, title, caption, *_line_plot(lines, axis, axis, label))
     else:
         size_in = (PAGE_IN, 1 + 0.25 * len(lines))
-        yield Picture("sum-gmi", rate_name, caption, size_in, partial(_draw_bars, lines, label))
+        yield Picture(name, rate_name, caption, size_in, partial(_draw_bars, lines, label))
     lines = lines[:_MOST_LINES]
     wire = np.concatenate([line.column(WIRE) for line in lines])
     if np.ptp(wire) > 0.01 * wire.max():
         title = f"{rate_name} against the bits on the wire"
         caption = "The same points by all that they sent: payload, headers and reports."
-        yield Picture("sum-gmi-wire", title, caption, *_line_plot(lines, axis, WIRE, label))
+        yield Picture(f"{name}-wire", title, caption, *_line_plot(lines, axis, WIRE, label))
 
 
 def axis_label(key: str) -> str:
@@ -69,7 +71,7 @@ def _line_plot(
     lines: list[Line], axis: str | None, across: str, label: str
 ) -> tuple[tuple[float, float], Callable[[Figure], None]]:
     """Its size and its drawing. It fits one column of a paper, unless its legend needs the page."""
-    bounds = bounds_of(lines, axis)
+    bounds = [one for one in bounds_of(lines, axis) if np.isfinite(one.column("bound")).any()]
     longest = max(len(line.look.label) for line in lines + bounds)
     narrow = longest <= _COLUMN_CHARACTERS and len(lines + bounds) <= 8
     room = _COLUMN_CHARACTERS if narrow else 2.2 * _COLUMN_CHARACTERS
@@ -118,8 +120,9 @@ def _draw_bars(lines: list[Line], label: str, figure: Figure) -> None:
     axes.barh(places, gmi, 0.65, color=[line.look.colour for line in lines])
     axes.hlines(places, gmi - spread, gmi + spread, color=INK, linewidth=0.9)
     edges = np.append(places, len(lines)) - 0.5
-    axes.plot(np.repeat(bound, 2), np.repeat(edges, 2)[1:-1], **BOUND.line)
+    if np.isfinite(bound).any():
+        axes.plot(np.repeat(bound, 2), np.repeat(edges, 2)[1:-1], **BOUND.line)
+        figure.legend(loc="outside upper right")
     axes.set_yticks(places, [line.look.label for line in lines])
     axes.set(xlabel=label, ylim=(edges[-1], edges[0]))
     axes.grid(False, axis="y")
-    figure.legend(loc="outside upper right")

@@ -1,0 +1,53 @@
+"""The transport blocks that the users send in a frame, and where their symbols stand."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from common.air.pilots import pilot_places
+from common.arrays import ByteArray, IntArray
+from common.coding.block_format import block_format
+from common.coding.transport_block import BlockCoder
+from common.grid import RES_PER_SLOT, SUBCARRIERS, Grid
+from common.randomness import Purpose, raw_stream
+
+
+@dataclass(frozen=True)
+class CodedFrame:
+    mcs: tuple[int, ...]  # [user]
+    coders: list[BlockCoder]  # [user]
+    blocks: list[ByteArray]  # [user][slot, byte]
+    labels: ByteArray  # [prb, step, user, re], and 0 under a pilot
+
+
+@lru_cache(maxsize=4)
+def coded_frame(seed: int, address: int, mcs: tuple[int, ...], grid: Grid) -> CodedFrame:
+    """Kept for a while, since in one process every RU and then the CU ask for the same frame."""
+    coders, blocks = [], []
+    labels = np.zeros((len(mcs), grid.frame_res), np.uint8)
+    for user, index in enumerate(mcs):
+        form = block_format(index, grid.slot_data_res)
+        count = grid.slots * form.size // 8
+        words = raw_stream(seed, Purpose.BLOCKS, user, address).random_raw(-(-count // 8))
+        coders.append(BlockCoder(form, rnti=user + 1))
+        blocks.append(words.astype("<u8").view(np.uint8)[:count].reshape(grid.slots, -1))
+        labels[user, data_places(grid)] = coders[user].encode(blocks[user])
+    tiles = labels.reshape(len(mcs), grid.prbs, grid.steps, -1).transpose(1, 2, 0, 3)
+    return CodedFrame(mcs, coders, blocks, np.ascontiguousarray(tiles))
+
+
+@lru_cache(maxsize=4)
+def data_places(grid: Grid) -> IntArray:
+    """Where each slot's symbols stand among the frame's REs, counted tile by tile: [slot, symbol].
+
+    As in NR, they cross the whole band before they go on to the next OFDM symbol.
+    """
+    is_data = np.ones((grid.steps, grid.step_res), np.bool_)
+    if grid.pilot_res:
+        is_data[pilot_places(grid)[:2]] = False
+    in_tile = np.flatnonzero(is_data).reshape(grid.slots, -1)
+    tile_starts = np.arange(grid.prbs)[:, None] * grid.slots * RES_PER_SLOT
+    places = (in_tile[:, None] + tile_starts).reshape(grid.slots, -1)
+    by_time = np.argsort(np.tile(in_tile // SUBCARRIERS, grid.prbs), axis=1, kind="stable")
+    return np.take_along_axis(places, by_time, axis=1)
