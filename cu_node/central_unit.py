@@ -33,10 +33,10 @@ class CentralUnit:
         self._modulations = lru_cache(maxsize=16)(modulations)
         self.links = [LinkView(scenario, ru, schedule) for ru in range(scenario.deployment.rus)]
         self._ledger = Ledger(schedule, self.links, scenario.frames)
-        self._granted = granted = GrantedMcs(scenario)
-        self._adaptation = (
-            LinkAdaptation(scenario, schedule, granted) if scenario.adaptive else None
-        )
+        self._granted, self._adaptation = GrantedMcs(scenario), None
+        if scenario.adaptive:
+            self._adaptation = LinkAdaptation(scenario, schedule, self._granted, allocator)
+            allocator = self._adaptation.allocator
         self._controller = Controller(scenario, schedule, self.links, allocator, self._orders)
         self._detector = Detector(scenario)
         self._allocated = open_codec(scenario.compression).allocated
@@ -166,7 +166,7 @@ class CentralUnit:
         orders, mcs = self._orders(frame), self._granted.of(frame) if self.scenario.coded else ()
         detection = self._detector.detect(frame, used, orders, mcs)
         if self._adaptation and detection.blocks:
-            self._adaptation.learn(frame, detection.blocks)
+            self._adaptation.learn(frame, detection.blocks, all_heard=len(used) == len(parts))
         return FrameRecord(
             frame=frame,
             drop=self.scenario.drop_of(frame),

@@ -1,14 +1,15 @@
 """Grants the users their MCSs before each frame, from what the CU has learnt of its drop."""
 
 from common.air.granted_mcs import GrantedMcs
-from common.arrays import IntArray
+from common.arrays import FloatArray, IntArray
 from common.coding.mcs import qam_orders
 from common.link.conditions import INSTANT_S
 from common.link.schedule import Schedule
 from common.protocol.messages import McsGrant
 from common.scenario.model import Scenario
 from cu_node.allocation.objective import predicted_sinrs
-from cu_node.allocation.problem import sampled
+from cu_node.allocation.problem import Allocator, Problem, Solution, sampled
+from cu_node.control.headroom import HeadroomAllocator
 from cu_node.control.mcs_choice import McsChoice, McsLadder, effective_sinr_db
 from cu_node.records import AllocationRecord, DecodedBlocks
 
@@ -16,9 +17,12 @@ from cu_node.records import AllocationRecord, DecodedBlocks
 class LinkAdaptation:
     """A drop has new users, so nothing passes from one drop to the next."""
 
-    def __init__(self, scenario: Scenario, schedule: Schedule, granted: GrantedMcs) -> None:
+    def __init__(
+        self, scenario: Scenario, schedule: Schedule, granted: GrantedMcs, allocator: Allocator
+    ) -> None:
         self._scenario, self._schedule, self._granted = scenario, schedule, granted
         self._ladder = McsLadder(scenario)
+        self.allocator = HeadroomAllocator(allocator, qam_orders(self._ladder.highest))
         self._next_frame = 0
         self._unsent: list[McsGrant] = []
         self._choice = McsChoice(self._ladder, scenario.coding.target_bler)
@@ -40,14 +44,14 @@ class LinkAdaptation:
 
     def expect(self, record: AllocationRecord) -> None:
         if record.drop == self._scenario.drop_of(self._next_frame - 1):
-            sinr = predicted_sinrs(record.problem, record.solution.bits[None])[0]
-            shares = sampled(record.problem).subband_shares
-            self._choice.predicted_db[record.first_frame] = effective_sinr_db(sinr, shares)
+            issued = record.problem, record.solution
+            levels_db = _predicted_db(*issued), _predicted_db(*self.allocator.unhindered or issued)
+            self._choice.expect(record.first_frame, record.problem.modulations, *levels_db)
 
-    def learn(self, frame: int, blocks: DecodedBlocks) -> None:
+    def learn(self, frame: int, blocks: DecodedBlocks, *, all_heard: bool) -> None:
         """It reads the CRCs and the receiver's own SINRs, and nothing of what was sent."""
-        failed = 1 - blocks.passed.mean(axis=1)
-        self._choice.learn(frame, blocks.mcs, effective_sinr_db(blocks.sinr), failed)
+        sinr_db, failed = effective_sinr_db(blocks.sinr), 1 - blocks.passed.mean(axis=1)
+        self._choice.learn(frame, blocks.mcs, sinr_db, failed, all_heard=all_heard)
 
     def _grant_next(self) -> None:
         frame, self._next_frame = self._next_frame, self._next_frame + 1
@@ -55,3 +59,8 @@ class LinkAdaptation:
             self._choice = McsChoice(self._ladder, self._scenario.coding.target_bler)
         self._unsent.append(McsGrant(frame=frame, mcs=self._choice.choose(frame).tolist()))
         self._granted.add(self._unsent[-1])
+
+
+def _predicted_db(problem: Problem, solution: Solution) -> FloatArray:
+    [sinr] = predicted_sinrs(problem, solution.bits[None])
+    return effective_sinr_db(sinr, sampled(problem).subband_shares)

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from common.arrays import FloatArray, IntArray
+from common.arrays import BoolArray, FloatArray, IntArray
 from common.coding.block_format import block_format
-from common.coding.mcs import MCS_TABLE, qam_order
+from common.coding.mcs import MCS_TABLE, qam_order, qam_orders
 from common.coding.user_mcs import usable_mcs
 from common.scenario.model import Scenario
 from cu_node.information import ORDERS, ccmi
@@ -18,6 +18,8 @@ FIRST_STEP_DB, LAST_STEP_DB, SETTLING_FRAMES = 0.6, 0.25, 20
 """What a frame of nothing but errors takes off the offset, about. It shrinks as a drop goes on."""
 OFFSETS_DB = (-30, 6)
 HOPELESS_DB = 3.0
+"""A frame that lacks an RU and falls this far short of its MCS's need is part of an outage."""
+NEW_PROSPECT_DB = 2.0
 
 
 class McsLadder:
@@ -39,24 +41,44 @@ class McsChoice:
     """The SINR is the newest allocation's prediction, less what detection lately fell short by.
 
     So the MCS follows a change of capacity at once, and the outer loop has only the rest to learn.
+    All arrays are [user].
     """
 
     def __init__(self, ladder: McsLadder, target_bler: float) -> None:
-        self._ladder, self._target = ladder, target_bler
-        self.predicted_db: dict[int, FloatArray] = {}  # by the first frame of an allocation
-        self._shortfall_db, self._offset_db = np.zeros((2, len(ladder.lowest)))
-        self._was_hopeless = np.zeros(len(ladder.lowest), np.bool_)
-        self._informed: set[int] = set()
+        self._ladder, self._target, users = ladder, target_bler, len(ladder.lowest)
+        self._predicted_db: dict[int, FloatArray] = {}  # by the first frame of an allocation
+        self._orders = qam_orders(ladder.lowest)  # that the newest allocation was made for
+        self._unhindered_db, self._denied_db = np.zeros((2, users))
+        self._shortfall_db, self._offset_db = np.zeros((2, users))
+        self._was_hopeless = np.zeros(users, np.bool_)
+        self._informed: set[int] = set()  # the frames granted on a prediction, until decoded
         self._frames_learnt = 0
 
+    def expect(
+        self, first_frame: int, orders: IntArray, sinr_db: FloatArray, unhindered_db: FloatArray
+    ) -> None:
+        """Take an allocation's SINRs, and those of one for the highest modulations.
+
+        The allocator may deny a user the latter even once it has the modulation for it. That is
+        remembered until the user's prospects change, or it would be raised in vain again and again.
+        """
+        self._denied_db[np.abs(unhindered_db - self._unhindered_db) > NEW_PROSPECT_DB] = 0
+        self._predicted_db[first_frame] = sinr_db
+        self._orders, self._unhindered_db = orders, unhindered_db
+        tried = ~self._held_back(unhindered_db)
+        self._denied_db[tried] = np.maximum(unhindered_db - sinr_db, 0)[tried]
+
     def choose(self, frame: int) -> IntArray:
-        if not self.predicted_db:
+        if not self._predicted_db:
             return self._ladder.lowest
         self._informed.add(frame)
-        return self._ladder.climb(self._prediction(frame) - self._shortfall_db + self._offset_db)
+        sinr_db, hope_db = self._prediction(frame), self._unhindered_db - self._denied_db
+        return self._climb(np.where(self._held_back(hope_db), hope_db, sinr_db))
 
-    def learn(self, frame: int, mcs: IntArray, sinr_db: FloatArray, bler: FloatArray) -> None:
-        """From a decoded frame's effective SINRs and shares of failed CRCs. All are [user]."""
+    def learn(
+        self, frame: int, mcs: IntArray, sinr_db: FloatArray, bler: FloatArray, *, all_heard: bool
+    ) -> None:
+        """From a decoded frame's effective SINRs and shares of failed CRCs."""
         if frame not in self._informed:
             return
         self._informed.remove(frame)
@@ -69,17 +91,27 @@ class McsChoice:
         # whose frames were all granted before the first of them was seen to fail.
         at_end = mcs == np.where(change_db < 0, ladder.lowest, ladder.highest)
         hopeless = sinr_db + self._offset_db < ladder.thresholds_db[mcs] - HOPELESS_DB
+        hopeless &= not all_heard
         change_db[at_end | (hopeless & self._was_hopeless)] = 0
         self._was_hopeless = hopeless
         self._offset_db = np.clip(self._offset_db + change_db, *OFFSETS_DB)
         in_force = self._in_force(frame)
-        self.predicted_db = {at: kept for at, kept in self.predicted_db.items() if at >= in_force}
+        self._predicted_db = {at: kept for at, kept in self._predicted_db.items() if at >= in_force}
+
+    def _climb(self, predicted_db: FloatArray) -> IntArray:
+        return self._ladder.climb(predicted_db - self._shortfall_db + self._offset_db)
+
+    def _held_back(self, sinr_db: FloatArray) -> BoolArray:
+        """Whether this SINR would carry a higher modulation than the allocation was made for."""
+        return np.asarray(qam_orders(self._climb(sinr_db)) > self._orders)
 
     def _prediction(self, frame: int) -> FloatArray:
-        return self.predicted_db[self._in_force(frame)]
+        return self._predicted_db[self._in_force(frame)]
 
     def _in_force(self, frame: int) -> int:
-        return max((at for at in self.predicted_db if at <= frame), default=min(self.predicted_db))
+        return max(
+            (at for at in self._predicted_db if at <= frame), default=min(self._predicted_db)
+        )
 
 
 def effective_sinr_db(sinr: FloatArray, shares: FloatArray | None = None) -> FloatArray:
