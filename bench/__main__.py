@@ -5,8 +5,8 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-USUAL = ["startup", "channel", "allocation", "stages", "throughput", "scaling"]
-LONG = ["files", "sweeps", "paper", "soak", "compression", "radios", "carrier"]
+USUAL = ["startup", "channel", "allocation", "stages", "throughput", "scaling", "decoder"]
+LONG = ["files", "sweeps", "paper", "soak", "compression", "radios", "carrier", "coding"]
 
 
 def main(names: list[str]) -> int:

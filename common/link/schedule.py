@@ -60,10 +60,9 @@ class Schedule:
         """The ticks from a frame's start to its report."""
         changes = scenario.moving or scenario.compression.covariance == "samples"
         at_will = changes and scenario.control.report_period == "auto"
-        spacing = 1 if at_will else frames_per_report(scenario)
-        self._report_spacing = 1 if scenario.adaptive else spacing
-        self._frames_per_drop = scenario.run.frames_per_drop
-        self.reports_again = spacing < self._frames_per_drop
+        self._report_spacing = 1 if at_will else frames_per_report(scenario)
+        self._frames_per_drop, self._adaptive = scenario.run.frames_per_drop, scenario.adaptive
+        self.reports_again = self._report_spacing < self._frames_per_drop
         """Whether a drop may have more than one report."""
 
         hold_ms = scenario.control.hold_ms if open_codec(scenario.compression).allocated else 0
@@ -89,8 +88,8 @@ class Schedule:
         return self.end_s(frame) + self.deadline_s + INSTANT_S
 
     def report_frame(self, frame: int) -> int:
-        """The last frame up to this one on which any RU may have reported."""
-        return frame - frame % self._frames_per_drop % self._report_spacing
+        """The last frame up to this one on which any RU may have reported, or that counts so."""
+        return frame if self._adaptive else frame - self._since_report(frame)
 
     def mcs_grant_s(self, frame: int) -> float:
         """When a frame's MCSs are granted. In real time the hosts need a while to pass them on."""
@@ -116,6 +115,9 @@ class Schedule:
             earliest_s = max(earliest_s, sent_s + link.conditions.longest_delay_s)
             latest_s = min(latest_s, self._last_answer_s(frame, frame, link))
         latest_s -= self.patience_s / 2
+        if self._adaptive and self._since_report(frame):
+            # No report is due, so a silent link is not worth holding up the others' frames.
+            latest_s = min(latest_s, earliest_s + self.frame_s / 2 + self.patience_s / 2)
         # Where no answer can be in time, a late one from every report is worth more.
         in_time = earliest_s + self.frame_s / 2 <= latest_s < math.inf
         return latest_s if in_time else earliest_s + self.frame_s + self.patience_s / 2
@@ -145,6 +147,9 @@ class Schedule:
     def harmless_backlog_s(self, held_s: float) -> float:
         """The queue that a full link keeps up to, after a frame was held for so long."""
         return self.frame_s * (0.5 + (self.pooled and held_s > 0)) + held_s
+
+    def _since_report(self, frame: int) -> int:
+        return frame % self._frames_per_drop % self._report_spacing
 
     def _last_answer_s(self, frame: int, answered: int, link: KnownLink) -> float:
         """The last moment for the answer to a frame to leave, if it is to catch `frame`."""

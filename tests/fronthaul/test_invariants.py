@@ -82,7 +82,8 @@ LINKS = {
         [{"at_s": 99, "loss": 1}],
     ],
 }
-CHOICES = {
+CODING = {"coding.code": ["ldpc"], "coding.mcs": [7, [0, 9, 13, 27]], "coding.target_bler": [0.6]}
+CHOICES = CODING | {
     key: [*AIR.get(key, []), *METHOD.get(key, []), *LINKS.get(key, [])]
     for key in AIR | METHOD | LINKS
 }
@@ -226,6 +227,14 @@ def test_no_message_precedes_what_it_was_made_from(case):
     assert sum(packet.kind is not Sent for *_, packet in outcome.sent) > 0
 
 
+@pytest.mark.parametrize("case", range(8))
+def test_no_combination_delivers_more_than_the_gmi(case):
+    result = run(combination(case, AIR, METHOD, LINKS, CODING, keep={"coding.code": "ldpc"}))
+    res_per_us = result.scenario.grid.slot_data_res / 500
+    assert result.summary["throughput_mbps"] <= max(result.sum_gmi, 0) * res_per_us
+    assert result.summary["undetected_errors"] == 0
+
+
 def outcome_of(keys):
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = run(keys)
@@ -240,6 +249,7 @@ BINDING = {
     "fronthaul.queue_frames": {"fronthaul.rate_mbps": 1},
     "fronthaul.deadline_ms": {"fronthaul.delay_ms": 9},
     "compression.forgetting": {"control.report_period": 1},
+    "coding.target_bler": {"coding.code": "ldpc", "run.frames_per_drop": 12, "run.drops": 1},
 }
 OPPOSITES = {"antennas": "klt", "klt": "antennas", "full": "compact", "compact": "full"}
 """Leaving these keys unset chooses one of their values, so each is compared with the other."""

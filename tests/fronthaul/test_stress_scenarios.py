@@ -75,3 +75,15 @@ def test_an_overload_is_warned_of_with_both_numbers_and_its_queue_stays_bounded(
     assert column("overload", "late").min() > 100
     assert column("overload", "lost").min() > 20
     assert run("overload").links["queued_bytes"].max() < 10 * 32 * 3360 / 8
+
+
+def test_blocks_fail_when_a_link_is_cut_and_the_mcs_follows_it_down_and_up():
+    frames = run("coded-outage").frames
+    before, cut, settled, back = (
+        {name: column[span].mean() for name, column in frames.items()}
+        for span in (slice(10, 70), slice(75, 79), slice(110, 170), slice(185, 250))
+    )
+    assert cut["bler"] > 0.2 > 0.1 > max(before["bler"], settled["bler"])
+    assert settled["mean_mcs"] < before["mean_mcs"] - 1
+    assert cut["throughput_mbps"] < settled["throughput_mbps"] < 0.95 * before["throughput_mbps"]
+    assert back["throughput_mbps"] == pytest.approx(before["throughput_mbps"], rel=0.02)

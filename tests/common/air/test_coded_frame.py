@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+
+from common.air.coded_frame import coded_frame, data_places
+from common.air.pilots import pilot_places
+from common.grid import Grid
+
+
+@pytest.mark.parametrize("per_re", [False, True])
+@pytest.mark.parametrize("steps", [1, 4])
+def test_the_slots_take_every_re_but_the_pilots_once(steps, per_re):
+    grid = Grid(4, (2, 1), steps, 17, per_re)
+    uses = np.bincount(data_places(grid).ravel(), minlength=grid.frame_res).reshape(3, steps, -1)
+    uses[:, *pilot_places(grid)[:2]] += 1
+    assert (uses == 1).all()
+    assert data_places(grid).shape == (4, 3 * (168 - 17))
+
+
+def test_a_slots_symbols_cross_the_band_before_the_next_ofdm_symbol():
+    second_slot = data_places(Grid(2, (2,), per_re=True))[1]
+    assert second_slot[:25].tolist() == [*range(168, 180), *range(504, 516), 180]
+
+
+def test_users_slots_and_frames_send_different_blocks():
+    frames = [coded_frame(1, address, (9, 9), Grid(3, (1,))) for address in (0, 1)]
+    assert len({bytes(block) for one in frames for user in one.blocks for block in user}) == 12

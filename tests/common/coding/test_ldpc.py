@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from bench.decoder import over_gaussian_noise
+from bench.plain_decoder import plain_decode
+from common.coding.block_format import LIFTING_SETS, block_format
+from common.coding.graph import base_graph, lifted_graph
+from common.coding.ldpc_decoder import decode_ldpc
+from common.coding.ldpc_encoder import encode_ldpc
+from common.coding.rate_matching import graph_of
+from common.coding.transport_block import BlockCoder
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_codewords_satisfy_every_check_at_every_lifting_size(number):
+    rng, table = np.random.default_rng(number), base_graph(number)
+    for lifting, column_of_shifts in LIFTING_SETS.items():
+        graph = lifted_graph(number, lifting, 46 * lifting)
+        messages = rng.integers(2, size=(3, graph.systematic * lifting), dtype=np.uint8)
+        words = encode_ldpc(messages, graph)
+        checks = np.zeros((table[-1, 0] + 1, 3, lifting), np.uint8)
+        for row, column, shift in table[:, [0, 1, 2 + column_of_shifts]]:
+            checks[row] ^= np.roll(words.reshape(3, -1, lifting)[:, column], -shift, axis=1)
+        assert (words[:, : messages.shape[1]] == messages).all()
+        assert not checks.any()
+
+
+@pytest.mark.parametrize(
+    ("mcs", "res", "snr_db"), [(0, 168, -6), (13, 168, 11.4), (27, 1008, 24.6)]
+)
+def test_the_compiled_decoder_equals_numpy_whether_or_not_a_block_converges(mcs, res, snr_db):
+    form = block_format(mcs, res)
+    coder, (_, estimates, sinr) = BlockCoder(form, 1), over_gaussian_noise(mcs, res, snr_db, 30)
+    assert 0 < coder.decode(estimates, sinr)[1].mean() < 1
+    inputs = coder.codeword_llrs(estimates, sinr), graph_of(form), form.message_bits
+    np.testing.assert_array_equal(decode_ldpc(*inputs), plain_decode(*inputs))

@@ -1,0 +1,81 @@
+import hashlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bench.decoder import over_gaussian_noise
+from common.coding.block_format import block_format
+from common.coding.graph import base_graph
+from common.coding.mcs import MCS_TABLE
+from common.coding.transport_block import BlockCoder
+
+LINES = (Path(__file__).parents[2] / "fixtures/sionna-pusch.txt").read_text().splitlines()
+VECTORS = [line.split() for line in LINES if not line.startswith("#")]
+
+
+def coded_bytes(mcs, res, block_hex):
+    form, block = block_format(mcs, res), np.frombuffer(bytes.fromhex(block_hex), np.uint8)
+    assert form.size == 8 * len(block)
+    words = BlockCoder(form, rnti=17, cell=5).coded_words(block[None])
+    return np.packbits(np.unpackbits(words.T, axis=1)[:, -form.symbol_bits :]).tobytes()
+
+
+def decoded(mcs, res, snr_db, slots):
+    sent, estimates, sinr = over_gaussian_noise(mcs, res, snr_db, slots)
+    blocks, passed = BlockCoder(block_format(mcs, res), 1).decode(estimates, sinr)
+    assert (blocks == sent)[passed].all()
+    return passed
+
+
+@pytest.mark.parametrize(("mcs", "res", "digest", "block"), VECTORS, ids=range(6))
+def test_the_coded_bits_are_sionnas(mcs, res, digest, block):
+    assert hashlib.sha256(coded_bytes(int(mcs), int(res), block)).hexdigest() == digest
+
+
+def test_the_tables_and_vectors_are_the_references(reference):
+    known = json.loads((reference / "nr_ldpc.json").read_text())
+    assert [[bits, 1024 * rate] for bits, rate in MCS_TABLE] == known["mcs_table_2"]
+    for number in (1, 2):
+        assert base_graph(number).tolist() == known[f"base_graph_{number}"]
+    for vector in known["vectors"]:
+        assert (
+            coded_bytes(vector["mcs"], vector["data_res"], vector["bits"]).hex() == vector["coded"]
+        )
+
+
+@pytest.mark.parametrize("res", [23, 31, 43, 77, 146, 168, 380, 5000, 20_000])
+def test_every_block_that_fits_decodes_without_noise(res):
+    fitting = [mcs for mcs in range(28) if block_format(mcs, res).fits]
+    assert len(fitting) > 14
+    for mcs in fitting:
+        assert decoded(mcs, res, 60, slots=2).all(), mcs
+
+
+def test_silence_passes_no_crc_though_a_block_of_zeros_would():
+    coder = BlockCoder(block_format(5, 168), 1)
+    blocks, passed = coder.decode(np.zeros((3, 168), np.complex64), np.zeros((3, 168), np.float32))
+    assert not blocks.any()
+    assert not passed.any()
+
+
+def test_one_lost_code_block_fails_its_transport_block_alone():
+    form = block_format(27, 2464)
+    _, estimates, sinr = over_gaussian_noise(27, 2464, 40, slots=3)
+    estimates[1, -form.symbols[-1] :] *= 1j
+    assert BlockCoder(form, 1).decode(estimates, sinr)[1].tolist() == [True, False, True]
+
+
+def test_another_users_scrambling_does_not_decode():
+    _, estimates, sinr = over_gaussian_noise(5, 168, 40, slots=4)
+    assert not BlockCoder(block_format(5, 168), 2).decode(estimates, sinr)[1].any()
+
+
+def test_symbols_without_sinr_are_erasures_rather_than_errors():
+    _, estimates, sinr = over_gaussian_noise(5, 672, 30, slots=4)
+    estimates[:, ::3] *= -1
+    coder = BlockCoder(block_format(5, 672), 1)
+    assert not coder.decode(estimates, sinr)[1].any()
+    sinr[:, ::3] = 0
+    assert coder.decode(estimates, sinr)[1].all()

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from common.coding.mcs import qam_orders
+from cu_node.control.mcs_choice import McsChoice, McsLadder, effective_sinr_db, threshold_db
+from tests.in_memory import small
+
+LADDER = McsLadder(small(coding__code="ldpc"))
+
+
+def follow(choice, frames, *, predicted_db, true_db, all_heard=True):
+    """Users whose blocks all fail under their MCS's threshold. Returns MCSs and failures."""
+    predicted_db, history = np.full(4, float(predicted_db)), []
+    for frame in frames:
+        choice.expect(frame, np.full(4, 256), predicted_db, predicted_db)
+        mcs = choice.choose(frame)
+        failed = (LADDER.thresholds_db[mcs] > true_db).astype(float)
+        seen_db = predicted_db if all_heard else np.full(4, float(true_db))
+        choice.learn(frame, mcs, seen_db, failed, all_heard=all_heard)
+        history.append((mcs[0], failed[0]))
+    return np.array(history).T
+
+
+@pytest.mark.parametrize(
+    ("mcs", "res", "known_db"), [(0, 8533, -6.4), (13, 602, 11.4), (24, 304, 22)]
+)
+def test_the_fitted_thresholds_are_near_the_measured_ones(mcs, res, known_db):
+    assert threshold_db(mcs, res) == pytest.approx(known_db, abs=0.5)
+
+
+def test_the_effective_sinr_of_a_flat_channel_is_its_own_and_fading_lowers_it():
+    assert effective_sinr_db(np.array([[0.1, 100.0]])) == pytest.approx([-10, 20], abs=0.01)
+    assert effective_sinr_db(np.array([[1.0], [199.0]])) < 15
+
+
+@pytest.mark.parametrize("target", [0.03, 0.1, 0.3])
+@pytest.mark.parametrize("error_db", [-4, 6])
+def test_the_crcs_alone_correct_a_wrong_prediction(target, error_db):
+    choice = McsChoice(LADDER, target)
+    _, failed = follow(choice, range(1000), predicted_db=12 + error_db, true_db=12)
+    assert failed[600:].mean() == pytest.approx(target, abs=0.01)
+
+
+@pytest.mark.parametrize("extreme_db", [-20, 35])
+def test_the_offset_does_not_wind_up_at_either_end_of_the_table(extreme_db):
+    choice = McsChoice(LADDER, 0.1)
+    follow(choice, range(300), predicted_db=extreme_db, true_db=extreme_db)
+    [[mcs], _] = follow(choice, [300], predicted_db=12, true_db=12)
+    assert mcs == LADDER.climb(np.full(4, 12))[0]
+
+
+def test_a_user_whom_its_modulation_holds_back_is_raised_but_not_again_in_vain():
+    choice, qpsk = McsChoice(LADDER, 0.1), np.full(4, 4)
+    low_db, high_db = np.zeros(4), np.full(4, 22.0)
+    choice.expect(0, qpsk, low_db, high_db)
+    raised = qam_orders(choice.choose(1))
+    assert (raised == 256).all()
+    choice.expect(1, raised, low_db, high_db)
+    choice.expect(2, qpsk, low_db, high_db)
+    assert (qam_orders(choice.choose(3)) == 4).all()
