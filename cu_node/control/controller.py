@@ -9,7 +9,7 @@ from common.link.conditions import INSTANT_S
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Grant, Message
 from common.scenario.model import Scenario
-from cu_node.allocation.problem import Allocator, OutOfTime, Solution
+from cu_node.allocation.problem import OutOfTime, Solution
 from cu_node.control.budgets import Budgets, budgets_for
 from cu_node.control.grants import Grants
 from cu_node.control.issued_allocations import IssuedAllocations
@@ -19,6 +19,8 @@ from cu_node.records import AllocationRecord
 
 COPIES_ON_A_LOSSY_LINK = 3
 """A lost grant would keep an RU off the pipe for a tick, or keep its frames waiting."""
+MOST_TICKS_REPEATED = 4
+"""A grant repeats the newest shares that are still ahead, in case the last one was lost."""
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,13 @@ class Controller:
         scenario: Scenario,
         schedule: Schedule,
         links: list[LinkView],
-        allocator: Allocator,
+        solver: Solver,
         modulations: Callable[[int], IntArray],
     ) -> None:
         """`modulations` gives the users' QAM orders in a frame that has begun."""
         self._scenario, self._schedule = scenario, schedule
         self._links, self._modulations = links, modulations
-        self._solver = Solver(scenario, allocator)
+        self._solver = solver
         self.issued = IssuedAllocations(scenario)
         self.grants = Grants(scenario, schedule, links, self.issued)
         self.next_frame = 0
@@ -73,6 +75,8 @@ class Controller:
         self, now_s: float, out_of_time: OutOfTime | None
     ) -> list[tuple[int, Message, float]]:
         """The messages that are due, each with its RU and its stamp."""
+        schedule = self._schedule
+        self.grants.skip_to(schedule.ticks_in(now_s - schedule.deadline_s - 2 * schedule.slack_s))
         before, first_tick = (self._answered, self.issued.newest.number), self.grants.next_tick
         while self._may_answer(now_s):
             frame, self.next_frame = self.next_frame, self.next_frame + 1
@@ -179,7 +183,8 @@ class Controller:
             if overdue and issued.number > (status.allocation if status else 0):
                 issued.sent_s[link.ru] = now_s
                 yield issued.quantizers[link.ru].allocation
-        grant = self._grant_for(link, min(first_tick, schedule.ticks_in(now_s)))
+        repeated = max(schedule.ticks_in(now_s), first_tick - MOST_TICKS_REPEATED)
+        grant = self._grant_for(link, min(first_tick, repeated))
         yield from [grant] * (COPIES_ON_A_LOSSY_LINK if link.conditions.loss else 1)
 
     def _grant_for(self, link: LinkView, first_tick: int) -> Grant:

@@ -9,7 +9,7 @@ from common.protocol.messages import McsGrant
 from common.scenario.model import Scenario
 from cu_node.allocation.objective import predicted_sinrs
 from cu_node.allocation.problem import Allocator, Problem, Solution, sampled
-from cu_node.control.headroom import HeadroomAllocator
+from cu_node.control.headroom_solver import HeadroomSolver
 from cu_node.control.mcs_choice import McsChoice, McsLadder, effective_sinr_db
 from cu_node.records import AllocationRecord, DecodedBlocks
 
@@ -22,7 +22,7 @@ class LinkAdaptation:
     ) -> None:
         self._scenario, self._schedule, self._granted = scenario, schedule, granted
         self._ladder = McsLadder(scenario)
-        self.allocator = HeadroomAllocator(allocator, qam_orders(self._ladder.highest))
+        self.solver = HeadroomSolver(scenario, allocator, qam_orders(self._ladder.highest))
         self._next_frame = 0
         self._unsent: list[McsGrant] = []
         self._choice = McsChoice(self._ladder, scenario.coding.target_bler)
@@ -44,8 +44,8 @@ class LinkAdaptation:
 
     def expect(self, record: AllocationRecord) -> None:
         if record.drop == self._scenario.drop_of(self._next_frame - 1):
-            issued = record.problem, record.solution
-            levels_db = _predicted_db(*issued), _predicted_db(*self.allocator.unhindered or issued)
+            answers = (record.problem, record.solution), self.solver.unhindered
+            levels_db = (_predicted_db(*answer) for answer in answers)
             self._choice.expect(record.first_frame, record.problem.modulations, *levels_db)
 
     def learn(self, frame: int, blocks: DecodedBlocks, *, all_heard: bool) -> None:

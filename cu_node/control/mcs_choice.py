@@ -34,7 +34,9 @@ class McsLadder:
     def climb(self, sinr_db: FloatArray) -> IntArray:
         """The highest MCS that each user's SINR carries, or else its lowest."""
         carried = self._usable & (self.thresholds_db <= sinr_db[:, None])
-        return np.maximum((carried * np.arange(len(MCS_TABLE))).max(axis=1), self.lowest)
+        return np.asarray(
+            np.where(carried, range(len(MCS_TABLE)), self.lowest[:, None]).max(axis=1)
+        )
 
 
 class McsChoice:
@@ -48,7 +50,8 @@ class McsChoice:
         self._ladder, self._target, users = ladder, target_bler, len(ladder.lowest)
         self._predicted_db: dict[int, FloatArray] = {}  # by the first frame of an allocation
         self._orders = qam_orders(ladder.lowest)  # that the newest allocation was made for
-        self._unhindered_db, self._denied_db = np.zeros((2, users))
+        self._unhindered_db: FloatArray = np.zeros(users)
+        self._denied_db = np.zeros(users)
         self._shortfall_db, self._offset_db = np.zeros((2, users))
         self._was_hopeless = np.zeros(users, np.bool_)
         self._informed: set[int] = set()  # the frames granted on a prediction, until decoded

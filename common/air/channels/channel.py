@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from common.air.channels.snr_limit import SnrLimitedChannel
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.coding.mcs import qam_orders
 from common.coding.user_mcs import wanted_mcs
@@ -41,7 +42,7 @@ class Channel(Protocol):
 
 def open_channel(scenario: Scenario) -> Channel:
     channel: Channel = load_stage(CHANNEL_MODELS, scenario.channel.model)(scenario)
-    return channel
+    return SnrLimitedChannel(channel, unit_scale(scenario))
 
 
 def draw_modulations(scenario: Scenario, drop: int) -> IntArray:

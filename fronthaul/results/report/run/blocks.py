@@ -65,7 +65,8 @@ class SavedBlocks:
 
 def read_blocks(run: SavedRun) -> SavedBlocks:
     users, frames_per_drop = run.scenario.deployment.users, run.scenario.run.frames_per_drop
-    sums = {name: np.zeros((len(run.span_edges) - 1, users)) for name in _COLUMNS}
+    shape = len(run.span_edges) - 1, users
+    sums: dict[str, FloatArray] = {name: np.zeros(shape) for name in _COLUMNS}
     drop_frames = np.bincount(np.arange(run.count) // frames_per_drop)
     drop_sums = np.zeros((len(drop_frames), users))
     for piece in read_pieces(run.folder, "users", "frame", "user", *_COLUMNS):
