@@ -12,6 +12,7 @@ from common.link.schedule import Schedule
 from common.protocol.channel_report import report_form
 from common.scenario.model import Scenario
 from common.scenario.sections import each
+from fronthaul.channel_files.account import doubts_about
 from fronthaul.idle_keys import idle_keys
 from fronthaul.rates import rate_text
 
@@ -24,7 +25,7 @@ ESTIMATE_MARGIN = 0.995
 
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = fixed_budgets(scenario), needed_bps(scenario)
-    checks = (idle_keys, _costly_reports, _wide_subband, _short_deadline, blind_start)
+    checks = (doubts_about, idle_keys, _costly_reports, _wide_subband, _short_deadline, blind_start)
     warnings = [warning for check in checks for warning in check(scenario)]
     if budgets is None or needs_bps is None:
         return warnings

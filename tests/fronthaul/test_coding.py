@@ -1,6 +1,8 @@
 """Transport blocks through the whole chain."""
 
 import csv
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -251,3 +253,20 @@ def test_drops_too_short_for_auto_are_warned_of():
     assert "100% of the frames are granted the lowest MCS" in warning
     with warnings.catch_warnings(action="error"):
         run({}, 25)
+
+
+def test_a_run_without_a_code_loads_none_of_its_kernels():
+    script = (
+        "import fronthaul; from common.coding import crc, gray, ldpc_decoder, ldpc_encoder;"
+        f"fronthaul.run({SMALL});"
+        "kernels = crc._divide, gray._likelihood_ratios, ldpc_decoder._decode_all;"
+        "assert not any(kernel.signatures for kernel in (*kernels, ldpc_encoder._fill_parity))"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_mcs_replaces_the_modulations_of_a_file(tmp_path):
+    np.savez(tmp_path / "h.npz", H=np.ones((1, 1, 1, 1), complex), modulation=[[4]])
+    channel = {"model": "file", "path": str(tmp_path / "h.npz"), "mean_snr_db": 20}
+    result = fronthaul.run({"channel": channel, "coding": {"code": "ldpc", "mcs": 11}})
+    assert (result.users["modulation"].tolist(), result.summary["bler"]) == ([64], 0)

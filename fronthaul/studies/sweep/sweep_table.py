@@ -32,10 +32,10 @@ def csv_of(result: SweepResult, keys: list[str]) -> str:
         **interval("sum_gmi_net"),
         "upper_bound_net": result.upper_bound_net,
         **means,
-        **interval("throughput_mbps"),
-        "user_mean_mbps": result.user_mean_mbps,
-        "user_p5_mbps": result.user_p5_mbps,
     }
+    if any(scenario.coded for scenario in result.scenarios):
+        columns |= interval("throughput_mbps")
+        columns |= {name: getattr(result, name) for name in ("user_mean_mbps", "user_p5_mbps")}
     rows = [[*keys, *columns, "error"]]
     for at, point in enumerate(result.points):
         values = [_cell(point.get(key, "")) for key in keys]
