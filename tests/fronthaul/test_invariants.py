@@ -251,7 +251,12 @@ BINDING = {
     "fronthaul.queue_frames": {"fronthaul.rate_mbps": 1},
     "fronthaul.deadline_ms": {"fronthaul.delay_ms": 9},
     "compression.forgetting": {"control.report_period": 1},
-    "coding.target_bler": {"coding.code": "ldpc", "run.frames_per_drop": 12, "run.drops": 1},
+    "coding.target_bler": {
+        "coding.code": "ldpc",
+        "deployment.modulations": [4, 16, 64, 256],
+        "run.frames_per_drop": 20,
+        "run.drops": 1,
+    },
 }
 OPPOSITES = {"antennas": "klt", "klt": "antennas", "full": "compact", "compact": "full"}
 """Leaving these keys unset chooses one of their values, so each is compared with the other."""

@@ -11,9 +11,9 @@ from fronthaul.results.reading import read_summary
 from fronthaul.results.report.page import Headline, Page, TextTable
 from fronthaul.results.report.provenance import counted, describe, listings
 from fronthaul.results.report.run.allocations import allocation_pictures
-from fronthaul.results.report.run.saved_blocks import read_blocks
 from fronthaul.results.report.run.frames import SavedRun, read_run
 from fronthaul.results.report.run.links import Links, read_links
+from fronthaul.results.report.run.saved_blocks import read_blocks
 from fronthaul.results.report.run.timeline import (
     FATE_COLOURS,
     describe_event,
