@@ -254,6 +254,7 @@ BINDING = {
     "coding.target_bler": {
         "coding.code": "ldpc",
         "deployment.modulations": [4, 16, 64, 256],
+        "deployment.tx_power_dbm": -25,
         "run.frames_per_drop": 20,
         "run.drops": 1,
     },
