@@ -6,7 +6,17 @@ import sys
 from threadpoolctl import threadpool_limits
 
 USUAL = ["startup", "channel", "allocation", "stages", "throughput", "scaling", "decoder"]
-LONG = ["files", "sweeps", "paper", "soak", "compression", "radios", "carrier", "coding"]
+LONG = [
+    "files",
+    "sweeps",
+    "paper",
+    "soak",
+    "compression",
+    "radios",
+    "carrier",
+    "transforms",
+    "coding",
+]
 
 
 def main(names: list[str]) -> int:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from common.air.granted_mcs import GrantedMcs
 from common.arrays import IntArray
-from common.compression.codecs.codec import open_codec
+from common.compression.transforms.transform import open_transform
 from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Frame, Grant, Missed, Report, Sent, Start, Status
@@ -41,7 +41,7 @@ class CentralUnit:
         solver = self._adaptation.solver if self._adaptation else Solver(scenario, allocator)
         self._controller = Controller(scenario, schedule, self.links, solver, self._orders)
         self._detector = Detector(scenario)
-        self._allocated = open_codec(scenario.compression).allocated
+        self._allocated = open_transform(scenario).needs_answer
 
     @property
     def wake_s(self) -> float:
@@ -136,7 +136,8 @@ class CentralUnit:
             case Report():
                 self._check_frame(message.frame, now_s)
                 link.take_report(message, envelope.size, now_s)
-                ledger.book_bytes(ru, message.frame, arrived=envelope.size)
+                arrays = len(message.powers) + len(message.uncertainty) + len(message.rows)
+                ledger.book_bytes(ru, message.frame, arrived=envelope.size, arrays=arrays)
             case Sent():
                 self._check_tick(max(message.frames, default=0), now_s)
                 for frame, size in zip(message.frames, message.sizes, strict=False):

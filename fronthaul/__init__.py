@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fronthaul.api import run
     from fronthaul.loading import load_scenario
     from fronthaul.results.run_result import Result, load_result
+    from fronthaul.studies.compare.compare_api import compare
     from fronthaul.studies.plan.plan_api import plan
     from fronthaul.studies.sweep.sweep_api import sweep
     from fronthaul.studies.sweep.sweep_result import SweepResult
@@ -30,6 +31,7 @@ __all__ = [
     "SweepResult",
     "allocate_parallel",
     "ccmi",
+    "compare",
     "load_result",
     "load_scenario",
     "mmse",
@@ -55,6 +57,7 @@ _HOMES = {
     "cu_node.information": ("ccmi", "mmse"),
     "fronthaul.api": ("run",),
     "fronthaul.loading": ("load_scenario",),
+    "fronthaul.studies.compare.compare_api": ("compare",),
     "fronthaul.studies.plan.plan_api": ("plan",),
     "fronthaul.results.run_result": ("Result", "load_result"),
     "fronthaul.studies.sweep.sweep_api": ("sweep",),

@@ -22,7 +22,7 @@ from typing import Protocol
 
 import numpy as np
 
-from common.compression.codecs.codec import open_codec
+from common.compression.transforms.transform import open_transform
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.demand import HEADER_BYTES, frames_per_report, needed_bps
 from common.scenario.model import Scenario
@@ -65,7 +65,7 @@ class Schedule:
         self.reports_again = self._report_spacing < self._frames_per_drop
         """Whether a drop may have more than one report."""
 
-        hold_ms = scenario.control.hold_ms if open_codec(scenario.compression).allocated else 0
+        hold_ms = scenario.control.hold_ms if open_transform(scenario).needs_answer else 0
         self._hold_s = math.inf if hold_ms is None else hold_ms / 1e3
         needed = needed_bps(scenario)
         self._needed_bps = None if needed is None else np.resize(needed, self._rus).tolist()

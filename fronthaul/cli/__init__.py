@@ -25,6 +25,7 @@ for command in (
     nodes.ru,
     experiments.sweep,
     experiments.plan,
+    experiments.compare,
     figures.paper,
     figures.report,
     scenarios.check,

@@ -8,9 +8,8 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Self
 
-from common.arrays import ByteArray
 from common.compression.band import Band
-from common.compression.codecs.bfp import split_blocks, width_of
+from common.compression.codecs.bfp import Blocks, split_blocks
 from common.errors import FronthaulError, InputError
 from common.grid import SLOT_S, Grid
 
@@ -35,7 +34,7 @@ _U_PLANE = struct.Struct(">BBHIBx")
 
 
 class PcapWriter:
-    """Writes one packet for each antenna, symbol and section, stamped in emulated time.
+    """Writes one packet for each stream, symbol and section, stamped in emulated time.
 
     The file appears with the first frame, so a run that never starts does not use up its name.
     """
@@ -78,11 +77,11 @@ class PcapWriter:
         for symbol in range(frame_symbols):
             step, in_step = divmod(symbol, frame_symbols // self._grid.steps)
             in_run = frame_number * frame_symbols + symbol
-            for first_prb, width, blocks in sections:
+            for first_prb, (rows, width, blocks) in sections:
                 header = _u_plane_header(in_run, first_prb, len(blocks), width)
-                for antenna in range(blocks.shape[2]):
-                    message = header + blocks[:, step, antenna, in_step].tobytes()
-                    packets += self._record(ru, antenna, in_run, message)
+                for place, stream in enumerate(rows.tolist()):
+                    message = header + blocks[:, step, place, in_step].tobytes()
+                    packets += self._record(ru, stream, in_run, message)
         self._append(packets)
 
     def _create(self) -> FileIO:
@@ -113,8 +112,8 @@ class PcapWriter:
             ) from error
         self._failed = False
 
-    def _record(self, ru: int, antenna: int, symbol: int, message: bytes) -> bytes:
-        eaxc = self._first_eaxc[ru] + antenna
+    def _record(self, ru: int, stream: int, symbol: int, message: bytes) -> bytes:
+        eaxc = self._first_eaxc[ru] + stream
         sequence = self._packets[eaxc] % 256
         self._packets[eaxc] += 1
         size = _ECPRI.size - _ECPRI_COMMON_BYTES + len(message)
@@ -125,14 +124,15 @@ class PcapWriter:
         return _RECORD.pack(*time, len(packet), len(packet)) + packet
 
 
-def _sections(payload: bytes, bands: Sequence[Band]) -> Iterator[tuple[int, int, ByteArray]]:
-    """Each section's first PRB, width, and blocks, [prb, step, antenna, symbol, byte]."""
+def _sections(payload: bytes, bands: Sequence[Band]) -> Iterator[tuple[int, Blocks]]:
+    """Each section's first PRB, and its blocks."""
     first_prb = 0
-    for band, blocks in zip(bands, split_blocks(payload, bands), strict=True):
-        room = (JUMBO_BYTES - _ECPRI.size - _U_PLANE.size) // blocks.shape[-1]
-        most = min(room, MAX_SECTION_PRBS)
-        for start in range(0, band.prbs, most):
-            yield first_prb + start, width_of(band), blocks[start : start + most]
+    for band, groups in zip(bands, split_blocks(payload, bands), strict=True):
+        for rows, width, blocks in groups:
+            room = (JUMBO_BYTES - _ECPRI.size - _U_PLANE.size) // blocks.shape[-1]
+            most = min(room, MAX_SECTION_PRBS)
+            for start in range(0, band.prbs, most):
+                yield first_prb + start, (rows, width, blocks[start : start + most])
         first_prb += band.prbs
 
 

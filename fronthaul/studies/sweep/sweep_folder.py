@@ -28,6 +28,7 @@ ADDED_KEYS = (
     *("compression.transform", "control.hold_ms"),
     *("channel.imaginary", "channel.values", "channel.draw_users"),
     *("deployment.wall", "channel.resolution", "channel.delay_spread_ns", "run.bandwidth_mhz"),
+    *("compression.streams", "compression.rus_per_user"),
     *("coding.code", "coding.mcs", "coding.target_bler"),
 )
 """The scenario keys that came after format 1."""

@@ -60,7 +60,7 @@ def test_tshark_decodes_the_same_samples(width, tmp_path):
     packets = dissect(tmp_path / "a.pcap", width, "oran_fh_cus.iSample", "oran_fh_cus.qSample")
     seen = np.array([[part.split(",") for part in packet] for packet in packets], float)
 
-    by_packet = split_blocks(payload, bands)[0].transpose(1, 3, 2, 0, 4)
+    by_packet = split_blocks(payload, bands)[0][0][2].transpose(1, 3, 2, 0, 4)
     sent = expand(by_packet.reshape(-1, 3 * width + 1), width).reshape(56, 36, 2).swapaxes(1, 2)
     # tshark's unit depends on the width and on its version.
     assert seen / abs(seen).max() == pytest.approx(sent / abs(sent).max(), abs=1e-5)

@@ -1,0 +1,1 @@
+"""Our methods against what O-RAN equipment sends, on a user's own scenario."""

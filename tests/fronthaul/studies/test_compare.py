@@ -1,0 +1,51 @@
+import csv
+
+import pytest
+
+import fronthaul
+from fronthaul.studies.compare.frontier import Point, frontier, need, next_settings
+from fronthaul.studies.sweep.intervals import Estimate
+
+
+def points(*pairs):
+    return [Point("m", {"at": bits}, bits, bits, 0, Estimate(share, 0)) for bits, share in pairs]
+
+
+def test_the_frontier_leaves_out_what_a_cheaper_setting_beats():
+    found = frontier(points((300, 0.99), (100, 0.8), (200, 0.7), (150, 0.9)))
+    assert [one.wire_bits_per_re for one in found] == [100, 150, 300]
+
+
+def test_a_need_is_interpolated_in_the_logarithm_of_the_shortfall():
+    some = points((100, 0.8), (200, 0.95))
+    assert need(some, 0.9).wire_bits_per_re == pytest.approx(150)
+    assert need(some, 0.9).enough == some[1]
+    assert need(some, 0.5).wire_bits_per_re == 100
+    assert need(some, 0.99) is None
+
+
+def test_a_wrong_screening_is_corrected_until_neighbours_enclose_each_share():
+    screened = points(*((10 * n, 1 - 0.5**n) for n in range(1, 20)))
+    true, measured = points(*((10 * n, 1 - 0.7**n) for n in range(1, 20))), []
+    while wanted := next_settings(screened, measured):
+        measured += [one for one in true if one.keys in wanted]
+    assert {60, 70, 80, 90, 120, 130} <= {one.wire_bits_per_re for one in measured}
+    assert len(measured) < 14
+
+
+def test_a_comparison_ranks_the_methods_and_its_points_can_be_run_again(tmp_path):
+    scenario = {
+        "deployment": {"rus": 2, "antennas": 3, "users": 2, "modulations": [64]},
+        "fronthaul": {"budget": "auto", "rate_mbps": 0.1, "loss": 0.5},
+        "run": {"drops": 2, "slots_per_frame": 10},
+    }
+    found = fronthaul.compare(scenario, out=tmp_path / "out", workers=1)
+    designed, antennas = (found.need(name, 0.95) for name in ("designed", "antennas"))
+    assert designed.wire_bits_per_re < antennas.wire_bits_per_re / 2
+    assert found.bfp9.payload_bits_per_re == pytest.approx(6 * 28 * 8 / 12)
+    again = fronthaul.run(found.scenario, designed.enough.keys)
+    assert again.sum_gmi == pytest.approx(designed.enough.sum_gmi)
+    assert again.sum_gmi >= 0.95 * again.upper_bound
+    with (tmp_path / "out" / "needs.csv").open() as file:
+        assert {row["method"] for row in csv.DictReader(file)} == {m.name for m in found.methods}
+    assert "data:image/png" in (tmp_path / "out" / "report.html").read_text()
