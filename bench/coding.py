@@ -32,13 +32,14 @@ class Point:
 
 
 def measure() -> Iterator[Figure]:
-    settings = {
+    settings: dict[str, dict[str, Keys]] = {
         name: {
             f"{name} at {budget}": {"compression.allocator": name, "fronthaul.budget": budget}
             for budget in BUDGETS
         }
         for name in ("rmwf", "rwf")
-    } | {"bfp": dict(_best_baselines())}
+    }
+    settings["bfp"] = dict(_best_baselines())
     curves: dict[str, list[Point]] = {name: [] for name in settings}
     for name, points in settings.items():
         for label, keys in points.items():

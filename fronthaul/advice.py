@@ -19,7 +19,7 @@ from fronthaul.rates import rate_text
 
 MOST_OF_A_KIND = 3
 WIDEST_FLAT_PRBS, WIDEST_BASIS_PRBS = 4, 16
-MOST_BLIND_SHARE = 0.04
+FRAMES_PER_BLIND = 25
 ESTIMATE_MARGIN = 0.995
 """Headers are estimated generously, so a rate this near to the need carries it."""
 
@@ -52,18 +52,20 @@ def stale_warning(frames: str) -> str:
     )
 
 
+def frames_for_adaptation(scenario: Scenario) -> int:
+    """The shortest drop of which the blind frames are only a small share."""
+    links = (Conditions.initial(scenario, ru) for ru in range(scenario.deployment.rus))
+    return FRAMES_PER_BLIND * Schedule(scenario).blind_frames(links) if scenario.adaptive else 1
+
+
 def blind_start(scenario: Scenario) -> Iterator[str]:
-    if not scenario.adaptive:
-        return
-    frames = scenario.run.frames_per_drop
-    blind = Schedule(scenario).blind_frames(
-        Conditions.initial(scenario, ru) for ru in range(scenario.deployment.rus)
-    )
-    if blind > MOST_BLIND_SHARE * frames:
+    frames, needed = scenario.run.frames_per_drop, frames_for_adaptation(scenario)
+    if frames < needed:
+        share = min(needed / FRAMES_PER_BLIND / frames, 1)
         yield (
-            f'With coding.mcs = "auto", {min(blind / frames, 1):.0%} of the frames are granted the '
-            "lowest MCS before the CU has heard of their drop, which lowers the throughput and the "
-            f"GMI. Raise run.frames_per_drop to {blind / MOST_BLIND_SHARE:.0f} or more."
+            f'With coding.mcs = "auto", {share:.0%} of the frames are granted the lowest MCS '
+            "before the CU has heard of their drop, which lowers the throughput and the GMI. "
+            f"Raise run.frames_per_drop to {needed} or more."
         )
 
 

@@ -83,6 +83,15 @@ def plan(
         int | None,
         typer.Option(metavar="N", help="How many PRBs to simulate. By default, a few subbands."),
     ] = None,
+    throughput_mbps: Annotated[
+        float | None,
+        typer.Option(
+            "--throughput-mbps",
+            "--throughput",
+            metavar="RATE",
+            help="All users' decoded throughput on the carrier to reach, in place of a share.",
+        ),
+    ] = None,
     settings: Settings = None,
     out: Out = None,
     workers: Workers = None,
@@ -103,7 +112,7 @@ def plan(
     from fronthaul.studies.plan.question import ask
 
     start_logging()
-    question = ask(resolved, total, share, bandwidth_mhz, uplink_share, slice_prbs)
+    question = ask(resolved, total, share, bandwidth_mhz, uplink_share, slice_prbs, throughput_mbps)
     with reserved_folder(out, f"{Path(scenario).stem}-plan") as folder:
         found = answer(question, workers)
         print(text_of(found), flush=True)

@@ -24,7 +24,7 @@ _NEUTRAL: Keys = dict.fromkeys(
     [
         *(f"compression.{name}" for name in _METHODS_OWN.split()),
         *(f"fronthaul.{name}" for name in ("budget", "rate_mbps", "loss", "queue_frames")),
-        *("events", "sweep.vary"),
+        *("coding", "events", "sweep.vary"),
     ]
 )
 """Each method brings its own compression, and the links carry whatever it sends."""
@@ -39,7 +39,7 @@ def compare(
 ) -> Comparison:
     """Find the wire bits that each method needs for 90, 95 and 99% of the bound, on the same drops.
 
-    scenario, overrides: as for `run`. Its compression and its links' limits are set aside.
+    scenario, overrides: as for `run`. Its compression, code and links' limits are set aside.
     out: a new folder for the tables and the report.
     workers: how many processes. By default, one for each core.
     """

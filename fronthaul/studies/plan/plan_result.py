@@ -51,6 +51,7 @@ class Capacity:
     rate: LinkRate  # of the pipe, or of all links together
     link_rates: list[LinkRate]  # empty for one pipe
     tried: dict[int, Estimate]  # the share that each total of the search reached
+    throughput_mbps: Estimate | None = None  # decoded, if that was the target
 
     @property
     def budget(self) -> Budget:
@@ -87,6 +88,8 @@ class Plan:
     carrier: Carrier
     scenario: Scenario
     """The carrier with the advised split, on ideal links and the scored drops."""
+    throughput_mbps: float | None = None
+    """The target, if it was one of decoded bits. Shares are then of those, over the bound."""
 
     @property
     def placements_to_decide(self) -> int | None:

@@ -14,7 +14,7 @@ def text_of(plan: Plan) -> str:
     """With scenario lines to paste."""
     parts = [method(plan), split_title(plan), aligned(split_rows(plan)), verdict(plan)]
     parts += [_lines(plan.advised_split), worth_title(plan), aligned(worth_rows(plan))]
-    parts += [f"3. The least capacity that reaches {100 * plan.share:g}% of the bound"]
+    parts += [f"3. The least capacity that reaches {aim(plan)}"]
     for name, one in capacities_of(plan).items():
         parts += [f"{name}: {outcome(one)}", aligned(capacity_rows(plan, one))]
         parts += [_lines(one.budget)] * one.reached
@@ -88,8 +88,16 @@ def capacities_of(plan: Plan) -> dict[str, Capacity]:
     return {"One pipe (P1)": plan.pooled, f"Separate links (P2) {how}": plan.per_ru}
 
 
+def aim(plan: Plan) -> str:
+    if plan.throughput_mbps:
+        return f"{plan.throughput_mbps:g} Mbit/s of decoded bits"
+    return f"{100 * plan.share:g}% of the bound"
+
+
 def outcome(capacity: Capacity) -> str:
     size, share = f"{capacity.bits_per_re} bits per RE", f"{capacity.share:.2%}"
+    if capacity.throughput_mbps:
+        share = f"{capacity.throughput_mbps:.1f} Mbit/s, or {share} of the bound"
     if capacity.reached:
         return f"{size}, {rate(capacity.rate.peak_mbps.value)} on the wire.\nThat reaches {share}."
     return f"unreachable, even with every coefficient full.\nThe most was {share}, at {size}."
@@ -113,6 +121,10 @@ def carrier_note(plan: Plan) -> str:
         "The wire carries the payload, headers, channel reports and scales.\n"
         "Its interval is for the given budget. The share's says how sure that budget is."
     )
+    if plan.throughput_mbps:
+        text += f"\nThroughput was decoded on {searched} too, and is a mean over all of the time."
+        if carrier.searched_prbs < carrier.prbs:
+            text += "\nThe carrier's longer blocks will differ a little: run the saved scenario."
     if plan.uplink_share < 1:
         text += (
             f"\nThe uplink has {100 * plan.uplink_share:g}% of the time, and the peak is the rate "

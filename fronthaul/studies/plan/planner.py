@@ -9,6 +9,7 @@ from fronthaul.studies.plan.plan_result import Capacity, Carrier, LinkRate, Plan
 from fronthaul.studies.plan.prediction import Predictor
 from fronthaul.studies.plan.question import Question
 from fronthaul.studies.plan.splits import Budget, Split, equal_split
+from fronthaul.studies.plan.throughput_target import ThroughputTrials, bound_mbps
 from fronthaul.studies.plan.trials import Trials, with_budgets
 from fronthaul.studies.plan.wire import measure_rates
 from fronthaul.studies.sweep.intervals import Estimate, mean_of
@@ -25,18 +26,26 @@ def answer(question: Question, workers: int | None) -> Plan:
         gain = _gain(trials, split, equal)
         chosen = advised(split, equal, gain)
         worths = _worths(trials, chosen, question)
-        searches = question.steps.searches(chosen, question.share)
-        _search(trials, searches)
+        share, searching, most_mbps = question.share, trials, None
+        if target := question.target:
+            level = float(trials.bound[total].mean())
+            most_mbps = question.uplink_share * bound_mbps(level, grid)
+            coded = replace(design, base=target.with_code(design.base))
+            share = target.share_of(most_mbps)
+            searching = ThroughputTrials(runner, coded, drops, level)
+        searches = question.steps.searches(chosen, share)
+        _search(searching, searches)
         budgets = [chosen, *(spread(search.best) for search, spread in searches)]
         metered = with_budgets(replace(design, base=slices.metered), budgets, drops)
         rates, *least = measure_rates(runner, metered, grid, question.uplink_share)
     pooled, per_ru = (
-        _capacity(search, budget, links, grid.prbs)
+        _capacity(search, budget, links, grid.prbs, most_mbps)
         for (search, _), budget, links in zip(searches, budgets[1:], least, strict=True)
     )
     gmi, bound = trials.sum_gmi, trials.bound[total]
     by_drop = {"fitted": gmi[split], "equal": gmi[equal], "pooled": gmi[total], "bound": bound}
     widest = slices.searched if has_fixed_width(slices.searched) else slices.carrier
+    widest = target.with_code(widest) if target else widest
     return Plan(
         total=total,
         fitted_drops=question.fitted_drops,
@@ -46,7 +55,7 @@ def answer(question: Question, workers: int | None) -> Plan:
         sum_gmi={name: mean_of(values, trials.placements) for name, values in by_drop.items()},
         gain=gain,
         worths=worths,
-        share=question.share,
+        share=share,
         bandwidth_mhz=question.bandwidth_mhz,
         pooled=pooled,
         per_ru=per_ru,
@@ -63,6 +72,7 @@ def answer(question: Question, workers: int | None) -> Plan:
             metered_prbs=slices.metered.run.prbs,
         ),
         scenario=with_budgets(replace(design, base=widest), [chosen], drops).base,
+        throughput_mbps=target.mbps if target else None,
     )
 
 
@@ -92,7 +102,9 @@ def _search(trials: Trials, searches: list[tuple[Search, Spread]]) -> None:
             search.shares[total] = trials.share_of_bound(budget)
 
 
-def _capacity(search: Search, budget: Budget, rates: list[LinkRate], prbs: int) -> Capacity:
+def _capacity(
+    search: Search, budget: Budget, rates: list[LinkRate], prbs: int, most_mbps: float | None
+) -> Capacity:
     return Capacity(
         reached=search.least is not None,
         bits_per_re=search.best,
@@ -102,4 +114,5 @@ def _capacity(search: Search, budget: Budget, rates: list[LinkRate], prbs: int) 
         rate=rates[0],
         link_rates=rates[1:],
         tried=dict(sorted(search.shares.items())),
+        throughput_mbps=search.shares[search.best].times(most_mbps) if most_mbps else None,
     )

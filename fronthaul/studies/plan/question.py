@@ -19,11 +19,14 @@ from fronthaul.studies.plan.carrier import (
     slices_of,
 )
 from fronthaul.studies.plan.splits import PAIR
+from fronthaul.studies.plan.throughput_target import ThroughputTarget, target_of, without_code
 from fronthaul.studies.plan.trials import divide_drops, ideal_links
 from fronthaul.studies.plan.width_steps import WidthSteps
 from fronthaul.studies.sweep.design import Design, list_design
 
 log = logging.getLogger(__name__)
+
+USUAL_SHARE = 0.95
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Question:
     uplink_share: float
     fitted_drops: range
     scored_drops: range
+    target: ThroughputTarget | None = None  # in place of the share
 
 
 def ask(
@@ -46,8 +50,15 @@ def ask(
     bandwidth_mhz: float | None,
     uplink_share: float,
     slice_prbs: int | None,
+    throughput_mbps: float | None = None,
 ) -> Question:
     """The arguments are those of `plan`."""
+    target = None if throughput_mbps is None else target_of(scenario, throughput_mbps)
+    if target and share != USUAL_SHARE:
+        raise InputError("A plan has one target. Give either a share or a throughput.")
+    if scenario.coded and not target:
+        log.warning("A share of the bound leaves out the code. To keep it, give --throughput-mbps.")
+    scenario = target.coded if target else scenario
     run, codec, transform = scenario.run, open_codec(scenario.compression), open_transform(scenario)
     mhz = (run.bandwidth_mhz or USUAL_MHZ) if bandwidth_mhz is None else bandwidth_mhz
     prbs_in(mhz)
@@ -57,6 +68,7 @@ def ask(
     steps = BitSteps(rows) if codec.allocated or varying else WidthSteps(codec, rows)
     total = _checked_total(_own_total(scenario) if total is None else total, steps.most)
     drops, overrides = divide_drops(scenario), ideal_links(scenario)
+    overrides |= without_code(scenario) if scenario.coded else {}
     if codec.fixed_bits:
         keys = [f"compression.{key}" for key in codec.keys]
         log.warning("A plan chooses the width itself, and leaves out %s.", " and ".join(keys))
@@ -65,7 +77,7 @@ def ask(
         overrides["run.bandwidth_mhz"] = int(mhz)
     design = list_design(scenario, [{"fronthaul.budget": total}], overrides)
     slices = slices_of(design.base, mhz, slice_prbs)
-    return Question(design, slices, steps, total, share, mhz, uplink_share, *drops)
+    return Question(design, slices, steps, total, share, mhz, uplink_share, *drops, target)
 
 
 def _own_total(scenario: Scenario) -> int:

@@ -90,6 +90,7 @@ class Trials:
         self.placements: IntArray = np.arange(0)  # [drop], once something has run
         self.sum_gmi: dict[Budget, FloatArray] = {}  # [drop]
         self.bound: dict[Budget, FloatArray] = {}  # [drop]
+        self.throughput_mbps: dict[Budget, FloatArray] = {}  # [drop], under a code
 
     def run(self, budgets: Sequence[Budget], title: str) -> None:
         new = [budget for budget in dict.fromkeys(budgets) if budget not in self.sum_gmi]
@@ -104,6 +105,7 @@ class Trials:
         self.placements = result.drop_placements[0]
         self.sum_gmi.update(zip(new, result.per_drop["sum_gmi"], strict=True))
         self.bound.update(zip(new, result.per_drop["upper_bound"], strict=True))
+        self.throughput_mbps.update(zip(new, result.per_drop["throughput_mbps"], strict=True))
 
     def gain(self, budget: Budget, over: Budget) -> Estimate:
         """In sum GMI, paired drop by drop."""

@@ -39,7 +39,7 @@ def _table(title: str, rows: list[list[str]]) -> TextTable:
 def _headline(plan: Plan, name: str, capacity: Capacity) -> Headline:
     if not capacity.reached:
         return Headline(name, "Unreachable", f"The most was {capacity.share:.2%} of the bound.")
-    note = f"on the wire, for {100 * plan.share:g}% of the bound at {plan.bandwidth_mhz:g} MHz"
+    note = f"on the wire, for {words.aim(plan)} at {plan.bandwidth_mhz:g} MHz"
     if plan.uplink_share < 1:
         note += f". That is the peak, and the mean is {words.rate(capacity.rate.mean_mbps.value)}"
     return Headline(name, words.rate(capacity.rate.peak_mbps.value), note)
