@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from common.coding.block_format import block_format
 from common.coding.mcs import qam_order
-from common.coding.user_mcs import usable_mcs, wanted_mcs
+from common.coding.user_mcs import wanted_mcs
 from common.scenario.diagnostics import Diagnostic
 from common.scenario.sections import Draft
 
@@ -28,12 +28,12 @@ def _contradicted_modulation(scenario: Draft) -> Iterator[Diagnostic]:
 
 
 def _small_slot(scenario: Draft) -> Iterator[Diagnostic]:
+    """Under "auto" it is the lowest MCS that must fit."""
     grid = scenario.grid
     if grid.slot_data_res <= 0:
         return  # The rule on pilots has said so.
-    for [mcs, *_], usable in zip(wanted_mcs(scenario), usable_mcs(scenario), strict=True):
-        if not usable:
-            form = block_format(mcs, grid.slot_data_res)
+    for mcs, *_ in wanted_mcs(scenario):
+        if not (form := block_format(mcs, grid.slot_data_res)).fits:
             pilots = f" beside the pilots of {grid.pilots_per_slot} users" * (grid.data_share < 1)
             yield Diagnostic(
                 f"A slot is too small for a transport block: its {grid.slot_data_res} REs{pilots} "

@@ -239,7 +239,7 @@ def test_prometheus_has_each_users_figures():
             {"coding.mcs": 5, "deployment.user_modulations": [16, 16, 4, 16]},
             "coding.mcs gives user 2 MCS 5.*deployment.user_modulations gives it 4-QAM",
         ),
-        ({"deployment.users": 164, "channel.csi": "pilots"}, "slot is too small.*run.prbs"),
+        ({"deployment.users": 160, "channel.csi": "pilots"}, "slot is too small.*run.prbs"),
         ({"deployment.users": 150, "channel.csi": "pilots", "coding.mcs": 0}, "slot is too small"),
     ],
 )
