@@ -41,4 +41,5 @@ def _all_but_each(inputs: Llrs) -> Llrs:
 
 def _combine(a: Llrs, b: Llrs) -> Llrs:
     both, apart = np.abs(a + b), np.abs(a - b)
-    return np.asarray((both - apart + np.maximum(both, KNEE) - np.maximum(apart, KNEE) + 2) >> 2)
+    quadruple = both - apart + np.maximum(both, KNEE) - np.maximum(apart, KNEE)
+    return np.asarray((quadruple + (quadruple >> 15 & 3)) >> 2)

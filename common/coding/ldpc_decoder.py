@@ -160,4 +160,6 @@ def _combine(a: np.int16, b: np.int16) -> np.int16:
     """
     both, apart, knee = np.int16(a + b), np.int16(a - b), np.int16(KNEE)
     both, apart = max(both, np.int16(-both)), max(apart, np.int16(-apart))
-    return np.int16(np.int16(both - apart + max(both, knee) - max(apart, knee) + 2) >> 2)
+    quadruple = np.int16(both - apart + max(both, knee) - max(apart, knee))
+    # Towards zero. Any bias would turn a faint signal into all zeros, which pass every CRC.
+    return np.int16(np.int16(quadruple + (quadruple >> 15 & 3)) >> 2)

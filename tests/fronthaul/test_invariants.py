@@ -232,7 +232,7 @@ def test_no_message_precedes_what_it_was_made_from(case):
 
 
 @pytest.mark.parametrize("case", range(8))
-def test_no_combination_delivers_more_than_the_gmi(case):
+def test_no_combination_delivers_more_than_the_gmi_or_a_wrong_block(case):
     result = run(combination(case, AIR, METHOD, LINKS, CODING, keep={"coding.code": "ldpc"}))
     res_per_us = result.scenario.grid.slot_data_res / 500
     assert result.summary["throughput_mbps"] <= max(result.sum_gmi, 0) * res_per_us

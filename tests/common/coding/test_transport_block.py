@@ -60,6 +60,11 @@ def test_silence_passes_no_crc_though_a_block_of_zeros_would():
     assert not passed.any()
 
 
+@pytest.mark.parametrize("snr_db", [-50, -45, -40, -35])
+def test_a_signal_under_the_llrs_resolution_passes_no_crc(snr_db):
+    assert not decoded(0, 168, snr_db, slots=300).any()
+
+
 def test_one_lost_code_block_fails_its_transport_block_alone():
     form = block_format(27, 2464)
     _, estimates, sinr = over_gaussian_noise(27, 2464, 40, slots=3)
