@@ -11,8 +11,8 @@ from prometheus_client import CollectorRegistry
 
 import fronthaul
 from common.air.ru_air import Air
-from common.coding.crc import Crc
 from common.coding.mcs import MCS_TABLE, block_size
+from common.coding.transport_block import BlockCoder
 from common.protocol.messages import McsGrant
 from common.stages import CODECS, TRANSFORMS
 from fronthaul.advice import warnings_for
@@ -96,9 +96,10 @@ def test_a_dead_fronthaul_delivers_nothing():
 def test_a_wrong_block_that_passes_its_crc_is_counted_and_not_delivered(monkeypatch):
     keys = {"coding.mcs": 20, "fronthaul.budget": 24}
     sound = run(keys, 2).summary
-    monkeypatch.setattr(Crc, "passes", lambda crc, messages: np.ones(len(messages), bool))
+    decode = BlockCoder.decode
+    monkeypatch.setattr(BlockCoder, "decode", lambda *inputs: (decode(*inputs)[0], True))
     deaf = run(keys, 2).summary
-    assert deaf["undetected_errors"] > sound["undetected_errors"] == 0
+    assert deaf["undetected_errors"] == round(160 * sound["bler"]) > sound["undetected_errors"] == 0
     assert deaf["throughput_mbps"] == sound["throughput_mbps"]
 
 
