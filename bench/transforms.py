@@ -9,7 +9,7 @@ import fronthaul
 from bench.allocation import iteration_seconds
 from bench.figure import Figure
 from cu_node.allocation.problem import Problem, Solution
-from cu_node.streams import design
+from cu_node.streams import designer
 from cu_node.streams.request import Request
 
 CUT_FRAME, FRAMES = 2, 12
@@ -27,7 +27,7 @@ def measure() -> list[Figure]:
 
 
 def _design_seconds(constraint: str) -> float:
-    times, chooser = [], design.design
+    times, chooser = [], designer.design
 
     def timed(request: Request) -> tuple[Problem, Solution]:
         start = time.perf_counter()
@@ -36,7 +36,7 @@ def _design_seconds(constraint: str) -> float:
         return answer
 
     keys = {"fronthaul.budget": 112, "fronthaul.constraint": constraint, "run.slots_per_frame": 1}
-    with patch.object(design, "design", timed):
+    with patch.object(designer, "design", timed):
         fronthaul.run(None, keys | {"compression.transform": "designed"})
     return float(np.median(times))
 

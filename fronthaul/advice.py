@@ -7,8 +7,9 @@ from common.arrays import FloatArray
 from common.compression.codecs.codec import open_codec
 from common.compression.transforms.transform import open_transform
 from common.grid import SUBCARRIER_HZ, SUBCARRIERS
-from common.link.conditions import Timeline
+from common.link.conditions import Conditions, Timeline
 from common.link.demand import fixed_budgets, frames_per_report, needed_bps, report_bytes
+from common.link.schedule import Schedule
 from common.protocol.channel_report import report_form
 from common.scenario.model import Scenario
 from common.scenario.sections import each
@@ -18,13 +19,14 @@ from fronthaul.rates import rate_text
 
 MOST_OF_A_KIND = 3
 WIDEST_FLAT_PRBS, WIDEST_BASIS_PRBS = 4, 16
+FRAMES_PER_BLIND = 25
 ESTIMATE_MARGIN = 0.995
 """Headers are estimated generously, so a rate this near to the need carries it."""
 
 
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = fixed_budgets(scenario), needed_bps(scenario)
-    checks = (doubts_about, idle_keys, _costly_reports, _wide_subband, _short_deadline)
+    checks = (doubts_about, idle_keys, _costly_reports, _wide_subband, _short_deadline, blind_start)
     warnings = [warning for check in checks for warning in check(scenario)]
     if budgets is None or needs_bps is None:
         return warnings
@@ -48,6 +50,23 @@ def stale_warning(frames: str) -> str:
         f"{frames} were sent with an allocation that was not made for their drop, which lowers the "
         "GMI. Theirs was lost, or came later than control.hold_ms and fronthaul.deadline_ms allow."
     )
+
+
+def frames_for_adaptation(scenario: Scenario) -> int:
+    """The shortest drop of which the blind frames are only a small share."""
+    links = (Conditions.initial(scenario, ru) for ru in range(scenario.deployment.rus))
+    return FRAMES_PER_BLIND * Schedule(scenario).blind_frames(links) if scenario.adaptive else 1
+
+
+def blind_start(scenario: Scenario) -> Iterator[str]:
+    frames, needed = scenario.run.frames_per_drop, frames_for_adaptation(scenario)
+    if frames < needed:
+        share = min(needed / FRAMES_PER_BLIND / frames, 1)
+        yield (
+            f'With coding.mcs = "auto", {share:.0%} of the frames are granted the lowest MCS '
+            "before the CU has heard of their drop, which lowers the throughput and the GMI. "
+            f"Raise run.frames_per_drop to {needed} or more."
+        )
 
 
 def _host_faults(links: list[dict[str, Any]], frames: int) -> Iterator[str]:

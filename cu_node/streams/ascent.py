@@ -18,7 +18,7 @@ _LN2 = float(np.log(2))
 
 
 @dataclass(frozen=True)
-class Setting:
+class Landscape:
     """A problem RU by RU. Zeros fill each up to the most antennas."""
 
     problem: Problem
@@ -35,15 +35,15 @@ class Rows:
     bits: FloatArray  # 0 for a stream that is not used: [subband, ru, stream]
 
 
-def slopes(setting: Setting, rows: Rows) -> tuple[float, ComplexArray, FloatArray]:
+def slopes(landscape: Landscape, rows: Rows) -> tuple[float, ComplexArray, FloatArray]:
     """The objective in nats, and its slopes in the matrix's two parts and in the bits."""
-    problem, channel = setting.problem, setting.channel
+    problem, channel = landscape.problem, landscape.channel
     subbands, samples, *_, users = channel.shape
     used = rows.bits > 0
-    mixing = (rows.matrix * setting.scales * used[..., None])[:, None]
+    mixing = (rows.matrix * landscape.scales * used[..., None])[:, None]
     heard, noise = mixing @ channel, mixing @ _adjoint(mixing)
     levels = np.exp2(rows.bits.clip(1e-4, 40))[:, None]
-    ratios, eye = setting.constant / (levels - 1), np.eye(used.shape[2])
+    ratios, eye = landscape.constant / (levels - 1), np.eye(used.shape[2])
     errors = ratios * (row_power(heard) + row_power(mixing))
     matched = np.linalg.solve(noise + (errors + ~used[:, None])[..., None] * eye, heard)
     stacked = (each.reshape(subbands, samples, -1, users) for each in (heard, matched))
@@ -59,32 +59,32 @@ def slopes(setting: Setting, rows: Rows) -> tuple[float, ComplexArray, FloatArra
     gradient = ((pulled - charge * heard) @ _adjoint(channel)).sum(axis=1)
     gradient -= (spread + charge * eye).sum(axis=1) @ mixing[:, 0]
     per_bit = np.sum(prices * errors * _LN2 * levels / (levels - 1), axis=1)
-    return float(value), 2 * gradient * setting.scales * used[..., None], per_bit * used
+    return float(value), 2 * gradient * landscape.scales * used[..., None], per_bit * used
 
 
 def ascend(
-    setting: Setting, start: Rows, steps: int, out_of_time: OutOfTime, *, free: bool
+    landscape: Landscape, start: Rows, steps: int, out_of_time: OutOfTime, *, free: bool
 ) -> Rows:
     """If the bits are `free`, they are shares of their budgets by the squares of the variables."""
     from scipy.optimize import minimize
 
-    shares, shape = setting.problem.subband_shares, start.bits.shape
+    shares, shape = landscape.problem.subband_shares, start.bits.shape
     lengths = np.sqrt(row_power(start.matrix))[..., None]
     matrix = start.matrix / np.where(lengths, lengths, 1)
 
     def totals(values: FloatArray, weights: FloatArray) -> FloatArray:
-        sums = np.bincount(setting.groups, weights @ values.sum(axis=2), len(setting.budgets))
-        return np.asarray(sums[setting.groups, None])
+        sums = np.bincount(landscape.groups, weights @ values.sum(axis=2), len(landscape.budgets))
+        return np.asarray(sums[landscape.groups, None])
 
     def unpack(variables: FloatArray) -> tuple[Rows, FloatArray, FloatArray]:
         roots = variables[: start.bits.size].reshape(shape)
-        factors = setting.budgets[setting.groups, None] / (totals(roots**2, shares) + 1e-300)
+        factors = landscape.budgets[landscape.groups, None] / (totals(roots**2, shares) + 1e-300)
         entries = variables[start.bits.size :].view(np.complex128).reshape(matrix.shape)
         return Rows(entries, factors * roots**2 if free else start.bits), roots, factors
 
     def loss(variables: FloatArray) -> tuple[float, FloatArray]:
         rows, roots, factors = unpack(variables)
-        value, in_matrix, per_bit = slopes(setting, rows)
+        value, in_matrix, per_bit = slopes(landscape, rows)
         level = totals(per_bit * rows.bits, np.ones(len(shares))) / (
             totals(rows.bits, shares) + 1e-300
         )

@@ -117,6 +117,8 @@ class CuLoop:
         self._paced, busy = True, False
         while not core.finished:
             await connections.port.wait(0 if busy else min(core.wake_s - now_s(), 0.005))
+            for ru, data in core.grant_mcs(now_s()):
+                connections.send(ru, data)
             for ru, envelope in connections.read():
                 if not isinstance(envelope.message, Busy):
                     core.receive(ru, envelope, now_s())

@@ -9,7 +9,7 @@ import typer
 
 from common.errors import FronthaulError, InputError
 from fronthaul.cli import deployment, experiments, figures, nodes, scenarios
-from fronthaul.cli.streams import tolerant_streams
+from fronthaul.cli.standard_streams import tolerant_streams
 from fronthaul.runtime.blas_threads import ONE_BLAS_THREAD
 
 app = typer.Typer(

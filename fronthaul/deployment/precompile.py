@@ -23,5 +23,6 @@ if __name__ == "__main__":
             load_kernels(Compression(codec=codec))
         except InputError as error:
             print(f"The image goes without the codec {codec}: {error}")
+    load_kernels(coded=True)
     for module in MODULES:
         import_module(module)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from common.errors import PeerError
 from common.link.conditions import INSTANT_S
 from common.link.link import Arrivals
-from common.protocol.messages import Grant, Tick
+from common.protocol.messages import Grant, McsGrant, Tick
 from common.protocol.pieces import cut
 from common.protocol.wire import Envelope, decode, encode
 from ru_node.radio_unit import RadioUnit
@@ -42,6 +42,8 @@ class VirtualClock:
                     core.receive(decode(data))
                 except PeerError as error:
                     self._reject(error)
+            if core.awaits_air:
+                raise PeerError("tick without its MCS grant")
             self._pieces = cut(tick.number, [packet.stamped(at_s) for at_s, packet in core.tick()])
         elif tick.number != core.next_tick - 1:
             raise PeerError("tick out of turn")
@@ -73,9 +75,13 @@ class WallClock:
 
     def receive(self, envelope: Envelope) -> None:
         message, waiting = envelope.message, self._tick_due_s() == math.inf
-        self._core.receive(envelope)
+        core = self._core
+        core.receive(envelope)
         if isinstance(message, Grant):
             self._ungranted = max(self._ungranted, message.first_tick + len(message.shares))
+        elif isinstance(message, McsGrant) and core.awaits_air and message.frame >= core.next_tick:
+            # They come in order, so an earlier one is gone, and its frame cannot be made.
+            self._skip_to(message.frame + 1)
         # A message can only be older than its stamp, so the least delayed one tells the time best.
         local_s = time.monotonic()
         drifted_s = self._offset_s - DRIFT * (local_s - self._synced_s)
@@ -98,8 +104,7 @@ class WallClock:
         # A wait for the CU is made up for as long as the frames can still be in time.
         slow = now_s - max(tick_s, self._granted_s) > schedule.slack_s
         if slow or now_s - tick_s > max(schedule.slack_s, schedule.deadline_s):
-            core.skip_to(int(now_s / schedule.frame_s))
-            self._misses = LinkMisses(core, self._frames)
+            self._skip_to(int(now_s / schedule.frame_s))
             if now_s - self._warned_s > 5:
                 self._warned_s, who = now_s, "This host" if slow else "The CU or the network"
                 behind_ms = 1e3 * (now_s - tick_s)
@@ -110,6 +115,10 @@ class WallClock:
         yield from self._pace(core.tick(), tick_s)
         end_s = schedule.tick_s(core.next_tick)
         self._pacer.add_tick(core.link.capacity_bytes, end_s + core.link.timeline.at(end_s).delay_s)
+
+    def _skip_to(self, tick: int) -> None:
+        self._core.skip_to(tick)
+        self._misses = LinkMisses(self._core, self._frames)
 
     def _pace(self, arrivals: Arrivals, until_s: float) -> Iterator[bytes]:
         self._pacer.add(arrivals)
@@ -126,6 +135,7 @@ class WallClock:
         """Without a grant that only a host has held up, the link would seem to be too slow."""
         core = self._core
         held_up = core.next_tick >= self._ungranted and core.awaits_grant
+        held_up |= core.awaits_air
         return math.inf if held_up else self._schedule.tick_s(core.next_tick)
 
     def _now_s(self) -> float:

@@ -65,7 +65,7 @@ def open_recording(scenario: Scenario) -> Recording:
                 f"{label} is read with an iq axis, but {shown(partner)} seems to hold its "
                 f"imaginary parts. If so, set channel.imaginary = {shown(partner)} in place of iq."
             )
-        overridden = scenario.deployment.user_modulations is not None
+        overridden = scenario.coded or scenario.deployment.user_modulations is not None
         orders = read_modulations(contents, name, gains, overridden, remarks)
         first_drop = read_first_drop(contents, name, remarks)
     return Recording(files, name, axes, gains, orders, first_drop, channel.draw_users, remarks)

@@ -16,7 +16,7 @@ from common.protocol.wire import read_array
 
 class Designed(Klt):
     row_name = "designed stream"
-    chooser = "cu_node.streams.design:design"
+    chooser = "cu_node.streams.designer:design"
     mixes = True
     only_allocator = "rmwf"
 

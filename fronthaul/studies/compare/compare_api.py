@@ -10,7 +10,7 @@ from fronthaul.loading import Source, load_scenario
 from fronthaul.results.run_folder import check_unused, new_folder
 from fronthaul.studies.compare.compare_folder import save
 from fronthaul.studies.compare.comparison import Comparison
-from fronthaul.studies.compare.frontier import SHARES, Point, next_settings
+from fronthaul.studies.compare.frontier import SHARES, Measured, next_settings
 from fronthaul.studies.compare.methods import BFP9, Keys, Method, in_words, methods_for
 from fronthaul.studies.sweep.design import Overrides
 from fronthaul.studies.sweep.intervals import ratio_of
@@ -24,7 +24,7 @@ _NEUTRAL: Keys = dict.fromkeys(
     [
         *(f"compression.{name}" for name in _METHODS_OWN.split()),
         *(f"fronthaul.{name}" for name in ("budget", "rate_mbps", "loss", "queue_frames")),
-        *("events", "sweep.vary"),
+        *("coding", "events", "sweep.vary"),
     ]
 )
 """Each method brings its own compression, and the links carry whatever it sends."""
@@ -39,7 +39,7 @@ def compare(
 ) -> Comparison:
     """Find the wire bits that each method needs for 90, 95 and 99% of the bound, on the same drops.
 
-    scenario, overrides: as for `run`. Its compression and its links' limits are set aside.
+    scenario, overrides: as for `run`. Its compression, code and links' limits are set aside.
     out: a new folder for the tables and the report.
     workers: how many processes. By default, one for each core.
     """
@@ -58,7 +58,7 @@ def measure(scenario: Scenario, workers: int | None) -> Comparison:
     every = [(method.name, keys) for method in methods for keys in method.settings]
     log.info("Screening %d settings of %d methods.", len(every), len(methods))
     screened, _ = _run(load_scenario(scenario, _lightened(scenario)), every, workers)
-    points: list[Point] = []
+    points: list[Measured] = []
     bound = 0.0
     while True:
         wanted = [
@@ -78,7 +78,7 @@ def _shares() -> str:
     return ", ".join(f"{share:.0%}" for share in SHARES)
 
 
-def _of(method: Method, points: Sequence[Point]) -> list[Point]:
+def _of(method: Method, points: Sequence[Measured]) -> list[Measured]:
     return [point for point in points if point.method == method.name]
 
 
@@ -103,7 +103,7 @@ def _lightened(scenario: Scenario) -> Keys:
 
 def _run(
     scenario: Scenario, settings: Sequence[tuple[str, Keys]], workers: int | None
-) -> tuple[list[Point], float]:
+) -> tuple[list[Measured], float]:
     """The settings' points, and the bound."""
     result = run_points(scenario, [keys for _, keys in settings], workers=workers)
     for at, reason in result.failures.items():
@@ -111,7 +111,7 @@ def _run(
     rates, bounds = result.per_drop["sum_gmi"], result.per_drop["upper_bound"]
     payloads, wires = result.payload_bits_per_re.tolist(), result.wire_bits_per_re.tolist()
     points = [
-        Point(
+        Measured(
             *setting,
             payloads[at],
             wires[at],

@@ -1,5 +1,6 @@
 """A comparison's folder: its points, its needs and its report."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -37,7 +38,7 @@ def save(found: Comparison, folder: Path) -> Comparison:
         for share in SHARES
         if (need := found.need(method.name, share))
     ]
-    tables = {
+    tables: dict[str, list[Sequence[object]]] = {
         "points.csv": [_COLUMNS.split(), *points],
         "needs.csv": [("method", "share", "wire_bits_per_re", "setting"), *needs],
     }

@@ -11,7 +11,7 @@ SHARES = (0.9, 0.95, 0.99)
 
 
 @dataclass(frozen=True)
-class Point:
+class Measured:
     """Bits are per RE over all RUs, and rates per data symbol."""
 
     method: str
@@ -25,19 +25,19 @@ class Point:
 @dataclass(frozen=True)
 class Need:
     wire_bits_per_re: float  # interpolated between the two settings around the share
-    enough: Point  # the cheapest setting that reaches it
+    enough: Measured  # the cheapest setting that reaches it
 
 
-def frontier(points: Sequence[Point]) -> list[Point]:
+def frontier(points: Sequence[Measured]) -> list[Measured]:
     """By rising bits, those that beat every cheaper one."""
-    kept: list[Point] = []
+    kept: list[Measured] = []
     for point in sorted(points, key=lambda one: (one.wire_bits_per_re, -one.share.value)):
         if not kept or point.share.value > kept[-1].share.value:
             kept.append(point)
     return kept
 
 
-def need(points: Sequence[Point], share: float) -> Need | None:
+def need(points: Sequence[Measured], share: float) -> Need | None:
     """None if no setting reaches the share. The shortfall from the bound falls geometrically."""
     best = frontier(points)
     place = _first_reaching(best, share)
@@ -52,7 +52,7 @@ def need(points: Sequence[Point], share: float) -> Need | None:
     return Need(bits, above)
 
 
-def next_settings(screened: Sequence[Point], measured: Sequence[Point]) -> list[Keys]:
+def next_settings(screened: Sequence[Measured], measured: Sequence[Measured]) -> list[Keys]:
     """The settings to measure, until each share lies between two neighbours on the frontier."""
     ladder, wanted = frontier(screened), []
     results = [next((m for m in measured if m.keys == one.keys), None) for one in ladder]
@@ -67,5 +67,5 @@ def next_settings(screened: Sequence[Point], measured: Sequence[Point]) -> list[
     return wanted
 
 
-def _first_reaching(rising: Sequence[Point], share: float) -> int:
+def _first_reaching(rising: Sequence[Measured], share: float) -> int:
     return sum(point.share.value < share for point in rising)

@@ -1,5 +1,6 @@
 """The methods that are compared, each with the settings among which it gets its best."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TypeAlias
@@ -39,7 +40,7 @@ def methods_for(scenario: Scenario) -> list[Method]:
     def allocated(**compression: object) -> list[Keys]:
         return [_keys(**compression) | {"fronthaul.budget": budget} for budget in budgets]
 
-    def bfp(transform: str, key: str, counts: list[int] | list[int | None]) -> list[Keys]:
+    def bfp(transform: str, key: str, counts: Sequence[int | None]) -> list[Keys]:
         return [
             _keys(transform=transform, codec="bfp", mantissa_bits=width, **{key: count})
             for count, width in product(counts, WIDTHS)

@@ -29,6 +29,7 @@ ADDED_KEYS = (
     *("channel.imaginary", "channel.values", "channel.draw_users"),
     *("deployment.wall", "channel.resolution", "channel.delay_spread_ns", "run.bandwidth_mhz"),
     *("compression.streams", "compression.rus_per_user"),
+    *("coding.code", "coding.mcs", "coding.target_bler"),
 )
 """The scenario keys that came after format 1."""
 
@@ -115,7 +116,7 @@ def _without_new_defaults(scenario: Scenario) -> dict[str, Any]:
     keys = scenario.model_dump(mode="json")
     for section, name in (key.split(".") for key in ADDED_KEYS if is_default(scenario, key)):
         del keys[section][name]
-    return keys
+    return {section: value for section, value in keys.items() if value != {}}
 
 
 def _status_of(folder: Path, identity: str) -> str | None:

@@ -3,12 +3,12 @@ import csv
 import pytest
 
 import fronthaul
-from fronthaul.studies.compare.frontier import Point, frontier, need, next_settings
+from fronthaul.studies.compare.frontier import Measured, frontier, need, next_settings
 from fronthaul.studies.sweep.intervals import Estimate
 
 
 def points(*pairs):
-    return [Point("m", {"at": bits}, bits, bits, 0, Estimate(share, 0)) for bits, share in pairs]
+    return [Measured("m", {"at": bits}, bits, bits, 0, Estimate(share, 0)) for bits, share in pairs]
 
 
 def test_the_frontier_leaves_out_what_a_cheaper_setting_beats():

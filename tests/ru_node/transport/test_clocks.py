@@ -44,8 +44,9 @@ def causes(monkeypatch):
                 while uplinks[ru] and still != "cu" and (ru, still) != (1, "network"):
                     cu.receive(ru, decode(uplinks[ru].pop(0)), now.s)
             if still != "cu":
-                for ru, data in cu.advance(now.s):
-                    downlinks[ru].append(data)
+                for ru, data in cu.grant_mcs(now.s) + cu.advance(now.s):
+                    if (ru, still) != (1, "downlink"):
+                        downlinks[ru].append(data)
                 records += cu.collect(now.s)
             now.s += STEP_S
         links = [record for record in records if isinstance(record, LinkRecord)]
@@ -67,6 +68,13 @@ def test_a_full_pipe_is_not_blamed_for_what_stood_still(causes, stopped, span):
     missed = causes(stopped, span, **FULL_PIPE)
     assert {cause for _, cause in missed} == {"host"}
     assert missed[1, "host"] >= 10
+
+
+@pytest.mark.parametrize("stopped", [None, "cu", "ru", "downlink"])
+def test_an_ru_without_a_frames_mcs_skips_it_and_goes_on(causes, stopped):
+    missed = causes(stopped, coding__code="ldpc", fronthaul__constraint="per-ru")
+    assert {cause for _, cause in missed} == ({"host"} if stopped else set())
+    assert missed[1, "host"] < 30
 
 
 def test_a_link_that_is_down_is_blamed_while_another_rus_host_stands_still(causes):

@@ -19,7 +19,7 @@ from cu_node.allocation.rounding import round_bits
 from cu_node.allocation.solution import solution_of
 from cu_node.allocation.warm_start import is_near, origin_of
 from cu_node.allocation.waterfilling import pour
-from cu_node.streams.ascent import Rows, Setting, ascend, pruned
+from cu_node.streams.ascent import Landscape, Rows, ascend, pruned
 from cu_node.streams.request import Request, leading_places, narrowed, widened
 from cu_node.streams.strongest import strongest
 
@@ -45,15 +45,15 @@ def design(request: Request) -> tuple[Problem, Solution]:
     _, klt = strongest(replace(request, previous=last.klt if last else None))
     if request.out_of_time() or not klt.bits.any():
         return problem, replace(klt, start=None)
-    setting, origin = _setting(problem, len(request.transform.most_streams)), origin_of(problem)
-    climb = partial(ascend, setting, out_of_time=request.out_of_time, free=codec.allocated)
+    landscape, origin = _landscape(problem, len(request.transform.most_streams)), origin_of(problem)
+    climb = partial(ascend, landscape, out_of_time=request.out_of_time, free=codec.allocated)
     if last and is_near(problem, origin, last.origin):
         rows, origin = last.rows, last.origin
     elif codec.allocated and len(problem.budgets) == 1:
-        rows = climb(_mmse_rows(setting, klt, request.transform.most_streams), STEPS[0])
+        rows = climb(_mmse_rows(landscape, klt, request.transform.most_streams), STEPS[0])
     else:
         # Separate budgets leave many local optima, and the KLT's bits start near a good one.
-        rows = climb(_klt_rows(setting, klt), STEPS[0])
+        rows = climb(_klt_rows(landscape, klt), STEPS[0])
     rows = pruned(climb(pruned(rows, LEAST_BITS), STEPS[1]), LEAST_BITS)
     mixed, solution, value = _settle(request, rows)
     if value <= objective(problem, klt.bits):
@@ -86,7 +86,7 @@ def _settle(request: Request, rows: Rows) -> tuple[Problem, Solution, float]:
     return mixed, replace(solution, weights=weights), value
 
 
-def _setting(problem: Problem, rus: int) -> Setting:
+def _landscape(problem: Problem, rus: int) -> Landscape:
     codec, owners = codec_of(problem), problem.owners
     samples = problem.rows[:, None] if problem.sample_rows is None else problem.sample_rows
     ranks = np.arange(len(owners)) - np.searchsorted(owners, owners)
@@ -94,7 +94,7 @@ def _setting(problem: Problem, rus: int) -> Setting:
     channel[:, :, owners, ranks] = samples / np.sqrt(problem.noise)[:, None, :, None]
     scales = np.ones((len(samples), rus, 1, ranks.max() + 1))
     scales[:, owners, 0, ranks] = problem.powers**-0.5
-    return Setting(
+    return Landscape(
         problem=problem,
         channel=channel,
         scales=scales,
@@ -104,30 +104,30 @@ def _setting(problem: Problem, rus: int) -> Setting:
     )
 
 
-def _by_ru(setting: Setting, values: FloatArray) -> FloatArray:
+def _by_ru(landscape: Landscape, values: FloatArray) -> FloatArray:
     """[subband, coefficient] to [subband, ru, coefficient]."""
-    owners, padded = setting.problem.owners, np.zeros(setting.scales[:, :, 0].shape)
+    owners, padded = landscape.problem.owners, np.zeros(landscape.scales[:, :, 0].shape)
     padded[:, owners, np.arange(len(owners)) - np.searchsorted(owners, owners)] = values
     return padded
 
 
-def _klt_rows(setting: Setting, klt: Solution) -> Rows:
-    bits = _by_ru(setting, klt.bits)
+def _klt_rows(landscape: Landscape, klt: Solution) -> Rows:
+    bits = _by_ru(landscape, klt.bits)
     identity = np.tile(np.eye(bits.shape[2], dtype=complex), (*bits.shape[:2], 1, 1))
     return pruned(Rows(identity, bits), LEAST_BITS)
 
 
-def _mmse_rows(setting: Setting, klt: Solution, most: IntArray) -> Rows:
+def _mmse_rows(landscape: Landscape, klt: Solution, most: IntArray) -> Rows:
     """At each RU, the users that it hears nearly as well as any RU does."""
-    channel = setting.channel
+    channel = landscape.channel
     covariance = np.mean(channel @ channel.conj().swapaxes(-1, -2), axis=1)
     middle = channel[:, channel.shape[1] // 2]
     rows = np.linalg.solve(covariance + np.eye(channel.shape[3]), middle).conj().swapaxes(-1, -2)
     explained = np.mean(np.abs(np.einsum("bmkc,bsmck->bsmk", rows, channel)), axis=1)
     sinr = explained / np.maximum(1 - explained, 1e-6) + 1e-12
     closeness = sinr / sinr.max(axis=1, keepdims=True)
-    wanted = np.log2(1 + np.minimum(sinr, 4 * setting.problem.modulations)) * closeness**0.25
-    counts = np.minimum((_by_ru(setting, klt.bits) > 0).sum(axis=2) + SPARE_STREAMS, most)
+    wanted = np.log2(1 + np.minimum(sinr, 4 * landscape.problem.modulations)) * closeness**0.25
+    counts = np.minimum((_by_ru(landscape, klt.bits) > 0).sum(axis=2) + SPARE_STREAMS, most)
     ranks = np.argsort(np.argsort(-closeness, axis=2), axis=2)
     bits = wanted * (ranks < counts[..., None]) * (explained > 0)
-    return pruned(Rows(rows / setting.scales, bits), 0)
+    return pruned(Rows(rows / landscape.scales, bits), 0)
