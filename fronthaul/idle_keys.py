@@ -58,7 +58,7 @@ def _control(scenario: Scenario) -> Iterator[Rule]:
     schedule, last = Schedule(scenario), run.frames_per_drop - 1
     for key in ("compression.forgetting", "control.allocation_period"):
         yield key, not schedule.reports_again, "with one report in each drop"
-    alike = not schedule.report_lag and not scenario.coding.adaptive
+    alike = not schedule.report_lag and not scenario.adaptive
     yield "control.allocation_period", alike, "where a drop's reports are alike"
     changes = scenario.moving or scenario.compression.covariance == "samples"
     once = period != "auto" and period > last and not (changes and last)
