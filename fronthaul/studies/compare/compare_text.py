@@ -34,7 +34,8 @@ def leads(found: Comparison) -> list[str]:
             lines.append(
                 f'For {share:.0%}, "{theirs[0][2]}", the best that O-RAN equipment does, needs '
                 f'{theirs[0][0] / bits:.1f} times the bits of "{ours[0][2]}". BFP9 on every '
-                f"antenna takes {found.bfp9.wire_bits_per_re / bits:.1f} times."
+                f"antenna takes {found.bfp9.wire_bits_per_re / bits:.1f} times, and keeps "
+                f"{found.bfp9.share.value:.1%}."
             )
     return lines
 
