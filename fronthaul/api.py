@@ -65,7 +65,7 @@ def run(
         from fronthaul.results.report import write_report
 
         write_report(folder)
-    tables = {name: as_table(columns_of(name), rows[name]) for name in TABLES}
+    tables = {name: as_table(columns_of(name, coded=resolved.coded), rows[name]) for name in TABLES}
     return Result(summary, folder=folder, **tables)
 
 

@@ -42,6 +42,7 @@ def equal_bits(problem: Problem) -> FloatArray:
 
 def uniform(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) -> Solution:
     """For a codec that takes no allocator: the same bits for every row of a budget."""
-    most = problem.budgets / np.bincount(problem.groups)
-    bits = np.array([codec_of(problem).uniform_bits(each) for each in most])[problem.groups]
+    codec, most = codec_of(problem), problem.budgets / np.bincount(problem.groups)
+    by_group = [each and (codec.fixed_bits or codec.uniform_bits(each)) for each in most]
+    bits = np.array(by_group)[problem.groups]
     return solution_of(problem, np.tile(bits, (len(problem.powers), 1)))

@@ -122,7 +122,8 @@ class FolderWriter:
             )
             raise self._failure from None
         self.write_summary("incomplete")
-        self._append({name: [tuple(columns_of(name))] for name in TABLES})
+        coded = self._totals.scenario.coded
+        self._append({name: [tuple(columns_of(name, coded=coded))] for name in TABLES})
         keys = self._totals.scenario.model_dump(mode="json", exclude_none=True)
         replace_file(self._folder / "scenario.toml", tomli_w.dumps(keys).encode())
 

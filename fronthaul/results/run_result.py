@@ -69,7 +69,8 @@ def load_result(folder: str | Path) -> Result:
     """Read a run folder. Of a run that was cut short, it gives every finished frame."""
     folder = Path(folder)
     summary = read_summary(folder / "summary.json")
-    tables = {name: _read_table(folder, name) for name in TABLES}
+    coded = Scenario.model_validate(summary["scenario"]).coded
+    tables = {name: _read_table(folder, name, coded=coded) for name in TABLES}
     frames = len(tables["frames"]["frame"])
     for name in ("users", "links"):
         tables[name] = _rows_where(tables[name], tables[name]["frame"] < frames)
@@ -79,8 +80,8 @@ def load_result(folder: str | Path) -> Result:
     return Result(summary, folder=folder, **tables)
 
 
-def _read_table(folder: Path, name: str) -> Table:
-    pieces = list(read_pieces(folder, name, *columns_of(name)))
+def _read_table(folder: Path, name: str, *, coded: bool) -> Table:
+    pieces = list(read_pieces(folder, name, *columns_of(name, coded=coded)))
     return {column: np.concatenate([piece[column] for piece in pieces]) for column in pieces[0]}
 
 

@@ -77,13 +77,16 @@ _BLOCK_COLUMNS = ("mcs", "block_bits", "block_errors", "undetected_errors", "thr
 DECIMALS = 7
 
 
-def columns_of(table: str) -> dict[str, type]:
-    """A column that came after format 1 is a float, so that it reads as NaN in an older folder."""
+def columns_of(table: str, *, coded: bool = True) -> dict[str, type]:
+    """A column that came after format 1 is a float, so that it reads as NaN in an older folder.
+
+    A run that is not `coded` has none of a code's columns, in place of empty ones.
+    """
     metrics = [column for metric in user_metrics() for column in metric.columns]
     added = {
         "links": _ADDED_TO_LINKS,
-        "users": (*metrics, *_BLOCK_COLUMNS),
-        "frames": CODED_FIGURES,
+        "users": (*metrics, *_BLOCK_COLUMNS * coded),
+        "frames": CODED_FIGURES * coded,
     }
     return TABLES[table] | dict.fromkeys(added.get(table, ()), float)
 
@@ -92,8 +95,8 @@ class Tabulator:
     def __init__(self, scenario: Scenario) -> None:
         self._grid = grid = scenario.grid
         self._rus = scenario.deployment.rus
-        figures = [name for name, kind in columns_of("users").items() if kind is float]
-        self._user_figures = figures[: -len(_BLOCK_COLUMNS)]
+        columns = columns_of("users", coded=False)
+        self._user_figures = [name for name, kind in columns.items() if kind is float]
         self._places = [
             (subband, ru, coefficient)
             for subband in range(grid.subbands)
@@ -129,7 +132,7 @@ class Tabulator:
             _scaled(sum_gmi * self._grid.data_share),
             record.allocation,
             self._rus,
-            *(_scaled(coded.get(name)) for name in CODED_FIGURES),
+            *(_scaled(coded[name]) for name in CODED_FIGURES if coded),
         )
 
     def _users(self, record: FrameRecord) -> Iterator[Row]:
@@ -170,7 +173,7 @@ class Tabulator:
 
 def _block_columns(blocks: DecodedBlocks | None) -> list[Iterable[float | None]]:
     if blocks is None:
-        return [repeat(None)] * len(_BLOCK_COLUMNS)
+        return []
     columns = (blocks.mcs, blocks.sizes, blocks.errors, blocks.undetected, blocks.throughput_mbps)
     return [column.round(DECIMALS).tolist() for column in columns]
 

@@ -49,7 +49,7 @@ class BfpCodec(Codec):
 
     def uniform_bits(self, most: float) -> float:
         width = widest_width(most)
-        return (self.fixed_bits or bfp_bits(width)) if width else 0.0
+        return bfp_bits(width) if width else 0.0
 
     def unspent(self, budget: float, rows: int, subbands: int) -> str | None:
         least = rows * bfp_bits(1) if self.choices is None else self.choices[1]

@@ -25,7 +25,8 @@ def assert_as_plain_runs(result, source):
     for at, point in enumerate(result.points):
         plain = fronthaul.run(source, point)
         for name in MEANS:
-            assert getattr(result, name)[at] == pytest.approx(plain.summary[name], rel=1e-12)
+            expected = np.array(plain.summary[name], float)  # NaN for a code's figures without one
+            np.testing.assert_allclose(getattr(result, name)[at], expected, rtol=1e-12)
         frames, users = plain.gmi.shape
         np.testing.assert_allclose(result.gmi[at, :frames, :users], plain.gmi, atol=1e-6)
         assert result.on_time_share[at] == pytest.approx(np.mean(plain.links["fate"] == "on_time"))
