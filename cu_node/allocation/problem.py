@@ -68,6 +68,11 @@ def sampled(problem: Problem) -> Problem:
     )
 
 
+def ranks_of(problem: Problem) -> IntArray:
+    """Each coefficient's place among its RU's, [coefficient]."""
+    return np.arange(len(problem.owners)) - np.searchsorted(problem.owners, problem.owners)
+
+
 def codec_of(problem: Problem) -> Codec:
     return _codec(problem.codec, problem.loading, problem.mantissa_bits)
 

@@ -15,7 +15,14 @@ from common.scenario.model import Scenario
 from common.trajectory import polynomials, row_power
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.baselines import equal_bit
-from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, bits_per_ru
+from cu_node.allocation.problem import (
+    Allocator,
+    OutOfTime,
+    Problem,
+    Solution,
+    bits_per_ru,
+    ranks_of,
+)
 from cu_node.control.budgets import Budgets
 from cu_node.streams.request import Chooser, Request, leading_places, narrowed, widened
 
@@ -36,7 +43,7 @@ class Solver:
     def solve_blind(self, budgets: Budgets) -> tuple[Problem, Solution]:
         """Equal bits on Gaussian ranges, for the frames before any report has been answered."""
         blank = self._problem({}, np.full(self._scenario.deployment.users, 4), budgets)
-        ranks = np.concatenate([np.arange(count) for count in self._scenario.antennas])
+        ranks = ranks_of(blank)
         falling = blank.powers + 1 / (1 + ranks)
         problem = replace(blank, powers=falling, noise=falling)
         places = leading_places(problem, self._transform.most_streams)

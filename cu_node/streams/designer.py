@@ -14,7 +14,7 @@ from common.compression.band import MAX_BITS
 from common.compression.transforms.designed import write_matrix
 from cu_node.allocation.descent import descend, value_of
 from cu_node.allocation.objective import objective
-from cu_node.allocation.problem import Origin, Problem, Solution, codec_of
+from cu_node.allocation.problem import Origin, Problem, Solution, codec_of, ranks_of
 from cu_node.allocation.rounding import round_bits
 from cu_node.allocation.solution import solution_of
 from cu_node.allocation.warm_start import is_near, origin_of
@@ -89,7 +89,7 @@ def _settle(request: Request, rows: Rows) -> tuple[Problem, Solution, float]:
 def _landscape(problem: Problem, rus: int) -> Landscape:
     codec, owners = codec_of(problem), problem.owners
     samples = problem.rows[:, None] if problem.sample_rows is None else problem.sample_rows
-    ranks = np.arange(len(owners)) - np.searchsorted(owners, owners)
+    ranks = ranks_of(problem)
     channel = np.zeros((*samples.shape[:2], rus, ranks.max() + 1, samples.shape[3]), complex)
     channel[:, :, owners, ranks] = samples / np.sqrt(problem.noise)[:, None, :, None]
     scales = np.ones((len(samples), rus, 1, ranks.max() + 1))
@@ -107,7 +107,7 @@ def _landscape(problem: Problem, rus: int) -> Landscape:
 def _by_ru(landscape: Landscape, values: FloatArray) -> FloatArray:
     """[subband, coefficient] to [subband, ru, coefficient]."""
     owners, padded = landscape.problem.owners, np.zeros(landscape.scales[:, :, 0].shape)
-    padded[:, owners, np.arange(len(owners)) - np.searchsorted(owners, owners)] = values
+    padded[:, owners, ranks_of(landscape.problem)] = values
     return padded
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from common.arrays import ComplexArray, IntArray
 from common.compression.transforms.transform import Transform
 from common.protocol.channel_report import ChannelReport
-from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution
+from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, ranks_of
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,7 @@ Chooser: TypeAlias = Callable[[Request], tuple[Problem, Solution]]
 
 def leading_places(problem: Problem, counts: IntArray) -> IntArray:
     """The first few rows of each RU, [row]. counts: [ru]."""
-    ranks = np.arange(len(problem.owners)) - np.searchsorted(problem.owners, problem.owners)
-    return np.flatnonzero(ranks < counts[problem.owners])
+    return np.flatnonzero(ranks_of(problem) < counts[problem.owners])
 
 
 def narrowed(problem: Problem, places: IntArray) -> Problem:
