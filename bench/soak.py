@@ -82,7 +82,7 @@ class _Deployment:
 
 
 def measure(seconds: int = SECONDS) -> list[Figure]:
-    """`seconds` must be even, and 120 or more."""
+    """`seconds` must be even, and long enough for a link to go down away from any fault."""
     random, frames = np.random.default_rng(0), round(seconds / FRAME_S)
     events = _events(random, seconds)
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
@@ -135,7 +135,7 @@ def _causes(
     return [
         Figure("Frames that hosts cost sound links", int(np.sum(sound & by_host))),
         Figure("Frames blamed on a sound link", int(np.sum(sound & by_link)), at_most=0),
-        Figure("Frames of a link that was down, away from any fault", int(down.sum())),
+        Figure("Frames of a link that was down, away from any fault", int(down.sum()), at_least=1),
         Figure("Of those, not blamed on it", int(np.sum(down & ~by_link)), at_most=0),
     ]
 

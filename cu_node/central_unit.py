@@ -9,7 +9,7 @@ from common.arrays import IntArray
 from common.compression.transforms.transform import open_transform
 from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
-from common.protocol.messages import Frame, Grant, Missed, Report, Sent, Start, Status
+from common.protocol.messages import Frame, Grant, Missed, Report, Sent, Skipped, Start, Status
 from common.protocol.wire import Envelope, encode, pack
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator, OutOfTime
@@ -130,8 +130,7 @@ class CentralUnit:
                 link.take_status(message)
                 observed = message.tick - self.schedule.report_lag
                 ledger.book_bytes(ru, observed, arrived=envelope.size)
-                ledger.blame_host(ru, observed - message.skipped, observed)
-                if message.skipped or now_s - envelope.stamp_s > self.schedule.slack_s:
+                if now_s - envelope.stamp_s > self.schedule.slack_s:
                     ledger.causes.note_disturbance(ru, now_s)
             case Report():
                 self._check_frame(message.frame, now_s)
@@ -148,6 +147,10 @@ class CentralUnit:
             case Missed():
                 self._check_frame(max(message.erased + message.delayed, default=0), now_s)
                 ledger.book_misses(ru, message)
+                return
+            case Skipped():
+                self._check_tick(message.end, now_s)
+                ledger.book_skip(ru, message, now_s)
                 return
             case _:
                 raise PeerError(f"unexpected {type(message).__name__}")

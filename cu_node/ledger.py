@@ -4,7 +4,7 @@ import zlib
 
 from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
-from common.protocol.messages import Frame, Missed
+from common.protocol.messages import Frame, Missed, Skipped
 from common.protocol.wire import Envelope
 from cu_node.causes import Causes
 from cu_node.link_view import LinkView
@@ -71,10 +71,10 @@ class Ledger:
         record.sent_bytes += sent
         record.array_bytes += arrays
 
-    def blame_host(self, ru: int, first: int, end: int) -> None:
-        """Note that an RU's host had no time for a run of frames."""
+    def book_skip(self, ru: int, skipped: Skipped, now_s: float) -> None:
+        self.causes.note_disturbance(ru, now_s)
         oldest = next(iter(self._missing), (self.oldest_open, ru))[0]
-        for frame in range(max(first, oldest), min(end, self._frames)):
+        for frame in range(max(skipped.first, oldest), min(skipped.end, self._frames)):
             record = self._find(frame, ru)
             if record is not None and record.arrival_s is None:
                 record.cause = "host"

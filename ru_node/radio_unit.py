@@ -9,7 +9,7 @@ from common.air.ru_air import Air
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.link import Arrivals, Link
 from common.link.schedule import Schedule
-from common.protocol.messages import McsGrant, Report, Start, Status
+from common.protocol.messages import McsGrant, Report, Skipped, Start, Status
 from common.protocol.wire import Envelope, decode, pack
 from ru_node.compressor import Compressor
 from ru_node.control_inbox import ControlInbox
@@ -37,7 +37,7 @@ class RadioUnit:
         self._held: deque[_HeldFrame] = deque()
         self._next_frame = max(start.tick - self.schedule.report_lag, 0)
         self._released_s = self._held_s = 0.0
-        self._reported_tick = self._skipped = 0
+        self._reported_tick = 0
         # The air outlives a run, and another CU may grant otherwise.
         self._granted = air.granted = GrantedMcs(air.scenario)
         for message in (decode(data).message for data in start.control):
@@ -76,12 +76,12 @@ class RadioUnit:
         if delay_s is not None:
             self._inbox.add(envelope.message, envelope.stamp_s + delay_s)
 
-    def skip_to(self, tick: int) -> None:
+    def skip_to(self, tick: int) -> Skipped:
         """Give up the frames that the host has fallen too far behind to send."""
-        first = max(tick - self.schedule.report_lag, self._next_frame)
-        self._skipped += first - self._next_frame
-        self.next_tick, self._next_frame = tick, first
+        first, end = self._next_frame, max(tick - self.schedule.report_lag, self._next_frame)
+        self.next_tick, self._next_frame = tick, end
         self._held.clear()
+        return Skipped(first=first, end=end)
 
     def advance(self, now_s: float) -> Arrivals:
         """Between ticks: send the frames whose wait has ended by now."""
@@ -163,7 +163,7 @@ class RadioUnit:
             self._send_report(basis, tick)
 
     def _status(self, basis: Basis, tick: int, backlog_bytes: int, held_s: float) -> Status:
-        now, skipped, self._skipped = self._conditions(tick), self._skipped, 0
+        now = self._conditions(tick)
         return Status(
             tick=tick,
             report=basis.report.frame,
@@ -176,7 +176,6 @@ class RadioUnit:
             loss=now.loss,
             queued_bytes=backlog_bytes,
             held_us=round(1e6 * held_s),
-            skipped=skipped,
         )
 
     def _conditions(self, tick: int) -> Conditions:

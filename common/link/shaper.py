@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from common.link.conditions import INSTANT_S, Conditions
-from common.protocol.messages import Frame, Message
+from common.protocol.messages import Frame, Message, Status
 from common.protocol.wire import Packet
 
 _ROUNDING_BYTES = 1e-3
@@ -69,6 +69,11 @@ class Shaper:
         unsent = [old for old in queue if old.packet.kind is packet.kind and not old.sent_bytes]
         if len(unsent) > (self.queue_frames if is_frame else 1):
             queue.remove(unsent[0])
+            if packet.kind is Status:
+                # It has waited a tick behind a report. Until it is heard, the CU takes the link
+                # for dead, and grants it too little of a pipe to finish that report.
+                begun = bool(queue[0].sent_bytes) and queue[0].packet.kind is Status
+                queue.insert(begun, queue.pop())
 
     def open(self, spans: Iterable[Span]) -> None:
         self._spans = deque(spans)

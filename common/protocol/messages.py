@@ -97,7 +97,6 @@ class Status(Message):
     loss: Fraction
     queued_bytes: Count  # left over from earlier ticks
     held_us: Count  # how long it last held a frame for an allocation
-    skipped: Count  # frames just before the one observed that the host had no time for
 
 
 class Report(Message):
@@ -139,6 +138,13 @@ class Missed(Message):
 
     erased: list[Count]  # by its loss, or while it was down
     delayed: list[Count]  # past their deadlines, or until they gave way in its queue
+
+
+class Skipped(Message):
+    """Instrumentation in real time: frames that the RU's host had no time for."""
+
+    first: Count
+    end: Count  # the frame at which it goes on
 
 
 # Over the link, CU to RU.
@@ -194,5 +200,6 @@ KINDS: tuple[type[Message], ...] = (
     Busy,
     Missed,
     McsGrant,
+    Skipped,
 )
 """A message's kind on the wire is its place here, so new ones go at the end."""

@@ -61,6 +61,7 @@ class WallClock:
         self._core, self._schedule, self._frames = core, core.schedule, frames
         self._pacer = Pacer(core.schedule.frame_s)
         self._misses = LinkMisses(core, frames)
+        self._skips: list[bytes] = []
         self._synced_s = time.monotonic()
         self._offset_s = start_stamp_s - self._synced_s
         self._ungranted = 0  # the first tick whose grant has not come over the real network
@@ -96,6 +97,8 @@ class WallClock:
             yield from self._tick(now_s)
         elif now_s >= (release_s := self._release_due_s()):
             yield from self._pace(self._core.advance(release_s), release_s)
+        while self._skips:
+            yield self._skips.pop(0)
         yield from self._pacer.release(self._now_s())
 
     def _tick(self, now_s: float) -> Iterator[bytes]:
@@ -117,7 +120,7 @@ class WallClock:
         self._pacer.add_tick(core.link.capacity_bytes, end_s + core.link.timeline.at(end_s).delay_s)
 
     def _skip_to(self, tick: int) -> None:
-        self._core.skip_to(tick)
+        self._skips.append(encode(self._core.skip_to(tick)))
         self._misses = LinkMisses(self._core, self._frames)
 
     def _pace(self, arrivals: Arrivals, until_s: float) -> Iterator[bytes]:

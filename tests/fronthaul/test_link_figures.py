@@ -4,7 +4,7 @@ import pytest
 
 import fronthaul
 from fronthaul.advice import warnings_for
-from tests.in_memory import SMALL, small
+from tests.in_memory import SMALL, run_cores, small
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 OWN_LINKS = {"fronthaul.constraint": "per-ru"}
@@ -53,3 +53,11 @@ def test_a_queue_returns_to_its_length_once_held_frames_have_drained():
 def test_a_deadline_shorter_than_a_frame_gets_a_warning():
     [warning] = warnings_for(small(fronthaul__deadline_ms=9))
     assert "fronthaul.deadline_ms is 9" in warning
+
+
+def test_a_link_that_returns_to_a_full_pipe_in_a_new_drop_is_soon_on_time():
+    events = [{"at_s": 0.05, "ru": 1, "down": True}, {"at_s": 0.3, "ru": 1, "down": False}]
+    links = {"fronthaul__budget": "auto", "fronthaul__rate_mbps": 12, "events": events}
+    large = {"deployment__antennas": 32, "deployment__users": 24}
+    fates = run_cores(small(**links | large, run__drops=2, run__frames_per_drop=26)).fates(1)
+    assert set(fates[33:]) == {"on_time"}

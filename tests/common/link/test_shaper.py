@@ -4,7 +4,7 @@ import pytest
 
 from common.link.conditions import Conditions
 from common.link.shaper import Shaper, Span
-from common.protocol.messages import Frame, Status
+from common.protocol.messages import Frame, Report, Status
 from common.protocol.wire import Packet
 
 
@@ -72,3 +72,13 @@ def test_a_newer_status_replaces_one_that_has_not_begun():
     shaper.offer(packet(Status, 100), 0, 0)
     shaper.offer(packet(Status, 101), 1, 0)
     assert shaper.queued_bytes == 101
+
+
+def test_a_status_waits_behind_a_long_report_for_one_tick_at_most():
+    shaper, report, second = Shaper(4), packet(Report, 2500), packet(Status, 100)
+    shaper.offer(report, 0, 0)
+    shaper.offer(packet(Status, 101), 0, 0)
+    assert serve(shaper, 0) == []
+    shaper.offer(second, 1, 1)
+    assert serve(shaper, 1) == [(1.1, second)]
+    assert serve(shaper, 2) == [(2.6, report)]

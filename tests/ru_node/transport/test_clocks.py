@@ -88,3 +88,10 @@ def test_an_overloaded_pipe_is_blamed_for_every_frame_that_it_costs(causes):
     missed = causes(fronthaul__rate_mbps=8)
     assert {cause for _, cause in missed} == {"link"}
     assert missed.total() > 100
+
+
+@pytest.mark.parametrize("end_s", [0.26, 0.33])
+def test_a_full_pipe_is_not_blamed_when_an_ru_wakes_with_a_long_report_to_send(causes, end_s):
+    large = {"deployment__antennas": 32, "deployment__users": 24, "run__frames_per_drop": 25}
+    missed = causes("ru", (0.1, end_s), **FULL_PIPE | large, run__drops=2)
+    assert {cause for _, cause in missed} == {"host"}
