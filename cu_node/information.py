@@ -5,6 +5,7 @@ MMSE and the information still missing fall as exp(-a^2 snr / 2) / sqrt(1 + snr)
 varying rest is tabulated, so both keep their relative accuracy deep into saturation.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,6 +14,7 @@ from numpy.polynomial import Chebyshev, chebyshev
 from numpy.typing import ArrayLike
 
 from common.arrays import FloatArray, IntArray
+from common.kernels.compiling import kernel
 
 ORDERS = (4, 16, 64, 256)
 TABLE_POINTS = 4096
@@ -60,13 +62,32 @@ def tables() -> Tables:
 
 
 def _look_up(table: FloatArray, orders: ArrayLike, snr: ArrayLike) -> FloatArray:
-    row = table_rows(orders)
-    finite = np.clip(np.asarray(snr, dtype=float), 0.0, 1e300)
-    level = np.log1p(finite)
-    place = np.minimum(level / tables().step[row], TABLE_POINTS - 1)
-    below = np.minimum(place.astype(np.intp), TABLE_POINTS - 2)
-    slow = table[row, below] + (place - below) * (table[row, below + 1] - table[row, below])
-    return np.asarray(slow - tables().decay[row] * finite - level / 2)
+    rows, known = table_rows(orders), tables()
+    values = np.array(np.add(snr, np.zeros(rows.shape)), np.float64, order="C")
+    rows = rows + np.zeros(values.shape, np.int64)
+    _look_up_each(table, known.step, known.decay, rows.ravel(), values.reshape(-1))
+    return values
+
+
+@kernel
+def _look_up_each(
+    table: FloatArray, steps: FloatArray, decays: FloatArray, rows: IntArray, values: FloatArray
+) -> None:
+    for at, row in enumerate(rows):
+        values[at] = log_curve(table[row], steps[row], decays[row], values[at])
+
+
+@kernel
+def log_curve(slow: FloatArray, step: float, decay: float, snr: float) -> float:
+    """The natural log of one order's MMSE or missing information, from its part of `Tables`."""
+    if math.isnan(snr):
+        return snr
+    snr = min(max(snr, 0.0), 1e300)
+    level = math.log1p(snr)
+    place = min(level / step, TABLE_POINTS - 1)
+    below = min(int(place), TABLE_POINTS - 2)
+    factor = slow[below] + (place - below) * (slow[below + 1] - slow[below])
+    return float(factor - decay * snr - level / 2)
 
 
 def _tabulate(order: int, decay: float, end: float) -> FloatArray:

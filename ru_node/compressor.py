@@ -11,7 +11,6 @@ from common.air.ru_air import Air
 from common.arrays import BoolArray, FloatArray, Tile
 from common.compression.codecs.codec import open_codec
 from common.compression.input_shape import Inputs
-from common.compression.streams import Streams
 from common.compression.subcarrier_ranges import as_tiles, subcarrier_ranges
 from common.grid import SUBCARRIERS, Grid
 from common.kernels.matmul import multiply
@@ -98,10 +97,8 @@ def _coefficients(
     samples: Iterable[Tile], basis: Basis, sent: BoolArray, grid: Grid
 ) -> Iterator[Tile]:
     """z = T y for the rows that have bits, a PRB at a time."""
-    tiles, rows = iter(samples), basis.rows
-    by_tone = isinstance(basis.report, Streams) and grid.per_re
-    if isinstance(basis.report, Streams):
-        rows = basis.report.mixed(rows[grid.tone_subbands])
+    tiles, rows = iter(samples), basis.report.projection(basis.rows)
+    by_tone = len(rows) > grid.subbands
     parts = np.split(rows, np.cumsum(grid.subband_tones)[:-1]) if by_tone else rows[:, None]
     for prbs, part, has_bits in zip(grid.subband_prbs, parts, sent, strict=True):
         projection = part[:, has_bits].astype(np.complex64)

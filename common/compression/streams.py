@@ -23,6 +23,9 @@ class Streams(ChannelReport):
     def mixed(self, rows: ComplexArray) -> ComplexArray:
         return np.asarray(self.mixing @ rows)
 
+    def projection(self, basis: ComplexArray) -> ComplexArray:
+        return self.mixed(basis[self.grid.tone_subbands])
+
     def coupling(self, segment: int | None = None) -> ComplexArray:
         rows = self.mixing[self._tones(segment)]
         return np.asarray(rows @ rows.conj().swapaxes(1, 2) * (1 - np.eye(rows.shape[1])))
@@ -46,7 +49,11 @@ def streams_of(report: ChannelReport, rows: ComplexArray) -> Streams:
     heard = grid.subband_means(np.sum(np.abs(course) ** 2, axis=0))
     strongest = heard.argmax(axis=2)[grid.tone_subbands, :, None]
     rows = rows * np.exp(-1j * np.angle(np.take_along_axis(course[0], strongest, axis=2)))
-    unused = (0, rows.shape[2] - rows.shape[1])
-    powers = np.pad(heard.sum(axis=2), ((0, 0), unused)) + report.noise
-    mixing = np.pad(rows, ((0, 0), unused, (0, 0)))
+    tones, streams, antennas = rows.shape
+    powers, mixing = (
+        report.noise.repeat(antennas, 1),
+        np.zeros((tones, antennas, antennas), complex),
+    )
+    powers[:, :streams] += heard.sum(axis=2)
+    mixing[:, :streams] = rows
     return Streams(report.frame, grid, report.terms, powers, report.uncertainty, report, mixing)

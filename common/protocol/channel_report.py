@@ -53,6 +53,10 @@ class ChannelReport:
         """From the RU's basis, [..., tone, coefficient, any], to the rows that it quantizes."""
         return rows
 
+    def projection(self, basis: ComplexArray) -> ComplexArray:
+        """From antennas to the rows that the RU quantizes, for each subband or else each tone."""
+        return basis
+
     def coupling(self, segment: int | None = None) -> ComplexArray | None:
         """The correlation of different rows' noise, [tone, row, row]. A basis has none."""
         return None

@@ -5,36 +5,37 @@ We scale the information that a Gaussian error would lose, by what two neighbour
 under the mixed error over what they lose under the Gaussian one.
 """
 
+import math
 from functools import cache
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray, IntArray
-from cu_node.information import ccmi
+from common.arrays import FloatArray
+from common.kernels.compiling import fast_kernel
 
 _FARTHEST, _DISTANCES, _SHARES = 5.0, 41, 21
 
 
-def rates_with_bounded_error(
-    orders: IntArray, mse: FloatArray, weights: ComplexArray, errors: FloatArray
-) -> FloatArray:
-    """All but `orders`, [user], are [..., user].
+@fast_kernel
+def loss_ratio(ratios: FloatArray, order: int, mse: float, weight: complex, error: float) -> float:
+    """What a user loses, over what a Gaussian error would cost it. ratios: `loss_ratios()`.
 
-    mse: of the biased LMMSE estimate. weights: its filter on one row, whose error has `errors`.
+    mse: of its biased LMMSE estimate. weight: its filter on one row, whose error has `error`.
     """
-    from scipy.ndimage import map_coordinates
-
-    sinr, most, squares = 1 / mse - 1, np.log2(orders), weights * weights
+    real, imag = weight.real**2, weight.imag**2
     # A square that is turned against the constellation is no better than a Gaussian.
-    shares = squares.real**2 / (np.abs(squares) + 1e-300) * errors / (mse * (1 - mse))
-    distances = np.sqrt(3 * sinr / (orders - 1)) * (_DISTANCES - 1) / _FARTHEST
-    places = [distances, (1 - np.sqrt(1 - shares.clip(0, 1))) * (_SHARES - 1)]
-    ratios = map_coordinates(_loss_ratios(), places, order=1, mode="nearest")
-    return np.asarray(most - (most - ccmi(orders, sinr)) * ratios)
+    share = (real - imag) ** 2 / (real + imag + 1e-300) * error / (mse * (1 - mse))
+    distance = math.sqrt(3 * (1 / mse - 1) / (order - 1)) / _FARTHEST
+    x = min(distance, 0.999999) * (_DISTANCES - 1)
+    y = min(1 - math.sqrt(1 - min(share, 1.0)), 0.999999) * (_SHARES - 1)
+    i, j = int(x), int(y)
+    near = ratios[i, j] + (y - j) * (ratios[i, j + 1] - ratios[i, j])
+    far = ratios[i + 1, j] + (y - j) * (ratios[i + 1, j + 1] - ratios[i + 1, j])
+    return float(near + (x - i) * (far - near))
 
 
 @cache
-def _loss_ratios() -> FloatArray:
+def loss_ratios() -> FloatArray:
     """[half the spacing in sigmas of the error, 1 - the Gaussian part's sigma in the same]."""
     from scipy.special import ndtr
 

@@ -11,7 +11,7 @@ from common.kernels.compiling import fast_kernel
 from cu_node.allocation.posterior import LEAST_ERROR, error_covariance, planes_of, project
 from cu_node.allocation.problem import OutOfTime, Problem, sampled
 from cu_node.allocation.waterfilling import pour_groups
-from cu_node.information import table_rows, tables
+from cu_node.information import log_curve, table_rows, tables
 
 _PER_BIT = 256
 CURVE_BITS = np.arange(MAX_BITS * _PER_BIT + 2) / _PER_BIT
@@ -131,11 +131,7 @@ def _worth(
     for band in range(len(covariance)):
         for k, order in enumerate(orders):
             error = min(max(covariance[band, 0, k, k], LEAST_ERROR), 1.0)
-            level = -math.log(error)
-            place = min(level / steps[order], slow.shape[1] - 1.001)
-            below = int(place)
-            log_mmse = slow[order, below] - decays[order] * (1 / error - 1) - level / 2
-            log_mmse += (place - below) * (slow[order, below + 1] - slow[order, below])
+            log_mmse = log_curve(slow[order], steps[order], decays[order], 1 / error - 1)
             blend = finite * math.exp(max(log_mmse, _LEAST_LOG_MMSE)) + gaussian * error
             worth[band, k] = weights[k] * blend / (error * error)
     return worth

@@ -12,7 +12,7 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.compression.transforms.designed import write_matrix
-from cu_node.allocation.descent import descend, value_of
+from cu_node.allocation.descent import descend
 from cu_node.allocation.objective import objective
 from cu_node.allocation.problem import Origin, Problem, Solution, codec_of, ranks_of
 from cu_node.allocation.rounding import round_bits
@@ -73,12 +73,8 @@ def _settle(request: Request, rows: Rows) -> tuple[Problem, Solution, float]:
     places, codec = leading_places(mixed, counts), codec_of(mixed)
     problem = narrowed(mixed, places[None])
     bits = rows.bits[:, np.arange(rows.bits.shape[2]) < counts[:, None]]
-    if not codec.allocated:
-        value = value_of(problem, bits, coupling(places))
-    else:
-        bits, value = descend(
-            problem, bits.clip(0, MAX_BITS), request.out_of_time, coupling(places)
-        )
+    start = bits.clip(0, MAX_BITS) if codec.allocated else bits
+    bits, value = descend(problem, start, request.out_of_time, coupling(places))
     if codec.allocated and not codec.whole_bits and codec.choices is None:
         # The levels leave a little of the budget, which the streams share.
         bits = round_bits(problem, pour(problem, np.where(bits, bits, -MAX_BITS))[0])

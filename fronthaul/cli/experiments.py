@@ -105,8 +105,9 @@ def plan(
       fronthaul plan carrier --bandwidth-mhz 100 --uplink-share 0.2 --out runs/plan
     """
     resolved = load(scenario, settings)
+    from fronthaul.results.run_folder import reserved_folder
     from fronthaul.runtime.console import start_logging
-    from fronthaul.studies.plan.plan_folder import reserved_folder, save_plan
+    from fronthaul.studies.plan.plan_folder import save_plan
     from fronthaul.studies.plan.plan_text import text_of
     from fronthaul.studies.plan.planner import answer
     from fronthaul.studies.plan.question import ask
@@ -137,17 +138,17 @@ def compare(
       fronthaul compare hex7 --set run.drops=20
     """
     resolved = load(scenario, settings)
-    from fronthaul.results.run_folder import check_unused, new_folder
+    from fronthaul.results.run_folder import reserved_folder
     from fronthaul.runtime.console import start_logging
     from fronthaul.studies.compare.compare_api import measure
     from fronthaul.studies.compare.compare_folder import save
     from fronthaul.studies.compare.compare_text import text_of
 
     start_logging()
-    check_unused(out)
-    found = measure(resolved, workers)
-    print(text_of(found), flush=True)
-    save(found, folder := new_folder(out, f"{Path(scenario).stem}-compare"))
+    with reserved_folder(out, f"{Path(scenario).stem}-compare") as folder:
+        found = measure(resolved, workers)
+        print(text_of(found), flush=True)
+        save(found, folder)
     print(f"\nResults: {folder}\nReport:  {folder / 'report.html'}")
 
 

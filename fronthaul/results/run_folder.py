@@ -34,6 +34,19 @@ def check_unused(out: Path | None) -> None:
         raise InputError(f"{out} already exists, and no run is overwritten. Name a new --out.")
 
 
+@contextmanager
+def reserved_folder(out: Path | None, name: str) -> Iterator[Path]:
+    """Made before the work, so that a bad one is refused at once. It goes if nothing is saved."""
+    check_unused(out)
+    existed, folder = out is not None and out.exists(), new_folder(out, name)
+    try:
+        yield folder
+    finally:
+        if not existed:
+            with suppress(OSError):
+                folder.rmdir()
+
+
 def new_folder(out: Path | None, name: str) -> Path:
     """Make `out`, or else a folder under runs/ that is named for the scenario and the time."""
     check_unused(out)

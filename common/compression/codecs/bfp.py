@@ -23,7 +23,7 @@ from common.scenario.sections import Compression
 FULL_SCALE_SIGMAS = 6
 """int16's full scale over the strongest antenna's I or Q. A Gaussian clips once in 5e8 values, and
 of the headrooms within an octave this one leaves the least error: 0.6 dB less than 8 does."""
-ERROR_CONSTANT = 5.6
+ERROR_CONSTANT = 6.0
 """The error's variance over a Gaussian input's, times 2^bits, as the allocator estimates it. At
 widths of 4 to 9 the true figure is 5.0 to 6.5, by where the level falls in an octave."""
 Blocks: TypeAlias = tuple[IntArray, int, ByteArray]

@@ -19,7 +19,7 @@ class LocalMmse(Klt):
     row_name = "user's local estimate"
     keys = ("rus_per_user",)
     chooser = "cu_node.streams.best_rus:best_rus"
-    mixes = True
+    mixes = streams_vary = True
 
     def mixer(self, weights: bytes, antennas: int) -> Mixer:
         users = read_array(weights, "<u2", (len(weights) // 2,)).astype(np.int64)

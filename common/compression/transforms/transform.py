@@ -29,6 +29,8 @@ class Transform(ABC):
     chooser = "cu_node.streams.strongest:strongest"
     """The CU's function that chooses the streams and their bits, as "module:attribute"."""
     mixes = False
+    streams_vary = False
+    """Whether the number of an RU's streams changes from drop to drop even at one fixed width."""
     only_allocator: str | None = None
     """If the transform finds its rows and bits together, the allocator whose score it serves."""
 

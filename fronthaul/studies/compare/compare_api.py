@@ -7,7 +7,7 @@ from pathlib import Path
 from common.errors import FronthaulError
 from common.scenario.model import Scenario
 from fronthaul.loading import Source, load_scenario
-from fronthaul.results.run_folder import check_unused, new_folder
+from fronthaul.results.run_folder import reserved_folder
 from fronthaul.studies.compare.compare_folder import save
 from fronthaul.studies.compare.comparison import Comparison
 from fronthaul.studies.compare.frontier import SHARES, Measured, next_settings
@@ -43,11 +43,11 @@ def compare(
     out: a new folder for the tables and the report.
     workers: how many processes. By default, one for each core.
     """
-    check_unused(None if out is None else Path(out))
-    found = measure(load_scenario(scenario, overrides), workers)
+    resolved = load_scenario(scenario, overrides)
     if out is None:
-        return found
-    return save(found, new_folder(Path(out), "compare"))
+        return measure(resolved, workers)
+    with reserved_folder(Path(out), "compare") as folder:
+        return save(measure(resolved, workers), folder)
 
 
 def measure(scenario: Scenario, workers: int | None) -> Comparison:

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from fronthaul.loading import Source, load_scenario
-from fronthaul.studies.plan.plan_folder import reserved_folder, save_plan
+from fronthaul.results.run_folder import reserved_folder
+from fronthaul.studies.plan.plan_folder import save_plan
 from fronthaul.studies.plan.plan_result import Plan
 from fronthaul.studies.plan.planner import answer
 from fronthaul.studies.plan.question import USUAL_SHARE, ask

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from pydantic import TypeAdapter
 
 from common.errors import FronthaulError, InputError
 from fronthaul.metrics.run_totals import FORMAT, versions
-from fronthaul.results.run_folder import check_unused, new_folder, replace_file
+from fronthaul.results.run_folder import replace_file
 from fronthaul.results.tables import DECIMALS
 from fronthaul.studies.plan.plan_result import LinkRate, Plan
 from fronthaul.studies.plan.splits import Budget, keys_of
@@ -30,19 +29,6 @@ COLUMNS = (
     "mean_wire_mbps_ci95",
 )
 HEADING = "# As planned: on ideal links, and on the drops that the plan was scored on.\n\n"
-
-
-@contextmanager
-def reserved_folder(out: Path | None, name: str) -> Iterator[Path]:
-    """Made before the work, so that a bad one is refused at once. It goes if nothing is saved."""
-    check_unused(out)
-    existed, folder = out is not None and out.exists(), new_folder(out, name)
-    try:
-        yield folder
-    finally:
-        if not existed:
-            with suppress(OSError):
-                folder.rmdir()
 
 
 def save_plan(plan: Plan, folder: Path) -> None:

@@ -63,9 +63,8 @@ def ask(
     mhz = (run.bandwidth_mhz or USUAL_MHZ) if bandwidth_mhz is None else bandwidth_mhz
     prbs_in(mhz)
     _check_shares(share, uplink_share)
-    # Where the streams that an RU sends change from drop to drop, any budget may be of use.
-    rows, varying = transform.most_streams.tolist(), "rus_per_user" in transform.keys
-    steps = BitSteps(rows) if codec.allocated or varying else WidthSteps(codec, rows)
+    rows, any_budget = transform.most_streams.tolist(), codec.allocated or transform.streams_vary
+    steps = BitSteps(rows) if any_budget else WidthSteps(codec, rows)
     total = _checked_total(_own_total(scenario) if total is None else total, steps.most)
     drops, overrides = divide_drops(scenario), ideal_links(scenario)
     overrides |= without_code(scenario) if scenario.coded else {}

@@ -102,6 +102,22 @@ def test_tshark_finds_every_section_in_its_place(width, sections, tmp_path):
     assert np.array(times[::3], float) == pytest.approx(2.559 + np.arange(42) / 28e3, abs=2e-9)
 
 
+@needs_tshark
+def test_tshark_decodes_each_width_of_a_mixed_frame(tmp_path):
+    grid, widths = Grid(slots=1, subband_prbs=(2,)), [7, 3]
+    payload, bands = frame_of(grid, np.array(widths))
+    with PcapWriter(tmp_path / "a.pcap", grid, ANTENNAS) as pcap:
+        pcap.write(0, 0, payload, bands)
+    for (stream,), width, blocks in split_blocks(payload, bands)[0]:
+        packets = dissect(
+            tmp_path / "a.pcap", width, "oran_fh_cus.ru_port_id", "oran_fh_cus.iSample"
+        )
+        seen = np.array([i.split(",") for port, i in packets if port == str(stream)], float)
+        sent = expand(blocks[:, 0, 0].swapaxes(0, 1).reshape(28, -1), width)[:, ::2].reshape(14, 24)
+        assert width == widths[stream]
+        assert seen / abs(seen).max() == pytest.approx(sent / abs(sent).max(), abs=1e-5)
+
+
 def test_an_existing_file_is_kept(tmp_path):
     (tmp_path / "a.pcap").write_text("earlier")
     with pytest.raises(InputError, match=r"a\.pcap: cannot create the capture: File exists"):

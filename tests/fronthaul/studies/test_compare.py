@@ -49,3 +49,10 @@ def test_a_comparison_ranks_the_methods_and_its_points_can_be_run_again(tmp_path
     with (tmp_path / "out" / "needs.csv").open() as file:
         assert {row["method"] for row in csv.DictReader(file)} == {m.name for m in found.methods}
     assert "data:image/png" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_a_folder_that_cannot_be_made_is_refused_before_the_work(tmp_path, caplog):
+    (tmp_path / "file").touch()
+    with caplog.at_level("INFO"), pytest.raises(fronthaul.InputError, match="Cannot create"):
+        fronthaul.compare(out=tmp_path / "file" / "out")
+    assert "Screening" not in caplog.text
