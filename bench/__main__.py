@@ -5,8 +5,18 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-USUAL = ["startup", "channel", "allocation", "stages", "throughput", "scaling", "decoder"]
+USUAL = [
+    "startup",
+    "channel",
+    "allocation",
+    "stages",
+    "overheads",
+    "throughput",
+    "scaling",
+    "decoder",
+]
 LONG = [
+    "processors",
     "files",
     "sweeps",
     "paper",

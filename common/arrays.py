@@ -1,5 +1,6 @@
 """Names for array types. Docstrings give the axes."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,3 +14,5 @@ ComplexArray: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
 Tile: TypeAlias = NDArray[np.complex64]
 """One PRB of a frame, C-contiguous: [step, row, re]. A row is an antenna, coefficient or user."""
+Tiles: TypeAlias = Callable[[int], Tile]
+"""Gives any PRB's tile of a frame, on any thread. The caller must leave it unchanged."""

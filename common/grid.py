@@ -28,7 +28,7 @@ class Segment:
     """PRBs of one subband whose channel is estimated, reported and equalized together."""
 
     subband: int
-    prbs: int
+    prbs: range
     tones: slice
 
 
@@ -59,15 +59,15 @@ class Grid:
     def frame_s(self) -> float:
         return self.slots * SLOT_S
 
-    @property
+    @cached_property
     def frame_res(self) -> int:
         return self.prbs * self.slots * RES_PER_SLOT
 
-    @property
+    @cached_property
     def step_res(self) -> int:
         return self.slots // self.steps * RES_PER_SLOT
 
-    @property
+    @cached_property
     def pilot_res(self) -> int:
         """In each step of a tile."""
         return self.slots // self.steps * self.pilots_per_slot
@@ -86,6 +86,18 @@ class Grid:
     def subband_shares(self) -> FloatArray:
         """Each subband's share of the REs, [subband]."""
         return np.asarray(np.array(self.subband_prbs) / self.prbs)
+
+    @cached_property
+    def prb_subbands(self) -> list[int]:
+        """Each PRB's subband."""
+        return [subband for subband, prbs in enumerate(self.subband_prbs) for _ in range(prbs)]
+
+    @cached_property
+    def prb_segments(self) -> list[tuple[int, int]]:
+        """Each PRB's segment, and its place in that."""
+        return [
+            (at, place) for at, one in enumerate(self.segments) for place in range(len(one.prbs))
+        ]
 
     @property
     def moments(self) -> int:
@@ -121,19 +133,22 @@ class Grid:
             for subband, prbs in enumerate(self.subband_prbs)
             for part in np.array_split(range(prbs), -(-prbs // most) if self.per_re else 1)
         ]
-        ends = accumulate(self._tones_in(prbs) for _, prbs in parts)
+        ends = accumulate(prbs for _, prbs in parts)
+        tone_ends = accumulate(self._tones_in(prbs) for _, prbs in parts)
         return tuple(
-            Segment(subband, prbs, slice(end - self._tones_in(prbs), end))
-            for (subband, prbs), end in zip(parts, ends, strict=True)
+            Segment(subband, range(end - prbs, end), slice(tones - self._tones_in(prbs), tones))
+            for (subband, prbs), end, tones in zip(parts, ends, tone_ends, strict=True)
         )
 
     @cached_property
     def segment_tones(self) -> IntArray:
         """How many tones each segment has, [segment]."""
-        return np.array([self._tones_in(segment.prbs) for segment in self.segments])
+        return np.array([self._tones_in(len(segment.prbs)) for segment in self.segments])
 
     def subband_means(self, values: NDArray[Any]) -> NDArray[Any]:
         """[tone, ...] to [subband, ...]."""
+        if not self.per_re:
+            return values
         tones = self.subband_tones
         sums = np.add.reduceat(values, np.cumsum(tones) - tones)
         return np.asarray(sums / tones.reshape(-1, *[1] * (values.ndim - 1)))

@@ -4,6 +4,7 @@ A symbol's label is one byte: the low four bits count its in-phase level from th
 high four its quadrature level.
 """
 
+from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
@@ -39,24 +40,39 @@ def constellation(order: int) -> NDArray[np.complex64]:
     return points
 
 
-def modulate(labels: ByteArray, orders: IntArray) -> Tile:
-    """The symbols of `labels`, [step, user, re], for `orders`, [user]."""
-    points = _constellations(*orders.tolist())
-    symbols = np.empty(labels.shape, np.complex64)
-    # As integers, a symbol is copied in one move rather than two.
-    _look_up(labels, points.view(np.uint64), symbols.view(np.uint64))
-    return symbols
+@dataclass(frozen=True)
+class Constellations:
+    """Of all users, [user]."""
+
+    sides: IntArray
+    spacings: FloatArray
+    masks: ByteArray
+
+    def modulate(self, labels: ByteArray) -> Tile:
+        """The symbols of `labels`, [step, user, re], whose bits outside the masks are ignored."""
+        symbols = np.empty(labels.shape, np.complex64)
+        modulate_into(labels.ravel(), self.sides, self.spacings, symbols.view(np.float32))
+        return symbols
 
 
-@lru_cache(maxsize=2)
-def _constellations(*orders: int) -> NDArray[np.complex64]:
-    return np.array([constellation(order) for order in orders])
+def constellations(orders: IntArray) -> Constellations:
+    return _constellations(*orders.tolist())
+
+
+@lru_cache(maxsize=8)
+def _constellations(*orders: int) -> Constellations:
+    return Constellations(side(orders), spacing(orders), label_mask(orders))
 
 
 @kernel
-def _look_up(labels: ByteArray, points: IntArray, symbols: IntArray) -> None:
-    steps, users, res = labels.shape
+def modulate_into(labels: ByteArray, sides: IntArray, gaps: FloatArray, parts: FloatArray) -> None:
+    """parts: [step, user, 2 * re], I and Q in turn. labels: flattened."""
+    steps, users, res = parts.shape[0], parts.shape[1], parts.shape[2] // 2
     for step in range(steps):
         for user in range(users):
+            top, gap = np.uint8(sides[user] - 1), np.float32(gaps[user])
+            middle, own = np.float32(top / 2), labels[(step * users + user) * res :]
             for re in range(res):
-                symbols[step, user, re] = points[user, labels[step, user, re]]
+                i, q = np.uint8(own[re] & top), np.uint8(own[re] >> np.uint8(4) & top)
+                parts[step, user, 2 * re] = (np.float32(i) - middle) * gap
+                parts[step, user, 2 * re + 1] = (np.float32(q) - middle) * gap

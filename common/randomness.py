@@ -1,6 +1,8 @@
 """Addressed randomness: a stream depends on its address, never on what was drawn before."""
 
+import struct
 from enum import IntEnum
+from hashlib import blake2b
 
 import numpy as np
 
@@ -23,18 +25,19 @@ class Purpose(IntEnum):
     BLOCKS = 11
 
 
-def raw_stream(seed: int, purpose: Purpose, ru: int, index: int) -> np.random.SFC64:
-    """The bit generator at an address, whose raw words NumPy keeps stable between versions.
-
-    `index` is a drop or a frame. A stream that all RUs share has `ru` 0, and one user's transport
-    blocks have the user there.
-    """
-    return np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(purpose, ru, index)))
+def frame_key(seed: int, purpose: Purpose, ru: int, frame: int) -> int:
+    """The 64 bits, signed, from which `common.kernels.generator` makes a frame's PRBs."""
+    digest = blake2b(struct.pack("<4Q", seed, purpose, ru, frame), digest_size=8).digest()
+    return int.from_bytes(digest, "little", signed=True)
 
 
 def stream(seed: int, purpose: Purpose, ru: int, index: int) -> np.random.Generator:
-    """Distributions drawn from the bit generator at an address."""
-    return np.random.Generator(raw_stream(seed, purpose, ru, index))
+    """NumPy's distributions at an address. `index` is a drop or a frame.
+
+    What all RUs share has `ru` 0, and one user's transport blocks have the user there.
+    """
+    sequence = np.random.SeedSequence(seed, spawn_key=(purpose, ru, index))
+    return np.random.Generator(np.random.SFC64(sequence))
 
 
 def complex_normal(shape: tuple[int, ...], generator: np.random.Generator) -> ComplexArray:

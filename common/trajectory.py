@@ -65,6 +65,8 @@ def to_terms(values: ComplexArray) -> ComplexArray:
 
 def from_terms(terms: ComplexArray, points: int, at: IntArray | None = None) -> ComplexArray:
     """The first few terms, [term, ...], to [point, ...], or only to the points `at`."""
+    if len(terms) == 1:
+        return terms.astype(np.complex128, copy=False).repeat(points if at is None else len(at), 0)
     basis = polynomials(points, len(terms))
     return combine((basis if at is None else basis[:, at]).T, terms)
 

@@ -27,11 +27,14 @@ class Causes:
         """An RU goes on without whichever of these frames it still held."""
         self._left_behind.update((frame, ru) for frame in frames)
 
-    def note_miss(self, ru: int, frame: int, *, erased: bool) -> None:
-        """A queue that builds up just after a disturbance, and not before, is the host's."""
+    def note_miss(self, ru: int, frame: int, *, erased: bool, overloaded: bool) -> None:
+        """A queue that builds up just after a disturbance, and not before, is the host's.
+
+        That is unless the link is `overloaded`: too slow for the frame whatever the hosts do.
+        """
         end_s = self._schedule.end_s(frame)
         disturbed = end_s < self._disturbed_s[ru] + GRACE_S
-        if not erased and disturbed and end_s > self._congested_s[ru] + GRACE_S:
+        if not (erased or overloaded) and disturbed and end_s > self._congested_s[ru] + GRACE_S:
             return
         if not erased:
             self._congested_s[ru] = end_s

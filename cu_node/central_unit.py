@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from common.air.granted_mcs import GrantedMcs
 from common.arrays import IntArray
 from common.compression.transforms.transform import open_transform
 from common.errors import PeerError
+from common.link.conditions import INSTANT_S
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Frame, Grant, Missed, Report, Sent, Skipped, Start, Status
 from common.protocol.wire import Envelope, encode, pack
@@ -130,7 +131,8 @@ class CentralUnit:
                 link.take_status(message)
                 observed = message.tick - self.schedule.report_lag
                 ledger.book_bytes(ru, observed, arrived=envelope.size)
-                if now_s - envelope.stamp_s > self.schedule.slack_s:
+                # Later than this, the shares of a pipe were granted without it.
+                if now_s - envelope.stamp_s > self.schedule.patience_s / 2 + INSTANT_S:
                     ledger.causes.note_disturbance(ru, now_s)
             case Report():
                 self._check_frame(message.frame, now_s)
@@ -146,7 +148,7 @@ class CentralUnit:
                 return  # No link carried it, so it is no sign of life.
             case Missed():
                 self._check_frame(max(message.erased + message.delayed, default=0), now_s)
-                ledger.book_misses(ru, message)
+                ledger.book_misses(ru, message, partial(self._overloads, link))
                 return
             case Skipped():
                 self._check_tick(message.end, now_s)
@@ -155,6 +157,15 @@ class CentralUnit:
             case _:
                 raise PeerError(f"unexpected {type(message).__name__}")
         link.silent_rounds = 0
+
+    def _overloads(self, link: LinkView, frame: int) -> bool:
+        schedule, now = self.schedule, link.conditions
+        needs_bps = 8 * self._controller.issued.in_force(frame).frame_bytes / schedule.frame_s
+        return bool(
+            needs_bps[link.ru] > (now.offered_bps(1.0) or math.inf)
+            or (schedule.pooled and needs_bps.sum() > (now.rate_bps or math.inf))
+            or now.delay_s >= schedule.deadline_s
+        )
 
     def _check_frame(self, frame: int, now_s: float) -> None:
         if frame >= self.scenario.frames:

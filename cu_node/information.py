@@ -14,9 +14,10 @@ from numpy.polynomial import Chebyshev, chebyshev
 from numpy.typing import ArrayLike
 
 from common.arrays import FloatArray, IntArray
-from common.kernels.compiling import kernel
+from common.kernels.compiling import inner_kernel, kernel
 
 ORDERS = (4, 16, 64, 256)
+_ORDERS = np.array(ORDERS)
 TABLE_POINTS = 4096
 _NODES = 48
 _LAST_DISTANCE = 10.0
@@ -50,7 +51,7 @@ def log_mmse(orders: ArrayLike, snr: ArrayLike) -> FloatArray:
 
 def table_rows(orders: ArrayLike) -> IntArray:
     """The place of each of `orders` in ORDERS."""
-    return np.asarray(np.searchsorted(ORDERS, orders))
+    return np.asarray(_ORDERS.searchsorted(orders))
 
 
 @cache
@@ -77,7 +78,7 @@ def _look_up_each(
         values[at] = log_curve(table[row], steps[row], decays[row], values[at])
 
 
-@kernel
+@inner_kernel
 def log_curve(slow: FloatArray, step: float, decay: float, snr: float) -> float:
     """The natural log of one order's MMSE or missing information, from its part of `Tables`."""
     if math.isnan(snr):

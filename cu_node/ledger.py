@@ -1,6 +1,8 @@
 """Accounts for every frame of every link as exactly one of on time, late, lost or corrupt."""
 
-import zlib
+from collections.abc import Callable
+
+from zlib_ng.zlib_ng import crc32
 
 from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
@@ -50,7 +52,7 @@ class Ledger:
         record.latency_s = now_s - self._schedule.end_s(frame.number)
         due_s = self._schedule.due_s(frame.number)
         was_missing = self._missing.pop((frame.number, ru), None) is not None
-        if zlib.crc32(frame.payload) != frame.checksum:
+        if crc32(frame.payload) != frame.checksum:
             record.fate, record.cause = "corrupt", "checksum"
         elif was_missing or now_s > due_s:
             # The stamp says when the link alone would have delivered it.
@@ -79,11 +81,12 @@ class Ledger:
             if record is not None and record.arrival_s is None:
                 record.cause = "host"
 
-    def book_misses(self, ru: int, missed: Missed) -> None:
+    def book_misses(self, ru: int, missed: Missed, overloads: Callable[[int], bool]) -> None:
+        """`overloads` tells whether a frame was more than the link could have carried in time."""
         for frames, erased in ((missed.erased, True), (missed.delayed, False)):
             for frame in frames:
                 if self._find(frame, ru) is not None:
-                    self.causes.note_miss(ru, frame, erased=erased)
+                    self.causes.note_miss(ru, frame, erased=erased, overloaded=overloads(frame))
 
     def book_fresh_start(self, ru: int, tick: int) -> None:
         end = min(tick - self._schedule.report_lag, self._frames)
@@ -136,7 +139,9 @@ class Ledger:
     def _find(self, frame: int, ru: int) -> LinkRecord | None:
         if frame < self.oldest_open:
             return self._missing.get((frame, ru))
-        return self._open.setdefault((frame, ru), LinkRecord(frame, ru))
+        if (frame, ru) not in self._open:
+            self._open[frame, ru] = LinkRecord(frame, ru)
+        return self._open[frame, ru]
 
     def _has_all(self, frame: int, link: LinkView) -> bool:
         message = self._messages.get((frame, link.ru))

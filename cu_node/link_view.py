@@ -16,6 +16,7 @@ class LinkView:
         self._scenario, self._schedule = scenario, schedule
         self.ru = ru
         self.conditions = Conditions.initial(scenario, ru)
+        self._most_silent_rounds = schedule.silent_after(self.conditions)
         self.status: Status | None = None
         self.reports: dict[int, ChannelReport] = {}
         self.report_arrivals_s: dict[int, float] = {}
@@ -30,7 +31,7 @@ class LinkView:
     @property
     def alive(self) -> bool:
         # Counted in the CU's own rounds, so that a pause of the whole host condemns no link.
-        return self.silent_rounds <= self._schedule.silent_after(self.conditions)
+        return self.silent_rounds <= self._most_silent_rounds
 
     @property
     def queued_bytes(self) -> int:
@@ -69,9 +70,11 @@ class LinkView:
             self.reordered += 1
             return
         self.status = status
-        self.conditions = Conditions(
+        now = Conditions(
             status.rate_bps, status.delay_s, status.jitter_s, status.loss, status.branch_bps
         )
+        if now != self.conditions:
+            self.conditions, self._most_silent_rounds = now, self._schedule.silent_after(now)
 
     def take_report(self, message: Report, size: int, now_s: float) -> None:
         scenario, newest, frame = self._scenario, self.newest_report, message.frame
@@ -101,5 +104,7 @@ class LinkView:
 
     def forget_before(self, frame: int) -> None:
         """Drop the reports that no frame from this one on can name."""
+        if len(self.reports) < 2:
+            return
         for old in sorted(number for number in self.reports if number <= frame)[:-1]:
             del self.reports[old], self.report_arrivals_s[old]

@@ -75,7 +75,7 @@ class FrameRecord:
     upper_bound: float = math.nan  # The CU cannot know it, so it is measured afterwards.
 
 
-@dataclass
+@dataclass(slots=True)
 class LinkRecord:
     """What became of one RU's frame."""
 

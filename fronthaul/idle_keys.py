@@ -76,6 +76,7 @@ def _control(scenario: Scenario) -> Iterator[Rule]:
 def _air(scenario: Scenario) -> Iterator[Rule]:
     deployment, run = scenario.deployment, scenario.run
     yield "run.prbs_per_subband", scenario.grid.subbands == 1, f"with run.prbs = {run.prbs}"
+    yield "run.threads", run.prbs == 1 and not scenario.coded, "with one PRB"
     yield "deployment.wall", not deployment.indoor_share, "while deployment.indoor_share is 0"
     yield "channel.delay_spread_ns", not scenario.grid.per_re, 'unless channel.resolution is "re"'
     recorded = scenario.channel.path and scenario.channel.values == "amplitude"

@@ -18,6 +18,7 @@ class ControlInbox:
 
     def __init__(self, scenario: Scenario, ru: int) -> None:
         self._scenario, self._antennas = scenario, scenario.antennas[ru]
+        self._transform = open_transform(scenario)
         self._allocations: dict[int, tuple[float, Quantizers]] = {}  # by number, with the arrival
         self._oldest = 0  # of the allocations that can still govern a frame
         self._shares: dict[int, tuple[float, float]] = {}  # by tick: the arrival and the share
@@ -39,7 +40,7 @@ class ControlInbox:
             users = 0 if message.drop is None else self._scenario.deployment.users
             if len(message.modulations) != users:
                 raise PeerError("allocation for other users")
-            quantizers = Quantizers(message, open_transform(self._scenario), self._antennas)
+            quantizers = Quantizers(message, self._transform, self._antennas)
             self._allocations[message.number] = arrival_s, quantizers
 
     def share(self, tick: int) -> tuple[float, float]:

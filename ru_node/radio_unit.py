@@ -23,6 +23,7 @@ class _HeldFrame:
     seen: Observation
     basis: Basis
     reported: int  # the frame whose reports' answer it waits for
+    free_s: float | None = None  # when its wait ends, as last worked out
 
 
 class RadioUnit:
@@ -63,9 +64,12 @@ class RadioUnit:
         if not self._held:
             return math.inf
         frame, schedule = self._held[0], self.schedule
-        latest_s = schedule.release_by_s(frame.number, self._ru, self._conditions(frame.number + 1))
-        answered_s = self._inbox.answered_s(frame.reported, frame.number)
-        return max(schedule.end_s(frame.number), self._released_s, min(answered_s, latest_s))
+        if frame.free_s is None:
+            link = self._conditions(frame.number + 1)
+            latest_s = schedule.release_by_s(frame.number, self._ru, link)
+            answered_s = self._inbox.answered_s(frame.reported, frame.number)
+            frame.free_s = max(schedule.end_s(frame.number), min(answered_s, latest_s))
+        return max(frame.free_s, self._released_s)
 
     def receive(self, envelope: Envelope) -> None:
         """Take an allocation or a grant into the link, which may delay or lose it."""
@@ -75,6 +79,8 @@ class RadioUnit:
         delay_s = self.link.downlink_delay_s(envelope.stamp_s, self.next_tick)
         if delay_s is not None:
             self._inbox.add(envelope.message, envelope.stamp_s + delay_s)
+            if self._held:
+                self._held[0].free_s = None
 
     def skip_to(self, tick: int) -> Skipped:
         """Give up the frames that the host has fallen too far behind to send."""
@@ -140,7 +146,7 @@ class RadioUnit:
         scenario, previous = self._scenario, self._basis
         if previous and scenario.drop_of(previous.report.frame) != scenario.drop_of(frame):
             previous = None
-        if self._held:
+        if self._held and self._held[-1].seen.tiles:
             # The air can give a frame's samples again, so only the newest are kept.
             self._held[-1].seen = replace(self._held[-1].seen, tiles=None)
         seen = self._sensor.observe(frame, new_drop=previous is None)
@@ -179,4 +185,4 @@ class RadioUnit:
         )
 
     def _conditions(self, tick: int) -> Conditions:
-        return self.link.timeline.at(self.schedule.tick_s(tick))
+        return self.link.timeline.at(tick * self.schedule.frame_s)

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from common.arrays import ComplexArray, FloatArray
 from common.compression.transforms.transform import open_transform, row_powers
 from common.protocol.channel_report import ChannelReport, read_report, report_form, write_report
+from common.protocol.framing import Quantizers
 from common.protocol.wire import Packet, pack
 from common.scenario.model import Scenario
 from common.trajectory import row_power
@@ -21,13 +24,19 @@ class Basis:
     report: ChannelReport  # as the CU will read it
     packet: Packet
 
-    def has_drifted(self, frame: int, seen: Observation, noise: FloatArray | float = 1.0) -> bool:
+    def has_drifted(
+        self, frame: int, seen: Observation, quantizers: Quantizers | None = None
+    ) -> bool:
         """Whether a fresh estimate would serve the CU better than the report, in a later frame.
 
-        noise: each row's as the CU gets it, [subband, coefficient].
+        Given `quantizers`, their error hides some of the drift, and a row without bits all of it.
         """
         if seen.channel is self.channel:
             return False
+        noise: FloatArray | float = 1.0
+        if quantizers is not None:
+            errors = self.report.powers * np.exp2(-quantizers.bits)
+            noise = np.where(quantizers.sent, 1 + errors, np.inf)
         present = self.course_of(seen)
         change, reported = row_power(present), self.report.course(frame)
         change[0] = row_power(present[0] - reported[0])

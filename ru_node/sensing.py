@@ -1,14 +1,15 @@
 """What an RU can know of a frame: its channel and its covariance, given or estimated."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import accumulate, islice
+from itertools import accumulate
 
 import numpy as np
 
 from common.air.ru_air import Air
 from common.arrays import ComplexArray, FloatArray, Tile
 from common.estimation.estimator import Estimator
+from common.grid import Segment
+from common.threads import in_threads
 from common.trajectory import joined
 
 
@@ -41,7 +42,7 @@ class Sensor:
             return self._last
 
         self._fading = fading
-        tiles = [tile.copy() for tile in self._air.samples(frame)] if looks else []
+        tiles = in_threads(self._air.samples(frame), range(self._grid.prbs)) if looks else []
         if self._from_pilots:
             channel, uncertainty = self._estimate(tiles)
         else:
@@ -50,14 +51,18 @@ class Sensor:
         self._last = Observation(channel, uncertainty, covariance, None)
         return replace(self._last, tiles=tiles) if tiles else self._last
 
-    def _by_subband(self, tiles: list[Tile]) -> Iterable[list[Tile]]:
+    def _by_subband(self, tiles: list[Tile]) -> list[list[Tile]]:
         widths = self._grid.subband_prbs
-        return (tiles[end - n : end] for n, end in zip(widths, accumulate(widths), strict=True))
+        return [tiles[end - n : end] for n, end in zip(widths, accumulate(widths), strict=True)]
 
     def _estimate(self, tiles: list[Tile]) -> tuple[ComplexArray, FloatArray]:
-        grid, noise, remaining = self._grid, np.ones(tiles[0].shape[1]), iter(tiles)
-        estimator = Estimator(grid)
-        found = [estimator.estimate([*islice(remaining, one.prbs)], noise) for one in grid.segments]
+        grid, noise, estimator = self._grid, np.ones(tiles[0].shape[1]), Estimator(self._grid)
+
+        def estimate(segment: Segment) -> tuple[ComplexArray, FloatArray]:
+            return estimator.estimate([tiles[prb] for prb in segment.prbs], noise)
+
+        # The first segment settles what the estimator assumes for the others.
+        found = [estimate(grid.segments[0]), *in_threads(estimate, grid.segments[1:])]
         errors = np.repeat([error.mean() for _, error in found], grid.segment_tones)
         return joined([course for course, _ in found], axis=1), grid.subband_means(errors)
 
@@ -73,7 +78,7 @@ class Sensor:
                 self._grid.subband_means(np.asarray(sum(map(_outer, channel)))) + noise
             )
 
-        fresh = np.stack([_sample_covariance(band) for band in self._by_subband(tiles)])
+        fresh = np.stack(in_threads(_sample_covariance, self._by_subband(tiles)))
         self._memory = 1 + self._air.scenario.compression.forgetting * self._memory
         if self._last is None:
             return fresh

@@ -1,30 +1,14 @@
 import os
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from common.errors import InputError
 from tests.processes import SMALL_TOML, Node
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-HAS_CONSTRICTION = find_spec("constriction") is not None
-collect_ignore = [] if HAS_CONSTRICTION else ["common/compression/codecs/entropy/test_stream.py"]
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_call():
-    """Where constriction cannot be installed, a test that reaches the entropy coder is skipped."""
-    try:
-        return (yield)
-    except InputError as error:
-        if HAS_CONSTRICTION or "needs the package constriction" not in str(error):
-            raise
-        pytest.skip("constriction is not installed")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -25,13 +25,16 @@ class HalfFloats(Codec):
         return 32 * (most >= 32)
 
     def encode(self, tiles, bands, dither):
-        return b"".join(tile.view(np.float32).astype("<f2").tobytes() for tile in tiles)
+        [band] = bands
+        return b"".join(
+            tile.view(np.float32).astype("<f2").tobytes() for tile in map(tiles, range(band.prbs))
+        )
 
     def decode(self, payload, bands, dither):
         values = np.frombuffer(payload, "<f2").astype(np.float32).view(np.complex64)
         [band] = bands
         tiles = values.reshape(band.prbs, *band.powers.shape, band.step_res)
-        return Decoded(iter(tiles), [band.powers * 2.0**-23])
+        return Decoded(tiles.__getitem__, [band.powers * 2.0**-23])
 
 
 def deaf_to_quantization(model):
@@ -64,6 +67,9 @@ class MeanPower:
 
     def add(self, estimates):
         self._powers.append(np.mean(np.abs(estimates.symbols) ** 2, axis=(0, 2)))
+
+    def merge(self, later):
+        self._powers += later._powers
 
     def finish(self):
         return {"power": np.mean(self._powers, axis=0)}

@@ -10,7 +10,8 @@ from common.arrays import ByteArray, IntArray
 from common.coding.block_format import block_format
 from common.coding.transport_block import BlockCoder
 from common.grid import RES_PER_SLOT, SUBCARRIERS, Grid
-from common.randomness import Purpose, raw_stream
+from common.kernels.generator import random_integers
+from common.randomness import Purpose, frame_key
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,9 @@ def coded_frame(seed: int, address: int, mcs: tuple[int, ...], grid: Grid) -> Co
     labels = np.zeros((len(mcs), grid.frame_res), np.uint8)
     for user, index in enumerate(mcs):
         form = block_format(index, grid.slot_data_res)
-        count = grid.slots * form.size // 8
-        words = raw_stream(seed, Purpose.BLOCKS, user, address).random_raw(-(-count // 8))
+        key = frame_key(seed, Purpose.BLOCKS, user, address)
         coders.append(BlockCoder(form, rnti=user + 1))
-        blocks.append(words.astype("<u8").view(np.uint8)[:count].reshape(grid.slots, -1))
+        blocks.append(random_integers(key, 0, (grid.slots, form.size // 8), np.uint8))
         labels[user, data_places(grid)] = coders[user].encode(blocks[user])
     tiles = labels.reshape(len(mcs), grid.prbs, grid.steps, -1).transpose(1, 2, 0, 3)
     return CodedFrame(mcs, coders, blocks, np.ascontiguousarray(tiles))

@@ -1,40 +1,61 @@
 """What the users send. Every node regenerates it from the seed, one PRB at a time."""
 
-import math
-from collections.abc import Iterable, Iterator
+import numpy as np
 
 from common import qam
 from common.air.pilots import pilot_places
-from common.arrays import ByteArray, IntArray, Tile
+from common.arrays import ByteArray, FloatArray, IntArray, Tile
 from common.grid import Grid
-from common.kernels.raw_words import RawWords
-from common.randomness import Purpose, raw_stream
+from common.kernels.compiling import kernel
+from common.kernels.generator import random_words
+from common.randomness import Purpose, frame_key
 
 
-def sent_labels(seed: int, address: int, orders: IntArray, grid: Grid) -> Iterator[ByteArray]:
-    """Each PRB's QAM labels, [step, user, re], in the frame at `address`. orders: [user]."""
-    masks = qam.label_mask(orders)[:, None]
-    for labels in _random_bytes(seed, address, len(orders), grid):
-        labels &= masks
-        yield labels
+class SentSymbols:
+    """A frame's random symbols, or else those of `labels`, [prb, step, user, re]."""
 
+    def __init__(
+        self, seed: int, address: int, orders: IntArray, grid: Grid, labels: ByteArray | None = None
+    ) -> None:
+        self.key, self._labels = frame_key(seed, Purpose.SYMBOLS, 0, address), labels
+        self.constellations, self._grid = qam.constellations(orders), grid
+        self._shape = grid.steps, len(orders), grid.step_res
+        self.all_random = labels is None and not grid.pilot_res
+        """Whether `random_symbols` alone gives them."""
 
-def sent_symbols(seed: int, address: int, orders: IntArray, grid: Grid) -> Iterator[Tile]:
-    """Each PRB's symbols for those labels, with the pilots in their places."""
-    return with_pilots(_random_bytes(seed, address, len(orders), grid), orders, grid)
+    def labels(self, prb: int) -> ByteArray:
+        """One PRB's QAM labels, [step, user, re]."""
+        if self._labels is not None:
+            return np.asarray(self._labels[prb])
+        labels = np.empty(self._shape, np.uint8)
+        _random_labels(self.key, prb, self.constellations.masks, labels)
+        return labels
 
-
-def with_pilots(tiles: Iterable[ByteArray], orders: IntArray, grid: Grid) -> Iterator[Tile]:
-    for labels in tiles:
-        symbols = qam.modulate(labels, orders)
-        if grid.pilot_res:
-            steps, places, pilots = pilot_places(grid)
+    def symbols(self, prb: int) -> Tile:
+        """The symbols of those labels, with the pilots in their places."""
+        pams = self.constellations
+        if self._labels is None:
+            symbols = np.empty(self._shape, np.complex64)
+            random_symbols(self.key, prb, pams.sides, pams.spacings, symbols.view(np.float32))
+        else:
+            symbols = pams.modulate(self._labels[prb])
+        if self._grid.pilot_res:
+            steps, places, pilots = pilot_places(self._grid)
             symbols[steps, :, places] = pilots
-        yield symbols
+        return symbols
 
 
-def _random_bytes(seed: int, address: int, users: int, grid: Grid) -> Iterator[ByteArray]:
-    words = RawWords(raw_stream(seed, Purpose.SYMBOLS, 0, address))
-    shape = (grid.steps, users, grid.step_res)
-    for _ in range(grid.prbs):
-        yield words.next_bytes(math.prod(shape)).reshape(shape)
+@kernel
+def _random_labels(key: int, prb: int, masks: ByteArray, labels: ByteArray) -> None:
+    (steps, users, res), drawn = labels.shape, random_words(key, prb, labels.size).view(np.uint8)
+    for at in range(steps * users):
+        source, target, mask = drawn[at * res :], labels[at // users, at % users], masks[at % users]
+        for re in range(res):
+            target[re] = source[re] & mask
+
+
+@kernel
+def random_symbols(
+    key: int, prb: int, sides: IntArray, gaps: FloatArray, parts: FloatArray
+) -> None:
+    qam.modulate_into(random_words(key, prb, parts.size // 2).view(np.uint8), sides, gaps, parts)

@@ -7,7 +7,7 @@ import numpy as np
 from common import qam
 from common.arrays import ByteArray, ComplexArray, FloatArray
 from common.kernels.compiling import fast_kernel
-from common.kernels.exponential import exp32
+from common.kernels.elementary import exp32
 
 _LARGEST_EXPONENT = np.float32(60)
 _LARGEST_SINR = 1e9

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from common.arrays import BoolArray, IntArray
 from common.coding.graph import Graph
-from common.kernels.compiling import kernel
+from common.kernels.compiling import inner_kernel, kernel
 
 Llrs: TypeAlias = NDArray[np.int16]
 """log(P(0) / P(1)), in steps of 1 / STEPS_PER_NAT."""
@@ -76,7 +76,7 @@ def _decode_all(
                 break
 
 
-@kernel
+@inner_kernel
 def _iterate(
     beliefs: Llrs,
     messages: Llrs,
@@ -118,7 +118,7 @@ def _iterate(
                 beliefs[uint64(place + lane)] = extrinsic[at, uint64(lanes - turn + lane)]
 
 
-@kernel
+@inner_kernel
 def _failing(
     beliefs: Llrs,
     signs: Llrs,
@@ -147,12 +147,12 @@ def _failing(
     return failing
 
 
-@kernel
+@inner_kernel
 def _clip(value: np.int16) -> np.int16:
     return min(max(value, np.int16(-LARGEST_MESSAGE)), np.int16(LARGEST_MESSAGE))
 
 
-@kernel
+@inner_kernel
 def _combine(a: np.int16, b: np.int16) -> np.int16:
     """The LLR of two bits' sum: min-sum, corrected on the sum and on the difference.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from common.arrays import ByteArray, IntArray
 from common.coding.graph import CORE_ROWS, Graph
-from common.kernels.compiling import kernel
+from common.kernels.compiling import inner_kernel, kernel
 
 
 def encode_ldpc(messages: ByteArray, graph: Graph) -> ByteArray:
@@ -39,7 +39,7 @@ def _fill_parity(
                 _add_shifted(words[columns[last]], words[columns[edge]], shifts[edge])
 
 
-@kernel
+@inner_kernel
 def _add_shifted(total: ByteArray, column: ByteArray, shift: int) -> None:
     tail, wrapped = column[shift:], total[len(total) - shift :]
     for lane in range(len(tail)):

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
-from common.kernels.compiling import fast_kernel
+from common.kernels.compiling import fast_inner_kernel, fast_kernel
 
 _REACH = 8.0
 _PER_SIGMA = 64
@@ -33,7 +33,7 @@ def _gaussian_tails() -> FloatArray:
 _TAILS = _gaussian_tails()
 
 
-@fast_kernel
+@fast_inner_kernel
 def _clip(centres: FloatArray, spread: float, top: float) -> tuple[float, float]:
     """The gain of clipping a unit-variance input at +-`top`, and the variance left beside it."""
     first, second, per_spread = 0.0, 0.0, 1 / spread
@@ -50,7 +50,7 @@ def _clip(centres: FloatArray, spread: float, top: float) -> tuple[float, float]
     return max(1 - loss, 1e-9), max(second - loss * loss, 0.0)
 
 
-@fast_kernel
+@fast_inner_kernel
 def _quantize(centres: FloatArray, spread: float, bits: int, limit: float) -> tuple[float, float]:
     """Gain and error variance at `bits` per complex sample, with a range of `limit` sigmas."""
     wide, narrow = float(1 << (bits + 1) // 2), float(1 << bits // 2)
@@ -63,7 +63,7 @@ def _quantize(centres: FloatArray, spread: float, bits: int, limit: float) -> tu
     return (gain + other_gain) / 2, (variance + other) / 2 + (gain - other_gain) ** 2 / 4
 
 
-@fast_kernel
+@fast_inner_kernel
 def _best_limit(tops: FloatArray, fixed: FloatArray, granular: FloatArray, levels: int) -> float:
     """The range for the least `fixed` + `granular` / (levels - 1)^2, both known at `tops`."""
     scale = 1 / (levels - 1.0) ** 2
@@ -79,7 +79,7 @@ def _best_limit(tops: FloatArray, fixed: FloatArray, granular: FloatArray, level
     return float(tops[best] + vertex) * levels / (levels - 1)
 
 
-@fast_kernel
+@fast_inner_kernel
 def _mixture(terms: FloatArray, centres: FloatArray) -> tuple[int, float]:
     """Fill `centres` with each sum of +-`terms`. Returns their count, and the spread left."""
     count, left = 1, 1.0

@@ -31,7 +31,7 @@ class Inputs:
     @cached_property
     def variances(self) -> FloatArray:
         """[coefficient], complex."""
-        return np.asarray(np.einsum("cp,cp->c", self._parts, self._parts) + self.noise)
+        return np.asarray(np.vecdot(self._parts, self._parts) + self.noise)
 
     @cached_property
     def terms(self) -> FloatArray:
@@ -39,7 +39,8 @@ class Inputs:
         orders = self.modulations
         terms = np.zeros((len(self.rows), 0 if orders is None else KEPT_TERMS))
         if orders is not None:
-            _keep_largest(self._parts, self.variances, qam.side(orders), qam.spacing(orders), terms)
+            pams = qam.constellations(orders)
+            _keep_largest(self._parts, self.variances, pams.sides, pams.spacings, terms)
         return terms
 
     @cached_property

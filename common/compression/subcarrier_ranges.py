@@ -4,7 +4,6 @@ A weak coefficient can be tens of dB stronger at a subband's edge than at its ce
 scales every subcarrier until the subband's one quantizer suits it, and the CU scales it back.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.compression.codecs.codec import Codec
 from common.compression.input_shape import Inputs
-from common.grid import SUBCARRIERS, Grid
+from common.grid import Grid
 from common.protocol.channel_report import ChannelReport
 from common.protocol.framing import Quantizers
 from common.trajectory import intervals_of
@@ -64,10 +63,8 @@ def subcarrier_ranges(
     return SubcarrierRanges(inputs, powers.reshape(shape), np.sqrt(powers / own).reshape(shape))
 
 
-def as_tiles(factors: FloatArray, grid: Grid) -> Iterator[FloatArray]:
-    """Factors [interval, subcarrier, row] as what multiplies each PRB's tile, [step, row, re]."""
-    intervals, subcarriers, rows = factors.shape
-    for prb in np.split(factors.astype(np.float32), subcarriers // SUBCARRIERS, axis=1):
-        by_symbol = prb.repeat(grid.moments // intervals, axis=0)
-        steps = by_symbol.reshape(grid.steps, grid.step_res, rows)
-        yield steps.swapaxes(1, 2)
+def as_tile(factors: FloatArray, grid: Grid) -> FloatArray:
+    """One PRB's factors, [interval, subcarrier, row], as what multiplies its tile."""
+    intervals, _, rows = factors.shape
+    by_symbol = factors.astype(np.float32).repeat(grid.moments // intervals, axis=0)
+    return by_symbol.reshape(grid.steps, grid.step_res, rows).swapaxes(1, 2)

@@ -13,45 +13,46 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
-from common.arrays import ComplexArray, FloatArray, Tile
+from common.arrays import Tile
 from common.kernels.compiling import kernel
 
 # A block is two rows of three vectors, so its sums take 12 of AVX2's 16 registers.
 _WIDTH = 8
 _VECTORS = 3
-_BLOCK_PARTS = _WIDTH * _VECTORS
+_BLOCK_RES = _WIDTH * _VECTORS // 2
 _ZERO = ir.Constant(ir.VectorType(ir.FloatType(), _WIDTH), None)
 
 
-def multiply(matrices: ComplexArray, tile: Tile, out: Tile) -> Tile:
-    """`np.matmul` in single precision, into `out`, which must not overlap `tile`.
+def multiply(matrices: NDArray[np.complex64], tile: Tile) -> Tile:
+    """`np.matmul` of contiguous arrays in single precision.
 
     matrices: [step or 1, row, column]. tile: [step, column, re], with a multiple of 12 REs.
     """
-    (steps, rows, res), columns = out.shape, tile.shape[1]
-    fits = matrices.shape in {(1, rows, columns), (steps, rows, columns)}
-    if not fits or tile.shape != (steps, columns, res) or 2 * res % _BLOCK_PARTS:
-        raise ValueError(f"cannot multiply {matrices.shape} by {tile.shape} into {out.shape}")
-    if out.dtype != np.complex64 or not out.flags.c_contiguous:
-        raise ValueError("the output must be a contiguous tile")
-    left, right = (np.ascontiguousarray(z, np.complex64).view(np.float32) for z in (matrices, tile))
-    _multiply(left, right, out.view(np.float32))
+    (count, rows, columns), (steps, given, res) = matrices.shape, tile.shape
+    if count not in (1, steps) or given != columns or res % _BLOCK_RES:
+        raise ValueError(f"cannot multiply {matrices.shape} by {tile.shape}")
+    out = np.empty((steps, rows, res), np.complex64)
+    multiply_into(matrices, tile, out)
     return out
 
 
 @kernel
-def _multiply(matrices: FloatArray, tile: FloatArray, out: FloatArray) -> None:
-    steps, rows, parts = out.shape
+def multiply_into(matrices: Tile, tile: Tile, out: Tile) -> None:
+    """The shapes are not checked."""
+    steps, rows, res = out.shape
     for step in range(steps):
         matrix, source, target = matrices[step % len(matrices)], tile[step], out[step]
-        for start in range(0, parts, _BLOCK_PARTS):
+        for start in range(0, res, _BLOCK_RES):
             for row in range(0, rows, 2):
                 # An odd last row is paired with itself.
                 _block(matrix, source, target, (row, min(row + 1, rows - 1)), start)
 
 
 def _define_block(_: Any, matrix: Any, source: Any, target: Any, rows: Any, start: Any) -> Any:
+    if not all(one.layout == "C" and one.dtype == types.complex64 for one in (matrix, source)):
+        return None  # Numba then refuses the call.
     return types.void(matrix, source, target, rows, start), _emit_block
 
 
@@ -76,9 +77,8 @@ def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any) -> N
         for key in product(range(2), range(2), range(_VECTORS))
     }
     with cgutils.for_range(builder, builder.extract_value(source.shape, 0)) as loop:
-        column = builder.add(loop.index, loop.index)
         for (row, part, vector), total in sums.items():
-            factor = builder.load(address(matrix, rows[row], column, ir.FloatType(), part))
+            factor = builder.load(address(matrix, rows[row], loop.index, ir.FloatType(), part))
             values = builder.load(address(source, loop.index, start, _ZERO.type, vector), align=4)
             builder.store(_multiply_add(builder, factor, values, builder.load(total)), total)
     for row, vector in product(range(2), range(_VECTORS)):

@@ -16,12 +16,12 @@ def by_subcarrier(tile: NDArray[Any]) -> NDArray[Any]:
     return np.ascontiguousarray(split).reshape(SUBCARRIERS, rows, steps * res // SUBCARRIERS)
 
 
-def into_tile(values: ComplexArray, tile: Tile) -> Tile:
+def from_subcarriers(values: ComplexArray, steps: int) -> Tile:
     """The reverse of `by_subcarrier`."""
-    steps, rows, res = tile.shape
-    split = values.reshape(SUBCARRIERS, rows, steps, res // SUBCARRIERS)
-    tile.reshape(steps, rows, res // SUBCARRIERS, SUBCARRIERS)[:] = split.transpose(2, 1, 3, 0)
-    return tile
+    _, rows, symbols = values.shape
+    split = values.reshape(SUBCARRIERS, rows, steps, symbols // steps).transpose(2, 1, 3, 0)
+    tile = np.ascontiguousarray(split, np.complex64)
+    return tile.reshape(steps, rows, SUBCARRIERS * symbols // steps)
 
 
 def multiply_per_re(

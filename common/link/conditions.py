@@ -1,9 +1,11 @@
 """What a link is like at each moment of a run."""
 
+import math
 from bisect import bisect_right
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from itertools import pairwise
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from common.scenario.model import Scenario
 from common.scenario.sections import Event, each
@@ -12,8 +14,7 @@ INSTANT_S = 1e-9
 """Two times this close are the same time."""
 
 
-@dataclass(frozen=True)
-class Conditions:
+class Conditions(Struct, frozen=True, cache_hash=True):
     rate_bps: float | None  # of the link, or of the pipe under the sum constraint; None is enough
     delay_s: float
     jitter_s: float
@@ -37,8 +38,9 @@ class Conditions:
 
     def offered_bps(self, share: float) -> float | None:
         """What the RU may send with this share of the rate, or None for whatever it needs."""
-        granted = None if self.rate_bps is None else share * self.rate_bps
-        return min((bps for bps in (granted, self.branch_bps) if bps is not None), default=None)
+        if self.rate_bps is None:
+            return self.branch_bps
+        return min(share * self.rate_bps, self.branch_bps or math.inf)
 
     def after(self, event: Event, *, pooled: bool) -> "Conditions":
         changed = self
@@ -68,13 +70,13 @@ class Timeline:
             self._conditions.append(self._conditions[-1].after(event, pooled=pooled))
 
     def at(self, time_s: float) -> Conditions:
-        return self._conditions[self._changes_by(time_s)]
+        return self._conditions[bisect_right(self._changes_s, time_s + INSTANT_S)]
 
-    def spans(self, start_s: float, end_s: float) -> Iterator[tuple[float, float, Conditions]]:
+    def spans(self, start_s: float, end_s: float) -> list[tuple[float, float, Conditions]]:
         """An interval, cut wherever the conditions change."""
-        inside = slice(self._changes_by(start_s), bisect_right(self._changes_s, end_s - INSTANT_S))
-        for first_s, last_s in pairwise([start_s, *self._changes_s[inside], end_s]):
-            yield first_s, last_s, self.at(first_s)
-
-    def _changes_by(self, time_s: float) -> int:
-        return bisect_right(self._changes_s, time_s + INSTANT_S)
+        first = bisect_right(self._changes_s, start_s + INSTANT_S)
+        inside = self._changes_s[first : bisect_right(self._changes_s, end_s - INSTANT_S)]
+        if not inside:
+            return [(start_s, end_s, self._conditions[first])]
+        cuts = pairwise([start_s, *inside, end_s])
+        return [(first_s, last_s, self.at(first_s)) for first_s, last_s in cuts]

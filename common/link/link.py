@@ -50,9 +50,8 @@ class Link:
         arrivals = []
         for departure_s, conditions, queued in self.queue.serve():
             size, pipe_bps = queued.packet.size, self._schedule.pooled and conditions.rate_bps
-            own_s, pipe_s = (
-                8 * size / (r or math.inf) for r in (conditions.offered_bps(1), pipe_bps)
-            )
+            own_s = 8 * size / (conditions.offered_bps(1) or math.inf)
+            pipe_s = 8 * size / (pipe_bps or math.inf)
             self._departures.append((queued.frame, size, own_s, pipe_s))
             delay_s = self._cross(conditions, Purpose.UPLINK, self._tick)
             if delay_s is not None:

@@ -18,6 +18,7 @@ Frame k is on the air from tick k to tick k + 1. Then:
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -67,6 +68,7 @@ class Schedule:
 
         hold_ms = scenario.control.hold_ms if open_transform(scenario).needs_answer else 0
         self._hold_s = math.inf if hold_ms is None else hold_ms / 1e3
+        self._longest_hold_s = lru_cache(2 * self._rus)(self._find_longest_hold_s)
         needed = needed_bps(scenario)
         self._needed_bps = None if needed is None else np.resize(needed, self._rus).tolist()
         pipe_bps = Conditions.initial(scenario, 0).rate_bps or (self._needed_bps or [1])[0]
@@ -81,7 +83,7 @@ class Schedule:
         return math.ceil((seconds - INSTANT_S) / self.frame_s)
 
     def end_s(self, frame: int) -> float:
-        return self.tick_s(frame + 1)
+        return (frame + 1) * self.frame_s
 
     def due_s(self, frame: int) -> float:
         """The last moment at which a frame is on time."""
@@ -102,10 +104,7 @@ class Schedule:
 
     def release_by_s(self, frame: int, ru: int, link: Conditions) -> float:
         """When an RU stops waiting for a frame's allocation."""
-        room_s = self.deadline_s - link.longest_delay_s - self._sending_s(ru, link)
-        # In real time a host must also compress the frame, once it has the allocation.
-        hold_s = min(self._hold_s, room_s - self.patience_s / 2)
-        return self.end_s(frame) + max(hold_s, 0)
+        return (frame + 1) * self.frame_s + self._longest_hold_s(ru, link)
 
     def answer_by_s(self, frame: int, links: Iterable[KnownLink]) -> float:
         """When the CU stops waiting to hear from these links on a frame."""
@@ -156,6 +155,11 @@ class Schedule:
         held = self.report_frame(frame) >= answered
         leaves_s = self.release_by_s(frame, link.ru, link.conditions) if held else self.end_s(frame)
         return leaves_s - link.conditions.longest_delay_s
+
+    def _find_longest_hold_s(self, ru: int, link: Conditions) -> float:
+        room_s = self.deadline_s - link.longest_delay_s - self._sending_s(ru, link)
+        # In real time a host must also compress the frame, once it has the allocation.
+        return max(min(self._hold_s, room_s - self.patience_s / 2), 0)
 
     def _sending_s(self, ru: int, link: Conditions) -> float:
         """How long to allow for a frame to leave its RU."""

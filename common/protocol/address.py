@@ -35,3 +35,9 @@ def resolve(host: str) -> list[str]:
 
 def join_address(ip: str, port: int) -> str:
     return f"tcp://[{ip}]:{port}" if ":" in ip else f"tcp://{ip}:{port}"
+
+
+def nodes_sharing(address: str, rus: int) -> int:
+    """How many nodes share a host, as far as the CU's address tells: all if that is loopback."""
+    host, _ = split_address(address)
+    return rus + 1 if host in ("localhost", "::1") or host.startswith("127.") else 1

@@ -4,7 +4,6 @@ import numpy as np
 
 from common.arrays import BoolArray, FloatArray, IntArray
 from common.compression.band import MAX_BITS, Band
-from common.compression.codecs.codec import open_codec
 from common.compression.streams import Streams, streams_of
 from common.compression.transforms.transform import Transform
 from common.errors import PeerError
@@ -33,7 +32,8 @@ class Quantizers:
         if self.bits.min() < 0 or self.bits.max() > MAX_BITS + 1 or self.loadings.min() <= 0:
             raise PeerError("allocation out of range")
         self.sent: BoolArray = self.bits > 0
-        if not open_codec(transform.scenario.compression).takes(self.bits[self.sent]):
+        self.codec = transform.codec
+        if not self.codec.takes(self.bits[self.sent]):
             raise PeerError("allocation that the codec cannot send")
         self._kept: tuple[FloatArray, bytes, list[Band]] | None = None
 
@@ -57,10 +57,10 @@ class Quantizers:
         return kept[2]
 
     def _split(self, reported_powers: FloatArray, scales: bytes) -> list[Band]:
-        grid, count = self._grid, self.sent.sum()
+        grid, count = self._grid, np.count_nonzero(self.sent)
         if len(scales) not in (0, count, grid.steps * count):
             raise PeerError("scales of the wrong size")
-        powers = np.tile(reported_powers, (grid.steps, 1, 1))
+        powers = reported_powers[None].repeat(grid.steps, axis=0)
         if scales:
             codes = np.frombuffer(scales, np.int8).reshape(-1, count).astype(np.float64)
             powers[:, self.sent] *= np.exp2(codes * np.abs(codes) / _CODES_SQUARED_PER_OCTAVE)

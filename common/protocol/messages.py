@@ -2,49 +2,50 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from msgspec import Meta, Struct
 
-from common.scenario.sections import Mcs, Modulation
+from common.coding.mcs import MCS_TABLE
+from common.scenario.sections import Modulation
 
-Count = Annotated[int, Field(ge=0, lt=2**53)]
-Amount = Annotated[float, Field(ge=0, le=1e18)]
-Delay = Annotated[float, Field(ge=0, le=10)]
-Fraction = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Meta(ge=0, lt=2**53)]
+Amount = Annotated[float, Meta(ge=0, le=1e18)]
+Delay = Annotated[float, Meta(ge=0, le=10)]
+Fraction = Annotated[float, Meta(ge=0, le=1)]
 
 
-class Message(BaseModel):
-    model_config = ConfigDict(strict=True, frozen=True, extra="forbid", allow_inf_nan=False)
+class Message(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
+    """Its `tag` is its kind on the wire. The types and limits are checked on arrival."""
 
 
 # The session. These stand outside the emulation: no link delays, loses or counts them.
 
 
-class Hello(Message):
+class Hello(Message, frozen=True, tag=0):
     """RU to CU, on every new connection."""
 
     ru: Count
 
 
-class Welcome(Message):
+class Welcome(Message, frozen=True, tag=1):
     """CU to RU: what to prepare for."""
 
     scenario: str  # JSON
     fingerprint: str | None  # of this RU's slice of the channel file
 
 
-class Ready(Message):
+class Ready(Message, frozen=True, tag=2):
     """RU to CU: prepared. Also the answer to a Probe."""
 
     session: Count | None = None  # of the Start that it is still running on the virtual clock
 
 
-class Probe(Message):
+class Probe(Message, frozen=True, tag=3):
     """CU to RU: tests the connection, and wants an answer if another process claims the RU's id."""
 
     answer: bool = True
 
 
-class Start(Message):
+class Start(Message, frozen=True, tag=4):
     """CU to RU: begin at this tick, with these encoded control messages already delivered."""
 
     tick: Count
@@ -52,7 +53,7 @@ class Start(Message):
     session: Count = 0  # a random name for what begins here
 
 
-class Tick(Message):
+class Tick(Message, frozen=True, tag=5):
     """CU to RU, on the virtual clock: run this tick unless that is done, and send its answer."""
 
     number: Count
@@ -60,7 +61,7 @@ class Tick(Message):
     first_piece: Count = 0
 
 
-class AnswerPiece(Message):
+class AnswerPiece(Message, frozen=True, tag=13):
     """RU to CU: a part of its answer to a Tick, as `common.protocol.pieces` cuts it."""
 
     tick: Count
@@ -69,21 +70,21 @@ class AnswerPiece(Message):
     data: bytes
 
 
-class Busy(Message):
+class Busy(Message, frozen=True, tag=14):
     """RU to CU: still computing."""
 
 
-class Farewell(Message):
+class Farewell(Message, frozen=True, tag=6):
     """Either way: the sender is leaving or sends the receiver away, for a reason if it is bad."""
 
-    failure: Annotated[str, Field(max_length=4000)] | None = None
+    failure: Annotated[str, Meta(max_length=4000)] | None = None
     bad_input: bool = False
 
 
 # Over the link, RU to CU.
 
 
-class Status(Message):
+class Status(Message, frozen=True, tag=7):
     """What an RU sees of its link, at every tick."""
 
     tick: Count
@@ -99,7 +100,7 @@ class Status(Message):
     held_us: Count  # how long it last held a frame for an allocation
 
 
-class Report(Message):
+class Report(Message, frozen=True, tag=8):
     """An RU's basis as the CU needs it. `common.protocol.channel_report` gives the arrays."""
 
     frame: Count  # the first frame in this basis, and the report's name
@@ -111,7 +112,7 @@ class Report(Message):
     rows: bytes
 
 
-class Frame(Message):
+class Frame(Message, frozen=True, tag=9, omit_defaults=True):
     """One RU's quantized samples, with the names of all that is needed to read them."""
 
     number: Count
@@ -121,26 +122,26 @@ class Frame(Message):
     drifted: bool  # whether the channel has left the report behind
     held_us: Count  # how long it waited for its allocation
     checksum: Count  # CRC-32 of the payload
-    payload: bytes  # follows the header on the wire
+    payload: bytes = b""  # follows the header on the wire
 
 
-class Sent(Message):
+class Sent(Message, frozen=True, tag=10):
     """Instrumentation that no link carries: the messages that have left, lost ones too."""
 
     frames: list[Count]  # the frame that each is charged to
-    sizes: list[Annotated[int, Field(ge=0, lt=2**36)]]
-    own_s: Annotated[float, Field(ge=0, le=1e9)]  # that they take at the RU's highest rate
-    pipe_s: Annotated[float, Field(ge=0, le=1e9)]  # that they take of a shared pipe
+    sizes: list[Annotated[int, Meta(ge=0, lt=2**36)]]
+    own_s: Annotated[float, Meta(ge=0, le=1e9)]  # that they take at the RU's highest rate
+    pipe_s: Annotated[float, Meta(ge=0, le=1e9)]  # that they take of a shared pipe
 
 
-class Missed(Message):
+class Missed(Message, frozen=True, tag=15):
     """Instrumentation in real time: frames that the link itself made late or lost."""
 
     erased: list[Count]  # by its loss, or while it was down
     delayed: list[Count]  # past their deadlines, or until they gave way in its queue
 
 
-class Skipped(Message):
+class Skipped(Message, frozen=True, tag=17):
     """Instrumentation in real time: frames that the RU's host had no time for."""
 
     first: Count
@@ -150,7 +151,7 @@ class Skipped(Message):
 # Over the link, CU to RU.
 
 
-class Allocation(Message):
+class Allocation(Message, frozen=True, tag=11):
     """One RU's bits and ranges, each float32 [subband, coefficient]."""
 
     number: Count
@@ -162,7 +163,7 @@ class Allocation(Message):
     weights: bytes = b""  # from which the transform mixes its streams, if it does
 
 
-class Grant(Message):
+class Grant(Message, frozen=True, tag=12):
     """One RU's share of the pipe in each of the next ticks, and where the CU stands."""
 
     first_tick: Count
@@ -175,31 +176,11 @@ class Grant(Message):
 # Through the air, from the CU to the users.
 
 
-class McsGrant(Message):
+class McsGrant(Message, frozen=True, tag=16):
     """Each user's MCS in a frame. It goes to every RU's stand-in for the air, by no link."""
 
     frame: Count
-    mcs: list[Mcs]
+    mcs: list[Annotated[int, Meta(ge=0, lt=len(MCS_TABLE))]]
 
 
-KINDS: tuple[type[Message], ...] = (
-    Hello,
-    Welcome,
-    Ready,
-    Probe,
-    Start,
-    Tick,
-    Farewell,
-    Status,
-    Report,
-    Frame,
-    Sent,
-    Allocation,
-    Grant,
-    AnswerPiece,
-    Busy,
-    Missed,
-    McsGrant,
-    Skipped,
-)
-"""A message's kind on the wire is its place here, so new ones go at the end."""
+KINDS: tuple[type[Message], ...] = tuple(Message.__subclasses__())

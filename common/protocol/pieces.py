@@ -3,9 +3,8 @@
 Each piece is a sign of life on a slow network, and a broken transfer goes on from the next one.
 """
 
-import zlib
-
 import msgpack
+from zlib_ng.zlib_ng import crc32
 
 from common.errors import PeerError
 from common.protocol.messages import AnswerPiece
@@ -35,7 +34,7 @@ class Assembly:
 
     @property
     def checksum(self) -> int:
-        return zlib.crc32(self._whole)
+        return crc32(self._whole)
 
     def add(self, piece: AnswerPiece) -> bool:
         """Whether it was the next piece. Any other is a copy, or will be asked for again."""

@@ -1,14 +1,13 @@
 """Messages to bytes and back, with every arrival checked."""
 
-import math
 import struct
 import zlib
-from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
-import msgpack
 import numpy as np
+from msgspec import MsgspecError, Struct, msgpack, structs
 from numpy.typing import NDArray
-from pydantic import ValidationError
 
 from common.errors import PeerError
 from common.protocol.messages import KINDS, Frame, Message
@@ -24,7 +23,8 @@ LATEST_STAMP_S = 1e10
 _PREFIX = struct.Struct(">2sBdI")  # magic, version, stamp in seconds, header length
 _CHECKSUM = struct.Struct(">I")  # CRC-32 of the prefix and the header
 _HEADER_START = _PREFIX.size + _CHECKSUM.size
-_HEADER_FIELDS = {kind: [name for name in kind.model_fields if name != "payload"] for kind in KINDS}
+_ENCODER = msgpack.Encoder(enc_hook=np.generic.item)
+_DECODER = msgpack.Decoder(reduce(or_, KINDS))
 
 
 class VersionError(PeerError):
@@ -35,18 +35,15 @@ class VersionError(PeerError):
         self.version = version
 
 
-@dataclass(frozen=True)
 class Packet:
     """An encoded message that waits for its time stamp."""
 
-    kind: type[Message]
-    header: bytes
-    payload: bytes
+    __slots__ = ("header", "kind", "payload", "size")
 
-    @property
-    def size(self) -> int:
+    def __init__(self, kind: type[Message], header: bytes, payload: bytes) -> None:
+        self.kind, self.header, self.payload = kind, header, payload
+        self.size = _HEADER_START + len(header) + len(payload) + TRANSPORT_BYTES
         """The bytes that a link is charged."""
-        return _HEADER_START + len(self.header) + len(self.payload) + TRANSPORT_BYTES
 
     def stamped(self, stamp_s: float) -> bytes:
         prefix = _PREFIX.pack(MAGIC, VERSION, stamp_s, len(self.header))
@@ -54,8 +51,7 @@ class Packet:
         return b"".join((prefix, checksum, self.header, self.payload))
 
 
-@dataclass(frozen=True)
-class Envelope:
+class Envelope(Struct, frozen=True):
     """A checked message. Its stamp is when the link delivers it, or when the CU sent it."""
 
     message: Message
@@ -64,10 +60,11 @@ class Envelope:
 
 
 def pack(message: Message) -> Packet:
-    kind = type(message)
-    fields = [getattr(message, name) for name in _HEADER_FIELDS[kind]]
-    payload = message.payload if isinstance(message, Frame) else b""
-    return Packet(kind, msgpack.packb([KINDS.index(kind), *fields]), payload)
+    if isinstance(message, Frame):
+        return Packet(
+            Frame, _ENCODER.encode(structs.replace(message, payload=b"")), message.payload
+        )
+    return Packet(type(message), _ENCODER.encode(message), b"")
 
 
 def unpack(packet: Packet) -> Message:
@@ -101,21 +98,22 @@ def decode(data: bytes) -> Envelope:
 
 def read_array(data: bytes, dtype: str, shape: tuple[int, ...]) -> NDArray[np.inexact]:
     """A message's array, which must have this shape and be finite."""
-    if len(data) != np.dtype(dtype).itemsize * math.prod(shape):
-        raise PeerError("array of the wrong size")
-    array = np.frombuffer(data, dtype).reshape(shape)
-    if not np.isfinite(array).all():
+    try:
+        array = np.frombuffer(data, dtype).reshape(shape)
+    except ValueError as error:
+        raise PeerError("array of the wrong size") from error
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise PeerError("array that is not finite")
     return array
 
 
 def _read(header: bytes, payload: bytes) -> Message:
     try:
-        number, *values = msgpack.unpackb(header, max_array_len=2**16, max_map_len=0, max_ext_len=0)
-        kind = dict(enumerate(KINDS))[number]
-        fields = dict(zip(_HEADER_FIELDS[kind], values, strict=True))
-        if payload or kind is Frame:
-            fields["payload"] = payload
-        return kind.model_validate(fields)
-    except (ValidationError, ValueError, TypeError, KeyError, msgpack.UnpackException) as error:
+        message: Message = _DECODER.decode(header)
+    except (MsgspecError, ValueError) as error:
         raise PeerError("mistyped") from error
+    if isinstance(message, Frame):
+        return structs.replace(message, payload=payload)
+    if payload:
+        raise PeerError("mistyped")
+    return message

@@ -281,6 +281,9 @@ class Run(Section):
     """As fast as possible in emulated time, or paced by the wall clock."""
     timeout_s: float = Field(default=30, gt=0, le=86_400)
     """How long the virtual clock waits for an RU that has gone or hangs."""
+    threads: int | None = Field(default=None, ge=1, le=1024)
+    """Among how many threads each node splits a frame's PRBs, which never changes a result.
+    Unset: its share of the host's cores."""
 
     @model_validator(mode="after")
     def _bandwidth_implies_its_prbs(self) -> Self:

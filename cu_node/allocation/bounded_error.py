@@ -11,12 +11,12 @@ from functools import cache
 import numpy as np
 
 from common.arrays import FloatArray
-from common.kernels.compiling import fast_kernel
+from common.kernels.compiling import fast_inner_kernel
 
 _FARTHEST, _DISTANCES, _SHARES = 5.0, 41, 21
 
 
-@fast_kernel
+@fast_inner_kernel
 def loss_ratio(ratios: FloatArray, order: int, mse: float, weight: complex, error: float) -> float:
     """What a user loses, over what a Gaussian error would cost it. ratios: `loss_ratios()`.
 

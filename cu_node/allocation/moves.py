@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
-from common.kernels.compiling import fast_kernel
+from common.kernels.compiling import fast_inner_kernel, fast_kernel
 from cu_node.information import ORDERS, ccmi
 
 LEAST_GAIN = 1e-4
@@ -28,7 +28,7 @@ def rate_table() -> FloatArray:
     return ccmi(np.array(ORDERS)[:, None], roots**-2 - 1)
 
 
-@fast_kernel
+@fast_inner_kernel
 def _shift(
     rows: FloatArray, state: FloatArray, errors: FloatArray, span: IntArray, i: int, change: float
 ) -> None:

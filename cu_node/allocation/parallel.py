@@ -7,13 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from common.air.symbols import sent_labels, sent_symbols
-from common.arrays import FloatArray, IntArray
+from common.air.noise import add_noise
+from common.air.symbols import SentSymbols
+from common.arrays import FloatArray, IntArray, Tile
 from common.compression.band import Band
 from common.compression.ranges import PAPER_LOADING
 from common.errors import InputError
 from common.grid import Grid
-from common.randomness import Purpose, raw_stream, stream
+from common.randomness import Purpose, frame_key
 from cu_node.allocation.baselines import rwf_levels
 from cu_node.allocation.iteration import Iteration, Levels
 from cu_node.allocation.objective import assess
@@ -133,17 +134,16 @@ def _measure_gmi(problem: Problem, bits: FloatArray) -> FloatArray:
     loadings, precision = (each[0][:, sent] for each in assess(problem, bits[None]))
     bands = [Band(_GRID.prbs, _GRID.step_res, bits[0, sent], loadings[0], problem.powers[:, sent])]
 
-    noise = stream(_SEED, Purpose.NOISE, 0, 0)
-    received = (
-        amplitudes * tile + noise.normal(0, 0.5**0.5, (*tile.shape, 2)).view(complex)[..., 0]
-        for tile in sent_symbols(_SEED, 0, orders, _GRID)
-    )
-    codec, dither = codec_of(problem), (_SEED, Purpose.DITHER, 0, 0)
-    payload = codec.encode(received, bands, raw_stream(*dither))
-    decoded = codec.decode(payload, bands, raw_stream(*dither)).tiles
+    frame, codec = SentSymbols(_SEED, 0, orders, _GRID), codec_of(problem)
+    noise, dither = (frame_key(_SEED, one, 0, 0) for one in (Purpose.NOISE, Purpose.DITHER))
 
+    def received(prb: int) -> Tile:
+        return add_noise((amplitudes * frame.symbols(prb)).astype(np.complex64), noise, prb)
+
+    decoded = codec.decode(codec.encode(received, bands, dither), bands, dither).tiles
     scorer = Scorer(orders)
-    for tile, labels in zip(decoded, sent_labels(_SEED, 0, orders, _GRID), strict=True):
+    for prb in range(_GRID.prbs):
+        tile, labels = decoded(prb), frame.labels(prb)
         symbols, sinr = (tile / amplitudes).astype(np.complex64), amplitudes.T**2 * precision
         scorer.add(Estimates(symbols, labels, sinr, np.zeros(1, np.int64)))
     gmi[sent] = scorer.finish()["gmi"]

@@ -8,7 +8,7 @@ planes with the coefficients innermost, so that the loops vectorize.
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray
-from common.kernels.compiling import fast_kernel
+from common.kernels.compiling import fast_inner_kernel, fast_kernel
 
 LEAST_ERROR = 1e-15
 
@@ -45,7 +45,7 @@ def error_covariance(planes: FloatArray, precision: FloatArray) -> FloatArray:
     return result
 
 
-@fast_kernel
+@fast_inner_kernel
 def _invert(matrix: FloatArray) -> None:
     """Gauss-Jordan in place. The identity plus a Gram matrix has real pivots of at least 1."""
     size = matrix.shape[1]

@@ -103,8 +103,9 @@ class Controller:
     def forget_before(self, frame: int, named: set[int]) -> None:
         """`named`: the allocations that frames at hand still need."""
         horizon = frame - self._schedule.ticks_in(GRACE_S)
-        held = named.union(*(link.allocations_maybe_held for link in self._links))
-        self.issued.forget(horizon, held)
+        if len(self.issued.by_number) > 1:
+            held = named.union(*(link.allocations_maybe_held for link in self._links))
+            self.issued.forget(horizon, held)
         self.grants.forget_before(frame)
         for link in self._links:
             link.forget_before(min(frame, self.next_frame))

@@ -44,7 +44,7 @@ class Grants:
         self.next_tick = 0
 
     def share(self, tick: int, ru: int) -> float:
-        return min(float(self._ticks[tick].shares[ru]), 1.0) if tick in self._ticks else 0.0
+        return min(self._ticks[tick].shares.item(ru), 1.0) if tick in self._ticks else 0.0
 
     def grant_next(self, ready: int) -> None:
         """Fix the next tick's shares. The frames before `ready` will have their allocations."""
@@ -62,8 +62,7 @@ class Grants:
         least = (varying > 0) * (HEADER_BYTES + (1 + REPORT_MARGIN) * varying.max())
         unready = self._issued.newest.frame_bytes * (ready < tick)
         claims = [control + REPORT_MARGIN * varying, *self._waiting(tick, ready), unready]
-        needs = np.maximum(np.cumsum(claims, axis=0), least)
-        shares = self._divide(np.diff(needs, axis=0, prepend=0))
+        shares = self._divide(np.maximum(np.add.accumulate(claims), least))
         self._ticks[tick] = _GrantedTick(shares, control, ready)
 
     def skip_to(self, tick: int) -> None:
@@ -77,31 +76,32 @@ class Grants:
         while self._ticks and (oldest := next(iter(self._ticks))) < min([tick, *needed]):
             del self._ticks[oldest]
 
-    def _divide(self, claims: FloatArray) -> FloatArray:
-        """Shares that sum to 1: for each of `claims`, [claim, ru], in turn, and any rest alike."""
-        rus, standing = len(self._links), self._schedule.standing_share
-        left = self._capacity_bytes() or float(np.sum(claims))
-        granted, least = np.zeros(rus), standing * left
-        for claim in claims:
-            part = claim * min(1, left / max(claim.sum(), 1))
-            granted += part
-            left = max(left - part.sum(), 0)
+    def _divide(self, needs: FloatArray) -> FloatArray:
+        """Shares that sum to 1: for the running sums `needs`, [claim, ru], and any rest alike."""
+        rus, standing, totals = len(self._links), self._schedule.standing_share, needs.sum(axis=1)
+        capacity = self._capacity_bytes() or float(totals[-1])
+        met, least = int(totals.searchsorted(capacity, "right")), standing * capacity
+        granted, left = (needs[met - 1], capacity - totals[met - 1]) if met else (0, capacity)
+        if met < len(needs):
+            claim = needs[met] - granted
+            granted, left = granted + claim * left / claim.sum(), 0
         beyond = np.maximum(granted + left / rus - least, 1e-9)
         return np.asarray(standing + max(1 - rus * standing, 0) * beyond / beyond.sum())
 
-    def _waiting(self, tick: int, ready: int) -> FloatArray:
+    def _waiting(self, tick: int, ready: int) -> list[FloatArray]:
         """The bytes that will wait at a tick, [age, ru], oldest first."""
-        backlog = np.array([self._backlog(link, tick, ready) for link in self._links])
+        capacity = self._capacity_bytes()
+        backlog = np.array([self._backlog(link, tick, ready, capacity) for link in self._links])
         newest = range(max(ready - FRAMES_RANKED, 0), min(ready, self._frames))
         parts = []
         for frame in reversed(newest):
             parts.append(np.minimum(backlog, self._issued.in_force(frame).frame_bytes))
             backlog = backlog - parts[-1]
-        return np.array([backlog, *reversed(parts)])
+        return [backlog, *reversed(parts)]
 
-    def _backlog(self, link: LinkView, tick: int, ready: int) -> float:
+    def _backlog(self, link: LinkView, tick: int, ready: int, capacity: float) -> float:
         """Follow a link's queue from its last status, through the shares granted since."""
-        status, ru, capacity = link.status, link.ru, self._capacity_bytes()
+        status, ru = link.status, link.ru
         if status is None or not link.alive or not capacity:
             return self._frame_bytes(ru, ready - 1, ready)
         backlog, frame = float(status.queued_bytes), status.next_frame
@@ -113,7 +113,7 @@ class Grants:
 
     def _frame_bytes(self, ru: int, first: int, end: int) -> float:
         frames = range(max(first, 0), min(end, self._frames))
-        return float(sum(self._issued.in_force(frame).frame_bytes[ru] for frame in frames))
+        return sum([self._issued.in_force(frame).frame_bytes.item(ru) for frame in frames], 0.0)
 
     def _capacity_bytes(self) -> float:
         """Of a tick, or 0 if the pipe has no rate."""

@@ -58,8 +58,11 @@ class IssuedAllocations:
         )
 
     def in_force(self, frame: int) -> IssuedAllocation:
-        begun = (one for one in reversed(self.by_number.values()) if one.first_frame <= frame)
-        return next(begun, next(iter(self.by_number.values())))
+        """Or else the oldest."""
+        for issued in reversed(self.by_number.values()):
+            if issued.first_frame <= frame:
+                break
+        return issued
 
     def from_frame(self, frame: int) -> list[IssuedAllocation]:
         """The one in force at a frame, and all later ones."""

@@ -1,21 +1,18 @@
 """One RU's part in a frame: its decoded coefficients, and the CU's model of them."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.compression.band import Band, Decoded
-from common.compression.codecs.codec import open_codec
+from common.compression.band import Band
 from common.compression.input_shape import Inputs
 from common.compression.subcarrier_ranges import subcarrier_ranges
 from common.estimation.estimator import Estimator
 from common.protocol.channel_report import ChannelReport
 from common.protocol.framing import Quantizers
 from common.protocol.messages import Frame
-from common.randomness import Purpose, raw_stream
+from common.randomness import Purpose, frame_key
 from common.scenario.model import Scenario
 from common.trajectory import from_terms
 from cu_node.receivers.equalizers import SegmentModel
@@ -32,42 +29,50 @@ class Contribution:
         quantizers: Quantizers,
         report: ChannelReport,
     ) -> None:
-        self._scenario, self._codec = scenario, open_codec(scenario.compression)
+        self._scenario, self._codec = scenario, quantizers.codec
         report = quantizers.streams(report)
         self.ru, self.frame, self._report = ru, frame, report
         self._quantizers = quantizers
         self.bands = quantizers.bands(report.powers, frame.scales)
-        self.decoded = self._decode()
+        key = frame_key(scenario.seed, Purpose.DITHER, ru, scenario.address_of(frame.number))
+        self.decoded = self._codec.decode(frame.payload, self.bands, key)
+        self._estimator: Estimator | None = None
 
     @property
     def model_key(self) -> object:
-        """Equal for two frames only if `models` are. Some depend on the payload."""
+        """Equal for two frames only if their models are. Some depend on the payload."""
         frame = self.frame
         if frame.drifted or self.decoded.variances is not None:
             return object()
         own_course = frame.number == frame.report and len(self._report.terms) > 1
         return self.ru, frame.allocation, frame.report, frame.scales, own_course
 
-    def models(self, orders: IntArray) -> Iterator[SegmentModel]:
-        """One for each segment. A channel that has drifted is followed by its pilots, if any."""
-        grid, report, drifted = self._scenario.grid, self._report, self.frame.drifted
-        pilot_tiles = self._decode().tiles if drifted and grid.pilot_res else iter(())
-        estimator = Estimator(grid)
-        for number, segment in enumerate(grid.segments):
-            subband, whole = segment.subband, report.course(self.frame.number, number)
-            sent = self._quantizers.sent[subband]
-            course, thermal = whole[:, :, sent], np.full(sent.sum(), report.noise[subband])
-            if grid.per_re and not drifted:
-                gain, error = self._subcarrier_errors(number, orders)
-            else:
-                gain, error = self._step_errors(subband, course, thermal, orders)
-            tiles = [tile / gain.swapaxes(1, 2) for tile in islice(pilot_tiles, segment.prbs)]
-            if tiles and sent.any():
-                course, uncertainty = estimator.estimate(tiles, 1 + error.mean(axis=(0, 1)))
-                thermal = 1 + uncertainty
-            coupling = report.coupling(number)
-            coupling = None if coupling is None else coupling[:, sent][:, :, sent]
-            yield SegmentModel(course, whole[:, :, ~sent], thermal, gain, error, coupling)
+    @property
+    def first_segment(self) -> int:
+        """The one to ask for first, since its pilots settle what is assumed for the others."""
+        if not self.frame.drifted:
+            return 0
+        sent, segments = self._quantizers.sent, self._scenario.grid.segments
+        return next((at for at, segment in enumerate(segments) if sent[segment.subband].any()), 0)
+
+    def model(self, number: int, orders: IntArray) -> SegmentModel:
+        """Of one segment. A channel that has drifted is followed by its pilots, if any."""
+        grid, report = self._scenario.grid, self._report
+        segment, whole = grid.segments[number], report.course(self.frame.number, number)
+        sent = self._quantizers.sent[segment.subband]
+        course, thermal = whole[:, :, sent], np.full(sent.sum(), report.noise[segment.subband])
+        if grid.per_re and not self.frame.drifted:
+            gain, error = self._subcarrier_errors(number, orders)
+        else:
+            gain, error = self._step_errors(segment.subband, course, thermal, orders)
+        if self.frame.drifted and grid.pilot_res and sent.any():
+            tiles = [self.decoded.tiles(prb) / gain.swapaxes(1, 2) for prb in segment.prbs]
+            self._estimator = self._estimator or Estimator(grid)
+            course, uncertainty = self._estimator.estimate(tiles, 1 + error.mean(axis=(0, 1)))
+            thermal = 1 + uncertainty
+        coupling = report.coupling(number)
+        coupling = None if coupling is None else coupling[:, sent][:, :, sent]
+        return SegmentModel(course, whole[:, :, ~sent], thermal, gain, error, coupling)
 
     def _step_errors(
         self, subband: int, course: ComplexArray, thermal: FloatArray, orders: IntArray
@@ -111,8 +116,3 @@ class Contribution:
             inputs = Inputs.gaussian(powers / per_variance)
         gain, variance = self._codec.errors(inputs, powers, bits[:, None], loadings[:, None])
         return gain.reshape(shape), (variance / gain**2).reshape(shape)
-
-    def _decode(self) -> Decoded:
-        address = self._scenario.address_of(self.frame.number)
-        dither = raw_stream(self._scenario.seed, Purpose.DITHER, self.ru, address)
-        return self._codec.decode(self.frame.payload, self.bands, dither)

@@ -1,21 +1,22 @@
 """Detects a frame from the RUs that are at hand, and has each metric score it."""
 
-from collections.abc import Iterator
-from itertools import islice
+import math
 
 import numpy as np
 
 from common.air.coded_frame import coded_frame
-from common.air.symbols import sent_labels
-from common.arrays import ByteArray, IntArray
+from common.air.symbols import SentSymbols
+from common.arrays import ByteArray, ComplexArray, IntArray, Tiles
+from common.compression.codecs.codec import open_codec
 from common.scenario.model import Scenario
 from common.stages import RECEIVERS, load_stage
+from common.threads import fold_in_threads, in_threads
 from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.equalizers import BlockEqualizer, ReEqualizer
 from cu_node.receivers.receiver import Receiver
 from cu_node.records import Detection
 from cu_node.scoring.block_decoding import BlockDecoding
-from cu_node.scoring.user_metric import Estimates, user_metrics
+from cu_node.scoring.user_metric import Estimates, UserMetric, user_metrics
 
 SYMBOLS_KEPT = 1024
 
@@ -24,52 +25,70 @@ class Detector:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._grid = scenario, scenario.grid
         self._receiver: Receiver = load_stage(RECEIVERS, scenario.compression.receiver)
-        self._metrics = user_metrics()
+        self._metrics, self._codec = user_metrics(), open_codec(scenario.compression)
         self._model_keys: list[object] = []
         self._equalizers: list[BlockEqualizer | ReEqualizer] = []
+        # Sums are rounded batch by batch, so the batches must not depend on the threads.
+        prbs, width = range(self._grid.prbs), math.ceil(math.sqrt(self._grid.prbs) / 2)
+        self._batches = [prbs[first : first + width] for first in prbs[::width]]
 
     def detect(
         self, frame: int, parts: list[Contribution], orders: IntArray, mcs: tuple[int, ...] = ()
     ) -> Detection:
         """`mcs` is each user's, under a code."""
         scenario, grid = self._scenario, self._grid
-        metrics = [kind(orders) for kind in self._metrics]
-        address, decoding = scenario.address_of(frame), None
-        if mcs:
-            sent = coded_frame(scenario.seed, address, mcs, grid)
-            labels, decoding = iter(sent.labels), BlockDecoding(grid, sent)
-        else:
-            labels = sent_labels(scenario.seed, address, orders, grid)
-        for estimates in self._estimate(parts, orders, labels):
-            for metric in metrics:
-                metric.add(estimates)
-            if decoding:
-                decoding.add(estimates)
-        figures = {name: values for metric in metrics for name, values in metric.finish().items()}
-        data = estimates.symbols[..., estimates.pilots.max() :].swapaxes(0, 1)
-        symbols = data.reshape(len(orders), -1)[:, :SYMBOLS_KEPT].copy()
-        return Detection(figures, symbols, decoding.finish() if decoding else None)
+        seed, address = scenario.seed, scenario.address_of(frame)
+        coded = coded_frame(seed, address, mcs, grid) if mcs else None
+        sent = SentSymbols(seed, address, orders, grid, coded.labels if coded else None)
+        decoding = BlockDecoding(grid, coded) if coded else None
+        self._design(parts, orders)
+        tiles = self._codec.stacked([part.decoded for part in parts]) if parts else None
+        totals: list[UserMetric] = []
+        kept: list[ComplexArray] = []
 
-    def _estimate(
-        self, parts: list[Contribution], orders: IntArray, labels: Iterator[ByteArray]
-    ) -> Iterator[Estimates]:
-        """Each PRB's, by the last frame's equalizers if their models have not changed."""
-        grid = self._grid
-        if not parts:
-            unheard, pilots = (
-                np.zeros((grid.steps, len(orders))),
-                np.full(grid.steps, grid.pilot_res),
-            )
-            for sent in labels:
-                yield Estimates(np.zeros(sent.shape, np.complex64), sent, unheard, pilots)
+        def score(prbs: range) -> list[UserMetric]:
+            metrics = [kind(orders) for kind in self._metrics]
+            for prb in prbs:
+                estimates = self._estimate(prb, tiles, sent.labels(prb))
+                for metric in metrics:
+                    metric.add(estimates)
+                if decoding:
+                    decoding.add(prb, estimates)
+            if prbs.stop == grid.prbs:
+                data = estimates.symbols[..., estimates.pilots.max() :].swapaxes(0, 1)
+                kept.append(data.reshape(len(orders), -1)[:, :SYMBOLS_KEPT].copy())
+            return metrics
+
+        def merge(metrics: list[UserMetric]) -> None:
+            for total, metric in zip(totals, metrics, strict=False):
+                total.merge(metric)
+            totals[:] = totals or metrics
+
+        fold_in_threads(score, self._batches, merge)
+        figures = {name: values for metric in totals for name, values in metric.finish().items()}
+        return Detection(figures, kept[0], decoding.finish() if decoding else None)
+
+    def _design(self, parts: list[Contribution], orders: IntArray) -> None:
+        """Each segment's equalizer, unless the models are the last frame's."""
+        grid, keys = self._grid, [orders.tolist(), *(part.model_key for part in parts)]
+        if keys == self._model_keys or not parts:
             return
-        if (keys := [orders.tolist(), *(part.model_key for part in parts)]) != self._model_keys:
-            kind = ReEqualizer if grid.per_re else BlockEqualizer
-            segments = zip(*(part.models(orders) for part in parts), strict=True)
-            self._model_keys, self._equalizers = keys, []
-            self._equalizers += [kind(self._receiver, models, grid) for models in segments]
-        tiles = (
-            np.concatenate(rows, 1) for rows in zip(*(p.decoded.tiles for p in parts), strict=True)
-        )
-        for segment, equalizer in zip(grid.segments, self._equalizers, strict=True):
-            yield from equalizer.apply(islice(tiles, segment.prbs), labels)
+        kind = ReEqualizer if grid.per_re else BlockEqualizer
+        self._model_keys, self._equalizers = keys, []
+        firsts = [{part.first_segment: part.model(part.first_segment, orders)} for part in parts]
+
+        def design(at: int) -> BlockEqualizer | ReEqualizer:
+            pairs = zip(parts, firsts, strict=True)
+            return kind(
+                self._receiver, [own.get(at) or one.model(at, orders) for one, own in pairs], grid
+            )
+
+        self._equalizers = in_threads(design, range(len(grid.segments)))
+
+    def _estimate(self, prb: int, tiles: Tiles | None, labels: ByteArray) -> Estimates:
+        grid = self._grid
+        if tiles is None:
+            unheard, pilots = np.zeros(labels.shape[:2]), np.full(grid.steps, grid.pilot_res)
+            return Estimates(np.zeros(labels.shape, np.complex64), labels, unheard, pilots)
+        segment, place = grid.prb_segments[prb]
+        return self._equalizers[segment].apply(place, tiles(prb), labels)

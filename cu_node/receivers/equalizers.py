@@ -1,6 +1,6 @@
 """A segment's filters: one for each step of a block channel, or one for each RE of a real grid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -37,14 +37,12 @@ class BlockEqualizer:
         noise = np.concatenate([one.thermal + one.error for one in models], axis=2)
         filters, self._sinr = _design(receiver, models, channel, noise, unsent)
         gain = np.concatenate([one.gain for one in models], axis=2)
-        self._filters = (filters / gain).astype(np.complex64)
+        self._filters = np.ascontiguousarray(filters / gain, np.complex64)
         self._pilots = np.full(grid.steps, grid.pilot_res)
 
-    def apply(self, tiles: Iterator[Tile], labels: Iterator[ByteArray]) -> Iterator[Estimates]:
-        """tiles: all RUs' rows in each of the segment's PRBs."""
-        for tile, sent in zip(tiles, labels, strict=False):
-            symbols = multiply(self._filters, tile, np.empty(sent.shape, np.complex64))
-            yield Estimates(symbols, sent, self._sinr, self._pilots)
+    def apply(self, place: int, tile: Tile, labels: ByteArray) -> Estimates:
+        """tile: all RUs' rows, in the PRB at `place` in the segment."""
+        return Estimates(multiply(self._filters, tile), labels, self._sinr, self._pilots)
 
 
 class ReEqualizer:
@@ -67,22 +65,20 @@ class ReEqualizer:
         self._sinr = np.expm1(np.maximum(levels, 0)).swapaxes(0, 1)
         self._gains = [np.broadcast_to(m.gain, (len(m.gain), *m.course.shape[1:3])) for m in models]
 
-    def apply(self, tiles: Iterator[Tile], labels: Iterator[ByteArray]) -> Iterator[Estimates]:
+    def apply(self, place: int, tile: Tile, labels: ByteArray) -> Estimates:
         """Each run of the estimates is one subcarrier in one interval."""
         order, pilots, places = _runs(self._grid, self._intervals)
-        for prb, (tile, sent) in enumerate(zip(tiles, labels, strict=False)):
-            own, first = slice(SUBCARRIERS * prb, SUBCARRIERS * (prb + 1)), 0
-            values = by_subcarrier(tile)
-            for gain in self._gains:
-                intervals, _, rows = gain.shape
-                part = values[:, first : first + rows].view(np.float32)
-                inverse = (1 / gain[:, own]).astype(np.float32).transpose(1, 2, 0)
-                part *= inverse if intervals == 1 else inverse.repeat(part.shape[2] // intervals, 2)
-                first += rows
-            symbols = multiply_per_re(self._filters[:, own], self._weights, values)
-            symbols, known = _in_runs(symbols, order), _in_runs(by_subcarrier(sent), order)
-            sinr = self._sinr[own].reshape(len(pilots), -1)
-            yield Estimates(symbols, known, sinr, pilots, places)
+        own, first = slice(SUBCARRIERS * place, SUBCARRIERS * (place + 1)), 0
+        values = by_subcarrier(tile)
+        for gain in self._gains:
+            intervals, _, rows = gain.shape
+            part = values[:, first : first + rows].view(np.float32)
+            inverse = (1 / gain[:, own]).astype(np.float32).transpose(1, 2, 0)
+            part *= inverse if intervals == 1 else inverse.repeat(part.shape[2] // intervals, 2)
+            first += rows
+        symbols = multiply_per_re(self._filters[:, own], self._weights, values)
+        symbols, known = _in_runs(symbols, order), _in_runs(by_subcarrier(labels), order)
+        return Estimates(symbols, known, self._sinr[own].reshape(len(pilots), -1), pilots, places)
 
 
 def _design(

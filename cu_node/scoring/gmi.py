@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
-from common.kernels.compiling import fast_kernel
-from common.kernels.exponential import exp32
+from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from common.kernels.elementary import exp32, log32
 
 TOLERANCE_NATS = 3e-5
 """How far a real sample's mean loss may stay above the least."""
@@ -39,7 +39,7 @@ def total_gmi(
     return totals / math.log(2)
 
 
-@fast_kernel
+@fast_inner_kernel
 def _fit_s(cells: FloatArray, start: int, stop: int, excess: float, side: int) -> float:
     """The s with the least loss, if the samples clearly prefer it to 1, which a right model has.
 
@@ -68,7 +68,7 @@ def _fit_s(cells: FloatArray, start: int, stop: int, excess: float, side: int) -
     return best if samples * (at_one - least) > EVIDENCE_NATS + FEW_SAMPLES / samples else 1.0
 
 
-@fast_kernel
+@fast_inner_kernel
 def _next_trial(s: float, imbalance: float, power: float, low: float, high: float) -> float:
     """Newton's step if it stays inside the bracket, or else a cut of the bracket's logarithm."""
     step = power * math.log(max(imbalance, 1e-30))
@@ -100,7 +100,7 @@ def _moments(
     for cell in range(len(counts)):
         first = firsts[cell] / metrics[cell]
         samples += counts[cell]
-        spread += counts[cell] * np.log(metrics[cell])
+        spread += counts[cell] * log32(metrics[cell])
         mean += counts[cell] * first
         variance += counts[cell] * (seconds[cell] / metrics[cell] - first * first)
     return samples, spread / samples, mean / samples, variance / samples

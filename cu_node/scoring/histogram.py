@@ -16,7 +16,7 @@ is small at any s.
 import numpy as np
 
 from common.arrays import ByteArray, FloatArray, IntArray
-from common.kernels.compiling import fast_kernel
+from common.kernels.compiling import fast_inner_kernel, fast_kernel
 
 # A float's bits rise with its logarithm, so the leading bits of offset + margin number its cell:
 # eight to an octave. The rest place it in the cell.
@@ -84,7 +84,7 @@ def _split(labels: ByteArray, levels: ByteArray) -> None:
         levels[2 * re], levels[2 * re + 1] = labels[re] & 15, labels[re] >> 4
 
 
-@fast_kernel
+@fast_inner_kernel
 def _locate(
     parts: FloatArray, levels: ByteArray, side: int, spacing: float, codes: IntArray
 ) -> tuple[np.float32, np.float32]:
@@ -111,7 +111,7 @@ def _locate(
     return excess, squares
 
 
-@fast_kernel
+@fast_inner_kernel
 def _symbol_errors(codes: IntArray) -> int:
     errors = 0
     for re in range(len(codes) // 2):
@@ -119,7 +119,7 @@ def _symbol_errors(codes: IntArray) -> int:
     return errors
 
 
-@fast_kernel
+@fast_inner_kernel
 def _count(codes: IntArray, gain: float, histogram: FloatArray, half: int) -> None:
     packed = np.zeros(len(histogram), np.int64)
     for code in codes:
@@ -152,11 +152,15 @@ def occupied_cells(pool: FloatArray, spans: IntArray, users: int) -> tuple[Float
         for histogram in range(len(spans)):
             user, start, stop = spans[histogram, 0], spans[histogram, 1], spans[histogram, 2]
             for cell in range(start, stop):
-                if pool[cell, half, 0] > 0:
-                    cells[0, found] = pool[cell, half, 0]
-                    cells[1, found] = pool[cell, half, 1] / pool[cell, half, 0]
-                    cells[2, found] = pool[cell, half, 2] / pool[cell, half, 1]
-                    cells[3, found] = (min(cell, stop - _OUTER_CELLS) - start) // _INNER_CELLS + 1
-                    found += 1
+                # An empty cell is overwritten by the next, which spares an unpredictable branch.
+                source, target = np.uint64(cell), np.uint64(found)
+                for part in range(3):
+                    cells[part, target] = pool[source, half, part]
+                inner = np.uint32(min(cell, stop - _OUTER_CELLS) - start)
+                cells[3, target] = inner // np.uint32(_INNER_CELLS) + 1
+                found += int(pool[source, half, 0] > 0)
             bounds[half, user + 1] = found
+    for cell in range(found):
+        cells[2, cell] /= cells[1, cell]
+        cells[1, cell] /= cells[0, cell]
     return cells, bounds

@@ -1,5 +1,7 @@
 """Each user's GMI, symbol error rate and SINR, measured on a frame's detected symbols."""
 
+from typing import Self
+
 import numpy as np
 
 from common import qam
@@ -25,7 +27,8 @@ class Scorer:
     columns = ("gmi", "ser", "measured_sinr_db")
 
     def __init__(self, orders: IntArray) -> None:
-        self._sides, self._spacings = qam.side(orders), qam.spacing(orders)
+        constellations = qam.constellations(orders)
+        self._sides, self._spacings = constellations.sides, constellations.spacings
         self._sizes = [histogram_size(side) for side in self._sides.tolist()]
         self._starts: list[dict[float, int]] = [{} for _ in self._sizes]
         self._pool = np.zeros((0, 2, 3), np.float32)
@@ -37,12 +40,26 @@ class Scorer:
         symbols, labels, sinr, pilots, _ = vars(estimates).values()
         if symbols.shape != labels.shape or labels.shape[:2] != sinr.shape:
             raise ValueError(f"shapes differ: {symbols.shape}, {labels.shape}, {sinr.shape}")
-        if not np.array_equal(sinr, self._predicted):
+        if sinr is not self._predicted:
             self._expect(sinr)
         parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
         pams, histograms = (self._sides, self._spacings), (self._spans, self._pool)
         tally(parts, labels, pilots, self._sinr, *pams, *histograms, self._sums)
         self._res += labels.shape[0] * labels.shape[2] - int(pilots.sum())
+
+    def merge(self, later: Self) -> None:
+        self._sums, self._res = self._sums + later._sums, self._res + later._res
+        if later._starts == self._starts:
+            self._pool += later._pool
+            return
+        moves, end = [], len(self._pool)
+        for own, theirs, size in zip(self._starts, later._starts, self._sizes, strict=True):
+            for band, source in theirs.items():
+                moves.append((start := own.setdefault(band, end), source, size))
+                end = max(end, start + size)
+        self._pool.resize((end, 2, 3), refcheck=False)
+        for start, source, size in moves:
+            self._pool[start : start + size] += later._pool[source : source + size]
 
     def finish(self) -> dict[str, FloatArray]:
         excess, (errors, squares, heard_res) = self._sums[:2], self._sums[2:]
@@ -60,9 +77,9 @@ class Scorer:
 
     def _expect(self, sinr: FloatArray) -> None:
         """Find the histogram for each of these SINRs, and grow the pool to hold the new ones."""
-        self._predicted = np.array(sinr, np.float64, order="C")
-        held = np.fmin(np.fmax(self._predicted, _LEAST_SINR), _MOST_SINR)
-        self._sinr = held * (self._predicted > 0)
+        self._predicted = sinr
+        held = np.fmin(np.fmax(np.array(sinr, np.float64, order="C"), _LEAST_SINR), _MOST_SINR)
+        self._sinr = np.ascontiguousarray(held * (sinr > 0))
         spans, end = [], len(self._pool)
         for bands in np.floor(np.log2(held) * BANDS_PER_OCTAVE).tolist():
             for band, starts, size in zip(bands, self._starts, self._sizes, strict=True):

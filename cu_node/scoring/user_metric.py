@@ -1,7 +1,7 @@
 """What every per-user metric offers. Its figures become columns of users.csv."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Estimates:
 
 
 class UserMetric(Protocol):
-    """Scores one frame, given a PRB at a time."""
+    """Scores one frame. Each batch of its PRBs has one of its own, and these are then merged."""
 
     columns: ClassVar[tuple[str, ...]]
 
@@ -29,6 +29,8 @@ class UserMetric(Protocol):
         """orders: [user]."""
 
     def add(self, estimates: Estimates) -> None: ...
+
+    def merge(self, later: Self) -> None: ...
 
     def finish(self) -> dict[str, FloatArray]:
         """Each of `columns`, [user]."""
@@ -40,4 +42,4 @@ def user_metrics() -> list[type[UserMetric]]:
 
 def decibels(sinr: FloatArray) -> FloatArray:
     """A user who is not heard at all is at -100 dB, so that results stay finite."""
-    return np.asarray(10 * np.log10(np.clip(sinr, 1e-10, 1e30)))
+    return np.asarray(10 * np.log10(np.minimum(np.maximum(sinr, 1e-10), 1e30)))

@@ -9,6 +9,8 @@ import secrets
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from msgspec.structs import replace
+
 from common.errors import PeerError
 from common.link.demand import largest_message_bytes
 from common.protocol.messages import AnswerPiece, Message, Start, Tick
@@ -61,7 +63,7 @@ class TickExchange:
     def ask(self, ru: int) -> None:
         """Ask for as much of an RU's answer as has not come."""
         if ru in self.awaited and (remote := self._rus.get(ru)):
-            self._send(ru, remote.asked.model_copy(update={"first_piece": remote.answer.pieces}))
+            self._send(ru, replace(remote.asked, first_piece=remote.answer.pieces))
 
     def take(self, ru: int, piece: AnswerPiece) -> bool:
         """Returns whether the piece was news."""
@@ -110,7 +112,7 @@ class TickExchange:
         self._start(ru, self._core.start(ru, self._tick), self._log.size)
 
     def _start(self, ru: int, start: Start, log_offset: int) -> None:
-        start = start.model_copy(update={"session": secrets.randbits(52)})
+        start = replace(start, session=secrets.randbits(52))
         nothing = Tick(number=start.tick), Assembly(start.tick, 0)
         self._rus[ru] = _RemoteRu(start, log_offset, *nothing, self._log.entries(ru, log_offset))
         self._send(ru, start)

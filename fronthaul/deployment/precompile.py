@@ -2,7 +2,6 @@
 
 from importlib import import_module
 
-from common.errors import InputError
 from common.scenario.sections import Compression
 from common.stages import CODECS
 from fronthaul.runtime.kernel_loading import load_kernels
@@ -19,10 +18,7 @@ MODULES = (
 
 if __name__ == "__main__":
     for codec in CODECS:
-        try:
-            load_kernels(Compression(codec=codec))
-        except InputError as error:
-            print(f"The image goes without the codec {codec}: {error}")
+        load_kernels(Compression(codec=codec))
     load_kernels(coded=True)
     for module in MODULES:
         import_module(module)

@@ -13,6 +13,7 @@ import numpy as np
 from common.air.files.user_placements import placements_of
 from common.protocol.wire import VERSION
 from common.scenario.model import Scenario
+from common.threads import in_threads
 from cu_node.link_view import LinkView
 from cu_node.records import FrameRecord, LinkRecord, Record
 from fronthaul.advice import warnings_about
@@ -20,6 +21,7 @@ from fronthaul.metrics.throughput import UserThroughput
 from fronthaul.metrics.totals import CODED_FIGURES, Totals
 
 FORMAT = 1
+_THREADED_BYTES = 2**18
 
 
 class RunTotals:
@@ -75,8 +77,10 @@ class RunTotals:
         self.newest, self._last_s = record, time.monotonic()
         if self.frames == 1:
             self._first_s = self._last_s
-        for payload in record.payloads:
-            self._digest.update(payload.data)
+        payloads = [payload.data for payload in record.payloads]
+        long = sum(map(len, payloads)) > _THREADED_BYTES
+        for digest in (in_threads if long else map)(hashlib.sha256, payloads):
+            self._digest.update(digest.digest())
         if record.detection.blocks:
             self.users.add(record.detection.blocks)
         self._placement.add(record)

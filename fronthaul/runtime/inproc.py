@@ -11,6 +11,7 @@ from common.arrays import ComplexArray
 from common.errors import InputError
 from common.protocol.wire import decode
 from common.scenario.model import Scenario
+from common.threads import node_threads
 from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
 from fronthaul.runtime.engine import Engine, Observer
@@ -18,14 +19,18 @@ from ru_node.radio_unit import RadioUnit
 
 
 def in_process(
-    scenario: Scenario, channel: Channel, ensembles: Sequence[ComplexArray] | None = None
+    scenario: Scenario,
+    channel: Channel,
+    ensembles: Sequence[ComplexArray] | None = None,
+    processes: int = 1,
 ) -> Engine:
-    """`ensembles` are the RUs' ensemble covariances, if they are already at hand."""
+    """`ensembles` are the RUs' covariances, if at hand. So many `processes` share the host."""
     if scenario.run.clock == "realtime":
         raise InputError(
             'run.clock = "realtime" needs real processes. Use the zmq engine, or the virtual clock.'
         )
 
+    @node_threads(scenario.run.threads, processes)
     def drive(cu: CentralUnit, observe: Observer) -> None:
         rus = [
             RadioUnit(

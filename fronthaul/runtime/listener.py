@@ -10,8 +10,10 @@ from typing import Any
 import uvloop
 
 from common.air.channels.channel import open_channel
+from common.protocol.address import nodes_sharing
 from common.protocol.messages import Welcome
 from common.scenario.model import Scenario
+from common.threads import node_threads
 from cu_node.central_unit import CentralUnit
 from cu_node.transport.cu_loop import CuLoop
 from cu_node.transport.port import Binding, Port
@@ -37,7 +39,8 @@ def serving(
     welcomes = [Welcome(scenario=text, fingerprint=mark) for mark in _fingerprints(scenario)]
 
     def drive(cu: CentralUnit, observe: Observer) -> None:
-        _run(CuLoop(cu, port, welcomes, observe, watch).run(log_bytes))
+        with node_threads(scenario.run.threads, nodes_sharing(port.address, len(welcomes))):
+            _run(CuLoop(cu, port, welcomes, observe, watch).run(log_bytes))
 
     return drive, open_channel(scenario)
 

@@ -5,7 +5,7 @@ import logging
 import math
 import time
 from collections import Counter
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,10 +13,11 @@ import uvloop
 
 from common.air.ru_air import Air
 from common.errors import FronthaulError, InputError, PeerError
-from common.protocol.address import DEFAULT_ADDRESS
+from common.protocol.address import DEFAULT_ADDRESS, nodes_sharing
 from common.protocol.messages import Busy, Farewell, Hello, Probe, Ready, Start, Welcome
 from common.protocol.wire import VERSION, Envelope, VersionError, decode, encode
 from common.scenario.sections import Compression
+from common.threads import node_threads
 from ru_node.preparation import prepare, warm_up
 from ru_node.radio_unit import RadioUnit
 from ru_node.transport.busy_signal import BusySignal
@@ -56,6 +57,7 @@ async def _serve(options: RuOptions, connection: Connection) -> None:
         farewell = Farewell(failure=str(error)[:4000], bad_input=isinstance(error, InputError))
         raise
     finally:
+        loop.threads.close()
         busy.close()
         connection.send(encode(farewell))
         if loop.rejected:
@@ -66,6 +68,7 @@ class _RuLoop:
     def __init__(self, options: RuOptions, connection: Connection, busy: BusySignal) -> None:
         self._options, self._connection, self._busy = options, connection, busy
         self.rejected: Counter[str] = Counter()
+        self.threads = ExitStack()
         self._prepared: tuple[Welcome, Air] | None = None
         self._clock: VirtualClock | WallClock | None = None
         self._session: int | None = None  # on the virtual clock, which outlasts a connection
@@ -174,6 +177,9 @@ class _RuLoop:
 
     def _start(self, air: Air, start: Start, stamp_s: float) -> None:
         core, scenario = RadioUnit(air, start), air.scenario
+        nodes = nodes_sharing(self._options.address, scenario.deployment.rus)
+        self.threads.close()
+        self.threads.enter_context(node_threads(scenario.run.threads, nodes))
         if scenario.run.clock == "realtime":
             self._clock = WallClock(core, scenario.frames, stamp_s)
         else:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec import structs
 
 from common.protocol.messages import Allocation, Frame, Hello, Report, Status
 from common.protocol.wire import decode, encode
@@ -30,7 +31,7 @@ def at_frame_two(tamper):
 
 def altered(data, **fields):
     envelope = decode(data)
-    return encode(envelope.message.model_copy(update=fields), envelope.stamp_s)
+    return encode(structs.replace(envelope.message, **fields), envelope.stamp_s)
 
 
 def with_payload(data, payload):
@@ -38,8 +39,8 @@ def with_payload(data, payload):
 
 
 def test_a_cu_with_the_wrong_dither_seed_does_measurably_worse(clean, monkeypatch):
-    right = contribution.raw_stream
-    monkeypatch.setattr(contribution, "raw_stream", lambda seed, *rest: right(seed + 1, *rest))
+    right = contribution.frame_key
+    monkeypatch.setattr(contribution, "frame_key", lambda seed, *rest: right(seed + 1, *rest))
     assert run_cores(small()).gmi.mean() < clean.gmi.mean() - 0.3
 
 
@@ -174,7 +175,7 @@ FIELDS = {
 @settings(max_examples=60)
 @given(st.sampled_from([Status, Report, Frame]), st.sampled_from([48, "auto"]), st.data())
 def test_no_value_in_any_field_crashes_the_cu_or_unbalances_its_books(kind, budget, data):
-    name = data.draw(st.sampled_from(list(kind.model_fields)))
+    name = data.draw(st.sampled_from(kind.__struct_fields__))
 
     def uplink(ru, message, sent):
         if ru == 1 and isinstance(message, kind):

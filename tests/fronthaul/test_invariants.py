@@ -2,7 +2,6 @@
 
 import warnings
 from collections import Counter
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -59,7 +58,7 @@ METHOD = {
     "compression.transform": ["antennas", "klt", "dft", "local-mmse", "designed"],
     "compression.streams": [2],
     "compression.rus_per_user": [2],
-    "compression.codec": ["entropy", "bfp"] if find_spec("constriction") else ["bfp"],
+    "compression.codec": ["entropy", "bfp"],
     "compression.mantissa_bits": [4, [2, 3, 5]],
     "compression.allocator": ["rmwf-paper", "rwf", "equal-bit"],
     "compression.receiver": ["stacked"],
@@ -95,7 +94,7 @@ TESTED_ELSEWHERE = {
     *(f"deployment.{name}_positions" for name in ("site", "user")),
     *(f"channel.{name}" for name in ("path", "variable", "axes", "subcarriers", "scale_db")),
     *(f"channel.{name}" for name in ("imaginary", "values", "draw_users")),
-    *("run.bandwidth_mhz", "run.clock", "run.timeout_s", "sweep.vary"),
+    *("run.bandwidth_mhz", "run.clock", "run.threads", "run.timeout_s", "sweep.vary"),
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -237,6 +236,15 @@ def test_no_combination_delivers_more_than_the_gmi_or_a_wrong_block(case):
     res_per_us = result.scenario.grid.slot_data_res / 500
     assert result.summary["throughput_mbps"] <= max(result.sum_gmi, 0) * res_per_us
     assert result.summary["undetected_errors"] == 0
+
+
+@pytest.mark.parametrize("case", range(12))
+def test_the_threads_change_no_result(case):
+    wide = {"run.prbs": 7, "run.prbs_per_subband": 2 + case % 3, "run.slots_per_frame": 4}
+    keys = combination(case, AIR, METHOD, LINKS, CODING, chance=0.35, keep=wide)
+    one, three = (run(keys | {"run.threads": count}) for count in (1, 3))
+    assert one.digest == three.digest
+    np.testing.assert_equal((one.users, one.links), (three.users, three.links))
 
 
 def outcome_of(keys):

@@ -62,5 +62,5 @@ def draw_modulations(scenario: Scenario, drop: int) -> IntArray:
 def unit_scale(scenario: Scenario) -> FloatArray:
     """What multiplies the gains so that symbols and noise both have unit power, [user]."""
     deployment = scenario.deployment
-    powers_dbm = np.array(each(deployment.tx_power_dbm, deployment.users))
-    return np.asarray(np.power(10.0, (powers_dbm - deployment.noise_dbm) / 20))
+    powers_dbm = each(deployment.tx_power_dbm, deployment.users)
+    return np.array([10 ** ((dbm - deployment.noise_dbm) / 20) for dbm in powers_dbm])

@@ -27,12 +27,13 @@ class DrawnChannel:
         self.offsets_hz = scenario.grid.tone_offsets_hz
         self._sites = site_positions(scenario.deployment)
         self._batch_drops = max(1, BATCH_USERS // scenario.deployment.users)
+        self._modulations = lru_cache(4)(partial(draw_modulations, scenario))
         self._place = lru_cache(1)(
             partial(draw_placement, scenario, self._sites, self._batch_drops)
         )
 
     def modulations(self, drop: int) -> IntArray:
-        return draw_modulations(self.scenario, drop)
+        return self._modulations(drop)
 
     def layout(self, drop: int) -> Layout | None:
         placement = self.placement(drop)

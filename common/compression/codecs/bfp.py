@@ -1,12 +1,12 @@
 """O-RAN block floating point."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 
-from common.arrays import ByteArray, FloatArray, IntArray, Tile
+from common.arrays import ByteArray, FloatArray, IntArray, Tile, Tiles
 from common.compression.band import Band, Decoded
 from common.compression.codecs.bfp_blocks import (
     BLOCK_VALUES,
@@ -16,9 +16,10 @@ from common.compression.codecs.bfp_blocks import (
     exponents_of,
 )
 from common.compression.codecs.codec import Codec
-from common.compression.codecs.layout import split_payload, values_of, values_shape
+from common.compression.codecs.layout import check_size, values_of
 from common.compression.input_shape import Inputs
 from common.scenario.sections import Compression
+from common.threads import in_threads
 
 FULL_SCALE_SIGMAS = 6
 """int16's full scale over the strongest antenna's I or Q. A Gaussian clips once in 5e8 values, and
@@ -69,24 +70,27 @@ class BfpCodec(Codec):
     ) -> tuple[FloatArray, FloatArray]:
         return super().errors(inputs, inputs.variances, bits, loadings)
 
-    def encode(
-        self, tiles: Iterable[Tile], bands: Sequence[Band], dither: np.random.SFC64
-    ) -> bytes:
-        remaining, gain = iter(tiles), np.float32(1 / int16_unit(bands))
-        parts = []
-        for band in bands:
-            groups = _rows_by_width(band)
-            for _ in range(band.prbs):
-                levels = np.rint(values_of(next(remaining), band) * gain).clip(-(2**15), 2**15 - 1)
-                for rows, width in groups:
-                    blocks = levels.astype(np.int16).take(rows, axis=1).reshape(-1, BLOCK_VALUES)
-                    parts.append(compress(blocks, width).tobytes())
-        return b"".join(parts)
+    def encode(self, tiles: Tiles, bands: Sequence[Band], dither_key: int) -> bytes:
+        gain = np.float32(1 / int16_unit(bands))
+        by_prb = [(band, groups) for band in bands for groups in [_rows_by_width(band)] * band.prbs]
 
-    def decode(self, payload: bytes, bands: Sequence[Band], dither: np.random.SFC64) -> Decoded:
-        parts, unit = split_blocks(payload, bands), int16_unit(bands)
-        variances = [_variances(*pair) * unit**2 for pair in zip(bands, parts, strict=True)]
-        return Decoded(_tiles(parts, bands, unit), variances)
+        def pack(prb: int) -> bytes:
+            band, groups = by_prb[prb]
+            levels = np.rint(values_of(tiles(prb), band) * gain).clip(-(2**15), 2**15 - 1)
+            return b"".join(
+                compress(
+                    levels.astype(np.int16).take(rows, 1).reshape(-1, BLOCK_VALUES), width
+                ).data
+                for rows, width in groups
+            )
+
+        return b"".join(in_threads(pack, range(len(by_prb))))
+
+    def decode(self, payload: bytes, bands: Sequence[Band], dither_key: int) -> Decoded:
+        parts, unit = list(zip(bands, split_blocks(payload, bands), strict=True)), int16_unit(bands)
+        by_prb = [(band, groups, place) for band, groups in parts for place in range(band.prbs)]
+        variances = [_variances(*pair) * unit**2 for pair in parts]
+        return Decoded(lambda prb: _tile(*by_prb[prb], unit), variances)
 
 
 def bfp_bits(width: int) -> float:
@@ -118,7 +122,11 @@ def int16_unit(bands: Sequence[Band]) -> float:
 def split_blocks(payload: bytes, bands: Sequence[Band]) -> list[list[Blocks]]:
     """Each band's blocks, narrowest first."""
     found: list[list[Blocks]] = []
-    for band, part in zip(bands, split_payload(payload, bands), strict=True):
+    check_size(payload, bands)
+    rest = np.frombuffer(payload, np.uint8)
+    for band in bands:
+        part, rest = np.split(rest, [band.prbs * band.tile_bytes])
+        part = part.reshape(band.prbs, band.tile_bytes)
         found.append([])
         for rows, width in _rows_by_width(band):
             shape = (len(band.powers), len(rows), band.step_res // 12, 3 * width + 1)
@@ -127,17 +135,16 @@ def split_blocks(payload: bytes, bands: Sequence[Band]) -> list[list[Blocks]]:
     return found
 
 
-def _tiles(parts: list[list[Blocks]], bands: Sequence[Band], unit: float) -> Iterator[Tile]:
-    for band, groups in zip(bands, parts, strict=True):
-        for prb in range(band.prbs):
-            values = np.empty(values_shape(band), np.float32)
-            for rows, width, part in groups:
-                blocks = part[prb].reshape(-1, part.shape[-1])
-                # The shift floored, so the middle of the integers that it merged has no bias.
-                middles = ((1 << exponents_of(blocks)[:, None]) - 1).astype(np.float32) / 2
-                levels = expand(blocks, width).astype(np.float32) + middles
-                values[:, rows] = (levels * np.float32(unit)).reshape(len(values), len(rows), -1)
-            yield values.view(np.complex64)
+def _tile(band: Band, groups: list[Blocks], place: int, unit: float) -> Tile:
+    """Of the PRB at `place` in its band."""
+    values = np.empty(band.values_shape, np.float32)
+    for rows, width, part in groups:
+        blocks = part[place].reshape(-1, part.shape[-1])
+        # The shift floored, so the middle of the integers that it merged has no bias.
+        middles = ((1 << exponents_of(blocks)[:, None]) - 1).astype(np.float32) / 2
+        levels = expand(blocks, width).astype(np.float32) + middles
+        values[:, rows] = (levels * np.float32(unit)).reshape(len(values), len(rows), -1)
+    return values.view(np.complex64)
 
 
 def _variances(band: Band, groups: list[Blocks]) -> FloatArray:

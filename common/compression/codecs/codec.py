@@ -1,12 +1,12 @@
 """What every codec offers: its bytes, the bits that it can take, and its error model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from common.arrays import FloatArray, Tile
+from common.arrays import FloatArray, Tiles
 from common.compression.band import MAX_BITS, Band, Decoded
 from common.compression.input_shape import Inputs
 from common.compression.ranges import FixedRanges
@@ -40,17 +40,16 @@ class Codec(ABC):
         self.settings = settings
 
     @abstractmethod
-    def encode(
-        self, tiles: Iterable[Tile], bands: Sequence[Band], dither: np.random.SFC64
-    ) -> bytes:
-        """The payload of a frame, given one tile for each PRB. A tile may be a reused buffer.
-
-        `dither` is the frame's stream, fresh for each call.
-        """
+    def encode(self, tiles: Tiles, bands: Sequence[Band], dither_key: int) -> bytes:
+        """The payload of a frame."""
 
     @abstractmethod
-    def decode(self, payload: bytes, bands: Sequence[Band], dither: np.random.SFC64) -> Decoded:
+    def decode(self, payload: bytes, bands: Sequence[Band], dither_key: int) -> Decoded:
         """The samples in a payload. Raises PeerError at once if it does not fit the bands."""
+
+    def stacked(self, frames: Sequence[Decoded]) -> Tiles:
+        """The rows of several RUs' frames, one above the other."""
+        return lambda prb: np.concatenate([frame.tiles(prb) for frame in frames], axis=1)
 
     @property
     def levels(self) -> FloatArray:

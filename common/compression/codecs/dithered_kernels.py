@@ -10,42 +10,59 @@ spelled-out shifts keep Numba from widening the lanes to 64 bits.
 import numpy as np
 
 from common.arrays import ByteArray, FloatArray, IntArray
-from common.kernels.compiling import kernel
+from common.kernels.compiling import inner_kernel, kernel
+from common.kernels.generator import random_words
 
 DITHER_UNIT = 2.0**-16
 
 
 @kernel
 def encode_tile(
-    values: FloatArray, dither: IntArray, bits: IntArray, ranges: FloatArray, packed: ByteArray
+    values: FloatArray, key: int, prb: int, bits: IntArray, ranges: FloatArray, packed: ByteArray
 ) -> None:
-    """Fill `packed`, which starts as zeros. values, dither: [step, row, value]."""
+    """Fill `packed`, which starts as zeros. values: [step, row, value]."""
+    dither = random_words(key, prb, 2 * values.size).view(np.uint16)
     codes = np.empty(values.shape[2] // 2, np.uint32)
     fields = [_fields(each, len(codes)) for each in bits]
     for at in range(ranges.size):
         step, row = divmod(at, len(bits))
-        _quantize(values[step, row], dither[step, row], bits[row], ranges[step, row], codes)
+        _quantize(
+            values[step, row], dither[2 * at * len(codes) :], bits[row], ranges[step, row], codes
+        )
         for sample, code_bit, byte, byte_bit, width, count in fields[row]:
             _move_field(codes[sample:], code_bit, packed[byte:], byte_bit, width, count)
         packed = packed[len(codes) * bits[row] // 8 :]
 
 
 @kernel
-def decode_tile(
-    packed: ByteArray, dither: IntArray, bits: IntArray, ranges: FloatArray, values: FloatArray
+def decode_tiles(
+    packed: ByteArray,
+    keys: IntArray,
+    prb: int,
+    firsts: IntArray,
+    bits: IntArray,
+    ranges: FloatArray,
+    values: FloatArray,
 ) -> None:
-    """Fill `values`. values, dither: [step, row, value]."""
+    """Fill `values`, [step, row, value], from several RUs' tiles in turn.
+
+    keys: [ru]. firsts: where each RU's rows start, and where the last one's end.
+    """
     codes = np.zeros(values.shape[2] // 2, np.uint32)
     fields = [_fields(each, len(codes)) for each in bits]
-    for at in range(ranges.size):
-        step, row = divmod(at, len(bits))
-        for sample, code_bit, byte, byte_bit, width, count in fields[row]:
-            _move_field(packed[byte:], byte_bit, codes[sample:], code_bit, width, count)
-        _dequantize(codes, dither[step, row], bits[row], ranges[step, row], values[step, row])
-        packed = packed[len(codes) * bits[row] // 8 :]
+    for ru in range(len(keys)):
+        rows = firsts[ru + 1] - firsts[ru]
+        dither = random_words(keys[ru], prb, 4 * len(values) * rows * len(codes)).view(np.uint16)
+        for at in range(len(values) * rows):
+            step, row = at // rows, firsts[ru] + at % rows
+            for sample, code_bit, byte, byte_bit, width, count in fields[row]:
+                _move_field(packed[byte:], byte_bit, codes[sample:], code_bit, width, count)
+            own = dither[2 * at * len(codes) :]
+            _dequantize(codes, own, bits[row], ranges[step, row], values[step, row])
+            packed = packed[len(codes) * bits[row] // 8 :]
 
 
-@kernel
+@inner_kernel
 def _fields(bits: int, samples: int) -> list[tuple[int, int, int, int, int, int]]:
     """Each place of each plane: its first sample and bit, first byte and bit, width and count."""
     fields = []
@@ -60,7 +77,7 @@ def _fields(bits: int, samples: int) -> list[tuple[int, int, int, int, int, int]
     return fields
 
 
-@kernel
+@inner_kernel
 def _move_field(
     source: IntArray, source_bit: int, target: IntArray, target_bit: int, width: int, count: int
 ) -> None:
@@ -72,7 +89,7 @@ def _move_field(
         target[word] |= np.left_shift(field, up)
 
 
-@kernel
+@inner_kernel
 def _quantize(
     values: FloatArray, dither: IntArray, bits: int, limit: float, codes: IntArray
 ) -> None:
@@ -86,7 +103,7 @@ def _quantize(
         codes[sample] = np.left_shift(i, q_bits) | q
 
 
-@kernel
+@inner_kernel
 def _dequantize(
     codes: IntArray, dither: IntArray, bits: int, limit: float, values: FloatArray
 ) -> None:
@@ -104,19 +121,19 @@ def _dequantize(
         values[2 * sample + 1] = (q - _offset(dither[2 * sample + 1], q_bias)) * q_step
 
 
-@kernel
+@inner_kernel
 def _levels(width: int, limit: float) -> tuple[np.float32, np.float32, np.float32]:
     """The step, the level at which a zero with the least dither falls, and the top index."""
     top = (1 << width) - 1
     return np.float32(2 * limit / (top + 1)), np.float32((top + DITHER_UNIT) / 2), np.float32(top)
 
 
-@kernel
+@inner_kernel
 def _offset(dither: np.uint16, bias: np.float32) -> np.float32:
     return np.float32(dither) * np.float32(DITHER_UNIT) + bias
 
 
-@kernel
+@inner_kernel
 def _clip(level: np.float32, top: np.float32) -> np.uint32:
     level = level if level > np.float32(0) else np.float32(0)
     return np.uint32(np.int32(level if level < top else top))

@@ -35,7 +35,7 @@ class Transform(ABC):
     """If the transform finds its rows and bits together, the allocator whose score it serves."""
 
     def __init__(self, scenario: Draft) -> None:
-        self.scenario = scenario
+        self.scenario, self.codec = scenario, open_codec(scenario.compression)
 
     @abstractmethod
     def basis(self, covariance: ComplexArray, previous: ComplexArray | None) -> ComplexArray:
@@ -63,7 +63,7 @@ class Transform(ABC):
     def needs_answer(self) -> bool:
         """Whether what an RU should send depends on the CU's answer to its report."""
         selects = self.total_streams < sum(self.scenario.antennas)
-        return self.mixes or selects or open_codec(self.scenario.compression).allocated
+        return self.mixes or selects or self.codec.allocated
 
     def wasted_bits(self, basis: ComplexArray, covariance: ComplexArray) -> FloatArray:
         """The bits per RE that a new basis would save at high resolution, [subband]."""
@@ -82,5 +82,5 @@ def open_transform(scenario: Draft) -> Transform:
 
 def row_powers(basis: ComplexArray, covariance: ComplexArray) -> FloatArray:
     """Each row's variance, [subband, row]. None is taken to be below the thermal noise."""
-    powers = np.sum((basis @ covariance) * basis.conj(), axis=-1).real
+    powers = np.vecdot(basis, basis @ covariance).real
     return np.asarray(np.maximum(powers, 1))

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from common.errors import FronthaulError
+from common.threads import usable_cores
 from fronthaul.results.report.style import COLUMN_IN, house_style
 from fronthaul.runtime.workers.children import may_fork
-from fronthaul.runtime.workers.local import LocalPool, cores
+from fronthaul.runtime.workers.local import LocalPool
 from fronthaul.runtime.workers.pool import Fault, answers
 
 _MOST_WORKERS = 4
@@ -56,7 +57,7 @@ def render_all(pictures: Sequence[Picture]) -> Iterator[tuple[Picture, dict[str,
             # A figure is full of cycles, so its pixels would pile up with the next ones.
             gc.collect()
         return
-    with closing(LocalPool(min(cores(), _MOST_WORKERS))) as pool:
+    with closing(LocalPool(min(usable_cores(), _MOST_WORKERS))) as pool:
         for picture, files in answers(pool, pictures):
             if isinstance(files, Fault):
                 raise FronthaulError(f"Cannot draw the picture {picture.name}: {files.reason}")

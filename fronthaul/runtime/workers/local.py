@@ -6,9 +6,7 @@ which a fork is unsafe, and leave their workers running if the parent is killed.
 """
 
 import logging
-import os
 import signal
-import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
@@ -18,11 +16,6 @@ from fronthaul.runtime.workers.children import start_child
 from fronthaul.runtime.workers.pool import Fault, Job, attempt
 
 log = logging.getLogger(__name__)
-
-
-def cores() -> int:
-    """How many this process may use."""
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 class LocalPool:

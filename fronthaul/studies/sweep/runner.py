@@ -9,9 +9,10 @@ from common.air.files.file_set import FileSet
 from common.arrays import ComplexArray
 from common.errors import InputError
 from common.scenario.model import Scenario
+from common.threads import usable_cores
 from fronthaul.runtime.kernel_loading import load_kernels
 from fronthaul.runtime.workers.cluster import ClusterPool
-from fronthaul.runtime.workers.local import LocalPool, cores
+from fronthaul.runtime.workers.local import LocalPool
 from fronthaul.runtime.workers.pool import Fault, Job, Pool, answers, run_all
 from fronthaul.studies.sweep.chunking import chunks
 from fronthaul.studies.sweep.design import Design, describe
@@ -109,7 +110,9 @@ def open_runner(
     if scheduler is None:
         for settings, coded in {(one.compression, one.coded) for one in design.scenarios}:
             load_kernels(settings, coded=coded)
-    pool: Pool = LocalPool(workers or cores()) if scheduler is None else ClusterPool(scheduler)
+    pool: Pool = (
+        LocalPool(workers or usable_cores()) if scheduler is None else ClusterPool(scheduler)
+    )
     with closing(pool):
         yield Runner(pool, design.files)
 

@@ -29,7 +29,7 @@ ADDED_KEYS = (
     *("channel.imaginary", "channel.values", "channel.draw_users"),
     *("deployment.wall", "channel.resolution", "channel.delay_spread_ns", "run.bandwidth_mhz"),
     *("compression.streams", "compression.rus_per_user"),
-    *("coding.code", "coding.mcs", "coding.target_bler"),
+    *("coding.code", "coding.mcs", "coding.target_bler", "run.threads"),
 )
 """The scenario keys that came after format 1."""
 

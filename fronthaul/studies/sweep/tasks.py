@@ -11,6 +11,7 @@ from common.air.channels.channel import Channel
 from common.arrays import ComplexArray, FloatArray
 from common.errors import FronthaulError
 from common.scenario.model import Scenario
+from common.threads import usable_cores
 from cu_node.allocation.problem import Allocator
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record
 from fronthaul.metrics.totals import CODED_FIGURES, FIGURES, Totals
@@ -58,7 +59,9 @@ class Setup:
         part = {"first_drop": whole.run.first_drop + drops.start, "drops": len(drops)}
         # Not loaded again, so that all that a channel file implied stays as for the whole run.
         scenario = whole.model_copy(update={"run": whole.run.model_copy(update=part)})
-        allocator, engine = self.open_allocator(), in_process(scenario, channel, self.ensembles)
+        # A sweep has a worker for each core.
+        engine = in_process(scenario, channel, self.ensembles, usable_cores())
+        allocator = self.open_allocator()
         run_frames(scenario, channel, allocator, engine, None, [lambda _: nullcontext(observe)])
 
     def first_allocations(self, drops: range) -> list[AllocationRecord]:

@@ -2,42 +2,35 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from common.air.noise import BLOCK, LANES, ROUNDS, Noise
+from common.air.noise import add_noise
+from common.kernels.generator import BLOCK, random_words
 
 
-def draw(source, samples):
-    tile = np.zeros((1, 1, samples), np.complex64)
-    source.add_to(tile)
-    return tile.ravel()
+def draw(key, samples, prb=0):
+    return add_noise(np.zeros((1, 1, samples), np.complex64), key, prb).ravel()
 
 
-def normals(source, count):
-    return draw(source, count // 2).view(np.float32) * np.sqrt(2)
+def normals(key, count, prb=0):
+    return draw(key, count // 2, prb).view(np.float32) * np.sqrt(2)
 
 
-def plain_noise(seed, blocks):
-    """Box and Muller's method in double precision, on NumPy's own SFC64; [block, 2, pair]."""
-    lanes = []
-    for state in np.random.SFC64(seed).random_raw((4, LANES)).T:
-        lane = np.random.SFC64(0)
-        lane.state = lane.state | {"state": {"state": state.copy()}}
-        lanes.append(lane.random_raw((blocks, ROUNDS)))
-    bits = np.stack(lanes, axis=-1).view(np.int32).reshape(blocks, 2, BLOCK)
+def plain_noise(key, blocks):
+    """Box and Muller's method in double precision; [block, 2, pair]."""
+    bits = random_words(key, 0, 8 * blocks * BLOCK).view(np.int32).reshape(blocks, 2, BLOCK)
     uniform = (bits[:, 0] | 1).astype(np.float32).astype(float) / 2**31
     radius = np.sign(uniform) * np.sqrt(-np.log(np.abs(uniform)))
     pairs = radius * np.exp(0.5j * np.pi * bits[:, 1] / 2**31)
     return np.stack([pairs.real, pairs.imag], axis=1)
 
 
-def test_noise_matches_its_plain_form_across_calls_and_in_a_part_block():
-    source, plain = Noise(np.random.SFC64(1)), plain_noise(1, 201)
-    whole, part = draw(source, 200 * BLOCK), draw(source, 37)
-    np.testing.assert_allclose(whole.view(np.float32), plain[:200].ravel(), atol=4e-5)
-    np.testing.assert_allclose(part.view(np.float32), plain[200, :, :37].ravel(), atol=4e-5)
+def test_noise_matches_its_plain_form_in_whole_blocks_and_a_part_of_one():
+    plain = plain_noise(1, 201)
+    expected = np.append(plain[:200], plain[200, :, :37])
+    np.testing.assert_allclose(draw(1, 200 * BLOCK + 37).view(np.float32), expected, atol=4e-5)
 
 
 def test_noise_has_gaussian_moments_and_distribution():
-    values = normals(Noise(np.random.SFC64(2)), 2**21)
+    values = normals(2, 2**21)
     moments = np.array([np.mean(power) for power in np.cumprod([values] * 4, axis=0)])
     standard_errors = np.sqrt(np.array([1, 2, 15, 96]) / len(values))
     assert (np.abs(moments - [0, 1, 0, 3]) < 4 * standard_errors).all()
@@ -45,8 +38,8 @@ def test_noise_has_gaussian_moments_and_distribution():
 
 
 def test_both_tails_are_gaussian_to_five_sigmas():
-    source, sigmas, calls, count = Noise(np.random.SFC64(3)), np.array([3, 4, 4.5, 5]), 200, 2**20
-    batches = (normals(source, count) for _ in range(calls))
+    sigmas, calls, count = np.array([3, 4, 4.5, 5]), 200, 2**20
+    batches = (normals(3, count, prb) for prb in range(calls))
     far = np.concatenate([batch[np.abs(batch) > 3] for batch in batches])
     expected = stats.norm.sf(sigmas) * calls * count
     for tail in (far, -far):
@@ -56,8 +49,7 @@ def test_both_tails_are_gaussian_to_five_sigmas():
 
 @pytest.mark.parametrize("power", [1, 2])
 def test_neither_values_nor_their_squares_are_correlated_at_any_lag(power):
-    source = Noise(np.random.SFC64(4))
-    values = np.concatenate([normals(source, 2**16) for _ in range(8)]) ** power
+    values = np.concatenate([normals(4, 2**16, prb) for prb in range(8)]) ** power
     spectrum = np.fft.rfft(stats.zscore(values))
     correlations = np.fft.irfft(np.abs(spectrum) ** 2)[1 : len(values) // 2] / len(values)
     assert np.abs(correlations).max() < 5.5 / np.sqrt(len(values))

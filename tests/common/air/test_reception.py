@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from common.air.reception import receive
-from common.air.symbols import sent_symbols
+from common.air.reception import Reception
+from common.air.symbols import SentSymbols
 from common.grid import Grid
 from common.trajectory import from_terms, to_terms
 
@@ -10,11 +10,17 @@ ORDERS = np.array([4, 256, 16])
 GRID = Grid(slots=4, subband_prbs=(2, 1), steps=4)
 
 
-def received(channel, seed):
-    tiles = receive(
-        to_terms(channel), sent_symbols(1, 0, ORDERS, GRID), np.random.SFC64(seed), GRID
-    )
-    return np.array([tile.copy() for tile in tiles])
+def sent(grid):
+    return np.array([SentSymbols(1, 0, ORDERS, grid).symbols(prb) for prb in range(grid.prbs)])
+
+
+def tiles_of(course, key, grid):
+    reception, symbols = Reception(course, grid), SentSymbols(1, 0, ORDERS, grid)
+    return np.array([reception.received(prb, symbols, key) for prb in range(grid.prbs)])
+
+
+def received(channel, key):
+    return tiles_of(to_terms(channel), key, GRID)
 
 
 @pytest.fixture
@@ -23,7 +29,7 @@ def channel():
 
 
 def test_each_step_and_subband_passes_through_its_own_channel(channel):
-    symbols = np.array(list(sent_symbols(1, 0, ORDERS, GRID)))
+    symbols = sent(GRID)
     expected = np.einsum("spau,psur->psar", channel[:, [0, 0, 1]], symbols)
     signal = received(channel, 1) - received(0 * channel, 1)
     np.testing.assert_allclose(signal, expected, atol=1e-4)
@@ -32,15 +38,9 @@ def test_each_step_and_subband_passes_through_its_own_channel(channel):
 def test_on_a_real_grid_each_re_passes_through_its_own_channel():
     grid = Grid(slots=2, subband_prbs=(1, 1), steps=2, per_re=True)
     course = np.random.default_rng(0).normal(0, 9, (3, 24, 5, 6)).view(complex)
-    signal, noise = (
-        np.array([tile.copy() for tile in tiles])
-        for tiles in (
-            receive(each, sent_symbols(1, 0, ORDERS, grid), np.random.SFC64(1), grid)
-            for each in (course, 0 * course)
-        )
-    )
+    signal, noise = tiles_of(course, 1, grid), tiles_of(0 * course, 1, grid)
     channel = from_terms(course, 28).reshape(2, 14, 2, 12, 5, 3)
-    symbols = np.array(list(sent_symbols(1, 0, ORDERS, grid))).reshape(2, 2, 3, 14, 12)
+    symbols = sent(grid).reshape(2, 2, 3, 14, 12)
     expected = np.einsum("stpfau,psutf->psatf", channel, symbols)
     np.testing.assert_allclose(signal - noise, expected.reshape(signal.shape), atol=1e-3)
 
@@ -52,6 +52,6 @@ def test_noise_is_circular_of_unit_power_and_fresh_on_each_antenna_and_prb(chann
     assert np.mean(noise**2) == pytest.approx(0, abs=0.05)
 
 
-def test_the_stream_alone_decides_the_noise(channel):
+def test_the_key_alone_decides_the_noise(channel):
     assert (received(channel, 1) == received(channel, 1)).all()
     assert (received(channel, 1) != received(channel, 2)).all()

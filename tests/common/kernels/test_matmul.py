@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from numba import TypingError
 
-from common.kernels.matmul import multiply
+from common.kernels.matmul import multiply, multiply_into
 
 
 def random_complex(*shape):
@@ -13,26 +14,22 @@ def random_complex(*shape):
 def test_the_product_is_numpys_and_stays_inside_its_output(rows, columns, matrices, steps, res):
     matrix, tile = random_complex(matrices, rows, columns), random_complex(steps, columns, res)
     guarded = np.full((steps + 2, rows, res), np.nan, np.complex64)
-    out = multiply(matrix, tile.astype(np.complex64), guarded[1:-1])
-    np.testing.assert_allclose(out, matrix @ tile, atol=1e-4)
+    multiply_into(matrix.astype(np.complex64), tile.astype(np.complex64), guarded[1:-1])
+    np.testing.assert_allclose(guarded[1:-1], matrix @ tile, atol=1e-4)
     assert np.isnan(guarded[[0, -1]]).all()
 
 
 @pytest.mark.parametrize(
     "shapes",
-    [
-        [(1, 2, 3), (1, 4, 12), (1, 2, 12)],
-        [(2, 2, 3), (3, 3, 12), (3, 2, 12)],
-        [(1, 2, 3), (1, 3, 12), (1, 2, 24)],
-        [(1, 2, 3), (1, 3, 13), (1, 2, 13)],
-    ],
+    [[(1, 2, 3), (1, 4, 12)], [(2, 2, 3), (3, 3, 12)], [(1, 2, 3), (1, 3, 13)]],
 )
 def test_shapes_that_do_not_fit_are_refused(shapes):
     with pytest.raises(ValueError, match="cannot multiply"):
         multiply(*(np.zeros(shape, np.complex64) for shape in shapes))
 
 
-def test_an_output_with_gaps_is_refused():
-    matrix, tile, out = (np.zeros((1, 2, n), np.complex64) for n in (2, 12, 24))
-    with pytest.raises(ValueError, match="contiguous"):
-        multiply(matrix, tile, out[:, :, :12])
+def test_a_tile_with_gaps_or_in_double_precision_is_refused():
+    matrix, tile = (np.zeros((1, 2, n), np.complex64) for n in (2, 24))
+    for wrong in (tile[:, :, :12], tile.astype(complex)):
+        with pytest.raises(TypingError):
+            multiply(matrix, wrong)

@@ -2,6 +2,7 @@ import zlib
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from common.errors import PeerError
 from common.grid import Grid
@@ -71,7 +72,7 @@ def test_a_compact_report_keeps_its_relative_precision_at_any_level(rows, scale)
 )
 def test_a_report_that_does_not_fit_the_scenario_is_refused(rows, fault):
     with pytest.raises(PeerError):
-        read_report(sent(rows, True).model_copy(update=fault), GRID, 8, 14)
+        read_report(structs.replace(sent(rows, True), **fault), GRID, 8, 14)
 
 
 def test_for_a_later_frame_a_report_gives_the_end_of_its_own(rows):

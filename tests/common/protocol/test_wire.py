@@ -83,6 +83,13 @@ def test_a_stamp_that_no_run_reaches_is_refused(stamp_s):
         decode(encode(FRAME, stamp_s))
 
 
+@pytest.mark.parametrize("share", [float("nan"), float("inf"), 1.5])
+def test_a_number_beyond_its_limits_is_refused(share):
+    grant = Grant(first_tick=3, shares=[share], report=None, answered=None, allocation=0)
+    with pytest.raises(PeerError, match="mistyped"):
+        decode(encode(grant))
+
+
 def test_only_a_frame_may_be_followed_by_more_bytes():
     with pytest.raises(PeerError):
         decode(encode(Hello(ru=0)) + b"more")
@@ -106,4 +113,4 @@ def test_arbitrary_bytes_are_refused(data):
 def test_any_sealed_header_gives_a_valid_message_or_a_refusal(header, stamp):
     with suppress(PeerError):
         message = decode(Packet(Message, header, b"").stamped(stamp)).message
-        assert type(message).model_validate(message.model_dump()) == message
+        assert decode(encode(message)).message == message

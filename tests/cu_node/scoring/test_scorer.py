@@ -20,7 +20,11 @@ def awgn(sinr, res, seed=0):
     shape = (len(sinr), len(ORDERS), res)
     labels = rng.integers(256, size=shape, dtype=np.uint8) & qam.label_mask(ORDERS)[:, None]
     noise = rng.normal(size=shape) + 1j * rng.normal(size=shape)
-    return labels, qam.modulate(labels, ORDERS), noise / np.sqrt(2 * np.array(sinr))[:, :, None]
+    return (
+        labels,
+        qam.constellations(ORDERS).modulate(labels),
+        noise / np.sqrt(2 * np.array(sinr))[:, :, None],
+    )
 
 
 def add(scorer, estimates, labels, sinr, skip=0):
@@ -39,13 +43,13 @@ def literal_gmi(estimates, labels, sinr):
     Each half of the REs is scored with the other's best s, if that gains enough there over 1.
     """
     sinr, middle = np.broadcast_to(sinr, labels.shape[:2]), labels.shape[2] // 2
-    errors = np.abs(estimates - qam.modulate(labels, ORDERS)) ** 2
+    errors = np.abs(estimates - qam.constellations(ORDERS).modulate(labels)) ** 2
     found = []
     for user, order in enumerate(ORDERS):
         pam = np.arange(1 - order**0.5, order**0.5, 2) * np.sqrt(1.5 / (order - 1))
         points = (pam[:, None] + 1j * pam).reshape(-1, 1, 1)
         excess = np.abs(estimates[:, user] - points) ** 2 - errors[:, user]
-        sent = np.abs(qam.modulate(labels, ORDERS)[:, user] - points) < 1e-3
+        sent = np.abs(qam.constellations(ORDERS).modulate(labels)[:, user] - points) < 1e-3
         halves = np.split(np.where(sent, 0, excess) * sinr[:, user, None], [middle], axis=2)
         nats = sum(loss(best_log_s(other), own) for own, other in (halves, halves[::-1]))
         found.append(np.log2(order) - nats / errors[:, user].size / np.log(2))

@@ -123,9 +123,8 @@ def test_without_a_replay_the_host_is_blamed_for_the_frames_held(obstacle, monke
     def fault(tick, taken):
         if (tick, taken) == (8, 1):
             if obstacle == "differ":
-                network.airs[1].channel = lambda frame, true=network.airs[1].channel: (
-                    1.001 * true(frame)
-                )
+                true = network.airs[1].samples
+                network.airs[1].samples = lambda frame: lambda prb: 1.001 * true(frame)(prb)
             network.restart(1)
 
     network.run(fault)

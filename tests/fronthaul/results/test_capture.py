@@ -24,7 +24,7 @@ def frame_of(grid, width, antennas=2):
     bands = [Band(prbs, grid.step_res, bits, bits, powers) for prbs in grid.subband_prbs]
     shape = grid.prbs, grid.steps, antennas, 2 * grid.step_res
     tiles = np.random.default_rng(1).normal(size=shape).astype("f").view("F")
-    return open_codec(Compression(codec="bfp")).encode(tiles, bands, np.random.SFC64(1)), bands
+    return open_codec(Compression(codec="bfp")).encode(tiles.__getitem__, bands, 1), bands
 
 
 def dissect(path, width, *fields):

@@ -95,3 +95,8 @@ def test_a_full_pipe_is_not_blamed_when_an_ru_wakes_with_a_long_report_to_send(c
     large = {"deployment__antennas": 32, "deployment__users": 24, "run__frames_per_drop": 25}
     missed = causes("ru", (0.1, end_s), **FULL_PIPE | large, run__drops=2)
     assert {cause for _, cause in missed} == {"host"}
+
+
+def test_an_overloaded_pipe_is_still_blamed_when_the_network_stalls_as_its_queue_builds(causes):
+    missed = causes("network", (0.01, 0.04), fronthaul__rate_mbps=8)
+    assert sum(count for (_, cause), count in missed.items() if cause == "link") > 100

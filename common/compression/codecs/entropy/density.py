@@ -3,7 +3,6 @@
 import math
 import struct
 from dataclasses import dataclass
-from functools import cached_property
 from io import BytesIO
 
 import numpy as np
@@ -29,10 +28,15 @@ class Density:
     heights: bytes = b""  # [bin], the square root of each count, scaled to TOP_HEIGHT
     turns: bytes = b""  # [step], how far the samples were turned back before they were quantized
 
-    @cached_property
+    @property
     def masses(self) -> FloatArray:
         """[bin], not normalized."""
-        return np.square(list(self.heights), dtype=float) if self.heights else _GAUSSIAN
+        return np.frombuffer(self.heights, np.uint8) ** 2.0 if self.heights else _GAUSSIAN
+
+    @property
+    def size(self) -> int:
+        """Of `to_bytes`."""
+        return 2 + bool(self.heights) + len(self.heights) // 2 + len(self.turns)
 
     def to_bytes(self) -> bytes:
         (word,) = struct.unpack(">H", struct.pack(">f", self.spread)[:2])

@@ -1,21 +1,15 @@
 """The entropy codec's two ends, as a `Codec`."""
 
-from collections.abc import Iterable, Sequence
-from importlib import import_module
+from collections.abc import Sequence
 
-import numpy as np
-
-from common.arrays import FloatArray, Tile
+from common.arrays import FloatArray, Tiles
 from common.compression.band import Band, Decoded
 from common.compression.codecs.codec import Codec
-from common.compression.codecs.dither import Dither
+from common.compression.codecs.entropy import decoder, encoder
 from common.compression.codecs.entropy.rate_distortion import HIGH_RATE_CONSTANT, error_ratio
-from common.errors import InputError
 
 
 class EntropyCodec(Codec):
-    """Only its bytes need constriction, so its error model serves on every platform."""
-
     label = "entropy-coded"
     whole_bits = False
 
@@ -25,26 +19,8 @@ class EntropyCodec(Codec):
     def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
         return HIGH_RATE_CONSTANT * powers
 
-    def encode(
-        self, tiles: Iterable[Tile], bands: Sequence[Band], dither: np.random.SFC64
-    ) -> bytes:
-        _require_constriction()
-        from common.compression.codecs.entropy import encoder
+    def encode(self, tiles: Tiles, bands: Sequence[Band], dither_key: int) -> bytes:
+        return encoder.encode(tiles, bands, dither_key)
 
-        return encoder.encode(tiles, bands, Dither(dither))
-
-    def decode(self, payload: bytes, bands: Sequence[Band], dither: np.random.SFC64) -> Decoded:
-        _require_constriction()
-        from common.compression.codecs.entropy import decoder
-
-        return decoder.decode(payload, bands, Dither(dither))
-
-
-def _require_constriction() -> None:
-    try:
-        import_module("constriction")
-    except ImportError as error:
-        raise InputError(
-            'compression.codec = "entropy" needs the package constriction, which this host lacks. '
-            'It has no release for ARM Linux. Use the codec "dithered", or run on x86-64 or macOS.'
-        ) from error
+    def decode(self, payload: bytes, bands: Sequence[Band], dither_key: int) -> Decoded:
+        return decoder.decode(payload, bands, dither_key)

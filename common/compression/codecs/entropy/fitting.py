@@ -1,11 +1,12 @@
 """The encoder's choices: a shape for each row, and the factor at which a frame fills its budget."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from operator import add
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray
+from common.arrays import FloatArray, IntArray
 from common.compression.codecs.entropy.density import (
     GAUSSIAN_SIGMAS,
     TOP_HEIGHT,
@@ -15,8 +16,10 @@ from common.compression.codecs.entropy.density import (
     round_spread,
 )
 from common.compression.codecs.entropy.quantizer import ESCAPE_BITS, ScaledRow
+from common.kernels.compiling import kernel
+from common.threads import in_threads
 
-HISTOGRAM_BINS = (64, 32, 16, 8)
+MOST_BINS, FEWEST_BINS = 64, 8
 FACTOR_OCTAVES = 40
 OUTLIER_SIGMAS = 7
 MAX_TRIALS = 40
@@ -24,62 +27,88 @@ MAX_TRIALS = 40
 
 def gaussian_shape(values: FloatArray) -> Density:
     """The Gaussian that fits the values, outliers apart."""
-    squares = np.square(values, dtype=float).ravel()
-    while squares.max() > (limit := OUTLIER_SIGMAS**2 * (variance := squares.mean())):
-        squares = squares[squares <= limit]
-    return Density(round_spread(GAUSSIAN_SIGMAS * math.sqrt(variance)))
+    inliers = values.ravel()
+    while (peak := _peak(inliers)) > (limit := OUTLIER_SIGMAS * (sigma := _rms(inliers, peak))):
+        inliers = inliers[np.abs(inliers) <= np.float64(limit)]
+    return Density(round_spread(GAUSSIAN_SIGMAS * sigma))
 
 
-def cheapest_shape(gaussian: ScaledRow, steps: int, factor: float) -> ScaledRow:
+def _peak(values: FloatArray) -> float:
+    return float(max(values.max(), -values.min()))
+
+
+def _rms(values: FloatArray, peak: float) -> float:
+    exact = values if 1e-12 < peak < 1e12 else values.astype(float)  # or the squares overflow
+    return math.sqrt(np.square(exact).mean())
+
+
+def cheapest_shape(gaussian: ScaledRow, factor: float) -> ScaledRow:
     """The row as it is, or turned and with a histogram where that pays for itself."""
-    candidates = [gaussian, *_histogram_rows(gaussian, steps)]
-    return min(candidates, key=lambda row: row.cost_bits(factor))
+    values, shapes = _histograms(gaussian)
+    turned = ScaledRow(values, gaussian.dither, gaussian.shape).sample()
+    costs = [
+        ScaledRow(turned.values, turned.dither, shape, turned.weight).cost_bits(factor)
+        for shape in shapes
+    ]
+    if gaussian.sample().cost_bits(factor) <= min(costs, default=math.inf):
+        return gaussian
+    return ScaledRow(values, gaussian.dither, shapes[costs.index(min(costs))])
 
 
-def _histogram_rows(gaussian: ScaledRow, steps: int) -> Iterator[ScaledRow]:
-    samples = gaussian.values.view(np.complex64).reshape(len(gaussian.values), steps, -1)
-    unit = np.float32(gaussian.shape.spread / GAUSSIAN_SIGMAS)
-    inliers: ComplexArray = np.where(np.abs(samples) <= OUTLIER_SIGMAS * unit, samples, 0)
-    inliers *= 1 / unit
-    turns = _aligning_turns(inliers)
-    values = (samples * phasors(turns).conj()).view(np.float32).reshape(gaussian.values.shape)
-    sizes = np.abs(values)
-    sizes = sizes[sizes <= OUTLIER_SIGMAS * unit]
-    if not sizes.size:
-        return
-    spread, finest = round_spread(float(sizes.max()) * 1.001), HISTOGRAM_BINS[0]
-    counts = np.bincount((sizes * (finest / spread)).astype(np.intp), minlength=finest)
-    for bins in HISTOGRAM_BINS:
-        merged = counts.reshape(bins, -1).sum(axis=1)
-        heights = np.maximum(np.rint(TOP_HEIGHT * np.sqrt(merged / merged.max())), merged > 0)
-        yield ScaledRow(
-            values, gaussian.dither, Density(spread, heights.astype(np.uint8).tobytes(), turns)
-        )
+def _histograms(gaussian: ScaledRow) -> tuple[FloatArray, list[Density]]:
+    """The values turned upright, and shapes for them."""
+    unit = gaussian.shape.spread / GAUSSIAN_SIGMAS
+    turns = _aligning_turns(gaussian.values, unit)
+    values = (gaussian.values.view(np.complex64) * phasors(turns).conj()).view(np.float32)
+    peak, limit = _peak(values), np.float64(OUTLIER_SIGMAS * unit)
+    inliers = values.ravel() if peak <= limit else values[np.abs(values) <= limit]
+    if not inliers.size:
+        return values, []
+    spread = round_spread((peak if peak <= limit else _peak(inliers)) * 1.001)
+    counts = np.zeros(MOST_BINS, np.int64)
+    _count_sizes(inliers, len(counts) / spread, counts)
+    shapes, merged = [], counts.tolist()
+    while len(merged) >= FEWEST_BINS:
+        scale = TOP_HEIGHT / math.sqrt(max(merged))
+        heights = bytes([count and (round(scale * math.sqrt(count)) or 1) for count in merged])
+        shapes.append(Density(spread, heights, turns))
+        merged = list(map(add, merged[::2], merged[1::2]))
+    return values, shapes
 
 
-def _aligning_turns(samples: ComplexArray) -> bytes:
-    """For each step, the angle of the strongest user's QAM. samples: [prb, step, re].
+@kernel
+def _count_sizes(values: FloatArray, per_unit: float, counts: IntArray) -> None:
+    for value in values:
+        counts[min(np.uint64(np.int32(abs(value) * per_unit)), np.uint64(len(counts) - 1))] += 1
+
+
+def _aligning_turns(values: FloatArray, sigma: float) -> bytes:
+    """For each step, the angle of the strongest user's QAM. values: [prb, step, value].
 
     The mean fourth power of upright square QAM is negative, and that of Gaussian noise is zero.
     Upright, I and Q each gather at a few levels, which a histogram can exploit.
     """
-    moments = np.square(np.square(samples)).sum(axis=(0, 2))
+    inliers = (values * np.float32(1 / sigma)).clip(-OUTLIER_SIGMAS, OUTLIER_SIGMAS)
+    squares = np.square(inliers.view(np.complex64))
+    moments = np.vecdot(squares.conj(), squares).sum(axis=0)
     turns = np.rint(np.angle(-moments) / (2 * np.pi) * TURNS_PER_QUADRANT)
     return bytes((turns % TURNS_PER_QUADRANT).astype(np.uint8))
 
 
 def cost_bits(rows: Sequence[ScaledRow], factor: float) -> float:
-    return sum(row.cost_bits(factor) for row in rows)
+    return sum(in_threads(lambda row: row.cost_bits(factor), rows))
 
 
-def find_factor(rows: Sequence[ScaledRow], most: float, slack: float, start: float) -> float | None:
+def find_factor(
+    rows: Sequence[ScaledRow], most: float, slack: float, start: float, finest: int
+) -> float | None:
     """A single-precision factor that costs from `most` - `slack` to `most` bits.
 
     Failing that, the nearest below, or None if none is low enough. The cost falls with the factor,
     by at most a bit for each value in an octave, but not smoothly: indices jump.
+    `finest`: from `finest_octave`.
     """
-    aim, values = most - slack / 2, sum(row.values.size for row in rows)
-    finest = _finest_octave(rows)
+    aim, values = most - slack / 2, sum(row.weight * row.values.size for row in rows)
     over = under = None
     octave, boldness = max(math.log2(start), finest), 1.0
     for _ in range(MAX_TRIALS):
@@ -102,7 +131,7 @@ def find_factor(rows: Sequence[ScaledRow], most: float, slack: float, start: flo
     return float(np.float32(2.0 ** under[0])) if under else None
 
 
-def _finest_octave(rows: Sequence[ScaledRow]) -> int:
+def finest_octave(rows: Sequence[ScaledRow]) -> int:
     """log2 of the least factor at which an escape still holds the largest index."""
-    peak = max(float(np.abs(row.values).max()) for row in rows)
+    peak = math.sqrt(2) * max(_peak(row.values) for row in rows)  # however they are turned
     return max(math.frexp(peak)[1] - (ESCAPE_BITS - 2), -FACTOR_OCTAVES)

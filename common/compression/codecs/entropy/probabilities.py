@@ -3,20 +3,24 @@
 Both ends must reach the same bits, so this file uses only +, -, * and / in a fixed order.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from common.arrays import FloatArray
-from common.compression.codecs.dither import DITHER_BITS
+from common.arrays import FloatArray, IntArray
 from common.compression.codecs.entropy.density import Density
-from common.kernels.compiling import kernel
+from common.compression.codecs.layout import DITHER_BITS
+from common.kernels.compiling import inner_kernel, kernel
 
+PRECISION_BITS = 20
 MAX_CLASS_BITS = 6
 MAX_REACH = 128
 SPREAD_LIMITS_IN_STEPS = (2.0**-30, 2.0**27)
 CLASSES_PER_SPREAD = 48
 """Finer classes of dither would save under 0.002 bit a sample."""
+_GUIDE_ENTRIES = 4096
 
 
 @dataclass(frozen=True)
@@ -26,54 +30,59 @@ class Table:
     shift: int
     reach: int
     class_shift: int  # a dither slice shifted right by this is its class
-    probabilities: FloatArray  # [class, symbol]
+    starts: IntArray  # of the symbols' shares of 2^PRECISION_BITS, and the end: [class, symbol + 1]
 
     @property
     def escape(self) -> int:
         """The last symbol, which stands for any index out of reach."""
         return 2 * self.reach + 1
 
+    @cached_property
+    def guide(self) -> IntArray:
+        """The symbol at even steps through each class's shares, where the decoder looks first."""
+        entries = _GUIDE_ENTRIES // len(self.starts)
+        counts = np.diff(-(-self.starts // ((1 << PRECISION_BITS) // entries))).ravel()
+        symbols = np.tile(np.arange(self.escape + 1, dtype=np.uint16), len(self.starts))
+        return symbols.repeat(counts).reshape(-1, entries)
+
     @classmethod
     def of(cls, shape: Density, factor: float) -> "Table":
         """The table for a step of `factor` nominal steps."""
         least, most = SPREAD_LIMITS_IN_STEPS
         spread = min(max(shape.spread / factor, least), most)
-        shift = class_bits = 0
-        while spread > MAX_REACH << shift:
-            shift += 1
+        shift, class_bits = (math.ceil(spread / MAX_REACH) - 1).bit_length(), 0
         while spread * (1 << class_bits) < CLASSES_PER_SPREAD and class_bits < MAX_CLASS_BITS:
             class_bits += 1
         reach = (int(spread) >> shift) + 1
-        probabilities = np.zeros((1 << class_bits, 2 * reach + 2))
-        _fill_probabilities(shape.masses, spread, 1 << shift, probabilities)
-        return cls(shift, reach, DITHER_BITS - class_bits, probabilities)
+        starts = np.zeros((1 << class_bits, 2 * reach + 3), np.int32)
+        _fill_starts(shape.masses, spread, 1 << shift, starts)
+        return cls(shift, reach, DITHER_BITS - class_bits, starts)
 
 
 @kernel
-def _fill_probabilities(
-    masses: FloatArray, spread: float, stride: int, probabilities: FloatArray
-) -> None:
-    """The chance that floor((x + u) / stride) is each symbol, with u uniform over each class.
+def _fill_starts(masses: FloatArray, spread: float, stride: int, starts: IntArray) -> None:
+    """From the chance that floor((x + u) / stride) is each symbol, with u uniform over each class.
 
+    Every symbol gets one unit, so that any can be coded, and its chance's share of the rest.
     The mean of P(x > t) over a range of t is a difference of E[max(x - t, 0)].
     """
     tails, excesses = _integrate(masses)
     bins_per_step = len(masses) / spread
-    classes, symbols = probabilities.shape
-    reach = symbols // 2 - 1
+    classes, symbols = starts.shape[0], starts.shape[1] - 1
+    reach, rest = symbols // 2 - 1, (1 << PRECISION_BITS) - symbols
+    for symbol in range(symbols - 1):
+        edge = (symbol - reach + 1) * stride
+        far = _excess(edge * bins_per_step, tails, excesses)
+        for group in range(classes):
+            near = _excess((edge - (group + 1) / classes) * bins_per_step, tails, excesses)
+            above, far = min(max((near - far) * (classes / bins_per_step), 0.0), 1.0), near
+            start = symbol + 1 + int((1 - above) * rest)
+            starts[group, symbol + 1] = max(start, starts[group, symbol] + 1)
     for group in range(classes):
-        above = 1.0
-        for symbol in range(symbols - 1):
-            edge = (symbol - reach + 1) * stride
-            near = (edge - (group + 1) / classes) * bins_per_step
-            far = (edge - group / classes) * bins_per_step
-            lost = _excess(near, tails, excesses) - _excess(far, tails, excesses)
-            still_above = lost / (far - near)
-            probabilities[group, symbol] = max(above - still_above, 0.0)
-            above = still_above
+        starts[group, symbols] = 1 << PRECISION_BITS
 
 
-@kernel
+@inner_kernel
 def _integrate(masses: FloatArray) -> tuple[FloatArray, FloatArray]:
     """P(x > t) and E[max(x - t, 0)] at each bin's edge t >= 0, in bins."""
     total = 0.0
@@ -86,7 +95,7 @@ def _integrate(masses: FloatArray) -> tuple[FloatArray, FloatArray]:
     return tails, excesses
 
 
-@kernel
+@inner_kernel
 def _excess(threshold: float, tails: FloatArray, excesses: FloatArray) -> float:
     """E[max(x - threshold, 0)] for the symmetric density."""
     excess = max(-threshold, 0.0)

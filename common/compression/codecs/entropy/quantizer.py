@@ -6,18 +6,18 @@ import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.compression.band import Band
-from common.compression.codecs.dither import DITHER_BITS
 from common.compression.codecs.entropy.density import Density
-from common.compression.codecs.entropy.probabilities import Table
+from common.compression.codecs.entropy.probabilities import PRECISION_BITS, Table
 from common.compression.codecs.entropy.rate_distortion import error_ratio
-from common.kernels.compiling import kernel
+from common.compression.codecs.layout import DITHER_BITS
+from common.kernels.compiling import inner_kernel, kernel
 
 ESCAPE_BITS = 48
-CODER_PRECISION = 2.0**-24
-"""The least probability that constriction gives a symbol."""
+DITHER_UNIT = 2.0**-DITHER_BITS
 
 _LARGEST_INDEX = 2.0 ** (ESCAPE_BITS - 1) - 1
-_DITHER_UNIT = 2.0**-DITHER_BITS
+_AT_ONCE = 512
+_SAMPLE_VALUES = 6720
 _FEWEST_BITS = 1e-3
 _LEAST_POWER = 1e-20
 
@@ -26,19 +26,23 @@ _LEAST_POWER = 1e-20
 class ScaledRow:
     """One row of one band, as the encoder holds it."""
 
-    values: FloatArray  # [prb, value], in nominal steps, after the shape's turns
-    dither: IntArray  # [prb, value]
+    values: FloatArray  # [prb, step, value], in nominal steps, after the shape's turns
+    dither: IntArray  # in the same shape
     shape: Density
+    weight: float = 1.0  # how many values each stands for
+
+    def sample(self) -> "ScaledRow":
+        """Enough of its PRBs, evenly spread, to judge a shape or to come near the factor."""
+        stride = max(len(self.values) // -(-_SAMPLE_VALUES // self.values[0].size), 1)
+        values, dither = self.values[::stride].copy(), self.dither[::stride].copy()
+        return ScaledRow(values, dither, self.shape, len(self.values) / len(values))
 
     def cost_bits(self, factor: float) -> float:
         """What the row adds to a payload at this factor, side information included."""
         table = Table.of(self.shape, factor)
-        costs = -np.log2(table.probabilities + CODER_PRECISION)
-        costs[:, table.escape] += ESCAPE_BITS
-        coded = _sum_costs(
-            self.values.ravel(), self.dither.ravel(), factor, table.shift, table.class_shift, costs
-        )
-        return coded + table.shift * self.values.size + 8 * len(self.shape.to_bytes())
+        where = table.shift, table.class_shift, table.starts
+        coded = _sum_costs(self.values.ravel(), self.dither.ravel(), 1 / factor, *where)
+        return self.weight * (coded + table.shift * self.values.size) + 8 * self.shape.size
 
 
 def nominal_steps(band: Band) -> FloatArray:
@@ -47,41 +51,40 @@ def nominal_steps(band: Band) -> FloatArray:
     return np.sqrt(6 * ratios * np.maximum(band.powers, _LEAST_POWER))
 
 
-@kernel
-def quantize(values: FloatArray, dither: IntArray, factor: float) -> IntArray:
-    """The indices of values in nominal steps, [value]."""
-    indices = np.empty(len(values), np.int64)
-    for at in range(len(values)):
-        indices[at] = _index(values[at] * (1 / factor), dither[at])
-    return indices
-
-
-def dequantize(indices: FloatArray, dither: IntArray) -> FloatArray:
-    """The middle of each bin less its dither, in steps."""
-    return indices - dither * _DITHER_UNIT + (1 - _DITHER_UNIT) / 2
+@inner_kernel
+def level_of(steps: float, dither: int) -> float:
+    """The index of a value, as a float."""
+    level = np.floor(steps + (dither + 0.5) * DITHER_UNIT)
+    level = level if level > -_LARGEST_INDEX else -_LARGEST_INDEX
+    return float(level if level < _LARGEST_INDEX else _LARGEST_INDEX)
 
 
 @kernel
 def _sum_costs(
     values: FloatArray,
     dither: IntArray,
-    factor: float,
+    gain: float,
     shift: int,
     class_shift: int,
-    costs: FloatArray,
+    starts: IntArray,
 ) -> float:
-    escape = costs.shape[1] - 1
-    total = 0.0
-    for at in range(len(values)):
-        symbol = (_index(values[at] * (1 / factor), dither[at]) >> shift) + escape // 2
-        # As unsigned, a negative symbol is out of reach too.
-        total += costs[
-            np.uint64(dither[at] >> class_shift), min(np.uint64(symbol), np.uint64(escape))
-        ]
+    """Finding the symbols is a loop of its own, since that one vectorizes."""
+    symbols, places = starts.shape[1] - 1, np.empty(_AT_ONCE, np.uint32)
+    costs = np.empty(len(starts) * symbols, np.float32)
+    for place in range(len(costs)):
+        own, at = starts[place // symbols], place % symbols
+        costs[place] = PRECISION_BITS - np.log2(np.float32(own[at + 1] - own[at]))
+        costs[place] += ESCAPE_BITS * (at == symbols - 1)
+    reach, unit, escape, total = float(symbols // 2 - 1), 0.5**shift, symbols - 1.0, 0.0
+    for first in range(0, len(values), _AT_ONCE):
+        some, slices = values[first : first + _AT_ONCE], dither[first:]
+        for at in range(len(some)):
+            symbol = np.floor(level_of(some[at] * gain, slices[at]) * unit) + reach
+            symbol = symbol if (symbol >= 0) & (symbol < escape) else escape
+            group = np.right_shift(np.uint32(slices[at]), np.uint32(class_shift & 31))
+            places[at] = np.uint32(group * np.uint32(symbols)) + np.uint32(np.int32(symbol))
+        even = odd = np.float32(0)
+        for pair in range(len(some) // 2):
+            even, odd = even + costs[places[2 * pair]], odd + costs[places[2 * pair + 1]]
+        total += float(even + odd)
     return total
-
-
-@kernel
-def _index(steps: float, dither: int) -> int:
-    level = steps + (dither + 0.5) * _DITHER_UNIT
-    return int(np.floor(min(max(level, -_LARGEST_INDEX), _LARGEST_INDEX)))

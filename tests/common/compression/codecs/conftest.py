@@ -49,8 +49,8 @@ def gaussian_tiles():
 def round_trip():
     def run(name, tiles, *bands, seed=1, decoder_seed=None):
         codec = open_codec(Compression(codec=name))
-        payload = codec.encode(tiles, bands, np.random.SFC64(seed))
-        decoded = codec.decode(payload, bands, np.random.SFC64(decoder_seed or seed))
-        return Trip(payload, [tile.copy() for tile in decoded.tiles], decoded.variances)
+        payload = codec.encode(tiles.__getitem__, bands, seed)
+        decoded = codec.decode(payload, bands, decoder_seed or seed)
+        return Trip(payload, [decoded.tiles(prb) for prb in range(len(tiles))], decoded.variances)
 
     return run

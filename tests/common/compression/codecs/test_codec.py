@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -37,17 +38,18 @@ def test_unequal_subbands_come_back_in_order(name, bands, gaussian_tiles, round_
 
 
 @every_codec
-def test_a_reused_buffer_gives_the_same_payload(name, make_band, gaussian_tiles, round_trip):
-    band = make_band(BITS[name], prbs=3, step_res=168)
-    tiles = gaussian_tiles(band)
-
-    def reusing(buffer):
-        for tile in tiles:
-            buffer[:] = tile
-            yield buffer
-
-    reused = round_trip(name, reusing(np.empty_like(tiles[0])), band)
-    assert reused.payload == round_trip(name, tiles, band).payload
+def test_rus_stack_to_their_own_tiles_in_any_order_of_prbs(name, bands, gaussian_tiles):
+    codec, frames = open_codec(Compression(codec=name)), []
+    for key, own in enumerate(
+        [bands, [replace(bands[2], prbs=2), bands[0], replace(bands[1], prbs=3)]]
+    ):
+        frames.append(
+            codec.decode(codec.encode(gaussian_tiles(*own).__getitem__, own, key), own, key)
+        )
+    in_order = [np.concatenate([frame.tiles(prb) for frame in frames], 1) for prb in range(7)]
+    stacked = codec.stacked(frames)
+    for prb in (5, 1, 6, 0, 4, 4, 2, 3):
+        np.testing.assert_array_equal(stacked(prb), in_order[prb])
 
 
 @every_codec
@@ -62,7 +64,7 @@ def test_no_rows_make_an_empty_payload(name, make_band, gaussian_tiles, round_tr
 def test_a_payload_over_its_budget_is_refused(name, bands, gaussian_tiles, round_trip):
     payload = round_trip(name, gaussian_tiles(*bands), *bands).payload
     with pytest.raises(PeerError, match="bytes but its allocation"):
-        open_codec(Compression(codec=name)).decode(payload + bytes(50), bands, np.random.SFC64(1))
+        open_codec(Compression(codec=name)).decode(payload + bytes(50), bands, 1)
 
 
 @every_codec
@@ -77,11 +79,11 @@ def test_damaged_bytes_are_refused_at_once_or_finite(name, bands, gaussian_tiles
     accepted = 0
     for data in damaged:
         try:
-            decoded = open_codec(Compression(codec=name)).decode(data, bands, np.random.SFC64(1))
+            decoded = open_codec(Compression(codec=name)).decode(data, bands, 1)
         except PeerError:
             continue
         accepted += 1
-        assert [np.isfinite(tile).all() for tile in decoded.tiles] == [True] * 7
+        assert [np.isfinite(tile).all() for tile in map(decoded.tiles, range(7))] == [True] * 7
         assert all(np.all((each > 0) & (each < np.inf)) for each in decoded.variances or [])
     assert 0 < accepted < len(damaged)
 
@@ -92,15 +94,11 @@ def test_decoding_does_not_hold_the_whole_frame(name, make_band, gaussian_tiles,
     tiles = gaussian_tiles(band)
     payload = round_trip(name, tiles, band).payload
     tracemalloc.start()
-    count = sum(
-        1
-        for _ in open_codec(Compression(codec=name))
-        .decode(payload, [band], np.random.SFC64(1))
-        .tiles
-    )
+    decoded = open_codec(Compression(codec=name)).decode(payload, [band], 1)
+    count = sum(decoded.tiles(prb).size for prb in range(273))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert count == 273
+    assert count == 273 * 3 * 336
     assert peak < sum(tile.nbytes for tile in tiles) / 2
 
 
@@ -108,6 +106,6 @@ def test_finding_one_codec_imports_no_other():
     code = (
         "import sys; from common.compression.codecs.codec import open_codec;"
         "from common.scenario.sections import Compression; open_codec(Compression());"
-        "assert not {'constriction', 'common.compression.codecs.bfp'} & set(sys.modules)"
+        "assert not [m for m in sys.modules if m.endswith(('codecs.entropy', 'codecs.bfp'))]"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

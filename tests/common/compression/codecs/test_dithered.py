@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from common.compression.codecs.dither import Dither
+from common.kernels.generator import random_integers
 
 
 def plain_planes(codes, bits):
@@ -22,7 +22,7 @@ def test_every_width_matches_the_plain_quantizer_and_layout(bits, make_band, rou
     band = make_band([bits], step_res=168, loading=2.5, power=8)
     levels = 2 ** np.array([bits - bits // 2, bits // 2])
     step = 2 * 5 / levels
-    dither = (Dither(np.random.SFC64(1)).draw((168, 2)) + 0.5) / 65536 - 0.5
+    dither = (random_integers(1, 0, (168, 2), np.uint16) + 0.5) / 65536 - 0.5
     # Away from the bins' edges, where single precision could decide otherwise. Some will clip.
     rng = np.random.default_rng(bits)
     bins = rng.integers(-levels // 4 - 1, levels + levels // 4 + 1, (168, 2))

@@ -18,17 +18,17 @@ def test_a_table_is_the_chance_of_each_index_given_the_dithers_class(heights, fa
     if heights:
         masses = np.square([*heights[::-1], *heights])
         density = stats.rv_histogram((masses, np.linspace(-5, 5, 17)), density=False)
-    classes = len(table.probabilities)
+    classes = len(table.starts)
     dither = ((np.arange(classes * 100) + 0.5) / classes / 100).reshape(classes, 100, 1)
     edges = np.arange(-table.reach, table.reach + 2) * 2**table.shift
     expected = np.diff(density.cdf((edges - dither) * factor)).mean(axis=1)
-    assert table.probabilities[:, :-1] == pytest.approx(expected, abs=2e-4)
+    assert np.diff(table.starts)[:, :-1] / 2**20 == pytest.approx(expected, abs=2e-4)
+    assert np.diff(table.starts).min() >= 1
 
 
 def test_tables_match_their_test_vector_to_the_last_bit():
     digest = hashlib.sha256()
     for heights in (b"", HEIGHTS):
         for factor in (2.0**-12, 0.125, 1.375, 40.0):
-            probabilities = Table.of(Density(5.0, heights), factor).probabilities
-            digest.update(probabilities.astype("<f8").tobytes())
-    assert digest.hexdigest()[:16] == "27bb10bef7897aef"
+            digest.update(Table.of(Density(5.0, heights), factor).starts.astype("<i4").tobytes())
+    assert digest.hexdigest()[:16] == "13bd2817b08de874"

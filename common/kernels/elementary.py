@@ -1,0 +1,44 @@
+"""Functions that a compiled loop can vectorize, which it cannot do with the C library's.
+
+Coefficients are tuples, so that a polynomial has no loop left. For some processors LLVM keeps one
+over an array, and then does not vectorize the loop around it, which is six times slower.
+"""
+
+import math
+
+import numpy as np
+
+from common.kernels.compiling import fast_inner_kernel
+
+_EXP2 = tuple(np.float32(math.log(2) ** k / math.factorial(k)) for k in range(6, -1, -1))
+# A Chebyshev interpolant of ln(1 + x) / x, for 1 + x within a factor of root 2 of 1.
+_LOG = tuple(map(np.float32, [-0.1402162, 0.2196571, -0.2543336, 0.3326591, -0.4998948, 1.0000037]))
+_MANTISSA_BITS = 23
+_ROOT_HALF_BITS = np.float32(0.5**0.5).view(np.int32)
+
+
+@fast_inner_kernel
+def polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
+    """With the highest power first."""
+    value = np.float32(0)
+    for i in range(len(coefficients)):
+        value = value * x + coefficients[i]
+    return value
+
+
+@fast_inner_kernel
+def exp32(x: np.float32) -> np.float32:
+    """In single precision, for x within 87 of 0."""
+    octaves = x * np.float32(1 / math.log(2))
+    whole = np.rint(octaves)
+    power_of_two = np.int32((np.int32(whole) + 127) << _MANTISSA_BITS).view(np.float32)
+    return polynomial(_EXP2, octaves - whole) * power_of_two
+
+
+@fast_inner_kernel
+def log32(x: np.float32) -> np.float32:
+    """Of a positive normal number, to within 3e-6."""
+    bits = np.float32(x).view(np.int32)
+    exponent = np.int32(bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
+    rest = np.int32(bits - (exponent << _MANTISSA_BITS)).view(np.float32) - np.float32(1)
+    return np.float32(np.int32(exponent)) * np.float32(np.log(2)) + rest * polynomial(_LOG, rest)
