@@ -10,7 +10,7 @@ from common.errors import PeerError
 from common.protocol.messages import AnswerPiece
 from common.protocol.wire import encode
 
-PIECE_BYTES = 2**16
+PIECE_BYTES = 2**18
 
 
 def cut(tick: int, messages: list[bytes]) -> list[bytes]:

@@ -1,13 +1,13 @@
 """Messages to bytes and back, with every arrival checked."""
 
 import struct
-import zlib
 from functools import reduce
 from operator import or_
 
 import numpy as np
 from msgspec import MsgspecError, Struct, msgpack, structs
 from numpy.typing import NDArray
+from zlib_ng.zlib_ng import crc32
 
 from common.errors import PeerError
 from common.protocol.messages import KINDS, Frame, Message
@@ -47,7 +47,7 @@ class Packet:
 
     def stamped(self, stamp_s: float) -> bytes:
         prefix = _PREFIX.pack(MAGIC, VERSION, stamp_s, len(self.header))
-        checksum = _CHECKSUM.pack(zlib.crc32(self.header, zlib.crc32(prefix)))
+        checksum = _CHECKSUM.pack(crc32(self.header, crc32(prefix)))
         return b"".join((prefix, checksum, self.header, self.payload))
 
 
@@ -86,7 +86,7 @@ def decode(data: bytes) -> Envelope:
     if len(header) < length:
         raise PeerError("truncated")
     (checksum,) = _CHECKSUM.unpack_from(data, _PREFIX.size)
-    if checksum != zlib.crc32(header, zlib.crc32(data[: _PREFIX.size])):
+    if checksum != crc32(header, crc32(data[: _PREFIX.size])):
         raise PeerError("damaged header")
     if version != VERSION:
         raise VersionError(version)

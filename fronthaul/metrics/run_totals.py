@@ -3,17 +3,18 @@
 import hashlib
 import math
 import platform
+import struct
 import time
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+from zlib_ng.zlib_ng import crc32
 
 from common.air.files.user_placements import placements_of
 from common.protocol.wire import VERSION
 from common.scenario.model import Scenario
-from common.threads import in_threads
 from cu_node.link_view import LinkView
 from cu_node.records import FrameRecord, LinkRecord, Record
 from fronthaul.advice import warnings_about
@@ -21,7 +22,6 @@ from fronthaul.metrics.throughput import UserThroughput
 from fronthaul.metrics.totals import CODED_FIGURES, Totals
 
 FORMAT = 1
-_THREADED_BYTES = 2**18
 
 
 class RunTotals:
@@ -77,10 +77,9 @@ class RunTotals:
         self.newest, self._last_s = record, time.monotonic()
         if self.frames == 1:
             self._first_s = self._last_s
-        payloads = [payload.data for payload in record.payloads]
-        long = sum(map(len, payloads)) > _THREADED_BYTES
-        for digest in (in_threads if long else map)(hashlib.sha256, payloads):
-            self._digest.update(digest.digest())
+        for payload in record.payloads:
+            # Hashing the bytes themselves would take a twentieth of a run's time.
+            self._digest.update(struct.pack(">QI", len(payload.data), crc32(payload.data)))
         if record.detection.blocks:
             self.users.add(record.detection.blocks)
         self._placement.add(record)
