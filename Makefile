@@ -1,16 +1,20 @@
 # Every target sets up what it needs in .venv, from Python 3.11 or later.
 PYTHON ?= python3
 SCENARIO ?= hex7
+WEB_PORT ?= 8000
 BIN := .venv/bin
 PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 x86_64-apple-darwin aarch64-apple-darwin
 # Numba left Intel Macs before it came to Python 3.14.
 WHEEL_TARGETS := $(filter-out x86_64-apple-darwin/3.14,\
     $(foreach python,3.11 3.12 3.13 3.14,$(addsuffix /$(python),$(PLATFORMS))))
 
-.PHONY: run test test-compose test-lowest check-wheels lint bench docs dist clean
+.PHONY: run live test test-compose test-lowest check-wheels lint bench docs dist clean
 
 run: .venv/.run
 	$(BIN)/fronthaul run "$(SCENARIO)" $(ARGS)
+
+live: .venv/.run
+	$(BIN)/fronthaul run live --web "$(WEB_PORT)" $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n auto --dist worksteal -m "not compose and not realtime"

@@ -145,6 +145,8 @@ class CentralUnit:
                     ledger.book_bytes(ru, frame, sent=size)
                 link.own_busy_s += message.own_s
                 link.pipe_busy_s += message.pipe_s
+                link.carried_bytes += message.carried_bytes
+                link.carried_until_s = self.schedule.last_tick_s(envelope.stamp_s)
                 return  # No link carried it, so it is no sign of life.
             case Missed():
                 self._check_frame(max(message.erased + message.delayed, default=0), now_s)

@@ -25,6 +25,7 @@ class LinkView:
         self._report_gap = frames_per_report(scenario)
         self.silent_rounds = self.reordered = self.downlink_bytes = 0
         self.own_busy_s = self.pipe_busy_s = 0.0
+        self.carried_bytes = self.carried_until_s = 0.0
         self.rejoins = self.fresh_starts = 0
         self.rejected: Counter[str] = Counter()
 

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from cu_node.information import ccmi, mmse
     from fronthaul.api import run
     from fronthaul.loading import load_scenario
-    from fronthaul.results.run_result import Result, load_result
+    from fronthaul.results.any_folder import load_result
+    from fronthaul.results.run_result import Result
     from fronthaul.studies.compare.compare_api import compare
     from fronthaul.studies.plan.plan_api import plan
     from fronthaul.studies.sweep.sweep_api import sweep
@@ -59,7 +60,8 @@ _HOMES = {
     "fronthaul.loading": ("load_scenario",),
     "fronthaul.studies.compare.compare_api": ("compare",),
     "fronthaul.studies.plan.plan_api": ("plan",),
-    "fronthaul.results.run_result": ("Result", "load_result"),
+    "fronthaul.results.any_folder": ("load_result",),
+    "fronthaul.results.run_result": ("Result",),
     "fronthaul.studies.sweep.sweep_api": ("sweep",),
     "fronthaul.studies.sweep.sweep_result": ("SweepResult",),
 }

@@ -20,6 +20,7 @@ from fronthaul.rates import rate_text
 MOST_OF_A_KIND = 3
 WIDEST_FLAT_PRBS, WIDEST_BASIS_PRBS = 4, 16
 FRAMES_PER_BLIND = 25
+SPOILED_SHARE = 0.01
 ESTIMATE_MARGIN = 0.995
 """Headers are estimated generously, so a rate this near to the need carries it."""
 
@@ -42,7 +43,7 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
     """What a finished run's figures should not be read without."""
     stale, frames = summary.get("stale_frames"), summary["frames"] * len(summary["links"])
     warnings = [stale_warning(f"{stale} of the links' {frames} frames")] if stale else []
-    return [*warnings, *_host_faults(summary["links"], frames)]
+    return [*_host_faults(summary["links"], frames), *warnings]
 
 
 def stale_warning(frames: str) -> str:
@@ -74,10 +75,11 @@ def _host_faults(links: list[dict[str, Any]], frames: int) -> Iterator[str]:
         return ", ".join(f"RU {link['ru']}" for link in links if link.get(field))
 
     if missed := sum(link.get("missed_by_host", 0) for link in links):
+        harm = "spoiled" if missed > SPOILED_SHARE * frames else "disturbed"
         yield (
-            f"{missed} of the links' {frames} frames, from {having('missed_by_host')}, were late "
-            "or lost because a process or the real network stopped or was too slow. That lowers "
-            "the GMI, and is not the emulated links' doing."
+            f"A host {harm} this run: {missed} of the links' {frames} frames, from "
+            f"{having('missed_by_host')}, were late or lost because a process or the real network "
+            "stopped or was too slow. That lowers the GMI, and is not the emulated links' doing."
         )
     if rus := having("fresh_starts"):
         yield f"{rus} left and started afresh, so the results are not those of an unbroken run."
@@ -122,8 +124,8 @@ def _costly_reports(scenario: Scenario) -> Iterator[str]:
         size = sum(report_bytes(scenario, ru) for ru in range(rus)) / frames_per_report(scenario)
         if size > 0.1 * carried_bytes:
             yield (
-                f"Full reports can take {size / carried_bytes:.0%} of the links' rate out of the "
-                'budget. control.reports = "compact" needs about a third of that.'
+                f"Full channel reports can take {size / carried_bytes:.0%} of the links' rate out "
+                'of the budget. control.reports = "compact" needs about a third of that.'
             )
 
 

@@ -11,6 +11,7 @@ from common.errors import InputError
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import BitsFunction, find_allocator
 from cu_node.records import Record
+from cu_node.transport.link_changes import LinkChanges
 from fronthaul.advice import warnings_about, warnings_for
 from fronthaul.loading import Source, load_scenario
 from fronthaul.results.reading import as_table
@@ -54,7 +55,7 @@ def run(
         for name, added in tabulator.rows(records).items():
             rows[name] += added
 
-    with open_engine(engine, resolved) as (drive, channel):
+    with open_engine(engine, resolved, LinkChanges(resolved)) as (drive, channel):
         folder = folder and new_folder(folder, "")
         summary = run_frames(
             resolved, channel, allocate, drive, folder, [lambda _: nullcontext(keep)]
@@ -69,7 +70,9 @@ def run(
     return Result(summary, folder=folder, **tables)
 
 
-def open_engine(name: str, scenario: Scenario) -> AbstractContextManager[OpenEngine]:
+def open_engine(
+    name: str, scenario: Scenario, changes: LinkChanges
+) -> AbstractContextManager[OpenEngine]:
     if name == "inproc":
         channel = CachedChannel(scenario)
         engine = in_process(scenario, channel)
@@ -78,7 +81,7 @@ def open_engine(name: str, scenario: Scenario) -> AbstractContextManager[OpenEng
     if name == "zmq":
         from fronthaul.runtime.launcher import local_processes
 
-        return local_processes(scenario)
+        return local_processes(scenario, changes)
     raise InputError(f"There is no engine {name!r}. Choose zmq or inproc.")
 
 

@@ -4,13 +4,17 @@ import math
 from collections import deque
 from dataclasses import dataclass, replace
 
+from pydantic import ValidationError
+
 from common.air.granted_mcs import GrantedMcs
 from common.air.ru_air import Air
+from common.errors import PeerError
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.link import Arrivals, Link
 from common.link.schedule import Schedule
-from common.protocol.messages import McsGrant, Report, Skipped, Start, Status
+from common.protocol.messages import LinkChange, McsGrant, Report, Skipped, Start, Status
 from common.protocol.wire import Envelope, decode, pack
+from common.scenario.sections import Event
 from ru_node.compressor import Compressor
 from ru_node.control_inbox import ControlInbox
 from ru_node.reporting import Basis, Reporter
@@ -44,6 +48,8 @@ class RadioUnit:
         for message in (decode(data).message for data in start.control):
             if isinstance(message, McsGrant):
                 self._granted.add(message)
+            elif isinstance(message, LinkChange):
+                self._change_link(message)
             else:
                 self._inbox.add(message, 0.0)
 
@@ -75,6 +81,9 @@ class RadioUnit:
         """Take an allocation or a grant into the link, which may delay or lose it."""
         if isinstance(envelope.message, McsGrant):
             self._granted.add(envelope.message)  # It is for the users, so it passes no link.
+            return
+        if isinstance(envelope.message, LinkChange):
+            self._change_link(envelope.message)
             return
         delay_s = self.link.downlink_delay_s(envelope.stamp_s, self.next_tick)
         if delay_s is not None:
@@ -117,6 +126,14 @@ class RadioUnit:
         self.link.open(tick, share, granted_s)
         arrivals += self.link.transmit() + self._release(now_s + INSTANT_S)
         return self.link.count_sent(now_s) + arrivals
+
+    def _change_link(self, change: LinkChange) -> None:
+        try:
+            self.link.timeline.add(change.number, Event.model_validate_json(change.event))
+        except ValidationError as error:
+            raise PeerError("link change that is no event") from error
+        for frame in self._held:
+            frame.free_s = None
 
     def _release(self, until_s: float) -> Arrivals:
         arrivals, schedule, queue = [], self.schedule, self.link.queue

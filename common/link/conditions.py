@@ -58,14 +58,28 @@ class Conditions(Struct, frozen=True, cache_hash=True):
 
 
 class Timeline:
-    """One link's conditions under the scenario's events. Only the link itself consults it."""
+    """One link's conditions under the scenario's events. The CU's decisions never consult it."""
 
-    def __init__(self, scenario: Scenario, ru: int) -> None:
-        events = [event for event in scenario.events if event.ru in (None, ru)]
+    def __init__(self, scenario: Scenario, ru: int | None) -> None:
+        """Without an RU it follows only the events for all, and so gives a shared pipe's rate."""
+        self._scenario, self._ru = scenario, ru
+        self._added: dict[int, Event] = {}
+        self._follow(scenario.events)
+
+    def add(self, number: int, event: Event) -> None:
+        """Take an event as if the scenario had ended with it and the others, by their numbers."""
+        if number not in self._added:
+            self._added[number] = event
+            self._follow(
+                [*self._scenario.events, *map(self._added.__getitem__, sorted(self._added))]
+            )
+
+    def _follow(self, events: list[Event]) -> None:
+        events = [event for event in events if event.ru in (None, self._ru)]
         events.sort(key=lambda event: event.at_s)
         self._changes_s = [event.at_s for event in events]
-        self._conditions = [Conditions.initial(scenario, ru)]
-        pooled = scenario.fronthaul.constraint == "sum"
+        self._conditions = [Conditions.initial(self._scenario, self._ru or 0)]
+        pooled = self._scenario.fronthaul.constraint == "sum"
         for event in events:
             self._conditions.append(self._conditions[-1].after(event, pooled=pooled))
 
@@ -80,3 +94,13 @@ class Timeline:
             return [(start_s, end_s, self._conditions[first])]
         cuts = pairwise([start_s, *inside, end_s])
         return [(first_s, last_s, self.at(first_s)) for first_s, last_s in cuts]
+
+    def mean_capacity_bps(self, start_s: float, end_s: float) -> float:
+        """0 while the link is down, and infinite if it has no rate for any of the time."""
+        return sum(
+            (last_s - first_s)
+            / (end_s - start_s)
+            * (0 if now.down else now.offered_bps(1) or math.inf)
+            for first_s, last_s, now in self.spans(start_s, end_s)
+            if last_s > first_s
+        )

@@ -26,7 +26,7 @@ class Link:
         self.queue = Shaper(schedule.queue_frames)
         self.capacity_bytes = 0.0
         """What the open tick can carry; infinite if no rate is set."""
-        self._tick = 0
+        self._tick, self._carried_bytes = 0, 0.0
         self._departures: list[tuple[int, int, float, float]] = []
         self._draws: dict[Purpose, tuple[int, np.random.Generator]] = {}
         needed = needed_bps(scenario)
@@ -38,6 +38,8 @@ class Link:
         start_s, end_s = schedule.tick_s(tick), schedule.tick_s(tick + 1)
         granted_s = min(max(granted_s, start_s), end_s)
         self._tick, self.capacity_bytes = tick, 0.0
+        self._carried_bytes += self.queue.served_bytes
+        self.queue.served_bytes = 0.0
         parts = ((start_s, granted_s, schedule.standing_share), (granted_s, end_s, share))
         for since_s, until_s, part in parts:
             for first_s, last_s, now in self.timeline.spans(since_s, until_s):
@@ -64,7 +66,8 @@ class Link:
         for start in range(0, len(departures), _MOST_COUNTED_AT_ONCE):
             some = departures[start : start + _MOST_COUNTED_AT_ONCE]
             frames, sizes, own_s, pipe_s = map(list, zip(*some, strict=True))
-            sent = Sent(frames=frames, sizes=sizes, own_s=sum(own_s), pipe_s=sum(pipe_s))
+            sent = Sent(frames, sizes, sum(own_s), sum(pipe_s), max(self._carried_bytes, 0.0))
+            self._carried_bytes = 0.0
             counts.append((now_s, pack(sent)))
         return counts
 

@@ -82,6 +82,9 @@ class Schedule:
         """The fewest ticks that span this long, which is also the first tick from this time on."""
         return math.ceil((seconds - INSTANT_S) / self.frame_s)
 
+    def last_tick_s(self, now_s: float) -> float:
+        return (now_s + INSTANT_S) // self.frame_s * self.frame_s
+
     def end_s(self, frame: int) -> float:
         return (frame + 1) * self.frame_s
 

@@ -43,6 +43,7 @@ class Shaper:
 
     def __init__(self, queue_frames: int) -> None:
         self.queue_frames = queue_frames
+        self.served_bytes = 0.0
         self._control: list[Queued] = []
         self._frames: list[Queued] = []
         self._spans: deque[Span] = deque()
@@ -94,7 +95,9 @@ class Shaper:
                 queue.pop(0)
             elif done_s > span.end_s + INSTANT_S:
                 head.sent_bytes += room_bytes
+                self.served_bytes += room_bytes
                 self._spans.popleft()
             else:
                 span.start_s = min(done_s, span.end_s)
+                self.served_bytes += head.left_bytes
                 yield span.start_s, span.conditions, queue.pop(0)

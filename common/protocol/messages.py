@@ -81,6 +81,13 @@ class Farewell(Message, frozen=True, tag=6):
     bad_input: bool = False
 
 
+class LinkChange(Message, frozen=True, tag=18):
+    """CU's host to RU, in real time: an event that a user has added to the running scenario."""
+
+    number: Count  # among those added, since it may be sent again
+    event: str  # JSON
+
+
 # Over the link, RU to CU.
 
 
@@ -132,6 +139,7 @@ class Sent(Message, frozen=True, tag=10):
     sizes: list[Annotated[int, Meta(ge=0, lt=2**36)]]
     own_s: Annotated[float, Meta(ge=0, le=1e9)]  # that they take at the RU's highest rate
     pipe_s: Annotated[float, Meta(ge=0, le=1e9)]  # that they take of a shared pipe
+    carried_bytes: Amount  # in the ticks that have ended since the last, parts of messages too
 
 
 class Missed(Message, frozen=True, tag=15):

@@ -19,6 +19,8 @@ from common.grid import PRBS_BY_MHZ, Grid
 from common.stages import CHANNEL_MODELS, CODECS, RECEIVERS, TRANSFORMS
 from common.trajectory import terms_needed
 
+MOST_DROPS = 10_000_000
+
 Value = TypeVar("Value")
 Modulation = Literal[4, 16, 64, 256]
 Mcs = Annotated[int, Field(ge=0, le=len(MCS_TABLE) - 1)]
@@ -263,7 +265,7 @@ class Fronthaul(Section):
 class Run(Section):
     """The length and width of the run."""
 
-    drops: int = Field(default=20, ge=1, le=10_000_000)
+    drops: int = Field(default=20, ge=1, le=MOST_DROPS)
     """Placements of the users."""
     first_drop: int = Field(default=0, ge=0, le=1_000_000_000)
     """The first drop's number, to repeat a part of a run or to take fresh drops."""
@@ -279,6 +281,9 @@ class Run(Section):
     """PRBs that share a basis and an allocation, and a block channel. Unset: one subband."""
     clock: Literal["virtual", "realtime"] = "virtual"
     """As fast as possible in emulated time, or paced by the wall clock."""
+    until_stopped: bool = False
+    """Whether the run goes on until Ctrl-C, which then ends it normally. A stated number of drops
+    still ends it."""
     timeout_s: float = Field(default=30, gt=0, le=86_400)
     """How long the virtual clock waits for an RU that has gone or hangs."""
     threads: int | None = Field(default=None, ge=1, le=1024)
@@ -286,9 +291,11 @@ class Run(Section):
     Unset: its share of the host's cores."""
 
     @model_validator(mode="after")
-    def _bandwidth_implies_its_prbs(self) -> Self:
+    def _some_keys_imply_others(self) -> Self:
         if self.bandwidth_mhz is not None:
             self._imply(prbs=PRBS_BY_MHZ[self.bandwidth_mhz], prbs_per_subband=4)
+        if self.until_stopped:
+            self._imply(drops=MOST_DROPS)
         return self
 
 
@@ -341,6 +348,10 @@ class Draft(Section):
     @property
     def frames(self) -> int:
         return self.run.drops * self.run.frames_per_drop
+
+    @property
+    def endless(self) -> bool:
+        return self.run.until_stopped and self.run.drops == MOST_DROPS
 
     @property
     def moving(self) -> bool:

@@ -1,18 +1,24 @@
 """Runs the CU's core on its port, by the virtual clock or the wall clock."""
 
+import asyncio
 import gc
 import logging
 import math
 import time
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from contextlib import closing
+from itertools import product
+
+from msgspec.structs import replace
 
 from common.errors import PeerError
 from common.protocol.messages import AnswerPiece, Busy, Message, Welcome
+from common.protocol.wire import encode
 from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
 from cu_node.records import Record
 from cu_node.transport.connections import Connections
+from cu_node.transport.link_changes import LinkChanges
 from cu_node.transport.port import Port
 from cu_node.transport.silence import Silence, ru_names
 from cu_node.transport.tick_exchange import TickExchange
@@ -39,7 +45,9 @@ class CuLoop:
         welcomes: list[Welcome],
         record: Callable[[list[Record]], None],
         watch: Callable[[bool], None],
+        changes: LinkChanges,
     ) -> None:
+        self._changes, self._changes_sent = changes, 0
         self._core, self._record, self._watch = core, record, watch
         self._connections = Connections(port, welcomes, core.reject)
         self._everyone = set(range(len(welcomes)))
@@ -50,16 +58,25 @@ class CuLoop:
         """`log_bytes`: the room for what lets a restarted RU replay a run on the virtual clock."""
         await self._gather()
         self._record([])
+        try:
+            await self._run_frames(log_bytes)
+        except asyncio.CancelledError:
+            if self._core.scenario.run.until_stopped:
+                await self._connections.part()
+            raise
+        await self._connections.part()
+
+    async def _run_frames(self, log_bytes: int) -> None:
         if self._core.scenario.run.clock == "realtime":
             gc.freeze()  # or a full collection would pause the CU for several frames
             try:
                 await self._run_by_wall_clock()
             finally:
+                self._changes.now_s = None
                 gc.unfreeze()
         else:
             with closing(TickLog(log_bytes)) as tick_log:
                 await self._run_in_lockstep(tick_log)
-        await self._connections.part()
 
     async def _gather(self) -> None:
         connections, reminder_s = self._connections, time.monotonic() + REMINDER_S
@@ -114,7 +131,7 @@ class CuLoop:
 
         for ru, _ in connections.take_newcomers():
             connections.tell(ru, core.start(ru, 0))
-        self._paced, busy = True, False
+        self._paced, self._changes.now_s, busy = True, now_s, False
         while not core.finished:
             await connections.port.wait(0 if busy else min(core.wake_s - now_s(), 0.005))
             for ru, data in core.grant_mcs(now_s()):
@@ -122,15 +139,24 @@ class CuLoop:
             for ru, envelope in connections.read():
                 if not isinstance(envelope.message, Busy):
                     core.receive(ru, envelope, now_s())
-            self._check()
+            self._pass_changes_on(now_s(), connections.take_disrupted() if self._check() else ())
             for ru, _ in connections.take_newcomers():
                 self._note_return(ru, tick := core.schedule.ticks_in(now_s()))
-                connections.tell(ru, core.start(ru, tick), now_s())
+                start, changes = core.start(ru, tick), map(encode, self._changes.messages)
+                connections.tell(ru, replace(start, control=[*start.control, *changes]), now_s())
             # The allocator gets half of the time for which the RUs will wait.
             for ru, data in core.advance(now_s(), _timer(core.schedule.patience_s / 2)):
                 connections.send(ru, data)
             if busy := bool(records := core.collect(now_s())):
                 self._record(records)
+
+    def _pass_changes_on(self, now_s: float, disrupted: Iterable[int]) -> None:
+        """An RU that has missed any message, as a suspended one does, is sent them all again."""
+        messages, first = self._changes.messages, self._changes_sent
+        self._changes_sent = end = len(messages)
+        for rus, some in ((disrupted, slice(first)), (self._everyone, slice(first, end))):
+            for message, ru in product(messages[some], rus):
+                self._connections.tell(ru, message, now_s)
 
     def _note_return(self, ru: int, tick: int) -> None:
         self._core.links[ru].rejoins += 1

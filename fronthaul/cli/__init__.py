@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from common.errors import FronthaulError, InputError
-from fronthaul.cli import deployment, experiments, figures, nodes, scenarios
+from fronthaul.cli import deployment, experiments, figures, link_command, nodes, scenarios
 from fronthaul.cli.standard_streams import tolerant_streams
 from fronthaul.runtime.blas_threads import ONE_BLAS_THREAD
 
@@ -23,6 +23,7 @@ for command in (
     nodes.run,
     nodes.cu,
     nodes.ru,
+    link_command.link,
     experiments.sweep,
     experiments.plan,
     experiments.compare,

@@ -1,5 +1,7 @@
 """The commands about containers."""
 
+import os
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -24,8 +26,15 @@ def compose(rus: Rus = 7) -> None:
 
 
 @container.command()
-def cu(scenario: ScenarioArgument, rus: Rus, report: Report = True) -> None:
+def cu(
+    scenario: ScenarioArgument,
+    rus: Rus,
+    report: Report = True,
+    web: Annotated[str | None, typer.Option(envvar="FRONTHAUL_WEB")] = None,
+) -> None:
     """Deal keys to the RUs' containers, and run the central unit."""
+    # A second compose file cannot change one word of the command, so it uses the environment.
+    scenario = os.environ.get("FRONTHAUL_SCENARIO", scenario)
     from fronthaul.deployment.containers import prepare_cu
     from fronthaul.runtime.console import start_logging
 
@@ -35,8 +44,8 @@ def cu(scenario: ScenarioArgument, rus: Rus, report: Report = True) -> None:
     from fronthaul.cli.session import Outputs, run_session
     from fronthaul.runtime.listener import listening
 
-    outputs = Outputs(Path(scenario).stem, out=None, report=report, metrics=None, pcap=None)
-    run_session(resolved, lambda: listening(resolved, Binding(CU_BINDING, keys)), outputs)
+    outputs = Outputs(Path(scenario).stem, report=report, web=web)
+    run_session(resolved, partial(listening, resolved, Binding(CU_BINDING, keys)), outputs)
 
 
 @container.command()

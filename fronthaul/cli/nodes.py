@@ -1,6 +1,7 @@
 """The commands that run nodes."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,11 @@ Metrics = Annotated[
     str | None,
     typer.Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics, by default on loopback."),
 ]
+Web = Annotated[
+    str | None,
+    typer.Option(metavar="[HOST:]PORT", help="Serve a live page, by default on loopback."),
+]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Also give the speed and the digest.")]
 Pcap = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Save the BFP frames as eCPRI U-plane packets."),
@@ -38,6 +44,8 @@ def run(
     report: Report = True,
     metrics: Metrics = None,
     pcap: Pcap = None,
+    web: Web = None,
+    verbose: Verbose = False,
 ) -> None:
     """Run a scenario on this host: the CU and all of its RUs.
 
@@ -49,8 +57,8 @@ def run(
     from fronthaul.api import open_engine
     from fronthaul.cli.session import Outputs, run_session
 
-    outputs = Outputs(Path(scenario).stem, out, report, metrics, pcap)
-    run_session(resolved, lambda: open_engine(engine, resolved), outputs)
+    outputs = Outputs(Path(scenario).stem, out, report, metrics, pcap, web, verbose)
+    run_session(resolved, partial(open_engine, engine, resolved), outputs)
 
 
 def cu(
@@ -67,6 +75,8 @@ def cu(
     report: Report = True,
     metrics: Metrics = None,
     pcap: Pcap = None,
+    web: Web = None,
+    verbose: Verbose = False,
 ) -> None:
     """Run the central unit alone. It starts when all of its RUs have joined.
 
@@ -79,8 +89,8 @@ def cu(
     from fronthaul.cli.session import Outputs, run_session
     from fronthaul.runtime.listener import listening
 
-    outputs = Outputs(Path(scenario).stem, out, report, metrics, pcap)
-    run_session(resolved, lambda: listening(resolved, Binding(bind, keys, insecure)), outputs)
+    outputs = Outputs(Path(scenario).stem, out, report, metrics, pcap, web, verbose)
+    run_session(resolved, partial(listening, resolved, Binding(bind, keys, insecure)), outputs)
 
 
 def ru(

@@ -13,6 +13,7 @@ from common.errors import InputError
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import find_allocator
 from cu_node.records import FrameRecord, Record
+from cu_node.transport.link_changes import LinkChanges
 from fronthaul.advice import warnings_about
 from fronthaul.cli.text import advise, print_summary
 from fronthaul.results.run_folder import check_unused, new_folder
@@ -29,15 +30,17 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Outputs:
     name: str
-    out: Path | None
-    report: bool
-    metrics: str | None
-    pcap: Path | None
+    out: Path | None = None
+    report: bool = True
+    metrics: str | None = None
+    pcap: Path | None = None
+    web: str | None = None
+    verbose: bool = False
 
 
 def run_session(
     scenario: Scenario,
-    open_engine: Callable[[], AbstractContextManager[OpenEngine]],
+    open_engine: Callable[[LinkChanges], AbstractContextManager[OpenEngine]],
     outputs: Outputs,
 ) -> None:
     start_logging()
@@ -47,15 +50,20 @@ def run_session(
     allocator = find_allocator(scenario.compression.allocator)
     log.info("%s", advise(scenario))
     with ExitStack() as stack:
-        engine, channel = stack.enter_context(open_engine())
-        followers = [live_view, *_extras(scenario, outputs, stack)]
+        engine, channel = stack.enter_context(open_engine(changes := LinkChanges(scenario)))
+        followers, page = [live_view, *_extras(scenario, outputs, stack)], None
+        if outputs.web is not None:
+            from fronthaul.web.server import PageServer
+
+            page = stack.enter_context(closing(PageServer(outputs.web, outputs.name, changes)))
         folder = new_folder(outputs.out, outputs.name)
+        followers += [partial(page.follow, folder, channel)] if page else []
         try:
             summary = run_frames(scenario, channel, allocator, engine, folder, followers)
         except BaseException:
             _leave_stopped(folder, named=outputs.out is not None)
             raise
-    print_summary(summary)
+    print_summary(summary, verbose=outputs.verbose)
     for warning in warnings_about(summary):
         log.warning("%s", warning)
     print(f"Results: {folder}", flush=True)

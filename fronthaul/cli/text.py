@@ -31,40 +31,45 @@ def advise(scenario: Scenario) -> str:
     codec = open_codec(compression)
     method = f"{compression.allocator}, {compression.codec}" if codec.allocated else codec.label
     method = f"{compression.transform}, {method}" if compression.transform else method
+    shape = f"of {1e3 * scenario.grid.frame_s:g} ms and {_count(run.prbs, 'PRB')}"
+    length = f"{_count(scenario.frames, 'frame')} {shape} in {_count(run.drops, 'drop')}"
+    length = f"Frames {shape} until Ctrl-C" if scenario.endless else length
     return (
         f"{_count(deployment.rus, 'RU')} of {antennas} antennas, "
         f"{_count(deployment.users, 'user')}, {scenario.channel.model} channel. Link SNRs: {snr}.\n"
-        f"{account}{_count(scenario.frames, 'frame')} of {1e3 * scenario.grid.frame_s:g} ms and "
-        f"{_count(run.prbs, 'PRB')} in {_count(run.drops, 'drop')}, on the {run.clock} clock.\n"
+        f"{account}{length}, on the {run.clock} clock.\n"
         f"Fronthaul ({method}): {_fronthaul(scenario)}."
     )
 
 
-def print_summary(summary: dict[str, Any]) -> None:
+def print_summary(summary: dict[str, Any], *, verbose: bool) -> None:
     gmi, bound, error = summary["sum_gmi"], summary["upper_bound"], summary["sum_gmi_stderr"]
-    sent = summary["sent_bits_per_re"]
+    sent, links = summary["sent_bits_per_re"], summary["links"]
+    on_time, frames = sum(link["on_time"] for link in links), summary["frames"] * len(links)
     lines = {
         **throughput_lines(summary),
         "Sum GMI": f"{gmi:.2f} bits per symbol"
         + ("" if error is None else f" (standard error {error:.2f})")
         + (f", {summary['sum_gmi_net']:.2f} net of pilots" * (summary["sum_gmi_net"] < gmi)),
-        "Sum CCMI": f"{summary['sum_ccmi']:.2f}",
         "Upper bound": f"{bound:.2f} unquantized"
         + (f": {gmi / bound:.1%} reached" if bound else ""),
+        "Fronthaul": f"{rate_text(1e6 * sum(link['wire_mbps'] for link in links))}, with "
+        f"{on_time:,} of the links' {frames:,} frames on time",
         "Bits per RE": f"{summary['payload_bits_per_re']:.2f} of payload, "
         f"{summary['wire_bits_per_re']:.2f} on the wire"
         + f", of {sent:.2f} sent"
         * (sent > 1.001 * summary["wire_bits_per_re"]),
-        "Speed": f"{summary['re_per_s'] * SLOT_S / RES_PER_SLOT:.2f} PRBs' worth of real time, "
-        f"by the wall clock",
-        "Digest": summary["digest"],
     }
+    if verbose:
+        lines |= {
+            "Sum CCMI": f"{summary['sum_ccmi']:.2f}, as the receiver predicts",
+            "Speed": f"{summary['re_per_s'] * SLOT_S / RES_PER_SLOT:.2f} PRBs' worth of real time",
+            "Digest": summary["digest"],
+        }
     print("\n" + "\n".join(f"{title:<12} {text}" for title, text in lines.items()))
     if summary["users"]:
         Console(highlight=False).print(user_table(summary["users"]))
     Console(highlight=False).print(_link_table(summary))
-    if missed := sum(link["missed_by_host"] for link in summary["links"]):
-        print(f"{missed} of the late and lost frames are due to a host, not to their links.")
     if rejected := sum(sum(link["rejected"].values()) for link in summary["links"]):
         print(f"Rejected messages: {rejected}. summary.json gives the reasons.")
 

@@ -12,6 +12,7 @@ MODULES = (
     "fronthaul.runtime.launcher",
     "fronthaul.loading",
     "fronthaul.results.report",
+    "fronthaul.web.server",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
 )

@@ -17,6 +17,7 @@ import tomli_w
 
 from common.air.channels.channel import Channel
 from common.errors import FronthaulError, InputError
+from common.scenario.model import Scenario
 from cu_node.records import FrameRecord, Record
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.results.tables import TABLES, Row, Tabulator, columns_of
@@ -97,6 +98,7 @@ class FolderWriter:
         self._tabulator = Tabulator(totals.scenario)
         self._summary_due_s = 0.0
         self._has_snapshot = False
+        self._saved_scenario: Scenario | None = None
         self._sizes = dict.fromkeys(TABLES, 0)
         self._failure: FronthaulError | None = None
         self._files: dict[str, io.FileIO] = {}
@@ -119,6 +121,7 @@ class FolderWriter:
             with self._writing():
                 text = json.dumps(summary, indent=1) + "\n"
                 replace_file(self._folder / "summary.json", text.encode())
+                self._write_scenario(ended=status == "complete")
         return summary
 
     def close(self) -> None:
@@ -137,8 +140,20 @@ class FolderWriter:
         self.write_summary("incomplete")
         coded = self._totals.scenario.coded
         self._append({name: [tuple(columns_of(name, coded=coded))] for name in TABLES})
-        keys = self._totals.scenario.model_dump(mode="json", exclude_none=True)
-        replace_file(self._folder / "scenario.toml", tomli_w.dumps(keys).encode())
+
+    def _write_scenario(self, *, ended: bool) -> None:
+        """So that it repeats the run: with the events added since, and as far as it went."""
+        scenario = self._totals.scenario
+        if ended and scenario.run.until_stopped:
+            drops = -(-self._totals.frames // scenario.run.frames_per_drop)
+            run = scenario.run.model_copy(update={"until_stopped": False, "drops": drops})
+            scenario = scenario.model_copy(update={"run": run})
+        if scenario is not self._saved_scenario:
+            keys, self._saved_scenario = (
+                scenario.model_dump(mode="json", exclude_none=True),
+                scenario,
+            )
+            replace_file(self._folder / "scenario.toml", tomli_w.dumps(keys).encode())
 
     def _append(self, tables: dict[str, list[Row]]) -> None:
         """Add to all the tables, or to none if the disk fills up."""

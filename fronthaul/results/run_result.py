@@ -2,19 +2,26 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from common.arrays import FloatArray
+from common.errors import InputError
 from common.scenario.model import Scenario
+from fronthaul.results.displayable import Displayable, data_frame
 from fronthaul.results.reading import Table, read_pieces, read_summary
 from fronthaul.results.tables import TABLES, columns_of
 
+if TYPE_CHECKING:
+    import pandas
+
+    from fronthaul.results.report.page import Page
+
 
 @dataclass(frozen=True, repr=False)
-class Result:
+class Result(Displayable):
     """`summary` is summary.json, and each table maps the columns of its CSV file to arrays."""
 
     summary: dict[str, Any]
@@ -58,6 +65,22 @@ class Result:
         subbands = self.allocations["subband"].max(initial=0) + 1
         return self.allocations["bits"].reshape(-1, subbands, sum(self.scenario.antennas))
 
+    def to_pandas(self, table: str = "frames") -> "pandas.DataFrame":
+        """One of the tables: frames, users, links or allocations."""
+        if table not in TABLES:
+            raise InputError(f"There is no table {table!r}. Choose from {', '.join(TABLES)}.")
+        return data_frame(getattr(self, table))
+
+    def _page(self) -> "Page":
+        from fronthaul.results.report.run.frames import SavedRun, read_snapshot
+        from fronthaul.results.report.run.run_page import page_of
+
+        def pieces(table: str, *columns: str) -> list[Table]:
+            return [{name: getattr(self, table)[name] for name in columns}]
+
+        snapshot = read_snapshot(self.folder, len(self.frames["frame"])) if self.folder else {}
+        return page_of(SavedRun(pieces, self.scenario, self.frames, snapshot), self.summary, "")
+
     def __repr__(self) -> str:
         return (
             f"<Result: sum GMI {self.sum_gmi:.2f} of {self.upper_bound:.2f}, "
@@ -65,9 +88,8 @@ class Result:
         )
 
 
-def load_result(folder: str | Path) -> Result:
-    """Read a run folder. Of a run that was cut short, it gives every finished frame."""
-    folder = Path(folder)
+def load_run(folder: Path) -> Result:
+    """Of a run that was cut short, it gives every finished frame."""
     summary = read_summary(folder / "summary.json")
     coded = Scenario.model_validate(summary["scenario"]).coded
     tables = {name: _read_table(folder, name, coded=coded) for name in TABLES}

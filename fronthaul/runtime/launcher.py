@@ -13,6 +13,7 @@ from pathlib import Path
 from common.air.files.replay import data_folder_of
 from common.errors import FronthaulError
 from common.scenario.model import Scenario
+from cu_node.transport.link_changes import LinkChanges
 from cu_node.transport.port import Binding, Port
 from fronthaul.runtime.engine import OpenEngine
 from fronthaul.runtime.kernel_loading import load_kernels
@@ -27,7 +28,7 @@ RU_NICENESS = 5
 
 
 @contextmanager
-def local_processes(scenario: Scenario) -> Iterator[OpenEngine]:
+def local_processes(scenario: Scenario, changes: LinkChanges) -> Iterator[OpenEngine]:
     load_kernels(scenario.compression, coded=scenario.coded)
     with (
         closing(_RuProcesses(scenario)) as rus,
@@ -35,7 +36,7 @@ def local_processes(scenario: Scenario) -> Iterator[OpenEngine]:
     ):
         rus.connect(port.address)
         # No child is ever restarted, so none will replay.
-        yield serving(scenario, port, rus.check, log_bytes=0)
+        yield serving(scenario, port, rus.check, changes, log_bytes=0)
 
 
 class _RuProcesses:

@@ -16,6 +16,7 @@ from common.scenario.model import Scenario
 from common.threads import node_threads
 from cu_node.central_unit import CentralUnit
 from cu_node.transport.cu_loop import CuLoop
+from cu_node.transport.link_changes import LinkChanges
 from cu_node.transport.port import Binding, Port
 from cu_node.transport.tick_log import LOG_BYTES
 from fronthaul.runtime.engine import Observer, OpenEngine
@@ -25,22 +26,26 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def listening(scenario: Scenario, binding: Binding) -> Iterator[OpenEngine]:
+def listening(scenario: Scenario, binding: Binding, changes: LinkChanges) -> Iterator[OpenEngine]:
     with closing(Port(scenario, binding)) as port:
         log.info("Listening on %s for %d RUs.", port.address, scenario.deployment.rus)
         load_kernels(scenario.compression, coded=scenario.coded)
-        yield serving(scenario, port, lambda all_needed: None, LOG_BYTES)
+        yield serving(scenario, port, lambda all_needed: None, changes, LOG_BYTES)
 
 
 def serving(
-    scenario: Scenario, port: Port, watch: Callable[[bool], None], log_bytes: int
+    scenario: Scenario,
+    port: Port,
+    watch: Callable[[bool], None],
+    changes: LinkChanges,
+    log_bytes: int,
 ) -> OpenEngine:
     text = scenario.model_dump_json()
     welcomes = [Welcome(scenario=text, fingerprint=mark) for mark in _fingerprints(scenario)]
 
     def drive(cu: CentralUnit, observe: Observer) -> None:
         with node_threads(scenario.run.threads, nodes_sharing(port.address, len(welcomes))):
-            _run(CuLoop(cu, port, welcomes, observe, watch).run(log_bytes))
+            _run(CuLoop(cu, port, welcomes, observe, watch, changes).run(log_bytes))
 
     return drive, open_channel(scenario)
 

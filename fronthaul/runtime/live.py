@@ -29,21 +29,23 @@ class _Pulse:
 
     def __init__(self, totals: RunTotals, period_s: float) -> None:
         self._totals, self._period_s = totals, period_s
-        self._frame_s = totals.scenario.grid.frame_s
-        self._due_s = 0.0
-        self._frames, self._bytes = 0, [0] * len(totals.links)
+        self._due_s, self._frames = 0.0, 0
+        self._carried = [(0.0, 0.0)] * len(totals.links)  # the bytes, and until when
 
     def take(self) -> list[float] | None:
         """Rates in Mbit/s, if it is time to show them again."""
         totals = self._totals
         if time.monotonic() < self._due_s or totals.frames == self._frames:
             return None
-        self._due_s = time.monotonic() + self._period_s
-        sent = [link.wire_bytes for link in totals.links]
-        span_s = (totals.frames - self._frames) * self._frame_s
-        rates = [8e-6 * (now - then) / span_s for now, then in zip(sent, self._bytes, strict=True)]
-        self._frames, self._bytes = totals.frames, sent
-        return rates
+        self._due_s, self._frames = time.monotonic() + self._period_s, totals.frames
+        before, self._carried = (
+            self._carried,
+            [(v.carried_bytes, v.carried_until_s) for v in totals.views],
+        )
+        return [
+            8e-6 * (size - old_size) / (until_s - since_s) if until_s > since_s else 0.0
+            for (old_size, since_s), (size, until_s) in zip(before, self._carried, strict=True)
+        ]
 
 
 class _HostAlarm:
@@ -75,7 +77,7 @@ def live_view(totals: RunTotals) -> Iterator[Observer]:
     on_terminal = stderr.is_terminal
     pulse, alarm = _Pulse(totals, REFRESH_S if on_terminal else LOG_PERIOD_S), _HostAlarm(totals)
     bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=stderr)
-    task = bar.add_task("frames", total=totals.scenario.frames)
+    task = bar.add_task("frames", total=None if totals.scenario.endless else totals.scenario.frames)
     live = Live(bar, console=stderr, auto_refresh=False, transient=True)
 
     def observe(records: list[Record]) -> None:
@@ -113,8 +115,9 @@ def _headline(totals: RunTotals) -> str:
 def _log_line(totals: RunTotals, rates: list[float]) -> str:
     fates = (f"{sum(link.fates[fate] for link in totals.links)} {fate}" for fate in FATES)
     queued_kb = sum(view.queued_bytes for view in totals.views) / 1e3
+    of_all = "" if totals.scenario.endless else f" of {totals.scenario.frames}"
     return (
-        f"Frame {totals.frames} of {totals.scenario.frames}, {_headline(totals)}; "
+        f"Frame {totals.frames}{of_all}, {_headline(totals)}; "
         f"{rate_text(1e6 * sum(rates))}, {queued_kb:.0f} kB queued; "
         f"{', '.join(fates).replace('_', ' ')}."
     )

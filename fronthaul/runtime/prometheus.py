@@ -12,6 +12,7 @@ from common.errors import InputError
 from cu_node.records import FATES, DecodedBlocks
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.runtime.engine import Observer
+from fronthaul.runtime.http_address import host_and_port
 
 log = logging.getLogger(__name__)
 
@@ -69,12 +70,11 @@ class MetricsServer:
     """Binds at once, so that a port in use is refused before the run starts."""
 
     def __init__(self, address: str) -> None:
-        host, _, port = address.rpartition(":")
-        host = host.strip("[]") or "127.0.0.1"
+        host, port = host_and_port("--metrics", address)
         self._registry = CollectorRegistry()
         try:
-            self._server, _ = start_http_server(int(port), host, self._registry)
-        except (ValueError, OverflowError) as error:
+            self._server, _ = start_http_server(port, host, self._registry)
+        except ValueError as error:
             raise InputError(f"--metrics {address}: give a port, or HOST:PORT.") from error
         except OSError as error:
             raise InputError(f"--metrics {address}: {error.strerror}.") from error

@@ -46,12 +46,14 @@ def run_frames(
 
         try:
             engine(cu, observe)
-        except BaseException:
+        except BaseException as error:
             with suppress(FronthaulError):
                 if abandoned := cu.abandon():
                     observe(abandoned)
-            with suppress(FronthaulError):
-                if writer:
-                    writer.write_summary("incomplete")
-            raise
+            stopped = isinstance(error, KeyboardInterrupt) and totals.frames
+            if not (stopped and scenario.run.until_stopped):
+                with suppress(FronthaulError):
+                    if writer:
+                        writer.write_summary("incomplete")
+                raise
         return writer.write_summary("complete") if writer else totals.summary("complete")

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import fronthaul
+from bench.processes import command, free_address
 from tests.compose.stack import SERVICES, succeed, wait_until
 
 pytestmark = pytest.mark.compose
@@ -150,3 +151,26 @@ def assert_confined(image, containers):
     found = succeed("docker", "exec", containers["ru1"]["Id"], *search)
     assert found == "/lockers/ru1/ru1.key_secret"
     assert not any(mount["RW"] for mount in containers["ru1"]["Mounts"])
+
+
+def test_the_live_file_publishes_the_page_on_loopback_alone_and_stops_with_a_report(
+    stack, monkeypatch
+):
+    port = free_address().rpartition(":")[2]
+    monkeypatch.setenv("WEB_PORT", port)
+    both = ("-f", "docker-compose.live.yml")
+    stack.compose(*both, "up", "--no-build", "--detach")
+    try:
+        wait_until(lambda: stack.summary().get("frames"))
+        said = succeed(*command("link", stack.newest_run(), "--ru", 3, "--rate-mbps", 2))
+        bindings = [one["HostConfig"]["PortBindings"] for one in stack.containers().values()]
+        stack.compose(*both, "stop", "cu")
+    finally:
+        stack.compose(*both, "down", "--volumes", "--timeout", "1")
+
+    assert said.startswith("RU 3: rate 2 Mbit/s")
+    assert [*filter(None, bindings)] == [
+        {f"{port}/tcp": [{"HostIp": "127.0.0.1", "HostPort": port}]}
+    ]
+    assert stack.summary()["status"] == "complete"
+    assert "RU 3: rate 2 Mbit/s" in (stack.newest_run() / "report.html").read_text()

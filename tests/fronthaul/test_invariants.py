@@ -95,6 +95,7 @@ TESTED_ELSEWHERE = {
     *(f"channel.{name}" for name in ("path", "variable", "axes", "subcarriers", "scale_db")),
     *(f"channel.{name}" for name in ("imaginary", "values", "draw_users")),
     *("run.bandwidth_mhz", "run.clock", "run.threads", "run.timeout_s", "sweep.vary"),
+    "run.until_stopped",
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

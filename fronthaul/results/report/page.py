@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from common.errors import FronthaulError
 from fronthaul.results.report.picture import Picture, render_all
@@ -41,11 +41,6 @@ class Page:
 
 
 def write_page(folder: Path, page: Page) -> Path:
-    environment = Environment(
-        loader=PackageLoader("fronthaul.results.report", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-    )
     path, images = folder / "report.html", {}
     try:
         for picture, files in render_all(page.pictures):
@@ -53,7 +48,7 @@ def write_page(folder: Path, page: Page) -> Path:
             for suffix, data in files.items():
                 replace_file(folder / "figures" / f"{picture.name}.{suffix}", data)
             images[picture.name] = base64.b64encode(files["png"]).decode()
-        html = environment.get_template("page.html.jinja").render(page=page, images=images)
+        html = _template("page.html.jinja").render(page=page, images=images)
         replace_file(path, html.encode(errors="replace"))
     except OSError as error:
         raise FronthaulError(
@@ -61,3 +56,13 @@ def write_page(folder: Path, page: Page) -> Path:
             "and `fronthaul report` can draw them later."
         ) from error
     return path
+
+
+def tables_html(page: Page) -> str:
+    """Its notices, headlines and tables, to stand within a notebook."""
+    return _template("notebook.html.jinja").render(page=page)
+
+
+def _template(name: str) -> Template:
+    loader = PackageLoader("fronthaul.results.report", ".")
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined).get_template(name)

@@ -4,8 +4,9 @@ import gc
 import io
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -28,25 +29,49 @@ class Picture:
     caption: str
     size_in: tuple[float, float]
     draw: Callable[[Figure], None]
+    on_page: bool = True  # or else it is only saved, since it would be empty
 
     @property
     def wide(self) -> bool:
         return self.size_in[0] > COLUMN_IN
 
-    def __call__(self) -> dict[str, bytes]:
-        """Its files' contents, by their suffix."""
-        png, pdf = io.BytesIO(), io.BytesIO()
-        with house_style(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure = Figure(self.size_in, layout="constrained")
+    def figure(self) -> Figure:
+        with _drawing():
+            figure = _ShownFigure(self.size_in, layout="constrained")
             FigureCanvasAgg(figure)
             self.draw(figure)
             # Laid out once for both formats: `savefig` would do it, and a trial drawing, for each.
             ConstrainedLayoutEngine().execute(figure)
             figure.set_layout_engine(None)
-            figure.savefig(png, format="png")
-            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+        return figure
+
+    def __call__(self) -> dict[str, bytes]:
+        """Its files' contents, by their suffix."""
+        figure = self.figure()
+        return {
+            "png": _saved(figure, "png"),
+            "pdf": _saved(figure, "pdf", metadata={"CreationDate": None}),
+        }
+
+
+class _ShownFigure(Figure):
+    """A notebook shows it without pyplot."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return _saved(self, "png"), {"width": round(110 * self.get_figwidth())}
+
+
+def _saved(figure: Figure, kind: str, **options: Any) -> bytes:
+    with _drawing():
+        figure.savefig(file := io.BytesIO(), format=kind, **options)
+    return file.getvalue()
+
+
+@contextmanager
+def _drawing() -> Iterator[None]:
+    with house_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def render_all(pictures: Sequence[Picture]) -> Iterator[tuple[Picture, dict[str, bytes]]]:

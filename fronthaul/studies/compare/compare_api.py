@@ -24,7 +24,7 @@ _NEUTRAL: Keys = dict.fromkeys(
     [
         *(f"compression.{name}" for name in _METHODS_OWN.split()),
         *(f"fronthaul.{name}" for name in ("budget", "rate_mbps", "loss", "queue_frames")),
-        *("coding", "events", "sweep.vary"),
+        *("coding", "events", "sweep.vary", "run.until_stopped"),
     ]
 )
 """Each method brings its own compression, and the links carry whatever it sends."""

@@ -21,17 +21,28 @@ from fronthaul.studies.compare.methods import in_words
 from fronthaul.studies.sweep.sweep_table import csv_text
 
 _MARKERS = "ov^sDPX"
-_COLUMNS = "method setting payload_bits_per_re wire_bits_per_re sum_gmi share share_ci95"
+COLUMNS = (
+    "method",
+    "setting",
+    "payload_bits_per_re",
+    "wire_bits_per_re",
+    "sum_gmi",
+    "share",
+    "share_ci95",
+)
 
 
-def save(found: Comparison, folder: Path) -> Comparison:
-    points = [
+def point_rows(found: Comparison) -> list[Sequence[object]]:
+    return [
         (
             *(one.method, in_words(one.keys), one.payload_bits_per_re, one.wire_bits_per_re),
             *(one.sum_gmi, one.share.value, one.share.ci95),
         )
         for one in sorted(found.points, key=lambda one: (one.method, one.wire_bits_per_re))
     ]
+
+
+def save(found: Comparison, folder: Path) -> Comparison:
     needs = [
         (method.name, share, need.wire_bits_per_re, in_words(need.enough.keys))
         for method in found.methods
@@ -39,16 +50,16 @@ def save(found: Comparison, folder: Path) -> Comparison:
         if (need := found.need(method.name, share))
     ]
     tables: dict[str, list[Sequence[object]]] = {
-        "points.csv": [_COLUMNS.split(), *points],
+        "points.csv": [COLUMNS, *point_rows(found)],
         "needs.csv": [("method", "share", "wire_bits_per_re", "setting"), *needs],
     }
     for name, rows in tables.items():
         replace_file(folder / name, csv_text(rows, 4).encode())
-    write_page(folder, _page(found))
+    write_page(folder, comparison_page(found))
     return replace(found, folder=folder)
 
 
-def _page(found: Comparison) -> Page:
+def comparison_page(found: Comparison) -> Page:
     header, *rows = needs_table(found)
     caption = (
         "Each method's best settings, on the same drops. Hollow marks are what O-RAN equipment "

@@ -2,14 +2,21 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from common.scenario.model import Scenario
+from fronthaul.results.displayable import Displayable, data_frame
 from fronthaul.studies.compare.frontier import Measured, Need, need
 from fronthaul.studies.compare.methods import BFP9, Method
 
+if TYPE_CHECKING:
+    import pandas
+
+    from fronthaul.results.report.page import Page
+
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Displayable):
     scenario: Scenario
     methods: list[Method]
     points: list[Measured]
@@ -28,3 +35,14 @@ class Comparison:
     def bfp9(self) -> Measured:
         """On every antenna, the usual Category A."""
         return next(point for point in self.points if point.keys == BFP9)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The rows of points.csv."""
+        from fronthaul.studies.compare.compare_folder import COLUMNS, point_rows
+
+        return data_frame([dict(zip(COLUMNS, row, strict=True)) for row in point_rows(self)])
+
+    def _page(self) -> "Page":
+        from fronthaul.studies.compare.compare_folder import comparison_page
+
+        return comparison_page(self)

@@ -31,19 +31,26 @@ COLUMNS = (
 HEADING = "# As planned: on ideal links, and on the drops that the plan was scored on.\n\n"
 
 
-def save_plan(plan: Plan, folder: Path) -> None:
+def rows_of(plan: Plan) -> list[list[object]]:
+    return [row for name, answer in _answers(plan).items() for row in _rows(name, *answer)]
+
+
+def _answers(plan: Plan) -> dict[str, tuple[Budget, list[LinkRate]]]:
     answers: dict[str, tuple[Budget, list[LinkRate]]] = {
         "split": (plan.advised_split, [plan.rate, *plan.link_rates])
     }
     for name, one in (("pooled", plan.pooled), ("per-ru", plan.per_ru)):
         if one.reached:
             answers[name] = one.budget, [one.rate, *one.link_rates]
+    return answers
+
+
+def save_plan(plan: Plan, folder: Path) -> None:
     keys, files = plan.scenario.model_dump(mode="json", exclude_none=True), {}
-    for name, (budget, _) in answers.items():
+    for name, (budget, _) in _answers(plan).items():
         planned = tomli_w.dumps(keys | {"fronthaul": keys["fronthaul"] | keys_of(budget)})
         files["scenario.toml" if name == "split" else f"scenario-{name}.toml"] = HEADING + planned
-    rows = [row for name, answer in answers.items() for row in _rows(name, *answer)]
-    files["plan.csv"] = csv_text([COLUMNS, *rows], DECIMALS)
+    files["plan.csv"] = csv_text([COLUMNS, *rows_of(plan)], DECIMALS)
     # By way of text, where an interval that does not exist becomes null.
     head = {"format": FORMAT, "advised_split": plan.advised_split}
     head |= json.loads(PLAN.dump_json(plan)) | {"versions": versions()}

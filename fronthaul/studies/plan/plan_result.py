@@ -1,13 +1,19 @@
 """A plan's answers. Rates are sum GMI from the real chain, on drops that were not fitted to."""
 
 from dataclasses import dataclass
-from typing import Annotated, TypeAlias
+from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 from pydantic import PlainSerializer, PlainValidator
 
 from common.scenario.model import Scenario
+from fronthaul.results.displayable import Displayable, data_frame
 from fronthaul.studies.plan.splits import Budget, Split
 from fronthaul.studies.sweep.intervals import Estimate, placements_to_decide
+
+if TYPE_CHECKING:
+    import pandas
+
+    from fronthaul.results.report.page import Page
 
 Drops: TypeAlias = Annotated[
     range,
@@ -59,7 +65,7 @@ class Capacity:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Displayable):
     total: int
     fitted_drops: Drops
     scored_drops: Drops
@@ -100,6 +106,17 @@ class Plan:
     @property
     def advised_split(self) -> Split:
         return advised(self.split, self.equal_split, self.gain)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The rows of plan.csv: each answer's bits and rates, in all and for each link."""
+        from fronthaul.studies.plan.plan_folder import COLUMNS, rows_of
+
+        return data_frame([dict(zip(COLUMNS, row, strict=True)) for row in rows_of(self)])
+
+    def _page(self) -> "Page":
+        from fronthaul.results.report.plan.plan_page import page_of_plan
+
+        return page_of_plan(self, {}, "")
 
 
 def advised(fitted: Split, equal: Split, gain: Estimate) -> Split:

@@ -183,6 +183,8 @@ def _advise(points: list[dict[str, object]], scenarios: list[Scenario]) -> None:
 
 
 def _as_swept(scenario: Scenario, allocator: BitsFunction | None) -> Scenario:
-    run = scenario.run.model_copy(update={"clock": "virtual"})
+    if scenario.endless:
+        raise InputError("A sweep cannot run until it is stopped. Set run.drops.")
+    run = scenario.run.model_copy(update={"clock": "virtual", "until_stopped": False})
     scenario = scenario.model_copy(update={"run": run})
     return scenario if allocator is None else naming(scenario, allocator)

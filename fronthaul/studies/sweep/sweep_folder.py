@@ -16,20 +16,21 @@ from fronthaul.metrics.run_totals import FORMAT, versions
 from fronthaul.results.run_folder import check_unused, new_folder, replace_file
 from fronthaul.studies.sweep.design import Design, plain
 from fronthaul.studies.sweep.journal import Journal
+from fronthaul.studies.sweep.sweep_reading import JOURNAL, point_facts, replay
 from fronthaul.studies.sweep.sweep_result import Collector, SweepResult
 from fronthaul.studies.sweep.sweep_table import csv_of
 from fronthaul.studies.sweep.tasks import Failure, Piece
 
 log = logging.getLogger(__name__)
 
-JOURNAL = "journal.bin"
 TABLE_PERIOD_S = 5.0
 ADDED_KEYS = (
     *("compression.transform", "control.hold_ms"),
     *("channel.imaginary", "channel.values", "channel.draw_users"),
     *("deployment.wall", "channel.resolution", "channel.delay_spread_ns", "run.bandwidth_mhz"),
     *("compression.streams", "compression.rus_per_user"),
-    *("coding.code", "coding.mcs", "coding.target_bler", "run.threads"),
+    *("coding.code", "coding.mcs", "coding.target_bler"),
+    *("run.threads", "run.until_stopped"),
 )
 """The scenario keys that came after format 1."""
 
@@ -40,7 +41,7 @@ def read_complete(design: Design, out: Path | None) -> SweepResult | None:
         return None
     collector = Collector(design, out)
     with suppress(OSError), closing(Journal(out / JOURNAL, writing=False)) as journal:
-        _replay(journal, collector)
+        replay(journal, collector)
     if collector.frames_left().any():
         raise InputError(
             f"The sweep in {out} is complete, but its {JOURNAL} is missing or damaged. "
@@ -79,7 +80,7 @@ def recording(design: Design, out: Path | None, name: str) -> Iterator[tuple[Pat
         journal = Journal(folder / JOURNAL, writing=True)
     with closing(journal):
         with _writing(folder):
-            _replay(journal, collector)
+            replay(journal, collector)
         collector.record = record
         _announce(collector, folder, resumed=resumed)
         try:
@@ -175,6 +176,7 @@ def _write_summary(
         "scenario": design.base.model_dump(mode="json"),
         "versions": versions(),
         "identity": identity,
+        "each_point": point_facts(design, result),
     }
     table = csv_of(result, list(design.vary))
     replace_file(folder / "sweep.csv", table.encode(errors="backslashreplace"))
@@ -189,13 +191,6 @@ def _writing(folder: Path) -> Iterator[None]:
         raise FronthaulError(
             f"Cannot write to {folder}: {error.strerror}. What was written is kept."
         ) from error
-
-
-def _replay(journal: Journal, collector: Collector) -> None:
-    """A failure wipes its point's earlier pieces, and the point then has another try."""
-    for outcome in journal.read():
-        collector.add(outcome)
-        collector.clear_failures()
 
 
 def _read_head(folder: Path) -> dict[str, Any]:

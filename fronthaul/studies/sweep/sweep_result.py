@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,13 +13,20 @@ from common.errors import InputError
 from common.scenario.model import Scenario
 from fronthaul.metrics.throughput import EDGE_PERCENTILE
 from fronthaul.metrics.totals import FIGURES
+from fronthaul.results.displayable import Displayable, data_frame
 from fronthaul.studies.sweep.design import Design, describe
-from fronthaul.studies.sweep.intervals import Estimate, mean_of
+from fronthaul.studies.sweep.intervals import Estimate, mean_of, ratio_of
+from fronthaul.studies.sweep.pairing import UNKNOWN, baselines_of, paired_difference
 from fronthaul.studies.sweep.tasks import Failure, Piece
+
+if TYPE_CHECKING:
+    import pandas
+
+    from fronthaul.results.report.page import Page
 
 
 @dataclass(frozen=True, repr=False)
-class SweepResult:
+class SweepResult(Displayable):
     """NaN stands for a failed point, and pads one with fewer drops, frames or users than another.
 
     Rates are bits per data symbol, summed over users, and net rates count the pilots' REs too.
@@ -89,6 +96,48 @@ class SweepResult:
         """Each point's mean with its interval. NaN if a finished drop lacks the figure."""
         return [mean_of(values, placements) for values, placements in self._finished(figure)]
 
+    @property
+    def shares(self) -> list[Estimate]:
+        """Each point's sum GMI over its bound, with the interval of that ratio."""
+        finished = zip(self._finished("sum_gmi"), self._finished("upper_bound"), strict=True)
+        return [
+            ratio_of(gmi, bound, placements) if len(gmi) else UNKNOWN
+            for (gmi, placements), (bound, _) in finished
+        ]
+
+    @property
+    def baselines(self) -> IntArray:
+        """The point that each is compared with: the first that differs only in its method."""
+        return baselines_of(self.points)
+
+    def differences(self, figure: str = "sum_gmi_net") -> list[Estimate]:
+        """Each point's figure less its baseline's, paired drop by drop. NaN for a baseline."""
+        values, placements = self.per_drop[figure], self.drop_placements
+        return [
+            UNKNOWN
+            if at == other
+            else paired_difference(values[at], values[other], placements[at], placements[other])
+            for at, other in enumerate(self.baselines.tolist())
+        ]
+
+    @property
+    def varied(self) -> list[str]:
+        """The varied keys."""
+        return list(dict.fromkeys(key for point in self.points for key in point))
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each point, with the columns of sweep.csv."""
+        from fronthaul.studies.sweep.sweep_table import columns_of_sweep
+
+        varied = {key: [point.get(key) for point in self.points] for key in self.varied}
+        errors = [self.failures.get(at, "") for at in range(len(self.points))]
+        return data_frame(varied | columns_of_sweep(self) | {"error": errors})
+
+    def _page(self) -> "Page":
+        from fronthaul.results.report.sweep.sweep_page import page_in_memory
+
+        return page_in_memory(self)
+
     def index(self, values: Mapping[str, object]) -> int:
         """The one point that has these varied values."""
         found = [at for at, point in enumerate(self.points) if values.items() <= point.items()]
@@ -111,14 +160,16 @@ class SweepResult:
 class Collector:
     """Fills a result with pieces, which may come in any order."""
 
-    def __init__(self, design: Design, folder: Path | None = None) -> None:
+    def __init__(
+        self, design: Design, folder: Path | None = None, placements: list[IntArray] | None = None
+    ) -> None:
         scenarios = design.scenarios
         drops = max(scenario.run.drops for scenario in scenarios)
         frames = max(scenario.frames for scenario in scenarios)
         users = max(scenario.deployment.users for scenario in scenarios)
         per_drop = {name: np.full((len(scenarios), drops), np.nan) for name in FIGURES}
         gmi = np.full((len(scenarios), frames, users), np.nan, np.float32)
-        placements = [placements_of(scenario) for scenario in scenarios]
+        placements = placements or [placements_of(scenario) for scenario in scenarios]
         self.result = SweepResult(design.points, scenarios, per_drop, gmi, {}, placements, folder)
         self.record: Callable[[Piece | Failure], None] = lambda outcome: None
         """Sees each outcome once it is added, up to a point's first failure."""

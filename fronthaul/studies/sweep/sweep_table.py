@@ -3,19 +3,21 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from common.arrays import FloatArray
+import numpy as np
+
+from common.arrays import FloatArray, IntArray
 from fronthaul.results.tables import DECIMALS
-from fronthaul.studies.sweep.design import as_setting
+from fronthaul.studies.sweep.design import as_setting, describe
 from fronthaul.studies.sweep.journal import RELEASED_FIGURES
 from fronthaul.studies.sweep.sweep_result import SweepResult
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def csv_of(result: SweepResult, keys: list[str]) -> str:
+def columns_of_sweep(result: SweepResult) -> dict[str, Any]:
     """The released columns keep their places, and any further figure follows them."""
     means = {name: getattr(result, name) for name in result.per_drop}
 
@@ -36,6 +38,14 @@ def csv_of(result: SweepResult, keys: list[str]) -> str:
     if any(scenario.coded for scenario in result.scenarios):
         columns |= interval("throughput_mbps")
         columns |= {name: getattr(result, name) for name in ("user_mean_mbps", "user_p5_mbps")}
+    for name, estimates in (("share", result.shares), ("difference", result.differences())):
+        columns[name] = np.array([one.value for one in estimates])
+        columns[f"{name}_ci95"] = np.array([one.ci95 for one in estimates])
+    return columns | {"baseline": result.baselines}
+
+
+def csv_of(result: SweepResult, keys: list[str]) -> str:
+    columns = columns_of_sweep(result)
     rows = [[*keys, *columns, "error"]]
     for at, point in enumerate(result.points):
         values = [_cell(point.get(key, "")) for key in keys]
@@ -50,6 +60,8 @@ def text_of(result: SweepResult, keys: list[str]) -> str:
     figures: dict[str, tuple[Any, str]] = {
         "Net sum GMI" if pilots else "Sum GMI": (result.estimates("sum_gmi_net"), ".2f"),
         "Net bound" if pilots else "Bound": (result.upper_bound_net, ".2f"),
+        "Of the bound": (result.shares, ".1%"),
+        "Difference": (result.differences(), "+.2f"),
         "Payload": (result.payload_bits_per_re, ".1f"),
         "Wire": (result.wire_bits_per_re, ".1f"),
         "Sent": (result.sent_bits_per_re, ".1f"),
@@ -62,18 +74,26 @@ def text_of(result: SweepResult, keys: list[str]) -> str:
             "5th percentile": (result.user_p5_mbps, ".3f"),
             "BLER": (result.bler, ".1%"),
         }
-    rows = [[*keys, *figures]]
+    rows, baseline = [[*keys, *figures]], baseline_text(result.points, result.baselines)
     for at, point in enumerate(result.points):
         cells = [format(column[at], spec) for column, spec in figures.values()]
-        cells = ["-" if cell.startswith("nan") else cell for cell in cells]
+        cells = ["-" if cell.lstrip("+").startswith("nan") else cell for cell in cells]
         if at in result.failures:
             cells = ["failed", *[""] * (len(figures) - 1)]
         rows.append([*(as_setting(point.get(key, "")) for key in keys), *cells])
     return (
         f"{aligned(rows)}\n\nRates are bits per symbol{', net of pilots' * pilots}, "
         "+/- 95% over placements of the users.\n"
+        f"Differences are paired drop by drop, from {baseline}.\n"
         "Payload and wire are the bits per RE that arrived, and sent ones include the lost."
     )
+
+
+def baseline_text(points: Sequence[Mapping[str, object]], baselines: IntArray) -> str:
+    """What the differences are from."""
+    firsts = [points[at] for at in np.unique(baselines)]
+    shared = {k: v for k, v in firsts[0].items() if all(one.get(k) == v for one in firsts)}
+    return describe(shared) + " at the same values of the other keys" * (len(firsts) > 1)
 
 
 def csv_text(rows: Iterable[Sequence[object]], decimals: int) -> str:

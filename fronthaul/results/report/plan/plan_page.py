@@ -11,7 +11,10 @@ from fronthaul.studies.plan.plan_result import Capacity, Plan
 
 
 def plan_page(folder: Path) -> Page:
-    plan, versions = read_plan(folder)
+    return page_of_plan(*read_plan(folder), f"Plan {folder.resolve().name}")
+
+
+def page_of_plan(plan: Plan, versions: dict[str, object], title: str) -> Page:
     capacities = words.capacities_of(plan)
     tables = [
         _table(words.split_title(plan), [["", "Sum GMI", "Bits per RE"], *words.split_rows(plan)]),
@@ -22,7 +25,7 @@ def plan_page(folder: Path) -> Page:
         ),
     ]
     return Page(
-        f"Plan {folder.resolve().name}",
+        title,
         f"{describe(plan.scenario)} {words.method(plan)} {words.carrier_note(plan)}",
         [words.verdict(plan), *words.cautions(plan)],
         [_headline(plan, name, one) for name, one in capacities.items()],

@@ -10,7 +10,6 @@ from matplotlib.ticker import MaxNLocator
 
 from common.arrays import FloatArray
 from common.compression.transforms.transform import open_transform
-from fronthaul.results.reading import read_pieces
 from fronthaul.results.report.picture import Picture
 from fronthaul.results.report.run.frames import SavedRun
 from fronthaul.results.report.style import INK, PAGE_IN
@@ -37,7 +36,7 @@ def read_allocations(run: SavedRun) -> Allocations:
     bits, levels = (np.full((count, *mean.shape), np.nan) for count in (len(shares), len(_LEVELS)))
     use = np.append(np.bincount(run.frames["allocation"]) / run.count, 0)
     columns = ("allocation", "subband", "ru", "coefficient", "bits", *_LEVELS)
-    for piece in read_pieces(run.folder, "allocations", *columns):
+    for piece in run.pieces("allocations", *columns):
         number, subband, ru, coefficient = (piece[name] for name in columns[:4])
         weights = use[np.minimum(number, len(use) - 1)] * shares[subband]
         np.add.at(mean, (ru, coefficient), weights * piece["bits"])

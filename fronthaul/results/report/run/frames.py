@@ -1,6 +1,8 @@
 """A run's frames, and the one of them that is shown in detail."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -19,7 +21,8 @@ _MOST_SPANS = 400
 
 @dataclass(frozen=True)
 class SavedRun:
-    folder: Path
+    pieces: Callable[..., Iterable[Table]]
+    """Takes a table's name and two or more columns, and gives those in runs of whole rows."""
     scenario: Scenario
     frames: Table
     snapshot: dict[str, NDArray[Any]]  # empty if there is none
@@ -59,10 +62,12 @@ def read_run(folder: Path, scenario: Scenario) -> SavedRun:
     columns = ("frame", "allocation", "sum_gmi", "sum_gmi_net", "sum_ccmi", "upper_bound")
     pieces = list(read_pieces(folder, "frames", *columns))
     frames = {name: np.concatenate([piece[name] for piece in pieces]) for name in columns}
-    return SavedRun(folder, scenario, frames, _read_snapshot(folder, len(frames["frame"])))
+    return SavedRun(
+        partial(read_pieces, folder), scenario, frames, read_snapshot(folder, len(frames["frame"]))
+    )
 
 
-def _read_snapshot(folder: Path, frames: int) -> dict[str, NDArray[Any]]:
+def read_snapshot(folder: Path, frames: int) -> dict[str, NDArray[Any]]:
     path = folder / "snapshot.npz"
     try:
         with path.open("rb") as file:

@@ -7,16 +7,17 @@ from typing import Any
 from common.errors import InputError
 from common.scenario.model import Scenario
 from fronthaul.advice import blind_start, warnings_about
+from fronthaul.event_text import describe_event
 from fronthaul.results.reading import read_summary
 from fronthaul.results.report.page import Headline, Page, TextTable
 from fronthaul.results.report.provenance import counted, describe, listings
 from fronthaul.results.report.run.allocations import allocation_pictures
 from fronthaul.results.report.run.frames import SavedRun, read_run
+from fronthaul.results.report.run.link_panels import links_picture, named_links
 from fronthaul.results.report.run.links import Links, read_links
 from fronthaul.results.report.run.saved_blocks import read_blocks
 from fronthaul.results.report.run.timeline import (
     FATE_COLOURS,
-    describe_event,
     fates_picture,
     timeline_picture,
 )
@@ -27,7 +28,7 @@ def run_page(folder: Path) -> Page:
     summary = read_summary(folder / "summary.json")
     run = read_run(folder, Scenario.model_validate(summary["scenario"]))
     try:
-        return _page(run, summary)
+        return page_of(run, summary, f"Run {folder.resolve().name}")
     except IndexError as error:
         raise InputError(
             f"The tables in {folder} do not fit the scenario in its summary.json. "
@@ -35,28 +36,29 @@ def run_page(folder: Path) -> Page:
         ) from error
 
 
-def _page(run: SavedRun, summary: dict[str, Any]) -> Page:
-    scenario = run.scenario
-    title = f"Run {run.folder.resolve().name}"
+def page_of(run: SavedRun, summary: dict[str, Any], title: str) -> Page:
+    scenario, complete = run.scenario, summary.get("status") == "complete"
     lead = (
         f"{describe(scenario)} {run.look.label}, {counted(run.count, 'frame')} of "
         f"{1e3 * run.frame_s:g} ms on the {scenario.run.clock} clock."
     )
     notices = warnings_about(summary)
-    if summary.get("status") != "complete" or run.count < scenario.frames:
-        notices.append(f"This run is incomplete: it holds {run.count} of {scenario.frames} frames.")
+    if not complete or run.count < (
+        summary["frames"] if scenario.run.until_stopped else scenario.frames
+    ):
+        of_all = "" if scenario.endless else f" of {scenario.frames}"
+        notices.append(f"This run is incomplete: it holds {run.count}{of_all} frames.")
     sources = listings(scenario, summary.get("versions", {}))
     if not run.count:
         return Page(title, lead, notices, listings=sources)
     links = read_links(run)
-    pictures = [
-        *user_pictures(run),
-        *allocation_pictures(run),
-        timeline_picture(run, links),
-        fates_picture(run, links),
-    ]
+    air = [*user_pictures(run), *allocation_pictures(run)]
+    over_time = [timeline_picture(run, links), links_picture(run, links)]
+    over_time = [*over_time[:: -1 if named_links(run) else 1], fates_picture(run, links)]
+    stressed = scenario.events or scenario.fronthaul.rate_mbps or links.fates[1:].any()
+    pictures = [*over_time, *air] if stressed else [*air, *over_time]
     headlines, tables = (
-        list(_headlines(run, links, summary.get("sum_gmi_stderr"))),
+        list(_headlines(run, links, summary)),
         list(_tables(run, links)),
     )
     if scenario.coded:
@@ -67,7 +69,8 @@ def _page(run: SavedRun, summary: dict[str, Any]) -> Page:
     return Page(title, lead, notices, headlines, pictures, tables, sources)
 
 
-def _headlines(run: SavedRun, links: Links, error: float | None) -> Iterator[Headline]:
+def _headlines(run: SavedRun, links: Links, summary: dict[str, Any]) -> Iterator[Headline]:
+    error = summary.get("sum_gmi_stderr")
     gmi, net, ccmi, bound = (
         run.frames[name].mean() for name in ("sum_gmi", "sum_gmi_net", "sum_ccmi", "upper_bound")
     )
@@ -88,7 +91,10 @@ def _headlines(run: SavedRun, links: Links, error: float | None) -> Iterator[Hea
     on_time, total = links.fates[0].sum(), links.fates.sum()
     # Rounded down, so that 100% means every one.
     share = f"{1000 * on_time // total / 10:g}%"
-    yield Headline("On time", share, f"{on_time:,} of the links' {total:,} frames")
+    note = f"{on_time:,} of the links' {total:,} frames"
+    if by_host := sum(link.get("missed_by_host", 0) for link in summary["links"]):
+        note += f"; a host cost {by_host:,}"
+    yield Headline("On time", share, note)
 
 
 def _per_re(run: SavedRun, size_bytes: float) -> float:
@@ -98,15 +104,15 @@ def _per_re(run: SavedRun, size_bytes: float) -> float:
 def _tables(run: SavedRun, links: Links) -> Iterator[TextTable]:
     if run.scenario.events:
         events = [
-            (f"{number}. {describe_event(event)}", f"{event.at_s:g}")
+            (f"{number}. {describe_event(event, run.scenario)}", f"{event.at_s:g}")
             for number, event in enumerate(run.scenario.events, 1)
         ]
-        yield TextTable("Events", ("Event", "Time (s)"), events)
+        yield TextTable("Events", ("Event", "Time (s)"), events, first=len(events) <= 8)
     rows = [
         (
             str(ru),
             str(antennas),
-            f"{_per_re(run, links.payload_bytes[ru]):.2f}",
+            f"{_per_re(run, links.payload_bytes[ru].sum()):.2f}",
             f"{_per_re(run, links.wire_bytes[ru]):.2f}",
             *(f"{count:,}" for count in links.fates[:, ru].sum(axis=1)),
         )

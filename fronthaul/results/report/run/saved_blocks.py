@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from common.arrays import FloatArray
 from fronthaul.metrics.throughput import EDGE_PERCENTILE
-from fronthaul.results.reading import read_pieces
 from fronthaul.results.report.page import Headline, TextTable
 from fronthaul.results.report.picture import Picture
 from fronthaul.results.report.run.frames import SavedRun
@@ -69,7 +68,7 @@ def read_blocks(run: SavedRun) -> SavedBlocks:
     sums: dict[str, FloatArray] = {name: np.zeros(shape) for name in _COLUMNS}
     drop_frames = np.bincount(np.arange(run.count) // frames_per_drop)
     drop_sums = np.zeros((len(drop_frames), users))
-    for piece in read_pieces(run.folder, "users", "frame", "user", *_COLUMNS):
+    for piece in run.pieces("users", "frame", "user", *_COLUMNS):
         rows = {name: column[piece["frame"] < run.count] for name, column in piece.items()}
         frame, user = rows["frame"], rows["user"]
         np.add.at(drop_sums, (frame // frames_per_drop, user), rows["throughput_mbps"])

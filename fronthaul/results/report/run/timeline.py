@@ -1,4 +1,4 @@
-"""Pictures over time: the sum GMI, the links' rates and the frames' fates."""
+"""Pictures over time: the sum GMI, the RUs' bits and the frames' fates."""
 
 from functools import partial
 
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from common.scenario.sections import Event
+from cu_node.records import FATES
 from fronthaul.results.report.picture import Picture
 from fronthaul.results.report.run.frames import SavedRun
 from fronthaul.results.report.run.links import Links
@@ -32,13 +32,15 @@ _MOST_MARKERS = 40
 
 
 def timeline_picture(run: SavedRun, links: Links) -> Picture:
-    caption = "Rates count all that reached the CU, with headers and reports. "
+    caption = "Bits are the payload of the frames that reached the CU, so lost ones leave a gap. "
     if run.span_frames > 1:
         caption += f"Each point is the mean of {run.span_frames} frames. "
     if _reached_events(run):
-        caption += "Vertical lines mark the scenario's events, which are listed below."
+        caption += "Vertical lines mark the scenario's events."
     draw = partial(_draw_timeline, run, links)
-    return Picture("timeline", "Sum GMI and link rates over time", caption, (PAGE_IN, 3.9), draw)
+    return Picture(
+        "timeline", "Sum GMI and each RU's bits over time", caption, (PAGE_IN, 3.9), draw
+    )
 
 
 def fates_picture(run: SavedRun, links: Links) -> Picture:
@@ -47,29 +49,19 @@ def fates_picture(run: SavedRun, links: Links) -> Picture:
         caption += f" On the left, a cell has the worst fate among {run.span_frames} frames."
     height_in = min(1.3 + 0.08 * run.scenario.deployment.rus, 2.8)
     draw = partial(_draw_fates, run, links)
-    return Picture("fates", "The frames' fates", caption, (PAGE_IN, height_in), draw)
+    size_in, missed = (PAGE_IN, height_in), bool(links.fates[1:].any())
+    return Picture("fates", "The frames' fates", caption, size_in, draw, on_page=missed)
 
 
-def describe_event(event: Event) -> str:
-    changes = {
-        "rate {:g} Mbit/s": event.rate_mbps,
-        "delay {:g} ms": event.delay_ms,
-        "jitter {:g} ms": event.jitter_ms,
-        "loss {:g}": event.loss,
-        "down" if event.down else "up": event.down,
-    }
-    text = ", ".join(form.format(value) for form, value in changes.items() if value is not None)
-    return f"{'All links' if event.ru is None else f'RU {event.ru}'}: {text}"
-
-
-def _reached_events(run: SavedRun) -> list[tuple[float, int]]:
-    """The time and the number of each event that the run reached, in order."""
-    events = sorted((event.at_s, number) for number, event in enumerate(run.scenario.events, 1))
+def _reached_events(run: SavedRun, ru: int | None = None) -> list[tuple[float, int]]:
+    """The time and the number of each event that the run reached, or that one link did."""
+    numbered = enumerate(run.scenario.events, 1)
+    events = sorted((one.at_s, n) for n, one in numbered if ru is None or one.ru in (None, ru))
     return [(at_s, number) for at_s, number in events if at_s <= (run.count + 1) * run.frame_s]
 
 
-def mark_events(run: SavedRun, axes: Axes, *, labelled: bool) -> None:
-    events, place = _reached_events(run), axes.get_xaxis_transform()
+def mark_events(run: SavedRun, axes: Axes, *, labelled: bool, ru: int | None = None) -> None:
+    events, place = _reached_events(run, ru), axes.get_xaxis_transform()
     times_s = [at_s for at_s, _ in events]
     axes.vlines(times_s, 0, 1, transform=place, color=GREY, linewidth=0.7, linestyle="--")
     if not labelled:
@@ -94,26 +86,30 @@ def _draw_timeline(run: SavedRun, links: Links, figure: Figure) -> None:
     bound = run.span_means("upper_bound")
     upper.plot(times_s, bound, **BOUND.line | ({"marker": "_"} if run.count == 1 else {}))
     upper.set_ylabel(SUM_GMI)
-    upper.set_ylim(0, max(1.08 * bound.max(), upper.get_ylim()[1], 1))
+    # A loss of a few percent must show, but the noise of a steady run must not look like one.
+    low, high = upper.get_ylim()
+    upper.set_ylim(min(low, 0.93 * bound.max()), max(high, 1.01 * bound.max()))
     upper.legend(loc="lower right", bbox_to_anchor=(1, 1.04), ncols=2, borderaxespad=0)
-    _draw_rates(run, links, lower)
-    lower.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, links.edges_s[-1]))
+    _draw_bits(run, links, lower)
+    lower.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, run.count * run.frame_s))
     mark_events(run, upper, labelled=True)
     mark_events(run, lower, labelled=False)
 
 
-def _draw_rates(run: SavedRun, links: Links, axes: Axes) -> None:
-    label, rus = f"Rate (Mbit/s, {run.scenario.run.clock} clock)", len(links.mbps)
-    top = 1.05 * links.mbps.max() or 1
+def _draw_bits(run: SavedRun, links: Links, axes: Axes) -> None:
+    came = links.fates.sum(axis=0) - links.fates[FATES.index("lost")]
+    bits = 8 * links.payload_bytes / np.where(came, came, np.nan) / run.scenario.grid.frame_res
+    label, rus, edges_s = "Payload (bits/RE)", len(bits), run.span_edges * run.frame_s
+    top = 1.05 * np.nan_to_num(bits).max() or 1
     if rus > len(PALETTE):
-        extent = (links.edges_s[0], links.edges_s[-1], rus - 0.5, -0.5)
-        image = axes.imshow(links.mbps, aspect="auto", extent=extent, vmin=0, vmax=top)
+        extent = (0, edges_s[-1], rus - 0.5, -0.5)
+        image = axes.imshow(bits, aspect="auto", extent=extent, vmin=0, vmax=top)
         axes.figure.colorbar(image, ax=axes, label=label, pad=0.01)
         _name_rus(axes)
         return
-    for ru, mbps in enumerate(links.mbps):
+    for ru, own in enumerate(bits):
         look = Look(f"RU {ru}", PALETTE[ru], "", DASHES[ru])
-        axes.step(links.edges_s, np.append(mbps[0], mbps), linewidth=1.1, **look.line)
+        axes.step(edges_s, np.append(own[0], own), linewidth=1.1, **look.line)
     axes.set(ylabel=label, ylim=(-0.02 * top, top))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=rus, columnspacing=1)
 

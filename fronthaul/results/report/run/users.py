@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from common.arrays import IntArray
 from common.qam import constellation
 from cu_node.information import ORDERS, table_rows
-from fronthaul.results.reading import Table, read_pieces
+from fronthaul.results.reading import Table
 from fronthaul.results.report.picture import Picture
 from fronthaul.results.report.run.frames import SavedRun
 from fronthaul.results.report.style import COLUMN_IN, GREY, INK, PAGE_IN, QAM_MARKERS, USER_GMI
@@ -32,7 +32,7 @@ class Users:
 def read_users(run: SavedRun) -> Users:
     counts = np.zeros((len(ORDERS), len(GMI_EDGES) - 1), np.int64)
     shown: Table = {}
-    for piece in read_pieces(run.folder, "users", "frame", "modulation", "gmi"):
+    for piece in run.pieces("users", "frame", "modulation", "gmi"):
         whole, chosen = piece["frame"] < run.count, piece["frame"] == run.shown_frame
         bins = np.searchsorted(GMI_EDGES[1:-1], piece["gmi"][whole])
         np.add.at(counts, (table_rows(piece["modulation"][whole]), bins), 1)

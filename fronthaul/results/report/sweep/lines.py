@@ -8,6 +8,7 @@ import numpy as np
 
 from common.arrays import FloatArray
 from fronthaul.results.report.style import BOUND, Look
+from fronthaul.results.report.sweep.key_labels import key_words
 from fronthaul.results.report.sweep.saved_sweep import METHOD_KEYS, SavedPoint
 
 _LONGEST_VALUE = 24
@@ -70,7 +71,12 @@ def _shared(lines: list[Line]) -> dict[str, str]:
 
 
 def _label(name: str, values: Mapping[str, str]) -> str:
-    parts = [f"{key.rpartition('.')[2]} {_short(value)}" for key, value in values.items() if value]
+    parts = [
+        f"{words} {_short(value)} {unit * _is_number(value)}".strip()
+        for key, value in values.items()
+        for words, unit in [key_words(key)]
+        if value
+    ]
     # Matplotlib leaves a label that starts with an underscore out of the legend.
     return ", ".join([_short(name.lstrip("_")), *parts])
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,11 +14,13 @@ from fronthaul.results.report.style import Look, method_look
 
 METHOD_KEYS = ("compression.allocator", "compression.codec")
 _FIGURES = ("payload_bits_per_re", "wire_bits_per_re", "on_time_share", "drops", "placements")
+_PAIRED = ("share_ci95", "difference", "difference_ci95", "baseline")
 _CODED = ("throughput_mbps", "throughput_mbps_ci95", "user_mean_mbps", "user_p5_mbps", "bler")
 
 
 @dataclass(frozen=True)
 class SavedPoint:
+    number: int
     values: dict[str, str]  # of the varied keys
     figures: dict[str, float]  # NaN if unknown. rate, rate_ci95 and bound are net of any pilots
     pilots: bool
@@ -52,7 +55,7 @@ def read_sweep(folder: Path) -> SavedSweep:
         complete, versions = head["status"] == "complete", dict(head["versions"])
         path = folder / "sweep.csv"
         with path.open(encoding="utf-8-sig", newline="") as file:
-            rows = [_point(cells, scenario, keys) for cells in csv.DictReader(file, restval="")]
+            rows = points_in(file, scenario, keys)
         return SavedSweep(scenario, complete, keys, rows, versions)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
@@ -60,7 +63,13 @@ def read_sweep(folder: Path) -> SavedSweep:
         raise InputError(f"{path} is not as the sweep wrote it. Run the sweep again.") from error
 
 
-def _point(cells: dict[str, str], scenario: Scenario, keys: list[str]) -> SavedPoint:
+def points_in(table: Iterable[str], scenario: Scenario, keys: list[str]) -> list[SavedPoint]:
+    """table: the lines of sweep.csv."""
+    rows = enumerate(csv.DictReader(table, restval=""))
+    return [_point(at, cells, scenario, keys) for at, cells in rows]
+
+
+def _point(at: int, cells: dict[str, str], scenario: Scenario, keys: list[str]) -> SavedPoint:
     def number(column: str, default: float = math.nan) -> float:
         return float(cells.get(column) or default)
 
@@ -77,8 +86,9 @@ def _point(cells: dict[str, str], scenario: Scenario, keys: list[str]) -> SavedP
         "bound": number("upper_bound_net", data_share * bound),
         "sent_bits_per_re": number("sent_bits_per_re", number("wire_bits_per_re")),
         "stale_share": number("stale_share"),
-        **{name: number(name) for name in _FIGURES + _CODED},
+        **{name: number(name) for name in _FIGURES + _PAIRED + _CODED},
+        "share": number("share", gmi / bound if bound else math.nan),
     }
     fixed = scenario.compression.allocator, scenario.compression.codec
     look = method_look(*(cells.get(k) or v for k, v in zip(METHOD_KEYS, fixed, strict=True)))
-    return SavedPoint({key: cells[key] for key in keys}, figures, pilots, cells["error"], look)
+    return SavedPoint(at, {key: cells[key] for key in keys}, figures, pilots, cells["error"], look)

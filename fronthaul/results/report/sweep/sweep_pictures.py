@@ -10,61 +10,47 @@ from matplotlib.figure import Figure
 
 from common.arrays import FloatArray
 from fronthaul.results.report.picture import Picture
-from fronthaul.results.report.style import BOUND, BUDGET, COLUMN_IN, INK, PAGE_IN
+from fronthaul.results.report.style import BOUND, COLUMN_IN, INK, PAGE_IN
+from fronthaul.results.report.sweep.key_labels import key_label, key_words
 from fronthaul.results.report.sweep.lines import Line, axis_key, bounds_of, lines_of
 from fronthaul.results.report.sweep.saved_sweep import SavedPoint
 
 WIRE = "sent_bits_per_re"
 _MOST_LINES, _MOST_BARS, _MOST_TICKS = 15, 40, 9
 _COLUMN_CHARACTERS = 64
-_LABELS = {
-    WIRE: "On the wire (bits/RE)",
-    "fronthaul.budget": BUDGET,
-    "deployment.antennas": "Antennas of each RU",
-    "deployment.rus": "RUs",
-    "deployment.users": "Users",
-}
-_UNITS = {
-    "db": "dB",
-    "dbm": "dBm",
-    "deg": "degrees",
-    "ghz": "GHz",
-    "kmh": "km/h",
-    "m": "m",
-    "mbps": "Mbit/s, virtual clock",
-    "ms": "ms",
-}
 
 
 def sweep_pictures(
     rows: list[SavedPoint], rate_name: str, unit: str = "bits/symbol", name: str = "sum-gmi"
 ) -> Iterator[Picture]:
     """rows: those that have results."""
-    axis = axis_key(rows)
-    every = lines_of(rows, axis)
-    lines = every[: _MOST_LINES if axis else _MOST_BARS]
     caption = "Error bars are 95% intervals over placements of the users. Points share their "
     caption += "drops, so differences between them are surer than those suggest."
-    if len(lines) < len(every):
-        caption += f" Only the first {len(lines)} of {len(every)} combinations are drawn."
-    label = f"{rate_name} ({unit})"
-    if axis:
-        title = f"{rate_name} against {axis}"
-        yield Picture(name, title, caption, *_line_plot(lines, axis, axis, label))
-    else:
-        size_in = (PAGE_IN, 1 + 0.25 * len(lines))
-        yield Picture(name, rate_name, caption, size_in, partial(_draw_bars, lines, label))
-    lines = lines[:_MOST_LINES]
+    yield main_picture(rows, rate_name, unit, name, caption)
+    axis, label = axis_key(rows), f"{rate_name} ({unit})"
+    lines = lines_of(rows, axis)[:_MOST_LINES]
     wire = np.concatenate([line.column(WIRE) for line in lines])
     if np.ptp(wire) > 0.01 * wire.max():
         title = f"{rate_name} against the bits on the wire"
-        caption = "The same points by all that they sent: payload, headers and reports."
+        caption = "The same points by all that they sent: payload, headers and channel reports."
         yield Picture(f"{name}-wire", title, caption, *_line_plot(lines, axis, WIRE, label))
 
 
-def axis_label(key: str) -> str:
-    name, _, suffix = key.rpartition("_")
-    return _LABELS.get(key) or (f"{name} ({_UNITS[suffix]})" if suffix in _UNITS else key)
+def main_picture(rows: list[SavedPoint], title: str, unit: str, name: str, caption: str) -> Picture:
+    axis, label = axis_key(rows), f"{title} ({unit})"
+    every = lines_of(rows, axis)
+    lines = every[: _MOST_LINES if axis else _MOST_BARS]
+    if len(lines) < len(every):
+        caption += f" Only the first {len(lines)} of {len(every)} combinations are drawn."
+    if axis:
+        return Picture(
+            name,
+            f"{title} against {key_words(axis)[0]}",
+            caption,
+            *_line_plot(lines, axis, axis, label),
+        )
+    size_in = (PAGE_IN, 1 + 0.25 * len(lines))
+    return Picture(name, title, caption, size_in, partial(_draw_bars, lines, label))
 
 
 def _line_plot(
@@ -96,7 +82,7 @@ def _draw(
             axes.plot(bound.column(across), heights, **replace(bound.look, marker="_").line)
     places = np.unique(np.concatenate([line.column(across) for line in lines]))
     _scale(axes, places, ticked=across != WIRE)
-    axes.set(xlabel=axis_label(across), ylabel=label)
+    axes.set(xlabel="On the wire (bits/RE)" if across == WIRE else key_label(across), ylabel=label)
     figure.legend(loc="outside upper center", ncols=columns, columnspacing=1)
 
 

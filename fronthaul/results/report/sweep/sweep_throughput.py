@@ -1,10 +1,9 @@
 """The picture of a sweep's throughput, for the points that have a code."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 from fronthaul.results.report.picture import Picture
+from fronthaul.results.report.sweep.paired_pictures import with_figure
 from fronthaul.results.report.sweep.saved_sweep import SavedPoint
 from fronthaul.results.report.sweep.sweep_pictures import sweep_pictures
 
@@ -18,10 +17,5 @@ THROUGHPUT_COLUMNS = {
 
 def throughput_pictures(rows: list[SavedPoint]) -> Iterator[Picture]:
     """The pictures of the sum GMI, with the throughput in its place and no bound."""
-    coded = [
-        replace(row, figures=row.figures | {"rate": mbps, "rate_ci95": ci95, "bound": math.nan})
-        for row in rows
-        for mbps, ci95 in [(row.figures["throughput_mbps"], row.figures["throughput_mbps_ci95"])]
-        if math.isfinite(mbps)
-    ]
+    coded = with_figure(rows, "throughput_mbps")
     return sweep_pictures(coded, "Throughput", "Mbit/s", "throughput") if coded else iter(())

@@ -14,6 +14,7 @@ from fronthaul.results.report.run.frames import read_run
 from fronthaul.results.report.run.links import read_links
 from fronthaul.results.report.run.run_page import run_page
 from fronthaul.results.report.run.users import GMI_EDGES, read_users
+from tests.browser import open_browser
 
 SMALL = {
     "deployment.rus": 2,
@@ -24,7 +25,7 @@ SMALL = {
     "run.drops": 2,
     "run.frames_per_drop": 10,
 }
-PICTURES = ["map", "user-cdf", "constellations", "bits", "levels", "timeline", "fates"]
+PICTURES = ["map", "user-cdf", "constellations", "bits", "levels", "timeline", "links", "fates"]
 
 
 def run_into(folder, scenario=None, changes=None):
@@ -158,3 +159,38 @@ def test_a_report_that_cannot_be_written_says_so(tmp_path):
     (tmp_path / "report.html").mkdir()
     with pytest.raises(FronthaulError, match="Cannot write the report"):
         page.write_page(tmp_path, page.Page("Title", "Lead"))
+
+
+@pytest.mark.parametrize("name", ["link-cut", "lossy", "outage", "shrinking-pipe", "unequal-links"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_no_rate_is_drawn_above_its_capacity_and_no_bytes_are_lost_for_that(name, tmp_path):
+    light = {"deployment.antennas": 4, "deployment.users": 4}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fronthaul.results.report.write_report", lambda folder: None)
+        result = fronthaul.run(name, light, out=tmp_path)
+    links = read_links(read_run(tmp_path, result.scenario))
+    assert (links.mbps <= links.capacity_mbps + 1e-6).all()
+    drawn_bytes = links.mbps[-1] @ np.diff(links.edges_s) * 1e6 / 8
+    assert drawn_bytes == pytest.approx(result.links["wire_bytes"].sum(), rel=0.01)
+    assert names(tmp_path)[0] == ("links" if name in ("link-cut", "outage") else "timeline")
+
+
+def test_a_run_that_a_host_spoiled_says_so_first(copy, slowed):
+    links = [link | {"missed_by_host": 9} for link in slowed.summary["links"]]
+    (copy / "summary.json").write_text(
+        json.dumps(slowed.summary | {"links": links, "stale_frames": 1})
+    )
+    found = run_page(copy)
+    assert found.notices[0].startswith("A host spoiled this run")
+    assert "a host cost 18" in found.headlines[-1].note
+
+
+def test_the_page_fits_a_phone_and_no_figure_shrinks_past_reading(copy):
+    with open_browser(390, 800) as phone:
+        phone.get(write_report(copy).as_uri())
+        assert phone.execute_script("return document.documentElement.scrollWidth") == 390
+        scales = phone.execute_script(
+            "return [...document.images].map(i => i.width / i.naturalWidth)"
+        )
+    # The figures have 200 pixels to an inch, so this keeps their text at 9 pixels or more.
+    assert min(scales) > 0.41

@@ -7,13 +7,14 @@ import pytest
 from matplotlib.figure import Figure
 
 from common.errors import InputError
+from common.scenario.keys import all_keys
 from common.scenario.model import Scenario
 from fronthaul.results.report import write_report
 from fronthaul.results.report.style import BOUND, METHODS, method_look
+from fronthaul.results.report.sweep.key_labels import key_label
 from fronthaul.results.report.sweep.lines import axis_key, bounds_of, lines_of
 from fronthaul.results.report.sweep.saved_sweep import read_sweep
 from fronthaul.results.report.sweep.sweep_page import sweep_page
-from fronthaul.results.report.sweep.sweep_pictures import axis_label
 from fronthaul.studies.sweep.sweep_api import sweep
 
 FIGURES = ["sum_gmi", "sum_gmi_ci95", "upper_bound", "payload_bits_per_re", "wire_bits_per_re"]
@@ -52,7 +53,7 @@ def test_the_numeric_key_with_most_values_runs_along_the_axis(tmp_path):
     rows = read_sweep(write_sweep(tmp_path, vary)).rows
     assert axis_key(rows) == "fronthaul.budget"
     lines = lines_of(rows, "fronthaul.budget")
-    assert lines[1].look.label == "RWF, antennas 8"
+    assert lines[1].look.label == "RWF, antennas of each RU 8"
     assert lines[1].column("fronthaul.budget").tolist() == [56, 112, 224]
     assert lines[1].column("rate").tolist() == [3, 5, 1]
     assert lines[1].look.colour == lines[3].look.colour == METHODS["rwf"].colour
@@ -70,7 +71,7 @@ def test_users_text_is_neither_markup_nor_mathematics(tmp_path):
     assert "<i>" not in html
     assert "&lt;b&gt;boom" in html
     assert "2 of 3 points have results, and 1 failed" in html
-    assert {path.stem for path in (tmp_path / "figures").iterdir()} == {"sum-gmi"}
+    assert {path.stem for path in (tmp_path / "figures").iterdir()} == {"sum-gmi", "share"}
 
 
 def test_a_sweep_without_results_has_a_page_without_pictures(tmp_path):
@@ -80,8 +81,9 @@ def test_a_sweep_without_results_has_a_page_without_pictures(tmp_path):
 
 
 def test_an_axis_has_its_keys_unit():
-    assert axis_label("fronthaul.delay_ms") == "fronthaul.delay (ms)"
-    assert "virtual clock" in axis_label("fronthaul.rate_mbps")
+    assert key_label("fronthaul.delay_ms") == "Delay (ms)"
+    assert key_label("run.prbs_per_subband") == "PRBs per subband"
+    assert not [key for key in all_keys() if {".", "_"} & set(key_label(key))]
 
 
 def test_a_damaged_table_is_named(tmp_path):
@@ -120,5 +122,7 @@ def test_headlines_table_and_figure_are_net_of_pilots_at_the_points_that_send_th
 def test_a_real_sweep_gets_its_report(tmp_path):
     small = {"deployment.rus": 1, "deployment.antennas": 2, "deployment.users": 2, "run.drops": 2}
     result = sweep(None, {"fronthaul.budget": [4, 8]}, small, out=tmp_path / "s", workers=1)
-    assert f"<td>{result.sum_gmi[1]:.2f}</td>" in (tmp_path / "s" / "report.html").read_text()
+    html = (tmp_path / "s" / "report.html").read_text().replace("\xa0±\xa0", " +/- ")
+    assert f"<td>{result.estimates('sum_gmi')[1]:.2f}</td>" in html
+    assert f"<td>{result.shares[1]:.1%}</td><td>{result.differences()[1]:+.2f}</td>" in html
     assert (tmp_path / "s" / "figures" / "sum-gmi-wire.pdf").exists()

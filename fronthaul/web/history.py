@@ -1,0 +1,113 @@
+"""The last minute of a run, in samples for the page. Made on the CU's thread, read on any."""
+
+import json
+import math
+from collections import deque
+from typing import Any
+
+from common.air.channels.channel import Channel
+from common.link.conditions import Timeline
+from common.scenario.model import Scenario
+from cu_node.link_view import LinkView
+from cu_node.records import FATES, FrameRecord, LinkRecord, Record
+from fronthaul.metrics.run_totals import RunTotals
+from fronthaul.metrics.totals import Totals
+
+SAMPLE_S, HISTORY_S = 0.2, 60
+
+
+class History:
+    """Call it with each batch of records. It does the same work whoever is or is not reading."""
+
+    def __init__(self, totals: RunTotals, channel: Channel) -> None:
+        self._totals, self._channel, self._grid = totals, channel, totals.scenario.grid
+        self._frames = max(round(SAMPLE_S / self._grid.frame_s), 1)
+        kept = math.ceil(HISTORY_S / (self._frames * self._grid.frame_s)) + 1
+        self._samples: deque[tuple[int, str]] = deque(maxlen=kept)
+        self._carried = [(0.0, 0.0)] * len(totals.links)  # the bytes, and until when
+        self._followed: tuple[Scenario | None, list[Timeline]] = None, []
+        self._drop: int | None = None
+        self.layout: dict[str, Any] | None = None
+        self._begin_sample()
+
+    def __call__(self, records: list[Record]) -> None:
+        for record in records:
+            if isinstance(record, LinkRecord):
+                self._links[record.ru].add(record)
+            elif isinstance(record, FrameRecord):
+                self._add_frame(record)
+
+    def since(self, frame: int) -> list[str]:
+        """The samples that end after a frame, each as JSON."""
+        return [text for last, text in list(self._samples) if last > frame]
+
+    def timelines(self, scenario: Scenario) -> list[Timeline]:
+        """Each link's, and then the pipe's."""
+        known, timelines = self._followed
+        if known is not scenario:
+            timelines = [Timeline(scenario, ru) for ru in (*range(scenario.deployment.rus), None)]
+            self._followed = scenario, timelines
+        return timelines
+
+    def _begin_sample(self) -> None:
+        self._all, self._links = Totals(self._grid), [Totals(self._grid) for _ in self._carried]
+        self._payload_bytes, self._used = [0] * len(self._links), [0] * len(self._links)
+
+    def _add_frame(self, record: FrameRecord) -> None:
+        self._all.add(record)
+        for payload in record.payloads:
+            self._payload_bytes[payload.ru] += len(payload.data)
+            self._used[payload.ru] += 1
+        if record.drop != self._drop:
+            self._drop, layout = record.drop, self._channel.layout(record.drop)
+            if layout:
+                self.layout = {"sites": layout.sites.tolist(), "users": layout.users.tolist()}
+        if self._all.frames == self._frames:
+            self._samples.append((record.frame, json.dumps(self._sample(record))))
+            self._begin_sample()
+
+    def _sample(self, last: FrameRecord) -> dict[str, Any]:
+        figures, end_s = self._all.figures(), last.time_s + self._grid.frame_s
+        span_s = end_s - self._frames * self._grid.frame_s, end_s
+        *timelines, pipe = self.timelines(self._totals.scenario)
+        sent_s = self._carried[0][1], self._totals.views[0].carried_until_s
+        return {
+            "frame": last.frame,
+            "time_s": _number(end_s),
+            **{
+                name: _number(figures[name])
+                for name in ("sum_gmi", "upper_bound", "throughput_mbps")
+            },
+            "pipe_mbps": _number(pipe.mean_capacity_bps(*_nonempty(sent_s, span_s)) / 1e6),
+            "links": [self._link(view, timelines[view.ru], span_s) for view in self._totals.views],
+        }
+
+    def _link(
+        self, view: LinkView, timeline: Timeline, span_s: tuple[float, float]
+    ) -> dict[str, Any]:
+        recent, whole = self._links[view.ru], self._totals.links[view.ru]
+        before_bytes, since_s = self._carried[view.ru]
+        start_s, end_s = _nonempty((since_s, view.carried_until_s), span_s)
+        self._carried[view.ru] = view.carried_bytes, max(end_s, since_s)
+        return {
+            "mbps": _number(8e-6 * (view.carried_bytes - before_bytes) / (end_s - start_s)),
+            "capacity_mbps": _number(timeline.mean_capacity_bps(start_s, end_s) / 1e6),
+            "queued_kb": _number(view.queued_bytes / 1e3) if view.alive else None,
+            "latency_ms": _number(1e3 * recent.latency_s / recent.arrivals)
+            if recent.arrivals
+            else None,
+            "bits_per_re": _number(self._all.per_re(self._payload_bytes[view.ru])),
+            "missed": self._frames - self._used[view.ru],
+            "fates": [whole.fates[fate] for fate in FATES],
+            "by_host": whole.by_host,
+            "heard": view.alive,
+        }
+
+
+def _nonempty(span_s: tuple[float, float], otherwise: tuple[float, float]) -> tuple[float, float]:
+    """A link's rate and capacity are of the ticks that it has told of, if it has of any."""
+    return span_s if span_s[1] > span_s[0] + 1e-6 else otherwise
+
+
+def _number(value: float) -> float | None:
+    return round(value, 4) if math.isfinite(value) else None

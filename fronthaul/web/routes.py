@@ -1,0 +1,138 @@
+"""What the live page asks for: its files, the run's state, and changes to the links."""
+
+import json
+import re
+import time
+from http import HTTPStatus
+from importlib.metadata import distribution
+from pathlib import Path
+from typing import Any
+
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Route
+
+from common.errors import InputError
+from common.link.schedule import Schedule
+from common.scenario.sections import Event
+from cu_node.transport.link_changes import LinkChanges
+from fronthaul.event_text import describe_event
+from fronthaul.loading import load_scenario
+from fronthaul.metrics.run_totals import RunTotals
+from fronthaul.web.history import HISTORY_S, History
+
+_OURS = Path(__file__).with_name("static")
+_CHART_JS = "chartkick/django/static/chartkick/Chart.bundle.js"
+FILES = {
+    "/": (_OURS / "index.html", "text/html"),
+    "/page.css": (_OURS / "page.css", "text/css"),
+    **{f"/{path.name}": (path, "text/javascript") for path in _OURS.glob("*.js")},
+    "/chart.js": (Path(str(distribution("chartkick").locate_file(_CHART_JS))), "text/javascript"),
+}
+_MOST_BODY_BYTES = 4096
+_CHANGEABLE = [name for name in Event.model_fields if name != "at_s"]
+
+
+class Routes:
+    """`following` is set once the run has begun."""
+
+    def __init__(self, name: str, changes: LinkChanges) -> None:
+        self._name, self._changes, self._started_s = name, changes, time.time()
+        self._deadline_s = Schedule(changes.scenario).deadline_s
+        self._files = {url: (path.read_bytes(), kind) for url, (path, kind) in FILES.items()}
+        self.following: tuple[RunTotals, History] | None = None
+
+    @property
+    def table(self) -> list[Route]:
+        return [
+            *(Route(url, self._file) for url in FILES),
+            Route("/state", self._state),
+            Route("/link", self._change, methods=["POST"]),
+        ]
+
+    async def _file(self, request: Request) -> Response:
+        data, kind = self._files[request.scope["path"]]
+        return Response(data, media_type=kind)
+
+    async def _state(self, request: Request) -> Response:
+        """With the samples after the frame `after`."""
+        after = request.query_params.get("after", "")
+        frame = int(after) if re.fullmatch(r"[0-9]{1,18}", after) else -1
+        samples = self.following[1].since(frame) if self.following else []
+        head = json.dumps(self._head()).removesuffix("}")
+        return Response(
+            f'{head}, "samples": [{",".join(samples)}]}}', media_type="application/json"
+        )
+
+    def _head(self) -> dict[str, Any]:
+        scenario = self._changes.scenario
+        run = {
+            "name": self._name,
+            "started": self._started_s,  # which tells a page that another run has the port
+            "rus": scenario.deployment.rus,
+            "pooled": scenario.fronthaul.constraint == "sum",
+            "coded": scenario.coded,
+            "realtime": scenario.run.clock == "realtime",
+            "deadline_ms": 1e3 * self._deadline_s,
+            "history_s": HISTORY_S,
+        }
+        if self.following is None:
+            return {"run": run, "events": [], "conditions": [], "layout": None}
+        totals, history = self.following
+        now_s = totals.frames * scenario.grid.frame_s
+        newest_s = max(now_s, scenario.events[-1].at_s if self._changes.messages else 0)
+        return {
+            "run": run,
+            "events": [
+                {"at_s": one.at_s, "ru": one.ru, "text": describe_event(one, scenario)}
+                for one in scenario.events
+                if now_s - HISTORY_S <= one.at_s <= newest_s
+            ],
+            "conditions": [
+                {
+                    "rate_mbps": (now.offered_bps(1) or 0) / 1e6 or None,
+                    "delay_ms": 1e3 * now.delay_s,
+                    "jitter_ms": 1e3 * now.jitter_s,
+                    "loss": now.loss,
+                    "down": now.down,
+                }
+                for now in (timeline.at(newest_s) for timeline in history.timelines(scenario))
+            ],
+            "layout": history.layout,
+        }
+
+    async def _change(self, request: Request) -> Response:
+        try:
+            event = self._changes.add(self._as_event(await _read_object(request)))
+        except InputError as error:
+            return PlainTextResponse(str(error), HTTPStatus.UNPROCESSABLE_ENTITY)
+        if self.following:
+            self.following[0].scenario = self._changes.scenario
+        news = f"{describe_event(event, self._changes.scenario)}, from {event.at_s:g} s."
+        return PlainTextResponse(news)
+
+    def _as_event(self, fields: dict[str, Any]) -> Event:
+        """It is checked as a scenario's would be, and refused in the same words."""
+        if unknown := fields.keys() - _CHANGEABLE:
+            raise InputError(f"A change has no {min(unknown)!r}. Give {', '.join(_CHANGEABLE)}.")
+        deployment = {"rus": self._changes.scenario.deployment.rus, "antennas": 1, "users": 1}
+        try:
+            scenario = load_scenario({"deployment": deployment, "events": [fields | {"at_s": 0}]})
+        except InputError as error:
+            text = re.sub(r"scenario: |events\.0\.", "", str(error))
+            raise InputError(text.replace("events.0", "This")) from None
+        return scenario.events[0]
+
+
+async def _read_object(request: Request) -> dict[str, Any]:
+    body = b""
+    try:
+        async for part in request.stream():
+            if len(body := body + part) > _MOST_BODY_BYTES:
+                break
+        fields = json.loads(body) if len(body) <= _MOST_BODY_BYTES else None
+    except (ValueError, RecursionError, ClientDisconnect):
+        fields = None
+    if not isinstance(fields, dict):
+        raise InputError('A change is a short JSON object, such as {"ru": 3, "rate_mbps": 2}.')
+    return fields

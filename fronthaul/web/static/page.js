@@ -1,0 +1,150 @@
+// Asks the run for its news a few times a second, and sends the user's changes back.
+
+import { INK, PALETTE, colourOf, map, redraw, timeChart } from "./charts.js";
+import { addControls } from "./controls.js";
+
+const POLL_MS = 200;
+const FATES = ["on time", "late", "lost", "corrupt"];
+const token = new URLSearchParams(location.hash.slice(1)).get("token");
+const headers = token ? { Authorization: `Bearer ${encodeURIComponent(token)}` } : {};
+const element = (id) => document.getElementById(id);
+const total = (links, of) => links.reduce((sum, link) => sum + of(link), 0);
+const state = { samples: [] };
+const cards = [];
+addEventListener("hashchange", () => location.reload());
+
+function say(id, text) {
+  element(id).textContent = text;
+  element(id).hidden = !text;
+}
+
+async function change(keys) {
+  try {
+    const answer = await fetch("link", { method: "POST", headers, body: JSON.stringify(keys) });
+    say("refusal", answer.ok ? "" : `Nothing was changed. ${await answer.text()}`);
+    await refresh();
+  } catch {
+    say("refusal", "The run did not answer.");
+  }
+}
+
+// The card of one RU's link or, with `ru` null, of all the links together.
+function addCard(ru) {
+  const card = element("link").content.firstElementChild.cloneNode(true);
+  const { pooled, rus, realtime } = state.run;
+  const own = (sample) => (ru === null ? sample.links : [sample.links[ru]]);
+  const colour = ru === null ? INK : colourOf(ru);
+  card.id = ru === null ? "all" : `ru${ru}`;
+  card.style.borderLeftColor = colour;
+  card.querySelector("h2").textContent = ru !== null ? `RU ${ru}` : pooled ? "The pipe" : "Every link";
+  element("links").append(card);
+
+  const capacity = (sample) => {
+    if (pooled && ru === null) return sample.pipe_mbps;
+    const mbps = total(own(sample), (link) => link.capacity_mbps ?? NaN);
+    // Of a pipe, only a branch of its own limits one RU.
+    return pooled && ru !== null && mbps === sample.pipe_mbps ? null : mbps;
+  };
+  const latest = (sample) => {
+    const known = own(sample).map((link) => link.latency_ms).filter((ms) => ms !== null);
+    return known.length ? Math.max(...known) : null;
+  };
+  const marks = () => state.events.filter((event) => ru === null || [null, ru].includes(event.ru));
+  const shaded = (sample) => own(sample).some((link) => link.missed);
+  const rates = [
+    { label: "Rate", colour, of: (sample) => total(own(sample), (link) => link.mbps) },
+    { label: "Capacity", colour: INK, dashed: true, of: capacity },
+  ];
+  const delays = [
+    { label: ru === null ? "Worst latency" : "Latency", colour, of: latest },
+    { label: "Deadline", colour: INK, dashed: true, of: () => state.run.deadline_ms },
+    { label: "Queue", colour: "#8c6d1f", right: true, of: (sample) => total(own(sample), (link) => link.queued_kb ?? 0) },
+  ];
+  timeChart(card.querySelector(".rate canvas"), state, rates, { marks, titles: ["Mbit/s"] });
+  timeChart(card.querySelector(".delay canvas"), state, delays, { marks, shaded, titles: ["ms", "kB"] });
+
+  const conditions = () => state.conditions[ru ?? rus];
+  const send = (keys) => change({ ru, ...keys });
+  const show = addControls(card, conditions().rate_mbps ?? 25, realtime && Boolean(token), send);
+  cards.push((sample) => {
+    show(conditions());
+    if (!sample) return;
+    const counts = FATES.map((fate, place) => [total(own(sample), (link) => link.fates[place]), fate]);
+    const lines = counts.filter(([count], place) => count || !place).map(([count, fate]) => `${count.toLocaleString("en")} ${fate}`);
+    card.querySelector(".fates").textContent = lines.join("\n");
+    card.classList.toggle("silent", !own(sample).some((link) => link.heard));
+  });
+}
+
+function build() {
+  const { name, rus, coded } = state.run;
+  const canvas = (id) => element(id).querySelector("canvas");
+  const marks = () => state.events;
+  const numbers = [...Array(rus).keys()];
+  document.title = element("name").textContent = name;
+  element("throughput").hidden = !coded;
+  const gmi = [
+    { label: "Measured", colour: PALETTE[0], of: (sample) => sample.sum_gmi },
+    { label: "Unquantized bound", colour: INK, dashed: true, of: (sample) => sample.upper_bound },
+  ];
+  const bits = numbers.map((ru) => ({ label: `${ru}`, colour: colourOf(ru), filled: true, of: (sample) => sample.links[ru].bits_per_re }));
+  const decoded = [{ label: "Decoded", colour: PALETTE[0], of: (sample) => sample.throughput_mbps }];
+  map(canvas("map"), state);
+  timeChart(canvas("gmi"), state, gmi, { marks, fromZero: false });
+  timeChart(canvas("bits"), state, bits, { marks });
+  timeChart(canvas("throughput"), state, decoded, { marks });
+  [null, ...numbers].forEach(addCard);
+}
+
+function notice(sample) {
+  const soFar = (one) => total(one.links, (link) => link.by_host);
+  const byHost = sample ? soFar(sample) - soFar(state.samples[0]) : 0;
+  return [
+    byHost && `In the last minute, a host or the real network cost ${byHost} frames. That is not their links' doing.`,
+    !state.run.realtime && "This run is on the virtual clock, so its links cannot be changed.",
+    state.run.realtime && !token && "To change a link, open the address that the run printed.",
+  ].filter(Boolean).join(" ");
+}
+
+function show() {
+  const sample = state.samples.at(-1);
+  element("map").hidden = !state.layout;
+  say("notice", notice(sample));
+  if (sample) {
+    const share = sample.upper_bound ? `, ${((100 * sample.sum_gmi) / sample.upper_bound).toFixed(1)}% of the bound` : "";
+    const mbps = total(sample.links, (link) => link.mbps).toFixed(1);
+    say("headline", `${sample.time_s.toFixed(1)} s: sum GMI ${sample.sum_gmi.toFixed(1)}${share}, on ${mbps} Mbit/s.`);
+  }
+  const lines = state.events.map((event) => `${event.at_s.toFixed(2)} s. ${event.text}`).reverse();
+  element("events").replaceChildren(...lines.map((textContent) => Object.assign(document.createElement("li"), { textContent })));
+  for (const card of cards) card(sample);
+  redraw();
+}
+
+let asked = 0;
+
+async function refresh() {
+  const mine = ++asked;
+  const answer = await fetch(`state?after=${state.samples.at(-1)?.frame ?? ""}`, { headers });
+  if (!answer.ok) return say("notice", await answer.text());
+  const { samples, ...rest } = await answer.json();
+  if (mine !== asked) return;
+  if (state.run && state.run.started !== rest.run.started) return location.reload();
+  Object.assign(state, rest);
+  const oldest_s = (samples.at(-1)?.time_s ?? 0) - state.run.history_s - 1;
+  state.samples = [...state.samples, ...samples].filter((sample) => sample.time_s > oldest_s);
+  if (!cards.length && state.conditions.length) build();
+  if (cards.length) show();
+}
+
+for (;;) {
+  const pause = new Promise((resolve) => setTimeout(resolve, POLL_MS));
+  try {
+    await refresh();
+  } catch (error) {
+    say("notice", "The run has ended, or cannot be reached.");
+    console.debug(error);
+    await new Promise((resolve) => setTimeout(resolve, 5 * POLL_MS));
+  }
+  await pause;
+}

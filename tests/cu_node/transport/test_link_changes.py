@@ -1,0 +1,35 @@
+import pytest
+
+from common.air.channels.channel import open_channel
+from common.air.ru_air import Air
+from common.errors import InputError
+from common.link.conditions import Timeline
+from common.protocol.wire import decode, encode
+from common.scenario.sections import Event
+from cu_node.allocation.allocators import find_allocator
+from cu_node.central_unit import CentralUnit
+from cu_node.transport.link_changes import LinkChanges
+from ru_node.radio_unit import RadioUnit
+from tests.in_memory import small
+
+
+def test_a_link_follows_the_saved_scenario_in_whatever_order_and_however_often_it_is_told():
+    scenario = small(run__clock="realtime", events=[{"at_s": 0.2, "rate_mbps": 9}])
+    changes, channel = LinkChanges(scenario), open_channel(scenario)
+    changes.now_s = lambda: 0.101
+    times_s = [changes.add(Event(at_s=0, rate_mbps=rate)).at_s for rate in (5, 3)]
+    cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
+    ru = RadioUnit(Air(scenario, 1, channel), cu.start(1, 0))
+    for number in (1, 0, 0):
+        ru.receive(decode(encode(changes.messages[number])))
+    assert times_s == [0.16, 0.16]
+    spans = ru.link.timeline.spans(0, 1)
+    assert spans == Timeline(changes.scenario, 1).spans(0, 1)
+    assert [now.rate_bps for *_, now in spans] == [None, 3e6, 3e6, 9e6]
+
+
+def test_a_run_that_has_not_begun_takes_no_change():
+    changes = LinkChanges(small(run__clock="realtime"))
+    with pytest.raises(InputError, match="not begun"):
+        changes.add(Event(at_s=0, down=True))
+    assert changes.messages == changes.scenario.events == []

@@ -1,0 +1,135 @@
+import json
+import signal
+import socket
+import stat
+
+import numpy as np
+import pytest
+
+import fronthaul
+from tests.processes import frames_in, free_address, wait_until
+
+pytestmark = pytest.mark.realtime
+
+
+def after(run, seconds):
+    """The samples, once the run has gone on so much longer."""
+    first = frames_in(run.folder)
+    wait_until(lambda: frames_in(run.folder) > first + seconds / 0.02)
+    return run.state()["samples"]
+
+
+def test_changes_by_hand_act_on_the_links_and_repeat_on_the_virtual_clock(live):
+    run = live()
+    assert stat.S_IMODE((run.folder / "web.json").stat().st_mode) == 0o600
+    status, said = run.link("--ru", 1, "--rate-mbps", 2)
+    assert (status, said[:26]) == (0, "RU 1: rate 2 Mbit/s, from ")
+    links = [sample["links"][1] for sample in after(run, 1)]
+    assert 1.6 < links[-1]["mbps"] <= links[-1]["capacity_mbps"] == 2
+    assert all(link["mbps"] <= link["capacity_mbps"] + 1e-3 for link in links)
+    assert run.link("--ru", 0, "--down")[0] == 0
+    assert after(run, 0.5)[-1]["links"][0]["mbps"] == 0
+    assert run.link("--up")[0] == 0
+    after(run, 1.5)
+    run.node.process.send_signal(signal.SIGINT)
+
+    assert run.node.status() == 0
+    result = fronthaul.load_result(run.folder)
+    assert result.summary["status"] == "complete"
+    assert not any(run.token.encode() in one.read_bytes() for one in run.folder.glob("*.*"))
+    assert "incomplete" not in (run.folder / "report.html").read_text()
+    assert "Start one with --web" in run.link("--down")[1]
+    frames = {"run.clock": "virtual", "run.frames_per_drop": len(result.gmi)}
+    again = fronthaul.run(run.folder / "scenario.toml", frames)
+    assert len(again.scenario.events) == 3
+    down_s, up_s = (event.at_s for event in again.scenario.events[1:])
+    for one in (result, again):
+        lost = one.links["time_s"][(one.links["ru"] == 0) & (one.links["cause"] == "link")]
+        assert (lost.min(), lost.max()) == pytest.approx((down_s - 0.02, up_s - 0.04), abs=0.021)
+    assert np.median(result.gmi.sum(1)) == pytest.approx(np.median(again.gmi.sum(1)), rel=0.02)
+
+
+def test_a_bad_change_is_refused_and_changes_nothing(live):
+    run = live("--no-report")
+    for arguments, reason in [
+        (("--ru", 2, "--down"), "give 0 to 1"),
+        (("--rate-mbps", 2, "--loss", 5), "loss is 5"),
+        (("--rate-mbps", "nan"), "rate_mbps is NaN"),
+        (("--down", "--up"), "both"),
+        (("--ru", 1), "Give --rate-mbps"),
+    ]:
+        status, said = run.link(*arguments)
+        assert (status, reason in said) == (2, True), said
+    bodies = [
+        "",
+        "[]",
+        "{",
+        "[" * 4000,
+        " " * 9000 + "{}",
+        '{"at_s": 1, "loss": 0}',
+        '{"loss": true}',
+        "{}",
+    ]
+    for body in bodies:
+        assert run.ask("/link", body, Authorization=f"Bearer {run.token}").status == 422
+    assert run.state()["events"] == []
+    assert fronthaul.load_scenario(run.folder / "scenario.toml").events == []
+
+
+def test_changes_need_the_token_and_so_does_reading_by_another_name(live):
+    run, change = live("--no-report"), json.dumps({"down": True})
+    for headers in ({}, {"Authorization": "Bearer wrong"}, {"Cookie": f"token={run.token}"}):
+        assert run.ask(f"/link?token={run.token}", change, **headers).status == 403
+    assert run.ask("/state", Host="other.test").status == 403
+    assert run.ask("/state", Host="other.test", Authorization=f"Bearer {run.token}").status == 200
+    for path in ("/", "/state", "/page.js"):
+        answer = run.ask(path, Origin="http://other.test")
+        assert (answer.status, run.token in answer.text) == (200, False)
+        assert "Access-Control-Allow-Origin" not in answer.headers
+    assert run.state()["events"] == []
+
+
+def test_browsers_that_never_read_or_never_finish_asking_stop_neither_the_run_nor_its_end(live):
+    run = live("--no-report")
+    stuck = [socket.create_connection(("127.0.0.1", int(run.port))) for _ in range(20)]
+    for client in stuck[:10]:
+        client.sendall(b"GET /chart.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 30)
+    for client in stuck[10:]:
+        client.sendall(b"GET /state HTTP/1.1\r\nHo")
+    assert sum(link["by_host"] for link in after(run, 2)[-1]["links"]) == 0
+    run.node.process.send_signal(signal.SIGTERM)
+    assert run.node.status() == 0
+    for client in stuck:
+        client.close()
+
+
+def test_the_virtual_clock_can_be_watched_but_not_changed(live):
+    run = live("--no-report", **{"run.clock": "virtual"})
+    status, said = run.link("--down")
+    assert (status, "virtual clock" in said) == (2, True)
+    assert len(after(run, 65)) == 301
+
+
+def test_a_port_in_use_is_refused_before_the_run(start, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        node = start("run", "small.toml", "--web", other.getsockname()[1], "--out", "o")
+        assert (node.status(), "already in use" in node.stderr) == (2, True)
+    assert not (tmp_path / "o").exists()
+
+
+def test_an_ru_that_joins_later_has_the_changes_and_the_rus_leave_with_the_cu(start, tmp_path):
+    keys = [f"--set=deployment.{key}=1" for key in ("rus", "antennas", "users")]
+    address = free_address()
+    cu = start("cu", "live", *keys, "--bind", address, "--web", 0, "--out", "o", "--no-report")
+    first = start("ru", "--id", 0, "--connect", address)
+    wait_until((tmp_path / "o" / "web.json").exists)
+    first.kill()
+    assert start("link", "o", "--rate-mbps", 3).status() == 0
+    second = start("ru", "--id", 0, "--connect", address)
+    cu.await_log("has rejoined")
+    rejoined = frames_in(tmp_path / "o")
+    wait_until(lambda: frames_in(tmp_path / "o") > rejoined + 80)
+    cu.process.send_signal(signal.SIGINT)
+    assert (cu.status(), second.status()) == (0, 0)
+    links = fronthaul.load_result(tmp_path / "o").links
+    assert set(links["rate_mbps"][links["frame"] > rejoined + 40]) == {3}
