@@ -59,8 +59,8 @@ def test_the_numeric_key_with_most_values_runs_along_the_axis(tmp_path):
     assert lines[1].look.colour == lines[3].look.colour == METHODS["rwf"].colour
     assert lines[1].look.dashes != lines[3].look.dashes
     assert [bound.look.label for bound in bounds_of(lines, "fronthaul.budget")] == [
-        "Bound, antennas 8",
-        "Bound, antennas 16",
+        "Bound, antennas of each RU 8",
+        "Bound, antennas of each RU 16",
     ]
     assert [one.name for one in sweep_page(tmp_path).pictures] == ["sum-gmi", "sum-gmi-wire"]
 
@@ -96,8 +96,8 @@ def test_a_released_sweep_with_pilots_is_shown_net_of_them():
     """Its three users' pilots take 3 REs of 168."""
     page = sweep_page(Path(__file__).parents[3] / "fixtures" / "format-1" / "sweep")
     assert page.tables[0].header[1] == "Sum GMI net of pilots"
-    gross = 7.4970802, 28.8856045, 7.8311132
-    assert page.tables[0].rows[0][1:4] == [f"{165 / 168 * value:.2f}" for value in gross]
+    rate, ci95, bound = (165 / 168 * gross for gross in (7.4970802, 28.8856045, 7.8311132))
+    assert page.tables[0].rows[0][1:3] == [f"{rate:.2f}\xa0±\xa0{ci95:.2f}", f"{bound:.2f}"]
 
 
 def test_headlines_table_and_figure_are_net_of_pilots_at_the_points_that_send_them(tmp_path):
@@ -111,7 +111,7 @@ def test_headlines_table_and_figure_are_net_of_pilots_at_the_points_that_send_th
     page = sweep_page(tmp_path / "s")
     assert page.headlines[1].title == "Lowest sum GMI net of pilots"
     assert page.headlines[1].value == f"{rate.min():.2f}"
-    assert page.tables[0].rows[3][2:5] == [f"{one[3]:.2f}" for one in (rate, ci95, bound)]
+    assert page.tables[0].rows[3][2:4] == [f"{rate[3]:.2f}\xa0±\xa0{ci95[3]:.2f}", f"{bound[3]:.2f}"]
     page.pictures[0].draw(figure := Figure())
     (axes,) = figure.axes
     assert axes.get_ylabel() == "Sum GMI net of pilots (bits/symbol)"
