@@ -103,7 +103,7 @@ def write_report(
     """
     terms, spacing = course[:, None], 0.0
     if grid.per_re:
-        segments = [to_terms(course[:, one.tones].swapaxes(0, 1)) for one in grid.segments]
+        segments = (to_terms(course[:, one.tones].swapaxes(0, 1)) for one in grid.segments)
         terms = joined([each[:, :, None] for each in segments], axis=2).swapaxes(0, 1)
     signal = row_power(terms).sum(axis=1)
     # An RU that hears everyone below the noise keeps the same relative precision.
@@ -167,8 +167,11 @@ def _round(terms: ComplexArray, floor: float) -> tuple[float, ComplexArray, Floa
 def _multiples(
     terms: ComplexArray, spacing: float, matters: BoolArray
 ) -> tuple[ComplexArray, FloatArray]:
-    integers = np.round(terms * (matters[..., None] / spacing))
-    return integers, row_power(terms - integers * spacing).sum(axis=(0, 1)) * matters
+    """In place and term by term, since a wide carrier's terms take 60 MB."""
+    integers = terms * (matters[..., None] / spacing)
+    np.round(integers, out=integers)
+    errors = [row_power(term - its * spacing) for term, its in zip(terms, integers, strict=True)]
+    return integers, np.sum(errors, axis=(0, 1)) * matters
 
 
 def _squeeze(integers: ComplexArray) -> bytes:

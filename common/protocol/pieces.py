@@ -3,7 +3,9 @@
 Each piece is a sign of life on a slow network, and a broken transfer goes on from the next one.
 """
 
-import msgpack
+from typing import cast
+
+from msgspec import MsgspecError, msgpack
 from zlib_ng.zlib_ng import crc32
 
 from common.errors import PeerError
@@ -15,7 +17,7 @@ PIECE_BYTES = 2**18
 
 def cut(tick: int, messages: list[bytes]) -> list[bytes]:
     """Encoded messages as encoded pieces, of which there is at least one."""
-    whole = msgpack.packb(messages)
+    whole = cast(bytes, memoryview(msgpack.encode(messages)))  # so that a slice copies nothing
     parts = [whole[start : start + PIECE_BYTES] for start in range(0, len(whole), PIECE_BYTES)]
     return [
         encode(AnswerPiece(tick=tick, index=index, last=index == len(parts) - 1, data=data))
@@ -28,29 +30,27 @@ class Assembly:
 
     def __init__(self, tick: int, most_bytes: int) -> None:
         self._tick, self._most_bytes = tick, most_bytes
-        self._whole = bytearray()
-        self.pieces = 0
+        self._parts: list[bytes] = []
+        self._size = self.checksum = 0
         self.complete = False
 
     @property
-    def checksum(self) -> int:
-        return crc32(self._whole)
+    def pieces(self) -> int:
+        return len(self._parts)
 
     def add(self, piece: AnswerPiece) -> bool:
         """Whether it was the next piece. Any other is a copy, or will be asked for again."""
         if self.complete or (piece.tick, piece.index) != (self._tick, self.pieces):
             return False
-        if not piece.data or len(self._whole) + len(piece.data) > self._most_bytes:
+        if not piece.data or self._size + len(piece.data) > self._most_bytes:
             raise PeerError("piece of the wrong size")
-        self._whole += piece.data
-        self.pieces, self.complete = self.pieces + 1, piece.last
+        self._parts.append(piece.data)
+        self._size, self.checksum = self._size + len(piece.data), crc32(piece.data, self.checksum)
+        self.complete = piece.last
         return True
 
     def messages(self) -> list[bytes]:
         try:
-            messages = msgpack.unpackb(self._whole, max_map_len=0, max_ext_len=0)
-        except (ValueError, msgpack.UnpackException) as error:
+            return msgpack.decode(b"".join(self._parts), type=list[bytes])
+        except (MsgspecError, ValueError) as error:
             raise PeerError("mistyped") from error
-        if not isinstance(messages, list) or not all(isinstance(one, bytes) for one in messages):
-            raise PeerError("mistyped")
-        return messages

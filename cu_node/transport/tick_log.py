@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from typing import IO, TypeAlias
 
-import msgpack
+from msgspec import msgpack
 
 LOG_BYTES = 2**28
 Entry: TypeAlias = tuple[list[bytes], int]
@@ -26,7 +26,7 @@ class TickLog:
         """Add a tick, with an entry for each RU."""
         if self.failure:
             return
-        record = msgpack.packb(entries)
+        record = msgpack.encode(entries)
         self.size += _LENGTH_BYTES + len(record)
         if self.size > self._most_bytes:
             self._give_up(f"the log of the ticks outgrew {self._most_bytes / 2**20:g} MiB")
@@ -44,7 +44,7 @@ class TickLog:
         while self._file is not None and offset < self.size:
             length = int.from_bytes(os.pread(self._file.fileno(), _LENGTH_BYTES, offset))
             record = os.pread(self._file.fileno(), length, offset + _LENGTH_BYTES)
-            control, checksum = msgpack.unpackb(record)[ru]
+            control, checksum = msgpack.decode(record)[ru]
             yield control, checksum
             offset += _LENGTH_BYTES + length
 

@@ -34,17 +34,19 @@ class UnquantizedBound:
         scenario, grid = self._scenario, self._scenario.grid
         moments, weights = receiver_nodes(grid.moments, scenario.channel_terms)
 
-        def channels() -> Iterator[ComplexArray]:
+        def courses() -> Iterator[ComplexArray]:
             for ru in range(scenario.deployment.rus):
-                course = true_course(scenario, self._channel, ru, fading)
-                yield from_terms(course, grid.moments, moments)
+                yield true_course(scenario, self._channel, ru, fading)
 
         shape = (len(moments), len(grid.tone_shares), 1, 1)
         gram = np.tile(np.eye(scenario.deployment.users, dtype=complex), shape)
-        for channel in channels():
-            for total, rows in zip(gram, channel, strict=True):
+        for course in courses():
+            # One moment at a time, since all of them would take 100 MB on a wide carrier.
+            for total, moment in zip(gram, moments[:, None], strict=True):
+                (rows,) = from_terms(course, grid.moments, moment)
                 total += rows.conj().swapaxes(-1, -2) @ rows
         orders = self._channel.modulations(fading[0])
-        errors = lmmse_errors(gram, channels(), orders, fading[0])
+        channels = (from_terms(course, grid.moments, moments) for course in courses())
+        errors = lmmse_errors(gram, channels, orders, fading[0])
         sums = ccmi(orders, 1 / np.maximum(errors, 1e-30) - 1).sum(axis=-1)
         return float(weights.mean(axis=1) @ sums @ grid.tone_shares)

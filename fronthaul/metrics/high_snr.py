@@ -21,13 +21,13 @@ FIXED_TERMS = 16
 def lmmse_errors(
     gram: ComplexArray, rus: Iterable[ComplexArray], orders: IntArray, drop: int
 ) -> FloatArray:
-    """The diagonal of the inverse of gram = I + H^H H, [..., user].
+    """The diagonal of the inverse of gram = I + H^H H, [moment, ..., user].
 
     rus: each RU's H in units of the noise, [..., antenna, user]. It is read only at a high SNR,
     where InputError is raised if the samples' rounding would lower a user's rate.
     """
     if np.einsum("...kk->...", gram).real.max() < SAFE_TOTAL_SNR:
-        return np.asarray(np.einsum("...kk->...k", np.linalg.inv(gram)).real)
+        return np.array([np.einsum("...kk->...k", np.linalg.inv(part)).real for part in gram])
     channels = list(rus)
     errors = _errors_by_qr(channels)
     rounded = _errors_by_qr([rows / np.sqrt(1 + _rounding_noise(rows)) for rows in channels])

@@ -8,8 +8,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-import msgpack
 import numpy as np
+from msgspec import msgpack
 
 from common.errors import InputError
 from fronthaul.metrics.totals import FIGURES
@@ -73,17 +73,17 @@ class Journal:
 
 def _encode(outcome: Piece | Failure) -> bytes:
     if isinstance(outcome, Failure):
-        return msgpack.packb([outcome.point, outcome.start])
+        return msgpack.encode([outcome.point, outcome.start])
     rows = zip(FIGURES, outcome.figures.astype("<f8"), strict=True)
     figures, gmi = {name: row.tobytes() for name, row in rows}, outcome.gmi.astype("<f4")
     if outcome.user_mbps is not None:
         figures["user_mbps"] = outcome.user_mbps.astype("<f8").tobytes()
-    return msgpack.packb([outcome.point, outcome.start, figures, gmi.tobytes(), len(gmi)])
+    return msgpack.encode([outcome.point, outcome.start, figures, gmi.tobytes(), len(gmi)])
 
 
 def _decode(entry: bytes) -> Piece | Failure:
     """A figure that the entry lacks is NaN, and one that FIGURES lacks is left out."""
-    point, start, *arrays = msgpack.unpackb(entry)
+    point, start, *arrays = msgpack.decode(entry)
     if not arrays:
         return Failure(point, start, "")
     stored, gmi, frames = arrays

@@ -1,10 +1,10 @@
 import zlib
 from contextlib import suppress
 
-import msgpack
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec import msgpack
 
 from common.errors import PeerError
 from common.protocol import wire
@@ -74,7 +74,7 @@ def test_another_version_is_named(monkeypatch):
 )
 def test_a_mistyped_message_with_a_sound_checksum_is_refused(fields):
     with pytest.raises(PeerError, match="mistyped"):
-        decode(Packet(Hello, msgpack.packb(fields), b"").stamped(0))
+        decode(Packet(Hello, msgpack.encode(fields), b"").stamped(0))
 
 
 @pytest.mark.parametrize("stamp_s", [1e300, -1e300, float("nan")])
@@ -104,7 +104,7 @@ def test_arbitrary_bytes_are_refused(data):
 @given(
     header=st.binary()
     | st.builds(
-        lambda kind, rest: msgpack.packb([kind, *rest]),
+        lambda kind, rest: msgpack.encode([kind, *rest]),
         st.integers(0, len(KINDS)),
         st.lists(ANYTHING, max_size=10),
     ),

@@ -111,7 +111,10 @@ def test_headlines_table_and_figure_are_net_of_pilots_at_the_points_that_send_th
     page = sweep_page(tmp_path / "s")
     assert page.headlines[1].title == "Lowest sum GMI net of pilots"
     assert page.headlines[1].value == f"{rate.min():.2f}"
-    assert page.tables[0].rows[3][2:4] == [f"{rate[3]:.2f}\xa0±\xa0{ci95[3]:.2f}", f"{bound[3]:.2f}"]
+    assert page.tables[0].rows[3][2:4] == [
+        f"{rate[3]:.2f}\xa0±\xa0{ci95[3]:.2f}",
+        f"{bound[3]:.2f}",
+    ]
     page.pictures[0].draw(figure := Figure())
     (axes,) = figure.axes
     assert axes.get_ylabel() == "Sum GMI net of pilots (bits/symbol)"
