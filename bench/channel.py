@@ -15,8 +15,8 @@ from cu_node.information import ccmi
 
 PERCENTILES = [5, 25, 50, 75, 95]
 SIONNA = {
-    "link gain": [-140.9, -131.1, -123.3, -113.7, -91.7],
-    "best link gain": [-114.4, -106.1, -97.8, -88.4, -78.2],
+    "path gain": [-140.9, -131.1, -123.3, -113.7, -91.7],
+    "best path gain": [-114.4, -106.1, -97.8, -88.4, -78.2],
     "correlation, lag 1": [0.189, 0.452, 0.683, 0.842, 0.933],
     "correlation, lag 4": [0.080, 0.191, 0.306, 0.467, 0.720],
     "SINR, 16 antennas": [16.4, 23.6, 31.2, 40.2, 50.3],
@@ -26,7 +26,7 @@ SIONNA = {
 }
 """What `statistics` gives for 2,000 drops of the default deployment from Sionna 2.2.0."""
 SIONNA_INDOORS = {
-    "link gain": [-167.3, -155.8, -145.9, -131.0, -108.1],
+    "path gain": [-167.3, -155.8, -145.9, -131.0, -108.1],
     "SINR, 8 antennas": [-13.0, -4.3, 5.9, 18.9, 37.9],
 }
 """Its percentiles over 300 drops with 80% of the users indoors."""
@@ -43,7 +43,7 @@ def samples_of(gains: ComplexArray) -> dict[str, FloatArray]:
     """The quantities whose percentiles are compared. Gains and SINRs are in dB."""
     power = np.sum(np.abs(gains) ** 2, axis=2)
     gain_db = 10 * np.log10(power / gains.shape[2])
-    samples = {"link gain": gain_db, "best link gain": gain_db.max(axis=1)}
+    samples = {"path gain": gain_db, "best path gain": gain_db.max(axis=1)}
     for lag in (1, 4):
         product = np.sum(gains[:, :, lag:] * gains[:, :, :-lag].conj(), axis=2)
         samples[f"correlation, lag {lag}"] = np.abs(product) / power
@@ -65,7 +65,7 @@ def statistics(gains: ComplexArray, modulations: IntArray) -> dict[str, FloatArr
 
 def indoor_statistics(drops: int) -> dict[str, FloatArray]:
     gains, _ = draw_drops(Scenario(deployment=Deployment(antennas=8, indoor_share=0.8)), drops)
-    samples = samples_of(gains)["link gain"], 10 * np.log10(_sinr(gains))
+    samples = samples_of(gains)["path gain"], 10 * np.log10(_sinr(gains))
     percentiles = (np.percentile(values, PERCENTILES) for values in samples)
     return dict(zip(SIONNA_INDOORS, percentiles, strict=True))
 

@@ -57,12 +57,12 @@ def _control(scenario: Scenario) -> Iterator[Rule]:
     run, links, period = scenario.run, scenario.fronthaul, scenario.control.report_period
     schedule, last = Schedule(scenario), run.frames_per_drop - 1
     for key in ("compression.forgetting", "control.allocation_period"):
-        yield key, not schedule.reports_again, "with one report in each drop"
+        yield key, not schedule.reports_again, "with one channel report in each drop"
     alike = not schedule.report_lag and not scenario.adaptive
-    yield "control.allocation_period", alike, "where a drop's reports are alike"
+    yield "control.allocation_period", alike, "where a drop's channel reports are alike"
     changes = scenario.moving or scenario.compression.covariance == "samples"
     once = period != "auto" and period > last and not (changes and last)
-    yield "control.report_period", once, "where a drop has one report anyway"
+    yield "control.report_period", once, "where a drop has one channel report anyway"
     delayed = any(each(links.delay_ms, 1) + each(links.jitter_ms, 1) + each(links.loss, 1))
     ideal = not (links.rate_mbps or delayed or scenario.events or run.clock == "realtime")
     yield "control.hold_ms", ideal and not schedule.report_lag, "where no frame has to wait"

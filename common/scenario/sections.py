@@ -153,7 +153,7 @@ class ChannelSettings(Section):
     """The variable with the imaginary parts, where `variable` holds only the real ones."""
     values: Literal["amplitude", "gain-db", "loss-db", "gain-linear"] = "amplitude"
     """What the file holds: complex amplitudes with path loss, or the large-scale power gains or
-    losses of its links, to which Rayleigh fading is added."""
+    losses of its radio paths, to which Rayleigh fading is added."""
     axes: str | None = None
     """The variable's axes, from drop, ru, antenna, user, subcarrier, path and iq. A number picks
     that index. Or sionna, sionna-cfr, sionna-rt or sionna-rt-cfr, each also with -downlink."""
@@ -168,7 +168,7 @@ class ChannelSettings(Section):
     delay_spread_ns: float = Field(default=100, ge=0, le=10_000)
     """The RMS delay spread of Rayleigh fading at the resolution re."""
     mean_snr_db: float | None = Field(default=None, ge=-100, le=100)
-    """Scales a file to this mean SNR per link. Gives every Rayleigh link this SNR."""
+    """Scales a file to this mean SNR. Under rayleigh, gives it to every radio path."""
     scale_db: float | None = Field(default=None, ge=-1000, le=1000)
     """A power gain applied to the whole file. Loading works it out from mean_snr_db, if set."""
     csi: Literal["perfect", "pilots"] = "perfect"
@@ -214,17 +214,17 @@ class Compression(Section):
 
 
 class Control(Section):
-    """The loop of reports and allocations."""
+    """The loop of channel reports and allocations."""
 
     reports: Literal["auto", "full", "compact"] = "auto"
     """Whole channels in single precision, or only the precision that matters. auto is full for
     one subband of a perfectly known channel that all but stands, and compact otherwise."""
     report_period: Literal["auto"] | Annotated[int, Field(ge=1)] = "auto"
-    """Frames between reports within a drop, or as often as the channel's change requires."""
+    """Frames between channel reports within a drop, or as the channel's change requires."""
     allocation_period: int = Field(default=1, ge=1)
-    """The fewest frames between allocations that answer new reports of the same drop."""
+    """The fewest frames between allocations that answer new channel reports of one drop."""
     hold_ms: float | None = Field(default=None, ge=0, le=60_000)
-    """The longest that an RU holds a finished frame for the allocation that answers its report.
+    """The longest that an RU holds a finished frame for the answer to its channel report.
     Unset: what the deadline allows."""
 
 

@@ -21,7 +21,7 @@ ALIKE_PATHS = 0.9
 
 
 def account_of(scenario: Scenario) -> list[str]:
-    """Lines on how each axis was taken, the other variables used, and the dark links."""
+    """Lines on how each axis was taken, the other variables used, and the dark radio paths."""
     if scenario.channel.model != "file":
         return []
     recording = open_recording(scenario)
@@ -86,10 +86,10 @@ def _uses(recording: Recording, scenario: Scenario) -> Iterator[str]:
 def _darkness(blocks: Blocks) -> str:
     found, deployment = survey(blocks), blocks.scenario.deployment
     drops, users = len(found.drops), deployment.users
-    if not found.dark_links:
-        return "No link or user is dark (all zero)."
+    if not found.dark_paths:
+        return "No radio path or user is dark (all zero)."
     text = (
-        f"Dark (all zero): {found.dark_links} of {drops * deployment.rus * users} links and "
+        f"Dark (all zero): {found.dark_paths} of {drops * deployment.rus * users} radio paths and "
         f"{found.dark_drops.sum()} of {drops * users} users, counted over {drops} "
         f"drop{'s' * (drops > 1)}."
     )

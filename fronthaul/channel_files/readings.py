@@ -20,7 +20,7 @@ from common.errors import InputError
 from common.scenario.keys import all_keys
 from common.scenario.model import Scenario
 from fronthaul.channel_files.account import axes_in_words, doubts_about
-from fronthaul.channel_files.snr import SnrRange, link_snr_range
+from fronthaul.channel_files.snr import SnrRange, path_snr_range
 from fronthaul.loading import load_scenario
 
 MOST_CANDIDATES = 12
@@ -132,6 +132,6 @@ def _try(path: Path, keys: Keys, tool: str | None, is_quick: bool) -> Reading:
             raise
         keys = keys | {"mean_snr_db": USUAL_SNR_DB}
         scenario = load_scenario(source())
-    snrs = link_snr_range(scenario)
+    snrs = path_snr_range(scenario)
     drops = drops if is_quick else scenario.run.drops
     return Reading(keys, tool, scenario, drops, axes_in_words(gains), snrs, doubts_about(scenario))

@@ -1,4 +1,4 @@
-"""The range of a scenario's link SNRs, as a check on its powers and its file's units."""
+"""The range of a scenario's SNRs, as a check on its powers and its file's units."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ LOWEST_PLAUSIBLE_PEAK_DB = -15
 
 @dataclass(frozen=True)
 class SnrRange:
-    """SNRs per antenna of the links from a user to an RU, leaving out links that are all zero."""
+    """SNRs per antenna of the radio paths, leaving out those that are all zero."""
 
     lowest_db: float
     median_db: float
@@ -30,23 +30,23 @@ class SnrRange:
         return f"{self.lowest_db:.1f} to {self.highest_db:.1f} dB, median {self.median_db:.1f} dB"
 
 
-def link_snr_range(scenario: Scenario) -> SnrRange:
+def path_snr_range(scenario: Scenario) -> SnrRange:
     """The range over the first few drops, with a warning if no real deployment looks like it."""
     # Many small products: threads that wait for a busy core made this thirty times slower.
     with threadpool_limits(1):
-        snrs = _link_snrs(scenario)
+        snrs = _path_snrs(scenario)
     if not snrs.any():
-        warning = "Every link of the first drops is zero. Check channel.variable and channel.axes."
+        warning = "Every gain of the first drops is zero. Check channel.variable and channel.axes."
         return SnrRange(-math.inf, -math.inf, -math.inf, warning)
     lowest, median, highest = np.percentile(10 * np.log10(snrs[snrs > 0]), [0, 50, 100]).tolist()
     return SnrRange(lowest, median, highest, _warning(scenario, median, highest))
 
 
-def _link_snrs(scenario: Scenario) -> FloatArray:
+def _path_snrs(scenario: Scenario) -> FloatArray:
     """Linear SNRs of a sample of drops and RUs, [drop and RU, user]."""
     deployment, run = scenario.deployment, scenario.run
     if scenario.channel.model != "file":
-        # A link's mean power is the same at every frequency, so one will do.
+        # A radio path's mean power is the same at every frequency, so one will do.
         one_subband = run.model_copy(update={"prbs_per_subband": None})
         block = scenario.channel.model_copy(update={"resolution": "block"})
         scenario = scenario.model_copy(update={"run": one_subband, "channel": block})
@@ -66,10 +66,10 @@ def _warning(scenario: Scenario, median_db: float, highest_db: float) -> str | N
     if scenario.channel.mean_snr_db is not None:
         return None
     if median_db > HIGHEST_PLAUSIBLE_MEDIAN_DB:
-        finding = f"The median link SNR is {median_db:.0f} dB, which is implausibly high."
+        finding = f"The radio paths' median SNR is {median_db:.0f} dB, which is implausibly high."
         cause = "The file may be normalized, without path loss."
     elif highest_db < LOWEST_PLAUSIBLE_PEAK_DB:
-        finding = f"The best link SNR is {highest_db:.0f} dB, which is implausibly low."
+        finding = f"The best radio path's SNR is {highest_db:.0f} dB, which is implausibly low."
         cause = "The file may hold power gains in place of amplitudes."
     else:
         return None

@@ -13,7 +13,7 @@ from common.link.demand import fixed_budgets, needed_bps
 from common.scenario.model import Scenario
 from fronthaul.advice import warnings_for
 from fronthaul.channel_files.account import account_of
-from fronthaul.channel_files.snr import link_snr_range
+from fronthaul.channel_files.snr import path_snr_range
 from fronthaul.cli.throughput_text import throughput_lines, user_table
 from fronthaul.rates import rate_text, rate_unit
 
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 def advise(scenario: Scenario) -> str:
     """Log the scenario's warnings, and return it in a few lines."""
-    snr = link_snr_range(scenario)
+    snr = path_snr_range(scenario)
     for warning in filter(None, [snr.warning, *warnings_for(scenario)]):
         log.warning("%s", warning)
     deployment, run, compression = scenario.deployment, scenario.run, scenario.compression
@@ -36,7 +36,8 @@ def advise(scenario: Scenario) -> str:
     length = f"Frames {shape} until Ctrl-C" if scenario.endless else length
     return (
         f"{_count(deployment.rus, 'RU')} of {antennas} antennas, "
-        f"{_count(deployment.users, 'user')}, {scenario.channel.model} channel. Link SNRs: {snr}.\n"
+        f"{_count(deployment.users, 'user')}, {scenario.channel.model} channel.\n"
+        f"SNRs of the radio paths: {snr}.\n"
         f"{account}{length}, on the {run.clock} clock.\n"
         f"Fronthaul ({method}): {_fronthaul(scenario)}."
     )

@@ -50,7 +50,7 @@ class DrawnChannel:
         return batch, slice(place * users, (place + 1) * users)
 
     def large_scale(self, batch: int, ru: int) -> tuple[LargeScale, np.random.Generator]:
-        """An RU's links to a batch's users, and the stream to draw more about them from."""
+        """An RU's radio paths to a batch's users, and the stream to draw more about them from."""
         generator = stream(self.scenario.seed, Purpose.LARGE_SCALE, ru, batch)
         deployment, site = self.scenario.deployment, self._sites[ru]
         placement, depths = self._place(batch), stream(self.scenario.seed, Purpose.DEPTH, ru, batch)

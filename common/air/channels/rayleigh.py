@@ -19,11 +19,11 @@ TAP_DELAYS = _QUANTILES / _QUANTILES.std()
 
 
 class RayleighChannel(DrawnChannel):
-    """On UMi's path loss and shadowing, or with one mean SNR on every link."""
+    """On UMi's path loss and shadowing, or with one mean SNR on every radio path."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._links = lru_cache(scenario.deployment.rus)(self.large_scale)
+        self._paths = lru_cache(scenario.deployment.rus)(self.large_scale)
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         fading = rayleigh_fading(self.scenario, drop, ru, self.travelled_wavelengths(times_s))
@@ -33,12 +33,12 @@ class RayleighChannel(DrawnChannel):
         return super().layout(drop) if self.scenario.channel.mean_snr_db is None else None
 
     def _amplitudes(self, drop: int, ru: int) -> FloatArray:
-        """The root of each link's mean gain, [user]."""
+        """The root of each radio path's mean gain, [user]."""
         snr_db = self.scenario.channel.mean_snr_db
         if snr_db is None:
             batch, users = self.locate(drop)
-            links, _ = self._links(batch, ru)
-            return links.amplitude[users]
+            paths, _ = self._paths(batch, ru)
+            return paths.amplitude[users]
         powers = unit_scale(self.scenario) ** 2
         return np.full(len(powers), np.sqrt(10 ** (snr_db / 10) / powers.mean()))
 

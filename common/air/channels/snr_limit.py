@@ -1,4 +1,4 @@
-"""Refusing a link so strong that single-precision samples would lose its noise."""
+"""Refusing a radio path so strong that single-precision samples would lose its noise."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -20,7 +20,7 @@ LOWER_THE_SNR = (
 
 
 class SnrLimitedChannel:
-    """A `Channel` that raises InputError in place of gains with a link's SNR above the limit."""
+    """A `Channel` that raises InputError in place of gains whose SNR is above the limit."""
 
     def __init__(self, source: "Channel", scale: FloatArray) -> None:
         """scale: what brings the gains to units of the noise, [user]."""

@@ -17,7 +17,7 @@ AMPLITUDE_OF: dict[str, Callable[[Values], Values]] = {
     "loss-db": lambda losses_db: 10 ** (-losses_db / 20),
     "gain-linear": np.sqrt,
 }
-"""The root mean square of a link's fading, for each large-scale kind of channel.values."""
+"""The root mean square of a radio path's fading, for each large-scale kind of channel.values."""
 
 
 @dataclass(frozen=True)

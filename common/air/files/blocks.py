@@ -125,7 +125,7 @@ class Blocks:
             flaw = next(filter(None, map(self.recording.gains.first_flaw, pieces)), None)
             raise FileFault(
                 f"{self.recording.label} has {flaw or 'values too large to add'}. "
-                "Correct it, or save the file without that drop. A link that is not heard is 0."
+                "Correct it, or save the file without that drop. No signal is written as 0."
             )
 
     @property

@@ -123,7 +123,7 @@ def _header(above: list[CsvRow], width: int) -> list[str]:
     if len(names) > width > 1 and not row.numbers:
         raise FileFault(
             f"Line {row.line} names {len(names)} columns, but the rows have {width}. "
-            "Fill the empty ones, or remove their names. A link that is not heard is 0."
+            "Fill the empty ones, or remove their names. No signal is written as 0."
         )
     if len(names) == width and sum(name.lower() in INDEX_NAMES for name in names) > 1:
         raise FileFault(
@@ -181,7 +181,7 @@ def _numbers(sheet: _Sheet) -> Values:
             found = shown(row.cells[column]) if row.cells[column] else "empty"
             raise FileFault(
                 f"Line {row.line}, column {column + 1} is {found}. Give a number such as 1.5 or "
-                "1+2i, with no unit or thousands separator. A link that is not heard is 0."
+                "1+2i, with no unit or thousands separator. No signal is written as 0."
             )
         into[:] = numbers
     return values

@@ -1,4 +1,4 @@
-"""One pass over a file's gains: to refuse unusable ones, and find their level and dark links."""
+"""One pass over a file's gains: to refuse unusable ones, and find their level and the dark ones."""
 
 import math
 from collections.abc import Callable
@@ -20,12 +20,12 @@ MOST_DRAWN_DROPS = 1000
 
 @dataclass(frozen=True)
 class Survey:
-    """A link is dark where it is all zero, and a user where all its links are."""
+    """A radio path is dark where it is all zero, and a user where all its radio paths are."""
 
     drops: range
     mean_power: FloatArray
     """The mean squared gain, [user]."""
-    dark_links: int
+    dark_paths: int
     dark_drops: IntArray
     """In how many drops each user is dark, [user]."""
 
@@ -53,7 +53,7 @@ def measure_scale_db(blocks: Blocks) -> float | None:
         return round(channel.mean_snr_db - snr_db, 9)
     if (scaled_db := snr_db + (channel.scale_db or 0)) > HIGHEST_SNR_DB:
         raise InputError(
-            f"{path}: The links' mean SNR is {scaled_db:.0f} dB, and the limit is "
+            f"{path}: The radio paths' mean SNR is {scaled_db:.0f} dB, and the limit is "
             f"{HIGHEST_SNR_DB} dB. Set channel.mean_snr_db to scale the file, or correct "
             "deployment.tx_power_dbm and deployment.noise_dbm."
         )
@@ -105,11 +105,11 @@ def _rows(blocks: Blocks) -> list[int]:
 
 def _of_drops(blocks: Blocks, drops: range) -> Survey:
     users, starts = blocks.scenario.deployment.users, np.cumsum([0, *_rows(blocks)[:-1]])
-    total, dark_links, dark_drops = np.zeros(users), 0, np.zeros(users, int)
+    total, dark_paths, dark_drops = np.zeros(users), 0, np.zeros(users, int)
     for gains in blocks.stream(drops, ru=None):
         total += (gains.real**2 + gains.imag**2).mean(axis=(1, 2)).sum(axis=0)
         if not gains.all():
             heard = np.logical_or.reduceat(gains.any(axis=1), starts, axis=1)  # [drop, ru, user]
-            dark_links += int((~heard).sum())
+            dark_paths += int((~heard).sum())
             dark_drops += (~heard.any(axis=1)).sum(axis=0)
-    return Survey(drops, total / len(drops), dark_links, dark_drops)
+    return Survey(drops, total / len(drops), dark_paths, dark_drops)

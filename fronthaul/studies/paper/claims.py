@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -27,10 +28,13 @@ from fronthaul.studies.paper.points import (
 from fronthaul.studies.paper.two_channels import two_channels
 
 _PLATEAU = 0.99
+_Rows: TypeAlias = Iterator[tuple[str, str, int, FloatArray]]
+"""What each figure is, the paper's word for it, how many decimals we give, and our draws."""
 
 
 @dataclass(frozen=True)
 class Claim:
+    group: str
     figure: str
     stated: str
     digits: int
@@ -113,17 +117,14 @@ class _Case:
 def claims(measured: Measurements) -> list[Claim]:
     """Rates are bits per symbol, and budgets bits per RE."""
     bootstrap = Bootstrap(measured.drops)
-    columns = [
-        list(_rows(*(_Case(measured, bootstrap, setting, each) for each in CONSTRAINTS)))
-        for setting in SETTINGS
-    ]
-    return [
-        *_two_channel_claims(),
-        *(
-            Claim(figure, stated, digits, tuple(Interval.of(column[at][-1]) for column in columns))
-            for at, (figure, stated, digits, _) in enumerate(columns[0])
-        ),
-    ]
+    cases = [[_Case(measured, bootstrap, one, each) for each in CONSTRAINTS] for one in SETTINGS]
+    found = list(_two_channel_claims())
+    for group, rows in _GROUPS.items():
+        for row in zip(*(rows(*both) for both in cases), strict=True):
+            figure, stated, digits, _ = row[0]
+            ours = tuple(Interval.of(draws) for *_, draws in row)
+            found.append(Claim(group, figure, stated, digits, ours))
+    return found
 
 
 def _two_channel_claims() -> Iterator[Claim]:
@@ -133,15 +134,18 @@ def _two_channel_claims() -> Iterator[Claim]:
         ("RWF", "4", found["rwf"].sum_gmi),
         ("unquantized", "5.29", found["rmwf"].upper_bound),
     ):
-        yield Claim(f"Two channels, {name}", stated, 2, (Interval(value),) * len(SETTINGS))
+        ours = (Interval(value),) * len(SETTINGS)
+        yield Claim("Two parallel channels", f"Two channels, {name}", stated, 2, ours)
 
 
-def _rows(p1: _Case, p2: _Case) -> Iterator[tuple[str, str, int, FloatArray]]:
-    """What each figure is, the paper's word for it, how many decimals we give, and our draws."""
+def _gains(p1: _Case, p2: _Case) -> _Rows:
     yield "Gain over RWF at 112, P1 (%)", "484.84", 1, p1.gain("rwf")
     yield "Gain over Equal-Bit at 112, P1 (%)", "479.74", 1, p1.gain("equal-bit")
     yield "Gain over RWF at 112, P2 (%)", "422.84", 1, p2.gain("rwf")
     yield "Gain over Equal-Bit at 112, P2 (%)", "422.84", 1, p2.gain("equal-bit")
+
+
+def _budgets(p1: _Case, p2: _Case) -> _Rows:
     both = (("P1", p1), ("P2", p2))
     for name, case in both:
         figure = f"Widest gap of GMI and CCMI from 224, {name}"
@@ -154,11 +158,17 @@ def _rows(p1: _Case, p2: _Case) -> Iterator[tuple[str, str, int, FloatArray]]:
     for method in ("rmwf", "rwf"):
         figure = f"{METHODS[method].label} of the bound at 896, 8 antennas, P1 (%)"
         yield figure, "about 100", 1, p1.share_of_bound(method)
+
+
+def _antennas(p1: _Case, p2: _Case) -> _Rows:
     yield "RMWF from 4 to 12 antennas, P1", "7.68", 2, p1.change("rmwf", 4, 12)
     yield "RMWF from 4 to 12 antennas, P2", "7.31", 2, p2.change("rmwf", 4, 12)
     yield "Equal-Bit from 14 to 32 antennas, P1", "-24.52", 2, p1.change("equal-bit", 14, 32)
     yield "Antennas at RWF's peak, P1", "8", 0, p1.peak("rwf")
     yield "Antennas at Equal-Bit's peak, P1", "14", 0, p1.peak("equal-bit")
+
+
+def _users(p1: _Case, p2: _Case) -> _Rows:
     for figure, stated, case, share in (
         ("median user at 224, P1", "3.71", p1, 0.5),
         ("80th percentile at 224, P1", "5.99", p1, 0.8),
@@ -170,7 +180,20 @@ def _rows(p1: _Case, p2: _Case) -> Iterator[tuple[str, str, int, FloatArray]]:
     for method in BASELINES:
         figure = f"{METHODS[method].label}'s median user at 224, P1"
         yield figure, "about 0.35", 2, p1.quantile(method, 0.5)
+
+
+def _convergence(p1: _Case, p2: _Case) -> _Rows:
+    both = (("P1", p1), ("P2", p2))
     for name, case in both:
         yield f"Iterations to 99% of the best GMI, {name}", "5 to 8", 0, case.plateau()
     for name, case in both:
         yield f"Iterations to a change under 0.3, {name}", "about 6", 0, case.settling()
+
+
+_GROUPS = {
+    "The headline gain": _gains,
+    "Against the budget": _budgets,
+    "Against the antennas": _antennas,
+    "Single users": _users,
+    "Convergence": _convergence,
+}

@@ -1,5 +1,7 @@
 """The paper's table and figures, written to the folder that holds the measurements."""
 
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 
 from fronthaul.metrics.run_totals import versions
@@ -17,6 +19,7 @@ ENOUGH_DROPS = 100
 HEADER = ("Figure", "Stated", *(setting.title.capitalize() for setting in SETTINGS))
 NOTES = (
     "Rates are bits per symbol and budgets bits per RE. Brackets hold 95% intervals over drops.",
+    "P1 is one pipe that all RUs share, and P2 a link for each.",
     "A row marked active has the active receiver in place of the stacked one.",
     "The paper's setting is our reading of what the paper leaves open, not the authors' word.",
 )
@@ -48,7 +51,10 @@ def write_paper(measured: Measurements, claims: list[Claim]) -> Path:
         cautions(measured.drops),
         pictures=[*result_pictures(measured), *example_pictures()],
         tables=[
-            TextTable("Stated and measured", HEADER, [claim.cells for claim in claims], first=True),
+            *(
+                TextTable(group, HEADER, [claim.cells for claim in some], first=True)
+                for group, some in groupby(claims, attrgetter("group"))
+            ),
             TextTable("Settings", ("", "RMWF", "Covariance", "Receiver", "Loading"), settings),
         ],
         listings=listings(measured.result.scenarios[0], versions(), "The first point's scenario"),

@@ -137,7 +137,7 @@ def cautions(plan: Plan) -> list[str]:
     if plan.scenario.grid.per_re or plan.scenario.channel.path:
         return []
     return [
-        "The channel is flat within a subband, so a real carrier's reports and GMI differ.\n"
+        "The channel is flat within a subband, so a real carrier's overhead and GMI differ.\n"
         'To plan one, set channel.resolution = "re".'
     ]
 

@@ -12,4 +12,4 @@ def test_check_and_run_say_how_a_pattern_was_read(tmp_path, start):
         said = node.stdout + node.stderr
         assert "2 files of shape [3, 2], taken as: ru 2, antenna 3, user 2." in said
         assert 'Variable "modulation" holds "QPSK"' in said
-        assert "2 of 4 links and 1 of 2 users" in said
+        assert "2 of 4 radio paths and 1 of 2 users" in said

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from fronthaul.channel_files.snr import link_snr_range
+from fronthaul.channel_files.snr import path_snr_range
 from fronthaul.loading import load_scenario
 
 
 def snrs_of(tmp_path, user_gains, **channel):
     np.save(tmp_path / "h.npy", np.ones((2, 2, 4, 1), complex) * user_gains)
     source = {"channel": {"model": "file", "path": tmp_path / "h.npy", **channel}}
-    return link_snr_range(load_scenario(source))
+    return path_snr_range(load_scenario(source))
 
 
 def test_the_range_leaves_out_silent_links(tmp_path):
@@ -30,4 +30,4 @@ def test_a_stated_mean_snr_cures_a_normalized_file(tmp_path):
 
 
 def test_the_default_deployment_is_plausible():
-    assert link_snr_range(load_scenario()).warning is None
+    assert path_snr_range(load_scenario()).warning is None

@@ -38,7 +38,7 @@ def test_a_run_prints_its_results_and_leaves_its_folder(start, out, tmp_path):
     assert summary["status"] == "complete"
     assert summary["digest"] == fronthaul.run(tmp_path / "small.toml").digest
     assert f"{summary['sum_gmi']:.2f}" in node.stdout
-    assert "Link SNRs" in node.stderr
+    assert "SNRs of the radio paths" in node.stderr
     assert (out / "report.html").exists()
 
 

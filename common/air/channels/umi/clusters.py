@@ -22,39 +22,39 @@ K_POLYNOMIALS = np.array(
 
 @dataclass(frozen=True)
 class Clusters:
-    """Sorted by delay. A link with fewer clusters than the most has ones without power."""
+    """Sorted by delay. A radio path with fewer clusters than the most has ones without power."""
 
     delays_s: FloatArray  # [user, cluster]
-    powers: FloatArray  # [user, cluster], as shares of the link's power
+    powers: FloatArray  # [user, cluster], as shares of the radio path's power
     direct_power: FloatArray  # [user]: the share of the line of sight
     angles_deg: FloatArray  # [angle, user, cluster]
 
 
-def draw_clusters(links: LargeScale, generator: np.random.Generator) -> Clusters:
-    los = links.state == LOS
-    k_scalings = np.where(los, K_POLYNOMIALS @ links.k_db ** np.arange(4)[:, None], 1)
-    direct_power = los / (1 + 10 ** (-links.k_db / 10))
+def draw_clusters(paths: LargeScale, generator: np.random.Generator) -> Clusters:
+    los = paths.state == LOS
+    k_scalings = np.where(los, K_POLYNOMIALS @ paths.k_db ** np.arange(4)[:, None], 1)
+    direct_power = los / (1 + 10 ** (-paths.k_db / 10))
 
-    delays_s, powers = _draw_profile(links, generator)
+    delays_s, powers = _draw_profile(paths, generator)
     powers *= 1 - direct_power[:, None]
     with_direct = powers.copy()
     with_direct[:, 0] += direct_power
-    scatter_deg = _draw_scatter(links, with_direct, k_scalings[1:], generator)
+    scatter_deg = _draw_scatter(paths, with_direct, k_scalings[1:], generator)
     # With a line of sight, the first cluster lies along it.
     scatter_deg -= los[:, None] * scatter_deg[..., :1]
     return Clusters(
         delays_s=delays_s / k_scalings[0, :, None],
         powers=powers,
         direct_power=direct_power,
-        angles_deg=links.centres_deg[..., None] + scatter_deg,
+        angles_deg=paths.centres_deg[..., None] + scatter_deg,
     )
 
 
 def _draw_profile(
-    links: LargeScale, generator: np.random.Generator
+    paths: LargeScale, generator: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
     """Delays in seconds and powers, each [user, cluster], before any line of sight."""
-    state = links.state[:, None]
+    state = paths.state[:, None]
     shape = (len(state), MOST_CLUSTERS)
     present = np.arange(MOST_CLUSTERS) < CLUSTERS.count[state]
     scaling = CLUSTERS.delay_scaling[state]
@@ -64,23 +64,23 @@ def _draw_profile(
     powers = present * np.exp(waits * (1 - scaling) - shadowing_db * (np.log(10) / 10))
     powers /= powers.sum(axis=1, keepdims=True)
     powers *= powers >= WEAKEST_CLUSTER * powers.max(axis=1, keepdims=True)
-    return waits * scaling * links.delay_spread_s[:, None], powers
+    return waits * scaling * paths.delay_spread_s[:, None], powers
 
 
 def _draw_scatter(
-    links: LargeScale, powers: FloatArray, k_scalings: FloatArray, generator: np.random.Generator
+    paths: LargeScale, powers: FloatArray, k_scalings: FloatArray, generator: np.random.Generator
 ) -> FloatArray:
     """Degrees from the centres, [angle, user, cluster]: the weaker a cluster, the further out.
 
     k_scalings: [azimuth and zenith, user].
     """
     weakness = -np.log(np.maximum(powers / powers.max(axis=1, keepdims=True), 1e-12))
-    azimuth_scaling = CLUSTERS.azimuth_scaling[links.state] * k_scalings[0]
-    zenith_scaling = CLUSTERS.zenith_scaling[links.state] * k_scalings[1]
-    outwards = np.empty((len(links.spreads_deg), *powers.shape))
+    azimuth_scaling = CLUSTERS.azimuth_scaling[paths.state] * k_scalings[0]
+    zenith_scaling = CLUSTERS.zenith_scaling[paths.state] * k_scalings[1]
+    outwards = np.empty((len(paths.spreads_deg), *powers.shape))
     outwards[:ZOD] = np.sqrt(weakness) / (0.7 * azimuth_scaling[:, None])
     outwards[ZOD:] = weakness / zenith_scaling[:, None]
     sides = np.sign(generator.random(outwards.shape) - 0.5)
     spreads = sides * outwards + generator.standard_normal(outwards.shape) / 7
-    scatter_deg: FloatArray = links.spreads_deg[..., None] * spreads
+    scatter_deg: FloatArray = paths.spreads_deg[..., None] * spreads
     return scatter_deg

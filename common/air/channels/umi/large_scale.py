@@ -1,4 +1,4 @@
-"""One RU's links before any cluster is drawn: steps 1 to 4 of TR 38.901 section 7.5."""
+"""One RU's radio paths before any cluster is drawn: steps 1 to 4 of TR 38.901 section 7.5."""
 
 from dataclasses import dataclass
 
@@ -39,7 +39,7 @@ def draw_large_scale(
     indoors: Penetration,
     generator: np.random.Generator,
 ) -> LargeScale:
-    """The links from `site`, [xy] in metres, to the users of one or more whole drops."""
+    """The radio paths from `site`, [xy] in metres, to the users of one or more whole drops."""
     east_m, north_m = (placement.positions - site).T
     ground_m = np.hypot(east_m, north_m)
     above_m = deployment.ru_height_m - deployment.user_height_m
@@ -90,7 +90,7 @@ def correlated_normals(
 
 
 def _mean_log_zsd(ground_m: FloatArray, ru_above_user_m: float, los: BoolArray) -> FloatArray:
-    """Table 7.5-8. An indoor user follows the state of its link's outdoor part."""
+    """Table 7.5-8. An indoor user follows the state of its radio path's outdoor part."""
     clear = np.maximum(-0.21, 0.83 + 0.01 * abs(ru_above_user_m) - 14.8e-3 * ground_m)
     blocked = np.maximum(-0.5, 0.2 + 0.01 * max(-ru_above_user_m, 0) - 3.1e-3 * ground_m)
     mean: FloatArray = np.where(los, clear, blocked)

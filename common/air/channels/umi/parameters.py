@@ -8,7 +8,7 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 
 LOS, NLOS, O2I = range(3)
-"""A link's state: outdoors with or without a line of sight, or outdoor-to-indoor."""
+"""A radio path's state: outdoors with or without a line of sight, or outdoor-to-indoor."""
 
 SF, K, DS, ASD, ASA, ZSD, ZSA = range(7)
 """The large-scale parameters: shadow fading and the Ricean K in dB, then log10 of the delay

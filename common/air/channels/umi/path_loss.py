@@ -17,7 +17,7 @@ WALLS = {"low": (0.3, 2, 0.2, 4.4), "high": (0.7, 23, 0.3, 6.5)}
 
 @dataclass(frozen=True)
 class Penetration:
-    """Of one RU's links, [user], and 0 outdoors."""
+    """Of one RU's radio paths, [user], and 0 outdoors."""
 
     depth_m: FloatArray
     loss_db: FloatArray
@@ -47,7 +47,7 @@ def path_loss_db(deployment: Deployment, ground_m: FloatArray, los: BoolArray) -
 def draw_penetration(
     deployment: Deployment, placement: Placement, generator: np.random.Generator
 ) -> Penetration:
-    """Section 7.4.3.1. Only behind the legacy wall does each link have a depth of its own."""
+    """Section 7.4.3.1. Only behind the legacy wall does each radio path have a depth of its own."""
     ghz = deployment.carrier_ghz
     wall = deployment.wall or ("legacy" if ghz < LEGACY_BELOW_GHZ else "low")
     if wall == "legacy":

@@ -1,4 +1,4 @@
-"""The realization of one RU's links as rays: steps 7 to 10 of TR 38.901 section 7.5."""
+"""The realization of one RU's radio paths as rays: steps 7 to 10 of TR 38.901 section 7.5."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -17,7 +17,7 @@ SHUFFLES = 1024
 
 @dataclass(frozen=True)
 class Rays(PerUser):
-    """An RU's links, for any array, frequency and speed. A tap's spare rays have no field."""
+    """An RU's radio paths, for any array, frequency and speed. A tap's spare rays have no field."""
 
     delays_s: FloatArray  # [user, tap]
     angles_rad: FloatArray  # [user, angle, tap, ray]: AOD, AOA, ZOD, ZOA, not wrapped

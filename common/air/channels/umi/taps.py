@@ -26,7 +26,7 @@ TAP_KINDS = np.array([WHOLE] * MOST_CLUSTERS + [MIDDLE, MIDDLE, LATE, LATE, DIRE
 
 @dataclass(frozen=True)
 class Taps(PerUser):
-    """A link's clusters, then the later parts of the two strongest, then its line of sight."""
+    """A radio path's clusters, the later parts of the two strongest, and then its line of sight."""
 
     state: IntArray  # [user]
     kinds: IntArray  # [user, tap]
@@ -37,8 +37,8 @@ class Taps(PerUser):
     direct_turns: FloatArray  # [user]: the phase of the line of sight
 
 
-def split_into_taps(links: LargeScale, clusters: Clusters) -> Taps:
-    users = len(links.state)
+def split_into_taps(paths: LargeScale, clusters: Clusters) -> Taps:
+    users = len(paths.state)
     user = np.arange(users)[:, None]
     strongest = np.argsort(clusters.powers)[:, -2:]
     own = np.tile(np.arange(MOST_CLUSTERS), (users, 1))
@@ -46,18 +46,18 @@ def split_into_taps(links: LargeScale, clusters: Clusters) -> Taps:
     kinds = np.tile(TAP_KINDS, (users, 1))
     kinds[user, strongest] = EARLY
 
-    late_s = CLUSTERS.delay_spread_s[links.state, None] * KIND_DELAYS[kinds]
+    late_s = CLUSTERS.delay_spread_s[paths.state, None] * KIND_DELAYS[kinds]
     ray_powers = clusters.powers[user, cluster] / RAYS
     ray_powers[:, -1] = clusters.direct_power
     centres_deg = clusters.angles_deg[:, user, cluster].swapaxes(0, 1)
-    spreads_deg = CLUSTERS.spreads_deg[links.state]
-    spreads_deg[:, ZOD] = links.cluster_zsd_deg
+    spreads_deg = CLUSTERS.spreads_deg[paths.state]
+    spreads_deg[:, ZOD] = paths.cluster_zsd_deg
     return Taps(
-        state=links.state,
+        state=paths.state,
         kinds=kinds,
         delays_s=clusters.delays_s[user, cluster] + late_s,
-        ray_amplitudes=(links.amplitude[:, None] * np.sqrt(ray_powers)).astype(np.float32),
+        ray_amplitudes=(paths.amplitude[:, None] * np.sqrt(ray_powers)).astype(np.float32),
         centres_rad=np.radians(centres_deg, dtype=np.float32),
         spreads_rad=np.radians(spreads_deg, dtype=np.float32),
-        direct_turns=-links.distance_wavelengths % 1,
+        direct_turns=-paths.distance_wavelengths % 1,
     )

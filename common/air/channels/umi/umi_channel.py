@@ -13,7 +13,7 @@ from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
 
 KEPT_LINKS = 4096
-"""The most links whose rays are kept for the next frame of their drop, at 12 to 15 kB each."""
+"""The most radio paths whose rays are kept for their drop's next frame, at 12 to 15 kB each."""
 
 
 class UmiChannel(DrawnChannel):
@@ -35,8 +35,8 @@ class UmiChannel(DrawnChannel):
         )
 
     def _draw_taps(self, batch: int, ru: int) -> Taps:
-        links, generator = self.large_scale(batch, ru)
-        return split_into_taps(links, draw_clusters(links, generator))
+        paths, generator = self.large_scale(batch, ru)
+        return split_into_taps(paths, draw_clusters(paths, generator))
 
     def _draw_rays(self, drop: int, ru: int) -> Rays:
         batch, users = self.locate(drop)

@@ -134,11 +134,11 @@ def test_the_users_own_modulations_silence_any_in_the_file(save, load, gains, st
     assert "is not used, because" in account_of(scenario)[1]
 
 
-def test_dark_links_and_users_are_counted(save, load, gains):
-    assert account_of(load(save(gains)))[-1] == "No link or user is dark (all zero)."
+def test_dark_paths_and_users_are_counted(save, load, gains):
+    assert account_of(load(save(gains)))[-1] == "No radio path or user is dark (all zero)."
     gains[..., 0] = gains[2, 1, :, 1] = gains[3, 1, :3, 1] = 0
     assert account_of(load(save(gains)))[-1] == (
-        "Dark (all zero): 16 of 30 links and 5 of 10 users, counted over 5 drops. "
+        "Dark (all zero): 16 of 30 radio paths and 5 of 10 users, counted over 5 drops. "
         "No RU ever hears user 0."
     )
 

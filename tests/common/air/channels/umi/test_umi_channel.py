@@ -28,7 +28,7 @@ def measured(drops):
 
 
 @pytest.mark.parametrize(
-    "name", ["link gain", "best link gain", "SINR, 16 antennas", "SINR, 4 antennas"]
+    "name", ["path gain", "best path gain", "SINR, 16 antennas", "SINR, 4 antennas"]
 )
 def test_gains_and_sinrs_are_within_1_5_db_between_the_quartiles(measured, name):
     assert measured[name][QUARTILES] == pytest.approx(SIONNA[name][QUARTILES], abs=1.5)
