@@ -73,6 +73,8 @@ def _check(scenario: Scenario, path: Path, size_bytes: int) -> None:
     suffix, size = path.suffix.lower(), decimal(size_bytes)
     if suffix not in WRITERS:
         raise InputError(f"{path}: Drops are exported as .npz or .mat. End the name with one.")
+    if scenario.endless:
+        raise InputError("run.until_stopped leaves the export without an end. Set run.drops.")
     if scenario.moving:
         raise InputError(
             f"channel.speed_kmh is {scenario.channel.speed_kmh:g}, but a file holds one channel "

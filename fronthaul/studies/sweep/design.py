@@ -184,7 +184,7 @@ def _advise(points: list[dict[str, object]], scenarios: list[Scenario]) -> None:
 
 def _as_swept(scenario: Scenario, allocator: BitsFunction | None) -> Scenario:
     if scenario.endless:
-        raise InputError("A sweep cannot run until it is stopped. Set run.drops.")
+        raise InputError("run.until_stopped leaves a study without an end. Set run.drops.")
     run = scenario.run.model_copy(update={"clock": "virtual", "until_stopped": False})
     scenario = scenario.model_copy(update={"run": run})
     return scenario if allocator is None else naming(scenario, allocator)

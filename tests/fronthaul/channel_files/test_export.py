@@ -8,6 +8,7 @@ import pytest
 
 from common.air.channels.channel import open_channel
 from common.errors import InputError
+from fronthaul import sweep
 from fronthaul.api import run
 from fronthaul.channel_files.export import export_drops
 from fronthaul.loading import load_scenario
@@ -82,4 +83,13 @@ def test_a_disk_that_fills_meanwhile_is_named_and_nothing_is_left(tmp_path, name
             export_drops(scenario, tmp_path / name)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_scenario_without_an_end_is_neither_exported_nor_swept(tmp_path):
+    endless = load_scenario("live")
+    with pytest.raises(InputError, match=r"without an end\. Set run\.drops"):
+        export_drops(endless, tmp_path / "h.npz")
+    with pytest.raises(InputError, match=r"without an end\. Set run\.drops"):
+        sweep(endless, {"seed": [1, 2]})
     assert not list(tmp_path.iterdir())
