@@ -12,7 +12,7 @@ from common.arrays import ComplexArray, FloatArray
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
 
-KEPT_LINKS = 4096
+KEPT_PATHS = 4096
 """The most radio paths whose rays are kept for their drop's next frame, at 12 to 15 kB each."""
 
 
@@ -21,7 +21,7 @@ class UmiChannel(DrawnChannel):
         super().__init__(scenario)
         rus, users = scenario.deployment.rus, scenario.deployment.users
         self._arrays = [Array.of(scenario, ru) for ru in range(rus)]
-        kept_rus = min(rus, max(1, KEPT_LINKS // users))
+        kept_rus = min(rus, max(1, KEPT_PATHS // users))
         self._taps = lru_cache(kept_rus)(self._draw_taps)
         self.rays = lru_cache(kept_rus)(self._draw_rays)
 
