@@ -21,7 +21,6 @@ LONG = [
     "sweeps",
     "paper",
     "soak",
-    "compression",
     "radios",
     "carrier",
     "transforms",

@@ -23,6 +23,7 @@ def measure() -> list[Figure]:
 def _seconds(keys: dict[str, str], prbs: int) -> float:
     """The least processor time for two drops of ten frames, in subbands of 4 PRBs."""
     shape = {"run.prbs": prbs, "run.prbs_per_subband": 4, "run.drops": 2, "run.frames_per_drop": 10}
+    shape["run.threads"] = 1
     times = []
     for _ in range(1 + 16 // prbs):
         start = time.process_time()

@@ -45,7 +45,7 @@ def _drops(count: int) -> ComplexArray:
 
 
 def _source(path: Path, **keys: object) -> dict[str, Any]:
-    return {"channel": {"model": "file", "path": str(path), **keys}}
+    return {"channel": {"model": "file", "path": str(path), "axes": "drop,ru,antenna,user", **keys}}
 
 
 def _read(path: Path) -> None:

@@ -1,5 +1,6 @@
 """How time and memory grow with the band, the RUs and the antennas."""
 
+import warnings
 from statistics import median
 
 import fronthaul
@@ -31,8 +32,12 @@ def measure() -> list[Figure]:
 
 def _seconds(keys: dict[str, object]) -> float:
     """Of one frame of a new drop, on one core."""
-    runs = [fronthaul.run(None, keys | {"run.drops": 3}) for _ in range(3)]
-    return float(median(run.summary["wall_s"] for run in runs) / 3)
+    return median(_wall_s(keys | {"run.drops": 3, "run.threads": 1}) for _ in range(3)) / 3
+
+
+def _wall_s(keys: dict[str, object]) -> float:
+    with warnings.catch_warnings(action="ignore"):
+        return float(fronthaul.run(None, keys).summary["wall_s"])
 
 
 def _cost(rus: int, antennas: int, users: int) -> list[Figure]:
@@ -45,11 +50,15 @@ def _cost(rus: int, antennas: int, users: int) -> list[Figure]:
         "run.prbs": 4,
         "run.drops": 1,
         "run.frames_per_drop": 6,
+        "run.threads": 1,
     }
-    summary = fronthaul.run(None, keys).summary
-    drop_s = summary["wall_s"] - 6 * (4 * 20 * RES_PER_SLOT) / summary["re_per_s"]
+    base_s, longer_s, more_drops_s = (
+        min(_wall_s(keys | {"run.drops": drops, "run.frames_per_drop": frames}) for _ in range(3))
+        for drops, frames in ((1, 10), (1, 22), (10, 1))
+    )
+    re_s = (longer_s - base_s) / (12 * 4 * 20 * RES_PER_SLOT)
     return [
-        Figure(f"{name}: one core's time per RE", 1e6 / summary["re_per_s"], "us"),
-        Figure(f"{name}: for each new drop", drop_s, "s"),
+        Figure(f"{name}: one core's time per RE", 1e6 * re_s, "us"),
+        Figure(f"{name}: for each new drop", (more_drops_s - base_s) / 9, "s"),
         Figure(f"{name}: largest node", watch_run(keys).peak_mb, "MB"),
     ]

@@ -21,7 +21,8 @@ INTRODUCTION = """\
 # Scenario reference
 
 A scenario is a TOML file that names only what differs from the defaults, so an empty file is the
-paper's deployment. `fronthaul check SCENARIO` lists all of a file's errors at once.
+deployment of [the paper](paper.md). `fronthaul check SCENARIO` lists all of a file's errors at
+once. [Terms](terms.md) explains the words.
 
 ```toml
 #:schema scenario.schema.json

@@ -91,4 +91,4 @@ def test_the_tutorial_runs_from_start_to_finish(start, tmp_path):
             node = start(*arguments)
             assert node.status() == 0, node.stderr
     reports = {path.parent.name for path in tmp_path.glob("runs/*/report.html")}
-    assert reports == {"first", "squeeze", "p2", "mine"}
+    assert reports == {"first", "squeeze", "fixed", "p2", "mine"}

@@ -79,7 +79,8 @@ def run_design(
         log.warning("The point %s failed: %s", describe(design.points[point]), reason)
     if stale := [at for at, share in enumerate(result.stale_share) if share > 0]:
         first = describe(design.points[stale[0]])
-        log.warning("%s", stale_warning(f"At {len(stale)} points, such as {first}, some frames"))
+        where = f"{len(stale)} points, such as {first}" if stale[1:] else first
+        log.warning("%s", stale_warning(f"At {where}, some frames"))
     if ((result.placements == 1) & (result.drops > 1)).any():
         log.warning(
             "The drops are subcarriers of one placement of the users, so there is no interval. "

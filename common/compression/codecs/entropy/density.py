@@ -39,6 +39,9 @@ class Density:
         return 2 + bool(self.heights) + len(self.heights) // 2 + len(self.turns)
 
     def to_bytes(self) -> bytes:
+        """The spread is the top half of a big-endian IEEE single. If its sign bit is set, a byte
+        with half the number of bins follows, then a nibble for each height, and the turns.
+        """
         (word,) = struct.unpack(">H", struct.pack(">f", self.spread)[:2])
         if not self.heights:
             return struct.pack(">H", word)

@@ -1,4 +1,16 @@
-"""An entropy-coded payload's budget, and how its PRBs are cut into streams that stand alone."""
+"""An entropy-coded payload's budget, and how its PRBs are cut into streams that stand alone.
+
+A payload is empty, or holds these in turn:
+
+1. The factor on all steps, as a big-endian IEEE single from 2^-40 to 2^40.
+2. Each band's rows' shapes, as `Density.to_bytes` writes them.
+3. The length of every stream but the last, big-endian, in `length_bytes` each.
+4. The streams, as `AnsEncoder.to_bytes` writes them.
+
+A stream decodes in the order PRB, row, step, value. Each value is a symbol of its row's `Table`,
+then for an escape the rest of its index plus 2^47 in three pieces of 16 bits, the lowest first,
+and then the table's `shift` low bits.
+"""
 
 import math
 import struct
