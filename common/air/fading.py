@@ -14,9 +14,8 @@ def true_course(
     """[term, tone, antenna, user], in units of the noise. fading: as `Scenario.fading_of` gives."""
     grid, (drop, frame_in_drop) = scenario.grid, fading
     if grid.moments == 1:
-        return channel.gains(drop, ru, np.array([frame_in_drop * grid.frame_s])) * unit_scale(
-            scenario
-        )
+        start_s = np.array([frame_in_drop * grid.frame_s])
+        return channel.gains(drop, ru, start_s) * unit_scale(scenario)
     moments, terms_of = nodes(grid.moments, scenario.channel_terms)
     times_s = np.asarray((frame_in_drop + moments / grid.moments) * grid.frame_s)
     return combine(terms_of, channel.gains(drop, ru, times_s) * unit_scale(scenario))

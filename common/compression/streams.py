@@ -50,10 +50,8 @@ def streams_of(report: ChannelReport, rows: ComplexArray) -> Streams:
     strongest = heard.argmax(axis=2)[grid.tone_subbands, :, None]
     rows = rows * np.exp(-1j * np.angle(np.take_along_axis(course[0], strongest, axis=2)))
     tones, streams, antennas = rows.shape
-    powers, mixing = (
-        report.noise.repeat(antennas, 1),
-        np.zeros((tones, antennas, antennas), complex),
-    )
+    powers = report.noise.repeat(antennas, 1)
+    mixing = np.zeros((tones, antennas, antennas), complex)
     powers[:, :streams] += heard.sum(axis=2)
     mixing[:, :streams] = rows
     return Streams(report.frame, grid, report.terms, powers, report.uncertainty, report, mixing)

@@ -53,10 +53,8 @@ def _begin(
 ) -> Priced:
     codec, count = codec_of(problem), len(samples.rows) // len(problem.rows)
     places = np.flatnonzero((start >= _LEAST_START) | (np.arange(len(start)) == start.argmax()))
-    allowed, wanted = (
-        codec.levels[1:] if codec.allocated else np.array([start.max()]),
-        start[places],
-    )
+    allowed = codec.levels[1:] if codec.allocated else np.array([start.max()])
+    wanted = start[places]
     first, near, last = np.searchsorted(allowed, wanted + np.array([[-_BELOW], [-0.5], [_ABOVE]]))
     window = np.minimum(first[:, None] + np.arange((last - first).max() + 1), len(allowed) - 1)
     own, shared = count * band + np.arange(count), None if coupling is None else coupling[band]

@@ -39,10 +39,8 @@ def assess(problem: Problem, choices: FloatArray) -> tuple[FloatArray, FloatArra
     """The loadings and precisions of several allocations, all [choice, subband, coefficient]."""
     bits = choices.reshape(len(choices), -1)
     sent = np.flatnonzero(bits.any(axis=0))
-    loadings, precision = (
-        np.full(bits.shape, codec_of(problem).ranges.nominal),
-        np.zeros(bits.shape),
-    )
+    loadings = np.full(bits.shape, codec_of(problem).ranges.nominal)
+    precision = np.zeros(bits.shape)
     loadings.T[sent], precision.T[sent] = assess_coefficients(problem, sent, bits.T[sent])
     return loadings.reshape(choices.shape), precision.reshape(choices.shape)
 

@@ -149,10 +149,8 @@ class FolderWriter:
             run = scenario.run.model_copy(update={"until_stopped": False, "drops": drops})
             scenario = scenario.model_copy(update={"run": run})
         if scenario is not self._saved_scenario:
-            keys, self._saved_scenario = (
-                scenario.model_dump(mode="json", exclude_none=True),
-                scenario,
-            )
+            keys = scenario.model_dump(mode="json", exclude_none=True)
+            self._saved_scenario = scenario
             replace_file(self._folder / "scenario.toml", tomli_w.dumps(keys).encode())
 
     def _append(self, tables: dict[str, list[Row]]) -> None:

@@ -38,10 +38,8 @@ class _Pulse:
         if time.monotonic() < self._due_s or totals.frames == self._frames:
             return None
         self._due_s, self._frames = time.monotonic() + self._period_s, totals.frames
-        before, self._carried = (
-            self._carried,
-            [(v.carried_bytes, v.carried_until_s) for v in totals.views],
-        )
+        before = self._carried
+        self._carried = [(v.carried_bytes, v.carried_until_s) for v in totals.views]
         return [
             8e-6 * (size - old_size) / (until_s - since_s) if until_s > since_s else 0.0
             for (old_size, since_s), (size, until_s) in zip(before, self._carried, strict=True)

@@ -10,10 +10,8 @@ USER_ANTENNA = "user antenna"
 
 Names = tuple[str, ...]
 
-_UPLINK, _DOWNLINK = (
-    ("ru", "antenna", "user", USER_ANTENNA),
-    ("user", USER_ANTENNA, "ru", "antenna"),
-)
+_UPLINK = ("ru", "antenna", "user", USER_ANTENNA)
+_DOWNLINK = ("user", USER_ANTENNA, "ru", "antenna")
 PRESETS: dict[str, Names] = {
     f"sionna{tool}{response}{direction}": (*batch, *ends, *last)
     for direction, ends in (("", _UPLINK), ("-downlink", _DOWNLINK))

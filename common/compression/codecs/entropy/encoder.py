@@ -36,11 +36,9 @@ LEAST_SLACK_BITS = 12
 
 def encode(tiles: Tiles, bands: Sequence[Band], dither_key: int) -> bytes:
     """The payload, which is empty if the budget cannot hold even the side information."""
-    rows, streams, budget = (
-        _gather(tiles, bands, dither_key),
-        cut_into_streams(bands),
-        budget_bytes(bands),
-    )
+    rows = _gather(tiles, bands, dither_key)
+    streams = cut_into_streams(bands)
+    budget = budget_bytes(bands)
     width = length_bytes(budget)
     most = 8 * (budget - FACTOR.size + width) - len(streams) * (STREAM_OVERHEAD_BITS + 8 * width)
     if not rows:
@@ -77,10 +75,8 @@ def _gather(tiles: Tiles, bands: Sequence[Band], dither_key: int) -> list[Scaled
 
     def take(prb: int) -> None:
         number, place = places[prb]
-        values, dither = (
-            values_of(tiles(prb), bands[number]),
-            dither_of(dither_key, prb, bands[number]),
-        )
+        values = values_of(tiles(prb), bands[number])
+        dither = dither_of(dither_key, prb, bands[number])
         for row, (its_values, its_dither) in enumerate(frame[number]):
             np.multiply(values[:, row], gains[number][:, row], out=its_values[place])
             its_dither[place] = dither[:, row]

@@ -67,10 +67,8 @@ def _draw(run: SavedRun, links: Links, rows: list[int | None], figure: Figure) -
             missed, links.edges_s, fill=True, transform=latency.get_xaxis_transform(), **_MISSED
         )
         for axes in queue:
-            queued_kb, none = (
-                links.queued_bytes[own].sum(axis=0) / 1e3,
-                np.full(len(worst_ms), np.inf),
-            )
+            queued_kb = links.queued_bytes[own].sum(axis=0) / 1e3
+            none = np.full(len(worst_ms), np.inf)
             _panel(axes, links, queued_kb, none, links.queued_bytes.max() / 1e3)
         for axes in (rate, latency, *queue):
             mark_events(run, axes, labelled=False, ru=ru)

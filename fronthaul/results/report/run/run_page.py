@@ -57,10 +57,8 @@ def page_of(run: SavedRun, summary: dict[str, Any], title: str) -> Page:
     over_time = [*over_time[:: -1 if named_links(run) else 1], fates_picture(run, links)]
     stressed = scenario.events or scenario.fronthaul.rate_mbps or links.fates[1:].any()
     pictures = [*over_time, *air] if stressed else [*air, *over_time]
-    headlines, tables = (
-        list(_headlines(run, links, summary)),
-        list(_tables(run, links)),
-    )
+    headlines = list(_headlines(run, links, summary))
+    tables = list(_tables(run, links))
     if scenario.coded:
         blocks = read_blocks(run)
         headlines, pictures = [*blocks.headlines, *headlines], [blocks.picture, *pictures]
