@@ -25,6 +25,7 @@ def measure() -> list[Figure]:
     real = {"channel.resolution": "re", "run.prbs_per_subband": 4}
     real_one, real_two = (_frame_s(wide | real | {"run.threads": threads}) for threads in (1, 2))
     designed = _frame_s(wide | {"compression.transform": "designed", "run.threads": 1})
+    entropy = _frame_s(wide | {"compression.codec": "entropy", "run.threads": 1})
     per_re = 1e9 / (51 * 20 * RES_PER_SLOT)
     return [
         Figure("The unit", 1e6 * unit_s, "us"),
@@ -33,6 +34,7 @@ def measure() -> list[Figure]:
         Figure("51 PRBs on one thread, per RE", one * per_re, "ns"),
         Figure("Two threads over one", one / two, "x", at_least=1.6),
         Figure("The designed transform on one thread, per RE", designed * per_re, "ns"),
+        Figure("The entropy codec on one thread, per RE", entropy * per_re, "ns"),
         Figure("The resolution re on one thread, per RE", real_one * per_re, "ns"),
         Figure("Two threads over one there", real_one / real_two, "x"),
     ]
