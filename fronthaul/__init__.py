@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from common.errors import FronthaulError, InputError
     from common.scenario.model import Scenario
     from cu_node.allocation.objective import objective
-    from cu_node.allocation.parallel import allocate_parallel
     from cu_node.allocation.problem import Problem
     from cu_node.allocation.rounding import round_bits
     from cu_node.allocation.waterfilling import pour
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from fronthaul.results.any_folder import load_result
     from fronthaul.results.run_result import Result
     from fronthaul.studies.compare.compare_api import compare
+    from fronthaul.studies.parallel_channels import allocate_parallel
     from fronthaul.studies.plan.plan_api import plan
     from fronthaul.studies.sweep.sweep_api import sweep
     from fronthaul.studies.sweep.sweep_result import SweepResult
@@ -51,7 +51,7 @@ _HOMES = {
     "common.errors": ("FronthaulError", "InputError"),
     "common.scenario.model": ("Scenario",),
     "cu_node.allocation.objective": ("objective",),
-    "cu_node.allocation.parallel": ("allocate_parallel",),
+    "fronthaul.studies.parallel_channels": ("allocate_parallel",),
     "cu_node.allocation.waterfilling": ("pour",),
     "cu_node.allocation.problem": ("Problem",),
     "cu_node.allocation.rounding": ("round_bits",),

@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 from matplotlib.figure import Figure
 
-from cu_node.allocation.parallel import ParallelAllocation, allocate_parallel
 from cu_node.information import ORDERS, mmse
 from fronthaul.results.report.picture import Picture
 from fronthaul.results.report.style import COLUMN_IN, DASHES, GREY, INK, METHODS, QAM_MARKERS, Look
 from fronthaul.results.report.vessels import draw_vessels
+from fronthaul.studies.parallel_channels import ParallelAllocation, allocate_parallel
 
 SNRS_DB, MODULATIONS, BUDGET = (20, 10), (4, 256), 12
 _DEPTH_BITS = 2

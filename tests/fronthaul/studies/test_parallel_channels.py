@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from common.errors import InputError
-from cu_node.allocation.parallel import allocate_parallel
 from cu_node.information import mmse
+from fronthaul.studies.parallel_channels import allocate_parallel
 
 
 def test_the_papers_two_channel_example():
