@@ -62,7 +62,8 @@ def test_the_numeric_key_with_most_values_runs_along_the_axis(tmp_path):
         "Bound, antennas of each RU 8",
         "Bound, antennas of each RU 16",
     ]
-    assert [one.name for one in sweep_page(tmp_path).pictures] == ["sum-gmi", "sum-gmi-wire"]
+    names = [one.name for one in sweep_page(tmp_path).pictures]
+    assert names == ["sum-gmi", "sum-gmi-wire", "share"]
 
 
 def test_users_text_is_neither_markup_nor_mathematics(tmp_path):
