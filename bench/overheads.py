@@ -3,13 +3,12 @@
 All nodes are in one process. A unit is the plain NumPy chain's time for one RE.
 """
 
-import time
 import warnings
 from statistics import median
 
 import fronthaul
 from bench import plain
-from bench.figure import Figure
+from bench.figure import Figure, median_seconds
 from common.grid import RES_PER_SLOT
 
 FRAMES, REPEATS = 200, 5
@@ -42,10 +41,5 @@ def measure() -> list[Figure]:
 
 def _frame_s(keys: dict[str, object]) -> float:
     scenario = fronthaul.load_scenario({"run": {"drops": 1, "frames_per_drop": FRAMES}}, keys)
-    times = []
-    for _ in range(REPEATS):
-        start = time.perf_counter()
-        with warnings.catch_warnings(action="ignore"):
-            fronthaul.run(scenario)
-        times.append(time.perf_counter() - start)
-    return median(times) / scenario.frames
+    with warnings.catch_warnings(action="ignore"):
+        return median_seconds(lambda: fronthaul.run(scenario), REPEATS) / scenario.frames

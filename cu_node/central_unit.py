@@ -203,7 +203,10 @@ class CentralUnit:
             allocation=max((part.frame.allocation for part in used), default=0),
             modulations=orders,
             detection=detection,
-            payloads=[Payload(part.ru, part.frame.payload, part.bands) for part in used],
+            payloads=[
+                Payload(part.ru, part.frame.payload, part.frame.checksum, part.bands)
+                for part in used
+            ],
         )
 
     def _open(self, link: LinkView, frame: Frame, record: LinkRecord) -> Contribution | None:

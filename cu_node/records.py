@@ -60,6 +60,7 @@ class Detection:
 class Payload:
     ru: int
     data: bytes
+    checksum: int  # its CRC-32, which was checked on arrival
     bands: list[Band]
 
 

@@ -10,7 +10,6 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-from zlib_ng.zlib_ng import crc32
 
 from common.air.files.user_placements import placements_of
 from common.protocol.wire import VERSION
@@ -79,7 +78,7 @@ class RunTotals:
             self._first_s = self._last_s
         for payload in record.payloads:
             # Hashing the bytes themselves would take a twentieth of a run's time.
-            self._digest.update(struct.pack(">QI", len(payload.data), crc32(payload.data)))
+            self._digest.update(struct.pack(">QI", len(payload.data), payload.checksum))
         if record.detection.blocks:
             self.users.add(record.detection.blocks)
         self._placement.add(record)

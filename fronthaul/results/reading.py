@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -35,6 +35,14 @@ def read_summary(path: Path) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged, or is no run's summary.") from error
     return summary
+
+
+def read_head(path: Path, object_hook: Callable[[Any], Any] | None = None) -> dict[str, Any]:
+    """A sweep's or a plan's JSON file. The caller names a missing or damaged one."""
+    head: dict[str, Any] = json.loads(path.read_bytes(), object_hook=object_hook)
+    if head["format"] > FORMAT:
+        raise InputError(f"{path} is of a later format than this release's. Upgrade fronthaul.")
+    return head
 
 
 def as_table(columns: Mapping[str, type], rows: Iterable[Sequence[Any]]) -> Table:

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 
 from common.errors import FronthaulError, InputError
 from fronthaul.metrics.run_totals import FORMAT, versions
+from fronthaul.results.reading import read_head
 from fronthaul.results.run_folder import replace_file
 from fronthaul.results.tables import DECIMALS
 from fronthaul.studies.plan.plan_result import LinkRate, Plan
@@ -66,9 +67,7 @@ def read_plan(folder: Path) -> tuple[Plan, dict[str, object]]:
     """The plan, and the versions that made it."""
     path = folder / "plan.json"
     try:
-        head = json.loads(path.read_bytes(), object_hook=_with_nan)
-        if head["format"] > FORMAT:
-            raise InputError(f"{path} is of a later format than this release's. Upgrade fronthaul.")
+        head = read_head(path, _with_nan)
         plan = PLAN.validate_python(head)
         per_ru = plan.per_ru
         by_link = plan.split, plan.equal_split, plan.worths, plan.link_rates, per_ru.link_rates

@@ -1,7 +1,6 @@
 """A sweep's folder as a result again, without its scenario file or its channel file."""
 
 import csv
-import json
 from contextlib import closing
 from itertools import product
 from pathlib import Path
@@ -13,7 +12,7 @@ from common.arrays import IntArray
 from common.errors import InputError
 from common.scenario.model import DRAFT, Scenario
 from fronthaul.loading import load_scenario
-from fronthaul.metrics.run_totals import FORMAT
+from fronthaul.results.reading import read_head
 from fronthaul.studies.sweep.design import Design
 from fronthaul.studies.sweep.journal import Journal
 from fronthaul.studies.sweep.sweep_result import Collector, SweepResult
@@ -41,9 +40,7 @@ def point_facts(design: Design, result: SweepResult) -> list[dict[str, Any]]:
 def load_sweep(folder: Path) -> SweepResult:
     path = folder / "sweep.json"
     try:
-        head = json.loads(path.read_bytes())
-        if head["format"] > FORMAT:
-            raise InputError(f"{path} is of a later format than this release's. Upgrade fronthaul.")
+        head = read_head(path)
         design, placements = _saved_design(head) if "each_point" in head else (_derived(head), None)
         collector, path = Collector(design, folder, placements), folder / JOURNAL
         with closing(Journal(path, writing=False)) as journal:

@@ -1,7 +1,6 @@
 """A sweep's folder as rows, one for each point."""
 
 import csv
-import json
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.scenario.model import Scenario
-from fronthaul.metrics.run_totals import FORMAT
+from fronthaul.results.reading import read_head
 from fronthaul.results.report.style import Look, method_look
 
 METHOD_KEYS = ("compression.allocator", "compression.codec")
@@ -48,9 +47,7 @@ class SavedSweep:
 def read_sweep(folder: Path) -> SavedSweep:
     path = folder / "sweep.json"
     try:
-        head = json.loads(path.read_bytes())
-        if head["format"] > FORMAT:
-            raise InputError(f"{path} is of a later format than this release's. Upgrade fronthaul.")
+        head = read_head(path)
         scenario, keys = Scenario.model_validate(head["scenario"]), list(head["vary"])
         complete, versions = head["status"] == "complete", dict(head["versions"])
         path = folder / "sweep.csv"
