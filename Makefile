@@ -71,5 +71,5 @@ $(BIN)/pip:
 # Compiling here saves every test worker from doing so.
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[dev]"
-	$(BIN)/python -c 'from fronthaul.runtime.kernel_loading import load_kernels; load_kernels()'
+	$(BIN)/python -c 'from fronthaul.runtime.inproc import load_kernels; load_kernels()'
 	touch $@ .venv/.run

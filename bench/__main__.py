@@ -24,6 +24,7 @@ LONG = [
     "radios",
     "carrier",
     "transforms",
+    "optimizers",
     "coding",
 ]
 

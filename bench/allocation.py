@@ -15,9 +15,9 @@ from common.arrays import ComplexArray, FloatArray, IntArray
 from common.scenario.model import Scenario
 from common.scenario.sections import Deployment
 from cu_node.allocation.allocators import allocate, find_allocator
-from cu_node.allocation.objective import objective, objectives
 from cu_node.allocation.problem import Problem, Solution
-from cu_node.allocation.rmwf_paper import paper_iterates
+from cu_node.allocation.rates import objective, utilities
+from cu_node.allocation.rmwf import paper_iterates
 
 DROPS = 20
 
@@ -57,7 +57,7 @@ def best_even_objective(problem: Problem) -> float:
         ways = product(range(0, budget + 1, 2), repeat=int(np.sum(problem.groups == group)))
         groups.append([bits for bits in ways if sum(bits) == budget])
     choices = np.array([sum(parts, ()) for parts in product(*groups)], float)[:, None]
-    return float(objectives(problem, choices).max())
+    return float(utilities(problem, choices).max())
 
 
 def shares_of_optimum(drops: int, budget: float | Sequence[float]) -> FloatArray:

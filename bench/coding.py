@@ -9,10 +9,12 @@ import fronthaul
 from bench.figure import Figure
 from bench.pictures import docs_picture
 from common.grid import RES_PER_SLOT, SLOT_S
-from fronthaul.metrics.throughput import EDGE_PERCENTILE
-from fronthaul.results.report.style import METHODS, PAGE_IN
-from fronthaul.studies.compare.methods import Keys, in_words, methods_for
-from fronthaul.studies.sweep.sweep_api import run_points
+from fronthaul.metrics.run_totals import EDGE_PERCENTILE
+from fronthaul.report.style import METHODS, PAGE_IN
+from fronthaul.results.comparison import MethodKeys, in_words
+from fronthaul.studies.compare import methods_for
+from fronthaul.studies.design import list_design
+from fronthaul.studies.sweep import run_design
 
 DROPS, FRAMES, SETTLING_FRAMES = 10, 40, 15
 BUDGETS = (56, 112, 168, 280, 560)
@@ -32,7 +34,7 @@ class Point:
 
 
 def measure() -> Iterator[Figure]:
-    settings: dict[str, dict[str, Keys]] = {
+    settings: dict[str, dict[str, MethodKeys]] = {
         name: {
             f"{name} at {budget}": {"compression.allocator": name, "fronthaul.budget": budget}
             for budget in BUDGETS
@@ -51,19 +53,19 @@ def measure() -> Iterator[Figure]:
     _draw(curves)
 
 
-def _best_baselines() -> Iterator[tuple[str, Keys]]:
+def _best_baselines() -> Iterator[tuple[str, MethodKeys]]:
     """Within each budget, O-RAN's setting with the highest GMI for 256-QAM on the same drops."""
     deployed = [method for method in methods_for(fronthaul.Scenario()) if method.deployed]
     settings = [(method.name, keys) for method in deployed for keys in method.settings]
     uncoded = {"run.drops": DROPS, "deployment.modulations": [256]}
-    screened = run_points(None, [keys for _, keys in settings], uncoded)
+    screened = run_design(list_design(None, [keys for _, keys in settings], uncoded))
     for budget in BUDGETS:
         fitting = screened.payload_bits_per_re <= budget
         name, keys = settings[np.argmax(screened.sum_gmi * fitting)]
         yield f"{name}, {in_words(keys)}", keys
 
 
-def _run(keys: Keys) -> Point:
+def _run(keys: MethodKeys) -> Point:
     length = {"run.drops": DROPS, "run.frames_per_drop": FRAMES}
     result = fronthaul.run(None, {"coding.code": "ldpc", **length, **keys})
     gmi, decoded = (

@@ -11,8 +11,8 @@ from bench.plain_decoder import plain_decode
 from common.arrays import ByteArray, ComplexArray, FloatArray
 from common.coding.block_format import block_format
 from common.coding.ldpc_decoder import decode_ldpc
+from common.coding.ldpc_graph import graph_of
 from common.coding.mcs import qam_order
-from common.coding.rate_matching import graph_of
 from common.coding.transport_block import BlockCoder
 from common.grid import RES_PER_SLOT
 from common.qam import constellation

@@ -14,7 +14,7 @@ import tomli_w
 
 from bench.figure import Figure
 from bench.processes import watch_run
-from common.air.files.replay import FileChannel, fingerprint
+from common.air.files.replay import FileChannel
 from common.arrays import ComplexArray
 from fronthaul.api import run
 from fronthaul.loading import load_scenario
@@ -53,7 +53,7 @@ def _read(path: Path) -> None:
     scenario = load_scenario(_source(path))
     channel = FileChannel(scenario)
     for ru in range(scenario.deployment.rus):
-        fingerprint(scenario, ru)
+        FileChannel.fingerprint(scenario, ru)
         for drop in range(scenario.run.drops):
             channel.gains(drop, ru, np.zeros(1))
 

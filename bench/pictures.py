@@ -6,7 +6,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from fronthaul.results.report.style import house_style
+from fronthaul.report.style import house_style
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from common.coding.graph import Graph
 from common.coding.ldpc_decoder import ITERATIONS, KNEE, LARGEST_MESSAGE, Llrs
+from common.coding.ldpc_graph import Graph
 
 
 def plain_decode(llrs: Llrs, graph: Graph, message_bits: int) -> Llrs:

@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from bench.figure import Figure
 from bench.pictures import docs_picture
 from fronthaul.loading import load_scenario
-from fronthaul.results.report.style import METHODS, PAGE_IN
-from fronthaul.studies.sweep.sweep_api import run_points
+from fronthaul.report.style import METHODS, PAGE_IN
+from fronthaul.studies.design import list_design
+from fronthaul.studies.sweep import run_design
 
 STUDIES = {
     "cost-of-estimation": "Channel and covariance",
@@ -42,7 +43,7 @@ def _study(name: str, axes: Axes) -> Iterator[Figure]:
     labels = [",\n".join(map(str, case.values())) for case in cases]
     for method, rate in LINES:
         chosen = {"compression.codec" if method == "bfp" else "compression.allocator": method}
-        result = run_points(name, cases, {**chosen, RATE: vary[RATE][rate]})
+        result = run_design(list_design(name, cases, {**chosen, RATE: vary[RATE][rate]}))
         look = METHODS[method]
         look = look.variant(1 - rate, f"{look.label}, {WIRE_BITS[rate]} bits/RE on the wire")
         shares = 100 * result.sum_gmi / result.upper_bound

@@ -14,14 +14,13 @@ from bench import plain
 from bench.figure import Figure, median_seconds
 from bench.workload import ANTENNAS, BITS, LOADING, ORDERS, RES, RUS, SLOTS, Workload
 from common.air.noise import add_noise
-from common.air.reception import Reception
+from common.air.ru_air import BlockReception
 from common.air.symbols import SentSymbols
 from common.arrays import ComplexArray, Tile
 from common.compression.band import Band
 from common.compression.codecs.codec import open_codec
 from common.grid import Grid
 from common.kernels.matmul import multiply
-from common.scenario.sections import Compression
 from common.stages import CODECS
 from cu_node.scoring.scorer import Scorer
 from cu_node.scoring.user_metric import Estimates
@@ -71,7 +70,7 @@ def _each_prb(work: Callable[[int], object]) -> float:
 
 def _coefficients(workload: Workload, ru: int) -> Tile:
     """An RU's frame before it is quantized, [prb, step, row, re]."""
-    reception = Reception(workload.channels[ru, None, None], GRID)
+    reception = BlockReception(workload.channels[ru, None, None], GRID)
     tiles = (reception.received(prb, SENT, ru) for prb in range(PRBS))
     return np.array([workload.transforms[ru] @ tile for tile in tiles])
 
@@ -83,7 +82,7 @@ def _product(matrix: ComplexArray) -> float:
 
 
 def _codec(name: str, workload: Workload, coefficients: list[Tile]) -> dict[str, float]:
-    codec = open_codec(Compression(codec=name, mantissa_bits=3))
+    codec = open_codec(name, {"mantissa_bits": 3})
     bits = np.full(len(BITS), codec.fixed_bits) if codec.fixed_bits else BITS.astype(float)
     loadings = np.full(len(BITS), LOADING)
     bands = [[Band(PRBS, RES, bits, loadings, row[None])] for row in workload.powers.astype(float)]

@@ -8,9 +8,9 @@ import numpy as np
 import fronthaul
 from bench.allocation import iteration_seconds
 from bench.figure import Figure
+from cu_node.allocation import row_design
 from cu_node.allocation.problem import Problem, Solution
-from cu_node.streams import designer
-from cu_node.streams.request import Request
+from cu_node.allocation.row_choice import Request
 
 CUT_FRAME, FRAMES = 2, 12
 
@@ -27,7 +27,7 @@ def measure() -> list[Figure]:
 
 
 def _design_seconds(constraint: str) -> float:
-    times, chooser = [], designer.design
+    times, chooser = [], row_design.design
 
     def timed(request: Request) -> tuple[Problem, Solution]:
         start = time.perf_counter()
@@ -36,7 +36,7 @@ def _design_seconds(constraint: str) -> float:
         return answer
 
     keys = {"fronthaul.budget": 112, "fronthaul.constraint": constraint, "run.slots_per_frame": 1}
-    with patch.object(designer, "design", timed):
+    with patch.object(row_design, "design", timed):
         fronthaul.run(None, keys | {"compression.transform": "designed"})
     return float(np.median(times))
 

@@ -1,14 +1,15 @@
 """The shape of a frame in time and frequency."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from common.arrays import FloatArray, IntArray
+from common.arrays import ComplexArray, FloatArray, IntArray
 
 SLOT_S = 0.5e-3
 SUBCARRIERS, SYMBOLS = 12, 14
@@ -20,7 +21,9 @@ PRBS_BY_MHZ = {
     60: 162, 70: 189, 80: 217, 90: 245, 100: 273,
 }  # fmt: skip
 """NR's channel bandwidths at 30 kHz, from TS 38.104, table 5.3.2-1."""
-_SEGMENT_PRBS, _SEGMENT_PRB_SLOTS = 8, 160
+
+
+_WIDEST_FLAT_PRBS = 4
 
 
 @dataclass(frozen=True)
@@ -36,16 +39,18 @@ class Segment:
 class Grid:
     """A frame is one tile for each PRB, and a tile is `steps` runs of `step_res` REs.
 
-    A step is the whole frame for standing users and one slot for moving ones. Its REs go symbol by
-    symbol. The channel has one value for each *moment* and *tone*: a step and a subband, or with
-    `per_re` a symbol and a subcarrier.
+    A step is the whole frame for static users and one slot for moving ones. Its REs go symbol by
+    symbol. The channel has one value for each *moment* and *tone*. On this grid, the paper's, a
+    moment is a step and a tone is a subband. `ReGrid` overrides all that depends on that.
     """
 
     slots: int
     subband_prbs: tuple[int, ...]
     steps: int = 1
     pilots_per_slot: int = 0
-    per_re: bool = False
+
+    tone_name: ClassVar[str] = "subbands"
+    """What the tones are, as channel.subcarriers calls them."""
 
     @cached_property
     def prbs(self) -> int:
@@ -101,7 +106,7 @@ class Grid:
 
     @property
     def moments(self) -> int:
-        return self.slots * SYMBOLS if self.per_re else self.steps
+        return self.steps
 
     @cached_property
     def subband_tones(self) -> IntArray:
@@ -126,12 +131,11 @@ class Grid:
 
     @cached_property
     def segments(self) -> tuple[Segment, ...]:
-        """The subbands, of which wide ones are cut evenly if every subcarrier is a tone."""
-        most = min(max(_SEGMENT_PRB_SLOTS // self.slots, 1), _SEGMENT_PRBS)
+        """The subbands, of which those wider than `_widest_segment` are cut evenly."""
         parts = [
             (subband, len(part))
             for subband, prbs in enumerate(self.subband_prbs)
-            for part in np.array_split(range(prbs), -(-prbs // most) if self.per_re else 1)
+            for part in np.array_split(range(prbs), -(-prbs // self._widest_segment))
         ]
         ends = accumulate(prbs for _, prbs in parts)
         tone_ends = accumulate(self._tones_in(prbs) for _, prbs in parts)
@@ -147,11 +151,74 @@ class Grid:
 
     def subband_means(self, values: NDArray[Any]) -> NDArray[Any]:
         """[tone, ...] to [subband, ...]."""
-        if not self.per_re:
-            return values
-        tones = self.subband_tones
-        sums = np.add.reduceat(values, np.cumsum(tones) - tones)
-        return np.asarray(sums / tones.reshape(-1, *[1] * (values.ndim - 1)))
+        return values
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the channel is the same throughout each subband."""
+        return len(self.tone_subbands) == self.subbands
+
+    def time_terms(self, doppler_hz: float) -> int:
+        """How many Legendre terms describe a frame of a channel with this Doppler shift."""
+        return self.moments
+
+    @property
+    def usual_frequency_terms(self) -> int:
+        """About how many terms a compact report needs beyond the subbands' means."""
+        return 0
+
+    def to_frequency_terms(self, values: ComplexArray) -> ComplexArray:
+        """[term in time, tone, ...] to [term in time, term in frequency, segment, ...]."""
+        return values[:, None]
+
+    def from_frequency_terms(self, terms: ComplexArray, segments: slice) -> ComplexArray:
+        """The reverse, for the terms of these segments alone."""
+        return terms[:, 0]
+
+    def fading_on_tones(
+        self, draw: Callable[[int], ComplexArray], delays_s: FloatArray
+    ) -> ComplexArray:
+        """Fading of unit power, [..., tone, user]. Here each subband fades independently.
+
+        draw: gives that many independent fading processes, [..., process, user].
+        delays_s: of the taps, which have equal power, [tap].
+        """
+        return draw(self.subbands)
+
+    @cached_property
+    def pilot_matrix(self) -> NDArray[np.complex64]:
+        """The first REs of each step, [user, pilot_res]: a DFT for each slot."""
+        return np.tile(dft_codes(self.pilots_per_slot), self.slots // self.steps)
+
+    @cached_property
+    def pilot_places(self) -> tuple[IntArray, IntArray, NDArray[np.complex64]]:
+        """Each pilot RE's step and place in a tile, [pilot], and its symbols, [pilot, user]."""
+        steps, places = np.divmod(np.arange(self.steps * self.pilot_res), self.pilot_res)
+        return steps, places, np.tile(self.pilot_matrix.T, (self.steps, 1))
+
+    @property
+    def width_warning(self) -> str | None:
+        """Advice for a scenario whose only subband is too wide to be realistic."""
+        if self.subbands > 1 or self.prbs <= _WIDEST_FLAT_PRBS:
+            return None
+        return (
+            f"The channel is flat over all {self._width}, which no real carrier is. For one, set "
+            'channel.resolution = "re" and run.prbs_per_subband = 4.'
+        )
+
+    @property
+    def _width(self) -> str:
+        return f"{self.prbs} PRBs, {self.prbs * SUBCARRIERS * SUBCARRIER_HZ / 1e6:.1f} MHz"
+
+    @property
+    def _widest_segment(self) -> int:
+        return self.prbs
 
     def _tones_in(self, prbs: int) -> int:
-        return SUBCARRIERS * prbs if self.per_re else 1
+        return 1
+
+
+def dft_codes(size: int) -> NDArray[np.complex64]:
+    """Orthogonal pilot sequences, [user, chip]."""
+    turns = np.outer(np.arange(size), np.arange(size)) / size
+    return np.asarray(np.exp(-2j * np.pi * turns), np.complex64)

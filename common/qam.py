@@ -6,12 +6,15 @@ high four its quadrature level.
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
 from common.kernels.compiling import kernel
+
+Modulation = Literal[4, 16, 64, 256]
 
 
 def side(orders: ArrayLike) -> IntArray:
@@ -65,12 +68,14 @@ def _constellations(*orders: int) -> Constellations:
 
 
 @kernel
-def modulate_into(labels: ByteArray, sides: IntArray, gaps: FloatArray, parts: FloatArray) -> None:
+def modulate_into(
+    labels: ByteArray, sides: IntArray, spacings: FloatArray, parts: FloatArray
+) -> None:
     """parts: [step, user, 2 * re], I and Q in turn. labels: flattened."""
     steps, users, res = parts.shape[0], parts.shape[1], parts.shape[2] // 2
     for step in range(steps):
         for user in range(users):
-            top, gap = np.uint8(sides[user] - 1), np.float32(gaps[user])
+            top, gap = np.uint8(sides[user] - 1), np.float32(spacings[user])
             middle, own = np.float32(top / 2), labels[(step * users + user) * res :]
             for re in range(res):
                 i, q = np.uint8(own[re] & top), np.uint8(own[re] >> np.uint8(4) & top)

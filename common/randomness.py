@@ -1,4 +1,4 @@
-"""Addressed randomness: a stream depends on its address, never on what was drawn before."""
+"""Random streams that depend only on (seed, purpose, RU, index), never on earlier draws."""
 
 import struct
 from enum import IntEnum
@@ -26,15 +26,18 @@ class Purpose(IntEnum):
 
 
 def frame_key(seed: int, purpose: Purpose, ru: int, frame: int) -> int:
-    """The 64 bits, signed, from which `common.kernels.generator` makes a frame's PRBs."""
+    """The signed 64-bit key from which `common.kernels.generator` makes a frame's PRBs.
+
+    `ru` is 0 for what all RUs share, and is the user's index for transport blocks.
+    """
     digest = blake2b(struct.pack("<4Q", seed, purpose, ru, frame), digest_size=8).digest()
     return int.from_bytes(digest, "little", signed=True)
 
 
 def stream(seed: int, purpose: Purpose, ru: int, index: int) -> np.random.Generator:
-    """NumPy's distributions at an address. `index` is a drop or a frame.
+    """An independent NumPy generator. `index` is a drop, a batch of drops or a frame.
 
-    What all RUs share has `ru` 0, and one user's transport blocks have the user there.
+    `ru` is 0 for what all RUs share.
     """
     sequence = np.random.SeedSequence(seed, spawn_key=(purpose, ru, index))
     return np.random.Generator(np.random.SFC64(sequence))

@@ -3,18 +3,19 @@
 Entries are "module:attribute", so that a node imports and compiles only what it uses.
 """
 
+from functools import cache
 from pkgutil import resolve_name
 from typing import Any
 
 CHANNEL_MODELS = {
-    "umi": "common.air.channels.umi.umi_channel:UmiChannel",
+    "umi": "common.air.channels.umi_channel:UmiChannel",
     "rayleigh": "common.air.channels.rayleigh:RayleighChannel",
     "file": "common.air.files.replay:FileChannel",
 }
 TRANSFORMS = {
-    "antennas": "common.compression.transforms.antennas:AntennaTransform",
+    "antennas": "common.compression.transforms.fixed_bases:AntennaTransform",
     "klt": "common.compression.transforms.klt:Klt",
-    "dft": "common.compression.transforms.dft:DftBeams",
+    "dft": "common.compression.transforms.fixed_bases:DftBeams",
     "local-mmse": "common.compression.transforms.local_mmse:LocalMmse",
     "designed": "common.compression.transforms.designed:Designed",
 }
@@ -25,20 +26,23 @@ CODECS = {
 }
 ALLOCATORS = {
     "rmwf": "cu_node.allocation.rmwf:rmwf",
-    "rmwf-paper": "cu_node.allocation.rmwf_paper:rmwf_paper",
+    "rmwf-paper": "cu_node.allocation.rmwf:rmwf_paper",
     "rwf": "cu_node.allocation.baselines:rwf",
     "equal-bit": "cu_node.allocation.baselines:equal_bit",
 }
 UNWEIGHTED_ALLOCATORS = {"rwf", "equal-bit"}
 RECEIVERS = {
-    "active": "cu_node.receivers.active:active",
-    "stacked": "cu_node.receivers.stacked:stacked",
+    "active": "cu_node.receivers.lmmse:active",
+    "stacked": "cu_node.receivers.lmmse:stacked",
 }
 USER_METRICS = {
-    "predicted": "cu_node.scoring.predicted:PredictedRates",
+    "predicted": "cu_node.scoring.user_metric:PredictedRates",
     "measured": "cu_node.scoring.scorer:Scorer",
 }
 
 
+_resolve = cache(resolve_name)
+
+
 def load_stage(table: dict[str, str], name: str) -> Any:
-    return resolve_name(table[name])
+    return _resolve(table[name])

@@ -6,7 +6,6 @@ from functools import lru_cache, partial
 
 from common.air.granted_mcs import GrantedMcs
 from common.arrays import IntArray
-from common.compression.transforms.transform import open_transform
 from common.errors import PeerError
 from common.link.conditions import INSTANT_S
 from common.link.schedule import GRACE_S, Schedule
@@ -42,7 +41,7 @@ class CentralUnit:
         solver = self._adaptation.solver if self._adaptation else Solver(scenario, allocator)
         self._controller = Controller(scenario, schedule, self.links, solver, self._orders)
         self._detector = Detector(scenario)
-        self._allocated = open_transform(scenario).needs_answer
+        self._allocated = scenario.transform.needs_answer
 
     @property
     def wake_s(self) -> float:
@@ -54,7 +53,7 @@ class CentralUnit:
         return self._ledger.finished
 
     def start(self, ru: int, tick: int) -> Start:
-        """What sets an RU going, at the run's start or when it comes back without its state."""
+        """The message that starts an RU, at the run's start or when the RU has lost its state."""
         link = self.links[ru]
         if tick:
             link.fresh_starts += 1
@@ -65,7 +64,7 @@ class CentralUnit:
         return Start(tick=tick, control=[encode(message) for message in messages])
 
     def grant_mcs(self, now_s: float) -> list[tuple[int, bytes]]:
-        """The users' grants that are due, for each RU's air."""
+        """The MCS grants that are due. They go to every RU, as the RUs emulate the users."""
         grants = self._adaptation.due_grants(now_s) if self._adaptation else []
         return [(link.ru, data) for data in map(encode, grants) for link in self.links]
 
@@ -86,7 +85,7 @@ class CentralUnit:
         answers, known = [], len(self._controller.records)
         for ru, message, stamp_s in self._controller.advance(now_s, out_of_time):
             packet = pack(message)
-            # Grants go on while lost frames are awaited, which is no cost of the frames sent.
+            # Grants continue after the last frame if lost frames are awaited. Do not count them.
             if not isinstance(message, Grant) or message.first_tick <= self.scenario.frames:
                 self.links[ru].downlink_bytes += packet.size
             answers.append((ru, packet.stamped(stamp_s)))
@@ -96,7 +95,7 @@ class CentralUnit:
         return answers
 
     def collect(self, now_s: float) -> list[Record]:
-        """Detect the next frame if it is ready, and hand over all that has become final."""
+        """Detect the next frame if it is ready, and return the records that have become final."""
         records: list[Record] = [*self._controller.records]
         self._controller.records.clear()
         frame = self._ledger.oldest_open
@@ -108,7 +107,7 @@ class CentralUnit:
         return [*records, *self._ledger.take_settled(now_s)]
 
     def abandon(self) -> list[Record]:
-        """When a run is cut short: the frames that were still awaited, as lost."""
+        """For a run that is cut short: the records of the frames still awaited, marked as lost."""
         return [*self._ledger.take_settled(math.inf)]
 
     def _orders(self, frame: int) -> IntArray:
@@ -131,8 +130,8 @@ class CentralUnit:
                 link.take_status(message)
                 observed = message.tick - self.schedule.report_lag
                 ledger.book_bytes(ru, observed, arrived=envelope.size)
-                # Later than this, the shares of a pipe were granted without it.
-                if now_s - envelope.stamp_s > self.schedule.patience_s / 2 + INSTANT_S:
+                # A status that is this late has missed the grant of the pipe's shares.
+                if now_s - envelope.stamp_s > self.schedule.host_margin_s / 2 + INSTANT_S:
                     ledger.causes.note_disturbance(ru, now_s)
             case Report():
                 self._check_frame(message.frame, now_s)
@@ -147,7 +146,7 @@ class CentralUnit:
                 link.pipe_busy_s += message.pipe_s
                 link.carried_bytes += message.carried_bytes
                 link.carried_until_s = self.schedule.last_tick_s(envelope.stamp_s)
-                return  # No link carried it, so it is no sign of life.
+                return  # This message bypasses the link, so it does not show that it is up.
             case Missed():
                 self._check_frame(max(message.erased + message.delayed, default=0), now_s)
                 ledger.book_misses(ru, message, partial(self._overloads, link))
@@ -195,7 +194,7 @@ class CentralUnit:
         orders, mcs = self._orders(frame), self._granted.of(frame) if self.scenario.coded else ()
         detection = self._detector.detect(frame, used, orders, mcs)
         if self._adaptation and detection.blocks:
-            self._adaptation.learn(frame, detection.blocks, all_heard=len(used) == len(parts))
+            self._adaptation.learn(frame, detection.blocks, all_arrived=len(used) == len(parts))
         return FrameRecord(
             frame=frame,
             drop=self.scenario.drop_of(frame),

@@ -1,8 +1,8 @@
 """What square QAM carries over a Gaussian channel: its mutual information and its MMSE.
 
 Square QAM is two PAMs. With `a` half the distance between a unit-power PAM's points, both the
-MMSE and the information still missing fall as exp(-a^2 snr / 2) / sqrt(1 + snr). Only the slowly
-varying rest is tabulated, so both keep their relative accuracy deep into saturation.
+MMSE and the equivocation H(x | y) fall as exp(-a^2 snr / 2) / sqrt(1 + snr). Only the slowly
+varying factor is tabulated, so both keep their relative accuracy deep into saturation.
 """
 
 import math

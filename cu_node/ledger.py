@@ -1,5 +1,6 @@
 """Accounts for every frame of every link as exactly one of on time, late, lost or corrupt."""
 
+import math
 from collections.abc import Callable
 
 from zlib_ng.zlib_ng import crc32
@@ -8,13 +9,12 @@ from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Frame, Missed, Skipped
 from common.protocol.wire import Envelope
-from cu_node.causes import Causes
 from cu_node.link_view import LinkView
 from cu_node.records import LinkRecord
 
 
 class Ledger:
-    """Frames close in order, once complete or due. A missing one may yet prove to be only late."""
+    """Closes frames in order, once complete or due. A missing frame may still arrive late."""
 
     def __init__(
         self, schedule: Schedule, links: list[LinkView], frames: int, *, realtime: bool
@@ -35,7 +35,7 @@ class Ledger:
 
     @property
     def allocations_named(self) -> set[int]:
-        """By the frames that wait to be detected."""
+        """The numbers of the allocations used by the frames that wait to be detected."""
         return {message.allocation for message in self._messages.values()}
 
     def book_frame(self, ru: int, frame: Frame, envelope: Envelope, now_s: float) -> LinkRecord:
@@ -67,7 +67,7 @@ class Ledger:
     def book_bytes(
         self, ru: int, frame: int, *, arrived: int = 0, sent: int = 0, arrays: int = 0
     ) -> None:
-        """Charge bytes to their frame, or to the link's next row if that is gone."""
+        """Add bytes to their frame's record, or to the link's next record if that one is final."""
         record = self._find(min(frame, self._frames - 1), ru) or self._unbooked[ru]
         record.wire_bytes += arrived
         record.sent_bytes += sent
@@ -123,7 +123,7 @@ class Ledger:
             if now_s < self._schedule.due_s(oldest[0]) + GRACE_S:
                 break
             self._settled.append(self._missing.pop(oldest))
-        # A link's last row waits for the run's end, to take the bytes that come until then.
+        # Hold each link's last record until the run ends, so that it collects any later bytes.
         last = self._frames - 1 if self._missing else None
         settled = [record for record in self._settled if record.frame != last]
         self._settled = [record for record in self._settled if record.frame == last]
@@ -149,3 +149,52 @@ class Ledger:
             return message.report in link.reports
         record = self._open.get((frame, link.ru))
         return record is not None and (record.arrival_s is not None or record.cause == "host")
+
+
+class Causes:
+    """Decides whether a late or lost frame was caused by the emulated link or by a host.
+
+    In real time the link is the cause only if its RU reports the miss. On the virtual clock a host
+    is the cause only if an RU restarts without its state.
+    """
+
+    def __init__(self, schedule: Schedule, rus: int, *, realtime: bool) -> None:
+        self._schedule, self._realtime = schedule, realtime
+        self._by_link: set[tuple[int, int]] = set()
+        self._lost_in_restart: set[tuple[int, int]] = set()
+        self._disturbed_s, self._congested_s = [-math.inf] * rus, [-math.inf] * rus
+
+    def note_disturbance(self, ru: int, now_s: float) -> None:
+        """A host or the real network has held up an RU, which upsets all shares of a pipe."""
+        for each in range(len(self._disturbed_s)) if self._schedule.pooled else [ru]:
+            self._disturbed_s[each] = now_s
+
+    def note_fresh_start(self, ru: int, frames: range) -> None:
+        """Note that an RU has restarted, and has lost any of these frames that it still held."""
+        self._lost_in_restart.update((frame, ru) for frame in frames)
+
+    def note_miss(self, ru: int, frame: int, *, erased: bool, overloaded: bool) -> None:
+        """Attribute a missed frame to the link, unless a host caused the queue that delayed it.
+
+        A host is the cause if the queue began just after a disturbance, and the link is not
+        `overloaded`, which means too slow for the frame whatever the hosts do.
+        """
+        end_s = self._schedule.end_s(frame)
+        disturbed = end_s < self._disturbed_s[ru] + GRACE_S
+        if not (erased or overloaded) and disturbed and end_s > self._congested_s[ru] + GRACE_S:
+            return
+        if not erased:
+            self._congested_s[ru] = end_s
+        self._by_link.add((frame, ru))
+
+    def settle(self, record: LinkRecord) -> None:
+        """Correct a record's cause, once its fate is final."""
+        key = record.frame, record.ru
+        if self._realtime:
+            by_link = key in self._by_link
+        else:
+            by_link = record.fate == "late" or key not in self._lost_in_restart
+        if record.cause == "link" and not by_link:
+            record.cause = "host"
+        self._by_link.discard(key)
+        self._lost_in_restart.discard(key)

@@ -4,7 +4,7 @@ from collections import Counter
 
 from common.errors import PeerError
 from common.link.conditions import Conditions
-from common.link.demand import frames_per_report, report_bytes
+from common.link.demand import report_bytes
 from common.link.schedule import Schedule
 from common.protocol.channel_report import ChannelReport, read_report
 from common.protocol.messages import Report, Status
@@ -16,13 +16,13 @@ class LinkView:
         self._scenario, self._schedule = scenario, schedule
         self.ru = ru
         self.conditions = Conditions.initial(scenario, ru)
-        self._most_silent_rounds = schedule.silent_after(self.conditions)
+        self._most_silent_rounds = schedule.silence_limit_ticks(self.conditions)
         self.status: Status | None = None
         self.reports: dict[int, ChannelReport] = {}
         self.report_arrivals_s: dict[int, float] = {}
         self.report_bytes = report_bytes(scenario, ru)
         self.reports_vary = False  # in size, as compact ones do
-        self._report_gap = frames_per_report(scenario)
+        self._report_gap = scenario.frames_per_report
         self.silent_rounds = self.reordered = self.downlink_bytes = 0
         self.own_busy_s = self.pipe_busy_s = 0.0
         self.carried_bytes = self.carried_until_s = 0.0
@@ -31,7 +31,7 @@ class LinkView:
 
     @property
     def alive(self) -> bool:
-        # Counted in the CU's own rounds, so that a pause of the whole host condemns no link.
+        # Count the CU's grant rounds and not seconds, so that a paused host marks no link as dead.
         return self.silent_rounds <= self._most_silent_rounds
 
     @property
@@ -40,7 +40,7 @@ class LinkView:
 
     @property
     def observed(self) -> int:
-        """The newest frame that the RU has spoken of."""
+        """The newest frame that the RU had observed at its last status, or -1 without a status."""
         return self.status.tick - self._schedule.report_lag if self.status else -1
 
     @property
@@ -51,11 +51,11 @@ class LinkView:
     def frames_per_report(self) -> int:
         """The last gap between reports, or the present one if that is longer."""
         since = self.observed - (self.newest_report or 0)
-        return min(max(self._report_gap, since), frames_per_report(self._scenario))
+        return min(max(self._report_gap, since), self._scenario.frames_per_report)
 
     @property
     def allocations_maybe_held(self) -> range:
-        """The one that the RU last confirmed, and those that were on their way to it then."""
+        """The allocation that the RU last confirmed, and any that were in flight to it then."""
         confirmed = self.status.allocation if self.status else 0
         round_trip_s = 2 * self.conditions.longest_delay_s + self._schedule.slack_s
         return range(confirmed, confirmed + 1 + self._schedule.ticks_in(round_trip_s))
@@ -75,7 +75,7 @@ class LinkView:
             status.rate_bps, status.delay_s, status.jitter_s, status.loss, status.branch_bps
         )
         if now != self.conditions:
-            self.conditions, self._most_silent_rounds = now, self._schedule.silent_after(now)
+            self.conditions, self._most_silent_rounds = now, self._schedule.silence_limit_ticks(now)
 
     def take_report(self, message: Report, size: int, now_s: float) -> None:
         scenario, newest, frame = self._scenario, self.newest_report, message.frame

@@ -15,10 +15,11 @@ from cu_node.records import Record
 class Lockstep:
     """Post all that the RUs send in a tick, then `step`. The order of posting never matters.
 
-    At a tick an RU knows all its control messages until the next, since they go ahead of frames.
-    A frame that waits for an answer leaves when the CU's step says, so it is posted a step later.
-    Only the MCS grant at a step's start reads frames, and takes those collected until then. So
-    only their deadlines must lag by that step.
+    Control messages are sent ahead of frames, so at a tick an RU knows all that it will send of
+    them until the next tick. A frame that waits for its allocation leaves at a time that depends on
+    the CU's step, so it is posted one step later. Within a step, only the MCS grant at the start
+    depends on frames, and it uses those already collected. So only the frames' deadlines have to
+    lag by one step.
     """
 
     def __init__(self, core: CentralUnit) -> None:

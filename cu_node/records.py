@@ -23,7 +23,7 @@ class DecodedBlocks:
     sizes: IntArray  # of each block, in bits: [user]
     passed: BoolArray  # its CRCs: [user, slot]
     intact: BoolArray  # equal to what was sent, which only scoring may know: [user, slot]
-    sinr: FloatArray  # as the receiver took it: [run, user]
+    sinr: FloatArray  # as the receiver predicted it: [run, user]
 
     @property
     def errors(self) -> IntArray:
@@ -88,7 +88,7 @@ class LinkRecord:
     payload_bytes: int = 0
     wire_bytes: int = 0  # with the headers, the status and any report
     sent_bytes: int = 0  # the same as they left the RU, lost messages included
-    array_bytes: int = 0  # of the wire's: the scales and a report's arrays, which each subband has
+    array_bytes: int = 0  # the part of wire_bytes that is scales and a channel report's arrays
     stale: bool = False  # sent with an allocation that answers no report of its drop
     held_s: float | None = None  # the part of the latency that it waited for its allocation
     arrival_s: float | None = None

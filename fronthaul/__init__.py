@@ -8,20 +8,20 @@ from fronthaul.sibling_packages import import_shadowed_siblings
 if TYPE_CHECKING:
     from common.errors import FronthaulError, InputError
     from common.scenario.model import Scenario
-    from cu_node.allocation.objective import objective
     from cu_node.allocation.problem import Problem
+    from cu_node.allocation.rates import objective
     from cu_node.allocation.rounding import round_bits
     from cu_node.allocation.waterfilling import pour
     from cu_node.information import ccmi, mmse
     from fronthaul.api import run
     from fronthaul.loading import load_scenario
-    from fronthaul.results.any_folder import load_result
     from fronthaul.results.run_result import Result
-    from fronthaul.studies.compare.compare_api import compare
+    from fronthaul.results.saved_result import load_result
+    from fronthaul.results.sweep_result import SweepResult
+    from fronthaul.studies.compare import compare
     from fronthaul.studies.parallel_channels import allocate_parallel
-    from fronthaul.studies.plan.plan_api import plan
-    from fronthaul.studies.sweep.sweep_api import sweep
-    from fronthaul.studies.sweep.sweep_result import SweepResult
+    from fronthaul.studies.plan.planner import plan
+    from fronthaul.studies.sweep import sweep
 
 __all__ = [
     "FronthaulError",
@@ -50,20 +50,20 @@ import_shadowed_siblings()
 _HOMES = {
     "common.errors": ("FronthaulError", "InputError"),
     "common.scenario.model": ("Scenario",),
-    "cu_node.allocation.objective": ("objective",),
-    "fronthaul.studies.parallel_channels": ("allocate_parallel",),
-    "cu_node.allocation.waterfilling": ("pour",),
     "cu_node.allocation.problem": ("Problem",),
+    "cu_node.allocation.rates": ("objective",),
     "cu_node.allocation.rounding": ("round_bits",),
+    "cu_node.allocation.waterfilling": ("pour",),
     "cu_node.information": ("ccmi", "mmse"),
     "fronthaul.api": ("run",),
     "fronthaul.loading": ("load_scenario",),
-    "fronthaul.studies.compare.compare_api": ("compare",),
-    "fronthaul.studies.plan.plan_api": ("plan",),
-    "fronthaul.results.any_folder": ("load_result",),
     "fronthaul.results.run_result": ("Result",),
-    "fronthaul.studies.sweep.sweep_api": ("sweep",),
-    "fronthaul.studies.sweep.sweep_result": ("SweepResult",),
+    "fronthaul.results.saved_result": ("load_result",),
+    "fronthaul.results.sweep_result": ("SweepResult",),
+    "fronthaul.studies.compare": ("compare",),
+    "fronthaul.studies.parallel_channels": ("allocate_parallel",),
+    "fronthaul.studies.plan.planner": ("plan",),
+    "fronthaul.studies.sweep": ("sweep",),
 }
 
 

@@ -4,21 +4,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from common.arrays import FloatArray
-from common.compression.codecs.codec import open_codec
-from common.compression.transforms.transform import open_transform
-from common.grid import SUBCARRIER_HZ, SUBCARRIERS
+from common.keys import each
 from common.link.conditions import Conditions, Timeline
-from common.link.demand import fixed_budgets, frames_per_report, needed_bps, report_bytes
+from common.link.demand import needed_bps, report_bytes
 from common.link.schedule import Schedule
-from common.protocol.channel_report import report_form
+from common.scenario.key_table import idle_keys
 from common.scenario.model import Scenario
-from common.scenario.sections import each
-from fronthaul.channel_files.account import doubts_about
-from fronthaul.idle_keys import idle_keys
-from fronthaul.rates import rate_text
+from fronthaul.wording import rate_text
 
 MOST_OF_A_KIND = 3
-WIDEST_FLAT_PRBS, WIDEST_BASIS_PRBS = 4, 16
 FRAMES_PER_BLIND = 25
 SPOILED_SHARE = 0.01
 ESTIMATE_MARGIN = 0.995
@@ -26,9 +20,16 @@ ESTIMATE_MARGIN = 0.995
 
 
 def warnings_for(scenario: Scenario) -> list[str]:
-    budgets, needs_bps = fixed_budgets(scenario), needed_bps(scenario)
-    checks = (doubts_about, idle_keys, _costly_reports, _wide_subband, _short_deadline, blind_start)
+    budgets, needs_bps = scenario.fixed_budgets, needed_bps(scenario)
+    checks = (
+        scenario.channel_model.warnings,
+        idle_keys,
+        _costly_reports,
+        _short_deadline,
+        blind_start,
+    )
     warnings = [warning for check in checks for warning in check(scenario)]
+    warnings += filter(None, [scenario.grid.width_warning])
     if budgets is None or needs_bps is None:
         return warnings
     for kind in (_overloads(scenario, budgets, needs_bps), _unspent(scenario, budgets)):
@@ -40,7 +41,7 @@ def warnings_for(scenario: Scenario) -> list[str]:
 
 
 def warnings_about(summary: dict[str, Any]) -> list[str]:
-    """What a finished run's figures should not be read without."""
+    """The warnings that are needed to interpret a finished run's results."""
     stale, frames = summary.get("stale_frames"), summary["frames"] * len(summary["links"])
     warnings = [stale_warning(f"{stale} of the links' {frames} frames")] if stale else []
     return [*_host_faults(summary["links"], frames), *warnings]
@@ -54,7 +55,7 @@ def stale_warning(frames: str) -> str:
 
 
 def frames_for_adaptation(scenario: Scenario) -> int:
-    """The shortest drop of which the blind frames are only a small share."""
+    """The frames a drop needs so that few of them get an MCS before the first channel report."""
     links = (Conditions.initial(scenario, ru) for ru in range(scenario.deployment.rus))
     return FRAMES_PER_BLIND * Schedule(scenario).blind_frames(links) if scenario.adaptive else 1
 
@@ -91,20 +92,6 @@ def _name(scenario: Scenario, group: int) -> str:
     return "the pipe" if scenario.fronthaul.constraint == "sum" else f"the link of RU {group}"
 
 
-def _wide_subband(scenario: Scenario) -> Iterator[str]:
-    grid = scenario.grid
-    if grid.subbands > 1 or grid.prbs <= (WIDEST_BASIS_PRBS if grid.per_re else WIDEST_FLAT_PRBS):
-        return
-    width = f"{grid.prbs} PRBs, {grid.prbs * SUBCARRIERS * SUBCARRIER_HZ / 1e6:.1f} MHz"
-    if grid.per_re:
-        yield f"One basis serves all {width}, which costs GMI. Try run.prbs_per_subband = 4."
-    else:
-        yield (
-            f"The channel is flat over all {width}, which no real carrier is. For one, set "
-            'channel.resolution = "re" and run.prbs_per_subband = 4.'
-        )
-
-
 def _short_deadline(scenario: Scenario) -> Iterator[str]:
     links, frame_ms = scenario.fronthaul, 1e3 * scenario.grid.frame_s
     least_ms = max(each(links.delay_ms, 1)) + frame_ms
@@ -116,12 +103,15 @@ def _short_deadline(scenario: Scenario) -> Iterator[str]:
 
 
 def _costly_reports(scenario: Scenario) -> Iterator[str]:
-    """Full reports of standing users would make moving ones, with compact ones, seem to gain."""
+    """Warn if full channel reports take a large share of the links' rate.
+
+    Static users get full reports and moving users compact ones, so motion would seem to be a gain.
+    """
     links, rus = scenario.fronthaul, scenario.deployment.rus
-    if links.budget == "auto" and report_form(scenario) == "auto":
+    if links.budget == "auto" and scenario.report_form == "auto":
         rates_mbps = each(links.rate_mbps or 0.0, 1 if links.constraint == "sum" else rus)
         carried_bytes = sum(rates_mbps) * 1e6 / 8 * scenario.grid.frame_s
-        size = sum(report_bytes(scenario, ru) for ru in range(rus)) / frames_per_report(scenario)
+        size = sum(report_bytes(scenario, ru) for ru in range(rus)) / scenario.frames_per_report
         if size > 0.1 * carried_bytes:
             yield (
                 f"Full channel reports can take {size / carried_bytes:.0%} of the links' rate out "
@@ -145,9 +135,8 @@ def _overloads(scenario: Scenario, budgets: FloatArray, needs_bps: FloatArray) -
 
 
 def _unspent(scenario: Scenario, budgets: FloatArray) -> Iterator[str]:
-    codec, subbands = open_codec(scenario.compression), scenario.grid.subbands
-    transform = open_transform(scenario)
-    antennas = [transform.total_streams] if len(budgets) == 1 else transform.most_streams.tolist()
-    for group, (budget, count) in enumerate(zip(budgets, antennas, strict=True)):
+    codec, subbands = scenario.codec, scenario.grid.subbands
+    rows = scenario.transform.rows_per_budget(pooled=len(budgets) == 1).tolist()
+    for group, (budget, count) in enumerate(zip(budgets, rows, strict=True)):
         if reason := codec.unspent(budget, count, subbands):
             yield f"The budget of {_name(scenario, group)} is {budget:g} bits per RE, {reason}."

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Literal
 
-from common.air.channels.cached import CachedChannel
+from common.air.channels.channel import CachedChannel
 from common.errors import InputError
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import BitsFunction, find_allocator
@@ -14,14 +14,13 @@ from cu_node.records import Record
 from cu_node.transport.link_changes import LinkChanges
 from fronthaul.advice import warnings_about, warnings_for
 from fronthaul.loading import Source, load_scenario
-from fronthaul.results.reading import as_table
-from fronthaul.results.run_folder import check_unused, new_folder
+from fronthaul.results.folders import check_unused, new_folder
 from fronthaul.results.run_result import Result
-from fronthaul.results.tables import TABLES, Row, Tabulator, columns_of
-from fronthaul.runtime.engine import OpenEngine
-from fronthaul.runtime.inproc import in_process
-from fronthaul.runtime.kernel_loading import load_kernels
-from fronthaul.runtime.run_loop import run_frames
+from fronthaul.results.run_tables import TABLES, Row, Tabulator, as_table, columns_of
+from fronthaul.results.saved_result import draw_report
+from fronthaul.runtime.inproc import in_process, load_kernels
+from fronthaul.runtime.run_loop import OpenEngine, run_frames
+from fronthaul.runtime.zmq_engine import local_processes
 
 
 def run(
@@ -43,7 +42,7 @@ def run(
     resolved = load_scenario(scenario, overrides)
     allocate = find_allocator(allocator or resolved.compression.allocator)
     if allocator is not None:
-        resolved = naming(resolved, allocator)
+        resolved = with_allocator_name(resolved, allocator)
     folder = None if out is None else Path(out)
     check_unused(folder)
     for warning in warnings_for(resolved):
@@ -63,9 +62,7 @@ def run(
     for warning in warnings_about(summary):
         warnings.warn(warning, stacklevel=2)
     if folder is not None:
-        from fronthaul.results.report import write_report
-
-        write_report(folder)
+        draw_report(folder)
     tables = {name: as_table(columns_of(name, coded=resolved.coded), rows[name]) for name in TABLES}
     return Result(summary, folder=folder, **tables)
 
@@ -79,16 +76,13 @@ def open_engine(
         load_kernels(scenario.compression, coded=scenario.coded)
         return nullcontext((engine, channel))
     if name == "zmq":
-        from fronthaul.runtime.launcher import local_processes
-
         return local_processes(scenario, changes)
     raise InputError(f"There is no engine {name!r}. Choose zmq or inproc.")
 
 
-def naming(scenario: Scenario, allocator: BitsFunction) -> Scenario:
+def with_allocator_name(scenario: Scenario, allocator: BitsFunction) -> Scenario:
     """The scenario with a user's function named as its allocator, so that results say what ran."""
     name = getattr(allocator, "__name__", "")
     module = getattr(allocator, "__module__", None) or "__main__"
     label = f"{module}:{name if name.isidentifier() else 'anonymous'}"
-    compression = scenario.compression.model_copy(update={"allocator": label})
-    return scenario.model_copy(update={"compression": compression})
+    return scenario.changed(compression={"allocator": label})

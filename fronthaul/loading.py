@@ -9,21 +9,17 @@ from typing import Any
 
 from common.air.files.pattern import is_pattern, matches
 from common.errors import InputError
-from common.scenario.conflicts import conflicts
 from common.scenario.diagnostics import nearest, shown
 from common.scenario.document import read_document, unreadable
-from common.scenario.keys import VARY
+from common.scenario.key_table import VARY
 from common.scenario.model import Scenario
+from common.scenario.sections import ChannelSettings
 from common.scenario.settings import Settings, flatten
 from common.scenario.spelling import parse_value, plain_key
-from fronthaul.channel_files.infer_counts import check_without_counts, infer_from_file
+from common.stages import CHANNEL_MODELS, load_stage
 
 Source = str | Path | Mapping[str, Any] | Scenario | None
 PATH_KEYS = ("channel.path", f"{VARY}.channel.path")
-COUNTED_BY = {
-    "deployment.rus": "deployment.site_positions",
-    "deployment.users": "deployment.user_positions",
-}
 
 
 def load_scenario(source: Source = None, overrides: Mapping[str, object] | None = None) -> Scenario:
@@ -38,14 +34,8 @@ def load_scenario(source: Source = None, overrides: Mapping[str, object] | None 
         _override(settings, overrides)
         _anchor_paths(settings, [Path.cwd(), folder])
     settings.check_events()
-    is_file, path = settings.value("channel.model") == "file", settings.value("channel.path")
-    if is_file and path:
-        infer_from_file(settings)
-    elif is_file or path or "channel.path" in settings.refused:
-        check_without_counts(settings)
-    else:
-        _count_positions(settings)
-        settings.add(conflicts(settings.draft()))
+    model = settings.value("channel.model") or ChannelSettings().model
+    load_stage(CHANNEL_MODELS, model).complete(settings)
     settings.raise_problems()
     return settings.draft()
 
@@ -68,6 +58,25 @@ def parse_setting(text: str) -> tuple[str, object]:
         return key, parse_value(right)
     except ValueError:
         raise InputError(unreadable(key, right)) from None
+
+
+def parse_vary(texts: list[str]) -> dict[str, list[object]]:
+    """The keys and values of some KEY=A,B,C."""
+    varied: dict[str, list[object]] = {}
+    for text in texts:
+        left, _, values = text.partition("=")
+        key = plain_key(left)
+        if not (key and values.strip()):
+            raise InputError(
+                f"--vary {shown(text)} is not KEY=A,B,C. An example is fronthaul.budget=56,112,224."
+            )
+        if key in varied:
+            raise InputError(f"--vary names {key} twice. Give all of its values in one list.")
+        try:
+            varied[key] = parse_values(values)
+        except InputError as error:
+            raise InputError(f"--vary {key}: {error}") from None
+    return varied
 
 
 def parse_values(text: str) -> list[object]:
@@ -148,7 +157,7 @@ def _anchor_paths(settings: Settings, folders: list[Path]) -> None:
 
 
 def locate(text: str, folders: list[Path]) -> Path:
-    """The first reading of a typed path that exists, or else the plainest, made absolute."""
+    """The path as found in `folders` under any spelling, or else the path in the first folder."""
     slashed = text.replace("\\", "/")
     # macOS and other systems store an accent in different forms.
     spellings = [slashed, text, *(unicodedata.normalize(form, slashed) for form in ("NFC", "NFD"))]
@@ -164,10 +173,3 @@ def _matches_files(path: Path) -> bool:
 
 def _exists(path: Path) -> bool:
     return os.path.exists(path)  # noqa: PTH110 - Path.exists raises on a name that is too long
-
-
-def _count_positions(settings: Settings) -> None:
-    """Only positions give a count, because any other list may simply be an entry short."""
-    for count, key in COUNTED_BY.items():
-        if positions := settings.value(key):
-            settings.imply({count: len(positions)}, source=key)

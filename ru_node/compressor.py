@@ -8,31 +8,30 @@ from zlib_ng.zlib_ng import crc32
 
 from common.air.ru_air import Air
 from common.arrays import BoolArray, FloatArray, Tile
-from common.compression.codecs.codec import open_codec
 from common.compression.input_shape import Inputs
-from common.compression.subcarrier_ranges import as_tile, subcarrier_ranges
+from common.compression.quantizers import Quantizers, write_scales
+from common.compression.subcarrier_ranges import as_tile, has_subcarrier_ranges, subcarrier_ranges
 from common.grid import SUBCARRIERS, Grid
 from common.kernels.matmul import multiply
-from common.kernels.per_re import by_subcarrier, from_subcarriers
+from common.legendre import intervals_of, row_power
 from common.link.schedule import Schedule
 from common.protocol.channel_report import ChannelReport
-from common.protocol.framing import Quantizers, write_scales
 from common.protocol.messages import Frame
 from common.randomness import Purpose, frame_key
+from common.re_grid import by_subcarrier, from_subcarriers
 from common.threads import in_threads
-from common.trajectory import intervals_of, row_power
 from ru_node.reporting import Basis
 from ru_node.sensing import Observation
 
 Ranges: TypeAlias = tuple[bytes, list[FloatArray]]
-"""A frame's scales, or on a real grid each segment's gains before the quantizer."""
+"""A frame's scales, or on a `ReGrid` each segment's gains before the quantizer."""
 
 
 class Compressor:
     def __init__(self, air: Air) -> None:
         self._air, self._grid = air, air.grid
-        self._codec = open_codec(air.scenario.compression)
-        self._channel_stands = not Schedule(air.scenario).report_lag
+        self._codec = air.scenario.codec
+        self._channel_is_static = not Schedule(air.scenario).report_lag
         self._kept: tuple[object, ChannelReport, Ranges, list[Tile]] | None = None
 
     def compress(
@@ -42,8 +41,8 @@ class Compressor:
         if (report := quantizers.streams(basis.report)) is not basis.report:
             basis = replace(basis, report=report)
         drifted = number != report.frame and basis.has_drifted(number, seen, quantizers)
-        own_course = drifted or (number == report.frame and len(report.terms) > 1)
-        name = quantizers, own_course and (number,)
+        changes_in_frame = drifted or (number == report.frame and len(report.terms) > 1)
+        name = quantizers, changes_in_frame and (number,)
         if self._kept is None or self._kept[0] != name or self._kept[1] is not report:
             ranges = self._ranges(number, seen, basis, quantizers, drifted=drifted)
             self._kept = name, report, ranges, _projection(basis, sent, grid)
@@ -71,21 +70,25 @@ class Compressor:
     ) -> Ranges:
         grid, report, sent = self._grid, basis.report, quantizers.sent
         orders = quantizers.orders_in(self._air.scenario.drop_of(number))
-        if grid.per_re and not drifted:
+        if has_subcarrier_ranges(grid, drifted=drifted):
             segments = range(len(grid.segments) * self._codec.follows_subcarriers)
             found = (self._codec, report, quantizers, number)
             ranges = in_threads(
                 lambda at: subcarrier_ranges(*found, at, orders).amplitudes, segments
             )
             return b"", [1 / amplitudes for amplitudes in ranges]
-        if orders is not None and self._channel_stands:
+        if orders is not None and self._channel_is_static:
             return b"", []  # The CU chose the loadings for these very inputs.
-        course = basis.course_of(seen) if drifted else report.course(number)
-        rows, straying = intervals_of(course, grid.moments, grid.steps if len(course) > 1 else 1)
+        polynomial = basis.polynomial_of(seen) if drifted else report.channel_polynomial(number)
+        rows, variance_in_interval = intervals_of(
+            polynomial, grid.moments, grid.steps if len(polynomial) > 1 else 1
+        )
         noise = np.broadcast_to(report.noise, (len(rows), *sent.shape))[:, sent].ravel()
         if drifted:
-            # Pilots would be clipped by a range that fits the data, and the CU now needs them.
-            signal = grid.subband_means((row_power(rows) + straying).swapaxes(0, 1)).swapaxes(0, 1)
+            # A range fitted to the data would clip the pilots, which the CU needs after a drift.
+            signal = grid.subband_means(
+                (row_power(rows) + variance_in_interval).swapaxes(0, 1)
+            ).swapaxes(0, 1)
             inputs = Inputs.gaussian(signal[:, sent].ravel() + noise)
         else:
             inputs = Inputs(rows[:, sent].reshape(-1, rows.shape[-1]), noise, orders)

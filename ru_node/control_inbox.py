@@ -3,10 +3,9 @@
 import math
 from typing import TypeVar
 
-from common.compression.transforms.transform import open_transform
+from common.compression.quantizers import Quantizers
 from common.errors import PeerError
 from common.link.conditions import INSTANT_S
-from common.protocol.framing import Quantizers
 from common.protocol.messages import Allocation, Grant, Message
 from common.scenario.model import Scenario
 
@@ -14,11 +13,11 @@ Name = TypeVar("Name")
 
 
 class ControlInbox:
-    """Allocations and grants, some of them still on their way down the link. Ask in order."""
+    """Allocations and grants, including those still in flight. Query them in order of time."""
 
     def __init__(self, scenario: Scenario, ru: int) -> None:
         self._scenario, self._antennas = scenario, scenario.antennas[ru]
-        self._transform = open_transform(scenario)
+        self._transform = scenario.transform
         self._allocations: dict[int, tuple[float, Quantizers]] = {}  # by number, with the arrival
         self._oldest = 0  # of the allocations that can still govern a frame
         self._shares: dict[int, tuple[float, float]] = {}  # by tick: the arrival and the share
@@ -26,7 +25,7 @@ class ControlInbox:
         self._answers: dict[tuple[int, int], float] = {}  # by frame and allocation: the arrival
 
     def add(self, message: Message, arrival_s: float) -> None:
-        """Of copies, the first to arrive counts."""
+        """Store a message with its arrival time. Of duplicates, the earliest arrival counts."""
         if isinstance(message, Grant):
             for tick, share in enumerate(message.shares, message.first_tick):
                 self._shares[tick] = min(self.share(tick), (arrival_s, share))
@@ -52,7 +51,7 @@ class ControlInbox:
         return min(arrivals, default=math.inf) <= now_s + INSTANT_S
 
     def answered_s(self, reported: int, frame: int) -> float:
-        """When the RU knows that the CU has answered a frame's reports, and has `frame`'s bits."""
+        """When the RU has the CU's answer to frame `reported` and the allocation for `frame`."""
         return min(
             (
                 max(arrival_s, self._complete_s(newest, frame))
@@ -72,7 +71,7 @@ class ControlInbox:
         return self._allocations[max(arrived, default=min(self._allocations))][1]
 
     def acknowledged(self, frame: int, now_s: float) -> int:
-        """The newest allocation at hand, with none missing that could govern from a frame on."""
+        """The newest allocation received, with no gap back to the allocation governing `frame`."""
         number = self.governing(frame, now_s).allocation.number
         while self._arrival_s(number + 1) <= now_s + INSTANT_S:
             number += 1

@@ -9,16 +9,18 @@ from pydantic import ValidationError
 from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
 from common.compression.band import MAX_BITS
-from common.compression.codecs.codec import open_codec
-from common.compression.transforms.transform import open_transform
+from common.compression.quantizers import Quantizers
 from common.errors import InputError
-from common.protocol.framing import Quantizers
 from common.protocol.messages import Allocation, Welcome
+from common.qam import Modulation
 from common.scenario.model import Scenario
-from common.scenario.sections import Coding, Compression, Modulation, Run
+from common.scenario.sections import Coding, Compression, Fronthaul, Run
 from ru_node.compressor import Compressor
 from ru_node.reporting import Reporter
 from ru_node.sensing import Sensor
+
+_WARM_UP_BUDGET = 336
+"""Three bits for each antenna of the default deployment, at which every codec sends something."""
 
 
 def prepare(welcome: Welcome, ru: int, data_folder: Path) -> Air:
@@ -29,15 +31,12 @@ def prepare(welcome: Welcome, ru: int, data_folder: Path) -> Air:
             f"RU {ru} cannot read the CU's scenario ({error.errors()[0]['msg']}). "
             "Install the same release at both ends."
         ) from error
-    if scenario.channel.model == "file":
-        from common.air.files.replay import fingerprint, localize
-
-        scenario = localize(scenario, data_folder)
-        if fingerprint(scenario, ru) != welcome.fingerprint:
-            raise InputError(
-                f"RU {ru}'s copy of the channel file, {scenario.channel.path}, differs from the "
-                "CU's. Copy the file again."
-            )
+    scenario = scenario.channel_model.localized(scenario, data_folder)
+    if scenario.channel_model.fingerprint(scenario, ru) != welcome.fingerprint:
+        raise InputError(
+            f"RU {ru}'s copy of the channel file, {scenario.channel.path}, differs from the "
+            "CU's. Copy the file again."
+        )
     warm_up(scenario.compression, coded=scenario.coded)
     air = Air(scenario, ru, open_channel(scenario))
     air.channel(0)
@@ -47,17 +46,18 @@ def prepare(welcome: Welcome, ru: int, data_folder: Path) -> Air:
 @cache
 def warm_up(settings: Compression, *, coded: bool = False) -> Scenario:
     """Load or compile an RU's kernels by compressing one tiny frame. Returns its scenario."""
-    tiny = settings.model_copy(update={"covariance": "channel", "mantissa_bits": 9})
+    tiny = settings.model_copy(update={"covariance": "channel"})
     coding = Coding(code="ldpc", mcs=0) if coded else Coding()
-    scenario = Scenario(compression=tiny, coding=coding, run=Run(drops=1, slots_per_frame=1))
+    run, links = Run(drops=1, slots_per_frame=1), Fronthaul(budget=_WARM_UP_BUDGET)
+    scenario = Scenario(compression=tiny, coding=coding, fronthaul=links, run=run)
     air = Air(scenario, 0, open_channel(scenario))
     seen = Sensor(air).observe(0, new_drop=True)
     basis, antennas = Reporter(scenario).basis_for(0, seen, None), scenario.antennas[0]
-    bits = np.full(antennas, open_codec(tiny).uniform_bits(MAX_BITS), "<f4").tobytes()
+    bits = np.full(antennas, scenario.codec.uniform_bits(MAX_BITS), "<f4").tobytes()
     orders: list[Modulation] = [4] * scenario.deployment.users
     allocation = Allocation(
         number=0, first_frame=0, drop=0, modulations=orders, bits=bits, loadings=bits
     )
-    quantizers = Quantizers(allocation, open_transform(scenario), antennas)
+    quantizers = Quantizers(allocation, scenario.transform, antennas)
     Compressor(air).compress(0, seen, basis, quantizers, 0.0)
     return scenario

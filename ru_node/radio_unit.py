@@ -26,7 +26,7 @@ class _HeldFrame:
     number: int
     seen: Observation
     basis: Basis
-    reported: int  # the frame whose reports' answer it waits for
+    reported: int  # it waits for the CU's answer to the channel reports on this frame
     free_s: float | None = None  # when its wait ends, as last worked out
 
 
@@ -43,7 +43,7 @@ class RadioUnit:
         self._next_frame = max(start.tick - self.schedule.report_lag, 0)
         self._released_s = self._held_s = 0.0
         self._reported_tick = 0
-        # The air outlives a run, and another CU may grant otherwise.
+        # The `Air` is reused between runs, and the next CU may grant different MCSs.
         self._granted = air.granted = GrantedMcs(air.scenario)
         for message in (decode(data).message for data in start.control):
             if isinstance(message, McsGrant):
@@ -54,8 +54,8 @@ class RadioUnit:
                 self._inbox.add(message, 0.0)
 
     @property
-    def awaits_air(self) -> bool:
-        """Whether the next tick ends a frame whose MCSs the air has yet to be told."""
+    def awaits_mcs(self) -> bool:
+        """Whether the next tick ends a frame whose MCS grant has not arrived yet."""
         return self._granted.lacks(self.next_tick - 1)
 
     @property
@@ -146,7 +146,7 @@ class RadioUnit:
             )
             if frame.reported == frame.number:
                 self._held_s = held_s
-            # The frames that piled up behind a wait keep their places until they have drained.
+            # Enlarge the queue for the frames that built up during a hold, until they have drained.
             kept = queue.queue_frames * (queue.frames_waiting >= schedule.queue_frames)
             queue.queue_frames = max(kept, schedule.queue_frames + int(held_s / schedule.frame_s))
             queue.offer(pack(message), frame.number, release_s)
@@ -164,7 +164,7 @@ class RadioUnit:
         if previous and scenario.drop_of(previous.report.frame) != scenario.drop_of(frame):
             previous = None
         if self._held and self._held[-1].seen.tiles:
-            # The air can give a frame's samples again, so only the newest are kept.
+            # `Air` can regenerate a frame's samples, so only the newest frame keeps them.
             self._held[-1].seen = replace(self._held[-1].seen, tiles=None)
         seen = self._sensor.observe(frame, new_drop=previous is None)
         self._basis = basis = self._reporter.basis_for(frame, seen, previous)

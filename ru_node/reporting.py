@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray
-from common.compression.transforms.transform import open_transform, row_powers
-from common.protocol.channel_report import ChannelReport, read_report, report_form, write_report
-from common.protocol.framing import Quantizers
+from common.compression.quantizers import Quantizers
+from common.compression.transforms.transform import row_variances
+from common.legendre import row_power
+from common.protocol.channel_report import ChannelReport, read_report, write_report
 from common.protocol.wire import Packet, pack
 from common.scenario.model import Scenario
-from common.trajectory import row_power
 from ru_node.sensing import Observation
 
 DRIFT = 0.1
-"""The share of a row's noise by which it may stray from what the CU holds."""
+"""A row has drifted once its squared change since the report passes this share of its noise."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Basis:
     ) -> bool:
         """Whether a fresh estimate would serve the CU better than the report, in a later frame.
 
-        Given `quantizers`, their error hides some of the drift, and a row without bits all of it.
+        With `quantizers`, the quantization error counts as noise, and unsent rows are ignored.
         """
         if seen.channel is self.channel:
             return False
@@ -37,15 +37,15 @@ class Basis:
         if quantizers is not None:
             errors = self.report.powers * np.exp2(-quantizers.bits)
             noise = np.where(quantizers.sent, 1 + errors, np.inf)
-        present = self.course_of(seen)
-        change, reported = row_power(present), self.report.course(frame)
+        present = self.polynomial_of(seen)
+        change, reported = row_power(present), self.report.channel_polynomial(frame)
         change[0] = row_power(present[0] - reported[0])
         # Two estimates of one channel differ by twice their error, and at times by more.
         error = seen.uncertainty[:, None]
         allowed = 3 * error + (error + DRIFT) * noise
         return bool((self.report.grid.subband_means(change.sum(axis=0)) > allowed).any())
 
-    def course_of(self, seen: Observation) -> ComplexArray:
+    def polynomial_of(self, seen: Observation) -> ComplexArray:
         """U^H H: [term, tone, coefficient, user]."""
         return self.report.mixed(self.rows[self.report.grid.tone_subbands] @ seen.channel)
 
@@ -53,16 +53,16 @@ class Basis:
 class Reporter:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._grid = scenario, scenario.grid
-        self._transform = open_transform(scenario)
+        self._transform = scenario.transform
 
     def basis_for(self, frame: int, seen: Observation, previous: Basis | None) -> Basis:
         """The basis for a frame: `previous`, of the same drop, for as long as it serves."""
         if previous is not None and not self._outdated(previous, frame, seen):
             return previous
         rows = self._transform.basis(seen.covariance, previous.rows if previous else None)
-        powers, form = row_powers(rows, seen.covariance), report_form(self._scenario)
-        course = rows[self._grid.tone_subbands] @ seen.channel
-        report = write_report(frame, course, powers, seen.uncertainty, form, self._grid)
+        powers, form = row_variances(rows, seen.covariance), self._scenario.report_form
+        polynomial = rows[self._grid.tone_subbands] @ seen.channel
+        report = write_report(frame, polynomial, powers, seen.uncertainty, form, self._grid)
         as_read = read_report(report, self._grid, *seen.channel.shape[2:])
         return Basis(rows, seen.channel, as_read, pack(report))
 
@@ -72,9 +72,9 @@ class Reporter:
             return frame - basis.report.frame >= scenario.control.report_period
         drifted = basis.has_drifted(frame, seen)
         if drifted and not grid.pilot_res:
-            return True  # Without pilots the CU can only hold on to the end of the last report.
+            return True  # Without pilots the CU cannot track the channel, so it needs a report.
         if not drifted and scenario.compression.covariance != "samples":
             return False
-        # The CU knows the channel well enough, so a report must pay for itself in payload.
+        # The CU knows the channel well enough, so report only if that saves more than it costs.
         wasted = grid.subband_shares @ self._transform.wasted_bits(basis.rows, seen.covariance)
         return bool(wasted * grid.frame_res > 8 * basis.packet.size)

@@ -7,10 +7,10 @@ import numpy as np
 
 from common.air.ru_air import Air
 from common.arrays import ComplexArray, FloatArray, Tile
-from common.estimation.estimator import Estimator
+from common.estimation.estimator import open_estimator
 from common.grid import Segment
+from common.legendre import joined
 from common.threads import in_threads
-from common.trajectory import joined
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,15 @@ class Sensor:
         self._memory = 0.0  # the weight, in frames, behind the last sample covariance
 
     def observe(self, frame: int, *, new_drop: bool) -> Observation:
-        looks = self._from_pilots or self._from_samples
+        need_samples = self._air.scenario.estimated
         if new_drop:
             self._last, self._memory = None, 0.0
         fading = self._air.scenario.fading_of(frame)
-        if self._last is not None and not looks and fading == self._fading:
+        if self._last is not None and not need_samples and fading == self._fading:
             return self._last
 
         self._fading = fading
-        tiles = in_threads(self._air.samples(frame), range(self._grid.prbs)) if looks else []
+        tiles = in_threads(self._air.samples(frame), range(self._grid.prbs)) if need_samples else []
         if self._from_pilots:
             channel, uncertainty = self._estimate(tiles)
         else:
@@ -56,15 +56,15 @@ class Sensor:
         return [tiles[end - n : end] for n, end in zip(widths, accumulate(widths), strict=True)]
 
     def _estimate(self, tiles: list[Tile]) -> tuple[ComplexArray, FloatArray]:
-        grid, noise, estimator = self._grid, np.ones(tiles[0].shape[1]), Estimator(self._grid)
+        grid, noise, estimator = self._grid, np.ones(tiles[0].shape[1]), open_estimator(self._grid)
 
         def estimate(segment: Segment) -> tuple[ComplexArray, FloatArray]:
             return estimator.estimate([tiles[prb] for prb in segment.prbs], noise)
 
-        # The first segment settles what the estimator assumes for the others.
+        # The first segment goes first, since it sets the estimator's prior for the others.
         found = [estimate(grid.segments[0]), *in_threads(estimate, grid.segments[1:])]
         errors = np.repeat([error.mean() for _, error in found], grid.segment_tones)
-        return joined([course for course, _ in found], axis=1), grid.subband_means(errors)
+        return joined([polynomial for polynomial, _ in found], axis=1), grid.subband_means(errors)
 
     def _covariance(
         self, channel: ComplexArray, uncertainty: FloatArray, tiles: list[Tile]

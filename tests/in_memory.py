@@ -14,6 +14,8 @@ from cu_node.lockstep import Lockstep
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord
 from fronthaul.loading import load_scenario
 from fronthaul.metrics.bound import UnquantizedBound
+from fronthaul.studies.design import list_design
+from fronthaul.studies.sweep import run_design
 from ru_node.radio_unit import RadioUnit
 
 SMALL = {
@@ -26,6 +28,11 @@ SMALL = {
 def small(**keys):
     """A light scenario. A double underscore in a key stands for its dot."""
     return load_scenario(SMALL, {key.replace("__", "."): value for key, value in keys.items()})
+
+
+def run_points(scenario, points, overrides=None, *, out=None, workers=None, allocator=None):
+    """A sweep of any list of points, without a report."""
+    return run_design(list_design(scenario, points, overrides, allocator), out, workers)
 
 
 @dataclass

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from common.air.pilots import pilot_places
 from common.arrays import ByteArray, IntArray
 from common.coding.block_format import block_format
 from common.coding.transport_block import BlockCoder
@@ -39,13 +38,13 @@ def coded_frame(seed: int, address: int, mcs: tuple[int, ...], grid: Grid) -> Co
 
 @lru_cache(maxsize=4)
 def data_places(grid: Grid) -> IntArray:
-    """Where each slot's symbols stand among the frame's REs, counted tile by tile: [slot, symbol].
+    """Each data symbol's index among the frame's REs, which are counted PRB by PRB: [slot, symbol].
 
-    As in NR, they cross the whole band before they go on to the next OFDM symbol.
+    As in NR, the mapping is frequency first: one OFDM symbol is filled before the next.
     """
     is_data = np.ones((grid.steps, grid.step_res), np.bool_)
     if grid.pilot_res:
-        is_data[pilot_places(grid)[:2]] = False
+        is_data[grid.pilot_places[:2]] = False
     in_tile = np.flatnonzero(is_data).reshape(grid.slots, -1)
     tile_starts = np.arange(grid.prbs)[:, None] * grid.slots * RES_PER_SLOT
     places = (in_tile[:, None] + tile_starts).reshape(grid.slots, -1)

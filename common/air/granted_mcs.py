@@ -1,13 +1,13 @@
 """The MCS that each user sends with, frame by frame."""
 
 from common.errors import PeerError
+from common.keys import each
 from common.protocol.messages import McsGrant
 from common.scenario.model import Scenario
-from common.scenario.sections import each
 
 
 class GrantedMcs:
-    """The scenario's own, or under "auto" what the CU has granted. Nothing is ever guessed."""
+    """The MCSs that the scenario states, or under "auto" those that the CU has granted."""
 
     def __init__(self, scenario: Scenario) -> None:
         mcs, self._users = scenario.coding.mcs, scenario.deployment.users

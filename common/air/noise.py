@@ -9,7 +9,7 @@ import numpy as np
 
 from common.arrays import FloatArray, Tile
 from common.kernels.compiling import fast_inner_kernel, fast_kernel
-from common.kernels.elementary import log32, polynomial
+from common.kernels.elementary import horner, log32
 from common.kernels.generator import BLOCK, draw_block, seeded_lanes
 
 # Chebyshev interpolants, in x^2 for |x| <= 1, of sin(pi x / 2) / x and cos(pi x / 2).
@@ -25,10 +25,11 @@ def add_noise(tile: Tile, key: int, prb: int) -> Tile:
 
 @fast_kernel
 def add_noise_to_parts(key: int, prb: int, parts: FloatArray) -> None:
-    """The angle covers half a turn, and the radius's sign the other half.
+    """Add noise to interleaved real and imaginary parts, in place.
 
-    A radius and an angle give two independent normals, so they need not go to the same sample,
-    and it is quicker to put them in the two halves of a block.
+    The angle is drawn over only half a circle, and the radius's random sign covers the other half.
+    A radius and an angle give two independent normals, which need not go to the same sample. It is
+    faster to put one in each half of a block.
     """
     state, words = seeded_lanes(key, prb), np.empty(BLOCK, np.uint64)
     radius_bits, angle_bits = words.view(np.int32)[:BLOCK], words.view(np.int32)[BLOCK:]
@@ -43,8 +44,8 @@ def add_noise_to_parts(key: int, prb: int, parts: FloatArray) -> None:
         for i in range(count):
             angle = np.float32(angle_bits[i]) * np.float32(2.0**-31)
             radius, square = radii[i], angle * angle
-            first[i] += radius * polynomial(_COS, square)
-            second[i] += radius * angle * polynomial(_SIN, square)
+            first[i] += radius * horner(_COS, square)
+            second[i] += radius * angle * horner(_SIN, square)
 
 
 @fast_inner_kernel

@@ -2,16 +2,22 @@
 
 from functools import lru_cache
 
-from common.air.channels.channel import Channel
+import numpy as np
+
+from common.air.channels.channel import Channel, true_channel_polynomial
 from common.air.channels.ensemble import ensemble_covariance
 from common.air.coded_frame import coded_frame
-from common.air.fading import true_course
 from common.air.granted_mcs import GrantedMcs
-from common.air.reception import Reception
-from common.air.symbols import SentSymbols
-from common.arrays import ComplexArray, Tiles
+from common.air.noise import add_noise, add_noise_to_parts
+from common.air.symbols import SentSymbols, random_symbols
+from common.arrays import ComplexArray, FloatArray, IntArray, Tile, Tiles
 from common.coding.mcs import qam_orders
+from common.grid import SUBCARRIERS, Grid
+from common.kernels.compiling import kernel
+from common.kernels.matmul import multiply, multiply_into
+from common.legendre import from_terms, legendre_basis
 from common.randomness import Purpose, frame_key
+from common.re_grid import ReGrid, by_subcarrier, from_subcarriers, multiply_per_re
 from common.scenario.model import Scenario
 
 
@@ -25,9 +31,12 @@ class Air:
         self.scenario, self.ru = scenario, ru
         self.grid = scenario.grid
         self.granted = GrantedMcs(scenario)
+        reception = RECEPTIONS[type(self.grid)]
         # One frame is observed while a few before it are still to be sent.
         self._receptions = lru_cache(maxsize=4)(
-            lambda fading: Reception(true_course(scenario, channel, ru, fading), scenario.grid)
+            lambda fading: reception(
+                true_channel_polynomial(scenario, channel, ru, fading), scenario.grid
+            )
         )
         self._modulations = lru_cache(maxsize=4)(channel.modulations)
         if ensemble is None and scenario.compression.covariance == "ensemble":
@@ -36,7 +45,7 @@ class Air:
 
     def channel(self, frame: int) -> ComplexArray:
         """The true channel, [term, tone, antenna, user]."""
-        return self._receptions(self.scenario.fading_of(frame)).course
+        return self._receptions(self.scenario.fading_of(frame)).polynomial
 
     def samples(self, frame: int) -> Tiles:
         """y = H x + n on every antenna. Each PRB is made when it is asked for."""
@@ -50,3 +59,64 @@ class Air:
         reception = self._receptions(scenario.fading_of(frame))
         key = frame_key(seed, Purpose.NOISE, self.ru, address)
         return lambda prb: reception.received(prb, sent, key)
+
+
+class BlockReception:
+    """A frame's channel, [term, tone, antenna, user], in units of the noise's amplitude."""
+
+    def __init__(self, polynomial: ComplexArray, grid: Grid) -> None:
+        self.polynomial, self._grid = polynomial, grid
+        by_step = from_terms(polynomial, grid.steps).swapaxes(0, 1)
+        self._matrices = np.ascontiguousarray(by_step, np.complex64)
+
+    def received(self, prb: int, sent: SentSymbols, noise_key: int) -> Tile:
+        """y = H x + n, [step, antenna, re]."""
+        grid, pams = self._grid, sent.constellations
+        matrices = self._matrices[grid.prb_subbands[prb]]
+        if not sent.all_random or len(pams.sides) != matrices.shape[2]:
+            return add_noise(multiply(matrices, sent.symbols(prb)), noise_key, prb)
+        symbols = np.empty((grid.steps, len(pams.sides), grid.step_res), np.complex64)
+        tile = np.empty((grid.steps, matrices.shape[1], grid.step_res), np.complex64)
+        parts = symbols.view(np.float32), tile.view(np.float32).ravel()
+        _receive(
+            sent.key, noise_key, prb, pams.sides, pams.spacings, matrices, symbols, tile, *parts
+        )
+        return tile
+
+
+class ReReception:
+    """A frame's channel on a `ReGrid`. The interface is `BlockReception`'s."""
+
+    def __init__(self, polynomial: ComplexArray, grid: Grid) -> None:
+        self.polynomial, self._grid = polynomial, grid
+
+    def received(self, prb: int, sent: SentSymbols, noise_key: int) -> Tile:
+        matrices = self.polynomial[:, SUBCARRIERS * prb : SUBCARRIERS * (prb + 1)]
+        basis = legendre_basis(self._grid.moments, len(matrices))
+        signal = multiply_per_re(matrices, basis, by_subcarrier(sent.symbols(prb)))
+        return add_noise(from_subcarriers(signal, self._grid.steps), noise_key, prb)
+
+
+RECEPTIONS: dict[type[Grid], type[BlockReception | ReReception]] = {
+    Grid: BlockReception,
+    ReGrid: ReReception,
+}
+
+
+@kernel
+def _receive(
+    symbol_key: int,
+    noise_key: int,
+    prb: int,
+    sides: IntArray,
+    spacings: FloatArray,
+    matrices: Tile,
+    symbols: Tile,
+    tile: Tile,
+    symbol_parts: FloatArray,
+    tile_parts: FloatArray,
+) -> None:
+    """Draw symbols, apply the channel and add noise in one call, as returning to Python is slow."""
+    random_symbols(symbol_key, prb, sides, spacings, symbol_parts)
+    multiply_into(matrices, symbols, tile)
+    add_noise_to_parts(noise_key, prb, tile_parts)

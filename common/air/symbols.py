@@ -3,7 +3,6 @@
 import numpy as np
 
 from common import qam
-from common.air.pilots import pilot_places
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
 from common.grid import Grid
 from common.kernels.compiling import kernel
@@ -40,7 +39,7 @@ class SentSymbols:
         else:
             symbols = pams.modulate(self._labels[prb])
         if self._grid.pilot_res:
-            steps, places, pilots = pilot_places(self._grid)
+            steps, places, pilots = self._grid.pilot_places
             symbols[steps, :, places] = pilots
         return symbols
 
@@ -56,6 +55,8 @@ def _random_labels(key: int, prb: int, masks: ByteArray, labels: ByteArray) -> N
 
 @kernel
 def random_symbols(
-    key: int, prb: int, sides: IntArray, gaps: FloatArray, parts: FloatArray
+    key: int, prb: int, sides: IntArray, spacings: FloatArray, parts: FloatArray
 ) -> None:
-    qam.modulate_into(random_words(key, prb, parts.size // 2).view(np.uint8), sides, gaps, parts)
+    qam.modulate_into(
+        random_words(key, prb, parts.size // 2).view(np.uint8), sides, spacings, parts
+    )

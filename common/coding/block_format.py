@@ -43,7 +43,7 @@ class BlockFormat:
 
     @property
     def fits(self) -> bool:
-        """With less parity, even a noiseless block may not give up its punctured bits."""
+        """Whether there is enough parity to recover the punctured bits of a noiseless block."""
         return self.parity_bits > (PUNCTURED_COLUMNS + 0.5) * self.lifting
 
 
@@ -54,8 +54,8 @@ def block_format(mcs: int, data_res: int) -> BlockFormat:
     small = size <= SMALL_SIZES[-1]
     crc_bits = 16 if small else 24
     total = size + crc_bits
-    # As in Sionna, the rate that is held to 0.67 is the block's own. The standard takes the MCS's,
-    # and so keeps graph 2 for some short blocks whose CRC lifts them over that.
+    # As in Sionna, 0.67 is compared with the block's actual rate, CRC included. The standard uses
+    # the MCS's rate, and so keeps graph 2 for some short blocks whose CRC takes them above 0.67.
     moderate = small and total <= 0.67 * data_res * symbol_bits
     graph = 2 if size <= 292 or moderate or rate <= 0.25 else 1
     columns = SYSTEMATIC_COLUMNS[graph]

@@ -11,7 +11,7 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from common.arrays import BoolArray, IntArray
-from common.coding.graph import Graph
+from common.coding.ldpc_graph import Graph
 from common.kernels.compiling import inner_kernel, kernel
 
 Llrs: TypeAlias = NDArray[np.int16]
@@ -21,14 +21,14 @@ ITERATIONS = 20
 STEPS_PER_NAT = 32
 LARGEST_INPUT = 20 * STEPS_PER_NAT
 LARGEST_MESSAGE = 28 * STEPS_PER_NAT
-"""It can overturn any input, and the 30 of the busiest column still add up within 16 bits."""
+"""Large enough to outweigh any input LLR, yet 30 messages (the top column degree) fit in int16."""
 CERTAIN = 4 * LARGEST_MESSAGE
-"""A bit that is known to be 0. Combined with any message, it gives that message."""
+"""The LLR of a bit that is known to be 0. Its box-plus with any message is that message."""
 KNEE = 5 * STEPS_PER_NAT // 2
 """log(1 + exp(-|x|)) is taken as max(0, KNEE - |x|) / 4."""
 _LANES = 512
 _COUNTDOWN = np.arange(32)[::-1].copy()
-"""Inside a loop that it can see counting down, LLVM falls back on scalar code."""
+"""Descending indices from a table, since LLVM does not vectorize inside a loop that counts down."""
 
 
 def decode_ldpc(llrs: Llrs, graph: Graph, message_bits: int) -> Llrs:
@@ -101,15 +101,15 @@ def _iterate(
             for lane in range(len(chain)):
                 value = np.int16(extrinsic[at, lane] - messages[first + at, lane])
                 extrinsic[at, lane], messages[first + at, lane] = value, chain[lane]
-                chain[lane] = _combine(chain[lane], _clip(value))
+                chain[lane] = _boxplus(chain[lane], _clip(value))
         chain[:] = CERTAIN
         for step in range(degree):
             at = _COUNTDOWN[step - degree]
             for lane in range(len(chain)):
                 value = extrinsic[at, lane]
-                message = _combine(messages[first + at, lane], chain[lane])
+                message = _boxplus(messages[first + at, lane], chain[lane])
                 extrinsic[at, lane], messages[first + at, lane] = value + message, message
-                chain[lane] = _combine(chain[lane], _clip(value))
+                chain[lane] = _boxplus(chain[lane], _clip(value))
         for at in range(degree):
             place, turn = places[first + at], turns[first + at]
             for lane in range(lanes - turn):
@@ -128,7 +128,7 @@ def _failing(
     lanes: int,
     running: BoolArray,
 ) -> BoolArray:
-    """Which blocks break a check, [block]. It looks no further once all that are running do."""
+    """Which blocks fail a parity check, [block]. Stops early once all running blocks fail."""
     blocks, failing = len(running), ~running
     for row in range(len(starts) - 1):
         signs[:] = 0
@@ -153,7 +153,7 @@ def _clip(value: np.int16) -> np.int16:
 
 
 @inner_kernel
-def _combine(a: np.int16, b: np.int16) -> np.int16:
+def _boxplus(a: np.int16, b: np.int16) -> np.int16:
     """The LLR of two bits' sum: min-sum, corrected on the sum and on the difference.
 
     Numba widens every result to 64 bits, and narrowing each at once keeps 16 lanes to a vector.
@@ -161,5 +161,5 @@ def _combine(a: np.int16, b: np.int16) -> np.int16:
     both, apart, knee = np.int16(a + b), np.int16(a - b), np.int16(KNEE)
     both, apart = max(both, np.int16(-both)), max(apart, np.int16(-apart))
     quadruple = np.int16(both - apart + max(both, knee) - max(apart, knee))
-    # Towards zero. Any bias would turn a faint signal into all zeros, which pass every CRC.
+    # Round towards zero. A bias would decode a faint signal as all zeros, which pass every CRC.
     return np.int16(np.int16(quadruple + (quadruple >> 15 & 3)) >> 2)

@@ -1,18 +1,57 @@
 """One user's transport blocks to QAM labels, and the estimates of those symbols back to blocks."""
 
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from common.arrays import BoolArray, ByteArray, ComplexArray, FloatArray, IntArray
 from common.coding.block_format import BlockFormat
-from common.coding.crc import CRC16, CRC24A, CRC24B
-from common.coding.gray import bit_llrs, gray_labels
 from common.coding.ldpc_decoder import CERTAIN, LARGEST_INPUT, STEPS_PER_NAT, Llrs, decode_ldpc
-from common.coding.ldpc_encoder import encode_ldpc
-from common.coding.rate_matching import graph_of, sent_places
-from common.coding.scrambling import scrambling_bits
+from common.coding.ldpc_graph import encode_ldpc, graph_of, sent_places
+from common.coding.modulation import bit_llrs, gray_labels, scrambling_bits
 from common.kernels.compiling import kernel
+
+
+@dataclass(frozen=True)
+class Crc:
+    bits: int
+    polynomial: int  # without its highest term
+
+    def attach(self, messages: ByteArray) -> ByteArray:
+        """[message, byte], each followed by its CRC."""
+        shifts = np.arange(self.bits - 8, -1, -8)
+        parity = (self._remainders(messages)[:, None] >> shifts).astype(np.uint8)
+        return np.concatenate([messages, parity], axis=1)
+
+    def passes(self, messages: ByteArray) -> BoolArray:
+        """[message], for messages that end in their CRC."""
+        return np.asarray(self._remainders(messages) == 0)
+
+    def _remainders(self, messages: ByteArray) -> IntArray:
+        return _divide(np.ascontiguousarray(messages), self._table, self.bits)
+
+    @cached_property
+    def _table(self) -> IntArray:
+        """The remainder of each byte."""
+        table, divisor = np.arange(256) << (self.bits - 8), 1 << self.bits | self.polynomial
+        for _ in range(8):
+            table = (table << 1) ^ (table >> (self.bits - 1)) * divisor
+        return table
+
+
+CRC16, CRC24A, CRC24B = Crc(16, 0x1021), Crc(24, 0x864CFB), Crc(24, 0x800063)
+
+
+@kernel
+def _divide(messages: ByteArray, table: IntArray, bits: int) -> IntArray:
+    remainders, mask = np.zeros(len(messages), np.int64), (1 << bits) - 1
+    for number in range(len(messages)):
+        remainder = 0
+        for byte in messages[number]:
+            remainder = (remainder << 8 & mask) ^ table[remainder >> (bits - 8) ^ byte]
+        remainders[number] = remainder
+    return remainders
 
 
 class BlockCoder:
@@ -55,13 +94,13 @@ class BlockCoder:
         llrs = self.codeword_llrs(estimates, sinr)
         posteriors = decode_ldpc(llrs, self._graph, form.message_bits)
         messages = np.packbits(posteriors < 0, axis=1)
-        # Silence leaves every bit undecided, and would read as zeros, which pass any CRC.
-        sound = posteriors.all(axis=1)
+        # With no signal all LLRs are 0. They would decode as zeros, which pass any CRC.
+        valid = posteriors.all(axis=1)
         if form.code_blocks > 1:
-            sound &= CRC24B.passes(messages)
+            valid &= CRC24B.passes(messages)
             messages = messages[:, : -CRC24B.bits // 8]
         blocks = messages.reshape(slots, -1)
-        passed = sound.reshape(slots, -1).all(axis=1) & self._crc.passes(blocks)
+        passed = valid.reshape(slots, -1).all(axis=1) & self._crc.passes(blocks)
         return blocks[:, : form.size // 8], passed
 
 
@@ -73,7 +112,11 @@ def _scrambling_words(rnti: int, cell: int, symbols: int, symbol_bits: int) -> B
 
 @kernel
 def _select(codewords: ByteArray, ends: IntArray, short: IntArray, long: IntArray) -> ByteArray:
-    """ends: of each code block's symbols in a slot, after a 0. short, long: their sent places."""
+    """Rate matching: each symbol's bits as one number, [slot, symbol].
+
+    ends: 0, then where each code block's symbols end in a slot. short, long: the `sent_places` of
+    the shorter and the longer code blocks.
+    """
     count = len(ends) - 1
     words = np.empty((len(codewords) // count, ends[-1]), np.uint8)
     for number, codeword in enumerate(codewords):

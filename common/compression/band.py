@@ -1,15 +1,24 @@
-"""What a codec is told about a frame, and what it gives back."""
+"""What a codec is told about a frame, what it gives back, and where the frame's tiles lie."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
+from numpy.typing import NDArray
 
-from common.arrays import FloatArray, IntArray, Tiles
+from common.arrays import ByteArray, FloatArray, IntArray, Tile, Tiles
+from common.errors import PeerError
+from common.kernels.generator import random_integers
 
 MAX_BITS = 32
 """The most bits that a coefficient can have, I and Q together."""
 _SMALLEST_RANGE = 1e-20
+DITHER_BITS = 16
+
+
+DITHER_UNIT = 2.0**-DITHER_BITS
 
 
 @dataclass(frozen=True)
@@ -49,5 +58,33 @@ class Decoded:
 
     tiles: Tiles
     variances: list[FloatArray] | None
-    """Each band's complex error variance, [step, row], where the payload settles it. None where
-    it depends on the signal's distribution, as clipping does."""
+    """Each band's complex error variance, [step, row], if the payload determines it. None if the
+    variance depends on the signal's distribution, as it does with clipping."""
+
+
+def prb_bands(bands: Sequence[Band]) -> list[Band]:
+    """Each PRB's band."""
+    return [band for band in bands for _ in range(band.prbs)]
+
+
+def values_of(tile: Tile, band: Band) -> NDArray[np.float32]:
+    """A tile as real values. The reshape refuses a tile that the kernels would overrun."""
+    return np.ascontiguousarray(tile, np.complex64).view(np.float32).reshape(band.values_shape)
+
+
+def dither_of(key: int, prb: int, band: Band) -> NDArray[np.uint16]:
+    """A dither for each real value of a tile. n means (n + 1/2) / 65536 - 1/2 quantizer steps."""
+    return random_integers(key, prb, band.values_shape, np.uint16)
+
+
+def check_size(payload: bytes, bands: Sequence[Band]) -> None:
+    if len(payload) != (expected := sum(band.prbs * band.tile_bytes for band in bands)):
+        raise PeerError(f"the payload has {len(payload)} bytes but its allocation takes {expected}")
+
+
+def split_payload(payload: bytes, bands: Sequence[Band]) -> list[ByteArray]:
+    """Each PRB's part of a payload, without a copy."""
+    check_size(payload, bands)
+    sizes = [band.tile_bytes for band in prb_bands(bands)]
+    data = np.frombuffer(payload, np.uint8)
+    return [data[end - size : end] for size, end in zip(sizes, accumulate(sizes), strict=True)]

@@ -1,8 +1,9 @@
-"""The dithered quantizer's error on a known input, and the range that makes it least.
+"""The dithered quantizer's error on a known input, and the range that minimizes it.
 
 With the dither subtracted, the output is exactly the input clipped at the outermost level, plus an
-independent error that is uniform over one cell. So everything follows from the input's two tail
-moments there. The input, I or Q alike, is an even mixture of Gaussians of one `spread`.
+independent error that is uniform over one cell. So the error depends only on the input's first two
+tail moments beyond that level. The input, I or Q alike, is a mixture of equally likely Gaussians
+with means `centres` and a common standard deviation, `spread`.
 """
 
 import math
@@ -35,7 +36,7 @@ _TAILS = _gaussian_tails()
 
 @fast_inner_kernel
 def _clip(centres: FloatArray, spread: float, top: float) -> tuple[float, float]:
-    """The gain of clipping a unit-variance input at +-`top`, and the variance left beside it."""
+    """The Bussgang gain and distortion variance of clipping a unit-variance input at +-`top`."""
     first, second, per_spread = 0.0, 0.0, 1 / spread
     for centre in centres:
         place = min((top - centre) * per_spread + _REACH, 2 * _REACH)
@@ -65,7 +66,11 @@ def _quantize(centres: FloatArray, spread: float, bits: int, limit: float) -> tu
 
 @fast_inner_kernel
 def _best_limit(tops: FloatArray, fixed: FloatArray, granular: FloatArray, levels: int) -> float:
-    """The range for the least `fixed` + `granular` / (levels - 1)^2, both known at `tops`."""
+    """The range that minimizes the error, `fixed` + `granular` / (levels - 1)^2.
+
+    `fixed` is the clipping error. Both arrays are sampled at the outermost levels `tops`, and a
+    parabola interpolates around the best sample.
+    """
     scale = 1 / (levels - 1.0) ** 2
     best = 1
     for trial in range(2, len(tops) - 1):
@@ -81,7 +86,7 @@ def _best_limit(tops: FloatArray, fixed: FloatArray, granular: FloatArray, level
 
 @fast_inner_kernel
 def _mixture(terms: FloatArray, centres: FloatArray) -> tuple[int, float]:
-    """Fill `centres` with each sum of +-`terms`. Returns their count, and the spread left."""
+    """Fill `centres` with each sum of +-`terms`. Returns their count, and the remainder's sigma."""
     count, left = 1, 1.0
     centres[0] = 0.0
     for term in terms:

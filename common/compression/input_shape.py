@@ -1,7 +1,8 @@
 """The distribution of a coefficient's I or Q, which is the same for both.
 
-A PAM symbol is a sum of fair +- terms, one for each bit, each half the last. So is a coefficient,
-plus its noise. We keep the few largest terms exactly, and take all the rest as Gaussian.
+A PAM symbol is a sum of terms with random signs, one per bit, each half as large as the one before.
+So a coefficient is also a sum of such terms, plus its noise. We keep the few largest terms exactly,
+and treat the rest as Gaussian.
 """
 
 from dataclasses import dataclass
@@ -50,14 +51,18 @@ class Inputs:
 
 @fast_kernel
 def _keep_largest(
-    parts: FloatArray, variances: FloatArray, sides: IntArray, gaps: FloatArray, terms: FloatArray
+    parts: FloatArray,
+    variances: FloatArray,
+    sides: IntArray,
+    spacings: FloatArray,
+    terms: FloatArray,
 ) -> None:
     last = terms.shape[1] - 1
     for row in range(parts.shape[0]):
         per_sigma = np.sqrt(2 / variances[row])
         for part in range(parts.shape[1]):
             side = sides[part // 2]
-            term = abs(parts[row, part]) * per_sigma * gaps[part // 2] * side / 4
+            term = abs(parts[row, part]) * per_sigma * spacings[part // 2] * side / 4
             while side > 1 and term > terms[row, last]:
                 place = last
                 while place > 0 and terms[row, place - 1] < term:

@@ -3,7 +3,7 @@
 A range is `loading` * sqrt(`power` / 2). The CU sends the loading with the bits, and the power is
 the one in the RU's report. Where the channel moves, or the allocation was made for another one, the
 RU applies the same rule to each step of the frame, and sends the scales that this puts on the
-powers. So a channel that barely moves gets the ranges of one that stands.
+powers. So a channel that barely moves gets the ranges of a static one.
 
 Unless stated, `powers` are [coefficient], and `bits` and `loadings` [coefficient, choice].
 """
@@ -53,7 +53,7 @@ class FixedRanges:
 
 @dataclass(frozen=True)
 class FittedRanges(FixedRanges):
-    """For each input, the range with the least error for its gain. The receiver undoes the gain."""
+    """For each input, the range that minimizes error / gain^2. The receiver undoes the gain."""
 
     def loadings(self, inputs: Inputs, powers: FloatArray, bits: FloatArray) -> FloatArray:
         limits = best_limits(inputs.terms, _whole(bits))
@@ -79,7 +79,7 @@ class FittedRanges(FixedRanges):
 def _clipping(
     inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The dithered quantizer's gain, and the complex variance of the error beside it."""
+    """The dithered quantizer's Bussgang gain, and the uncorrelated error's complex variance."""
     limits = loadings * np.sqrt(powers / inputs.variances)[:, None]
     gains, ratios = errors_at(inputs.terms, _whole(bits), np.ascontiguousarray(limits))
     return gains, ratios * inputs.variances[:, None]

@@ -1,4 +1,4 @@
-"""On a real grid, each subcarrier's own range, which both ends work out from the report.
+"""On a `ReGrid`, each subcarrier's own range, which both ends work out from the report.
 
 A weak coefficient can be tens of dB stronger at a subband's edge than at its centre. So the RU
 scales every subcarrier until the subband's one quantizer suits it, and the CU scales it back.
@@ -11,10 +11,10 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.compression.codecs.codec import Codec
 from common.compression.input_shape import Inputs
+from common.compression.quantizers import Quantizers
 from common.grid import Grid
+from common.legendre import intervals_of
 from common.protocol.channel_report import ChannelReport
-from common.protocol.framing import Quantizers
-from common.trajectory import intervals_of
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,13 @@ class SubcarrierRanges:
     amplitudes: FloatArray  # the ranges over the quantizers' own, in the same shape
 
 
+def has_subcarrier_ranges(grid: Grid, *, drifted: bool) -> bool:
+    """False on a flat grid, and after the channel has drifted, when the CU cannot compute them."""
+    return not (grid.is_flat or drifted)
+
+
 def intervals_for(grid: Grid, terms: int) -> int:
-    """Into how many equal runs of slots to cut a frame, for a course of so many terms."""
+    """Into how many equal runs of slots to cut a frame, for a polynomial of so many terms."""
     return next(n for n in range(min(terms, grid.slots), grid.slots + 1) if grid.slots % n == 0)
 
 
@@ -43,12 +48,14 @@ def subcarrier_ranges(
     grid = report.grid
     subband = grid.segments[segment].subband
     sent = quantizers.sent[subband]
-    course = report.course(frame, segment)[:, :, sent]
-    means, straying = intervals_of(course, grid.moments, intervals_for(grid, len(course)))
-    noise = (straying + report.noise[subband]).ravel()
+    polynomial = report.channel_polynomial(frame, segment)[:, :, sent]
+    means, variance_in_interval = intervals_of(
+        polynomial, grid.moments, intervals_for(grid, len(polynomial))
+    )
+    noise = (variance_in_interval + report.noise[subband]).ravel()
     inputs = Inputs(means.reshape(-1, means.shape[-1]), noise, orders)
     per_variance, bits, loadings, own = (
-        np.broadcast_to(values[subband, sent], straying.shape).ravel()
+        np.broadcast_to(values[subband, sent], variance_in_interval.shape).ravel()
         for values in (
             report.power_per_variance,
             quantizers.bits,
@@ -59,7 +66,7 @@ def subcarrier_ranges(
     powers = own
     if codec.follows_subcarriers:
         powers = codec.ranges.range_powers(inputs, per_variance * inputs.variances, bits, loadings)
-    shape = straying.shape
+    shape = variance_in_interval.shape
     return SubcarrierRanges(inputs, powers.reshape(shape), np.sqrt(powers / own).reshape(shape))
 
 

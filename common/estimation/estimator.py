@@ -1,38 +1,45 @@
 """One segment's channel, from the pilots in its tiles."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from common.air.pilots import pilot_matrix
 from common.arrays import ComplexArray, FloatArray, Tile
 from common.estimation.scattered import ScatteredEstimator
 from common.grid import Grid
-from common.trajectory import to_terms
+from common.legendre import to_terms
+from common.re_grid import ReGrid
 
 
-class Estimator:
-    """For the segments of one RU's frame, in turn."""
+class BlockEstimator:
+    """Estimates the segments of one RU's frame, in turn."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._scattered = grid, ScatteredEstimator(grid)
+        self._grid = grid
 
     def estimate(self, tiles: Sequence[Tile], noise: FloatArray) -> tuple[ComplexArray, FloatArray]:
         """The tiles' rows have noise of variance [row].
 
-        Returns the course, [term, tone, row, user], and the power that its error adds, [row].
+        Returns the polynomial, [term, tone, row, user], and the power that its error adds, [row].
         """
         grid = self._grid
-        if grid.per_re:
-            return self._scattered.estimate(tiles, noise)
         pilots = [tile[..., : grid.pilot_res].astype(np.complex128) for tile in tiles]
-        least_squares = np.mean(pilots, axis=0) @ pilot_matrix(grid).conj().T / grid.pilot_res
+        least_squares = np.mean(pilots, axis=0) @ grid.pilot_matrix.conj().T / grid.pilot_res
         term_noise = noise / (len(pilots) * grid.pilot_res * grid.steps)
 
         # Wiener-filter each user's terms by their measured power, so that no speed need be known.
         terms = to_terms(least_squares)
         over_noise = np.mean(np.abs(terms) ** 2 / term_noise[:, None], axis=1)
         kept = 1 - 1 / np.maximum(over_noise, 1)
-        # Most higher terms hold noise alone, so one must stand three deviations out to count.
+        # Most higher terms hold only noise, so keep a term only if it is three sigmas above the
+        # noise.
         kept[1:] *= over_noise[1:] > 1 + 3 / np.sqrt(len(noise))
         return (terms * kept[:, None, :])[:, None], term_noise * kept.sum()
+
+
+Estimator: TypeAlias = BlockEstimator | ScatteredEstimator
+
+
+def open_estimator(grid: Grid) -> Estimator:
+    return ScatteredEstimator(grid) if isinstance(grid, ReGrid) else BlockEstimator(grid)

@@ -1,7 +1,7 @@
-"""Functions that a compiled loop can vectorize, which it cannot do with the C library's.
+"""Elementary functions that vectorize inside a compiled loop, unlike those of the C library.
 
-Coefficients are tuples, so that a polynomial has no loop left. For some processors LLVM keeps one
-over an array, and then does not vectorize the loop around it, which is six times slower.
+Coefficients are tuples, so that a polynomial's loop is unrolled. With an array, LLVM keeps that
+loop on some processors and then does not vectorize the outer loop, which is six times slower.
 """
 
 import math
@@ -18,8 +18,8 @@ _ROOT_HALF_BITS = np.float32(0.5**0.5).view(np.int32)
 
 
 @fast_inner_kernel
-def polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
-    """With the highest power first."""
+def horner(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
+    """A polynomial's value at x. Its coefficients start with the highest power."""
     value = np.float32(0)
     for i in range(len(coefficients)):
         value = value * x + coefficients[i]
@@ -32,7 +32,7 @@ def exp32(x: np.float32) -> np.float32:
     octaves = x * np.float32(1 / math.log(2))
     whole = np.rint(octaves)
     power_of_two = np.int32((np.int32(whole) + 127) << _MANTISSA_BITS).view(np.float32)
-    return polynomial(_EXP2, octaves - whole) * power_of_two
+    return horner(_EXP2, octaves - whole) * power_of_two
 
 
 @fast_inner_kernel
@@ -41,4 +41,4 @@ def log32(x: np.float32) -> np.float32:
     bits = np.float32(x).view(np.int32)
     exponent = np.int32(bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
     rest = np.int32(bits - (exponent << _MANTISSA_BITS)).view(np.float32) - np.float32(1)
-    return np.float32(np.int32(exponent)) * np.float32(np.log(2)) + rest * polynomial(_LOG, rest)
+    return np.float32(np.int32(exponent)) * np.float32(np.log(2)) + rest * horner(_LOG, rest)

@@ -31,7 +31,7 @@ def random_integers(
 
 @kernel
 def random_words(key: int, prb: int, least_bytes: int) -> NDArray[np.uint64]:
-    """Whole blocks of them."""
+    """Random 64-bit words for one PRB: at least `least_bytes` bytes, rounded up to whole blocks."""
     words = np.empty(-(-least_bytes // (8 * BLOCK)) * BLOCK, np.uint64)
     state = seeded_lanes(key, prb)
     for start in range(0, len(words), BLOCK):

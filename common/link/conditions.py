@@ -7,15 +7,16 @@ from itertools import pairwise
 from msgspec import Struct
 from msgspec.structs import replace
 
+from common.keys import each
 from common.scenario.model import Scenario
-from common.scenario.sections import Event, each
+from common.scenario.sections import Event
 
 INSTANT_S = 1e-9
 """Two times this close are the same time."""
 
 
 class Conditions(Struct, frozen=True, cache_hash=True):
-    rate_bps: float | None  # of the link, or of the pipe under the sum constraint; None is enough
+    rate_bps: float | None  # of the link, or of the pipe under the sum constraint; None: unlimited
     delay_s: float
     jitter_s: float
     loss: float
@@ -67,7 +68,7 @@ class Timeline:
         self._follow(scenario.events)
 
     def add(self, number: int, event: Event) -> None:
-        """Take an event as if the scenario had ended with it and the others, by their numbers."""
+        """Add an event during a run, as if listed after the scenario's own, in `number` order."""
         if number not in self._added:
             self._added[number] = event
             self._follow(

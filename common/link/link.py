@@ -33,14 +33,17 @@ class Link:
         self._usual_bps = 0.0 if needed is None else needed.sum() / scenario.deployment.rus
 
     def open(self, tick: int, share: float, granted_s: float) -> None:
-        """Offer the time to the next tick. A pipe gives `share` once its grant has come."""
+        """Make the link's capacity from `tick` to the next tick available to the queue.
+
+        In a shared pipe, the RU has only its guaranteed share until `granted_s`, and then `share`.
+        """
         schedule, spans = self._schedule, []
         start_s, end_s = schedule.tick_s(tick), schedule.tick_s(tick + 1)
         granted_s = min(max(granted_s, start_s), end_s)
         self._tick, self.capacity_bytes = tick, 0.0
         self._carried_bytes += self.queue.served_bytes
         self.queue.served_bytes = 0.0
-        parts = ((start_s, granted_s, schedule.standing_share), (granted_s, end_s, share))
+        parts = ((start_s, granted_s, schedule.guaranteed_share), (granted_s, end_s, share))
         for since_s, until_s, part in parts:
             for first_s, last_s, now in self.timeline.spans(since_s, until_s):
                 if last_s > first_s:
@@ -55,13 +58,13 @@ class Link:
             own_s = 8 * size / (conditions.offered_bps(1) or math.inf)
             pipe_s = 8 * size / (pipe_bps or math.inf)
             self._departures.append((queued.frame, size, own_s, pipe_s))
-            delay_s = self._cross(conditions, Purpose.UPLINK, self._tick)
+            delay_s = self._draw_delay_s(conditions, Purpose.UPLINK, self._tick)
             if delay_s is not None:
                 arrivals.append((departure_s + delay_s, queued.packet))
         return arrivals
 
     def count_sent(self, now_s: float) -> Arrivals:
-        """The instrumentation for what has left since the last call. It takes no time."""
+        """`Sent` messages that count the packets sent since the last call. They have no delay."""
         counts, departures, self._departures = [], self._departures, []
         for start in range(0, len(departures), _MOST_COUNTED_AT_ONCE):
             some = departures[start : start + _MOST_COUNTED_AT_ONCE]
@@ -74,7 +77,8 @@ class Link:
     def _span(self, start_s: float, end_s: float, now: Conditions, share: float) -> Span:
         offered_bps = 0.0 if now.down else now.offered_bps(share)
         if offered_bps is None:
-            # With no rate set, a packet goes at the mean link's rate, and in a frame at most.
+            # With no rate set, a packet goes at the mean rate that a link needs, and takes at most
+            # one frame.
             self.capacity_bytes = math.inf
             return Span(start_s, end_s, self._usual_bps, now, self._schedule.frame_s)
         self.capacity_bytes += offered_bps * (end_s - start_s) / 8
@@ -82,9 +86,9 @@ class Link:
 
     def downlink_delay_s(self, sent_s: float, tick: int) -> float | None:
         """How long a message from the CU takes, or None if it is lost."""
-        return self._cross(self.timeline.at(sent_s), Purpose.DOWNLINK, tick)
+        return self._draw_delay_s(self.timeline.at(sent_s), Purpose.DOWNLINK, tick)
 
-    def _cross(self, now: Conditions, direction: Purpose, tick: int) -> float | None:
+    def _draw_delay_s(self, now: Conditions, direction: Purpose, tick: int) -> float | None:
         """How long one message takes, or None if it is lost."""
         if now.down:
             return None
@@ -94,5 +98,5 @@ class Link:
             scenario = self._scenario
             generator = stream(scenario.seed, direction, self._ru, scenario.address_of(tick))
             self._draws[direction] = tick, generator
-        luck, jitter = self._draws[direction][1].random(2)
-        return None if luck < now.loss else float(now.delay_s + jitter * now.jitter_s)
+        draw, jitter = self._draws[direction][1].random(2)
+        return None if draw < now.loss else float(now.delay_s + jitter * now.jitter_s)

@@ -3,14 +3,14 @@
 Frame k is on the air from tick k to tick k + 1. Then:
 
 1. An RU reports on a frame no earlier than the last moment that the report describes. That is the
-   frame's start for a standing, known channel, and its end for any other.
+   frame's start for a static, known channel, and its end for any other.
 2. The CU answers the frames in order, each when all live links have been heard on it. It waits for
    a missing report only as long as its answer would still be of use.
 3. An RU holds a finished frame until it has the answer, for as long as the frame can still meet its
    deadline and `control.hold_ms` allows. It then sends the frame with the newest allocation that it
    has. Frames leave in order, at any moment between ticks.
 4. RUs that share a budget change over at the same frame: the first that none can have sent.
-5. The shares of a pipe are granted tick by tick, each as late as helps to know what it will carry.
+5. The shares of a pipe are granted tick by tick, each late enough to know what the RUs will send.
 6. A frame is on time if it arrives within the deadline of its end, its wait included.
 7. Under link adaptation the CU grants a frame's MCSs before the frame starts. The modulations may
    change, so every frame waits for its answer, as if it had been reported on.
@@ -23,16 +23,14 @@ from typing import Protocol
 
 import numpy as np
 
-from common.compression.transforms.transform import open_transform
 from common.link.conditions import INSTANT_S, Conditions
-from common.link.demand import HEADER_BYTES, frames_per_report, needed_bps
+from common.link.demand import HEADER_BYTES, needed_bps
 from common.scenario.model import Scenario
-from common.scenario.sections import each
 
 GRACE_S = 1.0
 """A frame that has not come this long after its deadline is lost, not late."""
 _SENDING_FRAMES = 1.25
-"""How long a full link takes for a frame, with a report that overtakes it."""
+"""Frame periods that a fully loaded link needs to send a frame and a report that overtakes it."""
 _SENDING_FRAMES_IN_A_PIPE = 1.5
 """The same where the frame may first have to wait for the next tick's shares."""
 
@@ -47,33 +45,22 @@ class Schedule:
         links, self._rus = scenario.fronthaul, scenario.deployment.rus
         self.frame_s = frame_s = scenario.grid.frame_s
         self.pooled = links.constraint == "sum"
-        self.slack_s = max(4 * frame_s, 0.04)
-        """The room for queueing and for a busy host."""
-        delays = zip(each(links.delay_ms, self._rus), each(links.jitter_ms, self._rus), strict=True)
-        self.deadline_s = (links.deadline_ms or max(map(sum, delays)) + self.slack_s * 1e3) / 1e3
-        self.queue_frames = links.queue_frames or round(2 * self.slack_s / frame_s)
+        self.slack_s, self.deadline_s = scenario.slack_s, scenario.deadline_s
+        self.queue_frames = scenario.queue_frames
         realtime = scenario.run.clock == "realtime"
-        self.patience_s = min(self.slack_s, self.deadline_s) / 2 if realtime else 0.0
-        """In real time, how much of the deadline is left to the hosts."""
+        self.host_margin_s = min(self.slack_s, self.deadline_s) / 2 if realtime else 0.0
+        """In real time, the part of the deadline that is reserved for the hosts' processing."""
 
-        estimated = scenario.channel.csi == "pilots" or scenario.compression.covariance == "samples"
-        self.report_lag = int(estimated or scenario.moving)
-        """The ticks from a frame's start to its report."""
-        changes = scenario.moving or scenario.compression.covariance == "samples"
-        at_will = changes and scenario.control.report_period == "auto"
-        self._report_spacing = 1 if at_will else frames_per_report(scenario)
+        self.report_lag, self._report_spacing = scenario.report_lag, scenario.report_spacing
         self._frames_per_drop, self._adaptive = scenario.run.frames_per_drop, scenario.adaptive
-        self.reports_again = self._report_spacing < self._frames_per_drop
-        """Whether a drop may have more than one report."""
-
-        hold_ms = scenario.control.hold_ms if open_transform(scenario).needs_answer else 0
+        hold_ms = scenario.control.hold_ms if scenario.transform.needs_answer else 0
         self._hold_s = math.inf if hold_ms is None else hold_ms / 1e3
         self._longest_hold_s = lru_cache(2 * self._rus)(self._find_longest_hold_s)
         needed = needed_bps(scenario)
         self._needed_bps = None if needed is None else np.resize(needed, self._rus).tolist()
         pipe_bps = Conditions.initial(scenario, 0).rate_bps or (self._needed_bps or [1])[0]
-        self.standing_share = min(1 / self._rus, 4 * HEADER_BYTES / (pipe_bps * frame_s))
-        """Each RU's share of a pipe without a grant, so that it can always say what went wrong."""
+        self.guaranteed_share = min(1 / self._rus, 8 * (HEADER_BYTES / 2) / (pipe_bps * frame_s))
+        """Each RU's share of a pipe without a grant, so that it can always send its status."""
 
     def tick_s(self, tick: int) -> float:
         return tick * self.frame_s
@@ -93,17 +80,20 @@ class Schedule:
         return self.end_s(frame) + self.deadline_s + INSTANT_S
 
     def report_frame(self, frame: int) -> int:
-        """The last frame up to this one on which any RU may have reported, or that counts so."""
+        """The last frame up to `frame` on which an RU may have reported.
+
+        Under link adaptation every frame counts as reported on, by rule 7.
+        """
         return frame if self._adaptive else frame - self._since_report(frame)
 
     def mcs_grant_s(self, frame: int) -> float:
         """When a frame's MCSs are granted. In real time the hosts need a while to pass them on."""
-        return self.tick_s(frame) - self.patience_s
+        return self.tick_s(frame) - self.host_margin_s
 
     def blind_frames(self, links: Iterable[Conditions]) -> int:
         """The fewest frames at a drop's start whose MCSs are granted before its reports come."""
         heard_s = self.tick_s(self.report_lag) + max(link.delay_s for link in links)
-        return math.floor((heard_s + self.patience_s + INSTANT_S) / self.frame_s) + 1
+        return math.floor((heard_s + self.host_margin_s + INSTANT_S) / self.frame_s) + 1
 
     def release_by_s(self, frame: int, ru: int, link: Conditions) -> float:
         """When an RU stops waiting for a frame's allocation."""
@@ -116,16 +106,16 @@ class Schedule:
         for link in links:
             earliest_s = max(earliest_s, sent_s + link.conditions.longest_delay_s)
             latest_s = min(latest_s, self._last_answer_s(frame, frame, link))
-        latest_s -= self.patience_s / 2
+        latest_s -= self.host_margin_s / 2
         if self._adaptive and self._since_report(frame):
             # No report is due, so a silent link is not worth holding up the others' frames.
-            latest_s = min(latest_s, earliest_s + self.frame_s / 2 + self.patience_s / 2)
-        # Where no answer can be in time, a late one from every report is worth more.
+            latest_s = min(latest_s, earliest_s + self.frame_s / 2 + self.host_margin_s / 2)
+        # If no answer can be in time, wait longer, so that the late answer uses all the reports.
         in_time = earliest_s + self.frame_s / 2 <= latest_s < math.inf
-        return latest_s if in_time else earliest_s + self.frame_s + self.patience_s / 2
+        return latest_s if in_time else earliest_s + self.frame_s + self.host_margin_s / 2
 
     def changeover(self, frame: int, now_s: float, links: Iterable[KnownLink]) -> int:
-        """The first frame that an allocation may govern, which answers `frame` and leaves now."""
+        """The first frame that may use an allocation sent now in answer to reports on `frame`."""
         first = frame
         for link in links if self.pooled else ():
             while self._last_answer_s(first, frame, link) < now_s - INSTANT_S:
@@ -133,28 +123,28 @@ class Schedule:
         return first
 
     def grant_by_s(self, tick: int, delay_s: float, *, awaiting: bool) -> float:
-        """When a tick's shares leave, at the latest. They wait if an allocation is `awaiting`."""
-        margin_s = min(self.patience_s, self.frame_s) / 2
-        lead_s = margin_s if awaiting else max(self.frame_s / 2, self.patience_s)
+        """The latest time to send a tick's shares. It is later while `awaiting` an allocation."""
+        margin_s = min(self.host_margin_s, self.frame_s) / 2
+        lead_s = margin_s if awaiting else max(self.frame_s / 2, self.host_margin_s)
         return self.tick_s(tick) - delay_s - lead_s
 
     def repeat_report_after(self, link: Conditions) -> int:
         """The ticks after which a report that the CU has not confirmed is taken as lost."""
-        return 1 + self.ticks_in(2 * link.longest_delay_s + 2 * self.patience_s)
+        return 1 + self.ticks_in(2 * link.longest_delay_s + 2 * self.host_margin_s)
 
-    def silent_after(self, link: Conditions) -> int:
+    def silence_limit_ticks(self, link: Conditions) -> int:
         """The ticks without a message after which the CU allocates without a link."""
         return self.ticks_in(self.slack_s + link.longest_delay_s)
 
     def harmless_backlog_s(self, held_s: float) -> float:
-        """The queue that a full link keeps up to, after a frame was held for so long."""
+        """The backlog that is normal on a fully loaded link after a frame was held `held_s`."""
         return self.frame_s * (0.5 + (self.pooled and held_s > 0)) + held_s
 
     def _since_report(self, frame: int) -> int:
         return frame % self._frames_per_drop % self._report_spacing
 
     def _last_answer_s(self, frame: int, answered: int, link: KnownLink) -> float:
-        """The last moment for the answer to a frame to leave, if it is to catch `frame`."""
+        """The latest time to answer the reports on frame `answered`, in time for `frame`."""
         held = self.report_frame(frame) >= answered
         leaves_s = self.release_by_s(frame, link.ru, link.conditions) if held else self.end_s(frame)
         return leaves_s - link.conditions.longest_delay_s
@@ -162,7 +152,7 @@ class Schedule:
     def _find_longest_hold_s(self, ru: int, link: Conditions) -> float:
         room_s = self.deadline_s - link.longest_delay_s - self._sending_s(ru, link)
         # In real time a host must also compress the frame, once it has the allocation.
-        return max(min(self._hold_s, room_s - self.patience_s / 2), 0)
+        return max(min(self._hold_s, room_s - self.host_margin_s / 2), 0)
 
     def _sending_s(self, ru: int, link: Conditions) -> float:
         """How long to allow for a frame to leave its RU."""

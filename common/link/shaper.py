@@ -36,9 +36,9 @@ class Queued:
 
 
 class Shaper:
-    """Control goes ahead of frames, even of one under way, as it would between packets.
+    """Control messages preempt frames, even a partly sent frame, as they would between packets.
 
-    So a tick's control is offered before its spans are served, and frames at any time after.
+    So offer a tick's control messages before its spans are served. Frames may be offered later.
     """
 
     def __init__(self, queue_frames: int) -> None:
@@ -63,7 +63,7 @@ class Shaper:
         return any(queued.frame == number for queued in self._frames)
 
     def offer(self, packet: Packet, frame: int, ready_s: float) -> None:
-        """Queue a packet. With no room, the oldest of its kind that has not begun gives way."""
+        """Queue a packet. If the queue is full, drop the oldest unstarted packet of its kind."""
         is_frame = packet.kind is Frame
         queue = self._frames if is_frame else self._control
         queue.append(Queued(packet, frame, ready_s))
@@ -71,8 +71,9 @@ class Shaper:
         if len(unsent) > (self.queue_frames if is_frame else 1):
             queue.remove(unsent[0])
             if packet.kind is Status:
-                # It has waited a tick behind a report. Until it is heard, the CU takes the link
-                # for dead, and grants it too little of a pipe to finish that report.
+                # The dropped status waited a whole tick behind a report, so move the new one ahead.
+                # Until a status arrives, the CU treats the link as dead, and grants it too little
+                # of the pipe to finish that report.
                 begun = bool(queue[0].sent_bytes) and queue[0].packet.kind is Status
                 queue.insert(begun, queue.pop())
 

@@ -10,15 +10,14 @@ import numpy as np
 from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.errors import PeerError
 from common.grid import Grid
+from common.legendre import from_terms, row_power
 from common.protocol.messages import Report
 from common.protocol.wire import read_array
-from common.scenario.model import Scenario
-from common.trajectory import from_terms, joined, row_power, to_terms
 
 TOLERANCE = 0.01
 """The power that a compact report's rounding may add to a row, over the noise."""
 NEGLIGIBLE = 0.05
-"""A report may leave out a row's signal, or its change in a frame, this far below the noise."""
+"""A report may omit a row's signal, or its change in a frame, below this share of the noise."""
 MOST_POWER = 1e15
 """Over the noise, in all of an RU's rows. Beyond it, double precision loses the noise."""
 
@@ -33,21 +32,16 @@ class ChannelReport:
     powers: FloatArray  # the coefficients' variances: [subband, coefficient]
     uncertainty: FloatArray  # the power that the rows leave unexplained: [subband]
 
-    def course(self, frame: int, segment: int | None = None) -> ComplexArray:
-        """U^H H as the report has it for a frame, [term, tone, coefficient, user].
+    def channel_polynomial(self, frame: int, segment: int | None = None) -> ComplexArray:
+        """U^H H during a frame, [term, tone, coefficient, user], on one segment or on all.
 
-        For a later frame than its own, that is how the channel stood at the end.
+        For a later frame than the report's own, this is the channel as the report's frame ended.
         """
-        grid, terms = self.grid, self.terms
-        if segment is None and grid.per_re:
-            return joined([self.course(frame, at) for at in range(len(grid.segments))], axis=1)
-        terms = terms if segment is None else terms[:, :, segment, None]
+        segments = slice(None) if segment is None else slice(segment, segment + 1)
+        terms = self.terms[:, :, segments]
         if frame != self.frame and len(terms) > 1:
-            terms = from_terms(terms, grid.moments, np.array([-1]))
-        if segment is None or not grid.per_re:
-            return terms[:, 0]
-        tones = int(grid.segment_tones[segment])
-        return from_terms(terms[:, :tones, 0].swapaxes(0, 1), tones).swapaxes(0, 1)
+            terms = from_terms(terms, self.grid.moments, np.array([-1]))
+        return self.grid.from_frequency_terms(terms, segments)
 
     def mixed(self, rows: ComplexArray) -> ComplexArray:
         """From the RU's basis, [..., tone, coefficient, any], to the rows that it quantizes."""
@@ -57,7 +51,7 @@ class ChannelReport:
         """From antennas to the rows that the RU quantizes, for each subband or else each tone."""
         return basis
 
-    def coupling(self, segment: int | None = None) -> ComplexArray | None:
+    def noise_correlation(self, segment: int | None = None) -> ComplexArray | None:
         """The correlation of different rows' noise, [tone, row, row]. A basis has none."""
         return None
 
@@ -75,44 +69,34 @@ class ChannelReport:
     def power_per_variance(self) -> FloatArray:
         """`powers` over the rows' own mean variances, [subband, coefficient].
 
-        Times a row's variance at some RE, it gives the power that follows the row there.
+        Multiplied by a row's variance at an RE, it gives the power that sets the range at that RE.
         """
         signal = _subband_means(row_power(self.terms).sum(axis=(0, 1)), self.grid)
         return np.asarray(self.powers / (signal + self.noise))
 
 
-def report_form(scenario: Scenario) -> str:
-    """`control.reports`. Only one tone of a known channel can be worth a full one by auto."""
-    known_and_narrow = scenario.channel.csi == "perfect" and len(scenario.grid.tone_shares) == 1
-    form = scenario.control.reports
-    return "compact" if form == "auto" and not known_and_narrow else form
-
-
 def write_report(
     frame: int,
-    course: ComplexArray,
+    polynomial: ComplexArray,
     powers: FloatArray,
     uncertainty: FloatArray,
     form: str,
     grid: Grid,
 ) -> Report:
-    """course: [term, tone, coefficient, user]. The rest are as in ChannelReport.
+    """polynomial: [term, tone, coefficient, user]. The rest are as in ChannelReport.
 
-    A channel that changes negligibly within the frame is sent as one that stands. Under the
+    A channel that changes negligibly within the frame is sent as a static one. Under the
     `form` auto, only such a channel is sent in full.
     """
-    terms, spacing = course[:, None], 0.0
-    if grid.per_re:
-        segments = (to_terms(course[:, one.tones].swapaxes(0, 1)) for one in grid.segments)
-        terms = joined([each[:, :, None] for each in segments], axis=2).swapaxes(0, 1)
+    terms, spacing = grid.to_frequency_terms(polynomial), 0.0
     signal = row_power(terms).sum(axis=1)
     # An RU that hears everyone below the noise keeps the same relative precision.
     floor = float(np.clip(signal.sum(axis=0).max() / 10, 1e-12, 1))
-    stands = signal[1:].sum(axis=0).max() <= NEGLIGIBLE * floor
-    terms = terms[:1] if stands else terms
-    if form == "compact" or (form == "auto" and not stands):
+    is_static = signal[1:].sum(axis=0).max() <= NEGLIGIBLE * floor
+    terms = terms[:1] if is_static else terms
+    if form == "compact" or (form == "auto" and not is_static):
         spacing, terms, rounding = _round(terms, floor)
-        uncertainty, data = uncertainty + _subband_means(rounding, grid), _squeeze(terms)
+        uncertainty, data = uncertainty + _subband_means(rounding, grid), _deflate(terms)
     else:
         data = terms.astype("<c8").tobytes()
     return Report(
@@ -132,7 +116,7 @@ def read_report(report: Report, grid: Grid, antennas: int, users: int) -> Channe
         raise PeerError("report with the wrong number of terms")
     shape = (report.terms, report.frequency_terms, len(grid.segments), antennas, users)
     if report.spacing:
-        terms = _expand(report.rows, shape) * report.spacing
+        terms = _inflate(report.rows, shape) * report.spacing
     else:
         terms = read_array(report.rows, "<c8", shape).astype(np.complex128)
     powers = read_array(report.powers, "<f4", (grid.subbands, antennas)).astype(np.float64)
@@ -167,14 +151,17 @@ def _round(terms: ComplexArray, floor: float) -> tuple[float, ComplexArray, Floa
 def _multiples(
     terms: ComplexArray, spacing: float, matters: BoolArray
 ) -> tuple[ComplexArray, FloatArray]:
-    """In place and term by term, since a wide carrier's terms take 60 MB."""
+    """The terms in whole multiples of `spacing`, and the rounding error, [segment, coefficient].
+
+    It avoids temporary copies, since a wide carrier's terms take 60 MB.
+    """
     integers = terms * (matters[..., None] / spacing)
     np.round(integers, out=integers)
     errors = [row_power(term - its * spacing) for term, its in zip(terms, integers, strict=True)]
     return integers, np.sum(errors, axis=(0, 1)) * matters
 
 
-def _squeeze(integers: ComplexArray) -> bytes:
+def _deflate(integers: ComplexArray) -> bytes:
     """Zigzag the signs away and deflate byte plane by byte plane: most planes are nearly empty."""
     signed = np.stack([integers.real, integers.imag], axis=-1).astype(np.int32).ravel()
     zigzag = ((signed << 1) ^ (signed >> 31)).astype("<i4")
@@ -182,7 +169,7 @@ def _squeeze(integers: ComplexArray) -> bytes:
     return deflate.compress(zigzag.view(np.uint8).reshape(-1, 4).T.tobytes()) + deflate.flush()
 
 
-def _expand(data: bytes, shape: tuple[int, ...]) -> ComplexArray:
+def _inflate(data: bytes, shape: tuple[int, ...]) -> ComplexArray:
     size = 8 * math.prod(shape)
     try:
         planes = zlib.decompressobj().decompress(data, size + 1)

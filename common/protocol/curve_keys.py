@@ -97,7 +97,7 @@ def _complete(folder: Path, name: str, audit: KeyAudit) -> None:
 
 
 def _make_pair(folder: Path, name: str) -> None:
-    """By way of a draft, so that a full disk leaves no half of a key."""
+    """Write the keys to a temporary folder first, so that a full disk leaves no partial key."""
     with tempfile.TemporaryDirectory(dir=folder) as drafts:
         public, secret = map(Path, zmq.auth.create_certificates(drafts, name))
         for draft in (secret, public):

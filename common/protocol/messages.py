@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from common.coding.mcs import MCS_TABLE
-from common.scenario.sections import Modulation
+from common.qam import Modulation
 
 Count = Annotated[int, Meta(ge=0, lt=2**53)]
 Amount = Annotated[float, Meta(ge=0, le=1e18)]
@@ -36,7 +36,7 @@ class Welcome(Message, frozen=True, tag=1):
 class Ready(Message, frozen=True, tag=2):
     """RU to CU: prepared. Also the answer to a Probe."""
 
-    session: Count | None = None  # of the Start that it is still running on the virtual clock
+    session: Count | None = None  # of the Start that the RU still runs on the virtual clock
 
 
 class Probe(Message, frozen=True, tag=3):
@@ -50,7 +50,7 @@ class Start(Message, frozen=True, tag=4):
 
     tick: Count
     control: list[bytes]
-    session: Count = 0  # a random name for what begins here
+    session: Count = 0  # a random id of the session that this message begins
 
 
 class Tick(Message, frozen=True, tag=5):
@@ -75,7 +75,7 @@ class Busy(Message, frozen=True, tag=14):
 
 
 class Farewell(Message, frozen=True, tag=6):
-    """Either way: the sender is leaving or sends the receiver away, for a reason if it is bad."""
+    """Either way: the sender leaves or dismisses the receiver. `failure` gives any error."""
 
     failure: Annotated[str, Meta(max_length=4000)] | None = None
     bad_input: bool = False
@@ -96,7 +96,7 @@ class Status(Message, frozen=True, tag=7):
 
     tick: Count
     report: Count  # its newest
-    allocation: Count  # the newest that it holds, with none missing before it that it needs
+    allocation: Count  # the newest received, with no earlier one that is still needed missing
     next_frame: Count  # the first that it has not yet queued
     rate_bps: Amount | None  # of its link, or of the pipe under the sum constraint
     branch_bps: Amount | None  # of its own branch of the pipe
@@ -125,8 +125,8 @@ class Frame(Message, frozen=True, tag=9, omit_defaults=True):
     number: Count
     allocation: Count
     report: Count
-    scales: bytes  # on the reported powers, as `common.protocol.framing` writes them
-    drifted: bool  # whether the channel has left the report behind
+    scales: bytes  # on the reported powers, as `common.compression.quantizers` writes them
+    drifted: bool  # whether the channel has drifted from the one reported
     held_us: Count  # how long it waited for its allocation
     checksum: Count  # CRC-32 of the payload
     payload: bytes = b""  # follows the header on the wire
@@ -137,16 +137,16 @@ class Sent(Message, frozen=True, tag=10):
 
     frames: list[Count]  # the frame that each is charged to
     sizes: list[Annotated[int, Meta(ge=0, lt=2**36)]]
-    own_s: Annotated[float, Meta(ge=0, le=1e9)]  # that they take at the RU's highest rate
-    pipe_s: Annotated[float, Meta(ge=0, le=1e9)]  # that they take of a shared pipe
-    carried_bytes: Amount  # in the ticks that have ended since the last, parts of messages too
+    own_s: Annotated[float, Meta(ge=0, le=1e9)]  # time to send them at the RU's top rate
+    pipe_s: Annotated[float, Meta(ge=0, le=1e9)]  # time that they occupy a shared pipe
+    carried_bytes: Amount  # in the ticks ended since the last Sent, partial messages included
 
 
 class Missed(Message, frozen=True, tag=15):
     """Instrumentation in real time: frames that the link itself made late or lost."""
 
     erased: list[Count]  # by its loss, or while it was down
-    delayed: list[Count]  # past their deadlines, or until they gave way in its queue
+    delayed: list[Count]  # past their deadlines, or dropped from the link's full queue
 
 
 class Skipped(Message, frozen=True, tag=17):
@@ -172,7 +172,7 @@ class Allocation(Message, frozen=True, tag=11):
 
 
 class Grant(Message, frozen=True, tag=12):
-    """One RU's share of the pipe in each of the next ticks, and where the CU stands."""
+    """One RU's share of the pipe in each of the next ticks, and the CU's acknowledgements."""
 
     first_tick: Count
     shares: list[Fraction]

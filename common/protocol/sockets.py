@@ -42,7 +42,7 @@ class Endpoint:
         self._loop: asyncio.AbstractEventLoop | None = None
 
     def watch(self, socket: "zmq.Socket[bytes]") -> None:
-        """Let another socket end a wait too, and close with this one. Call it before the first."""
+        """Let another socket also end a `wait`, and close it in `close`. Call before any `wait`."""
         self._watched.append(socket)
 
     async def wait(self, timeout_s: float) -> None:
@@ -65,7 +65,7 @@ class Endpoint:
             timer.cancel()
 
     def send(self, data: bytes, to: bytes | None = None) -> bool:
-        """False if the peer is not reading. Raises ConnectionError if a ROUTER's, `to`, is gone."""
+        """False if the peer is not reading. Raises ConnectionError if the peer `to` has gone."""
         try:
             if to is not None:
                 self.socket.send(to, _NOBLOCK | _SNDMORE)

@@ -19,7 +19,7 @@ TRANSPORT_BYTES = 42
 charged this, so that results do not depend on the engine or on encryption."""
 LATEST_STAMP_S = 1e10
 
-# No version may change the prefix, so that any two can name their mismatch.
+# The prefix must never change, so that nodes of any two versions can report their mismatch.
 _PREFIX = struct.Struct(">2sBdI")  # magic, version, stamp in seconds, header length
 _CHECKSUM = struct.Struct(">I")  # CRC-32 of the prefix and the header
 _HEADER_START = _PREFIX.size + _CHECKSUM.size
@@ -28,7 +28,7 @@ _DECODER = msgpack.Decoder(reduce(or_, KINDS))
 
 
 class VersionError(PeerError):
-    """A sound message of another protocol version."""
+    """An intact message of another protocol version."""
 
     def __init__(self, version: int) -> None:
         super().__init__(f"protocol version {version}")

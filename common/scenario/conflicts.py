@@ -1,116 +1,78 @@
 """The rules that hold between a scenario's keys."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from operator import attrgetter
 
+from common.coding.block_format import block_format
+from common.coding.mcs import qam_order
 from common.grid import PRBS_BY_MHZ, RES_PER_SLOT
-from common.scenario.coding_conflicts import coding_conflicts
 from common.scenario.diagnostics import Diagnostic, listed, nearest, shown
-from common.scenario.limits import excesses
-from common.scenario.sections import Draft
-from common.stages import ALLOCATORS, TRANSFORMS, load_stage
+from common.scenario.draft import Draft
+from common.scenario.key_table import Key, all_keys, forms, plain_keys, refused_keys
+from common.scenario.limits import memory_problems
+from common.scenario.user_mcs import allowed_mcs
+from common.stages import ALLOCATORS, CHANNEL_MODELS
 
 OWN_ALLOCATOR = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*")
 
 
-def _keys(section: str, names: str) -> list[str]:
-    return [f"{section}.{name}" for name in names.split()]
-
-
-# Each list with the way out that it has beside the right length.
-PER_RU = {
-    "deployment.site_positions": "",
-    "fronthaul.budget": ", or one total",
-    **dict.fromkeys(_keys("deployment", "antennas bearing_deg"), ", or one for all"),
-    **dict.fromkeys(_keys("fronthaul", "rate_mbps delay_ms jitter_ms loss"), ", or one for all"),
-}
-PER_USER = {
-    "deployment.tx_power_dbm": ", or one for all",
-    "coding.mcs": ", or one for all",
-    **dict.fromkeys(_keys("deployment", "user_modulations user_weights user_positions"), ""),
-}
-
-PLACE_KEYS = _keys(
-    "deployment",
-    "site_positions user_positions site_spacing_m ru_height_m user_height_m indoor_share wall",
-)
-ARRAY_KEYS = _keys(
-    "deployment", "element polarization array_rows element_spacing bearing_deg downtilt_deg"
-)
-FILE_KEYS = _keys("channel", "path variable imaginary values axes draw_users subcarriers scale_db")
-UNUSED_BY_MODEL = {
-    "umi": [*FILE_KEYS, *_keys("channel", "mean_snr_db delay_spread_ns")],
-    "rayleigh": [*FILE_KEYS, *ARRAY_KEYS],
-    "file": [
-        *PLACE_KEYS,
-        *ARRAY_KEYS,
-        "deployment.carrier_ghz",
-        "channel.speed_kmh",
-    ],
-}
+_COUNTS = {"ru": ("deployment.rus", "RU"), "user": ("deployment.users", "user")}
 
 
 def conflicts(scenario: Draft) -> list[Diagnostic]:
     """Everything that is wrong with a scenario whose keys are each valid alone."""
     lengths = list(_lengths(scenario))
-    rules = (_without_effect, _air, _links, _events, _allocation)
+    rules = (_without_effect, scenario.channel_model.conflicts, _air, _links, _events, _allocation)
     others = [problem for rule in rules for problem in rule(scenario)]
     return (
-        lengths + others + ([] if lengths else [*coding_conflicts(scenario), *excesses(scenario)])
+        lengths
+        + others
+        + ([] if lengths else [*coding_conflicts(scenario), *memory_problems(scenario)])
     )
 
 
 def _lengths(scenario: Draft) -> Iterator[Diagnostic]:
-    for count_key, noun, lists in (
-        ("deployment.rus", "RU", PER_RU),
-        ("deployment.users", "user", PER_USER),
-    ):
-        count = attrgetter(count_key)(scenario)
-        for key, otherwise in lists.items():
-            value = attrgetter(key)(scenario)
-            if isinstance(value, list) and len(value) != count:
-                entries = "1 entry" if len(value) == 1 else f"{len(value)} entries"
-                yield Diagnostic(
-                    f"{key} has {entries} but {count_key} is {count}. "
-                    f"Give one per {noun}{otherwise}.",
-                    (key, count_key),
-                )
-
-
-def is_default(scenario: Draft, key: str) -> bool:
-    section_name, name = key.split(".")
-    section = getattr(scenario, section_name)
-    return bool(getattr(section, name) == type(section).model_fields[name].default)
+    for key in plain_keys():
+        if not (key.declared.per and isinstance(value := key.value_in(scenario), list)):
+            continue
+        count_key, noun = _COUNTS[key.declared.per]
+        if len(value) != (count := all_keys()[count_key].value_in(scenario)):
+            entries = "1 entry" if len(value) == 1 else f"{len(value)} entries"
+            only_lists = all("items" in form for form in forms(key.schema))
+            single = "one total" if key.dotted == "fronthaul.budget" else "one for all"
+            yield Diagnostic(
+                f"{key.dotted} has {entries} but {count_key} is {count}. "
+                f"Give one per {noun}{'' if only_lists else f', or {single}'}.",
+                (key.dotted, count_key),
+            )
 
 
 def _without_effect(scenario: Draft) -> Iterator[Diagnostic]:
     model = scenario.channel.model
-    for key in UNUSED_BY_MODEL.get(model, FILE_KEYS):
-        if not is_default(scenario, key):
-            others = [shown(other) for other, keys in UNUSED_BY_MODEL.items() if key not in keys]
+    for key in refused_keys(model):
+        if key.is_set_in(scenario):
+            others = [shown(other) for other in CHANNEL_MODELS if key not in refused_keys(other)]
             yield Diagnostic(
-                f'{key} has no effect when channel.model is "{model}". '
+                f'{key.dotted} has no effect when channel.model is "{model}". '
                 f"Remove it, or set channel.model = {listed(others)}.",
-                (key, "channel.model"),
+                (key.dotted, "channel.model"),
             )
-    displaced = {"deployment.user_modulations": ["deployment.modulations"]}
-    if model == "rayleigh":
-        displaced["channel.mean_snr_db"] = PLACE_KEYS
-    for winner, keys in displaced.items():
-        for key in keys:
-            if not is_default(scenario, winner) and not is_default(scenario, key):
-                text = f"{key} has no effect beside {winner}. Remove one of them."
-                yield Diagnostic(text, (key, winner))
+    yield from displaced(
+        scenario, [all_keys()["deployment.modulations"]], "deployment.user_modulations"
+    )
+
+
+def displaced(scenario: Draft, keys: Iterable[Key], winner: str) -> Iterator[Diagnostic]:
+    """A problem for each of `keys` that is set, if the key `winner` is set and replaces them."""
+    for key in keys:
+        if all_keys()[winner].is_set_in(scenario) and key.is_set_in(scenario):
+            text = f"{key.dotted} has no effect beside {winner}. Remove one of them."
+            yield Diagnostic(text, (key.dotted, winner))
 
 
 def _air(scenario: Draft) -> Iterator[Diagnostic]:
     deployment, channel = scenario.deployment, scenario.channel
-    if channel.model == "file" and not channel.path:
-        yield Diagnostic(
-            'channel.model is "file" but channel.path is not set. Name the channel file there.',
-            ("channel.model", "channel.path"),
-        )
     if channel.subcarriers == "subcarriers" and channel.resolution != "re":
         yield Diagnostic(
             'channel.subcarriers is "subcarriers", which needs the resolution "re". '
@@ -124,15 +86,6 @@ def _air(scenario: Draft) -> Iterator[Diagnostic]:
             f"{run.prbs}. Remove one of them.",
             ("run.bandwidth_mhz", "run.prbs"),
         )
-    column = deployment.array_rows * (2 if deployment.polarization == "cross" else 1)
-    uneven = [count for count in scenario.antennas if count % column]
-    if uneven and channel.model == "umi":
-        yield Diagnostic(
-            f"deployment.antennas has {uneven[0]} ports, but with deployment.array_rows = "
-            f'{deployment.array_rows} and deployment.polarization = "{deployment.polarization}" '
-            f"each column of the array has {column}. Give a multiple of {column}.",
-            (*_keys("deployment", "antennas array_rows polarization"), "channel.model"),
-        )
     if channel.csi == "pilots" and deployment.users >= RES_PER_SLOT:
         yield Diagnostic(
             f'channel.csi is "pilots", and the pilots of {deployment.users} users leave no data in '
@@ -144,7 +97,7 @@ def _air(scenario: Draft) -> Iterator[Diagnostic]:
 
 def _links(scenario: Draft) -> Iterator[Diagnostic]:
     fronthaul = scenario.fronthaul
-    for key in _keys("fronthaul", "budget rate_mbps"):
+    for key in ("fronthaul.budget", "fronthaul.rate_mbps"):
         if fronthaul.constraint == "sum" and isinstance(attrgetter(key)(scenario), list):
             yield Diagnostic(
                 f'{key} is a list, but under fronthaul.constraint = "sum" the RUs share one pipe. '
@@ -187,8 +140,8 @@ def _allocation(scenario: Draft) -> Iterator[Diagnostic]:
             + f"Give {', '.join(ALLOCATORS)}, or a function of your own as module:function.",
             ("compression.allocator",),
         )
-    name = scenario.compression.transform
-    if name and (only := load_stage(TRANSFORMS, name).only_allocator) and allocator != only:
+    name, only = scenario.transform_name, scenario.transform.only_allocator
+    if only and allocator != only:
         yield Diagnostic(
             f'The transform "{name}" finds its rows and their bits together, so it cannot take the '
             f'allocator {shown(allocator)}. Use "{only}", or another transform.',
@@ -200,3 +153,38 @@ def _allocation(scenario: Draft) -> Iterator[Diagnostic]:
             "Give at least one user a positive weight.",
             ("deployment.user_weights",),
         )
+
+
+def coding_conflicts(scenario: Draft) -> Iterator[Diagnostic]:
+    if scenario.coded:
+        yield from _contradicted_modulation(scenario)
+        yield from _small_slot(scenario)
+
+
+def _contradicted_modulation(scenario: Draft) -> Iterator[Diagnostic]:
+    orders = scenario.deployment.user_modulations or ()
+    for user, ([mcs, *_], order) in enumerate(zip(allowed_mcs(scenario), orders, strict=False)):
+        if qam_order(mcs) != order:
+            yield Diagnostic(
+                f"coding.mcs gives user {user} MCS {mcs}, which is {qam_order(mcs)}-QAM, but "
+                f"deployment.user_modulations gives it {order}-QAM. Remove one of them.",
+                ("coding.mcs", "deployment.user_modulations"),
+            )
+            return
+
+
+def _small_slot(scenario: Draft) -> Iterator[Diagnostic]:
+    """Under "auto" it is the lowest MCS that must fit."""
+    grid = scenario.grid
+    if grid.slot_data_res <= 0:
+        return  # The rule on pilots has said so.
+    for mcs, *_ in allowed_mcs(scenario):
+        if not (form := block_format(mcs, grid.slot_data_res)).fits:
+            pilots = f" beside the pilots of {grid.pilots_per_slot} users" * (grid.data_share < 1)
+            yield Diagnostic(
+                f"A slot is too small for a transport block: its {grid.slot_data_res} REs{pilots} "
+                f"hold {grid.slot_data_res * form.symbol_bits} bits at MCS {mcs}, too few to "
+                f"protect {form.size} bits and their CRC. Raise run.prbs, or change coding.mcs.",
+                ("coding.mcs", "coding.code", "run.prbs", "deployment.users"),
+            )
+            return

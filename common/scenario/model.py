@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import ValidationInfo, model_validator
 
 from common.scenario.conflicts import conflicts
-from common.scenario.sections import Draft
+from common.scenario.draft import Draft
 
 DRAFT = "draft"
 """The validation context that checks each key alone, for a scenario still to be completed."""

@@ -1,33 +1,36 @@
-"""Every scenario key, with its type, range and default."""
+"""The scenario's keys, section by section, but for those that a codec or a transform declares.
 
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Annotated, Any, Literal, Self, TypeVar
+`common.keys` explains a declaration. In a test of when a key is idle, `s` is the whole scenario.
+"""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
     Field,
-    ValidationInfo,
-    field_validator,
+    create_model,
     model_validator,
 )
 
 from common.coding.mcs import MCS_TABLE
-from common.grid import PRBS_BY_MHZ, Grid
-from common.stages import CHANNEL_MODELS, CODECS, RECEIVERS, TRANSFORMS
-from common.trajectory import terms_needed
+from common.grid import PRBS_BY_MHZ
+from common.keys import NamedIn, Section, each, key
+from common.qam import Modulation
+from common.stages import (
+    ALLOCATORS,
+    CHANNEL_MODELS,
+    CODECS,
+    RECEIVERS,
+    TRANSFORMS,
+    UNWEIGHTED_ALLOCATORS,
+    load_stage,
+)
 
 MOST_DROPS = 10_000_000
 
-Value = TypeVar("Value")
-Modulation = Literal[4, 16, 64, 256]
 Mcs = Annotated[int, Field(ge=0, le=len(MCS_TABLE) - 1)]
 Antennas = Annotated[int, Field(ge=1, le=1024)]
-Width = Annotated[int, Field(ge=1, le=16)]
 Dbm = Annotated[float, Field(ge=-300, le=300)]
-Budget = Annotated[float, Field(ge=0, le=1e7)]
+BitsPerRe = Annotated[float, Field(ge=0, le=1e7)]
 Rate = Annotated[float, Field(gt=0, le=1e9)]
 Milliseconds = Annotated[float, Field(ge=0, le=10_000)]
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -35,145 +38,209 @@ Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
 Position = tuple[Coordinate, Coordinate]
 
 
-def each(value: Value | list[Value], count: int) -> list[Value]:
-    """A key that takes one value for all, or one for each, as one for each."""
-    return value if isinstance(value, list) else [value] * count
+def _has_mean_snr(scenario: Any) -> bool:
+    return scenario.channel.mean_snr_db is not None
 
 
-@dataclass(frozen=True, eq=False)
-class NamedIn:
-    """Restricts text to the names in a table of stages."""
-
-    table: dict[str, str]
-
-    def __get_pydantic_core_schema__(self, source: type, handler: Any) -> Any:
-        return AfterValidator(self._check).__get_pydantic_core_schema__(source, handler)
-
-    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
-        return {"enum": list(self.table), "type": "string"}
-
-    def _check(self, name: str) -> str:
-        if name not in self.table:
-            raise ValueError(f"give one of {', '.join(self.table)}")
-        return name
+def _has_ideal_links(scenario: Any) -> bool:
+    links, realtime = scenario.fronthaul, scenario.run.clock == "realtime"
+    return not (links.rate_mbps or links.impaired or scenario.events or realtime)
 
 
-def _holds_boolean(value: object) -> bool:
-    if isinstance(value, list | tuple):
-        return any(_holds_boolean(item) for item in value)
-    return isinstance(value, bool)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        allow_inf_nan=False,
-        use_attribute_docstrings=True,
-        validate_default=True,
+def _reports_once_anyway(scenario: Any) -> bool:
+    frames = scenario.run.frames_per_drop
+    return bool(
+        scenario.control.report_period >= frames and (frames == 1 or not scenario.basis_changes)
     )
 
-    @field_validator("*", mode="before")
-    @classmethod
-    def _booleans_are_not_numbers(cls, value: object, info: ValidationInfo) -> object:
-        takes_boolean = cls.model_fields[str(info.field_name)].annotation in (bool, bool | None)
-        if not takes_boolean and _holds_boolean(value):
-            raise ValueError("true and false are not numbers")
-        return value
 
-    def _imply(self, **values: object) -> None:
-        """Give values to the keys that were left out, which go on counting as left out."""
-        self.__dict__.update({k: v for k, v in values.items() if k not in self.model_fields_set})
+def _ends_before_a_crc(scenario: Any) -> bool:
+    """A drop's first frames get the lowest MCS, and the next are granted before any CRC is in."""
+    return bool(scenario.run.frames_per_drop <= scenario.report_lag + 3)
+
+
+_BESIDE_MEAN_SNR = "beside channel.mean_snr_db"
+_ONE_REPORT = {"with one channel report in each drop": lambda s: not s.reports_again}
+_NO_ANSWER = {"where an RU needs no allocation": lambda s: not s.transform.needs_answer}
+_NO_CODE = {'while coding.code is "none"': lambda s: not s.coded}
+_FIXED_MCS = {'unless coding.mcs is "auto"': lambda s: s.coded and not s.adaptive}
 
 
 class Deployment(Section):
     """The RUs and the users."""
 
-    rus: int = Field(default=7, ge=1, le=512)
+    role = "air"
+    rus: int = key(7, ge=1, le=512, examples=[1, 2])
     """How many RUs. They stand on a hexagonal grid, from the centre outwards."""
-    antennas: Antennas | list[Antennas] = 16
+    antennas: Antennas | list[Antennas] = key(
+        16, per="ru", label="antennas of each RU", examples=[[2, 6, 4]]
+    )
     """Antenna ports of every RU, or one count per RU."""
-    users: int = Field(default=14, ge=1, le=1024)
+    users: int = key(14, ge=1, le=1024, examples=[2, 6])
     """How many single-antenna users."""
-    modulations: list[Modulation] = Field(default=[4, 16, 64, 256], min_length=1)
+    modulations: list[Modulation] = key(
+        [4, 16, 64, 256], min_length=1, idle=_FIXED_MCS, examples=[[16], [4, 256]]
+    )
     """QAM orders, of which each user draws one in each drop."""
-    user_modulations: list[Modulation] | None = None
+    user_modulations: list[Modulation] | None = key(None, per="user", examples=[[4, 256, 16, 16]])
     """One QAM order per user, in place of the draw."""
-    user_weights: list[Annotated[float, Field(ge=0, le=1e6)]] | None = None
+    user_weights: list[Annotated[float, Field(ge=0, le=1e6)]] | None = key(
+        None,
+        role="method",
+        per="user",
+        examples=[[1, 30, 1, 0.1], [2, 2, 2, 2]],
+        idle={
+            "where every row gets the same width": lambda s: not s.transform.uses_weights,
+            "under an allocator that ignores the users": lambda s: (
+                s.compression.allocator in UNWEIGHTED_ALLOCATORS
+            ),
+            "when they are all the same": lambda s: len(set(s.deployment.user_weights)) == 1,
+        },
+    )
     """One weight per user in the allocator's objective. Results stay unweighted."""
-    tx_power_dbm: Dbm | list[Dbm] = -12.25
+    tx_power_dbm: Dbm | list[Dbm] = key(
+        -12.25,
+        per="user",
+        label="transmit power (dBm)",
+        examples=[0],
+        idle={
+            _BESIDE_MEAN_SNR: lambda s: (
+                _has_mean_snr(s) and len(set(each(s.deployment.tx_power_dbm, 1))) == 1
+            )
+        },
+    )
     """Transmit power per RE of every user, or one per user."""
-    noise_dbm: Dbm = -129.2
+    noise_dbm: Dbm = key(
+        -129.2, label="noise power (dBm)", idle={_BESIDE_MEAN_SNR: _has_mean_snr}, examples=[-120]
+    )
     """Noise power per RE and antenna."""
-    site_positions: list[Position] | None = None
+    site_positions: list[Position] | None = key(None, part="places", per="ru")
     """One [x, y] in metres per RU, in place of the grid."""
-    user_positions: list[Position] | None = None
+    user_positions: list[Position] | None = key(None, part="places", per="user")
     """One [x, y] in metres per user, in place of a random place in each drop."""
-    site_spacing_m: float = Field(default=300, ge=30, le=5000)
+    site_spacing_m: float = key(
+        300,
+        ge=30,
+        le=5000,
+        part="places",
+        examples=[150],
+        idle={
+            "where the sites and the users have positions": lambda s: (
+                s.deployment.user_positions
+                and (s.deployment.site_positions or s.deployment.rus == 1)
+            )
+        },
+    )
     """Distance between neighbouring sites, which also sizes the cells that users fall in."""
-    ru_height_m: float = Field(default=30, gt=1, le=150)
+    ru_height_m: float = key(30, gt=1, le=150, part="places", examples=[10])
     """Height of the RUs' antennas."""
-    user_height_m: float = Field(default=1.5, gt=1, le=22.5)
+    user_height_m: float = key(1.5, gt=1, le=22.5, part="places", examples=[4])
     """Height of the users."""
-    carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
+    carrier_ghz: float = key(
+        3.5,
+        ge=0.5,
+        le=100,
+        part="carrier",
+        label="carrier frequency (GHz)",
+        examples=[2],
+        idle={f"{_BESIDE_MEAN_SNR} for static users": lambda s: _has_mean_snr(s) and not s.moving},
+    )
     """Carrier frequency."""
-    indoor_share: Probability = 0
+    indoor_share: Probability = key(
+        0, part="places", label="share of users indoors", examples=[0.5]
+    )
     """Chance that a user is indoors, behind a wall."""
-    wall: Literal["low", "high", "legacy"] | None = None
+    wall: Literal["low", "high", "legacy"] | None = key(
+        None,
+        release=2,
+        part="places",
+        examples=["low", "high"],
+        idle={"while deployment.indoor_share is 0": lambda s: not s.deployment.indoor_share},
+    )
     """TR 38.901's low-loss or high-loss wall, or its legacy one of 20 dB. Unset: what it prescribes
     at the carrier, which is legacy below 6 GHz, and otherwise low."""
-    element: Literal["omni", "sector"] = "omni"
+    element: Literal["omni", "sector"] = key("omni", part="array")
     """The antenna element: omnidirectional, or the 65-degree element of TR 38.901."""
-    polarization: Literal["vertical", "cross"] = "vertical"
+    polarization: Literal["vertical", "cross"] = key("vertical", part="array")
     """One vertical port at each place in the array, or two at +45 and -45 degrees."""
-    array_rows: int = Field(default=1, ge=1, le=64)
+    array_rows: int = key(1, ge=1, le=64, part="array", examples=[2])
     """Rows of the array: 1 is linear, more is planar."""
-    element_spacing: float = Field(default=0.5, gt=0, le=100)
+    element_spacing: float = key(
+        0.5,
+        gt=0,
+        le=100,
+        part="array",
+        label="element spacing (wavelengths)",
+        examples=[2],
+        idle={"with one antenna": lambda s: max(s.antennas) == 1},
+    )
     """Distance between neighbouring elements, in wavelengths."""
-    bearing_deg: float | list[float] = 0
+    bearing_deg: float | list[float] = key(0, part="array", per="ru", examples=[40])
     """Azimuth that every array faces, or one per RU. At 0 it faces x and lies along y."""
-    downtilt_deg: float = Field(default=0, ge=-90, le=90)
+    downtilt_deg: float = key(0, ge=-90, le=90, part="array", examples=[10])
     """Mechanical tilt of the arrays below the horizon."""
 
     @property
     def wavelength_m(self) -> float:
         return 299_792_458 / (self.carrier_ghz * 1e9)
 
+    @property
+    def polarizations(self) -> int:
+        return 2 if self.polarization == "cross" else 1
+
 
 class ChannelSettings(Section):
     """The air, and what the RUs know of it."""
 
-    model: Annotated[str, NamedIn(CHANNEL_MODELS)] = "umi"
+    role = "air"
+    model: Annotated[str, NamedIn(CHANNEL_MODELS)] = key("umi", label="channel model")
     """3GPP UMi, independent Rayleigh fading on UMi's path loss, or a file's channels."""
-    path: str | None = None
+    path: str | None = key(None, part="file", label="channel file")
     """The channel file, relative to the scenario file. A * stands for the numbers of several."""
-    variable: str | None = None
+    variable: str | None = key(None, part="file")
     """The file's variable that holds the channels. Dots reach into structs and groups."""
-    imaginary: str | None = None
+    imaginary: str | None = key(None, release=2, part="file")
     """The variable with the imaginary parts, where `variable` holds only the real ones."""
-    values: Literal["amplitude", "gain-db", "loss-db", "gain-linear"] = "amplitude"
+    values: Literal["amplitude", "gain-db", "loss-db", "gain-linear"] = key(
+        "amplitude", release=2, part="file"
+    )
     """What the file holds: complex amplitudes with path loss, or the large-scale power gains or
     losses of its radio paths, to which Rayleigh fading is added."""
-    axes: str | None = None
+    axes: str | None = key(None, part="file")
     """The variable's axes, from drop, ru, antenna, user, subcarrier, path and iq. A number picks
     that index. Or sionna, sionna-cfr, sionna-rt or sionna-rt-cfr, each also with -downlink."""
-    draw_users: bool = False
+    draw_users: bool = key(False, release=2, part="file")
     """Whether the file's users are candidates, of which each drop draws deployment.users."""
-    subcarriers: Literal["drops", "subbands", "subcarriers"] = "drops"
+    subcarriers: Literal["drops", "subbands", "subcarriers"] = key("drops", part="file")
     """Whether a file's subcarriers are replayed as further drops, serve as subbands, or are real
     ones: 30 kHz apart, and 12 to a PRB."""
-    resolution: Literal["block", "re"] = "block"
+    resolution: Literal["block", "re"] = key("block", release=2)
     """A channel that is flat over a subband and a slot, as the paper has it, or one that differs
     on every subcarrier and OFDM symbol. A file's real subcarriers imply re."""
-    delay_spread_ns: float = Field(default=100, ge=0, le=10_000)
+    delay_spread_ns: float = key(
+        100,
+        ge=0,
+        le=10_000,
+        release=2,
+        part="level",
+        examples=[400],
+        idle={
+            'unless channel.resolution is "re"': lambda s: s.grid.is_flat,
+            "where a file holds the fading": lambda s: (
+                s.channel.path and s.channel.values == "amplitude"
+            ),
+        },
+    )
     """The RMS delay spread of Rayleigh fading at the resolution re."""
-    mean_snr_db: float | None = Field(default=None, ge=-100, le=100)
+    mean_snr_db: float | None = key(None, ge=-100, le=100, part="level", examples=[15])
     """Scales a file to this mean SNR. Under rayleigh, gives it to every radio path."""
-    scale_db: float | None = Field(default=None, ge=-1000, le=1000)
+    scale_db: float | None = key(None, ge=-1000, le=1000, part="file")
     """A power gain applied to the whole file. Loading works it out from mean_snr_db, if set."""
-    csi: Literal["perfect", "pilots"] = "perfect"
+    csi: Literal["perfect", "pilots"] = key("perfect", role="method")
     """Whether an RU knows its channel or estimates it from pilots."""
-    speed_kmh: float = Field(default=0, ge=0, le=500)
+    speed_kmh: float = key(
+        0, ge=0, le=500, part="carrier", label="users' speed (km/h)", examples=[3, 30]
+    )
     """The users' speed, each in a random direction."""
 
     @model_validator(mode="after")
@@ -183,47 +250,104 @@ class ChannelSettings(Section):
         return self
 
 
-class Compression(Section):
+class SharedCompression(Section):
     """How an RU turns samples into bits."""
 
-    covariance: Literal["channel", "ensemble", "samples"] = "channel"
+    covariance: Literal["channel", "ensemble", "samples"] = key("channel", examples=["samples"])
     """The KLT's covariance: of the present channel, of all drops, or of the received samples."""
-    forgetting: float = Field(default=0.5, ge=0, lt=1)
+    forgetting: float = key(
+        0.5,
+        ge=0,
+        lt=1,
+        label="forgetting factor",
+        examples=[0.9],
+        idle={
+            'unless compression.covariance is "samples"': lambda s: (
+                s.compression.covariance != "samples"
+            )
+        }
+        | _ONE_REPORT,
+    )
     """The weight that a sample covariance keeps from one frame to the next."""
-    transform: Annotated[str, NamedIn(TRANSFORMS)] | None = None
+    transform: Annotated[str, NamedIn(TRANSFORMS)] | None = key(None, release=2)
     """What an RU quantizes: its antennas, their KLT, fixed DFT beams, users' local MMSE estimates,
     or rows that the CU designs. Unset: antennas under bfp, else klt."""
-    streams: int | None = Field(default=None, ge=1, le=1024)
-    """The most rows that an RU sends, which are its strongest. Unset: as many as its antennas."""
-    rus_per_user: int = Field(default=1, ge=1, le=1024)
-    """Under local-mmse, how many RUs send each user."""
     codec: Annotated[str, NamedIn(CODECS)] = "dithered"
     """Fixed-width dithered indices, entropy-coded ones, or O-RAN block floating point."""
-    mantissa_bits: Width | Annotated[list[Width], Field(min_length=1)] | None = None
-    """BFP's mantissa width, in place of the widest that the budget allows. Given a list, the
-    allocator chooses one of them, or none, for each row."""
-    allocator: str = "rmwf"
+    allocator: str = key(
+        "rmwf",
+        examples=list(ALLOCATORS),
+        idle={"where every row gets the same width": lambda s: not s.codec.allocated},
+    )
     """rmwf, rmwf-paper, rwf, equal-bit, or a function of your own as module:function."""
-    receiver: Annotated[str, NamedIn(RECEIVERS)] = "active"
+    receiver: Annotated[str, NamedIn(RECEIVERS)] = key(
+        "active",
+        idle={
+            "where every row has bits": lambda s: (
+                s.codec.fixed_bits and not s.transform.needs_answer
+            )
+        },
+    )
     """Whether the receiver leaves out a coefficient with no bits, or keeps it as a zero."""
-    loading: Literal["best"] | Annotated[float, Field(gt=0, le=100)] = "best"
-    """The quantizer's range: the best for each coefficient, or a number of sigmas."""
 
-    def __hash__(self) -> int:
-        return hash(str(self.__dict__))  # A list has no hash of its own.
+
+def _stage_keys() -> list[type[Section]]:
+    """The `Keys` of every codec and transform, with each class before those that it extends."""
+    found = {load_stage(table, name).Keys: None for table in (CODECS, TRANSFORMS) for name in table}
+    return sorted(found, key=lambda keys: -len(keys.mro()))
+
+
+# The section has the shared keys and those of all stages. Only a stage reads its own.
+if TYPE_CHECKING:
+    Compression = SharedCompression
+else:
+    Compression = create_model(
+        "Compression",
+        __base__=(*_stage_keys(), SharedCompression),
+        __doc__=SharedCompression.__doc__,
+        __module__=__name__,
+    )
 
 
 class Control(Section):
     """The loop of channel reports and allocations."""
 
-    reports: Literal["auto", "full", "compact"] = "auto"
+    reports: Literal["auto", "full", "compact"] = key("auto", label="channel reports")
     """Whole channels in single precision, or only the precision that matters. auto is full for
     one subband of a perfectly known channel that all but stands, and compact otherwise."""
-    report_period: Literal["auto"] | Annotated[int, Field(ge=1)] = "auto"
+    report_period: Literal["auto"] | Annotated[int, Field(ge=1)] = key(
+        "auto",
+        label="channel report period (frames)",
+        examples=[2, 9],
+        idle={"where a drop has one channel report anyway": _reports_once_anyway},
+    )
     """Frames between channel reports within a drop, or as the channel's change requires."""
-    allocation_period: int = Field(default=1, ge=1)
+    allocation_period: int = key(
+        1,
+        ge=1,
+        label="allocation period (frames)",
+        examples=[2],
+        idle=_NO_ANSWER
+        | _ONE_REPORT
+        | {"where a drop's channel reports are alike": lambda s: not (s.report_lag or s.adaptive)},
+    )
     """The fewest frames between allocations that answer new channel reports of one drop."""
-    hold_ms: float | None = Field(default=None, ge=0, le=60_000)
+    hold_ms: float | None = key(
+        None,
+        ge=0,
+        le=60_000,
+        release=2,
+        role="links",
+        label="longest wait for an allocation (ms)",
+        examples=[0],
+        idle=_NO_ANSWER
+        | {
+            "where no frame has to wait": lambda s: _has_ideal_links(s) and not s.report_lag,
+            "beyond the deadline, which fronthaul.deadline_ms sets": lambda s: (
+                s.control.hold_ms >= 1e3 * s.deadline_s
+            ),
+        },
+    )
     """The longest that an RU holds a finished frame for the answer to its channel report.
     Unset: what the deadline allows."""
 
@@ -231,62 +355,113 @@ class Control(Section):
 class Coding(Section):
     """The users' channel code."""
 
-    code: Literal["none", "ldpc"] = "none"
+    role = "coding"
+    code: Literal["none", "ldpc"] = key("none", release=2)
     """Random symbols, or a transport block in every slot under NR's LDPC code."""
-    mcs: Literal["auto"] | Mcs | list[Mcs] = "auto"
+    mcs: Literal["auto"] | Mcs | list[Mcs] = key(
+        "auto", release=2, per="user", idle=_NO_CODE, examples=[7, [0, 9, 13, 27]]
+    )
     """Chosen by the CU for each user and frame, or an index of TS 38.214's table 5.1.3.1-2 for
     every user, or one per user."""
-    target_bler: float = Field(default=0.1, gt=0, lt=1)
+    target_bler: float = key(
+        0.1,
+        gt=0,
+        lt=1,
+        release=2,
+        examples=[0.6],
+        idle=_NO_CODE
+        | _FIXED_MCS
+        | {"in drops too short for a CRC to come back": _ends_before_a_crc},
+    )
     """The share of failed blocks that "auto" steers towards."""
 
 
 class Fronthaul(Section):
     """The links from the RUs to the CU."""
 
-    constraint: Literal["sum", "per-ru"] = "sum"
+    role = "links"
+    constraint: Literal["sum", "per-ru"] = key(
+        "sum", role="method", idle={"with one RU": lambda s: s.deployment.rus == 1}
+    )
     """One shared pipe (P1), or a link for each RU (P2)."""
-    budget: Literal["auto"] | Budget | list[Budget] = 224
+    budget: Literal["auto"] | BitsPerRe | list[BitsPerRe] = key(
+        224,
+        role="method",
+        per="ru",
+        label="total budget (bits/RE)",
+        examples=[24, 96, "auto"],
+        idle={"where the codec's keys fix the width": lambda s: s.codec.fixed_bits},
+    )
     """Payload bits per RE: a total, one per RU, or "auto" to follow the links' rates."""
-    rate_mbps: Rate | list[Rate] | None = None
+    rate_mbps: Rate | list[Rate] | None = key(
+        None, per="ru", label="fronthaul rate (Mbit/s)", examples=[4, 12, 40]
+    )
     """The pipe under sum; each link, or one per RU, under per-ru. Unset: what the budget needs."""
-    delay_ms: Milliseconds | list[Milliseconds] = 0
+    delay_ms: Milliseconds | list[Milliseconds] = key(0, per="ru", examples=[2, 25, [0, 4, 9]])
     """One-way delay of every link, or one per RU."""
-    jitter_ms: Milliseconds | list[Milliseconds] = 0
+    jitter_ms: Milliseconds | list[Milliseconds] = key(0, per="ru", examples=[6])
     """Each message is delayed further by a uniform draw up to this."""
-    loss: Probability | list[Probability] = 0
+    loss: Probability | list[Probability] = key(0, per="ru", label="chance of loss", examples=[0.2])
     """Chance that a message is lost, in either direction."""
-    deadline_ms: float | None = Field(default=None, gt=0, le=60_000)
+    deadline_ms: float | None = key(None, gt=0, le=60_000, examples=[3])
     """How long a frame may take to arrive. Unset: the largest starting delay and jitter, plus
     four frames or 40 ms, whichever is longer."""
-    queue_frames: int | None = Field(default=None, ge=1, le=10_000)
+    queue_frames: int | None = key(
+        None,
+        ge=1,
+        le=10_000,
+        label="queue (frames)",
+        examples=[1],
+        idle={"on links that carry whatever is needed": _has_ideal_links},
+    )
     """Frames that a link's queue holds. Unset: eight, or 80 ms of them, whichever is more."""
+
+    @property
+    def impaired(self) -> bool:
+        """Whether any link starts with delay, jitter or loss."""
+        return any(each(self.delay_ms, 1) + each(self.jitter_ms, 1) + each(self.loss, 1))
 
 
 class Run(Section):
     """The length and width of the run."""
 
-    drops: int = Field(default=20, ge=1, le=MOST_DROPS)
+    role = "air"
+    drops: int = key(20, ge=1, le=MOST_DROPS, examples=[2])
     """Placements of the users."""
-    first_drop: int = Field(default=0, ge=0, le=1_000_000_000)
+    first_drop: int = key(0, ge=0, le=1_000_000_000, examples=[7])
     """The first drop's number, to repeat a part of a run or to take fresh drops."""
-    frames_per_drop: int = Field(default=1, ge=1, le=10_000_000)
+    frames_per_drop: int = key(1, ge=1, le=10_000_000, examples=[1, 5])
     """Frames before the users are placed again."""
-    slots_per_frame: int = Field(default=20, ge=1, le=1000)
+    slots_per_frame: int = key(20, ge=1, le=1000, examples=[8])
     """Slots of 0.5 ms in a frame, which one message carries."""
-    prbs: int = Field(default=1, ge=1, le=1100)
+    prbs: int = key(1, ge=1, le=1100, examples=[3])
     """Physical resource blocks of 360 kHz."""
-    bandwidth_mhz: Literal[tuple(PRBS_BY_MHZ)] | None = None  # type: ignore[valid-type]
+    bandwidth_mhz: Literal[tuple(PRBS_BY_MHZ)] | None = key(None, release=2)  # type: ignore[valid-type]
     """An NR channel bandwidth, in place of prbs: its PRBs at 30 kHz, four to a subband."""
-    prbs_per_subband: int | None = Field(default=None, ge=1)
+    prbs_per_subband: int | None = key(
+        None,
+        ge=1,
+        examples=[1, 2],
+        idle={"where all PRBs are in one subband anyway": lambda s: s.grid.subbands == 1},
+    )
     """PRBs that share a basis and an allocation, and a block channel. Unset: one subband."""
-    clock: Literal["virtual", "realtime"] = "virtual"
+    clock: Literal["virtual", "realtime"] = key("virtual", role="host")
     """As fast as possible in emulated time, or paced by the wall clock."""
-    until_stopped: bool = False
+    until_stopped: bool = key(False, release=2, role="host")
     """Whether the run goes on until Ctrl-C, which then ends it normally. A stated number of drops
     still ends it."""
-    timeout_s: float = Field(default=30, gt=0, le=86_400)
+    timeout_s: float = key(
+        30, gt=0, le=86_400, role="host", idle={"in real time": lambda s: s.run.clock == "realtime"}
+    )
     """How long the virtual clock waits for an RU that has gone or hangs."""
-    threads: int | None = Field(default=None, ge=1, le=1024)
+    threads: int | None = key(
+        None,
+        ge=1,
+        le=1024,
+        release=2,
+        role="host",
+        idle={"with one PRB": lambda s: s.run.prbs == 1 and not s.coded},
+    )
     """Among how many threads each node splits a frame's PRBs, which never changes a result.
     Unset: its share of the host's cores."""
 
@@ -302,7 +477,8 @@ class Run(Section):
 class Event(Section):
     """A change to one link, or to all of them."""
 
-    at_s: float = Field(ge=0)
+    role = "links"
+    at_s: float = key(ge=0, label="time (s)")
     """When, from the start of the run."""
     ru: int | None = Field(default=None, ge=0)
     """Whose link. Unset: every link, or the pipe for a rate under sum."""
@@ -321,79 +497,6 @@ class Event(Section):
 class Sweep(Section):
     """What `fronthaul sweep` varies. Other commands run the scenario as it stands."""
 
+    role = "host"
     vary: dict[str, list[Any]] = Field(default={})
     """The values of each dotted key. A sweep runs every combination."""
-
-
-class Draft(Section):
-    """A scenario whose keys are each valid alone. The rules between keys take this."""
-
-    seed: int = Field(default=1, ge=0, lt=2**63)
-    """The root of all randomness."""
-    deployment: Deployment = Deployment()
-    channel: ChannelSettings = ChannelSettings()
-    compression: Compression = Compression()
-    control: Control = Control()
-    coding: Coding = Coding()
-    fronthaul: Fronthaul = Fronthaul()
-    run: Run = Run()
-    events: list[Event] = Field(default=[])
-    sweep: Sweep = Sweep()
-
-    @property
-    def antennas(self) -> list[int]:
-        """Each RU's antenna count."""
-        return each(self.deployment.antennas, self.deployment.rus)
-
-    @property
-    def frames(self) -> int:
-        return self.run.drops * self.run.frames_per_drop
-
-    @property
-    def endless(self) -> bool:
-        return self.run.until_stopped and self.run.drops == MOST_DROPS
-
-    @property
-    def moving(self) -> bool:
-        return self.channel.speed_kmh > 0
-
-    @property
-    def coded(self) -> bool:
-        return self.coding.code != "none"
-
-    @property
-    def adaptive(self) -> bool:
-        """Whether the CU chooses the users' MCSs."""
-        return self.coded and self.coding.mcs == "auto"
-
-    @property
-    def grid(self) -> Grid:
-        run = self.run
-        steps = run.slots_per_frame if self.moving else 1
-        pilots = self.deployment.users if self.channel.csi == "pilots" else 0
-        width, per_re = run.prbs_per_subband or run.prbs, self.channel.resolution == "re"
-        return _grid(run.slots_per_frame, run.prbs, width, steps, pilots, per_re)
-
-    @property
-    def channel_terms(self) -> int:
-        """How many polynomials in time give the true channel, to -80 dB if it has many moments."""
-        grid, doppler_hz = self.grid, self.channel.speed_kmh / 3.6 / self.deployment.wavelength_m
-        needed = terms_needed(doppler_hz * grid.frame_s, 1e-4) if grid.per_re else grid.moments
-        return min(needed, grid.moments)
-
-    def drop_of(self, frame: int) -> int:
-        return self.run.first_drop + frame // self.run.frames_per_drop
-
-    def fading_of(self, frame: int) -> tuple[int, int]:
-        """A frame's drop, and the first frame within it that has the same channel."""
-        return self.drop_of(frame), frame % self.run.frames_per_drop if self.moving else 0
-
-    def address_of(self, frame: int) -> int:
-        """The index of a frame's random streams, the same whichever drop the run starts at."""
-        return self.run.first_drop * self.run.frames_per_drop + frame
-
-
-@lru_cache(maxsize=16)
-def _grid(slots: int, prbs: int, width: int, steps: int, pilots: int, per_re: bool) -> Grid:
-    widths = tuple(min(width, prbs - first) for first in range(0, prbs, width))
-    return Grid(slots, widths, steps, pilots, per_re)

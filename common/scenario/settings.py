@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from common.errors import InputError
+from common.scenario.conflicts import conflicts
 from common.scenario.diagnostics import Diagnostic, nearest, shown
-from common.scenario.keys import (
+from common.scenario.key_table import (
     SECTIONS,
     VARY,
     Key,
@@ -112,8 +113,14 @@ class Settings:
                 text = f"{key} is missing. Give the event's time in seconds."
                 self.add([Diagnostic(text, (key,), self.valid.get(event, setting).place)])
 
+    def check_without_counts(self) -> None:
+        """Apply the rules between keys, except those on a count that an unread file would give."""
+        counts = (f"deployment.{name}" for name in ("rus", "antennas", "users"))
+        unknown = {key for key in counts if self.value(key) is None}
+        self.add(one for one in conflicts(self.draft()) if unknown.isdisjoint(one.keys))
+
     def add(self, problems: Iterable[Diagnostic]) -> None:
-        """Record problems, but none that may only follow from a key already refused."""
+        """Record problems, except those that involve a key that has already been refused."""
         refused = self.refused
         self.problems += [problem for problem in problems if refused.isdisjoint(problem.keys)]
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from common.scenario.keys import Key, Schema, choices, forms
+from common.scenario.key_table import Key, Schema, choices, forms
 from common.stages import ALLOCATORS
 
 DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
@@ -96,12 +96,12 @@ def _meaning(text: str, schema: Schema) -> object:
     plain = _plain(text)
     if plain in ("none", "unset") and schema.get("default", "") is None:
         return None
-    if 4 in choices(schema) and (order := qam_order(text)):
+    if 4 in choices(schema) and (order := parse_qam_order(text)):
         return order
     return _choice(text, choices(schema)) or _word(text.strip())
 
 
-def qam_order(text: str) -> int | None:
+def parse_qam_order(text: str) -> int | None:
     """The order that a name such as 16QAM, qam-16 or QPSK gives."""
     qam = re.fullmatch(r"(\d{1,9})[ _-]?qam|qam[ _-]?(\d{1,9})|qpsk", _plain(text))
     return int(qam[1] or qam[2] or 4) if qam else None

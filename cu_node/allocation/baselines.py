@@ -4,10 +4,16 @@ import numpy as np
 
 from common.arrays import FloatArray
 from common.compression.band import MAX_BITS
-from cu_node.allocation.iteration import Levels
-from cu_node.allocation.problem import OutOfTime, Problem, Solution, codec_of
+from cu_node.allocation.problem import (
+    Levels,
+    OutOfTime,
+    Problem,
+    Solution,
+    by_falling_power,
+    codec_of,
+)
+from cu_node.allocation.rates import solution_of
 from cu_node.allocation.rounding import round_bits
-from cu_node.allocation.solution import solution_of
 from cu_node.allocation.waterfilling import pour
 
 _TIE_BREAK = 1e-7
@@ -30,11 +36,14 @@ def equal_bit(problem: Problem, previous: Solution | None, out_of_time: OutOfTim
 
 
 def equal_bits(problem: Problem) -> FloatArray:
-    """Spare bits go to the strongest, and to the weaker half only once the stronger is full."""
+    """Equal bits for the stronger half of each RU's coefficients, [subband, coefficient].
+
+    Leftover bits go to the strongest. The weaker half gets bits only when the stronger half has
+    reached MAX_BITS.
+    """
     owners = problem.owners
     # An RU that keeps its basis steady may not list its coefficients strongest first.
-    order = np.lexsort((-problem.powers, np.broadcast_to(owners, problem.powers.shape)))
-    ranks = order.argsort() - np.searchsorted(owners, owners)
+    ranks = by_falling_power(problem).argsort() - np.searchsorted(owners, owners)
     kept = ranks < np.maximum(np.bincount(owners)[owners] // 2, 1)
     heights = 2 * MAX_BITS * kept + _TIE_BREAK * np.log2(problem.powers, dtype=np.float64)
     return round_bits(problem, pour(problem, heights)[0])

@@ -1,23 +1,28 @@
-"""The question that an allocator answers, and its answer."""
+"""An allocator's input, `Problem`, and its output, `Solution`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.codecs.codec import Codec, open_codec
-from common.scenario.sections import Compression
-from common.trajectory import row_power
+from common.legendre import row_power
+from common.scenario.model import Scenario
+
+_KEYS_WITH_FIELDS = ("loading", "mantissa_bits")
+"""These fields of `Problem` are released API. Any other key of a codec is in `codec_keys`."""
+_BUDGET_CHANGE, _GAIN_CHANGE = 0.1, 0.15
+"""The relative changes up to which an earlier solution is still a good start."""
 
 
 @dataclass(frozen=True)
 class Problem:
     """What the CU knows when it shares out bits. Symbols and thermal noise have unit power.
 
-    The coefficients of all RUs stand in one axis, RU by RU, and each RU's strongest first.
+    The coefficients of all RUs share one axis, RU by RU. Each RU's strongest usually comes first.
     """
 
     rows: ComplexArray
@@ -46,16 +51,23 @@ class Problem:
     moving: bool = False
     """Whether the rows are one moment of a changing channel. The RUs' ranges then follow it."""
     sample_rows: ComplexArray | None = None
-    """On a real grid, U^H H at several REs spread over each subband, of which `rows` is the middle
+    """At the resolution "re", U^H H at several REs of each subband, of which `rows` is the middle
     one: [subband, sample, coefficient, user]. `objective` is the mean over them."""
     mantissa_bits: int | tuple[int, ...] | None = None
     """BFP's width, or the widths among which to choose."""
+    codec_keys: Mapping[str, object] = field(default_factory=dict)
+    """The codec's scenario keys, other than the two that have fields of their own."""
+    mixing: ComplexArray | None = None
+    """Where the coefficients are streams that a transform mixes, each one's unit-length weights on
+    its RU's basis: [subband, sample, coefficient, weight]. An RU's streams then share their noise.
+    Each stream's phase aligns its strongest user's constellation with the I and Q axes."""
 
 
 def sampled(problem: Problem) -> Problem:
-    """The problem with each of its samples as a subband, whose ranges follow its own rows."""
+    """The problem with each sample RE as a subband of its own, with powers scaled to its rows."""
     if (rows := problem.sample_rows) is None:
         return problem
+    mixing = problem.mixing
     count, variances = rows.shape[1], row_power(rows) + problem.noise[:, None]
     powers = problem.powers[:, None] * variances / variances.mean(axis=1, keepdims=True)
     return replace(
@@ -65,6 +77,7 @@ def sampled(problem: Problem) -> Problem:
         noise=problem.noise.repeat(count, axis=0),
         subband_shares=problem.subband_shares.repeat(count) / count,
         sample_rows=None,
+        mixing=None if mixing is None else mixing.reshape(-1, 1, *mixing.shape[2:]),
     )
 
 
@@ -74,12 +87,18 @@ def ranks_of(problem: Problem) -> IntArray:
 
 
 def codec_of(problem: Problem) -> Codec:
-    return _codec(problem.codec, problem.loading, problem.mantissa_bits)
+    own = {name: getattr(problem, name) for name in _KEYS_WITH_FIELDS}
+    return open_codec(problem.codec, {**problem.codec_keys, **own})
 
 
-@lru_cache(maxsize=16)
-def _codec(name: str, loading: float | Literal["best"], widths: Any) -> Codec:
-    return open_codec(Compression(codec=name, loading=loading, mantissa_bits=widths))
+@dataclass(frozen=True)
+class Levels:
+    """The result of one waterfilling step: bits = vessel - mercury - water, from 0 to MAX_BITS."""
+
+    bits: FloatArray  # [subband, coefficient]
+    water: FloatArray  # [group]
+    vessel: FloatArray  # [subband, coefficient]
+    mercury: FloatArray  # [subband, coefficient]
 
 
 @dataclass(frozen=True)
@@ -97,20 +116,43 @@ class Solution:
     [subband, coefficient]."""
     mercury: FloatArray
     """What the finite alphabets take off each vessel, in bits: [subband, coefficient]."""
-    origin: "Origin | None" = None
-    """The problem on which the search last began afresh, for an allocator that can resume."""
+    origin: "ProblemSketch | None" = None
+    """The problem of the last cold start, for an allocator that can warm-start."""
     weights: dict[int, bytes] = field(default_factory=dict)
-    """By RU: from which its transform mixes the streams that these bits are for."""
+    """By RU: the encoded weights with which its transform mixes the streams that get these bits."""
     start: object = None
-    """What the transform's chooser would resume from."""
+    """The state from which the transform's chooser can warm-start its next call."""
 
 
 @dataclass(frozen=True)
-class Origin:
+class ProblemSketch:
     """Enough of a problem to tell whether a later one is nearly the same."""
 
     gains: FloatArray  # [subband, coefficient, user], the rows' squared magnitudes
     budgets: FloatArray  # [group]
+
+
+def sketch_of(problem: Problem) -> ProblemSketch:
+    return ProblemSketch(problem.rows.real**2 + problem.rows.imag**2, problem.budgets.copy())
+
+
+def is_near(problem: Problem, now: ProblemSketch, then: ProblemSketch) -> bool:
+    """Whether every budget, and each RU's channel gains, have changed by only a little."""
+    if now.gains.shape != then.gains.shape or now.budgets.shape != then.budgets.shape:
+        return False
+    if (np.abs(now.budgets - then.budgets) > _BUDGET_CHANGE * then.budgets).any():
+        return False
+    variances = np.maximum(now.gains, then.gains).sum(axis=2) + problem.noise
+    changes = problem.subband_shares @ (np.abs(now.gains - then.gains).sum(axis=2) / variances)
+    # Weight by log2 of the variance, so that the many weak coefficients cannot hide a change.
+    heights = problem.subband_shares @ np.log2(variances)
+    return bool((np.bincount(problem.owners, heights * (changes - _GAIN_CHANGE)) <= 0).all())
+
+
+def spent(problem: Problem, bits: FloatArray) -> FloatArray:
+    """Bits per RE that `bits`, [subband, coefficient], draw from each budget: [group]."""
+    used = np.bincount(problem.groups, problem.subband_shares @ bits, len(problem.budgets))
+    return np.asarray(used, np.float64)
 
 
 def bits_per_ru(problem: Problem, solution: Solution) -> FloatArray:
@@ -118,6 +160,64 @@ def bits_per_ru(problem: Problem, solution: Solution) -> FloatArray:
     return np.bincount(problem.owners, problem.subband_shares @ solution.bits).astype(float)
 
 
+def leading_places(problem: Problem, counts: IntArray) -> IntArray:
+    """The first few rows of each RU, [row]. counts: [ru]."""
+    return np.flatnonzero(ranks_of(problem) < counts[problem.owners])
+
+
+def narrowed(problem: Problem, places: IntArray) -> Problem:
+    """The problem restricted to the rows at `places`, [subband or 1, row].
+
+    Each column of `places` must belong to the same RU in every subband.
+    """
+    bands = np.arange(len(problem.rows))[:, None]
+
+    def of_samples(values: ComplexArray | None) -> ComplexArray | None:
+        return None if values is None else values[bands, :, places].swapaxes(1, 2).copy()
+
+    used, groups = np.unique(problem.groups[places[0]], return_inverse=True)
+    return replace(
+        problem,
+        rows=problem.rows[bands, places],
+        powers=problem.powers[bands, places],
+        noise=problem.noise[bands, places],
+        owners=problem.owners[places[0]],
+        groups=groups,
+        budgets=problem.budgets[used],
+        sample_rows=of_samples(problem.sample_rows),
+        mixing=of_samples(problem.mixing),
+    )
+
+
+def widened(solution: Solution, problem: Problem, places: IntArray) -> Solution:
+    """Expand a solution of `narrowed(problem, places)` to `problem`. Other rows get no bits."""
+
+    def spread(values: NDArray[Any], rest: float) -> NDArray[Any]:
+        whole = np.full(problem.powers.shape, rest)
+        whole[np.arange(len(whole))[:, None], places] = values
+        return whole
+
+    water = np.full(len(problem.budgets), np.nan)
+    water[np.unique(problem.groups[places[0]])] = solution.water
+    vessel, mercury = spread(solution.vessel, np.nan), spread(solution.mercury, np.nan)
+    bits, loadings = spread(solution.bits, 0.0), spread(solution.loadings, 1.0)
+    return Solution(bits, loadings, water, vessel, mercury)
+
+
 OutOfTime: TypeAlias = Callable[[], bool]
 Allocator: TypeAlias = Callable[[Problem, Solution | None, OutOfTime], Solution]
 """Takes the problem, the last solution for the same drop if any, and a test of the deadline."""
+
+
+def by_falling_power(problem: Problem) -> IntArray:
+    """The coefficients RU by RU, and each RU's strongest first: [subband, coefficient]."""
+    owners = np.broadcast_to(problem.owners, problem.powers.shape)
+    return np.lexsort((-problem.powers, owners))
+
+
+def codec_fields(scenario: Scenario) -> dict[str, Any]:
+    """The fields of a `Problem` from which `codec_of` gives the scenario's own codec."""
+    keys = scenario.codec.keys.model_dump()
+    own = {name: keys.pop(name) for name in _KEYS_WITH_FIELDS if name in keys}
+    own = {name: tuple(value) if isinstance(value, list) else value for name, value in own.items()}
+    return {"codec": scenario.compression.codec, "codec_keys": keys, **own}

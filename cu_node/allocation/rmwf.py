@@ -1,58 +1,70 @@
-"""Our reverse mercury/waterfilling: converge, round, then move bits while that helps."""
+"""Reverse mercury/waterfilling: ours, and the paper's Algorithms 2 and 3 as they stand."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from common.arrays import FloatArray
 from common.compression.band import MAX_BITS
 from common.compression.codecs.codec import Codec
-from common.trajectory import row_power
+from common.legendre import row_power
 from cu_node.allocation.baselines import equal_bits, rwf_levels
-from cu_node.allocation.descent import descend
-from cu_node.allocation.iteration import CURVE_BITS, Iteration, curve_of
-from cu_node.allocation.objective import objectives
-from cu_node.allocation.problem import OutOfTime, Problem, Solution, codec_of, sampled
-from cu_node.allocation.refinement import refine
-from cu_node.allocation.rmwf_paper import paper_bits, paper_curve
+from cu_node.allocation.level_search import search_levels
+from cu_node.allocation.pair_search import search_pairs
+from cu_node.allocation.problem import (
+    OutOfTime,
+    Problem,
+    Solution,
+    codec_of,
+    is_near,
+    sampled,
+    sketch_of,
+)
+from cu_node.allocation.rates import solution_of, utilities
 from cu_node.allocation.rounding import round_bits, round_to_pairs
-from cu_node.allocation.solution import solution_of
-from cu_node.allocation.warm_start import is_near, origin_of
+from cu_node.allocation.waterfilling import CURVE_BITS, Iteration, curve_of
 
 TOLERANCE = 0.3
-"""In bits, for the coefficient that is farthest from the fixed point."""
-_MARGIN = 3e-3
-"""A saturated user's MMSE falls so steeply that no step would be short enough without a floor."""
+"""Our iteration stops when a full step would change no coefficient by this many bits."""
+_GAUSSIAN_MMSE_SHARE = 3e-3
+"""Near saturation a user's MMSE drops so fast that the iteration oscillates. To steady it, we add
+this share of the MMSE that Gaussian symbols would have."""
 _LEAST_REAL_BITS = 0.25
+PAPER_TOLERANCE = 0.3
+"""The paper's iteration stops when the bits change by less than this on average."""
+MOST_ITERATIONS = 20
+"""The paper sets no limit, but its iteration can cycle."""
 
 
 def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) -> Solution:
-    origin, resumed = origin_of(problem), None
+    """Iterate to the fixed point, round, and then move bits while that raises the utility.
+
+    The result is never worse than RWF's. Unless time runs out, it is also never worse than
+    Equal-Bit's or the paper's RMWF's.
+    """
+    origin, resumed = sketch_of(problem), None
     codec, samples = codec_of(problem), sampled(problem)
     scales = codec.error_scales(samples.powers, row_power(samples.rows) + samples.noise)
-    iteration = Iteration(problem, scales, _MARGIN)
+    iteration = Iteration(problem, scales, _GAUSSIAN_MMSE_SHARE)
     start = rwf_bits = rwf_levels(problem).bits
     if previous and previous.origin and is_near(problem, origin, previous.origin):
         origin, resumed = previous.origin, previous.bits
         start = iteration.pour(previous.vessel - previous.mercury)[0]
     real = iteration.converge(start, paper_curve(), TOLERANCE, out_of_time)
     levels = iteration.levels(real, paper_curve())
-    promise = (
-        levels.vessel
-        - levels.mercury
-        + np.log2(scales).reshape(len(real), -1, real.shape[1]).mean(1)
-    )
+    log_scales = np.log2(scales).reshape(len(real), -1, real.shape[1]).mean(axis=1)
+    priority = levels.vessel - levels.mercury + log_scales
 
     def improve(bits: FloatArray) -> FloatArray:
-        if codec.choices is not None:
-            return descend(problem, bits, out_of_time)[0]
-        even = round_to_pairs(problem, bits)
-        refined = refine(problem, even, promise, out_of_time)
-        if codec.whole_bits:
+        if codec.bit_rule == "listed":
+            return search_levels(problem, bits, out_of_time)[0]
+        refined = search_pairs(problem, round_to_pairs(problem, bits), priority, out_of_time)
+        if codec.bit_rule == "whole":
             return refined
         heights = np.where(refined > 0, refined, bits - MAX_BITS)
-        return _unround(problem, iteration, heights, out_of_time)
+        return _real_bits(problem, iteration, heights, out_of_time)
 
     choices = [improve(real if resumed is None else resumed), round_bits(problem, rwf_bits)]
     if not out_of_time():
@@ -61,14 +73,14 @@ def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) ->
         if resumed is None and np.count_nonzero(problem.budgets) > 1:
             choices.append(improve(papers))
         choices += [papers, equal_bits(problem)]
-    best = choices[int(np.argmax(objectives(problem, np.stack(choices))))]
+    best = choices[int(np.argmax(utilities(problem, np.stack(choices))))]
     return replace(solution_of(problem, best, levels), origin=origin)
 
 
-def _unround(
+def _real_bits(
     problem: Problem, iteration: Iteration, heights: FloatArray, out_of_time: OutOfTime
 ) -> FloatArray:
-    """The moves have chosen the coefficients. Now find their rates on the codec's own curve."""
+    """Real-valued bits for the coefficients that the search chose, by the codec's error curve."""
     curve = _curve(codec_of(problem))
     bits = iteration.converge(iteration.pour(heights)[0], curve, TOLERANCE, out_of_time)
     # Damped steps leave tiny positive rates, so set those to zero.
@@ -79,3 +91,50 @@ def _unround(
 @lru_cache(maxsize=16)
 def _curve(codec: Codec) -> FloatArray:
     return curve_of(codec.error_scales(np.ones(1), np.ones(1)) / codec.error_ratio(CURVE_BITS))
+
+
+def rmwf_paper(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) -> Solution:
+    iteration = Iteration(problem, paper_scales(problem))
+    levels = iteration.levels(_last_start(iteration, out_of_time), paper_curve())
+    return solution_of(problem, round_bits(problem, levels.bits), levels)
+
+
+def paper_bits(problem: Problem, out_of_time: OutOfTime) -> FloatArray:
+    """The bits of `rmwf_paper`, without the cost of its levels and ranges."""
+    iteration = Iteration(problem, paper_scales(problem))
+    return round_bits(problem, _step(iteration, _last_start(iteration, out_of_time)))
+
+
+def paper_iterates(problem: Problem) -> Iterator[FloatArray]:
+    """The real-valued bits, [subband, coefficient], from the uniform start on, without end."""
+    iteration = Iteration(problem, paper_scales(problem))
+    bits = iteration.uniform_bits()
+    while True:
+        yield bits
+        bits = _step(iteration, bits)
+
+
+def paper_scales(problem: Problem) -> FloatArray:
+    """The paper's c lambda, which is the quantization error at 0 bits: [subband, coefficient]."""
+    return codec_of(problem).ranges.nominal ** 2 / 3 * sampled(problem).powers
+
+
+@cache
+def paper_curve() -> FloatArray:
+    """The paper's error model, q = c lambda 2^-b, which it also applies at b = 0."""
+    return curve_of(np.exp2(CURVE_BITS))
+
+
+def _last_start(iteration: Iteration, out_of_time: OutOfTime) -> FloatArray:
+    """The iterate from which the paper takes its last step."""
+    bits = iteration.uniform_bits()
+    for _ in range(MOST_ITERATIONS - 1):
+        following = _step(iteration, bits)
+        if np.abs(following - bits).sum() < PAPER_TOLERANCE * bits.size or out_of_time():
+            break
+        bits = following
+    return bits
+
+
+def _step(iteration: Iteration, bits: FloatArray) -> FloatArray:
+    return iteration.pour(iteration.heights(bits, paper_curve()))[0]

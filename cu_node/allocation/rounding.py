@@ -6,8 +6,8 @@ from common.arrays import FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.errors import InputError
 from common.kernels.compiling import kernel
-from cu_node.allocation.problem import Problem, codec_of
-from cu_node.allocation.waterfilling import pour_groups, spent
+from cu_node.allocation.problem import Problem, codec_of, spent
+from cu_node.allocation.waterfilling import pour_groups
 
 SHORTFALL = 0.1
 """The most bits per RE that rounding over several subbands should leave unspent."""
@@ -24,17 +24,18 @@ def round_bits(problem: Problem, bits: FloatArray) -> FloatArray:
     bits = np.array(bits, np.float64, order="C").reshape(problem.powers.shape)
     if not 0 <= bits.min() <= bits.max() <= MAX_BITS + _SLACK:
         raise InputError(f"round_bits takes bits from 0 to {MAX_BITS}, such as those from pour.")
-    if (choices := codec_of(problem).choices) is not None:
-        return _round_to_choices(problem, bits, choices)
-    if not codec_of(problem).whole_bits:
-        # Pouring meets a budget only to within its tolerance, on either side.
-        room = problem.budgets / np.maximum(spent(problem, bits) * (1 + 1e-12), 1e-300)
-        return np.asarray(bits * np.minimum(room, 1)[problem.groups])
-    return round_to_pairs(problem, bits)
+    return _ROUNDING[codec_of(problem).bit_rule](problem, bits)
 
 
-def _round_to_choices(problem: Problem, bits: FloatArray, choices: FloatArray) -> FloatArray:
+def _scale_to_budgets(problem: Problem, bits: FloatArray) -> FloatArray:
+    """Scale down any overspending, since `pour` meets a budget only to within its tolerance."""
+    room = problem.budgets / np.maximum(spent(problem, bits) * (1 + 1e-12), 1e-300)
+    return np.asarray(bits * np.minimum(room, 1)[problem.groups])
+
+
+def _round_to_levels(problem: Problem, bits: FloatArray) -> FloatArray:
     """Round down, and then up by the largest remainders while a budget lasts."""
+    choices = codec_of(problem).levels
     below = np.searchsorted(choices, bits + _SLACK) - 1
     rounded, steps = choices[below], np.append(np.diff(choices), np.inf)[below]
     left = problem.budgets - spent(problem, rounded) + _SLACK
@@ -53,6 +54,14 @@ def round_to_pairs(problem: Problem, bits: FloatArray) -> FloatArray:
     return largest_remainders(bits, groups, _whole_totals(problem, bits))
 
 
+_ROUNDING = {
+    "whole": round_to_pairs,
+    "real": _scale_to_budgets,
+    "listed": _round_to_levels,
+    "equal": _scale_to_budgets,
+}
+
+
 @kernel
 def largest_remainders(bits: FloatArray, groups: IntArray, totals: IntArray) -> FloatArray:
     """Round `bits`, [subband, coefficient], to add up to `totals`, [subband, group]."""
@@ -66,7 +75,8 @@ def largest_remainders(bits: FloatArray, groups: IntArray, totals: IntArray) -> 
                     left -= even
             stuck = False
             while left:
-                # If all that have bits are too full for a spare one, one helps to start another.
+                # If no coefficient that has bits can take the odd one, one of them gives up a
+                # bit, so that a new coefficient can start with two.
                 step = -1 if stuck else 1 if left == 1 else 2 if left > 0 else -2
                 chosen, best = -1, -np.inf
                 for c in range(len(groups)):
@@ -98,10 +108,10 @@ def _whole_totals(problem: Problem, bits: FloatArray) -> IntArray:
 
 
 def _apportion(wanted: FloatArray, shares: FloatArray, budget: float, cap: int) -> FloatArray:
-    """Whole totals near `wanted`, [subband], whose mean by `shares` comes just up to `budget`.
+    """Whole totals near `wanted`, [subband], whose mean weighted by `shares` just fits `budget`.
 
-    A few wide subbands leave coarse steps. Shifting the narrowest one's total, by as little as will
-    do, finds a combination that fits.
+    With a few wide subbands, that mean changes in coarse steps. So the narrowest subband's total is
+    shifted, by as little as possible, until less than SHORTFALL is left unspent.
     """
     narrowest = int(np.argmin(shares))
     others = np.arange(len(shares)) != narrowest
@@ -119,7 +129,7 @@ def _apportion(wanted: FloatArray, shares: FloatArray, budget: float, cap: int) 
 
 def _fill(wanted: FloatArray, shares: FloatArray, budget: float, cap: int) -> FloatArray:
     """Round down to even totals, then top up by the largest remainders while the budget lasts."""
-    # Per coefficient, a total has the same cap as the bits that `pour_groups` knows.
+    # `pour_groups` caps bits at MAX_BITS, so divide each total by the number of coefficients.
     members = cap / MAX_BITS
     heights, one_group = wanted[:, None] / members, np.zeros(1, np.int64)
     wanted = (

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from common.grid import Grid
-from common.link.demand import HEADER_BYTES, fixed_budgets
+from common.link.demand import HEADER_BYTES
 from common.link.schedule import Schedule
 from common.scenario.model import Scenario
 from cu_node.link_view import LinkView
@@ -26,10 +26,10 @@ def budgets_for(
     scenario: Scenario, schedule: Schedule, links: list[LinkView], usable: list[LinkView]
 ) -> Budgets:
     """The budgets of the `usable` links, from the scenario or from what the links last said."""
-    grid, fixed = scenario.grid, fixed_budgets(scenario)
+    grid, fixed = scenario.grid, scenario.fixed_budgets
     if scenario.fronthaul.constraint == "per-ru":
         own = {
-            link.ru: _fit(grid, schedule, link.conditions.rate_bps, [link])
+            link.ru: _budget(grid, schedule, link.conditions.rate_bps, [link])
             if fixed is None
             else float(fixed[link.ru])
             for link in usable
@@ -39,27 +39,27 @@ def budgets_for(
     if fixed is not None:
         return Budgets(float(fixed[0]), pooled, {})
     branches = {
-        link.ru: _fit(grid, schedule, link.conditions.branch_bps, [link])
+        link.ru: _budget(grid, schedule, link.conditions.branch_bps, [link])
         for link in usable
         if link.conditions.branch_bps is not None
     }
-    return Budgets(_fit(grid, schedule, pipe_bps(links), links), pooled, branches)
+    return Budgets(_budget(grid, schedule, pipe_bps(links), links), pooled, branches)
 
 
 def pipe_bps(links: list[LinkView]) -> float | None:
-    """The pipe's rate, by the freshest word of it."""
+    """The pipe's rate, according to the newest status from any RU."""
     freshest = max(links, key=lambda link: link.status.tick if link.status else -1)
     return freshest.conditions.rate_bps
 
 
-def _fit(grid: Grid, schedule: Schedule, rate_bps: float | None, links: list[LinkView]) -> float:
+def _budget(grid: Grid, schedule: Schedule, rate_bps: float | None, links: list[LinkView]) -> float:
     """The whole bits per RE that a rate carries beside the links' overhead."""
     capacity = (rate_bps or 0) * grid.frame_s / 8
     overhead = sum(HEADER_BYTES + link.report_bytes / link.frames_per_report for link in links)
     backlog = sum(link.queued_bytes for link in links if link.alive)
     held_s = max(link.status.held_us / 1e6 if link.status else 0 for link in links)
     excess = backlog - capacity * schedule.harmless_backlog_s(held_s) / grid.frame_s
-    # A long queue makes every frame late, so it is worth a few thinner frames to clear.
+    # A long queue makes every frame late, so lower the budget for a few frames to drain it.
     clearing = min(capacity / 8 + excess / 4, capacity / 2) if excess > 0 else 0
     return float(
         max(math.floor(8 * (HEADROOM * capacity - overhead - clearing) / grid.frame_res), 0)

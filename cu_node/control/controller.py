@@ -80,13 +80,13 @@ class Controller:
         before, first_tick = (self._answered, self.issued.newest.number), self.grants.next_tick
         while self._may_answer(now_s):
             frame, self.next_frame = self.next_frame, self.next_frame + 1
-            # A CU that has fallen behind skips the frames that have left.
+            # A CU that has fallen behind does not allocate for frames past their deadline.
             if not (self._may_answer(now_s) and now_s > self._schedule.due_s(frame)):
                 self._reconsider(frame, now_s, out_of_time)
             reported = any(frame in link.reports for link in self._links)
             if reported or self._schedule.report_frame(frame) == frame:
                 self._answered = frame
-        # A slow host must not cost the RUs their shares, so a late grant bears the time it was due.
+        # Stamp a late grant with its due time, so that a slow host costs no RU its share.
         granted_s = min(now_s, self._grant_by_s())
         self._grant(now_s)
         if self.grants.next_tick > first_tick:
@@ -101,7 +101,7 @@ class Controller:
         ]
 
     def forget_before(self, frame: int, named: set[int]) -> None:
-        """`named`: the allocations that frames at hand still need."""
+        """Discard state from before `frame`. `named`: the allocations that waiting frames use."""
         horizon = frame - self._schedule.ticks_in(GRACE_S)
         if len(self.issued.by_number) > 1:
             held = named.union(*(link.allocations_maybe_held for link in self._links))
@@ -126,7 +126,7 @@ class Controller:
     def _longest_delay_s(self) -> float:
         return max((link.conditions.longest_delay_s for link in self._alive()), default=0)
 
-    def _ready(self, tick: int) -> int:
+    def _first_held_frame(self, tick: int) -> int:
         """The first frame that the RUs may still hold at a tick, if nothing more is answered."""
         schedule, alive = self._schedule, self._alive()
         for frame in range(self.next_frame, min(tick, self._scenario.frames)):
@@ -144,10 +144,10 @@ class Controller:
         return self._schedule.grant_by_s(tick, delay_s, awaiting=awaiting)
 
     def _grant(self, now_s: float) -> None:
-        """Once the frames that a tick carries are answered, its shares need wait no longer."""
+        """Grant a tick's shares once the frames before it are answered, or the grant is due."""
         grants = self.grants
         while grants.next_tick <= self.next_frame or self._grant_by_s() <= now_s + INSTANT_S:
-            grants.grant_next(self._ready(grants.next_tick))
+            grants.grant_next(self._first_held_frame(grants.next_tick))
 
     def _reconsider(self, frame: int, now_s: float, out_of_time: OutOfTime | None) -> None:
         """Allocate afresh if the drop, the links, the budgets, the reports or the QAM changed."""
@@ -175,12 +175,12 @@ class Controller:
         self.issued.issue(record, frozenset(link.ru for link in alive if link.ru not in reports))
 
     def _messages_for(self, link: LinkView, now_s: float, first_tick: int) -> Iterator[Message]:
-        """The allocations that are new, or that the RU lacks though it should have them by now."""
+        """The allocations that are new or that the RU has not confirmed in time, then its grant."""
         status, schedule = link.status, self._schedule
         spoke_s = schedule.tick_s(status.tick) if status else -math.inf
         for issued in self.issued.from_frame(status.next_frame if status else 0):
             sent_s = issued.sent_s.get(link.ru, -math.inf)
-            overdue = sent_s + link.conditions.longest_delay_s + schedule.patience_s <= spoke_s
+            overdue = sent_s + link.conditions.longest_delay_s + schedule.host_margin_s <= spoke_s
             if overdue and issued.number > (status.allocation if status else 0):
                 issued.sent_s[link.ru] = now_s
                 yield issued.quantizers[link.ru].allocation

@@ -13,9 +13,9 @@ from cu_node.control.issued_allocations import IssuedAllocations
 from cu_node.link_view import LinkView
 
 REPORT_MARGIN = 0.25
-"""By how much a compact report may outgrow the last."""
+"""The fraction by which a compact report may be larger than the previous report."""
 FRAMES_RANKED = 3
-"""Of the frames that wait, so many of the newest are served by age, after all the older ones."""
+"""This many of the newest waiting frames are served oldest first, after all older backlog."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Grants:
         control = HEADER_BYTES + reports * [self._report_due(link, tick) for link in links]
         frame = tick - self._schedule.report_lag
         may_report = self._schedule.report_frame(frame) == frame < self._frames
-        # A compact report may outgrow the last, and an RU with few bits has no other room for it.
+        # A compact report can grow, and an RU with a small share has no spare room to send it.
         varying = reports * [may_report and link.reports_vary for link in links]
         least = (varying > 0) * (HEADER_BYTES + (1 + REPORT_MARGIN) * varying.max())
         unready = self._issued.newest.frame_bytes * (ready < tick)
@@ -77,16 +77,23 @@ class Grants:
             del self._ticks[oldest]
 
     def _divide(self, needs: FloatArray) -> FloatArray:
-        """Shares that sum to 1: for the running sums `needs`, [claim, ru], and any rest alike."""
-        rus, standing, totals = len(self._links), self._schedule.standing_share, needs.sum(axis=1)
+        """Shares that sum to 1. Claims are served in order, and spare capacity is split equally.
+
+        needs: the bytes of each claim and all earlier claims together, [claim, ru].
+        """
+        rus, guaranteed, totals = (
+            len(self._links),
+            self._schedule.guaranteed_share,
+            needs.sum(axis=1),
+        )
         capacity = self._capacity_bytes() or float(totals[-1])
-        met, least = int(totals.searchsorted(capacity, "right")), standing * capacity
+        met, least = int(totals.searchsorted(capacity, "right")), guaranteed * capacity
         granted, left = (needs[met - 1], capacity - totals[met - 1]) if met else (0, capacity)
         if met < len(needs):
             claim = needs[met] - granted
             granted, left = granted + claim * left / claim.sum(), 0
         beyond = np.maximum(granted + left / rus - least, 1e-9)
-        return np.asarray(standing + max(1 - rus * standing, 0) * beyond / beyond.sum())
+        return np.asarray(guaranteed + max(1 - rus * guaranteed, 0) * beyond / beyond.sum())
 
     def _waiting(self, tick: int, ready: int) -> list[FloatArray]:
         """The bytes that will wait at a tick, [age, ru], oldest first."""
@@ -116,7 +123,7 @@ class Grants:
         return sum([self._issued.in_force(frame).frame_bytes.item(ru) for frame in frames], 0.0)
 
     def _capacity_bytes(self) -> float:
-        """Of a tick, or 0 if the pipe has no rate."""
+        """The bytes that the pipe carries in one tick, or 0 if its rate is unlimited."""
         return (pipe_bps(self._links) or 0) * self._schedule.frame_s / 8
 
     def _report_due(self, link: LinkView, tick: int) -> bool:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import FloatArray
-from common.compression.transforms.transform import open_transform
-from common.protocol.framing import Quantizers
+from common.compression.quantizers import Quantizers
 from common.protocol.messages import Allocation
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import bits_per_ru
@@ -27,7 +26,7 @@ class IssuedAllocation:
 class IssuedAllocations:
     def __init__(self, scenario: Scenario) -> None:
         self._grid, self._antennas = scenario.grid, scenario.antennas
-        self._transform = open_transform(scenario)
+        self._transform = scenario.transform
         self.by_number: dict[int, IssuedAllocation] = {}
 
     @property
@@ -58,7 +57,7 @@ class IssuedAllocations:
         )
 
     def in_force(self, frame: int) -> IssuedAllocation:
-        """Or else the oldest."""
+        """The allocation in force at a frame, or the oldest one kept if none has begun by then."""
         for issued in reversed(self.by_number.values()):
             if issued.first_frame <= frame:
                 break
@@ -70,7 +69,7 @@ class IssuedAllocations:
         return [self.by_number[number] for number in numbers if number in self.by_number]
 
     def forget(self, before_frame: int, held: set[int]) -> None:
-        """Drop those replaced before a frame, but for the ones that RUs may hold."""
+        """Discard the allocations that were replaced before a frame, except those in `held`."""
         old = [number for number, one in self.by_number.items() if one.first_frame < before_frame]
         for number in old[:-1]:
             if number not in held:

@@ -1,16 +1,20 @@
 """Grants the users their MCSs before each frame, from what the CU has learnt of its drop."""
 
+import numpy as np
+
 from common.air.granted_mcs import GrantedMcs
 from common.arrays import FloatArray, IntArray
 from common.coding.mcs import qam_orders
 from common.link.conditions import INSTANT_S
 from common.link.schedule import Schedule
+from common.protocol.channel_report import ChannelReport
 from common.protocol.messages import McsGrant
 from common.scenario.model import Scenario
-from cu_node.allocation.objective import predicted_sinrs
-from cu_node.allocation.problem import Allocator, Problem, Solution, sampled
-from cu_node.control.headroom_solver import HeadroomSolver
-from cu_node.control.mcs_choice import McsChoice, McsLadder, effective_sinr_db
+from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, sampled
+from cu_node.allocation.rates import predicted_errors
+from cu_node.control.budgets import Budgets
+from cu_node.control.mcs_choice import McsChoice, UsableMcs, effective_sinr_db
+from cu_node.control.solver import Solver
 from cu_node.records import AllocationRecord, DecodedBlocks
 
 
@@ -21,11 +25,11 @@ class LinkAdaptation:
         self, scenario: Scenario, schedule: Schedule, granted: GrantedMcs, allocator: Allocator
     ) -> None:
         self._scenario, self._schedule, self._granted = scenario, schedule, granted
-        self._ladder = McsLadder(scenario)
-        self.solver = HeadroomSolver(scenario, allocator, qam_orders(self._ladder.highest))
+        self._usable_mcs = UsableMcs(scenario)
+        self.solver = TopQamSolver(scenario, allocator, qam_orders(self._usable_mcs.highest))
         self._next_frame = 0
         self._unsent: list[McsGrant] = []
-        self._choice = McsChoice(self._ladder, scenario.coding.target_bler)
+        self._choice = McsChoice(self._usable_mcs, scenario.coding.target_bler)
 
     def due_grants(self, now_s: float) -> list[McsGrant]:
         while (
@@ -37,30 +41,66 @@ class LinkAdaptation:
         return grants
 
     def orders(self, frame: int) -> IntArray:
-        """In real time an RU's message may name a frame before its grant is due, which fixes it."""
+        """The users' QAM orders in a frame, whose MCSs are granted now if they have not been yet.
+
+        In real time, an RU's message can refer to a frame before that frame's grant is due.
+        """
         while self._next_frame <= frame:
             self._grant_next()
         return qam_orders(self._granted.of(frame))
 
     def expect(self, record: AllocationRecord) -> None:
         if record.drop == self._scenario.drop_of(self._next_frame - 1):
-            answers = (record.problem, record.solution), self.solver.unhindered
+            answers = (record.problem, record.solution), self.solver.top_qam_answer
             levels_db = (_predicted_db(*answer) for answer in answers)
             self._choice.expect(record.first_frame, record.problem.modulations, *levels_db)
 
-    def learn(self, frame: int, blocks: DecodedBlocks, *, all_heard: bool) -> None:
-        """It reads the CRCs and the receiver's own SINRs, and nothing of what was sent."""
+    def learn(self, frame: int, blocks: DecodedBlocks, *, all_arrived: bool) -> None:
+        """Update the outer loop from the CRCs and the receiver's SINRs, not from the sent bits."""
         sinr_db, failed = effective_sinr_db(blocks.sinr), 1 - blocks.passed.mean(axis=1)
-        self._choice.learn(frame, blocks.mcs, sinr_db, failed, all_heard=all_heard)
+        self._choice.learn(frame, blocks.mcs, sinr_db, failed, all_arrived=all_arrived)
 
     def _grant_next(self) -> None:
         frame, self._next_frame = self._next_frame, self._next_frame + 1
         if frame % self._scenario.run.frames_per_drop == 0:
-            self._choice = McsChoice(self._ladder, self._scenario.coding.target_bler)
+            self._choice = McsChoice(self._usable_mcs, self._scenario.coding.target_bler)
         self._unsent.append(McsGrant(frame=frame, mcs=self._choice.choose(frame).tolist()))
         self._granted.add(self._unsent[-1])
 
 
 def _predicted_db(problem: Problem, solution: Solution) -> FloatArray:
-    [sinr] = predicted_sinrs(problem, solution.bits[None])
-    return effective_sinr_db(sinr, sampled(problem).subband_shares)
+    [errors] = predicted_errors(problem, solution.bits[None])
+    return effective_sinr_db(1 / errors - 1, sampled(problem).subband_shares)
+
+
+class TopQamSolver(Solver):
+    """Allocates for every user's highest QAM first, as a warm start for the granted QAM orders.
+
+    An allocator spends no more bits on a user whose QAM is saturated, and link adaptation raises a
+    QAM order only if the SINR allows it. Without the first solution, a user on a low order would
+    never move up.
+    """
+
+    top_qam_answer: tuple[Problem, Solution]
+    """For the highest modulations, with the newest reports and budgets."""
+
+    def __init__(self, scenario: Scenario, allocator: Allocator, highest_orders: IntArray) -> None:
+        super().__init__(scenario, allocator)
+        self._highest = highest_orders
+        self._solved_for: tuple[dict[int, int], Budgets] | None = None
+
+    def solve(
+        self,
+        reports: dict[int, ChannelReport],
+        orders: IntArray,
+        budgets: Budgets,
+        previous: Solution | None,
+        out_of_time: OutOfTime | None,
+    ) -> tuple[Problem, Solution]:
+        inputs = {ru: report.frame for ru, report in reports.items()}, budgets
+        if inputs != self._solved_for:
+            start, self._solved_for = self.top_qam_answer[1] if previous else None, inputs
+            self.top_qam_answer = super().solve(reports, self._highest, budgets, start, out_of_time)
+        if np.array_equal(orders, self._highest):
+            return self.top_qam_answer
+        return super().solve(reports, orders, budgets, self.top_qam_answer[1], out_of_time)

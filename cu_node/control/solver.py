@@ -1,18 +1,16 @@
 """From the RUs' reports and the budgets to every RU's streams and their bits."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pkgutil import resolve_name
 
 import numpy as np
 
-from common.arrays import ComplexArray, IntArray
-from common.compression.streams import streams_of
-from common.compression.transforms.transform import open_transform
+from common.arrays import IntArray
+from common.compression.quantizers import streams_of
+from common.legendre import legendre_basis, row_power
 from common.protocol.channel_report import ChannelReport
 from common.scenario.model import Scenario
-from common.trajectory import polynomials, row_power
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.baselines import equal_bit
 from cu_node.allocation.problem import (
@@ -21,23 +19,30 @@ from cu_node.allocation.problem import (
     Problem,
     Solution,
     bits_per_ru,
+    codec_fields,
+    leading_places,
+    narrowed,
     ranks_of,
+    widened,
 )
+from cu_node.allocation.row_choice import Chooser, Request
 from cu_node.control.budgets import Budgets
-from cu_node.streams.request import Chooser, Request, leading_places, narrowed, widened
 
 TYPICAL_MOMENT = 0.79
-"""Where in a frame a moving channel has strayed from its middle by the root mean square."""
+"""The fraction of a frame at which a moving channel is at its RMS distance from its mean."""
 SAMPLE_TIMES = (0.58, 0.08, 0.92, 0.42, 0.75, 0.25)
-"""When in the frame the allocator sees each of some evenly spread subcarriers. Rows that are mixed
-for one moment would suit no other, so they are scored at all of these on a block channel too."""
+"""The times, as fractions of a frame, at which the allocator samples evenly spaced subcarriers.
+
+A changing block channel is also sampled at all of these times if the transform mixes streams,
+because streams that are mixed for one moment would suit no other moment.
+"""
 
 
 class Solver:
     def __init__(self, scenario: Scenario, allocator: Allocator) -> None:
         self._scenario, self._grid, self._allocator = scenario, scenario.grid, allocator
         self._owners = np.repeat(np.arange(scenario.deployment.rus), scenario.antennas)
-        self._transform = open_transform(scenario)
+        self._transform, self._codec_fields = scenario.transform, codec_fields(scenario)
         self._chooser: Chooser = resolve_name(self._transform.chooser)
 
     def solve_blind(self, budgets: Budgets) -> tuple[Problem, Solution]:
@@ -59,7 +64,7 @@ class Solver:
         previous: Solution | None,
         out_of_time: OutOfTime | None,
     ) -> tuple[Problem, Solution]:
-        """An RU that would overfill its branch of the pipe gets that as a budget of its own."""
+        """Allocate. An RU that would exceed its branch of the pipe gets its branch as a budget."""
         while True:
             request = Request(
                 problem=self._problem(reports, orders, budgets),
@@ -84,21 +89,15 @@ class Solver:
         orders: IntArray,
         budgets: Budgets,
         weights: dict[int, bytes],
-    ) -> tuple[Problem, Callable[[IntArray], ComplexArray]]:
+    ) -> Problem:
         antennas, tones = self._scenario.antennas, self._sample_points(reports)[1]
-        streams = {
-            ru: streams_of(reports[ru], self._transform.mixer(data, antennas[ru])(reports[ru]))
-            for ru, data in weights.items()
-        }
-
-        def coupling(places: IntArray) -> ComplexArray:
-            found = np.zeros((*tones.shape, len(places), len(places)), complex)
-            for ru, mixed in streams.items():
-                own = np.flatnonzero(self._owners[places] == ru)
-                found[..., own[:, None], own] = mixed.coupling()[tones, : len(own), : len(own)]
-            return found
-
-        return self._problem(reports | streams, orders, budgets), coupling
+        mixing = np.zeros((*tones.shape, len(self._owners), max(antennas)), complex)
+        reports = dict(reports)
+        for ru, data in weights.items():
+            rows = self._transform.mixer(data, antennas[ru])(reports[ru])
+            reports[ru] = streams = streams_of(reports[ru], rows)
+            mixing[:, :, self._owners == ru, : antennas[ru]] = streams.mixing[tones]
+        return replace(self._problem(reports, orders, budgets), mixing=mixing)
 
     def _problem(
         self, reports: dict[int, ChannelReport], orders: IntArray, budgets: Budgets
@@ -108,9 +107,9 @@ class Solver:
         samples = np.zeros((*tones.shape, len(owners), len(orders)), complex)
         powers, noise = np.ones((2, grid.subbands, len(owners)))
         for ru, report in reports.items():
-            mine, course = owners == ru, report.course(report.frame)[:, tones]
-            basis = polynomials(grid.moments, len(course))[:, moments]
-            samples[:, :, mine] = rows = np.einsum("ts,tbscu->bscu", basis, course)
+            mine, polynomial = owners == ru, report.channel_polynomial(report.frame)[:, tones]
+            basis = legendre_basis(grid.moments, len(polynomial))[:, moments]
+            samples[:, :, mine] = rows = np.einsum("ts,tbscu->bscu", basis, polynomial)
             noise[:, mine] = report.noise
             powers[:, mine] = report.power_per_variance * (row_power(rows).mean(1) + report.noise)
 
@@ -118,7 +117,6 @@ class Solver:
         pool = [budgets.pool] if budgets.pooled else []
         groups = np.zeros(scenario.deployment.rus, int)
         groups[alone] = len(pool) + np.arange(len(alone))
-        widths = scenario.compression.mantissa_bits
         return Problem(
             rows=samples[:, len(moments) // 2],
             powers=powers,
@@ -129,17 +127,15 @@ class Solver:
             subband_shares=grid.subband_shares,
             modulations=orders,
             weights=np.array(scenario.deployment.user_weights or np.ones(len(orders)), float),
-            codec=scenario.compression.codec,
-            loading=scenario.compression.loading,
             moving=scenario.moving,
             sample_rows=samples if len(moments) > 1 else None,
-            mantissa_bits=tuple(widths) if isinstance(widths, list) else widths,
+            **self._codec_fields,
         )
 
     def _sample_points(self, reports: dict[int, ChannelReport]) -> tuple[IntArray, IntArray]:
         """The moments, [sample], and the tones, [subband, sample], that the allocator sees."""
         grid, changing = self._grid, any(len(report.terms) > 1 for report in reports.values())
-        several = grid.per_re or (changing and self._transform.mixes)
+        several = not grid.is_flat or (changing and self._transform.mixes)
         times = np.array(SAMPLE_TIMES if several else [TYPICAL_MOMENT])
         across, tones = (np.arange(len(times)) + 0.5) / len(times), grid.subband_tones[:, None]
         firsts = tones.cumsum(axis=0) - tones

@@ -7,14 +7,14 @@ import numpy as np
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.band import Band
 from common.compression.input_shape import Inputs
-from common.compression.subcarrier_ranges import subcarrier_ranges
-from common.estimation.estimator import Estimator
+from common.compression.quantizers import Quantizers
+from common.compression.subcarrier_ranges import has_subcarrier_ranges, subcarrier_ranges
+from common.estimation.estimator import Estimator, open_estimator
+from common.legendre import from_terms
 from common.protocol.channel_report import ChannelReport
-from common.protocol.framing import Quantizers
 from common.protocol.messages import Frame
 from common.randomness import Purpose, frame_key
 from common.scenario.model import Scenario
-from common.trajectory import from_terms
 from cu_node.receivers.equalizers import SegmentModel
 
 
@@ -40,42 +40,45 @@ class Contribution:
 
     @property
     def model_key(self) -> object:
-        """Equal for two frames only if their models are. Some depend on the payload."""
+        """A cache key, equal for two frames only if their models are equal.
+
+        A model that depends on the payload gets a key that equals no other.
+        """
         frame = self.frame
         if frame.drifted or self.decoded.variances is not None:
             return object()
-        own_course = frame.number == frame.report and len(self._report.terms) > 1
-        return self.ru, frame.allocation, frame.report, frame.scales, own_course
+        changes_in_frame = frame.number == frame.report and len(self._report.terms) > 1
+        return self.ru, frame.allocation, frame.report, frame.scales, changes_in_frame
 
     @property
     def first_segment(self) -> int:
-        """The one to ask for first, since its pilots settle what is assumed for the others."""
+        """The segment to model first, since its pilots set the estimator's prior for the others."""
         if not self.frame.drifted:
             return 0
         sent, segments = self._quantizers.sent, self._scenario.grid.segments
         return next((at for at, segment in enumerate(segments) if sent[segment.subband].any()), 0)
 
     def model(self, number: int, orders: IntArray) -> SegmentModel:
-        """Of one segment. A channel that has drifted is followed by its pilots, if any."""
+        """The model of one segment. A drifted channel is estimated from the pilots, if any."""
         grid, report = self._scenario.grid, self._report
-        segment, whole = grid.segments[number], report.course(self.frame.number, number)
+        segment, whole = grid.segments[number], report.channel_polynomial(self.frame.number, number)
         sent = self._quantizers.sent[segment.subband]
-        course, thermal = whole[:, :, sent], np.full(sent.sum(), report.noise[segment.subband])
-        if grid.per_re and not self.frame.drifted:
+        polynomial, thermal = whole[:, :, sent], np.full(sent.sum(), report.noise[segment.subband])
+        if has_subcarrier_ranges(grid, drifted=self.frame.drifted):
             gain, error = self._subcarrier_errors(number, orders)
         else:
-            gain, error = self._step_errors(segment.subband, course, thermal, orders)
+            gain, error = self._step_errors(segment.subband, polynomial, thermal, orders)
         if self.frame.drifted and grid.pilot_res and sent.any():
             tiles = [self.decoded.tiles(prb) / gain.swapaxes(1, 2) for prb in segment.prbs]
-            self._estimator = self._estimator or Estimator(grid)
-            course, uncertainty = self._estimator.estimate(tiles, 1 + error.mean(axis=(0, 1)))
+            self._estimator = self._estimator or open_estimator(grid)
+            polynomial, uncertainty = self._estimator.estimate(tiles, 1 + error.mean(axis=(0, 1)))
             thermal = 1 + uncertainty
-        coupling = report.coupling(number)
-        coupling = None if coupling is None else coupling[:, sent][:, :, sent]
-        return SegmentModel(course, whole[:, :, ~sent], thermal, gain, error, coupling)
+        correlation = report.noise_correlation(number)
+        correlation = None if correlation is None else correlation[:, sent][:, :, sent]
+        return SegmentModel(polynomial, whole[:, :, ~sent], thermal, gain, error, correlation)
 
     def _step_errors(
-        self, subband: int, course: ComplexArray, thermal: FloatArray, orders: IntArray
+        self, subband: int, polynomial: ComplexArray, thermal: FloatArray, orders: IntArray
     ) -> tuple[FloatArray, FloatArray]:
         """Where each step has one range: the gains and errors, [step, 1, row]."""
         band, inputs = self.bands[subband], None
@@ -83,7 +86,7 @@ class Contribution:
             error = self.decoded.variances[subband][:, None]
             return np.ones_like(error), error
         if not self.frame.drifted:
-            rows = from_terms(course, len(band.powers)).reshape(-1, len(orders))
+            rows = from_terms(polynomial, len(band.powers)).reshape(-1, len(orders))
             inputs = Inputs(rows, np.tile(thermal, len(band.powers)), orders)
         return self._errors(band, band.powers[:, None], inputs)
 
@@ -104,9 +107,9 @@ class Contribution:
     def _errors(
         self, band: Band, range_powers: FloatArray, inputs: Inputs | None
     ) -> tuple[FloatArray, FloatArray]:
-        """The quantizer's gain, and its error's variance over the gain's, like `range_powers`.
+        """The quantizer's gain, and its error variance over gain^2, shaped like `range_powers`.
 
-        Unknown `inputs` are taken as the Gaussian ones for which the RU set its ranges.
+        If `inputs` is None, they are taken as the Gaussian inputs for which the RU set its ranges.
         """
         shape, powers = range_powers.shape, range_powers.ravel()
         bits, loadings = (np.broadcast_to(one, shape).ravel() for one in (band.bits, band.loadings))

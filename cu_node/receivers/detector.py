@@ -4,18 +4,17 @@ import math
 
 import numpy as np
 
-from common.air.coded_frame import coded_frame
+from common.air.coded_frame import CodedFrame, coded_frame, data_places
 from common.air.symbols import SentSymbols
-from common.arrays import ByteArray, ComplexArray, IntArray, Tiles
-from common.compression.codecs.codec import open_codec
+from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tiles
+from common.grid import Grid
 from common.scenario.model import Scenario
 from common.stages import RECEIVERS, load_stage
 from common.threads import fold_in_threads, in_threads
 from cu_node.receivers.contribution import Contribution
-from cu_node.receivers.equalizers import BlockEqualizer, ReEqualizer
-from cu_node.receivers.receiver import Receiver
-from cu_node.records import Detection
-from cu_node.scoring.block_decoding import BlockDecoding
+from cu_node.receivers.equalizers import EQUALIZERS, Equalizer
+from cu_node.receivers.lmmse import Receiver
+from cu_node.records import DecodedBlocks, Detection
 from cu_node.scoring.user_metric import Estimates, UserMetric, user_metrics
 
 SYMBOLS_KEPT = 1024
@@ -25,9 +24,9 @@ class Detector:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._grid = scenario, scenario.grid
         self._receiver: Receiver = load_stage(RECEIVERS, scenario.compression.receiver)
-        self._metrics, self._codec = user_metrics(), open_codec(scenario.compression)
+        self._metrics, self._codec = user_metrics(), scenario.codec
         self._model_keys: list[object] = []
-        self._equalizers: list[BlockEqualizer | ReEqualizer] = []
+        self._equalizers: list[Equalizer] = []
         # Sums are rounded batch by batch, so the batches must not depend on the threads.
         prbs, width = range(self._grid.prbs), math.ceil(math.sqrt(self._grid.prbs) / 2)
         self._batches = [prbs[first : first + width] for first in prbs[::width]]
@@ -69,15 +68,15 @@ class Detector:
         return Detection(figures, kept[0], decoding.finish() if decoding else None)
 
     def _design(self, parts: list[Contribution], orders: IntArray) -> None:
-        """Each segment's equalizer, unless the models are the last frame's."""
+        """Design each segment's equalizer, unless the last frame had the same models."""
         grid, keys = self._grid, [orders.tolist(), *(part.model_key for part in parts)]
         if keys == self._model_keys or not parts:
             return
-        kind = ReEqualizer if grid.per_re else BlockEqualizer
+        kind = EQUALIZERS[type(grid)]
         self._model_keys, self._equalizers = keys, []
         firsts = [{part.first_segment: part.model(part.first_segment, orders)} for part in parts]
 
-        def design(at: int) -> BlockEqualizer | ReEqualizer:
+        def design(at: int) -> Equalizer:
             pairs = zip(parts, firsts, strict=True)
             return kind(
                 self._receiver, [own.get(at) or one.model(at, orders) for one, own in pairs], grid
@@ -92,3 +91,34 @@ class Detector:
             return Estimates(np.zeros(labels.shape, np.complex64), labels, unheard, pilots)
         segment, place = grid.prb_segments[prb]
         return self._equalizers[segment].apply(place, tiles(prb), labels)
+
+
+class BlockDecoding:
+    """A block spans the band, so the PRBs are gathered first, with each RE in its own place."""
+
+    def __init__(self, grid: Grid, sent: CodedFrame) -> None:
+        self._grid, self._sent = grid, sent
+        shape = (len(sent.mcs), grid.prbs, grid.frame_res // grid.prbs)
+        self._symbols, self._sinr = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+        self._run_sinrs: dict[int, FloatArray] = {}
+
+    def add(self, prb: int, estimates: Estimates) -> None:
+        _, users, res = estimates.symbols.shape
+        places = slice(None) if estimates.places is None else estimates.places.ravel()
+        self._symbols[:, prb, places] = estimates.symbols.swapaxes(0, 1).reshape(users, -1)
+        self._sinr[:, prb, places] = estimates.sinr.T.repeat(res, axis=1)
+        self._run_sinrs[prb] = estimates.sinr
+
+    def finish(self) -> DecodedBlocks:
+        sent, places = self._sent, data_places(self._grid)
+        passed, intact = np.empty((2, len(sent.mcs), self._grid.slots), np.bool_)
+
+        def decode(user: int) -> None:
+            symbols, sinr = self._symbols[user].take(places), self._sinr[user].take(places)
+            blocks, passed[user] = sent.coders[user].decode(symbols, sinr)
+            intact[user] = (blocks == sent.blocks[user]).all(axis=1)
+
+        in_threads(decode, range(len(sent.mcs)))
+        sizes = np.array([8 * blocks.shape[1] for blocks in sent.blocks])
+        sinr = np.concatenate([self._run_sinrs[prb] for prb in range(self._grid.prbs)])
+        return DecodedBlocks(np.array(sent.mcs), sizes, passed, intact, sinr)

@@ -1,21 +1,20 @@
-"""A segment's filters: one for each step of a block channel, or one for each RE of a real grid."""
+"""A segment's filters: one for each step of a block channel, or one for each RE of a `ReGrid`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from common.air.pilots import pilot_places
 from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tile
 from common.compression.subcarrier_ranges import intervals_for
 from common.grid import SUBCARRIERS, Grid
 from common.kernels.matmul import multiply
-from common.kernels.per_re import by_subcarrier, multiply_per_re
-from common.trajectory import from_terms, intervals_of, joined, receiver_nodes, row_power
-from cu_node.receivers.receiver import LinearModel, Receiver
+from common.legendre import from_terms, intervals_of, joined, receiver_nodes, row_power
+from common.re_grid import ReGrid, by_subcarrier, multiply_per_re
+from cu_node.receivers.lmmse import LinearModel, Receiver
 from cu_node.scoring.user_metric import Estimates
 
 
@@ -23,17 +22,17 @@ from cu_node.scoring.user_metric import Estimates
 class SegmentModel:
     """One RU's rows: decoded / gain = channel x + thermal noise + the quantizer's error."""
 
-    course: ComplexArray  # of the rows that were sent: [term, tone, row, user]
-    unsent: ComplexArray  # the course of the others
-    thermal: FloatArray  # with what the course leaves unexplained: [row]
+    polynomial: ComplexArray  # of the rows that were sent: [term, tone, row, user]
+    unsent: ComplexArray  # the same for the other rows
+    thermal: FloatArray  # with what the reported channel leaves unexplained: [row]
     gain: FloatArray  # [interval, tone or 1, row]
     error: FloatArray  # its variance, in the same shape
-    coupling: ComplexArray | None  # of different rows' thermal noise: [tone, row, row]
+    correlation: ComplexArray | None  # of different rows' thermal noise: [tone, row, row]
 
 
 class BlockEqualizer:
     def __init__(self, receiver: Receiver, models: Sequence[SegmentModel], grid: Grid) -> None:
-        channel, unsent = (from_terms(each, grid.steps) for each in _courses(models))
+        channel, unsent = (from_terms(each, grid.steps) for each in _polynomials(models))
         noise = np.concatenate([one.thermal + one.error for one in models], axis=2)
         filters, self._sinr = _design(receiver, models, channel, noise, unsent)
         gain = np.concatenate([one.gain for one in models], axis=2)
@@ -49,10 +48,10 @@ class ReEqualizer:
     """Designs each subcarrier's filter at a few moments, and interpolates it for every symbol."""
 
     def __init__(self, receiver: Receiver, models: Sequence[SegmentModel], grid: Grid) -> None:
-        courses, self._grid = _courses(models), grid
-        terms, tones = max(map(len, courses)), courses[0].shape[1]
+        polynomials, self._grid = _polynomials(models), grid
+        terms, tones = max(map(len, polynomials)), polynomials[0].shape[1]
         moments, self._weights = receiver_nodes(grid.moments, terms)
-        channel, unsent = (from_terms(each, grid.moments, moments) for each in courses)
+        channel, unsent = (from_terms(each, grid.moments, moments) for each in polynomials)
         noise = np.concatenate([_smooth_noise(one, moments, grid) for one in models], axis=2)
         filters, sinr = _design(receiver, models, channel, noise, unsent)
         self._filters = filters.astype(np.complex64).reshape(
@@ -63,7 +62,9 @@ class ReEqualizer:
         # In logarithms, so that no interpolated SINR is negative.
         levels = np.tensordot(means, np.log1p(sinr).reshape(len(moments), tones, -1), 1)
         self._sinr = np.expm1(np.maximum(levels, 0)).swapaxes(0, 1)
-        self._gains = [np.broadcast_to(m.gain, (len(m.gain), *m.course.shape[1:3])) for m in models]
+        self._gains = [
+            np.broadcast_to(m.gain, (len(m.gain), *m.polynomial.shape[1:3])) for m in models
+        ]
 
     def apply(self, place: int, tile: Tile, labels: ByteArray) -> Estimates:
         """Each run of the estimates is one subcarrier in one interval."""
@@ -81,6 +82,10 @@ class ReEqualizer:
         return Estimates(symbols, known, self._sinr[own].reshape(len(pilots), -1), pilots, places)
 
 
+Equalizer: TypeAlias = BlockEqualizer | ReEqualizer
+EQUALIZERS: dict[type[Grid], type[Equalizer]] = {Grid: BlockEqualizer, ReGrid: ReEqualizer}
+
+
 def _design(
     receiver: Receiver,
     models: Sequence[SegmentModel],
@@ -95,10 +100,10 @@ def _design(
     points, whitenings, end = noise.shape[0] * noise.shape[1], [], 0
     for model in models:
         rows = slice(end, end := end + len(model.thermal))
-        if model.coupling is not None and len(model.thermal) > 1:
+        if model.correlation is not None and len(model.thermal) > 1:
             own = noise[..., rows, None] * np.eye(len(model.thermal))
             whitening = np.linalg.inv(
-                np.linalg.cholesky(own + model.thermal.min() * model.coupling)
+                np.linalg.cholesky(own + model.thermal.min() * model.correlation)
             )
             channel[:, :, rows], noise[..., rows] = whitening @ channel[:, :, rows], 1
             whitenings.append((rows, whitening.reshape(points, *whitening.shape[2:])))
@@ -109,15 +114,15 @@ def _design(
     return filters, sinr
 
 
-def _courses(models: Sequence[SegmentModel]) -> tuple[ComplexArray, ComplexArray]:
-    return joined([one.course for one in models], 2), joined([one.unsent for one in models], 2)
+def _polynomials(models: Sequence[SegmentModel]) -> tuple[ComplexArray, ComplexArray]:
+    return joined([one.polynomial for one in models], 2), joined([one.unsent for one in models], 2)
 
 
 def _smooth_noise(model: SegmentModel, moments: IntArray, grid: Grid) -> FloatArray:
     """[moment, tone, row]. A jump between intervals would spoil the filters' interpolation."""
-    means, straying = intervals_of(model.course, grid.moments, len(model.error))
-    ratio = np.mean(model.error / (row_power(means) + straying + model.thermal), axis=0)
-    variances = row_power(from_terms(model.course, grid.moments, moments)) + model.thermal
+    means, variance_in_interval = intervals_of(model.polynomial, grid.moments, len(model.error))
+    ratio = np.mean(model.error / (row_power(means) + variance_in_interval + model.thermal), axis=0)
+    variances = row_power(from_terms(model.polynomial, grid.moments, moments)) + model.thermal
     return np.asarray(model.thermal + ratio * variances)
 
 
@@ -129,7 +134,7 @@ def _runs(grid: Grid, intervals: int) -> tuple[IntArray, IntArray, IntArray]:
     """
     is_pilot = np.zeros((grid.steps, 1, grid.step_res), np.bool_)
     if grid.pilot_res:
-        steps, places, _ = pilot_places(grid)
+        steps, places, _ = grid.pilot_places
         is_pilot[steps, 0, places] = True
     runs = by_subcarrier(is_pilot).reshape(SUBCARRIERS * intervals, -1)
     order = np.argsort(~runs, axis=1, kind="stable")

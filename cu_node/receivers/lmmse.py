@@ -1,8 +1,25 @@
-"""The LMMSE receiver, by one K x K inverse. Symbols have unit power."""
+"""What a receiver is given and what it answers, and the two LMMSE receivers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray
+
+
+@dataclass(frozen=True)
+class LinearModel:
+    """At each of some points in time and frequency, coefficient = channel x + a disturbance."""
+
+    channel: ComplexArray  # of the rows that were sent: [point, row, user]
+    noise: FloatArray  # the disturbance's variance: [point, row]
+    unsent: ComplexArray  # the channel of the rows that have no bits: [point, row, user]
+
+
+Receiver: TypeAlias = Callable[[LinearModel], tuple[ComplexArray, FloatArray]]
+"""Gives the unbiased filters, [point, user, row], and the SINRs, [point, user]."""
 
 
 def equalizer(rows: ComplexArray, noise: FloatArray) -> tuple[ComplexArray, FloatArray]:
@@ -18,3 +35,17 @@ def equalizer(rows: ComplexArray, noise: FloatArray) -> tuple[ComplexArray, Floa
     heard = bias > 1e-12
     unbiased = biased * (heard / np.where(heard, bias, 1))[..., None]
     return unbiased, heard * bias / np.maximum(np.einsum("...kk->...k", errors).real, 1e-30)
+
+
+def active(model: LinearModel) -> tuple[ComplexArray, FloatArray]:
+    return equalizer(model.channel, model.noise)
+
+
+def stacked(model: LinearModel) -> tuple[ComplexArray, FloatArray]:
+    # An unsent row has thermal noise of 1, plus an error equal to its signal and noise power.
+    unsent_noise = np.sum(np.abs(model.unsent) ** 2, axis=-1) + 2
+    filters, sinr = equalizer(
+        np.concatenate([model.channel, model.unsent], axis=1),
+        np.concatenate([model.noise, unsent_noise], axis=1),
+    )
+    return filters[..., : model.channel.shape[1]], sinr

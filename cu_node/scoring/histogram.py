@@ -18,8 +18,8 @@ import numpy as np
 from common.arrays import ByteArray, FloatArray, IntArray
 from common.kernels.compiling import fast_inner_kernel, fast_kernel
 
-# A float's bits rise with its logarithm, so the leading bits of offset + margin number its cell:
-# eight to an octave. The rest place it in the cell.
+# A float's bit pattern rises with its logarithm, so the leading bits of offset + margin give the
+# cell, at eight cells per octave. The remaining bits give the position within the cell.
 _MARGIN_OFFSET = np.float32(2.0**-7)
 _OFFSET_BITS = _MARGIN_OFFSET.view(np.int32)
 _PLACE_BITS = 20
@@ -102,12 +102,12 @@ def _locate(
         sent = -sent if bits < 0 else sent
         boundary = min(np.rint(size), last)
         offset = size - boundary
-        error, slip = size - sent, boundary + np.copysign(half, offset) - sent
-        excess += slip * (error + error - slip)
+        error, level_error = size - sent, boundary + np.copysign(half, offset) - sent
+        excess += level_error * (error + error - level_error)
         squares += error * error
         first_cell = np.int32((last + np.copysign(boundary, offset)) * np.float32(_INNER_CELLS))
         place = np.float32(abs(offset) + _MARGIN_OFFSET).view(np.int32) - _OFFSET_BITS
-        codes[i] = (first_cell << _PLACE_BITS) + place + (np.int32(slip != 0) << _WRONG_BIT)
+        codes[i] = (first_cell << _PLACE_BITS) + place + (np.int32(level_error != 0) << _WRONG_BIT)
     return excess, squares
 
 

@@ -1,4 +1,4 @@
-"""What every per-user metric offers. Its figures become columns of users.csv."""
+"""What every per-user metric offers, and the simplest one: what the receiver predicts."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, Self
@@ -7,6 +7,7 @@ import numpy as np
 
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
 from common.stages import USER_METRICS, load_stage
+from cu_node.information import ccmi
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Estimates:
 
 
 class UserMetric(Protocol):
-    """Scores one frame. Each batch of its PRBs has one of its own, and these are then merged."""
+    """Scores one frame. Each batch of PRBs gets its own instance, and the instances are merged."""
 
     columns: ClassVar[tuple[str, ...]]
 
@@ -43,3 +44,26 @@ def user_metrics() -> list[type[UserMetric]]:
 def decibels(sinr: FloatArray) -> FloatArray:
     """A user who is not heard at all is at -100 dB, so that results stay finite."""
     return np.asarray(10 * np.log10(np.minimum(np.maximum(sinr, 1e-10), 1e30)))
+
+
+class PredictedRates:
+    columns = ("sinr_db", "ccmi")
+
+    def __init__(self, orders: IntArray) -> None:
+        self._orders, self._prbs, self._sums = orders, 0, np.zeros((2, len(orders)))
+        self._last: tuple[FloatArray, FloatArray] | None = None
+
+    def add(self, estimates: Estimates) -> None:
+        sinr = estimates.sinr
+        if self._last is None or self._last[0] is not sinr:
+            self._last = (
+                sinr,
+                np.array([decibels(sinr), ccmi(self._orders, sinr)]).sum(1) / len(sinr),
+            )
+        self._prbs, self._sums = self._prbs + 1, self._sums + self._last[1]
+
+    def merge(self, later: Self) -> None:
+        self._prbs, self._sums = self._prbs + later._prbs, self._sums + later._sums
+
+    def finish(self) -> dict[str, FloatArray]:
+        return dict(zip(self.columns, self._sums / self._prbs, strict=True))

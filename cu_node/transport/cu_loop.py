@@ -21,8 +21,7 @@ from cu_node.transport.connections import Connections
 from cu_node.transport.link_changes import LinkChanges
 from cu_node.transport.port import Port
 from cu_node.transport.silence import Silence, ru_names
-from cu_node.transport.tick_exchange import TickExchange
-from cu_node.transport.tick_log import TickLog
+from cu_node.transport.tick_exchange import TickExchange, TickLog
 
 log = logging.getLogger(__name__)
 
@@ -55,8 +54,8 @@ class CuLoop:
         self._paced = False
 
     async def run(self, log_bytes: int) -> None:
-        """`log_bytes`: the room for what lets a restarted RU replay a run on the virtual clock."""
-        await self._gather()
+        """`log_bytes`: the tick log's size limit. A restarted RU replays the run from that log."""
+        await self._wait_for_all_rus()
         self._record([])
         try:
             await self._run_frames(log_bytes)
@@ -78,7 +77,7 @@ class CuLoop:
             with closing(TickLog(log_bytes)) as tick_log:
                 await self._run_in_lockstep(tick_log)
 
-    async def _gather(self) -> None:
+    async def _wait_for_all_rus(self) -> None:
         connections, reminder_s = self._connections, time.monotonic() + REMINDER_S
         while missing := self._everyone - connections.registry.ready:
             await connections.port.wait(CHECK_PERIOD_S)
@@ -145,13 +144,13 @@ class CuLoop:
                 start, changes = core.start(ru, tick), map(encode, self._changes.messages)
                 connections.tell(ru, replace(start, control=[*start.control, *changes]), now_s())
             # The allocator gets half of the time for which the RUs will wait.
-            for ru, data in core.advance(now_s(), _timer(core.schedule.patience_s / 2)):
+            for ru, data in core.advance(now_s(), _timer(core.schedule.host_margin_s / 2)):
                 connections.send(ru, data)
             if busy := bool(records := core.collect(now_s())):
                 self._record(records)
 
     def _pass_changes_on(self, now_s: float, disrupted: Iterable[int]) -> None:
-        """An RU that has missed any message, as a suspended one does, is sent them all again."""
+        """Send new link changes to all RUs, and resend the earlier ones to the `disrupted` RUs."""
         messages, first = self._changes.messages, self._changes_sent
         self._changes_sent = end = len(messages)
         for rus, some in ((disrupted, slice(first)), (self._everyone, slice(first, end))):

@@ -1,6 +1,6 @@
 """Events that a user adds to a real-time run, on their way to the RUs' links.
 
-They pass the CU's core by, so its control loop learns of them only from the RUs.
+They bypass the CU's core, so its control loop learns of them only from the RUs.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ LEAD_S = 0.05
 
 
 class LinkChanges:
-    """One thread adds changes, and the CU's sends their `messages`."""
+    """One thread adds changes, and the CU's thread sends their `messages`."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self._schedule = scenario, Schedule(scenario)
@@ -27,7 +27,7 @@ class LinkChanges:
         """The run's clock, while that is the wall clock and is running."""
 
     def add(self, change: Event) -> Event:
-        """Returns it with its time. If it is refused, with InputError, nothing has changed."""
+        """Return the change with its start time, or raise InputError and change nothing."""
         now_s, schedule = self.now_s, self._schedule
         if self.scenario.run.clock != "realtime":
             raise InputError(

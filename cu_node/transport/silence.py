@@ -20,7 +20,7 @@ class Silence:
         self._checked_s, self._waited_s, self._reminder_s = clock(), 0.0, REMINDER_S
         self._heard_s: dict[int, float] = {}
         self.suspects: set[int] = set()
-        """The RUs that have been silent for long enough to be named."""
+        """The RUs that have been silent for long enough that a warning was logged."""
 
     def begin_tick(self) -> None:
         self._checked_s, self._waited_s, self._reminder_s = self._clock(), 0.0, REMINDER_S

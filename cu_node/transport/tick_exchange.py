@@ -5,10 +5,14 @@ deterministic, so a restarted one is taken through all of its earlier ticks agai
 """
 
 import logging
+import os
 import secrets
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import IO, TypeAlias
 
+from msgspec import msgpack
 from msgspec.structs import replace
 
 from common.errors import PeerError
@@ -17,9 +21,60 @@ from common.protocol.messages import AnswerPiece, Message, Start, Tick
 from common.protocol.pieces import Assembly
 from common.protocol.wire import Envelope, decode
 from cu_node.central_unit import CentralUnit
-from cu_node.transport.tick_log import Entry, TickLog
 
+LOG_BYTES = 2**28
+Entry: TypeAlias = tuple[list[bytes], int]
+_LENGTH_BYTES = 8
 log = logging.getLogger(__name__)
+
+
+class TickLog:
+    """A temporary file with each tick's control messages and checksums, for an RU to replay.
+
+    The log is abandoned if it would exceed `most_bytes`, or cannot be written.
+    """
+
+    def __init__(self, most_bytes: int) -> None:
+        self._most_bytes = most_bytes
+        self._file: IO[bytes] | None = None
+        self.size = 0
+        self.failure: str | None = None
+        """Why it was given up."""
+
+    def append(self, entries: list[Entry]) -> None:
+        """Add a tick, with an entry for each RU."""
+        if self.failure:
+            return
+        record = msgpack.encode(entries)
+        self.size += _LENGTH_BYTES + len(record)
+        if self.size > self._most_bytes:
+            self._give_up(f"the log of the ticks outgrew {self._most_bytes / 2**20:g} MiB")
+            return
+        try:
+            self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            data = len(record).to_bytes(_LENGTH_BYTES) + record
+            while data:
+                data = data[self._file.write(data) :]
+        except OSError as error:
+            self._give_up(f"the log of the ticks could not be written ({error.strerror})")
+
+    def entries(self, ru: int, offset: int) -> Iterator[Entry]:
+        """One RU's entries, starting with the tick that was appended when `size` was `offset`."""
+        while self._file is not None and offset < self.size:
+            length = int.from_bytes(os.pread(self._file.fileno(), _LENGTH_BYTES, offset))
+            record = os.pread(self._file.fileno(), length, offset + _LENGTH_BYTES)
+            control, checksum = msgpack.decode(record)[ru]
+            yield control, checksum
+            offset += _LENGTH_BYTES + length
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+            self._file = None
+
+    def _give_up(self, reason: str) -> None:
+        self.failure = reason
+        self.close()
 
 
 @dataclass
@@ -33,7 +88,11 @@ class _RemoteRu:
 
 
 class TickExchange:
-    """`send` takes an RU and a message, and may lose it if `admit` or `ask` follows."""
+    """Sends each tick to the RUs and collects their answers.
+
+    `send` takes an RU and a message. It may lose the message, provided that `admit` or `ask` is
+    called afterwards.
+    """
 
     def __init__(
         self, core: CentralUnit, tick_log: TickLog, send: Callable[[int, Message], None]
@@ -66,7 +125,7 @@ class TickExchange:
             self._send(ru, replace(remote.asked, first_piece=remote.answer.pieces))
 
     def take(self, ru: int, piece: AnswerPiece) -> bool:
-        """Returns whether the piece was news."""
+        """Add a piece of an RU's answer. Returns whether the piece was new."""
         remote = self._rus.get(ru)
         if remote is None or not remote.answer.add(piece):
             return False

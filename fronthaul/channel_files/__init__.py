@@ -1,1 +1,1 @@
-"""What the front door does with channels: adopt, describe and export files, and check levels."""
+"""The commands that inspect, check and export channel files."""

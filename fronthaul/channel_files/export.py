@@ -19,7 +19,7 @@ from common.air.files.lookup import FIRST_DROP, MODULATION
 from common.air.files.variable import UNPACKED_LIMIT_BYTES, Values
 from common.arrays import ComplexArray
 from common.errors import InputError
-from common.scenario.conflicts import UNUSED_BY_MODEL
+from common.scenario.key_table import refused_keys
 from common.scenario.model import Scenario
 
 GAINS = "H"
@@ -146,7 +146,7 @@ def _replaying_scenario(scenario: Scenario, path: Path, axes: list[str]) -> str:
     tables: dict[str, Any] = scenario.model_dump(
         mode="json", exclude_defaults=True, exclude={"sweep"}
     )
-    for section, name in (key.split(".") for key in UNUSED_BY_MODEL["file"]):
+    for section, name in (key.dotted.split(".") for key in refused_keys("file")):
         tables.get(section, {}).pop(name, None)
     counts = scenario.deployment.model_dump(include={"rus", "antennas", "users"})
     tables["deployment"] = tables.get("deployment", {}) | counts
@@ -157,8 +157,10 @@ def _replaying_scenario(scenario: Scenario, path: Path, axes: list[str]) -> str:
         "axes": ",".join(axes),
     }
     if "subcarrier" in axes:
-        tables["channel"]["subcarriers"] = "subcarriers" if scenario.grid.per_re else "subbands"
+        tables["channel"]["subcarriers"] = scenario.grid.tone_name
     if scenario.channel.csi != "perfect":
         tables["channel"]["csi"] = scenario.channel.csi
-    draws_more = scenario.compression.covariance == "ensemble" and scenario.channel.model != "file"
-    return ENSEMBLE_NOTE * draws_more + tomli_w.dumps(tables)
+    drawn = not scenario.channel_model.recorded
+    return ENSEMBLE_NOTE * (
+        drawn and scenario.compression.covariance == "ensemble"
+    ) + tomli_w.dumps(tables)

@@ -45,11 +45,9 @@ def path_snr_range(scenario: Scenario) -> SnrRange:
 def _path_snrs(scenario: Scenario) -> FloatArray:
     """Linear SNRs of a sample of drops and RUs, [drop and RU, user]."""
     deployment, run = scenario.deployment, scenario.run
-    if scenario.channel.model != "file":
+    if not scenario.channel_model.recorded:
         # A radio path's mean power is the same at every frequency, so one will do.
-        one_subband = run.model_copy(update={"prbs_per_subband": None})
-        block = scenario.channel.model_copy(update={"resolution": "block"})
-        scenario = scenario.model_copy(update={"run": one_subband, "channel": block})
+        scenario = scenario.changed(run={"prbs_per_subband": None}, channel={"resolution": "block"})
     gains_per_ru = len(scenario.grid.tone_shares) * max(scenario.antennas) * deployment.users
     affordable = max(1, MOST_GAINS // gains_per_ru)
     drops = min(MOST_DROPS, run.drops, math.ceil(affordable / deployment.rus))
@@ -74,6 +72,6 @@ def _warning(scenario: Scenario, median_db: float, highest_db: float) -> str | N
     else:
         return None
     powers = "deployment.tx_power_dbm and deployment.noise_dbm, which are both per RE"
-    if scenario.channel.model != "file":
+    if not scenario.channel_model.recorded:
         return f"{finding} Check {powers}."
     return f"{finding} {cause} Set channel.mean_snr_db to scale it, or correct {powers}."

@@ -3,12 +3,13 @@
 import os
 import signal
 import sys
+from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from common.errors import FronthaulError, InputError
-from fronthaul.cli import deployment, experiments, figures, link_command, nodes, scenarios
+from fronthaul.cli import deployment, experiments, nodes, scenarios
 from fronthaul.cli.standard_streams import tolerant_streams
 from fronthaul.runtime.blas_threads import ONE_BLAS_THREAD
 
@@ -23,12 +24,12 @@ for command in (
     nodes.run,
     nodes.cu,
     nodes.ru,
-    link_command.link,
+    nodes.link,
     experiments.sweep,
     experiments.plan,
     experiments.compare,
-    figures.paper,
-    figures.report,
+    experiments.paper,
+    experiments.report,
     scenarios.check,
     scenarios.scenarios,
     scenarios.inspect,
@@ -43,8 +44,6 @@ app.add_typer(deployment.container)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
         print(f"fronthaul {version('fronthaul')}")
         raise typer.Exit
 
@@ -61,6 +60,9 @@ def _fronthaul(
     Example:
       fronthaul run hex7 --set fronthaul.budget=112
     """
+    from fronthaul.runtime.console import start_logging
+
+    start_logging()
 
 
 def main() -> None:

@@ -36,13 +36,11 @@ def cu(
     # A second compose file cannot change one word of the command, so it uses the environment.
     scenario = os.environ.get("FRONTHAUL_SCENARIO", scenario)
     from fronthaul.deployment.containers import prepare_cu
-    from fronthaul.runtime.console import start_logging
 
-    start_logging()
     resolved, keys = prepare_cu(scenario, rus)
     from cu_node.transport.port import Binding
     from fronthaul.cli.session import Outputs, run_session
-    from fronthaul.runtime.listener import listening
+    from fronthaul.runtime.zmq_engine import listening
 
     outputs = Outputs(Path(scenario).stem, report=report, web=web)
     run_session(resolved, partial(listening, resolved, Binding(CU_BINDING, keys)), outputs)
@@ -52,7 +50,5 @@ def cu(
 def ru(number: Annotated[int, typer.Option("--id", min=0)]) -> None:
     """Run one radio unit for as long as the CU's container runs."""
     from fronthaul.deployment.containers import serve_ru
-    from fronthaul.runtime.console import start_logging
 
-    start_logging()
     serve_ru(number)

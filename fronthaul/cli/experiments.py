@@ -1,11 +1,13 @@
-"""The commands that run many scenarios to answer one question."""
+"""The commands that run many scenarios to answer one question, and the one that draws reports."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from common.errors import FronthaulError, InputError
+from common.errors import FronthaulError
 from fronthaul.cli.options import Out, Report, ScenarioArgument, Settings, load
 
 Workers = Annotated[
@@ -14,6 +16,7 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use the workers of a Dask scheduler.")
 ]
+QUICK_DROPS, FULL_DROPS, MOST_DROPS = 12, 400, 20_000
 
 
 def sweep(
@@ -39,20 +42,14 @@ def sweep(
     Example:
       fronthaul sweep hex7 --vary fronthaul.budget=56,112,224 --vary compression.allocator=rmwf,rwf
     """
-    from fronthaul.loading import parse_setting
-    from fronthaul.runtime.console import start_logging
+    from fronthaul.loading import parse_setting, parse_vary
+    from fronthaul.studies.design import grid_design
+    from fronthaul.studies.sweep import run_design
 
-    start_logging()
-    varied, overrides = _parse_vary(vary or []), dict(map(parse_setting, settings or []))
-    from fronthaul.studies.sweep.design import grid_design
-    from fronthaul.studies.sweep.sweep_api import report_on, run_design
-    from fronthaul.studies.sweep.sweep_table import text_of
-
-    design = grid_design(scenario, varied, overrides)
+    design = grid_design(scenario, parse_vary(vary or []), dict(map(parse_setting, settings or [])))
     result = run_design(design, out, workers, scheduler, Path(scenario).stem)
-    print(f"{text_of(result, list(design.vary))}\n\nResults: {result.folder}", flush=True)
-    if report and result.folder:
-        print(f"Report:  {report_on(result.folder)}")
+    print(result.text())
+    _name_files(result, report=report)
     if result.failures:
         raise FronthaulError(
             f"{len(result.failures)} of {len(result.points)} points failed. sweep.csv says why, "
@@ -104,25 +101,12 @@ def plan(
       fronthaul plan mixed-antennas --total 112 --share 0.9 --bandwidth-mhz 20
       fronthaul plan carrier --bandwidth-mhz 100 --uplink-share 0.2 --out runs/plan
     """
-    resolved = load(scenario, settings)
-    from fronthaul.results.run_folder import reserved_folder
-    from fronthaul.runtime.console import start_logging
-    from fronthaul.studies.plan.plan_folder import save_plan
-    from fronthaul.studies.plan.plan_text import text_of
     from fronthaul.studies.plan.planner import answer
     from fronthaul.studies.plan.question import ask
 
-    start_logging()
+    resolved = load(scenario, settings)
     question = ask(resolved, total, share, bandwidth_mhz, uplink_share, slice_prbs, throughput_mbps)
-    with reserved_folder(out, f"{Path(scenario).stem}-plan") as folder:
-        found = answer(question, workers)
-        print(text_of(found), flush=True)
-        save_plan(found, folder)
-    print(f"\nResults: {folder}", flush=True)
-    if report:
-        from fronthaul.results.report import write_report
-
-        print(f"Report:  {write_report(folder)}")
+    _present(partial(answer, question, workers), out, f"{Path(scenario).stem}-plan", report=report)
 
 
 def compare(
@@ -130,6 +114,7 @@ def compare(
     settings: Settings = None,
     out: Out = None,
     workers: Workers = None,
+    report: Report = True,
 ) -> None:
     """Set our methods against O-RAN's, each at its best: the bits for 90, 95 and 99% of the bound.
 
@@ -137,38 +122,73 @@ def compare(
     Example:
       fronthaul compare hex7 --set run.drops=20
     """
-    resolved = load(scenario, settings)
-    from fronthaul.results.run_folder import reserved_folder
-    from fronthaul.runtime.console import start_logging
-    from fronthaul.studies.compare.compare_api import measure
-    from fronthaul.studies.compare.compare_folder import save
-    from fronthaul.studies.compare.compare_text import text_of
+    from fronthaul.studies.compare import measure_methods
 
-    start_logging()
-    with reserved_folder(out, f"{Path(scenario).stem}-compare") as folder:
-        found = measure(resolved, workers)
-        print(text_of(found), flush=True)
-        save(found, folder)
-    print(f"\nResults: {folder}\nReport:  {folder / 'report.html'}")
+    work = partial(measure_methods, load(scenario, settings), workers)
+    _present(work, out, f"{Path(scenario).stem}-compare", report=report)
 
 
-def _parse_vary(texts: list[str]) -> dict[str, list[object]]:
-    from common.scenario.diagnostics import shown
-    from common.scenario.spelling import plain_key
-    from fronthaul.loading import parse_values
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Of a run or of any study.")],
+) -> None:
+    """Draw report.html and its figures again from a folder, finished or not.
 
-    varied: dict[str, list[object]] = {}
-    for text in texts:
-        left, _, values = text.partition("=")
-        key = plain_key(left)
-        if not (key and values.strip()):
-            raise InputError(
-                f"--vary {shown(text)} is not KEY=A,B,C. An example is fronthaul.budget=56,112,224."
-            )
-        if key in varied:
-            raise InputError(f"--vary names {key} twice. Give all of its values in one list.")
-        try:
-            varied[key] = parse_values(values)
-        except InputError as error:
-            raise InputError(f"--vary {key}: {error}") from None
-    return varied
+    \b
+    Example:
+      fronthaul report runs/first
+    """
+    from fronthaul.results.saved_result import draw_report
+
+    print(f"Report:  {draw_report(folder)}")
+
+
+def paper(
+    quick: Annotated[
+        bool, typer.Option("--quick", help=f"A rough look, from {QUICK_DROPS} drops.")
+    ] = False,
+    drops: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=2,
+            max=MOST_DROPS,
+            help=f"Drops at each point, in place of {FULL_DROPS}.",
+        ),
+    ] = None,
+    out: Out = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    report: Report = True,
+) -> None:
+    """Draw the paper's figures, and print what it states beside what we measure.
+
+    After an interruption, the same command goes on from where it stopped.
+
+    \b
+    Example:
+      fronthaul paper --quick
+    """
+    from fronthaul.studies.paper.measuring import measure_paper
+
+    result = measure_paper(drops or (QUICK_DROPS if quick else FULL_DROPS), out, workers, scheduler)
+    print(result.text())
+    _name_files(result, report=report)
+
+
+def _present(work: Callable[[], Any], out: Path | None, name: str, *, report: bool) -> None:
+    """The result is printed before it is saved, so that a full disk does not lose it."""
+    from fronthaul.results.folders import reserved_folder
+
+    with reserved_folder(out, name) as folder:
+        result = work()
+        print(result.text(), flush=True)
+        result = result.save(folder)
+    _name_files(result, report=report)
+
+
+def _name_files(result: Any, *, report: bool) -> None:
+    from fronthaul.results.saved_result import draw_report
+
+    print(f"\nResults: {result.folder}", flush=True)
+    if report:
+        print(f"Report:  {draw_report(result.folder, again=False)}")

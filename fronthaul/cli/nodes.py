@@ -1,4 +1,4 @@
-"""The commands that run nodes."""
+"""The commands that run nodes, and those that serve a running one."""
 
 from enum import StrEnum
 from functools import partial
@@ -11,7 +11,7 @@ from common.errors import InputError
 from common.protocol.address import DEFAULT_ADDRESS
 from fronthaul.cli.options import Out, Report, ScenarioArgument, Settings, load
 
-Keys = Annotated[
+KeyFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Use CURVE, with keys from `fronthaul keys`.")
 ]
 Metrics = Annotated[
@@ -68,7 +68,7 @@ def cu(
     ] = DEFAULT_ADDRESS,
     out: Out = None,
     settings: Settings = None,
-    keys: Keys = None,
+    keys: KeyFolder = None,
     insecure: Annotated[
         bool, typer.Option("--insecure", help="Allow binding beyond loopback without keys.")
     ] = False,
@@ -87,7 +87,7 @@ def cu(
     resolved = load(scenario, settings)
     from cu_node.transport.port import Binding
     from fronthaul.cli.session import Outputs, run_session
-    from fronthaul.runtime.listener import listening
+    from fronthaul.runtime.zmq_engine import listening
 
     outputs = Outputs(Path(scenario).stem, out, report, metrics, pcap, web, verbose)
     run_session(resolved, partial(listening, resolved, Binding(bind, keys, insecure)), outputs)
@@ -101,7 +101,7 @@ def ru(
     data: Annotated[
         Path, typer.Option(metavar="DIR", help="The only folder from which it opens channel files.")
     ] = Path(),
-    keys: Keys = None,
+    keys: KeyFolder = None,
     patience: Annotated[
         float,
         typer.Option(metavar="SECONDS", min=0, help="How long to wait for a CU that has gone."),
@@ -151,3 +151,34 @@ def keys(
         )
     if audit.problems:
         raise InputError("\n".join(audit.problems))
+
+
+def link(
+    folder: Annotated[Path, typer.Argument(metavar="RUN_FOLDER", help="Of a run with --web.")],
+    ru: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Whose link. By default every link, or the pipe's rate."),
+    ] = None,
+    rate_mbps: Annotated[float | None, typer.Option(metavar="R", help="The new rate.")] = None,
+    delay_ms: Annotated[float | None, typer.Option(metavar="D", help="The new delay.")] = None,
+    jitter_ms: Annotated[float | None, typer.Option(metavar="J", help="The new jitter.")] = None,
+    loss: Annotated[float | None, typer.Option(metavar="P", help="From 0 to 1.")] = None,
+    down: Annotated[bool, typer.Option("--down", help="Take the link down.")] = False,
+    up: Annotated[bool, typer.Option("--up", help="Bring it back.")] = False,
+) -> None:
+    """Change a link while a real-time run goes on. The change is saved in its scenario.toml.
+
+    \b
+    Example:
+      fronthaul link runs/demo --ru 3 --rate-mbps 2
+    """
+    if down and up:
+        raise InputError("A link cannot go both --down and --up. Keep one of them.")
+    values = {"rate_mbps": rate_mbps, "delay_ms": delay_ms, "jitter_ms": jitter_ms, "loss": loss}
+    change = {key: value for key, value in values.items() if value is not None}
+    change |= {"down": down} if down or up else {}
+    if not change:
+        raise InputError("Give --rate-mbps, --delay-ms, --jitter-ms, --loss, --down or --up.")
+    from fronthaul.web.access import request_change
+
+    print(request_change(folder, change | ({} if ru is None else {"ru": ru})))

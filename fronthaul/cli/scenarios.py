@@ -1,10 +1,12 @@
 """The commands about scenarios and channel files."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from common.errors import InputError
 from fronthaul.cli.options import ScenarioArgument, Settings, load
 
 
@@ -16,15 +18,9 @@ def check(scenario: ScenarioArgument, settings: Settings = None) -> None:
       fronthaul check hex7 --set fronthaul.rate_mbps=50
     """
     resolved = load(scenario, settings)
-    from fronthaul.cli.text import advise
-    from fronthaul.runtime.console import start_logging
+    from fronthaul.cli.session import announce
 
-    start_logging()
-    if ":" in resolved.compression.allocator:
-        from cu_node.allocation.allocators import find_allocator
-
-        find_allocator(resolved.compression.allocator)
-    print(f"{advise(resolved)}\n{scenario} is valid.")
+    print(f"{announce(resolved)}\n{scenario} is valid.")
 
 
 def scenarios(
@@ -38,7 +34,6 @@ def scenarios(
     Example:
       fronthaul scenarios outage
     """
-    from common.errors import InputError
     from fronthaul.loading import bundled_scenarios
 
     texts = {known: path.read_text("utf-8") for known, path in bundled_scenarios().items()}
@@ -67,7 +62,6 @@ def inspect(
       fronthaul inspect channels.mat
       fronthaul inspect 'ru*.npy'
     """
-    from common.errors import InputError
     from fronthaul.channel_files.description import describe
 
     if len(files) > 1:
@@ -101,8 +95,6 @@ def schema() -> None:
     Example:
       fronthaul schema
     """
-    import json
-
     from fronthaul.scenario_reference import json_schema
 
     print(json.dumps(json_schema(), indent=2))

@@ -8,21 +8,22 @@ from functools import partial
 from pathlib import Path
 
 from common.compression.codecs.bfp import BfpCodec
-from common.compression.codecs.codec import open_codec
 from common.errors import InputError
+from common.link.demand import needed_bps
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import find_allocator
 from cu_node.records import FrameRecord, Record
 from cu_node.transport.link_changes import LinkChanges
-from fronthaul.advice import warnings_about
-from fronthaul.cli.text import advise, print_summary
-from fronthaul.results.run_folder import check_unused, new_folder
-from fronthaul.runtime.console import start_logging
-from fronthaul.runtime.engine import OpenEngine
+from fronthaul.advice import warnings_about, warnings_for
+from fronthaul.channel_files.snr import path_snr_range
+from fronthaul.results.capture import PcapWriter
+from fronthaul.results.folders import check_unused, new_folder
+from fronthaul.results.run_result import summary_text
+from fronthaul.results.saved_result import draw_report
 from fronthaul.runtime.live import live_view
-from fronthaul.runtime.run_loop import Follower, run_frames
-from fronthaul.runtime.workers.local import LocalPool
-from fronthaul.runtime.workers.pool import run_all
+from fronthaul.runtime.run_loop import Follower, OpenEngine, run_frames
+from fronthaul.runtime.workers.pool import LocalPool, run_all
+from fronthaul.wording import counted, describe_rus, rate_text
 
 log = logging.getLogger(__name__)
 
@@ -43,12 +44,11 @@ def run_session(
     open_engine: Callable[[LinkChanges], AbstractContextManager[OpenEngine]],
     outputs: Outputs,
 ) -> None:
-    start_logging()
     check_unused(outputs.out)
-    if outputs.pcap is not None and not isinstance(open_codec(scenario.compression), BfpCodec):
+    if outputs.pcap is not None and not isinstance(scenario.codec, BfpCodec):
         raise InputError("--pcap exports BFP frames. Add --set compression.codec=bfp.")
     allocator = find_allocator(scenario.compression.allocator)
-    log.info("%s", advise(scenario))
+    log.info("%s", announce(scenario))
     with ExitStack() as stack:
         engine, channel = stack.enter_context(open_engine(changes := LinkChanges(scenario)))
         followers, page = [live_view, *_extras(scenario, outputs, stack)], None
@@ -63,14 +63,14 @@ def run_session(
         except BaseException:
             _leave_stopped(folder, named=outputs.out is not None)
             raise
-    print_summary(summary, verbose=outputs.verbose)
+    print(f"\n{summary_text(summary, verbose=outputs.verbose)}\n")
     for warning in warnings_about(summary):
         log.warning("%s", warning)
     print(f"Results: {folder}", flush=True)
     if outputs.report:
         # In a child, so that the CU's memory never holds Matplotlib on top of its own needs.
         with closing(LocalPool(1)) as pool:
-            [report] = run_all(pool, [partial(_draw, folder)])
+            [report] = run_all(pool, [partial(draw_report, folder)])
         print(f"Report:  {report}")
 
 
@@ -84,20 +84,12 @@ def _leave_stopped(folder: Path, *, named: bool) -> None:
             folder.rmdir()
 
 
-def _draw(folder: Path) -> Path:
-    from fronthaul.results.report import write_report
-
-    return write_report(folder)
-
-
 def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[Follower]:
     if outputs.metrics is not None:
         from fronthaul.runtime.prometheus import MetricsServer
 
         yield stack.enter_context(closing(MetricsServer(outputs.metrics))).follow
     if outputs.pcap is not None:
-        from fronthaul.results.capture import PcapWriter
-
         capture = stack.enter_context(PcapWriter(outputs.pcap, scenario.grid, scenario.antennas))
 
         def export(records: list[Record]) -> None:
@@ -106,3 +98,34 @@ def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[
                     capture.write(payload.ru, frame.frame, payload.data, payload.bands)
 
         yield lambda _: nullcontext(export)
+
+
+def announce(scenario: Scenario) -> str:
+    """Check the scenario's allocator, log its warnings, and return it in a few lines."""
+    find_allocator(scenario.compression.allocator)
+    snr = path_snr_range(scenario)
+    for warning in filter(None, [snr.warning, *warnings_for(scenario)]):
+        log.warning("%s", warning)
+    deployment, run, compression = scenario.deployment, scenario.run, scenario.compression
+    account = "".join(f"{line}\n" for line in scenario.channel_model.remarks(scenario))
+    codec = scenario.codec
+    method = f"{compression.allocator}, {compression.codec}" if codec.allocated else codec.label
+    method = f"{compression.transform}, {method}" if compression.transform else method
+    shape = f"of {1e3 * scenario.grid.frame_s:g} ms and {counted(run.prbs, 'PRB')}"
+    length = f"{counted(scenario.frames, 'frame')} {shape} in {counted(run.drops, 'drop')}"
+    length = f"Frames {shape} until Ctrl-C" if scenario.endless else length
+    return (
+        f"{describe_rus(scenario)}, {counted(deployment.users, 'user')}, "
+        f"{scenario.channel.model} channel.\n"
+        f"SNRs of the radio paths: {snr}.\n"
+        f"{account}{length}, on the {run.clock} clock.\n"
+        f"Fronthaul ({method}): {_fronthaul_in_words(scenario)}."
+    )
+
+
+def _fronthaul_in_words(scenario: Scenario) -> str:
+    budgets, needs_bps = scenario.fixed_budgets, needed_bps(scenario)
+    where = "in one pipe" if scenario.fronthaul.constraint == "sum" else "on separate links"
+    if budgets is None or needs_bps is None:
+        return f"budgets that follow the rate, {where}"
+    return f"{budgets.sum():g} bits per RE {where}, about {rate_text(needs_bps.sum())} in all"

@@ -1,28 +1,101 @@
-"""What the CU's container and an RU's do around their nodes."""
+"""What the CU's container and an RU's do around their nodes.
 
+The exit pipe is a named pipe through which nothing is sent. The RU's end opens only when the CU's
+end does, and reads end-of-file when the CU's process exits for any reason. So it needs no network,
+and an earlier run leaves no stale state.
+"""
+
+import errno
 import logging
 import math
 import os
+import shutil
 import tempfile
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from io import BufferedReader
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from common.errors import FronthaulError, InputError
-from common.protocol.curve_keys import make_keys
+from common.protocol.curve_keys import CU_NAME, make_keys, ru_name
 from fronthaul.deployment.compose_file import CU_ADDRESS, KEY_VOLUMES, PROJECT
-from fronthaul.deployment.container_keys import KeyVolume
 from fronthaul.deployment.privileges import act_for
-
-if TYPE_CHECKING:
-    from common.scenario.model import Scenario
 
 log = logging.getLogger(__name__)
 
+POLL_S = 0.05
+REMINDER_S = 10.0
+if TYPE_CHECKING:
+    from common.scenario.model import Scenario
+
+
 LINGER_S = 1.0
 """An RU outlives the CU by this, so that Compose shows the CU's last lines before it aborts."""
+
+
+@dataclass(frozen=True)
+class KeyVolume:
+    root: Path
+    ru: int
+
+    @property
+    def folder(self) -> Path:
+        return self.root / ru_name(self.ru)
+
+    @property
+    def exit_pipe(self) -> Path:
+        return self.folder / "exit-pipe"
+
+    @property
+    def has_keys(self) -> bool:
+        return self._secret.exists()
+
+    @property
+    def _secret(self) -> Path:
+        return self.folder / f"{ru_name(self.ru)}.key_secret"
+
+    def reset(self) -> None:
+        """Remove an earlier run's keys. Its exit pipe stays, since the RU may be waiting on it."""
+        for key in self.folder.glob("*.key*"):
+            key.unlink()
+        with suppress(FileExistsError):
+            os.mkfifo(self.exit_pipe)
+
+    def install(self, keys: Path) -> None:
+        """Take this RU's secret out of a folder of keys, with a copy of the CU's public key."""
+        shutil.copy(keys / f"{CU_NAME}.key", self.folder)
+        shutil.move(keys / self._secret.name, self._secret)
+
+    def hold(self) -> None:
+        """As the CU: wait for the RU, then hold its exit pipe until this process ends."""
+        _wait_until(self._open_for_good, ru_name(self.ru))
+
+    def follow(self) -> BufferedReader:
+        """As the RU: wait for the CU. Reading the result then blocks until the CU has gone."""
+        _wait_until(self.exit_pipe.exists, CU_NAME)
+        return self.exit_pipe.open("rb")
+
+    def _open_for_good(self) -> bool:
+        try:
+            os.open(self.exit_pipe, os.O_WRONLY | os.O_NONBLOCK)
+        except OSError as error:
+            if error.errno != errno.ENXIO:
+                raise
+            return False
+        return True
+
+
+def _wait_until(ready: Callable[[], bool], service: str) -> None:
+    reminder_s = time.monotonic() + REMINDER_S
+    while not ready():
+        time.sleep(POLL_S)
+        if time.monotonic() > reminder_s:
+            reminder_s += REMINDER_S
+            log.info("Waiting for the container %s to start.", service)
 
 
 def prepare_cu(source: str, rus: int) -> "tuple[Scenario, Path]":
@@ -60,7 +133,7 @@ def distribute_keys(rus: int, volumes: list[KeyVolume]) -> Path:
 
 
 def serve_ru(ru: int) -> None:
-    """Last exactly as long as the CU, because --exit-code-from stops it at the first exit."""
+    """Run an RU until the CU exits, since --exit-code-from stops Compose at the first exit."""
     _act_for_owner([])
     volume = KeyVolume(KEY_VOLUMES, ru)
     log.info("Waiting for the CU's container.")

@@ -4,14 +4,13 @@ from importlib import import_module
 
 from common.scenario.sections import Compression
 from common.stages import CODECS
-from fronthaul.runtime.kernel_loading import load_kernels
+from fronthaul.runtime.inproc import load_kernels
 
 MODULES = (
     "common.air.files.replay",
     "fronthaul.cli.session",
-    "fronthaul.runtime.launcher",
     "fronthaul.loading",
-    "fronthaul.results.report",
+    "fronthaul.report.run_page",
     "fronthaul.web.server",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",

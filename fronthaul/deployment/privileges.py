@@ -24,7 +24,7 @@ def act_for(uid: int, gid: int) -> None:
 def _keep_only_roots_files() -> None:
     """Become the image's user with no capability, but with 0 as Linux's file-system uid.
 
-    A rootless engine shows its user's folders as root's, so this case is not root's alone.
+    Rootless Docker or Podman shows the user's folders as owned by root, so any user may need this.
     """
     libc = ctypes.CDLL(None, use_errno=True)
     _check(libc.prctl(_PR_SET_KEEPCAPS, ctypes.c_ulong(1)))

@@ -1,18 +1,25 @@
 """The unquantized bound. It measures the air, so no link, codec or report can change it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from common.air.channels.channel import Channel
-from common.air.fading import true_course
-from common.arrays import ComplexArray
+from common.air.channels.channel import LOWER_THE_SNR, Channel, true_channel_polynomial
+from common.arrays import ComplexArray, FloatArray, IntArray
+from common.errors import InputError
+from common.legendre import from_terms, receiver_nodes
 from common.scenario.model import Scenario
-from common.trajectory import from_terms, receiver_nodes
 from cu_node.information import ccmi
 from cu_node.records import FrameRecord, Record
-from fronthaul.metrics.high_snr import lmmse_errors
+
+SAFE_TOTAL_SNR = 1e11
+"""Below this SNR, summed over antennas and users, floating-point rounding costs under 0.01 bit."""
+TOLERANCE_BITS = 0.01
+ROUNDING_PER_TERM = 4e-16
+"""Rounding noise relative to a sample's power, per term of the sums that make and transform it."""
+FIXED_TERMS = 16
+"""The chain's other roundings, counted as terms. Both constants are upper fits to whole runs."""
 
 
 class UnquantizedBound:
@@ -34,19 +41,67 @@ class UnquantizedBound:
         scenario, grid = self._scenario, self._scenario.grid
         moments, weights = receiver_nodes(grid.moments, scenario.channel_terms)
 
-        def courses() -> Iterator[ComplexArray]:
+        def polynomials() -> Iterator[ComplexArray]:
             for ru in range(scenario.deployment.rus):
-                yield true_course(scenario, self._channel, ru, fading)
+                yield true_channel_polynomial(scenario, self._channel, ru, fading)
 
         shape = (len(moments), len(grid.tone_shares), 1, 1)
         gram = np.tile(np.eye(scenario.deployment.users, dtype=complex), shape)
-        for course in courses():
+        for polynomial in polynomials():
             # One moment at a time, since all of them would take 100 MB on a wide carrier.
             for total, moment in zip(gram, moments[:, None], strict=True):
-                (rows,) = from_terms(course, grid.moments, moment)
+                (rows,) = from_terms(polynomial, grid.moments, moment)
                 total += rows.conj().swapaxes(-1, -2) @ rows
         orders = self._channel.modulations(fading[0])
-        channels = (from_terms(course, grid.moments, moments) for course in courses())
+        channels = (from_terms(polynomial, grid.moments, moments) for polynomial in polynomials())
         errors = lmmse_errors(gram, channels, orders, fading[0])
         sums = ccmi(orders, 1 / np.maximum(errors, 1e-30) - 1).sum(axis=-1)
         return float(weights.mean(axis=1) @ sums @ grid.tone_shares)
+
+
+def lmmse_errors(
+    gram: ComplexArray, rus: Iterable[ComplexArray], orders: IntArray, drop: int
+) -> FloatArray:
+    """The diagonal of the inverse of gram = I + H^H H, [moment, ..., user].
+
+    rus: each RU's H in units of the noise, [..., antenna, user]. It is read only at a high SNR,
+    where InputError is raised if the samples' rounding would lower a user's rate.
+    """
+    if np.einsum("...kk->...", gram).real.max() < SAFE_TOTAL_SNR:
+        return np.array([np.einsum("...kk->...k", np.linalg.inv(part)).real for part in gram])
+    channels = list(rus)
+    errors = _errors_by_qr(channels)
+    rounded = _errors_by_qr([rows / np.sqrt(1 + _rounding_noise(rows)) for rows in channels])
+    losses = ccmi(orders, _sinr(errors)) - ccmi(orders, _sinr(rounded))
+    losses = losses.reshape(-1, len(orders)).mean(axis=0)
+    if losses.max() > TOLERANCE_BITS:
+        peak_db = 10 * np.log10(max(_antenna_power(rows).max() for rows in channels))
+        raise InputError(
+            f"In drop {drop}, the users reach an RU with a total SNR of {peak_db:.0f} dB. Rounding "
+            f"its samples to single precision could cost user {losses.argmax()} "
+            f"{losses.max():.3f} bits, and the limit is {TOLERANCE_BITS}. {LOWER_THE_SNR}"
+        )
+    return errors
+
+
+def _errors_by_qr(channels: list[ComplexArray]) -> FloatArray:
+    """The LMMSE errors by QR, since forming I + H^H H at a high SNR would round away the I."""
+    *batch, _, users = channels[0].shape
+    identity = np.broadcast_to(np.eye(users), (*batch, users, users))
+    factor = np.linalg.qr(np.concatenate([*channels, identity], axis=-2), mode="r")
+    return np.asarray(np.sum(np.abs(np.linalg.inv(factor)) ** 2, axis=-1))
+
+
+def _sinr(errors: FloatArray) -> FloatArray:
+    return np.maximum(1 / errors - 1, 0)
+
+
+def _antenna_power(rows: ComplexArray) -> FloatArray:
+    """Of all users together, at an RU's mean antenna, [...]."""
+    return np.asarray(np.sum(np.abs(rows) ** 2, axis=-1).mean(axis=-1))
+
+
+def _rounding_noise(rows: ComplexArray) -> FloatArray:
+    """In units of the thermal noise, [..., 1, 1]."""
+    terms = FIXED_TERMS + sum(rows.shape[-2:])
+    return np.asarray(ROUNDING_PER_TERM * terms * _antenna_power(rows)[..., None, None])

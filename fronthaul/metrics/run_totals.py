@@ -5,22 +5,23 @@ import math
 import platform
 import struct
 import time
+from array import array
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from common.air.files.user_placements import placements_of
+from common.arrays import FloatArray
 from common.protocol.wire import VERSION
 from common.scenario.model import Scenario
 from cu_node.link_view import LinkView
-from cu_node.records import FrameRecord, LinkRecord, Record
+from cu_node.records import DecodedBlocks, FrameRecord, LinkRecord, Record
 from fronthaul.advice import warnings_about
-from fronthaul.metrics.throughput import UserThroughput
 from fronthaul.metrics.totals import CODED_FIGURES, Totals
 
 FORMAT = 1
+EDGE_PERCENTILE = 5
 
 
 class RunTotals:
@@ -31,7 +32,9 @@ class RunTotals:
         self.all, self.links = Totals(scenario.grid), [Totals(scenario.grid) for _ in views]
         self.users = UserThroughput(scenario)
         self.newest: FrameRecord | None = None
-        self._placements = placements_of(scenario) if scenario.channel.path else np.zeros(0)
+        self._placements = (
+            scenario.channel_model.placements(scenario) if scenario.channel.path else np.zeros(0)
+        )
         self._placement = Totals(scenario.grid)
         self._moments = np.zeros(3)  # sums of 1, x and x^2 over the placements' mean sum GMI
         self._digest = hashlib.sha256()
@@ -128,3 +131,50 @@ class RunTotals:
 def versions() -> dict[str, str | int]:
     packages = {name: version(name) for name in ("fronthaul", "numpy", "numba", "pyzmq")}
     return {**packages, "python": platform.python_version(), "protocol": VERSION}
+
+
+class UserThroughput:
+    """Users are placed anew in every drop, so each user of each drop is one sample."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._frames_per_drop, self._slots = scenario.run.frames_per_drop, scenario.grid.slots
+        self.frames = 0
+        self.mcs, self.errors, self.mbps = np.zeros((3, scenario.deployment.users))  # sums
+        self._drop_mbps = np.zeros(scenario.deployment.users)
+        self._samples = array("d")
+
+    def add(self, blocks: DecodedBlocks) -> None:
+        self.frames += 1
+        self.mcs += blocks.mcs
+        self.errors += blocks.errors
+        self.mbps += blocks.throughput_mbps
+        self._drop_mbps += blocks.throughput_mbps
+        if self.frames % self._frames_per_drop == 0:
+            self._samples.extend(self._drop_mbps / self._frames_per_drop)
+            self._drop_mbps[:] = 0
+
+    def summary(self) -> dict[str, Any]:
+        """Null without a code. A drop that was cut short counts with the frames that it had."""
+        if not self.frames:
+            return dict.fromkeys(("user_mean_mbps", "user_p5_mbps", "users"))
+        begun = self.frames % self._frames_per_drop
+        samples = np.append(self._samples, self._drop_mbps / begun if begun else [])
+        return {
+            "user_mean_mbps": self.mbps.mean() / self.frames,
+            "user_p5_mbps": np.percentile(samples, EDGE_PERCENTILE),
+            "users": user_summaries(self.frames, self._slots, self.mcs, self.errors, self.mbps),
+        }
+
+
+def user_summaries(frames: int, slots: int, *sums: FloatArray) -> list[dict[str, float]]:
+    """sums: over the frames, of the MCS, the block errors and the throughput, each [user]."""
+    return [
+        {
+            "user": user,
+            "mcs": mcs / frames,
+            "block_errors": int(errors),
+            "bler": errors / (frames * slots),
+            "throughput_mbps": mbps / frames,
+        }
+        for user, (mcs, errors, mbps) in enumerate(zip(*sums, strict=True))
+    ]

@@ -1,1 +1,1 @@
-"""What a run leaves behind: its summary, its tables and its folder."""
+"""The results of runs and studies, and the folders that hold them."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from common.compression.band import Band
-from common.compression.codecs.bfp import Blocks, split_blocks
+from common.compression.codecs.bfp import WidthGroup, split_blocks
 from common.errors import FronthaulError, InputError
 from common.grid import SLOT_S, Grid
 
@@ -124,7 +124,7 @@ class PcapWriter:
         return _RECORD.pack(*time, len(packet), len(packet)) + packet
 
 
-def _sections(payload: bytes, bands: Sequence[Band]) -> Iterator[tuple[int, Blocks]]:
+def _sections(payload: bytes, bands: Sequence[Band]) -> Iterator[tuple[int, WidthGroup]]:
     """Each section's first PRB, and its blocks."""
     first_prb = 0
     for band, groups in zip(bands, split_blocks(payload, bands), strict=True):

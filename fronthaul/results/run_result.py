@@ -1,28 +1,74 @@
-"""A run's results as arrays, from memory or from its folder."""
+"""A run's results: as arrays, as text, and as the input of its report."""
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
+from zipfile import BadZipFile
 
 import numpy as np
 from numpy.typing import NDArray
 
-from common.arrays import FloatArray
+from common.arrays import FloatArray, IntArray
 from common.errors import InputError
+from common.grid import RES_PER_SLOT, SLOT_S
 from common.scenario.model import Scenario
-from fronthaul.results.displayable import Displayable, data_frame
-from fronthaul.results.reading import Table, read_pieces, read_summary
-from fronthaul.results.tables import TABLES, columns_of
+from fronthaul.results.folders import csv_text, head_text, open_head, scenario_text
+from fronthaul.results.run_tables import TABLES, Table, columns_of, read_pieces
+from fronthaul.results.saved_result import SavedResult, data_frame
+from fronthaul.wording import aligned, rate_text, rate_unit
 
 if TYPE_CHECKING:
     import pandas
 
-    from fronthaul.results.report.page import Page
+
+_MOST_SPANS, _MOST_USERS_SHOWN = 400, 32
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    """What a run's report draws. Its long tables come in pieces, so it needs little memory."""
+
+    summary: dict[str, Any]
+    pieces: Callable[..., Iterable[Table]]
+    """Takes a table's name and two or more columns, and gives those in runs of whole rows."""
+    scenario: Scenario
+    frames: Table
+    snapshot: dict[str, NDArray[Any]]  # empty if there is none
+
+    @property
+    def count(self) -> int:
+        return len(self.frames["frame"])
+
+    @property
+    def shown_frame(self) -> int:
+        return int(self.snapshot["frame"]) if self.snapshot else 0
+
+    @property
+    def frame_s(self) -> float:
+        return self.scenario.grid.frame_s
+
+    @property
+    def span_frames(self) -> int:
+        """How many frames share one point of a picture over time."""
+        return -(-self.count // _MOST_SPANS)
+
+    @property
+    def span_edges(self) -> IntArray:
+        """The first frame of each span, then the count of frames."""
+        return np.append(np.arange(0, self.count, self.span_frames), self.count)
+
+    def span_means(self, column: str) -> FloatArray:
+        edges = self.span_edges
+        return np.asarray(np.add.reduceat(self.frames[column], edges[:-1]) / np.diff(edges))
 
 
 @dataclass(frozen=True, repr=False)
-class Result(Displayable):
+class Result(SavedResult):
     """`summary` is summary.json, and each table maps the columns of its CSV file to arrays."""
+
+    kind = "run"
 
     summary: dict[str, Any]
     frames: Table
@@ -71,15 +117,52 @@ class Result(Displayable):
             raise InputError(f"There is no table {table!r}. Choose from {', '.join(TABLES)}.")
         return data_frame(getattr(self, table))
 
-    def _page(self) -> "Page":
-        from fronthaul.results.report.run.frames import SavedRun, read_snapshot
-        from fronthaul.results.report.run.run_page import page_of
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        """Of a run that was cut short, it gives every finished frame."""
+        summary, scenario = _read_summary(folder)
+        tables = {
+            name: _read_table(folder, name, columns_of(name, coded=scenario.coded))
+            for name in TABLES
+        }
+        frames = len(tables["frames"]["frame"])
+        for name in ("users", "links"):
+            tables[name] = _rows_where(tables[name], tables[name]["frame"] < frames)
+        rows = np.bincount(tables["allocations"]["allocation"])
+        whole = rows[tables["allocations"]["allocation"]] == rows.max(initial=0)
+        tables["allocations"] = _rows_where(tables["allocations"], whole)
+        return cls(summary, folder=folder, **tables)
 
+    def files(self) -> dict[str, str | bytes]:
+        files: dict[str, str | bytes] = {"scenario.toml": scenario_text(self.scenario)}
+        for name in TABLES:
+            columns = getattr(self, name)
+            rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+            files[f"{name}.csv"] = csv_text([columns, *rows])
+        if self.folder and (snapshot := self.folder / "snapshot.npz").exists():
+            files[snapshot.name] = snapshot.read_bytes()
+        return files | {"summary.json": head_text(self.summary)}
+
+    def table(self) -> Table:
+        return self.frames
+
+    def text(self) -> str:
+        return summary_text(self.summary)
+
+    def report_input(self) -> SavedRun:
         def pieces(table: str, *columns: str) -> list[Table]:
             return [{name: getattr(self, table)[name] for name in columns}]
 
-        snapshot = read_snapshot(self.folder, len(self.frames["frame"])) if self.folder else {}
-        return page_of(SavedRun(pieces, self.scenario, self.frames, snapshot), self.summary, "")
+        snapshot = _read_snapshot(self.folder, len(self.frames["frame"])) if self.folder else {}
+        return SavedRun(self.summary, pieces, self.scenario, self.frames, snapshot)
+
+    @classmethod
+    def read_report_input(cls, folder: Path) -> SavedRun:
+        summary, scenario = _read_summary(folder)
+        columns = ("frame", "allocation", "sum_gmi", "sum_gmi_net", "sum_ccmi", "upper_bound")
+        frames = _read_table(folder, "frames", columns)
+        snapshot = _read_snapshot(folder, len(frames["frame"]))
+        return SavedRun(summary, partial(read_pieces, folder), scenario, frames, snapshot)
 
     def __repr__(self) -> str:
         return (
@@ -88,24 +171,103 @@ class Result(Displayable):
         )
 
 
-def load_run(folder: Path) -> Result:
-    """Of a run that was cut short, it gives every finished frame."""
-    summary = read_summary(folder / "summary.json")
-    coded = Scenario.model_validate(summary["scenario"]).coded
-    tables = {name: _read_table(folder, name, coded=coded) for name in TABLES}
-    frames = len(tables["frames"]["frame"])
-    for name in ("users", "links"):
-        tables[name] = _rows_where(tables[name], tables[name]["frame"] < frames)
-    rows = np.bincount(tables["allocations"]["allocation"])
-    whole = rows[tables["allocations"]["allocation"]] == rows.max(initial=0)
-    tables["allocations"] = _rows_where(tables["allocations"], whole)
-    return Result(summary, folder=folder, **tables)
-
-
-def _read_table(folder: Path, name: str, *, coded: bool) -> Table:
-    pieces = list(read_pieces(folder, name, *columns_of(name, coded=coded)))
+def _read_table(folder: Path, name: str, columns: Iterable[str]) -> Table:
+    pieces = list(read_pieces(folder, name, *columns))
     return {column: np.concatenate([piece[column] for piece in pieces]) for column in pieces[0]}
 
 
 def _rows_where(table: Table, keep: NDArray[np.bool_]) -> Table:
     return {name: column[keep] for name, column in table.items()}
+
+
+def _read_snapshot(folder: Path, frames: int) -> dict[str, NDArray[Any]]:
+    path = folder / "snapshot.npz"
+    try:
+        with path.open("rb") as file:
+            snapshot = dict(np.load(file))
+        return snapshot if snapshot["frame"] < frames else {}
+    except FileNotFoundError:
+        return {}
+    except (OSError, ValueError, EOFError, KeyError, BadZipFile) as error:
+        raise InputError(f"{path} is damaged. Remove it to draw the rest of the run.") from error
+
+
+def summary_text(summary: dict[str, Any], *, verbose: bool = False) -> str:
+    totals = _throughput_lines(summary) | _rate_lines(summary)
+    if verbose:
+        totals |= {
+            "Sum CCMI": f"{summary['sum_ccmi']:.2f}, as the receiver predicts",
+            "Speed": f"{summary['re_per_s'] * SLOT_S / RES_PER_SLOT:.2f} PRBs' worth of real time",
+            "Digest": summary["digest"],
+        }
+    parts = ["\n".join(f"{title:<12} {text}" for title, text in totals.items())]
+    if users := summary.get("users"):
+        rest = "\nusers.csv has the rest." * (len(users) > _MOST_USERS_SHOWN)
+        parts.append(aligned(user_rows(users[:_MOST_USERS_SHOWN])) + rest)
+    parts.append(aligned(_link_rows(summary)))
+    if rejected := sum(sum(link["rejected"].values()) for link in summary["links"]):
+        parts.append(f"Rejected messages: {rejected}. summary.json gives the reasons.")
+    return "\n\n".join(parts)
+
+
+def user_rows(users: Iterable[Mapping[str, float]]) -> list[list[str]]:
+    """With a header. users: as in the summary of a run with a code."""
+    forms = {
+        "user": ".0f",
+        "mcs": ".1f",
+        "block_errors": ",.0f",
+        "bler": ".1%",
+        "throughput_mbps": ".3f",
+    }
+    rows = ([format(user[name], form) for name, form in forms.items()] for user in users)
+    return [["User", "Mean MCS", "Block errors", "BLER", "Mbit/s"], *rows]
+
+
+def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
+    gmi, net, bound = summary["sum_gmi"], summary["sum_gmi_net"], summary["upper_bound"]
+    error, wire, links = summary["sum_gmi_stderr"], summary["wire_bits_per_re"], summary["links"]
+    sent, mbps = summary.get("sent_bits_per_re", wire), sum(link["wire_mbps"] for link in links)
+    on_time, frames = sum(link["on_time"] for link in links), summary["frames"] * len(links)
+    spread = "" if error is None else f" (standard error {error:.2f})"
+    return {
+        "Sum GMI": f"{gmi:.2f} bits per symbol{spread}"
+        + f", {net:.2f} net of pilots" * (net < gmi),
+        "Upper bound": f"{bound:.2f} unquantized"
+        + (f": {gmi / bound:.1%} reached" if bound else ""),
+        "Fronthaul": f"{rate_text(1e6 * mbps)}, with {on_time:,} of the links' {frames:,} frames "
+        "on time",
+        "Bits per RE": f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
+        + f", of {sent:.2f} sent" * (sent > 1.001 * wire),
+    }
+
+
+def _throughput_lines(summary: dict[str, Any]) -> dict[str, str]:
+    """By their titles. There are none without a code."""
+    if not summary.get("users"):
+        return {}
+    total, mean, edge = (
+        rate_text(1e6 * summary[f"{name}_mbps"], ".3f")
+        for name in ("throughput", "user_mean", "user_p5")
+    )
+    return {
+        "Throughput": f"{total} of decoded bits",
+        "Per user": f"mean {mean}, 5th percentile {edge}",
+        "Block errors": f"{summary['bler']:.2%} of the blocks, "
+        f"{summary['undetected_errors']} of them undetected",
+    }
+
+
+def _link_rows(summary: dict[str, Any]) -> list[list[str]]:
+    counts, links = ("on_time", "late", "lost", "corrupt", "rejoins"), summary["links"]
+    size, unit = rate_unit(1e6 * max(link["wire_mbps"] for link in links))
+    titles = [name.replace("_", " ").capitalize() for name in counts]
+    rows = [["RU", "Payload,", f"{unit},", *titles], ["", "bits/RE", summary["clock"], *[""] * 5]]
+    for link in links:
+        figures = (f"{link['payload_bits_per_re']:.2f}", f"{link['wire_mbps'] * 1e6 / size:.2f}")
+        rows.append([str(link["ru"]), *figures, *(str(link[name]) for name in counts)])
+    return rows
+
+
+def _read_summary(folder: Path) -> tuple[dict[str, Any], Scenario]:
+    with open_head(folder / "summary.json", "run") as summary:
+        return summary, Scenario.model_validate(summary["scenario"])

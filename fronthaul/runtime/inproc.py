@@ -1,21 +1,30 @@
-"""All the cores in this process, on the same encoded bytes, by the virtual clock."""
+"""The inproc engine, which runs all nodes in this process, and loads their kernels in advance."""
 
+import logging
 import signal
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 
-from common.air.channels.channel import Channel
+from numba.core import event
+
+from common.air.channels.channel import Channel, open_channel
 from common.air.ru_air import Air
 from common.arrays import ComplexArray
 from common.errors import InputError
 from common.protocol.wire import decode
 from common.scenario.model import Scenario
+from common.scenario.sections import Compression
 from common.threads import node_threads
+from cu_node.allocation.allocators import find_allocator
 from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
-from fronthaul.runtime.engine import Engine, Observer
+from fronthaul.runtime.run_loop import Engine, Observer
+from ru_node.preparation import warm_up
 from ru_node.radio_unit import RadioUnit
+
+log = logging.getLogger(__name__)
 
 
 def in_process(
@@ -67,3 +76,27 @@ def _uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
     if caught:
         signal.raise_signal(signal.SIGINT)
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the first run's wait, once."""
+
+    told = False
+
+    def on_start(self, _: object) -> None:
+        if not self.told:
+            self.told = True
+            log.info("Compiling the signal chain. Later runs start without this.")
+
+    def on_end(self, _: object) -> None:
+        """Numba requires this method."""
+
+
+@cache
+def load_kernels(settings: Compression | None = None, *, coded: bool = False) -> None:
+    """Warm an RU up, and then run its tiny scenario through the CU as well."""
+    with event.install_listener("numba:compile", _CompileNotice()):
+        scenario = warm_up(settings or Compression(), coded=coded)
+        channel = open_channel(scenario)
+        cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
+        in_process(scenario, channel)(cu, lambda records: None)

@@ -13,9 +13,9 @@ from rich.table import Table
 from cu_node.records import FATES, Record
 from cu_node.transport.silence import ru_names
 from fronthaul.metrics.run_totals import RunTotals
-from fronthaul.rates import rate_text, rate_unit
 from fronthaul.runtime.console import stderr
-from fronthaul.runtime.engine import Observer
+from fronthaul.runtime.run_loop import Observer
+from fronthaul.wording import rate_text, rate_unit
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ LOG_PERIOD_S = 2.0
 MOST_LINKS_SHOWN = 19
 
 
-class _Pulse:
+class _LinkRates:
     """Each link's rate since the last look, on the run's clock."""
 
     def __init__(self, totals: RunTotals, period_s: float) -> None:
@@ -73,14 +73,17 @@ class _HostAlarm:
 @contextmanager
 def live_view(totals: RunTotals) -> Iterator[Observer]:
     on_terminal = stderr.is_terminal
-    pulse, alarm = _Pulse(totals, REFRESH_S if on_terminal else LOG_PERIOD_S), _HostAlarm(totals)
+    link_rates, alarm = (
+        _LinkRates(totals, REFRESH_S if on_terminal else LOG_PERIOD_S),
+        _HostAlarm(totals),
+    )
     bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=stderr)
     task = bar.add_task("frames", total=None if totals.scenario.endless else totals.scenario.frames)
     live = Live(bar, console=stderr, auto_refresh=False, transient=True)
 
     def observe(records: list[Record]) -> None:
         alarm.check()
-        rates = pulse.take()
+        rates = link_rates.take()
         if rates is not None and on_terminal:
             bar.update(task, completed=totals.frames)
             live.update(Group(bar, _headline(totals), _links(totals, rates)), refresh=True)

@@ -11,8 +11,8 @@ from prometheus_client.registry import Collector
 from common.errors import InputError
 from cu_node.records import FATES, DecodedBlocks
 from fronthaul.metrics.run_totals import RunTotals
-from fronthaul.runtime.engine import Observer
 from fronthaul.runtime.http_address import host_and_port
+from fronthaul.runtime.run_loop import Observer
 
 log = logging.getLogger(__name__)
 

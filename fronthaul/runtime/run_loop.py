@@ -15,9 +15,16 @@ from cu_node.central_unit import CentralUnit
 from cu_node.records import Record
 from fronthaul.metrics.bound import UnquantizedBound
 from fronthaul.metrics.run_totals import RunTotals
-from fronthaul.results.run_folder import FolderWriter
-from fronthaul.runtime.engine import Engine, Observer
+from fronthaul.results.run_writer import FolderWriter
 
+Observer: TypeAlias = Callable[[list[Record]], None]
+Engine: TypeAlias = Callable[[CentralUnit, Observer], None]
+"""Runs a CU's core to its end against some RUs, and passes on its records as they come.
+
+An empty batch comes first, when all the RUs are ready.
+"""
+OpenEngine: TypeAlias = tuple[Engine, Channel]
+"""An engine with the run's channel, which it may share with its RUs."""
 Follower: TypeAlias = Callable[[RunTotals], AbstractContextManager[Observer]]
 """Opens an observer for the length of a run. The totals have each record before it does."""
 

@@ -1,1 +1,1 @@
-"""Many runs that answer one question: sweeps, plans and the paper's figures."""
+"""Many runs that answer one question. All kinds of study share one engine."""

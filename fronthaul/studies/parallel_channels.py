@@ -16,11 +16,11 @@ from common.errors import InputError
 from common.grid import Grid
 from common.randomness import Purpose, frame_key
 from cu_node.allocation.baselines import rwf_levels
-from cu_node.allocation.iteration import Iteration, Levels
-from cu_node.allocation.objective import assess
-from cu_node.allocation.problem import Problem, codec_of
-from cu_node.allocation.rmwf_paper import paper_curve, paper_scales
+from cu_node.allocation.problem import Levels, Problem, codec_of
+from cu_node.allocation.rates import assess
+from cu_node.allocation.rmwf import paper_curve, paper_scales
 from cu_node.allocation.rounding import round_bits
+from cu_node.allocation.waterfilling import Iteration
 from cu_node.information import ORDERS, ccmi
 from cu_node.scoring.scorer import Scorer
 from cu_node.scoring.user_metric import Estimates
@@ -30,7 +30,7 @@ _GRID = Grid(slots=20, subband_prbs=(60,))
 _SEED = 1
 _MOST_SNR_DB = 100
 _TOLERANCE = 1e-4
-_MARGIN = 1e-9
+_GAUSSIAN_MMSE_SHARE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def _problem(snr: FloatArray, orders: IntArray, budget: float) -> Problem:
 
 
 def _rmwf_levels(problem: Problem) -> Levels:
-    iteration = Iteration(problem, paper_scales(problem), _MARGIN)
+    iteration = Iteration(problem, paper_scales(problem), _GAUSSIAN_MMSE_SHARE)
     bits = iteration.converge(iteration.uniform_bits(), paper_curve(), _TOLERANCE, lambda: False)
     return iteration.levels(bits, paper_curve())
 

@@ -105,7 +105,7 @@ class History:
 
 
 def _nonempty(span_s: tuple[float, float], otherwise: tuple[float, float]) -> tuple[float, float]:
-    """A link's rate and capacity are of the ticks that it has told of, if it has of any."""
+    """`span_s`, the time that a link has reported on, or `otherwise` if that span is empty."""
     return span_s if span_s[1] > span_s[0] + 1e-6 else otherwise
 
 

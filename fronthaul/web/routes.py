@@ -16,10 +16,10 @@ from common.errors import InputError
 from common.link.schedule import Schedule
 from common.scenario.sections import Event
 from cu_node.transport.link_changes import LinkChanges
-from fronthaul.event_text import describe_event
 from fronthaul.loading import load_scenario
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.web.history import HISTORY_S, History
+from fronthaul.wording import describe_event
 
 _OURS = Path(__file__).with_name("static")
 _CHART_JS = "chartkick/django/static/chartkick/Chart.bundle.js"

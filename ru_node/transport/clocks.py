@@ -8,17 +8,16 @@ from collections.abc import Callable, Iterator
 from common.errors import PeerError
 from common.link.conditions import INSTANT_S
 from common.link.link import Arrivals
-from common.protocol.messages import Grant, McsGrant, Tick
+from common.protocol.messages import Frame, Grant, McsGrant, Missed, Tick
 from common.protocol.pieces import cut
-from common.protocol.wire import Envelope, decode, encode
+from common.protocol.wire import Envelope, decode, encode, unpack
 from ru_node.radio_unit import RadioUnit
-from ru_node.transport.link_misses import LinkMisses
 from ru_node.transport.pacer import Pacer
 
 log = logging.getLogger(__name__)
 
 IDLE_S = 0.25
-DRIFT = 5e-4
+CLOCK_DRIFT = 5e-4
 """The fastest that two hosts' clocks are taken to drift apart."""
 
 
@@ -42,7 +41,7 @@ class VirtualClock:
                     core.receive(decode(data))
                 except PeerError as error:
                     self._reject(error)
-            if core.awaits_air:
+            if core.awaits_mcs:
                 raise PeerError("tick without its MCS grant")
             self._pieces = cut(tick.number, [packet.stamped(at_s) for at_s, packet in core.tick()])
         elif tick.number != core.next_tick - 1:
@@ -80,12 +79,12 @@ class WallClock:
         core.receive(envelope)
         if isinstance(message, Grant):
             self._ungranted = max(self._ungranted, message.first_tick + len(message.shares))
-        elif isinstance(message, McsGrant) and core.awaits_air and message.frame >= core.next_tick:
+        elif isinstance(message, McsGrant) and core.awaits_mcs and message.frame >= core.next_tick:
             # They come in order, so an earlier one is gone, and its frame cannot be made.
             self._skip_to(message.frame + 1)
-        # A message can only be older than its stamp, so the least delayed one tells the time best.
+        # A message always arrives after its stamp, so the least delayed gives the best offset.
         local_s = time.monotonic()
-        drifted_s = self._offset_s - DRIFT * (local_s - self._synced_s)
+        drifted_s = self._offset_s - CLOCK_DRIFT * (local_s - self._synced_s)
         self._offset_s, self._synced_s = max(envelope.stamp_s - local_s, drifted_s), local_s
         if waiting:
             self._granted_s = self._now_s()
@@ -104,7 +103,7 @@ class WallClock:
     def _tick(self, now_s: float) -> Iterator[bytes]:
         core, schedule = self._core, self._schedule
         tick_s = schedule.tick_s(core.next_tick)
-        # A wait for the CU is made up for as long as the frames can still be in time.
+        # After a wait for the CU, catch up without skipping while frames can still be on time.
         slow = now_s - max(tick_s, self._granted_s) > schedule.slack_s
         if slow or now_s - tick_s > max(schedule.slack_s, schedule.deadline_s):
             self._skip_to(int(now_s / schedule.frame_s))
@@ -129,17 +128,51 @@ class WallClock:
             yield encode(missed, until_s)
 
     def _release_due_s(self) -> float:
-        """A frame that leaves with the next tick or after it waits for that."""
+        """When the oldest held frame leaves, or infinity if that is not before the next tick."""
         release_s = self._core.release_s
         before_tick = release_s < self._schedule.tick_s(self._core.next_tick) - INSTANT_S
         return release_s if before_tick else math.inf
 
     def _tick_due_s(self) -> float:
-        """Without a grant that only a host has held up, the link would seem to be too slow."""
+        """When the next tick is due, or infinity while a grant for it has not reached this host.
+
+        Ticking without the grant would make a host's delay look like a slow link.
+        """
         core = self._core
         held_up = core.next_tick >= self._ungranted and core.awaits_grant
-        held_up |= core.awaits_air
+        held_up |= core.awaits_mcs
         return math.inf if held_up else self._schedule.tick_s(core.next_tick)
 
     def _now_s(self) -> float:
         return time.monotonic() + self._offset_s
+
+
+class LinkMisses:
+    """Finds the frames that the emulated link lost or made late. A skip needs a new instance."""
+
+    def __init__(self, core: RadioUnit, frames: int) -> None:
+        self._link, self._schedule, self._frames = core.link, core.schedule, frames
+        self._oldest = max(core.next_tick - core.schedule.report_lag, 0)
+        self._delivered: set[int] = set()
+
+    def after(self, arrivals: Arrivals, now_s: float) -> Missed | None:
+        """The new misses, once the link has run until `now_s` and has given these."""
+        erased: list[int] = []
+        delayed: list[int] = []
+        for arrival_s, packet in arrivals:
+            frame = unpack(packet) if packet.kind is Frame else None
+            if isinstance(frame, Frame) and frame.number >= self._oldest:
+                self._delivered.add(frame.number)
+                if arrival_s > self._schedule.due_s(frame.number):
+                    delayed.append(frame.number)
+        while self._oldest < self._frames and self._schedule.due_s(self._oldest) <= now_s:
+            if self._oldest not in self._delivered:
+                (erased if self._erased(self._oldest) else delayed).append(self._oldest)
+            self._delivered.discard(self._oldest)
+            self._oldest += 1
+        return Missed(erased=erased, delayed=delayed) if erased or delayed else None
+
+    def _erased(self, frame: int) -> bool:
+        link, schedule = self._link, self._schedule
+        spans = link.timeline.spans(schedule.end_s(frame), schedule.due_s(frame))
+        return not link.queue.holds_frame(frame) and any(now.down or now.loss for *_, now in spans)

@@ -66,7 +66,7 @@ class Connection:
                 f"for binding. Give the address on which the CU listens, like {DEFAULT_ADDRESS}."
             )
         self._curve = (public_key(keys, CU_NAME), *key_pair(keys, ru_name(ru))) if keys else None
-        # An identity of its own for each process, so that a restart is never taken for its past.
+        # Each process has its own identity, so the CU can tell a restart from a reconnection.
         self._identity = secrets.token_hex(8).encode()
         self._attempt: _Attempt | None = None
         self._untried: list[str] = []
@@ -86,7 +86,7 @@ class Connection:
             await self._attempt.wait(timeout_s)
 
     def send(self, data: bytes) -> None:
-        """What the socket has no room for stays in `unsent`, for as long as the connection."""
+        """Send, or keep the data in `unsent` while the socket is full. A disconnect discards it."""
         if self.connected:
             self.unsent.append(data)
             self._flush()

@@ -31,7 +31,7 @@ class Pacer:
         return self._waiting[0][0] if self._waiting else math.inf
 
     def add_tick(self, capacity_bytes: float, end_s: float) -> None:
-        """Note what the link offers in a tick, the last of which reaches the CU at `end_s`."""
+        """Record the link's capacity in a tick. That tick's last byte reaches the CU at `end_s`."""
         self._offered.append((end_s, capacity_bytes))
 
     def add(self, arrivals: Arrivals) -> None:
@@ -44,12 +44,12 @@ class Pacer:
                 history.popleft()
         while self.next_s <= now_s:
             arrival_s, _, packet = self._waiting[0]
-            hopeless = now_s - arrival_s > GRACE_S
+            expired = now_s - arrival_s > GRACE_S
             charged = 0 if packet.kind is Sent else packet.size
-            if not hopeless and not self._fits(charged, now_s):
+            if not expired and not self._fits(charged, now_s):
                 return
             heapq.heappop(self._waiting)
-            if not hopeless:
+            if not expired:
                 self._sent.append((now_s, charged))
                 yield packet.stamped(arrival_s)
 
@@ -62,7 +62,7 @@ class Pacer:
             edges = [self._offered[place] for place in {0, len(self._offered) - 1} if self._offered]
             offered -= sum(capacity * self._outside(end_s, now_s) for end_s, capacity in edges)
         allowed = TOLERANCE * offered
-        # A packet that takes the link over a second can fit no window, and has had its time.
+        # A packet larger than a whole window could never fit. The link has already delayed it.
         return size > allowed or size + sum(sent for _, sent in self._sent) <= allowed
 
     def _outside(self, end_s: float, now_s: float) -> float:

@@ -1,30 +1,29 @@
 import numpy as np
 import pytest
 
-from common.air.pilots import pilot_matrix
-from common.estimation.estimator import Estimator
+from common.estimation.estimator import open_estimator
 from common.grid import Grid
-from common.trajectory import from_terms, polynomials, to_terms
+from common.legendre import from_terms, legendre_basis, to_terms
 
 
 @pytest.mark.parametrize("steps", [1, 2, 20, 400])
 def test_the_polynomials_are_orthonormal_and_start_with_a_constant(steps):
-    basis = polynomials(steps, steps)
+    basis = legendre_basis(steps, steps)
     np.testing.assert_allclose(basis @ basis.T / steps, np.eye(steps), atol=1e-9)
     np.testing.assert_allclose(basis[0], 1)
 
 
 def test_a_parabola_takes_three_terms():
-    course = (np.arange(20.0) - 3) ** 2 + 1j
-    np.testing.assert_allclose(from_terms(to_terms(course)[:3], 20), course, atol=1e-9)
+    polynomial = (np.arange(20.0) - 3) ** 2 + 1j
+    np.testing.assert_allclose(from_terms(to_terms(polynomial)[:3], 20), polynomial, atol=1e-9)
 
 
 def estimation_error(grid, channel):
     rng = np.random.default_rng(1)
     shape = (grid.prbs, grid.steps, 64, 2 * grid.pilot_res)
-    tiles = channel @ pilot_matrix(grid) + rng.normal(0, 0.5**0.5, shape).view(complex)
-    course, stated = Estimator(grid).estimate(tiles, np.ones(64))
-    estimate = from_terms(course, grid.steps)[:, 0]
+    tiles = channel @ grid.pilot_matrix + rng.normal(0, 0.5**0.5, shape).view(complex)
+    polynomial, stated = open_estimator(grid).estimate(tiles, np.ones(64))
+    estimate = from_terms(polynomial, grid.steps)[:, 0]
     return np.sum(np.abs(estimate - channel) ** 2, axis=-1).mean(), stated.mean()
 
 

@@ -1,6 +1,8 @@
 """A new stage takes one file and one line of its table."""
 
 import ast
+import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -21,7 +23,8 @@ SOURCES = [
 @pytest.fixture
 def add(monkeypatch):
     def add_line(table, attribute):
-        monkeypatch.setitem(table, "toy", f"tests.toy_stages:{attribute}")
+        module = "toy_codecs" if table is stages.CODECS else "toy_stages"
+        monkeypatch.setitem(table, "toy", f"tests.{module}:{attribute}")
 
     return add_line
 
@@ -63,7 +66,8 @@ def test_a_toy_channel_and_metric_give_their_closed_forms(add, tmp_path):
 
 
 def test_no_code_outside_its_table_compares_a_stages_name():
-    names = {*stages.CODECS, *stages.TRANSFORMS, *stages.RECEIVERS} - {"antennas"}
+    names = {*stages.CODECS, *stages.TRANSFORMS, *stages.RECEIVERS, *stages.CHANNEL_MODELS}
+    names -= {"antennas"}
     comparisons = [
         f"{path.name}:{node.lineno}"
         for path in SOURCES
@@ -72,6 +76,62 @@ def test_no_code_outside_its_table_compares_a_stages_name():
         and any(getattr(part, "value", None) in names for part in ast.walk(node))
     ]
     assert comparisons == []
+
+
+OWN_KEY = """
+import warnings
+from common import stages
+stages.CODECS["toy"] = "tests.toy_codecs:ScaledHalfFloats"
+import fronthaul
+from cu_node.allocation.problem import codec_of
+from fronthaul.scenario_reference import generated_files
+from fronthaul.report.sweep_pictures import key_label
+from fronthaul.studies.compare import _set_aside
+from fronthaul.studies.resuming import _without_new_defaults
+from tests.fronthaul.test_invariants import METHOD
+from tests.in_memory import run_cores, small
+
+scenario = small(compression={"codec": "toy", "headroom_db": 9}, fronthaul__budget=400)
+assert codec_of(run_cores(scenario).allocations[1].problem).keys.headroom_db == 9
+with warnings.catch_warnings(record=True) as caught:
+    fronthaul.run(small(compression__headroom_db=9))
+assert 'headroom_db has no effect unless compression.codec is "toy"' in str(caught[0].message)
+assert all("Room above" in text for text in generated_files().values())
+assert METHOD["compression.headroom_db"] == [3] and "toy" in METHOD["compression.codec"]
+assert key_label("compression.headroom_db") == "Headroom (dB)"
+assert "compression.headroom_db" in _set_aside(scenario)
+assert "headroom_db" not in _without_new_defaults(small())["compression"]
+assert _without_new_defaults(scenario)["compression"]["headroom_db"] == 9
+"""
+
+
+def test_a_key_that_a_codec_declares_reaches_everything_without_another_line():
+    """In a process of its own, since the sections are built from the tables when imported."""
+    ran = subprocess.run([sys.executable, "-c", OWN_KEY], cwd=ROOT, capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr
+
+
+def test_an_import_is_deferred_only_to_keep_a_heavy_library_out_of_an_ru_or_of_the_help():
+    """The commands and the container's entry defer theirs, since an RU starts through them."""
+    heavy = (
+        "scipy",
+        "pandas",
+        "distributed",
+        "jinja2",
+        "common.air.files.hdf5",
+        "common.air.files.matlab",
+    )
+    deferred = [
+        f"{path.name}:{node.lineno}"
+        for path in SOURCES
+        if path.parent.name != "cli" and path.name != "containers.py"
+        for function in ast.walk(ast.parse(path.read_text()))
+        if isinstance(function, ast.FunctionDef)
+        for node in ast.walk(function)
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        and not (getattr(node, "module", None) or node.names[0].name).startswith(heavy)
+    ]
+    assert deferred == []
 
 
 def test_no_two_modules_or_classes_share_a_name():

@@ -1,4 +1,4 @@
-"""What holds for any combination of keys. A new key belongs in CHOICES."""
+"""What holds for any combination of keys. Their values come from their declarations."""
 
 import warnings
 from collections import Counter
@@ -11,7 +11,7 @@ from common.link.link import Link
 from common.link.shaper import Shaper
 from common.protocol.messages import Allocation, Frame, Report, Sent
 from common.protocol.wire import decode
-from common.scenario.keys import all_keys
+from common.scenario.key_table import all_keys, choices, plain_keys
 from tests.in_memory import run_cores
 
 BASE = {
@@ -19,85 +19,33 @@ BASE = {
     "fronthaul": {"budget": 48},
     "run": {"drops": 3, "frames_per_drop": 3},
 }
-AIR = {
-    "seed": [2, 3, 4],
-    "deployment.antennas": [[2, 6, 4]],
-    "deployment.users": [2, 6],
-    "deployment.modulations": [[16], [4, 256]],
-    "deployment.tx_power_dbm": [0],
-    "deployment.noise_dbm": [-120],
-    "deployment.site_spacing_m": [150],
-    "deployment.ru_height_m": [10],
-    "deployment.user_height_m": [4],
-    "deployment.carrier_ghz": [2],
-    "deployment.indoor_share": [0.5],
-    "deployment.wall": ["low", "high"],
-    "deployment.element": ["sector"],
-    "deployment.polarization": ["cross"],
-    "deployment.array_rows": [2],
-    "deployment.element_spacing": [2],
-    "deployment.bearing_deg": [40],
-    "deployment.downtilt_deg": [10],
-    "channel.model": ["rayleigh"],
-    "channel.mean_snr_db": [15],
-    "channel.speed_kmh": [3, 30],
-    "channel.resolution": ["re"],
-    "channel.delay_spread_ns": [400],
-    "run.drops": [2],
-    "run.first_drop": [7],
-    "run.frames_per_drop": [1, 5],
-    "run.slots_per_frame": [8],
-    "run.prbs": [3],
-    "run.prbs_per_subband": [1, 2],
-}
-METHOD = {
-    "deployment.user_weights": [[1, 30, 1, 0.1], [2, 2, 2, 2]],
-    "channel.csi": ["pilots"],
-    "compression.covariance": ["samples"],
-    "compression.forgetting": [0.9],
-    "compression.transform": ["antennas", "klt", "dft", "local-mmse", "designed"],
-    "compression.streams": [2],
-    "compression.rus_per_user": [2],
-    "compression.codec": ["entropy", "bfp"],
-    "compression.mantissa_bits": [4, [2, 3, 5]],
-    "compression.allocator": ["rmwf-paper", "rwf", "equal-bit"],
-    "compression.receiver": ["stacked"],
-    "compression.loading": [3],
-    "control.reports": ["full", "compact"],
-    "control.report_period": [2, 9],
-    "control.allocation_period": [2],
-    "fronthaul.constraint": ["per-ru"],
-    "fronthaul.budget": [24, 96],
-}
-LINKS = {
-    "control.hold_ms": [0],
-    "fronthaul.budget": ["auto"],
-    "fronthaul.rate_mbps": [4, 12, 40],
-    "fronthaul.delay_ms": [2, 25, [0, 4, 9]],
-    "fronthaul.jitter_ms": [6],
-    "fronthaul.loss": [0.2],
-    "fronthaul.deadline_ms": [3],
-    "fronthaul.queue_frames": [1],
-    "events": [
-        [{"at_s": 0.004, "ru": 1, "down": True}],
-        [{"at_s": 0.003, "rate_mbps": 3}, {"at_s": 0.04, "rate_mbps": 30, "delay_ms": 3}],
-        [{"at_s": 99, "loss": 1}],
-    ],
-}
-CODING = {"coding.code": ["ldpc"], "coding.mcs": [7, [0, 9, 13, 27]], "coding.target_bler": [0.6]}
-CHOICES = CODING | {
-    key: [*AIR.get(key, []), *METHOD.get(key, []), *LINKS.get(key, [])]
-    for key in AIR | METHOD | LINKS
-}
+
 TESTED_ELSEWHERE = {
-    *(f"deployment.{name}" for name in ("rus", "user_modulations")),
-    *(f"deployment.{name}_positions" for name in ("site", "user")),
-    *(f"channel.{name}" for name in ("path", "variable", "axes", "subcarriers", "scale_db")),
-    *(f"channel.{name}" for name in ("imaginary", "values", "draw_users")),
-    *("run.bandwidth_mhz", "run.clock", "run.threads", "run.timeout_s", "sweep.vary"),
-    "run.until_stopped",
+    *(key.dotted for key in plain_keys() if key.role == "host" or key.declared.part == "file"),
+    *("deployment.site_positions", "deployment.user_positions", "run.bandwidth_mhz"),
 }
 
+
+def values_by_key(role):
+    """A key's examples, or else its fixed choices, without its default."""
+    found = {}
+    for key in plain_keys():
+        if key.role == role and key.dotted not in TESTED_ELSEWHERE:
+            values = key.schema.get("examples") or choices(key.schema)
+            found[key.dotted] = [
+                one for one in values if one not in (key.schema["default"], "file")
+            ]
+    return found
+
+
+AIR, METHOD, LINKS, CODING = map(values_by_key, ("air", "method", "links", "coding"))
+CHOICES = (
+    CODING
+    | AIR
+    | LINKS
+    | METHOD
+    | {"fronthaul.budget": all_keys()["fronthaul.budget"].schema["examples"]}
+)
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 cases = pytest.mark.parametrize("case", range(24))
 
@@ -137,9 +85,8 @@ def with_a_fitting_rate(case, keys):
     return keys | {"fronthaul.budget": "auto"} if case % 3 == 2 else keys
 
 
-def test_every_key_is_among_the_choices():
-    keys = {key for key in all_keys() if not key.startswith("events.")} | {"events"}
-    assert keys == CHOICES.keys() | TESTED_ELSEWHERE
+def test_every_key_has_values_to_try():
+    assert [key for key, values in CHOICES.items() if not values] == []
 
 
 @cases
@@ -200,7 +147,7 @@ def test_the_bytes_sent_are_those_received_lost_and_under_way(case, monkeypatch)
     assert summary["sent_bits_per_re"] == pytest.approx(
         8 * left.total() / (summary["frames"] * result.scenario.grid.frame_res)
     )
-    assert len(links["fate"]) == 3 * summary["frames"] == 3 * result.scenario.frames
+    assert len(links["fate"]) == len(summary["links"]) * result.scenario.frames
 
 
 @cases
@@ -285,3 +232,14 @@ def test_a_changed_key_changes_the_result_or_is_named(key):
         if is_valid(keys | {key: value}):
             (before, _), (after, warned) = outcome_of(keys), outcome_of(keys | {key: value})
             assert after != before or key in warned, f"{value} beside {keys}"
+
+
+@pytest.mark.parametrize("case", range(40))
+def test_a_key_that_is_said_to_have_no_effect_has_none(case):
+    keys = combination(case + 7000, AIR, METHOD, CODING if case % 4 == 0 else {}, chance=0.35)
+    figures, warned = outcome_of(keys)
+    idle = [key for key in keys if f"{key} has no effect" in warned]
+    # Each alone, since one idle key may be what leaves another idle.
+    for key in idle:
+        fewer = {other: value for other, value in keys.items() if other != key}
+        assert outcome_of(fewer)[0] == figures, f"{key} beside {fewer}"

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 import fronthaul
-from common.air.channels.channel import open_channel, unit_scale
-from common.air.fading import true_course
+from common.air.channels.channel import open_channel, true_channel_polynomial, unit_scale
 from common.air.ru_air import Air
-from common.trajectory import from_terms
+from common.legendre import from_terms
 from cu_node.information import ccmi
 from fronthaul.advice import warnings_for
 from fronthaul.channel_files.export import export_drops
@@ -39,8 +38,11 @@ def plain_bound(scenario):
 @pytest.mark.parametrize("speed_kmh", [0, 3, 120, 500])
 def test_a_few_terms_give_the_channel_of_every_symbol(speed_kmh):
     scenario = fronthaul.load_scenario(BASE, {"channel.speed_kmh": speed_kmh})
-    course, exact = true_course(scenario, open_channel(scenario), 1, (0, 0)), every_re(scenario, 1)
-    assert np.linalg.norm(from_terms(course, 280) - exact) < 1e-4 * np.linalg.norm(exact)
+    polynomial, exact = (
+        true_channel_polynomial(scenario, open_channel(scenario), 1, (0, 0)),
+        every_re(scenario, 1),
+    )
+    assert np.linalg.norm(from_terms(polynomial, 280) - exact) < 1e-4 * np.linalg.norm(exact)
 
 
 @pytest.mark.parametrize("air", [{}, RAYLEIGH | {"channel.delay_spread_ns": 1000}])

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fronthaul
-from fronthaul.results.report import write_report
+from fronthaul.results.saved_result import draw_report
 
 FORMAT_1 = Path(__file__).parent.parent / "fixtures" / "format-1"
 
@@ -35,7 +35,7 @@ def test_a_run_folder_opens_whole():
 @pytest.mark.parametrize("name", ["run", "sweep"])
 def test_a_saved_folder_is_drawn(name, tmp_path):
     folder = shutil.copytree(FORMAT_1 / name, tmp_path / name)
-    assert "data:image/png" in write_report(folder).read_text()
+    assert "data:image/png" in draw_report(folder).read_text()
 
 
 @pytest.mark.parametrize("path", ["scenario.toml", "run/scenario.toml"])
@@ -71,3 +71,65 @@ def test_another_releases_unfinished_sweep_is_not_mixed_with_this_ones(tmp_path)
     head.write_text(head.read_text().replace('"complete"', '"incomplete"'))
     with pytest.raises(fronthaul.InputError, match="Another release began"):
         saved_sweep(head.parent)
+
+
+RELEASE_2 = FORMAT_1.with_name("release-2")
+
+
+def table_of(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize("name", ["coded-run", "plan", "sweep", "compare"])
+def test_each_kind_of_the_second_release_is_loaded_told_drawn_and_saved_again(name, tmp_path):
+    result = fronthaul.load_result(RELEASE_2 / name)
+    again = fronthaul.load_result(result.save(tmp_path / "again").folder)
+    assert again.text() == result.text()
+    assert again.to_pandas().equals(result.to_pandas())
+    assert (
+        "data:image/png"
+        in draw_report(shutil.copytree(RELEASE_2 / name, tmp_path / name)).read_text()
+    )
+    for saved in (RELEASE_2 / name).glob("*.csv"):
+        for then, now in zip(table_of(saved), table_of(again.folder / saved.name), strict=True):
+            for column, cell in then.items():
+                # A comparison's needs are worked out again from its rounded shares.
+                assert now[column] == cell or float(now[column]) == pytest.approx(
+                    float(cell), rel=2e-3 * (saved.name == "needs.csv")
+                )
+
+
+def test_a_released_coded_run_has_its_blocks_and_its_scenario_gives_every_field():
+    saved = fronthaul.load_result(RELEASE_2 / "coded-run")
+    assert saved.users["throughput_mbps"].sum() / 8 == pytest.approx(
+        saved.summary["throughput_mbps"]
+    )
+    again = fronthaul.run(RELEASE_2 / "coded-run" / "scenario.toml")
+    assert saved.summary.keys() <= again.summary.keys()
+    assert saved.users.keys() <= again.users.keys()
+    assert again.upper_bound == pytest.approx(saved.upper_bound, abs=1e-3)
+
+
+def test_a_released_plans_scenarios_still_reach_its_shares():
+    plan = fronthaul.load_result(RELEASE_2 / "plan")
+    for name, capacity in (("pooled", plan.pooled), ("per-ru", plan.per_ru)):
+        run = fronthaul.run(RELEASE_2 / "plan" / f"scenario-{name}.toml")
+        assert run.sum_gmi / run.upper_bound == pytest.approx(capacity.share.value, abs=0.02)
+
+
+def test_a_released_comparison_gives_its_scenario_and_settings_from_its_report_and_tables():
+    found = fronthaul.load_result(RELEASE_2 / "compare")
+    assert (found.scenario.seed, found.scenario.antennas) == (5, [4, 2])
+    for method in ("klt", "bfp-widths", "eigenbeams"):
+        point = found.need(method, 0.9).enough
+        again = fronthaul.run(found.scenario, point.keys)
+        assert again.sum_gmi == pytest.approx(point.sum_gmi, abs=0.05)
+        assert again.upper_bound == pytest.approx(found.upper_bound, abs=2e-3)
+
+
+def test_a_sweep_of_the_second_release_still_knows_its_folder(tmp_path, caplog):
+    folder = shutil.copytree(RELEASE_2 / "sweep", tmp_path / "sweep")
+    with caplog.at_level("INFO"):
+        saved_sweep(folder)
+    assert "already holds this sweep" in caplog.text

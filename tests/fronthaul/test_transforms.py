@@ -9,7 +9,6 @@ import pytest
 import fronthaul
 from common.air.channels.channel import open_channel, unit_scale
 from common.compression.codecs.bfp import bfp_bits
-from common.compression.transforms.transform import open_transform
 from common.errors import PeerError
 from common.protocol.messages import Allocation
 from common.stages import ALLOCATORS, TRANSFORMS
@@ -147,7 +146,7 @@ def test_a_lost_matrix_never_garbles_a_frame(transform):
 )
 def test_weights_that_do_not_fit_are_refused(transform, weights):
     with pytest.raises(PeerError):
-        open_transform(small(compression__transform=transform)).mixer(weights, 4)
+        small(compression__transform=transform).transform.mixer(weights, 4)
 
 
 def test_the_other_rus_cover_for_one_that_dies():

@@ -1,18 +1,42 @@
-"""What every channel model offers."""
+"""What every channel model offers, and the checks and the cache that wrap a model in a run."""
 
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
-from common.air.channels.snr_limit import SnrLimitedChannel
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.coding.mcs import qam_orders
-from common.coding.user_mcs import wanted_mcs
+from common.errors import InputError
+from common.keys import ModelPart, each
+from common.legendre import combine, nodes
 from common.randomness import Purpose, stream
+from common.scenario.conflicts import conflicts
+from common.scenario.diagnostics import Diagnostic
+from common.scenario.draft import Draft
 from common.scenario.model import Scenario
-from common.scenario.sections import each
-from common.stages import CHANNEL_MODELS, load_stage
+from common.scenario.settings import Settings
+from common.scenario.user_mcs import allowed_mcs
+
+HIGHEST_SNR_DB = 130
+"""Single-precision rounding is about 140 dB below a sample, so here it is a tenth of the noise."""
+LOWER_THE_SNR = (
+    "Correct deployment.tx_power_dbm and deployment.noise_dbm, which are both per RE, or scale a "
+    "file with channel.mean_snr_db."
+)
+MOST_BYTES = 2**28
+RECENT_FRAMES = 8
+"""Frames to cache: from an RU's observing a frame until its detection, unless links are slow."""
+
+
+_COUNTED_BY = {
+    "deployment.rus": "deployment.site_positions",
+    "deployment.users": "deployment.user_positions",
+}
 
 
 @dataclass(frozen=True)
@@ -25,7 +49,7 @@ class Layout:
 
 
 class Channel(Protocol):
-    """The air of one scenario. Any drop and RU can be asked for alone, in any order."""
+    """The radio channel of one scenario. Any drop and RU can be requested alone, in any order."""
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         """Amplitude gains with path loss, complex128 [time, tone, antenna, user].
@@ -40,19 +64,93 @@ class Channel(Protocol):
         """The drop's positions, if the model has any."""
 
 
+class ChannelModel(ABC):
+    """A `Channel` that a scenario can name. Its class also answers questions about a scenario.
+
+    The defaults suit a model that draws its drops from the seed.
+    """
+
+    parts: frozenset[ModelPart] = frozenset({"places", "array", "carrier", "level"})
+    """The groups of scenario keys that the model reads. Setting a key of another is an error."""
+    recorded = False
+    """Whether it replays a fixed set of drops, in a shape that the scenario cannot change."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    @abstractmethod
+    def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray: ...
+
+    def modulations(self, drop: int) -> IntArray:
+        return draw_modulations(self.scenario, drop)
+
+    def layout(self, drop: int) -> Layout | None:
+        return None
+
+    @staticmethod
+    def complete(settings: Settings) -> None:
+        """Fill in the keys that the model determines, and record the conflicts between keys."""
+        if settings.value("channel.path") or "channel.path" in settings.refused:
+            settings.check_without_counts()
+            return
+        # Infer counts only from lists of positions. Any other list may be an entry short by
+        # mistake.
+        for count, key in _COUNTED_BY.items():
+            if positions := settings.value(key):
+                settings.imply({count: len(positions)}, source=key)
+        settings.add(conflicts(settings.draft()))
+
+    @staticmethod
+    def conflicts(scenario: Draft) -> Iterable[Diagnostic]:
+        """What breaks the model's own rules between keys."""
+        return ()
+
+    @staticmethod
+    def remarks(scenario: Scenario) -> list[str]:
+        """Lines on how the channels were obtained."""
+        return []
+
+    @staticmethod
+    def warnings(scenario: Scenario) -> list[str]:
+        return []
+
+    @staticmethod
+    def placements(scenario: Scenario) -> IntArray:
+        """Each drop's user placement, as an index that starts at 0 and never decreases, [drop].
+
+        Drops that share a placement are not independent samples.
+        """
+        return np.arange(scenario.run.drops)
+
+    @staticmethod
+    def data_folder(scenario: Scenario) -> Path:
+        """The smallest folder in which an RU on this host finds the scenario's files."""
+        return Path.cwd()
+
+    @staticmethod
+    def localized(scenario: Scenario, data_folder: Path) -> Scenario:
+        """The scenario with its paths pointing at this host's copies, inside `data_folder`."""
+        return scenario
+
+    @staticmethod
+    def fingerprint(scenario: Scenario, ru: int) -> str | None:
+        """A hash of all that one RU reads from files in a run."""
+        return None
+
+
 def open_channel(scenario: Scenario) -> Channel:
-    channel: Channel = load_stage(CHANNEL_MODELS, scenario.channel.model)(scenario)
-    return SnrLimitedChannel(channel, unit_scale(scenario))
+    return SnrLimitedChannel(scenario.channel_model(scenario), unit_scale(scenario))
 
 
 def draw_modulations(scenario: Scenario, drop: int) -> IntArray:
     """The QAM orders that the scenario gives the users in a drop, [user].
 
-    Where the CU chooses them, these are the highest that it may, so the bound holds for any choice.
+    Under link adaptation these are the highest orders that the CU may choose, so that the bound
+    holds for any choice.
     """
     deployment = scenario.deployment
     if scenario.coded:
-        return qam_orders(wanted[-1] for wanted in wanted_mcs(scenario))
+        return qam_orders(wanted[-1] for wanted in allowed_mcs(scenario))
     if deployment.user_modulations is not None:
         return np.array(deployment.user_modulations)
     generator = stream(scenario.seed, Purpose.MODULATION, 0, drop)
@@ -64,3 +162,75 @@ def unit_scale(scenario: Scenario) -> FloatArray:
     deployment = scenario.deployment
     powers_dbm = each(deployment.tx_power_dbm, deployment.users)
     return np.array([10 ** ((dbm - deployment.noise_dbm) / 20) for dbm in powers_dbm])
+
+
+class SnrLimitedChannel:
+    """A `Channel` that raises InputError in place of gains whose SNR is above the limit."""
+
+    def __init__(self, source: Channel, scale: FloatArray) -> None:
+        """scale: what brings the gains to units of the noise, [user]."""
+        self._source, self._powers = source, scale**2
+
+    def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
+        gains = self._source.gains(drop, ru, times_s)
+        parts = np.ascontiguousarray(gains).reshape(-1, gains.shape[-1]).view(np.float64)
+        with np.errstate(over="ignore"):
+            squares = np.einsum("ik,ik->k", parts, parts)
+            snrs = (squares[::2] + squares[1::2]) / len(parts) * self._powers
+        user = snrs.argmax()
+        if snrs[user] > 10 ** (HIGHEST_SNR_DB / 10):
+            raise InputError(
+                f"In drop {drop}, user {user} reaches RU {ru} with an SNR of "
+                f"{10 * math.log10(snrs[user]):.1f} dB, and the limit is {HIGHEST_SNR_DB} dB. "
+                f"Past it, single-precision samples lose the noise. {LOWER_THE_SNR}"
+            )
+        return gains
+
+    def modulations(self, drop: int) -> IntArray:
+        return self._source.modulations(drop)
+
+    def layout(self, drop: int) -> Layout | None:
+        return self._source.layout(drop)
+
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else the model offers, such as UMi's rays."""
+        return getattr(self._source, name)
+
+
+class CachedChannel:
+    """Caches recent gains for a process's RUs, the bound, and sweep points that share them."""
+
+    def __init__(self, scenario: Scenario, frames: int = RECENT_FRAMES) -> None:
+        self._source, self._most = open_channel(scenario), frames * scenario.deployment.rus
+        self._kept: dict[tuple[int, int, bytes], ComplexArray] = {}
+
+    def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
+        key = drop, ru, times_s.tobytes()
+        if key in self._kept:
+            return self._kept[key]
+        self._kept[key] = gains = self._source.gains(drop, ru, times_s)
+        if len(self._kept) > min(self._most, MOST_BYTES / gains.nbytes):
+            del self._kept[next(iter(self._kept))]
+        return gains
+
+    def modulations(self, drop: int) -> IntArray:
+        return self._source.modulations(drop)
+
+    def layout(self, drop: int) -> Layout | None:
+        return self._source.layout(drop)
+
+
+def true_channel_polynomial(
+    scenario: Scenario, channel: Channel, ru: int, fading: tuple[int, int]
+) -> ComplexArray:
+    """The true channel during a frame, [term, tone, antenna, user], scaled to unit noise power.
+
+    The terms are Legendre terms in time. fading: the drop and frame, from `Scenario.fading_of`.
+    """
+    grid, (drop, frame_in_drop) = scenario.grid, fading
+    if grid.moments == 1:
+        start_s = np.array([frame_in_drop * grid.frame_s])
+        return channel.gains(drop, ru, start_s) * unit_scale(scenario)
+    moments, terms_of = nodes(grid.moments, scenario.channel_terms)
+    times_s = np.asarray((frame_in_drop + moments / grid.moments) * grid.frame_s)
+    return combine(terms_of, channel.gains(drop, ru, times_s) * unit_scale(scenario))

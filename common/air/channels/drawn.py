@@ -4,7 +4,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from common.air.channels.channel import Layout, draw_modulations
+from common.air.channels.channel import ChannelModel, Layout, draw_modulations
 from common.air.channels.placement import Placement, draw_placement, site_positions
 from common.air.channels.umi.large_scale import LargeScale, draw_large_scale
 from common.air.channels.umi.path_loss import draw_penetration
@@ -15,15 +15,15 @@ from common.scenario.model import Scenario
 BATCH_USERS = 128
 
 
-class DrawnChannel:
-    """A `Channel` but for its gains.
+class DrawnChannel(ChannelModel):
+    """A model that places its users at random, and draws UMi's path loss for them.
 
-    One drop's few users would leave NumPy's time to the overhead of its calls, so the users of
-    neighbouring drops are drawn together, as a batch. A drop's number alone decides its batch.
+    One drop has so few users that NumPy's call overhead would dominate, so the users of consecutive
+    drops are drawn together, as a batch. The batch depends only on the drop's number.
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+        super().__init__(scenario)
         self.offsets_hz = scenario.grid.tone_offsets_hz
         self._sites = site_positions(scenario.deployment)
         self._batch_drops = max(1, BATCH_USERS // scenario.deployment.users)
@@ -50,7 +50,7 @@ class DrawnChannel:
         return batch, slice(place * users, (place + 1) * users)
 
     def large_scale(self, batch: int, ru: int) -> tuple[LargeScale, np.random.Generator]:
-        """An RU's radio paths to a batch's users, and the stream to draw more about them from."""
+        """A batch's large-scale parameters at one RU, and the generator that drew them."""
         generator = stream(self.scenario.seed, Purpose.LARGE_SCALE, ru, batch)
         deployment, site = self.scenario.deployment, self._sites[ru]
         placement, depths = self._place(batch), stream(self.scenario.seed, Purpose.DEPTH, ru, batch)
@@ -59,5 +59,4 @@ class DrawnChannel:
 
     def travelled_wavelengths(self, times_s: FloatArray) -> FloatArray:
         """How far a user has gone at each time, [time]."""
-        metres_per_s = self.scenario.channel.speed_kmh / 3.6
-        return times_s * (metres_per_s / self.scenario.deployment.wavelength_m)
+        return times_s * self.scenario.doppler_hz

@@ -15,18 +15,13 @@ _kept: dict[str, ComplexArray] = {}
 def ensemble_covariance(scenario: Scenario, channel: Channel, ru: int) -> ComplexArray:
     """[antenna, antenna], in units of the noise, over the subbands at the start of each drop.
 
-    A file gives the drops that the run replays. A model that draws gives its first drops, as many
-    as the run has and 2,000 at least. Those take seconds, so a process draws them only once for
-    all scenarios that have the same channel.
+    For a file, the mean is over the drops that the run replays. For a random model, it is over the
+    first drops: as many as the run has, and at least 2,000. Drawing them takes seconds, so a
+    process caches the result for all scenarios that have the same channel.
     """
     run = scenario.run
-    if scenario.channel.model == "file":
+    if scenario.channel_model.recorded:
         return _average(scenario, channel, ru, range(run.first_drop, run.first_drop + run.drops))
-    if scenario.grid.per_re:
-        # A model's mean is the same on every subcarrier, so the subbands' centres will do.
-        block = scenario.channel.model_copy(update={"resolution": "block"})
-        scenario = scenario.model_copy(update={"channel": block})
-        channel = open_channel(scenario)
     drops = range(max(run.drops, FEWEST_DRAWN_DROPS))
     air = (scenario.seed, scenario.deployment, scenario.channel.model, scenario.channel.mean_snr_db)
     key = repr((air, run.prbs, run.prbs_per_subband, drops, ru))
@@ -34,7 +29,9 @@ def ensemble_covariance(scenario: Scenario, channel: Channel, ru: int) -> Comple
     if covariance is None:
         if len(_kept) >= MOST_KEPT:
             _kept.clear()
-        covariance = _kept[key] = _average(scenario, channel, ru, drops)
+        # A model's mean is the same on every subcarrier, so the subbands' centres will do.
+        flat = scenario.changed(channel={"resolution": "block"})
+        covariance = _kept[key] = _average(flat, open_channel(flat), ru, drops)
     return covariance.copy()
 
 

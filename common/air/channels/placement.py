@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from itertools import count, islice
+from typing import Self
 
 import numpy as np
 
-from common.air.channels.per_user import PerUser
 from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
@@ -16,7 +16,15 @@ NEAREST_M = 10.0
 DEEPEST_INDOORS_M = 25.0
 NEIGHBOURS = np.exp(1j * np.radians(np.arange(0, 360, 60)))
 CELL_CORNERS = np.exp(1j * np.radians([30, 150, 270])) / np.sqrt(3)
-"""Every other corner of a cell, in site spacings. Each two span a third of the hexagon."""
+"""Every other corner of a cell, in site spacings. Any two span a rhombus, a third of the cell."""
+
+
+class PerUser:
+    """A dataclass whose fields are each None or an array with the users on its first axis."""
+
+    def __getitem__(self, users: slice) -> Self:
+        fields = vars(self).values()
+        return type(self)(*(None if field is None else field[users] for field in fields))
 
 
 @dataclass(frozen=True)

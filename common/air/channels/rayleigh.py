@@ -1,14 +1,19 @@
 """Rayleigh fading that is independent at every antenna, and at every subband or tap."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from common.air.channels.channel import Layout, unit_scale
 from common.air.channels.drawn import DrawnChannel
-from common.air.channels.phasors import phasors
 from common.arrays import ComplexArray, FloatArray
+from common.phasors import phasors
 from common.randomness import Purpose, complex_normal, stream
+from common.scenario.conflicts import displaced
+from common.scenario.diagnostics import Diagnostic
+from common.scenario.draft import Draft
+from common.scenario.key_table import plain_keys
 from common.scenario.model import Scenario
 
 WAVES = 32
@@ -21,6 +26,8 @@ TAP_DELAYS = _QUANTILES / _QUANTILES.std()
 class RayleighChannel(DrawnChannel):
     """On UMi's path loss and shadowing, or with one mean SNR on every radio path."""
 
+    parts = frozenset({"places", "carrier", "level"})
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._paths = lru_cache(scenario.deployment.rus)(self.large_scale)
@@ -31,6 +38,11 @@ class RayleighChannel(DrawnChannel):
 
     def layout(self, drop: int) -> Layout | None:
         return super().layout(drop) if self.scenario.channel.mean_snr_db is None else None
+
+    @staticmethod
+    def conflicts(scenario: Draft) -> Iterator[Diagnostic]:
+        places = [key for key in plain_keys() if key.declared.part == "places"]
+        return displaced(scenario, places, "channel.mean_snr_db")
 
     def _amplitudes(self, drop: int, ru: int) -> FloatArray:
         """The root of each radio path's mean gain, [user]."""
@@ -47,27 +59,26 @@ def rayleigh_fading(
     scenario: Scenario, drop: int, ru: int, travelled_wavelengths: FloatArray
 ) -> ComplexArray:
     """Of unit power, [time, tone, antenna, user]."""
-    grid, generator = scenario.grid, stream(scenario.seed, Purpose.SMALL_SCALE, ru, drop)
-    # Antennas come first, so that a smaller array is the start of a larger one.
-    draws = len(TAP_DELAYS) if grid.per_re else grid.subbands
-    start = complex_normal((scenario.antennas[ru], draws, scenario.deployment.users), generator)
-    if scenario.moving:
-        fading = _jakes(start, travelled_wavelengths, generator.spawn(1)[0])
-    else:
-        fading = np.broadcast_to(start, (len(travelled_wavelengths), *start.shape))
-    if grid.per_re:
-        delays_s = TAP_DELAYS * scenario.channel.delay_spread_ns * 1e-9
-        fading = phasors(-grid.tone_offsets_hz[:, None] * delays_s) / np.sqrt(draws) @ fading
-    return fading.swapaxes(1, 2)
+    generator = stream(scenario.seed, Purpose.SMALL_SCALE, ru, drop)
+
+    def draw(count: int) -> ComplexArray:
+        # Antennas come first, so that a smaller array is the start of a larger one.
+        start = complex_normal((scenario.antennas[ru], count, scenario.deployment.users), generator)
+        if scenario.moving:
+            return _jakes(start, travelled_wavelengths, generator.spawn(1)[0])
+        return np.broadcast_to(start, (len(travelled_wavelengths), *start.shape))
+
+    delays_s = TAP_DELAYS * scenario.channel.delay_spread_ns * 1e-9
+    return scenario.grid.fading_on_tones(draw, delays_s).swapaxes(1, 2)
 
 
 def _jakes(
     start: ComplexArray, travelled_wavelengths: FloatArray, generator: np.random.Generator
 ) -> ComplexArray:
-    """Fading [time, antenna, subband, user] that equals `start` before the users have moved.
+    """Fading [time, antenna, subband or tap, user] that equals `start` before the users have moved.
 
-    The waves' amplitudes are Gaussian, so the fading is exactly so at any time. Their directions
-    are evenly spread from a random first one, so its autocorrelation is exactly J0.
+    The plane waves have Gaussian amplitudes, so the fading is exactly Gaussian at any time. Their
+    directions are evenly spaced with a random offset, so the autocorrelation is exactly J0.
     """
     antennas, subbands, users = start.shape
     directions = np.pi * (np.arange(WAVES) + generator.random((users, 1))) / WAVES
@@ -75,7 +86,7 @@ def _jakes(
     fading = np.empty((len(travelled_wavelengths), *start.shape), np.complex128)
     for antenna in range(antennas):
         waves = complex_normal((users, subbands, WAVES), generator) / np.sqrt(WAVES)
-        # Independent Gaussians, given that they sum to the start.
+        # Condition the independent Gaussian amplitudes on their sum being equal to `start`.
         waves += (start[antenna].T - waves.sum(axis=-1))[..., None] / WAVES
         fading[:, antenna] = (waves @ motion).T
     return fading

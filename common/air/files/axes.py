@@ -22,7 +22,10 @@ AMPLITUDE_OF: dict[str, Callable[[Values], Values]] = {
 
 @dataclass(frozen=True)
 class NamedArray:
-    """A variable with a name or a picked index for each axis, or for more than MATLAB kept."""
+    """A variable with a name or a selected index for each axis.
+
+    There may be more names than axes, for example because MATLAB drops trailing axes of length one.
+    """
 
     variable: Variable
     names: Names
@@ -39,7 +42,7 @@ class NamedArray:
 
     @property
     def antennas(self) -> int | list[int]:
-        """Of every RU, or of each. With no ru axis, of all together."""
+        """The antennas per RU, as a list if they differ. With no ru axis, the total of all RUs."""
         return list(self.extent.antennas) or self.length("antenna")
 
     @property
@@ -84,7 +87,8 @@ class NamedArray:
     def _amplitudes(self, stored: Values) -> Values:
         if not self.large_scale:
             return stored
-        # Processors differ in a power's last bit, and the RUs' fingerprints must not.
+        # Round to float32, because exponentiation differs in its last bit between processors, and
+        # an RU's fingerprint of the file must match the CU's.
         with np.errstate(all="ignore"):
             return AMPLITUDE_OF[self.values](stored.real.astype(np.float64)).astype(np.float32)
 

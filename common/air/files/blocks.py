@@ -39,9 +39,9 @@ class Blocks:
     def locate(self, drop: int) -> tuple[int, int]:
         """The file's drop and the subcarrier that a run's drop replays.
 
-        In an endless recording, the first counts the uses of its one drop.
+        An endless recording has only one drop, so there the first number counts its repetitions.
         """
-        return divmod(drop - self.recording.first_drop, self._drops_per_drop)
+        return divmod(drop - self.recording.first_drop, self._drops_per_file_drop)
 
     def drawn_users(self, drop: int) -> IntArray:
         """Which of the file's users a run's drop has, [user], under channel.draw_users."""
@@ -58,7 +58,7 @@ class Blocks:
 
     def around(self, drop: int) -> range:
         """The block of a drop: whole drops of the file, or some subcarriers of one."""
-        length, each = self.recording.gains.length, self._drops_per_drop
+        length, each = self.recording.gains.length, self._drops_per_file_drop
         axes = ("subcarrier", "ru", "antenna", "user", "path")
         drop_gains = int(np.prod([length(axis) for axis in axes]))
         size = max(1, BLOCK_GAINS * each // drop_gains)
@@ -129,7 +129,7 @@ class Blocks:
             )
 
     @property
-    def _drops_per_drop(self) -> int:
+    def _drops_per_file_drop(self) -> int:
         as_drops = self.scenario.channel.subcarriers == "drops"
         return self.recording.gains.length("subcarrier") if as_drops else 1
 
@@ -139,7 +139,7 @@ class Blocks:
             yield
 
     def _pieces(self, block: range, ru: int | None) -> list[Mapping[str, slice]]:
-        """One for all the users, or one for each that is drawn, so that no other is read."""
+        """The slices to read: one for all users, or under channel.draw_users one per drawn user."""
         parts = self._parts(block, ru)
         if not self.recording.draws_users:
             return [parts]
@@ -148,7 +148,7 @@ class Blocks:
     def _parts(self, block: range, ru: int | None) -> Mapping[str, slice]:
         first, last = self.locate(block[0]), self.locate(block[-1])
         parts = {} if self.recording.endless else {"drop": slice(first[0], last[0] + 1)}
-        if self._drops_per_drop > 1:
+        if self._drops_per_file_drop > 1:
             parts["subcarrier"] = slice(first[1], last[1] + 1)
         if ru is None:
             return parts

@@ -1,7 +1,8 @@
-"""Which of the names in channel.axes go to a variable's cells.
+"""Matches the names in channel.axes to the axes of a cell array.
 
-They are the first ones, but for two cases. The cells may be drops although drop is left out or
-named later. And a row or column of cells, as one RU makes of H{ru, user}, may have two names.
+The cells take the first names, with two exceptions. The cells may be drops although channel.axes
+omits drop or names it later. And a row or column of cells may take two names, as H{ru, user} does
+when there is only one RU.
 """
 
 from collections.abc import Iterator
@@ -10,9 +11,9 @@ from common.air.files.axes import NamedArray, name_axes
 from common.air.files.axis_names import Names, parse_axes, preset_of, spell
 from common.air.files.cells import axes_of, outer_axes
 from common.air.files.variable import FileFault, Variable
+from common.keys import each
 from common.scenario.diagnostics import listed
 from common.scenario.model import Scenario
-from common.scenario.sections import each
 
 COUNTED_BY_CELLS = {"drop", "ru", "user", "subcarrier"}
 WAY_OUT = "State deployment.rus, antennas and users to settle it."
@@ -21,7 +22,7 @@ WAY_OUT = "State deployment.rus, antennas and users to settle it."
 def settle_axes(
     label: str, variable: Variable, axes: str, scenario: Scenario
 ) -> tuple[NamedArray, str | None]:
-    """The reading that the scenario's counts bear out, and a warning if another fits as well."""
+    """The order of axes that matches the scenario's counts, and a warning if another does too."""
     names = parse_axes(axes)
     doubled = list(_with_two_names(variable, names)) if not preset_of(axes) else []
     fitting: dict[Names, NamedArray] = {}
@@ -34,7 +35,7 @@ def settle_axes(
             faults.append(fault)
     if not fitting:
         raise faults[0]
-    arrays = [array for array in fitting.values() if _bears_out(scenario, array)]
+    arrays = [array for array in fitting.values() if _matches_counts(scenario, array)]
     first, *others = arrays or list(fitting.values())[:1]
     if not _is_plain(names):
         others = [array for array in others if array.names in doubled]
@@ -64,7 +65,10 @@ def _orders(variable: Variable, names: Names) -> list[Names]:
 
 
 def _with_two_names(variable: Variable, names: Names) -> Iterator[Names]:
-    """The name of a row's or column's axis of length one goes to the end, where it is absent."""
+    """The orders in which a row or column of cells takes two names.
+
+    The name of its axis of length one moves to the end, where the array needs no axis for it.
+    """
     axis = 0
     for level in variable.levels if len(names) > _rank(variable) else ():
         if len(level) == 2 and 1 in level:
@@ -89,8 +93,8 @@ def _meaning(array: NamedArray) -> Names:
     return tuple(name for name, n in zip(array.names, array.extent.shape, strict=False) if n > 1)
 
 
-def _bears_out(scenario: Scenario, array: NamedArray) -> bool:
-    """Whether the stated counts fit. Those that a reading then implies always fit it."""
+def _matches_counts(scenario: Scenario, array: NamedArray) -> bool:
+    """Whether the array matches the counts that the user stated. Inferred counts always match."""
     deployment = scenario.deployment
     stated, rus = deployment.model_fields_set, array.length("ru")
     fits = {"users": scenario.channel.draw_users or deployment.users == array.length("user")}

@@ -141,7 +141,11 @@ class _Leaf:
 
 
 def extent_of(label: str, variable: Variable, names: Sequence[str]) -> Extent:
-    """Cells may differ in their paths, in an axis that is picked from, and by RU in antennas."""
+    """The shape and type of the cells that channel.axes selects.
+
+    Cells may differ only in their number of paths, in the length of an axis from which one index is
+    selected, and in the antennas of different RUs. Any other difference raises FileFault.
+    """
     if variable.even:
         return Extent(variable.shape, variable.kind == "complex")
     rank, files = len(variable.shape), file_axes(variable)

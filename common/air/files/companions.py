@@ -19,9 +19,9 @@ from common.air.files.variable import (
     too_large,
 )
 from common.arrays import IntArray
+from common.qam import Modulation
 from common.scenario.diagnostics import listed, shown
-from common.scenario.sections import Modulation
-from common.scenario.spelling import qam_order
+from common.scenario.spelling import parse_qam_order
 
 ORDERS = get_args(Modulation)
 OVERRIDE = "deployment.user_modulations"
@@ -38,7 +38,7 @@ class Remarks:
 def read_modulations(
     contents: Contents, channels: str, gains: NamedArray, overridden: bool, remarks: Remarks
 ) -> IntArray | None:
-    """QAM orders, [drop, user]. A workspace's lone word or number that is none is left aside."""
+    """QAM orders, [drop, user]. Text or a single number that is not a QAM order is ignored."""
     if (name := _beside(contents, channels, MODULATION)) is None:
         return None
     label, variable = label_of(name), contents[name]
@@ -48,7 +48,10 @@ def read_modulations(
     stated: list[object]
     if isinstance(variable, Unusable) and not variable.may_be_channels:
         texts = variable.texts[:1] if len(set(variable.texts)) == 1 else variable.texts
-        orders, stated = np.array([qam_order(text) or 0 for text in texts] or [0]), list(texts)
+        orders, stated = (
+            np.array([parse_qam_order(text) or 0 for text in texts] or [0]),
+            list(texts),
+        )
         is_stray = not np.isin(orders, ORDERS).all()
     else:
         is_sibling = "." in name and name.rpartition(".")[0] == channels.rpartition(".")[0]
@@ -104,7 +107,7 @@ def _numbers(label: str, variable: Variable | Unusable) -> Values:
 def _by_drop_and_user(
     label: str, orders: Values, variable: Variable | Unusable, gains: NamedArray, is_sibling: bool
 ) -> Values:
-    """The files and cells that it shares with the channels mean what they mean for those."""
+    """Arrange `orders` by drop and user. File and cell axes take their names from the channels'."""
     levels = variable.levels if isinstance(variable, Variable) else ()
     levels = levels if is_sibling else levels[: file_axes(gains.variable)]
     pairs = zip(levels, gains.variable.levels, strict=False)

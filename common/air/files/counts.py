@@ -9,11 +9,11 @@ import numpy as np
 from common.air.files.cells import shape_in_words
 from common.air.files.recording import Recording
 from common.grid import SUBCARRIERS
-from common.scenario.conflicts import is_default
+from common.keys import each
 from common.scenario.diagnostics import Diagnostic, shown
-from common.scenario.keys import all_keys
+from common.scenario.key_table import all_keys
 from common.scenario.model import Scenario
-from common.scenario.sections import Run, each
+from common.scenario.sections import Run
 
 RUS, ANTENNAS, USERS = "deployment.rus", "deployment.antennas", "deployment.users"
 ENDLESS_DROPS = 2**31
@@ -163,7 +163,7 @@ def _subbands(recording: Recording, scenario: Scenario) -> Clashes:
 
 def _modulations(recording: Recording, scenario: Scenario) -> Clashes:
     key, allowed = "deployment.modulations", scenario.deployment.modulations
-    if recording.modulations is None or is_default(scenario, key):
+    if recording.modulations is None or not all_keys()[key].is_set_in(scenario):
         return
     if not np.isin(recording.modulations, allowed).all():
         yield (

@@ -1,25 +1,34 @@
 """A CSV file's table of numbers, apart from its title, header and labels. It is read whole."""
 
 import csv
+import io
 import re
+import unicodedata
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Literal
 
 import numpy as np
 
-from common.air.files.csv_rows import (
-    SAMPLE_ROWS,
-    CsvRow,
-    find_separator,
-    parse_number,
-    plain_text,
-    rows_of,
-    stated_separator,
-)
 from common.air.files.variable import Contents, FileFault, Values, Variable, from_parts
 from common.scenario.diagnostics import listed, shown
+from common.scenario.spelling import DASHES, INVISIBLE
 
+SEPARATORS = ("\t", ";", "|", ",", " ")
+LONGEST_NUMBER = 120
+SAMPLE_ROWS = 200
+SAMPLE_CHARACTERS = 2**20
+REAL = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|nan|inf)"
+NUMBER = re.compile(
+    rf"(?P<real>[+-]?{REAL})(?: *(?P<sign>\+-|[+-]) *(?P<imaginary>{REAL})? ?\*?[ij])?"
+    rf"|(?P<alone>[+-]?{REAL}) ?\*?[ij]",
+    re.IGNORECASE | re.ASCII,
+)
+SCRAP = re.compile(r"[\d\s.,;|()+\-eij]+", re.IGNORECASE)
+"""What the wrong separator leaves of numbers, as "5;2" of "1,5;2,5"."""
 MOST_ENTRIES = 2_000_000
 TABLE, PAIRS, HALVES = "table", "pairs", "halves"
 BROKEN_NUMBER = re.compile(r"#[A-Z/0]+[!?]?|n/?a|null|[(+-]*\.?\d[\d.,eij()+-]*\w?", re.IGNORECASE)
@@ -28,6 +37,79 @@ TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
 PART = re.compile(r"(?<![a-z])(?:(real|re)|(imaginary|imag|im))(?![a-z])")
 INDEX_NAMES = {"drop", "ru", "ap", "bs", "antenna", "user", "ue", "subcarrier"}
 POLAR = re.compile(r"(?<![a-z])(phase|angle|arg)(?![a-z])")
+
+
+@dataclass(frozen=True)
+class CsvRow:
+    line: int
+    cells: list[str]
+    """Trimmed, and without the empty ones at the end."""
+
+    @property
+    def numbers(self) -> int:
+        return sum(parse_number(cell) is not None for cell in self.cells)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether at least half of its entries are numbers."""
+        return 2 * self.numbers >= sum(map(bool, self.cells))
+
+    @property
+    def has_scraps(self) -> bool:
+        return any(SCRAP.fullmatch(cell) and parse_number(cell) is None for cell in self.cells)
+
+
+def parse_number(cell: str) -> complex | None:
+    """1.5, 1,5, 1+2i, (1+2j) or 2i."""
+    # Strip brackets only from a complex number. In spreadsheets, (1.5) may mean -1.5.
+    if cell.startswith("(") and cell.endswith(("i)", "j)")):
+        cell = cell[1:-1].strip()
+    if len(cell) > LONGEST_NUMBER or not (number := NUMBER.fullmatch(cell)):
+        return None
+    real, sign, imaginary, alone = ((part or "").replace(",", ".") for part in number.groups())
+    return complex(float(real or 0), float(sign[-1] + (imaginary or "1") if sign else alone or 0))
+
+
+def plain_text(text: str) -> str:
+    """With typographic minus signs, spaces and wide digits as ASCII has them."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text).translate(DASHES | INVISIBLE)
+
+
+def stated_separator(text: str) -> str | None:
+    """Excel's way to name it, on the first line."""
+    stated = re.match(r'"?sep=(.)', text, re.IGNORECASE)
+    return stated[1] if stated else None
+
+
+def find_separator(text: str) -> str:
+    """The separator that yields the most numbers in the first rows.
+
+    Spaces also occur inside labels, so any other separator that yields columns is preferred.
+    """
+    scores = {}
+    for separator in SEPARATORS:
+        with suppress(csv.Error):
+            sample = islice(rows_of(text[:SAMPLE_CHARACTERS], separator), SAMPLE_ROWS)
+            rows = [row for row in sample if row.is_numeric]
+            clean = [row.numbers for row in rows if not row.has_scraps]
+            has_columns = separator != " " and sum(clean) > 1.5 * len(rows)
+            scores[separator] = has_columns, sum(clean), sum(row.numbers for row in rows)
+    return max(scores, key=scores.__getitem__, default=",")
+
+
+def rows_of(text: str, separator: str) -> Iterator[CsvRow]:
+    """The rows that are not empty."""
+    if separator == " ":
+        text = re.sub(r"(?<=\d) ([+-]) +(?=\d)", r"\1", text.replace("\t", " "))
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    for row in reader:
+        cells = [cell.strip().strip("'") for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield CsvRow(reader.line_num, cells)
 
 
 @dataclass(frozen=True)
@@ -41,7 +123,7 @@ class _Sheet:
 
 
 def csv_contents(text: str) -> Contents:
-    """One complex variable if the file marks the imaginary parts, or else each way to take it."""
+    """One complex variable if the file marks the imaginary parts, else one per possible layout."""
     text = plain_text(text)
     stated = stated_separator(text)
     separator = stated or find_separator(text)
@@ -138,7 +220,7 @@ def _first_number(cells: list[str]) -> int:
 
 
 def _is_text(cells: list[str], start: int, width: int) -> bool:
-    """Whether a row may be a title, a header or a footnote, and so no damaged row of numbers."""
+    """Whether a row may be a title, header or footnote, rather than a damaged row of numbers."""
     if len(cells) != width:
         first = next(filter(None, cells))
         is_label = start > 0 and cells[:start] != [""] * start and CsvRow(0, cells).is_numeric

@@ -39,7 +39,7 @@ class FileSet:
             return contents_of(self.path, roots)
 
     def changed(self, turn: int | None = None) -> Path | None:
-        """A file that is not as it was. Given a `turn`, only one of a pattern's is looked at."""
+        """A file that has changed, or None. With `turn`, only file `turn` % count is checked."""
         for at in range(len(self.paths)) if turn is None else [turn % len(self.paths)]:
             with suppress(InputError):
                 if version_of(self.paths[at]) == self.versions[at]:
@@ -57,7 +57,10 @@ class FileSet:
 
     @contextmanager
     def unchanged(self, turn: int) -> Iterator[None]:
-        """Around a read. A file that is being written over also looks damaged, so this wins."""
+        """Wraps a read, and raises if the file has changed.
+
+        A file that is being overwritten also looks damaged, so this error replaces the reader's.
+        """
         try:
             yield
         finally:

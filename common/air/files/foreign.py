@@ -23,7 +23,7 @@ OTHER_FILES = {
 
 
 def foreign_format(path: Path, head: bytes) -> str | None:
-    """What to do with a file that starts with `head`, if that is a format known by sight."""
+    """Advice for a file that starts with `head`, if it is in a known but unsupported format."""
     if not head:
         return "The file is empty. Copy or save it again."
     if head.startswith(b"\x80") and PYTORCH_MARK in head[:32]:
@@ -80,7 +80,7 @@ def _converted(path: Path) -> str:
 
 
 def _literal(text: object) -> str:
-    """As Python spells it, in the double quotes that a shell's single ones leave alone."""
+    """A Python string literal in double quotes, which are safe inside a shell's single quotes."""
     return '"' + str(text).encode("unicode_escape").decode().replace('"', '\\"') + '"'
 
 

@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from common.air.files.csv_table import csv_contents
 from common.air.files.foreign import foreign_format
 from common.air.files.numpy_files import npy_contents, npz_contents
+from common.air.files.octave_text import octave_contents
 from common.air.files.variable import Contents, FileFault, Variable
 from common.errors import FronthaulError, InputError
 from common.scenario.diagnostics import nearest
@@ -91,11 +93,11 @@ def _read_contents(path: Path, roots: frozenset[str] | None) -> tuple[Contents, 
 
         return hdf5_contents(path, is_matlab73), True
     if head.startswith(b"MATLAB 5") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        from common.air.files.matlab5 import matlab5_contents
+        from common.air.files.matlab import matlab5_contents
 
         return matlab5_contents(path, roots), False
     if _is_matlab4(head):
-        from common.air.files.matlab4 import matlab4_contents
+        from common.air.files.matlab import matlab4_contents
 
         return matlab4_contents(path, roots), False
     if advice := foreign_format(path, head):
@@ -126,9 +128,6 @@ def _text_contents(path: Path, head: bytes) -> Contents:
         )
     text = re.sub(r"\r+\n?", "\n", decode_text(path.read_bytes()).rstrip("\x1a"))
     if re.search(r"^[#%] (Created by Octave|name: .*\s+[#%] type: )", start, re.MULTILINE):
-        from common.air.files.octave_text import octave_contents
-
         return octave_contents(text)
-    from common.air.files.csv_table import csv_contents
 
     return csv_contents(text)

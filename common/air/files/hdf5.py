@@ -1,7 +1,6 @@
 """HDF5, also as MATLAB 7.3 and Octave write it, with every array's axes reversed."""
 
 import math
-import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,6 +13,7 @@ import numpy as np
 
 from common.air.files.cells import cell_array
 from common.air.files.foreign import missing_filter
+from common.air.files.octave_text import OCTAVE_NUMBERS
 from common.air.files.variable import (
     EMPTY,
     LONGEST_TEXTS,
@@ -32,7 +32,6 @@ from common.air.files.variable import (
 )
 from common.scenario.diagnostics import shown
 
-OCTAVE_NUMBERS = re.compile(r"(float |u?int\d+ )?(complex )?(matrix|scalar)")
 MATLAB_NUMBERS = ("double", "single", "int", "uint", "cell")
 ELSEWHERE = Unusable(
     "is a link to other data, and links are never followed. "
@@ -51,16 +50,20 @@ def hdf5_contents(path: Path, matlab: bool) -> Contents:
 
 
 def flush_open_files() -> None:
-    """Write out what this process has yet to, since reading such a file would, and so change it."""
+    """Flush the HDF5 files that this process has open for writing.
+
+    Otherwise our own read would flush such a file, which would then appear to have changed.
+    """
     for file in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE):
         if file.get_intent() & h5py.h5f.ACC_RDWR:
             h5py.h5f.flush(file)
 
 
 def _open(path: Path) -> Any:
-    """Without a lock, so that read-only and network mounts work.
+    """Open for reading, preferably without a lock, so that read-only and network mounts work.
 
-    A file that this process has open already opens again only with the settings that it has.
+    HDF5 reopens a file that this process already has open only with the same locking and SWMR
+    settings, so each combination is tried.
     """
     for locking, swmr in product((False, None, True, "best-effort"), (False, True)):
         with suppress(OSError):

@@ -1,4 +1,4 @@
-"""One pass over a file's gains: to refuse unusable ones, and find their level and the dark ones."""
+"""One pass over a file's gains, to refuse NaN and infinity, and find mean power and zero paths."""
 
 import math
 from collections.abc import Callable
@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from common.air.channels.channel import unit_scale
-from common.air.channels.snr_limit import HIGHEST_SNR_DB
+from common.air.channels.channel import HIGHEST_SNR_DB, unit_scale
 from common.air.files.blocks import Blocks
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
@@ -82,7 +81,7 @@ def _candidates_power(blocks: Blocks) -> float:
 
 
 def _remembered(blocks: Blocks, question: object, measure: Callable[[], Answer]) -> Answer:
-    """A pass is made once, because a sweep asks for every point."""
+    """Caches a pass over the file, because every point of a sweep asks for the same pass."""
     recording, channel = blocks.recording, blocks.scenario.channel
     read_as = channel.model_dump_json(exclude={"mean_snr_db", "scale_db", "csi"})
     key = (recording.files, recording.gains.names, read_as, question)

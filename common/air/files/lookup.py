@@ -22,7 +22,7 @@ MODULATION, FIRST_DROP = "modulation", "first_drop"
 MOST_NAMES_SHOWN = 20
 PART_SPELLINGS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r$", "i"), ("i$", "q"))
 OCTAVE_VALUE = ".value"
-"""Where Octave's HDF5 keeps a variable's array, which by that name is read as it is stored."""
+"""The suffix under which Octave's HDF5 keeps an array. A name with it gives the stored order."""
 
 
 def label_of(name: str) -> str:
@@ -66,7 +66,7 @@ def candidates(contents: Contents, channel: ChannelSettings) -> list[str]:
     """The variables that could hold channels: complex ones, or failing that, real ones."""
     takes_real = channel.imaginary or channel.values != "amplitude"
 
-    def promise(name: str) -> int:
+    def plausibility(name: str) -> int:
         variable = contents[name]
         if is_companion(name):
             return -1
@@ -76,8 +76,8 @@ def candidates(contents: Contents, channel: ChannelSettings) -> list[str]:
             return 3 if variable.kind == "real" and math.prod(variable.shape) > 1 else 1
         return 3 if variable.kind == "complex" else 2 if 2 in variable.shape else 1
 
-    best = max([0, *map(promise, contents)])
-    return [name for name in contents if promise(name) == best]
+    best = max([0, *map(plausibility, contents)])
+    return [name for name in contents if plausibility(name) == best]
 
 
 def imaginary_partner(name: str, contents: Contents) -> str | None:

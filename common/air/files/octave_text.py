@@ -22,7 +22,7 @@ from common.air.files.variable import (
 START = re.compile(rb"^[#%] name: *(.*?)\s+[#%] type: *(?:global )?(.*?) *$", re.MULTILINE)
 FIELD = re.compile(rb"\s*[#%] (?!name:)(\w+): *(.*?) *$", re.MULTILINE)
 LINE = re.compile(rb"\s*(.*)")
-NUMBERS = re.compile(r"(float |u?int\d+ )?(complex )?(matrix|scalar)")
+OCTAVE_NUMBERS = re.compile(r"(float |u?int\d+ )?(complex )?(matrix|scalar)")
 PUNCTUATION = bytes.maketrans(b"(),", b"   ")
 
 
@@ -51,7 +51,7 @@ class _OctaveParser:
             held = re.search(rb"^[#%] length:", self.data[self.at : self._end()], re.MULTILINE)
             self.at += held.start() if held else 0
         fields, shape = self._header()
-        if NUMBERS.fullmatch(kind):
+        if OCTAVE_NUMBERS.fullmatch(kind):
             return name, {"": self._array(name, kind, shape, by_rows="rows" in fields)}
         if kind == "cell":
             cells = [self._cell() for _ in range(math.prod(shape))]

@@ -44,7 +44,7 @@ class Recording:
 
     @property
     def endless(self) -> bool:
-        """Whether the file's one drop serves any number, each with its own users or fading."""
+        """Whether the file's only drop is reused for all drops, each with new users or fading."""
         return (self.draws_users or self.gains.large_scale) and self.gains.length("drop") == 1
 
 
@@ -98,7 +98,7 @@ def _default_axes(label: str, variable: Variable, scenario: Scenario) -> str:
 
 
 def _check_paths(label: str, gains: NamedArray, scenario: Scenario) -> None:
-    """The limits on a scenario's counts bound a drop's size, but for its paths."""
+    """Refuse a drop that is too large because of its paths, which no scenario limit covers."""
     users = 1 if scenario.channel.draw_users else gains.length("user")
     subbands = 1 if scenario.channel.subcarriers == "drops" else gains.length("subcarrier")
     drop_bytes = 16 * users * subbands * math.prod(map(gains.length, ("ru", "antenna", "path")))

@@ -2,24 +2,35 @@
 
 import hashlib
 import os
+from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from common.air.channels.channel import draw_modulations
+from common.air.channels.channel import ChannelModel, draw_modulations
 from common.air.channels.rayleigh import rayleigh_fading
+from common.air.files.account import describe_reading, reading_warnings
 from common.air.files.blocks import Blocks
 from common.air.files.counts import contradictions
 from common.air.files.file_set import files_of, pin_files
+from common.air.files.infer_counts import infer_from_file
 from common.air.files.pattern import is_pattern, matches
 from common.air.files.recording import open_recording
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.errors import InputError
+from common.scenario.diagnostics import Diagnostic
+from common.scenario.draft import Draft
 from common.scenario.model import Scenario
 
 
-class FileChannel:
+class FileChannel(ChannelModel):
     """Replays a file, reading only the asked RU's slice, one block of drops at a time."""
+
+    parts = frozenset({"file", "level"})
+    recorded = True
+    complete = staticmethod(infer_from_file)
+    remarks = staticmethod(describe_reading)
+    warnings = staticmethod(reading_warnings)
 
     def __init__(self, scenario: Scenario) -> None:
         channel = scenario.channel
@@ -28,7 +39,7 @@ class FileChannel:
                 "channel.mean_snr_db has not been turned into channel.scale_db. "
                 "Pass the scenario through load_scenario first."
             )
-        self.scenario = scenario
+        super().__init__(scenario)
         self.blocks = Blocks(open_recording(scenario), scenario)
         if problems := list(contradictions(self.blocks.recording, scenario)):
             raise InputError("\n".join(problem.text for problem in problems))
@@ -59,8 +70,54 @@ class FileChannel:
         recorded = self.blocks.modulations(drop)
         return draw_modulations(self.scenario, drop) if recorded is None else recorded
 
-    def layout(self, drop: int) -> None:
-        return None
+    @staticmethod
+    def conflicts(scenario: Draft) -> Iterator[Diagnostic]:
+        if not scenario.channel.path:
+            yield Diagnostic(
+                'channel.model is "file" but channel.path is not set. Name the channel file there.',
+                ("channel.model", "channel.path"),
+            )
+
+    @staticmethod
+    def placements(scenario: Scenario) -> IntArray:
+        """The subcarriers of one drop of the file share a placement."""
+        blocks = Blocks(open_recording(scenario), scenario)
+        in_file = np.array([blocks.locate(drop)[0] for drop in blocks.run_drops])
+        return np.asarray(in_file - in_file[0])
+
+    @staticmethod
+    def data_folder(scenario: Scenario) -> Path:
+        files = files_of(str(scenario.channel.path))
+        folders = [path.resolve().parent for path in (files.path, *files.paths)]
+        return Path(os.path.commonpath(folders))
+
+    @staticmethod
+    def localized(scenario: Scenario, data_folder: Path) -> Scenario:
+        """The path itself is tried first, then ever shorter tails of it under the folder."""
+        folder = Path(os.path.realpath(data_folder))
+        stated = PurePosixPath(str(scenario.channel.path))
+        tails = [stated.parts[start:] for start in range(len(stated.parts))]
+        for tail in [] if "\0" in str(stated) else tails:
+            path = Path(os.path.realpath(folder.joinpath(*tail)))
+            if _is_inside(path, folder):
+                pin_files(path)
+                return scenario.changed(channel={"path": str(path)})
+        raise InputError(
+            f"The scenario replays {stated}, but this RU opens files only inside its data folder, "
+            f"{folder}, which has no {stated.name}. Copy it there, or name its folder with --data."
+        )
+
+    @staticmethod
+    def fingerprint(scenario: Scenario, ru: int) -> str:
+        """Of the RU's gains and the modulations, whatever the file's name and format."""
+        blocks = FileChannel(scenario).blocks
+        drops, recorded = blocks.run_drops, blocks.recording.modulations
+        digest = hashlib.sha256(repr(scenario.channel.scale_db).encode())
+        for gains in blocks.stream(drops, ru):
+            digest.update(np.ascontiguousarray(gains, "<c16").data)
+        for drop in () if recorded is None else drops:
+            digest.update(np.asarray(blocks.modulations(drop), "<i2").data)
+        return digest.hexdigest()
 
     def _require(self, drop: int) -> None:
         if drop not in (drops := self.blocks.all_drops):
@@ -68,42 +125,6 @@ class FileChannel:
                 f"{self.blocks.recording.path}: Drop {drop} is needed, but the file has drops "
                 f"{drops.start} to {drops.stop - 1}. Lower run.drops or run.first_drop."
             )
-
-
-def fingerprint(scenario: Scenario, ru: int) -> str:
-    """A hash of all that one RU takes from the file in a run: its gains and the modulations.
-
-    It depends on the values alone, not on the file's name, format or other RUs' slices.
-    """
-    blocks = FileChannel(scenario).blocks
-    drops, recorded = blocks.run_drops, blocks.recording.modulations
-    digest = hashlib.sha256(repr(scenario.channel.scale_db).encode())
-    for gains in blocks.stream(drops, ru):
-        digest.update(np.ascontiguousarray(gains, "<c16").data)
-    for drop in () if recorded is None else drops:
-        digest.update(np.asarray(blocks.modulations(drop), "<i2").data)
-    return digest.hexdigest()
-
-
-def localize(scenario: Scenario, data_folder: Path) -> Scenario:
-    """The scenario with channel.path pointing at this host's copy, inside `data_folder`.
-
-    The path itself is tried first, then ever shorter tails of it under the folder.
-    """
-    if scenario.channel.path is None:
-        return scenario
-    folder, stated = Path(os.path.realpath(data_folder)), PurePosixPath(scenario.channel.path)
-    tails = [stated.parts[start:] for start in range(len(stated.parts))]
-    for tail in [] if "\0" in str(stated) else tails:
-        path = Path(os.path.realpath(folder.joinpath(*tail)))
-        if _is_inside(path, folder):
-            pin_files(path)
-            channel = scenario.channel.model_copy(update={"path": str(path)})
-            return scenario.model_copy(update={"channel": channel})
-    raise InputError(
-        f"The scenario replays {stated}, but this RU opens files only inside its data folder, "
-        f"{folder}, which has no {stated.name}. Copy it there, or name its folder with --data."
-    )
 
 
 def _is_inside(path: Path, folder: Path) -> bool:
@@ -114,11 +135,3 @@ def _is_inside(path: Path, folder: Path) -> bool:
         return os.path.isfile(path)  # noqa: PTH113 - never raises
     found = [Path(os.path.realpath(match)) for match in matches(path)]
     return bool(found) and all(match.is_relative_to(folder) for match in found)
-
-
-def data_folder_of(scenario: Scenario) -> Path:
-    """The smallest folder in which an RU on this host finds the scenario's files."""
-    if scenario.channel.path is None:
-        return Path.cwd()
-    files = files_of(scenario.channel.path)
-    return Path(os.path.commonpath([path.resolve().parent for path in (files.path, *files.paths)]))

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
+from pydantic import Field
 
 from common.arrays import ByteArray, FloatArray, IntArray, Tile, Tiles
-from common.compression.band import Band, Decoded
+from common.compression.band import Band, Decoded, check_size, values_of
 from common.compression.codecs.bfp_blocks import (
     BLOCK_VALUES,
     INT16_BITS,
@@ -15,34 +16,41 @@ from common.compression.codecs.bfp_blocks import (
     expand,
     exponents_of,
 )
-from common.compression.codecs.codec import Codec
-from common.compression.codecs.layout import check_size, values_of
+from common.compression.codecs.codec import BitRule, Codec
 from common.compression.input_shape import Inputs
-from common.scenario.sections import Compression
+from common.keys import key
 from common.threads import in_threads
 
 FULL_SCALE_SIGMAS = 6
-"""int16's full scale over the strongest antenna's I or Q. A Gaussian clips once in 5e8 values, and
-of the headrooms within an octave this one leaves the least error: 0.6 dB less than 8 does."""
+"""int16's full scale, in sigmas of the strongest row's I or Q. A Gaussian clips once in 5e8 values.
+Of all headrooms within an octave, 6 leaves the least error: 0.6 dB less than 8 does."""
 ERROR_CONSTANT = 6.0
-"""The error's variance over a Gaussian input's, times 2^bits, as the allocator estimates it. At
-widths of 4 to 9 the true figure is 5.0 to 6.5, by where the level falls in an octave."""
-Blocks: TypeAlias = tuple[IntArray, int, ByteArray]
+"""c in the allocator's model: error variance = c 2^-bits times a Gaussian input's variance. At
+widths of 4 to 9 the true c is 5.0 to 6.5, depending on the signal level within an octave."""
+Width = Annotated[int, Field(ge=1, le=INT16_BITS)]
+WidthGroup: TypeAlias = tuple[IntArray, int, ByteArray]
 """A band's rows of one width, that width, and their blocks: [prb, step, row, symbol, byte]."""
 
 
 class BfpCodec(Codec):
     """A payload is whole blocks, by PRB, width, step, row and symbol. It needs no dither."""
 
-    label = "BFP"
-    keys = ("mantissa_bits",)
-    usual_transform = "antennas"
-    allocated = whole_bits = follows_subcarriers = uniform_error = False
+    class Keys(Codec.Keys):
+        mantissa_bits: Width | Annotated[list[Width], Field(min_length=1)] | None = key(
+            None, label="mantissa width (bits)", examples=[4, [2, 3, 5]]
+        )
+        """BFP's mantissa width, in place of the widest that the budget allows. Given a list, the
+        allocator chooses one of them, or none, for each row."""
 
-    def __init__(self, settings: Compression) -> None:
-        super().__init__(settings)
-        if isinstance(widths := settings.mantissa_bits, list):
-            self.allocated, self.choices = True, np.unique([0.0, *map(bfp_bits, widths)])
+    label = "BFP"
+    usual_transform = "antennas"
+    bit_rule: BitRule = "equal"
+    follows_subcarriers = uniform_error = False
+
+    def __init__(self, keys: Keys) -> None:
+        super().__init__(keys)
+        if isinstance(widths := keys.mantissa_bits, list):
+            self.bit_rule, self.levels = "listed", np.unique([0.0, *map(bfp_bits, widths)])
         elif widths:
             self.fixed_bits = bfp_bits(widths)
 
@@ -54,7 +62,7 @@ class BfpCodec(Codec):
         return bfp_bits(width) if width else 0.0
 
     def unspent(self, budget: float, rows: int, subbands: int) -> str | None:
-        least = rows * bfp_bits(1) if self.choices is None else self.choices[1]
+        least = self.levels[1] if self.allocated else rows * bfp_bits(1)
         if 0 < budget < least - 1e-9:
             return f"and BFP needs {math.ceil(least)} to send anything"
         return None
@@ -119,9 +127,9 @@ def int16_unit(bands: Sequence[Band]) -> float:
     return FULL_SCALE_SIGMAS * math.sqrt((power or 1) / 2) / 2**15
 
 
-def split_blocks(payload: bytes, bands: Sequence[Band]) -> list[list[Blocks]]:
+def split_blocks(payload: bytes, bands: Sequence[Band]) -> list[list[WidthGroup]]:
     """Each band's blocks, narrowest first."""
-    found: list[list[Blocks]] = []
+    found: list[list[WidthGroup]] = []
     check_size(payload, bands)
     rest = np.frombuffer(payload, np.uint8)
     for band in bands:
@@ -135,19 +143,20 @@ def split_blocks(payload: bytes, bands: Sequence[Band]) -> list[list[Blocks]]:
     return found
 
 
-def _tile(band: Band, groups: list[Blocks], place: int, unit: float) -> Tile:
+def _tile(band: Band, groups: list[WidthGroup], place: int, unit: float) -> Tile:
     """Of the PRB at `place` in its band."""
     values = np.empty(band.values_shape, np.float32)
     for rows, width, part in groups:
         blocks = part[place].reshape(-1, part.shape[-1])
-        # The shift floored, so the middle of the integers that it merged has no bias.
+        # The right shift rounded down, so add the midpoint of the discarded range to remove the
+        # bias.
         middles = ((1 << exponents_of(blocks)[:, None]) - 1).astype(np.float32) / 2
         levels = expand(blocks, width).astype(np.float32) + middles
         values[:, rows] = (levels * np.float32(unit)).reshape(len(values), len(rows), -1)
     return values.view(np.complex64)
 
 
-def _variances(band: Band, groups: list[Blocks]) -> FloatArray:
+def _variances(band: Band, groups: list[WidthGroup]) -> FloatArray:
     """The complex error variance in int16 units, [step, row]: uniform over a block's step."""
     total = np.zeros(band.powers.shape)
     for rows, _, part in groups:

@@ -1,8 +1,9 @@
 """What every codec offers: its bytes, the bits that it can take, and its error model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -10,34 +11,42 @@ from common.arrays import FloatArray, Tiles
 from common.compression.band import MAX_BITS, Band, Decoded
 from common.compression.input_shape import Inputs
 from common.compression.ranges import FixedRanges
-from common.scenario.sections import Compression
+from common.keys import Section
 from common.stages import CODECS, load_stage
+
+BitRule: TypeAlias = Literal["whole", "real", "listed", "equal"]
+"""The bit counts that a row can take. "whole": 0, or an integer from 2. "real": any number.
+"listed": one of the codec's `levels`. "equal": `uniform_bits`, the same for all rows of a
+budget."""
 
 
 class Codec(ABC):
     """Keeps no state between frames, since any may be lost and each may have its own allocation."""
 
+    class Keys(Section):
+        """A codec's own keys under [compression]. To declare some, extend this class."""
+
     label = ""
     """What figures add to the allocator's name, or show in its place if not `allocated`."""
-    keys: tuple[str, ...] = ()
-    """The keys under [compression] that only some codecs read, and this one does."""
     usual_transform = "klt"
-    allocated = True
-    """Whether an allocator chooses each row's bits. If not, all rows get `uniform_bits`."""
-    whole_bits = True
-    """Whether a row takes only none, or a whole number from 2."""
-    follows_subcarriers = True
-    """Whether, on a real grid, each subcarrier is scaled to suit its row's quantizer."""
+    bit_rule: BitRule = "whole"
+    levels: FloatArray = np.append(0.0, np.arange(2.0, MAX_BITS + 1))
+    """The bits among which a search chooses, rising from 0."""
     fixed_bits: float | None = None
-    """Each row's bits, if the settings fix them whatever the budget."""
-    choices: FloatArray | None = None
-    """The only bits that a row can take, rising from 0, if the settings name a few."""
+    """Each row's bits, if the keys fix them whatever the budget."""
+    follows_subcarriers = True
+    """Whether each subcarrier of a `ReGrid` is scaled to suit its row's quantizer."""
     uniform_error = True
     """Whether the error is uniform over one step, whatever the input."""
     ranges = FixedRanges()
 
-    def __init__(self, settings: Compression) -> None:
-        self.settings = settings
+    def __init__(self, keys: Keys) -> None:
+        self.keys = keys
+
+    @property
+    def allocated(self) -> bool:
+        """Whether an allocator chooses each row's bits."""
+        return self.bit_rule != "equal"
 
     @abstractmethod
     def encode(self, tiles: Tiles, bands: Sequence[Band], dither_key: int) -> bytes:
@@ -51,28 +60,21 @@ class Codec(ABC):
         """The rows of several RUs' frames, one above the other."""
         return lambda prb: np.concatenate([frame.tiles(prb) for frame in frames], axis=1)
 
-    @property
-    def levels(self) -> FloatArray:
-        """The bits among which a search chooses, rising from 0."""
-        if self.choices is not None:
-            return self.choices
-        return np.append(0.0, np.arange(2, MAX_BITS + 0.1, 1 if self.whole_bits else 0.5))
-
     def takes(self, bits: FloatArray) -> bool:
         """Whether it can send rows of these bits, which are positive and in single precision."""
         return True
 
     def uniform_bits(self, most: float) -> float:
-        """The bits of each row when all get the same, and the budget allows each `most`."""
+        """The bits per row if all rows get the same, and the budget allows `most` per row."""
         return min(most, MAX_BITS)
 
     def unspent(self, budget: float, rows: int, subbands: int) -> str | None:
-        """Why much of a budget cannot be spent, to follow its figure in a sentence."""
+        """Why much of a budget cannot be spent, as a clause to follow "The budget is N bits, "."""
         if budget > MAX_BITS * rows:
             return f"of which {rows} coefficients can take {MAX_BITS * rows}"
         usable = int(budget) if budget >= 2 else 0
-        if self.whole_bits and subbands == 1 and budget - usable > 0.1:
-            return f"of which the {self.settings.codec} codec's whole bits spend {usable}"
+        if self.bit_rule == "whole" and subbands == 1 and budget - usable > 0.1:
+            return f"of which the codec's whole bits spend {usable}"
         return None
 
     def error_ratio(self, bits: FloatArray) -> FloatArray:
@@ -86,14 +88,20 @@ class Codec(ABC):
     def errors(
         self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """The gain on each input, and the complex variance of the error beside it.
+        """The Bussgang gain on each input, and the complex variance of the uncorrelated error.
 
-        powers: [coefficient]. The rest and both results: [coefficient, choice].
+        powers: [coefficient]. bits, loadings and both results: [coefficient, choice].
         """
         return np.ones(bits.shape), powers[:, None] * self.error_ratio(bits)
 
 
-@lru_cache(maxsize=16)
-def open_codec(settings: Compression) -> Codec:
-    codec: Codec = load_stage(CODECS, settings.codec)(settings)
-    return codec
+def open_codec(name: str, values: Mapping[str, object]) -> Codec:
+    """The codec, with those of `values` that are its own keys. Equal keys give the same object."""
+    kind = load_stage(CODECS, name)
+    own = [(key, values[key]) for key in kind.Keys.model_fields if key in values]
+    return _codec(kind, *((key, tuple(one) if isinstance(one, list) else one) for key, one in own))
+
+
+@lru_cache(maxsize=64)
+def _codec(kind: type[Codec], *keys: tuple[str, object]) -> Codec:
+    return kind(kind.Keys.model_validate(dict(keys)))

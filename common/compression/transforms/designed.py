@@ -16,12 +16,12 @@ from common.protocol.wire import read_array
 
 class Designed(Klt):
     row_name = "designed stream"
-    chooser = "cu_node.streams.designer:design"
+    chooser = "cu_node.allocation.row_design:design"
     mixes = True
     only_allocator = "rmwf"
 
     def mixer(self, weights: bytes, antennas: int) -> Mixer:
-        grid = self.scenario.grid
+        grid = self.sizes.grid
         streams = len(weights) // (2 * antennas * grid.subbands)
         if streams > antennas:
             raise PeerError("weights for too many streams")

@@ -9,32 +9,44 @@ import numpy as np
 
 from common.arrays import ComplexArray, IntArray
 from common.compression.transforms.klt import Klt
-from common.compression.transforms.transform import Mixer
+from common.compression.transforms.transform import Mixer, Transform
 from common.errors import PeerError
+from common.keys import key
 from common.protocol.channel_report import ChannelReport
 from common.protocol.wire import read_array
 
 
 class LocalMmse(Klt):
+    class Keys(Transform.Keys):
+        rus_per_user: int = key(
+            1,
+            ge=1,
+            le=1024,
+            release=2,
+            examples=[2],
+            idle={"with one RU": lambda s: s.deployment.rus == 1},
+        )
+        """How many RUs send each user's estimate."""
+
+    keys: Keys
     row_name = "user's local estimate"
-    keys = ("rus_per_user",)
-    chooser = "cu_node.streams.best_rus:best_rus"
+    chooser = "cu_node.allocation.row_choice:best_rus"
     mixes = streams_vary = True
 
     def mixer(self, weights: bytes, antennas: int) -> Mixer:
         users = read_array(weights, "<u2", (len(weights) // 2,)).astype(np.int64)
-        if len(users) > antennas or users.max() >= self.scenario.deployment.users:
+        if len(users) > antennas or users.max() >= self.sizes.users:
             raise PeerError("weights for other users")
         return partial(mmse_rows, users=users)
 
     @property
-    def most_streams(self) -> IntArray:
-        return np.asarray(np.minimum(super().most_streams, self.scenario.deployment.users))
+    def total_streams(self) -> int:
+        wanted = self.sizes.users * self.keys.rus_per_user
+        return min(super().total_streams, wanted)
 
     @property
-    def total_streams(self) -> int:
-        wanted = self.scenario.deployment.users * self.scenario.compression.rus_per_user
-        return min(super().total_streams, wanted)
+    def _rank(self) -> IntArray:
+        return np.asarray(np.minimum(super()._rank, self.sizes.users))
 
 
 def write_users(users: IntArray) -> bytes:
@@ -43,7 +55,7 @@ def write_users(users: IntArray) -> bytes:
 
 def mmse_rows(report: ChannelReport, users: IntArray) -> ComplexArray:
     """h^H R^-1, [tone, user, coefficient]. The channel's change in the frame is interference."""
-    course = report.course(report.frame)
-    noise = report.noise[report.grid.tone_subbands, :, None] * np.eye(course.shape[2])
-    covariance = sum((term @ term.conj().swapaxes(1, 2) for term in course), noise)
-    return np.asarray(np.linalg.solve(covariance, course[0][..., users]).conj().swapaxes(1, 2))
+    polynomial = report.channel_polynomial(report.frame)
+    noise = report.noise[report.grid.tone_subbands, :, None] * np.eye(polynomial.shape[2])
+    covariance = sum((term @ term.conj().swapaxes(1, 2) for term in polynomial), noise)
+    return np.asarray(np.linalg.solve(covariance, polynomial[0][..., users]).conj().swapaxes(1, 2))

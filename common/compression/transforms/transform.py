@@ -6,36 +6,62 @@ coefficients into streams, by weights that come with the CU's allocation.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.compression.codecs.codec import open_codec
+from common.compression.codecs.codec import Codec
 from common.errors import PeerError
+from common.grid import Grid
+from common.keys import Section, key
 from common.protocol.channel_report import ChannelReport
-from common.scenario.sections import Draft
-from common.stages import TRANSFORMS, load_stage
 
 Mixer: TypeAlias = Callable[[ChannelReport], ComplexArray]
 """Gives the streams' rows on a report's coefficients, at any scale: [tone, stream, coefficient]."""
 
 
+@dataclass(frozen=True)
+class Dimensions:
+    """All that a transform knows of a scenario, beside its own keys and the codec."""
+
+    grid: Grid
+    antennas: list[int]  # [ru]
+    users: int
+    array_rows: int
+    polarizations: int
+
+
 class Transform(ABC):
+    class Keys(Section):
+        """A transform's own keys under [compression]. To declare more, extend this class."""
+
+        streams: int | None = key(
+            None,
+            ge=1,
+            le=1024,
+            release=2,
+            label="streams of each RU",
+            examples=[2],
+            idle={"where no RU could send more": lambda s: not s.transform.limits_streams},
+        )
+        """The most rows that an RU sends, which are its strongest. Unset: as many as its
+        antennas."""
+
     row_name = "coefficient"
     """What figures call a row."""
-    keys: tuple[str, ...] = ()
-    """The keys under [compression] that only some transforms read, and this one does."""
-    chooser = "cu_node.streams.strongest:strongest"
+    chooser = "cu_node.allocation.row_choice:strongest"
     """The CU's function that chooses the streams and their bits, as "module:attribute"."""
     mixes = False
+    """Whether the CU sends weights that mix the RU's coefficients into streams."""
     streams_vary = False
     """Whether the number of an RU's streams changes from drop to drop even at one fixed width."""
     only_allocator: str | None = None
-    """If the transform finds its rows and bits together, the allocator whose score it serves."""
+    """The allocator that the transform requires, if it designs its rows and their bits jointly."""
 
-    def __init__(self, scenario: Draft) -> None:
-        self.scenario, self.codec = scenario, open_codec(scenario.compression)
+    def __init__(self, keys: Keys, codec: Codec, sizes: Dimensions) -> None:
+        self.keys, self.codec, self.sizes = keys, codec, sizes
 
     @abstractmethod
     def basis(self, covariance: ComplexArray, previous: ComplexArray | None) -> ComplexArray:
@@ -50,9 +76,27 @@ class Transform(ABC):
 
     @property
     def most_streams(self) -> IntArray:
-        """[ru]."""
-        antennas = np.array(self.scenario.antennas)
-        return np.asarray(np.minimum(antennas, self.scenario.compression.streams or antennas))
+        """The most rows that each RU sends, [ru]."""
+        return np.asarray(np.minimum(self._rank, self.keys.streams or self._rank))
+
+    @property
+    def limits_streams(self) -> bool:
+        """Whether `compression.streams` keeps any RU from sending more."""
+        return bool((self.most_streams < self._rank).any())
+
+    def rows_per_budget(self, *, pooled: bool) -> IntArray:
+        """The most rows that share the pipe, [1], or that each link carries, [ru]."""
+        return np.array([self.total_streams]) if pooled else self.most_streams
+
+    @property
+    def uses_weights(self) -> bool:
+        """Whether anything is chosen to raise the users' weighted rates."""
+        return self.codec.allocated or self.only_allocator is not None
+
+    @property
+    def _rank(self) -> IntArray:
+        """How many independent rows each RU has, [ru]."""
+        return np.array(self.sizes.antennas)
 
     @property
     def total_streams(self) -> int:
@@ -62,25 +106,18 @@ class Transform(ABC):
     @property
     def needs_answer(self) -> bool:
         """Whether what an RU should send depends on the CU's answer to its report."""
-        selects = self.total_streams < sum(self.scenario.antennas)
+        selects = self.total_streams < sum(self.sizes.antennas)
         return self.mixes or selects or self.codec.allocated
 
     def wasted_bits(self, basis: ComplexArray, covariance: ComplexArray) -> FloatArray:
         """The bits per RE that a new basis would save at high resolution, [subband]."""
-        old, new = (row_powers(rows, covariance) for rows in (basis, self.basis(covariance, None)))
+        old, new = (
+            row_variances(rows, covariance) for rows in (basis, self.basis(covariance, None))
+        )
         return np.asarray(np.log2(old / new).sum(axis=1))
 
 
-def transform_name(scenario: Draft) -> str:
-    return scenario.compression.transform or open_codec(scenario.compression).usual_transform
-
-
-def open_transform(scenario: Draft) -> Transform:
-    transform: Transform = load_stage(TRANSFORMS, transform_name(scenario))(scenario)
-    return transform
-
-
-def row_powers(basis: ComplexArray, covariance: ComplexArray) -> FloatArray:
-    """Each row's variance, [subband, row]. None is taken to be below the thermal noise."""
+def row_variances(basis: ComplexArray, covariance: ComplexArray) -> FloatArray:
+    """Each row's variance, [subband, row], floored at the thermal noise power of 1."""
     powers = np.vecdot(basis, basis @ covariance).real
     return np.asarray(np.maximum(powers, 1))

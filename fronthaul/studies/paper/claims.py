@@ -1,21 +1,26 @@
 """Each figure that the paper states, beside ours."""
 
+import io
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from dataclasses import astuple, dataclass, field, replace
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from common.arrays import FloatArray
-from cu_node.allocation.rmwf_paper import TOLERANCE
-from fronthaul.results.report.style import METHODS
-from fronthaul.studies.paper.bootstrap import Bootstrap, Interval, last_crossing
-from fronthaul.studies.paper.measuring import Measurements
+from cu_node.allocation.rmwf import PAPER_TOLERANCE
+from fronthaul.metrics.intervals import Bootstrap, Interval, last_crossing
+from fronthaul.results.folders import checked_read, csv_text
+from fronthaul.results.saved_result import RESULT_KINDS
+from fronthaul.results.sweep_result import SweepResult
 from fronthaul.studies.paper.points import (
     ANTENNAS,
     ANTENNAS_BUDGET,
     BASELINES,
     BUDGETS,
+    CASES,
     CDF_AT,
     CONSTRAINTS,
     CONVERGENCE_AT,
@@ -25,9 +30,20 @@ from fronthaul.studies.paper.points import (
     Variant,
     stopped_after,
 )
-from fronthaul.studies.paper.two_channels import two_channels
+from fronthaul.studies.parallel_channels import ParallelAllocation, allocate_parallel
 
+SNRS_DB, MODULATIONS, EXAMPLE_BUDGET = (20, 10), (4, 256), 12
+CHANGES = RESULT_KINDS["paper"].marker
+_NAMES = {"rmwf": "RMWF", "rwf": "RWF", "equal-bit": "Equal-Bit"}
 _PLATEAU = 0.99
+ENOUGH_DROPS = 100
+CLAIM_TITLES = ("Figure", "Stated", *(setting.title.capitalize() for setting in SETTINGS))
+NOTES = (
+    "Rates are bits per symbol and budgets bits per RE. Brackets hold 95% intervals over drops.",
+    "P1 is one pipe that all RUs share, and P2 a link for each.",
+    "A row marked active has the active receiver in place of the stacked one.",
+    "The paper's setting is our reading of what the paper leaves open, not the authors' word.",
+)
 _Rows: TypeAlias = Iterator[tuple[str, str, int, FloatArray]]
 """What each figure is, the paper's word for it, how many decimals we give, and our draws."""
 
@@ -45,11 +61,77 @@ class Claim:
         return (self.figure, self.stated, *(f"{one:z.{self.digits}f}" for one in self.ours))
 
 
+@dataclass(frozen=True, repr=False)
+class PaperResult(SweepResult):
+    """The sweep of all the paper's points, and the progress of the paper's iteration."""
+
+    kind = "paper"
+
+    changes: FloatArray = field(default_factory=lambda: np.zeros(0))
+    """The mean change of a coefficient's bits: [setting and constraint, iteration from 1, drop]."""
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        with checked_read(folder / CHANGES, "paper command") as path:
+            return replace(super().load(folder), changes=np.load(path))
+
+    def files(self) -> dict[str, str | bytes]:
+        return super().files() | self.own_files()
+
+    def own_files(self) -> dict[str, str | bytes]:
+        """Those that a sweep lacks. The last one marks a folder as fully measured."""
+        ours = [setting.name + end for setting in SETTINGS for end in ("", "_low", "_high")]
+        rows: list[list[object]] = [["figure", "stated", *ours]]
+        for claim in self.claims:
+            rows.append(
+                [claim.figure, claim.stated, *(x for one in claim.ours for x in astuple(one))]
+            )
+        np.save(buffer := io.BytesIO(), self.changes)
+        return {"table.csv": csv_text(rows, decimals=4), CHANGES: buffer.getvalue()}
+
+    def text(self) -> str:
+        """A Markdown table that is aligned for a terminal, and its notes."""
+        rows = [CLAIM_TITLES, *(claim.cells for claim in self.claims)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        rows.insert(1, tuple("-" * width for width in widths))
+        lines = (f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
+        return "\n".join([*lines, "", *NOTES, *self.cautions])
+
+    def report_input(self) -> Self:
+        return self
+
+    @classmethod
+    def read_report_input(cls, folder: Path) -> Self:
+        return cls.load(folder)
+
+    @cached_property
+    def claims(self) -> list[Claim]:
+        return _claims(self)
+
+    @property
+    def cautions(self) -> list[str]:
+        drops = self.drops[0]
+        few = f"With only {drops} drops the figures are rough, and their intervals too narrow."
+        return [few] if drops < ENOUGH_DROPS else []
+
+    def at(self, point: Point, figure: str = "sum_gmi") -> FloatArray:
+        """[drop]."""
+        return np.asarray(self.per_drop[figure][self.points.index(point.overrides)])
+
+    def user_gmi(self, point: Point) -> FloatArray:
+        """[drop, user]."""
+        return np.asarray(self.gmi[self.points.index(point.overrides)])
+
+    def bit_changes(self, setting: Variant, constraint: str) -> FloatArray:
+        """[iteration from 1, drop]."""
+        return np.asarray(self.changes[CASES.index((setting, constraint))])
+
+
 @dataclass(frozen=True)
 class _Case:
     """The statistics of one setting and constraint. Each is [draw], as `Bootstrap` has them."""
 
-    measured: Measurements
+    measured: PaperResult
     bootstrap: Bootstrap
     setting: Variant
     constraint: str
@@ -63,7 +145,7 @@ class _Case:
         return Point(self.setting, self.constraint, allocator, antennas, budget)
 
     def mean(self, method: str, antennas: int, budget: int, figure: str = "sum_gmi") -> FloatArray:
-        values = self.measured.per_drop(self.point(method, antennas, budget), figure)
+        values = self.measured.at(self.point(method, antennas, budget), figure)
         return self.bootstrap.mean(values)
 
     def by_budget(self, method: str, antennas: int, figure: str = "sum_gmi") -> FloatArray:
@@ -110,13 +192,13 @@ class _Case:
 
     def settling(self) -> FloatArray:
         changes = self.bootstrap.mean(self.measured.bit_changes(self.setting, self.constraint))
-        met = changes < TOLERANCE
+        met = changes < PAPER_TOLERANCE
         return np.where(met.any(axis=0), met.argmax(axis=0) + 1, np.nan)
 
 
-def claims(measured: Measurements) -> list[Claim]:
+def _claims(measured: PaperResult) -> list[Claim]:
     """Rates are bits per symbol, and budgets bits per RE."""
-    bootstrap = Bootstrap(measured.drops)
+    bootstrap = Bootstrap(int(measured.drops[0]))
     cases = [[_Case(measured, bootstrap, one, each) for each in CONSTRAINTS] for one in SETTINGS]
     found = list(_two_channel_claims())
     for group, rows in _GROUPS.items():
@@ -125,6 +207,14 @@ def claims(measured: Measurements) -> list[Claim]:
             ours = tuple(Interval.of(draws) for *_, draws in row)
             found.append(Claim(group, figure, stated, digits, ours))
     return found
+
+
+@cache
+def two_channels() -> dict[str, ParallelAllocation]:
+    return {
+        "rmwf": allocate_parallel(SNRS_DB, MODULATIONS, EXAMPLE_BUDGET, "rmwf"),
+        "rwf": allocate_parallel(SNRS_DB, MODULATIONS, EXAMPLE_BUDGET, "rwf"),
+    }
 
 
 def _two_channel_claims() -> Iterator[Claim]:
@@ -156,7 +246,7 @@ def _budgets(p1: _Case, p2: _Case) -> _Rows:
     yield "RWF passes Equal-Bit, 8 antennas, P1", "past 560", 0, p1.crossover(8)
     yield "RWF passes Equal-Bit, 16 antennas, P1", "past 1344", 0, p1.crossover(16)
     for method in ("rmwf", "rwf"):
-        figure = f"{METHODS[method].label} of the bound at 896, 8 antennas, P1 (%)"
+        figure = f"{_NAMES[method]} of the bound at 896, 8 antennas, P1 (%)"
         yield figure, "about 100", 1, p1.share_of_bound(method)
 
 
@@ -178,7 +268,7 @@ def _users(p1: _Case, p2: _Case) -> _Rows:
         yield f"RMWF's {figure}", stated, 2, case.quantile("rmwf", share)
         yield f"RMWF's {figure}, active", stated, 2, case.active.quantile("rmwf", share)
     for method in BASELINES:
-        figure = f"{METHODS[method].label}'s median user at 224, P1"
+        figure = f"{_NAMES[method]}'s median user at 224, P1"
         yield figure, "about 0.35", 2, p1.quantile(method, 0.5)
 
 

@@ -1,71 +1,39 @@
 """Runs the paper's points as one sweep, which goes on from whatever its folder holds."""
 
-import io
-from dataclasses import dataclass
 from functools import partial
-from itertools import islice, product
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from common.arrays import FloatArray
-from common.errors import FronthaulError, InputError
-from cu_node.allocation.rmwf_paper import paper_iterates
-from fronthaul.results.run_folder import replace_file
+from common.errors import FronthaulError
+from cu_node.allocation.rmwf import paper_iterates
+from fronthaul.results.folders import write_files
 from fronthaul.runtime.workers.pool import Fault
+from fronthaul.studies.design import Design
+from fronthaul.studies.paper.claims import CHANGES, PaperResult
 from fronthaul.studies.paper.points import (
-    CONSTRAINTS,
+    CASES,
     CONVERGENCE_AT,
     ITERATIONS,
-    SETTINGS,
     Point,
-    Variant,
-    all_points,
     paper_design,
     stopped_after,
 )
-from fronthaul.studies.sweep.design import Design
-from fronthaul.studies.sweep.runner import Runner, open_runner
-from fronthaul.studies.sweep.shared_channels import channel_key
-from fronthaul.studies.sweep.sweep_folder import read_complete, recording
-from fronthaul.studies.sweep.sweep_result import SweepResult
-from fronthaul.studies.sweep.tasks import Setup
+from fronthaul.studies.resuming import read_complete, recording
+from fronthaul.studies.runner import Runner, open_runner
+from fronthaul.studies.tasks import Setup, channel_key
 
-CHANGES = "bit-changes.npy"
-"""Written last, so that it marks a folder in which everything has been measured."""
-_CASES = list(product(SETTINGS, CONSTRAINTS))
 _JOB_DROPS = 50
 
 
-@dataclass(frozen=True)
-class Measurements:
-    folder: Path
-    result: SweepResult
-    rows: dict[Point, int]  # each point's place in `result`
-    changes: FloatArray  # [setting and constraint, iteration, drop]
-
-    @property
-    def drops(self) -> int:
-        return int(self.changes.shape[-1])
-
-    def per_drop(self, point: Point, figure: str = "sum_gmi") -> FloatArray:
-        return np.asarray(self.result.per_drop[figure][self.rows[point]])
-
-    def user_gmi(self, point: Point) -> FloatArray:
-        """[drop, user]."""
-        return np.asarray(self.result.gmi[self.rows[point]])
-
-    def bit_changes(self, setting: Variant, constraint: str) -> FloatArray:
-        """The mean change of a coefficient's bits in each iteration, [iteration from 1, drop]."""
-        return np.asarray(self.changes[_CASES.index((setting, constraint))])
-
-
-def measure(
+def measure_paper(
     drops: int, out: Path | None, workers: int | None = None, scheduler: str | None = None
-) -> Measurements:
-    design, rows = paper_design(drops), {point: at for at, point in enumerate(all_points())}
-    if out and (result := read_complete(design, out)) and (out / CHANGES).exists():
-        return Measurements(out, result, rows, read_changes(out))
+) -> PaperResult:
+    design = paper_design(drops)
+    if out and read_complete(design, out) and (out / CHANGES).exists():
+        return PaperResult.load(out)
     with (
         open_runner(design, workers, scheduler) as runner,
         recording(design, out, "paper") as (folder, collector),
@@ -74,24 +42,14 @@ def measure(
         runner.fill(design, collector, "Paper")
         if failures := collector.result.failures:
             raise FronthaulError(
-                f"{len(failures)} of {len(rows)} points failed, and {folder / 'sweep.csv'} says "
-                "why. The same command tries them again."
+                f"{len(failures)} of {len(design.points)} points failed, and "
+                f"{folder / 'sweep.csv'} says why. The same command tries them again."
             )
-        firsts = [rows[Point(*case, stopped_after(0), *CONVERGENCE_AT)] for case in _CASES]
-        changes = _measure_changes(runner, design, firsts)
-    buffer = io.BytesIO()
-    np.save(buffer, changes)
-    replace_file(folder / CHANGES, buffer.getvalue())
-    return Measurements(folder, collector.result, rows, changes)
-
-
-def read_changes(folder: Path) -> FloatArray:
-    try:
-        return np.asarray(np.load(folder / CHANGES))
-    except (OSError, ValueError, EOFError) as error:
-        raise InputError(
-            f"{folder / CHANGES} is damaged. Remove it, and `fronthaul paper` measures it again."
-        ) from error
+        firsts = [Point(*case, stopped_after(0), *CONVERGENCE_AT).overrides for case in CASES]
+        changes = _measure_changes(runner, design, list(map(design.points.index, firsts)))
+    result = PaperResult(**vars(collector.result), changes=changes)
+    write_files(folder, result.own_files())
+    return result
 
 
 def _share_one_ensemble(runner: Runner, design: Design) -> None:

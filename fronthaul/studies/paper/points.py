@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 from common.arrays import FloatArray
 from cu_node.allocation.problem import Problem
-from cu_node.allocation.rmwf_paper import paper_iterates
+from cu_node.allocation.rmwf import paper_iterates
 from cu_node.allocation.rounding import round_bits
 from fronthaul.loading import load_scenario
-from fronthaul.studies.sweep.design import Design
-from fronthaul.studies.sweep.own_allocators import OwnAllocator
+from fronthaul.studies.design import Design, OwnAllocator
 
 SLOTS_PER_FRAME = 2
 """Drops differ far more than the symbols within one do, so many short frames serve best."""
@@ -51,6 +50,7 @@ class Variant(NamedTuple):
 PAPERS = Variant("paper", "the paper's setting", "rmwf-paper", "ensemble", "stacked", 3)
 DEFAULTS = Variant("defaults", "our defaults", "rmwf", "channel", "active", "best")
 SETTINGS = (PAPERS, DEFAULTS)
+CASES = list(product(SETTINGS, CONSTRAINTS))
 
 
 class Point(NamedTuple):
@@ -96,7 +96,7 @@ def paper_design(drops: int) -> Design:
 def _needed() -> Iterator[Point]:
     places = [(antennas, budget) for antennas in BUDGETS for budget in BUDGETS[antennas]]
     places += [(antennas, ANTENNAS_BUDGET) for antennas in ANTENNAS]
-    for setting, constraint in product(SETTINGS, CONSTRAINTS):
+    for setting, constraint in CASES:
         for allocator, place in product(setting.allocators, places):
             yield Point(setting, constraint, allocator, *place)
         for allocator in (setting.rmwf, *map(stopped_after, ITERATIONS)):

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from fronthaul.studies.plan.splits import PAIR, Budget
-from fronthaul.studies.sweep.intervals import Estimate
+from fronthaul.metrics.intervals import Estimate
+from fronthaul.results.plan_result import PAIR, Budget
 
 Spread: TypeAlias = Callable[[int], Budget]
 """How a total is given to the links."""
@@ -39,7 +39,7 @@ class Search(ABC):
         return self.least or max(self.shares, key=lambda total: self.shares[total].value)
 
     @property
-    def most_short(self) -> int:
+    def largest_failing(self) -> int:
         """The largest total so far that is below the least."""
         high = self.least or math.inf
         return max((total for total in self.shares if total < high), default=0)
@@ -52,7 +52,7 @@ class ListSearch(Search):
     totals: list[int]
 
     def next_total(self) -> int | None:
-        low, high = self.most_short, self.least or math.inf
+        low, high = self.largest_failing, self.least or math.inf
         left = [total for total in self.totals if low < total < high]
         return left[(len(left) - 1) // 2] if left else None
 
@@ -67,11 +67,11 @@ class SecantSearch(Search):
     def next_total(self) -> int | None:
         if not self.shares:
             return self.start
-        low, high = self.most_short, self.least
+        low, high = self.largest_failing, self.least
         if high is None:
             if low >= self.ceiling:
                 return None
-            # A share that has stalled is best shown to be out of reach in few, long steps.
+            # After three misses, take long steps to learn quickly if the target is unreachable.
             least = low * (1.1 if len(self.shares) < 3 else 4) + PAIR
             return min(_in_pairs(min(max(self._secant(), least), 4 * least)), self.ceiling)
         step = _in_pairs(RESOLUTION * high)
@@ -82,7 +82,10 @@ class SecantSearch(Search):
         return min(max(total, low + 1), high - step) if total > low else low + step
 
     def _secant(self) -> float:
-        """The gap to the bound falls about exponentially with the bits, from all of it at none."""
+        """The total at which a secant on the log of the gap to the bound meets the target.
+
+        The gap is 1 at no bits, and falls about exponentially with the bits.
+        """
         aim = _log_gap(self.target)
         gaps = {0: 0.0} | {total: _log_gap(share.value) for total, share in self.shares.items()}
         near, far = sorted(gaps, key=lambda total: abs(gaps[total] - aim))[:2]

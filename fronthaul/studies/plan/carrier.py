@@ -6,13 +6,13 @@ from numbers import Real
 
 from common.errors import InputError
 from common.grid import PRBS_BY_MHZ, RES_PER_SLOT, SLOT_S
-from common.scenario.limits import excesses
+from common.scenario.limits import memory_problems
 from common.scenario.model import Scenario
 from common.scenario.sections import Run
 
 USUAL_MHZ = 100
 SLICE_PRBS, FEWEST_SUBBANDS, MOST_SUBBANDS = 16, 2, 8
-"""The usual slice. One subband alone would have neither trades of bits nor compact reports."""
+"""The default slice. One subband would show no bit exchange between subbands or compact reports."""
 
 
 def prbs_in(bandwidth_mhz: float) -> int:
@@ -41,26 +41,26 @@ class Slices:
 def slices_of(scenario: Scenario, bandwidth_mhz: float, slice_prbs: int | None) -> Slices:
     _check_slice(scenario, slice_prbs)
     run, whole = scenario.run, Run.model_validate({"bandwidth_mhz": int(bandwidth_mhz)})
-    # The GMI belongs to the scenario's subband, so the carrier repeats that wherever it matters.
-    free = _states_no_width(scenario) and _width_is_idle(scenario)
+    # The GMI depends on the subband's width, so keep the scenario's width unless it has no effect.
+    free = _states_no_width(scenario) and _width_has_no_effect(scenario)
     width = min((whole if free else run).prbs_per_subband or run.prbs, whole.prbs)
 
     def cut(wanted: int) -> Scenario:
         prbs = min(width * math.ceil(wanted / width), whole.prbs)
         mhz = whole.bandwidth_mhz if prbs == whole.prbs else None
         keys = {"prbs": prbs, "bandwidth_mhz": mhz, "prbs_per_subband": width}
-        return scenario.model_copy(update={"run": run.model_copy(update=keys)})
+        return scenario.changed(run=keys)
 
     if has_fixed_width(scenario):
         return Slices(scenario, scenario, cut(whole.prbs))
     searched = usual = cut(min(max(SLICE_PRBS, FEWEST_SUBBANDS * width), MOST_SUBBANDS * width))
-    is_wide = run.bandwidth_mhz or (scenario.grid.per_re and run.prbs > usual.run.prbs)
+    is_wide = run.bandwidth_mhz or (not scenario.grid.is_flat and run.prbs > usual.run.prbs)
     if slice_prbs:
         searched = cut(slice_prbs)
     elif not is_wide and run.prbs <= whole.prbs:
         searched = scenario
     metered = max(searched, usual, key=lambda one: one.run.prbs)
-    if problem := next(excesses(metered), None):
+    if problem := next(memory_problems(metered), None):
         raise InputError(f"A slice of {metered.run.prbs} PRBs is too large. {problem.text}")
     return Slices(searched, metered, cut(whole.prbs))
 
@@ -72,7 +72,7 @@ def has_fixed_width(scenario: Scenario) -> bool:
 
 def needs_the_bandwidth(scenario: Scenario) -> bool:
     """Whether its keys are meant for a carrier, although it is narrower than one subband."""
-    run, unsized_grid = scenario.run, scenario.grid.per_re and _states_no_width(scenario)
+    run, unsized_grid = scenario.run, _states_no_width(scenario) and not scenario.grid.is_flat
     return unsized_grid or (
         not has_fixed_width(scenario) and (run.prbs_per_subband or 0) > run.prbs
     )
@@ -83,10 +83,9 @@ def _states_no_width(scenario: Scenario) -> bool:
     return run.prbs == 1 and run.prbs_per_subband is None and not has_fixed_width(scenario)
 
 
-def _width_is_idle(scenario: Scenario) -> bool:
+def _width_has_no_effect(scenario: Scenario) -> bool:
     """A flat channel that needs no estimate gives the same GMI in a subband of any width."""
-    estimated = scenario.channel.csi == "pilots" or scenario.compression.covariance == "samples"
-    return not (estimated or scenario.grid.per_re)
+    return scenario.grid.is_flat and not scenario.estimated
 
 
 def _check_slice(scenario: Scenario, slice_prbs: int | None) -> None:

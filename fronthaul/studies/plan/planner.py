@@ -1,19 +1,56 @@
 """From a question to its plan: fit, score, search, and count the bytes."""
 
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from common.errors import InputError
+from fronthaul.loading import Source, load_scenario
+from fronthaul.metrics.intervals import Estimate, mean_of
+from fronthaul.results.plan_result import Budget, Capacity, Carrier, LinkRate, Plan, Split, advised
+from fronthaul.results.saved_result import saved_with_report
+from fronthaul.studies.design import Overrides
 from fronthaul.studies.plan.capacity import Search, Spread
 from fronthaul.studies.plan.carrier import has_fixed_width, mbps
-from fronthaul.studies.plan.plan_result import Capacity, Carrier, LinkRate, Plan, advised
-from fronthaul.studies.plan.prediction import Predictor
-from fronthaul.studies.plan.question import Question
-from fronthaul.studies.plan.splits import Budget, Split, equal_split
-from fronthaul.studies.plan.throughput_target import ThroughputTrials, bound_mbps
-from fronthaul.studies.plan.trials import Trials, with_budgets
-from fronthaul.studies.plan.wire_rates import measure_rates
-from fronthaul.studies.sweep.intervals import Estimate, mean_of
-from fronthaul.studies.sweep.runner import open_runner
+from fronthaul.studies.plan.question import USUAL_SHARE, Question, ask
+from fronthaul.studies.plan.splits import equal_split
+from fronthaul.studies.plan.trials import (
+    Predictor,
+    ThroughputTrials,
+    Trials,
+    bound_mbps,
+    measure_rates,
+    with_budgets,
+)
+from fronthaul.studies.runner import open_runner
+
+
+def plan(
+    scenario: Source = None,
+    overrides: Overrides | None = None,
+    *,
+    total: int | None = None,
+    share: float = USUAL_SHARE,
+    bandwidth_mhz: float | None = None,
+    uplink_share: float = 1.0,
+    slice_prbs: int | None = None,
+    throughput_mbps: float | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+) -> Plan:
+    """Fit a fixed split of a total over the links, and find the capacity for a share of the bound.
+
+    total: bits per RE to split. By default, the scenario's budget.
+    share: of the unquantized bound's sum rate, between 0 and 1.
+    bandwidth_mhz: the NR carrier that rates are for. By default run.bandwidth_mhz, or else 100.
+    uplink_share: of the time under TDD, which turns the peak rates into mean ones.
+    slice_prbs: how much of the carrier to simulate. By default, a few subbands.
+    throughput_mbps: all users' decoded bits on the carrier, as the target in place of `share`.
+    out: a new folder for the plan and its report. Without it nothing is written.
+    """
+    stated = load_scenario(scenario, overrides)
+    question = ask(stated, total, share, bandwidth_mhz, uplink_share, slice_prbs, throughput_mbps)
+    return saved_with_report(partial(answer, question, workers), out)
 
 
 def answer(question: Question, workers: int | None) -> Plan:

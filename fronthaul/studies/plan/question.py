@@ -5,12 +5,17 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
-from common.compression.codecs.codec import open_codec
-from common.compression.transforms.transform import open_transform
+import numpy as np
+
+from common.air.channels.channel import draw_modulations
+from common.arrays import IntArray
 from common.errors import InputError
-from common.link.demand import fixed_budgets
+from common.scenario.conflicts import coding_conflicts
 from common.scenario.model import Scenario
-from fronthaul.studies.plan.bit_steps import BitSteps
+from fronthaul.advice import frames_for_adaptation
+from fronthaul.loading import load_scenario
+from fronthaul.results.plan_result import PAIR
+from fronthaul.studies.design import Design, list_design
 from fronthaul.studies.plan.carrier import (
     USUAL_MHZ,
     Slices,
@@ -18,15 +23,65 @@ from fronthaul.studies.plan.carrier import (
     prbs_in,
     slices_of,
 )
-from fronthaul.studies.plan.splits import PAIR
-from fronthaul.studies.plan.throughput_target import ThroughputTarget, target_of, without_code
-from fronthaul.studies.plan.trials import divide_drops, ideal_links
-from fronthaul.studies.plan.width_steps import WidthSteps
-from fronthaul.studies.sweep.design import Design, list_design
+from fronthaul.studies.plan.splits import BitSteps, WidthSteps
+from fronthaul.studies.tasks import drops_are_independent
 
 log = logging.getLogger(__name__)
 
+USUAL_CODED_DROPS = 12
 USUAL_SHARE = 0.95
+
+
+USUAL_DROPS = 48
+USUAL_PLACEMENTS = 8
+"""The fewest placements to fit to, and to score on, if a channel file has that many."""
+
+
+@dataclass(frozen=True)
+class ThroughputTarget:
+    """A target of decoded bits. Only the search for the capacity runs with the code."""
+
+    mbps: float  # of all users on the whole carrier, over all of the time
+    coded: Scenario
+
+    def share_of(self, most_mbps: float) -> float:
+        if self.mbps >= most_mbps:
+            raise InputError(
+                f"A throughput of {self.mbps:g} Mbit/s is beyond the unquantized bound of "
+                f"{most_mbps:.4g} Mbit/s on this carrier. Ask for less, or for a wider carrier."
+            )
+        return self.mbps / most_mbps
+
+    def with_code(self, scenario: Scenario) -> Scenario:
+        """Undo `without_code`."""
+        keys = {"coding": self.coded.coding, "deployment": self.coded.deployment}
+        scenario = scenario.model_copy(update=keys)
+        for problem in coding_conflicts(scenario):
+            raise InputError(problem.text)
+        return scenario
+
+
+def target_of(scenario: Scenario, throughput_mbps: float) -> ThroughputTarget:
+    """With the code on, and with drops that are long enough for it but fewer."""
+    if not (isinstance(throughput_mbps, Real) and 0 < throughput_mbps < math.inf):
+        raise InputError(f"The throughput is {throughput_mbps!r} Mbit/s. Give a number above 0.")
+    coded = load_scenario(scenario, {"coding.code": "ldpc"})
+    keys: dict[str, object] = {}
+    if "drops" not in coded.run.model_fields_set and not coded.channel.path:
+        keys["run.drops"] = USUAL_CODED_DROPS
+    frames = frames_for_adaptation(load_scenario(coded, {"fronthaul": None, "events": None}))
+    if coded.run.frames_per_drop < frames:
+        log.warning(
+            "Link adaptation needs time, so the plan sets run.frames_per_drop = %d.", frames
+        )
+        keys["run.frames_per_drop"] = frames
+    return ThroughputTarget(throughput_mbps, load_scenario(coded, keys))
+
+
+def without_code(scenario: Scenario) -> dict[str, object]:
+    """Overrides for random symbols of the highest modulations that the code would use."""
+    orders = draw_modulations(scenario, 0).tolist()
+    return {"coding": None, "deployment.modulations": None, "deployment.user_modulations": orders}
 
 
 @dataclass(frozen=True)
@@ -59,7 +114,7 @@ def ask(
     if scenario.coded and not target:
         log.warning("A share of the bound leaves out the code. To keep it, give --throughput-mbps.")
     scenario = target.coded if target else scenario
-    run, codec, transform = scenario.run, open_codec(scenario.compression), open_transform(scenario)
+    run, codec, transform = scenario.run, scenario.codec, scenario.transform
     mhz = (run.bandwidth_mhz or USUAL_MHZ) if bandwidth_mhz is None else bandwidth_mhz
     prbs_in(mhz)
     _check_shares(share, uplink_share)
@@ -69,7 +124,7 @@ def ask(
     drops, overrides = divide_drops(scenario), ideal_links(scenario)
     overrides |= without_code(scenario) if scenario.coded else {}
     if codec.fixed_bits:
-        keys = [f"compression.{key}" for key in codec.keys]
+        keys = [f"compression.{name}" for name in codec.keys.model_dump(exclude_defaults=True)]
         log.warning("A plan chooses the width itself, and leaves out %s.", " and ".join(keys))
         overrides |= dict.fromkeys(keys)
     if needs_the_bandwidth(scenario):
@@ -80,11 +135,11 @@ def ask(
 
 
 def _own_total(scenario: Scenario) -> int:
-    if row_bits := open_codec(scenario.compression).fixed_bits:
-        transform = open_transform(scenario)
+    if row_bits := scenario.codec.fixed_bits:
+        transform = scenario.transform
         whole = sum(math.ceil(rows * row_bits - 1e-6) for rows in transform.most_streams)
         return min(whole, math.ceil(row_bits) * transform.total_streams)
-    if (budgets := fixed_budgets(scenario)) is None:
+    if (budgets := scenario.fixed_budgets) is None:
         raise InputError('fronthaul.budget is "auto", which names no total. Give --total.')
     return int(budgets.sum() + 1e-6)
 
@@ -109,3 +164,47 @@ def _check_shares(share: float, uplink_share: float) -> None:
             f"The uplink share is {uplink_share!r}. Give one above 0 and up to 1, such as 0.2 for "
             "one uplink slot in five."
         )
+
+
+def ideal_links(scenario: Scenario) -> dict[str, object]:
+    """Overrides that leave the links no limit but a budget."""
+    if not drops_are_independent(scenario):
+        log.warning("A plan takes the links as ideal: it leaves out rates, delay, loss and events.")
+    return {"fronthaul": None, "events": None}
+
+
+def divide_drops(scenario: Scenario) -> tuple[range, range]:
+    """The drops to fit to, and those to score on. A file's placements are halved."""
+    run, from_file = scenario.run, scenario.channel_model.recorded
+    stated = "drops" in run.model_fields_set
+    if run.drops < (3 if from_file else 2) and (stated or from_file):
+        raise InputError(
+            f"run.drops is {run.drops}, which leaves too few drops to fit a split and to score it "
+            "on others. Give 2 at least, or 3 of a channel file."
+        )
+    if from_file:
+        middle, end = _halves(scenario.channel_model.placements(scenario), limited=not stated)
+    else:
+        middle = run.drops if stated else USUAL_DROPS
+        end = 2 * middle
+    drops = range(run.first_drop, run.first_drop + end)
+    return drops[:middle], drops[middle:]
+
+
+def _halves(placements: IntArray, *, limited: bool) -> tuple[int, int]:
+    """After how many drops the fitted placements end, and the scored ones."""
+    ends = np.bincount(placements).cumsum().tolist()
+    if limited:
+        usual = max(math.ceil(USUAL_DROPS * len(ends) / ends[-1]), USUAL_PLACEMENTS)
+        ends = ends[: 2 * usual]
+    if len(ends) < 3:
+        log.warning(
+            "The %d drops are subcarriers of only %s of the users, so the plan has no intervals "
+            "and cannot tell which split is better. Give 3 of a file's own drops at least.",
+            ends[-1],
+            "one placement" if len(ends) == 1 else "two placements",
+        )
+    if len(ends) == 1:
+        end = min(ends[0], 2 * USUAL_DROPS) if limited else ends[0]
+        return end // 2, end
+    return ends[len(ends) // 2 - 1], ends[-1]

@@ -1,82 +1,38 @@
-"""The scenarios that a plan runs, and their results from the real chain."""
+"""What a plan runs: budgets through the real chain, and the allocator's own predictions."""
 
-import logging
-import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import count
 
 import numpy as np
 
-from common.air.files.user_placements import placements_of
+from common.air.channels.channel import CachedChannel
 from common.arrays import FloatArray, IntArray
-from common.errors import FronthaulError, InputError
-from common.scenario.model import Scenario
+from common.errors import FronthaulError
+from common.grid import Grid
 from common.scenario.sections import Fronthaul
-from fronthaul.studies.plan.splits import Budget, keys_of
-from fronthaul.studies.sweep.chunking import drops_are_independent
-from fronthaul.studies.sweep.design import Design
-from fronthaul.studies.sweep.intervals import Estimate, mean_of, ratio_of
-from fronthaul.studies.sweep.runner import Runner
-from fronthaul.studies.sweep.sweep_result import Collector
+from cu_node.allocation.allocators import allocate
+from cu_node.allocation.problem import Problem, bits_per_ru, narrowed
+from cu_node.allocation.rates import objective
+from cu_node.allocation.row_choice import strongest_places
+from cu_node.records import LinkRecord, Record
+from fronthaul.metrics.intervals import Estimate, mean_of, ratio_of
+from fronthaul.results.plan_result import Budget, LinkRate, Split, keys_of
+from fronthaul.studies.design import Design
+from fronthaul.studies.plan.carrier import mbps
+from fronthaul.studies.runner import Runner
+from fronthaul.studies.tasks import Setup
 
-log = logging.getLogger(__name__)
-
-USUAL_DROPS = 48
-USUAL_PLACEMENTS = 8
-"""What a file gives at least, if it has them, where each placement is many drops."""
-
-
-def ideal_links(scenario: Scenario) -> dict[str, object]:
-    """Overrides that leave the links no limit but a budget."""
-    if not drops_are_independent(scenario):
-        log.warning("A plan takes the links as ideal: it leaves out rates, delay, loss and events.")
-    return {"fronthaul": None, "events": None}
-
-
-def divide_drops(scenario: Scenario) -> tuple[range, range]:
-    """The drops to fit to, and those to score on. A file's placements are halved."""
-    run, from_file = scenario.run, scenario.channel.model == "file"
-    stated = "drops" in run.model_fields_set
-    if run.drops < (3 if from_file else 2) and (stated or from_file):
-        raise InputError(
-            f"run.drops is {run.drops}, which leaves too few drops to fit a split and to score it "
-            "on others. Give 2 at least, or 3 of a channel file."
-        )
-    if from_file:
-        middle, end = _halves(placements_of(scenario), limited=not stated)
-    else:
-        middle = run.drops if stated else USUAL_DROPS
-        end = 2 * middle
-    drops = range(run.first_drop, run.first_drop + end)
-    return drops[:middle], drops[middle:]
-
-
-def _halves(placements: IntArray, *, limited: bool) -> tuple[int, int]:
-    """After how many drops the fitted placements end, and the scored ones."""
-    ends = np.bincount(placements).cumsum().tolist()
-    if limited:
-        usual = max(math.ceil(USUAL_DROPS * len(ends) / ends[-1]), USUAL_PLACEMENTS)
-        ends = ends[: 2 * usual]
-    if len(ends) < 3:
-        log.warning(
-            "The %d drops are subcarriers of only %s of the users, so the plan has no intervals "
-            "and cannot tell which split is better. Give 3 of a file's own drops at least.",
-            ends[-1],
-            "one placement" if len(ends) == 1 else "two placements",
-        )
-    if len(ends) == 1:
-        end = min(ends[0], 2 * USUAL_DROPS) if limited else ends[0]
-        return end // 2, end
-    return ends[len(ends) // 2 - 1], ends[-1]
+DROPS_PER_JOB = 4
 
 
 def with_budgets(design: Design, budgets: Sequence[Budget], drops: range) -> Design:
     """A point for each budget, from a design's one scenario."""
-    base = design.base
-    run = base.run.model_copy(update={"first_drop": drops.start, "drops": len(drops)})
+    base = design.base.changed(run={"first_drop": drops.start, "drops": len(drops)})
     points = [{"fronthaul.budget": budget} for budget in budgets]
     scenarios = [
-        base.model_copy(update={"run": run, "fronthaul": Fronthaul.model_validate(keys)})
+        base.model_copy(update={"fronthaul": Fronthaul.model_validate(keys)})
         for keys in map(keys_of, budgets)
     ]
     return replace(design, base=scenarios[0], points=points, scenarios=scenarios)
@@ -97,9 +53,7 @@ class Trials:
         if not new:
             return
         design = with_budgets(self._design, new, self._drops)
-        collector = Collector(design)
-        self._runner.fill(design, collector, title)
-        result = collector.result
+        result = self._runner.measure(design, title)
         if result.failures:
             raise FronthaulError(result.failures[min(result.failures)])
         self.placements = result.drop_placements[0]
@@ -113,3 +67,111 @@ class Trials:
 
     def share_of_bound(self, budget: Budget) -> Estimate:
         return ratio_of(self.sum_gmi[budget], self.bound[budget], self.placements)
+
+
+class ThroughputTrials(Trials):
+    """Its shares are the decoded throughput over the unquantized bound."""
+
+    def __init__(self, runner: Runner, design: Design, drops: range, bound: float) -> None:
+        """bound: in bits per data symbol."""
+        super().__init__(runner, design, drops)
+        self._bound_mbps = bound_mbps(bound, design.base.grid)
+
+    def share_of_bound(self, budget: Budget) -> Estimate:
+        return mean_of(self.throughput_mbps[budget], self.placements).times(1 / self._bound_mbps)
+
+
+def bound_mbps(bound: float, grid: Grid) -> float:
+    return mbps(bound * grid.data_share, grid.prbs)
+
+
+class Predictor:
+    """What the allocator expects of a split. It guides the search, and is never reported.
+
+    It keeps the problems that the CU meets in the drops of a design's one point.
+    Mixed streams suit only the budgets that they were made for, so the KLT stands in for them.
+    """
+
+    def __init__(self, runner: Runner, design: Design) -> None:
+        self._runner, self._steps = runner, count(1)
+        transform = design.base.transform
+        if transform.mixes:
+            base = design.base.changed(compression={"transform": "klt"})
+            design = replace(design, base=base, scenarios=[base])
+        self._setup = runner.setups(design, [0])[0]
+        drops = range(design.base.run.drops)
+        jobs = [
+            partial(self._setup.first_allocations, drops[at : at + DROPS_PER_JOB])
+            for at in drops[::DROPS_PER_JOB]
+        ]
+        parts = runner.run(jobs, "Drawing the drops to fit")
+        counts = transform.most_streams
+        self._problems = [
+            [narrowed(one.problem, strongest_places(one.problem, counts)) for one in part]
+            for part in parts
+        ]
+        sent = [bits_per_ru(one.problem, one.solution) for part in parts for one in part]
+        self.mean_bits: FloatArray = np.mean(sent, axis=0)
+        """What each RU sent under the point's own budget, [ru]."""
+
+    def values(self, splits: Sequence[Split]) -> FloatArray:
+        """The mean sum CCMI that the allocator reaches with each split, [split]."""
+        jobs = [partial(_sum_ccmi, self._setup, problems, splits) for problems in self._problems]
+        parts = self._runner.run(jobs, f"Fitting the split, step {next(self._steps)}")
+        return np.asarray(np.concatenate(parts).mean(axis=0))
+
+
+def _sum_ccmi(setup: Setup, problems: list[Problem], splits: Sequence[Split]) -> FloatArray:
+    """[drop, split]."""
+
+    def reached(problem: Problem, split: Split) -> float:
+        own = replace(problem, groups=problem.owners, budgets=np.array(split, float))
+        bits = allocate(setup.open_allocator(), own).bits
+        # Weights steer the allocator, but every result is the plain sum.
+        return objective(replace(own, weights=np.ones_like(own.weights)), bits)
+
+    return np.array([[reached(problem, split) for split in splits] for problem in problems])
+
+
+def measure_rates(
+    runner: Runner, design: Design, carrier: Grid, uplink_share: float
+) -> list[list[LinkRate]]:
+    """For each point, the rate of all links together, and then that of each separate link.
+
+    The payload grows with the PRBs, reports and scales with the segments, and headers not at all.
+    """
+    setups = list(runner.setups(design, range(len(design.points))).values())
+    jobs = [partial(_frame_bytes, setups, drop) for drop in range(design.base.run.drops)]
+    payload, arrays, headers = np.stack(runner.run(jobs, "Counting the bytes on the wire"), -2)
+
+    measured, placements = design.base.grid, design.base.channel_model.placements(design.base)
+    payload = payload * carrier.prbs / measured.prbs
+    wire = payload + arrays * len(carrier.segments) / len(measured.segments) + headers
+    byte_mbps = mbps(8 / carrier.frame_res, carrier.prbs)
+
+    def rate(point: int, links: slice) -> LinkRate:
+        peak = mean_of(wire[point, :, links].sum(axis=1), placements).times(byte_mbps)
+        payload_mbps = float(payload[point, :, links].sum(axis=1).mean() * byte_mbps)
+        return LinkRate(payload_mbps, peak, peak.times(uplink_share))
+
+    separate = [slice(ru, ru + 1) for ru in range(design.base.deployment.rus)]
+    return [
+        [rate(point, links) for links in [slice(None), *separate * (keys.constraint == "per-ru")]]
+        for point, keys in enumerate(scenario.fronthaul for scenario in design.scenarios)
+    ]
+
+
+def _frame_bytes(setups: list[Setup], drop: int) -> FloatArray:
+    """In a drop's mean frame: [payload, subbands' arrays or headers, setup, ru]."""
+    scenario = setups[0].scenario
+    channel, counts = CachedChannel(scenario), np.zeros((3, len(setups), scenario.deployment.rus))
+
+    def count(point: int, records: list[Record]) -> None:
+        for one in records:
+            if isinstance(one, LinkRecord):
+                headers = one.wire_bytes - one.payload_bytes - one.array_bytes
+                counts[:, point, one.ru] += one.payload_bytes, one.array_bytes, headers
+
+    for point, setup in enumerate(setups):
+        setup.run(range(drop, drop + 1), channel, partial(count, point))
+    return counts / scenario.run.frames_per_drop

@@ -2,22 +2,22 @@ import numpy as np
 import pytest
 
 from common.air.coded_frame import coded_frame, data_places
-from common.air.pilots import pilot_places
 from common.grid import Grid
+from common.re_grid import ReGrid
 
 
-@pytest.mark.parametrize("per_re", [False, True])
+@pytest.mark.parametrize("kind", [Grid, ReGrid])
 @pytest.mark.parametrize("steps", [1, 4])
-def test_the_slots_take_every_re_but_the_pilots_once(steps, per_re):
-    grid = Grid(4, (2, 1), steps, 17, per_re)
+def test_the_slots_take_every_re_but_the_pilots_once(steps, kind):
+    grid = kind(4, (2, 1), steps, 17)
     uses = np.bincount(data_places(grid).ravel(), minlength=grid.frame_res).reshape(3, steps, -1)
-    uses[:, *pilot_places(grid)[:2]] += 1
+    uses[:, *grid.pilot_places[:2]] += 1
     assert (uses == 1).all()
     assert data_places(grid).shape == (4, 3 * (168 - 17))
 
 
 def test_a_slots_symbols_cross_the_band_before_the_next_ofdm_symbol():
-    second_slot = data_places(Grid(2, (2,), per_re=True))[1]
+    second_slot = data_places(ReGrid(2, (2,)))[1]
     assert second_slot[:25].tolist() == [*range(168, 180), *range(504, 516), 180]
 
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from common.air.reception import Reception
+from common.air.ru_air import BlockReception, ReReception
 from common.air.symbols import SentSymbols
 from common.grid import Grid
-from common.trajectory import from_terms, to_terms
+from common.legendre import from_terms, to_terms
+from common.re_grid import ReGrid
 
 ORDERS = np.array([4, 256, 16])
 GRID = Grid(slots=4, subband_prbs=(2, 1), steps=4)
@@ -14,8 +15,9 @@ def sent(grid):
     return np.array([SentSymbols(1, 0, ORDERS, grid).symbols(prb) for prb in range(grid.prbs)])
 
 
-def tiles_of(course, key, grid):
-    reception, symbols = Reception(course, grid), SentSymbols(1, 0, ORDERS, grid)
+def tiles_of(polynomial, key, grid):
+    kind = ReReception if isinstance(grid, ReGrid) else BlockReception
+    reception, symbols = kind(polynomial, grid), SentSymbols(1, 0, ORDERS, grid)
     return np.array([reception.received(prb, symbols, key) for prb in range(grid.prbs)])
 
 
@@ -36,10 +38,10 @@ def test_each_step_and_subband_passes_through_its_own_channel(channel):
 
 
 def test_on_a_real_grid_each_re_passes_through_its_own_channel():
-    grid = Grid(slots=2, subband_prbs=(1, 1), steps=2, per_re=True)
-    course = np.random.default_rng(0).normal(0, 9, (3, 24, 5, 6)).view(complex)
-    signal, noise = tiles_of(course, 1, grid), tiles_of(0 * course, 1, grid)
-    channel = from_terms(course, 28).reshape(2, 14, 2, 12, 5, 3)
+    grid = ReGrid(slots=2, subband_prbs=(1, 1), steps=2)
+    polynomial = np.random.default_rng(0).normal(0, 9, (3, 24, 5, 6)).view(complex)
+    signal, noise = tiles_of(polynomial, 1, grid), tiles_of(0 * polynomial, 1, grid)
+    channel = from_terms(polynomial, 28).reshape(2, 14, 2, 12, 5, 3)
     symbols = sent(grid).reshape(2, 2, 3, 14, 12)
     expected = np.einsum("stpfau,psutf->psatf", channel, symbols)
     np.testing.assert_allclose(signal - noise, expected.reshape(signal.shape), atol=1e-3)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from common import qam
-from common.air.pilots import pilot_matrix
 from common.air.symbols import SentSymbols
 from common.grid import Grid
 from common.kernels.generator import random_integers
@@ -32,12 +31,12 @@ def test_symbols_are_the_pilots_and_then_the_labels(steps, pilots):
         symbols, labels = sent.symbols(prb), sent.labels(prb)
         expected = qam.constellations(ORDERS).modulate(labels)
         if pilots:
-            expected[:, :, : 20 // steps] = pilot_matrix(grid)
+            expected[:, :, : 20 // steps] = grid.pilot_matrix
         np.testing.assert_array_equal(symbols, expected)
 
 
 @pytest.mark.parametrize("users", [1, 14, 122])
 def test_pilots_are_orthogonal_and_of_unit_modulus(users):
-    pilots = pilot_matrix(Grid(3, (1,), pilots_per_slot=users))
+    pilots = Grid(3, (1,), pilots_per_slot=users).pilot_matrix
     assert np.abs(pilots) == pytest.approx(np.ones((users, 3 * users)))
     assert pilots @ pilots.conj().T / (3 * users) == pytest.approx(np.eye(users), abs=1e-5)

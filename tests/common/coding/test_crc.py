@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from common.coding.crc import CRC16, CRC24A, CRC24B
+from common.coding.transport_block import CRC16, CRC24A, CRC24B
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from common.coding.gray import bit_llrs, gray_labels
+from common.coding.modulation import bit_llrs, gray_labels
 from common.qam import constellation
 
 widths = pytest.mark.parametrize("width", [2, 4, 6, 8])

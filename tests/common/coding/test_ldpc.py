@@ -4,10 +4,8 @@ import pytest
 from bench.decoder import over_gaussian_noise
 from bench.plain_decoder import plain_decode
 from common.coding.block_format import LIFTING_SETS, block_format
-from common.coding.graph import base_graph, lifted_graph
 from common.coding.ldpc_decoder import decode_ldpc
-from common.coding.ldpc_encoder import encode_ldpc
-from common.coding.rate_matching import graph_of
+from common.coding.ldpc_graph import base_graph, encode_ldpc, graph_of, lifted_graph
 from common.coding.transport_block import BlockCoder
 
 

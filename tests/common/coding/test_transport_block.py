@@ -7,7 +7,7 @@ import pytest
 
 from bench.decoder import over_gaussian_noise
 from common.coding.block_format import block_format
-from common.coding.graph import base_graph
+from common.coding.ldpc_graph import base_graph
 from common.coding.mcs import MCS_TABLE
 from common.coding.transport_block import BlockCoder
 

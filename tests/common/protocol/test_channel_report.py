@@ -6,8 +6,8 @@ from msgspec import structs
 
 from common.errors import PeerError
 from common.grid import Grid
+from common.legendre import from_terms, to_terms
 from common.protocol.channel_report import TOLERANCE, read_report, write_report
-from common.trajectory import from_terms, to_terms
 
 GRID = Grid(slots=20, subband_prbs=(1, 1), steps=20)
 
@@ -29,7 +29,7 @@ def sent(rows, compact):
 
 
 def rows_of(message, frame=7):
-    return from_terms(read_report(message, GRID, 8, 14).course(frame), 20)
+    return from_terms(read_report(message, GRID, 8, 14).channel_polynomial(frame), 20)
 
 
 def test_a_full_report_is_exact_to_single_precision(rows):

@@ -5,9 +5,10 @@ import pytest
 
 from bench.allocation import problem_of
 from common.errors import InputError
-from cu_node.allocation.allocators import ALLOCATORS, allocate, find_allocator
-from cu_node.allocation.objective import objective
-from cu_node.allocation.waterfilling import spent
+from common.stages import ALLOCATORS
+from cu_node.allocation.allocators import allocate, find_allocator
+from cu_node.allocation.problem import spent
+from cu_node.allocation.rates import objective
 from fronthaul import load_scenario
 
 

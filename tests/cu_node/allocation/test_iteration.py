@@ -5,11 +5,14 @@ import pytest
 
 from bench.literal import literal_iteration, literal_scores
 from cu_node.allocation.allocators import allocate, find_allocator
-from cu_node.allocation.iteration import Iteration
-from cu_node.allocation.posterior import error_covariance, planes_of, project
-from cu_node.allocation.rmwf_paper import paper_curve, paper_iterates, paper_scales
+from cu_node.allocation.problem import sampled
+from cu_node.allocation.rates import error_planes, planes_of, project
+from cu_node.allocation.rmwf import paper_curve, paper_iterates, paper_scales
 from cu_node.allocation.rounding import round_bits
+from cu_node.allocation.utility import Utility
+from cu_node.allocation.waterfilling import Iteration
 from cu_node.information import ccmi
+from tests.lopsided import lopsided_problem, plain_sinrs
 
 BITS = np.random.default_rng(0).uniform(0.5, 6, (1, 112))
 
@@ -25,7 +28,7 @@ def heights_of(problem, bits):
 def test_the_kernels_match_numpy(umi):
     problem = umi(112, subbands=2)
     precision, planes = 1 / problem.powers, planes_of(problem.rows)
-    expected, found = plain_covariance(problem.rows, precision), error_covariance(planes, precision)
+    expected, found = plain_covariance(problem.rows, precision), error_planes(planes, precision)
     np.testing.assert_allclose(found[:, 0] + 1j * found[:, 1], expected, atol=1e-10)
     np.testing.assert_allclose(
         project(planes, found), planes_of(problem.rows @ expected), atol=1e-8
@@ -47,7 +50,7 @@ def test_the_score_is_the_derivative_of_the_weighted_ccmi(umi):
     def smooth_objective(bits):
         precision = 1 / (1 + 3 * problem.powers * 2**-bits)
         errors = plain_covariance(problem.rows, precision)[0].diagonal().real
-        return ccmi(problem.modulations, 1 / errors - 1) @ problem.weights
+        return ccmi(problem.modulations, 1 / errors - 1) @ np.arange(14)
 
     nudges = 1e-3 * np.eye(112)
     slopes = [(smooth_objective(BITS + d) - smooth_objective(BITS - d)) / 2e-3 for d in nudges]
@@ -82,3 +85,24 @@ def test_shortened_steps_reach_a_fixed_point(umi, budget):
         iteration = Iteration(problem, paper_scales(problem), margin=3e-3)
         bits = iteration.converge(iteration.uniform_bits(), paper_curve(), 0.05, lambda: False)
         assert np.abs(iteration.levels(bits, paper_curve()).bits - bits).max() < 0.1
+
+
+@pytest.mark.parametrize("samples", [1, 3])
+def test_a_height_is_the_bits_plus_log2_of_the_smooth_models_slope(samples):
+    problem = lopsided_problem(samples=samples)
+    each, bits = sampled(problem), np.random.default_rng(1).uniform(0.5, 9, (2, 5))
+    scales = np.random.default_rng(2).uniform(1, 2, each.powers.shape) * each.powers
+
+    def value(bits):
+        noise = each.noise + scales * 2 ** -bits.repeat(samples, axis=0)
+        sinrs = [
+            plain_sinrs(rows, np.diag(one)) for rows, one in zip(each.rows, noise, strict=True)
+        ]
+        return Utility.of(problem).value(1 / (1 + np.array(sinrs))).sum() / samples
+
+    steps = 0.01 * np.eye(10).reshape(10, 2, 5)
+    slopes = np.reshape(
+        [(value(bits + step) - value(bits - step)) / 0.02 for step in steps], (2, 5)
+    )
+    heights = Iteration(problem, scales).heights(bits, paper_curve())
+    np.testing.assert_allclose(heights, bits + np.log2(slopes), atol=2e-3)

@@ -6,7 +6,7 @@ import pytest
 
 from common.errors import InputError
 from cu_node.allocation.allocators import allocate, find_allocator
-from cu_node.allocation.objective import objective
+from cu_node.allocation.rates import objective
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from bench.allocation import problem_of, shares_of_optimum
-from cu_node.allocation.allocators import ALLOCATORS, allocate, find_allocator
-from cu_node.allocation.moves import rate_table, values_after
-from cu_node.allocation.objective import objective, objectives
-from cu_node.information import ccmi, table_rows
+from common.stages import ALLOCATORS
+from cu_node.allocation.allocators import allocate, find_allocator
+from cu_node.allocation.rates import objective, utilities
+from cu_node.information import ccmi
 
 
 def rmwf(problem, *rest):
@@ -40,23 +40,8 @@ def test_no_move_of_two_bits_helps(umi):
     problem = umi(56)
     bits, unit = rmwf(problem).bits, 2 * np.eye(112)
     moved = np.array([bits - giver + taker for giver in unit[bits[0] > 0] for taker in unit])
-    values = objectives(problem, moved)
+    values = utilities(problem, moved)
     assert values.max() < objective(problem, bits) + 1e-3
-
-
-def test_a_rank_one_update_predicts_the_objective(umi):
-    problem = umi(112)
-    rows, precision = problem.rows[0], 10 / problem.powers[0]
-    covariance = np.linalg.inv(np.eye(14) + (rows.conj().T * precision) @ rows)
-    projected = (rows @ covariance).T
-    state = np.vstack([projected.real, projected.imag, np.sum(projected * rows.conj().T, 0).real])
-    rates, errors = rate_table()[table_rows(problem.modulations)], covariance.diagonal().real.copy()
-    found = values_after(state.copy(), errors, rates, -precision, np.array([0, 112]))
-    without_each = precision * (1 - np.eye(112))
-    grams = np.eye(14) + (rows.conj().T * without_each[:, None]) @ rows
-    sinr = 1 / np.einsum("ckk->ck", np.linalg.inv(grams)).real - 1
-    expected = ccmi(problem.modulations, sinr).sum(axis=1)
-    np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
 def test_a_coefficient_without_bits_tells_nothing_and_32_bits_tell_all():

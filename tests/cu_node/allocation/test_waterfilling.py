@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from bench.literal import literal_pour
-from cu_node.allocation.waterfilling import pour, pour_groups, spent
+from cu_node.allocation.problem import spent
+from cu_node.allocation.waterfilling import pour, pour_groups
 
 
 def pour_one(heights, budget):

@@ -2,21 +2,21 @@ import numpy as np
 import pytest
 
 from common.coding.mcs import qam_orders
-from cu_node.control.mcs_choice import McsChoice, McsLadder, effective_sinr_db, threshold_db
+from cu_node.control.mcs_choice import McsChoice, UsableMcs, effective_sinr_db, threshold_db
 from tests.in_memory import small
 
-LADDER = McsLadder(small(coding__code="ldpc"))
+LADDER = UsableMcs(small(coding__code="ldpc"))
 
 
-def follow(choice, frames, *, predicted_db, true_db, all_heard=True):
+def follow(choice, frames, *, predicted_db, true_db, all_arrived=True):
     """Users whose blocks all fail under their MCS's threshold. Returns MCSs and failures."""
     predicted_db, history = np.full(4, float(predicted_db)), []
     for frame in frames:
         choice.expect(frame, np.full(4, 256), predicted_db, predicted_db)
         mcs = choice.choose(frame)
         failed = (LADDER.thresholds_db[mcs] > true_db).astype(float)
-        seen_db = predicted_db if all_heard else np.full(4, float(true_db))
-        choice.learn(frame, mcs, seen_db, failed, all_heard=all_heard)
+        seen_db = predicted_db if all_arrived else np.full(4, float(true_db))
+        choice.learn(frame, mcs, seen_db, failed, all_arrived=all_arrived)
         history.append((mcs[0], failed[0]))
     return np.array(history).T
 
@@ -46,7 +46,7 @@ def test_the_offset_does_not_wind_up_at_either_end_of_the_table(extreme_db):
     choice = McsChoice(LADDER, 0.1)
     follow(choice, range(300), predicted_db=extreme_db, true_db=extreme_db)
     [[mcs], _] = follow(choice, [300], predicted_db=12, true_db=12)
-    assert mcs == LADDER.climb(np.full(4, 12))[0]
+    assert mcs == LADDER.highest_carried(np.full(4, 12))[0]
 
 
 def test_a_user_whom_its_modulation_holds_back_is_raised_but_not_again_in_vain():
@@ -58,3 +58,17 @@ def test_a_user_whom_its_modulation_holds_back_is_raised_but_not_again_in_vain()
     choice.expect(1, raised, low_db, high_db)
     choice.expect(2, qpsk, low_db, high_db)
     assert (qam_orders(choice.choose(3)) == 4).all()
+
+
+def test_the_mcs_follows_the_prediction_minus_the_smoothed_gap_to_the_measured_sinr():
+    """Blocks fail at the target's rate, so the outer loop's offset stays at 0."""
+    choice, orders, bler = McsChoice(LADDER, 0.1), np.full(4, 256), np.full(4, 0.1)
+    predicted_db, gaps_db = np.array([9.0, 14, 19, 22]), np.array([[4, -3, 0, 7], [0, -5, 6, 3]])
+    choice.expect(0, orders, predicted_db, predicted_db)
+    for frame, smoothed_db in enumerate([gaps_db[0], gaps_db.mean(axis=0)]):
+        mcs = choice.choose(frame)
+        choice.learn(frame, mcs, predicted_db - gaps_db[frame], bler, all_arrived=True)
+        expected = [
+            np.flatnonzero(LADDER.thresholds_db <= db).max() for db in predicted_db - smoothed_db
+        ]
+        assert choice.choose(frame + 1).tolist() == expected

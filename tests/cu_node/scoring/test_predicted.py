@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from cu_node.scoring.predicted import PredictedRates
-from cu_node.scoring.user_metric import Estimates
+from cu_node.scoring.user_metric import Estimates, PredictedRates
 
 
 def test_the_ccmi_is_the_mean_of_each_steps_and_subbands_own():

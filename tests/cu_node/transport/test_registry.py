@@ -3,7 +3,7 @@ import math
 import pytest
 
 from common.protocol.messages import Probe, Welcome
-from cu_node.transport.registry import Registry
+from cu_node.transport.connections import Registry
 
 WELCOME = Welcome(scenario="{}", fingerprint=None)
 

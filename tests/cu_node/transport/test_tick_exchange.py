@@ -15,8 +15,7 @@ from cu_node.allocation.allocators import find_allocator
 from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
 from cu_node.records import FrameRecord, LinkRecord
-from cu_node.transport.tick_exchange import TickExchange
-from cu_node.transport.tick_log import LOG_BYTES, TickLog
+from cu_node.transport.tick_exchange import LOG_BYTES, TickExchange, TickLog
 from ru_node.radio_unit import RadioUnit
 from ru_node.transport.clocks import VirtualClock
 from tests.in_memory import run_cores, small

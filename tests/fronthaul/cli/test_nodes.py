@@ -7,9 +7,10 @@ import pytest
 import zmq
 
 import fronthaul
+from bench.processes import frames_in, free_address, summary_of
 from common.protocol import wire
 from common.protocol.messages import Farewell, Hello
-from tests.processes import LONG, frames_in, free_address, summary_of, wait_until
+from tests.processes import LONG, wait_until
 
 
 @pytest.fixture

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import fronthaul
+from bench.processes import frames_in, free_address, summary_of
 from bench.relay import Relay
-from tests.processes import frames_in, free_address, summary_of, wait_until
+from tests.processes import wait_until
 
 pytestmark = pytest.mark.realtime
 

@@ -7,7 +7,8 @@ import psutil
 import pytest
 
 import fronthaul
-from tests.processes import LONG, frames_in, free_address, summary_of, wait_until
+from bench.processes import frames_in, free_address, summary_of
+from tests.processes import LONG, wait_until
 
 RUN = ("run", "small.toml", "--out", "out")
 

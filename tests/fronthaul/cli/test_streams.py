@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from bench.processes import command
-from tests.processes import SMALL_TOML, summary_of
+from bench.processes import command, summary_of
+from tests.processes import SMALL_TOML
 
 
 @pytest.fixture

@@ -7,12 +7,11 @@ import pytest
 
 from common.errors import InputError
 from common.protocol.curve_keys import key_pair, public_key
-from fronthaul.deployment.container_keys import KeyVolume
-from fronthaul.deployment.containers import distribute_keys
+from fronthaul.deployment.containers import KeyVolume, distribute_keys
 
 HOLDER = """
 import pathlib, sys, time
-from fronthaul.deployment.container_keys import KeyVolume
+from fronthaul.deployment.containers import KeyVolume
 KeyVolume(pathlib.Path(sys.argv[1]), 0).hold()
 time.sleep(60)
 """

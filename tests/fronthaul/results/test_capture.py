@@ -11,7 +11,6 @@ from common.compression.codecs.bfp_blocks import expand
 from common.compression.codecs.codec import open_codec
 from common.errors import FronthaulError, InputError, PeerError
 from common.grid import Grid
-from common.scenario.sections import Compression
 from fronthaul.results.capture import PcapWriter
 
 ANTENNAS = [2] * 301
@@ -24,7 +23,7 @@ def frame_of(grid, width, antennas=2):
     bands = [Band(prbs, grid.step_res, bits, bits, powers) for prbs in grid.subband_prbs]
     shape = grid.prbs, grid.steps, antennas, 2 * grid.step_res
     tiles = np.random.default_rng(1).normal(size=shape).astype("f").view("F")
-    return open_codec(Compression(codec="bfp")).encode(tiles.__getitem__, bands, 1), bands
+    return open_codec("bfp", {}).encode(tiles.__getitem__, bands, 1), bands
 
 
 def dissect(path, width, *fields):

@@ -8,7 +8,8 @@ import pytest
 import fronthaul
 from common.air.channels.channel import open_channel
 from fronthaul.metrics.run_totals import RunTotals
-from fronthaul.results.run_folder import FolderWriter, new_folder
+from fronthaul.results.folders import new_folder
+from fronthaul.results.run_writer import FolderWriter
 from tests.in_memory import small
 
 

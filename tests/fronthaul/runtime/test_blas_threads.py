@@ -4,8 +4,7 @@ import sys
 from contextlib import closing
 from functools import partial
 
-from fronthaul.runtime.workers.local import LocalPool
-from fronthaul.runtime.workers.pool import run_all
+from fronthaul.runtime.workers.pool import LocalPool, run_all
 
 ACCELERATE = "VECLIB_MAXIMUM_THREADS"
 

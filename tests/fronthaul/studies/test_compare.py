@@ -3,12 +3,17 @@ import csv
 import pytest
 
 import fronthaul
-from fronthaul.studies.compare.frontier import Measured, frontier, need, next_settings
-from fronthaul.studies.sweep.intervals import Estimate
+from fronthaul.metrics.intervals import Estimate
+from fronthaul.results.comparison import Measured, frontier, need
+from fronthaul.studies.compare import next_settings
 
 
 def points(*pairs):
-    return [Measured("m", {"at": bits}, bits, bits, 0, Estimate(share, 0)) for bits, share in pairs]
+    """The payload is not in proportion to the wire, and even falls as that rises."""
+    return [
+        Measured("m", {"at": wire}, 900 / wire, wire, 0, Estimate(share, 0))
+        for wire, share in pairs
+    ]
 
 
 def test_the_frontier_leaves_out_what_a_cheaper_setting_beats():
@@ -56,3 +61,19 @@ def test_a_folder_that_cannot_be_made_is_refused_before_the_work(tmp_path, caplo
     with caplog.at_level("INFO"), pytest.raises(fronthaul.InputError, match="Cannot create"):
         fronthaul.compare(out=tmp_path / "file" / "out")
     assert "Screening" not in caplog.text
+
+
+def test_the_command_can_leave_out_the_report_and_draw_it_later(start, tmp_path):
+    tiny = ["deployment.rus=1", "deployment.antennas=2", "deployment.users=1", "run.drops=2"]
+    settings = [word for one in [*tiny, "run.slots_per_frame=1"] for word in ("--set", one)]
+    node = start("compare", "small.toml", *settings, "--no-report", "--out", "found")
+    assert node.status() == 0, node.stderr
+    found = fronthaul.load_result(tmp_path / "found")
+    assert node.stdout.startswith(found.text())
+    assert (
+        fronthaul.load_scenario(tmp_path / "found/scenario.toml").model_dump()
+        == found.scenario.model_dump()
+    )
+    assert not (tmp_path / "found/report.html").exists()
+    assert start("report", "found").status() == 0
+    assert (tmp_path / "found/figures/compare.pdf").exists()

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import fronthaul
-from tests.processes import frames_in, free_address, wait_until
+from bench.processes import frames_in, free_address
+from tests.processes import wait_until
 
 pytestmark = pytest.mark.realtime
 

@@ -6,12 +6,13 @@ from contextlib import closing
 
 import pytest
 
+from bench.processes import free_address
 from common.errors import InputError
 from common.protocol.curve_keys import make_keys
 from cu_node.transport.port import Binding, Port
 from ru_node.transport.cu_connection import Connection
 from tests.in_memory import small
-from tests.processes import free_address, wait_until
+from tests.processes import wait_until
 
 
 @pytest.fixture(autouse=True)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.air.channels.phasors import phasors
 from common.air.channels.umi.parameters import AOD, ZOD
 from common.air.channels.umi.rays import Rays
 from common.arrays import ComplexArray, FloatArray
+from common.keys import each
+from common.phasors import phasors
 from common.scenario.model import Scenario
-from common.scenario.sections import each
 
 SLANTS_RAD = {"vertical": (0.0,), "cross": (math.pi / 4, -math.pi / 4)}
 
@@ -22,9 +22,9 @@ def sector_gain_db(zenith_deg: FloatArray, azimuth_deg: FloatArray) -> FloatArra
 
 @dataclass(frozen=True)
 class Array:
-    """Ports count by polarization, then up a column, then along the columns.
+    """An antenna array. The port index runs fastest over polarization, then rows, then columns.
 
-    So an array with fewer columns is the first ports of one with more.
+    So an array with fewer columns consists of the first ports of an array with more.
     """
 
     columns: int
@@ -54,22 +54,22 @@ class Array:
         return self.columns * self.rows * len(self.slants_rad)
 
     @property
-    def hears_horizontal(self) -> bool:
+    def receives_horizontal(self) -> bool:
         return any(self.slants_rad) or self.downtilt_rad != 0
 
     def receive(self, rays: Rays) -> ComplexArray:
         """Each ray's amplitude at each port, [antenna, user, tap, ray]."""
         zenith, azimuth = rays.angles_rad[:, ZOD], rays.angles_rad[:, AOD] - self.bearing_rad
         # The absolute value folds a zenith beyond 180 degrees back, as the standard does.
-        level = np.abs(np.sin(zenith))
-        left = level * np.sin(azimuth)
-        if self.rows == 1 and not (self.sector or self.hears_horizontal):
+        sin_zenith = np.abs(np.sin(zenith))
+        left = sin_zenith * np.sin(azimuth)
+        if self.rows == 1 and not (self.sector or self.receives_horizontal):
             return self._line_up(rays.vertical[None], self.columns, left)
 
-        ahead, up = level * np.cos(azimuth), np.cos(zenith)
+        ahead, up = sin_zenith * np.cos(azimuth), np.cos(zenith)
         cos_tilt, sin_tilt = math.cos(self.downtilt_rad), math.sin(self.downtilt_rad)
         ahead, up = cos_tilt * ahead - sin_tilt * up, sin_tilt * ahead + cos_tilt * up
-        ports = self._polarize(rays, level, azimuth)
+        ports = self._polarize(rays, sin_zenith, azimuth)
         if self.sector:
             own_zenith = np.degrees(np.arccos(np.clip(up, -1, 1)))
             ports = ports * 10 ** (
@@ -77,10 +77,10 @@ class Array:
             )
         return self._line_up(self._line_up(ports, self.rows, up), self.columns, left)
 
-    def _polarize(self, rays: Rays, level: FloatArray, azimuth: FloatArray) -> ComplexArray:
+    def _polarize(self, rays: Rays, sin_zenith: FloatArray, azimuth: FloatArray) -> ComplexArray:
         """The part of each ray's field that lies along each slant, [slant, user, tap, ray].
 
-        level: the sine of each ray's zenith. azimuth: from the bearing, in radians.
+        sin_zenith: the sine of each ray's zenith. azimuth: from the bearing, in radians.
         """
         if rays.horizontal is None:
             return rays.vertical[None]
@@ -88,14 +88,17 @@ class Array:
         # Equation 7.1-15: how far the tilt turns the elements, as each ray sees them.
         twist = np.arctan2(
             sin_tilt * np.sin(azimuth),
-            cos_tilt * level - sin_tilt * np.cos(rays.angles_rad[:, ZOD]) * np.cos(azimuth),
+            cos_tilt * sin_zenith - sin_tilt * np.cos(rays.angles_rad[:, ZOD]) * np.cos(azimuth),
         )
         slants = np.array([twist + slant for slant in self.slants_rad])
         ports: ComplexArray = np.cos(slants) * rays.vertical + np.sin(slants) * rays.horizontal
         return ports
 
     def _line_up(self, ports: ComplexArray, copies: int, cosine: FloatArray) -> ComplexArray:
-        """Repeat `ports` [antenna, ...] along an axis that the rays meet at `cosine` [...]."""
+        """Repeat `ports` [antenna, ...] along an array axis, with each ray's steering phase.
+
+        cosine: of the angle between each ray and that axis, [...].
+        """
         if copies == 1:
             return ports
         step = phasors(self.spacing_wavelengths * cosine)

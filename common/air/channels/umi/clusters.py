@@ -22,7 +22,7 @@ K_POLYNOMIALS = np.array(
 
 @dataclass(frozen=True)
 class Clusters:
-    """Sorted by delay. A radio path with fewer clusters than the most has ones without power."""
+    """Sorted by delay. Radio paths with fewer than MOST_CLUSTERS are padded with zero power."""
 
     delays_s: FloatArray  # [user, cluster]
     powers: FloatArray  # [user, cluster], as shares of the radio path's power
@@ -58,13 +58,13 @@ def _draw_profile(
     shape = (len(state), MOST_CLUSTERS)
     present = np.arange(MOST_CLUSTERS) < CLUSTERS.count[state]
     scaling = CLUSTERS.delay_scaling[state]
-    waits = np.sort(np.where(present, generator.standard_exponential(shape), np.inf))
-    waits = np.where(present, waits - waits[:, :1], 0)
+    unit_delays = np.sort(np.where(present, generator.standard_exponential(shape), np.inf))
+    unit_delays = np.where(present, unit_delays - unit_delays[:, :1], 0)
     shadowing_db = CLUSTERS.shadowing_db[state] * generator.standard_normal(shape)
-    powers = present * np.exp(waits * (1 - scaling) - shadowing_db * (np.log(10) / 10))
+    powers = present * np.exp(unit_delays * (1 - scaling) - shadowing_db * (np.log(10) / 10))
     powers /= powers.sum(axis=1, keepdims=True)
     powers *= powers >= WEAKEST_CLUSTER * powers.max(axis=1, keepdims=True)
-    return waits * scaling * paths.delay_spread_s[:, None], powers
+    return unit_delays * scaling * paths.delay_spread_s[:, None], powers
 
 
 def _draw_scatter(

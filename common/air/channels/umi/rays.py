@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from common.air.channels.per_user import PerUser
-from common.air.channels.phasors import phasors
+from common.air.channels.placement import PerUser
 from common.air.channels.umi.parameters import CLUSTERS
 from common.air.channels.umi.taps import KIND_OFFSETS, RAYS, Taps
 from common.arrays import ComplexArray, FloatArray
+from common.phasors import phasors
 
 KIND_HAS_RAY = np.array([np.arange(RAYS) < len(offsets) for offsets in KIND_OFFSETS], np.float32)
 SHUFFLES = 1024
@@ -17,7 +17,7 @@ SHUFFLES = 1024
 
 @dataclass(frozen=True)
 class Rays(PerUser):
-    """An RU's radio paths, for any array, frequency and speed. A tap's spare rays have no field."""
+    """An RU's radio paths, for any array, frequency and speed. Unused rays have zero amplitude."""
 
     delays_s: FloatArray  # [user, tap]
     angles_rad: FloatArray  # [user, angle, tap, ray]: AOD, AOA, ZOD, ZOA, not wrapped
@@ -30,7 +30,7 @@ def draw_rays(taps: Taps, generator: np.random.Generator, with_horizontal: bool)
     angles_rad = _draw_angles(taps, generator)
     amplitudes = taps.ray_amplitudes[..., None] * KIND_HAS_RAY.take(taps.kinds, axis=0)
     turns = generator.random(amplitudes.shape, np.float32)
-    turns[:, -1, 0] = taps.direct_turns
+    turns[:, -1, 0] = taps.los_phase_cycles
     horizontal = amplitudes * _draw_leakage(taps, generator) if with_horizontal else None
     return Rays(taps.delays_s, angles_rad, amplitudes * phasors(turns), horizontal)
 
@@ -46,10 +46,10 @@ def _draw_angles(taps: Taps, generator: np.random.Generator) -> FloatArray:
 
 @cache
 def _shuffled_offsets() -> FloatArray:
-    """Each kind's ray offsets in many random orders, [kind and shuffle, ray].
+    """The ray offsets of each kind of tap in many random orders, [kind and shuffle, ray].
 
-    A tap's four angles each pick an order, which couples them at random in a small part of the
-    time that shuffling afresh would take.
+    Each of a tap's four angles picks one of these orders. That gives the random coupling of rays in
+    step 8, and is much faster than a new shuffle for every tap.
     """
     generator = np.random.Generator(np.random.SFC64(0))
     table = np.zeros((len(KIND_OFFSETS), SHUFFLES, RAYS), np.float32)

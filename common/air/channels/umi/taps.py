@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.air.channels.per_user import PerUser
+from common.air.channels.placement import PerUser
 from common.air.channels.umi.clusters import MOST_CLUSTERS, Clusters
 from common.air.channels.umi.large_scale import LargeScale
 from common.air.channels.umi.parameters import (
@@ -26,7 +26,7 @@ TAP_KINDS = np.array([WHOLE] * MOST_CLUSTERS + [MIDDLE, MIDDLE, LATE, LATE, DIRE
 
 @dataclass(frozen=True)
 class Taps(PerUser):
-    """A radio path's clusters, the later parts of the two strongest, and then its line of sight."""
+    """A radio path's taps: its clusters, the delayed sub-clusters of the strongest two, and LOS."""
 
     state: IntArray  # [user]
     kinds: IntArray  # [user, tap]
@@ -34,7 +34,7 @@ class Taps(PerUser):
     ray_amplitudes: FloatArray  # [user, tap]: of each ray, path loss included
     centres_rad: FloatArray  # [user, angle, tap]
     spreads_rad: FloatArray  # [user, angle]: of the rays around the centres
-    direct_turns: FloatArray  # [user]: the phase of the line of sight
+    los_phase_cycles: FloatArray  # [user]: the phase of the line of sight
 
 
 def split_into_taps(paths: LargeScale, clusters: Clusters) -> Taps:
@@ -59,5 +59,5 @@ def split_into_taps(paths: LargeScale, clusters: Clusters) -> Taps:
         ray_amplitudes=(paths.amplitude[:, None] * np.sqrt(ray_powers)).astype(np.float32),
         centres_rad=np.radians(centres_deg, dtype=np.float32),
         spreads_rad=np.radians(spreads_deg, dtype=np.float32),
-        direct_turns=-paths.distance_wavelengths % 1,
+        los_phase_cycles=-paths.distance_wavelengths % 1,
     )

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.arrays import FloatArray, IntArray
+from common.compression.band import DITHER_UNIT
 from common.compression.codecs.entropy.probabilities import PRECISION_BITS, Table
-from common.compression.codecs.entropy.quantizer import DITHER_UNIT, ESCAPE_BITS, level_of
+from common.compression.codecs.entropy.quantizer import ESCAPE_BITS, quantizer_index
 from common.kernels.compiling import inner_kernel, kernel
 
 LARGEST_VALUE = 1e15
@@ -37,7 +38,7 @@ class AnsEncoder:
 
 
 class AnsDecoder:
-    """Any bytes decode to something, however much is asked for."""
+    """Never fails: any bytes decode to finite values, however many values are requested."""
 
     def __init__(self, data: bytes) -> None:
         self._words = np.frombuffer(data + bytes(-len(data) % 4), "<u4").astype(np.uint32)
@@ -68,7 +69,7 @@ def _push_row(
     state, count, escape = coder[0], coder[1], starts.shape[1] - 2
     for back in range(len(values)):
         at = np.uint64(len(values) - 1 - back)
-        index = int(level_of(values[at] * gain, dither[at]))
+        index = int(quantizer_index(values[at] * gain, dither[at]))
         if shift:
             state, count = _push_bits(state, count, words, index & (1 << shift) - 1, shift)
         symbol = min(np.uint64((index >> shift) + escape // 2), np.uint64(escape))

@@ -26,7 +26,7 @@ class Density:
 
     spread: float  # the end of the last bin, in nominal steps; a value of `round_spread`
     heights: bytes = b""  # [bin], the square root of each count, scaled to TOP_HEIGHT
-    turns: bytes = b""  # [step], how far the samples were turned back before they were quantized
+    turns: bytes = b""  # [step], the phase removed before quantizing, in 1/256 of 90 degrees
 
     @property
     def masses(self) -> FloatArray:
@@ -35,7 +35,7 @@ class Density:
 
     @property
     def size(self) -> int:
-        """Of `to_bytes`."""
+        """The length of `to_bytes`, in bytes."""
         return 2 + bool(self.heights) + len(self.heights) // 2 + len(self.turns)
 
     def to_bytes(self) -> bytes:
@@ -70,7 +70,7 @@ def round_spread(spread: float) -> float:
     return math.ldexp(math.ceil(fraction * 256), exponent - 8)
 
 
-def phasors(turns: bytes) -> ComplexArray:
+def rotations(turns: bytes) -> ComplexArray:
     """The rotations that `Density.turns` stand for, [step, 1]."""
     angles = np.frombuffer(turns, np.uint8) * (np.pi / 2 / TURNS_PER_QUADRANT)
     return np.asarray(np.exp(1j * angles[:, None]), np.complex64)

@@ -1,4 +1,4 @@
-"""The encoder's choices: a shape for each row, and the factor at which a frame fills its budget."""
+"""The encoder's choices: each row's density, and the step-size factor that fills the budget."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from common.compression.codecs.entropy.density import (
     TOP_HEIGHT,
     TURNS_PER_QUADRANT,
     Density,
-    phasors,
+    rotations,
     round_spread,
 )
 from common.compression.codecs.entropy.quantizer import ESCAPE_BITS, ScaledRow
@@ -25,7 +25,7 @@ OUTLIER_SIGMAS = 7
 MAX_TRIALS = 40
 
 
-def gaussian_shape(values: FloatArray) -> Density:
+def gaussian_density(values: FloatArray) -> Density:
     """The Gaussian that fits the values, outliers apart."""
     inliers = values.ravel()
     while (peak := _peak(inliers)) > (limit := OUTLIER_SIGMAS * (sigma := _rms(inliers, peak))):
@@ -42,8 +42,8 @@ def _rms(values: FloatArray, peak: float) -> float:
     return math.sqrt(np.square(exact).mean())
 
 
-def cheapest_shape(gaussian: ScaledRow, factor: float) -> ScaledRow:
-    """The row as it is, or turned and with a histogram where that pays for itself."""
+def cheapest_density(gaussian: ScaledRow, factor: float) -> ScaledRow:
+    """The row as it is, or rotated and with a histogram where that pays for itself."""
     values, shapes = _histograms(gaussian)
     turned = ScaledRow(values, gaussian.dither, gaussian.shape).sample()
     costs = [
@@ -56,10 +56,10 @@ def cheapest_shape(gaussian: ScaledRow, factor: float) -> ScaledRow:
 
 
 def _histograms(gaussian: ScaledRow) -> tuple[FloatArray, list[Density]]:
-    """The values turned upright, and shapes for them."""
+    """The values, rotated to align their QAM with the I and Q axes, and histograms of them."""
     unit = gaussian.shape.spread / GAUSSIAN_SIGMAS
     turns = _aligning_turns(gaussian.values, unit)
-    values = (gaussian.values.view(np.complex64) * phasors(turns).conj()).view(np.float32)
+    values = (gaussian.values.view(np.complex64) * rotations(turns).conj()).view(np.float32)
     peak, limit = _peak(values), np.float64(OUTLIER_SIGMAS * unit)
     inliers = values.ravel() if peak <= limit else values[np.abs(values) <= limit]
     if not inliers.size:
@@ -85,8 +85,8 @@ def _count_sizes(values: FloatArray, per_unit: float, counts: IntArray) -> None:
 def _aligning_turns(values: FloatArray, sigma: float) -> bytes:
     """For each step, the angle of the strongest user's QAM. values: [prb, step, value].
 
-    The mean fourth power of upright square QAM is negative, and that of Gaussian noise is zero.
-    Upright, I and Q each gather at a few levels, which a histogram can exploit.
+    The mean fourth power of aligned square QAM is negative, and that of Gaussian noise is zero.
+    Once aligned, I and Q each gather at a few levels, which a histogram can exploit.
     """
     inliers = (values * np.float32(1 / sigma)).clip(-OUTLIER_SIGMAS, OUTLIER_SIGMAS)
     squares = np.square(inliers.view(np.complex64))
@@ -102,15 +102,15 @@ def cost_bits(rows: Sequence[ScaledRow], factor: float) -> float:
 def find_factor(
     rows: Sequence[ScaledRow], most: float, slack: float, start: float, finest: int
 ) -> float | None:
-    """A single-precision factor that costs from `most` - `slack` to `most` bits.
+    """A single-precision step-size factor at which the rows cost `most` - `slack` to `most` bits.
 
-    Failing that, the nearest below, or None if none is low enough. The cost falls with the factor,
-    by at most a bit for each value in an octave, but not smoothly: indices jump.
-    `finest`: from `finest_octave`.
+    Failing that, the nearest factor found that costs less, or None if every factor costs too much.
+    Doubling the factor saves at most one bit per value, but the cost is not smooth, because the
+    indices are integers. finest: log2 of the smallest factor allowed, from `finest_octave`.
     """
     aim, values = most - slack / 2, sum(row.weight * row.values.size for row in rows)
     over = under = None
-    octave, boldness = max(math.log2(start), finest), 1.0
+    octave, step_scale = max(math.log2(start), finest), 1.0
     for _ in range(MAX_TRIALS):
         factor = float(np.float32(2.0**octave))
         bits = cost_bits(rows, factor)
@@ -126,8 +126,8 @@ def find_factor(
         elif octave == (FACTOR_OCTAVES if bits > most else finest):
             break
         else:
-            octave += boldness * (bits - aim) / min(values, bits * math.log(2))
-            octave, boldness = min(max(octave, finest), FACTOR_OCTAVES), 1.5 * boldness
+            octave += step_scale * (bits - aim) / min(values, bits * math.log(2))
+            octave, step_scale = min(max(octave, finest), FACTOR_OCTAVES), 1.5 * step_scale
     return float(np.float32(2.0 ** under[0])) if under else None
 
 

@@ -1,6 +1,7 @@
 """The probabilities that a row is coded with.
 
-Both ends must reach the same bits, so this file uses only +, -, * and / in a fixed order.
+The RU and the CU must compute bit-identical tables, so this file uses only +, -, * and / in a fixed
+order.
 """
 
 import math
@@ -10,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
+from common.compression.band import DITHER_BITS
 from common.compression.codecs.entropy.density import Density
-from common.compression.codecs.layout import DITHER_BITS
 from common.kernels.compiling import inner_kernel, kernel
 
 PRECISION_BITS = 20
@@ -39,7 +40,7 @@ class Table:
 
     @cached_property
     def guide(self) -> IntArray:
-        """The symbol at even steps through each class's shares, where the decoder looks first."""
+        """Where the decoder starts its search: the symbol at evenly spaced points of each CDF."""
         entries = _GUIDE_ENTRIES // len(self.starts)
         counts = np.diff(-(-self.starts // ((1 << PRECISION_BITS) // entries))).ravel()
         symbols = np.tile(np.arange(self.escape + 1, dtype=np.uint16), len(self.starts))
@@ -61,10 +62,10 @@ class Table:
 
 @kernel
 def _fill_starts(masses: FloatArray, spread: float, stride: int, starts: IntArray) -> None:
-    """From the chance that floor((x + u) / stride) is each symbol, with u uniform over each class.
+    """Fill each class's CDF of the symbol floor((x + u) / stride), with u uniform over the class.
 
-    Every symbol gets one unit, so that any can be coded, and its chance's share of the rest.
-    The mean of P(x > t) over a range of t is a difference of E[max(x - t, 0)].
+    Every symbol gets one count, so that any can be coded. The other counts go by probability. The
+    mean of P(x > t) over a range of t is a difference of E[max(x - t, 0)].
     """
     tails, excesses = _integrate(masses)
     bins_per_step = len(masses) / spread

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from common.air.files.recording import open_recording
-from common.air.files.replay import FileChannel, fingerprint
+from common.air.files.replay import FileChannel
 from common.errors import InputError
 from common.scenario.model import Scenario
 
@@ -81,7 +81,7 @@ def test_a_late_drop_is_warned_of_until_counts_settle_it(save, load, cells, gain
         scenario = load(path, {"deployment.rus": rus}, axes=axes)
         assert (scenario.antennas, warnings_of(scenario)) == ([antennas] * rus, "")
         at_the_ru = Scenario.model_validate_json(scenario.model_dump_json())
-        assert fingerprint(at_the_ru, 1) == fingerprint(scenario, 1)
+        assert FileChannel.fingerprint(at_the_ru, 1) == FileChannel.fingerprint(scenario, 1)
 
 
 def test_cells_are_drops_sooner_than_antennas(save, load, replayed, cells, gains, name):

@@ -7,7 +7,7 @@ from scipy.io import savemat
 
 import fronthaul
 from common.air.files import formats
-from common.air.files.replay import FileChannel, data_folder_of, fingerprint, localize
+from common.air.files.replay import FileChannel
 from common.errors import FronthaulError, InputError
 from fronthaul.advice import warnings_for
 
@@ -41,7 +41,7 @@ def test_each_star_is_an_axis_and_rus_may_differ(tmp_path, load, replayed, gains
     scenario = load(tmp_path / "drop*" / "ru*.npz", axes=AXES)
     assert np.array_equal(replayed(scenario), gains.reshape(5, 1, 12, 2)[:, :, :11])
     assert len(formats._kept) == 1
-    assert localize(scenario, data_folder_of(scenario)) == scenario
+    assert FileChannel.localized(scenario, scenario.channel_model.data_folder(scenario)) == scenario
     (tmp_path / "drop03" / "ru1.npz").unlink()
     with pytest.raises(InputError, match=r"No file has the numbers \[3, 1\]"):
         load(tmp_path / "drop*" / "ru*.npz", axes=AXES)
@@ -85,9 +85,12 @@ def test_an_ru_finds_and_fingerprints_its_copies(tmp_path, per_ru, load, gains):
     data = shutil.copytree(per_ru.parent, tmp_path / "data")
 
     def alike():
-        local = localize(scenario, data)
+        local = FileChannel.localized(scenario, data)
         assert local.channel.path == str(data / "ru*.npy")
-        return [fingerprint(local, ru) == fingerprint(scenario, ru) for ru in range(3)]
+        return [
+            FileChannel.fingerprint(local, ru) == FileChannel.fingerprint(scenario, ru)
+            for ru in range(3)
+        ]
 
     assert alike() == [True] * 3
     np.save(data / "ru10.npy", -gains[:, 1])
@@ -95,7 +98,7 @@ def test_an_ru_finds_and_fingerprints_its_copies(tmp_path, per_ru, load, gains):
     (data / "ru10.npy").unlink()
     (data / "ru10.npy").symlink_to(per_ru.with_name("ru10.npy"))
     with pytest.raises(InputError, match="--data"):
-        localize(scenario, data)
+        FileChannel.localized(scenario, data)
 
 
 def test_a_file_saved_over_since_loading_is_never_read(save, load, gains, any_format):

@@ -11,7 +11,7 @@ import pytest
 from numpy.lib import format as npy
 from scipy.io import savemat
 
-from common.air.files import blocks, formats, matlab5, numpy_files
+from common.air.files import blocks, formats, matlab, numpy_files
 from common.errors import InputError
 
 
@@ -111,7 +111,7 @@ def test_a_compressed_array_past_the_limit_is_refused_unread(tmp_path, load):
 
 
 def test_cells_of_a_compressed_mat_count_towards_the_limit(save, load, monkeypatch):
-    monkeypatch.setattr(matlab5, "UNPACKED_LIMIT_BYTES", 10_000)
+    monkeypatch.setattr(matlab, "UNPACKED_LIMIT_BYTES", 10_000)
     path = save([np.zeros((100, 10), complex)] * 2, "v7.mat")
     assert path.stat().st_size < 1000
     with pytest.raises(InputError, match=r"-v7\.3"):

@@ -8,10 +8,10 @@ import pytest
 from scipy.io import savemat
 
 from common.air.files import blocks
-from common.air.files.replay import FileChannel, fingerprint
+from common.air.files.account import describe_reading, reading_warnings
+from common.air.files.replay import FileChannel
 from common.errors import InputError
 from fronthaul.advice import warnings_for
-from fronthaul.channel_files.account import account_of, doubts_about
 from fronthaul.channel_files.description import describe
 
 WEIGHTS = np.array([2, -0.5, -0.5])
@@ -56,7 +56,7 @@ def test_a_layout_is_offered_and_read_right(save, load, replayed, gains, axes):
     path, expected = save(arrange(gains), "c.npy"), gains[part]
     scenario = load(path, {"deployment.rus": expected.shape[1]}, axes=axes)
     assert np.array_equal(replayed(scenario), expected.reshape(len(expected), 1, -1, 2))
-    assert not doubts_about(scenario)
+    assert not reading_warnings(scenario)
     assert axes in offered(path)
 
 
@@ -70,7 +70,7 @@ def test_a_preset_may_follow_other_axes(save, load, replayed, gains):
     ("layout", "words"), [("sionna-cfr", "23 dB above one"), ("sionna-rt-cfr", "RT has none")]
 )
 def test_another_of_sionnas_layouts_is_warned_of(save, load, gains, layout, words):
-    assert words in doubts_about(load(save(LAYOUTS[layout][0](gains)), axes="sionna"))[0]
+    assert words in reading_warnings(load(save(LAYOUTS[layout][0](gains)), axes="sionna"))[0]
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_axes_that_do_not_fit_are_refused(save, load, gains, layout, axes, words
 def test_a_number_picks_that_index(save, load, replayed, gains):
     scenario = load(save(gains), axes=["drop", 2, "antenna", "user"])
     assert np.array_equal(replayed(scenario), gains[:, 2:])
-    assert "drop 5, index 2 of 3, antenna 4, user 2" in account_of(scenario)[0]
+    assert "drop 5, index 2 of 3, antenna 4, user 2" in describe_reading(scenario)[0]
 
 
 def test_the_parts_may_be_two_variables(tmp_path, load, replayed, gains):
@@ -101,7 +101,7 @@ def test_the_parts_may_be_two_variables(tmp_path, load, replayed, gains):
     assert np.array_equal(replayed(load(path, imaginary="H_imag", **keys))[:, 0], link)
     assert tomllib.loads(describe(path))["channel"]["imaginary"] == "H_imag"
     assert not any("iq" in axes for axes in offered(path))
-    assert "H_imag" in doubts_about(load(path, variable="H_real", axes="drop,antenna,iq"))[0]
+    assert "H_imag" in reading_warnings(load(path, variable="H_real", axes="drop,antenna,iq"))[0]
     for other, words in (("G", "one shape"), ("H_real", "H_imag"), ("H_imga", "Did you mean")):
         with pytest.raises(InputError, match=words):
             load(path, imaginary=other, **keys)
@@ -111,33 +111,33 @@ def test_the_parts_may_be_two_variables(tmp_path, load, replayed, gains):
 def test_a_modulation_may_be_a_word(save, load, gains, name):
     scenario = load(save(gains, name, modulation="16QAM"))
     assert FileChannel(scenario).modulations(4).tolist() == [16, 16]
-    assert 'holds "16QAM", so the users send 16-QAM' in account_of(scenario)[1]
+    assert 'holds "16QAM", so the users send 16-QAM' in describe_reading(scenario)[1]
 
 
 def test_a_lone_4_is_an_order_and_is_warned_of(save, load, gains):
     scenario = load(save(gains, "v7.mat", Modulation=4))
     assert FileChannel(scenario).modulations(0).tolist() == [4, 4]
-    assert '"Modulation" is 4, which is taken as a QAM order' in doubts_about(scenario)[0]
+    assert '"Modulation" is 4, which is taken as a QAM order' in reading_warnings(scenario)[0]
 
 
 @pytest.mark.parametrize("stray", ["BPSK", 6, True])
 def test_a_stray_modulation_is_left_aside_with_a_warning(save, load, gains, stray):
     scenario = load(save(gains, modulation=stray))
     assert FileChannel(scenario).blocks.recording.modulations is None
-    assert "so it is not used" in doubts_about(scenario)[0]
+    assert "so it is not used" in reading_warnings(scenario)[0]
 
 
 @pytest.mark.parametrize("stray", ["BPSK", np.arange(7)])
 def test_the_users_own_modulations_silence_any_in_the_file(save, load, gains, stray):
     scenario = load(save(gains, modulation=stray), {"deployment.user_modulations": [64, 4]})
     assert FileChannel(scenario).modulations(0).tolist() == [64, 4]
-    assert "is not used, because" in account_of(scenario)[1]
+    assert "is not used, because" in describe_reading(scenario)[1]
 
 
 def test_dark_paths_and_users_are_counted(save, load, gains):
-    assert account_of(load(save(gains)))[-1] == "No radio path or user is dark (all zero)."
+    assert describe_reading(load(save(gains)))[-1] == "No radio path or user is dark (all zero)."
     gains[..., 0] = gains[2, 1, :, 1] = gains[3, 1, :3, 1] = 0
-    assert account_of(load(save(gains)))[-1] == (
+    assert describe_reading(load(save(gains)))[-1] == (
         "Dark (all zero): 16 of 30 radio paths and 5 of 10 users, counted over 5 drops. "
         "No RU ever hears user 0."
     )
@@ -146,13 +146,13 @@ def test_dark_paths_and_users_are_counted(save, load, gains):
 def test_only_an_assumed_order_is_warned_of(save, load, gains):
     path = save(gains, "plain.h5")
     assert "order is assumed" in warnings_for(load(path))[0]
-    assert not doubts_about(load(path, axes="drop,ru,antenna,user"))
+    assert not reading_warnings(load(path, axes="drop,ru,antenna,user"))
     with h5py.File(path, "r+") as file:
         for axis, label in zip(
             file["results/H"].dims, ["user", "antenna", "ru", "drop"], strict=True
         ):
             axis.label = label
-    assert (load(path).deployment.users, doubts_about(load(path))) == (5, [])
+    assert (load(path).deployment.users, reading_warnings(load(path))) == (5, [])
     assert tomllib.loads(describe(path))["channel"]["axes"] == "user,antenna,ru,drop"
 
 
@@ -162,8 +162,8 @@ def test_octaves_order_is_warned_of_unless_the_variable_is_named(tmp_path, load,
         file["H"].attrs["OCTAVE_NEW_FORMAT"] = 1
     scenario = load(tmp_path / "h.h5", axes="drop,ru,antenna,user")
     assert np.array_equal(replayed(scenario), gains.reshape(5, 1, 12, 2))
-    assert "Octave's order" in doubts_about(scenario)[0]
-    assert not doubts_about(load(tmp_path / "h.h5", axes="drop,ru,antenna,user", variable="H"))
+    assert "Octave's order" in reading_warnings(scenario)[0]
+    assert not reading_warnings(load(tmp_path / "h.h5", axes="drop,ru,antenna,user", variable="H"))
 
 
 @pytest.fixture
@@ -185,7 +185,9 @@ def test_each_drop_draws_its_own_users(save, load, replayed, grid, name):
     later = load(path, counts | {"run.first_drop": 4, "run.drops": 2}, **GRID)
     assert np.array_equal(replayed(later)[:, 0], drops[4:])
     reseeded = load(path, counts | {"seed": 2}, **GRID)
-    assert fingerprint(reseeded, 0) != fingerprint(load(path, counts, **GRID), 0)
+    assert FileChannel.fingerprint(reseeded, 0) != FileChannel.fingerprint(
+        load(path, counts, **GRID), 0
+    )
 
 
 def test_the_draw_is_uniform_and_takes_no_user_twice(save, load, grid):

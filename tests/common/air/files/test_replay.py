@@ -5,7 +5,7 @@ import pytest
 
 from common.air.channels.channel import unit_scale
 from common.air.files import blocks
-from common.air.files.replay import FileChannel, fingerprint, localize
+from common.air.files.replay import FileChannel
 from common.errors import InputError
 from fronthaul.api import run
 
@@ -160,7 +160,7 @@ def test_silent_links_are_valid_but_cannot_be_scaled(save, load, replayed, gains
 def test_a_fingerprint_follows_the_rus_own_values_alone(save, load, gains):
     def prints(*file, **others):
         scenario = load(save(*file, **others))
-        return np.array([fingerprint(scenario, ru) for ru in range(3)])
+        return np.array([FileChannel.fingerprint(scenario, ru) for ru in range(3)])
 
     original = prints(gains)
     assert (prints(gains.astype(np.complex64), "v73.mat") == original).all()
@@ -171,13 +171,13 @@ def test_a_fingerprint_follows_the_rus_own_values_alone(save, load, gains):
 
 def test_an_ru_finds_its_copy_only_inside_its_folder(tmp_path, save, load, gains):
     scenario, data = load(save(gains)), tmp_path / "data"
-    assert localize(scenario, tmp_path) == scenario
+    assert FileChannel.localized(scenario, tmp_path) == scenario
     (data / tmp_path.name).mkdir(parents=True)
     (data / "stored.npz").symlink_to(scenario.channel.path)
     with pytest.raises(InputError, match="--data"):
-        localize(scenario, data)
+        FileChannel.localized(scenario, data)
     copy = shutil.copy(scenario.channel.path, data / tmp_path.name)
-    assert localize(scenario, data).channel.path == copy
+    assert FileChannel.localized(scenario, data).channel.path == copy
 
 
 def test_dots_in_a_path_do_not_lead_out_of_the_folder(tmp_path, save, load, gains):
@@ -185,7 +185,7 @@ def test_dots_in_a_path_do_not_lead_out_of_the_folder(tmp_path, save, load, gain
     channel = scenario.channel.model_copy(update={"path": "/elsewhere/../stored.npz"})
     (tmp_path / "data").mkdir()
     with pytest.raises(InputError, match="--data"):
-        localize(scenario.model_copy(update={"channel": channel}), tmp_path / "data")
+        FileChannel.localized(scenario.model_copy(update={"channel": channel}), tmp_path / "data")
 
 
 def test_silent_twin_and_surplus_users_give_finite_results(save, load, gains):

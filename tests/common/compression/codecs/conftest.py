@@ -5,7 +5,6 @@ import pytest
 
 from common.compression.band import Band
 from common.compression.codecs.codec import open_codec
-from common.scenario.sections import Compression
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def gaussian_tiles():
 @pytest.fixture
 def round_trip():
     def run(name, tiles, *bands, seed=1, decoder_seed=None):
-        codec = open_codec(Compression(codec=name))
+        codec = open_codec(name, {})
         payload = codec.encode(tiles.__getitem__, bands, seed)
         decoded = codec.decode(payload, bands, decoder_seed or seed)
         return Trip(payload, [decoded.tiles(prb) for prb in range(len(tiles))], decoded.variances)

@@ -4,7 +4,6 @@ import pytest
 from common.compression.codecs.bfp import bfp_bits, widest_width
 from common.compression.codecs.bfp_blocks import compress, expand
 from common.compression.codecs.codec import open_codec
-from common.scenario.sections import Compression
 
 
 def test_literal_bytes_at_width_9():
@@ -62,5 +61,5 @@ def test_the_allocators_error_is_the_mean_over_an_octave_of_levels(
     band = make_band([bfp_bits(width)] * 13, power=powers)
     tiles = gaussian_tiles(band)
     errors = np.mean(abs(np.subtract(round_trip("bfp", tiles, band).tiles, tiles)) ** 2, (0, 1, 3))
-    stated = open_codec(Compression(codec="bfp")).error_ratio(band.bits)
+    stated = open_codec("bfp", {}).error_ratio(band.bits)
     assert np.mean((errors / powers / stated)[1:]) == pytest.approx(1, abs=0.05)

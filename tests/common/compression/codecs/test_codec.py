@@ -11,7 +11,6 @@ import pytest
 from common.compression.codecs.bfp import bfp_bits
 from common.compression.codecs.codec import open_codec
 from common.errors import PeerError
-from common.scenario.sections import Compression
 
 BITS = {"dithered": [16, 13, 14], "entropy": [15.5, 12.25, 14], "bfp": [bfp_bits(9)] * 3}
 every_codec = pytest.mark.parametrize("name", BITS)
@@ -39,7 +38,7 @@ def test_unequal_subbands_come_back_in_order(name, bands, gaussian_tiles, round_
 
 @every_codec
 def test_rus_stack_to_their_own_tiles_in_any_order_of_prbs(name, bands, gaussian_tiles):
-    codec, frames = open_codec(Compression(codec=name)), []
+    codec, frames = open_codec(name, {}), []
     for key, own in enumerate(
         [bands, [replace(bands[2], prbs=2), bands[0], replace(bands[1], prbs=3)]]
     ):
@@ -64,7 +63,7 @@ def test_no_rows_make_an_empty_payload(name, make_band, gaussian_tiles, round_tr
 def test_a_payload_over_its_budget_is_refused(name, bands, gaussian_tiles, round_trip):
     payload = round_trip(name, gaussian_tiles(*bands), *bands).payload
     with pytest.raises(PeerError, match="bytes but its allocation"):
-        open_codec(Compression(codec=name)).decode(payload + bytes(50), bands, 1)
+        open_codec(name, {}).decode(payload + bytes(50), bands, 1)
 
 
 @every_codec
@@ -79,7 +78,7 @@ def test_damaged_bytes_are_refused_at_once_or_finite(name, bands, gaussian_tiles
     accepted = 0
     for data in damaged:
         try:
-            decoded = open_codec(Compression(codec=name)).decode(data, bands, 1)
+            decoded = open_codec(name, {}).decode(data, bands, 1)
         except PeerError:
             continue
         accepted += 1
@@ -94,7 +93,7 @@ def test_decoding_does_not_hold_the_whole_frame(name, make_band, gaussian_tiles,
     tiles = gaussian_tiles(band)
     payload = round_trip(name, tiles, band).payload
     tracemalloc.start()
-    decoded = open_codec(Compression(codec=name)).decode(payload, [band], 1)
+    decoded = open_codec(name, {}).decode(payload, [band], 1)
     count = sum(decoded.tiles(prb).size for prb in range(273))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
@@ -105,7 +104,7 @@ def test_decoding_does_not_hold_the_whole_frame(name, make_band, gaussian_tiles,
 def test_finding_one_codec_imports_no_other():
     code = (
         "import sys; from common.compression.codecs.codec import open_codec;"
-        "from common.scenario.sections import Compression; open_codec(Compression());"
+        "open_codec('dithered', {});"
         "assert not [m for m in sys.modules if m.endswith(('codecs.entropy', 'codecs.bfp'))]"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

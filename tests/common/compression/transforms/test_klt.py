@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from common.compression.transforms.klt import Klt
-from common.compression.transforms.transform import row_powers
+from common.compression.transforms.transform import row_variances
 from common.scenario.model import Scenario
 
 
@@ -12,7 +11,7 @@ def basis():
 
 
 def klt(covariance, previous=None):
-    return Klt(Scenario()).basis(covariance, previous)
+    return Scenario().transform.basis(covariance, previous)
 
 
 def covariance(basis, powers):
@@ -32,11 +31,11 @@ def test_rows_keep_their_place_and_phase_when_eigenvalues_cross(basis):
     later = covariance(basis, [100, 10, 11, 1])
     after = klt(later, before)
     np.testing.assert_allclose(after, before, atol=1e-9)
-    np.testing.assert_allclose(row_powers(after, later), [[100, 10, 11, 1]])
+    np.testing.assert_allclose(row_variances(after, later), [[100, 10, 11, 1]])
 
 
 def test_a_basis_that_mixes_two_rows_wastes_the_coding_gain():
     mixing = np.array([[[1, 1], [1, -1]]]) / np.sqrt(2)
-    assert Klt(Scenario()).wasted_bits(mixing, np.diag([7.0, 1.0])[None]) == pytest.approx(
+    assert Scenario().transform.wasted_bits(mixing, np.diag([7.0, 1.0])[None]) == pytest.approx(
         np.log2(16 / 7)
     )

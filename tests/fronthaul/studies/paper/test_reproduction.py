@@ -5,9 +5,9 @@ import pytest
 
 import fronthaul
 from common.errors import InputError
+from fronthaul.results.saved_result import draw_report
 from fronthaul.studies.paper import measuring, points
-from fronthaul.studies.paper.claims import claims
-from fronthaul.studies.paper.paper_page import markdown_table, write_paper
+from fronthaul.studies.paper.claims import PaperResult
 from fronthaul.studies.paper.points import (
     DEFAULTS,
     ITERATIONS,
@@ -16,16 +16,15 @@ from fronthaul.studies.paper.points import (
     all_points,
     stopped_after,
 )
-from fronthaul.studies.sweep.sweep_result import Collector
 
 STEPS = np.arange(ITERATIONS[-1])
 
 
 @pytest.fixture(scope="module")
-def invented(tmp_path_factory):
+def invented():
     """Results by formula at every point, so that each figure is known beforehand."""
     design, rows = points.paper_design(4), {point: at for at, point in enumerate(all_points())}
-    result, drops = Collector(design).result, np.array([0.8, 0.9, 1.1, 1.2])
+    result, drops = design.collector().result, np.array([0.8, 0.9, 1.1, 1.2])
     for point, at in rows.items():
         rmwf = 60 if point.setting.name == "paper" else 30
         gmi = {"rwf": 10 * point.budget / 112, "equal-bit": 55}.get(point.allocator, rmwf)
@@ -35,7 +34,7 @@ def invented(tmp_path_factory):
         result.per_drop["upper_bound"][at] = 80 * drops
         result.gmi[at] = np.linspace(0, 6.5, 14)
     changes = np.broadcast_to(2 * 0.5 ** STEPS[:, None], (4, len(STEPS), 4))
-    return measuring.Measurements(tmp_path_factory.mktemp("paper"), result, rows, changes)
+    return PaperResult(**vars(result), changes=changes)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +56,7 @@ def test_figures_follow_their_definitions(invented_claims, figure, papers, defau
 
 @pytest.fixture(scope="module")
 def invented_claims(invented):
-    return claims(invented)
+    return invented.claims
 
 
 def test_the_two_channel_example_is_the_papers(invented_claims):
@@ -65,15 +64,15 @@ def test_the_two_channel_example_is_the_papers(invented_claims):
     assert ours == pytest.approx([5.13, 4, 5.29], abs=0.05)
 
 
-def test_the_folder_gets_every_figure_and_the_table(invented, invented_claims):
-    html = write_paper(invented, invented_claims).read_text()
+def test_the_folder_gets_every_figure_and_the_table(invented, tmp_path):
+    html = draw_report(invented.save(tmp_path).folder).read_text()
     kinds = ("budget", "antennas", "ccmi", "user-cdf", "convergence")
     expected = {f"{kind}-{setting}" for kind in kinds for setting in ("paper", "defaults")}
-    found = {path.stem for path in (invented.folder / "figures").glob("*.pdf")}
+    found = {path.stem for path in (tmp_path / "figures").glob("*.pdf")}
     assert found == expected | {"mmse", "two-channels"}
     assert "With only 4 drops" in html
-    assert "500.0 [500.0, 500.0]" in markdown_table(invented_claims)
-    with (invented.folder / "table.csv").open() as file:
+    assert "500.0 [500.0, 500.0]" in fronthaul.load_result(tmp_path).text()
+    with (tmp_path / "table.csv").open() as file:
         assert list(csv.DictReader(file))[3]["paper_low"] == "500.0"
 
 
@@ -87,20 +86,20 @@ def test_points_give_what_a_plain_run_does_and_are_not_run_twice(tmp_path, monke
     monkeypatch.setattr("common.air.channels.ensemble.FEWEST_DRAWN_DROPS", 10)
     monkeypatch.setattr(points, "_needed", lambda: [shorter, *starts])
     # Spawned workers would not see the smaller ensemble.
-    monkeypatch.setattr("fronthaul.studies.sweep.runner.LocalPool", InlinePool)
-    measured = measuring.measure(2, tmp_path / "out", workers=1)
+    monkeypatch.setattr("fronthaul.studies.runner.LocalPool", InlinePool)
+    measured = measuring.measure_paper(2, tmp_path / "out", workers=1)
 
     plain = fronthaul.run(None, shorter.overrides | {"run.drops": 2, "run.slots_per_frame": 2})
-    assert measured.per_drop(shorter) == pytest.approx(plain.frames["sum_gmi"], abs=1e-4)
+    assert measured.at(shorter) == pytest.approx(plain.frames["sum_gmi"], abs=1e-4)
     changes = measured.bit_changes(PAPERS, "sum")
     assert (changes[0] > 3 * changes[-1]).all()
 
     monkeypatch.setattr(measuring, "open_runner", None)
-    again = measuring.measure(2, tmp_path / "out")
+    again = measuring.measure_paper(2, tmp_path / "out")
     np.testing.assert_array_equal(again.changes, measured.changes)
     np.testing.assert_array_equal(again.user_gmi(shorter), measured.user_gmi(shorter))
     with pytest.raises(InputError, match="holds a different sweep"):
-        measuring.measure(3, tmp_path / "out")
+        measuring.measure_paper(3, tmp_path / "out")
 
 
 class InlinePool:

@@ -7,9 +7,8 @@ import pytest
 
 import fronthaul
 from common.errors import InputError
-from fronthaul.studies.plan.plan_text import text_of
-from fronthaul.studies.plan.trials import divide_drops
-from fronthaul.studies.sweep.intervals import Estimate
+from fronthaul.metrics.intervals import Estimate
+from fronthaul.studies.plan.question import divide_drops
 
 HELD_OUT = {"run.first_drop": 8}
 
@@ -33,12 +32,12 @@ def test_a_deaf_ru_gets_no_bits_and_another_bit_is_worth_nothing_to_it(plan):
     assert plan.advised_split == (8, 0)
     assert plan.worths[0].low > 0
     assert plan.worths[1].value == pytest.approx(0, abs=0.01)
-    assert "beats the equal one" in text_of(plan)
+    assert "beats the equal one" in plan.text()
 
 
 def test_the_printed_lines_give_the_stated_figures_in_plain_runs_of_other_drops(plan, lopsided):
     assert (plan.fitted_drops, plan.scored_drops) == (range(8), range(8, 16))
-    blocks = re.findall(r"\[fronthaul\]\n.*\n.*", text_of(plan))
+    blocks = re.findall(r"\[fronthaul\]\n.*\n.*", plan.text())
     split, *least = (fronthaul.run(lopsided | tomllib.loads(text), HELD_OUT) for text in blocks)
     assert split.sum_gmi == pytest.approx(plan.sum_gmi["fitted"].value)
     for run, capacity in zip(least, (plan.pooled, plan.per_ru), strict=True):
@@ -51,7 +50,7 @@ def test_the_printed_lines_give_the_stated_figures_in_plain_runs_of_other_drops(
 def test_a_gain_within_its_interval_is_undecided_and_says_how_many_drops_would_decide(plan):
     """The deviation is 2.76 sqrt(48) / 2.012 = 9.505, and (2.802 x 9.505 / 2.15)^2 + 2 = 155.4."""
     drops = {"scored_drops": range(48, 96), "scored_placements": 48}
-    text = text_of(replace(plan, gain=Estimate(2.15, 2.76), **drops))
+    text = replace(plan, gain=Estimate(2.15, 2.76), **drops).text()
     assert "Undecided" in text
     assert "About 156 held-out drops" in text
     assert "no better" not in text
@@ -62,7 +61,7 @@ def test_a_gain_within_its_interval_is_undecided_and_says_how_many_drops_would_d
     ("gain", "verdict"), [(-0.3, "no better than"), (-0.1, "Undecided"), (0, "Undecided")]
 )
 def test_the_fit_is_no_better_only_if_its_whole_interval_says_so(plan, gain, verdict):
-    assert verdict in text_of(replace(plan, gain=Estimate(gain, 0.2)))
+    assert verdict in replace(plan, gain=Estimate(gain, 0.2)).text()
 
 
 def with_subcarriers(path, drops, subcarriers):
@@ -80,8 +79,8 @@ def test_too_few_placements_give_a_warning_and_neither_interval_nor_verdict(
     found = fronthaul.plan(with_subcarriers(tmp_path, drops, 8), share=0.5)
     assert (found.split, found.advised_split) == ((8, 0), (4, 4))
     assert "cannot tell which split is better" in caplog.text
-    assert "Undecided" in text_of(found)
-    assert "+/-" not in text_of(found)
+    assert "Undecided" in found.text()
+    assert "+/-" not in found.text()
 
 
 @pytest.mark.parametrize(
@@ -110,13 +109,13 @@ def test_the_gains_interval_is_students_over_the_held_out_placements(tmp_path):
     )
     gains = (fitted - equal).reshape(3, 4).mean(axis=1)
     assert found.gain.ci95 == pytest.approx(4.302653 * gains.std(ddof=1) / np.sqrt(3), rel=1e-4)
-    assert "over 3 held-out placements" in text_of(found)
+    assert "over 3 held-out placements" in found.text()
 
 
 def test_with_pilots_every_printed_rate_is_net_of_them(lopsided):
     found = fronthaul.plan(lopsided, {"channel.csi": "pilots"}, share=0.5)
     run = fronthaul.run(lopsided, HELD_OUT | {"channel.csi": "pilots"})
-    text, share = text_of(found), 166 / 168
+    text, share = found.text(), 166 / 168
     assert found.sum_gmi["pooled"].value == pytest.approx(run.sum_gmi)
     assert "net of pilots" in text
     assert re.search(rf"\(P1\) +{run.summary['sum_gmi_net']:.2f} ", text)
@@ -129,7 +128,7 @@ def test_a_share_that_clipping_rules_out_is_called_unreachable(lopsided):
     clipped = {"compression.loading": 0.3, "compression.allocator": "equal-bit"}
     found = fronthaul.plan(lopsided, clipped)
     assert not found.pooled.reached
-    assert text_of(found).count("unreachable") == 2
+    assert found.text().count("unreachable") == 2
 
 
 def test_a_drawn_channel_is_scored_on_the_next_drops_over_ideal_links(caplog):

@@ -1,10 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import fronthaul
 from common.errors import InputError
-from fronthaul.studies.plan.plan_text import text_of
+from common.re_grid import ReGrid
+from fronthaul.studies.design import list_design
 from fronthaul.studies.plan.question import ask
+from fronthaul.studies.plan.trials import measure_rates
 
 SMALL = {
     "deployment": {"rus": 2, "antennas": 2, "users": 2},
@@ -73,7 +77,7 @@ def test_a_real_carrier_sends_what_was_planned_and_reaches_the_share(codec):
     assert rate.payload_mbps == pytest.approx(sum(link_mbps(run, "payload_bits_per_re")), rel=0.01)
     assert rate.mean_mbps.value == pytest.approx(rate.peak_mbps.value / 4)
     assert run.sum_gmi / run.upper_bound == pytest.approx(found.per_ru.share.value, abs=0.04)
-    text = text_of(found)
+    text = found.text()
     assert "10 MHz: 24 PRBs" in text
     assert "on a slice of 8 PRBs, and the bytes on a slice of 16" in text
     assert "Peak wire (Mbit/s)" in text
@@ -88,7 +92,20 @@ def test_a_file_of_real_subcarriers_is_measured_whole_and_scaled_to_the_carrier(
     found = fronthaul.plan(source, share=0.5)
     assert (found.carrier.prbs, found.carrier.metered_prbs) == (273, 2)
     assert fronthaul.run(found.scenario).sum_gmi > 0
-    assert "1.468" in text_of(found)
-    assert "Payload (Gbit/s)" in text_of(found)
+    assert "1.468" in found.text()
+    assert "Payload (Gbit/s)" in found.text()
     with pytest.raises(InputError, match="file fixes the width at 2 PRBs"):
         fronthaul.plan(source, slice_prbs=1)
+
+
+def test_payload_scales_by_prbs_reports_by_segments_and_headers_not_at_all():
+    """The slice has 1 subband of 2 segments, and the carrier 3 subbands of 5 segments."""
+    keys = RE | {"run.prbs": 10, "fronthaul.constraint": "per-ru", "fronthaul.budget": [12, 4]}
+    design, carrier = list_design(SMALL, [keys]), ReGrid(slots=1, subband_prbs=(10, 10, 4))
+    counts = np.array([[[2000, 700]], [[300, 110]], [[50, 60]]])  # [payload, arrays, headers]
+    runner = SimpleNamespace(setups=lambda *_: {}, run=lambda *_: [counts, 3 * counts])
+    [[total, *links]] = measure_rates(runner, design, carrier, 0.25)
+    mbps = 2 * 8 / 500 * (2.4 * counts[0, 0] + 2.5 * counts[1, 0] + counts[2, 0])
+    assert [link.peak_mbps.value for link in links] == pytest.approx(mbps)
+    assert total.mean_mbps.value == pytest.approx(0.25 * mbps.sum())
+    assert total.payload_mbps == pytest.approx(2 * 8 / 500 * 2.4 * 2700)

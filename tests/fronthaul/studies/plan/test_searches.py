@@ -3,11 +3,10 @@ import math
 import numpy as np
 import pytest
 
+from fronthaul.metrics.intervals import Estimate
 from fronthaul.studies.plan.capacity import ListSearch, SecantSearch
 from fronthaul.studies.plan.carrier import mbps, prbs_in
-from fronthaul.studies.plan.split_search import fit_split
-from fronthaul.studies.plan.splits import equal_split, proportional_split
-from fronthaul.studies.sweep.intervals import Estimate
+from fronthaul.studies.plan.splits import equal_split, fit_split, proportional_split
 
 
 def test_splits_spend_the_total_and_respect_full_links():

@@ -1,7 +1,6 @@
 import pytest
 
 import fronthaul
-from fronthaul.studies.plan.plan_text import text_of
 
 TINY = {
     "deployment": {"rus": 2, "antennas": 2, "users": 2},
@@ -24,7 +23,7 @@ def test_the_planned_budget_delivers_the_target_in_a_plain_run_and_less_does_not
     )
     assert found.pooled.throughput_mbps.value == pytest.approx(enough)
     assert enough >= 10 > short
-    assert "reaches 10 Mbit/s of decoded bits" in text_of(found)
+    assert "reaches 10 Mbit/s of decoded bits" in found.text()
     assert fronthaul.load_scenario(tmp_path / "plan/scenario-pooled.toml").adaptive
 
 

@@ -5,18 +5,17 @@ import pytest
 
 import fronthaul
 from common.compression.codecs.codec import open_codec
-from common.scenario.sections import Compression
-from fronthaul.studies.plan.width_steps import WidthSteps, useful_budgets
-from tests.toy_stages import HalfFloats
+from fronthaul.studies.plan.splits import WidthSteps, useful_budgets
+from tests.toy_codecs import HalfFloats
 
-BFP = open_codec(Compression(codec="bfp"))
+BFP = open_codec("bfp", {})
 
 
 def test_useful_budgets_are_those_of_the_codecs_widths():
     """Twelve samples take 3 width + 1 bytes, so three rows take 6 width + 2 bits."""
     assert useful_budgets(BFP, 3) == [0, *range(8, 99, 6)]
     assert useful_budgets(BFP, 16)[:3] == [0, 43, 75]
-    assert useful_budgets(HalfFloats(Compression()), 2) == [0, 64]
+    assert useful_budgets(HalfFloats(HalfFloats.Keys()), 2) == [0, 64]
 
 
 @pytest.mark.parametrize("best", [(26, 8, 14), (14, 14, 20), (0, 44, 0)])

@@ -7,14 +7,12 @@ import pytest
 import fronthaul
 from common.air.channels.rayleigh import RayleighChannel
 from common.errors import InputError
+from fronthaul.metrics.totals import FIGURES
 from fronthaul.runtime.workers.pool import attempt
-from fronthaul.studies.sweep import chunking, shared_channels
-from fronthaul.studies.sweep.design import grid_design, list_design
-from fronthaul.studies.sweep.runner import Runner
-from fronthaul.studies.sweep.sweep_api import run_points
-from fronthaul.studies.sweep.sweep_result import Collector
-from fronthaul.studies.sweep.sweep_table import text_of
-from fronthaul.studies.sweep.tasks import FIGURES
+from fronthaul.studies import tasks
+from fronthaul.studies.design import grid_design, list_design
+from fronthaul.studies.runner import Runner
+from tests.in_memory import run_points
 
 BUDGETS = {"fronthaul.budget": [8, 16]}
 MEANS = [name for name in FIGURES if not name.endswith("_share")]
@@ -88,7 +86,7 @@ def test_one_placement_gives_a_warning_in_place_of_an_interval(tmp_path, caplog)
 
 def test_with_pilots_the_table_gives_the_net_rate_its_interval_and_the_net_bound(small):
     result = fronthaul.sweep(small, {"deployment.users": [21, 42]}, {"channel.csi": "pilots"})
-    header, *rows = text_of(result, ["deployment.users"]).splitlines()[:3]
+    header, *rows = result.text().splitlines()[:3]
     assert "Net sum GMI  Net bound" in header
     for at, share in enumerate([7 / 8, 3 / 4]):
         gross = result.sum_gmi[at], result.sum_gmi_ci95[at], result.upper_bound[at]
@@ -97,8 +95,8 @@ def test_with_pilots_the_table_gives_the_net_rate_its_interval_and_the_net_bound
 
 def test_results_depend_on_neither_the_workers_nor_the_chunks(small, monkeypatch):
     first = fronthaul.sweep(small, BUDGETS, workers=1)
-    monkeypatch.setattr(chunking, "TASK_FRAMES", 1)
-    monkeypatch.setattr(chunking, "FEWEST_DROPS", 1)
+    monkeypatch.setattr(tasks, "TASK_FRAMES", 1)
+    monkeypatch.setattr(tasks, "FEWEST_FRAMES", 1)
     second = fronthaul.sweep(small, BUDGETS, workers=3)
     np.testing.assert_equal(second.per_drop, first.per_drop)
     np.testing.assert_equal(second.gmi, first.gmi)
@@ -117,19 +115,17 @@ class InlinePool:
 def test_channels_and_ensembles_are_drawn_once_for_all_points(small, monkeypatch):
     drawn, averaged, gains = [], [], RayleighChannel.gains
     monkeypatch.setattr(RayleighChannel, "gains", lambda *a: drawn.append(a[1:3]) or gains(*a))
-    monkeypatch.setattr(
-        shared_channels, "ensemble_covariance", lambda *a: averaged.append(a[2]) or np.eye(2)
-    )
+    monkeypatch.setattr(tasks, "ensemble_covariance", lambda *a: averaged.append(a[2]) or np.eye(2))
     design = grid_design(small, BUDGETS | {"compression.covariance": ["channel", "ensemble"]}, {})
-    Runner(InlinePool()).fill(design, Collector(design))
+    Runner(InlinePool()).fill(design, design.collector())
     assert sorted(drawn) == [(drop, ru) for drop in range(12) for ru in range(2)]
     assert averaged == [0, 1]
 
 
 def test_an_ensemble_that_fails_fails_only_the_points_that_need_it(small, monkeypatch):
-    monkeypatch.setattr(shared_channels, "ensemble_covariance", lambda *_: 1 / 0)
+    monkeypatch.setattr(tasks, "ensemble_covariance", lambda *_: 1 / 0)
     design = grid_design(small, {"compression.covariance": ["channel", "ensemble"]}, {})
-    Runner(InlinePool()).fill(design, collector := Collector(design))
+    Runner(InlinePool()).fill(design, collector := design.collector())
     assert collector.result.failures == {1: "ZeroDivisionError: division by zero"}
     assert collector.result.drops.tolist() == [12, 0]
 

@@ -9,11 +9,11 @@ import psutil
 import pytest
 
 from common.errors import FronthaulError, InputError
-from fronthaul.studies.sweep.design import list_design
-from fronthaul.studies.sweep.sweep_api import run_points
-from fronthaul.studies.sweep.sweep_result import Collector
-from fronthaul.studies.sweep.sweep_table import csv_of
-from fronthaul.studies.sweep.tasks import FIGURES, Failure
+from fronthaul.metrics.totals import FIGURES
+from fronthaul.results.journal import Failure
+from fronthaul.results.sweep_result import Collector
+from fronthaul.studies.design import list_design
+from tests.in_memory import run_points
 from tests.processes import wait_until
 
 POINTS = [{"fronthaul.budget": 8}, {"fronthaul.budget": 16}]
@@ -59,7 +59,9 @@ def test_the_folder_holds_a_row_for_each_point_and_what_was_run(small):
 def test_text_stays_text_in_a_spreadsheet_and_a_negative_number_a_number():
     collector = Collector(list_design(None, [{"deployment.noise_dbm": -100}]))
     collector.add(Failure(0, 0, '=SUM(1,2) "x"'))
-    row = list(csv.reader(csv_of(collector.result, ["deployment.noise_dbm"]).splitlines()))[1]
+    row = list(
+        csv.reader(collector.result.summary_files(complete=False)["sweep.csv"].splitlines())
+    )[1]
     assert (row[0], row[-1]) == ("-100", '\'=SUM(1,2) "x"')
 
 

@@ -12,7 +12,9 @@ def receive(zenith_deg, azimuth_deg, field=(1, 0), **deployment):
     array = Array.of(Scenario(deployment={"rus": 2, **deployment}), 1)
     angles = np.radians([azimuth_deg, 0, zenith_deg, 0], dtype=np.float32).reshape(1, 4, 1, 1)
     vertical, horizontal = np.array(field, np.complex64).reshape(2, 1, 1, 1)
-    rays = Rays(np.zeros((1, 1)), angles, vertical, horizontal if array.hears_horizontal else None)
+    rays = Rays(
+        np.zeros((1, 1)), angles, vertical, horizontal if array.receives_horizontal else None
+    )
     return array.receive(rays).ravel()
 
 

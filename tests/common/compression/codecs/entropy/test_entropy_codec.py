@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from common.compression.codecs.entropy.rate_distortion import error_ratio
+from common.compression.codecs.entropy.quantizer import error_ratio
 
 
 def errors_in_steps(trip, tiles):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from common.compression.codecs.entropy.rate_distortion import error_ratio
+from common.compression.codecs.entropy.quantizer import error_ratio
 
 
 @pytest.mark.parametrize("step", [50, 20, 10, 5, 3, 2, 1, 0.1])

@@ -1,0 +1,109 @@
+"""The urban micro (UMi) street canyon channel of 3GPP TR 38.901 V16.1."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from common.air.channels.drawn import DrawnChannel
+from common.air.channels.umi.antenna import Array
+from common.air.channels.umi.clusters import draw_clusters
+from common.air.channels.umi.parameters import AOA, ZOA
+from common.air.channels.umi.rays import Rays, draw_rays
+from common.air.channels.umi.taps import Taps, split_into_taps
+from common.arrays import ComplexArray, FloatArray
+from common.phasors import phasors
+from common.randomness import Purpose, stream
+from common.scenario.diagnostics import Diagnostic
+from common.scenario.draft import Draft
+from common.scenario.model import Scenario
+
+KEPT_PATHS = 4096
+"""The most radio paths whose rays are kept for their drop's next frame, at 12 to 15 kB each."""
+BLOCK_ENTRIES = 2**20
+"""Users are sampled in blocks, whose working arrays hold about this many numbers."""
+
+
+class UmiChannel(DrawnChannel):
+    parts = frozenset({"places", "array", "carrier"})
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        rus, users = scenario.deployment.rus, scenario.deployment.users
+        self._arrays = [Array.of(scenario, ru) for ru in range(rus)]
+        kept_rus = min(rus, max(1, KEPT_PATHS // users))
+        self._taps = lru_cache(kept_rus)(self._draw_taps)
+        self.rays = lru_cache(kept_rus)(self._draw_rays)
+
+    def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
+        return sample(
+            self.rays(drop, ru),
+            self._arrays[ru],
+            self.placement(drop).heading_rad,
+            self.travelled_wavelengths(times_s),
+            self.offsets_hz,
+        )
+
+    @staticmethod
+    def conflicts(scenario: Draft) -> Iterator[Diagnostic]:
+        deployment = scenario.deployment
+        column = deployment.array_rows * deployment.polarizations
+        if uneven := [count for count in scenario.antennas if count % column]:
+            keys = [f"deployment.{name}" for name in ("antennas", "array_rows", "polarization")]
+            yield Diagnostic(
+                f"deployment.antennas has {uneven[0]} ports, but with deployment.array_rows = "
+                f"{deployment.array_rows} and deployment.polarization = "
+                f'"{deployment.polarization}" each column of the array has {column}. '
+                f"Give a multiple of {column}.",
+                (*keys, "channel.model"),
+            )
+
+    def _draw_taps(self, batch: int, ru: int) -> Taps:
+        paths, generator = self.large_scale(batch, ru)
+        return split_into_taps(paths, draw_clusters(paths, generator))
+
+    def _draw_rays(self, drop: int, ru: int) -> Rays:
+        batch, users = self.locate(drop)
+        generator = stream(self.scenario.seed, Purpose.SMALL_SCALE, ru, drop)
+        return draw_rays(
+            self._taps(batch, ru)[users], generator, self._arrays[ru].receives_horizontal
+        )
+
+
+def sample(
+    rays: Rays,
+    array: Array,
+    heading_rad: FloatArray,
+    travelled_wavelengths: FloatArray,
+    offsets_hz: FloatArray,
+) -> ComplexArray:
+    """Gains [time, tone, antenna, user].
+
+    heading_rad: [user]. travelled_wavelengths: how far the users have gone, [time].
+    offsets_hz: from the carrier, [tone].
+    """
+    times, tones, users = len(travelled_wavelengths), len(offsets_hz), len(heading_rad)
+    per_user = rays.vertical[0].size * (array.ports + times) + times * tones * array.ports
+    width = max(1, BLOCK_ENTRIES // per_user)
+    gains = np.empty((times, tones, array.ports, users), np.complex128)
+    for first in range(0, users, width):
+        block = slice(first, first + width)
+        some = rays[block]
+        motion = _doppler_phasors(some, heading_rad[block], travelled_wavelengths)
+        taps = motion @ array.receive(some).transpose(1, 2, 3, 0)  # [user, tap, time, antenna]
+        delays = phasors(-offsets_hz[:, None] * some.delays_s[:, None])  # [user, tone, tap]
+        bands = delays @ taps.reshape(*some.delays_s.shape, -1)
+        gains[..., block] = bands.reshape(-1, tones, times, array.ports).transpose(2, 1, 3, 0)
+    return gains
+
+
+def _doppler_phasors(
+    rays: Rays, heading_rad: FloatArray, travelled_wavelengths: FloatArray
+) -> ComplexArray:
+    """The phase that the users' travel has added to each ray, [user, tap, time, ray]."""
+    if not travelled_wavelengths.any():
+        users, taps, per_tap = rays.vertical.shape
+        return np.ones((users, taps, len(travelled_wavelengths), per_tap), np.complex64)
+    off_heading = rays.angles_rad[:, AOA] - heading_rad.astype(np.float32)[:, None, None]
+    doppler_cosine = np.abs(np.sin(rays.angles_rad[:, ZOA])) * np.cos(off_heading)
+    return phasors(doppler_cosine[:, :, None] * travelled_wavelengths[:, None])

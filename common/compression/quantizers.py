@@ -1,0 +1,142 @@
+"""From an allocation and a report to a frame's streams and bands, the same way at both ends."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from common.compression.band import MAX_BITS, Band
+from common.compression.transforms.transform import Transform
+from common.errors import PeerError
+from common.legendre import row_power
+from common.protocol.channel_report import ChannelReport
+from common.protocol.messages import Allocation
+from common.protocol.wire import read_array
+
+_CODES_SQUARED_PER_OCTAVE = 512
+"""A scale is coded as the signed square root of its log2, so that its steps are finest near 1."""
+_UNSCALED_OCTAVES = (-0.06, 0.002)
+"""A scale whose log2 is within these limits is sent as 1. The limits are asymmetric because a
+slightly wide quantizer range is harmless, while a narrow one clips."""
+
+
+@dataclass(frozen=True)
+class Streams(ChannelReport):
+    """A channel report after the RU's mixing matrix. Only `terms` remains unmixed."""
+
+    source: ChannelReport
+    mixing: ComplexArray  # rows of unit length, or of zeros: [tone, stream, coefficient]
+
+    def channel_polynomial(self, frame: int, segment: int | None = None) -> ComplexArray:
+        return np.asarray(
+            self.mixing[self._tones(segment)] @ self.source.channel_polynomial(frame, segment)
+        )
+
+    def mixed(self, rows: ComplexArray) -> ComplexArray:
+        return np.asarray(self.mixing @ rows)
+
+    def projection(self, basis: ComplexArray) -> ComplexArray:
+        return self.mixed(basis[self.grid.tone_subbands])
+
+    def noise_correlation(self, segment: int | None = None) -> ComplexArray:
+        rows = self.mixing[self._tones(segment)]
+        return np.asarray(rows @ rows.conj().swapaxes(1, 2) * (1 - np.eye(rows.shape[1])))
+
+    @cached_property
+    def power_per_variance(self) -> FloatArray:
+        return np.ones_like(self.powers)
+
+    def _tones(self, segment: int | None) -> slice:
+        return slice(None) if segment is None else self.grid.segments[segment].tones
+
+
+def streams_of(report: ChannelReport, rows: ComplexArray) -> Streams:
+    """rows: as a `Mixer` gives them. Rows of zeros fill them up to the RU's antennas.
+
+    Each stream's phase aligns its strongest user's constellation with the I and Q axes.
+    """
+    grid, lengths = report.grid, np.sqrt(row_power(rows))[..., None]
+    rows = rows / np.where(lengths, lengths, 1)
+    polynomial = rows @ report.channel_polynomial(report.frame)
+    heard = grid.subband_means(np.sum(np.abs(polynomial) ** 2, axis=0))
+    strongest = heard.argmax(axis=2)[grid.tone_subbands, :, None]
+    rows = rows * np.exp(-1j * np.angle(np.take_along_axis(polynomial[0], strongest, axis=2)))
+    tones, streams, antennas = rows.shape
+    powers = report.noise.repeat(antennas, 1)
+    mixing = np.zeros((tones, antennas, antennas), complex)
+    powers[:, :streams] += heard.sum(axis=2)
+    mixing[:, :streams] = rows
+    return Streams(report.frame, grid, report.terms, powers, report.uncertainty, report, mixing)
+
+
+class Quantizers:
+    """One RU's part of an allocation, each [subband, coefficient], exactly as it was sent."""
+
+    def __init__(self, allocation: Allocation, transform: Transform, antennas: int) -> None:
+        grid, weights = transform.sizes.grid, allocation.weights
+        self.allocation, self._grid = allocation, grid
+        self._mixer = transform.mixer(weights, antennas) if weights else None
+        self._streams: Streams | None = None
+        shape = (grid.subbands, antennas)
+        self.bits = read_array(allocation.bits, "<f4", shape).astype(np.float64)
+        self.loadings = read_array(allocation.loadings, "<f4", shape).astype(np.float64)
+        # BFP at its widest spends a share of the exponent's byte on top of 32 bits.
+        if self.bits.min() < 0 or self.bits.max() > MAX_BITS + 1 or self.loadings.min() <= 0:
+            raise PeerError("allocation out of range")
+        self.sent: BoolArray = self.bits > 0
+        self.codec = transform.codec
+        if not self.codec.takes(self.bits[self.sent]):
+            raise PeerError("allocation that the codec cannot send")
+        self._kept: tuple[FloatArray, bytes, list[Band]] | None = None
+
+    def streams(self, report: ChannelReport) -> ChannelReport:
+        """`report` for the rows that this allocation quantizes. The weights apply to any report."""
+        if self._mixer is None:
+            return report
+        if self._streams is None or self._streams.source is not report:
+            self._streams = streams_of(report, self._mixer(report))
+        return self._streams
+
+    def orders_in(self, drop: int) -> IntArray | None:
+        """The users' modulations, if this allocation was made for their drop."""
+        return np.array(self.allocation.modulations) if self.allocation.drop == drop else None
+
+    def bands(self, reported_powers: FloatArray, scales: bytes) -> list[Band]:
+        """The codec's view of a frame. reported_powers: [subband, coefficient]."""
+        kept = self._kept
+        if kept is None or kept[0] is not reported_powers or kept[1] != scales:
+            self._kept = kept = reported_powers, scales, self._split(reported_powers, scales)
+        return kept[2]
+
+    def _split(self, reported_powers: FloatArray, scales: bytes) -> list[Band]:
+        grid, count = self._grid, np.count_nonzero(self.sent)
+        if len(scales) not in (0, count, grid.steps * count):
+            raise PeerError("scales of the wrong size")
+        powers = reported_powers[None].repeat(grid.steps, axis=0)
+        if scales:
+            codes = np.frombuffer(scales, np.int8).reshape(-1, count).astype(np.float64)
+            powers[:, self.sent] *= np.exp2(codes * np.abs(codes) / _CODES_SQUARED_PER_OCTAVE)
+        return [
+            Band(
+                prbs=prbs,
+                step_res=grid.step_res,
+                bits=self.bits[subband, rows],
+                loadings=self.loadings[subband, rows],
+                powers=np.ascontiguousarray(powers[:, subband, rows]),
+            )
+            for subband, (prbs, rows) in enumerate(zip(grid.subband_prbs, self.sent, strict=True))
+        ]
+
+
+def write_scales(scales: FloatArray) -> bytes:
+    """Factors on the reported powers, [step, sent row], as a byte each and rounded up.
+
+    Steps that are all alike are written once, and factors that are all about 1 not at all.
+    """
+    octaves, (least, most) = np.log2(scales), _UNSCALED_OCTAVES
+    roots = np.sign(octaves) * np.sqrt(np.abs(octaves) * _CODES_SQUARED_PER_OCTAVE)
+    codes = np.ceil(roots).clip(-127, 127) * ((octaves < least) | (octaves > most))
+    if (codes == codes[:1]).all():
+        codes = codes[:1]
+    return bytes(codes.astype(np.int8).tobytes()) if codes.any() else b""

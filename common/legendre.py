@@ -1,0 +1,106 @@
+"""A channel as a polynomial in time or in frequency, by its first few Legendre terms.
+
+A polynomial is an array [term, ...]. Its first term is the mean, and its terms' powers add up to
+the mean power.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from common.arrays import ComplexArray, FloatArray, IntArray
+
+
+@lru_cache(maxsize=256)
+def legendre_basis(points: int, count: int) -> FloatArray:
+    """The first discrete Legendre polynomials, [term, point]: orthogonal, each of mean square 1."""
+    # Orthogonalizing each against all before it, twice, stays stable at any degree.
+    rows, place = np.ones((count, points)), np.linspace(-1, 1, points)
+    for degree in range(1, count):
+        row = place * rows[degree - 1]
+        for _ in range(2):
+            row -= rows[:degree] @ row @ rows[:degree] / points
+        rows[degree] = row / math.sqrt(row @ row / points)
+    return rows
+
+
+def terms_needed(cycles: float, tolerance: float) -> int:
+    """How many terms approximate a unit phasor of `cycles` cycles to within `tolerance`."""
+    count, log_error = 0, math.log(2)
+    while cycles and log_error > math.log(tolerance):
+        count += 1
+        log_error += math.log(math.pi * cycles / 2 / count)
+    return max(count, 1)
+
+
+@lru_cache(maxsize=64)
+def nodes(points: int, count: int) -> tuple[IntArray, FloatArray]:
+    """Interpolation points, [node], and the matrix from their values to the terms."""
+    basis, chosen = legendre_basis(points, count), np.arange(count)
+    if count == 1:
+        chosen = np.array([0])
+    elif count < points:
+        from scipy.linalg import qr
+
+        chosen = np.sort(qr(basis, mode="r", pivoting=True)[1][:count])
+    return chosen, np.linalg.inv(basis[:, chosen].T)
+
+
+def receiver_nodes(moments: int, terms: int) -> tuple[IntArray, FloatArray]:
+    """The moments at which to evaluate a function of the channel, and weights [point, moment].
+
+    The weights interpolate the results to every moment. A function such as a matrix inverse needs
+    more points than the channel has terms.
+    """
+    chosen, terms_of = nodes(moments, min(3 * terms - 2, moments))
+    return chosen, terms_of.T @ legendre_basis(moments, len(chosen))
+
+
+def to_terms(values: ComplexArray) -> ComplexArray:
+    """[point, ...] to [term, ...]."""
+    points = len(values)
+    return combine(legendre_basis(points, points) / points, values)
+
+
+def from_terms(terms: ComplexArray, points: int, at: IntArray | None = None) -> ComplexArray:
+    """The first few terms, [term, ...], to [point, ...], or only to the points `at`."""
+    if len(terms) == 1:
+        return terms.astype(np.complex128, copy=False).repeat(points if at is None else len(at), 0)
+    basis = legendre_basis(points, len(terms))
+    return combine((basis if at is None else basis[:, at]).T, terms)
+
+
+def intervals_of(
+    polynomial: ComplexArray, moments: int, count: int
+) -> tuple[ComplexArray, FloatArray]:
+    """A polynomial, [term, ..., user], in `count` equal intervals of its frame.
+
+    Returns its means, [interval, ..., user], and its variance within each interval summed over the
+    users, [interval, ...]. Both come from each interval's two Gauss points.
+    """
+    places = np.arange(count) + 0.5 + np.array([[-1], [1]]) / math.sqrt(12)
+    early, late = (
+        from_terms(polynomial, moments, (at * moments / count).astype(int)) for at in places
+    )
+    return (early + late) / 2, row_power(late - early) / 4
+
+
+def joined(polynomials: Sequence[ComplexArray], axis: int) -> ComplexArray:
+    """Polynomials side by side along an axis, though some have fewer terms than others."""
+    terms = max(map(len, polynomials))
+    missing = (np.zeros((terms - len(one), *one.shape[1:]), one.dtype) for one in polynomials)
+    padded = [np.concatenate(pair) for pair in zip(polynomials, missing, strict=True)]
+    return np.concatenate(padded, axis=axis)
+
+
+def row_power(rows: ComplexArray) -> FloatArray:
+    """Summed over the last axis, the users'."""
+    return np.asarray(np.vecdot(rows, rows).real)
+
+
+def combine(weights: FloatArray, values: ComplexArray) -> ComplexArray:
+    """weights: [new, old]. values: [old, ...]."""
+    parts = np.ascontiguousarray(values, np.complex128).reshape(len(values), -1).view(np.float64)
+    return (weights @ parts).view(np.complex128).reshape(len(weights), *values.shape[1:])

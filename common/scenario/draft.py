@@ -1,0 +1,201 @@
+"""A scenario's sections together, and what follows from their keys."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, Self, cast
+
+import numpy as np
+from pydantic import Field
+
+from common.arrays import FloatArray
+from common.compression.codecs.codec import Codec, open_codec
+from common.compression.transforms.transform import Dimensions, Transform
+from common.grid import Grid
+from common.keys import Section, each, key
+from common.re_grid import ReGrid
+from common.scenario.sections import (
+    MOST_DROPS,
+    ChannelSettings,
+    Coding,
+    Compression,
+    Control,
+    Deployment,
+    Event,
+    Fronthaul,
+    Run,
+    Sweep,
+)
+from common.stages import CHANNEL_MODELS, TRANSFORMS, load_stage
+
+_GRIDS = {"block": Grid, "re": ReGrid}
+
+
+class Draft(Section):
+    """A scenario whose keys are each valid alone. The rules between keys take this."""
+
+    seed: int = key(1, ge=0, lt=2**63, role="air", examples=[2, 3, 4])
+    """The root of all randomness."""
+    deployment: Deployment = Deployment()
+    channel: ChannelSettings = ChannelSettings()
+    compression: Compression = Compression()
+    control: Control = Control()
+    coding: Coding = Coding()
+    fronthaul: Fronthaul = Fronthaul()
+    run: Run = Run()
+    events: list[Event] = Field(default=[])
+    sweep: Sweep = Sweep()
+
+    @property
+    def antennas(self) -> list[int]:
+        """Each RU's antenna count."""
+        return each(self.deployment.antennas, self.deployment.rus)
+
+    @property
+    def frames(self) -> int:
+        return self.run.drops * self.run.frames_per_drop
+
+    @property
+    def endless(self) -> bool:
+        return self.run.until_stopped and self.run.drops == MOST_DROPS
+
+    @property
+    def moving(self) -> bool:
+        return self.channel.speed_kmh > 0
+
+    @property
+    def coded(self) -> bool:
+        return self.coding.code != "none"
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the CU chooses the users' MCSs."""
+        return self.coded and self.coding.mcs == "auto"
+
+    @property
+    def grid(self) -> Grid:
+        run = self.run
+        steps = run.slots_per_frame if self.moving else 1
+        pilots = self.deployment.users if self.channel.csi == "pilots" else 0
+        kind, width = _GRIDS[self.channel.resolution], run.prbs_per_subband or run.prbs
+        return _grid(kind, run.slots_per_frame, run.prbs, width, steps, pilots)
+
+    @property
+    def doppler_hz(self) -> float:
+        """The largest Doppler shift, which is also the users' speed in wavelengths per second."""
+        return self.channel.speed_kmh / 3.6 / self.deployment.wavelength_m
+
+    @property
+    def channel_terms(self) -> int:
+        """How many Legendre terms in time describe the true channel during a frame."""
+        return self.grid.time_terms(self.doppler_hz)
+
+    @property
+    def channel_model(self) -> Any:
+        """The class, which is a `common.air.channels.channel.ChannelModel`."""
+        return load_stage(CHANNEL_MODELS, self.channel.model)
+
+    @property
+    def codec(self) -> Codec:
+        return open_codec(self.compression.codec, vars(self.compression))
+
+    @property
+    def transform_name(self) -> str:
+        return self.compression.transform or self.codec.usual_transform
+
+    @property
+    def transform(self) -> Transform:
+        own = self.deployment
+        sizes = Dimensions(self.grid, self.antennas, own.users, own.array_rows, own.polarizations)
+        kind: type[Transform] = load_stage(TRANSFORMS, self.transform_name)
+        return kind(cast(Transform.Keys, self.compression), self.codec, sizes)
+
+    @property
+    def fixed_budgets(self) -> FloatArray | None:
+        """Bits per RE of the pipe, [1], or of each link, [ru]. None if they follow the rate."""
+        links, pooled = self.fronthaul, self.fronthaul.constraint == "sum"
+        if row_bits := self.codec.fixed_bits:
+            return row_bits * self.transform.rows_per_budget(pooled=pooled)
+        if links.budget == "auto":
+            return None
+        if isinstance(links.budget, list):
+            return np.array(links.budget, dtype=float)
+        shares = 1 if pooled else self.deployment.rus
+        return np.full(shares, links.budget / shares)
+
+    @property
+    def estimated(self) -> bool:
+        """Whether an RU must look at a frame's samples to know its channel or its covariance."""
+        return self.channel.csi == "pilots" or self.compression.covariance == "samples"
+
+    @property
+    def basis_changes(self) -> bool:
+        """Whether an RU's best basis changes within a drop."""
+        return self.moving or self.compression.covariance == "samples"
+
+    @property
+    def report_lag(self) -> int:
+        """The ticks from a frame's start to its report."""
+        return int(self.estimated or self.moving)
+
+    @property
+    def report_form(self) -> str:
+        """`control.reports`. It stays "auto" only for one tone of a known channel."""
+        known_and_narrow = self.channel.csi == "perfect" and len(self.grid.tone_shares) == 1
+        form = self.control.reports
+        return "compact" if form == "auto" and not known_and_narrow else form
+
+    @property
+    def frames_per_report(self) -> int:
+        """The most frames between two reports."""
+        period, frames_per_drop = self.control.report_period, self.run.frames_per_drop
+        return frames_per_drop if period == "auto" else min(period, frames_per_drop)
+
+    @property
+    def report_spacing(self) -> int:
+        """The fewest frames between two reports."""
+        at_will = self.basis_changes and self.control.report_period == "auto"
+        return 1 if at_will else self.frames_per_report
+
+    @property
+    def reports_again(self) -> bool:
+        """Whether a drop may have more than one report."""
+        return self.report_spacing < self.run.frames_per_drop
+
+    @property
+    def slack_s(self) -> float:
+        """The time that the default deadline leaves for queueing and for a busy host."""
+        return max(4 * self.grid.frame_s, 0.04)
+
+    @property
+    def deadline_s(self) -> float:
+        links, rus = self.fronthaul, self.deployment.rus
+        delays = zip(each(links.delay_ms, rus), each(links.jitter_ms, rus), strict=True)
+        return (links.deadline_ms or max(map(sum, delays)) + self.slack_s * 1e3) / 1e3
+
+    @property
+    def queue_frames(self) -> int:
+        return self.fronthaul.queue_frames or round(2 * self.slack_s / self.grid.frame_s)
+
+    def changed(self, **sections: Mapping[str, object]) -> Self:
+        """A copy with other values for some keys. Nothing is checked or implied again."""
+        copies = {
+            name: getattr(self, name).model_copy(update=new) for name, new in sections.items()
+        }
+        return self.model_copy(update=copies)
+
+    def drop_of(self, frame: int) -> int:
+        return self.run.first_drop + frame // self.run.frames_per_drop
+
+    def fading_of(self, frame: int) -> tuple[int, int]:
+        """A frame's drop, and the first frame within it that has the same channel."""
+        return self.drop_of(frame), frame % self.run.frames_per_drop if self.moving else 0
+
+    def address_of(self, frame: int) -> int:
+        """The index of a frame's random streams, the same whichever drop the run starts at."""
+        return self.run.first_drop * self.run.frames_per_drop + frame
+
+
+@lru_cache(maxsize=16)
+def _grid(kind: type[Grid], slots: int, prbs: int, width: int, steps: int, pilots: int) -> Grid:
+    widths = tuple(min(width, prbs - first) for first in range(0, prbs, width))
+    return kind(slots, widths, steps, pilots)

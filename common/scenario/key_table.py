@@ -1,0 +1,206 @@
+"""Every key by its dotted name, with its declaration, and the words for what it takes."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from operator import attrgetter
+from typing import Any
+
+from pydantic import ValidationError
+
+from common.keys import Declaration, IdleTests, Role, Section
+from common.scenario.diagnostics import listed, nearest, shown
+from common.scenario.draft import Draft
+from common.scenario.sections import Compression, Event
+from common.stages import CHANNEL_MODELS, CODECS, TRANSFORMS, load_stage
+
+Schema = dict[str, Any]
+VARY = "sweep.vary"
+SECTIONS: dict[str, type[Section]] = {
+    name: Event if name == "events" else type(field.default)
+    for name, field in Draft.model_fields.items()
+    if name == "events" or isinstance(field.default, Section)
+}
+
+
+@dataclass(frozen=True)
+class Key:
+    """One key: its dotted name, its section's model, its name there, and its JSON Schema."""
+
+    dotted: str
+    section: type[Section]
+    name: str
+    schema: Schema
+
+    @cached_property
+    def declared(self) -> Declaration:
+        extras = self.section.model_fields[self.name].metadata
+        return next((one for one in extras if isinstance(one, Declaration)), Declaration())
+
+    @property
+    def role(self) -> Role:
+        return self.declared.role or self.section.role
+
+    @cached_property
+    def stages(self) -> dict[str, list[str]]:
+        """For a stage's key: the key that chooses the stage, and the stages that have this one."""
+        if self.section is not Compression:
+            return {}
+        having = {
+            chooser: [
+                name for name in table if self.name in load_stage(table, name).Keys.model_fields
+            ]
+            for chooser, table in (("codec", CODECS), ("transform", TRANSFORMS))
+        }
+        return {chooser: names for chooser, names in having.items() if names}
+
+    @property
+    def idle(self) -> IdleTests:
+        """When it has no effect: under a stage that lacks it, and as declared."""
+        tests: dict[str, Callable[[Any], object]] = {
+            f"unless compression.{chooser} is {listed(map(shown, names))}": partial(
+                _lacks, chooser, self.name
+            )
+            for chooser, names in self.stages.items()
+            if len(names) < len(choices(all_keys()[f"compression.{chooser}"].schema))
+        }
+        return tests | dict(self.declared.idle)
+
+    def value_in(self, scenario: Draft) -> Any:
+        return attrgetter(self.dotted)(scenario)
+
+    def is_set_in(self, scenario: Draft) -> bool:
+        """Whether it differs from its default."""
+        return bool(self.value_in(scenario) != self.section.model_fields[self.name].default)
+
+    def fault(self, value: object) -> str | None:
+        """What is wrong with `value`, to follow the key's name in a sentence."""
+        try:
+            self.section.model_validate({self.name: value})
+        except ValidationError as error:
+            places = [item["loc"] for item in error.errors() if item["loc"][:1] == (self.name,)]
+            entries = [part for place in places for part in place if isinstance(part, int)]
+            if entries and isinstance(value, list):
+                return f"has {shown(value[entries[0]])} as entry {entries[0] + 1} of {len(value)}"
+            if places:
+                return f"is {shown(value)}"
+        return None
+
+
+@cache
+def all_keys() -> dict[str, Key]:
+    """Every key by its dotted name. An event's keys appear without the event's index."""
+    schema = Draft.model_json_schema()
+    keys = {
+        name: Key(name, Draft, name, each)
+        for name, each in schema["properties"].items()
+        if name not in SECTIONS
+    }
+    for prefix, section in SECTIONS.items():
+        for name, each in schema["$defs"][section.__name__]["properties"].items():
+            keys[f"{prefix}.{name}"] = Key(f"{prefix}.{name}", section, name, each)
+    return keys
+
+
+def _lacks(chooser: str, name: str, scenario: Draft) -> bool:
+    return name not in getattr(scenario, chooser).Keys.model_fields
+
+
+def plain_keys() -> list[Key]:
+    """All but the events' keys."""
+    return [key for key in all_keys().values() if key.section is not Event]
+
+
+def refused_keys(model: str) -> list[Key]:
+    """The keys that mean nothing under a channel model."""
+    parts = {None, *load_stage(CHANNEL_MODELS, model).parts}
+    return [key for key in plain_keys() if key.declared.part not in parts]
+
+
+def idle_keys(scenario: Draft) -> Iterator[str]:
+    """A warning for each key that is set, but that the other keys leave without effect."""
+    for key in plain_keys():
+        if key.is_set_in(scenario):
+            for reason in [reason for reason, test in key.idle.items() if test(scenario)][:1]:
+                yield f"{key.dotted} has no effect {reason}."
+    last_s = scenario.frames * scenario.grid.frame_s + scenario.deadline_s
+    for index, event in enumerate(scenario.events):
+        if event.at_s > last_s + 1e-9:
+            yield f"events.{index} has no effect after the run's last deadline, at {last_s:.4g} s."
+
+
+def find_key(dotted: str) -> Key | None:
+    """The key that a name such as run.drops or events.0.at_s means."""
+    if dotted.startswith("events."):
+        event = re.fullmatch(r"events\.(?:0|[1-9][0-9]{0,5})\.(\w+)", dotted)
+        return all_keys().get(f"events.{event[1]}") if event else None
+    return all_keys().get(dotted)
+
+
+def nearest_key(dotted: str) -> str:
+    """The key that an unknown one was most likely meant to be."""
+    event = re.match(r"events\.[0-9]+\.", dotted)
+    prefix = event[0] if event else "events.0."
+    names = [key.replace("events.", prefix) for key in all_keys()]
+    section, _, leaf = dotted.rpartition(".")
+    everywhere = {name.rpartition(".")[2]: name for name in reversed(names)}
+    here = {name.rpartition(".")[2]: name for name in names if name.startswith(f"{section}.")}
+    for leaves, cutoff in ((here, 0.8), (everywhere, 0.8), (here, 0.5)):
+        if match := nearest(leaf, leaves, cutoff):
+            return leaves[match]
+    extended = [name for known, name in (here or everywhere).items() if leaf and leaf in known]
+    return extended[0] if extended else str(nearest(dotted, names, cutoff=0))
+
+
+def forms(schema: Schema) -> list[Schema]:
+    """The alternatives that a key takes, leaving out that of being unset."""
+    return [form for form in schema.get("anyOf", [schema]) if form.get("type") != "null"]
+
+
+def choices(schema: Schema) -> list[Any]:
+    """The fixed values among a key's alternatives."""
+    fixed = (form.get("enum", [form["const"]] if "const" in form else []) for form in forms(schema))
+    return [choice for some in fixed for choice in some]
+
+
+def expected(schema: Schema) -> str:
+    """What a key takes, in words."""
+    words: list[str] = []
+    for form in forms(schema):
+        repeats = "items" in form and words and expected(form["items"]) == words[-1]
+        words.append("a list of such" if repeats else _form_in_words(form))
+    return ", or ".join(words)
+
+
+def _form_in_words(form: Schema) -> str:
+    if fixed := choices(form):
+        return listed(map(shown, fixed))
+    if "prefixItems" in form:
+        return f"[x, y], with x and y each {expected(form['prefixItems'][0])}"
+    if "items" in form:
+        return f"a list, each entry {expected(form['items'])}"
+    nouns = {
+        "integer": "a whole number",
+        "number": "a number",
+        "string": "text",
+        "boolean": "true or false",
+        "object": "a table of keys, each with a list of values",
+    }
+    return f"{nouns[form['type']]} {_range_in_words(form)}".strip()
+
+
+def _range_in_words(form: Schema) -> str:
+    if "minimum" in form and "maximum" in form:
+        return f"from {_number(form['minimum'])} to {_number(form['maximum'])}"
+    bounds = {
+        "minimum": "of at least",
+        "exclusiveMinimum": "above",
+        "maximum": "at most",
+        "exclusiveMaximum": "below",
+    }
+    return " and ".join(f"{word} {_number(form[at])}" for at, word in bounds.items() if at in form)
+
+
+def _number(bound: float) -> str:
+    return str(bound).removesuffix(".0")

@@ -1,0 +1,25 @@
+"""The MCSs that a scenario leaves open to each user."""
+
+from common.coding.block_format import block_format
+from common.coding.mcs import MCS_TABLE, qam_order
+from common.keys import each
+from common.scenario.draft import Draft
+
+
+def allowed_mcs(scenario: Draft) -> list[list[int]]:
+    """Each user's MCSs, ascending: the stated one, or under "auto" all those of its modulations."""
+    deployment, mcs = scenario.deployment, scenario.coding.mcs
+    if mcs != "auto":
+        return [[index] for index in each(mcs, deployment.users)]
+    own = [[order] for order in deployment.user_modulations or ()]
+    return [
+        [index for index in range(len(MCS_TABLE)) if qam_order(index) in orders]
+        for orders in own or [deployment.modulations] * deployment.users
+    ]
+
+
+def usable_mcs(scenario: Draft) -> list[list[int]]:
+    """Those of them whose blocks fit a slot."""
+    res = scenario.grid.slot_data_res
+    fitting = {index for index in range(len(MCS_TABLE)) if block_format(index, res).fits}
+    return [[index for index in wanted if index in fitting] for wanted in allowed_mcs(scenario)]

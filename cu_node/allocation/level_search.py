@@ -1,0 +1,263 @@
+"""A greedy search among a codec's levels (its allowed bit counts), for any noise covariance.
+
+The search starts over the budget, removes the bits that add least, and then tries exchanges. A
+change of one row's error is a rank-one change of the receiver, so all single changes are evaluated
+at once.
+
+For mixed streams the search also uses the fact that a uniform quantizer's error is bounded. A
+stream's constellation is aligned with the I and Q axes, so once the step is smaller than the
+constellation's spacing, the quantizer causes no symbol errors. The information that a Gaussian
+error would cost is therefore scaled by `loss_ratio`. That is the loss between two neighbouring
+points under a uniform plus a Gaussian error, divided by their loss under a Gaussian error alone.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from common.arrays import ComplexArray, FloatArray, IntArray
+from common.compression.band import MAX_BITS
+from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from cu_node.allocation.problem import OutOfTime, Problem, codec_of, sampled, spent
+from cu_node.allocation.rates import assess_coefficients, quantization_errors, thermal_covariance
+from cu_node.allocation.rounding import round_bits
+from cu_node.allocation.utility import Utility, table_place, table_value
+from cu_node.allocation.waterfilling import pour
+
+_LEAST_START, _BELOW, _ABOVE = 0.5, 7, 3
+"""A row is searched if it starts with at least _LEAST_START real-valued bits. Its levels range from
+_BELOW bits under that start to _ABOVE bits over it."""
+_FAILED_EXCHANGES = 2
+_SLACK = 1e-9
+_UNSENT_ERROR_RATIO = 1e4
+"""A row without bits is modelled by an error variance of this many times the row's variance."""
+_FARTHEST, _DISTANCES, _SHARES = 5.0, 41, 21
+
+
+class RowChoices:
+    """The choices for some rows of a subband: no bits, or one of the row's `levels`, [row, choice].
+
+    samples: `sampled(problem)`. own: the indices of this subband's samples in it.
+    places: each row's coefficient index, [row].
+    """
+
+    def __init__(
+        self, samples: Problem, own: IntArray, places: IntArray, levels: FloatArray
+    ) -> None:
+        self.places, self.groups = places, samples.groups[places]
+        self.levels = np.hstack([np.zeros((len(places), 1)), levels])
+        flat = (own[:, None] * len(samples.owners) + places).ravel()
+        precision = assess_coefficients(samples, flat, np.tile(levels, (len(own), 1)))[1]
+        channel, thermal = samples.rows[own][:, places], samples.noise[own[0], places]
+        errors = quantization_errors(precision.reshape(len(own), *levels.shape), thermal[:, None])
+        unsent = _UNSENT_ERROR_RATIO * (np.sum(np.abs(channel) ** 2, axis=2) + thermal)[..., None]
+        self._errors, self._channel = np.concatenate([unsent, errors], axis=2), channel
+        self._covariance = channel @ channel.conj().mT + thermal_covariance(samples, own, places)
+        self._bounded = samples.mixing is not None and codec_of(samples).uniform_error
+        self._orders = np.array(samples.modulations, np.int64)
+        self._table = Utility.of(samples).table / len(own)
+
+    def state_at(self, at: IntArray) -> "SubbandState":
+        """at: each row's choice, [row]."""
+        rows, covariance = np.arange(len(at)), self._covariance.copy()
+        bits, errors = self.levels[rows, at], self._errors[:, rows, at]
+        covariance[:, rows, rows] += errors
+        inverse = np.linalg.inv(covariance)
+        filters = np.ascontiguousarray((inverse @ self._channel).conj())
+        mse = 1 - np.einsum("srk,srk->sk", filters, self._channel).real
+        # For each user, only the error of the quantizer that contributes most counts as bounded.
+        main = np.einsum("srk,sr->rk", np.abs(filters) ** 2, errors).argmax(axis=0)
+        values = _values(
+            inverse, filters, np.ascontiguousarray(mse), self._errors, at,
+            main if self._bounded else main[:0],
+            self._orders, self._table, loss_ratios(),
+        )  # fmt: skip
+        value, costs = float(values[0, at[0]]), self.levels - bits[:, None]
+        slopes = (values - value) / np.where(costs, costs, np.nan)
+        return SubbandState(self, at, bits, value, costs, slopes)
+
+
+@dataclass(frozen=True)
+class SubbandState:
+    """One choice for each row of a subband, and what any single change would do."""
+
+    choices: RowChoices
+    at: IntArray  # [row]
+    bits: FloatArray  # [row]
+    value: float
+    costs: FloatArray  # of each change, in bits: [row, choice]
+    slopes: FloatArray  # utility gained per bit added by each change: [row, choice]
+
+
+def search_levels(
+    problem: Problem, start: FloatArray, out_of_time: OutOfTime
+) -> tuple[FloatArray, float]:
+    """Bits near the real ones in `start` that fit the budgets, and their utility.
+
+    A codec that takes no allocation keeps the bits of `start`.
+    """
+    codec, samples = codec_of(problem), sampled(problem)
+    wanted = start.clip(0, MAX_BITS) if codec.allocated else start
+    search = _Search(problem, [_begin(problem, samples, *each) for each in enumerate(wanted)])
+    if not codec.allocated:
+        return start, search.value
+    search.fit()
+    failures: set[tuple[int, int]] = set()
+    while len(failures) < _FAILED_EXCHANGES + len(problem.budgets) and not out_of_time():
+        trial = _Search(problem, list(search.states))
+        if not (raised := trial.move(np.inf, failures)):
+            break
+        trial.fit({raised})
+        if trial.value > search.value + 1e-6 and trial.left().min() >= 0:
+            search = trial
+        else:
+            failures.add(raised)
+    bits = search.bits
+    if codec.bit_rule == "real":
+        # The discrete levels leave some budget unspent, so spread it over the rows that have bits.
+        bits = round_bits(problem, pour(problem, np.where(bits, bits, -MAX_BITS))[0])
+    return bits, search.value
+
+
+def _begin(problem: Problem, samples: Problem, band: int, start: FloatArray) -> SubbandState:
+    codec, count = codec_of(problem), len(samples.rows) // len(problem.rows)
+    places = np.flatnonzero((start >= _LEAST_START) | (np.arange(len(start)) == start.argmax()))
+    allowed = codec.levels[1:] if codec.allocated else np.array([start.max()])
+    wanted = start[places]
+    first, near, last = np.searchsorted(allowed, wanted + np.array([[-_BELOW], [-0.5], [_ABOVE]]))
+    window = np.minimum(first[:, None] + np.arange((last - first).max() + 1), len(allowed) - 1)
+    choices = RowChoices(samples, count * band + np.arange(count), places, allowed[window])
+    return choices.state_at(1 + np.minimum(near - first, window.shape[1] - 1))
+
+
+class _Search:
+    def __init__(self, problem: Problem, states: list[SubbandState]) -> None:
+        self._problem, self.states = problem, states
+
+    @property
+    def value(self) -> float:
+        return float(self._problem.subband_shares @ [state.value for state in self.states])
+
+    @property
+    def bits(self) -> FloatArray:
+        bits = np.zeros(self._problem.powers.shape)
+        for row, state in zip(bits, self.states, strict=True):
+            row[state.choices.places] = state.bits
+        return bits
+
+    def left(self) -> FloatArray:
+        return self._problem.budgets + _SLACK - spent(self._problem, self.bits)
+
+    def fit(self, fixed: Collection[tuple[int, int]] = ()) -> None:
+        """Give up bits in any budget that is overspent, and then spend what is left."""
+        while self.move(self.left(), fixed):
+            pass
+
+    def move(
+        self, room: FloatArray | float, fixed: Collection[tuple[int, int]]
+    ) -> tuple[int, int] | None:
+        """Make the change with the best utility per bit, and return its subband and row.
+
+        room: the unspent bits of each budget. If any is negative, the change removes bits.
+        fixed: the (subband, row) pairs that must not change.
+        """
+        rooms, best, chosen = np.broadcast_to(room, self._problem.budgets.shape), -np.inf, None
+        for band, state in enumerate(self.states):
+            own = rooms[state.choices.groups, None] / self._problem.subband_shares[band]
+            if rooms.min() < 0:
+                scores = np.where((own < 0) & (state.costs < 0), -state.slopes, -np.inf)
+            else:
+                fits = (state.costs > 0) & (state.costs <= own) & (state.slopes > 0)
+                scores = np.where(fits, state.slopes, -np.inf)
+            scores[[row for at, row in fixed if at == band]] = -np.inf
+            if scores.max() > best:
+                best, chosen = scores.max(), (band, *divmod(int(scores.argmax()), scores.shape[1]))
+        if chosen is None:
+            return None
+        band, row, choice = chosen
+        at = self.states[band].at.copy()
+        at[row] = choice
+        self.states[band] = self.states[band].choices.state_at(at)
+        return band, row
+
+
+@fast_kernel
+def _values(
+    inverse: ComplexArray,
+    filters: ComplexArray,
+    mse: FloatArray,
+    errors: FloatArray,
+    at: IntArray,
+    main: IntArray,
+    orders: IntArray,
+    table: FloatArray,
+    ratios: FloatArray,
+) -> FloatArray:
+    """The utility after each single change, [row, choice].
+
+    main: each user's row with a bounded error, or empty if there is none.
+    """
+    samples, rows, choices = errors.shape
+    values = np.zeros((rows, choices))
+    for place in range(samples * rows):
+        s, r = divmod(place, rows)
+        for choice in range(choices):
+            change = errors[s, r, choice] - errors[s, r, at[r]]
+            factor = change / (1 + change * inverse[s, r, r].real)
+            for k in range(len(orders)):
+                own = filters[s, r, k]
+                after = min(max(mse[s, k] + factor * (own.real**2 + own.imag**2), 1e-12), 1 - 1e-12)
+                rate = table_value(table[k], table_place(after))
+                if len(main):
+                    m, most = main[k], table[k, 0]
+                    weight = filters[s, m, k] - factor * own * inverse[s, r, m]
+                    error = errors[s, m, choice if m == r else at[m]]
+                    rate = most - (most - rate) * loss_ratio(
+                        ratios, orders[k], after, weight, error
+                    )
+                values[r, choice] += rate
+    return values
+
+
+@fast_inner_kernel
+def loss_ratio(ratios: FloatArray, order: int, mse: float, weight: complex, error: float) -> float:
+    """A user's rate loss with one bounded error, divided by its loss if all errors are Gaussian.
+
+    ratios: `loss_ratios()`. mse: of the user's biased LMMSE estimate.
+    weight: the user's filter weight on the row whose error is bounded. error: that error's
+    variance.
+    """
+    real, imag = weight.real**2, weight.imag**2
+    # A square error that is rotated against the constellation is no better than a Gaussian one.
+    share = (real - imag) ** 2 / (real + imag + 1e-300) * error / (mse * (1 - mse))
+    distance = math.sqrt(3 * (1 / mse - 1) / (order - 1)) / _FARTHEST
+    x = min(distance, 0.999999) * (_DISTANCES - 1)
+    y = min(1 - math.sqrt(1 - min(share, 1.0)), 0.999999) * (_SHARES - 1)
+    i, j = int(x), int(y)
+    near = ratios[i, j] + (y - j) * (ratios[i, j + 1] - ratios[i, j])
+    far = ratios[i + 1, j] + (y - j) * (ratios[i + 1, j + 1] - ratios[i + 1, j])
+    return float(near + (x - i) * (far - near))
+
+
+@cache
+def loss_ratios() -> FloatArray:
+    """The table that `loss_ratio` interpolates, [distance, share].
+
+    distance: half the constellation's spacing, in standard deviations of the total error.
+    share: 1 minus the Gaussian part's standard deviation, in the same unit.
+    """
+
+    edges = np.linspace(-8, 8, 321)
+    gaussian = np.linspace(1, 0.02, _SHARES)[:, None]
+    reach = np.sqrt(3 * (1 - gaussian**2)) + 1e-3
+    middles = (edges[1:] + edges[:-1]) / 2
+    erf = np.vectorize(lambda x: math.erf(x / math.sqrt(2)))
+    density = erf((middles + reach) / gaussian) - erf((middles - reach) / gaussian)
+    half = np.linspace(0, _FARTHEST, _DISTANCES)[:, None, None]
+    sharpness = np.geomspace(1, 30, 8)[:, None]
+    lost = np.logaddexp(0, -2 * sharpness * half * (half - middles))
+    losses = (lost @ (density / density.sum(axis=1, keepdims=True)).T).min(axis=1)
+    return np.asarray(losses / losses[:, :1])

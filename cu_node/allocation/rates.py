@@ -1,0 +1,196 @@
+"""The allocator's model of the users' rates after LMMSE detection on the quantized rows.
+
+With A the rows' channel and N the covariance of their thermal noise and quantization errors,
+
+    E = inverse(I + A^H inverse(N) A)
+
+holds each user's mean squared error on its diagonal, and user k's SINR is 1 / E_kk - 1.
+`error_covariance` is that model. Where N is diagonal, `error_planes` is a compiled shortcut, which
+takes each row's *precision*, which is 1 / N_cc, or 0 for a row that is not sent. It keeps real and
+imaginary parts in separate planes with the rows innermost, so that its loops vectorize.
+"""
+
+import numpy as np
+
+from common.arrays import ComplexArray, FloatArray, IntArray
+from common.compression.input_shape import Inputs
+from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from cu_node.allocation.problem import Levels, Problem, Solution, codec_of, sampled
+from cu_node.allocation.utility import Utility
+
+LEAST_ERROR = 1e-15
+_LEAST_QUANTIZATION_ERROR = 1e-9
+
+
+def objective(problem: Problem, bits: FloatArray) -> float:
+    """The weighted sum of the users' CCMI after LMMSE detection, in bits per RE.
+
+    bits: as the codec takes them, [subband, coefficient]. The error includes clipping, at the
+    ranges that `problem.loading` asks for, and a coefficient without bits tells nothing.
+    """
+    [value] = utilities(problem, np.reshape(bits, (1, *problem.powers.shape)))
+    return float(value * Utility.of(problem).unit)
+
+
+def utilities(problem: Problem, choices: FloatArray) -> FloatArray:
+    """The utility, [choice], of several allocations, [choice, subband, coefficient]."""
+    values = Utility.of(problem).value(predicted_errors(problem, choices))
+    count = values.shape[1] // len(problem.subband_shares)
+    return np.asarray(values @ (problem.subband_shares.repeat(count) / count))
+
+
+def predicted_errors(problem: Problem, choices: FloatArray) -> FloatArray:
+    """E_kk, [choice, subband of `sampled(problem)`, user]."""
+    samples = sampled(problem)
+    _, precisions = assess(samples, choices.repeat(len(samples.rows) // len(problem.rows), axis=1))
+    if samples.mixing is None:
+        planes = planes_of(samples.rows)
+        return np.array([user_errors(error_planes(planes, each)[:, 0]) for each in precisions])
+    places = np.flatnonzero(precisions.any(axis=(0, 1)))
+    sent, precisions = precisions[..., places] > 0, precisions[..., places]
+    # A row that is not sent is modelled as unit noise with no signal.
+    noise = thermal_covariance(samples, slice(None), places) * sent[..., None] * sent[..., None, :]
+    errors = quantization_errors(np.where(sent, precisions, 1), samples.noise[:, places] * sent)
+    noise += errors[..., None] * np.eye(len(places))
+    rows = samples.rows[:, places] * sent[..., None]
+    return user_errors(error_covariance(rows[:, :, None], noise[:, :, None])[0])
+
+
+def error_covariance(rows: ComplexArray, noise: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """E, [..., user, user], and inverse(N) A in the shape of `rows`.
+
+    rows: A in blocks whose noise is independent of each other's, [..., block, row, user].
+    noise: N's blocks, [..., block, row, row].
+    """
+    *batch, blocks, count, users = rows.shape
+    matched = np.linalg.solve(noise, rows)
+    channel, filters = (each.reshape(*batch, blocks * count, users) for each in (rows, matched))
+    return np.linalg.inv(np.eye(users) + channel.conj().mT @ filters), matched
+
+
+def user_errors(covariance: ComplexArray | FloatArray) -> FloatArray:
+    """E_kk, [..., user], of E or of its real plane."""
+    return np.minimum(np.maximum(covariance.diagonal(0, -2, -1).real, LEAST_ERROR), 1.0)
+
+
+def thermal_covariance(
+    samples: Problem, subbands: IntArray | slice, places: IntArray
+) -> ComplexArray:
+    """The covariance of some rows' noise before quantization, [subband, row, row].
+
+    samples: `sampled(problem)`. places: the rows' coefficient indices.
+    """
+    identity, owners = np.eye(len(places)), samples.owners[places]
+    correlation: ComplexArray = identity + 0j
+    if samples.mixing is not None:
+        weights = samples.mixing[subbands][:, 0, places]
+        correlation = identity + (weights @ weights.conj().mT) * (owners[:, None] == owners) * (
+            1 - identity
+        )
+    # All streams of one RU have the same noise power.
+    return np.asarray(correlation * samples.noise[subbands][:, places, None])
+
+
+def quantization_errors(precision: FloatArray, thermal: FloatArray) -> FloatArray:
+    """The variance that a quantizer adds, referred to its input."""
+    return np.maximum(1 / precision - thermal, _LEAST_QUANTIZATION_ERROR)
+
+
+def assess(problem: Problem, choices: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The loadings and precisions of several allocations, all [choice, subband, coefficient]."""
+    bits = choices.reshape(len(choices), -1)
+    sent = np.flatnonzero(bits.any(axis=0))
+    loadings = np.full(bits.shape, codec_of(problem).ranges.nominal)
+    precision = np.zeros(bits.shape)
+    loadings.T[sent], precision.T[sent] = assess_coefficients(problem, sent, bits.T[sent])
+    return loadings.reshape(choices.shape), precision.reshape(choices.shape)
+
+
+def assess_coefficients(
+    problem: Problem, places: IntArray, bits: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Loadings, and precision: one over the noise and error, referred to the quantizer's input.
+
+    places: indices into the flattened [subband, coefficient]. The rest: [place, choice].
+    """
+    noise, powers = problem.noise.ravel()[places], problem.powers.ravel()[places]
+    rows = problem.rows.reshape(-1, problem.rows.shape[2])[places]
+    codec, inputs = codec_of(problem), Inputs(rows, noise, problem.modulations)
+    loadings = codec.ranges.loadings(inputs, powers, bits)
+    gains, variances = codec.errors(inputs, powers, bits, loadings)
+    received = gains**2 * (bits > 0)
+    return loadings, received / (received * noise[:, None] + variances + (bits == 0))
+
+
+def solution_of(problem: Problem, bits: FloatArray, levels: Levels | None = None) -> Solution:
+    """`bits` with the ranges that `problem.loading` asks for. Without `levels`, those are NaN."""
+    loadings = assess(problem, bits[None])[0][0]
+    if levels is None:
+        water, unknown = np.full(len(problem.budgets), np.nan), np.full(bits.shape, np.nan)
+        return Solution(bits, loadings, water, unknown, unknown.copy())
+    return Solution(bits, loadings, levels.water, levels.vessel, levels.mercury)
+
+
+def planes_of(rows: ComplexArray) -> FloatArray:
+    """[subband, coefficient, user] as [subband, real or imaginary, user, coefficient]."""
+    planes = np.empty((rows.shape[0], 2, rows.shape[2], rows.shape[1]))
+    planes[:, 0], planes[:, 1] = rows.real.transpose(0, 2, 1), rows.imag.transpose(0, 2, 1)
+    return planes
+
+
+@fast_kernel
+def error_planes(planes: FloatArray, precision: FloatArray) -> FloatArray:
+    """E as planes, [subband, 2, user, user]. precision: [subband, coefficient]."""
+    subbands, _, users, count = planes.shape
+    result = np.empty((subbands, 2, users, users))
+    for band in range(subbands):
+        a, w, gram = planes[band], precision[band], result[band]
+        for k in range(users):
+            for m in range(k + 1):
+                real = imag = 0.0
+                for c in range(count):
+                    real += w[c] * (a[0, k, c] * a[0, m, c] + a[1, k, c] * a[1, m, c])
+                    imag += w[c] * (a[0, k, c] * a[1, m, c] - a[1, k, c] * a[0, m, c])
+                gram[0, k, m] = gram[0, m, k] = real
+                gram[1, k, m], gram[1, m, k] = imag, -imag
+            gram[0, k, k] += 1
+        _invert(gram)
+    return result
+
+
+@fast_inner_kernel
+def _invert(matrix: FloatArray) -> None:
+    """Gauss-Jordan in place. The identity plus a Gram matrix has real pivots of at least 1."""
+    size = matrix.shape[1]
+    pivot_row = np.empty((2, size))
+    for pivot in range(size):
+        scale = 1 / max(matrix[0, pivot, pivot], 1.0)
+        matrix[0, pivot, pivot], matrix[1, pivot, pivot] = 1.0, 0.0
+        for m in range(size):
+            pivot_row[0, m] = matrix[0, pivot, m] * scale
+            pivot_row[1, m] = matrix[1, pivot, m] * scale
+        for k in range(size):
+            real, imag = matrix[0, k, pivot], matrix[1, k, pivot]
+            matrix[0, k, pivot] = matrix[1, k, pivot] = 0.0
+            for m in range(size):
+                matrix[0, k, m] -= real * pivot_row[0, m] - imag * pivot_row[1, m]
+                matrix[1, k, m] -= real * pivot_row[1, m] + imag * pivot_row[0, m]
+        for m in range(size):
+            matrix[0, pivot, m], matrix[1, pivot, m] = pivot_row[0, m], pivot_row[1, m]
+
+
+@fast_kernel
+def project(planes: FloatArray, covariance: FloatArray) -> FloatArray:
+    """The product A E, shaped like `planes`: each coefficient's effect on each user's error."""
+    subbands, _, users, count = planes.shape
+    result = np.zeros((subbands, 2, users, count))
+    for band in range(subbands):
+        a, out = planes[band], result[band]
+        for k in range(users):
+            for m in range(users):
+                real, imag = covariance[band, 0, m, k], covariance[band, 1, m, k]
+                for c in range(count):
+                    x, y = a[0, m, c], a[1, m, c]
+                    out[0, k, c] += x * real - y * imag
+                    out[1, k, c] += x * imag + y * real
+    return result

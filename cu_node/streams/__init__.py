@@ -1,1 +1,0 @@
-"""Which rows each RU sends, for each kind of transform, and their bits."""

@@ -1,0 +1,217 @@
+"""What crossed each link and when, and the panels of each link's rate, latency and queue."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from common.arrays import FloatArray, IntArray
+from common.link.conditions import Timeline
+from common.link.schedule import Schedule
+from cu_node.records import FATES
+from fronthaul.report.page import Picture
+from fronthaul.report.style import GREY, INK, PAGE_IN, PALETTE, time_label
+from fronthaul.results.run_result import SavedRun
+from fronthaul.results.run_tables import Table
+from fronthaul.wording import rate_unit
+
+_COLUMNS = (
+    "frame ru fate payload_bytes wire_bytes sent_bytes arrival_s latency_ms held_ms queued_bytes"
+)
+MOST_LINKS = 8
+_CURVE: dict[str, Any] = {"color": PALETTE[0], "linewidth": 1.1}
+_LIMIT: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": (0, (3, 1.5))}
+_MISSED: dict[str, Any] = {"color": "#f3d3c5", "linewidth": 0}
+
+
+_LABEL_WIDTH = 0.03  # as a share of the time axis
+
+
+@dataclass(frozen=True)
+class Links:
+    """The links' totals for plotting.
+
+    A span is the frames that share one plotted point. Its interval is the time in which a link
+    would send those frames if it did not delay them.
+    """
+
+    fates: IntArray  # frames, [fate, ru, span]
+    payload_bytes: IntArray  # [ru, span]
+    wire_bytes: IntArray  # [ru]
+    sent_bytes: float  # by all RUs, lost messages included; NaN if the folder does not say
+    latency_ms: FloatArray  # the longest, or NaN if no frame came: [ru, span]
+    queued_bytes: IntArray  # the most: [ru, span]
+    edges_s: FloatArray  # [interval + 1]
+    mbps: FloatArray  # of what reached the CU: [each RU and then all together, interval]
+    capacity_mbps: FloatArray  # the same; 0 while down, and infinite if no rate is set
+
+
+def read_links(run: SavedRun) -> Links:
+    rus, edges_s = run.scenario.deployment.rus, (run.span_edges + 1) * run.frame_s
+    timelines = [Timeline(run.scenario, ru) for ru in (*range(rus), None)]
+    fates = np.zeros((len(FATES), rus, len(edges_s) - 1), np.int64)
+    payload, queued = np.zeros((2, *fates.shape[1:]), np.int64)
+    wire, latency_ms = np.zeros(rus, np.int64), np.full(fates.shape[1:], np.nan)
+    left, newest_s, sent = np.zeros((rus + 1, len(edges_s))), np.zeros(rus), 0.0
+    for piece in run.pieces("links", *_COLUMNS.split()):
+        rows = {name: column[piece["frame"] < run.count] for name, column in piece.items()}
+        cells = rows["ru"], rows["frame"] // run.span_frames
+        for index, fate in enumerate(FATES):
+            np.add.at(fates[index], cells, rows["fate"] == fate)
+        np.add.at(payload, cells, rows["payload_bytes"])
+        np.add.at(wire, rows["ru"], rows["wire_bytes"])
+        np.fmax.at(latency_ms, cells, rows["latency_ms"])
+        np.maximum.at(queued, cells, rows["queued_bytes"])
+        sent += rows["sent_bytes"].sum()
+        _add_departures(rows, timelines, edges_s, left, newest_s)
+    # As in the summary, a frame that was still awaited when the run stopped counts as lost.
+    fates[FATES.index("lost")] += np.diff(run.span_edges) - fates.sum(axis=0)
+    spans = list(pairwise(edges_s.tolist()))
+    capacity = np.array([[one.mean_capacity_bps(*span) for span in spans] for one in timelines])
+    if run.scenario.fronthaul.constraint != "sum":
+        capacity[-1] = capacity[:-1].sum(axis=0)
+    left[-1] = left.sum(axis=0)
+    mbps = 8e-6 * np.diff(_rate_capped(left, capacity * np.diff(edges_s) / 8)) / np.diff(edges_s)
+    return Links(fates, payload, wire, sent, latency_ms, queued, edges_s, mbps, capacity / 1e6)
+
+
+def _add_departures(
+    rows: Table,
+    timelines: list[Timeline],
+    edges_s: FloatArray,
+    left: FloatArray,
+    newest_s: FloatArray,
+) -> None:
+    """Add to the bytes that have `left` by each edge, [ru, edge], and move `newest_s` on.
+
+    A row's bytes are spread over the time since its RU released the frame, or since the link was
+    free. Counted at one moment, a slow link would seem to alternate between nothing and a burst.
+    """
+    came = np.isfinite(rows["arrival_s"] + rows["latency_ms"])
+    released_s = rows["arrival_s"] - (rows["latency_ms"] - np.nan_to_num(rows["held_ms"])) / 1e3
+    for ru in np.unique(rows["ru"][came]):
+        own = np.flatnonzero(came & (rows["ru"] == ru))
+        delays_s = [timelines[ru].at(at_s).delay_s for at_s in released_s[own].tolist()]
+        ends_s = np.maximum(rows["arrival_s"][own] - delays_s, newest_s[ru])
+        own, ends_s = own[np.argsort(ends_s)], np.sort(ends_s)
+        starts_s = np.clip(released_s[own], np.append(newest_s[ru], ends_s[:-1]), ends_s)
+        sizes = rows["wire_bytes"][own]
+        knots_s = np.stack([starts_s, ends_s], axis=1).ravel()
+        totals = np.stack([sizes.cumsum() - sizes, sizes.cumsum()], axis=1).ravel()
+        left[ru] += np.interp(edges_s, knots_s, totals)
+        newest_s[ru] = ends_s[-1]
+
+
+def _rate_capped(left: FloatArray, room: FloatArray) -> FloatArray:
+    """Move bytes to earlier intervals, so that no interval exceeds the link's capacity, `room`.
+
+    left: the cumulative bytes that have left the RU, [..., edge]. An excess arises because a
+    frame's row includes the channel report sent before it, and because jitter or a slow host
+    bunches arrivals.
+    """
+    left = left.copy()
+    for edge in reversed(range(room.shape[-1])):
+        left[..., edge] = np.maximum(left[..., edge], left[..., edge + 1] - room[..., edge])
+    return left
+
+
+def named_links(run: SavedRun) -> set[int]:
+    return {event.ru for event in run.scenario.events if event.ru is not None}
+
+
+def links_picture(run: SavedRun, links: Links) -> Picture:
+    rus, named = run.scenario.deployment.rus, named_links(run)
+    missed = links.fates[1:].sum(axis=(0, 2))
+    notable = sorted(range(rus), key=lambda ru: (ru not in named, -missed[ru]))[:MOST_LINKS]
+    rows: list[int | None] = [*sorted(notable, key=lambda ru: (ru not in named, ru))]
+    if run.scenario.fronthaul.constraint == "sum":
+        rows.insert(len(named.intersection(notable)), None)
+    caption = "A rate counts all that reached the CU, with headers and channel reports. "
+    if run.span_frames > 1:
+        caption += (
+            f"A step is {run.span_frames} frames: their mean rate, longest latency and queue. "
+        )
+    if rus > MOST_LINKS:
+        caption += f"Of the {rus} links, those with events or the most missed frames are shown."
+    size_in = (PAGE_IN, 0.95 + 0.58 * len(rows))
+    title = "Each link's rate, latency and queue"
+    return Picture("links", title, caption, size_in, partial(_draw, run, links, rows))
+
+
+def _draw(run: SavedRun, links: Links, rows: list[int | None], figure: Figure) -> None:
+    size, unit = rate_unit(1e6 * links.mbps[:-1].max())
+    titles = [f"Rate ({unit})", "Latency (ms)", *["Queue (kB)"] * bool(links.queued_bytes.any())]
+    grid = figure.subplots(len(rows), len(titles), sharex=True, squeeze=False)
+    deadline_ms = 1e3 * Schedule(run.scenario).deadline_s
+    for ru, (rate, latency, *queue) in zip(rows, grid, strict=True):
+        own, place = (slice(None), -1) if ru is None else (slice(ru, ru + 1), ru)
+        capacity = links.capacity_mbps[place]
+        # On a shared pipe, draw a limit for one RU only if its branch is slower than the pipe.
+        if ru is not None and None in rows:
+            capacity = np.where(capacity < links.capacity_mbps[-1], capacity, np.inf)
+        _panel(rate, links, links.mbps[place] * 1e6 / size, capacity * 1e6 / size)
+        rate.set_ylabel("Pipe" if ru is None else f"RU {ru}", rotation=0, ha="right", va="center")
+        worst_ms = np.fmax.reduce(links.latency_ms[own])
+        _panel(latency, links, worst_ms, np.full(len(worst_ms), deadline_ms))
+        missed = links.fates[1:, own].any(axis=(0, 1))
+        latency.stairs(
+            missed, links.edges_s, fill=True, transform=latency.get_xaxis_transform(), **_MISSED
+        )
+        for axes in queue:
+            queued_kb = links.queued_bytes[own].sum(axis=0) / 1e3
+            none = np.full(len(worst_ms), np.inf)
+            _panel(axes, links, queued_kb, none, links.queued_bytes.max() / 1e3)
+        for axes in (rate, latency, *queue):
+            mark_events(run, axes, labelled=False, ru=ru)
+    for title, top, bottom in zip(titles, grid[0], grid[-1], strict=True):
+        top.set_title(title)
+        bottom.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, links.edges_s[-1]))
+    figure.align_ylabels(grid[:, 0])
+    keys = [
+        Line2D([], [], label="Measured", **_CURVE),
+        Line2D([], [], label="Capacity or deadline", **_LIMIT),
+        *[Patch(label="Frames missed", **_MISSED)] * bool(links.fates[1:].any()),
+    ]
+    figure.legend(handles=keys, loc="outside upper center", ncols=3, handlelength=2)
+
+
+def _panel(
+    axes: Axes, links: Links, values: FloatArray, limits: FloatArray, least_top: float = 0
+) -> None:
+    limits = np.where(np.isfinite(limits), limits, np.nan)
+    for heights, look in ((values, _CURVE), (limits, _LIMIT)):
+        axes.step(links.edges_s, np.append(heights[0], heights), **look)
+    top = np.fmax.reduce(np.append(values, limits), initial=least_top) or 1
+    axes.set_ylim(-0.04 * top, 1.12 * top)
+    axes.set_yticks([0, tick := float(f"{top:.2g}")], ["0", f"{tick:,g}"])
+
+
+def reached_events(run: SavedRun, ru: int | None = None) -> list[tuple[float, int]]:
+    """The time and the number of each event that the run reached, or that one link did."""
+    numbered = enumerate(run.scenario.events, 1)
+    events = sorted((one.at_s, n) for n, one in numbered if ru is None or one.ru in (None, ru))
+    return [(at_s, number) for at_s, number in events if at_s <= (run.count + 1) * run.frame_s]
+
+
+def mark_events(run: SavedRun, axes: Axes, *, labelled: bool, ru: int | None = None) -> None:
+    events, place = reached_events(run, ru), axes.get_xaxis_transform()
+    times_s = [at_s for at_s, _ in events]
+    axes.vlines(times_s, 0, 1, transform=place, color=GREY, linewidth=0.7, linestyle="--")
+    if not labelled:
+        return
+    # Events too close for a label each share the first one's, with a plus sign.
+    labels: dict[float, str] = {}
+    last_s, gap_s = -np.inf, _LABEL_WIDTH * np.ptp(axes.get_xlim())
+    for at_s, number in events:
+        if at_s - last_s > gap_s:
+            last_s, labels[at_s] = at_s, str(number)
+        else:
+            labels[last_s] = labels[last_s].rstrip("+") + "+"
+    for at_s, label in labels.items():
+        axes.text(at_s, 1.02, label, transform=place, ha="center", size=8)

@@ -1,0 +1,106 @@
+"""A plan's report: its tables, its search for the capacity, and the rate of each link."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from fronthaul.report.page import Headline, Page, Picture, TextTable, listings
+from fronthaul.report.style import BUDGET, COLUMN_IN, DASHES, GREY, INK, PALETTE, Look
+from fronthaul.results.plan_result import (
+    Capacity,
+    Plan,
+    capacities_of,
+    capacity_rows,
+    carrier_note,
+    method_note,
+    outcome_text,
+    plan_cautions,
+    split_rows,
+    split_title,
+    target_text,
+    verdict,
+    worth_rows,
+    worth_title,
+)
+from fronthaul.wording import describe_scenario, rate_text, rate_unit
+
+SIZE_IN = (COLUMN_IN, 2.7)
+POOLED = Look("One pipe (P1)", PALETTE[0], "o", DASHES[0])
+PER_RU = Look("Separate links (P2)", PALETTE[1], "s", DASHES[4])
+
+
+def plan_page(plan: Plan) -> Page:
+    capacities = capacities_of(plan)
+    tables = [
+        _table(split_title(plan), [["", "Sum GMI", "Bits per RE"], *split_rows(plan)]),
+        _table(worth_title(plan), worth_rows(plan)),
+        *(
+            _table(f"3. {name}: {outcome_text(one)}", capacity_rows(plan, one))
+            for name, one in capacities.items()
+        ),
+    ]
+    return Page(
+        f"{describe_scenario(plan.scenario)} {method_note(plan)} {carrier_note(plan)}",
+        [verdict(plan), *plan_cautions(plan)],
+        [_headline(plan, name, one) for name, one in capacities.items()],
+        plan_pictures(plan),
+        tables,
+        listings(plan.scenario, plan.versions, "Scenario, with the advised split"),
+    )
+
+
+def _table(title: str, rows: list[list[str]]) -> TextTable:
+    return TextTable(title, rows[0], rows[1:])
+
+
+def _headline(plan: Plan, name: str, capacity: Capacity) -> Headline:
+    if not capacity.reached:
+        return Headline(name, "Unreachable", f"The most was {capacity.share:.2%} of the bound.")
+    note = f"on the wire, for {target_text(plan)} at {plan.bandwidth_mhz:g} MHz"
+    if plan.uplink_share < 1:
+        note += (
+            f". That is the peak, and the mean is {rate_text(1e6 * capacity.rate.mean_mbps.value)}"
+        )
+    return Headline(name, rate_text(1e6 * capacity.rate.peak_mbps.value), note)
+
+
+def plan_pictures(plan: Plan) -> list[Picture]:
+    searched = "Every total that the search tried, with 95% intervals. Rings mark the answers."
+    links = (
+        f"Separate links with {plan.per_ru.bits_per_re} bits per RE in all, during uplink slots."
+    )
+    return [
+        Picture("capacity", "Share of the bound", searched, SIZE_IN, partial(_draw_search, plan)),
+        Picture("links", "Rate of each link", links, SIZE_IN, partial(_draw_links, plan)),
+    ]
+
+
+def _draw_search(plan: Plan, figure: Figure) -> None:
+    axes = figure.subplots()
+    for capacity, look in ((plan.pooled, POOLED), (plan.per_ru, PER_RU)):
+        shares, ci95 = 100 * np.array([(one.value, one.ci95) for one in capacity.tried.values()]).T
+        axes.errorbar(list(capacity.tried), shares, ci95, elinewidth=0.5, **look.line)
+        if capacity.reached:
+            answer = capacity.bits_per_re, 100 * capacity.share.value
+            axes.plot(*answer, "o", color=look.colour, markersize=9, fillstyle="none")
+    axes.axhline(100 * plan.share, color=INK, linestyle=":", linewidth=0.8, label="Target")
+    low, high = axes.get_ylim()
+    axes.set(xlabel=BUDGET, ylabel="Share of the bound (%)", ylim=(max(low, -2), min(high, 102)))
+    figure.legend(loc="outside upper center", ncols=3, handlelength=2, columnspacing=1)
+
+
+def _draw_links(plan: Plan, figure: Figure) -> None:
+    axes, rates = figure.subplots(), plan.per_ru.link_rates
+    mbps = np.array([(one.payload_mbps, one.peak_mbps.value) for one in rates]).T
+    size, unit = rate_unit(1e6 * mbps.max())
+    (payload, peak), links = mbps * 1e6 / size, np.arange(len(rates))
+    axes.bar(links, payload, color=PER_RU.colour, label="Payload")
+    axes.bar(links, peak - payload, bottom=payload, color=GREY, label="Overhead")
+    if plan.uplink_share < 1:
+        axes.hlines(plan.uplink_share * peak, links - 0.4, links + 0.4, INK, label="Mean over time")
+    axes.set(xlabel="RU", ylabel=f"On the wire ({unit})", ylim=(0, 1.05 * peak.max()))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.grid(axis="x", visible=False)
+    figure.legend(loc="outside upper center", ncols=3, handlelength=1.5, columnspacing=1)

@@ -1,0 +1,114 @@
+"""A run's page. Its numbers come from the tables, since a killed run's summary is out of date."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from common.errors import InputError
+from fronthaul.advice import blind_start, warnings_about
+from fronthaul.report.air_pictures import allocation_pictures, user_pictures
+from fronthaul.report.link_pictures import Links, links_picture, named_links, read_links
+from fronthaul.report.page import Headline, Page, TextTable, listings
+from fronthaul.report.style import method_look
+from fronthaul.report.time_pictures import (
+    FATE_COLOURS,
+    fates_picture,
+    read_blocks,
+    timeline_picture,
+)
+from fronthaul.results.run_result import SavedRun
+from fronthaul.wording import counted, describe_event, describe_scenario
+
+
+def run_page(run: SavedRun) -> Page:
+    try:
+        return _page(run, run.summary)
+    except IndexError as error:
+        raise InputError(
+            "The run's tables do not fit the scenario in its summary.json. "
+            "Keep each run's files together."
+        ) from error
+
+
+def _page(run: SavedRun, summary: dict[str, Any]) -> Page:
+    scenario, complete = run.scenario, summary.get("status") == "complete"
+    lead = (
+        f"{describe_scenario(scenario)} {method_look(scenario.compression).label}, "
+        f"{counted(run.count, 'frame')} of {1e3 * run.frame_s:g} ms "
+        f"on the {scenario.run.clock} clock."
+    )
+    notices = warnings_about(summary)
+    if not complete or run.count < (
+        summary["frames"] if scenario.run.until_stopped else scenario.frames
+    ):
+        of_all = "" if scenario.endless else f" of {scenario.frames}"
+        notices.append(f"This run is incomplete: it holds {run.count}{of_all} frames.")
+    sources = listings(scenario, summary.get("versions", {}))
+    if not run.count:
+        return Page(lead, notices, listings=sources)
+    links = read_links(run)
+    air = [*user_pictures(run), *allocation_pictures(run)]
+    over_time = [timeline_picture(run, links), links_picture(run, links)]
+    over_time = [*over_time[:: -1 if named_links(run) else 1], fates_picture(run, links)]
+    stressed = scenario.events or scenario.fronthaul.rate_mbps or links.fates[1:].any()
+    pictures = [*over_time, *air] if stressed else [*air, *over_time]
+    headlines = list(_headlines(run, links, summary))
+    tables = list(_tables(run, links))
+    if scenario.coded:
+        blocks = read_blocks(run)
+        headlines, pictures = [*blocks.headlines, *headlines], [blocks.picture, *pictures]
+        tables.append(blocks.table)
+        notices += blind_start(scenario)
+    return Page(lead, notices, headlines, pictures, tables, sources)
+
+
+def _headlines(run: SavedRun, links: Links, summary: dict[str, Any]) -> Iterator[Headline]:
+    error = summary.get("sum_gmi_stderr")
+    gmi, net, ccmi, bound = (
+        run.frames[name].mean() for name in ("sum_gmi", "sum_gmi_net", "sum_ccmi", "upper_bound")
+    )
+    yield Headline(
+        "Sum GMI",
+        f"{gmi:.2f}",
+        "bits/symbol"
+        + ("" if error is None else f"; standard error {error:.2f}")
+        + f"; {net:.2f} net of pilots" * bool(net < gmi),
+    )
+    yield Headline("Sum CCMI", f"{ccmi:.2f}", "bits/symbol, as the receiver predicts")
+    reached = f"; {gmi / bound:.1%} reached" if bound else ""
+    yield Headline("Unquantized bound", f"{bound:.2f}", f"bits/symbol{reached}")
+    payload, wire = (_per_re(run, each.sum()) for each in (links.payload_bytes, links.wire_bytes))
+    sent = _per_re(run, links.sent_bytes)
+    of_sent = f", of {sent:.1f} sent" if sent > 1.001 * wire else ""
+    yield Headline("Payload", f"{payload:.1f}", f"bits/RE; {wire:.1f} on the wire{of_sent}")
+    on_time, total = links.fates[0].sum(), links.fates.sum()
+    # Rounded down, so that 100% means every one.
+    share = f"{1000 * on_time // total / 10:g}%"
+    note = f"{on_time:,} of the links' {total:,} frames"
+    if by_host := sum(link.get("missed_by_host", 0) for link in summary["links"]):
+        note += f"; a host cost {by_host:,}"
+    yield Headline("On time", share, note)
+
+
+def _per_re(run: SavedRun, size_bytes: float) -> float:
+    return 8 * float(size_bytes) / (run.count * run.scenario.grid.frame_res)
+
+
+def _tables(run: SavedRun, links: Links) -> Iterator[TextTable]:
+    if run.scenario.events:
+        events = [
+            (f"{number}. {describe_event(event, run.scenario)}", f"{event.at_s:g}")
+            for number, event in enumerate(run.scenario.events, 1)
+        ]
+        yield TextTable("Events", ("Event", "Time (s)"), events, first=len(events) <= 8)
+    rows = [
+        (
+            str(ru),
+            str(antennas),
+            f"{_per_re(run, links.payload_bytes[ru].sum()):.2f}",
+            f"{_per_re(run, links.wire_bytes[ru]):.2f}",
+            *(f"{count:,}" for count in links.fates[:, ru].sum(axis=1)),
+        )
+        for ru, antennas in enumerate(run.scenario.antennas)
+    ]
+    header = ("RU", "Antennas", "Payload (bits/RE)", "On the wire (bits/RE)", *FATE_COLOURS)
+    yield TextTable("Links", header, rows)

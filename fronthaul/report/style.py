@@ -1,0 +1,157 @@
+"""How every figure looks. Methods differ in marker and dashes too, so that grey print is enough."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+
+from common.arrays import FloatArray
+from common.compression.codecs.codec import open_codec
+from common.scenario.sections import Compression
+
+COLUMN_IN = 3.5
+PAGE_IN = 7.16
+"""The widths of a two-column paper's column and page."""
+
+SUM_GMI = "Sum GMI (bits/symbol)"
+BUDGET = "Total budget (bits/RE)"
+USER_GMI = "GMI of a user (bits/symbol)"
+INK, GREY = "#1a1a1a", "#777777"
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", INK)
+DASHES = (
+    (),
+    (5, 2),
+    (1, 1.3),
+    (5, 1.5, 1, 1.5),
+    (2.5, 1.2),
+    (8, 1.5),
+    (4, 1.2, 1, 1.2, 1, 1.2),
+    (1, 2.5),
+)
+QAM_MARKERS = {4: "o", 16: "s", 64: "D", 256: "p"}
+_VARIANT_DASHES = ((1, 2.5), (2.5, 1.2), (5, 1.5, 1, 1.5), (8, 1.5))
+_FILLS = ("full", "none", "left", "bottom", "right")
+WATER, MERCURY, BITS = "#cfe6f5", "#5f6368", "#f0b23c"
+
+
+@dataclass(frozen=True)
+class Look:
+    label: str
+    colour: str
+    marker: str
+    dashes: tuple[float, ...]
+    fill: str = "full"
+
+    @property
+    def line(self) -> dict[str, Any]:
+        """Keywords for `Axes.plot` and `Axes.errorbar`."""
+        return {
+            "label": self.label,
+            "color": self.colour,
+            "marker": self.marker,
+            "linestyle": (0, self.dashes) if self.dashes else "-",
+            "fillstyle": self.fill,
+        }
+
+    def variant(self, number: int, label: str) -> "Look":
+        """One of several lines of a method: its colour and marker, with other dashes and fill."""
+        order = [self.dashes, *(dashes for dashes in _VARIANT_DASHES if dashes != self.dashes)]
+        dashes = order[number % len(order)]
+        return replace(self, label=label, dashes=dashes, fill=_FILLS[number % len(_FILLS)])
+
+
+METHODS = {
+    "rmwf": Look("RMWF", PALETTE[0], "o", DASHES[0]),
+    "rmwf-paper": Look("The paper's RMWF", PALETTE[6], "D", DASHES[5]),
+    "rwf": Look("RWF", PALETTE[1], "s", DASHES[4]),
+    "equal-bit": Look("Equal-Bit", PALETTE[2], "^", DASHES[3]),
+    "bfp": Look("BFP", PALETTE[4], "X", DASHES[6]),
+    "entropy": Look("RMWF, entropy-coded", PALETTE[5], "v", DASHES[1]),
+    "own": Look("Your own", PALETTE[3], "P", DASHES[7]),
+}
+BOUND = Look("Unquantized bound", INK, "", DASHES[2])
+
+
+def method_look(compression: Compression) -> Look:
+    """The look of a scenario's allocator and codec."""
+    codec, allocator = open_codec(compression.codec, vars(compression)), compression.allocator
+    own = replace(METHODS["own"], label=allocator if codec.allocated else codec.label)
+    look, coded = METHODS.get(allocator, own), METHODS.get(compression.codec, own)
+    label = f"{look.label}, {codec.label}"
+    if not codec.allocated or label == coded.label:
+        return coded
+    return replace(look, label=label, marker=coded.marker) if codec.label else look
+
+
+def time_label(clock: str) -> str:
+    return f"Time (s, {clock} clock)"
+
+
+def house_style() -> AbstractContextManager[None]:
+    """Make and save figures within this. It also sets aside the user's matplotlibrc."""
+    settings = {
+        # It comes with Matplotlib, matches Times, and embeds far faster than the default.
+        "font.family": ["STIXGeneral", "DejaVu Sans"],
+        "font.size": 9,
+        "axes.titlesize": 9,
+        "legend.fontsize": 8,
+        "xtick.labelsize": 8,
+        "ytick.labelsize": 8,
+        "axes.linewidth": 0.6,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "axes.formatter.useoffset": False,
+        "axes.titley": 1.0,
+        "grid.color": "#e8e8e8",
+        "grid.linewidth": 0.5,
+        "lines.linewidth": 1.2,
+        "lines.markersize": 3.5,
+        "lines.markeredgewidth": 0.7,
+        "hatch.linewidth": 0.5,
+        "legend.frameon": False,
+        "legend.handlelength": 3,
+        "image.interpolation": "none",
+        "image.interpolation_stage": "data",
+        "savefig.dpi": 200,
+        "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+        "text.parse_math": False,  # labels hold users' text
+    }
+    return matplotlib.style.context(["default", settings])
+
+
+def draw_vessels(
+    axes: Axes,
+    places: FloatArray,
+    levels: tuple[FloatArray, FloatArray, FloatArray],
+    floor: float,
+    width: float = 0.8,
+) -> None:
+    """`levels` are the vessel heights, mercury and water in bits, each [vessel] as `places` is."""
+    vessel, mercury, water = levels
+    top = np.maximum(vessel, floor)
+    water_top = np.clip(water, floor, top)
+    mercury_top = np.clip(water + mercury, water_top, top)
+    # One path for each layer, with gaps between the vessels, draws far faster than bars do.
+    edges = np.stack([places - width / 2, places + width / 2], axis=1).ravel()
+
+    def gapped(values: FloatArray) -> FloatArray:
+        return np.stack([values, np.full(len(values), np.nan)], axis=1).ravel()[:-1]
+
+    layers = (
+        ("Bits", mercury_top, top, BITS),
+        ("Mercury", water_top, mercury_top, MERCURY),
+        ("Water", np.full(len(top), floor), water_top, WATER),
+    )
+    for label, low, high, colour in layers:
+        axes.stairs(gapped(high), edges, baseline=gapped(low), fill=True, fc=colour, label=label)
+    axes.stairs(gapped(top), edges, baseline=floor, color=INK, linewidth=0.4, label="Vessel")
+    reach = np.stack([places - 0.5, places + 0.5], axis=1).ravel()
+    axes.plot(reach, np.repeat(water, 2), color=INK, ls="--", linewidth=0.8, label="Water level")
+    axes.set_ylim(bottom=floor)
+    axes.set_ylabel("Level (bits)")
+    axes.grid(False, axis="x")

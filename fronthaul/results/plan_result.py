@@ -1,0 +1,346 @@
+"""A plan's results, as fields, files and text. Its rates are measured on held-out drops."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeAlias
+
+from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter
+
+from common.scenario.model import Scenario
+from fronthaul.metrics.intervals import Estimate, placements_to_decide
+from fronthaul.metrics.run_totals import versions
+from fronthaul.results.folders import csv_text, fields_of, head_text, open_head, scenario_text
+from fronthaul.results.saved_result import SavedResult
+from fronthaul.wording import aligned, counted, rate_text, rate_unit
+
+Split: TypeAlias = tuple[int, ...]
+"""Bits per RE of each link."""
+Budget: TypeAlias = int | Split
+"""A total for one pipe, or each link's own."""
+PAIR = 2
+"""One bit each for I and Q, which is the least that every allocator can spend."""
+Drops: TypeAlias = Annotated[
+    range,
+    PlainValidator(lambda ends: range(ends["first"], ends["last"] + 1)),
+    PlainSerializer(lambda drops: {"first": drops[0], "last": drops[-1]}),
+]
+
+
+_COLUMNS = (
+    "answer",
+    "link",
+    "bits_per_re",
+    "payload_mbps",
+    "peak_wire_mbps",
+    "peak_wire_mbps_ci95",
+    "mean_wire_mbps",
+    "mean_wire_mbps_ci95",
+)
+_HEADING = "# As planned: on ideal links, and on the drops that the plan was scored on.\n\n"
+
+
+@dataclass(frozen=True)
+class Carrier:
+    prbs: int
+    subbands: int
+    subband_prbs: int
+    searched_prbs: int
+    """Of the slice that gave the GMI and the bits per RE."""
+    metered_prbs: int
+    """Of the slice whose bytes gave the rates."""
+
+
+@dataclass(frozen=True)
+class LinkRate:
+    """What was sent, scaled to the carrier. The wire adds headers, reports and scales."""
+
+    payload_mbps: float
+    """During uplink slots."""
+    peak_mbps: Estimate
+    """On the wire during uplink slots."""
+    mean_mbps: Estimate
+    """On the wire over all of the time."""
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """The least total found to reach the share, or the one that came nearest if none did."""
+
+    reached: bool
+    bits_per_re: int
+    payload_mbps: float  # of the budget, whether or not the codec spends all of it
+    share: Estimate
+    split: Split | None  # None for one pipe
+    rate: LinkRate  # of the pipe, or of all links together
+    link_rates: list[LinkRate]  # empty for one pipe
+    tried: dict[int, Estimate]  # the share that each total of the search reached
+    throughput_mbps: Estimate | None = None  # decoded, if that was the target
+
+    @property
+    def budget(self) -> Budget:
+        return self.split or self.bits_per_re
+
+
+@dataclass(frozen=True)
+class Plan(SavedResult):
+    kind = "plan"
+
+    total: int
+    fitted_drops: Drops
+    scored_drops: Drops
+    split: Split
+    """The fitted bits per RE of each link."""
+    equal_split: Split
+    sum_gmi: dict[str, Estimate]
+    """With the "fitted" and "equal" splits, the total "pooled", and the unquantized "bound"."""
+    gain: Estimate
+    """Of the fitted split over the equal one, paired drop by drop."""
+    worths: list[Estimate]
+    """What one more bit per RE adds on each link of the advised split."""
+    share: float
+    bandwidth_mhz: float
+    pooled: Capacity
+    per_ru: Capacity
+    """In the proportions of the advised split."""
+    scored_placements: int
+    """Of the users, in the scored drops. Intervals are over these, so one gives none."""
+    data_share: float
+    """Of the REs. Rates are per data symbol, and `.times(data_share)` makes one net of pilots."""
+    uplink_share: float
+    rate: LinkRate
+    """Of all links together, with the advised split."""
+    link_rates: list[LinkRate]
+    carrier: Carrier
+    scenario: Scenario
+    """The carrier with the advised split, on ideal links and the scored drops."""
+    throughput_mbps: float | None = None
+    """The target, if it was one of decoded bits. Shares are then of those, over the bound."""
+    versions: dict[str, str | int] = field(default_factory=versions, compare=False)
+    folder: Annotated[Path | None, Field(exclude=True)] = field(default=None, compare=False)
+
+    @property
+    def placements_to_decide(self) -> int | None:
+        """About how many to score on, if the gain's interval holds 0 and the gain is as found."""
+        undecided = self.gain.low <= 0 < self.gain.high
+        return placements_to_decide(self.gain, self.scored_placements) if undecided else None
+
+    @property
+    def advised_split(self) -> Split:
+        return advised(self.split, self.equal_split, self.gain)
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        with open_head(folder / "plan.json", cls.kind) as head:
+            plan = TypeAdapter(cls).validate_python(head | {"folder": folder})
+            per_ru = plan.per_ru
+            by_link = plan.split, plan.equal_split, plan.worths, plan.link_rates, per_ru.link_rates
+            if {*map(len, by_link), len(per_ru.split or ())} != {plan.scenario.deployment.rus}:
+                raise ValueError("it lacks a link")
+        return plan
+
+    def files(self) -> dict[str, str | bytes]:
+        """With a scenario to run for each answer."""
+        files: dict[str, str | bytes] = {}
+        for name, (budget, _) in self._answers().items():
+            planned = _HEADING + scenario_text(self.scenario.changed(fronthaul=keys_of(budget)))
+            files["scenario.toml" if name == "split" else f"scenario-{name}.toml"] = planned
+        files["plan.csv"] = csv_text([_COLUMNS, *(row.values() for row in self.table())])
+        return files | {
+            "plan.json": head_text({"advised_split": self.advised_split} | fields_of(self))
+        }
+
+    def table(self) -> list[dict[str, Any]]:
+        """The rows of plan.csv: each answer's bits and rates, in all and for each link."""
+        rows = []
+        for name, (budget, rates) in self._answers().items():
+            bits = [budget] if isinstance(budget, int) else [sum(budget), *budget]
+            for at, (link_bits, rate) in enumerate(zip(bits, rates, strict=True)):
+                wire = *astuple(rate.peak_mbps), *astuple(rate.mean_mbps)
+                rows.append([name, at - 1 if at else "all", link_bits, rate.payload_mbps, *wire])
+        return [dict(zip(_COLUMNS, row, strict=True)) for row in rows]
+
+    def text(self) -> str:
+        """With scenario lines to paste."""
+        parts = [method_note(self), split_title(self), aligned(split_rows(self)), verdict(self)]
+        parts += [_lines(self.advised_split), worth_title(self), aligned(worth_rows(self))]
+        parts += [f"3. The least capacity that reaches {target_text(self)}"]
+        for name, one in capacities_of(self).items():
+            parts += [f"{name}: {outcome_text(one)}", aligned(capacity_rows(self, one))]
+            parts += [_lines(one.budget)] * one.reached
+        return "\n\n".join([*parts, carrier_note(self), *plan_cautions(self)])
+
+    def _answers(self) -> dict[str, tuple[Budget, list[LinkRate]]]:
+        answers: dict[str, tuple[Budget, list[LinkRate]]] = {
+            "split": (self.advised_split, [self.rate, *self.link_rates])
+        }
+        for name, one in (("pooled", self.pooled), ("per-ru", self.per_ru)):
+            if one.reached:
+                answers[name] = one.budget, [one.rate, *one.link_rates]
+        return answers
+
+
+def keys_of(budget: Budget) -> dict[str, object]:
+    """A budget as the keys under [fronthaul]."""
+    if isinstance(budget, int):
+        return {"constraint": "sum", "budget": budget}
+    return {"constraint": "per-ru", "budget": list(budget)}
+
+
+def advised(fitted: Split, equal: Split, gain: Estimate) -> Split:
+    """The fitted split if its gain is beyond doubt, and else the equal one."""
+    return fitted if gain.low > 0 else equal
+
+
+def method_note(plan: Plan) -> str:
+    text = (
+        f"Fitted to drops {_span(plan.fitted_drops)}. Every figure is from the real chain on "
+        f"drops {_span(plan.scored_drops)}.\n"
+        f"Sum GMI is in bits per symbol{', net of pilots' * (plan.data_share < 1)}. "
+    )
+    if plan.scored_placements == 1:
+        return f"{text}The figures hold for one placement of the users alone."
+    return f"{text}+/- is the 95% interval over {plan.scored_placements} held-out {_unit(plan)}."
+
+
+def split_title(plan: Plan) -> str:
+    return f"1. The best fixed split of {plan.total} bits per RE"
+
+
+def split_rows(plan: Plan) -> list[list[str]]:
+    names = {
+        "fitted": "Fitted split",
+        "equal": "Equal split",
+        "pooled": "One pipe (P1)",
+        "bound": "Unquantized bound",
+    }
+    splits = {"fitted": str(list(plan.split)), "equal": str(list(plan.equal_split))}
+    return [
+        [name, f"{plan.sum_gmi[key].times(plan.data_share):.2f}", splits.get(key, "")]
+        for key, name in names.items()
+    ]
+
+
+def verdict(plan: Plan) -> str:
+    gain = f"{plan.gain.times(plan.data_share):+.2f}, drop by drop"
+    if plan.split == plan.equal_split:
+        return "The fit found no better split than the equal one."
+    if plan.advised_split == plan.split:
+        return f"The fitted split beats the equal one: {gain}."
+    if plan.gain.high <= 0:
+        return f"The fitted split is no better than the equal one: {gain}. Keep the equal one."
+    if plan.scored_placements == 1:
+        way_out = "One placement says nothing of others: give 3 of a file's own drops at least."
+    elif needed := plan.placements_to_decide:
+        way_out = f"About {needed:,} held-out {_unit(plan)} would decide it, if that gain is true."
+    else:
+        way_out = "No number of drops would decide it, if that gain is true."
+    return (
+        f"Undecided: the fitted split differs from the equal one by {gain}.\n"
+        f"{way_out}\nWhat follows is for the equal split."
+    )
+
+
+def worth_title(plan: Plan) -> str:
+    step = f"{PAIR} bits" if _is_allocated(plan) else "one width"
+    return f"2. The worth of one more bit per RE on each link, from a step of {step}"
+
+
+def worth_rows(plan: Plan) -> list[list[str]]:
+    rows = _rate_rows(plan, plan.advised_split, [*plan.link_rates, plan.rate])
+    worths = [f"{one.times(plan.data_share):+.4f}" for one in plan.worths]
+    cells = ["One more bit adds", *worths, ""]
+    return [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+
+
+def capacities_of(plan: Plan) -> dict[str, Capacity]:
+    kind = "equal" if plan.advised_split == plan.equal_split else "fitted"
+    how = f"in the {kind} proportions" if _is_allocated(plan) else f"from the {kind} split's widths"
+    return {"One pipe (P1)": plan.pooled, f"Separate links (P2) {how}": plan.per_ru}
+
+
+def target_text(plan: Plan) -> str:
+    if plan.throughput_mbps:
+        return f"{plan.throughput_mbps:g} Mbit/s of decoded bits"
+    return f"{100 * plan.share:g}% of the bound"
+
+
+def outcome_text(capacity: Capacity) -> str:
+    size, share = f"{capacity.bits_per_re} bits per RE", f"{capacity.share:.2%}"
+    if capacity.throughput_mbps:
+        share = f"{capacity.throughput_mbps:.1f} Mbit/s, or {share} of the bound"
+    if capacity.reached:
+        wire = rate_text(1e6 * capacity.rate.peak_mbps.value)
+        return f"{size}, {wire} on the wire.\nThat reaches {share}."
+    return f"unreachable, even with every coefficient full.\nThe most was {share}, at {size}."
+
+
+def capacity_rows(plan: Plan, capacity: Capacity) -> list[list[str]]:
+    return _rate_rows(plan, capacity.budget, [*capacity.link_rates, capacity.rate])
+
+
+def carrier_note(plan: Plan) -> str:
+    carrier = plan.carrier
+    subbands = f"{carrier.subbands} subbands of {counted(carrier.subband_prbs, 'PRB')}"
+    searched, metered = (
+        "the whole carrier" if prbs == carrier.prbs else f"a slice of {counted(prbs, 'PRB')}"
+        for prbs in (carrier.searched_prbs, carrier.metered_prbs)
+    )
+    text = (
+        f"Rates are for {plan.bandwidth_mhz:g} MHz: {carrier.prbs} PRBs at 30 kHz, in "
+        f"{subbands if carrier.subbands > 1 else 'one subband'}, with every uplink RE in use.\n"
+        f"The GMI was measured on {searched}, and the bytes on {metered}.\n"
+        "The wire carries the payload, headers, channel reports and scales.\n"
+        "Its interval is for the given budget. The share's says how sure that budget is."
+    )
+    if plan.throughput_mbps:
+        text += f"\nThroughput was decoded on {searched} too, and is a mean over all of the time."
+        if carrier.searched_prbs < carrier.prbs:
+            text += "\nThe carrier's longer blocks will differ a little: run the saved scenario."
+    if plan.uplink_share < 1:
+        text += (
+            f"\nThe uplink has {100 * plan.uplink_share:g}% of the time, and the peak is the rate "
+            "during its slots.\nA link without a deep buffer must carry the peak."
+        )
+    return text
+
+
+def plan_cautions(plan: Plan) -> list[str]:
+    if not plan.scenario.grid.is_flat or plan.scenario.channel.path:
+        return []
+    return [
+        "The channel is flat within a subband, so a real carrier's overhead and GMI differ.\n"
+        'To plan one, set channel.resolution = "re".'
+    ]
+
+
+def _rate_rows(plan: Plan, budget: Budget, rates: Sequence[LinkRate]) -> list[list[str]]:
+    """rates: of any separate links, and then of all."""
+    links = {} if isinstance(budget, int) else {str(ru): bits for ru, bits in enumerate(budget)}
+    links["All"] = budget if isinstance(budget, int) else sum(budget)
+    size, unit = rate_unit(1e6 * rates[-1].peak_mbps.value)
+    scale, form, tdd = 1e6 / size, ".1f" if size == 1e6 else ".3f", plan.uplink_share < 1
+    names = ["Payload", *(["Peak wire", "Mean wire"] if tdd else ["Wire"])]
+    rows = [["RU", "Bits per RE", *(f"{name} ({unit})" for name in names)]]
+    for (link, bits), one in zip(links.items(), rates, strict=True):
+        figures = scale * one.payload_mbps, one.peak_mbps.times(scale), one.mean_mbps.times(scale)
+        rows.append([link, str(bits), *(format(figure, form) for figure in figures[: len(names)])])
+    return rows
+
+
+def _is_allocated(plan: Plan) -> bool:
+    return plan.scenario.codec.allocated
+
+
+def _lines(budget: Budget) -> str:
+    keys = (f"{key} = {json.dumps(value)}" for key, value in keys_of(budget).items())
+    return "\n".join(["[fronthaul]", *keys])
+
+
+def _unit(plan: Plan) -> str:
+    return "drops" if plan.scored_placements == len(plan.scored_drops) else "placements"
+
+
+def _span(drops: range) -> str:
+    return f"{drops[0]} to {drops[-1]}"

@@ -1,1 +1,0 @@
-"""The report of a run, with a module for each of its tables."""

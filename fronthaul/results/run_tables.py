@@ -1,0 +1,219 @@
+"""A run's tables: their columns, the rows that each record adds, and reading them in pieces."""
+
+import csv
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import repeat
+from operator import itemgetter
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.arrays import FloatArray
+from common.scenario.model import Scenario
+from cu_node.records import AllocationRecord, DecodedBlocks, FrameRecord, LinkRecord, Record
+from cu_node.scoring.user_metric import user_metrics
+from fronthaul.metrics.totals import CODED_FIGURES, coded_figures
+from fronthaul.results.folders import DECIMALS, checked_read
+
+Row: TypeAlias = tuple[int | float | str | None, ...]
+
+# frames comes last, so that a frame found there is whole in the other tables too.
+TABLES: dict[str, dict[str, type]] = {
+    "allocations": {
+        "allocation": int,
+        "frame": int,
+        "drop": float,
+        "time_s": float,
+        "subband": int,
+        "ru": int,
+        "coefficient": int,
+        "bits": float,
+        "loading": float,
+        "power_db": float,
+        "vessel": float,
+        "mercury": float,
+        "water": float,
+    },
+    "links": {
+        "frame": int,
+        "ru": int,
+        "time_s": float,
+        "fate": str,
+        "cause": str,
+        "allocation": float,
+        "payload_bytes": int,
+        "wire_bytes": int,
+        "arrival_s": float,
+        "latency_ms": float,
+        "rate_mbps": float,
+        "share": float,
+        "queued_bytes": int,
+    },
+    "users": {
+        "frame": int,
+        "user": int,
+        "modulation": int,
+        "sinr_db": float,
+        "gmi": float,
+        "ser": float,
+        "ccmi": float,
+        "measured_sinr_db": float,
+    },
+    "frames": {
+        "frame": int,
+        "drop": int,
+        "time_s": float,
+        "rus_used": int,
+        "sum_gmi": float,
+        "upper_bound": float,
+        "payload_bits_per_re": float,
+        "sum_ccmi": float,
+        "sum_gmi_net": float,
+        "allocation": int,
+        "rus_in_bound": int,
+    },
+}
+"""Each column's type. A column that may be empty is a float, which then reads as NaN."""
+_ADDED_TO_LINKS = ("sent_bytes", "held_ms", "stale")
+_BLOCK_COLUMNS = ("mcs", "block_bits", "block_errors", "undetected_errors", "throughput_mbps")
+Table: TypeAlias = dict[str, NDArray[Any]]
+_PIECE_BYTES = 1 << 18
+
+
+def columns_of(table: str, *, coded: bool = True) -> dict[str, type]:
+    """A column that came after format 1 is a float, so that it reads as NaN in an older folder.
+
+    A run that is not `coded` has none of a code's columns, in place of empty ones.
+    """
+    metrics = [column for metric in user_metrics() for column in metric.columns]
+    added = {
+        "links": _ADDED_TO_LINKS,
+        "users": (*metrics, *_BLOCK_COLUMNS * coded),
+        "frames": CODED_FIGURES * coded,
+    }
+    return TABLES[table] | dict.fromkeys(added.get(table, ()), float)
+
+
+class Tabulator:
+    def __init__(self, scenario: Scenario) -> None:
+        self._grid = grid = scenario.grid
+        self._rus = scenario.deployment.rus
+        columns = columns_of("users", coded=False)
+        self._user_figures = [name for name, kind in columns.items() if kind is float]
+        self._places = [
+            (subband, ru, coefficient)
+            for subband in range(grid.subbands)
+            for ru, antennas in enumerate(scenario.antennas)
+            for coefficient in range(antennas)
+        ]
+
+    def rows(self, records: list[Record]) -> dict[str, list[Row]]:
+        tables: dict[str, list[Row]] = {name: [] for name in TABLES}
+        for record in records:
+            if isinstance(record, LinkRecord):
+                tables["links"].append(self._link(record))
+            elif isinstance(record, FrameRecord):
+                tables["users"] += self._users(record)
+                tables["frames"].append(self._frame(record))
+            else:
+                tables["allocations"] += self._allocation(record)
+        return tables
+
+    def _frame(self, record: FrameRecord) -> Row:
+        sum_gmi = float(record.detection.gmi.sum())
+        payload_bits = 8 * sum(len(payload.data) for payload in record.payloads)
+        coded = coded_figures(record.detection.blocks) if record.detection.blocks else {}
+        return (
+            record.frame,
+            record.drop,
+            _scaled(record.time_s),
+            len(record.payloads),
+            _scaled(sum_gmi),
+            _scaled(record.upper_bound),
+            _scaled(payload_bits / self._grid.frame_res),
+            _scaled(float(record.detection.figures["ccmi"].sum())),
+            _scaled(sum_gmi * self._grid.data_share),
+            record.allocation,
+            self._rus,
+            *(_scaled(coded[name]) for name in CODED_FIGURES if coded),
+        )
+
+    def _users(self, record: FrameRecord) -> Iterator[Row]:
+        figures = np.array([record.detection.figures[name] for name in self._user_figures])
+        users, columns = range(len(record.modulations)), figures.round(DECIMALS).tolist()
+        columns += _block_columns(record.detection.blocks)
+        return zip(repeat(record.frame), users, record.modulations.tolist(), *columns, strict=False)
+
+    def _link(self, record: LinkRecord) -> Row:
+        return (
+            record.frame,
+            record.ru,
+            _scaled(record.frame * self._grid.frame_s),
+            record.fate,
+            record.cause,
+            record.allocation,
+            record.payload_bytes,
+            record.wire_bytes,
+            _scaled(record.arrival_s),
+            _scaled(record.latency_s, 1e3),
+            _scaled(record.rate_bps, 1e-6),
+            _scaled(record.share),
+            record.queued_bytes,
+            record.sent_bytes,
+            _scaled(record.held_s, 1e3),
+            int(record.stale),
+        )
+
+    def _allocation(self, record: AllocationRecord) -> Iterator[Row]:
+        solution, problem = record.solution, record.problem
+        water = np.broadcast_to(solution.water[problem.groups], solution.bits.shape)
+        power_db = 10 * np.log10(problem.powers)
+        figures = (solution.bits, solution.loadings, power_db, solution.vessel, solution.mercury)
+        head = (record.number, record.first_frame, record.drop, _scaled(record.time_s))
+        columns = zip(*(_cells(values) for values in (*figures, water)), strict=True)
+        return (head + place + cells for place, cells in zip(self._places, columns, strict=True))
+
+
+def _block_columns(blocks: DecodedBlocks | None) -> list[Iterable[float | None]]:
+    if blocks is None:
+        return []
+    columns = (blocks.mcs, blocks.sizes, blocks.errors, blocks.undetected, blocks.throughput_mbps)
+    return [column.round(DECIMALS).tolist() for column in columns]
+
+
+def _scaled(value: float | None, factor: float = 1) -> float | None:
+    return None if value is None else round(float(value) * factor, DECIMALS)
+
+
+def _cells(values: FloatArray) -> list[float | None]:
+    """Plain numbers, with an empty cell for one that is not finite."""
+    cells = np.round(values.astype(float), 4).astype(object)
+    cells[~np.isfinite(values)] = None
+    return list(cells.ravel())
+
+
+def as_table(columns: Mapping[str, type], rows: Iterable[Sequence[Any]]) -> Table:
+    cells = list(zip(*rows, strict=True)) or [()] * len(columns)
+    return {
+        name: np.array([cell if cell != "" or kind is str else None for cell in column], kind)
+        for (name, kind), column in zip(columns.items(), cells, strict=True)
+    }
+
+
+def read_pieces(folder: Path, name: str, *columns: str) -> Iterator[Table]:
+    """Two or more columns of a table, in runs of whole rows. The first run is empty."""
+    path, kinds = folder / f"{name}.csv", {column: columns_of(name)[column] for column in columns}
+    yield as_table(kinds, [])
+    with checked_read(path, "run"), path.open(encoding="utf-8-sig") as file:
+        line = file.readline()
+        header = line.strip().split(",") if line.endswith("\n") else list(columns)
+        if missing := [c for c in columns if c not in header and c in TABLES[name]]:
+            raise ValueError(f"it has no column {missing[0]}")
+        # A column that came after the folder was written reads as empty cells.
+        pick = itemgetter(*(header.index(c) if c in header else len(header) for c in columns))
+        while lines := file.readlines(_PIECE_BYTES):
+            # A run that was killed may have left a last line without its end.
+            whole = lines if lines[-1].endswith("\n") else lines[:-1]
+            yield as_table(kinds, (pick([*row, ""]) for row in csv.reader(whole)))

@@ -1,0 +1,158 @@
+"""A row for each point of a sweep. This is all that sweep.csv, the text and the report show."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from common.scenario.model import Scenario
+from common.scenario.sections import Compression
+from common.scenario.spelling import parse_value
+from fronthaul.metrics.intervals import Estimate
+from fronthaul.results.folders import checked_read, open_head, read_rows
+from fronthaul.wording import aligned, describe_point
+
+
+class Column(NamedTuple):
+    figure: str
+    form: str
+    short_title: str  # in the terminal
+    title: str  # in the report
+
+
+_LINK_COLUMNS = [
+    Column("payload_bits_per_re", ".1f", "Payload", "Payload (bits/RE)"),
+    Column("wire_bits_per_re", ".1f", "Wire", "Arrived in all (bits/RE)"),
+    Column("sent_bits_per_re", ".1f", "Sent", "Sent (bits/RE)"),
+    Column("on_time_share", ".1%", "On time", "On time"),
+]
+_CODED_COLUMNS = [
+    Column("throughput_mbps", ".2f", "Mbit/s", "Throughput (Mbit/s)"),
+    Column("user_mean_mbps", ".3f", "Mean user", "Mean user"),
+    Column("user_p5_mbps", ".3f", "5th percentile", "5th percentile"),
+    Column("bler", ".1%", "BLER", "BLER"),
+]
+
+
+_SHOWN = {
+    *(column.figure for column in _LINK_COLUMNS + _CODED_COLUMNS),
+    *(
+        f"{name}{end}"
+        for name in ("sum_gmi", "sum_gmi_net", "share", "difference")
+        for end in ("", "_ci95")
+    ),
+    *("upper_bound", "upper_bound_net", "throughput_mbps_ci95"),
+    *("drops", "placements", "stale_share", "baseline"),
+}
+"""The columns that are read back. A user may have added others."""
+
+
+@dataclass(frozen=True)
+class SweepRow:
+    number: int
+    values: dict[str, str]  # of the varied keys, as `--set` takes them
+    figures: dict[str, float]  # by the column of sweep.csv
+    error: str
+    compression: Compression
+
+    def __getitem__(self, figure: str) -> float:
+        return self.figures.get(figure, math.nan)
+
+    def cell(self, column: Column) -> str:
+        """With its interval if it has one, and empty if it is unknown."""
+        estimate = Estimate(self[column.figure], self[f"{column.figure}_ci95"])
+        return "" if math.isnan(estimate.value) else format(estimate, column.form)
+
+
+@dataclass(frozen=True)
+class SweepTable:
+    scenario: Scenario
+    complete: bool
+    rows: list[SweepRow]
+    versions: Mapping[str, object]
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        """It needs neither the journal nor any channel file."""
+        with open_head(folder / "sweep.json", "sweep") as head:
+            scenario, keys = Scenario.model_validate(head["scenario"]), list(head["vary"])
+            complete, versions = head["status"] == "complete", dict(head["versions"])
+        with checked_read(folder / "sweep.csv", "sweep") as path:
+            rows = [_read_row(*row, scenario, keys) for row in enumerate(read_rows(path))]
+        return cls(scenario, complete, rows, versions)
+
+    @property
+    def keys(self) -> list[str]:
+        return list(self.rows[0].values) if self.rows else []
+
+    @property
+    def has_pilots(self) -> bool:
+        return any(
+            row[f"{name}_net"] < row[name]
+            for row in self.rows
+            for name in ("sum_gmi", "upper_bound")
+        )
+
+    @property
+    def columns(self) -> list[Column]:
+        """Rates are net of pilots, which changes nothing at a point that sends none."""
+        net, of_pilots = self.has_pilots, " net of pilots" * self.has_pilots
+        coded = any(math.isfinite(row["throughput_mbps"]) for row in self.rows)
+        return [
+            Column(
+                "sum_gmi_net", ".2f", "Net sum GMI" if net else "Sum GMI", f"Sum GMI{of_pilots}"
+            ),
+            Column("upper_bound_net", ".2f", "Net bound" if net else "Bound", f"Bound{of_pilots}"),
+            Column("share", ".1%", "Of the bound", "Share of the bound"),
+            *[Column("difference", "+.2f", "Difference", "Paired difference")]
+            * bool(self.baseline),
+            *_LINK_COLUMNS,
+            *_CODED_COLUMNS * coded,
+        ]
+
+    @property
+    def baseline(self) -> str:
+        """What the differences are from, or nothing if there are none."""
+        numbers = {row["baseline"] for row in self.rows if math.isfinite(row["difference"])}
+        if not (firsts := [row.values for row in self.rows if row.number in numbers]):
+            return ""
+        shared = {k: v for k, v in firsts[0].items() if all(one[k] == v for one in firsts)}
+        return describe_point(shared) + " at the same values of the other keys" * (len(firsts) > 1)
+
+    def text(self) -> str:
+        columns = self.columns
+        rows = [[*self.keys, *(column.short_title for column in columns)]]
+        for row in self.rows:
+            failed = ["failed", *[""] * (len(columns) - 1)]
+            cells = failed if row.error else [row.cell(column) or "-" for column in columns]
+            rows.append([*row.values.values(), *cells])
+        return (
+            f"{aligned(rows)}\n\nRates are bits per symbol{', net of pilots' * self.has_pilots}, "
+            "+/- 95% over placements of the users.\n"
+            + f"Differences are paired drop by drop, from {self.baseline}.\n" * bool(self.baseline)
+            + "Payload and wire are the bits per RE that arrived, and sent ones include the lost."
+        )
+
+
+def _read_row(number: int, cells: dict[str, str], scenario: Scenario, keys: list[str]) -> SweepRow:
+    values, error = {key: cells.pop(key) for key in keys}, cells.pop("error")
+    figures = {name: float(cell) for name, cell in cells.items() if cell and name in _SHOWN}
+    gmi, bound = (float(cells[name] or "nan") for name in ("sum_gmi", "upper_bound"))
+    # An older table lacks some columns. Pilots take the same share of every rate.
+    data_share = figures.setdefault("sum_gmi_net", gmi) / gmi if gmi else math.nan
+    if values.get("channel.csi", scenario.channel.csi) == "perfect":
+        data_share = 1
+    derived = {
+        "sum_gmi_net_ci95": data_share * figures.get("sum_gmi_ci95", math.nan),
+        "upper_bound_net": data_share * bound,
+        "sent_bits_per_re": figures.get("wire_bits_per_re", math.nan),
+        "share": gmi / bound if bound else math.nan,
+    }
+    stated = scenario.compression.model_dump()
+    for name in [name for name in stated if values.get(f"compression.{name}")]:
+        stated[name] = parse_value(values[f"compression.{name}"])
+    compression = {name: value for name, value in stated.items() if value != "none"}
+    return SweepRow(
+        number, values, derived | figures, error, Compression.model_validate(compression)
+    )

@@ -1,0 +1,186 @@
+"""A comparison: our methods against what O-RAN equipment sends, each at its best settings."""
+
+import logging
+from collections.abc import Sequence
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from common.compression.band import MAX_BITS
+from common.errors import FronthaulError
+from common.scenario.key_table import plain_keys
+from common.scenario.model import Scenario
+from fronthaul.loading import Source, load_scenario
+from fronthaul.results.comparison import (
+    BFP9,
+    SHARES,
+    Comparison,
+    Measured,
+    Method,
+    MethodKeys,
+    first_reaching,
+    frontier,
+    in_words,
+)
+from fronthaul.results.saved_result import saved_with_report
+from fronthaul.results.sweep_result import SweepResult
+from fronthaul.studies.design import Overrides, list_design
+from fronthaul.studies.runner import open_runner
+
+log = logging.getLogger(__name__)
+
+SCREENING_DROPS, SCREENING_SLOTS = 6, 2
+
+
+BITS_PER_USER = (3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 32, 48, 64, 96)
+STREAMS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48)
+WIDTHS = (3, 4, 5, 6, 7, 8, 9, 12)
+RUS_PER_USER = (1, 2, 3, 4, 6)
+WIDTHS_TO_CHOOSE = list(range(2, 12))
+
+
+def compare(
+    scenario: Source = None,
+    overrides: Overrides | None = None,
+    *,
+    out: str | Path | None = None,
+    workers: int | None = None,
+) -> Comparison:
+    """Find the wire bits that each method needs for 90, 95 and 99% of the bound, on the same drops.
+
+    scenario, overrides: as for `run`. Its compression, code and links' limits are set aside.
+    out: a new folder for the tables and the report.
+    workers: how many processes. By default, one for each core.
+    """
+    resolved = load_scenario(scenario, overrides)
+    return saved_with_report(partial(measure_methods, resolved, workers), out)
+
+
+def measure_methods(scenario: Scenario, workers: int | None) -> Comparison:
+    """Every setting is screened on a light copy, and only the most promising run in full."""
+    scenario = load_scenario(scenario, _set_aside(scenario))
+    methods = methods_for(scenario)
+    every = [(method.name, keys) for method in methods for keys in method.settings]
+    log.info("Screening %d settings of %d methods.", len(every), len(methods))
+    light = list_design(load_scenario(scenario, _lightened(scenario)), [keys for _, keys in every])
+    points: list[Measured] = []
+    with open_runner(light, workers) as runner:
+        screened = _points_of(runner.measure(light, "Screening"), every)
+        wanted = _next_round(methods, screened, points)
+        wanted += [("antennas", BFP9)] * (("antennas", BFP9) not in wanted)
+        while wanted:
+            shares = ", ".join(f"{share:.0%}" for share in SHARES)
+            log.info("Measuring %d settings near %s of the bound.", len(wanted), shares)
+            result = runner.measure(
+                list_design(scenario, [keys for _, keys in wanted]), "Measuring"
+            )
+            points += _points_of(result, wanted)
+            wanted = _next_round(methods, screened, points)
+    return Comparison(scenario, methods, points, float(result.upper_bound[0]))
+
+
+def _set_aside(scenario: Scenario) -> MethodKeys:
+    """Overrides that clear the compression stages, the code and the links' limits."""
+    unset = [key.dotted for key in plain_keys() if key.stages]
+    unset += [f"compression.{stage}" for stage in ("transform", "codec", "allocator", "receiver")]
+    unset += [f"fronthaul.{name}" for name in ("budget", "rate_mbps", "loss", "queue_frames")]
+    reports = {"control.reports": "compact"} if scenario.control.reports == "auto" else {}
+    return dict.fromkeys([*unset, "coding", "events", "sweep.vary", "run.until_stopped"]) | reports
+
+
+def _next_round(
+    methods: list[Method], screened: list[Measured], measured: list[Measured]
+) -> list[tuple[str, MethodKeys]]:
+    return [
+        (method.name, keys)
+        for method in methods
+        for keys in next_settings(_of(method, screened), _of(method, measured))
+    ]
+
+
+def _of(method: Method, points: Sequence[Measured]) -> list[Measured]:
+    return [point for point in points if point.method == method.name]
+
+
+def _lightened(scenario: Scenario) -> MethodKeys:
+    """Overrides for screening: a few short frames of one subband, with perfect CSI.
+
+    The speed is raised so that the channel changes as much within a frame as in the full scenario.
+    """
+    run, slots = scenario.run, min(scenario.run.slots_per_frame, SCREENING_SLOTS)
+    keys: MethodKeys = {
+        "run.drops": min(run.drops, SCREENING_DROPS),
+        "run.frames_per_drop": 1,
+        "run.slots_per_frame": slots,
+        "channel.csi": "perfect",
+        "channel.speed_kmh": min(scenario.channel.speed_kmh * run.slots_per_frame / slots, 500),
+        "compression.covariance": "channel",
+        "compression.forgetting": None,
+        "control": None,
+        "fronthaul.deadline_ms": None,
+    }
+    if not scenario.channel_model.recorded:
+        keys |= {"run.prbs": scenario.grid.subband_prbs[0], "run.prbs_per_subband": None}
+    return keys
+
+
+def _points_of(result: SweepResult, settings: Sequence[tuple[str, MethodKeys]]) -> list[Measured]:
+    for at, reason in result.failures.items():
+        raise FronthaulError(f"{settings[at][0]} with {in_words(settings[at][1])} failed: {reason}")
+    figures = (result.payload_bits_per_re, result.wire_bits_per_re, result.sum_gmi)
+    rows = zip(settings, np.transpose(figures).tolist(), result.shares, strict=True)
+    return [
+        Measured(*setting, payload, wire, gmi, share)
+        for setting, (payload, wire, gmi), share in rows
+    ]
+
+
+def methods_for(scenario: Scenario) -> list[Method]:
+    deployment, antennas = scenario.deployment, max(scenario.antennas)
+    most = MAX_BITS * sum(scenario.antennas)
+    budgets = sorted({min(bits * deployment.users, most) for bits in BITS_PER_USER})
+    streams = [*(count for count in STREAMS if count < antennas), None]
+    rus = [count for count in RUS_PER_USER if count <= deployment.rus]
+
+    def allocated(**compression: object) -> list[MethodKeys]:
+        return [_keys(**compression) | {"fronthaul.budget": budget} for budget in budgets]
+
+    def bfp(transform: str, key: str, counts: Sequence[int | None]) -> list[MethodKeys]:
+        return [
+            _keys(transform=transform, codec="bfp", mantissa_bits=width, **{key: count})
+            for count, width in product(counts, WIDTHS)
+        ]
+
+    widths = allocated(transform="klt", codec="bfp", mantissa_bits=WIDTHS_TO_CHOOSE)
+    return [
+        Method("designed", "Designed, RMWF", False, allocated(transform="designed")),
+        Method("klt", "KLT, RMWF", False, allocated(transform="klt")),
+        Method("bfp-widths", "Eigenbeams, BFP widths by RMWF", False, widths),
+        Method(
+            "local-mmse", "Local MMSE (ULPI), BFP", True, bfp("local-mmse", "rus_per_user", rus)
+        ),
+        Method("eigenbeams", "Eigenbeams, BFP", True, bfp("klt", "streams", streams)),
+        Method("dft", "DFT beams, BFP", True, bfp("dft", "streams", streams)),
+        Method("antennas", "Antennas, BFP", True, bfp("antennas", "streams", [None])),
+    ]
+
+
+def _keys(**compression: object) -> MethodKeys:
+    return {f"compression.{name}": value for name, value in compression.items() if value}
+
+
+def next_settings(screened: Sequence[Measured], measured: Sequence[Measured]) -> list[MethodKeys]:
+    """The settings to measure, until each share lies between two neighbours on the frontier."""
+    ladder, wanted = frontier(screened), []
+    results = [next((m for m in measured if m.keys == one.keys), None) for one in ladder]
+    for share in SHARES:
+        known = [(at, one.share.value) for at, one in enumerate(results) if one]
+        high = min((at for at, value in known if value >= share), default=len(ladder))
+        low = max((at for at, value in known if value < share and at < high), default=-1)
+        guess = first_reaching(ladder, share)
+        if high - low > 1:
+            places = {min(max(at, low + 1), high - 1) for at in (guess - 1, guess)}
+            wanted += [ladder[at].keys for at in sorted(places) if ladder[at].keys not in wanted]
+    return wanted

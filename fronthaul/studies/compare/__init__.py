@@ -1,1 +1,0 @@
-"""Our methods against what O-RAN equipment sends, on a user's own scenario."""

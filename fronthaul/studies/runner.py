@@ -1,0 +1,126 @@
+"""The engine of every study: it gets a design's missing drops from a pool of workers."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Any
+
+from common.air.files.file_set import FileSet
+from common.arrays import ComplexArray
+from common.errors import InputError
+from common.scenario.model import Scenario
+from common.threads import usable_cores
+from fronthaul.results.journal import Failure
+from fronthaul.results.sweep_result import Collector, SweepResult
+from fronthaul.runtime.console import progress
+from fronthaul.runtime.inproc import load_kernels
+from fronthaul.runtime.workers.cluster import ClusterPool
+from fronthaul.runtime.workers.pool import Fault, Job, LocalPool, Pool, answers, run_all
+from fronthaul.studies.design import Design
+from fronthaul.studies.tasks import EnsembleJob, Setup, Task, channel_key, chunks
+from fronthaul.wording import describe_point
+
+log = logging.getLogger(__name__)
+
+MOST_WORKERS = 1024
+
+
+class Runner:
+    def __init__(self, pool: Pool, files: Sequence[FileSet] = ()) -> None:
+        self.pool, self.files = pool, files
+        self.ensembles: dict[str, list[ComplexArray] | Fault] = {}
+        """By channel key, then RU. They are kept for any later design."""
+
+    def fill(self, design: Design, collector: Collector, title: str = "Sweep") -> None:
+        """Run what `collector` lacks."""
+        left = collector.frames_left()
+        setups = self.setups(design, left.nonzero()[0].tolist())
+        tasks = (
+            Task({point: setups[point] for point in points}, drops)
+            for points, drops in chunks(collector, lambda: self.pool.size)
+        )
+        with progress(title, int(left.sum()), "frames") as advance:
+            for task, answer in answers(self.pool, tasks, _point_by_point):
+                self._check_files()
+                if isinstance(answer, Fault):
+                    answer = [Failure(at, task.drops.start, answer.reason) for at in task.setups]
+                before = left.sum()
+                for outcome in answer:
+                    collector.add(outcome)
+                    point = outcome.point
+                    if left[point] and isinstance(outcome, Failure):
+                        left[point] = 0
+                        log.info("The point %s has failed.", describe_point(design.points[point]))
+                    elif left[point]:
+                        left[point] -= len(outcome.gmi)
+                advance(int(before - left.sum()))
+
+    def measure(self, design: Design, title: str) -> SweepResult:
+        """All of a design's drops, without a folder."""
+        self.fill(design, collector := design.collector(), title)
+        return collector.result
+
+    def run(self, jobs: Sequence[Job], title: str) -> list[Any]:
+        """As `run_all`, showing the progress."""
+        with progress(title, len(jobs), "parts") as advance:
+            found = run_all(self.pool, jobs, advance)
+        self._check_files()
+        return found
+
+    def setups(self, design: Design, points: Iterable[int]) -> dict[int, Setup]:
+        """What workers need for each of `points`."""
+        scenarios = {point: design.scenarios[point] for point in points}
+        keys = {
+            point: channel_key(scenario)
+            for point, scenario in scenarios.items()
+            if scenario.compression.covariance == "ensemble"
+        }
+        self._compute({key: scenarios[at] for at, key in keys.items() if key not in self.ensembles})
+        return {
+            point: Setup(
+                scenario,
+                design.allocators.get(scenario.compression.allocator),
+                self.ensembles[keys[point]] if point in keys else None,
+            )
+            for point, scenario in scenarios.items()
+        }
+
+    def _check_files(self) -> None:
+        """An answer counts only if the channel files are still the same once it has come."""
+        for files in self.files:
+            files.check()
+
+    def _compute(self, wanted: dict[str, Scenario]) -> None:
+        jobs = [EnsembleJob(one, ru) for one in wanted.values() for ru in range(one.deployment.rus)]
+        found = {}
+        with progress("Ensembles", len(jobs), "RUs") as advance:
+            for job, answer in answers(self.pool, jobs):
+                found[channel_key(job.scenario), job.ru] = answer
+                advance(1)
+        for key, scenario in wanted.items():
+            of_rus = [found[key, ru] for ru in range(scenario.deployment.rus)]
+            self.ensembles[key] = next((one for one in of_rus if isinstance(one, Fault)), of_rus)
+
+
+@contextmanager
+def open_runner(
+    design: Design, workers: int | None = None, scheduler: str | None = None
+) -> Iterator[Runner]:
+    """A runner on the scheduler's workers, or on processes here: by default one for each core."""
+    if workers is not None and scheduler is not None:
+        raise InputError("A scheduler has its own workers. Give either workers or a scheduler.")
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
+        raise InputError(f"workers is {workers!r}. Give a whole number from 1 to {MOST_WORKERS}.")
+    if scheduler is None:
+        for settings, coded in {(one.compression, one.coded) for one in design.scenarios}:
+            load_kernels(settings, coded=coded)
+    pool: Pool = (
+        LocalPool(workers or usable_cores()) if scheduler is None else ClusterPool(scheduler)
+    )
+    with closing(pool):
+        yield Runner(pool, design.files)
+
+
+def _point_by_point(task: Task) -> list[Task]:
+    """So that a point which kills its worker fails alone."""
+    return [Task({point: setup}, task.drops) for point, setup in task.setups.items()]

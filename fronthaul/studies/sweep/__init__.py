@@ -1,1 +1,0 @@
-"""Many scenarios on the same drops, over this host's cores or a Dask cluster."""

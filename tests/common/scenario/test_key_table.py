@@ -1,0 +1,60 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from common.scenario.key_table import plain_keys
+from fronthaul.advice import warnings_for
+from fronthaul.loading import bundled_scenarios, load_scenario
+from tests.in_memory import run_cores, small
+
+BFP9 = {"compression__codec": "bfp", "compression__mantissa_bits": 9}
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"deployment__user_weights": [1, 2, 3, 4], "compression__allocator": "rwf"}, "weights"),
+        ({"compression__mantissa_bits": 9}, "compression.mantissa_bits"),
+        (BFP9 | {"fronthaul__budget": 10}, "fronthaul.budget"),
+        ({"compression__codec": "entropy", "compression__loading": 3}, "compression.loading"),
+        ({"events": [{"at_s": 9, "down": True}]}, "events.0"),
+    ],
+)
+def test_a_key_without_effect_is_named(keys, named):
+    [warning] = warnings_for(small(**keys))
+    assert f"{named} has no effect" in warning
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_no_bundled_scenario_has_an_idle_key(name):
+    assert not any("no effect" in warning for warning in warnings_for(load_scenario(name)))
+
+
+def test_full_reports_that_eat_an_automatic_budget_are_pointed_out():
+    keys = {"fronthaul.budget": "auto", "fronthaul.rate_mbps": 35}
+    [warning] = warnings_for(load_scenario(None, keys))
+    assert "31% of the links' rate" in warning
+    assert warnings_for(load_scenario(None, keys | {"control.reports": "compact"})) == []
+
+
+@pytest.mark.parametrize(("streams", "idle"), [(None, True), (1, False)])
+def test_the_stacked_receiver_is_idle_only_where_every_row_has_bits(streams, idle):
+    keys = BFP9 | {
+        "compression__transform": "klt",
+        "compression__streams": streams,
+        "fronthaul__budget": None,
+    }
+    active, stacked = (small(compression__receiver=name, **keys) for name in ("active", "stacked"))
+    assert any("receiver has no effect" in text for text in warnings_for(stacked)) == idle
+    assert (run_cores(active).gmi == run_cores(stacked).gmi).all() == idle
+
+
+@pytest.mark.parametrize(("release", "folder"), [(1, "format-1/run"), (2, "release-2/coded-run")])
+def test_each_key_states_the_release_that_added_it(release, folder):
+    saved = json.loads(
+        (Path(__file__).parents[2] / "fixtures" / folder / "summary.json").read_text()
+    )
+    for key in plain_keys():
+        section = saved["scenario"].get(key.dotted.partition(".")[0], {})
+        assert (key.dotted == "seed" or key.name in section) == (key.declared.release <= release)

@@ -1,0 +1,80 @@
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from common.legendre import row_power
+from cu_node.allocation.baselines import rwf_levels
+from cu_node.allocation.level_search import RowChoices, loss_ratio, loss_ratios, search_levels
+from cu_node.allocation.problem import codec_of, sampled, spent
+from cu_node.allocation.rates import utilities
+from tests.lopsided import OWNERS, SHARES, lopsided_problem
+
+LEVELS = np.array([[2, 4, 7.5], [3, 5, 6], [2, 2.5, 9], [4, 6, 8]])
+PLACES, AT = np.array([0, 1, 3, 4]), np.array([2, 1, 3, 1])
+
+
+def state_of(problem, band):
+    count = len(sampled(problem).rows) // 2
+    return RowChoices(sampled(problem), band * count + np.arange(count), PLACES, LEVELS).state_at(
+        AT
+    )
+
+
+def model_value(problem, band, row_bits):
+    bits = np.zeros((2, 5))
+    bits[band, PLACES] = row_bits
+    return utilities(problem, bits[None])[0] / SHARES[band]
+
+
+@pytest.mark.parametrize("band", [0, 1])
+@pytest.mark.parametrize(("samples", "mixed"), [(1, False), (3, False), (3, True)])
+def test_every_single_change_has_the_models_utility(samples, mixed, band):
+    """BFP's error is taken as Gaussian, as the model's is."""
+    problem = lopsided_problem(samples=samples, mixed=mixed, codec="bfp", mantissa_bits=(2, 3))
+    state = state_of(problem, band)
+    assert state.bits.tolist() == [4, 3, 9, 4]
+    assert state.value == pytest.approx(model_value(problem, band, state.bits), abs=1e-4)
+    for row, choice in np.argwhere(state.costs):
+        bits = state.bits + np.eye(4)[row] * state.costs[row, choice]
+        predicted = state.value + state.slopes[row, choice] * state.costs[row, choice]
+        # No bits are modelled as an error 40 dB above the row.
+        assert predicted == pytest.approx(
+            model_value(problem, band, bits), abs=1e-4 if choice else 5e-3
+        )
+
+
+def test_with_a_bounded_error_a_single_change_is_predicted_as_it_then_is():
+    rows = np.diag([30, 90, 50, 0, 0])[[0, 1, 3, 2, 4], :3] + 0.3 * lopsided_problem().rows
+    problem = lopsided_problem(mixed=True, rows=rows, powers=row_power(rows) + 2)
+    state = state_of(problem, 1)
+    assert state.value > model_value(problem, 1, state.bits) + 0.01
+    for row in range(3):
+        at = AT - np.eye(4, dtype=int)[row] * (1 if AT[row] > 1 else -1)
+        predicted = state.value + (state.slopes * state.costs)[row, at[row]]
+        assert predicted == pytest.approx(state.choices.state_at(at).value, abs=1e-9)
+
+
+def test_an_error_that_cannot_reach_the_next_point_loses_nothing_unless_it_is_rotated():
+    mse = 0.05  # 16-QAM's points are 3.9 sigmas apart, and a uniform error reaches 1.73.
+    error = mse * (1 - mse)
+    assert loss_ratio(loss_ratios(), 16, mse, 1j, error) < 0.2
+    assert loss_ratio(loss_ratios(), 16, mse, (1 + 1j) / 2**0.5, error) == pytest.approx(1)
+    assert loss_ratio(loss_ratios(), 16, mse, 1, 0) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+def test_the_search_comes_within_a_percent_of_trying_every_allocation(mixed):
+    whole = lopsided_problem(mixed=mixed, codec="bfp", mantissa_bits=(1, 2, 3))
+    problem = replace(
+        whole, groups=0 * OWNERS, budgets=np.array([13.0]), subband_shares=np.array([1, 1e-9])
+    )
+    start = rwf_levels(problem).bits
+    bits, value = search_levels(problem, start, lambda: False)
+    ways = np.array(list(product(codec_of(problem).levels, repeat=5)))
+    ways = ways[ways.sum(axis=1) <= 13]
+    best = utilities(problem, np.stack([ways, ways], axis=1)).max()
+    assert spent(problem, bits) <= 13 + 1e-6
+    assert value == pytest.approx(utilities(problem, bits[None])[0], abs=0.01)
+    assert value > 0.99 * best

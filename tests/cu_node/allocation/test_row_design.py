@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from cu_node.allocation.problem import Problem, sampled
+from cu_node.allocation.row_design import (
+    Rows,
+    SmoothModel,
+    _smooth_model,
+    ascend,
+    gradients,
+    pruned,
+)
+from cu_node.allocation.utility import Utility
+from cu_node.information import ccmi
+from tests.lopsided import gaussian, lopsided_problem, plain_sinrs
+
+RNG = np.random.default_rng(0)
+SHARES = np.array([0.75, 0.25])
+PROBLEM = Problem(*[None] * 6, SHARES, np.array([16, 256, 64]), np.array([1, 2, 0.5]))
+MODEL = SmoothModel(
+    PROBLEM,
+    Utility.of(PROBLEM),
+    channel=RNG.normal(0, 3, (2, 2, 2, 4, 6)).view(complex),
+    scales=RNG.uniform(0.1, 1, (2, 2, 1, 4)),
+    groups=np.array([0, 1]),
+    budgets=np.array([7.0, 9.0]),
+    constant=2,
+)
+ROWS = Rows(RNG.normal(size=(2, 2, 2, 8)).view(complex), RNG.uniform(2, 5, (2, 2, 2)))
+
+
+def test_the_slopes_are_those_of_the_objective():
+    rng = np.random.default_rng(1)
+    turn, more = rng.normal(0, 1e-6, (2, 2, 2, 8)).view(complex), rng.normal(0, 1e-6, (2, 2, 2))
+    value, in_matrix, grad_bits = gradients(MODEL, ROWS)
+    turned, richer = Rows(ROWS.matrix + turn, ROWS.bits), Rows(ROWS.matrix, ROWS.bits + more)
+    assert gradients(MODEL, turned)[0] - value == pytest.approx(np.vdot(in_matrix, turn).real, 0.01)
+    assert gradients(MODEL, richer)[0] - value == pytest.approx(np.vdot(grad_bits, more), 0.01)
+
+
+def test_the_ascent_spends_each_budget_and_stops_when_time_is_up():
+    hurried, whole = (ascend(MODEL, ROWS, 40, lambda up=up: up, free=True) for up in (True, False))
+    for rows in (hurried, whole):
+        assert SHARES @ rows.bits.sum(axis=2) == pytest.approx([7, 9])
+    assert gradients(MODEL, whole)[0] > gradients(MODEL, hurried)[0] + 0.1
+
+
+@pytest.mark.parametrize("samples", [1, 3])
+def test_the_smooth_model_is_lmmse_on_streams_of_each_subbands_own_scaled_coefficients(samples):
+    problem, rng = lopsided_problem(samples=samples), np.random.default_rng(3)
+    rows = Rows(gaussian(rng, 2, 2, 2, 3), rng.uniform(2, 6, (2, 2, 2)))
+    rows.matrix[:, 1, :, 2] = rows.bits[0, 1, 1] = 0
+    expected = 0
+    for at, channel in enumerate(sampled(problem).rows):
+        band = at // samples
+        blocks = [rows.matrix[band, 0], rows.matrix[band, 1, :, :2]]
+        used = rows.bits[band].ravel() > 0
+        mixing = (block_diag(*blocks) / np.sqrt(problem.powers[band]))[used]
+        streams = mixing @ (channel / np.sqrt(problem.noise[band])[:, None])
+        noise = mixing @ mixing.conj().T
+        variances = np.diag(streams @ streams.conj().T + noise)
+        errors = np.pi * np.e / 6 * variances / (2 ** rows.bits[band].ravel()[used] - 1)
+        rates = ccmi(problem.modulations, plain_sinrs(streams, noise + np.diag(errors)))
+        expected += problem.subband_shares[band] / samples * np.log(2) * (rates @ [1, 4, 2.4])
+    assert gradients(_smooth_model(problem, 2), rows)[0] == pytest.approx(expected, rel=1e-10)
+
+
+def test_pruning_drops_weak_streams_and_sorts_the_others_with_their_rows():
+    bits = np.array([[[0.5, 3, 2], [4, 0.1, 0.2]]])
+    found = pruned(Rows(np.arange(1, 7).reshape(1, 2, 3, 1) + 0j, bits), 0.6)
+    assert found.bits.tolist() == [[[3, 2], [4, 0]]]
+    assert found.matrix.ravel().tolist() == [2, 3, 4, 0]

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from common.stages import TRANSFORMS
+from cu_node.allocation.utility import Utility, table_place, table_value
+from tests import plain_model
+from tests.in_memory import run_cores, small
+from tests.lopsided import lopsided_problem
+
+UTILITY = Utility.of(lopsided_problem())
+ERRORS = np.array([0.3, 0.004, 0.05])
+
+
+def test_the_value_is_the_ccmi_with_weights_relative_to_the_lightest():
+    rates = [plain_model.ccmi(*each) for each in zip([16, 256, 64], 1 / ERRORS - 1, strict=True)]
+    assert UTILITY.value(ERRORS) == pytest.approx(np.dot([1, 4, 2.4], np.ravel(rates)), abs=1e-3)
+
+
+def test_a_user_of_no_or_of_negligible_weight_does_not_set_the_scale():
+    for weights, unit in (([0, 3, 6], 3), ([1e-12, 1, 2], 2e-6)):
+        assert Utility.of(lopsided_problem(weights=np.array(weights))).unit == unit
+
+
+def test_the_slopes_are_those_of_the_value_in_nats():
+    step = 1e-3 * np.diag(ERRORS)
+    falls = (UTILITY.value(ERRORS - step) - UTILITY.value(ERRORS + step)) / (2e-3 * ERRORS)
+    assert UTILITY.slopes(ERRORS) == pytest.approx(np.log(2) * falls, rel=1e-3)
+
+
+def test_the_table_gives_the_value():
+    parts = [table_value(row, table_place(e)) for row, e in zip(UTILITY.table, ERRORS, strict=True)]
+    assert sum(parts) == pytest.approx(UTILITY.value(ERRORS), abs=1e-4)
+
+
+@pytest.mark.parametrize("transform", TRANSFORMS)
+@pytest.mark.parametrize("weights", [[1, 1, 1, 1], [1, 4, 2, 8]])
+def test_the_scale_of_the_weights_changes_no_result(transform, weights):
+    keys = {"compression__transform": transform, "fronthaul__budget": 20, "run__frames_per_drop": 1}
+    payloads = [
+        run_cores(small(deployment__user_weights=[scale * one for one in weights], **keys)).payloads
+        for scale in (1, 1e-6, 1e5)
+    ]
+    assert payloads[0] == payloads[1] == payloads[2]

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from common.grid import Grid
+from common.legendre import from_terms
+from common.re_grid import ReGrid
+from cu_node.receivers.equalizers import BlockEqualizer, ReEqualizer, SegmentModel
+from cu_node.receivers.lmmse import LinearModel, active, equalizer, stacked
+from tests.lopsided import gaussian, plain_sinrs
+
+
+def models_of(grid, terms, intervals):
+    """An RU of three mixed streams, and one of two independent rows."""
+    rng, tones, models = np.random.default_rng(6), int(grid.segment_tones[0]), []
+    for rows, thermal in ((3, 1.3), (2, 1.8)):
+        weights = gaussian(rng, tones, rows, 4)
+        weights /= np.linalg.norm(weights, axis=2, keepdims=True)
+        correlation = weights @ weights.conj().mT * (1 - np.eye(rows)) if rows == 3 else None
+        channel, unsent = (gaussian(rng, terms, tones, count, 2) for count in (rows, 1))
+        channel[1:] *= 0.1
+        gain, error = rng.uniform(0.5, 1.5, (2, intervals, tones, rows))
+        models.append(
+            SegmentModel(channel, unsent, np.full(rows, thermal), gain, error, correlation)
+        )
+    return models
+
+
+def plain_estimates(models, channels, errors, tone, received):
+    """Unbiased LMMSE estimates and SINRs. received: the rows after their gains are undone."""
+    noise = block_diag(*(np.diag(m.thermal + e) for m, e in zip(models, errors, strict=True))) + 0j
+    noise[:3, :3] += 1.3 * models[0].correlation[tone]
+    rows = np.concatenate(channels)
+    filters = rows.conj().T @ np.linalg.inv(rows @ rows.conj().T + noise)
+    return filters @ received / np.diag(filters @ rows), plain_sinrs(rows, noise)
+
+
+def test_each_step_of_a_block_channel_gets_lmmse_for_its_own_gains_and_correlated_noise():
+    grid = Grid(slots=3, subband_prbs=(1,), steps=3)
+    models, tile = models_of(grid, 2, 3), gaussian(np.random.default_rng(7), 3, 5, 168)
+    found = BlockEqualizer(active, models, grid).apply(0, tile.astype(np.complex64), None)
+    for step in range(3):
+        channels = [from_terms(one.polynomial, 3)[step, 0] for one in models]
+        received = tile[step, :, 9] / np.concatenate([one.gain[step, 0] for one in models])
+        errors = [one.error[step, 0] for one in models]
+        symbols, sinr = plain_estimates(models, channels, errors, 0, received)
+        np.testing.assert_allclose(found.symbols[step, :, 9], symbols, rtol=1e-4)
+        np.testing.assert_allclose(found.sinr[step], sinr)
+
+
+@pytest.mark.parametrize("terms", [1, 2])
+def test_each_re_gets_lmmse_for_its_own_subcarrier_and_symbol(terms):
+    """A row's error keeps its mean share of the row's variance as the channel moves."""
+    grid = ReGrid(slots=2, subband_prbs=(2,), steps=2, pilots_per_slot=2)
+    models, tile = models_of(grid, terms, terms), gaussian(np.random.default_rng(7), 2, 5, 168)
+    labels = np.zeros((2, 2, 168), np.uint8)
+    found = ReEqualizer(active, models, grid).apply(1, tile.astype(np.complex64), labels)
+    for step, re in [(0, 3), (0, 160), (1, 29)]:
+        tone, moment, interval = 12 + re % 12, 14 * step + re // 12, step * terms // 2
+        channels, errors = [], []
+        for one in models:
+            channel = from_terms(one.polynomial, 28)[:, tone]
+            variances = np.sum(np.abs(channel) ** 2, axis=2) + one.thermal
+            share = np.mean(
+                one.error[:, tone] / variances.reshape(terms, -1, len(one.thermal)).mean(axis=1),
+                axis=0,
+            )
+            channels.append(channel[moment])
+            errors.append(share * variances[moment])
+        received = tile[step, :, re] / np.concatenate([one.gain[interval, tone] for one in models])
+        symbols, sinr = plain_estimates(models, channels, errors, tone, received)
+        [[run, place]] = np.argwhere(found.places == 168 * step + re)
+        np.testing.assert_allclose(
+            found.symbols[run, :, place], symbols, rtol=1e-4 if terms == 1 else 5e-3
+        )
+        np.testing.assert_allclose(found.sinr[run], sinr, rtol=1e-9 if terms == 1 else 0.15)
+
+
+def test_the_stacked_receiver_takes_an_unsent_row_as_zero_with_its_whole_power_as_error():
+    rng = np.random.default_rng(8)
+    sent, unsent, noise = gaussian(rng, 3, 2), gaussian(rng, 2, 2), np.array([1.5, 2, 4])
+    variances = np.append(noise, 1 + (np.sum(np.abs(unsent) ** 2, axis=1) + 1))
+    filters, sinr = stacked(LinearModel(sent[None], noise[None], unsent[None]))
+    np.testing.assert_allclose(sinr[0], plain_sinrs(np.vstack([sent, unsent]), np.diag(variances)))
+    np.testing.assert_allclose(
+        filters[0], equalizer(np.vstack([sent, unsent]), variances)[0][:, :3]
+    )

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from fronthaul.metrics.intervals import Bootstrap, Interval, last_crossing
+
+VALUES = np.random.default_rng(0).normal(10, 2, 400)
+
+
+def test_a_means_interval_is_two_standard_errors_each_way():
+    found = Interval.of(Bootstrap(400).mean(VALUES))
+    assert found.value == pytest.approx(VALUES.mean())
+    assert found.high - found.low == pytest.approx(2 * 1.96 * VALUES.std() / 20, rel=0.06)
+
+
+def test_points_are_paired():
+    bootstrap = Bootstrap(400)
+    found = Interval.of(bootstrap.mean(3 * VALUES) / bootstrap.mean(VALUES))
+    assert (found.low, found.high) == pytest.approx((3, 3))
+
+
+def test_users_that_repeat_each_other_make_a_quantile_no_surer():
+    alone, repeated = (
+        Interval.of(Bootstrap(400).quantile(np.tile(VALUES[:, None], users), 0.8))
+        for users in (1, 14)
+    )
+    assert alone.value == pytest.approx(np.quantile(VALUES, 0.8), abs=0.02)
+    assert repeated == alone
+
+
+def test_a_crossing_is_the_last_and_is_interpolated():
+    leads = np.array([[-1, 1, -1, 3], [1, 1, 1, 1], [-1, 1, 1, -1]], float).T
+    found = last_crossing(np.array([0.0, 10, 20, 40]), leads)
+    np.testing.assert_array_equal(found, [25, np.nan, np.nan])
+
+
+def test_a_figure_that_many_resamples_lack_has_no_interval():
+    draws = np.array([5.0] * 90 + [np.nan] * 10)
+    assert f"{Interval.of(draws):.0f}" == "5"
+    assert f"{Interval.of(draws[:91]):.0f}" == "5 [5, 5]"
+    assert f"{Interval.of(draws[::-1]):.0f}" == "none"

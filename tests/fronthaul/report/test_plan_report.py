@@ -1,0 +1,94 @@
+import csv
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fronthaul
+from common.errors import InputError
+from fronthaul.metrics.intervals import Estimate
+from fronthaul.results.saved_result import draw_report
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    home = tmp_path_factory.mktemp("plan")
+    gains = np.random.default_rng(1).normal(size=(6, 2, 2, 2, 2)).view(complex)[..., 0]
+    np.savez(home / "<i>h.npz", H=gains)
+    channel = {"model": "file", "path": str(home / "<i>h.npz"), "mean_snr_db": 12}
+    source = {"channel": channel, "fronthaul": {"budget": 8}, "run": {"slots_per_frame": 1}}
+    folder = home / "<b>plan"
+    return fronthaul.plan(source, share=0.8, bandwidth_mhz=5, uplink_share=0.5, out=folder), folder
+
+
+def test_the_json_gives_the_plan_back(saved):
+    plan, folder = saved
+    assert json.loads((folder / "plan.json").read_text())["format"] == 1
+    read = fronthaul.load_result(folder)
+    assert read.scenario.model_dump() == plan.scenario.model_dump()
+    assert replace(read, scenario=None) == replace(plan, scenario=None)
+
+
+@pytest.mark.parametrize(
+    ("answer", "name"),
+    [("split", "scenario"), ("pooled", "scenario-pooled"), ("per-ru", "scenario-per-ru")],
+)
+def test_each_saved_scenario_sends_its_row_of_the_table(saved, answer, name):
+    with (saved[1] / "plan.csv").open() as file:
+        [row] = [r for r in csv.DictReader(file) if (r["answer"], r["link"]) == (answer, "all")]
+    run = fronthaul.run(saved[1] / f"{name}.toml")
+    assert np.sum(run.scenario.fronthaul.budget) == int(row["bits_per_re"])
+    wire_mbps = 11 * 0.336 * run.summary["sent_bits_per_re"]
+    assert float(row["peak_wire_mbps"]) == pytest.approx(wire_mbps, rel=0.02)
+    assert float(row["mean_wire_mbps"]) == pytest.approx(float(row["peak_wire_mbps"]) / 2)
+
+
+def test_the_page_holds_its_pictures_and_users_text_stays_text(saved):
+    page = (saved[1] / "report.html").read_text()
+    assert page.count("data:image/png") == 2
+    assert f"{saved[0].pooled.rate.peak_mbps.value:.1f} Mbit/s" in page
+    assert "&lt;b&gt;plan" in page
+    assert "&lt;i&gt;h.npz" in page
+
+
+def test_a_plan_without_an_interval_or_a_capacity_is_saved_and_drawn(saved, tmp_path):
+    pooled = replace(saved[0].pooled, reached=False)
+    replace(saved[0], gain=Estimate(1, np.nan), pooled=pooled).save(tmp_path)
+    assert json.loads((tmp_path / "plan.json").read_text())["gain"] == {"value": 1, "ci95": None}
+    assert not (tmp_path / "scenario-pooled.toml").exists()
+    assert "Unreachable" in draw_report(tmp_path).read_text()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": 99}, "later format"),
+        ({"pooled": 3}, "not as the plan wrote it"),
+        ({"worths": []}, "not as the plan wrote it"),
+    ],
+)
+def test_a_file_that_cannot_be_drawn_is_named(saved, tmp_path, change, message):
+    path = shutil.copy(saved[1] / "plan.json", tmp_path / "plan.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    with pytest.raises(InputError, match=message):
+        draw_report(tmp_path)
+
+
+def test_a_used_folder_is_refused_and_a_failed_plan_leaves_none(saved, tmp_path):
+    with pytest.raises(InputError, match="already exists"):
+        fronthaul.plan(out=saved[1])
+    with pytest.raises(InputError, match="workers is 0"):
+        fronthaul.plan(out=tmp_path / "new", workers=0)
+    assert not any(tmp_path.iterdir())
+
+
+def test_the_command_saves_under_runs_and_report_draws_it(start, tmp_path):
+    options = "--bandwidth", "5", "--share", "0.5", "--set", "run.drops=2", "--no-report"
+    node = start("plan", "small.toml", *options, "--workers", "1")
+    assert node.status() == 0, node.stderr
+    [folder] = tmp_path.glob("runs/small-plan-*")
+    assert not (folder / "report.html").exists()
+    assert start("report", str(folder)).status() == 0
+    assert "5 MHz: 11 PRBs" in (folder / "report.html").read_text()

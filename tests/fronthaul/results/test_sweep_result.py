@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import fronthaul
+from fronthaul.results.sweep_result import baselines_of, paired_difference
+from tests.in_memory import SMALL
+
+
+@pytest.mark.parametrize(
+    ("points", "baselines"),
+    [
+        ([{"m": m, "b": b} for m in ("rmwf", "rwf") for b in (1, [2, 3])], [0, 1, 0, 1]),
+        ([{"m": m, "c": c} for m in ("rmwf", "rwf") for c in ("sum", None)], [0, 0, 0, 0]),
+        ([{"b": b} for b in (56, 112, "auto")], [0, 0, 0]),
+    ],
+)
+def test_a_point_is_compared_with_the_first_that_differs_only_in_its_method(points, baselines):
+    assert baselines_of(points).tolist() == baselines
+
+
+def test_points_with_different_drops_done_have_no_difference():
+    own, other, placements = np.array([1, 2, np.nan]), np.array([1, 3, 5.0]), np.arange(3)
+    assert np.isnan(paired_difference(own, other, placements, placements).value)
+
+
+def test_the_difference_has_the_paired_t_tests_interval():
+    vary = {"compression.allocator": ["rmwf", "rwf"]}
+    result = fronthaul.sweep(SMALL, vary, {"run.drops": 8, "run.frames_per_drop": 1}, workers=1)
+    ours, theirs = result.per_drop["sum_gmi"]
+    difference = result.differences()[1]
+    assert (difference.low, difference.high) == pytest.approx(
+        stats.ttest_rel(theirs, ours).confidence_interval()
+    )
+    assert difference.ci95 < result.sum_gmi_ci95[1]
+    assert result.shares[0].value == pytest.approx(result.sum_gmi[0] / result.upper_bound[0])

@@ -1,0 +1,18 @@
+import pytest
+
+from common.scenario.sections import Event
+from fronthaul.wording import describe_event
+from tests.in_memory import small
+
+
+@pytest.mark.parametrize(
+    ("constraint", "keys", "text"),
+    [
+        ("sum", {"rate_mbps": 40}, "The pipe: rate 40 Mbit/s"),
+        ("sum", {"rate_mbps": 4, "loss": 0.05}, "The pipe: rate 4 Mbit/s; every link: loss 5%"),
+        ("sum", {"ru": 2, "rate_mbps": 4}, "RU 2: rate 4 Mbit/s on its branch"),
+        ("per-ru", {"rate_mbps": 4, "down": False}, "Every link: rate 4 Mbit/s, up"),
+    ],
+)
+def test_an_event_names_what_it_changes(constraint, keys, text):
+    assert describe_event(Event(at_s=0, **keys), small(fronthaul__constraint=constraint)) == text

@@ -1,0 +1,33 @@
+import asyncio
+
+import pytest
+from starlette.responses import PlainTextResponse
+
+from fronthaul.web.server import Guard
+
+
+def status_for(host, method="GET", path="/state", token=None):
+    """In memory, so that no name is ever resolved."""
+    headers = [(b"host", host.encode())] + [(b"authorization", f"Bearer {token}".encode())] * bool(
+        token
+    )
+    scope, sent = {"type": "http", "method": method, "path": path, "headers": headers}, []
+
+    async def send(message):
+        sent.append(message)
+
+    asyncio.run(Guard(PlainTextResponse("state"), "secret", {"/"})(scope, None, send))
+    return sent[0]["status"]
+
+
+@pytest.mark.parametrize("host", ["localhost", "LOCALHOST:8000", "127.0.0.1:8000", "[::1]:8000"])
+def test_localhost_and_a_bare_address_may_read_but_not_change(host):
+    assert (status_for(host), status_for(host, "POST")) == (200, 403)
+
+
+@pytest.mark.parametrize(
+    "host", ["localhost.other.test", "localhostx", "my.localhost", "127.0.0.1.other.test", "[", ""]
+)
+def test_any_other_name_needs_the_token_for_all_but_the_pages_own_files(host):
+    assert (status_for(host), status_for(host, token="wrong")) == (403, 403)
+    assert (status_for(host, path="/"), status_for(host, "POST", token="secret")) == (200, 200)
