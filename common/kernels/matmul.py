@@ -26,7 +26,7 @@ _ZERO = ir.Constant(ir.VectorType(ir.FloatType(), _WIDTH), None)
 
 
 def multiply(matrices: NDArray[np.complex64], tile: Tile) -> Tile:
-    """`np.matmul` of contiguous arrays in single precision.
+    """`np.matmul` in single precision.
 
     matrices: [step or 1, row, column]. tile: [step, column, re], with a multiple of 12 REs.
     """
@@ -34,13 +34,13 @@ def multiply(matrices: NDArray[np.complex64], tile: Tile) -> Tile:
     if count not in (1, steps) or given != columns or res % _BLOCK_RES:
         raise ValueError(f"cannot multiply {matrices.shape} by {tile.shape}")
     out = np.empty((steps, rows, res), np.complex64)
-    multiply_into(matrices, tile, out)
+    multiply_into(np.ascontiguousarray(matrices), np.ascontiguousarray(tile), out)
     return out
 
 
 @kernel
 def multiply_into(matrices: Tile, tile: Tile, out: Tile) -> None:
-    """The shapes are not checked."""
+    """The arrays must be contiguous, and their shapes are not checked."""
     steps, rows, res = out.shape
     for step in range(steps):
         matrix, source, target = matrices[step % len(matrices)], tile[step], out[step]

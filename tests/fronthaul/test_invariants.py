@@ -12,6 +12,7 @@ from common.link.shaper import Shaper
 from common.protocol.messages import Allocation, Frame, Report, Sent
 from common.protocol.wire import decode
 from common.scenario.key_table import all_keys, choices, plain_keys
+from common.stages import CODECS, TRANSFORMS
 from tests.in_memory import run_cores
 
 BASE = {
@@ -53,7 +54,7 @@ cases = pytest.mark.parametrize("case", range(24))
 def combination(case, *groups, chance=0.25, keep=None):
     """Random keys from some groups, beside those to `keep`, that make a valid scenario."""
     rng = np.random.default_rng([case, len(groups)])
-    while True:
+    for _ in range(1000):
         keys = {
             key: values[rng.integers(len(values))]
             for group in groups
@@ -62,6 +63,7 @@ def combination(case, *groups, chance=0.25, keep=None):
         } | (keep or {})
         if is_valid(keys):
             return keys
+    raise AssertionError(f"no valid scenario has {keep}")
 
 
 def is_valid(keys):
@@ -243,3 +245,32 @@ def test_a_key_that_is_said_to_have_no_effect_has_none(case):
     for key in idle:
         fewer = {other: value for other, value in keys.items() if other != key}
         assert outcome_of(fewer)[0] == figures, f"{key} beside {fewer}"
+
+
+@pytest.mark.parametrize("case", range(60))
+def test_small_starved_and_lopsided_scenarios_run_with_every_stage(case):
+    rng = np.random.default_rng([case, 1])
+    rus, transform = int(rng.integers(1, 4)), list(TRANSFORMS)[case % len(TRANSFORMS)]
+    codec = list(CODECS)[case // len(TRANSFORMS) % len(CODECS)]
+    keep = {
+        "deployment.rus": rus,
+        "deployment.antennas": rng.choice([1, 2, 5], rus).tolist(),
+        "deployment.users": int(rng.choice([1, 2, 7])),
+        "fronthaul.budget": int(rng.choice([2, 7, 20])) * rus,
+        "compression.transform": transform,
+        "compression.codec": codec,
+        "run.drops": 2,
+        "run.frames_per_drop": 1,
+        "run.slots_per_frame": 2,
+    }
+    if codec == "bfp":
+        keep["compression.mantissa_bits"] = list(range(1, 10))
+    result = run(combination(case, AIR, METHOD, chance=0.15, keep=keep))
+    assert np.isfinite(result.gmi).all()
+    assert result.summary["payload_bits_per_re"] <= 1.1 * keep["fronthaul.budget"] + 1
+
+
+def test_a_single_stream_of_bfp_reaches_the_detector():
+    keys = {"run.first_drop": 14, "run.drops": 1, "fronthaul.budget": 56}
+    method = {"transform": "local-mmse", "codec": "bfp", "mantissa_bits": list(range(1, 10))}
+    assert fronthaul.run("hex7", keys | {"compression": method}).sum_gmi > 20
