@@ -1,6 +1,7 @@
 """An RU's connection to its CU, which it makes again whenever it breaks."""
 
 import asyncio
+import math
 import secrets
 import time
 from collections import deque
@@ -37,6 +38,8 @@ class _Attempt(Endpoint):
         # Turning reconnection off would discard what is unread when the connection breaks.
         socket.reconnect_ivl = 10**9
         socket.connect_timeout = 3000
+        # The host of a suspended CU takes the connection, and the CU answers when it wakes.
+        socket.handshake_ivl = 0
         # The farewell must get in, however much an RU that is busy has left unread.
         socket.rcvhwm, socket.sndhwm = 0, MOST_QUEUED
         if curve:
@@ -72,12 +75,16 @@ class Connection:
         self._untried: list[str] = []
         self._retry_s = 0.0
         self._ended = False
-        self.reached = False
-        """Whether a host has taken the connection, as it does for a CU that is suspended."""
+        self._reached_s = math.inf
         self.connected = False
         self.obstacle = ""
         """Why there is no connection, if more is known than that nothing listens."""
         self.unsent: deque[bytes] = deque()
+
+    @property
+    def unanswered_s(self) -> float:
+        """For how long a host has held the connection open without a handshake."""
+        return 0.0 if self.connected else max(time.monotonic() - self._reached_s, 0.0)
 
     async def wait(self, timeout_s: float) -> None:
         if self._attempt is None:
@@ -105,7 +112,7 @@ class Connection:
         broke = self._ended and self.connected
         if self._ended:
             self._retry_s = time.monotonic() + (0 if broke or self._untried else RETRY_S)
-            self.connected = self.reached = self._ended = False
+            self.connected, self._ended, self._reached_s = False, False, math.inf
             self.unsent.clear()
             self.close()
         elif self._attempt is None and time.monotonic() >= self._retry_s:
@@ -145,7 +152,7 @@ class Connection:
                 "Give both ends --keys from the same `fronthaul keys` folder."
             )
         if event == zmq.EVENT_CONNECTED:
-            self.reached = True
+            self._reached_s = time.monotonic()
         elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             self.connected, self.obstacle, self._untried = True, "", []
         elif event & _FAILED:

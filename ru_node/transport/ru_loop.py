@@ -28,6 +28,8 @@ from ru_node.transport.cu_connection import Connection
 log = logging.getLogger(__name__)
 
 REMINDER_S = 10.0
+SUSPENDED_AFTER_S = 0.5
+"""A CU that is running completes a handshake sooner than this."""
 FULL_SOCKET_S = 0.005
 PERIOD_S = 0.1
 LEAST_WORK_S = 1e-3
@@ -162,7 +164,12 @@ class _RuLoop:
         if connection.connected and not self._greeted:
             connection.send(encode(Hello(ru=self._options.ru)))
             self._greeted = True
-        if time.monotonic() > self._give_up_s and not connection.reached:
+        if connection.unanswered_s > SUSPENDED_AFTER_S:
+            # Only a CU that has gone uses up the patience.
+            self._give_up_s = max(self._give_up_s, time.monotonic() + self._options.patience_s)
+        elif time.monotonic() > self._give_up_s and not (
+            connection.connected or connection.unanswered_s
+        ):
             news = f"Gave up waiting for a CU at {connection.address}. {connection.obstacle}"
             raise FronthaulError(news.strip())
 
@@ -171,6 +178,8 @@ class _RuLoop:
         if now_s > self._reminder_s:
             self._reminder_s = now_s + REMINDER_S
             why = "It is connected, but busy or suspended." if self._joined else connection.obstacle
+            if connection.unanswered_s > SUSPENDED_AFTER_S:
+                why = "Its host accepts the connection, so it is suspended, or is another program."
             log.info("%s", f"Waiting for a CU at {connection.address}. {why}".strip())
 
     def _read(self, parts: list[bytes]) -> None:

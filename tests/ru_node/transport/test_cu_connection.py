@@ -112,3 +112,14 @@ def test_what_a_cu_is_slow_to_read_waits_in_order():
         for number in range(count):
             drive(connection, lambda: port.socket.poll(0))
             assert port.socket.recv_multipart()[1] == data + b"%d" % number
+
+
+def test_the_host_of_a_suspended_cu_keeps_the_connection_without_a_time_limit():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with closing(Connection(0, address, None)) as connection:
+            drive(connection, lambda: connection.unanswered_s > 0.1)
+            assert (connection.connected, connection.obstacle) == (False, "")
+            assert connection._attempt.socket.handshake_ivl == 0
+            silent.close()
+            drive(connection, lambda: connection.unanswered_s == 0)
