@@ -124,7 +124,7 @@ class Guard:
         if secrets.compare_digest(headers.get("authorization", "").encode(), self._expected):
             return True
         readable = scope["path"] in self._public or _is_localhost_or_ip(headers.get("host", ""))
-        return scope["method"] == "GET" and readable
+        return scope["method"] in ("GET", "HEAD") and readable
 
 
 def _is_localhost_or_ip(host: str) -> bool:

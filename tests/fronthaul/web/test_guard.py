@@ -31,3 +31,7 @@ def test_localhost_and_a_bare_address_may_read_but_not_change(host):
 def test_any_other_name_needs_the_token_for_all_but_the_pages_own_files(host):
     assert (status_for(host), status_for(host, token="wrong")) == (403, 403)
     assert (status_for(host, path="/"), status_for(host, "POST", token="secret")) == (200, 200)
+
+
+def test_head_is_allowed_wherever_get_is():
+    assert (status_for("localhost", "HEAD"), status_for("other.test", "HEAD")) == (200, 403)
