@@ -24,6 +24,7 @@ def comparison_page(found: Comparison) -> Page:
         " ".join([describe_scenario(found.scenario), f"{drops}.", *found.leads()]),
         pictures=[Picture("compare", title, caption, (PAGE_IN, 3.6), partial(_draw, found))],
         tables=[TextTable(NEEDS_TITLE, header, rows, first=True)],
+        notices=found.warnings(),
         listings=listings(found.scenario, found.versions),
     )
 

@@ -37,6 +37,7 @@ BFP9: MethodKeys = {
 NEEDS_TITLE = "Bits per RE on the wire for each share of the unquantized bound"
 _FIGURES = ("payload_bits_per_re", "wire_bits_per_re", "sum_gmi")
 _DECIMALS = 4
+MOST_FAILURES_NAMED = 5
 _RELEASED_METHODS: dict[str, tuple[str, MethodKeys]] = {
     "designed": ("Designed, RMWF", {"transform": "designed"}),
     "klt": ("KLT, RMWF", {"transform": "klt"}),
@@ -79,6 +80,16 @@ class Measured:
 
 
 @dataclass(frozen=True)
+class FailedSetting:
+    method: str
+    keys: MethodKeys
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.method} with {in_words(self.keys)} failed: {self.reason}"
+
+
+@dataclass(frozen=True)
 class Need:
     wire_bits_per_re: float  # interpolated between the two settings around the share
     enough: Measured  # the cheapest setting that reaches it
@@ -95,6 +106,7 @@ class Comparison(SavedResult):
     upper_bound: float
     folder: Annotated[Path | None, Field(exclude=True)] = field(default=None, compare=False)
     versions: dict[str, str | int] = field(default_factory=versions, compare=False)
+    failures: list[FailedSetting] = field(default_factory=list)
 
     def points_of(self, method: str) -> list[Measured]:
         return [point for point in self.points if point.method == method]
@@ -104,9 +116,9 @@ class Comparison(SavedResult):
         return need(self.points_of(method), share)
 
     @property
-    def bfp9(self) -> Measured:
-        """On every antenna, the usual Category A."""
-        return next(point for point in self.points if point.keys == BFP9)
+    def bfp9(self) -> Measured | None:
+        """On every antenna, the usual Category A. None if that setting failed."""
+        return next((point for point in self.points if point.keys == BFP9), None)
 
     @classmethod
     def load(cls, folder: Path) -> Self:
@@ -141,7 +153,15 @@ class Comparison(SavedResult):
     def text(self) -> str:
         bound = f"which is {self.upper_bound:.2f} over {self.scenario.run.drops} drops"
         table = aligned(self.needs_table())
-        return "\n".join([f"{NEEDS_TITLE}, {bound}:", "", table, "", *self.leads()])
+        return "\n".join(
+            [f"{NEEDS_TITLE}, {bound}:", "", table, "", *self.leads(), *self.warnings()]
+        )
+
+    def warnings(self) -> list[str]:
+        """A method may need fewer bits than shown if one of its settings failed, so name those."""
+        named = [f"Left out: {one}" for one in self.failures[:MOST_FAILURES_NAMED]]
+        more = len(self.failures) - len(named)
+        return named + [f"comparison.json names {more} more that failed."] * (more > 0)
 
     def needs_table(self) -> list[list[str]]:
         """With its header. A baseline's cell names its cheapest setting that reaches the share."""
@@ -165,13 +185,17 @@ class Comparison(SavedResult):
             ours, theirs = (
                 [one for one in needs if one[1] == deployed] for deployed in (False, True)
             )
-            if ours and theirs:
-                bits = ours[0][0]
-                lines.append(
-                    f'For {share:.0%}, "{theirs[0][2]}", the best that O-RAN equipment does, needs '
-                    f'{theirs[0][0] / bits:.1f} times the bits of "{ours[0][2]}". BFP9 on every '
-                    f"antenna takes {self.bfp9.wire_bits_per_re / bits:.1f} times, and keeps "
-                    f"{self.bfp9.share.value:.1%}."
+            if not (ours and theirs):
+                continue
+            bits = ours[0][0]
+            lines.append(
+                f'For {share:.0%}, "{theirs[0][2]}", the best that O-RAN equipment does, needs '
+                f'{theirs[0][0] / bits:.1f} times the bits of "{ours[0][2]}".'
+            )
+            if bfp9 := self.bfp9:
+                lines[-1] += (
+                    f" BFP9 on every antenna takes {bfp9.wire_bits_per_re / bits:.1f} times, and "
+                    f"keeps {bfp9.share.value:.1%}."
                 )
         return lines
 

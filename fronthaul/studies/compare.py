@@ -17,12 +17,12 @@ from fronthaul.results.comparison import (
     BFP9,
     SHARES,
     Comparison,
+    FailedSetting,
     Measured,
     Method,
     MethodKeys,
     first_reaching,
     frontier,
-    in_words,
 )
 from fronthaul.results.saved_result import saved_with_report
 from fronthaul.results.sweep_result import SweepResult
@@ -32,8 +32,6 @@ from fronthaul.studies.runner import open_runner
 log = logging.getLogger(__name__)
 
 SCREENING_DROPS, SCREENING_SLOTS = 6, 2
-
-
 BITS_PER_USER = (3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 32, 48, 64, 96)
 STREAMS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48)
 WIDTHS = (3, 4, 5, 6, 7, 8, 9, 12)
@@ -66,8 +64,10 @@ def measure_methods(scenario: Scenario, workers: int | None) -> Comparison:
     log.info("Screening %d settings of %d methods.", len(every), len(methods))
     light = list_design(load_scenario(scenario, _lightened(scenario)), [keys for _, keys in every])
     points: list[Measured] = []
+    failures: list[FailedSetting] = []
+    bounds: list[float] = []
     with open_runner(light, workers) as runner:
-        screened = _points_of(runner.measure(light, "Screening"), every)
+        screened = _points_of(runner.measure(light, "Screening"), every, failures)
         wanted = _next_round(methods, screened, points)
         wanted += [("antennas", BFP9)] * (("antennas", BFP9) not in wanted)
         while wanted:
@@ -76,9 +76,16 @@ def measure_methods(scenario: Scenario, workers: int | None) -> Comparison:
             result = runner.measure(
                 list_design(scenario, [keys for _, keys in wanted]), "Measuring"
             )
-            points += _points_of(result, wanted)
+            points += _points_of(result, wanted, failures)
+            bounds += [
+                float(b) for at, b in enumerate(result.upper_bound) if at not in result.failures
+            ]
+            failed = [(one.method, one.keys) for one in failures]
+            screened = [one for one in screened if (one.method, one.keys) not in failed]
             wanted = _next_round(methods, screened, points)
-    return Comparison(scenario, methods, points, float(result.upper_bound[0]))
+    if not points:
+        raise FronthaulError(f"Every setting failed. The first: {failures[0]}")
+    return Comparison(scenario, methods, points, bounds[0], failures=failures)
 
 
 def _set_aside(scenario: Scenario) -> MethodKeys:
@@ -126,14 +133,17 @@ def _lightened(scenario: Scenario) -> MethodKeys:
     return keys
 
 
-def _points_of(result: SweepResult, settings: Sequence[tuple[str, MethodKeys]]) -> list[Measured]:
-    for at, reason in result.failures.items():
-        raise FronthaulError(f"{settings[at][0]} with {in_words(settings[at][1])} failed: {reason}")
+def _points_of(
+    result: SweepResult, settings: Sequence[tuple[str, MethodKeys]], failures: list[FailedSetting]
+) -> list[Measured]:
+    """The settings that ran. The others are added to `failures`."""
+    failures += [FailedSetting(*settings[at], reason) for at, reason in result.failures.items()]
     figures = (result.payload_bits_per_re, result.wire_bits_per_re, result.sum_gmi)
     rows = zip(settings, np.transpose(figures).tolist(), result.shares, strict=True)
     return [
         Measured(*setting, payload, wire, gmi, share)
-        for setting, (payload, wire, gmi), share in rows
+        for at, (setting, (payload, wire, gmi), share) in enumerate(rows)
+        if at not in result.failures
     ]
 
 

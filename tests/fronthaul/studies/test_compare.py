@@ -1,11 +1,13 @@
 import csv
+from importlib import import_module
 
 import pytest
 
 import fronthaul
 from fronthaul.metrics.intervals import Estimate
-from fronthaul.results.comparison import Measured, frontier, need
+from fronthaul.results.comparison import Measured, Method, frontier, need
 from fronthaul.studies.compare import next_settings
+from tests.in_memory import SMALL
 
 
 def points(*pairs):
@@ -77,3 +79,18 @@ def test_the_command_can_leave_out_the_report_and_draw_it_later(start, tmp_path)
     assert not (tmp_path / "found/report.html").exists()
     assert start("report", "found").status() == 0
     assert (tmp_path / "found/figures/compare.pdf").exists()
+
+
+def test_a_setting_that_fails_is_named_and_the_others_are_kept(tmp_path, monkeypatch):
+    works = [{"compression.transform": "klt", "fronthaul.budget": bits} for bits in (8, 200)]
+    fails = {"compression.allocator": "math:sqrt", "fronthaul.budget": 24}
+    methods = [Method("klt", "KLT", False, [*works, fails])]
+    monkeypatch.setattr(
+        import_module("fronthaul.studies.compare"), "methods_for", lambda _: methods
+    )
+    found = fronthaul.compare(SMALL, {"run.frames_per_drop": 1}, out=tmp_path / "c", workers=1)
+    assert found.need("klt", 0.9).enough.keys == works[1]
+    assert [one.keys for one in found.failures] == [fails]
+    assert "Left out: klt with a budget of 24 failed: " in found.text()
+    assert "Left out: klt" in (tmp_path / "c" / "report.html").read_text()
+    assert fronthaul.load_result(tmp_path / "c").failures == found.failures
