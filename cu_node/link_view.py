@@ -27,12 +27,23 @@ class LinkView:
         self.own_busy_s = self.pipe_busy_s = 0.0
         self.carried_bytes = self.carried_until_s = 0.0
         self.rejoins = self.fresh_starts = 0
+        self.too_slow = self.too_lossy = False
+        """Why the link has no bits. The CU still waits for the reports of one that is too lossy."""
+        self.frames_set_aside = 0
         self.rejected: Counter[str] = Counter()
 
     @property
     def alive(self) -> bool:
         # Count the CU's grant rounds and not seconds, so that a paused host marks no link as dead.
         return self.silent_rounds <= self._most_silent_rounds
+
+    @property
+    def awaited(self) -> bool:
+        return self.alive and not self.too_slow
+
+    @property
+    def set_aside(self) -> bool:
+        return self.alive and (self.too_slow or self.too_lossy)
 
     @property
     def queued_bytes(self) -> int:

@@ -106,6 +106,7 @@ class AllocationRecord:
     time_s: float
     problem: Problem
     solution: Solution
+    rus: frozenset[int] = frozenset()  # whose reports it was made from
 
 
 Record: TypeAlias = FrameRecord | LinkRecord | AllocationRecord

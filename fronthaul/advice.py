@@ -5,12 +5,13 @@ from typing import Any
 
 from common.arrays import FloatArray
 from common.keys import each
-from common.link.conditions import Conditions, Timeline
+from common.link.conditions import INSTANT_S, Conditions, Timeline
 from common.link.demand import needed_bps, report_bytes
 from common.link.schedule import Schedule
 from common.scenario.key_table import idle_keys
 from common.scenario.model import Scenario
-from fronthaul.wording import rate_text
+from cu_node.transport.silence import ru_names
+from fronthaul.wording import counted, rate_text
 
 MOST_OF_A_KIND = 3
 FRAMES_PER_BLIND = 25
@@ -44,6 +45,13 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
     """The warnings that are needed to interpret a finished run's results."""
     stale, frames = summary.get("stale_frames"), summary["frames"] * len(summary["links"])
     warnings = [stale_warning(f"{stale} of the links' {frames} frames")] if stale else []
+    if aside := [link["ru"] for link in summary["links"] if link.get("frames_set_aside")]:
+        most = max(summary["links"][ru]["frames_set_aside"] for ru in aside)
+        warnings.append(
+            f"The CU set the link aside for {ru_names(aside)}, and gave it no bits for "
+            f"{'up to ' * (len(aside) > 1)}{counted(most, 'frame')}. Its delay, jitter or loss "
+            "would have cost the users more than the link adds."
+        )
     return [*_host_faults(summary["links"], frames), *warnings]
 
 
@@ -93,12 +101,25 @@ def _name(scenario: Scenario, group: int) -> str:
 
 
 def _short_deadline(scenario: Scenario) -> Iterator[str]:
-    links, frame_ms = scenario.fronthaul, 1e3 * scenario.grid.frame_s
-    least_ms = max(each(links.delay_ms, 1)) + frame_ms
-    if links.deadline_ms and links.deadline_ms < least_ms and not links.rate_mbps:
+    deadline_ms, frame_ms = 1e3 * scenario.deadline_s, 1e3 * scenario.grid.frame_s
+    spans = [
+        (now.delay_s * 1e3, ru, start_s, now)
+        for ru in range(scenario.deployment.rus)
+        for start_s, _, now in Timeline(scenario, ru).spans(0, scenario.frames * frame_ms / 1e3)
+    ]
+    delay_ms, ru, start_s, now = max(spans, key=lambda span: span[0])
+    when = f" from {start_s:g} s" if start_s else ""
+    if delay_ms >= deadline_ms:
         yield (
-            f"fronthaul.deadline_ms is {links.deadline_ms:g}, but a link with no rate set takes up "
-            f"to {least_ms:g} ms for a frame. Expect late frames, or set fronthaul.rate_mbps."
+            f"The link of RU {ru} has a delay of {delay_ms:g} ms{when}, but the deadline is "
+            f"{deadline_ms:g} ms, so its frames cannot be on time. Lower its delay_ms, or raise "
+            "fronthaul.deadline_ms."
+        )
+    elif now.offered_bps(1) is None and deadline_ms < delay_ms + frame_ms - 1e3 * INSTANT_S:
+        yield (
+            f"fronthaul.deadline_ms is {deadline_ms:g}, but a link with no rate set takes up to "
+            f"{delay_ms + frame_ms:g} ms for a frame{when}, of which {delay_ms:g} ms are its "
+            "delay. Expect late frames. Raise the deadline, or set fronthaul.rate_mbps."
         )
 
 

@@ -14,10 +14,12 @@ Frame k is on the air from tick k to tick k + 1. Then:
 6. A frame is on time if it arrives within the deadline of its end, its wait included.
 7. Under link adaptation the CU grants a frame's MCSs before the frame starts. The modulations may
    change, so every frame waits for its answer, as if it had been reported on.
+8. The CU sets a link aside if its frames would be late, or if waiting for it would make too many of
+   the others' frames stale. It does not wait for such a link, and gives it no bits.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Protocol
 
@@ -53,7 +55,9 @@ class Schedule:
 
         self.report_lag, self._report_spacing = scenario.report_lag, scenario.report_spacing
         self._frames_per_drop, self._adaptive = scenario.run.frames_per_drop, scenario.adaptive
-        hold_ms = scenario.control.hold_ms if scenario.transform.needs_answer else 0
+        self._needs_answer = scenario.transform.needs_answer
+        self._frames_per_report = scenario.frames_per_report
+        hold_ms = scenario.control.hold_ms if self._needs_answer else 0
         self._hold_s = math.inf if hold_ms is None else hold_ms / 1e3
         self._longest_hold_s = lru_cache(2 * self._rus)(self._find_longest_hold_s)
         needed = needed_bps(scenario)
@@ -116,11 +120,10 @@ class Schedule:
 
     def changeover(self, frame: int, now_s: float, links: Iterable[KnownLink]) -> int:
         """The first frame that may use an allocation sent now in answer to reports on `frame`."""
-        first = frame
-        for link in links if self.pooled else ():
-            while self._last_answer_s(first, frame, link) < now_s - INSTANT_S:
-                first += 1
-        return first
+        sharing = links if self.pooled else ()
+        return max(
+            (self._first_frame_reached(frame, now_s, link) for link in sharing), default=frame
+        )
 
     def grant_by_s(self, tick: int, delay_s: float, *, awaiting: bool) -> float:
         """The latest time to send a tick's shares. It is later while `awaiting` an allocation."""
@@ -140,6 +143,45 @@ class Schedule:
         """The backlog that is normal on a fully loaded link after a frame was held `held_s`."""
         return self.frame_s * (0.5 + (self.pooled and held_s > 0)) + held_s
 
+    def delivery_chance(self, link: KnownLink) -> float:
+        """The chance that a frame is sent with the right allocation, and arrives on time."""
+        loss = link.conditions.loss
+        # A lost allocation is sent again after about two frames.
+        exposed = min(2 / self._frames_per_report, 1.0) * self._needs_answer
+        return self._on_time_chance(link) * (1 - loss) * (1 - exposed * loss)
+
+    def too_slow(self, links: Sequence[KnownLink]) -> set[int]:
+        """The RUs to set aside, by rule 8. If no link can deliver in time, there are none."""
+        timely = [link for link in links if self._on_time_chance(link) > 0]
+        if not timely:
+            return set()
+        fastest = min(timely, key=lambda link: link.conditions.longest_delay_s)
+        # One link of n adds about 1/n of the rate, so it may spoil that share of the frames.
+        most_stale = self._stale_share(fastest, fastest) + 1 / len(timely)
+        awaited = {link.ru for link in timely if self._stale_share(link, fastest) < most_stale}
+        return {link.ru for link in links} - awaited
+
+    def _on_time_chance(self, link: KnownLink) -> float:
+        now = link.conditions
+        room_s = self.deadline_s + INSTANT_S - now.delay_s - self.frame_s * self._load(link.ru, now)
+        return min(max(room_s / max(now.jitter_s, INSTANT_S**2), 0.0), 1.0)
+
+    def _stale_share(self, awaited: KnownLink, other: KnownLink) -> float:
+        """The share of the `other` link's frames that are stale if the CU waits for `awaited`."""
+        if not self._needs_answer:
+            return 0.0
+        answer_s = self.tick_s(self.report_lag) + awaited.conditions.longest_delay_s
+        receivers = (awaited, other) if self.pooled else (other,)
+        first = max(self._first_frame_reached(0, answer_s, link) for link in receivers)
+        return min(first / self._frames_per_drop, 1.0)
+
+    def _first_frame_reached(self, answered: int, now_s: float, link: KnownLink) -> int:
+        """The first frame for which an answer to frame `answered`, sent now, is in time."""
+        first = answered
+        while self._last_answer_s(first, answered, link) < now_s - INSTANT_S:
+            first += 1
+        return first
+
     def _since_report(self, frame: int) -> int:
         return frame % self._frames_per_drop % self._report_spacing
 
@@ -156,10 +198,16 @@ class Schedule:
 
     def _sending_s(self, ru: int, link: Conditions) -> float:
         """How long to allow for a frame to leave its RU."""
-        rate_bps = link.offered_bps(1.0)
-        if rate_bps is None:
+        if link.offered_bps(1.0) is None:
             return self.frame_s
-        load = 1.0 if self._needed_bps is None else min(self._needed_bps[ru] / rate_bps, 1.0)
+        load = self._load(ru, link)
         if self.pooled:
             return self.frame_s * min(_SENDING_FRAMES_IN_A_PIPE, 2 * self._rus * load)
         return self.frame_s * _SENDING_FRAMES * load
+
+    def _load(self, ru: int, link: Conditions) -> float:
+        """The share of the time for which the link sends. Without a rate it is taken as full."""
+        rate_bps = link.offered_bps(1.0)
+        if rate_bps is None or self._needed_bps is None:
+            return 1.0
+        return float(min(self._needed_bps[ru] / rate_bps, 1.0))

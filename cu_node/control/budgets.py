@@ -29,7 +29,7 @@ def budgets_for(
     grid, fixed = scenario.grid, scenario.fixed_budgets
     if scenario.fronthaul.constraint == "per-ru":
         own = {
-            link.ru: _budget(grid, schedule, link.conditions.rate_bps, [link])
+            link.ru: _budget(grid, schedule, link.conditions.rate_bps, [link], [link])
             if fixed is None
             else float(fixed[link.ru])
             for link in usable
@@ -39,11 +39,11 @@ def budgets_for(
     if fixed is not None:
         return Budgets(float(fixed[0]), pooled, {})
     branches = {
-        link.ru: _budget(grid, schedule, link.conditions.branch_bps, [link])
+        link.ru: _budget(grid, schedule, link.conditions.branch_bps, [link], [link])
         for link in usable
         if link.conditions.branch_bps is not None
     }
-    return Budgets(_budget(grid, schedule, pipe_bps(links), links), pooled, branches)
+    return Budgets(_budget(grid, schedule, pipe_bps(links), links, usable), pooled, branches)
 
 
 def pipe_bps(links: list[LinkView]) -> float | None:
@@ -52,11 +52,20 @@ def pipe_bps(links: list[LinkView]) -> float | None:
     return freshest.conditions.rate_bps
 
 
-def _budget(grid: Grid, schedule: Schedule, rate_bps: float | None, links: list[LinkView]) -> float:
-    """The whole bits per RE that a rate carries beside the links' overhead."""
+def _budget(
+    grid: Grid,
+    schedule: Schedule,
+    rate_bps: float | None,
+    links: list[LinkView],
+    served: list[LinkView],
+) -> float:
+    """The whole bits per RE that a rate carries beside the `links`' overhead.
+
+    served: the links whose queues the rate must also clear.
+    """
     capacity = (rate_bps or 0) * grid.frame_s / 8
     overhead = sum(HEADER_BYTES + link.report_bytes / link.frames_per_report for link in links)
-    backlog = sum(link.queued_bytes for link in links if link.alive)
+    backlog = sum(link.queued_bytes for link in served)
     held_s = max(link.status.held_us / 1e6 if link.status else 0 for link in links)
     excess = backlog - capacity * schedule.harmless_backlog_s(held_s) / grid.frame_s
     # A long queue makes every frame late, so lower the budget for a few frames to drain it.

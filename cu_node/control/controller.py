@@ -1,18 +1,19 @@
 """The control loop: it answers the RUs' reports frame by frame, and grants them the pipe."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from common.arrays import IntArray
-from common.link.conditions import INSTANT_S
+from common.link.conditions import INSTANT_S, Conditions
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Grant, Message
 from common.scenario.model import Scenario
-from cu_node.allocation.problem import OutOfTime, Solution
+from cu_node.allocation.problem import OutOfTime, Problem, Solution
 from cu_node.control.budgets import Budgets, budgets_for
 from cu_node.control.grants import Grants
 from cu_node.control.issued_allocations import IssuedAllocations
+from cu_node.control.link_choice import choose_links
 from cu_node.control.solver import Solver
 from cu_node.link_view import LinkView
 from cu_node.records import AllocationRecord
@@ -29,6 +30,7 @@ class _Decision:
 
     frame: int
     budgets: Budgets
+    chances: dict[int, float]  # of delivery, by RU
     reports: dict[int, int]
     orders: list[int]
     solution: Solution
@@ -53,7 +55,9 @@ class Controller:
         """The first frame that has not been considered."""
         self._answered: int | None = None
         self._last: _Decision | None = None
-        blind = self._solver.solve_blind(budgets_for(scenario, schedule, links, links))
+        self._judged: dict[int, Conditions] = {}
+        self._set_slow_links_aside()
+        blind = self._solver.solve_blind(self._budgets(link.ru for link in self._awaited()))
         self.records = [AllocationRecord(0, 0, None, 0.0, *blind)]
         self.issued.issue(self.records[0], frozenset())
         self._grant(0.0)
@@ -76,6 +80,7 @@ class Controller:
     ) -> list[tuple[int, Message, float]]:
         """The messages that are due, each with its RU and its stamp."""
         schedule = self._schedule
+        self._set_slow_links_aside()
         self.grants.skip_to(schedule.ticks_in(now_s - schedule.deadline_s - 2 * schedule.slack_s))
         before, first_tick = (self._answered, self.issued.newest.number), self.grants.next_tick
         while self._may_answer(now_s):
@@ -83,6 +88,8 @@ class Controller:
             # A CU that has fallen behind does not allocate for frames past their deadline.
             if not (self._may_answer(now_s) and now_s > self._schedule.due_s(frame)):
                 self._reconsider(frame, now_s, out_of_time)
+            for link in self._links:
+                link.frames_set_aside += link.set_aside
             reported = any(frame in link.reports for link in self._links)
             if reported or self._schedule.report_frame(frame) == frame:
                 self._answered = frame
@@ -110,30 +117,37 @@ class Controller:
         for link in self._links:
             link.forget_before(min(frame, self.next_frame))
 
-    def _alive(self) -> list[LinkView]:
-        return [link for link in self._links if link.alive]
+    def _awaited(self) -> list[LinkView]:
+        return [link for link in self._links if link.awaited]
+
+    def _set_slow_links_aside(self) -> None:
+        alive = [link for link in self._links if link.alive]
+        if (conditions := {link.ru: link.conditions for link in alive}) != self._judged:
+            self._judged, slow = conditions, self._schedule.too_slow(alive)
+            for link in self._links:
+                link.too_slow = link.ru in slow
 
     def _answer_by_s(self) -> float:
         if self.next_frame == self._scenario.frames:
             return math.inf
-        return self._schedule.answer_by_s(self.next_frame, self._alive())
+        return self._schedule.answer_by_s(self.next_frame, self._awaited())
 
     def _may_answer(self, now_s: float) -> bool:
-        frame, alive = self.next_frame, self._alive()
-        heard = bool(alive) and all(link.heard_on(frame) for link in alive)
+        frame, awaited = self.next_frame, self._awaited()
+        heard = bool(awaited) and all(link.heard_on(frame) for link in awaited)
         return frame < self._scenario.frames and (heard or now_s + INSTANT_S >= self._answer_by_s())
 
     def _longest_delay_s(self) -> float:
-        return max((link.conditions.longest_delay_s for link in self._alive()), default=0)
+        return max((link.conditions.longest_delay_s for link in self._awaited()), default=0)
 
     def _first_held_frame(self, tick: int) -> int:
         """The first frame that the RUs may still hold at a tick, if nothing more is answered."""
-        schedule, alive = self._schedule, self._alive()
+        schedule, awaited = self._schedule, self._awaited()
         for frame in range(self.next_frame, min(tick, self._scenario.frames)):
             if schedule.report_frame(frame) >= self.next_frame and any(
                 schedule.release_by_s(frame, link.ru, link.conditions)
                 > schedule.tick_s(tick) + INSTANT_S
-                for link in alive
+                for link in awaited
             ):
                 return frame
         return tick
@@ -151,28 +165,41 @@ class Controller:
 
     def _reconsider(self, frame: int, now_s: float, out_of_time: OutOfTime | None) -> None:
         """Allocate afresh if the drop, the links, the budgets, the reports or the QAM changed."""
-        scenario, alive = self._scenario, self._alive()
-        reports = {link.ru: report for link in alive if (report := link.report_for(frame))}
+        scenario, schedule, awaited = self._scenario, self._schedule, self._awaited()
+        reports = {link.ru: report for link in awaited if (report := link.report_for(frame))}
         if not reports:
             return
-        usable, drop = [self._links[ru] for ru in reports], scenario.drop_of(frame)
-        budgets = budgets_for(scenario, self._schedule, self._links, usable)
+        drop, orders = scenario.drop_of(frame), self._modulations(frame)
+        budgets = self._budgets(reports)
+        chances = {ru: schedule.delivery_chance(self._links[ru]) for ru in reports}
         names = {ru: report.frame for ru, report in reports.items()}
         last = self._last if self._last and scenario.drop_of(self._last.frame) == drop else None
-        orders = self._modulations(frame)
-        if last and last.budgets == budgets and last.orders == orders.tolist():
+        inputs = budgets, chances, orders.tolist()
+        if last and (last.budgets, last.chances, last.orders) == inputs:
             too_soon = frame - last.frame < scenario.control.allocation_period
             if too_soon or last.reports == names:
                 return
-        problem, solution = self._solver.solve(
-            reports, orders, budgets, last.solution if last else None, out_of_time
-        )
-        self._last = _Decision(frame, budgets, names, orders.tolist(), solution)
+
+        def solve(rus: frozenset[int]) -> tuple[Problem, Solution]:
+            chosen = {ru: report for ru, report in reports.items() if ru in rus}
+            previous = last.solution if last else None
+            return self._solver.solve(chosen, orders, self._budgets(chosen), previous, out_of_time)
+
+        choice = choose_links(chances, solve)
+        for link in self._links:
+            link.too_lossy = link.ru in reports and link.ru not in choice.rus
+        self._last = _Decision(frame, budgets, chances, names, orders.tolist(), choice.solution)
         newest = self.issued.newest
-        first = max(self._schedule.changeover(frame, now_s, alive), newest.first_frame)
-        record = AllocationRecord(newest.number + 1, first, drop, now_s, problem, solution)
+        first = max(schedule.changeover(frame, now_s, awaited), newest.first_frame)
+        record = AllocationRecord(
+            newest.number + 1, first, drop, now_s, choice.problem, choice.solution, choice.rus
+        )
         self.records.append(record)
-        self.issued.issue(record, frozenset(link.ru for link in alive if link.ru not in reports))
+        self.issued.issue(record, frozenset(link.ru for link in awaited if link.ru not in reports))
+
+    def _budgets(self, rus: Iterable[int]) -> Budgets:
+        usable = [self._links[ru] for ru in rus]
+        return budgets_for(self._scenario, self._schedule, self._links, usable)
 
     def _messages_for(self, link: LinkView, now_s: float, first_tick: int) -> Iterator[Message]:
         """The allocations that are new or that the RU has not confirmed in time, then its grant."""

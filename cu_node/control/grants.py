@@ -109,7 +109,7 @@ class Grants:
     def _backlog(self, link: LinkView, tick: int, ready: int, capacity: float) -> float:
         """Follow a link's queue from its last status, through the shares granted since."""
         status, ru = link.status, link.ru
-        if status is None or not link.alive or not capacity:
+        if status is None or not link.alive or link.set_aside or not capacity:
             return self._frame_bytes(ru, ready - 1, ready)
         backlog, frame = float(status.queued_bytes), status.next_frame
         for number in range(max(status.tick, next(iter(self._ticks), tick)), tick):

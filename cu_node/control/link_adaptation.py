@@ -1,5 +1,8 @@
 """Grants the users their MCSs before each frame, from what the CU has learnt of its drop."""
 
+from collections import deque
+from dataclasses import dataclass
+
 import numpy as np
 
 from common.air.granted_mcs import GrantedMcs
@@ -51,7 +54,7 @@ class LinkAdaptation:
 
     def expect(self, record: AllocationRecord) -> None:
         if record.drop == self._scenario.drop_of(self._next_frame - 1):
-            answers = (record.problem, record.solution), self.solver.top_qam_answer
+            answers = (record.problem, record.solution), self.solver.top_qam_answer(record.rus)
             levels_db = (_predicted_db(*answer) for answer in answers)
             self._choice.expect(record.first_frame, record.problem.modulations, *levels_db)
 
@@ -73,6 +76,13 @@ def _predicted_db(problem: Problem, solution: Solution) -> FloatArray:
     return effective_sinr_db(1 / errors - 1, sampled(problem).subband_shares)
 
 
+@dataclass(frozen=True, eq=False)
+class _TopQamAnswer:
+    reports: dict[int, int]  # each RU's, by its frame
+    budgets: Budgets
+    answer: tuple[Problem, Solution]
+
+
 class TopQamSolver(Solver):
     """Allocates for every user's highest QAM first, as a warm start for the granted QAM orders.
 
@@ -81,13 +91,15 @@ class TopQamSolver(Solver):
     never move up.
     """
 
-    top_qam_answer: tuple[Problem, Solution]
-    """For the highest modulations, with the newest reports and budgets."""
-
     def __init__(self, scenario: Scenario, allocator: Allocator, highest_orders: IntArray) -> None:
         super().__init__(scenario, allocator)
         self._highest = highest_orders
-        self._solved_for: tuple[dict[int, int], Budgets] | None = None
+        # The controller may try one more set of links after the set that it chooses.
+        self._answers: deque[_TopQamAnswer] = deque(maxlen=2)
+
+    def top_qam_answer(self, rus: frozenset[int]) -> tuple[Problem, Solution]:
+        """For the highest modulations, with the newest reports and budgets of these RUs."""
+        return next(one.answer for one in self._answers if one.reports.keys() == rus)
 
     def solve(
         self,
@@ -97,10 +109,15 @@ class TopQamSolver(Solver):
         previous: Solution | None,
         out_of_time: OutOfTime | None,
     ) -> tuple[Problem, Solution]:
-        inputs = {ru: report.frame for ru, report in reports.items()}, budgets
-        if inputs != self._solved_for:
-            start, self._solved_for = self.top_qam_answer[1] if previous else None, inputs
-            self.top_qam_answer = super().solve(reports, self._highest, budgets, start, out_of_time)
+        names, answers = {ru: report.frame for ru, report in reports.items()}, self._answers
+        top = next((one for one in answers if (one.reports, one.budgets) == (names, budgets)), None)
+        if top is None:
+            start = answers[0].answer[1] if previous else None
+            answer = super().solve(reports, self._highest, budgets, start, out_of_time)
+            top = _TopQamAnswer(names, budgets, answer)
+        else:
+            answers.remove(top)
+        answers.appendleft(top)
         if np.array_equal(orders, self._highest):
-            return self.top_qam_answer
-        return super().solve(reports, orders, budgets, self.top_qam_answer[1], out_of_time)
+            return top.answer
+        return super().solve(reports, orders, budgets, top.answer[1], out_of_time)

@@ -119,6 +119,7 @@ class RunTotals:
             "latency_ms": 1e3 * link.latency_s / link.arrivals if link.arrivals else None,
             **link.counts(self.frames),
             "stale_frames": link.stale,
+            "frames_set_aside": view.frames_set_aside,
             "missed_by_host": link.by_host,
             "rejoins": view.rejoins,
             "fresh_starts": view.fresh_starts,

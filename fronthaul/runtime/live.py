@@ -10,6 +10,7 @@ from rich.live import Live
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
+from cu_node.link_view import LinkView
 from cu_node.records import FATES, Record
 from cu_node.transport.silence import ru_names
 from fronthaul.metrics.run_totals import RunTotals
@@ -114,14 +115,28 @@ def _headline(totals: RunTotals) -> str:
 
 
 def _log_line(totals: RunTotals, rates: list[float]) -> str:
-    fates = (f"{sum(link.fates[fate] for link in totals.links)} {fate}" for fate in FATES)
+    counts = [link.counts(totals.frames) for link in totals.links]
+    fates = (f"{sum(one[fate] for one in counts)} {fate}" for fate in FATES)
     queued_kb = sum(view.queued_bytes for view in totals.views) / 1e3
     of_all = "" if totals.scenario.endless else f" of {totals.scenario.frames}"
     return (
         f"Frame {totals.frames}{of_all}, {_headline(totals)}; "
         f"{rate_text(1e6 * sum(rates))}, {queued_kb:.0f} kB queued; "
-        f"{', '.join(fates).replace('_', ' ')}."
+        f"{', '.join(fates).replace('_', ' ')}.{_link_news(totals)}"
     )
+
+
+def _state_of(view: LinkView) -> str:
+    """Empty for a link that is in use."""
+    return "down" if not view.alive else "set aside" if view.set_aside else ""
+
+
+def _link_news(totals: RunTotals) -> str:
+    news = ""
+    for state in ("down", "set aside"):
+        if rus := [view.ru for view in totals.views if _state_of(view) == state]:
+            news += f" The link is {state} for {ru_names(rus)}."
+    return news
 
 
 def _links(totals: RunTotals, rates: list[float]) -> Table:
@@ -138,7 +153,7 @@ def _links(totals: RunTotals, rates: list[float]) -> Table:
             "-" if limit_bps is None else f"{limit_bps / size:g}",
             f"{view.queued_bytes / 1e3:.1f}",
             *map(str, link.counts(totals.frames).values()),
-            "" if view.alive else "silent",
-            style=None if view.alive else "red",
+            _state_of(view),
+            style="red" if _state_of(view) else None,
         )
     return table

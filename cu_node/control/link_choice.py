@@ -1,0 +1,51 @@
+"""Whether an unreliable link is worth its bits.
+
+An allocation counts on every link that has bits, so a link that often fails can leave the users
+worse off than if it were down. The CU compares the expected utility with and without such a link.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cu_node.allocation.problem import Problem, Solution
+from cu_node.allocation.rates import utilities
+
+LEAST_FAILURE_CHANCE = 0.01
+"""A link that fails less often than this is kept without a trial."""
+
+
+@dataclass(frozen=True)
+class LinkChoice:
+    rus: frozenset[int]
+    problem: Problem
+    solution: Solution
+
+
+def choose_links(
+    chances: dict[int, float], solve: Callable[[frozenset[int]], tuple[Problem, Solution]]
+) -> LinkChoice:
+    """Leave out the least reliable links, one at a time, for as long as that pays.
+
+    chances: by RU, that a frame is delivered. solve: gives the allocation for a set of RUs.
+    """
+    best = LinkChoice(frozenset(chances), *solve(frozenset(chances)))
+    limit = max(chances.values()) - LEAST_FAILURE_CHANCE
+    for ru in sorted((ru for ru in chances if chances[ru] < limit), key=chances.__getitem__):
+        without = LinkChoice(best.rus - {ru}, *solve(best.rus - {ru}))
+        if expected_utility(without, chances) <= expected_utility(best, chances):
+            break
+        best = without
+    return best
+
+
+def expected_utility(choice: LinkChoice, chances: dict[int, float]) -> float:
+    """The utility less each link's expected loss, which is exact if only one link can fail."""
+    rus, bits = sorted(choice.rus), choice.solution.bits
+    failed = [bits * (choice.problem.owners != ru) for ru in rus]
+    whole, *without_each = utilities(choice.problem, np.stack([bits, *failed]))
+    losses = (
+        (1 - chances[ru]) * (whole - left) for ru, left in zip(rus, without_each, strict=True)
+    )
+    return float(whole - sum(losses))

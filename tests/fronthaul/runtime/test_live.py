@@ -1,0 +1,30 @@
+import logging
+
+import pytest
+
+from common.air.channels.channel import open_channel
+from cu_node.allocation.allocators import find_allocator
+from fronthaul.advice import warnings_for
+from fronthaul.runtime import live
+from fronthaul.runtime.inproc import in_process
+from fronthaul.runtime.run_loop import run_frames
+from tests.in_memory import small
+
+
+def test_progress_names_a_link_that_is_down_and_counts_its_frames_at_once(caplog, monkeypatch):
+    events = [{"at_s": 0, "ru": 1, "down": True}, {"at_s": 0, "ru": 2, "delay_ms": 45}]
+    scenario = small(events=events, run__frames_per_drop=20, run__slots_per_frame=20)
+    channel, allocator = open_channel(scenario), find_allocator("rmwf")
+    monkeypatch.setattr(live, "LOG_PERIOD_S", 0)
+    caplog.set_level(logging.INFO, "fronthaul")
+    run_frames(scenario, channel, allocator, in_process(scenario, channel), None, [live.live_view])
+    [line] = [text for text in caplog.messages if text.startswith("Frame 12 ")]
+    assert line.endswith("The link is down for RU 1. The link is set aside for RU 2.")
+    assert " 12 on time, 10 late, 14 lost" in line
+
+
+@pytest.mark.parametrize("rate_mbps", [None, 1000])
+def test_a_delay_beyond_the_deadline_is_named_whatever_the_rate(rate_mbps):
+    links = {"delay_ms": [0, 50, 0], "deadline_ms": 20, "rate_mbps": rate_mbps}
+    [warning] = warnings_for(small(fronthaul=links))
+    assert "RU 1 has a delay of 50 ms, but the deadline is 20 ms" in warning
