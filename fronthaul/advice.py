@@ -13,6 +13,10 @@ from common.scenario.model import Scenario
 from cu_node.transport.silence import ru_names
 from fronthaul.wording import counted, rate_text
 
+TOO_SLOW_ADVICE = (
+    "Unless a process or the network failed, this computer is too slow to run this in real time. "
+    'With run.clock = "paced", time slows down instead, and the results are exact.'
+)
 MOST_OF_A_KIND = 3
 FRAMES_PER_BLIND = 25
 SPOILED_SHARE = 0.01
@@ -52,7 +56,12 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
             f"{'up to ' * (len(aside) > 1)}{counted(most, 'frame')}. Its delay, jitter or loss "
             "would have cost the users more than the link adds."
         )
-    return [*_host_faults(summary["links"], frames), *warnings]
+    faults = list(_host_faults(summary["links"], frames))
+    if summary["clock"] == "realtime" and any(
+        one.get("missed_by_host") for one in summary["links"]
+    ):
+        faults[0] += f" {TOO_SLOW_ADVICE}"
+    return [*faults, *warnings]
 
 
 def stale_warning(frames: str) -> str:

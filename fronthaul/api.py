@@ -11,7 +11,7 @@ from common.errors import InputError
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import BitsFunction, find_allocator
 from cu_node.records import Record
-from cu_node.transport.link_changes import LinkChanges
+from cu_node.transport.controls import Controls
 from fronthaul.advice import warnings_about, warnings_for
 from fronthaul.loading import Source, load_scenario
 from fronthaul.results.folders import check_unused, new_folder
@@ -54,7 +54,7 @@ def run(
         for name, added in tabulator.rows(records).items():
             rows[name] += added
 
-    with open_engine(engine, resolved, LinkChanges(resolved)) as (drive, channel):
+    with open_engine(engine, resolved, Controls(resolved)) as (drive, channel):
         folder = folder and new_folder(folder, "")
         summary = run_frames(
             resolved, channel, allocate, drive, folder, [lambda _: nullcontext(keep)]
@@ -68,15 +68,15 @@ def run(
 
 
 def open_engine(
-    name: str, scenario: Scenario, changes: LinkChanges
+    name: str, scenario: Scenario, controls: Controls
 ) -> AbstractContextManager[OpenEngine]:
     if name == "inproc":
         channel = CachedChannel(scenario)
-        engine = in_process(scenario, channel)
+        engine = in_process(scenario, channel, controls=controls)
         load_kernels(scenario.compression, coded=scenario.coded)
         return nullcontext((engine, channel))
     if name == "zmq":
-        return local_processes(scenario, changes)
+        return local_processes(scenario, controls)
     raise InputError(f"There is no engine {name!r}. Choose zmq or inproc.")
 
 

@@ -445,11 +445,21 @@ class Run(Section):
         idle={"where all PRBs are in one subband anyway": lambda s: s.grid.subbands == 1},
     )
     """PRBs that share a basis and an allocation, and a block channel. Unset: one subband."""
-    clock: Literal["virtual", "realtime"] = key("virtual", role="host")
-    """As fast as possible in emulated time, or paced by the wall clock."""
+    clock: Literal["virtual", "paced", "realtime"] = key("virtual", role="host")
+    """The virtual clock runs as fast as it can. The paced clock gives the same results, but never
+    runs ahead of the wall clock. In real time, a slow host makes frames late."""
     until_stopped: bool = key(False, release=2, role="host")
     """Whether the run goes on until Ctrl-C, which then ends it normally. A stated number of drops
     still ends it."""
+    stop_after_frames: int | None = key(
+        None,
+        ge=1,
+        release=3,
+        role="host",
+        idle={"unless run.until_stopped is true": lambda s: not s.run.until_stopped},
+    )
+    """Ends the run after this many frames, as Ctrl-C would. A paced run saves it, so that its
+    scenario repeats exactly the frames that it reached."""
     timeout_s: float = key(
         30, gt=0, le=86_400, role="host", idle={"in real time": lambda s: s.run.clock == "realtime"}
     )

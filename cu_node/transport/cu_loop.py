@@ -1,4 +1,4 @@
-"""Runs the CU's core on its port, by the virtual clock or the wall clock."""
+"""Runs the CU's core on its port, in lockstep with the RUs or by the wall clock."""
 
 import asyncio
 import gc
@@ -11,14 +11,14 @@ from itertools import product
 
 from msgspec.structs import replace
 
-from common.errors import PeerError
+from common.errors import PeerError, StopRun
 from common.protocol.messages import AnswerPiece, Busy, Message, Welcome
 from common.protocol.wire import encode
 from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
 from cu_node.records import Record
 from cu_node.transport.connections import Connections
-from cu_node.transport.link_changes import LinkChanges
+from cu_node.transport.controls import Controls
 from cu_node.transport.port import Port
 from cu_node.transport.silence import Silence, ru_names
 from cu_node.transport.tick_exchange import TickExchange, TickLog
@@ -44,14 +44,14 @@ class CuLoop:
         welcomes: list[Welcome],
         record: Callable[[list[Record]], None],
         watch: Callable[[bool], None],
-        changes: LinkChanges,
+        controls: Controls,
     ) -> None:
-        self._changes, self._changes_sent = changes, 0
+        self._controls, self._changes_sent = controls, 0
         self._core, self._record, self._watch = core, record, watch
         self._connections = Connections(port, welcomes, core.reject)
         self._everyone = set(range(len(welcomes)))
         self._check_due_s = 0.0
-        self._paced = False
+        self._by_wall_clock = False
 
     async def run(self, log_bytes: int) -> None:
         """`log_bytes`: the tick log's size limit. A restarted RU replays the run from that log."""
@@ -59,7 +59,7 @@ class CuLoop:
         self._record([])
         try:
             await self._run_frames(log_bytes)
-        except asyncio.CancelledError:
+        except (asyncio.CancelledError, StopRun):
             if self._core.scenario.run.until_stopped:
                 await self._connections.part()
             raise
@@ -71,7 +71,7 @@ class CuLoop:
             try:
                 await self._run_by_wall_clock()
             finally:
-                self._changes.now_s = None
+                self._controls.now_s = None
                 gc.unfreeze()
         else:
             with closing(TickLog(log_bytes)) as tick_log:
@@ -90,7 +90,7 @@ class CuLoop:
 
     async def _run_in_lockstep(self, tick_log: TickLog) -> None:
         core, connections, lockstep = self._core, self._connections, Lockstep(self._core)
-        exchange = TickExchange(core, tick_log, connections.tell)
+        exchange = TickExchange(core, tick_log, connections.tell, self._controls.messages)
         silence = Silence(core.scenario.run.timeout_s)
         for ru, session in connections.take_newcomers():
             exchange.admit(ru, session)
@@ -98,16 +98,20 @@ class CuLoop:
             await self._await_tick(lockstep.tick, exchange, silence)
             for ru, envelope in exchange.answers():
                 lockstep.post(ru, envelope)
-            exchange.advance(lockstep.step())
+            control = lockstep.step()
+            exchange.advance(control + self._controls.take_for(lockstep.tick))
             for records in lockstep.collect():
                 self._record(records)
 
     async def _await_tick(self, tick: int, exchange: TickExchange, silence: Silence) -> None:
-        """Wait for every RU's answer: without limit for one that is computing or sending."""
-        connections = self._connections
+        """Wait until the tick is due, and every RU has answered.
+
+        There is no limit for an RU that is computing or sending.
+        """
+        connections, pace = self._connections, self._controls.pace
         silence.begin_tick()
-        while exchange.awaited:
-            await connections.port.wait(CHECK_PERIOD_S)
+        while (wait_s := pace.wait_s()) or exchange.awaited:
+            await connections.port.wait(wait_s or CHECK_PERIOD_S)
             for ru, envelope in connections.read():
                 try:
                     if _shows_progress(ru, envelope.message, exchange):
@@ -121,6 +125,7 @@ class CuLoop:
                 for ru in connections.take_disrupted():
                     exchange.ask(ru)
             silence.check(tick, exchange.awaited, connections.registry.identities)
+        pace.begin_tick()
 
     async def _run_by_wall_clock(self) -> None:
         core, connections, start_s = self._core, self._connections, time.monotonic()
@@ -130,7 +135,7 @@ class CuLoop:
 
         for ru, _ in connections.take_newcomers():
             connections.tell(ru, core.start(ru, 0))
-        self._paced, self._changes.now_s, busy = True, now_s, False
+        self._by_wall_clock, self._controls.now_s, busy = True, now_s, False
         while not core.finished:
             await connections.port.wait(0 if busy else min(core.wake_s - now_s(), 0.005))
             for ru, data in core.grant_mcs(now_s()):
@@ -141,7 +146,7 @@ class CuLoop:
             self._pass_changes_on(now_s(), connections.take_disrupted() if self._check() else ())
             for ru, _ in connections.take_newcomers():
                 self._note_return(ru, tick := core.schedule.ticks_in(now_s()))
-                start, changes = core.start(ru, tick), map(encode, self._changes.messages)
+                start, changes = core.start(ru, tick), map(encode, self._controls.messages)
                 connections.tell(ru, replace(start, control=[*start.control, *changes]), now_s())
             # The allocator gets half of the time for which the RUs will wait.
             for ru, data in core.advance(now_s(), _timer(core.schedule.host_margin_s / 2)):
@@ -151,7 +156,7 @@ class CuLoop:
 
     def _pass_changes_on(self, now_s: float, disrupted: Iterable[int]) -> None:
         """Send new link changes to all RUs, and resend the earlier ones to the `disrupted` RUs."""
-        messages, first = self._changes.messages, self._changes_sent
+        messages, first = self._controls.messages, self._changes_sent
         self._changes_sent = end = len(messages)
         for rus, some in ((disrupted, slice(first)), (self._everyone, slice(first, end))):
             for message, ru in product(messages[some], rus):
@@ -167,9 +172,11 @@ class CuLoop:
         if now_s < self._check_due_s:
             return False
         self._check_due_s = now_s + CHECK_PERIOD_S
-        self._watch(not self._paced)
+        self._watch(not self._by_wall_clock)
         self._connections.drop_closed()
-        self._connections.registry.review(now_s, TAKEOVER_S if self._paced else math.inf, hung)
+        self._connections.registry.review(
+            now_s, TAKEOVER_S if self._by_wall_clock else math.inf, hung
+        )
         return True
 
 

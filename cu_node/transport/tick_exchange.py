@@ -8,7 +8,7 @@ import logging
 import os
 import secrets
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, TypeAlias
 
@@ -17,9 +17,9 @@ from msgspec.structs import replace
 
 from common.errors import PeerError
 from common.link.demand import largest_message_bytes
-from common.protocol.messages import AnswerPiece, Message, Start, Tick
+from common.protocol.messages import AnswerPiece, LinkChange, Message, Start, Tick
 from common.protocol.pieces import Assembly
-from common.protocol.wire import Envelope, decode
+from common.protocol.wire import Envelope, decode, encode
 from cu_node.central_unit import CentralUnit
 
 LOG_BYTES = 2**28
@@ -91,12 +91,17 @@ class TickExchange:
     """Sends each tick to the RUs and collects their answers.
 
     `send` takes an RU and a message. It may lose the message, provided that `admit` or `ask` is
-    called afterwards.
+    called afterwards. `changes` are the user's changes to the links so far, in a list that grows.
     """
 
     def __init__(
-        self, core: CentralUnit, tick_log: TickLog, send: Callable[[int, Message], None]
+        self,
+        core: CentralUnit,
+        tick_log: TickLog,
+        send: Callable[[int, Message], None],
+        changes: Sequence[LinkChange] = (),
     ) -> None:
+        self._changes = changes
         self._core, self._log, self._send = core, tick_log, send
         schedule = core.schedule
         at_hand = schedule.queue_frames + 2 * schedule.ticks_in(schedule.deadline_s) + 8
@@ -168,7 +173,9 @@ class TickExchange:
     def _start_afresh(self, ru: int, reason: str | None = None) -> None:
         if reason:
             log.warning("RU %d cannot replay the run, since %s. It starts afresh.", ru, reason)
-        self._start(ru, self._core.start(ru, self._tick), self._log.size)
+        start = self._core.start(ru, self._tick)
+        control = [*start.control, *map(encode, self._changes)]
+        self._start(ru, replace(start, control=control), self._log.size)
 
     def _start(self, ru: int, start: Start, log_offset: int) -> None:
         start = replace(start, session=secrets.randbits(52))

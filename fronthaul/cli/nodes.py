@@ -162,11 +162,13 @@ def link(
     rate_mbps: Annotated[float | None, typer.Option(metavar="R", help="The new rate.")] = None,
     delay_ms: Annotated[float | None, typer.Option(metavar="D", help="The new delay.")] = None,
     jitter_ms: Annotated[float | None, typer.Option(metavar="J", help="The new jitter.")] = None,
-    loss: Annotated[float | None, typer.Option(metavar="P", help="From 0 to 1.")] = None,
+    loss: Annotated[
+        float | None, typer.Option(metavar="P", help="A fraction: 0.05 is 5% of the messages.")
+    ] = None,
     down: Annotated[bool, typer.Option("--down", help="Take the link down.")] = False,
     up: Annotated[bool, typer.Option("--up", help="Bring it back.")] = False,
 ) -> None:
-    """Change a link while a real-time run goes on. The change is saved in its scenario.toml.
+    """Change a link in a paced or real-time run. The change is saved in its scenario.toml.
 
     \b
     Example:

@@ -13,13 +13,14 @@ from common.link.demand import needed_bps
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import find_allocator
 from cu_node.records import FrameRecord, Record
-from cu_node.transport.link_changes import LinkChanges
+from cu_node.transport.controls import Controls
 from fronthaul.advice import warnings_about, warnings_for
 from fronthaul.channel_files.snr import path_snr_range
 from fronthaul.results.capture import PcapWriter
 from fronthaul.results.folders import check_unused, new_folder
 from fronthaul.results.run_result import summary_text
 from fronthaul.results.saved_result import draw_report
+from fronthaul.runtime.disk_watch import disk_watch
 from fronthaul.runtime.live import live_view
 from fronthaul.runtime.run_loop import Follower, OpenEngine, run_frames
 from fronthaul.runtime.workers.pool import LocalPool, run_all
@@ -41,7 +42,7 @@ class Outputs:
 
 def run_session(
     scenario: Scenario,
-    open_engine: Callable[[LinkChanges], AbstractContextManager[OpenEngine]],
+    open_engine: Callable[[Controls], AbstractContextManager[OpenEngine]],
     outputs: Outputs,
 ) -> None:
     check_unused(outputs.out)
@@ -50,14 +51,16 @@ def run_session(
     allocator = find_allocator(scenario.compression.allocator)
     log.info("%s", announce(scenario))
     with ExitStack() as stack:
-        engine, channel = stack.enter_context(open_engine(changes := LinkChanges(scenario)))
+        engine, channel = stack.enter_context(open_engine(controls := Controls(scenario)))
         followers, page = [live_view, *_extras(scenario, outputs, stack)], None
         if outputs.web is not None:
             from fronthaul.web.server import PageServer
 
-            page = stack.enter_context(closing(PageServer(outputs.web, outputs.name, changes)))
+            page = stack.enter_context(closing(PageServer(outputs.web, outputs.name, controls)))
         folder = new_folder(outputs.out, outputs.name)
         followers += [partial(page.follow, folder, channel)] if page else []
+        if scenario.run.until_stopped:
+            followers.append(partial(disk_watch, folder, outputs.pcap))
         try:
             summary = run_frames(scenario, channel, allocator, engine, folder, followers)
         except BaseException:
@@ -114,6 +117,8 @@ def announce(scenario: Scenario) -> str:
     shape = f"of {1e3 * scenario.grid.frame_s:g} ms and {counted(run.prbs, 'PRB')}"
     length = f"{counted(scenario.frames, 'frame')} {shape} in {counted(run.drops, 'drop')}"
     length = f"Frames {shape} until Ctrl-C" if scenario.endless else length
+    if run.until_stopped and run.stop_after_frames:
+        length = f"{counted(run.stop_after_frames, 'frame')} {shape}"
     return (
         f"{describe_rus(scenario)}, {counted(deployment.users, 'user')}, "
         f"{scenario.channel.model} channel.\n"

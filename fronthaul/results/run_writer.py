@@ -75,9 +75,16 @@ class FolderWriter:
         self._append({name: [tuple(columns_of(name, coded=coded))] for name in TABLES})
 
     def _write_scenario(self, *, ended: bool) -> None:
-        """Save a scenario that repeats the run, with any live events and the drops it reached."""
+        """Save a scenario that repeats the run, with any live events and the frames it reached."""
         scenario = self._totals.scenario
-        if ended and scenario.run.until_stopped:
+        if (
+            ended
+            and scenario.run.until_stopped
+            and (scenario.run.clock == "paced" or scenario.run.stop_after_frames)
+        ):
+            # Its last frames shared their links with later ones, so the repeat must go on as well.
+            scenario = scenario.changed(run={"stop_after_frames": self._totals.frames})
+        elif ended and scenario.run.until_stopped:
             drops = -(-self._totals.frames // scenario.run.frames_per_drop)
             scenario = scenario.changed(run={"until_stopped": False, "drops": drops})
         if scenario is not self._saved_scenario:

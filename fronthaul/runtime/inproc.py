@@ -3,6 +3,7 @@
 import logging
 import signal
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -20,6 +21,7 @@ from common.threads import node_threads
 from cu_node.allocation.allocators import find_allocator
 from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
+from cu_node.transport.controls import Controls
 from fronthaul.runtime.run_loop import Engine, Observer
 from ru_node.preparation import warm_up
 from ru_node.radio_unit import RadioUnit
@@ -32,11 +34,12 @@ def in_process(
     channel: Channel,
     ensembles: Sequence[ComplexArray] | None = None,
     processes: int = 1,
+    controls: Controls | None = None,
 ) -> Engine:
     """`ensembles` are the RUs' covariances, if at hand. So many `processes` share the host."""
     if scenario.run.clock == "realtime":
         raise InputError(
-            'run.clock = "realtime" needs real processes. Use the zmq engine, or the virtual clock.'
+            'run.clock = "realtime" needs real processes. Use the zmq engine, or the paced clock.'
         )
 
     @node_threads(scenario.run.threads, processes)
@@ -47,13 +50,17 @@ def in_process(
             )
             for ru in range(scenario.deployment.rus)
         ]
-        lockstep = Lockstep(cu)
+        lockstep, user = Lockstep(cu), controls or Controls(scenario)
         observe([])
         while not cu.finished:
+            while wait_s := user.pace.wait_s():
+                time.sleep(wait_s)
+            user.pace.begin_tick()
             for number, ru in enumerate(rus):
                 for arrival_s, packet in ru.tick():
                     lockstep.post(number, decode(packet.stamped(arrival_s)))
-            for number, data in lockstep.step():
+            control = lockstep.step()
+            for number, data in control + user.take_for(lockstep.tick):
                 rus[number].receive(decode(data))
             with _uninterrupted():
                 for records in lockstep.collect():

@@ -13,6 +13,7 @@ from rich.table import Table
 from cu_node.link_view import LinkView
 from cu_node.records import FATES, Record
 from cu_node.transport.silence import ru_names
+from fronthaul.advice import TOO_SLOW_ADVICE
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.runtime.console import stderr
 from fronthaul.runtime.run_loop import Observer
@@ -63,11 +64,10 @@ class _HostAlarm:
         if self._totals.scenario.run.clock == "realtime":
             log.warning(
                 "A host or the real network has stopped or is not keeping up with real time: %d "
-                "frames so far were late or lost for that, not for their links, lately from %s. "
-                "If it is load, lower run.prbs, raise run.slots_per_frame, or use the virtual "
-                "clock.",
+                "frames so far were late or lost for that, not for their links, lately from %s. %s",
                 sum(missed),
                 rus,
+                TOO_SLOW_ADVICE,
             )
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from threadpoolctl import threadpool_limits
 
 from common.air.channels.channel import Channel
-from common.errors import FronthaulError
+from common.errors import FronthaulError, StopRun
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator
 from cu_node.central_unit import CentralUnit
@@ -46,18 +46,22 @@ def run_frames(
         observers: list[Observer] = [totals, writer] if writer else [totals]
         observers += [stack.enter_context(follower(totals)) for follower in followers]
 
+        last_frame = scenario.run.stop_after_frames if scenario.run.until_stopped else None
+
         def observe(records: list[Record]) -> None:
             measured = [bound.added_to(record) for record in records]
             for observer in observers:
                 observer(measured)
+            if totals.frames == last_frame:
+                raise StopRun
 
         try:
             engine(cu, observe)
         except BaseException as error:
-            with suppress(FronthaulError):
+            with suppress(FronthaulError, StopRun):
                 if abandoned := cu.abandon():
                     observe(abandoned)
-            stopped = isinstance(error, KeyboardInterrupt) and totals.frames
+            stopped = isinstance(error, KeyboardInterrupt | StopRun) and totals.frames
             if not (stopped and scenario.run.until_stopped):
                 with suppress(FronthaulError):
                     if writer:

@@ -22,8 +22,8 @@ from common.protocol.messages import Welcome
 from common.scenario.model import Scenario
 from common.threads import node_threads
 from cu_node.central_unit import CentralUnit
+from cu_node.transport.controls import Controls
 from cu_node.transport.cu_loop import CuLoop
-from cu_node.transport.link_changes import LinkChanges
 from cu_node.transport.port import Binding, Port
 from cu_node.transport.tick_exchange import LOG_BYTES
 from fronthaul.runtime.inproc import load_kernels
@@ -37,18 +37,18 @@ RU_NICENESS = 5
 
 
 @contextmanager
-def listening(scenario: Scenario, binding: Binding, changes: LinkChanges) -> Iterator[OpenEngine]:
+def listening(scenario: Scenario, binding: Binding, controls: Controls) -> Iterator[OpenEngine]:
     with closing(Port(scenario, binding)) as port:
         log.info("Listening on %s for %d RUs.", port.address, scenario.deployment.rus)
         load_kernels(scenario.compression, coded=scenario.coded)
-        yield serving(scenario, port, lambda all_needed: None, changes, LOG_BYTES)
+        yield serving(scenario, port, lambda all_needed: None, controls, LOG_BYTES)
 
 
 def serving(
     scenario: Scenario,
     port: Port,
     watch: Callable[[bool], None],
-    changes: LinkChanges,
+    controls: Controls,
     log_bytes: int,
 ) -> OpenEngine:
     text = scenario.model_dump_json()
@@ -59,7 +59,7 @@ def serving(
 
     def drive(cu: CentralUnit, observe: Observer) -> None:
         with node_threads(scenario.run.threads, nodes_sharing(port.address, len(welcomes))):
-            _run(CuLoop(cu, port, welcomes, observe, watch, changes).run(log_bytes))
+            _run(CuLoop(cu, port, welcomes, observe, watch, controls).run(log_bytes))
 
     return drive, open_channel(scenario)
 
@@ -81,7 +81,7 @@ def _run(work: Coroutine[Any, Any, None]) -> None:
 
 
 @contextmanager
-def local_processes(scenario: Scenario, changes: LinkChanges) -> Iterator[OpenEngine]:
+def local_processes(scenario: Scenario, controls: Controls) -> Iterator[OpenEngine]:
     load_kernels(scenario.compression, coded=scenario.coded)
     with (
         closing(_RuProcesses(scenario)) as rus,
@@ -89,7 +89,7 @@ def local_processes(scenario: Scenario, changes: LinkChanges) -> Iterator[OpenEn
     ):
         rus.connect(port.address)
         # No child is ever restarted, so none will replay.
-        yield serving(scenario, port, rus.check, changes, log_bytes=0)
+        yield serving(scenario, port, rus.check, controls, log_bytes=0)
 
 
 class _RuProcesses:

@@ -218,8 +218,8 @@ def _load_point(source: Source, shared: dict[str, object], point: dict[str, obje
 
 
 def _advise(points: list[dict[str, object]], scenarios: list[Scenario]) -> None:
-    if any(scenario.run.clock == "realtime" for scenario in scenarios):
-        log.warning('run.clock is "realtime", but a sweep runs on the virtual clock.')
+    for clock in {scenario.run.clock for scenario in scenarios} - {"virtual"}:
+        log.warning('run.clock is "%s", but a sweep runs on the virtual clock.', clock)
     warnings: dict[str, str] = {}
     for point, scenario in zip(points, scenarios, strict=True):
         for warning in warnings_for(scenario):
@@ -233,5 +233,7 @@ def _advise(points: list[dict[str, object]], scenarios: list[Scenario]) -> None:
 def _as_swept(scenario: Scenario, allocator: BitsFunction | None) -> Scenario:
     if scenario.endless:
         raise InputError("run.until_stopped leaves a study without an end. Set run.drops.")
-    scenario = scenario.changed(run={"clock": "virtual", "until_stopped": False})
+    scenario = scenario.changed(
+        run={"clock": "virtual", "until_stopped": False, "stop_after_frames": None}
+    )
     return scenario if allocator is None else with_allocator_name(scenario, allocator)

@@ -1,7 +1,9 @@
-"""The last minute of a run, in samples for the page. Made on the CU's thread, read on any."""
+"""A run's recent past, in samples for the page. Made on the CU's thread, read on any."""
 
 import json
 import math
+import statistics
+import time
 from collections import deque
 from typing import Any
 
@@ -14,6 +16,9 @@ from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.metrics.totals import Totals
 
 SAMPLE_S, HISTORY_S = 0.2, 60
+SLOWEST_SAMPLE_S = 0.25
+"""A paced run that has fallen behind ends a sample after this much wall time, with fewer frames."""
+SPANS_S = (0.5, 1, 2, 5, 10, 20, 30, HISTORY_S)
 
 
 class History:
@@ -28,6 +33,10 @@ class History:
         self._followed: tuple[Scenario | None, list[Timeline]] = None, []
         self._drop: int | None = None
         self.layout: dict[str, Any] | None = None
+        self._paced = totals.scenario.run.clock == "paced"
+        self._recent_frames: deque[int] = deque(maxlen=kept)  # of each sample
+        self.span_s: float = HISTORY_S
+        """The emulated time for the page to show, which is less in a run that is slow."""
         self._begin_sample()
 
     def __call__(self, records: list[Record]) -> None:
@@ -50,6 +59,7 @@ class History:
         return timelines
 
     def _begin_sample(self) -> None:
+        self._due_s = time.monotonic() + SLOWEST_SAMPLE_S if self._paced else math.inf
         self._all, self._links = Totals(self._grid), [Totals(self._grid) for _ in self._carried]
         self._payload_bytes, self._used = [0] * len(self._links), [0] * len(self._links)
 
@@ -62,13 +72,21 @@ class History:
             self._drop, layout = record.drop, self._channel.layout(record.drop)
             if layout:
                 self.layout = {"sites": layout.sites.tolist(), "users": layout.users.tolist()}
-        if self._all.frames == self._frames:
+        if self._all.frames == self._frames or time.monotonic() > self._due_s:
+            self._fit_span(self._all.frames)
             self._samples.append((record.frame, json.dumps(self._sample(record))))
             self._begin_sample()
 
+    def _fit_span(self, frames: int) -> None:
+        """Choose the shortest span that holds most of the samples that are kept."""
+        recent = self._recent_frames
+        recent.append(frames)
+        kept_s = statistics.median(recent) * self._grid.frame_s * HISTORY_S / SAMPLE_S
+        self.span_s = next((span_s for span_s in SPANS_S if span_s >= 0.75 * kept_s), HISTORY_S)
+
     def _sample(self, last: FrameRecord) -> dict[str, Any]:
         figures, end_s = self._all.figures(), last.time_s + self._grid.frame_s
-        span_s = end_s - self._frames * self._grid.frame_s, end_s
+        span_s = end_s - self._all.frames * self._grid.frame_s, end_s
         *timelines, pipe = self.timelines(self._totals.scenario)
         sent_s = self._carried[0][1], self._totals.views[0].carried_until_s
         return {
@@ -97,10 +115,11 @@ class History:
             if recent.arrivals
             else None,
             "bits_per_re": _number(self._all.per_re(self._payload_bytes[view.ru])),
-            "missed": self._frames - self._used[view.ru],
+            "missed": self._all.frames - self._used[view.ru],
             "fates": [whole.fates[fate] for fate in FATES],
             "by_host": whole.by_host,
             "heard": view.alive,
+            "set_aside": view.set_aside,
         }
 
 

@@ -1,4 +1,4 @@
-"""What the live page asks for: its files, the run's state, and changes to the links."""
+"""What the live page asks for: its files, the run's state, changes to the links, and pauses."""
 
 import json
 import re
@@ -15,7 +15,8 @@ from starlette.routing import Route
 from common.errors import InputError
 from common.link.schedule import Schedule
 from common.scenario.sections import Event
-from cu_node.transport.link_changes import LinkChanges
+from cu_node.transport.controls import Controls
+from fronthaul.advice import TOO_SLOW_ADVICE
 from fronthaul.loading import load_scenario
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.web.history import HISTORY_S, History
@@ -36,9 +37,9 @@ _CHANGEABLE = [name for name in Event.model_fields if name != "at_s"]
 class Routes:
     """`following` is set once the run has begun."""
 
-    def __init__(self, name: str, changes: LinkChanges) -> None:
-        self._name, self._changes, self._started_s = name, changes, time.time()
-        self._deadline_s = Schedule(changes.scenario).deadline_s
+    def __init__(self, name: str, controls: Controls) -> None:
+        self._name, self._controls, self._started_s = name, controls, time.time()
+        self._deadline_s = Schedule(controls.scenario).deadline_s
         self._files = {url: (path.read_bytes(), kind) for url, (path, kind) in FILES.items()}
         self.following: tuple[RunTotals, History] | None = None
 
@@ -48,6 +49,7 @@ class Routes:
             *(Route(url, self._file) for url in FILES),
             Route("/state", self._state),
             Route("/link", self._change, methods=["POST"]),
+            *(Route(url, self._pause, methods=["POST"]) for url in ("/pause", "/resume")),
         ]
 
     async def _file(self, request: Request) -> Response:
@@ -65,22 +67,25 @@ class Routes:
         )
 
     def _head(self) -> dict[str, Any]:
-        scenario = self._changes.scenario
+        scenario, pace = self._controls.scenario, self._controls.pace
         run = {
             "name": self._name,
             "started": self._started_s,  # which tells a page that another run has the port
             "rus": scenario.deployment.rus,
             "pooled": scenario.fronthaul.constraint == "sum",
             "coded": scenario.coded,
-            "realtime": scenario.run.clock == "realtime",
             "deadline_ms": 1e3 * self._deadline_s,
-            "history_s": HISTORY_S,
+            "clock": scenario.run.clock,
+            "speed": pace.speed,
+            "paused": pace.paused,
+            "history_s": self.following[1].span_s if self.following else HISTORY_S,
+            "too_slow_advice": TOO_SLOW_ADVICE,
         }
         if self.following is None:
             return {"run": run, "events": [], "conditions": [], "layout": None}
         totals, history = self.following
         now_s = totals.frames * scenario.grid.frame_s
-        newest_s = max(now_s, scenario.events[-1].at_s if self._changes.messages else 0)
+        newest_s = max(now_s, scenario.events[-1].at_s if self._controls.messages else 0)
         return {
             "run": run,
             "events": [
@@ -99,23 +104,31 @@ class Routes:
                 for now in (timeline.at(newest_s) for timeline in history.timelines(scenario))
             ],
             "layout": history.layout,
+            "waiting": scenario.run.clock == "paced" and newest_s > now_s,
         }
 
     async def _change(self, request: Request) -> Response:
         try:
-            event = self._changes.add(self._as_event(await _read_object(request)))
+            event = self._controls.add(self._as_event(await _read_object(request)))
         except InputError as error:
             return PlainTextResponse(str(error), HTTPStatus.UNPROCESSABLE_ENTITY)
         if self.following:
-            self.following[0].scenario = self._changes.scenario
-        news = f"{describe_event(event, self._changes.scenario)}, from {event.at_s:g} s."
+            self.following[0].scenario = self._controls.scenario
+        news = f"{describe_event(event, self._controls.scenario)}, from {event.at_s:g} s."
         return PlainTextResponse(news)
+
+    async def _pause(self, request: Request) -> Response:
+        try:
+            self._controls.pause(paused=request.scope["path"] == "/pause")
+        except InputError as error:
+            return PlainTextResponse(str(error), HTTPStatus.UNPROCESSABLE_ENTITY)
+        return Response(status_code=HTTPStatus.NO_CONTENT)
 
     def _as_event(self, fields: dict[str, Any]) -> Event:
         """It is checked as a scenario's would be, and refused in the same words."""
         if unknown := fields.keys() - _CHANGEABLE:
             raise InputError(f"A change has no {min(unknown)!r}. Give {', '.join(_CHANGEABLE)}.")
-        deployment = {"rus": self._changes.scenario.deployment.rus, "antennas": 1, "users": 1}
+        deployment = {"rus": self._controls.scenario.deployment.rus, "antennas": 1, "users": 1}
         try:
             scenario = load_scenario({"deployment": deployment, "events": [fields | {"at_s": 0}]})
         except InputError as error:

@@ -26,7 +26,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from common.air.channels.channel import Channel
 from common.errors import InputError
 from cu_node.records import Record
-from cu_node.transport.link_changes import LinkChanges
+from cu_node.transport.controls import Controls
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.runtime.http_address import host_and_port
 from fronthaul.runtime.run_loop import Observer
@@ -51,7 +51,7 @@ _HEADERS = {
 class PageServer:
     """Binds at once, so that a port in use is refused before the run starts."""
 
-    def __init__(self, address: str, name: str, changes: LinkChanges) -> None:
+    def __init__(self, address: str, name: str, controls: Controls) -> None:
         host, port = host_and_port("--web", address)
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
@@ -60,7 +60,7 @@ class PageServer:
             reason = (error.strerror or "").partition(" (while")[0]
             raise InputError(f"--web {address}: {reason}. Choose another.") from error
         self._host, self._port = _LOOPBACK_FOR.get(host, host), listener.getsockname()[1]
-        self._token, self._routes = secrets.token_urlsafe(24), Routes(name, changes)
+        self._token, self._routes = secrets.token_urlsafe(24), Routes(name, controls)
         app = Guard(Router(self._routes.table), self._token, set(FILES))
         self._server = uvicorn.Server(
             uvicorn.Config(
@@ -87,7 +87,7 @@ class PageServer:
                 if self._routes.following is None:
                     self._routes.following = totals, history
                     stack.enter_context(access_file(folder, self._host, self._port, self._token))
-                    if totals.scenario.run.clock == "realtime":
+                    if totals.scenario.run.clock != "virtual":
                         log.info("Change a link there, or with `fronthaul link %s`.", folder)
                 history(records)
 

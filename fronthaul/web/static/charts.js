@@ -1,7 +1,9 @@
-// Charts of the last minute, and the map. Each is drawn only while it is on the screen.
+// Charts of the recent past in emulated time, and the map. Each is drawn only while it is on the screen.
 
 export const PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a"];
 export const INK = "#1a1a1a";
+const SHADE = "#b8431a30";
+const TIME_TICKS = { includeBounds: false, maxRotation: 0, autoSkipPadding: 20, maxTicksLimit: 7 };
 export const colourOf = (ru) => PALETTE[ru % PALETTE.length];
 
 Object.assign(Chart.defaults, { animation: false, maintainAspectRatio: false, events: [] });
@@ -28,12 +30,12 @@ export function redraw() {
 
 // Each line is {label, colour, of: sample => value}, and may be dashed, filled or on the right.
 // `marks` gives the events to mark, and `shaded` tells which samples to shade.
-export function timeChart(canvas, state, lines, { marks, shaded, titles = [], fromZero = true }) {
+export function timeChart(canvas, state, lines, { marks, shaded, titles = [] }) {
   const title = (text) => ({ display: Boolean(text), text, padding: 0 });
   const stacked = lines.some((line) => line.filled);
-  const y = { beginAtZero: fromZero, grace: "8%", stacked, ticks: { maxTicksLimit: 5 } };
+  const y = { beginAtZero: true, grace: "8%", stacked, ticks: { maxTicksLimit: 5 } };
   const scales = {
-    x: { type: "linear", ticks: { stepSize: 10, includeBounds: false, callback: (s) => `${s} s` } },
+    x: { type: "linear", ticks: { ...TIME_TICKS, callback: (s) => `${Number(s.toFixed(3))} s` } },
     y: { ...y, title: title(titles[0]) },
   };
   if (lines.some((line) => line.right)) {
@@ -50,6 +52,8 @@ export function timeChart(canvas, state, lines, { marks, shaded, titles = [], fr
     fill: line.filled && (place ? "-1" : "origin"),
     pointRadius: 0,
   }));
+  // A dataset without points gives the shading its entry in the legend.
+  if (shaded) datasets.push({ label: "Frames missed", data: [], borderColor: SHADE, backgroundColor: SHADE, borderWidth: 8 });
   const legend = { display: lines.length > 1 && lines.length <= 12, labels: stacked ? { boxHeight: 8, boxWidth: 8 } : {} };
   let chart;
   whileVisible(canvas, () => {
@@ -73,7 +77,7 @@ function mark({ ctx, chartArea: area, scales: { x } }, state, events, shaded) {
   ctx.beginPath();
   ctx.rect(area.left, area.top, area.width, area.height);
   ctx.clip();
-  ctx.fillStyle = "#b8431a30";
+  ctx.fillStyle = SHADE;
   state.samples.forEach((sample, place) => {
     if (!shaded?.(sample)) return;
     const left = Math.round(x.getPixelForValue(state.samples[place - 1]?.time_s ?? 0));

@@ -4,6 +4,8 @@ import { INK, PALETTE, colourOf, map, redraw, timeChart } from "./charts.js";
 import { addControls } from "./controls.js";
 
 const POLL_MS = 200;
+const LONGEST_HISTORY_S = 60;
+const MOST_SAMPLES = 600;
 const FATES = ["on time", "late", "lost", "corrupt"];
 const token = new URLSearchParams(location.hash.slice(1)).get("token");
 const headers = token ? { Authorization: `Bearer ${encodeURIComponent(token)}` } : {};
@@ -18,9 +20,9 @@ function say(id, text) {
   element(id).hidden = !text;
 }
 
-async function change(keys) {
+async function post(path, body) {
   try {
-    const answer = await fetch("link", { method: "POST", headers, body: JSON.stringify(keys) });
+    const answer = await fetch(path, { method: "POST", headers, body });
     say("refusal", answer.ok ? "" : `Nothing was changed. ${await answer.text()}`);
     await refresh();
   } catch {
@@ -31,7 +33,7 @@ async function change(keys) {
 // The card of one RU's link or, with `ru` null, of all the links together.
 function addCard(ru) {
   const card = element("link").content.firstElementChild.cloneNode(true);
-  const { pooled, rus, realtime } = state.run;
+  const { pooled, rus, clock } = state.run;
   const own = (sample) => (ru === null ? sample.links : [sample.links[ru]]);
   const colour = ru === null ? INK : colourOf(ru);
   card.id = ru === null ? "all" : `ru${ru}`;
@@ -64,13 +66,14 @@ function addCard(ru) {
   timeChart(card.querySelector(".delay canvas"), state, delays, { marks, shaded, titles: ["ms", "kB"] });
 
   const conditions = () => state.conditions[ru ?? rus];
-  const send = (keys) => change({ ru, ...keys });
-  const show = addControls(card, conditions().rate_mbps ?? 25, realtime && Boolean(token), send);
+  const send = (keys) => post("link", JSON.stringify({ ru, ...keys }));
+  const show = addControls(card, conditions().rate_mbps ?? 25, clock !== "virtual" && Boolean(token), send);
   cards.push((sample) => {
     show(conditions());
     if (!sample) return;
     const counts = FATES.map((fate, place) => [total(own(sample), (link) => link.fates[place]), fate]);
     const lines = counts.filter(([count], place) => count || !place).map(([count, fate]) => `${count.toLocaleString("en")} ${fate}`);
+    if (ru !== null && sample.links[ru].set_aside) lines.push("Set aside");
     card.querySelector(".fates").textContent = lines.join("\n");
     card.classList.toggle("silent", !own(sample).some((link) => link.heard));
   });
@@ -83,6 +86,8 @@ function build() {
   const numbers = [...Array(rus).keys()];
   document.title = element("name").textContent = name;
   element("throughput").hidden = !coded;
+  element("pause").hidden = !(state.run.clock === "paced" && token);
+  element("pause").onclick = () => post(state.run.paused ? "resume" : "pause");
   const gmi = [
     { label: "Measured", colour: PALETTE[0], of: (sample) => sample.sum_gmi },
     { label: "Unquantized bound", colour: INK, dashed: true, of: (sample) => sample.upper_bound },
@@ -90,7 +95,7 @@ function build() {
   const bits = numbers.map((ru) => ({ label: `${ru}`, colour: colourOf(ru), filled: true, of: (sample) => sample.links[ru].bits_per_re }));
   const decoded = [{ label: "Decoded", colour: PALETTE[0], of: (sample) => sample.throughput_mbps }];
   map(canvas("map"), state);
-  timeChart(canvas("gmi"), state, gmi, { marks, fromZero: false });
+  timeChart(canvas("gmi"), state, gmi, { marks });
   timeChart(canvas("bits"), state, bits, { marks });
   timeChart(canvas("throughput"), state, decoded, { marks });
   [null, ...numbers].forEach(addCard);
@@ -100,20 +105,30 @@ function notice(sample) {
   const soFar = (one) => total(one.links, (link) => link.by_host);
   const byHost = sample ? soFar(sample) - soFar(state.samples[0]) : 0;
   return [
-    byHost && `In the last minute, a host or the real network cost ${byHost} frames. That is not their links' doing.`,
-    !state.run.realtime && "This run is on the virtual clock, so its links cannot be changed.",
-    state.run.realtime && !token && "To change a link, open the address that the run printed.",
+    byHost && `In the last minute, a host or the real network cost ${byHost} frames. ${state.run.too_slow_advice}`,
+    state.run.clock === "virtual" && "This run is on the virtual clock, so its links cannot be changed.",
+    state.run.clock !== "virtual" && !token && "To change a link, open the address that the run printed.",
   ].filter(Boolean).join(" ");
+}
+
+// On the paced clock: how fast emulated time runs, and whether a change is still to come.
+function pace() {
+  const { clock, paused, speed } = state.run;
+  if (clock !== "paced" || !(paused || speed)) return "";
+  const text = paused ? "Paused" : `${Number(Math.min(speed, 1).toPrecision(speed < 0.1 ? 1 : 2))} x real time`;
+  return state.waiting ? `${text}. The change waits for the next frames.` : text;
 }
 
 function show() {
   const sample = state.samples.at(-1);
   element("map").hidden = !state.layout;
   say("notice", notice(sample));
+  say("speed", pace());
+  element("pause").textContent = state.run.paused ? "Resume" : "Pause";
   if (sample) {
     const share = sample.upper_bound ? `, ${((100 * sample.sum_gmi) / sample.upper_bound).toFixed(1)}% of the bound` : "";
     const mbps = total(sample.links, (link) => link.mbps).toFixed(1);
-    say("headline", `${sample.time_s.toFixed(1)} s: sum GMI ${sample.sum_gmi.toFixed(1)}${share}, on ${mbps} Mbit/s.`);
+    say("headline", `${sample.time_s.toFixed(2)} s: sum GMI ${sample.sum_gmi.toFixed(1)}${share}, on ${mbps} Mbit/s.`);
   }
   const lines = state.events.map((event) => `${event.at_s.toFixed(2)} s. ${event.text}`).reverse();
   element("events").replaceChildren(...lines.map((textContent) => Object.assign(document.createElement("li"), { textContent })));
@@ -131,8 +146,8 @@ async function refresh() {
   if (mine !== asked) return;
   if (state.run && state.run.started !== rest.run.started) return location.reload();
   Object.assign(state, rest);
-  const oldest_s = (samples.at(-1)?.time_s ?? 0) - state.run.history_s - 1;
-  state.samples = [...state.samples, ...samples].filter((sample) => sample.time_s > oldest_s);
+  const oldest_s = (samples.at(-1)?.time_s ?? 0) - LONGEST_HISTORY_S - 1;
+  state.samples = [...state.samples, ...samples].filter((sample) => sample.time_s > oldest_s).slice(-MOST_SAMPLES);
   if (!cards.length && state.conditions.length) build();
   if (cards.length) show();
 }

@@ -8,14 +8,14 @@ from common.protocol.wire import decode, encode
 from common.scenario.sections import Event
 from cu_node.allocation.allocators import find_allocator
 from cu_node.central_unit import CentralUnit
-from cu_node.transport.link_changes import LinkChanges
+from cu_node.transport.controls import Controls
 from ru_node.radio_unit import RadioUnit
 from tests.in_memory import small
 
 
 def test_a_link_follows_the_saved_scenario_in_whatever_order_and_however_often_it_is_told():
     scenario = small(run__clock="realtime", events=[{"at_s": 0.2, "rate_mbps": 9}])
-    changes, channel = LinkChanges(scenario), open_channel(scenario)
+    changes, channel = Controls(scenario), open_channel(scenario)
     changes.now_s = lambda: 0.101
     times_s = [changes.add(Event(at_s=0, rate_mbps=rate)).at_s for rate in (5, 3)]
     cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
@@ -29,7 +29,7 @@ def test_a_link_follows_the_saved_scenario_in_whatever_order_and_however_often_i
 
 
 def test_a_run_that_has_not_begun_takes_no_change():
-    changes = LinkChanges(small(run__clock="realtime"))
+    changes = Controls(small(run__clock="realtime"))
     with pytest.raises(InputError, match="not begun"):
         changes.add(Event(at_s=0, down=True))
     assert changes.messages == changes.scenario.events == []

@@ -43,6 +43,16 @@ def test_a_links_curve_follows_its_control_within_a_second(live, browser):
     assert "RU 1: rate 0.32 Mbit/s" in browser.find_element("id", "events").text
     assert browser.get_log("browser") == []
 
+    speed, pause = (browser.find_element("id", name) for name in ("speed", "pause"))
+    assert speed.text.endswith(" x real time")
+    pause.click()
+    wait_until(lambda: (speed.text, pause.text) == ("Paused", "Resume"))
+    paused_at = run.state()["samples"][-1]["frame"]
+    time.sleep(0.6)
+    assert run.state()["samples"][-1]["frame"] == paused_at
+    pause.click()
+    wait_until(lambda: run.state()["samples"][-1]["frame"] > paused_at)
+
     box.send_keys(Keys.CONTROL, "a")
     box.send_keys("0", Keys.ENTER)
     wait_until(lambda: "Nothing was changed" in browser.find_element("id", "refusal").text)

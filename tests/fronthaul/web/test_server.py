@@ -21,7 +21,7 @@ def after(run, seconds):
 
 
 def test_changes_by_hand_act_on_the_links_and_repeat_on_the_virtual_clock(live):
-    run = live()
+    run = live(**{"run.clock": "realtime"})
     assert stat.S_IMODE((run.folder / "web.json").stat().st_mode) == 0o600
     status, said = run.link("--ru", 1, "--rate-mbps", 2)
     assert (status, said[:26]) == (0, "RU 1: rate 2 Mbit/s, from ")
@@ -91,7 +91,7 @@ def test_changes_need_the_token_and_so_does_reading_by_another_name(live):
 
 
 def test_browsers_that_never_read_or_never_finish_asking_stop_neither_the_run_nor_its_end(live):
-    run = live("--no-report")
+    run = live("--no-report", **{"run.clock": "realtime"})
     stuck = [socket.create_connection(("127.0.0.1", int(run.port))) for _ in range(20)]
     for client in stuck[:10]:
         client.sendall(b"GET /chart.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 30)
@@ -118,8 +118,10 @@ def test_a_port_in_use_is_refused_before_the_run(start, tmp_path):
     assert not (tmp_path / "o").exists()
 
 
-def test_an_ru_that_joins_later_has_the_changes_and_the_rus_leave_with_the_cu(start, tmp_path):
+@pytest.mark.parametrize("clock", ["paced", "realtime"])
+def test_an_ru_that_joins_later_has_the_changes_and_leaves_with_the_cu(start, tmp_path, clock):
     keys = [f"--set=deployment.{key}=1" for key in ("rus", "antennas", "users")]
+    keys += [f"--set=run.clock={clock}"]
     address = free_address()
     cu = start("cu", "live", *keys, "--bind", address, "--web", 0, "--out", "o", "--no-report")
     first = start("ru", "--id", 0, "--connect", address)
@@ -132,5 +134,8 @@ def test_an_ru_that_joins_later_has_the_changes_and_the_rus_leave_with_the_cu(st
     wait_until(lambda: frames_in(tmp_path / "o") > rejoined + 80)
     cu.process.send_signal(signal.SIGINT)
     assert (cu.status(), second.status()) == (0, 0)
-    links = fronthaul.load_result(tmp_path / "o").links
-    assert set(links["rate_mbps"][links["frame"] > rejoined + 40]) == {3}
+    result = fronthaul.load_result(tmp_path / "o")
+    assert set(result.links["rate_mbps"][result.links["frame"] > rejoined + 40]) == {3}
+    if clock == "paced":
+        again = fronthaul.run(tmp_path / "o" / "scenario.toml", {"run.clock": "virtual"})
+        assert again.digest == result.digest

@@ -1,0 +1,75 @@
+"""What a user does to a run while it goes: changes to the links, and pauses.
+
+A change is an event. It bypasses the CU's core, so the control loop learns of it only from the RU.
+"""
+
+import threading
+from collections.abc import Callable
+
+from common.errors import InputError
+from common.link.schedule import Schedule
+from common.protocol.messages import LinkChange
+from common.protocol.wire import encode
+from common.scenario.conflicts import conflicts
+from common.scenario.model import Scenario
+from common.scenario.sections import Event
+from cu_node.transport.pace import Pace
+
+LEAD_S = 0.05
+"""In real time a change begins at the first tick this far ahead, when every RU will have it."""
+LEAD_TICKS = 1
+"""An RU looks this many ticks ahead at its link, so on the paced clock a change begins this long
+after the tick that brings it. The RU then acts exactly as if its scenario had held the event."""
+
+
+class Controls:
+    """The page's thread adds changes, and the engine's thread sends their `messages`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self._schedule = scenario, Schedule(scenario)
+        """With the changes as its last events."""
+        self.messages: list[LinkChange] = []
+        self.pace = Pace(scenario)
+        self.now_s: Callable[[], float] | None = None
+        """The run's clock, while that is the wall clock and is running."""
+        self._lock = threading.Lock()
+        self._taken, self._next_open_tick = 0, 1
+
+    def add(self, change: Event) -> Event:
+        """Return the change with its start time, or raise InputError and change nothing."""
+        with self._lock:
+            at_s = round(self._schedule.tick_s(self._first_changeable_tick()), 10)
+            event = change.model_copy(update={"at_s": at_s})
+            changed = self.scenario.model_copy(update={"events": [*self.scenario.events, event]})
+            if problems := conflicts(changed):
+                raise InputError(problems[0].text)
+            self.scenario = changed
+            self.messages.append(LinkChange(len(self.messages), event.model_dump_json()))
+        return event
+
+    def pause(self, *, paused: bool) -> None:
+        if self.scenario.run.clock != "paced":
+            raise InputError('Only a run with run.clock = "paced" can pause.')
+        self.pace.paused = paused
+
+    def take_for(self, tick: int) -> list[tuple[int, bytes]]:
+        """In lockstep: the new changes, for every RU, which must have them before `tick`."""
+        with self._lock:
+            new, self._taken = self.messages[self._taken :], len(self.messages)
+            self._next_open_tick = tick + 1
+        return [
+            (ru, data) for data in map(encode, new) for ru in range(self.scenario.deployment.rus)
+        ]
+
+    def _first_changeable_tick(self) -> int:
+        clock, now_s = self.scenario.run.clock, self.now_s
+        if clock == "virtual":
+            raise InputError(
+                "This run is on the virtual clock, where the scenario alone decides the results. "
+                'To change a link by hand, set run.clock = "paced".'
+            )
+        if clock == "paced":
+            return self._next_open_tick + LEAD_TICKS
+        if now_s is None:
+            raise InputError("The run has not begun, or has ended.")
+        return self._schedule.ticks_in(now_s() + LEAD_S)
