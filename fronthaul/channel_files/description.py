@@ -17,6 +17,7 @@ from common.air.files.cells import shape_in_words
 from common.air.files.csv_table import TABLE
 from common.air.files.file_set import pin_files
 from common.air.files.formats import reading
+from common.air.files.gaps import advising_on_gaps
 from common.air.files.layouts import NAMING, usual_axes
 from common.air.files.lookup import imaginary_partner, is_companion, join_parts, label_of
 from common.air.files.recording import open_recording, stated_axes
@@ -158,7 +159,8 @@ def describe(path: str | Path) -> str:
     Whatever the file does not settle is a list of commented readings, each of which runs.
     """
     path = locate(str(path), [Path.cwd()])
-    contents = pin_files(path).contents()
+    with advising_on_gaps(None):
+        contents = pin_files(path).contents()
     listing = [_entry(name, contents[name]) for name in list(contents)[:MOST_VARIABLES]]
     if len(contents) > MOST_VARIABLES:
         listing.append(f"... and {len(contents) - MOST_VARIABLES} more.")

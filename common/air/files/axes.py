@@ -78,7 +78,8 @@ class NamedArray:
         index = [int(i) + part.start for i, part in zip(at, self._index(parts), strict=True)]
         pairs = zip(self.names, index, strict=False)
         places = ", ".join(f"{name} {i}" for name, i in pairs if not name.isdigit())
-        what = "NaN" if np.isnan(stored[at]) else "infinity" if np.isinf(stored[at]) else stored[at]
+        infinity = "minus infinity" if stored[at] == -np.inf else "infinity"
+        what = "NaN" if np.isnan(stored[at]) else infinity if np.isinf(stored[at]) else stored[at]
         return f"{what} at index {index} ({places}, counting from 0)"
 
     def _stored(self, parts: Mapping[str, slice]) -> Values:

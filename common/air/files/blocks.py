@@ -10,8 +10,9 @@ import numpy as np
 
 from common.air.files.counts import drop_numbers
 from common.air.files.formats import reading
+from common.air.files.gaps import advising_on_gaps
 from common.air.files.recording import Recording
-from common.air.files.variable import FileFault
+from common.air.files.variable import GapFault
 from common.arrays import ComplexArray, IntArray
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
@@ -121,11 +122,11 @@ class Blocks:
             yield piece
 
     def _refuse(self, pieces: list[Mapping[str, slice]]) -> NoReturn:
-        with self._reading():
+        with advising_on_gaps(self.scenario.channel.values), self._reading():
             flaw = next(filter(None, map(self.recording.gains.first_flaw, pieces)), None)
-            raise FileFault(
+            raise GapFault(
                 f"{self.recording.label} has {flaw or 'values too large to add'}. "
-                "Correct it, or save the file without that drop. No signal is written as 0."
+                "Correct it, or save the file without that drop."
             )
 
     @property

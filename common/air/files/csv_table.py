@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from common.air.files.variable import Contents, FileFault, Values, Variable, from_parts
+from common.air.files.variable import Contents, FileFault, GapFault, Values, Variable, from_parts
 from common.scenario.diagnostics import listed, shown
 from common.scenario.spelling import DASHES, INVISIBLE
 
@@ -33,9 +33,12 @@ MOST_ENTRIES = 2_000_000
 TABLE, PAIRS, HALVES = "table", "pairs", "halves"
 BROKEN_NUMBER = re.compile(r"#[A-Z/0]+[!?]?|n/?a|null|[(+-]*\.?\d[\d.,eij()+-]*\w?", re.IGNORECASE)
 """What a spreadsheet puts for a missing value, or a number with a slip in it. Neither is a name."""
+PLACEHOLDER = re.compile(r"-+|\?+|none|missing|", re.IGNORECASE)
+"""What a person types where a value is missing."""
 TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average)\W*", re.IGNORECASE)
 PART = re.compile(r"(?<![a-z])(?:(real|re)|(imaginary|imag|im))(?![a-z])")
 INDEX_NAMES = {"drop", "ru", "ap", "bs", "antenna", "user", "ue", "subcarrier"}
+NUMBERED_NAME = re.compile(rf"({'|'.join(INDEX_NAMES)})[ _-]?\d+", re.IGNORECASE)
 POLAR = re.compile(r"(?<![a-z])(phase|angle|arg)(?![a-z])")
 
 
@@ -44,6 +47,8 @@ class CsvRow:
     line: int
     cells: list[str]
     """Trimmed, and without the empty ones at the end."""
+    fields: int
+    """How many cells the line has, with the empty ones."""
 
     @property
     def numbers(self) -> int:
@@ -53,6 +58,10 @@ class CsvRow:
     def is_numeric(self) -> bool:
         """Whether at least half of its entries are numbers."""
         return 2 * self.numbers >= sum(map(bool, self.cells))
+
+    @property
+    def is_comment(self) -> bool:
+        return bool(re.match(r"[#%](\s|$)", self.cells[0]))
 
     @property
     def has_scraps(self) -> bool:
@@ -109,7 +118,7 @@ def rows_of(text: str, separator: str) -> Iterator[CsvRow]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield CsvRow(reader.line_num, cells)
+            yield CsvRow(reader.line_num, cells, len(row))
 
 
 @dataclass(frozen=True)
@@ -164,27 +173,23 @@ def _variable(values: Values, note: str) -> Variable:
 
 
 def _find_sheet(rows: list[CsvRow]) -> _Sheet:
-    sample = [row.cells for row in rows[:SAMPLE_ROWS] if row.is_numeric][::-1]
+    sample = [row for row in rows[:SAMPLE_ROWS] if row.is_numeric][::-1]
     if not sample:
         example = f" Line {rows[-1].line} has {shown(rows[-1].cells)}." if rows else ""
         raise FileFault(
-            "This is not a .npy, .npz, MATLAB, HDF5 or Octave file, and it has no row of numbers "
-            f"such as 1.5 or 1+2i, as CSV would.{example} Save the channels in one of those forms."
+            "This is not a .npy, .npz, MATLAB, HDF5, NetCDF or Octave file, and it has no row of "
+            f"numbers such as 1.5 or 1+2i, as CSV would.{example} Save the channels in one of "
+            "those forms."
         )
-    start, width = Counter((_first_number(row), len(row)) for row in sample).most_common(1)[0][0]
-    is_text = [_is_text(row.cells, start, width) for row in rows]
-    top, bottom = is_text.index(False), len(rows) - is_text[::-1].index(False)
+    start, width = _number_columns(sample)
+    top, bottom = _number_rows(rows, start, width)
     above, below = rows[:top], rows[bottom:]
-    body = [row for row in rows[top:bottom] if not re.match(r"[#%](\s|$)", row.cells[0])]
-    has_corner = len(body) > 1 and parse_number(body[0].cells[0]) is None
-    if len(body) > 1 and _counts_up(body[0].cells[max(start, has_corner) :], has_corner, body[1:]):
+    body = [row for row in rows[top:bottom] if not row.is_comment]
+    if len(body) > 1 and _numbers_the_columns(body, start):
         above, body = [*above, body[0]], body[1:]
     header = _header(above, width)
-    column = [row.cells[start] for row in body if len(row.cells) > start]
-    is_blank = len(header) == width and not header[start]
-    is_part = len(header) == width and PART.search(_words(header[start]))
-    if width > start + 1 and not is_part and _counts_up(column, is_blank, body):
-        start += 1
+    body = [_filled(row, width) for row in body]
+    start = _first_column(body, header if len(header) == width else [], start)
     left_out = [f"line {row.line}" for row in (*above, *below)]
     left_out[3:] = [f"{len(left_out) - 3} more lines"] * (len(left_out) > 3)
     if any(any(row.cells[:start]) for row in body):
@@ -192,7 +197,73 @@ def _find_sheet(rows: list[CsvRow]) -> _Sheet:
     if gaps := body[-1].line - body[0].line + 1 - len(body):
         left_out.append(f"{gaps} lines without numbers between its rows")
     names = header[start - width :] if width - start <= len(header) <= width else []
-    return _Sheet(names, [_filled(row, width) for row in body], start, left_out)
+    return _Sheet(names, body, start, left_out)
+
+
+def _number_columns(sample: list[CsvRow]) -> tuple[int, int]:
+    """Where the numbers start and end in most rows. Empty cells do not narrow the table."""
+    spans = Counter((_first_number(row.cells), len(row.cells)) for row in sample)
+    (start, width), count = spans.most_common(1)[0]
+    alike = [row for row in sample if _first_number(row.cells) == start]
+    widest = max(len(row.cells) for row in alike)
+    has_gaps = spans[start, widest] == count or all(row.fields >= widest for row in alike)
+    return start, widest if has_gaps else width
+
+
+def _number_rows(rows: list[CsvRow], start: int, width: int) -> tuple[int, int]:
+    """Where the table starts and ends, including the labelled rows that lack values."""
+    is_text = [_is_text(row, start, width) for row in rows]
+    top, bottom = is_text.index(False), len(rows) - is_text[::-1].index(False)
+    if start == 0:
+        return top, bottom
+
+    def has_value(row: CsvRow) -> bool:
+        return row.numbers > 0 and len(row.cells) == start + 1 and not row.is_comment
+
+    while bottom < len(rows) and (
+        has_value(rows[bottom]) or _in_series(rows[bottom - 1], rows[bottom])
+    ):
+        bottom += 1
+    while top > 0 and not _numbers_the_columns(rows[top:bottom], start):
+        row, has_header = rows[top - 1], any(len(row.cells) >= width - 1 for row in rows[: top - 1])
+        # A title such as "Drop,7" has no header above it, and no empty cell after it.
+        lacks_values = has_value(row) and (has_header or row.fields >= width)
+        if not (lacks_values or _in_series(row, rows[top])):
+            break
+        top -= 1
+    return top, bottom
+
+
+def _in_series(row: CsvRow, following: CsvRow) -> bool:
+    """Whether two rows have labels such as "RU 1" and "RU 4", or "A" and "B"."""
+    one, other = row.cells[0], following.cells[0]
+    if one == other or not (one and other):
+        return False
+    is_next = one[:-1] + chr(ord(one[-1]) + 1) == other
+    return is_next or re.sub(r"\d+", "0", one) == re.sub(r"\d+", "0", other)
+
+
+def _numbers_the_columns(rows: list[CsvRow], start: int) -> bool:
+    """Whether the first row is a header of column numbers."""
+    has_corner = parse_number(rows[0].cells[0]) is None
+    if len(rows) == 1 or (has_corner and _in_series(rows[0], rows[1])):
+        return False
+    return _counts_up(rows[0].cells[max(start, has_corner) :], has_corner, rows[1:])
+
+
+def _first_column(body: list[CsvRow], header: list[str], start: int) -> int:
+    """The first column of values: after any row numbers, but not after a column of gaps."""
+    for at in range(start):
+        labels = {row.cells[at] for row in body}
+        names = [text for text in labels if not (text.isdigit() or PLACEHOLDER.fullmatch(text))]
+        has_values = len(names) < 2 and any(map(str.isdigit, labels))
+        if has_values or (header and header[at] and not names):
+            return at
+    name = header[start] if header else None
+    if name and (PART.search(_words(name)) or NUMBERED_NAME.fullmatch(name)):
+        return start
+    column = [row.cells[start] for row in body]
+    return start + (len(body[0].cells) > start + 1 and _counts_up(column, name == "", body))
 
 
 def _header(above: list[CsvRow], width: int) -> list[str]:
@@ -203,9 +274,9 @@ def _header(above: list[CsvRow], width: int) -> list[str]:
     row = (parts or above)[-1]
     names = row.cells[1:] if row.cells[0] in ("#", "%") else row.cells
     if len(names) > width > 1 and not row.numbers:
-        raise FileFault(
+        raise GapFault(
             f"Line {row.line} names {len(names)} columns, but the rows have {width}. "
-            "Fill the empty ones, or remove their names. No signal is written as 0."
+            "Fill the empty ones, or remove their names."
         )
     if len(names) == width and sum(name.lower() in INDEX_NAMES for name in names) > 1:
         raise FileFault(
@@ -219,12 +290,18 @@ def _first_number(cells: list[str]) -> int:
     return next(at for at, cell in enumerate(cells) if parse_number(cell) is not None)
 
 
-def _is_text(cells: list[str], start: int, width: int) -> bool:
+def _is_text(row: CsvRow, start: int, width: int) -> bool:
     """Whether a row may be a title, header or footnote, rather than a damaged row of numbers."""
+    cells = row.cells
     if len(cells) != width:
         first = next(filter(None, cells))
-        is_label = start > 0 and cells[:start] != [""] * start and CsvRow(0, cells).is_numeric
-        return parse_number(first) is None and not (is_label and len(cells) > start + 1)
+        is_label = start > 0 and cells[:start] != [""] * start and row.is_numeric
+        is_gap = row.numbers > 0 and (
+            BROKEN_NUMBER.fullmatch(first) or PLACEHOLDER.fullmatch(first)
+        )
+        return parse_number(first) is None and not (is_gap or (is_label and len(cells) > start + 1))
+    if all(map(PLACEHOLDER.fullmatch, cells[start:])):
+        return False
     entries = (cell.replace(" ", "") for cell in cells[start:])
     return not any(parse_number(c) is not None or BROKEN_NUMBER.fullmatch(c) for c in entries)
 
@@ -261,9 +338,9 @@ def _numbers(sheet: _Sheet) -> Values:
         if None in numbers:
             column = start + numbers.index(None)
             found = shown(row.cells[column]) if row.cells[column] else "empty"
-            raise FileFault(
+            raise GapFault(
                 f"Line {row.line}, column {column + 1} is {found}. Give a number such as 1.5 or "
-                "1+2i, with no unit or thousands separator. No signal is written as 0."
+                "1+2i, with no unit or thousands separator."
             )
         into[:] = numbers
     return values

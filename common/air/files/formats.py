@@ -11,9 +11,10 @@ from pathlib import Path
 
 from common.air.files.csv_table import csv_contents
 from common.air.files.foreign import foreign_format
+from common.air.files.gaps import GapError
 from common.air.files.numpy_files import npy_contents, npz_contents
 from common.air.files.octave_text import octave_contents
-from common.air.files.variable import Contents, FileFault, Variable
+from common.air.files.variable import Contents, FileFault, GapFault, Variable
 from common.errors import FronthaulError, InputError
 from common.scenario.diagnostics import nearest
 from common.scenario.document import decode_text
@@ -40,7 +41,8 @@ def reading(path: Path) -> Iterator[None]:
     except FronthaulError:
         raise
     except FileFault as fault:
-        raise InputError(f"{path}: {fault}") from None
+        kind = GapError if isinstance(fault, GapFault) else InputError
+        raise kind(f"{path}: {fault}") from None
     except FileNotFoundError:
         names = [other.name for other in path.parent.glob("*")]
         guess = f"Did you mean {name}? " if (name := nearest(path.name, names)) else ""

@@ -11,6 +11,7 @@ from common.air.files.cells import extent_of, file_axes, shape_in_words
 from common.air.files.companions import Remarks, read_first_drop, read_modulations
 from common.air.files.file_set import FileSet, files_of
 from common.air.files.formats import reading
+from common.air.files.gaps import advising_on_gaps
 from common.air.files.layouts import axes_advice
 from common.air.files.lookup import find_channels, imaginary_partner, label_of
 from common.air.files.variable import UNPACKED_LIMIT_BYTES, FileFault, Variable, too_large
@@ -52,7 +53,7 @@ def open_recording(scenario: Scenario) -> Recording:
     """The scenario's channel file, with its axes named but none of its gains checked."""
     channel, remarks = scenario.channel, Remarks()
     files = files_of(channel.path or "")
-    with files.unchanged(0), reading(files.path):
+    with advising_on_gaps(channel.values), files.unchanged(0), reading(files.path):
         name, variable, contents = find_channels(files, channel)
         label = label_of(name)
         axes = channel.axes or stated_axes(variable) or _default_axes(label, variable, scenario)

@@ -23,6 +23,10 @@ class FileFault(Exception):
     """A cause and its way out. The caller adds the file's name."""
 
 
+class GapFault(FileFault):
+    """A value is missing. What stands for no signal depends on channel.values."""
+
+
 @dataclass(frozen=True)
 class Variable:
     """An array that is read only when asked, by one slice for each axis."""

@@ -4,6 +4,7 @@ import pytest
 from common.air.files import csv_table
 from common.air.files.formats import contents_of
 from common.errors import InputError
+from fronthaul.channel_files.description import describe
 
 MATRIX = [[1.5 + 2j, -3e-7 - 0.25j], [0, 4j], [-1 + 1j, 2 - 1e5j]]
 PLAIN = "1.5+2i,-3e-07-0.25i\n0,4i\n-1+1i,2-1e+05i\n"
@@ -114,3 +115,83 @@ def test_a_table_past_the_limit_is_refused(read, monkeypatch, separator):
     monkeypatch.setattr(csv_table, "MOST_ENTRIES", 5)
     with pytest.raises(InputError, match="more than 5 entries"):
         read(PLAIN.replace(",", separator))
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize(
+    ("text", "line", "column"),
+    [
+        ("site,ue1,ue2|A,100,|B,110,105", 2, 3),
+        ("site,ue1,ue2|roof,100|mast,110,105", 2, 3),
+        ("site,ue1,ue2|roof,100,105|mast,110,", 3, 3),
+        ("site,ue1,ue2|roof,100,105|mast,110", 3, 3),
+        ("site,ue1,ue2|roof,100,|mast,110,|hall,90,95", 2, 3),
+        ("roof,100,|mast,110,105", 1, 3),
+        ("roof,100,105|hall,90,95|mast,110", 3, 3),
+        ("site,ue1,ue2|A,,|B,110,105", 2, 2),
+        ("site,ue1,ue2|RU 1,100,105|RU 4,,", 3, 2),
+        ("site,ue1,ue2|A,blocked,blocked|B,110,105", 2, 2),
+        ("site,ue1,ue2|roof,-,-|mast,110,105", 2, 2),
+        ("100.5,105|?,?", 2, 1),
+        ("#N/A,100,|90.5,95,97|91,96,98", 1, 1),
+        ("ue1,ue2,ue3|,100,101|90,95,96|,105,106", 2, 1),
+        ("ue1,ue2,ue3|90,95,96|x,105,106", 3, 1),
+        ("ue1,ue2,ue3|,100,101|,105,106", 2, 1),
+    ],
+)
+def test_a_gap_is_an_error_at_its_cell_and_drops_no_row_or_column(
+    read, separator, text, line, column
+):
+    with pytest.raises(InputError, match=f"Line {line}, column {column} is"):
+        read(text.replace("|", "\n").replace(",", separator))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Drop,7|A,100,105|B,110,115",
+        "Drop,7,|site,ue1,ue2|A,100,105|B,110,115|Source: lab,,",
+        "Drop,7,|site,1,2|A,100,105|B,110,115",
+        "site,ue1,ue2|,dB,dB|A,100,105|B,110,115|# seed,7",
+        "ue1,ue2|A,100,105|B,110,115",
+        "site,ue1,ue2|A,100,105|,110,115",
+    ],
+)
+def test_titles_and_footnotes_of_a_labelled_table_are_left_out(read, text):
+    assert read(text.replace("|", "\n"))["table"] == [[100, 105], [110, 115]]
+
+
+@pytest.mark.parametrize(
+    ("text", "table"),
+    [
+        ("ue1,ue2|1,7|2,8|3,9", [[1, 7], [2, 8], [3, 9]]),
+        ("ru,ue1|1,7|2,8|3,9", [[7], [8], [9]]),
+        ("ru1,0|ru2,1e-9", [[0], [1e-9]]),
+        ("17,5.5|roof,6|mast,7", [[5.5], [6], [7]]),
+    ],
+)
+def test_values_that_count_up_are_told_from_indices_by_their_names(read, text, table):
+    assert read(text.replace("|", "\n"))["table"] == table
+
+
+@pytest.mark.parametrize("gap", ["", "NaN"])
+@pytest.mark.parametrize(
+    ("values", "value", "silence"),
+    [("loss-db", 100, "Inf"), ("gain-db", -100, "-Inf"), ("gain-linear", 1e-10, "0")],
+)
+def test_the_advice_on_a_gap_makes_a_dark_path(
+    tmp_path, load, replayed, gap, values, value, silence
+):
+    path, keys = tmp_path / "h.csv", {"variable": "table", "values": values, "axes": "ru,user"}
+    path.write_text(f"site,ue1,ue2\nA,{value},{gap}\nB,{value},{value}\n")
+    with pytest.raises(InputError, match=rf"No signal is written as {silence}\."):
+        load(path, **keys)
+    path.write_text(path.read_text().replace(f",{gap}\n", f",{silence}\n"))
+    heard = replayed(load(path, {"deployment.antennas": 1}, **keys))[0, 0] != 0
+    assert heard.tolist() == [[True, False], [True, True]]
+
+
+def test_inspect_gives_the_advice_for_every_kind_of_value(tmp_path):
+    (tmp_path / "h.csv").write_text("site,ue1,ue2\nA,100,\nB,110,105\n")
+    with pytest.raises(InputError, match=r"Line 2, column 3 is empty.* Inf among losses in dB"):
+        describe(tmp_path / "h.csv")
