@@ -87,6 +87,7 @@ def _stack(members: Sequence[Variable | Unusable]) -> Variable | Unusable:
         members=tuple(members),
         levels=arrays[0].levels,
         even=len(arrays) == len(members) and len(shapes) == 1 and all(a.even for a in arrays),
+        compact=all(array.compact for array in arrays),
         note=arrays[0].note,
     )
 

@@ -1,6 +1,7 @@
 """Telling a file's format by its first bytes, and listing its variables."""
 
 import math
+import os
 import re
 import stat
 import struct
@@ -20,7 +21,8 @@ from common.scenario.diagnostics import nearest
 from common.scenario.document import decode_text
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
-HDF5_MARK_OFFSETS = (0, 512, 1024, 2048, 4096)
+LEAST_USER_BLOCK_BYTES = 512
+HEAD_BYTES = 4096
 TEXT_LIMIT_BYTES = 10**8
 KEPT_BYTES = 2**28
 """About how much of the files that were read whole stays in memory, beside the latest."""
@@ -84,13 +86,13 @@ def contents_of(path: Path, roots: frozenset[str] | None = None) -> Contents:
 def _read_contents(path: Path, roots: frozenset[str] | None) -> tuple[Contents, bool]:
     """The variables, and whether they are always read in slices."""
     with path.open("rb") as file:
-        head = file.read(HDF5_MARK_OFFSETS[-1] + len(HDF5_MARK))
+        head = file.read(HEAD_BYTES)
     if head.startswith(b"\x93NUMPY"):
         return npy_contents(path), True
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return npz_contents(path), False
     is_matlab73 = head.startswith(b"MATLAB 7.3")
-    if is_matlab73 or any(head.startswith(HDF5_MARK, at) for at in HDF5_MARK_OFFSETS):
+    if is_matlab73 or _is_hdf5(path):
         from common.air.files.hdf5 import hdf5_contents
 
         return hdf5_contents(path, is_matlab73), True
@@ -105,6 +107,17 @@ def _read_contents(path: Path, roots: frozenset[str] | None) -> tuple[Contents, 
     if advice := foreign_format(path, head):
         raise FileFault(advice)
     return _text_contents(path, head), False
+
+
+def _is_hdf5(path: Path) -> bool:
+    """Its mark may follow a user block, whose size is any power of two from 512 bytes."""
+    with path.open("rb") as file:
+        at = 0
+        while mark := os.pread(file.fileno(), len(HDF5_MARK), at):
+            if mark == HDF5_MARK:
+                return True
+            at = max(LEAST_USER_BLOCK_BYTES, 2 * at)
+    return False
 
 
 def _is_matlab4(head: bytes) -> bool:

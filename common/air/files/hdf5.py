@@ -13,6 +13,7 @@ import numpy as np
 
 from common.air.files.cells import cell_array
 from common.air.files.foreign import missing_filter
+from common.air.files.octave_compact import RANGES, octave_range
 from common.air.files.octave_text import OCTAVE_NUMBERS
 from common.air.files.variable import (
     EMPTY,
@@ -115,6 +116,8 @@ class _Walk:
             return walk._octave_cells(value)
         if kind.endswith("string") and _is_inside(value):
             return {"": _characters(value)}
+        if kind in RANGES and _is_inside(value) and value.size == 1:
+            return {"": octave_range(*map(float, value[()].item()))}
         if kind.endswith("struct") or OCTAVE_NUMBERS.fullmatch(kind):
             return {
                 name: replace(found, note=OCTAVE_ORDER) if isinstance(found, Variable) else found

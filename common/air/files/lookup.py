@@ -66,12 +66,14 @@ def candidates(contents: Contents, channel: ChannelSettings) -> list[str]:
     """The variables that could hold channels: complex ones, or failing that, real ones."""
     takes_real = channel.imaginary or channel.values != "amplitude"
 
-    def plausibility(name: str) -> int:
+    def plausibility(name: str) -> float:
         variable = contents[name]
         if is_companion(name):
             return -1
         if isinstance(variable, Unusable):
             return 3 if variable.may_be_channels else 0
+        if variable.compact:
+            return 1.5 if variable.kind == "complex" and not takes_real else 0.5
         if takes_real:
             return 3 if variable.kind == "real" and math.prod(variable.shape) > 1 else 1
         return 3 if variable.kind == "complex" else 2 if 2 in variable.shape else 1

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.air.files.cells import cell_array
+from common.air.files.octave_compact import RANGES, diagonal_matrix, octave_range
 from common.air.files.variable import (
     LONGEST_TEXTS,
     NOT_NUMBERS,
     Contents,
     FileFault,
     Unusable,
+    Values,
     Variable,
     nested,
     numeric,
@@ -22,7 +24,7 @@ from common.air.files.variable import (
 START = re.compile(rb"^[#%] name: *(.*?)\s+[#%] type: *(?:global )?(.*?) *$", re.MULTILINE)
 FIELD = re.compile(rb"\s*[#%] (?!name:)(\w+): *(.*?) *$", re.MULTILINE)
 LINE = re.compile(rb"\s*(.*)")
-OCTAVE_NUMBERS = re.compile(r"(float |u?int\d+ )?(complex )?(matrix|scalar)")
+OCTAVE_NUMBERS = re.compile(r"(float |u?int\d+ )?(complex )?(diagonal )?(matrix|scalar)")
 PUNCTUATION = bytes.maketrans(b"(),", b"   ")
 
 
@@ -53,6 +55,8 @@ class _OctaveParser:
         fields, shape = self._header()
         if OCTAVE_NUMBERS.fullmatch(kind):
             return name, {"": self._array(name, kind, shape, by_rows="rows" in fields)}
+        if kind in RANGES:
+            return name, {"": octave_range(*self._numbers(name, kind, 3).tolist())}
         if kind == "cell":
             cells = [self._cell() for _ in range(math.prod(shape))]
             order = np.arange(len(cells)).reshape(shape, order="F")
@@ -91,6 +95,13 @@ class _OctaveParser:
     def _array(
         self, name: str, kind: str, shape: tuple[int, ...], by_rows: bool
     ) -> Variable | Unusable:
+        if "diagonal" in kind:
+            return diagonal_matrix(self._numbers(name, kind, min(shape)), shape)
+        values = self._numbers(name, kind, math.prod(shape))
+        values = values.reshape(shape, order="C" if by_rows else "F")
+        return numeric(shape, values.dtype, values.__getitem__, matlab=True)
+
+    def _numbers(self, name: str, kind: str, count: int) -> Values:
         end, parts = self._end(), 2 if "complex" in kind else 1
         body = re.sub(rb"(?m)^\s*[#%].*", b"", self.data[self.at : end])
         is_cut = not body.rstrip(b" \t").endswith((b"\n", b")"))
@@ -99,15 +110,13 @@ class _OctaveParser:
             numbers = np.fromstring(body, sep=" ")
         except ValueError:
             numbers = np.zeros(0)
-        if is_cut or len(numbers) != parts * math.prod(shape):
+        if is_cut or len(numbers) != parts * count:
             raise FileFault(
                 f"The file is truncated or damaged: after line {self._line()}, {name} does not "
-                f"have the {math.prod(shape):,} numbers of its shape {list(shape)}. Save it again."
+                f"have the {count:,} numbers of its {kind}. Save it again."
             )
         self.at = end
-        values = numbers.view(np.complex128) if parts == 2 else numbers
-        values = values.reshape(shape, order="C" if by_rows else "F")
-        return numeric(shape, values.dtype, values.__getitem__, matlab=True)
+        return numbers.view(np.complex128) if parts == 2 else numbers
 
     def _end(self) -> int:
         """Where the next variable starts."""

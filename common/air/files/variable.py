@@ -42,6 +42,8 @@ class Variable:
     """From the outside in: (count,) for a pattern's files, and the shape of each cell array."""
     even: bool = True
     """Whether all the members, at any depth, are arrays of one shape."""
+    compact: bool = False
+    """Whether it is a range or a diagonal matrix, which a workspace seldom has as its channels."""
     labels: tuple[str, ...] = ()
     """The names that the file gives the axes."""
     note: str = ""

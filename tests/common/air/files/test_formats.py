@@ -238,3 +238,10 @@ def test_text_past_the_limit_is_refused_unread(tmp_path, load, monkeypatch):
     (tmp_path / "h.csv").write_text("1+2i\n" * 400_000)
     with pytest.raises(InputError, match="2 MB of text, and the limit is 1 MB"):
         load(tmp_path / "h.csv")
+
+
+@pytest.mark.parametrize("size", [512, 4096, 8192, 2**20])
+def test_hdf5_may_follow_a_user_block_of_any_size(tmp_path, load, replayed, gains, size):
+    with h5py.File(tmp_path / "h.h5", "w", userblock_size=size) as file:
+        file["H"] = gains
+    assert np.array_equal(replayed(load(tmp_path / "h.h5")), gains.reshape(5, 1, 12, 2))

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from common.air.files.formats import contents_of
 from common.air.files.replay import FileChannel
 from common.errors import InputError
 
@@ -54,3 +55,65 @@ def test_truncated_text_is_called_so(tmp_path, load, end):
     (tmp_path / "h").write_text(kept + found)
     with pytest.raises(InputError, match="truncated"):
         load(tmp_path / "h", variable="H", axes="ru,user,antenna")
+
+
+@pytest.mark.parametrize("name", ["compact.txt", "compact.h5", "compact.mat"])
+@pytest.mark.parametrize(
+    ("variable", "expected"),
+    [
+        ("rising", [[90, 95, 100]]),
+        ("falling", [[-90, -90.1, -90.2, -90.3]]),
+        ("D", np.array([[1 + 2j, 0, 0], [0, 3 - 4j, 0]]) * 2.0**-20),
+        ("single_diagonal", np.eye(2)),
+        ("nested", [[[1, 2]], [[3, 4]]]),
+    ],
+)
+def test_ranges_and_diagonal_matrices_have_all_their_elements(name, variable, expected):
+    found, expected = contents_of(FOLDER / name)[variable], np.array(expected)
+    assert found.whole() == pytest.approx(expected, rel=1e-15, abs=0)
+    assert found.kind == ("complex" if variable == "D" else "real")
+    corner = tuple(slice(length - 1, length) for length in expected.shape)
+    assert found.read(corner) == pytest.approx(expected[corner], rel=1e-15, abs=0)
+
+
+def as_text(tmp_path, **variables):
+    text = "".join(f"# name: {name}\n# type: {rest}\n\n" for name, rest in variables.items())
+    (tmp_path / "h").write_text(text)
+    return tmp_path / "h"
+
+
+@pytest.mark.parametrize(
+    ("numbers", "expected"),
+    [("0 0.3 0.1", [0, 0.1, 0.2, 0.3]), ("7 3 0", [7, 7, 7]), ("5 5 1", [5]), ("0 0.9 1", [0])],
+)
+def test_a_range_has_the_length_that_octave_gives_it(tmp_path, numbers, expected):
+    path = as_text(tmp_path, r=f"range\n# base, limit, increment\n{numbers}")
+    assert contents_of(path)["r"].whole()[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("stored", "words"),
+    [
+        ("range\n1 0 1", "is empty"),
+        ("range\n1 2e9 1", r"unpacks to 16\.0 GB"),
+        ("range\n1 Inf 1", "unpacks to"),
+        ("range\n1 9", "truncated"),
+        ("diagonal matrix\n# rows: 1\n# columns: 2000000000\n1", r"unpacks to 16\.0 GB"),
+    ],
+)
+def test_a_range_or_diagonal_that_cannot_be_used_is_refused(tmp_path, load, stored, words):
+    with pytest.raises(InputError, match=words):
+        load(as_text(tmp_path, r=stored), variable="r", values="loss-db", axes="ru,user")
+
+
+def test_a_full_matrix_is_chosen_before_a_range_or_a_diagonal(tmp_path, load):
+    row = "matrix\n# rows: 1\n# columns: 2\n"
+    others = {
+        "snr_db": "range\n0 20 5",
+        "D": "complex diagonal matrix\n# rows: 1\n# columns: 1\n(0,1e-6)",
+    }
+    path = as_text(tmp_path, loss=f"{row}90 95", H=f"complex {row}(1e-6,0) (0,1e-6)", **others)
+    assert load(path, values="loss-db", axes="ru,user").channel.variable == "loss"
+    assert load(path, axes="antenna,user").channel.variable == "H"
+    path = as_text(tmp_path, count="scalar\n3", **others)
+    assert load(path, axes="antenna,user").channel.variable == "D"
