@@ -9,7 +9,7 @@ from common.air.files.axis_names import USER_ANTENNA, preset_of
 from common.air.files.blocks import Blocks
 from common.air.files.cells import shape_in_words
 from common.air.files.formats import reading
-from common.air.files.level import survey
+from common.air.files.level import count_users_with_nan, survey
 from common.air.files.recording import Recording, open_recording, stated_axes
 from common.air.files.variable import OCTAVE_ORDER
 from common.scenario.diagnostics import listed, shown
@@ -50,6 +50,8 @@ def reading_warnings(scenario: Scenario) -> list[str]:
     recording = open_recording(scenario)
     doubts = [*recording.remarks.warnings, *_gaps(recording), *_sionna_mixups(recording)]
     gains, stated = recording.gains, scenario.channel.model_fields_set
+    if recording.draws_users:
+        doubts += _users_left_out(Blocks(recording, scenario))
     if gains.variable.note == OCTAVE_ORDER and "axes" in stated and "variable" not in stated:
         doubts.append(
             f"channel.axes is taken in Octave's order: {axes_in_words(gains)}. If that is right, "
@@ -93,6 +95,16 @@ def _darkness(blocks: Blocks) -> str:
     if always and not blocks.recording.draws_users:
         text += f" No RU ever hears user{'s' * (len(always) > 1)} {_few(always)}."
     return text
+
+
+def _users_left_out(blocks: Blocks) -> Iterator[str]:
+    count, is_exact = count_users_with_nan(blocks)
+    if count:
+        yield (
+            f"{blocks.recording.label} has a NaN for {'' if is_exact else 'at least '}{count:,} of "
+            f"its {blocks.recording.gains.length('user'):,} candidate users. Each is left out of "
+            "the draw in the drops where it has one."
+        )
 
 
 def _gaps(recording: Recording) -> Iterator[str]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from common.air.files.axis_names import OPTIONAL_AXES, USER_ANTENNA, Names, preset_of, spell
 from common.air.files.cells import Extent, extent_of, padded, shape_in_words
@@ -81,6 +82,12 @@ class NamedArray:
         infinity = "minus infinity" if stored[at] == -np.inf else "infinity"
         what = "NaN" if np.isnan(stored[at]) else infinity if np.isinf(stored[at]) else stored[at]
         return f"{what} at index {index} ({places}, counting from 0)"
+
+    def users_with_nan(self, parts: Mapping[str, slice]) -> NDArray[np.bool_]:
+        """Whether the file has a NaN for each user of a slice, [user]."""
+        is_nan = np.isnan(self._stored(parts))
+        others = tuple(at for at in range(is_nan.ndim) if self.names[at : at + 1] != ("user",))
+        return np.atleast_1d(is_nan.any(axis=others))
 
     def _stored(self, parts: Mapping[str, slice]) -> Values:
         return np.asarray(self.variable.read(self._index(parts)))

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, field
+from itertools import chain, product
 from typing import NoReturn
 
 import numpy as np
@@ -12,13 +12,16 @@ from common.air.files.counts import drop_numbers
 from common.air.files.formats import reading
 from common.air.files.gaps import advising_on_gaps
 from common.air.files.recording import Recording
-from common.air.files.variable import GapFault
+from common.air.files.variable import FileFault, GapFault
 from common.arrays import ComplexArray, IntArray
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
 
 BLOCK_GAINS = 2**20
 """How many gains of all the RUs together make a block, unless one drop has more."""
+MOST_SPARES = 4096
+"""How many more candidates a drop may try in place of those that have a NaN."""
+REMEMBERED_DRAWS = 1024
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Blocks:
 
     recording: Recording
     scenario: Scenario
+    _draws: dict[int, tuple[list[int], list[int]]] = field(default_factory=dict, compare=False)
 
     @property
     def all_drops(self) -> range:
@@ -46,9 +50,38 @@ class Blocks:
 
     def drawn_users(self, drop: int) -> IntArray:
         """Which of the file's users a run's drop has, [user], under channel.draw_users."""
-        generator = stream(self.scenario.seed, Purpose.PLACEMENT, 0, self.locate(drop)[0])
-        candidates = self.recording.gains.length("user")
-        return generator.choice(candidates, self.scenario.deployment.users, replace=False)
+        return np.array(self.draw(drop)[0])
+
+    def draw(self, drop: int) -> tuple[list[int], list[int]]:
+        """A run's drop's users, and the candidates that its draw passed over for a NaN."""
+        placement = self.locate(drop)[0]
+        if placement not in self._draws:
+            if len(self._draws) >= REMEMBERED_DRAWS:
+                self._draws.clear()
+            with self._reading():
+                self._draws[placement] = self._draw(placement)
+        return self._draws[placement]
+
+    def _draw(self, placement: int) -> tuple[list[int], list[int]]:
+        gains, users = self.recording.gains, self.scenario.deployment.users
+        generator = stream(self.scenario.seed, Purpose.PLACEMENT, 0, placement)
+        count, file_drop = gains.length("user"), 0 if self.recording.endless else placement
+        first = generator.choice(count, users, replace=False).tolist()
+        spares = generator.choice(count, min(count, MOST_SPARES), replace=False).tolist()
+        drawn: list[int] = []
+        passed_over: list[int] = []
+        for user in dict.fromkeys(chain(first, spares)):
+            # Every RU looks at the gains of all the RUs, so that they all draw the same users.
+            parts = {"drop": slice(file_drop, file_drop + 1), "user": slice(user, user + 1)}
+            (passed_over if gains.users_with_nan(parts).any() else drawn).append(user)
+            if len(drawn) == users:
+                return drawn, passed_over
+        raise FileFault(
+            f"{self.recording.label} has a NaN for {len(passed_over):,} of the "
+            f"{len(passed_over) + len(drawn):,} candidate users tried in its drop {file_drop}, "
+            f"which leaves {len(drawn)}, but deployment.users is {users}. Lower it, or save the "
+            "file without the RUs, antennas or users that were not measured."
+        )
 
     def modulations(self, drop: int) -> IntArray | None:
         """The QAM orders that the file gives a run's drop, [user]."""
@@ -109,7 +142,10 @@ class Blocks:
         self._refuse(self._pieces(range(drop, drop + 1), ru))
 
     def candidates(self) -> Iterator[ComplexArray]:
-        """The checked gains of all the users to draw from, a few users of one drop at a time."""
+        """The checked gains of the users to draw from, [1 drop, subcarrier, ru, antenna, user].
+
+        They come a few users at a time, without those that have a NaN.
+        """
         gains = self.recording.gains
         per_user = int(np.prod([gains.length(a) for a in ("subcarrier", "ru", "antenna", "path")]))
         users, step = gains.length("user"), max(1, BLOCK_GAINS // per_user)
@@ -117,16 +153,21 @@ class Blocks:
             parts = {"drop": slice(drop, drop + 1), "user": slice(first, min(first + step, users))}
             with self._reading():
                 piece = gains.read(parts)
-            if not np.isfinite(piece).all():
-                self._refuse([parts])
-            yield piece
+                is_finite = np.isfinite(piece).all(axis=(0, 1, 2, 3))
+                is_sound = is_finite if is_finite.all() else is_finite | gains.users_with_nan(parts)
+            if not is_sound.all():
+                user = first + int(is_sound.argmin())
+                self._refuse([parts | {"user": slice(user, user + 1)}])
+            yield piece if is_finite.all() else piece[..., is_finite]
 
     def _refuse(self, pieces: list[Mapping[str, slice]]) -> NoReturn:
         with advising_on_gaps(self.scenario.channel.values), self._reading():
             flaw = next(filter(None, map(self.recording.gains.first_flaw, pieces)), None)
+            can_draw = str(flaw).startswith("NaN") and self.recording.gains.length("user") > 1
+            draw = " With channel.draw_users = true, a user that has a NaN is left out." * can_draw
             raise GapFault(
                 f"{self.recording.label} has {flaw or 'values too large to add'}. "
-                "Correct it, or save the file without that drop."
+                f"Correct it, or save the file without that drop.{draw}"
             )
 
     @property

@@ -1,9 +1,11 @@
 """Formats that are not read: what each is, and the command that converts it."""
 
+import re
 import shlex
 from pathlib import Path
 
 from common.air.files.variable import Unusable
+from common.scenario.document import decode_text
 
 PICKLED = Unusable(
     "holds pickled Python objects, which are never loaded because they can run code. "
@@ -13,7 +15,18 @@ PICKLED = Unusable(
 PYTORCH_MARK = bytes.fromhex("8a0a6cfc9c46f9206aa85019")
 """The pickled number with which PyTorch began its files before they were zip archives."""
 SPREADSHEET = "This is a spreadsheet's workbook. Save the sheet as CSV."
+NOT_CHANNELS = (
+    "samples and not channels. Estimate the channels from the samples, and save those as .npy, "
+    ".mat or HDF5."
+)
+PCAP_MAGICS = (0xA1B2C3D4, 0xA1B23C4D, 0xA1B2CD34)
+"""For times in microseconds, for times in nanoseconds, and for the extended format."""
+CAPTURE = f"This is a packet capture (pcap or pcapng). A fronthaul's packets hold IQ {NOT_CHANNELS}"
+IQ_SUFFIX = re.compile(r"\.(iq|cfile|sigmf(-data)?|wav|(c[fisu]|[fs]c)(8|16|32|64))", re.IGNORECASE)
+ARRAY_SUFFIX = re.compile(r"\.(np[yz]|mat|h5|hdf5?|nc|csv|txt)", re.IGNORECASE)
 OTHER_FILES = {
+    **{magic.to_bytes(4, order): CAPTURE for magic in PCAP_MAGICS for order in ("little", "big")},
+    b"CDF\x05": "This is NetCDF's CDF-5 format. Convert it with `nccopy -k 64-bit-offset`.",
     b"version https://git-lfs": "This is a Git LFS pointer, not the data. Run `git lfs pull`.",
     b"Octave-1-": "This is Octave's binary format. Load it there, and save it with `save -v7`.",
     b"\x1f\x8b": "The file is compressed with gzip. Unpack it first.",
@@ -34,7 +47,27 @@ def foreign_format(path: Path, head: bytes) -> str | None:
             f"numpy.savez({_converted(path)}, **safetensors.numpy.load_file({_literal(path)}))"
         )
         return f"This is a safetensors file. Convert it with: {_command(code)}"
-    return next((cause for mark, cause in OTHER_FILES.items() if head.startswith(mark)), None)
+    if head.startswith(b"\n\r\r\n") and head[8:12] in (b"\x1a+<M", b"M<+\x1a"):
+        return CAPTURE
+    if path.suffix in (".json", ".sigmf-meta") and head.lstrip().startswith((b"{", b"[")):
+        return "This is JSON, which is not read. Save the channels as .npy, .mat, HDF5 or CSV."
+    causes = (cause for mark, cause in OTHER_FILES.items() if head.startswith(mark))
+    return next(causes, None) or _unmarked_binary(path, decode_text(head))
+
+
+def _unmarked_binary(path: Path, start: str) -> str | None:
+    """Raw IQ has no header, so only the file's name tells it from a damaged file."""
+    # Unsigned bytes lie around 127, and may include none of the lowest control characters.
+    if IQ_SUFFIX.fullmatch(path.suffix) and re.search(r"[\x00-\x08\x7f]", start):
+        return f"By its name, this is a recording of raw IQ. It holds {NOT_CHANNELS}"
+    if not re.search(r"[\x00-\x08]", start):
+        return None
+    unknown = "This is not a .npy, .npz, MATLAB, HDF5, NetCDF, Octave text or CSV file"
+    if ARRAY_SUFFIX.fullmatch(path.suffix):
+        return f"{unknown}, or its start is truncated or damaged. Copy or save it again."
+    return (
+        f"{unknown}, but binary data with no known header. If it is raw IQ, it holds {NOT_CHANNELS}"
+    )
 
 
 def foreign_archive(path: Path, members: list[str]) -> str | None:

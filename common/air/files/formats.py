@@ -91,6 +91,10 @@ def _read_contents(path: Path, roots: frozenset[str] | None) -> tuple[Contents, 
         return npy_contents(path), True
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return npz_contents(path), False
+    if head.startswith((b"CDF\x01", b"CDF\x02")):
+        from common.air.files.netcdf import netcdf_contents
+
+        return netcdf_contents(path), True
     is_matlab73 = head.startswith(b"MATLAB 7.3")
     if is_matlab73 or _is_hdf5(path):
         from common.air.files.hdf5 import hdf5_contents
@@ -125,17 +129,13 @@ def _is_matlab4(head: bytes) -> bool:
     for order, thousands in (("<", 0), (">", 1)) if len(head) > 20 else ():
         kind, _, _, is_complex, name_length = struct.unpack_from(f"{order}5I", head)
         if 0 <= kind - 1000 * thousands <= 52 and is_complex <= 1 and 1 < name_length <= 64:
-            return True
+            # Weak raw IQ samples may pass for those five numbers, but not for the name.
+            return bool(re.fullmatch(rb"[ -\xfe]+\0*", head[20 : 20 + name_length]))
     return False
 
 
 def _text_contents(path: Path, head: bytes) -> Contents:
     start = decode_text(head)
-    if re.search(r"[\x00-\x08]", start):
-        raise FileFault(
-            "This is not a .npy, .npz, MATLAB, HDF5, Octave text or CSV file, or its start is "
-            "truncated or damaged. Save the channels in one of those formats."
-        )
     if (size := path.stat().st_size) > TEXT_LIMIT_BYTES:
         raise FileFault(
             f"The file is {size / 1e6:,.0f} MB of text, and the limit is {TEXT_LIMIT_BYTES / 1e6:g}"

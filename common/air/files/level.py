@@ -9,12 +9,15 @@ import numpy as np
 
 from common.air.channels.channel import HIGHEST_SNR_DB, unit_scale
 from common.air.files.blocks import Blocks
+from common.air.files.formats import reading
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
 
 REMEMBERED_PASSES = 64
 MOST_DRAWN_DROPS = 1000
 """How many drops are surveyed where each draws its own users."""
+MOST_COUNTED_VALUES = 2**22
+"""A larger grid of users is not read in full merely to count its NaNs."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Survey:
     dark_paths: int
     dark_drops: IntArray
     """In how many drops each user is dark, [user]."""
+    passed_over: int
+    """How many different candidates the draws of users passed over for a NaN."""
 
 
 Answer = TypeVar("Answer")
@@ -73,11 +78,23 @@ def survey(blocks: Blocks) -> Survey:
 
 def _candidates_power(blocks: Blocks) -> float:
     """The mean squared gain of all the users to draw from."""
-    total = _remembered(
-        blocks, (), lambda: sum(np.vdot(piece, piece).real for piece in blocks.candidates())
-    )
-    counts = map(blocks.recording.gains.length, ("drop", "subcarrier", "user"))
-    return float(total / (math.prod(counts) * sum(_rows(blocks))))
+
+    def measure() -> FloatArray:
+        sums = [(np.vdot(piece, piece).real, piece.shape[-1]) for piece in blocks.candidates()]
+        return np.asarray(np.sum(sums, axis=0))
+
+    total, users = _remembered(blocks, (), measure)
+    blocks.draw(blocks.run_drops[0])  # This refuses a grid in which too few users are left.
+    return float(total / (users * blocks.recording.gains.length("subcarrier") * sum(_rows(blocks))))
+
+
+def count_users_with_nan(blocks: Blocks) -> tuple[int, bool]:
+    """How many candidates have a NaN in some drop, and whether all of them were looked at."""
+    gains = blocks.recording.gains
+    if math.prod(gains.extent.shape) > MOST_COUNTED_VALUES:
+        return survey(blocks).passed_over, False
+    with blocks.recording.files.unchanged(0), reading(blocks.recording.path):
+        return _remembered(blocks, "NaN", lambda: int(gains.users_with_nan({}).sum())), True
 
 
 def _remembered(blocks: Blocks, question: object, measure: Callable[[], Answer]) -> Answer:
@@ -111,4 +128,6 @@ def _of_drops(blocks: Blocks, drops: range) -> Survey:
             heard = np.logical_or.reduceat(gains.any(axis=1), starts, axis=1)  # [drop, ru, user]
             dark_paths += int((~heard).sum())
             dark_drops += (~heard.any(axis=1)).sum(axis=0)
-    return Survey(drops, total / len(drops), dark_paths, dark_drops)
+    drawing = drops if blocks.recording.draws_users else ()
+    passed_over = {user for drop in drawing for user in blocks.draw(drop)[1]}
+    return Survey(drops, total / len(drops), dark_paths, dark_drops, len(passed_over))

@@ -75,6 +75,7 @@ def test_a_truncated_file_is_called_so(save, load, gains, any_format, kept):
         (bytes(range(256)), "not a .npy"),
         (b"\x80\x02\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19.", r"PyTorch.*weights_only=True"),
         (struct.pack("<Q", 9) + b'{"H": {}}', r"safetensors file.*safetensors\.numpy\.load_file"),
+        (b"CDF\x05\0\0\0\0", "CDF-5.*nccopy"),
         (b"Octave-1-L\0", "save -v7"),
         (b"\x1f\x8b\x08\0", "gzip"),
     ],
@@ -245,3 +246,34 @@ def test_hdf5_may_follow_a_user_block_of_any_size(tmp_path, load, replayed, gain
     with h5py.File(tmp_path / "h.h5", "w", userblock_size=size) as file:
         file["H"] = gains
     assert np.array_equal(replayed(load(tmp_path / "h.h5")), gains.reshape(5, 1, 12, 2))
+
+
+NOISE = np.random.default_rng(0).normal(size=4000)
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "words"),
+    [
+        ("ours.pcap", struct.pack("<IHHiIII", 0xA1B23C4D, 2, 4, 0, 0, 65535, 1), "packet capture"),
+        ("tcpdump", struct.pack(">IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 1), "packet capture"),
+        ("a.pcapng", struct.pack("<III", 0x0A0D0D0A, 28, 0x1A2B3C4D), "packet capture"),
+        ("b.pcapng", struct.pack(">III", 0x0A0D0D0A, 28, 0x1A2B3C4D), "packet capture"),
+        ("rx.cf32", NOISE.astype("<f4").tobytes(), "recording of raw IQ"),
+        ("rx.sigmf-data", (9 * NOISE).astype("<i2").tobytes(), "recording of raw IQ"),
+        ("rx.cu8", (127.5 + 3 * NOISE).astype("u1").tobytes(), "recording of raw IQ"),
+        ("weak.sc16", struct.pack("<14h", *[1, 0] * 4, 3, 0, 2, -1, 1, 0), "recording of raw IQ"),
+        ("usrp_samples.dat", NOISE.astype("<f4").tobytes(), "If it is raw IQ"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_of_samples_is_called_so_and_not_damaged(tmp_path, load, name, data, words):
+    (tmp_path / name).write_bytes(data)
+    with pytest.raises(InputError, match=f"{words}.* samples and not channels") as caught:
+        load(tmp_path / name)
+    assert "damaged" not in str(caught.value).rpartition(name)[2]
+
+
+def test_json_is_called_so(tmp_path, load):
+    (tmp_path / "h.json").write_text('{"H": [1, 2, 3]}')
+    with pytest.raises(InputError, match="This is JSON"):
+        load(tmp_path / "h.json")

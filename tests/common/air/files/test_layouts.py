@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from common.air.files import blocks
+from common.air.files import blocks, level
 from common.air.files.account import describe_reading, reading_warnings
 from common.air.files.replay import FileChannel
 from common.errors import InputError
@@ -272,3 +272,51 @@ def test_large_scale_gains_may_have_drops(save, load, replayed):
 def test_large_scale_gains_are_never_confused_with_amplitudes(save, load, stored, keys, words):
     with pytest.raises(InputError, match=words):
         load(save(stored), **keys)
+
+
+def test_a_candidate_with_a_nan_at_one_ru_is_left_out_at_all(save, load, replayed, grid):
+    counts = {"deployment.users": 4, "run.drops": 30}
+    clean = replayed(load(save(grid[:10], "c.npy"), counts, **GRID))[:, 0]
+    grid[[2, 5, 7], 1, 2] = np.nan
+    scenario = load(save(grid[:10]), counts, mean_snr_db=10, **GRID)
+    scale_db, kept = scenario.channel.scale_db, [0, 1, 3, 4, 6, 8, 9]
+    assert scale_db == pytest.approx(10 - 116.95 - 10 * np.log10(np.mean(np.abs(grid[kept]) ** 2)))
+    assert "NaN for 3 of its 10 candidate users" in reading_warnings(scenario)[0]
+    drops = replayed(load(save(grid[:10]), counts, **GRID))[:, 0]
+    drawn = (drops[:, 0].real * 2**30).astype(int)
+    assert np.array_equal(drops, grid.reshape(2000, 6)[drawn].swapaxes(1, 2))
+    assert np.unique(drawn).tolist() == kept
+    assert (np.diff(np.sort(drawn)) > 0).all()
+    untouched = np.isin(clean[:, 0].real * 2**30, kept).all(axis=1)
+    assert untouched.any()
+    assert np.array_equal(drops[untouched], clean[untouched])
+
+
+def test_a_nan_leaves_a_candidate_out_of_its_own_drop_alone(save, load, grid):
+    drops = np.array([grid[:3]] * 2)
+    drops[0, 1, 0, 0] = drops[1, 2, 0, 0] = np.nan
+    keys = {"axes": "drop,user,ru,antenna", "draw_users": True}
+    drawn = FileChannel(load(save(drops), {"deployment.users": 2}, **keys)).blocks.drawn_users
+    assert [sorted(drawn(drop)) for drop in (0, 1)] == [[0, 2], [0, 1]]
+
+
+def test_a_large_grid_counts_the_nans_that_were_drawn(save, load, grid, monkeypatch):
+    monkeypatch.setattr(level, "MOST_COUNTED_VALUES", 10)
+    grid[:2, 0, 0] = np.nan
+    scenario = load(save(grid[:6]), {"deployment.users": 4}, **GRID)
+    assert "NaN for at least 2 of its 6 candidate users" in reading_warnings(scenario)[0]
+
+
+@pytest.mark.parametrize("keys", [{}, {"mean_snr_db": 10}])
+@pytest.mark.parametrize(
+    ("flawed", "flaw", "words"),
+    [
+        (np.s_[1:], np.nan, "NaN for 3 of the 4 candidate users .* leaves 1, but deployment.users"),
+        (np.s_[:], np.nan, "NaN for 4 of the 4 candidate users"),
+        (2, np.inf, r"infinity at index \[2, 0, 0\]"),
+    ],
+)
+def test_infinity_and_too_few_candidates_are_refused(save, load, grid, keys, flawed, flaw, words):
+    grid[flawed, 0, 0] = flaw
+    with pytest.raises(InputError, match=words):
+        load(save(grid[:4]), {"deployment.users": 3}, **GRID, **keys)
