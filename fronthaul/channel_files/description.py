@@ -1,14 +1,13 @@
-"""What `fronthaul inspect` prints: a file's variables, and each way of reading them that runs."""
+"""What `fronthaul inspect` prints: a file's variables, and the likeliest ways of reading them."""
 
 import math
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 
 from common.air.files.account import axes_in_words, reading_warnings
@@ -18,27 +17,34 @@ from common.air.files.csv_table import TABLE
 from common.air.files.file_set import pin_files
 from common.air.files.formats import reading
 from common.air.files.gaps import advising_on_gaps
-from common.air.files.layouts import NAMING, usual_axes
+from common.air.files.layouts import MOST_EXAMPLES, NAMING, usual_axes
 from common.air.files.lookup import imaginary_partner, is_companion, join_parts, label_of
 from common.air.files.recording import open_recording, stated_axes
-from common.air.files.variable import Contents, FileFault, Unusable, Values, Variable
+from common.air.files.variable import Contents, Unusable, Variable
 from common.errors import InputError
-from common.scenario.diagnostics import shown
+from common.scenario.diagnostics import listed, shown
 from common.scenario.key_table import all_keys
 from common.scenario.model import Scenario
+from fronthaul.channel_files.resemblance import (
+    LARGE_SCALE_NAME,
+    large_scale_kinds,
+    other_content,
+    sample_of,
+)
 from fronthaul.channel_files.snr import SnrRange, path_snr_range
 from fronthaul.loading import load_scenario, locate
 
 MOST_CANDIDATES = 12
-SAMPLE_LENGTH = 8
+MOST_READINGS = 5
 TRIED_DROPS = 8
 QUICK_GAINS = 2**24
 """A variable with more values than this is read in full only once."""
 USUAL_SNR_DB = 20
-LARGE_SCALE_NAME = re.compile(r"gain|loss|beta|db$", re.IGNORECASE)
 
 ChannelKeys = dict[str, Any]
 """Keys of the [channel] section."""
+Choice = tuple[ChannelKeys, str | None, Variable]
+"""A reading to try: its keys, what it is typical of, and its variable."""
 MOST_VARIABLES = 200
 MOST_REFUSALS = 3
 CHOOSE = (
@@ -60,28 +66,42 @@ class Reading:
     doubts: list[str]
 
 
-def find_readings(path: Path, contents: Contents) -> tuple[list[Reading], list[str]]:
-    """The readings that run, and the reason why each of the others does not."""
-    readings, refusals = [], []
-    with reading(path):
-        sources = list(_sources(contents))
+def find_readings(
+    path: Path, choices: list[Choice]
+) -> tuple[list[Reading], list[str], list[Choice]]:
+    """The first few readings that run, why others before them do not, and the untried choices."""
+    readings: list[Reading] = []
+    refusals, sound = [], set()
+    for done, (keys, tool, variable) in enumerate(choices):
+        if len(readings) == MOST_READINGS:
+            return readings, refusals, choices[done:]
+        source = keys.get("variable"), keys.get("values")
+        is_quick = source in sound and math.prod(variable.shape) > QUICK_GAINS
+        try:
+            readings.append(found := _try(path, keys, tool, is_quick))
+            if "index" not in found.taken_as and "draw_users" not in found.keys:
+                sound.add(source)
+        except InputError as error:
+            refusals.append(str(error).removeprefix("scenario: ").removeprefix("channel.path: "))
+    return readings, refusals, []
+
+
+def _choices(sources: Iterable[tuple[ChannelKeys, Variable]]) -> list[Choice]:
+    """Every source's likeliest order of axes, then every source's second, and so on."""
+    ranked = []
     for keys, variable in sources:
-        stated, is_sound = stated_axes(variable), False
-        orders = usual_axes(variable, large_scale="values" in keys)
-        for axes, tool in ({stated: None} if stated else orders).items():
-            is_quick = is_sound and math.prod(variable.shape) > QUICK_GAINS
-            try:
-                readings.append(found := _try(path, keys | {"axes": axes}, tool, is_quick))
-                is_sound |= "index" not in found.taken_as and "draw_users" not in found.keys
-            except InputError as error:
-                refusals.append(
-                    str(error).removeprefix("scenario: ").removeprefix("channel.path: ")
-                )
-    return readings, refusals
+        stated = stated_axes(variable)
+        orders = usual_axes(variable, "values" in keys, keys.get("variable", ""))
+        for rank, (axes, tool) in enumerate(({stated: None} if stated else orders).items()):
+            ranked.append((rank, (keys | {"axes": axes}, tool, variable)))
+    return [choice for _, choice in sorted(ranked, key=itemgetter(0))]
 
 
-def _sources(contents: Contents) -> Iterator[tuple[ChannelKeys, Variable]]:
-    """The largest variables that could hold channels, with the keys that take each."""
+def _sources(contents: Contents, others: dict[str, str]) -> Iterator[tuple[ChannelKeys, Variable]]:
+    """The largest variables that could hold channels, with the keys that take each.
+
+    Those that seem to hold something else are entered in `others`, with the reason.
+    """
     arrays = {
         name: found
         for name, found in contents.items()
@@ -90,44 +110,39 @@ def _sources(contents: Contents) -> Iterator[tuple[ChannelKeys, Variable]]:
     arrays = {
         name: found for name, found in arrays.items() if max(found.shape, default=1) > 1
     } or arrays
-    by_size = sorted(arrays, key=lambda name: -math.prod(arrays[name].shape))
+    by_size = sorted(
+        arrays, key=lambda name: (arrays[name].compact, -math.prod(arrays[name].shape))
+    )
     pairs = {name: other for name in arrays if (other := imaginary_partner(name, contents))}
     complex_names = [name for name in by_size if arrays[name].kind == "complex" or name in pairs]
     real_names = [name for name in by_size if name not in {*complex_names, *pairs.values()}]
+    has_complex = False
     for name in complex_names[:MOST_CANDIDATES]:
+        keys, variable = {"variable": name} if name else {}, arrays[name]
         if name in pairs:
-            keys = {"variable": name, "imaginary": pairs[name]}
-            yield keys, join_parts(name, pairs[name], contents)
+            keys, variable = (
+                keys | {"imaginary": pairs[name]},
+                join_parts(name, pairs[name], contents),
+            )
+        if content := other_content(name, sample_of(variable)):
+            others[name] = content
         else:
-            yield {"variable": name} if name else {}, arrays[name]
+            has_complex |= not variable.compact
+            yield keys, variable
     # A workspace has many real matrices. If it also has complex ones, try a real matrix only if its
     # name suggests large-scale gains.
     named = [name for name in real_names if name == TABLE or LARGE_SCALE_NAME.search(name)]
-    others = [] if complex_names else [name for name in real_names if name not in named]
-    for name in (named + others)[:MOST_CANDIDATES]:
-        keys, sample = {"variable": name} if name else {}, _sample(arrays[name])
-        kinds = _large_scale_kinds(sample)
+    unnamed = [] if has_complex else [name for name in real_names if name not in named]
+    for name in (named + unnamed)[:MOST_CANDIDATES]:
+        keys, sample = {"variable": name} if name else {}, sample_of(arrays[name])
+        if content := other_content(name, sample):
+            others[name] = content
+            continue
+        kinds = large_scale_kinds(name, sample)
         yield from ((keys | {"values": kind}, arrays[name]) for kind in kinds)
         # Real and imaginary parts have both signs. A table has its own variables for them.
         if name != TABLE and (not kinds or sample.min() < 0 < sample.max()):
             yield keys, arrays[name]
-
-
-def _sample(variable: Variable) -> Values:
-    """A few of its numbers, if its shape suits large-scale gains."""
-    if usual_axes(variable, large_scale=True):
-        with suppress(FileFault):
-            return variable.read(tuple(slice(0, min(n, SAMPLE_LENGTH)) for n in variable.shape))
-    return np.zeros(0)
-
-
-def _large_scale_kinds(sample: Values) -> list[str]:
-    """The values of channel.values under which the numbers are likely gains."""
-    if not sample.any():
-        return []
-    if np.abs(sample).max() < 1:
-        return ["gain-linear"] if sample.min() >= 0 else []
-    return ["loss-db", "gain-db"] if sample.min() > 0 else ["gain-db"]
 
 
 def _try(path: Path, keys: ChannelKeys, tool: str | None, is_quick: bool) -> Reading:
@@ -141,12 +156,13 @@ def _try(path: Path, keys: ChannelKeys, tool: str | None, is_quick: bool) -> Rea
     is_quick &= gains.length("drop") > TRIED_DROPS and not all_keys()["run.drops"].fault(drops)
     try:
         scenario = load_scenario(source(), {"run.drops": TRIED_DROPS} if is_quick else None)
+        snrs = path_snr_range(scenario)
     except InputError as error:
-        if "Set channel.mean_snr_db" not in str(error):
+        if "channel.mean_snr_db" not in str(error):
             raise
         keys = keys | {"mean_snr_db": USUAL_SNR_DB}
         scenario = load_scenario(source())
-    snrs = path_snr_range(scenario)
+        snrs = path_snr_range(scenario)
     drops = drops if is_quick else scenario.run.drops
     return Reading(
         keys, tool, scenario, drops, axes_in_words(gains), snrs, reading_warnings(scenario)
@@ -164,12 +180,17 @@ def describe(path: str | Path) -> str:
     listing = [_entry(name, contents[name]) for name in list(contents)[:MOST_VARIABLES]]
     if len(contents) > MOST_VARIABLES:
         listing.append(f"... and {len(contents) - MOST_VARIABLES} more.")
-    readings, refusals = find_readings(path, contents)
+    others: dict[str, str] = {}
+    with reading(path):
+        choices = _choices(_sources(contents, others))
+    listing += [f"{label_of(name)} {why}, so it is not offered." for name, why in others.items()]
+    readings, refusals, untried = find_readings(path, choices)
     if not readings:
-        reasons = list(dict.fromkeys(refusals))[:MOST_REFUSALS] or _advice(contents)
-        raise InputError(
-            "\n".join([f"{path}: No usual reading of it can run.", *listing, *reasons])
+        verdict = (
+            "No usual reading of it can run" if choices else "Nothing in it looks like a channel"
         )
+        reasons = list(dict.fromkeys(refusals))[:MOST_REFUSALS] or _advice(contents)
+        raise InputError("\n".join([f"{path}: {verdict}.", *listing, *reasons]))
     first = readings[0]
     is_settled = len(readings) == 1 and first.typical_of is None
     shared = {
@@ -189,6 +210,10 @@ def describe(path: str | Path) -> str:
         keys = _assignments({key: value for key, value in one.keys.items() if key not in shared})
         lines += ["", *_comments([*_outline(one), *own])]
         lines += keys if is_settled else [f"# {line}" for line in keys]
+    if untried:
+        orders = list(dict.fromkeys(shown(keys["axes"]) for keys, _, _ in untried))[:MOST_EXAMPLES]
+        rest = f"Less likely readings, which were not tried, have axes such as {listed(orders)}."
+        lines += ["", *_comments([rest])]
     return "\n".join(lines) + "\n"
 
 
@@ -206,7 +231,9 @@ def _advice(contents: Contents) -> list[str]:
     if not arrays:
         return []
     is_real = all(array.kind == "real" for array in arrays)
-    return [real_valued("Every array") if is_real else NAMING]
+    return [
+        real_valued("Every array") if is_real else f"A scenario can still read any array. {NAMING}"
+    ]
 
 
 def _outline(reading: Reading) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The orders of axes that tools and data sets use, and which of them fit a variable."""
 
+import re
 from collections.abc import Iterator
 from itertools import permutations
 from operator import itemgetter
@@ -63,44 +64,73 @@ LARGE_SCALE_LAYOUTS = {
 }
 MOST_USER_ANTENNAS = 16
 MOST_EXAMPLES = 8
+FEWEST_USUAL_SUBCARRIERS = 12
+MATLAB_TOOLS = re.compile(r"MATLAB|QuaDRiGa|textbook")
+PYTHON_TOOLS = re.compile(r"NumPy|Sionna")
+NAMED_TOOLS = {"csi": "Wi-Fi CSI", "user.channel": "DeepMIMO", "coeff": "coefficients"}
+"""Parts of a variable's name, and the tools that give such names."""
 NAMING = (
     f"Name each axis in channel.axes, in order, from {listed(NAMES, 'and')}, or pick one index of "
     "it by a number. Files and cells come first."
 )
 
 
-def usual_axes(variable: Variable, large_scale: bool = False) -> dict[str, str]:
-    """Values of channel.axes that fit a variable's shape, each with what it is typical of."""
+def usual_axes(variable: Variable, large_scale: bool = False, name: str = "") -> dict[str, str]:
+    """Values of channel.axes that fit a variable, likeliest first, and what each is typical of."""
     depth, shape = outer_axes(variable), variable.shape
     layouts = LARGE_SCALE_LAYOUTS if large_scale else AMPLITUDE_LAYOUTS
     needs_iq = variable.kind == "real" and not large_scale
     pairs = [at for at in range(depth, len(shape)) if shape[at] == 2][::-1] if needs_iq else [None]
-    found: dict[Names, tuple[bool, str, str]] = {}
+    found: dict[Names, tuple[int, str, str]] = {}
     for iq in pairs:
         every = [at for at in range(len(shape)) if at != iq]
         long = [at for at in every if shape[at] > 1]
         # Axes of length one are skipped in cells, where MATLAB makes a vector a matrix.
         for axes in (long, every) if depth else (every, long):
             outer = sum(at < depth for at in axes)
-            for order, tool in _orders(layouts, outer, len(axes) - outer):
+            for order, tool, is_rearranged in _orders(layouts, outer, len(axes) - outer):
                 named = dict(zip(axes, order, strict=True)) | {iq: "iq"}
                 names = tuple(named.get(at, "0") for at in range(len(shape)))
-                if (user_antennas := _user_antennas(names, shape)) <= MOST_USER_ANTENNAS:
+                if _user_antennas(names, shape) <= MOST_USER_ANTENNAS:
                     meaning = tuple(n for n, length in zip(names, shape, strict=True) if length > 1)
-                    choice = (user_antennas > 1, _shortest(names, shape), _whose(variable, tool))
-                    found.setdefault(meaning, choice)
+                    oddity = is_rearranged + _oddity(variable, name, names, tool)
+                    choice = (oddity, _shortest(names, shape), _whose(variable, tool))
+                    found[meaning] = min(found.get(meaning, choice), choice, key=itemgetter(0))
             if found and not (depth or needs_iq):
                 break
     return {axes: tool for _, axes, tool in sorted(found.values(), key=itemgetter(0))}
 
 
-def _orders(layouts: dict[str, str], outer: int, inner: int) -> Iterator[tuple[Names, str]]:
-    """Cells and files count RUs, users or drops. What they hold has a layout's other axes."""
+def _orders(layouts: dict[str, str], outer: int, inner: int) -> Iterator[tuple[Names, str, bool]]:
+    """Cells and files count RUs, users or drops. What they hold has a layout's other axes.
+
+    The flag is set if the cells' axes are not those that the layout starts or ends with.
+    """
     for names in permutations(("ru", "user", "drop"), outer):
         for layout, tool in layouts.items():
-            rest = [name for name in parse_axes(layout) if name not in names]
+            own = parse_axes(layout)
+            rest = tuple(name for name in own if name not in names)
             if len(rest) == inner:
-                yield (*names, *rest), tool
+                yield (*names, *rest), tool, own not in ((*names, *rest), (*rest, *names))
+
+
+def _oddity(variable: Variable, name: str, names: Names, tool: str) -> int:
+    """How many signs speak against a layout, less those that speak for it."""
+    lengths = dict(zip(names, variable.shape, strict=True))
+    antennas, users = lengths.get("antenna", 1), lengths.get("user", 1)
+    against = [
+        bool((PYTHON_TOOLS if variable.matlab else MATLAB_TOOLS).search(tool)),
+        "antenna" in names and users > antennas * lengths.get("ru", 1),
+        antennas > 4 and antennas % 4 != 0,
+        1 < lengths.get("subcarrier", 1) < FEWEST_USUAL_SUBCARRIERS,
+        _user_antennas(names, variable.shape) > 1,
+        users == 1,
+    ]
+    is_named = any(part in name.lower() and own in tool for part, own in NAMED_TOOLS.items())
+    agreeing = sum(
+        label.lower().startswith(n) for label, n in zip(variable.labels, names, strict=False)
+    )
+    return sum(against) - 2 * (is_named + agreeing)
 
 
 def _user_antennas(names: Names, shape: Shape) -> int:

@@ -3,6 +3,7 @@ import tomllib
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from common.errors import InputError
 from fronthaul.channel_files.description import describe
@@ -76,3 +77,83 @@ def test_with_no_reading_that_runs_inspect_exits_with_2(tmp_path, start, array, 
     node = start("inspect", "h.npy")
     assert node.status() == 2
     assert words in node.stderr
+
+
+def shown_keys(path, key):
+    return re.findall(rf'(?m)^# {key} = "(.*)"', describe(path))
+
+
+def test_only_the_five_likeliest_readings_are_shown_with_each_variable_among_them(tmp_path):
+    packets = np.empty(26, object)
+    packets[:] = list(np.full((26, 2, 3, 30), 1e-6j))
+    savemat(tmp_path / "h.mat", {"csi": packets, "csi_scaled": packets})
+    assert shown_keys(tmp_path / "h.mat", "variable")[:2] == ["csi", "csi_scaled"]
+    orders = shown_keys(tmp_path / "h.mat", "axes")
+    assert (len(orders), orders[0]) == (5, "drop,user,antenna,subcarrier")
+    assert "Less likely readings" in describe(tmp_path / "h.mat")
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "axes"),
+    [
+        ("h.npz", (4, 4, 4), "drop,antenna,user"),
+        ("h.mat", (4, 4, 4), "antenna,user,drop"),
+        ("h.npz", (4, 64), "user,antenna"),
+        ("h.npz", (4, 6, 4), "ru,user,antenna"),
+        ("h.mat", (1, 8, 3, 2), "0,antenna,user,ru"),
+    ],
+)
+def test_the_format_and_the_lengths_decide_which_reading_is_first(tmp_path, name, shape, axes):
+    np.savez(tmp_path / "h.npz", H=np.full(shape, 1e-6j))
+    savemat(tmp_path / "h.mat", {"H": np.full(shape, 1e-6j)})
+    assert shown_keys(tmp_path / name, "axes")[0] == axes
+
+
+RANDOM = np.random.default_rng(0)
+LEVELS = RANDOM.choice([-3, -1, 1, 3], (2, 6, 40))
+QAM = (LEVELS[0] + 1j * LEVELS[1]) / np.sqrt(10)
+NORMAL = RANDOM.normal(size=(6, 40))
+
+
+@pytest.mark.parametrize(
+    ("name", "array", "words"),
+    [
+        ("x", QAM, "QAM constellation"),
+        ("x", QAM * (NORMAL > -1), "QAM constellation"),
+        ("x", LEVELS[0], "QAM constellation"),
+        ("x", RANDOM.integers(0, 64, (6, 40)), "real-valued"),
+        ("x", RANDOM.random((6, 40)), "real-valued"),
+        ("x", NORMAL, "real-valued"),
+        ("x", 100 * NORMAL, "real-valued"),
+        ("rx_vec", NORMAL + 1j, "symbols or samples"),
+        ("txSymbols", NORMAL + 1j, "symbols or samples"),
+        ("ue_pos", NORMAL + 100, "positions"),
+    ],
+)
+def test_symbols_samples_and_positions_are_not_offered(tmp_path, name, array, words):
+    np.savez(tmp_path / "h.npz", **{name: array})
+    with pytest.raises(InputError, match=f"(?s)Nothing in it looks like a channel.*{words}"):
+        describe(tmp_path / "h.npz")
+
+
+@pytest.mark.parametrize(
+    ("name", "array", "kinds"),
+    [
+        ("x", NORMAL + 100, {"loss-db"}),
+        ("x", np.where(NORMAL > 0, np.inf, 100), {"loss-db"}),
+        ("x", NORMAL - 100, {"gain-db"}),
+        ("x", 15 * NORMAL - 15, {"gain-db"}),
+        ("x", 1e-10 * NORMAL**2, {"gain-linear"}),
+        ("gain", NORMAL, {"gain-db"}),
+        ("gain", np.full((6, 40), 0.5), {"gain-linear"}),
+    ],
+)
+def test_large_scale_gains_are_offered_beside_symbols(tmp_path, name, array, kinds):
+    np.savez(tmp_path / "h.npz", **{name: array, "sent": QAM})
+    assert set(shown_keys(tmp_path / "h.npz", "values")) == kinds
+    assert '"sent" has only the values of a QAM constellation' in describe(tmp_path / "h.npz")
+
+
+def test_a_variable_that_is_named_as_a_channel_is_offered_whatever_it_holds(tmp_path):
+    np.savez(tmp_path / "h.npz", H_pilot=1e-6 * QAM)
+    assert "antenna,user" in shown_keys(tmp_path / "h.npz", "axes")

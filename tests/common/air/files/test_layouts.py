@@ -1,5 +1,6 @@
 """The layouts of other tools and of public data sets, each cut from the same channels."""
 
+import re
 import tomllib
 
 import h5py
@@ -46,8 +47,9 @@ LAYOUTS = {
 
 
 def offered(path):
-    lines = [line[2:] for line in describe(path).splitlines() if line.startswith("# axes =")]
-    return [tomllib.loads(line)["axes"] for line in lines]
+    """The axes of the readings that are shown, and then those that are only named."""
+    lines = re.findall(r"(?m)^# (?:axes =|Less likely).*", describe(path))
+    return re.findall(r'"(.*?)"', "".join(lines))
 
 
 @pytest.mark.parametrize("axes", LAYOUTS)
