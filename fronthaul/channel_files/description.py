@@ -71,7 +71,8 @@ def find_readings(
 ) -> tuple[list[Reading], list[str], list[Choice]]:
     """The first few readings that run, why others before them do not, and the untried choices."""
     readings: list[Reading] = []
-    refusals, sound = [], set()
+    refusals: list[str] = []
+    sound = set()
     for done, (keys, tool, variable) in enumerate(choices):
         if len(readings) == MOST_READINGS:
             return readings, refusals, choices[done:]

@@ -62,8 +62,10 @@ def large_scale_kinds(name: str, sample: Values) -> list[str]:
     if max(-lowest, highest) < 1:
         is_weak = np.median(sample) < 10 ** (-LEAST_LOSS_DB / 10)
         return ["gain-linear"] if lowest >= 0 and (is_named or is_weak) else []
+    if is_named and lowest > 0:
+        return ["loss-db"] if "loss" in name.lower() else ["loss-db", "gain-db"]
     if is_named:
-        return ["loss-db", "gain-db"] if lowest > 0 else ["gain-db"]
+        return ["gain-db"]
     # Zeros are left out, since some files have them for paths that were not computed.
     low, high = np.percentile(sample[sample != 0], [10, 90])
     if LEAST_LOSS_DB <= low <= high <= MOST_LOSS_DB:

@@ -301,7 +301,8 @@ def _is_text(row: CsvRow, start: int, width: int) -> bool:
         )
         return parse_number(first) is None and not (is_gap or (is_label and len(cells) > start + 1))
     if all(map(PLACEHOLDER.fullmatch, cells[start:])):
-        return False
+        # Dashes are also the units of pure numbers, but a row of units has no label of its own.
+        return start > 0 and bool(PLACEHOLDER.fullmatch(cells[0]) or "unit" in cells[0].lower())
     entries = (cell.replace(" ", "") for cell in cells[start:])
     return not any(parse_number(c) is not None or BROKEN_NUMBER.fullmatch(c) for c in entries)
 

@@ -70,7 +70,7 @@ def _read(path: Path, name: str, index: Index) -> Values:
     """A slice with its packing undone, and with NaN for each fill value or missing value."""
     stored = _mapped(path)[name]
     packed = np.asarray(stored.data[index])
-    fill = getattr(stored, "_FillValue", DEFAULT_FILLS.get(stored.typecode(), []))
+    fill: Any = getattr(stored, "_FillValue", DEFAULT_FILLS.get(stored.typecode(), []))
     marks = np.append(fill, getattr(stored, "missing_value", [])).astype(np.float64)
     is_missing = np.isin(packed, marks.astype(packed.dtype) if packed.dtype.kind == "f" else marks)
     if getattr(stored, "_Unsigned", b"") == b"true":

@@ -144,6 +144,8 @@ def test_symbols_samples_and_positions_are_not_offered(tmp_path, name, array, wo
         ("x", NORMAL - 100, {"gain-db"}),
         ("x", 15 * NORMAL - 15, {"gain-db"}),
         ("x", 1e-10 * NORMAL**2, {"gain-linear"}),
+        ("path_loss", NORMAL + 10, {"loss-db"}),
+        ("beta_db", NORMAL + 10, {"loss-db", "gain-db"}),
         ("gain", NORMAL, {"gain-db"}),
         ("gain", np.full((6, 40), 0.5), {"gain-linear"}),
     ],

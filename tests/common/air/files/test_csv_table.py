@@ -154,6 +154,8 @@ def test_a_gap_is_an_error_at_its_cell_and_drops_no_row_or_column(
         "Drop,7,|site,1,2|A,100,105|B,110,115",
         "site,ue1,ue2|,dB,dB|A,100,105|B,110,115|# seed,7",
         "ue1,ue2|A,100,105|B,110,115",
+        "site,ue1,ue2|-,-,-|A,100,105|B,110,115",
+        "site,ue1,ue2|Units,-,-|A,100,105|B,110,115",
         "site,ue1,ue2|A,100,105|,110,115",
     ],
 )
