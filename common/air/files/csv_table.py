@@ -237,7 +237,7 @@ def _number_rows(rows: list[CsvRow], start: int, width: int) -> tuple[int, int]:
 def _in_series(row: CsvRow, following: CsvRow) -> bool:
     """Whether two rows have labels such as "RU 1" and "RU 4", or "A" and "B"."""
     one, other = row.cells[0], following.cells[0]
-    if one == other or not (one and other):
+    if one == other or not one:
         return False
     is_next = one[:-1] + chr(ord(one[-1]) + 1) == other
     return is_next or re.sub(r"\d+", "0", one) == re.sub(r"\d+", "0", other)
