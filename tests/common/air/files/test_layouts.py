@@ -322,3 +322,9 @@ def test_infinity_and_too_few_candidates_are_refused(save, load, grid, keys, fla
     grid[flawed, 0, 0] = flaw
     with pytest.raises(InputError, match=words):
         load(save(grid[:4]), {"deployment.users": 3}, **GRID, **keys)
+
+
+def test_a_stream_ends_with_its_last_drop_inside_a_later_block(save, load, gains, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_GAINS", 2 * gains[0].size)
+    streamed = FileChannel(load(save(gains))).blocks.stream(range(1, 3), ru=None)
+    assert np.array_equal(np.concatenate(list(streamed)), gains[1:3].reshape(2, 1, 12, 2))
