@@ -9,10 +9,9 @@ import numpy as np
 from bench.figure import Figure
 from bench.plain_decoder import plain_decode
 from common.arrays import ByteArray, ComplexArray, FloatArray
-from common.coding.block_format import block_format
+from common.coding.block_format import BlockFormat, block_format
 from common.coding.ldpc_decoder import decode_ldpc
 from common.coding.ldpc_graph import graph_of
-from common.coding.mcs import qam_order
 from common.coding.transport_block import BlockCoder
 from common.grid import RES_PER_SLOT
 from common.qam import constellation
@@ -27,9 +26,9 @@ SLOTS = 20
 def measure() -> Iterator[Figure]:
     for mcs, prbs in CASES:
         res = prbs * RES_PER_SLOT
-        form = block_format(mcs, res)
+        form, snr_db = block_format(mcs, res, prbs), threshold_db(mcs, res, prbs) + 2
         coder, name = BlockCoder(form, 1), f"MCS {mcs}, blocks of {form.size} bits"
-        _, estimates, sinr = over_gaussian_noise(mcs, res, threshold_db(mcs, res) + 2, SLOTS)
+        _, estimates, sinr = over_gaussian_noise(form, snr_db, SLOTS)
         inputs = coder.codeword_llrs(estimates, sinr), graph_of(form), form.message_bits
         ours, plain, whole = _least_cpu_seconds(
             partial(decode_ldpc, *inputs),
@@ -43,12 +42,12 @@ def measure() -> Iterator[Figure]:
 
 
 def over_gaussian_noise(
-    mcs: int, res: int, snr_db: float, slots: int
+    form: BlockFormat, snr_db: float, slots: int
 ) -> tuple[ByteArray, ComplexArray, FloatArray]:
     """Random blocks of the user with RNTI 1, their noisy symbols, and each symbol's SNR."""
-    rng, form, snr = np.random.default_rng(mcs), block_format(mcs, res), 10 ** (snr_db / 10)
+    rng, res, snr = np.random.default_rng(0), sum(form.symbols), 10 ** (snr_db / 10)
     blocks = rng.integers(256, size=(slots, form.size // 8), dtype=np.uint8)
-    symbols = constellation(qam_order(mcs))[BlockCoder(form, 1).encode(blocks)]
+    symbols = constellation(1 << form.symbol_bits)[BlockCoder(form, 1).encode(blocks)]
     noise = rng.normal(0, np.sqrt(0.5 / snr), (slots, 2 * res)).view(complex)
     return blocks, (symbols + noise).astype(np.complex64), np.full((slots, res), snr, np.float32)
 

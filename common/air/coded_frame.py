@@ -27,7 +27,7 @@ def coded_frame(seed: int, address: int, mcs: tuple[int, ...], grid: Grid) -> Co
     coders, blocks = [], []
     labels = np.zeros((len(mcs), grid.frame_res), np.uint8)
     for user, index in enumerate(mcs):
-        form = block_format(index, grid.slot_data_res)
+        form = block_format(index, grid.slot_data_res, grid.prbs)
         key = frame_key(seed, Purpose.BLOCKS, user, address)
         coders.append(BlockCoder(form, rnti=user + 1))
         blocks.append(random_integers(key, 0, (grid.slots, form.size // 8), np.uint8))

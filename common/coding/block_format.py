@@ -21,7 +21,7 @@ CODE_BLOCK_CRC_BITS = 24
 
 @dataclass(frozen=True)
 class BlockFormat:
-    """All that follows from an MCS and the data REs of a slot."""
+    """All that follows from an MCS, and from the data REs and the PRBs of a slot."""
 
     size: int  # of the transport block
     crc_bits: int  # of the transport block
@@ -48,16 +48,13 @@ class BlockFormat:
 
 
 @lru_cache(maxsize=256)
-def block_format(mcs: int, data_res: int) -> BlockFormat:
+def block_format(mcs: int, data_res: int, prbs: int) -> BlockFormat:
     """Clauses 6.2.1, 6.2.2, 5.2.2 and 5.4.2.1."""
-    (symbol_bits, rate), size = MCS_TABLE[mcs], block_size(mcs, data_res)
+    (symbol_bits, rate), size = MCS_TABLE[mcs], block_size(mcs, data_res, prbs)
     small = size <= SMALL_SIZES[-1]
     crc_bits = 16 if small else 24
     total = size + crc_bits
-    # As in Sionna, 0.67 is compared with the block's actual rate, CRC included. The standard uses
-    # the MCS's rate, and so keeps graph 2 for some short blocks whose CRC takes them above 0.67.
-    moderate = small and total <= 0.67 * data_res * symbol_bits
-    graph = 2 if size <= 292 or moderate or rate <= 0.25 else 1
+    graph = 2 if size <= 292 or (small and rate <= 0.67) or rate <= 0.25 else 1
     columns = SYSTEMATIC_COLUMNS[graph]
     longest = columns * max(LIFTING_SETS)
     count = 1 if total <= longest else math.ceil(total / (longest - CODE_BLOCK_CRC_BITS))

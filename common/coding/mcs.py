@@ -24,6 +24,8 @@ SMALL_SIZES = (
     2536, 2600, 2664, 2728, 2792, 2856, 2976, 3104, 3240, 3368, 3496, 3624, 3752, 3824,
 )  # fmt: skip
 """Table 5.1.3.2-1."""
+MOST_COUNTED_RES = 156
+"""Of a PRB's REs, a block's size counts no more than these, though the block is sent on all."""
 
 
 def qam_order(mcs: int) -> int:
@@ -34,10 +36,15 @@ def qam_orders(mcs: Iterable[int]) -> IntArray:
     return np.array([qam_order(index) for index in mcs])
 
 
-def block_size(mcs: int, data_res: int) -> int:
-    """The bits of a transport block on one layer, by clause 5.1.3.2 with N_RE = `data_res`."""
+def counted_res(data_res: int, prbs: int) -> int:
+    """The standard's N_RE, for a slot with `data_res` data REs in all of its `prbs` PRBs."""
+    return min(data_res, MOST_COUNTED_RES * prbs)
+
+
+def block_size(mcs: int, data_res: int, prbs: int) -> int:
+    """The bits of a transport block on one layer, by clause 5.1.3.2."""
     bits, rate = MCS_TABLE[mcs]
-    wanted = data_res * bits * rate
+    wanted = counted_res(data_res, prbs) * bits * rate
     if wanted <= SMALL_SIZES[-1]:
         step = 2 ** max(3, int(wanted).bit_length() - 7)
         return SMALL_SIZES[bisect_left(SMALL_SIZES, wanted // step * step)]

@@ -179,7 +179,7 @@ def _small_slot(scenario: Draft) -> Iterator[Diagnostic]:
     if grid.slot_data_res <= 0:
         return  # The rule on pilots has said so.
     for mcs, *_ in allowed_mcs(scenario):
-        if not (form := block_format(mcs, grid.slot_data_res)).fits:
+        if not (form := block_format(mcs, grid.slot_data_res, grid.prbs)).fits:
             pilots = f" beside the pilots of {grid.pilots_per_slot} users" * (grid.data_share < 1)
             yield Diagnostic(
                 f"A slot is too small for a transport block: its {grid.slot_data_res} REs{pilots} "

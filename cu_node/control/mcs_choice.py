@@ -6,7 +6,7 @@ import numpy as np
 
 from common.arrays import BoolArray, FloatArray, IntArray
 from common.coding.block_format import block_format
-from common.coding.mcs import MCS_TABLE, qam_order, qam_orders
+from common.coding.mcs import MCS_TABLE, counted_res, qam_order, qam_orders
 from common.scenario.model import Scenario
 from common.scenario.user_mcs import usable_mcs
 from cu_node.information import ORDERS, ccmi
@@ -27,8 +27,10 @@ class UsableMcs:
     """Each user's usable MCSs, and the SINR that each needs on a Gaussian channel."""
 
     def __init__(self, scenario: Scenario) -> None:
-        res, usable = scenario.grid.slot_data_res, usable_mcs(scenario)
-        self.thresholds_db = np.array([threshold_db(mcs, res) for mcs in range(len(MCS_TABLE))])
+        grid, usable = scenario.grid, usable_mcs(scenario)
+        self.thresholds_db = np.array(
+            [threshold_db(mcs, grid.slot_data_res, grid.prbs) for mcs in range(len(MCS_TABLE))]
+        )
         self._usable = np.array([np.isin(range(len(MCS_TABLE)), own) for own in usable])
         self.lowest, self.highest = (np.array([own[end] for own in usable]) for end in (0, -1))
 
@@ -132,14 +134,15 @@ def effective_sinr_db(sinr: FloatArray, shares: FloatArray | None = None) -> Flo
     return np.asarray(np.interp(information, _information(ORDERS[-1]), SINR_GRID_DB))
 
 
-def threshold_db(mcs: int, data_res: int) -> float:
+def threshold_db(mcs: int, data_res: int, prbs: int) -> float:
     """The SINR for a BLER of 10%: where the CCMI equals the bits sent per RE, plus a gap.
 
     The gap is fitted to this decoder. It is wider for short blocks and for low rates.
     """
-    form = block_format(mcs, data_res)
+    form = block_format(mcs, data_res, prbs)
     bits = (form.size + form.crc_bits) / data_res
-    gap_db = 1.5 - 1.3 * MCS_TABLE[mcs][1] + 8 / np.sqrt(form.symbols[0])
+    rate = MCS_TABLE[mcs][1] * counted_res(data_res, prbs) / data_res
+    gap_db = 1.5 - 1.3 * rate + 8 / np.sqrt(form.symbols[0])
     return float(np.interp(bits, _information(qam_order(mcs)), SINR_GRID_DB) + gap_db)
 
 

@@ -23,12 +23,10 @@ def test_codewords_satisfy_every_check_at_every_lifting_size(number):
         assert not checks.any()
 
 
-@pytest.mark.parametrize(
-    ("mcs", "res", "snr_db"), [(0, 168, -6), (13, 168, 11.4), (27, 1008, 24.6)]
-)
-def test_the_compiled_decoder_equals_numpy_whether_or_not_a_block_converges(mcs, res, snr_db):
-    form = block_format(mcs, res)
-    coder, (_, estimates, sinr) = BlockCoder(form, 1), over_gaussian_noise(mcs, res, snr_db, 30)
+@pytest.mark.parametrize(("mcs", "prbs", "snr_db"), [(0, 1, -6), (13, 1, 11.4), (27, 6, 24.6)])
+def test_the_compiled_decoder_equals_numpy_whether_or_not_a_block_converges(mcs, prbs, snr_db):
+    form = block_format(mcs, 156 * prbs, prbs)
+    coder, (_, estimates, sinr) = BlockCoder(form, 1), over_gaussian_noise(form, snr_db, 30)
     assert 0 < coder.decode(estimates, sinr)[1].mean() < 1
     inputs = coder.codeword_llrs(estimates, sinr), graph_of(form), form.message_bits
     np.testing.assert_array_equal(decode_ldpc(*inputs), plain_decode(*inputs))

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
+from bench.decoder import over_gaussian_noise
+from common.coding.block_format import block_format
 from common.coding.mcs import qam_orders
+from common.coding.transport_block import BlockCoder
 from cu_node.control.mcs_choice import McsChoice, UsableMcs, effective_sinr_db, threshold_db
 from tests.in_memory import small
 
@@ -25,7 +28,17 @@ def follow(choice, frames, *, predicted_db, true_db, all_arrived=True):
     ("mcs", "res", "known_db"), [(0, 8533, -6.4), (13, 602, 11.4), (24, 304, 22)]
 )
 def test_the_fitted_thresholds_are_near_the_measured_ones(mcs, res, known_db):
-    assert threshold_db(mcs, res) == pytest.approx(known_db, abs=0.5)
+    assert threshold_db(mcs, res, prbs=-(-res // 156)) == pytest.approx(known_db, abs=0.5)
+
+
+@pytest.mark.parametrize(("mcs", "prbs"), [(5, 1), (13, 4), (24, 2), (27, 2)])
+def test_a_threshold_follows_the_lower_rate_of_a_block_on_all_168_res(mcs, prbs):
+    form, threshold = block_format(mcs, 168 * prbs, prbs), threshold_db(mcs, 168 * prbs, prbs)
+    below, above = (
+        BlockCoder(form, 1).decode(*over_gaussian_noise(form, threshold + db, 300)[1:])[1].mean()
+        for db in (-0.4, 0.4)
+    )
+    assert below < 0.9 < above
 
 
 def test_the_effective_sinr_of_a_flat_channel_is_its_own_and_fading_lowers_it():
