@@ -25,7 +25,10 @@ Web = Annotated[
 Verbose = Annotated[bool, typer.Option("--verbose", help="Also give the speed and the digest.")]
 Pcap = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Save the BFP frames as eCPRI U-plane packets."),
+    typer.Option(
+        metavar="FILE",
+        help="Save the BFP frames as eCPRI U-plane packets, and their scales as FILE.scales.csv.",
+    ),
 ]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from common.compression.band import Band
-from common.compression.codecs.bfp import WidthGroup, split_blocks
+from common.compression.codecs.bfp import WidthGroup, int16_unit, split_blocks
 from common.errors import FronthaulError, InputError
 from common.grid import SLOT_S, Grid
 
@@ -33,10 +33,53 @@ _ECPRI_COMMON_BYTES = 4
 _U_PLANE = struct.Struct(">BBHIBx")
 
 
+class _GrowingFile:
+    """A new file that grows by whole frames, so that it stays readable.
+
+    The file appears with the first frame, so a run that never starts does not use up its name.
+    """
+
+    def __init__(self, path: Path, contents: str, header: bytes) -> None:
+        """contents: what an error calls the file."""
+        self._path, self._contents, self._header = path, contents, header
+        self._file: FileIO | None = None
+        self._create().close()
+        path.unlink()
+
+    def append(self, data: bytes | bytearray) -> None:
+        """Add all of the data, or none."""
+        self._file = file = self._file or self._create()
+        size = file.tell()
+        rest = memoryview(data if size else self._header + data)
+        try:
+            while rest:
+                rest = rest[file.write(rest) :]
+        except OSError as error:
+            file.truncate(size)
+            raise FronthaulError(
+                f"Cannot write to {self._path}: {error.strerror}. It keeps the frames so far. "
+                "Make room, or capture a shorter run."
+            ) from error
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def _create(self) -> FileIO:
+        try:
+            return self._path.open("xb", 0)
+        except OSError as error:
+            raise InputError(
+                f"{self._path}: cannot create {self._contents}: {error.strerror}. "
+                "Name a new capture in a folder that you can write to."
+            ) from error
+
+
 class PcapWriter:
     """Writes one packet for each stream, symbol and section, stamped in emulated time.
 
-    The file appears with the first frame, so a run that never starts does not use up its name.
+    A U-plane packet has no field for the amplitude of int16's 1, so a CSV beside the capture holds
+    that scale for each RU and frame.
     """
 
     def __init__(self, path: Path, grid: Grid, antennas: Sequence[int]) -> None:
@@ -51,23 +94,24 @@ class PcapWriter:
                 f"{path}: each of the {sum(antennas)} antennas needs an eAxC id, and there are "
                 f"{EAXC_IDS}. Use fewer antennas, or export no capture."
             )
-        self._path, self._grid = path, grid
+        self._grid = grid
         # Wireshark follows sequence ids by eAxC id, and does not tell our RUs' addresses apart.
         self._first_eaxc = [0, *accumulate(antennas)]
         self._packets: Counter[int] = Counter()
-        self._file: FileIO | None = None
         self._failed = False
-        self._create().close()
-        path.unlink()
+        self._capture = _GrowingFile(path, "the capture", _FILE_HEADER)
+        self._scales = _GrowingFile(
+            Path(f"{path}.scales.csv"), "the capture's scales", b"ru,frame,start_ns,scale\n"
+        )
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
         if kind is None:
-            self._append(b"")
-        if self._file is not None:
-            self._file.close()
+            self._append(b"", b"")
+        self._scales.close()
+        self._capture.close()
 
     def write(self, ru: int, frame_number: int, payload: bytes, bands: Sequence[Band]) -> None:
         """Add one RU's frame. Raises PeerError if the payload does not fit the bands."""
@@ -77,40 +121,21 @@ class PcapWriter:
         for symbol in range(frame_symbols):
             step, in_step = divmod(symbol, frame_symbols // self._grid.steps)
             in_run = frame_number * frame_symbols + symbol
-            for first_prb, (rows, width, blocks) in sections:
-                header = _u_plane_header(in_run, first_prb, len(blocks), width)
+            for subband, first_prb, (rows, width, blocks) in sections:
+                header = _u_plane_header(in_run, subband, first_prb, len(blocks), width)
                 for place, stream in enumerate(rows.tolist()):
                     message = header + blocks[:, step, place, in_step].tobytes()
                     packets += self._record(ru, stream, in_run, message)
-        self._append(packets)
+        start_ns = _time_ns(frame_number * frame_symbols)
+        self._append(f"{ru},{frame_number},{start_ns},{int16_unit(bands)}\n".encode(), packets)
 
-    def _create(self) -> FileIO:
-        try:
-            return self._path.open("xb", 0)
-        except OSError as error:
-            raise InputError(
-                f"{self._path}: cannot create the capture: {error.strerror}. "
-                "Name a new file in a folder that you can write to."
-            ) from error
-
-    def _append(self, packets: bytes | bytearray) -> None:
-        """Add all of them, or none and never any more, so that the capture stays readable."""
-        if self._failed:
-            return
-        self._failed = True
-        self._file = file = self._file or self._create()
-        size = file.tell()
-        rest = memoryview(packets if size else _FILE_HEADER + packets)
-        try:
-            while rest:
-                rest = rest[file.write(rest) :]
-        except OSError as error:
-            file.truncate(size)
-            raise FronthaulError(
-                f"Cannot write to {self._path}: {error.strerror}. It keeps the packets so far. "
-                "Make room, or capture a shorter run."
-            ) from error
-        self._failed = False
+    def _append(self, scales: bytes, packets: bytes | bytearray) -> None:
+        """The scale goes first, so that no packet lacks one. After a failure nothing is added."""
+        if not self._failed:
+            self._failed = True
+            self._scales.append(scales)
+            self._capture.append(packets)
+            self._failed = False
 
     def _record(self, ru: int, stream: int, symbol: int, message: bytes) -> bytes:
         eaxc = self._first_eaxc[ru] + stream
@@ -120,26 +145,33 @@ class PcapWriter:
         ethernet = _ETHERNET.pack(_CU_MAC, _RU_MAC_PREFIX, ru, _ECPRI_ETHERTYPE)
         ecpri = _ECPRI.pack(0x10, 0, size, eaxc, sequence, 0x80)
         packet = (ethernet + ecpri + message).ljust(SHORTEST_PACKET_BYTES, b"\0")
-        time = divmod(symbol * round(SLOT_S * 1e9) // SYMBOLS_PER_SLOT, 10**9)
+        time = divmod(_time_ns(symbol), 10**9)
         return _RECORD.pack(*time, len(packet), len(packet)) + packet
 
 
-def _sections(payload: bytes, bands: Sequence[Band]) -> Iterator[tuple[int, WidthGroup]]:
-    """Each section's first PRB, and its blocks."""
+def _time_ns(symbol_in_run: int) -> int:
+    return symbol_in_run * round(SLOT_S * 1e9) // SYMBOLS_PER_SLOT
+
+
+def _sections(payload: bytes, bands: Sequence[Band]) -> Iterator[tuple[int, int, WidthGroup]]:
+    """Each section's subband, its first PRB, and its blocks."""
     first_prb = 0
-    for band, groups in zip(bands, split_blocks(payload, bands), strict=True):
+    for subband, (band, groups) in enumerate(zip(bands, split_blocks(payload, bands), strict=True)):
         for rows, width, blocks in groups:
             room = (JUMBO_BYTES - _ECPRI.size - _U_PLANE.size) // blocks.shape[-1]
             most = min(room, MAX_SECTION_PRBS)
             for start in range(0, band.prbs, most):
-                yield first_prb + start, (rows, width, blocks[start : start + most])
+                yield subband, first_prb + start, (rows, width, blocks[start : start + most])
         first_prb += band.prbs
 
 
-def _u_plane_header(symbol_in_run: int, first_prb: int, prbs: int, width: int) -> bytes:
+def _u_plane_header(
+    symbol_in_run: int, section_id: int, first_prb: int, prbs: int, width: int
+) -> bytes:
     slots, symbol = divmod(symbol_in_run, SYMBOLS_PER_SLOT)
     subframes, slot = divmod(slots, SLOTS_PER_SUBFRAME)
     radio_frame, subframe = divmod(subframes, SUBFRAMES_PER_RADIO_FRAME)
     timing = subframe << 12 | slot << 6 | symbol
     compression = (width % 16) << 4 | 1
-    return _U_PLANE.pack(0x10, radio_frame % 256, timing, first_prb << 8 | prbs, compression)
+    section = section_id << 20 | first_prb << 8 | prbs
+    return _U_PLANE.pack(0x10, radio_frame % 256, timing, section, compression)

@@ -1,5 +1,7 @@
+import csv
 import resource
 import shutil
+import struct
 import subprocess
 
 import numpy as np
@@ -79,6 +81,7 @@ def test_tshark_finds_every_section_in_its_place(width, sections, tmp_path):
         "subframe_id",
         "slotId",
         "symbolId" if is_renamed else "startSymbolId",
+        "sectionId",
         "startPrbu",
         "numPrbu",
         "sequence_id",
@@ -89,10 +92,10 @@ def test_tshark_finds_every_section_in_its_place(width, sections, tmp_path):
     )
 
     places = [
-        [*slot, symbol, first, count]
+        [*slot, symbol, subband, first, count]
         for slot in [(255, 9, 0), (255, 9, 1), (0, 0, 0)]
         for symbol in range(14)
-        for first, count in zip([0, sections[0], 273], sections, strict=True)
+        for subband, first, count in zip([0, 0, 1], [0, sections[0], 273], sections, strict=True)
     ]
     found = [[int(text, 0) for text in packet] for packet in zip(*numbers, strict=True)]
     assert found == [[*place, n] for n, place in enumerate(places)]
@@ -117,11 +120,47 @@ def test_tshark_decodes_each_width_of_a_mixed_frame(tmp_path):
         assert seen / abs(seen).max() == pytest.approx(sent / abs(sent).max(), abs=1e-5)
 
 
-def test_an_existing_file_is_kept(tmp_path):
-    (tmp_path / "a.pcap").write_text("earlier")
-    with pytest.raises(InputError, match=r"a\.pcap: cannot create the capture: File exists"):
+def samples_in(path):
+    """(RU, frame, first PRB, samples) of each BFP9 packet, read as the manual describes."""
+    rows = list(csv.DictReader(path.with_name(f"{path.name}.scales.csv").read_text().splitlines()))
+    data = path.read_bytes()[24:]
+    while data:
+        seconds, nanoseconds, size, _ = struct.unpack_from("<IIII", data)
+        packet, data = data[16 : 16 + size], data[16 + size :]
+        ru, time_ns = int.from_bytes(packet[10:12]), seconds * 10**9 + nanoseconds
+        *_, row = (one for one in rows if int(one["ru"]) == ru and int(one["start_ns"]) <= time_ns)
+        blocks = np.frombuffer(packet[32:], np.uint8).reshape(-1, 28)
+        bits = np.unpackbits(blocks[:, 1:], axis=1).reshape(-1, 24, 9)
+        mantissas, steps = bits @ [-256, 128, 64, 32, 16, 8, 4, 2, 1], 2.0 ** blocks[:, :1]
+        values = float(row["scale"]) * (mantissas * steps + (steps - 1) / 2)
+        yield ru, int(row["frame"]), packet[28], values.view(complex)
+
+
+def test_the_scales_give_back_the_true_samples_of_frames_60_db_apart(tmp_path):
+    grid, bits = Grid(slots=2, subband_prbs=(2, 1)), np.array([bfp_bits(9)])
+    amplitudes = {(0, 1999): 1, (1, 1999): 1000, (0, 2000): 0.001, (1, 2001): 37}
+    unit = np.random.default_rng(2).normal(size=(3, 1, 1, 2 * grid.step_res)).astype("f").view("F")
+    with PcapWriter(tmp_path / "a.pcap", grid, [1, 1]) as pcap:
+        for (ru, frame), amplitude in amplitudes.items():
+            bands = [
+                Band(prbs, grid.step_res, bits, bits, np.full((1, 1), power * amplitude**2))
+                for prbs, power in zip(grid.subband_prbs, (2.0, 3.0), strict=True)
+            ]
+            payload = open_codec("bfp", {}).encode((amplitude * unit).__getitem__, bands, 1)
+            pcap.write(ru, frame, payload, bands)
+    packets = list(samples_in(tmp_path / "a.pcap"))
+    for address, amplitude in amplitudes.items():
+        by_subband = [[one[3] for one in packets if one[:3] == (*address, prb)] for prb in (0, 2)]
+        found = np.concatenate(by_subband, axis=1).swapaxes(0, 1).reshape(unit.shape)
+        np.testing.assert_allclose(found, amplitude * unit, atol=0.025 * amplitude)
+
+
+@pytest.mark.parametrize("name", ["a.pcap", "a.pcap.scales.csv"])
+def test_an_existing_file_is_kept(name, tmp_path):
+    (tmp_path / name).write_text("earlier")
+    with pytest.raises(InputError, match=f"{name}: cannot create the capture.*: File exists"):
         PcapWriter(tmp_path / "a.pcap", Grid(slots=1, subband_prbs=(1,)), ANTENNAS)
-    assert (tmp_path / "a.pcap").read_text() == "earlier"
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
 def test_more_prbs_than_a_section_can_address_are_refused(tmp_path):
