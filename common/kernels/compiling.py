@@ -1,14 +1,21 @@
 """Compiling inner loops with Numba, cached on disk after their first use."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
-from common.kernels.disk_cache import KernelCache
+from common.kernels.disk_cache import attach_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, object] = {"error_model": "numpy"}
+# This private option only shortens compiling, so a Numba that lacks it does without.
+with suppress(AttributeError):
+    if numba.core.cpu.CPUTargetOptions.no_cfunc_wrapper:
+        _OPTIONS["no_cfunc_wrapper"] = True
 
 
 def kernel(function: Function) -> Function:
@@ -33,13 +40,11 @@ def fast_inner_kernel(function: Function) -> Function:
 
 def _register(function: Function, **options: bool) -> Function:
     vars(function)["targetoptions"] = options  # where a kernel's fingerprint looks for them
-    register = register_jitable(error_model="numpy", no_cfunc_wrapper=True, **options)
+    register = register_jitable(**_OPTIONS, **options)
     return cast(Function, register(function))
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
-    dispatcher._cache = KernelCache(dispatcher)  # What cache=True sets. Numba has no public hook.
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    attach_cache(dispatcher)
     return cast(Function, dispatcher)

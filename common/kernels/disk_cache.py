@@ -2,6 +2,9 @@
 
 Numba's cache raises if it cannot write or if a file is damaged, ignores a read-only folder, and
 stays valid when a constant or a function from another file changes.
+
+This cache needs private parts of Numba, which any release may move. So they are looked up only
+inside `_miss_on_fault`, and without them a kernel is compiled as if it had no cache.
 """
 
 import hashlib
@@ -11,9 +14,9 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -21,11 +24,6 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import config
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
-from numba.misc.appdirs import AppDirs
 
 log = logging.getLogger(__name__)
 
@@ -35,12 +33,41 @@ _VERSIONED = {*sys.stdlib_module_names, *(library.__name__ for library in _LIBRA
 """Packages that a fingerprint identifies by their version, without hashing their code."""
 
 
-class KernelCache(NullCache):  # type: ignore[misc]
+def _miss_on_fault(action: Callable[..., Any]) -> Callable[..., Any]:
+    """Make `action` return None if it fails in any way, which Numba takes for a miss."""
+
+    @wraps(action)
+    def guarded(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return action(*arguments, **keywords)
+        except Exception:
+            log.debug("The kernel cache failed.", exc_info=True)
+            _warn_once(
+                f"The kernel cache does not work with Numba {numba.__version__}, so every run "
+                "will compile the kernels again. Reinstall fronthaul with its dependencies."
+            )
+            return None
+
+    return guarded
+
+
+@_miss_on_fault
+def attach_cache(dispatcher: Any) -> None:
+    dispatcher._cache = KernelCache(dispatcher)  # What cache=True sets. Numba has no public hook.
+
+
+class KernelCache:
     """One file for each signature. A stale file and a damaged one fail the same checksum."""
 
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher, self._function = dispatcher, inspect.unwrap(dispatcher)
+        self._null_cache = dispatcher._cache
 
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else Numba asks of a cache, it gets as if there were none."""
+        return getattr(self._null_cache, name)
+
+    @_miss_on_fault
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         for path in self._paths(signature, context.codegen()):
@@ -50,16 +77,20 @@ class KernelCache(NullCache):  # type: ignore[misc]
                 continue
             checksum, payload = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
             if checksum == self._checksum(payload):
-                return CompileResult._rebuild(context, *pickle.loads(payload))
+                return numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
+    @_miss_on_fault
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:
             return  # Its code holds addresses in this process.
-        payload = dumps(compiled._reduce())
+        payload = numba.core.serialize.dumps(compiled._reduce())
         data = self._checksum(payload) + payload
         if not any(_write(path, data) for path in self._paths(signature, compiled.codegen)):
-            _warn_once()
+            _warn_once(
+                "The compiled kernels cannot be saved, so every run will compile them again. "
+                "Set NUMBA_CACHE_DIR to a folder that you can write to."
+            )
 
     def _checksum(self, payload: bytes) -> bytes:
         return hashlib.sha256(kernel_fingerprint(self._dispatcher) + payload).digest()
@@ -67,8 +98,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         """In Numba's usual folders, by preference."""
         function, source = self._function, Path(inspect.getfile(self._function))
+        config, user_folders = numba.core.config, numba.misc.appdirs.AppDirs
         first = Path(config.CACHE_DIR) if config.CACHE_DIR else source.with_name("__pycache__")
-        folders = first, Path(AppDirs(appname="numba", appauthor=False).user_cache_dir)
+        folders = first, Path(user_folders(appname="numba", appauthor=False).user_cache_dir)
         key = repr((str(source), str(signature), codegen.magic_tuple(), config.PYVERSION))
         variant = hashlib.sha256(os.fsencode(key)).hexdigest()[:16]
         name = f"{source.stem}.{function.__name__}-{variant}.kernel"
@@ -90,11 +122,8 @@ def _write(path: Path, data: bytes) -> bool:
 
 
 @cache
-def _warn_once() -> None:
-    log.warning(
-        "The compiled kernels cannot be saved, so every run will compile them again. "
-        "Set NUMBA_CACHE_DIR to a folder that you can write to."
-    )
+def _warn_once(text: str) -> None:
+    log.warning("%s", text)
 
 
 def kernel_fingerprint(dispatcher: Any) -> bytes:

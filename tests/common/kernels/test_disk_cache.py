@@ -1,8 +1,10 @@
 """Each `session` imports a small package afresh, as a new process would."""
 
 import importlib
+import subprocess
 import sys
 
+import numba
 import pytest
 from numba.core import config
 
@@ -91,6 +93,38 @@ def test_a_read_only_install_uses_the_home_folder(package, tmp_path, monkeypatch
     for variable in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(variable, str(tmp_path / "home"))
     assert [session(), session()] == [(1112, True), (1112, False)]
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        "numba.core.config.CACHE_DIR",
+        "numba.core.compiler.CompileResult._rebuild",
+        "numba.core.compiler.CompileResult._reduce",
+        "numba.core.codegen.CPUCodegen.magic_tuple",
+        "numba.misc.appdirs.AppDirs",
+        "common.kernels.disk_cache.KernelCache.__init__",
+    ],
+)
+def test_any_fault_of_the_cache_is_a_miss_with_one_warning(part, package, monkeypatch, caplog):
+    monkeypatch.setattr(part, object())
+    disk_cache._warn_once.cache_clear()
+    assert [session(), session()] == [(1112, True), (1112, True)]
+    assert caplog.text.count(f"does not work with Numba {numba.__version__}") == 1
+
+
+@pytest.mark.parametrize(
+    "removal",
+    [
+        "del numba.core.caching.NullCache, numba.core.compiler.CompileResult",
+        "del numba.misc.appdirs; sys.modules['numba.misc.appdirs'] = None",
+        "del numba.core.serialize.dumps, numba.core.cpu.CPUTargetOptions",
+    ],
+)
+def test_check_passes_with_a_numba_that_lacks_a_private_part(removal):
+    script = f"import sys, numba; {removal}; from fronthaul.cli import main; main()"
+    done = subprocess.run([sys.executable, "-c", script, "check", "hex7"], capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
 
 
 def test_the_products_kernels_load_in_a_new_process(start):
