@@ -48,13 +48,17 @@ def nodes(points: int, count: int) -> tuple[IntArray, FloatArray]:
     return chosen, np.linalg.inv(basis[:, chosen].T)
 
 
+def receiver_node_count(moments: int, terms: int) -> int:
+    """A function such as a matrix inverse needs more points than the channel has terms."""
+    return min(3 * terms - 2, moments)
+
+
 def receiver_nodes(moments: int, terms: int) -> tuple[IntArray, FloatArray]:
     """The moments at which to evaluate a function of the channel, and weights [point, moment].
 
-    The weights interpolate the results to every moment. A function such as a matrix inverse needs
-    more points than the channel has terms.
+    The weights interpolate the results to every moment.
     """
-    chosen, terms_of = nodes(moments, min(3 * terms - 2, moments))
+    chosen, terms_of = nodes(moments, receiver_node_count(moments, terms))
     return chosen, terms_of.T @ legendre_basis(moments, len(chosen))
 
 

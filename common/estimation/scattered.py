@@ -39,11 +39,16 @@ class PriorBank:
         self._subcarriers = (SUBCARRIERS * np.arange(prbs)[:, None] + pilots.subcarriers).ravel()
         in_time = {hz: _jakes(self._symbols, self._symbols, hz) for hz in DOPPLERS_HZ}
         across = {s: _profile(self._subcarriers, self._subcarriers, s) for s in DELAYS_S.tolist()}
-        values, vectors = np.linalg.eigh(np.array([in_time[hz] * across[s] for hz, s in SPECTRA]))
-        self.eigenvalues: FloatArray = np.maximum(values, 0)
+        count = len(self._symbols)
+        self.eigenvalues: FloatArray = np.empty((len(SPECTRA), count))
         """Of each spectrum's covariance: [spectrum, eigenvector]."""
-        self.analysis: ComplexArray = np.ascontiguousarray(vectors.conj().swapaxes(1, 2))
+        self.analysis: ComplexArray = np.empty((len(SPECTRA), count, count), np.complex128)
         """Projects the pilots on the eigenvectors: [spectrum, eigenvector, pilot]."""
+        # One spectrum at a time, since copies of the whole bank would take gigabytes.
+        for spectrum, (hz, s) in enumerate(SPECTRA):
+            values, vectors = np.linalg.eigh(in_time[hz] * across[s])
+            self.eigenvalues[spectrum] = np.maximum(values, 0)
+            self.analysis[spectrum] = vectors.conj().T
         self.quick_analysis = self.analysis.astype(np.complex64)
         """In single precision, which is enough to choose a spectrum."""
         self.synthesis = lru_cache(maxsize=24)(self._synthesis)

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from common.air.channels.frame_length import check_frame_length
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.coding.mcs import qam_orders
 from common.errors import InputError
@@ -139,6 +140,7 @@ class ChannelModel(ABC):
 
 
 def open_channel(scenario: Scenario) -> Channel:
+    check_frame_length(scenario)
     return SnrLimitedChannel(scenario.channel_model(scenario), unit_scale(scenario))
 
 
