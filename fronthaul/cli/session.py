@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from common.air.channels.frame_length import check_frame_length
 from common.compression.codecs.bfp import BfpCodec
 from common.errors import InputError
 from common.link.demand import needed_bps
@@ -104,8 +105,9 @@ def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[
 
 
 def announce(scenario: Scenario) -> str:
-    """Check the scenario's allocator, log its warnings, and return it in a few lines."""
+    """Check the scenario's allocator and frame, log its warnings, and return it in a few lines."""
     find_allocator(scenario.compression.allocator)
+    check_frame_length(scenario)
     snr = path_snr_range(scenario)
     for warning in filter(None, [snr.warning, *warnings_for(scenario)]):
         log.warning("%s", warning)

@@ -2,6 +2,7 @@ import pytest
 
 import fronthaul
 from common.air.channels.channel import open_channel
+from fronthaul.cli.session import announce
 
 ONE_PATH = {
     "deployment": {"rus": 1, "antennas": 1, "users": 1},
@@ -32,6 +33,11 @@ def test_a_refusal_names_the_cause_and_the_longest_frame_that_is_accepted(keys, 
     with pytest.raises(fronthaul.InputError, match=f"slots_per_frame to {longest} or"):
         opens(keys | {"run.slots_per_frame": longest + 1})
     assert opens(keys | {"run.slots_per_frame": longest})
+
+
+def test_the_command_line_refuses_before_it_calls_the_scenario_valid_or_starts_a_node():
+    with pytest.raises(fronthaul.InputError, match="slots_per_frame to 700 or"):
+        announce(fronthaul.load_scenario(ONE_PATH, PILOTS))
 
 
 @pytest.mark.parametrize(
