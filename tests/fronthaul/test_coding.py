@@ -267,8 +267,9 @@ def test_a_run_without_a_code_loads_none_of_its_kernels():
         "import fronthaul;"
         "from common.coding import ldpc_decoder, ldpc_graph, modulation, transport_block;"
         f"fronthaul.run({SMALL});"
-        "kernels = transport_block._divide, modulation._likelihood_ratios, ldpc_decoder._decode_all;"
-        "assert not any(kernel.signatures for kernel in (*kernels, ldpc_graph._fill_parity))"
+        "kernels = transport_block._divide, modulation._likelihood_ratios;"
+        "kernels += ldpc_decoder._decode_all, ldpc_graph._fill_parity;"
+        "assert not any(kernel.signatures for kernel in kernels)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
 
