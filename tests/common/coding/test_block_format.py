@@ -60,3 +60,8 @@ def test_code_blocks_share_the_bits_and_the_symbols_without_remainder(mcs):
         assert form.message_bits % 8 == 0
         assert sum(form.symbols) == res
         assert form.fits
+
+
+def test_a_block_fits_with_more_than_two_and_a_half_lifting_sizes_of_parity():
+    """At a lifting size of 7, 26 of the block's 40 bits are sent, so it needs over 43.5 bits."""
+    assert [block_format(0, res, 1).fits for res in (21, 22)] == [False, True]
