@@ -140,7 +140,8 @@ def _read_row(number: int, cells: dict[str, str], scenario: Scenario, keys: list
     figures = {name: float(cell) for name, cell in cells.items() if cell and name in _SHOWN}
     gmi, bound = (float(cells[name] or "nan") for name in ("sum_gmi", "upper_bound"))
     # An older table lacks some columns. Pilots take the same share of every rate.
-    data_share = figures.setdefault("sum_gmi_net", gmi) / gmi if gmi else math.nan
+    net = figures.setdefault("sum_gmi_net", gmi)
+    data_share = net / gmi if gmi else math.nan
     if values.get("channel.csi", scenario.channel.csi) == "perfect":
         data_share = 1
     derived = {
