@@ -51,7 +51,7 @@ def inspect(
         list[Path],
         typer.Argument(
             metavar="FILE",
-            help="A .npy, .npz, .mat, HDF5, Octave or CSV file, or a quoted pattern.",
+            help="A .npy, .npz, .mat, HDF5, NetCDF, Octave or CSV file, or a quoted pattern.",
         ),
     ],
 ) -> None:

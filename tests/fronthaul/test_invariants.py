@@ -209,7 +209,8 @@ BINDING = {
     # A limit has an effect only where something reaches it.
     "control.hold_ms": {"fronthaul.delay_ms": 9},
     "fronthaul.queue_frames": {"fronthaul.rate_mbps": 1, "run.frames_per_drop": 5},
-    "control.allocation_period": {"control.report_period": 1},
+    "control.allocation_period": {"control.report_period": 1, "channel.speed_kmh": 30},
+    "compression.receiver": {"compression.transform": "klt", "fronthaul.budget": 20},
     "compression.streams": {"deployment.users": 6, "fronthaul.budget": 96},
     "fronthaul.deadline_ms": {"fronthaul.delay_ms": 9},
     "compression.forgetting": {"control.report_period": 1},

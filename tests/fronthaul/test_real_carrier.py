@@ -9,6 +9,7 @@ import fronthaul
 from common.air.channels.channel import open_channel, true_channel_polynomial, unit_scale
 from common.air.ru_air import Air
 from common.legendre import from_terms
+from common.re_grid import ReGrid
 from cu_node.information import ccmi
 from fronthaul.advice import warnings_for
 from fronthaul.channel_files.export import export_drops
@@ -116,7 +117,7 @@ def test_a_file_of_equal_subcarriers_gives_the_block_result(tmp_path, codec):
     block = fronthaul.run(file_of(tmp_path / "one.npz", flat), keys | {"run.prbs": 2})
     source = file_of(tmp_path / "many.npz", flat.repeat(24, axis=1))
     real = fronthaul.run(source, keys | {"channel.subcarriers": "subcarriers"})
-    assert (real.scenario.grid.per_re, real.scenario.grid.subband_prbs) == (True, (2,))
+    assert (type(real.scenario.grid), real.scenario.grid.subband_prbs) == (ReGrid, (2,))
     assert real.upper_bound == pytest.approx(block.upper_bound)
     assert real.sum_gmi == pytest.approx(block.sum_gmi, rel=0.01)
 

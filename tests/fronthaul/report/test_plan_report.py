@@ -64,7 +64,7 @@ def test_a_plan_without_an_interval_or_a_capacity_is_saved_and_drawn(saved, tmp_
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 99}, "later format"),
+        ({"format": 99}, "reads up to 1"),
         ({"pooled": 3}, "not as the plan wrote it"),
         ({"worths": []}, "not as the plan wrote it"),
     ],

@@ -152,7 +152,7 @@ def test_a_damaged_file_is_named(copy):
 
 
 def test_another_folder_is_refused_and_left_alone(tmp_path):
-    with pytest.raises(InputError, match=r"no summary\.json, sweep\.json or plan\.json"):
+    with pytest.raises(InputError, match=r"has no summary\.json, needs\.csv, plan"):
         draw_report(tmp_path)
     assert not any(tmp_path.iterdir())
 

@@ -85,6 +85,7 @@ def test_points_give_what_a_plain_run_does_and_are_not_run_twice(tmp_path, monke
     ]
     monkeypatch.setattr("common.air.channels.ensemble.FEWEST_DRAWN_DROPS", 10)
     monkeypatch.setattr(points, "_needed", lambda: [shorter, *starts])
+    monkeypatch.setattr("fronthaul.studies.paper.claims._claims", lambda result: [])
     # Spawned workers would not see the smaller ensemble.
     monkeypatch.setattr("fronthaul.studies.runner.LocalPool", InlinePool)
     measured = measuring.measure_paper(2, tmp_path / "out", workers=1)

@@ -11,7 +11,6 @@ import pytest
 from common.errors import FronthaulError, InputError
 from fronthaul.metrics.totals import FIGURES
 from fronthaul.results.journal import Failure
-from fronthaul.results.sweep_result import Collector
 from fronthaul.studies.design import list_design
 from tests.in_memory import run_points
 from tests.processes import wait_until
@@ -57,7 +56,7 @@ def test_the_folder_holds_a_row_for_each_point_and_what_was_run(small):
 
 
 def test_text_stays_text_in_a_spreadsheet_and_a_negative_number_a_number():
-    collector = Collector(list_design(None, [{"deployment.noise_dbm": -100}]))
+    collector = list_design(None, [{"deployment.noise_dbm": -100}]).collector()
     collector.add(Failure(0, 0, '=SUM(1,2) "x"'))
     row = list(
         csv.reader(collector.result.summary_files(complete=False)["sweep.csv"].splitlines())
