@@ -35,6 +35,11 @@ RECEIVERS = {
     "active": "cu_node.receivers.lmmse:active",
     "stacked": "cu_node.receivers.lmmse:stacked",
 }
+OWN_STAGES = {
+    "codec": "common.compression.codecs.own_codec:OwnCodec",
+    "transform": "common.compression.transforms.own_transform:OwnTransform",
+}
+"""What runs a user's own code as a stage, by the key that names that code."""
 USER_METRICS = {
     "predicted": "cu_node.scoring.user_metric:PredictedRates",
     "measured": "cu_node.scoring.scorer:Scorer",

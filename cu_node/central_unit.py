@@ -122,6 +122,9 @@ class CentralUnit:
                 self._check_frame(message.number, now_s)
                 record = ledger.book_frame(ru, message, envelope, now_s)
                 issued = self._controller.issued.by_number.get(message.allocation)
+                record.allocated_bytes = (
+                    issued.frame_bytes.item(ru) if issued else record.payload_bytes
+                )
                 if issued is not None and self._allocated:
                     drop = self.scenario.drop_of(message.number)
                     record.stale = issued.drop != drop or ru in issued.unanswered

@@ -86,6 +86,7 @@ class LinkRecord:
     cause: str = "link"  # or host, report, checksum, allocation, payload; empty if on time
     allocation: int | None = None
     payload_bytes: int = 0
+    allocated_bytes: float = 0.0  # what its allocation gave the payload
     wire_bytes: int = 0  # with the headers, the status and any report
     sent_bytes: int = 0  # the same as they left the RU, lost messages included
     array_bytes: int = 0  # the part of wire_bytes that is scales and a channel report's arrays

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from fronthaul.sibling_packages import import_shadowed_siblings
 
 if TYPE_CHECKING:
+    from common.compression.codecs.user_codec import Codec
     from common.errors import FronthaulError, InputError
     from common.scenario.model import Scenario
     from cu_node.allocation.problem import Problem
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from cu_node.allocation.waterfilling import pour
     from cu_node.information import ccmi, mmse
     from fronthaul.api import run
+    from fronthaul.arrays.allocation import allocate
+    from fronthaul.arrays.compression import compress
     from fronthaul.loading import load_scenario
     from fronthaul.results.run_result import Result
     from fronthaul.results.saved_result import load_result
@@ -24,15 +27,18 @@ if TYPE_CHECKING:
     from fronthaul.studies.sweep import sweep
 
 __all__ = [
+    "Codec",
     "FronthaulError",
     "InputError",
     "Problem",
     "Result",
     "Scenario",
     "SweepResult",
+    "allocate",
     "allocate_parallel",
     "ccmi",
     "compare",
+    "compress",
     "load_result",
     "load_scenario",
     "mmse",
@@ -48,6 +54,7 @@ import_shadowed_siblings()
 
 # Imported on first use, so that `fronthaul --help` and an RU load only what they need.
 _HOMES = {
+    "common.compression.codecs.user_codec": ("Codec",),
     "common.errors": ("FronthaulError", "InputError"),
     "common.scenario.model": ("Scenario",),
     "cu_node.allocation.problem": ("Problem",),
@@ -56,6 +63,8 @@ _HOMES = {
     "cu_node.allocation.waterfilling": ("pour",),
     "cu_node.information": ("ccmi", "mmse"),
     "fronthaul.api": ("run",),
+    "fronthaul.arrays.allocation": ("allocate",),
+    "fronthaul.arrays.compression": ("compress",),
     "fronthaul.loading": ("load_scenario",),
     "fronthaul.results.run_result": ("Result",),
     "fronthaul.results.saved_result": ("load_result",),

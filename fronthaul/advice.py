@@ -20,6 +20,7 @@ TOO_SLOW_ADVICE = (
 MOST_OF_A_KIND = 3
 FRAMES_PER_BLIND = 25
 SPOILED_SHARE = 0.01
+MOST_OVERSPENT = 0.02
 ESTIMATE_MARGIN = 0.995
 """Headers are estimated generously, so a rate this near to the need carries it."""
 
@@ -56,12 +57,22 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
             f"{'up to ' * (len(aside) > 1)}{counted(most, 'frame')}. Its delay, jitter or loss "
             "would have cost the users more than the link adds."
         )
+    spent = summary["payload_bits_per_re"]
+    warnings += overspending(spent, summary.get("allocated_bits_per_re", spent), "The codec")
     faults = list(_host_faults(summary["links"], frames))
     if summary["clock"] == "realtime" and any(
         one.get("missed_by_host") for one in summary["links"]
     ):
         faults[0] += f" {TOO_SLOW_ADVICE}"
     return [*faults, *warnings]
+
+
+def overspending(spent: float, given: float, codec: str) -> list[str]:
+    """A warning if a codec's payload is more than its bits, both per RE."""
+    return [
+        f"{codec} spent {spent:.4g} bits per RE where it was given {given:.4g}. All of its bytes "
+        "are counted and sent, so compare it by its payload and not by its budget."
+    ] * (spent > (1 + MOST_OVERSPENT) * given + 1e-9)
 
 
 def stale_warning(frames: str) -> str:

@@ -6,14 +6,18 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Literal
 
+from numpy.typing import ArrayLike
+
 from common.air.channels.channel import CachedChannel
 from common.errors import InputError
 from common.scenario.model import Scenario
-from cu_node.allocation.allocators import BitsFunction, find_allocator
+from cu_node.allocation.allocators import BitsFunction
 from cu_node.records import Record
 from cu_node.transport.controls import Controls
 from fronthaul.advice import warnings_about, warnings_for
+from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
+from fronthaul.own_stages import open_stages
 from fronthaul.results.folders import check_unused, new_folder
 from fronthaul.results.run_result import Result
 from fronthaul.results.run_tables import TABLES, Row, Tabulator, as_table, columns_of
@@ -30,6 +34,7 @@ def run(
     engine: Literal["inproc", "zmq"] = "inproc",
     out: str | Path | None = None,
     allocator: BitsFunction | None = None,
+    channels: ArrayLike | None = None,
 ) -> Result:
     """Run a scenario and return its results as arrays.
 
@@ -38,11 +43,13 @@ def run(
     engine: every node in this process, or one process for each RU. The results are the same.
     out: a new folder for the results and their report. Without it nothing is written.
     allocator: a function of your own, in place of `compression.allocator`.
+    channels: gains in place of a channel file, [drop, ru, antenna, user].
     """
-    resolved = load_scenario(scenario, overrides)
-    allocate = find_allocator(allocator or resolved.compression.allocator)
+    resolved, given = load_scenario(scenario, with_channels(overrides, channels, out)), {}
     if allocator is not None:
         resolved = with_allocator_name(resolved, allocator)
+        given = {resolved.compression.allocator: allocator}
+    allocate = open_stages(resolved, given)
     folder = None if out is None else Path(out)
     check_unused(folder)
     for warning in warnings_for(resolved):
@@ -82,6 +89,8 @@ def open_engine(
 
 def with_allocator_name(scenario: Scenario, allocator: BitsFunction) -> Scenario:
     """The scenario with a user's function named as its allocator, so that results say what ran."""
+    if not callable(allocator):
+        raise InputError("`allocator` takes a function. A name goes in compression.allocator.")
     name = getattr(allocator, "__name__", "")
     module = getattr(allocator, "__module__", None) or "__main__"
     label = f"{module}:{name if name.isidentifier() else 'anonymous'}"

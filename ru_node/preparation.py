@@ -1,5 +1,7 @@
 """Getting ready for a CU's scenario, so that the first real frame is as quick as any."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
@@ -11,10 +13,12 @@ from common.air.ru_air import Air
 from common.compression.band import MAX_BITS
 from common.compression.quantizers import Quantizers
 from common.errors import InputError
+from common.own_code import file_hash, load_own
 from common.protocol.messages import Allocation, Welcome
 from common.qam import Modulation
 from common.scenario.model import Scenario
 from common.scenario.sections import Coding, Compression, Fronthaul, Run
+from common.stages import OWN_STAGES
 from ru_node.compressor import Compressor
 from ru_node.reporting import Reporter
 from ru_node.sensing import Sensor
@@ -23,7 +27,16 @@ _WARM_UP_BUDGET = 336
 """Three bits for each antenna of the default deployment, at which every codec sends something."""
 
 
-def prepare(welcome: Welcome, ru: int, data_folder: Path) -> Air:
+@dataclass(frozen=True)
+class Permission:
+    """Which of a user's code an RU may run. By default it runs none."""
+
+    modules: tuple[str, ...] = ()
+    any_module: bool = False
+    given: Mapping[str, object] = field(default_factory=dict)  # by name, from the RU's launcher
+
+
+def prepare(welcome: Welcome, ru: int, data_folder: Path, allowed: Permission | None = None) -> Air:
     try:
         scenario = Scenario.model_validate_json(welcome.scenario)
     except ValidationError as error:
@@ -37,16 +50,37 @@ def prepare(welcome: Welcome, ru: int, data_folder: Path) -> Air:
             f"RU {ru}'s copy of the channel file, {scenario.channel.path}, differs from the "
             "CU's. Copy the file again."
         )
+    _load_own_stages(scenario, welcome, ru, allowed or Permission())
     warm_up(scenario.compression, coded=scenario.coded)
     air = Air(scenario, ru, open_channel(scenario))
     air.channel(0)
     return air
 
 
+def _load_own_stages(scenario: Scenario, welcome: Welcome, ru: int, allowed: Permission) -> None:
+    for stage, name in scenario.compression.own_stages.items():
+        if stage not in OWN_STAGES:
+            continue  # The CU alone runs a receiver or an allocator.
+        module = name.partition(":")[0]
+        if not (name in allowed.given or allowed.any_module or module in allowed.modules):
+            raise InputError(
+                f"The CU's scenario has the {stage} {name}, and RU {ru} imports no module unasked. "
+                f"If you trust that code, start the RU with --allow-module {module}."
+            )
+        load_own(stage, name, allowed.given.get(name))
+        if name not in allowed.given and file_hash(name) != welcome.own_code.get(name):
+            raise InputError(
+                f"RU {ru}'s copy of {module} differs from the CU's. Copy the file again, and "
+                "restart the RU."
+            )
+
+
 @cache
 def warm_up(settings: Compression, *, coded: bool = False) -> Scenario:
     """Load or compile an RU's kernels by compressing one tiny frame. Returns its scenario."""
-    tiny = settings.model_copy(update={"covariance": "channel"})
+    # A user's stage may suit only its own scenario, so ours stands in for it.
+    ours = {stage: Compression.model_fields[stage].default for stage in settings.own_stages}
+    tiny = settings.model_copy(update={"covariance": "channel", "options": None, **ours})
     coding = Coding(code="ldpc", mcs=0) if coded else Coding()
     run, links = Run(drops=1, slots_per_frame=1), Fronthaul(budget=_WARM_UP_BUDGET)
     scenario = Scenario(compression=tiny, coding=coding, fronthaul=links, run=run)

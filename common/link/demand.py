@@ -42,6 +42,5 @@ def largest_message_bytes(scenario: Scenario) -> int:
     # An estimate may have more terms in time than the channel.
     terms = grid.moments if grid.pilot_res else scenario.channel_terms
     rows = terms * len(grid.segments) * int(grid.segment_tones.max()) * antennas
-    return 8192 + max(
-        5 * antennas * grid.frame_res + scales, 9 * rows * (scenario.deployment.users + 1)
-    )
+    payload = scenario.codec.most_bytes_per_sample * antennas * grid.frame_res
+    return 8192 + max(payload + scales, 9 * rows * (scenario.deployment.users + 1))

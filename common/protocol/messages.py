@@ -31,6 +31,7 @@ class Welcome(Message, frozen=True, tag=1):
 
     scenario: str  # JSON
     fingerprint: str | None  # of this RU's slice of the channel file
+    own_code: dict[str, str] = {}  # the hash of the file behind each of the user's own stages
 
 
 class Ready(Message, frozen=True, tag=2):

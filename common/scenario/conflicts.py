@@ -7,6 +7,7 @@ from operator import attrgetter
 from common.coding.block_format import block_format
 from common.coding.mcs import qam_order
 from common.grid import PRBS_BY_MHZ, RES_PER_SLOT
+from common.own_code import OWN_NAME, STAGES, is_own
 from common.scenario.diagnostics import Diagnostic, listed, nearest, shown
 from common.scenario.draft import Draft
 from common.scenario.key_table import Key, all_keys, forms, plain_keys, refused_keys
@@ -14,16 +15,21 @@ from common.scenario.limits import memory_problems
 from common.scenario.user_mcs import allowed_mcs
 from common.stages import ALLOCATORS, CHANNEL_MODELS
 
-OWN_ALLOCATOR = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*")
-
-
 _COUNTS = {"ru": ("deployment.rus", "RU"), "user": ("deployment.users", "user")}
 
 
 def conflicts(scenario: Draft) -> list[Diagnostic]:
     """Everything that is wrong with a scenario whose keys are each valid alone."""
     lengths = list(_lengths(scenario))
-    rules = (_without_effect, scenario.channel_model.conflicts, _air, _links, _events, _allocation)
+    rules = (
+        _without_effect,
+        scenario.channel_model.conflicts,
+        _air,
+        _links,
+        _events,
+        _allocation,
+        _options,
+    )
     others = [problem for rule in rules for problem in rule(scenario)]
     return (
         lengths
@@ -132,7 +138,7 @@ def _events(scenario: Draft) -> Iterator[Diagnostic]:
 
 def _allocation(scenario: Draft) -> Iterator[Diagnostic]:
     allocator, weights = scenario.compression.allocator, scenario.deployment.user_weights
-    if allocator not in ALLOCATORS and not OWN_ALLOCATOR.fullmatch(allocator):
+    if allocator not in ALLOCATORS and not re.fullmatch(OWN_NAME, allocator):
         guess = nearest(allocator, ALLOCATORS)
         yield Diagnostic(
             f"compression.allocator is {shown(allocator)}. "
@@ -153,6 +159,16 @@ def _allocation(scenario: Draft) -> Iterator[Diagnostic]:
             "Give at least one user a positive weight.",
             ("deployment.user_weights",),
         )
+
+
+def _options(scenario: Draft) -> Iterator[Diagnostic]:
+    """Whether a user's stage has an option is checked only when a run loads that stage."""
+    varied = (
+        name for stage in STAGES for name in scenario.sweep.vary.get(f"compression.{stage}", ())
+    )
+    if not (scenario.compression.own_stages or any(map(is_own, varied))):
+        for key in (f"compression.options.{name}" for name in scenario.compression.options or ()):
+            yield Diagnostic(f"{key} is set, but there is no stage of your own. Remove it.", (key,))
 
 
 def coding_conflicts(scenario: Draft) -> Iterator[Diagnostic]:

@@ -12,6 +12,7 @@ from common.compression.codecs.codec import Codec, open_codec
 from common.compression.transforms.transform import Dimensions, Transform
 from common.grid import Grid
 from common.keys import Section, each, key
+from common.own_code import is_own
 from common.re_grid import ReGrid
 from common.scenario.sections import (
     MOST_DROPS,
@@ -25,7 +26,7 @@ from common.scenario.sections import (
     Run,
     Sweep,
 )
-from common.stages import CHANNEL_MODELS, TRANSFORMS, load_stage
+from common.stages import CHANNEL_MODELS, OWN_STAGES, TRANSFORMS, load_stage
 
 _GRIDS = {"block": Grid, "re": ReGrid}
 
@@ -106,7 +107,9 @@ class Draft(Section):
     def transform(self) -> Transform:
         own = self.deployment
         sizes = Dimensions(self.grid, self.antennas, own.users, own.array_rows, own.polarizations)
-        kind: type[Transform] = load_stage(TRANSFORMS, self.transform_name)
+        name = self.transform_name
+        table, name = (OWN_STAGES, "transform") if is_own(name) else (TRANSFORMS, name)
+        kind: type[Transform] = load_stage(table, name)
         return kind(cast(Transform.Keys, self.compression), self.codec, sizes)
 
     @property

@@ -16,7 +16,7 @@ from common.scenario.sections import Compression, Event
 from common.stages import CHANNEL_MODELS, CODECS, TRANSFORMS, load_stage
 
 Schema = dict[str, Any]
-VARY = "sweep.vary"
+VARY, OPTIONS = "sweep.vary", "compression.options"
 SECTIONS: dict[str, type[Section]] = {
     name: Event if name == "events" else type(field.default)
     for name, field in Draft.model_fields.items()
@@ -88,6 +88,13 @@ class Key:
         return None
 
 
+class OptionKey(Key):
+    """One entry of `compression.options`."""
+
+    def fault(self, value: object) -> str | None:
+        return super().fault({self.dotted.rpartition(".")[2]: value}) and f"is {shown(value)}"
+
+
 @cache
 def all_keys() -> dict[str, Key]:
     """Every key by its dotted name. An event's keys appear without the event's index."""
@@ -135,6 +142,10 @@ def find_key(dotted: str) -> Key | None:
     if dotted.startswith("events."):
         event = re.fullmatch(r"events\.(?:0|[1-9][0-9]{0,5})\.(\w+)", dotted)
         return all_keys().get(f"events.{event[1]}") if event else None
+    if re.fullmatch(rf"{OPTIONS}\.[^\W\d]\w*", dotted):
+        kinds = [{"type": kind} for kind in ("number", "boolean", "string")]
+        listing = {"type": "array", "items": {"anyOf": kinds}}
+        return OptionKey(dotted, Compression, "options", {"anyOf": [*kinds, listing]})
     return all_keys().get(dotted)
 
 
@@ -176,6 +187,10 @@ def expected(schema: Schema) -> str:
 def _form_in_words(form: Schema) -> str:
     if fixed := choices(form):
         return listed(map(shown, fixed))
+    if "pattern" in form:
+        return "your own as module:name"
+    if "anyOf" in form.get("additionalProperties", {}):
+        return "a table of settings"
     if "prefixItems" in form:
         return f"[x, y], with x and y each {expected(form['prefixItems'][0])}"
     if "items" in form:

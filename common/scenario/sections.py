@@ -14,6 +14,7 @@ from pydantic import (
 from common.coding.mcs import MCS_TABLE
 from common.grid import PRBS_BY_MHZ
 from common.keys import NamedIn, Section, each, key
+from common.own_code import OWN_NAME, STAGES, is_own
 from common.qam import Modulation
 from common.stages import (
     ALLOCATORS,
@@ -35,6 +36,8 @@ Rate = Annotated[float, Field(gt=0, le=1e9)]
 Milliseconds = Annotated[float, Field(ge=0, le=10_000)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
+OwnName = Annotated[str, Field(pattern=OWN_NAME)]
+Option = bool | int | float | str | list[bool | int | float | str]
 Position = tuple[Coordinate, Coordinate]
 
 
@@ -269,26 +272,36 @@ class SharedCompression(Section):
         | _ONE_REPORT,
     )
     """The weight that a sample covariance keeps from one frame to the next."""
-    transform: Annotated[str, NamedIn(TRANSFORMS)] | None = key(None, release=2)
+    transform: Annotated[str, NamedIn(TRANSFORMS)] | OwnName | None = key(None, release=2)
     """What an RU quantizes: its antennas, their KLT, fixed DFT beams, users' local MMSE estimates,
-    or rows that the CU designs. Unset: antennas under bfp, else klt."""
-    codec: Annotated[str, NamedIn(CODECS)] = "dithered"
-    """Fixed-width dithered indices, entropy-coded ones, or O-RAN block floating point."""
+    rows that the CU designs, or your own. Unset: antennas under bfp, else klt."""
+    codec: Annotated[str, NamedIn(CODECS)] | OwnName = "dithered"
+    """Fixed-width dithered indices, entropy-coded ones, O-RAN block floating point, or your own."""
     allocator: str = key(
         "rmwf",
         examples=list(ALLOCATORS),
         idle={"where every row gets the same width": lambda s: not s.codec.allocated},
     )
     """rmwf, rmwf-paper, rwf, equal-bit, or a function of your own as module:function."""
-    receiver: Annotated[str, NamedIn(RECEIVERS)] = key(
+    receiver: Annotated[str, NamedIn(RECEIVERS)] | OwnName = key(
         "active",
         idle={
             "where every row has bits": lambda s: (
-                s.codec.fixed_bits and not s.transform.needs_answer
+                s.codec.fixed_bits
+                and not (s.transform.needs_answer or is_own(s.compression.receiver))
             )
         },
     )
-    """Whether the receiver leaves out a coefficient with no bits, or keeps it as a zero."""
+    """LMMSE that leaves out a coefficient with no bits, LMMSE that keeps it as a zero, or your
+    own."""
+    options: dict[str, Option] | None = key(None, release=3)
+    """The settings of your own stages, such as { mu = 255 }. Each can also be set or varied alone,
+    as compression.options.mu."""
+
+    @property
+    def own_stages(self) -> dict[str, str]:
+        """The names of the user's own code, by the key that gives each."""
+        return {stage: name for stage in STAGES if is_own(name := getattr(self, stage))}
 
 
 def _stage_keys() -> list[type[Section]]:

@@ -10,6 +10,7 @@ from common.errors import InputError
 from common.scenario.conflicts import conflicts
 from common.scenario.diagnostics import Diagnostic, nearest, shown
 from common.scenario.key_table import (
+    OPTIONS,
     SECTIONS,
     VARY,
     Key,
@@ -148,7 +149,7 @@ class Settings:
         name = setting.key
         if name.startswith(f"{VARY}."):
             self._take_varied(setting, name.removeprefix(f"{VARY}."))
-        elif name in ("", VARY, *SECTIONS) or re.fullmatch(r"events\.[0-9]{1,6}", name):
+        elif name in ("", VARY, OPTIONS, *SECTIONS) or re.fullmatch(r"events\.[0-9]{1,6}", name):
             self._take_table(setting)
         elif key := self._known(setting, name):
             value = tidy(setting.value, key)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from common.own_code import STAGES, name_for
 from common.scenario.key_table import Key, Schema, choices, forms
 from common.stages import ALLOCATORS
 
@@ -64,6 +65,10 @@ def _as_toml(token: re.Match[str]) -> str:
 
 def tidy(value: object, key: Key) -> object:
     """`value` as the key's model wants it, if it plainly means that. Otherwise unchanged."""
+    if key.name in STAGES and callable(value):
+        return name_for(value)
+    if key.name == "options":
+        return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     if key.name == "allocator" and isinstance(value, str):
         return _choice(value, list(ALLOCATORS)) or value.strip()
     if key.name == "axes" and isinstance(value, list | tuple):

@@ -1,12 +1,8 @@
 """Finding and calling an allocator. The result of a user's own allocator is always checked."""
 
 import copy
-import importlib
-import sys
-import traceback
-from collections.abc import Callable
-from pathlib import Path
-from typing import TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +10,7 @@ from numpy.typing import ArrayLike
 from common.arrays import FloatArray
 from common.compression.band import MAX_BITS
 from common.errors import InputError
+from common.own_code import calling, load_own, options_for
 from common.stages import ALLOCATORS, load_stage
 from cu_node.allocation.baselines import uniform
 from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, codec_of, spent
@@ -25,12 +22,14 @@ BitsFunction: TypeAlias = Callable[[Problem], ArrayLike]
 _SLACK = 1e-6
 
 
-def find_allocator(choice: str | BitsFunction) -> Allocator:
+def find_allocator(
+    choice: str | BitsFunction, options: Mapping[str, Any] | None = None
+) -> Allocator:
     """The allocator for one of our names, for "module:function", or for a user's function."""
     if callable(choice):
-        return checked_allocator(choice, getattr(choice, "__name__", repr(choice)))
+        return checked_allocator(choice, getattr(choice, "__name__", repr(choice)), options)
     if choice not in ALLOCATORS:
-        return checked_allocator(load_function(choice), choice)
+        return checked_allocator(load_own("allocator", choice), choice, options)
     allocator: Allocator = load_stage(ALLOCATORS, choice)
     return allocator
 
@@ -51,59 +50,21 @@ def allocate(
     return method(problem, previous, out_of_time or (lambda: False))
 
 
-def load_function(name: str) -> BitsFunction:
-    """Import "module:function" from `sys.path` or the working folder. That runs its code."""
-    module_name, _, function_name = name.partition(":")
-    if not all(part.isidentifier() for part in (*module_name.split("."), function_name)):
-        raise InputError(
-            f"allocator {name!r} is not of the form module:function. Name the module as you "
-            "would import it, with dots and without .py."
-        )
-    # The folder stays on the path, since the function may import other modules when it is called.
-    if (folder := str(Path.cwd())) not in sys.path:
-        sys.path.append(folder)
-    importlib.invalidate_caches()
-    try:
-        module = importlib.import_module(module_name)
-    except (Exception, SystemExit) as error:
-        if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(
-            f"{error.name}."
-        ):
-            raise InputError(
-                f"allocator {name}: there is no module {module_name}. "
-                f"Put it in the working folder, {folder}, or on PYTHONPATH."
-            ) from error
-        raise InputError(f"allocator {name}: importing it raised {_describe(error)}") from error
-    function: BitsFunction | None = getattr(module, function_name, None)
-    if not callable(function):
-        raise InputError(
-            f"allocator {name}: {module_name} has no function {function_name}. "
-            f"Define {function_name}(problem) there, or correct the name."
-        )
-    return function
-
-
-def checked_allocator(function: BitsFunction, name: str) -> Allocator:
+def checked_allocator(
+    function: BitsFunction, name: str, options: Mapping[str, Any] | None = None
+) -> Allocator:
     """An allocator that gives `function` a copy of each problem, and refuses a faulty answer."""
+    settings = options_for(function, 1, options)
 
     def allocator(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) -> Solution:
-        try:
-            answer = function(copy.deepcopy(problem))
-        except (Exception, SystemExit) as error:
-            raise InputError(f"allocator {name} raised {_describe(error)}") from error
+        with calling("allocator", name):
+            answer = function(copy.deepcopy(problem), **settings)
         bits = _as_bits(answer, problem, name)
         if fault := _value_fault(bits, problem) or _budget_fault(bits, problem):
             raise InputError(f"allocator {name} {fault}")
         return solution_of(problem, bits)
 
     return allocator
-
-
-def _describe(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if "importlib" not in frame.filename]
-    place = f" ({Path(own[0].filename).name}, line {own[0].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{place}. Correct it, or choose another allocator."
 
 
 def _as_bits(answer: object, problem: Problem, name: str) -> FloatArray:

@@ -58,11 +58,15 @@ def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) ->
     priority = levels.vessel - levels.mercury + log_scales
 
     def improve(bits: FloatArray) -> FloatArray:
-        if codec.bit_rule == "listed":
+        if codec.bit_rule == "listed" and (codec.levels % 2).any():
             return search_levels(problem, bits, out_of_time)[0]
         refined = search_pairs(problem, round_to_pairs(problem, bits), priority, out_of_time)
         if codec.bit_rule == "whole":
             return refined
+        if codec.bit_rule == "listed":
+            # Even levels suit both searches, and neither is always the better.
+            both = [round_bits(problem, refined), search_levels(problem, bits, out_of_time)[0]]
+            return both[int(np.argmax(utilities(problem, np.stack(both))))]
         heights = np.where(refined > 0, refined, bits - MAX_BITS)
         return _real_bits(problem, iteration, heights, out_of_time)
 

@@ -9,11 +9,10 @@ from common.air.symbols import SentSymbols
 from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tiles
 from common.grid import Grid
 from common.scenario.model import Scenario
-from common.stages import RECEIVERS, load_stage
 from common.threads import fold_in_threads, in_threads
+from cu_node.receivers.choice import find_receiver
 from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.equalizers import EQUALIZERS, Equalizer
-from cu_node.receivers.lmmse import Receiver
 from cu_node.records import DecodedBlocks, Detection
 from cu_node.scoring.user_metric import Estimates, UserMetric, user_metrics
 
@@ -23,7 +22,7 @@ SYMBOLS_KEPT = 1024
 class Detector:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._grid = scenario, scenario.grid
-        self._receiver: Receiver = load_stage(RECEIVERS, scenario.compression.receiver)
+        self._receiver = find_receiver(scenario.compression)
         self._metrics, self._codec = user_metrics(), scenario.codec
         self._model_keys: list[object] = []
         self._equalizers: list[Equalizer] = []

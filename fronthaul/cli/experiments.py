@@ -115,6 +115,10 @@ def compare(
     out: Out = None,
     workers: Workers = None,
     report: Report = True,
+    add: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE[;...]", help="Add a method of your own. May be repeated."),
+    ] = None,
 ) -> None:
     """Set our methods against O-RAN's, each at its best: the bits for 90, 95 and 99% of the bound.
 
@@ -124,7 +128,7 @@ def compare(
     """
     from fronthaul.studies.compare import measure_methods
 
-    work = partial(measure_methods, load(scenario, settings), workers)
+    work = partial(measure_methods, load(scenario, settings), workers, add or ())
     _present(work, out, f"{Path(scenario).stem}-compare", report=report)
 
 

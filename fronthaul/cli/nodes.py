@@ -112,6 +112,10 @@ def ru(
     stay: Annotated[
         bool, typer.Option("--stay", help="When a run ends, wait for the next one.")
     ] = False,
+    allow_module: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A module whose codec or transform the CU may ask for."),
+    ] = None,
 ) -> None:
     """Run one radio unit. It waits for its CU, and gets the scenario from it.
 
@@ -120,10 +124,12 @@ def ru(
       fronthaul ru --id 3 --connect tcp://cu.example.org:5555 --keys keys
     """
     from fronthaul.runtime.console import start_logging
+    from ru_node.preparation import Permission
     from ru_node.transport.ru_loop import RuOptions, run_ru
 
     start_logging(f"RU {number}: ")
-    run_ru(RuOptions(number, connect, data, keys, patience, stay))
+    allowed = Permission(tuple(allow_module or ()))
+    run_ru(RuOptions(number, connect, data, keys, patience, stay, allowed))
 
 
 def keys(

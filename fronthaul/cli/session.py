@@ -12,11 +12,11 @@ from common.compression.codecs.bfp import BfpCodec
 from common.errors import InputError
 from common.link.demand import needed_bps
 from common.scenario.model import Scenario
-from cu_node.allocation.allocators import find_allocator
 from cu_node.records import FrameRecord, Record
 from cu_node.transport.controls import Controls
 from fronthaul.advice import warnings_about, warnings_for
 from fronthaul.channel_files.snr import path_snr_range
+from fronthaul.own_stages import open_stages
 from fronthaul.results.capture import PcapWriter
 from fronthaul.results.folders import check_unused, new_folder
 from fronthaul.results.run_result import summary_text
@@ -49,7 +49,7 @@ def run_session(
     check_unused(outputs.out)
     if outputs.pcap is not None and not isinstance(scenario.codec, BfpCodec):
         raise InputError("--pcap exports BFP frames. Add --set compression.codec=bfp.")
-    allocator = find_allocator(scenario.compression.allocator)
+    allocator = open_stages(scenario)
     log.info("%s", announce(scenario))
     with ExitStack() as stack:
         engine, channel = stack.enter_context(open_engine(controls := Controls(scenario)))
@@ -105,8 +105,8 @@ def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[
 
 
 def announce(scenario: Scenario) -> str:
-    """Check the scenario's allocator and frame, log its warnings, and return it in a few lines."""
-    find_allocator(scenario.compression.allocator)
+    """Check the scenario's stages and frame, log its warnings, and return it in a few lines."""
+    open_stages(scenario)
     check_frame_length(scenario)
     snr = path_snr_range(scenario)
     for warning in filter(None, [snr.warning, *warnings_for(scenario)]):

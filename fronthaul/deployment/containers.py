@@ -140,10 +140,13 @@ def serve_ru(ru: int) -> None:
     watcher = threading.Thread(target=_exit_after, args=(volume.follow(),), daemon=True)
     watcher.start()
     if volume.has_keys:
+        from ru_node.preparation import Permission
         from ru_node.transport.ru_loop import RuOptions, run_ru
 
         try:
-            run_ru(RuOptions(ru, CU_ADDRESS, PROJECT, volume.folder, patience_s=math.inf))
+            # One command started this RU and its CU, with the same folder of code.
+            trust = Permission(any_module=True)
+            run_ru(RuOptions(ru, CU_ADDRESS, PROJECT, volume.folder, math.inf, allowed=trust))
         except FronthaulError as error:
             log.error("%s", error)
     else:

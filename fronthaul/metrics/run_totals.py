@@ -6,6 +6,7 @@ import platform
 import struct
 import time
 from array import array
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from common.arrays import FloatArray
+from common.own_code import file_hash
 from common.protocol.wire import VERSION
 from common.scenario.model import Scenario
 from cu_node.link_view import LinkView
@@ -37,7 +39,7 @@ class RunTotals:
         )
         self._placement = Totals(scenario.grid)
         self._moments = np.zeros(3)  # sums of 1, x and x^2 over the placements' mean sum GMI
-        self._digest = hashlib.sha256()
+        self._digest, self._versions = hashlib.sha256(), versions_for([scenario])
         self._opened_s = self._started_s = self._first_s = self._last_s = time.monotonic()
 
     @property
@@ -63,6 +65,7 @@ class RunTotals:
             **{name: value for name, value in figures.items() if not name.endswith("_share")},
             **self.users.summary(),
             "sum_gmi_stderr": self._standard_error(),
+            "allocated_bits_per_re": self.all.per_re(self.all.allocated_bytes),
             "downlink_bits_per_re": self.all.per_re(sum(v.downlink_bytes for v in self.views)),
             "stale_frames": self.all.stale,
             "digest": self._digest.hexdigest(),
@@ -71,7 +74,7 @@ class RunTotals:
             "re_per_s": self._res_per_s(),
             "links": [self._link(ru) for ru in range(len(self.links))],
             "scenario": self.scenario.model_dump(mode="json"),
-            "versions": versions(),
+            "versions": self._versions,
         }
         return summary | {"warnings": warnings_about(summary)}
 
@@ -132,6 +135,12 @@ class RunTotals:
 def versions() -> dict[str, str | int]:
     packages = {name: version(name) for name in ("fronthaul", "numpy", "numba", "pyzmq")}
     return {**packages, "python": platform.python_version(), "protocol": VERSION}
+
+
+def versions_for(scenarios: Iterable[Scenario]) -> dict[str, str | int]:
+    """With the hash of the file behind each of the scenarios' own stages, which must be loaded."""
+    names = {name for one in scenarios for name in one.compression.own_stages.values()}
+    return versions() | {name: file_hash(name) for name in sorted(names)}
 
 
 class UserThroughput:

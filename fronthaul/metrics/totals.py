@@ -47,6 +47,7 @@ class Totals:
     by_host: int = 0  # of the late and lost frames
     stale: int = 0
     payload_bytes: int = 0
+    allocated_bytes: float = 0.0  # for the frames that arrived
     wire_bytes: int = 0
     sent_bytes: int = 0
     arrivals: int = 0
@@ -66,6 +67,7 @@ class Totals:
             self.by_host += record.cause == "host"
             self.stale += record.stale
             self.payload_bytes += record.payload_bytes
+            self.allocated_bytes += record.allocated_bytes
             self.wire_bytes += record.wire_bytes
             self.sent_bytes += record.sent_bytes
             if record.arrival_s is not None:
@@ -89,7 +91,7 @@ class Totals:
             "undetected_errors": self.coded.get("undetected_errors", math.nan),
         }
 
-    def per_re(self, size_bytes: int) -> float:
+    def per_re(self, size_bytes: float) -> float:
         return 8 * size_bytes / (max(self.frames, 1) * self.grid.frame_res)
 
     def counts(self, frames: int) -> dict[str, int]:

@@ -10,7 +10,7 @@ from fronthaul.report.style import BOUND, DASHES, GREY, PAGE_IN, PALETTE, SUM_GM
 from fronthaul.results.comparison import NEEDS_TITLE, SHARES, Comparison, frontier
 from fronthaul.wording import counted, describe_scenario
 
-_MARKERS = "ov^sDPX"
+_MARKERS = "ov^sDPX*hp<>"
 
 
 def comparison_page(found: Comparison) -> Page:
@@ -34,13 +34,14 @@ def _draw(found: Comparison, figure: Figure) -> None:
     axes.axhline(bound, **BOUND.line)
     for place, method in enumerate(found.methods):
         dashes, fill = (DASHES[4], "none") if method.deployed else ((), "full")
+        colour, marker = PALETTE[place % len(PALETTE)], _MARKERS[place % len(_MARKERS)]
         points = frontier(found.points_of(method.name))
         axes.errorbar(
             [one.wire_bits_per_re for one in points],
             [one.sum_gmi for one in points],
             [bound * one.share.ci95 for one in points],
             elinewidth=0.5,
-            **Look(method.label, PALETTE[place], _MARKERS[place], dashes, fill).line,
+            **Look(method.label, colour, marker, dashes, fill).line,
         )
     for share in SHARES:
         axes.axhline(share * bound, color=GREY, linewidth=0.4)

@@ -65,6 +65,7 @@ class Method:
     label: str
     deployed: bool  # whether O-RAN equipment works this way today
     settings: list[MethodKeys]
+    added: bool = False  # by the user
 
 
 @dataclass(frozen=True)
@@ -180,7 +181,7 @@ class Comparison(SavedResult):
             needs = sorted(
                 (need.wire_bits_per_re, method.deployed, method.label)
                 for method in self.methods
-                if (need := self.need(method.name, share))
+                if not method.added and (need := self.need(method.name, share))
             )
             ours, theirs = (
                 [one for one in needs if one[1] == deployed] for deployed in (False, True)
@@ -197,6 +198,10 @@ class Comparison(SavedResult):
                     f" BFP9 on every antenna takes {bfp9.wire_bits_per_re / bits:.1f} times, and "
                     f"keeps {bfp9.share.value:.1%}."
                 )
+            for method in self.methods:
+                if method.added and (need := self.need(method.name, share)):
+                    ratio = need.wire_bits_per_re / bits
+                    lines[-1] += f' "{method.label}" needs {ratio:.2f} times.'
         return lines
 
 

@@ -17,18 +17,22 @@ import uvloop
 
 from common.air.channels.channel import open_channel
 from common.errors import FronthaulError
+from common.own_code import file_hash
 from common.protocol.address import nodes_sharing
 from common.protocol.messages import Welcome
 from common.scenario.model import Scenario
+from common.stages import OWN_STAGES
 from common.threads import node_threads
 from cu_node.central_unit import CentralUnit
 from cu_node.transport.controls import Controls
 from cu_node.transport.cu_loop import CuLoop
 from cu_node.transport.port import Binding, Port
 from cu_node.transport.tick_exchange import LOG_BYTES
+from fronthaul.own_stages import PackedCode, pack, unpacked
 from fronthaul.runtime.inproc import load_kernels
 from fronthaul.runtime.run_loop import Observer, OpenEngine
 from fronthaul.runtime.workers.children import start_child
+from ru_node.preparation import Permission
 from ru_node.transport.ru_loop import RuOptions, run_ru
 
 log = logging.getLogger(__name__)
@@ -55,7 +59,8 @@ def serving(
     marks = map(
         partial(scenario.channel_model.fingerprint, scenario), range(scenario.deployment.rus)
     )
-    welcomes = [Welcome(scenario=text, fingerprint=mark) for mark in marks]
+    hashes = {name: file_hash(name) for name in scenario.compression.own_stages.values()}
+    welcomes = [Welcome(scenario=text, fingerprint=mark, own_code=hashes) for mark in marks]
 
     def drive(cu: CentralUnit, observe: Observer) -> None:
         with node_threads(scenario.run.threads, nodes_sharing(port.address, len(welcomes))):
@@ -96,7 +101,9 @@ class _RuProcesses:
     def __init__(self, scenario: Scenario) -> None:
         data_folder = scenario.channel_model.data_folder(scenario)
         rus = range(scenario.deployment.rus)
-        children = [start_child(partial(_ru_main, ru, data_folder)) for ru in rus]
+        names = scenario.compression.own_stages
+        code = {names[stage]: pack(stage, names[stage]) for stage in names.keys() & OWN_STAGES}
+        children = [start_child(partial(_ru_main, ru, data_folder, code)) for ru in rus]
         self._processes = [process for process, _ in children]
         self._pipes = [pipe for _, pipe in children]
         self._reported_dead: set[int] = set()
@@ -135,13 +142,14 @@ class _RuProcesses:
         return f"it exited with status {status}."
 
 
-def _ru_main(ru: int, data_folder: Path, launcher: Connection) -> None:
+def _ru_main(ru: int, data_folder: Path, code: dict[str, PackedCode], launcher: Connection) -> None:
     logging.disable()
     os.nice(RU_NICENESS)
     with suppress(OSError):
         Path("/proc/self/comm").write_text(f"fronthaul-ru{ru}")
     try:
-        run_ru(RuOptions(ru, launcher.recv_bytes().decode(), data_folder))
+        allowed = Permission(given=unpacked(code))
+        run_ru(RuOptions(ru, launcher.recv_bytes().decode(), data_folder, allowed=allowed))
     except Exception as error:
         ours = isinstance(error, FronthaulError)
         with suppress(OSError):

@@ -1,18 +1,23 @@
 """A comparison: our methods against what O-RAN equipment sends, each at its best settings."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from common.compression.band import MAX_BITS
-from common.errors import FronthaulError
+from common.errors import FronthaulError, InputError
+from common.own_code import STAGES
 from common.scenario.key_table import plain_keys
 from common.scenario.model import Scenario
-from fronthaul.loading import Source, load_scenario
+from common.scenario.settings import flatten
+from fronthaul.channel_files.from_array import with_channels
+from fronthaul.loading import Source, load_scenario, parse_setting
+from fronthaul.metrics.run_totals import versions_for
 from fronthaul.results.comparison import (
     BFP9,
     SHARES,
@@ -45,21 +50,28 @@ def compare(
     *,
     out: str | Path | None = None,
     workers: int | None = None,
+    add: Sequence[Overrides | str] = (),
+    channels: ArrayLike | None = None,
 ) -> Comparison:
     """Find the wire bits that each method needs for 90, 95 and 99% of the bound, on the same drops.
 
-    scenario, overrides: as for `run`. Its compression, code and links' limits are set aside.
+    scenario, overrides, channels: as for `run`. Compression, code and link limits are set aside.
     out: a new folder for the tables and the report.
     workers: how many processes. By default, one for each core.
+    add: further methods, each as its keys, such as {"compression.codec": MuLaw}.
     """
-    resolved = load_scenario(scenario, overrides)
-    return saved_with_report(partial(measure_methods, resolved, workers), out)
+    resolved = load_scenario(scenario, with_channels(overrides, channels, out))
+    return saved_with_report(partial(measure_methods, resolved, workers, add), out)
 
 
-def measure_methods(scenario: Scenario, workers: int | None) -> Comparison:
+def measure_methods(
+    scenario: Scenario, workers: int | None, add: Sequence[Overrides | str] = ()
+) -> Comparison:
     """Every setting is screened on a light copy, and only the most promising run in full."""
     scenario = load_scenario(scenario, _set_aside(scenario))
-    methods = methods_for(scenario)
+    extra = [add] if isinstance(add, str | Mapping) else add
+    added = {one.name: one for one in (added_method(scenario, keys) for keys in extra)}
+    methods = [*methods_for(scenario), *added.values()]
     every = [(method.name, keys) for method in methods for keys in method.settings]
     log.info("Screening %d settings of %d methods.", len(every), len(methods))
     light = list_design(load_scenario(scenario, _lightened(scenario)), [keys for _, keys in every])
@@ -85,13 +97,20 @@ def measure_methods(scenario: Scenario, workers: int | None) -> Comparison:
             wanted = _next_round(methods, screened, points)
     if not points:
         raise FronthaulError(f"Every setting failed. The first: {failures[0]}")
-    return Comparison(scenario, methods, points, bounds[0], failures=failures)
+    return Comparison(
+        scenario,
+        methods,
+        points,
+        bounds[0],
+        versions=versions_for(light.scenarios),
+        failures=failures,
+    )
 
 
 def _set_aside(scenario: Scenario) -> MethodKeys:
     """Overrides that clear the compression stages, the code and the links' limits."""
     unset = [key.dotted for key in plain_keys() if key.stages]
-    unset += [f"compression.{stage}" for stage in ("transform", "codec", "allocator", "receiver")]
+    unset += [f"compression.{stage}" for stage in (*STAGES, "options")]
     unset += [f"fronthaul.{name}" for name in ("budget", "rate_mbps", "loss", "queue_frames")]
     reports = {"control.reports": "compact"} if scenario.control.reports == "auto" else {}
     return dict.fromkeys([*unset, "coding", "events", "sweep.vary", "run.until_stopped"]) | reports
@@ -149,13 +168,11 @@ def _points_of(
 
 def methods_for(scenario: Scenario) -> list[Method]:
     deployment, antennas = scenario.deployment, max(scenario.antennas)
-    most = MAX_BITS * sum(scenario.antennas)
-    budgets = sorted({min(bits * deployment.users, most) for bits in BITS_PER_USER})
     streams = [*(count for count in STREAMS if count < antennas), None]
     rus = [count for count in RUS_PER_USER if count <= deployment.rus]
 
     def allocated(**compression: object) -> list[MethodKeys]:
-        return [_keys(**compression) | {"fronthaul.budget": budget} for budget in budgets]
+        return _at_each_budget(scenario, _keys(**compression))
 
     def bfp(transform: str, key: str, counts: Sequence[int | None]) -> list[MethodKeys]:
         return [
@@ -175,6 +192,37 @@ def methods_for(scenario: Scenario) -> list[Method]:
         Method("dft", "DFT beams, BFP", True, bfp("dft", "streams", streams)),
         Method("antennas", "Antennas, BFP", True, bfp("antennas", "streams", [None])),
     ]
+
+
+def added_method(scenario: Scenario, stated: Overrides | str) -> Method:
+    """A user's method, from its keys or from "KEY=VALUE;KEY=VALUE"."""
+    if isinstance(stated, str):
+        stated = dict(parse_setting(part) for part in stated.split(";") if part.strip())
+    if not (isinstance(stated, Mapping) and stated):
+        raise InputError(
+            'Give an added method as its keys, such as "compression.codec=mine:MuLaw".'
+        )
+    names = [setting.key for setting in flatten("", stated, "")]
+    own = load_scenario(scenario, stated)
+    if others := [name for name in names if not name.startswith("compression.")]:
+        raise InputError(
+            f"An added method sets {others[0]}, but all methods must have the same drops, links "
+            "and budgets to choose from. Give only keys under [compression]."
+        )
+    values = flatten("compression", own.compression.model_dump(), "")
+    keys: MethodKeys = {one.key: one.value for one in values if one.key in names}
+    label = ", ".join(
+        str(value) if key.rpartition(".")[2] in STAGES else f"{key.rpartition('.')[2]} {value}"
+        for key, value in keys.items()
+    )
+    settings = [keys] if own.codec.fixed_bits else _at_each_budget(scenario, keys)
+    return Method(f"added: {label}", f"Added: {label}", False, settings, added=True)
+
+
+def _at_each_budget(scenario: Scenario, keys: MethodKeys) -> list[MethodKeys]:
+    most = MAX_BITS * sum(scenario.antennas)
+    budgets = sorted({min(bits * scenario.deployment.users, most) for bits in BITS_PER_USER})
+    return [keys | {"fronthaul.budget": budget} for budget in budgets]
 
 
 def _keys(**compression: object) -> MethodKeys:

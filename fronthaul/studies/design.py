@@ -1,40 +1,28 @@
-"""A study's points, each checked before any work starts, with the users' allocators they need."""
+"""A study's points, each checked before any work starts, with the user's code that they need."""
 
-import hashlib
-import inspect
 import logging
 import math
-import pickle
-import secrets
-import sys
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import product
-from pathlib import Path
 from typing import Any, TypeAlias
-
-import cloudpickle  # type: ignore[import-untyped]
 
 from common.air.files.file_set import FileSet, files_of
 from common.errors import InputError
-from common.scenario.key_table import VARY
+from common.own_code import STAGES, is_own
+from common.scenario.key_table import OPTIONS, VARY
 from common.scenario.model import Scenario
 from common.scenario.sections import Sweep
 from common.scenario.settings import flatten
 from common.scenario.spelling import plain_key
-from common.stages import ALLOCATORS
 from cu_node.allocation.allocators import (
     BitsFunction,
-    checked_allocator,
-    find_allocator,
-    load_function,
 )
-from cu_node.allocation.problem import Allocator
 from fronthaul.advice import warnings_for
 from fronthaul.api import with_allocator_name
 from fronthaul.loading import Source, load_scenario
+from fronthaul.metrics.run_totals import versions_for
+from fronthaul.own_stages import PackedCode, pack_stages
 from fronthaul.results.sweep_result import Collector, SweepResult
 from fronthaul.wording import as_setting, describe_point
 
@@ -47,63 +35,11 @@ EXAMPLE = "--vary fronthaul.budget=56,112,224"
 
 
 @dataclass(frozen=True)
-class OwnAllocator:
-    """A user's allocator, packed for workers that may be unable to import it."""
-
-    packed: bytes
-    version: str  # differs if the function may have changed
-
-
-def own_allocators(
-    scenarios: Iterable[Scenario], given: BitsFunction | None
-) -> dict[str, OwnAllocator]:
-    """Those that the scenarios name. `given` stands for all of them, if there is one."""
-    names = sorted({scenario.compression.allocator for scenario in scenarios} - ALLOCATORS.keys())
-    if given is None:
-        return {name: OwnAllocator(_pack(load_function(name)), _version(name)) for name in names}
-    if not callable(given):
-        raise InputError("`allocator` takes a function. A name goes in compression.allocator.")
-    # Nothing shows whether a function in memory is the one that an earlier sweep ran.
-    return {name: OwnAllocator(_pack(given), secrets.token_hex()) for name in names}
-
-
-@lru_cache(maxsize=16)
-def unpack_allocator(name: str, own: OwnAllocator | None) -> Allocator:
-    return (
-        find_allocator(name) if own is None else checked_allocator(pickle.loads(own.packed), name)
-    )
-
-
-def _pack(function: BitsFunction) -> bytes:
-    """Pickle a function by value with what it uses of its module, or else by reference."""
-    if inspect.isfunction(function) and (module := inspect.getmodule(function)):
-        with suppress(Exception):
-            cloudpickle.register_pickle_by_value(module)
-            try:
-                return bytes(cloudpickle.dumps(function))
-            finally:
-                cloudpickle.unregister_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(function))
-    except Exception as error:
-        raise InputError(
-            f"The allocator cannot be sent to the workers: {error}. "
-            "Define it at the top level of a module."
-        ) from error
-
-
-def _version(name: str) -> str:
-    file = getattr(sys.modules[name.partition(":")[0]], "__file__", None)
-    is_file = file is not None and Path(file).is_file()
-    return hashlib.sha256(Path(str(file)).read_bytes()).hexdigest() if is_file else ""
-
-
-@dataclass(frozen=True)
 class Design:
     base: Scenario
     points: list[dict[str, Any]]  # each point's varied values, by dotted key
     scenarios: list[Scenario]
-    allocators: dict[str, OwnAllocator]  # by the name that the scenarios give them
+    own_code: dict[str, PackedCode]  # by the name that the scenarios give it
 
     @property
     def files(self) -> list[FileSet]:
@@ -113,6 +49,7 @@ class Design:
 
     def collector(self, **facts: Any) -> Collector:
         """With nothing finished. `facts` are further fields of its result."""
+        facts.setdefault("versions", versions_for(self.scenarios))
         return Collector(SweepResult.empty(self.points, self.scenarios, base=self.base, **facts))
 
 
@@ -155,9 +92,11 @@ def list_design(
             "every value. Put it among the values as module:function instead."
         )
     loaded = _load_points(source, shared, varied)
-    _advise(varied, loaded)
     scenarios = [_as_swept(one.model_copy(update={"sweep": Sweep()}), allocator) for one in loaded]
-    return Design(scenarios[0], varied, scenarios, own_allocators(scenarios, allocator))
+    given = {scenarios[0].compression.allocator: allocator} if allocator else None
+    own_code = pack_stages(scenarios, given)
+    _advise(varied, loaded)
+    return Design(scenarios[0], varied, scenarios, own_code)
 
 
 def _listed(values: object) -> Any:
@@ -201,8 +140,10 @@ def _load_points(
     """All from the same version of any channel file."""
     loaded: list[Scenario] = []
     firsts: dict[str, FileSet] = {}
+    names = (point.get(f"compression.{stage}") for point in points for stage in STAGES)
+    has_own = any(is_own(str(name)) for name in names)
     for point in points:
-        loaded.append(_load_point(source, shared, point))
+        loaded.append(_load_point(source, shared, point, has_own=has_own))
         if path := loaded[-1].channel.path:
             firsts.setdefault(path, files_of(path))
     for files in firsts.values():
@@ -210,8 +151,16 @@ def _load_points(
     return loaded
 
 
-def _load_point(source: Source, shared: dict[str, object], point: dict[str, object]) -> Scenario:
+def _load_point(
+    source: Source, shared: dict[str, object], point: dict[str, object], *, has_own: bool
+) -> Scenario:
+    """has_own: whether any point has a user's stage. A point without one drops the options."""
     try:
+        if has_own:
+            keys = {key: value for key, value in (shared | point).items() if key != OPTIONS}
+            plain = load_scenario(source, keys | {OPTIONS: None})
+            if not plain.compression.own_stages:
+                return plain
         return load_scenario(source, shared | point)
     except InputError as error:
         raise InputError(f"The point {describe_point(point)} is invalid.\n{error}") from None

@@ -102,7 +102,7 @@ def _identity_of(design: Design) -> str:
         design.points,
         [_without_new_defaults(scenario) for scenario in design.scenarios],
         [version[:2] for files in design.files for version in files.versions],
-        [allocator.version for allocator in design.allocators.values()],
+        [code.version for code in design.own_code.values()],
         versions()["fronthaul"],
     )
     digest = hashlib.sha256(json.dumps(facts, default=json_value).encode()).hexdigest()
@@ -133,7 +133,7 @@ def _status_of(folder: Path, identity: str) -> str | None:
     if not _is_same(head, identity):
         raise InputError(
             f"{folder} holds a different sweep, and none is overwritten: its points, scenario, "
-            "channel file, allocator or release are not these. Name a new --out."
+            "channel file, own code or release are not these. Name a new --out."
         )
     if not _same_release(head):
         if head.get("status") != "complete":

@@ -79,7 +79,7 @@ class Runner:
         return {
             point: Setup(
                 scenario,
-                design.allocators.get(scenario.compression.allocator),
+                {name: design.own_code[name] for name in scenario.compression.own_stages.values()},
                 self.ensembles[keys[point]] if point in keys else None,
             )
             for point, scenario in scenarios.items()

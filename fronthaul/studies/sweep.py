@@ -4,8 +4,12 @@ import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
+from common.own_code import is_own
 from cu_node.allocation.allocators import BitsFunction
-from fronthaul.advice import stale_warning
+from fronthaul.advice import overspending, stale_warning
+from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source
 from fronthaul.results.saved_result import draw_report
 from fronthaul.results.sweep_result import SweepResult
@@ -26,10 +30,11 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     allocator: BitsFunction | None = None,
+    channels: ArrayLike | None = None,
 ) -> SweepResult:
     """Run every combination of the varied values on the same drops. The last key varies fastest.
 
-    scenario, overrides, allocator: as for `run`.
+    scenario, overrides, allocator, channels: as for `run`.
     vary: values by dotted key, such as {"fronthaul.budget": [56, 112]}, beside the scenario's own.
     out: a folder for the results and their report. The same sweep goes on from what it holds.
     workers: how many processes. By default, one for each core.
@@ -37,7 +42,7 @@ def sweep(
 
     A point that fails raises nothing: see the result's `failures`.
     """
-    design = grid_design(scenario, vary, overrides, allocator)
+    design = grid_design(scenario, vary, with_channels(overrides, channels, out), allocator)
     result = run_design(design, out, workers, scheduler)
     if result.folder is not None:
         draw_report(result.folder, again=False)
@@ -69,9 +74,22 @@ def run_design(
         first = describe_point(design.points[stale[0]])
         where = f"{len(stale)} points, such as {first}" if stale[1:] else first
         log.warning("%s", stale_warning(f"At {where}, some frames"))
+    _warn_of_overspending(result)
     if ((result.placements == 1) & (result.drops > 1)).any():
         log.warning(
             "The drops are subcarriers of one placement of the users, so there is no interval. "
             "Give a channel file of more drops, or raise run.drops."
         )
     return result
+
+
+def _warn_of_overspending(result: SweepResult) -> None:
+    """Of the first point whose payload exceeds its fixed budget."""
+    for point, scenario, spent in zip(
+        result.points, result.scenarios, result.payload_bits_per_re, strict=True
+    ):
+        budgets, codec = scenario.fixed_budgets, f"At {describe_point(point)}, the codec"
+        if is_own(scenario.compression.codec) and budgets is not None:
+            for warning in overspending(float(spent), float(budgets.sum()), codec):
+                log.warning("%s", warning)
+                return

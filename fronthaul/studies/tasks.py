@@ -16,12 +16,12 @@ from common.threads import usable_cores
 from cu_node.allocation.problem import Allocator
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record
 from fronthaul.metrics.totals import CODED_FIGURES, FIGURES, Totals
+from fronthaul.own_stages import PackedCode, open_stages, unpacked
 from fronthaul.results.journal import Failure, FinishedDrops
 from fronthaul.results.sweep_result import Collector
 from fronthaul.runtime.inproc import in_process
 from fronthaul.runtime.run_loop import Observer, run_frames
 from fronthaul.runtime.workers.pool import Fault, reason_of
-from fronthaul.studies.design import OwnAllocator, unpack_allocator
 
 TASK_FRAMES = 64
 """About two seconds of work. Under 128, frame numbers take one byte on the wire in any chunk."""
@@ -34,11 +34,12 @@ class Setup:
     """All that a worker needs to run one point."""
 
     scenario: Scenario
-    allocator: OwnAllocator | None
+    own_code: dict[str, PackedCode]
     ensembles: list[ComplexArray] | Fault | None
 
-    def open_allocator(self) -> Allocator:
-        return unpack_allocator(self.scenario.compression.allocator, self.allocator)
+    def open_stages(self) -> Allocator:
+        """Load the user's code in this process, and return the allocator."""
+        return open_stages(self.scenario, unpacked(self.own_code))
 
     def run(self, drops: range, channel: Channel, observe: Observer) -> None:
         """`drops` count from the scenario's first."""
@@ -50,7 +51,7 @@ class Setup:
         scenario = whole.changed(run=part)
         # A sweep has a worker for each core.
         engine = in_process(scenario, channel, self.ensembles, usable_cores())
-        allocator = self.open_allocator()
+        allocator = self.open_stages()
         run_frames(scenario, channel, allocator, engine, None, [lambda _: nullcontext(observe)])
 
     def first_allocations(self, drops: range) -> list[AllocationRecord]:

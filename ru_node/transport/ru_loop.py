@@ -20,7 +20,7 @@ from common.protocol.messages import Busy, Farewell, Hello, Probe, Ready, Start,
 from common.protocol.wire import VERSION, Envelope, VersionError, decode, encode
 from common.scenario.sections import Compression
 from common.threads import node_threads
-from ru_node.preparation import prepare, warm_up
+from ru_node.preparation import Permission, prepare, warm_up
 from ru_node.radio_unit import RadioUnit
 from ru_node.transport.clocks import IDLE_S, VirtualClock, WallClock
 from ru_node.transport.cu_connection import Connection
@@ -43,6 +43,7 @@ class RuOptions:
     keys: Path | None = None
     patience_s: float = 30.0  # for a CU that has gone
     stay: bool = False  # for the next run, when one ends
+    allowed: Permission | None = None
 
 
 def run_ru(options: RuOptions) -> None:
@@ -229,7 +230,10 @@ class _RuLoop:
         if self._prepared is None or self._prepared[0] != welcome:
             self._clock = self._session = None
             with self._busy.computing():
-                self._prepared = welcome, prepare(welcome, options.ru, options.data_folder)
+                self._prepared = (
+                    welcome,
+                    prepare(welcome, options.ru, options.data_folder, options.allowed),
+                )
         log.info("Joined the CU at %s.", options.address)
         self._connection.send(encode(Ready(session=self._session)))
 

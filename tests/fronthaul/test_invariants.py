@@ -24,6 +24,7 @@ BASE = {
 TESTED_ELSEWHERE = {
     *(key.dotted for key in plain_keys() if key.role == "host" or key.declared.part == "file"),
     *("deployment.site_positions", "deployment.user_positions", "run.bandwidth_mhz"),
+    "compression.options",
 }
 
 
@@ -40,6 +41,12 @@ def values_by_key(role):
 
 
 AIR, METHOD, LINKS, CODING = map(values_by_key, ("air", "method", "links", "coding"))
+for stage, name in {
+    "codec": "examples.mu_law:MuLaw",
+    "transform": "tests.own_code:klt",
+    "receiver": "examples.zero_forcing:zero_forcing",
+}.items():
+    METHOD[f"compression.{stage}"].append(name)
 CHOICES = (
     CODING
     | AIR

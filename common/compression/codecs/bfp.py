@@ -46,6 +46,7 @@ class BfpCodec(Codec):
     usual_transform = "antennas"
     bit_rule: BitRule = "equal"
     follows_subcarriers = uniform_error = False
+    may_widen_ranges = True
 
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from common.compression.band import MAX_BITS, Band, Decoded
 from common.compression.input_shape import Inputs
 from common.compression.ranges import FixedRanges
 from common.keys import Section
-from common.stages import CODECS, load_stage
+from common.own_code import is_own
+from common.stages import CODECS, OWN_STAGES, load_stage
 
 BitRule: TypeAlias = Literal["whole", "real", "listed", "equal"]
 """The bit counts that a row can take. "whole": 0, or an integer from 2. "real": any number.
@@ -38,6 +39,10 @@ class Codec(ABC):
     """Whether each subcarrier of a `ReGrid` is scaled to suit its row's quantizer."""
     uniform_error = True
     """Whether the error is uniform over one step, whatever the input."""
+    most_bytes_per_sample = 5
+    """No payload is longer, whatever the bits."""
+    may_widen_ranges = False
+    """Whether `fronthaul.compress` may try wider ranges, for samples that are not Gaussian."""
     ranges = FixedRanges()
 
     def __init__(self, keys: Keys) -> None:
@@ -97,6 +102,9 @@ class Codec(ABC):
 
 def open_codec(name: str, values: Mapping[str, object]) -> Codec:
     """The codec, with those of `values` that are its own keys. Equal keys give the same object."""
+    if is_own(name):
+        kind = load_stage(OWN_STAGES, "codec")
+        return cast(Codec, kind(name, kind.Keys(options=values.get("options"))))
     kind = load_stage(CODECS, name)
     own = [(key, values[key]) for key in kind.Keys.model_fields if key in values]
     return _codec(kind, *((key, tuple(one) if isinstance(one, list) else one) for key, one in own))

@@ -45,6 +45,7 @@ class DitheredCodec(Codec):
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
         self.ranges = FittedRanges() if keys.loading == "best" else FixedRanges(keys.loading)
+        self.may_widen_ranges = keys.loading == "best"
 
     def errors(
         self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray

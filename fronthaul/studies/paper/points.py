@@ -11,7 +11,8 @@ from cu_node.allocation.problem import Problem
 from cu_node.allocation.rmwf import paper_iterates
 from cu_node.allocation.rounding import round_bits
 from fronthaul.loading import load_scenario
-from fronthaul.studies.design import Design, OwnAllocator
+from fronthaul.own_stages import PackedCode
+from fronthaul.studies.design import Design
 
 SLOTS_PER_FRAME = 2
 """Drops differ far more than the symbols within one do, so many short frames serve best."""
@@ -87,7 +88,7 @@ def paper_design(drops: int) -> Design:
     varied = [point.overrides for point in all_points()]
     scenarios = [load_scenario(None, shared | overrides) for overrides in varied]
     allocators = {
-        stopped_after(steps): OwnAllocator(pickle.dumps(partial(_rounded_iterate, steps)), "")
+        stopped_after(steps): PackedCode(pickle.dumps(partial(_rounded_iterate, steps)), "")
         for steps in ITERATIONS
     }
     return Design(scenarios[0], varied, scenarios, allocators)

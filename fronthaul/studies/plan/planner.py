@@ -4,9 +4,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from common.errors import InputError
+from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.intervals import Estimate, mean_of
+from fronthaul.metrics.run_totals import versions_for
 from fronthaul.results.plan_result import Budget, Capacity, Carrier, LinkRate, Plan, Split, advised
 from fronthaul.results.saved_result import saved_with_report
 from fronthaul.studies.design import Overrides
@@ -37,6 +41,7 @@ def plan(
     throughput_mbps: float | None = None,
     out: str | Path | None = None,
     workers: int | None = None,
+    channels: ArrayLike | None = None,
 ) -> Plan:
     """Fit a fixed split of a total over the links, and find the capacity for a share of the bound.
 
@@ -47,8 +52,9 @@ def plan(
     slice_prbs: how much of the carrier to simulate. By default, a few subbands.
     throughput_mbps: all users' decoded bits on the carrier, as the target in place of `share`.
     out: a new folder for the plan and its report. Without it nothing is written.
+    channels: as for `run`.
     """
-    stated = load_scenario(scenario, overrides)
+    stated = load_scenario(scenario, with_channels(overrides, channels, out))
     question = ask(stated, total, share, bandwidth_mhz, uplink_share, slice_prbs, throughput_mbps)
     return saved_with_report(partial(answer, question, workers), out)
 
@@ -84,6 +90,7 @@ def answer(question: Question, workers: int | None) -> Plan:
     widest = slices.searched if has_fixed_width(slices.searched) else slices.carrier
     widest = target.with_code(widest) if target else widest
     return Plan(
+        versions=versions_for([design.base]),
         total=total,
         fitted_drops=question.fitted_drops,
         scored_drops=drops,

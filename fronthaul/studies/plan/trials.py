@@ -123,10 +123,11 @@ class Predictor:
 
 def _sum_ccmi(setup: Setup, problems: list[Problem], splits: Sequence[Split]) -> FloatArray:
     """[drop, split]."""
+    allocator = setup.open_stages()
 
     def reached(problem: Problem, split: Split) -> float:
         own = replace(problem, groups=problem.owners, budgets=np.array(split, float))
-        bits = allocate(setup.open_allocator(), own).bits
+        bits = allocate(allocator, own).bits
         # Weights steer the allocator, but every result is the plain sum.
         return objective(replace(own, weights=np.ones_like(own.weights)), bits)
 

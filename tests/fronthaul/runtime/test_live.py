@@ -20,7 +20,7 @@ def test_progress_names_a_link_that_is_down_and_counts_its_frames_at_once(caplog
     run_frames(scenario, channel, allocator, in_process(scenario, channel), None, [live.live_view])
     [line] = [text for text in caplog.messages if text.startswith("Frame 12 ")]
     assert line.endswith("The link is down for RU 1. The link is set aside for RU 2.")
-    assert " 12 on time, 10 late, 14 lost" in line
+    assert " 12 on time, 12 late, 12 lost" in line
 
 
 @pytest.mark.parametrize("rate_mbps", [None, 1000])

@@ -5,9 +5,10 @@ import pytest
 
 import fronthaul
 from fronthaul.metrics.intervals import Estimate
-from fronthaul.results.comparison import Measured, Method, frontier, need
+from fronthaul.results.comparison import BFP9, Measured, Method, frontier, need
 from fronthaul.studies.compare import next_settings
 from tests.in_memory import SMALL
+from tests.own_code import Dithered
 
 
 def points(*pairs):
@@ -94,3 +95,18 @@ def test_a_setting_that_fails_is_named_and_the_others_are_kept(tmp_path, monkeyp
     assert "Left out: klt with a budget of 24 failed: " in found.text()
     assert "Left out: klt" in (tmp_path / "c" / "report.html").read_text()
     assert fronthaul.load_result(tmp_path / "c").failures == found.failures
+
+
+def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path, monkeypatch):
+    ours = [{"fronthaul.budget": bits} for bits in (8, 60)]
+    methods = [Method("klt", "KLT", False, ours), Method("antennas", "BFP", True, [BFP9])]
+    monkeypatch.setattr(
+        import_module("fronthaul.studies.compare"), "methods_for", lambda _: methods
+    )
+    keys = {"run.frames_per_drop": 1, "run.slots_per_frame": 2}
+    found = fronthaul.compare(SMALL, keys, add=[{"compression.codec": Dithered}], workers=1)
+    added = found.methods[-1]
+    ratio = found.need(added.name, 0.9).wire_bits_per_re / found.need("klt", 0.9).wire_bits_per_re
+    assert found.leads()[0].endswith(f'"Added: tests.own_code:Dithered" needs {ratio:.2f} times.')
+    assert added.label in [line.get_label() for line in found.plot().axes[0].containers]
+    assert fronthaul.load_result(found.save(tmp_path / "c").folder).text() == found.text()

@@ -1,0 +1,222 @@
+"""Runs a user's codec as one of ours: it scales the rows, frames the bytes and models the error.
+
+A payload holds the user's bytes for each subband that has rows. All but the last part start with
+their length.
+"""
+
+import copy
+import inspect
+import json
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from common.arrays import ComplexArray, FloatArray, Tile, Tiles
+from common.compression.band import MAX_BITS, Band, Decoded
+from common.compression.codecs.codec import BitRule, Codec
+from common.compression.codecs.user_codec import Codec as UserCodec
+from common.compression.input_shape import Inputs
+from common.compression.ranges import FixedRanges
+from common.errors import InputError, PeerError
+from common.own_code import calling, checked_complex, loaded, options_for, own, wrong_answer
+
+LENGTH = struct.Struct(">I")
+MOST_BYTES_PER_SAMPLE = 20
+"""More than a complex sample takes in double precision."""
+TRIAL_SHAPE = (2, 16_800)
+"""The Gaussian samples on which the error is measured at each level, to about 0.03 dB."""
+_LEAST_ERROR, _LEAST_GAIN = 1e-14, 1e-6
+
+
+@dataclass(frozen=True)
+class _UnitPowerRanges(FixedRanges):
+    """Ranges of `nominal` sigmas of each input itself, whatever power was reported."""
+
+    def loadings(self, inputs: Inputs, powers: FloatArray, bits: FloatArray) -> FloatArray:
+        sigmas = np.sqrt(inputs.variances / powers)[:, None]
+        return np.asarray(sigmas * np.full(bits.shape, self.nominal))
+
+    def range_powers(
+        self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
+    ) -> FloatArray:
+        return np.asarray(inputs.variances * (self.nominal / loadings) ** 2)
+
+
+class OwnCodec(Codec):
+    class Keys(Codec.Keys):
+        options: dict[str, Any] | None = None
+
+    bit_rule: BitRule = "listed"
+    uniform_error = False
+    most_bytes_per_sample = MOST_BYTES_PER_SAMPLE
+    ranges = _UnitPowerRanges()
+
+    def __init__(self, name: str, keys: Keys) -> None:
+        super().__init__(keys)
+        self.label, self._options = name, json.dumps(keys.options, sort_keys=True)
+        self.levels = np.append(0.0, self._ends.levels if loaded(name) else UserCodec.levels)
+
+    @property
+    def _ends(self) -> "_Ends":
+        return _ends_of(own("codec", self.label), self.label, self._options)
+
+    def takes(self, bits: FloatArray) -> bool:
+        return bool(np.isclose(bits[:, None], self.levels).any(axis=1).all())
+
+    def unspent(self, budget: float, rows: int, subbands: int) -> str | None:
+        most = self.levels[-1] * rows
+        return f"of which {rows} rows of this codec can take {most:g}" if budget > most else None
+
+    def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
+        gains, errors = self._ends.gains_and_errors
+        # The lowest levels are far from any smooth law, and the highest may reach a floor.
+        typical = np.percentile(errors / gains**2 * np.exp2(self.levels[1:]), 25)
+        return np.asarray(typical * variances)
+
+    def errors(
+        self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        gains, errors = self._ends.gains_and_errors
+        at = np.maximum(np.searchsorted(self.levels[1:], bits + 1e-4) - 1, 0)
+        return gains[at], errors[at] * powers[:, None] * (loadings / self.ranges.nominal) ** 2
+
+    def encode(self, tiles: Tiles, bands: Sequence[Band], dither_key: int) -> bytes:
+        parts = []
+        for number, end in enumerate(accumulate(band.prbs for band in bands)):
+            if len((band := bands[number]).bits):
+                scaled = [tiles(prb) / self._sigmas(band) for prb in range(end - band.prbs, end)]
+                samples = np.moveaxis(np.array(scaled), 2, 0).reshape(len(band.bits), -1)
+                parts.append(self._ends.encode(samples, band.bits, _seed(dither_key, number)))
+        return b"".join([*(LENGTH.pack(len(part)) + part for part in parts[:-1]), *parts[-1:]])
+
+    def decode(self, payload: bytes, bands: Sequence[Band], dither_key: int) -> Decoded:
+        parts = iter(_split(payload, sum(len(band.bits) > 0 for band in bands)))
+        by_prb: list[Tile] = []
+        for number, band in enumerate(bands):
+            shape = len(band.bits), band.prbs, len(band.powers), band.step_res
+            samples = np.zeros(shape, complex)
+            if len(band.bits):
+                seed = _seed(dither_key, number)
+                samples = self._ends.decode(next(parts), band.bits, samples[0].size, seed)
+            scaled = np.moveaxis(samples.reshape(shape), 0, 2) * self._sigmas(band)
+            by_prb += list(np.ascontiguousarray(scaled, np.complex64))
+        return Decoded(by_prb.__getitem__, None)
+
+    def _sigmas(self, band: Band) -> FloatArray:
+        """Each row's RMS amplitude, [step, row, 1]."""
+        return np.asarray(band.ranges * np.sqrt(2) / self.ranges.nominal)[..., None]
+
+
+def _seed(dither_key: int, subband: int) -> list[int]:
+    return [dither_key % 2**64, subband]
+
+
+def _split(payload: bytes, count: int) -> list[bytes]:
+    parts, start = [], 0
+    for _ in range(count - 1):
+        length = int.from_bytes(payload[start : (start := start + LENGTH.size)])
+        parts.append(payload[start : (start := start + length)])
+    if start > len(payload):
+        raise PeerError("payload that is shorter than its subbands")
+    return [*parts, payload[start:]]
+
+
+class _Ends:
+    """A user's encoder and decoder, as separate objects. Nothing that they return is trusted."""
+
+    def __init__(self, kind: Any, name: str, options: dict[str, Any] | None) -> None:
+        if not (inspect.isclass(kind) and issubclass(kind, UserCodec)):
+            raise InputError(f"codec {name} is not a class that extends fronthaul.Codec.")
+        self._kind: Any = kind
+        self._name = name
+        with calling("codec", name):
+            self._encoder, self._decoder = (self._build(options) for _ in range(2))
+            self.levels = levels = np.unique(np.array(self._encoder.levels, float))
+        if not (len(levels) and levels[0] > 0 and levels[-1] <= MAX_BITS):
+            raise InputError(f"codec {name}: its levels must be bits above 0 and up to {MAX_BITS}.")
+
+    def encode(self, samples: ComplexArray, bits: FloatArray, seed: list[int]) -> bytes:
+        arguments = np.array(samples, np.complex128), self._exact(bits), np.random.default_rng(seed)
+        with calling("codec", self._name):
+            payload = copy.copy(self._encoder).encode(*arguments)
+        if not isinstance(payload, bytes | bytearray):
+            fault = f"returned {type(payload).__name__}. Return bytes, as array.tobytes() does."
+        elif len(payload) > MOST_BYTES_PER_SAMPLE * samples.size:
+            fault = f"returned {len(payload)} bytes, over {MOST_BYTES_PER_SAMPLE} for each sample."
+        else:
+            return bytes(payload)
+        raise wrong_answer("codec", self._name, self._kind.encode, fault)
+
+    def decode(self, payload: bytes, bits: FloatArray, count: int, seed: list[int]) -> ComplexArray:
+        arguments = bytes(payload), self._exact(bits), count, np.random.default_rng(seed)
+        with calling("codec", self._name):
+            samples = copy.copy(self._decoder).decode(*arguments)
+        shape = len(bits), count
+        return checked_complex("codec", self._name, self._kind.decode, samples, shape, "row, count")
+
+    @cached_property
+    def gains_and_errors(self) -> FloatArray:
+        """At each level, the gain on a Gaussian input and the variance of the rest: [2, level]."""
+        self._check_independence()
+        return np.transpose([self._stated(bits) or self._measured(bits) for bits in self.levels])
+
+    def _build(self, options: dict[str, Any] | None) -> Any:
+        """The options are set before `__init__`, which may use them, or take them as arguments."""
+        codec, settings = self._kind.__new__(self._kind), options_for(self._kind, 0, options)
+        vars(codec).update(settings)
+        start = self._kind.__init__
+        parameters = inspect.signature(start).parameters
+        start(codec, **{name: value for name, value in settings.items() if name in parameters})
+        return codec
+
+    def _exact(self, bits: FloatArray) -> Any:
+        """The levels that `bits` stood for before single precision: integers if all levels are."""
+        levels = self.levels
+        exact = levels[np.abs(bits[:, None] - levels).argmin(axis=1)]
+        return exact if (levels % 1).any() else exact.astype(np.int64)
+
+    def _stated(self, bits: float) -> tuple[float, float] | None:
+        with calling("codec", self._name):
+            error = self._decoder.error(self._exact(np.array([bits])).item())
+        if error is None:
+            return None
+        if not (isinstance(error, int | float | np.floating) and 0 <= error < np.inf):
+            fault = f"returned the error {error!r} at {bits:g} bits. Return a variance, or None."
+            raise wrong_answer("codec", self._name, self._kind.error, fault)
+        return 1.0, max(float(error), _LEAST_ERROR)
+
+    def _measured(self, bits: float) -> tuple[float, float]:
+        samples, row_bits = _gaussian(0), np.full(TRIAL_SHAPE[0], bits)
+        restored = self.decode(self.encode(samples, row_bits, [0]), row_bits, TRIAL_SHAPE[1], [0])
+        gain = max(np.vdot(samples, restored).real / samples.size, _LEAST_GAIN)
+        error = np.mean(np.abs(restored - gain * samples) ** 2)
+        # A codec that returns nothing of its input has a tiny gain, but must not seem accurate.
+        return gain, max(float(error), _LEAST_ERROR, float(gain == _LEAST_GAIN))
+
+    def _check_independence(self) -> None:
+        """A decoder that reads what its encoder left in a class or a module works only locally."""
+        bits, count = np.full(TRIAL_SHAPE[0], self.levels[len(self.levels) // 3]), 1680
+        payload = self.encode(_gaussian(1)[:, :count], bits, [1])
+        first = self.decode(payload, bits, count, [1])
+        self.encode(0.8 * _gaussian(2)[:, :count], bits, [2])
+        if not np.array_equal(first, self.decode(payload, bits, count, [1])):
+            fault = (
+                "decodes the same payload differently after it has encoded other samples. The "
+                "decoder may use only the payload and rng, so put all that it needs in the payload."
+            )
+            raise wrong_answer("codec", self._name, self._kind.decode, fault)
+
+
+@lru_cache(maxsize=32)
+def _ends_of(kind: Any, name: str, options: str) -> _Ends:
+    return _Ends(kind, name, json.loads(options))
+
+
+def _gaussian(seed: int) -> ComplexArray:
+    samples = np.random.default_rng(seed).normal(size=(*TRIAL_SHAPE, 2)).view(complex)[..., 0]
+    return np.asarray(samples / np.sqrt(np.mean(np.abs(samples) ** 2, axis=1, keepdims=True)))

@@ -1,0 +1,184 @@
+"""A user's own classes and functions, which a scenario names as "module:name".
+
+Only `load_own` imports anything, and only a run or a study calls it. So reading a scenario or a
+result never runs a user's code.
+"""
+
+import hashlib
+import importlib
+import inspect
+import re
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from common.arrays import ComplexArray
+from common.errors import InputError
+
+OWN_NAME = r"^[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*$"
+STAGES = ("codec", "transform", "receiver", "allocator")
+IN_MEMORY = "defined in memory"
+_PACKAGES = Path(__file__).parent.parent
+_OURS = tuple(str(_PACKAGES / name) for name in ("common", "cu_node", "ru_node", "fronthaul"))
+
+_in_memory: dict[str, Any] = {}
+_loaded: dict[str, Any] = {}
+_imported: set[str] = set()
+_first_hashes: dict[int, tuple[Any, str]] = {}
+
+
+def is_own(name: str | None) -> bool:
+    return name is not None and ":" in name
+
+
+def name_for(code: Callable[..., Any]) -> str:
+    """The name by which a scenario refers to a class or a function that Python code has given."""
+    name, module = getattr(code, "__name__", ""), getattr(code, "__module__", None) or "__main__"
+    stem = f"{module}:{name if name.isidentifier() else 'anonymous'}"
+    if module != "__main__" and getattr(sys.modules.get(module), name, None) is code:
+        return stem
+    stem = stem if re.match(OWN_NAME, stem) else "__main__:anonymous"
+    names = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
+    return next(name for name in names if _in_memory.setdefault(name, code) is code)
+
+
+def load_own(stage: str, name: str, given: object = None) -> Any:
+    """The code of that name, which is imported unless it is `given` or was defined in memory."""
+    code = given or _in_memory.get(name)
+    _loaded[name] = code or _import(stage, name)
+    (_imported.discard if code else _imported.add)(name)
+    return _loaded[name]
+
+
+def loaded(name: str) -> Any:
+    """The code of that name if a run has loaded it, or else None."""
+    return _loaded.get(name)
+
+
+def own(stage: str, name: str) -> Any:
+    """The code of that name, for a run that is about to call it."""
+    return _loaded.get(name) or load_own(stage, name)
+
+
+def file_hash(name: str) -> str:
+    """The SHA-256 of the file that defines some loaded code."""
+    file = getattr(sys.modules.get(name.partition(":")[0]), "__file__", None)
+    if name not in _imported or file is None or not Path(file).is_file():
+        return IN_MEMORY
+    now, code = hashlib.sha256(Path(file).read_bytes()).hexdigest(), loaded(name)
+    _, first = _first_hashes.setdefault(id(code), (code, now))
+    # Python goes on running what it imported, even after the file has been edited.
+    return now if now == first else f"{first}, since changed to {now}"
+
+
+def option_names(code: Any, arguments: int) -> list[str]:
+    """A class's public settings, or a function's parameters after its first few `arguments`."""
+    if inspect.isclass(code):
+        names = (name for kind in code.__mro__ for name in inspect.get_annotations(kind))
+        values = (name for name in dir(code) if isinstance(getattr(code, name), int | float | str))
+        return sorted({name for name in (*names, *values) if not name.startswith("_")})
+    try:
+        parameters = list(inspect.signature(code).parameters.values())[arguments:]
+    except ValueError:  # A built-in function may have no signature.
+        return []
+    return [one.name for one in parameters if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
+
+
+def options_for(code: Any, arguments: int, options: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The options that a stage takes. A scenario's keys have no case, but Python's names do."""
+    stated = {name.lower(): value for name, value in (options or {}).items()}
+    names = option_names(code, arguments) if stated else []
+    return {name: stated[name.lower()] for name in names if name.lower() in stated}
+
+
+@contextmanager
+def calling(stage: str, name: str) -> Iterator[None]:
+    """Turn whatever a user's code raises into an InputError that names its file and line."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{stage} {name} raised {_describe(stage, error)}") from error
+
+
+def wrong_answer(stage: str, name: str, function: Any, fault: str) -> InputError:
+    """The error for something unusable that a user's function has returned."""
+    code = getattr(function, "__code__", None)
+    place = f" ({Path(code.co_filename).name}, line {code.co_firstlineno})" if code else ""
+    return InputError(f"{stage} {name}{place} {fault}")
+
+
+def complex_fault(answer: object, shape: tuple[int | None, ...], axes: str) -> str | None:
+    """Why an answer is not an array of finite numbers of this shape. None is any length."""
+    lengths = ", ".join("any" if length is None else str(length) for length in shape)
+    wanted = f"Return an array of the shape ({lengths}), which is [{axes}]."
+    try:
+        array = np.asarray(answer)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "iufc":
+        return f"returned {type(answer).__name__}, which is not an array of numbers. {wanted}"
+    fits = (length in (None, found) for length, found in zip(shape, array.shape, strict=False))
+    if array.ndim != len(shape) or not all(fits):
+        return f"returned the shape {array.shape}. {wanted}"
+    if (wrong := ~(np.abs(array) < 1e30)).any():
+        at = np.argwhere(wrong)[0].tolist()
+        return f"returned {array[*at]} at {at}, of [{axes}]. Return finite numbers."
+    return None
+
+
+def checked_complex(
+    stage: str, name: str, function: Any, answer: object, shape: tuple[int | None, ...], axes: str
+) -> ComplexArray:
+    if fault := complex_fault(answer, shape, axes):
+        raise wrong_answer(stage, name, function, fault)
+    return np.array(answer, np.complex128)
+
+
+def _import(stage: str, name: str) -> Any:
+    """Import from `sys.path` or the working folder. That runs the module's code."""
+    if not re.match(OWN_NAME, name):
+        raise InputError(
+            f"{stage} {name!r} is not of the form module:function. Name the module as you "
+            "would import it, with dots and without .py."
+        )
+    module_name, _, attribute = name.partition(":")
+    # The folder stays on the path, since the code may import other modules when it is called.
+    if (folder := str(Path.cwd())) not in sys.path:
+        sys.path.append(folder)
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(module_name)
+    except (Exception, SystemExit) as error:
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        if missing and f"{module_name}.".startswith(f"{missing}."):
+            raise InputError(
+                f"{stage} {name}: there is no module {module_name}. "
+                f"Put it in the working folder, {folder}, or on PYTHONPATH."
+            ) from error
+        raise InputError(
+            f"{stage} {name}: importing it raised {_describe(stage, error)}"
+        ) from error
+    if not callable(code := getattr(module, attribute, None)):
+        raise InputError(
+            f"{stage} {name}: {module_name} has no {'class' if stage == 'codec' else 'function'} "
+            f"{attribute}. Define it there, or correct the name."
+        )
+    return code
+
+
+def _describe(stage: str, error: BaseException) -> str:
+    """The exception, with the last line of the user's own file that it passed through."""
+    files = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith(_OURS) and "importlib" not in frame.filename
+    ]
+    last = [frame for frame in files if frame.filename == files[0].filename][-1:]
+    place = "".join(f" ({Path(frame.filename).name}, line {frame.lineno})" for frame in last)
+    return f"{type(error).__name__}: {error}{place}. Correct it, or choose another {stage}."

@@ -1,0 +1,1 @@
+"""The nodes' algorithms on plain arrays, with no run."""

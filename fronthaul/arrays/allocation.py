@@ -1,0 +1,101 @@
+"""One allocation for a given channel, by the RUs' reports and the CU's solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from common.arrays import ComplexArray, FloatArray
+from common.errors import InputError
+from common.link.schedule import Schedule
+from common.scenario.model import Scenario
+from cu_node.allocation.rates import assess, quantization_errors, thermal_covariance
+from cu_node.control.budgets import budgets_for
+from cu_node.control.issued_allocations import IssuedAllocations
+from cu_node.control.solver import Solver
+from cu_node.information import ccmi
+from cu_node.link_view import LinkView
+from cu_node.receivers.choice import find_receiver
+from cu_node.receivers.lmmse import LinearModel
+from cu_node.records import AllocationRecord
+from fronthaul.arrays.arguments import complex_argument, scenario_for
+from fronthaul.own_stages import open_stages
+from ru_node.reporting import Reporter
+from ru_node.sensing import Observation
+
+MOST_SNR_DB = 130
+
+
+@dataclass(frozen=True)
+class ArrayAllocation:
+    bits: FloatArray
+    """For each complex sample: [ru, row]."""
+    rows: ComplexArray
+    """What each RU multiplies its antennas' samples by: [ru, row, antenna]."""
+    rates: FloatArray
+    """Each user's predicted rate, in bits per symbol: [user]."""
+
+
+def allocate(
+    H: ArrayLike,
+    modulations: int | Sequence[int],
+    budget: float | Sequence[float],
+    *,
+    constraint: str = "sum",
+    weights: Sequence[float] | None = None,
+    **compression: object,
+) -> ArrayAllocation:
+    """Choose each RU's rows and their bits, as a run does for one drop.
+
+    H: the channel for symbols and noise of unit power, [ru, antenna, user].
+    modulations: the users' QAM orders, or one order for all.
+    budget: bits per RE. Under the constraint "per-ru" it is a list, or a total to split equally.
+    weights: of the users, in the objective. compression: any keys of that section.
+    """
+    channel = complex_argument("allocate", "H", H, ["ru", "antenna", "user"])
+    if np.abs(channel).max() > 10 ** (MOST_SNR_DB / 20):
+        raise InputError(f"allocate: H has an SNR above {MOST_SNR_DB} dB. Give it over the noise.")
+    rus, antennas, users = channel.shape
+    orders = [modulations] * users if np.ndim(modulations) == 0 else modulations
+    sizes = {"rus": rus, "antennas": antennas, "users": users}
+    keys = {
+        "deployment": sizes | {"user_modulations": orders, "user_weights": weights},
+        "fronthaul": {"budget": budget, "constraint": constraint},
+    }
+    scenario = scenario_for("allocate", keys, compression)
+    solver, reporter = Solver(scenario, open_stages(scenario)), Reporter(scenario)
+    bases = [reporter.basis_for(0, _observed(one), None) for one in channel]
+    schedule = Schedule(scenario)
+    links = [LinkView(scenario, ru, schedule) for ru in range(rus)]
+    answer = solver.solve(
+        {ru: basis.report for ru, basis in enumerate(bases)},
+        np.array(scenario.deployment.user_modulations),
+        budgets_for(scenario, schedule, links, links),
+        None,
+        None,
+    )
+    record, issued = AllocationRecord(1, 0, 0, 0.0, *answer), IssuedAllocations(scenario)
+    issued.issue(record, frozenset())
+    rows = [
+        quantizers.streams(basis.report).projection(basis.rows)[0]
+        for basis, quantizers in zip(bases, issued.newest.quantizers, strict=True)
+    ]
+    bits = record.solution.bits.reshape(rus, antennas)
+    return ArrayAllocation(bits, np.array(rows), _predicted_rates(scenario, record))
+
+
+def _observed(channel: ComplexArray) -> Observation:
+    covariance = channel @ channel.conj().T + np.eye(len(channel))
+    return Observation(channel[None, None], np.zeros(1), covariance[None], None)
+
+
+def _predicted_rates(scenario: Scenario, record: AllocationRecord) -> FloatArray:
+    """By the scenario's receiver, on the sent rows with their noise whitened."""
+    problem, bits = record.problem, record.solution.bits
+    sent = np.flatnonzero(bits[0])
+    errors = quantization_errors(assess(problem, bits[None])[1][0, 0, sent], problem.noise[0, sent])
+    noise = thermal_covariance(problem, slice(None), sent) + np.diag(errors)
+    rows = np.linalg.solve(np.linalg.cholesky(noise), problem.rows[:, sent])
+    model = LinearModel(rows, np.ones(rows.shape[:2]), problem.rows[:, bits[0] == 0])
+    return ccmi(problem.modulations, find_receiver(scenario.compression)(model)[1][0])
