@@ -120,6 +120,7 @@ def test_an_import_is_deferred_only_to_keep_a_heavy_library_out_of_an_ru_or_of_t
         "jinja2",
         "common.air.files.hdf5",
         "common.air.files.matlab",
+        "common.air.files.netcdf",
     )
     deferred = [
         f"{path.name}:{node.lineno}"

@@ -14,6 +14,7 @@ PAPER_SETTING = {
     "compression.receiver": "stacked",
     "compression.loading": 3,
     "run.drops": DROPS,
+    "run.slots_per_frame": 4,
 }
 
 

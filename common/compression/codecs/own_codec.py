@@ -19,7 +19,7 @@ import numpy as np
 from common.arrays import ComplexArray, FloatArray, Tile, Tiles
 from common.compression.band import MAX_BITS, Band, Decoded
 from common.compression.codecs.codec import BitRule, Codec
-from common.compression.codecs.user_codec import Codec as UserCodec
+from common.compression.codecs.user_codec import UserCodec
 from common.compression.input_shape import Inputs
 from common.compression.ranges import FixedRanges
 from common.errors import InputError, PeerError

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 
-class Codec(ABC):
+class UserCodec(ABC):
     """A codec on plain arrays. Its class attributes can be set by `compression.options`.
 
     `decode` may use only its arguments and the codec's settings, since it runs on another host.
@@ -35,3 +35,7 @@ class Codec(ABC):
     def error(self, bits: float) -> float | None:
         """The error's variance at these bits, for an unbiased codec. None has it measured."""
         return None
+
+
+Codec = UserCodec
+"""Its name in the API. Inside the project, `Codec` is the interface of the built-in codecs."""

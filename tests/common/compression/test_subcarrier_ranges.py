@@ -36,7 +36,7 @@ def test_a_subcarriers_power_is_its_rows_mean_square_at_the_intervals_gauss_poin
     signal = np.sum(np.abs(channel) ** 2, axis=3).reshape(2, 28, -1, 4)
     gauss_points = [5, 22]
     variances = signal[:, gauss_points].mean(axis=1) + 1 + [0.2, 0.7][segment]
-    relative = (variances / variances.mean(axis=(0, 1)))[..., sent]
+    relative = (variances / (signal.mean(axis=(0, 1, 2)) + 1 + [0.2, 0.7][segment]))[..., sent]
     np.testing.assert_allclose(found.amplitudes**2, relative, rtol=1e-5)
     np.testing.assert_allclose(found.powers, relative * report.powers[segment, sent], rtol=1e-5)
 

@@ -28,8 +28,9 @@ def test_shapes_that_do_not_fit_are_refused(shapes):
         multiply(*(np.zeros(shape, np.complex64) for shape in shapes))
 
 
-def test_a_tile_with_gaps_or_in_double_precision_is_refused():
-    matrix, tile = (np.zeros((1, 2, n), np.complex64) for n in (2, 24))
-    for wrong in (tile[:, :, :12], tile.astype(complex)):
-        with pytest.raises(TypingError):
-            multiply(matrix, wrong)
+def test_a_tile_may_have_gaps_but_not_double_precision():
+    values = np.random.default_rng(0).normal(size=(1, 2, 52)).astype("f4").view(np.complex64)
+    matrix, tile = values[:, :, :2], values[:, :, 2::2]
+    np.testing.assert_allclose(multiply(matrix, tile), matrix @ tile, atol=1e-5)
+    with pytest.raises(TypingError):
+        multiply(matrix, tile.astype(complex))

@@ -7,8 +7,7 @@ from cu_node.allocation.pair_search import SubbandSearch, search_pairs
 from cu_node.allocation.problem import sampled, spent
 from cu_node.allocation.rates import utilities
 from cu_node.allocation.utility import Utility
-from fronthaul.results.comparison import SHARES
-from tests.lopsided import BITS, OWNERS, lopsided_problem
+from tests.lopsided import BITS, OWNERS, SHARES, lopsided_problem
 
 
 def search_of(problem, band):

@@ -61,3 +61,11 @@ def test_the_speed_counts_the_work_that_the_rus_did_ahead_of_the_cu(monkeypatch)
     monkeypatch.setattr(Compressor, "compress", taking_a_second)
     monkeypatch.setattr("time.monotonic", lambda: clock[0])
     assert fronthaul.run(small(fronthaul__delay_ms=200)).summary["re_per_s"] == 3360 / 3
+
+
+def test_the_net_gmi_and_the_mean_latency_follow_from_the_tables():
+    result = fronthaul.run(small(channel__csi="pilots", fronthaul__delay_ms=[1, 5, 3]))
+    assert result.summary["sum_gmi_net"] == pytest.approx(result.sum_gmi * 164 / 168)
+    for link in result.summary["links"]:
+        own = result.links["latency_ms"][result.links["ru"] == link["ru"]]
+        assert link["latency_ms"] == pytest.approx(own.mean(), abs=1e-3)
