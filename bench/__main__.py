@@ -25,6 +25,7 @@ LONG = [
     "carrier",
     "transforms",
     "optimizers",
+    "networks",
     "coding",
 ]
 

@@ -14,7 +14,9 @@ Value = TypeVar("Value")
 Role: TypeAlias = Literal["air", "method", "links", "coding", "host"]
 """What a key changes: the true channel and so the bound, how the nodes work, what the links do to
 messages, the channel code, or only how the emulator itself runs."""
-ModelPart: TypeAlias = Literal["places", "array", "carrier", "level", "file"]
+ModelPart: TypeAlias = Literal[
+    "places", "buildings", "array", "ports", "scattering", "carrier", "level", "taps", "file"
+]
 """The groups of keys that only some channel models read."""
 IdleTests: TypeAlias = Mapping[str, Callable[[Any], object]]
 """Tests of a whole scenario. Each is named by the words that complete "The key has no effect"."""

@@ -4,6 +4,7 @@ A symbol's label is one byte: the low four bits count its in-phase level from th
 high four its quadrature level.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Literal
@@ -15,16 +16,29 @@ from common.arrays import ByteArray, FloatArray, IntArray, Tile
 from common.kernels.compiling import kernel
 
 Modulation = Literal[4, 16, 64, 256]
+Alphabet = Literal[4, 16, 64, 256, "gaussian"]
+"""What a scenario gives a user."""
+GAUSSIAN = 0
+"""The order that stands for Gaussian symbols in arrays and messages. As QAM it is a single 0."""
+Order = Literal[0, 4, 16, 64, 256]
+
+
+def orders_of(alphabets: Iterable[Alphabet]) -> IntArray:
+    return np.array([GAUSSIAN if one == "gaussian" else one for one in alphabets])
+
+
+def modulation_name(order: int) -> str:
+    return "Gaussian" if order == GAUSSIAN else f"{order}-QAM"
 
 
 def side(orders: ArrayLike) -> IntArray:
     """The number of levels in each PAM."""
-    return np.asarray(np.sqrt(np.asarray(orders, dtype=float)), dtype=np.int64)
+    return np.asarray(np.sqrt(np.maximum(orders, 1.0)), dtype=np.int64)
 
 
 def spacing(orders: ArrayLike) -> FloatArray:
     """The distance between neighbouring levels."""
-    return np.asarray(np.sqrt(6 / (np.asarray(orders, dtype=float) - 1)))
+    return np.asarray(np.sqrt(6 / np.maximum(np.asarray(orders, dtype=float) - 1, 1)))
 
 
 def label_mask(orders: ArrayLike) -> ByteArray:

@@ -23,6 +23,8 @@ class Purpose(IntEnum):
     DOWNLINK = 9
     DEPTH = 10
     BLOCKS = 11
+    BUILDINGS = 12
+    GAUSSIAN_SYMBOLS = 13
 
 
 def frame_key(seed: int, purpose: Purpose, ru: int, frame: int) -> int:

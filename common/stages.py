@@ -8,7 +8,9 @@ from pkgutil import resolve_name
 from typing import Any
 
 CHANNEL_MODELS = {
-    "umi": "common.air.channels.umi_channel:UmiChannel",
+    "umi": "common.air.channels.urban:UmiChannel",
+    "uma": "common.air.channels.urban:UmaChannel",
+    "local-scattering": "common.air.channels.local_scattering:LocalScatteringChannel",
     "rayleigh": "common.air.channels.rayleigh:RayleighChannel",
     "file": "common.air.files.replay:FileChannel",
 }
@@ -42,7 +44,7 @@ OWN_STAGES = {
 """What runs a user's own code as a stage, by the key that names that code."""
 USER_METRICS = {
     "predicted": "cu_node.scoring.user_metric:PredictedRates",
-    "measured": "cu_node.scoring.scorer:Scorer",
+    "measured": "cu_node.scoring.measured:MeasuredRates",
 }
 
 

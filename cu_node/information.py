@@ -1,8 +1,9 @@
-"""What square QAM carries over a Gaussian channel: its mutual information and its MMSE.
+"""What symbols carry over a Gaussian channel: their mutual information and their MMSE.
 
 Square QAM is two PAMs. With `a` half the distance between a unit-power PAM's points, both the
 MMSE and the equivocation H(x | y) fall as exp(-a^2 snr / 2) / sqrt(1 + snr). Only the slowly
 varying factor is tabulated, so both keep their relative accuracy deep into saturation.
+Gaussian symbols have the tables' last row, in which the MMSE is 1 / (1 + snr).
 """
 
 import math
@@ -15,9 +16,12 @@ from numpy.typing import ArrayLike
 
 from common.arrays import FloatArray, IntArray
 from common.kernels.compiling import inner_kernel, kernel
+from common.qam import GAUSSIAN
 
 ORDERS = (4, 16, 64, 256)
+TABLE_ORDERS = (*ORDERS, GAUSSIAN)
 _ORDERS = np.array(ORDERS)
+_GAUSSIAN_END = math.log(1e30)
 TABLE_POINTS = 4096
 _NODES = 48
 _LAST_DISTANCE = 10.0
@@ -36,7 +40,11 @@ class Tables:
 
 def ccmi(orders: ArrayLike, snr: ArrayLike) -> FloatArray:
     """The constellation-constrained mutual information in bits. `snr` is linear; they broadcast."""
-    return np.asarray(np.log2(orders) * (0.0 - np.expm1(_look_up(tables().missing, orders, snr))))
+    known = 0.0 - np.expm1(_look_up(tables().missing, orders, snr))
+    if (finite := np.not_equal(orders, GAUSSIAN)).all():
+        return np.asarray(np.log2(orders) * known)
+    unlimited = np.log1p(np.maximum(snr, 0)) / math.log(2)
+    return np.where(finite, np.log2(np.maximum(orders, 1)) * known, unlimited)
 
 
 def mmse(orders: ArrayLike, snr: ArrayLike) -> FloatArray:
@@ -50,8 +58,8 @@ def log_mmse(orders: ArrayLike, snr: ArrayLike) -> FloatArray:
 
 
 def table_rows(orders: ArrayLike) -> IntArray:
-    """The place of each of `orders` in ORDERS."""
-    return np.asarray(_ORDERS.searchsorted(orders))
+    """The place of each of `orders` in TABLE_ORDERS."""
+    return np.where(np.equal(orders, GAUSSIAN), len(ORDERS), _ORDERS.searchsorted(orders))
 
 
 @cache
@@ -59,7 +67,11 @@ def tables() -> Tables:
     decay = 1.5 / (np.array(ORDERS) - 1.0)
     ends = np.log1p(_LAST_DISTANCE**2 / (2 * decay))
     curves = np.array([_tabulate(*each) for each in zip(ORDERS, decay, ends, strict=True)])
-    return Tables(decay, ends / (TABLE_POINTS - 1), curves[:, 0].copy(), curves[:, 1].copy())
+    gaussian = np.tile(np.linspace(0, -_GAUSSIAN_END / 2, TABLE_POINTS), (1, 2, 1))
+    curves, ends = np.concatenate([curves, gaussian]), np.append(ends, _GAUSSIAN_END)
+    return Tables(
+        np.append(decay, 0), ends / (TABLE_POINTS - 1), curves[:, 0].copy(), curves[:, 1].copy()
+    )
 
 
 def _look_up(table: FloatArray, orders: ArrayLike, snr: ArrayLike) -> FloatArray:

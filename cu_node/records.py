@@ -74,6 +74,7 @@ class FrameRecord:
     detection: Detection
     payloads: list[Payload]  # of the RUs that were used
     upper_bound: float = math.nan  # The CU cannot know it, so it is measured afterwards.
+    tx_power_dbm: FloatArray | float = math.nan  # [user], added likewise
 
 
 @dataclass(slots=True)

@@ -15,7 +15,7 @@ from common.compression.quantizers import Quantizers
 from common.errors import InputError
 from common.own_code import file_hash, load_own
 from common.protocol.messages import Allocation, Welcome
-from common.qam import Modulation
+from common.qam import Order
 from common.scenario.model import Scenario
 from common.scenario.sections import Coding, Compression, Fronthaul, Run
 from common.stages import OWN_STAGES
@@ -88,7 +88,7 @@ def warm_up(settings: Compression, *, coded: bool = False) -> Scenario:
     seen = Sensor(air).observe(0, new_drop=True)
     basis, antennas = Reporter(scenario).basis_for(0, seen, None), scenario.antennas[0]
     bits = np.full(antennas, scenario.codec.uniform_bits(MAX_BITS), "<f4").tobytes()
-    orders: list[Modulation] = [4] * scenario.deployment.users
+    orders: list[Order] = [4] * scenario.deployment.users
     allocation = Allocation(
         number=0, first_frame=0, drop=0, modulations=orders, bits=bits, loadings=bits
     )

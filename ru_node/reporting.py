@@ -19,7 +19,8 @@ DRIFT = 0.1
 
 @dataclass(frozen=True)
 class Basis:
-    rows: ComplexArray  # U^H: [subband, coefficient, antenna]
+    rows: ComplexArray  # U^H, times any whitening: [subband, coefficient, antenna]
+    own_rows: ComplexArray  # U^H alone, as the transform gave it
     channel: ComplexArray  # the observed one that it was reported for
     report: ChannelReport  # as the CU will read it
     packet: Packet
@@ -31,7 +32,8 @@ class Basis:
 
         With `quantizers`, the quantization error counts as noise, and unsent rows are ignored.
         """
-        if seen.channel is self.channel:
+        # Shared pilots are only for static users, whose first estimate stays as good as any.
+        if seen.channel is self.channel or seen.whitening is not None:
             return False
         noise: FloatArray | float = 1.0
         if quantizers is not None:
@@ -59,12 +61,13 @@ class Reporter:
         """The basis for a frame: `previous`, of the same drop, for as long as it serves."""
         if previous is not None and not self._outdated(previous, frame, seen):
             return previous
-        rows = self._transform.basis(seen.covariance, previous.rows if previous else None)
-        powers, form = row_variances(rows, seen.covariance), self._scenario.report_form
+        own = self._transform.basis(seen.covariance, previous.own_rows if previous else None)
+        powers, form = row_variances(own, seen.covariance), self._scenario.report_form
+        rows = own if seen.whitening is None else own @ seen.whitening
         polynomial = rows[self._grid.tone_subbands] @ seen.channel
         report = write_report(frame, polynomial, powers, seen.uncertainty, form, self._grid)
         as_read = read_report(report, self._grid, *seen.channel.shape[2:])
-        return Basis(rows, seen.channel, as_read, pack(report))
+        return Basis(rows, own, seen.channel, as_read, pack(report))
 
     def _outdated(self, basis: Basis, frame: int, seen: Observation) -> bool:
         scenario, grid = self._scenario, self._grid
@@ -76,5 +79,5 @@ class Reporter:
         if not drifted and scenario.compression.covariance != "samples":
             return False
         # The CU knows the channel well enough, so report only if that saves more than it costs.
-        wasted = grid.subband_shares @ self._transform.wasted_bits(basis.rows, seen.covariance)
+        wasted = grid.subband_shares @ self._transform.wasted_bits(basis.own_rows, seen.covariance)
         return bool(wasted * grid.frame_res > 8 * basis.packet.size)

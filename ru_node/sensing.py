@@ -8,6 +8,7 @@ import numpy as np
 from common.air.ru_air import Air
 from common.arrays import ComplexArray, FloatArray, Tile
 from common.estimation.estimator import open_estimator
+from common.estimation.shared_pilots import estimate_shared, whitening_of
 from common.grid import Segment
 from common.legendre import joined
 from common.threads import in_threads
@@ -19,6 +20,9 @@ class Observation:
     uncertainty: FloatArray  # the power that the estimate's error adds to an antenna: [subband]
     covariance: ComplexArray  # [subband, antenna, antenna]
     tiles: list[Tile] | None  # the frame's samples, if they had to be looked at first
+    whitening: ComplexArray | None = None
+    """Under shared pilots, what makes the noise with the estimate's error white: [subband, antenna,
+    antenna]. `channel` is before it, and `covariance` after it."""
 
 
 class Sensor:
@@ -43,6 +47,8 @@ class Sensor:
 
         self._fading = fading
         tiles = in_threads(self._air.samples(frame), range(self._grid.prbs)) if need_samples else []
+        if self._air.scenario.shares_pilots:
+            return self._from_shared_pilots(frame, tiles)
         if self._from_pilots:
             channel, uncertainty = self._estimate(tiles)
         else:
@@ -50,6 +56,22 @@ class Sensor:
         covariance = self._covariance(channel, uncertainty, tiles)
         self._last = Observation(channel, uncertainty, covariance, None)
         return replace(self._last, tiles=tiles) if tiles else self._last
+
+    def _from_shared_pilots(self, frame: int, tiles: list[Tile]) -> Observation:
+        air, certain = self._air, np.zeros(self._grid.subbands)
+        known = self._grid, air.pilots(frame), air.covariances(frame)
+        found = [estimate_shared(some, *known) for some in self._by_subband(tiles)]
+        channel, noise = (np.array(part) for part in zip(*found, strict=True))
+        covariance = self._covariance(channel[None], certain, tiles)
+        if not (self._from_samples or air.ensemble is not None):
+            covariance = _outer(channel) + noise
+        self._last, whitening = (
+            Observation(channel[None], certain, covariance, None),
+            whitening_of(noise),
+        )
+        return Observation(
+            channel[None], certain, whitening @ covariance @ whitening, tiles, whitening
+        )
 
     def _by_subband(self, tiles: list[Tile]) -> list[list[Tile]]:
         widths = self._grid.subband_prbs

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from common.air.channels.channel import Channel, true_channel_polynomial
+from common.air.channels.channel import Channel, true_channel_polynomial, unit_scale
 from common.air.channels.ensemble import ensemble_covariance
 from common.air.coded_frame import coded_frame
 from common.air.granted_mcs import GrantedMcs
@@ -38,7 +38,7 @@ class Air:
                 true_channel_polynomial(scenario, channel, ru, fading), scenario.grid
             )
         )
-        self._modulations = lru_cache(maxsize=4)(channel.modulations)
+        self._channel, self._modulations = channel, lru_cache(maxsize=4)(channel.modulations)
         if ensemble is None and scenario.compression.covariance == "ensemble":
             ensemble = ensemble_covariance(scenario, channel, ru)
         self.ensemble = ensemble
@@ -47,15 +47,26 @@ class Air:
         """The true channel, [term, tone, antenna, user]."""
         return self._receptions(self.scenario.fading_of(frame)).polynomial
 
+    def pilots(self, frame: int) -> IntArray:
+        """Which shared pilot each user sends, as a scheduler tells users and RUs: [user]."""
+        return self._channel.pilots(self.scenario.drop_of(frame), self.grid.pilots_per_slot)
+
+    def covariances(self, frame: int) -> ComplexArray:
+        """The long-term covariances, which an RU is taken to know: [user, antenna, antenna]."""
+        unscaled = self._channel.covariances(self.scenario.drop_of(frame), self.ru)
+        return unscaled * unit_scale(self.scenario)[:, None, None] ** 2
+
     def samples(self, frame: int) -> Tiles:
         """y = H x + n on every antenna. Each PRB is made when it is asked for."""
         scenario, grid = self.scenario, self.grid
         seed, address = scenario.seed, scenario.address_of(frame)
         if scenario.coded:
             coded = coded_frame(seed, address, self.granted.of(frame), grid)
-            sent = SentSymbols(seed, address, qam_orders(coded.mcs), grid, coded.labels)
+            orders, labels = qam_orders(coded.mcs), coded.labels
         else:
-            sent = SentSymbols(seed, address, self._modulations(scenario.drop_of(frame)), grid)
+            orders, labels = self._modulations(scenario.drop_of(frame)), None
+        pilots = self.pilots(frame) if scenario.shares_pilots else None
+        sent = SentSymbols(seed, address, orders, grid, labels, pilots)
         reception = self._receptions(scenario.fading_of(frame))
         key = frame_key(seed, Purpose.NOISE, self.ru, address)
         return lambda prb: reception.received(prb, sent, key)

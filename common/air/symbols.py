@@ -3,6 +3,7 @@
 import numpy as np
 
 from common import qam
+from common.air.noise import add_noise
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
 from common.grid import Grid
 from common.kernels.compiling import kernel
@@ -11,15 +12,27 @@ from common.randomness import Purpose, frame_key
 
 
 class SentSymbols:
-    """A frame's random symbols, or else those of `labels`, [prb, step, user, re]."""
+    """A frame's random symbols, or else those of `labels`, [prb, step, user, re].
+
+    pilots: which pilot each user sends, [user], where they share them.
+    """
 
     def __init__(
-        self, seed: int, address: int, orders: IntArray, grid: Grid, labels: ByteArray | None = None
+        self,
+        seed: int,
+        address: int,
+        orders: IntArray,
+        grid: Grid,
+        labels: ByteArray | None = None,
+        pilots: IntArray | None = None,
     ) -> None:
+        self.gaussian = np.flatnonzero(orders == qam.GAUSSIAN)
+        """The users whose symbols are Gaussian."""
+        self._seed, self._address, self._pilots = seed, address, pilots
         self.key, self._labels = frame_key(seed, Purpose.SYMBOLS, 0, address), labels
         self.constellations, self._grid = qam.constellations(orders), grid
         self._shape = grid.steps, len(orders), grid.step_res
-        self.all_random = labels is None and not grid.pilot_res
+        self.all_random = labels is None and not (grid.pilot_res or len(self.gaussian))
         """Whether `random_symbols` alone gives them."""
 
     def labels(self, prb: int) -> ByteArray:
@@ -38,10 +51,18 @@ class SentSymbols:
             random_symbols(self.key, prb, pams.sides, pams.spacings, symbols.view(np.float32))
         else:
             symbols = pams.modulate(self._labels[prb])
+        if len(self.gaussian):
+            symbols[:, self.gaussian] = self.gaussian_symbols(prb)
         if self._grid.pilot_res:
             steps, places, pilots = self._grid.pilot_places
-            symbols[steps, :, places] = pilots
+            symbols[steps, :, places] = pilots if self._pilots is None else pilots[:, self._pilots]
         return symbols
+
+    def gaussian_symbols(self, prb: int) -> Tile:
+        """Those of the `gaussian` users, [step, user, re]."""
+        key = frame_key(self._seed, Purpose.GAUSSIAN_SYMBOLS, 0, self._address)
+        steps, _, res = self._shape
+        return add_noise(np.zeros((steps, len(self.gaussian), res), np.complex64), key, prb)
 
 
 @kernel

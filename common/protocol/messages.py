@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from common.coding.mcs import MCS_TABLE
-from common.qam import Modulation
+from common.qam import Order
 
 Count = Annotated[int, Meta(ge=0, lt=2**53)]
 Amount = Annotated[float, Meta(ge=0, le=1e18)]
@@ -166,7 +166,7 @@ class Allocation(Message, frozen=True, tag=11):
     number: Count
     first_frame: Count
     drop: Count | None  # whose reports it answers; None before any
-    modulations: list[Modulation]  # of that drop's users
+    modulations: list[Order]  # of that drop's users
     bits: bytes
     loadings: bytes
     weights: bytes = b""  # from which the transform mixes its streams, if it does

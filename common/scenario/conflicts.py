@@ -25,6 +25,7 @@ def conflicts(scenario: Draft) -> list[Diagnostic]:
         _without_effect,
         scenario.channel_model.conflicts,
         _air,
+        _long_term_gains,
         _links,
         _events,
         _allocation,
@@ -92,12 +93,37 @@ def _air(scenario: Draft) -> Iterator[Diagnostic]:
             f"{run.prbs}. Remove one of them.",
             ("run.bandwidth_mhz", "run.prbs"),
         )
-    if channel.csi == "pilots" and deployment.users >= RES_PER_SLOT:
+    if scenario.grid.pilots_per_slot >= RES_PER_SLOT:
         yield Diagnostic(
             f'channel.csi is "pilots", and the pilots of {deployment.users} users leave no data in '
             f"a slot of {RES_PER_SLOT} REs. Keep deployment.users under {RES_PER_SLOT}, "
             'or set channel.csi = "perfect".',
             ("channel.csi", "deployment.users"),
+        )
+
+
+def _long_term_gains(scenario: Draft) -> Iterator[Diagnostic]:
+    """The rules of power control and of shared pilots, which both need the long-term gains."""
+    channel, controlled = scenario.channel, scenario.deployment.p0_dbm is not None
+    for key in ["deployment.p0_dbm"] * controlled + ["channel.pilots"] * scenario.shares_pilots:
+        if not scenario.channel_model.knows_losses(scenario):
+            yield Diagnostic(
+                f"{key} needs each radio path's long-term gain, which a file of amplitudes does "
+                "not hold. Remove it, or use a file of large-scale gains with channel.values.",
+                (key, "channel.values"),
+            )
+    if controlled and channel.mean_snr_db is not None:
+        yield Diagnostic(
+            "deployment.p0_dbm sets powers from the true losses, which channel.mean_snr_db "
+            "replaces. Remove one of them.",
+            ("deployment.p0_dbm", "channel.mean_snr_db"),
+        )
+    if scenario.shares_pilots and (scenario.moving or channel.resolution != "block"):
+        yield Diagnostic(
+            "channel.pilots needs a channel that is constant over a subband and a frame, since its "
+            "estimator models no change in time or frequency. Remove it, or set channel.speed_kmh "
+            '= 0 and channel.resolution = "block".',
+            ("channel.pilots", "channel.speed_kmh", "channel.resolution"),
         )
 
 
@@ -172,7 +198,13 @@ def _options(scenario: Draft) -> Iterator[Diagnostic]:
 
 
 def coding_conflicts(scenario: Draft) -> Iterator[Diagnostic]:
-    if scenario.coded:
+    if scenario.coded and scenario.has_gaussian_symbols:
+        yield Diagnostic(
+            "A code maps its bits to QAM, so it cannot send Gaussian symbols. Remove coding.code, "
+            'or take "gaussian" out of the modulations.',
+            ("coding.code", "deployment.modulations", "deployment.user_modulations"),
+        )
+    elif scenario.coded:
         yield from _contradicted_modulation(scenario)
         yield from _small_slot(scenario)
 

@@ -73,10 +73,19 @@ class Draft(Section):
         return self.coded and self.coding.mcs == "auto"
 
     @property
+    def shares_pilots(self) -> bool:
+        """Whether the RUs estimate from `channel.pilots` pilots and the long-term covariances."""
+        return self.channel.csi == "pilots" and self.channel.pilots is not None
+
+    @property
+    def has_gaussian_symbols(self) -> bool:
+        return "gaussian" in (self.deployment.user_modulations or self.deployment.modulations)
+
+    @property
     def grid(self) -> Grid:
         run = self.run
         steps = run.slots_per_frame if self.moving else 1
-        pilots = self.deployment.users if self.channel.csi == "pilots" else 0
+        pilots = (self.channel.pilots or self.deployment.users) * (self.channel.csi == "pilots")
         kind, width = _GRIDS[self.channel.resolution], run.prbs_per_subband or run.prbs
         return _grid(kind, run.slots_per_frame, run.prbs, width, steps, pilots)
 

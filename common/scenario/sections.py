@@ -12,10 +12,10 @@ from pydantic import (
 )
 
 from common.coding.mcs import MCS_TABLE
-from common.grid import PRBS_BY_MHZ
+from common.grid import PRBS_BY_MHZ, RES_PER_SLOT
 from common.keys import NamedIn, Section, each, key
 from common.own_code import OWN_NAME, STAGES, is_own
-from common.qam import Modulation
+from common.qam import Alphabet
 from common.stages import (
     ALLOCATORS,
     CHANNEL_MODELS,
@@ -65,6 +65,12 @@ def _ends_before_a_crc(scenario: Any) -> bool:
 _BESIDE_MEAN_SNR = "beside channel.mean_snr_db"
 _ONE_REPORT = {"with one channel report in each drop": lambda s: not s.reports_again}
 _NO_ANSWER = {"where an RU needs no allocation": lambda s: not s.transform.needs_answer}
+_ALL_PLACED = {
+    "where the sites and the users have positions": lambda s: (
+        s.deployment.user_positions and (s.deployment.site_positions or s.deployment.sites == 1)
+    )
+}
+_NO_BUILDINGS = {"while deployment.indoor_share is 0": lambda s: not s.deployment.indoor_share}
 _NO_CODE = {'while coding.code is "none"': lambda s: not s.coded}
 _FIXED_MCS = {'unless coding.mcs is "auto"': lambda s: s.coded and not s.adaptive}
 
@@ -74,19 +80,19 @@ class Deployment(Section):
 
     role = "air"
     rus: int = key(7, ge=1, le=512, examples=[1, 2])
-    """How many RUs. They stand on a hexagonal grid, from the centre outwards."""
+    """How many RUs. Each sector of a site counts as one."""
     antennas: Antennas | list[Antennas] = key(
         16, per="ru", label="antennas of each RU", examples=[[2, 6, 4]]
     )
     """Antenna ports of every RU, or one count per RU."""
     users: int = key(14, ge=1, le=1024, examples=[2, 6])
     """How many single-antenna users."""
-    modulations: list[Modulation] = key(
-        [4, 16, 64, 256], min_length=1, idle=_FIXED_MCS, examples=[[16], [4, 256]]
+    modulations: list[Alphabet] = key(
+        [4, 16, 64, 256], min_length=1, idle=_FIXED_MCS, examples=[[16], [4, 256], [16, "gaussian"]]
     )
-    """QAM orders, of which each user draws one in each drop."""
-    user_modulations: list[Modulation] | None = key(None, per="user", examples=[[4, 256, 16, 16]])
-    """One QAM order per user, in place of the draw."""
+    """QAM orders or Gaussian symbols, of which each user draws one in each drop."""
+    user_modulations: list[Alphabet] | None = key(None, per="user", examples=[[4, 256, 16, 16]])
+    """One modulation per user, in place of the draw."""
     user_weights: list[Annotated[float, Field(ge=0, le=1e6)]] | None = key(
         None,
         role="method",
@@ -112,11 +118,41 @@ class Deployment(Section):
             )
         },
     )
-    """Transmit power per RE of every user, or one per user."""
+    """Transmit power per RE of every user, or one per user. Under power control it is the limit."""
+    p0_dbm: Dbm | None = key(None, release=3, label="P0 (dBm)", examples=[-95])
+    """Turns on open-loop power control. It is P0 of TS 38.213, for a PRB of 180 kHz."""
+    alpha: Probability = key(
+        0.8,
+        release=3,
+        examples=[0.6],
+        idle={"without deployment.p0_dbm": lambda s: s.deployment.p0_dbm is None},
+    )
+    """The share of a user's coupling loss, in dB, that power control makes up for."""
     noise_dbm: Dbm = key(
         -129.2, label="noise power (dBm)", idle={_BESIDE_MEAN_SNR: _has_mean_snr}, examples=[-120]
     )
     """Noise power per RE and antenna."""
+    layout: Literal["hexagonal", "square"] = key(
+        "hexagonal", release=3, part="places", idle=_ALL_PLACED
+    )
+    """The grid of the sites, and the shape of the cells that users fall in."""
+    wrap_around: bool = key(False, release=3, part="places", examples=[True])
+    """Whether distances and angles are to a site's nearest image, so that the network has no edge.
+    It needs 7 or 19 hexagonal sites, or a square number of square ones."""
+    sectors: Literal[1, 3] = key(1, release=3, part="ports")
+    """RUs at each site. Those of one site are neighbours in the numbering, face 120 degrees apart
+    and have the sector element by default."""
+    min_distance_m: float | None = key(
+        None,
+        ge=0,
+        le=2000,
+        release=3,
+        part="places",
+        examples=[50],
+        idle={"beside deployment.user_positions": lambda s: s.deployment.user_positions},
+    )
+    """How near to a site a user may fall, along the ground. Unset: 10 m, but 35 m under uma and 0
+    under local-scattering."""
     site_positions: list[Position] | None = key(None, part="places", per="ru")
     """One [x, y] in metres per RU, in place of the grid."""
     user_positions: list[Position] | None = key(None, part="places", per="user")
@@ -127,12 +163,7 @@ class Deployment(Section):
         le=5000,
         part="places",
         examples=[150],
-        idle={
-            "where the sites and the users have positions": lambda s: (
-                s.deployment.user_positions
-                and (s.deployment.site_positions or s.deployment.rus == 1)
-            )
-        },
+        idle=_ALL_PLACED,
     )
     """Distance between neighbouring sites, which also sizes the cells that users fall in."""
     ru_height_m: float = key(30, gt=1, le=150, part="places", examples=[10])
@@ -150,23 +181,25 @@ class Deployment(Section):
     )
     """Carrier frequency."""
     indoor_share: Probability = key(
-        0, part="places", label="share of users indoors", examples=[0.5]
+        0, part="buildings", label="share of users indoors", examples=[0.5]
     )
     """Chance that a user is indoors, behind a wall."""
-    wall: Literal["low", "high", "legacy"] | None = key(
+    wall: Literal["low", "high", "mixed", "legacy"] | None = key(
         None,
         release=2,
-        part="places",
-        examples=["low", "high"],
-        idle={"while deployment.indoor_share is 0": lambda s: not s.deployment.indoor_share},
+        part="buildings",
+        examples=["low", "high", "mixed"],
+        idle=_NO_BUILDINGS,
     )
-    """TR 38.901's low-loss or high-loss wall, or its legacy one of 20 dB. Unset: what it prescribes
-    at the carrier, which is legacy below 6 GHz, and otherwise low."""
-    element: Literal["omni", "sector"] = key("omni", part="array")
+    """TR 38.901's low-loss or high-loss wall, half of each, or its legacy one of 20 dB. Unset: what
+    it prescribes at the carrier, which is legacy below 6 GHz, and otherwise low."""
+    floors: bool = key(False, release=3, part="buildings", examples=[True], idle=_NO_BUILDINGS)
+    """Whether indoor users are spread over the floors of buildings with 4 to 8 floors."""
+    element: Literal["omni", "sector"] = key("omni", part="ports")
     """The antenna element: omnidirectional, or the 65-degree element of TR 38.901."""
-    polarization: Literal["vertical", "cross"] = key("vertical", part="array")
+    polarization: Literal["vertical", "cross"] = key("vertical", part="ports")
     """One vertical port at each place in the array, or two at +45 and -45 degrees."""
-    array_rows: int = key(1, ge=1, le=64, part="array", examples=[2])
+    array_rows: int = key(1, ge=1, le=64, part="ports", examples=[2])
     """Rows of the array: 1 is linear, more is planar."""
     element_spacing: float = key(
         0.5,
@@ -175,13 +208,35 @@ class Deployment(Section):
         part="array",
         label="element spacing (wavelengths)",
         examples=[2],
-        idle={"with one antenna": lambda s: max(s.antennas) == 1},
+        idle={"with one antenna": lambda s: max(s.antennas) == s.deployment.elements_per_port == 1},
     )
     """Distance between neighbouring elements, in wavelengths."""
     bearing_deg: float | list[float] = key(0, part="array", per="ru", examples=[40])
     """Azimuth that every array faces, or one per RU. At 0 it faces x and lies along y."""
-    downtilt_deg: float = key(0, ge=-90, le=90, part="array", examples=[10])
+    downtilt_deg: float = key(0, ge=-90, le=90, part="ports", examples=[10])
     """Mechanical tilt of the arrays below the horizon."""
+    elements_per_port: int = key(1, ge=1, le=64, release=3, part="ports", examples=[4])
+    """How many elements stand in a column behind each port."""
+    electrical_tilt_deg: float = key(
+        0,
+        ge=-90,
+        le=90,
+        release=3,
+        part="ports",
+        examples=[12],
+        idle={"with one element for each port": lambda s: s.deployment.elements_per_port == 1},
+    )
+    """How far below the horizon a port's column is steered."""
+
+    @model_validator(mode="after")
+    def _sectors_imply_their_element(self) -> Self:
+        if self.sectors > 1:
+            self._imply(element="sector")
+        return self
+
+    @property
+    def sites(self) -> int:
+        return self.rus // self.sectors
 
     @property
     def wavelength_m(self) -> float:
@@ -197,7 +252,18 @@ class ChannelSettings(Section):
 
     role = "air"
     model: Annotated[str, NamedIn(CHANNEL_MODELS)] = key("umi", label="channel model")
-    """3GPP UMi, independent Rayleigh fading on UMi's path loss, or a file's channels."""
+    """3GPP's UMi or UMa, independent Rayleigh fading on UMi's path loss, the cell-free benchmark's
+    local scattering, or a file's channels."""
+    angular_spread_deg: float = key(
+        15,
+        ge=0,
+        le=90,
+        release=3,
+        part="scattering",
+        examples=[40],
+        idle={"with one antenna": lambda s: max(s.antennas) == 1},
+    )
+    """The standard deviation of the angles from which a user's signal reaches an RU."""
     path: str | None = key(None, part="file", label="channel file")
     """The channel file, relative to the scenario file. A * stands for the numbers of several."""
     variable: str | None = key(None, part="file")
@@ -225,7 +291,7 @@ class ChannelSettings(Section):
         ge=0,
         le=10_000,
         release=2,
-        part="level",
+        part="taps",
         examples=[400],
         idle={
             'unless channel.resolution is "re"': lambda s: s.grid.is_flat,
@@ -241,13 +307,26 @@ class ChannelSettings(Section):
     """A power gain applied to the whole file. Loading works it out from mean_snr_db, if set."""
     csi: Literal["perfect", "pilots"] = key("perfect", role="method")
     """Whether an RU knows its channel or estimates it from pilots."""
+    pilots: int | None = key(
+        None,
+        ge=1,
+        lt=RES_PER_SLOT,
+        release=3,
+        role="method",
+        examples=[2],
+        idle={'while channel.csi is "perfect"': lambda s: s.channel.csi == "perfect"},
+    )
+    """How many orthogonal pilots the users share. RUs then estimate by MMSE from the users'
+    long-term covariances. It implies csi = "pilots". Unset: one pilot for each user."""
     speed_kmh: float = key(
         0, ge=0, le=500, part="carrier", label="users' speed (km/h)", examples=[3, 30]
     )
     """The users' speed, each in a random direction."""
 
     @model_validator(mode="after")
-    def _real_subcarriers_imply_their_resolution(self) -> Self:
+    def _some_keys_imply_others(self) -> Self:
+        if self.pilots:
+            self._imply(csi="pilots")
         if self.subcarriers == "subcarriers":
             self._imply(resolution="re")
         return self

@@ -21,6 +21,7 @@ import numpy as np
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from common.qam import GAUSSIAN
 from cu_node.allocation.problem import OutOfTime, Problem, codec_of, sampled, spent
 from cu_node.allocation.rates import assess_coefficients, quantization_errors, thermal_covariance
 from cu_node.allocation.rounding import round_bits
@@ -211,7 +212,7 @@ def _values(
                 own = filters[s, r, k]
                 after = min(max(mse[s, k] + factor * (own.real**2 + own.imag**2), 1e-12), 1 - 1e-12)
                 rate = table_value(table[k], table_place(after))
-                if len(main):
+                if len(main) and orders[k] != GAUSSIAN:
                     m, most = main[k], table[k, 0]
                     weight = filters[s, m, k] - factor * own * inverse[s, r, m]
                     error = errors[s, m, choice if m == r else at[m]]

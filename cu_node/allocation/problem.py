@@ -41,7 +41,7 @@ class Problem:
     subband_shares: FloatArray
     """Each subband's share of the REs, summing to 1: [subband]."""
     modulations: IntArray
-    """QAM orders: [user]."""
+    """QAM orders, and 0 for Gaussian symbols: [user]."""
     weights: FloatArray
     """Each user's weight in the objective: [user]."""
     codec: str = "dithered"

@@ -18,6 +18,7 @@ from scipy.optimize import minimize
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.transforms.designed import write_matrix
 from common.legendre import row_power
+from common.qam import GAUSSIAN
 from cu_node.allocation.level_search import search_levels
 from cu_node.allocation.problem import (
     OutOfTime,
@@ -235,7 +236,9 @@ def _mmse_rows(model: SmoothModel, klt: Solution, most: IntArray) -> Rows:
     explained = np.mean(np.abs(np.einsum("bmkc,bsmck->bsmk", rows, channel)), axis=1)
     sinr = explained / np.maximum(1 - explained, 1e-6) + 1e-12
     closeness = sinr / sinr.max(axis=1, keepdims=True)
-    wanted = np.log2(1 + np.minimum(sinr, 4 * model.problem.modulations)) * closeness**0.25
+    orders = model.problem.modulations
+    saturation = np.where(orders == GAUSSIAN, np.inf, 4 * orders)
+    wanted = np.log2(1 + np.minimum(sinr, saturation)) * closeness**0.25
     counts = np.minimum((_by_ru(model, klt.bits) > 0).sum(axis=2) + SPARE_STREAMS, most)
     ranks = np.argsort(np.argsort(-closeness, axis=2), axis=2)
     bits = wanted * (ranks < counts[..., None]) * (explained > 0)

@@ -9,7 +9,7 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.kernels.compiling import fast_inner_kernel
 from cu_node.allocation.problem import Problem
-from cu_node.information import ORDERS, ccmi, mmse, table_rows
+from cu_node.information import TABLE_ORDERS, ccmi, mmse, table_rows
 
 TABLE_STEPS = 2048
 _LIGHTEST_WEIGHT = 1e-6
@@ -65,4 +65,7 @@ def table_value(row: FloatArray, place: float) -> float:
 def _rate_table() -> FloatArray:
     """[order, point]."""
     roots = np.clip(np.arange(TABLE_STEPS + 2) / TABLE_STEPS, 1e-9, 1)
-    return ccmi(np.array(ORDERS)[:, None], roots**-2 - 1)
+    table = ccmi(np.array(TABLE_ORDERS)[:, None], roots**-2 - 1)
+    # A Gaussian user's rate has no limit, so the table ends on its tangent, at an SINR of 66 dB.
+    table[-1, 0] = table[-1, 1] + 2 / math.log(2)
+    return table

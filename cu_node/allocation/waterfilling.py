@@ -189,6 +189,8 @@ def _error_slopes(
             error = min(max(covariance[band, 0, k, k], LEAST_ERROR), 1.0)
             log_mmse = log_curve(log_mmse_table[order], steps[order], decays[order], 1 / error - 1)
             blend = finite * math.exp(max(log_mmse, _LEAST_LOG_MMSE)) + gaussian * error
+            if decays[order] == 0:  # Gaussian symbols never saturate, so they need no margin.
+                blend = error
             user_slopes[band, k] = weights[k] * blend / (error * error)
     return user_slopes
 

@@ -1,12 +1,13 @@
 """Detects a frame from the RUs that are at hand, and has each metric score it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from common.air.coded_frame import CodedFrame, coded_frame, data_places
 from common.air.symbols import SentSymbols
-from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tiles
+from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tile, Tiles
 from common.grid import Grid
 from common.scenario.model import Scenario
 from common.threads import fold_in_threads, in_threads
@@ -48,6 +49,8 @@ class Detector:
             metrics = [kind(orders) for kind in self._metrics]
             for prb in prbs:
                 estimates = self._estimate(prb, tiles, sent.labels(prb))
+                if len(sent.gaussian):
+                    estimates = _with_gaussian_symbols(estimates, sent.gaussian_symbols(prb))
                 for metric in metrics:
                     metric.add(estimates)
                 if decoding:
@@ -90,6 +93,13 @@ class Detector:
             return Estimates(np.zeros(labels.shape, np.complex64), labels, unheard, pilots)
         segment, place = grid.prb_segments[prb]
         return self._equalizers[segment].apply(place, tiles(prb), labels)
+
+
+def _with_gaussian_symbols(estimates: Estimates, sent: Tile) -> Estimates:
+    """sent: [step, user, re], which is put in the order of the estimates."""
+    if estimates.places is not None:
+        sent = sent.swapaxes(0, 1).reshape(sent.shape[1], -1)[:, estimates.places].swapaxes(0, 1)
+    return replace(estimates, gaussian=sent)
 
 
 class BlockDecoding:

@@ -51,7 +51,7 @@ class Scorer:
         self._predicted: FloatArray = np.zeros(0)
 
     def add(self, estimates: Estimates) -> None:
-        symbols, labels, sinr, pilots, _ = vars(estimates).values()
+        symbols, labels, sinr, pilots, *_ = vars(estimates).values()
         if symbols.shape != labels.shape or labels.shape[:2] != sinr.shape:
             raise ValueError(f"shapes differ: {symbols.shape}, {labels.shape}, {sinr.shape}")
         if sinr is not self._predicted:

@@ -19,6 +19,7 @@ class Estimates:
     sinr: FloatArray  # [run, user], and 0 where a user is not heard
     pilots: IntArray  # how many REs at the start of each run carry no data: [run]
     places: IntArray | None = None  # of the REs in the tile, [run, re], if they are out of order
+    gaussian: Tile | None = None  # what the users with Gaussian symbols sent: [run, such user, re]
 
 
 class UserMetric(Protocol):

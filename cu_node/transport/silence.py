@@ -12,6 +12,7 @@ LONGEST_STEP_S = 0.25
 """A longer gap between two checks is the CU's own work or pause, and is not held against an RU."""
 WARN_AFTER_S = 5.0
 REMINDER_S = 30.0
+MOST_NAMED = 8
 
 
 class Silence:
@@ -55,4 +56,6 @@ class Silence:
 
 
 def ru_names(rus: Iterable[int]) -> str:
-    return ", ".join(f"RU {ru}" for ru in sorted(rus))
+    names = [f"RU {ru}" for ru in sorted(rus)]
+    more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
+    return ", ".join(names[:MOST_NAMED]) + more

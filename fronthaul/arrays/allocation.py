@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from common.air.channels.channel import draw_modulations
 from common.arrays import ComplexArray, FloatArray
 from common.errors import InputError
 from common.link.schedule import Schedule
@@ -39,7 +40,7 @@ class ArrayAllocation:
 
 def allocate(
     H: ArrayLike,
-    modulations: int | Sequence[int],
+    modulations: int | str | Sequence[int | str],
     budget: float | Sequence[float],
     *,
     constraint: str = "sum",
@@ -49,7 +50,7 @@ def allocate(
     """Choose each RU's rows and their bits, as a run does for one drop.
 
     H: the channel for symbols and noise of unit power, [ru, antenna, user].
-    modulations: the users' QAM orders, or one order for all.
+    modulations: each user's QAM order or "gaussian", or one for all.
     budget: bits per RE. Under the constraint "per-ru" it is a list, or a total to split equally.
     weights: of the users, in the objective. compression: any keys of that section.
     """
@@ -57,7 +58,7 @@ def allocate(
     if np.abs(channel).max() > 10 ** (MOST_SNR_DB / 20):
         raise InputError(f"allocate: H has an SNR above {MOST_SNR_DB} dB. Give it over the noise.")
     rus, antennas, users = channel.shape
-    orders = [modulations] * users if np.ndim(modulations) == 0 else modulations
+    orders = [modulations] * users if np.ndim(np.array(modulations, object)) == 0 else modulations
     sizes = {"rus": rus, "antennas": antennas, "users": users}
     keys = {
         "deployment": sizes | {"user_modulations": orders, "user_weights": weights},
@@ -70,7 +71,7 @@ def allocate(
     links = [LinkView(scenario, ru, schedule) for ru in range(rus)]
     answer = solver.solve(
         {ru: basis.report for ru, basis in enumerate(bases)},
-        np.array(scenario.deployment.user_modulations),
+        draw_modulations(scenario, 0),
         budgets_for(scenario, schedule, links, links),
         None,
         None,

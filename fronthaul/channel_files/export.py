@@ -15,7 +15,7 @@ from rich.filesize import decimal
 from threadpoolctl import threadpool_limits
 
 from common.air.channels.channel import Channel, open_channel
-from common.air.files.lookup import FIRST_DROP, MODULATION
+from common.air.files.lookup import COUPLING_LOSS, FIRST_DROP, MODULATION
 from common.air.files.variable import UNPACKED_LIMIT_BYTES, Values
 from common.arrays import ComplexArray
 from common.errors import InputError
@@ -25,6 +25,10 @@ from common.scenario.model import Scenario
 GAINS = "H"
 GAIN = np.dtype(np.complex128)
 MAKE_ROOM = "Make room, name a file on another disk, or lower run.drops."
+PILOTS_NOTE = (
+    "# A file holds no long-term covariances, so each user gets a pilot of its own in place of\n"
+    "# the shared ones, and the results differ.\n"
+)
 ENSEMBLE_NOTE = (
     "# The ensemble covariance will be that of the file's drops alone. A model averages over at\n"
     "# least 2,000, so an export of fewer replays to other results.\n"
@@ -49,18 +53,26 @@ def export_drops(scenario: Scenario, path: str | Path) -> str:
     try:
         # One thread, as in a node, so that the gains are rounded as they are there.
         with file, threadpool_limits(1):
-            others: dict[str, Values] = {
-                MODULATION: np.array([channel.modulations(drop) for drop in drops], np.int16)
-            }
-            if run.first_drop:
-                others[FIRST_DROP] = np.array(run.first_drop)
-            WRITERS[path.suffix.lower()](file, shape, gains, others)
+            WRITERS[path.suffix.lower()](file, shape, gains, _companions(scenario, channel, drops))
     except BaseException as error:
         path.unlink()
         if isinstance(error, OSError):
             raise _unwritable(path, error) from None
         raise
     return _replaying_scenario(scenario, path, list(axes))
+
+
+def _companions(scenario: Scenario, channel: Channel, drops: range) -> dict[str, Values]:
+    """A file's modulations are QAM orders, so a replay draws Gaussian users again from its seed."""
+    others: dict[str, Values] = {}
+    if not scenario.has_gaussian_symbols:
+        others[MODULATION] = np.array([channel.modulations(drop) for drop in drops], np.int16)
+    if drops.start:
+        others[FIRST_DROP] = np.array(drops.start)
+    if scenario.channel_model.knows_losses(scenario):
+        with np.errstate(divide="ignore"):
+            others[COUPLING_LOSS] = -10 * np.log10([channel.coupling_gains(one) for one in drops])
+    return others
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
@@ -148,6 +160,8 @@ def _replaying_scenario(scenario: Scenario, path: Path, axes: list[str]) -> str:
     )
     for section, name in (key.dotted.split(".") for key in refused_keys("file")):
         tables.get(section, {}).pop(name, None)
+    for name in ("p0_dbm", "alpha"):  # The exported gains already include power control.
+        tables.get("deployment", {}).pop(name, None)
     counts = scenario.deployment.model_dump(include={"rus", "antennas", "users"})
     tables["deployment"] = tables.get("deployment", {}) | counts
     tables["channel"] = {
@@ -161,6 +175,5 @@ def _replaying_scenario(scenario: Scenario, path: Path, axes: list[str]) -> str:
     if scenario.channel.csi != "perfect":
         tables["channel"]["csi"] = scenario.channel.csi
     drawn = not scenario.channel_model.recorded
-    return ENSEMBLE_NOTE * (
-        drawn and scenario.compression.covariance == "ensemble"
-    ) + tomli_w.dumps(tables)
+    ensemble = drawn and scenario.compression.covariance == "ensemble"
+    return ENSEMBLE_NOTE * ensemble + PILOTS_NOTE * scenario.shares_pilots + tomli_w.dumps(tables)

@@ -1,5 +1,6 @@
 """The commands that run nodes, and those that serve a running one."""
 
+import logging
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,10 @@ from common.errors import InputError
 from common.protocol.address import DEFAULT_ADDRESS
 from fronthaul.cli.options import Out, Report, ScenarioArgument, Settings, load
 
+log = logging.getLogger(__name__)
+
+MOST_PROCESSES = 32
+"""More RUs than this would not fit a laptop's memory as a process each."""
 KeyFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Use CURVE, with keys from `fronthaul keys`.")
 ]
@@ -42,8 +47,11 @@ def run(
     out: Out = None,
     settings: Settings = None,
     engine: Annotated[
-        EngineName, typer.Option(help="A process for each node, or all of them in one.")
-    ] = EngineName.zmq,
+        EngineName | None,
+        typer.Option(
+            help=f"A process for each node, or all in one, as with over {MOST_PROCESSES} RUs."
+        ),
+    ] = None,
     report: Report = True,
     metrics: Metrics = None,
     pcap: Pcap = None,
@@ -59,6 +67,16 @@ def run(
     resolved = load(scenario, settings)
     from fronthaul.api import open_engine
     from fronthaul.cli.session import Outputs, run_session
+
+    if engine is None:
+        many = resolved.deployment.rus > MOST_PROCESSES and resolved.run.clock != "realtime"
+        engine = EngineName.inproc if many else EngineName.zmq
+        if many:
+            log.info(
+                "With %d RUs the run takes the inproc engine, which has the same results in one "
+                "process. Give --engine zmq for a process each.",
+                resolved.deployment.rus,
+            )
 
     outputs = Outputs(Path(scenario).stem, out, report, metrics, pcap, web, verbose)
     run_session(resolved, partial(open_engine, engine, resolved), outputs)

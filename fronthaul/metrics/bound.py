@@ -34,7 +34,9 @@ class UnquantizedBound:
             return record
         if (fading := self._scenario.fading_of(record.frame)) != self._fading:
             self._fading, self._bound = fading, self._measure(fading)
-        return replace(record, upper_bound=self._bound)
+        return replace(
+            record, upper_bound=self._bound, tx_power_dbm=self._channel.tx_powers_dbm(record.drop)
+        )
 
     def _measure(self, fading: tuple[int, int]) -> float:
         """The rate is so smooth in time that a few moments give its mean over them all."""

@@ -1,5 +1,6 @@
 """A run's pictures of its users and of its allocations."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -12,8 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from common.arrays import FloatArray, IntArray
-from common.qam import constellation
-from cu_node.information import ORDERS, table_rows
+from common.qam import GAUSSIAN, constellation, modulation_name
+from cu_node.information import TABLE_ORDERS, table_rows
 from fronthaul.report.page import Picture
 from fronthaul.report.style import (
     COLUMN_IN,
@@ -28,7 +29,7 @@ from fronthaul.report.style import (
 from fronthaul.results.run_result import SavedRun
 from fronthaul.results.run_tables import Table
 
-GMI_EDGES = np.linspace(0, 8, 801)
+GMI_EDGES = np.linspace(0, 32, 3201)
 _MOST_CONSTELLATIONS = 5
 _MOST_LABELS = 20
 _LEVELS = ("vessel", "mercury", "water")
@@ -44,7 +45,7 @@ class Users:
 
 
 def read_users(run: SavedRun) -> Users:
-    counts = np.zeros((len(ORDERS), len(GMI_EDGES) - 1), np.int64)
+    counts = np.zeros((len(TABLE_ORDERS), len(GMI_EDGES) - 1), np.int64)
     shown: Table = {}
     for piece in run.pieces("users", "frame", "modulation", "gmi"):
         whole, chosen = piece["frame"] < run.count, piece["frame"] == run.shown_frame
@@ -73,7 +74,7 @@ def user_pictures(run: SavedRun) -> Iterator[Picture]:
     yield Picture(
         "user-cdf",
         "Per-user GMI",
-        "Over every user and frame. No user can exceed the 2, 4, 6 or 8 bits of its modulation.",
+        "Over every user and frame. A user of QAM cannot exceed its 2, 4, 6 or 8 bits.",
         (COLUMN_IN, 3.0),
         partial(_draw_cdf, run, users.counts),
     )
@@ -91,19 +92,21 @@ def user_pictures(run: SavedRun) -> Iterator[Picture]:
 def _draw_map(run: SavedRun, shown: Table, figure: Figure) -> None:
     axes = figure.subplots()
     sites, places, indoor = (run.snapshot[name] for name in ("sites", "users", "indoor"))
-    shades = ScalarMappable(Normalize(0, 8), "viridis")
-    few = len(sites) <= _MOST_LABELS
+    shades = ScalarMappable(Normalize(0, max(8, shown["gmi"].max())), "viridis")
+    sectors = run.scenario.deployment.sectors
+    few = len(sites) // sectors <= _MOST_LABELS
     size = 6 if few else 3.5
     keys = axes.plot(*sites.T, "^", color=INK, markersize=size + 1, label="RU")
-    for ru, site in enumerate(sites if few else []):
-        axes.annotate(str(ru), site, (0, -10), textcoords="offset points", ha="center", size=8)
+    for ru in range(0, len(sites) * few, sectors):
+        label = f"{ru}-{ru + sectors - 1}" if sectors > 1 else str(ru)
+        axes.annotate(label, sites[ru], (0, -10), textcoords="offset points", ha="center", size=8)
     axes.plot(*places[indoor].T, "s", color=GREY, fillstyle="none", markersize=size + 4)
     for order in np.unique(shown["modulation"]):
         chosen, marker = shown["modulation"] == order, QAM_MARKERS[order]
         colours = shades.to_rgba(shown["gmi"][chosen])
         x, y = places[chosen].T
         axes.scatter(x, y, s=0.8 * size**2, c=colours, marker=marker, ec=INK, lw=0.4)
-        keys.append(Line2D([], [], ls="", marker=marker, color=GREY, label=f"{order}-QAM"))
+        keys.append(Line2D([], [], ls="", marker=marker, color=GREY, label=modulation_name(order)))
     points = np.concatenate([sites, places])
     reach = max(0.56 * np.ptp(points, axis=0).max(), 10)
     x, y = (points.min(axis=0) + points.max(axis=0)) / 2
@@ -116,6 +119,8 @@ def _draw_map(run: SavedRun, shown: Table, figure: Figure) -> None:
 
 def _draw_cdf(run: SavedRun, counts: IntArray, figure: Figure) -> None:
     axes = figure.subplots()
+    highest = np.flatnonzero(counts[-1]).max(initial=0)
+    top = max(8, math.ceil(GMI_EDGES[highest + 1]))
 
     def plot(bins: IntArray, **style: object) -> None:
         shares = np.append(0, bins.cumsum()) / bins.sum()
@@ -127,22 +132,23 @@ def _draw_cdf(run: SavedRun, counts: IntArray, figure: Figure) -> None:
         linewidth=1.8,
         zorder=3,
     )
-    for order, bins in zip(ORDERS, counts, strict=True):
+    for order, bins in zip(TABLE_ORDERS, counts, strict=True):
         if 0 < bins.sum() < counts.sum():
             marker = QAM_MARKERS[order]
-            plot(bins, color=GREY, lw=0.7, marker=marker, mfc="white", label=f"{order}-QAM")
-    axes.set(xlabel=USER_GMI, ylabel="CDF", xlim=(-0.1, 8.1), ylim=(-0.02, 1.02))
+            plot(bins, color=GREY, lw=0.7, marker=marker, mfc="white", label=modulation_name(order))
+    axes.set(xlabel=USER_GMI, ylabel="CDF", xlim=(-0.1, top + 0.1), ylim=(-0.02, 1.02))
     figure.legend(loc="outside upper center", ncols=3)
 
 
 def _draw_constellations(run: SavedRun, shown: Table, figure: Figure) -> None:
-    ranking = np.argsort(shown["gmi"] / np.log2(shown["modulation"]), kind="stable")
+    orders = shown["modulation"]
+    ranking = np.argsort(shown["gmi"] / np.log2(np.where(orders, orders, 256)), kind="stable")
     count = min(len(ranking), _MOST_CONSTELLATIONS)
     chosen = ranking[np.linspace(0, len(ranking) - 1, count).round().astype(int)]
     panels = figure.subplots(1, count, squeeze=False)[0]
     for axes, user in zip(panels, chosen, strict=True):
         order, symbols = int(shown["modulation"][user]), run.snapshot["symbols"][user]
-        points = np.unique(constellation(order))
+        points = np.unique(constellation(order)) if order != GAUSSIAN else np.zeros(0)
         axes.plot(
             symbols.real,
             symbols.imag,
@@ -152,8 +158,10 @@ def _draw_constellations(run: SavedRun, shown: Table, figure: Figure) -> None:
             mew=0,
             alpha=0.6,
         )
-        axes.plot(points.real, points.imag, ".", color=INK, ms=12 / order**0.35, mew=0)
-        axes.set_title(f"User {user}, {order}-QAM\n{shown['gmi'][user]:.2f} bits/symbol", size=8)
+        axes.plot(points.real, points.imag, ".", color=INK, ms=12 / max(order, 1) ** 0.35, mew=0)
+        axes.set_title(
+            f"User {user}, {modulation_name(order)}\n{shown['gmi'][user]:.2f} bits/symbol", size=8
+        )
         axes.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5), xticks=[-1, 0, 1], yticks=[], aspect="equal")
         axes.grid(False)
     panels[0].set(yticks=[-1, 0, 1], ylabel="Quadrature")

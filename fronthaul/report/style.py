@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from common.arrays import FloatArray
 from common.compression.codecs.codec import open_codec
+from common.qam import GAUSSIAN
 from common.scenario.sections import Compression
 
 COLUMN_IN = 3.5
@@ -31,7 +32,7 @@ DASHES = (
     (4, 1.2, 1, 1.2, 1, 1.2),
     (1, 2.5),
 )
-QAM_MARKERS = {4: "o", 16: "s", 64: "D", 256: "p"}
+QAM_MARKERS = {4: "o", 16: "s", 64: "D", 256: "p", GAUSSIAN: "X"}
 _VARIANT_DASHES = ((1, 2.5), (2.5, 1.2), (5, 1.5, 1, 1.5), (8, 1.5))
 _FILLS = ("full", "none", "left", "bottom", "right")
 WATER, MERCURY, BITS = "#cfe6f5", "#5f6368", "#f0b23c"

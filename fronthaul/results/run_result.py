@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 
 _MOST_SPANS, _MOST_USERS_SHOWN = 400, 32
+_MOST_LINKS_SHOWN = 24
 
 
 @dataclass(frozen=True)
@@ -262,10 +263,23 @@ def _link_rows(summary: dict[str, Any]) -> list[list[str]]:
     size, unit = rate_unit(1e6 * max(link["wire_mbps"] for link in links))
     titles = [name.replace("_", " ").capitalize() for name in counts]
     rows = [["RU", "Payload,", f"{unit},", *titles], ["", "bits/RE", summary["clock"], *[""] * 5]]
+    if len(links) > _MOST_LINKS_SHOWN:
+        links = _link_extremes(links)
     for link in links:
         figures = (f"{link['payload_bits_per_re']:.2f}", f"{link['wire_mbps'] * 1e6 / size:.2f}")
         rows.append([str(link["ru"]), *figures, *(str(link[name]) for name in counts)])
     return rows
+
+
+def _link_extremes(links: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Three stand-ins for many links, with each figure's least, median and greatest value."""
+    figures = [name for name, value in links[0].items() if isinstance(value, int | float)]
+    ranked = {name: sorted(link[name] or 0 for link in links) for name in figures}
+    places = {f"Least of {len(links)}": 0, "Median": len(links) // 2, "Most": -1}
+    return [
+        {name: values[at] for name, values in ranked.items()} | {"ru": label}
+        for label, at in places.items()
+    ]
 
 
 def _read_summary(folder: Path) -> tuple[dict[str, Any], Scenario]:

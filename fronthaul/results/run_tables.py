@@ -90,7 +90,7 @@ def columns_of(table: str, *, coded: bool = True) -> dict[str, type]:
     metrics = [column for metric in user_metrics() for column in metric.columns]
     added = {
         "links": _ADDED_TO_LINKS,
-        "users": (*metrics, *_BLOCK_COLUMNS * coded),
+        "users": (*metrics, "tx_power_dbm", *_BLOCK_COLUMNS * coded),
         "frames": CODED_FIGURES * coded,
     }
     return TABLES[table] | dict.fromkeys(added.get(table, ()), float)
@@ -141,7 +141,9 @@ class Tabulator:
         )
 
     def _users(self, record: FrameRecord) -> Iterator[Row]:
-        figures = np.array([record.detection.figures[name] for name in self._user_figures])
+        powers_dbm = np.broadcast_to(record.tx_power_dbm, len(record.modulations))
+        known = record.detection.figures | {"tx_power_dbm": powers_dbm}
+        figures = np.array([known[name] for name in self._user_figures])
         users, columns = range(len(record.modulations)), figures.round(DECIMALS).tolist()
         columns += _block_columns(record.detection.blocks)
         return zip(repeat(record.frame), users, record.modulations.tolist(), *columns, strict=False)

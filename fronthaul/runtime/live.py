@@ -145,7 +145,12 @@ def _links(totals: RunTotals, rates: list[float]) -> Table:
     size, unit = rate_unit(1e6 * max(rates))
     for title in ("RU", unit, limit, "Queue kB", "On time", "Late", "Lost", "Corrupt", ""):
         table.add_column(title, justify="right")
-    for view, link, rate in zip(totals.views[:MOST_LINKS_SHOWN], totals.links, rates, strict=False):
+    # Of many links, those in trouble are shown first, and then the busiest.
+    ranked = sorted(range(len(rates)), key=lambda ru: (not _state_of(totals.views[ru]), -rates[ru]))
+    if len(ranked) > MOST_LINKS_SHOWN:
+        table.caption = f"{MOST_LINKS_SHOWN} of {len(ranked)} links"
+    for ru in sorted(ranked[:MOST_LINKS_SHOWN]):
+        view, link, rate = totals.views[ru], totals.links[ru], rates[ru]
         limit_bps = view.conditions.rate_bps
         table.add_row(
             str(view.ru),

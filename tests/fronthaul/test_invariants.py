@@ -123,9 +123,10 @@ def test_the_bound_depends_on_the_air_alone_and_only_noise_passes_it(case):
     plain, changed = run(air), run(combination(case, METHOD, LINKS, keep=air))
     np.testing.assert_array_equal(changed.frames["upper_bound"], plain.frames["upper_bound"])
     for result in (plain, changed, run(air | {"fronthaul.budget": 300})):
-        # A sample's information has a variance of under 2.1 square bits for each user.
+        # A sample's information has a variance of under 2.1 square bits for QAM, and 4.2 else.
+        variance = 4.2 if result.scenario.has_gaussian_symbols else 2.1
         samples = result.scenario.frames * result.scenario.grid.frame_res
-        noise = np.sqrt(2.1 * result.scenario.deployment.users / samples)
+        noise = np.sqrt(variance * result.scenario.deployment.users / samples)
         assert result.sum_gmi < result.upper_bound + 4 * noise
 
 
@@ -217,6 +218,11 @@ BINDING = {
     "control.hold_ms": {"fronthaul.delay_ms": 9},
     "fronthaul.queue_frames": {"fronthaul.rate_mbps": 1, "run.frames_per_drop": 5},
     "control.allocation_period": {"control.report_period": 1, "channel.speed_kmh": 30},
+    "deployment.wrap_around": {"deployment.rus": 7, "deployment.antennas": 1},
+    "channel.angular_spread_deg": {"channel.model": "local-scattering"},
+    "deployment.alpha": {"deployment.p0_dbm": -110},
+    "deployment.p0_dbm": {"deployment.tx_power_dbm": 0},
+    "deployment.min_distance_m": {"deployment.site_spacing_m": 110},
     "compression.receiver": {"compression.transform": "klt", "fronthaul.budget": 20},
     "compression.streams": {"deployment.users": 6, "fronthaul.budget": 96},
     "fronthaul.deadline_ms": {"fronthaul.delay_ms": 9},

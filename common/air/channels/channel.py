@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -13,8 +14,11 @@ from common.air.channels.frame_length import check_frame_length
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.coding.mcs import qam_orders
 from common.errors import InputError
+from common.estimation.shared_pilots import assign_pilots
+from common.grid import SUBCARRIER_HZ
 from common.keys import ModelPart, each
 from common.legendre import combine, nodes
+from common.qam import orders_of
 from common.randomness import Purpose, stream
 from common.scenario.conflicts import conflicts
 from common.scenario.diagnostics import Diagnostic
@@ -29,6 +33,8 @@ LOWER_THE_SNR = (
     "Correct deployment.tx_power_dbm and deployment.noise_dbm, which are both per RE, or scale a "
     "file with channel.mean_snr_db."
 )
+P0_PER_RE_DB = 10 * math.log10(SUBCARRIER_HZ / 180e3)
+"""P0 is the power in 180 kHz, of which an RE takes this part."""
 MOST_BYTES = 2**28
 RECENT_FRAMES = 8
 """Frames to cache: from an RU's observing a frame until its detection, unless links are slow."""
@@ -64,14 +70,28 @@ class Channel(Protocol):
     def layout(self, drop: int) -> Layout | None:
         """The drop's positions, if the model has any."""
 
+    def coupling_gains(self, drop: int) -> FloatArray:
+        """Power gains without fading, [ru, user], for a model that `knows_losses`."""
+
+    def covariances(self, drop: int, ru: int) -> ComplexArray:
+        """Each user's long-term covariance of `gains`, [user, antenna, antenna], likewise."""
+
+    def pilots(self, drop: int, count: int) -> IntArray:
+        """Which of `count` shared pilots each user sends, [user], likewise."""
+
+    def tx_powers_dbm(self, drop: int) -> FloatArray:
+        """After power control, [user]. `gains` already include what that takes off the limit."""
+
 
 class ChannelModel(ABC):
-    """A `Channel` that a scenario can name. Its class also answers questions about a scenario.
+    """The air that a scenario names. Its class also answers questions about a scenario.
 
     The defaults suit a model that draws its drops from the seed.
     """
 
-    parts: frozenset[ModelPart] = frozenset({"places", "array", "carrier", "level"})
+    parts: frozenset[ModelPart] = frozenset(
+        {"places", "buildings", "array", "ports", "carrier", "level", "taps"}
+    )
     """The groups of scenario keys that the model reads. Setting a key of another is an error."""
     recorded = False
     """Whether it replays a fixed set of drops, in a shape that the scenario cannot change."""
@@ -88,6 +108,17 @@ class ChannelModel(ABC):
     def layout(self, drop: int) -> Layout | None:
         return None
 
+    def coupling_gains(self, drop: int) -> FloatArray:
+        raise NotImplementedError
+
+    def covariances(self, drop: int, ru: int) -> ComplexArray:
+        raise NotImplementedError
+
+    @staticmethod
+    def knows_losses(scenario: Draft) -> bool:
+        """Whether it has `coupling_gains`."""
+        return False
+
     @staticmethod
     def complete(settings: Settings) -> None:
         """Fill in the keys that the model determines, and record the conflicts between keys."""
@@ -101,8 +132,8 @@ class ChannelModel(ABC):
                 settings.imply({count: len(positions)}, source=key)
         settings.add(conflicts(settings.draft()))
 
-    @staticmethod
-    def conflicts(scenario: Draft) -> Iterable[Diagnostic]:
+    @classmethod
+    def conflicts(cls, scenario: Draft) -> Iterable[Diagnostic]:
         """What breaks the model's own rules between keys."""
         return ()
 
@@ -141,7 +172,7 @@ class ChannelModel(ABC):
 
 def open_channel(scenario: Scenario) -> Channel:
     check_frame_length(scenario)
-    return SnrLimitedChannel(scenario.channel_model(scenario), unit_scale(scenario))
+    return PoweredChannel(scenario.channel_model(scenario), scenario)
 
 
 def draw_modulations(scenario: Scenario, drop: int) -> IntArray:
@@ -154,9 +185,9 @@ def draw_modulations(scenario: Scenario, drop: int) -> IntArray:
     if scenario.coded:
         return qam_orders(wanted[-1] for wanted in allowed_mcs(scenario))
     if deployment.user_modulations is not None:
-        return np.array(deployment.user_modulations)
+        return orders_of(deployment.user_modulations)
     generator = stream(scenario.seed, Purpose.MODULATION, 0, drop)
-    return generator.choice(np.array(deployment.modulations), deployment.users)
+    return generator.choice(orders_of(deployment.modulations), deployment.users)
 
 
 def unit_scale(scenario: Scenario) -> FloatArray:
@@ -166,15 +197,42 @@ def unit_scale(scenario: Scenario) -> FloatArray:
     return np.array([10 ** ((dbm - deployment.noise_dbm) / 20) for dbm in powers_dbm])
 
 
-class SnrLimitedChannel:
-    """A `Channel` that raises InputError in place of gains whose SNR is above the limit."""
+class PoweredChannel:
+    """A model as a `Channel`: it applies power control, and refuses an SNR above the limit."""
 
-    def __init__(self, source: Channel, scale: FloatArray) -> None:
-        """scale: what brings the gains to units of the noise, [user]."""
-        self._source, self._powers = source, scale**2
+    def __init__(self, source: ChannelModel, scenario: Scenario) -> None:
+        self._source, self._powers = source, unit_scale(scenario) ** 2
+        self._deployment = own = scenario.deployment
+        self._limits_dbm = np.array(each(own.tx_power_dbm, own.users), float)
+        self._coupling_gains = gains = lru_cache(2)(source.coupling_gains)
+        self._pilots = lru_cache(4)(lambda drop, count: assign_pilots(gains(drop), count))
+
+    def pilots(self, drop: int, count: int) -> IntArray:
+        return self._pilots(drop, count)
+
+    def coupling_gains(self, drop: int) -> FloatArray:
+        return self._coupling_gains(drop)
+
+    def covariances(self, drop: int, ru: int) -> ComplexArray:
+        return self._source.covariances(drop, ru) * self._power_shares(drop)[:, None, None]
+
+    def tx_powers_dbm(self, drop: int) -> FloatArray:
+        """Open-loop power control, by section 7.1.1 of TS 38.213."""
+        own = self._deployment
+        if own.p0_dbm is None:
+            return self._limits_dbm
+        loss_db = -10 * np.log10(np.maximum(self.coupling_gains(drop).max(axis=0), 1e-300))
+        wanted_dbm = own.p0_dbm + P0_PER_RE_DB + own.alpha * loss_db
+        return np.asarray(np.minimum(wanted_dbm, self._limits_dbm))
+
+    def _power_shares(self, drop: int) -> FloatArray:
+        """Each user's power over its limit."""
+        return np.asarray(10 ** ((self.tx_powers_dbm(drop) - self._limits_dbm) / 10))
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         gains = self._source.gains(drop, ru, times_s)
+        if self._deployment.p0_dbm is not None:
+            gains = gains * np.sqrt(self._power_shares(drop))
         parts = np.ascontiguousarray(gains).reshape(-1, gains.shape[-1]).view(np.float64)
         with np.errstate(over="ignore"):
             squares = np.einsum("ik,ik->k", parts, parts)
@@ -220,6 +278,18 @@ class CachedChannel:
 
     def layout(self, drop: int) -> Layout | None:
         return self._source.layout(drop)
+
+    def coupling_gains(self, drop: int) -> FloatArray:
+        return self._source.coupling_gains(drop)
+
+    def covariances(self, drop: int, ru: int) -> ComplexArray:
+        return self._source.covariances(drop, ru)
+
+    def pilots(self, drop: int, count: int) -> IntArray:
+        return self._source.pilots(drop, count)
+
+    def tx_powers_dbm(self, drop: int) -> FloatArray:
+        return self._source.tx_powers_dbm(drop)
 
 
 def true_channel_polynomial(

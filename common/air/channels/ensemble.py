@@ -23,7 +23,8 @@ def ensemble_covariance(scenario: Scenario, channel: Channel, ru: int) -> Comple
     if scenario.channel_model.recorded:
         return _average(scenario, channel, ru, range(run.first_drop, run.first_drop + run.drops))
     drops = range(max(run.drops, FEWEST_DRAWN_DROPS))
-    air = (scenario.seed, scenario.deployment, scenario.channel.model, scenario.channel.mean_snr_db)
+    own = scenario.channel
+    air = scenario.seed, scenario.deployment, own.model, own.mean_snr_db, own.angular_spread_deg
     key = repr((air, run.prbs, run.prbs_per_subband, drops, ru))
     covariance = _kept.get(key)
     if covariance is None:

@@ -1,12 +1,11 @@
 """Rayleigh fading that is independent at every antenna, and at every subband or tap."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
 from common.air.channels.channel import Layout, unit_scale
-from common.air.channels.drawn import DrawnChannel
+from common.air.channels.drawn import CityChannel
 from common.arrays import ComplexArray, FloatArray
 from common.phasors import phasors
 from common.randomness import Purpose, complex_normal, stream
@@ -23,36 +22,34 @@ TAP_DELAYS = _QUANTILES / _QUANTILES.std()
 """Taps of equal power that follow an exponential profile, in units of their RMS delay spread."""
 
 
-class RayleighChannel(DrawnChannel):
+class RayleighChannel(CityChannel):
     """On UMi's path loss and shadowing, or with one mean SNR on every radio path."""
 
-    parts = frozenset({"places", "carrier", "level"})
-
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        self._paths = lru_cache(scenario.deployment.rus)(self.large_scale)
+    parts = frozenset({"places", "buildings", "carrier", "level", "taps"})
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         fading = rayleigh_fading(self.scenario, drop, ru, self.travelled_wavelengths(times_s))
-        return np.ascontiguousarray(fading * self._amplitudes(drop, ru))
+        return np.ascontiguousarray(fading * np.sqrt(self.gains_at(drop, ru)))
+
+    def draw_gains(self, batch: int, ru: int) -> FloatArray:
+        snr_db = self.scenario.channel.mean_snr_db
+        if snr_db is None:
+            return self.large_scale(batch, ru)[0].amplitude ** 2
+        powers, users = unit_scale(self.scenario) ** 2, len(self.batch_placement(batch).indoor)
+        return np.full(users, 10 ** (snr_db / 10) / powers.mean())
+
+    def covariances(self, drop: int, ru: int) -> ComplexArray:
+        independent = np.eye(self.scenario.antennas[ru], dtype=complex)
+        return np.asarray(self.gains_at(drop, ru)[:, None, None] * independent, np.complex128)
 
     def layout(self, drop: int) -> Layout | None:
         return super().layout(drop) if self.scenario.channel.mean_snr_db is None else None
 
-    @staticmethod
-    def conflicts(scenario: Draft) -> Iterator[Diagnostic]:
-        places = [key for key in plain_keys() if key.declared.part == "places"]
-        return displaced(scenario, places, "channel.mean_snr_db")
-
-    def _amplitudes(self, drop: int, ru: int) -> FloatArray:
-        """The root of each radio path's mean gain, [user]."""
-        snr_db = self.scenario.channel.mean_snr_db
-        if snr_db is None:
-            batch, users = self.locate(drop)
-            paths, _ = self._paths(batch, ru)
-            return paths.amplitude[users]
-        powers = unit_scale(self.scenario) ** 2
-        return np.full(len(powers), np.sqrt(10 ** (snr_db / 10) / powers.mean()))
+    @classmethod
+    def conflicts(cls, scenario: Draft) -> Iterator[Diagnostic]:
+        places = [key for key in plain_keys() if key.declared.part in ("places", "buildings")]
+        yield from displaced(scenario, places, "channel.mean_snr_db")
+        yield from super().conflicts(scenario)
 
 
 def rayleigh_fading(

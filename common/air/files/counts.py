@@ -10,6 +10,7 @@ from common.air.files.cells import shape_in_words
 from common.air.files.recording import Recording
 from common.grid import SUBCARRIERS
 from common.keys import each
+from common.qam import orders_of
 from common.scenario.diagnostics import Diagnostic, shown
 from common.scenario.key_table import all_keys
 from common.scenario.model import Scenario
@@ -165,7 +166,7 @@ def _modulations(recording: Recording, scenario: Scenario) -> Clashes:
     key, allowed = "deployment.modulations", scenario.deployment.modulations
     if recording.modulations is None or not all_keys()[key].is_set_in(scenario):
         return
-    if not np.isin(recording.modulations, allowed).all():
+    if not np.isin(recording.modulations, orders_of(allowed)).all():
         yield (
             (key,),
             f"{key} is {allowed}",

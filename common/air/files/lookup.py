@@ -18,7 +18,7 @@ from common.air.files.variable import (
 from common.scenario.diagnostics import listed, nearest, shown
 from common.scenario.sections import ChannelSettings
 
-MODULATION, FIRST_DROP = "modulation", "first_drop"
+MODULATION, FIRST_DROP, COUPLING_LOSS = "modulation", "first_drop", "coupling_loss_db"
 MOST_NAMES_SHOWN = 20
 PART_SPELLINGS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r$", "i"), ("i$", "q"))
 OCTAVE_VALUE = ".value"

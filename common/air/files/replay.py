@@ -26,7 +26,7 @@ from common.scenario.model import Scenario
 class FileChannel(ChannelModel):
     """Replays a file, reading only the asked RU's slice, one block of drops at a time."""
 
-    parts = frozenset({"file", "level"})
+    parts = frozenset({"file", "level", "taps"})
     recorded = True
     complete = staticmethod(infer_from_file)
     remarks = staticmethod(describe_reading)
@@ -49,14 +49,7 @@ class FileChannel(ChannelModel):
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         """complex128 [time, tone, antenna, user], the same at every time."""
-        self._require(drop)
-        self.blocks.recording.files.check(turn=drop + ru)
-        if ru not in self._held or drop not in self._held[ru][0]:
-            block = self.blocks.around(drop)
-            self._held[ru] = block, self.blocks.read(block, ru)
-        block, held = self._held[ru]
-        gains = held[drop - block.start][None]
-        self.blocks.check(gains, drop, ru)
+        gains = self._stored(drop, ru)
         if self.blocks.recording.gains.large_scale:
             gains = gains * rayleigh_fading(self.scenario, drop, ru, np.zeros(1))
         elif self.scenario.channel.subcarriers == "subbands":
@@ -70,8 +63,20 @@ class FileChannel(ChannelModel):
         recorded = self.blocks.modulations(drop)
         return draw_modulations(self.scenario, drop) if recorded is None else recorded
 
+    def coupling_gains(self, drop: int) -> FloatArray:
+        stored = (self._stored(drop, ru) for ru in range(self.scenario.deployment.rus))
+        return np.array([np.mean(np.abs(self._scale * one) ** 2, (0, 1, 2)) for one in stored])
+
+    def covariances(self, drop: int, ru: int) -> ComplexArray:
+        powers = np.mean(np.abs(self._scale * self._stored(drop, ru)) ** 2, axis=(0, 1)).T
+        return np.asarray(powers[:, :, None] * np.eye(self.scenario.antennas[ru]) + 0j)
+
     @staticmethod
-    def conflicts(scenario: Draft) -> Iterator[Diagnostic]:
+    def knows_losses(scenario: Draft) -> bool:
+        return scenario.channel.values != "amplitude"
+
+    @classmethod
+    def conflicts(cls, scenario: Draft) -> Iterator[Diagnostic]:
         if not scenario.channel.path:
             yield Diagnostic(
                 'channel.model is "file" but channel.path is not set. Name the channel file there.',
@@ -118,6 +123,18 @@ class FileChannel(ChannelModel):
         for drop in () if recorded is None else drops:
             digest.update(np.asarray(blocks.modulations(drop), "<i2").data)
         return digest.hexdigest()
+
+    def _stored(self, drop: int, ru: int) -> ComplexArray:
+        """The file's amplitudes, [1, subcarrier, antenna, user]."""
+        self._require(drop)
+        self.blocks.recording.files.check(turn=drop + ru)
+        if ru not in self._held or drop not in self._held[ru][0]:
+            block = self.blocks.around(drop)
+            self._held[ru] = block, self.blocks.read(block, ru)
+        block, held = self._held[ru]
+        gains = held[drop - block.start][None]
+        self.blocks.check(gains, drop, ru)
+        return np.asarray(gains)
 
     def _require(self, drop: int) -> None:
         if drop not in (drops := self.blocks.all_drops):

@@ -2,6 +2,7 @@
 
 export const PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a"];
 export const INK = "#1a1a1a";
+const MOST_NUMBERED = 19;
 const SHADE = "#b8431a30";
 const TIME_TICKS = { includeBounds: false, maxRotation: 0, autoSkipPadding: 20, maxTicksLimit: 7 };
 export const colourOf = (ru) => PALETTE[ru % PALETTE.length];
@@ -96,6 +97,7 @@ export function map(canvas, state) {
     id: "numbers",
     afterDatasetsDraw(chart) {
       Object.assign(chart.ctx, { textAlign: "center", textBaseline: "middle" });
+      if (sites.data.length > MOST_NUMBERED) return;
       chart.getDatasetMeta(0).data.forEach((point, ru) => {
         chart.ctx.fillStyle = sites.backgroundColor[ru] === "#fff" ? INK : "#fff";
         chart.ctx.fillText(ru, point.x, point.y + 1);
@@ -109,6 +111,7 @@ export function map(canvas, state) {
     const heard = (ru) => state.samples.at(-1)?.links[ru].heard ?? true;
     users.data = points(state.layout.users);
     sites.data = points(state.layout.sites);
+    sites.pointRadius = sites.data.length > MOST_NUMBERED ? 3.5 : 9;
     sites.borderColor = sites.data.map((_, ru) => colourOf(ru));
     sites.backgroundColor = sites.data.map((_, ru) => (heard(ru) ? colourOf(ru) : "#fff"));
     chart ??= new Chart(canvas, {

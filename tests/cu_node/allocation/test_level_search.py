@@ -78,3 +78,9 @@ def test_the_search_comes_within_a_percent_of_trying_every_allocation(mixed):
     assert spent(problem, bits) <= 13 + 1e-6
     assert value == pytest.approx(utilities(problem, bits[None])[0], abs=0.01)
     assert value > 0.99 * best
+
+
+def test_a_loss_ratio_is_interpolated_between_its_tables_distances():
+    table = np.add.outer(np.arange(41.0), np.zeros(21))
+    distance = np.sqrt(3 * (1 / 0.07 - 1) / 15)
+    assert loss_ratio(table, 16, 0.07, 1, 0.01) == pytest.approx(40 * distance / 5)

@@ -52,3 +52,9 @@ def test_subbands_of_equal_width_exchange_bits_until_the_model_has_no_better_exc
     bits = search_pairs(problem, start, np.zeros((2, 5)), lambda: False)
     assert spent(problem, bits) == pytest.approx(spent(problem, start))
     assert bits[1].sum() >= start[1].sum() + 8
+
+
+def test_a_budget_with_an_odd_bit_cannot_give_up_its_last_pair():
+    problem, bits = lopsided_problem(), np.array([0.0, 3, 0, 2, 2])
+    search = SubbandSearch(problem, range(1), np.arange(5), bits, Utility.of(problem).table)
+    assert np.isfinite(search.gains([-1])[0]).tolist() == [False, False, False, True, True]

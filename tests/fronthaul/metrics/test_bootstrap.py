@@ -38,3 +38,8 @@ def test_a_figure_that_many_resamples_lack_has_no_interval():
     assert f"{Interval.of(draws):.0f}" == "5"
     assert f"{Interval.of(draws[:91]):.0f}" == "5 [5, 5]"
     assert f"{Interval.of(draws[::-1]):.0f}" == "none"
+
+
+def test_a_crossing_before_the_last_step_is_interpolated_in_its_own_step():
+    leads = np.array([[1.0], [-1], [3], [4], [9]])
+    assert last_crossing(np.array([0.0, 2, 10, 11, 20]), leads) == pytest.approx([4])

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from common.air.channels import umi_channel
+from common.air.channels import urban
 from common.air.channels.channel import open_channel
-from common.air.channels.umi.parameters import AOA, AOD, ZOA, ZOD
+from common.air.channels.tr38901.parameters import AOA, AOD, ZOA, ZOD
 from common.scenario.model import Scenario
 
 DOPPLER_HZ = 30 / 3.6 * 3.5e9 / 299_792_458
@@ -29,7 +29,7 @@ def links():
 
 @pytest.mark.parametrize("block_entries", [1, 2**20])
 def test_gains_are_the_plain_sum_over_rays(monkeypatch, block_entries):
-    monkeypatch.setattr(umi_channel, "BLOCK_ENTRIES", block_entries)
+    monkeypatch.setattr(urban, "BLOCK_ENTRIES", block_entries)
     channel = wide_and_moving(antennas=8, users=3)
     rays, heading = channel.rays(4, 2), channel.placement(4).heading_rad[:, None, None]
     angles = rays.angles_rad.astype(float).swapaxes(0, 1)

@@ -1,16 +1,17 @@
-"""The urban micro (UMi) street canyon channel of 3GPP TR 38.901 V16.1."""
+"""The urban channels of 3GPP TR 38.901 V16.1, with clusters and rays: UMi and UMa."""
 
 from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
-from common.air.channels.drawn import DrawnChannel
-from common.air.channels.umi.antenna import Array
-from common.air.channels.umi.clusters import draw_clusters
-from common.air.channels.umi.parameters import AOA, ZOA
-from common.air.channels.umi.rays import Rays, draw_rays
-from common.air.channels.umi.taps import Taps, split_into_taps
+from common.air.channels.drawn import CityChannel
+from common.air.channels.tr38901.antenna import Array
+from common.air.channels.tr38901.clusters import draw_clusters
+from common.air.channels.tr38901.parameters import AOA, AOD, ZOA
+from common.air.channels.tr38901.rays import Rays, draw_rays
+from common.air.channels.tr38901.taps import Taps, split_into_taps
+from common.air.channels.tr38901.uma import UMA
 from common.arrays import ComplexArray, FloatArray
 from common.phasors import phasors
 from common.randomness import Purpose, stream
@@ -24,28 +25,44 @@ BLOCK_ENTRIES = 2**20
 """Users are sampled in blocks, whose working arrays hold about this many numbers."""
 
 
-class UmiChannel(DrawnChannel):
-    parts = frozenset({"places", "array", "carrier"})
+class UmiChannel(CityChannel):
+    """The sectors of a site receive the same rays."""
+
+    parts = frozenset({"places", "buildings", "array", "ports", "carrier"})
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         rus, users = scenario.deployment.rus, scenario.deployment.users
+        self._sectors = scenario.deployment.sectors
         self._arrays = [Array.of(scenario, ru) for ru in range(rus)]
-        kept_rus = min(rus, max(1, KEPT_PATHS // users))
-        self._taps = lru_cache(kept_rus)(self._draw_taps)
-        self.rays = lru_cache(kept_rus)(self._draw_rays)
+        kept_sites = min(len(self.sites), max(1, KEPT_PATHS // users))
+        self._last_site = lru_cache(1)(self.large_scale)
+        self._taps = lru_cache(kept_sites)(self._draw_taps)
+        self.rays = lru_cache(kept_sites)(self._draw_rays)
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         return sample(
-            self.rays(drop, ru),
+            self.rays(drop, ru // self._sectors),
             self._arrays[ru],
             self.placement(drop).heading_rad,
             self.travelled_wavelengths(times_s),
             self.offsets_hz,
         )
 
-    @staticmethod
-    def conflicts(scenario: Draft) -> Iterator[Diagnostic]:
+    def draw_gains(self, batch: int, ru: int) -> FloatArray:
+        paths, _ = self._last_site(batch, ru // self._sectors)
+        along_line = self._arrays[ru].port_gains(paths.zenith_deg, paths.centres_deg[AOD])
+        return paths.amplitude**2 * along_line
+
+    def covariances(self, drop: int, ru: int) -> ComplexArray:
+        """Over the rays' phases, which are independent."""
+        ports = self._arrays[ru].receive(self.rays(drop, ru // self._sectors)).astype(np.complex128)
+        by_user = ports.reshape(*ports.shape[:2], -1).swapaxes(0, 1)
+        return np.asarray(by_user @ by_user.conj().mT)
+
+    @classmethod
+    def conflicts(cls, scenario: Draft) -> Iterator[Diagnostic]:
+        yield from super().conflicts(scenario)
         deployment = scenario.deployment
         column = deployment.array_rows * deployment.polarizations
         if uneven := [count for count in scenario.antennas if count % column]:
@@ -58,16 +75,20 @@ class UmiChannel(DrawnChannel):
                 (*keys, "channel.model"),
             )
 
-    def _draw_taps(self, batch: int, ru: int) -> Taps:
-        paths, generator = self.large_scale(batch, ru)
+    def _draw_taps(self, batch: int, site: int) -> Taps:
+        paths, generator = self.large_scale(batch, site)
         return split_into_taps(paths, draw_clusters(paths, generator))
 
-    def _draw_rays(self, drop: int, ru: int) -> Rays:
+    def _draw_rays(self, drop: int, site: int) -> Rays:
         batch, users = self.locate(drop)
-        generator = stream(self.scenario.seed, Purpose.SMALL_SCALE, ru, drop)
+        generator = stream(self.scenario.seed, Purpose.SMALL_SCALE, site, drop)
         return draw_rays(
-            self._taps(batch, ru)[users], generator, self._arrays[ru].receives_horizontal
+            self._taps(batch, site)[users], generator, self._arrays[0].receives_horizontal
         )
+
+
+class UmaChannel(UmiChannel):
+    environment, nearest_m = UMA, UMA.nearest_m
 
 
 def sample(

@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 
 from common.air.channels.placement import PerUser
-from common.air.channels.umi.parameters import CLUSTERS
-from common.air.channels.umi.taps import KIND_OFFSETS, RAYS, Taps
+from common.air.channels.tr38901.taps import KIND_OFFSETS, RAYS, Taps
 from common.arrays import ComplexArray, FloatArray
 from common.phasors import phasors
 
@@ -60,9 +59,9 @@ def _shuffled_offsets() -> FloatArray:
 
 def _draw_leakage(taps: Taps, generator: np.random.Generator) -> ComplexArray:
     """Each ray's horizontal field over its vertical amplitude, [user, tap, ray]."""
-    state, shape = taps.state[:, None, None], (*taps.kinds.shape, RAYS)
+    shape = (*taps.kinds.shape, RAYS)
     normals = generator.standard_normal(shape, np.float32)
-    xpr_db = CLUSTERS.xpr_mean_db[state] + CLUSTERS.xpr_deviation_db[state] * normals
+    xpr_db = taps.xpr_mean_db[:, None, None] + taps.xpr_deviation_db[:, None, None] * normals
     sizes = np.exp(xpr_db * np.float32(-np.log(10) / 20))
     # The line of sight keeps its polarization.
     sizes[:, -1] = 0

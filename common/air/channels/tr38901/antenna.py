@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.air.channels.umi.parameters import AOD, ZOD
-from common.air.channels.umi.rays import Rays
+from common.air.channels.tr38901.parameters import AOD, ZOD
+from common.air.channels.tr38901.rays import Rays
 from common.arrays import ComplexArray, FloatArray
 from common.keys import each
 from common.phasors import phasors
@@ -34,19 +34,26 @@ class Array:
     spacing_wavelengths: float = 0.5
     bearing_rad: float = 0.0
     downtilt_rad: float = 0.0
+    elements_per_port: int = 1  # in a column
+    electrical_tilt_rad: float = 0.0
 
     @classmethod
     def of(cls, scenario: Scenario, ru: int) -> "Array":
         deployment = scenario.deployment
         slants = SLANTS_RAD[deployment.polarization]
+        bearing_deg = each(deployment.bearing_deg, deployment.rus)[ru]
+        if not isinstance(deployment.bearing_deg, list):
+            bearing_deg += 360 / deployment.sectors * (ru % deployment.sectors)
         return cls(
             columns=scenario.antennas[ru] // (deployment.array_rows * len(slants)),
             rows=deployment.array_rows,
             slants_rad=slants,
             sector=deployment.element == "sector",
             spacing_wavelengths=deployment.element_spacing,
-            bearing_rad=math.radians(each(deployment.bearing_deg, deployment.rus)[ru] % 360),
+            bearing_rad=math.radians(bearing_deg % 360),
             downtilt_rad=math.radians(deployment.downtilt_deg),
+            elements_per_port=deployment.elements_per_port,
+            electrical_tilt_rad=math.radians(deployment.electrical_tilt_deg),
         )
 
     @property
@@ -63,19 +70,42 @@ class Array:
         # The absolute value folds a zenith beyond 180 degrees back, as the standard does.
         sin_zenith = np.abs(np.sin(zenith))
         left = sin_zenith * np.sin(azimuth)
-        if self.rows == 1 and not (self.sector or self.receives_horizontal):
+        shaped = self.sector or self.elements_per_port > 1
+        if self.rows == 1 and not (shaped or self.receives_horizontal):
             return self._line_up(rays.vertical[None], self.columns, left)
-
-        ahead, up = sin_zenith * np.cos(azimuth), np.cos(zenith)
-        cos_tilt, sin_tilt = math.cos(self.downtilt_rad), math.sin(self.downtilt_rad)
-        ahead, up = cos_tilt * ahead - sin_tilt * up, sin_tilt * ahead + cos_tilt * up
+        ahead, up = self._tilted(sin_zenith * np.cos(azimuth), np.cos(zenith))
         ports = self._polarize(rays, sin_zenith, azimuth)
+        if shaped:
+            ports = ports * self._pattern(ahead, left, up)
+        column = self._line_up(ports, self.rows, self.elements_per_port * up)
+        return self._line_up(column, self.columns, left)
+
+    def port_gains(self, zenith_deg: FloatArray, azimuth_deg: FloatArray) -> FloatArray:
+        """A port's power gain in each direction, in the shape of the arguments."""
+        zenith, azimuth = np.radians(zenith_deg), np.radians(azimuth_deg) - self.bearing_rad
+        ahead, up = self._tilted(np.sin(zenith) * np.cos(azimuth), np.cos(zenith))
+        return self._pattern(ahead, np.sin(zenith) * np.sin(azimuth), up) ** 2
+
+    def _tilted(self, ahead: FloatArray, up: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Two parts of a direction, along the axes of the mechanically tilted array."""
+        cos_tilt, sin_tilt = math.cos(self.downtilt_rad), math.sin(self.downtilt_rad)
+        return cos_tilt * ahead - sin_tilt * up, sin_tilt * ahead + cos_tilt * up
+
+    def _pattern(self, ahead: FloatArray, left: FloatArray, up: FloatArray) -> FloatArray:
+        """A port's amplitude: its element's, times that of its column with weights of unit norm."""
+        pattern, count = np.ones_like(up), self.elements_per_port
         if self.sector:
             own_zenith = np.degrees(np.arccos(np.clip(up, -1, 1)))
-            ports = ports * 10 ** (
-                sector_gain_db(own_zenith, np.degrees(np.arctan2(left, ahead))) / 20
+            pattern = 10 ** (sector_gain_db(own_zenith, np.degrees(np.arctan2(left, ahead))) / 20)
+        if count > 1:
+            step = (
+                2 * math.pi * self.spacing_wavelengths * (up + math.sin(self.electrical_tilt_rad))
             )
-        return self._line_up(self._line_up(ports, self.rows, up), self.columns, left)
+            # Phases are taken from the column's middle, so their sines cancel in pairs.
+            pattern *= sum(np.cos((n - (count - 1) / 2) * step) for n in range(count)) / math.sqrt(
+                count
+            )
+        return pattern
 
     def _polarize(self, rays: Rays, sin_zenith: FloatArray, azimuth: FloatArray) -> ComplexArray:
         """The part of each ray's field that lies along each slant, [slant, user, tap, ray].

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from common.air.channels.channel import open_channel
-from common.air.channels.umi.clusters import draw_clusters
-from common.air.channels.umi.parameters import AOA, AOD, LOS, NLOS, O2I, ZOD
-from common.air.channels.umi.rays import draw_rays
-from common.air.channels.umi.taps import split_into_taps
+from common.air.channels.tr38901.clusters import draw_clusters
+from common.air.channels.tr38901.parameters import AOA, AOD, LOS, NLOS, O2I, ZOD
+from common.air.channels.tr38901.rays import draw_rays
+from common.air.channels.tr38901.taps import split_into_taps
 from common.scenario.model import Scenario
 
 USERS = 400

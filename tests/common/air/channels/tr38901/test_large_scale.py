@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from common.air.channels.placement import draw_placement
-from common.air.channels.umi.large_scale import correlated_normals, draw_large_scale
-from common.air.channels.umi.parameters import (
+from common.air.channels.tr38901.large_scale import correlated_normals, draw_large_scale
+from common.air.channels.tr38901.parameters import (
     ASA,
     ASD,
     DS,
@@ -17,7 +17,8 @@ from common.air.channels.umi.parameters import (
     ZSD,
     K,
 )
-from common.air.channels.umi.path_loss import draw_penetration
+from common.air.channels.tr38901.penetration import draw_penetration
+from common.air.channels.tr38901.umi import UMI
 from common.scenario.model import Scenario
 
 DROPS = 20_000
@@ -46,7 +47,7 @@ CROSS_CORRELATIONS = {
 def normals(points_m, states):
     drops = (DROPS, 1)
     generator = np.random.default_rng(1)
-    return correlated_normals(np.tile(points_m, drops), np.tile(states, drops), generator)
+    return correlated_normals(UMI, np.tile(points_m, drops), np.tile(states, drops), generator)
 
 
 def links_at_100_m(**deployment):
@@ -54,7 +55,7 @@ def links_at_100_m(**deployment):
     placement = draw_placement(scenario, np.zeros((1, 2)), DROPS, batch=0)
     indoors = draw_penetration(scenario.deployment, placement, np.random.default_rng(2))
     generator = np.random.default_rng(1)
-    return draw_large_scale(scenario.deployment, placement, np.zeros(2), indoors, generator)
+    return draw_large_scale(UMI, scenario.deployment, placement, np.zeros(2), indoors, generator)
 
 
 def mean_and_deviation(values):

@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 
 from common.air.channels.placement import Placement
-from common.air.channels.umi.path_loss import draw_penetration, los_probability, path_loss_db
+from common.air.channels.tr38901.parameters import Geometry
+from common.air.channels.tr38901.penetration import draw_penetration
+from common.air.channels.tr38901.umi import UMI
 from common.scenario.sections import Deployment
 
 
 def test_the_chance_of_a_line_of_sight_follows_the_table():
-    chances = los_probability(np.array([-5.0, 0, 18, 36, 180]))
+    chances = UMI.los_probability(np.array([-5.0, 0, 18, 36, 180]), 1.5)
     assert chances == pytest.approx([1, 1, 1, 0.5 + 0.5 / np.e, 0.1 + 0.9 * np.exp(-5)])
 
 
@@ -37,6 +39,11 @@ def test_a_blocked_link_never_loses_less_than_a_clear_one():
     deployment, ground_m = Deployment(user_height_m=22.5, carrier_ghz=0.5), np.array(10.0)
     blocked, clear = path_loss_db(deployment, ground_m, np.array([False, True]))
     assert blocked == clear
+
+
+def path_loss_db(deployment, ground_m, los):
+    own = deployment.ru_height_m, deployment.user_height_m, deployment.carrier_ghz
+    return UMI.path_loss_db(Geometry(ground_m, *own), los, None)
 
 
 def indoors(count=4, **deployment):

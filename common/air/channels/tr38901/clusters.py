@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.air.channels.umi.large_scale import LargeScale
-from common.air.channels.umi.parameters import CLUSTERS, LOS, ZOD
+from common.air.channels.tr38901.large_scale import LargeScale
+from common.air.channels.tr38901.parameters import LOS, ZOD
 from common.arrays import FloatArray
 
-MOST_CLUSTERS = int(CLUSTERS.count.max())
 WEAKEST_CLUSTER = 10 ** (-25 / 10)
 K_POLYNOMIALS = np.array(
     [
@@ -22,7 +21,7 @@ K_POLYNOMIALS = np.array(
 
 @dataclass(frozen=True)
 class Clusters:
-    """Sorted by delay. Radio paths with fewer than MOST_CLUSTERS are padded with zero power."""
+    """Sorted by delay. Radio paths with fewer than the most are padded with zero power."""
 
     delays_s: FloatArray  # [user, cluster]
     powers: FloatArray  # [user, cluster], as shares of the radio path's power
@@ -55,12 +54,12 @@ def _draw_profile(
 ) -> tuple[FloatArray, FloatArray]:
     """Delays in seconds and powers, each [user, cluster], before any line of sight."""
     state = paths.state[:, None]
-    shape = (len(state), MOST_CLUSTERS)
-    present = np.arange(MOST_CLUSTERS) < CLUSTERS.count[state]
-    scaling = CLUSTERS.delay_scaling[state]
+    shape = (len(state), paths.clusters.count.max())
+    present = np.arange(shape[1]) < paths.clusters.count[state]
+    scaling = paths.clusters.delay_scaling[state]
     unit_delays = np.sort(np.where(present, generator.standard_exponential(shape), np.inf))
     unit_delays = np.where(present, unit_delays - unit_delays[:, :1], 0)
-    shadowing_db = CLUSTERS.shadowing_db[state] * generator.standard_normal(shape)
+    shadowing_db = paths.clusters.shadowing_db[state] * generator.standard_normal(shape)
     powers = present * np.exp(unit_delays * (1 - scaling) - shadowing_db * (np.log(10) / 10))
     powers /= powers.sum(axis=1, keepdims=True)
     powers *= powers >= WEAKEST_CLUSTER * powers.max(axis=1, keepdims=True)
@@ -75,8 +74,8 @@ def _draw_scatter(
     k_scalings: [azimuth and zenith, user].
     """
     weakness = -np.log(np.maximum(powers / powers.max(axis=1, keepdims=True), 1e-12))
-    azimuth_scaling = CLUSTERS.azimuth_scaling[paths.state] * k_scalings[0]
-    zenith_scaling = CLUSTERS.zenith_scaling[paths.state] * k_scalings[1]
+    azimuth_scaling = paths.clusters.azimuth_scaling[paths.state] * k_scalings[0]
+    zenith_scaling = paths.clusters.zenith_scaling[paths.state] * k_scalings[1]
     outwards = np.empty((len(paths.spreads_deg), *powers.shape))
     outwards[:ZOD] = np.sqrt(weakness) / (0.7 * azimuth_scaling[:, None])
     outwards[ZOD:] = weakness / zenith_scaling[:, None]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from common.air.channels.umi.antenna import Array, sector_gain_db
-from common.air.channels.umi.rays import Rays
+from common.air.channels.tr38901.antenna import Array, sector_gain_db
+from common.air.channels.tr38901.rays import Rays
 from common.scenario.model import Scenario
 
 

@@ -1,0 +1,87 @@
+"""The channel of the cell-free benchmark: correlated Rayleigh fading from around each user.
+
+Its parameters are those of Björnson and Sanguinetti, IEEE Trans. Wireless Commun. 19(1), 2020.
+"""
+
+import math
+
+import numpy as np
+
+from common.air.channels.drawn import DrawnChannel
+from common.air.channels.placement import correlated_fields, offsets_from
+from common.air.channels.rayleigh import rayleigh_fading
+from common.arrays import ComplexArray, FloatArray
+from common.keys import each
+from common.randomness import Purpose, stream
+
+GAIN_AT_ONE_METRE_DB, DB_PER_DECADE = -30.5, 36.7
+SHADOWING_DB = 4.0
+HALF_CORRELATION_M = 9.0
+"""Two users this far apart have shadowings with a correlation of one half."""
+REACH_SIGMAS = 5
+
+
+class LocalScatteringChannel(DrawnChannel):
+    parts = frozenset({"places", "array", "scattering", "carrier", "taps"})
+    nearest_m = 0.0
+
+    def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
+        fading = rayleigh_fading(self.scenario, drop, ru, self.travelled_wavelengths(times_s))
+        correlations = self._correlations(drop, ru)
+        # Cholesky's root makes a smaller array the start of a larger one.
+        roots = np.linalg.cholesky(correlations + 1e-10 * np.eye(correlations.shape[1]))
+        roots *= np.sqrt(self.gains_at(drop, ru))[:, None, None]
+        return np.ascontiguousarray(np.einsum("uab,tfbu->tfau", roots, fading))
+
+    def covariances(self, drop: int, ru: int) -> ComplexArray:
+        return self.gains_at(drop, ru)[:, None, None] * self._correlations(drop, ru)
+
+    def draw_gains(self, batch: int, ru: int) -> FloatArray:
+        own = self.scenario.deployment
+        points = self._points(self.batch_placement(batch).positions, ru).reshape(-1, own.users)
+        # The law starts at one metre, so a nearer user has the gain at one metre.
+        distance_m = np.maximum(np.hypot(np.abs(points), own.ru_height_m - own.user_height_m), 1)
+        generator = stream(self.scenario.seed, Purpose.LARGE_SCALE, ru, batch)
+        shadowing = correlated_fields(
+            np.abs(points[..., None] - points[:, None]),
+            HALF_CORRELATION_M / math.log(2),
+            generator.standard_normal((*points.shape, 1)),
+        )
+        gain_db = GAIN_AT_ONE_METRE_DB - DB_PER_DECADE * np.log10(distance_m)
+        return np.ravel(10 ** ((gain_db + SHADOWING_DB * shadowing) / 10))
+
+    def _correlations(self, drop: int, ru: int) -> ComplexArray:
+        scenario, own = self.scenario, self.scenario.deployment
+        azimuths = np.angle(self._points(self.placement(drop).positions, ru))
+        return scattered_correlations(
+            azimuths - math.radians(each(own.bearing_deg, own.rus)[ru]),
+            math.radians(scenario.channel.angular_spread_deg),
+            scenario.antennas[ru],
+            own.element_spacing,
+        )
+
+    def _points(self, positions: FloatArray, ru: int) -> ComplexArray:
+        """As x + jy from the RU, [user]."""
+        return np.asarray(
+            offsets_from(self.scenario.deployment, self.sites[ru], positions) @ [1, 1j]
+        )
+
+
+def scattered_correlations(
+    azimuths_rad: FloatArray, spread_rad: float, antennas: int, spacing_wavelengths: float
+) -> ComplexArray:
+    """The mean of a a^H for a line of antennas, over Gaussian angles: [user, antenna, antenna]."""
+    # The angles are so close that the phase across the array moves by under half a turn.
+    count = 33 + math.ceil(4 * REACH_SIGMAS * spread_rad * spacing_wavelengths * antennas)
+    sigmas = np.linspace(-REACH_SIGMAS, REACH_SIGMAS, count)
+    weights = np.exp(-(sigmas**2) / 2)
+    steps = np.exp(
+        2j * np.pi * spacing_wavelengths * np.sin(azimuths_rad[:, None] + spread_rad * sigmas)
+    )
+    phases, by_lag = np.ones_like(steps), []
+    for _ in range(antennas):
+        by_lag.append(phases @ weights / weights.sum())
+        phases *= steps
+    lags = np.subtract.outer(np.arange(antennas), np.arange(antennas))
+    lower = np.transpose(by_lag)[:, np.abs(lags)]
+    return np.where(lags < 0, lower.conj(), lower)

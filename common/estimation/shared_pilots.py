@@ -1,0 +1,46 @@
+"""Pilots that users share: who sends which, and the MMSE estimate from long-term covariances."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from common.arrays import ComplexArray, FloatArray, IntArray, Tile
+from common.grid import Grid
+
+
+def assign_pilots(gains: FloatArray, count: int) -> IntArray:
+    """Each user's pilot, [user]. gains: without fading, [ru, user].
+
+    The first users get one each. Every later user takes the pilot whose users have the least summed
+    gain at its own strongest RU.
+    """
+    pilots = np.arange(gains.shape[1])
+    for user in range(count, len(pilots)):
+        strongest = gains[gains[:, user].argmax()]
+        pilots[user] = np.bincount(pilots[:user], strongest[:user]).argmin()
+    return pilots
+
+
+def estimate_shared(
+    tiles: Sequence[Tile], grid: Grid, pilots: IntArray, covariances: ComplexArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """One subband's channel, [antenna, user], and the covariance of the noise with its error.
+
+    tiles: the subband's PRBs in a static frame. covariances: [user, antenna, antenna].
+    """
+    received = np.mean(
+        [tile[0, :, : grid.pilot_res] for tile in tiles], axis=0, dtype=np.complex128
+    )
+    despread = received @ grid.pilot_matrix.conj().T / grid.pilot_res
+    identity = np.eye(covariances.shape[1])
+    sharing = np.einsum("uv,vab->uab", pilots[:, None] == pilots, covariances)
+    filters = np.linalg.solve(sharing + identity / (len(tiles) * grid.pilot_res), covariances)
+    filters = filters.conj().mT
+    errors = np.sum(covariances - filters @ covariances, axis=0)
+    return np.einsum("uab,bu->au", filters, despread[:, pilots]), identity + errors
+
+
+def whitening_of(covariance: ComplexArray) -> ComplexArray:
+    """The Hermitian inverse root, which of all whitenings changes the antennas least."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray(vectors / np.sqrt(np.maximum(values, 1))[..., None, :] @ vectors.conj().mT)
