@@ -31,7 +31,7 @@ from fronthaul.results.run_tables import Table
 
 GMI_EDGES = np.linspace(0, 32, 3201)
 _MOST_CONSTELLATIONS = 5
-_MOST_LABELS = 20
+_MOST_LABELS, _MOST_LARGE_USERS = 20, 60
 _LEVELS = ("vessel", "mercury", "water")
 _MOST_VESSELS = 128
 _DEPTH_BITS = 4
@@ -95,8 +95,9 @@ def _draw_map(run: SavedRun, shown: Table, figure: Figure) -> None:
     shades = ScalarMappable(Normalize(0, max(8, shown["gmi"].max())), "viridis")
     sectors = run.scenario.deployment.sectors
     few = len(sites) // sectors <= _MOST_LABELS
-    size = 6 if few else 3.5
-    keys = axes.plot(*sites.T, "^", color=INK, markersize=size + 1, label="RU")
+    size = 6 if few or len(places) <= _MOST_LARGE_USERS else 3.5
+    shade, site_size = (INK, size + 1) if few else (GREY, 2.5)
+    keys = axes.plot(*sites.T, "^", color=shade, markersize=site_size, label="RU")
     for ru in range(0, len(sites) * few, sectors):
         label = f"{ru}-{ru + sectors - 1}" if sectors > 1 else str(ru)
         axes.annotate(label, sites[ru], (0, -10), textcoords="offset points", ha="center", size=8)
