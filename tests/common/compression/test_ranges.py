@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from common.compression.clipping import _clip
 from common.compression.input_shape import KEPT_TERMS, Inputs
 from common.compression.ranges import FittedRanges, FixedRanges
 
@@ -121,3 +122,14 @@ def test_the_terms_kept_are_the_largest_of_all_the_bits():
     ]
     kept = inputs_of(row).terms[0]
     np.testing.assert_allclose(kept, sorted(terms, reverse=True)[:KEPT_TERMS])
+
+
+@pytest.mark.parametrize("top", [0.437, 1.234, 2.718])
+def test_clipping_between_the_tables_nodes_matches_the_integral(top):
+    centres, spread = np.array([-0.6, 0.6]), 0.8
+    x, step = np.linspace(-9, 9, 1_800_001, retstep=True)
+    weights = np.exp(-(((x - centres[:, None]) / spread) ** 2) / 2).mean(axis=0)
+    weights *= step / (spread * np.sqrt(2 * np.pi))
+    gain = weights @ (x * x.clip(-top, top))
+    expected = gain, weights @ x.clip(-top, top) ** 2 - gain**2
+    assert _clip(centres, spread, top) == pytest.approx(expected, abs=3e-7)
