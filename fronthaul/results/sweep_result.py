@@ -389,10 +389,13 @@ def _columns_of(result: SweepResult) -> dict[str, Any]:
 
 
 def _changed(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """The keys of a scenario that differ from the base's, section by section."""
     return {
-        key: _changed(base[key], value) if isinstance(value, dict) and key != "vary" else value
-        for key, value in own.items()
-        if value != base[key]
+        name: {key: one for key, one in value.items() if one != base[name][key]}
+        if isinstance(value, dict)
+        else value
+        for name, value in own.items()
+        if value != base[name]
     }
 
 
