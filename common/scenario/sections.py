@@ -119,12 +119,12 @@ class Deployment(Section):
         },
     )
     """Transmit power per RE of every user, or one per user. Under power control it is the limit."""
-    p0_dbm: Dbm | None = key(None, release=3, label="P0 (dBm)", examples=[-95])
+    p0_dbm: Dbm | None = key(None, release=3, label="P0 (dBm)", examples=[-87])
     """Turns on open-loop power control. It is P0 of TS 38.213, for a PRB of 180 kHz."""
     alpha: Probability = key(
         0.8,
         release=3,
-        examples=[0.6],
+        examples=[0.7],
         idle={"without deployment.p0_dbm": lambda s: s.deployment.p0_dbm is None},
     )
     """The share of a user's coupling loss, in dB, that power control makes up for."""
@@ -460,7 +460,7 @@ class Coding(Section):
         gt=0,
         lt=1,
         release=2,
-        examples=[0.6],
+        examples=[0.7],
         idle=_NO_CODE
         | _FIXED_MCS
         | {"in drops too short for a CRC to come back": _ends_before_a_crc},

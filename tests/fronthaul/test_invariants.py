@@ -102,7 +102,8 @@ def test_every_key_has_values_to_try():
 def test_a_negligible_impairment_changes_the_gmi_by_under_two_percent(case):
     keys = with_a_fitting_rate(case, combination(case, AIR, METHOD))
     tiny = {"fronthaul.delay_ms": 0.001, "fronthaul.jitter_ms": 0.001, "fronthaul.loss": 1e-9}
-    tiny["channel.speed_kmh"] = keys.get("channel.speed_kmh", 0) + 0.001
+    if "channel.pilots" not in keys:  # Shared pilots refuse any motion.
+        tiny["channel.speed_kmh"] = keys.get("channel.speed_kmh", 0) + 0.001
     ideal = run(keys).sum_gmi
     for key, value in tiny.items():
         assert run(keys | {key: value}).sum_gmi == pytest.approx(ideal, rel=0.02), (key, keys)
@@ -220,7 +221,7 @@ BINDING = {
     "control.allocation_period": {"control.report_period": 1, "channel.speed_kmh": 30},
     "deployment.wrap_around": {"deployment.rus": 7, "deployment.antennas": 1},
     "channel.angular_spread_deg": {"channel.model": "local-scattering"},
-    "deployment.alpha": {"deployment.p0_dbm": -110},
+    "deployment.alpha": {"deployment.p0_dbm": -100},
     "deployment.p0_dbm": {"deployment.tx_power_dbm": 0},
     "deployment.min_distance_m": {"deployment.site_spacing_m": 110},
     "compression.receiver": {"compression.transform": "klt", "fronthaul.budget": 20},
