@@ -88,8 +88,12 @@ def with_a_fitting_rate(case, keys):
     """Every third case keeps its unlimited links, and the others get nearly full ones."""
     if case % 3 == 0:
         return keys
-    links = [link["wire_mbps"] for link in run(keys).summary["links"]]
-    rate_mbps = 1.05 * (max(links) if "fronthaul.constraint" in keys else sum(links))
+    result = run(keys)
+    links = np.array([link["wire_mbps"] for link in result.summary["links"]])
+    # Under local-mmse an RU's streams change from drop to drop, so its busiest frame must fit.
+    payloads = [result.links["payload_bytes"][result.links["ru"] == ru] for ru in range(len(links))]
+    peaks = 8e-6 * (np.max(payloads, 1) - np.mean(payloads, 1)) / result.scenario.grid.frame_s
+    rate_mbps = 1.05 * float(max(links + peaks) if "fronthaul.constraint" in keys else sum(links))
     keys = keys | {"fronthaul.rate_mbps": rate_mbps}
     return keys | {"fronthaul.budget": "auto"} if case % 3 == 2 else keys
 
@@ -102,9 +106,12 @@ def test_every_key_has_values_to_try():
 def test_a_negligible_impairment_changes_the_gmi_by_under_two_percent(case):
     keys = with_a_fitting_rate(case, combination(case, AIR, METHOD))
     tiny = {"fronthaul.delay_ms": 0.001, "fronthaul.jitter_ms": 0.001, "fronthaul.loss": 1e-9}
-    if "channel.pilots" not in keys:  # Shared pilots refuse any motion.
+    result = run(keys)
+    # Shared pilots refuse any motion. A moving frame also draws other noise, which by itself moves
+    # the GMI by over 2% where the users have under a bit each.
+    if "channel.pilots" not in keys and result.upper_bound > result.scenario.deployment.users:
         tiny["channel.speed_kmh"] = keys.get("channel.speed_kmh", 0) + 0.001
-    ideal = run(keys).sum_gmi
+    ideal = result.sum_gmi
     for key, value in tiny.items():
         assert run(keys | {key: value}).sum_gmi == pytest.approx(ideal, rel=0.02), (key, keys)
 
@@ -232,11 +239,13 @@ BINDING = {
         "coding.code": "ldpc",
         "deployment.modulations": [4, 16, 64, 256],
         "deployment.tx_power_dbm": -25,
+        "deployment.p0_dbm": None,
         "run.frames_per_drop": 20,
         "run.drops": 1,
     },
 }
 OPPOSITES = {"antennas": "klt", "klt": "antennas", "full": "compact", "compact": "full"}
+OPPOSITES["tests.own_code:klt"] = "antennas"
 """Leaving these keys unset chooses one of their values, so each is compared with the other."""
 
 
