@@ -64,6 +64,7 @@ class Constellations:
     sides: IntArray
     spacings: FloatArray
     masks: ByteArray
+    gaussian: IntArray  # the users whose symbols are Gaussian
 
     def modulate(self, labels: ByteArray) -> Tile:
         """The symbols of `labels`, [step, user, re], whose bits outside the masks are ignored."""
@@ -78,7 +79,12 @@ def constellations(orders: IntArray) -> Constellations:
 
 @lru_cache(maxsize=8)
 def _constellations(*orders: int) -> Constellations:
-    return Constellations(side(orders), spacing(orders), label_mask(orders))
+    return Constellations(
+        side(orders),
+        spacing(orders),
+        label_mask(orders),
+        np.flatnonzero(np.equal(orders, GAUSSIAN)),
+    )
 
 
 @kernel

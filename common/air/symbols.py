@@ -26,11 +26,10 @@ class SentSymbols:
         labels: ByteArray | None = None,
         pilots: IntArray | None = None,
     ) -> None:
-        self.gaussian = np.flatnonzero(orders == qam.GAUSSIAN)
-        """The users whose symbols are Gaussian."""
+        self.constellations, self._grid = qam.constellations(orders), grid
+        self.gaussian = self.constellations.gaussian
         self._seed, self._address, self._pilots = seed, address, pilots
         self.key, self._labels = frame_key(seed, Purpose.SYMBOLS, 0, address), labels
-        self.constellations, self._grid = qam.constellations(orders), grid
         self._shape = grid.steps, len(orders), grid.step_res
         self.all_random = labels is None and not (grid.pilot_res or len(self.gaussian))
         """Whether `random_symbols` alone gives them."""

@@ -11,7 +11,7 @@ from common.air.channels.channel import Channel
 from common.link.conditions import Timeline
 from common.scenario.model import Scenario
 from cu_node.link_view import LinkView
-from cu_node.records import FATES, FrameRecord, LinkRecord, Record
+from cu_node.records import FrameRecord, LinkRecord, Record
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.metrics.totals import Totals
 
@@ -116,7 +116,7 @@ class History:
             else None,
             "bits_per_re": _number(self._all.per_re(self._payload_bytes[view.ru])),
             "missed": self._all.frames - self._used[view.ru],
-            "fates": [whole.fates[fate] for fate in FATES],
+            "fates": list(whole.counts(self._totals.frames).values()),
             "by_host": whole.by_host,
             "heard": view.alive,
             "set_aside": view.set_aside,

@@ -21,6 +21,9 @@ function say(id, text) {
 }
 
 async function post(path, body) {
+  // A busy host may take a while to answer, so say at once that a change is on its way.
+  state.waiting ||= path === "link";
+  say("speed", pace());
   try {
     const answer = await fetch(path, { method: "POST", headers, body });
     say("refusal", answer.ok ? "" : `Nothing was changed. ${await answer.text()}`);
