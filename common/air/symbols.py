@@ -1,14 +1,15 @@
 """What the users send. Every node regenerates it from the seed, one PRB at a time."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from common import qam
-from common.air.noise import add_noise
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
 from common.grid import Grid
 from common.kernels.compiling import kernel
 from common.kernels.generator import random_words
-from common.randomness import Purpose, frame_key
+from common.randomness import Purpose, complex_normal, frame_key
 
 
 class SentSymbols:
@@ -61,7 +62,16 @@ class SentSymbols:
         """Those of the `gaussian` users, [step, user, re]."""
         key = frame_key(self._seed, Purpose.GAUSSIAN_SYMBOLS, 0, self._address)
         steps, _, res = self._shape
-        return add_noise(np.zeros((steps, len(self.gaussian), res), np.complex64), key, prb)
+        return _gaussian_symbols(key, prb, (steps, len(self.gaussian), res))
+
+
+@lru_cache(maxsize=8)
+def _gaussian_symbols(key: int, prb: int, shape: tuple[int, int, int]) -> Tile:
+    """They are kept, since all the nodes of a process ask for the same ones."""
+    generator = np.random.Generator(np.random.SFC64([key % 2**64, prb]))
+    symbols = complex_normal(shape, generator).astype(np.complex64)
+    symbols.flags.writeable = False
+    return symbols
 
 
 @kernel
