@@ -59,6 +59,7 @@ class Schedule:
         self._frames_per_report = scenario.frames_per_report
         hold_ms = scenario.control.hold_ms if self._needs_answer else 0
         self._hold_s = math.inf if hold_ms is None else hold_ms / 1e3
+        self._delivery_chance = lru_cache(2 * self._rus)(self._find_delivery_chance)
         self._longest_hold_s = lru_cache(2 * self._rus)(self._find_longest_hold_s)
         needed = needed_bps(scenario)
         self._needed_bps = None if needed is None else np.resize(needed, self._rus).tolist()
@@ -145,14 +146,11 @@ class Schedule:
 
     def delivery_chance(self, link: KnownLink) -> float:
         """The chance that a frame is sent with the right allocation, and arrives on time."""
-        loss = link.conditions.loss
-        # A lost allocation is sent again after about two frames.
-        exposed = min(2 / self._frames_per_report, 1.0) * self._needs_answer
-        return self._on_time_chance(link) * (1 - loss) * (1 - exposed * loss)
+        return self._delivery_chance(link.ru, link.conditions)
 
     def too_slow(self, links: Sequence[KnownLink]) -> set[int]:
         """The RUs to set aside, by rule 8. If no link can deliver in time, there are none."""
-        timely = [link for link in links if self._on_time_chance(link) > 0]
+        timely = [link for link in links if self._on_time_chance(link.ru, link.conditions) > 0]
         if not timely:
             return set()
         fastest = min(timely, key=lambda link: link.conditions.longest_delay_s)
@@ -161,9 +159,13 @@ class Schedule:
         awaited = {link.ru for link in timely if self._stale_share(link, fastest) < most_stale}
         return {link.ru for link in links} - awaited
 
-    def _on_time_chance(self, link: KnownLink) -> float:
-        now = link.conditions
-        room_s = self.deadline_s + INSTANT_S - now.delay_s - self.frame_s * self._load(link.ru, now)
+    def _find_delivery_chance(self, ru: int, now: Conditions) -> float:
+        # A lost allocation is sent again after about two frames.
+        exposed = min(2 / self._frames_per_report, 1.0) * self._needs_answer
+        return self._on_time_chance(ru, now) * (1 - now.loss) * (1 - exposed * now.loss)
+
+    def _on_time_chance(self, ru: int, now: Conditions) -> float:
+        room_s = self.deadline_s + INSTANT_S - now.delay_s - self.frame_s * self._load(ru, now)
         return min(max(room_s / max(now.jitter_s, INSTANT_S**2), 0.0), 1.0)
 
     def _stale_share(self, awaited: KnownLink, other: KnownLink) -> float:

@@ -134,8 +134,13 @@ class Controller:
 
     def _may_answer(self, now_s: float) -> bool:
         frame, awaited = self.next_frame, self._awaited()
-        heard = bool(awaited) and all(link.heard_on(frame) for link in awaited)
-        return frame < self._scenario.frames and (heard or now_s + INSTANT_S >= self._answer_by_s())
+        if frame >= self._scenario.frames:
+            return False
+        if awaited and all(link.heard_on(frame) for link in awaited):
+            return True
+        # No answer is due before the frame's reports are sent, which spares working out when it is.
+        sent = now_s + INSTANT_S >= self._schedule.tick_s(frame + self._schedule.report_lag)
+        return sent and now_s + INSTANT_S >= self._answer_by_s()
 
     def _longest_delay_s(self) -> float:
         return max((link.conditions.longest_delay_s for link in self._awaited()), default=0)

@@ -199,9 +199,13 @@ def _cells(values: FloatArray) -> list[float | None]:
 def as_table(columns: Mapping[str, type], rows: Iterable[Sequence[Any]]) -> Table:
     cells = list(zip(*rows, strict=True)) or [()] * len(columns)
     return {
-        name: np.array([cell if cell != "" or kind is str else None for cell in column], kind)
+        name: np.array(column if kind is str or "" not in column else _with_gaps(column), kind)
         for (name, kind), column in zip(columns.items(), cells, strict=True)
     }
+
+
+def _with_gaps(cells: Iterable[object]) -> list[object]:
+    return [None if cell == "" else cell for cell in cells]
 
 
 def read_pieces(folder: Path, name: str, *columns: str) -> Iterator[Table]:
