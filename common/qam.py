@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
-from common.kernels.compiling import kernel
+from common.kernels.compiling import kernel, use_full_width
 
 Modulation = Literal[4, 16, 64, 256]
 Alphabet = Literal[4, 16, 64, 256, "gaussian"]
@@ -92,6 +92,7 @@ def modulate_into(
     labels: ByteArray, sides: IntArray, spacings: FloatArray, parts: FloatArray
 ) -> None:
     """parts: [step, user, 2 * re], I and Q in turn. labels: flattened."""
+    use_full_width()
     steps, users, res = parts.shape[0], parts.shape[1], parts.shape[2] // 2
     for step in range(steps):
         for user in range(users):

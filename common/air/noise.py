@@ -8,7 +8,7 @@ Each sample takes 64 fresh bits, is exact to about 1e-5, and can reach 6.5 stand
 import numpy as np
 
 from common.arrays import FloatArray, Tile
-from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
 from common.kernels.elementary import horner, log32
 from common.kernels.generator import BLOCK, draw_block, seeded_lanes
 
@@ -31,6 +31,7 @@ def add_noise_to_parts(key: int, prb: int, parts: FloatArray) -> None:
     A radius and an angle give two independent normals, which need not go to the same sample. It is
     faster to put one in each half of a block.
     """
+    use_full_width()
     state, words = seeded_lanes(key, prb), np.empty(BLOCK, np.uint64)
     radius_bits, angle_bits = words.view(np.int32)[:BLOCK], words.view(np.int32)[BLOCK:]
     radii = np.empty(BLOCK, np.float32)

@@ -12,7 +12,7 @@ from common.arrays import FloatArray, IntArray
 from common.compression.codecs.codec import Codec
 from common.compression.input_shape import Inputs
 from common.compression.quantizers import Quantizers
-from common.grid import Grid
+from common.grid import SUBCARRIERS, SYMBOLS, Grid
 from common.legendre import intervals_of
 from common.protocol.channel_report import ChannelReport
 
@@ -73,5 +73,8 @@ def subcarrier_ranges(
 def as_tile(factors: FloatArray, grid: Grid) -> FloatArray:
     """One PRB's factors, [interval, subcarrier, row], as what multiplies its tile."""
     intervals, _, rows = factors.shape
-    by_symbol = factors.astype(np.float32).repeat(grid.moments // intervals, axis=0)
-    return by_symbol.reshape(grid.steps, grid.step_res, rows).swapaxes(1, 2)
+    by_slot = factors.astype(np.float32).swapaxes(1, 2).repeat(grid.slots // intervals, axis=0)
+    by_step = by_slot.reshape(grid.steps, grid.slots // grid.steps, rows, SUBCARRIERS).swapaxes(
+        1, 2
+    )
+    return by_step.repeat(SYMBOLS, axis=2).reshape(grid.steps, rows, grid.step_res)

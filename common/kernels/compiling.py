@@ -5,7 +5,8 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from llvmlite import binding
+from numba.extending import intrinsic, register_jitable
 
 from common.kernels.disk_cache import attach_cache
 
@@ -16,6 +17,13 @@ _OPTIONS: dict[str, object] = {"error_model": "numpy"}
 with suppress(AttributeError):
     if numba.core.cpu.CPUTargetOptions.no_cfunc_wrapper:
         _OPTIONS["no_cfunc_wrapper"] = True
+
+
+_FEATURES = numba.config.CPU_FEATURES
+if _FEATURES is None:
+    _FEATURES = binding.get_host_cpu_features().flatten()
+HAS_AVX512 = "+avx512f" in _FEATURES.split(",")
+"""Whether the processor that kernels are compiled for has 32 registers of 512 bits."""
 
 
 def kernel(function: Function) -> Function:
@@ -48,3 +56,17 @@ def _compile(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     attach_cache(dispatcher)
     return cast(Function, dispatcher)
+
+
+def _define_full_width(_: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # llvmlite's own `add` refuses any attribute that has a value.
+        if HAS_AVX512:
+            set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return numba.types.void(), emit
+
+
+use_full_width = intrinsic(_define_full_width)
+"""Call it in a kernel whose loops are long. Otherwise LLVM leaves AVX-512's upper half unused."""

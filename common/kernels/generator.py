@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from common.kernels.compiling import inner_kernel, kernel
+from common.kernels.compiling import inner_kernel, kernel, use_full_width
 
 LANES = 128
 ROUNDS = 4
@@ -42,6 +42,7 @@ def random_words(key: int, prb: int, least_bytes: int) -> NDArray[np.uint64]:
 @inner_kernel
 def seeded_lanes(key: int, prb: int) -> NDArray[np.uint64]:
     """[word, lane], flattened: the PRB's own stretch of the outputs of SplitMix64 from `key`."""
+    use_full_width()
     state = np.empty(4 * LANES, np.uint64)
     for i in range(4 * LANES):
         z = np.uint64(key) + np.uint64(prb * 4 * LANES + i + 1) * np.uint64(0x9E3779B97F4A7C15)
@@ -54,6 +55,7 @@ def seeded_lanes(key: int, prb: int) -> NDArray[np.uint64]:
 @inner_kernel
 def draw_block(state: NDArray[np.uint64], words: NDArray[np.uint64]) -> None:
     """Step each lane's SFC64. words: [round, lane], flattened."""
+    use_full_width()
     for i in range(LANES):
         a, b, c, counter = state[i], state[LANES + i], state[2 * LANES + i], state[3 * LANES + i]
         for turn in range(ROUNDS):

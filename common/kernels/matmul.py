@@ -5,6 +5,7 @@ keeps a block's sums in registers instead. Numba cannot vectorize an outer loop,
 written with LLVM's vector types, which it compiles for any processor.
 """
 
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -16,22 +17,24 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from common.arrays import Tile
-from common.kernels.compiling import kernel
+from common.kernels.compiling import HAS_AVX512, kernel
 
-# A block is two rows of three vectors, so its sums take 12 of AVX2's 16 registers.
-_WIDTH = 8
+# A block is a few rows of three vectors. Its sums take 12 of 16 registers, or 24 of AVX-512's 32.
+_WIDTH, _ROWS = (16, 4) if HAS_AVX512 else (8, 2)
 _VECTORS = 3
 _BLOCK_RES = _WIDTH * _VECTORS // 2
+WHOLE_RES = 24
+"""A tile's REs must be a multiple of this, which is two symbols of a PRB."""
 _ZERO = ir.Constant(ir.VectorType(ir.FloatType(), _WIDTH), None)
 
 
 def multiply(matrices: NDArray[np.complex64], tile: Tile) -> Tile:
     """`np.matmul` in single precision.
 
-    matrices: [step or 1, row, column]. tile: [step, column, re], with a multiple of 12 REs.
+    matrices: [step or 1, row, column]. tile: [step, column, re], with a multiple of 24 REs.
     """
     (count, rows, columns), (steps, given, res) = matrices.shape, tile.shape
-    if count not in (1, steps) or given != columns or res % _BLOCK_RES:
+    if count not in (1, steps) or given != columns or res % WHOLE_RES:
         raise ValueError(f"cannot multiply {matrices.shape} by {tile.shape}")
     out = np.empty((steps, rows, res), np.complex64)
     multiply_into(np.ascontiguousarray(matrices), np.ascontiguousarray(tile), out)
@@ -45,27 +48,36 @@ def multiply_into(matrices: Tile, tile: Tile, out: Tile) -> None:
     for step in range(steps):
         matrix, source, target = matrices[step % len(matrices)], tile[step], out[step]
         for start in range(0, res, _BLOCK_RES):
-            for row in range(0, rows, 2):
-                # An odd last row is paired with itself.
-                _block(matrix, source, target, (row, min(row + 1, rows - 1)), start)
+            for row in range(0, rows - _ROWS + 1, _ROWS):
+                _full_block(matrix, source, target, row, start)
+            if rows % _ROWS > 1:
+                _two_rows(matrix, source, target, rows - rows % _ROWS, start)
+            if rows % 2:
+                _one_row(matrix, source, target, rows - 1, start)
 
 
-def _define_block(_: Any, matrix: Any, source: Any, target: Any, rows: Any, start: Any) -> Any:
-    if not all(one.layout == "C" and one.dtype == types.complex64 for one in (matrix, source)):
-        return None  # Numba then refuses the call.
-    return types.void(matrix, source, target, rows, start), _emit_block
+def _block_of(count: int) -> Any:
+    """An intrinsic that computes one block of `count` rows."""
+
+    def define(_: Any, matrix: Any, source: Any, target: Any, row: Any, start: Any) -> Any:
+        if not all(one.layout == "C" and one.dtype == types.complex64 for one in (matrix, source)):
+            return None  # Numba then refuses the call.
+        return types.void(matrix, source, target, row, start), partial(_emit_block, count)
+
+    return intrinsic(define)
 
 
-_block = intrinsic(_define_block)
+_full_block, _two_rows, _one_row = map(_block_of, (_ROWS, 2, 1))
 
 
-def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+def _emit_block(count: int, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     """Emit target[rows, block] = Re(matrix[rows]) @ source + j Im(matrix[rows]) @ source."""
     matrix, source, target = (
         context.make_array(kind)(context, builder, value)
         for kind, value in zip(signature.args[:3], arguments[:3], strict=True)
     )
-    rows, start = cgutils.unpack_tuple(builder, arguments[3]), arguments[4]
+    first_row, start = arguments[3:]
+    rows = [builder.add(first_row, first_row.type(row)) for row in range(count)]
 
     def address(array: Any, row: Any, column: Any, kind: Any, offset: int) -> Any:
         first = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
@@ -74,14 +86,14 @@ def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any) -> N
 
     sums = {
         key: cgutils.alloca_once_value(builder, _ZERO)
-        for key in product(range(2), range(2), range(_VECTORS))
+        for key in product(range(count), range(2), range(_VECTORS))
     }
     with cgutils.for_range(builder, builder.extract_value(source.shape, 0)) as loop:
         for (row, part, vector), total in sums.items():
             factor = builder.load(address(matrix, rows[row], loop.index, ir.FloatType(), part))
             values = builder.load(address(source, loop.index, start, _ZERO.type, vector), align=4)
             builder.store(_multiply_add(builder, factor, values, builder.load(total)), total)
-    for row, vector in product(range(2), range(_VECTORS)):
+    for row, vector in product(range(count), range(_VECTORS)):
         real, imaginary = (builder.load(sums[row, part, vector]) for part in range(2))
         place = address(target, rows[row], start, _ZERO.type, vector)
         builder.store(_plus_j_times(builder, real, imaginary), place, align=4)

@@ -14,7 +14,7 @@ import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.input_shape import Inputs
-from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
 from cu_node.allocation.problem import Levels, Problem, Solution, codec_of, sampled
 from cu_node.allocation.utility import Utility
 
@@ -182,6 +182,7 @@ def _invert(matrix: FloatArray) -> None:
 @fast_kernel
 def project(planes: FloatArray, covariance: FloatArray) -> FloatArray:
     """The product A E, shaped like `planes`: each coefficient's effect on each user's error."""
+    use_full_width()
     subbands, _, users, count = planes.shape
     result = np.zeros((subbands, 2, users, count))
     for band in range(subbands):

@@ -16,7 +16,7 @@ is small at any s.
 import numpy as np
 
 from common.arrays import ByteArray, FloatArray, IntArray
-from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
 
 # A float's bit pattern rises with its logarithm, so the leading bits of offset + margin give the
 # cell, at eight cells per octave. The remaining bits give the position within the cell.
@@ -80,6 +80,7 @@ def tally(
 
 @fast_kernel
 def _split(labels: ByteArray, levels: ByteArray) -> None:
+    use_full_width()
     for re in range(len(labels)):
         levels[2 * re], levels[2 * re + 1] = labels[re] & 15, labels[re] >> 4
 
@@ -92,6 +93,7 @@ def _locate(
 
     A negative part is mirrored, with its level. The decision boundaries are then 0, 1, ... `last`.
     """
+    use_full_width()
     scale, half, last = np.float32(1 / spacing), np.float32(0.5), np.float32(side / 2 - 1)
     excess = squares = np.float32(0)
     for i in range(len(parts)):
@@ -113,6 +115,7 @@ def _locate(
 
 @fast_inner_kernel
 def _symbol_errors(codes: IntArray) -> int:
+    use_full_width()
     errors = 0
     for re in range(len(codes) // 2):
         errors += (codes[2 * re] | codes[2 * re + 1]) >> _WRONG_BIT
@@ -121,21 +124,36 @@ def _symbol_errors(codes: IntArray) -> int:
 
 @fast_inner_kernel
 def _count(codes: IntArray, gain: float, histogram: FloatArray, half: int) -> None:
+    """A long run is first summed in integers, which for a short one would be mostly empty."""
+    if 2 * len(codes) < len(histogram):
+        for code in codes:
+            _add(histogram, _cell_of(code), half, 1, code & (1 << _PLACE_BITS) - 1, gain)
+        return
     packed = np.zeros(len(histogram), np.int64)
     for code in codes:
         place = (code & (1 << _PLACE_BITS) - 1) >> _DROPPED_BITS
-        cell = (code & (1 << _WRONG_BIT) - 1) >> _PLACE_BITS
-        packed[cell] += (1 << _COUNT_SHIFT) + place
-    last_inner = len(histogram) - _OUTER_CELLS
+        packed[_cell_of(code)] += (1 << _COUNT_SHIFT) + place
     for cell in range(len(histogram)):
         count = packed[cell] >> _COUNT_SHIFT
         if count:
-            place = ((packed[cell] - (count << _COUNT_SHIFT)) << _DROPPED_BITS) / count
-            rank = cell % _INNER_CELLS if cell < last_inner else cell - last_inner
-            bits = np.int32(_OFFSET_BITS + (rank << _PLACE_BITS) + int(place))
-            histogram[cell, half, 0] += count
-            histogram[cell, half, 1] += count * gain
-            histogram[cell, half, 2] += count * gain * (bits.view(np.float32) - _MARGIN_OFFSET)
+            places = (packed[cell] - (count << _COUNT_SHIFT)) << _DROPPED_BITS
+            _add(histogram, cell, half, count, int(places / count), gain)
+
+
+@fast_inner_kernel
+def _cell_of(code: int) -> int:
+    return (code & (1 << _WRONG_BIT) - 1) >> _PLACE_BITS
+
+
+@fast_inner_kernel
+def _add(histogram: FloatArray, cell: int, half: int, count: int, place: int, gain: float) -> None:
+    """Add `count` samples, whose mean place within the cell is `place`."""
+    last_inner = len(histogram) - _OUTER_CELLS
+    rank = cell % _INNER_CELLS if cell < last_inner else cell - last_inner
+    bits = np.int32(_OFFSET_BITS + (rank << _PLACE_BITS) + place)
+    histogram[cell, half, 0] += count
+    histogram[cell, half, 1] += count * gain
+    histogram[cell, half, 2] += count * gain * (bits.view(np.float32) - _MARGIN_OFFSET)
 
 
 @fast_kernel

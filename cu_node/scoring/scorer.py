@@ -7,7 +7,7 @@ import numpy as np
 
 from common import qam
 from common.arrays import FloatArray, IntArray
-from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
 from common.kernels.elementary import exp32, log32
 from cu_node.scoring.histogram import histogram_size, occupied_cells, tally
 from cu_node.scoring.user_metric import Estimates, decibels
@@ -171,6 +171,7 @@ def _moments(
     These are the log of the metrics' sum over the levels, and the mean and the variance of the
     exponent, with each level weighted by its metric.
     """
+    use_full_width()
     counts, gains = cells[0, start:stop], cells[1, start:stop]
     margins, levels_across = cells[2, start:stop], cells[3, start:stop]
     sums = np.zeros((3, len(counts)), np.float32)

@@ -27,7 +27,7 @@ from common.compression.band import (
 from common.compression.codecs.codec import Codec
 from common.compression.input_shape import Inputs
 from common.compression.ranges import FittedRanges, FixedRanges
-from common.kernels.compiling import inner_kernel, kernel
+from common.kernels.compiling import inner_kernel, kernel, use_full_width
 from common.kernels.generator import random_words
 from common.keys import key
 from common.threads import in_threads
@@ -169,6 +169,7 @@ def _move_field(
     source: IntArray, source_bit: int, target: IntArray, target_bit: int, width: int, count: int
 ) -> None:
     """OR a field of `width` bits from each of `count` words into its counterpart."""
+    use_full_width()
     down, up = np.uint32(source_bit & 31), np.uint32(target_bit & 31)
     mask = np.uint32((1 << width) - 1)
     for word in range(count):
@@ -180,6 +181,7 @@ def _move_field(
 def _quantize(
     values: FloatArray, dither: IntArray, bits: int, limit: float, codes: IntArray
 ) -> None:
+    use_full_width()
     q_bits = np.uint32((bits // 2) & 31)
     i_step, i_bias, i_top = _levels(bits - bits // 2, limit)
     q_step, q_bias, q_top = _levels(bits // 2, limit)
@@ -195,6 +197,7 @@ def _dequantize(
     codes: IntArray, dither: IntArray, bits: int, limit: float, values: FloatArray
 ) -> None:
     """Leaves `codes` as zeros, ready for the next row's planes."""
+    use_full_width()
     q_bits = np.uint32((bits // 2) & 31)
     i_step, i_bias, _ = _levels(bits - bits // 2, limit)
     q_step, q_bias, q_top = _levels(bits // 2, limit)

@@ -9,8 +9,10 @@ def random_complex(*shape):
     return np.random.default_rng(shape).normal(size=(*shape, 2)).view(complex)[..., 0]
 
 
-@pytest.mark.parametrize(("rows", "columns"), [(16, 14), (1, 1), (7, 113), (0, 3), (3, 0)])
-@pytest.mark.parametrize(("matrices", "steps", "res"), [(1, 1, 336), (3, 3, 168), (1, 2, 12)])
+@pytest.mark.parametrize(
+    ("rows", "columns"), [(16, 14), (1, 1), (7, 113), (6, 2), (5, 3), (0, 3), (3, 0)]
+)
+@pytest.mark.parametrize(("matrices", "steps", "res"), [(1, 1, 336), (3, 3, 168), (1, 2, 24)])
 def test_the_product_is_numpys_and_stays_inside_its_output(rows, columns, matrices, steps, res):
     matrix, tile = random_complex(matrices, rows, columns), random_complex(steps, columns, res)
     guarded = np.full((steps + 2, rows, res), np.nan, np.complex64)
@@ -21,7 +23,7 @@ def test_the_product_is_numpys_and_stays_inside_its_output(rows, columns, matric
 
 @pytest.mark.parametrize(
     "shapes",
-    [[(1, 2, 3), (1, 4, 12)], [(2, 2, 3), (3, 3, 12)], [(1, 2, 3), (1, 3, 13)]],
+    [[(1, 2, 3), (1, 4, 24)], [(2, 2, 3), (3, 3, 24)], [(1, 2, 3), (1, 3, 36)]],
 )
 def test_shapes_that_do_not_fit_are_refused(shapes):
     with pytest.raises(ValueError, match="cannot multiply"):
@@ -29,7 +31,7 @@ def test_shapes_that_do_not_fit_are_refused(shapes):
 
 
 def test_a_tile_may_have_gaps_but_not_double_precision():
-    values = np.random.default_rng(0).normal(size=(1, 2, 52)).astype("f4").view(np.complex64)
+    values = np.random.default_rng(0).normal(size=(1, 2, 100)).astype("f4").view(np.complex64)
     matrix, tile = values[:, :, :2], values[:, :, 2::2]
     np.testing.assert_allclose(multiply(matrix, tile), matrix @ tile, atol=1e-5)
     with pytest.raises(TypingError):
