@@ -16,6 +16,7 @@ USUAL = [
     "decoder",
 ]
 LONG = [
+    "release",
     "processors",
     "files",
     "sweeps",

@@ -62,6 +62,18 @@ def receiver_nodes(moments: int, terms: int) -> tuple[IntArray, FloatArray]:
     return chosen, terms_of.T @ legendre_basis(moments, len(chosen))
 
 
+@lru_cache(maxsize=64)
+def quadrature(points: int, terms: int) -> tuple[FloatArray, FloatArray]:
+    """Gauss's rule for the mean, over all points, of a smooth function of a polynomial.
+
+    Returns the basis at the rule's nodes, [node, term], and their weights, [node]. The rule is
+    exact up to the degree that `receiver_nodes` interpolates, with about half as many nodes.
+    """
+    basis = legendre_basis(points, max(terms, (receiver_node_count(points, terms) + 1) // 2))
+    _, vectors = np.linalg.eigh(basis * np.linspace(-1, 1, points) @ basis.T)
+    return (vectors[:terms] / vectors[0]).T, vectors[0] ** 2
+
+
 def to_terms(values: ComplexArray) -> ComplexArray:
     """[point, ...] to [term, ...]."""
     points = len(values)
@@ -93,10 +105,17 @@ def intervals_of(
 
 def joined(polynomials: Sequence[ComplexArray], axis: int) -> ComplexArray:
     """Polynomials side by side along an axis, though some have fewer terms than others."""
+    if len(polynomials) == 1:
+        return polynomials[0]
     terms = max(map(len, polynomials))
-    missing = (np.zeros((terms - len(one), *one.shape[1:]), one.dtype) for one in polynomials)
-    padded = [np.concatenate(pair) for pair in zip(polynomials, missing, strict=True)]
-    return np.concatenate(padded, axis=axis)
+    return np.concatenate([_with_terms(one, terms) for one in polynomials], axis=axis)
+
+
+def _with_terms(polynomial: ComplexArray, terms: int) -> ComplexArray:
+    if len(polynomial) == terms:
+        return polynomial
+    missing = np.zeros((terms - len(polynomial), *polynomial.shape[1:]), polynomial.dtype)
+    return np.concatenate([polynomial, missing])
 
 
 def row_power(rows: ComplexArray) -> FloatArray:

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from common.arrays import ComplexArray, FloatArray, IntArray, Tile
 from common.grid import SUBCARRIERS, SYMBOLS, Grid, dft_codes
-from common.legendre import from_terms, joined, terms_needed, to_terms
+from common.kernels.compiling import fast_kernel, use_full_width
+from common.kernels.matmul import WHOLE_RES, multiply_into
+from common.legendre import from_terms, legendre_basis, terms_needed
 from common.phasors import phasors
 
 HOP = 5
@@ -62,8 +64,15 @@ class ReGrid(Grid):
         return self.prbs
 
     def to_frequency_terms(self, values: ComplexArray) -> ComplexArray:
-        segments = (to_terms(values[:, one.tones].swapaxes(0, 1)) for one in self.segments)
-        return joined([each[:, :, None] for each in segments], axis=2).swapaxes(0, 1)
+        parts = np.ascontiguousarray(values, np.complex128).reshape(*values.shape[:2], -1)
+        shape = len(values), self.segment_tones.max(), len(self.segments)
+        terms = np.zeros((*shape, parts.shape[2]), complex)
+        for at, (segment, tones) in enumerate(
+            zip(self.segments, self.segment_tones.tolist(), strict=True)
+        ):
+            source, target = parts[:, segment.tones].view(float), terms[:, :tones, at].view(float)
+            np.matmul(legendre_basis(tones, tones) / tones, source, out=target)
+        return terms.reshape(*shape, *values.shape[2:])
 
     def from_frequency_terms(self, terms: ComplexArray, segments: slice) -> ComplexArray:
         parts = [
@@ -120,26 +129,52 @@ def by_subcarrier(tile: NDArray[Any]) -> NDArray[Any]:
     return np.ascontiguousarray(split).reshape(SUBCARRIERS, rows, steps * res // SUBCARRIERS)
 
 
-def from_subcarriers(values: ComplexArray, steps: int) -> Tile:
-    """The reverse of `by_subcarrier`."""
-    _, rows, symbols = values.shape
-    split = values.reshape(SUBCARRIERS, rows, steps, symbols // steps).transpose(2, 1, 3, 0)
-    tile = np.ascontiguousarray(split, np.complex64)
-    return tile.reshape(steps, rows, SUBCARRIERS * symbols // steps)
+def multiply_per_re(matrices: ComplexArray, weights: FloatArray, tile: Tile) -> Tile:
+    """Multiply each RE of a tile by its own matrix, the sum of `matrices` by their `weights`.
 
-
-def multiply_per_re(
-    matrices: ComplexArray, weights: FloatArray, values: NDArray[np.complex64]
-) -> NDArray[np.complex64]:
-    """Each symbol's matrix is a sum of `matrices` by its `weights`, [term, symbol].
-
-    matrices: [term, subcarrier, row, column]. values: [subcarrier, column, symbol].
+    matrices: [term, subcarrier, row, column]. weights: [term, symbol of the frame].
     """
-    product = matrices[0].astype(np.complex64, copy=False) @ values
-    if len(matrices) > 1:
-        # Weighting the real and imaginary parts alike is twice as fast as a complex product.
-        factors, total = weights.astype(np.float32).repeat(2, axis=1), product.view(np.float32)
-        total *= factors[0]
-        for matrix, factor in zip(matrices[1:], factors[1:], strict=True):
-            total += (matrix.astype(np.complex64, copy=False) @ values).view(np.float32) * factor
-    return np.asarray(product, np.complex64)
+    (terms, tones, rows, columns), (steps, given, res) = matrices.shape, tile.shape
+    if (tones, columns, terms, steps * res) != (
+        SUBCARRIERS,
+        given,
+        len(weights),
+        tones * weights.shape[1],
+    ):
+        raise ValueError(f"cannot multiply {matrices.shape} by {weights.shape} and {tile.shape}")
+    out = np.empty((steps, rows, res), np.complex64)
+    factors = weights.astype(np.float32, order="C").repeat(2, axis=1)
+    _multiply_per_re(
+        np.ascontiguousarray(matrices, np.complex64), factors, np.ascontiguousarray(tile), out
+    )
+    return out
+
+
+@fast_kernel
+def _multiply_per_re(matrices: Tile, factors: FloatArray, tile: Tile, out: Tile) -> None:
+    """Gather each subcarrier's symbols, so that one matrix serves a whole row of them."""
+    use_full_width()
+    terms, _, rows, columns = matrices.shape
+    steps, symbols = len(tile), tile.shape[2] // SUBCARRIERS
+    padded = -(-steps * symbols // WHOLE_RES) * WHOLE_RES
+    values = np.zeros((1, columns, padded), np.complex64)
+    product = np.empty((1, rows, padded), np.complex64)
+    total = np.empty((rows, padded), np.complex64)
+    parts, sums = product[0].view(np.float32), total.view(np.float32)
+    for tone in range(SUBCARRIERS):
+        for step in range(steps):
+            for column in range(columns):
+                source, target = tile[step, column, tone:], values[0, column, step * symbols :]
+                for symbol in range(symbols):
+                    target[symbol] = source[SUBCARRIERS * symbol]
+        sums.fill(0)
+        for term in range(terms):
+            multiply_into(matrices[term, tone : tone + 1], values, product)
+            for row in range(rows):
+                for at in range(factors.shape[1]):
+                    sums[row, at] += factors[term, at] * parts[row, at]
+        for step in range(steps):
+            for row in range(rows):
+                source, target = total[row, step * symbols :], out[step, row, tone:]
+                for symbol in range(symbols):
+                    target[SUBCARRIERS * symbol] = source[symbol]

@@ -13,12 +13,12 @@ from common.compression.quantizers import Quantizers, write_scales
 from common.compression.subcarrier_ranges import as_tile, has_subcarrier_ranges, subcarrier_ranges
 from common.grid import SUBCARRIERS, Grid
 from common.kernels.matmul import multiply
-from common.legendre import intervals_of, row_power
+from common.legendre import intervals_of, legendre_basis, row_power
 from common.link.schedule import Schedule
 from common.protocol.channel_report import ChannelReport
 from common.protocol.messages import Frame
 from common.randomness import Purpose, frame_key
-from common.re_grid import by_subcarrier, from_subcarriers
+from common.re_grid import multiply_per_re
 from common.threads import in_threads
 from ru_node.reporting import Basis
 from ru_node.sensing import Observation
@@ -47,7 +47,7 @@ class Compressor:
             ranges = self._ranges(number, seen, basis, quantizers, drifted=drifted)
             self._kept = name, report, ranges, _projection(basis, sent, grid)
         _, _, (scales, gains), projection = self._kept
-        samples = seen.tiles.__getitem__ if seen.tiles else air.samples(number)
+        samples = air.samples(number)
         key = frame_key(air.scenario.seed, Purpose.DITHER, air.ru, air.scenario.address_of(number))
         payload = self._codec.encode(
             lambda prb: _coefficients(prb, samples(prb), projection, gains, grid),
@@ -121,7 +121,7 @@ def _coefficients(
     if len(rows) == 1:
         tile = multiply(rows, samples)
     else:
-        tile = from_subcarriers(rows[own] @ by_subcarrier(samples), grid.steps)
+        tile = multiply_per_re(rows[None, own], legendre_basis(grid.moments, 1), samples)
     if gains:
         tile *= as_tile(gains[segment][:, own], grid)
     return tile

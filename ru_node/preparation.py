@@ -85,7 +85,7 @@ def warm_up(settings: Compression, *, coded: bool = False) -> Scenario:
     run, links = Run(drops=1, slots_per_frame=1), Fronthaul(budget=_WARM_UP_BUDGET)
     scenario = Scenario(compression=tiny, coding=coding, fronthaul=links, run=run)
     air = Air(scenario, 0, open_channel(scenario))
-    seen = Sensor(air).observe(0, new_drop=True)
+    seen = Sensor(air).observe(0)
     basis, antennas = Reporter(scenario).basis_for(0, seen, None), scenario.antennas[0]
     bits = np.full(antennas, scenario.codec.uniform_bits(MAX_BITS), "<f4").tobytes()
     orders: list[Order] = [4] * scenario.deployment.users

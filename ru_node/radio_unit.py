@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pydantic import ValidationError
 
@@ -36,9 +36,10 @@ class RadioUnit:
         self.schedule = Schedule(air.scenario)
         self.link = Link(air.scenario, air.ru, self.schedule)
         self.next_tick = start.tick
-        self._sensor, self._reporter = Sensor(air), Reporter(air.scenario)
+        self._sensor, self._reporter = Sensor(air), Reporter(air.scenario, air.shared)
         self._compressor, self._inbox = Compressor(air), ControlInbox(air.scenario, air.ru)
         self._basis: Basis | None = None
+        self._seen: Observation | None = None
         self._held: deque[_HeldFrame] = deque()
         self._next_frame = max(start.tick - self.schedule.report_lag, 0)
         self._released_s = self._held_s = 0.0
@@ -163,10 +164,7 @@ class RadioUnit:
         scenario, previous = self._scenario, self._basis
         if previous and scenario.drop_of(previous.report.frame) != scenario.drop_of(frame):
             previous = None
-        if self._held and self._held[-1].seen.tiles:
-            # `Air` can regenerate a frame's samples, so only the newest frame keeps them.
-            self._held[-1].seen = replace(self._held[-1].seen, tiles=None)
-        seen = self._sensor.observe(frame, new_drop=previous is None)
+        self._seen = seen = self._sensor.observe(frame, self._seen if previous else None)
         self._basis = basis = self._reporter.basis_for(frame, seen, previous)
         if basis is not previous:
             self._send_report(basis, tick)

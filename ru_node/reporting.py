@@ -1,6 +1,7 @@
 """When an RU takes a new basis, which it always announces with a report."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from common.legendre import row_power
 from common.protocol.channel_report import ChannelReport, read_report, write_report
 from common.protocol.wire import Packet, pack
 from common.scenario.model import Scenario
+from common.shared_work import SharedWork
 from ru_node.sensing import Observation
 
 DRIFT = 0.1
 """A row has drifted once its squared change since the report passes this share of its noise."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Basis:
     rows: ComplexArray  # U^H, times any whitening: [subband, coefficient, antenna]
     own_rows: ComplexArray  # U^H alone, as the transform gave it
@@ -53,16 +55,26 @@ class Basis:
 
 
 class Reporter:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, shared: SharedWork | None = None) -> None:
         self._scenario, self._grid = scenario, scenario.grid
-        self._transform = scenario.transform
+        self._transform, self._shared = scenario.transform, shared or SharedWork()
+        self._settings = (
+            self._transform.basis_key,
+            scenario.report_form,
+            scenario.control.report_period,
+        )
 
     def basis_for(self, frame: int, seen: Observation, previous: Basis | None) -> Basis:
         """The basis for a frame: `previous`, of the same drop, for as long as it serves."""
+        key = frame, seen, previous, self._settings
+        return self._shared.get(key, partial(self._choose, frame, seen, previous))
+
+    def _choose(self, frame: int, seen: Observation, previous: Basis | None) -> Basis:
         if previous is not None and not self._outdated(previous, frame, seen):
             return previous
-        own = self._transform.basis(seen.covariance, previous.own_rows if previous else None)
-        powers, form = row_variances(own, seen.covariance), self._scenario.report_form
+        covariance = seen.whitened_covariance
+        own = self._transform.basis(covariance, previous.own_rows if previous else None)
+        powers, form = row_variances(own, covariance), self._scenario.report_form
         rows = own if seen.whitening is None else own @ seen.whitening
         polynomial = rows[self._grid.tone_subbands] @ seen.channel
         report = write_report(frame, polynomial, powers, seen.uncertainty, form, self._grid)
@@ -79,5 +91,7 @@ class Reporter:
         if not drifted and scenario.compression.covariance != "samples":
             return False
         # The CU knows the channel well enough, so report only if that saves more than it costs.
-        wasted = grid.subband_shares @ self._transform.wasted_bits(basis.own_rows, seen.covariance)
+        wasted = grid.subband_shares @ self._transform.wasted_bits(
+            basis.own_rows, seen.whitened_covariance
+        )
         return bool(wasted * grid.frame_res > 8 * basis.packet.size)

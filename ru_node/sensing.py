@@ -1,6 +1,7 @@
 """What an RU can know of a frame: its channel and its covariance, given or estimated."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -14,64 +15,70 @@ from common.legendre import joined
 from common.threads import in_threads
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Observation:
     channel: ComplexArray  # known or estimated: [term, tone, antenna, user]
     uncertainty: FloatArray  # the power that the estimate's error adds to an antenna: [subband]
     covariance: ComplexArray  # [subband, antenna, antenna]
-    tiles: list[Tile] | None  # the frame's samples, if they had to be looked at first
+    memory: float = 1.0  # the weight, in frames, behind a sample covariance
     whitening: ComplexArray | None = None
     """Under shared pilots, what makes the noise with the estimate's error white: [subband, antenna,
-    antenna]. `channel` is before it, and `covariance` after it."""
+    antenna]. The other fields are from before it."""
+
+    @property
+    def whitened_covariance(self) -> ComplexArray:
+        if self.whitening is None:
+            return self.covariance
+        return np.asarray(self.whitening @ self.covariance @ self.whitening)
 
 
 class Sensor:
-    """Observes one RU's frames in order."""
-
     def __init__(self, air: Air) -> None:
-        self._air = air
-        self._grid = air.grid
-        self._from_pilots = air.scenario.channel.csi == "pilots"
-        self._from_samples = air.scenario.compression.covariance == "samples"
-        self._last: Observation | None = None
-        self._fading = (-1, 0)
-        self._memory = 0.0  # the weight, in frames, behind the last sample covariance
+        self._air, self._grid = air, air.grid
+        compression = air.scenario.compression
+        self._settings = compression.covariance, compression.forgetting
+        self._from_samples = compression.covariance == "samples"
 
-    def observe(self, frame: int, *, new_drop: bool) -> Observation:
-        need_samples = self._air.scenario.estimated
-        if new_drop:
-            self._last, self._memory = None, 0.0
-        fading = self._air.scenario.fading_of(frame)
-        if self._last is not None and not need_samples and fading == self._fading:
-            return self._last
+    def observe(self, frame: int, previous: Observation | None = None) -> Observation:
+        """previous: the observation before this one, if it is of the same drop."""
+        air = self._air
+        if previous is not None and not air.scenario.report_lag:
+            return previous  # The channel is known, and it stands still.
+        key = air.samples_key(frame) if air.scenario.estimated else (air.ru, frame, self._grid)
+        return air.shared.get(
+            (key, self._settings, previous), partial(self._observe, frame, previous)
+        )
 
-        self._fading = fading
-        tiles = in_threads(self._air.samples(frame), range(self._grid.prbs)) if need_samples else []
-        if self._air.scenario.shares_pilots:
-            return self._from_shared_pilots(frame, tiles)
-        if self._from_pilots:
+    def _observe(self, frame: int, previous: Observation | None) -> Observation:
+        air, grid = self._air, self._grid
+        tiles = air.all_samples(frame) if air.scenario.estimated else []
+        uncertainty: FloatArray = np.zeros(grid.subbands)
+        noise, memory = None, 1.0
+        if air.scenario.shares_pilots:
+            known = grid, air.pilots(frame), air.covariances(frame)
+            found = [estimate_shared(some, *known) for some in self._by_subband(tiles)]
+            channel, noise = (
+                np.array([[one for one, _ in found]]),
+                np.array([one for _, one in found]),
+            )
+        elif grid.pilot_res:
             channel, uncertainty = self._estimate(tiles)
         else:
-            channel, uncertainty = self._air.channel(frame), np.zeros(self._grid.subbands)
-        covariance = self._covariance(channel, uncertainty, tiles)
-        self._last = Observation(channel, uncertainty, covariance, None)
-        return replace(self._last, tiles=tiles) if tiles else self._last
+            channel = air.channel(frame)
 
-    def _from_shared_pilots(self, frame: int, tiles: list[Tile]) -> Observation:
-        air, certain = self._air, np.zeros(self._grid.subbands)
-        known = self._grid, air.pilots(frame), air.covariances(frame)
-        found = [estimate_shared(some, *known) for some in self._by_subband(tiles)]
-        channel, noise = (np.array(part) for part in zip(*found, strict=True))
-        covariance = self._covariance(channel[None], certain, tiles)
-        if not (self._from_samples or air.ensemble is not None):
-            covariance = _outer(channel) + noise
-        self._last, whitening = (
-            Observation(channel[None], certain, covariance, None),
-            whitening_of(noise),
-        )
-        return Observation(
-            channel[None], certain, whitening @ covariance @ whitening, tiles, whitening
-        )
+        if air.ensemble is not None:
+            covariance = np.broadcast_to(air.ensemble, (grid.subbands, *air.ensemble.shape))
+        elif self._from_samples:
+            covariance = np.stack(in_threads(_sample_covariance, self._by_subband(tiles)))
+            if previous is not None:
+                memory += air.scenario.compression.forgetting * previous.memory
+                covariance = previous.covariance + (covariance - previous.covariance) / memory
+        else:
+            white = (1 + uncertainty)[:, None, None] * np.eye(channel.shape[2])
+            signal = grid.subband_means(np.asarray(sum(term @ term.conj().mT for term in channel)))
+            covariance = signal + (white if noise is None else noise)
+        whitening = None if noise is None else whitening_of(noise)
+        return Observation(channel, uncertainty, covariance, memory, whitening)
 
     def _by_subband(self, tiles: list[Tile]) -> list[list[Tile]]:
         widths = self._grid.subband_prbs
@@ -88,31 +95,14 @@ class Sensor:
         errors = np.repeat([error.mean() for _, error in found], grid.segment_tones)
         return joined([polynomial for polynomial, _ in found], axis=1), grid.subband_means(errors)
 
-    def _covariance(
-        self, channel: ComplexArray, uncertainty: FloatArray, tiles: list[Tile]
-    ) -> ComplexArray:
-        subbands, antennas = self._grid.subbands, channel.shape[2]
-        if self._air.ensemble is not None:
-            return np.broadcast_to(self._air.ensemble, (subbands, antennas, antennas))
-        if not self._from_samples:
-            noise = (1 + uncertainty)[:, None, None] * np.eye(antennas)
-            return np.asarray(
-                self._grid.subband_means(np.asarray(sum(map(_outer, channel)))) + noise
-            )
-
-        fresh = np.stack(in_threads(_sample_covariance, self._by_subband(tiles)))
-        self._memory = 1 + self._air.scenario.compression.forgetting * self._memory
-        if self._last is None:
-            return fresh
-        return self._last.covariance + (fresh - self._last.covariance) / self._memory
-
-
-def _outer(columns: ComplexArray) -> ComplexArray:
-    return columns @ columns.conj().swapaxes(-1, -2)
-
 
 def _sample_covariance(tiles: list[Tile]) -> ComplexArray:
-    steps, _, res = tiles[0].shape
+    steps, antennas, res = tiles[0].shape
     # In single precision a user 70 dB over the noise would bury the weak eigenvalues.
-    total = sum(_outer(tile.astype(np.complex128)).sum(axis=0) for tile in tiles)
-    return np.asarray(total / (len(tiles) * steps * res))
+    planes, products = np.empty((2, antennas, steps, res)), np.zeros((2 * antennas, 2 * antennas))
+    for tile in tiles:
+        planes[0], planes[1] = tile.real.swapaxes(0, 1), tile.imag.swapaxes(0, 1)
+        rows = planes.reshape(2 * antennas, -1)
+        products += rows @ rows.T
+    (real, mixed), (_, imag) = products.reshape(2, antennas, 2, antennas).swapaxes(1, 2)
+    return np.asarray((real + imag + 1j * (mixed.T - mixed)) / (len(tiles) * steps * res))

@@ -1,6 +1,7 @@
 """The stand-in for the air at one RU. Nothing else in a node touches the true channel."""
 
-from functools import lru_cache
+from collections.abc import Hashable
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -17,28 +18,36 @@ from common.kernels.compiling import kernel
 from common.kernels.matmul import multiply, multiply_into
 from common.legendre import from_terms, legendre_basis
 from common.randomness import Purpose, frame_key
-from common.re_grid import ReGrid, by_subcarrier, from_subcarriers, multiply_per_re
+from common.re_grid import ReGrid, multiply_per_re
 from common.scenario.model import Scenario
+from common.shared_work import SharedWork
+from common.threads import in_threads
 
 
 class Air:
     """What reaches one RU's antennas, with symbols and noise of unit power."""
 
     def __init__(
-        self, scenario: Scenario, ru: int, channel: Channel, ensemble: ComplexArray | None = None
+        self,
+        scenario: Scenario,
+        ru: int,
+        channel: Channel,
+        ensemble: ComplexArray | None = None,
+        shared: SharedWork | None = None,
     ) -> None:
-        """`ensemble`, [antenna, antenna], saves drawing the ensemble again if it is at hand."""
-        self.scenario, self.ru = scenario, ru
+        """ensemble: saves drawing the ensemble again if it is at hand, [antenna, antenna].
+
+        shared: with other runs on the same drops of the same channel.
+        """
+        self.scenario, self.ru, self.shared = scenario, ru, shared or SharedWork()
         self.grid = scenario.grid
         self.granted = GrantedMcs(scenario)
-        reception = RECEPTIONS[type(self.grid)]
         # One frame is observed while a few before it are still to be sent.
         self._receptions = lru_cache(maxsize=4)(
-            lambda fading: reception(
-                true_channel_polynomial(scenario, channel, ru, fading), scenario.grid
-            )
+            partial(_reception, scenario, channel, ru, self.shared)
         )
         self._channel, self._modulations = channel, lru_cache(maxsize=4)(channel.modulations)
+        self._whole: dict[Hashable, list[Tile]] = {}
         if ensemble is None and scenario.compression.covariance == "ensemble":
             ensemble = ensemble_covariance(scenario, channel, ru)
         self.ensemble = ensemble
@@ -56,9 +65,23 @@ class Air:
         unscaled = self._channel.covariances(self.scenario.drop_of(frame), self.ru)
         return unscaled * unit_scale(self.scenario)[:, None, None] ** 2
 
+    def samples_key(self, frame: int) -> Hashable:
+        """Equal in two runs on the same channel only if the frame has the same samples in both."""
+        mcs = self.granted.of(frame) if self.scenario.coded else None
+        return self.ru, frame, self.grid, self.scenario.shares_pilots, mcs
+
+    def all_samples(self, frame: int) -> list[Tile]:
+        """Every PRB's tile. They are kept for `samples` until those of another frame are made."""
+        self._whole = {}
+        tiles = in_threads(self.samples(frame), range(self.grid.prbs))
+        self._whole = {self.samples_key(frame): tiles}
+        return tiles
+
     def samples(self, frame: int) -> Tiles:
         """y = H x + n on every antenna. Each PRB is made when it is asked for."""
         scenario, grid = self.scenario, self.grid
+        if (name := self.samples_key(frame)) in self._whole:
+            return self._whole[name].__getitem__
         seed, address = scenario.seed, scenario.address_of(frame)
         if scenario.coded:
             coded = coded_frame(seed, address, self.granted.of(frame), grid)
@@ -69,7 +92,7 @@ class Air:
         sent = SentSymbols(seed, address, orders, grid, labels, pilots)
         reception = self._receptions(scenario.fading_of(frame))
         key = frame_key(seed, Purpose.NOISE, self.ru, address)
-        return lambda prb: reception.received(prb, sent, key)
+        return lambda prb: self.shared.get((name, prb), partial(reception.received, prb, sent, key))
 
 
 class BlockReception:
@@ -104,14 +127,23 @@ class ReReception:
     def received(self, prb: int, sent: SentSymbols, noise_key: int) -> Tile:
         matrices = self.polynomial[:, SUBCARRIERS * prb : SUBCARRIERS * (prb + 1)]
         basis = legendre_basis(self._grid.moments, len(matrices))
-        signal = multiply_per_re(matrices, basis, by_subcarrier(sent.symbols(prb)))
-        return add_noise(from_subcarriers(signal, self._grid.steps), noise_key, prb)
+        return add_noise(multiply_per_re(matrices, basis, sent.symbols(prb)), noise_key, prb)
 
 
 RECEPTIONS: dict[type[Grid], type[BlockReception | ReReception]] = {
     Grid: BlockReception,
     ReGrid: ReReception,
 }
+
+
+def _reception(
+    scenario: Scenario, channel: Channel, ru: int, shared: SharedWork, fading: tuple[int, int]
+) -> BlockReception | ReReception:
+    def make() -> BlockReception | ReReception:
+        return RECEPTIONS[type(grid)](true_channel_polynomial(scenario, channel, ru, fading), grid)
+
+    grid = scenario.grid
+    return shared.get((_reception, ru, fading, grid), make)
 
 
 @kernel

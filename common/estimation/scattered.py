@@ -13,8 +13,8 @@ import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray, Tile
 from common.grid import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS, SYMBOLS
-from common.legendre import joined, legendre_basis, terms_needed
-from common.re_grid import PilotGroup, ReGrid
+from common.legendre import joined, legendre_basis, row_power, terms_needed
+from common.re_grid import ReGrid
 
 DELAYS_S = 1e-9 * np.array([0, 12, 25, 50, 100, 200, 400, 800, -100, -400, -2000])
 """The mean delay of an exponential profile. A negative one is two-sided, for a timing error."""
@@ -22,9 +22,14 @@ DOPPLERS_HZ = (0, 1, 4, 12, 30, 60, 120, 240, 480, 900)
 """The largest shift of a Jakes spectrum."""
 SPECTRA = list(product(DOPPLERS_HZ, DELAYS_S.tolist()))
 _TOLERANCE = 1e-5
+_PAST_PEAK = 20.0
+"""Higher Doppler shifts are not tried once the log-likelihood is this far below its peak."""
 _MOST_PASSES = 5
 _SETTLED = 0.1
 """Leakage is cancelled until it changes by less than this share of the pilots' noise."""
+_NEGLIGIBLE = 1e-4
+"""An estimate leaves out the eigenvectors and the terms that hold less than this share of the
+pilots' noise. What it leaves out counts towards its error."""
 
 
 class PriorBank:
@@ -41,14 +46,14 @@ class PriorBank:
         across = {s: _profile(self._subcarriers, self._subcarriers, s) for s in DELAYS_S.tolist()}
         count = len(self._symbols)
         self.eigenvalues: FloatArray = np.empty((len(SPECTRA), count))
-        """Of each spectrum's covariance: [spectrum, eigenvector]."""
+        """Of each spectrum's covariance, largest first: [spectrum, eigenvector]."""
         self.analysis: ComplexArray = np.empty((len(SPECTRA), count, count), np.complex128)
         """Projects the pilots on the eigenvectors: [spectrum, eigenvector, pilot]."""
         # One spectrum at a time, since copies of the whole bank would take gigabytes.
         for spectrum, (hz, s) in enumerate(SPECTRA):
             values, vectors = np.linalg.eigh(in_time[hz] * across[s])
-            self.eigenvalues[spectrum] = np.maximum(values, 0)
-            self.analysis[spectrum] = vectors.conj().T
+            self.eigenvalues[spectrum] = np.maximum(values[::-1], 0)
+            self.analysis[spectrum] = vectors[:, ::-1].conj().T
         self.quick_analysis = self.analysis.astype(np.complex64)
         """In single precision, which is enough to choose a spectrum."""
         self.synthesis = lru_cache(maxsize=24)(self._synthesis)
@@ -56,7 +61,8 @@ class PriorBank:
     def _synthesis(self, spectrum: int) -> tuple[ComplexArray, FloatArray]:
         """The channel's covariance with the pilots' projection on each eigenvector.
 
-        Returns the covariance, [term, subcarrier, eigenvector], and its power, [eigenvector].
+        Returns the covariance, [term, subcarrier, eigenvector], and its power,
+        [term, eigenvector].
         """
         (doppler_hz, delay_s), moments = SPECTRA[spectrum], self._grid.moments
         terms = min(terms_needed(doppler_hz * self._grid.frame_s, _TOLERANCE), moments)
@@ -64,7 +70,7 @@ class PriorBank:
         in_terms = legendre_basis(moments, terms) @ in_time / moments
         across = _profile(np.arange(SUBCARRIERS * self._prbs), self._subcarriers, delay_s)
         covariance = (in_terms[:, None] * across) @ self.analysis[spectrum].conj().T
-        return covariance, np.sum(np.abs(covariance) ** 2, axis=0).mean(axis=0)
+        return covariance, np.mean(np.abs(covariance) ** 2, axis=1)
 
 
 prior_bank = lru_cache(maxsize=24)(PriorBank)
@@ -90,18 +96,20 @@ class ScatteredEstimator:
         """As `BlockEstimator.estimate`."""
         sigmas, groups = np.sqrt(noise)[:, None], self._grid.pilot_groups
         found = [self._group(number, tiles, sigmas) for number in range(len(groups))]
-        polynomial = joined([part for part, _ in found], axis=-1)
-        return polynomial * sigmas, noise * sum(error for _, error in found)
+        parts = [np.moveaxis(part, 0, -1) for part, _ in found]
+        return np.multiply(joined(parts, axis=-1), sigmas, order="C"), noise * sum(
+            error for _, error in found
+        )
 
     def _group(
         self, number: int, tiles: Sequence[Tile], sigmas: FloatArray
     ) -> tuple[ComplexArray, float]:
-        """The channel of a group's users and its error, both in units of each row's noise."""
+        """The channel of a group's users, as `_interpolate` gives it, in units of the noise."""
         grid, group = self._grid, self._grid.pilot_groups[number]
         bank, noise = prior_bank(grid, len(tiles), number), 1 / len(group.codes)
         steps, places = np.divmod(group.res, grid.step_res)
         chips = np.concatenate([tile[steps, :, places] for tile in tiles]).astype(np.complex128)
-        despread = chips.swapaxes(1, 2) @ group.codes.conj().T * noise / sigmas
+        despread = np.tensordot(group.codes.conj() * noise, chips, (1, 1)) / sigmas.T
 
         # A channel that changes within a slot leaks into the other users' pilots.
         leakage: ComplexArray = np.zeros_like(despread)
@@ -110,8 +118,8 @@ class ScatteredEstimator:
             pilots = despread - leakage
             spectra = _likeliest(bank, pilots, noise) if chosen is None else chosen
             polynomial, error = _interpolate(bank, spectra, pilots, noise)
-            before, leakage = leakage, _leakage(polynomial, group, grid)
-            left = np.mean(np.abs(leakage - before) ** 2, axis=(0, 1))
+            before, leakage = leakage, _leakage(polynomial, grid, number)
+            left = np.mean(np.abs(leakage - before) ** 2, axis=(1, 2))
             if left.max() < _SETTLED * noise:
                 break
         self._spectra[number] = spectra
@@ -119,47 +127,78 @@ class ScatteredEstimator:
 
 
 def _signal_power(pilots: ComplexArray, noise: float) -> FloatArray:
-    """[user], of pilots [pilot, row, user]."""
-    return np.asarray(np.maximum(np.mean(np.abs(pilots) ** 2, axis=(0, 1)) - noise, 1e-3 * noise))
+    """[user], of pilots [user, pilot, row]."""
+    return np.asarray(
+        np.maximum(row_power(pilots).mean(axis=1) / pilots.shape[2] - noise, 1e-3 * noise)
+    )
 
 
 def _likeliest(bank: PriorBank, pilots: ComplexArray, noise: float) -> IntArray:
-    """Each user's spectrum, [user]."""
-    count, rows, users = pilots.shape
-    columns, power = pilots.astype(np.complex64).reshape(count, -1), _signal_power(pilots, noise)
-    costs = np.empty((len(bank.analysis), users))
-    for spectrum, values in enumerate(bank.eigenvalues):
-        parts = np.square((bank.quick_analysis[spectrum] @ columns).view(np.float32))
-        summed = np.ones(rows, np.float32) @ parts.reshape(count, rows, 2 * users)
-        energies = (summed[:, ::2] + summed[:, 1::2]) / rows
-        variances = values[:, None] * power + noise
-        costs[spectrum] = np.sum(np.log(variances) + energies / variances, axis=0)
+    """Each user's spectrum, [user].
+
+    The likelihood has one peak along the Doppler shifts, so a user's search ends soon after it.
+    """
+    users, count, rows = pilots.shape
+    columns, power = pilots.astype(np.complex64).swapaxes(0, 1), _signal_power(pilots, noise)
+    costs, left = np.full((len(DOPPLERS_HZ), len(DELAYS_S), users), np.inf), np.arange(users)
+    analysis = bank.quick_analysis.reshape(len(DOPPLERS_HZ), -1, count)
+    for at, values in enumerate(bank.eigenvalues.reshape(*costs.shape[:2], count, 1)):
+        parts = (analysis[at] @ columns[:, left].reshape(count, -1)).view(np.float32)
+        parts = parts.reshape(len(DELAYS_S), count, len(left), 2 * rows)
+        energies = np.einsum("...r,...r", parts, parts) / rows
+        variances = values * power[left] + noise
+        costs[at][:, left] = np.sum(np.log(variances) + energies / variances, axis=1)
+        left = left[costs[at].min(axis=0)[left] < costs.min(axis=(0, 1))[left] + _PAST_PEAK / rows]
+        if not len(left):
+            break
     # Of spectra that fit alike, the first has the least Doppler, and so the shortest report.
+    costs = costs.reshape(len(SPECTRA), users)
     return np.asarray(np.argmax(costs <= costs.min(axis=0) + 2 / rows, axis=0))
 
 
 def _interpolate(
     bank: PriorBank, spectra: IntArray, pilots: ComplexArray, noise: float
 ) -> tuple[ComplexArray, float]:
-    """The channel, [term, subcarrier, row, user], and the power of its error in a row."""
-    polynomials, error = [], 0.0
-    for user, power in enumerate(_signal_power(pilots, noise)):
-        spectrum = int(spectra[user])
+    """The channel, [user, term, subcarrier, row], and the power of its error in a row."""
+    powers = _signal_power(pilots, noise)
+    signals = powers[:, None] * bank.eigenvalues[spectra]
+    ranks = np.maximum(np.count_nonzero(signals > _NEGLIGIBLE * noise, axis=1), 1)
+    factors, error = [], 0.0
+    for user, (spectrum, power, rank) in enumerate(
+        zip(spectra.tolist(), powers, ranks, strict=True)
+    ):
         covariance, explained = bank.synthesis(spectrum)
-        gains = power / (power * bank.eigenvalues[spectrum] + noise)
-        polynomials.append(
-            covariance @ (gains[:, None] * (bank.analysis[spectrum] @ pilots[..., user]))
-        )
-        error += power * max(1 - gains @ explained, 0)
-    return joined([polynomial[..., None] for polynomial in polynomials], axis=-1), error
+        gains = power / (signals[user, :rank] + noise)
+        by_term = power * (explained[:, :rank] @ gains)
+        terms = 1 + np.flatnonzero(by_term > _NEGLIGIBLE * noise).max(initial=0)
+        weighted = gains[:, None] * (bank.analysis[spectrum, :rank] @ pilots[user])
+        factors.append((covariance[:terms, :, :rank], weighted))
+        error += max(power - by_term[:terms].sum(), 0)
+    shape = max(len(covariance) for covariance, _ in factors), covariance.shape[1], pilots.shape[2]
+    polynomial = np.zeros((len(pilots), *shape), complex)
+    for own, (covariance, weighted) in zip(polynomial, factors, strict=True):
+        np.matmul(covariance, weighted, out=own[: len(covariance)])
+    return polynomial, error
 
 
-def _leakage(polynomial: ComplexArray, group: PilotGroup, grid: ReGrid) -> ComplexArray:
-    """What the channel's change within each slot adds to the pilots, [pilot, row, user]."""
-    terms, _, rows, users = polynomial.shape
-    basis = legendre_basis(grid.moments, terms)[:, group.symbols]
-    changes = (basis - basis.mean(axis=2, keepdims=True)).transpose(1, 0, 2)[:, :, None]
-    mixing = (changes * group.codes @ group.codes.conj().T / users).reshape(grid.slots, -1, users)
-    at_pilots = polynomial.reshape(terms, -1, SUBCARRIERS, rows, users)[:, :, group.subcarriers]
-    sources = at_pilots.transpose(1, 2, 3, 0, 4).reshape(-1, grid.slots, rows, terms * users)
-    return np.asarray((sources @ mixing).reshape(-1, rows, users))
+def _leakage(polynomial: ComplexArray, grid: ReGrid, group: int) -> ComplexArray:
+    """What the channel's change within each slot adds to the pilots, [user, pilot, row]."""
+    users, terms, tones, rows = polynomial.shape
+    at_pilots = grid.pilot_groups[group].subcarriers[:, None] + np.arange(0, tones, SUBCARRIERS)
+    sources = polynomial.take(at_pilots, axis=2).reshape(users * terms, grid.slots, -1)
+    leakage = _slot_mixing(grid, group, terms) @ sources.swapaxes(0, 1)
+    by_pilot = leakage.reshape(grid.slots, users, -1, rows).transpose(1, 2, 0, 3)
+    return np.asarray(by_pilot.reshape(users, -1, rows))
+
+
+@lru_cache(maxsize=32)
+def _slot_mixing(grid: ReGrid, number: int, terms: int) -> ComplexArray:
+    """How much of each user's terms leaks into each user's pilot: [slot, user, user and term]."""
+    group = grid.pilot_groups[number]
+    basis, codes = (
+        legendre_basis(grid.moments, terms)[:, group.symbols],
+        group.codes.astype(complex),
+    )
+    changes = basis - basis.mean(axis=2, keepdims=True)
+    mixing = np.einsum("vc,uc,tsc->svut", codes.conj(), codes, changes, optimize=True) / len(codes)
+    return np.ascontiguousarray(mixing).reshape(grid.slots, len(codes), -1)

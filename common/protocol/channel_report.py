@@ -89,13 +89,14 @@ def write_report(
     `form` auto, only such a channel is sent in full.
     """
     terms, spacing = grid.to_frequency_terms(polynomial), 0.0
-    signal = row_power(terms).sum(axis=1)
+    term_powers = row_power(terms)
+    signal = term_powers.sum(axis=1)
     # An RU that hears everyone below the noise keeps the same relative precision.
     floor = float(np.clip(signal.sum(axis=0).max() / 10, 1e-12, 1))
     is_static = signal[1:].sum(axis=0).max() <= NEGLIGIBLE * floor
     terms = terms[:1] if is_static else terms
     if form == "compact" or (form == "auto" and not is_static):
-        spacing, terms, rounding = _round(terms, floor)
+        spacing, terms, rounding = _round(terms, term_powers[: len(terms)], floor)
         uncertainty, data = uncertainty + _subband_means(rounding, grid), _deflate(terms)
     else:
         data = terms.astype("<c8").tobytes()
@@ -131,34 +132,39 @@ def _subband_means(values: FloatArray, grid: Grid) -> FloatArray:
     return grid.subband_means(values.repeat(grid.segment_tones, axis=0))
 
 
-def _round(terms: ComplexArray, floor: float) -> tuple[float, ComplexArray, FloatArray]:
-    """The spacing, the terms in whole multiples of it, and the error in a row of each segment."""
-    matters = row_power(terms).sum(axis=(0, 1)) > NEGLIGIBLE * floor
+def _round(
+    terms: ComplexArray, powers: FloatArray, floor: float
+) -> tuple[float, ComplexArray, FloatArray]:
+    """The spacing, the terms in whole multiples of it, and the error in a row of each segment.
+
+    powers: of the terms, summed over the users.
+    """
+    matters = powers.sum(axis=(0, 1)) > NEGLIGIBLE * floor
     rounded_values = terms.shape[-1] * min(len(terms), 3) * min(terms.shape[1], 2)
     spacing = math.sqrt(6 * TOLERANCE * floor / rounded_values)
-    spacing = max(spacing, finest := float(np.abs(terms).max()) / 2**30)
-    integers, errors = _multiples(terms, spacing, matters)
+    spacing = max(spacing, finest := math.sqrt(powers.max()) / 2**30)
+    integers, errors = _multiples(terms, powers, spacing, matters)
     excess = errors.sum() / max(matters.sum(), 1) / (3 * TOLERANCE * floor)
     if excess > 1 and terms.shape[1] > 1:
         # Speed with a long delay spread fills many more terms than were expected.
         spacing = max(spacing / math.sqrt(excess), finest)
-        integers, errors = _multiples(terms, spacing, matters)
+        integers, errors = _multiples(terms, powers, spacing, matters)
     in_time, in_frequency = (np.nonzero(integers.any(axis=(2, 3, 4)))[axis] for axis in (0, 1))
     used = integers[: in_time.max(initial=0) + 1, : in_frequency.max(initial=0) + 1]
     return spacing, used, errors.sum(axis=1) / np.maximum(matters.sum(axis=1), 1)
 
 
 def _multiples(
-    terms: ComplexArray, spacing: float, matters: BoolArray
+    terms: ComplexArray, powers: FloatArray, spacing: float, matters: BoolArray
 ) -> tuple[ComplexArray, FloatArray]:
     """The terms in whole multiples of `spacing`, and the rounding error, [segment, coefficient].
 
-    It avoids temporary copies, since a wide carrier's terms take 60 MB.
+    Most terms in frequency are so weak that they round to zero, so those are left out at once.
     """
-    integers = terms * (matters[..., None] / spacing)
-    np.round(integers, out=integers)
-    errors = [row_power(term - its * spacing) for term, its in zip(terms, integers, strict=True)]
-    return integers, np.sum(errors, axis=(0, 1)) * matters
+    count = 1 + np.flatnonzero(powers.max(axis=(0, 2, 3)) >= spacing**2 / 4).max(initial=0)
+    integers = np.round(terms[:, :count] * (matters[..., None] / spacing))
+    errors = row_power(terms[:, :count] - integers * spacing).sum(axis=(0, 1))
+    return integers, (errors + powers[:, count:].sum(axis=(0, 1))) * matters
 
 
 def _deflate(integers: ComplexArray) -> bytes:

@@ -1,15 +1,16 @@
 """A segment's filters: one for each step of a block channel, or one for each RE of a `ReGrid`."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tile
-from common.compression.subcarrier_ranges import intervals_for
+from common.compression.subcarrier_ranges import as_tile, intervals_for
 from common.grid import SUBCARRIERS, Grid
 from common.kernels.matmul import multiply
 from common.legendre import from_terms, intervals_of, joined, receiver_nodes, row_power
@@ -32,9 +33,10 @@ class SegmentModel:
 
 class BlockEqualizer:
     def __init__(self, receiver: Receiver, models: Sequence[SegmentModel], grid: Grid) -> None:
-        channel, unsent = (from_terms(each, grid.steps) for each in _polynomials(models))
         noise = np.concatenate([one.thermal + one.error for one in models], axis=2)
-        filters, self._sinr = _design(receiver, models, channel, noise, unsent)
+        filters, self._sinr = _design(
+            receiver, models, partial(from_terms, points=grid.steps), noise
+        )
         gain = np.concatenate([one.gain for one in models], axis=2)
         self._filters = np.ascontiguousarray(filters / gain, np.complex64)
         self._pilots = np.full(grid.steps, grid.pilot_res)
@@ -48,12 +50,12 @@ class ReEqualizer:
     """Designs each subcarrier's filter at a few moments, and interpolates it for every symbol."""
 
     def __init__(self, receiver: Receiver, models: Sequence[SegmentModel], grid: Grid) -> None:
-        polynomials, self._grid = _polynomials(models), grid
-        terms, tones = max(map(len, polynomials)), polynomials[0].shape[1]
+        self._grid, tones = grid, models[0].polynomial.shape[1]
+        terms = max(len(each) for one in models for each in (one.polynomial, one.unsent))
         moments, self._weights = receiver_nodes(grid.moments, terms)
-        channel, unsent = (from_terms(each, grid.moments, moments) for each in polynomials)
+        at_moments = partial(from_terms, points=grid.moments, at=moments)
         noise = np.concatenate([_smooth_noise(one, moments, grid) for one in models], axis=2)
-        filters, sinr = _design(receiver, models, channel, noise, unsent)
+        filters, sinr = _design(receiver, models, at_moments, noise)
         self._filters = filters.astype(np.complex64).reshape(
             len(moments), tones, *filters.shape[1:]
         )
@@ -62,23 +64,15 @@ class ReEqualizer:
         # In logarithms, so that no interpolated SINR is negative.
         levels = np.tensordot(means, np.log1p(sinr).reshape(len(moments), tones, -1), 1)
         self._sinr = np.expm1(np.maximum(levels, 0)).swapaxes(0, 1)
-        self._gains = [
-            np.broadcast_to(m.gain, (len(m.gain), *m.polynomial.shape[1:3])) for m in models
-        ]
+        self._inverse_gains = 1 / _joined_gains(models, tones)
 
     def apply(self, place: int, tile: Tile, labels: ByteArray) -> Estimates:
         """Each run of the estimates is one subcarrier in one interval."""
         order, pilots, places = _runs(self._grid, self._intervals)
-        own, first = slice(SUBCARRIERS * place, SUBCARRIERS * (place + 1)), 0
-        values = by_subcarrier(tile)
-        for gain in self._gains:
-            intervals, _, rows = gain.shape
-            part = values[:, first : first + rows].view(np.float32)
-            inverse = (1 / gain[:, own]).astype(np.float32).transpose(1, 2, 0)
-            part *= inverse if intervals == 1 else inverse.repeat(part.shape[2] // intervals, 2)
-            first += rows
+        own = slice(SUBCARRIERS * place, SUBCARRIERS * (place + 1))
+        values = tile * as_tile(self._inverse_gains[:, own], self._grid)
         symbols = multiply_per_re(self._filters[:, own], self._weights, values)
-        symbols, known = _in_runs(symbols, order), _in_runs(by_subcarrier(labels), order)
+        symbols, known = (_in_runs(by_subcarrier(each), order) for each in (symbols, labels))
         return Estimates(symbols, known, self._sinr[own].reshape(len(pilots), -1), pilots, places)
 
 
@@ -89,15 +83,21 @@ EQUALIZERS: dict[type[Grid], type[Equalizer]] = {Grid: BlockEqualizer, ReGrid: R
 def _design(
     receiver: Receiver,
     models: Sequence[SegmentModel],
-    channel: ComplexArray,
+    at_moments: Callable[[ComplexArray], ComplexArray],
     noise: FloatArray,
-    unsent: ComplexArray,
 ) -> tuple[ComplexArray, FloatArray]:
-    """The filters and SINRs, [moment and tone, ...], for all RUs' rows, [moment, tone, row, ...].
+    """The filters and SINRs, [moment and tone, ...], for all RUs' rows.
 
+    at_moments: evaluates a polynomial. noise: [moment, tone, row].
     Where an RU's rows share their noise, the receiver is given them whitened.
     """
     points, whitenings, end = noise.shape[0] * noise.shape[1], [], 0
+    channel = at_moments(joined([one.polynomial for one in models], 2))
+
+    def unsent() -> ComplexArray:
+        rows = at_moments(joined([one.unsent for one in models], 2))
+        return rows.reshape(points, *rows.shape[2:])
+
     for model in models:
         rows = slice(end, end := end + len(model.thermal))
         if model.correlation is not None and len(model.thermal) > 1:
@@ -107,15 +107,20 @@ def _design(
             )
             channel[:, :, rows], noise[..., rows] = whitening @ channel[:, :, rows], 1
             whitenings.append((rows, whitening.reshape(points, *whitening.shape[2:])))
-    channel, unsent = (each.reshape(points, *each.shape[2:]) for each in (channel, unsent))
+    channel = channel.reshape(points, *channel.shape[2:])
     filters, sinr = receiver(LinearModel(channel, noise.reshape(points, -1), unsent))
     for rows, whitening in whitenings:
         filters[..., rows] = filters[..., rows] @ whitening
     return filters, sinr
 
 
-def _polynomials(models: Sequence[SegmentModel]) -> tuple[ComplexArray, ComplexArray]:
-    return joined([one.polynomial for one in models], 2), joined([one.unsent for one in models], 2)
+def _joined_gains(models: Sequence[SegmentModel], tones: int) -> FloatArray:
+    """All RUs' gains, [interval, tone, row], in intervals that are short enough for each RU."""
+    intervals = math.lcm(*(len(model.gain) for model in models))
+    gains = (model.gain.repeat(intervals // len(model.gain), axis=0) for model in models)
+    return np.concatenate(
+        [np.broadcast_to(one, (intervals, tones, one.shape[2])) for one in gains], 2
+    )
 
 
 def _smooth_noise(model: SegmentModel, moments: IntArray, grid: Grid) -> FloatArray:

@@ -15,7 +15,7 @@ class LinearModel:
 
     channel: ComplexArray  # of the rows that were sent: [point, row, user]
     noise: FloatArray  # the disturbance's variance: [point, row]
-    unsent: ComplexArray  # the channel of the rows that have no bits: [point, row, user]
+    unsent: Callable[[], ComplexArray]  # gives the same channel of the rows that have no bits
 
 
 Receiver: TypeAlias = Callable[[LinearModel], tuple[ComplexArray, FloatArray]]
@@ -43,9 +43,10 @@ def active(model: LinearModel) -> tuple[ComplexArray, FloatArray]:
 
 def stacked(model: LinearModel) -> tuple[ComplexArray, FloatArray]:
     # An unsent row has thermal noise of 1, plus an error equal to its signal and noise power.
-    unsent_noise = np.sum(np.abs(model.unsent) ** 2, axis=-1) + 2
+    unsent = model.unsent()
+    unsent_noise = np.sum(np.abs(unsent) ** 2, axis=-1) + 2
     filters, sinr = equalizer(
-        np.concatenate([model.channel, model.unsent], axis=1),
+        np.concatenate([model.channel, unsent], axis=1),
         np.concatenate([model.noise, unsent_noise], axis=1),
     )
     return filters[..., : model.channel.shape[1]], sinr

@@ -88,7 +88,7 @@ def allocate(
 
 def _observed(channel: ComplexArray) -> Observation:
     covariance = channel @ channel.conj().T + np.eye(len(channel))
-    return Observation(channel[None, None], np.zeros(1), covariance[None], None)
+    return Observation(channel[None, None], np.zeros(1), covariance[None])
 
 
 def _predicted_rates(scenario: Scenario, record: AllocationRecord) -> FloatArray:
@@ -98,5 +98,5 @@ def _predicted_rates(scenario: Scenario, record: AllocationRecord) -> FloatArray
     errors = quantization_errors(assess(problem, bits[None])[1][0, 0, sent], problem.noise[0, sent])
     noise = thermal_covariance(problem, slice(None), sent) + np.diag(errors)
     rows = np.linalg.solve(np.linalg.cholesky(noise), problem.rows[:, sent])
-    model = LinearModel(rows, np.ones(rows.shape[:2]), problem.rows[:, bits[0] == 0])
+    model = LinearModel(rows, np.ones(rows.shape[:2]), lambda: problem.rows[:, bits[0] == 0])
     return ccmi(problem.modulations, find_receiver(scenario.compression)(model)[1][0])

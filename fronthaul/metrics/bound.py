@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from common.air.channels.channel import LOWER_THE_SNR, Channel, true_channel_polynomial
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.errors import InputError
-from common.legendre import from_terms, receiver_nodes
+from common.legendre import combine, quadrature
 from common.scenario.model import Scenario
+from common.shared_work import SharedWork
 from cu_node.information import ccmi
 from cu_node.records import FrameRecord, Record
 
@@ -22,18 +24,26 @@ FIXED_TERMS = 16
 """The chain's other roundings, counted as terms. Both constants are upper fits to whole runs."""
 
 
+_TONES_AT_ONCE = 24
+
+
 class UnquantizedBound:
     """The sum CCMI of LMMSE detection on every antenna of every RU, for the true channel."""
 
-    def __init__(self, scenario: Scenario, channel: Channel) -> None:
-        self._scenario, self._channel = scenario, channel
+    def __init__(
+        self, scenario: Scenario, channel: Channel, shared: SharedWork | None = None
+    ) -> None:
+        self._scenario, self._channel, self._shared = scenario, channel, shared or SharedWork()
         self._fading, self._bound = (-1, 0), 0.0
 
     def added_to(self, record: Record) -> Record:
         if not isinstance(record, FrameRecord):
             return record
         if (fading := self._scenario.fading_of(record.frame)) != self._fading:
-            self._fading, self._bound = fading, self._measure(fading)
+            self._fading = fading
+            self._bound = self._shared.get(
+                (UnquantizedBound, fading), partial(self._measure, fading)
+            )
         return replace(
             record, upper_bound=self._bound, tx_power_dbm=self._channel.tx_powers_dbm(record.drop)
         )
@@ -41,24 +51,25 @@ class UnquantizedBound:
     def _measure(self, fading: tuple[int, int]) -> float:
         """The rate is so smooth in time that a few moments give its mean over them all."""
         scenario, grid = self._scenario, self._scenario.grid
-        moments, weights = receiver_nodes(grid.moments, scenario.channel_terms)
+        basis, weights = quadrature(grid.moments, scenario.channel_terms)
 
         def polynomials() -> Iterator[ComplexArray]:
             for ru in range(scenario.deployment.rus):
                 yield true_channel_polynomial(scenario, self._channel, ru, fading)
 
-        shape = (len(moments), len(grid.tone_shares), 1, 1)
+        shape = (len(weights), len(grid.tone_shares), 1, 1)
         gram = np.tile(np.eye(scenario.deployment.users, dtype=complex), shape)
         for polynomial in polynomials():
-            # One moment at a time, since all of them would take 100 MB on a wide carrier.
-            for total, moment in zip(gram, moments[:, None], strict=True):
-                (rows,) = from_terms(polynomial, grid.moments, moment)
-                total += rows.conj().swapaxes(-1, -2) @ rows
+            # A few tones at a time, so that their rows stay in the processor's cache.
+            for first in range(0, len(grid.tone_shares), _TONES_AT_ONCE):
+                tones = slice(first, first + _TONES_AT_ONCE)
+                rows = combine(basis, polynomial[:, tones])
+                gram[:, tones] += rows.conj().mT @ rows
         orders = self._channel.modulations(fading[0])
-        channels = (from_terms(polynomial, grid.moments, moments) for polynomial in polynomials())
+        channels = (combine(basis, polynomial) for polynomial in polynomials())
         errors = lmmse_errors(gram, channels, orders, fading[0])
         sums = ccmi(orders, 1 / np.maximum(errors, 1e-30) - 1).sum(axis=-1)
-        return float(weights.mean(axis=1) @ sums @ grid.tone_shares)
+        return float(weights @ sums @ grid.tone_shares)
 
 
 def lmmse_errors(

@@ -12,7 +12,6 @@ from numba.core import event
 
 from common.air.channels.channel import Channel, open_channel
 from common.air.ru_air import Air
-from common.arrays import ComplexArray
 from common.errors import InputError
 from common.protocol.wire import decode
 from common.scenario.model import Scenario
@@ -29,44 +28,46 @@ from ru_node.radio_unit import RadioUnit
 log = logging.getLogger(__name__)
 
 
-def in_process(
-    scenario: Scenario,
-    channel: Channel,
-    ensembles: Sequence[ComplexArray] | None = None,
-    processes: int = 1,
-    controls: Controls | None = None,
-) -> Engine:
-    """`ensembles` are the RUs' covariances, if at hand. So many `processes` share the host."""
+def in_process(scenario: Scenario, channel: Channel, controls: Controls | None = None) -> Engine:
     if scenario.run.clock == "realtime":
         raise InputError(
             'run.clock = "realtime" needs real processes. Use the zmq engine, or the paced clock.'
         )
 
-    @node_threads(scenario.run.threads, processes)
+    @node_threads(scenario.run.threads, 1)
     def drive(cu: CentralUnit, observe: Observer) -> None:
-        rus = [
-            RadioUnit(
-                Air(scenario, ru, channel, ensembles[ru] if ensembles else None), cu.start(ru, 0)
-            )
-            for ru in range(scenario.deployment.rus)
-        ]
-        lockstep, user = Lockstep(cu), controls or Controls(scenario)
+        airs = [Air(scenario, ru, channel) for ru in range(scenario.deployment.rus)]
+        network, user = LocalNetwork(cu, airs), controls or Controls(scenario)
         observe([])
         while not cu.finished:
             while wait_s := user.pace.wait_s():
                 time.sleep(wait_s)
             user.pace.begin_tick()
-            for number, ru in enumerate(rus):
-                for arrival_s, packet in ru.tick():
-                    lockstep.post(number, decode(packet.stamped(arrival_s)))
-            control = lockstep.step()
-            for number, data in control + user.take_for(lockstep.tick):
-                rus[number].receive(decode(data))
+            network.tick()
+            network.send(user.take_for(network.lockstep.tick))
             with _uninterrupted():
-                for records in lockstep.collect():
+                for records in network.lockstep.collect():
                     observe(records)
 
     return drive
+
+
+class LocalNetwork:
+    """A CU's RUs in this process, with the same bytes between them as on a socket."""
+
+    def __init__(self, cu: CentralUnit, airs: Sequence[Air]) -> None:
+        self._rus = [RadioUnit(air, cu.start(air.ru, 0)) for air in airs]
+        self.lockstep = Lockstep(cu)
+
+    def tick(self) -> None:
+        for number, ru in enumerate(self._rus):
+            for arrival_s, packet in ru.tick():
+                self.lockstep.post(number, decode(packet.stamped(arrival_s)))
+        self.send(self.lockstep.step())
+
+    def send(self, messages: list[tuple[int, bytes]]) -> None:
+        for number, data in messages:
+            self._rus[number].receive(decode(data))
 
 
 @contextmanager

@@ -1,32 +1,45 @@
 """How a study's drops are cut into tasks, and how a worker runs one through the real chain."""
 
-from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from common.air.channels.channel import RECENT_FRAMES, CachedChannel, Channel, open_channel
+from common.air.channels.channel import CachedChannel, Channel, open_channel
 from common.air.channels.ensemble import ensemble_covariance
-from common.arrays import ComplexArray, FloatArray
+from common.air.ru_air import Air
+from common.arrays import ComplexArray
 from common.errors import FronthaulError
 from common.scenario.key_table import plain_keys
 from common.scenario.model import Scenario
-from common.threads import usable_cores
+from common.shared_work import SharedWork
+from common.threads import node_threads, usable_cores
 from cu_node.allocation.problem import Allocator
+from cu_node.central_unit import CentralUnit
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record
+from fronthaul.metrics.bound import UnquantizedBound
 from fronthaul.metrics.totals import CODED_FIGURES, FIGURES, Totals
 from fronthaul.own_stages import PackedCode, open_stages, unpacked
 from fronthaul.results.journal import Failure, FinishedDrops
 from fronthaul.results.sweep_result import Collector
-from fronthaul.runtime.inproc import in_process
-from fronthaul.runtime.run_loop import Observer, run_frames
+from fronthaul.runtime.inproc import LocalNetwork
+from fronthaul.runtime.run_loop import Observer
 from fronthaul.runtime.workers.pool import Fault, reason_of
 
 TASK_FRAMES = 64
 """About two seconds of work. Under 128, frame numbers take one byte on the wire in any chunk."""
 FEWEST_FRAMES = 4
 """Starting a run costs part of a frame's time, so a chunk should have this many frames."""
+
+
+SHARED_TICKS = 2
+"""A frame is observed at one tick and, unless its allocation is delayed, compressed at the next."""
+MOST_POINTS = 32
+"""The most that run together, since each holds a CU's state."""
+MOST_SAMPLES = 2**28
+"""The same limit for a wide carrier, as a frame's samples on all antennas times the points."""
 
 
 @dataclass(frozen=True)
@@ -41,18 +54,24 @@ class Setup:
         """Load the user's code in this process, and return the allocator."""
         return open_stages(self.scenario, unpacked(self.own_code))
 
-    def run(self, drops: range, channel: Channel, observe: Observer) -> None:
-        """`drops` count from the scenario's first."""
+    def ticks(
+        self, drops: range, channel: Channel, shared: SharedWork, observe: Observer
+    ) -> Iterator[bool]:
+        """Runs `drops`, which count from the scenario's first, and yields True after each tick."""
         if isinstance(self.ensembles, Fault):
             raise FronthaulError(self.ensembles.reason)
-        whole = self.scenario
-        part = {"first_drop": whole.run.first_drop + drops.start, "drops": len(drops)}
+        part = {"first_drop": self.scenario.run.first_drop + drops.start, "drops": len(drops)}
         # Not loaded again, so that all that a channel file implied stays as for the whole run.
-        scenario = whole.changed(run=part)
-        # A sweep has a worker for each core.
-        engine = in_process(scenario, channel, self.ensembles, usable_cores())
-        allocator = self.open_stages()
-        run_frames(scenario, channel, allocator, engine, None, [lambda _: nullcontext(observe)])
+        scenario = self.scenario.changed(run=part)
+        cu = CentralUnit(scenario, self.open_stages(), channel.modulations)
+        ensembles = self.ensembles or [None] * scenario.deployment.rus
+        airs = [Air(scenario, ru, channel, one, shared) for ru, one in enumerate(ensembles)]
+        network, bound = LocalNetwork(cu, airs), UnquantizedBound(scenario, channel, shared)
+        while not cu.finished:
+            network.tick()
+            for records in network.lockstep.collect():
+                observe([bound.added_to(record) for record in records])
+            yield True
 
     def first_allocations(self, drops: range) -> list[AllocationRecord]:
         """The first allocation that the CU makes for each of `drops`."""
@@ -63,8 +82,31 @@ class Setup:
                 if isinstance(record, AllocationRecord) and record.drop is not None:
                     firsts.setdefault(record.drop, record)
 
-        self.run(drops, CachedChannel(self.scenario), keep)
+        for error in run_together([(self, keep)], drops).values():
+            raise error
         return list(firsts.values())
+
+
+def run_together(runs: Sequence[tuple[Setup, Observer]], drops: range) -> dict[int, Exception]:
+    """Run points that have the same channel a tick at a time, so that they can share their work.
+
+    Returns the errors that ended some of them, by their place in `runs`.
+    """
+    first, errors = runs[0][0].scenario, {}
+    channel, shared = CachedChannel(first), SharedWork(SHARED_TICKS if runs[1:] else 0)
+    running = dict(enumerate(setup.ticks(drops, channel, shared, each) for setup, each in runs))
+    # A study has a worker for each core.
+    with threadpool_limits(1), node_threads(first.run.threads, usable_cores()):
+        while running:
+            shared.begin_tick()
+            for place, ticks in list(running.items()):
+                try:
+                    if not next(ticks, False):
+                        del running[place]
+                except Exception as error:
+                    errors[place] = error
+                    del running[place]
+    return errors
 
 
 @dataclass(frozen=True)
@@ -75,21 +117,15 @@ class Task:
     drops: range
 
     def __call__(self) -> list[FinishedDrops | Failure]:
-        scenario = next(iter(self.setups.values())).scenario
-        frames = len(self.drops) * scenario.run.frames_per_drop if len(self.setups) > 1 else 0
-        channel = CachedChannel(scenario, max(frames, RECENT_FRAMES))
-        return list(self._outcomes(channel))
-
-    def _outcomes(self, channel: Channel) -> Iterator[FinishedDrops | Failure]:
-        for point, setup in self.setups.items():
-            try:
-                meter = _DropTotals(setup.scenario, len(self.drops))
-                setup.run(self.drops, channel, meter)
-                yield FinishedDrops(
-                    point, self.drops.start, meter.figures(), meter.gmi, meter.user_mbps
-                )
-            except Exception as error:
-                yield Failure(point, self.drops.start, reason_of(error))
+        setups, start = list(self.setups.values()), self.drops.start
+        meters = [_DropTotals(setup.scenario, len(self.drops)) for setup in setups]
+        errors = run_together(list(zip(setups, meters, strict=True)), self.drops)
+        return [
+            Failure(point, start, reason_of(errors[place]))
+            if place in errors
+            else meters[place].outcome(point, start)
+            for place, point in enumerate(self.setups)
+        ]
 
 
 class _DropTotals:
@@ -109,13 +145,12 @@ class _DropTotals:
             if isinstance(record, FrameRecord | LinkRecord):
                 self._drops[record.frame // self._frames_per_drop].add(record)
 
-    def figures(self) -> FloatArray:
-        """[figure, drop]."""
+    def outcome(self, point: int, start: int) -> FinishedDrops | Failure:
         drops = [totals.figures() for totals in self._drops]
         figures = np.array([[drop[name] for drop in drops] for name in FIGURES])
         if not np.isfinite(figures[~np.isin(FIGURES, CODED_FIGURES)]).all():
-            raise FloatingPointError("a rate is not finite")
-        return figures
+            return Failure(point, start, "FloatingPointError: a rate is not finite")
+        return FinishedDrops(point, start, figures, self.gmi, self.user_mbps)
 
 
 def channel_key(scenario: Scenario) -> str:
@@ -144,15 +179,24 @@ def chunks(collector: Collector, workers: Callable[[], int]) -> Iterator[tuple[l
     """Points that have the same channel, each time with some drops that all of them lack."""
     scenarios = collector.result.scenarios
     frames_left = collector.frames_left()
-    groups: dict[str, list[int]] = {}
+    alike: dict[tuple[str, bool], list[int]] = {}
     for point in frames_left.nonzero()[0].tolist():
-        if drops_are_independent(scenarios[point]):
-            groups.setdefault(channel_key(scenarios[point]), []).append(point)
-        else:
-            yield [point], range(scenarios[point].run.drops)
+        key = channel_key(scenarios[point]), drops_are_independent(scenarios[point])
+        alike.setdefault(key, []).append(point)
 
-    unassigned = sum(int(frames_left[group].sum()) for group in groups.values())
-    for group in groups.values():
+    groups = []
+    for (_, independent), group in alike.items():
+        scenario = scenarios[group[0]]
+        # If the drops cannot keep all workers busy, the points must.
+        busy = len(alike) * (scenario.run.drops if independent else 1)
+        parts = _parts_of(group, scenario, math.ceil(workers() / busy))
+        if independent:
+            groups += parts
+        else:
+            yield from ((part, range(scenario.run.drops)) for part in parts)
+
+    unassigned = sum(int(frames_left[group].sum()) for group in groups)
+    for group in groups:
         run, start = scenarios[group[0]].run, 0
         while start < run.drops:
             points = collector.lacking(group, start)
@@ -168,3 +212,11 @@ def chunks(collector: Collector, workers: Callable[[], int]) -> Iterator[tuple[l
             if points:
                 unassigned -= len(drops) * frames_per_drop
                 yield points, drops
+
+
+def _parts_of(points: list[int], scenario: Scenario, fewest: int) -> list[list[int]]:
+    """Deal the points out to a multiple of `fewest` parts, each small enough to run together."""
+    samples = scenario.grid.frame_res * sum(scenario.antennas)
+    most = min(max(MOST_SAMPLES // samples, 1), MOST_POINTS)
+    count = min(fewest * math.ceil(len(points) / (most * fewest)), len(points))
+    return [points[first::count] for first in range(count)]

@@ -1,7 +1,7 @@
 import numpy as np
 
 from common.grid import Grid
-from common.re_grid import ReGrid, by_subcarrier, from_subcarriers, multiply_per_re
+from common.re_grid import ReGrid, multiply_per_re
 from tests.lopsided import gaussian
 
 GRID = ReGrid(slots=40, subband_prbs=(9, 2), steps=40, pilots_per_slot=17)
@@ -52,7 +52,7 @@ def test_every_slot_has_one_re_for_each_user_and_their_pilots_are_orthogonal():
 def test_each_re_is_multiplied_by_its_own_matrix():
     matrices, weights = gaussian(RNG, 3, 12, 2, 5), RNG.normal(size=(3, 28))
     tile = gaussian(RNG, 2, 5, 168).astype(np.complex64)
-    found = from_subcarriers(multiply_per_re(matrices, weights, by_subcarrier(tile)), 2)
+    found = multiply_per_re(matrices, weights, tile)
     for step, re in [(0, 0), (0, 77), (1, 13), (1, 167)]:
         matrix = np.tensordot(weights[:, 14 * step + re // 12], matrices[:, re % 12], 1)
         np.testing.assert_allclose(found[step, :, re], matrix @ tile[step, :, re], rtol=1e-4)

@@ -114,7 +114,7 @@ def test_each_step_and_row_reaches_the_codec_at_unit_power_and_comes_back_in_its
 
 def test_any_filters_get_the_bias_and_the_sinr_of_plain_numpy():
     rng = np.random.default_rng(2)
-    model = LinearModel(gaussian(rng, 2, 5, 3), rng.uniform(1, 9, (2, 5)), np.zeros((2, 0, 3)))
+    model = LinearModel(gaussian(rng, 2, 5, 3), rng.uniform(1, 9, (2, 5)), None)
     given = gaussian(rng, 2, 3, 5) * np.array([[1], [0], [1e-9]])
     filters, sinr = unbiased(given, model)
     assert not sinr[:, 1].any()

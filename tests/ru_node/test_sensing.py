@@ -39,6 +39,8 @@ def test_the_sample_covariance_is_the_weighted_mean_of_the_drops_frames():
     frames = [air.samples(frame)(0)[0].astype(complex) for frame in range(3)]
     each = [samples @ samples.conj().T / 3360 for samples in frames]
     sensor = Sensor(air)
-    seen = [sensor.observe(frame, new_drop=frame == 0).covariance[0] for frame in range(3)]
-    np.testing.assert_allclose(seen[2], np.average(each, axis=0, weights=[1 / 16, 1 / 4, 1]))
-    np.testing.assert_allclose(sensor.observe(1, new_drop=True).covariance[0], each[1])
+    seen = sensor.observe(2, sensor.observe(1, sensor.observe(0)))
+    np.testing.assert_allclose(
+        seen.covariance[0], np.average(each, axis=0, weights=[1 / 16, 1 / 4, 1])
+    )
+    np.testing.assert_allclose(sensor.observe(1).covariance[0], each[1])

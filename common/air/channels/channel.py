@@ -260,8 +260,8 @@ class PoweredChannel:
 class CachedChannel:
     """Caches recent gains for a process's RUs, the bound, and sweep points that share them."""
 
-    def __init__(self, scenario: Scenario, frames: int = RECENT_FRAMES) -> None:
-        self._source, self._most = open_channel(scenario), frames * scenario.deployment.rus
+    def __init__(self, scenario: Scenario) -> None:
+        self._source, self._most = open_channel(scenario), RECENT_FRAMES * scenario.deployment.rus
         self._kept: dict[tuple[int, int, bytes], ComplexArray] = {}
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
@@ -305,4 +305,6 @@ def true_channel_polynomial(
         return channel.gains(drop, ru, start_s) * unit_scale(scenario)
     moments, terms_of = nodes(grid.moments, scenario.channel_terms)
     times_s = np.asarray((frame_in_drop + moments / grid.moments) * grid.frame_s)
-    return combine(terms_of, channel.gains(drop, ru, times_s) * unit_scale(scenario))
+    polynomial = combine(terms_of, channel.gains(drop, ru, times_s))
+    polynomial *= unit_scale(scenario)
+    return polynomial

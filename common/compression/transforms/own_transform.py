@@ -1,6 +1,7 @@
 """Runs a user's function of the covariance as a transform."""
 
 import json
+from collections.abc import Hashable
 from functools import lru_cache
 from typing import Any
 
@@ -30,6 +31,10 @@ class OwnTransform(Transform):
             rows = _rows(function, self._name, self._options, one)
             basis[subband, : len(rows)] = rows
         return basis
+
+    @property
+    def basis_key(self) -> Hashable:
+        return self._name, self._options
 
     @property
     def _rank(self) -> IntArray:

@@ -5,7 +5,7 @@ coefficients into streams, by weights that come with the CU's allocation.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -69,6 +69,11 @@ class Transform(ABC):
 
         covariance: [subband, antenna, antenna]. previous: the last basis in the same drop.
         """
+
+    @property
+    def basis_key(self) -> Hashable:
+        """Runs share their bases if this is equal. Override it if `basis` reads any of the keys."""
+        return type(self).basis
 
     def mixer(self, weights: bytes, antennas: int) -> Mixer:
         """Reads an allocation's weights. Raises PeerError if they do not fit."""

@@ -7,7 +7,6 @@ from itertools import count
 
 import numpy as np
 
-from common.air.channels.channel import CachedChannel
 from common.arrays import FloatArray, IntArray
 from common.errors import FronthaulError
 from common.grid import Grid
@@ -22,7 +21,7 @@ from fronthaul.results.plan_result import Budget, LinkRate, Split, keys_of
 from fronthaul.studies.design import Design
 from fronthaul.studies.plan.carrier import mbps
 from fronthaul.studies.runner import Runner
-from fronthaul.studies.tasks import Setup
+from fronthaul.studies.tasks import Setup, run_together
 
 DROPS_PER_JOB = 4
 
@@ -165,7 +164,7 @@ def measure_rates(
 def _frame_bytes(setups: list[Setup], drop: int) -> FloatArray:
     """In a drop's mean frame: [payload, subbands' arrays or headers, setup, ru]."""
     scenario = setups[0].scenario
-    channel, counts = CachedChannel(scenario), np.zeros((3, len(setups), scenario.deployment.rus))
+    counts = np.zeros((3, len(setups), scenario.deployment.rus))
 
     def count(point: int, records: list[Record]) -> None:
         for one in records:
@@ -173,6 +172,7 @@ def _frame_bytes(setups: list[Setup], drop: int) -> FloatArray:
                 headers = one.wire_bytes - one.payload_bytes - one.array_bytes
                 counts[:, point, one.ru] += one.payload_bytes, one.array_bytes, headers
 
-    for point, setup in enumerate(setups):
-        setup.run(range(drop, drop + 1), channel, partial(count, point))
+    runs = [(setup, partial(count, point)) for point, setup in enumerate(setups)]
+    for error in run_together(runs, range(drop, drop + 1)).values():
+        raise error
     return counts / scenario.run.frames_per_drop

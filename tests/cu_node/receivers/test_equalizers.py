@@ -80,7 +80,7 @@ def test_the_stacked_receiver_takes_an_unsent_row_as_zero_with_its_whole_power_a
     rng = np.random.default_rng(8)
     sent, unsent, noise = gaussian(rng, 3, 2), gaussian(rng, 2, 2), np.array([1.5, 2, 4])
     variances = np.append(noise, 1 + (np.sum(np.abs(unsent) ** 2, axis=1) + 1))
-    filters, sinr = stacked(LinearModel(sent[None], noise[None], unsent[None]))
+    filters, sinr = stacked(LinearModel(sent[None], noise[None], lambda: unsent[None]))
     np.testing.assert_allclose(sinr[0], plain_sinrs(np.vstack([sent, unsent]), np.diag(variances)))
     np.testing.assert_allclose(
         filters[0], equalizer(np.vstack([sent, unsent]), variances)[0][:, :3]
