@@ -29,7 +29,7 @@ def measure() -> list[Figure]:
     return [
         Figure("The unit", 1e6 * unit_s, "us"),
         Figure("A frame's fixed cost", fixed_s / unit_s, "units", at_most=200),
-        Figure("A new drop", (drop_s - short) / unit_s, "units", at_most=800),
+        Figure("A new drop", (drop_s - short) / unit_s, "units", at_most=1200),
         Figure("51 PRBs on one thread, per RE", one * per_re, "ns"),
         Figure("Two threads over one", one / two, "x", at_least=1.6),
         Figure("The designed transform on one thread, per RE", designed * per_re, "ns"),

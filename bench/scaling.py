@@ -1,11 +1,12 @@
 """How time and memory grow with the band, the RUs and the antennas."""
 
+import tempfile
 import warnings
 from statistics import median
 
 import fronthaul
 from bench.figure import Figure
-from bench.processes import watch_run
+from bench.processes import Cost, cost_of, settings, watch_run
 from common.grid import RES_PER_SLOT
 
 DEPLOYMENTS = [(7, 16, 14), (19, 16, 38), (61, 16, 122), (7, 64, 56)]
@@ -27,6 +28,7 @@ def measure() -> list[Figure]:
             "The same, moving, with estimation", watch_run(full | real).peak_mb, "MB", at_most=1000
         ),
         *(figure for deployment in DEPLOYMENTS for figure in _cost(*deployment)),
+        *(figure for rus in (25, 100, 400) for figure in _cell_free(rus)),
     ]
 
 
@@ -62,3 +64,24 @@ def _cost(rus: int, antennas: int, users: int) -> list[Figure]:
         Figure(f"{name}: for each new drop", (more_drops_s - base_s) / 9, "s"),
         Figure(f"{name}: largest node", watch_run(keys).peak_mb, "MB"),
     ]
+
+
+def _cell_free(rus: int) -> list[Figure]:
+    """At the benchmark's density of RUs and users, with its 8 bits for each RU."""
+    keys: dict[str, object] = {
+        "deployment.rus": rus,
+        "deployment.users": 2 * rus // 5,
+        "fronthaul.budget": 8 * rus,
+        "run.threads": 1,
+    }
+    flags = [*settings(keys), "--workers=1", "--vary=seed=1", "--no-report"]
+    one, three = (_sweep_cost(*flags, f"--set=run.drops={drops}") for drops in (1, 3))
+    return [
+        Figure(f"cell-free with {rus} RUs: a drop", (three.wall_s - one.wall_s) / 2, "s"),
+        Figure(f"cell-free with {rus} RUs: all nodes in one process", three.peak_mb, "MB"),
+    ]
+
+
+def _sweep_cost(*flags: str) -> Cost:
+    with tempfile.TemporaryDirectory() as folder:
+        return cost_of("sweep", "cell-free", *flags, f"--out={folder}")

@@ -69,7 +69,7 @@ def quadrature(points: int, terms: int) -> tuple[FloatArray, FloatArray]:
     Returns the basis at the rule's nodes, [node, term], and their weights, [node]. The rule is
     exact up to the degree that `receiver_nodes` interpolates, with about half as many nodes.
     """
-    basis = legendre_basis(points, max(terms, (receiver_node_count(points, terms) + 1) // 2))
+    basis = legendre_basis(points, min((3 * terms - 1) // 2, points))
     _, vectors = np.linalg.eigh(basis * np.linspace(-1, 1, points) @ basis.T)
     return (vectors[:terms] / vectors[0]).T, vectors[0] ** 2
 

@@ -17,14 +17,15 @@ from common.own_code import file_hash, load_own
 from common.protocol.messages import Allocation, Welcome
 from common.qam import Order
 from common.scenario.model import Scenario
-from common.scenario.sections import Coding, Compression, Fronthaul, Run
+from common.scenario.sections import Coding, Compression, Deployment, Fronthaul, Run
 from common.stages import OWN_STAGES
 from ru_node.compressor import Compressor
 from ru_node.reporting import Reporter
 from ru_node.sensing import Sensor
 
-_WARM_UP_BUDGET = 336
-"""Three bits for each antenna of the default deployment, at which every codec sends something."""
+_WARM_UP_DEPLOYMENT = Deployment(rus=2, antennas=4, users=4)
+_WARM_UP_BUDGET = 32
+"""Four bits for each antenna, at which every codec sends something."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ def warm_up(settings: Compression, *, coded: bool = False) -> Scenario:
     tiny = settings.model_copy(update={"covariance": "channel", "options": None, **ours})
     coding = Coding(code="ldpc", mcs=0) if coded else Coding()
     run, links = Run(drops=1, slots_per_frame=1), Fronthaul(budget=_WARM_UP_BUDGET)
-    scenario = Scenario(compression=tiny, coding=coding, fronthaul=links, run=run)
+    scenario = Scenario(
+        deployment=_WARM_UP_DEPLOYMENT, compression=tiny, coding=coding, fronthaul=links, run=run
+    )
     air = Air(scenario, 0, open_channel(scenario))
     seen = Sensor(air).observe(0)
     basis, antennas = Reporter(scenario).basis_for(0, seen, None), scenario.antennas[0]

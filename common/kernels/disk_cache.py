@@ -69,7 +69,8 @@ class KernelCache:
 
     @_miss_on_fault
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Numba's own cache loads the whole compiler here, which takes a third of a second.
+        numba.core.runtime.rtsys.initialize(context)
         for path in self._paths(signature, context.codegen()):
             try:
                 data = path.read_bytes()

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when called, so that --help is instant."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -12,6 +14,8 @@ from common.errors import FronthaulError, InputError
 from fronthaul.cli import deployment, experiments, nodes, scenarios
 from fronthaul.cli.standard_streams import tolerant_streams
 from fronthaul.runtime.blas_threads import ONE_BLAS_THREAD
+
+_OBJECTS_PER_COLLECTION = 20_000
 
 app = typer.Typer(
     add_completion=False,
@@ -69,6 +73,9 @@ def main() -> None:
     """Exit with 0 when done, 2 for bad input, 1 for any other failure and 130 if interrupted."""
     # The nodes are processes, so threads within one would only fight over the same cores.
     os.environ.update(ONE_BLAS_THREAD)
+    # The libraries leave many objects that live to the end, so looking for garbage rarely pays.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:

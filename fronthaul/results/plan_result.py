@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self, TypeAlias
 from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter
 
 from common.scenario.model import Scenario
+from common.scenario.sections import Fronthaul
 from fronthaul.metrics.intervals import Estimate, placements_to_decide
 from fronthaul.metrics.run_totals import versions
 from fronthaul.results.folders import csv_text, fields_of, head_text, open_head, scenario_text
@@ -144,7 +145,7 @@ class Plan(SavedResult):
         """With a scenario to run for each answer."""
         files: dict[str, str | bytes] = {}
         for name, (budget, _) in self._answers().items():
-            planned = _HEADING + scenario_text(self.scenario.changed(fronthaul=keys_of(budget)))
+            planned = _HEADING + scenario_text(with_budget(self.scenario, budget))
             files["scenario.toml" if name == "split" else f"scenario-{name}.toml"] = planned
         files["plan.csv"] = csv_text([_COLUMNS, *(row.values() for row in self.table())])
         return files | {
@@ -186,6 +187,11 @@ def keys_of(budget: Budget) -> dict[str, object]:
     if isinstance(budget, int):
         return {"constraint": "sum", "budget": budget}
     return {"constraint": "per-ru", "budget": list(budget)}
+
+
+def with_budget(scenario: Scenario, budget: Budget) -> Scenario:
+    """The scenario on ideal links with this budget."""
+    return scenario.model_copy(update={"fronthaul": Fronthaul.model_validate(keys_of(budget))})
 
 
 def advised(fitted: Split, equal: Split, gain: Estimate) -> Split:

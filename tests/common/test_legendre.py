@@ -6,6 +6,7 @@ from common.legendre import (
     intervals_of,
     legendre_basis,
     nodes,
+    quadrature,
     receiver_nodes,
     terms_needed,
     to_terms,
@@ -54,3 +55,11 @@ def test_intervals_have_the_mean_and_the_variance_of_a_linear_channel():
     means, variances = intervals_of(terms, 12_000, 3)
     np.testing.assert_allclose(means, values.mean(axis=1), atol=2e-3)
     np.testing.assert_allclose(variances, values.var(axis=1).sum(axis=-1), rtol=2e-3)
+
+
+@pytest.mark.parametrize(("points", "terms"), [(280, 4), (20, 20), (14, 1), (9, 5)])
+def test_gausss_rule_gives_the_mean_of_a_polynomials_cube(points, terms):
+    coefficients = np.random.default_rng(terms).normal(size=terms)
+    basis, weights = quadrature(points, terms)
+    expected = np.mean((coefficients @ legendre_basis(points, terms)) ** 3)
+    assert weights @ (basis @ coefficients) ** 3 == pytest.approx(expected)

@@ -32,7 +32,7 @@ def add(monkeypatch):
 def test_a_toy_codec_and_transform_run_together_and_are_drawn(add, tmp_path):
     add(stages.CODECS, "HalfFloats")
     add(stages.TRANSFORMS, "Dft")
-    toys = small(compression__codec="toy", compression__transform="toy", fronthaul__budget=400)
+    toys = small(compression__codec="toy", compression__transform="toy", fronthaul__budget=384)
     result = fronthaul.run(toys, out=tmp_path / "run")
     assert result.summary["payload_bits_per_re"] == 12 * 32
     assert result.sum_gmi == pytest.approx(result.upper_bound, rel=0.005)

@@ -41,7 +41,7 @@ def run(tmp_path):
         path = tmp_path / "drops.npz"
         np.savez(path, H=channels, modulation=ORDERS)
         scenario = {
-            "channel": {"model": "file", "path": str(path)},
+            "channel": {"model": "file", "path": str(path), "axes": "drop,ru,antenna,user"},
             "deployment": {"tx_power_dbm": 0, "noise_dbm": 0},
         }
         return fronthaul.run(scenario, keys, allocator=allocator)

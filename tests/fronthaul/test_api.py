@@ -23,6 +23,7 @@ def test_every_public_name_resolves():
 
 
 @pytest.mark.parametrize("keys", [{}, IMPAIRED, REAL_RADIO], ids=["clean", "impaired", "radio"])
+@pytest.mark.filterwarnings("ignore:.*not made for their drop")
 def test_the_two_engines_agree_to_the_bit(keys):
     here, apart = (fronthaul.run(small(**keys), engine=engine) for engine in ("inproc", "zmq"))
     assert here.digest == apart.digest
@@ -65,7 +66,9 @@ def test_the_pipes_payload_meets_its_budget_over_unequal_subbands_and_antennas(c
 
 
 def test_bfp_takes_the_chosen_width_or_the_widest_that_fits():
-    chosen = fronthaul.run(small(compression__codec="bfp", compression__mantissa_bits=9))
+    chosen = fronthaul.run(
+        small(compression__codec="bfp", compression__mantissa_bits=9, fronthaul__budget=None)
+    )
     widest = fronthaul.run(small(compression__codec="bfp", fronthaul__budget=235))
     assert chosen.summary["payload_bits_per_re"] == pytest.approx(12 * 28 * 8 / 12)
     assert chosen.digest == widest.digest

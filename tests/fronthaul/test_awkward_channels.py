@@ -31,7 +31,13 @@ def awkward_gains():
 @pytest.mark.parametrize("scale", [1, 1e5], ids=["real", "117 dB"])
 def test_every_figure_is_finite_and_a_silent_user_gets_nothing(keys, scale, tmp_path):
     np.save(tmp_path / "h.npy", scale * awkward_gains())
-    source = {"channel": {"model": "file", "path": str(tmp_path / "h.npy")}}
+    source = {
+        "channel": {
+            "model": "file",
+            "path": str(tmp_path / "h.npy"),
+            "axes": "drop,ru,antenna,user",
+        }
+    }
     result = fronthaul.run(source, {"fronthaul.budget": 48, **keys})
     assert all(np.isfinite(column).all() for column in (result.users | result.frames).values())
     assert result.gmi[:, 0].max() < 0.01

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -13,6 +14,10 @@ from common.protocol.messages import Allocation, Frame, Report, Sent
 from common.protocol.wire import decode
 from common.scenario.key_table import all_keys, choices, plain_keys
 from common.stages import CODECS, TRANSFORMS
+from fronthaul.runtime.workers.pool import LocalPool
+from fronthaul.studies.design import list_design
+from fronthaul.studies.runner import Runner
+from fronthaul.studies.tasks import Task
 from tests.in_memory import run_cores
 
 BASE = {
@@ -82,6 +87,10 @@ def is_valid(keys):
 
 def run(keys):
     return fronthaul.run(BASE, keys)
+
+
+SHORT = {"run.drops": 2, "run.slots_per_frame": 6}
+"""For tests of exact equality, which need no more samples than this."""
 
 
 def with_a_fitting_rate(case, keys):
@@ -215,7 +224,7 @@ def test_the_threads_change_no_result(case):
 
 def outcome_of(keys):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        result = run(keys)
+        result = run(SHORT | keys)
     tables = (result.users["gmi"], result.links["wire_bytes"], result.links["latency_ms"])
     figures = [result.digest, *(np.nan_to_num(table).round(4).tolist() for table in tables)]
     return figures, " ".join(str(warning.message) for warning in caught)
@@ -224,7 +233,11 @@ def outcome_of(keys):
 BINDING = {
     # A limit has an effect only where something reaches it.
     "control.hold_ms": {"fronthaul.delay_ms": 9},
-    "fronthaul.queue_frames": {"fronthaul.rate_mbps": 1, "run.frames_per_drop": 5},
+    "fronthaul.queue_frames": {
+        "fronthaul.rate_mbps": 1,
+        "run.frames_per_drop": 5,
+        "run.slots_per_frame": 20,
+    },
     "control.allocation_period": {"control.report_period": 1, "channel.speed_kmh": 30},
     "deployment.wrap_around": {"deployment.rus": 7, "deployment.antennas": 1},
     "channel.angular_spread_deg": {"channel.model": "local-scattering"},
@@ -242,6 +255,7 @@ BINDING = {
         "deployment.p0_dbm": None,
         "run.frames_per_drop": 20,
         "run.drops": 1,
+        "run.slots_per_frame": 20,
     },
 }
 OPPOSITES = {"antennas": "klt", "klt": "antennas", "full": "compact", "compact": "full"}
@@ -251,11 +265,13 @@ OPPOSITES["tests.own_code:klt"] = "antennas"
 
 @pytest.mark.parametrize("key", CHOICES)
 def test_a_changed_key_changes_the_result_or_is_named(key):
-    for case, value in enumerate(CHOICES[key] * 3):
+    for case, value in enumerate(CHOICES[key] * (3 if len(CHOICES[key]) == 1 else 2)):
         others = [{k: v for k, v in group.items() if k != key} for group in (AIR, METHOD)]
         keys = combination(case + 100 * len(key), *others, keep=BINDING.get(key))
         keys |= {key: OPPOSITES[str(value)]} if str(value) in OPPOSITES else {}
         if is_valid(keys | {key: value}):
+            if key in SHORT and key not in keys:
+                keys[key] = 3
             (before, _), (after, warned) = outcome_of(keys), outcome_of(keys | {key: value})
             assert after != before or key in warned, f"{value} beside {keys}"
 
@@ -269,6 +285,24 @@ def test_a_key_that_is_said_to_have_no_effect_has_none(case):
     for key in idle:
         fewer = {other: value for other, value in keys.items() if other != key}
         assert outcome_of(fewer)[0] == figures, f"{key} beside {fewer}"
+
+
+SENSING = [{}, {"channel.csi": "pilots", "compression.covariance": "samples"}]
+
+
+@pytest.mark.parametrize("case", range(6))
+def test_points_that_share_their_work_give_what_each_gives_alone(case):
+    """The points differ from the first in one key each, so no key may be missing from a name."""
+    air = combination(case, AIR, CODING if case % 4 == 0 else {}, keep=SHORT)
+    first = combination(case, METHOD, LINKS, chance=0.2, keep=air | SENSING[case // 3])
+    others = [(key, value) for key, values in (METHOD | LINKS).items() for value in values]
+    points = [first, *(first | {key: value} for key, value in others[case % 3 :: 3])]
+    design = list_design(BASE, [keys for keys in points if is_valid(keys)])
+    with closing(LocalPool(1)) as pool:
+        setups, drops = Runner(pool).setups(design, range(len(design.points))), range(2)
+    for found in Task(setups, drops)():
+        [alone] = Task({found.point: setups[found.point]}, drops)()
+        np.testing.assert_equal(vars(found), vars(alone), err_msg=str(design.points[found.point]))
 
 
 @pytest.mark.parametrize("case", range(60))

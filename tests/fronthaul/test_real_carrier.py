@@ -162,7 +162,9 @@ def test_a_wide_flat_channel_gets_a_warning_and_subbands_end_it():
 
 
 def test_headers_and_reports_take_under_a_tenth_of_the_carriers_wire():
-    summary = fronthaul.run("carrier", {"run.prbs": 4, "run.drops": 1}).summary
+    summary = fronthaul.run(
+        "carrier", {"run.prbs": 4, "run.prbs_per_subband": None, "run.drops": 1}
+    ).summary
     assert summary["payload_bits_per_re"] > 0.9 * summary["wire_bits_per_re"]
     assert summary["sum_gmi"] > 0.95 * summary["upper_bound"]
 

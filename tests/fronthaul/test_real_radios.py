@@ -43,7 +43,7 @@ def test_an_ru_without_bits_has_no_pilots_to_follow_and_does_no_harm():
 
 
 def test_four_subbands_give_about_what_one_does():
-    one, four = (fronthaul.run(None, {"run.prbs": 4, "run.prbs_per_subband": n}) for n in (4, 1))
+    one, four = (fronthaul.run(None, {"run.prbs": 4, "run.prbs_per_subband": n}) for n in (None, 1))
     assert four.sum_gmi == pytest.approx(one.sum_gmi, rel=0.07)
     assert len({bits.tobytes() for bits in four.bits[1]}) == 4
 

@@ -25,10 +25,14 @@ def ratio(reference, expected, budget, constraint):
     def measure(column, **compression):
         result = fronthaul.run(
             {
-                "channel": {"model": "file", "path": str(reference / "umi_drops.npz")},
+                "channel": {
+                    "model": "file",
+                    "path": str(reference / "umi_drops.npz"),
+                    "axes": "drop,ru,antenna,user",
+                },
                 "fronthaul": {"budget": budget, "constraint": constraint},
                 "compression": compression,
-                "run": {"slots_per_frame": 10},
+                "run": {"slots_per_frame": 4},
             }
         )
         assert result.upper_bound == pytest.approx(expected["upper_bound"], rel=0.002)

@@ -105,7 +105,8 @@ def test_a_released_coded_run_has_its_blocks_and_its_scenario_gives_every_field(
     assert saved.users["throughput_mbps"].sum() / 8 == pytest.approx(
         saved.summary["throughput_mbps"]
     )
-    again = fronthaul.run(RELEASE_2 / "coded-run" / "scenario.toml")
+    with pytest.warns(UserWarning, match="lowest MCS"):
+        again = fronthaul.run(RELEASE_2 / "coded-run" / "scenario.toml")
     assert saved.summary.keys() <= again.summary.keys()
     assert saved.users.keys() <= again.users.keys()
     assert again.upper_bound == pytest.approx(saved.upper_bound, abs=1e-3)

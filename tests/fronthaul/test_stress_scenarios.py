@@ -67,6 +67,7 @@ def test_a_lossy_link_loses_its_share():
     assert column("lossy", "lost").sum() / 1400 == pytest.approx(0.05, abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:fronthaul.constraint has no effect")
 def test_an_overload_is_warned_of_with_both_numbers_and_its_queue_stays_bounded():
     with pytest.warns(UserWarning, match=r"needs 10\.9\d Mbit/s.* carries 8 Mbit/s"):
         fronthaul.run(

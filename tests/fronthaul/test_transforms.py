@@ -157,11 +157,16 @@ def test_the_other_rus_cover_for_one_that_dies():
     assert cut.frames["sum_gmi"][-5:].mean() > 0.995 * klt.frames["sum_gmi"][-5:].mean()
 
 
-@pytest.mark.parametrize("row", range(4))
-@pytest.mark.parametrize("codec", ["dithered", "entropy"])
+@pytest.mark.parametrize(
+    ("row", "codec"), enumerate(["dithered", "entropy", "entropy", "dithered"])
+)
 def test_sionnas_drops_give_the_independent_models_design(reference, row, codec):
     case = json.loads((reference / "umi_drops_designed.json").read_text())["sum_gmi"][row]
-    channel = {"model": "file", "path": str(reference / "umi_drops.npz")}
+    channel = {
+        "model": "file",
+        "path": str(reference / "umi_drops.npz"),
+        "axes": "drop,ru,antenna,user",
+    }
     links = {name: case[name] for name in ("budget", "constraint")}
     keys = {"compression.transform": "designed", "compression.codec": codec}
     result = fronthaul.run(

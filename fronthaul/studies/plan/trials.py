@@ -10,14 +10,13 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.errors import FronthaulError
 from common.grid import Grid
-from common.scenario.sections import Fronthaul
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.problem import Problem, bits_per_ru, narrowed
 from cu_node.allocation.rates import objective
 from cu_node.allocation.row_choice import strongest_places
 from cu_node.records import LinkRecord, Record
 from fronthaul.metrics.intervals import Estimate, mean_of, ratio_of
-from fronthaul.results.plan_result import Budget, LinkRate, Split, keys_of
+from fronthaul.results.plan_result import Budget, LinkRate, Split, with_budget
 from fronthaul.studies.design import Design
 from fronthaul.studies.plan.carrier import mbps
 from fronthaul.studies.runner import Runner
@@ -30,10 +29,7 @@ def with_budgets(design: Design, budgets: Sequence[Budget], drops: range) -> Des
     """A point for each budget, from a design's one scenario."""
     base = design.base.changed(run={"first_drop": drops.start, "drops": len(drops)})
     points = [{"fronthaul.budget": budget} for budget in budgets]
-    scenarios = [
-        base.model_copy(update={"fronthaul": Fronthaul.model_validate(keys)})
-        for keys in map(keys_of, budgets)
-    ]
+    scenarios = [with_budget(base, budget) for budget in budgets]
     return replace(design, base=scenarios[0], points=points, scenarios=scenarios)
 
 

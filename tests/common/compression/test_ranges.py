@@ -1,8 +1,11 @@
+import math
+
+import numba
 import numpy as np
 import pytest
 from scipy.stats import norm
 
-from common.compression.clipping import _clip
+from common.compression.clipping import errors_at, tail_moments
 from common.compression.input_shape import KEPT_TERMS, Inputs
 from common.compression.ranges import FittedRanges, FixedRanges
 
@@ -124,12 +127,25 @@ def test_the_terms_kept_are_the_largest_of_all_the_bits():
     np.testing.assert_allclose(kept, sorted(terms, reverse=True)[:KEPT_TERMS])
 
 
+compiled_tail_moments = numba.njit(lambda t: tail_moments(t))
+
+
 @pytest.mark.parametrize("top", [0.437, 1.234, 2.718])
-def test_clipping_between_the_tables_nodes_matches_the_integral(top):
+def test_clipping_matches_the_integral(top):
     centres, spread = np.array([-0.6, 0.6]), 0.8
     x, step = np.linspace(-9, 9, 1_800_001, retstep=True)
     weights = np.exp(-(((x - centres[:, None]) / spread) ** 2) / 2).mean(axis=0)
     weights *= step / (spread * np.sqrt(2 * np.pi))
     gain = weights @ (x * x.clip(-top, top))
     expected = gain, weights @ x.clip(-top, top) ** 2 - gain**2
-    assert _clip(centres, spread, top) == pytest.approx(expected, abs=3e-7)
+    # At 16 bits for each of I and Q, nothing is left of the error but the clipping.
+    found = errors_at(np.array([[0.6]]), np.array([[32]]), np.array([[top / (1 - 2**-16)]]))
+    assert found.ravel() == pytest.approx(expected, rel=2e-5)
+
+
+def test_a_gaussians_tail_moments_keep_their_relative_accuracy():
+    for t in np.linspace(-12, 8.5, 83):
+        beyond = math.erfc(t / math.sqrt(2)) / 2
+        first = math.exp(-t * t / 2) / math.sqrt(2 * math.pi) - t * beyond
+        expected = first, beyond - t * first
+        assert compiled_tail_moments(np.float32(t)) == pytest.approx(expected, rel=3e-5, abs=0)

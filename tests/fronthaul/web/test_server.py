@@ -119,6 +119,7 @@ def test_a_port_in_use_is_refused_before_the_run(start, tmp_path):
 
 
 @pytest.mark.parametrize("clock", ["paced", "realtime"])
+@pytest.mark.filterwarnings("ignore:fronthaul.constraint has no effect")
 def test_an_ru_that_joins_later_has_the_changes_and_leaves_with_the_cu(start, tmp_path, clock):
     keys = [f"--set=deployment.{key}=1" for key in ("rus", "antennas", "users")]
     keys += [f"--set=run.clock={clock}"]

@@ -19,7 +19,12 @@ def lopsided(tmp_path_factory):
     path = tmp_path_factory.mktemp("plan") / "h.npz"
     gains = np.random.default_rng(1).normal(size=(16, 2, 3, 2, 2)).view(complex)[..., 0]
     np.savez(path, H=gains * np.array([1, 1e-3])[:, None, None])
-    channel = {"model": "file", "path": str(path), "mean_snr_db": 12}
+    channel = {
+        "model": "file",
+        "path": str(path),
+        "mean_snr_db": 12,
+        "axes": "drop,ru,antenna,user",
+    }
     return {"channel": channel, "fronthaul": {"budget": 8}, "run": {"slots_per_frame": 2}}
 
 

@@ -1,5 +1,6 @@
 import sys
 import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -21,7 +22,8 @@ MEANS = [name for name in FIGURES if not name.endswith("_share")]
 def assert_as_plain_runs(result, source):
     assert not result.failures
     for at, point in enumerate(result.points):
-        plain = fronthaul.run(source, point)
+        with warnings.catch_warnings(action="ignore"):  # Some points overload their links.
+            plain = fronthaul.run(source, point)
         for name in MEANS:
             expected = np.array(plain.summary[name], float)  # NaN for a code's figures without one
             np.testing.assert_allclose(getattr(result, name)[at], expected, rtol=1e-12)
