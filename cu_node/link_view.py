@@ -20,7 +20,7 @@ class LinkView:
         self.status: Status | None = None
         self.reports: dict[int, ChannelReport] = {}
         self.report_arrivals_s: dict[int, float] = {}
-        self.report_bytes = report_bytes(scenario, ru)
+        self.report_bytes = int(report_bytes(scenario)[ru])
         self.reports_vary = False  # in size, as compact ones do
         self._report_gap = scenario.frames_per_report
         self.silent_rounds = self.reordered = self.downlink_bytes = 0

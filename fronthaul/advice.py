@@ -152,7 +152,7 @@ def _costly_reports(scenario: Scenario) -> Iterator[str]:
     if links.budget == "auto" and scenario.report_form == "auto":
         rates_mbps = each(links.rate_mbps or 0.0, 1 if links.constraint == "sum" else rus)
         carried_bytes = sum(rates_mbps) * 1e6 / 8 * scenario.grid.frame_s
-        size = sum(report_bytes(scenario, ru) for ru in range(rus)) / scenario.frames_per_report
+        size = report_bytes(scenario).sum() / scenario.frames_per_report
         if size > 0.1 * carried_bytes:
             yield (
                 f"Full channel reports can take {size / carried_bytes:.0%} of the links' rate out "

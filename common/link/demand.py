@@ -2,22 +2,24 @@
 
 import numpy as np
 
-from common.arrays import FloatArray
+from common.arrays import FloatArray, IntArray
 from common.scenario.model import Scenario
 
 HEADER_BYTES = 192
 """About one status message and one frame's header."""
 
 
-def report_bytes(scenario: Scenario, ru: int) -> int:
-    """The size of a full report, or a generous guess at a compact one."""
-    grid, antennas = scenario.grid, scenario.antennas[ru]
+def report_bytes(scenario: Scenario) -> IntArray:
+    """The size of a full report, or a generous guess at a compact one, [ru]."""
+    grid, antennas = scenario.grid, np.array(scenario.antennas)
     terms, tones = scenario.channel_terms, len(grid.tone_shares)
     # Of a real channel's terms in frequency, about one in each PRB takes a byte or two.
     compact = min(terms, 2) * (3 * grid.subbands + grid.usual_frequency_terms)
     sizes = {"full": 8 * terms * tones, "compact": compact, "auto": 8}
     entry = sizes[scenario.report_form]
-    return 96 + 4 * grid.subbands * (1 + antennas) + entry * antennas * scenario.deployment.users
+    return np.asarray(
+        96 + 4 * grid.subbands * (1 + antennas) + entry * antennas * scenario.deployment.users
+    )
 
 
 def needed_bps(scenario: Scenario) -> FloatArray | None:
@@ -25,8 +27,7 @@ def needed_bps(scenario: Scenario) -> FloatArray | None:
     budgets = scenario.fixed_budgets
     if budgets is None:
         return None
-    grid = scenario.grid
-    reports = np.array([report_bytes(scenario, ru) for ru in range(scenario.deployment.rus)])
+    grid, reports = scenario.grid, report_bytes(scenario)
     # Left to choose, the RUs of moving users may well report in every frame.
     every_frame = scenario.moving and scenario.control.report_period == "auto"
     overhead = HEADER_BYTES + reports / (1 if every_frame else scenario.frames_per_report)

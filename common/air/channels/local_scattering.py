@@ -4,6 +4,7 @@ Its parameters are those of Björnson and Sanguinetti, IEEE Trans. Wireless Comm
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from common.air.channels.rayleigh import rayleigh_fading
 from common.arrays import ComplexArray, FloatArray
 from common.keys import each
 from common.randomness import Purpose, stream
+from common.scenario.model import Scenario
 
 GAIN_AT_ONE_METRE_DB, DB_PER_DECADE = -30.5, 36.7
 SHADOWING_DB = 4.0
@@ -24,6 +26,10 @@ REACH_SIGMAS = 5
 class LocalScatteringChannel(DrawnChannel):
     parts = frozenset({"places", "array", "scattering", "carrier", "taps"})
     nearest_m = 0.0
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._correlations = lru_cache(2)(self._find_correlations)
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         fading = rayleigh_fading(self.scenario, drop, ru, self.travelled_wavelengths(times_s))
@@ -50,7 +56,7 @@ class LocalScatteringChannel(DrawnChannel):
         gain_db = GAIN_AT_ONE_METRE_DB - DB_PER_DECADE * np.log10(distance_m)
         return np.ravel(10 ** ((gain_db + SHADOWING_DB * shadowing) / 10))
 
-    def _correlations(self, drop: int, ru: int) -> ComplexArray:
+    def _find_correlations(self, drop: int, ru: int) -> ComplexArray:
         scenario, own = self.scenario, self.scenario.deployment
         azimuths = np.angle(self._points(self.placement(drop).positions, ru))
         return scattered_correlations(
