@@ -33,6 +33,8 @@ ALLOCATORS = {
     "equal-bit": "cu_node.allocation.baselines:equal_bit",
 }
 UNWEIGHTED_ALLOCATORS = {"rwf", "equal-bit"}
+SUM_ALLOCATORS = {*UNWEIGHTED_ALLOCATORS, "rmwf-paper"}
+"""These ignore `compression.objective`."""
 RECEIVERS = {
     "active": "cu_node.receivers.lmmse:active",
     "stacked": "cu_node.receivers.lmmse:stacked",

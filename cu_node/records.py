@@ -65,6 +65,19 @@ class Payload:
 
 
 @dataclass(frozen=True)
+class Bounds:
+    """What the true channel allows without any quantizer. Rates are bits per data symbol."""
+
+    upper_bound: float = math.nan  # the users' summed rates after LMMSE on all antennas
+    best_ru_bound: float = math.nan  # the same with each user detected at its best RU alone
+    capacity_bound: float = math.nan  # that no receiver can pass
+    unquantized_starved_share: float = math.nan  # of the users, under the first
+
+
+_UNMEASURED = Bounds()
+
+
+@dataclass(frozen=True)
 class FrameRecord:
     frame: int
     drop: int
@@ -73,8 +86,12 @@ class FrameRecord:
     modulations: IntArray
     detection: Detection
     payloads: list[Payload]  # of the RUs that were used
-    upper_bound: float = math.nan  # The CU cannot know it, so it is measured afterwards.
+    bounds: Bounds = _UNMEASURED  # The CU cannot know them, so they are measured afterwards.
     tx_power_dbm: FloatArray | float = math.nan  # [user], added likewise
+
+    @property
+    def upper_bound(self) -> float:
+        return self.bounds.upper_bound
 
 
 @dataclass(slots=True)
@@ -109,6 +126,7 @@ class AllocationRecord:
     problem: Problem
     solution: Solution
     rus: frozenset[int] = frozenset()  # whose reports it was made from
+    size_bytes: int = 0  # of its messages to all RUs, each sent once
 
 
 Record: TypeAlias = FrameRecord | LinkRecord | AllocationRecord

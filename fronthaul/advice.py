@@ -10,6 +10,7 @@ from common.link.demand import needed_bps, report_bytes
 from common.link.schedule import Schedule
 from common.scenario.key_table import idle_keys
 from common.scenario.model import Scenario
+from cu_node.scoring.fairness import STARVED_BITS
 from cu_node.transport.silence import ru_names
 from fronthaul.wording import counted, rate_text
 
@@ -21,6 +22,8 @@ MOST_OF_A_KIND = 3
 FRAMES_PER_BLIND = 25
 SPOILED_SHARE = 0.01
 MOST_OVERSPENT = 0.02
+MOST_STARVED = 0.01
+"""The share of the users whom the fronthaul may starve without a warning."""
 ESTIMATE_MARGIN = 0.995
 """Headers are estimated generously, so a rate this near to the need carries it."""
 
@@ -59,12 +62,28 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
         )
     spent = summary["payload_bits_per_re"]
     warnings += overspending(spent, summary.get("allocated_bits_per_re", spent), "The codec")
+    warnings += _starvation(summary)
     faults = list(_host_faults(summary["links"], frames))
     if summary["clock"] == "realtime" and any(
         one.get("missed_by_host") for one in summary["links"]
     ):
         faults[0] += f" {TOO_SLOW_ADVICE}"
     return [*faults, *warnings]
+
+
+def _starvation(summary: dict[str, Any]) -> Iterator[str]:
+    starved, by_air = (summary.get(f"{kind}starved_share", 0) for kind in ("", "unquantized_"))
+    if starved - by_air <= MOST_STARVED:
+        return
+    way_out = (
+        'With rmwf, compression.objective = "proportional" serves the weakest users.'
+        if summary["scenario"]["compression"].get("objective") == "sum"
+        else "compression.objective already favours them, so they need more bits or better links."
+    )
+    yield (
+        f"{starved:.1%} of the users were starved, with a GMI under {STARVED_BITS} bit. Without "
+        f"compression {by_air:.1%} would be. {way_out}"
+    )
 
 
 def overspending(spent: float, given: float, codec: str) -> list[str]:

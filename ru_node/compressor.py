@@ -13,7 +13,7 @@ from common.compression.quantizers import Quantizers, write_scales
 from common.compression.subcarrier_ranges import as_tile, has_subcarrier_ranges, subcarrier_ranges
 from common.grid import SUBCARRIERS, Grid
 from common.kernels.matmul import multiply
-from common.legendre import intervals_of, legendre_basis, row_power
+from common.legendre import from_terms, intervals_of, legendre_basis, row_power
 from common.link.schedule import Schedule
 from common.protocol.channel_report import ChannelReport
 from common.protocol.messages import Frame
@@ -45,7 +45,7 @@ class Compressor:
         name = quantizers, changes_in_frame and (number,)
         if self._kept is None or self._kept[0] != name or self._kept[1] is not report:
             ranges = self._ranges(number, seen, basis, quantizers, drifted=drifted)
-            self._kept = name, report, ranges, _projection(basis, sent, grid)
+            self._kept = name, report, ranges, _projection(basis, number, sent, grid)
         _, _, (scales, gains), projection = self._kept
         samples = air.samples(number)
         key = frame_key(air.scenario.seed, Purpose.DITHER, air.ru, air.scenario.address_of(number))
@@ -101,15 +101,15 @@ class Compressor:
         return write_scales(wanted.reshape(len(rows), -1) / report.powers[sent]), []
 
 
-def _projection(basis: Basis, sent: BoolArray, grid: Grid) -> list[Tile]:
-    """T of each segment, for the rows that have bits: [tone or 1, row, antenna]."""
-    rows = basis.report.projection(basis.rows)
-    by_tone = len(rows) > grid.subbands
-    parts = (rows[one.tones] if by_tone else rows[one.subband, None] for one in grid.segments)
-    return [
-        np.ascontiguousarray(part[:, sent[segment.subband]], np.complex64)
-        for segment, part in zip(grid.segments, parts, strict=True)
-    ]
+def _projection(basis: Basis, frame: int, sent: BoolArray, grid: Grid) -> list[Tile]:
+    """T of each segment, for the rows that have bits: [term, tone or 1, row, antenna]."""
+    parts = []
+    for at, segment in enumerate(grid.segments):
+        rows, mixing = basis.rows[segment.subband], basis.report.mixing_in(frame, at)
+        own = sent[segment.subband]
+        part = rows[None, None, own] if mixing is None else mixing[:, :, own] @ rows
+        parts.append(np.ascontiguousarray(part, np.complex64))
+    return parts
 
 
 def _coefficients(
@@ -118,10 +118,12 @@ def _coefficients(
     """z = T y in one PRB, times any gains."""
     segment, place = grid.prb_segments[prb]
     rows, own = projection[segment], slice(SUBCARRIERS * place, SUBCARRIERS * (place + 1))
-    if len(rows) == 1:
-        tile = multiply(rows, samples)
+    if rows.shape[1] > 1:
+        tile = multiply_per_re(rows[:, own], legendre_basis(grid.moments, len(rows)), samples)
+    elif len(rows) > 1:
+        tile = multiply(from_terms(rows[:, 0], grid.steps).astype(np.complex64), samples)
     else:
-        tile = multiply_per_re(rows[None, own], legendre_basis(grid.moments, 1), samples)
+        tile = multiply(rows[0], samples)
     if gains:
         tile *= as_tile(gains[segment][:, own], grid)
     return tile

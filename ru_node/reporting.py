@@ -50,8 +50,8 @@ class Basis:
         return bool((self.report.grid.subband_means(change.sum(axis=0)) > allowed).any())
 
     def polynomial_of(self, seen: Observation) -> ComplexArray:
-        """U^H H: [term, tone, coefficient, user]."""
-        return self.report.mixed(self.rows[self.report.grid.tone_subbands] @ seen.channel)
+        """U^H H in a later frame: [term, tone, coefficient, user]."""
+        return self.report.later_rows(self.rows[self.report.grid.tone_subbands] @ seen.channel)
 
 
 class Reporter:
@@ -60,6 +60,7 @@ class Reporter:
         self._transform, self._shared = scenario.transform, shared or SharedWork()
         self._settings = (
             self._transform.basis_key,
+            self._transform.follows_channel,
             scenario.report_form,
             scenario.control.report_period,
         )
@@ -86,8 +87,9 @@ class Reporter:
         if scenario.control.report_period != "auto":
             return frame - basis.report.frame >= scenario.control.report_period
         drifted = basis.has_drifted(frame, seen)
-        if drifted and not grid.pilot_res:
-            return True  # Without pilots the CU cannot track the channel, so it needs a report.
+        # Without pilots the CU cannot track the channel, so it needs a report.
+        if drifted and (self._transform.follows_channel or not grid.pilot_res):
+            return True
         if not drifted and scenario.compression.covariance != "samples":
             return False
         # The CU knows the channel well enough, so report only if that saves more than it costs.

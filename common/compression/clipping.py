@@ -127,7 +127,7 @@ def _best_limit(tops: FloatArray, fixed: FloatArray, granular: FloatArray, level
 
 
 @fast_inner_kernel
-def _mixture(terms: FloatArray, centres: FloatArray) -> tuple[int, float]:
+def mixture(terms: FloatArray, centres: FloatArray) -> tuple[int, float]:
     """Fill `centres` with each sum of +-`terms`. Returns their count, and the remainder's sigma."""
     count, left = 1, 1.0
     centres[0] = 0.0
@@ -155,7 +155,7 @@ def errors_at(terms: FloatArray, bits: IntArray, limits: FloatArray) -> FloatArr
     steps, (tops, found) = np.empty(2 * choices), _room_for(2 * choices)
     gains, clipped = found[0], found[1]
     for row in range(bits.shape[0]):
-        count, spread = _mixture(terms[row], room)
+        count, spread = mixture(terms[row], room)
         for at in range(2 * choices):
             steps[at] = 2 * limits[row, at // 2] / (1 << (bits[row, at // 2] + at % 2) // 2)
             tops[at] = limits[row, at // 2] - steps[at] / 2
@@ -180,7 +180,7 @@ def best_limits(terms: FloatArray, bits: IntArray) -> FloatArray:
     levels, found = _room_for(len(_BELOW_EDGE) + len(_ABOVE_EDGE))
     trials = np.empty((3, len(levels)))
     for row in range(bits.shape[0]):
-        count, spread = _mixture(terms[row], room)
+        count, spread = mixture(terms[row], room)
         below = len(_BELOW_EDGE) if count > 1 else 0
         tried = below + len(_ABOVE_EDGE)
         levels[tried:] = _UNUSED

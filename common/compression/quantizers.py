@@ -1,15 +1,12 @@
-"""From an allocation and a report to a frame's streams and bands, the same way at both ends."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""From an allocation and a report to a frame's bands, the same way at both ends."""
 
 import numpy as np
 
-from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from common.arrays import BoolArray, FloatArray, IntArray
 from common.compression.band import MAX_BITS, Band
+from common.compression.streams import Streams, streams_of
 from common.compression.transforms.transform import Transform
 from common.errors import PeerError
-from common.legendre import row_power
 from common.protocol.channel_report import ChannelReport
 from common.protocol.messages import Allocation
 from common.protocol.wire import read_array
@@ -19,55 +16,6 @@ _CODES_SQUARED_PER_OCTAVE = 512
 _UNSCALED_OCTAVES = (-0.06, 0.002)
 """A scale whose log2 is within these limits is sent as 1. The limits are asymmetric because a
 slightly wide quantizer range is harmless, while a narrow one clips."""
-
-
-@dataclass(frozen=True)
-class Streams(ChannelReport):
-    """A channel report after the RU's mixing matrix. Only `terms` remains unmixed."""
-
-    source: ChannelReport
-    mixing: ComplexArray  # rows of unit length, or of zeros: [tone, stream, coefficient]
-
-    def channel_polynomial(self, frame: int, segment: int | None = None) -> ComplexArray:
-        return np.asarray(
-            self.mixing[self._tones(segment)] @ self.source.channel_polynomial(frame, segment)
-        )
-
-    def mixed(self, rows: ComplexArray) -> ComplexArray:
-        return np.asarray(self.mixing @ rows)
-
-    def projection(self, basis: ComplexArray) -> ComplexArray:
-        return self.mixed(basis[self.grid.tone_subbands])
-
-    def noise_correlation(self, segment: int | None = None) -> ComplexArray:
-        rows = self.mixing[self._tones(segment)]
-        return np.asarray(rows @ rows.conj().swapaxes(1, 2) * (1 - np.eye(rows.shape[1])))
-
-    @cached_property
-    def power_per_variance(self) -> FloatArray:
-        return np.ones_like(self.powers)
-
-    def _tones(self, segment: int | None) -> slice:
-        return slice(None) if segment is None else self.grid.segments[segment].tones
-
-
-def streams_of(report: ChannelReport, rows: ComplexArray) -> Streams:
-    """rows: as a `Mixer` gives them. Rows of zeros fill them up to the RU's antennas.
-
-    Each stream's phase aligns its strongest user's constellation with the I and Q axes.
-    """
-    grid, lengths = report.grid, np.sqrt(row_power(rows))[..., None]
-    rows = rows / np.where(lengths, lengths, 1)
-    polynomial = rows @ report.channel_polynomial(report.frame)
-    heard = grid.subband_means(np.sum(np.abs(polynomial) ** 2, axis=0))
-    strongest = heard.argmax(axis=2)[grid.tone_subbands, :, None]
-    rows = rows * np.exp(-1j * np.angle(np.take_along_axis(polynomial[0], strongest, axis=2)))
-    tones, streams, antennas = rows.shape
-    powers = report.noise.repeat(antennas, 1)
-    mixing = np.zeros((tones, antennas, antennas), complex)
-    powers[:, :streams] += heard.sum(axis=2)
-    mixing[:, :streams] = rows
-    return Streams(report.frame, grid, report.terms, powers, report.uncertainty, report, mixing)
 
 
 class Quantizers:

@@ -15,6 +15,7 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.compression.clipping import best_limits, errors_at
 from common.compression.input_shape import Inputs
+from common.compression.undithered import MOST_COARSE_BITS, coarse_errors_at
 
 PAPER_LOADING = 3.0
 _FITTED_CONSTANT = 2.0
@@ -74,6 +75,40 @@ class FittedRanges(FixedRanges):
 
     def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
         return _FITTED_CONSTANT * variances
+
+
+@dataclass(frozen=True)
+class UnditheredRanges(FittedRanges):
+    """Fitted ranges for a quantizer without dither, whose I and Q have the same bits."""
+
+    def loadings(self, inputs: Inputs, powers: FloatArray, bits: FloatArray) -> FloatArray:
+        """The better of two: the range that suits dither, and one that fits the symbols."""
+        coarse, loadings = (
+            (bits > 0) & (bits < MOST_COARSE_BITS + 1),
+            super().loadings(inputs, powers, bits),
+        )
+        if not coarse.any():
+            return loadings
+        per_sigma = np.sqrt(inputs.variances / powers)[:, None]
+        usual = loadings / per_sigma
+        # A PAM's largest term is half of the range within which its points are centred in cells.
+        aligned = np.maximum(2 * inputs.terms.max(axis=1, initial=0)[:, None], usual / 2)
+        first, second = (
+            coarse_errors_at(inputs.terms, _whole(bits), one) for one in (usual, aligned)
+        )
+        fits = second[1] * first[0] ** 2 < first[1] * second[0] ** 2
+        return np.where(coarse, np.where(fits, aligned, usual) * per_sigma, loadings)
+
+    def errors(
+        self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        limits = np.ascontiguousarray(loadings * np.sqrt(powers / inputs.variances)[:, None])
+        gains, ratios = coarse_errors_at(inputs.terms, _whole(bits), limits)
+        variances = ratios * inputs.variances[:, None]
+        if gains.all():
+            return gains, variances
+        fine = super().errors(inputs, powers, bits, loadings)
+        return np.where(gains > 0, gains, fine[0]), np.where(gains > 0, variances, fine[1])
 
 
 def _clipping(

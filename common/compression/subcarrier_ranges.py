@@ -50,7 +50,7 @@ def subcarrier_ranges(
     sent = quantizers.sent[subband]
     polynomial = report.channel_polynomial(frame, segment)[:, :, sent]
     means, variance_in_interval = intervals_of(
-        polynomial, grid.moments, intervals_for(grid, len(polynomial))
+        polynomial, grid.moments, intervals_for(grid, report.terms_in(frame))
     )
     noise = (variance_in_interval + report.noise[subband]).ravel()
     inputs = Inputs(means.reshape(-1, means.shape[-1]), noise, orders)

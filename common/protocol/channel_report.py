@@ -4,13 +4,14 @@ import math
 import zlib
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 
-from common.arrays import BoolArray, ComplexArray, FloatArray
+from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.errors import PeerError
 from common.grid import Grid
-from common.legendre import from_terms, row_power
+from common.legendre import from_terms, nodes, row_power
 from common.protocol.messages import Report
 from common.protocol.wire import read_array
 
@@ -43,17 +44,55 @@ class ChannelReport:
             terms = from_terms(terms, self.grid.moments, np.array([-1]))
         return self.grid.from_frequency_terms(terms, segments)
 
-    def mixed(self, rows: ComplexArray) -> ComplexArray:
-        """From the RU's basis, [..., tone, coefficient, any], to the rows that it quantizes."""
-        return rows
+    def terms_in(self, frame: int) -> int:
+        """How many terms in time the RU's channel has during a frame."""
+        return len(self.terms) if frame == self.frame else 1
 
-    def projection(self, basis: ComplexArray) -> ComplexArray:
-        """From antennas to the rows that the RU quantizes, for each subband or else each tone."""
-        return basis
+    def mixing_in(self, frame: int, segment: int | None = None) -> ComplexArray | None:
+        """From the RU's basis to the rows that it quantizes, [term, tone, row, coefficient].
 
-    def noise_correlation(self, segment: int | None = None) -> ComplexArray | None:
-        """The correlation of different rows' noise, [tone, row, row]. A basis has none."""
+        It is None where the RU quantizes the basis's own rows.
+        """
         return None
+
+    def later_rows(self, polynomial: ComplexArray) -> ComplexArray:
+        """The quantized rows' channel after the report's frame, given the basis's own."""
+        return polynomial
+
+    @cached_property
+    def local_mmse(self) -> ComplexArray:
+        """The RU's own MMSE filters, h^H R^-1, at each of `mixing_nodes`.
+
+        They are [node, tone, user, coefficient], and in single precision like the RU's samples.
+        """
+        polynomial, grid = self.channel_polynomial(self.frame), self.grid
+        noise = self.noise[grid.tone_subbands, :, None] * np.eye(polynomial.shape[2])
+        filters = []
+        for moment in self.mixing_nodes[0][:, None]:
+            [channel] = from_terms(polynomial, grid.moments, moment)
+            rows = np.linalg.solve(channel @ channel.conj().mT + noise, channel).conj().mT
+            filters.append(rows.astype(np.complex64))
+        return np.array(filters)
+
+    @cached_property
+    def local_powers(self) -> FloatArray:
+        """The power of each filter's output, which is SINR / (1 + SINR): [tone, user].
+
+        It is the mean over the frame in the logarithm of 1 + SINR.
+        """
+        moments, terms_of = self.mixing_nodes
+        channel = from_terms(self.channel_polynomial(self.frame), self.grid.moments, moments)
+        explained = np.einsum("ntkc,ntck->ntk", self.local_mmse, channel).real
+        log_errors = np.tensordot(terms_of[0], np.log1p(-explained.clip(0, 1 - 1e-7)), 1)
+        return np.asarray(-np.expm1(np.minimum(log_errors, 0)))
+
+    @property
+    def mixing_nodes(self) -> tuple[IntArray, FloatArray]:
+        """The moments between which moving weights are interpolated, and their `nodes` matrix.
+
+        With this many, the mixed channel has as many terms as the CU's receiver has nodes.
+        """
+        return nodes(self.grid.moments, min(2 * len(self.terms) - 1, self.grid.moments))
 
     @property
     def noise(self) -> FloatArray:
@@ -111,7 +150,18 @@ def write_report(
     )
 
 
+_READ: WeakValueDictionary[object, ChannelReport] = WeakValueDictionary()
+
+
 def read_report(report: Report, grid: Grid, antennas: int, users: int) -> ChannelReport:
+    """Nodes in one process that read the same bytes share the result, and what follows from it."""
+    key = report, grid, antennas, users
+    if (found := _READ.get(key)) is None:
+        found = _READ[key] = _read(*key)
+    return found
+
+
+def _read(report: Report, grid: Grid, antennas: int, users: int) -> ChannelReport:
     most_tones = grid.segment_tones.max()
     if not (1 <= report.terms <= grid.moments and 1 <= report.frequency_terms <= most_tones):
         raise PeerError("report with the wrong number of terms")

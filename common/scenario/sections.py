@@ -21,6 +21,7 @@ from common.stages import (
     CHANNEL_MODELS,
     CODECS,
     RECEIVERS,
+    SUM_ALLOCATORS,
     TRANSFORMS,
     UNWEIGHTED_ALLOCATORS,
     load_stage,
@@ -362,6 +363,18 @@ class SharedCompression(Section):
         idle={"where every row gets the same width": lambda s: not s.codec.allocated},
     )
     """rmwf, rmwf-paper, rwf, equal-bit, or a function of your own as module:function."""
+    objective: Literal["sum", "proportional", "max-min"] = key(
+        "sum",
+        release=3,
+        idle={
+            "where every row gets the same width": lambda s: not s.transform.uses_weights,
+            "under an allocator that knows only the sum": lambda s: (
+                s.compression.allocator in SUM_ALLOCATORS
+            ),
+        },
+    )
+    """What the bits and a designed transform are chosen to raise: the sum of the users' rates,
+    their geometric mean, or the least of them."""
     receiver: Annotated[str, NamedIn(RECEIVERS)] | OwnName = key(
         "active",
         idle={

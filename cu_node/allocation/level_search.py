@@ -15,6 +15,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 
@@ -23,7 +24,12 @@ from common.compression.band import MAX_BITS
 from common.kernels.compiling import fast_inner_kernel, fast_kernel
 from common.qam import GAUSSIAN
 from cu_node.allocation.problem import OutOfTime, Problem, codec_of, sampled, spent
-from cu_node.allocation.rates import assess_coefficients, quantization_errors, thermal_covariance
+from cu_node.allocation.rates import (
+    assess_coefficients,
+    quantization_errors,
+    thermal_covariance,
+    utilities,
+)
 from cu_node.allocation.rounding import round_bits
 from cu_node.allocation.utility import Utility, table_place, table_value
 from cu_node.allocation.waterfilling import pour
@@ -59,7 +65,7 @@ class RowChoices:
         self._covariance = channel @ channel.conj().mT + thermal_covariance(samples, own, places)
         self._bounded = samples.mixing is not None and codec_of(samples).uniform_error
         self._orders = np.array(samples.modulations, np.int64)
-        self._table = Utility.of(samples).table / len(own)
+        self._table = Utility.of(samples).rate_table / len(own)
 
     def state_at(self, at: IntArray) -> "SubbandState":
         """at: each row's choice, [row]."""
@@ -71,14 +77,13 @@ class RowChoices:
         mse = 1 - np.einsum("srk,srk->sk", filters, self._channel).real
         # For each user, only the error of the quantizer that contributes most counts as bounded.
         main = np.einsum("srk,sr->rk", np.abs(filters) ** 2, errors).argmax(axis=0)
-        values = _values(
+        rates = _rates(
             inverse, filters, np.ascontiguousarray(mse), self._errors, at,
             main if self._bounded else main[:0],
             self._orders, self._table, loss_ratios(),
         )  # fmt: skip
-        value, costs = float(values[0, at[0]]), self.levels - bits[:, None]
-        slopes = (values - value) / np.where(costs, costs, np.nan)
-        return SubbandState(self, at, bits, value, costs, slopes)
+        now = rates[0, at[0]]
+        return SubbandState(self, at, bits, now, self.levels - bits[:, None], rates - now)
 
 
 @dataclass(frozen=True)
@@ -88,9 +93,9 @@ class SubbandState:
     choices: RowChoices
     at: IntArray  # [row]
     bits: FloatArray  # [row]
-    value: float
+    rates: FloatArray  # in this subband: [user]
     costs: FloatArray  # of each change, in bits: [row, choice]
-    slopes: FloatArray  # utility gained per bit added by each change: [row, choice]
+    gains: FloatArray  # what each change adds to the rates: [row, choice, user]
 
 
 def search_levels(
@@ -100,6 +105,19 @@ def search_levels(
 
     A codec that takes no allocation keeps the bits of `start`.
     """
+    found = _search_from(problem, start, out_of_time)
+    if codec_of(problem).bit_rule != "listed" or out_of_time():
+        return found
+    # Without dither, the width that just fits a constellation is worth far more than the real
+    # bits suggest. A search that starts above it comes down to it.
+    searched = (start >= _LEAST_START) | (problem.mixing is not None)
+    higher = _search_from(problem, start + _ABOVE * searched, out_of_time)
+    return higher if higher[1] > found[1] else found
+
+
+def _search_from(
+    problem: Problem, start: FloatArray, out_of_time: OutOfTime
+) -> tuple[FloatArray, float]:
     codec, samples = codec_of(problem), sampled(problem)
     wanted = start.clip(0, MAX_BITS) if codec.allocated else start
     search = _Search(problem, [_begin(problem, samples, *each) for each in enumerate(wanted)])
@@ -123,6 +141,30 @@ def search_levels(
     return bits, search.value
 
 
+def exchange_levels(problem: Problem, bits: FloatArray, out_of_time: OutOfTime) -> FloatArray:
+    """Make the best change of any two rows' levels, for as long as one helps.
+
+    The second row takes the highest level that its budget leaves room for.
+    """
+    levels, shares = codec_of(problem).levels, problem.subband_shares
+    while not out_of_time():
+        trials = [bits]
+        for first, second in permutations(np.ndindex(bits.shape), 2):
+            for level in levels[levels < bits[first]]:
+                trial = bits.copy()
+                trial[first] = level
+                left = (problem.budgets - spent(problem, trial))[problem.groups[second[1]]]
+                trial[second] = levels[levels <= bits[second] + left / shares[second[0]] + _SLACK][
+                    -1
+                ]
+                trials.append(trial)
+        values = utilities(problem, np.stack(trials))
+        if values.max() < values[0] + 1e-6:
+            break
+        bits = trials[int(values.argmax())]
+    return bits
+
+
 def _begin(problem: Problem, samples: Problem, band: int, start: FloatArray) -> SubbandState:
     codec, count = codec_of(problem), len(samples.rows) // len(problem.rows)
     places = np.flatnonzero((start >= _LEAST_START) | (np.arange(len(start)) == start.argmax()))
@@ -136,11 +178,15 @@ def _begin(problem: Problem, samples: Problem, band: int, start: FloatArray) -> 
 
 class _Search:
     def __init__(self, problem: Problem, states: list[SubbandState]) -> None:
-        self._problem, self.states = problem, states
+        self._problem, self.states, self._utility = problem, states, Utility.of(problem)
 
     @property
     def value(self) -> float:
-        return float(self._problem.subband_shares @ [state.value for state in self.states])
+        return float(self._utility.value(self._rates))
+
+    @property
+    def _rates(self) -> FloatArray:
+        return np.asarray(self._problem.subband_shares @ [state.rates for state in self.states])
 
     @property
     def bits(self) -> FloatArray:
@@ -166,13 +212,18 @@ class _Search:
         fixed: the (subband, row) pairs that must not change.
         """
         rooms, best, chosen = np.broadcast_to(room, self._problem.budgets.shape), -np.inf, None
-        for band, state in enumerate(self.states):
-            own = rooms[state.choices.groups, None] / self._problem.subband_shares[band]
+        rates, value = self._rates, self.value
+        for band, (state, share) in enumerate(
+            zip(self.states, self._problem.subband_shares, strict=True)
+        ):
+            own = rooms[state.choices.groups, None] / share
+            gains = self._utility.value(rates + share * state.gains) - value
+            slopes = gains / np.where(state.costs, share * state.costs, np.nan)
             if rooms.min() < 0:
-                scores = np.where((own < 0) & (state.costs < 0), -state.slopes, -np.inf)
+                scores = np.where((own < 0) & (state.costs < 0), -slopes, -np.inf)
             else:
-                fits = (state.costs > 0) & (state.costs <= own) & (state.slopes > 0)
-                scores = np.where(fits, state.slopes, -np.inf)
+                fits = (state.costs > 0) & (state.costs <= own) & (slopes > _SLACK)
+                scores = np.where(fits, slopes, -np.inf)
             scores[[row for at, row in fixed if at == band]] = -np.inf
             if scores.max() > best:
                 best, chosen = scores.max(), (band, *divmod(int(scores.argmax()), scores.shape[1]))
@@ -186,7 +237,7 @@ class _Search:
 
 
 @fast_kernel
-def _values(
+def _rates(
     inverse: ComplexArray,
     filters: ComplexArray,
     mse: FloatArray,
@@ -197,12 +248,12 @@ def _values(
     table: FloatArray,
     ratios: FloatArray,
 ) -> FloatArray:
-    """The utility after each single change, [row, choice].
+    """The users' rates after each single change, [row, choice, user].
 
     main: each user's row with a bounded error, or empty if there is none.
     """
     samples, rows, choices = errors.shape
-    values = np.zeros((rows, choices))
+    rates = np.zeros((rows, choices, len(orders)))
     for place in range(samples * rows):
         s, r = divmod(place, rows)
         for choice in range(choices):
@@ -219,8 +270,8 @@ def _values(
                     rate = most - (most - rate) * loss_ratio(
                         ratios, orders[k], after, weight, error
                     )
-                values[r, choice] += rate
-    return values
+                rates[r, choice, k] += rate
+    return rates
 
 
 @fast_inner_kernel

@@ -61,6 +61,8 @@ class Problem:
     """Where the coefficients are streams that a transform mixes, each one's unit-length weights on
     its RU's basis: [subband, sample, coefficient, weight]. An RU's streams then share their noise.
     Each stream's phase aligns its strongest user's constellation with the I and Q axes."""
+    objective: str = "sum"
+    """What `fronthaul.objective` makes of the users' rates: sum, proportional or max-min."""
 
 
 def sampled(problem: Problem) -> Problem:

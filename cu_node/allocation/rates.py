@@ -25,6 +25,7 @@ _LEAST_QUANTIZATION_ERROR = 1e-9
 def objective(problem: Problem, bits: FloatArray) -> float:
     """The weighted sum of the users' CCMI after LMMSE detection, in bits per RE.
 
+    Under a fair `problem.objective`, the users' geometric mean or least rate stands for each rate.
     bits: as the codec takes them, [subband, coefficient]. The error includes clipping, at the
     ranges that `problem.loading` asks for, and a coefficient without bits tells nothing.
     """
@@ -34,9 +35,10 @@ def objective(problem: Problem, bits: FloatArray) -> float:
 
 def utilities(problem: Problem, choices: FloatArray) -> FloatArray:
     """The utility, [choice], of several allocations, [choice, subband, coefficient]."""
-    values = Utility.of(problem).value(predicted_errors(problem, choices))
-    count = values.shape[1] // len(problem.subband_shares)
-    return np.asarray(values @ (problem.subband_shares.repeat(count) / count))
+    utility = Utility.of(problem)
+    rates = utility.rates(predicted_errors(problem, choices))
+    count = rates.shape[1] // len(problem.subband_shares)
+    return utility.value(problem.subband_shares.repeat(count) / count @ rates)
 
 
 def predicted_errors(problem: Problem, choices: FloatArray) -> FloatArray:

@@ -11,7 +11,7 @@ from common.compression.band import MAX_BITS
 from common.compression.codecs.codec import Codec
 from common.legendre import row_power
 from cu_node.allocation.baselines import equal_bits, rwf_levels
-from cu_node.allocation.level_search import search_levels
+from cu_node.allocation.level_search import exchange_levels, search_levels
 from cu_node.allocation.pair_search import search_pairs
 from cu_node.allocation.problem import (
     OutOfTime,
@@ -24,10 +24,17 @@ from cu_node.allocation.problem import (
 )
 from cu_node.allocation.rates import solution_of, utilities
 from cu_node.allocation.rounding import round_bits, round_to_pairs
+from cu_node.allocation.utility import Utility
 from cu_node.allocation.waterfilling import CURVE_BITS, Iteration, curve_of
 
 TOLERANCE = 0.3
 """Our iteration stops when a full step would change no coefficient by this many bits."""
+FAIR_TOLERANCE = 0.05
+"""The same under a fair objective, in which the last fraction of a bit counts for more."""
+_FAIR_SURPLUSES = (0.0, 1.5)
+"""A fair search starts from the real-valued bits, and again with this many more for each row."""
+_FEW_ROWS = 12
+"""With so few, a greedy search can miss by a tenth, and trying every exchange is cheap."""
 _GAUSSIAN_MMSE_SHARE = 3e-3
 """Near saturation a user's MMSE drops so fast that the iteration oscillates. To steady it, we add
 this share of the MMSE that Gaussian symbols would have."""
@@ -44,9 +51,10 @@ def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) ->
     The result is never worse than RWF's. Unless time runs out, it is also never worse than
     Equal-Bit's or the paper's RMWF's.
     """
+    if not Utility.of(problem).is_sum:
+        return _fair(problem, out_of_time)
     origin, resumed = sketch_of(problem), None
-    codec, samples = codec_of(problem), sampled(problem)
-    scales = codec.error_scales(samples.powers, row_power(samples.rows) + samples.noise)
+    codec, scales = codec_of(problem), _error_scales(problem)
     iteration = Iteration(problem, scales, _GAUSSIAN_MMSE_SHARE)
     start = rwf_bits = rwf_levels(problem).bits
     if previous and previous.origin and is_near(problem, origin, previous.origin):
@@ -68,7 +76,7 @@ def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) ->
             both = [round_bits(problem, refined), search_levels(problem, bits, out_of_time)[0]]
             return both[int(np.argmax(utilities(problem, np.stack(both))))]
         heights = np.where(refined > 0, refined, bits - MAX_BITS)
-        return _real_bits(problem, iteration, heights, out_of_time)
+        return _real_bits(problem, iteration, heights, TOLERANCE, out_of_time)
 
     choices = [improve(real if resumed is None else resumed), round_bits(problem, rwf_bits)]
     if not out_of_time():
@@ -81,12 +89,58 @@ def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) ->
     return replace(solution_of(problem, best, levels), origin=origin)
 
 
+def _fair(problem: Problem, out_of_time: OutOfTime) -> Solution:
+    """Start from the answer for the next milder objective, so as never to be worse than that.
+
+    The paper's error model credits a row without bits with some information. Over a hundred such
+    rows that hides who is starved, so this iteration uses a model that does not.
+    """
+    milder = "sum" if Utility.of(problem).exponent == 0 else "proportional"
+    choices = [rmwf(replace(problem, objective=milder), None, out_of_time).bits]
+    scales, curve = _error_scales(problem), _zero_at_no_bits()
+    for real in (choices[0], rwf_levels(problem).bits):
+        for utility in Utility.of(problem).smoothed:
+            iteration = Iteration(problem, scales, _GAUSSIAN_MMSE_SHARE, utility)
+            real = iteration.converge(real, curve, FAIR_TOLERANCE, out_of_time)
+        levels = iteration.levels(real, curve)
+        heights = levels.vessel - levels.mercury - levels.water[problem.groups]
+        for surplus in _FAIR_SURPLUSES:
+            bits = search_levels(
+                problem, np.where(real > 0.1, real, heights) + surplus, out_of_time
+            )[0]
+            if codec_of(problem).bit_rule == "real":
+                kept = np.where(bits > 0, bits, real - MAX_BITS)
+                choices.append(_real_bits(problem, iteration, kept, FAIR_TOLERANCE, out_of_time))
+            choices.append(bits)
+        if out_of_time():
+            break
+    best = choices[int(np.argmax(utilities(problem, np.stack(choices))))]
+    if best.size <= _FEW_ROWS and codec_of(problem).bit_rule != "real":
+        best = exchange_levels(problem, best, out_of_time)
+    return solution_of(problem, best, levels)
+
+
+def _error_scales(problem: Problem) -> FloatArray:
+    samples = sampled(problem)
+    return codec_of(problem).error_scales(samples.powers, row_power(samples.rows) + samples.noise)
+
+
+@cache
+def _zero_at_no_bits() -> FloatArray:
+    """The error model q = c lambda / (2^b - 1)."""
+    return curve_of(np.exp2(CURVE_BITS) - 1)
+
+
 def _real_bits(
-    problem: Problem, iteration: Iteration, heights: FloatArray, out_of_time: OutOfTime
+    problem: Problem,
+    iteration: Iteration,
+    heights: FloatArray,
+    tolerance: float,
+    out_of_time: OutOfTime,
 ) -> FloatArray:
     """Real-valued bits for the coefficients that the search chose, by the codec's error curve."""
     curve = _curve(codec_of(problem))
-    bits = iteration.converge(iteration.pour(heights)[0], curve, TOLERANCE, out_of_time)
+    bits = iteration.converge(iteration.pour(heights)[0], curve, tolerance, out_of_time)
     # Damped steps leave tiny positive rates, so set those to zero.
     tiny = bits < _LEAST_REAL_BITS
     return round_bits(problem, iteration.pour(bits - 2 * MAX_BITS * tiny)[0])

@@ -6,10 +6,13 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from common.arrays import FloatArray, IntArray
-from common.compression.transforms.local_mmse import LocalMmse, mmse_rows, write_users
+from common.arrays import ComplexArray, FloatArray, IntArray
+from common.compression.transforms.local_mmse import LocalMmse, write_users
 from common.compression.transforms.transform import Transform
+from common.grid import Grid
+from common.legendre import legendre_basis
 from common.protocol.channel_report import ChannelReport
+from common.qam import GAUSSIAN
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.problem import (
     Allocator,
@@ -21,6 +24,9 @@ from cu_node.allocation.problem import (
     narrowed,
     widened,
 )
+from cu_node.allocation.rates import solution_of
+
+TOP_ORDER = 256
 
 
 @dataclass(frozen=True)
@@ -33,12 +39,39 @@ class Request:
     allocator: Allocator
     previous: Solution | None  # for the same drop
     out_of_time: OutOfTime
+    sample_points: tuple[IntArray, IntArray]  # the moments, [sample], and tones, [subband, sample]
     mix: Callable[[dict[int, bytes]], Problem]
     """Takes encoded weights by RU, and returns the problem on the streams that they produce."""
+
+    def streams(self, weights: dict[int, bytes], counts: IntArray) -> "MixedStreams":
+        """counts: how many streams the weights give each RU, [ru]."""
+        whole = self.mix(weights)
+        places = leading_places(whole, counts)[None]
+        return MixedStreams(narrowed(whole, places), whole, places, weights)
+
+
+@dataclass(frozen=True)
+class MixedStreams:
+    problem: Problem  # on the streams alone
+    whole: Problem  # with a row for each antenna
+    places: IntArray  # of the streams in `whole`
+    weights: dict[int, bytes]
+
+    def answer(self, solution: Solution) -> tuple[Problem, Solution]:
+        """A solution of `problem`, as a `Chooser` returns it."""
+        return self.whole, replace(widened(solution, self.whole, self.places), weights=self.weights)
 
 
 Chooser: TypeAlias = Callable[[Request], tuple[Problem, Solution]]
 """Returns the problem on the chosen streams and its solution, each with a row per antenna."""
+
+
+def at_samples(
+    polynomial: ComplexArray, grid: Grid, moments: IntArray, tones: IntArray
+) -> ComplexArray:
+    """A polynomial, [term, tone, ...], at a request's `sample_points`: [subband, sample, ...]."""
+    basis = legendre_basis(grid.moments, len(polynomial))[:, moments]
+    return np.asarray(np.einsum("ts,tbs...->bs...", basis, polynomial[:, tones]))
 
 
 def strongest(request: Request) -> tuple[Problem, Solution]:
@@ -58,29 +91,47 @@ def strongest_places(problem: Problem, counts: IntArray) -> IntArray:
 
 
 def best_rus(request: Request) -> tuple[Problem, Solution]:
-    """Each user's local MMSE estimate, from the RUs that receive it best over the whole carrier.
+    """Each user's local MMSE estimate, from the RUs that receive it best over the whole carrier."""
+    keys = cast(LocalMmse, request.transform).keys
+    rates = local_rates(request)
+    served = assign_users(rates, request.transform.most_streams, keys.rus_per_user)
+    weights = {ru: write_users(own) for ru, own in enumerate(served) if len(own)}
+    streams, codec = (
+        request.streams(weights, np.array([len(own) for own in served])),
+        request.transform.codec,
+    )
+    solution = allocate(request.allocator, streams.problem, None, request.out_of_time)
+    if keys.widths != "equal" and not codec.allocated:
+        orders = request.problem.modulations
+        most = np.log2(np.where(orders == GAUSSIAN, TOP_ORDER, orders))
+        carried = np.minimum(most, rates if keys.widths == "mcs" else np.inf + rates)
+        carried = np.concatenate([carried[ru, own] for ru, own in enumerate(served)])
+        steps = (np.log2(TOP_ORDER) - np.maximum(carried, 2)) // 2
+        solution = solution_of(streams.problem, codec.narrower(solution.bits, steps))
+    return streams.answer(solution)
+
+
+def assign_users(rates: FloatArray, room: IntArray, rus_per_user: int) -> list[IntArray]:
+    """The users whose estimates each RU sends. rates: `local_rates`. room: how many, [ru].
 
     Every user gets its first RU before any gets a second. If an RU is full, the next best serves.
     """
-    room, users = request.transform.most_streams, len(request.problem.modulations)
-    rates = {ru: _local_rates(report, users) for ru, report in request.reports.items()}
-    links = sorted((-rates[ru][user], ru, user) for ru in rates for user in range(users))
+    users, order = rates.shape[1], np.argsort(-rates, axis=None, kind="stable")
+    links = [divmod(link, users) for link in order[: np.count_nonzero(rates >= 0)].tolist()]
     served: list[list[int]] = [[] for _ in room]
-    for _ in range(min(cast(LocalMmse, request.transform).keys.rus_per_user, len(room))):
+    for _ in range(min(rus_per_user, len(room))):
         waiting = set(range(users))
-        for _rate, ru, user in links:
+        for ru, user in links:
             if user in waiting and user not in served[ru] and len(served[ru]) < room[ru]:
                 served[ru].append(user)
                 waiting.remove(user)
-    weights = {ru: write_users(np.sort(own)) for ru, own in enumerate(served) if own}
-    problem = request.mix(weights)
-    places = leading_places(problem, np.array([len(own) for own in served]))[None]
-    solution = allocate(request.allocator, narrowed(problem, places), None, request.out_of_time)
-    return problem, replace(widened(solution, problem, places), weights=weights)
+    return [np.array(sorted(own), int) for own in served]
 
 
-def _local_rates(report: ChannelReport, users: int) -> FloatArray:
-    """The mean of log(1 + SINR) from this RU alone, [user]."""
-    rows, channel = mmse_rows(report, np.arange(users)), report.channel_polynomial(report.frame)[0]
-    explained = np.einsum("tkc,tck->tk", rows, channel).real
-    return np.asarray(report.grid.tone_shares @ -np.log(np.maximum(1 - explained, 1e-15)))
+def local_rates(request: Request) -> FloatArray:
+    """The mean of log2(1 + SINR) from each RU alone, [ru, user]. It is -1 without a report."""
+    shape = len(request.transform.most_streams), len(request.problem.modulations)
+    rates = np.full(shape, -1.0)
+    for ru, report in request.reports.items():
+        rates[ru] = report.grid.tone_shares @ -np.log2(1 - report.local_powers)
+    return rates

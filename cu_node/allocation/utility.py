@@ -1,7 +1,7 @@
-"""What every optimizer maximizes: the users' weighted sum of rates, given their LMMSE errors."""
+"""What every optimizer maximizes: one number from the users' rates, under each objective."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,9 +15,22 @@ TABLE_STEPS = 2048
 _LIGHTEST_WEIGHT = 1e-6
 
 
+RATE_FLOOR = 0.01
+"""Bits that a fair objective adds to each rate, so that a user whom no RU hears cannot rule it."""
+MAX_MIN_EXPONENT = -200.0
+"""A power mean with this exponent is within 2% of the least of 50 rates, and has a gradient."""
+SMOOTH_EXPONENTS = (0.0, -6.0, -30.0)
+"""A gradient method reaches max-min through these, since a steeper mean would stall it."""
+_SUM_UNDER_MAX_MIN = 2e-3
+"""The sum's weight, which hands on the bits that can no longer help the weakest users."""
+
+
 @dataclass(frozen=True)
 class Utility:
-    """A user's `error` is the mean squared error of its biased estimate, 1 / (1 + SINR).
+    """A power mean of the users' rates, times their number, so that it is in bits like their sum.
+
+    The exponent is 1 for the sum, 0 for proportional fairness and very negative for max-min.
+    A user's `error` is the mean squared error of its biased estimate, 1 / (1 + SINR).
 
     The weights are divided by the smallest positive weight. So their scale cannot change a result,
     and the gains of the user with that weight do not fall below an optimizer's tolerances.
@@ -26,26 +39,77 @@ class Utility:
     modulations: IntArray  # [user]
     weights: FloatArray  # [user]
     unit: float  # the problem's weight that counts as 1 here
+    exponent: float = 1.0
 
     @classmethod
     def of(cls, problem: Problem) -> "Utility":
         weights = np.asarray(problem.weights, np.float64)
         lightest = weights[weights > 0].min(initial=weights.max())
         unit = float(max(lightest, _LIGHTEST_WEIGHT * weights.max())) or 1.0
-        return cls(problem.modulations, weights / unit, unit)
+        exponent = {"sum": 1.0, "proportional": 0.0, "max-min": MAX_MIN_EXPONENT}[problem.objective]
+        return cls(problem.modulations, weights / unit, unit, exponent if weights.any() else 1.0)
 
-    def value(self, errors: FloatArray) -> FloatArray:
-        """In bits, [...], for errors [..., user]."""
-        return np.asarray(ccmi(self.modulations, 1 / errors - 1) @ self.weights)
+    @property
+    def is_sum(self) -> bool:
+        """Only then is the value a sum over the subbands, which can be searched one by one."""
+        return self.exponent == 1
 
-    def slopes(self, errors: FloatArray) -> FloatArray:
-        """How fast the value falls with each user's error, in nats: [..., user]."""
-        return np.asarray(self.weights * mmse(self.modulations, 1 / errors - 1) / errors**2)
+    @property
+    def smoothed(self) -> list["Utility"]:
+        """The utilities that a gradient method should maximize in turn."""
+        if self.exponent >= 0:
+            return [self]
+        return [replace(self, exponent=exponent) for exponent in SMOOTH_EXPONENTS]
+
+    def rates(self, errors: FloatArray) -> FloatArray:
+        """In bits, [..., user]."""
+        return ccmi(self.modulations, 1 / errors - 1)
+
+    def rate_slopes(self, errors: FloatArray) -> FloatArray:
+        """How fast each rate falls with its error, in nats: [..., user]."""
+        return np.asarray(mmse(self.modulations, 1 / errors - 1) / errors**2)
+
+    def value(self, rates: FloatArray) -> FloatArray:
+        """In bits, [...]. rates: each user's mean over the carrier, [..., user]."""
+        if self.is_sum:
+            return np.asarray(rates @ self.weights)
+        total = self.weights.sum() * self._mean(rates)[0]
+        return np.asarray(total + (self.exponent < 0) * _SUM_UNDER_MAX_MIN * rates.sum(axis=-1))
+
+    def marginals(self, rates: FloatArray) -> FloatArray:
+        """The gradient of `value`, [user]. They are the weights of a sum with the same slopes."""
+        if self.is_sum:
+            return self.weights
+        mean, shares = self._mean(rates)
+        slopes = self.weights.sum() * mean * shares / (rates + RATE_FLOOR)
+        return np.asarray(slopes + (self.exponent < 0) * _SUM_UNDER_MAX_MIN)
+
+    def _mean(self, rates: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The power mean, [...], and the slope of its logarithm in each rate's, [..., user].
+
+        Under max-min it is the mean of the rates over their weights.
+        """
+        logs, counted = np.log(np.maximum(rates, 0) + RATE_FLOOR), self.weights > 0
+        if self.exponent == 0:
+            shares = self.weights / self.weights.sum()
+            return np.exp(logs @ shares), shares
+        logs = np.where(counted, logs - np.log(np.where(counted, self.weights, 1)), np.inf)
+        least = logs.min(axis=-1, keepdims=True)
+        # Only ratios to the least rate are raised to the exponent, so that nothing overflows.
+        powers = np.exp(np.maximum(self.exponent * (logs - least), -60.0))
+        total = powers.sum(axis=-1, keepdims=True)
+        mean = np.exp(least + np.log(total / counted.sum()) / self.exponent)
+        return mean[..., 0], powers / total
+
+    @cached_property
+    def rate_table(self) -> FloatArray:
+        """Each user's rate, for kernels to read by `table_value`: [user, point]."""
+        return np.asarray(_rate_table()[table_rows(self.modulations)])
 
     @cached_property
     def table(self) -> FloatArray:
-        """Each user's part of the value, for kernels to read by `table_value`: [user, point]."""
-        return np.asarray(_rate_table()[table_rows(self.modulations)] * self.weights[:, None])
+        """The same for each user's part of the weighted sum."""
+        return self.rate_table * self.weights[:, None]
 
 
 @fast_inner_kernel

@@ -4,6 +4,7 @@ Reverse mercury/waterfilling repeats that, each time with heights from the utili
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from common.arrays import FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.kernels.compiling import fast_kernel, kernel
 from cu_node.allocation.problem import Levels, OutOfTime, Problem, sampled
-from cu_node.allocation.rates import LEAST_ERROR, error_planes, planes_of, project
+from cu_node.allocation.rates import LEAST_ERROR, error_planes, planes_of, project, user_errors
 from cu_node.allocation.utility import Utility
 from cu_node.information import log_curve, table_rows, tables
 
@@ -95,9 +96,16 @@ class Iteration:
 
     scales: [subband, coefficient] of `sampled(problem)`.
     margin: the multiple of a Gaussian input's MMSE that is added to each user's MMSE.
+    utility: by default the weighted sum, as in the paper.
     """
 
-    def __init__(self, problem: Problem, scales: FloatArray, margin: float = 0.0) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        scales: FloatArray,
+        margin: float = 0.0,
+        utility: Utility | None = None,
+    ) -> None:
         samples = sampled(problem)
         self._planes, self._shape = planes_of(samples.rows), problem.powers.shape
         self._scales = np.array(scales, np.float64, order="C")
@@ -105,7 +113,8 @@ class Iteration:
         self._shares = np.array(problem.subband_shares, np.float64)
         self._groups = np.array(problem.groups, np.int64)
         self._budgets = np.array(problem.budgets, np.float64)
-        self._weights = Utility.of(problem).weights
+        self._utility = utility or replace(Utility.of(problem), exponent=1)
+        self._sample_shares = samples.subband_shares
         self._orders = table_rows(problem.modulations)
         self._margin = margin
 
@@ -122,9 +131,13 @@ class Iteration:
             bits.repeat(len(self._noise) // len(bits), axis=0), curve, self._scales, self._noise
         )
         covariance = error_planes(self._planes, precision)
-        table = tables()
+        table, utility, weights = tables(), self._utility, self._utility.weights
+        if not utility.is_sum:
+            weights = utility.marginals(
+                self._sample_shares @ utility.rates(user_errors(covariance[:, 0]))
+            )
         user_slopes = _error_slopes(
-            covariance, self._orders, table.mmse, table.step, table.decay, self._weights,
+            covariance, self._orders, table.mmse, table.step, table.decay, weights,
             *((0.0, 1.0) if gaussian else (1.0, self._margin)),
         )  # fmt: skip
         return _heights(project(self._planes, covariance), user_slopes, bits, slopes)
@@ -182,7 +195,7 @@ def _error_slopes(
     finite: float,
     gaussian: float,
 ) -> FloatArray:
-    """`Utility.slopes`, [subband, user], for a blend of the `finite` and the `gaussian` MMSE."""
+    """`Utility.rate_slopes` times `weights`, [subband, user], for a blend of two MMSEs."""
     user_slopes = np.empty((len(covariance), len(orders)))
     for band in range(len(covariance)):
         for k, order in enumerate(orders):

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from common.arrays import IntArray
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Grant, Message
+from common.protocol.wire import pack
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import OutOfTime, Problem, Solution
 from cu_node.control.budgets import Budgets, budgets_for
@@ -199,8 +200,9 @@ class Controller:
         record = AllocationRecord(
             newest.number + 1, first, drop, now_s, choice.problem, choice.solution, choice.rus
         )
-        self.records.append(record)
         self.issued.issue(record, frozenset(link.ru for link in awaited if link.ru not in reports))
+        size = sum(pack(one.allocation).size for one in self.issued.newest.quantizers)
+        self.records.append(replace(record, size_bytes=size))
 
     def _budgets(self, rus: Iterable[int]) -> Budgets:
         usable = [self._links[ru] for ru in rus]

@@ -7,8 +7,8 @@ from pkgutil import resolve_name
 import numpy as np
 
 from common.arrays import IntArray
-from common.compression.quantizers import streams_of
-from common.legendre import legendre_basis, row_power
+from common.compression.streams import streams_of
+from common.legendre import row_power
 from common.protocol.channel_report import ChannelReport
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import allocate
@@ -25,7 +25,7 @@ from cu_node.allocation.problem import (
     ranks_of,
     widened,
 )
-from cu_node.allocation.row_choice import Chooser, Request
+from cu_node.allocation.row_choice import Chooser, Request, at_samples
 from cu_node.control.budgets import Budgets
 
 TYPICAL_MOMENT = 0.79
@@ -73,6 +73,7 @@ class Solver:
                 allocator=self._allocator,
                 previous=previous,
                 out_of_time=out_of_time or (lambda: False),
+                sample_points=self._sample_points(reports),
                 mix=partial(self._mix, reports, orders, budgets),
             )
             problem, solution = self._chooser(request)
@@ -90,13 +91,16 @@ class Solver:
         budgets: Budgets,
         weights: dict[int, bytes],
     ) -> Problem:
-        antennas, tones = self._scenario.antennas, self._sample_points(reports)[1]
+        antennas, (moments, tones) = self._scenario.antennas, self._sample_points(reports)
         mixing = np.zeros((*tones.shape, len(self._owners), max(antennas)), complex)
         reports = dict(reports)
         for ru, data in weights.items():
             rows = self._transform.mixer(data, antennas[ru])(reports[ru])
             reports[ru] = streams = streams_of(reports[ru], rows)
-            mixing[:, :, self._owners == ru, : antennas[ru]] = streams.mixing[tones]
+            sampled = at_samples(streams.mixing, self._grid, moments, tones)
+            lengths = np.sqrt(row_power(sampled))[..., None]
+            places = np.flatnonzero(self._owners == ru)[: sampled.shape[2]]
+            mixing[:, :, places, : antennas[ru]] = sampled / np.where(lengths, lengths, 1)
         return replace(self._problem(reports, orders, budgets), mixing=mixing)
 
     def _problem(
@@ -107,9 +111,8 @@ class Solver:
         samples = np.zeros((*tones.shape, len(owners), len(orders)), complex)
         powers, noise = np.ones((2, grid.subbands, len(owners)))
         for ru, report in reports.items():
-            mine, polynomial = owners == ru, report.channel_polynomial(report.frame)[:, tones]
-            basis = legendre_basis(grid.moments, len(polynomial))[:, moments]
-            samples[:, :, mine] = rows = np.einsum("ts,tbscu->bscu", basis, polynomial)
+            mine, polynomial = owners == ru, report.channel_polynomial(report.frame)
+            samples[:, :, mine] = rows = at_samples(polynomial, grid, moments, tones)
             noise[:, mine] = report.noise
             powers[:, mine] = report.power_per_variance * (row_power(rows).mean(1) + report.noise)
 
@@ -129,6 +132,7 @@ class Solver:
             weights=np.array(scenario.deployment.user_weights or np.ones(len(orders)), float),
             moving=scenario.moving,
             sample_rows=samples if len(moments) > 1 else None,
+            objective=scenario.compression.objective,
             **self._codec_fields,
         )
 

@@ -64,6 +64,7 @@ class Contribution:
         segment, whole = grid.segments[number], report.channel_polynomial(self.frame.number, number)
         sent = self._quantizers.sent[segment.subband]
         polynomial, thermal = whole[:, :, sent], np.full(sent.sum(), report.noise[segment.subband])
+        terms = report.terms_in(self.frame.number)
         if has_subcarrier_ranges(grid, drifted=self.frame.drifted):
             gain, error = self._subcarrier_errors(number, orders)
         else:
@@ -72,10 +73,10 @@ class Contribution:
             tiles = [self.decoded.tiles(prb) / gain.swapaxes(1, 2) for prb in segment.prbs]
             self._estimator = self._estimator or open_estimator(grid)
             polynomial, uncertainty = self._estimator.estimate(tiles, 1 + error.mean(axis=(0, 1)))
-            thermal = 1 + uncertainty
-        correlation = report.noise_correlation(number)
-        correlation = None if correlation is None else correlation[:, sent][:, :, sent]
-        return SegmentModel(polynomial, whole[:, :, ~sent], thermal, gain, error, correlation)
+            thermal, terms = 1 + uncertainty, len(polynomial)
+        mixing = report.mixing_in(self.frame.number, number)
+        mixing = None if mixing is None else mixing[:, :, sent]
+        return SegmentModel(polynomial, whole[:, :, ~sent], thermal, gain, error, mixing, terms)
 
     def _step_errors(
         self, subband: int, polynomial: ComplexArray, thermal: FloatArray, orders: IntArray

@@ -28,7 +28,8 @@ class SegmentModel:
     thermal: FloatArray  # with what the reported channel leaves unexplained: [row]
     gain: FloatArray  # [interval, tone or 1, row]
     error: FloatArray  # its variance, in the same shape
-    correlation: ComplexArray | None  # of different rows' thermal noise: [tone, row, row]
+    mixing: ComplexArray | None  # of rows that share their noise: [term, tone, row, coefficient]
+    terms: int  # in time, of the channel before any mixing
 
 
 class BlockEqualizer:
@@ -51,7 +52,7 @@ class ReEqualizer:
 
     def __init__(self, receiver: Receiver, models: Sequence[SegmentModel], grid: Grid) -> None:
         self._grid, tones = grid, models[0].polynomial.shape[1]
-        terms = max(len(each) for one in models for each in (one.polynomial, one.unsent))
+        terms = max(one.terms for one in models)
         moments, self._weights = receiver_nodes(grid.moments, terms)
         at_moments = partial(from_terms, points=grid.moments, at=moments)
         noise = np.concatenate([_smooth_noise(one, moments, grid) for one in models], axis=2)
@@ -100,11 +101,13 @@ def _design(
 
     for model in models:
         rows = slice(end, end := end + len(model.thermal))
-        if model.correlation is not None and len(model.thermal) > 1:
-            own = noise[..., rows, None] * np.eye(len(model.thermal))
-            whitening = np.linalg.inv(
-                np.linalg.cholesky(own + model.thermal.min() * model.correlation)
-            )
+        if model.mixing is not None and len(model.thermal) > 1:
+            weights, identity = at_moments(model.mixing), np.eye(len(model.thermal))
+            # `noise` already counts a row of unit length on the diagonal.
+            shared = weights @ weights.conj().mT
+            shared -= np.minimum(shared.real, 1) * identity
+            covariance = noise[..., rows, None] * identity + model.thermal.min() * shared
+            whitening = np.linalg.inv(np.linalg.cholesky(covariance))
             channel[:, :, rows], noise[..., rows] = whitening @ channel[:, :, rows], 1
             whitenings.append((rows, whitening.reshape(points, *whitening.shape[2:])))
     channel = channel.reshape(points, *channel.shape[2:])

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, 
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 from common.air.channels.frame_length import check_frame_length
 from common.compression.codecs.bfp import BfpCodec
@@ -94,7 +95,9 @@ def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[
 
         yield stack.enter_context(closing(MetricsServer(outputs.metrics))).follow
     if outputs.pcap is not None:
-        capture = stack.enter_context(PcapWriter(outputs.pcap, scenario.grid, scenario.antennas))
+        fitted = cast(BfpCodec, scenario.codec).fitted
+        writer = PcapWriter(outputs.pcap, scenario.grid, scenario.antennas, fitted=fitted)
+        capture = stack.enter_context(writer)
 
         def export(records: list[Record]) -> None:
             for frame in (record for record in records if isinstance(record, FrameRecord)):

@@ -1,5 +1,6 @@
-"""The unquantized bound. It measures the air, so no link, codec or report can change it."""
+"""The unquantized bounds. They measure the air, so no link, codec or report can change them."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -10,10 +11,13 @@ from common.air.channels.channel import LOWER_THE_SNR, Channel, true_channel_pol
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.errors import InputError
 from common.legendre import combine, quadrature
+from common.qam import GAUSSIAN
 from common.scenario.model import Scenario
 from common.shared_work import SharedWork
+from cu_node.allocation.rates import error_planes, planes_of, user_errors
 from cu_node.information import ccmi
-from cu_node.records import FrameRecord, Record
+from cu_node.records import Bounds, FrameRecord, Record
+from cu_node.scoring.fairness import starved_share
 
 SAFE_TOTAL_SNR = 1e11
 """Below this SNR, summed over antennas and users, floating-point rounding costs under 0.01 bit."""
@@ -28,13 +32,13 @@ _TONES_AT_ONCE = 24
 
 
 class UnquantizedBound:
-    """The sum CCMI of LMMSE detection on every antenna of every RU, for the true channel."""
+    """Adds the `Bounds` of the true channel to each frame's record."""
 
     def __init__(
         self, scenario: Scenario, channel: Channel, shared: SharedWork | None = None
     ) -> None:
         self._scenario, self._channel, self._shared = scenario, channel, shared or SharedWork()
-        self._fading, self._bound = (-1, 0), 0.0
+        self._fading, self._bound = (-1, 0), Bounds()
 
     def added_to(self, record: Record) -> Record:
         if not isinstance(record, FrameRecord):
@@ -45,10 +49,10 @@ class UnquantizedBound:
                 (UnquantizedBound, fading), partial(self._measure, fading)
             )
         return replace(
-            record, upper_bound=self._bound, tx_power_dbm=self._channel.tx_powers_dbm(record.drop)
+            record, bounds=self._bound, tx_power_dbm=self._channel.tx_powers_dbm(record.drop)
         )
 
-    def _measure(self, fading: tuple[int, int]) -> float:
+    def _measure(self, fading: tuple[int, int]) -> Bounds:
         """The rate is so smooth in time that a few moments give its mean over them all."""
         scenario, grid = self._scenario, self._scenario.grid
         basis, weights = quadrature(grid.moments, scenario.channel_terms)
@@ -57,19 +61,42 @@ class UnquantizedBound:
             for ru in range(scenario.deployment.rus):
                 yield true_channel_polynomial(scenario, self._channel, ru, fading)
 
-        shape = (len(weights), len(grid.tone_shares), 1, 1)
-        gram = np.tile(np.eye(scenario.deployment.users, dtype=complex), shape)
-        for polynomial in polynomials():
+        def means(errors: FloatArray, tones: slice = slice(None)) -> FloatArray:
+            """What some tones add to each user's rate, [user]. errors: [moment, tone, user]."""
+            rates = ccmi(orders, 1 / np.maximum(errors, 1e-30) - 1)
+            return np.asarray(weights @ (grid.tone_shares[tones] @ rates))
+
+        orders, users = self._channel.modulations(fading[0]), scenario.deployment.users
+        gram = np.tile(np.eye(users, dtype=complex), (len(weights), len(grid.tone_shares), 1, 1))
+        alone = np.zeros((scenario.deployment.rus, users))
+        for own, polynomial in zip(alone, polynomials(), strict=True):
             # A few tones at a time, so that their rows stay in the processor's cache.
             for first in range(0, len(grid.tone_shares), _TONES_AT_ONCE):
                 tones = slice(first, first + _TONES_AT_ONCE)
                 rows = combine(basis, polynomial[:, tones])
                 gram[:, tones] += rows.conj().mT @ rows
-        orders = self._channel.modulations(fading[0])
+                own += means(_local_errors(rows), tones)
         channels = (combine(basis, polynomial) for polynomial in polynomials())
-        errors = lmmse_errors(gram, channels, orders, fading[0])
-        sums = ccmi(orders, 1 / np.maximum(errors, 1e-30) - 1).sum(axis=-1)
-        return float(weights @ sums @ grid.tone_shares)
+        rates = means(lmmse_errors(gram, channels, orders, fading[0]))
+        capacity = weights @ np.linalg.slogdet(gram)[1] @ grid.tone_shares / math.log(2)
+        sent = math.inf if GAUSSIAN in orders else np.log2(orders).sum()
+        return Bounds(
+            upper_bound=float(rates.sum()),
+            best_ru_bound=float(np.minimum(alone.max(axis=0), rates).sum()),
+            capacity_bound=float(min(capacity, sent)),
+            unquantized_starved_share=starved_share(rates),
+        )
+
+
+def _local_errors(rows: ComplexArray) -> FloatArray:
+    """The LMMSE errors from one RU's antennas, [..., user]. rows: [..., antenna, user]."""
+    *batch, antennas, users = rows.shape
+    if antennas < users:
+        filters = np.linalg.solve(rows @ rows.conj().mT + np.eye(antennas), rows)
+        return np.asarray(1 - np.einsum("...ak,...ak->...k", rows.conj(), filters).real)
+    planes = planes_of(rows.reshape(-1, antennas, users))
+    covariance = error_planes(planes, np.ones((len(planes), antennas)))
+    return user_errors(covariance[:, 0]).reshape(*batch, users)
 
 
 def lmmse_errors(

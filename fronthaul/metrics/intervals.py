@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
 from common.arrays import FloatArray, IntArray
 
 RESAMPLES = 2000
+_SMALLEST_GAP = 1e-4
 _SEED = 1
 
 
@@ -103,6 +104,7 @@ class Bootstrap:
     """Intervals for any function of the results. Every point sees the same resampled drops.
 
     Its results are [draw]: first for the drops as they are, and then for each resample of them.
+    Where drops share placements, give it each placement's total as if that were a drop.
     """
 
     def __init__(self, drops: int) -> None:
@@ -113,12 +115,54 @@ class Bootstrap:
         """values: [..., drop]. Returns [..., draw]."""
         return np.asarray(values @ self._counts.T / values.shape[-1])
 
+    def interval(self, draws: FloatArray) -> Interval:
+        """Of a positive quantity. An end may be infinite, and a NaN may lie at either end.
+
+        Resamples of n drops spread less than new samples would. So the ends are taken further out,
+        where Student's interval would have them (Hesterberg's expanded percentile interval).
+        """
+        count = self._counts.shape[1]
+        if count < 2:
+            return Interval(float(draws[0]))
+        tail = ndtr(-math.sqrt(count / (count - 1)) * stdtrit(count - 1, 0.975))
+        low, high = (
+            float(
+                np.quantile(np.where(np.isnan(draws[1:]), end, draws[1:]), share, method="nearest")
+            )
+            for end, share in ((0, tail), (np.inf, 1 - tail))
+        )
+        return Interval(float(draws[0]), low, high)
+
     def quantile(self, values: FloatArray, share: float) -> FloatArray:
         """Over all of `values`, [drop, user]. A drop's users are resampled together."""
         order = np.argsort(values, axis=None)
         drops, rank = order // values.shape[1], share * values.size
         places = [np.searchsorted(row[drops].cumsum(), rank) for row in self._counts]
         return np.array([float(values.flat[order[place]]) for place in places])
+
+
+def placement_totals(values: FloatArray, placements: IntArray) -> FloatArray:
+    """values: [drop]. Returns [placement]."""
+    return np.asarray(np.bincount(np.unique(placements, return_inverse=True)[1], values), float)
+
+
+def bits_for_share(bits: FloatArray, shares: FloatArray, target: float) -> FloatArray:
+    """The bits at which the best of some settings reach a share of the bound: [draw].
+
+    bits, shares: [setting, draw]. The result is infinite where no setting reaches the target.
+    It lies between the cheapest setting that does and the best one below that, where the gap to
+    the bound is taken to fall exponentially with the bits.
+    """
+    draws, enough = np.arange(bits.shape[1]), np.where(shares >= target, bits, np.inf)
+    above, cheaper = enough.argmin(axis=0), bits < enough.min(axis=0)
+    below = np.where(cheaper.any(axis=0), np.where(cheaper, shares, -np.inf).argmax(axis=0), above)
+    first, wanted, last = (
+        np.log(np.maximum(1 - share, _SMALLEST_GAP))
+        for share in (shares[below, draws], target, shares[above, draws])
+    )
+    part = (wanted - first) / np.where(last < first, last - first, np.inf)
+    found = bits[below, draws] + part * (bits[above, draws] - bits[below, draws])
+    return np.where(np.isfinite(enough.min(axis=0)), found, np.inf)
 
 
 def last_crossing(places: FloatArray, leads: FloatArray) -> FloatArray:

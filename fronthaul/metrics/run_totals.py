@@ -19,11 +19,13 @@ from common.protocol.wire import VERSION
 from common.scenario.model import Scenario
 from cu_node.link_view import LinkView
 from cu_node.records import DecodedBlocks, FrameRecord, LinkRecord, Record
+from cu_node.scoring.fairness import EDGE_PERCENTILE, RateCounts
 from fronthaul.advice import warnings_about
 from fronthaul.metrics.totals import CODED_FIGURES, Totals
 
 FORMAT = 1
-EDGE_PERCENTILE = 5
+_BY_LINK = ("on_time_share", "stale_share", "busiest_link_bits_per_re")
+"""In place of these figures, the summary has each link's own."""
 
 
 class RunTotals:
@@ -33,6 +35,7 @@ class RunTotals:
         self.scenario, self.views = scenario, views
         self.all, self.links = Totals(scenario.grid), [Totals(scenario.grid) for _ in views]
         self.users = UserThroughput(scenario)
+        self._rates = RateCounts()
         self.newest: FrameRecord | None = None
         self._placements = (
             scenario.channel_model.placements(scenario) if scenario.channel.path else np.zeros(0)
@@ -62,7 +65,8 @@ class RunTotals:
             "format": FORMAT,
             "status": status,
             "frames": self.frames,
-            **{name: value for name, value in figures.items() if not name.endswith("_share")},
+            **{name: value for name, value in figures.items() if name not in _BY_LINK},
+            "user_p5_gmi": self._rates.edge(),
             **self.users.summary(),
             "sum_gmi_stderr": self._standard_error(),
             "allocated_bits_per_re": self.all.per_re(self.all.allocated_bytes),
@@ -87,6 +91,7 @@ class RunTotals:
             self._digest.update(struct.pack(">QI", len(payload.data), payload.checksum))
         if record.detection.blocks:
             self.users.add(record.detection.blocks)
+        self._rates.add(record.detection.gmi)
         self._placement.add(record)
         drops, within = divmod(self.frames, self.scenario.run.frames_per_drop)
         around = self._placements[drops - 1 : drops + 1]

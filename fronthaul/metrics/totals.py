@@ -5,7 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from common.grid import Grid
-from cu_node.records import FATES, DecodedBlocks, FrameRecord, LinkRecord, Record
+from cu_node.records import FATES, Bounds, DecodedBlocks, FrameRecord, LinkRecord, Record
+from cu_node.scoring.fairness import geometric_mean, starved_share
 
 CODED_FIGURES = ("throughput_mbps", "bler", "undetected_errors", "mean_mcs")
 """These are NaN without a code."""
@@ -20,6 +21,13 @@ FIGURES = (
     "sent_bits_per_re",
     "stale_share",
     *CODED_FIGURES,
+    "geometric_mean_gmi",
+    "starved_share",
+    "best_ru_bound",
+    "capacity_bound",
+    "unquantized_starved_share",
+    "busiest_link_bits_per_re",
+    "allocation_downlink_bits_per_re",
 )
 
 
@@ -41,7 +49,9 @@ class Totals:
     frames: int = 0
     gmi: float = 0.0
     ccmi: float = 0.0
-    bound: float = 0.0
+    geometric_mean: float = 0.0
+    starved: float = 0.0
+    bounds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(vars(Bounds()), 0.0))
     coded: dict[str, float] = field(default_factory=dict)  # sums of CODED_FIGURES
     fates: Counter[str] = field(default_factory=Counter)
     by_host: int = 0  # of the late and lost frames
@@ -49,6 +59,8 @@ class Totals:
     payload_bytes: int = 0
     allocated_bytes: float = 0.0  # for the frames that arrived
     wire_bytes: int = 0
+    wire_bytes_by_ru: Counter[int] = field(default_factory=Counter)
+    allocation_bytes: int = 0  # on the downlink
     sent_bytes: int = 0
     arrivals: int = 0
     latency_s: float = 0.0  # summed over the frames that arrived
@@ -58,7 +70,10 @@ class Totals:
             self.frames += 1
             self.gmi += float(record.detection.gmi.sum())
             self.ccmi += float(record.detection.figures["ccmi"].sum())
-            self.bound += record.upper_bound
+            self.geometric_mean += geometric_mean(record.detection.gmi)
+            self.starved += starved_share(record.detection.gmi)
+            for name, value in vars(record.bounds).items():
+                self.bounds[name] += value
             if record.detection.blocks:
                 for name, value in coded_figures(record.detection.blocks).items():
                     self.coded[name] = self.coded.get(name, 0) + value
@@ -69,17 +84,20 @@ class Totals:
             self.payload_bytes += record.payload_bytes
             self.allocated_bytes += record.allocated_bytes
             self.wire_bytes += record.wire_bytes
+            self.wire_bytes_by_ru[record.ru] += record.wire_bytes
             self.sent_bytes += record.sent_bytes
             if record.arrival_s is not None:
                 self.arrivals += 1
                 self.latency_s += record.latency_s or 0
+        else:
+            self.allocation_bytes += record.size_bytes
 
     def figures(self) -> dict[str, float]:
         """Each of FIGURES: means over the frames, shares of the links' frames, and one count."""
         frames, link_frames = max(self.frames, 1), max(self.fates.total(), 1)
         return {
             "sum_gmi": self.gmi / frames,
-            "upper_bound": self.bound / frames,
+            **{name: total / frames for name, total in self.bounds.items()},
             "sum_ccmi": self.ccmi / frames,
             "sum_gmi_net": self.gmi / frames * self.grid.data_share,
             "payload_bits_per_re": self.per_re(self.payload_bytes),
@@ -89,6 +107,10 @@ class Totals:
             "stale_share": self.stale / link_frames,
             **{name: self.coded.get(name, math.nan) / frames for name in CODED_FIGURES},
             "undetected_errors": self.coded.get("undetected_errors", math.nan),
+            "geometric_mean_gmi": self.geometric_mean / frames,
+            "starved_share": self.starved / frames,
+            "busiest_link_bits_per_re": self.per_re(max(self.wire_bytes_by_ru.values(), default=0)),
+            "allocation_downlink_bits_per_re": self.per_re(self.allocation_bytes),
         }
 
     def per_re(self, size_bytes: float) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from common.errors import InputError
+from cu_node.scoring.fairness import STARVED_BITS
 from fronthaul.advice import blind_start, warnings_about
 from fronthaul.report.air_pictures import allocation_pictures, user_pictures
 from fronthaul.report.link_pictures import Links, links_picture, named_links, read_links
@@ -41,7 +42,7 @@ def _page(run: SavedRun, summary: dict[str, Any]) -> Page:
         summary["frames"] if scenario.run.until_stopped else scenario.frames
     ):
         of_all = "" if scenario.endless else f" of {scenario.frames}"
-        notices.append(f"This run is incomplete: it holds {run.count}{of_all} frames.")
+        notices.insert(0, f"This run is incomplete: it holds {run.count}{of_all} frames.")
     sources = listings(scenario, summary.get("versions", {}))
     if not run.count:
         return Page(lead, notices, listings=sources)
@@ -76,6 +77,13 @@ def _headlines(run: SavedRun, links: Links, summary: dict[str, Any]) -> Iterator
     yield Headline("Sum CCMI", f"{ccmi:.2f}", "bits/symbol, as the receiver predicts")
     reached = f"; {gmi / bound:.1%} reached" if bound else ""
     yield Headline("Unquantized bound", f"{bound:.2f}", f"bits/symbol{reached}")
+    if summary.get("user_p5_gmi") is not None and run.count == summary["frames"]:
+        yield Headline(
+            "Users' geometric mean",
+            f"{summary['geometric_mean_gmi']:.2f}",
+            f"bits/symbol; 5th percentile {summary['user_p5_gmi']:.2f}; "
+            f"{summary['starved_share']:.1%} under {STARVED_BITS} bit",
+        )
     payload, wire = (_per_re(run, each.sum()) for each in (links.payload_bytes, links.wire_bytes))
     sent = _per_re(run, links.sent_bytes)
     of_sent = f", of {sent:.1f} sent" if sent > 1.001 * wire else ""

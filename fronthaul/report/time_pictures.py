@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from common.arrays import FloatArray
 from cu_node.records import FATES
-from fronthaul.metrics.run_totals import EDGE_PERCENTILE, user_summaries
+from cu_node.scoring.fairness import EDGE_PERCENTILE
+from fronthaul.metrics.run_totals import user_summaries
 from fronthaul.report.link_pictures import Links, mark_events, reached_events
 from fronthaul.report.page import Headline, Picture, TextTable
 from fronthaul.report.style import (

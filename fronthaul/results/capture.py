@@ -82,8 +82,10 @@ class PcapWriter:
     that scale for each RU and frame.
     """
 
-    def __init__(self, path: Path, grid: Grid, antennas: Sequence[int]) -> None:
-        """antennas: each RU's count."""
+    def __init__(
+        self, path: Path, grid: Grid, antennas: Sequence[int], *, fitted: bool = False
+    ) -> None:
+        """antennas: each RU's count. fitted: whether every row is scaled to a range of 1."""
         if grid.prbs > MAX_PRBS:
             raise InputError(
                 f"{path}: a U-plane packet cannot address run.prbs = {grid.prbs}. "
@@ -94,7 +96,7 @@ class PcapWriter:
                 f"{path}: each of the {sum(antennas)} antennas needs an eAxC id, and there are "
                 f"{EAXC_IDS}. Use fewer antennas, or export no capture."
             )
-        self._grid = grid
+        self._grid, self._fitted = grid, fitted
         # Wireshark follows sequence ids by eAxC id, and does not tell our RUs' addresses apart.
         self._first_eaxc = [0, *accumulate(antennas)]
         self._packets: Counter[int] = Counter()
@@ -127,7 +129,8 @@ class PcapWriter:
                     message = header + blocks[:, step, place, in_step].tobytes()
                     packets += self._record(ru, stream, in_run, message)
         start_ns = _time_ns(frame_number * frame_symbols)
-        self._append(f"{ru},{frame_number},{start_ns},{int16_unit(bands)}\n".encode(), packets)
+        scale = 2.0**-15 if self._fitted else int16_unit(bands)
+        self._append(f"{ru},{frame_number},{start_ns},{scale}\n".encode(), packets)
 
     def _append(self, scales: bytes, packets: bytes | bytearray) -> None:
         """The scale goes first, so that no packet lacks one. After a failure nothing is added."""

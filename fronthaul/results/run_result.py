@@ -14,6 +14,7 @@ from common.arrays import FloatArray, IntArray
 from common.errors import InputError
 from common.grid import RES_PER_SLOT, SLOT_S
 from common.scenario.model import Scenario
+from cu_node.scoring.fairness import STARVED_BITS
 from fronthaul.results.folders import csv_text, head_text, open_head, scenario_text
 from fronthaul.results.run_tables import TABLES, Table, columns_of, read_pieces
 from fronthaul.results.saved_result import SavedResult, data_frame
@@ -235,10 +236,22 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
         + f", {net:.2f} net of pilots" * (net < gmi),
         "Upper bound": f"{bound:.2f} unquantized"
         + (f": {gmi / bound:.1%} reached" if bound else ""),
+        **_user_lines(summary),
         "Fronthaul": f"{rate_text(1e6 * mbps)}, with {on_time:,} of the links' {frames:,} frames "
         "on time",
         "Bits per RE": f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
         + f", of {sent:.2f} sent" * (sent > 1.001 * wire),
+    }
+
+
+def _user_lines(summary: dict[str, Any]) -> dict[str, str]:
+    """A folder from an older release has none of these figures."""
+    if summary.get("user_p5_gmi") is None:
+        return {}
+    return {
+        "Best RU": f"{summary['best_ru_bound']:.2f} unquantized, with each user at one RU alone",
+        "Users' GMI": f"geometric mean {summary['geometric_mean_gmi']:.2f}, 5th percentile "
+        f"{summary['user_p5_gmi']:.2f}, {summary['starved_share']:.1%} under {STARVED_BITS} bit",
     }
 
 

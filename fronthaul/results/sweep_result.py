@@ -13,9 +13,10 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
 from common.scenario.model import DRAFT, Scenario
+from cu_node.scoring.fairness import EDGE_PERCENTILE
 from fronthaul.loading import load_scenario
 from fronthaul.metrics.intervals import Estimate, mean_of, ratio_of
-from fronthaul.metrics.run_totals import EDGE_PERCENTILE, versions
+from fronthaul.metrics.run_totals import versions
 from fronthaul.metrics.totals import FIGURES
 from fronthaul.results.folders import (
     checked_read,
@@ -91,6 +92,14 @@ class SweepResult(SavedResult):
     @property
     def user_mean_mbps(self) -> FloatArray:
         return np.asarray(self.throughput_mbps / [one.deployment.users for one in self.scenarios])
+
+    @property
+    def user_p5_gmi(self) -> FloatArray:
+        """The 5th percentile over every user of every frame."""
+        known = (gmi[np.isfinite(gmi)] for gmi in self.gmi)
+        return np.array(
+            [np.percentile(gmi, EDGE_PERCENTILE) if len(gmi) else np.nan for gmi in known]
+        )
 
     @property
     def user_p5_mbps(self) -> FloatArray:
@@ -382,6 +391,7 @@ def _columns_of(result: SweepResult) -> dict[str, Any]:
     if any(scenario.coded for scenario in result.scenarios):
         columns |= interval("throughput_mbps")
         columns |= {name: getattr(result, name) for name in ("user_mean_mbps", "user_p5_mbps")}
+    columns["user_p5_gmi"] = result.user_p5_gmi
     for name, estimates in (("share", result.shares), ("difference", result.differences())):
         columns[name] = np.array([one.value for one in estimates])
         columns[f"{name}_ci95"] = np.array([one.ci95 for one in estimates])

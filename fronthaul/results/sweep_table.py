@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 from common.scenario.model import Scenario
 from common.scenario.sections import Compression
 from common.scenario.spelling import parse_value
+from cu_node.scoring.fairness import STARVED_BITS
 from fronthaul.metrics.intervals import Estimate
 from fronthaul.results.folders import checked_read, open_head, read_rows
 from fronthaul.wording import aligned, describe_point
@@ -27,6 +28,11 @@ _LINK_COLUMNS = [
     Column("sent_bits_per_re", ".1f", "Sent", "Sent (bits/RE)"),
     Column("on_time_share", ".1%", "On time", "On time"),
 ]
+FAIRNESS_COLUMNS = [
+    Column("geometric_mean_gmi", ".2f", "Geo. mean", "Users' geometric mean"),
+    Column("user_p5_gmi", ".2f", "5th pct.", "Users' 5th percentile"),
+    Column("starved_share", ".1%", "Starved", "Users under 0.5 bit"),
+]
 _CODED_COLUMNS = [
     Column("throughput_mbps", ".2f", "Mbit/s", "Throughput (Mbit/s)"),
     Column("user_mean_mbps", ".3f", "Mean user", "Mean user"),
@@ -36,14 +42,14 @@ _CODED_COLUMNS = [
 
 
 _SHOWN = {
-    *(column.figure for column in _LINK_COLUMNS + _CODED_COLUMNS),
+    *(column.figure for column in _LINK_COLUMNS + FAIRNESS_COLUMNS + _CODED_COLUMNS),
     *(
         f"{name}{end}"
         for name in ("sum_gmi", "sum_gmi_net", "share", "difference")
         for end in ("", "_ci95")
     ),
     *("upper_bound", "upper_bound_net", "throughput_mbps_ci95"),
-    *("drops", "placements", "stale_share", "baseline"),
+    *("drops", "placements", "stale_share", "baseline", "best_ru_bound"),
 }
 """The columns that are read back. A user may have added others."""
 
@@ -107,6 +113,7 @@ class SweepTable:
             Column("share", ".1%", "Of the bound", "Share of the bound"),
             *[Column("difference", "+.2f", "Difference", "Paired difference")]
             * bool(self.baseline),
+            *FAIRNESS_COLUMNS * any(math.isfinite(row["starved_share"]) for row in self.rows),
             *_LINK_COLUMNS,
             *_CODED_COLUMNS * coded,
         ]
@@ -130,8 +137,11 @@ class SweepTable:
         return (
             f"{aligned(rows)}\n\nRates are bits per symbol{', net of pilots' * self.has_pilots}, "
             "+/- 95% over placements of the users.\n"
-            + f"Differences are paired drop by drop, from {self.baseline}.\n" * bool(self.baseline)
-            + "Payload and wire are the bits per RE that arrived, and sent ones include the lost."
+            + f"Differences are paired drop by drop, from {self.baseline}.\n"
+            * bool(self.baseline)
+            + "The geometric mean and the 5th percentile are of the users' GMI, and a starved user "
+            f"has under {STARVED_BITS} bit.\n"
+            "Payload and wire are the bits per RE that arrived, and sent ones include the lost."
         )
 
 

@@ -64,8 +64,10 @@ class Setup:
         # Not loaded again, so that all that a channel file implied stays as for the whole run.
         scenario = self.scenario.changed(run=part)
         cu = CentralUnit(scenario, self.open_stages(), channel.modulations)
-        ensembles = self.ensembles or [None] * scenario.deployment.rus
-        airs = [Air(scenario, ru, channel, one, shared) for ru, one in enumerate(ensembles)]
+        airs = [
+            Air(scenario, ru, channel, self.ensembles[ru] if self.ensembles else None, shared)
+            for ru in range(scenario.deployment.rus)
+        ]
         network, bound = LocalNetwork(cu, airs), UnquantizedBound(scenario, channel, shared)
         while not cu.finished:
             network.tick()
@@ -118,7 +120,7 @@ class Task:
 
     def __call__(self) -> list[FinishedDrops | Failure]:
         setups, start = list(self.setups.values()), self.drops.start
-        meters = [_DropTotals(setup.scenario, len(self.drops)) for setup in setups]
+        meters = [_DropTotals(setup.scenario, self.drops) for setup in setups]
         errors = run_together(list(zip(setups, meters, strict=True)), self.drops)
         return [
             Failure(point, start, reason_of(errors[place]))
@@ -129,11 +131,16 @@ class Task:
 
 
 class _DropTotals:
-    def __init__(self, scenario: Scenario, drops: int) -> None:
+    def __init__(self, scenario: Scenario, drops: range) -> None:
         self._frames_per_drop = scenario.run.frames_per_drop
-        self.gmi = np.zeros((drops * self._frames_per_drop, scenario.deployment.users), np.float32)
-        self.user_mbps = np.zeros((drops, scenario.deployment.users)) if scenario.coded else None
-        self._drops = [Totals(scenario.grid) for _ in range(drops)]
+        self._first_drop = scenario.run.first_drop + drops.start
+        self.gmi = np.zeros(
+            (len(drops) * self._frames_per_drop, scenario.deployment.users), np.float32
+        )
+        self.user_mbps = (
+            np.zeros((len(drops), scenario.deployment.users)) if scenario.coded else None
+        )
+        self._drops = [Totals(scenario.grid) for _ in drops]
 
     def __call__(self, records: list[Record]) -> None:
         for record in records:
@@ -144,6 +151,8 @@ class _DropTotals:
                     self.user_mbps[record.frame // self._frames_per_drop] += share
             if isinstance(record, FrameRecord | LinkRecord):
                 self._drops[record.frame // self._frames_per_drop].add(record)
+            elif record.drop is not None:
+                self._drops[record.drop - self._first_drop].add(record)
 
     def outcome(self, point: int, start: int) -> FinishedDrops | Failure:
         drops = [totals.figures() for totals in self._drops]

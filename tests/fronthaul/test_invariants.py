@@ -231,6 +231,9 @@ def outcome_of(keys):
 
 
 BINDING = {
+    "channel.csi": {"channel.pilots": None},
+    "compression.allocator": {"compression.streams": None, "deployment.users": 6},
+    "fronthaul.constraint": {"compression.allocator": "rmwf"},
     # A limit has an effect only where something reaches it.
     "control.hold_ms": {"fronthaul.delay_ms": 9},
     "fronthaul.queue_frames": {

@@ -13,7 +13,7 @@ from common.errors import PeerError
 from common.protocol.messages import Allocation
 from common.stages import ALLOCATORS, TRANSFORMS
 from cu_node.information import ccmi
-from tests.in_memory import SMALL, run_cores, small
+from tests.in_memory import SMALL, run_cores, run_points, small
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DROPS = {"run.drops": 4, "run.frames_per_drop": 1, "run.slots_per_frame": 10}
@@ -138,7 +138,9 @@ def test_a_lost_matrix_never_garbles_a_frame(transform):
     [
         ("klt", b"ab"),
         ("designed", bytes(7)),
-        ("designed", bytes(40)),
+        ("designed", bytes(41)),
+        ("designed", bytes(1)),
+        ("designed", b"\x01" + bytes(12)),
         ("local-mmse", b"\x04\x00"),
         ("local-mmse", b"\x00"),
         ("local-mmse", bytes(10)),
@@ -158,7 +160,7 @@ def test_the_other_rus_cover_for_one_that_dies():
 
 
 @pytest.mark.parametrize(
-    ("row", "codec"), enumerate(["dithered", "entropy", "entropy", "dithered"])
+    ("row", "codec"), [(0, "dithered"), (1, "entropy"), (2, "entropy"), (3, "dithered")]
 )
 def test_sionnas_drops_give_the_independent_models_design(reference, row, codec):
     case = json.loads((reference / "umi_drops_designed.json").read_text())["sum_gmi"][row]
@@ -201,3 +203,41 @@ def test_a_plans_least_capacity_reaches_its_share_in_a_run(keys):
     result = run(keys | scored | {"fronthaul.budget": plan.pooled.bits_per_re})
     assert plan.pooled.reached
     assert result.sum_gmi / result.upper_bound == pytest.approx(plan.pooled.share.value)
+
+
+@pytest.mark.parametrize("codec", ["dithered", "entropy"])
+def test_the_design_never_loses_to_local_mmse_in_the_same_bits(codec):
+    keys = {
+        "deployment.users": 16,
+        "fronthaul.budget": 40,
+        "run.drops": 8,
+        "run.frames_per_drop": 1,
+    }
+    vary = {"compression.transform": ["designed", "local-mmse"]}
+    found = fronthaul.sweep(small(compression__codec=codec), vary, keys, workers=1)
+    designed, local = found.per_drop["sum_gmi"]
+    assert (designed > local - 0.15).all()
+    assert designed.mean() > local.mean()
+
+
+def test_at_30_kmh_both_kinds_of_streams_follow_the_channel_in_every_frame():
+    keys = {"run.prbs": 2, "run.prbs_per_subband": None, "run.drops": 1, "channel.speed_kmh": 30}
+    local = {"compression.transform": "local-mmse", "compression.codec": "bfp"}
+    points = [local | {"compression.mantissa_bits": width} for width in (9, 5)]
+    points.append({"compression.transform": "designed", "fronthaul.budget": 149})
+    found = run_points("carrier", points, keys, workers=1)
+    assert found.gmi[0].sum(axis=1).min() > 0.97 * found.best_ru_bound[0]
+    assert found.sum_gmi[2] > found.sum_gmi[1]
+
+
+@pytest.mark.parametrize(
+    ("rule", "widths"),
+    [("equal", [5, 5, 5, 5]), ("modulation", [3, 2, 5, 4]), ("mcs", [3, 2, 3, 2])],
+)
+def test_widths_follow_each_users_modulation_or_its_rate(rule, widths):
+    channels = np.diag([100, 100, 3, 1])[None, None] + 0j
+    keys = {"tx_power_dbm": 0, "noise_dbm": 0, "user_modulations": [16, 4, 256, 64]}
+    method = {"transform": "local-mmse", "codec": "bfp", "mantissa_bits": 5, "widths": rule}
+    result = fronthaul.run({"deployment": keys, "compression": method}, channels=channels)
+    assert result.summary["payload_bits_per_re"] == pytest.approx(sum(widths) * 2 + 4 * 2 / 3)
+    assert result.bits[-1].ravel() == pytest.approx(2 * np.array(widths) + 2 / 3, abs=1e-3)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -18,9 +18,12 @@ from common.compression.codecs.bfp_blocks import (
 )
 from common.compression.codecs.codec import BitRule, Codec
 from common.compression.input_shape import Inputs
+from common.compression.ranges import UnditheredRanges
 from common.keys import key
 from common.threads import in_threads
 
+FITTED_CONSTANT = 3.2
+"""c with fitted ranges: the dithered quantizer's 2, times what the exponent's byte costs."""
 FULL_SCALE_SIGMAS = 6
 """int16's full scale, in sigmas of the strongest row's I or Q. A Gaussian clips once in 5e8 values.
 Of all headrooms within an octave, 6 leaves the least error: 0.6 dB less than 8 does."""
@@ -41,6 +44,9 @@ class BfpCodec(Codec):
         )
         """BFP's mantissa width, in place of the widest that the budget allows. Given a list, the
         allocator chooses one of them, or none, for each row."""
+        scaling: Literal["common", "fitted"] = key("common", release=3, label="scaling before BFP")
+        """One scale for all of an RU's rows, with 6 sigmas of headroom. Or each row and subcarrier
+        has the gain that suits its width, and saturates, as an RU's own weights can arrange."""
 
     label = "BFP"
     usual_transform = "antennas"
@@ -50,6 +56,10 @@ class BfpCodec(Codec):
 
     def __init__(self, keys: Keys) -> None:
         super().__init__(keys)
+        self.fitted = keys.scaling == "fitted"
+        if self.fitted:
+            self.ranges = UnditheredRanges()
+            self.follows_subcarriers = True
         if isinstance(widths := keys.mantissa_bits, list):
             self.bit_rule, self.levels = "listed", np.unique([0.0, *map(bfp_bits, widths)])
         elif widths:
@@ -69,26 +79,33 @@ class BfpCodec(Codec):
         return None
 
     def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
-        return ERROR_CONSTANT * variances
+        return (FITTED_CONSTANT if self.fitted else ERROR_CONSTANT) * variances
 
     def error_ratio(self, bits: FloatArray) -> FloatArray:
-        return ERROR_CONSTANT * np.exp2(-bits)
+        return self.error_scales(np.exp2(-bits), np.exp2(-bits))
 
     def errors(
         self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
+        if self.fitted:
+            return self.ranges.errors(inputs, powers, bits, loadings)
         return super().errors(inputs, inputs.variances, bits, loadings)
 
     def encode(self, tiles: Tiles, bands: Sequence[Band], dither_key: int) -> bytes:
-        gain = np.float32(1 / int16_unit(bands))
-        by_prb = [(band, groups) for band in bands for groups in [_rows_by_width(band)] * band.prbs]
+        parts = [
+            (band, _rows_by_width(band), (1 / units).astype(np.float32))
+            for band, units in zip(bands, self.units(bands), strict=True)
+        ]
+        by_prb = [part for part in parts for _ in range(part[0].prbs)]
 
         def pack(prb: int) -> bytes:
-            band, groups = by_prb[prb]
-            levels = np.rint(values_of(tiles(prb), band) * gain).clip(-(2**15), 2**15 - 1)
+            band, groups, gains = by_prb[prb]
+            levels = np.rint(values_of(tiles(prb), band) * gains).clip(-(2**15), 2**15 - 1)
             return b"".join(
                 compress(
-                    levels.astype(np.int16).take(rows, 1).reshape(-1, BLOCK_VALUES), width
+                    levels.astype(np.int16).take(rows, 1).reshape(-1, BLOCK_VALUES),
+                    width,
+                    full_scale=self.fitted,
                 ).data
                 for rows, width in groups
             )
@@ -96,10 +113,17 @@ class BfpCodec(Codec):
         return b"".join(in_threads(pack, range(len(by_prb))))
 
     def decode(self, payload: bytes, bands: Sequence[Band], dither_key: int) -> Decoded:
-        parts, unit = list(zip(bands, split_blocks(payload, bands), strict=True)), int16_unit(bands)
-        by_prb = [(band, groups, place) for band, groups in parts for place in range(band.prbs)]
-        variances = [_variances(*pair) * unit**2 for pair in parts]
-        return Decoded(lambda prb: _tile(*by_prb[prb], unit), variances)
+        parts = list(zip(bands, split_blocks(payload, bands), self.units(bands), strict=True))
+        by_prb = [(*part, place) for part in parts for place in range(part[0].prbs)]
+        # With fitted ranges the error includes the clipping, which the payload cannot tell.
+        variances = None if self.fitted else [_variances(*part) for part in parts]
+        return Decoded(lambda prb: _tile(*by_prb[prb]), variances)
+
+    def units(self, bands: Sequence[Band]) -> list[FloatArray]:
+        """The amplitude that int16's 1 stands for in each band, [step, row, 1]."""
+        if self.fitted:
+            return [band.ranges[..., None] / 2**15 for band in bands]
+        return [np.full((*band.powers.shape, 1), int16_unit(bands)) for band in bands]
 
 
 def bfp_bits(width: int) -> float:
@@ -144,7 +168,7 @@ def split_blocks(payload: bytes, bands: Sequence[Band]) -> list[list[WidthGroup]
     return found
 
 
-def _tile(band: Band, groups: list[WidthGroup], place: int, unit: float) -> Tile:
+def _tile(band: Band, groups: list[WidthGroup], units: FloatArray, place: int) -> Tile:
     """Of the PRB at `place` in its band."""
     values = np.empty(band.values_shape, np.float32)
     for rows, width, part in groups:
@@ -153,13 +177,14 @@ def _tile(band: Band, groups: list[WidthGroup], place: int, unit: float) -> Tile
         # bias.
         middles = ((1 << exponents_of(blocks)[:, None]) - 1).astype(np.float32) / 2
         levels = expand(blocks, width).astype(np.float32) + middles
-        values[:, rows] = (levels * np.float32(unit)).reshape(len(values), len(rows), -1)
+        values[:, rows] = levels.reshape(len(values), len(rows), -1)
+    values *= units.astype(np.float32)
     return values.view(np.complex64)
 
 
-def _variances(band: Band, groups: list[WidthGroup]) -> FloatArray:
-    """The complex error variance in int16 units, [step, row]: uniform over a block's step."""
+def _variances(band: Band, groups: list[WidthGroup], units: FloatArray) -> FloatArray:
+    """The complex error variance, [step, row]: uniform over a block's step."""
     total = np.zeros(band.powers.shape)
     for rows, _, part in groups:
         total[:, rows] = sum((1 << 2 * exponents_of(prb)).mean(axis=-1) for prb in part)
-    return total / (6 * band.prbs)
+    return np.asarray(total * units[..., 0] ** 2 / (6 * band.prbs))

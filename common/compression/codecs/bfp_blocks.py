@@ -10,9 +10,16 @@ BLOCK_VALUES = 24
 INT16_BITS = 16
 
 
-def compress(values: IntArray, width: int) -> ByteArray:
-    """values: int16, [block, value], I and Q interleaved. Returns [block, byte]."""
-    peaks = np.maximum(values.max(axis=1), ~values.min(axis=1))
+def compress(values: IntArray, width: int, *, full_scale: bool = False) -> ByteArray:
+    """values: int16, [block, value], I and Q interleaved. Returns [block, byte].
+
+    full_scale: whether every block takes the largest exponent, so that the levels never move.
+    """
+    peaks = (
+        np.full(len(values), 2**15 - 1)
+        if full_scale
+        else np.maximum(values.max(axis=1), ~values.min(axis=1))
+    )
     _, bit_lengths = np.frexp(peaks)
     exponents = np.maximum(bit_lengths - width + 1, 0).astype(np.uint8)[:, None]
     mantissas = np.frombuffer(pack(values >> exponents, width), np.uint8)

@@ -73,6 +73,10 @@ class Codec(ABC):
         """The bits per row if all rows get the same, and the budget allows `most` per row."""
         return min(most, MAX_BITS)
 
+    def narrower(self, bits: FloatArray, steps: FloatArray) -> FloatArray:
+        """Equal `bits` after I and Q each give up `steps` bits. No row loses its last bit."""
+        return np.asarray(bits - 2 * np.clip(bits // 2 - 1, 0, steps))
+
     def unspent(self, budget: float, rows: int, subbands: int) -> str | None:
         """Why much of a budget cannot be spent, as a clause to follow "The budget is N bits, "."""
         if budget > MAX_BITS * rows:

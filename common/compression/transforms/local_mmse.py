@@ -1,18 +1,18 @@
-"""Users' MMSE estimates from one RU's antennas, on each subcarrier, as in O-RAN's ULPI.
+"""Users' MMSE estimates from one RU's antennas, as in O-RAN's ULPI.
 
-The CU's weights only name the users. Both ends work out the rows from the report.
+The CU's weights only name the users. Both ends work out the rows from the report, for each
+subcarrier and for each slot or symbol.
 """
 
-from functools import partial
+from typing import Literal
 
 import numpy as np
 
-from common.arrays import ComplexArray, IntArray
+from common.arrays import IntArray
 from common.compression.transforms.klt import Klt
 from common.compression.transforms.transform import Mixer, Transform
 from common.errors import PeerError
 from common.keys import key
-from common.protocol.channel_report import ChannelReport
 from common.protocol.wire import read_array
 
 
@@ -27,17 +27,32 @@ class LocalMmse(Klt):
             idle={"with one RU": lambda s: s.deployment.rus == 1},
         )
         """How many RUs send each user's estimate."""
+        widths: Literal["equal", "modulation", "mcs"] = key(
+            "equal",
+            release=3,
+            idle={
+                "where an allocator chooses the widths": lambda s: s.codec.allocated,
+                "while no user has less than 256-QAM": lambda s: (
+                    s.compression.widths == "modulation"
+                    and not s.coded
+                    and {*(s.deployment.user_modulations or s.deployment.modulations)}
+                    <= {256, "gaussian"}
+                ),
+            },
+        )
+        """Under BFP, whether each step down from 256-QAM takes one bit off a user's mantissa width.
+        mcs follows the lowest QAM that can hold the user's rate at that RU."""
 
     keys: Keys
     row_name = "user's local estimate"
     chooser = "cu_node.allocation.row_choice:best_rus"
-    mixes = streams_vary = True
+    mixes = streams_vary = follows_channel = True
 
     def mixer(self, weights: bytes, antennas: int) -> Mixer:
         users = read_array(weights, "<u2", (len(weights) // 2,)).astype(np.int64)
         if len(users) > antennas or users.max() >= self.sizes.users:
             raise PeerError("weights for other users")
-        return partial(mmse_rows, users=users)
+        return lambda report: report.local_mmse[:, :, users]
 
     @property
     def total_streams(self) -> int:
@@ -51,11 +66,3 @@ class LocalMmse(Klt):
 
 def write_users(users: IntArray) -> bytes:
     return users.astype("<u2").tobytes()
-
-
-def mmse_rows(report: ChannelReport, users: IntArray) -> ComplexArray:
-    """h^H R^-1, [tone, user, coefficient]. The channel's change in the frame is interference."""
-    polynomial = report.channel_polynomial(report.frame)
-    noise = report.noise[report.grid.tone_subbands, :, None] * np.eye(polynomial.shape[2])
-    covariance = sum((term @ term.conj().swapaxes(1, 2) for term in polynomial), noise)
-    return np.asarray(np.linalg.solve(covariance, polynomial[0][..., users]).conj().swapaxes(1, 2))

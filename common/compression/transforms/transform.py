@@ -19,7 +19,8 @@ from common.keys import Section, key
 from common.protocol.channel_report import ChannelReport
 
 Mixer: TypeAlias = Callable[[ChannelReport], ComplexArray]
-"""Gives the streams' rows on a report's coefficients, at any scale: [tone, stream, coefficient]."""
+"""Gives the streams' rows on a report's coefficients, at any scale. They are [node, tone, stream,
+coefficient], at the report's `mixing_nodes`, or with one node if they hold for the whole frame."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Transform(ABC):
     """The CU's function that chooses the streams and their bits, as "module:attribute"."""
     mixes = False
     """Whether the CU sends weights that mix the RU's coefficients into streams."""
+    follows_channel = False
+    """Whether the streams' weights come from the channel, so that a drifted one needs a report."""
     streams_vary = False
     """Whether the number of an RU's streams changes from drop to drop even at one fixed width."""
     only_allocator: str | None = None

@@ -98,7 +98,7 @@ def test_a_height_is_the_bits_plus_log2_of_the_smooth_models_slope(samples):
         sinrs = [
             plain_sinrs(rows, np.diag(one)) for rows, one in zip(each.rows, noise, strict=True)
         ]
-        return Utility.of(problem).value(1 / (1 + np.array(sinrs))).sum() / samples
+        return np.sum(ccmi(problem.modulations, sinrs) @ Utility.of(problem).weights) / samples
 
     steps = 0.01 * np.eye(10).reshape(10, 2, 5)
     slopes = np.reshape(

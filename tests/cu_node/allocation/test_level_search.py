@@ -9,6 +9,7 @@ from cu_node.allocation.baselines import rwf_levels
 from cu_node.allocation.level_search import RowChoices, loss_ratio, loss_ratios, search_levels
 from cu_node.allocation.problem import codec_of, sampled, spent
 from cu_node.allocation.rates import utilities
+from cu_node.allocation.utility import Utility
 from tests.lopsided import OWNERS, SHARES, lopsided_problem
 
 LEVELS = np.array([[2, 4, 7.5], [3, 5, 6], [2, 2.5, 9], [4, 6, 8]])
@@ -20,6 +21,10 @@ def state_of(problem, band):
     return RowChoices(sampled(problem), band * count + np.arange(count), PLACES, LEVELS).state_at(
         AT
     )
+
+
+def value_of(problem, rates):
+    return Utility.of(problem).value(rates)
 
 
 def model_value(problem, band, row_bits):
@@ -35,10 +40,12 @@ def test_every_single_change_has_the_models_utility(samples, mixed, band):
     problem = lopsided_problem(samples=samples, mixed=mixed, codec="bfp", mantissa_bits=(2, 3))
     state = state_of(problem, band)
     assert state.bits.tolist() == [4, 3, 9, 4]
-    assert state.value == pytest.approx(model_value(problem, band, state.bits), abs=1e-4)
+    assert value_of(problem, state.rates) == pytest.approx(
+        model_value(problem, band, state.bits), abs=1e-4
+    )
     for row, choice in np.argwhere(state.costs):
         bits = state.bits + np.eye(4)[row] * state.costs[row, choice]
-        predicted = state.value + state.slopes[row, choice] * state.costs[row, choice]
+        predicted = value_of(problem, state.rates + state.gains[row, choice])
         # No bits are modelled as an error 40 dB above the row.
         assert predicted == pytest.approx(
             model_value(problem, band, bits), abs=1e-4 if choice else 5e-3
@@ -49,11 +56,11 @@ def test_with_a_bounded_error_a_single_change_is_predicted_as_it_then_is():
     rows = np.diag([30, 90, 50, 0, 0])[[0, 1, 3, 2, 4], :3] + 0.3 * lopsided_problem().rows
     problem = lopsided_problem(mixed=True, rows=rows, powers=row_power(rows) + 2)
     state = state_of(problem, 1)
-    assert state.value > model_value(problem, 1, state.bits) + 0.01
+    assert value_of(problem, state.rates) > model_value(problem, 1, state.bits) + 0.01
     for row in range(3):
         at = AT - np.eye(4, dtype=int)[row] * (1 if AT[row] > 1 else -1)
-        predicted = state.value + (state.slopes * state.costs)[row, at[row]]
-        assert predicted == pytest.approx(state.choices.state_at(at).value, abs=1e-9)
+        predicted = state.rates + state.gains[row, at[row]]
+        assert predicted == pytest.approx(state.choices.state_at(at).rates, abs=1e-9)
 
 
 def test_an_error_that_cannot_reach_the_next_point_loses_nothing_unless_it_is_rotated():

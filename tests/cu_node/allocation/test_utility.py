@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -13,7 +15,9 @@ ERRORS = np.array([0.3, 0.004, 0.05])
 
 def test_the_value_is_the_ccmi_with_weights_relative_to_the_lightest():
     rates = [plain_model.ccmi(*each) for each in zip([16, 256, 64], 1 / ERRORS - 1, strict=True)]
-    assert UTILITY.value(ERRORS) == pytest.approx(np.dot([1, 4, 2.4], np.ravel(rates)), abs=1e-3)
+    assert UTILITY.value(UTILITY.rates(ERRORS)) == pytest.approx(
+        np.dot([1, 4, 2.4], np.ravel(rates)), abs=1e-3
+    )
 
 
 def test_a_user_of_no_or_of_negligible_weight_does_not_set_the_scale():
@@ -21,15 +25,17 @@ def test_a_user_of_no_or_of_negligible_weight_does_not_set_the_scale():
         assert Utility.of(lopsided_problem(weights=np.array(weights))).unit == unit
 
 
-def test_the_slopes_are_those_of_the_value_in_nats():
-    step = 1e-3 * np.diag(ERRORS)
-    falls = (UTILITY.value(ERRORS - step) - UTILITY.value(ERRORS + step)) / (2e-3 * ERRORS)
-    assert UTILITY.slopes(ERRORS) == pytest.approx(np.log(2) * falls, rel=1e-3)
+@pytest.mark.parametrize("exponent", [1, 0, -6, -200])
+def test_the_slopes_are_those_of_the_value_in_nats(exponent):
+    utility, step = replace(UTILITY, exponent=exponent), 1e-3 * np.diag(ERRORS)
+    before, after = (utility.value(utility.rates(ERRORS + change)) for change in (-step, step))
+    slopes = utility.marginals(utility.rates(ERRORS)) * utility.rate_slopes(ERRORS)
+    assert slopes == pytest.approx(np.log(2) * (before - after) / (2e-3 * ERRORS), rel=2e-3)
 
 
 def test_the_table_gives_the_value():
     parts = [table_value(row, table_place(e)) for row, e in zip(UTILITY.table, ERRORS, strict=True)]
-    assert sum(parts) == pytest.approx(UTILITY.value(ERRORS), abs=1e-4)
+    assert sum(parts) == pytest.approx(UTILITY.value(UTILITY.rates(ERRORS)), abs=1e-4)
 
 
 @pytest.mark.parametrize("transform", TRANSFORMS)
@@ -41,3 +47,13 @@ def test_the_scale_of_the_weights_changes_no_result(transform, weights):
         for scale in (1, 1e-6, 1e5)
     ]
     assert payloads[0] == payloads[1] == payloads[2]
+
+
+def test_the_fair_values_are_the_weighted_geometric_mean_and_the_least_rate_for_its_weight():
+    rates, weights = np.array([0.99, 3.99, 0.0, 1.49]), np.array([1.0, 2, 0, 3])
+    proportional, max_min = (
+        Utility.of(lopsided_problem(weights=weights, objective=name)).value(rates) / 6
+        for name in ("proportional", "max-min")
+    )
+    assert proportional == pytest.approx((1 * 4**2 * 1.5**3) ** (1 / 6))
+    assert max_min == pytest.approx(0.5, rel=0.012)

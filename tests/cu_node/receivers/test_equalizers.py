@@ -16,12 +16,12 @@ def models_of(grid, terms, intervals):
     for rows, thermal in ((3, 1.3), (2, 1.8)):
         weights = gaussian(rng, tones, rows, 4)
         weights /= np.linalg.norm(weights, axis=2, keepdims=True)
-        correlation = weights @ weights.conj().mT * (1 - np.eye(rows)) if rows == 3 else None
+        mixing = weights[None] if rows == 3 else None
         channel, unsent = (gaussian(rng, terms, tones, count, 2) for count in (rows, 1))
         channel[1:] *= 0.1
         gain, error = rng.uniform(0.5, 1.5, (2, intervals, tones, rows))
         models.append(
-            SegmentModel(channel, unsent, np.full(rows, thermal), gain, error, correlation)
+            SegmentModel(channel, unsent, np.full(rows, thermal), gain, error, mixing, terms)
         )
     return models
 
@@ -29,7 +29,8 @@ def models_of(grid, terms, intervals):
 def plain_estimates(models, channels, errors, tone, received):
     """Unbiased LMMSE estimates and SINRs. received: the rows after their gains are undone."""
     noise = block_diag(*(np.diag(m.thermal + e) for m, e in zip(models, errors, strict=True))) + 0j
-    noise[:3, :3] += 1.3 * models[0].correlation[tone]
+    weights = models[0].mixing[0, tone]
+    noise[:3, :3] += 1.3 * (weights @ weights.conj().T - np.eye(3))
     rows = np.concatenate(channels)
     filters = rows.conj().T @ np.linalg.inv(rows @ rows.conj().T + noise)
     return filters @ received / np.diag(filters @ rows), plain_sinrs(rows, noise)

@@ -45,7 +45,7 @@ def test_the_folder_holds_a_row_for_each_point_and_what_was_run(small):
     row = rows_of("out")[1]
     later = [name for name in FIGURES if name not in header.split(",")]
     paired = ["share", "share_ci95", "difference", "difference_ci95", "baseline"]
-    assert list(row) == [*header.split(","), *later, *paired, "error"]
+    assert list(row) == [*header.split(","), *later, "user_p5_gmi", *paired, "error"]
     assert (row["fronthaul.budget"], row["drops"], row["error"]) == ("16", "12", "")
     drops = result.per_drop["sum_gmi"][1]
     high = drops.mean() + 2.200985 * drops.std(ddof=1) / np.sqrt(12)

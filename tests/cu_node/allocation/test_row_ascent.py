@@ -1,16 +1,13 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
 from cu_node.allocation.problem import Problem, sampled
-from cu_node.allocation.row_design import (
-    Rows,
-    SmoothModel,
-    _smooth_model,
-    ascend,
-    gradients,
-    pruned,
-)
+from cu_node.allocation.row_ascent import Rows, SmoothModel, ascend, gradients, pruned
+from cu_node.allocation.row_design import _Designer
 from cu_node.allocation.utility import Utility
 from cu_node.information import ccmi
 from tests.lopsided import gaussian, lopsided_problem, plain_sinrs
@@ -22,7 +19,7 @@ MODEL = SmoothModel(
     PROBLEM,
     Utility.of(PROBLEM),
     channel=RNG.normal(0, 3, (2, 2, 2, 4, 6)).view(complex),
-    scales=RNG.uniform(0.1, 1, (2, 2, 1, 4)),
+    inputs=RNG.normal(0, 0.3, (2, 2, 2, 4, 8)).view(complex),
     groups=np.array([0, 1]),
     budgets=np.array([7.0, 9.0]),
     constant=2,
@@ -30,13 +27,15 @@ MODEL = SmoothModel(
 ROWS = Rows(RNG.normal(size=(2, 2, 2, 8)).view(complex), RNG.uniform(2, 5, (2, 2, 2)))
 
 
-def test_the_slopes_are_those_of_the_objective():
+@pytest.mark.parametrize("exponent", [1, 0, -6])
+def test_the_slopes_are_those_of_the_objective(exponent):
+    model = replace(MODEL, utility=replace(MODEL.utility, exponent=exponent))
     rng = np.random.default_rng(1)
     turn, more = rng.normal(0, 1e-6, (2, 2, 2, 8)).view(complex), rng.normal(0, 1e-6, (2, 2, 2))
-    value, in_matrix, grad_bits = gradients(MODEL, ROWS)
+    value, in_matrix, grad_bits = gradients(model, ROWS)
     turned, richer = Rows(ROWS.matrix + turn, ROWS.bits), Rows(ROWS.matrix, ROWS.bits + more)
-    assert gradients(MODEL, turned)[0] - value == pytest.approx(np.vdot(in_matrix, turn).real, 0.01)
-    assert gradients(MODEL, richer)[0] - value == pytest.approx(np.vdot(grad_bits, more), 0.01)
+    assert gradients(model, turned)[0] - value == pytest.approx(np.vdot(in_matrix, turn).real, 0.01)
+    assert gradients(model, richer)[0] - value == pytest.approx(np.vdot(grad_bits, more), 0.01)
 
 
 def test_the_ascent_spends_each_budget_and_stops_when_time_is_up():
@@ -63,7 +62,10 @@ def test_the_smooth_model_is_lmmse_on_streams_of_each_subbands_own_scaled_coeffi
         errors = np.pi * np.e / 6 * variances / (2 ** rows.bits[band].ravel()[used] - 1)
         rates = ccmi(problem.modulations, plain_sinrs(streams, noise + np.diag(errors)))
         expected += problem.subband_shares[band] / samples * np.log(2) * (rates @ [1, 4, 2.4])
-    assert gradients(_smooth_model(problem, 2), rows)[0] == pytest.approx(expected, rel=1e-10)
+    request = SimpleNamespace(
+        problem=problem, reports={}, transform=SimpleNamespace(most_streams=[3, 2])
+    )
+    assert gradients(_Designer(request)._model, rows)[0] == pytest.approx(expected, rel=1e-10)
 
 
 def test_pruning_drops_weak_streams_and_sorts_the_others_with_their_rows():

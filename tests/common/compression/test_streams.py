@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+from common.compression.streams import streams_of
+from common.grid import Grid
+from common.legendre import from_terms
+from common.protocol.channel_report import ChannelReport
+from common.re_grid import ReGrid
+from tests.lopsided import gaussian, plain_sinrs
+
+
+def test_streams_are_unit_rows_on_the_reported_channel_with_their_strongest_user_aligned():
+    rng, grid = np.random.default_rng(9), Grid(slots=2, subband_prbs=(2, 1), steps=2)
+    terms, rows = gaussian(rng, 2, 1, 2, 3, 4), gaussian(rng, 1, 2, 2, 3)
+    streams = streams_of(ChannelReport(0, grid, terms, np.ones((2, 3)), np.array([0.1, 0.6])), rows)
+    units = rows / np.linalg.norm(rows, axis=3, keepdims=True)
+    channel = streams.channel_polynomial(0)[:, :, :2]
+    np.testing.assert_allclose(np.abs(channel), np.abs(units @ terms[:, 0]))
+    powers = np.sum(np.abs(channel) ** 2, axis=0)
+    strongest = np.take_along_axis(channel[0], powers.argmax(axis=2)[..., None], axis=2)
+    np.testing.assert_allclose(np.angle(strongest), 0, atol=1e-12)
+    signal = np.pad(powers.sum(axis=2), [(0, 0), (0, 1)])
+    np.testing.assert_allclose(streams.powers, signal + np.array([[1.1], [1.6]]))
+    np.testing.assert_allclose(np.abs(streams.mixing_in(0, 1)[0, 0, :2]), np.abs(units[0, 1]))
+
+
+def moving_report(grid):
+    rng = np.random.default_rng(4)
+    terms = 3 * gaussian(rng, 3, 1, 2, 4, 3) * np.array([1, 0.2, 0.02])[:, None, None, None, None]
+    return ChannelReport(5, grid, terms, np.ones((2, 4)), np.array([0.1, 0.6]))
+
+
+GRIDS = [Grid(20, (2, 1), steps=20), ReGrid(4, (2, 1), steps=4)]
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+def test_local_mmse_follows_the_channel_at_every_moment(grid):
+    report = moving_report(grid)
+    streams = streams_of(report, report.local_mmse[:, :, [2, 0]])
+    source, weights, channel = (
+        from_terms(each, grid.moments)
+        for each in (
+            report.channel_polynomial(5),
+            streams.mixing_in(5),
+            streams.channel_polynomial(5),
+        )
+    )
+    np.testing.assert_allclose(channel, weights @ source, atol=1e-9)
+    noise, log_sinrs = 1.6, []
+    for rows, gains, own in zip(weights[:, -1], channel[:, -1], source[:, -1], strict=True):
+        best = plain_sinrs(own, noise * np.eye(4))
+        log_sinrs.append(np.log1p(best))
+        for stream, user in enumerate([2, 0]):
+            powers = np.abs(gains[stream]) ** 2
+            rest = powers.sum() - powers[user] + noise * np.linalg.norm(rows[stream]) ** 2
+            assert powers[user] / rest == pytest.approx(best[user], rel=0.01)
+    assert -np.log1p(-report.local_powers[-1]) == pytest.approx(
+        np.mean(log_sinrs, axis=0), rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+def test_after_the_reports_frame_the_weights_stay_as_it_left_them(grid):
+    report = moving_report(grid)
+    streams = streams_of(report, report.local_mmse)
+    last = from_terms(streams.mixing_in(5), grid.moments)[-1:]
+    np.testing.assert_allclose(streams.mixing_in(6), last)
+    np.testing.assert_allclose(
+        streams.channel_polynomial(6), last @ report.channel_polynomial(6), atol=1e-9
+    )
+    np.testing.assert_allclose(
+        streams.later_rows(report.channel_polynomial(6)), streams.channel_polynomial(6), atol=1e-9
+    )
+    assert (streams.terms_in(5), streams.terms_in(6)) == (3, 1)

@@ -1,0 +1,143 @@
+"""The fair objectives, and the figures that show how the weakest users fare."""
+
+import json
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+import fronthaul
+from cu_node.allocation.rates import predicted_errors
+from cu_node.allocation.rmwf import rmwf
+from cu_node.scoring.fairness import RateCounts
+from tests.in_memory import run_cores, small
+from tests.lopsided import gaussian, plain_sinrs
+
+OBJECTIVES = ("sum", "proportional", "max-min")
+STARVED = {
+    "deployment.users": 6,
+    "deployment.modulations": [64, 256],
+    "fronthaul.budget": 18,
+    "run.drops": 3,
+    "run.frames_per_drop": 1,
+}
+
+
+def geometric_means(rates):
+    return np.exp(np.log(np.maximum(rates, 0) + 0.01).mean(axis=-1)) - 0.01
+
+
+def test_the_figures_of_a_run_and_of_a_sweep_are_those_of_the_users_rates():
+    with pytest.warns(UserWarning, match='starved.*compression.objective = "proportional"'):
+        result = fronthaul.run(small(), STARVED)
+    swept = fronthaul.sweep(small(), {"seed": [1]}, STARVED, workers=1)
+    expected = {
+        "geometric_mean_gmi": geometric_means(result.gmi).mean(),
+        "user_p5_gmi": np.percentile(result.gmi, 5),
+        "starved_share": np.mean(result.gmi < 0.5),
+        "best_ru_bound": result.summary["best_ru_bound"],
+    }
+    for name, value in expected.items():
+        assert [result.summary[name], swept.table()[name][0]] == pytest.approx(
+            [value] * 2, abs=2e-4
+        )
+    assert f"{expected['starved_share']:.1%} under 0.5 bit" in result.text()
+    assert f"{expected['starved_share']:.1%}" in swept.text()
+
+
+def test_users_whom_the_air_starves_bring_no_warning():
+    summary = fronthaul.run(small(deployment__tx_power_dbm=-70, run__frames_per_drop=1)).summary
+    assert summary["starved_share"] == summary["unquantized_starved_share"] > 0
+    assert summary["warnings"] == []
+
+
+@pytest.mark.parametrize("count", [1, 7, 40])
+def test_the_percentile_is_numpys(count):
+    rates, counts = np.random.default_rng(count).uniform(0, 2, (count, 3)).round(1), RateCounts()
+    for frame in rates:
+        counts.add(frame)
+    assert counts.edge() == pytest.approx(np.percentile(rates, 5))
+
+
+@pytest.mark.parametrize("antennas", [2, 4])
+@pytest.mark.parametrize("last", [256, "gaussian"])
+def test_the_reference_lines_are_the_plain_ones(antennas, last):
+    channels = gaussian(np.random.default_rng(1), 1, 2, antennas, 3) * [[[2, 0.5, 4]], [[1, 3, 1]]]
+    keys = {"tx_power_dbm": 0, "noise_dbm": 0, "user_modulations": [64, 256, last]}
+    summary = fronthaul.run(
+        {"deployment": keys, "fronthaul": {"budget": 96}}, channels=channels
+    ).summary
+    orders, whole = [64, 256, 256 * (last == 256)], channels.reshape(-1, 3)
+    alone = [fronthaul.ccmi(orders, plain_sinrs(rows, np.eye(antennas))) for rows in channels[0]]
+    capacity = np.log2(np.linalg.det(np.eye(3) + whole.conj().T @ whole).real)
+    assert summary["best_ru_bound"] == pytest.approx(np.max(alone, axis=0).sum(), rel=1e-5)
+    assert summary["capacity_bound"] == pytest.approx(
+        min(capacity, 22 if last == 256 else np.inf), rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("constraint", ["sum", "per-ru"])
+def test_max_min_is_within_3_percent_of_trying_every_allocation(constraint):
+    sizes = {"rus": 2, "antennas": 2, "users": 3, "modulations": [16, 64, 256]}
+    links, run = {"budget": 12, "constraint": constraint}, {"drops": 25, "slots_per_frame": 1}
+    scenario = fronthaul.load_scenario({"deployment": sizes, "fronthaul": links, "run": run})
+    ways = np.array(list(product([0, *range(2, 13)], repeat=4)), float)
+    ways = ways[(ways.sum(axis=1) == 12) & ((constraint == "sum") | (ways[:, :2].sum(axis=1) == 6))]
+    for record in run_cores(scenario).allocations[1:]:
+        problem = replace(record.problem, objective="max-min")
+        choices = np.concatenate([rmwf(problem, None, lambda: False).bits, ways])[:, None]
+        sinrs = 1 / predicted_errors(problem, choices)[:, 0] - 1
+        ours, *every = fronthaul.ccmi(problem.modulations, sinrs).min(axis=1)
+        assert 0.97 * max(every) <= ours <= max(every) + 1e-9
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"compression.transform": "designed"},
+        {
+            "compression.transform": "designed",
+            "compression.codec": "entropy",
+            "fronthaul.constraint": "per-ru",
+        },
+        {"compression.codec": "entropy", "run.prbs": 3, "run.prbs_per_subband": 2},
+    ],
+)
+def test_each_objective_is_the_best_at_what_it_is_for(keys):
+    found = fronthaul.sweep(
+        small(), {"compression.objective": OBJECTIVES}, STARVED | keys, workers=1
+    )
+    figures = found.gmi.sum(axis=2), geometric_means(found.gmi), found.gmi.min(axis=2)
+    assert [figure.mean(axis=1).argmax() for figure in figures] == [0, 1, 2]
+
+
+@pytest.mark.filterwarnings("ignore:With coding.mcs")
+def test_under_a_code_a_fair_objective_raises_the_weakest_users_throughput():
+    keys = STARVED | {
+        "coding.code": "ldpc",
+        "deployment.modulations": None,
+        "run.frames_per_drop": 10,
+        "run.drops": 2,
+    }
+    plain, fair = (
+        fronthaul.run(small(), keys | {"compression.objective": name}).summary
+        for name in OBJECTIVES[:2]
+    )
+    assert fair["user_p5_mbps"] > plain["user_p5_mbps"] + 0.05
+
+
+@pytest.mark.parametrize("row", [1, 3])
+def test_proportional_reaches_the_independent_models_geometric_mean(reference, row):
+    case = json.loads((reference / "umi_drops_fair.json").read_text())["rows"][row]
+    channel = {
+        "model": "file",
+        "path": str(reference / "umi_drops.npz"),
+        "axes": "drop,ru,antenna,user",
+    }
+    method = {"codec": "entropy", "transform": case["transform"], "objective": case["objective"]}
+    keys = {"fronthaul.budget": case["budget"], "run.drops": 40, "run.slots_per_frame": 4}
+    summary = fronthaul.run({"channel": channel, "compression": method}, keys).summary
+    assert summary["geometric_mean_gmi"] > 0.98 * case["geometric_mean"]
+    assert summary["starved_share"] < 0.01
