@@ -9,10 +9,10 @@ import fronthaul
 from bench.figure import Figure
 from bench.pictures import docs_picture
 from common.grid import RES_PER_SLOT, SLOT_S
-from fronthaul.metrics.run_totals import EDGE_PERCENTILE
+from cu_node.scoring.fairness import EDGE_PERCENTILE
 from fronthaul.report.style import METHODS, PAGE_IN
-from fronthaul.results.comparison import MethodKeys, in_words
-from fronthaul.studies.compare import methods_for
+from fronthaul.results.comparison_points import MethodKeys, in_words
+from fronthaul.studies.compared_methods import methods_for
 from fronthaul.studies.design import list_design
 from fronthaul.studies.sweep import run_design
 

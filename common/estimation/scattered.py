@@ -152,8 +152,8 @@ def _likeliest(bank: PriorBank, pilots: ComplexArray, noise: float) -> IntArray:
         if not len(left):
             break
     # Of spectra that fit alike, the first has the least Doppler, and so the shortest report.
-    costs = costs.reshape(len(SPECTRA), users)
-    return np.asarray(np.argmax(costs <= costs.min(axis=0) + 2 / rows, axis=0))
+    alike = costs <= costs.min(axis=(0, 1)) + 2 / rows
+    return np.asarray(alike.reshape(len(SPECTRA), users).argmax(axis=0))
 
 
 def _interpolate(

@@ -1,56 +1,89 @@
 """A comparison's report."""
 
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from fronthaul.report.page import Page, Picture, TextTable, listings
-from fronthaul.report.style import BOUND, DASHES, GREY, PAGE_IN, PALETTE, SUM_GMI, Look
-from fronthaul.results.comparison import NEEDS_TITLE, SHARES, Comparison, frontier
-from fronthaul.wording import counted, describe_scenario
+from fronthaul.report.style import BOUND, DASHES, GREY, INK, PAGE_IN, PALETTE, SUM_GMI, Look
+from fronthaul.results.comparison import Comparison
+from fronthaul.results.comparison_points import SHARES, frontier
+from fronthaul.wording import describe_scenario
 
 _MARKERS = "ov^sDPX*hp<>"
+_LOWEST_SHARE = 0.8
 
 
 def comparison_page(found: Comparison) -> Page:
-    header, *rows = found.needs_table()
     caption = (
-        "Each method's best settings, on the same drops. Hollow marks are what O-RAN equipment "
-        "does today, and bars are 95% intervals of the share."
+        "Each method's best settings, on the same drops. Hollow marks are O-RAN's methods as "
+        "emulated, and bars are 95% intervals of the share. No method can pass the cut-set bound. "
+        + " ".join(found.notes())
     )
-    title, drops = "Sum GMI against the wire", counted(found.scenario.run.drops, "drop")
+    title = "Sum GMI against the wire"
     return Page(
-        " ".join([describe_scenario(found.scenario), f"{drops}.", *found.leads()]),
-        pictures=[Picture("compare", title, caption, (PAGE_IN, 3.6), partial(_draw, found))],
-        tables=[TextTable(NEEDS_TITLE, header, rows, first=True)],
+        describe_scenario(found.scenario),
+        pictures=[Picture("compare", title, caption, (PAGE_IN, 4.2), partial(_draw, found))],
+        tables=[
+            TextTable(title, header, rows, first=not place)
+            for place, (title, (header, *rows)) in enumerate(found.tables().items())
+        ],
         notices=found.warnings(),
         listings=listings(found.scenario, found.versions),
     )
 
 
 def _draw(found: Comparison, figure: Figure) -> None:
-    axes, bound = figure.subplots(), found.upper_bound
-    axes.axhline(bound, **BOUND.line)
+    axes, reference = figure.subplots(), found.reference
+    axes.axhline(reference, **replace(BOUND, label=found.reference_name.capitalize()).line)
     for place, method in enumerate(found.methods):
         dashes, fill = (DASHES[4], "none") if method.deployed else ((), "full")
         colour, marker = PALETTE[place % len(PALETTE)], _MARKERS[place % len(_MARKERS)]
         points = frontier(found.points_of(method.name))
         axes.errorbar(
-            [one.wire_bits_per_re for one in points],
+            [one.cost for one in points],
             [one.sum_gmi for one in points],
-            [bound * one.share.ci95 for one in points],
+            [reference * one.share.ci95 for one in points],
             elinewidth=0.5,
             **Look(method.label, colour, marker, dashes, fill).line,
         )
     for share in SHARES:
-        axes.axhline(share * bound, color=GREY, linewidth=0.4)
+        axes.axhline(share * reference, color=GREY, linewidth=0.4)
         axes.text(
-            1.005, share * bound, f"{share:.0%}", transform=axes.get_yaxis_transform(), va="center"
+            1.005,
+            share * reference,
+            f"{share:.0%}",
+            transform=axes.get_yaxis_transform(),
+            va="center",
         )
     axes.set_xscale("log", base=2)
+    lowest = _LOWEST_SHARE * reference
+    if found.best_ru_bound and found.capacity_bound:
+        lowest = min(lowest, 0.98 * found.best_ru_bound)
+        _draw_reference_lines(axes, found, lowest, found.best_ru_bound, found.capacity_bound)
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.grid(visible=False, axis="y")
-    axes.set(xlabel="Bits per RE on the wire, with headers and channel reports", ylabel=SUM_GMI)
-    axes.set_ylim(0.84 * bound, 1.01 * bound)
-    figure.legend(loc="outside upper center", ncols=4, columnspacing=1)
+    separate = any(point.links_bits_per_re for point in found.points)
+    where = "the busiest link, times the links" if separate else "the wire"
+    axes.set(xlabel=f"Bits per RE on {where}, with headers and channel reports", ylabel=SUM_GMI)
+    axes.set_ylim(lowest, 1.02 * reference or 1)
+    figure.legend(loc="outside upper center", ncols=3, columnspacing=1)
+
+
+def _draw_reference_lines(
+    axes: Axes, found: Comparison, lowest: float, best_ru: float, capacity: float
+) -> None:
+    """Each rises with the bits that the fronthaul carries, up to its own limit."""
+    data_share, end = found.scenario.grid.data_share, max(point.cost for point in found.points)
+    lines = (
+        ("Cut-set bound", capacity, GREY, "-"),
+        ("Each user decoded at its best RU", best_ru, INK, "-."),
+    )
+    for label, limit, colour, dashes in lines:
+        rates = np.linspace(lowest, limit, 20)
+        bits = np.append(rates * data_share, max(end, limit))
+        axes.plot(bits, np.append(rates, limit), dashes, color=colour, linewidth=0.8, label=label)

@@ -14,6 +14,7 @@ from fronthaul.results.plan_result import (
     capacities_of,
     capacity_rows,
     carrier_note,
+    interval_text,
     method_note,
     outcome_text,
     plan_cautions,
@@ -37,8 +38,8 @@ def plan_page(plan: Plan) -> Page:
         _table(split_title(plan), [["", "Sum GMI", "Bits per RE"], *split_rows(plan)]),
         _table(worth_title(plan), worth_rows(plan)),
         *(
-            _table(f"3. {name}: {outcome_text(one)}", capacity_rows(plan, one))
-            for name, one in capacities.items()
+            _table(f"{number}. {name}: {outcome_text(one)}", capacity_rows(plan, one))
+            for number, (name, one) in enumerate(capacities.items(), 3)
         ),
     ]
     return Page(
@@ -63,6 +64,7 @@ def _headline(plan: Plan, name: str, capacity: Capacity) -> Headline:
         note += (
             f". That is the peak, and the mean is {rate_text(1e6 * capacity.rate.mean_mbps.value)}"
         )
+    note = f"{note}. {interval_text(capacity)}".strip()
     return Headline(name, rate_text(1e6 * capacity.rate.peak_mbps.value), note)
 
 

@@ -1,99 +1,86 @@
-"""What a comparison found: each method's best settings, and its bits for a share of the bound."""
+"""What a comparison found: each method's bits for a share of the bound, and who needs fewer."""
 
-import html
 import math
-import re
-import tomllib
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
+from functools import cached_property, reduce
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, TypeAdapter
 
+from common.arrays import FloatArray
 from common.scenario.model import Scenario
-from fronthaul.metrics.intervals import Estimate
+from fronthaul.metrics.intervals import Bootstrap, Interval, bits_for_share
 from fronthaul.metrics.run_totals import versions
+from fronthaul.results.comparison_points import (
+    BFP9,
+    SHARES,
+    FailedSetting,
+    Measured,
+    Method,
+    first_reaching,
+    frontier,
+    in_words,
+)
 from fronthaul.results.folders import (
-    checked_read,
     csv_text,
     fields_of,
     head_text,
     open_head,
-    read_rows,
     scenario_text,
 )
+from fronthaul.results.released_comparison import read_without_head
 from fronthaul.results.saved_result import SavedResult
-from fronthaul.wording import aligned
+from fronthaul.wording import aligned, counted
 
-MethodKeys: TypeAlias = dict[str, object]
-SHARES = (0.9, 0.95, 0.99)
-BFP9: MethodKeys = {
-    "compression.transform": "antennas",
-    "compression.codec": "bfp",
-    "compression.mantissa_bits": 9,
-}
-NEEDS_TITLE = "Bits per RE on the wire for each share of the unquantized bound"
 _FIGURES = ("payload_bits_per_re", "wire_bits_per_re", "sum_gmi")
+_LATER_FIGURES = (
+    "links_bits_per_re",
+    "downlink_bits_per_re",
+    "geometric_mean_gmi",
+    "user_p5_gmi",
+    "starved_share",
+)
 _DECIMALS = 4
 MOST_FAILURES_NAMED = 5
-_RELEASED_METHODS: dict[str, tuple[str, MethodKeys]] = {
-    "designed": ("Designed, RMWF", {"transform": "designed"}),
-    "klt": ("KLT, RMWF", {"transform": "klt"}),
-    "bfp-widths": (
-        "Eigenbeams, BFP widths by RMWF",
-        {"transform": "klt", "codec": "bfp", "mantissa_bits": list(range(2, 12))},
-    ),
-    "local-mmse": ("Local MMSE (ULPI), BFP", {"transform": "local-mmse", "codec": "bfp"}),
-    "eigenbeams": ("Eigenbeams, BFP", {"transform": "klt", "codec": "bfp"}),
-    "dft": ("DFT beams, BFP", {"transform": "dft", "codec": "bfp"}),
-    "antennas": ("Antennas, BFP", {"transform": "antennas", "codec": "bfp"}),
-}
-"""The labels and keys of the methods in folders that have no head. Never change them."""
-_RELEASED_WORDS = {
-    "compression.mantissa_bits": r"BFP(\d+)",
-    "compression.streams": r"(\d+) streams",
-    "compression.rus_per_user": r"(\d+) RU",
-    "fronthaul.budget": r"budget of (\d+)",
-}
-
-
-@dataclass(frozen=True)
-class Method:
-    name: str
-    label: str
-    deployed: bool  # whether O-RAN equipment works this way today
-    settings: list[MethodKeys]
-    added: bool = False  # by the user
-
-
-@dataclass(frozen=True)
-class Measured:
-    """Bits are per RE over all RUs, and rates per data symbol."""
-
-    method: str
-    keys: MethodKeys
-    payload_bits_per_re: float
-    wire_bits_per_re: float
-    sum_gmi: float
-    share: Estimate  # of the unquantized bound
-
-
-@dataclass(frozen=True)
-class FailedSetting:
-    method: str
-    keys: MethodKeys
-    reason: str
-
-    def __str__(self) -> str:
-        return f"{self.method} with {in_words(self.keys)} failed: {self.reason}"
+FEW_PLACEMENTS = 10
 
 
 @dataclass(frozen=True)
 class Need:
-    wire_bits_per_re: float  # interpolated between the two settings around the share
-    enough: Measured  # the cheapest setting that reaches it
+    wire_bits_per_re: float
+    """Interpolated between the two settings around the share. With separate links it is what the
+    busiest link needs, times the number of links."""
+    enough: Measured  # the cheapest setting that reaches the share
+    wire_bits_per_re_low: float = math.nan
+    wire_bits_per_re_high: float = math.nan  # infinite if the share may be out of reach
+
+    @property
+    def interval(self) -> Interval:
+        return Interval(
+            self.wire_bits_per_re, self.wire_bits_per_re_low, self.wire_bits_per_re_high
+        )
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """One side's bits for a share of the bound, over those of our best method."""
+
+    share: float
+    side: str  # in words
+    label: str  # of that side's best method
+    ours: str  # the same of ours
+    times: Interval
+
+    @property
+    def verdict(self) -> str:
+        if math.isnan(self.times.low):
+            return "no interval"
+        if self.times.low <= 1 <= self.times.high:
+            return "cannot be told apart"
+        return "ours needs fewer" if self.times.low > 1 else "ours needs more"
 
 
 @dataclass(frozen=True)
@@ -108,38 +95,106 @@ class Comparison(SavedResult):
     folder: Annotated[Path | None, Field(exclude=True)] = field(default=None, compare=False)
     versions: dict[str, str | int] = field(default_factory=versions, compare=False)
     failures: list[FailedSetting] = field(default_factory=list)
+    best_ru_bound: float | None = None
+    capacity_bound: float | None = None
+    placement_drops: list[int] = field(default_factory=list)
+    """How many drops each placement of the users has."""
+    placement_references: list[float] = field(default_factory=list)
+    """The `reference`, summed over each placement's drops."""
+
+    @property
+    def reference(self) -> float:
+        """What shares are of: the bound, or under shared pilots the GMI without compression."""
+        if not self.placement_drops:
+            return self.upper_bound
+        return sum(self.placement_references) / sum(self.placement_drops)
+
+    @property
+    def reference_name(self) -> str:
+        if self.scenario.shares_pilots:
+            return "uncompressed rate with these pilots"
+        return "unquantized bound"
 
     def points_of(self, method: str) -> list[Measured]:
         return [point for point in self.points if point.method == method]
 
     def need(self, method: str, share: float) -> Need | None:
         """The wire bits per RE for a share of the bound, or None if no setting reaches it."""
-        return need(self.points_of(method), share)
+        best = frontier(self.points_of(method))
+        if (place := first_reaching(best, share)) == len(best):
+            return None
+        found = self._bootstrap.interval(self._needs(method, share))
+        return Need(found.value, best[place], found.low, found.high)
 
     @property
     def bfp9(self) -> Measured | None:
         """On every antenna, the usual Category A. None if that setting failed."""
         return next((point for point in self.points if point.keys == BFP9), None)
 
+    def ratios(self) -> list[Ratio]:
+        """Each side's best method is chosen again in every resample of the placements."""
+        ours = [one for one in self.methods if not (one.deployed or one.added)]
+        theirs = [one for one in self.methods if one.deployed]
+        sides = [("O-RAN's best", theirs, False)]
+        sides += [("The same, payload only", theirs, True)] * bool(self.placement_drops)
+        sides += [("Yours", [one], False) for one in self.methods if one.added]
+        found = []
+        for share, (side, methods, payload) in product(SHARES, sides):
+            (label, bits), (our_label, our_bits) = (
+                self._best(methods, share, payload=payload),
+                self._best(ours, share),
+            )
+            if math.isfinite(bits[0]) and math.isfinite(our_bits[0]):
+                with np.errstate(invalid="ignore"):
+                    found.append(
+                        Ratio(
+                            share, side, label, our_label, self._bootstrap.interval(bits / our_bits)
+                        )
+                    )
+        return found
+
     @classmethod
     def load(cls, folder: Path) -> Self:
         if not (folder / "comparison.json").exists():
-            return cls(**_without_head(folder), folder=folder)
+            return cls(**read_without_head(folder), folder=folder)
         with open_head(folder / "comparison.json", cls.kind) as head:
-            return TypeAdapter(cls).validate_python(head | {"folder": folder})
+            found = TypeAdapter(cls).validate_python(head | {"folder": folder})
+            lists = [
+                one for point in found.points if point.totals for one in vars(point.totals).values()
+            ]
+            if {*map(len, lists), len(found.placement_references)} != {len(found.placement_drops)}:
+                raise ValueError("it lacks a placement")
+        return found
 
     def files(self) -> dict[str, str | bytes]:
-        points, needs = self.table(), [("method", "share", "wire_bits_per_re", "setting")]
-        found = [
-            (method.name, share, need.wire_bits_per_re, in_words(need.enough.keys))
+        points = self.table()
+        ends = ("wire_bits_per_re_low", "wire_bits_per_re_high")
+        needs: list[tuple[object, ...]] = [
+            ("method", "share", "wire_bits_per_re", "setting", *ends)
+        ]
+        needs += [
+            (
+                method.name,
+                share,
+                need.wire_bits_per_re,
+                in_words(need.enough.keys),
+                *(getattr(need, end) for end in ends),
+            )
             for method, share in product(self.methods, SHARES)
             if (need := self.need(method.name, share))
+        ]
+        ratios: list[tuple[object, ...]] = [
+            ("share", "side", "method", "ours", "ratio", "low", "high")
+        ]
+        ratios += [
+            (one.share, one.side, one.label, one.ours, *astuple(one.times)) for one in self.ratios()
         ]
         return {
             "scenario.toml": scenario_text(self.scenario),
             "comparison.json": head_text(fields_of(self)),
             "points.csv": csv_text([points[0], *(row.values() for row in points)], _DECIMALS),
-            "needs.csv": csv_text([*needs, *found], _DECIMALS),
+            "ratios.csv": csv_text(ratios, _DECIMALS),
+            "needs.csv": csv_text(needs, _DECIMALS),
         }
 
     def table(self) -> list[dict[str, Any]]:
@@ -148,130 +203,136 @@ class Comparison(SavedResult):
             {"method": one.method, "setting": in_words(one.keys)}
             | {name: getattr(one, name) for name in _FIGURES}
             | {"share": one.share.value, "share_ci95": one.share.ci95}
-            for one in sorted(self.points, key=lambda one: (one.method, one.wire_bits_per_re))
+            | {name: getattr(one, name) for name in _LATER_FIGURES}
+            for one in sorted(self.points, key=lambda one: (one.method, one.cost))
         ]
 
     def text(self) -> str:
-        bound = f"which is {self.upper_bound:.2f} over {self.scenario.run.drops} drops"
-        table = aligned(self.needs_table())
-        return "\n".join(
-            [f"{NEEDS_TITLE}, {bound}:", "", table, "", *self.leads(), *self.warnings()]
-        )
+        parts = []
+        for title, rows in self.tables().items():
+            parts += [f"{title}:", aligned(rows)]
+        return "\n\n".join([*parts, *self.notes(), *self.warnings()])
+
+    def tables(self) -> dict[str, list[list[str]]]:
+        """By their titles, and each with its header. One with no rows is left out."""
+        tables = {
+            "Who needs fewer bits": self.ratios_table(),
+            f"Wire bits per RE for each share of the {self.reference_name}": self.needs_table(),
+            "Each method's cheapest setting that reaches 95%": self.settings_table(0.95),
+        }
+        return {title: rows for title, rows in tables.items() if rows[1:]}
+
+    def ratios_table(self) -> list[list[str]]:
+        rows = [["Share", "Side", "Its method", "Our best", "Its bits over ours", "Verdict"]]
+        return rows + [
+            [f"{one.share:.0%}", one.side, one.label, one.ours, f"{one.times:.2f}", one.verdict]
+            for one in self.ratios()
+        ]
+
+    def needs_table(self) -> list[list[str]]:
+        """With its header."""
+        rows = [["Method", *(f"{share:.0%}" for share in SHARES)]]
+        for method in self.methods:
+            needs = (self.need(method.name, share) for share in SHARES)
+            rows.append(
+                [method.label, *(f"{one.interval:.0f}" if one else "not reached" for one in needs)]
+            )
+        return rows
+
+    def settings_table(self, share: float) -> list[list[str]]:
+        columns = {
+            "wire_bits_per_re": ("Wire", ".0f"),
+            "payload_bits_per_re": ("Payload", ".0f"),
+            "downlink_bits_per_re": ("Downlink", ".1f"),
+            "geometric_mean_gmi": ("Geo. mean", ".2f"),
+            "user_p5_gmi": ("5th pct.", ".2f"),
+            "starved_share": ("Starved", ".1%"),
+        }
+        rows = [["Method", "Setting", "Share", *(title for title, _ in columns.values())]]
+        for method in self.methods:
+            if need := self.need(method.name, share):
+                point = need.enough
+                cells = ((getattr(point, name), form) for name, (_, form) in columns.items())
+                figures = ("-" if value is None else format(value, form) for value, form in cells)
+                rows.append(
+                    [method.label, in_words(point.keys), f"{point.share.value:.1%}", *figures]
+                )
+        return rows
+
+    def notes(self) -> list[str]:
+        """What a reader needs to interpret the tables."""
+        drops, placements = self.scenario.run.drops, len(self.placement_drops)
+        notes = [
+            f"The {self.reference_name} is {self.reference:.2f} bits per symbol over "
+            f"{counted(drops, 'drop')}."
+        ]
+        if placements > 1:
+            notes[0] += f" Brackets are 95% intervals over {placements} placements of the users."
+        if any(point.links_bits_per_re for point in self.points):
+            notes.append(
+                "The links are separate, so a method needs what its busiest link needs, times "
+                "the number of links."
+            )
+        if self.best_ru_bound is not None:
+            notes += [
+                "O-RAN's methods are emulated, and send our channel reports. Real equipment can "
+                "do without those, "
+                'so "payload only" charges O-RAN nothing else, while ours pays in full.',
+                f"Decoding each user at its best RU, without joint reception, keeps at most "
+                f"{self.best_ru_bound / (self.upper_bound or 1):.1%} of the unquantized bound, and "
+                f"sends only {self.best_ru_bound * self.scenario.grid.data_share:.0f} bits per RE.",
+            ]
+        if bfp9 := self.bfp9:
+            notes.append(
+                f"BFP9 on every antenna takes {bfp9.cost:.0f} bits per RE, and keeps "
+                f"{bfp9.share.value:.1%}."
+            )
+        return notes
+
+    def leads(self) -> list[str]:
+        """For each share, the `ratios` in sentences."""
+        lines: dict[float, list[str]] = {}
+        for one in self.ratios():
+            lines.setdefault(one.share, [f'For {one.share:.0%}, our best is "{one.ours}".']).append(
+                f'{one.side}, "{one.label}", needs {one.times:.2f} times its bits: {one.verdict}.'
+            )
+        return [" ".join(sentences) for sentences in lines.values()]
 
     def warnings(self) -> list[str]:
         """A method may need fewer bits than shown if one of its settings failed, so name those."""
         named = [f"Left out: {one}" for one in self.failures[:MOST_FAILURES_NAMED]]
         more = len(self.failures) - len(named)
-        return named + [f"comparison.json names {more} more that failed."] * (more > 0)
-
-    def needs_table(self) -> list[list[str]]:
-        """With its header. A baseline's cell names its cheapest setting that reaches the share."""
-        rows = [["Method", *(f"{share:.0%}" for share in SHARES)]]
-        for method in self.methods:
-            rows.append([method.label])
-            for need in (self.need(method.name, share) for share in SHARES):
-                setting = f" ({in_words(need.enough.keys)})" if need and method.deployed else ""
-                rows[-1].append(f"{need.wire_bits_per_re:.0f}{setting}" if need else "not reached")
-        return rows
-
-    def leads(self) -> list[str]:
-        """For each share, our best method against the best deployed-style one, and against BFP9."""
-        lines = []
-        for share in SHARES:
-            needs = sorted(
-                (need.wire_bits_per_re, method.deployed, method.label)
-                for method in self.methods
-                if not method.added and (need := self.need(method.name, share))
+        named += [f"comparison.json names {more} more that failed."] * (more > 0)
+        if 0 < (count := len(self.placement_drops)) < FEW_PLACEMENTS:
+            named.append(
+                f"With only {counted(count, 'placement')} of the users, other drops may well give "
+                "figures outside these intervals. Set run.drops to 20 or more before you quote any."
             )
-            ours, theirs = (
-                [one for one in needs if one[1] == deployed] for deployed in (False, True)
+        return named
+
+    @cached_property
+    def _bootstrap(self) -> Bootstrap:
+        return Bootstrap(max(len(self.placement_drops), 1))
+
+    def _needs(self, method: str, share: float, *, payload: bool = False) -> FloatArray:
+        """[draw]. A folder from before the placements were kept has only the first draw."""
+        points, mean = self.points_of(method), self._bootstrap.mean
+        if not points:
+            return np.array([np.inf])
+        if not (totals := [point.totals for point in points if point.totals]):
+            bits, shares = np.array([[[one.cost], [one.share.value]] for one in points]).swapaxes(
+                0, 1
             )
-            if not (ours and theirs):
-                continue
-            bits = ours[0][0]
-            lines.append(
-                f'For {share:.0%}, "{theirs[0][2]}", the best that O-RAN equipment does, needs '
-                f'{theirs[0][0] / bits:.1f} times the bits of "{ours[0][2]}".'
-            )
-            if bfp9 := self.bfp9:
-                lines[-1] += (
-                    f" BFP9 on every antenna takes {bfp9.wire_bits_per_re / bits:.1f} times, and "
-                    f"keeps {bfp9.share.value:.1%}."
-                )
-            for method in self.methods:
-                if method.added and (need := self.need(method.name, share)):
-                    ratio = need.wire_bits_per_re / bits
-                    lines[-1] += f' "{method.label}" needs {ratio:.2f} times.'
-        return lines
+            return bits_for_share(bits, shares, share)
+        costs = mean(np.array([one.payload_cost if payload else one.cost for one in totals]))
+        rates = mean(np.array([one.sum_gmi for one in totals]))
+        drops, references = mean(np.array([self.placement_drops, self.placement_references]))
+        return bits_for_share(costs / drops, rates / np.maximum(references, 1e-300), share)
 
-
-def frontier(points: Sequence[Measured]) -> list[Measured]:
-    """By rising bits, those that beat every cheaper one."""
-    kept: list[Measured] = []
-    for point in sorted(points, key=lambda one: (one.wire_bits_per_re, -one.share.value)):
-        if not kept or point.share.value > kept[-1].share.value:
-            kept.append(point)
-    return kept
-
-
-def need(points: Sequence[Measured], share: float) -> Need | None:
-    """The wire bits for a share of the bound, or None if no setting reaches it.
-
-    Between two settings, the gap to the bound is taken to fall exponentially with the bits.
-    """
-    best = frontier(points)
-    place = first_reaching(best, share)
-    if place == len(best):
-        return None
-    above, below = best[place], best[max(place - 1, 0)]
-    first, wanted, last = (
-        math.log(max(1 - value, 1e-4)) for value in (below.share.value, share, above.share.value)
-    )
-    part = (wanted - first) / (last - first) if place else 1
-    bits = below.wire_bits_per_re + part * (above.wire_bits_per_re - below.wire_bits_per_re)
-    return Need(bits, above)
-
-
-def first_reaching(rising: Sequence[Measured], share: float) -> int:
-    return sum(point.share.value < share for point in rising)
-
-
-def in_words(keys: MethodKeys) -> str:
-    """What tells a setting from its method's others."""
-    if "fronthaul.budget" in keys:
-        return f"a budget of {keys['fronthaul.budget']}"
-    counts = {"streams": "streams", "rus_per_user": "RUs per user"}
-    parts = [f"{keys[k]} {noun}" for n, noun in counts.items() if (k := f"compression.{n}") in keys]
-    words = ", ".join([*parts, f"BFP{keys['compression.mantissa_bits']}"])
-    return words.replace("1 RUs", "1 RU") if words.startswith("1 ") else words
-
-
-def _without_head(folder: Path) -> dict[str, Any]:
-    """The fields of a comparison that was saved as tables and a report alone."""
-    with checked_read(folder / "report.html", "comparison") as path:
-        scenario, listing = map(
-            html.unescape, re.findall(r"<pre>(.*?)</pre>", path.read_text("utf-8"), re.DOTALL)
-        )
-        lines = [line.split() for line in listing.splitlines()]
-        fields = {
-            "scenario": Scenario.model_validate(tomllib.loads(scenario)),
-            "versions": dict(lines),
-        }
-    with checked_read(folder / "points.csv", "comparison") as path:
-        points, methods = list(map(_released_point, read_rows(path))), []
-        for name, (label, _) in _RELEASED_METHODS.items():
-            settings = [point.keys for point in points if point.method == name]
-            methods.append(Method(name, label, "fronthaul.budget" not in settings[0], settings))
-        best = max(points, key=lambda point: point.share.value)
-        bound = best.sum_gmi / best.share.value
-    return fields | {"methods": methods, "points": points, "upper_bound": bound}
-
-
-def _released_point(row: dict[str, str]) -> Measured:
-    keys = {f"compression.{name}": one for name, one in _RELEASED_METHODS[row["method"]][1].items()}
-    for key, pattern in _RELEASED_WORDS.items():
-        if found := re.search(pattern, row["setting"]):
-            keys[key] = int(found[1])
-    share = Estimate(float(row["share"]), float(row["share_ci95"] or "nan"))
-    payload, wire, gmi = (float(row[name]) for name in _FIGURES)
-    return Measured(row["method"], keys, payload, wire, gmi, share)
+    def _best(
+        self, methods: list[Method], share: float, *, payload: bool = False
+    ) -> tuple[str, FloatArray]:
+        """The label of the method that needs the fewest bits, and the fewest in each draw."""
+        needs = {one.label: self._needs(one.name, share, payload=payload) for one in methods}
+        label = min(needs, key=lambda label: needs[label][0], default="")
+        return label, reduce(np.minimum, needs.values(), np.array([np.inf]))

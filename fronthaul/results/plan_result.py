@@ -78,6 +78,9 @@ class Capacity:
     link_rates: list[LinkRate]  # empty for one pipe
     tried: dict[int, Estimate]  # the share that each total of the search reached
     throughput_mbps: Estimate | None = None  # decoded, if that was the target
+    bits_per_re_low: float | None = None
+    bits_per_re_high: float | None = None
+    """The 95% interval of the least total. The upper end is None if it may be out of reach."""
 
     @property
     def budget(self) -> Budget:
@@ -278,8 +281,27 @@ def outcome_text(capacity: Capacity) -> str:
         share = f"{capacity.throughput_mbps:.1f} Mbit/s, or {share} of the bound"
     if capacity.reached:
         wire = rate_text(1e6 * capacity.rate.peak_mbps.value)
-        return f"{size}, {wire} on the wire.\nThat reaches {share}."
+        return (
+            f"{size}, {wire} on the wire.\nThat reaches {share}.\n{interval_text(capacity)}".strip()
+        )
     return f"unreachable, even with every coefficient full.\nThe most was {share}, at {size}."
+
+
+def interval_text(capacity: Capacity) -> str:
+    """How far other drops could move the least capacity. The wire's overhead is taken as fixed."""
+    low, high = capacity.bits_per_re_low, capacity.bits_per_re_high
+    if low is None:
+        return ""
+
+    def wire(bits: float) -> str:
+        added_mbps = capacity.rate.payload_mbps * (bits / capacity.bits_per_re - 1)
+        return rate_text(1e6 * (capacity.rate.peak_mbps.value + added_mbps))
+
+    if high is None:
+        return f"Its 95% interval starts at {low:.0f} bits per RE, or {wire(low)}, and has no end."
+    return (
+        f"Its 95% interval is {low:.0f} to {high:.0f} bits per RE, or {wire(low)} to {wire(high)}."
+    )
 
 
 def capacity_rows(plan: Plan, capacity: Capacity) -> list[list[str]]:
@@ -298,7 +320,7 @@ def carrier_note(plan: Plan) -> str:
         f"{subbands if carrier.subbands > 1 else 'one subband'}, with every uplink RE in use.\n"
         f"The GMI was measured on {searched}, and the bytes on {metered}.\n"
         "The wire carries the payload, headers, channel reports and scales.\n"
-        "Its interval is for the given budget. The share's says how sure that budget is."
+        "The interval of a rate in a table is for that table's budget."
     )
     if plan.throughput_mbps:
         text += f"\nThroughput was decoded on {searched} too, and is a mean over all of the time."

@@ -1,47 +1,47 @@
 """A comparison: our methods against what O-RAN equipment sends, each at its best settings."""
 
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import product
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from common.compression.band import MAX_BITS
-from common.errors import FronthaulError, InputError
+from common.arrays import FloatArray, IntArray
+from common.errors import FronthaulError
 from common.own_code import STAGES
 from common.scenario.key_table import plain_keys
 from common.scenario.model import Scenario
-from common.scenario.settings import flatten
 from fronthaul.channel_files.from_array import with_channels
-from fronthaul.loading import Source, load_scenario, parse_setting
+from fronthaul.loading import Source, load_scenario
+from fronthaul.metrics.intervals import placement_totals, ratio_of
 from fronthaul.metrics.run_totals import versions_for
-from fronthaul.results.comparison import (
+from fronthaul.results.comparison import Comparison
+from fronthaul.results.comparison_points import (
     BFP9,
     SHARES,
-    Comparison,
     FailedSetting,
     Measured,
     Method,
     MethodKeys,
-    first_reaching,
-    frontier,
+    PlacementTotals,
 )
 from fronthaul.results.saved_result import saved_with_report
-from fronthaul.results.sweep_result import SweepResult
-from fronthaul.studies.design import Overrides, list_design
-from fronthaul.studies.runner import open_runner
+from fronthaul.studies.compared_methods import added_method, methods_for
+from fronthaul.studies.design import Design, Overrides, list_design
+from fronthaul.studies.next_settings import next_settings
+from fronthaul.studies.runner import Runner, open_runner
 
 log = logging.getLogger(__name__)
 
-SCREENING_DROPS, SCREENING_SLOTS = 6, 2
-BITS_PER_USER = (3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 32, 48, 64, 96)
-STREAMS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48)
-WIDTHS = (3, 4, 5, 6, 7, 8, 9, 12)
-RUS_PER_USER = (1, 2, 3, 4, 6)
-WIDTHS_TO_CHOOSE = list(range(2, 12))
+SCREENING_USERS, SCREENING_DROPS, SCREENING_SLOTS = 80, 6, 2
+"""Screening takes enough drops to hold this many users, up to a limit, in short frames."""
+UNCOMPRESSED: MethodKeys = BFP9 | {"compression.mantissa_bits": 16}
+Setting: TypeAlias = tuple[str, MethodKeys]
+"""A method's name, and one of its settings."""
 
 
 def compare(
@@ -74,43 +74,104 @@ def measure_methods(
     methods = [*methods_for(scenario), *added.values()]
     every = [(method.name, keys) for method in methods for keys in method.settings]
     log.info("Screening %d settings of %d methods.", len(every), len(methods))
-    light = list_design(load_scenario(scenario, _lightened(scenario)), [keys for _, keys in every])
-    points: list[Measured] = []
-    failures: list[FailedSetting] = []
-    bounds: list[float] = []
-    with open_runner(light, workers) as runner:
-        screened = _points_of(runner.measure(light, "Screening"), every, failures)
-        wanted = _next_round(methods, screened, points)
+    light = load_scenario(scenario, _lightened(scenario))
+    design = list_design(light, [keys for _, keys in every])
+    with open_runner(design, workers) as runner:
+        screening, full = _Measurements(runner, light), _Measurements(runner, scenario)
+        screening.add(every, "Screening", design)
+        wanted = _next_round(methods, screening.points, [])
         wanted += [("antennas", BFP9)] * (("antennas", BFP9) not in wanted)
         while wanted:
             shares = ", ".join(f"{share:.0%}" for share in SHARES)
             log.info("Measuring %d settings near %s of the bound.", len(wanted), shares)
-            result = runner.measure(
-                list_design(scenario, [keys for _, keys in wanted]), "Measuring"
-            )
-            points += _points_of(result, wanted, failures)
-            bounds += [
-                float(b) for at, b in enumerate(result.upper_bound) if at not in result.failures
-            ]
-            failed = [(one.method, one.keys) for one in failures]
-            screened = [one for one in screened if (one.method, one.keys) not in failed]
-            wanted = _next_round(methods, screened, points)
-    if not points:
+            full.add(wanted, "Measuring")
+            failed = [(one.method, one.keys) for one in full.failures]
+            screened = [one for one in screening.points if (one.method, one.keys) not in failed]
+            wanted = _next_round(methods, screened, full.points)
+    failures = screening.failures + full.failures
+    if not full.points:
         raise FronthaulError(f"Every setting failed. The first: {failures[0]}")
     return Comparison(
         scenario,
         methods,
-        points,
-        bounds[0],
-        versions=versions_for(light.scenarios),
+        full.points,
+        versions=versions_for(design.scenarios),
         failures=failures,
+        **full.air,
     )
+
+
+class _Measurements:
+    """Settings that were measured on the same drops of one scenario."""
+
+    def __init__(self, runner: Runner, scenario: Scenario) -> None:
+        self._runner, self._scenario = runner, scenario
+        self.points: list[Measured] = []
+        self.failures: list[FailedSetting] = []
+        self.air: dict[str, Any] = {}
+        """The fields of a `Comparison` that no method changes."""
+        self._references: FloatArray | None = None  # [drop]
+        if scenario.shares_pilots:
+            # The bound assumes exact channels, so with shared pilots no method comes near it.
+            result = runner.measure(list_design(scenario, [UNCOMPRESSED]), "Without compression")
+            for reason in result.failures.values():
+                raise FronthaulError(reason)
+            self._references = result.per_drop["sum_gmi"][0]
+
+    def add(self, settings: Sequence[Setting], title: str, design: Design | None = None) -> None:
+        design = design or list_design(self._scenario, [keys for _, keys in settings])
+        result = self._runner.measure(design, title)
+        edges = result.user_p5_gmi
+        for at, setting in enumerate(settings):
+            if at in result.failures:
+                self.failures.append(FailedSetting(*setting, result.failures[at]))
+            else:
+                figures = {name: values[at] for name, values in result.per_drop.items()}
+                self._add_point(setting, figures, result.drop_placements[at], float(edges[at]))
+
+    def _add_point(
+        self, setting: Setting, figures: dict[str, FloatArray], placements: IntArray, edge: float
+    ) -> None:
+        """figures: [drop], by name."""
+
+        def totals(values: FloatArray) -> list[float]:
+            return list(placement_totals(values, placements).tolist())
+
+        means = {name: float(values.mean()) for name, values in figures.items()}
+        gmi, wire = figures["sum_gmi"], figures["wire_bits_per_re"]
+        references = figures["upper_bound"] if self._references is None else self._references
+        separate = self._scenario.fronthaul.constraint == "per-ru"
+        costs = (
+            figures["busiest_link_bits_per_re"] * self._scenario.deployment.rus
+            if separate
+            else wire
+        )
+        self.air = {
+            name: means[name] for name in ("upper_bound", "best_ru_bound", "capacity_bound")
+        }
+        self.air["placement_drops"] = [round(count) for count in totals(np.ones(len(gmi)))]
+        self.air["placement_references"] = totals(references)
+        overhead = wire - figures["payload_bits_per_re"]
+        point = Measured(
+            *setting,
+            payload_bits_per_re=means["payload_bits_per_re"],
+            wire_bits_per_re=means["wire_bits_per_re"],
+            sum_gmi=means["sum_gmi"],
+            share=ratio_of(gmi, references, placements),
+            links_bits_per_re=float(costs.mean()) if separate else None,
+            downlink_bits_per_re=means["allocation_downlink_bits_per_re"],
+            geometric_mean_gmi=means["geometric_mean_gmi"],
+            user_p5_gmi=edge,
+            starved_share=means["starved_share"],
+            totals=PlacementTotals(totals(gmi), totals(costs), totals(costs - overhead)),
+        )
+        self.points.append(point)
 
 
 def _set_aside(scenario: Scenario) -> MethodKeys:
     """Overrides that clear the compression stages, the code and the links' limits."""
     unset = [key.dotted for key in plain_keys() if key.stages]
-    unset += [f"compression.{stage}" for stage in (*STAGES, "options")]
+    unset += [f"compression.{stage}" for stage in (*STAGES, "options", "objective")]
     unset += [f"fronthaul.{name}" for name in ("budget", "rate_mbps", "loss", "queue_frames")]
     reports = {"control.reports": "compact"} if scenario.control.reports == "auto" else {}
     return dict.fromkeys([*unset, "coding", "events", "sweep.vary", "run.until_stopped"]) | reports
@@ -118,7 +179,7 @@ def _set_aside(scenario: Scenario) -> MethodKeys:
 
 def _next_round(
     methods: list[Method], screened: list[Measured], measured: list[Measured]
-) -> list[tuple[str, MethodKeys]]:
+) -> list[Setting]:
     return [
         (method.name, keys)
         for method in methods
@@ -133,14 +194,19 @@ def _of(method: Method, points: Sequence[Measured]) -> list[Measured]:
 def _lightened(scenario: Scenario) -> MethodKeys:
     """Overrides for screening: a few short frames of one subband, with perfect CSI.
 
-    The speed is raised so that the channel changes as much within a frame as in the full scenario.
+    Shared pilots stay, since they decide what compression can keep. The speed is raised so that the
+    channel changes as much within a frame as in the full scenario.
     """
     run, slots = scenario.run, min(scenario.run.slots_per_frame, SCREENING_SLOTS)
     keys: MethodKeys = {
-        "run.drops": min(run.drops, SCREENING_DROPS),
+        "run.drops": min(
+            run.drops,
+            SCREENING_DROPS,
+            max(math.ceil(SCREENING_USERS / scenario.deployment.users), 2),
+        ),
         "run.frames_per_drop": 1,
         "run.slots_per_frame": slots,
-        "channel.csi": "perfect",
+        "channel.csi": "pilots" if scenario.shares_pilots else "perfect",
         "channel.speed_kmh": min(scenario.channel.speed_kmh * run.slots_per_frame / slots, 500),
         "compression.covariance": "channel",
         "compression.forgetting": None,
@@ -150,95 +216,3 @@ def _lightened(scenario: Scenario) -> MethodKeys:
     if not scenario.channel_model.recorded:
         keys |= {"run.prbs": scenario.grid.subband_prbs[0], "run.prbs_per_subband": None}
     return keys
-
-
-def _points_of(
-    result: SweepResult, settings: Sequence[tuple[str, MethodKeys]], failures: list[FailedSetting]
-) -> list[Measured]:
-    """The settings that ran. The others are added to `failures`."""
-    failures += [FailedSetting(*settings[at], reason) for at, reason in result.failures.items()]
-    figures = (result.payload_bits_per_re, result.wire_bits_per_re, result.sum_gmi)
-    rows = zip(settings, np.transpose(figures).tolist(), result.shares, strict=True)
-    return [
-        Measured(*setting, payload, wire, gmi, share)
-        for at, (setting, (payload, wire, gmi), share) in enumerate(rows)
-        if at not in result.failures
-    ]
-
-
-def methods_for(scenario: Scenario) -> list[Method]:
-    deployment, antennas = scenario.deployment, max(scenario.antennas)
-    streams = [*(count for count in STREAMS if count < antennas), None]
-    rus = [count for count in RUS_PER_USER if count <= deployment.rus]
-
-    def allocated(**compression: object) -> list[MethodKeys]:
-        return _at_each_budget(scenario, _keys(**compression))
-
-    def bfp(transform: str, key: str, counts: Sequence[int | None]) -> list[MethodKeys]:
-        return [
-            _keys(transform=transform, codec="bfp", mantissa_bits=width, **{key: count})
-            for count, width in product(counts, WIDTHS)
-        ]
-
-    widths = allocated(transform="klt", codec="bfp", mantissa_bits=WIDTHS_TO_CHOOSE)
-    return [
-        Method("designed", "Designed, RMWF", False, allocated(transform="designed")),
-        Method("klt", "KLT, RMWF", False, allocated(transform="klt")),
-        Method("bfp-widths", "Eigenbeams, BFP widths by RMWF", False, widths),
-        Method(
-            "local-mmse", "Local MMSE (ULPI), BFP", True, bfp("local-mmse", "rus_per_user", rus)
-        ),
-        Method("eigenbeams", "Eigenbeams, BFP", True, bfp("klt", "streams", streams)),
-        Method("dft", "DFT beams, BFP", True, bfp("dft", "streams", streams)),
-        Method("antennas", "Antennas, BFP", True, bfp("antennas", "streams", [None])),
-    ]
-
-
-def added_method(scenario: Scenario, stated: Overrides | str) -> Method:
-    """A user's method, from its keys or from "KEY=VALUE;KEY=VALUE"."""
-    if isinstance(stated, str):
-        stated = dict(parse_setting(part) for part in stated.split(";") if part.strip())
-    if not (isinstance(stated, Mapping) and stated):
-        raise InputError(
-            'Give an added method as its keys, such as "compression.codec=mine:MuLaw".'
-        )
-    names = [setting.key for setting in flatten("", stated, "")]
-    own = load_scenario(scenario, stated)
-    if others := [name for name in names if not name.startswith("compression.")]:
-        raise InputError(
-            f"An added method sets {others[0]}, but all methods must have the same drops, links "
-            "and budgets to choose from. Give only keys under [compression]."
-        )
-    values = flatten("compression", own.compression.model_dump(), "")
-    keys: MethodKeys = {one.key: one.value for one in values if one.key in names}
-    label = ", ".join(
-        str(value) if key.rpartition(".")[2] in STAGES else f"{key.rpartition('.')[2]} {value}"
-        for key, value in keys.items()
-    )
-    settings = [keys] if own.codec.fixed_bits else _at_each_budget(scenario, keys)
-    return Method(f"added: {label}", f"Added: {label}", False, settings, added=True)
-
-
-def _at_each_budget(scenario: Scenario, keys: MethodKeys) -> list[MethodKeys]:
-    most = MAX_BITS * sum(scenario.antennas)
-    budgets = sorted({min(bits * scenario.deployment.users, most) for bits in BITS_PER_USER})
-    return [keys | {"fronthaul.budget": budget} for budget in budgets]
-
-
-def _keys(**compression: object) -> MethodKeys:
-    return {f"compression.{name}": value for name, value in compression.items() if value}
-
-
-def next_settings(screened: Sequence[Measured], measured: Sequence[Measured]) -> list[MethodKeys]:
-    """The settings to measure, until each share lies between two neighbours on the frontier."""
-    ladder, wanted = frontier(screened), []
-    results = [next((m for m in measured if m.keys == one.keys), None) for one in ladder]
-    for share in SHARES:
-        known = [(at, one.share.value) for at, one in enumerate(results) if one]
-        high = min((at for at, value in known if value >= share), default=len(ladder))
-        low = max((at for at, value in known if value < share and at < high), default=-1)
-        guess = first_reaching(ladder, share)
-        if high - low > 1:
-            places = {min(max(at, low + 1), high - 1) for at in (guess - 1, guess)}
-            wanted += [ladder[at].keys for at in sorted(places) if ladder[at].keys not in wanted]
-    return wanted

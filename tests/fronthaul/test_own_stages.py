@@ -215,7 +215,7 @@ def test_an_ru_imports_only_an_allowed_module_and_only_the_cus_version(tmp_path,
 def test_an_added_method_is_tried_at_every_budget_and_cannot_change_the_air():
     method = added_method(small(), f"compression.codec={MU_LAW};compression.options.mu=20")
     assert method.label == f"Added: {MU_LAW}, mu 20"
-    assert [keys["fronthaul.budget"] for keys in method.settings][:3] == [12, 16, 20]
+    assert [keys["fronthaul.budget"] for keys in method.settings][:3] == [8, 12, 16]
     assert method.settings[0]["compression.options.mu"] == 20
     with pytest.raises(fronthaul.InputError, match=r"sets deployment\.tx_power_dbm"):
         added_method(small(), {"deployment.tx_power_dbm": 0})

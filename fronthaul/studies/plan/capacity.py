@@ -14,18 +14,36 @@ Spread: TypeAlias = Callable[[int], Budget]
 
 RESOLUTION = 0.01
 SECANT_TRIES = 6
+INTERVAL_STEP = 1.3
 SMALLEST_GAP = 1e-4
 
 
 @dataclass
 class Search(ABC):
-    """Put the share that each `next_total` reaches into `shares`, until there is no next."""
+    """Put the share that each of `next_totals` reaches into `shares`, until there are none."""
 
     target: float
     shares: dict[int, Estimate] = field(default_factory=dict, init=False)
 
     @abstractmethod
     def next_total(self) -> int | None: ...
+
+    @abstractmethod
+    def nearest(self, total: float, *, above: bool) -> int | None:
+        """The nearest total on one side that the search could try, if there is any."""
+
+    def next_totals(self) -> list[int]:
+        """The search's next, and after it more until one is clearly on each side of the target."""
+        if total := self.next_total():
+            return [total]
+        if self.least is None:
+            return []
+        found, shares = [], self.shares.values()
+        if all(share.high >= self.target for share in shares):
+            found.append(self.nearest(min(self.shares) / INTERVAL_STEP, above=False))
+        if all(share.low < self.target for share in shares):
+            found.append(self.nearest(max(self.shares) * INTERVAL_STEP, above=True))
+        return [total for total in found if total and total not in self.shares]
 
     @property
     def least(self) -> int | None:
@@ -56,6 +74,11 @@ class ListSearch(Search):
         left = [total for total in self.totals if low < total < high]
         return left[(len(left) - 1) // 2] if left else None
 
+    def nearest(self, total: float, *, above: bool) -> int | None:
+        if above:
+            return next((one for one in self.totals if one >= total), self.totals[-1])
+        return max((one for one in self.totals if one <= total), default=None)
+
 
 @dataclass
 class SecantSearch(Search):
@@ -80,6 +103,9 @@ class SecantSearch(Search):
         guess = self._secant() if len(self.shares) < SECANT_TRIES else math.inf
         total = _in_pairs(guess if low - step < guess < high + step else (low + high) / 2)
         return min(max(total, low + 1), high - step) if total > low else low + step
+
+    def nearest(self, total: float, *, above: bool) -> int | None:
+        return min(_in_pairs(total), self.ceiling) if above else int(total) // PAIR * PAIR
 
     def _secant(self) -> float:
         """The total at which a secant on the log of the gap to the bound meets the target.

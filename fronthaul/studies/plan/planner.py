@@ -1,5 +1,6 @@
 """From a question to its plan: fit, score, search, and count the bytes."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from common.errors import InputError
 from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
-from fronthaul.metrics.intervals import Estimate, mean_of
+from fronthaul.metrics.intervals import Estimate, Interval, mean_of
 from fronthaul.metrics.run_totals import versions_for
 from fronthaul.results.plan_result import Budget, Capacity, Carrier, LinkRate, Plan, Split, advised
 from fronthaul.results.saved_result import saved_with_report
@@ -78,12 +79,18 @@ def answer(question: Question, workers: int | None) -> Plan:
             searching = ThroughputTrials(runner, coded, drops, level)
         searches = question.steps.searches(chosen, share)
         _search(searching, searches)
+        intervals = [
+            searching.least_total({total: spread(total) for total in search.shares}, share)
+            for search, spread in searches
+        ]
         budgets = [chosen, *(spread(search.best) for search, spread in searches)]
         metered = with_budgets(replace(design, base=slices.metered), budgets, drops)
         rates, *least = measure_rates(runner, metered, grid, question.uplink_share)
     pooled, per_ru = (
-        _capacity(search, budget, links, grid.prbs, most_mbps)
-        for (search, _), budget, links in zip(searches, budgets[1:], least, strict=True)
+        _capacity(search, budget, links, interval, grid.prbs, most_mbps)
+        for (search, _), budget, links, interval in zip(
+            searches, budgets[1:], least, intervals, strict=True
+        )
     )
     gmi, bound = trials.sum_gmi, trials.bound[total]
     by_drop = {"fitted": gmi[split], "equal": gmi[equal], "pooled": gmi[total], "bound": bound}
@@ -138,7 +145,7 @@ def _search(trials: Trials, searches: list[tuple[Search, Spread]]) -> None:
     while tries := [
         (search, total, spread(total))
         for search, spread in searches
-        if (total := search.next_total())
+        for total in search.next_totals()
     ]:
         totals = " and ".join(str(total) for _, total, _ in tries)
         trials.run([budget for *_, budget in tries], f"Trying {totals} bits per RE")
@@ -147,8 +154,15 @@ def _search(trials: Trials, searches: list[tuple[Search, Spread]]) -> None:
 
 
 def _capacity(
-    search: Search, budget: Budget, rates: list[LinkRate], prbs: int, most_mbps: float | None
+    search: Search,
+    budget: Budget,
+    rates: list[LinkRate],
+    interval: Interval,
+    prbs: int,
+    most_mbps: float | None,
 ) -> Capacity:
+    # The answer is a total that was tried, which may lie above the interpolated ones.
+    high = max(interval.high, search.best)
     return Capacity(
         reached=search.least is not None,
         bits_per_re=search.best,
@@ -159,4 +173,6 @@ def _capacity(
         link_rates=rates[1:],
         tried=dict(sorted(search.shares.items())),
         throughput_mbps=search.shares[search.best].times(most_mbps) if most_mbps else None,
+        bits_per_re_low=interval.low if math.isfinite(interval.low) else None,
+        bits_per_re_high=high if math.isfinite(high) else None,
     )

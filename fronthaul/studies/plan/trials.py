@@ -15,7 +15,15 @@ from cu_node.allocation.problem import Problem, bits_per_ru, narrowed
 from cu_node.allocation.rates import objective
 from cu_node.allocation.row_choice import strongest_places
 from cu_node.records import LinkRecord, Record
-from fronthaul.metrics.intervals import Estimate, mean_of, ratio_of
+from fronthaul.metrics.intervals import (
+    Bootstrap,
+    Estimate,
+    Interval,
+    bits_for_share,
+    mean_of,
+    placement_totals,
+    ratio_of,
+)
 from fronthaul.results.plan_result import Budget, LinkRate, Split, with_budget
 from fronthaul.studies.design import Design
 from fronthaul.studies.plan.carrier import mbps
@@ -61,7 +69,29 @@ class Trials:
         return mean_of(self.sum_gmi[budget] - self.sum_gmi[over], self.placements)
 
     def share_of_bound(self, budget: Budget) -> Estimate:
-        return ratio_of(self.sum_gmi[budget], self.bound[budget], self.placements)
+        return ratio_of(*self.rates_and_references(budget), self.placements)
+
+    def rates_and_references(self, budget: Budget) -> tuple[FloatArray, FloatArray]:
+        """Both are [drop], and the ratio of their means is the share of the bound."""
+        return self.sum_gmi[budget], self.bound[budget]
+
+    def least_total(self, budgets: dict[int, Budget], share: float) -> Interval:
+        """The total at which these budgets, by their totals, reach a share of the bound."""
+        found = np.array(
+            [
+                [
+                    placement_totals(values, self.placements)
+                    for values in self.rates_and_references(budget)
+                ]
+                for budget in budgets.values()
+            ]
+        )
+        bootstrap = Bootstrap(found.shape[2])
+        rates, references = bootstrap.mean(found).swapaxes(0, 1)
+        totals = np.broadcast_to(np.array(list(budgets), float)[:, None], rates.shape)
+        return bootstrap.interval(
+            bits_for_share(totals, rates / np.maximum(references, 1e-300), share)
+        )
 
 
 class ThroughputTrials(Trials):
@@ -72,8 +102,8 @@ class ThroughputTrials(Trials):
         super().__init__(runner, design, drops)
         self._bound_mbps = bound_mbps(bound, design.base.grid)
 
-    def share_of_bound(self, budget: Budget) -> Estimate:
-        return mean_of(self.throughput_mbps[budget], self.placements).times(1 / self._bound_mbps)
+    def rates_and_references(self, budget: Budget) -> tuple[FloatArray, FloatArray]:
+        return self.throughput_mbps[budget], np.full(len(self.placements), self._bound_mbps)
 
 
 def bound_mbps(bound: float, grid: Grid) -> float:

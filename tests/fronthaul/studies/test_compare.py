@@ -1,12 +1,14 @@
 import csv
 from importlib import import_module
 
+import numpy as np
 import pytest
 
 import fronthaul
 from fronthaul.metrics.intervals import Estimate
-from fronthaul.results.comparison import BFP9, Measured, Method, frontier, need
-from fronthaul.studies.compare import next_settings
+from fronthaul.results.comparison import Comparison
+from fronthaul.results.comparison_points import BFP9, Measured, Method, PlacementTotals, frontier
+from fronthaul.studies.next_settings import next_settings
 from tests.in_memory import SMALL
 from tests.own_code import Dithered
 
@@ -26,6 +28,10 @@ def test_the_frontier_leaves_out_what_a_cheaper_setting_beats():
 
 def test_a_need_is_interpolated_in_the_logarithm_of_the_shortfall():
     some = points((100, 0.8), (200, 0.95))
+
+    def need(points, share):
+        return Comparison(fronthaul.Scenario(), [], points, 1).need("m", share)
+
     assert need(some, 0.9).wire_bits_per_re == pytest.approx(150)
     assert need(some, 0.9).enough == some[1]
     assert need(some, 0.5).wire_bits_per_re == 100
@@ -39,6 +45,99 @@ def test_a_wrong_screening_is_corrected_until_neighbours_enclose_each_share():
         measured += [one for one in true if one.keys in wanted]
     assert {60, 70, 80, 90, 120, 130} <= {one.wire_bits_per_re for one in measured}
     assert len(measured) < 14
+
+
+def test_a_wide_gap_around_a_share_is_filled_even_by_settings_that_screening_ranked_low():
+    screened = points((100, 0.8), (200, 0.7), (400, 0.75), (800, 0.999))
+    true, measured = points((100, 0.8), (200, 0.85), (400, 0.995), (800, 0.999)), []
+    while wanted := next_settings(screened, measured):
+        measured += [one for one in true if one.keys in wanted]
+    assert len(measured) == 4
+
+
+def made_up(rng, factor, placements=20):
+    """The gap to the bound falls by e in 50 bits for us, and in `factor` times that for them."""
+    hardness, found = rng.uniform(0.6, 1.4, placements), []
+    for name, scale in (("ours", 50), ("theirs", 50 * factor * rng.uniform(0.9, 1.1, placements))):
+        for bits in range(50, 900, 50):
+            rates = 1 - np.exp(-bits / scale / hardness)
+            totals = PlacementTotals(list(rates), [bits] * placements, [bits - 10] * placements)
+            share = Estimate(rates.mean(), 0)
+            found.append(
+                Measured(
+                    name,
+                    {"fronthaul.budget": bits},
+                    bits - 10,
+                    bits,
+                    rates.mean(),
+                    share,
+                    totals=totals,
+                )
+            )
+    methods = [Method("ours", "Ours", False, []), Method("theirs", "Theirs", True, [])]
+    ones = {"placement_drops": [1] * placements, "placement_references": [1.0] * placements}
+    return Comparison(fronthaul.Scenario(), methods, found, 1, **ones)
+
+
+def test_the_intervals_cover_the_truth_and_a_ratios_is_paired():
+    rng = np.random.default_rng(0)
+    truth, samples = made_up(rng, 1.5, 3000), [made_up(rng, 1.5) for _ in range(60)]
+    needs, ratios = (
+        [one.need("ours", 0.9).interval for one in samples],
+        [one.ratios()[0].times for one in samples],
+    )
+    for found, true in (
+        (needs, truth.need("ours", 0.9).interval),
+        (ratios, truth.ratios()[0].times),
+    ):
+        assert sum(one.low < true.value < one.high for one in found) >= 53
+    assert ratios[0].high / ratios[0].low < 1.1 < needs[0].high / needs[0].low
+
+
+@pytest.mark.parametrize(
+    ("factor", "verdict"),
+    [(1, "cannot be told apart"), (1.5, "ours needs fewer"), (0.7, "ours needs more")],
+)
+def test_the_text_says_what_the_interval_allows(factor, verdict):
+    found = made_up(np.random.default_rng(2), factor)
+    whole, payload = found.ratios()[:2]
+    assert whole.verdict == verdict
+    assert payload.times.value == pytest.approx(
+        whole.times.value - 10 / found.need("ours", 0.9).wire_bits_per_re
+    )
+    assert verdict in found.text()
+    assert found.warnings() == []
+    assert "With only 3 placements" in made_up(np.random.default_rng(2), factor, 3).text()
+
+
+def test_separate_links_cost_the_busiest_link_times_their_number(monkeypatch):
+    keys = {
+        "compression.transform": "local-mmse",
+        "compression.codec": "bfp",
+        "compression.mantissa_bits": 8,
+    }
+    methods = [Method("local-mmse", "Local", True, [keys])]
+    monkeypatch.setattr(
+        import_module("fronthaul.studies.compare"), "methods_for", lambda _: methods
+    )
+    shape = {"fronthaul.constraint": "per-ru", "run.frames_per_drop": 1, "run.drops": 3}
+    found = fronthaul.compare(SMALL, shape, workers=1)
+    [point], run = found.points_of("local-mmse"), fronthaul.run(found.scenario, keys)
+    links = run.links["wire_bytes"][np.lexsort((run.links["ru"], run.links["frame"]))].reshape(3, 3)
+    assert point.cost == pytest.approx(3 * 8 * links.max(axis=1).mean() / 3360)
+    assert found.need("local-mmse", 0.1).wire_bits_per_re == pytest.approx(point.cost)
+    assert point.cost > 1.2 * point.wire_bits_per_re
+    assert 0 < point.downlink_bits_per_re < run.summary["downlink_bits_per_re"]
+
+
+def test_under_shared_pilots_the_shares_are_of_the_uncompressed_rate(monkeypatch):
+    monkeypatch.setattr(import_module("fronthaul.studies.compare"), "methods_for", lambda _: [])
+    keys = {"channel.pilots": 1, "run.frames_per_drop": 1, "run.slots_per_frame": 2}
+    klt = {"compression.transform": "klt"}
+    found = fronthaul.compare(SMALL, keys, add=[klt], workers=1)
+    assert found.reference < 0.9 * found.upper_bound
+    assert found.bfp9.share.value == pytest.approx(1, abs=0.03)
+    assert "uncompressed rate with these pilots" in found.text()
 
 
 def test_a_comparison_ranks_the_methods_and_its_points_can_be_run_again(tmp_path):
@@ -107,6 +206,6 @@ def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path
     found = fronthaul.compare(SMALL, keys, add=[{"compression.codec": Dithered}], workers=1)
     added = found.methods[-1]
     ratio = found.need(added.name, 0.9).wire_bits_per_re / found.need("klt", 0.9).wire_bits_per_re
-    assert found.leads()[0].endswith(f'"Added: tests.own_code:Dithered" needs {ratio:.2f} times.')
+    assert f'Yours, "Added: tests.own_code:Dithered", needs {ratio:.2f} times' in found.leads()[0]
     assert added.label in [line.get_label() for line in found.plot().axes[0].containers]
     assert fronthaul.load_result(found.save(tmp_path / "c").folder).text() == found.text()

@@ -40,6 +40,13 @@ def test_a_deaf_ru_gets_no_bits_and_another_bit_is_worth_nothing_to_it(plan):
     assert "beats the equal one" in plan.text()
 
 
+def test_the_least_capacity_has_an_interval_within_the_totals_that_were_tried(plan):
+    for capacity in (plan.pooled, plan.per_ru):
+        low, high = capacity.bits_per_re_low, capacity.bits_per_re_high
+        assert min(capacity.tried) < low < capacity.bits_per_re <= high <= max(capacity.tried)
+        assert f"95% interval is {low:.0f} to {high:.0f} bits per RE" in plan.text()
+
+
 def test_the_printed_lines_give_the_stated_figures_in_plain_runs_of_other_drops(plan, lopsided):
     assert (plan.fitted_drops, plan.scored_drops) == (range(8), range(8, 16))
     blocks = re.findall(r"\[fronthaul\]\n.*\n.*", plan.text())

@@ -1,0 +1,98 @@
+"""A comparison's methods and their measured settings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias, cast
+
+from fronthaul.metrics.intervals import Estimate
+from fronthaul.wording import counted
+
+MethodKeys: TypeAlias = dict[str, object]
+SHARES = (0.9, 0.95, 0.99)
+BFP9: MethodKeys = {
+    "compression.transform": "antennas",
+    "compression.codec": "bfp",
+    "compression.mantissa_bits": 9,
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    label: str
+    deployed: bool  # whether O-RAN equipment works this way today
+    settings: list[MethodKeys]
+    added: bool = False  # by the user
+
+
+@dataclass(frozen=True)
+class PlacementTotals:
+    """Each is [placement], and is summed over that placement's drops."""
+
+    sum_gmi: list[float]
+    cost: list[float]
+    payload_cost: list[float]  # the part of the cost that is payload
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Bits are per RE over all RUs, and rates per data symbol. Older folders lack the optional."""
+
+    method: str
+    keys: MethodKeys
+    payload_bits_per_re: float
+    wire_bits_per_re: float
+    sum_gmi: float
+    share: Estimate  # of the comparison's reference
+    links_bits_per_re: float | None = None
+    """With separate links, the busiest link's wire in each drop, times the number of links."""
+    downlink_bits_per_re: float | None = None  # the allocations and their weights
+    geometric_mean_gmi: float | None = None
+    user_p5_gmi: float | None = None
+    starved_share: float | None = None
+    totals: PlacementTotals | None = None
+
+    @property
+    def cost(self) -> float:
+        """The bits per RE that the fronthaul must carry."""
+        return self.links_bits_per_re or self.wire_bits_per_re
+
+
+@dataclass(frozen=True)
+class FailedSetting:
+    method: str
+    keys: MethodKeys
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.method} with {in_words(self.keys)} failed: {self.reason}"
+
+
+def frontier(points: Sequence[Measured]) -> list[Measured]:
+    """By rising cost, those that beat every cheaper one."""
+    kept: list[Measured] = []
+    for point in sorted(points, key=lambda one: (one.cost, -one.share.value)):
+        if not kept or point.share.value > kept[-1].share.value:
+            kept.append(point)
+    return kept
+
+
+def first_reaching(rising: Sequence[Measured], share: float) -> int:
+    return sum(point.share.value < share for point in rising)
+
+
+def in_words(keys: MethodKeys) -> str:
+    """What tells a setting from its method's others."""
+    own = {key.rpartition(".")[2]: value for key, value in keys.items()}
+    counts = {"streams": "stream", "rus_per_user": "RU"}
+    parts = [
+        counted(cast(int, own[name]), noun) + " per user" * (name == "rus_per_user")
+        for name, noun in counts.items()
+        if own.get(name)
+    ]
+    if "budget" in own:
+        parts.append(f"a budget of {own['budget']}")
+    else:
+        rule = {"modulation": " by modulation", "mcs": " by MCS"}.get(str(own.get("widths")), "")
+        parts.append(f"BFP{own['mantissa_bits']}{rule}")
+    return ", ".join(parts + ["fitted"] * (own.get("scaling") == "fitted"))
