@@ -28,6 +28,7 @@ LONG = [
     "optimizers",
     "networks",
     "coding",
+    "guides",
 ]
 
 

@@ -39,6 +39,8 @@ class Declaration:
     """The conditions under which the key has no effect, so that setting it gives a warning."""
     label: str | None = None
     """The key in figures, with any unit in brackets. By default this follows from its name."""
+    words: Mapping[str, str] = field(default_factory=dict)
+    """What a legend says for each of the key's values, in place of the key and the value."""
 
 
 def key(default: object = ..., *, examples: list[Any] | None = None, **facts: Any) -> Any:

@@ -12,7 +12,7 @@ from common.air.channels.channel import CachedChannel
 from common.errors import InputError
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import BitsFunction
-from cu_node.records import Record
+from cu_node.records import FrameRecord, Record
 from cu_node.transport.controls import Controls
 from fronthaul.advice import warnings_about, warnings_for
 from fronthaul.channel_files.from_array import with_channels
@@ -22,6 +22,7 @@ from fronthaul.results.folders import check_unused, new_folder
 from fronthaul.results.run_result import Result
 from fronthaul.results.run_tables import TABLES, Row, Tabulator, as_table, columns_of
 from fronthaul.results.saved_result import draw_report
+from fronthaul.results.snapshot import Snapshot, snapshot_of
 from fronthaul.runtime.inproc import in_process, load_kernels
 from fronthaul.runtime.run_loop import OpenEngine, run_frames
 from fronthaul.runtime.zmq_engine import local_processes
@@ -57,7 +58,12 @@ def run(
     tabulator = Tabulator(resolved)
     rows: dict[str, list[Row]] = {name: [] for name in TABLES}
 
+    snapshot: Snapshot = {}
+
     def keep(records: list[Record]) -> None:
+        for record in records:
+            if not snapshot and isinstance(record, FrameRecord) and record.allocation:
+                snapshot.update(snapshot_of(record, channel))
         for name, added in tabulator.rows(records).items():
             rows[name] += added
 
@@ -71,7 +77,7 @@ def run(
     if folder is not None:
         draw_report(folder)
     tables = {name: as_table(columns_of(name, coded=resolved.coded), rows[name]) for name in TABLES}
-    return Result(summary, folder=folder, **tables)
+    return Result(summary, folder=folder, snapshot=snapshot, **tables)
 
 
 def open_engine(

@@ -252,7 +252,16 @@ class ChannelSettings(Section):
     """The air, and what the RUs know of it."""
 
     role = "air"
-    model: Annotated[str, NamedIn(CHANNEL_MODELS)] = key("umi", label="channel model")
+    model: Annotated[str, NamedIn(CHANNEL_MODELS)] = key(
+        "umi",
+        label="channel model",
+        words={
+            "umi": "UMi",
+            "uma": "UMa",
+            "rayleigh": "Rayleigh fading",
+            "local-scattering": "Local scattering",
+        },
+    )
     """3GPP's UMi or UMa, independent Rayleigh fading on UMi's path loss, the cell-free benchmark's
     local scattering, or a file's channels."""
     angular_spread_deg: float = key(
@@ -284,7 +293,9 @@ class ChannelSettings(Section):
     subcarriers: Literal["drops", "subbands", "subcarriers"] = key("drops", part="file")
     """Whether a file's subcarriers are replayed as further drops, serve as subbands, or are real
     ones: 30 kHz apart, and 12 to a PRB."""
-    resolution: Literal["block", "re"] = key("block", release=2)
+    resolution: Literal["block", "re"] = key(
+        "block", release=2, words={"block": "Flat subbands", "re": "A channel on every RE"}
+    )
     """A channel that is flat over a subband and a slot, as the paper has it, or one that differs
     on every subcarrier and OFDM symbol. A file's real subcarriers imply re."""
     delay_spread_ns: float = key(
@@ -306,7 +317,9 @@ class ChannelSettings(Section):
     """Scales a file to this mean SNR. Under rayleigh, gives it to every radio path."""
     scale_db: float | None = key(None, ge=-1000, le=1000, part="file")
     """A power gain applied to the whole file. Loading works it out from mean_snr_db, if set."""
-    csi: Literal["perfect", "pilots"] = key("perfect", role="method")
+    csi: Literal["perfect", "pilots"] = key(
+        "perfect", role="method", words={"perfect": "Known channel", "pilots": "Estimated channel"}
+    )
     """Whether an RU knows its channel or estimates it from pilots."""
     pilots: int | None = key(
         None,
@@ -336,7 +349,15 @@ class ChannelSettings(Section):
 class SharedCompression(Section):
     """How an RU turns samples into bits."""
 
-    covariance: Literal["channel", "ensemble", "samples"] = key("channel", examples=["samples"])
+    covariance: Literal["channel", "ensemble", "samples"] = key(
+        "channel",
+        examples=["samples"],
+        words={
+            "channel": "Covariance of the channel",
+            "ensemble": "Long-term covariance",
+            "samples": "Sample covariance",
+        },
+    )
     """The KLT's covariance: of the present channel, of all drops, or of the received samples."""
     forgetting: float = key(
         0.5,
@@ -352,7 +373,17 @@ class SharedCompression(Section):
         | _ONE_REPORT,
     )
     """The weight that a sample covariance keeps from one frame to the next."""
-    transform: Annotated[str, NamedIn(TRANSFORMS)] | OwnName | None = key(None, release=2)
+    transform: Annotated[str, NamedIn(TRANSFORMS)] | OwnName | None = key(
+        None,
+        release=2,
+        words={
+            "klt": "KLT",
+            "antennas": "Antennas",
+            "dft": "DFT beams",
+            "local-mmse": "Local MMSE",
+            "designed": "Designed transform",
+        },
+    )
     """What an RU quantizes: its antennas, their KLT, fixed DFT beams, users' local MMSE estimates,
     rows that the CU designs, or your own. Unset: antennas under bfp, else klt."""
     codec: Annotated[str, NamedIn(CODECS)] | OwnName = "dithered"
@@ -366,6 +397,11 @@ class SharedCompression(Section):
     objective: Literal["sum", "proportional", "max-min"] = key(
         "sum",
         release=3,
+        words={
+            "sum": "For the sum",
+            "proportional": "Proportional fairness",
+            "max-min": "Max-min fairness",
+        },
         idle={
             "where every row gets the same width": lambda s: not s.transform.uses_weights,
             "under an allocator that knows only the sum": lambda s: (
@@ -377,6 +413,7 @@ class SharedCompression(Section):
     their geometric mean, or the least of them."""
     receiver: Annotated[str, NamedIn(RECEIVERS)] | OwnName = key(
         "active",
+        words={"active": "Active receiver", "stacked": "Stacked receiver"},
         idle={
             "where every row has bits": lambda s: (
                 s.codec.fixed_bits
@@ -417,7 +454,15 @@ else:
 class Control(Section):
     """The loop of channel reports and allocations."""
 
-    reports: Literal["auto", "full", "compact"] = key("auto", label="channel reports")
+    reports: Literal["auto", "full", "compact"] = key(
+        "auto",
+        label="channel reports",
+        words={
+            "auto": "Automatic channel reports",
+            "full": "Full channel reports",
+            "compact": "Compact channel reports",
+        },
+    )
     """Whole channels in single precision, or only the precision that matters. auto is full for
     one subband of a perfectly known channel that all but stands, and compact otherwise."""
     report_period: Literal["auto"] | Annotated[int, Field(ge=1)] = key(
@@ -461,7 +506,9 @@ class Coding(Section):
     """The users' channel code."""
 
     role = "coding"
-    code: Literal["none", "ldpc"] = key("none", release=2)
+    code: Literal["none", "ldpc"] = key(
+        "none", release=2, words={"none": "No code", "ldpc": "LDPC code"}
+    )
     """Random symbols, or a transport block in every slot under NR's LDPC code."""
     mcs: Literal["auto"] | Mcs | list[Mcs] = key(
         "auto", release=2, per="user", idle=_NO_CODE, examples=[7, [0, 9, 13, 27]]
@@ -486,7 +533,10 @@ class Fronthaul(Section):
 
     role = "links"
     constraint: Literal["sum", "per-ru"] = key(
-        "sum", role="method", idle={"with one RU": lambda s: s.deployment.rus == 1}
+        "sum",
+        role="method",
+        words={"sum": "One pipe", "per-ru": "Separate links"},
+        idle={"with one RU": lambda s: s.deployment.rus == 1},
     )
     """One shared pipe (P1), or a link for each RU (P2)."""
     budget: Literal["auto"] | BitsPerRe | list[BitsPerRe] = key(

@@ -101,12 +101,23 @@ def _draw_map(run: SavedRun, shown: Table, figure: Figure) -> None:
     for ru in range(0, len(sites) * few, sectors):
         label = f"{ru}-{ru + sectors - 1}" if sectors > 1 else str(ru)
         axes.annotate(label, sites[ru], (0, -10), textcoords="offset points", ha="center", size=8)
-    axes.plot(*places[indoor].T, "s", color=GREY, fillstyle="none", markersize=size + 4)
+    axes.plot(
+        *places[indoor].T, "s", color=GREY, fillstyle="none", markersize=size + 4, label="Indoors"
+    )
     for order in np.unique(shown["modulation"]):
         chosen, marker = shown["modulation"] == order, QAM_MARKERS[order]
-        colours = shades.to_rgba(shown["gmi"][chosen])
+        colours = {"c": shown["gmi"][chosen], "cmap": shades.cmap, "norm": shades.norm}
         x, y = places[chosen].T
-        axes.scatter(x, y, s=0.8 * size**2, c=colours, marker=marker, ec=INK, lw=0.4)
+        axes.scatter(
+            x,
+            y,
+            s=0.8 * size**2,
+            marker=marker,
+            ec=INK,
+            lw=0.4,
+            label=modulation_name(order),
+            **colours,
+        )
         keys.append(Line2D([], [], ls="", marker=marker, color=GREY, label=modulation_name(order)))
     points = np.concatenate([sites, places])
     reach = max(0.56 * np.ptp(points, axis=0).max(), 10)
@@ -158,8 +169,17 @@ def _draw_constellations(run: SavedRun, shown: Table, figure: Figure) -> None:
             ms=2,
             mew=0,
             alpha=0.6,
+            label="Detected",
         )
-        axes.plot(points.real, points.imag, ".", color=INK, ms=12 / max(order, 1) ** 0.35, mew=0)
+        axes.plot(
+            points.real,
+            points.imag,
+            ".",
+            color=INK,
+            ms=12 / max(order, 1) ** 0.35,
+            mew=0,
+            label="Sent",
+        )
         axes.set_title(
             f"User {user}, {modulation_name(order)}\n{shown['gmi'][user]:.2f} bits/symbol", size=8
         )

@@ -9,7 +9,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from fronthaul.report.page import Page, Picture, TextTable, listings
-from fronthaul.report.style import BOUND, DASHES, GREY, INK, PAGE_IN, PALETTE, SUM_GMI, Look
+from fronthaul.report.style import (
+    BOUND,
+    DASHES,
+    GREY,
+    INK,
+    PAGE_IN,
+    PALETTE,
+    SUM_GMI,
+    Look,
+    draw_with_intervals,
+)
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import SHARES, frontier
 from fronthaul.wording import describe_scenario
@@ -40,19 +50,19 @@ def comparison_page(found: Comparison) -> Page:
 def _draw(found: Comparison, figure: Figure) -> None:
     axes, reference = figure.subplots(), found.reference
     axes.axhline(reference, **replace(BOUND, label=found.reference_name.capitalize()).line)
+    curves = []
     for place, method in enumerate(found.methods):
         dashes, fill = (DASHES[4], "none") if method.deployed else ((), "full")
         colour, marker = PALETTE[place % len(PALETTE)], _MARKERS[place % len(_MARKERS)]
         points = frontier(found.points_of(method.name))
-        axes.errorbar(
-            [one.cost for one in points],
-            [one.sum_gmi for one in points],
-            [reference * one.share.ci95 for one in points],
-            elinewidth=0.5,
-            **Look(method.label, colour, marker, dashes, fill).line,
+        spreads = [reference * one.share.ci95 for one in points]
+        look = Look(method.label, colour, marker, dashes, fill)
+        curves.append(
+            (look, [one.cost for one in points], [one.sum_gmi for one in points], spreads)
         )
+    draw_with_intervals(axes, curves)
     for share in SHARES:
-        axes.axhline(share * reference, color=GREY, linewidth=0.4)
+        axes.axhline(share * reference, color=GREY, linewidth=0.4, label=f"_{share:.0%}")
         axes.text(
             1.005,
             share * reference,

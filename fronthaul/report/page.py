@@ -1,4 +1,4 @@
-"""A report's parts, and how they become report.html and the PNG and PDF files in figures/."""
+"""A report's parts, and how they become report.html and the files in figures/."""
 
 import base64
 import gc
@@ -18,6 +18,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from common.errors import FronthaulError
 from common.scenario.model import Scenario
 from common.threads import usable_cores
+from fronthaul.report.drawn_values import values_csv
 from fronthaul.report.style import COLUMN_IN, house_style
 from fronthaul.results.folders import replace_file, scenario_text
 from fronthaul.runtime.workers.children import may_fork
@@ -44,7 +45,7 @@ class Picture:
             figure = _ShownFigure(self.size_in, layout="constrained")
             FigureCanvasAgg(figure)
             self.draw(figure)
-            # Laid out once for both formats: `savefig` would do it, and a trial drawing, for each.
+            # Laid out once for all formats: `savefig` would do it, and a trial drawing, for each.
             ConstrainedLayoutEngine().execute(figure)
             figure.set_layout_engine(None)
         return figure
@@ -55,6 +56,8 @@ class Picture:
         return {
             "png": _saved(figure, "png"),
             "pdf": _saved(figure, "pdf", metadata={"CreationDate": None}),
+            "svg": _saved(figure, "svg", metadata={"Date": None}),
+            "csv": values_csv(figure).encode(errors="backslashreplace"),
         }
 
 

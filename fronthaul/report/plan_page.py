@@ -7,7 +7,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fronthaul.report.page import Headline, Page, Picture, TextTable, listings
-from fronthaul.report.style import BUDGET, COLUMN_IN, DASHES, GREY, INK, PALETTE, Look
+from fronthaul.report.style import (
+    BUDGET,
+    COLUMN_IN,
+    DASHES,
+    GREY,
+    INK,
+    PALETTE,
+    Look,
+    draw_with_intervals,
+)
 from fronthaul.results.plan_result import (
     Capacity,
     Plan,
@@ -80,13 +89,21 @@ def plan_pictures(plan: Plan) -> list[Picture]:
 
 
 def _draw_search(plan: Plan, figure: Figure) -> None:
-    axes = figure.subplots()
+    axes, curves = figure.subplots(), []
     for capacity, look in ((plan.pooled, POOLED), (plan.per_ru, PER_RU)):
         shares, ci95 = 100 * np.array([(one.value, one.ci95) for one in capacity.tried.values()]).T
-        axes.errorbar(list(capacity.tried), shares, ci95, elinewidth=0.5, **look.line)
+        curves.append((look, list(capacity.tried), shares, ci95))
         if capacity.reached:
             answer = capacity.bits_per_re, 100 * capacity.share.value
-            axes.plot(*answer, "o", color=look.colour, markersize=9, fillstyle="none")
+            axes.plot(
+                *answer,
+                "o",
+                color=look.colour,
+                markersize=9,
+                fillstyle="none",
+                label=f"_{look.label}: answer",
+            )
+    draw_with_intervals(axes, curves)
     axes.axhline(100 * plan.share, color=INK, linestyle=":", linewidth=0.8, label="Target")
     low, high = axes.get_ylim()
     axes.set(xlabel=BUDGET, ylabel="Share of the bound (%)", ylim=(max(low, -2), min(high, 102)))

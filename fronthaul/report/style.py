@@ -1,5 +1,6 @@
 """How every figure looks. Methods differ in marker and dashes too, so that grey print is enough."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
+from numpy.typing import ArrayLike
 
 from common.arrays import FloatArray
 from common.compression.codecs.codec import open_codec
@@ -120,9 +123,28 @@ def house_style() -> AbstractContextManager[None]:
         "image.interpolation_stage": "data",
         "savefig.dpi": 200,
         "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+        "svg.hashsalt": "fronthaul",  # so that the same figure gives the same file
         "text.parse_math": False,  # labels hold users' text
     }
     return matplotlib.style.context(["default", settings])
+
+
+def draw_with_intervals(
+    axes: Axes, curves: Sequence[tuple[Look, ArrayLike, ArrayLike, ArrayLike]]
+) -> None:
+    """Each curve is its look, x, y and the half-widths of its intervals.
+
+    Each curve's bars stand a little to one side, so that bars at the same x can be told apart.
+    """
+    step_in = min(2.0, 14 / max(len(curves), 1)) / 72
+    for place, (look, x, y, spread) in enumerate(curves):
+        axes.plot(x, y, **look.line)
+        ends, label = (np.subtract(y, spread), np.add(y, spread)), f"_{look.label}: 95% interval"
+        bars = axes.vlines(x, *ends, color=look.colour, linewidth=0.7, label=label)
+        shift = (place - (len(curves) - 1) / 2) * step_in
+        bars.set_transform(
+            axes.transData + ScaledTranslation(shift, 0, axes.figure.dpi_scale_trans)
+        )
 
 
 def draw_vessels(

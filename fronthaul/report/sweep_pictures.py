@@ -13,7 +13,15 @@ from matplotlib.figure import Figure
 from common.arrays import FloatArray
 from common.scenario.key_table import find_key
 from fronthaul.report.page import Picture
-from fronthaul.report.style import BOUND, COLUMN_IN, INK, PAGE_IN, Look, method_look
+from fronthaul.report.style import (
+    BOUND,
+    COLUMN_IN,
+    INK,
+    PAGE_IN,
+    Look,
+    draw_with_intervals,
+    method_look,
+)
 from fronthaul.results.sweep_table import SweepRow
 
 METHOD_KEYS = ("compression.allocator", "compression.codec")
@@ -84,14 +92,18 @@ def _shared(lines: list[Line]) -> dict[str, str]:
 
 
 def _label(name: str, values: Mapping[str, str]) -> str:
-    parts = [
-        f"{words} {_short(value)} {unit * _is_number(value)}".strip()
-        for key, value in values.items()
-        for words, unit in [key_words(key)]
-        if value
-    ]
+    parts = [_setting_words(key, value) for key, value in values.items() if value]
     # Matplotlib leaves a label that starts with an underscore out of the legend.
     return ", ".join([_short(name.lstrip("_")), *parts])
+
+
+def _setting_words(key: str, value: str) -> str:
+    known, (words, unit) = find_key(key), key_words(key)
+    if known and value in known.declared.words:
+        return known.declared.words[value]
+    if value in ("true", "false"):
+        return f"{'with' if value == 'true' else 'without'} {words}"
+    return f"{words} {_short(value)} {unit * _is_number(value)}".strip()
 
 
 def _short(text: str) -> str:
@@ -187,10 +199,13 @@ def _draw(
     lines: list[Line], bounds: list[Line], across: str, label: str, columns: int, figure: Figure
 ) -> None:
     axes = figure.subplots()
-    for line in lines:
-        places, rate, spread = map(line.column, (across, "rate", "rate_ci95"))
-        axes.plot(places, rate, **line.look.line)
-        axes.vlines(places, rate - spread, rate + spread, color=line.look.colour, linewidth=0.7)
+    draw_with_intervals(
+        axes,
+        [
+            (one.look, one.column(across), one.column("rate"), one.column("rate_ci95"))
+            for one in lines
+        ],
+    )
     for bound in bounds:
         heights = bound.column("bound")
         if np.ptp(heights) < 0.005 and (len(heights) > 1 or across == WIRE):
@@ -221,7 +236,7 @@ def _draw_bars(lines: list[Line], label: str, figure: Figure) -> None:
         for name in ("rate", "rate_ci95", "bound")
     )
     axes.barh(places, gmi, 0.65, color=[line.look.colour for line in lines])
-    axes.hlines(places, gmi - spread, gmi + spread, color=INK, linewidth=0.9)
+    axes.hlines(places, gmi - spread, gmi + spread, color=INK, linewidth=0.9, label="_95% interval")
     edges = np.append(places, len(lines)) - 0.5
     if np.isfinite(bound).any():
         axes.plot(np.repeat(bound, 2), np.repeat(edges, 2)[1:-1], **BOUND.line)

@@ -1,11 +1,10 @@
 """A run's results: as arrays, as text, and as the input of its report."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
-from zipfile import BadZipFile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +17,7 @@ from cu_node.scoring.fairness import STARVED_BITS
 from fronthaul.results.folders import csv_text, head_text, open_head, scenario_text
 from fronthaul.results.run_tables import TABLES, Table, columns_of, read_pieces
 from fronthaul.results.saved_result import SavedResult, data_frame
+from fronthaul.results.snapshot import Snapshot, read_snapshot, snapshot_bytes
 from fronthaul.wording import aligned, rate_text, rate_unit
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class SavedRun:
     """Takes a table's name and two or more columns, and gives those in runs of whole rows."""
     scenario: Scenario
     frames: Table
-    snapshot: dict[str, NDArray[Any]]  # empty if there is none
+    snapshot: Snapshot
 
     @property
     def count(self) -> int:
@@ -78,6 +78,7 @@ class Result(SavedResult):
     links: Table
     allocations: Table
     folder: Path | None = None
+    snapshot: Snapshot = field(default_factory=dict)
 
     @property
     def scenario(self) -> Scenario:
@@ -133,7 +134,7 @@ class Result(SavedResult):
         rows = np.bincount(tables["allocations"]["allocation"])
         whole = rows[tables["allocations"]["allocation"]] == rows.max(initial=0)
         tables["allocations"] = _rows_where(tables["allocations"], whole)
-        return cls(summary, folder=folder, **tables)
+        return cls(summary, folder=folder, snapshot=read_snapshot(folder, frames), **tables)
 
     def files(self) -> dict[str, str | bytes]:
         files: dict[str, str | bytes] = {"scenario.toml": scenario_text(self.scenario)}
@@ -141,8 +142,8 @@ class Result(SavedResult):
             columns = getattr(self, name)
             rows = zip(*(column.tolist() for column in columns.values()), strict=True)
             files[f"{name}.csv"] = csv_text([columns, *rows])
-        if self.folder and (snapshot := self.folder / "snapshot.npz").exists():
-            files[snapshot.name] = snapshot.read_bytes()
+        if self.snapshot:
+            files["snapshot.npz"] = snapshot_bytes(self.snapshot)
         return files | {"summary.json": head_text(self.summary)}
 
     def table(self) -> Table:
@@ -155,15 +156,14 @@ class Result(SavedResult):
         def pieces(table: str, *columns: str) -> list[Table]:
             return [{name: getattr(self, table)[name] for name in columns}]
 
-        snapshot = _read_snapshot(self.folder, len(self.frames["frame"])) if self.folder else {}
-        return SavedRun(self.summary, pieces, self.scenario, self.frames, snapshot)
+        return SavedRun(self.summary, pieces, self.scenario, self.frames, self.snapshot)
 
     @classmethod
     def read_report_input(cls, folder: Path) -> SavedRun:
         summary, scenario = _read_summary(folder)
         columns = ("frame", "allocation", "sum_gmi", "sum_gmi_net", "sum_ccmi", "upper_bound")
         frames = _read_table(folder, "frames", columns)
-        snapshot = _read_snapshot(folder, len(frames["frame"]))
+        snapshot = read_snapshot(folder, len(frames["frame"]))
         return SavedRun(summary, partial(read_pieces, folder), scenario, frames, snapshot)
 
     def __repr__(self) -> str:
@@ -180,18 +180,6 @@ def _read_table(folder: Path, name: str, columns: Iterable[str]) -> Table:
 
 def _rows_where(table: Table, keep: NDArray[np.bool_]) -> Table:
     return {name: column[keep] for name, column in table.items()}
-
-
-def _read_snapshot(folder: Path, frames: int) -> dict[str, NDArray[Any]]:
-    path = folder / "snapshot.npz"
-    try:
-        with path.open("rb") as file:
-            snapshot = dict(np.load(file))
-        return snapshot if snapshot["frame"] < frames else {}
-    except FileNotFoundError:
-        return {}
-    except (OSError, ValueError, EOFError, KeyError, BadZipFile) as error:
-        raise InputError(f"{path} is damaged. Remove it to draw the rest of the run.") from error
 
 
 def summary_text(summary: dict[str, Any], *, verbose: bool = False) -> str:

@@ -8,15 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from common.air.channels.channel import Channel
 from common.errors import FronthaulError, InputError
 from common.scenario.model import Scenario
-from cu_node.records import FrameRecord, Record
+from cu_node.records import Record
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.results.folders import head_text, replace_file, scenario_text
 from fronthaul.results.run_tables import TABLES, Row, Tabulator, columns_of
+from fronthaul.results.snapshot import snapshot_bytes, snapshot_of
 
 SUMMARY_PERIOD_S = 0.5
 
@@ -44,7 +43,9 @@ class FolderWriter:
             self._append(self._tabulator.rows(records))
             newest = self._totals.newest
             if not self._has_snapshot and newest is not None and newest.allocation:
-                self._write_snapshot(newest)
+                self._has_snapshot = True
+                snapshot = snapshot_of(newest, self._channel)
+                replace_file(self._folder / "snapshot.npz", snapshot_bytes(snapshot))
         if time.monotonic() > self._summary_due_s:
             self.write_summary("incomplete")
 
@@ -106,19 +107,6 @@ class FolderWriter:
             for name, size in sizes.items():
                 self._files[name].truncate(size)
             raise
-
-    def _write_snapshot(self, record: FrameRecord) -> None:
-        """What the report draws of one frame and no table holds."""
-        self._has_snapshot = True
-        layout = self._channel.layout(record.drop)
-        buffer = io.BytesIO()
-        np.savez(
-            buffer,
-            frame=record.frame,
-            symbols=record.detection.symbols,
-            **(vars(layout) if layout else {}),
-        )
-        replace_file(self._folder / "snapshot.npz", buffer.getvalue())
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

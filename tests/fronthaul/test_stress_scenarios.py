@@ -42,12 +42,13 @@ def test_every_frame_is_accounted_for_and_no_second_exceeds_the_rate(name):
             assert 8 * links["wire_bytes"][inside].sum() <= 1.02 * offered_bits
 
 
-def test_a_link_cut_to_a_quarter_stays_full_and_on_time():
-    assert column("link-cut", "wire_mbps")[3] >= 0.8 * (16 + 4) / 2
-    assert column("link-cut", "on_time")[3] >= 180
-    links = run("link-cut").links
-    after = (links["ru"] == 3) & (links["frame"] >= 100)
-    assert 8 * links["wire_bytes"][after].sum() >= 0.8 * 4e6
+def test_a_link_cut_to_an_eighth_stays_full_and_on_time_and_the_cut_shows():
+    assert column("link-cut", "wire_mbps")[0] >= 0.8 * (8 + 1) / 2
+    assert column("link-cut", "on_time")[0] >= 180
+    links, gmi = run("link-cut").links, run("link-cut").frames["sum_gmi"]
+    after = (links["ru"] == 0) & (links["frame"] >= 100)
+    assert 8 * links["wire_bytes"][after].sum() >= 0.8 * 1e6
+    assert gmi[120:].mean() < gmi[:100].mean() - 4
 
 
 def test_the_others_cover_for_a_dead_link_until_it_returns():

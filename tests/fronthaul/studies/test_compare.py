@@ -207,5 +207,5 @@ def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path
     added = found.methods[-1]
     ratio = found.need(added.name, 0.9).wire_bits_per_re / found.need("klt", 0.9).wire_bits_per_re
     assert f'Yours, "Added: tests.own_code:Dithered", needs {ratio:.2f} times' in found.leads()[0]
-    assert added.label in [line.get_label() for line in found.plot().axes[0].containers]
+    assert added.label in [line.get_label() for line in found.plot().axes[0].lines]
     assert fronthaul.load_result(found.save(tmp_path / "c").folder).text() == found.text()
