@@ -22,7 +22,8 @@ from common.arrays import ComplexArray
 from common.errors import InputError
 
 OWN_NAME = r"^[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*$"
-STAGES = ("codec", "transform", "receiver", "allocator")
+STAGES = {"codec": 0, "transform": 1, "receiver": 2, "allocator": 1}
+"""Each stage, and how many arguments we pass to a user's code before its options."""
 IN_MEMORY = "defined in memory"
 _PACKAGES = Path(__file__).parent.parent
 _OURS = tuple(str(_PACKAGES / name) for name in ("common", "cu_node", "ru_node", "fronthaul"))
@@ -77,23 +78,23 @@ def file_hash(name: str) -> str:
     return now if now == first else f"{first}, since changed to {now}"
 
 
-def option_names(code: Any, arguments: int) -> list[str]:
-    """A class's public settings, or a function's parameters after its first few `arguments`."""
+def option_names(code: Any, stage: str) -> list[str]:
+    """A class's public settings, or a function's parameters after those that we pass."""
     if inspect.isclass(code):
         names = (name for kind in code.__mro__ for name in inspect.get_annotations(kind))
         values = (name for name in dir(code) if isinstance(getattr(code, name), int | float | str))
         return sorted({name for name in (*names, *values) if not name.startswith("_")})
     try:
-        parameters = list(inspect.signature(code).parameters.values())[arguments:]
+        parameters = list(inspect.signature(code).parameters.values())[STAGES[stage] :]
     except ValueError:  # A built-in function may have no signature.
         return []
     return [one.name for one in parameters if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
 
 
-def options_for(code: Any, arguments: int, options: Mapping[str, Any] | None) -> dict[str, Any]:
+def options_for(code: Any, stage: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
     """The options that a stage takes. A scenario's keys have no case, but Python's names do."""
     stated = {name.lower(): value for name, value in (options or {}).items()}
-    names = option_names(code, arguments) if stated else []
+    names = option_names(code, stage) if stated else []
     return {name: stated[name.lower()] for name in names if name.lower() in stated}
 
 

@@ -18,9 +18,6 @@ from common.scenario.model import Scenario
 from cu_node.allocation.allocators import checked_allocator, find_allocator
 from cu_node.allocation.problem import Allocator
 
-ARGUMENTS = {"codec": 0, "transform": 1, "receiver": 2, "allocator": 1}
-"""How many arguments each stage is called with. A function's further parameters are its options."""
-
 
 @dataclass(frozen=True)
 class PackedCode:
@@ -40,7 +37,7 @@ def open_stages(scenario: Scenario, given: Mapping[str, Any] | None = None) -> A
         stage: load_own(stage, name, given.get(name))
         for stage, name in compression.own_stages.items()
     }
-    known = sorted({name for stage in code for name in option_names(code[stage], ARGUMENTS[stage])})
+    known = sorted({name for stage in code for name in option_names(code[stage], stage)})
     for option in compression.options or ():
         if code and option.lower() not in map(str.lower, known):
             stages = listed(compression.own_stages.values())

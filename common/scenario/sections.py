@@ -63,7 +63,7 @@ def _ends_before_a_crc(scenario: Any) -> bool:
     return bool(scenario.run.frames_per_drop <= scenario.report_lag + 3)
 
 
-_BESIDE_MEAN_SNR = "beside channel.mean_snr_db"
+_WITH_MEAN_SNR = "when channel.mean_snr_db is set"
 _ONE_REPORT = {"with one channel report in each drop": lambda s: not s.reports_again}
 _NO_ANSWER = {"where an RU needs no allocation": lambda s: not s.transform.needs_answer}
 _ALL_PLACED = {
@@ -73,7 +73,7 @@ _ALL_PLACED = {
 }
 _NO_BUILDINGS = {"while deployment.indoor_share is 0": lambda s: not s.deployment.indoor_share}
 _NO_CODE = {'while coding.code is "none"': lambda s: not s.coded}
-_FIXED_MCS = {'unless coding.mcs is "auto"': lambda s: s.coded and not s.adaptive}
+_FIXED_MCS = {"under a code with a fixed coding.mcs": lambda s: s.coded and not s.adaptive}
 
 
 class Deployment(Section):
@@ -114,7 +114,7 @@ class Deployment(Section):
         label="transmit power (dBm)",
         examples=[0],
         idle={
-            _BESIDE_MEAN_SNR: lambda s: (
+            f"{_WITH_MEAN_SNR} and all users have the same power": lambda s: (
                 _has_mean_snr(s) and len(set(each(s.deployment.tx_power_dbm, 1))) == 1
             )
         },
@@ -130,7 +130,7 @@ class Deployment(Section):
     )
     """The share of a user's coupling loss, in dB, that power control makes up for."""
     noise_dbm: Dbm = key(
-        -129.2, label="noise power (dBm)", idle={_BESIDE_MEAN_SNR: _has_mean_snr}, examples=[-120]
+        -129.2, label="noise power (dBm)", idle={_WITH_MEAN_SNR: _has_mean_snr}, examples=[-120]
     )
     """Noise power per RE and antenna."""
     layout: Literal["hexagonal", "square"] = key(
@@ -150,7 +150,7 @@ class Deployment(Section):
         release=3,
         part="places",
         examples=[50],
-        idle={"beside deployment.user_positions": lambda s: s.deployment.user_positions},
+        idle={"when deployment.user_positions is set": lambda s: s.deployment.user_positions},
     )
     """How near to a site a user may fall, along the ground. Unset: 10 m, but 35 m under uma and 0
     under local-scattering."""
@@ -178,7 +178,7 @@ class Deployment(Section):
         part="carrier",
         label="carrier frequency (GHz)",
         examples=[2],
-        idle={f"{_BESIDE_MEAN_SNR} for static users": lambda s: _has_mean_snr(s) and not s.moving},
+        idle={f"{_WITH_MEAN_SNR} for static users": lambda s: _has_mean_snr(s) and not s.moving},
     )
     """Carrier frequency."""
     indoor_share: Probability = key(
@@ -262,8 +262,8 @@ class ChannelSettings(Section):
             "local-scattering": "Local scattering",
         },
     )
-    """3GPP's UMi or UMa, independent Rayleigh fading on UMi's path loss, the cell-free benchmark's
-    local scattering, or a file's channels."""
+    """umi and uma are 3GPP's urban models, and local-scattering is the cell-free benchmark's.
+    rayleigh is independent fading on UMi's path loss. file replays your own channels."""
     angular_spread_deg: float = key(
         15,
         ge=0,
@@ -328,7 +328,7 @@ class ChannelSettings(Section):
         release=3,
         role="method",
         examples=[2],
-        idle={'while channel.csi is "perfect"': lambda s: s.channel.csi == "perfect"},
+        idle={'if you also set channel.csi to "perfect"': lambda s: s.channel.csi == "perfect"},
     )
     """How many orthogonal pilots the users share. RUs then estimate by MMSE from the users'
     long-term covariances. It implies csi = "pilots". Unset: one pilot for each user."""
@@ -464,7 +464,7 @@ class Control(Section):
         },
     )
     """Whole channels in single precision, or only the precision that matters. auto is full for
-    one subband of a perfectly known channel that all but stands, and compact otherwise."""
+    one subband of a known channel that hardly changes, and compact otherwise."""
     report_period: Literal["auto"] | Annotated[int, Field(ge=1)] = key(
         "auto",
         label="channel report period (frames)",

@@ -54,7 +54,7 @@ def checked_allocator(
     function: BitsFunction, name: str, options: Mapping[str, Any] | None = None
 ) -> Allocator:
     """An allocator that gives `function` a copy of each problem, and refuses a faulty answer."""
-    settings = options_for(function, 1, options)
+    settings = options_for(function, "allocator", options)
 
     def allocator(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) -> Solution:
         with calling("allocator", name):

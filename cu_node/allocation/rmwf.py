@@ -98,7 +98,7 @@ def _fair(problem: Problem, out_of_time: OutOfTime) -> Solution:
     milder = "sum" if Utility.of(problem).exponent == 0 else "proportional"
     choices = [rmwf(replace(problem, objective=milder), None, out_of_time).bits]
     scales, curve = _error_scales(problem), _zero_at_no_bits()
-    for real in (choices[0], rwf_levels(problem).bits):
+    for real in (choices[0].clip(0, MAX_BITS), rwf_levels(problem).bits):
         for utility in Utility.of(problem).smoothed:
             iteration = Iteration(problem, scales, _GAUSSIAN_MMSE_SHARE, utility)
             real = iteration.converge(real, curve, FAIR_TOLERANCE, out_of_time)

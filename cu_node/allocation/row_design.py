@@ -90,7 +90,9 @@ def design(request: Request) -> tuple[Problem, Solution]:
     best = _better(plain, designer.finish(rows, on_estimates=designer.on_estimates))
     if codec.allocated and not request.out_of_time():
         picked, local = _local_estimates(request)
-        if local.value > _NEAR_ENOUGH * best.value:
+        if not picked.bits.any():
+            local = plain
+        elif local.value > _NEAR_ENOUGH * best.value:
             # The search credits bounded errors, and can overrate them. So the local estimates get
             # that credit too, and the benefit of the doubt about it.
             credit = max(designer.finish(picked, on_estimates=True).value - local.value, 0)

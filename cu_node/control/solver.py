@@ -11,6 +11,7 @@ from common.compression.streams import streams_of
 from common.legendre import row_power
 from common.protocol.channel_report import ChannelReport
 from common.scenario.model import Scenario
+from common.stages import SUM_ALLOCATORS
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.baselines import equal_bit
 from cu_node.allocation.problem import (
@@ -43,6 +44,11 @@ class Solver:
         self._scenario, self._grid, self._allocator = scenario, scenario.grid, allocator
         self._owners = np.repeat(np.arange(scenario.deployment.rus), scenario.antennas)
         self._transform, self._codec_fields = scenario.transform, codec_fields(scenario)
+        # The objective also judges lossy links, which it must not where it is said to be idle.
+        is_used = (
+            self._transform.uses_weights and scenario.compression.allocator not in SUM_ALLOCATORS
+        )
+        self._objective = scenario.compression.objective if is_used else "sum"
         self._chooser: Chooser = resolve_name(self._transform.chooser)
 
     def solve_blind(self, budgets: Budgets) -> tuple[Problem, Solution]:
@@ -132,7 +138,7 @@ class Solver:
             weights=np.array(scenario.deployment.user_weights or np.ones(len(orders)), float),
             moving=scenario.moving,
             sample_rows=samples if len(moments) > 1 else None,
-            objective=scenario.compression.objective,
+            objective=self._objective,
             **self._codec_fields,
         )
 

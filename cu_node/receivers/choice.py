@@ -20,7 +20,9 @@ def find_receiver(compression: Compression) -> Receiver:
         receiver: Receiver = load_stage(RECEIVERS, name)
         return receiver
     function = own("receiver", name)
-    return partial(_own_receiver, function, name, options_for(function, 2, compression.options))
+    return partial(
+        _own_receiver, function, name, options_for(function, "receiver", compression.options)
+    )
 
 
 def _own_receiver(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from common.air.channels.channel import draw_modulations
+from common.air.channels.channel import HIGHEST_SNR_DB, draw_modulations
 from common.arrays import ComplexArray, FloatArray
 from common.errors import InputError
 from common.link.schedule import Schedule
@@ -24,8 +24,6 @@ from fronthaul.arrays.arguments import complex_argument, scenario_for
 from fronthaul.own_stages import open_stages
 from ru_node.reporting import Reporter
 from ru_node.sensing import Observation
-
-MOST_SNR_DB = 130
 
 
 @dataclass(frozen=True)
@@ -55,8 +53,10 @@ def allocate(
     weights: of the users, in the objective. compression: any keys of that section.
     """
     channel = complex_argument("allocate", "H", H, ["ru", "antenna", "user"])
-    if np.abs(channel).max() > 10 ** (MOST_SNR_DB / 20):
-        raise InputError(f"allocate: H has an SNR above {MOST_SNR_DB} dB. Give it over the noise.")
+    if np.abs(channel).max() > 10 ** (HIGHEST_SNR_DB / 20):
+        raise InputError(
+            f"allocate: H has an SNR above {HIGHEST_SNR_DB} dB. Give it over the noise."
+        )
     rus, antennas, users = channel.shape
     orders = [modulations] * users if np.ndim(np.array(modulations, object)) == 0 else modulations
     sizes = {"rus": rus, "antennas": antennas, "users": users}

@@ -24,7 +24,12 @@ from fronthaul.advice import warnings_about
 from fronthaul.metrics.totals import CODED_FIGURES, Totals
 
 FORMAT = 1
-_BY_LINK = ("on_time_share", "stale_share", "busiest_link_bits_per_re")
+_BY_LINK = (
+    "on_time_share",
+    "stale_share",
+    "busiest_link_bits_per_re",
+    "busiest_payload_bits_per_re",
+)
 """In place of these figures, the summary has each link's own."""
 
 

@@ -27,6 +27,7 @@ FIGURES = (
     "capacity_bound",
     "unquantized_starved_share",
     "busiest_link_bits_per_re",
+    "busiest_payload_bits_per_re",
     "allocation_downlink_bits_per_re",
 )
 
@@ -60,6 +61,7 @@ class Totals:
     allocated_bytes: float = 0.0  # for the frames that arrived
     wire_bytes: int = 0
     wire_bytes_by_ru: Counter[int] = field(default_factory=Counter)
+    payload_bytes_by_ru: Counter[int] = field(default_factory=Counter)
     allocation_bytes: int = 0  # on the downlink
     sent_bytes: int = 0
     arrivals: int = 0
@@ -85,6 +87,7 @@ class Totals:
             self.allocated_bytes += record.allocated_bytes
             self.wire_bytes += record.wire_bytes
             self.wire_bytes_by_ru[record.ru] += record.wire_bytes
+            self.payload_bytes_by_ru[record.ru] += record.payload_bytes
             self.sent_bytes += record.sent_bytes
             if record.arrival_s is not None:
                 self.arrivals += 1
@@ -110,6 +113,9 @@ class Totals:
             "geometric_mean_gmi": self.geometric_mean / frames,
             "starved_share": self.starved / frames,
             "busiest_link_bits_per_re": self.per_re(max(self.wire_bytes_by_ru.values(), default=0)),
+            "busiest_payload_bits_per_re": self.per_re(
+                max(self.payload_bytes_by_ru.values(), default=0)
+            ),
             "allocation_downlink_bits_per_re": self.per_re(self.allocation_bytes),
         }
 

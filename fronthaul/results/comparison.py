@@ -76,6 +76,8 @@ class Ratio:
 
     @property
     def verdict(self) -> str:
+        if self.times.value in (0, math.inf):
+            return "only ours reaches it" if self.times.value else "ours does not reach it"
         if math.isnan(self.times.low):
             return "no interval"
         if self.times.low <= 1 <= self.times.high:
@@ -144,7 +146,7 @@ class Comparison(SavedResult):
                 self._best(methods, share, payload=payload),
                 self._best(ours, share),
             )
-            if math.isfinite(bits[0]) and math.isfinite(our_bits[0]):
+            if label and our_label and np.isfinite([bits[0], our_bits[0]]).any():
                 with np.errstate(invalid="ignore"):
                     found.append(
                         Ratio(

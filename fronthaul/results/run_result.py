@@ -1,6 +1,7 @@
 """A run's results: as arrays, as text, and as the input of its report."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -134,7 +135,10 @@ class Result(SavedResult):
         rows = np.bincount(tables["allocations"]["allocation"])
         whole = rows[tables["allocations"]["allocation"]] == rows.max(initial=0)
         tables["allocations"] = _rows_where(tables["allocations"], whole)
-        return cls(summary, folder=folder, snapshot=read_snapshot(folder, frames), **tables)
+        snapshot: Snapshot = {}
+        with suppress(InputError):  # The tables are worth opening without the map and the symbols.
+            snapshot = read_snapshot(folder, frames)
+        return cls(summary, folder=folder, snapshot=snapshot, **tables)
 
     def files(self) -> dict[str, str | bytes]:
         files: dict[str, str | bytes] = {"scenario.toml": scenario_text(self.scenario)}

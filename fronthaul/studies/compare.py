@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from common.arrays import FloatArray, IntArray
-from common.errors import FronthaulError
+from common.errors import FronthaulError, InputError
 from common.own_code import STAGES
 from common.scenario.key_table import plain_keys
 from common.scenario.model import Scenario
@@ -138,20 +138,23 @@ class _Measurements:
             return list(placement_totals(values, placements).tolist())
 
         means = {name: float(values.mean()) for name, values in figures.items()}
-        gmi, wire = figures["sum_gmi"], figures["wire_bits_per_re"]
+        gmi = figures["sum_gmi"]
         references = figures["upper_bound"] if self._references is None else self._references
+        if not references.sum() > 0:
+            raise InputError(
+                "No RU hears any user, so there is nothing to compare. Check the powers."
+            )
         separate = self._scenario.fronthaul.constraint == "per-ru"
-        costs = (
-            figures["busiest_link_bits_per_re"] * self._scenario.deployment.rus
-            if separate
-            else wire
-        )
+        costs, payloads = figures["wire_bits_per_re"], figures["payload_bits_per_re"]
+        if separate:
+            links = self._scenario.deployment.rus
+            costs = links * figures["busiest_link_bits_per_re"]
+            payloads = links * figures["busiest_payload_bits_per_re"]
         self.air = {
             name: means[name] for name in ("upper_bound", "best_ru_bound", "capacity_bound")
         }
         self.air["placement_drops"] = [round(count) for count in totals(np.ones(len(gmi)))]
         self.air["placement_references"] = totals(references)
-        overhead = wire - figures["payload_bits_per_re"]
         point = Measured(
             *setting,
             payload_bits_per_re=means["payload_bits_per_re"],
@@ -163,7 +166,7 @@ class _Measurements:
             geometric_mean_gmi=means["geometric_mean_gmi"],
             user_p5_gmi=edge,
             starved_share=means["starved_share"],
-            totals=PlacementTotals(totals(gmi), totals(costs), totals(costs - overhead)),
+            totals=PlacementTotals(totals(gmi), totals(costs), totals(payloads)),
         )
         self.points.append(point)
 

@@ -29,7 +29,8 @@ def next_settings(screened: Sequence[Measured], measured: Sequence[Measured]) ->
         for ends in () if places else _wide_gaps(measured, share):
             found += _in_the_gap(screened, measured, *ends)
         wanted += [one.keys for one in found]
-    return [keys for at, keys in enumerate(wanted) if keys not in wanted[:at]]
+    done = [one.keys for one in measured]
+    return [keys for at, keys in enumerate(wanted) if keys not in done + wanted[:at]]
 
 
 def _to_enclose(ladder: list[Measured], results: list[Measured | None], share: float) -> list[int]:

@@ -113,6 +113,37 @@ def test_each_objective_is_the_best_at_what_it_is_for(keys):
     assert [figure.mean(axis=1).argmax() for figure in figures] == [0, 1, 2]
 
 
+@pytest.mark.parametrize("objective", OBJECTIVES[1:])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"compression.codec": "bfp", "compression.mantissa_bits": [16], "fronthaul.budget": 200},
+        {
+            "compression.transform": "designed",
+            "fronthaul.constraint": "per-ru",
+            "fronthaul.budget": [0, 0, 2],
+            "deployment.users": 2,
+        },
+    ],
+)
+def test_a_fair_objective_copes_with_the_widest_rows_and_with_rus_without_bits(objective, keys):
+    result = fronthaul.run(
+        small(run__drops=8, run__frames_per_drop=1), keys | {"compression.objective": objective}
+    )
+    assert 0 < result.sum_gmi < 1.01 * result.upper_bound
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_objective_that_is_idle_does_not_choose_among_lossy_links():
+    keys = STARVED | {
+        "compression.allocator": "rwf",
+        "fronthaul.loss": [0, 0.3, 0.1],
+        "run.drops": 20,
+    }
+    runs = [fronthaul.run(small(), keys | {"compression.objective": name}) for name in OBJECTIVES]
+    assert len({result.digest for result in runs}) == 1
+
+
 @pytest.mark.filterwarnings("ignore:With coding.mcs")
 def test_under_a_code_a_fair_objective_raises_the_weakest_users_throughput():
     keys = STARVED | {

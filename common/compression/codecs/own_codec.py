@@ -167,7 +167,7 @@ class _Ends:
 
     def _build(self, options: dict[str, Any] | None) -> Any:
         """The options are set before `__init__`, which may use them, or take them as arguments."""
-        codec, settings = self._kind.__new__(self._kind), options_for(self._kind, 0, options)
+        codec, settings = self._kind.__new__(self._kind), options_for(self._kind, "codec", options)
         vars(codec).update(settings)
         start = self._kind.__init__
         parameters = inspect.signature(start).parameters

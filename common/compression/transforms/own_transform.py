@@ -52,7 +52,9 @@ def _row_count(function: Any, name: str, options: str, antennas: int) -> int:
 
 def _rows(function: Any, name: str, options: str, covariance: ComplexArray) -> ComplexArray:
     with calling("transform", name):
-        answer = function(covariance.copy(), **options_for(function, 1, json.loads(options)))
+        answer = function(
+            covariance.copy(), **options_for(function, "transform", json.loads(options))
+        )
     shape = None, len(covariance)
     rows = checked_complex("transform", name, function, answer, shape, "row, antenna")
     if not len(rows):

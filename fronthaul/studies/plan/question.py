@@ -9,6 +9,7 @@ import numpy as np
 
 from common.air.channels.channel import draw_modulations
 from common.arrays import IntArray
+from common.compression.codecs.codec import open_codec
 from common.errors import InputError
 from common.scenario.conflicts import coding_conflicts
 from common.scenario.model import Scenario
@@ -124,7 +125,9 @@ def ask(
     drops, overrides = divide_drops(scenario), ideal_links(scenario)
     overrides |= without_code(scenario) if scenario.coded else {}
     if codec.fixed_bits:
-        keys = [f"compression.{name}" for name in codec.keys.model_dump(exclude_defaults=True)]
+        stated, name = codec.keys.model_dump(exclude_defaults=True), scenario.compression.codec
+        fixing = (key for key in stated if open_codec(name, {key: stated[key]}).fixed_bits)
+        keys = [f"compression.{key}" for key in fixing]
         log.warning("A plan chooses the width itself, and leaves out %s.", " and ".join(keys))
         overrides |= dict.fromkeys(keys)
     if needs_the_bandwidth(scenario):

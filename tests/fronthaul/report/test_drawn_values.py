@@ -72,3 +72,9 @@ def test_a_run_without_a_folder_has_its_map_and_constellations_and_saves_them(tm
     for name in ("map", "constellations"):
         assert len(rows_of(values_csv(result.plot(name)))) > 6
         assert values_csv(saved.plot(name)) == values_csv(result.plot(name))
+
+
+def test_a_damaged_snapshot_does_not_keep_the_tables_from_opening(tmp_path):
+    result = fronthaul.run(small(run__frames_per_drop=1)).save(tmp_path / "run")
+    (tmp_path / "run/snapshot.npz").write_bytes(b"torn")
+    assert fronthaul.load_result(tmp_path / "run").sum_gmi == result.sum_gmi

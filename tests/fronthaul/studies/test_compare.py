@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
@@ -126,8 +127,28 @@ def test_separate_links_cost_the_busiest_link_times_their_number(monkeypatch):
     links = run.links["wire_bytes"][np.lexsort((run.links["ru"], run.links["frame"]))].reshape(3, 3)
     assert point.cost == pytest.approx(3 * 8 * links.max(axis=1).mean() / 3360)
     assert found.need("local-mmse", 0.1).wire_bits_per_re == pytest.approx(point.cost)
+    payloads = run.links["payload_bytes"][
+        np.lexsort((run.links["ru"], run.links["frame"]))
+    ].reshape(3, 3)
+    assert point.totals.payload_cost == pytest.approx(3 * 8 * payloads.max(axis=1) / 3360)
     assert point.cost > 1.2 * point.wire_bits_per_re
     assert 0 < point.downlink_bits_per_re < run.summary["downlink_bits_per_re"]
+
+
+def test_a_share_that_only_one_side_reaches_keeps_its_row():
+    found = made_up(np.random.default_rng(2), 1.5)
+    for side, verdict in (("ours", "ours does not reach it"), ("theirs", "only ours reaches it")):
+        kept = [one for one in found.points if one.method != side or one.share.value < 0.97]
+        last = replace(found, points=kept).ratios()[-2]
+        assert (last.share, last.verdict) == (0.99, verdict)
+
+
+def test_a_network_in_which_nobody_is_heard_is_refused(monkeypatch):
+    monkeypatch.setattr(import_module("fronthaul.studies.compare"), "methods_for", lambda _: [])
+    with pytest.raises(fronthaul.InputError, match="No RU hears any user"):
+        fronthaul.compare(
+            channels=np.zeros((2, 1, 2, 1), complex), add=["compression.transform=klt"]
+        )
 
 
 def test_under_shared_pilots_the_shares_are_of_the_uncompressed_rate(monkeypatch):

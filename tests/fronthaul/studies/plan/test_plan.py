@@ -8,7 +8,7 @@ import pytest
 import fronthaul
 from common.errors import InputError
 from fronthaul.metrics.intervals import Estimate
-from fronthaul.studies.plan.question import divide_drops
+from fronthaul.studies.plan.question import ask, divide_drops
 
 HELD_OUT = {"run.first_drop": 8}
 
@@ -173,3 +173,9 @@ def test_a_drawn_channel_is_scored_on_the_next_drops_over_ideal_links(caplog):
 def test_a_question_without_an_answer_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         fronthaul.plan(**arguments)
+
+
+def test_a_plan_chooses_bfps_width_and_keeps_its_scaling():
+    keys = {"compression": {"codec": "bfp", "mantissa_bits": 4, "scaling": "fitted"}}
+    planned = ask(fronthaul.load_scenario(keys), None, 0.9, None, 1.0, None).design.base.compression
+    assert (planned.mantissa_bits, planned.scaling) == (None, "fitted")

@@ -16,7 +16,7 @@ from fronthaul.studies.runner import Runner
 from tests.in_memory import run_points
 
 BUDGETS = {"fronthaul.budget": [8, 16]}
-MEANS = [name for name in FIGURES if not name.endswith("_share")]
+MEANS = [name for name in FIGURES if not name.endswith("_share") and "busiest" not in name]
 
 
 def assert_as_plain_runs(result, source):
@@ -24,7 +24,7 @@ def assert_as_plain_runs(result, source):
     for at, point in enumerate(result.points):
         with warnings.catch_warnings(action="ignore"):  # Some points overload their links.
             plain = fronthaul.run(source, point)
-        for name in {*MEANS} - {"busiest_link_bits_per_re"}:
+        for name in MEANS:
             expected = np.array(plain.summary[name], float)  # NaN for a code's figures without one
             np.testing.assert_allclose(getattr(result, name)[at], expected, rtol=1e-12)
         frames, users = plain.gmi.shape
