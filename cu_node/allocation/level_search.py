@@ -38,6 +38,7 @@ _LEAST_START, _BELOW, _ABOVE = 0.5, 7, 3
 """A row is searched if it starts with at least _LEAST_START real-valued bits. Its levels range from
 _BELOW bits under that start to _ABOVE bits over it."""
 _FAILED_EXCHANGES = 2
+_MANY_ROWS, _MOST_UPDATES, _LEAST_DIVISOR = 48, 40, 1e-6
 _SLACK = 1e-9
 _UNSENT_ERROR_RATIO = 1e4
 """A row without bits is modelled by an error variance of this many times the row's variance."""
@@ -70,10 +71,28 @@ class RowChoices:
     def state_at(self, at: IntArray) -> "SubbandState":
         """at: each row's choice, [row]."""
         rows, covariance = np.arange(len(at)), self._covariance.copy()
-        bits, errors = self.levels[rows, at], self._errors[:, rows, at]
-        covariance[:, rows, rows] += errors
+        covariance[:, rows, rows] += self._errors[:, rows, at]
         inverse = np.linalg.inv(covariance)
-        filters = np.ascontiguousarray((inverse @ self._channel).conj())
+        return self._state(at, inverse, np.ascontiguousarray((inverse @ self._channel).conj()), 0)
+
+    def changed(self, state: "SubbandState", row: int, choice: int) -> "SubbandState":
+        """With many rows, the inverse is updated by Sherman and Morrison while that is accurate."""
+        at = state.at.copy()
+        at[row] = choice
+        change = self._errors[:, row, choice] - self._errors[:, row, state.at[row]]
+        column, divisor = state.inverse[:, :, row], 1 + change * state.inverse[:, row, row].real
+        if len(at) < _MANY_ROWS or state.updates == _MOST_UPDATES or divisor.min() < _LEAST_DIVISOR:
+            return self.state_at(at)
+        scaled = (column * (change / divisor)[:, None])[..., None]
+        inverse = state.inverse - scaled * column.conj()[:, None]
+        filters = state.filters - scaled.conj() * state.filters[:, None, row]
+        return self._state(at, inverse, filters, state.updates + 1)
+
+    def _state(
+        self, at: IntArray, inverse: ComplexArray, filters: ComplexArray, updates: int
+    ) -> "SubbandState":
+        rows = np.arange(len(at))
+        bits, errors = self.levels[rows, at], self._errors[:, rows, at]
         mse = 1 - np.einsum("srk,srk->sk", filters, self._channel).real
         # For each user, only the error of the quantizer that contributes most counts as bounded.
         main = np.einsum("srk,sr->rk", np.abs(filters) ** 2, errors).argmax(axis=0)
@@ -83,7 +102,9 @@ class RowChoices:
             self._orders, self._table, loss_ratios(),
         )  # fmt: skip
         now = rates[0, at[0]]
-        return SubbandState(self, at, bits, now, self.levels - bits[:, None], rates - now)
+        return SubbandState(
+            self, at, bits, now, self.levels - bits[:, None], rates - now, inverse, filters, updates
+        )
 
 
 @dataclass(frozen=True)
@@ -96,6 +117,9 @@ class SubbandState:
     rates: FloatArray  # in this subband: [user]
     costs: FloatArray  # of each change, in bits: [row, choice]
     gains: FloatArray  # what each change adds to the rates: [row, choice, user]
+    inverse: ComplexArray  # of the rows' covariance: [sample, row, row]
+    filters: ComplexArray  # [sample, row, user]
+    updates: int  # since the inverse was last computed afresh
 
 
 def search_levels(
@@ -230,9 +254,7 @@ class _Search:
         if chosen is None:
             return None
         band, row, choice = chosen
-        at = self.states[band].at.copy()
-        at[row] = choice
-        self.states[band] = self.states[band].choices.state_at(at)
+        self.states[band] = self.states[band].choices.changed(self.states[band], row, choice)
         return band, row
 
 

@@ -150,19 +150,18 @@ def bits_for_share(bits: FloatArray, shares: FloatArray, target: float) -> Float
     """The bits at which the best of some settings reach a share of the bound: [draw].
 
     bits, shares: [setting, draw]. The result is infinite where no setting reaches the target.
-    It lies between the cheapest setting that does and the best one below that, where the gap to
-    the bound is taken to fall exponentially with the bits.
+    Between a setting below the target and one above it, the gap to the bound is taken to fall
+    exponentially with the bits. The best such pair counts, so that no further setting can harm.
     """
-    draws, enough = np.arange(bits.shape[1]), np.where(shares >= target, bits, np.inf)
-    above, cheaper = enough.argmin(axis=0), bits < enough.min(axis=0)
-    below = np.where(cheaper.any(axis=0), np.where(cheaper, shares, -np.inf).argmax(axis=0), above)
-    first, wanted, last = (
-        np.log(np.maximum(1 - share, _SMALLEST_GAP))
-        for share in (shares[below, draws], target, shares[above, draws])
-    )
-    part = (wanted - first) / np.where(last < first, last - first, np.inf)
-    found = bits[below, draws] + part * (bits[above, draws] - bits[below, draws])
-    return np.where(np.isfinite(enough.min(axis=0)), found, np.inf)
+    gaps, wanted = (np.log(np.maximum(1 - one, _SMALLEST_GAP)) for one in (shares, target))
+    enough = shares >= target
+    least = np.where(enough, bits, np.inf).min(axis=0)
+    for below in np.flatnonzero(~enough.all(axis=1)):
+        usable = enough & ~enough[below] & (gaps < gaps[below]) & (bits > bits[below])
+        parts = (gaps[below] - wanted) / np.where(usable, gaps[below] - gaps, 1)
+        between = np.where(usable, bits[below] + parts * (bits - bits[below]), np.inf)
+        least = np.minimum(least, between.min(axis=0))
+    return np.asarray(least)
 
 
 def last_crossing(places: FloatArray, leads: FloatArray) -> FloatArray:

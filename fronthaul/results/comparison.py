@@ -51,7 +51,7 @@ FEW_PLACEMENTS = 10
 @dataclass(frozen=True)
 class Need:
     wire_bits_per_re: float
-    """Interpolated between the two settings around the share. With separate links it is what the
+    """Interpolated between two settings around the share. With separate links it is what the
     busiest link needs, times the number of links."""
     enough: Measured  # the cheapest setting that reaches the share
     wire_bits_per_re_low: float = math.nan

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from common.legendre import row_power
+from cu_node.allocation import level_search
 from cu_node.allocation.baselines import rwf_levels
 from cu_node.allocation.level_search import RowChoices, loss_ratio, loss_ratios, search_levels
 from cu_node.allocation.problem import codec_of, sampled, spent
@@ -61,6 +62,17 @@ def test_with_a_bounded_error_a_single_change_is_predicted_as_it_then_is():
         at = AT - np.eye(4, dtype=int)[row] * (1 if AT[row] > 1 else -1)
         predicted = state.rates + state.gains[row, at[row]]
         assert predicted == pytest.approx(state.choices.state_at(at).rates, abs=1e-9)
+
+
+def test_an_updated_inverse_gives_the_state_of_a_fresh_one(monkeypatch):
+    monkeypatch.setattr(level_search, "_MANY_ROWS", 0)
+    state = state_of(lopsided_problem(samples=3, mixed=True), 1)
+    for row, choice in [(0, 1), (2, 0), (2, 2), (3, 3)]:
+        state = state.choices.changed(state, row, choice)
+    fresh = state.choices.state_at(np.array([1, 1, 2, 3]))
+    assert state.updates == 4
+    np.testing.assert_allclose(state.rates, fresh.rates, atol=1e-9)
+    np.testing.assert_allclose(state.gains, fresh.gains, atol=1e-8)
 
 
 def test_an_error_that_cannot_reach_the_next_point_loses_nothing_unless_it_is_rotated():

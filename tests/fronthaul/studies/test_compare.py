@@ -37,6 +37,7 @@ def test_a_need_is_interpolated_in_the_logarithm_of_the_shortfall():
     assert need(some, 0.9).enough == some[1]
     assert need(some, 0.5).wire_bits_per_re == 100
     assert need(some, 0.99) is None
+    assert need([*some, *points((195, 0.81))], 0.9).wire_bits_per_re == pytest.approx(150)
 
 
 def test_a_wrong_screening_is_corrected_until_neighbours_enclose_each_share():
