@@ -13,7 +13,10 @@ from fronthaul.loading import load_scenario, parse_setting
 from fronthaul.results.comparison_points import Method, MethodKeys
 from fronthaul.studies.design import Overrides
 
-BITS_PER_USER = (2, 3, 4, 4.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 16, 19, 22, 26, 32, 40, 48, 64, 96)
+USUAL_BITS = (2, 3, 4, 4.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 16, 19, 22, 26, 32, 40, 48, 64, 96)
+USUAL_MOST_BITS_PER_USER = USUAL_BITS[-1]
+# Beams under a common exponent need more than any other method before they reach 99%.
+BITS_PER_USER = (*USUAL_BITS, 144, 192)
 STREAMS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48)
 RUS_PER_USER = (1, 2, 3, 4, 6, 9)
 WIDTHS = {"fitted": (1, 2, 3, 4, 5, 6, 7), "common": (5, 6, 7, 8, 9, 12)}
@@ -82,7 +85,7 @@ def added_method(scenario: Scenario, stated: Overrides | str) -> Method:
 
 
 def _budgets(
-    scenario: Scenario, keys: MethodKeys, least: float = 0, most: float = math.inf
+    scenario: Scenario, keys: MethodKeys, least: float = 0, most: float = USUAL_MOST_BITS_PER_USER
 ) -> list[MethodKeys]:
     """`keys` at each budget from `least` to `most` bits for each user."""
     users, full = scenario.deployment.users, MAX_BITS * sum(scenario.antennas)
@@ -101,7 +104,7 @@ def _bfp(transform: str, choices: Sequence[Mapping[str, object]]) -> list[Method
 def _beam_widths(scenario: Scenario, **compression: object) -> list[MethodKeys]:
     keys = _keys(transform="klt", codec="bfp", mantissa_bits=WIDTHS_TO_CHOOSE, **compression)
     return _budgets(scenario, keys | _keys(scaling="fitted")) + _budgets(
-        scenario, keys, COMMON_FROM_BITS_PER_USER
+        scenario, keys, COMMON_FROM_BITS_PER_USER, math.inf
     )
 
 
