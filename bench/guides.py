@@ -25,7 +25,10 @@ def measure() -> list[Figure]:
         _save("outage", fronthaul.run("outage"), "timeline")
         _save("link-cut", fronthaul.run("link-cut"), "links")
         _save("plan", fronthaul.plan("mixed-antennas", total=112), "capacity")
-        vary = {"fronthaul.budget": [56, 112, 224], "fronthaul.constraint": ["sum", "per-ru"]}
+        vary: dict[str, list[object]] = {
+            "fronthaul.budget": [56, 112, 224],
+            "fronthaul.constraint": ["sum", "per-ru"],
+        }
         _save("sweep", fronthaul.sweep("hex7", vary), "sum-gmi")
         _save("cell-free", fronthaul.run("cell-free"), "map")
         fair = {"fronthaul.budget": 56, "compression.transform": "designed"}

@@ -87,10 +87,8 @@ def _marks(axes: Axes, artist: Artist) -> Iterator[Mark]:
             if not np.isnan(y_end):
                 yield "step", x, y, x_end, y_end, None
     elif isinstance(artist, AxesImage):
-        cells, (left, right, bottom, top) = (
-            np.ma.asarray(artist.get_array(), float).filled(np.nan),
-            artist.get_extent(),
-        )
+        cells: np.ndarray = np.ma.asarray(artist.get_array(), float).filled(np.nan)
+        left, right, bottom, top = artist.get_extent()
         first, last = (top, bottom) if artist.origin == "upper" else (bottom, top)
         across = np.linspace(left, right, cells.shape[1] + 1).tolist()
         up = np.linspace(first, last, len(cells) + 1).tolist()
