@@ -46,7 +46,7 @@ def test_a_link_cut_to_an_eighth_stays_full_and_on_time_and_the_cut_shows():
     assert column("link-cut", "wire_mbps")[0] >= 0.8 * (8 + 1) / 2
     assert column("link-cut", "on_time")[0] >= 180
     links, gmi = run("link-cut").links, run("link-cut").frames["sum_gmi"]
-    after = (links["ru"] == 0) & (links["frame"] >= 100)
+    after = (links["ru"] == 0) & (links["arrival_s"] > 1) & (links["arrival_s"] <= 2)
     assert 8 * links["wire_bytes"][after].sum() >= 0.8 * 1e6
     assert gmi[120:].mean() < gmi[:100].mean() - 4
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fronthaul
-from fronthaul.metrics.intervals import Estimate
+from fronthaul.metrics.intervals import Estimate, bits_for_share
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import BFP9, Measured, Method, PlacementTotals, frontier
 from fronthaul.studies.next_settings import next_settings
@@ -37,7 +37,12 @@ def test_a_need_is_interpolated_in_the_logarithm_of_the_shortfall():
     assert need(some, 0.9).enough == some[1]
     assert need(some, 0.5).wire_bits_per_re == 100
     assert need(some, 0.99) is None
-    assert need([*some, *points((195, 0.81))], 0.9).wire_bits_per_re == pytest.approx(150)
+
+
+def test_a_further_setting_never_raises_a_need():
+    bits, shares = np.array([[100.0], [200.0], [195.0]]), np.array([[0.8], [0.95], [0.81]])
+    assert bits_for_share(bits[:2], shares[:2], 0.9) == pytest.approx([150])
+    assert bits_for_share(bits, shares, 0.9) == pytest.approx([150])
 
 
 def test_a_wrong_screening_is_corrected_until_neighbours_enclose_each_share():
