@@ -123,6 +123,12 @@ def row_power(rows: ComplexArray) -> FloatArray:
     return np.asarray(np.vecdot(rows, rows).real)
 
 
+def unit_rows(rows: ComplexArray) -> ComplexArray:
+    """Each row scaled to a length of 1. A row of zeros stays as it is."""
+    lengths = np.sqrt(row_power(rows))[..., None]
+    return np.asarray(rows / np.where(lengths, lengths, 1))
+
+
 def combine(weights: FloatArray, values: ComplexArray) -> ComplexArray:
     """weights: [new, old]. values: [old, ...]."""
     parts = np.ascontiguousarray(values, np.complex128).reshape(len(values), -1).view(np.float64)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray
-from common.legendre import combine, from_terms, nodes, row_power
+from common.legendre import combine, from_terms, nodes, row_power, unit_rows
 from common.protocol.channel_report import ChannelReport
 
 
@@ -59,9 +59,7 @@ def streams_of(report: ChannelReport, rows: ComplexArray) -> Streams:
     Each stream's phase aligns its strongest user's constellation with the I and Q axes.
     """
     grid, source = report.grid, report.channel_polynomial(report.frame)
-    rows = rows.astype(np.complex128)
-    lengths = np.sqrt(row_power(rows))[..., None]
-    rows /= np.where(lengths, lengths, 1)
+    rows = unit_rows(rows.astype(np.complex128))
     moments, terms_of = report.mixing_nodes
     gains = rows @ (source if len(rows) == 1 else from_terms(source, grid.moments, moments))
     strongest = grid.subband_means(np.sum(np.abs(gains) ** 2, axis=0)).argmax(axis=2)

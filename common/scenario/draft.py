@@ -79,7 +79,15 @@ class Draft(Section):
 
     @property
     def has_gaussian_symbols(self) -> bool:
-        return "gaussian" in (self.deployment.user_modulations or self.deployment.modulations)
+        return "gaussian" in self._modulations
+
+    @property
+    def has_qam_below_256(self) -> bool:
+        return not self._modulations <= {256, "gaussian"}
+
+    @property
+    def _modulations(self) -> set[int | str]:
+        return {*(self.deployment.user_modulations or self.deployment.modulations)}
 
     @property
     def grid(self) -> Grid:

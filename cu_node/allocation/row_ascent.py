@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.legendre import row_power
+from common.legendre import row_power, unit_rows
 from cu_node.allocation.problem import OutOfTime, Problem
 from cu_node.allocation.rates import error_covariance, user_errors
 from cu_node.allocation.utility import Utility
@@ -77,8 +77,7 @@ def ascend(
     Free bits divide each budget in proportion to the squares of their variables.
     """
     shares, shape = model.problem.subband_shares, start.bits.shape
-    lengths = np.sqrt(row_power(start.matrix))[..., None]
-    matrix = start.matrix / np.where(lengths, lengths, 1)
+    matrix = unit_rows(start.matrix)
 
     def totals(values: FloatArray, weights: FloatArray) -> FloatArray:
         sums = np.bincount(model.groups, weights @ values.sum(axis=2), len(model.budgets))

@@ -8,7 +8,7 @@ import numpy as np
 
 from common.arrays import IntArray
 from common.compression.streams import streams_of
-from common.legendre import row_power
+from common.legendre import row_power, unit_rows
 from common.protocol.channel_report import ChannelReport
 from common.scenario.model import Scenario
 from common.stages import SUM_ALLOCATORS
@@ -104,9 +104,8 @@ class Solver:
             rows = self._transform.mixer(data, antennas[ru])(reports[ru])
             reports[ru] = streams = streams_of(reports[ru], rows)
             sampled = at_samples(streams.mixing, self._grid, moments, tones)
-            lengths = np.sqrt(row_power(sampled))[..., None]
             places = np.flatnonzero(self._owners == ru)[: sampled.shape[2]]
-            mixing[:, :, places, : antennas[ru]] = sampled / np.where(lengths, lengths, 1)
+            mixing[:, :, places, : antennas[ru]] = unit_rows(sampled)
         return replace(self._problem(reports, orders, budgets), mixing=mixing)
 
     def _problem(

@@ -9,7 +9,8 @@ from scipy.special import ndtr, ndtri, stdtrit
 from common.arrays import FloatArray, IntArray
 
 RESAMPLES = 2000
-_SMALLEST_GAP = 1e-4
+SMALLEST_GAP = 1e-4
+"""The least gap between a share and the bound, so that its logarithm stays finite."""
 _SEED = 1
 
 
@@ -153,7 +154,7 @@ def bits_for_share(bits: FloatArray, shares: FloatArray, target: float) -> Float
     Between a setting below the target and one above it, the gap to the bound is taken to fall
     exponentially with the bits. The best such pair counts, so that no further setting can harm.
     """
-    gaps, wanted = (np.log(np.maximum(1 - one, _SMALLEST_GAP)) for one in (shares, target))
+    gaps, wanted = (np.log(np.maximum(1 - one, SMALLEST_GAP)) for one in (shares, target))
     enough = shares >= target
     least = np.where(enough, bits, np.inf).min(axis=0)
     for below in np.flatnonzero(~enough.all(axis=1)):

@@ -77,8 +77,7 @@ def _draw(found: Comparison, figure: Figure) -> None:
         _draw_reference_lines(axes, found, lowest, found.best_ru_bound, found.capacity_bound)
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.grid(visible=False, axis="y")
-    separate = any(point.links_bits_per_re for point in found.points)
-    where = "the busiest link, times the links" if separate else "the wire"
+    where = "the busiest link, times the links" if found.has_separate_links else "the wire"
     axes.set(xlabel=f"Bits per RE on {where}, with headers and channel reports", ylabel=SUM_GMI)
     axes.set_ylim(lowest, 1.02 * reference or 1)
     figure.legend(loc="outside upper center", ncols=3, columnspacing=1)

@@ -117,6 +117,11 @@ class Comparison(SavedResult):
             return "uncompressed rate with these pilots"
         return "unquantized bound"
 
+    @property
+    def has_separate_links(self) -> bool:
+        """Whether a method's cost is its busiest link's, times the number of links."""
+        return any(point.links_bits_per_re for point in self.points)
+
     def points_of(self, method: str) -> list[Measured]:
         return [point for point in self.points if point.method == method]
 
@@ -140,19 +145,14 @@ class Comparison(SavedResult):
         sides = [("O-RAN's best", theirs, False)]
         sides += [("The same, payload only", theirs, True)] * bool(self.placement_drops)
         sides += [("Yours", [one], False) for one in self.methods if one.added]
-        found = []
+        found, our_best = [], {share: self._best(ours, share) for share in SHARES}
         for share, (side, methods, payload) in product(SHARES, sides):
-            (label, bits), (our_label, our_bits) = (
-                self._best(methods, share, payload=payload),
-                self._best(ours, share),
-            )
+            label, bits = self._best(methods, share, payload=payload)
+            our_label, our_bits = our_best[share]
             if label and our_label and np.isfinite([bits[0], our_bits[0]]).any():
                 with np.errstate(invalid="ignore"):
-                    found.append(
-                        Ratio(
-                            share, side, label, our_label, self._bootstrap.interval(bits / our_bits)
-                        )
-                    )
+                    times = self._bootstrap.interval(bits / our_bits)
+                found.append(Ratio(share, side, label, our_label, times))
         return found
 
     @classmethod
@@ -270,7 +270,7 @@ class Comparison(SavedResult):
         ]
         if placements > 1:
             notes[0] += f" Brackets are 95% intervals over {placements} placements of the users."
-        if any(point.links_bits_per_re for point in self.points):
+        if self.has_separate_links:
             notes.append(
                 "The links are separate, so a method needs what its busiest link needs, times "
                 "the number of links."

@@ -31,7 +31,7 @@ _LINK_COLUMNS = [
 FAIRNESS_COLUMNS = [
     Column("geometric_mean_gmi", ".2f", "Geo. mean", "Users' geometric mean"),
     Column("user_p5_gmi", ".2f", "5th pct.", "Users' 5th percentile"),
-    Column("starved_share", ".1%", "Starved", "Users under 0.5 bit"),
+    Column("starved_share", ".1%", "Starved", f"Users under {STARVED_BITS} bit"),
 ]
 _CODED_COLUMNS = [
     Column("throughput_mbps", ".2f", "Mbit/s", "Throughput (Mbit/s)"),

@@ -13,16 +13,14 @@ from fronthaul.loading import load_scenario, parse_setting
 from fronthaul.results.comparison_points import Method, MethodKeys
 from fronthaul.studies.design import Overrides
 
-USUAL_BITS = (2, 3, 4, 4.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 16, 19, 22, 26, 32, 40, 48, 64, 96)
-USUAL_MOST_BITS_PER_USER = USUAL_BITS[-1]
-# Beams under a common exponent need more than any other method before they reach 99%.
-BITS_PER_USER = (*USUAL_BITS, 144, 192)
+BITS_PER_USER = (2, 3, 4, 4.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 16, 19, 22, 26, 32, 40, 48, 64, 96)
+COMMON_BITS_PER_USER = (*(bits for bits in BITS_PER_USER if bits >= 12), 144, 192)
+"""For beams under a common scale, which need more than any other method before they reach 99%."""
 STREAMS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48)
 RUS_PER_USER = (1, 2, 3, 4, 6, 9)
 WIDTHS = {"fitted": (1, 2, 3, 4, 5, 6, 7), "common": (5, 6, 7, 8, 9, 12)}
 """By scaling. Fitted ranges suit narrow mantissas, and a free exponent suits wide ones."""
 WIDTHS_TO_CHOOSE = list(range(1, 12))
-COMMON_FROM_BITS_PER_USER = 12
 
 
 def methods_for(scenario: Scenario) -> list[Method]:
@@ -85,11 +83,11 @@ def added_method(scenario: Scenario, stated: Overrides | str) -> Method:
 
 
 def _budgets(
-    scenario: Scenario, keys: MethodKeys, least: float = 0, most: float = USUAL_MOST_BITS_PER_USER
+    scenario: Scenario, keys: MethodKeys, bits_per_user: Sequence[float] = BITS_PER_USER
 ) -> list[MethodKeys]:
-    """`keys` at each budget from `least` to `most` bits for each user."""
+    """`keys` at the budget of each number of bits for each user."""
     users, full = scenario.deployment.users, MAX_BITS * sum(scenario.antennas)
-    budgets = {min(round(bits * users), full) for bits in BITS_PER_USER if least <= bits <= most}
+    budgets = {min(round(bits * users), full) for bits in bits_per_user}
     return [keys | {"fronthaul.budget": budget} for budget in sorted(budgets)]
 
 
@@ -103,36 +101,32 @@ def _bfp(transform: str, choices: Sequence[Mapping[str, object]]) -> list[Method
 
 def _beam_widths(scenario: Scenario, **compression: object) -> list[MethodKeys]:
     keys = _keys(transform="klt", codec="bfp", mantissa_bits=WIDTHS_TO_CHOOSE, **compression)
-    return _budgets(scenario, keys | _keys(scaling="fitted")) + _budgets(
-        scenario, keys, COMMON_FROM_BITS_PER_USER, math.inf
-    )
+    fitted = _budgets(scenario, keys | _keys(scaling="fitted"))
+    return fitted + _budgets(scenario, keys, COMMON_BITS_PER_USER)
 
 
 def _local_widths(scenario: Scenario) -> list[MethodKeys]:
     keys = _keys(
         transform="local-mmse", codec="bfp", mantissa_bits=WIDTHS_TO_CHOOSE, scaling="fitted"
     )
-    return [
-        setting
-        for count in _rus_per_user(scenario)
-        for setting in _budgets(
-            scenario, keys | _keys(rus_per_user=count), 3 * count - 1, 12 * count
-        )
-    ]
+    settings = []
+    for count in _rus_per_user(scenario):
+        useful = [bits for bits in BITS_PER_USER if 3 * count - 1 <= bits <= 12 * count]
+        settings += _budgets(scenario, keys | _keys(rus_per_user=count), useful)
+    return settings
 
 
 def _local_choices(scenario: Scenario) -> list[dict[str, object]]:
     """On separate links, a limit on each RU's streams can even out their loads."""
     deployment = scenario.deployment
     choices: list[dict[str, object]] = []
-    only_gaussian = {*(deployment.user_modulations or deployment.modulations)} <= {256, "gaussian"}
+    rules = ["equal", "modulation", "mcs"] if scenario.has_qam_below_256 else ["equal", "mcs"]
     for count in _rus_per_user(scenario):
         even = math.ceil(count * deployment.users / deployment.rus)
         limits = [
             one for one in (even, even + 1) if one < min(max(scenario.antennas), deployment.users)
         ]
         limits *= scenario.fronthaul.constraint == "per-ru"
-        rules = ["equal", "mcs"] if only_gaussian else ["equal", "modulation", "mcs"]
         for limit, rule in product([None, *limits], rules):
             choices.append({"rus_per_user": count, "streams": limit, "widths": rule})
     return choices

@@ -33,10 +33,7 @@ class LocalMmse(Klt):
             idle={
                 "where an allocator chooses the widths": lambda s: s.codec.allocated,
                 "while no user has less than 256-QAM": lambda s: (
-                    s.compression.widths == "modulation"
-                    and not s.coded
-                    and {*(s.deployment.user_modulations or s.deployment.modulations)}
-                    <= {256, "gaussian"}
+                    s.compression.widths == "modulation" and not s.coded and not s.has_qam_below_256
                 ),
             },
         )

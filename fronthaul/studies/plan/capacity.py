@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from fronthaul.metrics.intervals import Estimate
+from fronthaul.metrics.intervals import SMALLEST_GAP, Estimate
 from fronthaul.results.plan_result import PAIR, Budget
 
 Spread: TypeAlias = Callable[[int], Budget]
@@ -15,7 +15,6 @@ Spread: TypeAlias = Callable[[int], Budget]
 RESOLUTION = 0.01
 SECANT_TRIES = 6
 INTERVAL_STEP = 1.3
-SMALLEST_GAP = 1e-4
 
 
 @dataclass
