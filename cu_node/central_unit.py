@@ -31,7 +31,6 @@ class CentralUnit:
         # The CU learns of a link's changes only from its RU.
         self.scenario = scenario = scenario.model_copy(update={"events": []})
         self.schedule = schedule = Schedule(scenario)
-        self._modulations = lru_cache(maxsize=16)(modulations)
         self.links = [LinkView(scenario, ru, schedule) for ru in range(scenario.deployment.rus)]
         realtime = scenario.run.clock == "realtime"
         self._ledger = Ledger(schedule, self.links, scenario.frames, realtime=realtime)
@@ -39,6 +38,13 @@ class CentralUnit:
         if scenario.adaptive:
             self._adaptation = LinkAdaptation(scenario, schedule, self._granted, allocator)
         solver = self._adaptation.solver if self._adaptation else Solver(scenario, allocator)
+        of_drop = lru_cache(maxsize=16)(modulations)
+        # This must not refer to the CU, or the cycle would keep a finished run in memory.
+        self._orders: Callable[[int], IntArray] = (
+            self._adaptation.orders
+            if self._adaptation
+            else lambda frame: of_drop(scenario.drop_of(frame))
+        )
         self._controller = Controller(scenario, schedule, self.links, solver, self._orders)
         self._detector = Detector(scenario)
         self._allocated = scenario.transform.needs_answer
@@ -109,11 +115,6 @@ class CentralUnit:
     def abandon(self) -> list[Record]:
         """For a run that is cut short: the records of the frames still awaited, marked as lost."""
         return [*self._ledger.take_settled(math.inf)]
-
-    def _orders(self, frame: int) -> IntArray:
-        if self._adaptation:
-            return self._adaptation.orders(frame)
-        return self._modulations(self.scenario.drop_of(frame))
 
     def _take(self, link: LinkView, envelope: Envelope, now_s: float) -> None:
         message, ru, ledger = envelope.message, link.ru, self._ledger

@@ -14,6 +14,7 @@ import numpy as np
 from common.arrays import ComplexArray, FloatArray, IntArray, Tile
 from common.grid import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS, SYMBOLS
 from common.legendre import joined, legendre_basis, row_power, terms_needed
+from common.method_cache import cached_method
 from common.re_grid import ReGrid
 
 DELAYS_S = 1e-9 * np.array([0, 12, 25, 50, 100, 200, 400, 800, -100, -400, -2000])
@@ -56,14 +57,17 @@ class PriorBank:
             self.analysis[spectrum] = vectors[:, ::-1].conj().T
         self.quick_analysis = self.analysis.astype(np.complex64)
         """In single precision, which is enough to choose a spectrum."""
-        self.synthesis = lru_cache(maxsize=24)(self._synthesis)
+        self._synthesis = cached_method(self._find_synthesis, 24)
 
-    def _synthesis(self, spectrum: int) -> tuple[ComplexArray, FloatArray]:
+    def synthesis(self, spectrum: int) -> tuple[ComplexArray, FloatArray]:
         """The channel's covariance with the pilots' projection on each eigenvector.
 
         Returns the covariance, [term, subcarrier, eigenvector], and its power,
         [term, eigenvector].
         """
+        return self._synthesis(spectrum)
+
+    def _find_synthesis(self, spectrum: int) -> tuple[ComplexArray, FloatArray]:
         (doppler_hz, delay_s), moments = SPECTRA[spectrum], self._grid.moments
         terms = min(terms_needed(doppler_hz * self._grid.frame_s, _TOLERANCE), moments)
         in_time = _jakes(np.arange(moments), self._symbols, doppler_hz)

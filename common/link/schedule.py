@@ -20,13 +20,13 @@ Frame k is on the air from tick k to tick k + 1. Then:
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.demand import HEADER_BYTES, needed_bps
+from common.method_cache import cached_method
 from common.scenario.model import Scenario
 
 GRACE_S = 1.0
@@ -59,8 +59,8 @@ class Schedule:
         self._frames_per_report = scenario.frames_per_report
         hold_ms = scenario.control.hold_ms if self._needs_answer else 0
         self._hold_s = math.inf if hold_ms is None else hold_ms / 1e3
-        self._delivery_chance = lru_cache(2 * self._rus)(self._find_delivery_chance)
-        self._longest_hold_s = lru_cache(2 * self._rus)(self._find_longest_hold_s)
+        self._delivery_chance = cached_method(self._find_delivery_chance, 2 * self._rus)
+        self._longest_hold_s = cached_method(self._find_longest_hold_s, 2 * self._rus)
         needed = needed_bps(scenario)
         self._needed_bps = None if needed is None else np.resize(needed, self._rus).tolist()
         pipe_bps = Conditions.initial(scenario, 0).rate_bps or (self._needed_bps or [1])[0]

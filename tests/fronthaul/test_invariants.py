@@ -1,5 +1,6 @@
 """What holds for any combination of keys. Their values come from their declarations."""
 
+import gc
 import warnings
 from collections import Counter
 from contextlib import closing
@@ -306,6 +307,31 @@ def test_points_that_share_their_work_give_what_each_gives_alone(case):
     for found in Task(setups, drops)():
         [alone] = Task({found.point: setups[found.point]}, drops)()
         np.testing.assert_equal(vars(found), vars(alone), err_msg=str(design.points[found.point]))
+
+
+def classes_left_in_cycles(work):
+    """Our classes whose objects outlive `work` until Python next looks for cycles."""
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        work()
+        gc.collect()
+        kinds = {type(one) for one in gc.garbage}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    ours = ("common", "cu_node", "ru_node", "fronthaul")
+    return {kind.__name__ for kind in kinds if kind.__module__.split(".")[0] in ours}
+
+
+@pytest.mark.parametrize("case", range(8))
+def test_a_finished_run_or_task_frees_its_memory_at_once(case):
+    keep = SHORT | SENSING[case % 2]
+    keys = combination(case, AIR, METHOD, LINKS, CODING if case % 4 == 0 else {}, keep=keep)
+    run(keys)  # Compiling leaves cycles of its own.
+    with closing(LocalPool(1)) as pool:
+        task = Task(Runner(pool).setups(list_design(BASE, [keys]), [0]), range(2))
+    assert classes_left_in_cycles(lambda: (run(keys), task())) == set(), keys
 
 
 @pytest.mark.parametrize("case", range(60))

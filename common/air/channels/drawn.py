@@ -18,6 +18,7 @@ from common.air.channels.tr38901.parameters import Environment
 from common.air.channels.tr38901.penetration import draw_penetration
 from common.air.channels.tr38901.umi import UMI
 from common.arrays import FloatArray, IntArray
+from common.method_cache import cached_method
 from common.randomness import Purpose, stream
 from common.scenario.diagnostics import Diagnostic
 from common.scenario.draft import Draft
@@ -47,7 +48,7 @@ class DrawnChannel(ChannelModel):
                 draw_placement, scenario, self.sites, drops, nearest_m=self._nearest_m(scenario)
             )
         )
-        self._batch_gains = lru_cache(2 * scenario.deployment.rus)(self.draw_gains)
+        self._batch_gains = cached_method(self.draw_gains, 2 * scenario.deployment.rus)
 
     @abstractmethod
     def draw_gains(self, batch: int, ru: int) -> FloatArray:

@@ -4,7 +4,6 @@ Its parameters are those of Björnson and Sanguinetti, IEEE Trans. Wireless Comm
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from common.air.channels.placement import correlated_fields, offsets_from
 from common.air.channels.rayleigh import rayleigh_fading
 from common.arrays import ComplexArray, FloatArray
 from common.keys import each
+from common.method_cache import cached_method
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
 
@@ -29,7 +29,7 @@ class LocalScatteringChannel(DrawnChannel):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._correlations = lru_cache(2)(self._find_correlations)
+        self._correlations = cached_method(self._find_correlations, 2)
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         fading = rayleigh_fading(self.scenario, drop, ru, self.travelled_wavelengths(times_s))

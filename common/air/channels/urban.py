@@ -1,7 +1,6 @@
 """The urban channels of 3GPP TR 38.901 V16.1, with clusters and rays: UMi and UMa."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from common.air.channels.tr38901.rays import Rays, draw_rays
 from common.air.channels.tr38901.taps import Taps, split_into_taps
 from common.air.channels.tr38901.uma import UMA
 from common.arrays import ComplexArray, FloatArray
+from common.method_cache import cached_method
 from common.phasors import phasors
 from common.randomness import Purpose, stream
 from common.scenario.diagnostics import Diagnostic
@@ -36,9 +36,12 @@ class UmiChannel(CityChannel):
         self._sectors = scenario.deployment.sectors
         self._arrays = [Array.of(scenario, ru) for ru in range(rus)]
         kept_sites = min(len(self.sites), max(1, KEPT_PATHS // users))
-        self._last_site = lru_cache(1)(self.large_scale)
-        self._taps = lru_cache(kept_sites)(self._draw_taps)
-        self.rays = lru_cache(kept_sites)(self._draw_rays)
+        self._last_site = cached_method(self.large_scale, 1)
+        self._taps = cached_method(self._draw_taps, kept_sites)
+        self._rays = cached_method(self._draw_rays, kept_sites)
+
+    def rays(self, drop: int, site: int) -> Rays:
+        return self._rays(drop, site)
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         return sample(
