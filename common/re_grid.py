@@ -157,24 +157,30 @@ def _multiply_per_re(matrices: Tile, factors: FloatArray, tile: Tile, out: Tile)
     terms, _, rows, columns = matrices.shape
     steps, symbols = len(tile), tile.shape[2] // SUBCARRIERS
     padded = -(-steps * symbols // WHOLE_RES) * WHOLE_RES
-    values = np.zeros((1, columns, padded), np.complex64)
+    values = np.zeros((SUBCARRIERS, columns, padded), np.complex64)
     product = np.empty((1, rows, padded), np.complex64)
-    total = np.empty((rows, padded), np.complex64)
-    parts, sums = product[0].view(np.float32), total.view(np.float32)
-    for tone in range(SUBCARRIERS):
+    totals = np.zeros((SUBCARRIERS, rows, padded), np.complex64)
+    # The copies move each complex number as one integer. An unsigned index needs no sign check.
+    source, gathered = tile.view(np.int64), values.view(np.int64)
+    for column in range(columns):
         for step in range(steps):
-            for column in range(columns):
-                source, target = tile[step, column, tone:], values[0, column, step * symbols :]
+            for tone in range(SUBCARRIERS):
                 for symbol in range(symbols):
-                    target[symbol] = source[SUBCARRIERS * symbol]
-        sums.fill(0)
+                    moment = np.uint64(step * symbols + symbol)
+                    re = np.uint64(SUBCARRIERS * symbol + tone)
+                    gathered[tone, column, moment] = source[step, column, re]
+    parts, sums = product[0].view(np.float32), totals.view(np.float32)
+    for tone in range(SUBCARRIERS):
         for term in range(terms):
-            multiply_into(matrices[term, tone : tone + 1], values, product)
+            multiply_into(matrices[term, tone : tone + 1], values[tone : tone + 1], product)
             for row in range(rows):
                 for at in range(factors.shape[1]):
-                    sums[row, at] += factors[term, at] * parts[row, at]
+                    sums[tone, row, at] += factors[term, at] * parts[row, at]
+    results, target = totals.view(np.int64), out.view(np.int64)
+    for row in range(rows):
         for step in range(steps):
-            for row in range(rows):
-                source, target = total[row, step * symbols :], out[step, row, tone:]
-                for symbol in range(symbols):
-                    target[SUBCARRIERS * symbol] = source[symbol]
+            for symbol in range(symbols):
+                for tone in range(SUBCARRIERS):
+                    moment = np.uint64(step * symbols + symbol)
+                    re = np.uint64(SUBCARRIERS * symbol + tone)
+                    target[step, row, re] = results[tone, row, moment]

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, Tile
-from common.estimation.scattered import ScatteredEstimator
+from common.estimation.scattered import ScatteredEstimator, prior_bank
 from common.grid import Grid
 from common.legendre import to_terms
 from common.re_grid import ReGrid
@@ -43,3 +43,11 @@ Estimator: TypeAlias = BlockEstimator | ScatteredEstimator
 
 def open_estimator(grid: Grid) -> Estimator:
     return ScatteredEstimator(grid) if isinstance(grid, ReGrid) else BlockEstimator(grid)
+
+
+def load_priors(grid: Grid) -> None:
+    """Work out in advance what a grid's estimators need, so that forked RUs can share it."""
+    if isinstance(grid, ReGrid) and grid.pilot_res:
+        for prbs in {len(segment.prbs) for segment in grid.segments}:
+            for group in range(len(grid.pilot_groups)):
+                prior_bank(grid, prbs, group)

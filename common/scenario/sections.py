@@ -628,7 +628,7 @@ class Run(Section):
         idle={"with one PRB": lambda s: s.run.prbs == 1 and not s.coded},
     )
     """Among how many threads each node splits a frame's PRBs, which never changes a result.
-    Unset: its share of the host's cores."""
+    Unset: its share of the host's cores, or all of them for the CU on the virtual clock."""
 
     @model_validator(mode="after")
     def _some_keys_imply_others(self) -> Self:

@@ -15,6 +15,7 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from common.threads import in_threads
 from cu_node.allocation.problem import OutOfTime, Problem, sampled
 from cu_node.allocation.rates import (
     assess_coefficients,
@@ -131,15 +132,20 @@ def search_pairs(
     bits: from `round_bits`. priority: ranks the coefficients without bits, since only the first
     few are tried. Both are [subband, coefficient].
     """
-    table, searches, samples = Utility.of(problem).table, [], sampled(problem)
+    table, samples = Utility.of(problem).table, sampled(problem)
     count = len(samples.rows) // len(bits)
-    for band in np.flatnonzero(bits.any(axis=1)).tolist():
+
+    def search_alone(band: int) -> SubbandSearch | None:
         if out_of_time():
-            break
+            return None
         listed = _shortlist(problem.groups, bits[band], priority[band])
         own = range(band * count, (band + 1) * count)
-        searches.append(SubbandSearch(samples, own, listed, bits[band], table))
-        searches[-1].run(out_of_time)
+        search = SubbandSearch(samples, own, listed, bits[band], table)
+        search.run(out_of_time)
+        return search
+
+    bands = np.flatnonzero(bits.any(axis=1)).tolist()
+    searches = [search for search in in_threads(search_alone, bands) if search]
     # Only an exchange between subbands of equal width leaves the budget as it was.
     shares = problem.subband_shares
     for share in sorted(set(shares.tolist())):
@@ -175,8 +181,8 @@ def _exchange(searches: list[SubbandSearch], groups: int, out_of_time: OutOfTime
         changed = []
         for index, step, group in _best_exchanges(gains):
             searches[index].pairs[places[index, step, group]] += steps[step]
-            searches[index].run(out_of_time)
             changed.append(index)
+        in_threads(lambda index: searches[index].run(out_of_time), changed)
 
 
 def _best_exchanges(gains: FloatArray) -> list[tuple[int, int, int]]:

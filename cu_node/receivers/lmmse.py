@@ -27,7 +27,7 @@ def equalizer(rows: ComplexArray, noise: FloatArray) -> tuple[ComplexArray, Floa
 
     rows: [..., row, user]. noise: each row's variance beside the signal, [..., row].
     """
-    matched = rows.conj().swapaxes(-1, -2) / noise[..., None, :]
+    matched = rows.conj().swapaxes(-1, -2) * (1 / noise[..., None, :])
     errors = np.linalg.inv(np.eye(rows.shape[-1]) + matched @ rows)
     biased = errors @ matched
     # This equals 1 - E_kk, but keeps its precision for a user who is barely heard.

@@ -14,6 +14,7 @@ from common.legendre import combine, quadrature
 from common.qam import GAUSSIAN
 from common.scenario.model import Scenario
 from common.shared_work import SharedWork
+from common.threads import in_threads
 from cu_node.allocation.rates import error_planes, planes_of, user_errors
 from cu_node.information import ccmi
 from cu_node.records import Bounds, FrameRecord, Record
@@ -68,14 +69,19 @@ class UnquantizedBound:
 
         orders, users = self._channel.modulations(fading[0]), scenario.deployment.users
         gram = np.tile(np.eye(users, dtype=complex), (len(weights), len(grid.tone_shares), 1, 1))
+
+        def add_tones(polynomial: ComplexArray, first: int) -> FloatArray:
+            """Add some of an RU's tones to `gram`, and return their part of its own rates."""
+            tones = slice(first, first + _TONES_AT_ONCE)
+            rows = combine(basis, polynomial[:, tones])
+            gram[:, tones] += rows.conj().mT @ rows
+            return means(_local_errors(rows), tones)
+
+        # A few tones at a time, so that their rows stay in the processor's cache.
+        firsts = range(0, len(grid.tone_shares), _TONES_AT_ONCE)
         alone = np.zeros((scenario.deployment.rus, users))
         for own, polynomial in zip(alone, polynomials(), strict=True):
-            # A few tones at a time, so that their rows stay in the processor's cache.
-            for first in range(0, len(grid.tone_shares), _TONES_AT_ONCE):
-                tones = slice(first, first + _TONES_AT_ONCE)
-                rows = combine(basis, polynomial[:, tones])
-                gram[:, tones] += rows.conj().mT @ rows
-                own += means(_local_errors(rows), tones)
+            own += sum(in_threads(partial(add_tones, polynomial), firsts))
         channels = (combine(basis, polynomial) for polynomial in polynomials())
         rates = means(lmmse_errors(gram, channels, orders, fading[0]))
         capacity = weights @ np.linalg.slogdet(gram)[1] @ grid.tone_shares / math.log(2)
@@ -108,7 +114,7 @@ def lmmse_errors(
     where InputError is raised if the samples' rounding would lower a user's rate.
     """
     if np.einsum("...kk->...", gram).real.max() < SAFE_TOTAL_SNR:
-        return np.array([np.einsum("...kk->...k", np.linalg.inv(part)).real for part in gram])
+        return np.array(in_threads(_diagonal_of_inverse, list(gram)))
     channels = list(rus)
     errors = _errors_by_qr(channels)
     rounded = _errors_by_qr([rows / np.sqrt(1 + _rounding_noise(rows)) for rows in channels])
@@ -122,6 +128,10 @@ def lmmse_errors(
             f"{losses.max():.3f} bits, and the limit is {TOLERANCE_BITS}. {LOWER_THE_SNR}"
         )
     return errors
+
+
+def _diagonal_of_inverse(gram: ComplexArray) -> FloatArray:
+    return np.linalg.inv(gram).diagonal(axis1=-2, axis2=-1).real.copy()
 
 
 def _errors_by_qr(channels: list[ComplexArray]) -> FloatArray:

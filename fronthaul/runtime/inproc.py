@@ -100,10 +100,13 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         """Numba requires this method."""
 
 
+_COMPILE_NOTICE = _CompileNotice()
+
+
 @cache
 def load_kernels(settings: Compression | None = None, *, coded: bool = False) -> None:
     """Warm an RU up, and then run its tiny scenario through the CU as well."""
-    with event.install_listener("numba:compile", _CompileNotice()):
+    with event.install_listener("numba:compile", _COMPILE_NOTICE):
         scenario = warm_up(settings or Compression(), coded=coded)
         channel = open_channel(scenario)
         cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)

@@ -17,6 +17,7 @@ import uvloop
 
 from common.air.channels.channel import open_channel
 from common.errors import FronthaulError
+from common.estimation.estimator import load_priors
 from common.own_code import file_hash
 from common.protocol.address import nodes_sharing
 from common.protocol.messages import Welcome
@@ -31,7 +32,7 @@ from cu_node.transport.tick_exchange import LOG_BYTES
 from fronthaul.own_stages import PackedCode, pack, unpacked
 from fronthaul.runtime.inproc import load_kernels
 from fronthaul.runtime.run_loop import Observer, OpenEngine
-from fronthaul.runtime.workers.children import start_child
+from fronthaul.runtime.workers.children import may_fork, start_child
 from ru_node.preparation import Permission
 from ru_node.transport.ru_loop import RuOptions, run_ru
 
@@ -63,7 +64,10 @@ def serving(
     welcomes = [Welcome(scenario=text, fingerprint=mark, own_code=hashes) for mark in marks]
 
     def drive(cu: CentralUnit, observe: Observer) -> None:
-        with node_threads(scenario.run.threads, nodes_sharing(port.address, len(welcomes))):
+        # On the virtual clock the RUs wait for the CU, which may then use their cores too.
+        realtime = scenario.run.clock == "realtime"
+        nodes = nodes_sharing(port.address, len(welcomes)) if realtime else 1
+        with node_threads(scenario.run.threads, nodes):
             _run(CuLoop(cu, port, welcomes, observe, watch, controls).run(log_bytes))
 
     return drive, open_channel(scenario)
@@ -88,6 +92,8 @@ def _run(work: Coroutine[Any, Any, None]) -> None:
 @contextmanager
 def local_processes(scenario: Scenario, controls: Controls) -> Iterator[OpenEngine]:
     load_kernels(scenario.compression, coded=scenario.coded)
+    if may_fork():
+        load_priors(scenario.grid)
     with (
         closing(_RuProcesses(scenario)) as rus,
         closing(Port(scenario, Binding("tcp://127.0.0.1:0"))) as port,

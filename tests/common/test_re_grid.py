@@ -49,6 +49,16 @@ def test_every_slot_has_one_re_for_each_user_and_their_pilots_are_orthogonal():
     np.testing.assert_allclose(own.conj().T @ own, np.diag([14] * 14 + [3] * 3), atol=1e-5)
 
 
+def test_pilots_stand_in_the_middle_of_their_slot_and_hop_by_five_subcarriers():
+    full, rest = GRID.pilot_groups
+    assert GRID.moments == 560
+    assert full.res[0].tolist() == [12 * symbol + 5 for symbol in range(14)]
+    assert rest.res[:2].tolist() == [
+        [12 * symbol + 6 for symbol in (5, 6, 7)],
+        [12 * symbol + 11 for symbol in (19, 20, 21)],
+    ]
+
+
 def test_each_re_is_multiplied_by_its_own_matrix():
     matrices, weights = gaussian(RNG, 3, 12, 2, 5), RNG.normal(size=(3, 28))
     tile = gaussian(RNG, 2, 5, 168).astype(np.complex64)
