@@ -158,9 +158,13 @@ def _import(stage: str, name: str) -> Any:
     except (Exception, SystemExit) as error:
         missing = error.name if isinstance(error, ModuleNotFoundError) else None
         if missing and f"{module_name}.".startswith(f"{missing}."):
+            way_out = (
+                f"Leave out .py, as in {module_name.removesuffix('.py')}:{attribute}."
+                if module_name.endswith(".py")
+                else f"Put it in the working folder, {folder}, or on PYTHONPATH."
+            )
             raise InputError(
-                f"{stage} {name}: there is no module {module_name}. "
-                f"Put it in the working folder, {folder}, or on PYTHONPATH."
+                f"{stage} {name}: there is no module {module_name}. {way_out}"
             ) from error
         raise InputError(
             f"{stage} {name}: importing it raised {_describe(stage, error)}"

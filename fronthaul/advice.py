@@ -75,15 +75,25 @@ def _starvation(summary: dict[str, Any]) -> Iterator[str]:
     starved, by_air = (summary.get(f"{kind}starved_share", 0) for kind in ("", "unquantized_"))
     if starved - by_air <= MOST_STARVED:
         return
-    way_out = (
-        'With rmwf, compression.objective = "proportional" serves the weakest users.'
-        if summary["scenario"]["compression"].get("objective") == "sum"
-        else "compression.objective already favours them, so they need more bits or better links."
-    )
     yield (
         f"{starved:.1%} of the users were starved, with a GMI under {STARVED_BITS} bit. Without "
-        f"compression {by_air:.1%} would be. {way_out}"
+        f"compression {by_air:.1%} would be. {_way_out_of_starvation(summary)}"
     )
+
+
+def _way_out_of_starvation(summary: dict[str, Any]) -> str:
+    links, objective = summary["links"], summary.get("objective")
+    missing = 1 - sum(link["on_time"] for link in links) / (summary["frames"] * len(links))
+    if missing > MOST_STARVED:
+        return f"Look at the links first, since {missing:.0%} of their frames were late or lost."
+    if objective is None:
+        return (
+            "Give the fronthaul more bits, or use the default codec and allocator with "
+            'compression.objective = "proportional".'
+        )
+    if objective == "sum":
+        return 'Set compression.objective = "proportional" to serve the weakest users.'
+    return "compression.objective already favours them, so the fronthaul needs more bits."
 
 
 def overspending(spent: float, given: float, codec: str) -> list[str]:
@@ -97,7 +107,8 @@ def overspending(spent: float, given: float, codec: str) -> list[str]:
 def stale_warning(frames: str) -> str:
     return (
         f"{frames} were sent with an allocation that was not made for their drop, which lowers the "
-        "GMI. Theirs was lost, or came later than control.hold_ms and fronthaul.deadline_ms allow."
+        "GMI. The right allocation was lost, or came too late. To wait longer for it, raise "
+        "control.hold_ms and fronthaul.deadline_ms."
     )
 
 
@@ -175,7 +186,8 @@ def _costly_reports(scenario: Scenario) -> Iterator[str]:
         if size > 0.1 * carried_bytes:
             yield (
                 f"Full channel reports can take {size / carried_bytes:.0%} of the links' rate out "
-                'of the budget. control.reports = "compact" needs about a third of that.'
+                'of the budget. control.reports = "compact" needs about a third of that. Reports '
+                "are also rarer with a higher run.frames_per_drop."
             )
 
 
@@ -189,7 +201,8 @@ def _overloads(scenario: Scenario, budgets: FloatArray, needs_bps: FloatArray) -
                 yield (
                     f"A budget of {budget:g} bits per RE needs {rate_text(need_bps, '.2f')} with "
                     f"overhead, but {_name(scenario, group)} carries {rate_text(rate_bps, 'g')}"
-                    f"{when}. Expect late and lost frames."
+                    f"{when}. Expect late and lost frames. To avoid them, raise the rate or lower "
+                    'fronthaul.budget. A budget of "auto" follows the rate.'
                 )
                 break
 

@@ -29,7 +29,12 @@ def listed(words: Iterable[str], last: str = "or") -> str:
 
 
 def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
-    """The choice that `word` most resembles, whatever the letter case."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    matches = difflib.get_close_matches(word.lower()[:LONGEST_QUOTE], by_lower, 1, cutoff)
+    """The choice that `word` most resembles, whatever the letter case.
+
+    A choice with the same letters in another order comes first, so "rwmf" is "rmwf" and not "rwf".
+    """
+    by_lower, typed = {choice.lower(): choice for choice in choices}, word.lower()[:LONGEST_QUOTE]
+    shuffled = [choice for choice in by_lower if sorted(choice) == sorted(typed)]
+    matches = difflib.get_close_matches(typed, shuffled, 1, cutoff)
+    matches = matches or difflib.get_close_matches(typed, by_lower, 1, cutoff)
     return by_lower[matches[0]] if matches else None

@@ -26,7 +26,7 @@ from common.scenario.sections import (
     Run,
     Sweep,
 )
-from common.stages import CHANNEL_MODELS, OWN_STAGES, TRANSFORMS, load_stage
+from common.stages import CHANNEL_MODELS, OWN_STAGES, SUM_ALLOCATORS, TRANSFORMS, load_stage
 
 _GRIDS = {"block": Grid, "re": ReGrid}
 
@@ -71,6 +71,12 @@ class Draft(Section):
     def adaptive(self) -> bool:
         """Whether the CU chooses the users' MCSs."""
         return self.coded and self.coding.mcs == "auto"
+
+    @property
+    def objective(self) -> str | None:
+        """`compression.objective`, or None where the other keys leave it without effect."""
+        is_used = self.transform.uses_weights and self.compression.allocator not in SUM_ALLOCATORS
+        return self.compression.objective if is_used else None
 
     @property
     def shares_pilots(self) -> bool:

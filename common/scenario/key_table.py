@@ -134,7 +134,10 @@ def idle_keys(scenario: Draft) -> Iterator[str]:
     last_s = scenario.frames * scenario.grid.frame_s + scenario.deadline_s
     for index, event in enumerate(scenario.events):
         if event.at_s > last_s + 1e-9:
-            yield f"events.{index} has no effect after the run's last deadline, at {last_s:.4g} s."
+            yield (
+                f"events.{index} has no effect at {event.at_s:g} s, because the run's last frame "
+                f"is due by {last_s:.4g} s. Lower its at_s, or raise run.frames_per_drop."
+            )
 
 
 def find_key(dotted: str) -> Key | None:
@@ -151,6 +154,9 @@ def find_key(dotted: str) -> Key | None:
 
 def nearest_key(dotted: str) -> str:
     """The key that an unknown one was most likely meant to be."""
+    for key in plain_keys():
+        if key.declared.label == dotted.replace(".", " "):
+            return key.dotted
     event = re.match(r"events\.[0-9]+\.", dotted)
     prefix = event[0] if event else "events.0."
     names = [key.replace("events.", prefix) for key in all_keys()]

@@ -218,5 +218,8 @@ def _hint(key: Key, value: object) -> str:
         )
     if re.fullmatch(r"[^,]+(,[^,]+)+", value):
         return "A list goes in square brackets. "
+    if re.fullmatch(r"[\d.]+ ?[a-zA-Z/]+", value) and not choices(key.schema)[1:]:
+        meaning = " ".join(key.schema.get("description", "").split())
+        return f"Write no unit. {key.dotted} means: {meaning} "
     guess = nearest(value, [choice for choice in choices(key.schema) if isinstance(choice, str)])
     return f'Did you mean "{guess}"? ' if guess else ""

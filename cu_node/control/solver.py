@@ -11,7 +11,6 @@ from common.compression.streams import streams_of
 from common.legendre import row_power, unit_rows
 from common.protocol.channel_report import ChannelReport
 from common.scenario.model import Scenario
-from common.stages import SUM_ALLOCATORS
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.baselines import equal_bit
 from cu_node.allocation.problem import (
@@ -45,10 +44,7 @@ class Solver:
         self._owners = np.repeat(np.arange(scenario.deployment.rus), scenario.antennas)
         self._transform, self._codec_fields = scenario.transform, codec_fields(scenario)
         # The objective also judges lossy links, which it must not where it is said to be idle.
-        is_used = (
-            self._transform.uses_weights and scenario.compression.allocator not in SUM_ALLOCATORS
-        )
-        self._objective = scenario.compression.objective if is_used else "sum"
+        self._objective = scenario.objective or "sum"
         self._chooser: Chooser = resolve_name(self._transform.chooser)
 
     def solve_blind(self, budgets: Budgets) -> tuple[Problem, Solution]:

@@ -14,7 +14,7 @@ _STEPS_PER_BIT = 10_000
 
 def geometric_mean(rates: FloatArray) -> float:
     """RATE_FLOOR is added inside the mean and taken off after, so that a zero does not rule it."""
-    return float(np.exp(np.log(np.maximum(rates, 0) + RATE_FLOOR).mean()) - RATE_FLOOR)
+    return float(RATE_FLOOR * np.expm1(np.log1p(np.maximum(rates, 0) / RATE_FLOOR).mean()))
 
 
 def starved_share(rates: FloatArray) -> float:

@@ -135,7 +135,10 @@ def announce(scenario: Scenario) -> str:
 
 def _fronthaul_in_words(scenario: Scenario) -> str:
     budgets, needs_bps = scenario.fixed_budgets, needed_bps(scenario)
-    where = "in one pipe" if scenario.fronthaul.constraint == "sum" else "on separate links"
+    pooled = scenario.fronthaul.constraint == "sum"
+    where = "in one pipe" if pooled else "on separate links"
     if budgets is None or needs_bps is None:
         return f"budgets that follow the rate, {where}"
-    return f"{budgets.sum():g} bits per RE {where}, about {rate_text(needs_bps.sum())} in all"
+    if not pooled:
+        where = f"split over {counted(len(budgets), 'separate link')}"
+    return f"{budgets.sum():g} bits per RE {where}, up to about {rate_text(needs_bps.sum())} in all"

@@ -72,6 +72,7 @@ class RunTotals:
             "frames": self.frames,
             **{name: value for name, value in figures.items() if name not in _BY_LINK},
             "user_p5_gmi": self._rates.edge(),
+            "objective": self.scenario.objective,
             **self.users.summary(),
             "sum_gmi_stderr": self._standard_error(),
             "allocated_bits_per_re": self.all.per_re(self.all.allocated_bytes),

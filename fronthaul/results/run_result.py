@@ -230,7 +230,7 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
         + (f": {gmi / bound:.1%} reached" if bound else ""),
         **_user_lines(summary),
         "Fronthaul": f"{rate_text(1e6 * mbps)}, with {on_time:,} of the links' {frames:,} frames "
-        "on time",
+        f"on time ({summary['frames']:,} on each link)",
         "Bits per RE": f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
         + f", of {sent:.2f} sent" * (sent > 1.001 * wire),
     }
@@ -241,9 +241,10 @@ def _user_lines(summary: dict[str, Any]) -> dict[str, str]:
     if summary.get("user_p5_gmi") is None:
         return {}
     return {
-        "Best RU": f"{summary['best_ru_bound']:.2f} unquantized, with each user at one RU alone",
+        "Best RU": f"{summary['best_ru_bound']:.2f} unquantized, if each user were decoded at "
+        "its best RU alone",
         "Users' GMI": f"geometric mean {summary['geometric_mean_gmi']:.2f}, 5th percentile "
-        f"{summary['user_p5_gmi']:.2f}, {summary['starved_share']:.1%} under {STARVED_BITS} bit",
+        f"{summary['user_p5_gmi']:z.2f}, {summary['starved_share']:.1%} under {STARVED_BITS} bit",
     }
 
 

@@ -30,7 +30,7 @@ _LINK_COLUMNS = [
 ]
 FAIRNESS_COLUMNS = [
     Column("geometric_mean_gmi", ".2f", "Geo. mean", "Users' geometric mean"),
-    Column("user_p5_gmi", ".2f", "5th pct.", "Users' 5th percentile"),
+    Column("user_p5_gmi", "z.2f", "5th pct.", "Users' 5th percentile"),
     Column("starved_share", ".1%", "Starved", f"Users under {STARVED_BITS} bit"),
 ]
 _CODED_COLUMNS = [
@@ -141,7 +141,7 @@ class SweepTable:
             * bool(self.baseline)
             + "The geometric mean and the 5th percentile are of the users' GMI, and a starved user "
             f"has under {STARVED_BITS} bit.\n"
-            "Payload and wire are the bits per RE that arrived, and sent ones include the lost."
+            "Payload and Wire are the bits per RE that arrived. Sent also counts lost frames."
         )
 
 

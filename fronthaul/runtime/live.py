@@ -32,16 +32,19 @@ class _LinkRates:
     def __init__(self, totals: RunTotals, period_s: float) -> None:
         self._totals, self._period_s = totals, period_s
         self._due_s, self._frames = 0.0, 0
-        self._carried = [(0.0, 0.0)] * len(totals.links)  # the bytes, and until when
+        self._carried: list[tuple[float, float]] = []  # each link's bytes, and until when
 
     def take(self) -> list[float] | None:
         """Rates in Mbit/s, if it is time to show them again."""
         totals = self._totals
         if time.monotonic() < self._due_s or totals.frames == self._frames:
             return None
-        self._due_s, self._frames = time.monotonic() + self._period_s, totals.frames
-        before = self._carried
+        before, self._frames = self._carried, totals.frames
         self._carried = [(v.carried_bytes, v.carried_until_s) for v in totals.views]
+        if not before:
+            # What the links have carried by the first look is mostly channel reports.
+            return None
+        self._due_s = time.monotonic() + self._period_s
         return [
             8e-6 * (size - old_size) / (until_s - since_s) if until_s > since_s else 0.0
             for (old_size, since_s), (size, until_s) in zip(before, self._carried, strict=True)

@@ -177,3 +177,15 @@ def test_a_slip_in_the_model_brings_no_error_about_umis_array():
         load_scenario({"channel": {"model": "raleigh"}, "deployment": {"array_rows": 3}})
     [problem] = str(caught.value).splitlines()
     assert 'Did you mean "rayleigh"?' in problem
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"channel.file": "h.npy"}, "Did you mean channel.path"),
+        ({"fronthaul.budget": "100Mbps"}, "Write no unit.*bits per RE"),
+    ],
+)
+def test_a_likely_guess_at_a_key_or_its_unit_is_put_right(overrides, words):
+    with pytest.raises(InputError, match=words):
+        load_scenario("hex7", overrides)

@@ -71,7 +71,7 @@ NAMED_TOOLS = {"csi": "Wi-Fi CSI", "user.channel": "DeepMIMO", "coeff": "coeffic
 """Parts of a variable's name, and the tools that give such names."""
 NAMING = (
     f"Name each axis in channel.axes, in order, from {listed(NAMES, 'and')}, or pick one index of "
-    "it by a number. Files and cells come first."
+    "it by a number. Any axes that count files or MATLAB cells come first."
 )
 
 

@@ -83,7 +83,7 @@ class Codec(ABC):
             return f"of which {rows} coefficients can take {MAX_BITS * rows}"
         usable = int(budget) if budget >= 2 else 0
         if self.bit_rule == "whole" and subbands == 1 and budget - usable > 0.1:
-            return f"of which the codec's whole bits spend {usable}"
+            return f"of which {usable} can be spent, since a coefficient takes 0, 2, 3 or more bits"
         return None
 
     def error_ratio(self, bits: FloatArray) -> FloatArray:

@@ -36,6 +36,7 @@ def test_a_dump_validates_to_the_same_scenario_without_opening_its_file():
         ({"fronthaul": {"rate_mbps": [1] * 7}}, 'constraint = "per-ru"'),
         ({"fronthaul": {"budget": "auto"}}, "rate_mbps is not set"),
         ({"compression": {"allocator": "rmfw"}}, 'Did you mean "rmwf"'),
+        ({"compression": {"allocator": "rwmf"}}, 'Did you mean "rmwf"'),
         ({"compression": {"allocator": "mine:"}}, "module:function"),
         ({"events": [{"at_s": 1, "ru": 7, "loss": 0}]}, "give 0 to 6"),
         ({"events": [{"at_s": 1, "ru": 6}]}, "events.0 changes nothing"),

@@ -79,6 +79,7 @@ def test_a_faulty_answer_is_refused_by_name(umi, answer, fault):
     ("source", "name", "fault"),
     [
         ("", "absent:allocate", "no module absent"),
+        ("", "mine.py:allocate", "Leave out .py, as in mine:allocate"),
         ("", "mine:allocate", "no function allocate"),
         ("allocate = 3", "mine:allocate", "no function allocate"),
         ("", "./mine.py:allocate", "module:function"),

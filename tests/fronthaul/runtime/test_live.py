@@ -1,4 +1,5 @@
 import logging
+import re
 
 import pytest
 
@@ -21,6 +22,16 @@ def test_progress_names_a_link_that_is_down_and_counts_its_frames_at_once(caplog
     [line] = [text for text in caplog.messages if text.startswith("Frame 12 ")]
     assert line.endswith("The link is down for RU 1. The link is set aside for RU 2.")
     assert " 12 on time, 12 late, 12 lost" in line
+
+
+def test_the_first_progress_line_has_the_rate_of_the_frames(caplog):
+    scenario = small(run__drops=1, run__frames_per_drop=4, run__slots_per_frame=20)
+    caplog.set_level(logging.INFO, "fronthaul")
+    channel, allocator = open_channel(scenario), find_allocator("rmwf")
+    run_frames(scenario, channel, allocator, in_process(scenario, channel), None, [live.live_view])
+    first = next(text for text in caplog.messages if text.startswith("Frame "))
+    payload_mbps = scenario.fronthaul.budget * 0.336
+    assert payload_mbps <= float(re.search(r"([\d.]+) Mbit/s", first)[1]) < 1.2 * payload_mbps
 
 
 @pytest.mark.parametrize("rate_mbps", [None, 1000])
