@@ -9,6 +9,8 @@ from scipy.special import ndtr, ndtri, stdtrit
 from common.arrays import FloatArray, IntArray
 
 RESAMPLES = 2000
+FEW_PLACEMENTS = 10
+"""With fewer placements than this, a bootstrap's intervals are too narrow."""
 SMALLEST_GAP = 1e-4
 """The least gap between a share and the bound, so that its logarithm stays finite."""
 _SEED = 1

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,15 +25,17 @@ from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import SHARES, frontier
 from fronthaul.wording import describe_scenario
 
-_MARKERS = "ov^sDPX*hp<>"
+_MARKERS = "ov^sDPX*hp"
+_ADDED_COLOURS, _ADDED_MARKERS = ("#d7191c", "#8c510a", "#7f9f00"), "d<>H"
+"""No built-in method has any of these, so that a user's own curves stand out."""
 _LOWEST_SHARE = 0.8
 
 
 def comparison_page(found: Comparison) -> Page:
     caption = (
         "Each method's best settings, on the same drops. Hollow marks are O-RAN's methods as "
-        "emulated, and bars are 95% intervals of the share. No method can pass the cut-set bound. "
-        + " ".join(found.notes())
+        "emulated. Bars are 95% intervals of the share, and stand a little beside their points. "
+        "No method can pass the cut-set bound. " + " ".join(found.notes())
     )
     title = "Sum GMI against the wire"
     return Page(
@@ -51,9 +54,11 @@ def _draw(found: Comparison, figure: Figure) -> None:
     axes, reference = figure.subplots(), found.reference
     axes.axhline(reference, **replace(BOUND, label=found.reference_name.capitalize()).line)
     curves = []
-    for place, method in enumerate(found.methods):
+    built_in = zip(cycle(PALETTE), cycle(_MARKERS))
+    added = zip(cycle(_ADDED_COLOURS), cycle(_ADDED_MARKERS))
+    for method in found.methods:
         dashes, fill = (DASHES[4], "none") if method.deployed else ((), "full")
-        colour, marker = PALETTE[place % len(PALETTE)], _MARKERS[place % len(_MARKERS)]
+        colour, marker = next(added if method.added else built_in)
         points = frontier(found.points_of(method.name))
         spreads = [reference * one.share.ci95 for one in points]
         look = Look(method.label, colour, marker, dashes, fill)

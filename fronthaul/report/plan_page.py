@@ -37,8 +37,8 @@ from fronthaul.results.plan_result import (
 from fronthaul.wording import describe_scenario, rate_text, rate_unit
 
 SIZE_IN = (COLUMN_IN, 2.7)
-POOLED = Look("One pipe (P1)", PALETTE[0], "o", DASHES[0])
-PER_RU = Look("Separate links (P2)", PALETTE[1], "s", DASHES[4])
+POOLED = Look("One pipe", PALETTE[0], "o", DASHES[0])
+PER_RU = Look("Separate links", PALETTE[1], "s", DASHES[4])
 
 
 def plan_page(plan: Plan) -> Page:

@@ -12,7 +12,7 @@ from pydantic import Field, TypeAdapter
 
 from common.arrays import FloatArray
 from common.scenario.model import Scenario
-from fronthaul.metrics.intervals import Bootstrap, Interval, bits_for_share
+from fronthaul.metrics.intervals import FEW_PLACEMENTS, Bootstrap, Interval, bits_for_share
 from fronthaul.metrics.run_totals import versions
 from fronthaul.results.comparison_points import (
     BFP9,
@@ -45,7 +45,6 @@ _LATER_FIGURES = (
 )
 _DECIMALS = 4
 MOST_FAILURES_NAMED = 5
-FEW_PLACEMENTS = 10
 
 
 @dataclass(frozen=True)
@@ -242,7 +241,8 @@ class Comparison(SavedResult):
         return rows
 
     def settings_table(self, share: float) -> list[list[str]]:
-        columns = {
+        columns = {"cost": ("Charged", ".0f")} if self.has_separate_links else {}
+        columns |= {
             "wire_bits_per_re": ("Wire", ".0f"),
             "payload_bits_per_re": ("Payload", ".0f"),
             "downlink_bits_per_re": ("Downlink", ".1f"),
@@ -273,7 +273,8 @@ class Comparison(SavedResult):
         if self.has_separate_links:
             notes.append(
                 "The links are separate, so a method needs what its busiest link needs, times "
-                "the number of links."
+                "the number of links. That is what it is charged. The wire, the payload and the "
+                "bits for decoding at the best RU are plain sums over the links."
             )
         if self.best_ru_bound is not None:
             notes += [
@@ -290,15 +291,6 @@ class Comparison(SavedResult):
                 f"{bfp9.share.value:.1%}."
             )
         return notes
-
-    def leads(self) -> list[str]:
-        """For each share, the `ratios` in sentences."""
-        lines: dict[float, list[str]] = {}
-        for one in self.ratios():
-            lines.setdefault(one.share, [f'For {one.share:.0%}, our best is "{one.ours}".']).append(
-                f'{one.side}, "{one.label}", needs {one.times:.2f} times its bits: {one.verdict}.'
-            )
-        return [" ".join(sentences) for sentences in lines.values()]
 
     def warnings(self) -> list[str]:
         """A method may need fewer bits than shown if one of its settings failed, so name those."""

@@ -10,7 +10,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter
 
 from common.scenario.model import Scenario
 from common.scenario.sections import Fronthaul
-from fronthaul.metrics.intervals import Estimate, placements_to_decide
+from fronthaul.metrics.intervals import FEW_PLACEMENTS, Estimate, placements_to_decide
 from fronthaul.metrics.run_totals import versions
 from fronthaul.results.folders import csv_text, fields_of, head_text, open_head, scenario_text
 from fronthaul.results.saved_result import SavedResult
@@ -204,13 +204,16 @@ def advised(fitted: Split, equal: Split, gain: Estimate) -> Split:
 
 def method_note(plan: Plan) -> str:
     text = (
-        f"Fitted to drops {_span(plan.fitted_drops)}. Every figure is from the real chain on "
+        f"Fitted to drops {_span(plan.fitted_drops)}. Every figure is from runs on "
         f"drops {_span(plan.scored_drops)}.\n"
         f"Sum GMI is in bits per symbol{', net of pilots' * (plan.data_share < 1)}. "
     )
     if plan.scored_placements == 1:
         return f"{text}The figures hold for one placement of the users alone."
-    return f"{text}+/- is the 95% interval over {plan.scored_placements} held-out {_unit(plan)}."
+    text += f"+/- is the 95% interval over {plan.scored_placements} held-out {_unit(plan)}."
+    if plan.scored_placements < FEW_PLACEMENTS:
+        text += f"\nWith fewer than {FEW_PLACEMENTS}, the least capacity's interval is too narrow."
+    return text
 
 
 def split_title(plan: Plan) -> str:
@@ -221,7 +224,7 @@ def split_rows(plan: Plan) -> list[list[str]]:
     names = {
         "fitted": "Fitted split",
         "equal": "Equal split",
-        "pooled": "One pipe (P1)",
+        "pooled": "One pipe",
         "bound": "Unquantized bound",
     }
     splits = {"fitted": str(list(plan.split)), "equal": str(list(plan.equal_split))}
@@ -242,9 +245,9 @@ def verdict(plan: Plan) -> str:
     if plan.scored_placements == 1:
         way_out = "One placement says nothing of others: give 3 of a file's own drops at least."
     elif needed := plan.placements_to_decide:
-        way_out = f"About {needed:,} held-out {_unit(plan)} would decide it, if that gain is true."
+        way_out = f"If it is real, about {needed:,} held-out {_unit(plan)} would show it."
     else:
-        way_out = "No number of drops would decide it, if that gain is true."
+        way_out = "A difference of that size would not show in any number of drops."
     return (
         f"Undecided: the fitted split differs from the equal one by {gain}.\n"
         f"{way_out}\nWhat follows is for the equal split."
@@ -266,7 +269,7 @@ def worth_rows(plan: Plan) -> list[list[str]]:
 def capacities_of(plan: Plan) -> dict[str, Capacity]:
     kind = "equal" if plan.advised_split == plan.equal_split else "fitted"
     how = f"in the {kind} proportions" if _is_allocated(plan) else f"from the {kind} split's widths"
-    return {"One pipe (P1)": plan.pooled, f"Separate links (P2) {how}": plan.per_ru}
+    return {"One pipe": plan.pooled, f"Separate links {how}": plan.per_ru}
 
 
 def target_text(plan: Plan) -> str:

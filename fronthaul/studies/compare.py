@@ -34,6 +34,7 @@ from fronthaul.studies.compared_methods import added_method, methods_for
 from fronthaul.studies.design import Design, Overrides, list_design
 from fronthaul.studies.next_settings import next_settings
 from fronthaul.studies.runner import Runner, open_runner
+from fronthaul.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +84,7 @@ def measure_methods(
         wanted += [("antennas", BFP9)] * (("antennas", BFP9) not in wanted)
         while wanted:
             shares = ", ".join(f"{share:.0%}" for share in SHARES)
-            log.info("Measuring %d settings near %s of the bound.", len(wanted), shares)
+            log.info("Measuring %s near %s of the bound.", counted(len(wanted), "setting"), shares)
             full.add(wanted, "Measuring")
             failed = [(one.method, one.keys) for one in full.failures]
             screened = [one for one in screening.points if (one.method, one.keys) not in failed]
@@ -172,10 +173,17 @@ class _Measurements:
 
 
 def _set_aside(scenario: Scenario) -> MethodKeys:
-    """Overrides that clear the compression stages, the code and the links' limits."""
+    """Overrides that clear the compression stages, the code and the links' limits.
+
+    The users' weights go too, since the methods are judged by the plain sum. So does a long-term
+    covariance, which would harm O-RAN's beams far more than it harms our methods.
+    """
     unset = [key.dotted for key in plain_keys() if key.stages]
     unset += [f"compression.{stage}" for stage in (*STAGES, "options", "objective")]
     unset += [f"fronthaul.{name}" for name in ("budget", "rate_mbps", "loss", "queue_frames")]
+    unset += ["deployment.user_weights"]
+    if scenario.compression.covariance == "ensemble":
+        unset += ["compression.covariance"]
     reports = {"control.reports": "compact"} if scenario.control.reports == "auto" else {}
     return dict.fromkeys([*unset, "coding", "events", "sweep.vary", "run.until_stopped"]) | reports
 

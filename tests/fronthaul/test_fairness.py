@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ import pytest
 import fronthaul
 from cu_node.allocation.rates import predicted_errors
 from cu_node.allocation.rmwf import rmwf
-from cu_node.scoring.fairness import RateCounts
+from cu_node.scoring.fairness import RateCounts, geometric_mean
+from fronthaul.studies.plan.trials import _sum_ccmi
 from tests.in_memory import run_cores, small
 from tests.lopsided import gaussian, plain_sinrs
 
@@ -22,6 +24,7 @@ STARVED = {
     "run.drops": 3,
     "run.frames_per_drop": 1,
 }
+BFP1 = {"compression.codec": "bfp", "compression.mantissa_bits": 1, "fronthaul.budget": None}
 
 
 def geometric_means(rates):
@@ -44,6 +47,24 @@ def test_the_figures_of_a_run_and_of_a_sweep_are_those_of_the_users_rates():
         )
     assert f"{expected['starved_share']:.1%} under 0.5 bit" in result.text()
     assert f"{expected['starved_share']:.1%}" in swept.text()
+
+
+@pytest.mark.parametrize(
+    ("keys", "way_out"),
+    [
+        ({"fronthaul.loss": 1}, "100% of their frames were late or lost"),
+        (BFP1, "use the default codec and allocator"),
+        ({"compression.allocator": "rwf"}, "use the default codec and allocator"),
+        ({"compression.objective": "max-min", "fronthaul.budget": 2}, "needs more bits"),
+    ],
+)
+def test_the_warning_of_starved_users_gives_a_way_out_that_fits_the_cause(keys, way_out):
+    with pytest.warns(UserWarning, match=f"were starved.*{way_out}"):
+        fronthaul.run(small(), STARVED | {"run.drops": 1} | keys)
+
+
+def test_users_without_any_rate_have_a_geometric_mean_of_exactly_zero():
+    assert geometric_mean(np.array([0, -1e-4, 0])) == 0
 
 
 def test_users_whom_the_air_starves_bring_no_warning():
@@ -111,6 +132,15 @@ def test_each_objective_is_the_best_at_what_it_is_for(keys):
     )
     figures = found.gmi.sum(axis=2), geometric_means(found.gmi), found.gmi.min(axis=2)
     assert [figure.mean(axis=1).argmax() for figure in figures] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES[1:])
+def test_a_plan_fits_its_split_to_the_sum_by_which_it_then_judges_it(objective):
+    keys = {"compression.objective": objective, "fronthaul.constraint": "per-ru", "run.drops": 1}
+    outcome = run_cores(fronthaul.load_scenario(small(), STARVED | keys))
+    problem = outcome.allocations[-1].problem
+    [[fitted_to]] = _sum_ccmi(SimpleNamespace(open_stages=lambda: rmwf), [problem], [(6, 6, 6)])
+    assert fitted_to == pytest.approx(outcome.gmi[0], rel=0.1)
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES[1:])

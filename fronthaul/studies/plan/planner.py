@@ -8,6 +8,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from common.errors import InputError
+from common.scenario.diagnostics import listed
 from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.intervals import Estimate, Interval, mean_of
@@ -147,8 +148,8 @@ def _search(trials: Trials, searches: list[tuple[Search, Spread]]) -> None:
         for search, spread in searches
         for total in search.next_totals()
     ]:
-        totals = " and ".join(str(total) for _, total, _ in tries)
-        trials.run([budget for *_, budget in tries], f"Trying {totals} bits per RE")
+        totals = listed(map(str, sorted({total for _, total, _ in tries})), "and")
+        trials.run([budget for *_, budget in tries], f"Trying totals of {totals} bits per RE")
         for search, total, budget in tries:
             search.shares[total] = trials.share_of_bound(budget)
 

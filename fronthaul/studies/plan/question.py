@@ -73,7 +73,9 @@ def target_of(scenario: Scenario, throughput_mbps: float) -> ThroughputTarget:
     frames = frames_for_adaptation(load_scenario(coded, {"fronthaul": None, "events": None}))
     if coded.run.frames_per_drop < frames:
         log.warning(
-            "Link adaptation needs time, so the plan sets run.frames_per_drop = %d.", frames
+            "Link adaptation needs time, so the plan sets run.frames_per_drop = %d. Each drop's "
+            "slow start counts, so longer drops would deliver a few percent more.",
+            frames,
         )
         keys["run.frames_per_drop"] = frames
     return ThroughputTarget(throughput_mbps, load_scenario(coded, keys))

@@ -153,8 +153,8 @@ def _sum_ccmi(setup: Setup, problems: list[Problem], splits: Sequence[Split]) ->
     def reached(problem: Problem, split: Split) -> float:
         own = replace(problem, groups=problem.owners, budgets=np.array(split, float))
         bits = allocate(allocator, own).bits
-        # Weights steer the allocator, but every result is the plain sum.
-        return objective(replace(own, weights=np.ones_like(own.weights)), bits)
+        # The weights and the objective steer the allocator, but every result is the plain sum.
+        return objective(replace(own, weights=np.ones_like(own.weights), objective="sum"), bits)
 
     return np.array([[reached(problem, split) for split in splits] for problem in problems])
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 from fronthaul.metrics.intervals import Bootstrap, Interval, last_crossing
 
@@ -10,6 +11,14 @@ def test_a_means_interval_is_two_standard_errors_each_way():
     found = Interval.of(Bootstrap(400).mean(VALUES))
     assert found.value == pytest.approx(VALUES.mean())
     assert found.high - found.low == pytest.approx(2 * 1.96 * VALUES.std() / 20, rel=0.06)
+
+
+@pytest.mark.parametrize(("drops", "students_t"), [(6, 2.5706), (24, 2.0687)])
+def test_the_ends_of_an_interval_from_few_drops_lie_as_far_out_as_students(drops, students_t):
+    # Resampled means spread by sqrt((n - 1) / n) of the standard error, which is 1 here.
+    spread = np.sqrt((drops - 1) / drops) * ndtri(np.linspace(0, 1, 200_001)[1:-1])
+    found = Bootstrap(drops).interval(np.append(10, 10 + spread))
+    assert (found.low, found.high) == pytest.approx((10 - students_t, 10 + students_t), abs=2e-3)
 
 
 def test_points_are_paired():

@@ -10,6 +10,14 @@ def test_the_interval_is_students():
     assert f"{found:+.2f}" == "+3.00 +/- 1.96"
 
 
+def test_a_factor_scales_the_value_and_its_interval_alike():
+    assert Estimate(3, 0.5).times(4) == Estimate(12, 2)
+
+
+def test_a_difference_without_an_interval_cannot_say_how_many_placements_would_decide():
+    assert placements_to_decide(Estimate(1, np.nan), 1) is None
+
+
 def test_drops_that_share_a_placement_count_as_one_sample():
     values = np.repeat([1, 2, 3, 4, 5], 40) + np.tile([-0.5, 0.5], 100)
     found = mean_of(values, np.arange(200) // 40)

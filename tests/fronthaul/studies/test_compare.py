@@ -9,8 +9,9 @@ import fronthaul
 from fronthaul.metrics.intervals import Estimate, bits_for_share
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import BFP9, Measured, Method, PlacementTotals, frontier
+from fronthaul.studies.compared_methods import methods_for
 from fronthaul.studies.next_settings import next_settings
-from tests.in_memory import SMALL
+from tests.in_memory import SMALL, small
 from tests.own_code import Dithered
 
 
@@ -60,6 +61,25 @@ def test_a_wide_gap_around_a_share_is_filled_even_by_settings_that_screening_ran
     while wanted := next_settings(screened, measured):
         measured += [one for one in true if one.keys in wanted]
     assert len(measured) == 4
+
+
+def test_each_half_of_a_wide_gap_gets_its_best_screened_setting():
+    ends = points((100, 0.8), (500, 0.999))
+    inside = points((150, 0.6), (250, 0.7), (350, 0.75), (450, 0.5))
+    assert next_settings([*ends, *inside], ends) == [{"at": 250}, {"at": 350}]
+
+
+@pytest.mark.parametrize(
+    ("shares", "further"), [((0.89, 0.999), {"at": 103}), ((0.5, 0.991), {"at": 108})]
+)
+def test_settings_are_added_until_one_is_clearly_on_each_side_of_a_share(shares, further):
+    ladder = points(*((100 + step, 0.5 + 0.04 * step) for step in range(12)))
+    below, above = points(*zip((105, 106), shares, strict=True))
+    measured = [
+        replace(below, share=Estimate(shares[0], 0.02)),
+        replace(above, share=Estimate(shares[1], 0.002)),
+    ]
+    assert next_settings(ladder, measured) == [further]
 
 
 def made_up(rng, factor, placements=20):
@@ -138,7 +158,20 @@ def test_separate_links_cost_the_busiest_link_times_their_number(monkeypatch):
     ].reshape(3, 3)
     assert point.totals.payload_cost == pytest.approx(3 * 8 * payloads.max(axis=1) / 3360)
     assert point.cost > 1.2 * point.wire_bits_per_re
+    assert dict(zip(*found.settings_table(0.1), strict=True))["Charged"] == f"{point.cost:.0f}"
     assert 0 < point.downlink_bits_per_re < run.summary["downlink_bits_per_re"]
+
+
+def test_neither_weights_nor_a_long_term_covariance_tilt_a_comparison(monkeypatch):
+    methods = [Method("klt", "KLT", False, [{"fronthaul.budget": 20}])]
+    monkeypatch.setattr(
+        import_module("fronthaul.studies.compare"), "methods_for", lambda _: methods
+    )
+    keys = {"run.frames_per_drop": 1, "run.slots_per_frame": 2}
+    weights = [30, *[1] * (small().deployment.users - 1)]
+    tilted = keys | {"compression.covariance": "ensemble", "deployment.user_weights": weights}
+    plain, found = (fronthaul.compare(SMALL, one, workers=1) for one in (keys, tilted))
+    assert found.points_of("klt")[0].sum_gmi == plain.points_of("klt")[0].sum_gmi
 
 
 def test_a_share_that_only_one_side_reaches_keeps_its_row():
@@ -223,6 +256,18 @@ def test_a_setting_that_fails_is_named_and_the_others_are_kept(tmp_path, monkeyp
     assert fronthaul.load_result(tmp_path / "c").failures == found.failures
 
 
+def test_an_added_curve_looks_like_no_built_in_one():
+    found = made_up(np.random.default_rng(0), 2)
+    added = [Method("ours", f"Added {number}", False, [], added=True) for number in range(2)]
+    methods = [*methods_for(found.scenario), *added]
+    lines = {
+        line.get_label(): line for line in replace(found, methods=methods).plot().axes[0].lines
+    }
+    for look in ("get_color", "get_marker"):
+        looks = [getattr(lines[method.label], look)() for method in methods]
+        assert looks.count(looks[-1]) == looks.count(looks[-2]) == 1
+
+
 def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path, monkeypatch):
     ours = [{"fronthaul.budget": bits} for bits in (8, 60)]
     methods = [Method("klt", "KLT", False, ours), Method("antennas", "BFP", True, [BFP9])]
@@ -233,6 +278,8 @@ def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path
     found = fronthaul.compare(SMALL, keys, add=[{"compression.codec": Dithered}], workers=1)
     added = found.methods[-1]
     ratio = found.need(added.name, 0.9).wire_bits_per_re / found.need("klt", 0.9).wire_bits_per_re
-    assert f'Yours, "Added: tests.own_code:Dithered", needs {ratio:.2f} times' in found.leads()[0]
+    yours = next(one for one in found.ratios() if one.side == "Yours")
+    assert (yours.label, yours.share) == ("Added: tests.own_code:Dithered", 0.9)
+    assert yours.times.value == pytest.approx(ratio)
     assert added.label in [line.get_label() for line in found.plot().axes[0].lines]
     assert fronthaul.load_result(found.save(tmp_path / "c").folder).text() == found.text()

@@ -47,6 +47,11 @@ def test_the_least_capacity_has_an_interval_within_the_totals_that_were_tried(pl
         assert f"95% interval is {low:.0f} to {high:.0f} bits per RE" in plan.text()
 
 
+@pytest.mark.parametrize(("placements", "is_flagged"), [(9, True), (10, False)])
+def test_an_interval_from_few_placements_is_called_too_narrow(plan, placements, is_flagged):
+    assert ("too narrow" in replace(plan, scored_placements=placements).text()) == is_flagged
+
+
 def test_the_printed_lines_give_the_stated_figures_in_plain_runs_of_other_drops(plan, lopsided):
     assert (plan.fitted_drops, plan.scored_drops) == (range(8), range(8, 16))
     blocks = re.findall(r"\[fronthaul\]\n.*\n.*", plan.text())
@@ -64,7 +69,7 @@ def test_a_gain_within_its_interval_is_undecided_and_says_how_many_drops_would_d
     drops = {"scored_drops": range(48, 96), "scored_placements": 48}
     text = replace(plan, gain=Estimate(2.15, 2.76), **drops).text()
     assert "Undecided" in text
-    assert "About 156 held-out drops" in text
+    assert "about 156 held-out drops" in text
     assert "no better" not in text
     assert "budget = [4, 4]" in text
 
@@ -130,7 +135,7 @@ def test_with_pilots_every_printed_rate_is_net_of_them(lopsided):
     text, share = found.text(), 166 / 168
     assert found.sum_gmi["pooled"].value == pytest.approx(run.sum_gmi)
     assert "net of pilots" in text
-    assert re.search(rf"\(P1\) +{run.summary['sum_gmi_net']:.2f} ", text)
+    assert re.search(rf"One pipe +{run.summary['sum_gmi_net']:.2f} ", text)
     assert re.search(rf"bound +{share * run.upper_bound:.2f} ", text)
     assert f"{share * found.gain.value:+.2f} +/- {share * found.gain.ci95:.2f}" in text
     assert f"{share * found.worths[0].value:+.4f} +/-" in text
