@@ -10,6 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from common.arrays import FloatArray, IntArray
@@ -21,6 +22,7 @@ from fronthaul.report.style import (
     GREY,
     INK,
     PAGE_IN,
+    PALETTE,
     QAM_MARKERS,
     USER_GMI,
     draw_vessels,
@@ -32,6 +34,7 @@ from fronthaul.results.run_tables import Table
 GMI_EDGES = np.linspace(0, 32, 3201)
 _MOST_CONSTELLATIONS = 5
 _MOST_LABELS, _MOST_LARGE_USERS = 20, 60
+_MOST_KEYS_IN_A_ROW = 5
 _LEVELS = ("vessel", "mercury", "water")
 _MOST_VESSELS = 128
 _DEPTH_BITS = 4
@@ -100,8 +103,16 @@ def _draw_map(run: SavedRun, shown: Table, figure: Figure) -> None:
     keys = axes.plot(*sites.T, "^", color=shade, markersize=site_size, label="RU")
     for ru in range(0, len(sites) * few, sectors):
         label = f"{ru}-{ru + sectors - 1}" if sectors > 1 else str(ru)
-        axes.annotate(label, sites[ru], (0, -10), textcoords="offset points", ha="center", size=8)
-    axes.plot(
+        axes.annotate(
+            label,
+            sites[ru],
+            (0, -11),
+            textcoords="offset points",
+            ha="center",
+            size=8,
+            path_effects=[withStroke(linewidth=1.5, foreground="white")],
+        )
+    boxes = axes.plot(
         *places[indoor].T, "s", color=GREY, fillstyle="none", markersize=size + 4, label="Indoors"
     )
     for order in np.unique(shown["modulation"]):
@@ -119,6 +130,8 @@ def _draw_map(run: SavedRun, shown: Table, figure: Figure) -> None:
             **colours,
         )
         keys.append(Line2D([], [], ls="", marker=marker, color=GREY, label=modulation_name(order)))
+    if indoor.any():
+        keys += boxes
     points = np.concatenate([sites, places])
     reach = max(0.56 * np.ptp(points, axis=0).max(), 10)
     x, y = (points.min(axis=0) + points.max(axis=0)) / 2
@@ -126,7 +139,9 @@ def _draw_map(run: SavedRun, shown: Table, figure: Figure) -> None:
     axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach))
     figure.colorbar(shades, ax=axes, label=USER_GMI, shrink=0.8, aspect=25)
     spacing = {"handlelength": 1, "handletextpad": 0.3, "columnspacing": 0.8}
-    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys), **spacing)
+    rows = math.ceil(len(keys) / _MOST_KEYS_IN_A_ROW)
+    columns = math.ceil(len(keys) / rows)
+    figure.legend(handles=keys, loc="outside upper center", ncols=columns, **spacing)
 
 
 def _draw_cdf(run: SavedRun, counts: IntArray, figure: Figure) -> None:
@@ -138,16 +153,13 @@ def _draw_cdf(run: SavedRun, counts: IntArray, figure: Figure) -> None:
         shares = np.append(0, bins.cumsum()) / bins.sum()
         axes.plot(GMI_EDGES, shares)[0].set(markevery=(50, 100), **style)
 
-    plot(
-        counts.sum(axis=0),
-        **method_look(run.scenario.compression).line | {"label": "All users"},
-        linewidth=1.8,
-        zorder=3,
-    )
-    for order, bins in zip(TABLE_ORDERS, counts, strict=True):
+    look = method_look(run.scenario.compression)
+    plot(counts.sum(axis=0), **look.line | {"label": "All users"}, linewidth=1.8, zorder=3)
+    colours = (colour for colour in PALETTE if colour != look.colour)
+    for order, bins, colour in zip(TABLE_ORDERS, counts, colours, strict=False):
         if 0 < bins.sum() < counts.sum():
-            marker = QAM_MARKERS[order]
-            plot(bins, color=GREY, lw=0.7, marker=marker, mfc="white", label=modulation_name(order))
+            marker, name = QAM_MARKERS[order], modulation_name(order)
+            plot(bins, color=colour, lw=0.7, marker=marker, mfc="white", label=name)
     axes.set(xlabel=USER_GMI, ylabel="CDF", xlim=(-0.1, top + 0.1), ylim=(-0.02, 1.02))
     figure.legend(loc="outside upper center", ncols=3)
 

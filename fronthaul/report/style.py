@@ -136,7 +136,7 @@ def draw_with_intervals(
 
     Each curve's bars stand a little to one side, so that bars at the same x can be told apart.
     """
-    step_in = min(2.0, 14 / max(len(curves), 1)) / 72
+    step_in = min(2.0, 8 / max(len(curves), 1)) / 72
     for place, (look, x, y, spread) in enumerate(curves):
         axes.plot(x, y, **look.line)
         ends, label = (np.subtract(y, spread), np.add(y, spread)), f"_{look.label}: 95% interval"

@@ -74,6 +74,13 @@ def test_a_run_without_a_folder_has_its_map_and_constellations_and_saves_them(tm
         assert values_csv(saved.plot(name)) == values_csv(result.plot(name))
 
 
+@pytest.mark.parametrize(("scenario", "indoors"), [("urban", True), ("hex7", False)])
+def test_the_maps_legend_explains_the_boxes_only_where_users_are_indoors(scenario, indoors):
+    briefly = {"run.drops": 1, "run.frames_per_drop": 1, "fronthaul.budget": 2000}
+    (legend,) = fronthaul.run(scenario, briefly).plot("map").legends
+    assert ("Indoors" in [text.get_text() for text in legend.get_texts()]) == indoors
+
+
 def test_a_damaged_snapshot_does_not_keep_the_tables_from_opening(tmp_path):
     result = fronthaul.run(small(run__frames_per_drop=1)).save(tmp_path / "run")
     (tmp_path / "run/snapshot.npz").write_bytes(b"torn")
