@@ -1,5 +1,6 @@
 """A base image made of this host's Python, for an engine that has none and can pull none."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -16,8 +17,15 @@ UNUSED = re.compile(r"site-packages|dist-packages|test|idlelib|config-.*|.*\.opt
 SETTINGS = "ENV PATH=/usr/local/bin:/bin LD_LIBRARY_PATH=/usr/local/lib PYTHONPATH=/opt/pip"
 
 
+def host_blas_settings():
+    """ENV lines that make OpenBLAS choose the same kernels as on this host, and so round alike."""
+    names = [name for name in os.environ if name.startswith("OPENBLAS_")]
+    return [f'ENV {name}="{os.environ[name]}"' for name in names]
+
+
 def import_host_python(tag, label):
-    command = ["docker", "import", "--change", SETTINGS, "--change", f"LABEL {label}", "-", tag]
+    changes = [SETTINGS, *host_blas_settings(), f"LABEL {label}"]
+    command = ["docker", "import", *(f"--change={change}" for change in changes), "-", tag]
     with (
         subprocess.Popen(command, stdin=subprocess.PIPE) as engine,
         tarfile.open(fileobj=engine.stdin, mode="w|", dereference=True) as archive,

@@ -8,7 +8,7 @@ from importlib.metadata import distributions
 
 import pytest
 
-from tests.compose.base_image import import_host_python
+from tests.compose.base_image import host_blas_settings, import_host_python
 from tests.compose.stack import CHECKOUT, Stack, attempt, compose_command, succeed
 
 DEFAULT_BASE = re.search(r"ARG BASE=(\S+)", (CHECKOUT / "Dockerfile").read_text())[1]
@@ -37,7 +37,8 @@ def image(tmp_path_factory):
 
 
 def label_default_base(tag, label):
-    succeed("docker", "build", "-t", tag, "-", input=f"FROM {DEFAULT_BASE}\nLABEL {label}")
+    lines = [f"FROM {DEFAULT_BASE}", *host_blas_settings(), f"LABEL {label}"]
+    succeed("docker", "build", "-t", tag, "-", input="\n".join(lines))
 
 
 def fetch_wheels(folder, for_default_base):
