@@ -49,11 +49,16 @@ def test_the_bound_of_users_who_cannot_be_separated_is_its_limit(
 
 @pytest.mark.parametrize(("antennas", "near"), [(4, 1), (16, 4), (64, 12)])
 def test_far_users_keep_their_rates_until_the_near_ones_are_refused(scenario_of, antennas, near):
-    expected = fronthaul.run(scenario_of(near_and_far(70, antennas, near))).gmi
+    def gmi_at(snr_db):
+        # The measured loss scatters by 0.004 bit in 4 slots, and by under 0.001 bit in 200.
+        scenario = scenario_of(near_and_far(snr_db, antennas, near))
+        return fronthaul.run(scenario, {"run.slots_per_frame": 200}).gmi
+
+    expected = gmi_at(70)
     accepted, refusal = [], ""
     for snr_db in range(90, 126, 2):
         try:
-            gmi = fronthaul.run(scenario_of(near_and_far(snr_db, antennas, near))).gmi
+            gmi = gmi_at(snr_db)
         except fronthaul.InputError as error:
             refusal = str(error)
             break
