@@ -1,5 +1,6 @@
 """Decoded throughput against the fronthaul, beside the GMI. It redraws docs/images/coding.png."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -16,7 +17,7 @@ from fronthaul.studies.compared_methods import methods_for
 from fronthaul.studies.design import list_design
 from fronthaul.studies.sweep import run_design
 
-DROPS, FRAMES, SETTLING_FRAMES = 10, 40, 15
+DROPS, FRAMES, SETTLING_FRAMES = 10, 40, 20
 BUDGETS = (56, 112, 168, 280, 560)
 MBPS_PER_BIT = RES_PER_SLOT / SLOT_S / 1e6
 """What one bit in each RE of a PRB comes to."""
@@ -67,7 +68,8 @@ def _best_baselines() -> Iterator[tuple[str, MethodKeys]]:
 
 def _run(keys: MethodKeys) -> Point:
     length = {"run.drops": DROPS, "run.frames_per_drop": FRAMES}
-    result = fronthaul.run(None, {"coding.code": "ldpc", **length, **keys})
+    with warnings.catch_warnings(action="ignore"):
+        result = fronthaul.run(None, {"coding.code": "ldpc", **length, **keys})
     gmi, decoded = (
         result.users[name].reshape(DROPS, FRAMES, -1)[:, SETTLING_FRAMES:].mean(axis=1)
         for name in ("gmi", "throughput_mbps")

@@ -21,7 +21,7 @@ from fronthaul.results.saved_result import SavedResult
 
 def measure() -> list[Figure]:
     with warnings.catch_warnings(action="ignore"):
-        _save("hex7-map", fronthaul.run("hex7"), "map")
+        _save("hex7-map", fronthaul.run("hex7", {"fronthaul.budget": 112}), "map")
         _save("outage", fronthaul.run("outage"), "timeline")
         _save("link-cut", fronthaul.run("link-cut"), "links")
         _save("plan", fronthaul.plan("mixed-antennas", total=112), "capacity")
@@ -31,7 +31,7 @@ def measure() -> list[Figure]:
         }
         _save("sweep", fronthaul.sweep("hex7", vary), "sum-gmi")
         _save("cell-free", fronthaul.run("cell-free"), "map")
-        fair = {"fronthaul.budget": 56, "compression.transform": "designed"}
+        fair = {"run.drops": 40, "fronthaul.budget": 56, "compression.transform": "designed"}
         for objective in ("sum", "proportional"):
             found = fronthaul.run("hex7", fair | {"compression.objective": objective})
             _save(f"users-{objective}", found, "user-cdf")
@@ -45,7 +45,7 @@ def _save(name: str, result: SavedResult, picture: str) -> None:
 
 
 def _live_page() -> None:
-    """A few seconds of `live`, in which one link goes down and comes back."""
+    """A minute of `live`, in which one link goes down and comes back."""
     options = webdriver.ChromeOptions()
     for flag in ("--headless", "--no-sandbox", "--window-size=1400,900"):
         options.add_argument(flag)
@@ -58,9 +58,9 @@ def _live_page() -> None:
                 time.sleep(0.2)
             browser.get(found[0] if found else "about:blank")
             for change in ("--down", "--up"):
-                time.sleep(5)
+                time.sleep(20)
                 subprocess.run(command("link", out, "--ru=0", change), check=True)
-            time.sleep(5)
+            time.sleep(20)
             browser.save_screenshot(str(IMAGES / "live.png"))
         finally:
             node.send_signal(signal.SIGINT)

@@ -13,9 +13,15 @@ from fronthaul.studies.design import list_design
 from fronthaul.studies.sweep import run_design
 
 STUDIES = {
-    "cost-of-estimation": "Channel and covariance",
+    "cost-of-estimation": "What the RU estimates",
     "cost-of-speed": "Speed (km/h)",
     "cost-of-delay": "Delay (ms), at 10 km/h",
+}
+ESTIMATED = {
+    ("perfect", "channel"): "Nothing",
+    ("perfect", "samples"): "Covariance",
+    ("pilots", "channel"): "Channel",
+    ("pilots", "samples"): "Both",
 }
 RATE = "fronthaul.rate_mbps"
 WIRE_BITS = (128, 800)
@@ -40,7 +46,7 @@ def _study(name: str, axes: Axes) -> Iterator[Figure]:
     cases = [
         dict(zip(keys, values, strict=True)) for values in product(*(vary[key] for key in keys))
     ]
-    labels = [",\n".join(map(str, case.values())) for case in cases]
+    labels = [ESTIMATED.get(tuple(case.values()), str(case[keys[0]])) for case in cases]
     for method, rate in LINES:
         chosen = {"compression.codec" if method == "bfp" else "compression.allocator": method}
         result = run_design(list_design(name, cases, {**chosen, RATE: vary[RATE][rate]}))
@@ -51,6 +57,6 @@ def _study(name: str, axes: Axes) -> Iterator[Figure]:
         overheads = 100 * (1 - result.payload_bits_per_re / result.wire_bits_per_re)
         stale = 100 * result.stale_share
         for label, share, overhead, old in zip(labels, shares, overheads, stale, strict=True):
-            case = f"{name} {label.replace(chr(10), ' ')}, {method} at {WIRE_BITS[rate]}"
+            case = f"{name} {label}, {method} at {WIRE_BITS[rate]}"
             yield Figure(f"{case}, overhead {overhead:.1f}%, stale {old:.0f}%", share, "%")
     axes.set(xlabel=STUDIES[name])
