@@ -62,7 +62,7 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
         )
     spent = summary["payload_bits_per_re"]
     warnings += overspending(spent, summary.get("allocated_bits_per_re", spent), "The codec")
-    warnings += _starvation(summary)
+    warnings += _starvation_in_a_run(summary)
     faults = list(_host_faults(summary["links"], frames))
     if summary["clock"] == "realtime" and any(
         one.get("missed_by_host") for one in summary["links"]
@@ -71,19 +71,28 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
     return [*faults, *warnings]
 
 
-def _starvation(summary: dict[str, Any]) -> Iterator[str]:
+def _starvation_in_a_run(summary: dict[str, Any]) -> Iterator[str]:
     starved, by_air = (summary.get(f"{kind}starved_share", 0) for kind in ("", "unquantized_"))
-    if starved - by_air <= MOST_STARVED:
-        return
-    yield (
-        f"{starved:.1%} of the users were starved, with a GMI under {STARVED_BITS} bit. Without "
-        f"compression {by_air:.1%} would be. {_way_out_of_starvation(summary)}"
-    )
+    links = summary["links"]
+    missing = 1 - sum(link["on_time"] for link in links) / max(summary["frames"] * len(links), 1)
+    return starvation(starved, by_air, summary.get("objective"), missing)
 
 
-def _way_out_of_starvation(summary: dict[str, Any]) -> str:
-    links, objective = summary["links"], summary.get("objective")
-    missing = 1 - sum(link["on_time"] for link in links) / (summary["frames"] * len(links))
+def starvation(
+    starved: float, by_air: float, objective: str | None, missing: float = 0.0
+) -> Iterator[str]:
+    """A warning if the fronthaul starves more of the users than the air alone does.
+
+    missing: the share of the links' frames that were late or lost.
+    """
+    if starved - by_air > MOST_STARVED:
+        yield (
+            f"{starved:.1%} of the users were starved, with a GMI under {STARVED_BITS} bit. "
+            f"Without compression {by_air:.1%} would be. {_way_out(objective, missing)}"
+        )
+
+
+def _way_out(objective: str | None, missing: float) -> str:
     if missing > MOST_STARVED:
         return f"Look at the links first, since {missing:.0%} of their frames were late or lost."
     if objective is None:

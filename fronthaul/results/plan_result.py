@@ -10,6 +10,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter
 
 from common.scenario.model import Scenario
 from common.scenario.sections import Fronthaul
+from fronthaul.advice import starvation
 from fronthaul.metrics.intervals import FEW_PLACEMENTS, Estimate, placements_to_decide
 from fronthaul.metrics.run_totals import versions
 from fronthaul.results.folders import csv_text, fields_of, head_text, open_head, scenario_text
@@ -81,6 +82,9 @@ class Capacity:
     bits_per_re_low: float | None = None
     bits_per_re_high: float | None = None
     """The 95% interval of the least total. The upper end is None if it may be out of reach."""
+    starved_share: float | None = None
+    unquantized_starved_share: float | None = None
+    """Of the users, with this total and without compression. Older plans have neither."""
 
     @property
     def budget(self) -> Budget:
@@ -338,12 +342,19 @@ def carrier_note(plan: Plan) -> str:
 
 
 def plan_cautions(plan: Plan) -> list[str]:
-    if not plan.scenario.grid.is_flat or plan.scenario.channel.path:
-        return []
-    return [
-        "The channel is flat within a subband, so a real carrier's overhead and GMI differ.\n"
-        'To plan one, set channel.resolution = "re".'
+    cautions = [
+        f"With {one.bits_per_re} bits per RE {where}, {warning}"
+        for where, one in (("in one pipe", plan.pooled), ("on separate links", plan.per_ru))
+        for warning in starvation(
+            one.starved_share or 0, one.unquantized_starved_share or 0, plan.scenario.objective
+        )
     ]
+    if plan.scenario.grid.is_flat and not plan.scenario.channel.path:
+        cautions.append(
+            "The channel is flat within a subband, so a real carrier's overhead and GMI differ.\n"
+            'To plan one, set channel.resolution = "re".'
+        )
+    return cautions
 
 
 def _rate_rows(plan: Plan, budget: Budget, rates: Sequence[LinkRate]) -> list[list[str]]:

@@ -11,9 +11,9 @@ from common.errors import InputError
 from common.scenario.diagnostics import listed
 from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
-from fronthaul.metrics.intervals import Estimate, Interval, mean_of
+from fronthaul.metrics.intervals import Estimate, mean_of
 from fronthaul.metrics.run_totals import versions_for
-from fronthaul.results.plan_result import Budget, Capacity, Carrier, LinkRate, Plan, Split, advised
+from fronthaul.results.plan_result import Capacity, Carrier, LinkRate, Plan, Split, advised
 from fronthaul.results.saved_result import saved_with_report
 from fronthaul.studies.design import Overrides
 from fronthaul.studies.plan.capacity import Search, Spread
@@ -80,18 +80,12 @@ def answer(question: Question, workers: int | None) -> Plan:
             searching = ThroughputTrials(runner, coded, drops, level)
         searches = question.steps.searches(chosen, share)
         _search(searching, searches)
-        intervals = [
-            searching.least_total({total: spread(total) for total in search.shares}, share)
-            for search, spread in searches
-        ]
         budgets = [chosen, *(spread(search.best) for search, spread in searches)]
         metered = with_budgets(replace(design, base=slices.metered), budgets, drops)
         rates, *least = measure_rates(runner, metered, grid, question.uplink_share)
     pooled, per_ru = (
-        _capacity(search, budget, links, interval, grid.prbs, most_mbps)
-        for (search, _), budget, links, interval in zip(
-            searches, budgets[1:], least, intervals, strict=True
-        )
+        _capacity(searching, search, spread, share, links, grid.prbs, most_mbps)
+        for (search, spread), links in zip(searches, least, strict=True)
     )
     gmi, bound = trials.sum_gmi, trials.bound[total]
     by_drop = {"fitted": gmi[split], "equal": gmi[equal], "pooled": gmi[total], "bound": bound}
@@ -155,13 +149,17 @@ def _search(trials: Trials, searches: list[tuple[Search, Spread]]) -> None:
 
 
 def _capacity(
+    trials: Trials,
     search: Search,
-    budget: Budget,
+    spread: Spread,
+    share: float,
     rates: list[LinkRate],
-    interval: Interval,
     prbs: int,
     most_mbps: float | None,
 ) -> Capacity:
+    budget = spread(search.best)
+    starved, by_air = trials.starved[budget]
+    interval = trials.least_total({total: spread(total) for total in search.shares}, share)
     # The answer is a total that was tried, which may lie above the interpolated ones.
     high = max(interval.high, search.best)
     return Capacity(
@@ -176,4 +174,6 @@ def _capacity(
         throughput_mbps=search.shares[search.best].times(most_mbps) if most_mbps else None,
         bits_per_re_low=interval.low if math.isfinite(interval.low) else None,
         bits_per_re_high=high if math.isfinite(high) else None,
+        starved_share=starved,
+        unquantized_starved_share=by_air,
     )

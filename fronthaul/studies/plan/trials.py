@@ -50,6 +50,7 @@ class Trials:
         self.sum_gmi: dict[Budget, FloatArray] = {}  # [drop]
         self.bound: dict[Budget, FloatArray] = {}  # [drop]
         self.throughput_mbps: dict[Budget, FloatArray] = {}  # [drop], under a code
+        self.starved: dict[Budget, tuple[float, float]] = {}  # with and without compression
 
     def run(self, budgets: Sequence[Budget], title: str) -> None:
         new = [budget for budget in dict.fromkeys(budgets) if budget not in self.sum_gmi]
@@ -63,6 +64,8 @@ class Trials:
         self.sum_gmi.update(zip(new, result.per_drop["sum_gmi"], strict=True))
         self.bound.update(zip(new, result.per_drop["upper_bound"], strict=True))
         self.throughput_mbps.update(zip(new, result.per_drop["throughput_mbps"], strict=True))
+        shares = result.starved_share.tolist(), result.unquantized_starved_share.tolist()
+        self.starved.update(zip(new, zip(*shares, strict=True), strict=True))
 
     def gain(self, budget: Budget, over: Budget) -> Estimate:
         """In sum GMI, paired drop by drop."""

@@ -47,6 +47,20 @@ def test_the_least_capacity_has_an_interval_within_the_totals_that_were_tried(pl
         assert f"95% interval is {low:.0f} to {high:.0f} bits per RE" in plan.text()
 
 
+def test_a_plan_warns_of_the_users_that_its_own_scenarios_starve(plan, lopsided, tmp_path):
+    assert "starved" not in plan.text()
+    tight = fronthaul.plan(lopsided, share=0.2, bandwidth_mhz=20, out=tmp_path / "plan")
+    slice_only = {"run.bandwidth_mhz": None, "run.prbs": 1, "run.prbs_per_subband": None}
+    for name, capacity in (("pooled", tight.pooled), ("per-ru", tight.per_ru)):
+        with pytest.warns(UserWarning, match="starved") as caught:
+            run = fronthaul.run(tight.folder / f"scenario-{name}.toml", slice_only)
+        assert capacity.starved_share == pytest.approx(run.summary["starved_share"])
+        assert capacity.unquantized_starved_share == run.summary["unquantized_starved_share"]
+        assert str(caught[-1].message) in tight.text()
+    assert "users were starved" in (tight.folder / "report.html").read_text()
+    assert fronthaul.load_result(tight.folder).text() == tight.text()
+
+
 @pytest.mark.parametrize(("placements", "is_flagged"), [(9, True), (10, False)])
 def test_an_interval_from_few_placements_is_called_too_narrow(plan, placements, is_flagged):
     assert ("too narrow" in replace(plan, scored_placements=placements).text()) == is_flagged
