@@ -17,7 +17,7 @@ from fronthaul.advice import TOO_SLOW_ADVICE
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.runtime.console import stderr
 from fronthaul.runtime.run_loop import Observer
-from fronthaul.wording import rate_text, rate_unit
+from fronthaul.wording import counted, rate_text, rate_unit
 
 log = logging.getLogger(__name__)
 
@@ -66,9 +66,9 @@ class _HostAlarm:
         self._told, self._due_s = missed, time.monotonic() + 5
         if self._totals.scenario.run.clock == "realtime":
             log.warning(
-                "A host or the real network has stopped or is not keeping up with real time: %d "
-                "frames so far were late or lost for that, not for their links, lately from %s. %s",
-                sum(missed),
+                "A host or the real network has stopped or is not keeping up with real time. "
+                "That has cost %s so far, lately from %s. The emulated links are not the cause. %s",
+                counted(sum(missed), "frame"),
                 rus,
                 TOO_SLOW_ADVICE,
             )
