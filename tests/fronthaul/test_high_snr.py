@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fronthaul
+from fronthaul.metrics.bound import FIXED_TERMS, ROUNDING_PER_TERM, lmmse_errors
 from tests import plain_model
 
 
@@ -66,6 +67,16 @@ def test_far_users_keep_their_rates_until_the_near_ones_are_refused(scenario_of,
         accepted.append(snr_db)
     assert "single precision could cost user" in refusal
     assert accepted[-1] + 10 * np.log10(near) >= 108
+
+
+def test_a_refusal_states_the_total_snr_and_the_weak_users_loss():
+    # Each user has an antenna of its own, so its SINR is its SNR over the noise.
+    snrs = np.array([8e12, 0.7])
+    rows = np.diag(np.sqrt(snrs)).astype(complex)[None]
+    rounding = ROUNDING_PER_TERM * (FIXED_TERMS + 4) * snrs.mean()
+    loss = plain_model.ccmi(4, 0.7) - plain_model.ccmi(4, 0.7 / (1 + rounding))
+    with pytest.raises(fronthaul.InputError, match=f"drop 5.* 126 dB.*user 1 {loss:.3f} bits"):
+        lmmse_errors(np.eye(2) + rows @ rows, [rows], np.array([256, 4]), 5)
 
 
 def test_a_normalized_file_at_the_default_powers_still_runs(scenario_of):
