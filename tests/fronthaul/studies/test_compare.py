@@ -1,18 +1,33 @@
 import csv
-from dataclasses import replace
+from dataclasses import astuple, replace
 from importlib import import_module
 
 import numpy as np
 import pytest
 
 import fronthaul
+from cu_node.allocation.baselines import equal_bit
 from fronthaul.metrics.intervals import Estimate, bits_for_share
 from fronthaul.results.comparison import Comparison
-from fronthaul.results.comparison_points import BFP9, Measured, Method, PlacementTotals, frontier
+from fronthaul.results.comparison_points import (
+    BFP9,
+    FailedSetting,
+    Measured,
+    Method,
+    PlacementTotals,
+    frontier,
+)
 from fronthaul.studies.compared_methods import methods_for
 from fronthaul.studies.next_settings import next_settings
 from tests.in_memory import SMALL, small
 from tests.own_code import Dithered
+
+
+@pytest.fixture
+def compare_only(monkeypatch):
+    """Puts a list of methods in place of the built-in ones."""
+    module = import_module("fronthaul.studies.compare")
+    return lambda methods: monkeypatch.setattr(module, "methods_for", lambda _: methods)
 
 
 def points(*pairs):
@@ -137,16 +152,14 @@ def test_the_text_says_what_the_interval_allows(factor, verdict):
     assert "With only 3 placements" in made_up(np.random.default_rng(2), factor, 3).text()
 
 
-def test_separate_links_cost_the_busiest_link_times_their_number(monkeypatch):
+def test_separate_links_cost_the_busiest_link_times_their_number(compare_only):
     keys = {
         "compression.transform": "local-mmse",
         "compression.codec": "bfp",
         "compression.mantissa_bits": 8,
     }
     methods = [Method("local-mmse", "Local", True, [keys])]
-    monkeypatch.setattr(
-        import_module("fronthaul.studies.compare"), "methods_for", lambda _: methods
-    )
+    compare_only(methods)
     shape = {"fronthaul.constraint": "per-ru", "run.frames_per_drop": 1, "run.drops": 3}
     found = fronthaul.compare(SMALL, shape, workers=1)
     [point], run = found.points_of("local-mmse"), fronthaul.run(found.scenario, keys)
@@ -162,16 +175,71 @@ def test_separate_links_cost_the_busiest_link_times_their_number(monkeypatch):
     assert 0 < point.downlink_bits_per_re < run.summary["downlink_bits_per_re"]
 
 
-def test_neither_weights_nor_a_long_term_covariance_tilt_a_comparison(monkeypatch):
+def test_neither_weights_nor_a_long_term_covariance_tilt_a_comparison(compare_only):
     methods = [Method("klt", "KLT", False, [{"fronthaul.budget": 20}])]
-    monkeypatch.setattr(
-        import_module("fronthaul.studies.compare"), "methods_for", lambda _: methods
-    )
+    compare_only(methods)
     keys = {"run.frames_per_drop": 1, "run.slots_per_frame": 2}
     weights = [30, *[1] * (small().deployment.users - 1)]
     tilted = keys | {"compression.covariance": "ensemble", "deployment.user_weights": weights}
     plain, found = (fronthaul.compare(SMALL, one, workers=1) for one in (keys, tilted))
     assert found.points_of("klt")[0].sum_gmi == plain.points_of("klt")[0].sum_gmi
+
+
+def test_needs_and_the_reference_are_means_over_drops_however_many_share_a_placement():
+    single, drops = made_up(np.random.default_rng(2), 1.5), 3
+    tripled = [
+        replace(one, totals=PlacementTotals(*(drops * np.array(astuple(one.totals))).tolist()))
+        for one in single.points
+    ]
+    found = replace(
+        single, points=tripled, placement_drops=[drops] * 20, placement_references=[3.0] * 20
+    )
+    assert found.reference == 1
+    expected = astuple(single.need("ours", 0.9).interval)
+    assert astuple(found.need("ours", 0.9).interval) == pytest.approx(expected)
+
+
+def test_a_users_better_method_is_not_counted_as_ours():
+    found = made_up(np.random.default_rng(2), 0.5)
+    methods = [found.methods[0], Method("theirs", "Yours", False, [], added=True)]
+    first = replace(found, methods=methods).ratios()[0]
+    assert (first.side, first.ours, first.verdict) == ("Yours", "Ours", "ours needs more")
+
+
+def test_the_notes_give_the_figures_of_a_plain_run(compare_only):
+    compare_only([Method("antennas", "Antennas", True, [BFP9])])
+    keys = {"channel.csi": "pilots", "deployment.users": 30, "deployment.antennas": 16}
+    keys |= {"run.drops": 3, "run.frames_per_drop": 1, "run.slots_per_frame": 2}
+    found = fronthaul.compare(SMALL, keys, workers=1)
+    run, text = fronthaul.run(found.scenario, BFP9).summary, " ".join(found.notes())
+    bound, alone = run["upper_bound"], run["best_ru_bound"]
+    assert f"{bound:.2f} bits per symbol over 3 drops. Brackets are 95% intervals over 3 " in text
+    assert f"keeps at most {alone / bound:.1%} of" in text
+    assert f"sends only {alone * run['sum_gmi_net'] / run['sum_gmi']:.0f} bits" in text
+    assert f"takes {run['wire_bits_per_re']:.0f} bits per RE" in text
+    assert f"and keeps {run['sum_gmi'] / bound:.1%}." in text
+
+
+def test_failures_beyond_the_first_five_are_counted():
+    failures = [FailedSetting("ours", {"fronthaul.budget": bits}, "No.") for bits in range(7)]
+    *named, rest = replace(made_up(np.random.default_rng(2), 1), failures=failures).warnings()
+    assert (len(named), rest) == (5, "comparison.json names 2 more that failed.")
+
+
+def test_a_setting_that_passes_screening_and_then_fails_is_named(compare_only):
+    def only_in_screening(problem):
+        if len(problem.subband_shares) > 1:
+            raise ValueError("too wide")
+        return equal_bit(problem, None, lambda: False).bits
+
+    works = {"compression.transform": "klt", "fronthaul.budget": 200}
+    fails = works | {"compression.allocator": only_in_screening}
+    methods = [Method("klt", "KLT", False, [works]), Method("picky", "Picky", True, [fails])]
+    compare_only(methods)
+    keys = {"run.frames_per_drop": 1, "run.prbs": 2, "run.prbs_per_subband": 1}
+    [failure] = fronthaul.compare(SMALL, keys, workers=1).failures
+    assert failure.method == "picky"
+    assert "too wide" in failure.reason
 
 
 def test_a_share_that_only_one_side_reaches_keeps_its_row():
@@ -182,16 +250,16 @@ def test_a_share_that_only_one_side_reaches_keeps_its_row():
         assert (last.share, last.verdict) == (0.99, verdict)
 
 
-def test_a_network_in_which_nobody_is_heard_is_refused(monkeypatch):
-    monkeypatch.setattr(import_module("fronthaul.studies.compare"), "methods_for", lambda _: [])
+def test_a_network_in_which_nobody_is_heard_is_refused(compare_only):
+    compare_only([])
     with pytest.raises(fronthaul.InputError, match="No RU hears any user"):
         fronthaul.compare(
             channels=np.zeros((2, 1, 2, 1), complex), add=["compression.transform=klt"]
         )
 
 
-def test_under_shared_pilots_the_shares_are_of_the_uncompressed_rate(monkeypatch):
-    monkeypatch.setattr(import_module("fronthaul.studies.compare"), "methods_for", lambda _: [])
+def test_under_shared_pilots_the_shares_are_of_the_uncompressed_rate(compare_only):
+    compare_only([])
     keys = {"channel.pilots": 1, "run.frames_per_drop": 1, "run.slots_per_frame": 2}
     klt = {"compression.transform": "klt"}
     found = fronthaul.compare(SMALL, keys, add=[klt], workers=1)
@@ -241,13 +309,11 @@ def test_the_command_can_leave_out_the_report_and_draw_it_later(start, tmp_path)
     assert (tmp_path / "found/figures/compare.pdf").exists()
 
 
-def test_a_setting_that_fails_is_named_and_the_others_are_kept(tmp_path, monkeypatch):
+def test_a_setting_that_fails_is_named_and_the_others_are_kept(tmp_path, compare_only):
     works = [{"compression.transform": "klt", "fronthaul.budget": bits} for bits in (8, 200)]
     fails = {"compression.allocator": "math:sqrt", "fronthaul.budget": 24}
     methods = [Method("klt", "KLT", False, [*works, fails])]
-    monkeypatch.setattr(
-        import_module("fronthaul.studies.compare"), "methods_for", lambda _: methods
-    )
+    compare_only(methods)
     found = fronthaul.compare(SMALL, {"run.frames_per_drop": 1}, out=tmp_path / "c", workers=1)
     assert found.need("klt", 0.9).enough.keys == works[1]
     assert [one.keys for one in found.failures] == [fails]
@@ -268,12 +334,10 @@ def test_an_added_curve_looks_like_no_built_in_one():
         assert looks.count(looks[-1]) == looks.count(looks[-2]) == 1
 
 
-def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path, monkeypatch):
+def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path, compare_only):
     ours = [{"fronthaul.budget": bits} for bits in (8, 60)]
     methods = [Method("klt", "KLT", False, ours), Method("antennas", "BFP", True, [BFP9])]
-    monkeypatch.setattr(
-        import_module("fronthaul.studies.compare"), "methods_for", lambda _: methods
-    )
+    compare_only(methods)
     keys = {"run.frames_per_drop": 1, "run.slots_per_frame": 2}
     found = fronthaul.compare(SMALL, keys, add=[{"compression.codec": Dithered}], workers=1)
     added = found.methods[-1]

@@ -1,0 +1,89 @@
+"""Which settings a comparison tries. One that O-RAN's methods lacked would flatter ours."""
+
+from itertools import product
+
+import pytest
+
+import fronthaul
+from fronthaul.studies.compared_methods import added_method, methods_for
+from tests.in_memory import small
+
+WIDTHS = {
+    *product(["fitted"], [1, 2, 3, 4, 5, 6, 7]),
+    *product([None], [5, 6, 7, 8, 9, 12]),
+}
+
+
+def tried(scenario, method, *names):
+    """The values that a method's settings give these keys. None stands for a key's default."""
+    [found] = (one for one in methods_for(scenario) if one.name == method)
+    keys = [name if "." in name else f"compression.{name}" for name in names]
+    return {tuple(setting.get(key) for key in keys) for setting in found.settings}
+
+
+def test_the_sides_are_those_of_the_manual():
+    theirs = {one.name for one in methods_for(small()) if one.deployed}
+    assert theirs == {"local-mmse", "eigenbeams-rwf", "eigenbeams", "dft", "antennas"}
+
+
+@pytest.mark.parametrize(("method", "transform"), [("eigenbeams", "klt"), ("dft", "dft")])
+def test_beams_are_tried_in_every_number_up_to_the_largest_ru_and_at_every_width(method, transform):
+    scenario = small(deployment__antennas=[2, 8, 3])
+    assert tried(scenario, method, "transform", "streams", "scaling", "mantissa_bits") == {
+        (transform, streams, *width) for streams in (1, 2, 3, 4, 5, 6, None) for width in WIDTHS
+    }
+
+
+@pytest.mark.parametrize(
+    ("modulations", "rules"), [([16, 256], [None, "modulation", "mcs"]), ([256], [None, "mcs"])]
+)
+def test_local_mmse_is_tried_from_any_number_of_rus_with_every_rule_for_its_widths(
+    modulations, rules
+):
+    scenario = small(deployment__modulations=modulations)
+    names = "rus_per_user", "streams", "widths", "scaling", "mantissa_bits"
+    assert tried(scenario, "local-mmse", *names) == {
+        (rus, None, rule, *width) for rus, rule, width in product((1, 2, 3), rules, WIDTHS)
+    }
+
+
+@pytest.mark.parametrize(
+    ("antennas", "limits"),
+    [([2, 16, 4], {1: (3, 4), 2: (5, 6), 3: ()}), ([2, 6, 4], {1: (3, 4), 2: (5,), 3: ()})],
+)
+def test_on_separate_links_local_mmse_may_also_even_out_its_streams(antennas, limits):
+    # 7 users on 3 RUs. A limit is idle once it reaches the users or the largest RU's antennas.
+    scenario = small(
+        deployment__antennas=antennas, deployment__users=7, fronthaul__constraint="per-ru"
+    )
+    assert tried(scenario, "local-mmse", "rus_per_user", "streams") == {
+        (rus, limit) for rus, own in limits.items() for limit in (None, *own)
+    }
+
+
+def test_chosen_widths_get_from_about_3_to_12_bits_for_each_stream():
+    found = tried(small(), "local-mmse-widths", "rus_per_user", "fronthaul.budget")
+    for rus, ends in {1: (8, 48), 2: (20, 88), 3: (32, 128)}.items():
+        budgets = [budget for count, budget in found if count == rus]
+        assert (min(budgets), max(budgets)) == ends
+
+
+def test_budgets_end_where_every_antenna_is_full():
+    budgets = tried(small(deployment__antennas=[1, 2, 1]), "klt", "fronthaul.budget")
+    assert (min(budgets), max(budgets)) == ((8,), (128,))
+
+
+def test_beams_with_widths_by_power_get_all_of_our_budgets_and_some_higher_ones():
+    scenario = fronthaul.load_scenario("hex7")
+    theirs = tried(scenario, "eigenbeams-rwf", "scaling", "fronthaul.budget")
+    ours = tried(scenario, "designed", "fronthaul.budget")
+    assert {(budget,) for scaling, budget in theirs if scaling == "fitted"} == ours
+    common = [budget for scaling, budget in theirs if scaling is None]
+    assert (min(common), max(common)) == (14 * 12, 14 * 192)
+
+
+def test_an_added_method_gets_our_budgets_unless_it_fixes_its_own_bits():
+    [ours] = (one for one in methods_for(small()) if one.name == "klt")
+    assert added_method(small(), "compression.transform=klt").settings == ours.settings
+    fixed = {"compression.codec": "bfp", "compression.mantissa_bits": 4}
+    assert added_method(small(fronthaul__budget=None), fixed).settings == [fixed]
