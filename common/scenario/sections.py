@@ -638,6 +638,10 @@ class Run(Section):
             self._imply(drops=MOST_DROPS)
         return self
 
+    @property
+    def drop_range(self) -> range:
+        return range(self.first_drop, self.first_drop + self.drops)
+
 
 class Event(Section):
     """A change to one link, or to all of them."""

@@ -8,7 +8,6 @@ from common.air.files.axes import NamedArray
 from common.air.files.axis_names import USER_ANTENNA, preset_of
 from common.air.files.blocks import Blocks
 from common.air.files.cells import shape_in_words
-from common.air.files.formats import reading
 from common.air.files.level import count_users_with_nan, survey
 from common.air.files.recording import Recording, open_recording, stated_axes
 from common.air.files.variable import OCTAVE_ORDER
@@ -25,13 +24,13 @@ def describe_reading(scenario: Scenario) -> list[str]:
     recording = open_recording(scenario)
     gains, channel = recording.gains, scenario.channel
     parts = f", with the imaginary parts {shown(channel.imaginary)}," if channel.imaginary else ""
-    lines = [
+    return [
         f"{recording.label}{parts} has {shape_in_words(gains.variable)}, taken as: "
         f"{axes_in_words(gains)}.",
         *_uses(recording, scenario),
         *recording.remarks.notes,
+        _darkness(Blocks(recording, scenario)),
     ]
-    return [*lines, _darkness(Blocks(recording, scenario))]
 
 
 def axes_in_words(gains: NamedArray) -> str:
@@ -48,23 +47,23 @@ def axes_in_words(gains: NamedArray) -> str:
 def reading_warnings(scenario: Scenario) -> list[str]:
     """Warnings of whatever was assumed, or looks misread."""
     recording = open_recording(scenario)
-    doubts = [*recording.remarks.warnings, *_gaps(recording), *_sionna_mixups(recording)]
+    warnings = [*recording.remarks.warnings, *_missing_files(recording), *_sionna_mixups(recording)]
     gains, stated = recording.gains, scenario.channel.model_fields_set
     if recording.draws_users:
-        doubts += _users_left_out(Blocks(recording, scenario))
+        warnings += _users_left_out(Blocks(recording, scenario))
     if gains.variable.note == OCTAVE_ORDER and "axes" in stated and "variable" not in stated:
-        doubts.append(
+        warnings.append(
             f"channel.axes is taken in Octave's order: {axes_in_words(gains)}. If that is right, "
             f"set channel.variable = {shown(recording.name)}. If it has the stored order, which "
             "h5py shows, reverse it."
         )
     if "axes" not in stated and not stated_axes(gains.variable):
-        doubts.append(
+        warnings.append(
             f"channel.axes is not set, so the order is assumed: {axes_in_words(gains)}. "
             f'If that is right, set channel.axes = "{recording.axes}". '
             "`fronthaul inspect` lists other readings."
         )
-    return doubts
+    return warnings
 
 
 def _uses(recording: Recording, scenario: Scenario) -> Iterator[str]:
@@ -107,7 +106,7 @@ def _users_left_out(blocks: Blocks) -> Iterator[str]:
         )
 
 
-def _gaps(recording: Recording) -> Iterator[str]:
+def _missing_files(recording: Recording) -> Iterator[str]:
     for numbers in recording.files.numbering:
         steps = np.diff(numbers)
         if len(set(steps.tolist())) > 1:
@@ -120,8 +119,7 @@ def _gaps(recording: Recording) -> Iterator[str]:
 
 def _sionna_mixups(recording: Recording) -> Iterator[str]:
     gains, preset = recording.gains, preset_of(recording.axes)
-    is_short = len(gains.extent.shape) < len(gains.names)
-    if preset == "sionna" and is_short and len(gains.extent.shape) > 4:
+    if preset == "sionna" and 4 < len(gains.extent.shape) < len(gains.names):
         yield (
             f'channel.axes = "sionna" takes the first of only {len(gains.extent.shape)} axes as a '
             'batch of drops. Sionna RT has none, and needs "sionna-rt" or "sionna-rt-cfr".'
@@ -138,7 +136,7 @@ def _paths_are_alike(recording: Recording) -> bool:
     """Judged by the first user's first drop."""
     first = {name: slice(0, 1) for name in ("drop", "subcarrier", "user")}
     paths = range(min(recording.gains.length("path"), MOST_LISTED))
-    with recording.files.unchanged(0), reading(recording.path):
+    with recording.files.reading():
         taps = np.array([recording.gains.read(first | {"path": slice(p, p + 1)}) for p in paths])
         most = len(taps) * np.sum(np.abs(taps) ** 2)
         return bool(np.sum(np.abs(taps.sum(axis=0)) ** 2) > ALIKE_PATHS * most)

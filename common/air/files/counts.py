@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from common.air.files.axes import NamedArray
 from common.air.files.cells import shape_in_words
 from common.air.files.recording import Recording
 from common.grid import SUBCARRIERS
@@ -17,26 +18,25 @@ from common.scenario.model import Scenario
 from common.scenario.sections import Run
 
 RUS, ANTENNAS, USERS = "deployment.rus", "deployment.antennas", "deployment.users"
-ENDLESS_DROPS = 2**31
-"""More than run.first_drop and run.drops can reach together."""
+
+Counts = dict[str, int | list[int]]
 
 
 def implied_keys(recording: Recording, stated: Mapping[str, Any]) -> dict[str, object]:
-    """What the file gives for each key that it decides, in the light of the `stated` keys."""
-    first_drop = stated.get("run.first_drop", recording.first_drop)
-    available = drop_numbers(recording, stated.get("channel.subcarriers", "drops"))
-    drops = available.stop - first_drop
+    """The file's value for each key that it decides. Some depend on the `stated` keys."""
+    gains, first_drop = recording.gains, stated.get("run.first_drop", recording.first_drop)
+    drops = recording.drops.stop - first_drop
     if recording.endless:
-        drops = Run().drops * (len(available) // ENDLESS_DROPS)
+        drops = Run().drops * recording.drops_each
     keys: dict[str, object] = {
         "channel.variable": recording.name or None,
         "channel.axes": recording.axes,
-        **({} if recording.draws_users else {USERS: recording.gains.length("user")}),
+        **({} if recording.draws_users else {USERS: gains.length("user")}),
         "run.first_drop": first_drop,
         "run.drops": max(1, drops),
-        **_rus_and_antennas(recording, stated.get(RUS), stated.get(ANTENNAS)),
+        **(_fixed_counts(gains) or _split_antennas(gains, stated.get(RUS), stated.get(ANTENNAS))),
     }
-    subbands = recording.gains.length("subcarrier")
+    subbands = gains.length("subcarrier")
     if stated.get("channel.subcarriers") == "subbands" and subbands > 1:
         prbs = stated.get("run.prbs", subbands * stated.get("run.prbs_per_subband", 1))
         keys |= {"run.prbs": prbs, "run.prbs_per_subband": math.ceil(prbs / subbands)}
@@ -45,29 +45,22 @@ def implied_keys(recording: Recording, stated: Mapping[str, Any]) -> dict[str, o
     return keys
 
 
-def drop_numbers(recording: Recording, subcarriers: str) -> range:
-    """The drops that a run can replay from the file."""
-    each_drop = recording.gains.length("subcarrier") if subcarriers == "drops" else 1
-    first = recording.first_drop
-    drops = ENDLESS_DROPS if recording.endless else recording.gains.length("drop")
-    return range(first, first + drops * each_drop)
+def _fixed_counts(gains: NamedArray) -> Counts:
+    """The counts of RUs and antennas that the file fixes. Empty if a scenario may split them."""
+    if gains.large_scale:
+        return {RUS: gains.length("ru")}
+    return {RUS: gains.length("ru"), ANTENNAS: gains.antennas} if "ru" in gains.names else {}
 
 
-def _rus_and_antennas(
-    recording: Recording, rus: int | None, antennas: int | list[int] | None
-) -> dict[str, object]:
-    total = recording.gains.length("antenna")
-    if recording.gains.large_scale:
-        return {RUS: recording.gains.length("ru")}
-    if "ru" in recording.gains.names:
-        return {RUS: recording.gains.length("ru"), ANTENNAS: recording.gains.antennas}
+def _split_antennas(gains: NamedArray, rus: int | None, antennas: int | list[int] | None) -> Counts:
+    total = gains.length("antenna")
     if rus is None:
         rus = len(antennas) if isinstance(antennas, list) else max(1, total // (antennas or total))
     return {RUS: rus, ANTENNAS: max(1, total // rus)}
 
 
 def contradictions(recording: Recording, scenario: Scenario) -> Iterator[Diagnostic]:
-    """Each of the scenario's counts that the file does not bear out."""
+    """A problem for each of the scenario's counts that disagrees with the file."""
     for rule in (_users, _deployment, _drops, _subbands, _modulations):
         for keys, stated, found, way_out in rule(recording, scenario):
             text = f"{stated}, but {recording.path} has {found} ({as_read(recording)}). {way_out}"
@@ -85,13 +78,8 @@ Clashes = Iterator[tuple[tuple[str, ...], str, str, str]]
 
 def _deployment(recording: Recording, scenario: Scenario) -> Clashes:
     deployment, length = scenario.deployment, recording.gains.length
-    counts: list[tuple[str, int | list[int], int | list[int]]] = []
-    if recording.gains.large_scale:
-        counts += [(RUS, deployment.rus, length("ru"))]
-    elif "ru" in recording.gains.names:
-        counts += [(RUS, deployment.rus, length("ru"))]
-        counts += [(ANTENNAS, deployment.antennas, recording.gains.antennas)]
-    elif sum(scenario.antennas) != length("antenna"):
+    counts = _fixed_counts(recording.gains)
+    if not counts and sum(scenario.antennas) != length("antenna"):
         yield (
             (ANTENNAS, RUS),
             f"{RUS} is {deployment.rus} and {ANTENNAS} is {shown(deployment.antennas)}, "
@@ -99,7 +87,8 @@ def _deployment(recording: Recording, scenario: Scenario) -> Clashes:
             f"{length('antenna')} to split among the RUs",
             "Give counts that add up to the file's, or correct channel.axes.",
         )
-    for key, stated, found in counts:
+    for key, found in counts.items():
+        stated = all_keys()[key].value_in(scenario)
         is_same = stated == found if isinstance(found, list) else set(each(stated, 1)) == {found}
         if not is_same:
             way_out = "Remove the key to take the file's count, or correct channel.axes."
@@ -121,7 +110,7 @@ def _users(recording: Recording, scenario: Scenario) -> Clashes:
 
 
 def _drops(recording: Recording, scenario: Scenario) -> Clashes:
-    run, available = scenario.run, drop_numbers(recording, scenario.channel.subcarriers)
+    run, available = scenario.run, recording.drops
     found = f"{available.stop - available.start} drops"
     if run.first_drop not in available:
         way_out = f"Give {available.start} to {available.stop - 1}."

@@ -3,10 +3,10 @@
 import hashlib
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +66,12 @@ class FileSet:
         finally:
             self.check(turn)
 
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Wraps a read of the variables, so that any fault becomes an error that names the path."""
+        with self.unchanged(0), reading(self.path):
+            yield
+
     def sample_digest(self) -> str:
         """A hash of parts of each file, which tells apart those of the same size and date."""
         digest = hashlib.sha256()
@@ -84,7 +90,8 @@ def pin_files(path: str | Path) -> FileSet:
 
         flush_open_files()
     _pinned.pop(Path(path), None)
-    return _pinned.setdefault(Path(path), files_of(path))
+    _pinned[Path(path)] = files = files_of(path)
+    return files
 
 
 def files_of(path: str | Path) -> FileSet:
@@ -99,12 +106,8 @@ def files_of(path: str | Path) -> FileSet:
 
 @lru_cache(maxsize=2)
 def _stacked(files: FileSet, roots: frozenset[str] | None) -> Contents:
-    parts, folder = [], os.path.commonpath([path.parent for path in files.paths])
-    for at, path in enumerate(files.paths):
-        with files.unchanged(at):
-            contents = contents_of(path, roots)
-        fetch, guard = partial(_fetch, path, roots), partial(files.unchanged, at)
-        parts.append({n: _on_demand(v, partial(fetch, n), guard) for n, v in contents.items()})
+    parts = [_file_on_demand(files, at, roots) for at in range(len(files.paths))]
+    folder = os.path.commonpath([path.parent for path in files.paths])
     names = dict.fromkeys(name for part in parts for name in part)
     named: list[Contents] = [
         {n: replace(part.get(n, ABSENT), file_name=str(path.relative_to(folder))) for n in names}
@@ -114,23 +117,24 @@ def _stacked(files: FileSet, roots: frozenset[str] | None) -> Contents:
     return stack_contents(named, counts, tuple((count,) for count in counts))
 
 
-def _fetch(path: Path, roots: frozenset[str] | None, name: str) -> Any:
-    return contents_of(path, roots)[name]
+def _file_on_demand(files: FileSet, at: int, roots: frozenset[str] | None) -> Contents:
+    """One file's variables without their values, so that all the files need not fit in memory."""
 
+    def on_demand(found: Variable | Unusable, name: str, *place: int) -> Variable | Unusable:
+        """place: the indices of the cells that lead from the variable `name` to `found`."""
+        if isinstance(found, Unusable):
+            return found
 
-def _on_demand(
-    found: Variable | Unusable, fetch: Callable[[], Any], guard: Callable[[], Any]
-) -> Variable | Unusable:
-    """The variable without its values, so that all of a pattern's files need not fit in memory."""
-    if isinstance(found, Unusable):
-        return found
+        def read(index: Index) -> Values:
+            with files.unchanged(at):
+                loaded: Any = contents_of(files.paths[at], roots)[name]
+                for cell in place:
+                    loaded = loaded.members[cell]
+                return np.array(loaded.read(index))
 
-    def read(index: Index) -> Values:
-        with guard():
-            return np.array(fetch().read(index))
+        members = (on_demand(one, name, *place, cell) for cell, one in enumerate(found.members))
+        return replace(found, read=read, members=tuple(members))
 
-    def member(at: int) -> Any:
-        return fetch().members[at]
-
-    members = (_on_demand(one, partial(member, at), guard) for at, one in enumerate(found.members))
-    return replace(found, read=read, members=tuple(members))
+    with files.unchanged(at):
+        contents = contents_of(files.paths[at], roots)
+    return {name: on_demand(found, name) for name, found in contents.items()}

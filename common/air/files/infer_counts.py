@@ -28,14 +28,14 @@ WAYS_OUT = {
     "run.drops": "Set run.drops to replay a part",
     "run.prbs": "Remove channel.subcarriers",
 }
-"""For each count that a file may have too many of."""
+"""What to do if a file gives one of these keys a value above its limit."""
 
 
 def infer_from_file(settings: Settings) -> None:
     """Imply the keys that the file decides, then check the scenario and the file's values."""
     recording = None
     if settings.value(PATH) and settings.refused.isdisjoint(READ_WITH):
-        with _recorded(settings):
+        with _errors_as_problems(settings):
             pin_files(settings.value(PATH))
             recording = open_recording(settings.draft())
     if recording is None:
@@ -48,11 +48,11 @@ def infer_from_file(settings: Settings) -> None:
         return
     settings.imply(implied, source=PATH)
     scenario = settings.draft()
-    clashes = list(contradictions(recording, scenario))
-    settings.add([*clashes, *(_traced(p, recording, settings) for p in conflicts(scenario))])
+    settings.add(contradictions(recording, scenario))
+    settings.add(_with_origin(problem, recording, settings) for problem in conflicts(scenario))
     # The pass over the values comes last, since only a run within the limits can afford it.
     if not settings.problems:
-        with _recorded(settings):
+        with _errors_as_problems(settings):
             _infer_scale(settings, measure_scale_db(Blocks(recording, scenario)))
 
 
@@ -69,11 +69,10 @@ def _excesses(
             )
 
 
-def _traced(problem: Diagnostic, recording: Recording, settings: Settings) -> Diagnostic:
+def _with_origin(problem: Diagnostic, recording: Recording, settings: Settings) -> Diagnostic:
     """Says where a count came from that the user never gave."""
-    counts = [
-        key for key in (RUS, ANTENNAS, USERS) if key in problem.keys & settings.implied.keys()
-    ]
+    inferred = settings.implied.keys() & problem.keys
+    counts = [key for key in (RUS, ANTENNAS, USERS) if key in inferred]
     if not counts:
         return problem
     given = listed((f"{key} = {shown(settings.implied[key])}" for key in counts), "and")
@@ -92,7 +91,7 @@ def _infer_scale(settings: Settings, scale_db: float | None) -> None:
 
 
 @contextmanager
-def _recorded(settings: Settings) -> Iterator[None]:
+def _errors_as_problems(settings: Settings) -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -9,7 +9,6 @@ import numpy as np
 
 from common.air.channels.channel import HIGHEST_SNR_DB, unit_scale
 from common.air.files.blocks import Blocks
-from common.air.files.formats import reading
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
 
@@ -65,15 +64,16 @@ def measure_scale_db(blocks: Blocks) -> float | None:
 
 
 def survey(blocks: Blocks) -> Survey:
-    """Of the run's drops, or of all the file's where those set the scale."""
+    """A pass over the run's drops, or over all the file's drops if those set the scale."""
     recording, scenario = blocks.recording, blocks.scenario
-    drops = blocks.run_drops if scenario.channel.mean_snr_db is None else blocks.all_drops
+    drops = scenario.run.drop_range if scenario.channel.mean_snr_db is None else recording.drops
     draw = (scenario.seed, scenario.deployment.users) if recording.draws_users else ()
     if recording.draws_users:
-        drops = blocks.run_drops[:MOST_DRAWN_DROPS]
+        drops = scenario.run.drop_range[:MOST_DRAWN_DROPS]
     elif recording.endless:
-        drops = blocks.all_drops[:1]
-    return _remembered(blocks, (drops, draw, *_rows(blocks)), lambda: _of_drops(blocks, drops))
+        drops = recording.drops[:1]
+    question = (drops, draw, *_antenna_counts(blocks))
+    return _remembered(blocks, question, lambda: _survey_drops(blocks, drops))
 
 
 def _candidates_power(blocks: Blocks) -> float:
@@ -84,8 +84,9 @@ def _candidates_power(blocks: Blocks) -> float:
         return np.asarray(np.sum(sums, axis=0))
 
     total, users = _remembered(blocks, (), measure)
-    blocks.draw(blocks.run_drops[0])  # This refuses a grid in which too few users are left.
-    return float(total / (users * blocks.recording.gains.length("subcarrier") * sum(_rows(blocks))))
+    blocks.drawn_users(blocks.scenario.run.first_drop)  # Refuses a grid with too few users left.
+    gains_per_user = blocks.recording.gains.length("subcarrier") * sum(_antenna_counts(blocks))
+    return float(total / (users * gains_per_user))
 
 
 def count_users_with_nan(blocks: Blocks) -> tuple[int, bool]:
@@ -93,7 +94,7 @@ def count_users_with_nan(blocks: Blocks) -> tuple[int, bool]:
     gains = blocks.recording.gains
     if math.prod(gains.extent.shape) > MOST_COUNTED_VALUES:
         return survey(blocks).passed_over, False
-    with blocks.recording.files.unchanged(0), reading(blocks.recording.path):
+    with blocks.recording.files.reading():
         return _remembered(blocks, "NaN", lambda: int(gains.users_with_nan({}).sum())), True
 
 
@@ -111,16 +112,14 @@ def _remembered(blocks: Blocks, question: object, measure: Callable[[], Answer])
     return answer
 
 
-def _rows(blocks: Blocks) -> list[int]:
+def _antenna_counts(blocks: Blocks) -> list[int]:
     """How many of a block's antennas each RU has."""
-    scenario = blocks.scenario
-    return (
-        [1] * scenario.deployment.rus if blocks.recording.gains.large_scale else scenario.antennas
-    )
+    antennas = blocks.scenario.antennas
+    return [1] * len(antennas) if blocks.recording.gains.large_scale else antennas
 
 
-def _of_drops(blocks: Blocks, drops: range) -> Survey:
-    users, starts = blocks.scenario.deployment.users, np.cumsum([0, *_rows(blocks)[:-1]])
+def _survey_drops(blocks: Blocks, drops: range) -> Survey:
+    users, starts = blocks.scenario.deployment.users, np.cumsum([0, *_antenna_counts(blocks)[:-1]])
     total, dark_paths, dark_drops = np.zeros(users), 0, np.zeros(users, int)
     for gains in blocks.stream(drops, ru=None):
         total += (gains.real**2 + gains.imag**2).mean(axis=(1, 2)).sum(axis=0)
@@ -129,5 +128,5 @@ def _of_drops(blocks: Blocks, drops: range) -> Survey:
             dark_paths += int((~heard).sum())
             dark_drops += (~heard.any(axis=1)).sum(axis=0)
     drawing = drops if blocks.recording.draws_users else ()
-    passed_over = {user for drop in drawing for user in blocks.draw(drop)[1]}
+    passed_over = {user for drop in drawing for user in blocks.passed_over(drop)}
     return Survey(drops, total / len(drops), dark_paths, dark_drops, len(passed_over))

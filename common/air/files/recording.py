@@ -10,7 +10,6 @@ from common.air.files.cell_names import settle_axes
 from common.air.files.cells import extent_of, file_axes, shape_in_words
 from common.air.files.companions import Remarks, read_first_drop, read_modulations
 from common.air.files.file_set import FileSet, files_of
-from common.air.files.formats import reading
 from common.air.files.gaps import advising_on_gaps
 from common.air.files.layouts import axes_advice
 from common.air.files.lookup import find_channels, imaginary_partner, label_of
@@ -18,6 +17,9 @@ from common.air.files.variable import UNPACKED_LIMIT_BYTES, FileFault, Variable,
 from common.arrays import IntArray
 from common.scenario.diagnostics import shown
 from common.scenario.model import Scenario
+
+ENDLESS_DROPS = 2**31
+"""More than run.first_drop and run.drops can reach together."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Recording:
     first_drop: int
     """The number that the file's first drop has in a run."""
     draws_users: bool
+    drops_each: int
+    """How many of a run's drops each of the file's gives: its subcarriers, if those are drops."""
     remarks: Remarks
 
     @property
@@ -48,19 +52,32 @@ class Recording:
         """Whether the file's only drop is reused for all drops, each with new users or fading."""
         return (self.draws_users or self.gains.large_scale) and self.gains.length("drop") == 1
 
+    @property
+    def drops(self) -> range:
+        """The drops that a run can replay."""
+        in_file = ENDLESS_DROPS if self.endless else self.gains.length("drop")
+        return range(self.first_drop, self.first_drop + in_file * self.drops_each)
+
+    def locate(self, drop: int) -> tuple[int, int]:
+        """The file's drop and the subcarrier that a run's drop replays.
+
+        An endless recording has only one drop, so there the first number counts its repetitions.
+        """
+        return divmod(drop - self.first_drop, self.drops_each)
+
 
 def open_recording(scenario: Scenario) -> Recording:
     """The scenario's channel file, with its axes named but none of its gains checked."""
     channel, remarks = scenario.channel, Remarks()
     files = files_of(channel.path or "")
-    with advising_on_gaps(channel.values), files.unchanged(0), reading(files.path):
+    with advising_on_gaps(channel.values), files.reading():
         name, variable, contents = find_channels(files, channel)
         label = label_of(name)
         axes = channel.axes or stated_axes(variable) or _default_axes(label, variable, scenario)
-        gains, doubt = settle_axes(label, variable, axes, scenario)
+        gains, ambiguity = settle_axes(label, variable, axes, scenario)
         _check_paths(label, gains, scenario)
         remarks.notes += filter(None, [variable.note])
-        remarks.warnings += filter(None, [doubt])
+        remarks.warnings += filter(None, [ambiguity])
         if "iq" in gains.names and (partner := imaginary_partner(name, contents)):
             remarks.warnings.append(
                 f"{label} is read with an iq axis, but {shown(partner)} seems to hold its "
@@ -69,7 +86,10 @@ def open_recording(scenario: Scenario) -> Recording:
         overridden = scenario.coded or scenario.deployment.user_modulations is not None
         orders = read_modulations(contents, name, gains, overridden, remarks)
         first_drop = read_first_drop(contents, name, remarks)
-    return Recording(files, name, axes, gains, orders, first_drop, channel.draw_users, remarks)
+    drops_each = gains.length("subcarrier") if channel.subcarriers == "drops" else 1
+    return Recording(
+        files, name, axes, gains, orders, first_drop, channel.draw_users, drops_each, remarks
+    )
 
 
 def stated_axes(variable: Variable) -> str | None:
@@ -83,7 +103,7 @@ def _default_axes(label: str, variable: Variable, scenario: Scenario) -> str:
     if variable.kind == "real" and 2 not in variable.shape and not large_scale:
         raise FileFault(real_valued(label))
     counts = (scenario.deployment.rus, scenario.deployment.antennas, scenario.deployment.users)
-    # Cells come in any order, so there the scenario's counts must bear the default out.
+    # Cells have no usual order, so they get the default only if it gives the scenario's counts.
     is_usual = not variable.levels or (variable.shape[1:] == counts and not file_axes(variable))
     if len(variable.shape) == 4 and is_usual and not large_scale:
         return DEFAULT_AXES

@@ -40,8 +40,9 @@ class FileChannel(ChannelModel):
                 "Pass the scenario through load_scenario first."
             )
         super().__init__(scenario)
-        self.blocks = Blocks(open_recording(scenario), scenario)
-        if problems := list(contradictions(self.blocks.recording, scenario)):
+        self.recording = open_recording(scenario)
+        self.blocks = Blocks(self.recording, scenario)
+        if problems := list(contradictions(self.recording, scenario)):
             raise InputError("\n".join(problem.text for problem in problems))
         self._scale = 10 ** ((channel.scale_db or 0) / 20)
         self._tone_subbands = scenario.grid.tone_subbands
@@ -50,7 +51,7 @@ class FileChannel(ChannelModel):
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         """complex128 [time, tone, antenna, user], the same at every time."""
         gains = self._stored(drop, ru)
-        if self.blocks.recording.gains.large_scale:
+        if self.recording.gains.large_scale:
             gains = gains * rayleigh_fading(self.scenario, drop, ru, np.zeros(1))
         elif self.scenario.channel.subcarriers == "subbands":
             gains = gains[:, self._tone_subbands]
@@ -58,10 +59,14 @@ class FileChannel(ChannelModel):
         return np.broadcast_to(self._scale * gains, shape).copy()
 
     def modulations(self, drop: int) -> IntArray:
-        if self.blocks.recording.modulations is not None:
-            self._require(drop)
-        recorded = self.blocks.modulations(drop)
-        return draw_modulations(self.scenario, drop) if recorded is None else recorded
+        recording = self.recording
+        if recording.modulations is None:
+            return draw_modulations(self.scenario, drop)
+        self._require(drop)
+        orders = recording.modulations[0 if recording.endless else recording.locate(drop)[0]]
+        if recording.draws_users:
+            orders = orders[self.blocks.drawn_users(drop)]
+        return np.array(orders, int)
 
     def coupling_gains(self, drop: int) -> FloatArray:
         stored = (self._stored(drop, ru) for ru in range(self.scenario.deployment.rus))
@@ -86,8 +91,8 @@ class FileChannel(ChannelModel):
     @staticmethod
     def placements(scenario: Scenario) -> IntArray:
         """The subcarriers of one drop of the file share a placement."""
-        blocks = Blocks(open_recording(scenario), scenario)
-        in_file = np.array([blocks.locate(drop)[0] for drop in blocks.run_drops])
+        recording = open_recording(scenario)
+        in_file = np.array([recording.locate(drop)[0] for drop in scenario.run.drop_range])
         return np.asarray(in_file - in_file[0])
 
     @staticmethod
@@ -114,20 +119,20 @@ class FileChannel(ChannelModel):
 
     @staticmethod
     def fingerprint(scenario: Scenario, ru: int) -> str:
-        """Of the RU's gains and the modulations, whatever the file's name and format."""
-        blocks = FileChannel(scenario).blocks
-        drops, recorded = blocks.run_drops, blocks.recording.modulations
+        """A hash of the RU's gains and the modulations, whatever the file's name and format."""
+        channel, drops = FileChannel(scenario), scenario.run.drop_range
         digest = hashlib.sha256(repr(scenario.channel.scale_db).encode())
-        for gains in blocks.stream(drops, ru):
+        for gains in channel.blocks.stream(drops, ru):
             digest.update(np.ascontiguousarray(gains, "<c16").data)
-        for drop in () if recorded is None else drops:
-            digest.update(np.asarray(blocks.modulations(drop), "<i2").data)
+        if channel.recording.modulations is not None:
+            for drop in drops:
+                digest.update(np.asarray(channel.modulations(drop), "<i2").data)
         return digest.hexdigest()
 
     def _stored(self, drop: int, ru: int) -> ComplexArray:
         """The file's amplitudes, [1, subcarrier, antenna, user]."""
         self._require(drop)
-        self.blocks.recording.files.check(turn=drop + ru)
+        self.recording.files.check(turn=drop + ru)
         if ru not in self._held or drop not in self._held[ru][0]:
             block = self.blocks.around(drop)
             self._held[ru] = block, self.blocks.read(block, ru)
@@ -137,9 +142,9 @@ class FileChannel(ChannelModel):
         return np.asarray(gains)
 
     def _require(self, drop: int) -> None:
-        if drop not in (drops := self.blocks.all_drops):
+        if drop not in (drops := self.recording.drops):
             raise InputError(
-                f"{self.blocks.recording.path}: Drop {drop} is needed, but the file has drops "
+                f"{self.recording.path}: Drop {drop} is needed, but the file has drops "
                 f"{drops.start} to {drops.stop - 1}. Lower run.drops or run.first_drop."
             )
 
