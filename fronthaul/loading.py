@@ -9,7 +9,7 @@ from typing import Any
 
 from common.air.files.pattern import is_pattern, matches
 from common.errors import InputError
-from common.scenario.diagnostics import nearest, shown
+from common.scenario.diagnostics import did_you_mean, shown
 from common.scenario.document import read_document, unreadable
 from common.scenario.key_table import VARY
 from common.scenario.model import Scenario
@@ -120,21 +120,17 @@ def _find_scenario(text: str) -> Path:
         return path
     if name in bundled:
         return bundled[name]
-    beside = [str(Path(text).parent / other.name) for other in _scenarios_in(path.parent)]
-    guess = nearest(text, [*beside, *bundled], cutoff=0.5)
+    siblings = path.parent.glob("*.toml") if _exists(path.parent) else ()
+    beside = [str(Path(text).parent / other.name) for other in siblings]
     raise InputError(
         f"{text}: {'This is a folder' if is_folder else 'There is no such file'}, and no bundled "
-        "scenario has that name. "
-        + (f"Did you mean {guess}? " if guess else "")
-        + f"Name a .toml file, or one of {', '.join(bundled)}."
+        f"scenario has that name. {did_you_mean(text, [*beside, *bundled], cutoff=0.5)}"
+        f"Name a .toml file, or one of {', '.join(bundled)}."
     )
 
 
-def _scenarios_in(folder: Path) -> list[Path]:
-    return list(folder.glob("*.toml")) if _exists(folder) else []
-
-
 def _override(settings: Settings, overrides: Mapping[str, object]) -> None:
+    """State the overrides, after removing the earlier keys that would contradict them."""
     if settings.value("channel.mean_snr_db") is not None:
         settings.remove("channel.scale_db")
     widths = {"run.prbs", "run.bandwidth_mhz"}

@@ -65,7 +65,7 @@ def pack_stages(
 
 
 def pack(stage: str, name: str) -> PackedCode:
-    """Of code that has been loaded."""
+    """Pack a stage that `open_stages` has loaded."""
     version = file_hash(name)
     # Nothing shows whether code in memory is what an earlier sweep ran.
     version = secrets.token_hex() if version == IN_MEMORY else version

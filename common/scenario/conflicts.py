@@ -8,7 +8,7 @@ from common.coding.block_format import block_format
 from common.coding.mcs import qam_order
 from common.grid import PRBS_BY_MHZ, RES_PER_SLOT
 from common.own_code import OWN_NAME, STAGES, is_own
-from common.scenario.diagnostics import Diagnostic, listed, nearest, shown
+from common.scenario.diagnostics import Diagnostic, did_you_mean, listed, shown
 from common.scenario.draft import Draft
 from common.scenario.key_table import Key, all_keys, forms, plain_keys, refused_keys
 from common.scenario.limits import memory_problems
@@ -31,12 +31,10 @@ def conflicts(scenario: Draft) -> list[Diagnostic]:
         _allocation,
         _options,
     )
-    others = [problem for rule in rules for problem in rule(scenario)]
-    return (
-        lengths
-        + others
-        + ([] if lengths else [*coding_conflicts(scenario), *memory_problems(scenario)])
-    )
+    problems = lengths + [problem for rule in rules for problem in rule(scenario)]
+    if not lengths:  # These rules read the lists entry by entry.
+        problems += [*coding_conflicts(scenario), *memory_problems(scenario)]
+    return problems
 
 
 def _lengths(scenario: Draft) -> Iterator[Diagnostic]:
@@ -65,9 +63,8 @@ def _without_effect(scenario: Draft) -> Iterator[Diagnostic]:
                 f"Remove it, or set channel.model = {listed(others)}.",
                 (key.dotted, "channel.model"),
             )
-    yield from displaced(
-        scenario, [all_keys()["deployment.modulations"]], "deployment.user_modulations"
-    )
+    drawn = all_keys()["deployment.modulations"]
+    yield from displaced(scenario, [drawn], "deployment.user_modulations")
 
 
 def displaced(scenario: Draft, keys: Iterable[Key], winner: str) -> Iterator[Diagnostic]:
@@ -165,11 +162,10 @@ def _events(scenario: Draft) -> Iterator[Diagnostic]:
 def _allocation(scenario: Draft) -> Iterator[Diagnostic]:
     allocator, weights = scenario.compression.allocator, scenario.deployment.user_weights
     if allocator not in ALLOCATORS and not re.fullmatch(OWN_NAME, allocator):
-        guess = nearest(allocator, ALLOCATORS)
+        guess = did_you_mean(allocator, ALLOCATORS, shown)
         yield Diagnostic(
-            f"compression.allocator is {shown(allocator)}. "
-            + (f'Did you mean "{guess}"? ' if guess else "")
-            + f"Give {', '.join(ALLOCATORS)}, or a function of your own as module:function.",
+            f"compression.allocator is {shown(allocator)}. {guess}Give {', '.join(ALLOCATORS)}, "
+            "or a function of your own as module:function.",
             ("compression.allocator",),
         )
     name, only = scenario.transform_name, scenario.transform.only_allocator
@@ -189,9 +185,8 @@ def _allocation(scenario: Draft) -> Iterator[Diagnostic]:
 
 def _options(scenario: Draft) -> Iterator[Diagnostic]:
     """Whether a user's stage has an option is checked only when a run loads that stage."""
-    varied = (
-        name for stage in STAGES for name in scenario.sweep.vary.get(f"compression.{stage}", ())
-    )
+    vary = scenario.sweep.vary
+    varied = (name for stage in STAGES for name in vary.get(f"compression.{stage}", ()))
     if not (scenario.compression.own_stages or any(map(is_own, varied))):
         for key in (f"compression.options.{name}" for name in scenario.compression.options or ()):
             yield Diagnostic(f"{key} is set, but there is no stage of your own. Remove it.", (key,))

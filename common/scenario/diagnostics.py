@@ -2,7 +2,7 @@
 
 import difflib
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 LONGEST_QUOTE = 80
@@ -38,3 +38,11 @@ def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | Non
     matches = difflib.get_close_matches(typed, shuffled, 1, cutoff)
     matches = matches or difflib.get_close_matches(typed, by_lower, 1, cutoff)
     return by_lower[matches[0]] if matches else None
+
+
+def did_you_mean(
+    word: str, choices: Iterable[str], show: Callable[[str], str] = str, cutoff: float = 0.6
+) -> str:
+    """A sentence that offers the nearest choice, with a space after it, or nothing."""
+    guess = nearest(word, choices, cutoff)
+    return f"Did you mean {show(guess)}? " if guess and guess != word else ""

@@ -80,7 +80,7 @@ def _read_text(path: Path, name: str) -> str:
             data = file.read(LARGEST_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"{name}: {error.strerror}. Name a readable scenario file.") from None
-    text = decode_text(data[:LARGEST_FILE_BYTES]).translate(INVISIBLE).rstrip("\x1a")
+    text = decode_text(data[:LARGEST_FILE_BYTES]).translate(INVISIBLE)
     if re.search(r"[\x00-\x08]", text):
         raise InputError(
             f"{name}: This is not a text file, and a scenario is TOML. If it holds channels, "
@@ -91,11 +91,16 @@ def _read_text(path: Path, name: str) -> str:
             f"{name}: A scenario file may have at most {LARGEST_FILE_BYTES // 1024} kB. "
             "Name only what differs from the defaults, and keep channels in a file of their own."
         )
-    return re.sub(r"\r+\n?", "\n", text)
+    return text
 
 
 def decode_text(data: bytes) -> str:
-    """Text in whichever encoding an editor or a spreadsheet saved it."""
+    """Text as any editor or spreadsheet saved it, with plain line endings."""
+    # Some Windows programs end a file with Ctrl-Z.
+    return re.sub(r"\r+\n?", "\n", _in_any_encoding(data).rstrip("\x1a"))
+
+
+def _in_any_encoding(data: bytes) -> str:
     for mark, encoding in MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")

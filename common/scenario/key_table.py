@@ -17,6 +17,7 @@ from common.stages import CHANNEL_MODELS, CODECS, TRANSFORMS, load_stage
 
 Schema = dict[str, Any]
 VARY, OPTIONS = "sweep.vary", "compression.options"
+STAGE_TABLES = {"codec": CODECS, "transform": TRANSFORMS}
 SECTIONS: dict[str, type[Section]] = {
     name: Event if name == "events" else type(field.default)
     for name, field in Draft.model_fields.items()
@@ -47,25 +48,25 @@ class Key:
         """For a stage's key: the key that chooses the stage, and the stages that have this one."""
         if self.section is not Compression:
             return {}
-        having = {
-            chooser: [
-                name for name in table if self.name in load_stage(table, name).Keys.model_fields
-            ]
-            for chooser, table in (("codec", CODECS), ("transform", TRANSFORMS))
-        }
-        return {chooser: names for chooser, names in having.items() if names}
+        having: dict[str, list[str]] = {}
+        for chooser, table in STAGE_TABLES.items():
+            for name in table:
+                if self.name in load_stage(table, name).Keys.model_fields:
+                    having.setdefault(chooser, []).append(name)
+        return having
 
     @property
     def idle(self) -> IdleTests:
         """When it has no effect: under a stage that lacks it, and as declared."""
-        tests: dict[str, Callable[[Any], object]] = {
-            f"unless compression.{chooser} is {listed(map(shown, names))}": partial(
-                _lacks, chooser, self.name
-            )
-            for chooser, names in self.stages.items()
-            if len(names) < len(choices(all_keys()[f"compression.{chooser}"].schema))
-        }
+        tests: dict[str, Callable[[Any], object]] = {}
+        for chooser, names in self.stages.items():
+            if len(names) < len(STAGE_TABLES[chooser]):
+                reason = f"unless compression.{chooser} is {listed(map(shown, names))}"
+                tests[reason] = partial(self._is_lacking, chooser)
         return tests | dict(self.declared.idle)
+
+    def _is_lacking(self, chooser: str, scenario: Draft) -> bool:
+        return self.name not in getattr(scenario, chooser).Keys.model_fields
 
     def value_in(self, scenario: Draft) -> Any:
         return attrgetter(self.dotted)(scenario)
@@ -110,10 +111,6 @@ def all_keys() -> dict[str, Key]:
     return keys
 
 
-def _lacks(chooser: str, name: str, scenario: Draft) -> bool:
-    return name not in getattr(scenario, chooser).Keys.model_fields
-
-
 def plain_keys() -> list[Key]:
     """All but the events' keys."""
     return [key for key in all_keys().values() if key.section is not Event]
@@ -128,9 +125,9 @@ def refused_keys(model: str) -> list[Key]:
 def idle_keys(scenario: Draft) -> Iterator[str]:
     """A warning for each key that is set, but that the other keys leave without effect."""
     for key in plain_keys():
-        if key.is_set_in(scenario):
-            for reason in [reason for reason, test in key.idle.items() if test(scenario)][:1]:
-                yield f"{key.dotted} has no effect {reason}."
+        reasons = (reason for reason, test in key.idle.items() if test(scenario))
+        if key.is_set_in(scenario) and (reason := next(reasons, None)):
+            yield f"{key.dotted} has no effect {reason}."
     last_s = scenario.frames * scenario.grid.frame_s + scenario.deadline_s
     for index, event in enumerate(scenario.events):
         if event.at_s > last_s + 1e-9:

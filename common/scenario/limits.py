@@ -44,9 +44,8 @@ def memory_problems(scenario: Draft) -> Iterator[Diagnostic]:
         if (total := sum(needs.values())) > limit:
             largest = max(needs, key=needs.__getitem__)
             keys = largest + more_keys
-            wider = ", or raise run.prbs_per_subband" * (
-                largest == CHANNEL and grid.subbands > 1 and grid.is_flat
-            )
+            can_widen = largest == CHANNEL and grid.subbands > 1 and grid.is_flat
+            wider = ", or raise run.prbs_per_subband" if can_widen else ""
             yield Diagnostic(
                 f"{who} would need about {total / 1e9:,.1f} GB of memory, and the limit is "
                 f"{limit / 1e9:g} GB. Lower one of {', '.join(keys)}{wider}.",
@@ -58,22 +57,18 @@ def memory_problems(scenario: Draft) -> Iterator[Diagnostic]:
 def _cu_needs(scenario: Draft, grid: Grid) -> Needs:
     antennas, users = sum(scenario.antennas), scenario.deployment.users
     gains = scenario.channel_terms * len(grid.tone_subbands) * (antennas + users) * users
+    symbol_bytes = SENT_SYMBOL_BYTES + DECODED_SYMBOL_BYTES
     return {
         CHANNEL: WORKING_COPIES * GAIN_BYTES * gains,
         TILE: SAMPLE_BYTES * (antennas + WORKING_COPIES * users) * grid.frame_res / grid.prbs,
-        BLOCKS: scenario.coded
-        * (SENT_SYMBOL_BYTES + DECODED_SYMBOL_BYTES)
-        * users
-        * grid.frame_res,
+        BLOCKS: scenario.coded * symbol_bytes * users * grid.frame_res,
         PAYLOAD: WORKING_COPIES * _payload_bytes(scenario, grid, antennas),
     }
 
 
 def _ru_needs(scenario: Draft, grid: Grid, antennas: int) -> Needs:
-    users = scenario.deployment.users
-    gains_and_basis = (
-        len(grid.tone_subbands) * antennas * (scenario.channel_terms * users + antennas)
-    )
+    users, tones = scenario.deployment.users, len(grid.tone_subbands)
+    gains_and_basis = tones * antennas * (scenario.channel_terms * users + antennas)
     return {
         CHANNEL: WORKING_COPIES * GAIN_BYTES * gains_and_basis,
         TILE: SAMPLE_BYTES * (WORKING_COPIES * antennas + users) * grid.frame_res / grid.prbs,

@@ -1,15 +1,11 @@
-"""The scenario's keys, section by section, but for those that a codec or a transform declares.
+"""The scenario's keys, section by section, except those that a codec or a transform declares.
 
 `common.keys` explains a declaration. In a test of when a key is idle, `s` is the whole scenario.
 """
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import (
-    Field,
-    create_model,
-    model_validator,
-)
+from pydantic import Field, create_model, model_validator
 
 from common.coding.mcs import MCS_TABLE
 from common.grid import PRBS_BY_MHZ, RES_PER_SLOT
@@ -159,12 +155,7 @@ class Deployment(Section):
     user_positions: list[Position] | None = key(None, part="places", per="user")
     """One [x, y] in metres per user, in place of a random place in each drop."""
     site_spacing_m: float = key(
-        300,
-        ge=30,
-        le=5000,
-        part="places",
-        examples=[150],
-        idle=_ALL_PLACED,
+        300, ge=30, le=5000, part="places", examples=[150], idle=_ALL_PLACED
     )
     """Distance between neighbouring sites, which also sizes the cells that users fall in."""
     ru_height_m: float = key(30, gt=1, le=150, part="places", examples=[10])
@@ -186,11 +177,7 @@ class Deployment(Section):
     )
     """Chance that a user is indoors, behind a wall."""
     wall: Literal["low", "high", "mixed", "legacy"] | None = key(
-        None,
-        release=2,
-        part="buildings",
-        examples=["low", "high", "mixed"],
-        idle=_NO_BUILDINGS,
+        None, release=2, part="buildings", examples=["low", "high", "mixed"], idle=_NO_BUILDINGS
     )
     """TR 38.901's low-loss or high-loss wall, half of each, or its legacy one of 20 dB. Unset: what
     it prescribes at the carrier, which is legacy below 6 GHz, and otherwise low."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from common.errors import InputError
 from common.scenario.conflicts import conflicts
-from common.scenario.diagnostics import Diagnostic, nearest, shown
+from common.scenario.diagnostics import Diagnostic, did_you_mean, nearest, shown
 from common.scenario.key_table import (
     OPTIONS,
     SECTIONS,
@@ -221,5 +221,5 @@ def _hint(key: Key, value: object) -> str:
     if re.fullmatch(r"[\d.]+ ?[a-zA-Z/]+", value) and not choices(key.schema)[1:]:
         meaning = " ".join(key.schema.get("description", "").split())
         return f"Write no unit. {key.dotted} means: {meaning} "
-    guess = nearest(value, [choice for choice in choices(key.schema) if isinstance(choice, str)])
-    return f'Did you mean "{guess}"? ' if guess else ""
+    words = [choice for choice in choices(key.schema) if isinstance(choice, str)]
+    return did_you_mean(value, words, shown)

@@ -1,4 +1,4 @@
-"""The many ways in which people type a key or a value, brought to one."""
+"""Normalizes the many ways in which people type a key or a value."""
 
 import json
 import re
@@ -52,9 +52,9 @@ def _as_toml(token: re.Match[str]) -> str:
         if word[0] in f"\"'{CURLY_QUOTES}":
             raise ValueError("a quote is left open")
         value = _word(word.strip())
-        return (
-            json.dumps(value, ensure_ascii=False) if isinstance(value, str) else str(value).lower()
-        )
+        if isinstance(value, str):
+            return json.dumps(value, ensure_ascii=False)
+        return str(value).lower()
     if (string := token["string"]) is None:
         return " " if token["space"] else token[0]
     if string[0] in CURLY_QUOTES:

@@ -19,7 +19,7 @@ def allowed_mcs(scenario: Draft) -> list[list[int]]:
 
 
 def usable_mcs(scenario: Draft) -> list[list[int]]:
-    """Those of them whose blocks fit a slot."""
+    """Each user's allowed MCSs whose blocks fit a slot."""
     res, prbs = scenario.grid.slot_data_res, scenario.grid.prbs
     fitting = {index for index in range(len(MCS_TABLE)) if block_format(index, res, prbs).fits}
     return [[index for index in wanted if index in fitting] for wanted in allowed_mcs(scenario)]

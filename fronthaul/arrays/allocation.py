@@ -92,7 +92,7 @@ def _observed(channel: ComplexArray) -> Observation:
 
 
 def _predicted_rates(scenario: Scenario, record: AllocationRecord) -> FloatArray:
-    """By the scenario's receiver, on the sent rows with their noise whitened."""
+    """Each user's rate under the scenario's receiver, on the sent rows with whitened noise."""
     problem, bits = record.problem, record.solution.bits
     sent = np.flatnonzero(bits[0])
     errors = quantization_errors(assess(problem, bits[None])[1][0, 0, sent], problem.noise[0, sent])

@@ -12,29 +12,29 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.compression.band import Band
 from common.compression.codecs.codec import Codec
 from common.errors import InputError
 from common.legendre import row_power
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import allocate
-from cu_node.allocation.problem import Allocator, Problem, Solution, codec_fields, narrowed
+from cu_node.allocation.problem import Allocator, Problem, codec_fields, narrowed
 from cu_node.allocation.row_choice import strongest_places
 from fronthaul.arrays.arguments import complex_argument, scenario_for
 from fronthaul.own_stages import open_stages
 
 STRONGEST_POWER = 1e12
-"""The nodes take no power to be under 1, so the strongest antenna is scaled to this."""
+"""The nodes treat any power below 1 as 1, so the strongest antenna is scaled to this."""
 TILE_STEP, LONGEST_TILE = 24, 3360
-"""Every codec takes tiles whose length is a multiple of the first."""
+"""In samples. Every codec takes tiles whose length is a multiple of TILE_STEP."""
 WIDENING, MOST_WIDENINGS = 1.6, 12
 """A recording has bursts and silences, so its best range can be far wider than a Gaussian's."""
 DITHER_KEY = 1
 HEAD = np.dtype([("unit", "<f8"), ("count", "<u8")])
 ROW = np.dtype([("bits", "<f4"), ("power", "<f4"), ("loading", "<f4"), ("gain", "<f4")])
 ENTRY = np.dtype("<f2")
-"""Of the real or the imaginary part of a row's entry."""
+"""The type of the real or the imaginary part of a row's entry."""
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ class _Container:
 def _best_payload(
     container: _Container, allocator: Allocator, samples: ComplexArray, unit: float
 ) -> tuple[bytes, FloatArray]:
-    """With the ranges that leave the least error. Also returns each row's bits."""
+    """The payload whose quantizer ranges leave the least error, and each row's bits."""
     rows, count = container.rows_for(samples), samples.shape[1]
     coefficients = rows @ samples
     powers = np.maximum(_powers(coefficients), 1)
@@ -160,17 +160,16 @@ def _allocation(
     container: _Container, allocator: Allocator, powers: FloatArray, count: int
 ) -> tuple[FloatArray, FloatArray]:
     """Each row's bits and loading, within what the header leaves of the budget."""
-    scenario, nobody = container.scenario, np.zeros(len(powers), np.int64)
-    budget, (tiles, tile_samples) = (
-        float(np.sum(cast(FloatArray, scenario.fixed_budgets))),
-        _tiling(count),
-    )
+    scenario = container.scenario
+    budget = float(np.sum(cast(FloatArray, scenario.fixed_budgets)))
+    tiles, tile_samples = _tiling(count)
+    one_ru = np.zeros(len(powers), np.int64)
     problem = Problem(
         rows=np.zeros((1, len(powers), 1), complex),
         powers=powers[None],
         noise=powers[None],
-        owners=nobody,
-        groups=nobody,
+        owners=one_ru,
+        groups=one_ru,
         budgets=np.array([budget]),
         subband_shares=np.ones(1),
         modulations=np.array([4]),
@@ -178,21 +177,20 @@ def _allocation(
         **codec_fields(scenario),
     )
     [places] = strongest_places(problem, scenario.transform.most_streams)
-
-    def solve(places: IntArray) -> Solution:
-        left = (budget * count - 8 * container.header_bytes(len(places))) / (tiles * tile_samples)
-        if left < 0 and not scenario.codec.fixed_bits:
+    # Only the rows that get bits need side information, so first find them without counting any.
+    has_bits = allocate(allocator, narrowed(problem, places[None])).bits[0] > 0
+    places = places[has_bits] if has_bits.any() else places[:1]
+    if not scenario.codec.fixed_bits:
+        header_bytes = container.header_bytes(len(places))
+        left = (budget * count - 8 * header_bytes) / (tiles * tile_samples)
+        if left < 0:
             raise InputError(
                 f"compress: {count} samples at {budget:g} bits leave no room for the "
-                f"{container.header_bytes(len(places))} bytes of side information. Give more."
+                f"{header_bytes} bytes of side information. Give more."
             )
-        budgets = problem.budgets if scenario.codec.fixed_bits else np.array([left])
-        return allocate(allocator, narrowed(replace(problem, budgets=budgets), places[None]))
-
-    # Only the rows that get bits need side information, so the others' share can be spent too.
-    unburdened = allocate(allocator, narrowed(problem, places[None])).bits[0] > 0
-    places = places[unburdened] if unburdened.any() else places[:1]
-    solution, (bits, loadings) = solve(places), np.zeros((2, len(powers)))
+        problem = replace(problem, budgets=np.array([left]))
+    solution = allocate(allocator, narrowed(problem, places[None]))
+    bits, loadings = np.zeros((2, len(powers)))
     bits[places], loadings[places] = solution.bits[0], solution.loadings[0]
     return bits, loadings
 

@@ -1,7 +1,6 @@
 """What `fronthaul inspect` prints: a file's variables, and the likeliest ways of reading them."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from operator import itemgetter
@@ -11,7 +10,8 @@ from typing import Any
 import tomli_w
 
 from common.air.files.account import axes_in_words, reading_warnings
-from common.air.files.axes import real_valued
+from common.air.files.axes import NamedArray, real_valued
+from common.air.files.axis_names import NAMES
 from common.air.files.cells import shape_in_words
 from common.air.files.csv_table import TABLE
 from common.air.files.file_set import pin_files
@@ -31,11 +31,13 @@ from fronthaul.channel_files.resemblance import (
     other_content,
     sample_of,
 )
-from fronthaul.channel_files.snr import SnrRange, path_snr_range
+from fronthaul.channel_files.snr import path_snr_range
 from fronthaul.loading import load_scenario, locate
 
 MOST_CANDIDATES = 12
 MOST_READINGS = 5
+MOST_VARIABLES = 200
+MOST_REFUSALS = 3
 TRIED_DROPS = 8
 QUICK_GAINS = 2**24
 """A variable with more values than this is read in full only once."""
@@ -45,8 +47,7 @@ ChannelKeys = dict[str, Any]
 """Keys of the [channel] section."""
 Choice = tuple[ChannelKeys, str | None, Variable]
 """A reading to try: its keys, what it is typical of, and its variable."""
-MOST_VARIABLES = 200
-MOST_REFUSALS = 3
+
 CHOOSE = (
     "The file does not settle how it is read. Uncomment the keys of one reading below.",
     "Or write your own: the axes may have any order, and a number picks one index.",
@@ -61,27 +62,27 @@ class Reading:
     """None if the file itself names the axes."""
     scenario: Scenario
     drops: int
-    taken_as: str
-    snrs: SnrRange
-    doubts: list[str]
+    gains: NamedArray
+    median_snr_db: float
+    warnings: list[str]
 
 
-def find_readings(
+def _find_readings(
     path: Path, choices: list[Choice]
 ) -> tuple[list[Reading], list[str], list[Choice]]:
     """The first few readings that run, why others before them do not, and the untried choices."""
     readings: list[Reading] = []
     refusals: list[str] = []
-    sound = set()
+    read_in_full = set()
     for done, (keys, tool, variable) in enumerate(choices):
         if len(readings) == MOST_READINGS:
             return readings, refusals, choices[done:]
         source = keys.get("variable"), keys.get("values")
-        is_quick = source in sound and math.prod(variable.shape) > QUICK_GAINS
+        is_quick = source in read_in_full and math.prod(variable.shape) > QUICK_GAINS
         try:
             readings.append(found := _try(path, keys, tool, is_quick))
-            if "index" not in found.taken_as and "draw_users" not in found.keys:
-                sound.add(source)
+            if set(found.gains.names) <= set(NAMES) and "draw_users" not in found.keys:
+                read_in_full.add(source)
         except InputError as error:
             refusals.append(str(error).removeprefix("scenario: ").removeprefix("channel.path: "))
     return readings, refusals, []
@@ -108,12 +109,9 @@ def _sources(contents: Contents, others: dict[str, str]) -> Iterator[tuple[Chann
         for name, found in contents.items()
         if isinstance(found, Variable) and math.prod(found.shape) > 0 and not is_companion(name)
     }
-    arrays = {
-        name: found for name, found in arrays.items() if max(found.shape, default=1) > 1
-    } or arrays
-    by_size = sorted(
-        arrays, key=lambda name: (arrays[name].compact, -math.prod(arrays[name].shape))
-    )
+    non_scalars = {name: one for name, one in arrays.items() if math.prod(one.shape) > 1}
+    arrays = non_scalars or arrays
+    by_size = sorted(arrays, key=lambda n: (arrays[n].compact, -math.prod(arrays[n].shape)))
     pairs = {name: other for name in arrays if (other := imaginary_partner(name, contents))}
     complex_names = [name for name in by_size if arrays[name].kind == "complex" or name in pairs]
     real_names = [name for name in by_size if name not in {*complex_names, *pairs.values()}]
@@ -121,10 +119,8 @@ def _sources(contents: Contents, others: dict[str, str]) -> Iterator[tuple[Chann
     for name in complex_names[:MOST_CANDIDATES]:
         keys, variable = {"variable": name} if name else {}, arrays[name]
         if name in pairs:
-            keys, variable = (
-                keys | {"imaginary": pairs[name]},
-                join_parts(name, pairs[name], contents),
-            )
+            keys["imaginary"] = pairs[name]
+            variable = join_parts(name, pairs[name], contents)
         if content := other_content(name, sample_of(variable)):
             others[name] = content
         else:
@@ -147,27 +143,26 @@ def _sources(contents: Contents, others: dict[str, str]) -> Iterator[tuple[Chann
 
 
 def _try(path: Path, keys: ChannelKeys, tool: str | None, is_quick: bool) -> Reading:
-    def source() -> dict[str, Any]:
-        return {"channel": {"model": "file", "path": str(path), **keys}}
-
-    gains = open_recording(Scenario.model_validate(source())).gains
+    """Load a reading, with the further keys that it needs to run. Raises InputError if none do."""
+    file = {"model": "file", "path": str(path)}
+    gains = open_recording(Scenario.model_validate({"channel": file | keys})).gains
     if all_keys()["deployment.users"].fault(gains.length("user")):
         keys = keys | {"draw_users": True}
     drops = gains.length("drop") * gains.length("subcarrier")
     is_quick &= gains.length("drop") > TRIED_DROPS and not all_keys()["run.drops"].fault(drops)
     try:
-        scenario = load_scenario(source(), {"run.drops": TRIED_DROPS} if is_quick else None)
+        overrides = {"run.drops": TRIED_DROPS} if is_quick else None
+        scenario = load_scenario({"channel": file | keys}, overrides)
         snrs = path_snr_range(scenario)
     except InputError as error:
         if "channel.mean_snr_db" not in str(error):
             raise
         keys = keys | {"mean_snr_db": USUAL_SNR_DB}
-        scenario = load_scenario(source())
+        scenario = load_scenario({"channel": file | keys})
         snrs = path_snr_range(scenario)
     drops = drops if is_quick else scenario.run.drops
-    return Reading(
-        keys, tool, scenario, drops, axes_in_words(gains), snrs, reading_warnings(scenario)
-    )
+    warnings = [f"Warning: {text}" for text in (snrs.warning, *reading_warnings(scenario)) if text]
+    return Reading(keys, tool, scenario, drops, gains, snrs.median_db, warnings)
 
 
 def describe(path: str | Path) -> str:
@@ -185,7 +180,7 @@ def describe(path: str | Path) -> str:
     with reading(path):
         choices = _choices(_sources(contents, others))
     listing += [f"{label_of(name)} {why}, so it is not offered." for name, why in others.items()]
-    readings, refusals, untried = find_readings(path, choices)
+    readings, refusals, untried = _find_readings(path, choices)
     if not readings:
         verdict = (
             "No usual reading of it can run" if choices else "Nothing in it looks like a channel"
@@ -199,15 +194,13 @@ def describe(path: str | Path) -> str:
         for key, value in first.keys.items()
         if key in ("variable", "imaginary") and all(r.keys.get(key) == value for r in readings)
     }
-    shared_remarks = [
-        line for line in _remarks(first) if all(line in _remarks(r) for r in readings)
-    ]
+    shared_warnings = [text for text in first.warnings if all(text in r.warnings for r in readings)]
     lines = [*_comments(listing), "", "[channel]"]
     lines += _assignments({"model": "file", "path": str(path), **shared})
     advice = [] if is_settled else [*CHOOSE, *[SPLIT] * any(map(_lacks_rus, readings))]
-    lines += ["", *_comments([*advice, *shared_remarks])]
+    lines += ["", *_comments([*advice, *shared_warnings])]
     for one in readings:
-        own = [remark for remark in _remarks(one) if remark not in shared_remarks]
+        own = [text for text in one.warnings if text not in shared_warnings]
         keys = _assignments({key: value for key, value in one.keys.items() if key not in shared})
         lines += ["", *_comments([*_outline(one), *own])]
         lines += keys if is_settled else [f"# {line}" for line in keys]
@@ -229,32 +222,25 @@ def _entry(name: str, variable: Variable | Unusable) -> str:
 
 def _advice(contents: Contents) -> list[str]:
     arrays = [found for found in contents.values() if isinstance(found, Variable)]
-    if not arrays:
-        return []
-    is_real = all(array.kind == "real" for array in arrays)
-    return [
-        real_valued("Every array") if is_real else f"A scenario can still read any array. {NAMING}"
-    ]
+    if any(array.kind == "complex" for array in arrays):
+        return [f"A scenario can still read any array. {NAMING}"]
+    return [real_valued("Every array")] if arrays else []
 
 
 def _outline(reading: Reading) -> Iterator[str]:
     yield f"Typical of {reading.typical_of}." if reading.typical_of else "The file names its axes."
     deployment = reading.scenario.deployment
     drawn = " drawn in each drop" * reading.scenario.channel.draw_users
-    yield f"  Axes: {reading.taken_as}."
+    yield f"  Axes: {axes_in_words(reading.gains)}."
     yield (
         f"  RUs: {deployment.rus}. Antennas: {shown(deployment.antennas)}. "
         f"Users: {deployment.users}{drawn}. Drops: {reading.drops}. "
-        f"Median SNR: {reading.snrs.median_db:.1f} dB."
+        f"Median SNR: {reading.median_snr_db:.1f} dB."
     )
 
 
-def _remarks(reading: Reading) -> list[str]:
-    return [f"Warning: {text}" for text in filter(None, [reading.snrs.warning, *reading.doubts])]
-
-
 def _lacks_rus(reading: Reading) -> bool:
-    return not re.search(r"\bru \d", reading.taken_as) and "values" not in reading.keys
+    return "ru" not in reading.gains.lengths and not reading.gains.large_scale
 
 
 def _assignments(keys: ChannelKeys) -> list[str]:

@@ -6,7 +6,7 @@ import shutil
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import tomli_w
@@ -15,14 +15,15 @@ from rich.filesize import decimal
 from threadpoolctl import threadpool_limits
 
 from common.air.channels.channel import Channel, open_channel
-from common.air.files.lookup import COUPLING_LOSS, FIRST_DROP, MODULATION
+from common.air.files.cells import Shape
+from common.air.files.lookup import FIRST_DROP, MODULATION
 from common.air.files.variable import UNPACKED_LIMIT_BYTES, Values
 from common.arrays import ComplexArray
 from common.errors import InputError
 from common.scenario.key_table import refused_keys
 from common.scenario.model import Scenario
 
-GAINS = "H"
+GAINS, COUPLING_LOSS = "H", "coupling_loss_db"
 GAIN = np.dtype(np.complex128)
 MAKE_ROOM = "Make room, name a file on another disk, or lower run.drops."
 PILOTS_NOTE = (
@@ -34,14 +35,15 @@ ENSEMBLE_NOTE = (
     "# least 2,000, so an export of fewer replays to other results.\n"
 )
 
+Arrays = dict[str, Values]
+
 
 def export_drops(scenario: Scenario, path: str | Path) -> str:
     """Write the run's gains and modulations to a new .npz or .mat. Returns a scenario for it."""
     path = Path(path).absolute()
-    axes, run = _axes(scenario), scenario.run
+    axes, drops = _axes(scenario), scenario.run.drop_range
     shape = tuple(axes.values())
     channel = open_channel(scenario)
-    drops = range(run.first_drop, run.first_drop + run.drops)
     gains = (_drop(channel, scenario, drop).reshape(shape[1:]) for drop in drops)
     try:
         _check(scenario, path, size_bytes=math.prod(shape) * GAIN.itemsize)
@@ -62,9 +64,9 @@ def export_drops(scenario: Scenario, path: str | Path) -> str:
     return _replaying_scenario(scenario, path, list(axes))
 
 
-def _companions(scenario: Scenario, channel: Channel, drops: range) -> dict[str, Values]:
+def _companions(scenario: Scenario, channel: Channel, drops: range) -> Arrays:
     """A file's modulations are QAM orders, so a replay draws Gaussian users again from its seed."""
-    others: dict[str, Values] = {}
+    others: Arrays = {}
     if not scenario.has_gaussian_symbols:
         others[MODULATION] = np.array([channel.modulations(drop) for drop in drops], np.int16)
     if drops.start:
@@ -122,10 +124,7 @@ def _drop(channel: Channel, scenario: Scenario, drop: int) -> ComplexArray:
 
 
 def _write_npz(
-    file: IO[bytes],
-    shape: tuple[int, ...],
-    gains: Iterator[ComplexArray],
-    others: dict[str, Values],
+    file: IO[bytes], shape: Shape, gains: Iterator[ComplexArray], others: Arrays
 ) -> None:
     """As np.savez would, but a drop at a time."""
     with zipfile.ZipFile(file, "w") as archive:
@@ -140,10 +139,7 @@ def _write_npz(
 
 
 def _write_mat(
-    file: IO[bytes],
-    shape: tuple[int, ...],
-    gains: Iterator[ComplexArray],
-    others: dict[str, Values],
+    file: IO[bytes], shape: Shape, gains: Iterator[ComplexArray], others: Arrays
 ) -> None:
     from scipy.io import savemat
 
@@ -155,9 +151,7 @@ WRITERS = {".npz": _write_npz, ".mat": _write_mat}
 
 
 def _replaying_scenario(scenario: Scenario, path: Path, axes: list[str]) -> str:
-    tables: dict[str, Any] = scenario.model_dump(
-        mode="json", exclude_defaults=True, exclude={"sweep"}
-    )
+    tables = scenario.model_dump(mode="json", exclude_defaults=True, exclude={"sweep"})
     for section, name in (key.dotted.split(".") for key in refused_keys("file")):
         tables.get(section, {}).pop(name, None)
     for name in ("p0_dbm", "alpha"):  # The exported gains already include power control.

@@ -10,10 +10,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from numpy.typing import ArrayLike
 
+from common.air.files.axis_names import DEFAULT_AXES
 from common.errors import InputError
 from common.scenario.settings import flatten
-
-AXES = "drop,ru,antenna,user"
 
 
 def with_channels(
@@ -47,7 +46,7 @@ def with_channels(
             path.write_bytes(buffer.getvalue())
     except OSError as error:
         raise InputError(f"Cannot save the channels as {path}: {error.strerror}.") from error
-    keys = {"channel.model": "file", "channel.path": str(path), "channel.axes": AXES}
+    keys = {"channel.model": "file", "channel.path": str(path), "channel.axes": DEFAULT_AXES}
     return {key: value for key, value in keys.items() if key not in stated} | dict(overrides or {})
 
 

@@ -1,7 +1,7 @@
 """The words of channel.axes: names, numbers that pick an index, and Sionna's layouts."""
 
 from common.air.files.variable import FileFault
-from common.scenario.diagnostics import listed, nearest, shown
+from common.scenario.diagnostics import did_you_mean, listed, shown
 
 NAMES = ("drop", "ru", "antenna", "user", "subcarrier", "path", "iq")
 DEFAULT_AXES = "drop,ru,antenna,user"
@@ -32,13 +32,11 @@ def parse_axes(axes: str) -> Names:
     words, preset = axes.split(","), preset_of(axes)
     for word in words[:-1] if preset else words:
         if word not in NAMES and not (word.isascii() and word.isdigit() and len(word) < 19):
-            guess = nearest(word, [*NAMES, *PRESETS])
             raise FileFault(
                 f"channel.axes has {shown(word)}, which is not an axis. "
-                + (f"Did you mean {guess}? " if guess and guess != word else "")
-                + f"Choose from {listed(NAMES, 'and')}, or pick an index by a number from 0. The "
-                "last may be sionna, sionna-cfr, sionna-rt or sionna-rt-cfr, each also with "
-                "-downlink."
+                f"{did_you_mean(word, [*NAMES, *PRESETS])}Choose from {listed(NAMES, 'and')}, or "
+                "pick an index by a number from 0. The last may be sionna, sionna-cfr, sionna-rt "
+                "or sionna-rt-cfr, each also with -downlink."
             )
     names = (*words[:-1], *PRESETS[preset]) if preset else tuple(words)
     for position, name in enumerate(names):
@@ -49,5 +47,5 @@ def parse_axes(axes: str) -> Names:
 
 
 def spell(names: Names) -> str:
-    """As channel.axes takes them, with the first of a user's antennas."""
+    """The names as a value of channel.axes, which picks each user's first antenna."""
     return ",".join(names).replace(USER_ANTENNA, "0")

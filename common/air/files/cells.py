@@ -6,15 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from common.air.files.variable import (
-    EMPTY,
-    Contents,
-    FileFault,
-    Index,
-    Unusable,
-    Values,
-    Variable,
-)
+from common.air.files.variable import EMPTY, Contents, FileFault, Index, Unusable, Values, Variable
 
 MOST_CELLS = 100_000
 ABSENT = Unusable("is missing. Save the same variables in each.")
@@ -152,7 +144,7 @@ def extent_of(label: str, variable: Variable, names: Sequence[str]) -> Extent:
     rank, files = len(variable.shape), file_axes(variable)
     names = [*names, *[""] * rank][:rank]
     shapes: set[Shape] = set()
-    firsts: dict[int, Shape] = {}  # by RU
+    first_of_ru: dict[int, Shape] = {}
     is_complex = False
     for leaf in _leaves(variable, names, (), (), ""):
         which = _in_words(leaf, files)
@@ -161,16 +153,17 @@ def extent_of(label: str, variable: Variable, names: Sequence[str]) -> Extent:
         shapes.add(own := (*leaf.counts, *leaf.array.shape))
         shape, depth = padded(own, rank), len(leaf.place)
         ru = leaf.place[names.index("ru")] if "ru" in names[:depth] else 0
-        of_ru, first = firsts.setdefault(ru, shape), next(iter(firsts.values()))
+        first_of_ru.setdefault(ru, shape)
+        first = next(iter(first_of_ru.values()))
         for axis, name in enumerate(names):
-            other = of_ru if name == "antenna" else first
+            other = first_of_ru[ru] if name == "antenna" else first
             lacks_pick = name.isdigit() and int(name) >= shape[axis]
             if lacks_pick or (shape[axis] != other[axis] and name != "path" and not name.isdigit()):
                 start = min(axis, depth)
                 found = f"{which} is {list(shape[start:])}"
                 raise FileFault(_uneven(label, found, None if lacks_pick else other[start:]))
         is_complex |= leaf.array.kind == "complex"
-    counts = [shape[names.index("antenna")] for shape in firsts.values() if "antenna" in names]
+    counts = [one[names.index("antenna")] for one in first_of_ru.values() if "antenna" in names]
     unequal = tuple(counts) if len(set(counts)) > 1 else ()
     return Extent(_largest(shapes) if shapes else variable.shape, is_complex, unequal)
 

@@ -48,10 +48,8 @@ def read_modulations(
     stated: list[object]
     if isinstance(variable, Unusable) and not variable.may_be_channels:
         texts = variable.texts[:1] if len(set(variable.texts)) == 1 else variable.texts
-        orders, stated = (
-            np.array([parse_qam_order(text) or 0 for text in texts] or [0]),
-            list(texts),
-        )
+        orders = np.array([parse_qam_order(text) or 0 for text in texts] or [0])
+        stated = list(texts)
         is_stray = not np.isin(orders, ORDERS).all()
     else:
         is_sibling = "." in name and name.rpartition(".")[0] == channels.rpartition(".")[0]

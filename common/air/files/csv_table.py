@@ -79,19 +79,6 @@ def parse_number(cell: str) -> complex | None:
     return complex(float(real or 0), float(sign[-1] + (imaginary or "1") if sign else alone or 0))
 
 
-def plain_text(text: str) -> str:
-    """With typographic minus signs, spaces and wide digits as ASCII has them."""
-    if text.isascii():
-        return text
-    return unicodedata.normalize("NFKC", text).translate(DASHES | INVISIBLE)
-
-
-def stated_separator(text: str) -> str | None:
-    """Excel's way to name it, on the first line."""
-    stated = re.match(r'"?sep=(.)', text, re.IGNORECASE)
-    return stated[1] if stated else None
-
-
 def find_separator(text: str) -> str:
     """The separator that yields the most numbers in the first rows.
 
@@ -133,12 +120,15 @@ class _Sheet:
 
 def csv_contents(text: str) -> Contents:
     """One complex variable if the file marks the imaginary parts, else one per possible layout."""
-    text = plain_text(text)
-    stated = stated_separator(text)
-    separator = stated or find_separator(text)
-    if text.count(separator) * (separator != " ") + text.count("\n") > MOST_ENTRIES or (
-        separator == " " and len(text.split(maxsplit=MOST_ENTRIES)) > MOST_ENTRIES
-    ):
+    if not text.isascii():  # Typographic minus signs, spaces and wide digits.
+        text = unicodedata.normalize("NFKC", text).translate(DASHES | INVISIBLE)
+    stated = re.match(r'"?sep=(.)', text, re.IGNORECASE)  # As Excel names its separator.
+    separator = stated[1] if stated else find_separator(text)
+    if separator == " ":
+        entries = max(text.count("\n"), len(text.split(maxsplit=MOST_ENTRIES)))
+    else:
+        entries = text.count("\n") + text.count(separator)
+    if entries > MOST_ENTRIES:
         raise FileFault(
             f"The table has more than {MOST_ENTRIES:,} entries, which is the limit for CSV. "
             "Save it as .npy, .mat or HDF5."

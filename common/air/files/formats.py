@@ -17,10 +17,11 @@ from common.air.files.numpy_files import npy_contents, npz_contents
 from common.air.files.octave_text import octave_contents
 from common.air.files.variable import Contents, FileFault, GapFault, Variable
 from common.errors import FronthaulError, InputError
-from common.scenario.diagnostics import nearest
+from common.scenario.diagnostics import did_you_mean
 from common.scenario.document import decode_text
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+OCTAVE_MARK = re.compile(r"^[#%] (Created by Octave|name: .*\s+[#%] type: )", re.MULTILINE)
 LEAST_USER_BLOCK_BYTES = 512
 HEAD_BYTES = 4096
 TEXT_LIMIT_BYTES = 10**8
@@ -47,7 +48,7 @@ def reading(path: Path) -> Iterator[None]:
         raise kind(f"{path}: {fault}") from None
     except FileNotFoundError:
         names = [other.name for other in path.parent.glob("*")]
-        guess = f"Did you mean {name}? " if (name := nearest(path.name, names)) else ""
+        guess = did_you_mean(path.name, names)
         raise InputError(f"{path}: There is no such file. {guess}Check the path.") from None
     except PermissionError:
         raise InputError(f"{path}: Permission denied. Make the file readable.") from None
@@ -110,7 +111,7 @@ def _read_contents(path: Path, roots: frozenset[str] | None) -> tuple[Contents, 
         return matlab4_contents(path, roots), False
     if advice := foreign_format(path, head):
         raise FileFault(advice)
-    return _text_contents(path, head), False
+    return _text_contents(path), False
 
 
 def _is_hdf5(path: Path) -> bool:
@@ -134,15 +135,11 @@ def _is_matlab4(head: bytes) -> bool:
     return False
 
 
-def _text_contents(path: Path, head: bytes) -> Contents:
-    start = decode_text(head)
+def _text_contents(path: Path) -> Contents:
     if (size := path.stat().st_size) > TEXT_LIMIT_BYTES:
         raise FileFault(
             f"The file is {size / 1e6:,.0f} MB of text, and the limit is {TEXT_LIMIT_BYTES / 1e6:g}"
             " MB. Save it as .npy, .mat or HDF5."
         )
-    text = re.sub(r"\r+\n?", "\n", decode_text(path.read_bytes()).rstrip("\x1a"))
-    if re.search(r"^[#%] (Created by Octave|name: .*\s+[#%] type: )", start, re.MULTILINE):
-        return octave_contents(text)
-
-    return csv_contents(text)
+    text = decode_text(path.read_bytes())
+    return octave_contents(text) if OCTAVE_MARK.search(text[:HEAD_BYTES]) else csv_contents(text)

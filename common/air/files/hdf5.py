@@ -36,7 +36,7 @@ from common.scenario.diagnostics import shown
 MATLAB_NUMBERS = ("double", "single", "int", "uint", "cell")
 ELSEWHERE = Unusable(
     "is a link to other data, and links are never followed. "
-    "Name the file and the variable that hold the values.",
+    "Name the file and the variable that hold the values."
 )
 MISWRITTEN = Unusable(
     "is complex in single precision, which Octave does not write to HDF5 correctly. "
@@ -141,12 +141,8 @@ class _Walk:
     def _group(self, group: Any) -> Contents:
         if "MATLAB_sparse" in group.attrs:
             return {"": NOT_NUMBERS}
-        contents: Contents = {}
-        for name in group:
-            if name in ("#refs#", "#subsystem#"):
-                continue
-            contents |= nested(name, self._member(group, name))
-        return contents
+        names = (name for name in group if name not in ("#refs#", "#subsystem#"))
+        return nested((name, self._member(group, name)) for name in names)
 
     def _array(self, dataset: Any) -> Variable | Unusable:
         stated = dataset.attrs.get("MATLAB_class", "")

@@ -80,9 +80,9 @@ def usual_axes(variable: Variable, large_scale: bool = False, name: str = "") ->
     depth, shape = outer_axes(variable), variable.shape
     layouts = LARGE_SCALE_LAYOUTS if large_scale else AMPLITUDE_LAYOUTS
     needs_iq = variable.kind == "real" and not large_scale
-    pairs = [at for at in range(depth, len(shape)) if shape[at] == 2][::-1] if needs_iq else [None]
+    of_length_two = [at for at in reversed(range(depth, len(shape))) if shape[at] == 2]
     found: dict[Names, tuple[int, str, str]] = {}
-    for iq in pairs:
+    for iq in of_length_two if needs_iq else [None]:
         every = [at for at in range(len(shape)) if at != iq]
         long = [at for at in every if shape[at] > 1]
         # Axes of length one are skipped in cells, where MATLAB makes a vector a matrix.
@@ -93,8 +93,8 @@ def usual_axes(variable: Variable, large_scale: bool = False, name: str = "") ->
                 names = tuple(named.get(at, "0") for at in range(len(shape)))
                 if _user_antennas(names, shape) <= MOST_USER_ANTENNAS:
                     meaning = tuple(n for n, length in zip(names, shape, strict=True) if length > 1)
-                    oddity = is_rearranged + _oddity(variable, name, names, tool)
-                    choice = (oddity, _shortest(names, shape), _whose(variable, tool))
+                    penalty = is_rearranged + _penalty(variable, name, names, tool)
+                    choice = (penalty, _shortest(names, shape), _typical_of(variable, tool))
                     found[meaning] = min(found.get(meaning, choice), choice, key=itemgetter(0))
             if found and not (depth or needs_iq):
                 break
@@ -114,8 +114,8 @@ def _orders(layouts: dict[str, str], outer: int, inner: int) -> Iterator[tuple[N
                 yield (*names, *rest), tool, own not in ((*names, *rest), (*rest, *names))
 
 
-def _oddity(variable: Variable, name: str, names: Names, tool: str) -> int:
-    """How many signs speak against a layout, less those that speak for it."""
+def _penalty(variable: Variable, name: str, names: Names, tool: str) -> int:
+    """A layout's penalty in the ranking: 1 for each unusual trait, -2 for each matching name."""
     lengths = dict(zip(names, variable.shape, strict=True))
     antennas, users = lengths.get("antenna", 1), lengths.get("user", 1)
     against = [
@@ -134,7 +134,7 @@ def _oddity(variable: Variable, name: str, names: Names, tool: str) -> int:
 
 
 def _user_antennas(names: Names, shape: Shape) -> int:
-    """How many a layout gives each user, of which it keeps the first."""
+    """How many antennas a layout gives each user. Only the first is read."""
     picked = USER_ANTENNA if USER_ANTENNA in names else "0"
     return max((n for name, n in zip(names, shape, strict=True) if name == picked), default=1)
 
@@ -146,7 +146,7 @@ def _shortest(names: Names, shape: Shape) -> str:
     return spell(names)
 
 
-def _whose(variable: Variable, tool: str) -> str:
+def _typical_of(variable: Variable, tool: str) -> str:
     kinds = ["files"] * bool(file_axes(variable))
     kinds += ["cells"] * (outer_axes(variable) > file_axes(variable))
     return f"{listed(kinds, 'and')} from {tool}" if kinds else tool

@@ -15,12 +15,13 @@ from common.air.files.variable import (
     Variable,
     from_parts,
 )
-from common.scenario.diagnostics import listed, nearest, shown
+from common.scenario.diagnostics import did_you_mean, listed, shown
 from common.scenario.sections import ChannelSettings
 
-MODULATION, FIRST_DROP, COUPLING_LOSS = "modulation", "first_drop", "coupling_loss_db"
+MODULATION, FIRST_DROP = "modulation", "first_drop"
 MOST_NAMES_SHOWN = 20
 PART_SPELLINGS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r$", "i"), ("i$", "q"))
+"""A pattern in the name of the real parts, and what replaces it for the imaginary ones."""
 OCTAVE_VALUE = ".value"
 """The suffix under which Octave's HDF5 keeps an array. A name with it gives the stored order."""
 
@@ -55,9 +56,8 @@ def find_channels(files: FileSet, channel: ChannelSettings) -> tuple[str, Variab
         if not (other := _match(imaginary, contents)) or other == name:
             contents = files.contents()
             names = [found for found in candidates(contents, channel) if found != name]
-            raise FileFault(
-                _no_choice("channel.imaginary", imaginary * (not other), names, contents)
-            )
+            unknown = "" if other else imaginary
+            raise FileFault(_no_choice("channel.imaginary", unknown, names, contents))
         variable = join_parts(name, other, contents)
     return name, variable, contents
 
@@ -85,12 +85,12 @@ def candidates(contents: Contents, channel: ChannelSettings) -> list[str]:
 def imaginary_partner(name: str, contents: Contents) -> str | None:
     """The variable whose name and shape say that it holds the imaginary parts of `name`."""
     matches = (_match(spelling, contents) for spelling in _imaginary_names(name))
-    return next((other for other in matches if other and _pair(name, other, contents)), None)
+    return next((other for other in matches if other and _can_pair(name, other, contents)), None)
 
 
 def join_parts(real: str, imaginary: str, contents: Contents) -> Variable:
     parts = _usable(real, contents), _usable(imaginary, contents)
-    if not _pair(real, imaginary, contents):
+    if not _can_pair(real, imaginary, contents):
         found = listed((f"{part.kind} with {shape_in_words(part)}" for part in parts), "and")
         raise FileFault(
             f"The real parts {shown(real)} and the imaginary parts {shown(imaginary)} are {found}. "
@@ -99,10 +99,12 @@ def join_parts(real: str, imaginary: str, contents: Contents) -> Variable:
     return _joined(*parts)
 
 
-def _pair(real: str, imaginary: str, contents: Contents) -> bool:
+def _can_pair(real: str, imaginary: str, contents: Contents) -> bool:
+    """Whether both are real, with the same shape in every cell."""
+
     def outline(found: Variable | Unusable) -> object:
         if isinstance(found, Unusable) or found.kind == "complex":
-            return object()
+            return object()  # Equal to nothing else.
         return found.shape, [outline(member) for member in found.members]
 
     return outline(contents[real]) == outline(contents[imaginary])
@@ -151,9 +153,8 @@ def _usable(name: str, contents: Contents) -> Variable:
     if isinstance(variable, Unusable):
         raise FileFault(f"{label_of(name)} {variable.reason}")
     if 0 in variable.shape:
-        raise FileFault(
-            f"{label_of(name)} is empty, with {shape_in_words(variable)}. Save it again."
-        )
+        shape = shape_in_words(variable)
+        raise FileFault(f"{label_of(name)} is empty, with {shape}. Save it again.")
     return variable
 
 
@@ -164,7 +165,7 @@ def _no_choice(key: str, wanted: str, names: list[str], contents: Contents) -> s
         return f"The file holds no array that {key} could name. Save the channels again."
     options = listed(_with_shape(name, contents[name]) for name in names[:MOST_NAMES_SHOWN])
     if wanted:
-        guess = f"Did you mean {shown(name)}? " if (name := nearest(wanted, contents)) else ""
+        guess = did_you_mean(wanted, contents, shown)
         if re.search(r"[{(\[]", wanted):
             guess += "Leave the indices out: channel.axes names or picks the cells. "
         return f"There is no array {shown(wanted)}. {guess}Set {key} to {options}."
@@ -175,6 +176,5 @@ def _no_choice(key: str, wanted: str, names: list[str], contents: Contents) -> s
 
 
 def _with_shape(name: str, variable: Variable | Unusable) -> str:
-    return shown(name) + (
-        f" ({shape_in_words(variable)})" if isinstance(variable, Variable) else ""
-    )
+    shape = f" ({shape_in_words(variable)})" if isinstance(variable, Variable) else ""
+    return shown(name) + shape

@@ -32,10 +32,18 @@ COMPLEX_BYTES = 16
 
 def matlab5_contents(path: Path, roots: frozenset[str] | None) -> Contents:
     """The variables under the top-level names `roots`, given in lower case, or all of them."""
-    return load_within_limit(path, roots, _directory(path))
+    return _load_within_limit(path, roots, _directory(path))
 
 
-def load_within_limit(
+def matlab4_contents(path: Path, roots: frozenset[str] | None) -> Contents:
+    directory = [
+        (name, None if kind == "sparse" else COMPLEX_BYTES * math.prod(shape))
+        for name, shape, kind in whosmat(path, appendmat=False)
+    ]
+    return _load_within_limit(path, roots, directory)
+
+
+def _load_within_limit(
     path: Path, roots: frozenset[str] | None, directory: Iterable[tuple[str, int | None]]
 ) -> Contents:
     contents: Contents = {}
@@ -51,9 +59,7 @@ def load_within_limit(
             wanted.append(name)
             total += size
     loaded = loadmat(path, appendmat=False, variable_names=wanted) if wanted else {}
-    for name in wanted:
-        contents |= nested(name, _contents(loaded.get(name)))
-    return contents
+    return contents | nested((name, _contents(loaded.get(name))) for name in wanted)
 
 
 def _directory(path: Path) -> Iterator[tuple[str, int | None]]:
@@ -111,15 +117,4 @@ def _contents(value: object) -> Contents:
 
 
 def _fields(record: Values) -> Contents:
-    contents: Contents = {}
-    for name in record.dtype.names or ():
-        contents |= nested(name, _contents(record[name]))
-    return contents
-
-
-def matlab4_contents(path: Path, roots: frozenset[str] | None) -> Contents:
-    directory = [
-        (name, None if kind == "sparse" else COMPLEX_BYTES * math.prod(shape))
-        for name, shape, kind in whosmat(path, appendmat=False)
-    ]
-    return load_within_limit(path, roots, directory)
+    return nested((name, _contents(record[name])) for name in record.dtype.names or ())

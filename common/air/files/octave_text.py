@@ -31,10 +31,10 @@ PUNCTUATION = bytes.maketrans(b"(),", b"   ")
 def octave_contents(text: str) -> Contents:
     # As bytes, because that is how the file gives the lengths of its strings.
     parser = _OctaveParser(text.encode())
-    contents: Contents = {}
+    variables = []
     while START.search(parser.data, parser.at):
-        contents |= nested(*parser.variable())
-    return contents
+        variables.append(parser.variable())
+    return nested(variables)
 
 
 @dataclass
@@ -61,9 +61,7 @@ class _OctaveParser:
             cells = [self._cell() for _ in range(math.prod(shape))]
             order = np.arange(len(cells)).reshape(shape, order="F")
             return name, cell_array(shape, lambda: [cells[at] for at in order.flat])
-        contents: Contents = {}
-        for _ in range(int(fields.get("length", 0))):
-            contents |= nested(*self.variable())
+        contents = nested(self.variable() for _ in range(int(fields.get("length", 0))))
         return name, contents if kind.endswith("struct") else {"": NOT_NUMBERS}
 
     def _cell(self) -> Contents:

@@ -119,5 +119,10 @@ def too_large(size_bytes: float, way_out: str) -> Unusable:
     )
 
 
-def nested(prefix: str, contents: Contents) -> Contents:
-    return {f"{prefix}.{name}" if name else prefix: each for name, each in contents.items()}
+def nested(members: Iterable[tuple[str, Contents]]) -> Contents:
+    """The contents of a struct or group, from each member's name and its own contents."""
+    return {
+        f"{member}.{name}" if name else member: found
+        for member, contents in members
+        for name, found in contents.items()
+    }
