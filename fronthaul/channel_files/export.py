@@ -3,6 +3,7 @@
 import errno
 import math
 import shutil
+import textwrap
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,20 +21,14 @@ from common.air.files.lookup import FIRST_DROP, MODULATION
 from common.air.files.variable import UNPACKED_LIMIT_BYTES, Values
 from common.arrays import ComplexArray
 from common.errors import InputError
+from common.own_code import is_own
+from common.qam import GAUSSIAN
 from common.scenario.key_table import refused_keys
 from common.scenario.model import Scenario
 
 GAINS, COUPLING_LOSS = "H", "coupling_loss_db"
 GAIN = np.dtype(np.complex128)
 MAKE_ROOM = "Make room, name a file on another disk, or lower run.drops."
-PILOTS_NOTE = (
-    "# A file holds no long-term covariances, so each user gets a pilot of its own in place of\n"
-    "# the shared ones, and the results differ.\n"
-)
-ENSEMBLE_NOTE = (
-    "# The ensemble covariance will be that of the file's drops alone. A model averages over at\n"
-    "# least 2,000, so an export of fewer replays to other results.\n"
-)
 
 Arrays = dict[str, Values]
 
@@ -65,10 +60,11 @@ def export_drops(scenario: Scenario, path: str | Path) -> str:
 
 
 def _companions(scenario: Scenario, channel: Channel, drops: range) -> Arrays:
-    """A file's modulations are QAM orders, so a replay draws Gaussian users again from its seed."""
     others: Arrays = {}
-    if not scenario.has_gaussian_symbols:
-        others[MODULATION] = np.array([channel.modulations(drop) for drop in drops], np.int16)
+    orders = np.array([channel.modulations(drop) for drop in drops], np.int16)
+    # A file's modulations are QAM orders, so a replay draws Gaussian users again from its seed.
+    if GAUSSIAN not in orders:
+        others[MODULATION] = orders
     if drops.start:
         others[FIRST_DROP] = np.array(drops.start)
     if scenario.channel_model.knows_losses(scenario):
@@ -168,6 +164,31 @@ def _replaying_scenario(scenario: Scenario, path: Path, axes: list[str]) -> str:
         tables["channel"]["subcarriers"] = scenario.grid.tone_name
     if scenario.channel.csi != "perfect":
         tables["channel"]["csi"] = scenario.channel.csi
-    drawn = not scenario.channel_model.recorded
-    ensemble = drawn and scenario.compression.covariance == "ensemble"
-    return ENSEMBLE_NOTE * ensemble + PILOTS_NOTE * scenario.shares_pilots + tomli_w.dumps(tables)
+    lines = (line for text in _differences(scenario) for line in textwrap.wrap(text, 90))
+    return "".join(f"# {line}\n" for line in lines) + tomli_w.dumps(tables)
+
+
+def _differences(scenario: Scenario) -> Iterator[str]:
+    """The reasons why a replay's results will not be the scenario's."""
+    model, deployment = scenario.channel_model, scenario.deployment
+    if scenario.compression.covariance == "ensemble" and not model.recorded:
+        yield (
+            "The ensemble covariance will be that of the file's drops alone. A model averages over "
+            "its first 2,000 drops or more, so an export of other drops replays to other results."
+        )
+    if scenario.shares_pilots:
+        yield (
+            "A file holds no long-term covariances, so each user gets a pilot of its own in place "
+            "of the shared ones, and the results differ."
+        )
+    is_linear = deployment.array_rows == deployment.polarizations == 1
+    if not is_linear and (scenario.transform_name == "dft" or is_own(scenario.transform_name)):
+        yield (
+            "A file does not give the arrays' rows or polarizations, so the transform takes each "
+            "RU for a linear array, and the results can differ."
+        )
+    if model.placements(scenario)[-1] + 1 < scenario.run.drops:
+        yield (
+            "Some drops are subcarriers of one placement of the users. A replay takes them as "
+            "independent, so its intervals are too narrow."
+        )

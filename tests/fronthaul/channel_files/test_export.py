@@ -38,6 +38,44 @@ def test_a_replay_has_the_same_air_bit_for_bit(tmp_path, name, overrides):
             assert np.array_equal(drawn.gains(*at), replayed.gains(*at))
 
 
+def replaying(path, **channel):
+    return {"channel": {"model": "file", "path": path, "mean_snr_db": 10, **channel}}
+
+
+def test_a_files_own_modulations_are_exported_though_gaussian_ones_are_allowed(tmp_path):
+    orders = [[4, 16, 16], [16, 4, 4]]
+    np.savez(tmp_path / "mine.npz", H=np.full((2, 2, 4, 3), 1j), modulation=orders)
+    allowed = {"deployment.modulations": [4, 16, "gaussian"]}
+    scenario = load_scenario(replaying(tmp_path / "mine.npz"), allowed)
+    replay = open_channel(load_scenario(tomllib.loads(export_drops(scenario, tmp_path / "h.npz"))))
+    assert [replay.modulations(drop).tolist() for drop in (0, 1)] == orders
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"compression.transform": "dft", "deployment.array_rows": 2}, "linear array"),
+        ({"compression.transform": "dft", "deployment.polarization": "cross"}, "linear array"),
+        ({"compression.covariance": "ensemble"}, "ensemble covariance"),
+        ({"channel.model": "rayleigh", "channel.pilots": 2}, "pilot of its own"),
+        ({"compression.transform": "dft"}, None),
+        ({"deployment.array_rows": 2, "deployment.polarization": "cross"}, None),
+    ],
+)
+def test_a_comment_says_why_a_replay_will_differ(tmp_path, overrides, words):
+    text = export_drops(load_scenario(SMALL, overrides), tmp_path / "h.npz")
+    comments = " ".join(line[2:] for line in text.splitlines() if line.startswith("# "))
+    assert words in comments if words else not comments
+
+
+@pytest.mark.parametrize("subcarriers", ["drops", "subbands"])
+def test_subcarriers_exported_as_drops_get_a_comment_on_intervals(tmp_path, subcarriers):
+    np.save(tmp_path / "mine.npy", np.full((2, 4, 3, 2), 1j))
+    keys = {"axes": "drop,antenna,user,subcarrier", "subcarriers": subcarriers}
+    text = export_drops(load_scenario(replaying(tmp_path / "mine.npy", **keys)), tmp_path / "h.npz")
+    assert ("too narrow" in text) == (subcarriers == "drops")
+
+
 def test_an_export_never_overwrites(tmp_path):
     (tmp_path / "h.npz").write_text("mine")
     with pytest.raises(InputError, match="never overwritten"):
