@@ -6,6 +6,7 @@ import pytest
 from scipy.io import savemat
 
 from common.errors import InputError
+from fronthaul.channel_files import description
 from fronthaul.channel_files.description import describe
 from fronthaul.loading import load_scenario
 
@@ -159,3 +160,29 @@ def test_large_scale_gains_are_offered_beside_symbols(tmp_path, name, array, kin
 def test_a_variable_that_is_named_as_a_channel_is_offered_whatever_it_holds(tmp_path):
     np.savez(tmp_path / "h.npz", H_pilot=1e-6 * QAM)
     assert "antenna,user" in shown_keys(tmp_path / "h.npz", "axes")
+
+
+def test_a_real_matrix_beside_complex_ones_is_offered_if_it_is_named_like_losses(tmp_path):
+    losses = np.linspace(80, 120, 6).reshape(3, 2)
+    np.savez(tmp_path / "h.npz", H=2e-6 * GAINS, pathloss=losses, other=losses)
+    text = describe(tmp_path / "h.npz")
+    assert '# variable = "pathloss"\n# values = "loss-db"' in text
+    assert 'variable = "other"' not in text
+
+
+def test_losses_are_not_offered_as_real_and_imaginary_parts(tmp_path):
+    np.savez(tmp_path / "h.npz", pathloss=np.linspace(80, 120, 6).reshape(3, 2))
+    text = describe(tmp_path / "h.npz")
+    assert 'values = "loss-db"' in text
+    assert not re.search(r"\biq\b", text)
+
+
+def test_a_large_variable_is_read_in_full_before_any_reading_is_offered(tmp_path, monkeypatch):
+    monkeypatch.setattr(description, "QUICK_GAINS", 1)
+    gains = np.full((20, 3, 4, 2), 2e-6j)
+    np.save(tmp_path / "sound.npy", gains)
+    assert "Users: 2. Drops: 20." in describe(tmp_path / "sound.npy")
+    gains[-1] = np.nan
+    np.save(tmp_path / "flawed.npy", gains)
+    with pytest.raises(InputError, match=r"NaN at index \[19, "):
+        describe(tmp_path / "flawed.npy")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from common.air.files import blocks, level
+from common.air.files import blocks, level, recording
 from common.air.files.account import describe_reading, reading_warnings
 from common.air.files.replay import FileChannel
 from common.errors import InputError
@@ -328,3 +328,17 @@ def test_a_stream_ends_with_its_last_drop_inside_a_later_block(save, load, gains
     monkeypatch.setattr(blocks, "BLOCK_GAINS", 2 * gains[0].size)
     streamed = FileChannel(load(save(gains))).blocks.stream(range(1, 3), ru=None)
     assert np.array_equal(np.concatenate(list(streamed)), gains[1:3].reshape(2, 1, 12, 2))
+
+
+def test_a_drop_with_too_many_paths_is_refused(save, load, gains, monkeypatch):
+    path, axes = save(gains), "path,ru,antenna,user"
+    monkeypatch.setattr(recording, "UNPACKED_LIMIT_BYTES", gains.nbytes)
+    assert load(path, axes=axes).run.drops == 1
+    monkeypatch.setattr(recording, "UNPACKED_LIMIT_BYTES", gains.nbytes - 1)
+    with pytest.raises(InputError, match="Sum the paths before saving"):
+        load(path, axes=axes)
+
+
+def test_paths_whose_sum_overflows_are_refused(save, load):
+    with pytest.raises(InputError, match="has values too large to add"):
+        load(save(np.full((4, 3, 2), 1e308j)), axes="antenna,user,path")
