@@ -170,7 +170,7 @@ def _replaying_scenario(scenario: Scenario, path: Path, axes: list[str]) -> str:
 
 def _differences(scenario: Scenario) -> Iterator[str]:
     """The reasons why a replay's results will not be the scenario's."""
-    model, deployment = scenario.channel_model, scenario.deployment
+    model = scenario.channel_model
     if scenario.compression.covariance == "ensemble" and not model.recorded:
         yield (
             "The ensemble covariance will be that of the file's drops alone. A model averages over "
@@ -181,14 +181,23 @@ def _differences(scenario: Scenario) -> Iterator[str]:
             "A file holds no long-term covariances, so each user gets a pilot of its own in place "
             "of the shared ones, and the results differ."
         )
-    is_linear = deployment.array_rows == deployment.polarizations == 1
-    if not is_linear and (scenario.transform_name == "dft" or is_own(scenario.transform_name)):
+    if _basis_needs_array_shape(scenario):
         yield (
             "A file does not give the arrays' rows or polarizations, so the transform takes each "
-            "RU for a linear array, and the results can differ."
+            "RU for a linear array, and the results differ."
         )
     if model.placements(scenario)[-1] + 1 < scenario.run.drops:
         yield (
             "Some drops are subcarriers of one placement of the users. A replay takes them as "
             "independent, so its intervals are too narrow."
         )
+
+
+def _basis_needs_array_shape(scenario: Scenario) -> bool:
+    """Whether a linear array of as many antennas would get another basis, as with DFT beams."""
+    if is_own(scenario.transform_name):  # A user's transform is not told the array's shape.
+        return False
+    linear = scenario.changed(deployment={"array_rows": 1, "polarization": "vertical"})
+    covariance = np.eye(max(scenario.antennas), dtype=complex)[None]
+    stated, replayed = (one.transform.basis(covariance, None) for one in (scenario, linear))
+    return not np.allclose(stated, replayed)
