@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 from itertools import product
 from typing import NoReturn
 
@@ -13,6 +12,7 @@ from common.air.files.recording import Recording
 from common.air.files.variable import GapFault
 from common.arrays import ComplexArray
 from common.errors import InputError
+from common.method_cache import cached_method
 from common.randomness import Purpose, stream
 from common.scenario.model import Scenario
 
@@ -28,7 +28,7 @@ class Blocks:
 
     def __init__(self, recording: Recording, scenario: Scenario) -> None:
         self.recording, self.scenario = recording, scenario
-        self._cached_draw = lru_cache(REMEMBERED_DRAWS)(self._draw)
+        self._cached_draw = cached_method(self._draw, REMEMBERED_DRAWS)
 
     def drawn_users(self, drop: int) -> list[int]:
         """Which of the file's users a run's drop has, under channel.draw_users."""
