@@ -10,12 +10,12 @@ import numpy as np
 from common.air.channels.channel import LOWER_THE_SNR, Channel, true_channel_polynomial
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.errors import InputError
-from common.legendre import combine, quadrature
+from common.kernels.hermitian import inverse_root
+from common.legendre import combine, quadrature, row_power
 from common.qam import GAUSSIAN
 from common.scenario.model import Scenario
 from common.shared_work import SharedWork
 from common.threads import in_threads
-from cu_node.allocation.rates import error_planes, planes_of, user_errors
 from cu_node.information import ccmi
 from cu_node.records import Bounds, FrameRecord, Record
 from cu_node.scoring.fairness import starved_share
@@ -74,8 +74,9 @@ class UnquantizedBound:
             """Add some of an RU's tones to `gram`, and return their part of its own rates."""
             tones = slice(first, first + _TONES_AT_ONCE)
             rows = combine(basis, polynomial[:, tones])
-            gram[:, tones] += rows.conj().mT @ rows
-            return means(_local_errors(rows), tones)
+            own_gram = rows.conj().mT @ rows
+            gram[:, tones] += own_gram
+            return means(_local_errors(rows, own_gram), tones)
 
         # A few tones at a time, so that their rows stay in the processor's cache.
         firsts = range(0, len(grid.tone_shares), _TONES_AT_ONCE)
@@ -94,15 +95,16 @@ class UnquantizedBound:
         )
 
 
-def _local_errors(rows: ComplexArray) -> FloatArray:
-    """The LMMSE errors from one RU's antennas, [..., user]. rows: [..., antenna, user]."""
-    *batch, antennas, users = rows.shape
+def _local_errors(rows: ComplexArray, gram: ComplexArray) -> FloatArray:
+    """The LMMSE errors from one RU's antennas, [..., user].
+
+    rows: H, [..., antenna, user]. gram: H^H H. Of the two forms, this inverts the smaller matrix.
+    """
+    antennas, users = rows.shape[-2:]
     if antennas < users:
-        filters = np.linalg.solve(rows @ rows.conj().mT + np.eye(antennas), rows)
-        return np.asarray(1 - np.einsum("...ak,...ak->...k", rows.conj(), filters).real)
-    planes = planes_of(rows.reshape(-1, antennas, users))
-    covariance = error_planes(planes, np.ones((len(planes), antennas)))
-    return user_errors(covariance[:, 0]).reshape(*batch, users)
+        whitened = inverse_root(rows @ rows.conj().mT + np.eye(antennas)) @ rows
+        return 1 - row_power(whitened.mT)
+    return _diagonal_of_inverse(gram + np.eye(users))
 
 
 def lmmse_errors(
@@ -131,7 +133,7 @@ def lmmse_errors(
 
 
 def _diagonal_of_inverse(gram: ComplexArray) -> FloatArray:
-    return np.linalg.inv(gram).diagonal(axis1=-2, axis2=-1).real.copy()
+    return row_power(inverse_root(gram).mT)
 
 
 def _errors_by_qr(channels: list[ComplexArray]) -> FloatArray:

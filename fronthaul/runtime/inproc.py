@@ -8,11 +8,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 
+import numpy as np
 from numba.core import event
 
 from common.air.channels.channel import Channel, open_channel
 from common.air.ru_air import Air
 from common.errors import InputError
+from common.kernels.hermitian import inverse_root
 from common.protocol.wire import decode
 from common.scenario.model import Scenario
 from common.scenario.sections import Compression
@@ -111,3 +113,4 @@ def load_kernels(settings: Compression | None = None, *, coded: bool = False) ->
         channel = open_channel(scenario)
         cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
         in_process(scenario, channel)(cu, lambda records: None)
+        inverse_root(np.ones((1, 1), complex))  # One point is too few for the receiver to call it.
