@@ -97,10 +97,9 @@ def intervals_of(
     users, [interval, ...]. Both come from each interval's two Gauss points.
     """
     places = np.arange(count) + 0.5 + np.array([[-1], [1]]) / math.sqrt(12)
-    early, late = (
-        from_terms(polynomial, moments, (at * moments / count).astype(int)) for at in places
-    )
-    return (early + late) / 2, row_power(late - early) / 4
+    early, late = legendre_basis(moments, len(polynomial)).T[(places * moments / count).astype(int)]
+    means = combine((early + late) / 2, polynomial)
+    return means, row_power(combine((late - early) / 2, polynomial))
 
 
 def joined(polynomials: Sequence[ComplexArray], axis: int) -> ComplexArray:
@@ -120,7 +119,8 @@ def _with_terms(polynomial: ComplexArray, terms: int) -> ComplexArray:
 
 def row_power(rows: ComplexArray) -> FloatArray:
     """Summed over the last axis, the users'."""
-    return np.asarray(np.vecdot(rows, rows).real)
+    parts = np.ascontiguousarray(rows).view(rows.real.dtype)
+    return np.asarray(np.einsum("...k,...k", parts, parts))
 
 
 def unit_rows(rows: ComplexArray) -> ComplexArray:

@@ -105,9 +105,9 @@ def _projection(basis: Basis, frame: int, sent: BoolArray, grid: Grid) -> list[T
     """T of each segment, for the rows that have bits: [term, tone or 1, row, antenna]."""
     parts = []
     for at, segment in enumerate(grid.segments):
-        rows, mixing = basis.rows[segment.subband], basis.report.mixing_in(frame, at)
-        own = sent[segment.subband]
-        part = rows[None, None, own] if mixing is None else mixing[:, :, own] @ rows
+        rows, own = basis.rows[segment.subband], sent[segment.subband]
+        mixing = basis.report.mixing_in(frame, at, own)
+        part = rows[None, None, own] if mixing is None else mixing @ rows
         parts.append(np.ascontiguousarray(part, np.complex64))
     return parts
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray
+from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.legendre import combine, from_terms, nodes, row_power, unit_rows
 from common.protocol.channel_report import ChannelReport
 
@@ -26,11 +26,15 @@ class Streams(ChannelReport):
     mixing: ComplexArray  # rows of unit length, or of zeros: [term, tone, stream, coefficient]
     channel: ComplexArray  # in the report's own frame: [term, tone, stream, user]
 
-    def channel_polynomial(self, frame: int, segment: int | None = None) -> ComplexArray:
-        return self._filled(self._in_frame(self.channel, frame, segment))
+    def channel_polynomial(
+        self, frame: int, segment: int | None = None, rows: BoolArray | None = None
+    ) -> ComplexArray:
+        return self._filled(self._in_frame(self.channel, frame, segment), rows)
 
-    def mixing_in(self, frame: int, segment: int | None = None) -> ComplexArray:
-        return self._filled(self._in_frame(self.mixing, frame, segment))
+    def mixing_in(
+        self, frame: int, segment: int | None = None, rows: BoolArray | None = None
+    ) -> ComplexArray:
+        return self._filled(self._in_frame(self.mixing, frame, segment), rows)
 
     def later_rows(self, polynomial: ComplexArray) -> ComplexArray:
         return self._filled(self._in_frame(self.mixing, self.frame + 1, None) @ polynomial)
@@ -46,10 +50,12 @@ class Streams(ChannelReport):
             return polynomial
         return from_terms(polynomial, self.grid.moments, np.array([-1]))
 
-    def _filled(self, rows: ComplexArray) -> ComplexArray:
-        terms, tones, streams, columns = rows.shape
-        filled = np.zeros((terms, tones, self.powers.shape[1], columns), complex)
-        filled[:, :, :streams] = rows
+    def _filled(self, polynomial: ComplexArray, rows: BoolArray | None = None) -> ComplexArray:
+        """Those `rows` of the streams' polynomial, once zeros have filled it up to the antennas."""
+        terms, tones, streams, columns = polynomial.shape
+        rows = np.ones(self.powers.shape[1], np.bool_) if rows is None else rows
+        filled = np.zeros((terms, tones, rows.sum(), columns), complex)
+        filled[:, :, : rows[:streams].sum()] = polynomial[:, :, rows[:streams]]
         return filled
 
 

@@ -48,7 +48,7 @@ def subcarrier_ranges(
     grid = report.grid
     subband = grid.segments[segment].subband
     sent = quantizers.sent[subband]
-    polynomial = report.channel_polynomial(frame, segment)[:, :, sent]
+    polynomial = report.channel_polynomial(frame, segment, sent)
     means, variance_in_interval = intervals_of(
         polynomial, grid.moments, intervals_for(grid, report.terms_in(frame))
     )

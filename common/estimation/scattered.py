@@ -167,17 +167,17 @@ def _interpolate(
     powers = _signal_power(pilots, noise)
     signals = powers[:, None] * bank.eigenvalues[spectra]
     ranks = np.maximum(np.count_nonzero(signals > _NEGLIGIBLE * noise, axis=1), 1)
+    gains = powers[:, None] / (signals + noise)
     factors, error = [], 0.0
-    for user, (spectrum, power, rank) in enumerate(
-        zip(spectra.tolist(), powers, ranks, strict=True)
-    ):
+    for user, (spectrum, rank) in enumerate(zip(spectra.tolist(), ranks.tolist(), strict=True)):
         covariance, explained = bank.synthesis(spectrum)
-        gains = power / (signals[user, :rank] + noise)
-        by_term = power * (explained[:, :rank] @ gains)
-        terms = 1 + np.flatnonzero(by_term > _NEGLIGIBLE * noise).max(initial=0)
-        weighted = gains[:, None] * (bank.analysis[spectrum, :rank] @ pilots[user])
-        factors.append((covariance[:terms, :, :rank], weighted))
-        error += max(power - by_term[:terms].sum(), 0)
+        power, own_gains = powers.item(user), gains[user, :rank]
+        by_term = (explained[:, :rank] @ own_gains * power).tolist()
+        while len(by_term) > 1 and by_term[-1] <= _NEGLIGIBLE * noise:
+            by_term.pop()
+        weighted = own_gains[:, None] * (bank.analysis[spectrum, :rank] @ pilots[user])
+        factors.append((covariance[: len(by_term), :, :rank], weighted))
+        error += max(power - sum(by_term), 0)
     shape = max(len(covariance) for covariance, _ in factors), covariance.shape[1], pilots.shape[2]
     polynomial = np.zeros((len(pilots), *shape), complex)
     for own, (covariance, weighted) in zip(polynomial, factors, strict=True):

@@ -33,13 +33,18 @@ class ChannelReport:
     powers: FloatArray  # the coefficients' variances: [subband, coefficient]
     uncertainty: FloatArray  # the power that the rows leave unexplained: [subband]
 
-    def channel_polynomial(self, frame: int, segment: int | None = None) -> ComplexArray:
+    def channel_polynomial(
+        self, frame: int, segment: int | None = None, rows: BoolArray | None = None
+    ) -> ComplexArray:
         """U^H H during a frame, [term, tone, coefficient, user], on one segment or on all.
 
+        rows: which coefficients to give, if not all of them.
         For a later frame than the report's own, this is the channel as the report's frame ended.
         """
         segments = slice(None) if segment is None else slice(segment, segment + 1)
         terms = self.terms[:, :, segments]
+        if rows is not None:
+            terms = terms[:, :, :, rows]
         if frame != self.frame and len(terms) > 1:
             terms = from_terms(terms, self.grid.moments, np.array([-1]))
         return self.grid.from_frequency_terms(terms, segments)
@@ -48,7 +53,9 @@ class ChannelReport:
         """How many terms in time the RU's channel has during a frame."""
         return len(self.terms) if frame == self.frame else 1
 
-    def mixing_in(self, frame: int, segment: int | None = None) -> ComplexArray | None:
+    def mixing_in(
+        self, frame: int, segment: int | None = None, rows: BoolArray | None = None
+    ) -> ComplexArray | None:
         """From the RU's basis to the rows that it quantizes, [term, tone, row, coefficient].
 
         It is None where the RU quantizes the basis's own rows.

@@ -1,6 +1,7 @@
 """One RU's part in a frame: its decoded coefficients, and the CU's model of them."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -61,9 +62,10 @@ class Contribution:
     def model(self, number: int, orders: IntArray) -> SegmentModel:
         """The model of one segment. A drifted channel is estimated from the pilots, if any."""
         grid, report = self._scenario.grid, self._report
-        segment, whole = grid.segments[number], report.channel_polynomial(self.frame.number, number)
+        segment = grid.segments[number]
         sent = self._quantizers.sent[segment.subband]
-        polynomial, thermal = whole[:, :, sent], np.full(sent.sum(), report.noise[segment.subband])
+        polynomial = report.channel_polynomial(self.frame.number, number, sent)
+        thermal = np.full(sent.sum(), report.noise[segment.subband])
         terms = report.terms_in(self.frame.number)
         if has_subcarrier_ranges(grid, drifted=self.frame.drifted):
             gain, error = self._subcarrier_errors(number, orders)
@@ -74,9 +76,9 @@ class Contribution:
             self._estimator = self._estimator or open_estimator(grid)
             polynomial, uncertainty = self._estimator.estimate(tiles, 1 + error.mean(axis=(0, 1)))
             thermal, terms = 1 + uncertainty, len(polynomial)
-        mixing = report.mixing_in(self.frame.number, number)
-        mixing = None if mixing is None else mixing[:, :, sent]
-        return SegmentModel(polynomial, whole[:, :, ~sent], thermal, gain, error, mixing, terms)
+        mixing = report.mixing_in(self.frame.number, number, sent)
+        unsent = partial(report.channel_polynomial, self.frame.number, number, ~sent)
+        return SegmentModel(polynomial, unsent, thermal, gain, error, mixing, terms)
 
     def _step_errors(
         self, subband: int, polynomial: ComplexArray, thermal: FloatArray, orders: IntArray

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tile
 from common.compression.subcarrier_ranges import as_tile, intervals_for
 from common.grid import SUBCARRIERS, Grid
+from common.kernels.hermitian import inverse_root
 from common.kernels.matmul import multiply
 from common.legendre import from_terms, intervals_of, joined, receiver_nodes, row_power
 from common.re_grid import ReGrid, by_subcarrier, multiply_per_re
@@ -24,7 +25,7 @@ class SegmentModel:
     """One RU's rows: decoded / gain = channel x + thermal noise + the quantizer's error."""
 
     polynomial: ComplexArray  # of the rows that were sent: [term, tone, row, user]
-    unsent: ComplexArray  # the same for the other rows
+    unsent: Callable[[], ComplexArray]  # gives the same for the other rows
     thermal: FloatArray  # with what the reported channel leaves unexplained: [row]
     gain: FloatArray  # [interval, tone or 1, row]
     error: FloatArray  # its variance, in the same shape
@@ -96,7 +97,7 @@ def _design(
     channel = at_moments(joined([one.polynomial for one in models], 2))
 
     def unsent() -> ComplexArray:
-        rows = at_moments(joined([one.unsent for one in models], 2))
+        rows = at_moments(joined([one.unsent() for one in models], 2))
         return rows.reshape(points, *rows.shape[2:])
 
     for model in models:
@@ -107,7 +108,7 @@ def _design(
             shared = weights @ weights.conj().mT
             shared -= np.minimum(shared.real, 1) * identity
             covariance = noise[..., rows, None] * identity + model.thermal.min() * shared
-            whitening = np.linalg.inv(np.linalg.cholesky(covariance))
+            whitening = inverse_root(covariance)
             channel[:, :, rows], noise[..., rows] = whitening @ channel[:, :, rows], 1
             whitenings.append((rows, whitening.reshape(points, *whitening.shape[2:])))
     channel = channel.reshape(points, *channel.shape[2:])

@@ -1,6 +1,7 @@
 """Each user's GMI, symbol error rate and SINR, measured on a frame's detected symbols."""
 
 import math
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -43,8 +44,7 @@ class Scorer:
     def __init__(self, orders: IntArray) -> None:
         constellations = qam.constellations(orders)
         self._sides, self._spacings = constellations.sides, constellations.spacings
-        self._sizes = [histogram_size(side) for side in self._sides.tolist()]
-        self._starts: list[dict[float, int]] = [{} for _ in self._sizes]
+        self._places = _HistogramPlaces([histogram_size(side) for side in self._sides.tolist()])
         self._pool = np.zeros((0, 2, 3), np.float32)
         self._sums = np.zeros((5, len(orders)))
         self._res = 0
@@ -63,26 +63,19 @@ class Scorer:
 
     def merge(self, later: Self) -> None:
         self._sums, self._res = self._sums + later._sums, self._res + later._res
-        if later._starts == self._starts:
+        if later._places == self._places:
             self._pool += later._pool
             return
-        moves, end = [], len(self._pool)
-        for own, theirs, size in zip(self._starts, later._starts, self._sizes, strict=True):
-            for band, source in theirs.items():
-                moves.append((start := own.setdefault(band, end), source, size))
-                end = max(end, start + size)
-        self._pool.resize((end, 2, 3), refcheck=False)
-        for start, source, size in moves:
-            self._pool[start : start + size] += later._pool[source : source + size]
+        moves = [(self._places[number], theirs) for number, theirs in later._places.items()]
+        self._pool.resize((self._places.end, 2, 3), refcheck=False)
+        for own, theirs in moves:
+            self._pool[slice(*own)] += later._pool[slice(*theirs)]
 
     def finish(self) -> dict[str, FloatArray]:
         excess, (errors, squares, heard_res) = self._sums[:2], self._sums[2:]
-        spans = [
-            (user, start, start + self._sizes[user])
-            for user, starts in enumerate(self._starts)
-            for start in starts.values()
-        ]
-        cells, bounds = occupied_cells(self._pool, np.array(spans), len(self._sides))
+        users = len(self._sides)
+        spans = np.array(sorted((number % users, *span) for number, span in self._places.items()))
+        cells, bounds = occupied_cells(self._pool, spans, users)
         return {
             "gmi": total_gmi(cells, bounds, excess, self._sides) / self._res,
             "ser": errors / self._res,
@@ -91,17 +84,28 @@ class Scorer:
 
     def _expect(self, sinr: FloatArray) -> None:
         """Find the histogram for each of these SINRs, and grow the pool to hold the new ones."""
-        self._predicted = sinr
+        self._predicted, users = sinr, sinr.shape[1]
         held = np.fmin(np.fmax(np.array(sinr, np.float64, order="C"), _LEAST_SINR), _MOST_SINR)
         self._sinr = np.ascontiguousarray(held * (sinr > 0))
-        spans, end = [], len(self._pool)
-        for bands in np.floor(np.log2(held) * BANDS_PER_OCTAVE).tolist():
-            for band, starts, size in zip(bands, self._starts, self._sizes, strict=True):
-                start = starts.setdefault(band, end)
-                end = max(end, start + size)
-                spans += [start, start + size]
-        self._spans = np.array(spans).reshape(*sinr.shape, 2)
-        self._pool.resize((end, 2, 3), refcheck=False)
+        bands = np.floor(np.log2(held) * BANDS_PER_OCTAVE).astype(np.int64)
+        spans = map(self._places.__getitem__, (bands * users + np.arange(users)).ravel().tolist())
+        self._spans = np.fromiter(chain.from_iterable(spans), np.int64).reshape(*sinr.shape, 2)
+        self._pool.resize((self._places.end, 2, 3), refcheck=False)
+
+
+class _HistogramPlaces(dict[int, tuple[int, int]]):
+    """Where each histogram starts and stops in the pool. Asking for a new one puts it at the end.
+
+    A histogram's number is its SINR band times the number of users, plus its user.
+    """
+
+    def __init__(self, sizes: list[int]) -> None:
+        """sizes: of each user's histograms."""
+        self._sizes, self.end = sizes, 0
+
+    def __missing__(self, number: int) -> tuple[int, int]:
+        start, self.end = self.end, self.end + self._sizes[number % len(self._sizes)]
+        return self.setdefault(number, (start, self.end))
 
 
 @fast_kernel

@@ -72,3 +72,13 @@ def test_after_the_reports_frame_the_weights_stay_as_it_left_them(grid):
         streams.later_rows(report.channel_polynomial(6)), streams.channel_polynomial(6), atol=1e-9
     )
     assert (streams.terms_in(5), streams.terms_in(6)) == (3, 1)
+
+
+def test_some_rows_of_a_polynomial_are_those_rows_of_the_whole():
+    report = moving_report(Grid(slots=6, subband_prbs=(2, 1), steps=6))
+    streams = streams_of(report, gaussian(np.random.default_rng(2), 1, 2, 2, 4))
+    rows = np.array([False, True, False, True])  # One stream, and one of the rows of zeros.
+    for polynomial in (report.channel_polynomial, streams.channel_polynomial, streams.mixing_in):
+        for frame in (5, 6):
+            whole = polynomial(frame, 1)
+            np.testing.assert_allclose(polynomial(frame, 1, rows), whole[:, :, rows])

@@ -21,7 +21,7 @@ def models_of(grid, terms, intervals):
         channel[1:] *= 0.1
         gain, error = rng.uniform(0.5, 1.5, (2, intervals, tones, rows))
         models.append(
-            SegmentModel(channel, unsent, np.full(rows, thermal), gain, error, mixing, terms)
+            SegmentModel(channel, unsent.copy, np.full(rows, thermal), gain, error, mixing, terms)
         )
     return models
 
