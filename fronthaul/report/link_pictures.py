@@ -25,11 +25,9 @@ _COLUMNS = (
     "frame ru fate payload_bytes wire_bytes sent_bytes arrival_s latency_ms held_ms queued_bytes"
 )
 MOST_LINKS = 8
-_CURVE: dict[str, Any] = {"color": PALETTE[0], "linewidth": 1.1}
-_LIMIT: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": (0, (3, 1.5))}
-_MISSED: dict[str, Any] = {"color": "#f3d3c5", "linewidth": 0}
-
-
+_CURVE: dict[str, Any] = {"label": "Measured", "color": PALETTE[0], "lw": 1.1}
+_LIMIT: dict[str, Any] = {"label": "Capacity or deadline", "c": INK, "lw": 0.7, "dashes": (3, 1.5)}
+_MISSED: dict[str, Any] = {"label": "Frames missed", "color": "#f3d3c5", "lw": 0}
 _LABEL_WIDTH = 0.03  # as a share of the time axis
 
 
@@ -156,29 +154,27 @@ def _draw(run: SavedRun, links: Links, rows: list[int | None], figure: Figure) -
         if ru is not None and None in rows:
             capacity = np.where(capacity < links.capacity_mbps[-1], capacity, np.inf)
         _panel(rate, links, links.mbps[place] * 1e6 / size, capacity * 1e6 / size)
-        rate.set_ylabel("Pipe" if ru is None else f"RU {ru}", rotation=0, ha="right", va="center")
+        name = "Pipe" if ru is None else f"RU {ru}"
+        rate.set_ylabel(name, rotation=0, ha="right", va="center")
         worst_ms = np.fmax.reduce(links.latency_ms[own])
         _panel(latency, links, worst_ms, np.full(len(worst_ms), deadline_ms))
-        missed = links.fates[1:, own].any(axis=(0, 1))
-        latency.stairs(
-            missed, links.edges_s, fill=True, transform=latency.get_xaxis_transform(), **_MISSED
-        )
+        missed = np.where(links.fates[1:, own].any(axis=(0, 1)), 1, np.nan)
+        whole_height = latency.get_xaxis_transform()
+        latency.stairs(missed, links.edges_s, fill=True, transform=whole_height, **_MISSED)
         for axes in queue:
             queued_kb = links.queued_bytes[own].sum(axis=0) / 1e3
             none = np.full(len(worst_ms), np.inf)
             _panel(axes, links, queued_kb, none, links.queued_bytes.max() / 1e3)
-        for axes in (rate, latency, *queue):
+        for axes, title in zip((rate, latency, *queue), titles, strict=True):
+            axes.set_label(f"{name}: {title}")
             mark_events(run, axes, labelled=False, ru=ru)
     for title, top, bottom in zip(titles, grid[0], grid[-1], strict=True):
         top.set_title(title)
         bottom.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, links.edges_s[-1]))
     figure.align_ylabels(grid[:, 0])
-    keys = [
-        Line2D([], [], label="Measured", **_CURVE),
-        Line2D([], [], label="Capacity or deadline", **_LIMIT),
-        *[Patch(label="Frames missed", **_MISSED)] * bool(links.fates[1:].any()),
-    ]
-    figure.legend(handles=keys, loc="outside upper center", ncols=3, handlelength=2)
+    keys = [Line2D([], [], **_CURVE), Line2D([], [], **_LIMIT)]
+    missing = [Patch(**_MISSED)] if links.fates[1:].any() else []
+    figure.legend(handles=[*keys, *missing], loc="outside upper center", ncols=3, handlelength=2)
 
 
 def _panel(
@@ -202,7 +198,7 @@ def reached_events(run: SavedRun, ru: int | None = None) -> list[tuple[float, in
 def mark_events(run: SavedRun, axes: Axes, *, labelled: bool, ru: int | None = None) -> None:
     events, place = reached_events(run, ru), axes.get_xaxis_transform()
     times_s = [at_s for at_s, _ in events]
-    axes.vlines(times_s, 0, 1, transform=place, color=GREY, linewidth=0.7, linestyle="--")
+    axes.vlines(times_s, 0, 1, transform=place, color=GREY, lw=0.7, ls="--", label="_Event")
     if not labelled:
         return
     # Events too close for a label each share the first one's, with a plus sign.

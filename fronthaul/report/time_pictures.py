@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
@@ -43,10 +45,8 @@ def timeline_picture(run: SavedRun, links: Links) -> Picture:
         caption += f"Each point is the mean of {run.span_frames} frames. "
     if reached_events(run):
         caption += "Vertical lines mark the scenario's events."
-    draw = partial(_draw_timeline, run, links)
-    return Picture(
-        "timeline", "Sum GMI and each RU's bits over time", caption, (PAGE_IN, 3.9), draw
-    )
+    title = "Sum GMI and each RU's bits over time"
+    return Picture("timeline", title, caption, (PAGE_IN, 3.9), partial(_draw_timeline, run, links))
 
 
 def fates_picture(run: SavedRun, links: Links) -> Picture:
@@ -63,9 +63,8 @@ def _draw_timeline(run: SavedRun, links: Links, figure: Figure) -> None:
     upper, lower = figure.subplots(2, sharex=True)
     times_s = (run.span_edges[:-1] + run.span_edges[1:]) / 2 * run.frame_s
     marks = {} if len(times_s) <= _MOST_MARKERS else {"markevery": len(times_s) // 20}
-    upper.plot(
-        times_s, run.span_means("sum_gmi"), **method_look(run.scenario.compression).line | marks
-    )
+    look = method_look(run.scenario.compression)
+    upper.plot(times_s, run.span_means("sum_gmi"), **look.line, **marks)
     bound = run.span_means("upper_bound")
     upper.plot(times_s, bound, **BOUND.line | ({"marker": "_"} if run.count == 1 else {}))
     upper.set_ylabel(SUM_GMI)
@@ -85,10 +84,8 @@ def _draw_bits(run: SavedRun, links: Links, axes: Axes) -> None:
     label, rus, edges_s = "Payload (bits/RE)", len(bits), run.span_edges * run.frame_s
     top = 1.05 * np.nan_to_num(bits).max() or 1
     if rus > len(PALETTE):
-        extent = (0, edges_s[-1], rus - 0.5, -0.5)
-        image = axes.imshow(bits, aspect="auto", extent=extent, vmin=0, vmax=top)
+        image = _draw_cells(run, axes, bits, label, vmin=0, vmax=top)
         axes.figure.colorbar(image, ax=axes, label=label, pad=0.01)
-        _name_rus(axes)
         return
     for ru, own in enumerate(bits):
         look = Look(f"RU {ru}", PALETTE[ru], "", DASHES[ru])
@@ -99,28 +96,33 @@ def _draw_bits(run: SavedRun, links: Links, axes: Axes) -> None:
 
 def _draw_fates(run: SavedRun, links: Links, figure: Figure) -> None:
     when, shares = figure.subplots(1, 2, sharey=True, width_ratios=(3, 1))
-    kinds, rus, spans = links.fates.shape
+    kinds, rus, _ = links.fates.shape
     worst = ((links.fates > 0) * np.arange(kinds)[:, None, None]).max(axis=0)
     colours = ListedColormap(list(FATE_COLOURS.values()))
-    extent = (0, spans * run.span_frames * run.frame_s, rus - 0.5, -0.5)
-    when.imshow(worst, colours, aspect="auto", extent=extent, vmin=-0.5, vmax=kinds - 0.5)
+    label = "Worst fate: " + ", ".join(f"{at} is {name}" for at, name in enumerate(FATE_COLOURS))
+    _draw_cells(run, when, worst, label, cmap=colours, vmin=-0.5, vmax=kinds - 0.5)
     when.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, run.count * run.frame_s))
     mark_events(run, when, labelled=False)
-    _name_rus(when)
-    ends, edges = 100 * links.fates.sum(axis=2).cumsum(axis=0) / run.count, np.arange(rus + 1) - 0.5
-    for end, colour in reversed(list(zip(ends, FATE_COLOURS.values(), strict=True))):
-        shares.stairs(end, edges, orientation="horizontal", fill=True, color=colour)
+    percents, edges = 100 * links.fates.sum(axis=2) / run.count, np.arange(rus + 1) - 0.5
+    sideways: dict[str, Any] = {"orientation": "horizontal", "fill": True}
+    for fate, own, end in zip(FATE_COLOURS, percents, percents.cumsum(axis=0), strict=True):
+        shares.stairs(end, edges, baseline=end - own, fc=FATE_COLOURS[fate], label=fate, **sideways)
     shares.set(xlabel="Frames (%)", xlim=(0, 100), ylim=(rus - 0.5, -0.5))
     for axes in (when, shares):
-        axes.hlines(edges, 0, 1, "white", transform=axes.get_yaxis_transform(), lw=min(8 / rus, 1))
+        across = axes.get_yaxis_transform()
+        axes.hlines(edges, 0, 1, "white", transform=across, lw=min(8 / rus, 1), label="_Border")
     keys = [Patch(fc=colour, ec=GREY, lw=0.4, label=name) for name, colour in FATE_COLOURS.items()]
     figure.legend(handles=keys, loc="outside upper center", ncols=kinds, handlelength=1.5)
 
 
-def _name_rus(axes: Axes) -> None:
+def _draw_cells(run: SavedRun, axes: Axes, cells: FloatArray, name: str, **look: Any) -> AxesImage:
+    """cells: [ru, span]. All are equally wide, so a short last span ends beyond the time axis."""
+    rus, spans = cells.shape
+    extent = (0, spans * run.span_frames * run.frame_s, rus - 0.5, -0.5)
     axes.set_ylabel("RU")
     axes.yaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     axes.grid(False)
+    return axes.imshow(cells, aspect="auto", extent=extent, label=name, **look)
 
 
 @dataclass(frozen=True)
@@ -177,22 +179,17 @@ def _draw_blocks(blocks: SavedBlocks, figure: Figure) -> None:
     run, panels = blocks.run, figure.subplots(3, sharex=True)
     edges_s, frames = run.span_edges * run.frame_s, np.diff(run.span_edges)[:, None]
     means = {name: total / frames for name, total in blocks.sums.items()}
-    for mcs in means["mcs"].T[:_MOST_LINES]:
-        panels[2].stairs(mcs, edges_s, baseline=None, color=GREY, linewidth=0.4, alpha=0.6)
+    for user, mcs in enumerate(means["mcs"].T[:_MOST_LINES]):
+        name = f"User {user}"
+        panels[2].stairs(mcs, edges_s, baseline=None, color=GREY, lw=0.4, alpha=0.6, label=name)
+    colour = method_look(run.scenario.compression).colour
     curves = {
         "Throughput (Mbit/s)": means["throughput_mbps"].sum(axis=1),
         "Block errors (%)": 100 * means["block_errors"].mean(axis=1) / run.scenario.grid.slots,
         "Mean MCS": means["mcs"].mean(axis=1),
     }
     for axes, (label, values) in zip(panels, curves.items(), strict=True):
-        axes.stairs(
-            values,
-            edges_s,
-            baseline=None,
-            color=method_look(run.scenario.compression).colour,
-            linewidth=1.3,
-            zorder=3,
-        )
+        axes.stairs(values, edges_s, baseline=None, ec=colour, lw=1.3, zorder=3, label="All users")
         axes.set(ylabel=label, xlim=(0, edges_s[-1]))
         axes.set_ylim(bottom=0)
         mark_events(run, axes, labelled=axes is panels[0])

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import fronthaul
 from fronthaul.report.drawn_values import values_csv
-from tests.in_memory import small
+from tests.in_memory import SMALL, small
 
 
 def rows_of(text):
@@ -43,6 +43,53 @@ def test_each_kind_of_mark_gives_its_own_numbers():
         ",cell,0,0,2,2,17,",
         ",cell,0,2,2,4,18,",
     ]
+
+
+def test_a_mark_that_spans_its_panel_or_lies_sideways_keeps_to_the_axes_units():
+    figure = Figure()
+    axes, beside = figure.subplots(1, 2, sharey=True)
+    axes.set_ylabel("Up")
+    axes.step([1, 2, 3, 4], [5, 5, np.nan, 6])
+    axes.vlines([7, 8], 0, 1, transform=axes.get_xaxis_transform())
+    axes.hlines([9], 0, 1, transform=axes.get_yaxis_transform())
+    axes.stairs([np.nan, 1], [1, 2, 3], transform=axes.get_xaxis_transform())
+    beside.scatter([2], [3])
+    beside.stairs([40], [4, 6], baseline=30, orientation="horizontal")
+    beside.set_xticks([35], ["Middle"])
+    rows = rows_of(values_csv(figure))
+    assert {(row["panel"], row["y_axis"]) for row in rows} == {("0", "Up"), ("1", "Up")}
+    assert [",".join([*row.values()][5:]).replace(".0", "") for row in rows] == [
+        "step,1,,2,5,,",
+        "step,3,,4,6,,",
+        "line,7,,,,,",
+        "line,8,,,,,",
+        "line,,9,,,,",
+        "step,2,,3,,,",
+        "point,2,3,,,,",
+        "step,30,4,40,6,,Middle",
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_figures_of_an_outage_name_each_series_and_give_the_summarys_fates():
+    result = fronthaul.run(SMALL, {"events": [{"at_s": 0.03, "ru": 1, "down": True}]})
+    fates, links, timeline = (
+        rows_of(values_csv(result.plot(name))) for name in ("fates", "links", "timeline")
+    )
+    assert all(row["label"] and row["x_axis"] for row in fates + links + timeline)
+    lost = [float(row["x_end"]) - float(row["x"]) for row in fates if row["label"] == "Lost"]
+    assert lost == pytest.approx([100 * link["lost"] / 6 for link in result.summary["links"]])
+    assert 0 < lost[1] < 100
+    assert {(row["x"], row["y"]) for row in timeline if row["label"] == "Event"} == {("0.03", "")}
+    missed = [row["panel"] for row in links if row["label"] == "Frames missed"]
+    assert missed.count("RU 1: Latency (ms)") == result.summary["links"][1]["lost"]
+
+
+def test_a_heat_map_of_bits_keeps_its_spans_times_when_the_last_span_is_short(monkeypatch):
+    monkeypatch.setattr("fronthaul.results.run_result._MOST_SPANS", 2)
+    result = fronthaul.run(small(deployment__rus=9, run__frames_per_drop=3))
+    cells = [row for row in rows_of(values_csv(result.plot("timeline"))) if row["shape"] == "cell"]
+    assert [float(row["x"]) for row in cells[:2]] == [0, 2 * result.scenario.grid.frame_s]
 
 
 def test_a_sweeps_figure_comes_as_svg_and_with_the_numbers_of_its_result(tmp_path):
