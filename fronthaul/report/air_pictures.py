@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
@@ -101,35 +102,19 @@ def _draw_map(run: SavedRun, shown: Table, figure: Figure) -> None:
     size = 6 if few or len(places) <= _MOST_LARGE_USERS else 3.5
     shade, site_size = (INK, size + 1) if few else (GREY, 2.5)
     keys = axes.plot(*sites.T, "^", color=shade, markersize=site_size, label="RU")
-    for ru in range(0, len(sites) * few, sectors):
+    halo = [withStroke(linewidth=1.5, foreground="white")]
+    for ru in range(0, len(sites), sectors) if few else ():
         label = f"{ru}-{ru + sectors - 1}" if sectors > 1 else str(ru)
-        axes.annotate(
-            label,
-            sites[ru],
-            (0, -11),
-            textcoords="offset points",
-            ha="center",
-            size=8,
-            path_effects=[withStroke(linewidth=1.5, foreground="white")],
-        )
-    boxes = axes.plot(
-        *places[indoor].T, "s", color=GREY, fillstyle="none", markersize=size + 4, label="Indoors"
-    )
+        name = axes.annotate(label, sites[ru], (0, -11), textcoords="offset points")
+        name.set(ha="center", size=8, path_effects=halo)
+    boxes = axes.plot(*places[indoor].T, "s", color=GREY, mfc="none", ms=size + 4, label="Indoors")
+    dots: dict[str, Any] = {"cmap": shades.cmap, "norm": shades.norm, "ec": INK, "lw": 0.4}
     for order in np.unique(shown["modulation"]):
-        chosen, marker = shown["modulation"] == order, QAM_MARKERS[order]
-        colours = {"c": shown["gmi"][chosen], "cmap": shades.cmap, "norm": shades.norm}
+        chosen = shown["modulation"] == order
+        kind: dict[str, Any] = {"marker": QAM_MARKERS[order], "label": modulation_name(order)}
         x, y = places[chosen].T
-        axes.scatter(
-            x,
-            y,
-            s=0.8 * size**2,
-            marker=marker,
-            ec=INK,
-            lw=0.4,
-            label=modulation_name(order),
-            **colours,
-        )
-        keys.append(Line2D([], [], ls="", marker=marker, color=GREY, label=modulation_name(order)))
+        axes.scatter(x, y, s=0.8 * size**2, c=shown["gmi"][chosen], **kind, **dots)
+        keys.append(Line2D([], [], ls="", color=GREY, **kind))
     if indoor.any():
         keys += boxes
     points = np.concatenate([sites, places])
@@ -170,31 +155,15 @@ def _draw_constellations(run: SavedRun, shown: Table, figure: Figure) -> None:
     count = min(len(ranking), _MOST_CONSTELLATIONS)
     chosen = ranking[np.linspace(0, len(ranking) - 1, count).round().astype(int)]
     panels = figure.subplots(1, count, squeeze=False)[0]
+    faint: dict[str, Any] = {"color": method_look(run.scenario.compression).colour, "alpha": 0.6}
     for axes, user in zip(panels, chosen, strict=True):
         order, symbols = int(shown["modulation"][user]), run.snapshot["symbols"][user]
         points = np.unique(constellation(order)) if order != GAUSSIAN else np.zeros(0)
-        axes.plot(
-            symbols.real,
-            symbols.imag,
-            ".",
-            color=method_look(run.scenario.compression).colour,
-            ms=2,
-            mew=0,
-            alpha=0.6,
-            label="Detected",
-        )
-        axes.plot(
-            points.real,
-            points.imag,
-            ".",
-            color=INK,
-            ms=12 / max(order, 1) ** 0.35,
-            mew=0,
-            label="Sent",
-        )
-        axes.set_title(
-            f"User {user}, {modulation_name(order)}\n{shown['gmi'][user]:.2f} bits/symbol", size=8
-        )
+        axes.plot(symbols.real, symbols.imag, ".", ms=2, mew=0, label="Detected", **faint)
+        size = 12 / max(order, 1) ** 0.35
+        axes.plot(points.real, points.imag, ".", c=INK, ms=size, mew=0, label="Sent")
+        title = f"User {user}, {modulation_name(order)}\n{shown['gmi'][user]:.2f} bits/symbol"
+        axes.set_title(title, size=8)
         axes.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5), xticks=[-1, 0, 1], yticks=[], aspect="equal")
         axes.grid(False)
     panels[0].set(yticks=[-1, 0, 1], ylabel="Quadrature")
@@ -288,8 +257,8 @@ def _draw_levels(levels: FloatArray, figure: Figure) -> None:
     known = np.isfinite(levels).all(axis=0)
     rus = np.nonzero(known)[0]
     places = np.arange(len(rus)) + 1.5 * rus
-    vessel, mercury, water = levels[:, known]
-    draw_vessels(axes, places, (vessel, mercury, water), water.min() - _DEPTH_BITS)
+    lowest_water = levels[_LEVELS.index("water"), known].min()
+    draw_vessels(axes, places, levels[:, known], lowest_water - _DEPTH_BITS)
     named = np.unique(rus)[:: -(-len(levels[0]) // 16)]
     axes.set_xticks([places[rus == ru].mean() for ru in named], [str(ru) for ru in named])
     axes.set(xlabel="RU, with its coefficients from the strongest", xlim=(-1, places[-1] + 1))

@@ -19,6 +19,7 @@ from fronthaul.report.style import (
     PALETTE,
     SUM_GMI,
     Look,
+    added_marks,
     draw_with_intervals,
 )
 from fronthaul.results.comparison import Comparison
@@ -26,8 +27,6 @@ from fronthaul.results.comparison_points import SHARES, frontier
 from fronthaul.wording import describe_scenario
 
 _MARKERS = "ov^sDPX*hp"
-_ADDED_COLOURS, _ADDED_MARKERS = ("#d7191c", "#8c510a", "#7f9f00"), "d<>H"
-"""No built-in method has any of these, so that a user's own curves stand out."""
 _LOWEST_SHARE = 0.8
 
 
@@ -54,27 +53,19 @@ def _draw(found: Comparison, figure: Figure) -> None:
     axes, reference = figure.subplots(), found.reference
     axes.axhline(reference, **replace(BOUND, label=found.reference_name.capitalize()).line)
     curves = []
-    built_in = zip(cycle(PALETTE), cycle(_MARKERS))
-    added = zip(cycle(_ADDED_COLOURS), cycle(_ADDED_MARKERS))
+    built_in, added = zip(cycle(PALETTE), cycle(_MARKERS)), added_marks()
     for method in found.methods:
         dashes, fill = (DASHES[4], "none") if method.deployed else ((), "full")
         colour, marker = next(added if method.added else built_in)
         points = frontier(found.points_of(method.name))
+        costs, rates = [one.cost for one in points], [one.sum_gmi for one in points]
         spreads = [reference * one.share.ci95 for one in points]
-        look = Look(method.label, colour, marker, dashes, fill)
-        curves.append(
-            (look, [one.cost for one in points], [one.sum_gmi for one in points], spreads)
-        )
+        curves.append((Look(method.label, colour, marker, dashes, fill), costs, rates, spreads))
     draw_with_intervals(axes, curves)
     for share in SHARES:
-        axes.axhline(share * reference, color=GREY, linewidth=0.4, label=f"_{share:.0%}")
-        axes.text(
-            1.005,
-            share * reference,
-            f"{share:.0%}",
-            transform=axes.get_yaxis_transform(),
-            va="center",
-        )
+        height, name = share * reference, f"{share:.0%}"
+        axes.axhline(height, color=GREY, linewidth=0.4, label=f"_{name}")
+        axes.text(1.005, height, name, transform=axes.get_yaxis_transform(), va="center")
     axes.set_xscale("log", base=2)
     lowest = _LOWEST_SHARE * reference
     if found.best_ru_bound and found.capacity_bound:

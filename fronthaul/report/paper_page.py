@@ -1,10 +1,11 @@
 """The report of `fronthaul paper`: the claims, and the paper's figures in each setting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby, product
 from operator import attrgetter
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,8 +27,10 @@ from fronthaul.report.style import (
     QAM_MARKERS,
     SUM_GMI,
     USER_GMI,
+    Curve,
     Look,
     draw_vessels,
+    draw_with_intervals,
 )
 from fronthaul.studies.paper.claims import (
     CLAIM_TITLES,
@@ -53,9 +56,11 @@ from fronthaul.studies.paper.points import (
 )
 
 _PANEL_TITLES = {"sum": "One shared pipe (P1)", "per-ru": "A link for each RU (P2)"}
+_LEGEND_WORDS = {"sum": "one pipe", "per-ru": "separate links"}
 _BUDGET_TICKS = range(0, BUDGETS[16][-1] + 1, 224)
-_BARS = " Bars are 95% intervals over drops."
+_BARS = "Bars are 95% intervals over drops."
 _DEPTH_BITS = 2
+_Drawing: TypeAlias = Callable[[PaperResult, Variant, Figure], None]
 
 
 def paper_page(measured: PaperResult) -> Page:
@@ -79,66 +84,42 @@ def paper_page(measured: PaperResult) -> Page:
 
 
 def result_pictures(measured: PaperResult) -> Iterator[Picture]:
-    kinds = (
-        ("budget", "Sum GMI against the budget", _BARS.strip(), (PAGE_IN, 3.2), _draw_budget),
-        (
-            "antennas",
-            "Sum GMI against the antennas",
-            f"The budget is {ANTENNAS_BUDGET} bits per RE.{_BARS}",
-            (PAGE_IN, 2.9),
-            _draw_antennas,
-        ),
-        (
-            "ccmi",
-            "GMI and CCMI",
-            "RMWF with 16 antennas: what is measured on the symbols, and what the CU predicts.",
-            (PAGE_IN, 2.7),
-            _draw_ccmi,
-        ),
-        (
-            "user-cdf",
-            "Per-user GMI",
-            "With {} antennas and {} bits per RE.".format(*CDF_AT),
-            (COLUMN_IN, 3.1),
-            _draw_cdf,
-        ),
-        (
-            "convergence",
-            "Convergence",
-            "With {} antennas and {} bits per RE. Each of the paper's iterates is rounded and sent "
-            "through the whole chain. Level lines show where the setting's RMWF ends.".format(
-                *CONVERGENCE_AT
-            ),
-            (COLUMN_IN, 4.0),
-            _draw_convergence,
-        ),
-    )
-    for (name, title, caption, size_in, draw), setting in product(kinds, SETTINGS):
-        drawing = partial(draw, measured, setting)
-        yield Picture(
-            f"{name}-{setting.name}", f"{title}: {setting.title}", caption, size_in, drawing
-        )
+    def in_each_setting(
+        name: str, title: str, caption: str, size_in: tuple[float, float], draw: _Drawing
+    ) -> Iterator[Picture]:
+        for one in SETTINGS:
+            drawing = partial(draw, measured, one)
+            yield Picture(f"{name}-{one.name}", f"{title}: {one.title}", caption, size_in, drawing)
+
+    title = "Sum GMI against the budget"
+    yield from in_each_setting("budget", title, _BARS, (PAGE_IN, 3.2), _draw_budget)
+    title = "Sum GMI against the antennas"
+    caption = f"The budget is {ANTENNAS_BUDGET} bits per RE. {_BARS}"
+    yield from in_each_setting("antennas", title, caption, (PAGE_IN, 2.9), _draw_antennas)
+    caption = "RMWF with 16 antennas: what is measured on the symbols, and what the CU predicts."
+    yield from in_each_setting("ccmi", "GMI and CCMI", caption, (PAGE_IN, 2.7), _draw_ccmi)
+    caption = "With {} antennas and {} bits per RE.".format(*CDF_AT)
+    yield from in_each_setting("user-cdf", "Per-user GMI", caption, (COLUMN_IN, 3.1), _draw_cdf)
+    caption = (
+        "With {} antennas and {} bits per RE. Each of the paper's iterates is rounded and sent "
+        "through the whole chain. Level lines show where the setting's RMWF ends."
+    ).format(*CONVERGENCE_AT)
+    size_in = (COLUMN_IN, 4.0)
+    yield from in_each_setting("convergence", "Convergence", caption, size_in, _draw_convergence)
 
 
-def _plot(
-    axes: Axes,
-    measured: PaperResult,
-    places: Sequence[int],
-    points: Sequence[Point],
-    look: Look,
-    figure: str = "sum_gmi",
-) -> None:
-    means = [mean_of(measured.at(point, figure)) for point in points]
-    values = [mean.value for mean in means]
-    axes.plot(places, values, **look.line)
-    if figure == "sum_gmi":
-        ends = np.array([(mean.low, mean.high) for mean in means]).T
-        axes.vlines(places, *ends, color=look.colour, linewidth=0.7)
+def _curve(measured: PaperResult, look: Look, places: Sequence[int], points: list[Point]) -> Curve:
+    means = [mean_of(measured.at(point)) for point in points]
+    return look, places, [mean.value for mean in means], [mean.ci95 for mean in means]
+
+
+def _means(measured: PaperResult, points: list[Point], figure: str) -> list[float]:
+    return [measured.at(point, figure).mean() for point in points]
 
 
 def _by_constraint(look: Look) -> Iterator[tuple[str, Look]]:
-    for number, (constraint, name) in enumerate(CONSTRAINTS.items()):
-        yield constraint, look.variant(number, f"{look.label}, {name}")
+    for number, (constraint, words) in enumerate(_LEGEND_WORDS.items()):
+        yield constraint, look.variant(number, f"{look.label}, {words}")
 
 
 def _panels(figure: Figure, xlabel: str, ylabel: str = SUM_GMI) -> dict[str, Axes]:
@@ -149,31 +130,38 @@ def _panels(figure: Figure, xlabel: str, ylabel: str = SUM_GMI) -> dict[str, Axe
     return panels
 
 
-def _legend_above(figure: Figure, axes: Axes, columns: int) -> None:
+def _legend_above(figure: Figure, axes: Axes, columns: int, **spacing: Any) -> None:
     keys = axes.get_legend_handles_labels()
-    figure.legend(*keys, loc="outside upper center", ncols=columns, columnspacing=1)
+    spacing.setdefault("columnspacing", 1)
+    figure.legend(*keys, loc="outside upper center", ncols=columns, **spacing)
 
 
 def _draw_budget(measured: PaperResult, setting: Variant, figure: Figure) -> None:
-    curves = [(METHODS[name], name, "sum_gmi") for name in setting.allocators]
-    curves.append((replace(BOUND, label="Bound"), setting.rmwf, "upper_bound"))
     for constraint, axes in _panels(figure, BUDGET).items():
-        for (look, allocator, column), (number, antennas) in product(curves, enumerate((16, 8))):
-            budgets = BUDGETS[antennas]
+        curves, bounds = [], {}
+        for allocator, (number, antennas) in product(setting.allocators, enumerate((16, 8))):
+            budgets, look = BUDGETS[antennas], METHODS[allocator]
             points = [Point(setting, constraint, allocator, antennas, at) for at in budgets]
             own = look.variant(number, f"{look.label}, {antennas} antennas")
-            _plot(axes, measured, budgets, points, own, column)
+            curves.append(_curve(measured, own, budgets, points))
+            bounds[antennas] = _means(measured, points, "upper_bound")
+        draw_with_intervals(axes, curves)
+        for number, (antennas, bound) in enumerate(bounds.items()):
+            look = BOUND.variant(number, f"Bound, {antennas} antennas")
+            axes.plot(BUDGETS[antennas], bound, **look.line)
         axes.set_xticks(_BUDGET_TICKS)
     axes.set_ylim(bottom=0)
-    _legend_above(figure, axes, len(curves))
+    _legend_above(figure, axes, 4)
 
 
 def _draw_antennas(measured: PaperResult, setting: Variant, figure: Figure) -> None:
     for constraint, axes in _panels(figure, "Antennas of each RU").items():
+        curves = []
         for allocator in setting.allocators:
             points = [Point(setting, constraint, allocator, n, ANTENNAS_BUDGET) for n in ANTENNAS]
-            _plot(axes, measured, ANTENNAS, points, METHODS[allocator])
-        _plot(axes, measured, ANTENNAS, points, BOUND, "upper_bound")
+            curves.append(_curve(measured, METHODS[allocator], ANTENNAS, points))
+        draw_with_intervals(axes, curves)
+        axes.plot(ANTENNAS, _means(measured, points, "upper_bound"), **BOUND.line)
         axes.set_xticks(ANTENNAS)
     _legend_above(figure, axes, 4)
 
@@ -181,13 +169,14 @@ def _draw_antennas(measured: PaperResult, setting: Variant, figure: Figure) -> N
 def _draw_ccmi(measured: PaperResult, setting: Variant, figure: Figure) -> None:
     budgets, receivers = BUDGETS[16], dict.fromkeys((setting, setting.active))
     for constraint, axes in _panels(figure, BUDGET, "Sum rate (bits/symbol)").items():
+        curves = []
         for number, each in enumerate(receivers):
             points = [Point(each, constraint, each.rmwf, 16, budget) for budget in budgets]
             look = METHODS[each.rmwf].variant(number, f"GMI, {each.receiver} receiver")
-            _plot(axes, measured, budgets, points, look)
-            ccmi = [measured.at(point, "sum_ccmi").mean() for point in points]
-            label = f"CCMI, {each.receiver} receiver"
-            axes.plot(budgets, ccmi, "x+"[number], color=INK, markersize=7, label=label)
+            curves.append(_curve(measured, look, budgets, points))
+            ccmi, label = _means(measured, points, "sum_ccmi"), f"CCMI, {each.receiver} receiver"
+            axes.plot(budgets, ccmi, "x+"[number], color=INK, ms=7, zorder=3, label=label)
+        draw_with_intervals(axes, curves)
         axes.set_xticks(_BUDGET_TICKS)
     _legend_above(figure, axes, 4)
 
@@ -200,47 +189,39 @@ def _draw_cdf(measured: PaperResult, setting: Variant, figure: Figure) -> None:
             marks = (20 + 25 * number, 50)
             axes.plot(np.quantile(gmi, shares), shares, markevery=marks, **look.line)
     axes.set(xlabel=USER_GMI, ylabel="CDF", xlim=(-0.1, 8.1), ylim=(0, 1.02))
-    _legend_above(figure, axes, 2)
+    _legend_above(figure, axes, 2, handlelength=2, columnspacing=0.7)
 
 
 def _draw_convergence(measured: PaperResult, setting: Variant, figure: Figure) -> None:
     upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    for constraint, look in _by_constraint(METHODS["rmwf-paper"]):
+    curves = []
+    for constraint, look in _by_constraint(replace(METHODS["rmwf-paper"], label="Iterate")):
         names = map(stopped_after, ITERATIONS)
         points = [Point(setting, constraint, name, *CONVERGENCE_AT) for name in names]
-        iterate = replace(look, label=f"Iterate, {CONSTRAINTS[constraint]}")
-        _plot(upper, measured, ITERATIONS, points, iterate)
+        curves.append(_curve(measured, look, ITERATIONS, points))
         changes = measured.bit_changes(setting, constraint).mean(axis=1)
         lower.plot(np.arange(len(changes)) + 1, changes, **look.line)
+    draw_with_intervals(upper, curves)
     for constraint, look in _by_constraint(METHODS[setting.rmwf]):
         end = measured.at(Point(setting, constraint, setting.rmwf, *CONVERGENCE_AT)).mean()
         upper.axhline(end, **look.line | {"marker": "", "linewidth": 0.7})
-    lower.axhline(PAPER_TOLERANCE, color=GREY, linewidth=0.7)
+    lower.axhline(PAPER_TOLERANCE, color=GREY, linewidth=0.7, label="Tolerance")
     lower.text(0, PAPER_TOLERANCE, "Tolerance", va="bottom", size=8)
     upper.set_ylabel(SUM_GMI)
     upper.legend(loc="lower right")
     lower.set(xlabel="Iteration", ylabel="Mean change (bits)", ylim=(0, None))
 
 
-def example_pictures() -> list[Picture]:
+def example_pictures() -> Iterator[Picture]:
     size_in = (COLUMN_IN, 2.9)
-    return [
-        Picture(
-            "mmse",
-            "The MMSE of QAM",
-            "It vanishes once a constellation is resolved, and further bits then buy nothing.",
-            size_in,
-            _draw_mmse,
-        ),
-        Picture(
-            "two-channels",
-            "Vessels, mercury and water",
-            f"Two channels share {EXAMPLE_BUDGET} bits. Mercury fills the vessel of the saturated "
-            "one, so RMWF spends them on the other. The numbers are the bits after rounding.",
-            size_in,
-            _draw_two_channels,
-        ),
-    ]
+    caption = "It vanishes once a constellation is resolved, and further bits then buy nothing."
+    yield Picture("mmse", "The MMSE of QAM", caption, size_in, _draw_mmse)
+    caption = (
+        f"Two channels share {EXAMPLE_BUDGET} bits. Mercury fills the vessel of the saturated "
+        "one, so RMWF spends them on the other. The numbers are the bits after rounding."
+    )
+    title = "Vessels, mercury and water"
+    yield Picture("two-channels", title, caption, size_in, _draw_two_channels)
 
 
 def _draw_mmse(figure: Figure) -> None:
@@ -262,14 +243,13 @@ def _draw_two_channels(figure: Figure) -> None:
     top = max(found.vessel.max() for found in two_channels().values())
     names = [f"{order}-QAM\n{snr} dB" for order, snr in zip(MODULATIONS, SNRS_DB, strict=True)]
     for axes, (method, found) in zip(panels, two_channels().items(), strict=True):
-        draw_vessels(axes, places, (found.vessel, found.mercury, np.full(2, found.water)), floor)
-        for place, middle, bits in zip(
-            places, found.vessel - found.real_bits / 2, found.bits, strict=True
-        ):
+        levels = np.array([found.vessel, found.mercury, np.full(2, found.water)])
+        draw_vessels(axes, places, levels, floor)
+        middles = found.vessel - found.real_bits / 2
+        for place, middle, bits in zip(places, middles, found.bits, strict=True):
             axes.text(place, middle, f"{bits:g} bits", ha="center", va="center")
         axes.set(title=f"{METHODS[method].label}: {found.sum_gmi:.2f} bits/symbol")
         axes.set_xticks(places, names)
         axes.set_ylim(floor, top + 0.5)
         axes.label_outer()
-    keys = panels[0].get_legend_handles_labels()
-    figure.legend(*keys, loc="outside upper center", ncols=5, handlelength=1.2, columnspacing=0.7)
+    _legend_above(figure, panels[0], 5, handlelength=1.2, columnspacing=0.7)

@@ -1,9 +1,10 @@
 """How every figure looks. Methods differ in marker and dashes too, so that grey print is enough."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import cycle
+from typing import Any, TypeAlias
 
 import matplotlib.style
 import numpy as np
@@ -38,6 +39,8 @@ DASHES = (
 QAM_MARKERS = {4: "o", 16: "s", 64: "D", 256: "p", GAUSSIAN: "X"}
 _VARIANT_DASHES = ((1, 2.5), (2.5, 1.2), (5, 1.5, 1, 1.5), (8, 1.5))
 _FILLS = ("full", "none", "left", "bottom", "right")
+_ADDED_COLOURS = ("#d7191c", "#8c510a", "#7f9f00", "#d400d4", "#00807f", "#000080")
+_ADDED_MARKERS = "d<>Hx+"
 WATER, MERCURY, BITS = "#cfe6f5", "#5f6368", "#f0b23c"
 
 
@@ -51,7 +54,7 @@ class Look:
 
     @property
     def line(self) -> dict[str, Any]:
-        """Keywords for `Axes.plot` and `Axes.errorbar`."""
+        """Keywords for `Axes.plot`."""
         return {
             "label": self.label,
             "color": self.colour,
@@ -67,6 +70,8 @@ class Look:
         return replace(self, label=label, dashes=dashes, fill=_FILLS[number % len(_FILLS)])
 
 
+Curve: TypeAlias = tuple[Look, ArrayLike, ArrayLike, ArrayLike]
+"""Its look, x, y and the half-widths of its intervals."""
 METHODS = {
     "rmwf": Look("RMWF", PALETTE[0], "o", DASHES[0]),
     "rmwf-paper": Look("The paper's RMWF", PALETTE[6], "D", DASHES[5]),
@@ -88,6 +93,11 @@ def method_look(compression: Compression) -> Look:
     if not codec.allocated or label == coded.label:
         return coded
     return replace(look, label=label, marker=coded.marker) if codec.label else look
+
+
+def added_marks() -> Iterator[tuple[str, str]]:
+    """A colour and a marker for each of a user's own methods. No built-in method has either."""
+    return cycle(zip(_ADDED_COLOURS, _ADDED_MARKERS, strict=True))
 
 
 def time_label(clock: str) -> str:
@@ -129,38 +139,26 @@ def house_style() -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", settings])
 
 
-def draw_with_intervals(
-    axes: Axes, curves: Sequence[tuple[Look, ArrayLike, ArrayLike, ArrayLike]]
-) -> None:
-    """Each curve is its look, x, y and the half-widths of its intervals.
-
-    Each curve's bars stand a little to one side, so that bars at the same x can be told apart.
-    """
+def draw_with_intervals(axes: Axes, curves: Sequence[Curve]) -> None:
+    """Each curve's bars stand a little to one side, so bars at the same x can be told apart."""
     step_in = min(2.0, 8 / max(len(curves), 1)) / 72
     for place, (look, x, y, spread) in enumerate(curves):
         axes.plot(x, y, **look.line)
         ends, label = (np.subtract(y, spread), np.add(y, spread)), f"_{look.label}: 95% interval"
         bars = axes.vlines(x, *ends, color=look.colour, linewidth=0.7, label=label)
-        shift = (place - (len(curves) - 1) / 2) * step_in
-        bars.set_transform(
-            axes.transData + ScaledTranslation(shift, 0, axes.figure.dpi_scale_trans)
-        )
+        shift_in = (place - (len(curves) - 1) / 2) * step_in
+        aside = ScaledTranslation(shift_in, 0, axes.figure.dpi_scale_trans)
+        bars.set_transform(axes.transData + aside)
 
 
-def draw_vessels(
-    axes: Axes,
-    places: FloatArray,
-    levels: tuple[FloatArray, FloatArray, FloatArray],
-    floor: float,
-    width: float = 0.8,
-) -> None:
-    """`levels` are the vessel heights, mercury and water in bits, each [vessel] as `places` is."""
+def draw_vessels(axes: Axes, places: FloatArray, levels: FloatArray, floor: float) -> None:
+    """places: [vessel]. levels: in bits, [vessel's height | mercury | water, vessel]."""
     vessel, mercury, water = levels
     top = np.maximum(vessel, floor)
     water_top = np.clip(water, floor, top)
     mercury_top = np.clip(water + mercury, water_top, top)
     # One path for each layer, with gaps between the vessels, draws far faster than bars do.
-    edges = np.stack([places - width / 2, places + width / 2], axis=1).ravel()
+    edges = np.stack([places - 0.4, places + 0.4], axis=1).ravel()
 
     def gapped(values: FloatArray) -> FloatArray:
         return np.stack([values, np.full(len(values), np.nan)], axis=1).ravel()[:-1]

@@ -18,7 +18,9 @@ from fronthaul.report.style import (
     COLUMN_IN,
     INK,
     PAGE_IN,
+    Curve,
     Look,
+    added_marks,
     draw_with_intervals,
     method_look,
 )
@@ -43,6 +45,9 @@ class Line:
         """A figure or a numeric key, [point]."""
         return np.array([float(row.values.get(name) or row[name]) for row in self.rows])
 
+    def curve(self, across: str) -> Curve:
+        return self.look, self.column(across), self.column("rate"), self.column("rate_ci95")
+
 
 def axis_key(rows: list[SweepRow]) -> str | None:
     """The numeric key with the most values, if any has two."""
@@ -60,8 +65,13 @@ def lines_of(rows: list[SweepRow], axis: str | None) -> list[Line]:
     for row in rows:
         groups[tuple(value for key, value in row.values.items() if key != axis)].append(row)
     lines, used = [], Counter[tuple[str, str]]()
+    unused_marks = added_marks()
+    own_marks: dict[tuple[str, ...], tuple[str, str]] = defaultdict(lambda: next(unused_marks))
     for group in groups.values():
         look = method_look(group[0].compression)
+        if own_stages := group[0].compression.own_stages:
+            colour, marker = own_marks[look.label, *own_stages.values()]
+            look = replace(look, colour=colour, marker=marker)
         kind = look.colour, look.marker
         rest = {k: v for k, v in group[0].values.items() if k not in (axis, *METHOD_KEYS)}
         ordered = sorted(group, key=lambda row: float(row.values[axis])) if axis else group
@@ -172,12 +182,8 @@ def main_picture(rows: list[SweepRow], title: str, unit: str, name: str, caption
     if len(lines) < len(every):
         caption += f" Only the first {len(lines)} of {len(every)} combinations are drawn."
     if axis:
-        return Picture(
-            name,
-            f"{title} against {key_words(axis)[0]}",
-            caption,
-            *_line_plot(lines, axis, axis, label),
-        )
+        title = f"{title} against {key_words(axis)[0]}"
+        return Picture(name, title, caption, *_line_plot(lines, axis, axis, label))
     size_in = (PAGE_IN, 1 + 0.25 * len(lines))
     return Picture(name, title, caption, size_in, partial(_draw_bars, lines, label))
 
@@ -199,13 +205,7 @@ def _draw(
     lines: list[Line], bounds: list[Line], across: str, label: str, columns: int, figure: Figure
 ) -> None:
     axes = figure.subplots()
-    draw_with_intervals(
-        axes,
-        [
-            (one.look, one.column(across), one.column("rate"), one.column("rate_ci95"))
-            for one in lines
-        ],
-    )
+    draw_with_intervals(axes, [one.curve(across) for one in lines])
     for bound in bounds:
         heights = bound.column("bound")
         if np.ptp(heights) < 0.005 and (len(heights) > 1 or across == WIRE):

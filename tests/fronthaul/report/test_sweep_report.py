@@ -57,6 +57,18 @@ def test_under_a_list_of_bfp_widths_each_allocator_has_its_own_label(tmp_path):
     assert looks[0].colour != looks[1].colour
 
 
+def test_each_of_a_users_methods_has_a_colour_and_a_marker_of_its_own(tmp_path):
+    vary = {
+        "compression.allocator": ["rmwf", "mine:greedy", "mine:lazy"],
+        "compression.transform": ["klt", "mine:Beams"],
+        "fronthaul.budget": [56, 112],
+    }
+    rows = SweepTable.read(write_sweep(tmp_path, vary)).rows
+    looks = [line.look for line in lines_of(rows, "fronthaul.budget")]
+    assert len({look.colour for look in looks}) == len({look.marker for look in looks}) == 6
+    assert looks[0].colour == METHODS["rmwf"].colour
+
+
 def test_the_numeric_key_with_most_values_runs_along_the_axis(tmp_path):
     vary = {
         "deployment.antennas": [8, 16],

@@ -324,14 +324,14 @@ def test_a_setting_that_fails_is_named_and_the_others_are_kept(tmp_path, compare
 
 def test_an_added_curve_looks_like_no_built_in_one():
     found = made_up(np.random.default_rng(0), 2)
-    added = [Method("ours", f"Added {number}", False, [], added=True) for number in range(2)]
+    added = [Method("ours", f"Added {number}", False, [], added=True) for number in range(6)]
     methods = [*methods_for(found.scenario), *added]
     lines = {
         line.get_label(): line for line in replace(found, methods=methods).plot().axes[0].lines
     }
     for look in ("get_color", "get_marker"):
         looks = [getattr(lines[method.label], look)() for method in methods]
-        assert looks.count(looks[-1]) == looks.count(looks[-2]) == 1
+        assert [looks.count(one) for one in looks[-6:]] == [1] * 6
 
 
 def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path, compare_only):
