@@ -17,23 +17,7 @@ from fronthaul.report.style import (
     Look,
     draw_with_intervals,
 )
-from fronthaul.results.plan_result import (
-    Capacity,
-    Plan,
-    capacities_of,
-    capacity_rows,
-    carrier_note,
-    interval_text,
-    method_note,
-    outcome_text,
-    plan_cautions,
-    split_rows,
-    split_title,
-    target_text,
-    verdict,
-    worth_rows,
-    worth_title,
-)
+from fronthaul.results.plan_result import Capacity, Plan
 from fronthaul.wording import describe_scenario, rate_text, rate_unit
 
 SIZE_IN = (COLUMN_IN, 2.7)
@@ -42,20 +26,20 @@ PER_RU = Look("Separate links", PALETTE[1], "s", DASHES[4])
 
 
 def plan_page(plan: Plan) -> Page:
-    capacities = capacities_of(plan)
+    capacities = plan.capacities()
     tables = [
-        _table(split_title(plan), [["", "Sum GMI", "Bits per RE"], *split_rows(plan)]),
-        _table(worth_title(plan), worth_rows(plan)),
+        _table(plan.split_title(), [["", "Sum GMI", "Bits per RE"], *plan.split_rows()]),
+        _table(plan.worth_title(), plan.worth_rows()),
         *(
-            _table(f"{number}. {name}: {outcome_text(one)}", capacity_rows(plan, one))
+            _table(f"{number}. {name}: {one.outcome_text()}", plan.capacity_rows(one))
             for number, (name, one) in enumerate(capacities.items(), 3)
         ),
     ]
     return Page(
-        f"{describe_scenario(plan.scenario)} {method_note(plan)} {carrier_note(plan)}",
-        [verdict(plan), *plan_cautions(plan)],
+        f"{describe_scenario(plan.scenario)} {plan.method_note()} {plan.carrier_note()}",
+        [plan.verdict(), *plan.cautions()],
         [_headline(plan, name, one) for name, one in capacities.items()],
-        plan_pictures(plan),
+        _pictures(plan),
         tables,
         listings(plan.scenario, plan.versions, "Scenario, with the advised split"),
     )
@@ -68,16 +52,15 @@ def _table(title: str, rows: list[list[str]]) -> TextTable:
 def _headline(plan: Plan, name: str, capacity: Capacity) -> Headline:
     if not capacity.reached:
         return Headline(name, "Unreachable", f"The most was {capacity.share:.2%} of the bound.")
-    note = f"on the wire, for {target_text(plan)} at {plan.bandwidth_mhz:g} MHz"
+    peak, mean = capacity.rate.peak_mbps.value, capacity.rate.mean_mbps.value
+    note = f"on the wire, for {plan.target_text()} at {plan.bandwidth_mhz:g} MHz. "
+    note += capacity.interval_text()
     if plan.uplink_share < 1:
-        note += (
-            f". That is the peak, and the mean is {rate_text(1e6 * capacity.rate.mean_mbps.value)}"
-        )
-    note = f"{note}. {interval_text(capacity)}".strip()
-    return Headline(name, rate_text(1e6 * capacity.rate.peak_mbps.value), note)
+        note += f" That is during uplink slots, and the mean is {rate_text(1e6 * mean)}."
+    return Headline(name, rate_text(1e6 * peak), note.strip())
 
 
-def plan_pictures(plan: Plan) -> list[Picture]:
+def _pictures(plan: Plan) -> list[Picture]:
     searched = "Every total that the search tried, with 95% intervals. Rings mark the answers."
     links = (
         f"Separate links with {plan.per_ru.bits_per_re} bits per RE in all, during uplink slots."
@@ -95,14 +78,8 @@ def _draw_search(plan: Plan, figure: Figure) -> None:
         curves.append((look, list(capacity.tried), shares, ci95))
         if capacity.reached:
             answer = capacity.bits_per_re, 100 * capacity.share.value
-            axes.plot(
-                *answer,
-                "o",
-                color=look.colour,
-                markersize=9,
-                fillstyle="none",
-                label=f"_{look.label}: answer",
-            )
+            label = f"_{look.label}: answer"
+            axes.plot(*answer, "o", color=look.colour, markersize=9, fillstyle="none", label=label)
     draw_with_intervals(axes, curves)
     axes.axhline(100 * plan.share, color=INK, linestyle=":", linewidth=0.8, label="Target")
     low, high = axes.get_ylim()

@@ -5,13 +5,14 @@ stand CSV tables and the report.
 """
 
 import csv
+import errno
 import io
 import json
 import math
 import re
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -27,6 +28,8 @@ from fronthaul.wording import as_setting, json_value
 
 DECIMALS = 7
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, EOFError, csv.Error)
+"""What reading a damaged file can raise."""
 
 
 def check_unused(out: Path | None) -> None:
@@ -57,28 +60,26 @@ def new_folder(out: Path | None, name: str) -> Path:
     check_unused(out)
     stem = re.sub(r"[^\w.-]+", "-", name)[:60] + time.strftime("-%Y%m%d-%H%M%S")
     folder = out or Path("runs", stem)
-    try:
+    with _refused_as_out(f"Cannot create {folder}"):
         for attempt in count(2):
             with suppress(FileExistsError):
                 folder.mkdir(parents=True, exist_ok=out is not None)
                 break
             if not folder.is_dir():
-                raise InputError(
-                    f"Cannot create {folder}: a file is in the way. Name another --out."
-                )
+                raise FileExistsError(errno.EEXIST, "a file is in the way")
             folder = Path("runs", f"{stem}-{attempt}")
-    except OSError as error:
-        raise InputError(
-            f"Cannot create {folder}: {error.strerror}. Name another --out."
-        ) from error
-    try:
+    with _refused_as_out(f"Cannot write to {folder}"):
         # Not os.access, which ignores the file-system uid that a container's node may have.
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Name another --out."
-        ) from error
     return folder
+
+
+@contextmanager
+def _refused_as_out(fault: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{fault}: {error.strerror}. Name another --out.") from error
 
 
 def replace_file(path: Path, data: bytes) -> None:
@@ -102,6 +103,11 @@ def csv_text(rows: Iterable[Iterable[object]], decimals: int = DECIMALS) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(shown, row) for row in rows)
     return text.getvalue()
+
+
+def rows_csv(rows: Sequence[Mapping[str, object]], decimals: int = DECIMALS) -> str:
+    """The first row's keys are the header."""
+    return csv_text([rows[0], *(row.values() for row in rows)], decimals)
 
 
 def text_cell(value: object) -> str:
@@ -148,19 +154,10 @@ def checked_read(path: Path, kind: str) -> Iterator[Path]:
         yield path
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        OverflowError,
-        EOFError,
-        csv.Error,
-    ) as error:
-        is_ours = type(error) is ValueError  # The other errors' texts would not help a user.
-        raise InputError(
-            f"{path} is not as the {kind} wrote it{f': {error}' * is_ours}."
-        ) from error
+    except _DAMAGE as error:
+        # Only our own errors are plain ValueErrors. The others' texts would not help a user.
+        reason = f": {error}" if type(error) is ValueError else ""
+        raise InputError(f"{path} is not as the {kind} wrote it{reason}.") from error
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from common.scenario.sections import Fronthaul
 from fronthaul.advice import starvation
 from fronthaul.metrics.intervals import FEW_PLACEMENTS, Estimate, placements_to_decide
 from fronthaul.metrics.run_totals import versions
-from fronthaul.results.folders import csv_text, fields_of, head_text, open_head, scenario_text
+from fronthaul.results.folders import fields_of, head_text, open_head, rows_csv, scenario_text
 from fronthaul.results.saved_result import SavedResult
 from fronthaul.wording import aligned, counted, rate_text, rate_unit
 
@@ -28,18 +28,6 @@ Drops: TypeAlias = Annotated[
     PlainValidator(lambda ends: range(ends["first"], ends["last"] + 1)),
     PlainSerializer(lambda drops: {"first": drops[0], "last": drops[-1]}),
 ]
-
-
-_COLUMNS = (
-    "answer",
-    "link",
-    "bits_per_re",
-    "payload_mbps",
-    "peak_wire_mbps",
-    "peak_wire_mbps_ci95",
-    "mean_wire_mbps",
-    "mean_wire_mbps_ci95",
-)
 _HEADING = "# As planned: on ideal links, and on the drops that the plan was scored on.\n\n"
 
 
@@ -89,6 +77,31 @@ class Capacity:
     @property
     def budget(self) -> Budget:
         return self.split or self.bits_per_re
+
+    def outcome_text(self) -> str:
+        size, share = f"{self.bits_per_re} bits per RE", f"{self.share:.2%}"
+        if self.throughput_mbps:
+            share = f"{self.throughput_mbps:.1f} Mbit/s, or {share} of the bound"
+        if self.reached:
+            wire = rate_text(1e6 * self.rate.peak_mbps.value)
+            reach = f"{size}, {wire} on the wire.\nThat reaches {share}."
+            return f"{reach}\n{self.interval_text()}".strip()
+        return f"unreachable, even with every coefficient full.\nThe most was {share}, at {size}."
+
+    def interval_text(self) -> str:
+        """How far other drops could move the capacity. The wire's overhead is taken as fixed."""
+        low, high = self.bits_per_re_low, self.bits_per_re_high
+        if low is None:
+            return ""
+
+        def wire(bits: float) -> str:
+            added_mbps = self.rate.payload_mbps * (bits / self.bits_per_re - 1)
+            return rate_text(1e6 * (self.rate.peak_mbps.value + added_mbps))
+
+        start = "The capacity's 95% interval"
+        if high is None:
+            return f"{start} starts at {low:.0f} bits per RE, or {wire(low)}, and has no end."
+        return f"{start} is {low:.0f} to {high:.0f} bits per RE, or {wire(low)} to {wire(high)}."
 
 
 @dataclass(frozen=True)
@@ -154,10 +167,9 @@ class Plan(SavedResult):
         for name, (budget, _) in self._answers().items():
             planned = _HEADING + scenario_text(with_budget(self.scenario, budget))
             files["scenario.toml" if name == "split" else f"scenario-{name}.toml"] = planned
-        files["plan.csv"] = csv_text([_COLUMNS, *(row.values() for row in self.table())])
-        return files | {
-            "plan.json": head_text({"advised_split": self.advised_split} | fields_of(self))
-        }
+        files["plan.csv"] = rows_csv(self.table())
+        files["plan.json"] = head_text({"advised_split": self.advised_split} | fields_of(self))
+        return files
 
     def table(self) -> list[dict[str, Any]]:
         """The rows of plan.csv: each answer's bits and rates, in all and for each link."""
@@ -165,24 +177,162 @@ class Plan(SavedResult):
         for name, (budget, rates) in self._answers().items():
             bits = [budget] if isinstance(budget, int) else [sum(budget), *budget]
             for at, (link_bits, rate) in enumerate(zip(bits, rates, strict=True)):
-                wire = *astuple(rate.peak_mbps), *astuple(rate.mean_mbps)
-                rows.append([name, at - 1 if at else "all", link_bits, rate.payload_mbps, *wire])
-        return [dict(zip(_COLUMNS, row, strict=True)) for row in rows]
+                row = {"answer": name, "link": at - 1 if at else "all", "bits_per_re": link_bits}
+                row["payload_mbps"] = rate.payload_mbps
+                row["peak_wire_mbps"], row["peak_wire_mbps_ci95"] = astuple(rate.peak_mbps)
+                row["mean_wire_mbps"], row["mean_wire_mbps_ci95"] = astuple(rate.mean_mbps)
+                rows.append(row)
+        return rows
 
     def text(self) -> str:
         """With scenario lines to paste."""
-        parts = [method_note(self), split_title(self), aligned(split_rows(self)), verdict(self)]
-        parts += [_lines(self.advised_split), worth_title(self), aligned(worth_rows(self))]
-        parts += [f"3. The least capacity that reaches {target_text(self)}"]
-        for name, one in capacities_of(self).items():
-            parts += [f"{name}: {outcome_text(one)}", aligned(capacity_rows(self, one))]
+        parts = [self.method_note(), self.split_title(), aligned(self.split_rows()), self.verdict()]
+        parts += [_lines(self.advised_split), self.worth_title(), aligned(self.worth_rows())]
+        parts += [f"3. The least capacity that reaches {self.target_text()}"]
+        for name, one in self.capacities().items():
+            parts += [f"{name}: {one.outcome_text()}", aligned(self.capacity_rows(one))]
             parts += [_lines(one.budget)] * one.reached
-        return "\n\n".join([*parts, carrier_note(self), *plan_cautions(self)])
+        return "\n\n".join([*parts, self.carrier_note(), *self.cautions()])
+
+    def method_note(self) -> str:
+        text = (
+            f"Fitted to drops {_span(self.fitted_drops)}. Every figure is from runs on "
+            f"drops {_span(self.scored_drops)}.\n"
+            f"Sum GMI is in bits per symbol{', net of pilots' * (self.data_share < 1)}. "
+        )
+        if self.scored_placements == 1:
+            return f"{text}The figures hold for one placement of the users alone."
+        held_out = f"{self.scored_placements} held-out {self._samples}"
+        text += f"+/- is the 95% interval over {held_out}."
+        if self.scored_placements < FEW_PLACEMENTS:
+            text += (
+                f"\nWith fewer than {FEW_PLACEMENTS}, the least capacity's interval is too narrow."
+            )
+        return text
+
+    def split_title(self) -> str:
+        return f"1. The best fixed split of {self.total} bits per RE"
+
+    def split_rows(self) -> list[list[str]]:
+        names = {
+            "fitted": "Fitted split",
+            "equal": "Equal split",
+            "pooled": "One pipe",
+            "bound": "Unquantized bound",
+        }
+        splits = {"fitted": str(list(self.split)), "equal": str(list(self.equal_split))}
+        return [
+            [name, f"{self.sum_gmi[key].times(self.data_share):.2f}", splits.get(key, "")]
+            for key, name in names.items()
+        ]
+
+    def verdict(self) -> str:
+        gain = f"{self.gain.times(self.data_share):+.2f}, drop by drop"
+        if self.split == self.equal_split:
+            return "The fit found no better split than the equal one."
+        if self.advised_split == self.split:
+            return f"The fitted split beats the equal one: {gain}."
+        if self.gain.high <= 0:
+            return f"The fitted split is no better than the equal one: {gain}. Keep the equal one."
+        if self.scored_placements == 1:
+            way_out = "One placement says nothing of others: give 3 of a file's own drops at least."
+        elif needed := self.placements_to_decide:
+            way_out = f"If it is real, about {needed:,} held-out {self._samples} would show it."
+        else:
+            way_out = "A difference of that size would not show in any number of drops."
+        return (
+            f"Undecided. The fitted split and the equal one cannot be told apart: {gain}.\n"
+            f"{way_out}\nWhat follows is for the equal split."
+        )
+
+    def worth_title(self) -> str:
+        step = f"{PAIR} bits" if takes_any_budget(self.scenario) else "one width"
+        return f"2. The worth of one more bit per RE on each link, from a step of {step}"
+
+    def worth_rows(self) -> list[list[str]]:
+        rows = self._rate_rows(self.advised_split, [*self.link_rates, self.rate])
+        worths = [f"{one.times(self.data_share):+.4f}" for one in self.worths]
+        cells = ["One more bit adds", *worths, ""]
+        return [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+
+    def capacities(self) -> dict[str, Capacity]:
+        kind = "equal" if self.advised_split == self.equal_split else "fitted"
+        any_budget = takes_any_budget(self.scenario)
+        how = f"in the {kind} proportions" if any_budget else f"from the {kind} split's widths"
+        return {"One pipe": self.pooled, f"Separate links {how}": self.per_ru}
+
+    def target_text(self) -> str:
+        if self.throughput_mbps:
+            return f"{self.throughput_mbps:g} Mbit/s of decoded bits"
+        return f"{100 * self.share:g}% of the bound"
+
+    def capacity_rows(self, capacity: Capacity) -> list[list[str]]:
+        return self._rate_rows(capacity.budget, [*capacity.link_rates, capacity.rate])
+
+    def carrier_note(self) -> str:
+        carrier = self.carrier
+        subbands = f"{carrier.subbands} subbands of {counted(carrier.subband_prbs, 'PRB')}"
+        searched, metered = (
+            "the whole carrier" if prbs == carrier.prbs else f"a slice of {counted(prbs, 'PRB')}"
+            for prbs in (carrier.searched_prbs, carrier.metered_prbs)
+        )
+        lines = [
+            f"Rates are for {self.bandwidth_mhz:g} MHz: {carrier.prbs} PRBs at 30 kHz, in "
+            f"{subbands if carrier.subbands > 1 else 'one subband'}, with every uplink RE in use.",
+            f"The GMI was measured on {searched}, and the bytes on {metered}.",
+            "The wire carries the payload, headers, channel reports and scales.",
+            "The interval of a rate in a table is for that table's budget.",
+        ]
+        decoded = f"Throughput was decoded on {searched} too, and is a mean over all of the time."
+        if self.throughput_mbps:
+            lines += [decoded]
+        if self.throughput_mbps and carrier.searched_prbs < carrier.prbs:
+            lines += ["The carrier's longer blocks will differ a little: run the saved scenario."]
+        if self.uplink_share < 1:
+            lines += [
+                f"The uplink has {100 * self.uplink_share:g}% of the time, and the peak is the "
+                "rate during its slots.",
+                "A link without a deep buffer must carry the peak.",
+            ]
+        return "\n".join(lines)
+
+    def cautions(self) -> list[str]:
+        cautions = [
+            f"With {one.bits_per_re} bits per RE {where}, {warning}"
+            for where, one in (("in one pipe", self.pooled), ("on separate links", self.per_ru))
+            for warning in starvation(
+                one.starved_share or 0, one.unquantized_starved_share or 0, self.scenario.objective
+            )
+        ]
+        if self.scenario.grid.is_flat and not self.scenario.channel.path:
+            cautions.append(
+                "The channel is flat within a subband, so a real carrier's overhead and GMI "
+                'differ.\nTo plan one, set channel.resolution = "re".'
+            )
+        return cautions
+
+    def _rate_rows(self, budget: Budget, rates: Sequence[LinkRate]) -> list[list[str]]:
+        """rates: of any separate links, and then of all."""
+        links = {} if isinstance(budget, int) else {str(ru): bits for ru, bits in enumerate(budget)}
+        links["All"] = budget if isinstance(budget, int) else sum(budget)
+        size, unit = rate_unit(1e6 * rates[-1].peak_mbps.value)
+        scale, form, tdd = 1e6 / size, ".1f" if size == 1e6 else ".3f", self.uplink_share < 1
+        names = ["Payload", *(["Peak wire", "Mean wire"] if tdd else ["Wire"])]
+        rows = [["RU", "Bits per RE", *(f"{name} ({unit})" for name in names)]]
+        for (link, bits), one in zip(links.items(), rates, strict=True):
+            wires = [one.peak_mbps, one.mean_mbps] if tdd else [one.peak_mbps]
+            figures = [scale * one.payload_mbps, *(wire.times(scale) for wire in wires)]
+            rows.append([link, str(bits), *(format(figure, form) for figure in figures)])
+        return rows
+
+    @property
+    def _samples(self) -> str:
+        """What the intervals are over."""
+        return "drops" if self.scored_placements == len(self.scored_drops) else "placements"
 
     def _answers(self) -> dict[str, tuple[Budget, list[LinkRate]]]:
-        answers: dict[str, tuple[Budget, list[LinkRate]]] = {
-            "split": (self.advised_split, [self.rate, *self.link_rates])
-        }
+        answers: dict[str, tuple[Budget, list[LinkRate]]] = {}
+        answers["split"] = self.advised_split, [self.rate, *self.link_rates]
         for name, one in (("pooled", self.pooled), ("per-ru", self.per_ru)):
             if one.reached:
                 answers[name] = one.budget, [one.rate, *one.link_rates]
@@ -201,187 +351,19 @@ def with_budget(scenario: Scenario, budget: Budget) -> Scenario:
     return scenario.model_copy(update={"fronthaul": Fronthaul.model_validate(keys_of(budget))})
 
 
+def takes_any_budget(scenario: Scenario) -> bool:
+    """Whether its links can spend any pair of bits, and not only whole widths."""
+    return scenario.codec.allocated or scenario.transform.streams_vary
+
+
 def advised(fitted: Split, equal: Split, gain: Estimate) -> Split:
     """The fitted split if its gain is beyond doubt, and else the equal one."""
     return fitted if gain.low > 0 else equal
 
 
-def method_note(plan: Plan) -> str:
-    text = (
-        f"Fitted to drops {_span(plan.fitted_drops)}. Every figure is from runs on "
-        f"drops {_span(plan.scored_drops)}.\n"
-        f"Sum GMI is in bits per symbol{', net of pilots' * (plan.data_share < 1)}. "
-    )
-    if plan.scored_placements == 1:
-        return f"{text}The figures hold for one placement of the users alone."
-    text += f"+/- is the 95% interval over {plan.scored_placements} held-out {_unit(plan)}."
-    if plan.scored_placements < FEW_PLACEMENTS:
-        text += f"\nWith fewer than {FEW_PLACEMENTS}, the least capacity's interval is too narrow."
-    return text
-
-
-def split_title(plan: Plan) -> str:
-    return f"1. The best fixed split of {plan.total} bits per RE"
-
-
-def split_rows(plan: Plan) -> list[list[str]]:
-    names = {
-        "fitted": "Fitted split",
-        "equal": "Equal split",
-        "pooled": "One pipe",
-        "bound": "Unquantized bound",
-    }
-    splits = {"fitted": str(list(plan.split)), "equal": str(list(plan.equal_split))}
-    return [
-        [name, f"{plan.sum_gmi[key].times(plan.data_share):.2f}", splits.get(key, "")]
-        for key, name in names.items()
-    ]
-
-
-def verdict(plan: Plan) -> str:
-    gain = f"{plan.gain.times(plan.data_share):+.2f}, drop by drop"
-    if plan.split == plan.equal_split:
-        return "The fit found no better split than the equal one."
-    if plan.advised_split == plan.split:
-        return f"The fitted split beats the equal one: {gain}."
-    if plan.gain.high <= 0:
-        return f"The fitted split is no better than the equal one: {gain}. Keep the equal one."
-    if plan.scored_placements == 1:
-        way_out = "One placement says nothing of others: give 3 of a file's own drops at least."
-    elif needed := plan.placements_to_decide:
-        way_out = f"If it is real, about {needed:,} held-out {_unit(plan)} would show it."
-    else:
-        way_out = "A difference of that size would not show in any number of drops."
-    return (
-        f"Undecided: the fitted split differs from the equal one by {gain}.\n"
-        f"{way_out}\nWhat follows is for the equal split."
-    )
-
-
-def worth_title(plan: Plan) -> str:
-    step = f"{PAIR} bits" if _is_allocated(plan) else "one width"
-    return f"2. The worth of one more bit per RE on each link, from a step of {step}"
-
-
-def worth_rows(plan: Plan) -> list[list[str]]:
-    rows = _rate_rows(plan, plan.advised_split, [*plan.link_rates, plan.rate])
-    worths = [f"{one.times(plan.data_share):+.4f}" for one in plan.worths]
-    cells = ["One more bit adds", *worths, ""]
-    return [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
-
-
-def capacities_of(plan: Plan) -> dict[str, Capacity]:
-    kind = "equal" if plan.advised_split == plan.equal_split else "fitted"
-    how = f"in the {kind} proportions" if _is_allocated(plan) else f"from the {kind} split's widths"
-    return {"One pipe": plan.pooled, f"Separate links {how}": plan.per_ru}
-
-
-def target_text(plan: Plan) -> str:
-    if plan.throughput_mbps:
-        return f"{plan.throughput_mbps:g} Mbit/s of decoded bits"
-    return f"{100 * plan.share:g}% of the bound"
-
-
-def outcome_text(capacity: Capacity) -> str:
-    size, share = f"{capacity.bits_per_re} bits per RE", f"{capacity.share:.2%}"
-    if capacity.throughput_mbps:
-        share = f"{capacity.throughput_mbps:.1f} Mbit/s, or {share} of the bound"
-    if capacity.reached:
-        wire = rate_text(1e6 * capacity.rate.peak_mbps.value)
-        return (
-            f"{size}, {wire} on the wire.\nThat reaches {share}.\n{interval_text(capacity)}".strip()
-        )
-    return f"unreachable, even with every coefficient full.\nThe most was {share}, at {size}."
-
-
-def interval_text(capacity: Capacity) -> str:
-    """How far other drops could move the least capacity. The wire's overhead is taken as fixed."""
-    low, high = capacity.bits_per_re_low, capacity.bits_per_re_high
-    if low is None:
-        return ""
-
-    def wire(bits: float) -> str:
-        added_mbps = capacity.rate.payload_mbps * (bits / capacity.bits_per_re - 1)
-        return rate_text(1e6 * (capacity.rate.peak_mbps.value + added_mbps))
-
-    if high is None:
-        return f"Its 95% interval starts at {low:.0f} bits per RE, or {wire(low)}, and has no end."
-    return (
-        f"Its 95% interval is {low:.0f} to {high:.0f} bits per RE, or {wire(low)} to {wire(high)}."
-    )
-
-
-def capacity_rows(plan: Plan, capacity: Capacity) -> list[list[str]]:
-    return _rate_rows(plan, capacity.budget, [*capacity.link_rates, capacity.rate])
-
-
-def carrier_note(plan: Plan) -> str:
-    carrier = plan.carrier
-    subbands = f"{carrier.subbands} subbands of {counted(carrier.subband_prbs, 'PRB')}"
-    searched, metered = (
-        "the whole carrier" if prbs == carrier.prbs else f"a slice of {counted(prbs, 'PRB')}"
-        for prbs in (carrier.searched_prbs, carrier.metered_prbs)
-    )
-    text = (
-        f"Rates are for {plan.bandwidth_mhz:g} MHz: {carrier.prbs} PRBs at 30 kHz, in "
-        f"{subbands if carrier.subbands > 1 else 'one subband'}, with every uplink RE in use.\n"
-        f"The GMI was measured on {searched}, and the bytes on {metered}.\n"
-        "The wire carries the payload, headers, channel reports and scales.\n"
-        "The interval of a rate in a table is for that table's budget."
-    )
-    if plan.throughput_mbps:
-        text += f"\nThroughput was decoded on {searched} too, and is a mean over all of the time."
-        if carrier.searched_prbs < carrier.prbs:
-            text += "\nThe carrier's longer blocks will differ a little: run the saved scenario."
-    if plan.uplink_share < 1:
-        text += (
-            f"\nThe uplink has {100 * plan.uplink_share:g}% of the time, and the peak is the rate "
-            "during its slots.\nA link without a deep buffer must carry the peak."
-        )
-    return text
-
-
-def plan_cautions(plan: Plan) -> list[str]:
-    cautions = [
-        f"With {one.bits_per_re} bits per RE {where}, {warning}"
-        for where, one in (("in one pipe", plan.pooled), ("on separate links", plan.per_ru))
-        for warning in starvation(
-            one.starved_share or 0, one.unquantized_starved_share or 0, plan.scenario.objective
-        )
-    ]
-    if plan.scenario.grid.is_flat and not plan.scenario.channel.path:
-        cautions.append(
-            "The channel is flat within a subband, so a real carrier's overhead and GMI differ.\n"
-            'To plan one, set channel.resolution = "re".'
-        )
-    return cautions
-
-
-def _rate_rows(plan: Plan, budget: Budget, rates: Sequence[LinkRate]) -> list[list[str]]:
-    """rates: of any separate links, and then of all."""
-    links = {} if isinstance(budget, int) else {str(ru): bits for ru, bits in enumerate(budget)}
-    links["All"] = budget if isinstance(budget, int) else sum(budget)
-    size, unit = rate_unit(1e6 * rates[-1].peak_mbps.value)
-    scale, form, tdd = 1e6 / size, ".1f" if size == 1e6 else ".3f", plan.uplink_share < 1
-    names = ["Payload", *(["Peak wire", "Mean wire"] if tdd else ["Wire"])]
-    rows = [["RU", "Bits per RE", *(f"{name} ({unit})" for name in names)]]
-    for (link, bits), one in zip(links.items(), rates, strict=True):
-        figures = scale * one.payload_mbps, one.peak_mbps.times(scale), one.mean_mbps.times(scale)
-        rows.append([link, str(bits), *(format(figure, form) for figure in figures[: len(names)])])
-    return rows
-
-
-def _is_allocated(plan: Plan) -> bool:
-    return plan.scenario.codec.allocated
-
-
 def _lines(budget: Budget) -> str:
     keys = (f"{key} = {json.dumps(value)}" for key, value in keys_of(budget).items())
     return "\n".join(["[fronthaul]", *keys])
-
-
-def _unit(plan: Plan) -> str:
-    return "drops" if plan.scored_placements == len(plan.scored_drops) else "placements"
 
 
 def _span(drops: range) -> str:

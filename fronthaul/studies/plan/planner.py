@@ -13,7 +13,7 @@ from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.intervals import Estimate, mean_of
 from fronthaul.metrics.run_totals import versions_for
-from fronthaul.results.plan_result import Capacity, Carrier, LinkRate, Plan, Split, advised
+from fronthaul.results.plan_result import Budget, Capacity, Carrier, LinkRate, Plan, Split, advised
 from fronthaul.results.saved_result import saved_with_report
 from fronthaul.studies.design import Overrides
 from fronthaul.studies.plan.capacity import Search, Spread
@@ -73,7 +73,7 @@ def answer(question: Question, workers: int | None) -> Plan:
         worths = _worths(trials, chosen, question)
         share, searching, most_mbps = question.share, trials, None
         if target := question.target:
-            level = float(trials.bound[total].mean())
+            level = float(trials.per_drop[total]["upper_bound"].mean())
             most_mbps = question.uplink_share * bound_mbps(level, grid)
             coded = replace(design, base=target.with_code(design.base))
             share = target.share_of(most_mbps)
@@ -87,8 +87,9 @@ def answer(question: Question, workers: int | None) -> Plan:
         _capacity(searching, search, spread, share, links, grid.prbs, most_mbps)
         for (search, spread), links in zip(searches, least, strict=True)
     )
-    gmi, bound = trials.sum_gmi, trials.bound[total]
-    by_drop = {"fitted": gmi[split], "equal": gmi[equal], "pooled": gmi[total], "bound": bound}
+    scored: dict[str, Budget] = {"fitted": split, "equal": equal, "pooled": total}
+    by_drop = {name: trials.per_drop[budget]["sum_gmi"] for name, budget in scored.items()}
+    by_drop["bound"] = trials.per_drop[total]["upper_bound"]
     widest = slices.searched if has_fixed_width(slices.searched) else slices.carrier
     widest = target.with_code(widest) if target else widest
     return Plan(
@@ -124,7 +125,7 @@ def answer(question: Question, workers: int | None) -> Plan:
 
 def _gain(trials: Trials, split: Split, equal: Split) -> Estimate:
     trials.run([split, equal, sum(equal)], "Scoring on held-out drops")
-    if not trials.bound[split].any():
+    if not trials.per_drop[split]["upper_bound"].any():
         raise InputError("No RU hears any user, so there is nothing to plan. Check the powers.")
     return trials.gain(split, equal)
 
@@ -158,7 +159,6 @@ def _capacity(
     most_mbps: float | None,
 ) -> Capacity:
     budget = spread(search.best)
-    starved, by_air = trials.starved[budget]
     interval = trials.least_total({total: spread(total) for total in search.shares}, share)
     # The answer is a total that was tried, which may lie above the interpolated ones.
     high = max(interval.high, search.best)
@@ -174,6 +174,8 @@ def _capacity(
         throughput_mbps=search.shares[search.best].times(most_mbps) if most_mbps else None,
         bits_per_re_low=interval.low if math.isfinite(interval.low) else None,
         bits_per_re_high=high if math.isfinite(high) else None,
-        starved_share=starved,
-        unquantized_starved_share=by_air,
+        starved_share=float(trials.per_drop[budget]["starved_share"].mean()),
+        unquantized_starved_share=float(
+            trials.per_drop[budget]["unquantized_starved_share"].mean()
+        ),
     )

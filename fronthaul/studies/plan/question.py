@@ -15,7 +15,7 @@ from common.scenario.conflicts import coding_conflicts
 from common.scenario.model import Scenario
 from fronthaul.advice import frames_for_adaptation
 from fronthaul.loading import load_scenario
-from fronthaul.results.plan_result import PAIR
+from fronthaul.results.plan_result import PAIR, takes_any_budget
 from fronthaul.studies.design import Design, list_design
 from fronthaul.studies.plan.carrier import (
     USUAL_MHZ,
@@ -29,11 +29,8 @@ from fronthaul.studies.tasks import drops_are_independent
 
 log = logging.getLogger(__name__)
 
-USUAL_CODED_DROPS = 12
 USUAL_SHARE = 0.95
-
-
-USUAL_DROPS = 48
+USUAL_DROPS, USUAL_CODED_DROPS = 48, 12
 USUAL_PLACEMENTS = 8
 """The fewest placements to fit to, and to score on, if a channel file has that many."""
 
@@ -117,12 +114,12 @@ def ask(
     if scenario.coded and not target:
         log.warning("A share of the bound leaves out the code. To keep it, give --throughput-mbps.")
     scenario = target.coded if target else scenario
-    run, codec, transform = scenario.run, scenario.codec, scenario.transform
+    run, codec = scenario.run, scenario.codec
     mhz = (run.bandwidth_mhz or USUAL_MHZ) if bandwidth_mhz is None else bandwidth_mhz
     prbs_in(mhz)
     _check_shares(share, uplink_share)
-    rows, any_budget = transform.most_streams.tolist(), codec.allocated or transform.streams_vary
-    steps = BitSteps(rows) if any_budget else WidthSteps(codec, rows)
+    rows = scenario.transform.most_streams.tolist()
+    steps = BitSteps(rows) if takes_any_budget(scenario) else WidthSteps(codec, rows)
     total = _checked_total(_own_total(scenario) if total is None else total, steps.most)
     drops, overrides = divide_drops(scenario), ideal_links(scenario)
     overrides |= without_code(scenario) if scenario.coded else {}

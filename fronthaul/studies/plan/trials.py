@@ -47,13 +47,11 @@ class Trials:
     def __init__(self, runner: Runner, design: Design, drops: range) -> None:
         self._runner, self._design, self._drops = runner, design, drops
         self.placements: IntArray = np.arange(0)  # [drop], once something has run
-        self.sum_gmi: dict[Budget, FloatArray] = {}  # [drop]
-        self.bound: dict[Budget, FloatArray] = {}  # [drop]
-        self.throughput_mbps: dict[Budget, FloatArray] = {}  # [drop], under a code
-        self.starved: dict[Budget, tuple[float, float]] = {}  # with and without compression
+        self.per_drop: dict[Budget, dict[str, FloatArray]] = {}
+        """Each budget's figures by name, [drop]."""
 
     def run(self, budgets: Sequence[Budget], title: str) -> None:
-        new = [budget for budget in dict.fromkeys(budgets) if budget not in self.sum_gmi]
+        new = [budget for budget in dict.fromkeys(budgets) if budget not in self.per_drop]
         if not new:
             return
         design = with_budgets(self._design, new, self._drops)
@@ -61,40 +59,30 @@ class Trials:
         if result.failures:
             raise FronthaulError(result.failures[min(result.failures)])
         self.placements = result.drop_placements[0]
-        self.sum_gmi.update(zip(new, result.per_drop["sum_gmi"], strict=True))
-        self.bound.update(zip(new, result.per_drop["upper_bound"], strict=True))
-        self.throughput_mbps.update(zip(new, result.per_drop["throughput_mbps"], strict=True))
-        shares = result.starved_share.tolist(), result.unquantized_starved_share.tolist()
-        self.starved.update(zip(new, zip(*shares, strict=True), strict=True))
+        for at, budget in enumerate(new):
+            self.per_drop[budget] = {name: values[at] for name, values in result.per_drop.items()}
 
     def gain(self, budget: Budget, over: Budget) -> Estimate:
         """In sum GMI, paired drop by drop."""
-        return mean_of(self.sum_gmi[budget] - self.sum_gmi[over], self.placements)
+        gains = self.per_drop[budget]["sum_gmi"] - self.per_drop[over]["sum_gmi"]
+        return mean_of(gains, self.placements)
 
     def share_of_bound(self, budget: Budget) -> Estimate:
         return ratio_of(*self.rates_and_references(budget), self.placements)
 
     def rates_and_references(self, budget: Budget) -> tuple[FloatArray, FloatArray]:
         """Both are [drop], and the ratio of their means is the share of the bound."""
-        return self.sum_gmi[budget], self.bound[budget]
+        return self.per_drop[budget]["sum_gmi"], self.per_drop[budget]["upper_bound"]
 
     def least_total(self, budgets: dict[int, Budget], share: float) -> Interval:
         """The total at which these budgets, by their totals, reach a share of the bound."""
-        found = np.array(
-            [
-                [
-                    placement_totals(values, self.placements)
-                    for values in self.rates_and_references(budget)
-                ]
-                for budget in budgets.values()
-            ]
-        )
+        by_drop = np.array([self.rates_and_references(budget) for budget in budgets.values()])
+        found = np.apply_along_axis(placement_totals, 2, by_drop, self.placements)
         bootstrap = Bootstrap(found.shape[2])
         rates, references = bootstrap.mean(found).swapaxes(0, 1)
         totals = np.broadcast_to(np.array(list(budgets), float)[:, None], rates.shape)
-        return bootstrap.interval(
-            bits_for_share(totals, rates / np.maximum(references, 1e-300), share)
-        )
+        shares = rates / np.maximum(references, 1e-300)
+        return bootstrap.interval(bits_for_share(totals, shares, share))
 
 
 class ThroughputTrials(Trials):
@@ -106,7 +94,8 @@ class ThroughputTrials(Trials):
         self._bound_mbps = bound_mbps(bound, design.base.grid)
 
     def rates_and_references(self, budget: Budget) -> tuple[FloatArray, FloatArray]:
-        return self.throughput_mbps[budget], np.full(len(self.placements), self._bound_mbps)
+        throughputs = self.per_drop[budget]["throughput_mbps"]
+        return throughputs, np.full_like(throughputs, self._bound_mbps)
 
 
 def bound_mbps(bound: float, grid: Grid) -> float:

@@ -9,6 +9,7 @@ import pytest
 import fronthaul
 from common.errors import InputError
 from fronthaul.metrics.intervals import Estimate
+from fronthaul.report.plan_page import plan_page
 from fronthaul.results.saved_result import draw_report
 
 
@@ -51,6 +52,12 @@ def test_the_page_holds_its_pictures_and_users_text_stays_text(saved):
     assert f"{saved[0].pooled.rate.peak_mbps.value:.1f} Mbit/s" in page
     assert "&lt;b&gt;plan" in page
     assert "&lt;i&gt;h.npz" in page
+
+
+def test_the_headline_gives_the_peak_rates_interval_before_it_names_the_mean(saved):
+    pooled, note = saved[0].pooled, plan_page(saved[0]).headlines[0].note
+    ends = f"95% interval is {pooled.bits_per_re_low:.0f} to {pooled.bits_per_re_high:.0f} bits"
+    assert note.index(ends) < note.index(f"the mean is {pooled.rate.mean_mbps.value:.1f} Mbit/s")
 
 
 def test_a_plan_without_an_interval_or_a_capacity_is_saved_and_drawn(saved, tmp_path):

@@ -83,6 +83,7 @@ def test_a_gain_within_its_interval_is_undecided_and_says_how_many_drops_would_d
     drops = {"scored_drops": range(48, 96), "scored_placements": 48}
     text = replace(plan, gain=Estimate(2.15, 2.76), **drops).text()
     assert "Undecided" in text
+    assert "cannot be told apart: +2.15 +/- 2.76" in text
     assert "about 156 held-out drops" in text
     assert "no better" not in text
     assert "budget = [4, 4]" in text
@@ -192,6 +193,14 @@ def test_a_drawn_channel_is_scored_on_the_next_drops_over_ideal_links(caplog):
 def test_a_question_without_an_answer_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         fronthaul.plan(**arguments)
+
+
+@pytest.mark.parametrize(("transform", "step"), [("local-mmse", "2 bits"), ("klt", "one width")])
+def test_the_text_names_the_step_that_the_plan_took_under_bfp(plan, transform, step):
+    scenario = fronthaul.load_scenario({"compression": {"codec": "bfp", "transform": transform}})
+    _, bits = ask(scenario, None, 0.9, None, 1.0, None).steps.widened((0,) * 7, 0)
+    assert (bits == 2) == (step == "2 bits")
+    assert f"from a step of {step}" in replace(plan, scenario=scenario).text()
 
 
 def test_a_plan_chooses_bfps_width_and_keeps_its_scaling():
