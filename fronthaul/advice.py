@@ -30,14 +30,8 @@ ESTIMATE_MARGIN = 0.995
 
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = scenario.fixed_budgets, needed_bps(scenario)
-    checks = (
-        scenario.channel_model.warnings,
-        idle_keys,
-        _costly_reports,
-        _short_deadline,
-        blind_start,
-    )
-    warnings = [warning for check in checks for warning in check(scenario)]
+    warnings = [*scenario.channel_model.warnings(scenario), *idle_keys(scenario)]
+    warnings += [*_costly_reports(scenario), *_short_deadline(scenario), *blind_start(scenario)]
     warnings += filter(None, [scenario.grid.width_warning])
     if budgets is None or needs_bps is None:
         return warnings
@@ -62,20 +56,10 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
         )
     spent = summary["payload_bits_per_re"]
     warnings += overspending(spent, summary.get("allocated_bits_per_re", spent), "The codec")
-    warnings += _starvation_in_a_run(summary)
-    faults = list(_host_faults(summary["links"], frames))
-    if summary["clock"] == "realtime" and any(
-        one.get("missed_by_host") for one in summary["links"]
-    ):
-        faults[0] += f" {TOO_SLOW_ADVICE}"
-    return [*faults, *warnings]
-
-
-def _starvation_in_a_run(summary: dict[str, Any]) -> Iterator[str]:
     starved, by_air = (summary.get(f"{kind}starved_share", 0) for kind in ("", "unquantized_"))
-    links = summary["links"]
-    missing = 1 - sum(link["on_time"] for link in links) / max(summary["frames"] * len(links), 1)
-    return starvation(starved, by_air, summary.get("objective"), missing)
+    missing = 1 - sum(link["on_time"] for link in summary["links"]) / max(frames, 1)
+    warnings += starvation(starved, by_air, summary.get("objective"), missing)
+    return [*_host_faults(summary["links"], frames, summary["clock"]), *warnings]
 
 
 def starvation(
@@ -138,16 +122,18 @@ def blind_start(scenario: Scenario) -> Iterator[str]:
         )
 
 
-def _host_faults(links: list[dict[str, Any]], frames: int) -> Iterator[str]:
+def _host_faults(links: list[dict[str, Any]], frames: int, clock: str) -> Iterator[str]:
     def having(field: str) -> str:
         return ", ".join(f"RU {link['ru']}" for link in links if link.get(field))
 
     if missed := sum(link.get("missed_by_host", 0) for link in links):
         harm = "spoiled" if missed > SPOILED_SHARE * frames else "disturbed"
+        advice = f" {TOO_SLOW_ADVICE}" if clock == "realtime" else ""
         yield (
             f"A host {harm} this run: {missed} of the links' {frames} frames, from "
             f"{having('missed_by_host')}, were late or lost because a process or the real network "
             "stopped or was too slow. That lowers the GMI, and is not the emulated links' doing."
+            f"{advice}"
         )
     if rus := having("fresh_starts"):
         yield f"{rus} left and started afresh, so the results are not those of an unbroken run."

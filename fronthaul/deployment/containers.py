@@ -25,14 +25,13 @@ from common.protocol.curve_keys import CU_NAME, make_keys, ru_name
 from fronthaul.deployment.compose_file import CU_ADDRESS, KEY_VOLUMES, PROJECT
 from fronthaul.deployment.privileges import act_for
 
+if TYPE_CHECKING:
+    from common.scenario.model import Scenario
+
 log = logging.getLogger(__name__)
 
 POLL_S = 0.05
 REMINDER_S = 10.0
-if TYPE_CHECKING:
-    from common.scenario.model import Scenario
-
-
 LINGER_S = 1.0
 """An RU outlives the CU by this, so that Compose shows the CU's last lines before it aborts."""
 

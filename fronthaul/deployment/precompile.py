@@ -14,6 +14,7 @@ MODULES = (
     "fronthaul.web.server",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
+    "matplotlib.backends.backend_svg",
 )
 
 if __name__ == "__main__":

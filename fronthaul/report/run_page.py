@@ -1,7 +1,6 @@
 """A run's page. Its numbers come from the tables, since a killed run's summary is out of date."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from common.errors import InputError
 from cu_node.scoring.fairness import STARVED_BITS
@@ -22,7 +21,7 @@ from fronthaul.wording import counted, describe_event, describe_scenario
 
 def run_page(run: SavedRun) -> Page:
     try:
-        return _page(run, run.summary)
+        return _page(run)
     except IndexError as error:
         raise InputError(
             "The run's tables do not fit the scenario in its summary.json. "
@@ -30,17 +29,16 @@ def run_page(run: SavedRun) -> Page:
         ) from error
 
 
-def _page(run: SavedRun, summary: dict[str, Any]) -> Page:
-    scenario, complete = run.scenario, summary.get("status") == "complete"
+def _page(run: SavedRun) -> Page:
+    scenario, summary = run.scenario, run.summary
     lead = (
         f"{describe_scenario(scenario)} {method_look(scenario.compression).label}, "
         f"{counted(run.count, 'frame')} of {1e3 * run.frame_s:g} ms "
         f"on the {scenario.run.clock} clock."
     )
     notices = warnings_about(summary)
-    if not complete or run.count < (
-        summary["frames"] if scenario.run.until_stopped else scenario.frames
-    ):
+    expected = summary["frames"] if scenario.run.until_stopped else scenario.frames
+    if summary.get("status") != "complete" or run.count < expected:
         of_all = "" if scenario.endless else f" of {scenario.frames}"
         notices.insert(0, f"This run is incomplete: it holds {run.count}{of_all} frames.")
     sources = listings(scenario, summary.get("versions", {}))
@@ -49,10 +47,12 @@ def _page(run: SavedRun, summary: dict[str, Any]) -> Page:
     links = read_links(run)
     air = [*user_pictures(run), *allocation_pictures(run)]
     over_time = [timeline_picture(run, links), links_picture(run, links)]
-    over_time = [*over_time[:: -1 if named_links(run) else 1], fates_picture(run, links)]
+    if named_links(run):
+        over_time.reverse()
+    over_time.append(fates_picture(run, links))
     stressed = scenario.events or scenario.fronthaul.rate_mbps or links.fates[1:].any()
     pictures = [*over_time, *air] if stressed else [*air, *over_time]
-    headlines = list(_headlines(run, links, summary))
+    headlines = list(_headlines(run, links))
     tables = list(_tables(run, links))
     if scenario.coded:
         blocks = read_blocks(run)
@@ -62,18 +62,15 @@ def _page(run: SavedRun, summary: dict[str, Any]) -> Page:
     return Page(lead, notices, headlines, pictures, tables, sources)
 
 
-def _headlines(run: SavedRun, links: Links, summary: dict[str, Any]) -> Iterator[Headline]:
-    error = summary.get("sum_gmi_stderr")
+def _headlines(run: SavedRun, links: Links) -> Iterator[Headline]:
+    summary = run.summary
     gmi, net, ccmi, bound = (
         run.frames[name].mean() for name in ("sum_gmi", "sum_gmi_net", "sum_ccmi", "upper_bound")
     )
-    yield Headline(
-        "Sum GMI",
-        f"{gmi:.2f}",
-        "bits/symbol"
-        + ("" if error is None else f"; standard error {error:.2f}")
-        + f"; {net:.2f} net of pilots" * bool(net < gmi),
-    )
+    error = summary.get("sum_gmi_stderr")
+    spread = "" if error is None else f"; standard error {error:.2f}"
+    of_pilots = f"; {net:.2f} net of pilots" if net < gmi else ""
+    yield Headline("Sum GMI", f"{gmi:.2f}", f"bits/symbol{spread}{of_pilots}")
     yield Headline("Sum CCMI", f"{ccmi:.2f}", "bits/symbol, as the receiver predicts")
     reached = f"; {gmi / bound:.1%} reached" if bound else ""
     yield Headline("Unquantized bound", f"{bound:.2f}", f"bits/symbol{reached}")
@@ -81,7 +78,7 @@ def _headlines(run: SavedRun, links: Links, summary: dict[str, Any]) -> Iterator
         yield Headline(
             "Users' geometric mean",
             f"{summary['geometric_mean_gmi']:.2f}",
-            f"bits/symbol; 5th percentile {summary['user_p5_gmi']:.2f}; "
+            f"bits/symbol; 5th percentile {summary['user_p5_gmi']:z.2f}; "
             f"{summary['starved_share']:.1%} under {STARVED_BITS} bit",
         )
     payload, wire = (_per_re(run, each.sum()) for each in (links.payload_bytes, links.wire_bytes))

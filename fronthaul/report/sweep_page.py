@@ -20,13 +20,12 @@ def sweep_page(sweep: SweepTable) -> Page:
     tables = [TextTable("Points", header, [_cells(row, columns) for row in sweep.rows])]
     if failed:
         tables.append(TextTable("Points that failed", ("Point", "Cause"), failed))
+    lead = f"{counted(len(sweep.rows), 'point')}, varying {', '.join(sweep.keys)}."
+    lead += " Intervals are 95%, over placements of the users."
     return Page(
-        f"{counted(len(sweep.rows), 'point')}, varying {', '.join(sweep.keys)}. "
-        "Intervals are 95%, over placements of the users."
-        + f" Differences are paired drop by drop, from {baseline}."
-        * bool(baseline),
+        " ".join([lead, *sweep.difference_notes()]),
         list(_notices(sweep, len(measured), len(failed))),
-        _headlines(measured, columns[0].title) if measured else [],
+        list(_headlines(measured, columns[0].title)) if measured else [],
         list(_pictures(measured, columns[0].title, baseline)) if measured else [],
         tables,
         listings(sweep.scenario, sweep.versions),
@@ -42,8 +41,8 @@ def _pictures(rows: list[SweepRow], rate_name: str, baseline: str) -> Iterator[P
         yield main_picture(shares, "Share of the bound", "%", "share", caption)
     if baseline:
         caption = (
-            f"From {baseline}, paired drop by drop. A 95% interval that excludes zero shows a "
-            "difference that the choice of drops cannot explain."
+            f"{rate_name}, minus that of {baseline}, paired drop by drop. A 95% interval that "
+            "excludes zero shows a difference that the choice of drops cannot explain."
         )
         zero = {"difference": 0.0, "difference_ci95": 0.0}
         rows = [
@@ -70,14 +69,11 @@ def _notices(sweep: SweepTable, measured: int, failed: int) -> Iterator[str]:
         )
 
 
-def _headlines(rows: list[SweepRow], rate_name: str) -> list[Headline]:
-    ranked, name = sorted(rows, key=lambda row: row["rate"]), rate_name.replace("S", "s", 1)
-    return [
-        Headline(
-            f"{end} {name}", f"{row['rate']:.2f}", f"bits/symbol, at {describe_point(row.values)}"
-        )
-        for end, row in (("Highest", ranked[-1]), ("Lowest", ranked[0]))
-    ]
+def _headlines(rows: list[SweepRow], rate_name: str) -> Iterator[Headline]:
+    ranked, name = sorted(rows, key=lambda row: row["rate"]), rate_name[0].lower() + rate_name[1:]
+    for end, row in (("Highest", ranked[-1]), ("Lowest", ranked[0])):
+        note = f"bits/symbol, at {describe_point(row.values)}"
+        yield Headline(f"{end} {name}", f"{row['rate']:.2f}", note)
 
 
 def _cells(row: SweepRow, columns: list[Column]) -> list[str]:

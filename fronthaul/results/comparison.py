@@ -29,20 +29,13 @@ from fronthaul.results.folders import (
     fields_of,
     head_text,
     open_head,
+    rows_csv,
     scenario_text,
 )
 from fronthaul.results.released_comparison import read_without_head
 from fronthaul.results.saved_result import SavedResult
 from fronthaul.wording import aligned, counted
 
-_FIGURES = ("payload_bits_per_re", "wire_bits_per_re", "sum_gmi")
-_LATER_FIGURES = (
-    "links_bits_per_re",
-    "downlink_bits_per_re",
-    "geometric_mean_gmi",
-    "user_p5_gmi",
-    "starved_share",
-)
 _DECIMALS = 4
 MOST_FAILURES_NAMED = 5
 
@@ -58,9 +51,8 @@ class Need:
 
     @property
     def interval(self) -> Interval:
-        return Interval(
-            self.wire_bits_per_re, self.wire_bits_per_re_low, self.wire_bits_per_re_high
-        )
+        ends = self.wire_bits_per_re_low, self.wire_bits_per_re_high
+        return Interval(self.wire_bits_per_re, *ends)
 
 
 @dataclass(frozen=True)
@@ -142,7 +134,8 @@ class Comparison(SavedResult):
         ours = [one for one in self.methods if not (one.deployed or one.added)]
         theirs = [one for one in self.methods if one.deployed]
         sides = [("O-RAN's best", theirs, False)]
-        sides += [("The same, payload only", theirs, True)] * bool(self.placement_drops)
+        if self.placement_drops:
+            sides.append(("The same, payload only", theirs, True))
         sides += [("Yours", [one], False) for one in self.methods if one.added]
         found, our_best = [], {share: self._best(ours, share) for share in SHARES}
         for share, (side, methods, payload) in product(SHARES, sides):
@@ -160,58 +153,37 @@ class Comparison(SavedResult):
             return cls(**read_without_head(folder), folder=folder)
         with open_head(folder / "comparison.json", cls.kind) as head:
             found = TypeAdapter(cls).validate_python(head | {"folder": folder})
-            lists = [
-                one for point in found.points if point.totals for one in vars(point.totals).values()
-            ]
+            totals = [point.totals for point in found.points if point.totals]
+            lists = [values for one in totals for values in vars(one).values()]
             if {*map(len, lists), len(found.placement_references)} != {len(found.placement_drops)}:
                 raise ValueError("it lacks a placement")
         return found
 
     def files(self) -> dict[str, str | bytes]:
-        points = self.table()
-        ends = ("wire_bits_per_re_low", "wire_bits_per_re_high")
-        needs: list[tuple[object, ...]] = [
-            ("method", "share", "wire_bits_per_re", "setting", *ends)
-        ]
-        needs += [
-            (
-                method.name,
-                share,
-                need.wire_bits_per_re,
-                in_words(need.enough.keys),
-                *(getattr(need, end) for end in ends),
-            )
-            for method, share in product(self.methods, SHARES)
-            if (need := self.need(method.name, share))
-        ]
-        ratios: list[tuple[object, ...]] = [
-            ("share", "side", "method", "ours", "ratio", "low", "high")
-        ]
-        ratios += [
-            (one.share, one.side, one.label, one.ours, *astuple(one.times)) for one in self.ratios()
-        ]
+        bits = "wire_bits_per_re"
+        needs: list[list[object]] = []
+        needs.append(["method", "share", bits, "setting", f"{bits}_low", f"{bits}_high"])
+        for method, share in product(self.methods, SHARES):
+            if need := self.need(method.name, share):
+                value, low, high = astuple(need.interval)
+                needs.append([method.name, share, value, in_words(need.enough.keys), low, high])
+        ratios: list[list[object]] = [["share", "side", "method", "ours", "ratio", "low", "high"]]
+        for one in self.ratios():
+            ratios.append([one.share, one.side, one.label, one.ours, *astuple(one.times)])
         return {
             "scenario.toml": scenario_text(self.scenario),
             "comparison.json": head_text(fields_of(self)),
-            "points.csv": csv_text([points[0], *(row.values() for row in points)], _DECIMALS),
+            "points.csv": rows_csv(self.table(), _DECIMALS),
             "ratios.csv": csv_text(ratios, _DECIMALS),
             "needs.csv": csv_text(needs, _DECIMALS),
         }
 
     def table(self) -> list[dict[str, Any]]:
         """The rows of points.csv."""
-        return [
-            {"method": one.method, "setting": in_words(one.keys)}
-            | {name: getattr(one, name) for name in _FIGURES}
-            | {"share": one.share.value, "share_ci95": one.share.ci95}
-            | {name: getattr(one, name) for name in _LATER_FIGURES}
-            for one in sorted(self.points, key=lambda one: (one.method, one.cost))
-        ]
+        return [one.row() for one in sorted(self.points, key=lambda one: (one.method, one.cost))]
 
     def text(self) -> str:
-        parts = []
-        for title, rows in self.tables().items():
-            parts += [f"{title}:", aligned(rows)]
+        parts = [f"{title}:\n\n{aligned(rows)}" for title, rows in self.tables().items()]
         return "\n\n".join([*parts, *self.notes(), *self.warnings()])
 
     def tables(self) -> dict[str, list[list[str]]]:
@@ -231,13 +203,11 @@ class Comparison(SavedResult):
         ]
 
     def needs_table(self) -> list[list[str]]:
-        """With its header."""
         rows = [["Method", *(f"{share:.0%}" for share in SHARES)]]
         for method in self.methods:
             needs = (self.need(method.name, share) for share in SHARES)
-            rows.append(
-                [method.label, *(f"{one.interval:.0f}" if one else "not reached" for one in needs)]
-            )
+            cells = (f"{one.interval:.0f}" if one else "not reached" for one in needs)
+            rows.append([method.label, *cells])
         return rows
 
     def settings_table(self, share: float) -> list[list[str]]:
@@ -247,7 +217,7 @@ class Comparison(SavedResult):
             "payload_bits_per_re": ("Payload", ".0f"),
             "downlink_bits_per_re": ("Downlink", ".1f"),
             "geometric_mean_gmi": ("Geo. mean", ".2f"),
-            "user_p5_gmi": ("5th pct.", ".2f"),
+            "user_p5_gmi": ("5th pct.", "z.2f"),
             "starved_share": ("Starved", ".1%"),
         }
         rows = [["Method", "Setting", "Share", *(title for title, _ in columns.values())]]
@@ -256,9 +226,8 @@ class Comparison(SavedResult):
                 point = need.enough
                 cells = ((getattr(point, name), form) for name, (_, form) in columns.items())
                 figures = ("-" if value is None else format(value, form) for value, form in cells)
-                rows.append(
-                    [method.label, in_words(point.keys), f"{point.share.value:.1%}", *figures]
-                )
+                reached = f"{point.share.value:.1%}"
+                rows.append([method.label, in_words(point.keys), reached, *figures])
         return rows
 
     def notes(self) -> list[str]:
@@ -279,8 +248,8 @@ class Comparison(SavedResult):
         if self.best_ru_bound is not None:
             notes += [
                 "O-RAN's methods are emulated, and send our channel reports. Real equipment can "
-                "do without those, "
-                'so "payload only" charges O-RAN nothing else, while ours pays in full.',
+                'do without those, so "payload only" charges O-RAN nothing else, while ours pays '
+                "in full.",
                 f"Decoding each user at its best RU, without joint reception, keeps at most "
                 f"{self.best_ru_bound / (self.upper_bound or 1):.1%} of the unquantized bound, and "
                 f"sends only {self.best_ru_bound * self.scenario.grid.data_share:.0f} bits per RE.",

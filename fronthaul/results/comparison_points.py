@@ -57,6 +57,16 @@ class Measured:
         """The bits per RE that the fronthaul must carry."""
         return self.links_bits_per_re or self.wire_bits_per_re
 
+    def row(self) -> dict[str, object]:
+        """Of points.csv, which has the fields in their order."""
+        row: dict[str, object] = {"method": self.method, "setting": in_words(self.keys)}
+        for name, value in vars(self).items():
+            if isinstance(value, Estimate):
+                row |= {name: value.value, f"{name}_ci95": value.ci95}
+            elif name not in ("keys", "totals"):
+                row[name] = value
+        return row
+
 
 @dataclass(frozen=True)
 class FailedSetting:

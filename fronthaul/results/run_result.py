@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     import pandas
 
 
-_MOST_SPANS, _MOST_USERS_SHOWN = 400, 32
-_MOST_LINKS_SHOWN = 24
+_MOST_SPANS = 400
+_MOST_USERS_SHOWN, _MOST_LINKS_SHOWN = 32, 24
 
 
 @dataclass(frozen=True)
@@ -206,15 +206,11 @@ def summary_text(summary: dict[str, Any], *, verbose: bool = False) -> str:
 
 def user_rows(users: Iterable[Mapping[str, float]]) -> list[list[str]]:
     """With a header. users: as in the summary of a run with a code."""
-    forms = {
-        "user": ".0f",
-        "mcs": ".1f",
-        "block_errors": ",.0f",
-        "bler": ".1%",
-        "throughput_mbps": ".3f",
-    }
-    rows = ([format(user[name], form) for name, form in forms.items()] for user in users)
-    return [["User", "Mean MCS", "Block errors", "BLER", "Mbit/s"], *rows]
+    rows = [["User", "Mean MCS", "Block errors", "BLER", "Mbit/s"]]
+    for one in users:
+        blocks = f"{one['mcs']:.1f}", f"{one['block_errors']:,.0f}", f"{one['bler']:.1%}"
+        rows.append([f"{one['user']:.0f}", *blocks, f"{one['throughput_mbps']:.3f}"])
+    return rows
 
 
 def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:

@@ -128,13 +128,13 @@ def saved_with_report(work: Callable[[], SomeResult], out: str | Path | None) ->
 
 def draw_report(folder: str | Path, *, again: bool = True) -> Path:
     """Draw report.html and figures/ in a results folder. Unless `again`, keep a current report."""
-    name = _kind_of(folder := Path(folder))
-    report, marker = folder / "report.html", folder / RESULT_KINDS[name].marker
-    if not again and report.exists() and report.stat().st_mtime_ns >= marker.stat().st_mtime_ns:
+    folder = Path(folder)
+    name = _kind_of(folder)
+    kind, report = RESULT_KINDS[name], folder / "report.html"
+    measured_ns = (folder / kind.marker).stat().st_mtime_ns
+    if not again and report.exists() and report.stat().st_mtime_ns >= measured_ns:
         return report
-    page = resolve_name(RESULT_KINDS[name].page)(
-        resolve_name(RESULT_KINDS[name].result).read_report_input(folder)
-    )
+    page = resolve_name(kind.page)(resolve_name(kind.result).read_report_input(folder))
     return Path(page.write(folder, f"{name.capitalize()} {folder.resolve().name}"))
 
 

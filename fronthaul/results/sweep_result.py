@@ -97,9 +97,8 @@ class SweepResult(SavedResult):
     def user_p5_gmi(self) -> FloatArray:
         """The 5th percentile over every user of every frame."""
         known = (gmi[np.isfinite(gmi)] for gmi in self.gmi)
-        return np.array(
-            [np.percentile(gmi, EDGE_PERCENTILE) if len(gmi) else np.nan for gmi in known]
-        )
+        edges = [np.percentile(gmi, EDGE_PERCENTILE) if len(gmi) else np.nan for gmi in known]
+        return np.array(edges)
 
     @property
     def user_p5_mbps(self) -> FloatArray:
@@ -254,9 +253,8 @@ class SweepResult(SavedResult):
         for at, (point, scenario) in enumerate(zip(self.points, self.scenarios, strict=True)):
             values = {key: as_setting(point.get(key, "")) for key in varied}
             figures = {name: column[at].item() for name, column in columns.items()}
-            rows.append(
-                SweepRow(at, values, figures, self.failures.get(at, ""), scenario.compression)
-            )
+            error = self.failures.get(at, "")
+            rows.append(SweepRow(at, values, figures, error, scenario.compression))
         return SweepTable(self.base or self.scenarios[0], self._complete, rows, self.versions)
 
     @property
@@ -274,10 +272,8 @@ class SweepResult(SavedResult):
 
     def _finished_drops(self) -> Iterator[FinishedDrops]:
         for point, drop in np.argwhere(np.isfinite(self.per_drop["sum_gmi"])).tolist():
-            frames, users = (
-                self.scenarios[point].run.frames_per_drop,
-                self.scenarios[point].deployment.users,
-            )
+            frames = self.scenarios[point].run.frames_per_drop
+            users = self.scenarios[point].deployment.users
             figures = np.array([[self.per_drop[name][point, drop]] for name in FIGURES])
             gmi = self.gmi[point, drop * frames : (drop + 1) * frames, :users]
             mbps = self.user_mbps[point][drop, None] if point in self.user_mbps else None

@@ -28,7 +28,7 @@ _LINK_COLUMNS = [
     Column("sent_bits_per_re", ".1f", "Sent", "Sent (bits/RE)"),
     Column("on_time_share", ".1%", "On time", "On time"),
 ]
-FAIRNESS_COLUMNS = [
+_FAIRNESS_COLUMNS = [
     Column("geometric_mean_gmi", ".2f", "Geo. mean", "Users' geometric mean"),
     Column("user_p5_gmi", "z.2f", "5th pct.", "Users' 5th percentile"),
     Column("starved_share", ".1%", "Starved", f"Users under {STARVED_BITS} bit"),
@@ -40,18 +40,14 @@ _CODED_COLUMNS = [
     Column("bler", ".1%", "BLER", "BLER"),
 ]
 
-
 _SHOWN = {
-    *(column.figure for column in _LINK_COLUMNS + FAIRNESS_COLUMNS + _CODED_COLUMNS),
-    *(
-        f"{name}{end}"
-        for name in ("sum_gmi", "sum_gmi_net", "share", "difference")
-        for end in ("", "_ci95")
-    ),
-    *("upper_bound", "upper_bound_net", "throughput_mbps_ci95"),
-    *("drops", "placements", "stale_share", "baseline", "best_ru_bound"),
+    *(column.figure for column in _LINK_COLUMNS + _FAIRNESS_COLUMNS + _CODED_COLUMNS),
+    *("sum_gmi", "sum_gmi_net", "upper_bound", "upper_bound_net", "share", "difference"),
+    *("drops", "placements", "stale_share", "baseline"),
 }
-"""The columns that are read back. A user may have added others."""
+"""The columns that are read back, with their intervals. A user may have added others."""
+_SHOWN |= {f"{name}_ci95" for name in _SHOWN}
+_MOST_POINTS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -103,20 +99,19 @@ class SweepTable:
     @property
     def columns(self) -> list[Column]:
         """Rates are net of pilots, which changes nothing at a point that sends none."""
-        net, of_pilots = self.has_pilots, " net of pilots" * self.has_pilots
+        if self.has_pilots:
+            rate = Column("sum_gmi_net", ".2f", "Net sum GMI", "Sum GMI net of pilots")
+            bound = Column("upper_bound_net", ".2f", "Net bound", "Bound net of pilots")
+        else:
+            rate = Column("sum_gmi_net", ".2f", "Sum GMI", "Sum GMI")
+            bound = Column("upper_bound_net", ".2f", "Bound", "Bound")
+        columns = [rate, bound, Column("share", ".1%", "Of the bound", "Share of the bound")]
+        if self.baseline:
+            columns.append(Column("difference", "+.2f", "Difference", "Paired difference"))
+        if any(math.isfinite(row["starved_share"]) for row in self.rows):
+            columns += _FAIRNESS_COLUMNS
         coded = any(math.isfinite(row["throughput_mbps"]) for row in self.rows)
-        return [
-            Column(
-                "sum_gmi_net", ".2f", "Net sum GMI" if net else "Sum GMI", f"Sum GMI{of_pilots}"
-            ),
-            Column("upper_bound_net", ".2f", "Net bound" if net else "Bound", f"Bound{of_pilots}"),
-            Column("share", ".1%", "Of the bound", "Share of the bound"),
-            *[Column("difference", "+.2f", "Difference", "Paired difference")]
-            * bool(self.baseline),
-            *FAIRNESS_COLUMNS * any(math.isfinite(row["starved_share"]) for row in self.rows),
-            *_LINK_COLUMNS,
-            *_CODED_COLUMNS * coded,
-        ]
+        return columns + _LINK_COLUMNS + (_CODED_COLUMNS if coded else [])
 
     @property
     def baseline(self) -> str:
@@ -127,6 +122,17 @@ class SweepTable:
         shared = {k: v for k, v in firsts[0].items() if all(one[k] == v for one in firsts)}
         return describe_point(shared) + " at the same values of the other keys" * (len(firsts) > 1)
 
+    def difference_notes(self) -> list[str]:
+        notes = [f"Differences are paired drop by drop, from {self.baseline}."]
+        if tied := [row for row in self.rows if abs(row["difference"]) <= row["difference_ci95"]]:
+            named = "; ".join(describe_point(row.values) for row in tied[:_MOST_POINTS_NAMED])
+            more = len(tied) - _MOST_POINTS_NAMED
+            notes.append(
+                "Where a difference's interval includes zero, the two points cannot be told "
+                f"apart. That is so at {named}{f'; and {more} more' if more > 0 else ''}."
+            )
+        return notes if self.baseline else []
+
     def text(self) -> str:
         columns = self.columns
         rows = [[*self.keys, *(column.short_title for column in columns)]]
@@ -134,15 +140,15 @@ class SweepTable:
             failed = ["failed", *[""] * (len(columns) - 1)]
             cells = failed if row.error else [row.cell(column) or "-" for column in columns]
             rows.append([*row.values.values(), *cells])
-        return (
-            f"{aligned(rows)}\n\nRates are bits per symbol{', net of pilots' * self.has_pilots}, "
-            "+/- 95% over placements of the users.\n"
-            + f"Differences are paired drop by drop, from {self.baseline}.\n"
-            * bool(self.baseline)
-            + "The geometric mean and the 5th percentile are of the users' GMI, and a starved user "
-            f"has under {STARVED_BITS} bit.\n"
-            "Payload and Wire are the bits per RE that arrived. Sent also counts lost frames."
-        )
+        notes = [
+            f"Rates are bits per symbol{', net of pilots' * self.has_pilots}, "
+            "+/- 95% over placements of the users.",
+            *self.difference_notes(),
+            "The geometric mean and the 5th percentile are of the users' GMI, and a starved user "
+            f"has under {STARVED_BITS} bit.",
+            "Payload and Wire are the bits per RE that arrived. Sent also counts lost frames.",
+        ]
+        return "\n".join([aligned(rows), "", *notes])
 
 
 def _read_row(number: int, cells: dict[str, str], scenario: Scenario, keys: list[str]) -> SweepRow:
@@ -163,7 +169,5 @@ def _read_row(number: int, cells: dict[str, str], scenario: Scenario, keys: list
     stated = scenario.compression.model_dump()
     for name in [name for name in stated if values.get(f"compression.{name}")]:
         stated[name] = parse_value(values[f"compression.{name}"])
-    compression = {name: value for name, value in stated.items() if value != "none"}
-    return SweepRow(
-        number, values, derived | figures, error, Compression.model_validate(compression)
-    )
+    compression = Compression.model_validate({k: v for k, v in stated.items() if v != "none"})
+    return SweepRow(number, values, derived | figures, error, compression)

@@ -92,10 +92,9 @@ class History:
         return {
             "frame": last.frame,
             "time_s": _number(end_s),
-            **{
-                name: _number(figures[name])
-                for name in ("sum_gmi", "upper_bound", "throughput_mbps")
-            },
+            "sum_gmi": _number(figures["sum_gmi"]),
+            "upper_bound": _number(figures["upper_bound"]),
+            "throughput_mbps": _number(figures["throughput_mbps"]),
             "pipe_mbps": _number(pipe.mean_capacity_bps(*_nonempty(sent_s, span_s)) / 1e6),
             "links": [self._link(view, timelines[view.ru], span_s) for view in self._totals.views],
         }
@@ -107,13 +106,12 @@ class History:
         before_bytes, since_s = self._carried[view.ru]
         start_s, end_s = _nonempty((since_s, view.carried_until_s), span_s)
         self._carried[view.ru] = view.carried_bytes, max(end_s, since_s)
+        latency_s = recent.latency_s / recent.arrivals if recent.arrivals else math.nan
         return {
             "mbps": _number(8e-6 * (view.carried_bytes - before_bytes) / (end_s - start_s)),
             "capacity_mbps": _number(timeline.mean_capacity_bps(start_s, end_s) / 1e6),
             "queued_kb": _number(view.queued_bytes / 1e3) if view.alive else None,
-            "latency_ms": _number(1e3 * recent.latency_s / recent.arrivals)
-            if recent.arrivals
-            else None,
+            "latency_ms": _number(1e3 * latency_s),
             "bits_per_re": _number(self._all.per_re(self._payload_bytes[view.ru])),
             "missed": self._all.frames - self._used[view.ru],
             "fates": list(whole.counts(self._totals.frames).values()),

@@ -62,17 +62,16 @@ class PageServer:
         self._host, self._port = _LOOPBACK_FOR.get(host, host), listener.getsockname()[1]
         self._token, self._routes = secrets.token_urlsafe(24), Routes(name, controls)
         app = Guard(Router(self._routes.table), self._token, set(FILES))
-        self._server = uvicorn.Server(
-            uvicorn.Config(
-                app,
-                lifespan="off",
-                ws="none",
-                proxy_headers=False,
-                log_config=None,
-                log_level="critical",
-                timeout_graceful_shutdown=1,
-            )
+        config = uvicorn.Config(
+            app,
+            lifespan="off",
+            ws="none",
+            proxy_headers=False,
+            log_config=None,
+            log_level="critical",
+            timeout_graceful_shutdown=1,
         )
+        self._server = uvicorn.Server(config)
         self._thread = threading.Thread(target=self._server.run, args=([listener],), daemon=True)
         self._thread.start()
         shown = f"[{self._host}]" if ":" in self._host else self._host

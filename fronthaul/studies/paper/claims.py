@@ -40,6 +40,7 @@ ENOUGH_DROPS = 100
 CLAIM_TITLES = ("Figure", "Stated", *(setting.title.capitalize() for setting in SETTINGS))
 NOTES = (
     "Rates are bits per symbol and budgets bits per RE. Brackets hold 95% intervals over drops.",
+    "Where the interval of a gain or a lead includes 0, the methods cannot be told apart.",
     "P1 is one pipe that all RUs share, and P2 a link for each.",
     "A row marked active has the active receiver in place of the stacked one.",
     "The paper's setting is our reading of what the paper leaves open, not the authors' word.",
@@ -83,9 +84,8 @@ class PaperResult(SweepResult):
         ours = [setting.name + end for setting in SETTINGS for end in ("", "_low", "_high")]
         rows: list[list[object]] = [["figure", "stated", *ours]]
         for claim in self.claims:
-            rows.append(
-                [claim.figure, claim.stated, *(x for one in claim.ours for x in astuple(one))]
-            )
+            numbers = (number for one in claim.ours for number in astuple(one))
+            rows.append([claim.figure, claim.stated, *numbers])
         np.save(buffer := io.BytesIO(), self.changes)
         return {"table.csv": csv_text(rows, decimals=4), CHANGES: buffer.getvalue()}
 

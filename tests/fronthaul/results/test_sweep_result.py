@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import fronthaul
-from fronthaul.results.sweep_result import baselines_of, paired_difference
-from tests.in_memory import SMALL
+from fronthaul.results.sweep_result import SweepResult, baselines_of, paired_difference
+from tests.in_memory import SMALL, small
 
 
 @pytest.mark.parametrize(
@@ -34,3 +34,16 @@ def test_the_difference_has_the_paired_t_tests_interval():
     )
     assert difference.ci95 < result.sum_gmi_ci95[1]
     assert result.shares[0].value == pytest.approx(result.sum_gmi[0] / result.upper_bound[0])
+
+
+def test_only_points_whose_difference_may_be_zero_are_said_not_to_be_told_apart():
+    """With two drops, an interval reaches 12.7 times half their distance to each side."""
+    points = [{"compression.allocator": name} for name in ("rmwf", "rwf", "equal-bit")]
+    result = SweepResult.empty(points, [small(run__drops=2)] * 3)
+    for figure in ("sum_gmi", "sum_gmi_net"):
+        result.per_drop[figure][:] = [[10, 20], [8.9, 19.1], [8.95, 19.05]]
+    note = "cannot be told apart. That is so at compression.allocator=rwf."
+    assert note in result.text()
+    assert note in result._repr_html_()
+    result.per_drop["sum_gmi_net"][1] = [5, 15]
+    assert "told apart" not in result.text()
