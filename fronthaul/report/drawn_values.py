@@ -92,7 +92,7 @@ def _marks(artist: Artist) -> Iterator[Mark]:
         for (x, y), value in zip(places, np.broadcast_to(values, len(places)), strict=True):
             yield Mark("point", float(x), float(y), value=float(value))
     elif isinstance(artist, Rectangle):
-        yield Mark("box", *artist.get_bbox().extents.tolist())
+        yield Mark("box", *map(float, artist.get_bbox().extents))
     elif isinstance(artist, StepPatch):
         heights, edges, baseline = artist.get_data()
         bottoms = np.broadcast_to(nan if baseline is None else baseline, len(heights))

@@ -177,8 +177,8 @@ class Plan(SavedResult):
         for name, (budget, rates) in self._answers().items():
             bits = [budget] if isinstance(budget, int) else [sum(budget), *budget]
             for at, (link_bits, rate) in enumerate(zip(bits, rates, strict=True)):
-                row = {"answer": name, "link": at - 1 if at else "all", "bits_per_re": link_bits}
-                row["payload_mbps"] = rate.payload_mbps
+                row: dict[str, Any] = {"answer": name, "link": at - 1 if at else "all"}
+                row |= {"bits_per_re": link_bits, "payload_mbps": rate.payload_mbps}
                 row["peak_wire_mbps"], row["peak_wire_mbps_ci95"] = astuple(rate.peak_mbps)
                 row["mean_wire_mbps"], row["mean_wire_mbps_ci95"] = astuple(rate.mean_mbps)
                 rows.append(row)
