@@ -45,6 +45,13 @@ def test_each_kind_of_mark_gives_its_own_numbers():
     ]
 
 
+def test_a_heat_maps_cells_run_from_left_to_right():
+    figure = Figure()
+    figure.subplots().imshow([[7, 8]], extent=(1, 5, 1, 0))
+    cells = [(row["x"], row["x_end"], row["value"]) for row in rows_of(values_csv(figure))]
+    assert cells == [("1.0", "3.0", "7.0"), ("3.0", "5.0", "8.0")]
+
+
 def test_a_mark_that_spans_its_panel_or_lies_sideways_keeps_to_the_axes_units():
     figure = Figure()
     axes, beside = figure.subplots(1, 2, sharey=True)

@@ -1,6 +1,8 @@
 import csv
+import json
 from dataclasses import astuple, replace
 from importlib import import_module
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -150,6 +152,46 @@ def test_the_text_says_what_the_interval_allows(factor, verdict):
     assert verdict in found.text()
     assert found.warnings() == []
     assert "With only 3 placements" in made_up(np.random.default_rng(2), factor, 3).text()
+
+
+def test_the_tables_and_files_hold_the_needs_and_ratios_of_a_closed_form():
+    """With gaps of exp(-bits / 50) and exp(-bits / 100), 90% takes 50 ln 10 and 100 ln 10 bits."""
+    alike = SimpleNamespace(uniform=lambda low, high, count: np.ones(count))
+    found = made_up(alike, 2)
+    needs, ratios, measured = (
+        list(csv.reader(found.files()[f"{name}.csv"].splitlines()))
+        for name in ("needs", "ratios", "points")
+    )
+    assert needs[1] == ["ours", "0.9", "115.1293", "a budget of 150", "115.1293", "115.1293"]
+    assert ratios[1] == ["0.9", "O-RAN's best", "Theirs", "Ours", "2.0", "2.0", "2.0"]
+    assert measured[1][:7] == ["ours", "a budget of 50", "40", "50", "0.6321", "0.6321", "0"]
+    assert measured[0][2:7] == [
+        "payload_bits_per_re", "wire_bits_per_re", "sum_gmi", "share", "share_ci95"
+    ]  # fmt: skip
+    assert found.needs_table()[2] == [
+        "Theirs",
+        "230 [230, 230]",
+        "300 [300, 300]",
+        "461 [461, 461]",
+    ]
+    assert found.settings_table(0.95)[1][:5] == ["Ours", "a budget of 150", "95.0%", "150", "140"]
+
+
+def test_a_saved_comparison_that_lacks_a_placement_is_refused(tmp_path):
+    found = made_up(np.random.default_rng(2), 1.5, 3).save(tmp_path)
+    assert fronthaul.load_result(tmp_path).points == found.points
+    head = json.loads((tmp_path / "comparison.json").read_text())
+    head["points"][0]["totals"]["cost"].pop()
+    (tmp_path / "comparison.json").write_text(json.dumps(head))
+    with pytest.raises(fronthaul.InputError, match="it lacks a placement"):
+        fronthaul.load_result(tmp_path)
+
+
+def test_decoding_at_the_best_ru_sends_no_bits_for_the_pilots():
+    """The pilots of 42 users take a quarter of the REs."""
+    scenario = small(channel__csi="pilots", deployment__users=42)
+    notes = Comparison(scenario, [], [], 100, best_ru_bound=80).notes()
+    assert "at most 80.0% of the unquantized bound, and sends only 60 bits" in notes[-1]
 
 
 def test_separate_links_cost_the_busiest_link_times_their_number(compare_only):
