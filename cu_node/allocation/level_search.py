@@ -21,7 +21,7 @@ import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.band import MAX_BITS
-from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
 from common.qam import GAUSSIAN
 from cu_node.allocation.problem import OutOfTime, Problem, codec_of, sampled, spent
 from cu_node.allocation.rates import (
@@ -65,7 +65,7 @@ class RowChoices:
         self._errors, self._channel = np.concatenate([unsent, errors], axis=2), channel
         self._covariance = channel @ channel.conj().mT + thermal_covariance(samples, own, places)
         self._bounded = samples.mixing is not None and codec_of(samples).uniform_error
-        self._orders = np.array(samples.modulations, np.int64)
+        self._orders = np.array(samples.modulations, np.float64)
         self._table = Utility.of(samples).rate_table / len(own)
 
     def state_at(self, at: IntArray) -> "SubbandState":
@@ -236,12 +236,12 @@ class _Search:
         fixed: the (subband, row) pairs that must not change.
         """
         rooms, best, chosen = np.broadcast_to(room, self._problem.budgets.shape), -np.inf, None
-        rates, value = self._rates, self.value
+        rates = self._rates
         for band, (state, share) in enumerate(
             zip(self.states, self._problem.subband_shares, strict=True)
         ):
             own = rooms[state.choices.groups, None] / share
-            gains = self._utility.value(rates + share * state.gains) - value
+            gains = self._utility.gain(rates, state.gains, share)
             slopes = gains / np.where(state.costs, share * state.costs, np.nan)
             if rooms.min() < 0:
                 scores = np.where((own < 0) & (state.costs < 0), -slopes, -np.inf)
@@ -266,7 +266,7 @@ def _rates(
     errors: FloatArray,
     at: IntArray,
     main: IntArray,
-    orders: IntArray,
+    orders: FloatArray,
     table: FloatArray,
     ratios: FloatArray,
 ) -> FloatArray:
@@ -274,45 +274,72 @@ def _rates(
 
     main: each user's row with a bounded error, or empty if there is none.
     """
-    samples, rows, choices = errors.shape
-    rates = np.zeros((rows, choices, len(orders)))
+    use_full_width()
+    (samples, rows, choices), users = errors.shape, len(orders)
+    rates = np.zeros((rows, choices, users))
+    # Real and imaginary parts: of the changed row's weights, of the main rows' weights, and of how
+    # the change moves the latter.
+    own, weights, cross = np.zeros((2, users)), np.zeros((2, users)), np.zeros((2, users))
+    after, places, main_errors = np.zeros(users), np.zeros(users), np.zeros(users)
+    distances, shares = np.zeros(users), np.zeros(users)
+    # Arithmetic and look-ups have separate loops over the users, so that the former vectorizes.
     for place in range(samples * rows):
         s, r = divmod(place, rows)
+        for k in range(users):
+            own[0, k], own[1, k] = filters[s, r, k].real, filters[s, r, k].imag
+        for k, m in enumerate(main):
+            weight, effect = filters[s, m, k], filters[s, r, k] * inverse[s, r, m]
+            weights[0, k], weights[1, k] = weight.real, weight.imag
+            cross[0, k], cross[1, k] = effect.real, effect.imag
         for choice in range(choices):
             change = errors[s, r, choice] - errors[s, r, at[r]]
             factor = change / (1 + change * inverse[s, r, r].real)
-            for k in range(len(orders)):
-                own = filters[s, r, k]
-                after = min(max(mse[s, k] + factor * (own.real**2 + own.imag**2), 1e-12), 1 - 1e-12)
-                rate = table_value(table[k], table_place(after))
+            for k in range(users):
+                error = mse[s, k] + factor * (own[0, k] ** 2 + own[1, k] ** 2)
+                after[k] = min(max(error, 1e-12), 1 - 1e-12)
+                places[k] = table_place(after[k])
+            for k, m in enumerate(main):
+                main_errors[k] = errors[s, m, choice if m == r else at[m]]
+            for k in range(len(main)):
+                real = weights[0, k] - factor * cross[0, k]
+                imag = weights[1, k] - factor * cross[1, k]
+                x, y = ratio_place(orders[k], after[k], real, imag, main_errors[k])
+                distances[k], shares[k] = x, y
+            for k in range(users):
+                rate, most = table_value(table[k], places[k]), table[k, 0]
                 if len(main) and orders[k] != GAUSSIAN:
-                    m, most = main[k], table[k, 0]
-                    weight = filters[s, m, k] - factor * own * inverse[s, r, m]
-                    error = errors[s, m, choice if m == r else at[m]]
-                    rate = most - (most - rate) * loss_ratio(
-                        ratios, orders[k], after, weight, error
-                    )
+                    rate = most - (most - rate) * loss_ratio(ratios, distances[k], shares[k])
                 rates[r, choice, k] += rate
     return rates
 
 
 @fast_inner_kernel
-def loss_ratio(ratios: FloatArray, order: int, mse: float, weight: complex, error: float) -> float:
+def ratio_place(
+    order: float, mse: float, real: float, imag: float, error: float
+) -> tuple[float, float]:
+    """Where a user stands along the two axes of `loss_ratios()`.
+
+    mse: of the user's biased LMMSE estimate.
+    real, imag: the user's filter weight on the row whose error is bounded.
+    error: that error's variance.
+    """
+    # A square error that is rotated against the constellation is no better than a Gaussian one.
+    aligned = (real**2 - imag**2) ** 2 / (real**2 + imag**2 + 1e-300)
+    share = aligned * error / (mse * (1 - mse))
+    distance = math.sqrt(3 * (1 - mse) / (mse * max(order - 1, 1))) / _FARTHEST
+    gaussian = math.sqrt(1 - min(share, 1.0))
+    return min(distance, 0.999999) * (_DISTANCES - 1), min(1 - gaussian, 0.999999) * (_SHARES - 1)
+
+
+@fast_inner_kernel
+def loss_ratio(ratios: FloatArray, x: float, y: float) -> float:
     """A user's rate loss with one bounded error, divided by its loss if all errors are Gaussian.
 
-    ratios: `loss_ratios()`. mse: of the user's biased LMMSE estimate.
-    weight: the user's filter weight on the row whose error is bounded. error: that error's
-    variance.
+    ratios: `loss_ratios()`. x, y: from `ratio_place`.
     """
-    real, imag = weight.real**2, weight.imag**2
-    # A square error that is rotated against the constellation is no better than a Gaussian one.
-    share = (real - imag) ** 2 / (real + imag + 1e-300) * error / (mse * (1 - mse))
-    distance = math.sqrt(3 * (1 / mse - 1) / (order - 1)) / _FARTHEST
-    x = min(distance, 0.999999) * (_DISTANCES - 1)
-    y = min(1 - math.sqrt(1 - min(share, 1.0)), 0.999999) * (_SHARES - 1)
-    i, j = int(x), int(y)
-    near = ratios[i, j] + (y - j) * (ratios[i, j + 1] - ratios[i, j])
-    far = ratios[i + 1, j] + (y - j) * (ratios[i + 1, j + 1] - ratios[i + 1, j])
+    i, j, one = np.uint32(x), np.uint32(y), np.uint32(1)
+    near = ratios[i, j] + (y - j) * (ratios[i, j + one] - ratios[i, j])
+    far = ratios[i + one, j] + (y - j) * (ratios[i + one, j + one] - ratios[i + one, j])
     return float(near + (x - i) * (far - near))
 
 

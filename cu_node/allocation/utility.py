@@ -76,6 +76,12 @@ class Utility:
         total = self.weights.sum() * self._mean(rates)[0]
         return np.asarray(total + (self.exponent < 0) * _SUM_UNDER_MAX_MIN * rates.sum(axis=-1))
 
+    def gain(self, rates: FloatArray, changes: FloatArray, share: float) -> FloatArray:
+        """What `value` gains if a share of the carrier changes its rates by [..., user]: [...]."""
+        if self.is_sum:
+            return share * self.value(changes)
+        return self.value(rates + share * changes) - self.value(rates)
+
     def marginals(self, rates: FloatArray) -> FloatArray:
         """The gradient of `value`, [user]. They are the weights of a sum with the same slopes."""
         if self.is_sum:

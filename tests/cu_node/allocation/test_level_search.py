@@ -7,7 +7,7 @@ import pytest
 from common.legendre import row_power
 from cu_node.allocation import level_search
 from cu_node.allocation.baselines import rwf_levels
-from cu_node.allocation.level_search import RowChoices, loss_ratio, loss_ratios, search_levels
+from cu_node.allocation.level_search import RowChoices, loss_ratios, ratio_place, search_levels
 from cu_node.allocation.problem import codec_of, sampled, spent
 from cu_node.allocation.rates import utilities
 from cu_node.allocation.utility import Utility
@@ -22,6 +22,10 @@ def state_of(problem, band):
     return RowChoices(sampled(problem), band * count + np.arange(count), PLACES, LEVELS).state_at(
         AT
     )
+
+
+def loss_ratio(table, order, mse, weight, error):
+    return level_search.loss_ratio(table, *ratio_place(order, mse, weight.real, weight.imag, error))
 
 
 def value_of(problem, rates):

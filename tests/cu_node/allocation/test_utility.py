@@ -57,3 +57,11 @@ def test_the_fair_values_are_the_weighted_geometric_mean_and_the_least_rate_for_
     )
     assert proportional == pytest.approx((1 * 4**2 * 1.5**3) ** (1 / 6))
     assert max_min == pytest.approx(0.5, rel=0.012)
+
+
+@pytest.mark.parametrize("exponent", [1, 0, -200])
+def test_a_gain_is_the_difference_of_two_values(exponent):
+    utility, rates = replace(UTILITY, exponent=exponent), np.array([1.0, 5, 2])
+    changes = np.array([[0.5, -1, 0.2], [0, 2, -0.7]])
+    expected = utility.value(rates + 0.3 * changes) - utility.value(rates)
+    assert utility.gain(rates, changes, 0.3) == pytest.approx(expected)
