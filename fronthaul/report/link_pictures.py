@@ -44,7 +44,7 @@ class Links:
     wire_bytes: IntArray  # [ru]
     sent_bytes: float  # by all RUs, lost messages included; NaN if the folder does not say
     latency_ms: FloatArray  # the longest, or NaN if no frame came: [ru, span]
-    queued_bytes: IntArray  # the most: [ru, span]
+    queued_bytes: IntArray  # the most: [each RU and then all together, span]
     edges_s: FloatArray  # [interval + 1]
     mbps: FloatArray  # of what reached the CU: [each RU and then all together, interval]
     capacity_mbps: FloatArray  # the same; 0 while down, and infinite if no rate is set
@@ -57,6 +57,7 @@ def read_links(run: SavedRun) -> Links:
     payload, queued = np.zeros((2, *fates.shape[1:]), np.int64)
     wire, latency_ms = np.zeros(rus, np.int64), np.full(fates.shape[1:], np.nan)
     left, newest_s, sent = np.zeros((rus + 1, len(edges_s))), np.zeros(rus), 0.0
+    all_queued = np.zeros(run.count, np.int64)  # [frame]
     for piece in run.pieces("links", *_COLUMNS.split()):
         rows = {name: column[piece["frame"] < run.count] for name, column in piece.items()}
         cells = rows["ru"], rows["frame"] // run.span_frames
@@ -66,10 +67,12 @@ def read_links(run: SavedRun) -> Links:
         np.add.at(wire, rows["ru"], rows["wire_bytes"])
         np.fmax.at(latency_ms, cells, rows["latency_ms"])
         np.maximum.at(queued, cells, rows["queued_bytes"])
+        np.add.at(all_queued, rows["frame"], rows["queued_bytes"])
         sent += rows["sent_bytes"].sum()
         _add_departures(rows, timelines, edges_s, left, newest_s)
     # As in the summary, a frame that was still awaited when the run stopped counts as lost.
     fates[FATES.index("lost")] += np.diff(run.span_edges) - fates.sum(axis=0)
+    queued = np.vstack([queued, np.maximum.reduceat(all_queued, run.span_edges[:-1])])
     spans = list(pairwise(edges_s.tolist()))
     capacity = np.array([[one.mean_capacity_bps(*span) for span in spans] for one in timelines])
     if run.scenario.fronthaul.constraint != "sum":
@@ -162,9 +165,9 @@ def _draw(run: SavedRun, links: Links, rows: list[int | None], figure: Figure) -
         whole_height = latency.get_xaxis_transform()
         latency.stairs(missed, links.edges_s, fill=True, transform=whole_height, **_MISSED)
         for axes in queue:
-            queued_kb = links.queued_bytes[own].sum(axis=0) / 1e3
+            queued_kb = links.queued_bytes[place] / 1e3
             none = np.full(len(worst_ms), np.inf)
-            _panel(axes, links, queued_kb, none, links.queued_bytes.max() / 1e3)
+            _panel(axes, links, queued_kb, none, links.queued_bytes[:-1].max() / 1e3)
         for axes, title in zip((rate, latency, *queue), titles, strict=True):
             axes.set_label(f"{name}: {title}")
             mark_events(run, axes, labelled=False, ru=ru)

@@ -61,7 +61,7 @@ function addCard(ru) {
     { label: "Capacity", colour: INK, dashed: true, of: capacity },
   ];
   const delays = [
-    { label: ru === null ? "Worst latency" : "Latency", colour, of: latest },
+    { label: ru === null ? "Slowest link's latency" : "Latency", colour, of: latest },
     { label: "Deadline", colour: INK, dashed: true, of: () => state.run.deadline_ms },
     { label: "Queue", colour: "#8c6d1f", right: true, of: (sample) => total(own(sample), (link) => link.queued_kb ?? 0) },
   ];

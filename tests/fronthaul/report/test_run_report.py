@@ -196,3 +196,16 @@ def test_the_page_fits_a_phone_and_no_figure_shrinks_past_reading(copy):
         )
     # The figures have 200 pixels to an inch, so this keeps their text at 9 pixels or more.
     assert min(scales) > 0.41
+
+
+def test_the_pipes_longest_queue_is_that_of_one_frame_and_not_the_sum_of_the_rus_longest(copy):
+    lines = (copy / "links.csv").read_text().splitlines()
+    header, rows = lines[0].split(","), [line.split(",") for line in lines[1:]]
+    frame, ru, queued = map(header.index, ("frame", "ru", "queued_bytes"))
+    for row in rows:  # The two RUs take turns to have a queue.
+        row[queued] = str((1000, 3000)[int(row[ru])] * (int(row[frame]) % 2 == int(row[ru])))
+    (copy / "links.csv").write_text("".join(f"{','.join(row)}\n" for row in [header, *rows]))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fronthaul.results.run_result._MOST_SPANS", 2)
+        links = read_links(Result.read_report_input(copy))
+    assert links.queued_bytes.tolist() == [[1000] * 2, [3000] * 2, [3000] * 2]
