@@ -55,6 +55,8 @@ class Controller:
         self.next_frame = 0
         """The first frame that has not been considered."""
         self._answered: int | None = None
+        self._answer_inputs: object = None
+        self._answer_due_s = math.inf
         self._last: _Decision | None = None
         self._judged: dict[int, Conditions] = {}
         self._set_slow_links_aside()
@@ -131,7 +133,13 @@ class Controller:
     def _answer_by_s(self) -> float:
         if self.next_frame == self._scenario.frames:
             return math.inf
-        return self._schedule.answer_by_s(self.next_frame, self._awaited())
+        # Each report that arrives asks again, so the last result is kept for as long as it holds.
+        awaited = self._awaited()
+        inputs = self.next_frame, awaited, [link.conditions for link in awaited]
+        if inputs != self._answer_inputs:
+            self._answer_inputs = inputs
+            self._answer_due_s = self._schedule.answer_by_s(self.next_frame, awaited)
+        return self._answer_due_s
 
     def _may_answer(self, now_s: float) -> bool:
         frame, awaited = self.next_frame, self._awaited()
