@@ -45,7 +45,7 @@ def _save(name: str, result: SavedResult, picture: str) -> None:
 
 
 def _live_page() -> None:
-    """A minute of `live`, in which one link goes down and comes back."""
+    """The first drop of `live`, in which one link goes down and comes back."""
     options = webdriver.ChromeOptions()
     for flag in ("--headless", "--no-sandbox", "--window-size=1400,900"):
         options.add_argument(flag)
@@ -58,9 +58,9 @@ def _live_page() -> None:
                 time.sleep(0.2)
             browser.get(found[0] if found else "about:blank")
             for change in ("--down", "--up"):
-                time.sleep(20)
+                time.sleep(8)
                 subprocess.run(command("link", out, "--ru=0", change), check=True)
-            time.sleep(20)
+            time.sleep(8)
             browser.save_screenshot(str(IMAGES / "live.png"))
         finally:
             node.send_signal(signal.SIGINT)

@@ -35,7 +35,7 @@ budget = [48, 32, 32, 32, 32, 24, 24]
 ```
 
 The first line points an editor that uses Taplo at [the JSON Schema](scenario.schema.json), by a
-path from the scenario file. The schema describes the plain spellings.
+path from the scenario file.
 """
 
 RULES = """\

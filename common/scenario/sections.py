@@ -96,7 +96,9 @@ class Deployment(Section):
         per="user",
         examples=[[1, 30, 1, 0.1], [2, 2, 2, 2]],
         idle={
-            "where every row gets the same width": lambda s: not s.transform.uses_weights,
+            "under BFP, unless mantissa_bits is a list or the transform is designed": lambda s: (
+                not s.transform.uses_weights
+            ),
             "under an allocator that ignores the users": lambda s: (
                 s.compression.allocator in UNWEIGHTED_ALLOCATORS
             ),
@@ -137,8 +139,8 @@ class Deployment(Section):
     """Whether distances and angles are to a site's nearest image, so that the network has no edge.
     It needs 7 or 19 hexagonal sites, or a square number of square ones."""
     sectors: Literal[1, 3] = key(1, release=3, part="ports")
-    """RUs at each site. Those of one site are neighbours in the numbering, face 120 degrees apart
-    and have the sector element by default."""
+    """RUs at each site. Those of one site are neighbours in the numbering, and face 120 degrees
+    apart."""
     min_distance_m: float | None = key(
         None,
         ge=0,
@@ -184,7 +186,8 @@ class Deployment(Section):
     floors: bool = key(False, release=3, part="buildings", examples=[True], idle=_NO_BUILDINGS)
     """Whether indoor users are spread over the floors of buildings with 4 to 8 floors."""
     element: Literal["omni", "sector"] = key("omni", part="ports")
-    """The antenna element: omnidirectional, or the 65-degree element of TR 38.901."""
+    """The antenna element: omnidirectional, or the 65-degree element of TR 38.901. With three
+    sectors the default is sector."""
     polarization: Literal["vertical", "cross"] = key("vertical", part="ports")
     """One vertical port at each place in the array, or two at +45 and -45 degrees."""
     array_rows: int = key(1, ge=1, le=64, part="ports", examples=[2])
@@ -345,7 +348,8 @@ class SharedCompression(Section):
             "samples": "Sample covariance",
         },
     )
-    """The KLT's covariance: of the present channel, of all drops, or of the received samples."""
+    """The covariance from which the KLT comes. channel is that of the present channel, ensemble is
+    the mean over many drops, and samples is measured on the received samples."""
     forgetting: float = key(
         0.5,
         ge=0,
@@ -378,7 +382,7 @@ class SharedCompression(Section):
     allocator: str = key(
         "rmwf",
         examples=list(ALLOCATORS),
-        idle={"where every row gets the same width": lambda s: not s.codec.allocated},
+        idle={"under BFP, unless mantissa_bits is a list": lambda s: not s.codec.allocated},
     )
     """rmwf, rmwf-paper, rwf, equal-bit, or a function of your own as module:function."""
     objective: Literal["sum", "proportional", "max-min"] = key(
@@ -390,7 +394,9 @@ class SharedCompression(Section):
             "max-min": "Max-min fairness",
         },
         idle={
-            "where every row gets the same width": lambda s: not s.transform.uses_weights,
+            "under BFP, unless mantissa_bits is a list or the transform is designed": lambda s: (
+                not s.transform.uses_weights
+            ),
             "under an allocator that knows only the sum": lambda s: (
                 s.compression.allocator in SUM_ALLOCATORS
             ),
@@ -408,8 +414,8 @@ class SharedCompression(Section):
             )
         },
     )
-    """LMMSE that leaves out a coefficient with no bits, LMMSE that keeps it as a zero, or your
-    own."""
+    """active is LMMSE that leaves out a coefficient with no bits, and stacked is LMMSE that keeps
+    it as a zero. You can also name a receiver of your own."""
     options: dict[str, Option] | None = key(None, release=3)
     """The settings of your own stages, such as { mu = 255 }. Each can also be set or varied alone,
     as compression.options.mu."""
@@ -450,8 +456,8 @@ class Control(Section):
             "compact": "Compact channel reports",
         },
     )
-    """Whole channels in single precision, or only the precision that matters. auto is full for
-    one subband of a known channel that hardly changes, and compact otherwise."""
+    """full sends whole channels in single precision, and compact only the precision that matters.
+    auto is full for one subband of a known channel that hardly changes, and compact otherwise."""
     report_period: Literal["auto"] | Annotated[int, Field(ge=1)] = key(
         "auto",
         label="channel report period (frames)",
@@ -466,7 +472,7 @@ class Control(Section):
         examples=[2],
         idle=_NO_ANSWER
         | _ONE_REPORT
-        | {"where a drop's channel reports are alike": lambda s: not (s.report_lag or s.adaptive)},
+        | {"for static users whose channels are known": lambda s: not (s.report_lag or s.adaptive)},
     )
     """The fewest frames between allocations that answer new channel reports of one drop."""
     hold_ms: float | None = key(
@@ -532,7 +538,7 @@ class Fronthaul(Section):
         per="ru",
         label="total budget (bits/RE)",
         examples=[24, 96, "auto"],
-        idle={"where the codec's keys fix the width": lambda s: s.codec.fixed_bits},
+        idle={"under BFP, if mantissa_bits is one number": lambda s: s.codec.fixed_bits},
     )
     """Payload bits per RE: a total, one per RU, or "auto" to follow the links' rates."""
     rate_mbps: Rate | list[Rate] | None = key(
@@ -554,7 +560,7 @@ class Fronthaul(Section):
         le=10_000,
         label="queue (frames)",
         examples=[1],
-        idle={"on links that carry whatever is needed": _has_ideal_links},
+        idle={"on ideal links, which have no rate, delay or loss": _has_ideal_links},
     )
     """Frames that a link's queue holds. Unset: eight, or 80 ms of them, whichever is more."""
 
@@ -579,14 +585,15 @@ class Run(Section):
     prbs: int = key(1, ge=1, le=1100, examples=[3])
     """Physical resource blocks of 360 kHz."""
     bandwidth_mhz: Literal[tuple(PRBS_BY_MHZ)] | None = key(None, release=2)  # type: ignore[valid-type]
-    """An NR channel bandwidth, in place of prbs: its PRBs at 30 kHz, four to a subband."""
+    """An NR channel bandwidth, which sets prbs to that bandwidth's PRBs at 30 kHz."""
     prbs_per_subband: int | None = key(
         None,
         ge=1,
         examples=[1, 2],
         idle={"where all PRBs are in one subband anyway": lambda s: s.grid.subbands == 1},
     )
-    """PRBs that share a basis and an allocation, and a block channel. Unset: one subband."""
+    """PRBs that share a basis and an allocation, and a block channel. Unset: 4 if bandwidth_mhz
+    is set, and otherwise all PRBs."""
     clock: Literal["virtual", "paced", "realtime"] = key("virtual", role="host")
     """The virtual clock runs as fast as it can. The paced clock gives the same results, but never
     runs ahead of the wall clock. In real time, a slow host makes frames late."""

@@ -85,10 +85,10 @@ def _draw_reference_lines(
     """Each rises with the bits that the fronthaul carries, up to its own limit."""
     data_share, end = found.scenario.grid.data_share, max(point.cost for point in found.points)
     lines = (
-        ("Cut-set bound", capacity, GREY, "-"),
-        ("Each user decoded at its best RU", best_ru, INK, "-."),
+        ("Cut-set bound", capacity, "silver", "-", 3),
+        ("Each user decoded at its best RU", best_ru, INK, "-.", 0.8),
     )
-    for label, limit, colour, dashes in lines:
+    for label, limit, colour, dashes, width in lines:
         rates = np.linspace(lowest, limit, 20)
         bits = np.append(rates * data_share, max(end, limit))
-        axes.plot(bits, np.append(rates, limit), dashes, color=colour, linewidth=0.8, label=label)
+        axes.plot(bits, np.append(rates, limit), dashes, color=colour, lw=width, label=label)

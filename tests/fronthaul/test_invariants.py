@@ -298,7 +298,9 @@ SENSING = [{}, {"channel.csi": "pilots", "compression.covariance": "samples"}]
 def test_points_that_share_their_work_give_what_each_gives_alone(case):
     """The points differ from the first in one key each, so no key may be missing from a name."""
     air = combination(case, AIR, CODING if case % 4 == 0 else {}, keep=SHORT)
-    first = combination(case, METHOD, LINKS, chance=0.2, keep=air | SENSING[case // 3])
+    # A fair objective would slow every point tenfold, so only the points that vary it have one.
+    fixed = air | SENSING[case // 3] | {"compression.objective": None}
+    first = combination(case, METHOD, LINKS, chance=0.2, keep=fixed)
     others = [(key, value) for key, values in (METHOD | LINKS).items() for value in values]
     points = [first, *(first | {key: value} for key, value in others[case % 3 :: 3])]
     design = list_design(BASE, [keys for keys in points if is_valid(keys)])

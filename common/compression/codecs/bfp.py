@@ -45,8 +45,8 @@ class BfpCodec(Codec):
         """BFP's mantissa width, in place of the widest that the budget allows. Given a list, the
         allocator chooses one of them, or none, for each row."""
         scaling: Literal["common", "fitted"] = key("common", release=3, label="scaling before BFP")
-        """One scale for all of an RU's rows, with 6 sigmas of headroom. Or each row and subcarrier
-        has the gain that suits its width, and saturates, as an RU's own weights can arrange."""
+        """common has one scale for all of an RU's rows, with 6 sigmas of headroom. fitted gives
+        each row and subcarrier the gain that suits its width, and clips larger values."""
 
     label = "BFP"
     usual_transform = "antennas"

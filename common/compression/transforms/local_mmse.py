@@ -37,8 +37,9 @@ class LocalMmse(Klt):
                 ),
             },
         )
-        """Under BFP, whether each step down from 256-QAM takes one bit off a user's mantissa width.
-        mcs follows the lowest QAM that can hold the user's rate at that RU."""
+        """Under BFP, equal gives all users the same mantissa width. modulation takes one bit off
+        for each step that the user's QAM is below 256-QAM. mcs does the same for the lowest QAM
+        that can hold the user's rate at that RU."""
 
     keys: Keys
     row_name = "user's local estimate"
