@@ -14,7 +14,7 @@ from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_wi
 _LANES = 32
 """How many matrices the kernel works on at once."""
 _FEWEST_FOR_KERNEL = 4
-_LEAST_PIVOT = 1e-17
+_LEAST_PIVOT = 2.0**-52
 """As a share of its diagonal entry. Only rounding can take a pivot below this."""
 
 

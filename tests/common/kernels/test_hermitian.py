@@ -25,5 +25,6 @@ def test_users_130_db_apart_keep_their_relative_accuracy():
     np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
-def test_a_matrix_that_rounding_has_made_singular_gives_finite_values():
-    assert np.isfinite(inverse_root(np.full((4, 3, 3), 1e18 + 0j) + np.eye(3))).all()
+def test_a_matrix_that_rounding_has_made_singular_keeps_a_bounded_root():
+    """The identity plus any Gram matrix has an inverse root with no entry above 1."""
+    assert np.abs(inverse_root(np.full((4, 3, 3), 1e18 + 0j) + np.eye(3))).max() <= 1

@@ -15,6 +15,7 @@ from tests.lopsided import OWNERS, SHARES, lopsided_problem
 
 LEVELS = np.array([[2, 4, 7.5], [3, 5, 6], [2, 2.5, 9], [4, 6, 8]])
 PLACES, AT = np.array([0, 1, 3, 4]), np.array([2, 1, 3, 1])
+BFP = {"codec": "bfp", "mantissa_bits": (1, 2, 3, 5)}
 
 
 def state_of(problem, band):
@@ -107,3 +108,49 @@ def test_a_loss_ratio_is_interpolated_between_its_tables_distances():
     table = np.add.outer(np.arange(41.0), np.zeros(21))
     distance = np.sqrt(3 * (1 / 0.07 - 1) / 15)
     assert loss_ratio(table, 16, 0.07, 1, 0.01) == pytest.approx(40 * distance / 5)
+
+
+@pytest.mark.parametrize(("distance_place", "share_place"), [(8, 10), (16, 5), (20, 12)])
+def test_a_loss_ratio_is_that_of_two_points_under_a_uniform_plus_a_gaussian_error(
+    distance_place, share_place
+):
+    half, sigma = 5 * distance_place / 40, 1 - 0.98 * share_place / 20
+    normals, weights = np.polynomial.hermite_e.hermegauss(150)
+    uniform = np.sqrt(3) * (np.arange(200) - 99.5) / 100
+
+    def loss(sigma):
+        errors = sigma * normals + np.sqrt(1 - sigma**2) * uniform[:, None]
+        return min(
+            np.mean(np.logaddexp(0, -2 * s * half * (half - errors)) @ weights)
+            for s in np.geomspace(1, 30, 8)
+        )
+
+    expected = loss(sigma) / loss(1.0)
+    assert loss_ratios()[distance_place, share_place] == pytest.approx(expected, rel=0.01)
+
+
+def test_a_move_takes_the_most_utility_for_each_bit_and_not_the_most_utility():
+    problem = lopsided_problem(codec="bfp", mantissa_bits=(2, 3))
+    states = [state_of(problem, band) for band in range(2)]
+    gains, costs = (
+        np.array([value_of(problem, one.gains) for one in states]),
+        np.array([np.where(one.costs > 0, one.costs, np.inf) for one in states]),
+    )
+    best = np.unravel_index((gains / costs).argmax(), gains.shape)
+    assert best != np.unravel_index((SHARES[:, None, None] * gains).argmax(), gains.shape)
+    search = level_search._Search(problem, list(states))
+    assert search.move(np.inf, ()) == best[:2]
+    assert search.states[best[0]].at[best[1]] == best[2]
+
+
+def test_exchanges_find_what_the_greedy_moves_alone_miss(monkeypatch):
+    def values():
+        for budget in range(11, 31, 2):
+            problem = lopsided_problem(groups=0 * OWNERS, budgets=np.array([budget]), **BFP)
+            yield search_levels(problem, rwf_levels(problem).bits, lambda: False)[1]
+
+    with_exchanges = np.fromiter(values(), float)
+    monkeypatch.setattr(level_search, "_FAILED_EXCHANGES", -1)
+    gains = with_exchanges - np.fromiter(values(), float)
+    assert gains.min() >= 0
+    assert gains.max() > 0.01
