@@ -57,10 +57,8 @@ class Sensor:
         if air.scenario.shares_pilots:
             known = grid, air.pilots(frame), air.covariances(frame)
             found = [estimate_shared(some, *known) for some in self._by_subband(tiles)]
-            channel, noise = (
-                np.array([[one for one, _ in found]]),
-                np.array([one for _, one in found]),
-            )
+            channel = np.array([[one for one, _ in found]])
+            noise = np.array([one for _, one in found])
         elif grid.pilot_res:
             channel, uncertainty = self._estimate(tiles)
         else:

@@ -16,8 +16,6 @@ MAX_BITS = 32
 """The most bits that a coefficient can have, I and Q together."""
 _SMALLEST_RANGE = 1e-20
 DITHER_BITS = 16
-
-
 DITHER_UNIT = 2.0**-DITHER_BITS
 
 

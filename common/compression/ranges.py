@@ -83,10 +83,8 @@ class UnditheredRanges(FittedRanges):
 
     def loadings(self, inputs: Inputs, powers: FloatArray, bits: FloatArray) -> FloatArray:
         """The better of two: the range that suits dither, and one that fits the symbols."""
-        coarse, loadings = (
-            (bits > 0) & (bits < MOST_COARSE_BITS + 1),
-            super().loadings(inputs, powers, bits),
-        )
+        coarse = (bits > 0) & (bits < MOST_COARSE_BITS + 1)
+        loadings = super().loadings(inputs, powers, bits)
         if not coarse.any():
             return loadings
         per_sigma = np.sqrt(inputs.variances / powers)[:, None]

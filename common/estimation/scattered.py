@@ -199,10 +199,8 @@ def _leakage(polynomial: ComplexArray, grid: ReGrid, group: int) -> ComplexArray
 def _slot_mixing(grid: ReGrid, number: int, terms: int) -> ComplexArray:
     """How much of each user's terms leaks into each user's pilot: [slot, user, user and term]."""
     group = grid.pilot_groups[number]
-    basis, codes = (
-        legendre_basis(grid.moments, terms)[:, group.symbols],
-        group.codes.astype(complex),
-    )
+    basis = legendre_basis(grid.moments, terms)[:, group.symbols]
+    codes = group.codes.astype(complex)
     changes = basis - basis.mean(axis=2, keepdims=True)
     mixing = np.einsum("vc,uc,tsc->svut", codes.conj(), codes, changes, optimize=True) / len(codes)
     return np.ascontiguousarray(mixing).reshape(grid.slots, len(codes), -1)

@@ -199,10 +199,8 @@ def _best_exchanges(gains: FloatArray) -> list[tuple[int, int, int]]:
     for rank, count, group in good[np.argsort(-net_gains[tuple(good.T)], kind="stable")].tolist():
         target, source = order[rank, [count, count + len(_EXCHANGED_PAIRS)], group].tolist()
         if target != source and target not in sides and source not in sides:
-            sides[target], sides[source] = (
-                (target, count, group),
-                (source, count + len(_EXCHANGED_PAIRS), group),
-            )
+            sides[target] = (target, count, group)
+            sides[source] = (source, count + len(_EXCHANGED_PAIRS), group)
     return list(sides.values())
 
 

@@ -96,16 +96,16 @@ def best_rus(request: Request) -> tuple[Problem, Solution]:
     rates = local_rates(request)
     served = assign_users(rates, request.transform.most_streams, keys.rus_per_user)
     weights = {ru: write_users(own) for ru, own in enumerate(served) if len(own)}
-    streams, codec = (
-        request.streams(weights, np.array([len(own) for own in served])),
-        request.transform.codec,
-    )
+    streams = request.streams(weights, np.array([len(own) for own in served]))
+    codec = request.transform.codec
     solution = allocate(request.allocator, streams.problem, None, request.out_of_time)
     if keys.widths != "equal" and not codec.allocated:
         orders = request.problem.modulations
         most = np.log2(np.where(orders == GAUSSIAN, TOP_ORDER, orders))
-        carried = np.minimum(most, rates if keys.widths == "mcs" else np.inf + rates)
-        carried = np.concatenate([carried[ru, own] for ru, own in enumerate(served)])
+        carried = np.concatenate([most[own] for own in served])
+        if keys.widths == "mcs":
+            stream_rates = np.concatenate([rates[ru, own] for ru, own in enumerate(served)])
+            carried = np.minimum(carried, stream_rates)
         steps = (np.log2(TOP_ORDER) - np.maximum(carried, 2)) // 2
         solution = solution_of(streams.problem, codec.narrower(solution.bits, steps))
     return streams.answer(solution)

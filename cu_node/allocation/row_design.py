@@ -114,10 +114,8 @@ def _better(*candidates: _Candidate) -> _Candidate:
 def _local_estimates(request: Request) -> tuple[Rows, _Candidate]:
     """What the local-mmse transform would send, as rows on the estimates and as a candidate."""
     served = assign_users(local_rates(request), request.transform.most_streams, 1)
-    counts, (subbands, _, users) = (
-        np.array([len(own) for own in served]),
-        request.problem.rows.shape,
-    )
+    counts = np.array([len(own) for own in served])
+    subbands, _, users = request.problem.rows.shape
     matrix = np.zeros((subbands, len(served), counts.max(), users), complex)
     for ru, own in enumerate(served):
         matrix[:, ru, np.arange(len(own)), own] = 1
@@ -151,11 +149,9 @@ class _Designer:
     def __init__(self, request: Request) -> None:
         self._request, problem = request, request.problem
         self.on_estimates = any(len(report.terms) > 1 for report in request.reports.values())
-        codec, ranks, rus = (
-            codec_of(problem),
-            ranks_of(problem),
-            len(request.transform.most_streams),
-        )
+        codec = codec_of(problem)
+        ranks = ranks_of(problem)
+        rus = len(request.transform.most_streams)
         self._places = problem.owners, ranks
         samples = problem.rows[:, None] if problem.sample_rows is None else problem.sample_rows
         channel = np.zeros((*samples.shape[:2], rus, ranks.max() + 1, samples.shape[3]), complex)

@@ -81,11 +81,9 @@ class Grants:
 
         needs: the bytes of each claim and all earlier claims together, [claim, ru].
         """
-        rus, guaranteed, totals = (
-            len(self._links),
-            self._schedule.guaranteed_share,
-            needs.sum(axis=1),
-        )
+        rus = len(self._links)
+        guaranteed = self._schedule.guaranteed_share
+        totals = needs.sum(axis=1)
         capacity = self._capacity_bytes() or float(totals[-1])
         met, least = int(totals.searchsorted(capacity, "right")), guaranteed * capacity
         granted, left = (needs[met - 1], capacity - totals[met - 1]) if met else (0, capacity)

@@ -57,9 +57,7 @@ class McsChoice:
         self._unattained_db = np.zeros(users)
         self._prediction_gap_db, self._offset_db = np.zeros((2, users))
         self._was_in_outage = np.zeros(users, np.bool_)
-        self._predicted_frames: set[int] = (
-            set()
-        )  # the frames granted on a prediction, until decoded
+        self._predicted_frames: set[int] = set()  # granted on a prediction, and not yet decoded
         self._frames_learnt = 0
 
     def expect(

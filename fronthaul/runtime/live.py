@@ -77,10 +77,8 @@ class _HostAlarm:
 @contextmanager
 def live_view(totals: RunTotals) -> Iterator[Observer]:
     on_terminal = stderr.is_terminal
-    link_rates, alarm = (
-        _LinkRates(totals, REFRESH_S if on_terminal else LOG_PERIOD_S),
-        _HostAlarm(totals),
-    )
+    link_rates = _LinkRates(totals, REFRESH_S if on_terminal else LOG_PERIOD_S)
+    alarm = _HostAlarm(totals)
     bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=stderr)
     task = bar.add_task("frames", total=None if totals.scenario.endless else totals.scenario.frames)
     live = Live(bar, console=stderr, auto_refresh=False, transient=True)

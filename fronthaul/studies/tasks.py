@@ -32,8 +32,6 @@ TASK_FRAMES = 64
 """About two seconds of work. Under 128, frame numbers take one byte on the wire in any chunk."""
 FEWEST_FRAMES = 4
 """Starting a run costs part of a frame's time, so a chunk should have this many frames."""
-
-
 SHARED_TICKS = 2
 """A frame is observed at one tick and, unless its allocation is delayed, compressed at the next."""
 MOST_POINTS = 32

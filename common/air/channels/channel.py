@@ -246,14 +246,8 @@ class PoweredChannel:
             )
         return gains
 
-    def modulations(self, drop: int) -> IntArray:
-        return self._source.modulations(drop)
-
-    def layout(self, drop: int) -> Layout | None:
-        return self._source.layout(drop)
-
     def __getattr__(self, name: str) -> Any:
-        """Whatever else the model offers, such as UMi's rays."""
+        """Whatever else the model offers, such as its modulations, its layout and UMi's rays."""
         return getattr(self._source, name)
 
 
@@ -273,23 +267,9 @@ class CachedChannel:
             del self._kept[next(iter(self._kept))]
         return gains
 
-    def modulations(self, drop: int) -> IntArray:
-        return self._source.modulations(drop)
-
-    def layout(self, drop: int) -> Layout | None:
-        return self._source.layout(drop)
-
-    def coupling_gains(self, drop: int) -> FloatArray:
-        return self._source.coupling_gains(drop)
-
-    def covariances(self, drop: int, ru: int) -> ComplexArray:
-        return self._source.covariances(drop, ru)
-
-    def pilots(self, drop: int, count: int) -> IntArray:
-        return self._source.pilots(drop, count)
-
-    def tx_powers_dbm(self, drop: int) -> FloatArray:
-        return self._source.tx_powers_dbm(drop)
+    def __getattr__(self, name: str) -> Any:
+        """The rest of a `Channel`, which needs no cache."""
+        return getattr(self._source, name)
 
 
 def true_channel_polynomial(

@@ -106,10 +106,8 @@ class CityChannel(DrawnChannel):
     def large_scale(self, batch: int, site: int) -> tuple[LargeScale, np.random.Generator]:
         """A batch's large-scale parameters at one site, and the generator that drew them."""
         deployment, seed = self.scenario.deployment, self.scenario.seed
-        placement, generator = (
-            self.batch_placement(batch),
-            stream(seed, Purpose.LARGE_SCALE, site, batch),
-        )
+        placement = self.batch_placement(batch)
+        generator = stream(seed, Purpose.LARGE_SCALE, site, batch)
         indoors = draw_penetration(deployment, placement, stream(seed, Purpose.DEPTH, site, batch))
         where = deployment, placement, self.sites[site]
         return draw_large_scale(self.environment, *where, indoors, generator), generator
