@@ -68,8 +68,9 @@ $(BIN)/pip:
 	$(BIN)/pip install -q -e .
 	touch $@
 
-# Compiling here saves every test worker from doing so.
+# Compiling here saves every test worker, and every process that a test starts, from doing so.
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/python -m compileall -q common cu_node ru_node fronthaul
 	$(BIN)/python -c 'from fronthaul.runtime.inproc import load_kernels; load_kernels()'
 	touch $@ .venv/.run

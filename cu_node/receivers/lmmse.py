@@ -29,7 +29,7 @@ def equalizer(rows: ComplexArray, noise: FloatArray) -> tuple[ComplexArray, Floa
     rows: [..., row, user]. noise: each row's variance beside the signal, [..., row].
     """
     matched = rows.conj().swapaxes(-1, -2) * (1 / noise[..., None, :])
-    errors = inverse(matched @ rows + np.eye(rows.shape[-1]))
+    errors = inverse(np.eye(rows.shape[-1], dtype=complex) + matched @ rows)
     biased = errors @ matched
     # This equals 1 - E_kk, but keeps its precision for a user who is barely heard.
     bias = np.maximum(np.einsum("...kr,...rk->...k", biased, rows).real, 0)
