@@ -38,6 +38,11 @@ class LinkView:
         return self.silent_rounds <= self._most_silent_rounds
 
     @property
+    def down(self) -> bool:
+        """Whether the link is silent although the run has more frames for its RU to report on."""
+        return not self.alive and self.observed < self._scenario.frames - 1
+
+    @property
     def awaited(self) -> bool:
         return self.alive and not self.too_slow
 

@@ -28,7 +28,7 @@ MOST_LINKS = 8
 _CURVE: dict[str, Any] = {"label": "Measured", "color": PALETTE[0], "lw": 1.1}
 _LIMIT: dict[str, Any] = {"label": "Capacity or deadline", "c": INK, "lw": 0.7, "dashes": (3, 1.5)}
 _MISSED: dict[str, Any] = {"label": "Frames missed", "color": "#f3d3c5", "lw": 0}
-_LABEL_WIDTH = 0.03  # as a share of the time axis
+_LABEL_WIDTH = 0.04  # as a share of the time axis
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,7 @@ def mark_events(run: SavedRun, axes: Axes, *, labelled: bool, ru: int | None = N
     last_s, gap_s = -np.inf, _LABEL_WIDTH * np.ptp(axes.get_xlim())
     for at_s, number in events:
         if at_s - last_s > gap_s:
-            last_s, labels[at_s] = at_s, str(number)
+            last_s, labels[at_s] = at_s, f"E{number}"
         else:
             labels[last_s] = labels[last_s].rstrip("+") + "+"
     for at_s, label in labels.items():

@@ -101,7 +101,7 @@ def _per_re(run: SavedRun, size_bytes: float) -> float:
 def _tables(run: SavedRun, links: Links) -> Iterator[TextTable]:
     if run.scenario.events:
         events = [
-            (f"{number}. {describe_event(event, run.scenario)}", f"{event.at_s:g}")
+            (f"E{number}. {describe_event(event, run.scenario)}", f"{event.at_s:g}")
             for number, event in enumerate(run.scenario.events, 1)
         ]
         yield TextTable("Events", ("Event", "Time (s)"), events, first=len(events) <= 8)

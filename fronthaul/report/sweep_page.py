@@ -39,6 +39,11 @@ def _pictures(rows: list[SweepRow], rate_name: str, baseline: str) -> Iterator[P
     if shares := showing(rows, "share", 100):
         caption = "Each point over the unquantized bound of the same drops, with 95% intervals."
         yield main_picture(shares, "Share of the bound", "%", "share", caption)
+    if len({row.values.get("compression.objective") for row in rows}) > 1:
+        caption = "A fair objective gives up some of the sum to raise this. Bars are 95% intervals."
+        if means := showing(rows, "geometric_mean_gmi"):
+            title = "Users' geometric mean"
+            yield main_picture(means, title, "bits/symbol", "geometric-mean", caption)
     if baseline:
         caption = (
             f"{rate_name}, minus that of {baseline}, paired drop by drop. A 95% interval that "

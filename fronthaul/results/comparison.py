@@ -68,12 +68,12 @@ class Ratio:
     @property
     def verdict(self) -> str:
         if self.times.value in (0, math.inf):
-            return "only ours reaches it" if self.times.value else "ours does not reach it"
+            return "only our best reaches it" if self.times.value else "our best does not reach it"
         if math.isnan(self.times.low):
             return "no interval"
         if self.times.low <= 1 <= self.times.high:
             return "cannot be told apart"
-        return "ours needs fewer" if self.times.low > 1 else "ours needs more"
+        return f"our best needs {'fewer' if self.times.low > 1 else 'more'}"
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class Comparison(SavedResult):
         theirs = [one for one in self.methods if one.deployed]
         sides = [("O-RAN's best", theirs, False)]
         if self.placement_drops:
-            sides.append(("The same, payload only", theirs, True))
+            sides.append(("O-RAN's, payload only", theirs, True))
         sides += [("Yours", [one], False) for one in self.methods if one.added]
         found, our_best = [], {share: self._best(ours, share) for share in SHARES}
         for share, (side, methods, payload) in product(SHARES, sides):
@@ -239,6 +239,12 @@ class Comparison(SavedResult):
         ]
         if placements > 1:
             notes[0] += f" Brackets are 95% intervals over {placements} placements of the users."
+        notes.append(
+            "Bits are interpolated between a method's settings, in the way that favours it most. "
+            "So where its settings lie far apart, it is credited with fewer bits than its curve "
+            "shows. An interval that ends at 0 or inf means that on other drops a method may never "
+            "reach the share."
+        )
         if self.has_separate_links:
             notes.append(
                 "The links are separate, so a method needs what its busiest link needs, times "

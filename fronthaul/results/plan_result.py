@@ -206,7 +206,8 @@ class Plan(SavedResult):
         text += f"+/- is the 95% interval over {held_out}."
         if self.scored_placements < FEW_PLACEMENTS:
             text += (
-                f"\nWith fewer than {FEW_PLACEMENTS}, the least capacity's interval is too narrow."
+                f"\nWith fewer than {FEW_PLACEMENTS} of them, the least capacity is less certain "
+                "than its interval says. Raise run.drops."
             )
         return text
 
@@ -307,7 +308,7 @@ class Plan(SavedResult):
         if self.scenario.grid.is_flat and not self.scenario.channel.path:
             cautions.append(
                 "The channel is flat within a subband, so a real carrier's overhead and GMI "
-                'differ.\nTo plan one, set channel.resolution = "re".'
+                'differ.\nTo plan a frequency-selective carrier, set channel.resolution = "re".'
             )
         return cautions
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 
 _MOST_SPANS = 400
+_OVERLOADED = 1.05
 _MOST_USERS_SHOWN, _MOST_LINKS_SHOWN = 32, 24
 
 
@@ -229,6 +230,19 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
         f"on time ({summary['frames']:,} on each link)",
         "Bits per RE": f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
         + f", of {sent:.2f} sent" * (sent > 1.001 * wire),
+        **_overload_lines(summary, 1e6 * mbps),
+    }
+
+
+def _overload_lines(summary: dict[str, Any], carried_bps: float) -> dict[str, str]:
+    """Explains bits per RE that are more than the links' rate would give."""
+    res_per_s = summary["scenario"]["run"]["prbs"] * RES_PER_SLOT / SLOT_S
+    needed_bps = summary["wire_bits_per_re"] * res_per_s
+    if needed_bps <= _OVERLOADED * carried_bps:
+        return {}
+    return {
+        "Overload": "These bits include a queue that was sent after the last frame. To keep up, "
+        f"the links would have needed {rate_text(needed_bps)}"
     }
 
 

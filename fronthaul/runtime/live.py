@@ -11,7 +11,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
 from cu_node.link_view import LinkView
-from cu_node.records import FATES, Record
+from cu_node.records import Record
 from cu_node.transport.silence import ru_names
 from fronthaul.advice import TOO_SLOW_ADVICE
 from fronthaul.metrics.run_totals import RunTotals
@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 REFRESH_S = 0.5
 LOG_PERIOD_S = 2.0
 MOST_LINKS_SHOWN = 19
+_FATE_WORDS = {"on_time": "on time", "late": "late", "lost": "missing", "corrupt": "corrupt"}
+"""A frame that is counted as lost during a run may still arrive late."""
 
 
 class _LinkRates:
@@ -117,19 +119,19 @@ def _headline(totals: RunTotals) -> str:
 
 def _log_line(totals: RunTotals, rates: list[float]) -> str:
     counts = [link.counts(totals.frames) for link in totals.links]
-    fates = (f"{sum(one[fate] for one in counts)} {fate}" for fate in FATES)
+    fates = (f"{sum(one[fate] for one in counts)} {word}" for fate, word in _FATE_WORDS.items())
     queued_kb = sum(view.queued_bytes for view in totals.views) / 1e3
     of_all = "" if totals.scenario.endless else f" of {totals.scenario.frames}"
     return (
         f"Frame {totals.frames}{of_all}, {_headline(totals)}; "
         f"{rate_text(1e6 * sum(rates))}, {queued_kb:.0f} kB queued; "
-        f"{', '.join(fates).replace('_', ' ')}.{_link_news(totals)}"
+        f"{', '.join(fates)}.{_link_news(totals)}"
     )
 
 
 def _state_of(view: LinkView) -> str:
     """Empty for a link that is in use."""
-    return "down" if not view.alive else "set aside" if view.set_aside else ""
+    return "down" if view.down else "set aside" if view.set_aside else ""
 
 
 def _link_news(totals: RunTotals) -> str:
@@ -144,7 +146,7 @@ def _links(totals: RunTotals, rates: list[float]) -> Table:
     limit = "Pipe" if totals.scenario.fronthaul.constraint == "sum" else "Limit"
     table = Table(box=None)
     size, unit = rate_unit(1e6 * max(rates))
-    for title in ("RU", unit, limit, "Queue kB", "On time", "Late", "Lost", "Corrupt", ""):
+    for title in ("RU", unit, limit, "Queue kB", *map(str.capitalize, _FATE_WORDS.values()), ""):
         table.add_column(title, justify="right")
     # Of many links, those in trouble are shown first, and then the busiest.
     ranked = sorted(range(len(rates)), key=lambda ru: (not _state_of(totals.views[ru]), -rates[ru]))

@@ -40,7 +40,7 @@ class _RunCollector(Collector):
             sent.add_metric([ru], link.wire_bytes)
             host.add_metric([ru], link.by_host)
             queued.add_metric([ru], view.queued_bytes)
-            alive.add_metric([ru], view.alive)
+            alive.add_metric([ru], not view.down)
         yield from (fates, sent, host, queued, alive)
         if frame is not None and frame.detection.blocks:
             yield from self._blocks(frame.detection.blocks)

@@ -116,7 +116,7 @@ class History:
             "missed": self._all.frames - self._used[view.ru],
             "fates": list(whole.counts(self._totals.frames).values()),
             "by_host": whole.by_host,
-            "heard": view.alive,
+            "heard": not view.down,
             "set_aside": view.set_aside,
         }
 

@@ -80,7 +80,7 @@ class Codec(ABC):
     def unspent(self, budget: float, rows: int, subbands: int) -> str | None:
         """Why much of a budget cannot be spent, as a clause to follow "The budget is N bits, "."""
         if budget > MAX_BITS * rows:
-            return f"of which {rows} coefficients can take {MAX_BITS * rows}"
+            return f"but its {rows} rows can use only {MAX_BITS * rows}, so the rest is unused"
         usable = int(budget) if budget >= 2 else 0
         if self.bit_rule == "whole" and subbands == 1 and budget - usable > 0.1:
             return f"of which {usable} can be spent, since a coefficient takes 0, 2, 3 or more bits"

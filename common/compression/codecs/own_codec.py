@@ -70,7 +70,11 @@ class OwnCodec(Codec):
 
     def unspent(self, budget: float, rows: int, subbands: int) -> str | None:
         most = self.levels[-1] * rows
-        return f"of which {rows} rows of this codec can take {most:g}" if budget > most else None
+        if budget <= most:
+            return None
+        return (
+            f"but under this codec its {rows} rows can use only {most:g}, so the rest is not sent"
+        )
 
     def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
         gains, errors = self._ends.gains_and_errors

@@ -16,6 +16,7 @@ from fronthaul.report.sweep_pictures import axis_key, bounds_of, key_label, line
 from fronthaul.results.saved_result import draw_report
 from fronthaul.results.sweep_table import SweepTable
 from fronthaul.studies.sweep import sweep
+from tests.in_memory import SMALL
 
 FIGURES = ["sum_gmi", "sum_gmi_ci95", "upper_bound", "payload_bits_per_re", "wire_bits_per_re"]
 
@@ -159,3 +160,11 @@ def test_a_real_sweep_gets_its_report(tmp_path):
     assert f"<td>{result.estimates('sum_gmi')[1]:.2f}</td>" in html
     assert f"<td>{result.shares[1]:.1%}</td><td>{result.differences()[1]:+.2f}</td>" in html
     assert (tmp_path / "s" / "figures" / "sum-gmi-wire.pdf").exists()
+
+
+def test_a_sweep_of_objectives_also_draws_the_users_geometric_mean():
+    keys = {"run.drops": 2, "run.frames_per_drop": 1, "run.slots_per_frame": 1}
+    found = sweep(SMALL, {"compression.objective": ["sum", "proportional"]}, keys, workers=1)
+    [axes] = found.plot("geometric-mean").axes
+    drawn = [bar.get_width() for bar in axes.patches]
+    assert drawn == pytest.approx(found.geometric_mean_gmi.tolist(), abs=1e-6)

@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+import fronthaul
 from common.air.channels.channel import open_channel
 from cu_node.allocation.allocators import find_allocator
 from fronthaul.advice import warnings_for
@@ -21,7 +22,27 @@ def test_progress_names_a_link_that_is_down_and_counts_its_frames_at_once(caplog
     run_frames(scenario, channel, allocator, in_process(scenario, channel), None, [live.live_view])
     [line] = [text for text in caplog.messages if text.startswith("Frame 12 ")]
     assert line.endswith("The link is down for RU 1. The link is set aside for RU 2.")
-    assert " 12 on time, 12 late, 12 lost" in line
+    assert " 12 on time, 12 late, 12 missing" in line
+
+
+def test_an_ru_that_has_sent_its_last_frame_is_not_called_down(caplog, monkeypatch):
+    links = {"constraint": "per-ru", "rate_mbps": [0.5, 100, 100], "deadline_ms": 300}
+    scenario = small(fronthaul=links, run={"drops": 1, "frames_per_drop": 8})
+    channel, allocator = open_channel(scenario), find_allocator("rmwf")
+    monkeypatch.setattr(live, "LOG_PERIOD_S", 0)
+    caplog.set_level(logging.INFO, "fronthaul")
+    run_frames(scenario, channel, allocator, in_process(scenario, channel), None, [live.live_view])
+    assert any(text.startswith("Frame 8 ") for text in caplog.messages)
+    assert "down" not in caplog.text
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("rate_mbps", "overloaded"), [(5, True), (100, False)])
+def test_a_summary_explains_bits_that_are_more_than_the_links_rate_gives(rate_mbps, overloaded):
+    result = fronthaul.run(small(fronthaul__rate_mbps=rate_mbps, run__prbs=2))
+    needed_mbps = result.summary["wire_bits_per_re"] * 2 * 0.336
+    assert (f"would have needed {needed_mbps:.1f} Mbit/s" in result.text()) == overloaded
+    assert ("Overload" in result.text()) == overloaded
 
 
 def test_the_first_progress_line_has_the_rate_of_the_frames(caplog):

@@ -140,7 +140,7 @@ def test_the_intervals_cover_the_truth_and_a_ratios_is_paired():
 
 @pytest.mark.parametrize(
     ("factor", "verdict"),
-    [(1, "cannot be told apart"), (1.5, "ours needs fewer"), (0.7, "ours needs more")],
+    [(1, "cannot be told apart"), (1.5, "our best needs fewer"), (0.7, "our best needs more")],
 )
 def test_the_text_says_what_the_interval_allows(factor, verdict):
     found = made_up(np.random.default_rng(2), factor)
@@ -245,7 +245,7 @@ def test_a_users_better_method_is_not_counted_as_ours():
     found = made_up(np.random.default_rng(2), 0.5)
     methods = [found.methods[0], Method("theirs", "Yours", False, [], added=True)]
     first = replace(found, methods=methods).ratios()[0]
-    assert (first.side, first.ours, first.verdict) == ("Yours", "Ours", "ours needs more")
+    assert (first.side, first.ours, first.verdict) == ("Yours", "Ours", "our best needs more")
 
 
 def test_the_notes_give_the_figures_of_a_plain_run(compare_only):
@@ -286,7 +286,10 @@ def test_a_setting_that_passes_screening_and_then_fails_is_named(compare_only):
 
 def test_a_share_that_only_one_side_reaches_keeps_its_row():
     found = made_up(np.random.default_rng(2), 1.5)
-    for side, verdict in (("ours", "ours does not reach it"), ("theirs", "only ours reaches it")):
+    for side, verdict in (
+        ("ours", "our best does not reach it"),
+        ("theirs", "only our best reaches it"),
+    ):
         kept = [one for one in found.points if one.method != side or one.share.value < 0.97]
         last = replace(found, points=kept).ratios()[-2]
         assert (last.share, last.verdict) == (0.99, verdict)

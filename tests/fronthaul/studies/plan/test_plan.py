@@ -63,7 +63,7 @@ def test_a_plan_warns_of_the_users_that_its_own_scenarios_starve(plan, lopsided,
 
 @pytest.mark.parametrize(("placements", "is_flagged"), [(9, True), (10, False)])
 def test_an_interval_from_few_placements_is_called_too_narrow(plan, placements, is_flagged):
-    assert ("too narrow" in replace(plan, scored_placements=placements).text()) == is_flagged
+    assert ("less certain" in replace(plan, scored_placements=placements).text()) == is_flagged
 
 
 def test_the_printed_lines_give_the_stated_figures_in_plain_runs_of_other_drops(plan, lopsided):
