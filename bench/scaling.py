@@ -75,10 +75,11 @@ def _cell_free(rus: int) -> list[Figure]:
         "run.threads": 1,
     }
     flags = [*settings(keys), "--workers=1", "--vary=seed=1", "--no-report"]
-    one, three = (_sweep_cost(*flags, f"--set=run.drops={drops}") for drops in (1, 3))
+    added = 1200 // rus  # A small network needs more drops to stand out from the start-up's noise.
+    one, more = (_sweep_cost(*flags, f"--set=run.drops={drops}") for drops in (1, 1 + added))
     return [
-        Figure(f"cell-free with {rus} RUs: a drop", (three.wall_s - one.wall_s) / 2, "s"),
-        Figure(f"cell-free with {rus} RUs: all nodes in one process", three.peak_mb, "MB"),
+        Figure(f"cell-free with {rus} RUs: a drop", (more.wall_s - one.wall_s) / added, "s"),
+        Figure(f"cell-free with {rus} RUs: all nodes in one process", more.peak_mb, "MB"),
     ]
 
 

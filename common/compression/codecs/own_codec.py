@@ -73,7 +73,7 @@ class OwnCodec(Codec):
         if budget <= most:
             return None
         return (
-            f"but under this codec its {rows} rows can use only {most:g}, so the rest is not sent"
+            f"but under this codec its {rows} rows can use only {most:g}, so the rest is unused"
         )
 
     def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
