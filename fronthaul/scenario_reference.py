@@ -117,9 +117,9 @@ def _unused_keys() -> str:
 def _limits() -> str:
     return (
         "## Limits\n\n"
-        "Beside each key's range, a run's arrays are estimated before any is allocated. One node\n"
-        f"may need {limits.NODE_LIMIT_BYTES / 1e9:g} GB, and the RUs together "
-        f"{limits.RUN_LIMIT_BYTES / 1e9:g} GB. 128 RUs of 256 antennas with 256 users fit.\n"
+        "A run's memory is estimated before it starts. The run is refused if one node would need\n"
+        f"more than {limits.NODE_LIMIT_BYTES / 1e9:g} GB, or the RUs together more than "
+        f"{limits.RUN_LIMIT_BYTES / 1e9:g} GB.\n128 RUs of 256 antennas with 256 users fit.\n"
         f"A scenario file may have {LARGEST_FILE_BYTES // 1024} kB.\n"
     )
 

@@ -72,9 +72,7 @@ class OwnCodec(Codec):
         most = self.levels[-1] * rows
         if budget <= most:
             return None
-        return (
-            f"but under this codec its {rows} rows can use only {most:g}, so the rest is unused"
-        )
+        return f"but under this codec its {rows} rows can use only {most:g}, so the rest is unused"
 
     def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
         gains, errors = self._ends.gains_and_errors

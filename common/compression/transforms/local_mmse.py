@@ -32,7 +32,7 @@ class LocalMmse(Klt):
             release=3,
             idle={
                 "where an allocator chooses the widths": lambda s: s.codec.allocated,
-                "while no user has less than 256-QAM": lambda s: (
+                'as "modulation" while no user has less than 256-QAM': lambda s: (
                     s.compression.widths == "modulation" and not s.coded and not s.has_qam_below_256
                 ),
             },
