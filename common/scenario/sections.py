@@ -62,6 +62,11 @@ def _ends_before_a_crc(scenario: Any) -> bool:
 _WITH_MEAN_SNR = "when channel.mean_snr_db is set"
 _ONE_REPORT = {"with one channel report in each drop": lambda s: not s.reports_again}
 _NO_ANSWER = {"where an RU needs no allocation": lambda s: not s.transform.needs_answer}
+_NO_WEIGHTS = {
+    "under BFP, unless mantissa_bits is a list or the transform is designed": lambda s: (
+        not s.transform.uses_weights
+    )
+}
 _ALL_PLACED = {
     "where the sites and the users have positions": lambda s: (
         s.deployment.user_positions and (s.deployment.site_positions or s.deployment.sites == 1)
@@ -96,9 +101,7 @@ class Deployment(Section):
         per="user",
         examples=[[1, 30, 1, 0.1], [2, 2, 2, 2]],
         idle={
-            "under BFP, unless mantissa_bits is a list or the transform is designed": lambda s: (
-                not s.transform.uses_weights
-            ),
+            **_NO_WEIGHTS,
             "under an allocator that ignores the users": lambda s: (
                 s.compression.allocator in UNWEIGHTED_ALLOCATORS
             ),
@@ -394,9 +397,7 @@ class SharedCompression(Section):
             "max-min": "Max-min fairness",
         },
         idle={
-            "under BFP, unless mantissa_bits is a list or the transform is designed": lambda s: (
-                not s.transform.uses_weights
-            ),
+            **_NO_WEIGHTS,
             "under an allocator that knows only the sum": lambda s: (
                 s.compression.allocator in SUM_ALLOCATORS
             ),

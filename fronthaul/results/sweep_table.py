@@ -123,7 +123,9 @@ class SweepTable:
         return describe_point(shared) + " at the same values of the other keys" * (len(firsts) > 1)
 
     def difference_notes(self) -> list[str]:
-        notes = [f"Differences are paired drop by drop, from {self.baseline}."]
+        if not (baseline := self.baseline):
+            return []
+        notes = [f"Differences are paired drop by drop, from {baseline}."]
         if tied := [row for row in self.rows if abs(row["difference"]) <= row["difference_ci95"]]:
             named = "; ".join(describe_point(row.values) for row in tied[:_MOST_POINTS_NAMED])
             more = len(tied) - _MOST_POINTS_NAMED
@@ -131,7 +133,7 @@ class SweepTable:
                 "Where a difference's interval includes zero, the two points cannot be told "
                 f"apart. That is so at {named}{f'; and {more} more' if more > 0 else ''}."
             )
-        return notes if self.baseline else []
+        return notes
 
     def text(self) -> str:
         columns = self.columns

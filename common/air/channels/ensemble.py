@@ -21,7 +21,7 @@ def ensemble_covariance(scenario: Scenario, channel: Channel, ru: int) -> Comple
     """
     run = scenario.run
     if scenario.channel_model.recorded:
-        return _average(scenario, channel, ru, range(run.first_drop, run.first_drop + run.drops))
+        return _average(scenario, channel, ru, run.drop_range)
     drops = range(max(run.drops, FEWEST_DRAWN_DROPS))
     own = scenario.channel
     air = scenario.seed, scenario.deployment, own.model, own.mean_snr_db, own.angular_spread_deg

@@ -115,7 +115,7 @@ def _drops(recording: Recording, scenario: Scenario) -> Clashes:
     if run.first_drop not in available:
         way_out = f"Give {available.start} to {available.stop - 1}."
         yield ("run.first_drop",), f"run.first_drop is {run.first_drop}", found, way_out
-    elif run.first_drop + run.drops > available.stop:
+    elif run.drop_range.stop > available.stop:
         start = f" from run.first_drop = {run.first_drop}" if run.first_drop else ""
         way_out = (
             f"Give at most {available.stop - run.first_drop}, or remove the key to replay them "
