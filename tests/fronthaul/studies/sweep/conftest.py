@@ -37,9 +37,11 @@ def dying(problem):
 def gated(problem):
     \"\"\"Notes each call. From the 13th on it waits for as long as a file called hold exists.\"\"\"
     calls, hold = Path({folder!r}, "calls"), Path({folder!r}, "hold")
-    with calls.open("a") as file:
-        print(os.getpid(), file=file)
-    while hold.exists() and len(calls.read_text().split()) > 12:
+    with calls.open("ab", buffering=0) as file:
+        file.write(b"%d " % os.getpid())
+        # Another worker may have written since, so only the notes up to this one count.
+        number = len(calls.read_bytes()[: file.tell()].split())
+    while hold.exists() and number > 12:
         time.sleep(0.02)
     return flat(problem)
 """
