@@ -46,7 +46,8 @@ def run(
     allocator: a function of your own, in place of `compression.allocator`.
     channels: gains in place of a channel file, [drop, ru, antenna, user].
     """
-    resolved, given = load_scenario(scenario, with_channels(overrides, channels, out)), {}
+    resolved = load_scenario(scenario, with_channels(scenario, overrides, channels, out))
+    given = {}
     if allocator is not None:
         resolved = with_allocator_name(resolved, allocator)
         given = {resolved.compression.allocator: allocator}

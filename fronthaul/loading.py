@@ -28,7 +28,7 @@ def load_scenario(source: Source = None, overrides: Mapping[str, object] | None 
     source: a file, a bundled scenario's name, nested dicts, a scenario, or None for the defaults.
     overrides: values by dotted key, such as {"fronthaul.budget": 112}. None unsets a key.
     """
-    settings, folder = _read(source)
+    settings, folder = read_settings(source)
     _anchor_paths(settings, [folder])
     if overrides:
         _override(settings, overrides)
@@ -93,7 +93,7 @@ def parse_values(text: str) -> list[object]:
     return values
 
 
-def _read(source: Source) -> tuple[Settings, Path]:
+def read_settings(source: Source) -> tuple[Settings, Path]:
     """A source's settings, and the folder that its paths start from."""
     if isinstance(source, str | Path):
         path = _find_scenario(str(source))

@@ -13,12 +13,18 @@ from numpy.typing import ArrayLike
 from common.air.files.axis_names import DEFAULT_AXES
 from common.errors import InputError
 from common.scenario.settings import flatten
+from fronthaul.loading import Source, read_settings
+
+_PLAIN_READING = {"channel.axes": DEFAULT_AXES, "channel.values": "amplitude"}
 
 
 def with_channels(
-    overrides: Mapping[str, object] | None, channels: ArrayLike | None, out: str | Path | None
+    source: Source,
+    overrides: Mapping[str, object] | None,
+    channels: ArrayLike | None,
+    out: str | Path | None,
 ) -> Mapping[str, object] | None:
-    """The overrides, with the keys that replay `channels`.
+    """The overrides, with the keys that replay `channels` in place of the source's own.
 
     The file is saved beside `out`, where the saved scenario finds it again. Without `out` it is
     temporary.
@@ -26,11 +32,13 @@ def with_channels(
     if channels is None:
         return overrides
     stated = {setting.key for setting in flatten("", overrides or {}, "")}
+    reading = _reading_in(source, stated)
     try:
         gains = np.asarray(channels)
     except ValueError:
         gains = np.asarray(None)
-    if gains.dtype.kind not in "iufc" or not (gains.ndim == 4 or "channel.axes" in stated):
+    has_axes = "channel.axes" in stated or reading["channel.axes"] != DEFAULT_AXES
+    if gains.dtype.kind not in "iufc" or not (gains.ndim == 4 or has_axes):
         raise InputError(
             f"channels has the shape {gains.shape} and the type {gains.dtype}. Give numbers as "
             "[drop, ru, antenna, user], or name other axes with the override channel.axes."
@@ -46,8 +54,30 @@ def with_channels(
             path.write_bytes(buffer.getvalue())
     except OSError as error:
         raise InputError(f"Cannot save the channels as {path}: {error.strerror}.") from error
-    keys = {"channel.model": "file", "channel.path": str(path), "channel.axes": DEFAULT_AXES}
+    keys = {"channel.model": "file", "channel.path": str(path), **reading}
+    keys |= dict.fromkeys(["channel.variable", "channel.imaginary"])
     return {key: value for key, value in keys.items() if key not in stated} | dict(overrides or {})
+
+
+def _reading_in(source: Source, overridden: set[str]) -> dict[str, object]:
+    """The source's keys for what the array holds.
+
+    If the source names a file, its keys describe that file, and may or may not fit the array.
+    """
+    settings, _ = read_settings(source)
+    reading = {key: settings.value(key) or plain for key, plain in _PLAIN_READING.items()}
+    for key, value in reading.items():
+        if (
+            settings.value("channel.path")
+            and value != _PLAIN_READING[key]
+            and key not in overridden
+        ):
+            raise InputError(
+                f'The scenario reads its own channel file with {key} = "{value}", which may not '
+                f"fit the array in channels. Give {key} as an override too, such as "
+                f'"{_PLAIN_READING[key]}".'
+            )
+    return reading
 
 
 @cache

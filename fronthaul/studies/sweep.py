@@ -42,7 +42,8 @@ def sweep(
 
     A point that fails raises nothing: see the result's `failures`.
     """
-    design = grid_design(scenario, vary, with_channels(overrides, channels, out), allocator)
+    overrides = with_channels(scenario, overrides, channels, out)
+    design = grid_design(scenario, vary, overrides, allocator)
     result = run_design(design, out, workers, scheduler)
     if result.folder is not None:
         draw_report(result.folder, again=False)

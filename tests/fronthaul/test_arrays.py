@@ -127,3 +127,38 @@ def test_a_sweep_on_an_array_can_be_opened_and_repeated_from_its_folder(tmp_path
     again = fronthaul.run(fronthaul.load_result(tmp_path / "s").scenarios[0])
     assert again.sum_gmi == pytest.approx(result.sum_gmi[0])
     assert again.gmi.shape == (2, 5)
+
+
+UNIT_POWERS = {"tx_power_dbm": 0, "noise_dbm": 0}
+SQUARE = H[None, :, :, :4]
+"""With as many users as antennas, swapped axes give a plausible and wrong result."""
+
+
+def bound_of(channel, overrides=None, **arguments):
+    scenario = {"deployment": UNIT_POWERS, "channel": channel, "fronthaul": {"budget": 96}}
+    return fronthaul.run(scenario, overrides, **arguments).upper_bound
+
+
+def test_the_axes_of_a_scenario_without_a_file_describe_the_array():
+    plain = bound_of({}, channels=SQUARE)
+    assert bound_of({"axes": "drop,ru,user,antenna"}, channels=SQUARE.mT) == plain
+    assert bound_of({"axes": "ru,antenna,user"}, channels=SQUARE[0]) == plain
+    assert bound_of({}, channels=SQUARE.mT) != plain
+
+
+def test_an_array_takes_the_place_of_a_files_variables(tmp_path):
+    np.savez(tmp_path / "h.npz", re=2 * SQUARE.real, im=2 * SQUARE.imag)
+    file = {"model": "file", "path": str(tmp_path / "h.npz"), "variable": "re", "imaginary": "im"}
+    assert bound_of(file, channels=SQUARE) == bound_of({}, channels=SQUARE)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "plain"),
+    [("axes", "drop,ru,user,antenna", "drop,ru,antenna,user"), ("values", "gain-db", "amplitude")],
+)
+def test_the_reading_of_a_scenarios_own_file_is_not_assumed_of_an_array(key, value, plain):
+    file = {"model": "file", "path": "other.npy", key: value}
+    with pytest.raises(fronthaul.InputError, match=f'channel.{key} = "{value}"'):
+        bound_of(file, channels=SQUARE)
+    restated = bound_of(file, {f"channel.{key}": plain}, channels=SQUARE)
+    assert restated == bound_of({}, channels=SQUARE)

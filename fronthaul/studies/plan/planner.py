@@ -56,7 +56,7 @@ def plan(
     out: a new folder for the plan and its report. Without it nothing is written.
     channels: as for `run`.
     """
-    stated = load_scenario(scenario, with_channels(overrides, channels, out))
+    stated = load_scenario(scenario, with_channels(scenario, overrides, channels, out))
     question = ask(stated, total, share, bandwidth_mhz, uplink_share, slice_prbs, throughput_mbps)
     return saved_with_report(partial(answer, question, workers), out)
 
