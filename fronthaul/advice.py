@@ -28,11 +28,15 @@ ESTIMATE_MARGIN = 0.995
 """Headers are estimated generously, so a rate this near to the need carries it."""
 
 
+def warnings_at_any_budget(scenario: Scenario) -> list[str]:
+    warnings = [*scenario.channel_model.warnings(scenario), *idle_keys(scenario)]
+    warnings += [*_short_deadline(scenario), *blind_start(scenario)]
+    return warnings + list(filter(None, [scenario.grid.width_warning]))
+
+
 def warnings_for(scenario: Scenario) -> list[str]:
     budgets, needs_bps = scenario.fixed_budgets, needed_bps(scenario)
-    warnings = [*scenario.channel_model.warnings(scenario), *idle_keys(scenario)]
-    warnings += [*_costly_reports(scenario), *_short_deadline(scenario), *blind_start(scenario)]
-    warnings += filter(None, [scenario.grid.width_warning])
+    warnings = [*warnings_at_any_budget(scenario), *_costly_reports(scenario)]
     if budgets is None or needs_bps is None:
         return warnings
     for kind in (_overloads(scenario, budgets, needs_bps), _unspent(scenario, budgets)):

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from common.arrays import FloatArray, IntArray
 from common.errors import FronthaulError, InputError
 from common.own_code import STAGES
-from common.scenario.key_table import plain_keys
+from common.scenario.key_table import idle_keys, plain_keys
 from common.scenario.model import Scenario
+from fronthaul.advice import warnings_at_any_budget
 from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.intervals import placement_totals, ratio_of
@@ -61,7 +62,7 @@ def compare(
     workers: how many processes. By default, one for each core.
     add: further methods, each as its keys, such as {"compression.codec": MuLaw}.
     """
-    resolved = load_scenario(scenario, with_channels(overrides, channels, out))
+    resolved = load_scenario(scenario, with_channels(scenario, overrides, channels, out))
     return saved_with_report(partial(measure_methods, resolved, workers, add), out)
 
 
@@ -73,10 +74,11 @@ def measure_methods(
     extra = [add] if isinstance(add, str | Mapping) else add
     added = {one.name: one for one in (added_method(scenario, keys) for keys in extra)}
     methods = [*methods_for(scenario), *added.values()]
+    _warn_about(scenario, added.values())
     every = [(method.name, keys) for method in methods for keys in method.settings]
     log.info("Screening %d settings of %d methods.", len(every), len(methods))
     light = load_scenario(scenario, _lightened(scenario))
-    design = list_design(light, [keys for _, keys in every])
+    design = list_design(light, [keys for _, keys in every], warn=False)
     with open_runner(design, workers) as runner:
         screening, full = _Measurements(runner, light), _Measurements(runner, scenario)
         screening.add(every, "Screening", design)
@@ -114,13 +116,14 @@ class _Measurements:
         self._references: FloatArray | None = None  # [drop]
         if scenario.shares_pilots:
             # The bound assumes exact channels, so with shared pilots no method comes near it.
-            result = runner.measure(list_design(scenario, [UNCOMPRESSED]), "Without compression")
+            design = list_design(scenario, [UNCOMPRESSED], warn=False)
+            result = runner.measure(design, "Without compression")
             for reason in result.failures.values():
                 raise FronthaulError(reason)
             self._references = result.per_drop["sum_gmi"][0]
 
     def add(self, settings: Sequence[Setting], title: str, design: Design | None = None) -> None:
-        design = design or list_design(self._scenario, [keys for _, keys in settings])
+        design = design or list_design(self._scenario, [keys for _, keys in settings], warn=False)
         result = self._runner.measure(design, title)
         edges = result.user_p5_gmi
         for at, setting in enumerate(settings):
@@ -170,6 +173,17 @@ class _Measurements:
             totals=PlacementTotals(totals(gmi), totals(costs), totals(payloads)),
         )
         self.points.append(point)
+
+
+def _warn_about(scenario: Scenario, added: Iterable[Method]) -> None:
+    """Warn of what the user chose. The budgets and the built-in settings are our own choice."""
+    shared = warnings_at_any_budget(scenario)
+    for warning in shared:
+        log.warning("%s", warning)
+    for method in added:
+        for warning in idle_keys(load_scenario(scenario, method.settings[0])):
+            if warning not in shared:
+                log.warning("%s: %s", method.label, warning)
 
 
 def _set_aside(scenario: Scenario) -> MethodKeys:

@@ -15,9 +15,7 @@ from common.scenario.model import Scenario
 from common.scenario.sections import Sweep
 from common.scenario.settings import flatten
 from common.scenario.spelling import plain_key
-from cu_node.allocation.allocators import (
-    BitsFunction,
-)
+from cu_node.allocation.allocators import BitsFunction
 from fronthaul.advice import warnings_for
 from fronthaul.api import with_allocator_name
 from fronthaul.loading import Source, load_scenario
@@ -80,8 +78,13 @@ def list_design(
     points: Sequence[Overrides],
     overrides: Overrides | None = None,
     allocator: BitsFunction | None = None,
+    *,
+    warn: bool = True,
 ) -> Design:
-    """The given points, each of them applied after `overrides`."""
+    """The given points, each of them applied after `overrides`.
+
+    warn: whether to log the points' warnings, which help only if the user chose the points.
+    """
     if not points:
         raise InputError("There are no points to run. Give at least one dict of overrides.")
     shared = {plain_key(key): value for key, value in (overrides or {}).items()}
@@ -95,7 +98,8 @@ def list_design(
     scenarios = [_as_swept(one.model_copy(update={"sweep": Sweep()}), allocator) for one in loaded]
     given = {scenarios[0].compression.allocator: allocator} if allocator else None
     own_code = pack_stages(scenarios, given)
-    _advise(varied, loaded)
+    if warn:
+        _advise(varied, loaded)
     return Design(scenarios[0], varied, scenarios, own_code)
 
 

@@ -331,6 +331,19 @@ def test_a_comparison_ranks_the_methods_and_its_points_can_be_run_again(tmp_path
     assert "data:image/png" in (tmp_path / "out" / "report.html").read_text()
 
 
+def test_a_comparison_warns_once_of_the_users_choices_and_never_of_its_own(compare_only, caplog):
+    compare_only([])
+    keys = {"run.frames_per_drop": 1, "run.slots_per_frame": 2, "deployment.alpha": 0.5}
+    # The comparison's highest budgets are more than one stream from each RU can use.
+    added = {"compression.streams": 1, "compression.scaling": "fitted"}
+    fronthaul.compare(SMALL, keys, add=[added], workers=1)
+    warned = [one.message for one in caplog.records if one.levelname == "WARNING"]
+    assert [text.partition(" has no effect")[0] for text in warned] == [
+        "deployment.alpha",
+        "Added: streams 1, scaling fitted: compression.scaling",
+    ]
+
+
 def test_a_folder_that_cannot_be_made_is_refused_before_the_work(tmp_path, caplog):
     (tmp_path / "file").touch()
     with caplog.at_level("INFO"), pytest.raises(fronthaul.InputError, match="Cannot create"):
