@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError
+from common.scenario.diagnostics import shown
 from common.scenario.key_table import plain_keys
 from common.scenario.model import Scenario
+from common.scenario.settings import flatten
 from fronthaul.metrics.run_totals import versions
 from fronthaul.results.folders import (
     check_unused,
@@ -38,7 +40,7 @@ _RELEASED_ORDER = (
 
 def read_complete(design: Design, out: Path | None) -> SweepResult | None:
     """This sweep's results, if `out` has them all. A folder that holds anything else is refused."""
-    if out is None or _status_of(out, identity := _identity_of(design)) != "complete":
+    if out is None or _status_of(out, design, identity := _identity_of(design)) != "complete":
         return None
     collector = design.collector(
         folder=out, identity=identity, versions=_read_head(out).get("versions", {})
@@ -61,7 +63,7 @@ def recording(design: Design, out: Path | None, name: str) -> Iterator[tuple[Pat
     """
     identity = _identity_of(design)
     found = out or _find_unfinished(identity)
-    resumed = found is not None and _status_of(found, identity) is not None
+    resumed = found is not None and _status_of(found, design, identity) is not None
     folder = found if found and resumed else new_folder(found, name)
     collector, save_due_s = design.collector(folder=folder, identity=identity), 0.0
 
@@ -124,7 +126,7 @@ def _without_new_defaults(scenario: Scenario) -> dict[str, Any]:
     return {section: value for section, value in keys.items() if value != {}}
 
 
-def _status_of(folder: Path, identity: str) -> str | None:
+def _status_of(folder: Path, design: Design, identity: str) -> str | None:
     """The status of this sweep in a folder, or None if that is unused. Any other is refused."""
     head = _read_head(folder)
     if not head:
@@ -132,8 +134,8 @@ def _status_of(folder: Path, identity: str) -> str | None:
         return None
     if not _is_same(head, identity):
         raise InputError(
-            f"{folder} holds a different sweep, and none is overwritten: its points, scenario, "
-            "channel file, own code or release are not these. Name a new --out."
+            f"{folder} holds a different sweep, which is not overwritten. "
+            f"{_difference(head, design)} Name a new --out."
         )
     if not _same_release(head):
         if head.get("status") != "complete":
@@ -143,6 +145,18 @@ def _status_of(folder: Path, identity: str) -> str | None:
             )
         log.warning("Another release ran the sweep in %s, and this one's may differ.", folder)
     return str(head.get("status"))
+
+
+def _difference(head: dict[str, Any], design: Design) -> str:
+    """The first thing in which a folder's sweep differs from this one, as a sentence."""
+    own = json.loads(design.collector().result.summary_files(complete=False)["sweep.json"])
+    saved = {one.key: one.value for one in flatten("", head.get("scenario"), "")}
+    for one in flatten("", own["scenario"], ""):
+        if (there := saved.get(one.key, one.value)) != one.value:
+            return f"It has {one.key} = {shown(there)}, and this one has {shown(one.value)}."
+    if head.get("vary") != own["vary"]:
+        return "It varies other keys or values."
+    return "Its channel file, the code of your own stages or fronthaul's release has changed."
 
 
 def _same_release(head: dict[str, Any]) -> bool:

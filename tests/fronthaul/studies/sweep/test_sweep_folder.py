@@ -75,10 +75,12 @@ def test_a_finished_sweep_is_read_back_and_left_as_it_is(small, calls):
 
 def test_another_sweep_or_a_run_in_the_folder_is_refused(small):
     run_points(small, POINTS, GATED, out="out")
-    with pytest.raises(InputError, match="different sweep"):
+    with pytest.raises(InputError, match=r"different sweep.* seed = 1, and this one has 2\."):
         run_points(small, POINTS, GATED | {"seed": 2}, out="out")
+    with pytest.raises(InputError, match=r"different sweep.* other keys or values"):
+        run_points(small, POINTS[:1], GATED, out="out")
     Path("own.py").write_text(Path("own.py").read_text() + "# edited\n")
-    with pytest.raises(InputError, match="different sweep"):
+    with pytest.raises(InputError, match=r"different sweep.* code of your own stages"):
         run_points(small, POINTS, GATED, out="out")
     Path("run").mkdir()
     Path("run/summary.json").touch()
