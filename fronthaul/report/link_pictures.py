@@ -133,21 +133,21 @@ def links_picture(run: SavedRun, links: Links) -> Picture:
     rows: list[int | None] = [*sorted(notable, key=lambda ru: (ru not in named, ru))]
     if run.scenario.fronthaul.constraint == "sum":
         rows.insert(len(named.intersection(notable)), None)
-    caption = "A rate counts all that reached the CU, with headers and channel reports. "
+    caption = "The traffic counts all that reached the CU, with headers and channel reports. "
     if run.span_frames > 1:
         caption += (
-            f"A step is {run.span_frames} frames: their mean rate, longest latency and queue. "
+            f"A step is {run.span_frames} frames: their mean traffic, longest latency and queue. "
         )
     if rus > MOST_LINKS:
         caption += f"Of the {rus} links, those with events or the most missed frames are shown."
     size_in = (PAGE_IN, 0.95 + 0.58 * len(rows))
-    title = "Each link's rate, latency and queue"
+    title = "Each link's traffic, latency and queue"
     return Picture("links", title, caption, size_in, partial(_draw, run, links, rows))
 
 
 def _draw(run: SavedRun, links: Links, rows: list[int | None], figure: Figure) -> None:
     size, unit = rate_unit(1e6 * links.mbps[:-1].max())
-    titles = [f"Rate ({unit})", "Latency (ms)", *["Queue (kB)"] * bool(links.queued_bytes.any())]
+    titles = [f"Traffic ({unit})", "Latency (ms)", *["Queue (kB)"] * bool(links.queued_bytes.any())]
     grid = figure.subplots(len(rows), len(titles), sharex=True, squeeze=False)
     deadline_ms = 1e3 * Schedule(run.scenario).deadline_s
     for ru, (rate, latency, *queue) in zip(rows, grid, strict=True):

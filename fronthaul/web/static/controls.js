@@ -12,7 +12,7 @@ function controlsFor(firstRate) {
   return [
     {
       key: "rate_mbps",
-      label: "Rate, Mbit/s",
+      label: "Capacity, Mbit/s",
       scale: 1,
       at: (place) => twoDigits(top * 100 ** (place / 100 - 1)),
       place: (value) => 100 + 50 * Math.log10(value / top),

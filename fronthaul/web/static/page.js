@@ -57,7 +57,7 @@ function addCard(ru) {
   const marks = () => state.events.filter((event) => ru === null || [null, ru].includes(event.ru));
   const shaded = (sample) => own(sample).some((link) => link.missed);
   const rates = [
-    { label: "Rate", colour, of: (sample) => total(own(sample), (link) => link.mbps) },
+    { label: "Traffic", colour, of: (sample) => total(own(sample), (link) => link.mbps) },
     { label: "Capacity", colour: INK, dashed: true, of: capacity },
   ];
   const delays = [
