@@ -97,9 +97,10 @@ class Section(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _booleans_are_not_numbers(cls, value: object, info: ValidationInfo) -> object:
-        takes_boolean = cls.model_fields[str(info.field_name)].annotation in (bool, bool | None)
-        if not takes_boolean and _holds_boolean(value):
-            raise ValueError("true and false are not numbers")
+        if _holds_boolean(value):
+            annotation = cls.model_fields[str(info.field_name)].annotation
+            if annotation not in (bool, bool | None):
+                raise ValueError("true and false are not numbers")
         return value
 
     def _imply(self, **values: object) -> None:

@@ -27,6 +27,12 @@ def reference():
 
 
 @pytest.fixture
+def blank_pictures(monkeypatch):
+    """Reports lay out their figures but leave the files empty, which saves most of their time."""
+    monkeypatch.setattr("fronthaul.report.page._saved", lambda *_, **__: b"")
+
+
+@pytest.fixture
 def start(tmp_path):
     """Starts `fronthaul` commands in a folder that holds small.toml, and ends them afterwards."""
     (tmp_path / "small.toml").write_text(SMALL_TOML)

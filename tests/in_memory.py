@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 
+import fronthaul
 from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
 from common.errors import PeerError
@@ -28,6 +30,12 @@ SMALL = {
 def small(**keys):
     """A light scenario. A double underscore in a key stands for its dot."""
     return load_scenario(SMALL, {key.replace("__", "."): value for key, value in keys.items()})
+
+
+def run_without_report(scenario, overrides=None, *, out):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fronthaul.api.draw_report", lambda folder: None)
+        return fronthaul.run(scenario, overrides, out=out)
 
 
 def run_points(scenario, points, overrides=None, *, out=None, workers=None, allocator=None):

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
-from scipy.special import logsumexp
 
 LOADING = 3
 STOP_BELOW_BITS = 0.3
@@ -37,7 +36,7 @@ def log_likelihood_ratios(order, snr):
 
 def ccmi(order, snr):
     """Bits per symbol of QAM on a Gaussian channel."""
-    equivocation = logsumexp(log_likelihood_ratios(order, snr), axis=-1) @ GAUSSIAN_WEIGHTS
+    equivocation = np.log(np.exp(log_likelihood_ratios(order, snr)).sum(-1)) @ GAUSSIAN_WEIGHTS
     return np.log2(order) - 2 * equivocation.mean() / np.log(2)
 
 

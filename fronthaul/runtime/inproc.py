@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 
 import numpy as np
 from numba.core import event
@@ -103,14 +102,20 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 
 _COMPILE_NOTICE = _CompileNotice()
+_loaded: set[tuple[object, ...]] = set()
 
 
-@cache
 def load_kernels(settings: Compression | None = None, *, coded: bool = False) -> None:
     """Warm an RU up, and then run its tiny scenario through the CU as well."""
+    settings = settings or Compression()
+    # Settings that differ only in their numbers use the same kernels, and a study has hundreds.
+    kind = (coded, *(value if isinstance(value, str) else type(value) for _, value in settings))
+    if kind in _loaded:
+        return
     with event.install_listener("numba:compile", _COMPILE_NOTICE):
-        scenario = warm_up(settings or Compression(), coded=coded)
+        scenario = warm_up(settings, coded=coded)
         channel = open_channel(scenario)
         cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
         in_process(scenario, channel)(cu, lambda records: None)
         inverse_root(np.ones((1, 1), complex))  # One point is too few for the receiver to call it.
+    _loaded.add(kind)

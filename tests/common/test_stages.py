@@ -29,6 +29,7 @@ def add(monkeypatch):
     return add_line
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_toy_codec_and_transform_run_together_and_are_drawn(add, tmp_path):
     add(stages.CODECS, "HalfFloats")
     add(stages.TRANSFORMS, "Dft")
@@ -55,6 +56,7 @@ def test_a_toy_receiver_is_the_one_that_detects(add):
     assert toy.sum_gmi < fronthaul.run(small(fronthaul__budget=16)).sum_gmi
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_toy_channel_and_metric_give_their_closed_forms(add, tmp_path):
     add(stages.CHANNEL_MODELS, "OneAntennaEach")
     add(stages.USER_METRICS, "MeanPower")

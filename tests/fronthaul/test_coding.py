@@ -192,6 +192,7 @@ def test_the_bound_holds_for_any_choice_of_modulations():
     assert run(LOSSY).upper_bound == pytest.approx(highest.upper_bound)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_summary_the_tables_and_the_report_agree(tmp_path):
     summary = run({"run.drops": 3}, out=tmp_path / "out").summary
     result = fronthaul.load_result(tmp_path / "out")

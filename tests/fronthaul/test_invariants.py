@@ -24,7 +24,7 @@ from tests.in_memory import run_cores
 BASE = {
     "deployment": {"rus": 3, "antennas": 4, "users": 4},
     "fronthaul": {"budget": 48},
-    "run": {"drops": 3, "frames_per_drop": 3},
+    "run": {"drops": 3, "frames_per_drop": 3, "threads": 1},
 }
 
 TESTED_ELSEWHERE = {
@@ -62,6 +62,12 @@ CHOICES = (
 )
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 cases = pytest.mark.parametrize("case", range(24))
+
+
+@pytest.fixture(autouse=True)
+def kernels_load_when_first_used(monkeypatch):
+    """Nearly every run here has new stages, so loading ahead would add a tiny run to each."""
+    monkeypatch.setattr("fronthaul.api.load_kernels", lambda *_, **__: None)
 
 
 def combination(case, *groups, chance=0.25, keep=None):
@@ -162,7 +168,6 @@ def test_the_bytes_sent_are_those_received_lost_and_under_way(case, monkeypatch)
         return arrivals
 
     keys = combination(case, AIR, METHOD, LINKS, chance=0.35)
-    run(keys | {"run.drops": 1})  # Loading the kernels uses links too.
     monkeypatch.setattr(Shaper, "serve", counting_serve)
     monkeypatch.setattr(Link, "transmit", noting_transmit)
     result = run(keys)

@@ -170,6 +170,7 @@ def test_an_option_that_no_stage_has_is_refused():
         run(options={"mu": 1})
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_classes_and_options_can_be_swept_and_each_point_equals_its_run(tmp_path, caplog):
     class Narrow(own_code.Dithered):
         levels = (4, 8)

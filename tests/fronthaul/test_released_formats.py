@@ -58,6 +58,7 @@ def saved_sweep(folder):
     return fronthaul.sweep(head["scenario"], out=folder)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_saved_sweep_is_read_back_with_a_warning_that_another_release_ran_it(tmp_path, caplog):
     folder = shutil.copytree(FORMAT_1 / "sweep", tmp_path / "sweep")
     with (folder / "sweep.csv").open() as table:
@@ -129,6 +130,7 @@ def test_a_released_comparison_gives_its_scenario_and_settings_from_its_report_a
         assert again.upper_bound == pytest.approx(found.upper_bound, abs=2e-3)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_sweep_of_the_second_release_still_knows_its_folder(tmp_path, caplog):
     folder = shutil.copytree(RELEASE_2 / "sweep", tmp_path / "sweep")
     with caplog.at_level("INFO"):

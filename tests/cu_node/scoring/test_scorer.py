@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
-from scipy.special import logsumexp, ndtr
+from scipy.special import ndtr
 
 from common import qam
 from cu_node.information import ccmi
@@ -57,7 +57,8 @@ def literal_gmi(estimates, labels, sinr):
 
 
 def loss(log_s, excess):
-    return logsumexp(-np.exp(log_s) * excess, axis=0).sum()
+    s, least = np.exp(log_s), excess.min(axis=0)
+    return np.sum(np.log(np.exp(np.maximum(s * (least - excess), -50)).sum(axis=0)) - s * least)
 
 
 def best_log_s(excess):

@@ -5,7 +5,6 @@ import shutil
 import numpy as np
 import pytest
 
-import fronthaul
 from common.errors import FronthaulError, InputError
 from fronthaul.report import page
 from fronthaul.report.air_pictures import GMI_EDGES, read_allocations, read_users
@@ -15,6 +14,7 @@ from fronthaul.results import run_tables
 from fronthaul.results.run_result import Result
 from fronthaul.results.saved_result import draw_report
 from tests.browser import open_browser
+from tests.in_memory import run_without_report
 
 SMALL = {
     "deployment.rus": 2,
@@ -25,13 +25,12 @@ SMALL = {
     "run.drops": 2,
     "run.frames_per_drop": 10,
 }
+HOSTILE = "<script>$x^$"
 PICTURES = ["map", "user-cdf", "constellations", "bits", "levels", "timeline", "links", "fates"]
 
 
 def run_into(folder, scenario=None, changes=None):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fronthaul.api.draw_report", lambda folder: None)
-        return fronthaul.run(scenario, SMALL | (changes or {}), out=folder)
+    return run_without_report(scenario, SMALL | (changes or {}), out=folder)
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +43,12 @@ def slowed(tmp_path_factory):
 
 @pytest.fixture
 def copy(slowed, tmp_path):
-    return shutil.copytree(slowed.folder, tmp_path / "<script>$x^$")
+    return shutil.copytree(slowed.folder, tmp_path / HOSTILE)
+
+
+@pytest.fixture(scope="module")
+def report(slowed, tmp_path_factory):
+    return draw_report(shutil.copytree(slowed.folder, tmp_path_factory.mktemp("runs") / HOSTILE))
 
 
 @pytest.fixture
@@ -58,16 +62,16 @@ def names(folder):
     return [picture.name for picture in run_page(Result.read_report_input(folder)).pictures]
 
 
-def test_report_holds_every_picture_and_needs_nothing_else(copy):
-    html = draw_report(copy).read_text()
+def test_report_holds_every_picture_and_needs_nothing_else(report):
+    html, figures = report.read_text(), report.with_name("figures")
     assert html.count('src="data:image/png;base64,') == html.count("<img") == len(PICTURES)
     assert "<script" not in html
     assert "&lt;script&gt;" in html
     assert not re.search(r"https?://", html)
     assert "RU 1: rate 2 Mbit/s" in html
     for name in PICTURES:
-        assert (copy / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
-        pdf = (copy / "figures" / f"{name}.pdf").read_bytes()
+        assert (figures / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        pdf = (figures / f"{name}.pdf").read_bytes()
         assert pdf.startswith(b"%PDF")
         assert b"/Type3" not in pdf
 
@@ -167,9 +171,7 @@ def test_a_report_that_cannot_be_written_says_so(tmp_path):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_no_rate_is_drawn_above_its_capacity_and_no_bytes_are_lost_for_that(name, tmp_path):
     light = {"deployment.antennas": 4, "deployment.users": 4}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fronthaul.api.draw_report", lambda folder: None)
-        result = fronthaul.run(name, light, out=tmp_path)
+    result = run_without_report(name, light, out=tmp_path)
     links = read_links(Result.read_report_input(tmp_path))
     assert (links.mbps <= links.capacity_mbps + 1e-6).all()
     drawn_bytes = links.mbps[-1] @ np.diff(links.edges_s) * 1e6 / 8
@@ -187,9 +189,9 @@ def test_a_run_that_a_host_spoiled_says_so_first(copy, slowed):
     assert "a host cost 18" in found.headlines[-1].note
 
 
-def test_the_page_fits_a_phone_and_no_figure_shrinks_past_reading(copy):
+def test_the_page_fits_a_phone_and_no_figure_shrinks_past_reading(report):
     with open_browser(390, 800) as phone:
-        phone.get(draw_report(copy).as_uri())
+        phone.get(report.as_uri())
         assert phone.execute_script("return document.documentElement.scrollWidth") == 390
         scales = phone.execute_script(
             "return [...document.images].map(i => i.width / i.naturalWidth)"

@@ -10,12 +10,13 @@ from common.air.channels.channel import open_channel
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.results.folders import new_folder
 from fronthaul.results.run_writer import FolderWriter
-from tests.in_memory import small
+from tests.in_memory import run_without_report, small
 
 
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
-    return fronthaul.run(small(fronthaul__loss=0.2), out=tmp_path_factory.mktemp("runs") / "one")
+    out = tmp_path_factory.mktemp("runs") / "one"
+    return run_without_report(small(fronthaul__loss=0.2), out=out)
 
 
 @pytest.fixture

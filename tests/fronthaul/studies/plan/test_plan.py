@@ -47,6 +47,7 @@ def test_the_least_capacity_has_an_interval_within_the_totals_that_were_tried(pl
         assert f"95% interval is {low:.0f} to {high:.0f} bits per RE" in plan.text()
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_plan_warns_of_the_users_that_its_own_scenarios_starve(plan, lopsided, tmp_path):
     assert "starved" not in plan.text()
     tight = fronthaul.plan(lopsided, share=0.2, bandwidth_mhz=20, out=tmp_path / "plan")

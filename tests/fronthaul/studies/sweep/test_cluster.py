@@ -1,8 +1,9 @@
 import json
+import multiprocessing
 import os
 import signal
 import socket
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,11 @@ VARY = {"fronthaul.budget": [8, 16]}
 GATED = {"compression.allocator": "own:gated", "run.drops": 24}
 
 
+def another_process():
+    """Dask leaves threads behind, which would keep all later tests' studies from forking."""
+    return ProcessPoolExecutor(1, multiprocessing.get_context("fork"))
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(small, calls, start):
     # The workers' folder has no module `own`, so the allocator has to travel.
     Path("elsewhere").mkdir()
@@ -29,18 +35,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(small, calls, sta
     wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
     address = json.loads(file.read_text())["address"]
 
-    def kill_one_midway():
+    Path("hold").touch()
+    with another_process() as client:
+        sweeping = client.submit(fronthaul.sweep, small, VARY, GATED, scheduler=address)
         try:
             wait_until(lambda: len(calls()) > 12 and len(set(calls())) == 2)
             os.kill(calls()[-1], signal.SIGKILL)
         finally:
             Path("hold").unlink()
-
-    Path("hold").touch()
-    with ThreadPoolExecutor() as threads:
-        killing = threads.submit(kill_one_midway)
-        remote = fronthaul.sweep(small, VARY, GATED, scheduler=address)
-        killing.result()
+        remote = sweeping.result()
     assert set(calls()) == {worker.process.pid for worker in workers}
     assert len(calls()) > 48
     local = fronthaul.sweep(small, VARY, GATED)
@@ -56,6 +59,6 @@ def test_an_address_at_which_no_scheduler_answers_is_named(small, monkeypatch, l
         if listens:
             mute.listen()
         address = f"tcp://127.0.0.1:{mute.getsockname()[1]}"
-        with pytest.raises(FronthaulError, match=address):
-            fronthaul.sweep(small, VARY, scheduler=address, out="out")
+        with another_process() as client, pytest.raises(FronthaulError, match=address):
+            client.submit(fronthaul.sweep, small, VARY, scheduler=address, out="out").result()
     assert not Path("out").exists()

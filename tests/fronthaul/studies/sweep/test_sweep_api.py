@@ -79,6 +79,7 @@ def test_intervals_over_a_files_subcarriers_go_by_placement(tmp_path):
     assert result.sum_gmi_ci95 == pytest.approx(4.302653 * means.std(axis=1, ddof=1) / np.sqrt(3))
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_one_placement_gives_a_warning_in_place_of_an_interval(tmp_path, caplog):
     result = fronthaul.sweep(subcarriers_of(tmp_path, 1), BUDGETS, out=tmp_path / "out")
     assert np.isnan(result.sum_gmi_ci95).all()
