@@ -143,8 +143,7 @@ def _search_from(
     problem: Problem, start: FloatArray, out_of_time: OutOfTime
 ) -> tuple[FloatArray, float]:
     codec, samples = codec_of(problem), sampled(problem)
-    wanted = start.clip(0, MAX_BITS) if codec.allocated else start
-    search = _Search(problem, [_begin(problem, samples, *each) for each in enumerate(wanted)])
+    search = _Search(problem, [_begin(problem, samples, *each) for each in enumerate(start)])
     if not codec.allocated:
         return start, search.value
     search.fit()
@@ -193,7 +192,7 @@ def _begin(problem: Problem, samples: Problem, band: int, start: FloatArray) -> 
     codec, count = codec_of(problem), len(samples.rows) // len(problem.rows)
     places = np.flatnonzero((start >= _LEAST_START) | (np.arange(len(start)) == start.argmax()))
     allowed = codec.levels[1:] if codec.allocated else np.array([start.max()])
-    wanted = start[places]
+    wanted = start[places].clip(0, MAX_BITS)
     first, near, last = np.searchsorted(allowed, wanted + np.array([[-_BELOW], [-0.5], [_ABOVE]]))
     window = np.minimum(first[:, None] + np.arange((last - first).max() + 1), len(allowed) - 1)
     choices = RowChoices(samples, count * band + np.arange(count), places, allowed[window])

@@ -7,6 +7,7 @@ from scipy.io import loadmat
 import fronthaul
 from fronthaul.arrays.arguments import scenario_for
 from fronthaul.arrays.compression import _Container
+from fronthaul.channel_files.from_array import with_channels
 from tests import own_code
 from tests.lopsided import gaussian
 
@@ -128,6 +129,13 @@ def test_a_sweep_on_an_array_can_be_opened_and_repeated_from_its_folder(tmp_path
     again = fronthaul.run(fronthaul.load_result(tmp_path / "s").scenarios[0])
     assert again.sum_gmi == pytest.approx(result.sum_gmi[0])
     assert again.gmi.shape == (2, 5)
+
+
+def test_a_saved_array_that_was_since_changed_is_saved_again(tmp_path):
+    path = with_channels(None, None, H[None], tmp_path / "out")["channel.path"]
+    np.save(path, 2 * H[None])
+    assert with_channels(None, None, H[None], tmp_path / "out")["channel.path"] == path
+    np.testing.assert_array_equal(np.load(path), H[None])
 
 
 UNIT_POWERS = {"tx_power_dbm": 0, "noise_dbm": 0}

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 import pytest
@@ -104,10 +104,49 @@ def test_the_search_comes_within_a_percent_of_trying_every_allocation(mixed):
     assert value > 0.99 * best
 
 
-def test_a_loss_ratio_is_interpolated_between_its_tables_distances():
-    table = np.add.outer(np.arange(41.0), np.zeros(21))
-    distance = np.sqrt(3 * (1 / 0.07 - 1) / 15)
-    assert loss_ratio(table, 16, 0.07, 1, 0.01) == pytest.approx(40 * distance / 5)
+@pytest.mark.parametrize("budgets", [(5.5, 14), (12, 7.3), (9, 21)])
+def test_the_search_keeps_each_budget_and_values_each_subband_at_its_own_samples(budgets):
+    problem = lopsided_problem(samples=3, budgets=np.array(budgets, float), **BFP)
+    bits, value = search_levels(problem, rwf_levels(problem).bits, lambda: False)
+    assert (spent(problem, bits) <= np.add(budgets, 1e-6)).all()
+    assert value == pytest.approx(utilities(problem, bits[None])[0], abs=0.01)
+
+
+def test_only_rows_that_start_with_bits_or_else_the_highest_row_are_searched():
+    problem = lopsided_problem(groups=0 * OWNERS, budgets=np.array([500.0]), **BFP)
+    start = np.array([[4, 0.2, 3, -2, 0], [-3, -1, -2, -0.5, -4]])
+    bits, _ = search_levels(problem, start, lambda: False)
+    assert [np.flatnonzero(band).tolist() for band in bits] == [[0, 2], [3]]
+
+
+def test_a_level_that_fills_the_budget_exactly_is_taken():
+    top = codec_of(lopsided_problem(**BFP)).levels[-1]
+    problem = lopsided_problem(groups=0 * OWNERS, budgets=np.array([top]), **BFP)
+    bits, _ = search_levels(problem, top * np.eye(5)[[0, 0]], lambda: False)
+    assert bits[:, 0].tolist() == [top, top]
+
+
+def test_after_the_exchanges_no_change_of_two_rows_within_the_budgets_is_better():
+    problem = lopsided_problem(objective="max-min", budgets=np.array([14.0, 9.0]), **BFP)
+    levels, start = codec_of(problem).levels, np.zeros((2, 5))
+    start[:, [0, 4]] = levels[[4, 3]]
+    bits = level_search.exchange_levels(problem, start, lambda: False)
+    trials = []
+    for (lower, higher), pair in product(permutations(range(10), 2), product(levels, repeat=2)):
+        trial = bits.copy()
+        trial.flat[[lower, higher]] = pair
+        if pair[0] < bits.flat[lower] and (spent(problem, trial) <= problem.budgets + 1e-9).all():
+            trials.append(trial)
+    before, after, *others = utilities(problem, np.stack([start, bits, *trials]))
+    assert (spent(problem, bits) <= problem.budgets + 1e-9).all()
+    assert before + 0.1 < after > max(others) - 1e-6
+
+
+def test_a_loss_ratio_is_interpolated_along_both_axes_of_its_table():
+    table = np.outer(np.arange(41.0) + 2, np.arange(21.0) + 5)
+    distance, share = np.sqrt(3 * (1 / 0.07 - 1) / 15), 1 - np.sqrt(1 - 0.03 / (0.07 * 0.93))
+    expected = (40 * distance / 5 + 2) * (20 * share + 5)
+    assert loss_ratio(table, 16, 0.07, 1, 0.03) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("distance_place", "share_place"), [(8, 10), (16, 5), (20, 12)])

@@ -88,14 +88,16 @@ def test_another_sweep_or_a_run_in_the_folder_is_refused(small):
         run_points(small, POINTS, out="run")
 
 
-def test_a_torn_journal_costs_only_its_last_entry(small, calls):
+def test_a_torn_journal_costs_only_its_last_entry(small, calls, caplog):
     whole = run_points(small, POINTS, GATED, out="out", workers=1)
     journal, head = Path("out/journal.bin"), Path("out/sweep.json")
     journal.write_bytes(journal.read_bytes()[:-5] + bytes(40))
     head.write_text(head.read_text().replace('"complete"', '"incomplete"'))
+    caplog.set_level("INFO")
     for _ in range(2):
         np.testing.assert_equal(run_points(small, POINTS, GATED, out="out").gmi, whole.gmi)
     assert len(calls()) == 24 + 1
+    assert "23 of 24 frames done" in caplog.text
 
 
 @pytest.mark.parametrize(("kill", "stop"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL)])
