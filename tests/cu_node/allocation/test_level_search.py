@@ -119,6 +119,15 @@ def test_only_rows_that_start_with_bits_or_else_the_highest_row_are_searched():
     assert [np.flatnonzero(band).tolist() for band in bits] == [[0, 2], [3]]
 
 
+def test_under_bfp_a_second_search_from_above_reaches_widths_that_the_first_cannot():
+    keys = {"codec": "bfp", "mantissa_bits": tuple(range(1, 10))}
+    problem = lopsided_problem(groups=0 * OWNERS, budgets=np.array([500.0]), **keys)
+    start = np.full((2, 5), 4.0)
+    first, _ = level_search._search_from(problem, start, lambda: False)
+    bits, _ = search_levels(problem, start, lambda: False)
+    assert bits.max() > first.max()
+
+
 def test_a_level_that_fills_the_budget_exactly_is_taken():
     top = codec_of(lopsided_problem(**BFP)).levels[-1]
     problem = lopsided_problem(groups=0 * OWNERS, budgets=np.array([top]), **BFP)
@@ -144,9 +153,11 @@ def test_after_the_exchanges_no_change_of_two_rows_within_the_budgets_is_better(
 
 def test_a_loss_ratio_is_interpolated_along_both_axes_of_its_table():
     table = np.outer(np.arange(41.0) + 2, np.arange(21.0) + 5)
-    distance, share = np.sqrt(3 * (1 / 0.07 - 1) / 15), 1 - np.sqrt(1 - 0.03 / (0.07 * 0.93))
+    weight = 1.2 * np.exp(0.3j)
+    bounded = abs(weight) ** 2 * np.cos(2 * 0.3) ** 2 * 0.03
+    distance, share = np.sqrt(3 * (1 / 0.07 - 1) / 15), 1 - np.sqrt(1 - bounded / (0.07 * 0.93))
     expected = (40 * distance / 5 + 2) * (20 * share + 5)
-    assert loss_ratio(table, 16, 0.07, 1, 0.03) == pytest.approx(expected)
+    assert loss_ratio(table, 16, 0.07, weight, 0.03) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("distance_place", "share_place"), [(8, 10), (16, 5), (20, 12)])

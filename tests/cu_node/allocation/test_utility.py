@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from common.stages import TRANSFORMS
-from cu_node.allocation.utility import Utility, table_place, table_value
+from cu_node.allocation.utility import RATE_FLOOR, Utility, table_place, table_value
 from tests import plain_model
 from tests.in_memory import run_cores, small
 from tests.lopsided import lopsided_problem
@@ -21,7 +21,7 @@ def test_the_value_is_the_ccmi_with_weights_relative_to_the_lightest():
 
 
 def test_a_user_of_no_or_of_negligible_weight_does_not_set_the_scale():
-    for weights, unit in (([0, 3, 6], 3), ([1e-12, 1, 2], 2e-6)):
+    for weights, unit in (([0, 3, 6], 3), ([1e-12, 1, 2], 2e-6), ([0, 0, 0], 1)):
         assert Utility.of(lopsided_problem(weights=np.array(weights))).unit == unit
 
 
@@ -36,6 +36,18 @@ def test_the_slopes_are_those_of_the_value_in_nats(exponent):
 def test_the_table_gives_the_value():
     parts = [table_value(row, table_place(e)) for row, e in zip(UTILITY.table, ERRORS, strict=True)]
     assert sum(parts) == pytest.approx(UTILITY.value(UTILITY.rates(ERRORS)), abs=1e-4)
+
+
+def test_a_user_who_is_not_heard_is_read_within_the_table_and_has_no_rate():
+    place = table_place(1.0)
+    assert int(place) + 1 < UTILITY.table.shape[1]
+    assert [table_value(row, place) for row in UTILITY.table] == pytest.approx([0] * 3, abs=1e-6)
+
+
+@pytest.mark.parametrize("objective", ["proportional", "max-min"])
+def test_a_fair_value_of_equal_rates_is_nearly_their_sum(objective):
+    utility = Utility.of(lopsided_problem(objective=objective, weights=np.ones(3)))
+    assert utility.value(np.full(3, 4.0)) == pytest.approx(3 * (4 + RATE_FLOOR), rel=2.1e-3)
 
 
 @pytest.mark.parametrize("transform", TRANSFORMS)

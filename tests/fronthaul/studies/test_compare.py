@@ -72,6 +72,11 @@ def test_a_wrong_screening_is_corrected_until_neighbours_enclose_each_share():
     assert len(measured) < 14
 
 
+def test_the_first_round_takes_the_screened_settings_on_both_sides_of_each_share():
+    screened = points(*((10 * n, 1 - 0.6**n) for n in range(1, 20)))
+    assert [keys["at"] for keys in next_settings(screened, [])] == [40, 50, 60, 90, 100]
+
+
 def test_a_wide_gap_around_a_share_is_filled_even_by_settings_that_screening_ranked_low():
     screened = points((100, 0.8), (200, 0.7), (400, 0.75), (800, 0.999))
     true, measured = points((100, 0.8), (200, 0.85), (400, 0.995), (800, 0.999)), []
