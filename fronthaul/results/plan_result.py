@@ -305,6 +305,11 @@ class Plan(SavedResult):
                 one.starved_share or 0, one.unquantized_starved_share or 0, self.scenario.objective
             )
         ]
+        if self.scenario.shares_pilots and not self.pooled.reached:
+            cautions.append(
+                "The bound assumes exact channels, so with shared pilots even uncompressed samples "
+                f"fall short of it.\nAim below the {self.pooled.share.value:.0%} that was reached."
+            )
         if self.scenario.grid.is_flat and not self.scenario.channel.path:
             cautions.append(
                 "The channel is flat within a subband, so a real carrier's overhead and GMI "

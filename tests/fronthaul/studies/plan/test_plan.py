@@ -162,6 +162,19 @@ def test_a_share_that_clipping_rules_out_is_called_unreachable(lopsided):
     found = fronthaul.plan(lopsided, clipped)
     assert not found.pooled.reached
     assert found.text().count("unreachable") == 2
+    assert "shared pilots" not in found.text()
+
+
+def test_a_share_that_shared_pilots_rule_out_is_blamed_on_them():
+    source = {
+        "deployment": {"rus": 1, "antennas": 2, "users": 2},
+        "channel": {"model": "rayleigh", "mean_snr_db": 20, "pilots": 1},
+        "run": {"drops": 2, "slots_per_frame": 1},
+    }
+    high, low = (fronthaul.plan(source, total=8, share=share) for share in (0.95, 0.05))
+    assert f"Aim below the {high.pooled.share.value:.0%}" in high.text()
+    assert low.pooled.reached
+    assert "shared pilots" not in low.text()
 
 
 def test_a_drawn_channel_is_scored_on_the_next_drops_over_ideal_links(caplog):
