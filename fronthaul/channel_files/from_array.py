@@ -12,10 +12,15 @@ from numpy.typing import ArrayLike
 
 from common.air.files.axis_names import DEFAULT_AXES
 from common.errors import InputError
+from common.scenario.diagnostics import shown
 from common.scenario.settings import flatten
 from fronthaul.loading import Source, read_settings
 
-_PLAIN_READING = {"channel.axes": DEFAULT_AXES, "channel.values": "amplitude"}
+_PLAIN_READING = {
+    "channel.axes": DEFAULT_AXES,
+    "channel.values": "amplitude",
+    "channel.scale_db": 0,
+}
 
 
 def with_channels(
@@ -32,12 +37,12 @@ def with_channels(
     if channels is None:
         return overrides
     stated = {setting.key for setting in flatten("", overrides or {}, "")}
-    reading = _reading_in(source, stated)
+    axes = _axes_in(source, stated)
     try:
         gains = np.asarray(channels)
     except ValueError:
         gains = np.asarray(None)
-    has_axes = "channel.axes" in stated or reading["channel.axes"] != DEFAULT_AXES
+    has_axes = "channel.axes" in stated or axes != DEFAULT_AXES
     if gains.dtype.kind not in "iufc" or not (gains.ndim == 4 or has_axes):
         raise InputError(
             f"channels has the shape {gains.shape} and the type {gains.dtype}. Give numbers as "
@@ -54,30 +59,28 @@ def with_channels(
             path.write_bytes(buffer.getvalue())
     except OSError as error:
         raise InputError(f"Cannot save the channels as {path}: {error.strerror}.") from error
-    keys = {"channel.model": "file", "channel.path": str(path), **reading}
-    keys |= dict.fromkeys(["channel.variable", "channel.imaginary"])
+    unset = dict.fromkeys(["channel.variable", "channel.imaginary"])
+    keys = unset | {"channel.model": "file", "channel.path": str(path), "channel.axes": axes}
     return {key: value for key, value in keys.items() if key not in stated} | dict(overrides or {})
 
 
-def _reading_in(source: Source, overridden: set[str]) -> dict[str, object]:
-    """The source's keys for what the array holds.
+def _axes_in(source: Source, overridden: set[str]) -> str:
+    """The array's axes as the source states them.
 
     If the source names a file, its keys describe that file, and may or may not fit the array.
     """
     settings, _ = read_settings(source)
-    reading = {key: settings.value(key) or plain for key, plain in _PLAIN_READING.items()}
-    for key, value in reading.items():
-        if (
-            settings.value("channel.path")
-            and value != _PLAIN_READING[key]
-            and key not in overridden
-        ):
+    if settings.value("channel.mean_snr_db") is not None:
+        settings.remove("channel.scale_db")  # It will be worked out again for the array.
+    for key, plain in _PLAIN_READING.items():
+        is_plain = settings.value(key) in (None, plain)
+        if settings.value("channel.path") and not is_plain and key not in overridden:
             raise InputError(
-                f'The scenario reads its own channel file with {key} = "{value}", which may not '
-                f"fit the array in channels. Give {key} as an override too, such as "
-                f'"{_PLAIN_READING[key]}".'
+                f"The scenario reads its own channel file with {key} = "
+                f"{shown(settings.value(key))}, which may not fit the array in channels. "
+                f"Give {key} as an override too, such as {shown(plain)}."
             )
-    return reading
+    return settings.value("channel.axes") or DEFAULT_AXES
 
 
 @cache

@@ -163,11 +163,21 @@ def test_an_array_takes_the_place_of_a_files_variables(tmp_path):
 
 @pytest.mark.parametrize(
     ("key", "value", "plain"),
-    [("axes", "drop,ru,user,antenna", "drop,ru,antenna,user"), ("values", "gain-db", "amplitude")],
+    [
+        ("axes", "drop,ru,user,antenna", "drop,ru,antenna,user"),
+        ("values", "gain-db", "amplitude"),
+        ("scale_db", -20, 0),
+    ],
 )
 def test_the_reading_of_a_scenarios_own_file_is_not_assumed_of_an_array(key, value, plain):
     file = {"model": "file", "path": "other.npy", key: value}
-    with pytest.raises(fronthaul.InputError, match=f'channel.{key} = "{value}"'):
+    with pytest.raises(fronthaul.InputError, match=f'channel.{key} = "?{value}'):
         bound_of(file, channels=SQUARE)
     restated = bound_of(file, {f"channel.{key}": plain}, channels=SQUARE)
     assert restated == bound_of({}, channels=SQUARE)
+
+
+def test_a_results_scenario_scales_another_array_to_its_mean_snr():
+    first = fronthaul.run(None, {"channel.mean_snr_db": 5}, channels=SQUARE)
+    again = fronthaul.run(first.scenario, channels=7 * SQUARE)
+    assert again.upper_bound == pytest.approx(first.upper_bound)
