@@ -129,10 +129,15 @@ def _find_scenario(text: str) -> Path:
     )
 
 
-def _override(settings: Settings, overrides: Mapping[str, object]) -> None:
-    """State the overrides, after removing the earlier keys that would contradict them."""
+def forget_derived_scale(settings: Settings) -> None:
+    """A scale that followed from channel.mean_snr_db must be worked out again after any change."""
     if settings.value("channel.mean_snr_db") is not None:
         settings.remove("channel.scale_db")
+
+
+def _override(settings: Settings, overrides: Mapping[str, object]) -> None:
+    """State the overrides, after removing the earlier keys that would contradict them."""
+    forget_derived_scale(settings)
     widths = {"run.prbs", "run.bandwidth_mhz"}
     if any(s.key in widths and s.value is not None for s in flatten("", overrides, "")):
         for key in widths:

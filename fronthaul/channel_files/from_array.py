@@ -14,7 +14,7 @@ from common.air.files.axis_names import DEFAULT_AXES
 from common.errors import InputError
 from common.scenario.diagnostics import shown
 from common.scenario.settings import flatten
-from fronthaul.loading import Source, read_settings
+from fronthaul.loading import Source, forget_derived_scale, read_settings
 
 _PLAIN_READING = {
     "channel.axes": DEFAULT_AXES,
@@ -70,8 +70,7 @@ def _axes_in(source: Source, overridden: set[str]) -> str:
     If the source names a file, its keys describe that file, and may or may not fit the array.
     """
     settings, _ = read_settings(source)
-    if settings.value("channel.mean_snr_db") is not None:
-        settings.remove("channel.scale_db")  # It will be worked out again for the array.
+    forget_derived_scale(settings)
     for key, plain in _PLAIN_READING.items():
         is_plain = settings.value(key) in (None, plain)
         if settings.value("channel.path") and not is_plain and key not in overridden:
