@@ -112,8 +112,8 @@ def open_runner(
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
         raise InputError(f"workers is {workers!r}. Give a whole number from 1 to {MOST_WORKERS}.")
     if scheduler is None:
-        for settings, coded in {(one.compression, one.coded) for one in design.scenarios}:
-            load_kernels(settings, coded=coded)
+        for scenario in design.scenarios:
+            load_kernels(scenario.compression, coded=scenario.coded)
     pool: Pool = (
         LocalPool(workers or usable_cores()) if scheduler is None else ClusterPool(scheduler)
     )
