@@ -19,6 +19,8 @@ PAPER_SETTING = {
 
 
 def test_rmwf_gains_about_485_percent_over_rwf_in_the_papers_setting():
-    vary = {"compression.allocator": ["rmwf-paper", "rwf"]}
-    rmwf, rwf = fronthaul.sweep(None, vary, PAPER_SETTING, workers=1).sum_gmi
+    rmwf, rwf = (
+        fronthaul.run(None, PAPER_SETTING | {"compression.allocator": name}).sum_gmi
+        for name in ("rmwf-paper", "rwf")
+    )
     assert rmwf / rwf - 1 == pytest.approx(STATED_GAIN, abs=3 * STANDARD_ERROR)
