@@ -22,6 +22,9 @@ MAX_SECTION_PRBS = 255
 MAX_PRBS = 1024
 """A section's first PRB has 10 bits."""
 EAXC_IDS = 2**16
+FIXED_POINT_METHOD = 0
+"""O-RAN's udCompMeth for samples with no exponent, which it calls no compression."""
+BFP_METHOD = 1
 
 _FILE_HEADER = struct.pack("<IHHiIII", 0xA1B23C4D, 2, 4, 0, 0, 65535, 1)  # nanoseconds, Ethernet
 _RECORD = struct.Struct("<IIII")
@@ -85,7 +88,7 @@ class PcapWriter:
     def __init__(
         self, path: Path, grid: Grid, antennas: Sequence[int], *, fitted: bool = False
     ) -> None:
-        """antennas: each RU's count. fitted: whether every row is scaled to a range of 1."""
+        """antennas: each RU's count. fitted: whether rows are fixed point, with a range of 1."""
         if grid.prbs > MAX_PRBS:
             raise InputError(
                 f"{path}: a U-plane packet cannot address run.prbs = {grid.prbs}. "
@@ -117,14 +120,15 @@ class PcapWriter:
 
     def write(self, ru: int, frame_number: int, payload: bytes, bands: Sequence[Band]) -> None:
         """Add one RU's frame. Raises PeerError if the payload does not fit the bands."""
-        sections = list(_sections(payload, bands))
+        sections = list(_sections(bands, split_blocks(payload, bands, fixed_point=self._fitted)))
+        method = FIXED_POINT_METHOD if self._fitted else BFP_METHOD
         packets = bytearray()
         frame_symbols = self._grid.slots * SYMBOLS_PER_SLOT
         for symbol in range(frame_symbols):
             step, in_step = divmod(symbol, frame_symbols // self._grid.steps)
             in_run = frame_number * frame_symbols + symbol
             for subband, first_prb, (rows, width, blocks) in sections:
-                header = _u_plane_header(in_run, subband, first_prb, len(blocks), width)
+                header = _u_plane_header(in_run, subband, first_prb, len(blocks), width, method)
                 for place, stream in enumerate(rows.tolist()):
                     message = header + blocks[:, step, place, in_step].tobytes()
                     packets += self._record(ru, stream, in_run, message)
@@ -156,10 +160,12 @@ def _time_ns(symbol_in_run: int) -> int:
     return symbol_in_run * round(SLOT_S * 1e9) // SYMBOLS_PER_SLOT
 
 
-def _sections(payload: bytes, bands: Sequence[Band]) -> Iterator[tuple[int, int, WidthGroup]]:
+def _sections(
+    bands: Sequence[Band], by_band: list[list[WidthGroup]]
+) -> Iterator[tuple[int, int, WidthGroup]]:
     """Each section's subband, its first PRB, and its blocks."""
     first_prb = 0
-    for subband, (band, groups) in enumerate(zip(bands, split_blocks(payload, bands), strict=True)):
+    for subband, (band, groups) in enumerate(zip(bands, by_band, strict=True)):
         for rows, width, blocks in groups:
             room = (JUMBO_BYTES - _ECPRI.size - _U_PLANE.size) // blocks.shape[-1]
             most = min(room, MAX_SECTION_PRBS)
@@ -169,12 +175,12 @@ def _sections(payload: bytes, bands: Sequence[Band]) -> Iterator[tuple[int, int,
 
 
 def _u_plane_header(
-    symbol_in_run: int, section_id: int, first_prb: int, prbs: int, width: int
+    symbol_in_run: int, section_id: int, first_prb: int, prbs: int, width: int, method: int
 ) -> bytes:
     slots, symbol = divmod(symbol_in_run, SYMBOLS_PER_SLOT)
     subframes, slot = divmod(slots, SLOTS_PER_SUBFRAME)
     radio_frame, subframe = divmod(subframes, SUBFRAMES_PER_RADIO_FRAME)
     timing = subframe << 12 | slot << 6 | symbol
-    compression = (width % 16) << 4 | 1
+    compression = (width % 16) << 4 | method
     section = section_id << 20 | first_prb << 8 | prbs
     return _U_PLANE.pack(0x10, radio_frame % 256, timing, section, compression)

@@ -1,4 +1,8 @@
-"""O-RAN's block floating point format: 24 int16 values to 3 `width` + 1 bytes, and back."""
+"""O-RAN's formats for a block of 24 int16 values.
+
+Block floating point takes 3 `width` + 1 bytes, of which the first holds the exponent. Fixed point
+takes 3 `width` bytes, which hold the leading bits of each value.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,27 +14,33 @@ BLOCK_VALUES = 24
 INT16_BITS = 16
 
 
-def compress(values: IntArray, width: int, *, full_scale: bool = False) -> ByteArray:
-    """values: int16, [block, value], I and Q interleaved. Returns [block, byte].
+def block_bytes(width: int, *, fixed_point: bool) -> int:
+    return 3 * width if fixed_point else 3 * width + 1
 
-    full_scale: whether every block takes the largest exponent, so that the levels never move.
-    """
-    peaks = (
-        np.full(len(values), 2**15 - 1)
-        if full_scale
-        else np.maximum(values.max(axis=1), ~values.min(axis=1))
-    )
-    _, bit_lengths = np.frexp(peaks)
+
+def compress(values: IntArray, width: int, *, fixed_point: bool = False) -> ByteArray:
+    """values: int16, [block, value], I and Q interleaved. Returns [block, byte]."""
+    if fixed_point:
+        return _mantissa_bytes(values >> INT16_BITS - width, width)
+    _, bit_lengths = np.frexp(np.maximum(values.max(axis=1), ~values.min(axis=1)))
     exponents = np.maximum(bit_lengths - width + 1, 0).astype(np.uint8)[:, None]
-    mantissas = np.frombuffer(pack(values >> exponents, width), np.uint8)
-    return np.hstack([exponents, mantissas.reshape(len(values), 3 * width)])
+    return np.hstack([exponents, _mantissa_bytes(values >> exponents, width)])
 
 
-def expand(blocks: ByteArray, width: int) -> IntArray:
+def expand(blocks: ByteArray, width: int, *, fixed_point: bool = False) -> IntArray:
     """The mantissas shifted back, [block, value]. blocks: [block, byte]."""
-    fields = unpack(blocks[:, 1:].tobytes(), width, len(blocks) * BLOCK_VALUES).view(np.int32)
+    data = blocks[:, -3 * width :].tobytes()
+    fields = unpack(data, width, len(blocks) * BLOCK_VALUES).view(np.int32)
     mantissas = fields << (32 - width) >> (32 - width)
-    return mantissas.reshape(-1, BLOCK_VALUES) << exponents_of(blocks)[:, None]
+    shifts = shifts_of(blocks, width, fixed_point=fixed_point)
+    return mantissas.reshape(-1, BLOCK_VALUES) << shifts[:, None]
+
+
+def shifts_of(blocks: ByteArray, width: int, *, fixed_point: bool) -> IntArray:
+    """How many low bits each block's values have lost, [block]. blocks: [block, byte]."""
+    if fixed_point:
+        return np.full(len(blocks), INT16_BITS - width, np.int32)
+    return exponents_of(blocks)
 
 
 def exponents_of(blocks: ByteArray) -> IntArray:
@@ -50,6 +60,10 @@ def unpack(data: bytes, width: int, count: int) -> NDArray[np.uint32]:
     values = np.empty(count, np.uint32)
     _unpack(np.frombuffer(data, np.uint8, _bytes_for(count, width)), width, values)
     return values
+
+
+def _mantissa_bytes(mantissas: IntArray, width: int) -> ByteArray:
+    return np.frombuffer(pack(mantissas, width), np.uint8).reshape(len(mantissas), 3 * width)
 
 
 def _bytes_for(count: int, width: int) -> int:

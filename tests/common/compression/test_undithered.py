@@ -3,7 +3,6 @@ import pytest
 
 from common import qam
 from common.compression.band import Band
-from common.compression.codecs.bfp import bfp_bits
 from common.compression.codecs.codec import open_codec
 from common.compression.input_shape import Inputs
 from tests.lopsided import gaussian
@@ -14,7 +13,7 @@ RES = 168 * 300
 
 def through_the_codec(inputs, samples, width):
     """The samples as the CU gets them, and the gain and error that it expects."""
-    bits, powers = np.full((1, 1), bfp_bits(width)), 1.7 * inputs.variances
+    bits, powers = np.full((1, 1), 2.0 * width), 1.7 * inputs.variances
     loadings = CODEC.ranges.loadings(inputs, powers, bits)
     bands = [Band(1, RES, bits[0], loadings[0], powers[None])]
     payload = CODEC.encode(lambda _: samples[None, None].astype(np.complex64), bands, 0)

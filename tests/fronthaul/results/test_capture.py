@@ -28,13 +28,14 @@ def frame_of(grid, width, antennas=2):
     return open_codec("bfp", {}).encode(tiles.__getitem__, bands, 1), bands
 
 
-def dissect(path, width, *fields):
+def dissect(path, width, *fields, method="Block Floating Point Compression"):
     """Each well-formed packet's fields, as tshark reads them."""
     listing = subprocess.run(["tshark", "-G", "defaultprefs"], capture_output=True, text=True)
     present = "TRUE" if "ud_comp_hdr_up: FALSE" in listing.stdout else "1"
     command = ["tshark", "-r", path, "-T", "fields", "-Y", "oran_fh_cus && !_ws.malformed"]
     command += ["-o", f"oran_fh_cus.oran.iq_bitwidth_up:{width}"]
     command += ["-o", f"oran_fh_cus.oran.ud_comp_hdr_up:{present}"]
+    command += ["-o", f"oran_fh_cus.oran.ud_comp_up:{method}"]
     command += [word for field in fields for word in ("-e", field)]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     return [line.split("\t") for line in output.splitlines()]
@@ -118,6 +119,36 @@ def test_tshark_decodes_each_width_of_a_mixed_frame(tmp_path):
         sent = expand(blocks[:, 0, 0].swapaxes(0, 1).reshape(28, -1), width)[:, ::2].reshape(14, 24)
         assert width == widths[stream]
         assert seen / abs(seen).max() == pytest.approx(sent / abs(sent).max(), abs=1e-5)
+
+
+def capture_fixed_point(path, width):
+    """Write one fitted row of two PRBs, and return its mantissas, [symbol, value]."""
+    grid, half = Grid(slots=1, subband_prbs=(2,)), 2 ** (width - 1)
+    mantissas = np.random.default_rng(3).integers(-half, half, (2, 14, 24))
+    tiles = ((mantissas + 0.25) / half).astype("f").reshape(2, 1, 1, -1).view("F")
+    bands = [Band(2, grid.step_res, np.array([2.0 * width]), np.ones(1), np.full((1, 1), 2.0))]
+    payload = open_codec("bfp", {"scaling": "fitted"}).encode(tiles.__getitem__, bands, 1)
+    with PcapWriter(path, grid, [1], fitted=True) as pcap:
+        pcap.write(0, 0, payload, bands)
+    return mantissas.swapaxes(0, 1).reshape(14, 48)
+
+
+def test_a_fitted_packet_names_method_0_and_has_no_exponents(tmp_path):
+    mantissas = capture_fixed_point(tmp_path / "a.pcap", 8)
+    headers = "aefe  1000 003e 0000 0d80  1000 000d 00000002 8000"
+    packet = bytes.fromhex(headers) + mantissas[-1].astype(np.int8).tobytes()
+    assert (tmp_path / "a.pcap").read_bytes().endswith(packet)
+
+
+@needs_tshark
+@pytest.mark.parametrize("width", [3, 9, 16])
+def test_tshark_decodes_fitted_rows_as_fixed_point(width, tmp_path):
+    sent = capture_fixed_point(tmp_path / "a.pcap", width).reshape(14, 24, 2).swapaxes(1, 2)
+    fields = (f"oran_fh_cus.{name}" for name in ("udCompHdrMeth", "iSample", "qSample"))
+    packets = dissect(tmp_path / "a.pcap", width, *fields, method="No Compression")
+    assert [method for method, *_ in packets] == ["0"] * 14
+    seen = np.array([[part.split(",") for part in parts] for _, *parts in packets], float)
+    assert seen / abs(seen).max() == pytest.approx(sent / abs(sent).max(), abs=1e-5)
 
 
 def samples_in(path):

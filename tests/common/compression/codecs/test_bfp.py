@@ -1,9 +1,16 @@
 import numpy as np
 import pytest
 
+import fronthaul
 from common.compression.codecs.bfp import bfp_bits, widest_width
 from common.compression.codecs.bfp_blocks import compress, expand
 from common.compression.codecs.codec import open_codec
+from common.link.demand import needed_bps
+from fronthaul.advice import warnings_for
+from fronthaul.loading import load_scenario
+from tests.in_memory import small
+
+FITTED = {"codec": "bfp", "scaling": "fitted"}
 
 
 def test_literal_bytes_at_width_9():
@@ -63,3 +70,55 @@ def test_the_allocators_error_is_the_mean_over_an_octave_of_levels(
     errors = np.mean(abs(np.subtract(round_trip("bfp", tiles, band).tiles, tiles)) ** 2, (0, 1, 3))
     stated = open_codec("bfp", {}).error_ratio(band.bits)
     assert np.mean((errors / powers / stated)[1:]) == pytest.approx(1, abs=0.05)
+
+
+def test_literal_bytes_of_fixed_point_at_width_3():
+    values = np.zeros((1, 24), np.int16)
+    values[0, [0, 1, 2, 23]] = 32767, -32768, -1, 8192  # mantissas 3, -4, -1 and 1
+    blocks = compress(values, 3, fixed_point=True)
+    assert blocks.tobytes() == bytes.fromhex("7380" + "00" * 6 + "01")
+    back = expand(blocks, 3, fixed_point=True)
+    assert back[0, [0, 1, 2, 23]].tolist() == [24576, -32768, -8192, 8192]
+
+
+def test_fitted_rows_are_mid_rise_quantizers_that_cost_twice_their_width(make_band, gaussian_tiles):
+    widths, codec = np.arange(16, 0, -1), open_codec("bfp", FITTED)
+    band = make_band(2 * widths, prbs=2, step_res=168, loading=2.0, power=2.0)
+    tiles = gaussian_tiles(band)
+    payload = codec.encode(tiles.__getitem__, [band], 0)
+    assert len(payload) == 2 * 14 * 3 * widths.sum()
+    found = codec.decode(payload, [band], 0).tiles(1).view(np.float32)
+    # A value is first rounded to the nearest of 2^16 levels between -2 and 2.
+    steps, shifted = 4 / 2.0 ** widths[:, None], tiles[1].view(np.float32) + 2.0**-15
+    cells = np.floor(shifted.clip(-2, 2 - 2.0**-16) / steps)
+    np.testing.assert_allclose(found, (cells + 0.5) * steps - 2.0**-15, atol=1e-6)
+
+
+def test_fitted_scaling_offers_the_allocator_the_true_costs():
+    codec = open_codec("bfp", FITTED | {"mantissa_bits": [1, 3, 16]})
+    assert codec.levels.tolist() == [0, 2, 6, 32]
+    assert [codec.uniform_bits(most) for most in (1.9, 2, 5.9, 6, 40)] == [0, 2, 4, 6, 32]
+    assert codec.takes(np.array([2.0, 6, 32]))
+    assert not any(codec.takes(np.array([bits])) for bits in (1.0, 5.0, bfp_bits(3)))
+    assert codec.error_ratio(np.array([6.0])) == 2 / 64
+
+
+def test_local_mmse_in_3_fitted_bits_costs_84_for_14_users():
+    keys = FITTED | {"transform": "local-mmse", "mantissa_bits": 3}
+    short = {"drops": 1, "slots_per_frame": 1}
+    result = fronthaul.run("hex7", {"compression": keys, "run": short})
+    assert result.summary["payload_bits_per_re"] == 84
+    fixed, floating = (
+        load_scenario("hex7", {"compression": keys | {"scaling": scaling}})
+        for scaling in ("fitted", "common")
+    )
+    assert fixed.fixed_budgets.tolist() == [84]
+    assert needed_bps(floating) - needed_bps(fixed) == pytest.approx(14 * 2 / 3 * 168 / 0.5e-3)
+
+
+@pytest.mark.parametrize(("budget", "warned"), [(15, True), (16, False)])
+def test_fitted_scaling_needs_two_bits_a_row_to_send_anything(budget, warned):
+    scenario = small(
+        compression=FITTED, deployment={"rus": 2, "antennas": 4}, fronthaul__budget=budget
+    )
+    assert any("BFP needs 16 to" in warning for warning in warnings_for(scenario)) == warned
