@@ -61,7 +61,10 @@ def draw_large_scale(
     mean, deviation = environment.moments(deployment.carrier_ghz)[state].T
     mean[ZSD], deviation[ZSD], zod_offset = environment.zenith_spread(paths, los)
     by_drop = (east_m + 1j * north_m).reshape(-1, deployment.users)
-    normals = correlated_normals(environment, by_drop, state.reshape(by_drop.shape), generator)
+    floor_m = None if placement.floor_m is None else placement.floor_m.reshape(by_drop.shape)
+    normals = correlated_normals(
+        environment, by_drop, state.reshape(by_drop.shape), generator, floor_m
+    )
     drawn = mean + deviation * normals.reshape(-1, len(mean)).T
 
     loss_db = environment.path_loss_db(paths, los, generator) + indoors.loss_db
@@ -87,13 +90,17 @@ def correlated_normals(
     points_m: ComplexArray,
     state: IntArray,
     generator: np.random.Generator,
+    floor_m: FloatArray | None = None,
 ) -> FloatArray:
     """Standard normals [drop, user, parameter], correlated with each other and between near users.
 
-    points_m: [drop, user], as x + jy. state: [drop, user]. Different states are independent.
+    points_m: [drop, user], as x + jy. state, floor_m: [drop, user]. Users in different states or
+    on different floors are independent.
     """
     apart_m = np.abs(points_m[..., None] - points_m[:, None])
     apart_m[state[..., None] != state[:, None]] = np.inf
+    if floor_m is not None:
+        apart_m[floor_m[..., None] != floor_m[:, None]] = np.inf
     reach_m = environment.correlation_distance_m.T[:, state, None]
     fields = correlated_fields(apart_m, reach_m, generator.standard_normal(reach_m.shape))
     roots = np.linalg.cholesky(environment.cross_correlation)

@@ -49,6 +49,8 @@ SUBCLUSTER_DELAYS = np.array([0, 1.28, 2.56])
 
 
 Heights: TypeAlias = FloatArray | float
+STREET_M = 1.0
+"""The effective height of the environment of a path along the street."""
 
 
 @dataclass(frozen=True)
@@ -69,10 +71,11 @@ class Geometry:
     def log_distance(self) -> FloatArray:
         return np.asarray(np.log10(np.hypot(self.modelled_ground_m, self.ru_m - self.user_m)))
 
-    def two_slopes(self, near: float, far: float, environment_m: Heights = 1.0) -> FloatArray:
+    def two_slopes(self, near: float, far: float, environment_m: Heights = STREET_M) -> FloatArray:
         """The distance's part of a line of sight's loss, which steepens at the break point.
 
         near: dB per decade before it. far: the factor of the term that joins the two slopes.
+        environment_m: below both the RU and the user.
         """
         wavelength_m = 299_792_458 / (self.carrier_ghz * 1e9)
         break_m = 4 * (self.ru_m - environment_m) * (self.user_m - environment_m) / wavelength_m

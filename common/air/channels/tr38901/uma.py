@@ -2,9 +2,19 @@
 
 import numpy as np
 
-from common.air.channels.tr38901.parameters import O2I, ClusterTable, Environment, Geometry, Heights
+from common.air.channels.tr38901.parameters import (
+    O2I,
+    STREET_M,
+    ClusterTable,
+    Environment,
+    Geometry,
+    Heights,
+)
 from common.air.channels.tr38901.umi import UMI
 from common.arrays import BoolArray, FloatArray
+
+LOWEST_ROOFTOP_M = 12.0
+ROOFTOP_STEP_M = 3.0
 
 
 class Uma(Environment):
@@ -75,11 +85,7 @@ class Uma(Environment):
     def path_loss_db(
         self, paths: Geometry, los: BoolArray, generator: np.random.Generator
     ) -> FloatArray:
-        # A high user may have rooftops of 12, 15, ... m as its environment, in place of the street.
-        chance, pick = generator.random((2, len(los)))
-        rooftops = np.floor((paths.user_m - 1.5 - 12) / 3) + 1
-        raised = (chance > 1 / (1 + _lift(paths.ground_m, paths.user_m))) & (rooftops > 0)
-        environment_m = np.where(raised, 12 + 3 * np.floor(pick * rooftops), 1.0)
+        environment_m = _draw_environment_m(paths, generator)
         carrier_db = 20 * np.log10(paths.carrier_ghz)
         clear = 28 + carrier_db + paths.two_slopes(22, 9, environment_m)
         blocked = 13.54 + carrier_db - 0.6 * (paths.user_m - 1.5) + 39.08 * paths.log_distance
@@ -93,6 +99,21 @@ class Uma(Environment):
         exponent = (0.208 * f - 0.782) * np.log10(np.maximum(25, paths.ground_m)) + 2.03 - 0.13 * f
         offset = 7.66 * f - 5.96 - 10 ** (exponent - 0.07 * raised_m)
         return np.maximum(mean, -0.5), np.where(los, 0.4, 0.49), np.where(los, 0, offset)
+
+
+def _draw_environment_m(paths: Geometry, generator: np.random.Generator) -> FloatArray:
+    """The height from which the break point's formula counts both ends' heights, [user].
+
+    A high user may have rooftops of 12, 15, ... m as its environment, in place of the street.
+    """
+    chance, pick = generator.random((2, len(paths.ground_m)))
+    rooftops = np.floor((paths.user_m - 1.5 - LOWEST_ROOFTOP_M) / ROOFTOP_STEP_M) + 1
+    raised = (chance > 1 / (1 + _lift(paths.ground_m, paths.user_m))) & (rooftops > 0)
+    rooftop_m = LOWEST_ROOFTOP_M + ROOFTOP_STEP_M * np.floor(pick * rooftops)
+    # The standard's mast of 25 m is above all of its rooftops. Above a lower mast, a rooftop would
+    # make the break point negative, and the far slope would lose less than the near one.
+    highest_m = np.arange(LOWEST_ROOFTOP_M, paths.ru_m, ROOFTOP_STEP_M).max(initial=STREET_M)
+    return np.where(raised, np.minimum(rooftop_m, highest_m), STREET_M)
 
 
 def _log_carrier(carrier_ghz: float) -> float:

@@ -77,6 +77,18 @@ def test_shadowing_decorrelates_with_distance_and_between_states():
     assert np.corrcoef(shadowing.T)[0] == pytest.approx(expected, abs=0.025)
 
 
+def test_users_in_one_place_share_their_parameters_only_on_one_floor():
+    keys = {"users": 2, "user_positions": [[100, 0]] * 2, "indoor_share": 1, "floors": True}
+    scenario, generator = Scenario(deployment=keys), np.random.default_rng(1)
+    placement = draw_placement(scenario, np.zeros((1, 2)), DROPS, batch=0)
+    indoors = draw_penetration(scenario.deployment, placement, generator)
+    links = draw_large_scale(UMI, scenario.deployment, placement, np.zeros(2), indoors, generator)
+    spreads = np.log10(links.delay_spread_s).reshape(DROPS, 2)
+    one_floor = placement.floor_m[::2] == placement.floor_m[1::2]
+    assert np.corrcoef(spreads[one_floor].T)[0, 1] == pytest.approx(1)
+    assert np.corrcoef(spreads[~one_floor].T)[0, 1] == pytest.approx(0, abs=0.025)
+
+
 @pytest.mark.parametrize(
     ("state", "share", "gain_db", "log_delay_spread"),
     [(LOS, 0.231, (-85.64, 4), (-7.297, 0.38)), (NLOS, 0.769, (-105.19, 7.82), (-6.987, 0.385))],

@@ -4,6 +4,7 @@ import pytest
 from common.air.channels.placement import Placement
 from common.air.channels.tr38901.parameters import Geometry
 from common.air.channels.tr38901.penetration import draw_penetration
+from common.air.channels.tr38901.uma import UMA
 from common.air.channels.tr38901.umi import UMI
 from common.scenario.sections import Deployment
 
@@ -39,6 +40,39 @@ def test_a_blocked_link_never_loses_less_than_a_clear_one():
     deployment, ground_m = Deployment(user_height_m=22.5, carrier_ghz=0.5), np.array(10.0)
     blocked, clear = path_loss_db(deployment, ground_m, np.array([False, True]))
     assert blocked == clear
+
+
+@pytest.mark.parametrize(("environment", "at_1_m", "slope"), [(UMI, 32.4, 21), (UMA, 28, 22)])
+@pytest.mark.parametrize("ru_m", [1.01, 10, 12, 12.5, 21, 25, 150])
+def test_no_path_beats_the_near_slope_at_any_heights(environment, at_1_m, slope, ru_m):
+    # The highest user is 22.5 m above the eighth floor.
+    heights_m = np.append([1.01, ru_m], np.arange(1.5, 44, 1.5))
+    ground_m, user_m = np.reshape(np.meshgrid(np.geomspace(10, 5000, 200), heights_m), (2, -1))
+    paths, los = Geometry(ground_m, ru_m, user_m, 3.5), np.ones(len(user_m), bool)
+    found = environment.path_loss_db(paths, los, np.random.default_rng(0))
+    near = at_1_m + 20 * np.log10(3.5) + slope * np.log10(np.hypot(ground_m, ru_m - user_m))
+    assert np.isfinite(found).all()
+    assert (found - near).min() > -1e-9
+
+
+@pytest.mark.parametrize(
+    ("ru_m", "rooftops_m"),
+    [(25, [12, 15, 18, 21]), (18.5, [12, 15, 18, 18]), (18, [12, 15, 15, 15]), (12, [1] * 4)],
+)
+def test_umas_environment_is_the_street_or_a_rooftop_below_the_mast(ru_m, rooftops_m):
+    ground_m, count = 900.0, 20_000
+    paths = Geometry(np.full(count, ground_m), ru_m, 22.5, 0.5)
+    found = UMA.path_loss_db(paths, np.ones(count, bool), np.random.default_rng(0))
+
+    break_m = 4 * (ru_m - np.array([1, *rooftops_m])) * (22.5 - np.array([1, *rooftops_m])) / 0.5996
+    line_m, to_break_m = np.hypot(ground_m, ru_m - 22.5), np.hypot(break_m, ru_m - 22.5)
+    beyond_db = 18 * np.log10(np.maximum(line_m / to_break_m, 1))
+    expected = 28 + 20 * np.log10(0.5) + 22 * np.log10(line_m) + beyond_db
+    street = 1 / (1 + 0.95**1.5 * 1.25 * 9**3 * np.exp(-6))
+    chances = np.array([street, *[(1 - street) / 4] * 4])
+    for loss_db in expected:
+        share = np.mean(abs(found - loss_db) < 0.01)
+        assert share == pytest.approx(chances[abs(expected - loss_db) < 0.01].sum(), abs=0.01)
 
 
 def path_loss_db(deployment, ground_m, los):
