@@ -66,12 +66,13 @@ class Payload:
 
 @dataclass(frozen=True)
 class Bounds:
-    """What the true channel allows without any quantizer. Rates are bits per data symbol."""
+    """What the air allows without any quantizer. Rates are bits per data symbol."""
 
     upper_bound: float = math.nan  # the users' summed rates after LMMSE on all antennas
     best_ru_bound: float = math.nan  # the same with each user detected at its best RU alone
     capacity_bound: float = math.nan  # that no receiver can pass
-    unquantized_starved_share: float = math.nan  # of the users, under the first
+    uncompressed_gmi: float = math.nan  # as the first, but from pilots. NaN if there are none
+    unquantized_starved_share: float = math.nan  # of the users, with any pilots
 
 
 _UNMEASURED = Bounds()

@@ -35,7 +35,7 @@ class Basis:
         With `quantizers`, the quantization error counts as noise, and unsent rows are ignored.
         """
         # Shared pilots are only for static users, whose first estimate stays as good as any.
-        if seen.channel is self.channel or seen.whitening is not None:
+        if seen.estimate.channel is self.channel or seen.estimate.whitening is not None:
             return False
         noise: FloatArray | float = 1.0
         if quantizers is not None:
@@ -45,13 +45,15 @@ class Basis:
         change, reported = row_power(present), self.report.channel_polynomial(frame)
         change[0] = row_power(present[0] - reported[0])
         # Two estimates of one channel differ by twice their error, and at times by more.
-        error = seen.uncertainty[:, None]
+        error = seen.estimate.uncertainty[:, None]
         allowed = 3 * error + (error + DRIFT) * noise
         return bool((self.report.grid.subband_means(change.sum(axis=0)) > allowed).any())
 
     def polynomial_of(self, seen: Observation) -> ComplexArray:
         """U^H H in a later frame: [term, tone, coefficient, user]."""
-        return self.report.later_rows(self.rows[self.report.grid.tone_subbands] @ seen.channel)
+        return self.report.later_rows(
+            self.rows[self.report.grid.tone_subbands] @ seen.estimate.channel
+        )
 
 
 class Reporter:
@@ -76,11 +78,13 @@ class Reporter:
         covariance = seen.whitened_covariance
         own = self._transform.basis(covariance, previous.own_rows if previous else None)
         powers, form = row_variances(own, covariance), self._scenario.report_form
-        rows = own if seen.whitening is None else own @ seen.whitening
-        polynomial = rows[self._grid.tone_subbands] @ seen.channel
-        report = write_report(frame, polynomial, powers, seen.uncertainty, form, self._grid)
-        as_read = read_report(report, self._grid, *seen.channel.shape[2:])
-        return Basis(rows, own, seen.channel, as_read, pack(report))
+        rows = own if seen.estimate.whitening is None else own @ seen.estimate.whitening
+        polynomial = rows[self._grid.tone_subbands] @ seen.estimate.channel
+        report = write_report(
+            frame, polynomial, powers, seen.estimate.uncertainty, form, self._grid
+        )
+        as_read = read_report(report, self._grid, *seen.estimate.channel.shape[2:])
+        return Basis(rows, own, seen.estimate.channel, as_read, pack(report))
 
     def _outdated(self, basis: Basis, frame: int, seen: Observation) -> bool:
         scenario, grid = self._scenario, self._grid

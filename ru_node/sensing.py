@@ -7,29 +7,23 @@ from itertools import accumulate
 import numpy as np
 
 from common.air.ru_air import Air
-from common.arrays import ComplexArray, FloatArray, Tile
-from common.estimation.estimator import open_estimator
-from common.estimation.shared_pilots import estimate_shared, whitening_of
-from common.grid import Segment
-from common.legendre import joined
+from common.arrays import ComplexArray, Tile
 from common.threads import in_threads
+from ru_node.channel_estimate import ChannelEstimate, PilotEstimator
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    channel: ComplexArray  # known or estimated: [term, tone, antenna, user]
-    uncertainty: FloatArray  # the power that the estimate's error adds to an antenna: [subband]
-    covariance: ComplexArray  # [subband, antenna, antenna]
+    estimate: ChannelEstimate
+    covariance: ComplexArray  # before any whitening: [subband, antenna, antenna]
     memory: float = 1.0  # the weight, in frames, behind a sample covariance
-    whitening: ComplexArray | None = None
-    """Under shared pilots, what makes the noise with the estimate's error white: [subband, antenna,
-    antenna]. The other fields are from before it."""
 
     @property
     def whitened_covariance(self) -> ComplexArray:
-        if self.whitening is None:
+        whitening = self.estimate.whitening
+        if whitening is None:
             return self.covariance
-        return np.asarray(self.whitening @ self.covariance @ self.whitening)
+        return np.asarray(whitening @ self.covariance @ whitening)
 
 
 class Sensor:
@@ -49,49 +43,36 @@ class Sensor:
             (key, self._settings, previous), partial(self._observe, frame, previous)
         )
 
+    def _estimate(self, frame: int) -> ChannelEstimate:
+        """The frame's channel, from its pilots if it has any."""
+        air = self._air
+        if not self._grid.pilot_res:
+            return ChannelEstimate(air.channel(frame), np.zeros(self._grid.subbands))
+        return air.shared.get(
+            (ChannelEstimate, air.samples_key(frame)),
+            lambda: PilotEstimator(air, frame).of_frame(air.all_samples(frame)),
+        )
+
     def _observe(self, frame: int, previous: Observation | None) -> Observation:
         air, grid = self._air, self._grid
-        tiles = air.all_samples(frame) if air.scenario.estimated else []
-        uncertainty: FloatArray = np.zeros(grid.subbands)
-        noise, memory = None, 1.0
-        if air.scenario.shares_pilots:
-            known = grid, air.pilots(frame), air.covariances(frame)
-            found = [estimate_shared(some, *known) for some in self._by_subband(tiles)]
-            channel = np.array([[one for one, _ in found]])
-            noise = np.array([one for _, one in found])
-        elif grid.pilot_res:
-            channel, uncertainty = self._estimate(tiles)
-        else:
-            channel = air.channel(frame)
-
+        estimate = self._estimate(frame)
         if air.ensemble is not None:
-            covariance = np.broadcast_to(air.ensemble, (grid.subbands, *air.ensemble.shape))
-        elif self._from_samples:
-            covariance = np.stack(in_threads(_sample_covariance, self._by_subband(tiles)))
-            if previous is not None:
-                memory += air.scenario.compression.forgetting * previous.memory
-                covariance = previous.covariance + (covariance - previous.covariance) / memory
-        else:
-            white = (1 + uncertainty)[:, None, None] * np.eye(channel.shape[2])
-            signal = grid.subband_means(np.asarray(sum(term @ term.conj().mT for term in channel)))
-            covariance = signal + (white if noise is None else noise)
-        whitening = None if noise is None else whitening_of(noise)
-        return Observation(channel, uncertainty, covariance, memory, whitening)
+            shape = grid.subbands, *air.ensemble.shape
+            return Observation(estimate, np.broadcast_to(air.ensemble, shape))
+        if not self._from_samples:
+            signal = np.asarray(sum(term @ term.conj().mT for term in estimate.channel))
+            return Observation(estimate, grid.subband_means(signal) + estimate.noise_covariance)
+        subbands = self._by_subband(air.all_samples(frame))
+        covariance = np.stack(in_threads(_sample_covariance, subbands))
+        if previous is None:
+            return Observation(estimate, covariance)
+        memory = 1 + air.scenario.compression.forgetting * previous.memory
+        covariance = previous.covariance + (covariance - previous.covariance) / memory
+        return Observation(estimate, covariance, memory)
 
     def _by_subband(self, tiles: list[Tile]) -> list[list[Tile]]:
         widths = self._grid.subband_prbs
         return [tiles[end - n : end] for n, end in zip(widths, accumulate(widths), strict=True)]
-
-    def _estimate(self, tiles: list[Tile]) -> tuple[ComplexArray, FloatArray]:
-        grid, noise, estimator = self._grid, np.ones(tiles[0].shape[1]), open_estimator(self._grid)
-
-        def estimate(segment: Segment) -> tuple[ComplexArray, FloatArray]:
-            return estimator.estimate([tiles[prb] for prb in segment.prbs], noise)
-
-        # The first segment goes first, since it sets the estimator's prior for the others.
-        found = [estimate(grid.segments[0]), *in_threads(estimate, grid.segments[1:])]
-        errors = np.repeat([error.mean() for _, error in found], grid.segment_tones)
-        return joined([polynomial for polynomial, _ in found], axis=1), grid.subband_means(errors)
 
 
 def _sample_covariance(tiles: list[Tile]) -> ComplexArray:

@@ -72,10 +72,11 @@ class Air:
 
     def all_samples(self, frame: int) -> list[Tile]:
         """Every PRB's tile. They are kept for `samples` until those of another frame are made."""
-        self._whole = {}
-        tiles = in_threads(self.samples(frame), range(self.grid.prbs))
-        self._whole = {self.samples_key(frame): tiles}
-        return tiles
+        key = self.samples_key(frame)
+        if key not in self._whole:
+            self._whole = {}
+            self._whole = {key: in_threads(self.samples(frame), range(self.grid.prbs))}
+        return self._whole[key]
 
     def samples(self, frame: int) -> Tiles:
         """y = H x + n on every antenna. Each PRB is made when it is asked for."""

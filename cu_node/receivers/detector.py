@@ -7,7 +7,7 @@ import numpy as np
 
 from common.air.coded_frame import CodedFrame, coded_frame, data_places
 from common.air.symbols import SentSymbols
-from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tile, Tiles
+from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tiles
 from common.grid import Grid
 from common.scenario.model import Scenario
 from common.threads import fold_in_threads, in_threads
@@ -49,8 +49,7 @@ class Detector:
             metrics = [kind(orders) for kind in self._metrics]
             for prb in prbs:
                 estimates = self._estimate(prb, tiles, sent.labels(prb))
-                if len(sent.gaussian):
-                    estimates = _with_gaussian_symbols(estimates, sent.gaussian_symbols(prb))
+                estimates = with_gaussian_symbols(estimates, sent, prb)
                 for metric in metrics:
                     metric.add(estimates)
                 if decoding:
@@ -95,11 +94,15 @@ class Detector:
         return self._equalizers[segment].apply(place, tiles(prb), labels)
 
 
-def _with_gaussian_symbols(estimates: Estimates, sent: Tile) -> Estimates:
-    """sent: [step, user, re], which is put in the order of the estimates."""
+def with_gaussian_symbols(estimates: Estimates, sent: SentSymbols, prb: int) -> Estimates:
+    """A PRB's estimates, with what any users with Gaussian symbols sent, in the same order."""
+    if not len(sent.gaussian):
+        return estimates
+    symbols = sent.gaussian_symbols(prb)
     if estimates.places is not None:
-        sent = sent.swapaxes(0, 1).reshape(sent.shape[1], -1)[:, estimates.places].swapaxes(0, 1)
-    return replace(estimates, gaussian=sent)
+        by_user = symbols.swapaxes(0, 1).reshape(symbols.shape[1], -1)
+        symbols = by_user[:, estimates.places].swapaxes(0, 1)
+    return replace(estimates, gaussian=symbols)
 
 
 class BlockDecoding:

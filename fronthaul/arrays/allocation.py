@@ -22,6 +22,7 @@ from cu_node.receivers.lmmse import LinearModel
 from cu_node.records import AllocationRecord
 from fronthaul.arrays.arguments import complex_argument, scenario_for
 from fronthaul.own_stages import open_stages
+from ru_node.channel_estimate import ChannelEstimate
 from ru_node.reporting import Reporter
 from ru_node.sensing import Observation
 
@@ -88,7 +89,7 @@ def allocate(
 
 def _observed(channel: ComplexArray) -> Observation:
     covariance = channel @ channel.conj().T + np.eye(len(channel))
-    return Observation(channel[None, None], np.zeros(1), covariance[None])
+    return Observation(ChannelEstimate(channel[None, None], np.zeros(1)), covariance[None])
 
 
 def _predicted_rates(scenario: Scenario, record: AllocationRecord) -> FloatArray:

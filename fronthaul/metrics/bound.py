@@ -19,6 +19,7 @@ from common.threads import in_threads
 from cu_node.information import ccmi
 from cu_node.records import Bounds, FrameRecord, Record
 from cu_node.scoring.fairness import starved_share
+from fronthaul.metrics.uncompressed import uncompressed_rates
 
 SAFE_TOTAL_SNR = 1e11
 """Below this SNR, summed over antennas and users, floating-point rounding costs under 0.01 bit."""
@@ -46,15 +47,33 @@ class UnquantizedBound:
             return record
         if (fading := self._scenario.fading_of(record.frame)) != self._fading:
             self._fading = fading
-            self._bound = self._shared.get(
-                (UnquantizedBound, fading), partial(self._measure, fading)
-            )
+            self._bound = self._bounds_of(record.frame)
         return replace(
             record, bounds=self._bound, tx_power_dbm=self._channel.tx_powers_dbm(record.drop)
         )
 
-    def _measure(self, fading: tuple[int, int]) -> Bounds:
-        """The rate is so smooth in time that a few moments give its mean over them all."""
+    def _bounds_of(self, frame: int) -> Bounds:
+        """Static users are measured in their drop's first frame, whose estimate the CU keeps."""
+        scenario, shared = self._scenario, self._shared
+        fading = scenario.fading_of(frame)
+        bounds, tone_rates = shared.get((UnquantizedBound, fading), partial(self._measure, fading))
+        if not scenario.grid.pilot_res:
+            return bounds
+        rates = shared.get(
+            (uncompressed_rates, frame, scenario.grid, scenario.shares_pilots),
+            partial(uncompressed_rates, scenario, self._channel, frame, tone_rates, shared),
+        )
+        return replace(
+            bounds,
+            uncompressed_gmi=float(rates.sum()),
+            unquantized_starved_share=starved_share(rates),
+        )
+
+    def _measure(self, fading: tuple[int, int]) -> tuple[Bounds, FloatArray]:
+        """The bounds for exact channels, and the rates behind the first of them, [tone, user].
+
+        The rate is so smooth in time that a few moments give its mean over them all.
+        """
         scenario, grid = self._scenario, self._scenario.grid
         basis, weights = quadrature(grid.moments, scenario.channel_terms)
 
@@ -62,10 +81,9 @@ class UnquantizedBound:
             for ru in range(scenario.deployment.rus):
                 yield true_channel_polynomial(scenario, self._channel, ru, fading)
 
-        def means(errors: FloatArray, tones: slice = slice(None)) -> FloatArray:
-            """What some tones add to each user's rate, [user]. errors: [moment, tone, user]."""
-            rates = ccmi(orders, 1 / np.maximum(errors, 1e-30) - 1)
-            return np.asarray(weights @ (grid.tone_shares[tones] @ rates))
+        def mean_rates(errors: FloatArray) -> FloatArray:
+            """Over the frame, [tone, user]. errors: [moment, tone, user]."""
+            return np.tensordot(weights, ccmi(orders, 1 / np.maximum(errors, 1e-30) - 1), 1)
 
         orders, users = self._channel.modulations(fading[0]), scenario.deployment.users
         gram = np.tile(np.eye(users, dtype=complex), (len(weights), len(grid.tone_shares), 1, 1))
@@ -76,7 +94,7 @@ class UnquantizedBound:
             rows = combine(basis, polynomial[:, tones])
             own_gram = rows.conj().mT @ rows
             gram[:, tones] += own_gram
-            return means(_local_errors(rows, own_gram), tones)
+            return np.asarray(grid.tone_shares[tones] @ mean_rates(_local_errors(rows, own_gram)))
 
         # A few tones at a time, so that their rows stay in the processor's cache.
         firsts = range(0, len(grid.tone_shares), _TONES_AT_ONCE)
@@ -84,15 +102,17 @@ class UnquantizedBound:
         for own, polynomial in zip(alone, polynomials(), strict=True):
             own += sum(in_threads(partial(add_tones, polynomial), firsts))
         channels = (combine(basis, polynomial) for polynomial in polynomials())
-        rates = means(lmmse_errors(gram, channels, orders, fading[0]))
+        tone_rates = mean_rates(lmmse_errors(gram, channels, orders, fading[0]))
+        rates = grid.tone_shares @ tone_rates
         capacity = weights @ np.linalg.slogdet(gram)[1] @ grid.tone_shares / math.log(2)
         sent = math.inf if GAUSSIAN in orders else np.log2(orders).sum()
-        return Bounds(
+        bounds = Bounds(
             upper_bound=float(rates.sum()),
             best_ru_bound=float(np.minimum(alone.max(axis=0), rates).sum()),
             capacity_bound=float(min(capacity, sent)),
             unquantized_starved_share=starved_share(rates),
         )
+        return bounds, tone_rates
 
 
 def _local_errors(rows: ComplexArray, gram: ComplexArray) -> FloatArray:

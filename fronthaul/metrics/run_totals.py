@@ -21,7 +21,7 @@ from cu_node.link_view import LinkView
 from cu_node.records import DecodedBlocks, FrameRecord, LinkRecord, Record
 from cu_node.scoring.fairness import EDGE_PERCENTILE, RateCounts
 from fronthaul.advice import warnings_about
-from fronthaul.metrics.totals import CODED_FIGURES, Totals
+from fronthaul.metrics.totals import OPTIONAL_FIGURES, Totals
 
 FORMAT = 1
 _BY_LINK = (
@@ -65,7 +65,10 @@ class RunTotals:
                 self._add_frame(record)
 
     def summary(self, status: str) -> dict[str, Any]:
-        figures = self.all.figures() | dict.fromkeys(() if self.all.coded else CODED_FIGURES)
+        figures: dict[str, float | None] = {**self.all.figures()}
+        for name in OPTIONAL_FIGURES:
+            if math.isnan(figures[name] or 0) or not self.frames:
+                figures[name] = None
         summary = {
             "format": FORMAT,
             "status": status,

@@ -29,7 +29,10 @@ FIGURES = (
     "busiest_link_bits_per_re",
     "busiest_payload_bits_per_re",
     "allocation_downlink_bits_per_re",
+    "uncompressed_gmi",
 )
+OPTIONAL_FIGURES = (*CODED_FIGURES, "uncompressed_gmi")
+"""These are NaN where they do not apply. `uncompressed_gmi` applies only with pilots."""
 
 
 def coded_figures(blocks: DecodedBlocks) -> dict[str, float]:

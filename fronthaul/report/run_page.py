@@ -74,6 +74,9 @@ def _headlines(run: SavedRun, links: Links) -> Iterator[Headline]:
     yield Headline("Sum CCMI", f"{ccmi:.2f}", "bits/symbol, as the receiver predicts")
     reached = f"; {gmi / bound:.1%} reached" if bound else ""
     yield Headline("Unquantized bound", f"{bound:.2f}", f"bits/symbol{reached}")
+    if (uncompressed := run.summary.get("uncompressed_gmi")) is not None:
+        reached = f"; {gmi / uncompressed:.1%} reached" if uncompressed > 0 else ""
+        yield Headline("Uncompressed, same pilots", f"{uncompressed:z.2f}", f"bits/symbol{reached}")
     if summary.get("user_p5_gmi") is not None and run.count == summary["frames"]:
         yield Headline(
             "Users' geometric mean",

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from common.grid import RES_PER_SLOT, SLOT_S
 from common.scenario.model import Scenario
 from cu_node.scoring.fairness import STARVED_BITS
 from fronthaul.results.folders import csv_text, head_text, open_head, scenario_text
-from fronthaul.results.run_tables import TABLES, Table, columns_of, read_pieces
+from fronthaul.results.run_tables import TABLES, Table, cells_of, columns_of, read_pieces
 from fronthaul.results.saved_result import SavedResult, data_frame
 from fronthaul.results.snapshot import Snapshot, read_snapshot, snapshot_bytes
 from fronthaul.wording import aligned, rate_text, rate_unit
@@ -97,6 +97,11 @@ class Result(SavedResult):
         return float(self.summary["upper_bound"])
 
     @property
+    def uncompressed_gmi(self) -> float | None:
+        """The same with the run's own pilots, or None if the RUs know their channels."""
+        return cast(float | None, self.summary.get("uncompressed_gmi"))
+
+    @property
     def digest(self) -> str:
         return str(self.summary["digest"])
 
@@ -145,7 +150,7 @@ class Result(SavedResult):
         files: dict[str, str | bytes] = {"scenario.toml": scenario_text(self.scenario)}
         for name in TABLES:
             columns = getattr(self, name)
-            rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+            rows = zip(*(cells_of(name, *column) for column in columns.items()), strict=True)
             files[f"{name}.csv"] = csv_text([columns, *rows])
         if self.snapshot:
             files["snapshot.npz"] = snapshot_bytes(self.snapshot)
@@ -220,11 +225,13 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
     sent, mbps = summary.get("sent_bits_per_re", wire), sum(link["wire_mbps"] for link in links)
     on_time, frames = sum(link["on_time"] for link in links), summary["frames"] * len(links)
     spread = "" if error is None else f" (standard error {error:.2f})"
+    knowledge = "" if summary.get("uncompressed_gmi") is None else ", with exact channels"
     return {
         "Sum GMI": f"{gmi:.2f} bits per symbol{spread}"
         + f", {net:.2f} net of pilots" * (net < gmi),
-        "Upper bound": f"{bound:.2f} unquantized"
+        "Upper bound": f"{bound:.2f} unquantized{knowledge}"
         + (f": {gmi / bound:.1%} reached" if bound else ""),
+        **_uncompressed_lines(summary),
         **_user_lines(summary),
         "Fronthaul": f"{rate_text(1e6 * mbps)}, with {on_time:,} of the links' {frames:,} frames "
         f"on time ({summary['frames']:,} on each link)",
@@ -232,6 +239,15 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
         + f", of {sent:.2f} sent" * (sent > 1.001 * wire),
         **_overload_lines(summary, 1e6 * mbps),
     }
+
+
+def _uncompressed_lines(summary: dict[str, Any]) -> dict[str, str]:
+    """There is none where the RUs know their channels, or in a folder from an older release."""
+    uncompressed = summary.get("uncompressed_gmi")
+    if uncompressed is None:
+        return {}
+    reached = f": {summary['sum_gmi'] / uncompressed:.1%} reached" if uncompressed > 0 else ""
+    return {"Uncompressed": f"{uncompressed:z.2f} with the same pilots{reached}"}
 
 
 def _overload_lines(summary: dict[str, Any], carried_bps: float) -> dict[str, str]:

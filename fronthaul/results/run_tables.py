@@ -1,6 +1,7 @@
 """A run's tables: their columns, the rows that each record adds, and reading them in pieces."""
 
 import csv
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import repeat
 from operator import itemgetter
@@ -78,6 +79,12 @@ TABLES: dict[str, dict[str, type]] = {
 """Each column's type. A column that may be empty is a float, which then reads as NaN."""
 _ADDED_TO_LINKS = ("sent_bytes", "held_ms", "stale")
 _BLOCK_COLUMNS = ("mcs", "block_bits", "block_errors", "undetected_errors", "throughput_mbps")
+_WHOLE_NUMBERS = {
+    "allocations": {"drop"},
+    "links": {"allocation", "sent_bytes", "stale"},
+    "users": {"mcs", "block_bits", "block_errors", "undetected_errors"},
+}
+"""Columns that are read as floats only because they may be empty."""
 Table: TypeAlias = dict[str, NDArray[Any]]
 _PIECE_BYTES = 1 << 18
 
@@ -202,6 +209,13 @@ def as_table(columns: Mapping[str, type], rows: Iterable[Sequence[Any]]) -> Tabl
         name: np.array(column if kind is str or "" not in column else _with_gaps(column), kind)
         for (name, kind), column in zip(columns.items(), cells, strict=True)
     }
+
+
+def cells_of(table: str, name: str, column: NDArray[Any]) -> list[Any]:
+    """A column's cells as a run writes them, so that saving a result again changes none."""
+    if name not in _WHOLE_NUMBERS.get(table, ()):
+        return list(column.tolist())
+    return [None if math.isnan(cell) else int(cell) for cell in column.tolist()]
 
 
 def _with_gaps(cells: Iterable[object]) -> list[object]:

@@ -20,7 +20,7 @@ from cu_node.allocation.problem import Allocator
 from cu_node.central_unit import CentralUnit
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record
 from fronthaul.metrics.bound import UnquantizedBound
-from fronthaul.metrics.totals import CODED_FIGURES, FIGURES, Totals
+from fronthaul.metrics.totals import FIGURES, OPTIONAL_FIGURES, Totals
 from fronthaul.own_stages import PackedCode, open_stages, unpacked
 from fronthaul.results.journal import Failure, FinishedDrops
 from fronthaul.results.sweep_result import Collector
@@ -155,7 +155,7 @@ class _DropTotals:
     def outcome(self, point: int, start: int) -> FinishedDrops | Failure:
         drops = [totals.figures() for totals in self._drops]
         figures = np.array([[drop[name] for drop in drops] for name in FIGURES])
-        if not np.isfinite(figures[~np.isin(FIGURES, CODED_FIGURES)]).all():
+        if not np.isfinite(figures[~np.isin(FIGURES, OPTIONAL_FIGURES)]).all():
             return Failure(point, start, "FloatingPointError: a rate is not finite")
         return FinishedDrops(point, start, figures, self.gmi, self.user_mbps)
 

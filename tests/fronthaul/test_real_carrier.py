@@ -82,10 +82,10 @@ def test_pilots_give_the_channel_of_any_spread_and_speed_and_know_their_error(
     keys |= {"channel.csi": "pilots", "deployment.antennas": 16, "deployment.users": users}
     scenario = fronthaul.load_scenario(BASE, RAYLEIGH | keys)
     seen = Sensor(Air(scenario, 0, open_channel(scenario))).observe(0)
-    errors = np.abs(from_terms(seen.channel, 280) - every_re(scenario, 0)) ** 2
+    errors = np.abs(from_terms(seen.estimate.channel, 280) - every_re(scenario, 0)) ** 2
     actual = errors.sum(axis=-1).mean()
     assert actual < 0.01 * users * 100
-    assert 0.6 < seen.uncertainty[0] / actual < 1.6
+    assert 0.6 < seen.estimate.uncertainty[0] / actual < 1.6
 
 
 @pytest.mark.parametrize("speed_kmh", [0, 3, 30])

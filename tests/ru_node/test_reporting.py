@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ru_node.channel_estimate import ChannelEstimate
 from ru_node.reporting import Reporter
 from ru_node.sensing import Observation
 from tests.in_memory import small
@@ -11,7 +12,7 @@ CHANNEL = np.ones((1, 1, 2, 1), complex)
 def seen_with(correlation):
     """Antennas of powers 40 and 10. Sent as they are, they waste -log2(1 - correlation^2) bits."""
     covariance = 10 * np.array([[[4, 2 * correlation], [2 * correlation, 1]]], complex)
-    return Observation(CHANNEL, np.zeros(1), covariance)
+    return Observation(ChannelEstimate(CHANNEL, np.zeros(1)), covariance)
 
 
 @pytest.mark.parametrize(("saving_over_cost", "reports"), [(0.9, False), (1.1, True)])

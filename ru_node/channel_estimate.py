@@ -1,0 +1,75 @@
+"""What an RU knows of a frame's channel, and how it learns that from the pilots."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from common.air.ru_air import Air
+from common.arrays import ComplexArray, FloatArray, Tile
+from common.estimation.estimator import open_estimator
+from common.estimation.shared_pilots import estimate_shared, whitening_of
+from common.grid import Segment
+from common.legendre import joined
+from common.threads import in_threads
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelEstimate:
+    """The channel as an RU knows it, in units of the noise. Without pilots it is the true one."""
+
+    channel: ComplexArray  # [term, tone, antenna, user]
+    uncertainty: FloatArray  # the power that the estimate's error adds to an antenna: [subband]
+    coloured_noise: ComplexArray | None = None
+    """Under shared pilots, the covariance of the noise with the estimate's error, in place of
+    `uncertainty`: [subband, antenna, antenna]."""
+
+    @cached_property
+    def whitening(self) -> ComplexArray | None:
+        """What makes `coloured_noise` white, in the same shape."""
+        return None if self.coloured_noise is None else whitening_of(self.coloured_noise)
+
+    @property
+    def noise_covariance(self) -> ComplexArray:
+        """Of the noise with the estimate's error: [subband, antenna, antenna]."""
+        if self.coloured_noise is not None:
+            return self.coloured_noise
+        identity = np.eye(self.channel.shape[2], dtype=complex)
+        return np.asarray((1 + self.uncertainty)[:, None, None] * identity)
+
+
+class PilotEstimator:
+    """Estimates one frame. The first segment that it sees sets its prior for the others."""
+
+    def __init__(self, air: Air, frame: int) -> None:
+        self._grid = air.grid
+        self._own_pilots = open_estimator(air.grid)
+        self._shared_pilots = None
+        if air.scenario.shares_pilots:
+            self._shared_pilots = air.pilots(frame), air.covariances(frame)
+
+    def of_segment(self, tiles: Sequence[Tile]) -> ChannelEstimate:
+        """The estimate on one segment's tones, as if that segment were the only subband."""
+        if self._shared_pilots is not None:
+            channel, noise = estimate_shared(tiles, self._grid, *self._shared_pilots)
+            return ChannelEstimate(channel[None, None], np.zeros(1), noise[None])
+        channel, errors = self._own_pilots.estimate(tiles, np.ones(tiles[0].shape[1]))
+        return ChannelEstimate(channel, errors.mean(keepdims=True))
+
+    def of_frame(self, tiles: Sequence[Tile]) -> ChannelEstimate:
+        """tiles: every PRB's."""
+        grid = self._grid
+
+        def estimate(segment: Segment) -> ChannelEstimate:
+            return self.of_segment([tiles[prb] for prb in segment.prbs])
+
+        parts = [estimate(grid.segments[0]), *in_threads(estimate, grid.segments[1:])]
+        errors = np.concatenate([part.uncertainty for part in parts])
+        # Pilots are shared only on a flat grid, whose segments are its subbands.
+        noises = [part.coloured_noise for part in parts if part.coloured_noise is not None]
+        return ChannelEstimate(
+            channel=joined([part.channel for part in parts], axis=1),
+            uncertainty=grid.subband_means(errors.repeat(grid.segment_tones)),
+            coloured_noise=np.concatenate(noises) if noises else None,
+        )
