@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,7 +25,20 @@ from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import SHARES, frontier
 from fronthaul.wording import describe_scenario
 
-_MARKERS = "ov^sDPX*hp"
+_MARKS = {
+    "designed-entropy": (PALETTE[0], "o"),
+    "designed": (PALETTE[1], "v"),
+    "klt-entropy": (PALETTE[6], ">"),
+    "klt": (PALETTE[2], "^"),
+    "local-mmse-widths": (PALETTE[3], "s"),
+    "bfp-widths": (PALETTE[4], "D"),
+    "local-mmse": (PALETTE[5], "P"),
+    "eigenbeams-rwf": (PALETTE[6], "X"),
+    "eigenbeams": (INK, "*"),
+    "dft": (PALETTE[0], "h"),
+    "antennas": (PALETTE[1], "p"),
+}
+"""Each built-in method's colour and marker, which are the same in every comparison."""
 _LOWEST_SHARE = 0.8
 
 
@@ -52,11 +64,10 @@ def comparison_page(found: Comparison) -> Page:
 def _draw(found: Comparison, figure: Figure) -> None:
     axes, reference = figure.subplots(), found.reference
     axes.axhline(reference, **replace(BOUND, label=found.reference_name.capitalize()).line)
-    curves = []
-    built_in, added = zip(cycle(PALETTE), cycle(_MARKERS)), added_marks()
+    curves, other_marks = [], added_marks()
     for method in found.methods:
         dashes, fill = (DASHES[4], "none") if method.deployed else ((), "full")
-        colour, marker = next(added if method.added else built_in)
+        colour, marker = _MARKS.get(method.name) or next(other_marks)
         points = frontier(found.points_of(method.name))
         costs, rates = [one.cost for one in points], [one.sum_gmi for one in points]
         spreads = [reference * one.share.ci95 for one in points]

@@ -40,7 +40,7 @@ QAM_MARKERS = {4: "o", 16: "s", 64: "D", 256: "p", GAUSSIAN: "X"}
 _VARIANT_DASHES = ((1, 2.5), (2.5, 1.2), (5, 1.5, 1, 1.5), (8, 1.5))
 _FILLS = ("full", "none", "left", "bottom", "right")
 _ADDED_COLOURS = ("#d7191c", "#8c510a", "#7f9f00", "#d400d4", "#00807f", "#000080")
-_ADDED_MARKERS = "d<>Hx+"
+_ADDED_MARKERS = "d<Hx+1"
 WATER, MERCURY, BITS = "#cfe6f5", "#5f6368", "#f0b23c"
 
 

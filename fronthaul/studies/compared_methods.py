@@ -25,16 +25,18 @@ WIDTHS_TO_CHOOSE = list(range(1, 12))
 
 def methods_for(scenario: Scenario) -> list[Method]:
     streams = [{"streams": count} for count in STREAMS if count < max(scenario.antennas)] + [{}]
-    designed = _keys(transform="designed")
+    designed, klt = _keys(transform="designed"), _keys(transform="klt")
+    entropy = _keys(codec="entropy")
     return [
         Method(
             "designed-entropy",
             "Designed, entropy-coded",
             False,
-            _budgets(scenario, designed | _keys(codec="entropy")),
+            _budgets(scenario, designed | entropy),
         ),
         Method("designed", "Designed, RMWF", False, _budgets(scenario, designed)),
-        Method("klt", "KLT, RMWF", False, _budgets(scenario, _keys(transform="klt"))),
+        Method("klt-entropy", "KLT, entropy-coded", False, _budgets(scenario, klt | entropy)),
+        Method("klt", "KLT, RMWF", False, _budgets(scenario, klt)),
         Method(
             "local-mmse-widths", "Local MMSE, BFP widths by RMWF", False, _local_widths(scenario)
         ),

@@ -397,6 +397,16 @@ def test_an_added_curve_looks_like_no_built_in_one():
         assert [looks.count(one) for one in looks[-6:]] == [1] * 6
 
 
+def test_no_two_methods_share_a_marker_nor_two_of_one_side_a_colour():
+    found = made_up(np.random.default_rng(0), 2)
+    methods = methods_for(found.scenario)
+    lines = {
+        line.get_label(): line for line in replace(found, methods=methods).plot().axes[0].lines
+    }
+    assert len({lines[one.label].get_marker() for one in methods}) == len(methods)
+    assert len({(one.deployed, lines[one.label].get_color()) for one in methods}) == len(methods)
+
+
 def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path, compare_only):
     ours = [{"fronthaul.budget": bits} for bits in (8, 60)]
     methods = [Method("klt", "KLT", False, ours), Method("antennas", "BFP", True, [BFP9])]

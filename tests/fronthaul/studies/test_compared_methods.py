@@ -87,3 +87,12 @@ def test_an_added_method_gets_our_budgets_unless_it_fixes_its_own_bits():
     assert added_method(small(), "compression.transform=klt").settings == ours.settings
     fixed = {"compression.codec": "bfp", "compression.mantissa_bits": 4}
     assert added_method(small(fronthaul__budget=None), fixed).settings == [fixed]
+
+
+@pytest.mark.parametrize("transform", ["klt", "designed"])
+def test_each_of_our_transforms_is_tried_with_the_entropy_codec_at_the_same_budgets(transform):
+    names = "transform", "codec", "fronthaul.budget"
+    budgets = tried(small(), transform, "fronthaul.budget")
+    assert tried(small(), f"{transform}-entropy", *names) == {
+        (transform, "entropy", budget) for (budget,) in budgets
+    }
