@@ -21,7 +21,7 @@ from fronthaul.report.style import (
     added_marks,
     draw_with_intervals,
 )
-from fronthaul.results.comparison import Comparison
+from fronthaul.results.comparison import FAILED, Comparison
 from fronthaul.results.comparison_points import SHARES, frontier
 from fronthaul.wording import describe_scenario
 
@@ -71,7 +71,8 @@ def _draw(found: Comparison, figure: Figure) -> None:
         points = frontier(found.points_of(method.name))
         costs, rates = [one.cost for one in points], [one.sum_gmi for one in points]
         spreads = [reference * one.share.ci95 for one in points]
-        curves.append((Look(method.label, colour, marker, dashes, fill), costs, rates, spreads))
+        label = f"{method.label} ({FAILED})" if found.failed_shares(method.name) else method.label
+        curves.append((Look(label, colour, marker, dashes, fill), costs, rates, spreads))
     draw_with_intervals(axes, curves)
     for share in SHARES:
         height, name = share * reference, f"{share:.0%}"

@@ -1,9 +1,12 @@
 """What a comparison found: each method's bits for a share of the bound, and who needs fewer."""
 
 import math
+import warnings
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field
 from functools import cached_property, reduce
 from itertools import product
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,6 +14,8 @@ import numpy as np
 from pydantic import Field, TypeAdapter
 
 from common.arrays import FloatArray
+from common.errors import FronthaulError, InputError
+from common.scenario.diagnostics import listed
 from common.scenario.model import Scenario
 from fronthaul.metrics.intervals import FEW_PLACEMENTS, Bootstrap, Interval, bits_for_share
 from fronthaul.metrics.run_totals import versions
@@ -38,6 +43,7 @@ from fronthaul.wording import aligned, counted
 
 _DECIMALS = 4
 MOST_FAILURES_NAMED = 5
+FAILED = "Failed"
 
 
 @dataclass(frozen=True)
@@ -64,9 +70,13 @@ class Ratio:
     label: str  # of that side's best method
     ours: str  # the same of ours
     times: Interval
+    failure: FailedSetting | None = None
+    """A setting that might have been its side's best. The ratio is then NaN."""
 
     @property
     def verdict(self) -> str:
+        if self.failure:
+            return FAILED
         if self.times.value in (0, math.inf):
             return "only our best reaches it" if self.times.value else "our best does not reach it"
         if math.isnan(self.times.low):
@@ -114,15 +124,25 @@ class Comparison(SavedResult):
         return any(point.links_bits_per_re for point in self.points)
 
     def points_of(self, method: str) -> list[Measured]:
-        return [point for point in self.points if point.method == method]
+        """The measured settings of a method, which is given by its name or its label."""
+        return self._points(self._name_of(method))
 
     def need(self, method: str, share: float) -> Need | None:
-        """The wire bits per RE for a share of the bound, or None if no setting reaches it."""
-        best = frontier(self.points_of(method))
-        if (place := first_reaching(best, share)) == len(best):
-            return None
-        found = self._bootstrap.interval(self._needs(method, share))
-        return Need(found.value, best[place], found.low, found.high)
+        """The wire bits per RE for a share of the reference, or None if no setting reaches it.
+
+        method: its name, such as "klt", or the label that the tables print.
+
+        If a setting failed that might have needed fewer bits, this warns. If no other setting
+        reaches the share either, the need is unknown, and this raises a FronthaulError.
+        """
+        name = self._name_of(method)
+        self._check_share(name, share)
+        need = self._need(name, share)
+        if failure := self._failure_at([name], share):
+            if need is None:
+                raise FronthaulError(f"The need for {100 * share:g}% is unknown, since {failure}")
+            warnings.warn(f"The need may be lower, since {failure}", stacklevel=2)
+        return need
 
     @property
     def bfp9(self) -> Measured | None:
@@ -137,15 +157,12 @@ class Comparison(SavedResult):
         if self.placement_drops:
             sides.append(("O-RAN's, payload only", theirs, True))
         sides += [("Yours", [one], False) for one in self.methods if one.added]
-        found, our_best = [], {share: self._best(ours, share) for share in SHARES}
-        for share, (side, methods, payload) in product(SHARES, sides):
-            label, bits = self._best(methods, share, payload=payload)
-            our_label, our_bits = our_best[share]
-            if label and our_label and np.isfinite([bits[0], our_bits[0]]).any():
-                with np.errstate(invalid="ignore"):
-                    times = self._bootstrap.interval(bits / our_bits)
-                found.append(Ratio(share, side, label, our_label, times))
-        return found
+        found = (
+            self._ratio(share, side, methods, ours, payload=payload)
+            for share, (side, methods, payload) in product(SHARES, sides)
+            if methods and ours
+        )
+        return [ratio for ratio in found if ratio]
 
     @classmethod
     def load(cls, folder: Path) -> Self:
@@ -160,22 +177,19 @@ class Comparison(SavedResult):
         return found
 
     def files(self) -> dict[str, str | bytes]:
-        bits = "wire_bits_per_re"
-        needs: list[list[object]] = []
-        needs.append(["method", "share", bits, "setting", f"{bits}_low", f"{bits}_high"])
-        for method, share in product(self.methods, SHARES):
-            if need := self.need(method.name, share):
-                value, low, high = astuple(need.interval)
-                needs.append([method.name, share, value, in_words(need.enough.keys), low, high])
-        ratios: list[list[object]] = [["share", "side", "method", "ours", "ratio", "low", "high"]]
+        ratios: list[list[object]] = []
+        ratios.append(["share", "side", "method", "ours", "ratio", "low", "high"])
         for one in self.ratios():
             ratios.append([one.share, one.side, one.label, one.ours, *astuple(one.times)])
+        if self.failures:
+            errors = ["error", *(_error_cell(one.failure) for one in self.ratios())]
+            ratios = [[*row, error] for row, error in zip(ratios, errors, strict=True)]
         return {
             "scenario.toml": scenario_text(self.scenario),
             "comparison.json": head_text(fields_of(self)),
             "points.csv": rows_csv(self.table(), _DECIMALS),
             "ratios.csv": csv_text(ratios, _DECIMALS),
-            "needs.csv": csv_text(needs, _DECIMALS),
+            "needs.csv": csv_text(self._needs_rows(), _DECIMALS),
         }
 
     def table(self) -> list[dict[str, Any]]:
@@ -197,17 +211,15 @@ class Comparison(SavedResult):
 
     def ratios_table(self) -> list[list[str]]:
         rows = [["Share", "Side", "Its method", "Our best", "Its bits over ours", "Verdict"]]
-        return rows + [
-            [f"{one.share:.0%}", one.side, one.label, one.ours, f"{one.times:.2f}", one.verdict]
-            for one in self.ratios()
-        ]
+        for one in self.ratios():
+            times = "-" if one.failure else f"{one.times:.2f}"
+            rows.append([f"{one.share:.0%}", one.side, one.label, one.ours, times, one.verdict])
+        return rows
 
     def needs_table(self) -> list[list[str]]:
         rows = [["Method", *(f"{share:.0%}" for share in SHARES)]]
         for method in self.methods:
-            needs = (self.need(method.name, share) for share in SHARES)
-            cells = (f"{one.interval:.0f}" if one else "not reached" for one in needs)
-            rows.append([method.label, *cells])
+            rows.append([method.label, *(self._need_cell(method, share) for share in SHARES)])
         return rows
 
     def settings_table(self, share: float) -> list[list[str]]:
@@ -222,7 +234,10 @@ class Comparison(SavedResult):
         }
         rows = [["Method", "Setting", "Share", *(title for title, _ in columns.values())]]
         for method in self.methods:
-            if need := self.need(method.name, share):
+            self._check_share(method.name, share)
+            if self._failure_at([method.name], share):
+                rows.append([method.label, FAILED, "-", *["-"] * len(columns)])
+            elif need := self._need(method.name, share):
                 point = need.enough
                 cells = ((getattr(point, name), form) for name, (_, form) in columns.items())
                 figures = ("-" if value is None else format(value, form) for value, form in cells)
@@ -268,10 +283,13 @@ class Comparison(SavedResult):
         return notes
 
     def warnings(self) -> list[str]:
-        """A method may need fewer bits than shown if one of its settings failed, so name those."""
-        named = [f"Left out: {one}" for one in self.failures[:MOST_FAILURES_NAMED]]
-        more = len(self.failures) - len(named)
-        named += [f"comparison.json names {more} more that failed."] * (more > 0)
+        """First each method that failed for some share, and then the settings left out."""
+        named = list(filter(None, map(self._failure_note, self.methods)))
+        measured = {point.method for point in self.points}
+        left_out = [one for one in self.failures if one.method in measured]
+        named += [f"Left out: {one}" for one in left_out[:MOST_FAILURES_NAMED]]
+        if more := left_out[MOST_FAILURES_NAMED:]:
+            named.append(f"comparison.json names {len(more)} more that failed.")
         if 0 < (count := len(self.placement_drops)) < FEW_PLACEMENTS:
             named.append(
                 f"With only {counted(count, 'placement')} of the users, other drops may well give "
@@ -279,13 +297,108 @@ class Comparison(SavedResult):
             )
         return named
 
+    def failed_shares(self, method: str) -> list[float]:
+        """The shares for which a method has no figure, because some of its settings failed."""
+        name = self._name_of(method)
+        return [share for share in SHARES if self._failure_at([name], share)]
+
+    def _name_of(self, method: str) -> str:
+        labels = {point.method: point.method for point in self.points}
+        labels |= {one.name: one.label for one in self.methods}
+        for name, label in labels.items():
+            if method in (name, label):
+                return name
+        choices = listed(f"{name!r} ({label})" for name, label in labels.items())
+        raise InputError(f"There is no method {method!r}. Give the name or the label of {choices}.")
+
+    def _check_share(self, method: str, share: float) -> None:
+        """Settings are measured only near SHARES, so they say nothing of a share far from those."""
+        choices = listed(map(str, SHARES))
+        if not (isinstance(share, Real) and 0 < share < 1):
+            raise InputError(f"There is no share {share!r}. Give {choices}.")
+        reached = [point.share.value for point in self._points(method)]
+        settings = sum(len(one.settings) for one in self.methods if one.name == method)
+        is_enclosed = min(reached, default=1) < share <= max(reached, default=0)
+        if share not in SHARES and not is_enclosed and len(reached) < settings:
+            raise InputError(f"{method} was not measured near the share {share}. Give {choices}.")
+
+    def _need(self, method: str, share: float) -> Need | None:
+        """Going by the settings that worked."""
+        best = frontier(self._points(method))
+        if (place := first_reaching(best, share)) == len(best):
+            return None
+        found = self._bootstrap.interval(self._needs(method, share))
+        return Need(found.value, best[place], found.low, found.high)
+
+    def _points(self, method: str) -> list[Measured]:
+        return [point for point in self.points if point.method == method]
+
+    def _failure_at(self, methods: Sequence[str], share: float) -> FailedSetting | None:
+        """The first failed setting that might have been the best of these methods for a share."""
+        if not (failures := [one for one in self.failures if one.method in methods]):
+            return None
+        bits = min(self._needs(method, share)[0] for method in methods)
+        for failure in failures:
+            if failure.might_beat(bits, share, self._points(failure.method)):
+                return failure
+        return None
+
+    def _failure_note(self, method: Method) -> str | None:
+        failures = {share: self._failure_at([method.name], share) for share in SHARES}
+        if not (first := next(filter(None, failures.values()), None)):
+            return None
+        shares = listed((f"{share:.0%}" for share in SHARES if failures[share]), "and")
+        return (
+            f'{FAILED}: "{method.label}" has no figure for {shares}. '
+            f"With {in_words(first.keys)}: {first.reason}"
+        )
+
+    def _need_cell(self, method: Method, share: float) -> str:
+        if self._failure_at([method.name], share):
+            return FAILED
+        need = self._need(method.name, share)
+        return f"{need.interval:.0f}" if need else "not reached"
+
+    def _needs_rows(self) -> list[list[object]]:
+        """Of needs.csv, which has the column `error` only if some setting failed."""
+        bits = "wire_bits_per_re"
+        rows: list[list[object]] = []
+        rows.append(["method", "share", bits, "setting", f"{bits}_low", f"{bits}_high", "error"])
+        for method, share in product(self.methods, SHARES):
+            if failure := self._failure_at([method.name], share):
+                rows.append([method.name, share, "", "", "", "", _error_cell(failure)])
+            elif need := self._need(method.name, share):
+                value, low, high = astuple(need.interval)
+                rows.append([method.name, share, value, in_words(need.enough.keys), low, high, ""])
+        return rows if self.failures else [row[:-1] for row in rows]
+
+    def _ratio(
+        self, share: float, side: str, methods: list[Method], ours: list[Method], *, payload: bool
+    ) -> Ratio | None:
+        """None if neither side reaches the share. A side that failed names the method that did."""
+        label, bits = self._best(methods, share, payload=payload)
+        our_label, our_bits = self._best(ours, share)
+        failure = self._failure_at([one.name for one in methods], share)
+        our_failure = self._failure_at([one.name for one in ours], share)
+        labels = {one.name: one.label for one in self.methods}
+        if failure:
+            label = labels[failure.method]
+        if our_failure:
+            our_label = labels[our_failure.method]
+        if failure or our_failure:
+            return Ratio(share, side, label, our_label, Interval(math.nan), failure or our_failure)
+        if not np.isfinite([bits[0], our_bits[0]]).any():
+            return None
+        with np.errstate(invalid="ignore"):
+            return Ratio(share, side, label, our_label, self._bootstrap.interval(bits / our_bits))
+
     @cached_property
     def _bootstrap(self) -> Bootstrap:
         return Bootstrap(max(len(self.placement_drops), 1))
 
     def _needs(self, method: str, share: float, *, payload: bool = False) -> FloatArray:
         """[draw]. A folder from before the placements were kept has only the first draw."""
-        points, mean = self.points_of(method), self._bootstrap.mean
+        points, mean = self._points(method), self._bootstrap.mean
         if not points:
             return np.array([np.inf])
         if not (totals := [point.totals for point in points if point.totals]):
@@ -305,5 +418,9 @@ class Comparison(SavedResult):
     ) -> tuple[str, FloatArray]:
         """The label of the method that needs the fewest bits, and the fewest in each draw."""
         needs = {one.label: self._needs(one.name, share, payload=payload) for one in methods}
-        label = min(needs, key=lambda label: needs[label][0], default="")
+        label = min(needs, key=lambda label: needs[label][0])
         return label, reduce(np.minimum, needs.values(), np.array([np.inf]))
+
+
+def _error_cell(failure: FailedSetting | None) -> str:
+    return f"{FAILED} with {in_words(failure.keys)}: {failure.reason}" if failure else ""

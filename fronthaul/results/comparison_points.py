@@ -14,6 +14,8 @@ BFP9: MethodKeys = {
     "compression.codec": "bfp",
     "compression.mantissa_bits": 9,
 }
+_SIZE_KEYS = ("fronthaul.budget", "compression.mantissa_bits")
+"""With all else equal, a higher value of either key costs more bits and keeps more of the rate."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,27 @@ class FailedSetting:
 
     def __str__(self) -> str:
         return f"{self.method} with {in_words(self.keys)} failed: {self.reason}"
+
+    def might_beat(self, bits: float, share: float, measured: Sequence[Measured]) -> bool:
+        """Whether it might have reached a share with fewer than `bits` per RE, had it worked.
+
+        measured: the settings of the same method that did work.
+        """
+        for other in measured:
+            if _is_smaller(self.keys, other.keys) and other.share.value < share:
+                return False
+            if _is_smaller(other.keys, self.keys) and other.cost >= bits:
+                return False
+        return True
+
+
+def _is_smaller(keys: MethodKeys, other: MethodKeys) -> bool:
+    """Whether a setting differs from another only in having a lower budget or width."""
+    differing = [key for key in keys | other if keys.get(key) != other.get(key)]
+    if len(differing) != 1 or differing[0] not in _SIZE_KEYS:
+        return False
+    size, other_size = keys.get(differing[0]), other.get(differing[0])
+    return isinstance(size, int) and isinstance(other_size, int) and size < other_size
 
 
 def frontier(points: Sequence[Measured]) -> list[Measured]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
+from common.scenario.diagnostics import did_you_mean, listed
 from common.scenario.model import DRAFT, Scenario
 from cu_node.scoring.fairness import EDGE_PERCENTILE
 from fronthaul.loading import load_scenario
@@ -124,6 +125,7 @@ class SweepResult(SavedResult):
 
     def estimates(self, figure: str) -> list[Estimate]:
         """Each point's mean with its interval. NaN if a finished drop lacks the figure."""
+        self._check_figure(figure)
         return [mean_of(values, placements) for values, placements in self._finished(figure)]
 
     @property
@@ -142,6 +144,7 @@ class SweepResult(SavedResult):
 
     def differences(self, figure: str = "sum_gmi_net") -> list[Estimate]:
         """Each point's figure less its baseline's, paired drop by drop. NaN for a baseline."""
+        self._check_figure(figure)
         values, placements = self.per_drop[figure], self.drop_placements
         return [
             UNKNOWN
@@ -157,6 +160,8 @@ class SweepResult(SavedResult):
 
     def index(self, values: Mapping[str, object]) -> int:
         """The one point that has these varied values."""
+        for key, value in values.items():
+            self._check_varied(key, value)
         found = [at for at, point in enumerate(self.points) if values.items() <= point.items()]
         if len(found) != 1:
             raise InputError(
@@ -247,6 +252,21 @@ class SweepResult(SavedResult):
     @classmethod
     def read_report_input(cls, folder: Path) -> object:
         return SweepTable.read(folder)
+
+    def _check_figure(self, figure: str) -> None:
+        if figure not in self.per_drop:
+            raise InputError(
+                f"There is no figure {figure!r} for each drop. "
+                f"{did_you_mean(str(figure), self.per_drop)}Give {listed(self.per_drop)}."
+            )
+
+    def _check_varied(self, key: str, value: object) -> None:
+        if key not in self.varied:
+            raise InputError(f"{key} is not varied. Give {listed(self.varied or ['no key'])}.")
+        values = [point[key] for point in self.points if key in point]
+        if value not in values:
+            choices = listed(dict.fromkeys(map(as_setting, values)))
+            raise InputError(f"No point has {describe_point({key: value})}. Give {choices}.")
 
     def _rows(self) -> SweepTable:
         columns, varied, rows = _columns_of(self), self.varied, []

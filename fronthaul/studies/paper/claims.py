@@ -116,6 +116,7 @@ class PaperResult(SweepResult):
 
     def at(self, point: Point, figure: str = "sum_gmi") -> FloatArray:
         """[drop]."""
+        self._check_figure(figure)
         return np.asarray(self.per_drop[figure][self.points.index(point.overrides)])
 
     def user_gmi(self, point: Point) -> FloatArray:

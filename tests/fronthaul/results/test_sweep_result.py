@@ -3,7 +3,9 @@ import pytest
 from scipy import stats
 
 import fronthaul
+from common.errors import InputError
 from fronthaul.results.sweep_result import SweepResult, baselines_of, paired_difference
+from fronthaul.studies.design import list_design
 from tests.in_memory import SMALL, small
 
 
@@ -47,3 +49,14 @@ def test_only_points_whose_difference_may_be_zero_are_said_not_to_be_told_apart(
     assert note in result._repr_html_()
     result.per_drop["sum_gmi_net"][1] = [5, 15]
     assert "told apart" not in result.text()
+
+
+def test_an_unknown_figure_key_or_value_is_refused_with_the_choices():
+    result = list_design(None, [{"seed": 1}, {"seed": 2}]).collector().result
+    for ask in (result.ci95, result.estimates, result.differences):
+        with pytest.raises(InputError, match=r"Did you mean sum_gmi\? Give sum_gmi, upper_bound"):
+            ask("sum_gim")
+    with pytest.raises(InputError, match=r"sead is not varied\. Give seed\."):
+        result.index({"sead": 1})
+    with pytest.raises(InputError, match=r"No point has seed=3\. Give 1 or 2\."):
+        result.index({"seed": 3})

@@ -13,6 +13,7 @@ from fronthaul.metrics.intervals import Estimate, bits_for_share
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import (
     BFP9,
+    SHARES,
     FailedSetting,
     Measured,
     Method,
@@ -22,7 +23,7 @@ from fronthaul.results.comparison_points import (
 from fronthaul.studies.compared_methods import methods_for
 from fronthaul.studies.next_settings import next_settings
 from tests.in_memory import SMALL, small
-from tests.own_code import Dithered
+from tests.own_code import Dithered, Raising
 
 
 @pytest.fixture
@@ -289,6 +290,108 @@ def test_a_setting_that_passes_screening_and_then_fails_is_named(compare_only):
     assert "too wide" in failure.reason
 
 
+def failing_at(found, method, budgets):
+    """The same comparison, had a method's settings with these budgets failed."""
+    failed = [
+        one
+        for one in found.points
+        if one.method == method and one.keys["fronthaul.budget"] in budgets
+    ]
+    return replace(
+        found,
+        points=[one for one in found.points if one not in failed],
+        failures=[FailedSetting(method, one.keys, "No (mine.py, line 7).") for one in failed],
+    )
+
+
+def closed_form():
+    """Ours needs 115, 150 and 230 bits, and theirs 230, 300 and 461. Settings lie 50 apart."""
+    return made_up(SimpleNamespace(uniform=lambda low, high, count: np.ones(count)), 2)
+
+
+@pytest.mark.parametrize(
+    ("method", "budgets", "shares"),
+    [
+        ("theirs", range(900), [0.9, 0.95, 0.99]),
+        ("theirs", range(400, 900), [0.99]),
+        ("theirs", range(201), [0.9]),
+        ("theirs", [450], [0.99]),
+        ("theirs", [50, 150, 400, 550, 850], []),
+        ("ours", [100], [0.9, 0.95]),
+        ("ours", range(900), [0.9, 0.95, 0.99]),
+    ],
+)
+def test_a_share_has_no_figure_just_where_a_failed_setting_might_have_been_the_best(
+    method, budgets, shares
+):
+    whole = closed_form()
+    found = failing_at(whole, method, budgets)
+    assert found.failed_shares(method) == shares
+    [cells] = (row[1:] for row in found.needs_table() if row[0].lower() == method)
+    assert [cell == "Failed" for cell in cells] == [share in shares for share in SHARES]
+    for ratio, true in zip(found.ratios(), whole.ratios(), strict=True):
+        if ratio.share in shares:
+            assert ratio.verdict == "Failed"
+            assert np.isnan(astuple(ratio.times)).all()
+        else:
+            assert ratio.times.value == pytest.approx(true.times.value, rel=0.01)
+    assert ("Failed" in found.text()) == bool(shares)
+
+
+def test_a_failure_leaves_a_sides_ratio_alone_if_another_of_its_methods_is_surely_better():
+    found = closed_form()
+    dear = [
+        replace(one, method="dear", keys={"fronthaul.budget": one.cost})
+        for one in made_up(np.random.default_rng(0), 9).points_of("theirs")
+    ]
+    methods = [*found.methods, Method("dear", "Dear", True, [])]
+    found = replace(found, methods=methods, points=found.points + dear)
+    assert failing_at(found, "dear", [850]).failed_shares("dear") == list(SHARES)
+    assert failing_at(found, "dear", [850]).ratios() == found.ratios()
+    first = failing_at(found, "dear", range(900)).ratios()[0]
+    assert (first.label, first.verdict) == ("Dear", "Failed")
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_an_added_codec_that_raises_is_failed_with_its_file_and_line(tmp_path, compare_only):
+    compare_only([Method("klt", "KLT", False, [{"fronthaul.budget": bits} for bits in (8, 60)])])
+    keys = {"run.frames_per_drop": 1, "run.slots_per_frame": 2}
+    add = [{"compression.codec": Raising}]
+    found = fronthaul.compare(SMALL, keys, add=add, workers=1, out=tmp_path / "c")
+    place = f", line {Raising.encode.__code__.co_firstlineno + 1}"
+    saved = [(tmp_path / "c" / name).read_text() for name in ("ratios.csv", "needs.csv")]
+    for text in (found.text(), (tmp_path / "c" / "report.html").read_text(), *saved):
+        assert any("Failed" in line and place in line for line in text.splitlines())
+        assert "only our best" not in text
+    label = "Added: tests.own_code:Raising"
+    assert [row[-2:] for row in found.ratios_table()[1:]] == [["-", "Failed"]] * 3
+    assert found.settings_table(0.95)[-1][:2] == [label, "Failed"]
+    assert f"{label} (Failed)" in [line.get_label() for line in found.plot().axes[0].lines]
+    with pytest.raises(fronthaul.FronthaulError, match=f"is unknown.*{place}"):
+        found.need(label, 0.9)
+
+
+def test_a_method_is_known_by_its_name_or_its_label_and_by_nothing_else():
+    found = closed_form()
+    assert found.need("Theirs", 0.9).wire_bits_per_re == pytest.approx(100 * np.log(10))
+    assert len(found.points_of("Theirs")) == 17
+    for ask in (found.points_of, found.failed_shares, lambda name: found.need(name, 0.9)):
+        with pytest.raises(fronthaul.InputError, match=r"'ours' \(Ours\) or 'theirs' \(Theirs\)"):
+            ask("mine")
+
+
+@pytest.mark.parametrize("share", [95, "0.9", 0, 1, 0.5, 0.9999])
+def test_a_share_that_was_not_measured_is_refused(share):
+    found = closed_form()
+    ours = found.points_of("ours")
+    methods = [Method("ours", "Ours", False, [one.keys for one in ours])]
+    found = replace(found, methods=methods, points=ours[1:6])
+    assert found.need("ours", 0.97).wire_bits_per_re == pytest.approx(-50 * np.log(0.03))
+    for ask in (found.settings_table, lambda share: found.need("ours", share)):
+        with pytest.raises(fronthaul.InputError, match=r"Give 0\.9, 0\.95 or 0\.99\."):
+            ask(share)
+
+
 def test_a_share_that_only_one_side_reaches_keeps_its_row():
     found = made_up(np.random.default_rng(2), 1.5)
     for side, verdict in (
@@ -378,7 +481,8 @@ def test_a_setting_that_fails_is_named_and_the_others_are_kept(tmp_path, compare
     methods = [Method("klt", "KLT", False, [*works, fails])]
     compare_only(methods)
     found = fronthaul.compare(SMALL, {"run.frames_per_drop": 1}, out=tmp_path / "c", workers=1)
-    assert found.need("klt", 0.9).enough.keys == works[1]
+    with pytest.warns(UserWarning, match="may be lower, since klt with a budget of 24 failed"):
+        assert found.need("klt", 0.9).enough.keys == works[1]
     assert [one.keys for one in found.failures] == [fails]
     assert "Left out: klt with a budget of 24 failed: " in found.text()
     assert "Left out: klt" in (tmp_path / "c" / "report.html").read_text()
@@ -400,9 +504,8 @@ def test_an_added_curve_looks_like_no_built_in_one():
 def test_no_two_methods_share_a_marker_nor_two_of_one_side_a_colour():
     found = made_up(np.random.default_rng(0), 2)
     methods = methods_for(found.scenario)
-    lines = {
-        line.get_label(): line for line in replace(found, methods=methods).plot().axes[0].lines
-    }
+    found = replace(found, methods=[*found.methods, *methods])
+    lines = {line.get_label(): line for line in found.plot().axes[0].lines}
     assert len({lines[one.label].get_marker() for one in methods}) == len(methods)
     assert len({(one.deployed, lines[one.label].get_color()) for one in methods}) == len(methods)
 
