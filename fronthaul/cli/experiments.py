@@ -63,7 +63,9 @@ def plan(
         int | None,
         typer.Option(metavar="BITS", help="Bits per RE to split. By default, the scenario's."),
     ] = None,
-    share: Annotated[float, typer.Option(help="The share of the bound to reach.")] = 0.95,
+    share: Annotated[
+        float, typer.Option(help="The share to reach, of the rate without compression.")
+    ] = 0.95,
     bandwidth_mhz: Annotated[
         int | None,
         typer.Option(
@@ -120,7 +122,7 @@ def compare(
         typer.Option(metavar="KEY=VALUE[;...]", help="Add a method of your own. May be repeated."),
     ] = None,
 ) -> None:
-    """Set our methods against O-RAN's, each at its best: the bits for 90, 95 and 99% of the bound.
+    """Set our methods against O-RAN's, each at its best: the bits for 90, 95 and 99% of the rate.
 
     \b
     Example:

@@ -26,12 +26,12 @@ PER_RU = Look("Separate links", PALETTE[1], "s", DASHES[4])
 
 
 def plan_page(plan: Plan) -> Page:
-    capacities = plan.capacities()
+    capacities, reference = plan.capacities(), plan.short_reference_name
     tables = [
         _table(plan.split_title(), [["", "Sum GMI", "Bits per RE"], *plan.split_rows()]),
         _table(plan.worth_title(), plan.worth_rows()),
         *(
-            _table(f"{number}. {name}: {one.outcome_text()}", plan.capacity_rows(one))
+            _table(f"{number}. {name}: {one.outcome_text(reference)}", plan.capacity_rows(one))
             for number, (name, one) in enumerate(capacities.items(), 3)
         ),
     ]
@@ -51,7 +51,8 @@ def _table(title: str, rows: list[list[str]]) -> TextTable:
 
 def _headline(plan: Plan, name: str, capacity: Capacity) -> Headline:
     if not capacity.reached:
-        return Headline(name, "Unreachable", f"The most was {capacity.share:.2%} of the bound.")
+        most = f"The most was {capacity.share:.2%} of the {plan.short_reference_name}."
+        return Headline(name, "Unreachable", most)
     peak, mean = capacity.rate.peak_mbps.value, capacity.rate.mean_mbps.value
     note = f"on the wire, for {plan.target_text()} at {plan.bandwidth_mhz:g} MHz. "
     note += capacity.interval_text()
@@ -61,12 +62,13 @@ def _headline(plan: Plan, name: str, capacity: Capacity) -> Headline:
 
 
 def _pictures(plan: Plan) -> list[Picture]:
+    title = f"Share of the {plan.short_reference_name}"
     searched = "Every total that the search tried, with 95% intervals. Rings mark the answers."
     links = (
         f"Separate links with {plan.per_ru.bits_per_re} bits per RE in all, during uplink slots."
     )
     return [
-        Picture("capacity", "Share of the bound", searched, SIZE_IN, partial(_draw_search, plan)),
+        Picture("capacity", title, searched, SIZE_IN, partial(_draw_search, plan)),
         Picture("links", "Rate of each link", links, SIZE_IN, partial(_draw_links, plan)),
     ]
 
@@ -83,7 +85,8 @@ def _draw_search(plan: Plan, figure: Figure) -> None:
     draw_with_intervals(axes, curves)
     axes.axhline(100 * plan.share, color=INK, linestyle=":", linewidth=0.8, label="Target")
     low, high = axes.get_ylim()
-    axes.set(xlabel=BUDGET, ylabel="Share of the bound (%)", ylim=(max(low, -2), min(high, 102)))
+    ylabel = f"Share of the {plan.short_reference_name} (%)"
+    axes.set(xlabel=BUDGET, ylabel=ylabel, ylim=(max(low, -2), min(high, 102)))
     figure.legend(loc="outside upper center", ncols=3, handlelength=2, columnspacing=1)
 
 

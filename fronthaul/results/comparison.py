@@ -1,4 +1,4 @@
-"""What a comparison found: each method's bits for a share of the bound, and who needs fewer."""
+"""What a comparison found: each method's bits for a share of the rate, and who needs fewer."""
 
 import math
 import warnings
@@ -37,6 +37,7 @@ from fronthaul.results.folders import (
     rows_csv,
     scenario_text,
 )
+from fronthaul.results.reference import REFERENCE_NAMES, ReferenceFigure
 from fronthaul.results.released_comparison import read_without_head
 from fronthaul.results.saved_result import SavedResult
 from fronthaul.wording import aligned, counted
@@ -63,7 +64,7 @@ class Need:
 
 @dataclass(frozen=True)
 class Ratio:
-    """One side's bits for a share of the bound, over those of our best method."""
+    """One side's bits for a share of the reference, over those of our best method."""
 
     share: float
     side: str  # in words
@@ -104,19 +105,23 @@ class Comparison(SavedResult):
     """How many drops each placement of the users has."""
     placement_references: list[float] = field(default_factory=list)
     """The `reference`, summed over each placement's drops."""
+    reference_figure: ReferenceFigure | None = None
+    """Which figure the reference is. Older folders do not say."""
 
     @property
     def reference(self) -> float:
-        """What shares are of: the bound, or under shared pilots the GMI without compression."""
+        """What shares are of: the bound, or with pilots the GMI without compression."""
         if not self.placement_drops:
             return self.upper_bound
         return sum(self.placement_references) / sum(self.placement_drops)
 
     @property
     def reference_name(self) -> str:
-        if self.scenario.shares_pilots:
-            return "uncompressed rate with these pilots"
-        return "unquantized bound"
+        # Older comparisons measured the uncompressed rate only where users shared pilots.
+        older: ReferenceFigure = (
+            "uncompressed_gmi" if self.scenario.shares_pilots else "upper_bound"
+        )
+        return REFERENCE_NAMES[self.reference_figure or older].full
 
     @property
     def has_separate_links(self) -> bool:
@@ -254,6 +259,8 @@ class Comparison(SavedResult):
         ]
         if placements > 1:
             notes[0] += f" Brackets are 95% intervals over {placements} placements of the users."
+        if self.reference_figure == "uncompressed_gmi":
+            notes[0] += f" The unquantized bound, with exact channels, is {self.upper_bound:.2f}."
         notes.append(
             "Bits are interpolated between a method's settings, in the way that favours it most. "
             "So where its settings lie far apart, it is credited with fewer bits than its curve "

@@ -14,6 +14,7 @@ from fronthaul.advice import starvation
 from fronthaul.metrics.intervals import FEW_PLACEMENTS, Estimate, placements_to_decide
 from fronthaul.metrics.run_totals import versions
 from fronthaul.results.folders import fields_of, head_text, open_head, rows_csv, scenario_text
+from fronthaul.results.reference import REFERENCE_NAMES, ReferenceFigure
 from fronthaul.results.saved_result import SavedResult
 from fronthaul.wording import aligned, counted, rate_text, rate_unit
 
@@ -78,10 +79,11 @@ class Capacity:
     def budget(self) -> Budget:
         return self.split or self.bits_per_re
 
-    def outcome_text(self) -> str:
+    def outcome_text(self, reference: str = "bound") -> str:
+        """reference: the name of what the share is of."""
         size, share = f"{self.bits_per_re} bits per RE", f"{self.share:.2%}"
         if self.throughput_mbps:
-            share = f"{self.throughput_mbps:.1f} Mbit/s, or {share} of the bound"
+            share = f"{self.throughput_mbps:.1f} Mbit/s, or {share} of the {reference}"
         if self.reached:
             wire = rate_text(1e6 * self.rate.peak_mbps.value)
             reach = f"{size}, {wire} on the wire.\nThat reaches {share}."
@@ -115,7 +117,10 @@ class Plan(SavedResult):
     """The fitted bits per RE of each link."""
     equal_split: Split
     sum_gmi: dict[str, Estimate]
-    """With the "fitted" and "equal" splits, the total "pooled", and the unquantized "bound"."""
+    """With the "fitted" and "equal" splits, the total "pooled", and the unquantized "bound".
+
+    If the scenario has pilots, there is also the "uncompressed" rate with those pilots.
+    """
     gain: Estimate
     """Of the fitted split over the equal one, paired drop by drop."""
     worths: list[Estimate]
@@ -137,9 +142,19 @@ class Plan(SavedResult):
     scenario: Scenario
     """The carrier with the advised split, on ideal links and the scored drops."""
     throughput_mbps: float | None = None
-    """The target, if it was one of decoded bits. Shares are then of those, over the bound."""
+    """The target, if it was one of decoded bits. Shares are then of those, over the reference."""
     versions: dict[str, str | int] = field(default_factory=versions, compare=False)
     folder: Annotated[Path | None, Field(exclude=True)] = field(default=None, compare=False)
+    reference_figure: ReferenceFigure = "upper_bound"
+    """Which figure the shares are of. In older plans it was always the bound."""
+
+    @property
+    def reference_name(self) -> str:
+        return REFERENCE_NAMES[self.reference_figure].full
+
+    @property
+    def short_reference_name(self) -> str:
+        return REFERENCE_NAMES[self.reference_figure].short
 
     @property
     def placements_to_decide(self) -> int | None:
@@ -190,7 +205,8 @@ class Plan(SavedResult):
         parts += [_lines(self.advised_split), self.worth_title(), aligned(self.worth_rows())]
         parts += [f"3. The least capacity that reaches {self.target_text()}"]
         for name, one in self.capacities().items():
-            parts += [f"{name}: {one.outcome_text()}", aligned(self.capacity_rows(one))]
+            outcome = one.outcome_text(self.short_reference_name)
+            parts += [f"{name}: {outcome}", aligned(self.capacity_rows(one))]
             parts += [_lines(one.budget)] * one.reached
         return "\n\n".join([*parts, self.carrier_note(), *self.cautions()])
 
@@ -219,12 +235,14 @@ class Plan(SavedResult):
             "fitted": "Fitted split",
             "equal": "Equal split",
             "pooled": "One pipe",
+            "uncompressed": "Uncompressed, same pilots",
             "bound": "Unquantized bound",
         }
         splits = {"fitted": str(list(self.split)), "equal": str(list(self.equal_split))}
         return [
             [name, f"{self.sum_gmi[key].times(self.data_share):.2f}", splits.get(key, "")]
             for key, name in names.items()
+            if key in self.sum_gmi
         ]
 
     def verdict(self) -> str:
@@ -265,7 +283,8 @@ class Plan(SavedResult):
     def target_text(self) -> str:
         if self.throughput_mbps:
             return f"{self.throughput_mbps:g} Mbit/s of decoded bits"
-        return f"{100 * self.share:g}% of the bound"
+        name = "bound" if self.reference_figure == "upper_bound" else self.reference_name
+        return f"{100 * self.share:g}% of the {name}"
 
     def capacity_rows(self, capacity: Capacity) -> list[list[str]]:
         return self._rate_rows(capacity.budget, [*capacity.link_rates, capacity.rate])
@@ -305,11 +324,6 @@ class Plan(SavedResult):
                 one.starved_share or 0, one.unquantized_starved_share or 0, self.scenario.objective
             )
         ]
-        if self.scenario.shares_pilots and not self.pooled.reached:
-            cautions.append(
-                "The bound assumes exact channels, so with shared pilots even uncompressed samples "
-                f"fall short of it.\nAim below the {self.pooled.share.value:.0%} that was reached."
-            )
         if self.scenario.grid.is_flat and not self.scenario.channel.path:
             cautions.append(
                 "The channel is flat within a subband, so a real carrier's overhead and GMI "

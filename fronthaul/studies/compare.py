@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from common.arrays import FloatArray, IntArray
-from common.errors import FronthaulError, InputError
+from common.errors import FronthaulError
 from common.own_code import STAGES
 from common.scenario.key_table import idle_keys, plain_keys
 from common.scenario.model import Scenario
@@ -30,6 +30,7 @@ from fronthaul.results.comparison_points import (
     MethodKeys,
     PlacementTotals,
 )
+from fronthaul.results.reference import choose_reference
 from fronthaul.results.saved_result import saved_with_report
 from fronthaul.studies.compared_methods import added_method, methods_for
 from fronthaul.studies.design import Design, Overrides, list_design
@@ -41,7 +42,6 @@ log = logging.getLogger(__name__)
 
 SCREENING_USERS, SCREENING_DROPS, SCREENING_SLOTS = 80, 6, 2
 """Screening takes enough drops to hold this many users, up to a limit, in short frames."""
-UNCOMPRESSED: MethodKeys = BFP9 | {"compression.mantissa_bits": 16}
 Setting: TypeAlias = tuple[str, MethodKeys]
 """A method's name, and one of its settings."""
 
@@ -55,7 +55,9 @@ def compare(
     add: Sequence[Overrides | str] = (),
     channels: ArrayLike | None = None,
 ) -> Comparison:
-    """Find the wire bits that each method needs for 90, 95 and 99% of the bound, on the same drops.
+    """Find the wire bits that each method needs for 90, 95 and 99% of the reference.
+
+    The reference is `uncompressed_gmi` if the scenario has pilots, and otherwise the bound.
 
     scenario, overrides, channels: as for `run`. Compression, code and link limits are set aside.
     out: a new folder for the tables and the report.
@@ -86,7 +88,7 @@ def measure_methods(
         wanted += [("antennas", BFP9)] * (("antennas", BFP9) not in wanted)
         while wanted:
             shares = ", ".join(f"{share:.0%}" for share in SHARES)
-            log.info("Measuring %s near %s of the bound.", counted(len(wanted), "setting"), shares)
+            log.info("Measuring %s near %s.", counted(len(wanted), "setting"), shares)
             full.add(wanted, "Measuring")
             failed = [(one.method, one.keys) for one in full.failures]
             screened = [one for one in screening.points if (one.method, one.keys) not in failed]
@@ -113,14 +115,6 @@ class _Measurements:
         self.failures: list[FailedSetting] = []
         self.air: dict[str, Any] = {}
         """The fields of a `Comparison` that no method changes."""
-        self._references: FloatArray | None = None  # [drop]
-        if scenario.shares_pilots:
-            # The bound assumes exact channels, so with shared pilots no method comes near it.
-            design = list_design(scenario, [UNCOMPRESSED], warn=False)
-            result = runner.measure(design, "Without compression")
-            for reason in result.failures.values():
-                raise FronthaulError(reason)
-            self._references = result.per_drop["sum_gmi"][0]
 
     def add(self, settings: Sequence[Setting], title: str, design: Design | None = None) -> None:
         design = design or list_design(self._scenario, [keys for _, keys in settings], warn=False)
@@ -143,11 +137,8 @@ class _Measurements:
 
         means = {name: float(values.mean()) for name, values in figures.items()}
         gmi = figures["sum_gmi"]
-        references = figures["upper_bound"] if self._references is None else self._references
-        if not references.sum() > 0:
-            raise InputError(
-                "No RU hears any user, so there is nothing to compare. Check the powers."
-            )
+        reference = choose_reference(figures)
+        references = figures[reference]
         separate = self._scenario.fronthaul.constraint == "per-ru"
         costs, payloads = figures["wire_bits_per_re"], figures["payload_bits_per_re"]
         if separate:
@@ -157,6 +148,7 @@ class _Measurements:
         self.air = {
             name: means[name] for name in ("upper_bound", "best_ru_bound", "capacity_bound")
         }
+        self.air["reference_figure"] = reference
         self.air["placement_drops"] = [round(count) for count in totals(np.ones(len(gmi)))]
         self.air["placement_references"] = totals(references)
         point = Measured(

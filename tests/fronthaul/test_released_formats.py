@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -151,3 +152,18 @@ def test_each_kind_of_the_third_release_keeps_every_cell_of_its_tables(name, tmp
     for saved in (RELEASE_3 / name).glob("*.csv"):
         for then, now in zip(table_of(saved), table_of(again.folder / saved.name), strict=True):
             assert then.items() <= now.items()
+
+
+def test_a_released_study_with_pilots_names_the_reference_that_it_used():
+    plan, found = (fronthaul.load_result(RELEASE_3 / name) for name in ("plan", "compare"))
+    assert plan.scenario.shares_pilots
+    assert "reaches 50% of the bound" in plan.text()
+    assert "ncompressed" not in plan.text()
+    assert "The uncompressed rate with these pilots is 11.26 " in found.text()
+    noisy_pilots = replace(found, scenario=found.scenario.changed(channel={"pilots": None}))
+    assert noisy_pilots.reference_name == "unquantized bound"
+
+
+@pytest.mark.parametrize("release", [FORMAT_1, RELEASE_2, RELEASE_3])
+def test_a_released_sweep_has_no_uncompressed_rate(release):
+    assert np.isnan(fronthaul.load_result(release / "sweep").uncompressed_gmi).all()

@@ -1,4 +1,4 @@
-"""The search for the least total that reaches a share of the bound."""
+"""The search for the least total that reaches a share of the reference."""
 
 import math
 from abc import ABC, abstractmethod
@@ -107,7 +107,7 @@ class SecantSearch(Search):
         return min(_in_pairs(total), self.ceiling) if above else int(total) // PAIR * PAIR
 
     def _secant(self) -> float:
-        """The total at which a secant on the log of the gap to the bound meets the target.
+        """The total at which a secant on the log of the gap to the reference meets the target.
 
         The gap is 1 at no bits, and falls about exponentially with the bits.
         """

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from common.errors import InputError
 from common.scenario.diagnostics import listed
 from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.intervals import Estimate, mean_of
 from fronthaul.metrics.run_totals import versions_for
 from fronthaul.results.plan_result import Budget, Capacity, Carrier, LinkRate, Plan, Split, advised
+from fronthaul.results.reference import REFERENCE_NAMES
 from fronthaul.results.saved_result import saved_with_report
 from fronthaul.studies.design import Overrides
 from fronthaul.studies.plan.capacity import Search, Spread
@@ -24,8 +24,8 @@ from fronthaul.studies.plan.trials import (
     Predictor,
     ThroughputTrials,
     Trials,
-    bound_mbps,
     measure_rates,
+    sum_rate_mbps,
     with_budgets,
 )
 from fronthaul.studies.runner import open_runner
@@ -45,10 +45,10 @@ def plan(
     workers: int | None = None,
     channels: ArrayLike | None = None,
 ) -> Plan:
-    """Fit a fixed split of a total over the links, and find the capacity for a share of the bound.
+    """Fit a fixed split of a total over the links, and find the capacity for a share of the rate.
 
     total: bits per RE to split. By default, the scenario's budget.
-    share: of the unquantized bound's sum rate, between 0 and 1.
+    share: between 0 and 1, of `uncompressed_gmi` if there are pilots, and otherwise of the bound.
     bandwidth_mhz: the NR carrier that rates are for. By default run.bandwidth_mhz, or else 100.
     uplink_share: of the time under TDD, which turns the peak rates into mean ones.
     slice_prbs: how much of the carrier to simulate. By default, a few subbands.
@@ -68,15 +68,16 @@ def answer(question: Question, workers: int | None) -> Plan:
     with open_runner(design, workers) as runner:
         model = Predictor(runner, with_budgets(design, [total], question.fitted_drops))
         split, trials = question.steps.fit(model, equal), Trials(runner, design, drops)
-        gain = _gain(trials, split, equal)
+        trials.run([split, equal, total], "Scoring on held-out drops")
+        reference, gain = trials.reference, trials.gain(split, equal)
         chosen = advised(split, equal, gain)
         worths = _worths(trials, chosen, question)
         share, searching, most_mbps = question.share, trials, None
         if target := question.target:
-            level = float(trials.per_drop[total]["upper_bound"].mean())
-            most_mbps = question.uplink_share * bound_mbps(level, grid)
+            level = float(trials.per_drop[total][reference].mean())
+            most_mbps = question.uplink_share * sum_rate_mbps(level, grid)
             coded = replace(design, base=target.with_code(design.base))
-            share = target.share_of(most_mbps)
+            share = target.share_of(most_mbps, REFERENCE_NAMES[reference].full)
             searching = ThroughputTrials(runner, coded, drops, level)
         searches = question.steps.searches(chosen, share)
         _search(searching, searches)
@@ -90,6 +91,8 @@ def answer(question: Question, workers: int | None) -> Plan:
     scored: dict[str, Budget] = {"fitted": split, "equal": equal, "pooled": total}
     by_drop = {name: trials.per_drop[budget]["sum_gmi"] for name, budget in scored.items()}
     by_drop["bound"] = trials.per_drop[total]["upper_bound"]
+    if reference == "uncompressed_gmi":
+        by_drop["uncompressed"] = trials.per_drop[total][reference]
     widest = slices.searched if has_fixed_width(slices.searched) else slices.carrier
     widest = target.with_code(widest) if target else widest
     return Plan(
@@ -120,14 +123,8 @@ def answer(question: Question, workers: int | None) -> Plan:
         ),
         scenario=with_budgets(replace(design, base=widest), [chosen], drops).base,
         throughput_mbps=target.mbps if target else None,
+        reference_figure=reference,
     )
-
-
-def _gain(trials: Trials, split: Split, equal: Split) -> Estimate:
-    trials.run([split, equal, sum(equal)], "Scoring on held-out drops")
-    if not trials.per_drop[split]["upper_bound"].any():
-        raise InputError("No RU hears any user, so there is nothing to plan. Check the powers.")
-    return trials.gain(split, equal)
 
 
 def _worths(trials: Trials, split: Split, question: Question) -> list[Estimate]:
@@ -146,7 +143,7 @@ def _search(trials: Trials, searches: list[tuple[Search, Spread]]) -> None:
         totals = listed(map(str, sorted({total for _, total, _ in tries})), "and")
         trials.run([budget for *_, budget in tries], f"Trying totals of {totals} bits per RE")
         for search, total, budget in tries:
-            search.shares[total] = trials.share_of_bound(budget)
+            search.shares[total] = trials.share_of_reference(budget)
 
 
 def _capacity(

@@ -42,10 +42,11 @@ class ThroughputTarget:
     mbps: float  # of all users on the whole carrier, over all of the time
     coded: Scenario
 
-    def share_of(self, most_mbps: float) -> float:
+    def share_of(self, most_mbps: float, reference: str) -> float:
+        """most_mbps: the reference's rate on the carrier. reference: its name."""
         if self.mbps >= most_mbps:
             raise InputError(
-                f"A throughput of {self.mbps:g} Mbit/s is beyond the unquantized bound of "
+                f"A throughput of {self.mbps:g} Mbit/s is beyond the {reference} of "
                 f"{most_mbps:.4g} Mbit/s on this carrier. Ask for less, or for a wider carrier."
             )
         return self.mbps / most_mbps

@@ -25,6 +25,7 @@ from fronthaul.metrics.intervals import (
     ratio_of,
 )
 from fronthaul.results.plan_result import Budget, LinkRate, Split, with_budget
+from fronthaul.results.reference import ReferenceFigure, choose_reference
 from fronthaul.studies.design import Design
 from fronthaul.studies.plan.carrier import mbps
 from fronthaul.studies.runner import Runner
@@ -62,20 +63,25 @@ class Trials:
         for at, budget in enumerate(new):
             self.per_drop[budget] = {name: values[at] for name, values in result.per_drop.items()}
 
+    @property
+    def reference(self) -> ReferenceFigure:
+        """Which figure the shares are of, once something has run."""
+        return choose_reference(next(iter(self.per_drop.values())))
+
     def gain(self, budget: Budget, over: Budget) -> Estimate:
         """In sum GMI, paired drop by drop."""
         gains = self.per_drop[budget]["sum_gmi"] - self.per_drop[over]["sum_gmi"]
         return mean_of(gains, self.placements)
 
-    def share_of_bound(self, budget: Budget) -> Estimate:
+    def share_of_reference(self, budget: Budget) -> Estimate:
         return ratio_of(*self.rates_and_references(budget), self.placements)
 
     def rates_and_references(self, budget: Budget) -> tuple[FloatArray, FloatArray]:
-        """Both are [drop], and the ratio of their means is the share of the bound."""
-        return self.per_drop[budget]["sum_gmi"], self.per_drop[budget]["upper_bound"]
+        """Both are [drop], and the ratio of their means is the share."""
+        return self.per_drop[budget]["sum_gmi"], self.per_drop[budget][self.reference]
 
     def least_total(self, budgets: dict[int, Budget], share: float) -> Interval:
-        """The total at which these budgets, by their totals, reach a share of the bound."""
+        """The total at which these budgets, by their totals, reach a share of the reference."""
         by_drop = np.array([self.rates_and_references(budget) for budget in budgets.values()])
         found = np.apply_along_axis(placement_totals, 2, by_drop, self.placements)
         bootstrap = Bootstrap(found.shape[2])
@@ -86,20 +92,20 @@ class Trials:
 
 
 class ThroughputTrials(Trials):
-    """Its shares are the decoded throughput over the unquantized bound."""
+    """Its shares are the decoded throughput over the reference."""
 
-    def __init__(self, runner: Runner, design: Design, drops: range, bound: float) -> None:
-        """bound: in bits per data symbol."""
+    def __init__(self, runner: Runner, design: Design, drops: range, reference: float) -> None:
+        """reference: in bits per data symbol."""
         super().__init__(runner, design, drops)
-        self._bound_mbps = bound_mbps(bound, design.base.grid)
+        self._reference_mbps = sum_rate_mbps(reference, design.base.grid)
 
     def rates_and_references(self, budget: Budget) -> tuple[FloatArray, FloatArray]:
         throughputs = self.per_drop[budget]["throughput_mbps"]
-        return throughputs, np.full_like(throughputs, self._bound_mbps)
+        return throughputs, np.full_like(throughputs, self._reference_mbps)
 
 
-def bound_mbps(bound: float, grid: Grid) -> float:
-    return mbps(bound * grid.data_share, grid.prbs)
+def sum_rate_mbps(bits_per_symbol: float, grid: Grid) -> float:
+    return mbps(bits_per_symbol * grid.data_share, grid.prbs)
 
 
 class Predictor:

@@ -261,11 +261,14 @@ def test_the_notes_give_the_figures_of_a_plain_run(compare_only):
     found = fronthaul.compare(SMALL, keys, workers=1)
     run, text = fronthaul.run(found.scenario, BFP9).summary, " ".join(found.notes())
     bound, alone = run["upper_bound"], run["best_ru_bound"]
-    assert f"{bound:.2f} bits per symbol over 3 drops. Brackets are 95% intervals over 3 " in text
+    reference = run["uncompressed_gmi"]
+    assert f"pilots is {reference:.2f} bits per symbol over 3 drops. Brackets are 95% " in text
+    assert "intervals over 3 placements" in text
+    assert f"bound, with exact channels, is {bound:.2f}." in text
     assert f"keeps at most {alone / bound:.1%} of" in text
     assert f"sends only {alone * run['sum_gmi_net'] / run['sum_gmi']:.0f} bits" in text
     assert f"takes {run['wire_bits_per_re']:.0f} bits per RE" in text
-    assert f"and keeps {run['sum_gmi'] / bound:.1%}." in text
+    assert f"and keeps {run['sum_gmi'] / reference:.1%}." in text
 
 
 def test_failures_beyond_the_first_five_are_counted():

@@ -162,19 +162,23 @@ def test_a_share_that_clipping_rules_out_is_called_unreachable(lopsided):
     found = fronthaul.plan(lopsided, clipped)
     assert not found.pooled.reached
     assert found.text().count("unreachable") == 2
-    assert "shared pilots" not in found.text()
+    assert "reaches 95% of the bound" in found.text()
 
 
-def test_a_share_that_shared_pilots_rule_out_is_blamed_on_them():
+def test_under_shared_pilots_a_share_is_of_the_rate_that_those_pilots_allow():
     source = {
         "deployment": {"rus": 1, "antennas": 2, "users": 2},
         "channel": {"model": "rayleigh", "mean_snr_db": 20, "pilots": 1},
         "run": {"drops": 2, "slots_per_frame": 1},
     }
-    high, low = (fronthaul.plan(source, total=8, share=share) for share in (0.95, 0.05))
-    assert f"Aim below the {high.pooled.share.value:.0%}" in high.text()
-    assert low.pooled.reached
-    assert "shared pilots" not in low.text()
+    found = fronthaul.plan(source, total=8, share=0.95)
+    run = fronthaul.run(source, {"run.first_drop": 2, "fronthaul.budget": found.pooled.budget})
+    assert run.uncompressed_gmi < 0.5 * run.upper_bound
+    assert 0.95 <= found.pooled.share.value == pytest.approx(run.sum_gmi / run.uncompressed_gmi)
+    net = found.data_share * run.uncompressed_gmi
+    assert re.search(rf"Uncompressed, same pilots +{net:.2f} ", found.text())
+    assert "reaches 95% of the uncompressed rate with these pilots" in found.text()
+    assert found.plot().axes[0].get_ylabel() == "Share of the uncompressed rate (%)"
 
 
 def test_a_drawn_channel_is_scored_on_the_next_drops_over_ideal_links(caplog):

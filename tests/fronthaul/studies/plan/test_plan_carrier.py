@@ -76,7 +76,7 @@ def test_a_real_carrier_sends_what_was_planned_and_reaches_the_share(codec):
     assert rate.peak_mbps.value == pytest.approx(sum(link_mbps(run, "sent_bits_per_re")), rel=0.02)
     assert rate.payload_mbps == pytest.approx(sum(link_mbps(run, "payload_bits_per_re")), rel=0.01)
     assert rate.mean_mbps.value == pytest.approx(rate.peak_mbps.value / 4)
-    assert run.sum_gmi / run.upper_bound == pytest.approx(found.per_ru.share.value, abs=0.04)
+    assert run.sum_gmi / run.uncompressed_gmi == pytest.approx(found.per_ru.share.value, abs=0.04)
     text = found.text()
     assert "10 MHz: 24 PRBs" in text
     assert "on a slice of 8 PRBs, and the bytes on a slice of 16" in text
