@@ -7,6 +7,7 @@ import numpy as np
 from common.arrays import FloatArray
 from common.link.demand import HEADER_BYTES
 from common.link.schedule import Schedule
+from common.protocol.messages import Status
 from common.scenario.model import Scenario
 from cu_node.control.budgets import pipe_bps
 from cu_node.control.issued_allocations import IssuedAllocations
@@ -25,6 +26,24 @@ class _GrantedTick:
     ready: int  # the first frame that the RUs may not have queued by then
 
 
+@dataclass(frozen=True)
+class _ForecastInputs:
+    status: Status
+    first_tick: int
+    capacity_bytes: float
+    allocations: tuple[int, ...]  # the numbers of those that the CU holds
+
+
+@dataclass
+class _QueueForecast:
+    """A link's queue as it is expected to be at `tick`. It holds for as long as its inputs do."""
+
+    inputs: _ForecastInputs
+    tick: int
+    queued_bytes: float
+    next_frame: int
+
+
 class Grants:
     """A tick's shares are fixed once and never revoked, so no loss can make them exceed the pipe.
 
@@ -41,6 +60,7 @@ class Grants:
         self._schedule, self._links, self._issued = schedule, links, issued
         self._frames, self._frames_per_drop = scenario.frames, scenario.run.frames_per_drop
         self._ticks: dict[int, _GrantedTick] = {}
+        self._forecasts: dict[int, _QueueForecast] = {}  # by RU
         self.next_tick = 0
 
     def share(self, tick: int, ru: int) -> float:
@@ -109,12 +129,21 @@ class Grants:
         status, ru = link.status, link.ru
         if status is None or not link.alive or link.set_aside or not capacity:
             return self._frame_bytes(ru, ready - 1, ready)
-        backlog, frame = float(status.queued_bytes), status.next_frame
-        for number in range(max(status.tick, next(iter(self._ticks), tick)), tick):
-            past = self._ticks[number]
-            backlog += self._frame_bytes(ru, frame, past.ready) + past.control_bytes[ru]
-            backlog, frame = max(backlog - past.shares[ru] * capacity, 0), max(frame, past.ready)
-        return backlog + self._frame_bytes(ru, frame, ready)
+        first_tick = max(status.tick, next(iter(self._ticks), tick))
+        inputs = _ForecastInputs(status, first_tick, capacity, tuple(self._issued.by_number))
+        # A long delay has thousands of ticks granted at once, so each continues the last forecast.
+        forecast = self._forecasts.get(ru)
+        if forecast is None or forecast.inputs != inputs:
+            forecast = _QueueForecast(inputs, first_tick, status.queued_bytes, status.next_frame)
+            self._forecasts[ru] = forecast
+        while forecast.tick < tick:
+            past = self._ticks[forecast.tick]
+            added = self._frame_bytes(ru, forecast.next_frame, past.ready) + past.control_bytes[ru]
+            carried = past.shares[ru] * capacity
+            forecast.queued_bytes = max(forecast.queued_bytes + added - carried, 0)
+            forecast.next_frame = max(forecast.next_frame, past.ready)
+            forecast.tick += 1
+        return forecast.queued_bytes + self._frame_bytes(ru, forecast.next_frame, ready)
 
     def _frame_bytes(self, ru: int, first: int, end: int) -> float:
         frames = range(max(first, 0), min(end, self._frames))
