@@ -22,6 +22,7 @@ LONG = [
     "sweeps",
     "paper",
     "soak",
+    "random_runs",
     "radios",
     "carrier",
     "transforms",

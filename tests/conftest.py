@@ -11,6 +11,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: slow, so only the full suite needs to run it")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():
     with threadpool_limits(1):
@@ -30,6 +34,12 @@ def reference():
 def blank_pictures(monkeypatch):
     """Reports lay out their figures but leave the files empty, which saves most of their time."""
     monkeypatch.setattr("fronthaul.report.page._saved", lambda *_, **__: b"")
+
+
+@pytest.fixture
+def kernels_load_when_first_used(monkeypatch):
+    """Where nearly every run has new stages, loading ahead would add a tiny run to each."""
+    monkeypatch.setattr("fronthaul.api.load_kernels", lambda *_, **__: None)
 
 
 @pytest.fixture
