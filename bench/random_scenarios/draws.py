@@ -22,4 +22,4 @@ class Draws:
 
 def pick(rng: np.random.Generator, options: Sequence[Option]) -> Option:
     """Unlike `rng.choice`, this returns the option itself, and not a NumPy copy."""
-    return options[rng.integers(len(options))]
+    return options[int(rng.integers(len(options)))]

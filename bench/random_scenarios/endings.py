@@ -9,8 +9,8 @@ from typing import Literal
 
 import fronthaul
 from bench.random_scenarios.draws import Draws
-from bench.random_scenarios.sanity import insane_figures
 from bench.random_scenarios.generator import RandomScenario, random_scenario
+from bench.random_scenarios.sanity import insane_figures
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("common", "cu_node", "ru_node", "fronthaul", "examples")

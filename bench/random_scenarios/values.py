@@ -104,7 +104,7 @@ def _ends(form: Schema) -> tuple[float, float]:
 
 def _usual_numbers(key: Key) -> list[float]:
     """The numbers other than zero in the key's default and in its examples."""
-    entries = []
+    entries: list[Any] = []
     for value in [key.schema.get("default"), *key.schema.get("examples", [])]:
         entries += value if isinstance(value, list) else [value]
     return [entry for entry in entries if isinstance(entry, int | float) and entry != 0]
