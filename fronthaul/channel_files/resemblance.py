@@ -62,10 +62,8 @@ def large_scale_kinds(name: str, sample: Values) -> list[str]:
     if max(-lowest, highest) < 1:
         is_weak = np.median(sample) < 10 ** (-LEAST_LOSS_DB / 10)
         return ["gain-linear"] if lowest >= 0 and (is_named or is_weak) else []
-    if is_named and lowest > 0:
-        return ["loss-db"] if "loss" in name.lower() else ["loss-db", "gain-db"]
     if is_named:
-        return ["gain-db"]
+        return _kinds_allowed(name, lowest)
     # Zeros are left out, since some files have them for paths that were not computed.
     low, high = np.percentile(sample[sample != 0], [10, 90])
     if LEAST_LOSS_DB <= low <= high <= MOST_LOSS_DB:
@@ -73,3 +71,15 @@ def large_scale_kinds(name: str, sample: Values) -> list[str]:
     # Gains over the noise have both signs, but unlike samples they are not centred on zero.
     is_over_noise = -MOST_LOSS_DB <= low <= -LEAST_LOSS_DB and high < -low / 2
     return ["gain-db"] if is_over_noise else []
+
+
+def _kinds_allowed(name: str, lowest: float) -> list[str]:
+    """Every kind that neither the name nor the sign of large-scale gains rules out."""
+    is_loss = "loss" in name.lower()
+    if is_loss and lowest > 0:
+        return ["loss-db"]
+    kinds = ["loss-db", "gain-db"] if lowest > 0 else ["gain-db"]
+    # Linear gains over the noise can be far above 1.
+    if lowest >= 0 and not is_loss and not name.lower().endswith("db"):
+        return ["gain-linear", *kinds]
+    return kinds

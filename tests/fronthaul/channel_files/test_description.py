@@ -148,6 +148,9 @@ def test_symbols_samples_and_positions_are_not_offered(tmp_path, name, array, wo
         ("path_loss", NORMAL + 10, {"loss-db"}),
         ("beta_db", NORMAL + 10, {"loss-db", "gain-db"}),
         ("gain", NORMAL, {"gain-db"}),
+        ("beta", 10**NORMAL, {"gain-linear", "loss-db", "gain-db"}),
+        ("gain", np.maximum(NORMAL, 0), {"gain-linear", "gain-db"}),
+        ("loss", np.maximum(NORMAL, 0), {"gain-db"}),
         ("gain", np.full((6, 40), 0.5), {"gain-linear"}),
     ],
 )
