@@ -1,22 +1,29 @@
 """Warnings about a scenario that is valid, but may not do what its author expects."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from common.arrays import FloatArray
+from common.compression.band import MAX_BITS
 from common.keys import each
 from common.link.conditions import INSTANT_S, Conditions, Timeline
-from common.link.demand import needed_bps, report_bytes
+from common.link.demand import branch_bps, needed_bps, report_bytes
 from common.link.schedule import Schedule
-from common.scenario.key_table import idle_keys
+from common.scenario.key_table import idle_keys, plain_keys
 from common.scenario.model import Scenario
 from cu_node.scoring.fairness import STARVED_BITS
 from cu_node.transport.silence import ru_names
+from fronthaul.channel_files.snr import snr_warnings
 from fronthaul.wording import counted, rate_text
 
 TOO_SLOW_ADVICE = (
     "Unless a process or the network failed, this computer is too slow to run this in real time. "
     'With run.clock = "paced", time slows down instead, and the results are exact.'
+)
+AVOID_OVERLOAD = (
+    'To avoid them, raise the rate or lower fronthaul.budget. A budget of "auto" follows the rate.'
 )
 MOST_OF_A_KIND = 3
 FRAMES_PER_BLIND = 25
@@ -28,18 +35,41 @@ ESTIMATE_MARGIN = 0.995
 """Headers are estimated generously, so a rate this near to the need carries it."""
 
 
+def warnings_for(scenario: Scenario) -> list[str]:
+    return [*snr_warnings(scenario), *warnings_of_keys(scenario)]
+
+
+def warnings_for_each(scenarios: Iterable[Scenario]) -> Iterator[list[str]]:
+    """`warnings_for` each point of a study. Points with the same channel draw it only once."""
+    by_channel: dict[str, list[str]] = {}
+    for scenario in scenarios:
+        channel = repr([key.value_in(scenario) for key in plain_keys() if key.role == "air"])
+        if channel not in by_channel:
+            by_channel[channel] = snr_warnings(scenario)
+        yield [*by_channel[channel], *warnings_of_keys(scenario)]
+
+
 def warnings_at_any_budget(scenario: Scenario) -> list[str]:
+    return [*snr_warnings(scenario), *_of_keys_at_any_budget(scenario)]
+
+
+def _of_keys_at_any_budget(scenario: Scenario) -> list[str]:
     warnings = [*scenario.channel_model.warnings(scenario), *idle_keys(scenario)]
     warnings += [*_short_deadline(scenario), *blind_start(scenario)]
     return warnings + list(filter(None, [scenario.grid.width_warning]))
 
 
-def warnings_for(scenario: Scenario) -> list[str]:
+def warnings_of_keys(scenario: Scenario) -> list[str]:
+    """All the warnings but the one on the SNRs, for which a channel must be drawn."""
     budgets, needs_bps = scenario.fixed_budgets, needed_bps(scenario)
-    warnings = [*warnings_at_any_budget(scenario), *_costly_reports(scenario)]
+    warnings = [*_of_keys_at_any_budget(scenario), *_costly_reports(scenario)]
     if budgets is None or needs_bps is None:
         return warnings
-    for kind in (_overloads(scenario, budgets, needs_bps), _unspent(scenario, budgets)):
+    for kind in (
+        _overloads(scenario, budgets, needs_bps),
+        _narrow_branches(scenario, budgets),
+        _unspent(scenario, budgets),
+    ):
         found = list(kind)
         warnings += found[:MOST_OF_A_KIND]
         if len(found) > MOST_OF_A_KIND:
@@ -200,10 +230,41 @@ def _overloads(scenario: Scenario, budgets: FloatArray, needs_bps: FloatArray) -
                 yield (
                     f"A budget of {budget:g} bits per RE needs {rate_text(need_bps, '.2f')} with "
                     f"overhead, but {_name(scenario, group)} carries {rate_text(rate_bps, 'g')}"
-                    f"{when}. Expect late and lost frames. To avoid them, raise the rate or lower "
-                    'fronthaul.budget. A budget of "auto" follows the rate.'
+                    f"{when}. Expect late and lost frames. {AVOID_OVERLOAD}"
                 )
                 break
+
+
+def _narrow_branches(scenario: Scenario, budgets: FloatArray) -> Iterator[str]:
+    """A fixed pooled budget is divided among the RUs whatever their branches of the pipe carry."""
+    if scenario.fronthaul.constraint != "sum":
+        return
+    [budget], transform = budgets, scenario.transform
+    even_bits = budget * transform.most_streams / transform.most_streams.sum()
+    row_bits = MAX_BITS if scenario.codec.allocated else budget / transform.total_streams
+    most_bits = np.minimum(row_bits * transform.most_streams, budget)
+    even_bps, most_bps = branch_bps(scenario, even_bits), branch_bps(scenario, most_bits)
+    length_s = scenario.frames * scenario.grid.frame_s
+    for ru in range(scenario.deployment.rus):
+        limits = [
+            (now.branch_bps, start_s)
+            for start_s, _, now in Timeline(scenario, ru).spans(0, length_s)
+            if now.branch_bps is not None
+        ]
+        rate_bps, start_s = min(limits, default=(np.inf, 0.0))
+        if rate_bps < ESTIMATE_MARGIN * even_bps[ru]:
+            need = f"needs {rate_text(even_bps[ru], '.2f')} with overhead for an even share"
+            outcome = "Expect late and lost frames."
+        elif rate_bps < ESTIMATE_MARGIN * most_bps[ru]:
+            need = f"can need up to {rate_text(most_bps[ru], '.2f')} with overhead for one RU"
+            outcome = "Its frames will be late or lost in drops that give it many bits."
+        else:
+            continue
+        when = f" from {start_s:g} s" if start_s else ""
+        yield (
+            f"A budget of {budget:g} bits per RE {need}, but RU {ru}'s branch of the pipe carries "
+            f"{rate_text(rate_bps, 'g')}{when}. {outcome} {AVOID_OVERLOAD}"
+        )
 
 
 def _unspent(scenario: Scenario, budgets: FloatArray) -> Iterator[str]:

@@ -27,13 +27,28 @@ def needed_bps(scenario: Scenario) -> FloatArray | None:
     budgets = scenario.fixed_budgets
     if budgets is None:
         return None
-    grid, reports = scenario.grid, report_bytes(scenario)
-    # Left to choose, the RUs of moving users may well report in every frame.
-    every_frame = scenario.moving and scenario.control.report_period == "auto"
-    overhead = HEADER_BYTES + reports / (1 if every_frame else scenario.frames_per_report)
+    overhead = _overhead_bytes(scenario)
     if scenario.fronthaul.constraint == "sum":
         overhead = overhead.sum(keepdims=True)
-    return np.asarray((budgets * grid.frame_res + 8 * overhead) / grid.frame_s)
+    return _rates_bps(scenario, budgets, overhead)
+
+
+def branch_bps(scenario: Scenario, bits: FloatArray) -> FloatArray:
+    """The rates that carry each RU's bits per RE with its own headers and reports. Both: [ru]."""
+    return _rates_bps(scenario, bits, _overhead_bytes(scenario))
+
+
+def _overhead_bytes(scenario: Scenario) -> FloatArray:
+    """Of a frame, [ru]."""
+    # Left to choose, the RUs of moving users may well report in every frame.
+    every_frame = scenario.moving and scenario.control.report_period == "auto"
+    frames_per_report = 1 if every_frame else scenario.frames_per_report
+    return HEADER_BYTES + report_bytes(scenario) / frames_per_report
+
+
+def _rates_bps(scenario: Scenario, bits: FloatArray, overhead_bytes: FloatArray) -> FloatArray:
+    grid = scenario.grid
+    return np.asarray((bits * grid.frame_res + 8 * overhead_bytes) / grid.frame_s)
 
 
 def largest_message_bytes(scenario: Scenario) -> int:

@@ -1,5 +1,6 @@
 """One allocation for a given channel, by the RUs' reports and the CU's solver."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ from cu_node.receivers.choice import find_receiver
 from cu_node.receivers.lmmse import LinearModel
 from cu_node.records import AllocationRecord
 from fronthaul.arrays.arguments import complex_argument, scenario_for
+from fronthaul.channel_files.snr import implausibility
 from fronthaul.own_stages import open_stages
 from ru_node.channel_estimate import ChannelEstimate
 from ru_node.reporting import Reporter
@@ -66,6 +68,7 @@ def allocate(
         "fronthaul": {"budget": budget, "constraint": constraint},
     }
     scenario = scenario_for("allocate", keys, compression)
+    _warn_of_implausible_snrs(channel)
     solver, reporter = Solver(scenario, open_stages(scenario)), Reporter(scenario)
     bases = [reporter.basis_for(0, _observed(one), None) for one in channel]
     schedule = Schedule(scenario)
@@ -85,6 +88,23 @@ def allocate(
         rows.append(basis.rows[0] if mixing is None else mixing[0, 0] @ basis.rows[0])
     bits = record.solution.bits.reshape(rus, antennas)
     return ArrayAllocation(bits, np.array(rows), _predicted_rates(scenario, record))
+
+
+def _warn_of_implausible_snrs(channel: ComplexArray) -> None:
+    """channel: [ru, antenna, user]."""
+    snrs = np.mean(np.abs(channel) ** 2, axis=1)
+    if snrs.any():
+        snrs_db = 10 * np.log10(snrs[snrs > 0])
+        finding = implausibility(float(np.median(snrs_db)), float(snrs_db.max()))
+    else:
+        finding = "Every gain is zero."
+    if finding:
+        warnings.warn(
+            f"allocate: {finding} H is for symbols and noise of unit power. Unlike a run, allocate "
+            "applies neither deployment.tx_power_dbm nor deployment.noise_dbm, so multiply gains "
+            "with path loss by 10 ** ((tx_power_dbm - noise_dbm) / 20), once.",
+            stacklevel=3,
+        )
 
 
 def _observed(channel: ComplexArray) -> Observation:

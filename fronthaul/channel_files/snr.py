@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from common.air.channels.channel import open_channel, unit_scale
 from common.arrays import FloatArray
+from common.errors import InputError
 from common.scenario.model import Scenario
 
 MOST_DROPS = 5
@@ -15,6 +16,7 @@ MOST_GAINS = 2**18
 """About how many gains are looked at. A large deployment has a sample of its RUs taken."""
 HIGHEST_PLAUSIBLE_MEDIAN_DB = 70
 LOWEST_PLAUSIBLE_PEAK_DB = -15
+POWER_KEYS = "deployment.tx_power_dbm and deployment.noise_dbm, which are both per RE"
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,16 @@ def path_snr_range(scenario: Scenario) -> SnrRange:
     return SnrRange(lowest, median, highest, _warning(scenario, median, highest))
 
 
+def snr_warnings(scenario: Scenario) -> list[str]:
+    """The warning of `path_snr_range`, if it has one."""
+    try:
+        warning = path_snr_range(scenario).warning
+    except InputError:
+        # The run will refuse this channel itself, and a sweep then goes on with its other points.
+        return []
+    return [warning] if warning else []
+
+
 def _path_snrs(scenario: Scenario) -> FloatArray:
     """Linear SNRs of a sample of drops and RUs, [drop and RU, user]."""
     deployment, run = scenario.deployment, scenario.run
@@ -60,18 +72,35 @@ def _path_snrs(scenario: Scenario) -> FloatArray:
     return np.asarray(np.array(powers) * unit_scale(scenario) ** 2)
 
 
-def _warning(scenario: Scenario, median_db: float, highest_db: float) -> str | None:
-    if scenario.channel.mean_snr_db is not None:
-        return None
+def implausibility(median_db: float, highest_db: float) -> str | None:
+    """A sentence on radio paths whose SNRs no real deployment has."""
     if median_db > HIGHEST_PLAUSIBLE_MEDIAN_DB:
-        finding = f"The radio paths' median SNR is {median_db:.0f} dB, which is implausibly high."
-        cause = "The file may be normalized, without path loss."
-    elif highest_db < LOWEST_PLAUSIBLE_PEAK_DB:
-        finding = f"The best radio path's SNR is {highest_db:.0f} dB, which is implausibly low."
-        cause = "The file may hold power gains in place of amplitudes."
-    else:
+        return f"The radio paths' median SNR is {median_db:.0f} dB, which is implausibly high."
+    if highest_db < LOWEST_PLAUSIBLE_PEAK_DB:
+        return f"The best radio path's SNR is {highest_db:.0f} dB, which is implausibly low."
+    return None
+
+
+def _warning(scenario: Scenario, median_db: float, highest_db: float) -> str | None:
+    finding = implausibility(median_db, highest_db)
+    if finding is None:
         return None
-    powers = "deployment.tx_power_dbm and deployment.noise_dbm, which are both per RE"
-    if not scenario.channel_model.recorded:
-        return f"{finding} Check {powers}."
-    return f"{finding} {cause} Set channel.mean_snr_db to scale it, or correct {powers}."
+    if scenario.channel.mean_snr_db is not None:
+        advice = "Check channel.mean_snr_db."
+    elif not scenario.channel_model.recorded:
+        advice = f"Check {POWER_KEYS}."
+    elif median_db > HIGHEST_PLAUSIBLE_MEDIAN_DB:
+        advice = (
+            "The gains may be normalized, without path loss. Set channel.mean_snr_db to scale "
+            f"them, or correct {POWER_KEYS}. For gains over the noise, set both to 0."
+        )
+    else:
+        advice = (
+            "The channels may hold power gains in place of amplitudes. Set channel.mean_snr_db to "
+            f"scale them, or correct {POWER_KEYS}."
+        )
+    if scenario.channel.scale_db and scenario.channel.mean_snr_db is None:
+        advice += " Check channel.scale_db too."
+    if scenario.deployment.p0_dbm is not None:
+        advice += " Power control also sets the SNRs, by deployment.p0_dbm and deployment.alpha."
+    return f"{finding} {advice}"

@@ -1,0 +1,153 @@
+import logging
+
+import numpy as np
+import pytest
+
+import fronthaul
+from common.errors import InputError
+from fronthaul import advice
+from fronthaul.advice import warnings_at_any_budget, warnings_for, warnings_for_each
+from fronthaul.channel_files.from_array import with_channels
+from fronthaul.cli.session import announce
+from fronthaul.loading import bundled_scenarios, load_scenario
+from fronthaul.studies.design import list_design
+from fronthaul.studies.plan.question import ask
+from tests.in_memory import small
+from tests.lopsided import gaussian
+
+UNIT_POWER = np.exp(2j * np.pi * np.random.default_rng(1).random((4, 2, 4, 3)))
+SHORT = {"run.slots_per_frame": 1, "fronthaul.budget": 24}
+LONE_USER = {"rus": 1, "users": 1, "user_positions": [[30, 0]]}
+TOO_HIGH = "median SNR is 117 dB, which is implausibly high"
+
+
+def test_a_run_warns_of_an_array_of_unit_power_and_names_the_keys():
+    keys = r"channel\.mean_snr_db.*deployment\.tx_power_dbm and deployment\.noise_dbm"
+    with pytest.warns(UserWarning, match=f"{TOO_HIGH}.*{keys}"):
+        fronthaul.run(None, SHORT | {"run.drops": 1}, channels=UNIT_POWER)
+
+
+def test_the_advised_keys_give_a_run_the_snrs_of_allocate():
+    keys = {"deployment.tx_power_dbm": 0, "deployment.noise_dbm": 0}
+    scenario = load_scenario(None, with_channels(None, SHORT | keys, UNIT_POWER, None))
+    assert "median 0.0 dB" in announce(scenario).replace("-0.0", "0.0")
+    assert warnings_for(scenario) == []
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        announce,
+        lambda scenario: list_design(scenario, [{"fronthaul.budget": 8}, {"fronthaul.budget": 9}]),
+        lambda scenario: ask(scenario, None, 0.9, None, 1.0, None),
+        lambda scenario: logging.warning(warnings_at_any_budget(scenario)),
+    ],
+    ids=["check", "sweep", "plan", "compare"],
+)
+def test_every_study_warns_once_of_implausible_snrs(start, caplog):
+    start(load_scenario(None, with_channels(None, SHORT, UNIT_POWER, None)))
+    assert caplog.text.count(TOO_HIGH) == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "level", "named"),
+    [
+        ({"deployment__tx_power_dbm": -90}, "low", "deployment.tx_power_dbm"),
+        ({"deployment": LONE_USER | {"noise_dbm": -190}}, "high", "deployment.noise_dbm"),
+        ({"deployment__p0_dbm": -170}, "low", "deployment.p0_dbm"),
+        ({"channel": {"model": "rayleigh", "mean_snr_db": 90}}, "high", "channel.mean_snr_db"),
+    ],
+)
+def test_a_models_warning_names_the_keys_that_set_its_snrs(keys, level, named):
+    [warning] = warnings_for(small(**keys))
+    assert f"implausibly {level}" in warning
+    assert named in warning
+
+
+def test_a_files_warning_names_its_scale():
+    keys = with_channels(None, SHORT | {"channel.scale_db": -200}, UNIT_POWER, None)
+    [warning] = warnings_for(load_scenario(None, keys))
+    assert "-83 dB, which is implausibly low" in warning
+    assert "channel.scale_db" in warning
+
+
+def test_a_study_draws_each_channel_once_and_warns_at_the_right_points(monkeypatch):
+    drawn, snr_warnings = [], advice.snr_warnings
+    monkeypatch.setattr(advice, "snr_warnings", lambda one: drawn.append(one) or snr_warnings(one))
+    points = [
+        small(deployment__tx_power_dbm=dbm, fronthaul__budget=budget)
+        for budget in (24, 48)
+        for dbm in (0, -90)
+    ]
+    assert [len(found) for found in warnings_for_each(points)] == [0, 1, 0, 1]
+    assert len(drawn) == 2
+
+
+def test_an_snr_above_the_limit_is_left_for_its_own_run_to_refuse():
+    scenario = small(deployment={"tx_power_dbm": 60, "noise_dbm": -170})
+    assert warnings_for(scenario) == []
+    with pytest.raises(InputError, match="the limit is 130 dB"):
+        fronthaul.run(scenario)
+
+
+@pytest.mark.parametrize("name", bundled_scenarios())
+def test_no_bundled_scenario_has_implausible_snrs(name):
+    assert advice.snr_warnings(load_scenario(name)) == []
+
+
+@pytest.mark.parametrize(
+    ("gain", "words"),
+    [(1e-6, "-120 dB, which is implausibly low"), (1e5, "100 dB, which is implausibly high")],
+)
+def test_allocate_warns_of_gains_that_are_not_over_the_noise(gain, words):
+    with pytest.warns(UserWarning, match=f"allocate: .*{words}.*tx_power_dbm") as caught:
+        fronthaul.allocate(gain * UNIT_POWER[0], 16, 24)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("error")
+def test_allocate_is_silent_on_usual_snrs_and_a_dark_user():
+    fronthaul.allocate(gaussian(np.random.default_rng(2), 2, 4, 3) * [0, 1, 30], 16, 24)
+
+
+def branch_warnings(*rates_mbps, at_s=0.0, **keys):
+    """RU 1's branch gets each rate in turn, 10 ms apart."""
+    events = [
+        {"at_s": at_s + 0.01 * step, "ru": 1, "rate_mbps": rate}
+        for step, rate in enumerate(rates_mbps)
+    ]
+    return [one for one in warnings_for(small(events=events, **keys)) if "branch" in one]
+
+
+# In a frame of 10 ms, 16 and 48 bits on 3,360 REs take 5.38 and 16.13 Mbit/s. A header of 192 bytes
+# and a report of 244 bytes in every sixth frame add 0.19 Mbit/s.
+@pytest.mark.parametrize(
+    ("rate_mbps", "words"),
+    [
+        (1, ["needs 5.56 Mbit/s", "RU 1's branch of the pipe carries 1 Mbit/s. Expect late and"]),
+        (5.5, ["Expect late and lost frames"]),
+        (5.6, ["up to 16.31 Mbit/s", "in drops that give it many bits"]),
+        (16.2, ["up to 16.31 Mbit/s"]),
+    ],
+)
+def test_a_branch_too_slow_for_a_fixed_pooled_budget_is_warned_of(rate_mbps, words):
+    [warning] = branch_warnings(rate_mbps)
+    assert [part for part in words if part not in warning] == []
+
+
+def test_a_branchs_warning_is_of_its_lowest_rate_whatever_the_pipe_carries():
+    [warning] = branch_warnings(10, 1, 100, fronthaul__rate_mbps=100)
+    assert "carries 1 Mbit/s from 0.01 s. Expect" in warning
+
+
+def test_fixed_widths_need_exactly_their_share_of_a_branch():
+    keys = {"codec": "bfp", "scaling": "fitted", "mantissa_bits": 2}
+    assert "Expect late" in branch_warnings(5.5, compression=keys, fronthaul__budget=None)[0]
+    assert branch_warnings(5.6, compression=keys, fronthaul__budget=None) == []
+
+
+def test_a_branch_that_cannot_delay_a_frame_gets_no_warning():
+    assert branch_warnings(16.4) == []
+    assert branch_warnings(1, at_s=5) == []
+    assert branch_warnings(1, fronthaul={"budget": "auto", "rate_mbps": 20}) == []
+    assert branch_warnings(1, fronthaul__constraint="per-ru") == []
