@@ -15,7 +15,7 @@ from common.link.demand import needed_bps
 from common.scenario.model import Scenario
 from cu_node.records import FrameRecord, Record
 from cu_node.transport.controls import Controls
-from fronthaul.advice import warnings_about, warnings_for
+from fronthaul.advice import warnings_about, warnings_of_keys
 from fronthaul.channel_files.snr import path_snr_range
 from fronthaul.own_stages import open_stages
 from fronthaul.results.capture import PcapWriter
@@ -112,7 +112,7 @@ def announce(scenario: Scenario) -> str:
     open_stages(scenario)
     check_frame_length(scenario)
     snr = path_snr_range(scenario)
-    for warning in filter(None, [snr.warning, *warnings_for(scenario)]):
+    for warning in filter(None, [snr.warning, *warnings_of_keys(scenario)]):
         log.warning("%s", warning)
     deployment, run, compression = scenario.deployment, scenario.run, scenario.compression
     account = "".join(f"{line}\n" for line in scenario.channel_model.remarks(scenario))

@@ -16,7 +16,7 @@ from common.scenario.sections import Sweep
 from common.scenario.settings import flatten
 from common.scenario.spelling import plain_key
 from cu_node.allocation.allocators import BitsFunction
-from fronthaul.advice import warnings_for
+from fronthaul.advice import warnings_for_each
 from fronthaul.api import with_allocator_name
 from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.run_totals import versions_for
@@ -174,8 +174,8 @@ def _advise(points: list[dict[str, object]], scenarios: list[Scenario]) -> None:
     for clock in {scenario.run.clock for scenario in scenarios} - {"virtual"}:
         log.warning('run.clock is "%s", but a sweep runs on the virtual clock.', clock)
     warnings: dict[str, str] = {}
-    for point, scenario in zip(points, scenarios, strict=True):
-        for warning in warnings_for(scenario):
+    for point, found in zip(points, warnings_for_each(scenarios), strict=True):
+        for warning in found:
             warnings.setdefault(warning, f"At {describe_point(point)}: {warning}")
     for warning in list(warnings.values())[:MOST_WARNINGS]:
         log.warning("%s", warning)

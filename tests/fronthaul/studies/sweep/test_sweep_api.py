@@ -116,10 +116,10 @@ class InlinePool:
 
 
 def test_channels_and_ensembles_are_drawn_once_for_all_points(small, monkeypatch):
+    design = grid_design(small, BUDGETS | {"compression.covariance": ["channel", "ensemble"]}, {})
     drawn, averaged, gains = [], [], RayleighChannel.gains
     monkeypatch.setattr(RayleighChannel, "gains", lambda *a: drawn.append(a[1:3]) or gains(*a))
     monkeypatch.setattr(tasks, "ensemble_covariance", lambda *a: averaged.append(a[2]) or np.eye(2))
-    design = grid_design(small, BUDGETS | {"compression.covariance": ["channel", "ensemble"]}, {})
     Runner(InlinePool()).fill(design, design.collector())
     assert sorted(drawn) == [(drop, ru) for drop in range(12) for ru in range(2)]
     assert averaged == [0, 1]
