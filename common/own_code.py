@@ -12,7 +12,8 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import count
+from dataclasses import dataclass, field
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +29,24 @@ IN_MEMORY = "defined in memory"
 _PACKAGES = Path(__file__).parent.parent
 _OURS = tuple(str(_PACKAGES / name) for name in ("common", "cu_node", "ru_node", "fronthaul"))
 
-_in_memory: dict[str, Any] = {}
-_loaded: dict[str, Any] = {}
-_imported: set[str] = set()
-_first_hashes: dict[int, tuple[Any, str]] = {}
+
+@dataclass(frozen=True, eq=False)
+class LoadedCode:
+    """A user's class or function, as one run or study has loaded it."""
+
+    code: Any
+    version: str  # the SHA-256 of its file, or IN_MEMORY
+    prepared: dict[str, Any] = field(default_factory=dict)
+    """What a stage has built from the code or measured on it, by the options as JSON. The next run
+    loads the code again, and so starts with none of this."""
+
+
+_nameless: dict[str, Any] = {}
+"""Code that cannot be found by importing its name, such as a lambda."""
+_loaded: dict[str, LoadedCode] = {}
+"""By name, for the run or study that is under way."""
+_hashes_at_import: dict[str, tuple[object, str]] = {}
+"""By module: its spec, which a reload replaces, and the hash that its file had at first."""
 
 
 def is_own(name: str | None) -> bool:
@@ -42,38 +57,58 @@ def name_for(code: Callable[..., Any]) -> str:
     """The name by which a scenario refers to a class or a function that Python code has given."""
     name, module = getattr(code, "__name__", ""), getattr(code, "__module__", None) or "__main__"
     stem = f"{module}:{name if name.isidentifier() else 'anonymous'}"
-    if module != "__main__" and getattr(sys.modules.get(module), name, None) is code:
+    if not re.match(OWN_NAME, stem):
+        stem = "__main__:anonymous"
+    importable = getattr(sys.modules.get(module), name, None)
+    if importable is code and stem not in _nameless:
         return stem
-    stem = stem if re.match(OWN_NAME, stem) else "__main__:anonymous"
-    names = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
-    return next(name for name in names if _in_memory.setdefault(name, code) is code)
+    numbered = (f"{stem}_{number}" for number in count(2))
+    # Code that a notebook has since defined again leaves the plain name to its successor.
+    names = chain([stem] if importable is None else [], numbered)
+    return next(name for name in names if _nameless.setdefault(name, code) is code)
 
 
 def load_own(stage: str, name: str, given: object = None) -> Any:
-    """The code of that name, which is imported unless it is `given` or was defined in memory."""
-    code = given or _in_memory.get(name)
-    _loaded[name] = code or _import(stage, name)
-    (_imported.discard if code else _imported.add)(name)
-    return _loaded[name]
+    """The code of that name as it is now. Whatever an earlier run prepared from it is dropped.
+
+    given: code or a `LoadedCode`, to use in place of finding the name.
+    """
+    if isinstance(given, LoadedCode):
+        _loaded[name] = given
+    elif given is not None or name in _nameless:
+        _loaded[name] = LoadedCode(_nameless[name] if given is None else given, IN_MEMORY)
+    else:
+        code = _import(stage, name)
+        _loaded[name] = LoadedCode(code, _module_hash(name.partition(":")[0]))
+    return _loaded[name].code
 
 
-def loaded(name: str) -> Any:
-    """The code of that name if a run has loaded it, or else None."""
-    return _loaded.get(name)
+def is_loaded(name: str) -> bool:
+    return name in _loaded
 
 
-def own(stage: str, name: str) -> Any:
+def own(stage: str, name: str) -> LoadedCode:
     """The code of that name, for a run that is about to call it."""
-    return _loaded.get(name) or load_own(stage, name)
+    if name not in _loaded:
+        load_own(stage, name)
+    return _loaded[name]
 
 
 def file_hash(name: str) -> str:
     """The SHA-256 of the file that defines some loaded code."""
-    file = getattr(sys.modules.get(name.partition(":")[0]), "__file__", None)
-    if name not in _imported or file is None or not Path(file).is_file():
+    return _loaded[name].version if name in _loaded else IN_MEMORY
+
+
+def _module_hash(name: str) -> str:
+    module = sys.modules[name]
+    file = getattr(module, "__file__", None)
+    # A script may change its own code at any point, so its file does not say what ran.
+    if name == "__main__" or file is None or not Path(file).is_file():
         return IN_MEMORY
-    now, code = hashlib.sha256(Path(file).read_bytes()).hexdigest(), loaded(name)
-    _, first = _first_hashes.setdefault(id(code), (code, now))
+    now = hashlib.sha256(Path(file).read_bytes()).hexdigest()
+    if name not in _hashes_at_import or _hashes_at_import[name][0] is not module.__spec__:
+        _hashes_at_import[name] = module.__spec__, now
+    _, first = _hashes_at_import[name]
     # Python goes on running what it imported, even after the file has been edited.
     return now if now == first else f"{first}, since changed to {now}"
 

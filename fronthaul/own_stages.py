@@ -1,18 +1,19 @@
 """Loads the user's own stages for a run, and packs them for other processes."""
 
 import inspect
+import io
 import pickle
+import re
 import secrets
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
 
 from common.errors import InputError
-from common.own_code import IN_MEMORY, file_hash, load_own, option_names, own
+from common.own_code import IN_MEMORY, LoadedCode, load_own, option_names, own
 from common.scenario.diagnostics import listed
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import checked_allocator, find_allocator
@@ -21,10 +22,20 @@ from cu_node.allocation.problem import Allocator
 
 @dataclass(frozen=True)
 class PackedCode:
-    """A user's class or function, for processes that may be unable to import it."""
+    """A user's class or function as it was when a study began, for the study's workers."""
 
     pickled: bytes
-    version: str  # differs if the code may have changed
+    file_hash: str
+    study: str = field(default_factory=secrets.token_hex)  # tells this packing from any other
+
+    @property
+    def version(self) -> str:
+        """Differs if the code may have changed. Nothing shows that for code in memory."""
+        return self.study if self.file_hash == IN_MEMORY else self.file_hash
+
+
+_unpacked: dict[str, tuple[str, LoadedCode]] = {}
+"""In a worker, by name: the newest study and its code, so that a codec is measured only once."""
 
 
 def open_stages(scenario: Scenario, given: Mapping[str, Any] | None = None) -> Allocator:
@@ -45,8 +56,7 @@ def open_stages(scenario: Scenario, given: Mapping[str, Any] | None = None) -> A
                 f"compression.options.{option} is not a setting of {stages}. "
                 + (f"Give {listed(known)}." if known else "There are none, so remove it.")
             )
-    # This builds a user's codec and tries a user's transform, so that a fault shows before the run.
-    _ = scenario.transform.most_streams
+    _ = scenario.codec  # This builds a user's codec, so that a fault shows before the run.
     if "allocator" in code:
         return checked_allocator(code["allocator"], compression.allocator, compression.options)
     return find_allocator(compression.allocator)
@@ -66,17 +76,40 @@ def pack_stages(
 
 def pack(stage: str, name: str) -> PackedCode:
     """Pack a stage that `open_stages` has loaded."""
-    version = file_hash(name)
-    # Nothing shows whether code in memory is what an earlier sweep ran.
-    version = secrets.token_hex() if version == IN_MEMORY else version
-    return PackedCode(_pickled(stage, own(stage, name)), version)
+    loaded = own(stage, name)
+    return PackedCode(_pickled(stage, loaded.code), loaded.version)
 
 
-def unpacked(packed: Mapping[str, PackedCode]) -> dict[str, Any]:
-    return {name: _unpickled(code.pickled) for name, code in packed.items()}
+def unpacked(packed: Mapping[str, PackedCode]) -> dict[str, LoadedCode]:
+    for name, code in packed.items():
+        if name not in _unpacked or _unpacked[name][0] != code.study:
+            _unpacked[name] = code.study, LoadedCode(pickle.loads(code.pickled), code.file_hash)
+    return {name: _unpacked[name][1] for name in packed}
 
 
-_unpickled = lru_cache(maxsize=32)(pickle.loads)
+class _CopyingPickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Pickles a class so that each unpickling makes a new one.
+
+    cloudpickle gives every class an id, and where a process knows that id it overwrites the known
+    class. A worker would then mix two versions of a class, and a study in the user's own process
+    would replace the class's methods by copies that no longer see the notebook's globals.
+    """
+
+    @classmethod
+    def dumps(cls, code: Any) -> bytes:
+        cls(file := io.BytesIO()).dump(code)
+        return file.getvalue()
+
+    def reducer_override(self, value: Any) -> Any:
+        reduced = super().reducer_override(value)
+        if not (inspect.isclass(value) and isinstance(reduced, tuple)):
+            return reduced
+        make, arguments, *rest = reduced
+        return make, tuple(None if _is_class_id(one) else one for one in arguments), *rest
+
+
+def _is_class_id(argument: object) -> bool:
+    return isinstance(argument, str) and re.fullmatch("[0-9a-f]{32}", argument) is not None
 
 
 def _pickled(stage: str, code: Any) -> bytes:
@@ -85,11 +118,11 @@ def _pickled(stage: str, code: Any) -> bytes:
         with suppress(Exception):
             cloudpickle.register_pickle_by_value(module)
             try:
-                return bytes(cloudpickle.dumps(code))
+                return _CopyingPickler.dumps(code)
             finally:
                 cloudpickle.unregister_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(code))
+        return _CopyingPickler.dumps(code)
     except Exception as error:
         raise InputError(
             f"The {stage} cannot be sent to the workers: {error}. "

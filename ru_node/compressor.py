@@ -37,6 +37,7 @@ class Compressor:
     def compress(
         self, number: int, seen: Observation, basis: Basis, quantizers: Quantizers, held_s: float
     ) -> Frame:
+        quantizers = quantizers.on_rows_of(basis.report)
         air, grid, sent = self._air, self._grid, quantizers.sent
         if (report := quantizers.streams(basis.report)) is not basis.report:
             basis = replace(basis, report=report)

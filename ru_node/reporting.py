@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray
+from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.compression.quantizers import Quantizers
 from common.compression.transforms.transform import row_variances
 from common.legendre import row_power
@@ -21,7 +21,7 @@ DRIFT = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    rows: ComplexArray  # U^H, times any whitening: [subband, coefficient, antenna]
+    rows: ComplexArray  # U^H's reported rows, times any whitening: [subband, coefficient, antenna]
     own_rows: ComplexArray  # U^H alone, as the transform gave it
     channel: ComplexArray  # the observed one that it was reported for
     report: ChannelReport  # as the CU will read it
@@ -60,9 +60,14 @@ class Reporter:
     def __init__(self, scenario: Scenario, shared: SharedWork | None = None) -> None:
         self._scenario, self._grid = scenario, scenario.grid
         self._transform, self._shared = scenario.transform, shared or SharedWork()
+        # That receiver also reads the channel of the rows that have no bits.
+        self._reports_every_row = scenario.compression.receiver == "stacked"
         self._settings = (
             self._transform.basis_key,
             self._transform.follows_channel,
+            self._transform.mixes,
+            self._reports_every_row,
+            self._transform.keys.streams,
             scenario.report_form,
             scenario.control.report_period,
         )
@@ -78,13 +83,20 @@ class Reporter:
         covariance = seen.whitened_covariance
         own = self._transform.basis(covariance, previous.own_rows if previous else None)
         powers, form = row_variances(own, covariance), self._scenario.report_form
-        rows = own if seen.estimate.whitening is None else own @ seen.estimate.whitening
+        omitted = ~self._reported_rows(own, powers)
+        rows = np.where(omitted[..., None], 0, own)
+        if seen.estimate.whitening is not None:
+            rows = rows @ seen.estimate.whitening
         polynomial = rows[self._grid.tone_subbands] @ seen.estimate.channel
-        report = write_report(
-            frame, polynomial, powers, seen.estimate.uncertainty, form, self._grid
-        )
+        uncertainty = seen.estimate.uncertainty
+        report = write_report(frame, polynomial, powers, uncertainty, form, self._grid, omitted)
         as_read = read_report(report, self._grid, *seen.estimate.channel.shape[2:])
         return Basis(rows, own, seen.estimate.channel, as_read, pack(report))
+
+    def _reported_rows(self, basis: ComplexArray, powers: FloatArray) -> BoolArray:
+        if self._reports_every_row:
+            return np.asarray(basis.any(axis=2))
+        return self._transform.sendable_rows(basis, powers)
 
     def _outdated(self, basis: Basis, frame: int, seen: Observation) -> bool:
         scenario, grid = self._scenario, self._grid

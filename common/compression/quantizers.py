@@ -1,5 +1,7 @@
 """From an allocation and a report to a frame's bands, the same way at both ends."""
 
+import copy
+
 import numpy as np
 
 from common.arrays import BoolArray, FloatArray, IntArray
@@ -37,6 +39,24 @@ class Quantizers:
         if not self.codec.takes(self.bits[self.sent]):
             raise PeerError("allocation that the codec cannot send")
         self._kept: tuple[FloatArray, bytes, list[Band]] | None = None
+
+    def on_rows_of(self, report: ChannelReport) -> "Quantizers":
+        """These quantizers, or a copy of them that sends no row which `report` omits.
+
+        An allocation that was made for another report can give bits to such rows. Their bits move
+        to the reported rows that have none, as far as there are any.
+        """
+        if report.omitted is None or not (self.sent & report.omitted).any():
+            return self
+        moved = copy.copy(self)
+        moved.bits, moved.loadings = np.where(report.omitted, 0, self.bits), self.loadings.copy()
+        for subband, (sent, omitted) in enumerate(zip(self.sent, report.omitted, strict=True)):
+            sources, targets = np.flatnonzero(sent & omitted), np.flatnonzero(~sent & ~omitted)
+            sources, targets = sources[: len(targets)], targets[: len(sources)]
+            moved.bits[subband, targets] = self.bits[subband, sources]
+            moved.loadings[subband, targets] = self.loadings[subband, sources]
+        moved.sent, moved._kept = moved.bits > 0, None
+        return moved
 
     def streams(self, report: ChannelReport) -> ChannelReport:
         """`report` for the rows that this allocation quantizes. The weights apply to any report."""

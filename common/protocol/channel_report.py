@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from weakref import WeakValueDictionary
 
@@ -32,6 +32,9 @@ class ChannelReport:
     terms: ComplexArray  # of U^H H: [term in time, term in frequency, segment, coefficient, user]
     powers: FloatArray  # the coefficients' variances: [subband, coefficient]
     uncertainty: FloatArray  # the power that the rows leave unexplained: [subband]
+    omitted: BoolArray | None = field(default=None, kw_only=True)
+    """The rows that the RU cannot send, if there are any: [subband, coefficient]. Their channel
+    reads as 0 and their power as 1."""
 
     def channel_polynomial(
         self, frame: int, segment: int | None = None, rows: BoolArray | None = None
@@ -128,12 +131,17 @@ def write_report(
     uncertainty: FloatArray,
     form: str,
     grid: Grid,
+    omitted: BoolArray | None = None,
 ) -> Report:
     """polynomial: [term, tone, coefficient, user]. The rest are as in ChannelReport.
 
     A channel that changes negligibly within the frame is sent as a static one. Under the
     `form` auto, only such a channel is sent in full.
     """
+    reported = b""
+    if omitted is not None and omitted.any():
+        reported, powers = np.packbits(~omitted).tobytes(), powers[~omitted]
+        polynomial = _gathered(polynomial, ~omitted[grid.tone_subbands])
     terms, spacing = grid.to_frequency_terms(polynomial), 0.0
     term_powers = row_power(terms)
     signal = term_powers.sum(axis=1)
@@ -154,6 +162,7 @@ def write_report(
         terms=len(terms),
         frequency_terms=terms.shape[1],
         rows=data,
+        reported=reported,
     )
 
 
@@ -172,16 +181,54 @@ def _read(report: Report, grid: Grid, antennas: int, users: int) -> ChannelRepor
     most_tones = grid.segment_tones.max()
     if not (1 <= report.terms <= grid.moments and 1 <= report.frequency_terms <= most_tones):
         raise PeerError("report with the wrong number of terms")
-    shape = (report.terms, report.frequency_terms, len(grid.segments), antennas, users)
+    reported = _reported_rows(report, (grid.subbands, antennas))
+    shape = (report.terms, report.frequency_terms, len(grid.segments), _width(reported), users)
     if report.spacing:
         terms = _inflate(report.rows, shape) * report.spacing
     else:
         terms = read_array(report.rows, "<c8", shape).astype(np.complex128)
-    powers = read_array(report.powers, "<f4", (grid.subbands, antennas)).astype(np.float64)
+    powers = np.ones(reported.shape)
+    powers[reported] = read_array(report.powers, "<f4", (int(reported.sum()),))
     uncertainty = read_array(report.uncertainty, "<f4", (grid.subbands,)).astype(np.float64)
     if powers.min() <= 0 or uncertainty.min() < 0:
         raise PeerError("report with a negative power")
-    return ChannelReport(report.frame, grid, terms, powers, uncertainty)
+    if reported.all():
+        return ChannelReport(report.frame, grid, terms, powers, uncertainty)
+    terms = _scattered(terms, reported[[segment.subband for segment in grid.segments]])
+    return ChannelReport(report.frame, grid, terms, powers, uncertainty, omitted=~reported)
+
+
+def _reported_rows(report: Report, shape: tuple[int, int]) -> BoolArray:
+    if not report.reported:
+        return np.ones(shape, np.bool_)
+    count = math.prod(shape)
+    packed = read_array(report.reported, "u1", (math.ceil(count / 8),)).astype(np.uint8)
+    return np.unpackbits(packed, count=count).astype(np.bool_).reshape(shape)
+
+
+def _width(reported: BoolArray) -> int:
+    """How many rows a report holds for each subband: as many as any has, and at least one."""
+    return max(int(reported.sum(axis=1).max()), 1)
+
+
+def _leading(reported: BoolArray) -> BoolArray:
+    """Where the reported rows stand once they are moved to the front of a report's rows."""
+    return np.asarray(np.arange(_width(reported)) < reported.sum(axis=1, keepdims=True))
+
+
+def _gathered(values: ComplexArray, reported: BoolArray) -> ComplexArray:
+    """[..., place, coefficient, user] with only the rows `reported`, [place, coefficient]."""
+    leading = _leading(reported)
+    gathered = np.zeros((*values.shape[:-3], *leading.shape, values.shape[-1]), complex)
+    gathered[..., leading, :] = values[..., reported, :]
+    return gathered
+
+
+def _scattered(values: ComplexArray, reported: BoolArray) -> ComplexArray:
+    """The reverse of `_gathered`, with zeros for the other rows."""
+    scattered = np.zeros((*values.shape[:-3], *reported.shape, values.shape[-1]), complex)
+    scattered[..., reported, :] = values[..., _leading(reported), :]
+    return scattered
 
 
 def _subband_means(values: FloatArray, grid: Grid) -> FloatArray:

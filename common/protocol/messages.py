@@ -118,6 +118,7 @@ class Report(Message, frozen=True, tag=8):
     terms: Count  # in time
     frequency_terms: Count
     rows: bytes
+    reported: bytes = b""  # a bit for each coefficient of each subband, or empty for all of them
 
 
 class Frame(Message, frozen=True, tag=9, omit_defaults=True):

@@ -16,6 +16,8 @@ from cu_node.allocation.rates import solution_of
 from cu_node.allocation.rounding import round_bits
 from cu_node.allocation.waterfilling import pour
 
+OMITTED_POWER = 1e-10
+"""The power of a row that an RU does not have, so that the powers tell an allocator to avoid it."""
 _TIE_BREAK = 1e-7
 
 
@@ -45,6 +47,7 @@ def equal_bits(problem: Problem) -> FloatArray:
     # An RU that keeps its basis steady may not list its coefficients strongest first.
     ranks = by_falling_power(problem).argsort() - np.searchsorted(owners, owners)
     kept = ranks < np.maximum(np.bincount(owners)[owners] // 2, 1)
+    kept &= problem.powers > OMITTED_POWER
     heights = 2 * MAX_BITS * kept + _TIE_BREAK * np.log2(problem.powers, dtype=np.float64)
     return round_bits(problem, pour(problem, heights)[0])
 

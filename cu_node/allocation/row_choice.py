@@ -14,6 +14,7 @@ from common.legendre import legendre_basis
 from common.protocol.channel_report import ChannelReport
 from common.qam import GAUSSIAN
 from cu_node.allocation.allocators import allocate
+from cu_node.allocation.baselines import OMITTED_POWER
 from cu_node.allocation.problem import (
     Allocator,
     OutOfTime,
@@ -75,14 +76,27 @@ def at_samples(
 
 
 def strongest(request: Request) -> tuple[Problem, Solution]:
-    """The rows of each RU's own basis, or only its strongest `compression.streams`."""
+    """The rows that each RU has reported, or only its strongest `compression.streams`."""
     problem, previous = request.problem, request.previous
-    if request.transform.most_streams.sum() == len(problem.owners):
+    omitted = np.zeros(problem.powers.shape, np.bool_)
+    counts = request.transform.most_streams.copy()
+    for ru, report in request.reports.items():
+        if report.omitted is not None:
+            omitted[:, problem.owners == ru] = report.omitted
+            counts[ru] = np.clip(np.sum(~report.omitted, axis=1).max(), 1, counts[ru])
+    if counts.sum() == len(problem.owners) and not omitted.any():
         return problem, allocate(request.allocator, problem, previous, request.out_of_time)
-    places = strongest_places(problem, request.transform.most_streams)
+    # An RU has as many places in every subband, so omitted rows may have to fill some of them.
+    fainter = replace(
+        problem,
+        powers=np.where(omitted, OMITTED_POWER, problem.powers),
+        noise=np.where(omitted, OMITTED_POWER, problem.noise),
+    )
+    places = strongest_places(fainter, counts)
     start = previous.start if previous and isinstance(previous.start, Solution) else None
-    solution = allocate(request.allocator, narrowed(problem, places), start, request.out_of_time)
-    return problem, replace(widened(solution, problem, places), start=solution)
+    solution = allocate(request.allocator, narrowed(fainter, places), start, request.out_of_time)
+    whole = widened(solution, problem, places)
+    return problem, replace(whole, bits=np.where(omitted, 0, whole.bits), start=solution)
 
 
 def strongest_places(problem: Problem, counts: IntArray) -> IntArray:

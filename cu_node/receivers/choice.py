@@ -19,7 +19,7 @@ def find_receiver(compression: Compression) -> Receiver:
     if not is_own(name):
         receiver: Receiver = load_stage(RECEIVERS, name)
         return receiver
-    function = own("receiver", name)
+    function = own("receiver", name).code
     return partial(
         _own_receiver, function, name, options_for(function, "receiver", compression.options)
     )

@@ -31,6 +31,7 @@ class Contribution:
         report: ChannelReport,
     ) -> None:
         self._scenario, self._codec = scenario, quantizers.codec
+        quantizers = quantizers.on_rows_of(report)
         report = quantizers.streams(report)
         self.ru, self.frame, self._report = ru, frame, report
         self._quantizers = quantizers

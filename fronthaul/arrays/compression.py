@@ -6,6 +6,7 @@ unless the transform always has the same.
 """
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -20,7 +21,7 @@ from common.legendre import row_power
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.problem import Allocator, Problem, codec_fields, narrowed
-from cu_node.allocation.row_choice import strongest_places
+from fronthaul.advice import MOST_OVERSPENT
 from fronthaul.arrays.arguments import complex_argument, scenario_for
 from fronthaul.own_stages import open_stages
 
@@ -69,6 +70,13 @@ def compress(samples: ArrayLike, budget: float, **compression: object) -> Compre
     unit = peak * math.sqrt(_powers(values / peak).max() / STRONGEST_POWER)
     scaled, container = values / unit, _Container(scenario)
     payload, bits = _best_payload(container, allocator, scaled, unit)
+    if (spent := 8 * len(payload) / values.shape[1]) > (1 + MOST_OVERSPENT) * budget:
+        warnings.warn(
+            f"compress spent {spent:.4g} bits per sample where the budget is {budget:.4g}, so "
+            "compare the result by its payload. A fixed mantissa_bits ignores the budget, and a "
+            "codec of your own may spend more than its rows are given.",
+            stacklevel=2,
+        )
     restored = container.restore(payload)
     evm = np.linalg.norm(restored / unit - scaled) / np.linalg.norm(scaled)
     return Compressed(payload, restored, float(evm), bits)
@@ -80,9 +88,9 @@ class _Container:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.antennas = scenario, scenario.antennas[0]
         self.codec: Codec = scenario.codec
-        trials = np.random.default_rng(0).normal(size=(2, self.antennas, 2 * self.antennas))
-        one, other = scenario.transform.basis(STRONGEST_POWER * trials @ trials.mT + 0j, None)
-        self.fixed_rows = one if np.array_equal(one, other) else None
+        self.fixed_rows = None
+        if scenario.transform.is_fixed:
+            [self.fixed_rows] = scenario.transform.basis(np.eye(self.antennas)[None] + 0j, None)
 
     def header_bytes(self, rows: int) -> int:
         entries = 2 * self.antennas * (self.fixed_rows is None)
@@ -90,7 +98,7 @@ class _Container:
         return HEAD.itemsize + mask + rows * (ROW.itemsize + entries * ENTRY.itemsize)
 
     def rows_for(self, samples: ComplexArray) -> ComplexArray:
-        """The transform's rows as the header holds them, [row, antenna]."""
+        """The transform's rows as the header holds them, [row, antenna]. Some may be zeros."""
         if self.fixed_rows is not None:
             return np.asarray(self.fixed_rows)
         covariance = samples @ samples.conj().T / samples.shape[1]
@@ -137,7 +145,7 @@ def _best_payload(
     rows, count = container.rows_for(samples), samples.shape[1]
     coefficients = rows @ samples
     powers = np.maximum(_powers(coefficients), 1)
-    bits, loadings = _allocation(container, allocator, powers, count)
+    bits, loadings = _allocation(container, allocator, powers, row_power(rows) > 0, count)
     sent, best, least_error = bits > 0, b"", np.inf
     if not sent.any():
         return container.header((unit, count), sent, np.zeros(0), rows), bits
@@ -157,9 +165,15 @@ def _best_payload(
 
 
 def _allocation(
-    container: _Container, allocator: Allocator, powers: FloatArray, count: int
+    container: _Container, allocator: Allocator, powers: FloatArray, exists: BoolArray, count: int
 ) -> tuple[FloatArray, FloatArray]:
-    """Each row's bits and loading, within what the header leaves of the budget."""
+    """Each row's bits and loading, within what the header leaves of the budget.
+
+    exists: which of the rows the transform has returned.
+    """
+    bits, loadings = np.zeros((2, len(powers)))
+    if not exists.any():
+        return bits, loadings
     scenario = container.scenario
     budget = float(np.sum(cast(FloatArray, scenario.fixed_budgets)))
     tiles, tile_samples = _tiling(count)
@@ -176,7 +190,8 @@ def _allocation(
         weights=np.ones(1),
         **codec_fields(scenario),
     )
-    [places] = strongest_places(problem, scenario.transform.most_streams)
+    strongest = np.argsort(-powers * exists, kind="stable")
+    places = np.sort(strongest[: min(exists.sum(), *scenario.transform.most_streams)])
     # Only the rows that get bits need side information, so first find them without counting any.
     has_bits = allocate(allocator, narrowed(problem, places[None])).bits[0] > 0
     places = places[has_bits] if has_bits.any() else places[:1]
@@ -190,7 +205,6 @@ def _allocation(
             )
         problem = replace(problem, budgets=np.array([left]))
     solution = allocate(allocator, narrowed(problem, places[None]))
-    bits, loadings = np.zeros((2, len(powers)))
     bits[places], loadings[places] = solution.bits[0], solution.loadings[0]
     return bits, loadings
 

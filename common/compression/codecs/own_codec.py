@@ -10,9 +10,9 @@ import json
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from common.compression.codecs.user_codec import UserCodec
 from common.compression.input_shape import Inputs
 from common.compression.ranges import FixedRanges
 from common.errors import InputError, PeerError
-from common.own_code import calling, checked_complex, loaded, options_for, own, wrong_answer
+from common.own_code import calling, checked_complex, is_loaded, options_for, own, wrong_answer
 
 LENGTH = struct.Struct(">I")
 MOST_BYTES_PER_SAMPLE = 20
@@ -58,12 +58,15 @@ class OwnCodec(Codec):
 
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(keys)
-        self.label, self._options = name, json.dumps(keys.options, sort_keys=True)
-        self.levels = np.append(0.0, self._ends.levels if loaded(name) else UserCodec.levels)
+        self.label, self._options = name, keys.options
+        self.levels = np.append(0.0, self._ends.levels if is_loaded(name) else UserCodec.levels)
 
-    @property
+    @cached_property
     def _ends(self) -> "_Ends":
-        return _ends_of(own("codec", self.label), self.label, self._options)
+        loaded, options = own("codec", self.label), json.dumps(self._options, sort_keys=True)
+        if options not in loaded.prepared:
+            loaded.prepared[options] = _Ends(loaded.code, self.label, json.loads(options))
+        return cast(_Ends, loaded.prepared[options])
 
     def takes(self, bits: FloatArray) -> bool:
         return bool(np.isclose(bits[:, None], self.levels).any(axis=1).all())
@@ -212,11 +215,6 @@ class _Ends:
                 "decoder may use only the payload and rng, so put all that it needs in the payload."
             )
             raise wrong_answer("codec", self._name, self._kind.decode, fault)
-
-
-@lru_cache(maxsize=32)
-def _ends_of(kind: Any, name: str, options: str) -> _Ends:
-    return _Ends(kind, name, json.loads(options))
 
 
 def _gaussian(seed: int) -> ComplexArray:

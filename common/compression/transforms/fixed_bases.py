@@ -8,6 +8,7 @@ from common.compression.transforms.transform import Transform
 
 class AntennaTransform(Transform):
     row_name = "antenna"
+    is_fixed = True
 
     def basis(self, covariance: ComplexArray, previous: ComplexArray | None) -> ComplexArray:
         subbands, antennas, _ = covariance.shape
@@ -16,6 +17,7 @@ class AntennaTransform(Transform):
 
 class DftBeams(Transform):
     row_name = "DFT beam"
+    is_fixed = True
 
     def basis(self, covariance: ComplexArray, previous: ComplexArray | None) -> ComplexArray:
         subbands, antennas, _ = covariance.shape

@@ -2,31 +2,34 @@
 
 import json
 from collections.abc import Hashable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from common.arrays import ComplexArray, IntArray
+from common.arrays import ComplexArray
 from common.compression.codecs.codec import Codec
 from common.compression.transforms.transform import Dimensions, Transform
-from common.own_code import calling, checked_complex, loaded, options_for, own, wrong_answer
+from common.own_code import calling, checked_complex, options_for, own, wrong_answer
 
 TOLERANCE = 1e-4
 """Of the rows' inner products, which admits single precision."""
 
 
 class OwnTransform(Transform):
-    """A function may give fewer rows than antennas. Rows of zeros stand for the others."""
+    """A function may give fewer rows than antennas, and a different number for each covariance.
+
+    Rows of zeros stand for the others. They are neither reported nor sent.
+    """
 
     row_name = "row"
+    may_omit_rows = True
 
     def __init__(self, keys: Any, codec: Codec, sizes: Dimensions) -> None:
         super().__init__(keys, codec, sizes)
         self._name, self._options = keys.transform, json.dumps(keys.options, sort_keys=True)
 
     def basis(self, covariance: ComplexArray, previous: ComplexArray | None) -> ComplexArray:
-        function, basis = own("transform", self._name), np.zeros(covariance.shape, complex)
+        function, basis = own("transform", self._name).code, np.zeros(covariance.shape, complex)
         for subband, one in enumerate(covariance):
             rows = _rows(function, self._name, self._options, one)
             basis[subband, : len(rows)] = rows
@@ -36,19 +39,6 @@ class OwnTransform(Transform):
     def basis_key(self) -> Hashable:
         return self._name, self._options
 
-    @property
-    def _rank(self) -> IntArray:
-        if (function := loaded(self._name)) is None:
-            return super()._rank
-        found = function, self._name, self._options
-        return np.array([_row_count(*found, antennas) for antennas in self.sizes.antennas])
-
-
-@lru_cache(maxsize=256)
-def _row_count(function: Any, name: str, options: str, antennas: int) -> int:
-    """For a covariance whose eigenvalues are all strong, so that none seems worth dropping."""
-    return len(_rows(function, name, options, np.diag(np.linspace(1e4, 9e3, antennas)) + 0j))
-
 
 def _rows(function: Any, name: str, options: str, covariance: ComplexArray) -> ComplexArray:
     with calling("transform", name):
@@ -57,11 +47,9 @@ def _rows(function: Any, name: str, options: str, covariance: ComplexArray) -> C
         )
     shape = None, len(covariance)
     rows = checked_complex("transform", name, function, answer, shape, "row, antenna")
-    if not len(rows):
-        raise wrong_answer("transform", name, function, "returned no rows. Return at least one.")
     products = rows @ rows.conj().T
     errors = np.abs(products - np.eye(len(rows)))
-    if errors.max() > TOLERANCE:
+    if errors.max(initial=0) > TOLERANCE:
         one, other = divmod(int(errors.argmax()), len(rows))
         size = abs(products[one, other])
         found = (

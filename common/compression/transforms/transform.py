@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray, IntArray
+from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.codecs.codec import Codec
 from common.errors import PeerError
 from common.grid import Grid
@@ -60,6 +60,10 @@ class Transform(ABC):
     """Whether the streams' weights come from the channel, so that a drifted one needs a report."""
     streams_vary = False
     """Whether the number of an RU's streams changes from drop to drop even at one fixed width."""
+    may_omit_rows = False
+    """Whether `basis` may leave rows as zeros, so that only a report tells how many there are."""
+    is_fixed = False
+    """Whether the basis is the same for every covariance."""
     only_allocator: str | None = None
     """The allocator that the transform requires, if it designs its rows and their bits jointly."""
 
@@ -86,6 +90,14 @@ class Transform(ABC):
     def most_streams(self) -> IntArray:
         """The most rows that each RU sends, [ru]."""
         return np.asarray(np.minimum(self._rank, self.keys.streams or self._rank))
+
+    def sendable_rows(self, basis: ComplexArray, powers: FloatArray) -> BoolArray:
+        """The rows of one RU's basis that can reach the CU, alone or mixed: [subband, row]."""
+        exists = np.asarray(basis.any(axis=2))
+        if self.mixes or self.keys.streams is None:
+            return exists
+        ranks = np.argsort(-powers * exists, axis=1, kind="stable").argsort(axis=1)
+        return np.asarray(exists & (ranks < self.keys.streams))
 
     @property
     def limits_streams(self) -> bool:
@@ -115,7 +127,7 @@ class Transform(ABC):
     def needs_answer(self) -> bool:
         """Whether what an RU should send depends on the CU's answer to its report."""
         selects = self.total_streams < sum(self.sizes.antennas)
-        return self.mixes or selects or self.codec.allocated
+        return self.mixes or self.may_omit_rows or selects or self.codec.allocated
 
     def wasted_bits(self, basis: ComplexArray, covariance: ComplexArray) -> FloatArray:
         """The bits per RE that a new basis would save at high resolution, [subband]."""

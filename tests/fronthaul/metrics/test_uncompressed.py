@@ -5,7 +5,12 @@ import fronthaul
 from common.re_grid import ReGrid
 from fronthaul.metrics import uncompressed
 
-AMPLE = {"compression.codec": "bfp", "compression.mantissa_bits": 16, "fronthaul.budget": None}
+AMPLE = {
+    "compression.codec": "bfp",
+    "compression.mantissa_bits": 16,
+    "fronthaul.budget": None,
+    "control.reports": "full",
+}
 SMALL = {
     "deployment": {"rus": 2, "antennas": [3, 2], "users": 3, "tx_power_dbm": -20},
     "channel": {"csi": "pilots"},
@@ -25,7 +30,6 @@ SMALL = {
         {
             "run.prbs": 3,
             "run.slots_per_frame": 60,
-            "control.reports": "full",
             "deployment.tx_power_dbm": -45,
         },
     ],
