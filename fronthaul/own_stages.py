@@ -12,12 +12,15 @@ from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
 
+from common.air.channels.channel import open_channel
+from common.air.ru_air import Air
 from common.errors import InputError
-from common.own_code import IN_MEMORY, LoadedCode, load_own, option_names, own
+from common.own_code import IN_MEMORY, LoadedCode, is_own, load_own, option_names, own
 from common.scenario.diagnostics import listed
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import checked_allocator, find_allocator
 from cu_node.allocation.problem import Allocator
+from ru_node.sensing import Sensor
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,13 @@ def open_stages(scenario: Scenario, given: Mapping[str, Any] | None = None) -> A
     if "allocator" in code:
         return checked_allocator(code["allocator"], compression.allocator, compression.options)
     return find_allocator(compression.allocator)
+
+
+def try_own_transform(scenario: Scenario) -> None:
+    """Give a user's transform the first covariances that a run would, so that a fault shows."""
+    if is_own(scenario.transform_name):
+        seen = Sensor(Air(scenario, 0, open_channel(scenario))).observe(0)
+        scenario.transform.basis(seen.whitened_covariance, None)
 
 
 def pack_stages(

@@ -47,8 +47,8 @@ def equal_bits(problem: Problem) -> FloatArray:
     # An RU that keeps its basis steady may not list its coefficients strongest first.
     ranks = by_falling_power(problem).argsort() - np.searchsorted(owners, owners)
     kept = ranks < np.maximum(np.bincount(owners)[owners] // 2, 1)
-    kept &= problem.powers > OMITTED_POWER
-    heights = 2 * MAX_BITS * kept + _TIE_BREAK * np.log2(problem.powers, dtype=np.float64)
+    precedence = np.where(problem.powers > OMITTED_POWER, kept, -1)
+    heights = 2 * MAX_BITS * precedence + _TIE_BREAK * np.log2(problem.powers, dtype=np.float64)
     return round_bits(problem, pour(problem, heights)[0])
 
 

@@ -19,8 +19,11 @@ def check(scenario: ScenarioArgument, settings: Settings = None) -> None:
     """
     resolved = load(scenario, settings)
     from fronthaul.cli.session import announce
+    from fronthaul.own_stages import try_own_transform
 
-    print(f"{announce(resolved)}\n{scenario} is valid.")
+    description = announce(resolved)
+    try_own_transform(resolved)
+    print(f"{description}\n{scenario} is valid.")
 
 
 def scenarios(

@@ -16,6 +16,7 @@ from common.own_code import file_hash
 from common.protocol.messages import Welcome
 from cu_node.receivers.choice import unbiased
 from cu_node.receivers.lmmse import LinearModel
+from fronthaul.cli.scenarios import check
 from fronthaul.own_stages import open_stages
 from fronthaul.studies.compare import added_method
 from ru_node.preparation import Permission, prepare
@@ -220,3 +221,8 @@ def test_an_added_method_is_tried_at_every_budget_and_cannot_change_the_air():
     assert method.settings[0]["compression.options.mu"] == 20
     with pytest.raises(fronthaul.InputError, match=r"sets deployment\.tx_power_dbm"):
         added_method(small(), {"deployment.tx_power_dbm": 0})
+
+
+def test_check_tries_a_transform_on_the_scenarios_own_first_frame():
+    with pytest.raises(fronthaul.InputError, match="not orthonormal"):
+        check("hex7", ["compression.transform=tests.own_code:too_long"])
