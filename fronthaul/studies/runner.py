@@ -14,7 +14,9 @@ from fronthaul.results.journal import Failure
 from fronthaul.results.sweep_result import Collector, SweepResult
 from fronthaul.runtime.console import progress
 from fronthaul.runtime.inproc import load_kernels
+from fronthaul.runtime.workers.children import may_start_children
 from fronthaul.runtime.workers.cluster import ClusterPool
+from fronthaul.runtime.workers.inline import InlinePool
 from fronthaul.runtime.workers.pool import Fault, Job, LocalPool, Pool, answers, run_all
 from fronthaul.studies.design import Design
 from fronthaul.studies.tasks import EnsembleJob, Setup, Task, channel_key, chunks
@@ -111,14 +113,26 @@ def open_runner(
         raise InputError("A scheduler has its own workers. Give either workers or a scheduler.")
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
         raise InputError(f"workers is {workers!r}. Give a whole number from 1 to {MOST_WORKERS}.")
-    if scheduler is None:
-        for scenario in design.scenarios:
-            load_kernels(scenario.compression, coded=scenario.coded)
-    pool: Pool = (
-        LocalPool(workers or usable_cores()) if scheduler is None else ClusterPool(scheduler)
-    )
+    pool = _local_pool(workers) if scheduler is None else ClusterPool(scheduler)
     with closing(pool):
+        if scheduler is None:
+            for scenario in design.scenarios:
+                load_kernels(scenario.compression, coded=scenario.coded)
         yield Runner(pool, design.files)
+
+
+def _local_pool(workers: int | None) -> Pool:
+    """By default even a single core gets a child, so that a crash fails only its own point."""
+    if workers == 1:
+        return InlinePool()
+    if may_start_children():
+        return LocalPool(workers or usable_cores())
+    if workers is None:
+        return InlinePool()
+    raise InputError(
+        f"workers is {workers}, but a daemonic process, such as a worker of a "
+        "multiprocessing.Pool, cannot start others. Give workers=1, or leave it out."
+    )
 
 
 def _point_by_point(task: Task) -> list[Task]:

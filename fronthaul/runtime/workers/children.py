@@ -14,11 +14,17 @@ from types import ModuleType
 
 from threadpoolctl import threadpool_limits
 
+from common.errors import InputError
 from fronthaul.runtime.blas_threads import one_thread_in_new_processes
 
 _CHILD = "fronthaul-child"
 _WATCH = "parent-watch"
 """The thread that waits for the parent's end. It holds no lock, so a fork may ignore it."""
+
+
+def may_start_children() -> bool:
+    """Python allows none in a daemonic process, such as a worker of a multiprocessing.Pool."""
+    return not multiprocessing.current_process().daemon
 
 
 def may_fork() -> bool:
@@ -27,15 +33,16 @@ def may_fork() -> bool:
     Another thread makes it unsafe. So would a ZeroMQ socket, so start children before opening one.
     """
     others = [thread for thread in threading.enumerate() if thread.name != _WATCH]
-    return (
-        len(others) == 1
-        and sys.platform == "linux"
-        and not multiprocessing.current_process().daemon
-    )
+    return len(others) == 1 and sys.platform == "linux" and may_start_children()
 
 
 def start_child(work: Callable[[Connection], None]) -> tuple[BaseProcess, Connection]:
     """Run `work` in a new process with one BLAS thread. It gets the other end of the pipe."""
+    if not may_start_children():
+        raise InputError(
+            "A daemonic process, such as a worker of a multiprocessing.Pool, cannot start others. "
+            'Use engine="inproc", or a concurrent.futures.ProcessPoolExecutor in place of the pool.'
+        )
     context = (
         multiprocessing.get_context("fork") if may_fork() else multiprocessing.get_context("spawn")
     )

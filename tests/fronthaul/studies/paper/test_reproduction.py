@@ -97,8 +97,7 @@ def test_points_give_what_a_plain_run_does_and_are_not_run_twice(tmp_path, monke
     monkeypatch.setattr("common.air.channels.ensemble.FEWEST_DRAWN_DROPS", 10)
     monkeypatch.setattr(points, "_needed", lambda: [shorter, *starts])
     monkeypatch.setattr("fronthaul.studies.paper.claims._claims", lambda result: [])
-    # Spawned workers would not see the smaller ensemble.
-    monkeypatch.setattr("fronthaul.studies.runner.LocalPool", InlinePool)
+    # One worker is this process. Spawned workers would not see the smaller ensemble.
     measured = measuring.measure_paper(2, tmp_path / "out", workers=1)
 
     plain = fronthaul.run(None, shorter.overrides | {"run.drops": 2, "run.slots_per_frame": 2})
@@ -112,18 +111,3 @@ def test_points_give_what_a_plain_run_does_and_are_not_run_twice(tmp_path, monke
     np.testing.assert_array_equal(again.user_gmi(shorter), measured.user_gmi(shorter))
     with pytest.raises(InputError, match="holds a different sweep"):
         measuring.measure_paper(3, tmp_path / "out")
-
-
-class InlinePool:
-    def __init__(self, size):
-        self.size, self._jobs = size, []
-
-    def submit(self, job):
-        self._jobs.append(job)
-
-    def wait(self):
-        job = self._jobs.pop()
-        return [(job, job())]
-
-    def close(self):
-        self._jobs.clear()
