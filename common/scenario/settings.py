@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from common.errors import InputError
 from common.scenario.conflicts import conflicts
 from common.scenario.diagnostics import Diagnostic, did_you_mean, nearest, shown
@@ -25,6 +27,9 @@ from common.scenario.spelling import plain_key, tidy
 
 MOST_PROBLEMS = 100
 LONGEST_KEY = 100
+MOST_VARIED_VALUES = 10_000
+MOST_VALUES = 1_000_000
+"""In all the lists of one setting. No key takes so many, and a range may stand for billions."""
 
 
 @dataclass(frozen=True)
@@ -147,7 +152,9 @@ class Settings:
 
     def _take(self, setting: Setting) -> None:
         name = setting.key
-        if name.startswith(f"{VARY}."):
+        if _count(setting.value, MOST_VALUES) > MOST_VALUES:
+            self._refuse(setting, f"has more than {MOST_VALUES:,} values. Give fewer.")
+        elif name.startswith(f"{VARY}."):
             self._take_varied(setting, name.removeprefix(f"{VARY}."))
         elif name in ("", VARY, OPTIONS, *SECTIONS) or re.fullmatch(r"events\.[0-9]{1,6}", name):
             self._take_table(setting)
@@ -169,10 +176,16 @@ class Settings:
             self.valid = {setting.key: setting} | self.valid
 
     def _take_varied(self, setting: Setting, name: str) -> None:
+        if isinstance(setting.value, np.ndarray):
+            setting = replace(setting, value=setting.value.tolist())
         if setting.value == {} or not (key := self._known(setting, name)):
             return
         if not isinstance(setting.value, list | tuple | range) or not setting.value:
             self._refuse(setting, f"is {shown(setting.value)}. Give a list of the values to try.")
+            return
+        if len(setting.value) > MOST_VARIED_VALUES:
+            text = f"has more than {MOST_VARIED_VALUES:,} values. Give fewer, or split the sweep."
+            self._refuse(setting, text)
             return
         values = [tidy(value, key) for value in setting.value]
         if all(value is None or self._fits(setting, key, value) for value in values):
@@ -197,6 +210,21 @@ class Settings:
     def _refuse(self, setting: Setting, text: str, *meant: str) -> None:
         name = shown(setting.key)[1:].removesuffix('"')
         self.problems.append(Diagnostic(f"{name} {text}", (setting.key, *meant), setting.place))
+
+
+def _count(value: object, most: int) -> int:
+    """How many values a list holds, with those of the lists in it. The count stops past `most`."""
+    count, waiting = 0, [value]
+    while waiting and count <= most:
+        item = waiting.pop()
+        if isinstance(item, np.ndarray):
+            count += item.size
+        elif isinstance(item, range):
+            count += len(item[: most + 1])
+        elif isinstance(item, list | tuple):
+            count += len(item)
+            waiting += item[: most + 1]
+    return count
 
 
 def _line_number(message: str) -> float:

@@ -83,6 +83,16 @@ def main() -> None:
             app(prog_name="fronthaul")
     except KeyboardInterrupt:
         sys.exit(130)
-    except (FronthaulError, OSError, MemoryError) as error:
-        print(f"Error: {str(error) or 'Out of memory.'}", file=sys.stderr)
+    except MemoryError as error:
+        print(f"Error: {_out_of_memory(error)}", file=sys.stderr)
+        sys.exit(1)
+    except (FronthaulError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _out_of_memory(error: MemoryError) -> str:
+    """NumPy says how much it asked for, and Python itself says nothing."""
+    detail = " ".join(str(error).split())
+    cause = f"Out of memory ({detail})." if detail else "Out of memory."
+    return f"{cause} Use fewer drops, PRBs, antennas, users or workers, or allow more memory."

@@ -34,6 +34,7 @@ from fronthaul.results.reference import choose_reference
 from fronthaul.results.saved_result import saved_with_report
 from fronthaul.studies.compared_methods import added_method, methods_for
 from fronthaul.studies.design import Design, Overrides, list_design
+from fronthaul.studies.memory import check_memory, comparison_bytes
 from fronthaul.studies.next_settings import next_settings
 from fronthaul.studies.runner import Runner, open_runner
 from fronthaul.wording import counted
@@ -73,6 +74,8 @@ def measure_methods(
 ) -> Comparison:
     """Every setting is screened on a light copy, and only the most promising run in full."""
     scenario = load_scenario(scenario, _set_aside(scenario))
+    drops = counted(scenario.run.drops, "drop")
+    check_memory(comparison_bytes(scenario), f"A comparison of {drops}")
     extra = [add] if isinstance(add, str | Mapping) else add
     added = {one.name: one for one in (added_method(scenario, keys) for keys in extra)}
     methods = [*methods_for(scenario), *added.values()]

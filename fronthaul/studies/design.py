@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import islice, product
 from typing import Any, TypeAlias
 
 from common.air.files.file_set import FileSet, files_of
@@ -13,7 +13,7 @@ from common.own_code import STAGES, is_own
 from common.scenario.key_table import OPTIONS, VARY
 from common.scenario.model import Scenario
 from common.scenario.sections import Sweep
-from common.scenario.settings import flatten
+from common.scenario.settings import MOST_VARIED_VALUES, flatten
 from common.scenario.spelling import plain_key
 from cu_node.allocation.allocators import BitsFunction
 from fronthaul.advice import warnings_for_each
@@ -22,12 +22,13 @@ from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.run_totals import versions_for
 from fronthaul.own_stages import PackedCode, pack_stages
 from fronthaul.results.sweep_result import Collector, SweepResult
-from fronthaul.wording import as_setting, describe_point
+from fronthaul.studies.memory import FEWER_DROPS, check_memory, results_bytes
+from fronthaul.wording import as_setting, counted, describe_point
 
 log = logging.getLogger(__name__)
 
 Overrides: TypeAlias = Mapping[str, object]
-MOST_POINTS = 10_000
+MOST_POINTS = MOST_VARIED_VALUES
 MOST_WARNINGS = 5
 EXAMPLE = "--vary fronthaul.budget=56,112,224"
 
@@ -96,6 +97,7 @@ def list_design(
         )
     loaded = _load_points(source, shared, varied)
     scenarios = [_as_swept(one.model_copy(update={"sweep": Sweep()}), allocator) for one in loaded]
+    _check_size(scenarios)
     given = {scenarios[0].compression.allocator: allocator} if allocator else None
     own_code = pack_stages(scenarios, given)
     if warn:
@@ -106,7 +108,8 @@ def list_design(
 def _listed(values: object) -> Any:
     """Anything that is no collection of values is left for the loader to refuse."""
     if isinstance(values, Iterable) and not isinstance(values, str | Mapping):
-        return list(values)
+        # One value too many is enough for the loader to refuse, and an iterator may have no end.
+        return list(islice(values, MOST_VARIED_VALUES + 1))
     return [] if values == {} else values
 
 
@@ -136,6 +139,16 @@ def _check_axes(axes: Mapping[str, list[Any]]) -> None:
     for key, values in axes.items():
         if twice := [value for at, value in enumerate(values) if value in values[:at]]:
             raise InputError(f"{key} takes the value {as_setting(twice[0])} twice. Keep only one.")
+
+
+def _check_size(scenarios: list[Scenario]) -> None:
+    drops = counted(max(scenario.run.drops for scenario in scenarios), "drop")
+    if len(scenarios) == 1:
+        check_memory(results_bytes(scenarios), f"A study of {drops}")
+    else:
+        way_out = f"{FEWER_DROPS} Or run fewer points at a time."
+        study = f"A study of {len(scenarios):,} points with {drops}"
+        check_memory(results_bytes(scenarios), study, way_out)
 
 
 def _load_points(

@@ -17,6 +17,7 @@ from fronthaul.advice import frames_for_adaptation
 from fronthaul.loading import load_scenario
 from fronthaul.results.plan_result import PAIR, takes_any_budget
 from fronthaul.studies.design import Design, list_design
+from fronthaul.studies.memory import check_memory, plan_bytes
 from fronthaul.studies.plan.carrier import (
     USUAL_MHZ,
     Slices,
@@ -26,6 +27,7 @@ from fronthaul.studies.plan.carrier import (
 )
 from fronthaul.studies.plan.splits import BitSteps, WidthSteps
 from fronthaul.studies.tasks import drops_are_independent
+from fronthaul.wording import counted
 
 log = logging.getLogger(__name__)
 
@@ -134,6 +136,9 @@ def ask(
         overrides["run.bandwidth_mhz"] = int(mhz)
     design = list_design(scenario, [{"fronthaul.budget": total}], overrides)
     slices = slices_of(design.base, mhz, slice_prbs)
+    most = max(map(len, drops))
+    scored = slices.searched.changed(run={"drops": most})
+    check_memory(plan_bytes(scored), f"A plan of {counted(most, 'drop')}")
     return Question(design, slices, steps, total, share, mhz, uplink_share, *drops, target)
 
 

@@ -1,3 +1,4 @@
+import itertools
 import sys
 import threading
 import warnings
@@ -9,7 +10,7 @@ import fronthaul
 from common.air.channels.rayleigh import RayleighChannel
 from common.errors import InputError
 from fronthaul.metrics.totals import FIGURES
-from fronthaul.runtime.workers.pool import attempt
+from fronthaul.runtime.workers.inline import InlinePool
 from fronthaul.studies import tasks
 from fronthaul.studies.design import grid_design, list_design
 from fronthaul.studies.runner import Runner
@@ -105,16 +106,6 @@ def test_results_depend_on_neither_the_workers_nor_the_chunks(small, monkeypatch
     np.testing.assert_equal(second.gmi, first.gmi)
 
 
-class InlinePool:
-    size = 1
-
-    def submit(self, job):
-        self.job = job
-
-    def wait(self):
-        return [(self.job, attempt(self.job))]
-
-
 def test_channels_and_ensembles_are_drawn_once_for_all_points(small, monkeypatch):
     design = grid_design(small, BUDGETS | {"compression.covariance": ["channel", "ensemble"]}, {})
     drawn, averaged, gains = [], [], RayleighChannel.gains
@@ -139,7 +130,7 @@ def test_a_closure_serves_as_the_allocator_whether_or_not_workers_fork(small, be
     if beside_a_thread:
         threading.Thread(target=done.wait).start()
     try:
-        result = fronthaul.sweep(small, BUDGETS, workers=1, allocator=lambda _: np.full(4, bits))
+        result = fronthaul.sweep(small, BUDGETS, workers=2, allocator=lambda _: np.full(4, bits))
     finally:
         done.set()
     assert result.payload_bits_per_re.tolist() == [8, 8]
@@ -156,7 +147,9 @@ def test_a_point_that_raises_or_kills_its_worker_fails_alone(small):
 
 
 def test_given_keys_join_the_scenarios_own_and_a_set_key_is_not_varied():
-    source = {"sweep": {"vary": {"seed": [1, 2], "run.prbs": [1, 2], "run.drops": [3, 4]}}}
+    source = {
+        "sweep": {"vary": {"seed": [1, 2], "run.prbs": [1, 2], "run.drops": np.array([3, 4])}}
+    }
     vary = {"seed": np.array([7]), "Compression.Allocator": ["RWF"]}
     points = grid_design(source, vary, {"run.prbs": 5}).points
     assert points == [{"seed": 7, "run.drops": n, "compression.allocator": "rwf"} for n in (3, 4)]
@@ -180,6 +173,9 @@ def test_a_realtime_scenario_is_swept_on_the_virtual_clock_and_says_so(caplog):
         ({"vary": {"seed": "12"}}, "Give a list"),
         ({"vary": {"seed": [1, 1]}}, "twice"),
         ({"vary": {"seed": range(101), "run.drops": range(1, 101)}}, "10,100 points"),
+        ({"vary": {"seed": range(10**30)}}, "more than 10,000 values"),
+        ({"vary": {"seed": itertools.count()}}, "more than 10,000 values"),
+        ({"vary": {"fronthaul.budget": [range(10**12)]}}, "more than 1,000,000 values"),
         ({"vary": {"fronthaul.budgt": [1]}}, "Did you mean fronthaul.budget"),
         ({"vary": {"fronthaul.budget": [8, -1]}}, "is -1"),
         ({"vary": {"fronthaul.budget": [8, [4, 4]]}}, r"point fronthaul.budget=\[4,4\] is invalid"),

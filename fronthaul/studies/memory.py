@@ -1,0 +1,60 @@
+"""An estimate of what a study's results take, so that one too large is refused before it starts."""
+
+import os
+import resource
+from collections.abc import Sequence
+
+from common.errors import InputError
+from common.scenario.model import Scenario
+from fronthaul.metrics.intervals import RESAMPLES
+from fronthaul.metrics.totals import FIGURES
+
+PROGRAM_BYTES = 2e9
+"""Left for the libraries, the kernels and the drops that are under way."""
+FIGURE_BYTES = 8
+USER_GMI_BYTES = 4
+GAIN_BYTES = 16
+RESAMPLING_BYTES = 2 * FIGURE_BYTES * RESAMPLES
+"""For each drop: how often each resample holds it, in two copies."""
+MEASURED_POINTS = 150
+"""About the most settings or budgets that a comparison or a plan measures in full."""
+FEWER_DROPS = "Lower run.drops or run.frames_per_drop."
+
+
+def results_bytes(scenarios: Sequence[Scenario]) -> float:
+    """Of a `SweepResult` with these points. Its statistics work on a copy of one point."""
+    drops = max(scenario.run.drops for scenario in scenarios)
+    frames = max(scenario.frames for scenario in scenarios)
+    users = max(scenario.deployment.users for scenario in scenarios)
+    figures = len(FIGURES) + 1  # and the drop's placement
+    if any(scenario.coded for scenario in scenarios):
+        figures += users
+    point_bytes = drops * figures * FIGURE_BYTES + frames * users * USER_GMI_BYTES
+    return (len(scenarios) + 1) * point_bytes
+
+
+def comparison_bytes(scenario: Scenario) -> float:
+    return results_bytes([scenario] * MEASURED_POINTS) + scenario.run.drops * RESAMPLING_BYTES
+
+
+def plan_bytes(scenario: Scenario) -> float:
+    """A plan also keeps the channel of each drop that it fits to, as reported and as narrowed."""
+    gains = len(scenario.grid.tone_subbands) * sum(scenario.antennas) * scenario.deployment.users
+    return comparison_bytes(scenario) + scenario.run.drops * 2 * GAIN_BYTES * gains
+
+
+def check_memory(needed_bytes: float, study: str, way_out: str = FEWER_DROPS) -> None:
+    """study: in words, such as "A sweep of 3 points"."""
+    memory = memory_bytes()
+    if needed_bytes > (limit := max(memory - PROGRAM_BYTES, memory / 2)):
+        raise InputError(
+            f"{study} would need about {needed_bytes / 1e9:,.1f} GB of memory for its results, and "
+            f"this process has room for {limit / 1e9:,.1f} GB. {way_out}"
+        )
+
+
+def memory_bytes() -> int:
+    """The host's memory, or less if `ulimit` says so."""
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min([physical, *(limit for limit in limits if limit != resource.RLIM_INFINITY)])
