@@ -1,12 +1,19 @@
-"""An estimate of a run's arrays, so that one too large is refused before it allocates."""
+"""An estimate of a run's arrays, so that one too large is refused before it allocates.
 
-from collections.abc import Iterator
+The fixed limits are a rule of every scenario. What this host allows is checked only where a channel
+is opened or a run starts, so that a saved result opens on any host.
+"""
+
+from collections.abc import Iterable, Iterator
 
 from common.compression.band import MAX_BITS
+from common.errors import InputError
 from common.grid import Grid
+from common.host_memory import MemoryLimit, host_limit, process_limit
 from common.keys import each
 from common.scenario.diagnostics import Diagnostic
 from common.scenario.draft import Draft
+from common.threads import usable_cores
 
 NODE_LIMIT_BYTES = 8e9
 RUN_LIMIT_BYTES = 32e9
@@ -16,6 +23,10 @@ SENT_SYMBOL_BYTES, DECODED_SYMBOL_BYTES = 10, 12
 """Under a code: the labels and bits of the few frames kept, and an estimate with its SINR."""
 WORKING_COPIES = 4
 """How many arrays of one kind a node has alive at once, temporaries included."""
+ESTIMATOR_COPIES = 4
+"""How many arrays like the users' covariances each thread makes to estimate from shared pilots."""
+GIVEN_COPIES = 2
+"""An RU's covariances as the channel gives them, and in units of the noise."""
 
 Needs = dict[tuple[str, ...], float]
 """Bytes, by the keys that they grow with."""
@@ -26,32 +37,116 @@ CHANNEL = ("deployment.antennas", "deployment.users", "run.prbs")
 BLOCKS = ("run.prbs", "run.slots_per_frame", "deployment.users")
 PAYLOAD = ("fronthaul.budget", "run.prbs", "run.slots_per_frame")
 QUEUE = ("fronthaul.queue_frames", *PAYLOAD)
+COVARIANCES = ("deployment.antennas", "deployment.users")
+ENSEMBLES = ("deployment.antennas", "deployment.rus")
+USER_PAIRS = ("deployment.users",)
+RUS = ("deployment.rus",)
 
 
 def memory_problems(scenario: Draft) -> Iterator[Diagnostic]:
-    """A problem if one node, or all of them together, would need too much memory."""
-    grid, antennas = scenario.grid, scenario.antennas
-    cu = _cu_needs(scenario, grid)
-    by_antennas = {count: _ru_needs(scenario, grid, count) for count in set(antennas)}
-    rus = [by_antennas[count] for count in antennas]
-    together = {keys: sum(ru[keys] for ru in rus) for keys in rus[0]}
-    together[QUEUE] = _queue_bytes(scenario, grid, sum(antennas))
+    """A problem if one node, or all of them together, would need too much memory on any host."""
+    grid = scenario.grid
     for who, needs, limit, more_keys in (
-        ("The CU", cu, NODE_LIMIT_BYTES, ("deployment.rus",)),
-        ("An RU", by_antennas[max(antennas)], NODE_LIMIT_BYTES, ()),
-        ("The RUs together", together, RUN_LIMIT_BYTES, ("deployment.rus",)),
+        ("The CU", _cu_needs(scenario, grid), NODE_LIMIT_BYTES, RUS),
+        ("An RU", _ru_needs(scenario, grid, max(scenario.antennas)), NODE_LIMIT_BYTES, ()),
+        ("The RUs together", _all_rus_needs(scenario, grid), RUN_LIMIT_BYTES, RUS),
     ):
-        if (total := sum(needs.values())) > limit:
-            largest = max(needs, key=needs.__getitem__)
-            keys = largest + more_keys
-            can_widen = largest == CHANNEL and grid.subbands > 1 and grid.is_flat
-            wider = ", or raise run.prbs_per_subband" if can_widen else ""
-            yield Diagnostic(
-                f"{who} would need about {total / 1e9:,.1f} GB of memory, and the limit is "
-                f"{limit / 1e9:g} GB. Lower one of {', '.join(keys)}{wider}.",
-                keys,
-            )
+        if sum(needs.values()) > limit:
+            yield _too_large(scenario, who, needs, MemoryLimit(limit, "the limit is"), more_keys)
             return
+
+
+def check_channel_memory(scenario: Draft) -> None:
+    """Refuse a channel of which this process cannot make even one RU's part."""
+    _check(scenario, "The channel of one RU", _air_needs(scenario), process_limit())
+
+
+def check_run_memory(scenario: Draft) -> None:
+    """Refuse a run whose nodes do not all fit into this process."""
+    _check(scenario, "The run", _run_needs(scenario), process_limit())
+
+
+def check_memory_of_processes(scenario: Draft) -> None:
+    """Refuse a run with its CU in this process and each RU in another, if they do not fit."""
+    grid, air = scenario.grid, _air_needs(scenario)
+    cu = _added([_cu_needs(scenario, grid), air, _covariances(scenario)])
+    _check(scenario, "The CU", cu, process_limit())
+    rus = [_all_rus_needs(scenario, grid), *[air] * scenario.deployment.rus]
+    _check(scenario, "With a process for each RU, the run", _added([cu, *rus]), host_limit())
+
+
+def _check(scenario: Draft, who: str, needs: Needs, limit: MemoryLimit) -> None:
+    if sum(needs.values()) > limit.bytes:
+        raise InputError(_too_large(scenario, who, needs, limit).text)
+
+
+def _too_large(
+    scenario: Draft, who: str, needs: Needs, limit: MemoryLimit, more_keys: tuple[str, ...] = ()
+) -> Diagnostic:
+    largest, grid = max(needs, key=needs.__getitem__), scenario.grid
+    keys = largest + more_keys
+    can_widen = largest == CHANNEL and grid.subbands > 1 and grid.is_flat
+    wider = ", or raise run.prbs_per_subband" if can_widen else ""
+    return Diagnostic(
+        f"{who} would need about {sum(needs.values()) / 1e9:,.1f} GB of memory, and {limit.source} "
+        f"{round(limit.bytes / 1e9, 1):g} GB. Lower one of {', '.join(keys)}{wider}.",
+        keys,
+    )
+
+
+def _run_needs(scenario: Draft) -> Needs:
+    """Of all the nodes in one process."""
+    grid = scenario.grid
+    rus, one_ru = _all_rus_needs(scenario, grid), _ru_needs(scenario, grid, max(scenario.antennas))
+    # The RUs take turns, so only one of them works on a tile, and all hear the same symbols.
+    rus |= {TILE: one_ru[TILE], BLOCKS: one_ru[BLOCKS]}
+    return _added([_cu_needs(scenario, grid), rus, _air_needs(scenario), _covariances(scenario)])
+
+
+def _air_needs(scenario: Draft) -> Needs:
+    """What a process holds while it makes the largest RU's channel, and estimates it."""
+    antennas = max(scenario.antennas)
+    needs: Needs = scenario.channel_model.memory_needs(scenario, antennas)
+    if not scenario.shares_pilots:
+        return needs
+    estimator = (GIVEN_COPIES + ESTIMATOR_COPIES) * covariance_bytes(scenario, antennas)
+    return _added([needs, {COVARIANCES: estimator}])
+
+
+def _covariances(scenario: Draft) -> Needs:
+    """The long-term covariances that a run holds of all its RUs at once."""
+    needs: Needs = {}
+    if scenario.shares_pilots:
+        # The rates without compression are measured with every RU's estimator open.
+        needs[COVARIANCES + RUS] = sum(covariance_bytes(scenario, one) for one in scenario.antennas)
+        estimates = max(scenario.deployment.rus, scenario.grid.subbands)
+        more_threads = min(scenario.run.threads or usable_cores(), estimates) - 1
+        each_thread = ESTIMATOR_COPIES * covariance_bytes(scenario, max(scenario.antennas))
+        needs[*COVARIANCES, "run.threads"] = more_threads * each_thread
+    if scenario.compression.covariance == "ensemble":
+        # Each RU has its own copy of the one that the process keeps.
+        needs[ENSEMBLES] = sum(2 * GAIN_BYTES * antennas**2 for antennas in scenario.antennas)
+    return needs
+
+
+def covariance_bytes(scenario: Draft, antennas: int) -> float:
+    """Of one array [user, antenna, antenna]."""
+    return GAIN_BYTES * scenario.deployment.users * antennas**2
+
+
+def _all_rus_needs(scenario: Draft, grid: Grid) -> Needs:
+    antennas = scenario.antennas
+    by_antennas = {count: _ru_needs(scenario, grid, count) for count in set(antennas)}
+    together = _added(by_antennas[count] for count in antennas)
+    return together | {QUEUE: _queue_bytes(scenario, grid, sum(antennas))}
+
+
+def _added(parts: Iterable[Needs]) -> Needs:
+    total: Needs = {}
+    for part in parts:
+        for keys, size in part.items():
+            total[keys] = total.get(keys, 0) + size
+    return total
 
 
 def _cu_needs(scenario: Draft, grid: Grid) -> Needs:

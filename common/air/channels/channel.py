@@ -23,6 +23,7 @@ from common.randomness import Purpose, stream
 from common.scenario.conflicts import conflicts
 from common.scenario.diagnostics import Diagnostic
 from common.scenario.draft import Draft
+from common.scenario.limits import Needs, check_channel_memory, check_run_memory
 from common.scenario.model import Scenario
 from common.scenario.settings import Settings
 from common.scenario.user_mcs import allowed_mcs
@@ -119,6 +120,11 @@ class ChannelModel(ABC):
         """Whether it has `coupling_gains`."""
         return False
 
+    @classmethod
+    def memory_needs(cls, scenario: Draft, antennas: int) -> Needs:
+        """The most that it holds while it works for an RU of so many antennas, beside the gains."""
+        return {}
+
     @staticmethod
     def complete(settings: Settings) -> None:
         """Fill in the keys that the model determines, and record the conflicts between keys."""
@@ -172,6 +178,7 @@ class ChannelModel(ABC):
 
 def open_channel(scenario: Scenario) -> Channel:
     check_frame_length(scenario)
+    check_channel_memory(scenario)
     return PoweredChannel(scenario.channel_model(scenario), scenario)
 
 
@@ -255,6 +262,7 @@ class CachedChannel:
     """Caches recent gains for a process's RUs, the bound, and sweep points that share them."""
 
     def __init__(self, scenario: Scenario) -> None:
+        check_run_memory(scenario)
         self._source, self._most = open_channel(scenario), RECENT_FRAMES * scenario.deployment.rus
         self._kept: dict[tuple[int, int, bytes], ComplexArray] = {}
 

@@ -22,9 +22,12 @@ from common.method_cache import cached_method
 from common.randomness import Purpose, stream
 from common.scenario.diagnostics import Diagnostic
 from common.scenario.draft import Draft
+from common.scenario.limits import USER_PAIRS, Needs
 from common.scenario.model import Scenario
 
 BATCH_USERS = 128
+FIELD_BYTES = 28
+"""For each pair of users, while `correlated_fields` draws one parameter."""
 
 
 class DrawnChannel(ChannelModel):
@@ -36,6 +39,8 @@ class DrawnChannel(ChannelModel):
 
     nearest_m: float
     """How near to a site a user may fall, unless the scenario says."""
+    correlated_parameters = 1
+    """How many large-scale parameters are correlated between users."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -88,6 +93,10 @@ class DrawnChannel(ChannelModel):
         return True
 
     @classmethod
+    def memory_needs(cls, scenario: Draft, antennas: int) -> Needs:
+        return {USER_PAIRS: FIELD_BYTES * cls.correlated_parameters * scenario.deployment.users**2}
+
+    @classmethod
     def conflicts(cls, scenario: Draft) -> Iterator[Diagnostic]:
         return layout_conflicts(scenario, cls._nearest_m(scenario))
 
@@ -102,6 +111,7 @@ class CityChannel(DrawnChannel):
 
     environment: Environment = UMI
     nearest_m = UMI.nearest_m
+    correlated_parameters = UMI.cross_correlation.shape[-1]
 
     def large_scale(self, batch: int, site: int) -> tuple[LargeScale, np.random.Generator]:
         """A batch's large-scale parameters at one site, and the generator that drew them."""

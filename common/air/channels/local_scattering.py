@@ -14,6 +14,8 @@ from common.arrays import ComplexArray, FloatArray
 from common.keys import each
 from common.method_cache import cached_method
 from common.randomness import Purpose, stream
+from common.scenario.draft import Draft
+from common.scenario.limits import COVARIANCES, GAIN_BYTES, Needs, covariance_bytes
 from common.scenario.model import Scenario
 
 GAIN_AT_ONE_METRE_DB, DB_PER_DECADE = -30.5, 36.7
@@ -21,6 +23,12 @@ SHADOWING_DB = 4.0
 HALF_CORRELATION_M = 9.0
 """Two users this far apart have shadowings with a correlation of one half."""
 REACH_SIGMAS = 5
+KEPT_CORRELATIONS = 2
+"""How many RUs' correlations are cached."""
+WORKING_CORRELATIONS = 3
+"""How many more such arrays are alive while one is made."""
+ANGLES = ("deployment.element_spacing", "channel.angular_spread_deg", *COVARIANCES)
+"""The keys that the integral over the angles grows with."""
 
 
 class LocalScatteringChannel(DrawnChannel):
@@ -29,7 +37,7 @@ class LocalScatteringChannel(DrawnChannel):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._correlations = cached_method(self._find_correlations, 2)
+        self._correlations = cached_method(self._find_correlations, KEPT_CORRELATIONS)
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         fading = rayleigh_fading(self.scenario, drop, ru, self.travelled_wavelengths(times_s))
@@ -56,6 +64,16 @@ class LocalScatteringChannel(DrawnChannel):
         gain_db = GAIN_AT_ONE_METRE_DB - DB_PER_DECADE * np.log10(distance_m)
         return np.ravel(10 ** ((gain_db + SHADOWING_DB * shadowing) / 10))
 
+    @classmethod
+    def memory_needs(cls, scenario: Draft, antennas: int) -> Needs:
+        own, spread_rad = scenario.deployment, math.radians(scenario.channel.angular_spread_deg)
+        copies = KEPT_CORRELATIONS + WORKING_CORRELATIONS
+        steps = own.users * _angle_count(spread_rad, antennas, own.element_spacing)
+        return super().memory_needs(scenario, antennas) | {
+            COVARIANCES: copies * covariance_bytes(scenario, antennas),
+            ANGLES: 2 * GAIN_BYTES * steps,
+        }
+
     def _find_correlations(self, drop: int, ru: int) -> ComplexArray:
         scenario, own = self.scenario, self.scenario.deployment
         azimuths = np.angle(self._points(self.placement(drop).positions, ru))
@@ -77,8 +95,7 @@ def scattered_correlations(
     azimuths_rad: FloatArray, spread_rad: float, antennas: int, spacing_wavelengths: float
 ) -> ComplexArray:
     """The mean of a a^H for a line of antennas, over Gaussian angles: [user, antenna, antenna]."""
-    # The angles are so close that the phase across the array moves by under half a turn.
-    count = 33 + math.ceil(4 * REACH_SIGMAS * spread_rad * spacing_wavelengths * antennas)
+    count = _angle_count(spread_rad, antennas, spacing_wavelengths)
     sigmas = np.linspace(-REACH_SIGMAS, REACH_SIGMAS, count)
     weights = np.exp(-(sigmas**2) / 2)
     steps = np.exp(
@@ -91,3 +108,8 @@ def scattered_correlations(
     lags = np.subtract.outer(np.arange(antennas), np.arange(antennas))
     lower = np.transpose(by_lag)[:, np.abs(lags)]
     return np.where(lags < 0, lower.conj(), lower)
+
+
+def _angle_count(spread_rad: float, antennas: int, spacing_wavelengths: float) -> int:
+    """The angles are so close that the phase across the array moves by under half a turn."""
+    return 33 + math.ceil(4 * REACH_SIGMAS * spread_rad * spacing_wavelengths * antennas)

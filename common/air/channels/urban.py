@@ -17,10 +17,14 @@ from common.phasors import phasors
 from common.randomness import Purpose, stream
 from common.scenario.diagnostics import Diagnostic
 from common.scenario.draft import Draft
+from common.scenario.limits import COVARIANCES, GAIN_BYTES, Needs
 from common.scenario.model import Scenario
 
 KEPT_PATHS = 4096
-"""The most radio paths whose rays are kept for their drop's next frame, at 12 to 15 kB each."""
+"""The most radio paths whose rays are kept for their drop's next frame."""
+PATH_BYTES = 15_000
+MOST_RAYS = 480
+"""Of a radio path: 20 in each tap, of which 20 clusters make 24."""
 BLOCK_ENTRIES = 2**20
 """Users are sampled in blocks, whose working arrays hold about this many numbers."""
 
@@ -77,6 +81,17 @@ class UmiChannel(CityChannel):
                 f"Give a multiple of {column}.",
                 (*keys, "channel.model"),
             )
+
+    @classmethod
+    def memory_needs(cls, scenario: Draft, antennas: int) -> Needs:
+        own, needs = scenario.deployment, super().memory_needs(scenario, antennas)
+        needs["deployment.rus", "deployment.users"] = PATH_BYTES * min(
+            own.sites * own.users, KEPT_PATHS
+        )
+        if scenario.shares_pilots:
+            # A covariance needs every ray at every port, and its conjugate.
+            needs[COVARIANCES] = 2 * GAIN_BYTES * antennas * own.users * MOST_RAYS
+        return needs
 
     def _draw_taps(self, batch: int, site: int) -> Taps:
         paths, generator = self.large_scale(batch, site)
