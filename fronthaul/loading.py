@@ -1,5 +1,6 @@
 """From whatever a user gives to a complete, checked scenario."""
 
+import logging
 import os
 import unicodedata
 from collections.abc import Mapping
@@ -11,15 +12,19 @@ from common.air.files.pattern import is_pattern, matches
 from common.errors import InputError
 from common.scenario.diagnostics import did_you_mean, shown
 from common.scenario.document import read_document, unreadable
-from common.scenario.key_table import VARY
+from common.scenario.key_table import OPTIONS, VARY, all_keys, choices, find_key
 from common.scenario.model import Scenario
 from common.scenario.sections import ChannelSettings
 from common.scenario.settings import Settings, flatten
-from common.scenario.spelling import parse_value, plain_key
+from common.scenario.spelling import is_unset_word, parse_value, plain_key
 from common.stages import CHANNEL_MODELS, load_stage
 
 Source = str | Path | Mapping[str, Any] | Scenario | None
 PATH_KEYS = ("channel.path", f"{VARY}.channel.path")
+ALWAYS_COMPRESSING = ("compression.codec", "compression.allocator", "fronthaul.budget")
+"""Keys for which the word none could be taken to mean no compression."""
+
+log = logging.getLogger(__name__)
 
 
 def load_scenario(source: Source = None, overrides: Mapping[str, object] | None = None) -> Scenario:
@@ -49,11 +54,17 @@ def bundled_scenarios() -> dict[str, Path]:
 
 
 def parse_setting(text: str) -> tuple[str, object]:
-    """The key and the value of KEY=VALUE, where VALUE is TOML or a bare word."""
+    """The key and the value of KEY=VALUE, where VALUE is TOML or a bare word.
+
+    The bare word none gives None, which unsets the key.
+    """
     left, equals, right = text.partition("=")
     key = plain_key(left)
     if not (equals and key):
         raise InputError(f"{shown(text)} is not KEY=VALUE. An example is fronthaul.budget=112.")
+    if _unsets(key, right):
+        _warn_of_default(key)
+        return key, None
     try:
         return key, parse_value(right)
     except ValueError:
@@ -73,10 +84,29 @@ def parse_vary(texts: list[str]) -> dict[str, list[object]]:
         if key in varied:
             raise InputError(f"--vary names {key} twice. Give all of its values in one list.")
         try:
-            varied[key] = parse_values(values)
+            stated = parse_values(values)
         except InputError as error:
             raise InputError(f"--vary {key}: {error}") from None
+        varied[key] = [None if _unsets(key, value) else value for value in stated]
+        if None in varied[key]:
+            _warn_of_default(key)
     return varied
+
+
+def _unsets(name: str, value: object) -> bool:
+    """Whether the value is the word none, and the key has no value of that name."""
+    if not (isinstance(value, str) and is_unset_word(value)) or name.startswith(f"{OPTIONS}."):
+        return False
+    key = find_key(name)
+    return key is None or "none" not in choices(key.schema)
+
+
+def _warn_of_default(name: str) -> None:
+    if name in ALWAYS_COMPRESSING:
+        default = shown(all_keys()[name].schema["default"])
+        log.warning(
+            "%s=none gives the default, %s. It does not turn compression off.", name, default
+        )
 
 
 def parse_values(text: str) -> list[object]:

@@ -5,6 +5,8 @@ import shlex
 import subprocess
 import sys
 import tomllib
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +15,20 @@ import typer
 from scipy.io import savemat
 
 import fronthaul
+from common.errors import InputError
+from common.scenario.key_table import all_keys
+from common.scenario.settings import Setting, Settings
+from fronthaul.advice import snr_warnings
 from fronthaul.cli import app
+from fronthaul.loading import bundled_scenarios, parse_setting, parse_vary
+from fronthaul.studies.compared_methods import added_method
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
+DOCKER_OPTIONS = {"--exit-code-from"}
+ASSIGNMENT = re.compile(r"(?:--set )?([a-z][a-z0-9_.]+ ?= ?[^(]+)")
+"""It leaves out formulas in one letter, the shell's variables in capitals, and Python's calls."""
 
 
 def blocks(page):
@@ -41,13 +52,64 @@ def commands_in(text):
 
 
 def assert_parses(arguments):
-    COMMANDS[arguments[0]].make_context(arguments[0], arguments[1:])
+    """Returns the command's parameters."""
+    return COMMANDS[arguments[0]].make_context(arguments[0], arguments[1:]).params
+
+
+def assert_loads(arguments):
+    """Load every scenario that a command would run, in a folder that has its page's files."""
+    given = assert_parses(arguments)
+    if (source := given.get("scenario")) in (None, "SCENARIO"):
+        return
+    if source.endswith(".toml") and not Path(source).exists():
+        # The reader's own file, or one that an earlier command wrote.
+        Path(source).parent.mkdir(parents=True, exist_ok=True)
+        Path(source).touch()
+    overrides = dict(map(parse_setting, given["settings"] or []))
+    varied = parse_vary(given.get("vary") or [])
+    for values in product(*varied.values()):
+        point = dict(zip(varied, values, strict=True))
+        scenario = fronthaul.load_scenario(source, overrides | point)
+    for method in given.get("add") or []:
+        added_method(scenario, method)
+    if overrides:
+        assert snr_warnings(scenario) == []
+
+
+def spans(page):
+    """The code within a page's sentences and tables."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
+    return re.findall(r"`([^`\n]+)`", prose)
+
+
+def assert_can_be_set(text):
+    """A key that is named without its section may be of any section."""
+    name, value = parse_setting(text)
+    keys = [key for key in all_keys().values() if name in (key.dotted, key.name)]
+    assert keys, f"{name} is not a key"
+    taking = [key for key in keys if takes(key.dotted.replace("events.", "events.0."), value)]
+    assert taking, f"{name} cannot be {value!r}"
+    if name == taking[0].dotted and taking[0].declared.part != "file":
+        assert any(loads(source, {name: value}) for source in ["hex7", *bundled_scenarios()]), text
+
+
+def takes(name, value):
+    settings = Settings("the manual")
+    settings.state([Setting(name, value, "the manual")])
+    return not settings.problems
+
+
+def loads(source, overrides):
+    with suppress(InputError):
+        return fronthaul.load_scenario(source, overrides)
+    return None
 
 
 @pytest.mark.parametrize("code", examples("python"))
 def test_a_python_example_runs(code, tmp_path):
     ran = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
+    assert "implausibly" not in ran.stderr
 
 
 @pytest.mark.parametrize("text", examples("toml"))
@@ -56,6 +118,7 @@ def test_a_scenario_example_loads(text, tmp_path):
     (tmp_path / "example.toml").write_text(text)
     loaded = fronthaul.load_scenario(tmp_path / "example.toml")
     assert tomllib.loads(text).keys() <= loaded.model_fields_set
+    assert snr_warnings(loaded) == []
 
 
 def test_every_command_in_the_docs_takes_the_options_shown():
@@ -65,12 +128,48 @@ def test_every_command_in_the_docs_takes_the_options_shown():
         assert_parses(arguments)
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_every_command_on_a_page_loads_its_scenarios(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for _, name, text in blocks(page):
+        if name:
+            Path(name).write_text(text)
+        for arguments in commands_in(text):
+            assert_loads(arguments)
+    for arguments in commands_in("\n".join(spans(page))):
+        if arguments[1:]:
+            assert_loads(arguments)
+        else:
+            assert arguments[0] in [*COMMANDS, "--version", "--help"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_every_option_and_setting_in_a_sentence_is_accepted(page):
+    options = {"--help", *DOCKER_OPTIONS}
+    for command in [typer.main.get_command(app), *COMMANDS.values()]:
+        options.update(name for one in command.params for name in one.opts + one.secondary_opts)
+    for span in spans(page):
+        if span.startswith("--"):
+            assert span.split()[0] in options
+        if assignment := ASSIGNMENT.fullmatch(span):
+            assert_can_be_set(assignment[1])
+
+
+@pytest.mark.parametrize(
+    "span", ["run.dorps = 3", "--set run.drops=many", "sectors = 5", 'channel.model = "file"']
+)
+def test_wrong_advice_would_be_noticed(span):
+    with pytest.raises(AssertionError):
+        assert_can_be_set(ASSIGNMENT.fullmatch(span)[1])
+
+
 @pytest.mark.parametrize("name", [name for name in COMMANDS if not COMMANDS[name].hidden])
-def test_every_commands_help_has_an_example_that_parses(name):
+def test_every_commands_help_has_an_example_that_loads(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     shown = commands_in(COMMANDS[name].help.partition("Example")[2])
     assert name in [arguments[0] for arguments in shown]
     for arguments in shown:
-        assert_parses(arguments)
+        assert_loads(arguments)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -98,12 +98,15 @@ def _tidy(value: object, schema: Schema) -> object:
 def _meaning(text: str, schema: Schema) -> object:
     if forms(schema)[0].get("type") == "string" and not choices(schema):
         return text.strip()
-    plain = _plain(text)
-    if plain in ("none", "unset") and schema.get("default", "") is None:
+    if is_unset_word(text) and schema.get("default", "") is None:
         return None
     if 4 in choices(schema) and (order := parse_qam_order(text)):
         return order
     return _choice(text, choices(schema)) or _word(text.strip())
+
+
+def is_unset_word(text: str) -> bool:
+    return _plain(text) in ("none", "unset")
 
 
 def parse_qam_order(text: str) -> int | None:

@@ -2,8 +2,15 @@ import numpy as np
 import pytest
 
 from common.errors import InputError
+from common.scenario.key_table import plain_keys
 from common.scenario.model import Scenario
-from fronthaul.loading import bundled_scenarios, load_scenario, parse_setting, parse_values
+from fronthaul.loading import (
+    bundled_scenarios,
+    load_scenario,
+    parse_setting,
+    parse_values,
+    parse_vary,
+)
 
 
 def save(path, drops=3, users=2):
@@ -189,3 +196,41 @@ def test_a_slip_in_the_model_brings_no_error_about_umis_array():
 def test_a_likely_guess_at_a_key_or_its_unit_is_put_right(overrides, words):
     with pytest.raises(InputError, match=words):
         load_scenario("hex7", overrides)
+
+
+@pytest.mark.parametrize("key", plain_keys(), ids=lambda key: key.dotted)
+def test_none_on_the_command_line_gives_any_key_its_default(key):
+    loaded = load_scenario(None, dict([parse_setting(f"{key.dotted}= None")]))
+    assert key.value_in(loaded) == key.value_in(Scenario())
+
+
+def test_none_takes_back_what_the_scenario_set_and_nothing_else():
+    def loaded(source, *texts):
+        return load_scenario(source, dict(map(parse_setting, texts)))
+
+    assert not loaded("carrier", "run.until_stopped=true").endless
+    assert loaded("carrier", "run.until_stopped=true", "run.drops=none").endless
+    assert loaded({"run": {"prbs": 5}}, "run.bandwidth_mhz=none").run.prbs == 5
+    assert loaded("outage", "events=none").events == []
+    assert loaded({"channel": {"path": "absent.npy"}}, "channel.path=none").channel.path is None
+    with pytest.raises(InputError, match=r"run\.dorps is not a key"):
+        loaded(None, "run.dorps=none")
+
+
+def test_none_stays_a_word_in_quotes_as_a_choice_and_as_an_option():
+    for text in ('channel.variable="none"', "coding.code=none", "compression.options.mode=none"):
+        assert parse_setting(text)[1] == "none"
+    varied = parse_vary(["run.drops=none,3", "coding.code=none,ldpc"])
+    assert varied == {"run.drops": [None, 3], "coding.code": ["none", "ldpc"]}
+
+
+def test_no_codec_is_not_taken_for_no_compression(caplog):
+    parse_setting("run.drops=none")
+    parse_vary(["fronthaul.budget=56,112"])
+    assert not caplog.messages
+    parse_setting("compression.codec=none")
+    parse_vary(["compression.allocator=none,rwf"])
+    assert caplog.messages == [
+        'compression.codec=none gives the default, "dithered". It does not turn compression off.',
+        'compression.allocator=none gives the default, "rmwf". It does not turn compression off.',
+    ]
