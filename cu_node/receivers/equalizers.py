@@ -139,14 +139,16 @@ def _smooth_noise(model: SegmentModel, moments: IntArray, grid: Grid) -> FloatAr
 def _runs(grid: Grid, intervals: int) -> tuple[IntArray, IntArray, IntArray]:
     """The order that puts each run's pilots first, their count, and the REs' places in the tile.
 
-    They are [run, re], [run] and [run, re].
+    They are [run, re], [run] and [run, re]. A run's data REs come even symbols first, and then odd
+    ones. Each half of a run is scored with the s that fits the other, so both must span its time.
     """
     is_pilot = np.zeros((grid.steps, 1, grid.step_res), np.bool_)
     if grid.pilot_res:
         steps, places, _ = grid.pilot_places
         is_pilot[steps, 0, places] = True
     runs = by_subcarrier(is_pilot).reshape(SUBCARRIERS * intervals, -1)
-    order = np.argsort(~runs, axis=1, kind="stable")
+    symbols = _even_then_odd(np.arange(runs.shape[1]))
+    order = symbols[np.argsort(~runs[:, symbols], axis=1, kind="stable")]
     numbered = by_subcarrier(np.arange(is_pilot.size).reshape(is_pilot.shape))
     return order, runs.sum(axis=1), _in_runs(numbered, order)[:, 0]
 
@@ -155,6 +157,14 @@ def _in_runs(values: NDArray[Any], order: IntArray) -> NDArray[Any]:
     """[subcarrier, user, symbol] to [run, user, re]."""
     users, (runs, res) = values.shape[1], order.shape
     split = values.reshape(SUBCARRIERS, users, -1, res).swapaxes(1, 2).reshape(runs, users, res)
-    for run in np.flatnonzero((order != np.arange(res)).any(axis=1)):
-        split[run] = split[run][:, order[run]]
-    return np.ascontiguousarray(split)
+    # Slicing is much faster than indexing, and only a run with pilots needs more.
+    ordered = _even_then_odd(split)
+    for run in np.flatnonzero((order != _even_then_odd(np.arange(res))).any(axis=1)):
+        ordered[run] = split[run][:, order[run]]
+    return ordered
+
+
+def _even_then_odd(values: NDArray[Any]) -> NDArray[Any]:
+    """A contiguous copy that is reordered along the last axis."""
+    ordered = np.empty(values.shape, values.dtype)
+    return np.concatenate([values[..., 0::2], values[..., 1::2]], axis=-1, out=ordered)

@@ -7,6 +7,7 @@ from common.legendre import from_terms
 from common.re_grid import ReGrid
 from cu_node.receivers.equalizers import BlockEqualizer, ReEqualizer, SegmentModel
 from cu_node.receivers.lmmse import LinearModel, active, equalizer, stacked
+from tests.in_memory import run_cores, small
 from tests.lopsided import gaussian, plain_sinrs
 
 
@@ -75,6 +76,13 @@ def test_each_re_gets_lmmse_for_its_own_subcarrier_and_symbol(terms):
             found.symbols[run, :, place], symbols, rtol=1e-4 if terms == 1 else 5e-3
         )
         np.testing.assert_allclose(found.sinr[run], sinr, rtol=1e-9 if terms == 1 else 0.15)
+
+
+def test_no_gmi_is_negative_where_the_reported_channel_ages_within_a_frame():
+    """An s that was fitted to a frame's early symbols would cost its late ones over a bit."""
+    moving = {"channel__resolution": "re", "channel__speed_kmh": 30, "control__report_period": 3}
+    outcome = run_cores(small(run__drops=3, run__frames_per_drop=3, **moving))
+    assert min(frame.detection.gmi.min() for frame in outcome.frames) > -0.02
 
 
 def test_the_stacked_receiver_takes_an_unsent_row_as_zero_with_its_whole_power_as_error():
