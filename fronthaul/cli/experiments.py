@@ -1,15 +1,17 @@
 """The commands that run many scenarios to answer one question, and the one that draws reports."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from common.errors import FronthaulError
-from fronthaul.cli.options import Out, Report, ScenarioArgument, Settings, load
+from fronthaul.cli.options import Report, ScenarioArgument, Settings, load
 
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The results' folder. By default, one under runs/."),
+]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="How many processes. By default, one for each core.")
 ]
@@ -26,10 +28,7 @@ def sweep(
         typer.Option(metavar="KEY=A,B,C", help="A key and its values. May be repeated."),
     ] = None,
     settings: Settings = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The results' folder. By default, one under runs/."),
-    ] = None,
+    out: Out = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
     report: Report = True,
@@ -98,17 +97,20 @@ def plan(
 ) -> None:
     """Find the best split over the links, a bit's worth on each, and the capacity needed.
 
+    After an interruption, the same command goes on from where it stopped.
+
     \b
     Example:
       fronthaul plan mixed-antennas --total 112 --share 0.9 --bandwidth-mhz 20
       fronthaul plan carrier --bandwidth-mhz 100 --uplink-share 0.2 --out runs/plan
     """
-    from fronthaul.studies.plan.planner import answer
+    from fronthaul.studies.plan.planner import prepare_plan
     from fronthaul.studies.plan.question import ask
 
     resolved = load(scenario, settings)
     question = ask(resolved, total, share, bandwidth_mhz, uplink_share, slice_prbs, throughput_mbps)
-    _present(partial(answer, question, workers), out, f"{Path(scenario).stem}-plan", report=report)
+    result = prepare_plan(question).run(out, workers, f"{Path(scenario).stem}-plan", _print)
+    _name_files(result, report=report)
 
 
 def compare(
@@ -124,14 +126,17 @@ def compare(
 ) -> None:
     """Set our methods against O-RAN's, each at its best: the bits for 90, 95 and 99% of the rate.
 
+    After an interruption, the same command goes on from where it stopped.
+
     \b
     Example:
       fronthaul compare hex7 --set run.drops=20
     """
-    from fronthaul.studies.compare import measure_methods
+    from fronthaul.studies.compare import prepare_comparison
 
-    work = partial(measure_methods, load(scenario, settings), workers, add or ())
-    _present(work, out, f"{Path(scenario).stem}-compare", report=report)
+    comparison = prepare_comparison(load(scenario, settings), add or ())
+    result = comparison.run(out, workers, f"{Path(scenario).stem}-compare", _print)
+    _name_files(result, report=report)
 
 
 def report(
@@ -181,15 +186,8 @@ def paper(
     _name_files(result, report=report)
 
 
-def _present(work: Callable[[], Any], out: Path | None, name: str, *, report: bool) -> None:
-    """The result is printed before it is saved, so that a full disk does not lose it."""
-    from fronthaul.results.folders import reserved_folder
-
-    with reserved_folder(out, name) as folder:
-        result = work()
-        print(result.text(), flush=True)
-        result = result.save(folder)
-    _name_files(result, report=report)
+def _print(result: Any) -> None:
+    print(result.text(), flush=True)
 
 
 def _name_files(result: Any, *, report: bool) -> None:

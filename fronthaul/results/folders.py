@@ -27,6 +27,8 @@ from fronthaul.metrics.run_totals import FORMAT
 from fronthaul.wording import as_setting, json_value
 
 DECIMALS = 7
+STUDY_HEAD = "study.json"
+"""Says which comparison or plan a folder is for, from before that has a result."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, EOFError, csv.Error)
 """What reading a damaged file can raise."""
@@ -171,6 +173,15 @@ def open_head(path: Path, kind: str) -> Iterator[dict[str, Any]]:
                 "Upgrade fronthaul."
             )
         yield head
+
+
+def read_head(path: Path) -> dict[str, Any]:
+    """A head as it stands, or nothing if it is missing or damaged."""
+    try:
+        head = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return head if isinstance(head, dict) else {}
 
 
 def read_rows(path: Path) -> list[dict[str, str]]:

@@ -1,4 +1,4 @@
-"""Every outcome of a sweep, appended as it comes, so that a kill loses only the work under way."""
+"""Every outcome of a study, appended as it comes, so that a kill loses only the work under way."""
 
 import errno
 import fcntl
@@ -57,6 +57,23 @@ class Journal:
             self._lock(path.parent)
 
     def read(self) -> Iterator[FinishedDrops | Failure]:
+        return map(_decode, self._entries())
+
+    def append(self, outcome: FinishedDrops | Failure) -> None:
+        self._write(journal_entry(outcome))
+
+    def read_arrays(self) -> dict[int, FloatArray]:
+        """By job, of a journal that `append_array` has written."""
+        entries = map(msgpack.decode, self._entries())
+        return {job: np.frombuffer(data, "<f8").reshape(shape) for job, shape, data in entries}
+
+    def append_array(self, job: int, array: FloatArray) -> None:
+        self._write(_framed(msgpack.encode([job, array.shape, array.astype("<f8").tobytes()])))
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _entries(self) -> Iterator[bytes]:
         """The entries up to the first that is torn or damaged. A writer cuts off the rest."""
         size, intact = self._file.seek(0, os.SEEK_END), self._file.seek(0)
         while len(head := self._file.read(_HEAD.size)) == _HEAD.size:
@@ -65,17 +82,13 @@ class Journal:
             if not entry or zlib.crc32(entry) != checksum:
                 break
             intact = self._file.tell()
-            yield _decode(entry)
+            yield entry
         if self._file.writable():
             self._file.truncate(intact)
 
-    def append(self, outcome: FinishedDrops | Failure) -> None:
-        data = journal_entry(outcome)
+    def _write(self, data: bytes) -> None:
         while data:
             data = data[self._file.write(data) :]
-
-    def close(self) -> None:
-        self._file.close()
 
     def _lock(self, folder: Path) -> None:
         try:
@@ -86,12 +99,15 @@ class Journal:
             if error.errno in (errno.EACCES, errno.EAGAIN):
                 self.close()
                 raise InputError(
-                    f"Another process is running this sweep in {folder}. Wait for it, or stop it."
+                    f"Another process is running this study in {folder}. Wait for it, or stop it."
                 ) from error
 
 
 def journal_entry(outcome: FinishedDrops | Failure) -> bytes:
-    entry = _encode(outcome)
+    return _framed(_encode(outcome))
+
+
+def _framed(entry: bytes) -> bytes:
     return _HEAD.pack(len(entry), zlib.crc32(entry)) + entry
 
 

@@ -1,15 +1,22 @@
 """The interface of every kind of result, and the table that maps a folder to its kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, cast
 
 from common.errors import InputError
 from common.scenario.diagnostics import listed
-from fronthaul.results.folders import checked_read, reserved_folder, write_files
+from fronthaul.results.folders import (
+    STUDY_HEAD,
+    checked_read,
+    read_head,
+    reserved_folder,
+    write_files,
+)
 
 if TYPE_CHECKING:
     import pandas
@@ -105,25 +112,12 @@ class SavedResult(ABC):
         return resolve_name(RESULT_KINDS[self.kind].page)(self.report_input())
 
 
-SomeResult = TypeVar("SomeResult", bound=SavedResult)
-
-
 def load_result(folder: str | Path) -> Any:
     """The result in the folder of a run, a sweep, a plan, a comparison or the paper's figures.
 
     Of a run or a sweep that was cut short, it gives all that was finished.
     """
     return resolve_name(RESULT_KINDS[_kind_of(Path(folder))].result).load(Path(folder))
-
-
-def saved_with_report(work: Callable[[], SomeResult], out: str | Path | None) -> SomeResult:
-    """The result of `work`, also in `out` if that is given. A bad folder is refused first."""
-    if out is None:
-        return work()
-    with reserved_folder(Path(out), "") as folder:
-        result = work().save(folder)
-    draw_report(folder)
-    return result
 
 
 def draw_report(folder: str | Path, *, again: bool = True) -> Path:
@@ -146,11 +140,24 @@ def data_frame(columns: Mapping[str, Any] | list[dict[str, Any]]) -> "pandas.Dat
     return pandas.DataFrame(columns)
 
 
+def kind_in(folder: Path) -> str | None:
+    """The kind of result that a folder holds or is to hold, if any."""
+    with suppress(InputError):
+        return _kind_of(folder)
+    return read_head(folder / STUDY_HEAD).get("kind")
+
+
 def _kind_of(folder: Path) -> str:
     with checked_read(folder, "command"):
         for name, kind in RESULT_KINDS.items():
             if (folder / kind.marker).exists():
                 return name
+        head = read_head(folder / STUDY_HEAD)
+        if head.get("status") == "incomplete":
+            raise InputError(
+                f"The {head.get('kind')} in {folder} is unfinished, and has no result yet. "
+                "The command that began it goes on from where it stopped."
+            )
         markers = listed(kind.marker for kind in reversed(RESULT_KINDS.values()))
         fault = f"has no {markers}" if folder.is_dir() else "is not a folder"
     raise InputError(f"{folder} {fault}. Name the folder of a run or a study.")

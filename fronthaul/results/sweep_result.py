@@ -216,13 +216,9 @@ class SweepResult(SavedResult):
     def summary_files(self, *, complete: bool) -> dict[str, str]:
         """The files that are written again as the journal grows."""
         base = (self.base or self.scenarios[0]).model_dump(mode="json")
-        vary = {
-            key: {as_setting(point[key]): point[key] for point in self.points if key in point}
-            for key in self.varied
-        }
         head = {
             "status": "complete" if complete else "incomplete",
-            "vary": {key: list(distinct.values()) for key, distinct in vary.items()},
+            "vary": varied_values(self.points),
             "points": len(self.points),
             "failed": len(self.failures),
             "scenario": base,
@@ -311,8 +307,8 @@ class Collector:
 
     def __init__(self, result: SweepResult) -> None:
         self.result = result
-        self.record: Callable[[FinishedDrops | Failure], None] = lambda outcome: None
-        """Sees each outcome once it is added, up to a point's first failure."""
+        self.observers: list[Callable[[FinishedDrops | Failure], None]] = []
+        """They see each outcome once it is added, up to a point's first failure."""
         self._failed_at: dict[int, int] = {}
 
     def replay(self, journal: Journal) -> None:
@@ -344,7 +340,8 @@ class Collector:
                     result.user_mbps[point] = np.full((drops, users), np.nan)
                 result.user_mbps[point][start : start + len(mbps)] = mbps
         if not had_failed:
-            self.record(outcome)
+            for observe in self.observers:
+                observe(outcome)
 
     def lacking(self, points: list[int], drop: int) -> list[int]:
         """Those of `points` that have yet to run a drop, which is counted from their first."""
@@ -357,6 +354,15 @@ class Collector:
         drops = np.array([run.drops for run in runs]) - self.result.drops
         drops[list(self.result.failures)] = 0
         return np.asarray(drops * np.array([run.frames_per_drop for run in runs]))
+
+
+def varied_values(points: Sequence[Mapping[str, object]]) -> dict[str, list[object]]:
+    """Each varied key's distinct values, in the order in which the points have them."""
+    distinct: dict[str, dict[str, object]] = {}
+    for point in points:
+        for key, value in point.items():
+            distinct.setdefault(key, {})[as_setting(value)] = value
+    return {key: list(values.values()) for key, values in distinct.items()}
 
 
 def baselines_of(points: Sequence[Mapping[str, object]]) -> IntArray:

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -19,7 +20,6 @@ from fronthaul.advice import warnings_at_any_budget
 from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.intervals import placement_totals, ratio_of
-from fronthaul.metrics.run_totals import versions_for
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import (
     BFP9,
@@ -31,12 +31,13 @@ from fronthaul.results.comparison_points import (
     PlacementTotals,
 )
 from fronthaul.results.reference import choose_reference
-from fronthaul.results.saved_result import saved_with_report
 from fronthaul.studies.compared_methods import added_method, methods_for
 from fronthaul.studies.design import Design, Overrides, list_design
 from fronthaul.studies.memory import check_memory, comparison_bytes
 from fronthaul.studies.next_settings import next_settings
-from fronthaul.studies.runner import Runner, open_runner
+from fronthaul.studies.resuming import Study
+from fronthaul.studies.runner import Runner
+from fronthaul.studies.study_folder import StepwiseStudy
 from fronthaul.wording import counted
 
 log = logging.getLogger(__name__)
@@ -61,18 +62,17 @@ def compare(
     The reference is `uncompressed_gmi` if the scenario has pilots, and otherwise the bound.
 
     scenario, overrides, channels: as for `run`. Compression, code and link limits are set aside.
-    out: a new folder for the tables and the report.
+    out: a folder for the tables and the report. The same comparison goes on from what it holds.
     workers: how many processes. By default, one for each core.
     add: further methods, each as its keys, such as {"compression.codec": MuLaw}.
     """
     resolved = load_scenario(scenario, with_channels(scenario, overrides, channels, out))
-    return saved_with_report(partial(measure_methods, resolved, workers, add), out)
+    return prepare_comparison(resolved, add).run_with_report(out, workers)
 
 
-def measure_methods(
-    scenario: Scenario, workers: int | None, add: Sequence[Overrides | str] = ()
-) -> Comparison:
-    """Every setting is screened on a light copy, and only the most promising run in full."""
+def prepare_comparison(
+    scenario: Scenario, add: Sequence[Overrides | str] = ()
+) -> StepwiseStudy[Comparison]:
     scenario = load_scenario(scenario, _set_aside(scenario))
     drops = counted(scenario.run.drops, "drop")
     check_memory(comparison_bytes(scenario), f"A comparison of {drops}")
@@ -80,22 +80,32 @@ def measure_methods(
     added = {one.name: one for one in (added_method(scenario, keys) for keys in extra)}
     methods = [*methods_for(scenario), *added.values()]
     _warn_about(scenario, added.values())
-    every = [(method.name, keys) for method in methods for keys in method.settings]
-    log.info("Screening %d settings of %d methods.", len(every), len(methods))
     light = load_scenario(scenario, _lightened(scenario))
-    design = list_design(light, [keys for _, keys in every], warn=False)
-    with open_runner(design, workers) as runner:
-        screening, full = _Measurements(runner, light), _Measurements(runner, scenario)
-        screening.add(every, "Screening", design)
-        wanted = _next_round(methods, screening.points, [])
-        wanted += [("antennas", BFP9)] * (("antennas", BFP9) not in wanted)
-        while wanted:
-            shares = ", ".join(f"{share:.0%}" for share in SHARES)
-            log.info("Measuring %s near %s.", counted(len(wanted), "setting"), shares)
-            full.add(wanted, "Measuring")
-            failed = [(one.method, one.keys) for one in full.failures]
-            screened = [one for one in screening.points if (one.method, one.keys) not in failed]
-            wanted = _next_round(methods, screened, full.points)
+    screening = list_design(light, [keys for _, keys in _settings_of(methods)], warn=False)
+    # The built-in methods are no part of its identity, since a later release may have others.
+    design = replace(screening, base=scenario, points=[{}], scenarios=[scenario])
+    study = Study("comparison", design, {"add": [one.label for one in added.values()]})
+    return StepwiseStudy(study, screening, partial(_measure_methods, scenario, methods, screening))
+
+
+def _measure_methods(
+    scenario: Scenario, methods: list[Method], design: Design, runner: Runner
+) -> Comparison:
+    """Every setting is screened on the light `design`, and only the most promising run in full."""
+    every, light = _settings_of(methods), load_scenario(scenario, _lightened(scenario))
+    log.info("Screening %d settings of %d methods.", len(every), len(methods))
+    screening, full = _Measurements(runner, light), _Measurements(runner, scenario)
+    screening.add(every, "Screening", design)
+    wanted = _next_round(methods, screening.points, [])
+    if ("antennas", BFP9) not in wanted:
+        wanted.append(("antennas", BFP9))
+    while wanted:
+        shares = ", ".join(f"{share:.0%}" for share in SHARES)
+        log.info("Measuring %s near %s.", counted(len(wanted), "setting"), shares)
+        full.add(wanted, "Measuring")
+        failed = [(one.method, one.keys) for one in full.failures]
+        screened = [one for one in screening.points if (one.method, one.keys) not in failed]
+        wanted = _next_round(methods, screened, full.points)
     failures = screening.failures + full.failures
     if not full.points:
         raise FronthaulError(f"Every setting failed. The first: {failures[0]}")
@@ -103,7 +113,7 @@ def measure_methods(
         scenario,
         methods,
         full.points,
-        versions=versions_for(design.scenarios),
+        versions=design.versions,
         failures=failures,
         **full.air,
     )
@@ -195,6 +205,10 @@ def _set_aside(scenario: Scenario) -> MethodKeys:
         unset += ["compression.covariance"]
     reports = {"control.reports": "compact"} if scenario.control.reports == "auto" else {}
     return dict.fromkeys([*unset, "coding", "events", "sweep.vary", "run.until_stopped"]) | reports
+
+
+def _settings_of(methods: list[Method]) -> list[Setting]:
+    return [(method.name, keys) for method in methods for keys in method.settings]
 
 
 def _next_round(

@@ -30,6 +30,9 @@ log = logging.getLogger(__name__)
 Overrides: TypeAlias = Mapping[str, object]
 MOST_POINTS = MOST_VARIED_VALUES
 MOST_WARNINGS = 5
+SAME_RESULTS_SINCE = "0.4.0"
+"""The first release that gives the same results as this one. Raise it in any release that changes a
+result, so that a study which an earlier release began is not finished with other numbers."""
 EXAMPLE = "--vary fronthaul.budget=56,112,224"
 
 
@@ -39,6 +42,7 @@ class Design:
     points: list[dict[str, Any]]  # each point's varied values, by dotted key
     scenarios: list[Scenario]
     own_code: dict[str, PackedCode]  # by the name that the scenarios give it
+    versions: dict[str, str | int]  # of the packages and of that code, when it was packed
 
     @property
     def files(self) -> list[FileSet]:
@@ -48,7 +52,7 @@ class Design:
 
     def collector(self, **facts: Any) -> Collector:
         """With nothing finished. `facts` are further fields of its result."""
-        facts.setdefault("versions", versions_for(self.scenarios))
+        facts.setdefault("versions", self.versions)
         return Collector(SweepResult.empty(self.points, self.scenarios, base=self.base, **facts))
 
 
@@ -102,7 +106,11 @@ def list_design(
     own_code = pack_stages(scenarios, given)
     if warn:
         _advise(varied, loaded)
-    return Design(scenarios[0], varied, scenarios, own_code)
+    return Design(scenarios[0], varied, scenarios, own_code, study_versions(scenarios))
+
+
+def study_versions(scenarios: Iterable[Scenario]) -> dict[str, str | int]:
+    return versions_for(scenarios) | {"same_results_since": SAME_RESULTS_SINCE}
 
 
 def _listed(values: object) -> Any:

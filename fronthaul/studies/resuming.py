@@ -1,119 +1,192 @@
-"""A sweep's folder, from which the same sweep goes on however it was stopped."""
+"""How a study knows its own folder, so that it goes on from there however it was stopped."""
 
 import hashlib
 import json
 import logging
-import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from common.errors import InputError
+from common.own_code import IN_MEMORY
 from common.scenario.diagnostics import shown
 from common.scenario.key_table import plain_keys
 from common.scenario.model import Scenario
-from common.scenario.settings import flatten
-from fronthaul.metrics.run_totals import versions
-from fronthaul.results.folders import (
-    check_unused,
-    checked_write,
-    new_folder,
-    write_files,
-)
-from fronthaul.results.journal import JOURNAL, Failure, FinishedDrops, Journal
-from fronthaul.results.sweep_result import Collector, SweepResult
+from fronthaul.results.folders import STUDY_HEAD, check_unused, checked_write, new_folder, read_head
+from fronthaul.results.journal import Failure, FinishedDrops, Journal
+from fronthaul.results.saved_result import RESULT_KINDS, kind_in
+from fronthaul.results.sweep_result import Collector, varied_values
 from fronthaul.studies.design import Design
 from fronthaul.wording import json_value
 
 log = logging.getLogger(__name__)
 
-TABLE_PERIOD_S = 5.0
-
+MOST_DIFFERENCES = 3
 
 _RELEASED_ORDER = (
     "covariance", "forgetting", "transform", "streams", "rus_per_user",
     "codec", "mantissa_bits", "allocator", "receiver", "loading",
 )  # fmt: skip
 """The order in which released folders hashed the keys under [compression]. Never change it."""
+_RELEASED_VERSION = "0.1.0"
+"""Released folders hashed the package's version, which was always this. Never change it."""
 
 
-def read_complete(design: Design, out: Path | None) -> SweepResult | None:
-    """This sweep's results, if `out` has them all. A folder that holds anything else is refused."""
-    if out is None or _status_of(out, design, identity := _identity_of(design)) != "complete":
+@dataclass(frozen=True)
+class Study:
+    """All that decides the results of a sweep, a comparison or a plan."""
+
+    kind: str  # one of RESULT_KINDS
+    design: Design
+    options: Mapping[str, object] = field(default_factory=dict)
+    """Whatever else the user chose, by the name that the user knows."""
+
+    @cached_property
+    def identity(self) -> str:
+        """A hash of the study, then one of parts of each channel file."""
+        design = self.design
+        facts = [
+            design.points,
+            [_without_new_defaults(scenario) for scenario in design.scenarios],
+            [version[:2] for files in design.files for version in files.versions],
+            [code.version for code in design.own_code.values()],
+            _RELEASED_VERSION,
+        ]
+        if self.kind != "sweep":
+            facts += [self.kind, dict(self.options)]
+        return " ".join([digest_of(facts), *(files.sample_digest() for files in design.files)])
+
+    def is_complete_in(self, folder: Path | None) -> bool:
+        """Whether a folder has all of its results. One that holds anything else is refused."""
+        if folder is None or self._status_in(folder) != "complete":
+            return False
+        if not self._has_same_results(self._head_in(folder)):
+            log.warning(
+                "Another release ran the %s in %s, and this one's may differ.", self.kind, folder
+            )
+        return True
+
+    def open_folder(self, out: Path | None, name: str) -> tuple[Path, bool]:
+        """Its folder, and whether it had begun there.
+
+        Without `out`, that is its unfinished folder under runs/, or else a new one of that `name`.
+        """
+        folder = out or self._find_unfinished()
+        if folder is None or self._status_in(folder) is None:
+            return new_folder(folder, name), False
+        return folder, True
+
+    def saved_versions(self, folder: Path) -> dict[str, str | int]:
+        return dict(self._head_in(folder).get("versions", {}))
+
+    def versions_in(self, folder: Path) -> dict[str, str | int]:
+        """The versions to save when it runs in a folder, with any other that began it there."""
+        versions, saved = self.design.versions, self.saved_versions(folder)
+        first = saved.get("begun_by") or saved.get("fronthaul")
+        if first is None or first == versions["fronthaul"]:
+            return versions
+        log.warning("Version %s of fronthaul began this %s.", first, self.kind)
+        return versions | {"begun_by": first}
+
+    def log_stop(self, folder: Path) -> None:
+        has_changed = any(files.changed() for files in self.design.files)
+        if has_changed or IN_MEMORY in self.design.versions.values():
+            log.info("Stopped. %s keeps what is done.", folder)
+        else:
+            log.info("Stopped. The same command goes on from what %s holds.", folder)
+
+    @property
+    def _head_name(self) -> str:
+        return RESULT_KINDS["sweep"].marker if self.kind == "sweep" else STUDY_HEAD
+
+    def _head_in(self, folder: Path) -> dict[str, Any]:
+        return read_head(folder / self._head_name)
+
+    def _status_in(self, folder: Path) -> str | None:
+        """Its status in a folder, or None if that is unused. Any other folder is refused."""
+        head = self._head_in(folder)
+        # Only a sweep's head does not state its kind.
+        if not head or head.get("kind", "sweep") != self.kind:
+            if (other := kind_in(folder)) not in (None, self.kind):
+                raise InputError(
+                    f"{folder} already exists, and holds a {other}, not a {self.kind}. "
+                    "Name a new --out."
+                )
+            check_unused(folder)
+            return None
+        if not self._is_same(head):
+            differences = " ".join(self._differences(head)[:MOST_DIFFERENCES])
+            raise InputError(
+                f"{folder} already exists and holds a different {self.kind}, which is not "
+                f"overwritten. {differences} Name a new --out."
+            )
+        if head.get("status") != "complete" and not self._has_same_results(head):
+            raise InputError(
+                f"Another release began the {self.kind} in {folder}, and its results may differ "
+                "from this one's. Finish it with that release, or name a new --out to run it again."
+            )
+        return str(head.get("status"))
+
+    def _is_same(self, head: dict[str, Any]) -> bool:
+        """Format 1 began with the first hash alone."""
+        return head.get("identity") in (self.identity, self.identity.split()[0])
+
+    def _has_same_results(self, head: dict[str, Any]) -> bool:
+        """Whether the release that wrote a head gives the same results as this one."""
+        saved, own = head.get("versions", {}), self.design.versions
+        return all(saved.get(name) == own[name] for name in ("protocol", "same_results_since"))
+
+    def _differences(self, head: dict[str, Any]) -> list[str]:
+        """In what a folder's study differs from this one, as sentences."""
+        design = self.design
+        found = _changed_values(head.get("options", {}), self.options)
+        found += _changed_values(head.get("scenario", {}), design.base.model_dump(mode="json"))
+        if self.kind == "sweep" and head.get("vary") != _as_json(varied_values(design.points)):
+            found.append("It varies other keys or values.")
+        for name in design.own_code:
+            saved, own = head.get("versions", {}).get(name), design.versions.get(name)
+            if saved == own == IN_MEMORY:
+                found.append(f"{name} is defined in memory, so nothing shows that it is the same.")
+            elif saved not in (None, own):
+                found.append(f"The code of your own stages has changed, in the file of {name}.")
+        return found or ["Its channel file or its points have changed."]
+
+    def _find_unfinished(self) -> Path | None:
+        """The newest folder under runs/ in which it has stopped short."""
+        for path in sorted(Path("runs").glob(f"*/{self._head_name}"), reverse=True):
+            head = read_head(path)
+            is_unfinished = head.get("status") != "complete"
+            if self._is_same(head) and is_unfinished and self._has_same_results(head):
+                return path.parent
         return None
-    collector = design.collector(
-        folder=out, identity=identity, versions=_read_head(out).get("versions", {})
-    )
-    with suppress(OSError), closing(Journal(out / JOURNAL, writing=False)) as journal:
-        collector.replay(journal)
-    if collector.frames_left().any():
-        raise InputError(
-            f"The sweep in {out} is complete, but its {JOURNAL} is missing or damaged. "
-            "Read its sweep.csv, or name a new --out to run it again."
-        )
-    return collector.result
 
 
 @contextmanager
-def recording(design: Design, out: Path | None, name: str) -> Iterator[tuple[Path, Collector]]:
-    """A folder, and a collector that starts with what it holds and saves what is added.
-
-    Without `out`, it is this sweep's unfinished folder under runs/, or a new one of that `name`.
-    """
-    identity = _identity_of(design)
-    found = out or _find_unfinished(identity)
-    resumed = found is not None and _status_of(found, design, identity) is not None
-    folder = found if found and resumed else new_folder(found, name)
-    collector, save_due_s = design.collector(folder=folder, identity=identity), 0.0
-
-    def save(*, complete: bool = False) -> None:
-        nonlocal save_due_s
-        write_files(folder, collector.result.summary_files(complete=complete))
-        save_due_s = time.monotonic() + TABLE_PERIOD_S
+def journaling(collector: Collector, path: Path) -> Iterator[None]:
+    """The collector starts with what the journal at `path` holds, and appends what is added."""
 
     def record(outcome: FinishedDrops | Failure) -> None:
-        with checked_write(folder):
+        with checked_write(path.parent):
             journal.append(outcome)
-        if time.monotonic() > save_due_s:
-            save()
 
-    if not resumed:
-        save()
-    with checked_write(folder):
-        journal = Journal(folder / JOURNAL, writing=True)
-    with closing(journal):
-        with checked_write(folder):
+    with open_journal(path) as journal:
+        with checked_write(path.parent):
             collector.replay(journal)
-        collector.record = record
-        _announce(collector, folder, resumed=resumed)
-        try:
-            yield folder, collector
-        except BaseException:
-            is_stale = any(files.changed() for files in design.files)
-            goes_on = "The same command goes on from what %s holds."
-            log.info("Stopped. " + ("%s keeps what is done." if is_stale else goes_on), folder)
-            save()
-            raise
-        save(complete=not collector.result.failures)
+        collector.observers.append(record)
+        yield
 
 
-def _identity_of(design: Design) -> str:
-    """A hash of all that decides a sweep's results, then one of parts of each channel file."""
-    facts = (
-        design.points,
-        [_without_new_defaults(scenario) for scenario in design.scenarios],
-        [version[:2] for files in design.files for version in files.versions],
-        [code.version for code in design.own_code.values()],
-        versions()["fronthaul"],
-    )
-    digest = hashlib.sha256(json.dumps(facts, default=json_value).encode()).hexdigest()
-    return " ".join([digest, *(files.sample_digest() for files in design.files)])
+def open_journal(path: Path) -> closing[Journal]:
+    """For writing, which locks it."""
+    with checked_write(path.parent):
+        return closing(Journal(path, writing=True))
 
 
-def _is_same(head: dict[str, Any], identity: str) -> bool:
-    """Format 1 began with the first hash alone."""
-    return head.get("identity") in (identity, identity.split()[0])
+def digest_of(facts: object) -> str:
+    return hashlib.sha256(json.dumps(facts, default=json_value).encode()).hexdigest()
 
 
 def _without_new_defaults(scenario: Scenario) -> dict[str, Any]:
@@ -126,65 +199,22 @@ def _without_new_defaults(scenario: Scenario) -> dict[str, Any]:
     return {section: value for section, value in keys.items() if value != {}}
 
 
-def _status_of(folder: Path, design: Design, identity: str) -> str | None:
-    """The status of this sweep in a folder, or None if that is unused. Any other is refused."""
-    head = _read_head(folder)
-    if not head:
-        check_unused(folder)
-        return None
-    if not _is_same(head, identity):
-        raise InputError(
-            f"{folder} holds a different sweep, which is not overwritten. "
-            f"{_difference(head, design)} Name a new --out."
-        )
-    if not _same_release(head):
-        if head.get("status") != "complete":
-            raise InputError(
-                f"Another release began the sweep in {folder}, and its results may differ from "
-                "this one's. `fronthaul report` draws it. Name a new --out to run it again."
+def _changed_values(
+    saved: Mapping[str, Any], own: Mapping[str, Any], section: str = ""
+) -> list[str]:
+    """A sentence for each key whose value differs. One that an older head lacks is passed over."""
+    found = []
+    for name, value in _as_json(own).items():
+        there = saved.get(name, value)
+        if not section and isinstance(there, dict) and isinstance(value, dict):
+            found += _changed_values(there, value, f"{name}.")
+        elif there != value:
+            found.append(
+                f"It has {section}{name} = {shown(there)}, and this one has {shown(value)}."
             )
-        log.warning("Another release ran the sweep in %s, and this one's may differ.", folder)
-    return str(head.get("status"))
+    return found
 
 
-def _difference(head: dict[str, Any], design: Design) -> str:
-    """The first thing in which a folder's sweep differs from this one, as a sentence."""
-    own = json.loads(design.collector().result.summary_files(complete=False)["sweep.json"])
-    saved = {one.key: one.value for one in flatten("", head.get("scenario"), "")}
-    for one in flatten("", own["scenario"], ""):
-        if (there := saved.get(one.key, one.value)) != one.value:
-            return f"It has {one.key} = {shown(there)}, and this one has {shown(one.value)}."
-    if head.get("vary") != own["vary"]:
-        return "It varies other keys or values."
-    return "Its channel file, the code of your own stages or fronthaul's release has changed."
-
-
-def _same_release(head: dict[str, Any]) -> bool:
-    return bool(head.get("versions", {}).get("protocol") == versions()["protocol"])
-
-
-def _find_unfinished(identity: str) -> Path | None:
-    """The newest folder under runs/ in which this sweep has stopped short."""
-    for path in sorted(Path("runs").glob("*/sweep.json"), reverse=True):
-        head = _read_head(path.parent)
-        if _is_same(head, identity) and head["status"] != "complete" and _same_release(head):
-            return path.parent
-    return None
-
-
-def _announce(collector: Collector, folder: Path, *, resumed: bool) -> None:
-    scenarios = collector.result.scenarios
-    frames = sum(scenario.frames for scenario in scenarios)
-    if resumed:
-        done = frames - collector.frames_left().sum()
-        log.info("Resuming the unfinished sweep in %s: %d of %d frames done.", folder, done, frames)
-    else:
-        log.info("Points: %d. Frames in all: %d. Folder: %s", len(scenarios), frames, folder)
-
-
-def _read_head(folder: Path) -> dict[str, Any]:
-    try:
-        head = json.loads((folder / "sweep.json").read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return head if isinstance(head, dict) else {}
+def _as_json(value: object) -> Any:
+    """A value as it would be read back from a head."""
+    return json.loads(json.dumps(value, default=json_value))

@@ -6,8 +6,8 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from common.air.files.file_set import FileSet
-from common.arrays import ComplexArray
-from common.errors import InputError
+from common.arrays import ComplexArray, FloatArray
+from common.errors import FronthaulError, InputError
 from common.scenario.model import Scenario
 from common.threads import usable_cores
 from fronthaul.results.journal import Failure
@@ -19,6 +19,7 @@ from fronthaul.runtime.workers.cluster import ClusterPool
 from fronthaul.runtime.workers.inline import InlinePool
 from fronthaul.runtime.workers.pool import Fault, Job, LocalPool, Pool, answers, run_all
 from fronthaul.studies.design import Design
+from fronthaul.studies.steps import StepJournals
 from fronthaul.studies.tasks import EnsembleJob, Setup, Task, channel_key, chunks
 from fronthaul.wording import describe_point
 
@@ -32,6 +33,8 @@ class Runner:
         self.pool, self.files = pool, files
         self.ensembles: dict[str, list[ComplexArray] | Fault] = {}
         """By channel key, then RU. They are kept for any later design."""
+        self.steps = StepJournals()
+        """Where `measure` and `arrays` keep what they finish, and find it again."""
 
     def fill(self, design: Design, collector: Collector, title: str = "Sweep") -> None:
         """Run what `collector` lacks."""
@@ -58,12 +61,27 @@ class Runner:
                 advance(int(before - left.sum()))
 
     def measure(self, design: Design, title: str) -> SweepResult:
-        """All of a design's drops, without a folder."""
-        self.fill(design, collector := design.collector(), title)
+        """All of a design's drops, as one step of a study."""
+        with self.steps.drops(collector := design.collector()):
+            self.fill(design, collector, title)
         return collector.result
 
+    def arrays(self, jobs: Sequence[Job], title: str, step: object) -> list[FloatArray]:
+        """What some jobs give, as one step of a study. step: all that tells it from the others."""
+        with self.steps.arrays(step) as (finished, add):
+            left = [job for number, job in enumerate(jobs) if number not in finished]
+            numbers = {id(job): number for number, job in enumerate(jobs)}
+            with progress(title, len(left), "parts") as advance:
+                for job, answer in answers(self.pool, left):
+                    self._check_files()
+                    if isinstance(answer, Fault):
+                        raise FronthaulError(answer.reason)
+                    add(numbers[id(job)], answer)
+                    advance(1)
+        return [finished[number] for number in range(len(jobs))]
+
     def run(self, jobs: Sequence[Job], title: str) -> list[Any]:
-        """As `run_all`, showing the progress."""
+        """As `run_all`, showing the progress. A study that resumes runs these jobs again."""
         with progress(title, len(jobs), "parts") as advance:
             found = run_all(self.pool, jobs, advance)
         self._check_files()

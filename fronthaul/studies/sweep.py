@@ -14,8 +14,8 @@ from fronthaul.loading import Source
 from fronthaul.results.saved_result import draw_report
 from fronthaul.results.sweep_result import SweepResult
 from fronthaul.studies.design import Design, Overrides, grid_design
-from fronthaul.studies.resuming import read_complete, recording
 from fronthaul.studies.runner import open_runner
+from fronthaul.studies.sweep_folder import read_complete, recording
 from fronthaul.wording import describe_point
 
 log = logging.getLogger(__name__)

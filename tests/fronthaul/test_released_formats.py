@@ -167,3 +167,16 @@ def test_a_released_study_with_pilots_names_the_reference_that_it_used():
 @pytest.mark.parametrize("release", [FORMAT_1, RELEASE_2, RELEASE_3])
 def test_a_released_sweep_has_no_uncompressed_rate(release):
     assert np.isnan(fronthaul.load_result(release / "sweep").uncompressed_gmi).all()
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_a_sweep_of_the_third_release_knows_its_folder_but_is_not_finished_with_new_numbers(
+    tmp_path, caplog
+):
+    folder = shutil.copytree(RELEASE_3 / "sweep", tmp_path / "sweep")
+    assert saved_sweep(folder).versions["fronthaul"] == "0.1.0"
+    assert "Another release ran the sweep" in caplog.text
+    head = folder / "sweep.json"
+    head.write_text(head.read_text().replace('"complete"', '"incomplete"'))
+    with pytest.raises(fronthaul.InputError, match="Another release began"):
+        saved_sweep(folder)

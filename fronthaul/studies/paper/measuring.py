@@ -21,8 +21,8 @@ from fronthaul.studies.paper.points import (
     paper_design,
     stopped_after,
 )
-from fronthaul.studies.resuming import read_complete, recording
 from fronthaul.studies.runner import Runner, open_runner
+from fronthaul.studies.sweep_folder import read_complete, recording
 from fronthaul.studies.tasks import Setup, channel_key
 
 _JOB_DROPS = 50

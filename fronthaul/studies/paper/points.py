@@ -12,7 +12,7 @@ from cu_node.allocation.rmwf import paper_iterates
 from cu_node.allocation.rounding import round_bits
 from fronthaul.loading import load_scenario
 from fronthaul.own_stages import PackedCode
-from fronthaul.studies.design import Design
+from fronthaul.studies.design import Design, study_versions
 
 SLOTS_PER_FRAME = 2
 """Drops differ far more than the symbols within one do, so many short frames serve best."""
@@ -91,7 +91,7 @@ def paper_design(drops: int) -> Design:
         stopped_after(steps): PackedCode(pickle.dumps(partial(_rounded_iterate, steps)), "")
         for steps in ITERATIONS
     }
-    return Design(scenarios[0], varied, scenarios, allocators)
+    return Design(scenarios[0], varied, scenarios, allocators, study_versions(scenarios))
 
 
 def _needed() -> Iterator[Point]:

@@ -11,10 +11,8 @@ from common.scenario.diagnostics import listed
 from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.intervals import Estimate, mean_of
-from fronthaul.metrics.run_totals import versions_for
 from fronthaul.results.plan_result import Budget, Capacity, Carrier, LinkRate, Plan, Split, advised
 from fronthaul.results.reference import REFERENCE_NAMES
-from fronthaul.results.saved_result import saved_with_report
 from fronthaul.studies.design import Overrides
 from fronthaul.studies.plan.capacity import Search, Spread
 from fronthaul.studies.plan.carrier import has_fixed_width, mbps
@@ -28,7 +26,9 @@ from fronthaul.studies.plan.trials import (
     sum_rate_mbps,
     with_budgets,
 )
-from fronthaul.studies.runner import open_runner
+from fronthaul.studies.resuming import Study
+from fronthaul.studies.runner import Runner
+from fronthaul.studies.study_folder import StepwiseStudy
 
 
 def plan(
@@ -53,37 +53,54 @@ def plan(
     uplink_share: of the time under TDD, which turns the peak rates into mean ones.
     slice_prbs: how much of the carrier to simulate. By default, a few subbands.
     throughput_mbps: all users' decoded bits on the carrier, as the target in place of `share`.
-    out: a new folder for the plan and its report. Without it nothing is written.
+    out: a folder for the plan and its report. The same plan goes on from what it holds.
     channels: as for `run`.
     """
     stated = load_scenario(scenario, with_channels(scenario, overrides, channels, out))
     question = ask(stated, total, share, bandwidth_mhz, uplink_share, slice_prbs, throughput_mbps)
-    return saved_with_report(partial(answer, question, workers), out)
+    return prepare_plan(question).run_with_report(out, workers)
 
 
-def answer(question: Question, workers: int | None) -> Plan:
+def prepare_plan(question: Question) -> StepwiseStudy[Plan]:
+    slices, target = question.slices, question.target
+    searched = target.with_code(slices.searched) if target else slices.searched
+    scenarios = [slices.searched, searched, slices.metered, slices.carrier]
+    options = {
+        "total": question.total,
+        "share": float(question.share),
+        "throughput_mbps": float(target.mbps) if target else None,
+        "bandwidth_mhz": int(question.bandwidth_mhz),
+        "uplink_share": float(question.uplink_share),
+        "slice_prbs": slices.searched.run.prbs,
+        "fitted_drops": [question.fitted_drops[0], question.fitted_drops[-1]],
+        "scored_drops": [question.scored_drops[0], question.scored_drops[-1]],
+    }
+    design = replace(question.design, base=searched, scenarios=scenarios)
+    return StepwiseStudy(Study("plan", design, options), design, partial(_answer, question))
+
+
+def _answer(question: Question, runner: Runner) -> Plan:
     slices, total, drops = question.slices, question.total, question.scored_drops
     design, grid = replace(question.design, base=slices.searched), slices.carrier.grid
     equal = equal_split(total, design.base.deployment.rus)
-    with open_runner(design, workers) as runner:
-        model = Predictor(runner, with_budgets(design, [total], question.fitted_drops))
-        split, trials = question.steps.fit(model, equal), Trials(runner, design, drops)
-        trials.run([split, equal, total], "Scoring on held-out drops")
-        reference, gain = trials.reference, trials.gain(split, equal)
-        chosen = advised(split, equal, gain)
-        worths = _worths(trials, chosen, question)
-        share, searching, most_mbps = question.share, trials, None
-        if target := question.target:
-            level = float(trials.per_drop[total][reference].mean())
-            most_mbps = question.uplink_share * sum_rate_mbps(level, grid)
-            coded = replace(design, base=target.with_code(design.base))
-            share = target.share_of(most_mbps, REFERENCE_NAMES[reference].full)
-            searching = ThroughputTrials(runner, coded, drops, level)
-        searches = question.steps.searches(chosen, share)
-        _search(searching, searches)
-        budgets = [chosen, *(spread(search.best) for search, spread in searches)]
-        metered = with_budgets(replace(design, base=slices.metered), budgets, drops)
-        rates, *least = measure_rates(runner, metered, grid, question.uplink_share)
+    model = Predictor(runner, with_budgets(design, [total], question.fitted_drops))
+    split, trials = question.steps.fit(model, equal), Trials(runner, design, drops)
+    trials.run([split, equal, total], "Scoring on held-out drops")
+    reference, gain = trials.reference, trials.gain(split, equal)
+    chosen = advised(split, equal, gain)
+    worths = _worths(trials, chosen, question)
+    share, searching, most_mbps = question.share, trials, None
+    if target := question.target:
+        level = float(trials.per_drop[total][reference].mean())
+        most_mbps = question.uplink_share * sum_rate_mbps(level, grid)
+        coded = replace(design, base=target.with_code(design.base))
+        share = target.share_of(most_mbps, REFERENCE_NAMES[reference].full)
+        searching = ThroughputTrials(runner, coded, drops, level)
+    searches = question.steps.searches(chosen, share)
+    _search(searching, searches)
+    budgets = [chosen, *(spread(search.best) for search, spread in searches)]
+    metered = with_budgets(replace(design, base=slices.metered), budgets, drops)
+    rates, *least = measure_rates(runner, metered, grid, question.uplink_share)
     pooled, per_ru = (
         _capacity(searching, search, spread, share, links, grid.prbs, most_mbps)
         for (search, spread), links in zip(searches, least, strict=True)
@@ -96,7 +113,7 @@ def answer(question: Question, workers: int | None) -> Plan:
     widest = slices.searched if has_fixed_width(slices.searched) else slices.carrier
     widest = target.with_code(widest) if target else widest
     return Plan(
-        versions=versions_for([design.base]),
+        versions=design.versions,
         total=total,
         fitted_drops=question.fitted_drops,
         scored_drops=drops,

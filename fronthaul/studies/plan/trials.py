@@ -140,7 +140,8 @@ class Predictor:
     def values(self, splits: Sequence[Split]) -> FloatArray:
         """The mean sum CCMI that the allocator reaches with each split, [split]."""
         jobs = [partial(_sum_ccmi, self._setup, problems, splits) for problems in self._problems]
-        parts = self._runner.run(jobs, f"Fitting the split, step {next(self._steps)}")
+        title = f"Fitting the split, step {next(self._steps)}"
+        parts = self._runner.arrays(jobs, title, ["predicted rates", DROPS_PER_JOB, splits])
         return np.asarray(np.concatenate(parts).mean(axis=0))
 
 
@@ -166,7 +167,8 @@ def measure_rates(
     """
     setups = list(runner.setups(design, range(len(design.points))).values())
     jobs = [partial(_frame_bytes, setups, drop) for drop in range(design.base.run.drops)]
-    payload, arrays, headers = np.stack(runner.run(jobs, "Counting the bytes on the wire"), -2)
+    counts = runner.arrays(jobs, "Counting the bytes on the wire", ["bytes", design.points])
+    payload, arrays, headers = np.stack(counts, -2)
 
     measured, placements = design.base.grid, design.base.channel_model.placements(design.base)
     payload = payload * carrier.prbs / measured.prbs
