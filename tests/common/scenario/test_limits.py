@@ -131,3 +131,15 @@ def test_a_saved_result_opens_on_a_host_too_small_to_run_it(with_memory, tmp_pat
     assert fronthaul.load_result(tmp_path / "run").text() == result.text()
     with pytest.raises(InputError, match="this host has"):
         fronthaul.run(tmp_path / "run" / "scenario.toml")
+
+
+def test_a_code_holds_32_bytes_for_every_users_symbol(with_memory):
+    # 100 users on 273 PRBs of 200 slots send 0.92e9 symbols.
+    keys = {"deployment__users": 100, "run": {"prbs": 273, "slots_per_frame": 200, "drops": 1}}
+    with pytest.raises(InputError, match=r"The CU would need about 20\.\d GB"):
+        small(**keys, coding__code="ldpc")
+    keys["run"]["slots_per_frame"] = 50
+    with_memory(1e9)
+    limits.check_run_memory(small(**keys))
+    with pytest.raises(InputError, match=r"The run would need about 7\.\d GB"):
+        limits.check_run_memory(small(**keys, coding__code="ldpc"))

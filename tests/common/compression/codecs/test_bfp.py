@@ -122,3 +122,7 @@ def test_fitted_scaling_needs_two_bits_a_row_to_send_anything(budget, warned):
         compression=FITTED, deployment={"rus": 2, "antennas": 4}, fronthaul__budget=budget
     )
     assert any("BFP needs 16 to" in warning for warning in warnings_for(scenario)) == warned
+
+
+def test_common_scaling_rounds_its_least_budget_up():
+    assert open_codec("bfp", {}).unspent(10, 4, 1) == "and BFP needs 11 to send anything"
