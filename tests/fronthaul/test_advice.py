@@ -106,8 +106,8 @@ def test_allocate_warns_of_gains_that_are_not_over_the_noise(gain, words):
 
 
 @pytest.mark.filterwarnings("error")
-def test_allocate_is_silent_on_usual_snrs_and_a_dark_user():
-    fronthaul.allocate(gaussian(np.random.default_rng(2), 2, 4, 3) * [0, 1, 30], 16, 24)
+def test_allocate_is_silent_on_usual_snrs_beside_a_dark_and_a_weak_user():
+    fronthaul.allocate(gaussian(np.random.default_rng(2), 2, 4, 3) * [0, 1e-3, 30], 16, 24)
 
 
 def branch_warnings(*rates_mbps, at_s=0.0, **keys):
@@ -144,6 +144,12 @@ def test_fixed_widths_need_exactly_their_share_of_a_branch():
     keys = {"codec": "bfp", "scaling": "fitted", "mantissa_bits": 2}
     assert "Expect late" in branch_warnings(5.5, compression=keys, fronthaul__budget=None)[0]
     assert branch_warnings(5.6, compression=keys, fronthaul__budget=None) == []
+
+
+def test_an_even_share_follows_the_rus_rows():
+    # RU 1 has 8 of the 12 rows, so 32 of the 48 bits, and a report of 388 bytes.
+    [warning] = branch_warnings(10, deployment__antennas=[2, 8, 2])
+    assert "needs 10.96 Mbit/s" in warning
 
 
 def test_a_branch_that_cannot_delay_a_frame_gets_no_warning():
