@@ -39,6 +39,8 @@ RECEIVERS = {
     "active": "cu_node.receivers.lmmse:active",
     "stacked": "cu_node.receivers.lmmse:stacked",
 }
+RECEIVERS_OF_UNSENT_ROWS = {"stacked"}
+"""These also read the channel of the rows that have no bits."""
 OWN_STAGES = {
     "codec": "common.compression.codecs.own_codec:OwnCodec",
     "transform": "common.compression.transforms.own_transform:OwnTransform",

@@ -42,8 +42,8 @@ RULES = """\
 ## Overrides
 
 `--set KEY=VALUE` takes a dotted key, such as `fronthaul.budget` or `events.0.at_s`, and a TOML
-value or a bare word. `none` unsets an optional key, unless that takes free text. A path given
-this way is looked for from the working folder, then from the scenario's.
+value or a bare word. The word `none` gives a key its default, unless you put it in quotes. A path
+given this way is looked for from the working folder, then from the scenario's.
 
 ## Spellings
 
@@ -119,7 +119,8 @@ def _limits() -> str:
         "## Limits\n\n"
         "A run's memory is estimated before it starts. The run is refused if one node would need\n"
         f"more than {limits.NODE_LIMIT_BYTES / 1e9:g} GB, or the RUs together more than "
-        f"{limits.RUN_LIMIT_BYTES / 1e9:g} GB.\n128 RUs of 256 antennas with 256 users fit.\n"
+        f"{limits.RUN_LIMIT_BYTES / 1e9:g} GB.\n"
+        "It is also refused if it needs more than the host, the container or the process may use.\n"
         f"A scenario file may have {LARGEST_FILE_BYTES // 1024} kB.\n"
     )
 

@@ -60,12 +60,10 @@ class Reporter:
     def __init__(self, scenario: Scenario, shared: SharedWork | None = None) -> None:
         self._scenario, self._grid = scenario, scenario.grid
         self._transform, self._shared = scenario.transform, shared or SharedWork()
-        # That receiver also reads the channel of the rows that have no bits.
-        self._reports_every_row = scenario.compression.receiver == "stacked"
+        self._reports_every_row = scenario.reports_unsendable_rows
         self._settings = (
             self._transform.basis_key,
             self._transform.follows_channel,
-            self._transform.mixes,
             self._reports_every_row,
             self._transform.keys.streams,
             scenario.report_form,

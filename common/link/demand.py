@@ -11,14 +11,16 @@ HEADER_BYTES = 192
 
 def report_bytes(scenario: Scenario) -> IntArray:
     """The size of a full report, or a generous guess at a compact one, [ru]."""
-    grid, antennas = scenario.grid, np.array(scenario.antennas)
+    grid, rows = scenario.grid, np.array(scenario.antennas)
+    if not scenario.reports_unsendable_rows:
+        rows = scenario.transform.most_streams
     terms, tones = scenario.channel_terms, len(grid.tone_shares)
     # Of a real channel's terms in frequency, about one in each PRB takes a byte or two.
     compact = min(terms, 2) * (3 * grid.subbands + grid.usual_frequency_terms)
     sizes = {"full": 8 * terms * tones, "compact": compact, "auto": 8}
     entry = sizes[scenario.report_form]
     return np.asarray(
-        96 + 4 * grid.subbands * (1 + antennas) + entry * antennas * scenario.deployment.users
+        96 + 4 * grid.subbands * (1 + rows) + entry * rows * scenario.deployment.users
     )
 
 

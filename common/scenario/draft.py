@@ -26,7 +26,14 @@ from common.scenario.sections import (
     Run,
     Sweep,
 )
-from common.stages import CHANNEL_MODELS, OWN_STAGES, SUM_ALLOCATORS, TRANSFORMS, load_stage
+from common.stages import (
+    CHANNEL_MODELS,
+    OWN_STAGES,
+    RECEIVERS_OF_UNSENT_ROWS,
+    SUM_ALLOCATORS,
+    TRANSFORMS,
+    load_stage,
+)
 
 _GRIDS = {"block": Grid, "re": ReGrid}
 
@@ -169,6 +176,11 @@ class Draft(Section):
         known_and_narrow = self.channel.csi == "perfect" and len(self.grid.tone_shares) == 1
         form = self.control.reports
         return "compact" if form == "auto" and not known_and_narrow else form
+
+    @property
+    def reports_unsendable_rows(self) -> bool:
+        """Whether the CU needs the channel of the rows beyond `compression.streams` as well."""
+        return self.transform.mixes or self.compression.receiver in RECEIVERS_OF_UNSENT_ROWS
 
     @property
     def frames_per_report(self) -> int:

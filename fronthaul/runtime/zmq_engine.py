@@ -21,6 +21,7 @@ from common.estimation.estimator import load_priors
 from common.own_code import file_hash
 from common.protocol.address import nodes_sharing
 from common.protocol.messages import Welcome
+from common.scenario.limits import check_memory_of_processes
 from common.scenario.model import Scenario
 from common.stages import OWN_STAGES
 from common.threads import node_threads
@@ -91,6 +92,7 @@ def _run(work: Coroutine[Any, Any, None]) -> None:
 
 @contextmanager
 def local_processes(scenario: Scenario, controls: Controls) -> Iterator[OpenEngine]:
+    check_memory_of_processes(scenario)
     load_kernels(scenario.compression, coded=scenario.coded)
     if may_fork():
         load_priors(scenario.grid)

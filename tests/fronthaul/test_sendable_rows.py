@@ -6,6 +6,7 @@ import pytest
 import fronthaul
 from common.errors import PeerError
 from common.grid import Grid
+from common.link.demand import report_bytes
 from common.protocol.channel_report import read_report, write_report
 from common.re_grid import ReGrid
 from tests import own_code
@@ -134,3 +135,12 @@ def test_compress_warns_with_both_figures_when_it_passes_the_budget(keys):
     with pytest.warns(UserWarning, match="where the budget is 18,") as caught:
         packed = fronthaul.compress(recording(), 18, **keys)
     assert f"spent {8 * len(packed.payload) / 2400:.4g} bits" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("keys", "rows"),
+    [({}, 2), ({"receiver": "stacked"}, 4), ({"transform": "local-mmse"}, 4)],
+)
+def test_the_rate_that_a_link_needs_counts_only_the_reported_rows(keys, rows):
+    scenario = fronthaul.load_scenario(SCENARIO, {"compression": keys | {"streams": 2}})
+    assert report_bytes(scenario).tolist() == [96 + 4 * (1 + rows) + 8 * 4 * rows] * 2

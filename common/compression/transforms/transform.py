@@ -92,9 +92,9 @@ class Transform(ABC):
         return np.asarray(np.minimum(self._rank, self.keys.streams or self._rank))
 
     def sendable_rows(self, basis: ComplexArray, powers: FloatArray) -> BoolArray:
-        """The rows of one RU's basis that can reach the CU, alone or mixed: [subband, row]."""
+        """The rows of one RU's basis that it has and may send as they are: [subband, row]."""
         exists = np.asarray(basis.any(axis=2))
-        if self.mixes or self.keys.streams is None:
+        if self.keys.streams is None:
             return exists
         ranks = np.argsort(-powers * exists, axis=1, kind="stable").argsort(axis=1)
         return np.asarray(exists & (ranks < self.keys.streams))
