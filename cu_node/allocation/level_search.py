@@ -143,7 +143,9 @@ def _search_from(
     problem: Problem, start: FloatArray, out_of_time: OutOfTime
 ) -> tuple[FloatArray, float]:
     codec, samples = codec_of(problem), sampled(problem)
-    search = _Search(problem, [_begin(problem, samples, *each) for each in enumerate(start)])
+    allowed = codec.levels[1:] if codec.allocated else np.array([start.max()])
+    states = [_begin(problem, samples, allowed, *each) for each in enumerate(start)]
+    search = _Search(problem, states)
     if not codec.allocated:
         return start, search.value
     search.fit()
@@ -188,10 +190,11 @@ def exchange_levels(problem: Problem, bits: FloatArray, out_of_time: OutOfTime) 
     return bits
 
 
-def _begin(problem: Problem, samples: Problem, band: int, start: FloatArray) -> SubbandState:
-    codec, count = codec_of(problem), len(samples.rows) // len(problem.rows)
+def _begin(
+    problem: Problem, samples: Problem, allowed: FloatArray, band: int, start: FloatArray
+) -> SubbandState:
+    count = len(samples.rows) // len(problem.rows)
     places = np.flatnonzero((start >= _LEAST_START) | (np.arange(len(start)) == start.argmax()))
-    allowed = codec.levels[1:] if codec.allocated else np.array([start.max()])
     wanted = start[places].clip(0, MAX_BITS)
     first, near, last = np.searchsorted(allowed, wanted + np.array([[-_BELOW], [-0.5], [_ABOVE]]))
     window = np.minimum(first[:, None] + np.arange((last - first).max() + 1), len(allowed) - 1)

@@ -17,6 +17,9 @@ _KEYS_WITH_FIELDS = ("loading", "mantissa_bits")
 _BUDGET_CHANGE, _GAIN_CHANGE = 0.1, 0.15
 """The relative changes up to which an earlier solution is still a good start."""
 
+SentTransform: TypeAlias = Literal["designed", "klt", "local-mmse"]
+SENT_TRANSFORMS: tuple[SentTransform, ...] = ("designed", "klt", "local-mmse")
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -124,6 +127,8 @@ class Solution:
     """By RU: the encoded weights with which its transform mixes the streams that get these bits."""
     start: object = None
     """The state from which the transform's chooser can warm-start its next call."""
+    transform_sent: SentTransform | None = None
+    """Under the designed transform, which of its candidates the RUs are to send."""
 
 
 @dataclass(frozen=True)

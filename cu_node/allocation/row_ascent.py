@@ -48,7 +48,8 @@ def gradients(model: SmoothModel, rows: Rows) -> tuple[float, ComplexArray, Floa
     levels = np.exp2(rows.bits.clip(1e-4, 40))[:, None]
     ratios, eye = model.constant / (levels - 1), np.eye(used.shape[2])
     errors = ratios * (row_power(streams) + row_power(mixing))
-    noise = noise + (errors + ~used[:, None])[..., None] * eye
+    # A stream that is unused, or whose inputs are all zero, is modelled as unit noise alone.
+    noise = noise + np.where(errors > 0, errors, 1)[..., None] * eye
     posterior, matched = error_covariance(streams, noise)
     mse, shares = user_errors(posterior), problem.subband_shares[:, None] / channel.shape[1]
     rates = np.sum(shares[..., None] * model.utility.rates(mse), axis=(0, 1))
@@ -111,8 +112,9 @@ def ascend(
 
 
 def pruned(rows: Rows, least_bits: float) -> Rows:
-    """Drop the streams with fewer bits, and sort each RU's other streams by falling bits."""
-    bits = rows.bits * (rows.bits >= min(least_bits, rows.bits.max()))
+    """Drop the streams with fewer bits or a row of zeros, and sort the others by falling bits."""
+    bits = rows.bits * rows.matrix.any(axis=3)
+    bits = bits * (bits >= min(least_bits, bits.max()))
     order = np.argsort(-bits, axis=2, kind="stable")[..., : max((bits > 0).sum(axis=2).max(), 1)]
     bits = np.take_along_axis(bits, order, axis=2)
     matrix = np.take_along_axis(rows.matrix, order[..., None], axis=2)

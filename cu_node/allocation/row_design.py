@@ -2,7 +2,7 @@
 
 L-BFGS first optimizes the rows and their real-valued bits together. The search among the codec's
 levels then chooses the bits for the matrix as rounded for the wire. The KLT or the users' local
-MMSE estimates are sent instead if they have the higher utility.
+MMSE estimates are sent instead if they have the higher utility, and the solution says which was.
 """
 
 from dataclasses import dataclass, replace
@@ -19,6 +19,7 @@ from cu_node.allocation.level_search import search_levels
 from cu_node.allocation.problem import (
     Problem,
     ProblemSketch,
+    SentTransform,
     Solution,
     codec_of,
     is_near,
@@ -26,7 +27,7 @@ from cu_node.allocation.problem import (
     sketch_of,
 )
 from cu_node.allocation.rates import solution_of, utilities
-from cu_node.allocation.row_ascent import Rows, SmoothModel, ascend, pruned
+from cu_node.allocation.row_ascent import Rows, SmoothModel, ascend, gradients, pruned
 from cu_node.allocation.row_choice import (
     MixedStreams,
     Request,
@@ -46,9 +47,10 @@ SPARE_STREAMS = 3
 """Each RU starts with this many more streams than it would send under the KLT."""
 _NEAR_ENOUGH = 0.85
 """Local estimates with this share of the design's utility may pass it after a search of bits."""
-
-
+_WORTH_A_SEARCH = 0.98
+"""Rows with less than this share of the KLT's smooth utility do not pass it after a search."""
 _DOUBT = 0.01
+"""The most that local estimates get as the benefit of the doubt, as a share of their utility."""
 _RIDGE = 1e-6
 """An RU with fewer antennas than users has estimates that depend on each other."""
 
@@ -63,55 +65,74 @@ class _LastDesign:
 
 @dataclass(frozen=True)
 class _Candidate:
+    transform: SentTransform
     value: float
     problem: Problem
     solution: Solution
 
 
+@dataclass(frozen=True)
+class _Design:
+    rows: Rows
+    candidate: _Candidate
+
+
 def design(request: Request) -> tuple[Problem, Solution]:
-    problem, previous, codec = request.problem, request.previous, codec_of(request.problem)
+    problem, previous = request.problem, request.previous
     last = previous.start if previous and isinstance(previous.start, _LastDesign) else None
     _, klt = strongest(replace(request, previous=last.klt if last else None))
     if request.out_of_time() or not klt.bits.any():
-        return problem, replace(klt, start=None)
+        return problem, replace(klt, start=None, transform_sent="klt")
     designer, origin = _Designer(request), sketch_of(problem)
+    plain = _Candidate("klt", designer.value_of(problem, klt.bits), problem, klt)
     if (
         last
         and last.on_estimates == designer.on_estimates
         and is_near(problem, origin, last.origin)
     ):
-        rows, origin = designer.optimize(last.rows, cold=False), last.origin
-    elif codec.allocated and len(problem.budgets) == 1:
-        rows = designer.optimize(designer.mmse_start(klt))
+        found, origin = designer.finish(designer.optimize(last.rows, cold=False)), last.origin
     else:
-        # Separate budgets leave many local optima, and the KLT's bits start near a good one.
-        rows = designer.optimize(designer.klt_start(klt))
-    plain = _Candidate(float(utilities(problem, klt.bits[None])[0]), problem, klt)
-    best = _better(plain, designer.finish(rows, on_estimates=designer.on_estimates))
-    if codec.allocated and not request.out_of_time():
-        picked, local = _local_estimates(request)
-        if not picked.bits.any():
-            local = plain
-        elif local.value > _NEAR_ENOUGH * best.value:
+        found = _cold_design(request, designer, plain)
+    best = _better(plain, found.candidate)
+    if codec_of(problem).allocated and not request.out_of_time():
+        picked, local = _local_estimates(request, designer)
+        if picked.bits.any() and local.value > _NEAR_ENOUGH * best.value:
             # The search credits bounded errors, and can overrate them. So the local estimates get
             # that credit too, and the benefit of the doubt about it.
-            credit = max(designer.finish(picked, on_estimates=True).value - local.value, 0)
+            credit = max(designer.searched(picked, on_estimates=True).value - local.value, 0)
             local = replace(
                 local, value=local.value + credit + min(credit / 2, _DOUBT * local.value)
             )
-        if local.value > best.value:
-            rows = designer.optimize(replace(picked, matrix=picked.matrix @ designer.user_rows))
-            best = _better(local, designer.finish(rows, on_estimates=designer.on_estimates))
-    return best.problem, replace(
-        best.solution, start=_LastDesign(klt, rows, designer.on_estimates, origin)
-    )
+            if local.value > best.value:
+                start = replace(picked, matrix=picked.matrix @ designer.user_rows)
+                found = designer.finish(designer.optimize(start))
+                best = _better(local, found.candidate)
+    last = _LastDesign(klt, found.rows, designer.on_estimates, origin)
+    return best.problem, replace(best.solution, start=last, transform_sent=best.transform)
+
+
+def _cold_design(request: Request, designer: "_Designer", klt: _Candidate) -> _Design:
+    """Start from the local MMSE filters, and from the KLT if that start does not pass the KLT."""
+    klt_start = designer.klt_start(klt.solution)
+    if not codec_of(request.problem).allocated or len(request.problem.budgets) > 1:
+        # Separate budgets leave many local optima, and the KLT's bits start near a good one.
+        return designer.finish(designer.optimize(klt_start))
+    rows = designer.optimize(designer.mmse_start(klt.solution))
+    reached, to_pass = designer.smooth_value(rows), designer.smooth_value(klt_start)
+    if reached < _WORTH_A_SEARCH * to_pass:
+        return designer.finish(designer.optimize(klt_start))
+    from_mmse = designer.finish(rows)
+    if request.out_of_time() or (reached > to_pass and from_mmse.candidate.value > klt.value):
+        return from_mmse
+    from_klt = designer.finish(designer.optimize(klt_start))
+    return max(from_mmse, from_klt, key=lambda one: one.candidate.value)
 
 
 def _better(*candidates: _Candidate) -> _Candidate:
     return max(candidates, key=lambda one: one.value)
 
 
-def _local_estimates(request: Request) -> tuple[Rows, _Candidate]:
+def _local_estimates(request: Request, designer: "_Designer") -> tuple[Rows, _Candidate]:
     """What the local-mmse transform would send, as rows on the estimates and as a candidate."""
     served = assign_users(local_rates(request), request.transform.most_streams, 1)
     counts = np.array([len(own) for own in served])
@@ -123,8 +144,8 @@ def _local_estimates(request: Request) -> tuple[Rows, _Candidate]:
     solution = allocate(request.allocator, streams.problem, None, request.out_of_time)
     bits = np.zeros(matrix.shape[:3])
     bits[:, np.arange(counts.max()) < counts[:, None]] = solution.bits
-    value = float(utilities(streams.problem, solution.bits[None])[0])
-    return pruned(Rows(matrix, bits), 0), _Candidate(value, *streams.answer(solution))
+    value = designer.value_of(streams.problem, solution.bits)
+    return pruned(Rows(matrix, bits), 0), _Candidate("local-mmse", value, *streams.answer(solution))
 
 
 def _streams_of(
@@ -175,12 +196,32 @@ class _Designer:
             rows = pruned(ascend(model, rows, steps, request.out_of_time, free=free), LEAST_BITS)
         return rows
 
-    def finish(self, rows: Rows, *, on_estimates: bool) -> _Candidate:
+    def smooth_value(self, rows: Rows) -> float:
+        """What L-BFGS maximizes last, once the bits are scaled to spend the pipe's budget."""
+        model = replace(self._model, utility=self._model.utility.smoothed[-1])
+        if not rows.bits.any():
+            return 0.0
+        scale = model.budgets.sum() / (model.problem.subband_shares @ rows.bits.sum(axis=(1, 2)))
+        return gradients(model, replace(rows, bits=scale * rows.bits))[0]
+
+    def value_of(self, problem: Problem, bits: FloatArray) -> float:
+        return float(utilities(problem, bits[None])[0])
+
+    def finish(self, rows: Rows) -> _Design:
+        return _Design(rows, self.searched(rows, on_estimates=self.on_estimates))
+
+    def searched(self, rows: Rows, *, on_estimates: bool) -> _Candidate:
+        """The rows as rounded for the wire, with the bits that the search finds for them."""
         counts = (rows.bits > 0).sum(axis=2).max(axis=0)
+        if not counts.any():
+            # No RU hears a user, so there is no stream to send, and any other candidate is better.
+            problem = self._request.problem
+            nothing = solution_of(problem, np.zeros(problem.powers.shape))
+            return _Candidate("designed", -np.inf, problem, nothing)
         streams = _streams_of(self._request, rows.matrix, counts, on_estimates=on_estimates)
         start = rows.bits[:, np.arange(rows.bits.shape[2]) < counts[:, None]]
         bits, value = search_levels(streams.problem, start, self._request.out_of_time)
-        return _Candidate(value, *streams.answer(solution_of(streams.problem, bits)))
+        return _Candidate("designed", value, *streams.answer(solution_of(streams.problem, bits)))
 
     def klt_start(self, klt: Solution) -> Rows:
         """The rows that come nearest to the KLT's coefficients."""
