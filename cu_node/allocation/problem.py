@@ -66,6 +66,9 @@ class Problem:
     Each stream's phase aligns its strongest user's constellation with the I and Q axes."""
     objective: str = "sum"
     """What `fronthaul.objective` makes of the users' rates: sum, proportional or max-min."""
+    ceilings: FloatArray | None = None
+    """The rates beyond which max-min cannot raise the users, [user]. Unset, they are the rates
+    without quantization. Problems whose utilities are compared must have the same ceilings."""
 
 
 def sampled(problem: Problem) -> Problem:

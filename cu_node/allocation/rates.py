@@ -10,6 +10,8 @@ takes each row's *precision*, which is 1 / N_cc, or 0 for a row that is not sent
 imaginary parts in separate planes with the rows innermost, so that its loops vectorize.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray
@@ -25,7 +27,8 @@ _LEAST_QUANTIZATION_ERROR = 1e-9
 def objective(problem: Problem, bits: FloatArray) -> float:
     """The weighted sum of the users' CCMI after LMMSE detection, in bits per RE.
 
-    Under a fair `problem.objective`, the users' geometric mean or least rate stands for each rate.
+    Under a fair `problem.objective`, the users' geometric mean stands for each rate, or else the
+    least rate of the users who are not yet at their rates without quantization.
     bits: as the codec takes them, [subband, coefficient]. The error includes clipping, at the
     ranges that `problem.loading` asks for, and a coefficient without bits tells nothing.
     """
@@ -35,16 +38,41 @@ def objective(problem: Problem, bits: FloatArray) -> float:
 
 def utilities(problem: Problem, choices: FloatArray) -> FloatArray:
     """The utility, [choice], of several allocations, [choice, subband, coefficient]."""
-    utility = Utility.of(problem)
-    rates = utility.rates(predicted_errors(problem, choices))
+    rates = _mean_rates(problem, predicted_errors(problem, choices))
+    return Utility.of(with_ceilings(problem)).value(rates)
+
+
+def with_ceilings(problem: Problem) -> Problem:
+    """The problem with its `ceilings`, if max-min needs them and it has none yet.
+
+    They are the users' rates from the unquantized rows of every budget that can pay for a row.
+    """
+    if problem.objective != "max-min" or problem.ceilings is not None:
+        return problem
+    samples, codec = sampled(problem), codec_of(problem)
+    least_bits = codec.levels[1] if codec.bit_rule in ("whole", "listed") else 0.0
+    paid_for = problem.budgets > least_bits * problem.subband_shares.min() * (1 - 1e-9)
+    precisions = paid_for[problem.groups] / samples.noise
+    [ceilings] = _mean_rates(problem, _errors_at(samples, precisions[None]))
+    return replace(problem, ceilings=ceilings)
+
+
+def _mean_rates(problem: Problem, errors: FloatArray) -> FloatArray:
+    """Each user's rate over the carrier, [choice, user]. errors: as from `predicted_errors`."""
+    rates = Utility.of(problem).rates(errors)
     count = rates.shape[1] // len(problem.subband_shares)
-    return utility.value(problem.subband_shares.repeat(count) / count @ rates)
+    return np.asarray(problem.subband_shares.repeat(count) / count @ rates)
 
 
 def predicted_errors(problem: Problem, choices: FloatArray) -> FloatArray:
     """E_kk, [choice, subband of `sampled(problem)`, user]."""
     samples = sampled(problem)
     _, precisions = assess(samples, choices.repeat(len(samples.rows) // len(problem.rows), axis=1))
+    return _errors_at(samples, precisions)
+
+
+def _errors_at(samples: Problem, precisions: FloatArray) -> FloatArray:
+    """precisions: [choice, subband, coefficient] of `samples`, and 0 for a row that is not sent."""
     if samples.mixing is None:
         planes = planes_of(samples.rows)
         return np.array([user_errors(error_planes(planes, each)[:, 0]) for each in precisions])

@@ -22,7 +22,7 @@ from cu_node.allocation.problem import (
     sampled,
     sketch_of,
 )
-from cu_node.allocation.rates import solution_of, utilities
+from cu_node.allocation.rates import solution_of, utilities, with_ceilings
 from cu_node.allocation.rounding import round_bits, round_to_pairs
 from cu_node.allocation.utility import Utility
 from cu_node.allocation.waterfilling import CURVE_BITS, Iteration, curve_of
@@ -52,7 +52,7 @@ def rmwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) ->
     Equal-Bit's or the paper's RMWF's.
     """
     if not Utility.of(problem).is_sum:
-        return _fair(problem, out_of_time)
+        return _fair(with_ceilings(problem), out_of_time)
     origin, resumed = sketch_of(problem), None
     codec, scales = codec_of(problem), _error_scales(problem)
     iteration = Iteration(problem, scales, _GAUSSIAN_MMSE_SHARE)

@@ -26,7 +26,7 @@ from cu_node.allocation.problem import (
     ranks_of,
     sketch_of,
 )
-from cu_node.allocation.rates import solution_of, utilities
+from cu_node.allocation.rates import solution_of, utilities, with_ceilings
 from cu_node.allocation.row_ascent import Rows, SmoothModel, ascend, gradients, pruned
 from cu_node.allocation.row_choice import (
     MixedStreams,
@@ -168,7 +168,7 @@ class _Designer:
     """Mixes the local MMSE estimates if the channel moves, and else the KLT's coefficients."""
 
     def __init__(self, request: Request) -> None:
-        self._request, problem = request, request.problem
+        self._request, problem = request, with_ceilings(request.problem)
         self.on_estimates = any(len(report.terms) > 1 for report in request.reports.values())
         codec = codec_of(problem)
         ranks = ranks_of(problem)
@@ -205,7 +205,7 @@ class _Designer:
         return gradients(model, replace(rows, bits=scale * rows.bits))[0]
 
     def value_of(self, problem: Problem, bits: FloatArray) -> float:
-        return float(utilities(problem, bits[None])[0])
+        return float(utilities(self._comparable(problem), bits[None])[0])
 
     def finish(self, rows: Rows) -> _Design:
         return _Design(rows, self.searched(rows, on_estimates=self.on_estimates))
@@ -215,12 +215,13 @@ class _Designer:
         counts = (rows.bits > 0).sum(axis=2).max(axis=0)
         if not counts.any():
             # No RU hears a user, so there is no stream to send, and any other candidate is better.
-            problem = self._request.problem
-            nothing = solution_of(problem, np.zeros(problem.powers.shape))
-            return _Candidate("designed", -np.inf, problem, nothing)
+            whole = self._request.problem
+            nothing = solution_of(whole, np.zeros(whole.powers.shape))
+            return _Candidate("designed", -np.inf, whole, nothing)
         streams = _streams_of(self._request, rows.matrix, counts, on_estimates=on_estimates)
         start = rows.bits[:, np.arange(rows.bits.shape[2]) < counts[:, None]]
-        bits, value = search_levels(streams.problem, start, self._request.out_of_time)
+        problem = self._comparable(streams.problem)
+        bits, value = search_levels(problem, start, self._request.out_of_time)
         return _Candidate("designed", value, *streams.answer(solution_of(streams.problem, bits)))
 
     def klt_start(self, klt: Solution) -> Rows:
@@ -255,6 +256,10 @@ class _Designer:
         if self.on_estimates:
             return np.tile(np.eye(users, dtype=complex), (subbands, rus, 1, 1))
         return self._nearest(channel[:, samples // 2, None].conj().mT)
+
+    def _comparable(self, problem: Problem) -> Problem:
+        """With the ceilings of all antennas, so that no streams gain by leaving a user unheard."""
+        return replace(problem, ceilings=self._model.problem.ceilings)
 
     def _nearest(self, correlation: ComplexArray) -> ComplexArray:
         """The matrix whose outputs have the least mean squared error from some signals.

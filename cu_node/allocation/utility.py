@@ -8,6 +8,7 @@ import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.kernels.compiling import fast_inner_kernel
+from cu_node.allocation.max_min import MaxMin
 from cu_node.allocation.problem import Problem
 from cu_node.information import TABLE_ORDERS, ccmi, mmse, table_rows
 
@@ -21,8 +22,6 @@ MAX_MIN_EXPONENT = -200.0
 """A power mean with this exponent is within 2% of the least of 50 rates, and has a gradient."""
 SMOOTH_EXPONENTS = (0.0, -6.0, -30.0)
 """A gradient method reaches max-min through these, since a steeper mean would stall it."""
-_SUM_UNDER_MAX_MIN = 2e-3
-"""The sum's weight, which hands on the bits that can no longer help the weakest users."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,7 @@ class Utility:
     weights: FloatArray  # [user]
     unit: float  # the problem's weight that counts as 1 here
     exponent: float = 1.0
+    ceilings: FloatArray | None = None  # as in `Problem`
 
     @classmethod
     def of(cls, problem: Problem) -> "Utility":
@@ -47,7 +47,9 @@ class Utility:
         lightest = weights[weights > 0].min(initial=weights.max())
         unit = float(max(lightest, _LIGHTEST_WEIGHT * weights.max())) or 1.0
         exponent = {"sum": 1.0, "proportional": 0.0, "max-min": MAX_MIN_EXPONENT}[problem.objective]
-        return cls(problem.modulations, weights / unit, unit, exponent if weights.any() else 1.0)
+        if not weights.any():
+            exponent = 1.0
+        return cls(problem.modulations, weights / unit, unit, exponent, problem.ceilings)
 
     @property
     def is_sum(self) -> bool:
@@ -73,8 +75,8 @@ class Utility:
         """In bits, [...]. rates: each user's mean over the carrier, [..., user]."""
         if self.is_sum:
             return np.asarray(rates @ self.weights)
-        total = self.weights.sum() * self._mean(rates)[0]
-        return np.asarray(total + (self.exponent < 0) * _SUM_UNDER_MAX_MIN * rates.sum(axis=-1))
+        mean = self._geometric_mean(rates) if self.exponent == 0 else self._max_min.value(rates)
+        return np.asarray(self.weights.sum() * mean)
 
     def gain(self, rates: FloatArray, changes: FloatArray, share: float) -> FloatArray:
         """What `value` gains if a share of the carrier changes its rates by [..., user]: [...]."""
@@ -86,26 +88,18 @@ class Utility:
         """The gradient of `value`, [user]. They are the weights of a sum with the same slopes."""
         if self.is_sum:
             return self.weights
-        mean, shares = self._mean(rates)
-        slopes = self.weights.sum() * mean * shares / (rates + RATE_FLOOR)
-        return np.asarray(slopes + (self.exponent < 0) * _SUM_UNDER_MAX_MIN)
-
-    def _mean(self, rates: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The power mean, [...], and the slope of its logarithm in each rate's, [..., user].
-
-        Under max-min it is the mean of the rates over their weights.
-        """
-        logs, counted = np.log(np.maximum(rates, 0) + RATE_FLOOR), self.weights > 0
         if self.exponent == 0:
-            shares = self.weights / self.weights.sum()
-            return np.exp(logs @ shares), shares
-        logs = np.where(counted, logs - np.log(np.where(counted, self.weights, 1)), np.inf)
-        least = logs.min(axis=-1, keepdims=True)
-        # Only ratios to the least rate are raised to the exponent, so that nothing overflows.
-        powers = np.exp(np.maximum(self.exponent * (logs - least), -60.0))
-        total = powers.sum(axis=-1, keepdims=True)
-        mean = np.exp(least + np.log(total / counted.sum()) / self.exponent)
-        return mean[..., 0], powers / total
+            return np.asarray(self._geometric_mean(rates) * self.weights / (rates + RATE_FLOOR))
+        return np.asarray(self.weights.sum() * self._max_min.marginals(rates))
+
+    def _geometric_mean(self, rates: FloatArray) -> FloatArray:
+        logs = np.log(np.maximum(rates, 0) + RATE_FLOOR)
+        return np.asarray(np.exp(logs @ (self.weights / self.weights.sum())))
+
+    @cached_property
+    def _max_min(self) -> MaxMin:
+        ceilings = np.full(len(self.weights), np.inf) if self.ceilings is None else self.ceilings
+        return MaxMin(self.weights, ceilings, self.exponent, RATE_FLOOR)
 
     @cached_property
     def rate_table(self) -> FloatArray:

@@ -5,12 +5,13 @@ worse off than if it were down. The CU compares the expected utility with and wi
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from common.arrays import FloatArray
 from cu_node.allocation.problem import Problem, Solution
-from cu_node.allocation.rates import utilities
+from cu_node.allocation.rates import utilities, with_ceilings
 
 LEAST_FAILURE_CHANCE = 0.01
 """A link that fails less often than this is kept without a trial."""
@@ -32,19 +33,25 @@ def choose_links(
     """
     best = LinkChoice(frozenset(chances), *solve(frozenset(chances)))
     limit = max(chances.values()) - LEAST_FAILURE_CHANCE
+    # With its own lower ceilings, a set of links would gain under max-min by cutting a user off.
+    ceilings = with_ceilings(best.problem).ceilings
     for ru in sorted((ru for ru in chances if chances[ru] < limit), key=chances.__getitem__):
         without = LinkChoice(best.rus - {ru}, *solve(best.rus - {ru}))
-        if expected_utility(without, chances) <= expected_utility(best, chances):
+        kept, dropped = (expected_utility(one, chances, ceilings) for one in (best, without))
+        if dropped <= kept:
             break
         best = without
     return best
 
 
-def expected_utility(choice: LinkChoice, chances: dict[int, float]) -> float:
+def expected_utility(
+    choice: LinkChoice, chances: dict[int, float], ceilings: FloatArray | None = None
+) -> float:
     """The utility less each link's expected loss, which is exact if only one link can fail."""
     rus, bits = sorted(choice.rus), choice.solution.bits
     failed = [bits * (choice.problem.owners != ru) for ru in rus]
-    whole, *without_each = utilities(choice.problem, np.stack([bits, *failed]))
+    problem = replace(choice.problem, ceilings=ceilings)
+    whole, *without_each = utilities(problem, np.stack([bits, *failed]))
     losses = (
         (1 - chances[ru]) * (whole - left) for ru, left in zip(rus, without_each, strict=True)
     )
