@@ -128,6 +128,7 @@ class AllocationRecord:
     solution: Solution
     rus: frozenset[int] = frozenset()  # whose reports it was made from
     size_bytes: int = 0  # of its messages to all RUs, each sent once
+    cut_short: bool = False  # by the real-time deadline
 
 
 Record: TypeAlias = FrameRecord | LinkRecord | AllocationRecord

@@ -37,6 +37,19 @@ class _Decision:
     solution: Solution
 
 
+class _Deadline:
+    """An `OutOfTime` that remembers whether it has told the allocator to stop."""
+
+    def __init__(self, out_of_time: OutOfTime | None) -> None:
+        self._out_of_time = out_of_time
+        self.passed = False
+
+    def __call__(self) -> bool:
+        if self._out_of_time and self._out_of_time():
+            self.passed = True
+        return self.passed
+
+
 class Controller:
     def __init__(
         self,
@@ -193,11 +206,12 @@ class Controller:
             too_soon = frame - last.frame < scenario.control.allocation_period
             if too_soon or last.reports == names:
                 return
+        deadline = _Deadline(out_of_time)
 
         def solve(rus: frozenset[int]) -> tuple[Problem, Solution]:
             chosen = {ru: report for ru, report in reports.items() if ru in rus}
             previous = last.solution if last else None
-            return self._solver.solve(chosen, orders, self._budgets(chosen), previous, out_of_time)
+            return self._solver.solve(chosen, orders, self._budgets(chosen), previous, deadline)
 
         choice = choose_links(chances, solve)
         for link in self._links:
@@ -210,7 +224,7 @@ class Controller:
         )
         self.issued.issue(record, frozenset(link.ru for link in awaited if link.ru not in reports))
         size = sum(pack(one.allocation).size for one in self.issued.newest.quantizers)
-        self.records.append(replace(record, size_bytes=size))
+        self.records.append(replace(record, size_bytes=size, cut_short=deadline.passed))
 
     def _budgets(self, rus: Iterable[int]) -> Budgets:
         usable = [self._links[ru] for ru in rus]

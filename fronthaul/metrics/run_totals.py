@@ -18,9 +18,10 @@ from common.own_code import file_hash
 from common.protocol.wire import VERSION
 from common.scenario.model import Scenario
 from cu_node.link_view import LinkView
-from cu_node.records import DecodedBlocks, FrameRecord, LinkRecord, Record
+from cu_node.records import AllocationRecord, DecodedBlocks, FrameRecord, LinkRecord, Record
 from cu_node.scoring.fairness import EDGE_PERCENTILE, RateCounts
 from fronthaul.advice import warnings_about
+from fronthaul.metrics.allocation_counts import AllocationCounts
 from fronthaul.metrics.totals import OPTIONAL_FIGURES, Totals
 
 FORMAT = 1
@@ -41,6 +42,7 @@ class RunTotals:
         self.all, self.links = Totals(scenario.grid), [Totals(scenario.grid) for _ in views]
         self.users = UserThroughput(scenario)
         self._rates = RateCounts()
+        self._allocations = AllocationCounts(scenario)
         self.newest: FrameRecord | None = None
         self._placements = (
             scenario.channel_model.placements(scenario) if scenario.channel.path else np.zeros(0)
@@ -63,6 +65,8 @@ class RunTotals:
                 self.links[record.ru].add(record)
             elif isinstance(record, FrameRecord):
                 self._add_frame(record)
+            elif isinstance(record, AllocationRecord):
+                self._allocations.add(record)
 
     def summary(self, status: str) -> dict[str, Any]:
         figures: dict[str, float | None] = {**self.all.figures()}
@@ -76,6 +80,7 @@ class RunTotals:
             **{name: value for name, value in figures.items() if name not in _BY_LINK},
             "user_p5_gmi": self._rates.edge(),
             "objective": self.scenario.objective,
+            **self._allocations.summary(),
             **self.users.summary(),
             "sum_gmi_stderr": self._standard_error(),
             "allocated_bits_per_re": self.all.per_re(self.all.allocated_bytes),

@@ -233,6 +233,7 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
         + (f": {gmi / bound:.1%} reached" if bound else ""),
         **_uncompressed_lines(summary),
         **_user_lines(summary),
+        **_allocation_lines(summary),
         "Fronthaul": f"{rate_text(1e6 * mbps)}, with {on_time:,} of the links' {frames:,} frames "
         f"on time ({summary['frames']:,} on each link)",
         "Bits per RE": f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
@@ -248,6 +249,17 @@ def _uncompressed_lines(summary: dict[str, Any]) -> dict[str, str]:
         return {}
     reached = f": {summary['sum_gmi'] / uncompressed:.1%} reached" if uncompressed > 0 else ""
     return {"Uncompressed": f"{uncompressed:z.2f} with the same pilots{reached}"}
+
+
+def _allocation_lines(summary: dict[str, Any]) -> dict[str, str]:
+    """What ran in place of the design or of the whole search. Older folders do not say."""
+    lines = {}
+    if sent := summary.get("transforms_sent"):
+        shares = ", ".join(f"{name} in {share:.1%}" for name, share in sent.items() if share)
+        lines["Transform"] = f"{shares} of the allocations"
+    if count := summary.get("allocations_cut_short"):
+        lines["Allocator"] = f"ran out of time in {count:,} of the allocations"
+    return lines
 
 
 def _overload_lines(summary: dict[str, Any], carried_bps: float) -> dict[str, str]:
