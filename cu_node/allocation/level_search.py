@@ -64,7 +64,13 @@ class RowChoices:
         unsent = _UNSENT_ERROR_RATIO * (np.sum(np.abs(channel) ** 2, axis=2) + thermal)[..., None]
         self._errors, self._channel = np.concatenate([unsent, errors], axis=2), channel
         self._covariance = channel @ channel.conj().mT + thermal_covariance(samples, own, places)
-        self._bounded = samples.mixing is not None and codec_of(samples).uniform_error
+        # The credit for a bounded error can overrate a user by a tenth of a bit. That averages out
+        # in a sum, but under max-min it would leave that user the lowest.
+        self._bounded = (
+            samples.mixing is not None
+            and codec_of(samples).uniform_error
+            and samples.objective != "max-min"
+        )
         self._orders = np.array(samples.modulations, np.float64)
         self._table = Utility.of(samples).rate_table / len(own)
 

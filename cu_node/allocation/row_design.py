@@ -49,6 +49,8 @@ _NEAR_ENOUGH = 0.85
 """Local estimates with this share of the design's utility may pass it after a search of bits."""
 _WORTH_A_SEARCH = 0.98
 """Rows with less than this share of the KLT's smooth utility do not pass it after a search."""
+_LEAST_GAIN = 1e-6
+"""A candidate replaces a simpler one only if it adds more utility than rounding errors could."""
 _DOUBT = 0.01
 """The most that local estimates get as the benefit of the doubt, as a share of their utility."""
 _RIDGE = 1e-6
@@ -103,7 +105,7 @@ def design(request: Request) -> tuple[Problem, Solution]:
             local = replace(
                 local, value=local.value + credit + min(credit / 2, _DOUBT * local.value)
             )
-            if local.value > best.value:
+            if local.value > best.value + _LEAST_GAIN:
                 start = replace(picked, matrix=picked.matrix @ designer.user_rows)
                 found = designer.finish(designer.optimize(start))
                 best = _better(local, found.candidate)
@@ -128,8 +130,8 @@ def _cold_design(request: Request, designer: "_Designer", klt: _Candidate) -> _D
     return max(from_mmse, from_klt, key=lambda one: one.candidate.value)
 
 
-def _better(*candidates: _Candidate) -> _Candidate:
-    return max(candidates, key=lambda one: one.value)
+def _better(plain: _Candidate, designed: _Candidate) -> _Candidate:
+    return designed if designed.value > plain.value + _LEAST_GAIN else plain
 
 
 def _local_estimates(request: Request, designer: "_Designer") -> tuple[Rows, _Candidate]:
@@ -238,8 +240,9 @@ class _Designer:
         gains = np.abs(np.einsum("bsmkc,bsmck->bsmk", rows, model.channel)) ** 2
         powers = np.vecdot(rows, rows @ self._covariance).real
         explained = gains.mean(axis=1) / np.maximum(powers.mean(axis=1), 1e-300)
-        sinr = explained / np.maximum(1 - explained, 1e-6) + 1e-12
-        closeness = sinr / sinr.max(axis=1, keepdims=True)
+        sinr = explained / np.maximum(1 - explained, 1e-6)
+        # A user whom no RU hears ranks last, so that it takes no other user's stream.
+        closeness = sinr / (sinr.max(axis=1, keepdims=True) + 1e-12)
         orders = model.problem.modulations
         saturation = np.where(orders == GAUSSIAN, np.inf, 4 * orders)
         wanted = np.log2(1 + np.minimum(sinr, saturation)) * closeness**0.25

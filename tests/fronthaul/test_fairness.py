@@ -202,3 +202,82 @@ def test_proportional_reaches_the_independent_models_geometric_mean(reference, r
     summary = fronthaul.run({"channel": channel, "compression": method}, keys).summary
     assert summary["geometric_mean_gmi"] > 0.98 * case["geometric_mean"]
     assert summary["starved_share"] < 0.01
+
+
+METHODS = {
+    "klt": {},
+    "entropy": {"codec": "entropy"},
+    "designed": {"transform": "designed"},
+    "bfp widths": {"transform": "klt", "codec": "bfp", "mantissa_bits": [1, 2, 3, 4, 6]},
+}
+FOUR_USERS = (
+    gaussian(np.random.default_rng(3), 1, 2, 3, 4) * [[[9, 1.2, 3, 2]], [[2.5, 2, 7, 1]]] * 10
+)
+
+
+def rates_of(channels, method, budget, *, objective="max-min", orders=None, events=()):
+    """Each user's predicted rate in the last frame. A list of budgets means separate links."""
+    orders = orders or ["gaussian"] * channels.shape[-1]
+    scenario = {
+        "deployment": {"tx_power_dbm": 0, "noise_dbm": 0, "user_modulations": orders},
+        "compression": {"objective": objective} | METHODS[method],
+        "fronthaul": {"budget": budget, "constraint": "per-ru" if np.ndim(budget) else "sum"},
+        "run": {"frames_per_drop": 12 if events else 1},
+        "events": list(events),
+    }
+    return fronthaul.run(scenario, channels=channels).users["ccmi"][-len(orders) :]
+
+
+def with_a_third_ru(*gains):
+    """FOUR_USERS, and further users whom only a third RU hears, each at its own antenna."""
+    channels = np.zeros((1, 3, 3, 4 + len(gains)), complex)
+    channels[:, :2, :, :4] = FOUR_USERS
+    channels[0, 2, : len(gains), 4:] = np.diag(gains)
+    return channels
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("method", METHODS)
+class TestMaxMinRaisesTheNextLowest:
+    @pytest.mark.parametrize("budget", [20, [10, 10]], ids=str)
+    def test_past_users_whom_nobody_hears(self, method, budget):
+        channels = np.pad(FOUR_USERS, [(0, 0), (0, 0), (0, 0), (0, 2)])
+        alone = rates_of(FOUR_USERS, method, budget).min()
+        assert rates_of(channels, method, budget)[:4].min() > 0.97 * alone
+
+    @pytest.mark.parametrize(
+        ("gain", "order", "ceiling"), [(30, 4, 2), (0.5, "gaussian", np.log2(1.25))]
+    )
+    def test_past_a_user_at_its_ceiling(self, method, gain, order, ceiling):
+        """Nine bits are ample for the one row that brings that user to its ceiling."""
+        rates = rates_of(with_a_third_ru(gain), method, 39, orders=[*["gaussian"] * 4, order])
+        assert rates[4] == pytest.approx(ceiling, abs=0.04)
+        assert rates[:4].min() > 0.97 * rates_of(FOUR_USERS, method, 30).min()
+
+    @pytest.mark.parametrize(("gains", "bits"), [([9], 0), ([1, 0.8], 6)], ids=["no bits", "few"])
+    def test_past_users_behind_a_link_that_is_too_thin(self, method, gains, bits):
+        rates = rates_of(with_a_third_ru(*gains), method, [16, 16, bits])
+        assert rates[:4].min() > 0.93 * rates_of(FOUR_USERS, method, [16, 16]).min()
+
+    def test_past_a_user_behind_a_dead_link(self, method):
+        events = [{"at_s": 0.01, "ru": 2, "down": True}]
+        rates = rates_of(with_a_third_ru(9), method, 20, events=events)
+        assert rates[:4].min() > 0.97 * rates_of(FOUR_USERS, method, 20).min()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("method", METHODS)
+def test_users_whom_nobody_hears_leave_proportional_fairness_as_it_was(method):
+    channels = np.pad(FOUR_USERS, [(0, 0), (0, 0), (0, 0), (0, 2)])
+    alone, among = (
+        geometric_means(rates_of(each, method, 20, objective="proportional")[:4])
+        for each in (FOUR_USERS, channels)
+    )
+    assert among == pytest.approx(alone, rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_max_min_design_with_ample_bits_brings_every_qpsk_user_to_its_two_bits():
+    keys = {"compression.transform": "designed", "compression.objective": "max-min"}
+    result = fronthaul.run("hex7", keys | {"fronthaul.budget": 80, "run.drops": 1})
+    assert result.gmi.min() == pytest.approx(2, abs=0.02)

@@ -12,8 +12,10 @@ from common.compression.codecs.bfp import bfp_bits
 from common.errors import PeerError
 from common.protocol.messages import Allocation
 from common.stages import ALLOCATORS, TRANSFORMS
+from cu_node.central_unit import CentralUnit
 from cu_node.information import ccmi
 from tests.in_memory import SMALL, run_cores, run_points, small
+from tests.lopsided import gaussian
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DROPS = {"run.drops": 4, "run.frames_per_drop": 1, "run.slots_per_frame": 10}
@@ -241,3 +243,75 @@ def test_widths_follow_each_users_modulation_or_its_rate(rule, widths):
     result = fronthaul.run({"deployment": keys, "compression": method}, channels=channels)
     assert result.summary["payload_bits_per_re"] == pytest.approx(sum(widths) * 2 + 4 * 2 / 3)
     assert result.bits[-1].ravel() == pytest.approx(2 * np.array(widths) + 2 / 3, abs=1e-3)
+
+
+def only(transform):
+    return dict.fromkeys(("designed", "klt", "local-mmse"), 0) | {transform: 1}
+
+
+def test_among_many_small_rus_the_design_starts_from_the_klt_and_passes_it():
+    keys = {"deployment.rus": 36, "deployment.users": 12, "channel.pilots": 4}
+    keys |= {"fronthaul.budget": 260, "run.drops": 2, "run.slots_per_frame": 2}
+    designed, klt = (
+        fronthaul.run("cell-free", keys | {"compression.transform": name}).summary
+        for name in ("designed", "klt")
+    )
+    assert designed["sum_ccmi"] > 1.002 * klt["sum_ccmi"]
+    assert (designed["transforms_sent"], klt["transforms_sent"]) == (only("designed"), None)
+
+
+def test_a_run_says_so_if_its_design_gave_way_to_local_mmse():
+    keys = {"fronthaul.budget": 56, "run.drops": 2, "run.slots_per_frame": 2}
+    designed, local = (
+        fronthaul.run("hex7", keys | {"compression.transform": name})
+        for name in ("designed", "local-mmse")
+    )
+    assert designed.gmi == pytest.approx(local.gmi, abs=1e-3)
+    assert designed.summary["transforms_sent"] == only("local-mmse")
+    assert "local-mmse in 100.0% of the allocations" in designed.text()
+
+
+@pytest.mark.parametrize("objective", ["sum", "max-min"])
+@pytest.mark.parametrize("codec", CODECS)
+def test_a_drop_without_any_signal_is_sent_by_the_klt(codec, objective):
+    channels = np.zeros((3, 2, 2, 3), complex)
+    channels[:2] = 3 * gaussian(np.random.default_rng(0), 2, 2, 2, 3)
+    scenario = {"deployment": {"tx_power_dbm": 0, "noise_dbm": 0}, "fronthaul": {"budget": 20}}
+    keys = codec | {"compression.transform": "designed", "compression.objective": objective}
+    result = fronthaul.run(scenario, keys, channels=channels)
+    assert result.gmi[2] == pytest.approx(0, abs=1e-3)
+    assert result.summary["transforms_sent"]["klt"] >= 1 / 3
+    assert sum(result.summary["transforms_sent"].values()) == pytest.approx(1)
+
+
+def test_one_antenna_leaves_nothing_to_design_even_if_its_users_share_a_pilot():
+    scenario = {"deployment": {"rus": 1, "antennas": 1, "users": 2}, "channel": {"pilots": 1}}
+    designed, klt = (
+        fronthaul.run(scenario, {"compression.transform": name, "run.drops": 5}).sum_gmi
+        for name in ("designed", "klt")
+    )
+    assert designed == pytest.approx(klt, rel=0.01)
+
+
+@pytest.mark.parametrize("subbands", [{}, {"run.prbs": 2, "run.prbs_per_subband": 1}])
+def test_a_design_at_one_bfp_width_follows_slow_users_as_well_as_the_klt(subbands):
+    keys = DROPS | subbands | {"channel.speed_kmh": 3, "deployment.users": 3}
+    keys |= {"compression.codec": "bfp", "compression.mantissa_bits": 4, "fronthaul.budget": None}
+    designed, klt = (run(keys | {"compression.transform": name}) for name in ("designed", "klt"))
+    assert 0.99 * klt.sum_gmi < designed.sum_gmi < 1.01 * designed.upper_bound
+    assert designed.summary["payload_bits_per_re"] <= klt.summary["payload_bits_per_re"]
+
+
+def test_rus_that_never_get_an_answer_are_said_to_have_sent_the_klt():
+    result = run(DESIGNED | {"fronthaul.loss": 1})
+    assert result.summary["transforms_sent"] == only("klt")
+
+
+def test_a_run_says_how_often_the_allocator_ran_out_of_time(monkeypatch):
+    assert run(DESIGNED).summary["allocations_cut_short"] == 0
+    advance = CentralUnit.advance
+    monkeypatch.setattr(CentralUnit, "advance", lambda cu, now_s: advance(cu, now_s, lambda: True))
+    hurried = run(DESIGNED)
+    assert hurried.summary["allocations_cut_short"] == 4
+    assert hurried.summary["transforms_sent"] == only("klt")
+    assert "ran out of time in 4 of the allocations" in hurried.text()

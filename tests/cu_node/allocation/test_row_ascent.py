@@ -73,3 +73,14 @@ def test_pruning_drops_weak_streams_and_sorts_the_others_with_their_rows():
     found = pruned(Rows(np.arange(1, 7).reshape(1, 2, 3, 1) + 0j, bits), 0.6)
     assert found.bits.tolist() == [[[3, 2], [4, 0]]]
     assert found.matrix.ravel().tolist() == [2, 3, 4, 0]
+
+
+def test_a_row_of_zeros_is_pruned_whatever_its_bits():
+    found = pruned(Rows(np.array([0, 2j]).reshape(1, 1, 2, 1), np.array([[[8.0, 0.5]]])), 0.6)
+    assert (found.bits.tolist(), found.matrix.ravel().tolist()) == ([[[0.5]]], [2j])
+
+
+def test_streams_whose_inputs_are_zero_are_worth_as_much_as_none():
+    silent = replace(MODEL, inputs=MODEL.inputs * np.array([1, 0])[:, None, None])
+    unused = replace(ROWS, bits=ROWS.bits * np.array([1, 0])[:, None])
+    assert gradients(silent, ROWS)[0] == pytest.approx(gradients(MODEL, unused)[0])

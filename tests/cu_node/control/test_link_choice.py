@@ -103,3 +103,16 @@ def test_a_link_is_left_out_exactly_when_the_expected_utility_is_higher_without_
     even = (cut - failed) / (both - failed)
     assert choose_links({0: 1, 1: even + 0.01}, solve).rus == {0, 1}
     assert choose_links({0: 1, 1: even - 0.01}, solve).rus == {0}
+
+
+def test_max_min_does_not_gain_by_leaving_out_the_only_link_that_hears_a_user():
+    rows = lopsided_problem().rows.copy()
+    rows[:, OWNERS == 0, 2] = 0
+    rows[:, OWNERS == 1, 2] *= 0.1
+
+    def solve(rus):
+        heard = np.isin(OWNERS, list(rus))
+        problem = lopsided_problem(rows=rows * heard[:, None], objective="max-min")
+        return problem, solution_of(problem, BITS * heard)
+
+    assert choose_links({0: 1, 1: 0.9}, solve).rus == {0, 1}
