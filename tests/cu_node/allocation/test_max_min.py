@@ -59,3 +59,8 @@ def test_the_ceilings_are_the_unquantized_rates_on_the_links_that_can_pay_for_a_
         for rows, noise in zip(samples.rows, samples.noise, strict=True)
     ]
     assert with_ceilings(problem).ceilings == pytest.approx(samples.subband_shares @ rates)
+
+
+def test_a_heavy_user_at_a_high_ceiling_is_passed_before_a_light_one_under_a_lower_ceiling():
+    weighted = MaxMin(np.array([1.0, 8]), np.array([3.0, 4]), -200, floor=0.01)
+    assert weighted.value(np.array([2.0, 4])) == pytest.approx(2, abs=0.02)
