@@ -341,6 +341,20 @@ def test_a_share_has_no_figure_just_where_a_failed_setting_might_have_been_the_b
     assert ("Failed" in found.text()) == bool(shares)
 
 
+@pytest.mark.parametrize(
+    ("keys", "is_ruled_out"),
+    [
+        ({"compression.mantissa_bits": 3, "compression.rus_per_user": 2}, True),
+        ({"compression.mantissa_bits": 4, "compression.rus_per_user": 1}, False),
+        ({"compression.mantissa_bits": 3, "compression.rus_per_user": 1}, False),
+    ],
+)
+def test_a_setting_that_falls_short_rules_out_only_a_narrower_one_of_its_kind(keys, is_ruled_out):
+    wider = {"compression.mantissa_bits": 4, "compression.rus_per_user": 2}
+    short = replace(points((100, 0.8))[0], keys=wider)
+    assert FailedSetting("m", keys, "No.").might_beat(200, 0.9, [short]) != is_ruled_out
+
+
 def test_a_failure_leaves_a_sides_ratio_alone_if_another_of_its_methods_is_surely_better():
     found = closed_form()
     dear = [

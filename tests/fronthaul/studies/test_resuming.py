@@ -96,12 +96,12 @@ def test_a_study_that_is_stopped_anywhere_repeats_no_work_and_saves_the_same(stu
         assert contents(out) == contents(whole.folder)
 
 
-@pytest.mark.parametrize("study", [compare, plan])
+@pytest.mark.parametrize("study", [sweep, compare, plan])
 def test_a_finished_study_is_read_back_and_left_as_it_is(study, jobs, tmp_path):
     first, jobs.stop_at = study(out=tmp_path), len(jobs.work)
     stamps = {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
     assert study(out=tmp_path).text() == first.text()
-    with pytest.raises(InputError, match=r"different .* seed = 1, and this one has 2\."):
+    with pytest.raises(InputError, match=r"written\. It has seed = 1, and this one has 2\. Name"):
         study({"seed": 2}, out=tmp_path)
     assert stamps == {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
 
