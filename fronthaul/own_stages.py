@@ -1,7 +1,9 @@
 """Loads the user's own stages for a run, and packs them for other processes."""
 
+import hashlib
 import inspect
 import io
+import marshal
 import pickle
 import re
 import secrets
@@ -11,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
+import numpy as np
 
 from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
@@ -90,6 +93,29 @@ def pack(stage: str, name: str) -> PackedCode:
     return PackedCode(_pickled(stage, loaded.code), loaded.version)
 
 
+def settings_hash(code: Any) -> str:
+    """Of the plain values in some code's module and class, which can change without its file."""
+    owners = [inspect.getmodule(code), *(code.__mro__ if inspect.isclass(code) else ())]
+    values = [
+        (name, _as_text(value))
+        for owner in filter(None, owners)
+        for name, value in sorted(vars(owner).items())
+        if not name.startswith("_") and _as_text(value)
+    ]
+    return hashlib.sha256(repr(values).encode()).hexdigest()
+
+
+def _as_text(value: object) -> str:
+    """The same in every process. It is empty for anything but numbers, text and their arrays."""
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind != "O":
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, dict):
+        return _as_text(list(value.items()))
+    if isinstance(value, list | tuple):
+        return repr([_as_text(item) for item in value])
+    return repr(value) if isinstance(value, int | float | complex | str) else ""
+
+
 def unpacked(packed: Mapping[str, PackedCode]) -> dict[str, LoadedCode]:
     for name, code in packed.items():
         if name not in _unpacked or _unpacked[name][0] != code.study:
@@ -111,6 +137,9 @@ class _CopyingPickler(cloudpickle.Pickler):  # type: ignore[misc]
         return file.getvalue()
 
     def reducer_override(self, value: Any) -> Any:
+        if inspect.iscode(value):
+            # cloudpickle would drop the file's name, which an error must give.
+            return marshal.loads, (marshal.dumps(value),)
         reduced = super().reducer_override(value)
         if not (inspect.isclass(value) and isinstance(reduced, tuple)):
             return reduced

@@ -6,6 +6,7 @@ import platform
 import struct
 import time
 from array import array
+from collections import Counter
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
@@ -14,15 +15,16 @@ from typing import Any
 import numpy as np
 
 from common.arrays import FloatArray
+from common.compression.transforms.designed import Designed
 from common.own_code import file_hash
 from common.protocol.wire import VERSION
 from common.scenario.model import Scenario
+from cu_node.allocation.problem import SentTransform
 from cu_node.link_view import LinkView
-from cu_node.records import AllocationRecord, DecodedBlocks, FrameRecord, LinkRecord, Record
+from cu_node.records import DecodedBlocks, FrameRecord, LinkRecord, Record
 from cu_node.scoring.fairness import EDGE_PERCENTILE, RateCounts
 from fronthaul.advice import warnings_about
-from fronthaul.metrics.allocation_counts import AllocationCounts
-from fronthaul.metrics.totals import OPTIONAL_FIGURES, Totals
+from fronthaul.metrics.totals import OPTIONAL_FIGURES, SENT_FIGURES, Totals
 
 FORMAT = 1
 _BY_LINK = (
@@ -42,7 +44,6 @@ class RunTotals:
         self.all, self.links = Totals(scenario.grid), [Totals(scenario.grid) for _ in views]
         self.users = UserThroughput(scenario)
         self._rates = RateCounts()
-        self._allocations = AllocationCounts(scenario)
         self.newest: FrameRecord | None = None
         self._placements = (
             scenario.channel_model.placements(scenario) if scenario.channel.path else np.zeros(0)
@@ -65,22 +66,22 @@ class RunTotals:
                 self.links[record.ru].add(record)
             elif isinstance(record, FrameRecord):
                 self._add_frame(record)
-            elif isinstance(record, AllocationRecord):
-                self._allocations.add(record)
 
     def summary(self, status: str) -> dict[str, Any]:
         figures: dict[str, float | None] = {**self.all.figures()}
         for name in OPTIONAL_FIGURES:
             if math.isnan(figures[name] or 0) or not self.frames:
                 figures[name] = None
+        left_out = {*_BY_LINK, *SENT_FIGURES.values()}
         summary = {
             "format": FORMAT,
             "status": status,
             "frames": self.frames,
-            **{name: value for name, value in figures.items() if name not in _BY_LINK},
+            **{name: value for name, value in figures.items() if name not in left_out},
             "user_p5_gmi": self._rates.edge(),
             "objective": self.scenario.objective,
-            **self._allocations.summary(),
+            "transforms_sent": self._transforms_sent(),
+            "allocations_cut_short": self.all.allocations_cut_short,
             **self.users.summary(),
             "sum_gmi_stderr": self._standard_error(),
             "allocated_bits_per_re": self.all.per_re(self.all.allocated_bytes),
@@ -112,6 +113,13 @@ class RunTotals:
         if not within and not (len(around) == 2 and around[0] == around[1]):
             self._moments += self._placement.figures()["sum_gmi"] ** np.arange(3)
             self._placement = Totals(self.scenario.grid)
+
+    def _transforms_sent(self) -> dict[SentTransform, float] | None:
+        """Of the allocations that answer reports. Until the first of them, the RUs send the KLT."""
+        if not isinstance(self.scenario.transform, Designed):
+            return None
+        counts = self.all.transforms_sent or Counter[SentTransform](["klt"])
+        return {name: counts[name] / counts.total() for name in SENT_FIGURES}
 
     def _standard_error(self) -> float | None:
         """Of the mean sum GMI, over the whole placements of the users."""

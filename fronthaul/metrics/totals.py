@@ -5,11 +5,14 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from common.grid import Grid
+from cu_node.allocation.problem import SENT_TRANSFORMS, SentTransform
 from cu_node.records import FATES, Bounds, DecodedBlocks, FrameRecord, LinkRecord, Record
 from cu_node.scoring.fairness import geometric_mean, starved_share
 
 CODED_FIGURES = ("throughput_mbps", "bler", "undetected_errors", "mean_mcs")
 """These are NaN without a code."""
+SENT_FIGURES = {name: f"{name.replace('-', '_')}_sent_share" for name in SENT_TRANSFORMS}
+"""Under the designed transform, the share of the allocations that sent each of its candidates."""
 FIGURES = (
     "sum_gmi",
     "upper_bound",
@@ -30,8 +33,9 @@ FIGURES = (
     "busiest_payload_bits_per_re",
     "allocation_downlink_bits_per_re",
     "uncompressed_gmi",
+    *SENT_FIGURES.values(),
 )
-OPTIONAL_FIGURES = (*CODED_FIGURES, "uncompressed_gmi")
+OPTIONAL_FIGURES = (*CODED_FIGURES, "uncompressed_gmi", *SENT_FIGURES.values())
 """These are NaN where they do not apply. `uncompressed_gmi` applies only with pilots."""
 
 
@@ -66,6 +70,8 @@ class Totals:
     wire_bytes_by_ru: Counter[int] = field(default_factory=Counter)
     payload_bytes_by_ru: Counter[int] = field(default_factory=Counter)
     allocation_bytes: int = 0  # on the downlink
+    transforms_sent: Counter[SentTransform] = field(default_factory=Counter)  # by allocations
+    allocations_cut_short: int = 0
     sent_bytes: int = 0
     arrivals: int = 0
     latency_s: float = 0.0  # summed over the frames that arrived
@@ -97,6 +103,10 @@ class Totals:
                 self.latency_s += record.latency_s or 0
         else:
             self.allocation_bytes += record.size_bytes
+            if record.solution.transform_sent:
+                self.transforms_sent[record.solution.transform_sent] += 1
+            if record.cut_short:
+                self.allocations_cut_short += 1
 
     def figures(self) -> dict[str, float]:
         """Each of FIGURES: means over the frames, shares of the links' frames, and one count."""
@@ -120,6 +130,10 @@ class Totals:
                 max(self.payload_bytes_by_ru.values(), default=0)
             ),
             "allocation_downlink_bits_per_re": self.per_re(self.allocation_bytes),
+            **{
+                figure: self.transforms_sent[name] / (self.transforms_sent.total() or math.nan)
+                for name, figure in SENT_FIGURES.items()
+            },
         }
 
     def per_re(self, size_bytes: float) -> float:

@@ -282,6 +282,7 @@ class Comparison(SavedResult):
                 f"{self.best_ru_bound / (self.upper_bound or 1):.1%} of the unquantized bound, and "
                 f"sends only {self.best_ru_bound * self.scenario.grid.data_share:.0f} bits per RE.",
             ]
+        notes += filter(None, map(self._fallback_note, self.methods))
         if bfp9 := self.bfp9:
             notes.append(
                 f"BFP9 on every antenna takes {bfp9.cost:.0f} bits per RE, and keeps "
@@ -349,6 +350,20 @@ class Comparison(SavedResult):
             if failure.might_beat(bits, share, self._points(failure.method)):
                 return failure
         return None
+
+    def _fallback_note(self, method: Method) -> str | None:
+        needs = {share: self._need(method.name, share) for share in SHARES}
+        parts = [
+            f"{need.enough.fallback_share:.0%} of its allocations at {share:.0%}"
+            for share, need in needs.items()
+            if need and need.enough.fallback_share
+        ]
+        if not parts:
+            return None
+        return (
+            f'"{method.label}" sent the KLT or local MMSE in place of its design, where that was '
+            f"better: in {listed(parts, 'and')}."
+        )
 
     def _failure_note(self, method: Method) -> str | None:
         failures = {share: self._failure_at([method.name], share) for share in SHARES}

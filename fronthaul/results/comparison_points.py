@@ -53,6 +53,8 @@ class Measured:
     user_p5_gmi: float | None = None
     starved_share: float | None = None
     totals: PlacementTotals | None = None
+    fallback_share: float | None = None
+    """Under the designed transform, the share of the allocations that did not send a design."""
 
     @property
     def cost(self) -> float:

@@ -20,6 +20,7 @@ from fronthaul.advice import warnings_at_any_budget
 from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.intervals import placement_totals, ratio_of
+from fronthaul.metrics.totals import SENT_FIGURES
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import (
     BFP9,
@@ -164,6 +165,7 @@ class _Measurements:
         self.air["reference_figure"] = reference
         self.air["placement_drops"] = [round(count) for count in totals(np.ones(len(gmi)))]
         self.air["placement_references"] = totals(references)
+        designed_share = means[SENT_FIGURES["designed"]]
         point = Measured(
             *setting,
             payload_bits_per_re=means["payload_bits_per_re"],
@@ -176,6 +178,7 @@ class _Measurements:
             user_p5_gmi=edge,
             starved_share=means["starved_share"],
             totals=PlacementTotals(totals(gmi), totals(costs), totals(payloads)),
+            fallback_share=None if math.isnan(designed_share) else 1 - designed_share,
         )
         self.points.append(point)
 

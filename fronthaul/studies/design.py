@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 
 from common.air.files.file_set import FileSet, files_of
 from common.errors import InputError
-from common.own_code import STAGES, is_own
+from common.own_code import IN_MEMORY, STAGES, is_loaded, is_own, own
 from common.scenario.key_table import OPTIONS, VARY
+from common.scenario.limits import check_run_memory
 from common.scenario.model import Scenario
 from common.scenario.sections import Sweep
 from common.scenario.settings import MOST_VARIED_VALUES, flatten
@@ -20,7 +21,7 @@ from fronthaul.advice import warnings_for_each
 from fronthaul.api import with_allocator_name
 from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.run_totals import versions_for
-from fronthaul.own_stages import PackedCode, pack_stages
+from fronthaul.own_stages import PackedCode, pack_stages, settings_hash
 from fronthaul.results.sweep_result import Collector, SweepResult
 from fronthaul.studies.memory import FEWER_DROPS, check_memory, results_bytes
 from fronthaul.wording import as_setting, counted, describe_point
@@ -33,6 +34,8 @@ MOST_WARNINGS = 5
 SAME_RESULTS_SINCE = "0.4.0"
 """The first release that gives the same results as this one. Raise it in any release that changes a
 result, so that a study which an earlier release began is not finished with other numbers."""
+SETTINGS_OF = "settings of "
+"""Begins the entry of `versions` that holds the `settings_hash` of a user's stage."""
 EXAMPLE = "--vary fronthaul.budget=56,112,224"
 
 
@@ -110,7 +113,13 @@ def list_design(
 
 
 def study_versions(scenarios: Iterable[Scenario]) -> dict[str, str | int]:
-    return versions_for(scenarios) | {"same_results_since": SAME_RESULTS_SINCE}
+    scenarios = list(scenarios)
+    versions = versions_for(scenarios) | {"same_results_since": SAME_RESULTS_SINCE}
+    for scenario in scenarios:
+        for stage, name in scenario.compression.own_stages.items():
+            if is_loaded(name) and versions[name] != IN_MEMORY:
+                versions[f"{SETTINGS_OF}{name}"] = settings_hash(own(stage, name).code)
+    return versions
 
 
 def _listed(values: object) -> Any:
@@ -150,6 +159,8 @@ def _check_axes(axes: Mapping[str, list[Any]]) -> None:
 
 
 def _check_size(scenarios: list[Scenario]) -> None:
+    # If even the smallest point does not fit, refuse at once. A larger one fails by itself.
+    check_run_memory(min(scenarios, key=lambda one: sum(one.antennas) * one.deployment.users))
     drops = counted(max(scenario.run.drops for scenario in scenarios), "drop")
     if len(scenarios) == 1:
         check_memory(results_bytes(scenarios), f"A study of {drops}")

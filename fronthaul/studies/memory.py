@@ -1,10 +1,9 @@
 """An estimate of what a study's results take, so that one too large is refused before it starts."""
 
-import os
-import resource
 from collections.abc import Sequence
 
 from common.errors import InputError
+from common.host_memory import process_limit
 from common.scenario.model import Scenario
 from fronthaul.metrics.intervals import RESAMPLES
 from fronthaul.metrics.totals import FIGURES
@@ -45,16 +44,9 @@ def plan_bytes(scenario: Scenario) -> float:
 
 def check_memory(needed_bytes: float, study: str, way_out: str = FEWER_DROPS) -> None:
     """study: in words, such as "A sweep of 3 points"."""
-    memory = memory_bytes()
+    memory = process_limit().bytes
     if needed_bytes > (limit := max(memory - PROGRAM_BYTES, memory / 2)):
         raise InputError(
             f"{study} would need about {needed_bytes / 1e9:,.1f} GB of memory for its results, and "
             f"this process has room for {limit / 1e9:,.1f} GB. {way_out}"
         )
-
-
-def memory_bytes() -> int:
-    """The host's memory, or less if `ulimit` says so."""
-    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-    return min([physical, *(limit for limit in limits if limit != resource.RLIM_INFINITY)])

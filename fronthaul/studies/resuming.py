@@ -19,7 +19,7 @@ from fronthaul.results.folders import STUDY_HEAD, check_unused, checked_write, n
 from fronthaul.results.journal import Failure, FinishedDrops, Journal
 from fronthaul.results.saved_result import RESULT_KINDS, kind_in
 from fronthaul.results.sweep_result import Collector, varied_values
-from fronthaul.studies.design import Design
+from fronthaul.studies.design import SETTINGS_OF, Design
 from fronthaul.wording import json_value
 
 log = logging.getLogger(__name__)
@@ -132,7 +132,13 @@ class Study:
 
     def _is_same(self, head: dict[str, Any]) -> bool:
         """Format 1 began with the first hash alone."""
-        return head.get("identity") in (self.identity, self.identity.split()[0])
+        is_same = head.get("identity") in (self.identity, self.identity.split()[0])
+        return is_same and not any(self._has_other_settings(head, n) for n in self.design.own_code)
+
+    def _has_other_settings(self, head: dict[str, Any], name: str) -> bool:
+        """Of a user's stage. Released folders did not record them."""
+        saved = head.get("versions", {}).get(f"{SETTINGS_OF}{name}")
+        return saved not in (None, self.design.versions.get(f"{SETTINGS_OF}{name}"))
 
     def _has_same_results(self, head: dict[str, Any]) -> bool:
         """Whether the release that wrote a head gives the same results as this one."""
@@ -152,6 +158,8 @@ class Study:
                 found.append(f"{name} is defined in memory, so nothing shows that it is the same.")
             elif saved not in (None, own):
                 found.append(f"The code of your own stages has changed, in the file of {name}.")
+            elif self._has_other_settings(head, name):
+                found.append(f"A class attribute or a global of {name} has changed.")
         return found or ["Its channel file or its points have changed."]
 
     def _find_unfinished(self) -> Path | None:

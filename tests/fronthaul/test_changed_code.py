@@ -82,3 +82,15 @@ def test_a_name_means_the_newest_definition_and_an_older_class_keeps_its_own(not
     exec(CELL.replace("4.0", "1.0"), vars(notebook))
     assert by_run(codec=older) == before
     assert by_run(codec="notebook:Mine") == by_run(codec=notebook.Mine) < before
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_a_folder_does_not_answer_for_code_whose_settings_have_changed(tmp_path, monkeypatch):
+    def sweep():
+        keys = SHORT | {"compression.codec": "tests.own_code:Dithered"}
+        return fronthaul.sweep(SMALL, {"seed": [1]}, keys, workers=1, out=tmp_path / "out")
+
+    assert sweep().sum_gmi == pytest.approx(sweep().sum_gmi)
+    monkeypatch.setattr("tests.own_code.Dithered.reach", 1.0)
+    with pytest.raises(fronthaul.InputError, match="A class attribute or a global of tests"):
+        sweep()

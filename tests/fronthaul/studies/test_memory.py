@@ -1,12 +1,12 @@
 """What is too large is refused before it takes any memory."""
 
-import resource
 import tracemalloc
 
 import numpy as np
 import pytest
 
 import fronthaul
+from common.host_memory import MemoryLimit
 from fronthaul import cli
 from fronthaul.studies import memory
 from fronthaul.studies.design import list_design
@@ -15,7 +15,7 @@ from tests.in_memory import SMALL
 
 @pytest.fixture
 def four_gigabytes(monkeypatch):
-    monkeypatch.setattr(memory, "memory_bytes", lambda: 4e9)
+    monkeypatch.setattr(memory, "process_limit", lambda: MemoryLimit(4e9, ""))
 
 
 @pytest.mark.usefixtures("four_gigabytes")
@@ -39,12 +39,6 @@ def test_the_estimate_is_what_the_arrays_take_with_one_point_to_spare():
     result = design.collector().result
     arrays = [result.gmi, *result.per_drop.values(), *result.drop_placements]
     assert memory.results_bytes(design.scenarios) == sum(one.nbytes for one in arrays) * 10 / 9
-
-
-def test_a_limit_on_the_process_counts_if_it_is_below_the_hosts_memory(monkeypatch):
-    limits = {resource.RLIMIT_AS: 12_345, resource.RLIMIT_DATA: resource.RLIM_INFINITY}
-    monkeypatch.setattr(resource, "getrlimit", lambda kind: (limits[kind], resource.RLIM_INFINITY))
-    assert memory.memory_bytes() == 12_345
 
 
 @pytest.mark.parametrize(
