@@ -375,7 +375,7 @@ def test_an_added_codec_that_raises_is_failed_with_its_file_and_line(tmp_path, c
     keys = {"run.frames_per_drop": 1, "run.slots_per_frame": 2}
     add = [{"compression.codec": Raising}]
     found = fronthaul.compare(SMALL, keys, add=add, workers=1, out=tmp_path / "c")
-    place = f", line {Raising.encode.__code__.co_firstlineno + 1}"
+    place = f"own_code.py, line {Raising.encode.__code__.co_firstlineno + 1}"
     saved = [(tmp_path / "c" / name).read_text() for name in ("ratios.csv", "needs.csv")]
     for text in (found.text(), (tmp_path / "c" / "report.html").read_text(), *saved):
         assert any("Failed" in line and place in line for line in text.splitlines())
