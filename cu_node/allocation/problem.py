@@ -140,15 +140,20 @@ class ProblemSketch:
 
     gains: FloatArray  # [subband, coefficient, user], the rows' squared magnitudes
     budgets: FloatArray  # [group]
+    owners: IntArray  # [coefficient]
+    groups: IntArray  # [coefficient]
 
 
 def sketch_of(problem: Problem) -> ProblemSketch:
-    return ProblemSketch(problem.rows.real**2 + problem.rows.imag**2, problem.budgets.copy())
+    gains = problem.rows.real**2 + problem.rows.imag**2
+    return ProblemSketch(gains, problem.budgets.copy(), problem.owners, problem.groups)
 
 
 def is_near(problem: Problem, now: ProblemSketch, then: ProblemSketch) -> bool:
     """Whether every budget, and each RU's channel gains, have changed by only a little."""
     if now.gains.shape != then.gains.shape or now.budgets.shape != then.budgets.shape:
+        return False
+    if (now.owners != then.owners).any() or (now.groups != then.groups).any():
         return False
     if (np.abs(now.budgets - then.budgets) > _BUDGET_CHANGE * then.budgets).any():
         return False

@@ -58,3 +58,11 @@ def test_the_released_fields_still_choose_the_codec():
 def test_the_ru_and_the_allocator_have_the_same_codec_object(codec):
     scenario = small(compression={"codec": codec, "loading": 2.5, "mantissa_bits": [2, 5]})
     assert codec_of(run_cores(scenario).allocations[1].problem) is scenario.codec
+
+
+@pytest.mark.parametrize("field", ["owners", "groups"])
+def test_a_problem_is_not_near_one_whose_rows_have_other_rus_or_budgets(field):
+    problem = lopsided_problem()
+    other = lopsided_problem(**{field: np.array([0, 0, 1, 1, 1])})
+    assert is_near(problem, sketch_of(problem), sketch_of(problem))
+    assert not is_near(problem, sketch_of(problem), sketch_of(other))
