@@ -16,6 +16,7 @@ from bench.workload import ANTENNAS, BITS, LOADING, ORDERS, RES, RUS, SLOTS, Wor
 from common.air.noise import add_noise
 from common.air.ru_air import BlockReception
 from common.air.symbols import SentSymbols
+from common.air.transmission import Occupancy, Transmission
 from common.arrays import ComplexArray, Tile
 from common.compression.band import Band
 from common.compression.codecs.codec import open_codec
@@ -27,7 +28,7 @@ from cu_node.scoring.user_metric import Estimates
 
 PRBS = 4
 GRID = Grid(SLOTS, (PRBS,))
-SENT = SentSymbols(1, 0, ORDERS, GRID)
+SENT = SentSymbols(1, 0, Transmission(Occupancy.full(GRID, len(ORDERS)), ORDERS))
 
 
 def measure() -> list[Figure]:

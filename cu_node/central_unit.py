@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import partial
 
-from common.air.granted_mcs import GrantedMcs
+from common.air.scheduler import Scheduler
+from common.air.transmission import Transmission
 from common.arrays import IntArray
 from common.errors import PeerError
 from common.link.conditions import INSTANT_S
@@ -34,18 +35,19 @@ class CentralUnit:
         self.links = [LinkView(scenario, ru, schedule) for ru in range(scenario.deployment.rus)]
         realtime = scenario.run.clock == "realtime"
         self._ledger = Ledger(schedule, self.links, scenario.frames, realtime=realtime)
-        self._granted, self._adaptation = GrantedMcs(scenario), None
-        if scenario.adaptive:
-            self._adaptation = LinkAdaptation(scenario, schedule, self._granted, allocator)
-        solver = self._adaptation.solver if self._adaptation else Solver(scenario, allocator)
-        of_drop = lru_cache(maxsize=16)(modulations)
+        scheduler = Scheduler(scenario, modulations)
+        self._granted = scheduler.granted
+        self._adaptation: LinkAdaptation | None = None
         # This must not refer to the CU, or the cycle would keep a finished run in memory.
-        self._orders: Callable[[int], IntArray] = (
-            self._adaptation.orders
-            if self._adaptation
-            else lambda frame: of_drop(scenario.drop_of(frame))
-        )
-        self._controller = Controller(scenario, schedule, self.links, solver, self._orders)
+        self._transmission: Callable[[int], Transmission]
+        if scenario.adaptive:
+            self._adaptation = LinkAdaptation(scenario, schedule, scheduler, allocator)
+            solver: Solver = self._adaptation.solver
+            self._transmission = self._adaptation.transmission
+        else:
+            solver = Solver(scenario, allocator)
+            self._transmission = scheduler.transmission
+        self._controller = Controller(scenario, schedule, self.links, solver, self._transmission)
         self._detector = Detector(scenario)
         self._allocated = scenario.transform.needs_answer
 
@@ -195,8 +197,8 @@ class CentralUnit:
                 record.fate, record.cause = "late", "host"
             elif message is not None and (contribution := self._open(link, message, record)):
                 used.append(contribution)
-        orders, mcs = self._orders(frame), self._granted.of(frame) if self.scenario.coded else ()
-        detection = self._detector.detect(frame, used, orders, mcs)
+        transmission = self._transmission(frame)
+        detection = self._detector.detect(frame, used, transmission)
         if self._adaptation and detection.blocks:
             self._adaptation.learn(frame, detection.blocks, all_arrived=len(used) == len(parts))
         return FrameRecord(
@@ -204,7 +206,7 @@ class CentralUnit:
             drop=self.scenario.drop_of(frame),
             time_s=self.schedule.tick_s(frame),
             allocation=max((part.frame.allocation for part in used), default=0),
-            modulations=orders,
+            transmission=transmission,
             detection=detection,
             payloads=[
                 Payload(part.ru, part.frame.payload, part.frame.checksum, part.bands)

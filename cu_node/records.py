@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from common.air.transmission import Transmission
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.band import Band
 from common.grid import SLOT_S
@@ -20,7 +21,7 @@ class DecodedBlocks:
     """What became of a frame's transport blocks."""
 
     mcs: IntArray  # [user]
-    sizes: IntArray  # of each block, in bits: [user]
+    sizes: IntArray  # of each block in bits, and 0 for a user who sent none: [user]
     passed: BoolArray  # its CRCs: [user, slot]
     intact: BoolArray  # equal to what was sent, which only scoring may know: [user, slot]
     sinr: FloatArray  # as the receiver predicted it: [run, user]
@@ -45,7 +46,7 @@ class DecodedBlocks:
 
 @dataclass(frozen=True)
 class Detection:
-    """How each user fared in one frame. Rates are bits per data symbol."""
+    """How each user fared on its own PRBs, or NaN if it had none. Rates are in bits per symbol."""
 
     figures: dict[str, FloatArray]  # [user], by the column that a metric gives
     symbols: ComplexArray  # the first few estimates, [user, re]
@@ -84,7 +85,7 @@ class FrameRecord:
     drop: int
     time_s: float
     allocation: int  # the newest that any of its payloads used
-    modulations: IntArray
+    transmission: Transmission
     detection: Detection
     payloads: list[Payload]  # of the RUs that were used
     bounds: Bounds = _UNMEASURED  # The CU cannot know them, so they are measured afterwards.
@@ -93,6 +94,21 @@ class FrameRecord:
     @property
     def upper_bound(self) -> float:
         return self.bounds.upper_bound
+
+    @property
+    def sum_gmi(self) -> float:
+        return self.carrier_total("gmi")
+
+    @property
+    def scheduled_gmi(self) -> FloatArray:
+        """Of the users who had any PRB, each on its own PRBs."""
+        return np.asarray(self.detection.gmi[self.transmission.occupancy.scheduled])
+
+    def carrier_total(self, rate: str) -> float:
+        """One of the detection's rates, summed over the users and averaged over all the PRBs."""
+        occupancy = self.transmission.occupancy
+        rates = occupancy.carrier_shares * self.detection.figures[rate]
+        return float(rates[occupancy.scheduled].sum())
 
 
 @dataclass(slots=True)

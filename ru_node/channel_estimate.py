@@ -43,18 +43,21 @@ class PilotEstimator:
     """Estimates one frame. The first segment that it sees sets its prior for the others."""
 
     def __init__(self, air: Air, frame: int) -> None:
-        self._grid = air.grid
+        self._grid, self._occupancy = air.grid, air.scheduler.occupancy(frame)
         self._own_pilots = open_estimator(air.grid)
         self._shared_pilots = None
         if air.scenario.shares_pilots:
             self._shared_pilots = air.pilots(frame), air.covariances(frame)
 
-    def of_segment(self, tiles: Sequence[Tile]) -> ChannelEstimate:
+    def of_segment(self, segment: Segment, tiles: Sequence[Tile]) -> ChannelEstimate:
         """The estimate on one segment's tones, as if that segment were the only subband."""
+        senders = self._occupancy.senders[segment.subband]
         if self._shared_pilots is not None:
-            channel, noise = estimate_shared(tiles, self._grid, *self._shared_pilots)
+            pilots, covariances = self._shared_pilots
+            heard = covariances * senders[:, None, None]
+            channel, noise = estimate_shared(tiles, self._grid, pilots, heard)
             return ChannelEstimate(channel[None, None], np.zeros(1), noise[None])
-        channel, errors = self._own_pilots.estimate(tiles, np.ones(tiles[0].shape[1]))
+        channel, errors = self._own_pilots.estimate(tiles, np.ones(tiles[0].shape[1]), senders)
         return ChannelEstimate(channel, errors.mean(keepdims=True))
 
     def of_frame(self, tiles: Sequence[Tile]) -> ChannelEstimate:
@@ -62,7 +65,7 @@ class PilotEstimator:
         grid = self._grid
 
         def estimate(segment: Segment) -> ChannelEstimate:
-            return self.of_segment([tiles[prb] for prb in segment.prbs])
+            return self.of_segment(segment, [tiles[prb] for prb in segment.prbs])
 
         parts = [estimate(grid.segments[0]), *in_threads(estimate, grid.segments[1:])]
         errors = np.concatenate([part.uncertainty for part in parts])

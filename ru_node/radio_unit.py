@@ -45,7 +45,8 @@ class RadioUnit:
         self._released_s = self._held_s = 0.0
         self._reported_tick = 0
         # The `Air` is reused between runs, and the next CU may grant different MCSs.
-        self._granted = air.granted = GrantedMcs(air.scenario)
+        self._scheduler = air.scheduler
+        self._granted = air.scheduler.granted = GrantedMcs(air.scenario)
         for message in (decode(data).message for data in start.control):
             if isinstance(message, McsGrant):
                 self._granted.add(message)
@@ -161,8 +162,8 @@ class RadioUnit:
 
     def _observe(self, frame: int, tick: int) -> None:
         """Take in a frame, and report if it needs a new basis."""
-        scenario, previous = self._scenario, self._basis
-        if previous and scenario.drop_of(previous.report.frame) != scenario.drop_of(frame):
+        previous = self._basis
+        if previous and not self._scheduler.has_same_senders(previous.report.frame, frame):
             previous = None
         self._seen = seen = self._sensor.observe(frame, self._seen if previous else None)
         self._basis = basis = self._reporter.basis_for(frame, seen, previous)

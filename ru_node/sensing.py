@@ -1,5 +1,6 @@
 """What an RU can know of a frame: its channel and its covariance, given or estimated."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
@@ -34,11 +35,13 @@ class Sensor:
         self._from_samples = compression.covariance == "samples"
 
     def observe(self, frame: int, previous: Observation | None = None) -> Observation:
-        """previous: the observation before this one, if it is of the same drop."""
+        """previous: the observation before this one, if it is of the same drop and senders."""
         air = self._air
         if previous is not None and not air.scenario.report_lag:
             return previous  # The channel is known, and it stands still.
-        key = air.samples_key(frame) if air.scenario.estimated else (air.ru, frame, self._grid)
+        key: Hashable = air.ru, frame, air.scheduler.occupancy(frame)
+        if air.scenario.estimated:
+            key = air.samples_key(frame)
         return air.shared.get(
             (key, self._settings, previous), partial(self._observe, frame, previous)
         )

@@ -53,7 +53,7 @@ class Outcome:
 
     @property
     def gmi(self):
-        return np.array([frame.detection.gmi.sum() for frame in self.frames])
+        return np.array([frame.sum_gmi for frame in self.frames])
 
     @property
     def payloads(self):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from common.air.transmission import Occupancy, Transmission
 from cu_node.allocation.problem import Problem
 
 SHARES = np.array([0.6, 0.4])
@@ -46,3 +47,8 @@ def plain_sinrs(rows, noise):
         others = np.delete(rows, user, axis=1)
         sinrs.append((own.conj() @ np.linalg.solve(others @ others.conj().T + noise, own)).real)
     return np.array(sinrs)
+
+
+def from_everyone(orders, grid):
+    """The transmission in which every user sends on every PRB."""
+    return Transmission(Occupancy.full(grid, len(orders)), orders)

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from common.air.transmission import Occupancy
 from common.arrays import ByteArray, IntArray
 from common.coding.block_format import block_format
 from common.coding.transport_block import BlockCoder
@@ -14,26 +15,44 @@ from common.randomness import Purpose, frame_key
 
 
 @dataclass(frozen=True)
+class UserBlocks:
+    """One user's transport blocks, each of which fills the user's PRBs for one slot."""
+
+    coder: BlockCoder
+    blocks: ByteArray  # [slot, byte]
+    places: IntArray  # as `data_places` gives them, but only on the user's PRBs
+
+
+@dataclass(frozen=True)
 class CodedFrame:
     mcs: tuple[int, ...]  # [user]
-    coders: list[BlockCoder]  # [user]
-    blocks: list[ByteArray]  # [user][slot, byte]
-    labels: ByteArray  # [prb, step, user, re], and 0 under a pilot
+    senders: dict[int, UserBlocks]  # by user
+    labels: ByteArray  # [prb, step, user, re], and 0 under a pilot or where a user does not send
 
 
 @lru_cache(maxsize=4)
-def coded_frame(seed: int, address: int, mcs: tuple[int, ...], grid: Grid) -> CodedFrame:
+def coded_frame(seed: int, address: int, mcs: tuple[int, ...], occupancy: Occupancy) -> CodedFrame:
     """Kept for a while, since in one process every RU and then the CU ask for the same frame."""
-    coders, blocks = [], []
+    grid, senders = occupancy.grid, {}
     labels = np.zeros((len(mcs), grid.frame_res), np.uint8)
-    for user, index in enumerate(mcs):
-        form = block_format(index, grid.slot_data_res, grid.prbs)
+    for user in np.flatnonzero(occupancy.scheduled).tolist():
+        places = _places_of(user, occupancy)
+        form = block_format(mcs[user], places.shape[1], occupancy.prbs.item(user))
         key = frame_key(seed, Purpose.BLOCKS, user, address)
-        coders.append(BlockCoder(form, rnti=user + 1))
-        blocks.append(random_integers(key, 0, (grid.slots, form.size // 8), np.uint8))
-        labels[user, data_places(grid)] = coders[user].encode(blocks[user])
+        blocks = random_integers(key, 0, (grid.slots, form.size // 8), np.uint8)
+        senders[user] = UserBlocks(BlockCoder(form, rnti=user + 1), blocks, places)
+        labels[user, places] = senders[user].coder.encode(blocks)
     tiles = labels.reshape(len(mcs), grid.prbs, grid.steps, -1).transpose(1, 2, 0, 3)
-    return CodedFrame(mcs, coders, blocks, np.ascontiguousarray(tiles))
+    return CodedFrame(mcs, senders, np.ascontiguousarray(tiles))
+
+
+def _places_of(user: int, occupancy: Occupancy) -> IntArray:
+    grid = occupancy.grid
+    places = data_places(grid)
+    if occupancy.prbs[user] == grid.prbs:
+        return places
+    granted = occupancy.senders[grid.prb_subbands, user]
+    return places[granted[places // (grid.slots * RES_PER_SLOT)]].reshape(grid.slots, -1)
 
 
 @lru_cache(maxsize=4)

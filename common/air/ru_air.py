@@ -7,12 +7,11 @@ import numpy as np
 
 from common.air.channels.channel import Channel, true_channel_polynomial, unit_scale
 from common.air.channels.ensemble import ensemble_covariance
-from common.air.coded_frame import coded_frame
-from common.air.granted_mcs import GrantedMcs
 from common.air.noise import add_noise, add_noise_to_parts
+from common.air.scheduler import Scheduler
 from common.air.symbols import SentSymbols, random_symbols
+from common.air.transmission import Occupancy
 from common.arrays import ComplexArray, FloatArray, IntArray, Tile, Tiles
-from common.coding.mcs import qam_orders
 from common.grid import SUBCARRIERS, Grid
 from common.kernels.compiling import kernel
 from common.kernels.matmul import multiply, multiply_into
@@ -41,20 +40,20 @@ class Air:
         """
         self.scenario, self.ru, self.shared = scenario, ru, shared or SharedWork()
         self.grid = scenario.grid
-        self.granted = GrantedMcs(scenario)
+        self._channel = channel
+        self.scheduler = Scheduler(scenario, channel.modulations)
         # One frame is observed while a few before it are still to be sent.
         self._receptions = lru_cache(maxsize=4)(
             partial(_reception, scenario, channel, ru, self.shared)
         )
-        self._channel, self._modulations = channel, lru_cache(maxsize=4)(channel.modulations)
         self._whole: dict[Hashable, list[Tile]] = {}
         if ensemble is None and scenario.compression.covariance == "ensemble":
             ensemble = ensemble_covariance(scenario, channel, ru)
         self.ensemble = ensemble
 
     def channel(self, frame: int) -> ComplexArray:
-        """The true channel, [term, tone, antenna, user]."""
-        return self._receptions(self.scenario.fading_of(frame)).polynomial
+        """The true channel of those who send, [term, tone, antenna, user]."""
+        return self._reception(frame).polynomial
 
     def pilots(self, frame: int) -> IntArray:
         """Which shared pilot each user sends, as a scheduler tells users and RUs: [user]."""
@@ -67,8 +66,9 @@ class Air:
 
     def samples_key(self, frame: int) -> Hashable:
         """Equal in two runs on the same channel only if the frame has the same samples in both."""
-        mcs = self.granted.of(frame) if self.scenario.coded else None
-        return self.ru, frame, self.grid, self.scenario.shares_pilots, mcs
+        transmission = self.scheduler.transmission(frame)
+        pilots = self.scenario.shares_pilots
+        return self.ru, frame, transmission.occupancy, transmission.mcs, pilots
 
     def all_samples(self, frame: int) -> list[Tile]:
         """Every PRB's tile. They are kept for `samples` until those of another frame are made."""
@@ -80,20 +80,18 @@ class Air:
 
     def samples(self, frame: int) -> Tiles:
         """y = H x + n on every antenna. Each PRB is made when it is asked for."""
-        scenario, grid = self.scenario, self.grid
+        scenario = self.scenario
         if (name := self.samples_key(frame)) in self._whole:
             return self._whole[name].__getitem__
         seed, address = scenario.seed, scenario.address_of(frame)
-        if scenario.coded:
-            coded = coded_frame(seed, address, self.granted.of(frame), grid)
-            orders, labels = qam_orders(coded.mcs), coded.labels
-        else:
-            orders, labels = self._modulations(scenario.drop_of(frame)), None
         pilots = self.pilots(frame) if scenario.shares_pilots else None
-        sent = SentSymbols(seed, address, orders, grid, labels, pilots)
-        reception = self._receptions(scenario.fading_of(frame))
+        sent = SentSymbols(seed, address, self.scheduler.transmission(frame), pilots)
+        reception = self._reception(frame)
         key = frame_key(seed, Purpose.NOISE, self.ru, address)
         return lambda prb: self.shared.get((name, prb), partial(reception.received, prb, sent, key))
+
+    def _reception(self, frame: int) -> "BlockReception | ReReception":
+        return self._receptions(self.scenario.fading_of(frame), self.scheduler.occupancy(frame))
 
 
 class BlockReception:
@@ -138,13 +136,18 @@ RECEPTIONS: dict[type[Grid], type[BlockReception | ReReception]] = {
 
 
 def _reception(
-    scenario: Scenario, channel: Channel, ru: int, shared: SharedWork, fading: tuple[int, int]
+    scenario: Scenario,
+    channel: Channel,
+    ru: int,
+    shared: SharedWork,
+    fading: tuple[int, int],
+    occupancy: Occupancy,
 ) -> BlockReception | ReReception:
     def make() -> BlockReception | ReReception:
-        return RECEPTIONS[type(grid)](true_channel_polynomial(scenario, channel, ru, fading), grid)
+        polynomial = true_channel_polynomial(scenario, channel, ru, fading)
+        return RECEPTIONS[type(occupancy.grid)](occupancy.silenced(polynomial), occupancy.grid)
 
-    grid = scenario.grid
-    return shared.get((_reception, ru, fading, grid), make)
+    return shared.get((_reception, ru, fading, occupancy), make)
 
 
 @kernel

@@ -5,40 +5,41 @@ from functools import lru_cache
 import numpy as np
 
 from common import qam
+from common.air.coded_frame import CodedFrame, coded_frame
+from common.air.transmission import Transmission
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
-from common.grid import Grid
 from common.kernels.compiling import kernel
 from common.kernels.generator import random_words
 from common.randomness import Purpose, complex_normal, frame_key
 
 
 class SentSymbols:
-    """A frame's random symbols, or else those of `labels`, [prb, step, user, re].
+    """A frame's random symbols, or under a code those of its transport blocks.
 
+    Every user has symbols on every PRB. Where it does not send, its channel is silenced.
     pilots: which pilot each user sends, [user], where they share them.
     """
 
     def __init__(
-        self,
-        seed: int,
-        address: int,
-        orders: IntArray,
-        grid: Grid,
-        labels: ByteArray | None = None,
-        pilots: IntArray | None = None,
+        self, seed: int, address: int, transmission: Transmission, pilots: IntArray | None = None
     ) -> None:
+        orders, grid = transmission.modulations, transmission.occupancy.grid
         self.constellations, self._grid = qam.constellations(orders), grid
+        self.occupancy = transmission.occupancy
         self.gaussian = self.constellations.gaussian
         self._seed, self._address, self._pilots = seed, address, pilots
-        self.key, self._labels = frame_key(seed, Purpose.SYMBOLS, 0, address), labels
+        self.key = frame_key(seed, Purpose.SYMBOLS, 0, address)
+        self.coded: CodedFrame | None = None
+        if transmission.mcs:
+            self.coded = coded_frame(seed, address, transmission.mcs, transmission.occupancy)
         self._shape = grid.steps, len(orders), grid.step_res
-        self.all_random = labels is None and not (grid.pilot_res or len(self.gaussian))
+        self.all_random = self.coded is None and not (grid.pilot_res or len(self.gaussian))
         """Whether `random_symbols` alone gives them."""
 
     def labels(self, prb: int) -> ByteArray:
         """One PRB's QAM labels, [step, user, re]."""
-        if self._labels is not None:
-            return np.asarray(self._labels[prb])
+        if self.coded is not None:
+            return np.asarray(self.coded.labels[prb])
         labels = np.empty(self._shape, np.uint8)
         _random_labels(self.key, prb, self.constellations.masks, labels)
         return labels
@@ -46,11 +47,11 @@ class SentSymbols:
     def symbols(self, prb: int) -> Tile:
         """The symbols of those labels, with the pilots in their places."""
         pams = self.constellations
-        if self._labels is None:
+        if self.coded is None:
             symbols = np.empty(self._shape, np.complex64)
             random_symbols(self.key, prb, pams.sides, pams.spacings, symbols.view(np.float32))
         else:
-            symbols = pams.modulate(self._labels[prb])
+            symbols = pams.modulate(self.coded.labels[prb])
         if len(self.gaussian):
             symbols[:, self.gaussian] = self.gaussian_symbols(prb)
         if self._grid.pilot_res:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from common.arrays import IntArray
+from common.air.transmission import Transmission
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Grant, Message
@@ -33,7 +33,7 @@ class _Decision:
     budgets: Budgets
     chances: dict[int, float]  # of delivery, by RU
     reports: dict[int, int]
-    orders: list[int]
+    transmission: Transmission
     solution: Solution
 
 
@@ -57,11 +57,11 @@ class Controller:
         schedule: Schedule,
         links: list[LinkView],
         solver: Solver,
-        modulations: Callable[[int], IntArray],
+        transmission: Callable[[int], Transmission],
     ) -> None:
-        """`modulations` gives the users' QAM orders in a frame that has begun."""
+        """`transmission` gives what the users send in a frame that has begun."""
         self._scenario, self._schedule = scenario, schedule
-        self._links, self._modulations = links, modulations
+        self._links, self._transmission = links, transmission
         self._solver = solver
         self.issued = IssuedAllocations(scenario)
         self.grants = Grants(scenario, schedule, links, self.issued)
@@ -191,18 +191,18 @@ class Controller:
             grants.grant_next(self._first_held_frame(grants.next_tick))
 
     def _reconsider(self, frame: int, now_s: float, out_of_time: OutOfTime | None) -> None:
-        """Allocate afresh if the drop, the links, the budgets, the reports or the QAM changed."""
+        """Allocate afresh if the drop, the links, the budgets, the reports or the users changed."""
         scenario, schedule, awaited = self._scenario, self._schedule, self._awaited()
         reports = {link.ru: report for link in awaited if (report := link.report_for(frame))}
         if not reports:
             return
-        drop, orders = scenario.drop_of(frame), self._modulations(frame)
+        drop, transmission = scenario.drop_of(frame), self._transmission(frame)
         budgets = self._budgets(reports)
         chances = {ru: schedule.delivery_chance(self._links[ru]) for ru in reports}
         names = {ru: report.frame for ru, report in reports.items()}
         last = self._last if self._last and scenario.drop_of(self._last.frame) == drop else None
-        inputs = budgets, chances, orders.tolist()
-        if last and (last.budgets, last.chances, last.orders) == inputs:
+        same_links = last and last.budgets == budgets and last.chances == chances
+        if last and same_links and last.transmission.asks_the_same_as(transmission):
             too_soon = frame - last.frame < scenario.control.allocation_period
             if too_soon or last.reports == names:
                 return
@@ -211,12 +211,13 @@ class Controller:
         def solve(rus: frozenset[int]) -> tuple[Problem, Solution]:
             chosen = {ru: report for ru, report in reports.items() if ru in rus}
             previous = last.solution if last else None
-            return self._solver.solve(chosen, orders, self._budgets(chosen), previous, deadline)
+            budgets = self._budgets(chosen)
+            return self._solver.solve(chosen, transmission, budgets, previous, deadline)
 
         choice = choose_links(chances, solve)
         for link in self._links:
             link.too_lossy = link.ru in reports and link.ru not in choice.rus
-        self._last = _Decision(frame, budgets, chances, names, orders.tolist(), choice.solution)
+        self._last = _Decision(frame, budgets, chances, names, transmission, choice.solution)
         newest = self.issued.newest
         first = max(schedule.changeover(frame, now_s, awaited), newest.first_frame)
         record = AllocationRecord(

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.air.granted_mcs import GrantedMcs
+from common.air.scheduler import Scheduler
+from common.air.transmission import Transmission
 from common.arrays import FloatArray, IntArray
 from common.coding.mcs import qam_orders
 from common.link.conditions import INSTANT_S
@@ -25,9 +26,9 @@ class LinkAdaptation:
     """A drop has new users, so nothing passes from one drop to the next."""
 
     def __init__(
-        self, scenario: Scenario, schedule: Schedule, granted: GrantedMcs, allocator: Allocator
+        self, scenario: Scenario, schedule: Schedule, scheduler: Scheduler, allocator: Allocator
     ) -> None:
-        self._scenario, self._schedule, self._granted = scenario, schedule, granted
+        self._scenario, self._schedule, self._scheduler = scenario, schedule, scheduler
         self._usable_mcs = UsableMcs(scenario)
         self.solver = TopQamSolver(scenario, allocator, qam_orders(self._usable_mcs.highest))
         self._next_frame = 0
@@ -43,14 +44,14 @@ class LinkAdaptation:
         grants, self._unsent = self._unsent, []
         return grants
 
-    def orders(self, frame: int) -> IntArray:
-        """The users' QAM orders in a frame, whose MCSs are granted now if they have not been yet.
+    def transmission(self, frame: int) -> Transmission:
+        """What the users send in a frame, whose MCSs are granted now if they have not been yet.
 
         In real time, an RU's message can refer to a frame before that frame's grant is due.
         """
         while self._next_frame <= frame:
             self._grant_next()
-        return qam_orders(self._granted.of(frame))
+        return self._scheduler.transmission(frame)
 
     def expect(self, record: AllocationRecord) -> None:
         if record.drop == self._scenario.drop_of(self._next_frame - 1):
@@ -68,7 +69,7 @@ class LinkAdaptation:
         if frame % self._scenario.run.frames_per_drop == 0:
             self._choice = McsChoice(self._usable_mcs, self._scenario.coding.target_bler)
         self._unsent.append(McsGrant(frame=frame, mcs=self._choice.choose(frame).tolist()))
-        self._granted.add(self._unsent[-1])
+        self._scheduler.granted.add(self._unsent[-1])
 
 
 def _predicted_db(problem: Problem, solution: Solution) -> FloatArray:
@@ -104,7 +105,7 @@ class TopQamSolver(Solver):
     def solve(
         self,
         reports: dict[int, ChannelReport],
-        orders: IntArray,
+        transmission: Transmission,
         budgets: Budgets,
         previous: Solution | None,
         out_of_time: OutOfTime | None,
@@ -113,11 +114,12 @@ class TopQamSolver(Solver):
         top = next((one for one in answers if (one.reports, one.budgets) == (names, budgets)), None)
         if top is None:
             start = answers[0].answer[1] if previous else None
-            answer = super().solve(reports, self._highest, budgets, start, out_of_time)
+            at_top_qam = Transmission(transmission.occupancy, self._highest)
+            answer = super().solve(reports, at_top_qam, budgets, start, out_of_time)
             top = _TopQamAnswer(names, budgets, answer)
         else:
             answers.remove(top)
         answers.appendleft(top)
-        if np.array_equal(orders, self._highest):
+        if np.array_equal(transmission.modulations, self._highest):
             return top.answer
-        return super().solve(reports, orders, budgets, top.answer[1], out_of_time)
+        return super().solve(reports, transmission, budgets, top.answer[1], out_of_time)

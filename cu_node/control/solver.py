@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 
 import numpy as np
 
+from common.air.transmission import Occupancy, Transmission
 from common.arrays import IntArray
 from common.compression.streams import streams_of
 from common.legendre import row_power, unit_rows
@@ -49,7 +50,9 @@ class Solver:
 
     def solve_blind(self, budgets: Budgets) -> tuple[Problem, Solution]:
         """Equal bits on Gaussian ranges, for the frames before any report has been answered."""
-        blank = self._problem({}, np.full(self._scenario.deployment.users, 4), budgets)
+        users = self._scenario.deployment.users
+        anyone = Transmission(Occupancy.full(self._grid, users), np.full(users, 4))
+        blank = self._problem({}, anyone, budgets)
         ranks = ranks_of(blank)
         falling = blank.powers + 1 / (1 + ranks)
         problem = replace(blank, powers=falling, noise=falling)
@@ -61,7 +64,7 @@ class Solver:
     def solve(
         self,
         reports: dict[int, ChannelReport],
-        orders: IntArray,
+        transmission: Transmission,
         budgets: Budgets,
         previous: Solution | None,
         out_of_time: OutOfTime | None,
@@ -69,14 +72,14 @@ class Solver:
         """Allocate. An RU that would exceed its branch of the pipe gets its branch as a budget."""
         while True:
             request = Request(
-                problem=self._problem(reports, orders, budgets),
+                problem=self._problem(reports, transmission, budgets),
                 reports=reports,
                 transform=self._transform,
                 allocator=self._allocator,
                 previous=previous,
                 out_of_time=out_of_time or (lambda: False),
                 sample_points=self._sample_points(reports),
-                mix=partial(self._mix, reports, orders, budgets),
+                mix=partial(self._mix, reports, transmission, budgets),
             )
             problem, solution = self._chooser(request)
             spent = bits_per_ru(problem, solution)
@@ -89,7 +92,7 @@ class Solver:
     def _mix(
         self,
         reports: dict[int, ChannelReport],
-        orders: IntArray,
+        transmission: Transmission,
         budgets: Budgets,
         weights: dict[int, bytes],
     ) -> Problem:
@@ -102,13 +105,14 @@ class Solver:
             sampled = at_samples(streams.mixing, self._grid, moments, tones)
             places = np.flatnonzero(self._owners == ru)[: sampled.shape[2]]
             mixing[:, :, places, : antennas[ru]] = unit_rows(sampled)
-        return replace(self._problem(reports, orders, budgets), mixing=mixing)
+        return replace(self._problem(reports, transmission, budgets), mixing=mixing)
 
     def _problem(
-        self, reports: dict[int, ChannelReport], orders: IntArray, budgets: Budgets
+        self, reports: dict[int, ChannelReport], transmission: Transmission, budgets: Budgets
     ) -> Problem:
         scenario, grid, owners = self._scenario, self._grid, self._owners
         moments, tones = self._sample_points(reports)
+        orders, occupancy = transmission.modulations, transmission.occupancy
         samples = np.zeros((*tones.shape, len(owners), len(orders)), complex)
         powers, noise = np.ones((2, grid.subbands, len(owners)))
         for ru, report in reports.items():
@@ -116,6 +120,9 @@ class Solver:
             samples[:, :, mine] = rows = at_samples(polynomial, grid, moments, tones)
             noise[:, mine] = report.noise
             powers[:, mine] = report.power_per_variance * (row_power(rows).mean(1) + report.noise)
+        # A report may be from a frame in which other users sent.
+        samples *= occupancy.senders[:, None, None, :]
+        weights = np.array(scenario.deployment.user_weights or np.ones(len(orders)), float)
 
         alone = [ru for ru in range(scenario.deployment.rus) if ru not in budgets.pooled]
         pool = [budgets.pool] if budgets.pooled else []
@@ -130,7 +137,7 @@ class Solver:
             budgets=np.array(pool + [budgets.own.get(ru, 0.0) for ru in alone]),
             subband_shares=grid.subband_shares,
             modulations=orders,
-            weights=np.array(scenario.deployment.user_weights or np.ones(len(orders)), float),
+            weights=weights * occupancy.scheduled,
             moving=scenario.moving,
             sample_rows=samples if len(moments) > 1 else None,
             objective=self._objective,

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from common.air.transmission import Transmission
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.band import Band
 from common.compression.input_shape import Inputs
@@ -60,10 +61,10 @@ class Contribution:
         sent, segments = self._quantizers.sent, self._scenario.grid.segments
         return next((at for at, segment in enumerate(segments) if sent[segment.subband].any()), 0)
 
-    def model(self, number: int, orders: IntArray) -> SegmentModel:
+    def model(self, number: int, transmission: Transmission) -> SegmentModel:
         """The model of one segment. A drifted channel is estimated from the pilots, if any."""
         grid, report = self._scenario.grid, self._report
-        segment = grid.segments[number]
+        segment, orders = grid.segments[number], transmission.modulations
         sent = self._quantizers.sent[segment.subband]
         polynomial = report.channel_polynomial(self.frame.number, number, sent)
         thermal = np.full(sent.sum(), report.noise[segment.subband])
@@ -75,7 +76,9 @@ class Contribution:
         if self.frame.drifted and grid.pilot_res and sent.any():
             tiles = [self.decoded.tiles(prb) / gain.swapaxes(1, 2) for prb in segment.prbs]
             self._estimator = self._estimator or open_estimator(grid)
-            polynomial, uncertainty = self._estimator.estimate(tiles, 1 + error.mean(axis=(0, 1)))
+            noise = 1 + error.mean(axis=(0, 1))
+            senders = transmission.occupancy.senders[segment.subband]
+            polynomial, uncertainty = self._estimator.estimate(tiles, noise, senders)
             thermal, terms = 1 + uncertainty, len(polynomial)
         mixing = report.mixing_in(self.frame.number, number, sent)
         unsent = partial(report.channel_polynomial, self.frame.number, number, ~sent)

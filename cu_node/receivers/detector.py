@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from common.air.coded_frame import CodedFrame, coded_frame, data_places
+from common.air.coded_frame import CodedFrame
 from common.air.symbols import SentSymbols
-from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tiles
+from common.air.transmission import Transmission
+from common.arrays import ByteArray, ComplexArray, FloatArray, Tiles
 from common.grid import Grid
 from common.scenario.model import Scenario
 from common.threads import fold_in_threads, in_threads
@@ -32,15 +33,12 @@ class Detector:
         self._batches = [prbs[first : first + width] for first in prbs[::width]]
 
     def detect(
-        self, frame: int, parts: list[Contribution], orders: IntArray, mcs: tuple[int, ...] = ()
+        self, frame: int, parts: list[Contribution], transmission: Transmission
     ) -> Detection:
-        """`mcs` is each user's, under a code."""
-        scenario, grid = self._scenario, self._grid
-        seed, address = scenario.seed, scenario.address_of(frame)
-        coded = coded_frame(seed, address, mcs, grid) if mcs else None
-        sent = SentSymbols(seed, address, orders, grid, coded.labels if coded else None)
-        decoding = BlockDecoding(grid, coded) if coded else None
-        self._design(parts, orders)
+        scenario, grid, orders = self._scenario, self._grid, transmission.modulations
+        sent = SentSymbols(scenario.seed, scenario.address_of(frame), transmission)
+        decoding = BlockDecoding(grid, sent.coded) if sent.coded else None
+        self._design(parts, transmission)
         tiles = self._codec.stacked([part.decoded for part in parts]) if parts else None
         totals: list[UserMetric] = []
         kept: list[ComplexArray] = []
@@ -49,7 +47,7 @@ class Detector:
             metrics = [kind(orders) for kind in self._metrics]
             for prb in prbs:
                 estimates = self._estimate(prb, tiles, sent.labels(prb))
-                estimates = with_gaussian_symbols(estimates, sent, prb)
+                estimates = with_what_was_sent(estimates, sent, prb)
                 for metric in metrics:
                     metric.add(estimates)
                 if decoding:
@@ -68,19 +66,25 @@ class Detector:
         figures = {name: values for metric in totals for name, values in metric.finish().items()}
         return Detection(figures, kept[0], decoding.finish() if decoding else None)
 
-    def _design(self, parts: list[Contribution], orders: IntArray) -> None:
+    def _design(self, parts: list[Contribution], transmission: Transmission) -> None:
         """Design each segment's equalizer, unless the last frame had the same models."""
-        grid, keys = self._grid, [orders.tolist(), *(part.model_key for part in parts)]
+        grid = self._grid
+        keys: list[object] = [transmission.modulations.tolist(), transmission.occupancy]
+        keys += [part.model_key for part in parts]
         if keys == self._model_keys or not parts:
             return
         kind = EQUALIZERS[type(grid)]
         self._model_keys, self._equalizers = keys, []
-        firsts = [{part.first_segment: part.model(part.first_segment, orders)} for part in parts]
+        firsts = [
+            {part.first_segment: part.model(part.first_segment, transmission)} for part in parts
+        ]
 
         def design(at: int) -> Equalizer:
             pairs = zip(parts, firsts, strict=True)
             return kind(
-                self._receiver, [own.get(at) or one.model(at, orders) for one, own in pairs], grid
+                self._receiver,
+                [own.get(at) or one.model(at, transmission) for one, own in pairs],
+                grid,
             )
 
         self._equalizers = in_threads(design, range(len(grid.segments)))
@@ -94,8 +98,10 @@ class Detector:
         return self._equalizers[segment].apply(place, tiles(prb), labels)
 
 
-def with_gaussian_symbols(estimates: Estimates, sent: SentSymbols, prb: int) -> Estimates:
-    """A PRB's estimates, with what any users with Gaussian symbols sent, in the same order."""
+def with_what_was_sent(estimates: Estimates, sent: SentSymbols, prb: int) -> Estimates:
+    """A PRB's estimates, with who sent on it, and any Gaussian symbols in the estimates' order."""
+    if not sent.occupancy.is_full:
+        estimates = replace(estimates, idle=~sent.occupancy.on_prb(prb))
     if not len(sent.gaussian):
         return estimates
     symbols = sent.gaussian_symbols(prb)
@@ -122,15 +128,17 @@ class BlockDecoding:
         self._run_sinrs[prb] = estimates.sinr
 
     def finish(self) -> DecodedBlocks:
-        sent, places = self._sent, data_places(self._grid)
-        passed, intact = np.empty((2, len(sent.mcs), self._grid.slots), np.bool_)
+        sent = self._sent
+        passed, intact = np.ones((2, len(sent.mcs), self._grid.slots), np.bool_)
+        sizes = np.zeros(len(sent.mcs), np.int64)
 
         def decode(user: int) -> None:
-            symbols, sinr = self._symbols[user].take(places), self._sinr[user].take(places)
-            blocks, passed[user] = sent.coders[user].decode(symbols, sinr)
-            intact[user] = (blocks == sent.blocks[user]).all(axis=1)
+            own = sent.senders[user]
+            symbols, sinr = self._symbols[user].take(own.places), self._sinr[user].take(own.places)
+            blocks, passed[user] = own.coder.decode(symbols, sinr)
+            intact[user] = (blocks == own.blocks).all(axis=1)
+            sizes[user] = 8 * blocks.shape[1]
 
-        in_threads(decode, range(len(sent.mcs)))
-        sizes = np.array([8 * blocks.shape[1] for blocks in sent.blocks])
+        in_threads(decode, list(sent.senders))
         sinr = np.concatenate([self._run_sinrs[prb] for prb in range(self._grid.prbs)])
         return DecodedBlocks(np.array(sent.mcs), sizes, passed, intact, sinr)

@@ -14,11 +14,13 @@ _STEPS_PER_BIT = 10_000
 
 def geometric_mean(rates: FloatArray) -> float:
     """RATE_FLOOR is added inside the mean and taken off after, so that a zero does not rule it."""
+    if not len(rates):
+        return 0.0
     return float(RATE_FLOOR * np.expm1(np.log1p(np.maximum(rates, 0) / RATE_FLOOR).mean()))
 
 
 def starved_share(rates: FloatArray) -> float:
-    return float(np.mean(rates < STARVED_BITS))
+    return float(np.mean(rates < STARVED_BITS)) if len(rates) else 0.0
 
 
 class RateCounts:

@@ -15,7 +15,7 @@ is small at any s.
 
 import numpy as np
 
-from common.arrays import ByteArray, FloatArray, IntArray
+from common.arrays import BoolArray, ByteArray, FloatArray, IntArray
 from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
 
 # A float's bit pattern rises with its logarithm, so the leading bits of offset + margin give the
@@ -43,6 +43,7 @@ def tally(
     parts: FloatArray,
     labels: ByteArray,
     pilots: IntArray,
+    senders: BoolArray,
     sinr: FloatArray,
     sides: IntArray,
     spacings: FloatArray,
@@ -62,6 +63,8 @@ def tally(
         skip = pilots[step]
         levels, codes = all_levels[2 * skip :], all_codes[2 * skip :]
         for user in range(users):
+            if not senders[user]:
+                continue
             row, gap = parts[step, user, 2 * skip :], spacings[user]
             _split(labels[step, user, skip:], levels)
             gain, middle = sinr[step, user] * gap * gap, (res - skip) // 2 * 2

@@ -8,7 +8,7 @@ import numpy as np
 from common.arrays import BoolArray, FloatArray, IntArray, Tile
 from common.qam import GAUSSIAN
 from cu_node.scoring.scorer import EVIDENCE_NATS, FEW_SAMPLES, Scorer
-from cu_node.scoring.user_metric import Estimates, decibels
+from cu_node.scoring.user_metric import Estimates, decibels, mean_of
 
 _LOG_S_RANGE, _BISECTIONS = (math.log(1e-12), math.log(1e3)), 14
 
@@ -30,6 +30,7 @@ class MeasuredRates:
                 estimates.labels.take(self._qam_users, axis=1),
                 estimates.sinr.take(self._qam_users, axis=1),
                 estimates.pilots,
+                idle=~estimates.senders[self._qam_users],
             )
         if self._qam:
             self._qam.add(estimates)
@@ -49,7 +50,10 @@ class MeasuredRates:
             counts, sinr, errors, _ = sums
             heard, squares = (np.sum(one * (sinr > 0), axis=(0, 1)) for one in (counts, errors))
             figures["gmi"][self._is_gaussian] = gaussian_gmi(sums)
-            figures["measured_sinr_db"][self._is_gaussian] = decibels(heard / (squares + 1e-30))
+            sinr_db = decibels(heard / (squares + 1e-30))
+            figures["measured_sinr_db"][self._is_gaussian] = np.where(
+                counts.any(axis=(0, 1)), sinr_db, np.nan
+            )
         return figures
 
 
@@ -68,7 +72,7 @@ def gaussian_gmi(sums: FloatArray) -> FloatArray:
     fitted, samples = np.exp((low + high) / 2), np.maximum(2 * counts.sum(axis=1), 1)
     gain = _information(sums, fitted) - _information(sums, np.ones_like(fitted))
     chosen = np.where((gain > EVIDENCE_NATS + FEW_SAMPLES / samples)[:, None], fitted, 1)
-    return np.asarray(_information(sums, chosen[::-1]).sum(0) / counts.sum((0, 1)) / math.log(2))
+    return mean_of(_information(sums, chosen[::-1]).sum(0), counts.sum((0, 1))) / math.log(2)
 
 
 def _information(sums: FloatArray, s: FloatArray) -> FloatArray:
@@ -92,4 +96,6 @@ def _gaussian_sums(estimates: Estimates, sent: Tile, users: BoolArray) -> FloatA
         for values in (symbols - sent, symbols)
     )
     counts, sinr = halves.sum(axis=2)[..., None], estimates.sinr[:, users]
-    return np.array(np.broadcast_arrays(counts, sinr, errors, powers))
+    return np.asarray(
+        np.array(np.broadcast_arrays(counts, sinr, errors, powers)) * estimates.senders[users]
+    )

@@ -11,7 +11,7 @@ from common.arrays import FloatArray, IntArray
 from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
 from common.kernels.elementary import exp32, log32
 from cu_node.scoring.histogram import histogram_size, occupied_cells, tally
-from cu_node.scoring.user_metric import Estimates, decibels
+from cu_node.scoring.user_metric import Estimates, decibels, mean_of
 
 BANDS_PER_OCTAVE = 12
 """SINRs in one band share a histogram, which bounds the memory however wide the frame is."""
@@ -47,19 +47,20 @@ class Scorer:
         self._places = _HistogramPlaces([histogram_size(side) for side in self._sides.tolist()])
         self._pool = np.zeros((0, 2, 3), np.float32)
         self._sums = np.zeros((5, len(orders)))
-        self._res = 0
+        self._res = np.zeros(len(orders))  # on which each user has sent data
         self._predicted: FloatArray = np.zeros(0)
 
     def add(self, estimates: Estimates) -> None:
-        symbols, labels, sinr, pilots, *_ = vars(estimates).values()
+        symbols, labels, sinr = estimates.symbols, estimates.labels, estimates.sinr
         if symbols.shape != labels.shape or labels.shape[:2] != sinr.shape:
             raise ValueError(f"shapes differ: {symbols.shape}, {labels.shape}, {sinr.shape}")
         if sinr is not self._predicted:
             self._expect(sinr)
         parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
         pams, histograms = (self._sides, self._spacings), (self._spans, self._pool)
-        tally(parts, labels, pilots, self._sinr, *pams, *histograms, self._sums)
-        self._res += labels.shape[0] * labels.shape[2] - int(pilots.sum())
+        pilots, senders = estimates.pilots, estimates.senders
+        tally(parts, labels, pilots, senders, self._sinr, *pams, *histograms, self._sums)
+        self._res += senders * (labels.shape[0] * labels.shape[2] - int(pilots.sum()))
 
     def merge(self, later: Self) -> None:
         self._sums, self._res = self._sums + later._sums, self._res + later._res
@@ -76,10 +77,11 @@ class Scorer:
         users = len(self._sides)
         spans = np.array(sorted((number % users, *span) for number, span in self._places.items()))
         cells, bounds = occupied_cells(self._pool, spans, users)
+        least_squares = self._res / _MOST_SINR
         return {
-            "gmi": total_gmi(cells, bounds, excess, self._sides) / self._res,
-            "ser": errors / self._res,
-            "measured_sinr_db": decibels(heard_res / np.maximum(squares, self._res / _MOST_SINR)),
+            "gmi": mean_of(total_gmi(cells, bounds, excess, self._sides), self._res),
+            "ser": mean_of(errors, self._res),
+            "measured_sinr_db": decibels(mean_of(heard_res, np.maximum(squares, least_squares))),
         }
 
     def _expect(self, sinr: FloatArray) -> None:

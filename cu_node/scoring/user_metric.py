@@ -5,7 +5,7 @@ from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from common.arrays import ByteArray, FloatArray, IntArray, Tile
+from common.arrays import BoolArray, ByteArray, FloatArray, IntArray, Tile
 from common.stages import USER_METRICS, load_stage
 from cu_node.information import ccmi
 
@@ -20,6 +20,12 @@ class Estimates:
     pilots: IntArray  # how many REs at the start of each run carry no data: [run]
     places: IntArray | None = None  # of the REs in the tile, [run, re], if they are out of order
     gaussian: Tile | None = None  # what the users with Gaussian symbols sent: [run, such user, re]
+    idle: BoolArray | None = None  # who does not send on this PRB, if anyone: [user]
+
+    @property
+    def senders(self) -> BoolArray:
+        """[user]. The others have an SINR of 0, and must not be scored."""
+        return np.ones(self.sinr.shape[1], np.bool_) if self.idle is None else ~self.idle
 
 
 class UserMetric(Protocol):
@@ -35,7 +41,7 @@ class UserMetric(Protocol):
     def merge(self, later: Self) -> None: ...
 
     def finish(self) -> dict[str, FloatArray]:
-        """Each of `columns`, [user]."""
+        """Each of `columns` on the user's own PRBs, [user]. It is NaN for a user who had none."""
 
 
 def user_metrics() -> list[type[UserMetric]]:
@@ -47,24 +53,32 @@ def decibels(sinr: FloatArray) -> FloatArray:
     return np.asarray(10 * np.log10(np.minimum(np.maximum(sinr, 1e-10), 1e30)))
 
 
+def mean_of(totals: FloatArray, counts: FloatArray) -> FloatArray:
+    """Each user's total over its count, which is NaN for a user who sent nothing."""
+    return np.asarray(totals / np.where(counts > 0, counts, np.nan))
+
+
 class PredictedRates:
     columns = ("sinr_db", "ccmi")
 
     def __init__(self, orders: IntArray) -> None:
-        self._orders, self._prbs, self._sums = orders, 0, np.zeros((2, len(orders)))
-        self._last: tuple[FloatArray, FloatArray] | None = None
+        self._orders = orders
+        self._prbs, self._sums = np.zeros(len(orders)), np.zeros((len(self.columns), len(orders)))
+        # The PRBs of a flat subband come with the very same array, and so have the same means.
+        self._sinr: FloatArray | None = None
+        self._means = np.zeros_like(self._sums)
 
     def add(self, estimates: Estimates) -> None:
-        sinr = estimates.sinr
-        if self._last is None or self._last[0] is not sinr:
-            self._last = (
-                sinr,
-                np.array([decibels(sinr), ccmi(self._orders, sinr)]).sum(1) / len(sinr),
-            )
-        self._prbs, self._sums = self._prbs + 1, self._sums + self._last[1]
+        sinr, senders = estimates.sinr, estimates.senders
+        if sinr is not self._sinr:
+            self._sinr = sinr
+            self._means = np.array([decibels(sinr), ccmi(self._orders, sinr)]).sum(1) / len(sinr)
+        self._prbs += senders
+        self._sums += self._means * senders
 
     def merge(self, later: Self) -> None:
-        self._prbs, self._sums = self._prbs + later._prbs, self._sums + later._sums
+        self._prbs += later._prbs
+        self._sums += later._sums
 
     def finish(self) -> dict[str, FloatArray]:
-        return dict(zip(self.columns, self._sums / self._prbs, strict=True))
+        return dict(zip(self.columns, mean_of(self._sums, self._prbs), strict=True))

@@ -3,11 +3,13 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from common.air.channels.channel import HIGHEST_SNR_DB, draw_modulations
+from common.air.scheduler import Scheduler
 from common.arrays import ComplexArray, FloatArray
 from common.errors import InputError
 from common.link.schedule import Schedule
@@ -75,7 +77,7 @@ def allocate(
     links = [LinkView(scenario, ru, schedule) for ru in range(rus)]
     answer = solver.solve(
         {ru: basis.report for ru, basis in enumerate(bases)},
-        draw_modulations(scenario, 0),
+        Scheduler(scenario, partial(draw_modulations, scenario)).transmission(0),
         budgets_for(scenario, schedule, links, links),
         None,
         None,

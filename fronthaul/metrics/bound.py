@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from common.air.channels.channel import LOWER_THE_SNR, Channel, true_channel_polynomial
+from common.air.transmission import Occupancy
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.errors import InputError
 from common.kernels.hermitian import inverse_root
@@ -40,36 +41,41 @@ class UnquantizedBound:
         self, scenario: Scenario, channel: Channel, shared: SharedWork | None = None
     ) -> None:
         self._scenario, self._channel, self._shared = scenario, channel, shared or SharedWork()
-        self._fading, self._bound = (-1, 0), Bounds()
+        self._measured: tuple[tuple[int, int], Occupancy] | None = None
+        self._bounds = Bounds()
 
     def added_to(self, record: Record) -> Record:
         if not isinstance(record, FrameRecord):
             return record
-        if (fading := self._scenario.fading_of(record.frame)) != self._fading:
-            self._fading = fading
-            self._bound = self._bounds_of(record.frame)
+        air = self._scenario.fading_of(record.frame), record.transmission.occupancy
+        if air != self._measured:
+            self._measured = air
+            self._bounds = self._bounds_of(record.frame, record.transmission.occupancy)
         return replace(
-            record, bounds=self._bound, tx_power_dbm=self._channel.tx_powers_dbm(record.drop)
+            record, bounds=self._bounds, tx_power_dbm=self._channel.tx_powers_dbm(record.drop)
         )
 
-    def _bounds_of(self, frame: int) -> Bounds:
-        """Static users are measured in their drop's first frame, whose estimate the CU keeps."""
+    def _bounds_of(self, frame: int, occupancy: Occupancy) -> Bounds:
+        """Static users are measured in their first frame, whose estimate the CU keeps."""
         scenario, shared = self._scenario, self._shared
         fading = scenario.fading_of(frame)
-        bounds, tone_rates = shared.get((UnquantizedBound, fading), partial(self._measure, fading))
+        bounds, tone_rates = shared.get(
+            (UnquantizedBound, fading, occupancy.senders.tobytes()),
+            partial(self._measure, fading, occupancy),
+        )
         if not scenario.grid.pilot_res:
             return bounds
         rates = shared.get(
-            (uncompressed_rates, frame, scenario.grid, scenario.shares_pilots),
+            (uncompressed_rates, frame, occupancy, scenario.shares_pilots),
             partial(uncompressed_rates, scenario, self._channel, frame, tone_rates, shared),
         )
         return replace(
             bounds,
             uncompressed_gmi=float(rates.sum()),
-            unquantized_starved_share=starved_share(rates),
+            unquantized_starved_share=_starved_share(rates, occupancy),
         )
 
-    def _measure(self, fading: tuple[int, int]) -> tuple[Bounds, FloatArray]:
+    def _measure(self, fading: tuple[int, int], occupancy: Occupancy) -> tuple[Bounds, FloatArray]:
         """The bounds for exact channels, and the rates behind the first of them, [tone, user].
 
         The rate is so smooth in time that a few moments give its mean over them all.
@@ -79,7 +85,9 @@ class UnquantizedBound:
 
         def polynomials() -> Iterator[ComplexArray]:
             for ru in range(scenario.deployment.rus):
-                yield true_channel_polynomial(scenario, self._channel, ru, fading)
+                yield occupancy.silenced(
+                    true_channel_polynomial(scenario, self._channel, ru, fading)
+                )
 
         def mean_rates(errors: FloatArray) -> FloatArray:
             """Over the frame, [tone, user]. errors: [moment, tone, user]."""
@@ -105,14 +113,27 @@ class UnquantizedBound:
         tone_rates = mean_rates(lmmse_errors(gram, channels, orders, fading[0]))
         rates = grid.tone_shares @ tone_rates
         capacity = weights @ np.linalg.slogdet(gram)[1] @ grid.tone_shares / math.log(2)
-        sent = math.inf if GAUSSIAN in orders else np.log2(orders).sum()
         bounds = Bounds(
             upper_bound=float(rates.sum()),
             best_ru_bound=float(np.minimum(alone.max(axis=0), rates).sum()),
-            capacity_bound=float(min(capacity, sent)),
-            unquantized_starved_share=starved_share(rates),
+            capacity_bound=float(min(capacity, _bits_sent(orders, occupancy))),
+            unquantized_starved_share=_starved_share(rates, occupancy),
         )
         return bounds, tone_rates
+
+
+def _starved_share(rates: FloatArray, occupancy: Occupancy) -> float:
+    """Of the scheduled users, on their own PRBs. rates: over the whole carrier, [user]."""
+    scheduled = occupancy.scheduled
+    return starved_share(rates[scheduled] / occupancy.carrier_shares[scheduled])
+
+
+def _bits_sent(orders: IntArray, occupancy: Occupancy) -> float:
+    """What the users' constellations hold, for each RE of the carrier."""
+    scheduled = occupancy.scheduled
+    if GAUSSIAN in orders[scheduled]:
+        return math.inf
+    return float(np.log2(orders[scheduled]) @ occupancy.carrier_shares[scheduled])
 
 
 def _local_errors(rows: ComplexArray, gram: ComplexArray) -> FloatArray:

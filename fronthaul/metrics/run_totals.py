@@ -106,7 +106,7 @@ class RunTotals:
             self._digest.update(struct.pack(">QI", len(payload.data), payload.checksum))
         if record.detection.blocks:
             self.users.add(record.detection.blocks)
-        self._rates.add(record.detection.gmi)
+        self._rates.add(record.scheduled_gmi)
         self._placement.add(record)
         drops, within = divmod(self.frames, self.scenario.run.frames_per_drop)
         around = self._placements[drops - 1 : drops + 1]

@@ -79,10 +79,10 @@ class Totals:
     def add(self, record: Record) -> None:
         if isinstance(record, FrameRecord):
             self.frames += 1
-            self.gmi += float(record.detection.gmi.sum())
-            self.ccmi += float(record.detection.figures["ccmi"].sum())
-            self.geometric_mean += geometric_mean(record.detection.gmi)
-            self.starved += starved_share(record.detection.gmi)
+            self.gmi += record.sum_gmi
+            self.ccmi += record.carrier_total("ccmi")
+            self.geometric_mean += geometric_mean(record.scheduled_gmi)
+            self.starved += starved_share(record.scheduled_gmi)
             for name, value in vars(record.bounds).items():
                 self.bounds[name] += value
             if record.detection.blocks:

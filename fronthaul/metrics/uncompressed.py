@@ -13,16 +13,18 @@ import numpy as np
 from common.air.channels.channel import Channel
 from common.air.ru_air import Air
 from common.air.symbols import SentSymbols
+from common.air.transmission import Occupancy, Transmission
 from common.arrays import FloatArray, Tile, Tiles
 from common.grid import Grid, Segment
 from common.kernels.matmul import multiply
 from common.scenario.model import Scenario
 from common.shared_work import SharedWork
 from common.threads import in_threads
-from cu_node.receivers.detector import with_gaussian_symbols
+from cu_node.receivers.detector import with_what_was_sent
 from cu_node.receivers.equalizers import EQUALIZERS, SegmentModel
 from cu_node.receivers.lmmse import active
 from cu_node.scoring.measured import MeasuredRates
+from cu_node.scoring.user_metric import mean_of
 from ru_node.channel_estimate import ChannelEstimate, PilotEstimator
 
 MOST_PRB_SLOTS = 160
@@ -33,45 +35,59 @@ about 25,000 symbols. A whole carrier would double the time that a run takes."""
 def uncompressed_rates(
     scenario: Scenario, channel: Channel, frame: int, bound_rates: FloatArray, shared: SharedWork
 ) -> FloatArray:
-    """Each user's GMI in a frame, measured on the same samples as the run's own, [user].
+    """Each user's GMI over the whole carrier, measured on the same samples as the run's: [user].
 
     bound_rates: what exact channels give, [tone, user]. Where only a part of the carrier is
-    measured, the pilots are taken to cost each user as much on the rest.
+    measured, the pilots are taken to cost each user as much on the rest of its PRBs. Under a code
+    the users send random symbols of their highest modulations, as for the bound.
     """
-    grid = scenario.grid
-    segments = measured_segments(grid)
-    tones = np.concatenate([np.arange(one.tones.start, one.tones.stop) for one in segments])
-    exact = np.average(bound_rates[tones], axis=0, weights=grid.tone_shares[tones])
-    loss = exact - _measure(scenario, channel, frame, segments, shared)
-    return np.asarray(grid.tone_shares @ bound_rates - loss)
+    plain = scenario.changed(coding={"code": "none"}, compression={"covariance": "channel"})
+    airs = [Air(plain, ru, channel, shared=shared) for ru in range(scenario.deployment.rus)]
+    transmission = airs[0].scheduler.transmission(frame)
+    grid, occupancy = scenario.grid, transmission.occupancy
+    segments = measured_segments(occupancy)
+    sent = SentSymbols(scenario.seed, scenario.address_of(frame), transmission)
+    measured = _measure([_UncompressedRu(air, frame) for air in airs], sent, transmission, segments)
+
+    weights = np.zeros(bound_rates.shape)
+    for segment in segments:
+        weights[segment.tones] = grid.tone_shares[segment.tones, None]
+    weights *= occupancy.senders[grid.tone_subbands]
+    exact = mean_of(np.sum(weights * bound_rates, axis=0), weights.sum(axis=0))
+    loss = np.where(occupancy.scheduled, exact - measured, 0)
+    return np.asarray(grid.tone_shares @ bound_rates - occupancy.carrier_shares * loss)
 
 
-def measured_segments(grid: Grid) -> list[Segment]:
-    """All of a narrow or flat carrier, or else a few segments that are evenly spread over it."""
-    segments = grid.segments
+def measured_segments(occupancy: Occupancy) -> list[Segment]:
+    """All of a narrow or flat carrier, or else a few segments that are evenly spread over it.
+
+    A user who sends on none of those adds its first segment.
+    """
+    grid, segments = occupancy.grid, occupancy.grid.segments
     if grid.is_flat or grid.prbs * grid.slots <= MOST_PRB_SLOTS:
         return list(segments)
     count = max(MOST_PRB_SLOTS // (len(segments[0].prbs) * grid.slots), 1)
-    return [segments[number * len(segments) // count] for number in range(count)]
+    spread = [number * len(segments) // count for number in range(count)]
+    senders = occupancy.senders[[segment.subband for segment in segments]]
+    missed = occupancy.scheduled & ~senders[spread].any(axis=0)
+    return [segments[number] for number in sorted({*spread, *senders.argmax(axis=0)[missed]})]
 
 
 def _measure(
-    scenario: Scenario, channel: Channel, frame: int, segments: list[Segment], shared: SharedWork
+    rus: list["_UncompressedRu"],
+    sent: SentSymbols,
+    transmission: Transmission,
+    segments: list[Segment],
 ) -> FloatArray:
-    """Under a code the users send random symbols of their highest modulations, as for the bound."""
-    grid, orders = scenario.grid, channel.modulations(scenario.drop_of(frame))
-    plain = scenario.changed(coding={"code": "none"}, compression={"covariance": "channel"})
-    airs = [Air(plain, ru, channel, shared=shared) for ru in range(scenario.deployment.rus)]
-    rus = [_UncompressedRu(air, frame) for air in airs]
-    sent = SentSymbols(scenario.seed, scenario.address_of(frame), orders, grid)
-    rates = MeasuredRates(orders)
+    """Each user's GMI on its own PRBs of these segments."""
+    grid, rates = transmission.occupancy.grid, MeasuredRates(transmission.modulations)
     for segment in segments:
         received = in_threads(partial(_UncompressedRu.receive, segment=segment), rus)
         equalizer = EQUALIZERS[type(grid)](active, [one.model(grid) for one in received], grid)
         for place, prb in enumerate(segment.prbs):
             tile = np.concatenate([one.tile(prb) for one in received], axis=1)
             estimates = equalizer.apply(place, tile, sent.labels(prb))
-            rates.add(with_gaussian_symbols(estimates, sent, prb))
+            rates.add(with_what_was_sent(estimates, sent, prb))
     return rates.finish()["gmi"]
 
 
@@ -111,7 +127,7 @@ class _UncompressedRu:
 
     def receive(self, segment: Segment) -> _ReceivedSegment:
         tiles = {prb: self._samples(prb) for prb in segment.prbs}
-        estimate = self._estimator.of_segment(list(tiles.values()))
+        estimate = self._estimator.of_segment(segment, list(tiles.values()))
         if len(tiles) * self._slots > MOST_PRB_SLOTS:
             return _ReceivedSegment(estimate, self._samples)  # Its tiles will be made again.
         return _ReceivedSegment(estimate, tiles.__getitem__)

@@ -129,7 +129,7 @@ class Tabulator:
         return tables
 
     def _frame(self, record: FrameRecord) -> Row:
-        sum_gmi = float(record.detection.gmi.sum())
+        sum_gmi = record.sum_gmi
         payload_bits = 8 * sum(len(payload.data) for payload in record.payloads)
         coded = coded_figures(record.detection.blocks) if record.detection.blocks else {}
         return (
@@ -140,7 +140,7 @@ class Tabulator:
             _scaled(sum_gmi),
             _scaled(record.upper_bound),
             _scaled(payload_bits / self._grid.frame_res),
-            _scaled(float(record.detection.figures["ccmi"].sum())),
+            _scaled(record.carrier_total("ccmi")),
             _scaled(sum_gmi * self._grid.data_share),
             record.allocation,
             self._rus,
@@ -148,12 +148,13 @@ class Tabulator:
         )
 
     def _users(self, record: FrameRecord) -> Iterator[Row]:
-        powers_dbm = np.broadcast_to(record.tx_power_dbm, len(record.modulations))
+        orders = record.transmission.modulations
+        powers_dbm = np.broadcast_to(record.tx_power_dbm, len(orders))
         known = record.detection.figures | {"tx_power_dbm": powers_dbm}
         figures = np.array([known[name] for name in self._user_figures])
-        users, columns = range(len(record.modulations)), figures.round(DECIMALS).tolist()
+        users, columns = range(len(orders)), figures.round(DECIMALS).tolist()
         columns += _block_columns(record.detection.blocks)
-        return zip(repeat(record.frame), users, record.modulations.tolist(), *columns, strict=False)
+        return zip(repeat(record.frame), users, orders.tolist(), *columns, strict=False)
 
     def _link(self, record: LinkRecord) -> Row:
         return (

@@ -112,7 +112,7 @@ def _headline(totals: RunTotals) -> str:
         decoded = f", {mbps} decoded with {blocks.bler.mean():.0%} block errors"
     return (
         f"{frame.time_s:.2f} s ({totals.scenario.run.clock} clock): sum GMI "
-        f"{frame.detection.gmi.sum():.1f} of {frame.upper_bound:.1f}, "
+        f"{frame.sum_gmi:.1f} of {frame.upper_bound:.1f}, "
         f"from {len(frame.payloads)} RUs{decoded}"
     )
 

@@ -25,7 +25,7 @@ class _RunCollector(Collector):
         totals, frame = self._totals, self._totals.newest
         yield CounterMetricFamily("fronthaul_frames", "Frames detected", totals.frames)
         if frame is not None:
-            gmi = float(frame.detection.gmi.sum())
+            gmi = frame.sum_gmi
             yield GaugeMetricFamily("fronthaul_sum_gmi", "Of the last frame, in bits", gmi)
             yield GaugeMetricFamily("fronthaul_upper_bound", "Unquantized", frame.upper_bound)
         fates = CounterMetricFamily("fronthaul_link_frames", "By fate", labels=["ru", "fate"])

@@ -9,6 +9,7 @@ import numpy as np
 
 from common.air.noise import add_noise
 from common.air.symbols import SentSymbols
+from common.air.transmission import Occupancy, Transmission
 from common.arrays import FloatArray, IntArray, Tile
 from common.compression.band import Band
 from common.compression.ranges import PAPER_LOADING
@@ -134,7 +135,10 @@ def _measure_gmi(problem: Problem, bits: FloatArray) -> FloatArray:
     loadings, precision = (each[0][:, sent] for each in assess(problem, bits[None]))
     bands = [Band(_GRID.prbs, _GRID.step_res, bits[0, sent], loadings[0], problem.powers[:, sent])]
 
-    frame, codec = SentSymbols(_SEED, 0, orders, _GRID), codec_of(problem)
+    frame, codec = (
+        SentSymbols(_SEED, 0, Transmission(Occupancy.full(_GRID, len(orders)), orders)),
+        codec_of(problem),
+    )
     noise, dither = (frame_key(_SEED, one, 0, 0) for one in (Purpose.NOISE, Purpose.DITHER))
 
     def received(prb: int) -> Tile:

@@ -161,7 +161,7 @@ def test_every_ru_hears_the_mcs_that_the_cu_decodes_whatever_its_link_does():
 
     class NotingAir(Air):
         def samples(self, frame):
-            heard.append((frame, self.granted.of(frame)))
+            heard.append((frame, self.scheduler.transmission(frame).mcs))
             return super().samples(frame)
 
     faults = {"fronthaul__loss": 0.3, "fronthaul__jitter_ms": 30, "run__frames_per_drop": 25}

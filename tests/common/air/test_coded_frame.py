@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from common.air.coded_frame import coded_frame, data_places
+from common.air.transmission import Occupancy
 from common.grid import Grid
 from common.re_grid import ReGrid
 
@@ -22,5 +23,6 @@ def test_a_slots_symbols_cross_the_band_before_the_next_ofdm_symbol():
 
 
 def test_users_slots_and_frames_send_different_blocks():
-    frames = [coded_frame(1, address, (9, 9), Grid(3, (1,))) for address in (0, 1)]
-    assert len({bytes(block) for one in frames for user in one.blocks for block in user}) == 12
+    frames = [coded_frame(1, at, (9, 9), Occupancy.full(Grid(3, (1,)), 2)) for at in (0, 1)]
+    senders = [sender for frame in frames for sender in frame.senders.values()]
+    assert len({bytes(block) for sender in senders for block in sender.blocks}) == 12

@@ -6,18 +6,21 @@ from common.air.symbols import SentSymbols
 from common.grid import Grid
 from common.legendre import from_terms, to_terms
 from common.re_grid import ReGrid
+from tests.lopsided import from_everyone
 
 ORDERS = np.array([4, 256, 16])
 GRID = Grid(slots=4, subband_prbs=(2, 1), steps=4)
 
 
 def sent(grid):
-    return np.array([SentSymbols(1, 0, ORDERS, grid).symbols(prb) for prb in range(grid.prbs)])
+    return np.array(
+        [SentSymbols(1, 0, from_everyone(ORDERS, grid)).symbols(prb) for prb in range(grid.prbs)]
+    )
 
 
 def tiles_of(polynomial, key, grid):
     kind = ReReception if isinstance(grid, ReGrid) else BlockReception
-    reception, symbols = kind(polynomial, grid), SentSymbols(1, 0, ORDERS, grid)
+    reception, symbols = kind(polynomial, grid), SentSymbols(1, 0, from_everyone(ORDERS, grid))
     return np.array([reception.received(prb, symbols, key) for prb in range(grid.prbs)])
 
 

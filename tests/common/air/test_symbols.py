@@ -6,19 +6,23 @@ from common.air.symbols import SentSymbols
 from common.grid import Grid
 from common.kernels.generator import random_integers
 from common.randomness import Purpose, frame_key
+from tests.lopsided import from_everyone
 
 ORDERS = np.array([256, 4, 64, 16, 4])
 
 
 def test_labels_are_the_masked_bytes_of_the_frames_stream():
-    labels = SentSymbols(3, 9, ORDERS, Grid(2, (2, 1), steps=2)).labels(2)
+    labels = SentSymbols(3, 9, from_everyone(ORDERS, Grid(2, (2, 1), steps=2))).labels(2)
     raw = random_integers(frame_key(3, Purpose.SYMBOLS, 0, 9), 2, (2, 5, 168), np.uint8)
     np.testing.assert_array_equal(labels, raw & [[0xFF], [0x11], [0x77], [0x33], [0x11]])
 
 
 def test_users_are_uncorrelated_and_of_unit_power():
     symbols = np.hstack(
-        [SentSymbols(1, 0, ORDERS, Grid(20, (12,))).symbols(prb)[0] for prb in range(12)]
+        [
+            SentSymbols(1, 0, from_everyone(ORDERS, Grid(20, (12,)))).symbols(prb)[0]
+            for prb in range(12)
+        ]
     )
     assert symbols @ symbols.conj().T / symbols.shape[1] == pytest.approx(np.eye(5), abs=0.02)
 
@@ -26,7 +30,7 @@ def test_users_are_uncorrelated_and_of_unit_power():
 @pytest.mark.parametrize("steps", [1, 4])
 @pytest.mark.parametrize("pilots", [0, 5])
 def test_symbols_are_the_pilots_and_then_the_labels(steps, pilots):
-    sent = SentSymbols(1, 7, ORDERS, grid := Grid(4, (1, 2), steps, pilots))
+    sent = SentSymbols(1, 7, from_everyone(ORDERS, grid := Grid(4, (1, 2), steps, pilots)))
     for prb in range(3):
         symbols, labels = sent.symbols(prb), sent.labels(prb)
         expected = qam.constellations(ORDERS).modulate(labels)

@@ -8,7 +8,7 @@ from cu_node.allocation.problem import bits_per_ru
 from cu_node.control.budgets import Budgets
 from cu_node.control.solver import Solver
 from tests.in_memory import small
-from tests.lopsided import gaussian
+from tests.lopsided import from_everyone, gaussian
 
 
 def test_the_problem_holds_each_rus_channel_noise_and_budget_in_its_own_place():
@@ -26,7 +26,7 @@ def test_the_problem_holds_each_rus_channel_noise_and_budget_in_its_own_place():
     }
     budgets = Budgets(14.0, frozenset({1}), {2: 6.0})
     problem, solution = Solver(scenario, find_allocator("rmwf")).solve(
-        reports, orders, budgets, None, None
+        reports, from_everyone(orders, grid), budgets, None, None
     )
     for ru, report in reports.items():
         own, channel = problem.owners == ru, from_terms(report.terms[:, 0], 20)

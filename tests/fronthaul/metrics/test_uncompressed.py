@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import fronthaul
+from common.air.transmission import Occupancy
 from common.re_grid import ReGrid
 from fronthaul.metrics import uncompressed
 
@@ -70,12 +71,17 @@ def test_compression_is_not_blamed_for_the_users_that_a_shared_pilot_starves(tmp
 
 
 def test_a_wide_carrier_is_measured_in_evenly_spread_segments():
+    senders = np.ones((6, 2), bool)
+
     def first_prbs(slots):
-        return [one.prbs[0] for one in uncompressed.measured_segments(ReGrid(slots, (4,) * 6))]
+        occupancy = Occupancy(ReGrid(slots, (4,) * 6), senders)
+        return [one.prbs[0] for one in uncompressed.measured_segments(occupancy)]
 
     assert first_prbs(slots=6) == [0, 4, 8, 12, 16, 20]
     assert first_prbs(slots=13) == [0, 8, 16]
     assert first_prbs(slots=40) == [0]
+    senders[:3, 1] = False
+    assert first_prbs(slots=40) == [0, 12]
 
 
 def test_a_part_of_the_carrier_tells_what_the_pilots_cost_on_all_of_it(monkeypatch):
