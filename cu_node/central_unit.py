@@ -168,9 +168,10 @@ class CentralUnit:
     def _overloads(self, link: LinkView, frame: int) -> bool:
         schedule, now = self.schedule, link.conditions
         needs_bps = 8 * self._controller.issued.in_force(frame).frame_bytes / schedule.frame_s
+        neighbours = list(schedule.topology.outermost_of(link.ru).rus)
         return bool(
             needs_bps[link.ru] > (now.offered_bps(1.0) or math.inf)
-            or (schedule.pooled and needs_bps.sum() > (now.rate_bps or math.inf))
+            or needs_bps[neighbours].sum() > (link.rate_bps or math.inf)
             or now.delay_s >= schedule.deadline_s
         )
 
@@ -191,7 +192,7 @@ class CentralUnit:
         used = []
         for record, message in parts:
             link = self.links[record.ru]
-            record.rate_bps, record.queued_bytes = link.conditions.rate_bps, link.queued_bytes
+            record.rate_bps, record.queued_bytes = link.rate_bps, link.queued_bytes
             record.share = self._controller.grants.share(frame + 1, link.ru)
             if message is not None and behind:
                 record.fate, record.cause = "late", "host"

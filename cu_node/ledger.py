@@ -166,8 +166,8 @@ class Causes:
 
     def note_disturbance(self, ru: int, now_s: float) -> None:
         """A host or the real network has held up an RU, which upsets all shares of a pipe."""
-        for each in range(len(self._disturbed_s)) if self._schedule.pooled else [ru]:
-            self._disturbed_s[each] = now_s
+        for neighbour in self._schedule.topology.outermost_of(ru).rus:
+            self._disturbed_s[neighbour] = now_s
 
     def note_fresh_start(self, ru: int, frames: range) -> None:
         """Note that an RU has restarted, and has lost any of these frames that it still held."""

@@ -15,7 +15,7 @@ class LinkView:
     def __init__(self, scenario: Scenario, ru: int, schedule: Schedule) -> None:
         self._scenario, self._schedule = scenario, schedule
         self.ru = ru
-        self.conditions = Conditions.initial(scenario, ru)
+        self.conditions = Conditions.initial(scenario, schedule.topology, ru)
         self._most_silent_rounds = schedule.silence_limit_ticks(self.conditions)
         self.status: Status | None = None
         self.reports: dict[int, ChannelReport] = {}
@@ -49,6 +49,11 @@ class LinkView:
     @property
     def set_aside(self) -> bool:
         return self.alive and (self.too_slow or self.too_lossy)
+
+    @property
+    def rate_bps(self) -> float | None:
+        """Of the link that takes the RU's bytes into the CU, which may be a pipe."""
+        return self.conditions.rate_of(self._schedule.topology.outermost_of(self.ru))
 
     @property
     def queued_bytes(self) -> int:
@@ -88,7 +93,7 @@ class LinkView:
             return
         self.status = status
         now = Conditions(
-            status.rate_bps, status.delay_s, status.jitter_s, status.loss, status.branch_bps
+            status.pipe_bps, status.own_bps, status.delay_s, status.jitter_s, status.loss
         )
         if now != self.conditions:
             self.conditions, self._most_silent_rounds = now, self._schedule.silence_limit_ticks(now)

@@ -1,14 +1,12 @@
 """Warnings about a scenario that is valid, but may not do what its author expects."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from common.arrays import FloatArray
 from common.compression.band import MAX_BITS
-from common.keys import each
-from common.link.conditions import INSTANT_S, Conditions, Timeline
+from common.link.conditions import INSTANT_S, Conditions, Timeline, all_timelines
 from common.link.demand import branch_bps, needed_bps, report_bytes
 from common.link.schedule import Schedule
 from common.scenario.key_table import idle_keys, plain_keys
@@ -61,15 +59,8 @@ def _of_keys_at_any_budget(scenario: Scenario) -> list[str]:
 
 def warnings_of_keys(scenario: Scenario) -> list[str]:
     """All the warnings but the one on the SNRs, for which a channel must be drawn."""
-    budgets, needs_bps = scenario.fixed_budgets, needed_bps(scenario)
     warnings = [*_of_keys_at_any_budget(scenario), *_costly_reports(scenario)]
-    if budgets is None or needs_bps is None:
-        return warnings
-    for kind in (
-        _overloads(scenario, budgets, needs_bps),
-        _narrow_branches(scenario, budgets),
-        _unspent(scenario, budgets),
-    ):
+    for kind in (_overloads(scenario), _narrow_branches(scenario), _unspent(scenario)):
         found = list(kind)
         warnings += found[:MOST_OF_A_KIND]
         if len(found) > MOST_OF_A_KIND:
@@ -141,7 +132,8 @@ def stale_warning(frames: str) -> str:
 
 def frames_for_adaptation(scenario: Scenario) -> int:
     """The frames a drop needs so that few of them get an MCS before the first channel report."""
-    links = (Conditions.initial(scenario, ru) for ru in range(scenario.deployment.rus))
+    topology = scenario.topology
+    links = (Conditions.initial(scenario, topology, ru) for ru in range(scenario.deployment.rus))
     return FRAMES_PER_BLIND * Schedule(scenario).blind_frames(links) if scenario.adaptive else 1
 
 
@@ -175,16 +167,13 @@ def _host_faults(links: list[dict[str, Any]], frames: int, clock: str) -> Iterat
         yield f"{rus} left and rejoined. Every frame was made up for, so the results are unchanged."
 
 
-def _name(scenario: Scenario, group: int) -> str:
-    return "the pipe" if scenario.fronthaul.constraint == "sum" else f"the link of RU {group}"
-
-
 def _short_deadline(scenario: Scenario) -> Iterator[str]:
     deadline_ms, frame_ms = 1e3 * scenario.deadline_s, 1e3 * scenario.grid.frame_s
+    timelines = all_timelines(scenario)
     spans = [
         (now.delay_s * 1e3, ru, start_s, now)
         for ru in range(scenario.deployment.rus)
-        for start_s, _, now in Timeline(scenario, ru).spans(0, scenario.frames * frame_ms / 1e3)
+        for start_s, _, now in timelines[ru].spans(0, scenario.frames * frame_ms / 1e3)
     ]
     delay_ms, ru, start_s, now = max(spans, key=lambda span: span[0])
     when = f" from {start_s:g} s" if start_s else ""
@@ -207,10 +196,9 @@ def _costly_reports(scenario: Scenario) -> Iterator[str]:
 
     Static users get full reports and moving users compact ones, so motion would seem to be a gain.
     """
-    links, rus = scenario.fronthaul, scenario.deployment.rus
-    if links.budget == "auto" and scenario.report_form == "auto":
-        rates_mbps = each(links.rate_mbps or 0.0, 1 if links.constraint == "sum" else rus)
-        carried_bytes = sum(rates_mbps) * 1e6 / 8 * scenario.grid.frame_s
+    if scenario.fronthaul.budget == "auto" and scenario.report_form == "auto":
+        capacity_bps = sum(link.rate_bps or 0 for link in scenario.topology.outermost)
+        carried_bytes = capacity_bps / 8 * scenario.grid.frame_s
         size = report_bytes(scenario).sum() / scenario.frames_per_report
         if size > 0.1 * carried_bytes:
             yield (
@@ -220,36 +208,43 @@ def _costly_reports(scenario: Scenario) -> Iterator[str]:
             )
 
 
-def _overloads(scenario: Scenario, budgets: FloatArray, needs_bps: FloatArray) -> Iterator[str]:
-    length_s = scenario.frames * scenario.grid.frame_s
-    for group, (budget, need_bps) in enumerate(zip(budgets, needs_bps, strict=True)):
-        for start_s, _, conditions in Timeline(scenario, group).spans(0, length_s):
-            rate_bps = conditions.rate_bps
+def _overloads(scenario: Scenario) -> Iterator[str]:
+    length_s, timelines = scenario.frames * scenario.grid.frame_s, all_timelines(scenario)
+    for link, need_bps in needed_bps(scenario).items():
+        for start_s, _, conditions in timelines[link.rus[0]].spans(0, length_s):
+            rate_bps = conditions.rate_of(link)
             if rate_bps is not None and rate_bps < ESTIMATE_MARGIN * need_bps:
                 when = f" from {start_s:g} s" if start_s else ""
                 yield (
-                    f"A budget of {budget:g} bits per RE needs {rate_text(need_bps, '.2f')} with "
-                    f"overhead, but {_name(scenario, group)} carries {rate_text(rate_bps, 'g')}"
-                    f"{when}. Expect late and lost frames. {AVOID_OVERLOAD}"
+                    f"A budget of {link.budget:g} bits per RE needs {rate_text(need_bps, '.2f')} "
+                    f"with overhead, but {link.name} carries {rate_text(rate_bps, 'g')}{when}. "
+                    f"Expect late and lost frames. {AVOID_OVERLOAD}"
                 )
                 break
 
 
-def _narrow_branches(scenario: Scenario, budgets: FloatArray) -> Iterator[str]:
-    """A fixed pooled budget is divided among the RUs whatever their branches of the pipe carry."""
-    if scenario.fronthaul.constraint != "sum":
-        return
-    [budget], transform = budgets, scenario.transform
-    even_bits = budget * transform.most_streams / transform.most_streams.sum()
-    row_bits = MAX_BITS if scenario.codec.allocated else budget / transform.total_streams
+def _narrow_branches(scenario: Scenario) -> Iterator[str]:
+    """A pipe's fixed budget is divided among its RUs whatever their branches carry."""
+    topology, timelines = scenario.topology, all_timelines(scenario)
+    for pipe in topology.pipes:
+        if pipe.budget is not None:
+            yield from _narrow_branches_of(scenario, pipe.rus, pipe.budget, timelines)
+
+
+def _narrow_branches_of(
+    scenario: Scenario, rus: Sequence[int], budget: float, timelines: list[Timeline]
+) -> Iterator[str]:
+    transform, branches = scenario.transform, scenario.topology.own_links
+    even_bits = budget * transform.most_streams / transform.most_streams[list(rus)].sum()
+    row_bits = MAX_BITS if scenario.codec.allocated else budget / transform.streams_from(rus)
     most_bits = np.minimum(row_bits * transform.most_streams, budget)
     even_bps, most_bps = branch_bps(scenario, even_bits), branch_bps(scenario, most_bits)
     length_s = scenario.frames * scenario.grid.frame_s
-    for ru in range(scenario.deployment.rus):
+    for ru in rus:
         limits = [
-            (now.branch_bps, start_s)
-            for start_s, _, now in Timeline(scenario, ru).spans(0, length_s)
-            if now.branch_bps is not None
+            (now.own_bps, start_s)
+            for start_s, _, now in timelines[ru].spans(0, length_s)
+            if now.own_bps is not None
         ]
         rate_bps, start_s = min(limits, default=(np.inf, 0.0))
         if rate_bps < ESTIMATE_MARGIN * even_bps[ru]:
@@ -262,14 +257,15 @@ def _narrow_branches(scenario: Scenario, budgets: FloatArray) -> Iterator[str]:
             continue
         when = f" from {start_s:g} s" if start_s else ""
         yield (
-            f"A budget of {budget:g} bits per RE {need}, but RU {ru}'s branch of the pipe carries "
+            f"A budget of {budget:g} bits per RE {need}, but {branches[ru].name} carries "
             f"{rate_text(rate_bps, 'g')}{when}. {outcome} {AVOID_OVERLOAD}"
         )
 
 
-def _unspent(scenario: Scenario, budgets: FloatArray) -> Iterator[str]:
-    codec, subbands = scenario.codec, scenario.grid.subbands
-    rows = scenario.transform.rows_per_budget(pooled=len(budgets) == 1).tolist()
-    for group, (budget, count) in enumerate(zip(budgets, rows, strict=True)):
-        if reason := codec.unspent(budget, count, subbands):
-            yield f"The budget of {_name(scenario, group)} is {budget:g} bits per RE, {reason}."
+def _unspent(scenario: Scenario) -> Iterator[str]:
+    codec, transform, subbands = scenario.codec, scenario.transform, scenario.grid.subbands
+    for link in scenario.topology.outermost:
+        if link.budget is None:
+            continue
+        if reason := codec.unspent(link.budget, transform.streams_from(link.rus), subbands):
+            yield f"The budget of {link.name} is {link.budget:g} bits per RE, {reason}."

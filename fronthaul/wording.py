@@ -20,7 +20,7 @@ def rate_text(bps: float, form: str = ".1f") -> str:
 
 
 def describe_event(event: Event, scenario: Scenario) -> str:
-    pooled, own = scenario.fronthaul.constraint == "sum", event.ru is not None
+    in_pipe = scenario.topology.pipe_of(event.ru or 0) is not None
     rate = "" if event.rate_mbps is None else f"rate {event.rate_mbps:g} Mbit/s"
     others = {
         "delay {:g} ms": event.delay_ms,
@@ -29,10 +29,12 @@ def describe_event(event: Event, scenario: Scenario) -> str:
         "down" if event.down else "up": event.down,
     }
     changes = [form.format(value) for form, value in others.items() if value is not None]
-    if pooled and not own and rate:
+    if rate and in_pipe and event.ru is None:
         return "; every link: ".join(filter(None, [f"The pipe: {rate}", ", ".join(changes)]))
-    changes = [f"{rate} on its branch" if pooled else rate] * bool(rate) + changes
-    return f"{f'RU {event.ru}' if own else 'Every link'}: {', '.join(changes)}"
+    if rate:
+        changes.insert(0, f"{rate} on its branch" if in_pipe else rate)
+    subject = "Every link" if event.ru is None else f"RU {event.ru}"
+    return f"{subject}: {', '.join(changes)}"
 
 
 def counted(number: int, noun: str) -> str:
@@ -46,7 +48,7 @@ def describe_rus(scenario: Scenario) -> str:
 
 def describe_scenario(scenario: Scenario) -> str:
     deployment = scenario.deployment
-    links = "one shared pipe (P1)" if scenario.fronthaul.constraint == "sum" else "own links (P2)"
+    links = "one shared pipe (P1)" if scenario.topology.pipes else "own links (P2)"
     return (
         f"{describe_rus(scenario)} on {links}, "
         f"{counted(deployment.users, 'user')}, {scenario.channel.model} channel."

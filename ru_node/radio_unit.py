@@ -63,8 +63,8 @@ class RadioUnit:
     @property
     def awaits_grant(self) -> bool:
         """Whether the next tick needs a share of the pipe, of which the CU has said nothing."""
-        shared = self.schedule.pooled and self._conditions(self.next_tick).rate_bps is not None
-        return shared and self._inbox.share(self.next_tick)[0] == math.inf
+        limited = self._conditions(self.next_tick).pipe_bps is not None
+        return limited and self._inbox.share(self.next_tick)[0] == math.inf
 
     @property
     def release_s(self) -> float:
@@ -124,7 +124,9 @@ class RadioUnit:
             self._repeat_lost_report(self._basis, tick)
             status = self._status(self._basis, tick, backlog_bytes, self._held_s * limited)
             self.link.queue.offer(pack(status), observed, now_s)
-        granted_s, share = self._inbox.share(tick) if schedule.pooled else (0.0, 1.0)
+        granted_s, share = (
+            self._inbox.share(tick) if schedule.topology.pipe_of(self._ru) else (0.0, 1.0)
+        )
         self.link.open(tick, share, granted_s)
         arrivals += self.link.transmit() + self._release(now_s + INSTANT_S)
         return self.link.count_sent(now_s) + arrivals
@@ -191,8 +193,8 @@ class RadioUnit:
             report=basis.report.frame,
             allocation=self._inbox.acknowledged(self._next_frame, self.schedule.tick_s(tick)),
             next_frame=self._next_frame,
-            rate_bps=now.rate_bps,
-            branch_bps=now.branch_bps,
+            pipe_bps=now.pipe_bps,
+            own_bps=now.own_bps,
             delay_s=now.delay_s,
             jitter_s=now.jitter_s,
             loss=now.loss,

@@ -10,24 +10,28 @@ from msgspec.structs import replace
 from common.keys import each
 from common.scenario.model import Scenario
 from common.scenario.sections import Event
+from common.scenario.topology import RuSet, Topology
 
 INSTANT_S = 1e-9
 """Two times this close are the same time."""
 
 
 class Conditions(Struct, frozen=True, cache_hash=True):
-    rate_bps: float | None  # of the link, or of the pipe under the sum constraint; None: unlimited
+    """Of one RU's way to the CU. A rate of None is unlimited."""
+
+    pipe_bps: float | None  # of any pipe that the RU shares
+    own_bps: float | None  # of the RU's own link
     delay_s: float
     jitter_s: float
     loss: float
-    branch_bps: float | None = None  # of this RU's own branch of the pipe
     down: bool = False
 
     @classmethod
-    def initial(cls, scenario: Scenario, ru: int) -> "Conditions":
-        links, rus = scenario.fronthaul, scenario.deployment.rus
+    def initial(cls, scenario: Scenario, topology: Topology, ru: int) -> "Conditions":
+        links, rus, pipe = scenario.fronthaul, scenario.deployment.rus, topology.pipe_of(ru)
         return cls(
-            rate_bps=None if links.rate_mbps is None else each(links.rate_mbps, rus)[ru] * 1e6,
+            pipe_bps=pipe.rate_bps if pipe else None,
+            own_bps=topology.own_links[ru].rate_bps,
             delay_s=each(links.delay_ms, rus)[ru] / 1e3,
             jitter_s=each(links.jitter_ms, rus)[ru] / 1e3,
             loss=each(links.loss, rus)[ru],
@@ -37,18 +41,23 @@ class Conditions(Struct, frozen=True, cache_hash=True):
     def longest_delay_s(self) -> float:
         return self.delay_s + self.jitter_s
 
-    def offered_bps(self, share: float) -> float | None:
-        """What the RU may send with this share of the rate, or None for whatever it needs."""
-        if self.rate_bps is None:
-            return self.branch_bps
-        return min(share * self.rate_bps, self.branch_bps or math.inf)
+    def rate_of(self, link: RuSet) -> float | None:
+        """The rate of one of the links that this RU is behind."""
+        return self.pipe_bps if link.is_pipe else self.own_bps
 
-    def after(self, event: Event, *, pooled: bool) -> "Conditions":
+    def offered_bps(self, share: float) -> float | None:
+        """What the RU may send with this share of its pipe, or None for whatever it needs."""
+        if self.pipe_bps is None:
+            return self.own_bps
+        return min(share * self.pipe_bps, self.own_bps or math.inf)
+
+    def after(self, event: Event, outermost: RuSet) -> "Conditions":
+        """An event that names no RU sets the rate of the RU's `outermost` link."""
         changed = self
-        if event.rate_mbps is not None and pooled and event.ru is not None:
-            changed = replace(changed, branch_bps=event.rate_mbps * 1e6)
+        if event.rate_mbps is not None and event.ru is None and outermost.is_pipe:
+            changed = replace(changed, pipe_bps=event.rate_mbps * 1e6)
         elif event.rate_mbps is not None:
-            changed = replace(changed, rate_bps=event.rate_mbps * 1e6)
+            changed = replace(changed, own_bps=event.rate_mbps * 1e6)
         return replace(
             changed,
             delay_s=self.delay_s if event.delay_ms is None else event.delay_ms / 1e3,
@@ -61,28 +70,27 @@ class Conditions(Struct, frozen=True, cache_hash=True):
 class Timeline:
     """One link's conditions under the scenario's events. The CU's decisions never consult it."""
 
-    def __init__(self, scenario: Scenario, ru: int | None) -> None:
+    def __init__(self, scenario: Scenario, topology: Topology, ru: int | None) -> None:
         """Without an RU it follows only the events for all, and so gives a shared pipe's rate."""
-        self._scenario, self._ru = scenario, ru
+        self._ru, self._listed = ru, scenario.events
+        self._initial = Conditions.initial(scenario, topology, ru or 0)
+        self._outermost = topology.outermost_of(ru or 0)
         self._added: dict[int, Event] = {}
-        self._follow(scenario.events)
+        self._follow(self._listed)
 
     def add(self, number: int, event: Event) -> None:
         """Add an event during a run, as if listed after the scenario's own, in `number` order."""
         if number not in self._added:
             self._added[number] = event
-            self._follow(
-                [*self._scenario.events, *map(self._added.__getitem__, sorted(self._added))]
-            )
+            self._follow([*self._listed, *(self._added[one] for one in sorted(self._added))])
 
     def _follow(self, events: list[Event]) -> None:
         events = [event for event in events if event.ru in (None, self._ru)]
         events.sort(key=lambda event: event.at_s)
         self._changes_s = [event.at_s for event in events]
-        self._conditions = [Conditions.initial(self._scenario, self._ru or 0)]
-        pooled = self._scenario.fronthaul.constraint == "sum"
+        self._conditions = [self._initial]
         for event in events:
-            self._conditions.append(self._conditions[-1].after(event, pooled=pooled))
+            self._conditions.append(self._conditions[-1].after(event, self._outermost))
 
     def at(self, time_s: float) -> Conditions:
         return self._conditions[bisect_right(self._changes_s, time_s + INSTANT_S)]
@@ -105,3 +113,9 @@ class Timeline:
             for first_s, last_s, now in self.spans(start_s, end_s)
             if last_s > first_s
         )
+
+
+def all_timelines(scenario: Scenario) -> list[Timeline]:
+    """Each RU's, and last the one that follows only the events for all."""
+    topology = scenario.topology
+    return [Timeline(scenario, topology, ru) for ru in (*range(scenario.deployment.rus), None)]

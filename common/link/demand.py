@@ -4,6 +4,7 @@ import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.scenario.model import Scenario
+from common.scenario.topology import RuSet
 
 HEADER_BYTES = 192
 """About one status message and one frame's header."""
@@ -24,15 +25,14 @@ def report_bytes(scenario: Scenario) -> IntArray:
     )
 
 
-def needed_bps(scenario: Scenario) -> FloatArray | None:
-    """The rates that carry `fixed_budgets` with their headers and reports, in the same shape."""
-    budgets = scenario.fixed_budgets
-    if budgets is None:
-        return None
+def needed_bps(scenario: Scenario) -> dict[RuSet, float]:
+    """The rate at which each link that has a fixed budget carries it, with headers and reports."""
     overhead = _overhead_bytes(scenario)
-    if scenario.fronthaul.constraint == "sum":
-        overhead = overhead.sum(keepdims=True)
-    return _rates_bps(scenario, budgets, overhead)
+    return {
+        link: float(_rates_bps(scenario, np.array(link.budget), overhead[list(link.rus)].sum()))
+        for link in scenario.topology.outermost
+        if link.budget is not None
+    }
 
 
 def branch_bps(scenario: Scenario, bits: FloatArray) -> FloatArray:

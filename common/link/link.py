@@ -6,7 +6,6 @@ from typing import TypeAlias
 import numpy as np
 
 from common.link.conditions import Conditions, Timeline
-from common.link.demand import needed_bps
 from common.link.schedule import Schedule
 from common.link.shaper import Shaper, Span
 from common.protocol.messages import Sent
@@ -22,15 +21,16 @@ _MOST_COUNTED_AT_ONCE = 256
 class Link:
     def __init__(self, scenario: Scenario, ru: int, schedule: Schedule) -> None:
         self._scenario, self._ru, self._schedule = scenario, ru, schedule
-        self.timeline = Timeline(scenario, ru)
+        self.timeline = Timeline(scenario, schedule.topology, ru)
         self.queue = Shaper(schedule.queue_frames)
         self.capacity_bytes = 0.0
         """What the open tick can carry; infinite if no rate is set."""
         self._tick, self._carried_bytes = 0, 0.0
         self._departures: list[tuple[int, int, float, float]] = []
         self._draws: dict[Purpose, tuple[int, np.random.Generator]] = {}
-        needed = needed_bps(scenario)
-        self._usual_bps = 0.0 if needed is None else needed.sum() / scenario.deployment.rus
+        self._usual_bps = float(np.sum([*schedule.needed_bps.values()])) / scenario.deployment.rus
+        pipe = schedule.topology.pipe_of(ru)
+        self._guaranteed_share = schedule.guaranteed_share(pipe) if pipe else 1.0
 
     def open(self, tick: int, share: float, granted_s: float) -> None:
         """Make the link's capacity from `tick` to the next tick available to the queue.
@@ -43,7 +43,7 @@ class Link:
         self._tick, self.capacity_bytes = tick, 0.0
         self._carried_bytes += self.queue.served_bytes
         self.queue.served_bytes = 0.0
-        parts = ((start_s, granted_s, schedule.guaranteed_share), (granted_s, end_s, share))
+        parts = ((start_s, granted_s, self._guaranteed_share), (granted_s, end_s, share))
         for since_s, until_s, part in parts:
             for first_s, last_s, now in self.timeline.spans(since_s, until_s):
                 if last_s > first_s:
@@ -54,9 +54,9 @@ class Link:
         """Send what is queued, as far as the open tick carries it."""
         arrivals = []
         for departure_s, conditions, queued in self.queue.serve():
-            size, pipe_bps = queued.packet.size, self._schedule.pooled and conditions.rate_bps
+            size = queued.packet.size
             own_s = 8 * size / (conditions.offered_bps(1) or math.inf)
-            pipe_s = 8 * size / (pipe_bps or math.inf)
+            pipe_s = 8 * size / (conditions.pipe_bps or math.inf)
             self._departures.append((queued.frame, size, own_s, pipe_s))
             delay_s = self._draw_delay_s(conditions, Purpose.UPLINK, self._tick)
             if delay_s is not None:

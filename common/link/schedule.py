@@ -22,12 +22,11 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-import numpy as np
-
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.demand import HEADER_BYTES, needed_bps
 from common.method_cache import cached_method
 from common.scenario.model import Scenario
+from common.scenario.topology import RuSet
 
 GRACE_S = 1.0
 """A frame that has not come this long after its deadline is lost, not late."""
@@ -44,28 +43,35 @@ class KnownLink(Protocol):
 
 class Schedule:
     def __init__(self, scenario: Scenario) -> None:
-        links, self._rus = scenario.fronthaul, scenario.deployment.rus
-        self.frame_s = frame_s = scenario.grid.frame_s
-        self.pooled = links.constraint == "sum"
-        self.slack_s, self.deadline_s = scenario.slack_s, scenario.deadline_s
+        self.topology = scenario.topology
+        self.frame_s = scenario.grid.frame_s
+        self.slack_s = scenario.slack_s
+        self.deadline_s = scenario.deadline_s
         self.queue_frames = scenario.queue_frames
-        realtime = scenario.run.clock == "realtime"
-        self.host_margin_s = min(self.slack_s, self.deadline_s) / 2 if realtime else 0.0
+        self.report_lag = scenario.report_lag
+        self.needed_bps = needed_bps(scenario)
+        self.host_margin_s = 0.0
         """In real time, the part of the deadline that is reserved for the hosts' processing."""
+        if scenario.run.clock == "realtime":
+            self.host_margin_s = min(self.slack_s, self.deadline_s) / 2
 
-        self.report_lag, self._report_spacing = scenario.report_lag, scenario.report_spacing
-        self._frames_per_drop, self._adaptive = scenario.run.frames_per_drop, scenario.adaptive
-        self._needs_answer = scenario.transform.needs_answer
+        self._report_spacing = scenario.report_spacing
         self._frames_per_report = scenario.frames_per_report
+        self._frames_per_drop = scenario.run.frames_per_drop
+        self._adaptive = scenario.adaptive
+        self._needs_answer = scenario.transform.needs_answer
         hold_ms = scenario.control.hold_ms if self._needs_answer else 0
         self._hold_s = math.inf if hold_ms is None else hold_ms / 1e3
-        self._delivery_chance = cached_method(self._find_delivery_chance, 2 * self._rus)
-        self._longest_hold_s = cached_method(self._find_longest_hold_s, 2 * self._rus)
-        needed = needed_bps(scenario)
-        self._needed_bps = None if needed is None else np.resize(needed, self._rus).tolist()
-        pipe_bps = Conditions.initial(scenario, 0).rate_bps or (self._needed_bps or [1])[0]
-        self.guaranteed_share = min(1 / self._rus, 8 * (HEADER_BYTES / 2) / (pipe_bps * frame_s))
+        # Both are asked for many times in each tick, and change only with a link's conditions.
+        conditions_kept = 2 * scenario.deployment.rus
+        self._delivery_chance = cached_method(self._find_delivery_chance, conditions_kept)
+        self._longest_hold_s = cached_method(self._find_longest_hold_s, conditions_kept)
+
+    def guaranteed_share(self, pipe: RuSet) -> float:
         """Each RU's share of a pipe without a grant, so that it can always send its status."""
+        pipe_bps = pipe.rate_bps or self.needed_bps.get(pipe, 1)
+        status_bits = 8 * (HEADER_BYTES / 2)
+        return min(1 / len(pipe.rus), status_bits / (pipe_bps * self.frame_s))
 
     def tick_s(self, tick: int) -> float:
         return tick * self.frame_s
@@ -102,12 +108,13 @@ class Schedule:
 
     def release_by_s(self, frame: int, ru: int, link: Conditions) -> float:
         """When an RU stops waiting for a frame's allocation."""
-        return (frame + 1) * self.frame_s + self._longest_hold_s(ru, link)
+        return self.end_s(frame) + self._longest_hold_s(ru, link)
 
     def answer_by_s(self, frame: int, links: Iterable[KnownLink]) -> float:
         """When the CU stops waiting to hear from these links on a frame."""
         sent_s = self.tick_s(frame + self.report_lag)
-        earliest_s, latest_s = sent_s, math.inf
+        earliest_s = sent_s  # when all the reports can have come
+        latest_s = math.inf  # when the answer must leave, to reach all the RUs in time
         for link in links:
             earliest_s = max(earliest_s, sent_s + link.conditions.longest_delay_s)
             latest_s = min(latest_s, self._last_answer_s(frame, frame, link))
@@ -115,21 +122,24 @@ class Schedule:
         if self._adaptive and self._since_report(frame):
             # No report is due, so a silent link is not worth holding up the others' frames.
             latest_s = min(latest_s, earliest_s + self.frame_s / 2 + self.host_margin_s / 2)
-        # If no answer can be in time, wait longer, so that the late answer uses all the reports.
-        in_time = earliest_s + self.frame_s / 2 <= latest_s < math.inf
-        return latest_s if in_time else earliest_s + self.frame_s + self.host_margin_s / 2
+        if earliest_s + self.frame_s / 2 <= latest_s < math.inf:
+            return latest_s
+        # No answer can be in time, so wait longer, and let the late answer use all the reports.
+        return earliest_s + self.frame_s + self.host_margin_s / 2
 
     def changeover(self, frame: int, now_s: float, links: Iterable[KnownLink]) -> int:
         """The first frame that may use an allocation sent now in answer to reports on `frame`."""
-        sharing = links if self.pooled else ()
+        sharing = (link for link in links if self.topology.pipe_of(link.ru))
         return max(
             (self._first_frame_reached(frame, now_s, link) for link in sharing), default=frame
         )
 
     def grant_by_s(self, tick: int, delay_s: float, *, awaiting: bool) -> float:
         """The latest time to send a tick's shares. It is later while `awaiting` an allocation."""
-        margin_s = min(self.host_margin_s, self.frame_s) / 2
-        lead_s = margin_s if awaiting else max(self.frame_s / 2, self.host_margin_s)
+        if awaiting:
+            lead_s = min(self.host_margin_s, self.frame_s) / 2
+        else:
+            lead_s = max(self.frame_s / 2, self.host_margin_s)
         return self.tick_s(tick) - delay_s - lead_s
 
     def repeat_report_after(self, link: Conditions) -> int:
@@ -140,9 +150,12 @@ class Schedule:
         """The ticks without a message after which the CU allocates without a link."""
         return self.ticks_in(self.slack_s + link.longest_delay_s)
 
-    def harmless_backlog_s(self, held_s: float) -> float:
+    def harmless_backlog_s(self, ru: int, held_s: float) -> float:
         """The backlog that is normal on a fully loaded link after a frame was held `held_s`."""
-        return self.frame_s * (0.5 + (self.pooled and held_s > 0)) + held_s
+        frames = 0.5
+        if held_s > 0 and self.topology.pipe_of(ru):
+            frames += 1  # The held frame also had to wait for the next tick's share.
+        return self.frame_s * frames + held_s
 
     def delivery_chance(self, link: KnownLink) -> float:
         """The chance that a frame is sent with the right allocation, and arrives on time."""
@@ -160,20 +173,27 @@ class Schedule:
         return {link.ru for link in links} - awaited
 
     def _find_delivery_chance(self, ru: int, now: Conditions) -> float:
+        chance = self._on_time_chance(ru, now) * (1 - now.loss)
+        if not self._needs_answer:
+            return chance
         # A lost allocation is sent again after about two frames.
-        exposed = min(2 / self._frames_per_report, 1.0) * self._needs_answer
-        return self._on_time_chance(ru, now) * (1 - now.loss) * (1 - exposed * now.loss)
+        frames_exposed = min(2 / self._frames_per_report, 1.0)
+        return chance * (1 - frames_exposed * now.loss)
 
     def _on_time_chance(self, ru: int, now: Conditions) -> float:
+        """The chance that the jitter fits in what the deadline leaves after sending and delay."""
         room_s = self.deadline_s + INSTANT_S - now.delay_s - self.frame_s * self._load(ru, now)
-        return min(max(room_s / max(now.jitter_s, INSTANT_S**2), 0.0), 1.0)
+        if room_s <= 0:
+            return 0.0
+        return 1.0 if room_s >= now.jitter_s else room_s / now.jitter_s
 
     def _stale_share(self, awaited: KnownLink, other: KnownLink) -> float:
         """The share of the `other` link's frames that are stale if the CU waits for `awaited`."""
         if not self._needs_answer:
             return 0.0
         answer_s = self.tick_s(self.report_lag) + awaited.conditions.longest_delay_s
-        receivers = (awaited, other) if self.pooled else (other,)
+        # RUs that share a budget change over together, by rule 4.
+        receivers = [awaited, other] if self.topology.pipe_of(other.ru) else [other]
         first = max(self._first_frame_reached(0, answer_s, link) for link in receivers)
         return min(first / self._frames_per_drop, 1.0)
 
@@ -189,8 +209,11 @@ class Schedule:
 
     def _last_answer_s(self, frame: int, answered: int, link: KnownLink) -> float:
         """The latest time to answer the reports on frame `answered`, in time for `frame`."""
-        held = self.report_frame(frame) >= answered
-        leaves_s = self.release_by_s(frame, link.ru, link.conditions) if held else self.end_s(frame)
+        waits_for_it = self.report_frame(frame) >= answered
+        if waits_for_it:
+            leaves_s = self.release_by_s(frame, link.ru, link.conditions)
+        else:
+            leaves_s = self.end_s(frame)
         return leaves_s - link.conditions.longest_delay_s
 
     def _find_longest_hold_s(self, ru: int, link: Conditions) -> float:
@@ -203,13 +226,14 @@ class Schedule:
         if link.offered_bps(1.0) is None:
             return self.frame_s
         load = self._load(ru, link)
-        if self.pooled:
-            return self.frame_s * min(_SENDING_FRAMES_IN_A_PIPE, 2 * self._rus * load)
+        if pipe := self.topology.pipe_of(ru):
+            return self.frame_s * min(_SENDING_FRAMES_IN_A_PIPE, 2 * len(pipe.rus) * load)
         return self.frame_s * _SENDING_FRAMES * load
 
     def _load(self, ru: int, link: Conditions) -> float:
         """The share of the time for which the link sends. Without a rate it is taken as full."""
         rate_bps = link.offered_bps(1.0)
-        if rate_bps is None or self._needed_bps is None:
+        needs_bps = self.needed_bps.get(self.topology.outermost_of(ru))
+        if rate_bps is None or needs_bps is None:
             return 1.0
-        return float(min(self._needed_bps[ru] / rate_bps, 1.0))
+        return min(needs_bps / rate_bps, 1.0)

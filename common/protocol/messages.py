@@ -99,8 +99,8 @@ class Status(Message, frozen=True, tag=7):
     report: Count  # its newest
     allocation: Count  # the newest received, with no earlier one that is still needed missing
     next_frame: Count  # the first that it has not yet queued
-    rate_bps: Amount | None  # of its link, or of the pipe under the sum constraint
-    branch_bps: Amount | None  # of its own branch of the pipe
+    pipe_bps: Amount | None  # of any pipe that it shares
+    own_bps: Amount | None  # of its own link
     delay_s: Delay
     jitter_s: Delay
     loss: Fraction

@@ -1,6 +1,6 @@
 """A scenario's sections together, and what follows from their keys."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Self, cast
 
@@ -26,6 +26,7 @@ from common.scenario.sections import (
     Run,
     Sweep,
 )
+from common.scenario.topology import Topology
 from common.stages import (
     CHANNEL_MODELS,
     OWN_STAGES,
@@ -143,17 +144,30 @@ class Draft(Section):
         return kind(cast(Transform.Keys, self.compression), self.codec, sizes)
 
     @property
+    def topology(self) -> Topology:
+        """The links with their budgets. A codec of fixed width sets those by its rows."""
+        links, rus, row_bits = self.fronthaul, self.deployment.rus, self.codec.fixed_bits
+        rates_bps: Sequence[float | None] = [None] * rus
+        if links.rate_mbps is not None:
+            rates_bps = [1e6 * mbps for mbps in each(links.rate_mbps, rus)]
+        stated: Sequence[float | None] = [None] * rus
+        if links.budget != "auto":
+            stated = each(links.budget, rus)
+        if links.constraint == "sum":
+            total = row_bits * self.transform.total_streams if row_bits else stated[0]
+            return Topology.one_pipe(rus, total, rates_bps[0])
+        budgets = stated
+        if row_bits:
+            budgets = (row_bits * self.transform.most_streams).tolist()
+        elif isinstance(links.budget, int | float):
+            budgets = [links.budget / rus] * rus
+        return Topology.separate_links(budgets, rates_bps)
+
+    @property
     def fixed_budgets(self) -> FloatArray | None:
-        """Bits per RE of the pipe, [1], or of each link, [ru]. None if they follow the rate."""
-        links, pooled = self.fronthaul, self.fronthaul.constraint == "sum"
-        if row_bits := self.codec.fixed_bits:
-            return row_bits * self.transform.rows_per_budget(pooled=pooled)
-        if links.budget == "auto":
-            return None
-        if isinstance(links.budget, list):
-            return np.array(links.budget, dtype=float)
-        shares = 1 if pooled else self.deployment.rus
-        return np.full(shares, links.budget / shares)
+        """Bits per RE of each of the topology's outermost links. None if they follow the rate."""
+        budgets = [link.budget for link in self.topology.outermost]
+        return None if None in budgets else np.array(budgets, float)
 
     @property
     def estimated(self) -> bool:

@@ -10,7 +10,6 @@ from common.compression.band import MAX_BITS
 from common.errors import InputError
 from common.grid import Grid
 from common.host_memory import MemoryLimit, host_limit, process_limit
-from common.keys import each
 from common.scenario.diagnostics import Diagnostic
 from common.scenario.draft import Draft
 from common.threads import usable_cores
@@ -179,12 +178,12 @@ def _queue_bytes(scenario: Draft, grid: Grid, antennas: int) -> float:
 
 def _payload_bytes(scenario: Draft, grid: Grid, antennas: int) -> float:
     """The most that `antennas` antennas can send in a frame, if the whole budget were theirs."""
-    fronthaul, budgets = scenario.fronthaul, scenario.fixed_budgets
+    budgets = scenario.fixed_budgets
     if budgets is None:
-        links = scenario.deployment.rus if fronthaul.constraint == "per-ru" else 1
-        rates = each(fronthaul.rate_mbps or 0.0, links)
-        peak_mbps = max([sum(rates), *(links * (e.rate_mbps or 0) for e in scenario.events)])
-        bits_per_re = peak_mbps * 1e6 * grid.frame_s / grid.frame_res
+        links = scenario.topology.outermost
+        changed_bps = max((1e6 * (event.rate_mbps or 0) for event in scenario.events), default=0)
+        peak_bps = max(sum(link.rate_bps or 0 for link in links), len(links) * changed_bps)
+        bits_per_re = peak_bps * grid.frame_s / grid.frame_res
     else:
         bits_per_re = float(budgets.sum())
     row_bits = min(scenario.codec.fixed_bits or MAX_BITS, MAX_BITS)

@@ -1,75 +1,58 @@
 """How many bits per RE the allocator may spend, and where."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Set
 
 from common.grid import Grid
 from common.link.demand import HEADER_BYTES
 from common.link.schedule import Schedule
-from common.scenario.model import Scenario
+from common.scenario.topology import RuSet
+from cu_node.control.nested_budgets import Budget, Budgets
 from cu_node.link_view import LinkView
 
 HEADROOM = 0.99
 """The share of a link that an automatic budget fills, which leaves room to clear a small queue."""
 
 
-@dataclass(frozen=True)
-class Budgets:
-    """Bits per RE. An RU that is in neither `pooled` nor `own` sends nothing."""
-
-    pool: float
-    pooled: frozenset[int]
-    own: dict[int, float]  # for a pooled RU, the most that its branch of the pipe carries
-
-
-def budgets_for(
-    scenario: Scenario, schedule: Schedule, links: list[LinkView], usable: list[LinkView]
-) -> Budgets:
-    """The budgets of the `usable` links, from the scenario or from what the links last said."""
-    grid, fixed = scenario.grid, scenario.fixed_budgets
-    if scenario.fronthaul.constraint == "per-ru":
-        own = {
-            link.ru: _budget(grid, schedule, link.conditions.rate_bps, [link], [link])
-            if fixed is None
-            else float(fixed[link.ru])
-            for link in usable
-        }
-        return Budgets(0.0, frozenset(), own)
-    pooled = frozenset(link.ru for link in usable)
-    if fixed is not None:
-        return Budgets(float(fixed[0]), pooled, {})
-    branches = {
-        link.ru: _budget(grid, schedule, link.conditions.branch_bps, [link], [link])
-        for link in usable
-        if link.conditions.branch_bps is not None
-    }
-    return Budgets(_budget(grid, schedule, pipe_bps(links), links, usable), pooled, branches)
+def budgets_for(schedule: Schedule, grid: Grid, links: list[LinkView], usable: Set[int]) -> Budgets:
+    """The budgets for the `usable` RUs. Each of the others has a budget of 0."""
+    topology, budgets = schedule.topology, []
+    for link in (*topology.pipes, *topology.own_links):
+        served = [links[ru] for ru in link.rus if ru in usable]
+        if not served:
+            if not link.is_pipe:
+                budgets.append(Budget(frozenset(link.rus), 0.0))
+            continue
+        bits = link.budget
+        # A fixed budget holds whatever the rates are, including those of the links inside it.
+        if topology.outermost_of(link.rus[0]).budget is None:
+            bits = _budget_for_rate(schedule, grid, link, [links[ru] for ru in link.rus], served)
+        if bits is not None:
+            budgets.append(Budget(frozenset(view.ru for view in served), float(bits)))
+    return tuple(budgets)
 
 
-def pipe_bps(links: list[LinkView]) -> float | None:
-    """The pipe's rate, according to the newest status from any RU."""
-    freshest = max(links, key=lambda link: link.status.tick if link.status else -1)
-    return freshest.conditions.rate_bps
+def newest_rate_bps(link: RuSet, views: list[LinkView]) -> float | None:
+    """A link's rate, according to the newest status from any of the RUs behind it."""
+    freshest = max(views, key=lambda view: view.status.tick if view.status else -1)
+    return freshest.conditions.rate_of(link)
 
 
-def _budget(
-    grid: Grid,
-    schedule: Schedule,
-    rate_bps: float | None,
-    links: list[LinkView],
-    served: list[LinkView],
-) -> float:
-    """The whole bits per RE that a rate carries beside the `links`' overhead.
+def _budget_for_rate(
+    schedule: Schedule, grid: Grid, link: RuSet, views: list[LinkView], served: list[LinkView]
+) -> float | None:
+    """The whole bits per RE that a link carries beside its RUs' overhead. None if it is unlimited.
 
-    served: the links whose queues the rate must also clear.
+    views: of all the RUs behind it. served: those whose queues it must also clear.
     """
-    capacity = (rate_bps or 0) * grid.frame_s / 8
-    overhead = sum(HEADER_BYTES + link.report_bytes / link.frames_per_report for link in links)
-    backlog = sum(link.queued_bytes for link in served)
-    held_s = max(link.status.held_us / 1e6 if link.status else 0 for link in links)
-    excess = backlog - capacity * schedule.harmless_backlog_s(held_s) / grid.frame_s
+    rate_bps = newest_rate_bps(link, views)
+    if rate_bps is None:
+        return None
+    capacity = rate_bps * grid.frame_s / 8
+    overhead = sum(HEADER_BYTES + view.report_bytes / view.frames_per_report for view in views)
+    backlog = sum(view.queued_bytes for view in served)
+    held_s = max(view.status.held_us / 1e6 if view.status else 0 for view in views)
+    excess = backlog - capacity * schedule.harmless_backlog_s(link.rus[0], held_s) / grid.frame_s
     # A long queue makes every frame late, so lower the budget for a few frames to drain it.
     clearing = min(capacity / 8 + excess / 4, capacity / 2) if excess > 0 else 0
-    return float(
-        max(math.floor(8 * (HEADROOM * capacity - overhead - clearing) / grid.frame_res), 0)
-    )
+    return max(math.floor(8 * (HEADROOM * capacity - overhead - clearing) / grid.frame_res), 0)

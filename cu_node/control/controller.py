@@ -11,10 +11,11 @@ from common.protocol.messages import Grant, Message
 from common.protocol.wire import pack
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import OutOfTime, Problem, Solution
-from cu_node.control.budgets import Budgets, budgets_for
+from cu_node.control.budgets import budgets_for
 from cu_node.control.grants import Grants
 from cu_node.control.issued_allocations import IssuedAllocations
 from cu_node.control.link_choice import choose_links
+from cu_node.control.nested_budgets import Budgets
 from cu_node.control.solver import Solver
 from cu_node.link_view import LinkView
 from cu_node.records import AllocationRecord
@@ -228,8 +229,7 @@ class Controller:
         self.records.append(replace(record, size_bytes=size, cut_short=deadline.passed))
 
     def _budgets(self, rus: Iterable[int]) -> Budgets:
-        usable = [self._links[ru] for ru in rus]
-        return budgets_for(self._scenario, self._schedule, self._links, usable)
+        return budgets_for(self._schedule, self._scenario.grid, self._links, set(rus))
 
     def _messages_for(self, link: LinkView, now_s: float, first_tick: int) -> Iterator[Message]:
         """The allocations that are new or that the RU has not confirmed in time, then its grant."""
@@ -246,7 +246,8 @@ class Controller:
         yield from [grant] * (COPIES_ON_A_LOSSY_LINK if link.conditions.loss else 1)
 
     def _grant_for(self, link: LinkView, first_tick: int) -> Grant:
-        ticks = range(first_tick, self.grants.next_tick) if self._schedule.pooled else ()
+        in_pipe = self._schedule.topology.pipe_of(link.ru) is not None
+        ticks = range(first_tick, self.grants.next_tick) if in_pipe else ()
         return Grant(
             first_tick=first_tick,
             shares=[self.grants.share(tick, link.ru) for tick in ticks],

@@ -1,4 +1,4 @@
-"""Divides the shared pipe among the RUs, tick by tick, as a passive optical network does."""
+"""Divides each shared pipe among its RUs, tick by tick, as a passive optical network does."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,8 @@ from common.link.demand import HEADER_BYTES
 from common.link.schedule import Schedule
 from common.protocol.messages import Status
 from common.scenario.model import Scenario
-from cu_node.control.budgets import pipe_bps
+from common.scenario.topology import RuSet
+from cu_node.control.budgets import newest_rate_bps
 from cu_node.control.issued_allocations import IssuedAllocations
 from cu_node.link_view import LinkView
 
@@ -45,10 +46,7 @@ class _QueueForecast:
 
 
 class Grants:
-    """A tick's shares are fixed once and never revoked, so no loss can make them exceed the pipe.
-
-    An RU with a link of its own is granted all of it.
-    """
+    """The shares of every pipe. An RU that is behind no pipe has all of its link."""
 
     def __init__(
         self,
@@ -57,22 +55,63 @@ class Grants:
         links: list[LinkView],
         issued: IssuedAllocations,
     ) -> None:
-        self._schedule, self._links, self._issued = schedule, links, issued
-        self._frames, self._frames_per_drop = scenario.frames, scenario.run.frames_per_drop
-        self._ticks: dict[int, _GrantedTick] = {}
-        self._forecasts: dict[int, _QueueForecast] = {}  # by RU
+        self._pipes = [
+            PipeGrants(scenario, schedule, pipe, links, issued) for pipe in schedule.topology.pipes
+        ]
+        self._pipe_of = {ru: grants for grants in self._pipes for ru in grants.pipe.rus}
         self.next_tick = 0
 
     def share(self, tick: int, ru: int) -> float:
-        return min(self._ticks[tick].shares.item(ru), 1.0) if tick in self._ticks else 0.0
+        return self._pipe_of[ru].share(tick, ru) if ru in self._pipe_of else 1.0
 
     def grant_next(self, ready: int) -> None:
         """Fix the next tick's shares. The frames before `ready` will have their allocations."""
-        tick, links = self.next_tick, self._links
+        for grants in self._pipes:
+            grants.grant(self.next_tick, ready)
         self.next_tick += 1
-        if not self._schedule.pooled:
-            self._ticks[tick] = _GrantedTick(np.ones(len(links)), np.zeros(len(links)), ready)
-            return
+
+    def skip_to(self, tick: int) -> None:
+        """Grant none of the earlier ticks, which the RUs have given up waiting for."""
+        if tick > self.next_tick:
+            self.next_tick = tick
+            for grants in self._pipes:
+                grants.forget_all()
+
+    def forget_before(self, tick: int) -> None:
+        for grants in self._pipes:
+            grants.forget_before(tick)
+
+
+class PipeGrants:
+    """A tick's shares are fixed once and never revoked, so no loss can make them exceed the pipe.
+
+    The axis [ru] of its arrays has only the pipe's own RUs.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        schedule: Schedule,
+        pipe: RuSet,
+        links: list[LinkView],
+        issued: IssuedAllocations,
+    ) -> None:
+        self.pipe, self._schedule, self._issued = pipe, schedule, issued
+        self._rus = list(pipe.rus)
+        self._places = {ru: place for place, ru in enumerate(pipe.rus)}
+        self._links = [links[ru] for ru in pipe.rus]
+        self._guaranteed_share = schedule.guaranteed_share(pipe)
+        self._frames, self._frames_per_drop = scenario.frames, scenario.run.frames_per_drop
+        self._ticks: dict[int, _GrantedTick] = {}
+        self._forecasts: dict[int, _QueueForecast] = {}  # by RU
+
+    def share(self, tick: int, ru: int) -> float:
+        if tick not in self._ticks:
+            return 0.0
+        return min(self._ticks[tick].shares.item(self._places[ru]), 1.0)
+
+    def grant(self, tick: int, ready: int) -> None:
+        links = self._links
         reports = np.array([link.report_bytes for link in links], dtype=float)
         control = HEADER_BYTES + reports * [self._report_due(link, tick) for link in links]
         frame = tick - self._schedule.report_lag
@@ -80,16 +119,15 @@ class Grants:
         # A compact report can grow, and an RU with a small share has no spare room to send it.
         varying = reports * [may_report and link.reports_vary for link in links]
         least = (varying > 0) * (HEADER_BYTES + (1 + REPORT_MARGIN) * varying.max())
-        unready = self._issued.newest.frame_bytes * (ready < tick)
+        unready = (
+            self._issued.newest.frame_bytes[self._rus] if ready < tick else np.zeros(len(links))
+        )
         claims = [control + REPORT_MARGIN * varying, *self._waiting(tick, ready), unready]
         shares = self._divide(np.maximum(np.add.accumulate(claims), least))
         self._ticks[tick] = _GrantedTick(shares, control, ready)
 
-    def skip_to(self, tick: int) -> None:
-        """Grant none of the earlier ticks, which the RUs have given up waiting for."""
-        if tick > self.next_tick:
-            self._ticks.clear()
-            self.next_tick = tick
+    def forget_all(self) -> None:
+        self._ticks.clear()
 
     def forget_before(self, tick: int) -> None:
         needed = [link.status.tick for link in self._links if link.status and link.alive]
@@ -102,15 +140,17 @@ class Grants:
         needs: the bytes of each claim and all earlier claims together, [claim, ru].
         """
         rus = len(self._links)
-        guaranteed = self._schedule.guaranteed_share
+        guaranteed = self._guaranteed_share
         totals = needs.sum(axis=1)
         capacity = self._capacity_bytes() or float(totals[-1])
-        met, least = int(totals.searchsorted(capacity, "right")), guaranteed * capacity
-        granted, left = (needs[met - 1], capacity - totals[met - 1]) if met else (0, capacity)
-        if met < len(needs):
-            claim = needs[met] - granted
-            granted, left = granted + claim * left / claim.sum(), 0
-        beyond = np.maximum(granted + left / rus - least, 1e-9)
+        claims_met = int(totals.searchsorted(capacity, "right"))
+        granted = needs[claims_met - 1] if claims_met else np.zeros(rus)
+        left = capacity - totals[claims_met - 1] if claims_met else capacity
+        if claims_met < len(needs):
+            claim = needs[claims_met] - granted
+            granted = granted + claim * left / claim.sum()
+            left = 0
+        beyond = np.maximum(granted + left / rus - guaranteed * capacity, 1e-9)
         return np.asarray(guaranteed + max(1 - rus * guaranteed, 0) * beyond / beyond.sum())
 
     def _waiting(self, tick: int, ready: int) -> list[FloatArray]:
@@ -120,7 +160,7 @@ class Grants:
         newest = range(max(ready - FRAMES_RANKED, 0), min(ready, self._frames))
         parts = []
         for frame in reversed(newest):
-            parts.append(np.minimum(backlog, self._issued.in_force(frame).frame_bytes))
+            parts.append(np.minimum(backlog, self._issued.in_force(frame).frame_bytes[self._rus]))
             backlog = backlog - parts[-1]
         return [backlog, *reversed(parts)]
 
@@ -137,9 +177,11 @@ class Grants:
             forecast = _QueueForecast(inputs, first_tick, status.queued_bytes, status.next_frame)
             self._forecasts[ru] = forecast
         while forecast.tick < tick:
-            past = self._ticks[forecast.tick]
-            added = self._frame_bytes(ru, forecast.next_frame, past.ready) + past.control_bytes[ru]
-            carried = past.shares[ru] * capacity
+            past, place = self._ticks[forecast.tick], self._places[ru]
+            added = (
+                self._frame_bytes(ru, forecast.next_frame, past.ready) + past.control_bytes[place]
+            )
+            carried = past.shares[place] * capacity
             forecast.queued_bytes = max(forecast.queued_bytes + added - carried, 0)
             forecast.next_frame = max(forecast.next_frame, past.ready)
             forecast.tick += 1
@@ -151,7 +193,7 @@ class Grants:
 
     def _capacity_bytes(self) -> float:
         """The bytes that the pipe carries in one tick, or 0 if its rate is unlimited."""
-        return (pipe_bps(self._links) or 0) * self._schedule.frame_s / 8
+        return (newest_rate_bps(self.pipe, self._links) or 0) * self._schedule.frame_s / 8
 
     def _report_due(self, link: LinkView, tick: int) -> bool:
         frame = tick - self._schedule.report_lag

@@ -16,8 +16,8 @@ from common.protocol.messages import McsGrant
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, sampled
 from cu_node.allocation.rates import predicted_errors
-from cu_node.control.budgets import Budgets
 from cu_node.control.mcs_choice import McsChoice, UsableMcs, effective_sinr_db
+from cu_node.control.nested_budgets import Budgets
 from cu_node.control.solver import Solver
 from cu_node.records import AllocationRecord, DecodedBlocks
 

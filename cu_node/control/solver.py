@@ -27,7 +27,7 @@ from cu_node.allocation.problem import (
     widened,
 )
 from cu_node.allocation.row_choice import Chooser, Request, at_samples
-from cu_node.control.budgets import Budgets
+from cu_node.control.nested_budgets import Budgets, Groups
 
 TYPICAL_MOMENT = 0.79
 """The fraction of a frame at which a moving channel is at its RMS distance from its mean."""
@@ -52,7 +52,7 @@ class Solver:
         """Equal bits on Gaussian ranges, for the frames before any report has been answered."""
         users = self._scenario.deployment.users
         anyone = Transmission(Occupancy.full(self._grid, users), np.full(users, 4))
-        blank = self._problem({}, anyone, budgets)
+        blank = self._problem({}, anyone, Groups.outermost(budgets))
         ranks = ranks_of(blank)
         falling = blank.powers + 1 / (1 + ranks)
         problem = replace(blank, powers=falling, noise=falling)
@@ -69,31 +69,30 @@ class Solver:
         previous: Solution | None,
         out_of_time: OutOfTime | None,
     ) -> tuple[Problem, Solution]:
-        """Allocate. An RU that would exceed its branch of the pipe gets its branch as a budget."""
+        """Allocate. An inner budget that the allocator would overspend becomes a group."""
+        groups = Groups.outermost(budgets)
         while True:
             request = Request(
-                problem=self._problem(reports, transmission, budgets),
+                problem=self._problem(reports, transmission, groups),
                 reports=reports,
                 transform=self._transform,
                 allocator=self._allocator,
                 previous=previous,
                 out_of_time=out_of_time or (lambda: False),
                 sample_points=self._sample_points(reports),
-                mix=partial(self._mix, reports, transmission, budgets),
+                mix=partial(self._mix, reports, transmission, groups),
             )
             problem, solution = self._chooser(request)
-            spent = bits_per_ru(problem, solution)
-            full = {ru for ru in budgets.pooled if spent[ru] > budgets.own.get(ru, np.inf)}
-            if not full:
+            tighter = groups.tightened(bits_per_ru(problem, solution))
+            if tighter is None:
                 return problem, solution
-            rest = budgets.pool - sum(budgets.own[ru] for ru in full)
-            budgets, previous = replace(budgets, pool=rest, pooled=budgets.pooled - full), None
+            groups, previous = tighter, None
 
     def _mix(
         self,
         reports: dict[int, ChannelReport],
         transmission: Transmission,
-        budgets: Budgets,
+        groups: Groups,
         weights: dict[int, bytes],
     ) -> Problem:
         antennas, (moments, tones) = self._scenario.antennas, self._sample_points(reports)
@@ -105,10 +104,10 @@ class Solver:
             sampled = at_samples(streams.mixing, self._grid, moments, tones)
             places = np.flatnonzero(self._owners == ru)[: sampled.shape[2]]
             mixing[:, :, places, : antennas[ru]] = unit_rows(sampled)
-        return replace(self._problem(reports, transmission, budgets), mixing=mixing)
+        return replace(self._problem(reports, transmission, groups), mixing=mixing)
 
     def _problem(
-        self, reports: dict[int, ChannelReport], transmission: Transmission, budgets: Budgets
+        self, reports: dict[int, ChannelReport], transmission: Transmission, groups: Groups
     ) -> Problem:
         scenario, grid, owners = self._scenario, self._grid, self._owners
         moments, tones = self._sample_points(reports)
@@ -123,18 +122,13 @@ class Solver:
         # A report may be from a frame in which other users sent.
         samples *= occupancy.senders[:, None, None, :]
         weights = np.array(scenario.deployment.user_weights or np.ones(len(orders)), float)
-
-        alone = [ru for ru in range(scenario.deployment.rus) if ru not in budgets.pooled]
-        pool = [budgets.pool] if budgets.pooled else []
-        groups = np.zeros(scenario.deployment.rus, int)
-        groups[alone] = len(pool) + np.arange(len(alone))
         return Problem(
             rows=samples[:, len(moments) // 2],
             powers=powers,
             noise=noise,
             owners=owners,
-            groups=groups[owners],
-            budgets=np.array(pool + [budgets.own.get(ru, 0.0) for ru in alone]),
+            groups=groups.of_rus[owners],
+            budgets=groups.bits,
             subband_shares=grid.subband_shares,
             modulations=orders,
             weights=weights * occupancy.scheduled,

@@ -78,7 +78,7 @@ def allocate(
     answer = solver.solve(
         {ru: basis.report for ru, basis in enumerate(bases)},
         Scheduler(scenario, partial(draw_modulations, scenario)).transmission(0),
-        budgets_for(scenario, schedule, links, links),
+        budgets_for(schedule, scenario.grid, links, set(range(rus))),
         None,
         None,
     )

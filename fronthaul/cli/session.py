@@ -134,11 +134,11 @@ def announce(scenario: Scenario) -> str:
 
 
 def _fronthaul_in_words(scenario: Scenario) -> str:
-    budgets, needs_bps = scenario.fixed_budgets, needed_bps(scenario)
-    pooled = scenario.fronthaul.constraint == "sum"
-    where = "in one pipe" if pooled else "on separate links"
-    if budgets is None or needs_bps is None:
+    budgets, topology = scenario.fixed_budgets, scenario.topology
+    where = "in one pipe" if topology.pipes else "on separate links"
+    if budgets is None:
         return f"budgets that follow the rate, {where}"
-    if not pooled:
+    if not topology.pipes:
         where = f"split over {counted(len(budgets), 'separate link')}"
-    return f"{budgets.sum():g} bits per RE {where}, up to about {rate_text(needs_bps.sum())} in all"
+    total_bps = sum(needed_bps(scenario).values())
+    return f"{budgets.sum():g} bits per RE {where}, up to about {rate_text(total_bps)} in all"

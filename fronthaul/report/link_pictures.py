@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from common.arrays import FloatArray, IntArray
-from common.link.conditions import Timeline
+from common.link.conditions import Timeline, all_timelines
 from common.link.schedule import Schedule
 from cu_node.records import FATES
 from fronthaul.report.page import Picture
@@ -52,7 +52,7 @@ class Links:
 
 def read_links(run: SavedRun) -> Links:
     rus, edges_s = run.scenario.deployment.rus, (run.span_edges + 1) * run.frame_s
-    timelines = [Timeline(run.scenario, ru) for ru in (*range(rus), None)]
+    timelines = all_timelines(run.scenario)
     fates = np.zeros((len(FATES), rus, len(edges_s) - 1), np.int64)
     payload, queued = np.zeros((2, *fates.shape[1:]), np.int64)
     wire, latency_ms = np.zeros(rus, np.int64), np.full(fates.shape[1:], np.nan)
@@ -75,7 +75,7 @@ def read_links(run: SavedRun) -> Links:
     queued = np.vstack([queued, np.maximum.reduceat(all_queued, run.span_edges[:-1])])
     spans = list(pairwise(edges_s.tolist()))
     capacity = np.array([[one.mean_capacity_bps(*span) for span in spans] for one in timelines])
-    if run.scenario.fronthaul.constraint != "sum":
+    if not run.scenario.topology.pipes:
         capacity[-1] = capacity[:-1].sum(axis=0)
     left[-1] = left.sum(axis=0)
     mbps = 8e-6 * np.diff(_rate_capped(left, capacity * np.diff(edges_s) / 8)) / np.diff(edges_s)
@@ -131,7 +131,7 @@ def links_picture(run: SavedRun, links: Links) -> Picture:
     missed = links.fates[1:].sum(axis=(0, 2))
     notable = sorted(range(rus), key=lambda ru: (ru not in named, -missed[ru]))[:MOST_LINKS]
     rows: list[int | None] = [*sorted(notable, key=lambda ru: (ru not in named, ru))]
-    if run.scenario.fronthaul.constraint == "sum":
+    if run.scenario.topology.pipes:
         rows.insert(len(named.intersection(notable)), None)
     caption = "The traffic counts all that reached the CU, with headers and channel reports. "
     if run.span_frames > 1:

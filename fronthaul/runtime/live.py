@@ -143,7 +143,7 @@ def _link_news(totals: RunTotals) -> str:
 
 
 def _links(totals: RunTotals, rates: list[float]) -> Table:
-    limit = "Pipe" if totals.scenario.fronthaul.constraint == "sum" else "Limit"
+    limit = "Pipe" if totals.scenario.topology.pipes else "Limit"
     table = Table(box=None)
     size, unit = rate_unit(1e6 * max(rates))
     for title in ("RU", unit, limit, "Queue kB", *map(str.capitalize, _FATE_WORDS.values()), ""):
@@ -154,7 +154,7 @@ def _links(totals: RunTotals, rates: list[float]) -> Table:
         table.caption = f"{MOST_LINKS_SHOWN} of {len(ranked)} links"
     for ru in sorted(ranked[:MOST_LINKS_SHOWN]):
         view, link, rate = totals.views[ru], totals.links[ru], rates[ru]
-        limit_bps = view.conditions.rate_bps
+        limit_bps = view.rate_bps
         table.add_row(
             str(view.ru),
             f"{rate * 1e6 / size:.2f}",

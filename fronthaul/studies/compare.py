@@ -153,7 +153,7 @@ class _Measurements:
         gmi = figures["sum_gmi"]
         reference = choose_reference(figures)
         references = figures[reference]
-        separate = self._scenario.fronthaul.constraint == "per-ru"
+        separate = not self._scenario.topology.pipes
         costs, payloads = figures["wire_bits_per_re"], figures["payload_bits_per_re"]
         if separate:
             links = self._scenario.deployment.rus

@@ -8,7 +8,7 @@ from collections import deque
 from typing import Any
 
 from common.air.channels.channel import Channel
-from common.link.conditions import Timeline
+from common.link.conditions import Timeline, all_timelines
 from common.scenario.model import Scenario
 from cu_node.link_view import LinkView
 from cu_node.records import FrameRecord, LinkRecord, Record
@@ -54,7 +54,7 @@ class History:
         """Each link's, and then the pipe's."""
         known, timelines = self._followed
         if known is not scenario:
-            timelines = [Timeline(scenario, ru) for ru in (*range(scenario.deployment.rus), None)]
+            timelines = all_timelines(scenario)
             self._followed = scenario, timelines
         return timelines
 

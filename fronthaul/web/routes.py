@@ -72,7 +72,7 @@ class Routes:
             "name": self._name,
             "started": self._started_s,  # which tells a page that another run has the port
             "rus": scenario.deployment.rus,
-            "pooled": scenario.fronthaul.constraint == "sum",
+            "pooled": bool(scenario.topology.pipes),
             "coded": scenario.coded,
             "deadline_ms": 1e3 * self._deadline_s,
             "clock": scenario.run.clock,

@@ -5,7 +5,7 @@ coefficients into streams, by weights that come with the CU's allocation.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -104,9 +104,9 @@ class Transform(ABC):
         """Whether `compression.streams` keeps any RU from sending more."""
         return bool((self.most_streams < self._rank).any())
 
-    def rows_per_budget(self, *, pooled: bool) -> IntArray:
-        """The most rows that share the pipe, [1], or that each link carries, [ru]."""
-        return np.array([self.total_streams]) if pooled else self.most_streams
+    def streams_from(self, rus: Sequence[int]) -> int:
+        """The most rows that these RUs send together."""
+        return min(int(self.most_streams[list(rus)].sum()), self.total_streams)
 
     @property
     def uses_weights(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.errors import FronthaulError
 from common.grid import Grid
+from common.scenario.topology import Topology
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.problem import Problem, bits_per_ru, narrowed
 from cu_node.allocation.rates import objective
@@ -175,16 +176,16 @@ def measure_rates(
     wire = payload + arrays * len(carrier.segments) / len(measured.segments) + headers
     byte_mbps = mbps(8 / carrier.frame_res, carrier.prbs)
 
-    def rate(point: int, links: slice) -> LinkRate:
-        peak = mean_of(wire[point, :, links].sum(axis=1), placements).times(byte_mbps)
-        payload_mbps = float(payload[point, :, links].sum(axis=1).mean() * byte_mbps)
+    def rate(point: int, rus: list[int]) -> LinkRate:
+        peak = mean_of(wire[point][:, rus].sum(axis=1), placements).times(byte_mbps)
+        payload_mbps = float(payload[point][:, rus].sum(axis=1).mean() * byte_mbps)
         return LinkRate(payload_mbps, peak, peak.times(uplink_share))
 
-    separate = [slice(ru, ru + 1) for ru in range(design.base.deployment.rus)]
-    return [
-        [rate(point, links) for links in [slice(None), *separate * (keys.constraint == "per-ru")]]
-        for point, keys in enumerate(scenario.fronthaul for scenario in design.scenarios)
-    ]
+    def rates(point: int, topology: Topology) -> list[LinkRate]:
+        separate = [list(link.rus) for link in topology.outermost if not link.is_pipe]
+        return [rate(point, rus) for rus in [list(range(len(topology.own_links))), *separate]]
+
+    return [rates(point, scenario.topology) for point, scenario in enumerate(design.scenarios)]
 
 
 def _frame_bytes(setups: list[Setup], drop: int) -> FloatArray:

@@ -27,7 +27,7 @@ def test_traffic_on_the_downlink_changes_no_loss_or_jitter_on_the_uplink():
 
 def test_without_a_rate_a_packet_goes_at_the_mean_rate_that_a_link_needs():
     scenario = small()
-    link, [pipe_bps] = Link(scenario, 0, Schedule(scenario)), needed_bps(scenario)
+    link, [pipe_bps] = Link(scenario, 0, Schedule(scenario)), needed_bps(scenario).values()
     link.queue.offer(packet := Packet(Frame, b"", bytes(900)), 0, 0)
     link.open(0, 1, 0)
     [(arrival_s, _)] = link.transmit()

@@ -11,5 +11,7 @@ def test_a_hold_leaves_the_deadline_room_for_the_worst_jitter(jitter_ms, held_ms
     scenario = small(
         fronthaul__deadline_ms=50, fronthaul__delay_ms=5, fronthaul__jitter_ms=jitter_ms
     )
-    release_s = Schedule(scenario).release_by_s(2, 0, Conditions.initial(scenario, 0))
+    release_s = Schedule(scenario).release_by_s(
+        2, 0, Conditions.initial(scenario, scenario.topology, 0)
+    )
     assert release_s == pytest.approx(0.03 + held_ms / 1e3)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from cu_node.control.grants import Grants
+from cu_node.control.grants import Grants, PipeGrants
 from tests.in_memory import run_cores, small
 
 OVERLOADED = {"fronthaul__rate_mbps": 12, "run__slots_per_frame": 4}
@@ -8,8 +8,8 @@ OVERLOADED = {"fronthaul__rate_mbps": 12, "run__slots_per_frame": 4}
 
 def test_the_work_of_granting_far_ahead_grows_only_in_proportion(monkeypatch):
     """A jitter of 2 s makes the CU grant 1,000 ticks at once."""
-    steps, frame_bytes = [], Grants._frame_bytes
-    monkeypatch.setattr(Grants, "_frame_bytes", lambda *a: steps.append(1) or frame_bytes(*a))
+    steps, frame_bytes = [], PipeGrants._frame_bytes
+    monkeypatch.setattr(PipeGrants, "_frame_bytes", lambda *a: steps.append(1) or frame_bytes(*a))
     events = [{"at_s": 0, "jitter_ms": 2000}]
     outcome = run_cores(small(deployment__rus=1, events=events, **OVERLOADED))
     granted = outcome.cu._controller.grants.next_tick
@@ -25,7 +25,7 @@ def test_a_continued_forecast_gives_the_shares_of_a_fresh_one(monkeypatch):
 
     def noting_grant_next(grants, ready):
         if afresh:
-            grants._forecasts.clear()
+            grants._pipes[0]._forecasts.clear()
         grant_next(grants, ready)
         shares[afresh].append([grants.share(grants.next_tick - 1, ru) for ru in range(3)])
 

@@ -5,7 +5,7 @@ from common.legendre import from_terms
 from common.protocol.channel_report import ChannelReport
 from cu_node.allocation.allocators import find_allocator
 from cu_node.allocation.problem import bits_per_ru
-from cu_node.control.budgets import Budgets
+from cu_node.control.nested_budgets import Budget
 from cu_node.control.solver import Solver
 from tests.in_memory import small
 from tests.lopsided import from_everyone, gaussian
@@ -24,7 +24,7 @@ def test_the_problem_holds_each_rus_channel_noise_and_budget_in_its_own_place():
         )
         for ru, n in ((1, 3), (2, 1))
     }
-    budgets = Budgets(14.0, frozenset({1}), {2: 6.0})
+    budgets = tuple(Budget(frozenset({ru}), bits) for ru, bits in enumerate([0.0, 14.0, 6.0]))
     problem, solution = Solver(scenario, find_allocator("rmwf")).solve(
         reports, from_everyone(orders, grid), budgets, None, None
     )

@@ -3,7 +3,7 @@ import pytest
 from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
 from common.errors import InputError
-from common.link.conditions import Timeline
+from common.link.conditions import all_timelines
 from common.protocol.wire import decode, encode
 from common.scenario.sections import Event
 from cu_node.allocation.allocators import find_allocator
@@ -24,8 +24,8 @@ def test_a_link_follows_the_saved_scenario_in_whatever_order_and_however_often_i
         ru.receive(decode(encode(changes.messages[number])))
     assert times_s == [0.16, 0.16]
     spans = ru.link.timeline.spans(0, 1)
-    assert spans == Timeline(changes.scenario, 1).spans(0, 1)
-    assert [now.rate_bps for *_, now in spans] == [None, 3e6, 3e6, 9e6]
+    assert spans == all_timelines(changes.scenario)[1].spans(0, 1)
+    assert [now.offered_bps(1) for *_, now in spans] == [None, 3e6, 3e6, 9e6]
 
 
 def test_a_run_that_has_not_begun_takes_no_change():

@@ -113,7 +113,8 @@ def test_local_mmse_in_3_fitted_bits_costs_84_for_14_users():
         for scaling in ("fitted", "common")
     )
     assert fixed.fixed_budgets.tolist() == [84]
-    assert needed_bps(floating) - needed_bps(fixed) == pytest.approx(14 * 2 / 3 * 168 / 0.5e-3)
+    [floating_bps], [fixed_bps] = needed_bps(floating).values(), needed_bps(fixed).values()
+    assert floating_bps - fixed_bps == pytest.approx(14 * 2 / 3 * 168 / 0.5e-3)
 
 
 @pytest.mark.parametrize(("budget", "warned"), [(15, True), (16, False)])
