@@ -23,11 +23,13 @@ from ru_node.sensing import Observation, Sensor
 
 @dataclass
 class _HeldFrame:
+    """A frame that has been observed, and is not yet in the link's queue."""
+
     number: int
     seen: Observation
     basis: Basis
     reported: int  # it waits for the CU's answer to the channel reports on this frame
-    free_s: float | None = None  # when its wait ends, as last worked out
+    wait_ends_s: float | None = None  # as last worked out. A message or a link's change resets it
 
 
 class RadioUnit:
@@ -36,17 +38,21 @@ class RadioUnit:
         self.schedule = Schedule(air.scenario)
         self.link = Link(air.scenario, air.ru, self.schedule)
         self.next_tick = start.tick
-        self._sensor, self._reporter = Sensor(air), Reporter(air.scenario, air.shared)
-        self._compressor, self._inbox = Compressor(air), ControlInbox(air.scenario, air.ru)
+        self._sensor = Sensor(air)
+        self._reporter = Reporter(air.scenario, air.shared)
+        self._compressor = Compressor(air)
+        self._inbox = ControlInbox(air.scenario, air.ru)
+        self._scheduler = air.scheduler
+        # The `Air` is reused between runs, and the next CU may grant different MCSs.
+        self._granted = air.scheduler.granted = GrantedMcs(air.scenario)
+
         self._basis: Basis | None = None
         self._seen: Observation | None = None
         self._held: deque[_HeldFrame] = deque()
-        self._next_frame = max(start.tick - self.schedule.report_lag, 0)
-        self._released_s = self._held_s = 0.0
-        self._reported_tick = 0
-        # The `Air` is reused between runs, and the next CU may grant different MCSs.
-        self._scheduler = air.scheduler
-        self._granted = air.scheduler.granted = GrantedMcs(air.scenario)
+        self._next_frame = max(start.tick - self.schedule.report_lag, 0)  # the next to be queued
+        self._last_release_s = 0.0
+        self._last_hold_s = 0.0  # of the newest frame that waited for the answer to its own report
+        self._last_report_tick = 0
         for message in (decode(data).message for data in start.control):
             if isinstance(message, McsGrant):
                 self._granted.add(message)
@@ -71,13 +77,10 @@ class RadioUnit:
         """When the oldest frame at hand will be sent, unless its answer comes sooner."""
         if not self._held:
             return math.inf
-        frame, schedule = self._held[0], self.schedule
-        if frame.free_s is None:
-            link = self._conditions(frame.number + 1)
-            latest_s = schedule.release_by_s(frame.number, self._ru, link)
-            answered_s = self._inbox.answered_s(frame.reported, frame.number)
-            frame.free_s = max(schedule.end_s(frame.number), min(answered_s, latest_s))
-        return max(frame.free_s, self._released_s)
+        frame = self._held[0]
+        if frame.wait_ends_s is None:
+            frame.wait_ends_s = self._end_of_wait_s(frame)
+        return max(frame.wait_ends_s, self._last_release_s)
 
     def receive(self, envelope: Envelope) -> None:
         """Take an allocation or a grant into the link, which may delay or lose it."""
@@ -91,14 +94,15 @@ class RadioUnit:
         if delay_s is not None:
             self._inbox.add(envelope.message, envelope.stamp_s + delay_s)
             if self._held:
-                self._held[0].free_s = None
+                self._held[0].wait_ends_s = None
 
     def skip_to(self, tick: int) -> Skipped:
         """Give up the frames that the host has fallen too far behind to send."""
-        first, end = self._next_frame, max(tick - self.schedule.report_lag, self._next_frame)
-        self.next_tick, self._next_frame = tick, end
+        first = self._next_frame
+        self._next_frame = max(tick - self.schedule.report_lag, first)
+        self.next_tick = tick
         self._held.clear()
-        return Skipped(first=first, end=end)
+        return Skipped(first=first, end=self._next_frame)
 
     def advance(self, now_s: float) -> Arrivals:
         """Between ticks: send the frames whose wait has ended by now."""
@@ -110,26 +114,42 @@ class RadioUnit:
 
         All that the CU has sent up to this tick must have been received.
         """
-        tick, schedule = self.next_tick, self.schedule
-        now_s, observed = schedule.tick_s(tick), tick - schedule.report_lag
+        tick = self.next_tick
+        now_s = self.schedule.tick_s(tick)
         arrivals = self._release(now_s - INSTANT_S)
         self.next_tick += 1
-        # Without a rate nothing queues for long, and the CU has no budget to fit.
-        limited = self._conditions(tick).offered_bps(1.0) is not None
-        backlog_bytes = round(self.link.queue.queued_bytes) * limited
-        if 0 <= observed < self._scenario.frames:
-            self._observe(observed, tick)
-        unsent = self._held and self.release_s > now_s + INSTANT_S
-        if self._basis and (observed < self._scenario.frames or backlog_bytes or unsent):
-            self._repeat_lost_report(self._basis, tick)
-            status = self._status(self._basis, tick, backlog_bytes, self._held_s * limited)
-            self.link.queue.offer(pack(status), observed, now_s)
-        granted_s, share = (
-            self._inbox.share(tick) if schedule.topology.pipe_of(self._ru) else (0.0, 1.0)
-        )
-        self.link.open(tick, share, granted_s)
-        arrivals += self.link.transmit() + self._release(now_s + INSTANT_S)
+        self._observe_and_report(tick)
+        if self.schedule.topology.pipe_of(self._ru):
+            granted_s, share = self._inbox.share(tick)
+            self.link.open(tick, share, granted_s)
+        else:
+            self.link.open(tick, share=1.0, granted_s=0.0)
+        arrivals += self.link.transmit()
+        arrivals += self._release(now_s + INSTANT_S)
         return self.link.count_sent(now_s) + arrivals
+
+    def _observe_and_report(self, tick: int) -> None:
+        """Queue a tick's control messages. A status is due for as long as anything is unsent."""
+        now_s, frame = self.schedule.tick_s(tick), tick - self.schedule.report_lag
+        # Without a rate nothing queues for long, and the CU has no budget to fit.
+        has_rate = self._conditions(tick).offered_bps(1.0) is not None
+        backlog_bytes = round(self.link.queue.queued_bytes) if has_rate else 0
+        if 0 <= frame < self._scenario.frames:
+            self._observe(frame, tick)
+        if self._basis is None:
+            return
+        still_holding = bool(self._held) and self.release_s > now_s + INSTANT_S
+        if frame < self._scenario.frames or backlog_bytes or still_holding:
+            self._repeat_lost_report(self._basis, tick)
+            held_s = self._last_hold_s if has_rate else 0.0
+            status = self._status(self._basis, tick, backlog_bytes, held_s)
+            self.link.queue.offer(pack(status), frame, now_s)
+
+    def _end_of_wait_s(self, frame: _HeldFrame) -> float:
+        link = self._conditions(frame.number + 1)
+        gives_up_s = self.schedule.release_by_s(frame.number, self._ru, link)
+        answered_s = self._inbox.answered_s(frame.reported, frame.number)
+        return max(self.schedule.end_s(frame.number), min(answered_s, gives_up_s))
 
     def _change_link(self, change: LinkChange) -> None:
         try:
@@ -137,38 +157,50 @@ class RadioUnit:
         except ValidationError as error:
             raise PeerError("link change that is no event") from error
         for frame in self._held:
-            frame.free_s = None
+            frame.wait_ends_s = None
 
     def _release(self, until_s: float) -> Arrivals:
-        arrivals, schedule, queue = [], self.schedule, self.link.queue
+        """Send the held frames whose waits end by then."""
+        arrivals = []
         while (release_s := self.release_s) <= until_s:
-            frame = self._held.popleft()
-            quantizers = self._inbox.governing(frame.number, release_s)
-            held_s = release_s - schedule.end_s(frame.number)
-            message = self._compressor.compress(
-                frame.number, frame.seen, frame.basis, quantizers, held_s
-            )
-            if frame.reported == frame.number:
-                self._held_s = held_s
-            # Enlarge the queue for the frames that built up during a hold, until they have drained.
-            kept = queue.queue_frames * (queue.frames_waiting >= schedule.queue_frames)
-            queue.queue_frames = max(kept, schedule.queue_frames + int(held_s / schedule.frame_s))
-            queue.offer(pack(message), frame.number, release_s)
+            self._queue_frame(self._held.popleft(), release_s)
             arrivals += self.link.transmit()
-            self._released_s, self._next_frame = release_s, frame.number + 1
-            self._granted.forget_before(frame.number)
-            self._inbox.forget_before(
-                self.next_tick - 1, frame.basis.report.frame, quantizers.allocation.number
-            )
         return arrivals
+
+    def _queue_frame(self, frame: _HeldFrame, now_s: float) -> None:
+        quantizers = self._inbox.governing(frame.number, now_s)
+        held_s = now_s - self.schedule.end_s(frame.number)
+        message = self._compressor.compress(
+            frame.number, frame.seen, frame.basis, quantizers, held_s
+        )
+        self._make_room(held_s)
+        self.link.queue.offer(pack(message), frame.number, now_s)
+        if frame.reported == frame.number:
+            self._last_hold_s = held_s
+        self._last_release_s = now_s
+        self._next_frame = frame.number + 1
+        self._granted.forget_before(frame.number)
+        self._inbox.forget_before(
+            self.next_tick - 1, frame.basis.report.frame, quantizers.allocation.number
+        )
+
+    def _make_room(self, held_s: float) -> None:
+        """Enlarge the queue for the frames that built up during a hold, until they have drained."""
+        queue, usual_frames = self.link.queue, self.schedule.queue_frames
+        needed_frames = usual_frames + int(held_s / self.schedule.frame_s)
+        if queue.frames_waiting >= usual_frames:
+            queue.queue_frames = max(queue.queue_frames, needed_frames)
+        else:
+            queue.queue_frames = needed_frames
 
     def _observe(self, frame: int, tick: int) -> None:
         """Take in a frame, and report if it needs a new basis."""
         previous = self._basis
         if previous and not self._scheduler.has_same_senders(previous.report.frame, frame):
             previous = None
-        self._seen = seen = self._sensor.observe(frame, self._seen if previous else None)
-        self._basis = basis = self._reporter.basis_for(frame, seen, previous)
+        seen = self._sensor.observe(frame, self._seen if previous else None)
+        basis = self._reporter.basis_for(frame, seen, previous)
+        self._seen, self._basis = seen, basis
         if basis is not previous:
             self._send_report(basis, tick)
         reported = max(basis.report.frame, self.schedule.report_frame(frame))
@@ -176,14 +208,15 @@ class RadioUnit:
 
     def _send_report(self, basis: Basis, tick: int) -> None:
         self.link.queue.offer(basis.packet, basis.report.frame, self.schedule.tick_s(tick))
-        self._reported_tick = tick
+        self._last_report_tick = tick
 
     def _repeat_lost_report(self, basis: Basis, tick: int) -> None:
         if self._inbox.confirms(basis.report.frame, self.schedule.tick_s(tick)):
             return
+        patience_ticks = self.schedule.repeat_report_after(self._conditions(tick))
         if self.link.queue.holds(Report):
-            self._reported_tick = tick
-        elif tick - self._reported_tick > self.schedule.repeat_report_after(self._conditions(tick)):
+            self._last_report_tick = tick
+        elif tick - self._last_report_tick > patience_ticks:
             self._send_report(basis, tick)
 
     def _status(self, basis: Basis, tick: int, backlog_bytes: int, held_s: float) -> Status:

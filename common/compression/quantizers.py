@@ -38,7 +38,6 @@ class Quantizers:
         self.codec = transform.codec
         if not self.codec.takes(self.bits[self.sent]):
             raise PeerError("allocation that the codec cannot send")
-        self._kept: tuple[FloatArray, bytes, list[Band]] | None = None
 
     def on_rows_of(self, report: ChannelReport) -> "Quantizers":
         """These quantizers, or a copy of them that sends no row which `report` omits.
@@ -55,7 +54,7 @@ class Quantizers:
             sources, targets = sources[: len(targets)], targets[: len(sources)]
             moved.bits[subband, targets] = self.bits[subband, sources]
             moved.loadings[subband, targets] = self.loadings[subband, sources]
-        moved.sent, moved._kept = moved.bits > 0, None
+        moved.sent = moved.bits > 0
         return moved
 
     def streams(self, report: ChannelReport) -> ChannelReport:
@@ -72,12 +71,6 @@ class Quantizers:
 
     def bands(self, reported_powers: FloatArray, scales: bytes) -> list[Band]:
         """The codec's view of a frame. reported_powers: [subband, coefficient]."""
-        kept = self._kept
-        if kept is None or kept[0] is not reported_powers or kept[1] != scales:
-            self._kept = kept = reported_powers, scales, self._split(reported_powers, scales)
-        return kept[2]
-
-    def _split(self, reported_powers: FloatArray, scales: bytes) -> list[Band]:
         grid, count = self._grid, np.count_nonzero(self.sent)
         if len(scales) not in (0, count, grid.steps * count):
             raise PeerError("scales of the wrong size")
