@@ -8,7 +8,7 @@ from bench.figure import Figure, median_seconds
 from common.air.channels.channel import open_channel, unit_scale
 from common.air.channels.ensemble import ensemble_covariance
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.grid import SLOT_S
+from common.grids.grid import SLOT_S
 from common.scenario.model import Scenario
 from common.scenario.sections import ChannelSettings, Deployment, Run
 from cu_node.information import ccmi

@@ -9,7 +9,7 @@ import numpy as np
 import fronthaul
 from bench.figure import Figure
 from bench.pictures import docs_picture
-from common.grid import RES_PER_SLOT, SLOT_S
+from common.grids.grid import RES_PER_SLOT, SLOT_S
 from cu_node.scoring.fairness import EDGE_PERCENTILE
 from fronthaul.report.style import METHODS, PAGE_IN
 from fronthaul.results.comparison_points import MethodKeys, in_words

@@ -13,7 +13,7 @@ from common.coding.block_format import BlockFormat, block_format
 from common.coding.ldpc_decoder import decode_ldpc
 from common.coding.ldpc_graph import graph_of
 from common.coding.transport_block import BlockCoder
-from common.grid import RES_PER_SLOT
+from common.grids.grid import RES_PER_SLOT
 from common.qam import constellation
 from cu_node.control.mcs_choice import threshold_db
 

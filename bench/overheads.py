@@ -9,7 +9,7 @@ from statistics import median
 import fronthaul
 from bench import plain
 from bench.figure import Figure, median_seconds
-from common.grid import RES_PER_SLOT
+from common.grids.grid import RES_PER_SLOT
 
 FRAMES, REPEATS = 200, 5
 

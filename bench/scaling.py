@@ -7,7 +7,7 @@ from statistics import median
 import fronthaul
 from bench.figure import Figure
 from bench.processes import Cost, cost_of, settings, watch_run
-from common.grid import RES_PER_SLOT
+from common.grids.grid import RES_PER_SLOT
 
 DEPLOYMENTS = [(7, 16, 14), (19, 16, 38), (61, 16, 122), (7, 64, 56)]
 """RUs, antennas and users. The budget is 16 bits for each user, as by default."""

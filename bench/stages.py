@@ -20,7 +20,7 @@ from common.air.transmission import Occupancy, Transmission
 from common.arrays import ComplexArray, Tile
 from common.compression.band import Band
 from common.compression.codecs.codec import open_codec
-from common.grid import Grid
+from common.grids.grid import Grid
 from common.kernels.matmul import multiply
 from common.stages import CODECS
 from cu_node.scoring.scorer import Scorer

@@ -5,8 +5,8 @@ from statistics import mean, median
 from bench import plain
 from bench.figure import Figure
 from bench.processes import watch_run
-from common.grid import RES_PER_SLOT, SLOT_S
-from common.threads import usable_cores
+from common.grids.grid import RES_PER_SLOT, SLOT_S
+from common.resources.threads import usable_cores
 
 PRB_RES_PER_S = RES_PER_SLOT / SLOT_S
 REALTIME_S = 60

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.arrays import FloatArray
-from common.grid import RES_PER_SLOT
+from common.grids.grid import RES_PER_SLOT
 
 RUS, ANTENNAS, SLOTS = 7, 16, 20
 RES = SLOTS * RES_PER_SLOT

@@ -9,7 +9,7 @@ import numpy as np
 from common.air.transmission import Transmission
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.band import Band
-from common.grid import SLOT_S
+from common.grids.grid import SLOT_S
 from cu_node.allocation.problem import Problem, Solution
 
 Fate: TypeAlias = Literal["on_time", "late", "lost", "corrupt"]

@@ -10,9 +10,9 @@ from common.air.ru_air import Air
 from common.arrays import ComplexArray, FloatArray, Tile
 from common.estimation.estimator import open_estimator
 from common.estimation.shared_pilots import estimate_shared, whitening_of
-from common.grid import Segment
-from common.legendre import joined
-from common.threads import in_threads
+from common.grids.grid import Segment
+from common.grids.legendre import joined
+from common.resources.threads import in_threads
 
 
 @dataclass(frozen=True, eq=False)

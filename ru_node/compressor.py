@@ -10,13 +10,13 @@ from common.arrays import BoolArray, FloatArray, Tile
 from common.compression.band import Band
 from common.compression.quantizers import Quantizers
 from common.compression.subcarrier_ranges import as_tile, has_subcarrier_ranges
-from common.grid import SUBCARRIERS, Grid
+from common.grids.grid import SUBCARRIERS, Grid
+from common.grids.legendre import from_terms, legendre_basis
+from common.grids.re_grid import multiply_per_re
 from common.kernels.matmul import multiply
-from common.legendre import from_terms, legendre_basis
 from common.protocol.channel_report import ChannelReport
 from common.protocol.messages import Frame
 from common.randomness import Purpose, frame_key
-from common.re_grid import multiply_per_re
 from ru_node.frame_ranges import FrameRanges
 from ru_node.reporting import Basis
 from ru_node.sensing import Observation

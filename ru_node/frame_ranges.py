@@ -11,10 +11,10 @@ from common.arrays import ComplexArray, FloatArray
 from common.compression.input_shape import Inputs
 from common.compression.quantizers import Quantizers, write_scales
 from common.compression.subcarrier_ranges import subcarrier_ranges
-from common.legendre import intervals_of, row_power
+from common.grids.legendre import intervals_of, row_power
 from common.protocol.channel_report import ChannelReport
+from common.resources.threads import in_threads
 from common.scenario.model import Scenario
-from common.threads import in_threads
 
 
 class FrameRanges:

@@ -8,11 +8,11 @@ import numpy as np
 from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.compression.quantizers import Quantizers
 from common.compression.transforms.transform import row_variances
-from common.legendre import row_power
+from common.grids.legendre import row_power
 from common.protocol.channel_report import ChannelReport, read_report, write_report
 from common.protocol.wire import Packet, pack
+from common.resources.shared_work import SharedWork
 from common.scenario.model import Scenario
-from common.shared_work import SharedWork
 from ru_node.sensing import Observation
 
 DRIFT = 0.1

@@ -9,7 +9,7 @@ import numpy as np
 
 from common.air.ru_air import Air
 from common.arrays import ComplexArray, Tile
-from common.threads import in_threads
+from common.resources.threads import in_threads
 from ru_node.channel_estimate import ChannelEstimate, PilotEstimator
 
 

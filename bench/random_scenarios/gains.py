@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.random_scenarios.draws import Draws, pick
-from common.grid import SUBCARRIERS
+from common.grids.grid import SUBCARRIERS
 from common.keys import each
 from common.scenario.sections import Deployment
 

@@ -12,7 +12,7 @@ import fronthaul
 from bench.random_scenarios.draws import Draws, pick
 from bench.random_scenarios.gains import draw_gains
 from bench.random_scenarios.values import draw_value
-from common.grid import SLOT_S
+from common.grids.grid import SLOT_S
 from common.keys import each
 from common.own_code import is_own
 from common.scenario.key_table import all_keys, plain_keys

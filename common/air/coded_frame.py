@@ -9,7 +9,7 @@ from common.air.transmission import Occupancy
 from common.arrays import ByteArray, IntArray
 from common.coding.block_format import block_format
 from common.coding.transport_block import BlockCoder
-from common.grid import RES_PER_SLOT, SUBCARRIERS, Grid
+from common.grids.grid import RES_PER_SLOT, SUBCARRIERS, Grid
 from common.kernels.generator import random_integers
 from common.randomness import Purpose, frame_key
 

@@ -12,15 +12,15 @@ from common.air.scheduler import Scheduler
 from common.air.symbols import SentSymbols, random_symbols
 from common.air.transmission import Occupancy
 from common.arrays import ComplexArray, FloatArray, IntArray, Tile, Tiles
-from common.grid import SUBCARRIERS, Grid
+from common.grids.grid import SUBCARRIERS, Grid
+from common.grids.legendre import from_terms, legendre_basis
+from common.grids.re_grid import ReGrid, multiply_per_re
 from common.kernels.compiling import kernel
 from common.kernels.matmul import multiply, multiply_into
-from common.legendre import from_terms, legendre_basis
 from common.randomness import Purpose, frame_key
-from common.re_grid import ReGrid, multiply_per_re
+from common.resources.shared_work import SharedWork
+from common.resources.threads import in_threads
 from common.scenario.model import Scenario
-from common.shared_work import SharedWork
-from common.threads import in_threads
 
 
 class Air:

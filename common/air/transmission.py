@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from common.grid import Grid
+from common.grids.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

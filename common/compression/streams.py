@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from common.arrays import BoolArray, ComplexArray, FloatArray
-from common.legendre import combine, from_terms, nodes, row_power, unit_rows
+from common.grids.legendre import combine, from_terms, nodes, row_power, unit_rows
 from common.protocol.channel_report import ChannelReport
 
 

@@ -12,8 +12,8 @@ from common.arrays import FloatArray, IntArray
 from common.compression.codecs.codec import Codec
 from common.compression.input_shape import Inputs
 from common.compression.quantizers import Quantizers
-from common.grid import SUBCARRIERS, SYMBOLS, Grid
-from common.legendre import intervals_of
+from common.grids.grid import SUBCARRIERS, SYMBOLS, Grid
+from common.grids.legendre import intervals_of
 from common.protocol.channel_report import ChannelReport
 
 

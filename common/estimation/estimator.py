@@ -7,9 +7,9 @@ import numpy as np
 
 from common.arrays import BoolArray, ComplexArray, FloatArray, Tile
 from common.estimation.scattered import ScatteredEstimator, prior_bank
-from common.grid import Grid
-from common.legendre import to_terms
-from common.re_grid import ReGrid
+from common.grids.grid import Grid
+from common.grids.legendre import to_terms
+from common.grids.re_grid import ReGrid
 
 
 class BlockEstimator:

@@ -12,10 +12,10 @@ from itertools import compress, product
 import numpy as np
 
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Tile
-from common.grid import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS, SYMBOLS
-from common.legendre import joined, legendre_basis, row_power, terms_needed
-from common.method_cache import cached_method
-from common.re_grid import ReGrid
+from common.grids.grid import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS, SYMBOLS
+from common.grids.legendre import joined, legendre_basis, row_power, terms_needed
+from common.grids.re_grid import ReGrid
+from common.resources.method_cache import cached_method
 
 DELAYS_S = 1e-9 * np.array([0, 12, 25, 50, 100, 200, 400, 800, -100, -400, -2000])
 """The mean delay of an exponential profile. A negative one is two-sided, for a timing error."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray, Tile
-from common.grid import Grid
+from common.grids.grid import Grid
 
 
 def assign_pilots(gains: FloatArray, count: int) -> IntArray:

@@ -24,7 +24,7 @@ from typing import Protocol
 
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.demand import HEADER_BYTES, needed_bps
-from common.method_cache import cached_method
+from common.resources.method_cache import cached_method
 from common.scenario.model import Scenario
 from common.scenario.topology import RuSet
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.errors import PeerError
-from common.grid import Grid
-from common.legendre import from_terms, nodes, row_power
+from common.grids.grid import Grid
+from common.grids.legendre import from_terms, nodes, row_power
 from common.protocol.messages import Report
 from common.protocol.wire import read_array
 

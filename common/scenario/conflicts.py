@@ -6,7 +6,7 @@ from operator import attrgetter
 
 from common.coding.block_format import block_format
 from common.coding.mcs import qam_order
-from common.grid import PRBS_BY_MHZ, RES_PER_SLOT
+from common.grids.grid import PRBS_BY_MHZ, RES_PER_SLOT
 from common.own_code import OWN_NAME, STAGES, is_own
 from common.scenario.diagnostics import Diagnostic, did_you_mean, listed, shown
 from common.scenario.draft import Draft

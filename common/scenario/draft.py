@@ -10,10 +10,10 @@ from pydantic import Field
 from common.arrays import FloatArray
 from common.compression.codecs.codec import Codec, open_codec
 from common.compression.transforms.transform import Dimensions, Transform
-from common.grid import Grid
+from common.grids.grid import Grid
+from common.grids.re_grid import ReGrid
 from common.keys import Section, each, key
 from common.own_code import is_own
-from common.re_grid import ReGrid
 from common.scenario.sections import (
     MOST_DROPS,
     ChannelSettings,

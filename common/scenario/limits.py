@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 
 from common.compression.band import MAX_BITS
 from common.errors import InputError
-from common.grid import Grid
-from common.host_memory import MemoryLimit, host_limit, process_limit
+from common.grids.grid import Grid
+from common.resources.host_memory import MemoryLimit, host_limit, process_limit
+from common.resources.threads import usable_cores
 from common.scenario.diagnostics import Diagnostic
 from common.scenario.draft import Draft
-from common.threads import usable_cores
 
 NODE_LIMIT_BYTES = 8e9
 RUN_LIMIT_BYTES = 32e9

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field, create_model, model_validator
 
 from common.coding.mcs import MCS_TABLE
-from common.grid import PRBS_BY_MHZ, RES_PER_SLOT
+from common.grids.grid import PRBS_BY_MHZ, RES_PER_SLOT
 from common.keys import NamedIn, Section, each, key
 from common.own_code import OWN_NAME, STAGES, is_own
 from common.qam import Alphabet

@@ -15,7 +15,7 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.kernels.compiling import fast_inner_kernel, fast_kernel
-from common.threads import in_threads
+from common.resources.threads import in_threads
 from cu_node.allocation.problem import OutOfTime, Problem, sampled
 from cu_node.allocation.rates import (
     assess_coefficients,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.codecs.codec import Codec, open_codec
-from common.legendre import row_power
+from common.grids.legendre import row_power
 from common.scenario.model import Scenario
 
 _KEYS_WITH_FIELDS = ("loading", "mantissa_bits")

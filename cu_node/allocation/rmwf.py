@@ -9,7 +9,7 @@ import numpy as np
 from common.arrays import FloatArray
 from common.compression.band import MAX_BITS
 from common.compression.codecs.codec import Codec
-from common.legendre import row_power
+from common.grids.legendre import row_power
 from cu_node.allocation.baselines import equal_bits, rwf_levels
 from cu_node.allocation.level_search import exchange_levels, search_levels
 from cu_node.allocation.pair_search import search_pairs

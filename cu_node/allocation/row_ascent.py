@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.legendre import row_power, unit_rows
+from common.grids.legendre import row_power, unit_rows
 from cu_node.allocation.problem import OutOfTime, Problem
 from cu_node.allocation.rates import error_covariance, user_errors
 from cu_node.allocation.utility import Utility

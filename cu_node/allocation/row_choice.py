@@ -9,8 +9,8 @@ import numpy as np
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.transforms.local_mmse import LocalMmse, write_users
 from common.compression.transforms.transform import Transform
-from common.grid import Grid
-from common.legendre import legendre_basis
+from common.grids.grid import Grid
+from common.grids.legendre import legendre_basis
 from common.protocol.channel_report import ChannelReport
 from common.qam import GAUSSIAN
 from cu_node.allocation.allocators import allocate

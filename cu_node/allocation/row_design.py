@@ -12,7 +12,7 @@ import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.transforms.designed import estimate_scales, write_matrix
-from common.legendre import combine
+from common.grids.legendre import combine
 from common.qam import GAUSSIAN
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.level_search import search_levels

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Set
 
-from common.grid import Grid
+from common.grids.grid import Grid
 from common.link.demand import HEADER_BYTES
 from common.link.schedule import Schedule
 from common.scenario.topology import RuSet

@@ -9,7 +9,7 @@ import numpy as np
 from common.air.transmission import Occupancy, Transmission
 from common.arrays import IntArray
 from common.compression.streams import streams_of
-from common.legendre import row_power, unit_rows
+from common.grids.legendre import row_power, unit_rows
 from common.protocol.channel_report import ChannelReport
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import allocate

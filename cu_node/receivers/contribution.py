@@ -12,7 +12,7 @@ from common.compression.input_shape import Inputs
 from common.compression.quantizers import Quantizers
 from common.compression.subcarrier_ranges import has_subcarrier_ranges, subcarrier_ranges
 from common.estimation.estimator import Estimator, open_estimator
-from common.legendre import from_terms
+from common.grids.legendre import from_terms
 from common.protocol.channel_report import ChannelReport
 from common.protocol.messages import Frame
 from common.randomness import Purpose, frame_key

@@ -9,9 +9,9 @@ from common.air.coded_frame import CodedFrame
 from common.air.symbols import SentSymbols
 from common.air.transmission import Transmission
 from common.arrays import ByteArray, ComplexArray, FloatArray, Tiles
-from common.grid import Grid
+from common.grids.grid import Grid
+from common.resources.threads import fold_in_threads, in_threads
 from common.scenario.model import Scenario
-from common.threads import fold_in_threads, in_threads
 from cu_node.receivers.choice import find_receiver
 from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.equalizers import EQUALIZERS, Equalizer

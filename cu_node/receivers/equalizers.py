@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tile
 from common.compression.subcarrier_ranges import as_tile, intervals_for
-from common.grid import SUBCARRIERS, Grid
+from common.grids.grid import SUBCARRIERS, Grid
+from common.grids.legendre import from_terms, intervals_of, joined, receiver_nodes, row_power
+from common.grids.re_grid import ReGrid, by_subcarrier, multiply_per_re
 from common.kernels.hermitian import inverse_root
 from common.kernels.matmul import multiply
-from common.legendre import from_terms, intervals_of, joined, receiver_nodes, row_power
-from common.re_grid import ReGrid, by_subcarrier, multiply_per_re
 from cu_node.receivers.lmmse import LinearModel, Receiver
 from cu_node.scoring.user_metric import Estimates
 

@@ -17,7 +17,7 @@ from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.compression.band import Band
 from common.compression.codecs.codec import Codec
 from common.errors import InputError
-from common.legendre import row_power
+from common.grids.legendre import row_power
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.problem import Allocator, Problem, codec_fields, narrowed

@@ -11,12 +11,12 @@ from common.air.channels.channel import LOWER_THE_SNR, Channel, true_channel_pol
 from common.air.transmission import Occupancy
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.errors import InputError
+from common.grids.legendre import combine, quadrature, row_power
 from common.kernels.hermitian import inverse_root
-from common.legendre import combine, quadrature, row_power
 from common.qam import GAUSSIAN
+from common.resources.shared_work import SharedWork
+from common.resources.threads import in_threads
 from common.scenario.model import Scenario
-from common.shared_work import SharedWork
-from common.threads import in_threads
 from cu_node.information import ccmi
 from cu_node.records import Bounds, FrameRecord, Record
 from cu_node.scoring.fairness import starved_share

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
-from common.grid import Grid
+from common.grids.grid import Grid
 from cu_node.allocation.problem import SENT_TRANSFORMS, SentTransform
 from cu_node.records import FATES, Bounds, DecodedBlocks, FrameRecord, LinkRecord, Record
 from cu_node.scoring.fairness import geometric_mean, starved_share

@@ -15,11 +15,11 @@ from common.air.ru_air import Air
 from common.air.symbols import SentSymbols
 from common.air.transmission import Occupancy, Transmission
 from common.arrays import FloatArray, Tile, Tiles
-from common.grid import Grid, Segment
+from common.grids.grid import Grid, Segment
 from common.kernels.matmul import multiply
+from common.resources.shared_work import SharedWork
+from common.resources.threads import in_threads
 from common.scenario.model import Scenario
-from common.shared_work import SharedWork
-from common.threads import in_threads
 from cu_node.receivers.detector import with_what_was_sent
 from cu_node.receivers.equalizers import EQUALIZERS, SegmentModel
 from cu_node.receivers.lmmse import active

@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from common.errors import FronthaulError
+from common.resources.threads import usable_cores
 from common.scenario.model import Scenario
-from common.threads import usable_cores
 from fronthaul.report.drawn_values import values_csv
 from fronthaul.report.style import COLUMN_IN, house_style
 from fronthaul.results.folders import replace_file, scenario_text

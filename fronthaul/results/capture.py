@@ -11,7 +11,7 @@ from typing import Self
 from common.compression.band import Band
 from common.compression.codecs.bfp import WidthGroup, int16_unit, split_blocks
 from common.errors import FronthaulError, InputError
-from common.grid import SLOT_S, Grid
+from common.grids.grid import SLOT_S, Grid
 
 SYMBOLS_PER_SLOT = 14
 SLOTS_PER_SUBFRAME = 2

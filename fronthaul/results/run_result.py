@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
-from common.grid import RES_PER_SLOT, SLOT_S
+from common.grids.grid import RES_PER_SLOT, SLOT_S
 from common.scenario.model import Scenario
 from cu_node.scoring.fairness import STARVED_BITS
 from fronthaul.results.folders import csv_text, head_text, open_head, scenario_text

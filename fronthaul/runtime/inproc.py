@@ -15,9 +15,9 @@ from common.air.ru_air import Air
 from common.errors import InputError
 from common.kernels.hermitian import inverse_root
 from common.protocol.wire import decode
+from common.resources.threads import node_threads
 from common.scenario.model import Scenario
 from common.scenario.sections import Compression
-from common.threads import node_threads
 from cu_node.allocation.allocators import find_allocator
 from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep

@@ -21,10 +21,10 @@ from common.estimation.estimator import load_priors
 from common.own_code import file_hash
 from common.protocol.address import nodes_sharing
 from common.protocol.messages import Welcome
+from common.resources.threads import node_threads
 from common.scenario.limits import check_memory_of_processes
 from common.scenario.model import Scenario
 from common.stages import OWN_STAGES
-from common.threads import node_threads
 from cu_node.central_unit import CentralUnit
 from cu_node.transport.controls import Controls
 from cu_node.transport.cu_loop import CuLoop

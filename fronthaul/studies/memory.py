@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from common.errors import InputError
-from common.host_memory import process_limit
+from common.resources.host_memory import process_limit
 from common.scenario.model import Scenario
 from fronthaul.metrics.intervals import RESAMPLES
 from fronthaul.metrics.totals import FIGURES

@@ -14,7 +14,7 @@ from common.arrays import FloatArray, IntArray, Tile
 from common.compression.band import Band
 from common.compression.ranges import PAPER_LOADING
 from common.errors import InputError
-from common.grid import Grid
+from common.grids.grid import Grid
 from common.randomness import Purpose, frame_key
 from cu_node.allocation.baselines import rwf_levels
 from cu_node.allocation.problem import Levels, Problem, codec_of

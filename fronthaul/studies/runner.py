@@ -8,8 +8,8 @@ from typing import Any
 from common.air.files.file_set import FileSet
 from common.arrays import ComplexArray, FloatArray
 from common.errors import FronthaulError, InputError
+from common.resources.threads import usable_cores
 from common.scenario.model import Scenario
-from common.threads import usable_cores
 from fronthaul.results.journal import Failure
 from fronthaul.results.sweep_result import Collector, SweepResult
 from fronthaul.runtime.console import progress

@@ -12,10 +12,10 @@ from common.air.channels.ensemble import ensemble_covariance
 from common.air.ru_air import Air
 from common.arrays import ComplexArray
 from common.errors import FronthaulError
+from common.resources.shared_work import SharedWork
+from common.resources.threads import node_threads, usable_cores
 from common.scenario.key_table import plain_keys
 from common.scenario.model import Scenario
-from common.shared_work import SharedWork
-from common.threads import node_threads, usable_cores
 from cu_node.allocation.problem import Allocator
 from cu_node.central_unit import CentralUnit
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record

@@ -18,8 +18,8 @@ from common.errors import FronthaulError, InputError, PeerError
 from common.protocol.address import DEFAULT_ADDRESS, nodes_sharing
 from common.protocol.messages import Busy, Farewell, Hello, Probe, Ready, Start, Welcome
 from common.protocol.wire import VERSION, Envelope, VersionError, decode, encode
+from common.resources.threads import node_threads
 from common.scenario.sections import Compression
-from common.threads import node_threads
 from ru_node.preparation import Permission, prepare, warm_up
 from ru_node.radio_unit import RadioUnit
 from ru_node.transport.clocks import IDLE_S, VirtualClock, WallClock

@@ -5,8 +5,8 @@ from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
 from common.estimation.estimator import load_priors, open_estimator
 from common.estimation.scattered import prior_bank
-from common.grid import Grid
-from common.legendre import from_terms, legendre_basis, to_terms
+from common.grids.grid import Grid
+from common.grids.legendre import from_terms, legendre_basis, to_terms
 from fronthaul import load_scenario
 from ru_node.sensing import Sensor
 

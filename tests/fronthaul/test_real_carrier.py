@@ -8,8 +8,8 @@ import pytest
 import fronthaul
 from common.air.channels.channel import open_channel, true_channel_polynomial, unit_scale
 from common.air.ru_air import Air
-from common.legendre import from_terms
-from common.re_grid import ReGrid
+from common.grids.legendre import from_terms
+from common.grids.re_grid import ReGrid
 from cu_node.information import ccmi
 from fronthaul.advice import warnings_for
 from fronthaul.channel_files.export import export_drops

@@ -5,10 +5,10 @@ import pytest
 
 import fronthaul
 from common.errors import PeerError
-from common.grid import Grid
+from common.grids.grid import Grid
+from common.grids.re_grid import ReGrid
 from common.link.demand import report_bytes
 from common.protocol.channel_report import read_report, write_report
-from common.re_grid import ReGrid
 from tests import own_code
 from tests.lopsided import gaussian
 

@@ -3,7 +3,7 @@ import pytest
 
 from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
-from common.legendre import from_terms
+from common.grids.legendre import from_terms
 from tests.in_memory import run_cores, small
 
 

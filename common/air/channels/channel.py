@@ -15,9 +15,9 @@ from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.coding.mcs import qam_orders
 from common.errors import InputError
 from common.estimation.shared_pilots import assign_pilots
-from common.grid import SUBCARRIER_HZ
+from common.grids.grid import SUBCARRIER_HZ
+from common.grids.legendre import combine, nodes
 from common.keys import ModelPart, each
-from common.legendre import combine, nodes
 from common.qam import orders_of
 from common.randomness import Purpose, stream
 from common.scenario.conflicts import conflicts

@@ -18,8 +18,8 @@ from common.air.channels.tr38901.parameters import Environment
 from common.air.channels.tr38901.penetration import draw_penetration
 from common.air.channels.tr38901.umi import UMI
 from common.arrays import FloatArray, IntArray
-from common.method_cache import cached_method
 from common.randomness import Purpose, stream
+from common.resources.method_cache import cached_method
 from common.scenario.diagnostics import Diagnostic
 from common.scenario.draft import Draft
 from common.scenario.limits import USER_PAIRS, Needs

@@ -7,9 +7,9 @@ from bisect import bisect_left
 from dataclasses import replace
 
 from common.errors import InputError
-from common.grid import Grid
-from common.legendre import receiver_node_count
-from common.re_grid import ReGrid
+from common.grids.grid import Grid
+from common.grids.legendre import receiver_node_count
+from common.grids.re_grid import ReGrid
 from common.scenario.model import Scenario
 
 MOST_POLYNOMIAL_WORK = 2e10

@@ -12,8 +12,8 @@ from common.air.channels.placement import correlated_fields, offsets_from
 from common.air.channels.rayleigh import rayleigh_fading
 from common.arrays import ComplexArray, FloatArray
 from common.keys import each
-from common.method_cache import cached_method
 from common.randomness import Purpose, stream
+from common.resources.method_cache import cached_method
 from common.scenario.draft import Draft
 from common.scenario.limits import COVARIANCES, GAIN_BYTES, Needs, covariance_bytes
 from common.scenario.model import Scenario

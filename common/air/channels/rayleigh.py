@@ -7,7 +7,7 @@ import numpy as np
 from common.air.channels.channel import Layout, unit_scale
 from common.air.channels.drawn import CityChannel
 from common.arrays import ComplexArray, FloatArray
-from common.phasors import phasors
+from common.grids.phasors import phasors
 from common.randomness import Purpose, complex_normal, stream
 from common.scenario.conflicts import displaced
 from common.scenario.diagnostics import Diagnostic

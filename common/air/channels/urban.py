@@ -12,9 +12,9 @@ from common.air.channels.tr38901.rays import Rays, draw_rays
 from common.air.channels.tr38901.taps import Taps, split_into_taps
 from common.air.channels.tr38901.uma import UMA
 from common.arrays import ComplexArray, FloatArray
-from common.method_cache import cached_method
-from common.phasors import phasors
+from common.grids.phasors import phasors
 from common.randomness import Purpose, stream
+from common.resources.method_cache import cached_method
 from common.scenario.diagnostics import Diagnostic
 from common.scenario.draft import Draft
 from common.scenario.limits import COVARIANCES, GAIN_BYTES, Needs

@@ -12,8 +12,8 @@ from common.air.files.recording import Recording
 from common.air.files.variable import GapFault
 from common.arrays import ComplexArray
 from common.errors import InputError
-from common.method_cache import cached_method
 from common.randomness import Purpose, stream
+from common.resources.method_cache import cached_method
 from common.scenario.model import Scenario
 
 BLOCK_GAINS = 2**20

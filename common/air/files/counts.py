@@ -9,7 +9,7 @@ import numpy as np
 from common.air.files.axes import NamedArray
 from common.air.files.cells import shape_in_words
 from common.air.files.recording import Recording
-from common.grid import SUBCARRIERS
+from common.grids.grid import SUBCARRIERS
 from common.keys import each
 from common.qam import orders_of
 from common.scenario.diagnostics import Diagnostic, shown

@@ -22,7 +22,7 @@ from common.compression.codecs.codec import BitRule, Codec
 from common.compression.input_shape import Inputs
 from common.compression.ranges import UnditheredRanges
 from common.keys import key
-from common.threads import in_threads
+from common.resources.threads import in_threads
 
 FULL_SCALE_SIGMAS = 6
 """int16's full scale, in sigmas of the strongest row's I or Q. A Gaussian clips once in 5e8 values.

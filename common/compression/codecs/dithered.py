@@ -30,7 +30,7 @@ from common.compression.ranges import FittedRanges, FixedRanges
 from common.kernels.compiling import inner_kernel, kernel, use_full_width
 from common.kernels.generator import random_words
 from common.keys import key
-from common.threads import in_threads
+from common.resources.threads import in_threads
 
 
 class DitheredCodec(Codec):

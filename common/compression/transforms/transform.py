@@ -14,7 +14,7 @@ import numpy as np
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.codecs.codec import Codec
 from common.errors import PeerError
-from common.grid import Grid
+from common.grids.grid import Grid
 from common.keys import Section, key
 from common.protocol.channel_report import ChannelReport
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from common.errors import InputError
-from common.grid import PRBS_BY_MHZ, RES_PER_SLOT, SLOT_S
+from common.grids.grid import PRBS_BY_MHZ, RES_PER_SLOT, SLOT_S
 from common.scenario.limits import memory_problems
 from common.scenario.model import Scenario
 from common.scenario.sections import Run

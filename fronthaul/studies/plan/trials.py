@@ -9,7 +9,7 @@ import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.errors import FronthaulError
-from common.grid import Grid
+from common.grids.grid import Grid
 from common.scenario.topology import Topology
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.problem import Problem, bits_per_ru, narrowed

@@ -3,8 +3,8 @@ import pytest
 
 from common.air.coded_frame import coded_frame, data_places
 from common.air.transmission import Occupancy
-from common.grid import Grid
-from common.re_grid import ReGrid
+from common.grids.grid import Grid
+from common.grids.re_grid import ReGrid
 
 
 @pytest.mark.parametrize("kind", [Grid, ReGrid])

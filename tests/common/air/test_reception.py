@@ -3,9 +3,9 @@ import pytest
 
 from common.air.ru_air import BlockReception, ReReception
 from common.air.symbols import SentSymbols
-from common.grid import Grid
-from common.legendre import from_terms, to_terms
-from common.re_grid import ReGrid
+from common.grids.grid import Grid
+from common.grids.legendre import from_terms, to_terms
+from common.grids.re_grid import ReGrid
 from tests.lopsided import from_everyone
 
 ORDERS = np.array([4, 256, 16])

@@ -3,7 +3,7 @@ import pytest
 
 from common import qam
 from common.air.symbols import SentSymbols
-from common.grid import Grid
+from common.grids.grid import Grid
 from common.kernels.generator import random_integers
 from common.randomness import Purpose, frame_key
 from tests.lopsided import from_everyone

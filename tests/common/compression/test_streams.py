@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from common.compression.streams import streams_of
-from common.grid import Grid
-from common.legendre import from_terms
+from common.grids.grid import Grid
+from common.grids.legendre import from_terms
+from common.grids.re_grid import ReGrid
 from common.protocol.channel_report import ChannelReport
-from common.re_grid import ReGrid
 from tests.lopsided import gaussian, plain_sinrs
 
 

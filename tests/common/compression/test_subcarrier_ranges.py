@@ -3,7 +3,7 @@ import pytest
 
 from common.compression.quantizers import Quantizers
 from common.compression.subcarrier_ranges import as_tile, subcarrier_ranges
-from common.legendre import from_terms
+from common.grids.legendre import from_terms
 from common.protocol.channel_report import ChannelReport
 from common.protocol.messages import Allocation
 from tests.in_memory import small

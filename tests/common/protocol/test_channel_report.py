@@ -5,8 +5,8 @@ import pytest
 from msgspec import structs
 
 from common.errors import PeerError
-from common.grid import Grid
-from common.legendre import from_terms, to_terms
+from common.grids.grid import Grid
+from common.grids.legendre import from_terms, to_terms
 from common.protocol.channel_report import TOLERANCE, read_report, write_report
 
 GRID = Grid(slots=20, subband_prbs=(1, 1), steps=20)

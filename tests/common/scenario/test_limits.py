@@ -4,10 +4,10 @@ import tracemalloc
 import pytest
 
 import fronthaul
-from common import host_memory
 from common.air.channels.channel import open_channel
 from common.errors import InputError
-from common.host_memory import MemoryLimit, host_limit, process_limit
+from common.resources import host_memory
+from common.resources.host_memory import MemoryLimit, host_limit, process_limit
 from common.scenario import limits
 from tests.in_memory import run_without_report, small
 

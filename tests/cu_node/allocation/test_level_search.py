@@ -4,7 +4,7 @@ from itertools import permutations, product
 import numpy as np
 import pytest
 
-from common.legendre import row_power
+from common.grids.legendre import row_power
 from cu_node.allocation import level_search
 from cu_node.allocation.baselines import rwf_levels
 from cu_node.allocation.level_search import RowChoices, loss_ratios, ratio_place, search_levels

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from common.legendre import from_terms
+from common.grids.legendre import from_terms
 from common.protocol.channel_report import ChannelReport
 from cu_node.allocation.allocators import find_allocator
 from cu_node.allocation.problem import bits_per_ru

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from common.grid import Grid
-from common.legendre import from_terms
-from common.re_grid import ReGrid
+from common.grids.grid import Grid
+from common.grids.legendre import from_terms
+from common.grids.re_grid import ReGrid
 from cu_node.receivers.equalizers import BlockEqualizer, ReEqualizer, SegmentModel
 from cu_node.receivers.lmmse import LinearModel, active, equalizer, stacked
 from tests.in_memory import run_cores, small

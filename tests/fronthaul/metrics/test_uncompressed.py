@@ -3,7 +3,7 @@ import pytest
 
 import fronthaul
 from common.air.transmission import Occupancy
-from common.re_grid import ReGrid
+from common.grids.re_grid import ReGrid
 from fronthaul.metrics import uncompressed
 
 AMPLE = {

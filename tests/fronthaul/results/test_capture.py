@@ -12,7 +12,7 @@ from common.compression.codecs.bfp import bfp_bits, split_blocks
 from common.compression.codecs.bfp_blocks import expand
 from common.compression.codecs.codec import open_codec
 from common.errors import FronthaulError, InputError, PeerError
-from common.grid import Grid
+from common.grids.grid import Grid
 from fronthaul.results.capture import PcapWriter
 
 ANTENNAS = [2] * 301

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fronthaul
-from common.host_memory import MemoryLimit
+from common.resources.host_memory import MemoryLimit
 from fronthaul import cli
 from fronthaul.studies import memory
 from fronthaul.studies.design import list_design

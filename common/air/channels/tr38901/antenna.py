@@ -8,8 +8,8 @@ import numpy as np
 from common.air.channels.tr38901.parameters import AOD, ZOD
 from common.air.channels.tr38901.rays import Rays
 from common.arrays import ComplexArray, FloatArray
+from common.grids.phasors import phasors
 from common.keys import each
-from common.phasors import phasors
 from common.scenario.model import Scenario
 
 SLANTS_RAD = {"vertical": (0.0,), "cross": (math.pi / 4, -math.pi / 4)}

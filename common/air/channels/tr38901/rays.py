@@ -8,7 +8,7 @@ import numpy as np
 from common.air.channels.placement import PerUser
 from common.air.channels.tr38901.taps import KIND_OFFSETS, RAYS, Taps
 from common.arrays import ComplexArray, FloatArray
-from common.phasors import phasors
+from common.grids.phasors import phasors
 
 KIND_HAS_RAY = np.array([np.arange(RAYS) < len(offsets) for offsets in KIND_OFFSETS], np.float32)
 SHUFFLES = 1024

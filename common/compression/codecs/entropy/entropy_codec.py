@@ -42,7 +42,7 @@ from common.compression.codecs.entropy.quantizer import (
     nominal_steps,
 )
 from common.errors import PeerError
-from common.threads import in_threads
+from common.resources.threads import in_threads
 
 FACTOR = struct.Struct(">f")
 STREAM_BYTES = 4096

@@ -17,7 +17,7 @@ from common.compression.codecs.entropy.density import (
 )
 from common.compression.codecs.entropy.quantizer import ESCAPE_BITS, ScaledRow
 from common.kernels.compiling import kernel
-from common.threads import in_threads
+from common.resources.threads import in_threads
 
 MOST_BINS, FEWEST_BINS = 64, 8
 FACTOR_OCTAVES = 40

@@ -15,7 +15,7 @@ from common.air.channels.tr38901.antenna import Array, sector_gain_db
 from common.air.channels.tr38901.parameters import Geometry
 from common.air.channels.tr38901.uma import UMA
 from common.estimation.shared_pilots import assign_pilots, estimate_shared, whitening_of
-from common.grid import Grid
+from common.grids.grid import Grid
 from common.scenario.sections import Deployment
 from tests.in_memory import small
 from tests.lopsided import gaussian

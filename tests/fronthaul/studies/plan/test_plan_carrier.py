@@ -5,7 +5,7 @@ import pytest
 
 import fronthaul
 from common.errors import InputError
-from common.re_grid import ReGrid
+from common.grids.re_grid import ReGrid
 from fronthaul.studies.design import list_design
 from fronthaul.studies.plan.question import ask
 from fronthaul.studies.plan.trials import measure_rates

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from common.threads import fold_in_threads, in_threads, node_threads, usable_cores
+from common.resources.threads import fold_in_threads, in_threads, node_threads, usable_cores
 
 
 def test_outcomes_are_taken_in_order_though_a_later_one_finishes_first():

@@ -1,7 +1,7 @@
 import numpy as np
 
-from common.grid import Grid
-from common.re_grid import ReGrid, multiply_per_re
+from common.grids.grid import Grid
+from common.grids.re_grid import ReGrid, multiply_per_re
 from tests.lopsided import gaussian
 
 GRID = ReGrid(slots=40, subband_prbs=(9, 2), steps=40, pilots_per_slot=17)

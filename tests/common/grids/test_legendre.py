@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from common.legendre import (
+from common.grids.legendre import (
     from_terms,
     intervals_of,
     legendre_basis,

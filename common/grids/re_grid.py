@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.arrays import ComplexArray, FloatArray, IntArray, Tile
-from common.grid import SUBCARRIERS, SYMBOLS, Grid, dft_codes
+from common.grids.grid import SUBCARRIERS, SYMBOLS, Grid, dft_codes
+from common.grids.legendre import from_terms, legendre_basis, terms_needed
+from common.grids.phasors import phasors
 from common.kernels.compiling import fast_kernel, use_full_width
 from common.kernels.matmul import WHOLE_RES, multiply_into
-from common.legendre import from_terms, legendre_basis, terms_needed
-from common.phasors import phasors
 
 HOP = 5
 """Pilots move this many subcarriers from slot to slot. Twelve hops visit every subcarrier, and any

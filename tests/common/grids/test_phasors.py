@@ -1,6 +1,6 @@
 import numpy as np
 
-from common.phasors import phasors
+from common.grids.phasors import phasors
 
 
 def test_phasors_stay_exact_after_a_hundred_million_turns():

@@ -1,6 +1,6 @@
 from itertools import count
 
-from common.shared_work import SharedWork
+from common.resources.shared_work import SharedWork
 
 
 def test_a_result_serves_its_own_tick_and_the_next_and_is_then_forgotten():
