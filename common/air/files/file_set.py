@@ -3,40 +3,93 @@
 import hashlib
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
 from common.air.files.cells import ABSENT, stack_contents
-from common.air.files.formats import Version, contents_of, reading, version_of
+from common.air.files.formats import Version, read_contents, reading, version_of
 from common.air.files.pattern import Numbering, is_pattern, numbered_files
 from common.air.files.variable import Contents, Index, Unusable, Values, Variable
 from common.errors import FronthaulError, InputError
 
 SAMPLE_BYTES = 2**14
+KEPT_BYTES = 2**28
+"""About how much of the files that were read whole stays in memory, beside the latest."""
+LEAST_KEPT_BYTES = 2**14
+"""What a file counts for, however little of it is in memory."""
+MOST_MEASUREMENTS = 64
 
-_pinned: dict[Path, "FileSet"] = {}
+Roots: TypeAlias = frozenset[str] | None
+"""The top-level names to load, in a format that is read whole. None stands for all."""
+Measurement = TypeVar("Measurement")
+
+_open_files: dict[Path, "FileSet"] = {}
+"""The version of each path that this process opened last, so that a study reads it only once."""
+_pinned: set[Path] = set()
+"""The paths of which this process refuses any other version than the open one."""
+
+
+@dataclass
+class _Memory:
+    """What has been read from one version of some files."""
+
+    files: dict[tuple[int, Roots], tuple[Contents, int]] = field(default_factory=dict)
+    """By each file's place in the set, oldest first: its variables, and the bytes they hold."""
+    stacked: dict[Roots, Contents] = field(default_factory=dict)
+    measurements: dict[Hashable, object] = field(default_factory=dict)
+
+    @property
+    def held_bytes(self) -> int:
+        return sum(size for _, size in self.files.values())
 
 
 @dataclass(frozen=True)
 class FileSet:
+    """One version of the files. It owns what was read from them, which is true of no other."""
+
     path: Path
     numbering: Numbering
     """Empty for a single file."""
     paths: tuple[Path, ...]
     versions: tuple[Version, ...]
+    _memory: _Memory = field(default_factory=_Memory, init=False, compare=False, repr=False)
 
-    def contents(self, roots: frozenset[str] | None = None) -> Contents:
+    def contents(self, roots: Roots = None) -> Contents:
         """The variables, in which each * of a pattern is a further axis at the front."""
-        if self.numbering:
-            return _stacked(self, roots)
-        with self.unchanged(0):
-            return contents_of(self.path, roots)
+        if not self.numbering:
+            with self.unchanged(0):
+                return self.file_contents(0, roots)
+        if roots not in self._memory.stacked:
+            self._memory.stacked[roots] = _stacked(self, roots)
+        return self._memory.stacked[roots]
+
+    def file_contents(self, at: int, roots: Roots) -> Contents:
+        """The variables of one of the files. Call it inside `unchanged`."""
+        kept = self._memory.files
+        if (at, roots) not in kept:
+            contents, size = read_contents(self.paths[at], roots)
+            self._make_room(size)
+            kept[at, roots] = contents, max(size, LEAST_KEPT_BYTES)
+        return kept[at, roots][0]
+
+    def measured(self, question: Hashable, measure: Callable[[], Measurement]) -> Measurement:
+        """The result of a pass over the files. `question` names all else that it depends on."""
+        known = self._memory.measurements
+        if question not in known:
+            if len(known) >= MOST_MEASUREMENTS:
+                known.clear()
+            known[question] = measure()
+        return cast(Measurement, known[question])
+
+    def release(self) -> None:
+        """Free the variables' memory. They will be read again if they are needed."""
+        self._memory.files.clear()
+        self._memory.stacked.clear()
 
     def changed(self, turn: int | None = None) -> Path | None:
         """A file that has changed, or None. With `turn`, only file `turn` % count is checked."""
@@ -82,6 +135,20 @@ class FileSet:
                     digest.update(os.pread(file.fileno(), SAMPLE_BYTES, start))
         return digest.hexdigest()
 
+    def _make_room(self, size: int) -> None:
+        """Release the other open files, and then this set's oldest, until `size` bytes fit."""
+        others = [files for files in _open_files.values() if files is not self]
+        room = KEPT_BYTES - sum(files._memory.held_bytes for files in (self, *others))
+        for files in others:
+            if room >= size:
+                return
+            room += files._memory.held_bytes
+            files.release()
+        kept = self._memory.files
+        while kept and room < size:
+            _, freed = kept.pop(next(iter(kept)))
+            room += freed
+
 
 def pin_files(path: str | Path) -> FileSet:
     """Take the files as they are now. From here on, this process refuses any other version."""
@@ -89,8 +156,9 @@ def pin_files(path: str | Path) -> FileSet:
         from common.air.files.hdf5 import flush_open_files
 
         flush_open_files()
-    _pinned.pop(Path(path), None)
-    _pinned[Path(path)] = files = files_of(path)
+    _pinned.discard(Path(path))
+    files = files_of(path)
+    _pinned.add(files.path)
     return files
 
 
@@ -98,14 +166,20 @@ def files_of(path: str | Path) -> FileSet:
     """The files as they were pinned, or else as they are now."""
     path = Path(path)
     if path in _pinned:
-        return _pinned[path]
+        return _open_files[path]
     with reading(path):
         numbering, paths = numbered_files(path) if is_pattern(path) else ((), [path])
-    return FileSet(path, numbering, tuple(paths), tuple(map(version_of, paths)))
+    present = FileSet(path, numbering, tuple(paths), tuple(map(version_of, paths)))
+    known = _open_files.get(path)
+    if known == present:
+        return known
+    if known is not None:
+        known.release()
+    _open_files[path] = present
+    return present
 
 
-@lru_cache(maxsize=2)
-def _stacked(files: FileSet, roots: frozenset[str] | None) -> Contents:
+def _stacked(files: FileSet, roots: Roots) -> Contents:
     parts = [_file_on_demand(files, at, roots) for at in range(len(files.paths))]
     folder = os.path.commonpath([path.parent for path in files.paths])
     names = dict.fromkeys(name for part in parts for name in part)
@@ -117,7 +191,7 @@ def _stacked(files: FileSet, roots: frozenset[str] | None) -> Contents:
     return stack_contents(named, counts, tuple((count,) for count in counts))
 
 
-def _file_on_demand(files: FileSet, at: int, roots: frozenset[str] | None) -> Contents:
+def _file_on_demand(files: FileSet, at: int, roots: Roots) -> Contents:
     """One file's variables without their values, so that all the files need not fit in memory."""
 
     def on_demand(found: Variable | Unusable, name: str, *place: int) -> Variable | Unusable:
@@ -127,7 +201,7 @@ def _file_on_demand(files: FileSet, at: int, roots: frozenset[str] | None) -> Co
 
         def read(index: Index) -> Values:
             with files.unchanged(at):
-                loaded: Any = contents_of(files.paths[at], roots)[name]
+                loaded: Any = files.file_contents(at, roots)[name]
                 for cell in place:
                     loaded = loaded.members[cell]
                 return np.array(loaded.read(index))
@@ -136,5 +210,5 @@ def _file_on_demand(files: FileSet, at: int, roots: frozenset[str] | None) -> Co
         return replace(found, read=read, members=tuple(members))
 
     with files.unchanged(at):
-        contents = contents_of(files.paths[at], roots)
+        contents = files.file_contents(at, roots)
     return {name: on_demand(found, name) for name, found in contents.items()}

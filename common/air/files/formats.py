@@ -25,14 +25,9 @@ OCTAVE_MARK = re.compile(r"^[#%] (Created by Octave|name: .*\s+[#%] type: )", re
 LEAST_USER_BLOCK_BYTES = 512
 HEAD_BYTES = 4096
 TEXT_LIMIT_BYTES = 10**8
-KEPT_BYTES = 2**28
-"""About how much of the files that were read whole stays in memory, beside the latest."""
-LEAST_KEPT_BYTES = 2**14
 
 Version = tuple[int, int, int, int]
 """A file's size, the time of its last write, that of its last change, and its inode."""
-
-_kept: dict[tuple[Path, Version, frozenset[str] | None], tuple[Contents, int]] = {}
 
 
 @contextmanager
@@ -59,7 +54,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def version_of(path: Path) -> Version:
-    """What changes when a file is written again, as a key for caches."""
+    """What changes when a file is written again."""
     with reading(path):
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -69,22 +64,20 @@ def version_of(path: Path) -> Version:
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
-def contents_of(path: Path, roots: frozenset[str] | None = None) -> Contents:
-    """A file's variables. A format that is read whole loads only the top-level names `roots`."""
-    key = path, version_of(path), roots
-    if key not in _kept:
-        with reading(path):
-            contents, sliced = _read_contents(path, roots)
-        arrays = (found for found in contents.values() if isinstance(found, Variable))
-        size = 0 if sliced else sum(16 * math.prod(array.shape) for array in arrays)
-        room = KEPT_BYTES - sum(held for _, held in _kept.values())
-        while _kept and room < size:
-            room += _kept.pop(next(iter(_kept)))[1]
-        _kept[key] = contents, max(size, LEAST_KEPT_BYTES)
-    return _kept[key][0]
+def read_contents(path: Path, roots: frozenset[str] | None) -> tuple[Contents, int]:
+    """A file's variables, and about how many bytes they hold once they have been read.
+
+    A format that is read whole loads only the top-level names `roots`.
+    """
+    with reading(path):
+        contents, sliced = _read_by_format(path, roots)
+    if sliced:
+        return contents, 0
+    arrays = (found for found in contents.values() if isinstance(found, Variable))
+    return contents, sum(16 * math.prod(array.shape) for array in arrays)
 
 
-def _read_contents(path: Path, roots: frozenset[str] | None) -> tuple[Contents, bool]:
+def _read_by_format(path: Path, roots: frozenset[str] | None) -> tuple[Contents, bool]:
     """The variables, and whether they are always read in slices."""
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)

@@ -1,9 +1,9 @@
 """One pass over a file's gains, to refuse NaN and infinity, and find mean power and zero paths."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from common.air.files.blocks import Blocks
 from common.arrays import FloatArray, IntArray
 from common.errors import InputError
 
-REMEMBERED_PASSES = 64
 MOST_DRAWN_DROPS = 1000
 """How many drops are surveyed where each draws its own users."""
 MOST_COUNTED_VALUES = 2**22
@@ -34,7 +33,6 @@ class Survey:
 
 
 Answer = TypeVar("Answer")
-_passes: dict[object, Any] = {}
 
 
 def measure_scale_db(blocks: Blocks) -> float | None:
@@ -98,18 +96,12 @@ def count_users_with_nan(blocks: Blocks) -> tuple[int, bool]:
         return _remembered(blocks, "NaN", lambda: int(gains.users_with_nan({}).sum())), True
 
 
-def _remembered(blocks: Blocks, question: object, measure: Callable[[], Answer]) -> Answer:
-    """Caches a pass over the file, because every point of a sweep asks for the same pass."""
+def _remembered(blocks: Blocks, question: Hashable, measure: Callable[[], Answer]) -> Answer:
+    """A pass that the open file keeps, because every point of a sweep asks for the same one."""
     recording, channel = blocks.recording, blocks.scenario.channel
     read_as = channel.model_dump_json(exclude={"mean_snr_db", "scale_db", "csi"})
-    key = (recording.files, recording.gains.names, read_as, question)
-    if key not in _passes:
-        if len(_passes) >= REMEMBERED_PASSES:
-            _passes.clear()
-        with np.errstate(over="ignore"):
-            _passes[key] = measure()
-    answer: Answer = _passes[key]
-    return answer
+    with np.errstate(over="ignore"):
+        return recording.files.measured((recording.gains.names, read_as, question), measure)
 
 
 def _antenna_counts(blocks: Blocks) -> list[int]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from common.air.files import csv_table
-from common.air.files.formats import contents_of
+from common.air.files.file_set import pin_files
 from common.errors import InputError
 from fronthaul.channel_files.description import describe
 
@@ -16,7 +16,9 @@ GERMAN = PLAIN.replace(",", ";").replace(".", ",")
 def read(tmp_path):
     def read(text, encoding="utf-8"):
         (tmp_path / "h.csv").write_bytes(text.encode(encoding))
-        return {name: v.whole().tolist() for name, v in contents_of(tmp_path / "h.csv").items()}
+        return {
+            name: v.whole().tolist() for name, v in pin_files(tmp_path / "h.csv").contents().items()
+        }
 
     return read
 
@@ -73,7 +75,7 @@ def test_unnamed_real_columns_are_not_guessed_at(tmp_path, read, load):
 
 def test_what_is_left_out_is_said(tmp_path):
     (tmp_path / "h.csv").write_text(f"Title\n,0,1\n{labelled(0, 1, 2)}")
-    note = contents_of(tmp_path / "h.csv")[""].note
+    note = pin_files(tmp_path / "h.csv").contents()[""].note
     assert note == "Left out of the table: line 1, line 2 and the labels in column 1."
 
 

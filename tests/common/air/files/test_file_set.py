@@ -6,7 +6,7 @@ import pytest
 from scipy.io import savemat
 
 import fronthaul
-from common.air.files import formats
+from common.air.files import file_set
 from common.air.files.replay import FileChannel
 from common.errors import FronthaulError, InputError
 from fronthaul.advice import warnings_for
@@ -34,13 +34,13 @@ def test_files_are_taken_in_numeric_order(tmp_path, load, replayed, gains, first
 
 
 def test_each_star_is_an_axis_and_rus_may_differ(tmp_path, load, replayed, gains, monkeypatch):
-    monkeypatch.setattr(formats, "KEPT_BYTES", 0)
+    monkeypatch.setattr(file_set, "KEPT_BYTES", 0)
     for drop, ru in np.ndindex(5, 3):
         (tmp_path / f"drop{drop:02}").mkdir(exist_ok=True)
         np.savez(tmp_path / f"drop{drop:02}" / f"ru{ru}.npz", H=gains[drop, ru, : 4 - ru // 2])
     scenario = load(tmp_path / "drop*" / "ru*.npz", axes=AXES)
     assert np.array_equal(replayed(scenario), gains.reshape(5, 1, 12, 2)[:, :, :11])
-    assert len(formats._kept) == 1
+    assert len(file_set.files_of(scenario.channel.path)._memory.files) == 1
     assert FileChannel.localized(scenario, scenario.channel_model.data_folder(scenario)) == scenario
     (tmp_path / "drop03" / "ru1.npz").unlink()
     with pytest.raises(InputError, match=r"No file has the numbers \[3, 1\]"):

@@ -5,7 +5,7 @@ import pytest
 from scipy.io import netcdf_file
 
 from common.air.files.account import reading_warnings
-from common.air.files.formats import contents_of
+from common.air.files.file_set import pin_files
 from common.air.files.replay import FileChannel
 from common.errors import InputError
 from fronthaul.channel_files.description import describe
@@ -66,7 +66,7 @@ def test_packing_is_undone_and_fill_values_are_nan(
     tmp_path, typecode, stored, attributes, expected
 ):
     path = save_packed(tmp_path / "h.nc", typecode, stored, **attributes)
-    assert np.array_equal(contents_of(path)["loss"].whole(), expected, equal_nan=True)
+    assert np.array_equal(pin_files(path).contents()["loss"].whole(), expected, equal_nan=True)
 
 
 def test_a_coordinate_is_not_taken_for_gains(tmp_path, load):
@@ -91,4 +91,4 @@ def test_a_file_cut_anywhere_is_called_truncated(tmp_path, unlimited):
     for kept in range(4, len(whole)):
         (path := tmp_path / f"{kept}.nc").write_bytes(whole[:kept])
         with pytest.raises(InputError, match=r"truncated or damaged: .* NetCDF header"):
-            contents_of(path)
+            pin_files(path).contents()

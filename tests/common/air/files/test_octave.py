@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from common.air.files.formats import contents_of
+from common.air.files.file_set import pin_files
 from common.air.files.replay import FileChannel
 from common.errors import InputError
 
@@ -69,7 +69,7 @@ def test_truncated_text_is_called_so(tmp_path, load, end):
     ],
 )
 def test_ranges_and_diagonal_matrices_have_all_their_elements(name, variable, expected):
-    found, expected = contents_of(FOLDER / name)[variable], np.array(expected)
+    found, expected = pin_files(FOLDER / name).contents()[variable], np.array(expected)
     assert found.whole() == pytest.approx(expected, rel=1e-15, abs=0)
     assert found.kind == ("complex" if variable == "D" else "real")
     corner = tuple(slice(length - 1, length) for length in expected.shape)
@@ -88,7 +88,7 @@ def as_text(tmp_path, **variables):
 )
 def test_a_range_has_the_length_that_octave_gives_it(tmp_path, numbers, expected):
     path = as_text(tmp_path, r=f"range\n# base, limit, increment\n{numbers}")
-    assert contents_of(path)["r"].whole()[0] == pytest.approx(expected)
+    assert pin_files(path).contents()["r"].whole()[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
