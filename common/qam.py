@@ -6,7 +6,6 @@ high four its quadrature level.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from common.arrays import ByteArray, FloatArray, IntArray, Tile
 from common.kernels.compiling import kernel, use_full_width
+from common.resources.constant_tables import constant_table
 
 Modulation = Literal[4, 16, 64, 256]
 Alphabet = Literal[4, 16, 64, 256, "gaussian"]
@@ -46,15 +46,13 @@ def label_mask(orders: ArrayLike) -> ByteArray:
     return np.asarray((side(orders) - 1) * 0x11, dtype=np.uint8)
 
 
-@cache
+@constant_table()
 def constellation(order: int) -> NDArray[np.complex64]:
     """The symbol for each of the 256 bytes, whose bits outside the mask are ignored."""
     labels = np.arange(256) & label_mask(order)
     count = int(side(order))
     levels = (np.arange(count) - (count - 1) / 2) * spacing(order)
-    points = np.asarray(levels[labels & 15] + 1j * levels[labels >> 4], np.complex64)
-    points.flags.writeable = False
-    return points
+    return np.asarray(levels[labels & 15] + 1j * levels[labels >> 4], np.complex64)
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ def constellations(orders: IntArray) -> Constellations:
     return _constellations(*orders.tolist())
 
 
-@lru_cache(maxsize=8)
+@constant_table(8)
 def _constellations(*orders: int) -> Constellations:
     return Constellations(
         side(orders),

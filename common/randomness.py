@@ -2,7 +2,6 @@
 
 import struct
 from enum import IntEnum
-from functools import lru_cache
 from hashlib import blake2b
 
 import numpy as np
@@ -28,7 +27,6 @@ class Purpose(IntEnum):
     GAUSSIAN_SYMBOLS = 13
 
 
-@lru_cache(maxsize=64)
 def frame_key(seed: int, purpose: Purpose, ru: int, frame: int) -> int:
     """The signed 64-bit key from which `common.kernels.generator` makes a frame's PRBs.
 

@@ -3,8 +3,7 @@
 Entries are "module:attribute", so that a node imports and compiles only what it uses.
 """
 
-from functools import cache
-from pkgutil import resolve_name
+from importlib import import_module
 from typing import Any
 
 CHANNEL_MODELS = {
@@ -52,8 +51,6 @@ USER_METRICS = {
 }
 
 
-_resolve = cache(resolve_name)
-
-
 def load_stage(table: dict[str, str], name: str) -> Any:
-    return _resolve(table[name])
+    module, _, attribute = table[name].partition(":")
+    return getattr(import_module(module), attribute)

@@ -8,7 +8,6 @@ Gaussian symbols have the tables' last row, in which the MMSE is 1 / (1 + snr).
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
@@ -17,6 +16,7 @@ from numpy.typing import ArrayLike
 from common.arrays import FloatArray, IntArray
 from common.kernels.compiling import inner_kernel, kernel
 from common.qam import GAUSSIAN
+from common.resources.constant_tables import constant_table
 
 ORDERS = (4, 16, 64, 256)
 TABLE_ORDERS = (*ORDERS, GAUSSIAN)
@@ -62,7 +62,7 @@ def table_rows(orders: ArrayLike) -> IntArray:
     return np.where(np.equal(orders, GAUSSIAN), len(ORDERS), _ORDERS.searchsorted(orders))
 
 
-@cache
+@constant_table()
 def tables() -> Tables:
     decay = 1.5 / (np.array(ORDERS) - 1.0)
     ends = np.log1p(_LAST_DISTANCE**2 / (2 * decay))

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from pydantic import ValidationError
@@ -26,6 +26,10 @@ from ru_node.sensing import Sensor
 _WARM_UP_DEPLOYMENT = Deployment(rus=2, antennas=4, users=4)
 _WARM_UP_BUDGET = 32
 """Four bits for each antenna, at which every codec sends something."""
+
+KernelChoice: TypeAlias = tuple[bool | str | type, ...]
+_warmed_up: set[KernelChoice] = set()
+"""The RU's kernels that this process has loaded. A forked RU inherits them with this note."""
 
 
 @dataclass(frozen=True)
@@ -76,17 +80,35 @@ def _load_own_stages(scenario: Scenario, welcome: Welcome, ru: int, allowed: Per
             )
 
 
-@cache
+def kernel_choice(settings: Compression, *, coded: bool) -> KernelChoice:
+    """Equal for settings that use the same kernels, as those do that differ only in numbers."""
+    values = (value for _, value in _warm_up_settings(settings))
+    return coded, *(value if isinstance(value, str) else type(value) for value in values)
+
+
 def warm_up(settings: Compression, *, coded: bool = False) -> Scenario:
     """Load or compile an RU's kernels by compressing one tiny frame. Returns its scenario."""
-    # A user's stage may suit only its own scenario, so ours stands in for it.
-    ours = {stage: Compression.model_fields[stage].default for stage in settings.own_stages}
-    tiny = settings.model_copy(update={"covariance": "channel", "options": None, **ours})
-    coding = Coding(code="ldpc", mcs=0) if coded else Coding()
-    run, links = Run(drops=1, slots_per_frame=1), Fronthaul(budget=_WARM_UP_BUDGET)
     scenario = Scenario(
-        deployment=_WARM_UP_DEPLOYMENT, compression=tiny, coding=coding, fronthaul=links, run=run
+        deployment=_WARM_UP_DEPLOYMENT,
+        compression=_warm_up_settings(settings),
+        coding=Coding(code="ldpc", mcs=0) if coded else Coding(),
+        fronthaul=Fronthaul(budget=_WARM_UP_BUDGET),
+        run=Run(drops=1, slots_per_frame=1),
     )
+    choice = kernel_choice(settings, coded=coded)
+    if choice not in _warmed_up:
+        _compress_one_frame(scenario)
+        _warmed_up.add(choice)
+    return scenario
+
+
+def _warm_up_settings(settings: Compression) -> Compression:
+    """A user's stage may suit only its own scenario, so the default stage stands in for it."""
+    defaults = {stage: Compression.model_fields[stage].default for stage in settings.own_stages}
+    return settings.model_copy(update={"covariance": "channel", "options": None, **defaults})
+
+
+def _compress_one_frame(scenario: Scenario) -> None:
     air = Air(scenario, 0, open_channel(scenario))
     seen = Sensor(air).observe(0)
     basis, antennas = Reporter(scenario).basis_for(0, seen, None), scenario.antennas[0]
@@ -97,4 +119,3 @@ def warm_up(settings: Compression, *, coded: bool = False) -> Scenario:
     )
     quantizers = Quantizers(allocation, scenario.transform, antennas)
     Compressor(air).compress(0, seen, basis, quantizers, 0.0)
-    return scenario

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 from common.coding.mcs import MCS_TABLE, SMALL_SIZES, block_size
+from common.resources.constant_tables import constant_table
 
 LIFTING_SETS = {
     base << doublings: number
@@ -47,7 +47,7 @@ class BlockFormat:
         return self.parity_bits > (PUNCTURED_COLUMNS + 0.5) * self.lifting
 
 
-@lru_cache(maxsize=256)
+@constant_table(256)
 def block_format(mcs: int, data_res: int, prbs: int) -> BlockFormat:
     """Clauses 6.2.1, 6.2.2, 5.2.2 and 5.4.2.1."""
     (symbol_bits, rate), size = MCS_TABLE[mcs], block_size(mcs, data_res, prbs)

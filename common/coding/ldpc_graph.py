@@ -1,6 +1,5 @@
 """NR's LDPC graphs, their encoder and rate matching: TS 38.212, clauses 5.3.2 and 5.4.2."""
 
-from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from common.coding.block_format import (
     BlockFormat,
 )
 from common.kernels.compiling import inner_kernel, kernel
+from common.resources.constant_tables import constant_table
 
 CORE_ROWS = 4
 """These share the first four parity columns. Every later row has one of its own."""
@@ -34,7 +34,7 @@ class Graph(NamedTuple):
         return (self.systematic + len(self.starts) - 1) * self.lifting
 
 
-@lru_cache(maxsize=256)
+@constant_table(256)
 def lifted_graph(number: int, lifting: int, parity_bits: int) -> Graph:
     """The lifted graph, with only the rows needed for `parity_bits` parity bits, or at most all.
 
@@ -47,7 +47,7 @@ def lifted_graph(number: int, lifting: int, parity_bits: int) -> Graph:
     return Graph(lifting, SYSTEMATIC_COLUMNS[number], starts, edges[:, 1].copy(), shifts)
 
 
-@cache
+@constant_table()
 def base_graph(number: int) -> IntArray:
     """[edge, 10]: the row, the column, and the shift for each lifting set."""
     return np.loadtxt(Path(__file__).with_name(f"base_graph_{number}.txt"), np.int64)
@@ -99,7 +99,7 @@ def graph_of(form: BlockFormat) -> Graph:
     return lifted_graph(form.graph, form.lifting, form.parity_bits + form.symbol_bits)
 
 
-@lru_cache(maxsize=128)
+@constant_table(128)
 def sent_places(form: BlockFormat, symbols: int) -> IntArray:
     """Each sent bit's place in the codeword, [symbol, bit], for redundancy version 0."""
     graph = graph_of(form)

@@ -1,13 +1,12 @@
 """From coded bits to symbols and back: scrambling and Gray mapping, as in TS 38.211."""
 
-from functools import cache
-
 import numpy as np
 
 from common import qam
 from common.arrays import ByteArray, ComplexArray, FloatArray
 from common.kernels.compiling import fast_kernel
 from common.kernels.elementary import exp32
+from common.resources.constant_tables import constant_table
 
 _REGISTER_BITS, _DISCARDED = 31, 1600
 _LARGEST_EXPONENT = np.float32(60)
@@ -38,7 +37,7 @@ def _m_sequence(start: int, taps: tuple[int, ...], count: int) -> ByteArray:
     return bits
 
 
-@cache
+@constant_table()
 def level_bits(symbol_bits: int) -> ByteArray:
     """The bits of each level of a PAM from the lowest, [level, bit]. The first is the sign."""
     count = symbol_bits // 2
@@ -47,7 +46,7 @@ def level_bits(symbol_bits: int) -> ByteArray:
     return np.asarray(gray[:, None] >> np.arange(count)[::-1] & 1, np.uint8)
 
 
-@cache
+@constant_table()
 def gray_labels(symbol_bits: int) -> ByteArray:
     """The label of `common.qam` for a symbol's bits, read as a number with the first highest.
 

@@ -1,7 +1,7 @@
 """One user's transport blocks to QAM labels, and the estimates of those symbols back to blocks."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from common.coding.ldpc_decoder import CERTAIN, LARGEST_INPUT, STEPS_PER_NAT, Ll
 from common.coding.ldpc_graph import encode_ldpc, graph_of, sent_places
 from common.coding.modulation import bit_llrs, gray_labels, scrambling_bits
 from common.kernels.compiling import kernel
+from common.resources.constant_tables import constant_table
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ class BlockCoder:
         return blocks[:, : form.size // 8], passed
 
 
-@lru_cache(maxsize=1024)
+@constant_table(1024)
 def _scrambling_words(rnti: int, cell: int, symbols: int, symbol_bits: int) -> ByteArray:
     bits = scrambling_bits(rnti, cell, symbols * symbol_bits).reshape(symbols, symbol_bits)
     return np.asarray(np.packbits(bits, axis=1)[:, 0] >> (8 - symbol_bits))

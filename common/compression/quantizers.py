@@ -28,6 +28,7 @@ class Quantizers:
         self.allocation, self._grid = allocation, grid
         self._mixer = transform.mixer(weights, antennas) if weights else None
         self._streams: Streams | None = None
+        """Those of the last report, which the following frames usually name again."""
         shape = (grid.subbands, antennas)
         self.bits = read_array(allocation.bits, "<f4", shape).astype(np.float64)
         self.loadings = read_array(allocation.loadings, "<f4", shape).astype(np.float64)

@@ -6,7 +6,6 @@ for the others. A user who does not send on that segment has the choice made on 
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import compress, product
 
 import numpy as np
@@ -15,7 +14,8 @@ from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Tile
 from common.grids.grid import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS, SYMBOLS
 from common.grids.legendre import joined, legendre_basis, row_power, terms_needed
 from common.grids.re_grid import ReGrid
-from common.resources.method_cache import cached_method
+from common.resources.constant_tables import constant_table, read_only
+from common.resources.method_cache import cached_method, cached_on_first_argument
 
 DELAYS_S = 1e-9 * np.array([0, 12, 25, 50, 100, 200, 400, 800, -100, -400, -2000])
 """The mean delay of an exponential profile. A negative one is two-sided, for a timing error."""
@@ -58,6 +58,7 @@ class PriorBank:
             self.analysis[spectrum] = vectors[:, ::-1].conj().T
         self.quick_analysis = self.analysis.astype(np.complex64)
         """In single precision, which is enough to choose a spectrum."""
+        read_only((self.eigenvalues, self.analysis, self.quick_analysis))
         self._synthesis = cached_method(self._find_synthesis, 24)
 
     def synthesis(self, spectrum: int) -> tuple[ComplexArray, FloatArray]:
@@ -75,10 +76,18 @@ class PriorBank:
         in_terms = legendre_basis(moments, terms) @ in_time / moments
         across = _profile(np.arange(SUBCARRIERS * self._prbs), self._subcarriers, delay_s)
         covariance = (in_terms[:, None] * across) @ self.analysis[spectrum].conj().T
-        return covariance, np.mean(np.abs(covariance) ** 2, axis=1)
+        return read_only((covariance, np.mean(np.abs(covariance) ** 2, axis=1)))
 
 
-prior_bank = lru_cache(maxsize=24)(PriorBank)
+def prior_bank(grid: ReGrid, prbs: int, group: int) -> PriorBank:
+    """The bank for one of a grid's pilot groups, in a segment of `prbs` PRBs."""
+    return _prior_bank(grid.slots, grid.pilots_per_slot, prbs, group)
+
+
+@constant_table(24)
+def _prior_bank(slots: int, pilots_per_slot: int, prbs: int, group: int) -> PriorBank:
+    """A bank takes tens of megabytes, so grids share the banks, and only so many are kept."""
+    return PriorBank(ReGrid(slots, (prbs,), pilots_per_slot=pilots_per_slot), prbs, group)
 
 
 def _jakes(symbols: FloatArray | IntArray, others: FloatArray, doppler_hz: float) -> FloatArray:
@@ -203,7 +212,7 @@ def _leakage(polynomial: ComplexArray, grid: ReGrid, group: int) -> ComplexArray
     return np.asarray(by_pilot.reshape(users, -1, rows))
 
 
-@lru_cache(maxsize=32)
+@cached_on_first_argument
 def _slot_mixing(grid: ReGrid, number: int, terms: int) -> ComplexArray:
     """How much of each user's terms leaks into each user's pilot: [slot, user, user and term]."""
     group = grid.pilot_groups[number]
@@ -211,4 +220,4 @@ def _slot_mixing(grid: ReGrid, number: int, terms: int) -> ComplexArray:
     codes = group.codes.astype(complex)
     changes = basis - basis.mean(axis=2, keepdims=True)
     mixing = np.einsum("vc,uc,tsc->svut", codes.conj(), codes, changes, optimize=True) / len(codes)
-    return np.ascontiguousarray(mixing).reshape(grid.slots, len(codes), -1)
+    return read_only(np.ascontiguousarray(mixing).reshape(grid.slots, len(codes), -1))

@@ -52,6 +52,10 @@ class Grid:
     tone_name: ClassVar[str] = "subbands"
     """What the tones are, as channel.subcarriers calls them."""
 
+    def __reduce__(self) -> tuple[type["Grid"], tuple[object, ...]]:
+        """Another process gets the fields, without the tables that are cached on the grid."""
+        return type(self), (self.slots, self.subband_prbs, self.steps, self.pilots_per_slot)
+
     @cached_property
     def prbs(self) -> int:
         return sum(self.subband_prbs)

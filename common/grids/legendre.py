@@ -6,14 +6,14 @@ the mean power.
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray
+from common.resources.constant_tables import constant_table
 
 
-@lru_cache(maxsize=256)
+@constant_table(256)
 def legendre_basis(points: int, count: int) -> FloatArray:
     """The first discrete Legendre polynomials, [term, point]: orthogonal, each of mean square 1."""
     # Orthogonalizing each against all before it, twice, stays stable at any degree.
@@ -35,7 +35,7 @@ def terms_needed(cycles: float, tolerance: float) -> int:
     return max(count, 1)
 
 
-@lru_cache(maxsize=64)
+@constant_table(64)
 def nodes(points: int, count: int) -> tuple[IntArray, FloatArray]:
     """Interpolation points, [node], and the matrix from their values to the terms."""
     basis, chosen = legendre_basis(points, count), np.arange(count)
@@ -62,7 +62,7 @@ def receiver_nodes(moments: int, terms: int) -> tuple[IntArray, FloatArray]:
     return chosen, terms_of.T @ legendre_basis(moments, len(chosen))
 
 
-@lru_cache(maxsize=64)
+@constant_table(64)
 def quadrature(points: int, terms: int) -> tuple[FloatArray, FloatArray]:
     """Gauss's rule for the mean, over all points, of a smooth function of a polynomial.
 

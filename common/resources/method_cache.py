@@ -1,13 +1,14 @@
-"""A cache for one object's method, which lets the object go as soon as it is no longer used."""
+"""Caches that belong to one object, and go as soon as that object is no longer used."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, wraps
 from types import MethodType
 from typing import ParamSpec, TypeVar, cast
 from weakref import proxy
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def cached_method(method: Callable[Arguments, Outcome], size: int) -> Callable[Arguments, Outcome]:
@@ -20,3 +21,21 @@ def cached_method(method: Callable[Arguments, Outcome], size: int) -> Callable[A
     bound = cast(MethodType, method)
     without_owning = MethodType(bound.__func__, proxy(bound.__self__))
     return cast(Callable[Arguments, Outcome], lru_cache(size)(without_owning))
+
+
+def cached_on_first_argument(function: Function) -> Function:
+    """Store a function's results on its first argument, like a `cached_property` of that object.
+
+    It is for what follows from an immutable object, but belongs in another module than its class.
+    The other arguments must take only a few values, and no result may refer to the object.
+    """
+    attribute = f"_results_of_{function.__module__}.{function.__name__}"
+
+    @wraps(function)
+    def cached(owner: object, *arguments: object) -> object:
+        results = vars(owner).setdefault(attribute, {})
+        if arguments not in results:
+            results[arguments] = function(owner, *arguments)
+        return results[arguments]
+
+    return cast(Function, cached)

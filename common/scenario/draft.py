@@ -1,7 +1,6 @@
 """A scenario's sections together, and what follows from their keys."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any, Self, cast
 
 import numpy as np
@@ -14,6 +13,7 @@ from common.grids.grid import Grid
 from common.grids.re_grid import ReGrid
 from common.keys import Section, each, key
 from common.own_code import is_own
+from common.resources.constant_tables import constant_table
 from common.scenario.sections import (
     MOST_DROPS,
     ChannelSettings,
@@ -35,8 +35,6 @@ from common.stages import (
     TRANSFORMS,
     load_stage,
 )
-
-_GRIDS = {"block": Grid, "re": ReGrid}
 
 
 class Draft(Section):
@@ -107,9 +105,12 @@ class Draft(Section):
     def grid(self) -> Grid:
         run = self.run
         steps = run.slots_per_frame if self.moving else 1
-        pilots = (self.channel.pilots or self.deployment.users) * (self.channel.csi == "pilots")
-        kind, width = _GRIDS[self.channel.resolution], run.prbs_per_subband or run.prbs
-        return _grid(kind, run.slots_per_frame, run.prbs, width, steps, pilots)
+        pilots = 0
+        if self.channel.csi == "pilots":
+            pilots = self.channel.pilots or self.deployment.users
+        width = run.prbs_per_subband or run.prbs
+        per_re = self.channel.resolution == "re"
+        return _grid(per_re, run.slots_per_frame, run.prbs, width, steps, pilots)
 
     @property
     def doppler_hz(self) -> float:
@@ -247,7 +248,9 @@ class Draft(Section):
         return self.run.first_drop * self.run.frames_per_drop + frame
 
 
-@lru_cache(maxsize=16)
-def _grid(kind: type[Grid], slots: int, prbs: int, width: int, steps: int, pilots: int) -> Grid:
+@constant_table(16)
+def _grid(per_re: bool, slots: int, prbs: int, width: int, steps: int, pilots: int) -> Grid:
+    """Scenarios with equal grids get one object, and so share what is cached on it."""
+    kind = ReGrid if per_re else Grid
     widths = tuple(min(width, prbs - first) for first in range(0, prbs, width))
     return kind(slots, widths, steps, pilots)

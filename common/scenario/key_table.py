@@ -1,15 +1,17 @@
 """Every key by its dotted name, with its declaration, and the words for what it takes."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from operator import attrgetter
+from types import MappingProxyType
 from typing import Any
 
 from pydantic import ValidationError
 
 from common.keys import Declaration, IdleTests, Role, Section
+from common.resources.constant_tables import constant_table
 from common.scenario.diagnostics import listed, nearest, shown
 from common.scenario.draft import Draft
 from common.scenario.sections import Compression, Event
@@ -96,8 +98,8 @@ class OptionKey(Key):
         return super().fault({self.dotted.rpartition(".")[2]: value}) and f"is {shown(value)}"
 
 
-@cache
-def all_keys() -> dict[str, Key]:
+@constant_table()
+def all_keys() -> Mapping[str, Key]:
     """Every key by its dotted name. An event's keys appear without the event's index."""
     schema = Draft.model_json_schema()
     keys = {
@@ -108,7 +110,7 @@ def all_keys() -> dict[str, Key]:
     for prefix, section in SECTIONS.items():
         for name, each in schema["$defs"][section.__name__]["properties"].items():
             keys[f"{prefix}.{name}"] = Key(f"{prefix}.{name}", section, name, each)
-    return keys
+    return MappingProxyType(keys)
 
 
 def plain_keys() -> list[Key]:

@@ -14,7 +14,6 @@ points under a uniform plus a Gaussian error, divided by their loss under a Gaus
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cache
 from itertools import permutations
 
 import numpy as np
@@ -23,6 +22,7 @@ from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
 from common.qam import GAUSSIAN
+from common.resources.constant_tables import constant_table
 from cu_node.allocation.problem import OutOfTime, Problem, codec_of, sampled, spent
 from cu_node.allocation.rates import (
     assess_coefficients,
@@ -351,7 +351,7 @@ def loss_ratio(ratios: FloatArray, x: float, y: float) -> float:
     return float(near + (x - i) * (far - near))
 
 
-@cache
+@constant_table()
 def loss_ratios() -> FloatArray:
     """The table that `loss_ratio` interpolates, [distance, share].
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, lru_cache
 
 import numpy as np
 
@@ -10,6 +9,8 @@ from common.arrays import FloatArray
 from common.compression.band import MAX_BITS
 from common.compression.codecs.codec import Codec
 from common.grids.legendre import row_power
+from common.resources.constant_tables import constant_table, read_only
+from common.resources.method_cache import cached_on_first_argument
 from cu_node.allocation.baselines import equal_bits, rwf_levels
 from cu_node.allocation.level_search import exchange_levels, search_levels
 from cu_node.allocation.pair_search import search_pairs
@@ -125,7 +126,7 @@ def _error_scales(problem: Problem) -> FloatArray:
     return codec_of(problem).error_scales(samples.powers, row_power(samples.rows) + samples.noise)
 
 
-@cache
+@constant_table()
 def _zero_at_no_bits() -> FloatArray:
     """The error model q = c lambda / (2^b - 1)."""
     return curve_of(np.exp2(CURVE_BITS) - 1)
@@ -146,9 +147,10 @@ def _real_bits(
     return round_bits(problem, iteration.pour(bits - 2 * MAX_BITS * tiny)[0])
 
 
-@lru_cache(maxsize=16)
+@cached_on_first_argument
 def _curve(codec: Codec) -> FloatArray:
-    return curve_of(codec.error_scales(np.ones(1), np.ones(1)) / codec.error_ratio(CURVE_BITS))
+    fidelity = codec.error_scales(np.ones(1), np.ones(1)) / codec.error_ratio(CURVE_BITS)
+    return read_only(curve_of(fidelity))
 
 
 def rmwf_paper(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) -> Solution:
@@ -177,7 +179,7 @@ def paper_scales(problem: Problem) -> FloatArray:
     return codec_of(problem).ranges.nominal ** 2 / 3 * sampled(problem).powers
 
 
-@cache
+@constant_table()
 def paper_curve() -> FloatArray:
     """The paper's error model, q = c lambda 2^-b, which it also applies at b = 0."""
     return curve_of(np.exp2(CURVE_BITS))

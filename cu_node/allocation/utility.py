@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.kernels.compiling import fast_inner_kernel
+from common.resources.constant_tables import constant_table
 from cu_node.allocation.max_min import MaxMin
 from cu_node.allocation.problem import Problem
 from cu_node.information import TABLE_ORDERS, ccmi, mmse, table_rows
@@ -125,7 +126,7 @@ def table_value(row: FloatArray, place: float) -> float:
     return float(low + (place - below) * (high - low))
 
 
-@cache
+@constant_table()
 def _rate_table() -> FloatArray:
     """[order, point]."""
     roots = np.clip(np.arange(TABLE_STEPS + 2) / TABLE_STEPS, 1e-9, 1)

@@ -1,12 +1,11 @@
 """The users' MCSs in one drop: an estimate of each SINR, and an outer loop on the CRCs."""
 
-from functools import cache
-
 import numpy as np
 
 from common.arrays import BoolArray, FloatArray, IntArray
 from common.coding.block_format import block_format
 from common.coding.mcs import MCS_TABLE, counted_res, qam_order, qam_orders
+from common.resources.constant_tables import constant_table
 from common.scenario.model import Scenario
 from common.scenario.user_mcs import usable_mcs
 from cu_node.information import ORDERS, ccmi
@@ -144,6 +143,6 @@ def threshold_db(mcs: int, data_res: int, prbs: int) -> float:
     return float(np.interp(bits, _information(qam_order(mcs)), SINR_GRID_DB) + gap_db)
 
 
-@cache
+@constant_table()
 def _information(order: int) -> FloatArray:
     return ccmi(order, 10 ** (SINR_GRID_DB / 10))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ from common.grids.legendre import from_terms, intervals_of, joined, receiver_nod
 from common.grids.re_grid import ReGrid, by_subcarrier, multiply_per_re
 from common.kernels.hermitian import inverse_root
 from common.kernels.matmul import multiply
+from common.resources.method_cache import cached_on_first_argument
 from cu_node.receivers.lmmse import LinearModel, Receiver
 from cu_node.scoring.user_metric import Estimates
 
@@ -135,7 +136,7 @@ def _smooth_noise(model: SegmentModel, moments: IntArray, grid: Grid) -> FloatAr
     return np.asarray(model.thermal + ratio * variances)
 
 
-@lru_cache(maxsize=16)
+@cached_on_first_argument
 def _runs(grid: Grid, intervals: int) -> tuple[IntArray, IntArray, IntArray]:
     """The order that puts each run's pilots first, their count, and the REs' places in the tile.
 

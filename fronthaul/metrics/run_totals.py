@@ -7,9 +7,9 @@ import struct
 import time
 from array import array
 from collections import Counter
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from common.arrays import FloatArray
 from common.compression.transforms.designed import Designed
 from common.own_code import file_hash
 from common.protocol.wire import VERSION
+from common.resources.constant_tables import constant_table
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import SentTransform
 from cu_node.link_view import LinkView
@@ -158,10 +159,14 @@ class RunTotals:
         }
 
 
-@cache
 def versions() -> dict[str, str | int]:
-    packages = {name: version(name) for name in ("fronthaul", "numpy", "numba", "pyzmq")}
-    return {**packages, "python": platform.python_version(), "protocol": VERSION}
+    return {**_package_versions(), "python": platform.python_version(), "protocol": VERSION}
+
+
+@constant_table()
+def _package_versions() -> Mapping[str, str]:
+    packages = ("fronthaul", "numpy", "numba", "pyzmq")
+    return MappingProxyType({name: version(name) for name in packages})
 
 
 def versions_for(scenarios: Iterable[Scenario]) -> dict[str, str | int]:

@@ -4,7 +4,7 @@ import pytest
 from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
 from common.estimation.estimator import load_priors, open_estimator
-from common.estimation.scattered import prior_bank
+from common.estimation.scattered import _prior_bank
 from common.grids.grid import Grid
 from common.grids.legendre import from_terms, legendre_basis, to_terms
 from fronthaul import load_scenario
@@ -56,8 +56,8 @@ def test_smoothing_a_moving_channel_beats_each_slot_alone_and_knows_its_error(st
 def test_once_the_priors_are_loaded_an_ru_builds_none():
     keys = {"run.bandwidth_mhz": None, "run.prbs": 3, "run.prbs_per_subband": 2}
     scenario = load_scenario("carrier", keys | {"run.slots_per_frame": 2, "deployment.users": 15})
-    prior_bank.cache_clear()
+    _prior_bank.cache_clear()
     load_priors(scenario.grid)
-    built = prior_bank.cache_info().misses
+    built = _prior_bank.cache_info().misses
     Sensor(Air(scenario, 0, open_channel(scenario))).observe(0)
-    assert prior_bank.cache_info().misses == built == 4
+    assert _prior_bank.cache_info().misses == built == 4

@@ -7,33 +7,22 @@ from common.arrays import ComplexArray
 from common.scenario.model import Scenario
 
 FEWEST_DRAWN_DROPS = 2000
-MOST_KEPT = 128
-
-_kept: dict[str, ComplexArray] = {}
 
 
 def ensemble_covariance(scenario: Scenario, channel: Channel, ru: int) -> ComplexArray:
     """[antenna, antenna], in units of the noise, over the subbands at the start of each drop.
 
     For a file, the mean is over the drops that the run replays. For a random model, it is over the
-    first drops: as many as the run has, and at least 2,000. Drawing them takes seconds, so a
-    process caches the result for all scenarios that have the same channel.
+    first drops: as many as the run has, and at least 2,000. Drawing them takes seconds, so an
+    RU's `Air` keeps the result for its run, and a study's `Runner` for all points on that channel.
     """
     run = scenario.run
     if scenario.channel_model.recorded:
         return _average(scenario, channel, ru, run.drop_range)
     drops = range(max(run.drops, FEWEST_DRAWN_DROPS))
-    own = scenario.channel
-    air = scenario.seed, scenario.deployment, own.model, own.mean_snr_db, own.angular_spread_deg
-    key = repr((air, run.prbs, run.prbs_per_subband, drops, ru))
-    covariance = _kept.get(key)
-    if covariance is None:
-        if len(_kept) >= MOST_KEPT:
-            _kept.clear()
-        # A model's mean is the same on every subcarrier, so the subbands' centres will do.
-        flat = scenario.changed(channel={"resolution": "block"})
-        covariance = _kept[key] = _average(flat, open_channel(flat), ru, drops)
-    return covariance.copy()
+    # A model's mean is the same on every subcarrier, so the subbands' centres will do.
+    flat = scenario.changed(channel={"resolution": "block"})
+    return _average(flat, open_channel(flat), ru, drops)
 
 
 def _average(scenario: Scenario, channel: Channel, ru: int, drops: range) -> ComplexArray:

@@ -116,4 +116,5 @@ def open_codec(name: str, values: Mapping[str, object]) -> Codec:
 
 @lru_cache(maxsize=64)
 def _codec(kind: type[Codec], *keys: tuple[str, object]) -> Codec:
+    """A built-in codec follows from its keys alone. It is kept for the tables cached on it."""
     return kind(kind.Keys.model_validate(dict(keys)))

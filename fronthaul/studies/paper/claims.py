@@ -1,15 +1,17 @@
 """Each figure that the paper states, beside ours."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import astuple, dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from types import MappingProxyType
 from typing import Self, TypeAlias
 
 import numpy as np
 
 from common.arrays import FloatArray
+from common.resources.constant_tables import constant_table
 from cu_node.allocation.rmwf import PAPER_TOLERANCE
 from fronthaul.metrics.intervals import Bootstrap, Interval, last_crossing
 from fronthaul.results.folders import checked_read, csv_text
@@ -210,12 +212,11 @@ def _claims(measured: PaperResult) -> list[Claim]:
     return found
 
 
-@cache
-def two_channels() -> dict[str, ParallelAllocation]:
-    return {
-        "rmwf": allocate_parallel(SNRS_DB, MODULATIONS, EXAMPLE_BUDGET, "rmwf"),
-        "rwf": allocate_parallel(SNRS_DB, MODULATIONS, EXAMPLE_BUDGET, "rwf"),
-    }
+@constant_table()
+def two_channels() -> Mapping[str, ParallelAllocation]:
+    """The paper's example of two parallel channels, by allocator."""
+    allocate = partial(allocate_parallel, SNRS_DB, MODULATIONS, EXAMPLE_BUDGET)
+    return MappingProxyType({"rmwf": allocate("rmwf"), "rwf": allocate("rwf")})
 
 
 def _two_channel_claims() -> Iterator[Claim]:

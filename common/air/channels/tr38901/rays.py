@@ -1,7 +1,6 @@
 """The realization of one RU's radio paths as rays: steps 7 to 10 of TR 38.901 section 7.5."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from common.air.channels.placement import PerUser
 from common.air.channels.tr38901.taps import KIND_OFFSETS, RAYS, Taps
 from common.arrays import ComplexArray, FloatArray
 from common.grids.phasors import phasors
+from common.resources.constant_tables import constant_table
 
 KIND_HAS_RAY = np.array([np.arange(RAYS) < len(offsets) for offsets in KIND_OFFSETS], np.float32)
 SHUFFLES = 1024
@@ -43,7 +43,7 @@ def _draw_angles(taps: Taps, generator: np.random.Generator) -> FloatArray:
     return angles
 
 
-@cache
+@constant_table()
 def _shuffled_offsets() -> FloatArray:
     """The ray offsets of each kind of tap in many random orders, [kind and shuffle, ray].
 

@@ -47,13 +47,11 @@ def test_a_file_gives_only_the_drops_that_the_run_replays():
     assert ensemble_covariance(scenario, file, 0).tolist() == [[3.5, -1.5j], [1.5j, 2]]
 
 
-def test_an_ensemble_is_drawn_once_for_each_air(monkeypatch):
+def test_an_ensemble_depends_on_the_air_alone(monkeypatch):
     monkeypatch.setattr(ensemble, "FEWEST_DRAWN_DROPS", 5)
-    first = covariance(Scenario(seed=81))
-    kept = first.copy()
-    first[:] = 0
+    kept = covariance(Scenario(seed=81))
     same_air = Scenario(seed=81, fronthaul={"budget": 112}, channel={"speed_kmh": 3})
-    assert np.array_equal(ensemble_covariance(same_air, channel=None, ru=0), kept)
+    assert np.array_equal(covariance(same_air), kept)
     others = [
         covariance(Scenario(seed=82)),
         covariance(Scenario(seed=81), ru=1),
