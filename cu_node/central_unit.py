@@ -12,6 +12,7 @@ from common.link.conditions import INSTANT_S
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Frame, Grant, Missed, Report, Sent, Skipped, Start, Status
 from common.protocol.wire import Envelope, encode, pack
+from common.resources.shared_work import SharedWork
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator, OutOfTime
 from cu_node.control.controller import Controller
@@ -26,13 +27,21 @@ from cu_node.records import FrameRecord, LinkRecord, Payload, Record
 
 class CentralUnit:
     def __init__(
-        self, scenario: Scenario, allocator: Allocator, modulations: Callable[[int], IntArray]
+        self,
+        scenario: Scenario,
+        allocator: Allocator,
+        modulations: Callable[[int], IntArray],
+        shared: SharedWork | None = None,
     ) -> None:
         """`modulations` gives the users' QAM orders in a drop, as a scheduler knows them."""
+        self.shared = shared = shared or SharedWork()
+        """For any RUs in this process, which draw the same symbols and read the same reports."""
         # The CU learns of a link's changes only from its RU.
         self.scenario = scenario = scenario.model_copy(update={"events": []})
         self.schedule = schedule = Schedule(scenario)
-        self.links = [LinkView(scenario, ru, schedule) for ru in range(scenario.deployment.rus)]
+        self.links = [
+            LinkView(scenario, ru, schedule, shared) for ru in range(scenario.deployment.rus)
+        ]
         realtime = scenario.run.clock == "realtime"
         self._ledger = Ledger(schedule, self.links, scenario.frames, realtime=realtime)
         scheduler = Scheduler(scenario, modulations)
@@ -48,7 +57,7 @@ class CentralUnit:
             solver = Solver(scenario, allocator)
             self._transmission = scheduler.transmission
         self._controller = Controller(scenario, schedule, self.links, solver, self._transmission)
-        self._detector = Detector(scenario)
+        self._detector = Detector(scenario, shared)
         self._allocated = scenario.transform.needs_answer
 
     @property

@@ -8,11 +8,15 @@ from common.link.demand import report_bytes
 from common.link.schedule import Schedule
 from common.protocol.channel_report import ChannelReport, read_report
 from common.protocol.messages import Report, Status
+from common.resources.shared_work import SharedWork
 from common.scenario.model import Scenario
 
 
 class LinkView:
-    def __init__(self, scenario: Scenario, ru: int, schedule: Schedule) -> None:
+    def __init__(
+        self, scenario: Scenario, ru: int, schedule: Schedule, shared: SharedWork | None = None
+    ) -> None:
+        self._shared = shared or SharedWork()
         self._scenario, self._schedule = scenario, schedule
         self.ru = ru
         self.conditions = Conditions.initial(scenario, schedule.topology, ru)
@@ -101,7 +105,7 @@ class LinkView:
     def take_report(self, message: Report, size: int, now_s: float) -> None:
         scenario, newest, frame = self._scenario, self.newest_report, message.frame
         shape = scenario.antennas[self.ru], scenario.deployment.users
-        report = read_report(message, scenario.grid, *shape)
+        report = self._shared.while_in_use(read_report, message, scenario.grid, *shape)
         if not report.in_range:
             raise PeerError("report with a power out of range")
         self.reports[frame] = report

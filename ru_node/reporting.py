@@ -88,7 +88,9 @@ class Reporter:
         polynomial = rows[self._grid.tone_subbands] @ seen.estimate.channel
         uncertainty = seen.estimate.uncertainty
         report = write_report(frame, polynomial, powers, uncertainty, form, self._grid, omitted)
-        as_read = read_report(report, self._grid, *seen.estimate.channel.shape[2:])
+        antennas, users = seen.estimate.channel.shape[2:]
+        # A CU in this process reads the same bytes, and needs the same filters from them.
+        as_read = self._shared.while_in_use(read_report, report, self._grid, antennas, users)
         return Basis(rows, own, seen.estimate.channel, as_read, pack(report))
 
     def _reported_rows(self, basis: ComplexArray, powers: FloatArray) -> BoolArray:

@@ -1,7 +1,6 @@
 """The transport blocks that the users send in a frame, and where their symbols stand."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from common.coding.transport_block import BlockCoder
 from common.grids.grid import RES_PER_SLOT, SUBCARRIERS, Grid
 from common.kernels.generator import random_integers
 from common.randomness import Purpose, frame_key
+from common.resources.constant_tables import read_only
+from common.resources.method_cache import cached_on_first_argument
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,8 @@ class CodedFrame:
     labels: ByteArray  # [prb, step, user, re], and 0 under a pilot or where a user does not send
 
 
-@lru_cache(maxsize=4)
 def coded_frame(seed: int, address: int, mcs: tuple[int, ...], occupancy: Occupancy) -> CodedFrame:
-    """Kept for a while, since in one process every RU and then the CU ask for the same frame."""
+    """Draw and encode the blocks of the frame at `address`. mcs: [user]."""
     grid, senders = occupancy.grid, {}
     labels = np.zeros((len(mcs), grid.frame_res), np.uint8)
     for user in np.flatnonzero(occupancy.scheduled).tolist():
@@ -55,7 +55,7 @@ def _places_of(user: int, occupancy: Occupancy) -> IntArray:
     return places[granted[places // (grid.slots * RES_PER_SLOT)]].reshape(grid.slots, -1)
 
 
-@lru_cache(maxsize=4)
+@cached_on_first_argument
 def data_places(grid: Grid) -> IntArray:
     """Each data symbol's index among the frame's REs, which are counted PRB by PRB: [slot, symbol].
 
@@ -68,4 +68,4 @@ def data_places(grid: Grid) -> IntArray:
     tile_starts = np.arange(grid.prbs)[:, None] * grid.slots * RES_PER_SLOT
     places = (in_tile[:, None] + tile_starts).reshape(grid.slots, -1)
     by_time = np.argsort(np.tile(in_tile // SUBCARRIERS, grid.prbs), axis=1, kind="stable")
-    return np.take_along_axis(places, by_time, axis=1)
+    return read_only(np.take_along_axis(places, by_time, axis=1))

@@ -36,7 +36,7 @@ class Air:
     ) -> None:
         """ensemble: saves drawing the ensemble again if it is at hand, [antenna, antenna].
 
-        shared: with other runs on the same drops of the same channel.
+        shared: with the process's other nodes, and any other runs on the same drops of the channel.
         """
         self.scenario, self.ru, self.shared = scenario, ru, shared or SharedWork()
         self.grid = scenario.grid
@@ -85,7 +85,7 @@ class Air:
             return self._whole[name].__getitem__
         seed, address = scenario.seed, scenario.address_of(frame)
         pilots = self.pilots(frame) if scenario.shares_pilots else None
-        sent = SentSymbols(seed, address, self.scheduler.transmission(frame), pilots)
+        sent = SentSymbols(seed, address, self.scheduler.transmission(frame), pilots, self.shared)
         reception = self._reception(frame)
         key = frame_key(seed, Purpose.NOISE, self.ru, address)
         return lambda prb: self.shared.get((name, prb), partial(reception.received, prb, sent, key))

@@ -1,7 +1,5 @@
 """What the users send. Every node regenerates it from the seed, one PRB at a time."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from common import qam
@@ -11,6 +9,12 @@ from common.arrays import ByteArray, FloatArray, IntArray, Tile
 from common.kernels.compiling import kernel
 from common.kernels.generator import random_words
 from common.randomness import Purpose, complex_normal, frame_key
+from common.resources.constant_tables import read_only
+from common.resources.shared_work import SharedWork
+
+CODED_FRAMES_KEPT = 4
+"""In one process, every RU and a little later the CU ask for the same frame's blocks."""
+GAUSSIAN_PRBS_KEPT = 8
 
 
 class SentSymbols:
@@ -18,11 +22,19 @@ class SentSymbols:
 
     Every user has symbols on every PRB. Where it does not send, its channel is silenced.
     pilots: which pilot each user sends, [user], where they share them.
+    shared: with the process's other nodes, which draw the same symbols.
     """
 
     def __init__(
-        self, seed: int, address: int, transmission: Transmission, pilots: IntArray | None = None
+        self,
+        seed: int,
+        address: int,
+        transmission: Transmission,
+        pilots: IntArray | None = None,
+        shared: SharedWork | None = None,
     ) -> None:
+        shared = shared or SharedWork()
+        self._draw_gaussian = shared.cached(_gaussian_symbols, GAUSSIAN_PRBS_KEPT)
         orders, grid = transmission.modulations, transmission.occupancy.grid
         self.constellations, self._grid = qam.constellations(orders), grid
         self.occupancy = transmission.occupancy
@@ -31,7 +43,8 @@ class SentSymbols:
         self.key = frame_key(seed, Purpose.SYMBOLS, 0, address)
         self.coded: CodedFrame | None = None
         if transmission.mcs:
-            self.coded = coded_frame(seed, address, transmission.mcs, transmission.occupancy)
+            encode = shared.cached(coded_frame, CODED_FRAMES_KEPT)
+            self.coded = encode(seed, address, transmission.mcs, transmission.occupancy)
         self._shape = grid.steps, len(orders), grid.step_res
         self.all_random = self.coded is None and not (grid.pilot_res or len(self.gaussian))
         """Whether `random_symbols` alone gives them."""
@@ -63,16 +76,12 @@ class SentSymbols:
         """Those of the `gaussian` users, [step, user, re]."""
         key = frame_key(self._seed, Purpose.GAUSSIAN_SYMBOLS, 0, self._address)
         steps, _, res = self._shape
-        return _gaussian_symbols(key, prb, (steps, len(self.gaussian), res))
+        return self._draw_gaussian(key, prb, (steps, len(self.gaussian), res))
 
 
-@lru_cache(maxsize=8)
 def _gaussian_symbols(key: int, prb: int, shape: tuple[int, int, int]) -> Tile:
-    """They are kept, since all the nodes of a process ask for the same ones."""
     generator = np.random.Generator(np.random.SFC64([key % 2**64, prb]))
-    symbols = complex_normal(shape, generator).astype(np.complex64)
-    symbols.flags.writeable = False
-    return symbols
+    return read_only(complex_normal(shape, generator).astype(np.complex64))
 
 
 @kernel

@@ -4,7 +4,6 @@ import math
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
-from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -166,18 +165,8 @@ def write_report(
     )
 
 
-_READ: WeakValueDictionary[object, ChannelReport] = WeakValueDictionary()
-
-
 def read_report(report: Report, grid: Grid, antennas: int, users: int) -> ChannelReport:
-    """Nodes in one process that read the same bytes share the result, and what follows from it."""
-    key = report, grid, antennas, users
-    if (found := _READ.get(key)) is None:
-        found = _READ[key] = _read(*key)
-    return found
-
-
-def _read(report: Report, grid: Grid, antennas: int, users: int) -> ChannelReport:
+    """The channel in an RU's message. Raises PeerError if the message does not fit the sizes."""
     most_tones = grid.segment_tones.max()
     if not (1 <= report.terms <= grid.moments and 1 <= report.frequency_terms <= most_tones):
         raise PeerError("report with the wrong number of terms")

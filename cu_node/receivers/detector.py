@@ -10,6 +10,7 @@ from common.air.symbols import SentSymbols
 from common.air.transmission import Transmission
 from common.arrays import ByteArray, ComplexArray, FloatArray, Tiles
 from common.grids.grid import Grid
+from common.resources.shared_work import SharedWork
 from common.resources.threads import fold_in_threads, in_threads
 from common.scenario.model import Scenario
 from cu_node.receivers.choice import find_receiver
@@ -22,7 +23,8 @@ SYMBOLS_KEPT = 1024
 
 
 class Detector:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, shared: SharedWork) -> None:
+        self._shared = shared
         self._scenario, self._grid = scenario, scenario.grid
         self._receiver = find_receiver(scenario.compression)
         self._metrics, self._codec = user_metrics(), scenario.codec
@@ -36,7 +38,9 @@ class Detector:
         self, frame: int, parts: list[Contribution], transmission: Transmission
     ) -> Detection:
         scenario, grid, orders = self._scenario, self._grid, transmission.modulations
-        sent = SentSymbols(scenario.seed, scenario.address_of(frame), transmission)
+        sent = SentSymbols(
+            scenario.seed, scenario.address_of(frame), transmission, shared=self._shared
+        )
         decoding = BlockDecoding(grid, sent.coded) if sent.coded else None
         self._design(parts, transmission)
         tiles = self._codec.stacked([part.decoded for part in parts]) if parts else None

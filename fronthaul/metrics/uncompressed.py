@@ -46,7 +46,7 @@ def uncompressed_rates(
     transmission = airs[0].scheduler.transmission(frame)
     grid, occupancy = scenario.grid, transmission.occupancy
     segments = measured_segments(occupancy)
-    sent = SentSymbols(scenario.seed, scenario.address_of(frame), transmission)
+    sent = SentSymbols(scenario.seed, scenario.address_of(frame), transmission, shared=shared)
     measured = _measure([_UncompressedRu(air, frame) for air in airs], sent, transmission, segments)
 
     weights = np.zeros(bound_rates.shape)

@@ -23,7 +23,7 @@ from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
 from cu_node.transport.controls import Controls
 from fronthaul.runtime.run_loop import Engine, Observer
-from ru_node.preparation import warm_up
+from ru_node.preparation import KernelChoice, kernel_choice, warm_up
 from ru_node.radio_unit import RadioUnit
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,9 @@ def in_process(scenario: Scenario, channel: Channel, controls: Controls | None =
 
     @node_threads(scenario.run.threads, 1)
     def drive(cu: CentralUnit, observe: Observer) -> None:
-        airs = [Air(scenario, ru, channel) for ru in range(scenario.deployment.rus)]
+        airs = [
+            Air(scenario, ru, channel, shared=cu.shared) for ru in range(scenario.deployment.rus)
+        ]
         network, user = LocalNetwork(cu, airs), controls or Controls(scenario)
         observe([])
         while not cu.finished:
@@ -102,15 +104,15 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 
 _COMPILE_NOTICE = _CompileNotice()
-_loaded: set[tuple[object, ...]] = set()
+_loaded: set[KernelChoice] = set()
+"""The kernels that this process has loaded for both ends. They are never unloaded."""
 
 
 def load_kernels(settings: Compression | None = None, *, coded: bool = False) -> None:
     """Warm an RU up, and then run its tiny scenario through the CU as well."""
     settings = settings or Compression()
-    # Settings that differ only in their numbers use the same kernels, and a study has hundreds.
-    kind = (coded, *(value if isinstance(value, str) else type(value) for _, value in settings))
-    if kind in _loaded:
+    choice = kernel_choice(settings, coded=coded)
+    if choice in _loaded:
         return
     with event.install_listener("numba:compile", _COMPILE_NOTICE):
         scenario = warm_up(settings, coded=coded)
@@ -118,4 +120,4 @@ def load_kernels(settings: Compression | None = None, *, coded: bool = False) ->
         cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
         in_process(scenario, channel)(cu, lambda records: None)
         inverse_root(np.ones((1, 1), complex))  # One point is too few for the receiver to call it.
-    _loaded.add(kind)
+    _loaded.add(choice)

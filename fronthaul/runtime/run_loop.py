@@ -39,7 +39,7 @@ def run_frames(
 ) -> dict[str, Any]:
     """Returns the summary. Of `channel`, the CU is given the users' modulations alone."""
     cu = CentralUnit(scenario, allocator, channel.modulations)
-    totals, bound = RunTotals(scenario, cu.links), UnquantizedBound(scenario, channel)
+    totals, bound = RunTotals(scenario, cu.links), UnquantizedBound(scenario, channel, cu.shared)
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         writer = folder and stack.enter_context(closing(FolderWriter(folder, totals, channel)))

@@ -61,7 +61,7 @@ class Setup:
         part = {"first_drop": self.scenario.run.first_drop + drops.start, "drops": len(drops)}
         # Not loaded again, so that all that a channel file implied stays as for the whole run.
         scenario = self.scenario.changed(run=part)
-        cu = CentralUnit(scenario, self.open_stages(), channel.modulations)
+        cu = CentralUnit(scenario, self.open_stages(), channel.modulations, shared)
         airs = [
             Air(scenario, ru, channel, self.ensembles[ru] if self.ensembles else None, shared)
             for ru in range(scenario.deployment.rus)
