@@ -138,7 +138,17 @@ class Deployment(Section):
         "hexagonal", release=3, part="places", idle=_ALL_PLACED
     )
     """The grid of the sites, and the shape of the cells that users fall in."""
-    wrap_around: bool = key(False, release=3, part="places", examples=[True])
+    wrap_around: bool = key(
+        False,
+        release=3,
+        part="places",
+        examples=[True],
+        idle={
+            "with one site, whose cell holds all the users": lambda s: (
+                s.deployment.sites == 1 and not s.deployment.user_positions
+            )
+        },
+    )
     """Whether distances and angles are to a site's nearest image, so that the network has no edge.
     It needs 7 or 19 hexagonal sites, or a square number of square ones."""
     sectors: Literal[1, 3] = key(1, release=3, part="ports")
@@ -174,7 +184,12 @@ class Deployment(Section):
         part="carrier",
         label="carrier frequency (GHz)",
         examples=[2],
-        idle={f"{_WITH_MEAN_SNR} for static users": lambda s: _has_mean_snr(s) and not s.moving},
+        idle={
+            f"{_WITH_MEAN_SNR} for static users": lambda s: _has_mean_snr(s) and not s.moving,
+            "for static users under a model whose path loss is the same at every frequency": (
+                lambda s: not (s.moving or s.channel_model.loss_follows_carrier)
+            ),
+        },
     )
     """Carrier frequency."""
     indoor_share: Probability = key(
@@ -205,7 +220,19 @@ class Deployment(Section):
         idle={"with one antenna": lambda s: max(s.antennas) == s.deployment.elements_per_port == 1},
     )
     """Distance between neighbouring elements, in wavelengths."""
-    bearing_deg: float | list[float] = key(0, part="array", per="ru", examples=[40])
+    bearing_deg: float | list[float] = key(
+        0,
+        part="array",
+        per="ru",
+        examples=[40],
+        idle={
+            "with one omnidirectional antenna that is not tilted": lambda s: (
+                max(s.antennas) == 1
+                and s.deployment.element == "omni"
+                and s.deployment.downtilt_deg == 0
+            )
+        },
+    )
     """Azimuth that every array faces, or one per RU. At 0 it faces x and lies along y."""
     downtilt_deg: float = key(0, ge=-90, le=90, part="ports", examples=[10])
     """Mechanical tilt of the arrays below the horizon."""

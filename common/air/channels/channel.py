@@ -94,6 +94,8 @@ class ChannelModel(ABC):
         {"places", "buildings", "array", "ports", "carrier", "level", "taps"}
     )
     """The groups of scenario keys that the model reads. Setting a key of another is an error."""
+    loss_follows_carrier = True
+    """Whether the path loss depends on the carrier frequency, as the Doppler shift always does."""
     recorded = False
     """Whether it replays a fixed set of drops, in a shape that the scenario cannot change."""
 

@@ -33,6 +33,7 @@ ANGLES = ("deployment.element_spacing", "channel.angular_spread_deg", *COVARIANC
 
 class LocalScatteringChannel(DrawnChannel):
     parts = frozenset({"places", "array", "scattering", "carrier", "taps"})
+    loss_follows_carrier = False
     nearest_m = 0.0
 
     def __init__(self, scenario: Scenario) -> None:

@@ -18,6 +18,15 @@ BFP9 = {"compression__codec": "bfp", "compression__mantissa_bits": 9}
         ({"compression__mantissa_bits": 9}, "compression.mantissa_bits"),
         (BFP9 | {"fronthaul__budget": 10}, "fronthaul.budget"),
         ({"compression__codec": "entropy", "compression__loading": 3}, "compression.loading"),
+        (
+            {"deployment": {"rus": 1, "layout": "square", "wrap_around": True}},
+            "deployment.wrap_around",
+        ),
+        (
+            {"deployment": {"antennas": 1, "bearing_deg": 40}, "fronthaul__budget": 12},
+            "bearing_deg",
+        ),
+        ({"channel__model": "local-scattering", "deployment__carrier_ghz": 2}, "carrier_ghz"),
         ({"events": [{"at_s": 9, "down": True}]}, "events.0"),
     ],
 )
