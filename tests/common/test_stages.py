@@ -90,7 +90,7 @@ from fronthaul.scenario_reference import generated_files
 from fronthaul.report.sweep_pictures import key_label
 from fronthaul.studies.compare import _set_aside
 from fronthaul.studies.resuming import _without_new_defaults
-from tests.fronthaul.test_invariants import METHOD
+from tests.fronthaul.invariants.key_values import VALUES
 from tests.in_memory import run_cores, small
 
 scenario = small(compression={"codec": "toy", "headroom_db": 9}, fronthaul__budget=400)
@@ -99,7 +99,7 @@ with warnings.catch_warnings(record=True) as caught:
     fronthaul.run(small(compression__headroom_db=9))
 assert 'headroom_db has no effect unless compression.codec is "toy"' in str(caught[0].message)
 assert all("Room above" in text for text in generated_files().values())
-assert METHOD["compression.headroom_db"] == [3] and "toy" in METHOD["compression.codec"]
+assert VALUES["compression.headroom_db"] == [3] and "toy" in VALUES["compression.codec"]
 assert key_label("compression.headroom_db") == "Headroom (dB)"
 assert "compression.headroom_db" in _set_aside(scenario)
 assert "headroom_db" not in _without_new_defaults(small())["compression"]
