@@ -44,7 +44,7 @@ class PilotEstimator:
 
     def __init__(self, air: Air, frame: int) -> None:
         self._grid, self._occupancy = air.grid, air.scheduler.occupancy(frame)
-        self._own_pilots = open_estimator(air.grid)
+        self._estimator = open_estimator(air.grid)
         self._shared_pilots = None
         if air.scenario.shares_pilots:
             self._shared_pilots = air.pilots(frame), air.covariances(frame)
@@ -57,7 +57,7 @@ class PilotEstimator:
             heard = covariances * senders[:, None, None]
             channel, noise = estimate_shared(tiles, self._grid, pilots, heard)
             return ChannelEstimate(channel[None, None], np.zeros(1), noise[None])
-        channel, errors = self._own_pilots.estimate(tiles, np.ones(tiles[0].shape[1]), senders)
+        channel, errors = self._estimator.estimate(tiles, np.ones(tiles[0].shape[1]), senders)
         return ChannelEstimate(channel, errors.mean(keepdims=True))
 
     def of_frame(self, tiles: Sequence[Tile]) -> ChannelEstimate:

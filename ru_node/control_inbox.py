@@ -1,7 +1,7 @@
 """What the CU has told an RU, and when each message reaches it."""
 
 import math
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from common.compression.quantizers import Quantizers
 from common.errors import PeerError
@@ -10,45 +10,61 @@ from common.protocol.messages import Allocation, Grant, Message
 from common.scenario.model import Scenario
 
 Name = TypeVar("Name")
+Entry = TypeVar("Entry")
+
+
+class GrantedShare(NamedTuple):
+    """An RU's share of its pipe in one tick."""
+
+    arrival_s: float
+    share: float
+
+
+class _ReceivedAllocation(NamedTuple):
+    arrival_s: float
+    quantizers: Quantizers
+
+    def may_govern(self, frame: int) -> bool:
+        return self.quantizers.allocation.first_frame <= frame
+
+
+_NEVER_GRANTED = GrantedShare(math.inf, 0.0)
 
 
 class ControlInbox:
     """Allocations and grants, including those still in flight. Query them in order of time."""
 
     def __init__(self, scenario: Scenario, ru: int) -> None:
-        self._scenario, self._antennas = scenario, scenario.antennas[ru]
+        self._users = scenario.deployment.users
+        self._antennas = scenario.antennas[ru]
         self._transform = scenario.transform
-        self._allocations: dict[int, tuple[float, Quantizers]] = {}  # by number, with the arrival
+        self._allocations: dict[int, _ReceivedAllocation] = {}  # by number
         self._oldest = 0  # of the allocations that can still govern a frame
-        self._shares: dict[int, tuple[float, float]] = {}  # by tick: the arrival and the share
-        self._confirmations: dict[int, float] = {}  # by report: the arrival
-        self._answers: dict[tuple[int, int], float] = {}  # by frame and allocation: the arrival
+        self._shares: dict[int, GrantedShare] = {}  # by tick
+        self._confirmations: dict[int, float] = {}
+        """When the CU's confirmation of a channel report arrives, by the report's frame."""
+        self._answers: dict[tuple[int, int], float] = {}
+        """When an answer arrives, by the frame that it answers and the CU's newest allocation."""
 
     def add(self, message: Message, arrival_s: float) -> None:
         """Store a message with its arrival time. Of duplicates, the earliest arrival counts."""
         if isinstance(message, Grant):
-            for tick, share in enumerate(message.shares, message.first_tick):
-                self._shares[tick] = min(self.share(tick), (arrival_s, share))
-            if message.report is not None:
-                _keep_earliest(self._confirmations, message.report, arrival_s)
-            if message.answered is not None:
-                _keep_earliest(self._answers, (message.answered, message.allocation), arrival_s)
-        elif not isinstance(message, Allocation):
+            self._add_grant(message, arrival_s)
+        elif isinstance(message, Allocation):
+            self._add_allocation(message, arrival_s)
+        else:
             raise PeerError(f"unexpected {type(message).__name__}")
-        elif message.number >= self._oldest and arrival_s < self._arrival_s(message.number):
-            users = 0 if message.drop is None else self._scenario.deployment.users
-            if len(message.modulations) != users:
-                raise PeerError("allocation for other users")
-            quantizers = Quantizers(message, self._transform, self._antennas)
-            self._allocations[message.number] = arrival_s, quantizers
 
-    def share(self, tick: int) -> tuple[float, float]:
-        """When the grant for a tick arrives, which may be never, and its share."""
-        return self._shares.get(tick, (math.inf, 0.0))
+    def share(self, tick: int) -> GrantedShare:
+        """The grant for a tick. One that the CU has not sent arrives at infinity."""
+        return self._shares.get(tick, _NEVER_GRANTED)
 
     def confirms(self, report: int, now_s: float) -> bool:
-        arrivals = (at_s for known, at_s in self._confirmations.items() if known >= report)
-        return min(arrivals, default=math.inf) <= now_s + INSTANT_S
+        """Whether the RU knows by now that the CU has the report on this frame, or a later one."""
+        return any(
+            confirmed >= report and arrival_s <= now_s + INSTANT_S
+            for confirmed, arrival_s in self._confirmations.items()
+        )
 
     def answered_s(self, reported: int, frame: int) -> float:
         """When the RU has the CU's answer to frame `reported` and the allocation for `frame`."""
@@ -65,10 +81,10 @@ class ControlInbox:
         """The newest allocation at hand that may govern a frame, or else the oldest."""
         arrived = [
             number
-            for number, (arrival_s, quantizers) in self._allocations.items()
-            if arrival_s <= now_s + INSTANT_S and quantizers.allocation.first_frame <= frame
+            for number, received in self._allocations.items()
+            if received.arrival_s <= now_s + INSTANT_S and received.may_govern(frame)
         ]
-        return self._allocations[max(arrived, default=min(self._allocations))][1]
+        return self._allocations[max(arrived, default=min(self._allocations))].quantizers
 
     def acknowledged(self, frame: int, now_s: float) -> int:
         """The newest allocation received, with no gap back to the allocation governing `frame`."""
@@ -78,29 +94,48 @@ class ControlInbox:
         return number
 
     def forget_before(self, tick: int, reported: int, allocation: int) -> None:
+        """Drop what concerns only earlier ticks, channel reports and allocations than these."""
         self._oldest = allocation
-        self._allocations = {n: kept for n, kept in self._allocations.items() if n >= allocation}
-        self._shares = {when: kept for when, kept in self._shares.items() if when >= tick}
-        self._confirmations = {n: at_s for n, at_s in self._confirmations.items() if n >= reported}
+        self._allocations = _from_key(allocation, self._allocations)
+        self._shares = _from_key(tick, self._shares)
+        self._confirmations = _from_key(reported, self._confirmations)
         answers, self._answers = self._answers, {}
         for (answered, newest), at_s in answers.items():
             if answered >= reported:
                 _keep_earliest(self._answers, (answered, max(newest, allocation)), at_s)
 
+    def _add_grant(self, grant: Grant, arrival_s: float) -> None:
+        for tick, share in enumerate(grant.shares, grant.first_tick):
+            self._shares[tick] = min(self.share(tick), GrantedShare(arrival_s, share))
+        if grant.report is not None:
+            _keep_earliest(self._confirmations, grant.report, arrival_s)
+        if grant.answered is not None:
+            _keep_earliest(self._answers, (grant.answered, grant.allocation), arrival_s)
+
+    def _add_allocation(self, allocation: Allocation, arrival_s: float) -> None:
+        if allocation.number < self._oldest or arrival_s >= self._arrival_s(allocation.number):
+            return
+        users = 0 if allocation.drop is None else self._users
+        if len(allocation.modulations) != users:
+            raise PeerError("allocation for other users")
+        quantizers = Quantizers(allocation, self._transform, self._antennas)
+        self._allocations[allocation.number] = _ReceivedAllocation(arrival_s, quantizers)
+
     def _arrival_s(self, number: int) -> float:
-        return self._allocations[number][0] if number in self._allocations else math.inf
+        return self._allocations[number].arrival_s if number in self._allocations else math.inf
 
     def _complete_s(self, newest: int, frame: int) -> float:
         """When the allocations have come from `newest` back to the one that governs a frame."""
         complete_s = 0.0
         for number in range(newest, self._oldest, -1):
             complete_s = max(complete_s, self._arrival_s(number))
-            if (
-                complete_s == math.inf
-                or self._allocations[number][1].allocation.first_frame <= frame
-            ):
+            if complete_s == math.inf or self._allocations[number].may_govern(frame):
                 break
         return complete_s
+
+
+def _from_key(first: int, entries: dict[int, Entry]) -> dict[int, Entry]:
+    return {key: entry for key, entry in entries.items() if key >= first}
 
 
 def _keep_earliest(arrivals: dict[Name, float], key: Name, arrival_s: float) -> None:

@@ -70,7 +70,7 @@ class RadioUnit:
     def awaits_grant(self) -> bool:
         """Whether the next tick needs a share of the pipe, of which the CU has said nothing."""
         limited = self._conditions(self.next_tick).pipe_bps is not None
-        return limited and self._inbox.share(self.next_tick)[0] == math.inf
+        return limited and self._inbox.share(self.next_tick).arrival_s == math.inf
 
     @property
     def release_s(self) -> float:

@@ -21,8 +21,10 @@ DRIFT = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Basis:
+    """The rows by which an RU multiplies its samples, and the report that announced them."""
+
     rows: ComplexArray  # U^H's reported rows, times any whitening: [subband, coefficient, antenna]
-    own_rows: ComplexArray  # U^H alone, as the transform gave it
+    transform_rows: ComplexArray  # U^H alone, as the transform gave it
     channel: ComplexArray  # the observed one that it was reported for
     report: ChannelReport  # as the CU will read it
     packet: Packet
@@ -39,15 +41,18 @@ class Basis:
             return False
         noise: FloatArray | float = 1.0
         if quantizers is not None:
-            errors = self.report.powers * np.exp2(-quantizers.bits)
-            noise = np.where(quantizers.sent, 1 + errors, np.inf)
+            quantization_errors = self.report.powers * np.exp2(-quantizers.bits)
+            noise = np.where(quantizers.sent, 1 + quantization_errors, np.inf)
         present = self.polynomial_of(seen)
-        change, reported = row_power(present), self.report.channel_polynomial(frame)
+        reported = self.report.channel_polynomial(frame)
+        # The report stands still in a later frame, so all the higher terms in time are change.
+        change = row_power(present)
         change[0] = row_power(present[0] - reported[0])
         # Two estimates of one channel differ by twice their error, and at times by more.
-        error = seen.estimate.uncertainty[:, None]
-        allowed = 3 * error + (error + DRIFT) * noise
-        return bool((self.report.grid.subband_means(change.sum(axis=0)) > allowed).any())
+        uncertainty = seen.estimate.uncertainty[:, None]
+        allowed_change = 3 * uncertainty + (uncertainty + DRIFT) * noise
+        mean_change = self.report.grid.subband_means(change.sum(axis=0))
+        return bool((mean_change > allowed_change).any())
 
     def polynomial_of(self, seen: Observation) -> ComplexArray:
         """U^H H in a later frame: [term, tone, coefficient, user]."""
@@ -58,9 +63,12 @@ class Basis:
 
 class Reporter:
     def __init__(self, scenario: Scenario, shared: SharedWork | None = None) -> None:
-        self._scenario, self._grid = scenario, scenario.grid
-        self._transform, self._shared = scenario.transform, shared or SharedWork()
+        self._scenario = scenario
+        self._grid = scenario.grid
+        self._transform = scenario.transform
+        self._shared = shared or SharedWork()
         self._reports_every_row = scenario.reports_unsendable_rows
+        # Two runs that agree in these take the same basis for the same observation.
         self._settings = (
             self._transform.basis_key,
             self._transform.follows_channel,
@@ -78,20 +86,26 @@ class Reporter:
     def _choose(self, frame: int, seen: Observation, previous: Basis | None) -> Basis:
         if previous is not None and not self._outdated(previous, frame, seen):
             return previous
-        covariance = seen.whitened_covariance
-        own = self._transform.basis(covariance, previous.own_rows if previous else None)
-        powers, form = row_variances(own, covariance), self._scenario.report_form
-        omitted = ~self._reported_rows(own, powers)
-        rows = np.where(omitted[..., None], 0, own)
-        if seen.estimate.whitening is not None:
-            rows = rows @ seen.estimate.whitening
-        polynomial = rows[self._grid.tone_subbands] @ seen.estimate.channel
-        uncertainty = seen.estimate.uncertainty
-        report = write_report(frame, polynomial, powers, uncertainty, form, self._grid, omitted)
-        antennas, users = seen.estimate.channel.shape[2:]
+        return self._new_basis(frame, seen, previous)
+
+    def _new_basis(self, frame: int, seen: Observation, previous: Basis | None) -> Basis:
+        estimate, covariance = seen.estimate, seen.whitened_covariance
+        previous_rows = previous.transform_rows if previous else None
+        transform_rows = self._transform.basis(covariance, previous_rows)
+        powers = row_variances(transform_rows, covariance)
+        omitted = ~self._reported_rows(transform_rows, powers)
+        rows = np.where(omitted[..., None], 0, transform_rows)
+        if estimate.whitening is not None:
+            rows = rows @ estimate.whitening
+        polynomial = rows[self._grid.tone_subbands] @ estimate.channel
+        form = self._scenario.report_form
+        report = write_report(
+            frame, polynomial, powers, estimate.uncertainty, form, self._grid, omitted
+        )
+        antennas, users = estimate.channel.shape[2:]
         # A CU in this process reads the same bytes, and needs the same filters from them.
         as_read = self._shared.while_in_use(read_report, report, self._grid, antennas, users)
-        return Basis(rows, own, seen.estimate.channel, as_read, pack(report))
+        return Basis(rows, transform_rows, estimate.channel, as_read, pack(report))
 
     def _reported_rows(self, basis: ComplexArray, powers: FloatArray) -> BoolArray:
         if self._reports_every_row:
@@ -109,7 +123,6 @@ class Reporter:
         if not drifted and scenario.compression.covariance != "samples":
             return False
         # The CU knows the channel well enough, so report only if that saves more than it costs.
-        wasted = grid.subband_shares @ self._transform.wasted_bits(
-            basis.own_rows, seen.whitened_covariance
-        )
-        return bool(wasted * grid.frame_res > 8 * basis.packet.size)
+        wasted_bits = self._transform.wasted_bits(basis.transform_rows, seen.whitened_covariance)
+        wasted_in_frame = grid.subband_shares @ wasted_bits * grid.frame_res
+        return bool(wasted_in_frame > 8 * basis.packet.size)

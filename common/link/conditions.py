@@ -28,7 +28,8 @@ class Conditions(Struct, frozen=True, cache_hash=True):
 
     @classmethod
     def initial(cls, scenario: Scenario, topology: Topology, ru: int) -> "Conditions":
-        links, rus, pipe = scenario.fronthaul, scenario.deployment.rus, topology.pipe_of(ru)
+        links, rus = scenario.fronthaul, scenario.deployment.rus
+        pipe = topology.pipe_of(ru)
         return cls(
             pipe_bps=pipe.rate_bps if pipe else None,
             own_bps=topology.own_links[ru].rate_bps,
@@ -40,6 +41,13 @@ class Conditions(Struct, frozen=True, cache_hash=True):
     @property
     def longest_delay_s(self) -> float:
         return self.delay_s + self.jitter_s
+
+    @property
+    def capacity_bps(self) -> float:
+        """The most that the RU can send: 0 while the link is down, and infinite without a rate."""
+        if self.down:
+            return 0
+        return self.offered_bps(1) or math.inf
 
     def rate_of(self, link: RuSet) -> float | None:
         """The rate of one of the links that this RU is behind."""
@@ -72,7 +80,8 @@ class Timeline:
 
     def __init__(self, scenario: Scenario, topology: Topology, ru: int | None) -> None:
         """Without an RU it follows only the events for all, and so gives a shared pipe's rate."""
-        self._ru, self._listed = ru, scenario.events
+        self._ru = ru
+        self._listed = scenario.events
         self._initial = Conditions.initial(scenario, topology, ru or 0)
         self._outermost = topology.outermost_of(ru or 0)
         self._added: dict[int, Event] = {}
@@ -107,9 +116,7 @@ class Timeline:
     def mean_capacity_bps(self, start_s: float, end_s: float) -> float:
         """0 while the link is down, and infinite if it has no rate for any of the time."""
         return sum(
-            (last_s - first_s)
-            / (end_s - start_s)
-            * (0 if now.down else now.offered_bps(1) or math.inf)
+            (last_s - first_s) / (end_s - start_s) * now.capacity_bps
             for first_s, last_s, now in self.spans(start_s, end_s)
             if last_s > first_s
         )

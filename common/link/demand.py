@@ -8,21 +8,32 @@ from common.scenario.topology import RuSet
 
 HEADER_BYTES = 192
 """About one status message and one frame's header."""
+_REPORT_HEADER_BYTES = 96
+"""About what a channel report takes beside its arrays."""
+_COMPLEX_BYTES = 8
+"""Of one value in a full report."""
 
 
 def report_bytes(scenario: Scenario) -> IntArray:
     """The size of a full report, or a generous guess at a compact one, [ru]."""
-    grid, rows = scenario.grid, np.array(scenario.antennas)
+    rows = np.array(scenario.antennas)
     if not scenario.reports_unsendable_rows:
         rows = scenario.transform.most_streams
-    terms, tones = scenario.channel_terms, len(grid.tone_shares)
-    # Of a real channel's terms in frequency, about one in each PRB takes a byte or two.
-    compact = min(terms, 2) * (3 * grid.subbands + grid.usual_frequency_terms)
-    sizes = {"full": 8 * terms * tones, "compact": compact, "auto": 8}
-    entry = sizes[scenario.report_form]
-    return np.asarray(
-        96 + 4 * grid.subbands * (1 + rows) + entry * rows * scenario.deployment.users
-    )
+    # Each subband has its uncertainty and its rows' powers, in single precision.
+    power_bytes = 4 * scenario.grid.subbands * (1 + rows)
+    channel_bytes = _entry_bytes(scenario) * rows * scenario.deployment.users
+    return np.asarray(_REPORT_HEADER_BYTES + power_bytes + channel_bytes)
+
+
+def _entry_bytes(scenario: Scenario) -> int:
+    """What a report spends on the channel from one user to one row."""
+    grid, terms, form = scenario.grid, scenario.channel_terms, scenario.report_form
+    if form == "full":
+        return _COMPLEX_BYTES * terms * len(grid.tone_shares)
+    if form == "compact":
+        # Of a real channel's terms in frequency, about one in each PRB takes a byte or two.
+        return min(terms, 2) * (3 * grid.subbands + grid.usual_frequency_terms)
+    return _COMPLEX_BYTES
 
 
 def needed_bps(scenario: Scenario) -> dict[RuSet, float]:

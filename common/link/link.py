@@ -1,7 +1,7 @@
 """One emulated link in both directions. It lives at its RU, so that it shapes before sending."""
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,18 +16,31 @@ from common.scenario.model import Scenario
 Arrivals: TypeAlias = list[tuple[float, Packet]]
 """Packets, each with the time at which it reaches the CU."""
 _MOST_COUNTED_AT_ONCE = 256
+"""The most packets that one `Sent` message counts."""
+
+
+class _Departure(NamedTuple):
+    """A packet that has left the RU, whether or not it will arrive."""
+
+    frame: int  # that it is charged to
+    size: int
+    own_s: float  # the time that it takes at the RU's top rate
+    pipe_s: float  # the same at the pipe's rate
 
 
 class Link:
     def __init__(self, scenario: Scenario, ru: int, schedule: Schedule) -> None:
-        self._scenario, self._ru, self._schedule = scenario, ru, schedule
+        self._scenario = scenario
+        self._ru = ru
+        self._schedule = schedule
         self.timeline = Timeline(scenario, schedule.topology, ru)
         self.queue = Shaper(schedule.queue_frames)
         self.capacity_bytes = 0.0
         """What the open tick can carry; infinite if no rate is set."""
-        self._tick, self._carried_bytes = 0, 0.0
-        self._departures: list[tuple[int, int, float, float]] = []
-        self._draws: dict[Purpose, tuple[int, np.random.Generator]] = {}
+        self._tick = 0  # the open one
+        self._carried_bytes = 0.0  # in closed ticks, and not yet counted in a `Sent`
+        self._departures: list[_Departure] = []  # not yet counted in a `Sent`
+        self._generators: dict[Purpose, tuple[int, np.random.Generator]] = {}  # each with its tick
         self._usual_bps = float(np.sum([*schedule.needed_bps.values()])) / scenario.deployment.rus
         pipe = schedule.topology.pipe_of(ru)
         self._guaranteed_share = schedule.guaranteed_share(pipe) if pipe else 1.0
@@ -37,18 +50,15 @@ class Link:
 
         In a shared pipe, the RU has only its guaranteed share until `granted_s`, and then `share`.
         """
-        schedule, spans = self._schedule, []
-        start_s, end_s = schedule.tick_s(tick), schedule.tick_s(tick + 1)
+        start_s, end_s = self._schedule.tick_s(tick), self._schedule.tick_s(tick + 1)
         granted_s = min(max(granted_s, start_s), end_s)
-        self._tick, self.capacity_bytes = tick, 0.0
+        self._tick = tick
+        self.capacity_bytes = 0.0
         self._carried_bytes += self.queue.served_bytes
         self.queue.served_bytes = 0.0
-        parts = ((start_s, granted_s, self._guaranteed_share), (granted_s, end_s, share))
-        for since_s, until_s, part in parts:
-            for first_s, last_s, now in self.timeline.spans(since_s, until_s):
-                if last_s > first_s:
-                    spans.append(self._span(first_s, last_s, now, part))
-        self.queue.open(spans)
+        before_grant = self._spans(start_s, granted_s, self._guaranteed_share)
+        after_grant = self._spans(granted_s, end_s, share)
+        self.queue.open(before_grant + after_grant)
 
     def transmit(self) -> Arrivals:
         """Send what is queued, as far as the open tick carries it."""
@@ -57,7 +67,7 @@ class Link:
             size = queued.packet.size
             own_s = 8 * size / (conditions.offered_bps(1) or math.inf)
             pipe_s = 8 * size / (conditions.pipe_bps or math.inf)
-            self._departures.append((queued.frame, size, own_s, pipe_s))
+            self._departures.append(_Departure(queued.frame, size, own_s, pipe_s))
             delay_s = self._draw_delay_s(conditions, Purpose.UPLINK, self._tick)
             if delay_s is not None:
                 arrivals.append((departure_s + delay_s, queued.packet))
@@ -65,7 +75,8 @@ class Link:
 
     def count_sent(self, now_s: float) -> Arrivals:
         """`Sent` messages that count the packets sent since the last call. They have no delay."""
-        counts, departures, self._departures = [], self._departures, []
+        departures, self._departures = self._departures, []
+        counts = []
         for start in range(0, len(departures), _MOST_COUNTED_AT_ONCE):
             some = departures[start : start + _MOST_COUNTED_AT_ONCE]
             frames, sizes, own_s, pipe_s = map(list, zip(*some, strict=True))
@@ -74,7 +85,15 @@ class Link:
             counts.append((now_s, pack(sent)))
         return counts
 
+    def _spans(self, start_s: float, end_s: float, share: float) -> list[Span]:
+        return [
+            self._span(first_s, last_s, conditions, share)
+            for first_s, last_s, conditions in self.timeline.spans(start_s, end_s)
+            if last_s > first_s
+        ]
+
     def _span(self, start_s: float, end_s: float, now: Conditions, share: float) -> Span:
+        """A stretch with these conditions. What it can carry is added to `capacity_bytes`."""
         offered_bps = 0.0 if now.down else now.offered_bps(share)
         if offered_bps is None:
             # With no rate set, a packet goes at the mean rate that a link needs, and takes at most
@@ -94,9 +113,16 @@ class Link:
             return None
         if not now.loss and not now.jitter_s:
             return now.delay_s
-        if direction not in self._draws or self._draws[direction][0] != tick:
+        loss_draw, jitter_draw = self._generator(direction, tick).random(2)
+        if loss_draw < now.loss:
+            return None
+        return float(now.delay_s + jitter_draw * now.jitter_s)
+
+    def _generator(self, direction: Purpose, tick: int) -> np.random.Generator:
+        """Each tick and direction has a generator, so no draw depends on an earlier tick."""
+        known_tick, generator = self._generators.get(direction, (None, None))
+        if generator is None or known_tick != tick:
             scenario = self._scenario
             generator = stream(scenario.seed, direction, self._ru, scenario.address_of(tick))
-            self._draws[direction] = tick, generator
-        draw, jitter = self._draws[direction][1].random(2)
-        return None if draw < now.loss else float(now.delay_s + jitter * now.jitter_s)
+            self._generators[direction] = tick, generator
+        return generator

@@ -10,6 +10,7 @@ from common.protocol.messages import Frame, Message, Status
 from common.protocol.wire import Packet
 
 _ROUNDING_BYTES = 1e-3
+"""A packet that exceeds a span's room by less than this still fits."""
 
 
 @dataclass
@@ -74,8 +75,8 @@ class Shaper:
                 # The dropped status waited a whole tick behind a report, so move the new one ahead.
                 # Until a status arrives, the CU treats the link as dead, and grants it too little
                 # of the pipe to finish that report.
-                begun = bool(queue[0].sent_bytes) and queue[0].packet.kind is Status
-                queue.insert(begun, queue.pop())
+                status_has_begun = queue[0].sent_bytes > 0 and queue[0].packet.kind is Status
+                queue.insert(1 if status_has_begun else 0, queue.pop())
 
     def open(self, spans: Iterable[Span]) -> None:
         self._spans = deque(spans)

@@ -16,15 +16,17 @@ from cu_node.transport.port import Port
 log = logging.getLogger(__name__)
 
 PARTING_S = 2.0
+"""How long the CU waits for the RUs to answer its Farewell."""
 
 
 class Connections:
     def __init__(
         self, port: Port, welcomes: list[Welcome], reject: Callable[[int, PeerError], None]
     ) -> None:
-        self.port, self._reject = port, reject
+        self.port = port
+        self._reject = reject
         self.registry = Registry(welcomes, self._reaches)
-        self._newcomers: dict[int, int | None] = {}
+        self._newcomers: dict[int, int | None] = {}  # by RU: the session that it still runs
         self._disrupted: set[int] = set()
         self._stranger_seen = False
 
@@ -62,7 +64,8 @@ class Connections:
             except PeerError as error:
                 self._unreadable(identity, error)
                 continue
-            message, ru = envelope.message, self.registry.rus.get(identity)
+            message = envelope.message
+            ru = self.registry.rus.get(identity)
             if isinstance(message, Hello):
                 owner = self.port.key_owner(parts[0])
                 self.registry.hello(identity, message.ru, owner, time.monotonic())
@@ -127,7 +130,9 @@ def _decode(parts: list[zmq.Frame]) -> Envelope:
 
 
 @dataclass(frozen=True)
-class _Claim:
+class _IdClaim:
+    """A connection's request for an RU id that another connection still holds."""
+
     ru: int
     since_s: float
 
@@ -139,21 +144,23 @@ class Registry:
     """
 
     def __init__(self, welcomes: list[Welcome], send: Callable[[bytes, Message], bool]) -> None:
-        self._welcomes, self._send = welcomes, send
+        self._welcomes = welcomes
+        self._send = send
         self.identities: dict[int, bytes] = {}
         self.rus: dict[bytes, int] = {}
         self.ready: set[int] = set()
-        self._claims: dict[bytes, _Claim] = {}
+        self._claims: dict[bytes, _IdClaim] = {}
 
     def hello(self, identity: bytes, ru: int, key_owner: int | None, now_s: float) -> None:
-        count, holder = len(self._welcomes), self.identities.get(ru, identity)
+        count = len(self._welcomes)
+        holder = self.identities.get(ru, identity)
         if ru >= count:
             cause = f"is out of range: the scenario has {count} RUs, with ids 0 to {count - 1}"
             self.refuse(identity, f"RU id {ru} {cause}.")
         elif key_owner not in (None, ru) or self.rus.get(identity, ru) != ru:
             self.refuse(identity, f"RU id {ru} was claimed with another RU's key or connection.")
         elif holder != identity and self._send(holder, Probe()):
-            self._claims[identity] = _Claim(ru, now_s)
+            self._claims[identity] = _IdClaim(ru, now_s)
         else:
             self._register(identity, ru)
 
@@ -162,9 +169,9 @@ class Registry:
         for identity in [rival for rival, claim in self._claims.items() if claim.ru == ru]:
             del self._claims[identity]
             self._refuse_taken(identity, ru)
-        news = ru not in self.ready
+        is_new = ru not in self.ready
         self.ready.add(ru)
-        return news
+        return is_new
 
     def review(self, now_s: float, patience_s: float, hung: Container[int] = ()) -> None:
         """Give an id to its claimant if the holder has gone, is hung or is too slow to answer."""
@@ -178,7 +185,9 @@ class Registry:
                 self._register(identity, claim.ru)
 
     def remove(self, ru: int) -> None:
-        self.rus.pop(self.identities.pop(ru, b""), None)
+        if ru in self.identities:
+            identity = self.identities.pop(ru)
+            self.rus.pop(identity, None)
         self.ready.discard(ru)
 
     def refuse(self, identity: bytes, reason: str) -> None:
@@ -190,5 +199,6 @@ class Registry:
 
     def _register(self, identity: bytes, ru: int) -> None:
         self.remove(ru)
-        self.identities[ru], self.rus[identity] = identity, ru
+        self.identities[ru] = identity
+        self.rus[identity] = ru
         self._send(identity, self._welcomes[ru])

@@ -26,14 +26,16 @@ class Controls:
     """The page's thread adds changes, and the engine's thread sends their `messages`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self._schedule = scenario, Schedule(scenario)
+        self.scenario = scenario
         """With the changes as its last events."""
+        self._schedule = Schedule(scenario)
         self.messages: list[LinkChange] = []
         self.pace = Pace(scenario)
         self.now_s: Callable[[], float] | None = None
         """The run's clock, while that is the wall clock and is running."""
         self._lock = threading.Lock()
-        self._taken, self._next_open_tick = 0, 1
+        self._taken = 0  # how many of the messages `take_for` has given out
+        self._next_open_tick = 1  # the first tick that can still bring a change
 
     def add(self, change: Event) -> Event:
         """Return the change with its start time, or raise InputError and change nothing."""
@@ -55,11 +57,11 @@ class Controls:
     def take_for(self, tick: int) -> list[tuple[int, bytes]]:
         """In lockstep: the new changes, for every RU, which must have them before `tick`."""
         with self._lock:
-            new, self._taken = self.messages[self._taken :], len(self.messages)
+            new = self.messages[self._taken :]
+            self._taken = len(self.messages)
             self._next_open_tick = tick + 1
-        return [
-            (ru, data) for data in map(encode, new) for ru in range(self.scenario.deployment.rus)
-        ]
+        rus = range(self.scenario.deployment.rus)
+        return [(ru, data) for data in map(encode, new) for ru in rus]
 
     def _first_changeable_tick(self) -> int:
         clock, now_s = self.scenario.run.clock, self.now_s

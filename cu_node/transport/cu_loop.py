@@ -12,7 +12,7 @@ from itertools import product
 from msgspec.structs import replace
 
 from common.errors import PeerError, StopRun
-from common.protocol.messages import AnswerPiece, Busy, Message, Welcome
+from common.protocol.messages import AnswerPiece, Busy, Message, Start, Welcome
 from common.protocol.wire import encode
 from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
@@ -26,7 +26,13 @@ from cu_node.transport.tick_exchange import TickExchange, TickLog
 log = logging.getLogger(__name__)
 
 CHECK_PERIOD_S = 0.2
-REMINDER_S = 3.0
+"""How often the CU looks for connections that have closed."""
+FIRST_REMINDER_S = 3.0
+"""How long the CU waits for its RUs to join before it names the missing ones."""
+REMINDER_S = 9.0
+"""How often it names them after that."""
+LONGEST_SLEEP_S = 0.005
+"""In real time, the CU looks at the clock at least this often."""
 TAKEOVER_S = 0.4
 """In real time, an RU that is this slow to answer loses its id to a newcomer."""
 
@@ -46,8 +52,11 @@ class CuLoop:
         watch: Callable[[bool], None],
         controls: Controls,
     ) -> None:
-        self._controls, self._changes_sent = controls, 0
-        self._core, self._record, self._watch = core, record, watch
+        self._core = core
+        self._record = record
+        self._watch = watch
+        self._controls = controls
+        self._changes_sent = 0  # of `controls.messages`, in real time
         self._connections = Connections(port, welcomes, core.reject)
         self._everyone = set(range(len(welcomes)))
         self._check_due_s = 0.0
@@ -78,7 +87,8 @@ class CuLoop:
                 await self._run_in_lockstep(tick_log)
 
     async def _wait_for_all_rus(self) -> None:
-        connections, reminder_s = self._connections, time.monotonic() + REMINDER_S
+        connections = self._connections
+        reminder_s = time.monotonic() + FIRST_REMINDER_S
         while missing := self._everyone - connections.registry.ready:
             await connections.port.wait(CHECK_PERIOD_S)
             for _ in connections.read():
@@ -86,10 +96,11 @@ class CuLoop:
             self._check()
             if time.monotonic() > reminder_s:
                 log.info("Waiting on %s for %s.", connections.port.address, ru_names(missing))
-                reminder_s = time.monotonic() + 3 * REMINDER_S
+                reminder_s = time.monotonic() + REMINDER_S
 
     async def _run_in_lockstep(self, tick_log: TickLog) -> None:
-        core, connections, lockstep = self._core, self._connections, Lockstep(self._core)
+        core, connections = self._core, self._connections
+        lockstep = Lockstep(core)
         exchange = TickExchange(core, tick_log, connections.tell, self._controls.messages)
         silence = Silence(core.scenario.run.timeout_s)
         for ru, session in connections.take_newcomers():
@@ -128,39 +139,54 @@ class CuLoop:
         pace.begin_tick()
 
     async def _run_by_wall_clock(self) -> None:
-        core, connections, start_s = self._core, self._connections, time.monotonic()
+        core, connections = self._core, self._connections
+        start_s = time.monotonic()
 
         def now_s() -> float:
             return time.monotonic() - start_s
 
         for ru, _ in connections.take_newcomers():
             connections.tell(ru, core.start(ru, 0))
-        self._by_wall_clock, self._controls.now_s, busy = True, now_s, False
+        self._by_wall_clock = True
+        self._controls.now_s = now_s
+        records: list[Record] = []
         while not core.finished:
-            await connections.port.wait(0 if busy else min(core.wake_s - now_s(), 0.005))
+            # After one frame has been detected, the next may be ready already.
+            sleep_s = 0 if records else min(core.wake_s - now_s(), LONGEST_SLEEP_S)
+            await connections.port.wait(sleep_s)
             for ru, data in core.grant_mcs(now_s()):
                 connections.send(ru, data)
             for ru, envelope in connections.read():
                 if not isinstance(envelope.message, Busy):
                     core.receive(ru, envelope, now_s())
-            self._pass_changes_on(now_s(), connections.take_disrupted() if self._check() else ())
+            disrupted = connections.take_disrupted() if self._check() else ()
+            self._pass_changes_on(now_s(), disrupted)
             for ru, _ in connections.take_newcomers():
-                self._note_return(ru, tick := core.schedule.ticks_in(now_s()))
-                start, changes = core.start(ru, tick), map(encode, self._controls.messages)
-                connections.tell(ru, replace(start, control=[*start.control, *changes]), now_s())
+                start = self._restart(ru, core.schedule.ticks_in(now_s()))
+                connections.tell(ru, start, now_s())
             # The allocator gets half of the time for which the RUs will wait.
             for ru, data in core.advance(now_s(), _timer(core.schedule.host_margin_s / 2)):
                 connections.send(ru, data)
-            if busy := bool(records := core.collect(now_s())):
+            records = core.collect(now_s())
+            if records:
                 self._record(records)
+
+    def _restart(self, ru: int, tick: int) -> Start:
+        """The Start for an RU that rejoins in real time, with the user's changes so far."""
+        self._note_return(ru, tick)
+        start = self._core.start(ru, tick)
+        changes = map(encode, self._controls.messages)
+        return replace(start, control=[*start.control, *changes])
 
     def _pass_changes_on(self, now_s: float, disrupted: Iterable[int]) -> None:
         """Send new link changes to all RUs, and resend the earlier ones to the `disrupted` RUs."""
-        messages, first = self._controls.messages, self._changes_sent
-        self._changes_sent = end = len(messages)
-        for rus, some in ((disrupted, slice(first)), (self._everyone, slice(first, end))):
-            for message, ru in product(messages[some], rus):
-                self._connections.tell(ru, message, now_s)
+        earlier = self._controls.messages[: self._changes_sent]
+        new = self._controls.messages[self._changes_sent :]
+        self._changes_sent += len(new)
+        for message, ru in product(earlier, disrupted):
+            self._connections.tell(ru, message, now_s)
+        for message, ru in product(new, self._everyone):
+            self._connections.tell(ru, message, now_s)
 
     def _note_return(self, ru: int, tick: int) -> None:
         self._core.links[ru].rejoins += 1
@@ -174,9 +200,8 @@ class CuLoop:
         self._check_due_s = now_s + CHECK_PERIOD_S
         self._watch(not self._by_wall_clock)
         self._connections.drop_closed()
-        self._connections.registry.review(
-            now_s, TAKEOVER_S if self._by_wall_clock else math.inf, hung
-        )
+        patience_s = TAKEOVER_S if self._by_wall_clock else math.inf
+        self._connections.registry.review(now_s, patience_s, hung)
         return True
 
 

@@ -12,6 +12,7 @@ MOST_MADE_UP_S = 0.1
 LONGEST_WAIT_S = 0.05
 """A wait is cut into pieces of this length, so that a pause or its end is noticed soon."""
 SPEED_WINDOW_S = 3.0
+"""The time over which a run's speed is measured."""
 
 
 class Pace:
@@ -21,7 +22,8 @@ class Pace:
     """
 
     def __init__(self, scenario: Scenario, clock: Callable[[], float] = time.monotonic) -> None:
-        self._frame_s, self._clock = scenario.grid.frame_s, clock
+        self._frame_s = scenario.grid.frame_s
+        self._clock = clock
         self._paced_ticks = scenario.frames + 1 if scenario.run.clock == "paced" else 0
         self._due_s = -math.inf
         self._recent_s: deque[float] = deque()  # when each recent tick began
@@ -42,10 +44,14 @@ class Pace:
         return min(max(self._due_s - self._clock(), 0.0), LONGEST_WAIT_S)
 
     def begin_tick(self) -> None:
-        now_s, recent_s = self._clock(), self._recent_s
+        now_s = self._clock()
         due_s = max(self._due_s, now_s - MOST_MADE_UP_S) if self.ticks else now_s
         self._due_s = due_s + self._frame_s
         self.ticks += 1
+        self._measure_speed(now_s)
+
+    def _measure_speed(self, now_s: float) -> None:
+        recent_s = self._recent_s
         recent_s.append(now_s)
         while len(recent_s) > 2 and recent_s[1] < now_s - SPEED_WINDOW_S:
             recent_s.popleft()

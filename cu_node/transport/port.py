@@ -18,6 +18,9 @@ from common.scenario.model import Scenario
 
 log = logging.getLogger(__name__)
 
+MOST_REFUSALS_LOGGED = 100
+"""Each unknown key is logged once, up to this many keys."""
+
 
 @dataclass(frozen=True)
 class Binding:
@@ -34,10 +37,12 @@ class _AllowList:
         self._denied: set[bytes] = set()
 
     def callback(self, domain: str, key: bytes) -> bool:
-        if key.decode() not in self.owners and key not in self._denied and len(self._denied) < 100:
+        if key.decode() in self.owners:
+            return True
+        if key not in self._denied and len(self._denied) < MOST_REFUSALS_LOGGED:
             self._denied.add(key)
             log.warning("Refused a connection whose key is not among the RUs' keys.")
-        return key.decode() in self.owners
+        return False
 
 
 class Port(Endpoint):

@@ -11,20 +11,28 @@ log = logging.getLogger(__name__)
 LONGEST_STEP_S = 0.25
 """A longer gap between two checks is the CU's own work or pause, and is not held against an RU."""
 WARN_AFTER_S = 5.0
+"""The silence after which an RU is suspected, unless half of the timeout is shorter."""
 REMINDER_S = 30.0
+"""How often to say that a tick waits for RUs that are still at work."""
 MOST_NAMED = 8
+"""The most RUs that a message lists."""
 
 
 class Silence:
     def __init__(self, timeout_s: float, clock: Callable[[], float] = time.monotonic) -> None:
-        self._timeout_s, self._clock = timeout_s, clock
-        self._checked_s, self._waited_s, self._reminder_s = clock(), 0.0, REMINDER_S
-        self._heard_s: dict[int, float] = {}
+        self._timeout_s = timeout_s
+        self._clock = clock
+        self._checked_s = clock()
+        self._waited_s = 0.0  # in this tick. The next two are on the same scale
+        self._reminder_s = REMINDER_S
+        self._heard_s: dict[int, float] = {}  # by RU
         self.suspects: set[int] = set()
         """The RUs that have been silent for long enough that a warning was logged."""
 
     def begin_tick(self) -> None:
-        self._checked_s, self._waited_s, self._reminder_s = self._clock(), 0.0, REMINDER_S
+        self._checked_s = self._clock()
+        self._waited_s = 0.0
+        self._reminder_s = REMINDER_S
         self._heard_s.clear()
         self.suspects.clear()
 
@@ -57,5 +65,7 @@ class Silence:
 
 def ru_names(rus: Iterable[int]) -> str:
     names = [f"RU {ru}" for ru in sorted(rus)]
-    more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
-    return ", ".join(names[:MOST_NAMED]) + more
+    text = ", ".join(names[:MOST_NAMED])
+    if len(names) > MOST_NAMED:
+        text += f" and {len(names) - MOST_NAMED} more"
+    return text

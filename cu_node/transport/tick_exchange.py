@@ -22,10 +22,14 @@ from common.protocol.pieces import Assembly
 from common.protocol.wire import Envelope, decode, encode
 from cu_node.central_unit import CentralUnit
 
-LOG_BYTES = 2**28
-Entry: TypeAlias = tuple[list[bytes], int]
-_LENGTH_BYTES = 8
 log = logging.getLogger(__name__)
+
+LOG_BYTES = 2**28
+"""The usual limit on the size of a `TickLog`."""
+_LENGTH_BYTES = 8
+"""Each record in the log begins with its length, in so many bytes."""
+Entry: TypeAlias = tuple[list[bytes], int]
+"""One RU's control messages before a tick, and the checksum of its answer."""
 
 
 class TickLog:
@@ -102,10 +106,12 @@ class TickExchange:
         changes: Sequence[LinkChange] = (),
     ) -> None:
         self._changes = changes
-        self._core, self._log, self._send = core, tick_log, send
+        self._core = core
+        self._log = tick_log
+        self._send = send
         schedule = core.schedule
-        at_hand = schedule.queue_frames + 2 * schedule.ticks_in(schedule.deadline_s) + 8
-        self._most_bytes = at_hand * largest_message_bytes(core.scenario)
+        most_messages = schedule.queue_frames + 2 * schedule.ticks_in(schedule.deadline_s) + 8
+        self._most_bytes = most_messages * largest_message_bytes(core.scenario)  # in an answer
         self._tick = 0
         self._control: list[list[bytes]] = [[] for _ in core.links]
         self._rus: dict[int, _RemoteRu] = {}
@@ -164,7 +170,8 @@ class TickExchange:
         """Begin the next tick, with the control messages that precede it."""
         checksums = (self._rus[ru].answer.checksum for ru in range(len(self._control)))
         self._log.append(list(zip(self._control, checksums, strict=True)))
-        self._tick, self._control = self._tick + 1, [[] for _ in self._control]
+        self._tick += 1
+        self._control = [[] for _ in self._control]
         for ru, data in control:
             self._control[ru].append(data)
         for ru in self._rus:
@@ -179,13 +186,19 @@ class TickExchange:
 
     def _start(self, ru: int, start: Start, log_offset: int) -> None:
         start = replace(start, session=secrets.randbits(52))
-        nothing = Tick(number=start.tick), Assembly(start.tick, 0)
-        self._rus[ru] = _RemoteRu(start, log_offset, *nothing, self._log.entries(ru, log_offset))
+        self._rus[ru] = _RemoteRu(
+            start,
+            log_offset,
+            asked=Tick(number=start.tick),
+            answer=Assembly(start.tick, 0),
+            replay=self._log.entries(ru, log_offset),
+        )
         self._send(ru, start)
         self._ask_next(ru, start.tick)
 
     def _ask_next(self, ru: int, tick: int) -> None:
         remote = self._rus[ru]
+        # Once a replay has run out, the RU has reached the present tick.
         control, remote.checksum = next(remote.replay, (self._control[ru], None))
         remote.asked = Tick(number=tick, control=control)
         remote.answer = Assembly(tick, self._most_bytes)

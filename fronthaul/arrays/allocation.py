@@ -87,7 +87,7 @@ def allocate(
     rows = []
     for basis, quantizers in zip(bases, issued.newest.quantizers, strict=True):
         mixing = quantizers.streams(basis.report).mixing_in(0)
-        rows.append(basis.own_rows[0] if mixing is None else mixing[0, 0] @ basis.rows[0])
+        rows.append(basis.transform_rows[0] if mixing is None else mixing[0, 0] @ basis.rows[0])
     bits = record.solution.bits.reshape(rus, antennas)
     return ArrayAllocation(bits, np.array(rows), _predicted_rates(scenario, record))
 

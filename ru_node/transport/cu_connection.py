@@ -5,6 +5,7 @@ import math
 import secrets
 import time
 from collections import deque
+from enum import Enum, auto
 from pathlib import Path
 
 import zmq
@@ -19,13 +20,29 @@ LARGEST_CONTROL_BYTES = 2**25
 MOST_QUEUED = 64
 """Messages that ZeroMQ may hold for a CU that is not reading."""
 RETRY_S = 0.2
+"""The pause after all of a host's addresses have failed."""
 RESOLVE_AGAIN_S = 1.0
-_FAILED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+"""The pause after a host's name has failed to resolve."""
+_HANDSHAKE_FAILED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _ENDED = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
 _REFUSED = (
     "Something there refuses the handshake: the port may be in use by another program, or the two "
     "ends' --keys differ."
 )
+
+
+class _Stage(Enum):
+    """How far the present attempt has come.
+
+    IDLE -> CONNECTING -> CONNECTED -> BROKEN -> IDLE, or else CONNECTING -> FAILED -> IDLE.
+    ZeroMQ's events and `reset` end an attempt. Only `maintain` clears it away and makes the next.
+    """
+
+    IDLE = auto()
+    CONNECTING = auto()
+    CONNECTED = auto()
+    BROKEN = auto()
+    FAILED = auto()
 
 
 class _Attempt(Endpoint):
@@ -61,7 +78,8 @@ class Connection:
     """Call `wait`, `read` and `maintain` in turn."""
 
     def __init__(self, ru: int, address: str, keys: Path | None) -> None:
-        self.address, self._ru = address, ru
+        self.address = address
+        self._ru = ru
         self._host, self._port = split_address(address)
         if self._host == "*" or not self._port:
             raise InputError(
@@ -72,14 +90,18 @@ class Connection:
         # Each process has its own identity, so the CU can tell a restart from a reconnection.
         self._identity = secrets.token_hex(8).encode()
         self._attempt: _Attempt | None = None
-        self._untried: list[str] = []
-        self._retry_s = 0.0
-        self._ended = False
-        self._reached_s = math.inf
-        self.connected = False
+        self._stage = _Stage.IDLE
+        self._untried: list[str] = []  # of the host's addresses
+        self._retry_s = 0.0  # when to make the next attempt
+        self._reached_s = math.inf  # when the host accepted the present attempt
         self.obstacle = ""
         """Why there is no connection, if more is known than that nothing listens."""
         self.unsent: deque[bytes] = deque()
+
+    @property
+    def connected(self) -> bool:
+        """From the handshake until `maintain` reports the connection's end."""
+        return self._stage in (_Stage.CONNECTED, _Stage.BROKEN)
 
     @property
     def unanswered_s(self) -> float:
@@ -100,33 +122,38 @@ class Connection:
 
     def read(self) -> list[list[bytes]]:
         """All the messages that are waiting, each as its parts."""
-        attempt, messages = self._attempt, []
-        while attempt is not None and readable(attempt.monitor):
+        attempt = self._attempt
+        if attempt is None:
+            return []
+        while readable(attempt.monitor):
             self._note(parse_monitor_message(attempt.monitor.recv_multipart())["event"])
-        while attempt is not None and readable(attempt.socket):
+        messages = []
+        while readable(attempt.socket):
             messages += [[part.bytes for part in parts] for parts in attempt.read()]
         return messages
 
     def maintain(self) -> bool:
         """Connect, or send what is left. Returns whether a working connection has just ended."""
-        broke = self._ended and self.connected
-        if self._ended:
-            self._retry_s = time.monotonic() + (0 if broke or self._untried else RETRY_S)
-            self.connected, self._ended, self._reached_s = False, False, math.inf
+        broke = self._stage is _Stage.BROKEN
+        if broke or self._stage is _Stage.FAILED:
+            pause_s = 0 if broke or self._untried else RETRY_S
+            self._retry_s = time.monotonic() + pause_s
+            self._stage = _Stage.IDLE
+            self._reached_s = math.inf
             self.unsent.clear()
             self.close()
-        elif self._attempt is None and time.monotonic() >= self._retry_s:
+        elif self._stage is _Stage.IDLE and time.monotonic() >= self._retry_s:
             self._connect()
         self._flush()
         return broke
 
     def reset(self) -> None:
         """Give this connection up for a new one."""
-        self._ended = True
+        self._stage = _Stage.BROKEN if self.connected else _Stage.FAILED
 
     def close(self) -> None:
         if self._attempt is not None:
-            if not self.connected or self._ended:
+            if self._stage is not _Stage.CONNECTED:
                 self._attempt.socket.linger = 0
             self._attempt.close()
             self._attempt = None
@@ -144,6 +171,7 @@ class Connection:
             self.obstacle = ""
         address = join_address(self._untried.pop(0), self._port)
         self._attempt = _Attempt(address, self._identity, self._curve)
+        self._stage = _Stage.CONNECTING
 
     def _note(self, event: int) -> None:
         if event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
@@ -154,11 +182,13 @@ class Connection:
         if event == zmq.EVENT_CONNECTED:
             self._reached_s = time.monotonic()
         elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-            self.connected, self.obstacle, self._untried = True, "", []
-        elif event & _FAILED:
+            self._stage = _Stage.CONNECTED
+            self.obstacle = ""
+            self._untried = []
+        elif event & _HANDSHAKE_FAILED:
             self.obstacle = _REFUSED
         elif event & _ENDED:
-            self._ended = True
+            self.reset()
 
     def _flush(self) -> None:
         while self.unsent and self._attempt is not None and self._attempt.send(self.unsent[0]):

@@ -3,11 +3,9 @@
 import gc
 import logging
 import math
-import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,17 +20,31 @@ from common.resources.threads import node_threads
 from common.scenario.sections import Compression
 from ru_node.preparation import Permission, prepare, warm_up
 from ru_node.radio_unit import RadioUnit
+from ru_node.transport.busy_signal import BusySignal
 from ru_node.transport.clocks import IDLE_S, VirtualClock, WallClock
 from ru_node.transport.cu_connection import Connection
+from ru_node.transport.ru_states import (
+    Contact,
+    ContactChange,
+    HeldRun,
+    LockstepRun,
+    PreparedRun,
+    RealtimeRun,
+    contact_after,
+)
 
 log = logging.getLogger(__name__)
 
+FIRST_REMINDER_S = 0.5
+"""How soon after its start an RU says that it is waiting for a CU."""
 REMINDER_S = 10.0
+"""How long after the last message or reminder it says so again."""
 SUSPENDED_AFTER_S = 0.5
 """A CU that is running completes a handshake sooner than this."""
 FULL_SOCKET_S = 0.005
-PERIOD_S = 0.1
-LEAST_WORK_S = 1e-3
+"""How long to wait before trying a full socket again."""
+LONGEST_FAILURE = 4000
+"""In characters, of the error that an RU's Farewell carries."""
 
 
 @dataclass(frozen=True)
@@ -53,14 +65,20 @@ def run_ru(options: RuOptions) -> None:
 
 
 async def _serve(options: RuOptions, connection: Connection) -> None:
-    busy = BusySignal(lambda: None if connection.unsent else connection.send(encode(Busy())))
-    loop, farewell = _RuLoop(options, connection, busy), Farewell()
+    def signal_busy() -> None:
+        if not connection.unsent:
+            connection.send(encode(Busy()))
+
+    busy = BusySignal(signal_busy)
+    loop = _RuLoop(options, connection, busy)
+    farewell = Farewell()
     try:
         warm_up(Compression())
         gc.freeze()  # or a full collection would pause the RU for longer than a frame
-        await loop.run()
+        await loop.serve()
     except FronthaulError as error:
-        farewell = Farewell(failure=str(error)[:4000], bad_input=isinstance(error, InputError))
+        failure = str(error)[:LONGEST_FAILURE]
+        farewell = Farewell(failure=failure, bad_input=isinstance(error, InputError))
         raise
     finally:
         loop.threads.close()
@@ -70,84 +88,58 @@ async def _serve(options: RuOptions, connection: Connection) -> None:
             log.warning("Messages that went astray: %s.", dict(loop.rejected))
 
 
-class BusySignal:
-    """Tells the CU that an RU is still computing, so that a slow RU is not taken for a hung one.
-
-    It calls `signal` from its own thread, but only while the RU is `computing` and uses processor
-    time.
-    """
-
-    def __init__(self, signal: Callable[[], None]) -> None:
-        self._signal, self._worker = signal, threading.get_ident()
-        # A ZeroMQ socket takes one thread at a time, so the worker holds this unless it computes.
-        self._socket_lock = threading.Lock()
-        self._socket_lock.acquire()
-        self._closed = threading.Event()
-        self._thread = threading.Thread(target=self._watch, daemon=True)
-        self._thread.start()
-
-    @contextmanager
-    def computing(self) -> Iterator[None]:
-        """The socket must be left alone in here."""
-        self._socket_lock.release()
-        try:
-            yield
-        finally:
-            self._socket_lock.acquire()
-
-    def close(self) -> None:
-        self._closed.set()
-        self._thread.join()
-
-    def _watch(self) -> None:
-        worked_s = self._worked_s()
-        while not self._closed.wait(PERIOD_S):
-            before_s, worked_s = worked_s, self._worked_s()
-            if worked_s - before_s > LEAST_WORK_S and self._socket_lock.acquire(blocking=False):
-                try:
-                    self._signal()
-                finally:
-                    self._socket_lock.release()
-
-    def _worked_s(self) -> float:
-        """The worker's processor time. macOS has no clock for another thread."""
-        if hasattr(time, "pthread_getcpuclockid"):
-            return time.clock_gettime(time.pthread_getcpuclockid(self._worker))
-        return time.process_time() - time.thread_time()
-
-
 class _RuLoop:
+    """`ru_states` describes the two states, `_contact` and `_run`."""
+
     def __init__(self, options: RuOptions, connection: Connection, busy: BusySignal) -> None:
-        self._options, self._connection, self._busy = options, connection, busy
+        self._options = options
+        self._connection = connection
+        self._busy = busy
         self.rejected: Counter[str] = Counter()
         self.threads = ExitStack()
-        self._prepared: tuple[Welcome, Air] | None = None
-        self._clock: VirtualClock | WallClock | None = None
-        self._session: int | None = None  # on the virtual clock, which outlasts a connection
-        self._greeted = self._joined = self._done = False
-        self._give_up_s = math.inf
-        self._reminder_s = time.monotonic() + 0.5
+        self._contact = Contact.SEEKING
+        self._run: HeldRun = None
+        self._give_up_s = math.inf  # An RU waits without limit for a run's first CU.
+        self._reminder_s = time.monotonic() + FIRST_REMINDER_S
 
-    async def run(self) -> None:
+    async def serve(self) -> None:
         connection = self._connection
-        while not self._done:
-            idle_s = self._clock.idle_s if self._clock else IDLE_S
-            await connection.wait(FULL_SOCKET_S if connection.unsent else idle_s)
+        while True:
+            await connection.wait(self._idle_s())
             for parts in connection.read():
                 self._read(parts)
-            if self._done:
+            if self._contact is Contact.FINISHED:
                 return
-            if connection.maintain():
-                self._start_over()
-            if not self._joined:
+            connection_lost = connection.maintain()
+            if connection_lost:
+                self._lose_connection()
+            if self._contact is Contact.JOINED:
+                self._send_what_is_due()
+            else:
                 self._seek_cu()
-            elif self._clock and not connection.unsent:
-                for data in self._clock.due():
-                    connection.send(data)
             self._remind()
 
-    def _start_over(self) -> None:
-        if self._joined:
+    @property
+    def _clock(self) -> VirtualClock | WallClock | None:
+        """The clock of a run that has started."""
+        return self._run.clock if isinstance(self._run, (LockstepRun, RealtimeRun)) else None
+
+    def _change_contact(self, change: ContactChange) -> None:
+        self._contact = contact_after(self._contact, change)
+
+    def _idle_s(self) -> float:
+        """How long to wait for a message before there is other work."""
+        if self._connection.unsent:
+            return FULL_SOCKET_S
+        return self._clock.idle_s if self._clock else IDLE_S
+
+    def _send_what_is_due(self) -> None:
+        if self._clock and not self._connection.unsent:
+            for data in self._clock.due():
+                self._connection.send(data)
+
+    def _lose_connection(self) -> None:
+        if self._contact is Contact.JOINED:
             patience_s = self._options.patience_s
             self._give_up_s = time.monotonic() + patience_s
             self._reminder_s = time.monotonic() + REMINDER_S
@@ -156,32 +148,36 @@ class _RuLoop:
                 self._options.address,
                 patience_s,
             )
-        self._greeted = self._joined = False
-        if self._session is None:
-            self._clock = None
+        self._change_contact(ContactChange.CONNECTION_LOST)
+        if isinstance(self._run, RealtimeRun):
+            self._run = PreparedRun(self._run.welcome, self._run.air)
 
     def _seek_cu(self) -> None:
         connection = self._connection
-        if connection.connected and not self._greeted:
+        if connection.connected and self._contact is Contact.SEEKING:
             connection.send(encode(Hello(ru=self._options.ru)))
-            self._greeted = True
+            self._change_contact(ContactChange.HELLO_SENT)
         if connection.unanswered_s > SUSPENDED_AFTER_S:
             # Only a CU that has gone uses up the patience.
             self._give_up_s = max(self._give_up_s, time.monotonic() + self._options.patience_s)
-        elif time.monotonic() > self._give_up_s and not (
-            connection.connected or connection.unanswered_s
-        ):
+        host_answers = connection.connected or connection.unanswered_s > 0
+        if not host_answers and time.monotonic() > self._give_up_s:
             news = f"Gave up waiting for a CU at {connection.address}. {connection.obstacle}"
             raise FronthaulError(news.strip())
 
     def _remind(self) -> None:
-        connection, now_s = self._connection, time.monotonic()
+        now_s = time.monotonic()
         if now_s > self._reminder_s:
             self._reminder_s = now_s + REMINDER_S
-            why = "It is connected, but busy or suspended." if self._joined else connection.obstacle
-            if connection.unanswered_s > SUSPENDED_AFTER_S:
-                why = "Its host accepts the connection, so it is suspended, or is another program."
-            log.info("%s", f"Waiting for a CU at {connection.address}. {why}".strip())
+            news = f"Waiting for a CU at {self._connection.address}. {self._reason_for_waiting()}"
+            log.info("%s", news.strip())
+
+    def _reason_for_waiting(self) -> str:
+        if self._connection.unanswered_s > SUSPENDED_AFTER_S:
+            return "Its host accepts the connection, so it is suspended, or is another program."
+        if self._contact is Contact.JOINED:
+            return "It is connected, but busy or suspended."
+        return self._connection.obstacle
 
     def _read(self, parts: list[bytes]) -> None:
         try:
@@ -195,7 +191,7 @@ class _RuLoop:
             ) from error
         except PeerError as error:
             self._reject(error)
-            if self._session is not None:
+            if isinstance(self._run, LockstepRun):
                 self._connection.reset()  # It may have been a tick, which rejoining brings again.
             return
         try:
@@ -212,48 +208,53 @@ class _RuLoop:
             case Welcome() as welcome:
                 self._join(welcome)
             case Farewell() as farewell:
-                self._part(farewell)
-            case _ if not self._joined:
+                self._end_run(farewell)
+            case _ if self._contact is not Contact.JOINED:
                 pass  # meant for the connection before this one
             case Probe(answer=wanted):
                 if wanted:
-                    self._connection.send(encode(Ready(session=self._session)))
-            case Start() as start if self._prepared is not None:
-                self._start(self._prepared[1], start, envelope.stamp_s)
+                    self._send_ready()
+            case Start() as start if self._run is not None:
+                self._start(self._run.welcome, self._run.air, start, envelope.stamp_s)
             case _ if self._clock is not None:
                 with self._busy.computing():
                     self._clock.receive(envelope)
 
     def _join(self, welcome: Welcome) -> None:
         options = self._options
-        self._joined = True
-        if self._prepared is None or self._prepared[0] != welcome:
-            self._clock = self._session = None
+        self._change_contact(ContactChange.WELCOMED)
+        if self._run is None or self._run.welcome != welcome:
+            self._run = None  # Free the old run's memory before the new run is opened.
             with self._busy.computing():
-                self._prepared = (
-                    welcome,
-                    prepare(welcome, options.ru, options.data_folder, options.allowed),
-                )
+                air = prepare(welcome, options.ru, options.data_folder, options.allowed)
+            self._run = PreparedRun(welcome, air)
         log.info("Joined the CU at %s.", options.address)
-        self._connection.send(encode(Ready(session=self._session)))
+        self._send_ready()
 
-    def _start(self, air: Air, start: Start, stamp_s: float) -> None:
-        core, scenario = RadioUnit(air, start), air.scenario
+    def _send_ready(self) -> None:
+        session = self._run.session if isinstance(self._run, LockstepRun) else None
+        self._connection.send(encode(Ready(session=session)))
+
+    def _start(self, welcome: Welcome, air: Air, start: Start, stamp_s: float) -> None:
+        scenario = air.scenario
+        core = RadioUnit(air, start)
         nodes = nodes_sharing(self._options.address, scenario.deployment.rus)
         self.threads.close()
         self.threads.enter_context(node_threads(scenario.run.threads, nodes))
         if scenario.run.clock == "realtime":
-            self._clock = WallClock(core, scenario.frames, stamp_s)
+            self._run = RealtimeRun(welcome, air, WallClock(core, scenario.frames, stamp_s))
         else:
-            self._clock, self._session = VirtualClock(core, self._reject), start.session
+            self._run = LockstepRun(welcome, air, VirtualClock(core, self._reject), start.session)
 
-    def _part(self, farewell: Farewell) -> None:
+    def _end_run(self, farewell: Farewell) -> None:
         if farewell.failure is not None:
             kind = InputError if farewell.bad_input else FronthaulError
             raise kind(f"Refused by the CU: {farewell.failure}")
         log.info("The run has ended.")
-        self._done = not self._options.stay
+        self._run = None
+        self._give_up_s = math.inf
         if self._options.stay:
             self._connection.send(encode(Farewell()))
-        self._clock = self._session = self._prepared = None
-        self._joined, self._give_up_s = False, math.inf
+            self._change_contact(ContactChange.RUN_ENDED)
+        else:
+            self._change_contact(ContactChange.LAST_RUN_ENDED)
