@@ -95,8 +95,11 @@ def modulate_into(
     for step in range(steps):
         for user in range(users):
             top, gap = np.uint8(sides[user] - 1), np.float32(spacings[user])
-            middle, own = np.float32(top / 2), labels[(step * users + user) * res :]
+            middle, user_labels = np.float32(top / 2), labels[(step * users + user) * res :]
             for re in range(res):
-                i, q = np.uint8(own[re] & top), np.uint8(own[re] >> np.uint8(4) & top)
+                i, q = (
+                    np.uint8(user_labels[re] & top),
+                    np.uint8(user_labels[re] >> np.uint8(4) & top),
+                )
                 parts[step, user, 2 * re] = (np.float32(i) - middle) * gap
                 parts[step, user, 2 * re + 1] = (np.float32(q) - middle) * gap

@@ -74,9 +74,12 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
     warnings = [stale_warning(f"{stale} of the links' {frames} frames")] if stale else []
     if aside := [link["ru"] for link in summary["links"] if link.get("frames_set_aside")]:
         most = max(summary["links"][ru]["frames_set_aside"] for ru in aside)
+        span = counted(most, "frame")
+        if len(aside) > 1:
+            span = f"up to {span}"
         warnings.append(
             f"The CU set the link aside for {ru_names(aside)}, and gave it no bits for "
-            f"{'up to ' * (len(aside) > 1)}{counted(most, 'frame')}. Its delay, jitter or loss "
+            f"{span}. Its delay, jitter or loss "
             "would have cost the users more than the link adds."
         )
     spent = summary["payload_bits_per_re"]
@@ -116,10 +119,12 @@ def _way_out(objective: str | None, missing: float) -> str:
 
 def overspending(spent: float, given: float, codec: str) -> list[str]:
     """A warning if a codec's payload is more than its bits, both per RE."""
-    return [
-        f"{codec} spent {spent:.4g} bits per RE where it was given {given:.4g}. All of its bytes "
-        "are counted and sent, so compare it by its payload and not by its budget."
-    ] * (spent > (1 + MOST_OVERSPENT) * given + 1e-9)
+    if spent > (1 + MOST_OVERSPENT) * given + 1e-9:
+        return [
+            f"{codec} spent {spent:.4g} bits per RE where it was given {given:.4g}. All of its "
+            "bytes are counted and sent, so compare it by its payload and not by its budget."
+        ]
+    return []
 
 
 def stale_warning(frames: str) -> str:

@@ -38,7 +38,7 @@ def describe_event(event: Event, scenario: Scenario) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def describe_rus(scenario: Scenario) -> str:

@@ -12,7 +12,7 @@ class GrantedMcs:
     def __init__(self, scenario: Scenario) -> None:
         mcs, self._users = scenario.coding.mcs, scenario.deployment.users
         self._stated = None if mcs == "auto" else tuple(each(mcs, self._users))
-        self._awaited = range(scenario.frames * scenario.adaptive)
+        self._awaited = range(scenario.frames if scenario.adaptive else 0)
         self.grants: dict[int, McsGrant] = {}  # by frame
 
     def add(self, grant: McsGrant) -> None:

@@ -58,10 +58,12 @@ def block_format(mcs: int, data_res: int, prbs: int) -> BlockFormat:
     columns = SYSTEMATIC_COLUMNS[graph]
     longest = columns * max(LIFTING_SETS)
     count = 1 if total <= longest else math.ceil(total / (longest - CODE_BLOCK_CRC_BITS))
-    message_bits = total // count + CODE_BLOCK_CRC_BITS * (count > 1)
+    message_bits = total // count
+    if count > 1:
+        message_bits += CODE_BLOCK_CRC_BITS
     if graph == 2 and total <= 640:
         columns = 9 if total > 560 else 8 if total > 192 else 6
     lifting = min(each for each in LIFTING_SETS if columns * each >= message_bits)
-    share, longer = divmod(data_res, count)
-    symbols = (share,) * (count - longer) + (share + 1,) * longer
+    fewest_symbols, longer_blocks = divmod(data_res, count)
+    symbols = (fewest_symbols,) * (count - longer_blocks) + (fewest_symbols + 1,) * longer_blocks
     return BlockFormat(size, crc_bits, graph, lifting, message_bits, symbol_bits, symbols)

@@ -8,7 +8,10 @@ from common.kernels.compiling import fast_kernel
 from common.kernels.elementary import exp32
 from common.resources.constant_tables import constant_table
 
-_REGISTER_BITS, _DISCARDED = 31, 1600
+_REGISTER_BITS = 31
+"""The length of the scrambler's two shift registers."""
+_DISCARDED = 1600
+"""How many of the scrambler's first bits are skipped."""
 _LARGEST_EXPONENT = np.float32(60)
 _LARGEST_SINR = 1e9
 _CHUNK = 512

@@ -41,7 +41,9 @@ class Crc:
         return table
 
 
-CRC16, CRC24A, CRC24B = Crc(16, 0x1021), Crc(24, 0x864CFB), Crc(24, 0x800063)
+CRC16 = Crc(16, 0x1021)
+CRC24A = Crc(24, 0x864CFB)
+CRC24B = Crc(24, 0x800063)
 
 
 @kernel
@@ -121,13 +123,13 @@ def _select(codewords: ByteArray, ends: IntArray, short: IntArray, long: IntArra
     count = len(ends) - 1
     words = np.empty((len(codewords) // count, ends[-1]), np.uint8)
     for number, codeword in enumerate(codewords):
-        own = words[number // count, ends[number % count] : ends[number % count + 1]]
-        places = short if len(own) == len(short) else long
-        for symbol in range(len(own)):
+        block_words = words[number // count, ends[number % count] : ends[number % count + 1]]
+        places = short if len(block_words) == len(short) else long
+        for symbol in range(len(block_words)):
             word = 0
             for bit in range(places.shape[1]):
                 word = word << 1 | codeword[places[symbol, bit]]
-            own[symbol] = word
+            block_words[symbol] = word
     return words
 
 
@@ -147,10 +149,10 @@ def _gather(
         places = short if len(words) == len(short) else long
         sums[:] = 0
         for bit in range(bits):
-            own = received[bit, number // count * ends[-1] + ends[number % count] :]
+            block_llrs = received[bit, number // count * ends[-1] + ends[number % count] :]
             for symbol in range(len(words)):
                 sign = 1 - 2 * (words[symbol] >> (bits - 1 - bit) & 1)
-                sums[places[symbol, bit]] += np.float32(sign) * own[symbol]
+                sums[places[symbol, bit]] += np.float32(sign) * block_llrs[symbol]
         for place in range(len(sums)):
             steps = np.rint(sums[place] * np.float32(STEPS_PER_NAT))
             llrs[number, place] = min(max(steps, -LARGEST_INPUT), LARGEST_INPUT)

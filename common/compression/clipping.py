@@ -81,21 +81,21 @@ def _clip(centres: FloatArray, spread: float, tops: FloatArray, found: FloatArra
     use_full_width()
     per_spread, scale = np.float32(1 / spread), 2 * spread / len(centres)
     for start in range(0, len(tops), _LANES):
-        own, firsts, seconds = tops[start:], found[0, start:], found[1, start:]
+        lane_tops, firsts, seconds = tops[start:], found[0, start:], found[1, start:]
         lowest = np.inf
         for at in range(_LANES):
             firsts[at] = seconds[at] = 0
-            lowest = min(lowest, own[at])
+            lowest = min(lowest, lane_tops[at])
         for centre in centres:
             if lowest - centre > _NEVER_CLIPS * spread:
                 continue
             for at in range(_LANES):
-                first, second = tail_moments((own[at] - np.float32(centre)) * per_spread)
+                first, second = tail_moments((lane_tops[at] - np.float32(centre)) * per_spread)
                 firsts[at] += first
                 seconds[at] += second
         for at in range(_LANES):
             square = seconds[at] * scale * spread
-            loss = square + own[at] * scale * firsts[at]
+            loss = square + lane_tops[at] * scale * firsts[at]
             firsts[at], seconds[at] = max(1 - loss, 1e-9), max(square - loss * loss, 0.0)
 
 

@@ -69,8 +69,10 @@ def streams_of(report: ChannelReport, rows: ComplexArray) -> Streams:
     moments, terms_of = report.mixing_nodes
     gains = rows @ (source if len(rows) == 1 else from_terms(source, grid.moments, moments))
     strongest = grid.subband_means(np.sum(np.abs(gains) ** 2, axis=0)).argmax(axis=2)
-    own = np.take_along_axis(gains[: len(rows)], strongest[None, grid.tone_subbands, :, None], 3)
-    phases = np.exp(-1j * np.angle(own))
+    strongest_gains = np.take_along_axis(
+        gains[: len(rows)], strongest[None, grid.tone_subbands, :, None], 3
+    )
+    phases = np.exp(-1j * np.angle(strongest_gains))
     if len(rows) == 1:
         mixing, channel = rows * phases, gains * phases
     else:

@@ -54,7 +54,7 @@ def subcarrier_ranges(
     )
     noise = (variance_in_interval + report.noise[subband]).ravel()
     inputs = Inputs(means.reshape(-1, means.shape[-1]), noise, orders)
-    per_variance, bits, loadings, own = (
+    per_variance, bits, loadings, reported_powers = (
         np.broadcast_to(values[subband, sent], variance_in_interval.shape).ravel()
         for values in (
             report.power_per_variance,
@@ -63,11 +63,13 @@ def subcarrier_ranges(
             report.powers,
         )
     )
-    powers = own
+    powers = reported_powers
     if codec.follows_subcarriers:
         powers = codec.ranges.range_powers(inputs, per_variance * inputs.variances, bits, loadings)
     shape = variance_in_interval.shape
-    return SubcarrierRanges(inputs, powers.reshape(shape), np.sqrt(powers / own).reshape(shape))
+    return SubcarrierRanges(
+        inputs, powers.reshape(shape), np.sqrt(powers / reported_powers).reshape(shape)
+    )
 
 
 def as_tile(factors: FloatArray, grid: Grid) -> FloatArray:

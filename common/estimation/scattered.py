@@ -188,17 +188,17 @@ def _interpolate(
     factors, errors = [], []
     for user, (spectrum, rank) in enumerate(zip(spectra.tolist(), ranks.tolist(), strict=True)):
         covariance, explained = bank.synthesis(spectrum)
-        power, own_gains = powers.item(user), gains[user, :rank]
-        by_term = (explained[:, :rank] @ own_gains * power).tolist()
+        power, user_gains = powers.item(user), gains[user, :rank]
+        by_term = (explained[:, :rank] @ user_gains * power).tolist()
         while len(by_term) > 1 and by_term[-1] <= _NEGLIGIBLE * noise:
             by_term.pop()
-        weighted = own_gains[:, None] * (bank.analysis[spectrum, :rank] @ pilots[user])
+        weighted = user_gains[:, None] * (bank.analysis[spectrum, :rank] @ pilots[user])
         factors.append((covariance[: len(by_term), :, :rank], weighted))
         errors.append(max(power - sum(by_term), 0))
     shape = max(len(covariance) for covariance, _ in factors), covariance.shape[1], pilots.shape[2]
     polynomial = np.zeros((len(pilots), *shape), complex)
-    for own, (covariance, weighted) in zip(polynomial, factors, strict=True):
-        np.matmul(covariance, weighted, out=own[: len(covariance)])
+    for user_terms, (covariance, weighted) in zip(polynomial, factors, strict=True):
+        np.matmul(covariance, weighted, out=user_terms[: len(covariance)])
     return polynomial, errors
 
 

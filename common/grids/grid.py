@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from common.arrays import ComplexArray, FloatArray, IntArray
 
 SLOT_S = 0.5e-3
-SUBCARRIERS, SYMBOLS = 12, 14
+SUBCARRIERS = 12
+"""In one PRB."""
+SYMBOLS = 14
+"""OFDM symbols in one slot."""
 RES_PER_SLOT = SUBCARRIERS * SYMBOLS
 """Resource elements in one PRB and slot."""
 SUBCARRIER_HZ = 30e3

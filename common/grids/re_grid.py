@@ -18,7 +18,10 @@ from common.kernels.matmul import WHOLE_RES, multiply_into
 HOP = 5
 """Pilots move this many subcarriers from slot to slot. Twelve hops visit every subcarrier, and any
 few hops are well spread."""
-_SEGMENT_PRBS, _SEGMENT_PRB_SLOTS = 8, 160
+_SEGMENT_PRBS = 8
+"""The most PRBs in a segment."""
+_SEGMENT_PRB_SLOTS = 160
+"""The most PRBs times slots in a segment, unless it is a single PRB."""
 _WIDEST_BASIS_PRBS = 16
 _TIME_TOLERANCE = 1e-4
 """The Legendre terms in time follow the true channel to -80 dB."""

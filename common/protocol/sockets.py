@@ -13,8 +13,10 @@ BURST = 256
 """The most messages read in a row, so that a flood cannot starve the rest of a node."""
 
 # Plain integers, since arithmetic on pyzmq's enums takes longer than the calls that they go to.
-_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
-_NOBLOCK, _SNDMORE = int(zmq.NOBLOCK), int(zmq.SNDMORE)
+_EVENTS = int(zmq.EVENTS)
+_POLLIN = int(zmq.POLLIN)
+_NOBLOCK = int(zmq.NOBLOCK)
+_SNDMORE = int(zmq.SNDMORE)
 
 
 def readable(socket: "zmq.Socket[bytes]") -> bool:

@@ -101,15 +101,21 @@ def _air(scenario: Draft) -> Iterator[Diagnostic]:
 
 def _long_term_gains(scenario: Draft) -> Iterator[Diagnostic]:
     """The rules of power control and of shared pilots, which both need the long-term gains."""
-    channel, controlled = scenario.channel, scenario.deployment.p0_dbm is not None
-    for key in ["deployment.p0_dbm"] * controlled + ["channel.pilots"] * scenario.shares_pilots:
+    channel = scenario.channel
+    controls_power = scenario.deployment.p0_dbm is not None
+    needing_gains = []
+    if controls_power:
+        needing_gains.append("deployment.p0_dbm")
+    if scenario.shares_pilots:
+        needing_gains.append("channel.pilots")
+    for key in needing_gains:
         if not scenario.channel_model.knows_losses(scenario):
             yield Diagnostic(
                 f"{key} needs each radio path's long-term gain, which a file of amplitudes does "
                 "not hold. Remove it, or use a file of large-scale gains with channel.values.",
                 (key, "channel.values"),
             )
-    if controlled and channel.mean_snr_db is not None:
+    if controls_power and channel.mean_snr_db is not None:
         yield Diagnostic(
             "deployment.p0_dbm sets powers from the true losses, which channel.mean_snr_db "
             "replaces. Remove one of them.",
@@ -223,7 +229,9 @@ def _small_slot(scenario: Draft) -> Iterator[Diagnostic]:
         return  # The rule on pilots has said so.
     for mcs, *_ in allowed_mcs(scenario):
         if not (form := block_format(mcs, grid.slot_data_res, grid.prbs)).fits:
-            pilots = f" beside the pilots of {grid.pilots_per_slot} users" * (grid.data_share < 1)
+            pilots = ""
+            if grid.pilots_per_slot:
+                pilots = f" beside the pilots of {grid.pilots_per_slot} users"
             yield Diagnostic(
                 f"A slot is too small for a transport block: its {grid.slot_data_res} REs{pilots} "
                 f"hold {grid.slot_data_res * form.symbol_bits} bits at MCS {mcs}, too few to "

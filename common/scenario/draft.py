@@ -137,8 +137,14 @@ class Draft(Section):
 
     @property
     def transform(self) -> Transform:
-        own = self.deployment
-        sizes = Dimensions(self.grid, self.antennas, own.users, own.array_rows, own.polarizations)
+        deployment = self.deployment
+        sizes = Dimensions(
+            self.grid,
+            self.antennas,
+            deployment.users,
+            deployment.array_rows,
+            deployment.polarizations,
+        )
         name = self.transform_name
         table, name = (OWN_STAGES, "transform") if is_own(name) else (TRANSFORMS, name)
         kind: type[Transform] = load_stage(table, name)

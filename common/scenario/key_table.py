@@ -18,7 +18,8 @@ from common.scenario.sections import Compression, Event
 from common.stages import CHANNEL_MODELS, CODECS, TRANSFORMS, load_stage
 
 Schema = dict[str, Any]
-VARY, OPTIONS = "sweep.vary", "compression.options"
+VARY = "sweep.vary"
+OPTIONS = "compression.options"
 STAGE_TABLES = {"codec": CODECS, "transform": TRANSFORMS}
 SECTIONS: dict[str, type[Section]] = {
     name: Event if name == "events" else type(field.default)
@@ -95,7 +96,8 @@ class OptionKey(Key):
     """One entry of `compression.options`."""
 
     def fault(self, value: object) -> str | None:
-        return super().fault({self.dotted.rpartition(".")[2]: value}) and f"is {shown(value)}"
+        option = self.dotted.rpartition(".")[2]
+        return f"is {shown(value)}" if super().fault({option: value}) else None
 
 
 @constant_table()

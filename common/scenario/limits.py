@@ -18,8 +18,10 @@ NODE_LIMIT_BYTES = 8e9
 RUN_LIMIT_BYTES = 32e9
 SAMPLE_BYTES = 8
 GAIN_BYTES = 16
-SENT_SYMBOL_BYTES, DECODED_SYMBOL_BYTES = 10, 12
-"""Under a code: the labels and bits of the few frames kept, and an estimate with its SINR."""
+SENT_SYMBOL_BYTES = 10
+"""Under a code, for each symbol: the labels and bits of the few frames kept."""
+DECODED_SYMBOL_BYTES = 12
+"""Under a code, for each symbol: an estimate with its SINR."""
 WORKING_COPIES = 4
 """How many arrays of one kind a node has alive at once, temporaries included."""
 ESTIMATOR_COPIES = 4
@@ -155,7 +157,7 @@ def _cu_needs(scenario: Draft, grid: Grid) -> Needs:
     return {
         CHANNEL: WORKING_COPIES * GAIN_BYTES * gains,
         TILE: SAMPLE_BYTES * (antennas + WORKING_COPIES * users) * grid.frame_res / grid.prbs,
-        BLOCKS: scenario.coded * symbol_bytes * users * grid.frame_res,
+        BLOCKS: symbol_bytes * users * grid.frame_res if scenario.coded else 0,
         PAYLOAD: WORKING_COPIES * _payload_bytes(scenario, grid, antennas),
     }
 
@@ -167,7 +169,7 @@ def _ru_needs(scenario: Draft, grid: Grid, antennas: int) -> Needs:
         CHANNEL: WORKING_COPIES * GAIN_BYTES * gains_and_basis,
         TILE: SAMPLE_BYTES * (WORKING_COPIES * antennas + users) * grid.frame_res / grid.prbs,
         FRAME: SAMPLE_BYTES * antennas * grid.frame_res if scenario.estimated else 0,
-        BLOCKS: scenario.coded * SENT_SYMBOL_BYTES * users * grid.frame_res,
+        BLOCKS: SENT_SYMBOL_BYTES * users * grid.frame_res if scenario.coded else 0,
         QUEUE: _queue_bytes(scenario, grid, antennas),
     }
 

@@ -11,10 +11,13 @@ def allowed_mcs(scenario: Draft) -> list[list[int]]:
     deployment, mcs = scenario.deployment, scenario.coding.mcs
     if mcs != "auto":
         return [[index] for index in each(mcs, deployment.users)]
-    own = [[order] for order in deployment.user_modulations or ()]
+    if deployment.user_modulations:
+        orders_by_user = [[order] for order in deployment.user_modulations]
+    else:
+        orders_by_user = [deployment.modulations] * deployment.users
     return [
         [index for index in range(len(MCS_TABLE)) if qam_order(index) in orders]
-        for orders in own or [deployment.modulations] * deployment.users
+        for orders in orders_by_user
     ]
 
 

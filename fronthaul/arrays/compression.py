@@ -27,9 +27,13 @@ from fronthaul.own_stages import open_stages
 
 STRONGEST_POWER = 1e12
 """The nodes treat any power below 1 as 1, so the strongest antenna is scaled to this."""
-TILE_STEP, LONGEST_TILE = 24, 3360
-"""In samples. Every codec takes tiles whose length is a multiple of TILE_STEP."""
-WIDENING, MOST_WIDENINGS = 1.6, 12
+TILE_STEP = 24
+"""Every codec takes tiles whose length in samples is a multiple of this."""
+LONGEST_TILE = 3360
+"""In samples."""
+WIDENING = 1.6
+"""The factor between the powers for which two successive ranges are tried."""
+MOST_WIDENINGS = 12
 """A recording has bursts and silences, so its best range can be far wider than a Gaussian's."""
 DITHER_KEY = 1
 HEAD = np.dtype([("unit", "<f8"), ("count", "<u8")])
@@ -93,7 +97,7 @@ class _Container:
             [self.fixed_rows] = scenario.transform.basis(np.eye(self.antennas)[None] + 0j, None)
 
     def header_bytes(self, rows: int) -> int:
-        entries = 2 * self.antennas * (self.fixed_rows is None)
+        entries = 2 * self.antennas if self.fixed_rows is None else 0
         mask = math.ceil(self.antennas / 8)
         return HEAD.itemsize + mask + rows * (ROW.itemsize + entries * ENTRY.itemsize)
 

@@ -197,12 +197,16 @@ def describe(path: str | Path) -> str:
     shared_warnings = [text for text in first.warnings if all(text in r.warnings for r in readings)]
     lines = [*_comments(listing), "", "[channel]"]
     lines += _assignments({"model": "file", "path": str(path), **shared})
-    advice = [] if is_settled else [*CHOOSE, *[SPLIT] * any(map(_lacks_rus, readings))]
+    advice: list[str] = []
+    if not is_settled:
+        advice += CHOOSE
+        if any(map(_lacks_rus, readings)):
+            advice.append(SPLIT)
     lines += ["", *_comments([*advice, *shared_warnings])]
     for one in readings:
-        own = [text for text in one.warnings if text not in shared_warnings]
+        further_warnings = [text for text in one.warnings if text not in shared_warnings]
         keys = _assignments({key: value for key, value in one.keys.items() if key not in shared})
-        lines += ["", *_comments([*_outline(one), *own])]
+        lines += ["", *_comments([*_outline(one), *further_warnings])]
         lines += keys if is_settled else [f"# {line}" for line in keys]
     if untried:
         orders = list(dict.fromkeys(shown(keys["axes"]) for keys, _, _ in untried))[:MOST_EXAMPLES]
@@ -230,7 +234,7 @@ def _advice(contents: Contents) -> list[str]:
 def _outline(reading: Reading) -> Iterator[str]:
     yield f"Typical of {reading.typical_of}." if reading.typical_of else "The file names its axes."
     deployment = reading.scenario.deployment
-    drawn = " drawn in each drop" * reading.scenario.channel.draw_users
+    drawn = " drawn in each drop" if reading.scenario.channel.draw_users else ""
     yield f"  Axes: {axes_in_words(reading.gains)}."
     yield (
         f"  RUs: {deployment.rus}. Antennas: {shown(deployment.antennas)}. "

@@ -26,7 +26,10 @@ from common.qam import GAUSSIAN
 from common.scenario.key_table import refused_keys
 from common.scenario.model import Scenario
 
-GAINS, COUPLING_LOSS = "H", "coupling_loss_db"
+GAINS = "H"
+"""The name of the gains in an exported file."""
+COUPLING_LOSS = "coupling_loss_db"
+"""The name of the losses without fading."""
 GAIN = np.dtype(np.complex128)
 MAKE_ROOM = "Make room, name a file on another disk, or lower run.drops."
 

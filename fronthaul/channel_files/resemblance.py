@@ -11,7 +11,10 @@ SAMPLE_VALUES = 4096
 FEWEST_SYMBOLS = 16
 HIGHEST_QAM_LEVEL = 63
 """That of 4096-QAM, in units of the lowest level."""
-LEAST_LOSS_DB, MOST_LOSS_DB = 20, 300
+LEAST_LOSS_DB = 20
+"""The least path loss that is plausible."""
+MOST_LOSS_DB = 300
+"""The greatest path loss that is plausible."""
 LARGE_SCALE_NAME = re.compile(r"gain|loss|beta|db$", re.IGNORECASE)
 CHANNEL_NAME = re.compile(r"\b(h|g|chan\w*|csi|cir|cfr|coeff\w*|gains?|\w*loss(es)?|beta)\b")
 OTHER_NAMES = {

@@ -18,7 +18,12 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use the workers of a Dask scheduler.")
 ]
-QUICK_DROPS, FULL_DROPS, MOST_DROPS = 12, 400, 20_000
+QUICK_DROPS = 12
+"""At each of the paper's points, under --quick."""
+FULL_DROPS = 400
+"""At each of the paper's points, by default."""
+MOST_DROPS = 20_000
+"""The most that --drops takes."""
 
 
 def sweep(

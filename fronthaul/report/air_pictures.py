@@ -34,7 +34,10 @@ from fronthaul.results.run_tables import Table
 
 GMI_EDGES = np.linspace(0, 32, 3201)
 _MOST_CONSTELLATIONS = 5
-_MOST_LABELS, _MOST_LARGE_USERS = 20, 60
+_MOST_LABELS = 20
+"""A map with more sites than this does not label them."""
+_MOST_LARGE_USERS = 60
+"""A map with many sites and more users than this draws the users small."""
 _MOST_KEYS_IN_A_ROW = 5
 _LEVELS = ("vessel", "mercury", "water")
 _MOST_VESSELS = 128
@@ -65,13 +68,16 @@ def read_users(run: SavedRun) -> Users:
 def user_pictures(run: SavedRun) -> Iterator[Picture]:
     users, frame = read_users(run), run.shown_frame
     if "sites" in run.snapshot:
+        caption = (
+            f"Drop {run.scenario.drop_of(frame)}. A user's shape is its modulation, and its shade "
+            f"its GMI in frame {frame}."
+        )
+        if run.snapshot["indoor"].any():
+            caption += " Indoor users stand in a box."
         yield Picture(
             "map",
             "RUs and users",
-            f"Drop {run.scenario.drop_of(frame)}. A user's shape is its modulation, and its shade "
-            f"its GMI in frame {frame}."
-            + " Indoor users stand in a box."
-            * bool(run.snapshot["indoor"].any()),
+            caption,
             (COLUMN_IN, 3.0),
             partial(_draw_map, run, users.shown),
         )
@@ -199,27 +205,36 @@ def read_allocations(run: SavedRun) -> Allocations:
 def allocation_pictures(run: SavedRun) -> Iterator[Picture]:
     found, frame = read_allocations(run), run.shown_frame
     subbands, rus, widest = found.bits.shape
+    caption = "As allocated, for I and Q together."
+    if min(run.scenario.antennas) < widest:
+        caption += " Grey cells lie beyond an RU's antennas."
+    if subbands > 1:
+        caption += f" The first two panels average the {subbands} subbands."
     yield Picture(
         "bits",
         f"The bits of each RU and {run.scenario.transform.row_name}",
-        "As allocated, for I and Q together."
-        + " Grey cells lie beyond an RU's antennas." * (min(run.scenario.antennas) < widest)
-        + f" The first two panels average the {subbands} subbands." * (subbands > 1),
+        caption,
         (PAGE_IN, min(1.2 + 0.15 * rus, 4.0)),
         partial(_draw_bits, run, found),
     )
     drawn = min(rus, max(_MOST_VESSELS // widest, 1))
     if np.isfinite(found.levels[:, :drawn]).all(axis=0).any():
+        shown = f"Frame {frame}"
+        if subbands > 1:
+            shown += ", subband 0"
+        if drawn < rus:
+            shown += f", the first {drawn} of {rus} RUs"
+        caption = (
+            f"{shown}. Before rounding, a coefficient's bits are what the water and the mercury "
+            "leave of its vessel. The budget sets the water. Mercury rises as users near their "
+            "modulation's limit, and RWF has none."
+        )
+        if run.scenario.compression.allocator == "rmwf":
+            caption += " RMWF then moves bits while that helps, so the bits above may differ."
         yield Picture(
             "levels",
             "Water and mercury",
-            f"Frame {frame}{', subband 0' * (subbands > 1)}"
-            + f", the first {drawn} of {rus} RUs" * (drawn < rus)
-            + ". Before rounding, a coefficient's bits are what the water and the mercury leave "
-            "of its vessel. The budget sets the water. Mercury rises as users near their "
-            "modulation's limit, and RWF has none."
-            + " RMWF then moves bits while that helps, so the bits above may differ."
-            * (run.scenario.compression.allocator == "rmwf"),
+            caption,
             (PAGE_IN, 2.6),
             partial(_draw_levels, found.levels[:, :drawn]),
         )

@@ -97,12 +97,12 @@ def _add_departures(
     came = np.isfinite(rows["arrival_s"] + rows["latency_ms"])
     released_s = rows["arrival_s"] - (rows["latency_ms"] - np.nan_to_num(rows["held_ms"])) / 1e3
     for ru in np.unique(rows["ru"][came]):
-        own = np.flatnonzero(came & (rows["ru"] == ru))
-        delays_s = [timelines[ru].at(at_s).delay_s for at_s in released_s[own].tolist()]
-        ends_s = np.maximum(rows["arrival_s"][own] - delays_s, newest_s[ru])
-        own, ends_s = own[np.argsort(ends_s)], np.sort(ends_s)
-        starts_s = np.clip(released_s[own], np.append(newest_s[ru], ends_s[:-1]), ends_s)
-        sizes = rows["wire_bytes"][own]
+        of_ru = np.flatnonzero(came & (rows["ru"] == ru))
+        delays_s = [timelines[ru].at(at_s).delay_s for at_s in released_s[of_ru].tolist()]
+        ends_s = np.maximum(rows["arrival_s"][of_ru] - delays_s, newest_s[ru])
+        of_ru, ends_s = of_ru[np.argsort(ends_s)], np.sort(ends_s)
+        starts_s = np.clip(released_s[of_ru], np.append(newest_s[ru], ends_s[:-1]), ends_s)
+        sizes = rows["wire_bytes"][of_ru]
         knots_s = np.stack([starts_s, ends_s], axis=1).ravel()
         totals = np.stack([sizes.cumsum() - sizes, sizes.cumsum()], axis=1).ravel()
         left[ru] += np.interp(edges_s, knots_s, totals)
@@ -147,11 +147,13 @@ def links_picture(run: SavedRun, links: Links) -> Picture:
 
 def _draw(run: SavedRun, links: Links, rows: list[int | None], figure: Figure) -> None:
     size, unit = rate_unit(1e6 * links.mbps[:-1].max())
-    titles = [f"Traffic ({unit})", "Latency (ms)", *["Queue (kB)"] * bool(links.queued_bytes.any())]
+    titles = [f"Traffic ({unit})", "Latency (ms)"]
+    if links.queued_bytes.any():
+        titles.append("Queue (kB)")
     grid = figure.subplots(len(rows), len(titles), sharex=True, squeeze=False)
     deadline_ms = 1e3 * Schedule(run.scenario).deadline_s
     for ru, (rate, latency, *queue) in zip(rows, grid, strict=True):
-        own, place = (slice(None), -1) if ru is None else (slice(ru, ru + 1), ru)
+        drawn_rus, place = (slice(None), -1) if ru is None else (slice(ru, ru + 1), ru)
         capacity = links.capacity_mbps[place]
         # On a shared pipe, draw a limit for one RU only if its branch is slower than the pipe.
         if ru is not None and None in rows:
@@ -159,9 +161,9 @@ def _draw(run: SavedRun, links: Links, rows: list[int | None], figure: Figure) -
         _panel(rate, links, links.mbps[place] * 1e6 / size, capacity * 1e6 / size)
         name = "Pipe" if ru is None else f"RU {ru}"
         rate.set_ylabel(name, rotation=0, ha="right", va="center")
-        worst_ms = np.fmax.reduce(links.latency_ms[own])
+        worst_ms = np.fmax.reduce(links.latency_ms[drawn_rus])
         _panel(latency, links, worst_ms, np.full(len(worst_ms), deadline_ms))
-        missed = np.where(links.fates[1:, own].any(axis=(0, 1)), 1, np.nan)
+        missed = np.where(links.fates[1:, drawn_rus].any(axis=(0, 1)), 1, np.nan)
         whole_height = latency.get_xaxis_transform()
         latency.stairs(missed, links.edges_s, fill=True, transform=whole_height, **_MISSED)
         for axes in queue:

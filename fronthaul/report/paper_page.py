@@ -142,8 +142,8 @@ def _draw_budget(measured: PaperResult, setting: Variant, figure: Figure) -> Non
         for allocator, (number, antennas) in product(setting.allocators, enumerate((16, 8))):
             budgets, look = BUDGETS[antennas], METHODS[allocator]
             points = [Point(setting, constraint, allocator, antennas, at) for at in budgets]
-            own = look.variant(number, f"{look.label}, {antennas} antennas")
-            curves.append(_curve(measured, own, budgets, points))
+            variant = look.variant(number, f"{look.label}, {antennas} antennas")
+            curves.append(_curve(measured, variant, budgets, points))
             bounds[antennas] = _means(measured, points, "upper_bound")
         draw_with_intervals(axes, curves)
         for number, (antennas, bound) in enumerate(bounds.items()):

@@ -24,7 +24,8 @@ PAGE_IN = 7.16
 SUM_GMI = "Sum GMI (bits/symbol)"
 BUDGET = "Total budget (bits/RE)"
 USER_GMI = "GMI of a user (bits/symbol)"
-INK, GREY = "#1a1a1a", "#777777"
+INK = "#1a1a1a"
+GREY = "#777777"
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", INK)
 DASHES = (
     (),
@@ -41,7 +42,9 @@ _VARIANT_DASHES = ((1, 2.5), (2.5, 1.2), (5, 1.5, 1, 1.5), (8, 1.5))
 _FILLS = ("full", "none", "left", "bottom", "right")
 _ADDED_COLOURS = ("#d7191c", "#8c510a", "#7f9f00", "#d400d4", "#00807f", "#000080")
 _ADDED_MARKERS = "d<Hx+1"
-WATER, MERCURY, BITS = "#cfe6f5", "#5f6368", "#f0b23c"
+WATER = "#cfe6f5"
+MERCURY = "#5f6368"
+BITS = "#f0b23c"
 
 
 @dataclass(frozen=True)

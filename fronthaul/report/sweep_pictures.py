@@ -32,7 +32,12 @@ _UNITS = {unit.lower(): unit for unit in ("dB", "dBm", "GHz", "MHz", "m", "ms", 
 _UNITS |= {"deg": "degrees", "kmh": "km/h", "mbps": "Mbit/s"}
 _CAPITALS = {word.lower(): word for word in ("RU", "RUs", "PRBs", "SNR", "CSI", "MCS", "BLER")}
 WIRE = "sent_bits_per_re"
-_MOST_LINES, _MOST_BARS, _MOST_TICKS = 15, 40, 9
+_MOST_LINES = 15
+"""In a picture that has a varied key on its axis."""
+_MOST_BARS = 40
+"""In a picture that has none."""
+_MOST_TICKS = 9
+"""The swept values are the axis's ticks only if no two are closer than its span over this."""
 _COLUMN_CHARACTERS = 64
 
 
@@ -87,8 +92,8 @@ def bounds_of(lines: list[Line], axis: str | None) -> list[Line]:
         groups[line.column("bound").round(2).tobytes()].append(line)
     everywhere, bounds = _shared(lines), []
     for number, group in enumerate(groups.values()):
-        own = {k: v for k, v in _shared(group).items() if k not in (axis, *everywhere)}
-        label = _label("Bound", own) if own else BOUND.label
+        distinctive = {k: v for k, v in _shared(group).items() if k not in (axis, *everywhere)}
+        label = _label("Bound", distinctive) if distinctive else BOUND.label
         bounds.append(Line(BOUND.variant(number, label), group[0].rows))
     return bounds
 
@@ -141,7 +146,8 @@ def key_words(key: str) -> tuple[str, str]:
 
 def key_label(key: str) -> str:
     words, unit = key_words(key)
-    return f"{words[:1].upper()}{words[1:]}{f' ({unit})' * bool(unit)}"
+    label = words[:1].upper() + words[1:]
+    return f"{label} ({unit})" if unit else label
 
 
 def showing(

@@ -87,9 +87,9 @@ def _draw_bits(run: SavedRun, links: Links, axes: Axes) -> None:
         image = _draw_cells(run, axes, bits, label, vmin=0, vmax=top)
         axes.figure.colorbar(image, ax=axes, label=label, pad=0.01)
         return
-    for ru, own in enumerate(bits):
+    for ru, ru_bits in enumerate(bits):
         look = Look(f"RU {ru}", PALETTE[ru], "", DASHES[ru])
-        axes.step(edges_s, np.append(own[0], own), linewidth=1.1, **look.line)
+        axes.step(edges_s, np.append(ru_bits[0], ru_bits), linewidth=1.1, **look.line)
     axes.set(ylabel=label, ylim=(-0.02 * top, top))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=rus, columnspacing=1)
 
@@ -105,8 +105,10 @@ def _draw_fates(run: SavedRun, links: Links, figure: Figure) -> None:
     mark_events(run, when, labelled=False)
     percents, edges = 100 * links.fates.sum(axis=2) / run.count, np.arange(rus + 1) - 0.5
     sideways: dict[str, Any] = {"orientation": "horizontal", "fill": True}
-    for fate, own, end in zip(FATE_COLOURS, percents, percents.cumsum(axis=0), strict=True):
-        shares.stairs(end, edges, baseline=end - own, fc=FATE_COLOURS[fate], label=fate, **sideways)
+    for fate, percent, end in zip(FATE_COLOURS, percents, percents.cumsum(axis=0), strict=True):
+        shares.stairs(
+            end, edges, baseline=end - percent, fc=FATE_COLOURS[fate], label=fate, **sideways
+        )
     shares.set(xlabel="Frames (%)", xlim=(0, 100), ylim=(rus - 0.5, -0.5))
     for axes in (when, shares):
         across = axes.get_yaxis_transform()

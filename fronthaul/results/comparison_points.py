@@ -118,16 +118,19 @@ def first_reaching(rising: Sequence[Measured], share: float) -> int:
 
 def in_words(keys: MethodKeys) -> str:
     """What tells a setting from its method's others."""
-    own = {key.rpartition(".")[2]: value for key, value in keys.items()}
-    counts = {"streams": "stream", "rus_per_user": "RU"}
-    parts = [
-        counted(cast(int, own[name]), noun) + " per user" * (name == "rus_per_user")
-        for name, noun in counts.items()
-        if own.get(name)
-    ]
-    if "budget" in own:
-        parts.append(f"a budget of {own['budget']}")
+    by_name = {key.rpartition(".")[2]: value for key, value in keys.items()}
+    parts = []
+    if streams := by_name.get("streams"):
+        parts.append(counted(cast(int, streams), "stream"))
+    if rus := by_name.get("rus_per_user"):
+        parts.append(f"{counted(cast(int, rus), 'RU')} per user")
+    if "budget" in by_name:
+        parts.append(f"a budget of {by_name['budget']}")
     else:
-        rule = {"modulation": " by modulation", "mcs": " by MCS"}.get(str(own.get("widths")), "")
-        parts.append(f"BFP{own['mantissa_bits']}{rule}")
-    return ", ".join(parts + ["fitted"] * (own.get("scaling") == "fitted"))
+        rule = {"modulation": " by modulation", "mcs": " by MCS"}.get(
+            str(by_name.get("widths")), ""
+        )
+        parts.append(f"BFP{by_name['mantissa_bits']}{rule}")
+    if by_name.get("scaling") == "fitted":
+        parts.append("fitted")
+    return ", ".join(parts)

@@ -115,7 +115,7 @@ def rows_csv(rows: Sequence[Mapping[str, object]], decimals: int = DECIMALS) -> 
 def text_cell(value: object) -> str:
     """An apostrophe keeps a spreadsheet from taking a user's text for a formula."""
     is_formula = isinstance(value, str) and value.startswith(_FORMULA_STARTS)
-    return "'" * is_formula + as_setting(value)
+    return f"'{as_setting(value)}" if is_formula else as_setting(value)
 
 
 def head_text(head: Mapping[str, object]) -> str:

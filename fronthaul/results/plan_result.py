@@ -207,14 +207,16 @@ class Plan(SavedResult):
         for name, one in self.capacities().items():
             outcome = one.outcome_text(self.short_reference_name)
             parts += [f"{name}: {outcome}", aligned(self.capacity_rows(one))]
-            parts += [_lines(one.budget)] * one.reached
+            if one.reached:
+                parts.append(_lines(one.budget))
         return "\n\n".join([*parts, self.carrier_note(), *self.cautions()])
 
     def method_note(self) -> str:
+        net = ", net of pilots" if self.data_share < 1 else ""
         text = (
             f"Fitted to drops {_span(self.fitted_drops)}. Every figure is from runs on "
             f"drops {_span(self.scored_drops)}.\n"
-            f"Sum GMI is in bits per symbol{', net of pilots' * (self.data_share < 1)}. "
+            f"Sum GMI is in bits per symbol{net}. "
         )
         if self.scored_placements == 1:
             return f"{text}The figures hold for one placement of the users alone."

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 _MOST_SPANS = 400
 _OVERLOADED = 1.05
-_MOST_USERS_SHOWN, _MOST_LINKS_SHOWN = 32, 24
+_MOST_USERS_SHOWN = 32
+_MOST_LINKS_SHOWN = 24
 
 
 @dataclass(frozen=True)
@@ -202,8 +203,10 @@ def summary_text(summary: dict[str, Any], *, verbose: bool = False) -> str:
         }
     parts = ["\n".join(f"{title:<12} {text}" for title, text in totals.items())]
     if users := summary.get("users"):
-        rest = "\nusers.csv has the rest." * (len(users) > _MOST_USERS_SHOWN)
-        parts.append(aligned(user_rows(users[:_MOST_USERS_SHOWN])) + rest)
+        table = aligned(user_rows(users[:_MOST_USERS_SHOWN]))
+        if len(users) > _MOST_USERS_SHOWN:
+            table += "\nusers.csv has the rest."
+        parts.append(table)
     parts.append(aligned(_link_rows(summary)))
     if rejected := sum(sum(link["rejected"].values()) for link in summary["links"]):
         parts.append(f"Rejected messages: {rejected}. summary.json gives the reasons.")
@@ -226,9 +229,12 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
     on_time, frames = sum(link["on_time"] for link in links), summary["frames"] * len(links)
     spread = "" if error is None else f" (standard error {error:.2f})"
     knowledge = "" if summary.get("uncompressed_gmi") is None else ", with exact channels"
+    net_of_pilots = f", {net:.2f} net of pilots" if net < gmi else ""
+    bits = f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
+    if sent > 1.001 * wire:
+        bits += f", of {sent:.2f} sent"
     return {
-        "Sum GMI": f"{gmi:.2f} bits per symbol{spread}"
-        + f", {net:.2f} net of pilots" * (net < gmi),
+        "Sum GMI": f"{gmi:.2f} bits per symbol{spread}{net_of_pilots}",
         "Upper bound": f"{bound:.2f} unquantized{knowledge}"
         + (f": {gmi / bound:.1%} reached" if bound else ""),
         **_uncompressed_lines(summary),
@@ -236,8 +242,7 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
         **_allocation_lines(summary),
         "Fronthaul": f"{rate_text(1e6 * mbps)}, with {on_time:,} of the links' {frames:,} frames "
         f"on time ({summary['frames']:,} on each link)",
-        "Bits per RE": f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
-        + f", of {sent:.2f} sent" * (sent > 1.001 * wire),
+        "Bits per RE": bits,
         **_overload_lines(summary, 1e6 * mbps),
     }
 

@@ -379,13 +379,13 @@ def baselines_of(points: Sequence[Mapping[str, object]]) -> IntArray:
 
 
 def paired_difference(
-    own: FloatArray, other: FloatArray, placements: IntArray, other_placements: IntArray
+    values: FloatArray, other: FloatArray, placements: IntArray, other_placements: IntArray
 ) -> Estimate:
-    """own, other: [drop], NaN where unfinished. Unknown unless both have the same drops done."""
-    done = np.isfinite(own)
+    """values, other: [drop], NaN where unfinished. Unknown unless both have the same drops done."""
+    done = np.isfinite(values)
     paired = np.array_equal(placements, other_placements) and (done == np.isfinite(other)).all()
     drops = np.flatnonzero(done)
-    return mean_of((own - other)[drops], placements[drops]) if paired and done.any() else UNKNOWN
+    return mean_of((values - other)[drops], placements[drops]) if paired and done.any() else UNKNOWN
 
 
 def _is_name(value: object) -> bool:
@@ -420,13 +420,13 @@ def _columns_of(result: SweepResult) -> dict[str, Any]:
     return columns | {"baseline": result.baselines}
 
 
-def _changed(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+def _changed(base: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
     """The keys of a scenario that differ from the base's, section by section."""
     return {
         name: {key: one for key, one in value.items() if one != base[name][key]}
         if isinstance(value, dict)
         else value
-        for name, value in own.items()
+        for name, value in scenario.items()
         if value != base[name]
     }
 
@@ -446,8 +446,8 @@ def _saved_points(
     keys, scenarios = head["scenario"], []
     placements: list[IntArray] = []
     for point in head["each_point"]:
-        own = {k: keys[k] | v if isinstance(v, dict) else v for k, v in point["keys"].items()}
-        scenarios.append(Scenario.model_validate(keys | own, context=DRAFT))
+        changed = {k: keys[k] | v if isinstance(v, dict) else v for k, v in point["keys"].items()}
+        scenarios.append(Scenario.model_validate(keys | changed, context=DRAFT))
         counts = point["drops_of_placements"] or [1] * scenarios[-1].run.drops
         placements.append(np.arange(len(counts)).repeat(counts))
     return [point["values"] for point in head["each_point"]], scenarios, placements

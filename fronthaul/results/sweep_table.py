@@ -120,7 +120,9 @@ class SweepTable:
         if not (firsts := [row.values for row in self.rows if row.number in numbers]):
             return ""
         shared = {k: v for k, v in firsts[0].items() if all(one[k] == v for one in firsts)}
-        return describe_point(shared) + " at the same values of the other keys" * (len(firsts) > 1)
+        if len(firsts) > 1:
+            return f"{describe_point(shared)} at the same values of the other keys"
+        return describe_point(shared)
 
     def difference_notes(self) -> list[str]:
         if not (baseline := self.baseline):
@@ -142,9 +144,9 @@ class SweepTable:
             failed = ["failed", *[""] * (len(columns) - 1)]
             cells = failed if row.error else [row.cell(column) or "-" for column in columns]
             rows.append([*row.values.values(), *cells])
+        net = ", net of pilots" if self.has_pilots else ""
         notes = [
-            f"Rates are bits per symbol{', net of pilots' * self.has_pilots}, "
-            "+/- 95% over placements of the users.",
+            f"Rates are bits per symbol{net}, +/- 95% over placements of the users.",
             *self.difference_notes(),
             "The geometric mean and the 5th percentile are of the users' GMI, and a starved user "
             f"has under {STARVED_BITS} bit.",

@@ -24,7 +24,8 @@ class _Handler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         warns = record.levelno >= logging.WARNING
-        text = f"{self._prefix}{'Warning: ' * warns}{record.getMessage()}"
+        level = "Warning: " if warns else ""
+        text = f"{self._prefix}{level}{record.getMessage()}"
         stderr.print(text, style="yellow" if warns else None, soft_wrap=True)
 
 

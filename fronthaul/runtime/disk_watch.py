@@ -19,7 +19,10 @@ log = logging.getLogger(__name__)
 RESERVE_BYTES = 250 * 10**6
 """What is left free for the report, and for the computer's other work."""
 CHECK_PERIOD_S = 1.0
-FIRST_NEWS_S, NEWS_PERIOD_S = 30.0, 600.0
+FIRST_NEWS_S = 30.0
+"""How long after a run's start it first tells of its folder's size."""
+NEWS_PERIOD_S = 600.0
+"""How often it does so after that."""
 
 
 @contextmanager

@@ -43,8 +43,12 @@ from fronthaul.wording import counted
 
 log = logging.getLogger(__name__)
 
-SCREENING_USERS, SCREENING_DROPS, SCREENING_SLOTS = 80, 6, 2
-"""Screening takes enough drops to hold this many users, up to a limit, in short frames."""
+SCREENING_USERS = 80
+"""Screening takes enough drops to hold this many users."""
+SCREENING_DROPS = 6
+"""The most drops that screening takes."""
+SCREENING_SLOTS = 2
+"""The most slots in a frame while screening."""
 Setting: TypeAlias = tuple[str, MethodKeys]
 """A method's name, and one of its settings."""
 

@@ -68,19 +68,19 @@ def added_method(scenario: Scenario, stated: Overrides | str) -> Method:
             'Give an added method as its keys, such as "compression.codec=mine:MuLaw".'
         )
     names = [setting.key for setting in flatten("", stated, "")]
-    own = load_scenario(scenario, stated)
+    added = load_scenario(scenario, stated)
     if others := [name for name in names if not name.startswith("compression.")]:
         raise InputError(
             f"An added method sets {others[0]}, but all methods must have the same drops, links "
             "and budgets to choose from. Give only keys under [compression]."
         )
-    values = flatten("compression", own.compression.model_dump(), "")
+    values = flatten("compression", added.compression.model_dump(), "")
     keys: MethodKeys = {one.key: one.value for one in values if one.key in names}
     label = ", ".join(
         str(value) if key.rpartition(".")[2] in STAGES else f"{key.rpartition('.')[2]} {value}"
         for key, value in keys.items()
     )
-    settings = [keys] if own.codec.fixed_bits else _budgets(scenario, keys)
+    settings = [keys] if added.codec.fixed_bits else _budgets(scenario, keys)
     return Method(f"added: {label}", f"Added: {label}", False, settings, added=True)
 
 

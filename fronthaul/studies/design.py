@@ -177,9 +177,9 @@ def _load_points(
     loaded: list[Scenario] = []
     firsts: dict[str, FileSet] = {}
     names = (point.get(f"compression.{stage}") for point in points for stage in STAGES)
-    has_own = any(is_own(str(name)) for name in names)
+    has_own_stage = any(is_own(str(name)) for name in names)
     for point in points:
-        loaded.append(_load_point(source, shared, point, has_own=has_own))
+        loaded.append(_load_point(source, shared, point, has_own_stage=has_own_stage))
         if path := loaded[-1].channel.path:
             firsts.setdefault(path, files_of(path))
     for files in firsts.values():
@@ -188,11 +188,11 @@ def _load_points(
 
 
 def _load_point(
-    source: Source, shared: dict[str, object], point: dict[str, object], *, has_own: bool
+    source: Source, shared: dict[str, object], point: dict[str, object], *, has_own_stage: bool
 ) -> Scenario:
-    """has_own: whether any point has a user's stage. A point without one drops the options."""
+    """has_own_stage: whether any point has a user's stage. Other points then drop the options."""
     try:
-        if has_own:
+        if has_own_stage:
             keys = {key: value for key, value in (shared | point).items() if key != OPTIONS}
             plain = load_scenario(source, keys | {OPTIONS: None})
             if not plain.compression.own_stages:

@@ -142,8 +142,8 @@ class Study:
 
     def _has_same_results(self, head: dict[str, Any]) -> bool:
         """Whether the release that wrote a head gives the same results as this one."""
-        saved, own = head.get("versions", {}), self.design.versions
-        return all(saved.get(name) == own[name] for name in ("protocol", "same_results_since"))
+        saved, present = head.get("versions", {}), self.design.versions
+        return all(saved.get(name) == present[name] for name in ("protocol", "same_results_since"))
 
     def _differences(self, head: dict[str, Any]) -> list[str]:
         """In what a folder's study differs from this one, as sentences."""
@@ -153,10 +153,10 @@ class Study:
         if self.kind == "sweep" and head.get("vary") != _as_json(varied_values(design.points)):
             found.append("It varies other keys or values.")
         for name in design.own_code:
-            saved, own = head.get("versions", {}).get(name), design.versions.get(name)
-            if saved == own == IN_MEMORY:
+            saved, present = head.get("versions", {}).get(name), design.versions.get(name)
+            if saved == present == IN_MEMORY:
                 found.append(f"{name} is defined in memory, so nothing shows that it is the same.")
-            elif saved not in (None, own):
+            elif saved not in (None, present):
                 found.append(f"The code of your own stages has changed, in the file of {name}.")
             elif self._has_other_settings(head, name):
                 found.append(f"A class attribute or a global of {name} has changed.")
@@ -208,11 +208,11 @@ def _without_new_defaults(scenario: Scenario) -> dict[str, Any]:
 
 
 def _changed_values(
-    saved: Mapping[str, Any], own: Mapping[str, Any], section: str = ""
+    saved: Mapping[str, Any], present: Mapping[str, Any], section: str = ""
 ) -> list[str]:
     """A sentence for each key whose value differs. One that an older head lacks is passed over."""
     found = []
-    for name, value in _as_json(own).items():
+    for name, value in _as_json(present).items():
         there = saved.get(name, value)
         if not section and isinstance(there, dict) and isinstance(value, dict):
             found += _changed_values(there, value, f"{name}.")

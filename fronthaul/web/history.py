@@ -15,7 +15,10 @@ from cu_node.records import FrameRecord, LinkRecord, Record
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.metrics.totals import Totals
 
-SAMPLE_S, HISTORY_S = 0.2, 60
+SAMPLE_S = 0.2
+"""The emulated time that one sample of the history covers."""
+HISTORY_S = 60
+"""How far back the history reaches."""
 SLOWEST_SAMPLE_S = 0.25
 """A paced run that has fallen behind ends a sample after this much wall time, with fewer frames."""
 SPANS_S = (0.5, 1, 2, 5, 10, 20, 30, HISTORY_S)

@@ -210,9 +210,10 @@ class PoweredChannel:
     """A model as a `Channel`: it applies power control, and refuses an SNR above the limit."""
 
     def __init__(self, source: ChannelModel, scenario: Scenario) -> None:
-        self._source, self._powers = source, unit_scale(scenario) ** 2
-        self._deployment = own = scenario.deployment
-        self._limits_dbm = np.array(each(own.tx_power_dbm, own.users), float)
+        self._source = source
+        self._powers = unit_scale(scenario) ** 2
+        self._deployment = deployment = scenario.deployment
+        self._limits_dbm = np.array(each(deployment.tx_power_dbm, deployment.users), float)
         self._coupling_gains = gains = lru_cache(2)(source.coupling_gains)
         self._pilots = lru_cache(4)(lambda drop, count: assign_pilots(gains(drop), count))
 
@@ -227,11 +228,11 @@ class PoweredChannel:
 
     def tx_powers_dbm(self, drop: int) -> FloatArray:
         """Open-loop power control, by section 7.1.1 of TS 38.213."""
-        own = self._deployment
-        if own.p0_dbm is None:
+        deployment = self._deployment
+        if deployment.p0_dbm is None:
             return self._limits_dbm
         loss_db = -10 * np.log10(np.maximum(self.coupling_gains(drop).max(axis=0), 1e-300))
-        wanted_dbm = own.p0_dbm + P0_PER_RE_DB + own.alpha * loss_db
+        wanted_dbm = deployment.p0_dbm + P0_PER_RE_DB + deployment.alpha * loss_db
         return np.asarray(np.minimum(wanted_dbm, self._limits_dbm))
 
     def _power_shares(self, drop: int) -> FloatArray:

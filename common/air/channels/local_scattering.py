@@ -18,7 +18,9 @@ from common.scenario.draft import Draft
 from common.scenario.limits import COVARIANCES, GAIN_BYTES, Needs, covariance_bytes
 from common.scenario.model import Scenario
 
-GAIN_AT_ONE_METRE_DB, DB_PER_DECADE = -30.5, 36.7
+GAIN_AT_ONE_METRE_DB = -30.5
+DB_PER_DECADE = 36.7
+"""How much the gain falls when the distance grows tenfold."""
 SHADOWING_DB = 4.0
 HALF_CORRELATION_M = 9.0
 """Two users this far apart have shadowings with a correlation of one half."""
@@ -52,10 +54,14 @@ class LocalScatteringChannel(DrawnChannel):
         return self.gains_at(drop, ru)[:, None, None] * self._correlations(drop, ru)
 
     def draw_gains(self, batch: int, ru: int) -> FloatArray:
-        own = self.scenario.deployment
-        points = self._points(self.batch_placement(batch).positions, ru).reshape(-1, own.users)
+        deployment = self.scenario.deployment
+        points = self._points(self.batch_placement(batch).positions, ru).reshape(
+            -1, deployment.users
+        )
         # The law starts at one metre, so a nearer user has the gain at one metre.
-        distance_m = np.maximum(np.hypot(np.abs(points), own.ru_height_m - own.user_height_m), 1)
+        distance_m = np.maximum(
+            np.hypot(np.abs(points), deployment.ru_height_m - deployment.user_height_m), 1
+        )
         generator = stream(self.scenario.seed, Purpose.LARGE_SCALE, ru, batch)
         shadowing = correlated_fields(
             np.abs(points[..., None] - points[:, None]),
@@ -67,22 +73,25 @@ class LocalScatteringChannel(DrawnChannel):
 
     @classmethod
     def memory_needs(cls, scenario: Draft, antennas: int) -> Needs:
-        own, spread_rad = scenario.deployment, math.radians(scenario.channel.angular_spread_deg)
+        deployment, spread_rad = (
+            scenario.deployment,
+            math.radians(scenario.channel.angular_spread_deg),
+        )
         copies = KEPT_CORRELATIONS + WORKING_CORRELATIONS
-        steps = own.users * _angle_count(spread_rad, antennas, own.element_spacing)
+        steps = deployment.users * _angle_count(spread_rad, antennas, deployment.element_spacing)
         return super().memory_needs(scenario, antennas) | {
             COVARIANCES: copies * covariance_bytes(scenario, antennas),
             ANGLES: 2 * GAIN_BYTES * steps,
         }
 
     def _find_correlations(self, drop: int, ru: int) -> ComplexArray:
-        scenario, own = self.scenario, self.scenario.deployment
+        scenario, deployment = self.scenario, self.scenario.deployment
         azimuths = np.angle(self._points(self.placement(drop).positions, ru))
         return scattered_correlations(
-            azimuths - math.radians(each(own.bearing_deg, own.rus)[ru]),
+            azimuths - math.radians(each(deployment.bearing_deg, deployment.rus)[ru]),
             math.radians(scenario.channel.angular_spread_deg),
             scenario.antennas[ru],
-            own.element_spacing,
+            deployment.element_spacing,
         )
 
     def _points(self, positions: FloatArray, ru: int) -> ComplexArray:

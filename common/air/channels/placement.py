@@ -18,7 +18,10 @@ from common.scenario.sections import Deployment
 NEAREST_M = 10.0
 """The least ground distance from a site at which TR 38.901 holds."""
 DEEPEST_INDOORS_M = 25.0
-FLOOR_M, FLOORS = 3.0, range(4, 9)
+FLOOR_M = 3.0
+"""The height of one floor."""
+FLOORS = range(4, 9)
+"""How many floors a building may have."""
 WRAPS = {7: 2 + np.exp(1j * np.pi / 3), 19: 3 + 2 * np.exp(1j * np.pi / 3)}
 """By the number of hexagonal sites: the shift to one of the network's six images, in spacings."""
 NEIGHBOURS = np.exp(1j * np.radians(np.arange(0, 360, 60)))
@@ -122,35 +125,37 @@ def offsets_from(deployment: Deployment, site: FloatArray, positions: FloatArray
 
 def layout_conflicts(scenario: Draft, nearest_m: float) -> Iterator[Diagnostic]:
     """nearest_m: how near to a site a user may fall."""
-    own = scenario.deployment
-    if own.rus % own.sectors:
+    deployment = scenario.deployment
+    if deployment.rus % deployment.sectors:
         yield Diagnostic(
-            f"deployment.rus is {own.rus}, but it counts the sectors, and each site has "
-            f"{own.sectors}. Give a multiple of {own.sectors}.",
+            f"deployment.rus is {deployment.rus}, but it counts the sectors, and each site has "
+            f"{deployment.sectors}. Give a multiple of {deployment.sectors}.",
             ("deployment.rus", "deployment.sectors"),
         )
         return
-    stated = own.site_positions or []
-    if any(place != stated[ru - ru % own.sectors] for ru, place in enumerate(stated)):
+    stated = deployment.site_positions or []
+    if any(place != stated[ru - ru % deployment.sectors] for ru, place in enumerate(stated)):
         yield Diagnostic(
             "The sectors of a site stand in one place, so deployment.site_positions must repeat "
-            f"each position {own.sectors} times in a row.",
+            f"each position {deployment.sectors} times in a row.",
             ("deployment.site_positions", "deployment.sectors"),
         )
     tiles = (
-        math.isqrt(own.sites) ** 2 == own.sites if own.layout == "square" else own.sites in WRAPS
+        math.isqrt(deployment.sites) ** 2 == deployment.sites
+        if deployment.layout == "square"
+        else deployment.sites in WRAPS
     )
-    if own.wrap_around and (stated or not tiles):
-        found = "site_positions" if stated else f"{own.sites} {own.layout} sites"
+    if deployment.wrap_around and (stated or not tiles):
+        found = "site_positions" if stated else f"{deployment.sites} {deployment.layout} sites"
         yield Diagnostic(
             "deployment.wrap_around needs a grid that tiles the plane: 7 or 19 hexagonal sites, or "
             f"a square number of square ones. It cannot wrap {found}.",
             ("deployment.wrap_around", "deployment.rus", "deployment.layout"),
         )
-    if own.user_positions is None and nearest_m > own.site_spacing_m / 2:
+    if deployment.user_positions is None and nearest_m > deployment.site_spacing_m / 2:
         yield Diagnostic(
             f"Users keep {nearest_m:g} m from a site, which is over half of the spacing of "
-            f"{own.site_spacing_m:g} m. Lower deployment.min_distance_m.",
+            f"{deployment.site_spacing_m:g} m. Lower deployment.min_distance_m.",
             ("deployment.min_distance_m", "deployment.site_spacing_m"),
         )
 

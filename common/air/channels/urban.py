@@ -84,13 +84,13 @@ class UmiChannel(CityChannel):
 
     @classmethod
     def memory_needs(cls, scenario: Draft, antennas: int) -> Needs:
-        own, needs = scenario.deployment, super().memory_needs(scenario, antennas)
+        deployment, needs = scenario.deployment, super().memory_needs(scenario, antennas)
         needs["deployment.rus", "deployment.users"] = PATH_BYTES * min(
-            own.sites * own.users, KEPT_PATHS
+            deployment.sites * deployment.users, KEPT_PATHS
         )
         if scenario.shares_pilots:
             # A covariance needs every ray at every port, and its conjugate.
-            needs[COVARIANCES] = 2 * GAIN_BYTES * antennas * own.users * MOST_RAYS
+            needs[COVARIANCES] = 2 * GAIN_BYTES * antennas * deployment.users * MOST_RAYS
         return needs
 
     def _draw_taps(self, batch: int, site: int) -> Taps:

@@ -40,7 +40,8 @@ def axes_in_words(gains: NamedArray) -> str:
             words.append(f"index {name if name.isdigit() else 0} of {length}")
         else:
             count = shown(gains.antennas) if name == "antenna" else length
-            words.append(f"{name} {count}" + " (summed)" * (name == "path" and length > 1))
+            summed = " (summed)" if name == "path" and length > 1 else ""
+            words.append(f"{name} {count}{summed}")
     return ", ".join(words)
 
 
@@ -88,11 +89,11 @@ def _darkness(blocks: Blocks) -> str:
     text = (
         f"Dark (all zero): {found.dark_paths} of {drops * deployment.rus * users} radio paths and "
         f"{found.dark_drops.sum()} of {drops * users} users, counted over {drops} "
-        f"drop{'s' * (drops > 1)}."
+        f"{'drops' if drops > 1 else 'drop'}."
     )
     always = np.flatnonzero(found.dark_drops == drops).tolist()
     if always and not blocks.recording.draws_users:
-        text += f" No RU ever hears user{'s' * (len(always) > 1)} {_few(always)}."
+        text += f" No RU ever hears {'users' if len(always) > 1 else 'user'} {_few(always)}."
     return text
 
 
@@ -143,5 +144,7 @@ def _paths_are_alike(recording: Recording) -> bool:
 
 
 def _few(numbers: list[int]) -> str:
-    more = [f"{len(numbers) - MOST_LISTED} more"] * (len(numbers) > MOST_LISTED)
-    return listed([*map(str, numbers[:MOST_LISTED]), *more], "and")
+    words = [str(number) for number in numbers[:MOST_LISTED]]
+    if len(numbers) > MOST_LISTED:
+        words.append(f"{len(numbers) - MOST_LISTED} more")
+    return listed(words, "and")

@@ -87,8 +87,8 @@ class Blocks:
         drops, subcarriers, rus, antennas, users = gains.shape
         gains = gains.reshape(len(block), drops * subcarriers // len(block), rus * antennas, users)
         if counts := self.recording.gains.extent.antennas:
-            own = np.array(counts if ru is None else [counts[ru]])
-            return gains[:, :, (np.arange(antennas) < own[:, None]).ravel()]
+            ru_antennas = np.array(counts if ru is None else [counts[ru]])
+            return gains[:, :, (np.arange(antennas) < ru_antennas[:, None]).ravel()]
         return gains
 
     def stream(self, drops: range, ru: int | None) -> Iterator[ComplexArray]:
@@ -129,11 +129,11 @@ class Blocks:
     def _refuse(self, pieces: list[Mapping[str, slice]]) -> NoReturn:
         with advising_on_gaps(self.scenario.channel.values), self.recording.files.reading():
             flaw = next(filter(None, map(self.recording.gains.first_flaw, pieces)), None)
-            can_draw = str(flaw).startswith("NaN") and self.recording.gains.length("user") > 1
-            draw = " With channel.draw_users = true, a user that has a NaN is left out." * can_draw
+            way_out = "Correct it, or save the file without that drop."
+            if str(flaw).startswith("NaN") and self.recording.gains.length("user") > 1:
+                way_out += " With channel.draw_users = true, a user that has a NaN is left out."
             raise GapFault(
-                f"{self.recording.label} has {flaw or 'values too large to add'}. "
-                f"Correct it, or save the file without that drop.{draw}"
+                f"{self.recording.label} has {flaw or 'values too large to add'}. {way_out}"
             )
 
     @property

@@ -94,22 +94,23 @@ def _read_padded(member: Variable | Unusable, index: Index) -> Values:
     if isinstance(member, Unusable):
         raise FileFault(f"One of the cells or files {member.reason}")
     lengths = padded(member.shape, len(index))
-    own = tuple(slice(at.start, min(at.stop, n)) for at, n in zip(index, lengths, strict=True))
-    wanted, found = ([max(0, at.stop - at.start) for at in parts] for parts in (index, own))
+    clipped = tuple(slice(at.start, min(at.stop, n)) for at, n in zip(index, lengths, strict=True))
+    wanted, found = ([max(0, at.stop - at.start) for at in parts] for parts in (index, clipped))
     if 0 in found:
         return np.zeros(wanted, np.float32)
-    values = np.reshape(member.read(own[: len(member.shape)]), found)
+    values = np.reshape(member.read(clipped[: len(member.shape)]), found)
     if found == wanted:
         return values
     return np.pad(values, [(0, most - has) for most, has in zip(wanted, found, strict=True)])
 
 
 def shape_in_words(variable: Variable) -> str:
-    counts = (
-        f"{' x '.join(map(str, axes_of(level)))} {'file' if len(level) == 1 else 'cell'}"
-        f"{'s' * (math.prod(level) != 1)} of "
-        for level in variable.levels
-    )
+    counts = []
+    for level in variable.levels:
+        noun = "file" if len(level) == 1 else "cell"
+        if math.prod(level) != 1:
+            noun += "s"
+        counts.append(f"{' x '.join(map(str, axes_of(level)))} {noun} of ")
     inner = list(variable.shape[outer_axes(variable) :])
     return f"{''.join(counts)}{'shape' if variable.even else 'unequal shapes, up to'} {inner}"
 
@@ -150,8 +151,9 @@ def extent_of(label: str, variable: Variable, names: Sequence[str]) -> Extent:
         which = _in_words(leaf, files)
         if isinstance(leaf.array, Unusable):
             raise FileFault(f"{label} has {which}, which {leaf.array.reason}")
-        shapes.add(own := (*leaf.counts, *leaf.array.shape))
-        shape, depth = padded(own, rank), len(leaf.place)
+        leaf_shape = (*leaf.counts, *leaf.array.shape)
+        shapes.add(leaf_shape)
+        shape, depth = padded(leaf_shape, rank), len(leaf.place)
         ru = leaf.place[names.index("ru")] if "ru" in names[:depth] else 0
         first_of_ru.setdefault(ru, shape)
         first = next(iter(first_of_ru.values()))
@@ -182,8 +184,12 @@ def _leaves(
 
 def _in_words(leaf: _Leaf, files: int) -> str:
     cell = ", ".join(str(at + 1) for at in leaf.place[files:])
-    in_cell = f"cell {cell} (counting from 1, as MATLAB does)" if cell else ""
-    return " of ".join(filter(None, [in_cell, leaf.file_name and f"the file {leaf.file_name}"]))
+    places = []
+    if cell:
+        places.append(f"cell {cell} (counting from 1, as MATLAB does)")
+    if leaf.file_name:
+        places.append(f"the file {leaf.file_name}")
+    return " of ".join(places)
 
 
 def _uneven(label: str, found: str, before: Shape | None) -> str:

@@ -109,7 +109,7 @@ def _by_drop_and_user(
     levels = variable.levels if isinstance(variable, Variable) else ()
     levels = levels if is_sibling else levels[: file_axes(gains.variable)]
     pairs = zip(levels, gains.variable.levels, strict=False)
-    shared = gains.names[: sum(len(axes_of(own)) for own, other in pairs if own == other)]
+    shared = gains.names[: sum(len(axes_of(level)) for level, other in pairs if level == other)]
     if shared and not any(map(str.isdigit, shared)) and len(np.unique(orders)) == 1:
         return np.unique(orders)
     for axis, name in reversed(list(enumerate(shared))):

@@ -17,7 +17,9 @@ from common.scenario.key_table import all_keys
 from common.scenario.model import Scenario
 from common.scenario.sections import Run
 
-RUS, ANTENNAS, USERS = "deployment.rus", "deployment.antennas", "deployment.users"
+RUS = "deployment.rus"
+ANTENNAS = "deployment.antennas"
+USERS = "deployment.users"
 
 Counts = dict[str, int | list[int]]
 
@@ -100,7 +102,7 @@ def _users(recording: Recording, scenario: Scenario) -> Clashes:
     if users < found and not recording.draws_users:
         way_out = "Set channel.draw_users = true for each drop to draw that many of them"
     elif users > found:
-        way_out = f"Give {'at most ' * recording.draws_users}{found}"
+        way_out = f"Give at most {found}" if recording.draws_users else f"Give {found}"
     else:
         return
     if not (recording.draws_users or all_keys()[USERS].fault(found)):

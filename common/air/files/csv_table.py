@@ -30,7 +30,9 @@ NUMBER = re.compile(
 SCRAP = re.compile(r"[\d\s.,;|()+\-eij]+", re.IGNORECASE)
 """What the wrong separator leaves of numbers, as "5;2" of "1,5;2,5"."""
 MOST_ENTRIES = 2_000_000
-TABLE, PAIRS, HALVES = "table", "pairs", "halves"
+TABLE = "table"
+PAIRS = "pairs"
+HALVES = "halves"
 BROKEN_NUMBER = re.compile(r"#[A-Z/0]+[!?]?|n/?a|null|[(+-]*\.?\d[\d.,eij()+-]*\w?", re.IGNORECASE)
 """What a spreadsheet puts for a missing value, or a number with a slip in it. Neither is a name."""
 PLACEHOLDER = re.compile(r"-+|\?+|none|missing|", re.IGNORECASE)
@@ -181,7 +183,8 @@ def _find_sheet(rows: list[CsvRow]) -> _Sheet:
     body = [_filled(row, width) for row in body]
     start = _first_column(body, header if len(header) == width else [], start)
     left_out = [f"line {row.line}" for row in (*above, *below)]
-    left_out[3:] = [f"{len(left_out) - 3} more lines"] * (len(left_out) > 3)
+    if len(left_out) > 3:
+        left_out[3:] = [f"{len(left_out) - 3} more lines"]
     if any(any(row.cells[:start]) for row in body):
         left_out.append(f"the labels in column {start}")
     if gaps := body[-1].line - body[0].line + 1 - len(body):

@@ -16,7 +16,9 @@ from common.scenario.diagnostics import Diagnostic, listed, shown
 from common.scenario.key_table import all_keys, expected
 from common.scenario.settings import Settings
 
-PATH, SCALE, MEAN_SNR = "channel.path", "channel.scale_db", "channel.mean_snr_db"
+PATH = "channel.path"
+SCALE = "channel.scale_db"
+MEAN_SNR = "channel.mean_snr_db"
 READ_WITH = {
     f"channel.{name}"
     for name in ("variable", "imaginary", "values", "axes", "draw_users", "subcarriers")

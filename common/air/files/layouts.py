@@ -108,10 +108,10 @@ def _orders(layouts: dict[str, str], outer: int, inner: int) -> Iterator[tuple[N
     """
     for names in permutations(("ru", "user", "drop"), outer):
         for layout, tool in layouts.items():
-            own = parse_axes(layout)
-            rest = tuple(name for name in own if name not in names)
+            layout_axes = parse_axes(layout)
+            rest = tuple(name for name in layout_axes if name not in names)
             if len(rest) == inner:
-                yield (*names, *rest), tool, own not in ((*names, *rest), (*rest, *names))
+                yield (*names, *rest), tool, layout_axes not in ((*names, *rest), (*rest, *names))
 
 
 def _penalty(variable: Variable, name: str, names: Names, tool: str) -> int:
@@ -126,7 +126,7 @@ def _penalty(variable: Variable, name: str, names: Names, tool: str) -> int:
         _user_antennas(names, variable.shape) > 1,
         users == 1,
     ]
-    is_named = any(part in name.lower() and own in tool for part, own in NAMED_TOOLS.items())
+    is_named = any(part in name.lower() and named in tool for part, named in NAMED_TOOLS.items())
     agreeing = sum(
         label.lower().startswith(n) for label, n in zip(variable.labels, names, strict=False)
     )
@@ -140,15 +140,18 @@ def _user_antennas(names: Names, shape: Shape) -> int:
 
 
 def _shortest(names: Names, shape: Shape) -> str:
-    for preset, own in PRESETS.items():
-        if names[-len(own) :] == own and shape[names.index(USER_ANTENNA)] == 1:
-            return ",".join([*names[: -len(own)], preset])
+    for preset, preset_axes in PRESETS.items():
+        if names[-len(preset_axes) :] == preset_axes and shape[names.index(USER_ANTENNA)] == 1:
+            return ",".join([*names[: -len(preset_axes)], preset])
     return spell(names)
 
 
 def _typical_of(variable: Variable, tool: str) -> str:
-    kinds = ["files"] * bool(file_axes(variable))
-    kinds += ["cells"] * (outer_axes(variable) > file_axes(variable))
+    kinds = []
+    if file_axes(variable):
+        kinds.append("files")
+    if outer_axes(variable) > file_axes(variable):
+        kinds.append("cells")
     return f"{listed(kinds, 'and')} from {tool}" if kinds else tool
 
 

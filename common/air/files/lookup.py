@@ -18,7 +18,10 @@ from common.air.files.variable import (
 from common.scenario.diagnostics import did_you_mean, listed, shown
 from common.scenario.sections import ChannelSettings
 
-MODULATION, FIRST_DROP = "modulation", "first_drop"
+MODULATION = "modulation"
+"""The name of the variable that holds the users' QAM orders."""
+FIRST_DROP = "first_drop"
+"""The name of the variable that holds the number of the file's first drop."""
 MOST_NAMES_SHOWN = 20
 PART_SPELLINGS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r$", "i"), ("i$", "q"))
 """A pattern in the name of the real parts, and what replaces it for the imaginary ones."""

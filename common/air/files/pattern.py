@@ -51,14 +51,16 @@ def _numbers(texts: tuple[str, ...], paths: list[str]) -> list[int]:
     """The one number in which the texts differ."""
     pieces = [re.split(r"([0-9]+)", text) for text in texts]
     varying: set[int] = set()
-    for path, own in zip(paths, pieces, strict=True):
-        is_alike = own[::2] == pieces[0][::2]
+    for path, name_pieces in zip(paths, pieces, strict=True):
+        is_alike = name_pieces[::2] == pieces[0][::2]
         if is_alike:
-            varying |= {at for at in range(1, len(own), 2) if own[at] != pieces[0][at]}
+            varying |= {
+                at for at in range(1, len(name_pieces), 2) if name_pieces[at] != pieces[0][at]
+            }
         if not is_alike or len(varying) > 1:
             raise FileFault(
                 f"{paths[0]} and {path} both match, but each * must stand for one number. "
                 "Narrow the pattern, or give it a * for each number that changes."
             )
     at = varying.pop() if varying else len(pieces[0]) - 2
-    return [int(own[at]) if at > 0 else 0 for own in pieces]
+    return [int(name_pieces[at]) if at > 0 else 0 for name_pieces in pieces]

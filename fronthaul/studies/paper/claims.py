@@ -34,7 +34,12 @@ from fronthaul.studies.paper.points import (
 )
 from fronthaul.studies.parallel_channels import ParallelAllocation, allocate_parallel
 
-SNRS_DB, MODULATIONS, EXAMPLE_BUDGET = (20, 10), (4, 256), 12
+SNRS_DB = (20, 10)
+"""Of the paper's example of two parallel channels."""
+MODULATIONS = (4, 256)
+"""Of the same two channels."""
+EXAMPLE_BUDGET = 12
+"""The bits that those channels share."""
 CHANGES = RESULT_KINDS["paper"].marker
 _NAMES = {"rmwf": "RMWF", "rwf": "RWF", "equal-bit": "Equal-Bit"}
 _PLATEAU = 0.99
@@ -79,9 +84,9 @@ class PaperResult(SweepResult):
             return replace(super().load(folder), changes=np.load(path))
 
     def files(self) -> dict[str, str | bytes]:
-        return super().files() | self.own_files()
+        return super().files() | self.paper_files()
 
-    def own_files(self) -> dict[str, str | bytes]:
+    def paper_files(self) -> dict[str, str | bytes]:
         """Those that a sweep lacks. The last one marks a folder as fully measured."""
         ours = [setting.name + end for setting in SETTINGS for end in ("", "_low", "_high")]
         rows: list[list[object]] = [["figure", "stated", *ours]]

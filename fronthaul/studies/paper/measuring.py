@@ -48,7 +48,7 @@ def measure_paper(
         firsts = [Point(*case, stopped_after(0), *CONVERGENCE_AT).overrides for case in CASES]
         changes = _measure_changes(runner, design, list(map(design.points.index, firsts)))
     result = PaperResult(**vars(collector.result), changes=changes)
-    write_files(folder, result.own_files())
+    write_files(folder, result.paper_files())
     return result
 
 

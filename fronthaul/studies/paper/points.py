@@ -23,7 +23,10 @@ BUDGETS = {
     16: (112, 224, 448, 672, 896, 1120, 1344, 1568),
 }
 """By the antennas of each RU."""
-ANTENNAS, ANTENNAS_BUDGET = (4, 8, 12, 14, 16, 24, 32), 896
+ANTENNAS = (4, 8, 12, 14, 16, 24, 32)
+"""The antenna counts that the paper sweeps."""
+ANTENNAS_BUDGET = 896
+"""The budget throughout that sweep."""
 CDF_AT = (16, 224)
 CONVERGENCE_AT = (32, 448)
 """Antennas and budget."""

@@ -18,7 +18,7 @@ INTERVAL_STEP = 1.3
 
 
 @dataclass
-class Search(ABC):
+class CapacitySearch(ABC):
     """Put the share that each of `next_totals` reaches into `shares`, until there are none."""
 
     target: float
@@ -63,7 +63,7 @@ class Search(ABC):
 
 
 @dataclass
-class ListSearch(Search):
+class ListSearch(CapacitySearch):
     """Bisects a rising list of totals."""
 
     totals: list[int]
@@ -80,7 +80,7 @@ class ListSearch(Search):
 
 
 @dataclass
-class SecantSearch(Search):
+class SecantSearch(CapacitySearch):
     """Among all totals, to the `RESOLUTION`."""
 
     ceiling: int  # the most that the RUs can send

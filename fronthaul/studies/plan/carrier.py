@@ -11,8 +11,11 @@ from common.scenario.model import Scenario
 from common.scenario.sections import Run
 
 USUAL_MHZ = 100
-SLICE_PRBS, FEWEST_SUBBANDS, MOST_SUBBANDS = 16, 2, 8
-"""The default slice. One subband would show no bit exchange between subbands or compact reports."""
+SLICE_PRBS = 16
+"""The width of the default slice, as far as the next two limits allow."""
+FEWEST_SUBBANDS = 2
+"""One subband would show no bit exchange between subbands or compact reports."""
+MOST_SUBBANDS = 8
 
 
 def prbs_in(bandwidth_mhz: float) -> int:

@@ -14,7 +14,7 @@ from fronthaul.metrics.intervals import Estimate, mean_of
 from fronthaul.results.plan_result import Budget, Capacity, Carrier, LinkRate, Plan, Split, advised
 from fronthaul.results.reference import REFERENCE_NAMES
 from fronthaul.studies.design import Overrides
-from fronthaul.studies.plan.capacity import Search, Spread
+from fronthaul.studies.plan.capacity import CapacitySearch, Spread
 from fronthaul.studies.plan.carrier import has_fixed_width, mbps
 from fronthaul.studies.plan.question import USUAL_SHARE, Question, ask
 from fronthaul.studies.plan.splits import equal_split
@@ -150,7 +150,7 @@ def _worths(trials: Trials, split: Split, question: Question) -> list[Estimate]:
     return [trials.gain(one, split).times(1 / max(bits, 1)) for one, bits in wider]
 
 
-def _search(trials: Trials, searches: list[tuple[Search, Spread]]) -> None:
+def _search(trials: Trials, searches: list[tuple[CapacitySearch, Spread]]) -> None:
     """Side by side, so that the searches share their channels."""
     while tries := [
         (search, total, spread(total))
@@ -165,7 +165,7 @@ def _search(trials: Trials, searches: list[tuple[Search, Spread]]) -> None:
 
 def _capacity(
     trials: Trials,
-    search: Search,
+    search: CapacitySearch,
     spread: Spread,
     share: float,
     rates: list[LinkRate],

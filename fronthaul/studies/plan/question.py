@@ -32,7 +32,10 @@ from fronthaul.wording import counted
 log = logging.getLogger(__name__)
 
 USUAL_SHARE = 0.95
-USUAL_DROPS, USUAL_CODED_DROPS = 48, 12
+USUAL_DROPS = 48
+"""Of a plan whose user gives no number."""
+USUAL_CODED_DROPS = 12
+"""The same under a code."""
 USUAL_PLACEMENTS = 8
 """The fewest placements to fit to, and to score on, if a channel file has that many."""
 
@@ -123,7 +126,7 @@ def ask(
     _check_shares(share, uplink_share)
     rows = scenario.transform.most_streams.tolist()
     steps = BitSteps(rows) if takes_any_budget(scenario) else WidthSteps(codec, rows)
-    total = _checked_total(_own_total(scenario) if total is None else total, steps.most)
+    total = _checked_total(_scenario_total(scenario) if total is None else total, steps.most)
     drops, overrides = divide_drops(scenario), ideal_links(scenario)
     overrides |= without_code(scenario) if scenario.coded else {}
     if codec.fixed_bits:
@@ -142,7 +145,7 @@ def ask(
     return Question(design, slices, steps, total, share, mhz, uplink_share, *drops, target)
 
 
-def _own_total(scenario: Scenario) -> int:
+def _scenario_total(scenario: Scenario) -> int:
     if row_bits := scenario.codec.fixed_bits:
         transform = scenario.transform
         whole = sum(math.ceil(rows * row_bits - 1e-6) for rows in transform.most_streams)

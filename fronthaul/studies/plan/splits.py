@@ -14,7 +14,7 @@ from common.arrays import FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.compression.codecs.codec import Codec
 from fronthaul.results.plan_result import PAIR, Split
-from fronthaul.studies.plan.capacity import ListSearch, Search, SecantSearch, Spread
+from fronthaul.studies.plan.capacity import CapacitySearch, ListSearch, SecantSearch, Spread
 from fronthaul.studies.plan.trials import Predictor
 
 Values: TypeAlias = Callable[[Sequence[Split]], FloatArray]
@@ -104,7 +104,7 @@ class BitSteps:
         """The split with one more step on a link, and the bits that the step spends."""
         return changed(split, {link: PAIR}), PAIR
 
-    def searches(self, split: Split, share: float) -> list[tuple[Search, Spread]]:
+    def searches(self, split: Split, share: float) -> list[tuple[CapacitySearch, Spread]]:
         """For one pipe, and for separate links in the split's proportions."""
         start = sum(split)
 
@@ -152,7 +152,7 @@ class WidthSteps:
         spent, wider = self._split(steps)[link], self._split(steps + 1)[link]
         return changed(split, {link: max(wider - split[link], 0)}), wider - spent
 
-    def searches(self, split: Split, share: float) -> list[tuple[Search, Spread]]:
+    def searches(self, split: Split, share: float) -> list[tuple[CapacitySearch, Spread]]:
         """Separate links keep the split's differences in width, and widen in turn."""
         steps, links = self._steps(split), np.arange(len(split))
         splits = {}
@@ -182,9 +182,11 @@ class WidthSteps:
         for link, change in ((link, change) for link in range(len(steps)) for change in (1, -1)):
             move = steps + change * units[link]
             for other in np.tile(losing_least[losing_least != link], steps.max()):
-                move = move - units[other] * (sum(self._split(move)) > total)
+                if sum(self._split(move)) > total:
+                    move = move - units[other]
             for other in gaining_most[gaining_most != link]:
-                move = move + units[other] * (sum(self._split(move + units[other])) <= total)
+                if sum(self._split(move + units[other])) <= total:
+                    move = move + units[other]
             moves.append(self._steps(self._split(move)))
         return [steps, *(move for move in moves if sum(self._split(move)) <= total)]
 

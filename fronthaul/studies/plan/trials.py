@@ -151,10 +151,12 @@ def _sum_ccmi(setup: Setup, problems: list[Problem], splits: Sequence[Split]) ->
     allocator = setup.open_stages()
 
     def reached(problem: Problem, split: Split) -> float:
-        own = replace(problem, groups=problem.owners, budgets=np.array(split, float))
-        bits = allocate(allocator, own).bits
+        per_ru = replace(problem, groups=problem.owners, budgets=np.array(split, float))
+        bits = allocate(allocator, per_ru).bits
         # The weights and the objective steer the allocator, but every result is the plain sum.
-        return objective(replace(own, weights=np.ones_like(own.weights), objective="sum"), bits)
+        return objective(
+            replace(per_ru, weights=np.ones_like(per_ru.weights), objective="sum"), bits
+        )
 
     return np.array([[reached(problem, split) for split in splits] for problem in problems])
 

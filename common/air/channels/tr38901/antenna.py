@@ -95,8 +95,8 @@ class Array:
         """A port's amplitude: its element's, times that of its column with weights of unit norm."""
         pattern, count = np.ones_like(up), self.elements_per_port
         if self.sector:
-            own_zenith = np.degrees(np.arccos(np.clip(up, -1, 1)))
-            pattern = 10 ** (sector_gain_db(own_zenith, np.degrees(np.arctan2(left, ahead))) / 20)
+            local_zenith = np.degrees(np.arccos(np.clip(up, -1, 1)))
+            pattern = 10 ** (sector_gain_db(local_zenith, np.degrees(np.arctan2(left, ahead))) / 20)
         if count > 1:
             step = (
                 2 * math.pi * self.spacing_wavelengths * (up + math.sin(self.electrical_tilt_rad))

@@ -40,8 +40,8 @@ def split_into_taps(paths: LargeScale, clusters: Clusters) -> Taps:
     (users, count), table = clusters.powers.shape, paths.clusters
     user = np.arange(users)[:, None]
     strongest = np.argsort(clusters.powers)[:, -2:]
-    own = np.tile(np.arange(count), (users, 1))
-    cluster = np.hstack([own, strongest, strongest, own[:, :1]])
+    in_order = np.tile(np.arange(count), (users, 1))
+    cluster = np.hstack([in_order, strongest, strongest, in_order[:, :1]])
     kinds = np.tile([WHOLE] * count + [MIDDLE, MIDDLE, LATE, LATE, DIRECT], (users, 1))
     kinds[user, strongest] = EARLY
 
