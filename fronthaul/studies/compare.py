@@ -33,7 +33,7 @@ from fronthaul.results.comparison_points import (
 )
 from fronthaul.results.reference import choose_reference
 from fronthaul.studies.compared_methods import added_method, methods_for
-from fronthaul.studies.design import Design, Overrides, list_design
+from fronthaul.studies.design import Overrides, StudyDesign, list_design
 from fronthaul.studies.memory import check_memory, comparison_bytes
 from fronthaul.studies.next_settings import next_settings
 from fronthaul.studies.resuming import Study
@@ -94,7 +94,7 @@ def prepare_comparison(
 
 
 def _measure_methods(
-    scenario: Scenario, methods: list[Method], design: Design, runner: Runner
+    scenario: Scenario, methods: list[Method], design: StudyDesign, runner: Runner
 ) -> Comparison:
     """Every setting is screened on the light `design`, and only the most promising run in full."""
     every, light = _settings_of(methods), load_scenario(scenario, _lightened(scenario))
@@ -134,7 +134,9 @@ class _Measurements:
         self.air: dict[str, Any] = {}
         """The fields of a `Comparison` that no method changes."""
 
-    def add(self, settings: Sequence[Setting], title: str, design: Design | None = None) -> None:
+    def add(
+        self, settings: Sequence[Setting], title: str, design: StudyDesign | None = None
+    ) -> None:
         design = design or list_design(self._scenario, [keys for _, keys in settings], warn=False)
         result = self._runner.measure(design, title)
         edges = result.user_p5_gmi

@@ -40,7 +40,7 @@ EXAMPLE = "--vary fronthaul.budget=56,112,224"
 
 
 @dataclass(frozen=True)
-class Design:
+class StudyDesign:
     base: Scenario
     points: list[dict[str, Any]]  # each point's varied values, by dotted key
     scenarios: list[Scenario]
@@ -64,7 +64,7 @@ def grid_design(
     vary: Mapping[str, Iterable[object]] | None,
     overrides: Overrides | None,
     allocator: BitsFunction | None = None,
-) -> Design:
+) -> StudyDesign:
     """Every combination of `vary` and the scenario's own, less the keys that `overrides` fix."""
     if not isinstance(vary, Mapping | None):
         raise InputError('vary must map keys to values, as in {"fronthaul.budget": [56, 112]}.')
@@ -88,7 +88,7 @@ def list_design(
     allocator: BitsFunction | None = None,
     *,
     warn: bool = True,
-) -> Design:
+) -> StudyDesign:
     """The given points, each of them applied after `overrides`.
 
     warn: whether to log the points' warnings, which help only if the user chose the points.
@@ -109,7 +109,7 @@ def list_design(
     own_code = pack_stages(scenarios, given)
     if warn:
         _advise(varied, loaded)
-    return Design(scenarios[0], varied, scenarios, own_code, study_versions(scenarios))
+    return StudyDesign(scenarios[0], varied, scenarios, own_code, study_versions(scenarios))
 
 
 def study_versions(scenarios: Iterable[Scenario]) -> dict[str, str | int]:

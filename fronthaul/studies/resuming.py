@@ -19,7 +19,7 @@ from fronthaul.results.folders import STUDY_HEAD, check_unused, checked_write, n
 from fronthaul.results.journal import Failure, FinishedDrops, Journal
 from fronthaul.results.saved_result import RESULT_KINDS, kind_in
 from fronthaul.results.sweep_result import Collector, varied_values
-from fronthaul.studies.design import SETTINGS_OF, Design
+from fronthaul.studies.design import SETTINGS_OF, StudyDesign
 from fronthaul.wording import json_value
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ class Study:
     """All that decides the results of a sweep, a comparison or a plan."""
 
     kind: str  # one of RESULT_KINDS
-    design: Design
+    design: StudyDesign
     options: Mapping[str, object] = field(default_factory=dict)
     """Whatever else the user chose, by the name that the user knows."""
 

@@ -18,7 +18,7 @@ from fronthaul.runtime.workers.children import may_start_children
 from fronthaul.runtime.workers.cluster import ClusterPool
 from fronthaul.runtime.workers.inline import InlinePool
 from fronthaul.runtime.workers.pool import Fault, Job, LocalPool, Pool, answers, run_all
-from fronthaul.studies.design import Design
+from fronthaul.studies.design import StudyDesign
 from fronthaul.studies.steps import StepJournals
 from fronthaul.studies.tasks import EnsembleJob, Setup, Task, channel_key, chunks
 from fronthaul.wording import describe_point
@@ -36,7 +36,7 @@ class Runner:
         self.steps = StepJournals()
         """Where `measure` and `arrays` keep what they finish, and find it again."""
 
-    def fill(self, design: Design, collector: Collector, title: str = "Sweep") -> None:
+    def fill(self, design: StudyDesign, collector: Collector, title: str = "Sweep") -> None:
         """Run what `collector` lacks."""
         left = collector.frames_left()
         setups = self.setups(design, left.nonzero()[0].tolist())
@@ -60,7 +60,7 @@ class Runner:
                         left[point] -= len(outcome.gmi)
                 advance(int(before - left.sum()))
 
-    def measure(self, design: Design, title: str) -> SweepResult:
+    def measure(self, design: StudyDesign, title: str) -> SweepResult:
         """All of a design's drops, as one step of a study."""
         with self.steps.drops(collector := design.collector()):
             self.fill(design, collector, title)
@@ -87,7 +87,7 @@ class Runner:
         self._check_files()
         return found
 
-    def setups(self, design: Design, points: Iterable[int]) -> dict[int, Setup]:
+    def setups(self, design: StudyDesign, points: Iterable[int]) -> dict[int, Setup]:
         """What workers need for each of `points`."""
         scenarios = {point: design.scenarios[point] for point in points}
         keys = {
@@ -124,7 +124,7 @@ class Runner:
 
 @contextmanager
 def open_runner(
-    design: Design, workers: int | None = None, scheduler: str | None = None
+    design: StudyDesign, workers: int | None = None, scheduler: str | None = None
 ) -> Iterator[Runner]:
     """A runner on the scheduler's workers, or on processes here: by default one for each core."""
     if workers is not None and scheduler is not None:

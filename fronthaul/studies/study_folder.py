@@ -13,7 +13,7 @@ from fronthaul.results.comparison import Comparison
 from fronthaul.results.folders import STUDY_HEAD, checked_write, head_text, write_files
 from fronthaul.results.plan_result import Plan
 from fronthaul.results.saved_result import draw_report, load_result
-from fronthaul.studies.design import Design
+from fronthaul.studies.design import StudyDesign
 from fronthaul.studies.resuming import Study, open_journal
 from fronthaul.studies.runner import Runner, open_runner
 from fronthaul.studies.steps import StepJournals
@@ -29,7 +29,7 @@ class StepwiseStudy(Generic[Outcome]):
     """A comparison or a plan that has been checked, and is ready to run."""
 
     study: Study
-    typical: Design  # points like those that it will run, whose kernels are loaded beforehand
+    typical: StudyDesign  # points like those that it will run, whose kernels are loaded beforehand
     work: Callable[[Runner], Outcome]
 
     def run(

@@ -13,7 +13,7 @@ from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source
 from fronthaul.results.saved_result import draw_report
 from fronthaul.results.sweep_result import SweepResult
-from fronthaul.studies.design import Design, Overrides, grid_design
+from fronthaul.studies.design import Overrides, StudyDesign, grid_design
 from fronthaul.studies.runner import open_runner
 from fronthaul.studies.sweep_folder import read_complete, recording
 from fronthaul.wording import describe_point
@@ -51,7 +51,7 @@ def sweep(
 
 
 def run_design(
-    design: Design,
+    design: StudyDesign,
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,

@@ -10,7 +10,7 @@ from common.errors import InputError
 from fronthaul.results.folders import write_files
 from fronthaul.results.journal import JOURNAL, Failure, FinishedDrops, Journal
 from fronthaul.results.sweep_result import Collector, SweepResult
-from fronthaul.studies.design import Design
+from fronthaul.studies.design import StudyDesign
 from fronthaul.studies.resuming import Study, journaling
 
 log = logging.getLogger(__name__)
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 TABLE_PERIOD_S = 5.0
 
 
-def read_complete(design: Design, out: Path | None) -> SweepResult | None:
+def read_complete(design: StudyDesign, out: Path | None) -> SweepResult | None:
     """This sweep's results, if `out` has them all. A folder that holds anything else is refused."""
     study = Study("sweep", design)
     if out is None or not study.is_complete_in(out):
@@ -37,7 +37,7 @@ def read_complete(design: Design, out: Path | None) -> SweepResult | None:
 
 
 @contextmanager
-def recording(design: Design, out: Path | None, name: str) -> Iterator[tuple[Path, Collector]]:
+def recording(design: StudyDesign, out: Path | None, name: str) -> Iterator[tuple[Path, Collector]]:
     """A folder, and a collector that starts with what it holds and saves what is added.
 
     Without `out`, it is this sweep's unfinished folder under runs/, or a new one of that `name`.

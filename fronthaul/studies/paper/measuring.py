@@ -11,7 +11,7 @@ from common.errors import FronthaulError
 from cu_node.allocation.rmwf import paper_iterates
 from fronthaul.results.folders import write_files
 from fronthaul.runtime.workers.pool import Fault
-from fronthaul.studies.design import Design
+from fronthaul.studies.design import StudyDesign
 from fronthaul.studies.paper.claims import CHANGES, PaperResult
 from fronthaul.studies.paper.points import (
     CASES,
@@ -52,7 +52,7 @@ def measure_paper(
     return result
 
 
-def _share_one_ensemble(runner: Runner, design: Design) -> None:
+def _share_one_ensemble(runner: Runner, design: StudyDesign) -> None:
     """Draws one ensemble for all: a shorter linear array is the start of a longer one."""
     scenarios = design.scenarios
     long_term = [at for at, one in enumerate(scenarios) if one.compression.covariance == "ensemble"]
@@ -65,7 +65,7 @@ def _share_one_ensemble(runner: Runner, design: Design) -> None:
         runner.ensembles[channel_key(scenarios[at])] = [one[:n, :n].copy() for one, n in pairs]
 
 
-def _measure_changes(runner: Runner, design: Design, points: list[int]) -> FloatArray:
+def _measure_changes(runner: Runner, design: StudyDesign, points: list[int]) -> FloatArray:
     """[point, iteration, drop]."""
     drops = range(design.base.run.drops)
     jobs = [

@@ -12,7 +12,7 @@ from cu_node.allocation.rmwf import paper_iterates
 from cu_node.allocation.rounding import round_bits
 from fronthaul.loading import load_scenario
 from fronthaul.own_stages import PackedCode
-from fronthaul.studies.design import Design, study_versions
+from fronthaul.studies.design import StudyDesign, study_versions
 
 SLOTS_PER_FRAME = 2
 """Drops differ far more than the symbols within one do, so many short frames serve best."""
@@ -86,7 +86,7 @@ def all_points() -> list[Point]:
     return list(dict.fromkeys(_needed()))
 
 
-def paper_design(drops: int) -> Design:
+def paper_design(drops: int) -> StudyDesign:
     shared = {"run.drops": drops, "run.slots_per_frame": SLOTS_PER_FRAME}
     varied = [point.overrides for point in all_points()]
     scenarios = [load_scenario(None, shared | overrides) for overrides in varied]
@@ -94,7 +94,7 @@ def paper_design(drops: int) -> Design:
         stopped_after(steps): PackedCode(pickle.dumps(partial(_rounded_iterate, steps)), "")
         for steps in ITERATIONS
     }
-    return Design(scenarios[0], varied, scenarios, allocators, study_versions(scenarios))
+    return StudyDesign(scenarios[0], varied, scenarios, allocators, study_versions(scenarios))
 
 
 def _needed() -> Iterator[Point]:

@@ -16,7 +16,7 @@ from common.scenario.model import Scenario
 from fronthaul.advice import frames_for_adaptation
 from fronthaul.loading import load_scenario
 from fronthaul.results.plan_result import PAIR, takes_any_budget
-from fronthaul.studies.design import Design, list_design
+from fronthaul.studies.design import StudyDesign, list_design
 from fronthaul.studies.memory import check_memory, plan_bytes
 from fronthaul.studies.plan.carrier import (
     USUAL_MHZ,
@@ -92,7 +92,7 @@ def without_code(scenario: Scenario) -> dict[str, object]:
 
 @dataclass(frozen=True)
 class Question:
-    design: Design  # of one point: the scenario on ideal links
+    design: StudyDesign  # of one point: the scenario on ideal links
     slices: Slices
     steps: BitSteps | WidthSteps
     total: int

@@ -27,7 +27,7 @@ from fronthaul.metrics.intervals import (
 )
 from fronthaul.results.plan_result import Budget, LinkRate, Split, with_budget
 from fronthaul.results.reference import ReferenceFigure, choose_reference
-from fronthaul.studies.design import Design
+from fronthaul.studies.design import StudyDesign
 from fronthaul.studies.plan.carrier import mbps
 from fronthaul.studies.runner import Runner
 from fronthaul.studies.tasks import Setup, run_together
@@ -35,7 +35,7 @@ from fronthaul.studies.tasks import Setup, run_together
 DROPS_PER_JOB = 4
 
 
-def with_budgets(design: Design, budgets: Sequence[Budget], drops: range) -> Design:
+def with_budgets(design: StudyDesign, budgets: Sequence[Budget], drops: range) -> StudyDesign:
     """A point for each budget, from a design's one scenario."""
     base = design.base.changed(run={"first_drop": drops.start, "drops": len(drops)})
     points = [{"fronthaul.budget": budget} for budget in budgets]
@@ -46,7 +46,7 @@ def with_budgets(design: Design, budgets: Sequence[Budget], drops: range) -> Des
 class Trials:
     """Runs budgets on the held-out drops, each of them once."""
 
-    def __init__(self, runner: Runner, design: Design, drops: range) -> None:
+    def __init__(self, runner: Runner, design: StudyDesign, drops: range) -> None:
         self._runner, self._design, self._drops = runner, design, drops
         self.placements: IntArray = np.arange(0)  # [drop], once something has run
         self.per_drop: dict[Budget, dict[str, FloatArray]] = {}
@@ -95,7 +95,7 @@ class Trials:
 class ThroughputTrials(Trials):
     """Its shares are the decoded throughput over the reference."""
 
-    def __init__(self, runner: Runner, design: Design, drops: range, reference: float) -> None:
+    def __init__(self, runner: Runner, design: StudyDesign, drops: range, reference: float) -> None:
         """reference: in bits per data symbol."""
         super().__init__(runner, design, drops)
         self._reference_mbps = sum_rate_mbps(reference, design.base.grid)
@@ -116,7 +116,7 @@ class Predictor:
     Mixed streams suit only the budgets that they were made for, so the KLT stands in for them.
     """
 
-    def __init__(self, runner: Runner, design: Design) -> None:
+    def __init__(self, runner: Runner, design: StudyDesign) -> None:
         self._runner, self._steps = runner, count(1)
         transform = design.base.transform
         if transform.mixes:
@@ -162,7 +162,7 @@ def _sum_ccmi(setup: Setup, problems: list[Problem], splits: Sequence[Split]) ->
 
 
 def measure_rates(
-    runner: Runner, design: Design, carrier: Grid, uplink_share: float
+    runner: Runner, design: StudyDesign, carrier: Grid, uplink_share: float
 ) -> list[list[LinkRate]]:
     """For each point, the rate of all links together, and then that of each separate link.
 

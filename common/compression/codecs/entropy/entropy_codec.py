@@ -185,11 +185,11 @@ def _decode(payload: bytes, bands: Sequence[Band], dither_key: int) -> Decoded:
         by_prb = prb_bands(bands)
         variances = [UNSENT_ERROR_RATIO * band.powers for band in bands]
         return Decoded(lambda prb: _zeros(by_prb[prb]), variances)
-    frame = _CodedFrame(BytesIO(payload), bands, dither_key, length_bytes(budget))
+    frame = _FrameReader(BytesIO(payload), bands, dither_key, length_bytes(budget))
     return Decoded(frame.tile, [sizes**2 / 6 for sizes in frame.step_sizes])
 
 
-class _CodedFrame:
+class _FrameReader:
     def __init__(self, source: BytesIO, bands: Sequence[Band], dither_key: int, width: int) -> None:
         (factor,) = FACTOR.unpack(read_exactly(source, FACTOR.size))
         if not 2.0**-FACTOR_OCTAVES <= factor <= 2.0**FACTOR_OCTAVES:
