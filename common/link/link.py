@@ -86,6 +86,8 @@ class Link:
         return counts
 
     def _spans(self, start_s: float, end_s: float, share: float) -> list[Span]:
+        if end_s <= start_s:
+            return []
         return [
             self._span(first_s, last_s, conditions, share)
             for first_s, last_s, conditions in self.timeline.spans(start_s, end_s)

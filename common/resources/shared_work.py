@@ -49,7 +49,8 @@ class SharedWork:
         """A pure function, with its latest results kept for all the nodes that ask for it here."""
         if function not in self._cached_functions:
             self._cached_functions[function] = lru_cache(most_kept)(function)
-        return cast(Callable[Arguments, Outcome], self._cached_functions[function])
+        cached: Callable[Arguments, Outcome] = self._cached_functions[function]
+        return cached
 
     def while_in_use(self, function: Callable[..., Outcome], *arguments: Hashable) -> Outcome:
         """A pure function's result, which is shared for as long as any node still holds it."""
