@@ -9,6 +9,7 @@ USUAL = [
     "startup",
     "channel",
     "allocation",
+    "mmse",
     "stages",
     "overheads",
     "throughput",

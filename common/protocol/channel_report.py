@@ -11,6 +11,7 @@ from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.errors import PeerError
 from common.grids.grid import Grid
 from common.grids.legendre import from_terms, nodes, row_power
+from common.mmse.forms import filters_of_few_rows, user_gains
 from common.protocol.messages import Report
 from common.protocol.wire import read_array
 
@@ -79,8 +80,7 @@ class ChannelReport:
         filters = []
         for moment in self.mixing_nodes[0][:, None]:
             [channel] = from_terms(polynomial, grid.moments, moment)
-            rows = np.linalg.solve(channel @ channel.conj().mT + noise, channel).conj().mT
-            filters.append(rows.astype(np.complex64))
+            filters.append(filters_of_few_rows(channel, noise).astype(np.complex64))
         return np.array(filters)
 
     @cached_property
@@ -91,7 +91,7 @@ class ChannelReport:
         """
         moments, terms_of = self.mixing_nodes
         channel = from_terms(self.channel_polynomial(self.frame), self.grid.moments, moments)
-        explained = np.einsum("ntkc,ntck->ntk", self.local_mmse, channel).real
+        explained = user_gains(self.local_mmse, channel)
         log_errors = np.tensordot(terms_of[0], np.log1p(-explained.clip(0, 1 - 1e-7)), 1)
         return np.asarray(-np.expm1(np.minimum(log_errors, 0)))
 

@@ -15,15 +15,11 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from common.mmse.forms import user_errors
+from common.mmse.planes import error_planes, planes_of, project
 from common.resources.threads import in_threads
 from cu_node.allocation.problem import OutOfTime, Problem, sampled
-from cu_node.allocation.rates import (
-    assess_coefficients,
-    error_planes,
-    planes_of,
-    project,
-    user_errors,
-)
+from cu_node.allocation.rates import assess_coefficients
 from cu_node.allocation.rounding import largest_remainders
 from cu_node.allocation.utility import Utility, table_place, table_value
 

@@ -1,13 +1,7 @@
 """The allocator's model of the users' rates after LMMSE detection on the quantized rows.
 
-With A the rows' channel and N the covariance of their thermal noise and quantization errors,
-
-    E = inverse(I + A^H inverse(N) A)
-
-holds each user's mean squared error on its diagonal, and user k's SINR is 1 / E_kk - 1.
-`error_covariance` is that model. Where N is diagonal, `error_planes` is a compiled shortcut, which
-takes each row's *precision*, which is 1 / N_cc, or 0 for a row that is not sent. It keeps real and
-imaginary parts in separate planes with the rows innermost, so that its loops vectorize.
+The rows' noise is their thermal noise plus their quantization errors. A row's *precision* is one
+over the variance of that noise, referred to the quantizer's input, or 0 for a row that is not sent.
 """
 
 from dataclasses import replace
@@ -16,11 +10,11 @@ import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.input_shape import Inputs
-from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
+from common.mmse.forms import error_covariance, user_errors
+from common.mmse.planes import error_planes, planes_of
 from cu_node.allocation.problem import Levels, Problem, Solution, codec_of, sampled
 from cu_node.allocation.utility import Utility
 
-LEAST_ERROR = 1e-15
 _LEAST_QUANTIZATION_ERROR = 1e-9
 
 
@@ -86,23 +80,6 @@ def _errors_at(samples: Problem, precisions: FloatArray) -> FloatArray:
     return user_errors(error_covariance(rows[:, :, None], noise[:, :, None])[0])
 
 
-def error_covariance(rows: ComplexArray, noise: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    """E, [..., user, user], and inverse(N) A in the shape of `rows`.
-
-    rows: A in blocks whose noise is independent of each other's, [..., block, row, user].
-    noise: N's blocks, [..., block, row, row].
-    """
-    *batch, blocks, count, users = rows.shape
-    matched = np.linalg.solve(noise, rows)
-    channel, filters = (each.reshape(*batch, blocks * count, users) for each in (rows, matched))
-    return np.linalg.inv(np.eye(users) + channel.conj().mT @ filters), matched
-
-
-def user_errors(covariance: ComplexArray | FloatArray) -> FloatArray:
-    """E_kk, [..., user], of E or of its real plane."""
-    return np.minimum(np.maximum(covariance.diagonal(0, -2, -1).real, LEAST_ERROR), 1.0)
-
-
 def thermal_covariance(
     samples: Problem, subbands: IntArray | slice, places: IntArray
 ) -> ComplexArray:
@@ -159,69 +136,3 @@ def solution_of(problem: Problem, bits: FloatArray, levels: Levels | None = None
         water, unknown = np.full(len(problem.budgets), np.nan), np.full(bits.shape, np.nan)
         return Solution(bits, loadings, water, unknown, unknown.copy())
     return Solution(bits, loadings, levels.water, levels.vessel, levels.mercury)
-
-
-def planes_of(rows: ComplexArray) -> FloatArray:
-    """[subband, coefficient, user] as [subband, real or imaginary, user, coefficient]."""
-    planes = np.empty((rows.shape[0], 2, rows.shape[2], rows.shape[1]))
-    planes[:, 0], planes[:, 1] = rows.real.transpose(0, 2, 1), rows.imag.transpose(0, 2, 1)
-    return planes
-
-
-@fast_kernel
-def error_planes(planes: FloatArray, precision: FloatArray) -> FloatArray:
-    """E as planes, [subband, 2, user, user]. precision: [subband, coefficient]."""
-    subbands, _, users, count = planes.shape
-    result = np.empty((subbands, 2, users, users))
-    for band in range(subbands):
-        a, w, gram = planes[band], precision[band], result[band]
-        for k in range(users):
-            for m in range(k + 1):
-                real = imag = 0.0
-                for c in range(count):
-                    real += w[c] * (a[0, k, c] * a[0, m, c] + a[1, k, c] * a[1, m, c])
-                    imag += w[c] * (a[0, k, c] * a[1, m, c] - a[1, k, c] * a[0, m, c])
-                gram[0, k, m] = gram[0, m, k] = real
-                gram[1, k, m], gram[1, m, k] = imag, -imag
-            gram[0, k, k] += 1
-        _invert(gram)
-    return result
-
-
-@fast_inner_kernel
-def _invert(matrix: FloatArray) -> None:
-    """Gauss-Jordan in place. The identity plus a Gram matrix has real pivots of at least 1."""
-    size = matrix.shape[1]
-    pivot_row = np.empty((2, size))
-    for pivot in range(size):
-        scale = 1 / max(matrix[0, pivot, pivot], 1.0)
-        matrix[0, pivot, pivot], matrix[1, pivot, pivot] = 1.0, 0.0
-        for m in range(size):
-            pivot_row[0, m] = matrix[0, pivot, m] * scale
-            pivot_row[1, m] = matrix[1, pivot, m] * scale
-        for k in range(size):
-            real, imag = matrix[0, k, pivot], matrix[1, k, pivot]
-            matrix[0, k, pivot] = matrix[1, k, pivot] = 0.0
-            for m in range(size):
-                matrix[0, k, m] -= real * pivot_row[0, m] - imag * pivot_row[1, m]
-                matrix[1, k, m] -= real * pivot_row[1, m] + imag * pivot_row[0, m]
-        for m in range(size):
-            matrix[0, pivot, m], matrix[1, pivot, m] = pivot_row[0, m], pivot_row[1, m]
-
-
-@fast_kernel
-def project(planes: FloatArray, covariance: FloatArray) -> FloatArray:
-    """The product A E, shaped like `planes`: each coefficient's effect on each user's error."""
-    use_full_width()
-    subbands, _, users, count = planes.shape
-    result = np.zeros((subbands, 2, users, count))
-    for band in range(subbands):
-        a, out = planes[band], result[band]
-        for k in range(users):
-            for m in range(users):
-                real, imag = covariance[band, 0, m, k], covariance[band, 1, m, k]
-                for c in range(count):
-                    x, y = a[0, m, c], a[1, m, c]
-                    out[0, k, c] += x * real - y * imag
-                    out[1, k, c] += x * imag + y * real
-    return result

@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.grids.legendre import row_power, unit_rows
+from common.mmse.forms import error_covariance, user_errors
 from cu_node.allocation.problem import OutOfTime, Problem
-from cu_node.allocation.rates import error_covariance, user_errors
 from cu_node.allocation.utility import Utility
 
 _LN2 = float(np.log(2))

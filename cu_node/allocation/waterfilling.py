@@ -11,8 +11,9 @@ import numpy as np
 from common.arrays import FloatArray, IntArray
 from common.compression.band import MAX_BITS
 from common.kernels.compiling import fast_kernel, kernel
+from common.mmse.forms import LEAST_ERROR, user_errors
+from common.mmse.planes import error_planes, planes_of, project
 from cu_node.allocation.problem import Levels, OutOfTime, Problem, sampled
-from cu_node.allocation.rates import LEAST_ERROR, error_planes, planes_of, project, user_errors
 from cu_node.allocation.utility import Utility
 from cu_node.information import log_curve, table_rows, tables
 

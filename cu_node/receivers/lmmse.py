@@ -7,7 +7,12 @@ from typing import TypeAlias
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray
-from common.kernels.hermitian import inverse
+from common.mmse.forms import filters_and_errors, user_gains
+
+_LEAST_GAIN = 1e-12
+"""A user whose filter has a lower gain on it counts as unheard, and gets no filter."""
+_LEAST_DIVISOR = 1e-30
+"""Keeps the SINR finite where the error rounds to 0."""
 
 
 @dataclass(frozen=True)
@@ -28,14 +33,11 @@ def equalizer(rows: ComplexArray, noise: FloatArray) -> tuple[ComplexArray, Floa
 
     rows: [..., row, user]. noise: each row's variance beside the signal, [..., row].
     """
-    matched = rows.conj().swapaxes(-1, -2) * (1 / noise[..., None, :])
-    errors = inverse(np.eye(rows.shape[-1], dtype=complex) + matched @ rows)
-    biased = errors @ matched
-    # This equals 1 - E_kk, but keeps its precision for a user who is barely heard.
-    bias = np.maximum(np.einsum("...kr,...rk->...k", biased, rows).real, 0)
-    heard = bias > 1e-12
-    unbiased = biased * (heard / np.where(heard, bias, 1))[..., None]
-    return unbiased, heard * bias / np.maximum(np.einsum("...kk->...k", errors).real, 1e-30)
+    biased, errors = filters_and_errors(rows, noise)
+    gains = np.maximum(user_gains(biased, rows), 0)
+    heard = gains > _LEAST_GAIN
+    unbiased = biased * (heard / np.where(heard, gains, 1))[..., None]
+    return unbiased, heard * gains / np.maximum(errors, _LEAST_DIVISOR)
 
 
 def active(model: LinearModel) -> tuple[ComplexArray, FloatArray]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,8 +11,8 @@ from common.air.channels.channel import LOWER_THE_SNR, Channel, true_channel_pol
 from common.air.transmission import Occupancy
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.errors import InputError
-from common.grids.legendre import combine, quadrature, row_power
-from common.kernels.hermitian import inverse_root
+from common.grids.legendre import combine, quadrature
+from common.mmse.forms import errors_by_qr, errors_from_gram, errors_of_few_rows
 from common.qam import GAUSSIAN
 from common.resources.shared_work import SharedWork
 from common.resources.threads import in_threads
@@ -25,13 +25,22 @@ from fronthaul.metrics.uncompressed import uncompressed_rates
 SAFE_TOTAL_SNR = 1e11
 """Below this SNR, summed over antennas and users, floating-point rounding costs under 0.01 bit."""
 TOLERANCE_BITS = 0.01
+"""The most that the rounding of the samples may cost any user."""
 ROUNDING_PER_TERM = 4e-16
 """Rounding noise relative to a sample's power, per term of the sums that make and transform it."""
 FIXED_TERMS = 16
 """The chain's other roundings, counted as terms. Both constants are upper fits to whole runs."""
-
-
 _TONES_AT_ONCE = 24
+"""So few that their rows stay in the processor's cache."""
+
+
+@dataclass(frozen=True)
+class _MeasuredAir:
+    """The bounds hold until the channel fades or other users send."""
+
+    fading: tuple[int, int]
+    occupancy: Occupancy
+    bounds: Bounds
 
 
 class UnquantizedBound:
@@ -41,18 +50,18 @@ class UnquantizedBound:
         self, scenario: Scenario, channel: Channel, shared: SharedWork | None = None
     ) -> None:
         self._scenario, self._channel, self._shared = scenario, channel, shared or SharedWork()
-        self._measured: tuple[tuple[int, int], Occupancy] | None = None
-        self._bounds = Bounds()
+        self._air: _MeasuredAir | None = None
 
     def added_to(self, record: Record) -> Record:
         if not isinstance(record, FrameRecord):
             return record
-        air = self._scenario.fading_of(record.frame), record.transmission.occupancy
-        if air != self._measured:
-            self._measured = air
-            self._bounds = self._bounds_of(record.frame, record.transmission.occupancy)
+        fading, occupancy = self._scenario.fading_of(record.frame), record.transmission.occupancy
+        air = self._air
+        if air is None or air.fading != fading or air.occupancy != occupancy:
+            bounds = self._bounds_of(record.frame, occupancy)
+            air = self._air = _MeasuredAir(fading, occupancy, bounds)
         return replace(
-            record, bounds=self._bounds, tx_power_dbm=self._channel.tx_powers_dbm(record.drop)
+            record, bounds=air.bounds, tx_power_dbm=self._channel.tx_powers_dbm(record.drop)
         )
 
     def _bounds_of(self, frame: int, occupancy: Occupancy) -> Bounds:
@@ -97,18 +106,17 @@ class UnquantizedBound:
         gram = np.tile(np.eye(users, dtype=complex), (len(weights), len(grid.tone_shares), 1, 1))
 
         def add_tones(polynomial: ComplexArray, first: int) -> FloatArray:
-            """Add some of an RU's tones to `gram`, and return their part of its own rates."""
+            """Add some of an RU's tones to `gram`, and return their part of its local rates."""
             tones = slice(first, first + _TONES_AT_ONCE)
             rows = combine(basis, polynomial[:, tones])
-            own_gram = rows.conj().mT @ rows
-            gram[:, tones] += own_gram
-            return np.asarray(grid.tone_shares[tones] @ mean_rates(_local_errors(rows, own_gram)))
+            local_gram = rows.conj().mT @ rows
+            gram[:, tones] += local_gram
+            return np.asarray(grid.tone_shares[tones] @ mean_rates(_local_errors(rows, local_gram)))
 
-        # A few tones at a time, so that their rows stay in the processor's cache.
         firsts = range(0, len(grid.tone_shares), _TONES_AT_ONCE)
         alone = np.zeros((scenario.deployment.rus, users))
-        for own, polynomial in zip(alone, polynomials(), strict=True):
-            own += sum(in_threads(partial(add_tones, polynomial), firsts))
+        for local_rates, polynomial in zip(alone, polynomials(), strict=True):
+            local_rates += sum(in_threads(partial(add_tones, polynomial), firsts))
         channels = (combine(basis, polynomial) for polynomial in polynomials())
         tone_rates = mean_rates(lmmse_errors(gram, channels, orders, fading[0]))
         rates = grid.tone_shares @ tone_rates
@@ -143,9 +151,8 @@ def _local_errors(rows: ComplexArray, gram: ComplexArray) -> FloatArray:
     """
     antennas, users = rows.shape[-2:]
     if antennas < users:
-        whitened = inverse_root(rows @ rows.conj().mT + np.eye(antennas)) @ rows
-        return 1 - row_power(whitened.mT)
-    return _diagonal_of_inverse(gram + np.eye(users))
+        return errors_of_few_rows(rows)
+    return errors_from_gram(gram + np.eye(users))
 
 
 def lmmse_errors(
@@ -157,10 +164,10 @@ def lmmse_errors(
     where InputError is raised if the samples' rounding would lower a user's rate.
     """
     if np.einsum("...kk->...", gram).real.max() < SAFE_TOTAL_SNR:
-        return np.array(in_threads(_diagonal_of_inverse, list(gram)))
+        return np.array(in_threads(errors_from_gram, list(gram)))
     channels = list(rus)
-    errors = _errors_by_qr(channels)
-    rounded = _errors_by_qr([rows / np.sqrt(1 + _rounding_noise(rows)) for rows in channels])
+    errors = errors_by_qr(channels)
+    rounded = errors_by_qr([rows / np.sqrt(1 + _rounding_noise(rows)) for rows in channels])
     losses = ccmi(orders, _sinr(errors)) - ccmi(orders, _sinr(rounded))
     losses = losses.reshape(-1, len(orders)).mean(axis=0)
     if losses.max() > TOLERANCE_BITS:
@@ -171,18 +178,6 @@ def lmmse_errors(
             f"{losses.max():.3f} bits, and the limit is {TOLERANCE_BITS}. {LOWER_THE_SNR}"
         )
     return errors
-
-
-def _diagonal_of_inverse(gram: ComplexArray) -> FloatArray:
-    return row_power(inverse_root(gram).mT)
-
-
-def _errors_by_qr(channels: list[ComplexArray]) -> FloatArray:
-    """The LMMSE errors by QR, since forming I + H^H H at a high SNR would round away the I."""
-    *batch, _, users = channels[0].shape
-    identity = np.broadcast_to(np.eye(users), (*batch, users, users))
-    factor = np.linalg.qr(np.concatenate([*channels, identity], axis=-2), mode="r")
-    return np.asarray(np.sum(np.abs(np.linalg.inv(factor)) ** 2, axis=-1))
 
 
 def _sinr(errors: FloatArray) -> FloatArray:

@@ -5,16 +5,10 @@ import pytest
 
 from common.compression.codecs.entropy.quantizer import error_ratio
 from common.compression.input_shape import Inputs
+from common.mmse.forms import error_covariance
+from common.mmse.planes import error_planes, planes_of, project
 from cu_node.allocation.problem import codec_of
-from cu_node.allocation.rates import (
-    assess,
-    error_covariance,
-    error_planes,
-    objective,
-    planes_of,
-    project,
-    utilities,
-)
+from cu_node.allocation.rates import assess, objective, utilities
 from cu_node.information import ccmi
 from tests.in_memory import run_cores, small
 from tests.lopsided import BITS, lopsided_problem, plain_sinrs

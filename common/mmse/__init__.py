@@ -1,0 +1,1 @@
+"""Linear MMSE estimation of the users' symbols: its errors and its filters."""
