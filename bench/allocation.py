@@ -17,7 +17,7 @@ from common.scenario.sections import Deployment
 from cu_node.allocation.allocators import allocate, find_allocator
 from cu_node.allocation.problem import Problem, Solution
 from cu_node.allocation.rates import objective, utilities
-from cu_node.allocation.rmwf import paper_iterates
+from cu_node.allocation.rmwf_paper import paper_iterates
 
 DROPS = 20
 

@@ -11,10 +11,10 @@ import numpy as np
 import fronthaul
 from bench.figure import Figure
 from common.arrays import FloatArray
-from cu_node.allocation import pair_search, rmwf, row_design
-from cu_node.allocation.level_search import search_levels
+from cu_node.allocation import pair_search, refinement, row_design
+from cu_node.allocation.bit_methods import round_bits
+from cu_node.allocation.level_search import Found, search_levels
 from cu_node.allocation.problem import OutOfTime, Problem
-from cu_node.allocation.rounding import round_bits
 from cu_node.control.solver import Solver
 
 BASE = {"fronthaul.budget": 112, "run.drops": 16, "run.frames_per_drop": 1}
@@ -29,6 +29,10 @@ def _by_levels(
     problem: Problem, bits: FloatArray, priority: FloatArray, out_of_time: OutOfTime
 ) -> FloatArray:
     return search_levels(problem, bits, out_of_time)[0]
+
+
+def _by_rounding(problem: Problem, bits: FloatArray, out_of_time: OutOfTime) -> Found:
+    return Found(round_bits(problem, bits), 0.0)
 
 
 def _run(keys: dict[str, Any], change: AbstractContextManager[object]) -> tuple[float, float]:
@@ -55,12 +59,10 @@ def _against(name: str, keys: dict[str, Any], other: AbstractContextManager[Any]
 
 
 def measure() -> list[Figure]:
-    no_pairs = patch.object(rmwf, "search_pairs", lambda problem, bits, *rest: bits)
-    levels_for_pairs = patch.object(rmwf, "search_pairs", _by_levels)
+    no_pairs = patch.object(refinement, "search_pairs", lambda problem, bits, *rest: bits)
+    levels_for_pairs = patch.object(refinement, "search_pairs", _by_levels)
     no_exchange = patch.object(pair_search, "_exchange", lambda *rest: None)
-    no_levels = patch.object(
-        rmwf, "search_levels", lambda problem, bits, *rest: (round_bits(problem, bits), 0.0)
-    )
+    no_levels = patch.object(refinement, "search_levels_twice", _by_rounding)
     no_descent = patch.object(row_design, "ascend", lambda model, start, *rest, **keys: start)
     return [
         *_against("The pair search", {}, no_pairs),

@@ -84,7 +84,8 @@ def _product(matrix: ComplexArray) -> float:
 
 def _codec(name: str, workload: Workload, coefficients: list[Tile]) -> dict[str, float]:
     codec = open_codec(name, {"mantissa_bits": 3})
-    bits = np.full(len(BITS), codec.fixed_bits) if codec.fixed_bits else BITS.astype(float)
+    fixed = codec.row_bits.fixed
+    bits = np.full(len(BITS), fixed) if fixed else BITS.astype(float)
     loadings = np.full(len(BITS), LOADING)
     bands = [[Band(PRBS, RES, bits, loadings, row[None])] for row in workload.powers.astype(float)]
 

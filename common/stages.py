@@ -27,7 +27,7 @@ CODECS = {
 }
 ALLOCATORS = {
     "rmwf": "cu_node.allocation.rmwf:rmwf",
-    "rmwf-paper": "cu_node.allocation.rmwf:rmwf_paper",
+    "rmwf-paper": "cu_node.allocation.rmwf_paper:rmwf_paper",
     "rwf": "cu_node.allocation.baselines:rwf",
     "equal-bit": "cu_node.allocation.baselines:equal_bit",
 }

@@ -58,7 +58,7 @@ class CentralUnit:
             self._transmission = scheduler.transmission
         self._controller = Controller(scenario, schedule, self.links, solver, self._transmission)
         self._detector = Detector(scenario, shared)
-        self._allocated = scenario.transform.needs_answer
+        self._needs_answer = scenario.transform.needs_answer
 
     @property
     def wake_s(self) -> float:
@@ -137,7 +137,7 @@ class CentralUnit:
                 record.allocated_bytes = (
                     issued.frame_bytes.item(ru) if issued else record.payload_bytes
                 )
-                if issued is not None and self._allocated:
+                if issued is not None and self._needs_answer:
                     drop = self.scenario.drop_of(message.number)
                     record.stale = issued.drop != drop or ru in issued.unanswered
             case Status():

@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from common.compression.codecs.user_codec import Codec
     from common.errors import FronthaulError, InputError
     from common.scenario.model import Scenario
+    from cu_node.allocation.bit_methods import round_bits
     from cu_node.allocation.problem import Problem
     from cu_node.allocation.rates import objective
-    from cu_node.allocation.rounding import round_bits
     from cu_node.allocation.waterfilling import pour
     from cu_node.information import ccmi, mmse
     from fronthaul.api import run
@@ -57,9 +57,9 @@ _HOMES = {
     "common.compression.codecs.user_codec": ("Codec",),
     "common.errors": ("FronthaulError", "InputError"),
     "common.scenario.model": ("Scenario",),
+    "cu_node.allocation.bit_methods": ("round_bits",),
     "cu_node.allocation.problem": ("Problem",),
     "cu_node.allocation.rates": ("objective",),
-    "cu_node.allocation.rounding": ("round_bits",),
     "cu_node.allocation.waterfilling": ("pour",),
     "cu_node.information": ("ccmi", "mmse"),
     "fronthaul.api": ("run",),

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from common.compression.band import MAX_BITS
 from common.link.conditions import INSTANT_S, Conditions, Timeline, all_timelines
 from common.link.demand import branch_bps, needed_bps, report_bytes
 from common.link.schedule import Schedule
@@ -241,7 +240,7 @@ def _narrow_branches_of(
 ) -> Iterator[str]:
     transform, branches = scenario.transform, scenario.topology.own_links
     even_bits = budget * transform.most_streams / transform.most_streams[list(rus)].sum()
-    row_bits = MAX_BITS if scenario.codec.allocated else budget / transform.streams_from(rus)
+    row_bits = scenario.codec.row_bits.most_among(transform.streams_from(rus), budget)
     most_bits = np.minimum(row_bits * transform.most_streams, budget)
     even_bps, most_bps = branch_bps(scenario, even_bits), branch_bps(scenario, most_bits)
     length_s = scenario.frames * scenario.grid.frame_s

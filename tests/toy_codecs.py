@@ -4,6 +4,7 @@ import numpy as np
 
 from common.compression.band import Decoded
 from common.compression.codecs.codec import Codec
+from common.compression.codecs.row_bits import EqualBits
 from common.keys import key
 
 
@@ -11,7 +12,7 @@ class HalfFloats(Codec):
     """Each sample that is sent at all, as two 16-bit floats."""
 
     label = "Half floats"
-    bit_rule = "equal"
+    row_bits = EqualBits()
 
     def uniform_bits(self, most):
         return 32 * (most >= 32)

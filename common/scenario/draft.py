@@ -153,7 +153,7 @@ class Draft(Section):
     @property
     def topology(self) -> Topology:
         """The links with their budgets. A codec of fixed width sets those by its rows."""
-        links, rus, row_bits = self.fronthaul, self.deployment.rus, self.codec.fixed_bits
+        links, rus, row_bits = self.fronthaul, self.deployment.rus, self.codec.row_bits.fixed
         rates_bps: Sequence[float | None] = [None] * rus
         if links.rate_mbps is not None:
             rates_bps = [1e6 * mbps for mbps in each(links.rate_mbps, rus)]

@@ -6,7 +6,6 @@ is opened or a run starts, so that a saved result opens on any host.
 
 from collections.abc import Iterable, Iterator
 
-from common.compression.band import MAX_BITS
 from common.errors import InputError
 from common.grids.grid import Grid
 from common.resources.host_memory import MemoryLimit, host_limit, process_limit
@@ -188,5 +187,4 @@ def _payload_bytes(scenario: Draft, grid: Grid, antennas: int) -> float:
         bits_per_re = peak_bps * grid.frame_s / grid.frame_res
     else:
         bits_per_re = float(budgets.sum())
-    row_bits = min(scenario.codec.fixed_bits or MAX_BITS, MAX_BITS)
-    return min(bits_per_re, row_bits * antennas) * grid.frame_res / 8
+    return min(bits_per_re, scenario.codec.row_bits.most * antennas) * grid.frame_res / 8

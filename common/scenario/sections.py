@@ -412,7 +412,9 @@ class SharedCompression(Section):
     allocator: str = key(
         "rmwf",
         examples=list(ALLOCATORS),
-        idle={"under BFP, unless mantissa_bits is a list": lambda s: not s.codec.allocated},
+        idle={
+            "under BFP, unless mantissa_bits is a list": lambda s: not s.codec.row_bits.is_allocated
+        },
     )
     """rmwf, rmwf-paper, rwf, equal-bit, or a function of your own as module:function."""
     objective: Literal["sum", "proportional", "max-min"] = key(
@@ -437,7 +439,7 @@ class SharedCompression(Section):
         words={"active": "Active receiver", "stacked": "Stacked receiver"},
         idle={
             "where every row has bits": lambda s: (
-                s.codec.fixed_bits
+                s.codec.row_bits.fixed
                 and not (s.transform.needs_answer or is_own(s.compression.receiver))
             )
         },
@@ -566,7 +568,7 @@ class Fronthaul(Section):
         per="ru",
         label="total budget (bits/RE)",
         examples=[24, 96, "auto"],
-        idle={"under BFP, if mantissa_bits is one number": lambda s: s.codec.fixed_bits},
+        idle={"under BFP, if mantissa_bits is one number": lambda s: s.codec.row_bits.fixed},
     )
     """Payload bits per RE: a total, one per RU, or "auto" to follow the links' rates."""
     rate_mbps: Rate | list[Rate] | None = key(

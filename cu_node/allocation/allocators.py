@@ -8,18 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from common.arrays import FloatArray
-from common.compression.band import MAX_BITS
 from common.errors import InputError
 from common.own_code import calling, load_own, options_for
 from common.stages import ALLOCATORS, load_stage
 from cu_node.allocation.baselines import uniform
-from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, codec_of, spent
+from cu_node.allocation.bit_methods import Rule, methods_for
+from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, row_bits_of, spent
 from cu_node.allocation.rates import solution_of
 
 BitsFunction: TypeAlias = Callable[[Problem], ArrayLike]
 """Returns bits, [subband, coefficient], or [coefficient] if there is one subband."""
 
-_SLACK = 1e-6
+_OVERSPENDING_ALLOWED = 1e-6
+"""Bits per RE by which a user's allocator may exceed a budget, as single precision does."""
 
 
 def find_allocator(
@@ -46,7 +47,7 @@ def allocate(
     `out_of_time` returns true, a usable answer follows promptly. Without it, the answer depends on
     the arguments alone.
     """
-    method = allocator if codec_of(problem).allocated else uniform
+    method = allocator if row_bits_of(problem).is_allocated else uniform
     return method(problem, previous, out_of_time or (lambda: False))
 
 
@@ -84,20 +85,10 @@ def _as_bits(answer: object, problem: Problem, name: str) -> FloatArray:
 
 def _value_fault(bits: FloatArray, problem: Problem) -> str | None:
     rules = [
-        (~np.isfinite(bits), "Bits must be finite numbers."),
-        (bits < 0, "Bits cannot be negative."),
+        Rule(~np.isfinite(bits), "Bits must be finite numbers."),
+        Rule(bits < 0, "Bits cannot be negative."),
+        *methods_for(problem).rules(problem, bits),
     ]
-    codec = codec_of(problem)
-    distances = np.abs(bits[..., None] - codec.levels).min(axis=2)
-    too_many = bits > MAX_BITS, f"A coefficient takes at most {MAX_BITS}."
-    rules += {
-        "whole": [
-            too_many,
-            (bits == 1, "I and Q need a bit each, so give none or at least 2."),
-            (distances > 0, f"The {problem.codec} codec takes whole bits: use round_bits."),
-        ],
-        "listed": [(distances > _SLACK, "That is none of the stated widths: use round_bits.")],
-    }.get(codec.bit_rule, [too_many])
     for broken, rule in rules:
         if broken.any():
             band, index = np.argwhere(broken)[0]
@@ -107,7 +98,7 @@ def _value_fault(bits: FloatArray, problem: Problem) -> str | None:
 
 def _budget_fault(bits: FloatArray, problem: Problem) -> str | None:
     used = spent(problem, bits)
-    for group in np.flatnonzero(used > problem.budgets + _SLACK):
+    for group in np.flatnonzero(used > problem.budgets + _OVERSPENDING_ALLOWED):
         rus = ", ".join(map(str, np.unique(problem.owners[problem.groups == group])))
         return (
             f"is over budget: it spent {used[group]:.9g} bits per RE on RU {rus}, where "

@@ -4,6 +4,7 @@ import numpy as np
 
 from common.arrays import FloatArray
 from common.compression.band import MAX_BITS
+from cu_node.allocation.bit_methods import round_bits
 from cu_node.allocation.problem import (
     Levels,
     OutOfTime,
@@ -13,12 +14,12 @@ from cu_node.allocation.problem import (
     codec_of,
 )
 from cu_node.allocation.rates import solution_of
-from cu_node.allocation.rounding import round_bits
 from cu_node.allocation.waterfilling import pour
 
 OMITTED_POWER = 1e-10
 """The power of a row that an RU does not have, so that the powers tell an allocator to avoid it."""
 _TIE_BREAK = 1e-7
+"""Bits for each octave of power: too few to matter, except in who gets the leftover bits."""
 
 
 def rwf(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) -> Solution:
@@ -54,7 +55,10 @@ def equal_bits(problem: Problem) -> FloatArray:
 
 def uniform(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) -> Solution:
     """For a codec that takes no allocator: the same bits for every row of a budget."""
-    codec, most = codec_of(problem), problem.budgets / np.bincount(problem.groups)
-    by_group = [each and (codec.fixed_bits or codec.uniform_bits(each)) for each in most]
-    bits = np.array(by_group)[problem.groups]
+    codec = codec_of(problem)
+    by_group = np.zeros(len(problem.budgets))
+    for group, most in enumerate(problem.budgets / np.bincount(problem.groups)):
+        if most:
+            by_group[group] = codec.row_bits.fixed or codec.uniform_bits(most)
+    bits = by_group[problem.groups]
     return solution_of(problem, np.tile(bits, (len(problem.powers), 1)))

@@ -9,13 +9,18 @@ from numpy.typing import NDArray
 
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.codecs.codec import Codec, open_codec
+from common.compression.codecs.row_bits import RowBits
 from common.grids.legendre import row_power
 from common.scenario.model import Scenario
 
 _KEYS_WITH_FIELDS = ("loading", "mantissa_bits")
 """These fields of `Problem` are released API. Any other key of a codec is in `codec_keys`."""
-_BUDGET_CHANGE, _GAIN_CHANGE = 0.1, 0.15
-"""The relative changes up to which an earlier solution is still a good start."""
+_BUDGET_CHANGE = 0.1
+"""An earlier solution is still a good start if no budget has changed by more than this fraction."""
+_GAIN_CHANGE = 0.15
+"""The same for the channel gains of each RU."""
+BUDGET_SLACK = 1e-9
+"""Bits per RE by which a budget may seem overspent, through floating-point rounding alone."""
 
 SentTransform: TypeAlias = Literal["designed", "klt", "local-mmse"]
 SENT_TRANSFORMS: tuple[SentTransform, ...] = ("designed", "klt", "local-mmse")
@@ -89,14 +94,24 @@ def sampled(problem: Problem) -> Problem:
     )
 
 
+def samples_of(problem: Problem, subband: int) -> range:
+    """The subbands of `sampled(problem)` that stand for one subband of `problem`."""
+    count = 1 if problem.sample_rows is None else problem.sample_rows.shape[1]
+    return range(subband * count, (subband + 1) * count)
+
+
 def ranks_of(problem: Problem) -> IntArray:
     """Each coefficient's place among its RU's, [coefficient]."""
     return np.arange(len(problem.owners)) - np.searchsorted(problem.owners, problem.owners)
 
 
 def codec_of(problem: Problem) -> Codec:
-    own = {name: getattr(problem, name) for name in _KEYS_WITH_FIELDS}
-    return open_codec(problem.codec, {**problem.codec_keys, **own})
+    fields = {name: getattr(problem, name) for name in _KEYS_WITH_FIELDS}
+    return open_codec(problem.codec, {**problem.codec_keys, **fields})
+
+
+def row_bits_of(problem: Problem) -> RowBits:
+    return codec_of(problem).row_bits
 
 
 @dataclass(frozen=True)
@@ -187,7 +202,7 @@ def narrowed(problem: Problem, places: IntArray) -> Problem:
     """
     bands = np.arange(len(problem.rows))[:, None]
 
-    def of_samples(values: ComplexArray | None) -> ComplexArray | None:
+    def at_places(values: ComplexArray | None) -> ComplexArray | None:
         return None if values is None else values[bands, :, places].swapaxes(1, 2).copy()
 
     used, groups = np.unique(problem.groups[places[0]], return_inverse=True)
@@ -199,8 +214,8 @@ def narrowed(problem: Problem, places: IntArray) -> Problem:
         owners=problem.owners[places[0]],
         groups=groups,
         budgets=problem.budgets[used],
-        sample_rows=of_samples(problem.sample_rows),
-        mixing=of_samples(problem.mixing),
+        sample_rows=at_places(problem.sample_rows),
+        mixing=at_places(problem.mixing),
     )
 
 
@@ -233,6 +248,9 @@ def by_falling_power(problem: Problem) -> IntArray:
 def codec_fields(scenario: Scenario) -> dict[str, Any]:
     """The fields of a `Problem` from which `codec_of` gives the scenario's own codec."""
     keys = scenario.codec.keys.model_dump()
-    own = {name: keys.pop(name) for name in _KEYS_WITH_FIELDS if name in keys}
-    own = {name: tuple(value) if isinstance(value, list) else value for name, value in own.items()}
-    return {"codec": scenario.compression.codec, "codec_keys": keys, **own}
+    fields = {}
+    for name in _KEYS_WITH_FIELDS:
+        if name in keys:
+            value = keys.pop(name)
+            fields[name] = tuple(value) if isinstance(value, list) else value
+    return {"codec": scenario.compression.codec, "codec_keys": keys, **fields}

@@ -12,10 +12,11 @@ from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.input_shape import Inputs
 from common.mmse.forms import error_covariance, user_errors
 from common.mmse.planes import error_planes, planes_of
-from cu_node.allocation.problem import Levels, Problem, Solution, codec_of, sampled
+from cu_node.allocation.problem import Levels, Problem, Solution, codec_of, row_bits_of, sampled
 from cu_node.allocation.utility import Utility
 
 _LEAST_QUANTIZATION_ERROR = 1e-9
+"""In units of the thermal noise. It keeps the covariance of dependent streams invertible."""
 
 
 def objective(problem: Problem, bits: FloatArray) -> float:
@@ -36,6 +37,13 @@ def utilities(problem: Problem, choices: FloatArray) -> FloatArray:
     return Utility.of(with_ceilings(problem)).value(rates)
 
 
+def best_of(problem: Problem, candidates: list[FloatArray]) -> FloatArray:
+    """The first of some allocations that has the highest utility: [subband, coefficient]."""
+    if len(candidates) == 1:
+        return candidates[0]
+    return candidates[int(np.argmax(utilities(problem, np.stack(candidates))))]
+
+
 def with_ceilings(problem: Problem) -> Problem:
     """The problem with its `ceilings`, if max-min needs them and it has none yet.
 
@@ -43,8 +51,7 @@ def with_ceilings(problem: Problem) -> Problem:
     """
     if problem.objective != "max-min" or problem.ceilings is not None:
         return problem
-    samples, codec = sampled(problem), codec_of(problem)
-    least_bits = codec.levels[1] if codec.bit_rule in ("whole", "listed") else 0.0
+    samples, least_bits = sampled(problem), row_bits_of(problem).least
     paid_for = problem.budgets > least_bits * problem.subband_shares.min() * (1 - 1e-9)
     precisions = paid_for[problem.groups] / samples.noise
     [ceilings] = _mean_rates(problem, _errors_at(samples, precisions[None]))

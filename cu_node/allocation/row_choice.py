@@ -28,13 +28,14 @@ from cu_node.allocation.problem import (
 from cu_node.allocation.rates import solution_of
 
 TOP_ORDER = 256
+"""The QAM whose users get the full mantissa width."""
 
 
 @dataclass(frozen=True)
 class Request:
     """What a transform's `chooser` is given."""
 
-    problem: Problem  # on the RUs' own bases
+    problem: Problem  # on the bases that the RUs reported in
     reports: dict[int, ChannelReport]
     transform: Transform
     allocator: Allocator
@@ -109,16 +110,16 @@ def best_rus(request: Request) -> tuple[Problem, Solution]:
     keys = cast(LocalMmse, request.transform).keys
     rates = local_rates(request)
     served = assign_users(rates, request.transform.most_streams, keys.rus_per_user)
-    weights = {ru: write_users(own) for ru, own in enumerate(served) if len(own)}
-    streams = request.streams(weights, np.array([len(own) for own in served]))
+    weights = {ru: write_users(users) for ru, users in enumerate(served) if len(users)}
+    streams = request.streams(weights, np.array([len(users) for users in served]))
     codec = request.transform.codec
     solution = allocate(request.allocator, streams.problem, None, request.out_of_time)
-    if keys.widths != "equal" and not codec.allocated:
+    if keys.widths != "equal" and not codec.row_bits.is_allocated:
         orders = request.problem.modulations
-        most = np.log2(np.where(orders == GAUSSIAN, TOP_ORDER, orders))
-        carried = np.concatenate([most[own] for own in served])
+        symbol_bits = np.log2(np.where(orders == GAUSSIAN, TOP_ORDER, orders))
+        carried = np.concatenate([symbol_bits[users] for users in served])
         if keys.widths == "mcs":
-            stream_rates = np.concatenate([rates[ru, own] for ru, own in enumerate(served)])
+            stream_rates = np.concatenate([rates[ru, users] for ru, users in enumerate(served)])
             carried = np.minimum(carried, stream_rates)
         steps = (np.log2(TOP_ORDER) - np.maximum(carried, 2)) // 2
         solution = solution_of(streams.problem, codec.narrower(solution.bits, steps))
@@ -139,7 +140,7 @@ def assign_users(rates: FloatArray, room: IntArray, rus_per_user: int) -> list[I
             if user in waiting and user not in served[ru] and len(served[ru]) < room[ru]:
                 served[ru].append(user)
                 waiting.remove(user)
-    return [np.array(sorted(own), int) for own in served]
+    return [np.array(sorted(its_users), int) for its_users in served]
 
 
 def local_rates(request: Request) -> FloatArray:

@@ -14,9 +14,9 @@ from cu_node.allocation.problem import Problem
 from cu_node.information import TABLE_ORDERS, ccmi, mmse, table_rows
 
 TABLE_STEPS = 2048
+"""The steps in a table of rates, between the errors 0 and 1."""
 _LIGHTEST_WEIGHT = 1e-6
-
-
+"""The weight that counts as 1 is at least this fraction of the heaviest."""
 RATE_FLOOR = 0.01
 """Bits that a fair objective adds to each rate, so that a user whom no RU hears cannot rule it."""
 MAX_MIN_EXPONENT = -200.0

@@ -199,7 +199,7 @@ def _allocation(
     # Only the rows that get bits need side information, so first find them without counting any.
     has_bits = allocate(allocator, narrowed(problem, places[None])).bits[0] > 0
     places = places[has_bits] if has_bits.any() else places[:1]
-    if not scenario.codec.fixed_bits:
+    if not scenario.codec.row_bits.fixed:
         header_bytes = container.header_bytes(len(places))
         left = (budget * count - 8 * header_bytes) / (tiles * tile_samples)
         if left < 0:

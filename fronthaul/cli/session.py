@@ -117,7 +117,9 @@ def announce(scenario: Scenario) -> str:
     deployment, run, compression = scenario.deployment, scenario.run, scenario.compression
     account = "".join(f"{line}\n" for line in scenario.channel_model.remarks(scenario))
     codec = scenario.codec
-    method = f"{compression.allocator}, {compression.codec}" if codec.allocated else codec.label
+    method = codec.label
+    if codec.row_bits.is_allocated:
+        method = f"{compression.allocator}, {compression.codec}"
     method = f"{compression.transform}, {method}" if compression.transform else method
     shape = f"of {1e3 * scenario.grid.frame_s:g} ms and {counted(run.prbs, 'PRB')}"
     length = f"{counted(scenario.frames, 'frame')} {shape} in {counted(run.drops, 'drop')}"

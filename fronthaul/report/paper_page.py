@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cu_node.allocation.rmwf import PAPER_TOLERANCE
+from cu_node.allocation.rmwf_paper import PAPER_TOLERANCE
 from cu_node.information import ORDERS, mmse
 from fronthaul.metrics.intervals import mean_of
 from fronthaul.report.page import Page, Picture, TextTable, listings

@@ -90,10 +90,10 @@ BOUND = Look("Unquantized bound", INK, "", DASHES[2])
 def method_look(compression: Compression) -> Look:
     """The look of a scenario's allocator and codec."""
     codec, allocator = open_codec(compression.codec, vars(compression)), compression.allocator
-    own = replace(METHODS["own"], label=allocator if codec.allocated else codec.label)
+    own = replace(METHODS["own"], label=allocator if codec.row_bits.is_allocated else codec.label)
     look, coded = METHODS.get(allocator, own), METHODS.get(compression.codec, own)
     label = f"{look.label}, {codec.label}"
-    if not codec.allocated or label == coded.label:
+    if not codec.row_bits.is_allocated or label == coded.label:
         return coded
     return replace(look, label=label, marker=coded.marker) if codec.label else look
 

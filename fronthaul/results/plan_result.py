@@ -375,7 +375,7 @@ def with_budget(scenario: Scenario, budget: Budget) -> Scenario:
 
 def takes_any_budget(scenario: Scenario) -> bool:
     """Whether its links can spend any pair of bits, and not only whole widths."""
-    return scenario.codec.allocated or scenario.transform.streams_vary
+    return scenario.codec.row_bits.is_allocated or scenario.transform.streams_vary
 
 
 def advised(fitted: Split, equal: Split, gain: Estimate) -> Split:

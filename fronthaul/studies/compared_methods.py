@@ -80,7 +80,7 @@ def added_method(scenario: Scenario, stated: Overrides | str) -> Method:
         str(value) if key.rpartition(".")[2] in STAGES else f"{key.rpartition('.')[2]} {value}"
         for key, value in keys.items()
     )
-    settings = [keys] if added.codec.fixed_bits else _budgets(scenario, keys)
+    settings = [keys] if added.codec.row_bits.fixed else _budgets(scenario, keys)
     return Method(f"added: {label}", f"Added: {label}", False, settings, added=True)
 
 

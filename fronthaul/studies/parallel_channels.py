@@ -17,11 +17,11 @@ from common.errors import InputError
 from common.grids.grid import Grid
 from common.randomness import Purpose, frame_key
 from cu_node.allocation.baselines import rwf_levels
+from cu_node.allocation.bit_methods import round_bits
+from cu_node.allocation.iteration import Iteration
 from cu_node.allocation.problem import Levels, Problem, codec_of
 from cu_node.allocation.rates import assess
-from cu_node.allocation.rmwf import paper_curve, paper_scales
-from cu_node.allocation.rounding import round_bits
-from cu_node.allocation.waterfilling import Iteration
+from cu_node.allocation.rmwf_paper import paper_curve, paper_scales
 from cu_node.information import ORDERS, ccmi
 from cu_node.scoring.scorer import Scorer
 from cu_node.scoring.user_metric import Estimates

@@ -72,7 +72,7 @@ def test_a_worker_keeps_two_versions_of_a_class_apart(notebook):
     second = pack_stages([scenario])
     for packed, levels in [(first, [0, 4, 8]), (second, [0, 4, 8, 12, 16]), (first, [0, 4, 8])]:
         open_stages(scenario, unpacked(packed))
-        assert scenario.codec.levels.tolist() == levels
+        assert scenario.codec.row_bits.levels.tolist() == levels
     assert "levels" not in vars(notebook.Mine)
 
 

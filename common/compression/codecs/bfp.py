@@ -18,7 +18,8 @@ from common.compression.codecs.bfp_blocks import (
     exponents_of,
     shifts_of,
 )
-from common.compression.codecs.codec import BitRule, Codec
+from common.compression.codecs.codec import Codec
+from common.compression.codecs.row_bits import EqualBits, ListedBits
 from common.compression.input_shape import Inputs
 from common.compression.ranges import UnditheredRanges
 from common.keys import key
@@ -51,8 +52,8 @@ class BfpCodec(Codec):
 
     label = "BFP"
     usual_transform = "antennas"
-    bit_rule: BitRule = "equal"
-    follows_subcarriers = uniform_error = False
+    follows_subcarriers = False
+    uniform_error = False
     may_widen_ranges = True
 
     def __init__(self, keys: Keys) -> None:
@@ -63,9 +64,9 @@ class BfpCodec(Codec):
             self.ranges = UnditheredRanges()
             self.follows_subcarriers = True
         if isinstance(widths := keys.mantissa_bits, list):
-            self.bit_rule, self.levels = "listed", np.unique([0.0, *map(self._bits, widths)])
-        elif widths:
-            self.fixed_bits = self._bits(widths)
+            self.row_bits = ListedBits(np.unique([self._bits(width) for width in widths]))
+        else:
+            self.row_bits = EqualBits(self._bits(widths) if widths else None)
 
     def takes(self, bits: FloatArray) -> bool:
         return all(abs(self.uniform_bits(one + 1e-3) - one) < 1e-5 for one in np.unique(bits))
@@ -75,7 +76,7 @@ class BfpCodec(Codec):
         return self._bits(width) if width else 0.0
 
     def unspent(self, budget: float, rows: int, subbands: int) -> str | None:
-        least = self.levels[1] if self.allocated else rows * self._bits(1)
+        least = self.row_bits.least if self.row_bits.is_allocated else rows * self._bits(1)
         if 0 < budget < least - 1e-9:
             return f"and BFP needs {math.ceil(least)} to send anything"
         return None

@@ -2,39 +2,34 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from typing import Literal, TypeAlias, cast
+from functools import cached_property, lru_cache
+from typing import cast
 
 import numpy as np
 
 from common.arrays import FloatArray, Tiles
 from common.compression.band import MAX_BITS, Band, Decoded
+from common.compression.codecs.error_curve import CURVE_BITS, curve_of
+from common.compression.codecs.row_bits import RowBits, WholeBits
 from common.compression.input_shape import Inputs
 from common.compression.ranges import FixedRanges
 from common.keys import Section
 from common.own_code import is_own
+from common.resources.constant_tables import read_only
 from common.stages import CODECS, OWN_STAGES, load_stage
-
-BitRule: TypeAlias = Literal["whole", "real", "listed", "equal"]
-"""The bit counts that a row can take. "whole": 0, or an integer from 2. "real": any number.
-"listed": one of the codec's `levels`. "equal": `uniform_bits`, the same for all rows of a
-budget."""
 
 
 class Codec(ABC):
     """Keeps no state between frames, since any may be lost and each may have its own allocation."""
 
     class Keys(Section):
-        """A codec's own keys under [compression]. To declare some, extend this class."""
+        """The codec's keys under [compression]. To declare some, extend this class."""
 
     label = ""
-    """What figures add to the allocator's name, or show in its place if not `allocated`."""
+    """What figures add to the allocator's name, or show in its place if there is no allocator."""
     usual_transform = "klt"
-    bit_rule: BitRule = "whole"
-    levels: FloatArray = np.append(0.0, np.arange(2.0, MAX_BITS + 1))
-    """The bits among which a search chooses, rising from 0."""
-    fixed_bits: float | None = None
-    """Each row's bits, if the keys fix them whatever the budget."""
+    row_bits: RowBits = WholeBits()
+    """The bits that a row may take."""
     follows_subcarriers = True
     """Whether each subcarrier of a `ReGrid` is scaled to suit its row's quantizer."""
     uniform_error = True
@@ -47,11 +42,6 @@ class Codec(ABC):
 
     def __init__(self, keys: Keys) -> None:
         self.keys = keys
-
-    @property
-    def allocated(self) -> bool:
-        """Whether an allocator chooses each row's bits."""
-        return self.bit_rule != "equal"
 
     @abstractmethod
     def encode(self, tiles: Tiles, bands: Sequence[Band], dither_key: int) -> bytes:
@@ -81,10 +71,7 @@ class Codec(ABC):
         """Why much of a budget cannot be spent, as a clause to follow "The budget is N bits, "."""
         if budget > MAX_BITS * rows:
             return f"but its {rows} rows can use only {MAX_BITS * rows}, so the rest is unused"
-        usable = int(budget) if budget >= 2 else 0
-        if self.bit_rule == "whole" and subbands == 1 and budget - usable > 0.1:
-            return f"of which {usable} can be spent, since a coefficient takes 0, 2, 3 or more bits"
-        return None
+        return self.row_bits.unspent(budget, subbands)
 
     def error_ratio(self, bits: FloatArray) -> FloatArray:
         """Error variance over power for a Gaussian input. By default, the paper's c 2^-b."""
@@ -93,6 +80,16 @@ class Codec(ABC):
     def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
         """c lambda in the allocator's smooth model q = c lambda 2^-b, in any shape."""
         return self.ranges.error_scales(powers, variances)
+
+    @property
+    def error_constant(self) -> float:
+        """c in that model, for an input of unit power."""
+        return float(self.error_scales(np.ones(1), np.ones(1))[0])
+
+    @cached_property
+    def error_curve(self) -> FloatArray:
+        """`error_ratio` in the form of `curve_of`."""
+        return read_only(curve_of(self.error_constant / self.error_ratio(CURVE_BITS)))
 
     def errors(
         self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
@@ -105,13 +102,14 @@ class Codec(ABC):
 
 
 def open_codec(name: str, values: Mapping[str, object]) -> Codec:
-    """The codec, with those of `values` that are its own keys. Equal keys give the same object."""
+    """The codec, with those of `values` that are its keys. Equal keys give the same object."""
     if is_own(name):
         kind = load_stage(OWN_STAGES, "codec")
         return cast(Codec, kind(name, kind.Keys(options=values.get("options"))))
     kind = load_stage(CODECS, name)
-    own = [(key, values[key]) for key in kind.Keys.model_fields if key in values]
-    return _codec(kind, *((key, tuple(one) if isinstance(one, list) else one) for key, one in own))
+    keys = {key: values[key] for key in kind.Keys.model_fields if key in values}
+    hashable = {key: tuple(one) if isinstance(one, list) else one for key, one in keys.items()}
+    return _codec(kind, *hashable.items())
 
 
 @lru_cache(maxsize=64)

@@ -18,7 +18,8 @@ import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, Tile, Tiles
 from common.compression.band import MAX_BITS, Band, Decoded
-from common.compression.codecs.codec import BitRule, Codec
+from common.compression.codecs.codec import Codec
+from common.compression.codecs.row_bits import ListedBits
 from common.compression.codecs.user_codec import UserCodec
 from common.compression.input_shape import Inputs
 from common.compression.ranges import FixedRanges
@@ -30,7 +31,10 @@ MOST_BYTES_PER_SAMPLE = 20
 """More than a complex sample takes in double precision."""
 TRIAL_SHAPE = (2, 16_800)
 """The Gaussian samples on which the error is measured at each level, to about 0.03 dB."""
-_LEAST_ERROR, _LEAST_GAIN = 1e-14, 1e-6
+_LEAST_ERROR = 1e-14
+"""A lossless codec is given this error variance, so that the allocator can divide by it."""
+_LEAST_GAIN = 1e-6
+"""A codec whose output ignores its input is given this gain, for the same reason."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,6 @@ class OwnCodec(Codec):
     class Keys(Codec.Keys):
         options: dict[str, Any] | None = None
 
-    bit_rule: BitRule = "listed"
     uniform_error = False
     most_bytes_per_sample = MOST_BYTES_PER_SAMPLE
     ranges = _UnitPowerRanges()
@@ -59,7 +62,7 @@ class OwnCodec(Codec):
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(keys)
         self.label, self._options = name, keys.options
-        self.levels = np.append(0.0, self._ends.levels if is_loaded(name) else UserCodec.levels)
+        self.row_bits = ListedBits(self._ends.levels if is_loaded(name) else UserCodec.levels)
 
     @cached_property
     def _ends(self) -> "_Ends":
@@ -69,10 +72,10 @@ class OwnCodec(Codec):
         return cast(_Ends, loaded.prepared[options])
 
     def takes(self, bits: FloatArray) -> bool:
-        return bool(np.isclose(bits[:, None], self.levels).any(axis=1).all())
+        return bool(np.isclose(bits[:, None], self.row_bits.levels).any(axis=1).all())
 
     def unspent(self, budget: float, rows: int, subbands: int) -> str | None:
-        most = self.levels[-1] * rows
+        most = self.row_bits.levels[-1] * rows
         if budget <= most:
             return None
         return f"but under this codec its {rows} rows can use only {most:g}, so the rest is unused"
@@ -80,14 +83,14 @@ class OwnCodec(Codec):
     def error_scales(self, powers: FloatArray, variances: FloatArray) -> FloatArray:
         gains, errors = self._ends.gains_and_errors
         # The lowest levels are far from any smooth law, and the highest may reach a floor.
-        typical = np.percentile(errors / gains**2 * np.exp2(self.levels[1:]), 25)
+        typical = np.percentile(errors / gains**2 * np.exp2(self.row_bits.levels[1:]), 25)
         return np.asarray(typical * variances)
 
     def errors(
         self, inputs: Inputs, powers: FloatArray, bits: FloatArray, loadings: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         gains, errors = self._ends.gains_and_errors
-        at = np.maximum(np.searchsorted(self.levels[1:], bits + 1e-4) - 1, 0)
+        at = np.maximum(np.searchsorted(self.row_bits.levels[1:], bits + 1e-4) - 1, 0)
         return gains[at], errors[at] * powers[:, None] * (loadings / self.ranges.nominal) ** 2
 
     def encode(self, tiles: Tiles, bands: Sequence[Band], dither_key: int) -> bytes:

@@ -20,7 +20,8 @@ _LEAST_POWER = 1e-12
 class Designed(Klt):
     row_name = "designed stream"
     chooser = "cu_node.allocation.row_design:design"
-    mixes = follows_channel = True
+    mixes = True
+    follows_channel = True
     only_allocator = "rmwf"
 
     def mixer(self, weights: bytes, antennas: int) -> Mixer:

@@ -31,7 +31,7 @@ class LocalMmse(Klt):
             "equal",
             release=3,
             idle={
-                "where an allocator chooses the widths": lambda s: s.codec.allocated,
+                "where an allocator chooses the widths": lambda s: s.codec.row_bits.is_allocated,
                 'as "modulation" while no user has less than 256-QAM': lambda s: (
                     s.compression.widths == "modulation" and not s.coded and not s.has_qam_below_256
                 ),
@@ -44,7 +44,9 @@ class LocalMmse(Klt):
     keys: Keys
     row_name = "user's local estimate"
     chooser = "cu_node.allocation.row_choice:best_rus"
-    mixes = streams_vary = follows_channel = True
+    mixes = True
+    streams_vary = True
+    follows_channel = True
 
     def mixer(self, weights: bytes, antennas: int) -> Mixer:
         users = read_array(weights, "<u2", (len(weights) // 2,)).astype(np.int64)

@@ -111,7 +111,7 @@ class Transform(ABC):
     @property
     def uses_weights(self) -> bool:
         """Whether anything is chosen to raise the users' weighted rates."""
-        return self.codec.allocated or self.only_allocator is not None
+        return self.codec.row_bits.is_allocated or self.only_allocator is not None
 
     @property
     def _rank(self) -> IntArray:
@@ -127,7 +127,7 @@ class Transform(ABC):
     def needs_answer(self) -> bool:
         """Whether what an RU should send depends on the CU's answer to its report."""
         selects = self.total_streams < sum(self.sizes.antennas)
-        return self.mixes or self.may_omit_rows or selects or self.codec.allocated
+        return self.mixes or self.may_omit_rows or selects or self.codec.row_bits.is_allocated
 
     def wasted_bits(self, basis: ComplexArray, covariance: ComplexArray) -> FloatArray:
         """The bits per RE that a new basis would save at high resolution, [subband]."""

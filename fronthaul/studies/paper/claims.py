@@ -12,7 +12,7 @@ import numpy as np
 
 from common.arrays import FloatArray
 from common.resources.constant_tables import constant_table
-from cu_node.allocation.rmwf import PAPER_TOLERANCE
+from cu_node.allocation.rmwf_paper import PAPER_TOLERANCE
 from fronthaul.metrics.intervals import Bootstrap, Interval, last_crossing
 from fronthaul.results.folders import checked_read, csv_text
 from fronthaul.results.saved_result import RESULT_KINDS

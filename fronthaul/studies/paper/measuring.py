@@ -8,7 +8,7 @@ import numpy as np
 
 from common.arrays import FloatArray
 from common.errors import FronthaulError
-from cu_node.allocation.rmwf import paper_iterates
+from cu_node.allocation.rmwf_paper import paper_iterates
 from fronthaul.results.folders import write_files
 from fronthaul.runtime.workers.pool import Fault
 from fronthaul.studies.design import StudyDesign

@@ -7,9 +7,9 @@ from itertools import islice, product
 from typing import NamedTuple
 
 from common.arrays import FloatArray
+from cu_node.allocation.bit_methods import round_bits
 from cu_node.allocation.problem import Problem
-from cu_node.allocation.rmwf import paper_iterates
-from cu_node.allocation.rounding import round_bits
+from cu_node.allocation.rmwf_paper import paper_iterates
 from fronthaul.loading import load_scenario
 from fronthaul.own_stages import PackedCode
 from fronthaul.studies.design import StudyDesign, study_versions

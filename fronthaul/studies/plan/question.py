@@ -129,9 +129,9 @@ def ask(
     total = _checked_total(_scenario_total(scenario) if total is None else total, steps.most)
     drops, overrides = divide_drops(scenario), ideal_links(scenario)
     overrides |= without_code(scenario) if scenario.coded else {}
-    if codec.fixed_bits:
+    if codec.row_bits.fixed:
         stated, name = codec.keys.model_dump(exclude_defaults=True), scenario.compression.codec
-        fixing = (key for key in stated if open_codec(name, {key: stated[key]}).fixed_bits)
+        fixing = (key for key in stated if open_codec(name, {key: stated[key]}).row_bits.fixed)
         keys = [f"compression.{key}" for key in fixing]
         log.warning("A plan chooses the width itself, and leaves out %s.", " and ".join(keys))
         overrides |= dict.fromkeys(keys)
@@ -146,7 +146,7 @@ def ask(
 
 
 def _scenario_total(scenario: Scenario) -> int:
-    if row_bits := scenario.codec.fixed_bits:
+    if row_bits := scenario.codec.row_bits.fixed:
         transform = scenario.transform
         whole = sum(math.ceil(rows * row_bits - 1e-6) for rows in transform.most_streams)
         return min(whole, math.ceil(row_bits) * transform.total_streams)

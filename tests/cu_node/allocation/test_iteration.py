@@ -6,11 +6,11 @@ import pytest
 from bench.literal import literal_iteration, literal_scores
 from common.mmse.planes import error_planes, planes_of, project
 from cu_node.allocation.allocators import allocate, find_allocator
+from cu_node.allocation.bit_methods import round_bits
+from cu_node.allocation.iteration import Iteration
 from cu_node.allocation.problem import sampled
-from cu_node.allocation.rmwf import paper_curve, paper_iterates, paper_scales
-from cu_node.allocation.rounding import round_bits
+from cu_node.allocation.rmwf_paper import paper_curve, paper_iterates, paper_scales
 from cu_node.allocation.utility import Utility
-from cu_node.allocation.waterfilling import Iteration
 from cu_node.information import ccmi
 from tests.lopsided import lopsided_problem, plain_sinrs
 

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 
 from common.grids.legendre import row_power
-from cu_node.allocation import level_search
+from cu_node.allocation import bounded_error, level_search, subband_choices
 from cu_node.allocation.baselines import rwf_levels
-from cu_node.allocation.level_search import RowChoices, loss_ratios, ratio_place, search_levels
+from cu_node.allocation.bounded_error import loss_ratios, ratio_place
+from cu_node.allocation.level_search import search_levels_twice
 from cu_node.allocation.problem import codec_of, sampled, spent
 from cu_node.allocation.rates import utilities
+from cu_node.allocation.subband_choices import RowChoices
 from cu_node.allocation.utility import Utility
 from tests.lopsided import OWNERS, SHARES, lopsided_problem
 
@@ -26,7 +28,9 @@ def state_of(problem, band):
 
 
 def loss_ratio(table, order, mse, weight, error):
-    return level_search.loss_ratio(table, *ratio_place(order, mse, weight.real, weight.imag, error))
+    return bounded_error.loss_ratio(
+        table, *ratio_place(order, mse, weight.real, weight.imag, error)
+    )
 
 
 def value_of(problem, rates):
@@ -70,7 +74,7 @@ def test_with_a_bounded_error_a_single_change_is_predicted_as_it_then_is():
 
 
 def test_an_updated_inverse_gives_the_state_of_a_fresh_one(monkeypatch):
-    monkeypatch.setattr(level_search, "_MANY_ROWS", 0)
+    monkeypatch.setattr(subband_choices, "_MANY_ROWS", 0)
     state = state_of(lopsided_problem(samples=3, mixed=True), 1)
     for row, choice in [(0, 1), (2, 0), (2, 2), (3, 3)]:
         state = state.choices.changed(state, row, choice)
@@ -95,8 +99,8 @@ def test_the_search_comes_within_a_percent_of_trying_every_allocation(mixed):
         whole, groups=0 * OWNERS, budgets=np.array([13.0]), subband_shares=np.array([1, 1e-9])
     )
     start = rwf_levels(problem).bits
-    bits, value = search_levels(problem, start, lambda: False)
-    ways = np.array(list(product(codec_of(problem).levels, repeat=5)))
+    bits, value = search_levels_twice(problem, start, lambda: False)
+    ways = np.array(list(product(codec_of(problem).row_bits.levels, repeat=5)))
     ways = ways[ways.sum(axis=1) <= 13]
     best = utilities(problem, np.stack([ways, ways], axis=1)).max()
     assert spent(problem, bits) <= 13 + 1e-6
@@ -107,7 +111,7 @@ def test_the_search_comes_within_a_percent_of_trying_every_allocation(mixed):
 @pytest.mark.parametrize("budgets", [(5.5, 14), (12, 7.3), (9, 21)])
 def test_the_search_keeps_each_budget_and_values_each_subband_at_its_own_samples(budgets):
     problem = lopsided_problem(samples=3, budgets=np.array(budgets, float), **BFP)
-    bits, value = search_levels(problem, rwf_levels(problem).bits, lambda: False)
+    bits, value = search_levels_twice(problem, rwf_levels(problem).bits, lambda: False)
     assert (spent(problem, bits) <= np.add(budgets, 1e-6)).all()
     assert value == pytest.approx(utilities(problem, bits[None])[0], abs=0.01)
 
@@ -115,7 +119,7 @@ def test_the_search_keeps_each_budget_and_values_each_subband_at_its_own_samples
 def test_only_rows_that_start_with_bits_or_else_the_highest_row_are_searched():
     problem = lopsided_problem(groups=0 * OWNERS, budgets=np.array([500.0]), **BFP)
     start = np.array([[4, 0.2, 3, -2, 0], [-3, -1, -2, -0.5, -4]])
-    bits, _ = search_levels(problem, start, lambda: False)
+    bits, _ = search_levels_twice(problem, start, lambda: False)
     assert [np.flatnonzero(band).tolist() for band in bits] == [[0, 2], [3]]
 
 
@@ -123,21 +127,21 @@ def test_under_bfp_a_second_search_from_above_reaches_widths_that_the_first_cann
     keys = {"codec": "bfp", "mantissa_bits": tuple(range(1, 10))}
     problem = lopsided_problem(groups=0 * OWNERS, budgets=np.array([500.0]), **keys)
     start = np.full((2, 5), 4.0)
-    first, _ = level_search._search_from(problem, start, lambda: False)
-    bits, _ = search_levels(problem, start, lambda: False)
+    first, _ = level_search.search_levels(problem, start, lambda: False)
+    bits, _ = search_levels_twice(problem, start, lambda: False)
     assert bits.max() > first.max()
 
 
 def test_a_level_that_fills_the_budget_exactly_is_taken():
-    top = codec_of(lopsided_problem(**BFP)).levels[-1]
+    top = codec_of(lopsided_problem(**BFP)).row_bits.levels[-1]
     problem = lopsided_problem(groups=0 * OWNERS, budgets=np.array([top]), **BFP)
-    bits, _ = search_levels(problem, top * np.eye(5)[[0, 0]], lambda: False)
+    bits, _ = search_levels_twice(problem, top * np.eye(5)[[0, 0]], lambda: False)
     assert bits[:, 0].tolist() == [top, top]
 
 
 def test_after_the_exchanges_no_change_of_two_rows_within_the_budgets_is_better():
     problem = lopsided_problem(objective="max-min", budgets=np.array([14.0, 9.0]), **BFP)
-    levels, start = codec_of(problem).levels, np.zeros((2, 5))
+    levels, start = codec_of(problem).row_bits.levels, np.zeros((2, 5))
     start[:, [0, 4]] = levels[[4, 3]]
     bits = level_search.exchange_levels(problem, start, lambda: False)
     trials = []
@@ -189,15 +193,15 @@ def test_a_move_takes_the_most_utility_for_each_bit_and_not_the_most_utility():
     best = np.unravel_index((gains / costs).argmax(), gains.shape)
     assert best != np.unravel_index((SHARES[:, None, None] * gains).argmax(), gains.shape)
     search = level_search._Search(problem, list(states))
-    assert search.move(np.inf, ()) == best[:2]
-    assert search.states[best[0]].at[best[1]] == best[2]
+    assert search.add_bits(np.full(2, np.inf), ()) == best[:2]
+    assert search.states[best[0]].chosen[best[1]] == best[2]
 
 
 def test_exchanges_find_what_the_greedy_moves_alone_miss(monkeypatch):
     def values():
         for budget in range(11, 31, 2):
             problem = lopsided_problem(groups=0 * OWNERS, budgets=np.array([budget]), **BFP)
-            yield search_levels(problem, rwf_levels(problem).bits, lambda: False)[1]
+            yield search_levels_twice(problem, rwf_levels(problem).bits, lambda: False)[1]
 
     with_exchanges = np.fromiter(values(), float)
     monkeypatch.setattr(level_search, "_FAILED_EXCHANGES", -1)

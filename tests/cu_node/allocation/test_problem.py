@@ -49,9 +49,9 @@ def test_the_released_fields_still_choose_the_codec():
     problem = lopsided_problem(codec="dithered", loading=3)
     assert codec_of(problem).ranges == FixedRanges(3)
     assert codec_of(replace(problem, loading=2)).ranges == FixedRanges(2)
-    assert codec_of(replace(problem, codec="bfp", mantissa_bits=(1, 4))).levels == pytest.approx(
-        [0, 8 / 3, 26 / 3]
-    )
+    assert codec_of(
+        replace(problem, codec="bfp", mantissa_bits=(1, 4))
+    ).row_bits.levels == pytest.approx([0, 8 / 3, 26 / 3])
 
 
 @pytest.mark.parametrize("codec", CODECS)

@@ -3,8 +3,8 @@ import pytest
 
 from bench.allocation import problem_of
 from common.errors import InputError
+from cu_node.allocation.bit_methods import round_bits
 from cu_node.allocation.problem import spent
-from cu_node.allocation.rounding import round_bits
 from cu_node.allocation.waterfilling import pour
 
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from cu_node.allocation.design_space import DesignSpace
 from cu_node.allocation.problem import Problem, sampled
 from cu_node.allocation.row_ascent import Rows, SmoothModel, ascend, gradients, pruned
-from cu_node.allocation.row_design import _Designer
 from cu_node.allocation.utility import Utility
 from cu_node.information import ccmi
 from tests.lopsided import gaussian, lopsided_problem, plain_sinrs
@@ -65,7 +65,7 @@ def test_the_smooth_model_is_lmmse_on_streams_of_each_subbands_own_scaled_coeffi
     request = SimpleNamespace(
         problem=problem, reports={}, transform=SimpleNamespace(most_streams=[3, 2])
     )
-    assert gradients(_Designer(request)._model, rows)[0] == pytest.approx(expected, rel=1e-10)
+    assert gradients(DesignSpace(request).model, rows)[0] == pytest.approx(expected, rel=1e-10)
 
 
 def test_pruning_drops_weak_streams_and_sorts_the_others_with_their_rows():

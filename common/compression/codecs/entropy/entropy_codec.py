@@ -22,7 +22,7 @@ from itertools import chain
 import numpy as np
 
 from common.arrays import FloatArray, Tile, Tiles
-from common.compression.band import MAX_BITS, Band, Decoded, dither_of, prb_bands, values_of
+from common.compression.band import Band, Decoded, dither_of, prb_bands, values_of
 from common.compression.codecs.codec import Codec
 from common.compression.codecs.entropy.ans import AnsDecoder, AnsEncoder
 from common.compression.codecs.entropy.density import Density, read_exactly, rotations
@@ -41,6 +41,7 @@ from common.compression.codecs.entropy.quantizer import (
     error_ratio,
     nominal_steps,
 )
+from common.compression.codecs.row_bits import RealBits
 from common.errors import PeerError
 from common.resources.threads import in_threads
 
@@ -58,8 +59,7 @@ UNSENT_ERROR_RATIO = 1e12
 
 class EntropyCodec(Codec):
     label = "entropy-coded"
-    bit_rule = "real"
-    levels = np.append(0.0, np.arange(2, MAX_BITS + 0.1, 0.5))
+    row_bits = RealBits()
 
     def error_ratio(self, bits: FloatArray) -> FloatArray:
         return error_ratio(bits)

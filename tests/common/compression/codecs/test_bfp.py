@@ -96,7 +96,7 @@ def test_fitted_rows_are_mid_rise_quantizers_that_cost_twice_their_width(make_ba
 
 def test_fitted_scaling_offers_the_allocator_the_true_costs():
     codec = open_codec("bfp", FITTED | {"mantissa_bits": [1, 3, 16]})
-    assert codec.levels.tolist() == [0, 2, 6, 32]
+    assert codec.row_bits.levels.tolist() == [0, 2, 6, 32]
     assert [codec.uniform_bits(most) for most in (1.9, 2, 5.9, 6, 40)] == [0, 2, 4, 6, 32]
     assert codec.takes(np.array([2.0, 6, 32]))
     assert not any(codec.takes(np.array([bits])) for bits in (1.0, 5.0, bfp_bits(3)))
