@@ -32,6 +32,9 @@ class MeanPower:
     def __init__(self, orders):
         self._powers = []
 
+    def adder(self, sinr):
+        return self.add
+
     def add(self, estimates):
         self._powers.append(np.mean(np.abs(estimates.symbols) ** 2, axis=(0, 2)))
 

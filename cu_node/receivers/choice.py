@@ -39,11 +39,11 @@ def _own_receiver(
 
 
 def unbiased(filters: ComplexArray, model: LinearModel) -> tuple[ComplexArray, FloatArray]:
-    """Any linear filters, scaled to a gain of 1 on their own users, and their SINRs."""
+    """Any linear filters, scaled to a gain of 1 on their users, and their SINRs."""
     gains = filters @ model.channel
-    own_gains = gains.diagonal(0, 1, 2)
+    signal_gains = gains.diagonal(0, 1, 2)
     others = np.abs(gains * (1 - np.eye(gains.shape[1]))) ** 2
     disturbance = others.sum(axis=2) + (np.abs(filters) ** 2 @ model.noise[..., None])[..., 0]
-    sinr = np.abs(own_gains) ** 2 / np.where(disturbance, disturbance, 1)
+    sinr = np.abs(signal_gains) ** 2 / np.where(disturbance, disturbance, 1)
     heard = sinr > _LEAST_SINR
-    return filters * (heard / np.where(heard, own_gains, 1))[..., None], sinr * heard
+    return filters * (heard / np.where(heard, signal_gains, 1))[..., None], sinr * heard

@@ -1,38 +1,61 @@
 """Detects a frame from the RUs that are at hand, and has each metric score it."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import TypeAlias
 
 import numpy as np
 
-from common.air.coded_frame import CodedFrame
 from common.air.symbols import SentSymbols
 from common.air.transmission import Transmission
-from common.arrays import ByteArray, ComplexArray, FloatArray, Tiles
+from common.arrays import ByteArray, ComplexArray
 from common.grids.grid import Grid
 from common.resources.shared_work import SharedWork
 from common.resources.threads import fold_in_threads, in_threads
 from common.scenario.model import Scenario
+from cu_node.receivers.block_decoding import BlockDecoding
 from cu_node.receivers.choice import find_receiver
 from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.equalizers import EQUALIZERS, Equalizer
-from cu_node.records import DecodedBlocks, Detection
-from cu_node.scoring.user_metric import Estimates, UserMetric, user_metrics
+from cu_node.receivers.ru_model import RuModel
+from cu_node.records import Detection
+from cu_node.scoring.user_metric import Adder, Estimates, UserMetric, user_metrics
 
 SYMBOLS_KEPT = 1024
+"""How many of each user's estimated symbols a frame's record keeps, for pictures."""
+
+_Batch: TypeAlias = list[list[int]]
+"""The PRBs that one thread scores at a time, in lists that each have the same SINRs."""
+
+
+@dataclass(frozen=True)
+class _ReceiverDesign:
+    """The equalizers for one transmission and one model of each RU. It lasts while those hold."""
+
+    transmission: Transmission
+    models: list[RuModel]
+    equalizers: list[Equalizer]  # [segment]
+
+    def holds_for(self, parts: list[Contribution], transmission: Transmission) -> bool:
+        return (
+            len(parts) == len(self.models)
+            and self.transmission.asks_the_same_as(transmission)
+            and all(model.holds_for(part) for model, part in zip(self.models, parts, strict=True))
+        )
 
 
 class Detector:
     def __init__(self, scenario: Scenario, shared: SharedWork) -> None:
+        self._scenario = scenario
         self._shared = shared
-        self._scenario, self._grid = scenario, scenario.grid
+        self._grid = scenario.grid
+        self._codec = scenario.codec
         self._receiver = find_receiver(scenario.compression)
-        self._metrics, self._codec = user_metrics(), scenario.codec
-        self._model_keys: list[object] = []
-        self._equalizers: list[Equalizer] = []
-        # Sums are rounded batch by batch, so the batches must not depend on the threads.
-        prbs, width = range(self._grid.prbs), math.ceil(math.sqrt(self._grid.prbs) / 2)
-        self._batches = [prbs[first : first + width] for first in prbs[::width]]
+        self._metrics = user_metrics()
+        self._design: _ReceiverDesign | None = None
+        self._batches = _batches_of(self._grid)
 
     def detect(
         self, frame: int, parts: list[Contribution], transmission: Transmission
@@ -42,64 +65,103 @@ class Detector:
             scenario.seed, scenario.address_of(frame), transmission, shared=self._shared
         )
         decoding = BlockDecoding(grid, sent.coded) if sent.coded else None
-        self._design(parts, transmission)
-        tiles = self._codec.stacked([part.decoded for part in parts]) if parts else None
+        estimate = self._prb_detector(parts, transmission)
         totals: list[UserMetric] = []
         kept: list[ComplexArray] = []
 
-        def score(prbs: range) -> list[UserMetric]:
+        def score(batch: _Batch) -> list[UserMetric]:
             metrics = [kind(orders) for kind in self._metrics]
-            for prb in prbs:
-                estimates = self._estimate(prb, tiles, sent.labels(prb))
-                estimates = with_what_was_sent(estimates, sent, prb)
-                for metric in metrics:
-                    metric.add(estimates)
-                if decoding:
-                    decoding.add(prb, estimates)
-            if prbs.stop == grid.prbs:
-                data = estimates.symbols[..., estimates.pilots.max() :].swapaxes(0, 1)
-                kept.append(data.reshape(len(orders), -1)[:, :SYMBOLS_KEPT].copy())
+            for prbs in batch:
+                adders: list[Adder] = []
+                for prb in prbs:
+                    estimates = with_what_was_sent(estimate(prb, sent.labels(prb)), sent, prb)
+                    adders = adders or [metric.adder(estimates.sinr) for metric in metrics]
+                    for add in adders:
+                        add(estimates)
+                    if decoding:
+                        decoding.add(prb, estimates)
+                    if prb == grid.prbs - 1:
+                        kept.append(_first_data_symbols(estimates))
             return metrics
 
         def merge(metrics: list[UserMetric]) -> None:
-            for total, metric in zip(totals, metrics, strict=False):
+            if not totals:
+                totals.extend(metrics)
+                return
+            for total, metric in zip(totals, metrics, strict=True):
                 total.merge(metric)
-            totals[:] = totals or metrics
 
         fold_in_threads(score, self._batches, merge)
         figures = {name: values for metric in totals for name, values in metric.finish().items()}
         return Detection(figures, kept[0], decoding.finish() if decoding else None)
 
-    def _design(self, parts: list[Contribution], transmission: Transmission) -> None:
-        """Design each segment's equalizer, unless the last frame had the same models."""
+    def _prb_detector(
+        self, parts: list[Contribution], transmission: Transmission
+    ) -> Callable[[int, ByteArray], Estimates]:
+        """A function that takes a PRB of this frame and its sent labels, and detects the PRB."""
         grid = self._grid
-        keys: list[object] = [transmission.modulations.tolist(), transmission.occupancy]
-        keys += [part.model_key for part in parts]
-        if keys == self._model_keys or not parts:
-            return
-        kind = EQUALIZERS[type(grid)]
-        self._model_keys, self._equalizers = keys, []
-        firsts = [
-            {part.first_segment: part.model(part.first_segment, transmission)} for part in parts
+        if not parts:
+            return lambda prb, labels: _unheard(grid, labels)
+        if self._design is None or not self._design.holds_for(parts, transmission):
+            self._design = None  # Two designs of a wide carrier should not be in memory at once.
+            self._design = self._design_for(parts, transmission)
+        equalizers = self._design.equalizers
+        if any(part.needs_new_model for part in parts):
+            self._design = None
+        tiles = self._codec.stacked([part.decoded for part in parts])
+
+        def estimate(prb: int, labels: ByteArray) -> Estimates:
+            segment, place = grid.prb_segments[prb]
+            return equalizers[segment].apply(place, tiles(prb), labels)
+
+        return estimate
+
+    def _design_for(self, parts: list[Contribution], transmission: Transmission) -> _ReceiverDesign:
+        grid = self._grid
+        models = [RuModel(self._scenario, part) for part in parts]
+        first_segments = [model.first_segment for model in models]
+        modelled_first = [
+            model.of_segment(first, transmission)
+            for model, first in zip(models, first_segments, strict=True)
         ]
 
-        def design(at: int) -> Equalizer:
-            pairs = zip(parts, firsts, strict=True)
-            return kind(
-                self._receiver,
-                [own.get(at) or one.model(at, transmission) for one, own in pairs],
-                grid,
-            )
+        def equalizer_of(segment: int) -> Equalizer:
+            of_segment = [
+                modelled if segment == first else model.of_segment(segment, transmission)
+                for model, first, modelled in zip(
+                    models, first_segments, modelled_first, strict=True
+                )
+            ]
+            return EQUALIZERS[type(grid)](self._receiver, of_segment, grid)
 
-        self._equalizers = in_threads(design, range(len(grid.segments)))
+        equalizers = in_threads(equalizer_of, range(len(grid.segments)))
+        return _ReceiverDesign(transmission, models, equalizers)
 
-    def _estimate(self, prb: int, tiles: Tiles | None, labels: ByteArray) -> Estimates:
-        grid = self._grid
-        if tiles is None:
-            unheard, pilots = np.zeros(labels.shape[:2]), np.full(grid.steps, grid.pilot_res)
-            return Estimates(np.zeros(labels.shape, np.complex64), labels, unheard, pilots)
-        segment, place = grid.prb_segments[prb]
-        return self._equalizers[segment].apply(place, tiles(prb), labels)
+
+def _batches_of(grid: Grid) -> list[_Batch]:
+    """Sums are rounded batch by batch, so the batches must not depend on the threads."""
+
+    def with_same_sinr(prb: int) -> int:
+        """A number that is equal for PRBs with the same SINRs, as those of a flat segment have."""
+        return grid.prb_segments[prb][0] if grid.is_flat else prb
+
+    prbs, width = range(grid.prbs), math.ceil(math.sqrt(grid.prbs) / 2)
+    return [
+        [list(alike) for _, alike in groupby(prbs[first : first + width], with_same_sinr)]
+        for first in prbs[::width]
+    ]
+
+
+def _unheard(grid: Grid, labels: ByteArray) -> Estimates:
+    """The estimates of a PRB that no RU has delivered."""
+    sinr, pilots = np.zeros(labels.shape[:2]), np.full(grid.steps, grid.pilot_res)
+    return Estimates(np.zeros(labels.shape, np.complex64), labels, sinr, pilots)
+
+
+def _first_data_symbols(estimates: Estimates) -> ComplexArray:
+    """Up to SYMBOLS_KEPT of a PRB's estimated symbols, [user, symbol]."""
+    data = estimates.symbols[..., estimates.pilots.max() :].swapaxes(0, 1)
+    return data.reshape(len(data), -1)[:, :SYMBOLS_KEPT].copy()
 
 
 def with_what_was_sent(estimates: Estimates, sent: SentSymbols, prb: int) -> Estimates:
@@ -113,36 +175,3 @@ def with_what_was_sent(estimates: Estimates, sent: SentSymbols, prb: int) -> Est
         by_user = symbols.swapaxes(0, 1).reshape(symbols.shape[1], -1)
         symbols = by_user[:, estimates.places].swapaxes(0, 1)
     return replace(estimates, gaussian=symbols)
-
-
-class BlockDecoding:
-    """A block spans the band, so the PRBs are gathered first, with each RE in its own place."""
-
-    def __init__(self, grid: Grid, sent: CodedFrame) -> None:
-        self._grid, self._sent = grid, sent
-        shape = (len(sent.mcs), grid.prbs, grid.frame_res // grid.prbs)
-        self._symbols, self._sinr = np.empty(shape, np.complex64), np.empty(shape, np.float32)
-        self._run_sinrs: dict[int, FloatArray] = {}
-
-    def add(self, prb: int, estimates: Estimates) -> None:
-        _, users, res = estimates.symbols.shape
-        places = slice(None) if estimates.places is None else estimates.places.ravel()
-        self._symbols[:, prb, places] = estimates.symbols.swapaxes(0, 1).reshape(users, -1)
-        self._sinr[:, prb, places] = estimates.sinr.T.repeat(res, axis=1)
-        self._run_sinrs[prb] = estimates.sinr
-
-    def finish(self) -> DecodedBlocks:
-        sent = self._sent
-        passed, intact = np.ones((2, len(sent.mcs), self._grid.slots), np.bool_)
-        sizes = np.zeros(len(sent.mcs), np.int64)
-
-        def decode(user: int) -> None:
-            own = sent.senders[user]
-            symbols, sinr = self._symbols[user].take(own.places), self._sinr[user].take(own.places)
-            blocks, passed[user] = own.coder.decode(symbols, sinr)
-            intact[user] = (blocks == own.blocks).all(axis=1)
-            sizes[user] = 8 * blocks.shape[1]
-
-        in_threads(decode, list(sent.senders))
-        sinr = np.concatenate([self._run_sinrs[prb] for prb in range(self._grid.prbs)])
-        return DecodedBlocks(np.array(sent.mcs), sizes, passed, intact, sinr)

@@ -4,20 +4,19 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tile
 from common.compression.subcarrier_ranges import as_tile, intervals_for
 from common.grids.grid import SUBCARRIERS, Grid
 from common.grids.legendre import from_terms, intervals_of, joined, receiver_nodes, row_power
-from common.grids.re_grid import ReGrid, by_subcarrier, multiply_per_re
+from common.grids.re_grid import ReGrid, multiply_per_re
 from common.kernels.hermitian import inverse_root
 from common.kernels.matmul import multiply
-from common.resources.method_cache import cached_on_first_argument
 from cu_node.receivers.lmmse import LinearModel, Receiver
+from cu_node.receivers.runs import runs_of
 from cu_node.scoring.user_metric import Estimates
 
 
@@ -30,7 +29,7 @@ class SegmentModel:
     thermal: FloatArray  # with what the reported channel leaves unexplained: [row]
     gain: FloatArray  # [interval, tone or 1, row]
     error: FloatArray  # its variance, in the same shape
-    mixing: ComplexArray | None  # of rows that share their noise: [term, tone, row, coefficient]
+    mixing: ComplexArray | None  # of rows whose noise is correlated: [term, tone, row, coefficient]
     terms: int  # in time, of the channel before any mixing
 
 
@@ -63,20 +62,20 @@ class ReEqualizer:
             len(moments), tones, *filters.shape[1:]
         )
         self._intervals = intervals_for(grid, terms)
-        means = self._weights.reshape(len(moments), self._intervals, -1).mean(axis=2).T
+        interval_weights = self._weights.reshape(len(moments), self._intervals, -1).mean(axis=2).T
         # In logarithms, so that no interpolated SINR is negative.
-        levels = np.tensordot(means, np.log1p(sinr).reshape(len(moments), tones, -1), 1)
-        self._sinr = np.expm1(np.maximum(levels, 0)).swapaxes(0, 1)
+        logs = np.tensordot(interval_weights, np.log1p(sinr).reshape(len(moments), tones, -1), 1)
+        self._sinr = np.expm1(np.maximum(logs, 0)).swapaxes(0, 1)  # [tone, interval, user]
         self._inverse_gains = 1 / _joined_gains(models, tones)
 
     def apply(self, place: int, tile: Tile, labels: ByteArray) -> Estimates:
         """Each run of the estimates is one subcarrier in one interval."""
-        order, pilots, places = _runs(self._grid, self._intervals)
-        own = slice(SUBCARRIERS * place, SUBCARRIERS * (place + 1))
-        values = tile * as_tile(self._inverse_gains[:, own], self._grid)
-        symbols = multiply_per_re(self._filters[:, own], self._weights, values)
-        symbols, known = (_in_runs(by_subcarrier(each), order) for each in (symbols, labels))
-        return Estimates(symbols, known, self._sinr[own].reshape(len(pilots), -1), pilots, places)
+        runs = runs_of(self._grid, self._intervals)
+        tones = slice(SUBCARRIERS * place, SUBCARRIERS * (place + 1))
+        values = tile * as_tile(self._inverse_gains[:, tones], self._grid)
+        symbols = multiply_per_re(self._filters[:, tones], self._weights, values)
+        sinr = self._sinr[tones].reshape(len(runs.pilots), -1)
+        return Estimates(runs.sort(symbols), runs.sort(labels), sinr, runs.pilots, runs.places)
 
 
 Equalizer: TypeAlias = BlockEqualizer | ReEqualizer
@@ -92,31 +91,43 @@ def _design(
     """The filters and SINRs, [moment and tone, ...], for all RUs' rows.
 
     at_moments: evaluates a polynomial. noise: [moment, tone, row].
-    Where an RU's rows share their noise, the receiver is given them whitened.
+    Where the noise of an RU's rows is correlated, the receiver is given those rows whitened.
     """
-    points, whitenings, end = noise.shape[0] * noise.shape[1], [], 0
+    points = noise.shape[0] * noise.shape[1]
     channel = at_moments(joined([one.polynomial for one in models], 2))
 
     def unsent() -> ComplexArray:
         rows = at_moments(joined([one.unsent() for one in models], 2))
         return rows.reshape(points, *rows.shape[2:])
 
+    whitenings = []
+    first_row = 0
     for model in models:
-        rows = slice(end, end := end + len(model.thermal))
+        rows = slice(first_row, first_row + len(model.thermal))
+        first_row = rows.stop
         if model.mixing is not None and len(model.thermal) > 1:
-            weights, identity = at_moments(model.mixing), np.eye(len(model.thermal))
-            # `noise` already counts a row of unit length on the diagonal.
-            shared = weights @ weights.conj().mT
-            shared -= np.minimum(shared.real, 1) * identity
-            covariance = noise[..., rows, None] * identity + model.thermal.min() * shared
-            whitening = inverse_root(covariance)
-            channel[:, :, rows], noise[..., rows] = whitening @ channel[:, :, rows], 1
+            whitening = _whitening(at_moments(model.mixing), noise[..., rows], model.thermal.min())
+            channel[:, :, rows] = whitening @ channel[:, :, rows]
+            noise[..., rows] = 1
             whitenings.append((rows, whitening.reshape(points, *whitening.shape[2:])))
     channel = channel.reshape(points, *channel.shape[2:])
     filters, sinr = receiver(LinearModel(channel, noise.reshape(points, -1), unsent))
     for rows, whitening in whitenings:
         filters[..., rows] = filters[..., rows] @ whitening
     return filters, sinr
+
+
+def _whitening(mixing: ComplexArray, noise: FloatArray, thermal: float) -> ComplexArray:
+    """What makes the noise of one RU's mixed streams white, [..., row, row].
+
+    mixing: [..., row, coefficient]. noise: each row's whole variance, [..., row].
+    thermal: the variance of a coefficient's noise, which the mixing correlates between the rows.
+    """
+    identity = np.eye(noise.shape[-1])
+    correlation = mixing @ mixing.conj().mT
+    # `noise` already counts a row of unit length on the diagonal.
+    correlation -= np.minimum(correlation.real, 1) * identity
+    return inverse_root(noise[..., None] * identity + thermal * correlation)
 
 
 def _joined_gains(models: Sequence[SegmentModel], tones: int) -> FloatArray:
@@ -134,38 +145,3 @@ def _smooth_noise(model: SegmentModel, moments: IntArray, grid: Grid) -> FloatAr
     ratio = np.mean(model.error / (row_power(means) + variance_in_interval + model.thermal), axis=0)
     variances = row_power(from_terms(model.polynomial, grid.moments, moments)) + model.thermal
     return np.asarray(model.thermal + ratio * variances)
-
-
-@cached_on_first_argument
-def _runs(grid: Grid, intervals: int) -> tuple[IntArray, IntArray, IntArray]:
-    """The order that puts each run's pilots first, their count, and the REs' places in the tile.
-
-    They are [run, re], [run] and [run, re]. A run's data REs come even symbols first, and then odd
-    ones. Each half of a run is scored with the s that fits the other, so both must span its time.
-    """
-    is_pilot = np.zeros((grid.steps, 1, grid.step_res), np.bool_)
-    if grid.pilot_res:
-        steps, places, _ = grid.pilot_places
-        is_pilot[steps, 0, places] = True
-    runs = by_subcarrier(is_pilot).reshape(SUBCARRIERS * intervals, -1)
-    symbols = _even_then_odd(np.arange(runs.shape[1]))
-    order = symbols[np.argsort(~runs[:, symbols], axis=1, kind="stable")]
-    numbered = by_subcarrier(np.arange(is_pilot.size).reshape(is_pilot.shape))
-    return order, runs.sum(axis=1), _in_runs(numbered, order)[:, 0]
-
-
-def _in_runs(values: NDArray[Any], order: IntArray) -> NDArray[Any]:
-    """[subcarrier, user, symbol] to [run, user, re]."""
-    users, (runs, res) = values.shape[1], order.shape
-    split = values.reshape(SUBCARRIERS, users, -1, res).swapaxes(1, 2).reshape(runs, users, res)
-    # Slicing is much faster than indexing, and only a run with pilots needs more.
-    ordered = _even_then_odd(split)
-    for run in np.flatnonzero((order != _even_then_odd(np.arange(res))).any(axis=1)):
-        ordered[run] = split[run][:, order[run]]
-    return ordered
-
-
-def _even_then_odd(values: NDArray[Any]) -> NDArray[Any]:
-    """A contiguous copy that is reordered along the last axis."""
-    ordered = np.empty(values.shape, values.dtype)
-    return np.concatenate([values[..., 0::2], values[..., 1::2]], axis=-1, out=ordered)

@@ -7,13 +7,17 @@ import numpy as np
 
 from common.arrays import BoolArray, FloatArray, IntArray, Tile
 from common.qam import GAUSSIAN
-from cu_node.scoring.scorer import EVIDENCE_NATS, FEW_SAMPLES, Scorer
-from cu_node.scoring.user_metric import Estimates, decibels, mean_of
+from cu_node.scoring.gmi import EVIDENCE_NATS, FEW_SAMPLES
+from cu_node.scoring.scorer import Scorer
+from cu_node.scoring.user_metric import Adder, Estimates, UserMetric, decibels, mean_of
 
-_LOG_S_RANGE, _BISECTIONS = (math.log(1e-12), math.log(1e3)), 14
+_LOG_S_RANGE = (math.log(1e-12), math.log(1e3))
+"""Where the best s is sought for Gaussian symbols."""
+_BISECTIONS = 14
+"""They find that s to about 0.1%."""
 
 
-class MeasuredRates:
+class MeasuredRates(UserMetric):
     columns = Scorer.columns
 
     def __init__(self, orders: IntArray) -> None:
@@ -22,18 +26,26 @@ class MeasuredRates:
         self._qam = Scorer(orders[self._qam_users]) if len(self._qam_users) else None
         self._sums: list[FloatArray] = []
 
-    def add(self, estimates: Estimates) -> None:
+    def adder(self, sinr: FloatArray) -> Adder:
+        if self._qam is None:
+            return self._add_gaussian
+        if not self._is_gaussian.any():
+            return self._qam.adder(sinr)
+        qam_sinr = sinr.take(self._qam_users, axis=1)
+        add_qam = self._qam.adder(qam_sinr)
+
+        def add(estimates: Estimates) -> None:
+            self._add_gaussian(estimates)
+            symbols = estimates.symbols.take(self._qam_users, axis=1)
+            labels = estimates.labels.take(self._qam_users, axis=1)
+            idle = ~estimates.senders[self._qam_users]
+            add_qam(Estimates(symbols, labels, qam_sinr, estimates.pilots, idle=idle))
+
+        return add
+
+    def _add_gaussian(self, estimates: Estimates) -> None:
         if estimates.gaussian is not None:
             self._sums.append(_gaussian_sums(estimates, estimates.gaussian, self._is_gaussian))
-            estimates = Estimates(
-                estimates.symbols.take(self._qam_users, axis=1),
-                estimates.labels.take(self._qam_users, axis=1),
-                estimates.sinr.take(self._qam_users, axis=1),
-                estimates.pilots,
-                idle=~estimates.senders[self._qam_users],
-            )
-        if self._qam:
-            self._qam.add(estimates)
 
     def merge(self, later: Self) -> None:
         self._sums += later._sums
@@ -43,8 +55,9 @@ class MeasuredRates:
     def finish(self) -> dict[str, FloatArray]:
         """Gaussian symbols have no symbol error rate."""
         figures = {name: np.full(len(self._is_gaussian), np.nan) for name in self.columns}
-        for name, values in self._qam.finish().items() if self._qam else ():
-            figures[name][self._qam_users] = values
+        if self._qam:
+            for name, values in self._qam.finish().items():
+                figures[name][self._qam_users] = values
         if self._sums:
             sums = np.concatenate(self._sums, axis=2)
             counts, sinr, errors, _ = sums

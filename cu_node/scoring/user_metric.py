@@ -1,7 +1,9 @@
 """What every per-user metric offers, and the simplest one: what the receiver predicts."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, Self
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -28,20 +30,36 @@ class Estimates:
         return np.ones(self.sinr.shape[1], np.bool_) if self.idle is None else ~self.idle
 
 
-class UserMetric(Protocol):
-    """Scores one frame. Each batch of PRBs gets its own instance, and the instances are merged."""
+Adder: TypeAlias = Callable[[Estimates], None]
+
+
+class UserMetric(ABC):
+    """Scores one frame. Each batch of PRBs gets a new instance, and the instances are merged."""
 
     columns: ClassVar[tuple[str, ...]]
 
+    @abstractmethod
     def __init__(self, orders: IntArray) -> None:
         """orders: [user]."""
 
-    def add(self, estimates: Estimates) -> None: ...
+    @abstractmethod
+    def adder(self, sinr: FloatArray) -> Adder:
+        """A function that adds any PRB whose predicted SINRs are these, [run, user].
 
-    def merge(self, later: Self) -> None: ...
+        All PRBs of a flat subband have the same SINRs, so what follows from them is found once.
+        """
 
+    def add(self, estimates: Estimates) -> None:
+        """Add one PRB by itself."""
+        self.adder(estimates.sinr)(estimates)
+
+    @abstractmethod
+    def merge(self, later: Self) -> None:
+        """Add all that another instance has, whose PRBs come after this one's."""
+
+    @abstractmethod
     def finish(self) -> dict[str, FloatArray]:
-        """Each of `columns` on the user's own PRBs, [user]. It is NaN for a user who had none."""
+        """Each of `columns` on the user's PRBs, [user]. It is NaN for a user who had none."""
 
 
 def user_metrics() -> list[type[UserMetric]]:
@@ -58,23 +76,23 @@ def mean_of(totals: FloatArray, counts: FloatArray) -> FloatArray:
     return np.asarray(totals / np.where(counts > 0, counts, np.nan))
 
 
-class PredictedRates:
+class PredictedRates(UserMetric):
     columns = ("sinr_db", "ccmi")
 
     def __init__(self, orders: IntArray) -> None:
         self._orders = orders
-        self._prbs, self._sums = np.zeros(len(orders)), np.zeros((len(self.columns), len(orders)))
-        # The PRBs of a flat subband come with the very same array, and so have the same means.
-        self._sinr: FloatArray | None = None
-        self._means = np.zeros_like(self._sums)
+        self._prbs = np.zeros(len(orders))  # on which each user has sent
+        self._sums = np.zeros((len(self.columns), len(orders)))
 
-    def add(self, estimates: Estimates) -> None:
-        sinr, senders = estimates.sinr, estimates.senders
-        if sinr is not self._sinr:
-            self._sinr = sinr
-            self._means = np.array([decibels(sinr), ccmi(self._orders, sinr)]).sum(1) / len(sinr)
-        self._prbs += senders
-        self._sums += self._means * senders
+    def adder(self, sinr: FloatArray) -> Adder:
+        means = np.array([decibels(sinr), ccmi(self._orders, sinr)]).sum(axis=1) / len(sinr)
+
+        def add(estimates: Estimates) -> None:
+            senders = estimates.senders
+            self._prbs += senders
+            self._sums += means * senders
+
+        return add
 
     def merge(self, later: Self) -> None:
         self._prbs += later._prbs
