@@ -87,10 +87,14 @@ class CentralUnit:
 
     def receive(self, ru: int, envelope: Envelope, now_s: float) -> None:
         """Take a message as it arrives. One that is unusable is counted, and has no effect."""
+        link = self.links[ru]
+        was_alive, conditions = link.alive, link.conditions
         try:
-            self._take(self.links[ru], envelope, now_s)
+            self._take(link, envelope, now_s)
         except PeerError as error:
             self.reject(ru, error)
+        if link.alive != was_alive or link.conditions != conditions:
+            self._controller.note_link_change()
 
     def reject(self, ru: int, error: PeerError) -> None:
         self.links[ru].rejected[str(error)] += 1

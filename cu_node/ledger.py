@@ -1,6 +1,5 @@
 """Accounts for every frame of every link as exactly one of on time, late, lost or corrupt."""
 
-import math
 from collections.abc import Callable
 
 from zlib_ng.zlib_ng import crc32
@@ -9,12 +8,22 @@ from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Frame, Missed, Skipped
 from common.protocol.wire import Envelope
+from cu_node.causes import Causes
 from cu_node.link_view import LinkView
-from cu_node.records import LinkRecord
+from cu_node.records import FrameOfLink, LinkRecord
 
 
 class Ledger:
-    """Closes frames in order, once complete or due. A missing frame may still arrive late."""
+    """Closes frames in order, once complete or due. A missing frame may still arrive late.
+
+    A link's record of a frame is in one of three states, each with a collection of that name:
+
+        open    -> settled   the frame is closed, and this link's part has arrived
+        open    -> missing   the frame is closed without this link's part
+        missing -> settled   the part arrives late, or GRACE_S passes
+
+    `take_settled` then hands the record over, and the ledger forgets it.
+    """
 
     def __init__(
         self, schedule: Schedule, links: list[LinkView], frames: int, *, realtime: bool
@@ -22,12 +31,13 @@ class Ledger:
         self.causes = Causes(schedule, len(links), realtime=realtime)
         self._schedule, self._links, self._frames = schedule, links, frames
         self.oldest_open = 0
-        self._open: dict[tuple[int, int], LinkRecord] = {}
-        self._messages: dict[tuple[int, int], Frame] = {}
-        self._missing: dict[tuple[int, int], LinkRecord] = {}
+        self._open: dict[FrameOfLink, LinkRecord] = {}
+        self._messages: dict[FrameOfLink, Frame] = {}  # of the open records that are on time
+        self._missing: dict[FrameOfLink, LinkRecord] = {}
         self._settled: list[LinkRecord] = []
-        self._newest = [-1] * len(links)
+        self._newest = [-1] * len(links)  # the highest frame that has arrived on each link
         self._unbooked = [LinkRecord(0, link.ru) for link in links]
+        """Each link's bytes for records that were handed over. Its next record gets them."""
 
     @property
     def finished(self) -> bool:
@@ -42,7 +52,8 @@ class Ledger:
         record = self._find(frame.number, ru)
         if record is None or record.arrival_s is not None:
             raise PeerError("frame that is already accounted for")
-        self._links[ru].reordered += frame.number < self._newest[ru]
+        if frame.number < self._newest[ru]:
+            self._links[ru].reordered += 1
         self._newest[ru] = max(self._newest[ru], frame.number)
         record.allocation = frame.allocation
         record.payload_bytes = len(frame.payload)
@@ -56,7 +67,8 @@ class Ledger:
             record.fate, record.cause = "corrupt", "checksum"
         elif was_missing or now_s > due_s:
             # The stamp says when the link alone would have delivered it.
-            record.fate, record.cause = "late", "link" if envelope.stamp_s > due_s else "host"
+            record.fate = "late"
+            record.cause = "link" if envelope.stamp_s > due_s else "host"
         else:
             record.fate, record.cause = "on_time", ""
             self._messages[frame.number, ru] = frame
@@ -75,7 +87,9 @@ class Ledger:
 
     def book_skip(self, ru: int, skipped: Skipped, now_s: float) -> None:
         self.causes.note_disturbance(ru, now_s)
-        oldest = next(iter(self._missing), (self.oldest_open, ru))[0]
+        oldest = self.oldest_open
+        if self._missing:
+            oldest, _ = next(iter(self._missing))
         for frame in range(max(skipped.first, oldest), min(skipped.end, self._frames)):
             record = self._find(frame, ru)
             if record is not None and record.arrival_s is None:
@@ -119,10 +133,10 @@ class Ledger:
     def take_settled(self, now_s: float) -> list[LinkRecord]:
         """The records whose fate has become final."""
         while self._missing:
-            oldest = next(iter(self._missing))
-            if now_s < self._schedule.due_s(oldest[0]) + GRACE_S:
+            frame, ru = next(iter(self._missing))
+            if now_s < self._schedule.due_s(frame) + GRACE_S:
                 break
-            self._settled.append(self._missing.pop(oldest))
+            self._settled.append(self._missing.pop((frame, ru)))
         # Hold each link's last record until the run ends, so that it collects any later bytes.
         last = self._frames - 1 if self._missing else None
         settled = [record for record in self._settled if record.frame != last]
@@ -137,6 +151,7 @@ class Ledger:
         return settled
 
     def _find(self, frame: int, ru: int) -> LinkRecord | None:
+        """The record if it is open or missing. An open one is made when first asked for."""
         if frame < self.oldest_open:
             return self._missing.get((frame, ru))
         if (frame, ru) not in self._open:
@@ -144,57 +159,9 @@ class Ledger:
         return self._open[frame, ru]
 
     def _has_all(self, frame: int, link: LinkView) -> bool:
+        """Whether nothing more is expected from a link for an open frame."""
         message = self._messages.get((frame, link.ru))
         if message is not None:
             return message.report in link.reports
         record = self._open.get((frame, link.ru))
         return record is not None and (record.arrival_s is not None or record.cause == "host")
-
-
-class Causes:
-    """Decides whether a late or lost frame was caused by the emulated link or by a host.
-
-    In real time the link is the cause only if its RU reports the miss. On the virtual clock a host
-    is the cause only if an RU restarts without its state.
-    """
-
-    def __init__(self, schedule: Schedule, rus: int, *, realtime: bool) -> None:
-        self._schedule, self._realtime = schedule, realtime
-        self._by_link: set[tuple[int, int]] = set()
-        self._lost_in_restart: set[tuple[int, int]] = set()
-        self._disturbed_s, self._congested_s = [-math.inf] * rus, [-math.inf] * rus
-
-    def note_disturbance(self, ru: int, now_s: float) -> None:
-        """A host or the real network has held up an RU, which upsets all shares of a pipe."""
-        for neighbour in self._schedule.topology.outermost_of(ru).rus:
-            self._disturbed_s[neighbour] = now_s
-
-    def note_fresh_start(self, ru: int, frames: range) -> None:
-        """Note that an RU has restarted, and has lost any of these frames that it still held."""
-        self._lost_in_restart.update((frame, ru) for frame in frames)
-
-    def note_miss(self, ru: int, frame: int, *, erased: bool, overloaded: bool) -> None:
-        """Attribute a missed frame to the link, unless a host caused the queue that delayed it.
-
-        A host is the cause if the queue began just after a disturbance, and the link is not
-        `overloaded`, which means too slow for the frame whatever the hosts do.
-        """
-        end_s = self._schedule.end_s(frame)
-        disturbed = end_s < self._disturbed_s[ru] + GRACE_S
-        if not (erased or overloaded) and disturbed and end_s > self._congested_s[ru] + GRACE_S:
-            return
-        if not erased:
-            self._congested_s[ru] = end_s
-        self._by_link.add((frame, ru))
-
-    def settle(self, record: LinkRecord) -> None:
-        """Correct a record's cause, once its fate is final."""
-        key = record.frame, record.ru
-        if self._realtime:
-            by_link = key in self._by_link
-        else:
-            by_link = record.fate == "late" or key not in self._lost_in_restart
-        if record.cause == "link" and not by_link:
-            record.cause = "host"
-        self._by_link.discard(key)
-        self._lost_in_restart.discard(key)

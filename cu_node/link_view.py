@@ -27,7 +27,9 @@ class LinkView:
         self.report_bytes = int(report_bytes(scenario)[ru])
         self.reports_vary = False  # in size, as compact ones do
         self._report_gap = scenario.frames_per_report
-        self.silent_rounds = self.reordered = self.downlink_bytes = 0
+        self.silent_rounds = 0
+        """If this or `conditions` changes the link's state, call `Controller.note_link_change`."""
+        self.reordered = self.downlink_bytes = 0
         self.own_busy_s = self.pipe_busy_s = 0.0
         self.carried_bytes = self.carried_until_s = 0.0
         self.rejoins = self.fresh_starts = 0

@@ -111,6 +111,10 @@ class FrameRecord:
         return float(rates[occupancy.scheduled].sum())
 
 
+FrameOfLink: TypeAlias = tuple[int, int]
+"""The frame's number and the RU, which together name a `LinkRecord`."""
+
+
 @dataclass(slots=True)
 class LinkRecord:
     """What became of one RU's frame."""

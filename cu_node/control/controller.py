@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from common.air.transmission import Transmission
-from common.link.conditions import INSTANT_S, Conditions
+from common.link.conditions import INSTANT_S
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.messages import Grant, Message
 from common.protocol.wire import pack
@@ -27,15 +28,48 @@ MOST_TICKS_REPEATED = 4
 
 
 @dataclass(frozen=True)
-class _Decision:
-    """What the newest allocation was made from."""
+class _Situation:
+    """What an allocation is made from."""
 
     frame: int
     budgets: Budgets
     chances: dict[int, float]  # of delivery, by RU
-    reports: dict[int, int]
+    report_frames: dict[int, int]  # by RU
     transmission: Transmission
+
+    def still_holds(self, now: "_Situation", allocation_period: int) -> bool:
+        """Whether the allocation can stay, later in its drop. New reports wait for the period."""
+        if self.budgets != now.budgets or self.chances != now.chances:
+            return False
+        if not self.transmission.asks_the_same_as(now.transmission):
+            return False
+        return now.frame - self.frame < allocation_period or self.report_frames == now.report_frames
+
+
+@dataclass(frozen=True)
+class _Decision:
+    situation: _Situation
     solution: Solution
+
+
+class _Wait:
+    """The wait for the reports on one frame. A new one begins when the frame or a link changes.
+
+    Each report that arrives asks when the wait ends, so that is worked out only once.
+    """
+
+    def __init__(self, schedule: Schedule, links: list[LinkView], frame: int) -> None:
+        self._schedule = schedule
+        self._links = links
+        self.frame = frame
+
+    @cached_property
+    def awaited(self) -> list[LinkView]:
+        return [link for link in self._links if link.awaited]
+
+    @cached_property
+    def answer_by_s(self) -> float:
+        return self._schedule.answer_by_s(self.frame, self.awaited)
 
 
 class _Deadline:
@@ -66,18 +100,22 @@ class Controller:
         self._solver = solver
         self.issued = IssuedAllocations(scenario)
         self.grants = Grants(scenario, schedule, links, self.issued)
-        self.next_frame = 0
-        """The first frame that has not been considered."""
+        self._wait = _Wait(schedule, links, frame=0)
         self._answered: int | None = None
-        self._answer_inputs: object = None
-        self._answer_due_s = math.inf
+        """The newest frame that the RUs are told has been answered."""
         self._last: _Decision | None = None
-        self._judged: dict[int, Conditions] = {}
+        self._links_are_judged = False
+        """Whether each link's `too_slow` takes account of the last change of any link."""
         self._set_slow_links_aside()
-        blind = self._solver.solve_blind(self._budgets(link.ru for link in self._awaited()))
+        blind = self._solver.solve_blind(self._budgets(link.ru for link in self._wait.awaited))
         self.records = [AllocationRecord(0, 0, None, 0.0, *blind)]
         self.issued.issue(self.records[0], frozenset())
         self._grant(0.0)
+
+    @property
+    def next_frame(self) -> int:
+        """The first frame that has not been considered."""
+        return self._wait.frame
 
     @property
     def wake_s(self) -> float:
@@ -92,31 +130,29 @@ class Controller:
         messages = [issued.quantizers[ru].allocation for issued in allocations]
         return [*messages, self._grant_for(self._links[ru], tick)]
 
+    def note_link_change(self) -> None:
+        """Call this when a link falls silent, is heard again, or has other conditions."""
+        self._links_are_judged = False
+        self._begin_wait(self.next_frame)
+
     def advance(
         self, now_s: float, out_of_time: OutOfTime | None
     ) -> list[tuple[int, Message, float]]:
         """The messages that are due, each with its RU and its stamp."""
         schedule = self._schedule
-        self._set_slow_links_aside()
+        if not self._links_are_judged:
+            self._set_slow_links_aside()
         self.grants.skip_to(schedule.ticks_in(now_s - schedule.deadline_s - 2 * schedule.slack_s))
-        before, first_tick = (self._answered, self.issued.newest.number), self.grants.next_tick
+        answered, allocation = self._answered, self.issued.newest.number
+        first_tick = self.grants.next_tick
         while self._may_answer(now_s):
-            frame, self.next_frame = self.next_frame, self.next_frame + 1
-            # A CU that has fallen behind does not allocate for frames past their deadline.
-            if not (self._may_answer(now_s) and now_s > self._schedule.due_s(frame)):
-                self._reconsider(frame, now_s, out_of_time)
-            for link in self._links:
-                link.frames_set_aside += link.set_aside
-            reported = any(frame in link.reports for link in self._links)
-            if reported or self._schedule.report_frame(frame) == frame:
-                self._answered = frame
+            self._answer_next(now_s, out_of_time)
         # Stamp a late grant with its due time, so that a slow host costs no RU its share.
         granted_s = min(now_s, self._grant_by_s())
         self._grant(now_s)
         if self.grants.next_tick > first_tick:
-            for link in self._links:
-                link.silent_rounds += 1
-        elif before == (self._answered, self.issued.newest.number):
+            self._count_silent_round()
+        elif self._answered == answered and self.issued.newest.number == allocation:
             return []
         return [
             (link.ru, message, granted_s if isinstance(message, Grant) else now_s)
@@ -134,29 +170,44 @@ class Controller:
         for link in self._links:
             link.forget_before(min(frame, self.next_frame))
 
-    def _awaited(self) -> list[LinkView]:
-        return [link for link in self._links if link.awaited]
+    def _begin_wait(self, frame: int) -> None:
+        self._wait = _Wait(self._schedule, self._links, frame)
 
     def _set_slow_links_aside(self) -> None:
-        alive = [link for link in self._links if link.alive]
-        if (conditions := {link.ru: link.conditions for link in alive}) != self._judged:
-            self._judged, slow = conditions, self._schedule.too_slow(alive)
-            for link in self._links:
-                link.too_slow = link.ru in slow
+        slow = self._schedule.too_slow([link for link in self._links if link.alive])
+        for link in self._links:
+            link.too_slow = link.ru in slow
+        self._links_are_judged = True
+        self._begin_wait(self.next_frame)
+
+    def _count_silent_round(self) -> None:
+        """Any message from a link sets its count back to 0."""
+        for link in self._links:
+            was_alive = link.alive
+            link.silent_rounds += 1
+            if was_alive and not link.alive:
+                self.note_link_change()
+
+    def _answer_next(self, now_s: float, out_of_time: OutOfTime | None) -> None:
+        frame = self.next_frame
+        self._begin_wait(frame + 1)
+        # A CU that has fallen behind does not allocate for frames past their deadline.
+        if not (self._may_answer(now_s) and now_s > self._schedule.due_s(frame)):
+            self._reconsider(frame, now_s, out_of_time)
+        for link in self._links:
+            if link.set_aside:
+                link.frames_set_aside += 1
+        reported = any(frame in link.reports for link in self._links)
+        if reported or self._schedule.report_frame(frame) == frame:
+            self._answered = frame
 
     def _answer_by_s(self) -> float:
         if self.next_frame == self._scenario.frames:
             return math.inf
-        # Each report that arrives asks again, so the last result is kept for as long as it holds.
-        awaited = self._awaited()
-        inputs = self.next_frame, awaited, [link.conditions for link in awaited]
-        if inputs != self._answer_inputs:
-            self._answer_inputs = inputs
-            self._answer_due_s = self._schedule.answer_by_s(self.next_frame, awaited)
-        return self._answer_due_s
+        return self._wait.answer_by_s
 
     def _may_answer(self, now_s: float) -> bool:
-        frame, awaited = self.next_frame, self._awaited()
+        frame, awaited = self.next_frame, self._wait.awaited
         if frame >= self._scenario.frames:
             return False
         if awaited and all(link.heard_on(frame) for link in awaited):
@@ -166,11 +217,11 @@ class Controller:
         return sent and now_s + INSTANT_S >= self._answer_by_s()
 
     def _longest_delay_s(self) -> float:
-        return max((link.conditions.longest_delay_s for link in self._awaited()), default=0)
+        return max((link.conditions.longest_delay_s for link in self._wait.awaited), default=0)
 
     def _first_held_frame(self, tick: int) -> int:
         """The first frame that the RUs may still hold at a tick, if nothing more is answered."""
-        schedule, awaited = self._schedule, self._awaited()
+        schedule, awaited = self._schedule, self._wait.awaited
         for frame in range(self.next_frame, min(tick, self._scenario.frames)):
             if schedule.report_frame(frame) >= self.next_frame and any(
                 schedule.release_by_s(frame, link.ru, link.conditions)
@@ -193,32 +244,34 @@ class Controller:
 
     def _reconsider(self, frame: int, now_s: float, out_of_time: OutOfTime | None) -> None:
         """Allocate afresh if the drop, the links, the budgets, the reports or the users changed."""
-        scenario, schedule, awaited = self._scenario, self._schedule, self._awaited()
+        scenario, schedule, awaited = self._scenario, self._schedule, self._wait.awaited
         reports = {link.ru: report for link in awaited if (report := link.report_for(frame))}
         if not reports:
             return
         drop, transmission = scenario.drop_of(frame), self._transmission(frame)
-        budgets = self._budgets(reports)
-        chances = {ru: schedule.delivery_chance(self._links[ru]) for ru in reports}
-        names = {ru: report.frame for ru, report in reports.items()}
-        last = self._last if self._last and scenario.drop_of(self._last.frame) == drop else None
-        same_links = last and last.budgets == budgets and last.chances == chances
-        if last and same_links and last.transmission.asks_the_same_as(transmission):
-            too_soon = frame - last.frame < scenario.control.allocation_period
-            if too_soon or last.reports == names:
+        situation = _Situation(
+            frame=frame,
+            budgets=self._budgets(reports),
+            chances={ru: schedule.delivery_chance(self._links[ru]) for ru in reports},
+            report_frames={ru: report.frame for ru, report in reports.items()},
+            transmission=transmission,
+        )
+        previous = None
+        if self._last and scenario.drop_of(self._last.situation.frame) == drop:
+            if self._last.situation.still_holds(situation, scenario.control.allocation_period):
                 return
+            previous = self._last.solution
         deadline = _Deadline(out_of_time)
 
         def solve(rus: frozenset[int]) -> tuple[Problem, Solution]:
             chosen = {ru: report for ru, report in reports.items() if ru in rus}
-            previous = last.solution if last else None
             budgets = self._budgets(chosen)
             return self._solver.solve(chosen, transmission, budgets, previous, deadline)
 
-        choice = choose_links(chances, solve)
+        choice = choose_links(situation.chances, solve)
         for link in self._links:
             link.too_lossy = link.ru in reports and link.ru not in choice.rus
-        self._last = _Decision(frame, budgets, chances, names, transmission, choice.solution)
+        self._last = _Decision(situation, choice.solution)
         newest = self.issued.newest
         first = max(schedule.changeover(frame, now_s, awaited), newest.first_frame)
         record = AllocationRecord(
@@ -235,10 +288,11 @@ class Controller:
         """The allocations that are new or that the RU has not confirmed in time, then its grant."""
         status, schedule = link.status, self._schedule
         spoke_s = schedule.tick_s(status.tick) if status else -math.inf
+        confirmed = status.allocation if status else 0
         for issued in self.issued.from_frame(status.next_frame if status else 0):
             sent_s = issued.sent_s.get(link.ru, -math.inf)
             overdue = sent_s + link.conditions.longest_delay_s + schedule.host_margin_s <= spoke_s
-            if overdue and issued.number > (status.allocation if status else 0):
+            if overdue and issued.number > confirmed:
                 issued.sent_s[link.ru] = now_s
                 yield issued.quantizers[link.ru].allocation
         repeated = max(schedule.ticks_in(now_s), first_tick - MOST_TICKS_REPEATED)

@@ -13,9 +13,14 @@ from cu_node.information import ORDERS, ccmi
 SINR_GRID_DB = np.linspace(-20, 35, 551)
 SMOOTHING = 0.5
 """The newest frame's weight in the mean gap between the predicted and the measured SINR."""
-FIRST_STEP_DB, LAST_STEP_DB, SETTLING_FRAMES = 0.6, 0.25, 20
-"""About how far the offset falls after a frame whose blocks all fail. It shrinks during a drop."""
+FIRST_STEP_DB = 0.6
+"""About how far the offset falls after a drop's first frame, if all its blocks fail."""
+SETTLING_FRAMES = 20
+"""After this many frames, that step has halved."""
+LAST_STEP_DB = 0.25
+"""The step shrinks no further than this."""
 OFFSET_LIMITS_DB = (-30, 6)
+"""The lowest and the highest offset that the outer loop may add to the SINR."""
 OUTAGE_MARGIN_DB = 3.0
 """A frame is in outage if an RU is missing and the SINR is this far below the MCS's threshold."""
 NEW_CONDITIONS_DB = 2.0
@@ -30,8 +35,9 @@ class UsableMcs:
         self.thresholds_db = np.array(
             [threshold_db(mcs, grid.slot_data_res, grid.prbs) for mcs in range(len(MCS_TABLE))]
         )
-        self._usable = np.array([np.isin(range(len(MCS_TABLE)), own) for own in usable])
-        self.lowest, self.highest = (np.array([own[end] for own in usable]) for end in (0, -1))
+        self._usable = np.array([np.isin(range(len(MCS_TABLE)), indices) for indices in usable])
+        self.lowest = np.array([indices[0] for indices in usable])
+        self.highest = np.array([indices[-1] for indices in usable])
 
     def highest_carried(self, sinr_db: FloatArray) -> IntArray:
         """The highest MCS that each user's SINR carries, or else its lowest."""
@@ -49,12 +55,15 @@ class McsChoice:
     """
 
     def __init__(self, usable: UsableMcs, target_bler: float) -> None:
-        self._usable_mcs, self._target, users = usable, target_bler, len(usable.lowest)
+        users = len(usable.lowest)
+        self._usable_mcs = usable
+        self._target = target_bler
         self._predicted_db: dict[int, FloatArray] = {}  # by the first frame of an allocation
         self._orders = qam_orders(usable.lowest)  # that the newest allocation was made for
         self._top_qam_db: FloatArray = np.zeros(users)
         self._unattained_db = np.zeros(users)
-        self._prediction_gap_db, self._offset_db = np.zeros((2, users))
+        self._prediction_gap_db = np.zeros(users)
+        self._offset_db = np.zeros(users)
         self._was_in_outage = np.zeros(users, np.bool_)
         self._predicted_frames: set[int] = set()  # granted on a prediction, and not yet decoded
         self._frames_learnt = 0
@@ -89,7 +98,8 @@ class McsChoice:
         if frame not in self._predicted_frames:
             return
         self._predicted_frames.remove(frame)
-        usable, weight = self._usable_mcs, SMOOTHING if self._frames_learnt else 1
+        usable = self._usable_mcs
+        weight = SMOOTHING if self._frames_learnt else 1
         self._prediction_gap_db += weight * (
             self._prediction(frame) - sinr_db - self._prediction_gap_db
         )
@@ -145,4 +155,5 @@ def threshold_db(mcs: int, data_res: int, prbs: int) -> float:
 
 @constant_table()
 def _information(order: int) -> FloatArray:
+    """The CCMI in bits, at each of SINR_GRID_DB."""
     return ccmi(order, 10 ** (SINR_GRID_DB / 10))

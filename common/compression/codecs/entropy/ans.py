@@ -14,7 +14,12 @@ from common.compression.codecs.entropy.quantizer import ESCAPE_BITS, quantizer_i
 from common.kernels.compiling import inner_kernel, kernel
 
 LARGEST_VALUE = 1e15
-_LEAST_STATE_BITS, _WORD_BITS, _PIECE_BITS = 31, 32, 16
+_LEAST_STATE_BITS = 31
+"""The decoder takes in another word when its state falls below 2 to this power."""
+_WORD_BITS = 32
+"""The state is written and read in words of this size."""
+_PIECE_BITS = 16
+"""An escaped index is coded in pieces of this size."""
 _ESCAPE_BIAS = 1 << (ESCAPE_BITS - 1)
 _MOST_WORDS_PER_VALUE = 3
 

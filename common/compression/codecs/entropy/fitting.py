@@ -19,7 +19,10 @@ from common.compression.codecs.entropy.quantizer import ESCAPE_BITS, ScaledRow
 from common.kernels.compiling import kernel
 from common.resources.threads import in_threads
 
-MOST_BINS, FEWEST_BINS = 64, 8
+MOST_BINS = 64
+"""The bins of the finest histogram that is tried as a row's density."""
+FEWEST_BINS = 8
+"""The bins of the coarsest one."""
 FACTOR_OCTAVES = 40
 OUTLIER_SIGMAS = 7
 MAX_TRIALS = 40
