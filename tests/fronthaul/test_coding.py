@@ -129,9 +129,9 @@ def test_every_starved_user_gets_its_rate_back():
 def test_the_allocation_of_each_frame_was_made_for_its_modulations():
     outcome = run_cores(small(coding__code="ldpc", fronthaul__delay_ms=8, run__frames_per_drop=12))
     made_for = {record.number: record.problem.modulations for record in outcome.allocations}
-    assert len({tuple(frame.modulations) for frame in outcome.frames}) > 1
+    assert len({tuple(frame.transmission.modulations) for frame in outcome.frames}) > 1
     for frame in outcome.frames:
-        assert made_for[frame.allocation].tolist() == frame.modulations.tolist()
+        assert made_for[frame.allocation].tolist() == frame.transmission.modulations.tolist()
 
 
 def test_auto_keeps_to_the_modulations_that_a_scenario_allows():

@@ -15,7 +15,8 @@ def test_the_points_of_a_task_estimate_each_channel_once(monkeypatch):
     design = list_design(small(channel__csi="pilots", run__frames_per_drop=2), BUDGETS)
     setups = {at: Setup(one, {}, None) for at, one in enumerate(design.scenarios)}
     assert len(Task(setups, range(1))()) == 7
-    assert len(calls) == 3 * 2
+    # Each of the three RUs estimates both frames, and the uncompressed rate measures one of them.
+    assert len(calls) == 3 * (2 + 1)
 
 
 @pytest.mark.parametrize(

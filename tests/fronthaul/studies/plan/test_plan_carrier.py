@@ -103,7 +103,7 @@ def test_payload_scales_by_prbs_reports_by_segments_and_headers_not_at_all():
     keys = RE | {"run.prbs": 10, "fronthaul.constraint": "per-ru", "fronthaul.budget": [12, 4]}
     design, carrier = list_design(SMALL, [keys]), ReGrid(slots=1, subband_prbs=(10, 10, 4))
     counts = np.array([[[2000, 700]], [[300, 110]], [[50, 60]]])  # [payload, arrays, headers]
-    runner = SimpleNamespace(setups=lambda *_: {}, run=lambda *_: [counts, 3 * counts])
+    runner = SimpleNamespace(setups=lambda *_: {}, arrays=lambda *_: [counts, 3 * counts])
     [[total, *links]] = measure_rates(runner, design, carrier, 0.25)
     mbps = 2 * 8 / 500 * (2.4 * counts[0, 0] + 2.5 * counts[1, 0] + counts[2, 0])
     assert [link.peak_mbps.value for link in links] == pytest.approx(mbps)
