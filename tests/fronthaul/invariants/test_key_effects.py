@@ -117,7 +117,6 @@ def test_every_key_is_tried_here():
 @pytest.mark.parametrize("name", EFFECTIVE_VALUES)
 def test_each_value_of_a_key_changes_the_result(name, observed, monkeypatch):
     monkeypatch.setattr("common.air.channels.ensemble.FEWEST_DRAWN_DROPS", 4)
-    monkeypatch.setattr("common.air.channels.ensemble._kept", {})
     needs = needs_of(name)
     for value in EFFECTIVE_VALUES[name]:
         before = observed(changed(needs, name, contrast_to(name, value)))
