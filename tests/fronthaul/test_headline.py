@@ -14,10 +14,12 @@ PAPER_SETTING = {
     "compression.receiver": "stacked",
     "compression.loading": 3,
     "run.drops": DROPS,
+    # The drops set the error of the ratio. A drop's 672 symbols for each user add little to it.
     "run.slots_per_frame": 4,
 }
 
 
+@pytest.mark.long
 def test_rmwf_gains_about_485_percent_over_rwf_in_the_papers_setting():
     rmwf, rwf = (
         fronthaul.run(None, PAPER_SETTING | {"compression.allocator": name}).sum_gmi

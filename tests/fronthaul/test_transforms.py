@@ -161,10 +161,9 @@ def test_the_other_rus_cover_for_one_that_dies():
     assert cut.frames["sum_gmi"][-5:].mean() > 0.995 * klt.frames["sum_gmi"][-5:].mean()
 
 
-@pytest.mark.parametrize(
-    ("row", "codec"), [(0, "dithered"), (1, "entropy"), (2, "entropy"), (3, "dithered")]
-)
-def test_sionnas_drops_give_the_independent_models_design(reference, row, codec):
+@pytest.mark.long
+@pytest.mark.parametrize("row", range(4))
+def test_sionnas_drops_give_the_independent_models_design(reference, row):
     case = json.loads((reference / "umi_drops_designed.json").read_text())["sum_gmi"][row]
     channel = {
         "model": "file",
@@ -172,12 +171,13 @@ def test_sionnas_drops_give_the_independent_models_design(reference, row, codec)
         "axes": "drop,ru,antenna,user",
     }
     links = {name: case[name] for name in ("budget", "constraint")}
-    keys = {"compression.transform": "designed", "compression.codec": codec}
-    result = fronthaul.run(
-        {"channel": channel, "fronthaul": links}, keys | {"run.slots_per_frame": 4}
-    )
-    assert result.summary["payload_bits_per_re"] <= case["budget"]
-    assert result.sum_gmi > 0.99 * case[f"designed-{codec}"]
+    keys = {"compression.transform": "designed", "run.slots_per_frame": 4}
+    vary = {"compression.codec": ["dithered", "entropy"]}
+    found = fronthaul.sweep({"channel": channel, "fronthaul": links}, vary, keys, workers=1)
+    assert found.payload_bits_per_re.max() <= case["budget"]
+    dithered, entropy = found.sum_gmi
+    assert dithered > 0.99 * case["designed-dithered"]
+    assert entropy > 0.99 * case["designed-entropy"]
 
 
 def test_sionnas_drops_give_the_independent_models_best_ru(reference):

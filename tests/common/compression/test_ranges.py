@@ -140,7 +140,10 @@ def test_clipping_matches_the_integral(top):
     expected = gain, weights @ x.clip(-top, top) ** 2 - gain**2
     # At 16 bits for each of I and Q, nothing is left of the error but the clipping.
     found = errors_at(np.array([[0.6]]), np.array([[32]]), np.array([[top / (1 - 2**-16)]]))
-    assert found.ravel() == pytest.approx(expected, rel=2e-5)
+    # The kernel works in single precision, with tail moments that are fitted to one part in 1e5.
+    # That leaves up to 7e-7 in a gain, so a tighter limit would need a slower kernel.
+    assert found.ravel() == pytest.approx(expected, abs=1e-6)
+    assert found.ravel() == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_gaussians_tail_moments_keep_their_relative_accuracy():

@@ -30,7 +30,7 @@ def test_the_slopes_are_those_of_the_value_in_nats(exponent):
     utility, step = replace(UTILITY, exponent=exponent), 1e-3 * np.diag(ERRORS)
     before, after = (utility.value(utility.rates(ERRORS + change)) for change in (-step, step))
     slopes = utility.marginals(utility.rates(ERRORS)) * utility.rate_slopes(ERRORS)
-    assert slopes == pytest.approx(np.log(2) * (before - after) / (2e-3 * ERRORS), rel=2e-3)
+    assert slopes == pytest.approx(np.log(2) * (before - after) / (2e-3 * ERRORS), rel=1e-3)
 
 
 def test_the_table_gives_the_value():

@@ -57,8 +57,10 @@ def test_an_overloaded_pipe_keeps_to_its_rate_in_bytes_on_the_socket(start):
     times, sizes = np.array(sorted(tap.passed)).T
     totals = np.concatenate([[0], np.cumsum(sizes)])
     seconds_mbps = 8e-6 * (totals[np.searchsorted(times, times + 1)] - totals[:-1])
-    # The tap reads late whenever its host stalls, which crowds the bytes into the next second. So
-    # this checks the typical second and the whole. `test_pacer` has exact times for the worst one.
+    # The tap stamps bytes when it reads them, so a stall of its host crowds them into the next
+    # second. The pacer may use 1.5% of the 2% allowed, so a stall of 5 ms would fail the worst
+    # second of a sound run. This checks the median second and the whole run, and `test_pacer`
+    # holds the worst second to the same 2% on exact times.
     whole_seconds = seconds_mbps[times < times[-1] - 1]
     assert 0.9 * 8 < np.median(whole_seconds) <= 1.02 * 8
     assert 8e-6 * totals[-1] / (times[-1] - times[0]) <= 8
