@@ -8,7 +8,14 @@ PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 x86_64-apple-darwin aa
 WHEEL_TARGETS := $(filter-out x86_64-apple-darwin/3.14,\
     $(foreach python,3.11 3.12 3.13 3.14,$(addsuffix /$(python),$(PLATFORMS))))
 
-.PHONY: run live test test-compose test-lowest check-wheels lint bench docs dist clean
+PARALLEL := -n auto --dist worksteal
+LONG := -m "long and not (realtime or compose)"
+REALTIME := -m "realtime and not compose"
+
+# Python must keep the bytecode of what it imports, since the tests' packages come without any.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run live test test-long test-all test-compose test-lowest check-wheels lint bench docs dist clean
 
 run: .venv/.run
 	$(BIN)/fronthaul run "$(SCENARIO)" $(ARGS)
@@ -16,20 +23,27 @@ run: .venv/.run
 live: .venv/.run
 	$(BIN)/fronthaul run live --web "$(WEB_PORT)" $(ARGS)
 
-test: .venv/.dev
-	$(BIN)/pytest -q -n auto --dist worksteal -m "not compose and not realtime"
-	$(BIN)/pytest -q -m "realtime and not compose"
+test: .venv/.test
+	$(BIN)/pytest -q $(PARALLEL)
 
-test-compose: .venv/.dev
+# What `make test` leaves out. The real-time tests need the host to themselves.
+test-long: .venv/.test
+	$(BIN)/pytest -q $(PARALLEL) $(LONG)
+	$(BIN)/pytest -q $(REALTIME)
+
+test-all: test
+	$(MAKE) test-long
+
+test-compose: .venv/.test
 	$(BIN)/pytest -q -m compose tests/compose
 
 # The tests again, on the lowest versions that pyproject.toml allows.
-test-lowest: .venv/.dev
+test-lowest: | $(BIN)/pip
 	$(BIN)/pip install -q uv
 	$(PYTHON) -m venv --clear build/lowest
 	$(BIN)/uv pip install -q --compile-bytecode --python build/lowest --resolution lowest-direct -e ".[test]"
-	build/lowest/bin/pytest -q -n auto --dist worksteal -m "not compose and not realtime"
-	build/lowest/bin/pytest -q -m "realtime and not compose"
+	build/lowest/bin/pytest -q $(PARALLEL) -m "not (realtime or compose)"
+	build/lowest/bin/pytest -q $(REALTIME)
 
 # Whatever pip would choose on each platform must have a wheel there, so that no user needs a compiler.
 check-wheels: | $(BIN)/pip
@@ -68,9 +82,13 @@ $(BIN)/pip:
 	$(BIN)/pip install -q -e .
 	touch $@
 
-# Compiling here saves every test worker, and every process that a test starts, from doing so.
-.venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e ".[dev]"
-	$(BIN)/python -m compileall -q common cu_node ru_node fronthaul
+# Most of pip's time would go into the bytecode of modules that no test imports. Compiling the
+# kernels here saves every test worker from doing so.
+.venv/.test: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q --no-compile -e ".[test]"
 	$(BIN)/python -c 'from fronthaul.runtime.inproc import load_kernels; load_kernels()'
 	touch $@ .venv/.run
+
+.venv/.dev: .venv/.test
+	$(BIN)/pip install -q --no-compile -e ".[dev]"
+	touch $@

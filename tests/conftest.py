@@ -4,15 +4,13 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
+from typer.testing import CliRunner
 
+from fronthaul.cli import app
 from tests.processes import SMALL_TOML, Node
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-
-def pytest_configure(config):
-    config.addinivalue_line("markers", "long: slow, so only the full suite needs to run it")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -37,15 +35,47 @@ def blank_pictures(monkeypatch):
 
 
 @pytest.fixture
+def no_pictures(monkeypatch):
+    """Reports have their text and tables, and no figure is drawn at all."""
+
+    def render_none(pictures):
+        return [(picture, {"png": b""}) for picture in pictures]
+
+    monkeypatch.setattr("fronthaul.report.page.render_all", render_none)
+
+
+@pytest.fixture
 def kernels_load_when_first_used(monkeypatch):
     """Where nearly every run has new stages, loading ahead would add a tiny run to each."""
     monkeypatch.setattr("fronthaul.api.load_kernels", lambda *_, **__: None)
 
 
 @pytest.fixture
-def start(tmp_path):
-    """Starts `fronthaul` commands in a folder that holds small.toml, and ends them afterwards."""
+def small_toml(tmp_path):
     (tmp_path / "small.toml").write_text(SMALL_TOML)
+
+
+@pytest.fixture
+def invoke(tmp_path, small_toml, monkeypatch, caplog):
+    """Runs a `fronthaul` command in this process, in a folder that holds small.toml.
+
+    It returns what the command printed. The log goes to `caplog`, and an error is raised.
+    """
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("fronthaul.runtime.console.start_logging", lambda *_: None)
+    caplog.set_level("INFO")
+
+    def invoke_command(*arguments):
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return result.stdout
+
+    return invoke_command
+
+
+@pytest.fixture
+def start(tmp_path, small_toml):
+    """Starts `fronthaul` commands in a folder that holds small.toml, and ends them afterwards."""
     nodes = []
 
     def start_node(*arguments, **options):

@@ -105,6 +105,7 @@ def loads(source, overrides):
     return None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("code", examples("python"))
 def test_a_python_example_runs(code, tmp_path):
     ran = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
@@ -182,12 +183,14 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_tutorial_runs_from_start_to_finish(start, tmp_path):
+@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.long
+def test_the_tutorial_runs_from_start_to_finish(invoke, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)  # for the reader's own allocator
     for kind, name, text in blocks(ROOT / "docs/tutorial.md"):
         if name:
             (tmp_path / name).write_text(text)
         for arguments in commands_in(text) if kind == "sh" else []:
-            node = start(*arguments)
-            assert node.status() == 0, node.stderr
+            invoke(*arguments)
     reports = {path.parent.name for path in tmp_path.glob("runs/*/report.html")}
     assert reports == {"first", "squeeze", "fixed", "p2", "mine"}

@@ -29,8 +29,8 @@ def add(monkeypatch):
     return add_line
 
 
-@pytest.mark.usefixtures("blank_pictures")
-def test_a_toy_codec_and_transform_run_together_and_are_drawn(add, tmp_path):
+@pytest.mark.usefixtures("no_pictures")
+def test_a_toy_codec_and_transform_run_together_and_are_named_in_the_report(add, tmp_path):
     add(stages.CODECS, "HalfFloats")
     add(stages.TRANSFORMS, "Dft")
     toys = small(compression__codec="toy", compression__transform="toy", fronthaul__budget=384)
@@ -56,7 +56,7 @@ def test_a_toy_receiver_is_the_one_that_detects(add):
     assert toy.sum_gmi < fronthaul.run(small(fronthaul__budget=16)).sum_gmi
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_a_toy_channel_and_metric_give_their_closed_forms(add, tmp_path):
     add(stages.CHANNEL_MODELS, "OneAntennaEach")
     add(stages.USER_METRICS, "MeanPower")
@@ -107,6 +107,7 @@ assert _without_new_defaults(scenario)["compression"]["headroom_db"] == 9
 """
 
 
+@pytest.mark.long
 def test_a_key_that_a_codec_declares_reaches_everything_without_another_line():
     """In a process of its own, since the sections are built from the tables when imported."""
     ran = subprocess.run([sys.executable, "-c", OWN_KEY], cwd=ROOT, capture_output=True, text=True)

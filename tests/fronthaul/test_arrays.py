@@ -121,7 +121,7 @@ def test_bad_arguments_are_named(call, cause):
         call()
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_a_sweep_on_an_array_can_be_opened_and_repeated_from_its_folder(tmp_path):
     keys, drops = {"deployment.tx_power_dbm": 0, "deployment.noise_dbm": 0}, np.stack([H, 2 * H])
     vary = {"fronthaul.budget": [20]}

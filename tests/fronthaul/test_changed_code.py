@@ -84,7 +84,7 @@ def test_a_name_means_the_newest_definition_and_an_older_class_keeps_its_own(not
     assert by_run(codec="notebook:Mine") == by_run(codec=notebook.Mine) < before
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_a_folder_does_not_answer_for_code_whose_settings_have_changed(tmp_path, monkeypatch):
     def sweep():
         keys = SHORT | {"compression.codec": "tests.own_code:Dithered"}

@@ -33,6 +33,7 @@ def by_user(result, column):
     return result.users[column].reshape(-1, result.scenario.deployment.users)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("mcs", "prbs", "threshold_db"),
     [(0, 51, -6.8), (2, 20, -2.2), (5, 8, 3.5), (10, 5, 7.9), (13, 4, 10.7), (17, 3, 14.6),
@@ -109,6 +110,7 @@ def test_a_wrong_block_that_passes_its_crc_is_counted_and_not_delivered(monkeypa
     assert deaf["throughput_mbps"] == sound["throughput_mbps"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", [{}, {"channel.csi": "pilots", "fronthaul.delay_ms": 12}], ids=str)
 def test_auto_settles_near_its_target(keys):
     result = run(keys, 150)
@@ -208,6 +210,7 @@ def test_the_summary_the_tables_and_the_report_agree(tmp_path):
     assert f"5th percentile {summary['user_p5_mbps']:.3f}" in page
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_sweep_gives_each_points_run_and_reads_it_back(tmp_path):
     vary, keys = {"coding.code": ["none", "ldpc"]}, {"run.drops": 3}
     for _ in range(2):
@@ -263,6 +266,7 @@ def test_drops_too_short_for_auto_are_warned_of():
         run({}, 25)
 
 
+@pytest.mark.long
 def test_a_run_without_a_code_loads_none_of_its_kernels():
     script = (
         "import fronthaul;"

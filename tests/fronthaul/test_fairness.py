@@ -98,7 +98,7 @@ def test_the_reference_lines_are_the_plain_ones(antennas, last):
     )
 
 
-@pytest.mark.parametrize("constraint", ["sum", "per-ru"])
+@pytest.mark.parametrize("constraint", ["sum", pytest.param("per-ru", marks=pytest.mark.long)])
 def test_max_min_is_within_3_percent_of_trying_every_allocation(constraint):
     sizes = {"rus": 2, "antennas": 2, "users": 3, "modulations": [16, 64, 256]}
     links, run = {"budget": 12, "constraint": constraint}, {"drops": 25, "slots_per_frame": 1}
@@ -118,12 +118,18 @@ def test_max_min_is_within_3_percent_of_trying_every_allocation(constraint):
     [
         {},
         {"compression.transform": "designed"},
-        {
-            "compression.transform": "designed",
-            "compression.codec": "entropy",
-            "fronthaul.constraint": "per-ru",
-        },
-        {"compression.codec": "entropy", "run.prbs": 3, "run.prbs_per_subband": 2},
+        pytest.param(
+            {
+                "compression.transform": "designed",
+                "compression.codec": "entropy",
+                "fronthaul.constraint": "per-ru",
+            },
+            marks=pytest.mark.long,
+        ),
+        pytest.param(
+            {"compression.codec": "entropy", "run.prbs": 3, "run.prbs_per_subband": 2},
+            marks=pytest.mark.long,
+        ),
     ],
 )
 def test_each_objective_is_the_best_at_what_it_is_for(keys):
@@ -143,6 +149,7 @@ def test_a_plan_fits_its_split_to_the_sum_by_which_it_then_judges_it(objective):
     assert fitted_to == pytest.approx(outcome.gmi[0], rel=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("objective", OBJECTIVES[1:])
 @pytest.mark.parametrize(
     "keys",
@@ -163,6 +170,7 @@ def test_a_fair_objective_copes_with_the_widest_rows_and_with_rus_without_bits(o
     assert 0 < result.sum_gmi < 1.01 * result.upper_bound
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_an_objective_that_is_idle_does_not_choose_among_lossy_links():
     keys = STARVED | {
@@ -174,6 +182,7 @@ def test_an_objective_that_is_idle_does_not_choose_among_lossy_links():
     assert len({result.digest for result in runs}) == 1
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:With coding.mcs")
 def test_under_a_code_a_fair_objective_raises_the_weakest_users_throughput():
     keys = STARVED | {
@@ -189,6 +198,7 @@ def test_under_a_code_a_fair_objective_raises_the_weakest_users_throughput():
     assert fair["user_p5_mbps"] > plain["user_p5_mbps"] + 0.05
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("row", [1, 3])
 def test_proportional_reaches_the_independent_models_geometric_mean(reference, row):
     case = json.loads((reference / "umi_drops_fair.json").read_text())["rows"][row]
@@ -237,7 +247,10 @@ def with_a_third_ru(*gains):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "method",
+    [name if name == "klt" else pytest.param(name, marks=pytest.mark.long) for name in METHODS],
+)
 class TestMaxMinRaisesTheNextLowest:
     @pytest.mark.parametrize("budget", [20, [10, 10]], ids=str)
     def test_past_users_whom_nobody_hears(self, method, budget):

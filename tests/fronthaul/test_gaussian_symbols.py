@@ -99,6 +99,7 @@ def test_the_benchmarks_own_realization_gives_its_authors_rates(reference, chann
     np.testing.assert_allclose(0.95 * result.users["ccmi"], stated[rates], atol=1e-3)
 
 
+@pytest.mark.long
 def test_ten_shared_pilots_give_the_benchmarks_rate_and_the_gmi_agrees():
     predicted, measured = cell_free_rates(10, 5)
     # One drop's mean has a deviation of 0.32 bit.

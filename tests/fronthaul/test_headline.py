@@ -21,8 +21,7 @@ PAPER_SETTING = {
 
 @pytest.mark.long
 def test_rmwf_gains_about_485_percent_over_rwf_in_the_papers_setting():
-    rmwf, rwf = (
-        fronthaul.run(None, PAPER_SETTING | {"compression.allocator": name}).sum_gmi
-        for name in ("rmwf-paper", "rwf")
-    )
+    # As the points of one sweep, both share the ensemble, which is most of the work.
+    vary = {"compression.allocator": ["rmwf-paper", "rwf"]}
+    rmwf, rwf = fronthaul.sweep(None, vary, PAPER_SETTING, workers=1).sum_gmi
     assert rmwf / rwf - 1 == pytest.approx(STATED_GAIN, abs=3 * STANDARD_ERROR)

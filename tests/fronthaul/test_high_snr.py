@@ -48,6 +48,7 @@ def test_the_bound_of_users_who_cannot_be_separated_is_its_limit(
     assert result.upper_bound == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("antennas", "near"), [(4, 1), (16, 4), (64, 12)])
 def test_far_users_keep_their_rates_until_the_near_ones_are_refused(scenario_of, antennas, near):
     def gmi_at(snr_db):

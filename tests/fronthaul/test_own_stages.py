@@ -64,6 +64,7 @@ def test_a_users_codec_is_allocated_for_and_modelled_like_ours(air, transform):
     assert theirs.summary["warnings"] == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("spawned", [False, True])
 def test_code_from_a_notebook_has_the_same_digest_under_both_engines(spawned, monkeypatch):
     class Local(own_code.Dithered):
@@ -171,7 +172,7 @@ def test_an_option_that_no_stage_has_is_refused():
         run(options={"mu": 1})
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_classes_and_options_can_be_swept_and_each_point_equals_its_run(tmp_path, caplog):
     class Narrow(own_code.Dithered):
         levels = (4, 8)
@@ -184,6 +185,7 @@ def test_classes_and_options_can_be_swept_and_each_point_equals_its_run(tmp_path
     np.testing.assert_allclose(fronthaul.load_result(tmp_path / "out").sum_gmi, result.sum_gmi)
 
 
+@pytest.mark.long
 def test_results_hold_the_hash_and_open_without_the_file(start, tmp_path):
     code = Path(shutil.copy(EXAMPLES / "mu_law.py", tmp_path / "gone.py"))
     digest = hashlib.sha256(code.read_bytes()).hexdigest()

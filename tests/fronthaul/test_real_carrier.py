@@ -161,6 +161,7 @@ def test_a_wide_flat_channel_gets_a_warning_and_subbands_end_it():
     assert not warnings_for(fronthaul.load_scenario("hex7", {"run.bandwidth_mhz": 20}))
 
 
+@pytest.mark.long
 def test_headers_and_reports_take_under_a_tenth_of_the_carriers_wire():
     summary = fronthaul.run(
         "carrier", {"run.prbs": 4, "run.prbs_per_subband": None, "run.drops": 1}
@@ -169,6 +170,7 @@ def test_headers_and_reports_take_under_a_tenth_of_the_carriers_wire():
     assert summary["sum_gmi"] > 0.95 * summary["upper_bound"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("row", range(4))
 def test_sionnas_subcarriers_give_the_independent_models_gmi(reference, row):
     expected = json.loads((reference / "umi_subcarriers.json").read_text())

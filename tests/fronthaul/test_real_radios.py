@@ -7,6 +7,7 @@ import fronthaul
 WALKING = {"run.drops": 3, "run.prbs": 4, "channel.speed_kmh": 3}
 
 
+@pytest.mark.long
 def test_pilots_and_a_sample_covariance_cost_something_but_under_a_tenth():
     keys = {"fronthaul.budget": 112}
     ideal = fronthaul.run(None, keys)
@@ -18,6 +19,7 @@ def test_pilots_and_a_sample_covariance_cost_something_but_under_a_tenth():
     assert real.summary["sum_gmi_net"] == pytest.approx(real.sum_gmi * (1 - 14 / 168))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("csi", ["perfect", "pilots"])
 def test_at_a_walk_control_takes_under_a_tenth_of_the_wire_and_keeps_the_gmi(csi):
     thrifty = fronthaul.run(None, WALKING | {"channel.csi": csi, "run.frames_per_drop": 2})
@@ -42,6 +44,7 @@ def test_an_ru_without_bits_has_no_pilots_to_follow_and_does_no_harm():
     assert gmi[1] == pytest.approx(gmi[0], rel=0.1)
 
 
+@pytest.mark.long
 def test_four_subbands_give_about_what_one_does():
     one, four = (fronthaul.run(None, {"run.prbs": 4, "run.prbs_per_subband": n}) for n in (None, 1))
     assert four.sum_gmi == pytest.approx(one.sum_gmi, rel=0.07)
@@ -57,6 +60,7 @@ def test_without_a_hold_delay_makes_allocations_stale_and_the_run_says_so():
     assert (held.summary["stale_frames"], stale.summary["stale_frames"]) == (0, 56)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys",
     [
@@ -76,6 +80,7 @@ def test_a_crawl_gives_what_standing_does(keys):
     assert crawling.sum_gmi == pytest.approx(standing.sum_gmi, rel=0.01)
 
 
+@pytest.mark.long
 def test_eight_data_res_do_not_flatter_the_gmi():
     keys = {"deployment.rus": 2, "deployment.users": 160, "channel.csi": "pilots"}
     result = fronthaul.run(None, keys | {"run.slots_per_frame": 1, "fronthaul.budget": 512})

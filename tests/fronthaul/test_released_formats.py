@@ -33,6 +33,7 @@ def test_a_run_folder_opens_whole():
     assert holds_all_of(result.summary["scenario"], result.scenario.model_dump(mode="json"))
 
 
+@pytest.mark.usefixtures("blank_pictures")
 @pytest.mark.parametrize("name", ["run", "sweep"])
 def test_a_saved_folder_is_drawn(name, tmp_path):
     folder = shutil.copytree(FORMAT_1 / name, tmp_path / name)
@@ -59,7 +60,7 @@ def saved_sweep(folder):
     return fronthaul.sweep(head["scenario"], out=folder)
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_a_saved_sweep_is_read_back_with_a_warning_that_another_release_ran_it(tmp_path, caplog):
     folder = shutil.copytree(FORMAT_1 / "sweep", tmp_path / "sweep")
     with (folder / "sweep.csv").open() as table:
@@ -83,6 +84,8 @@ def table_of(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.long
+@pytest.mark.usefixtures("blank_pictures")
 @pytest.mark.parametrize("name", ["coded-run", "plan", "sweep", "compare"])
 def test_each_kind_of_the_second_release_is_loaded_told_drawn_and_saved_again(name, tmp_path):
     result = fronthaul.load_result(RELEASE_2 / name)
@@ -131,7 +134,7 @@ def test_a_released_comparison_gives_its_scenario_and_settings_from_its_report_a
         assert again.upper_bound == pytest.approx(found.upper_bound, abs=2e-3)
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_a_sweep_of_the_second_release_still_knows_its_folder(tmp_path, caplog):
     folder = shutil.copytree(RELEASE_2 / "sweep", tmp_path / "sweep")
     with caplog.at_level("INFO"):
@@ -169,7 +172,7 @@ def test_a_released_sweep_has_no_uncompressed_rate(release):
     assert np.isnan(fronthaul.load_result(release / "sweep").uncompressed_gmi).all()
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_a_sweep_of_the_third_release_knows_its_folder_but_is_not_finished_with_new_numbers(
     tmp_path, caplog
 ):

@@ -9,6 +9,8 @@ import pytest
 import fronthaul
 from common.link.conditions import all_timelines
 
+pytestmark = pytest.mark.long
+
 NAMES = ["ramp", "link-cut", "outage", "shrinking-pipe", "unequal-links", "lossy", "overload"]
 
 

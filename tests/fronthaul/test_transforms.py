@@ -180,6 +180,7 @@ def test_sionnas_drops_give_the_independent_models_design(reference, row):
     assert entropy > 0.99 * case["designed-entropy"]
 
 
+@pytest.mark.long
 def test_sionnas_drops_give_the_independent_models_best_ru(reference):
     expected = json.loads((reference / "umi_drops_designed.json").read_text())["best-ru-bfp9"]
     compression = {"transform": "local-mmse", "codec": "bfp", "mantissa_bits": 9}
@@ -190,6 +191,7 @@ def test_sionnas_drops_give_the_independent_models_best_ru(reference):
     assert result.sum_gmi == pytest.approx(expected, rel=0.015)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys",
     [
@@ -207,6 +209,7 @@ def test_a_plans_least_capacity_reaches_its_share_in_a_run(keys):
     assert result.sum_gmi / result.upper_bound == pytest.approx(plan.pooled.share.value)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("codec", ["dithered", "entropy"])
 def test_the_design_never_loses_to_local_mmse_in_the_same_bits(codec):
     keys = {
@@ -222,6 +225,7 @@ def test_the_design_never_loses_to_local_mmse_in_the_same_bits(codec):
     assert designed.mean() > local.mean()
 
 
+@pytest.mark.long
 def test_at_30_kmh_both_kinds_of_streams_follow_the_channel_in_every_frame():
     keys = {"run.prbs": 2, "run.prbs_per_subband": None, "run.drops": 1, "channel.speed_kmh": 30}
     local = {"compression.transform": "local-mmse", "compression.codec": "bfp"}

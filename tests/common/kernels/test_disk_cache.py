@@ -113,6 +113,7 @@ def test_any_fault_of_the_cache_is_a_miss_with_one_warning(part, package, monkey
     assert caplog.text.count(f"does not work with Numba {numba.__version__}") == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "removal",
     [
@@ -127,6 +128,7 @@ def test_check_passes_with_a_numba_that_lacks_a_private_part(removal):
     assert done.returncode == 0, done.stderr.decode()
 
 
+@pytest.mark.long
 def test_the_products_kernels_load_in_a_new_process(start):
     def run():
         node = start("run", "small.toml", "--engine", "inproc", "--no-report")

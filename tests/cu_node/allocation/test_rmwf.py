@@ -93,6 +93,7 @@ def test_a_deadline_leaves_a_usable_answer(umi, checks):
     assert next(asked) <= checks + 4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("row", [0, 1, 2, 3])
 def test_the_objective_reaches_what_an_independent_model_measured(reference, row):
     expected = json.loads((reference / "umi_drops.json").read_text())["sum_gmi"][row]

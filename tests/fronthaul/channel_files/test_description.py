@@ -73,11 +73,10 @@ def test_a_reading_that_the_modulations_contradict_is_not_listed(tmp_path):
 @pytest.mark.parametrize(
     ("array", "words"), [(np.nan * GAINS, "NaN at index"), (np.ones((3, 3, 3, 3)), "real-valued")]
 )
-def test_with_no_reading_that_runs_inspect_exits_with_2(tmp_path, start, array, words):
+def test_with_no_reading_that_runs_inspect_refuses_the_file(tmp_path, invoke, array, words):
     np.save(tmp_path / "h.npy", array)
-    node = start("inspect", "h.npy")
-    assert node.status() == 2
-    assert words in node.stderr
+    with pytest.raises(InputError, match=words):
+        invoke("inspect", "h.npy")
 
 
 def shown_keys(path, key):

@@ -75,6 +75,7 @@ def pause(seconds, *nodes):
         node.process.send_signal(signal.SIGCONT)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*not made for their drop")
 def test_no_pause_cut_damage_or_restart_changes_the_virtual_clocks_results(cu, ru, relay, out):
     relay.rate_mbps = 0.5  # so that the run lasts until the faults are done
@@ -102,6 +103,7 @@ def test_no_pause_cut_damage_or_restart_changes_the_virtual_clocks_results(cu, r
     assert "results are unchanged" in central.stderr
 
 
+@pytest.mark.long
 def test_the_timeout_spares_a_slow_network_a_slow_ru_and_a_pause_but_not_a_hang(cu, ru, relay, out):
     relay.rate_mbps = 2  # A frame takes 3.2 s.
     central = cu(*ONE_RU, "run.prbs=120", "run.drops=9", "run.timeout_s=2.5")

@@ -8,6 +8,7 @@ import zmq
 
 import fronthaul
 from bench.processes import frames_in, free_address, summary_of
+from common.errors import InputError
 from common.protocol import wire
 from common.protocol.messages import Farewell, Hello
 from tests.processes import LONG, wait_until
@@ -61,6 +62,7 @@ def test_any_start_order_works_and_whoever_waits_says_for_what(cu, ru, address, 
     assert summary_of(tmp_path / "out")["digest"] == fronthaul.run(tmp_path / "small.toml").digest
 
 
+@pytest.mark.long
 def test_a_port_in_use_and_an_id_taken_or_out_of_range_are_named_on_both_ends(cu, ru):
     central = cu()
     ru(0).await_log("Joined")
@@ -89,6 +91,7 @@ def test_an_ru_names_a_protocol_mismatch(ru, peer, address, monkeypatch):
     assert f"CU speaks version 9 and this RU version {wire.VERSION}" in node.stderr
 
 
+@pytest.mark.long
 def test_junk_and_oversized_messages_leave_a_run_untouched(cu, ru, peer, address, tmp_path):
     central, socket = cu(), peer(zmq.DEALER)
     socket.connect(address)
@@ -101,6 +104,7 @@ def test_junk_and_oversized_messages_leave_a_run_untouched(cu, ru, peer, address
     assert summary_of(tmp_path / "out")["digest"] == fronthaul.run(tmp_path / "small.toml").digest
 
 
+@pytest.mark.long
 def test_on_the_virtual_clock_a_dead_ru_gets_a_time_out(cu, ru, tmp_path):
     central, _, doomed = cu(*LONG, "--set", "run.timeout_s=0.5"), ru(0), ru(1)
     wait_until(lambda: frames_in(tmp_path / "out") > 3)
@@ -109,6 +113,7 @@ def test_on_the_virtual_clock_a_dead_ru_gets_a_time_out(cu, ru, tmp_path):
     assert "Timed out: RU 1 has gone" in central.stderr
 
 
+@pytest.mark.long
 def test_rus_join_their_cus_successor_or_give_up_after_their_patience(cu, ru, tmp_path):
     first, patient, hasty = cu(*LONG), ru(0, "--patience", 100), ru(1, "--patience", 0.2)
     wait_until(lambda: frames_in(tmp_path / "out") > 3)
@@ -119,8 +124,10 @@ def test_rus_join_their_cus_successor_or_give_up_after_their_patience(cu, ru, tm
     assert (successor.status(), patient.status()) == (0, 0)
 
 
-def test_with_keys_only_known_rus_get_in(start, cu, ru, tmp_path):
-    assert [start("keys", name, "--rus", 2).status() for name in ("keys", "forged")] == [0, 0]
+@pytest.mark.long
+def test_with_keys_only_known_rus_get_in(invoke, cu, ru, tmp_path):
+    for name in ("keys", "forged"):
+        invoke("keys", name, "--rus", 2)
     (tmp_path / "forged/cu.key").write_bytes((tmp_path / "keys/cu.key").read_bytes())
     assert (tmp_path / "keys/cu.key_secret").stat().st_mode & 0o077 == 0
     central, forger, keyless = cu("--keys", "keys"), ru(0, "--keys", "forged"), ru(0)
@@ -133,12 +140,12 @@ def test_with_keys_only_known_rus_get_in(start, cu, ru, tmp_path):
     assert "Joined" not in keyless.stderr
 
 
-def test_binding_beyond_loopback_without_keys_is_refused(start):
-    node = start("cu", "small.toml", "--bind", "tcp://0.0.0.0:0")
-    assert node.status() == 2
-    assert "--insecure" in node.stderr
+def test_binding_beyond_loopback_without_keys_is_refused(invoke):
+    with pytest.raises(InputError, match="--insecure"):
+        invoke("cu", "small.toml", "--bind", "tcp://0.0.0.0:0")
 
 
+@pytest.mark.long
 def test_an_ru_reads_only_its_data_folder_and_only_an_identical_copy(cu, ru, tmp_path):
     gains = 1e-5 * np.random.default_rng(0).normal(size=(3, 2, 4, 6)).view(complex)
     for folder, copy in ((".", gains), ("same", gains), ("other", 2 * gains)):

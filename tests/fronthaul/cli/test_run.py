@@ -8,9 +8,11 @@ import pytest
 
 import fronthaul
 from bench.processes import frames_in, free_address, summary_of
+from common.errors import InputError
 from tests.processes import LONG, wait_until
 
 RUN = ("run", "small.toml", "--out", "out")
+INPROC = ("--engine", "inproc")
 
 
 @pytest.fixture
@@ -20,7 +22,7 @@ def out(tmp_path):
 
 @pytest.fixture
 def running(start, out):
-    node = start(*RUN, *LONG)
+    node = start(*RUN, *LONG, "--no-report")
     wait_until(lambda: frames_in(out) > 3)
     return node
 
@@ -52,13 +54,19 @@ def test_a_run_prints_its_results_and_leaves_its_folder(start, out, tmp_path):
         (["--metrics", "many"], "give a port"),
     ],
 )
-def test_bad_input_exits_with_2_and_makes_no_folder(start, out, arguments, words):
-    node = start(*RUN, *arguments)
-    assert node.status() == 2
-    assert words in node.stderr
+def test_bad_input_is_refused_and_makes_no_folder(invoke, out, arguments, words):
+    with pytest.raises(InputError, match=words):
+        invoke(*RUN, *INPROC, *arguments)
     assert not out.exists()
 
 
+def test_bad_input_exits_with_2_and_its_message(start):
+    node = start(*RUN, "--set", "fronthaul.budgte=3")
+    assert node.status() == 2
+    assert "fronthaul.budget" in node.stderr
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_leaves_no_process_and_a_readable_incomplete_run(running, out, number):
     children = running.children()
@@ -80,6 +88,7 @@ def test_a_node_that_dies_is_named_with_the_cause(running, out):
     assert summary_of(out)["status"] == "incomplete"
 
 
+@pytest.mark.long
 def test_killing_the_cu_outright_keeps_its_frames_and_ends_its_rus(running, out):
     children, frames = running.children(), frames_in(out)
     running.process.kill()
@@ -89,12 +98,15 @@ def test_killing_the_cu_outright_keeps_its_frames_and_ends_its_rus(running, out)
     assert len(result.gmi) >= frames
 
 
+@pytest.mark.long
 def test_a_full_disk_keeps_whole_frames_and_says_so(start, out):
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
 
     assert start(*RUN[:2], "--no-report").status() == 0  # compiles, while files may be any size
-    node = start(*RUN, *LONG, preexec_fn=limit_file_size)
+    # Python would save a module's bytecode cut short at the limit, and fail to import it later.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    node = start(*RUN, *LONG, preexec_fn=limit_file_size, env=environment)
     assert node.status() == 1
     assert "Cannot write to out" in node.stderr
     assert summary_of(out)["status"] == "incomplete"
@@ -111,13 +123,14 @@ def test_metrics_can_be_scraped_while_it_runs(start, out):
     assert "fronthaul_sum_gmi " in text
 
 
-def test_bfp_frames_are_exported_whole(start, tmp_path):
+def test_bfp_frames_are_exported_whole(invoke, tmp_path):
     bfp = ("--set", "compression.codec=bfp", "--set", "compression.mantissa_bits=9")
-    assert start(*RUN, *bfp, "--no-report", "--pcap", "x.pcap").status() == 0
+    invoke(*RUN, *INPROC, *bfp, "--no-report", "--pcap", "x.pcap")
     packets = 3 * 2 * 4 * 20 * 14
     assert (tmp_path / "x.pcap").stat().st_size == 24 + packets * (16 + 60)
 
 
+@pytest.mark.long
 def test_a_cu_that_no_ru_joined_leaves_its_names_free_however_it_ends(start, out, tmp_path):
     outputs = ("--out", "out", "--no-report", "--pcap", "x.pcap", "--set", "compression.codec=bfp")
     for number in (signal.SIGINT, signal.SIGKILL):

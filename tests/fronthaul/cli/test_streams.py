@@ -19,6 +19,7 @@ def unread(tmp_path):
     os.close(writer)
 
 
+@pytest.mark.long
 def test_a_run_into_a_closed_pipe_leaves_its_folder_and_report(unread, tmp_path):
     assert unread("run", "small.toml", "--out", "out") == 0
     assert summary_of(tmp_path / "out")["status"] == "complete"

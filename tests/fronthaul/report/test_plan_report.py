@@ -21,7 +21,10 @@ def saved(tmp_path_factory):
     channel = {"model": "file", "path": str(home / "<i>h.npz"), "mean_snr_db": 12}
     source = {"channel": channel, "fronthaul": {"budget": 8}, "run": {"slots_per_frame": 1}}
     folder = home / "<b>plan"
-    return fronthaul.plan(source, share=0.8, bandwidth_mhz=5, uplink_share=0.5, out=folder), folder
+    plan = fronthaul.plan(
+        source, share=0.8, bandwidth_mhz=5, uplink_share=0.5, out=folder, workers=1
+    )
+    return plan, folder
 
 
 def test_the_json_gives_the_plan_back(saved):
@@ -60,6 +63,7 @@ def test_the_headline_gives_the_peak_rates_interval_before_it_names_the_mean(sav
     assert note.index(ends) < note.index(f"the mean is {pooled.rate.mean_mbps.value:.1f} Mbit/s")
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_plan_without_an_interval_or_a_capacity_is_saved_and_drawn(saved, tmp_path):
     pooled = replace(saved[0].pooled, reached=False)
     replace(saved[0], gain=Estimate(1, np.nan), pooled=pooled).save(tmp_path)
@@ -91,11 +95,11 @@ def test_a_used_folder_is_refused_and_a_failed_plan_leaves_none(saved, tmp_path)
     assert not any(tmp_path.iterdir())
 
 
-def test_the_command_saves_under_runs_and_report_draws_it(start, tmp_path):
+@pytest.mark.usefixtures("no_pictures")
+def test_the_command_saves_under_runs_and_report_draws_it(invoke, tmp_path):
     options = "--bandwidth", "5", "--share", "0.5", "--set", "run.drops=2", "--no-report"
-    node = start("plan", "small.toml", *options, "--workers", "1")
-    assert node.status() == 0, node.stderr
+    invoke("plan", "small.toml", *options, "--workers", "1")
     [folder] = tmp_path.glob("runs/small-plan-*")
     assert not (folder / "report.html").exists()
-    assert start("report", str(folder)).status() == 0
+    invoke("report", folder)
     assert "5 MHz: 11 PRBs" in (folder / "report.html").read_text()

@@ -167,7 +167,16 @@ def test_a_report_that_cannot_be_written_says_so(tmp_path):
         page.Page("Lead").write(tmp_path, "Title")
 
 
-@pytest.mark.parametrize("name", ["link-cut", "lossy", "outage", "shrinking-pipe", "unequal-links"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "link-cut",
+        pytest.param("lossy", marks=pytest.mark.long),
+        pytest.param("outage", marks=pytest.mark.long),
+        pytest.param("shrinking-pipe", marks=pytest.mark.long),
+        pytest.param("unequal-links", marks=pytest.mark.long),
+    ],
+)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_no_rate_is_drawn_above_its_capacity_and_no_bytes_are_lost_for_that(name, tmp_path):
     light = {"deployment.antennas": 4, "deployment.users": 4}
@@ -189,6 +198,7 @@ def test_a_run_that_a_host_spoiled_says_so_first(copy, slowed):
     assert "a host cost 18" in found.headlines[-1].note
 
 
+@pytest.mark.long
 def test_the_page_fits_a_phone_and_no_figure_shrinks_past_reading(report):
     with open_browser(390, 800) as phone:
         phone.get(report.as_uri())

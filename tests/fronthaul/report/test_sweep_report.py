@@ -131,7 +131,7 @@ def test_a_released_sweep_with_pilots_is_shown_net_of_them():
     assert page.tables[0].rows[0][1:3] == [f"{rate:.2f}\xa0±\xa0{ci95:.2f}", f"{bound:.2f}"]
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_headlines_table_and_figure_are_net_of_pilots_at_the_points_that_send_them(tmp_path):
     small = {"deployment.rus": 1, "deployment.antennas": 2, "run.drops": 2}
     vary = {"channel.csi": ["perfect", "pilots"], "deployment.users": [2, 84]}
@@ -154,6 +154,7 @@ def test_headlines_table_and_figure_are_net_of_pilots_at_the_points_that_send_th
     assert drawn == pytest.approx([*rate, *bound], abs=1e-6)
 
 
+@pytest.mark.long
 def test_a_real_sweep_gets_its_report(tmp_path):
     small = {"deployment.rus": 1, "deployment.antennas": 2, "deployment.users": 2, "run.drops": 2}
     result = sweep(None, {"fronthaul.budget": [4, 8]}, small, out=tmp_path / "s", workers=1)

@@ -3,6 +3,7 @@ import resource
 import shutil
 import struct
 import subprocess
+from functools import cache
 
 import numpy as np
 import pytest
@@ -28,10 +29,14 @@ def frame_of(grid, width, antennas=2):
     return open_codec("bfp", {}).encode(tiles.__getitem__, bands, 1), bands
 
 
+@cache
+def tsharks_default_preferences():
+    return subprocess.run(["tshark", "-G", "defaultprefs"], capture_output=True, text=True).stdout
+
+
 def dissect(path, width, *fields, method="Block Floating Point Compression"):
     """Each well-formed packet's fields, as tshark reads them."""
-    listing = subprocess.run(["tshark", "-G", "defaultprefs"], capture_output=True, text=True)
-    present = "TRUE" if "ud_comp_hdr_up: FALSE" in listing.stdout else "1"
+    present = "TRUE" if "ud_comp_hdr_up: FALSE" in tsharks_default_preferences() else "1"
     command = ["tshark", "-r", path, "-T", "fields", "-Y", "oran_fh_cus && !_ws.malformed"]
     command += ["-o", f"oran_fh_cus.oran.iq_bitwidth_up:{width}"]
     command += ["-o", f"oran_fh_cus.oran.ud_comp_hdr_up:{present}"]
@@ -52,6 +57,7 @@ def test_literal_bytes_of_the_last_packet(tmp_path):
     assert (tmp_path / "a.pcap").read_bytes().endswith(packet)
 
 
+@pytest.mark.long
 @needs_tshark
 @pytest.mark.parametrize("width", [1, 4, 9, 14, 16])
 def test_tshark_decodes_the_same_samples(width, tmp_path):
@@ -68,6 +74,7 @@ def test_tshark_decodes_the_same_samples(width, tmp_path):
     assert seen / abs(seen).max() == pytest.approx(sent / abs(sent).max(), abs=1e-5)
 
 
+@pytest.mark.long
 @needs_tshark
 @pytest.mark.parametrize(("width", "sections"), [(9, [255, 18, 2]), (16, [183, 90, 2])])
 def test_tshark_finds_every_section_in_its_place(width, sections, tmp_path):
@@ -105,6 +112,7 @@ def test_tshark_finds_every_section_in_its_place(width, sections, tmp_path):
     assert np.array(times[::3], float) == pytest.approx(2.559 + np.arange(42) / 28e3, abs=2e-9)
 
 
+@pytest.mark.long
 @needs_tshark
 def test_tshark_decodes_each_width_of_a_mixed_frame(tmp_path):
     grid, widths = Grid(slots=1, subband_prbs=(2,)), [7, 3]
@@ -140,6 +148,7 @@ def test_a_fitted_packet_names_method_0_and_has_no_exponents(tmp_path):
     assert (tmp_path / "a.pcap").read_bytes().endswith(packet)
 
 
+@pytest.mark.long
 @needs_tshark
 @pytest.mark.parametrize("width", [3, 9, 16])
 def test_tshark_decodes_fitted_rows_as_fixed_point(width, tmp_path):
@@ -206,6 +215,7 @@ def test_a_payload_of_the_wrong_size_is_refused(tmp_path):
         pcap.write(0, 0, payload[:-1], bands)
 
 
+@pytest.mark.long
 @needs_tshark
 def test_tshark_finds_one_unbroken_sequence_for_each_antenna_of_each_ru(tmp_path):
     grid, antennas = Grid(slots=1, subband_prbs=(1,)), [3, 1, 2]

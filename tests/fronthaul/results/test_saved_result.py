@@ -36,7 +36,7 @@ def test_without_pandas_the_way_out_is_named(monkeypatch):
         fronthaul.run(SMALL).to_pandas()
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_a_sweep_opens_from_its_folder_as_it_was_though_its_channel_file_has_gone(tmp_path):
     path = tmp_path / "<b>.npy"
     np.save(path, np.random.default_rng(0).normal(0, 1e-6, (3, 2, 2, 2, 4)).view(complex))
@@ -70,8 +70,8 @@ def test_a_released_sweep_opens_with_the_figures_of_its_table(head):
     np.testing.assert_allclose(fronthaul.load_result(head.parent).sum_gmi, expected, atol=1e-6)
 
 
+@pytest.mark.usefixtures("no_pictures")
 @pytest.mark.parametrize("name", ["journal.bin", "sweep.json"])
-@pytest.mark.usefixtures("blank_pictures")
 def test_a_damaged_sweep_is_named(name, tmp_path):
     fronthaul.sweep(SMALL, {"seed": [1, 2]}, out=tmp_path, workers=1)
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-20])
@@ -79,6 +79,7 @@ def test_a_damaged_sweep_is_named(name, tmp_path):
         fronthaul.load_result(tmp_path)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_plan_shows_plots_converts_and_opens(tmp_path):
     plan = fronthaul.plan(
         SMALL, overrides={"run.drops": 4, "run.frames_per_drop": 1}, out=tmp_path, workers=1

@@ -129,6 +129,7 @@ def made_up(rng, factor, placements=20):
     return Comparison(fronthaul.Scenario(), methods, found, 1, **ones)
 
 
+@pytest.mark.long
 def test_the_intervals_cover_the_truth_and_a_ratios_is_paired():
     rng = np.random.default_rng(0)
     truth, samples = made_up(rng, 1.5, 3000), [made_up(rng, 1.5) for _ in range(60)]
@@ -369,7 +370,7 @@ def test_a_failure_leaves_a_sides_ratio_alone_if_another_of_its_methods_is_surel
     assert (first.label, first.verdict) == ("Dear", "Failed")
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_an_added_codec_that_raises_is_failed_with_its_file_and_line(tmp_path, compare_only):
     compare_only([Method("klt", "KLT", False, [{"fronthaul.budget": bits} for bits in (8, 60)])])
     keys = {"run.frames_per_drop": 1, "run.slots_per_frame": 2}
@@ -438,6 +439,8 @@ def test_under_shared_pilots_the_shares_are_of_the_uncompressed_rate(compare_onl
     assert "uncompressed rate with these pilots" in found.text()
 
 
+@pytest.mark.long
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_comparison_ranks_the_methods_and_its_points_can_be_run_again(tmp_path):
     scenario = {
         "deployment": {"rus": 2, "antennas": 3, "users": 2, "modulations": [64]},
@@ -476,22 +479,24 @@ def test_a_folder_that_cannot_be_made_is_refused_before_the_work(tmp_path, caplo
     assert "Screening" not in caplog.text
 
 
-def test_the_command_can_leave_out_the_report_and_draw_it_later(start, tmp_path):
+@pytest.mark.usefixtures("blank_pictures")
+def test_the_command_can_leave_out_the_report_and_draw_it_later(invoke, tmp_path, compare_only):
+    compare_only([Method("klt", "KLT", False, [{"fronthaul.budget": bits} for bits in (4, 40)])])
     tiny = ["deployment.rus=1", "deployment.antennas=2", "deployment.users=1", "run.drops=2"]
     settings = [word for one in [*tiny, "run.slots_per_frame=1"] for word in ("--set", one)]
-    node = start("compare", "small.toml", *settings, "--no-report", "--out", "found")
-    assert node.status() == 0, node.stderr
+    printed = invoke("compare", "small.toml", *settings, "--no-report", "--out", "found")
     found = fronthaul.load_result(tmp_path / "found")
-    assert node.stdout.startswith(found.text())
+    assert printed.startswith(found.text())
     assert (
         fronthaul.load_scenario(tmp_path / "found/scenario.toml").model_dump()
         == found.scenario.model_dump()
     )
     assert not (tmp_path / "found/report.html").exists()
-    assert start("report", "found").status() == 0
+    invoke("report", "found")
     assert (tmp_path / "found/figures/compare.pdf").exists()
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_setting_that_fails_is_named_and_the_others_are_kept(tmp_path, compare_only):
     works = [{"compression.transform": "klt", "fronthaul.budget": bits} for bits in (8, 200)]
     fails = {"compression.allocator": "math:sqrt", "fronthaul.budget": 24}

@@ -83,7 +83,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize("study", [compare, plan])
+@pytest.mark.parametrize("study", [compare, pytest.param(plan, marks=pytest.mark.long)])
 def test_a_study_that_is_stopped_anywhere_repeats_no_work_and_saves_the_same(study, jobs, tmp_path):
     whole = study(out=tmp_path / "whole")
     work, number = sum(jobs.work), len(jobs.work)
@@ -184,6 +184,7 @@ def test_a_release_with_other_results_does_not_mix_its_own_in(study, jobs, tmp_p
         study(out=tmp_path)
 
 
+@pytest.mark.long
 def test_after_ctrl_c_the_same_command_finds_its_folder_and_a_second_process_is_kept_out(
     start, tmp_path, monkeypatch
 ):

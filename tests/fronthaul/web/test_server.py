@@ -8,9 +8,8 @@ import pytest
 
 import fronthaul
 from bench.processes import frames_in, free_address
+from common.errors import InputError
 from tests.processes import wait_until
-
-pytestmark = pytest.mark.realtime
 
 
 def after(run, seconds):
@@ -20,6 +19,7 @@ def after(run, seconds):
     return run.state()["samples"]
 
 
+@pytest.mark.realtime
 def test_changes_by_hand_act_on_the_links_and_repeat_on_the_virtual_clock(live):
     run = live(**{"run.clock": "realtime"})
     assert stat.S_IMODE((run.folder / "web.json").stat().st_mode) == 0o600
@@ -50,7 +50,7 @@ def test_changes_by_hand_act_on_the_links_and_repeat_on_the_virtual_clock(live):
     assert np.median(result.gmi.sum(1)) == pytest.approx(np.median(again.gmi.sum(1)), rel=0.02)
 
 
-def test_a_bad_change_is_refused_and_changes_nothing(live):
+def test_a_bad_change_is_refused_and_changes_nothing(live, invoke):
     run = live("--no-report")
     for arguments, reason in [
         (("--ru", 2, "--down"), "give 0 to 1"),
@@ -59,8 +59,8 @@ def test_a_bad_change_is_refused_and_changes_nothing(live):
         (("--down", "--up"), "both"),
         (("--ru", 1), "Give --rate-mbps"),
     ]:
-        status, said = run.link(*arguments)
-        assert (status, reason in said) == (2, True), said
+        with pytest.raises(InputError, match=reason):
+            invoke("link", run.folder, *arguments)
     bodies = [
         "",
         "[]",
@@ -77,6 +77,17 @@ def test_a_bad_change_is_refused_and_changes_nothing(live):
     assert fronthaul.load_scenario(run.folder / "scenario.toml").events == []
 
 
+def test_a_change_by_hand_is_saved_and_shows_in_the_pages_samples(live, invoke):
+    run = live("--no-report")
+    said = invoke("link", run.folder, "--ru", 1, "--rate-mbps", 2)
+    assert said.startswith("RU 1: rate 2 Mbit/s, from ")
+    untouched, slowed = after(run, 1)[-1]["links"]
+    assert 1.6 < slowed["mbps"] <= slowed["capacity_mbps"] == 2
+    assert untouched["capacity_mbps"] == 8
+    [event] = fronthaul.load_scenario(run.folder / "scenario.toml").events
+    assert (event.ru, event.rate_mbps) == (1, 2)
+
+
 def test_changes_need_the_token_and_so_does_reading_by_another_name(live):
     run, change = live("--no-report"), json.dumps({"down": True})
     for headers in ({}, {"Authorization": "Bearer wrong"}, {"Cookie": f"token={run.token}"}):
@@ -90,6 +101,7 @@ def test_changes_need_the_token_and_so_does_reading_by_another_name(live):
     assert run.state()["events"] == []
 
 
+@pytest.mark.realtime
 def test_browsers_that_never_read_or_never_finish_asking_stop_neither_the_run_nor_its_end(live):
     run = live("--no-report", **{"run.clock": "realtime"})
     stuck = [socket.create_connection(("127.0.0.1", int(run.port))) for _ in range(20)]
@@ -104,6 +116,7 @@ def test_browsers_that_never_read_or_never_finish_asking_stop_neither_the_run_no
         client.close()
 
 
+@pytest.mark.long
 def test_the_virtual_clock_can_be_watched_but_not_changed(live):
     run = live("--no-report", **{"run.clock": "virtual"})
     status, said = run.link("--down")
@@ -111,13 +124,15 @@ def test_the_virtual_clock_can_be_watched_but_not_changed(live):
     assert len(after(run, 65)) == 301
 
 
-def test_a_port_in_use_is_refused_before_the_run(start, tmp_path):
+def test_a_port_in_use_is_refused_before_the_run(invoke, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as other:
-        node = start("run", "small.toml", "--web", other.getsockname()[1], "--out", "o")
-        assert (node.status(), "already in use" in node.stderr) == (2, True)
+        port = other.getsockname()[1]
+        with pytest.raises(InputError, match="already in use"):
+            invoke("run", "small.toml", "--engine", "inproc", "--web", port, "--out", "o")
     assert not (tmp_path / "o").exists()
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize("clock", ["paced", "realtime"])
 @pytest.mark.filterwarnings("ignore:fronthaul.constraint has no effect")
 def test_an_ru_that_joins_later_has_the_changes_and_leaves_with_the_cu(start, tmp_path, clock):

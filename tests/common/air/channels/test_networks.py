@@ -109,6 +109,7 @@ def test_umas_loss_sight_and_zenith_follow_the_standards_formulas():
     np.testing.assert_allclose(offset, [0, 0, 7.66 * lg(6) - 5.96 - turned])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", ["umi", "uma"])
 def test_the_cities_match_3gpps_calibration(reference, model):
     stated = json.loads((reference / "calibration.json").read_text())

@@ -18,6 +18,7 @@ def upper_bound(scenario, gains):
     return ccmi(orders, 1 / errors.diagonal(axis1=1, axis2=2).real - 1).sum(axis=1).mean()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("order", [(0, 1, 2, 3), (2, 3, 1, 0), (3, 0, 2, 1)])
 def test_the_reference_drops_give_their_bound_in_every_format(
     reference, save, load, replayed, any_format, order

@@ -47,10 +47,10 @@ def test_the_least_capacity_has_an_interval_within_the_totals_that_were_tried(pl
         assert f"95% interval is {low:.0f} to {high:.0f} bits per RE" in plan.text()
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_a_plan_warns_of_the_users_that_its_own_scenarios_starve(plan, lopsided, tmp_path):
     assert "starved" not in plan.text()
-    tight = fronthaul.plan(lopsided, share=0.2, bandwidth_mhz=20, out=tmp_path / "plan")
+    tight = fronthaul.plan(lopsided, share=0.2, bandwidth_mhz=20, out=tmp_path / "plan", workers=1)
     slice_only = {"run.bandwidth_mhz": None, "run.prbs": 1, "run.prbs_per_subband": None}
     for name, capacity in (("pooled", tight.pooled), ("per-ru", tight.per_ru)):
         with pytest.warns(UserWarning, match="starved") as caught:
@@ -109,7 +109,7 @@ def with_subcarriers(path, drops, subcarriers):
 def test_too_few_placements_give_a_warning_and_neither_interval_nor_verdict(
     tmp_path, caplog, drops
 ):
-    found = fronthaul.plan(with_subcarriers(tmp_path, drops, 8), share=0.5)
+    found = fronthaul.plan(with_subcarriers(tmp_path, drops, 8), share=0.5, workers=1)
     assert (found.split, found.advised_split) == ((8, 0), (4, 4))
     assert "cannot tell which split is better" in caplog.text
     assert "Undecided" in found.text()
@@ -134,7 +134,7 @@ def test_no_placement_is_both_fitted_to_and_scored_on(tmp_path, shape, overrides
 
 def test_the_gains_interval_is_students_over_the_held_out_placements(tmp_path):
     source = with_subcarriers(tmp_path, 5, 4)
-    found = fronthaul.plan(source, share=0.5)
+    found = fronthaul.plan(source, share=0.5, workers=1)
     held_out = {"run.first_drop": 8, "fronthaul.constraint": "per-ru"}
     fitted, equal = (
         fronthaul.run(source, held_out | {"fronthaul.budget": list(split)}).frames["sum_gmi"]
@@ -146,7 +146,7 @@ def test_the_gains_interval_is_students_over_the_held_out_placements(tmp_path):
 
 
 def test_with_pilots_every_printed_rate_is_net_of_them(lopsided):
-    found = fronthaul.plan(lopsided, {"channel.csi": "pilots"}, share=0.5)
+    found = fronthaul.plan(lopsided, {"channel.csi": "pilots"}, share=0.5, workers=1)
     run = fronthaul.run(lopsided, HELD_OUT | {"channel.csi": "pilots"})
     text, share = found.text(), 166 / 168
     assert found.sum_gmi["pooled"].value == pytest.approx(run.sum_gmi)
@@ -159,7 +159,7 @@ def test_with_pilots_every_printed_rate_is_net_of_them(lopsided):
 
 def test_a_share_that_clipping_rules_out_is_called_unreachable(lopsided):
     clipped = {"compression.loading": 0.3, "compression.allocator": "equal-bit"}
-    found = fronthaul.plan(lopsided, clipped)
+    found = fronthaul.plan(lopsided, clipped, workers=1)
     assert not found.pooled.reached
     assert found.text().count("unreachable") == 2
     assert "reaches 95% of the bound" in found.text()
@@ -171,7 +171,7 @@ def test_under_shared_pilots_a_share_is_of_the_rate_that_those_pilots_allow():
         "channel": {"model": "rayleigh", "mean_snr_db": 20, "pilots": 1},
         "run": {"drops": 2, "slots_per_frame": 1},
     }
-    found = fronthaul.plan(source, total=8, share=0.95)
+    found = fronthaul.plan(source, total=8, share=0.95, workers=1)
     run = fronthaul.run(source, {"run.first_drop": 2, "fronthaul.budget": found.pooled.budget})
     assert run.uncompressed_gmi < 0.5 * run.upper_bound
     assert 0.95 <= found.pooled.share.value == pytest.approx(run.sum_gmi / run.uncompressed_gmi)
@@ -187,7 +187,7 @@ def test_a_drawn_channel_is_scored_on_the_next_drops_over_ideal_links(caplog):
         "fronthaul": {"budget": "auto", "rate_mbps": 0.1, "loss": 1},
         "run": {"drops": 3, "first_drop": 10, "slots_per_frame": 1},
     }
-    found = fronthaul.plan(source, total=8, share=0.5)
+    found = fronthaul.plan(source, total=8, share=0.5, workers=1)
     assert (found.scored_drops, found.split, found.pooled.reached) == (range(13, 16), (8,), True)
     assert "ideal" in caplog.text
 

@@ -48,10 +48,10 @@ def gated(problem):
 
 
 @pytest.fixture
-def small(tmp_path, monkeypatch, start):
+def small(tmp_path, monkeypatch, small_toml):
     """A quick scenario in the working folder, beside a module `own` of allocators.
 
-    It follows `start`, whose small.toml it replaces.
+    It follows `small_toml`, whose file it replaces.
     """
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)

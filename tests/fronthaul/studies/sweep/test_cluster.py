@@ -23,6 +23,23 @@ def another_process():
     return ProcessPoolExecutor(1, multiprocessing.get_context("fork"))
 
 
+def sweep_on_threads(scenario):
+    """On a scheduler and a worker that are threads of this process."""
+    from distributed import LocalCluster
+
+    where = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **where) as threads:
+        return fronthaul.sweep(scenario, VARY, scheduler=threads.scheduler_address)
+
+
+def test_a_cluster_gives_the_local_results(small):
+    local = fronthaul.sweep(small, VARY, workers=1)
+    with another_process() as client:
+        remote = client.submit(sweep_on_threads, small).result()
+    np.testing.assert_equal((remote.per_drop, remote.gmi), (local.per_drop, local.gmi))
+
+
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(small, calls, start):
     # The workers' folder has no module `own`, so the allocator has to travel.
     Path("elsewhere").mkdir()

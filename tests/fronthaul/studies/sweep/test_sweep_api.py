@@ -80,7 +80,7 @@ def test_intervals_over_a_files_subcarriers_go_by_placement(tmp_path):
     assert result.sum_gmi_ci95 == pytest.approx(4.302653 * means.std(axis=1, ddof=1) / np.sqrt(3))
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("no_pictures")
 def test_one_placement_gives_a_warning_in_place_of_an_interval(tmp_path, caplog):
     result = fronthaul.sweep(subcarriers_of(tmp_path, 1), BUDGETS, out=tmp_path / "out")
     assert np.isnan(result.sum_gmi_ci95).all()
@@ -124,6 +124,7 @@ def test_an_ensemble_that_fails_fails_only_the_points_that_need_it(small, monkey
     assert collector.result.drops.tolist() == [12, 0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("beside_a_thread", [False, True])
 def test_a_closure_serves_as_the_allocator_whether_or_not_workers_fork(small, beside_a_thread):
     bits, done = 2, threading.Event()

@@ -100,6 +100,7 @@ def test_a_torn_journal_costs_only_its_last_entry(small, calls, caplog):
     assert "23 of 24 frames done" in caplog.text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("kill", "stop"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL)])
 def test_a_stopped_sweep_leaves_no_worker_and_goes_on(small, calls, start, kill, stop):
     command = [*COMMAND.split(), "--set", "compression.allocator=own:gated"]
@@ -129,11 +130,12 @@ def test_a_stopped_sweep_leaves_no_worker_and_goes_on(small, calls, start, kill,
     assert (status_of(folder), rows_of(folder)) == ("complete", rows_of("whole"))
 
 
-def test_a_failed_point_gives_status_1_and_a_report_of_the_rest(small, start):
+@pytest.mark.usefixtures("no_pictures")
+def test_a_failed_point_fails_the_command_and_leaves_a_report_of_the_rest(small, invoke):
     vary = "compression.allocator=own:raising,rwf"
-    process = start("sweep", small, "--vary", vary, "--out", "out")
-    assert process.status() == 1
-    assert "1 of 2 points failed" in process.stderr
+    with pytest.raises(FronthaulError, match="1 of 2 points failed") as caught:
+        invoke("sweep", small, "--vary", vary, "--out", "out")
+    assert not isinstance(caught.value, InputError)  # So the status is 1, and not 2.
     failed, sound = rows_of("out")
     assert (failed["sum_gmi"], sound["drops"]) == ("", "12")
     assert "ValueError" in failed["error"]
