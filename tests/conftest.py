@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,11 @@ from tests.processes import SMALL_TOML, Node
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # The libraries and the collected tests live to the end, so no search for garbage need see them.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

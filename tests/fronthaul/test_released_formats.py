@@ -145,13 +145,19 @@ def test_a_sweep_of_the_second_release_still_knows_its_folder(tmp_path, caplog):
 RELEASE_3 = FORMAT_1.with_name("release-3")
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.parametrize("name", ["designed-run", "plan", "sweep", "compare"])
+def test_each_kind_of_the_third_release_is_drawn(name, tmp_path):
+    assert draw_report(shutil.copytree(RELEASE_3 / name, tmp_path / name)).is_file()
+
+
+@pytest.mark.usefixtures("no_pictures")
 @pytest.mark.parametrize("name", ["designed-run", "plan", "sweep", "compare"])
 def test_each_kind_of_the_third_release_keeps_every_cell_of_its_tables(name, tmp_path):
     result = fronthaul.load_result(RELEASE_3 / name)
     again = fronthaul.load_result(result.save(tmp_path / "again").folder)
     assert again.text() == result.text()
-    assert draw_report(shutil.copytree(RELEASE_3 / name, tmp_path / name)).is_file()
     for saved in (RELEASE_3 / name).glob("*.csv"):
         for then, now in zip(table_of(saved), table_of(again.folder / saved.name), strict=True):
             assert then.items() <= now.items()

@@ -35,13 +35,19 @@ def all_gone(processes):
 
 
 def test_a_run_prints_its_results_and_leaves_its_folder(start, out, tmp_path):
-    node = start(*RUN)
+    node = start(*RUN, "--no-report")
     assert node.status() == 0
     summary = summary_of(out)
     assert summary["status"] == "complete"
     assert summary["digest"] == fronthaul.run(tmp_path / "small.toml").digest
     assert f"{summary['sum_gmi']:.2f}" in node.stdout
     assert "SNRs of the radio paths" in node.stderr
+    assert not (out / "report.html").exists()
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_a_run_writes_its_report_and_names_it(invoke, out):
+    assert "Report:  out/report.html" in invoke(*RUN, *INPROC)
     assert (out / "report.html").exists()
 
 

@@ -79,6 +79,7 @@ def test_a_damaged_sweep_is_named(name, tmp_path):
         fronthaul.load_result(tmp_path)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("no_pictures")
 def test_a_plan_shows_plots_converts_and_opens(tmp_path):
     plan = fronthaul.plan(

@@ -41,7 +41,7 @@ def test_every_point_gives_what_a_plain_run_gives(small):
         {"channel.csi": "pilots", "compression.covariance": "samples", "run.frames_per_drop": 2},
         {"channel.speed_kmh": 30, "run.frames_per_drop": 2, "run.slots_per_frame": 2},
         {"channel.speed_kmh": 30, "run.frames_per_drop": 2},
-        {"compression.covariance": "ensemble", "compression.allocator": "own:flat"},
+        {"compression.allocator": "own:flat"},
         {"fronthaul.delay_ms": 1, "run.frames_per_drop": 3},
         {"fronthaul.loss": 0.2},
         {"channel.csi": "pilots", "control.hold_ms": 0},
@@ -53,6 +53,12 @@ def test_every_point_gives_what_a_plain_run_gives(small):
     assert result.drops[:2].tolist() == [12, 7]
     assert result.on_time_share[-1] < 1
     assert result.gmi.dtype == np.float32
+
+
+@pytest.mark.long
+def test_a_point_with_a_drawn_ensemble_gives_what_a_plain_run_gives(small):
+    points = [{}, {"compression.covariance": "ensemble", "compression.allocator": "own:flat"}]
+    assert_as_plain_runs(run_points(small, points, workers=2), small)
 
 
 def test_a_files_scale_and_ensemble_are_those_of_the_whole_run(tmp_path):
