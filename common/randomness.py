@@ -25,6 +25,7 @@ class Purpose(IntEnum):
     BLOCKS = 11
     BUILDINGS = 12
     GAUSSIAN_SYMBOLS = 13
+    TRAFFIC = 14
 
 
 def frame_key(seed: int, purpose: Purpose, ru: int, frame: int) -> int:

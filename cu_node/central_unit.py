@@ -3,8 +3,11 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Protocol
 
+from common.air.grant_log import GrantLog
 from common.air.scheduler import Scheduler
+from common.air.traffic import Traffic
 from common.air.transmission import Transmission
 from common.arrays import IntArray
 from common.errors import PeerError
@@ -14,10 +17,12 @@ from common.protocol.messages import Frame, Grant, Missed, Report, Sent, Skipped
 from common.protocol.wire import Envelope, encode, pack
 from common.resources.shared_work import SharedWork
 from common.scenario.model import Scenario
+from common.scenario.sections import Event
 from cu_node.allocation.problem import Allocator, OutOfTime
 from cu_node.control.controller import Controller
 from cu_node.control.link_adaptation import LinkAdaptation
 from cu_node.control.solver import Solver
+from cu_node.known_cells import KnownCells
 from cu_node.ledger import Ledger
 from cu_node.link_view import LinkView
 from cu_node.receivers.contribution import Contribution
@@ -25,26 +30,47 @@ from cu_node.receivers.detector import Detector
 from cu_node.records import FrameRecord, LinkRecord, Payload, Record
 
 
+class KnownUsers(Protocol):
+    """All that the CU is given of the air, by drop. It sees no gains."""
+
+    def modulations(self, drop: int) -> IntArray:
+        """The users' QAM orders, as a scheduler knows them."""
+
+    @property
+    def grants(self) -> GrantLog | None:
+        """The scenario's own schedule, if it has one."""
+
+    def cells(self, drop: int) -> IntArray:
+        """For scoring alone. The CU's decisions use the cells that the RUs report."""
+
+
 class CentralUnit:
     def __init__(
         self,
         scenario: Scenario,
         allocator: Allocator,
-        modulations: Callable[[int], IntArray],
+        users: KnownUsers,
         shared: SharedWork | None = None,
     ) -> None:
-        """`modulations` gives the users' QAM orders in a drop, as a scheduler knows them."""
         self.shared = shared = shared or SharedWork()
         """For any RUs in this process, which draw the same symbols and read the same reports."""
+        self._cells = KnownCells(scenario, users.cells)
+        traffic = Traffic(scenario, self._cells, users.grants)
+        self.loads = traffic.loads
         # The CU learns of a link's changes only from its RU.
-        self.scenario = scenario = scenario.model_copy(update={"events": []})
+        load_changes = [
+            Event(at_s=one.at_s, ru=one.ru, load=one.load)
+            for one in scenario.events
+            if one.load is not None
+        ]
+        self.scenario = scenario = scenario.model_copy(update={"events": load_changes})
         self.schedule = schedule = Schedule(scenario)
         self.links = [
             LinkView(scenario, ru, schedule, shared) for ru in range(scenario.deployment.rus)
         ]
         realtime = scenario.run.clock == "realtime"
         self._ledger = Ledger(schedule, self.links, scenario.frames, realtime=realtime)
-        scheduler = Scheduler(scenario, modulations)
+        scheduler = Scheduler(scenario, users.modulations, traffic.occupancy)
         self._granted = scheduler.granted
         self._adaptation: LinkAdaptation | None = None
         # This must not refer to the CU, or the cycle would keep a finished run in memory.
@@ -57,6 +83,7 @@ class CentralUnit:
             solver = Solver(scenario, allocator)
             self._transmission = scheduler.transmission
         self._controller = Controller(scenario, schedule, self.links, solver, self._transmission)
+        self._last_tick = schedule.times.start_tick(scenario.frames - 1) + 1
         self._detector = Detector(scenario, shared)
         self._needs_answer = scenario.transform.needs_answer
 
@@ -77,7 +104,8 @@ class CentralUnit:
             self._ledger.book_fresh_start(ru, tick)
         link.status = None
         messages = self._controller.start_messages(ru, tick, self.schedule.tick_s(tick))
-        messages += [grant for grant in self._granted.grants.values() if grant.frame >= tick - 1]
+        newest = self.schedule.times.newest_frame(tick - 1)
+        messages += [grant for grant in self._granted.grants.values() if grant.frame >= newest]
         return Start(tick=tick, control=[encode(message) for message in messages])
 
     def grant_mcs(self, now_s: float) -> list[tuple[int, bytes]]:
@@ -107,7 +135,7 @@ class CentralUnit:
         for ru, message, stamp_s in self._controller.advance(now_s, out_of_time):
             packet = pack(message)
             # Grants continue after the last frame if lost frames are awaited. Do not count them.
-            if not isinstance(message, Grant) or message.first_tick <= self.scenario.frames:
+            if not isinstance(message, Grant) or message.first_tick <= self._last_tick:
                 self.links[ru].downlink_bytes += packet.size
             answers.append((ru, packet.stamped(stamp_s)))
         if self._adaptation:
@@ -147,13 +175,14 @@ class CentralUnit:
             case Status():
                 self._check_tick(message.tick, now_s)
                 link.take_status(message)
-                observed = message.tick - self.schedule.report_lag
+                observed = self.schedule.observed_by(message.tick)
                 ledger.book_bytes(ru, observed, arrived=envelope.size)
                 # A status that is this late has missed the grant of the pipe's shares.
                 if now_s - envelope.stamp_s > self.schedule.host_margin_s / 2 + INSTANT_S:
                     ledger.causes.note_disturbance(ru, now_s)
             case Report():
                 self._check_frame(message.frame, now_s)
+                self._cells.learn(message)
                 link.take_report(message, envelope.size, now_s)
                 arrays = len(message.powers) + len(message.uncertainty) + len(message.rows)
                 ledger.book_bytes(ru, message.frame, arrived=envelope.size, arrays=arrays)
@@ -180,7 +209,9 @@ class CentralUnit:
 
     def _overloads(self, link: LinkView, frame: int) -> bool:
         schedule, now = self.schedule, link.conditions
-        needs_bps = 8 * self._controller.issued.in_force(frame).frame_bytes / schedule.frame_s
+        needs_bps = (
+            8 * self._controller.issued.in_force(frame).frame_bytes / schedule.times.period_s
+        )
         neighbours = list(schedule.topology.outermost_of(link.ru).rus)
         return bool(
             needs_bps[link.ru] > (now.offered_bps(1.0) or math.inf)
@@ -191,7 +222,7 @@ class CentralUnit:
     def _check_frame(self, frame: int, now_s: float) -> None:
         if frame >= self.scenario.frames:
             raise PeerError("frame beyond the run")
-        self._check_tick(frame, now_s)
+        self._check_tick(self.schedule.times.start_tick(frame), now_s)
 
     def _check_tick(self, tick: int, now_s: float) -> None:
         if self.schedule.tick_s(tick) > now_s + GRACE_S:
@@ -202,23 +233,27 @@ class CentralUnit:
     ) -> FrameRecord:
         realtime = self.scenario.run.clock == "realtime"
         behind = realtime and now_s > self.schedule.due_s(frame) + self.schedule.slack_s
-        used = []
+        transmission, used = self._transmission(frame), []
+        loads = transmission.occupancy.cell_loads(len(self.links))
+        end_tick = self.schedule.times.start_tick(frame) + 1
         for record, message in parts:
+            record.load = loads.item(record.ru)
             link = self.links[record.ru]
             record.rate_bps, record.queued_bytes = link.rate_bps, link.queued_bytes
-            record.share = self._controller.grants.share(frame + 1, link.ru)
+            record.share = self._controller.grants.share(end_tick, link.ru)
             if message is not None and behind:
                 record.fate, record.cause = "late", "host"
+            elif not transmission.occupancy.scheduled.any():
+                continue
             elif message is not None and (contribution := self._open(link, message, record)):
                 used.append(contribution)
-        transmission = self._transmission(frame)
         detection = self._detector.detect(frame, used, transmission)
         if self._adaptation and detection.blocks:
             self._adaptation.learn(frame, detection.blocks, all_arrived=len(used) == len(parts))
         return FrameRecord(
             frame=frame,
             drop=self.scenario.drop_of(frame),
-            time_s=self.schedule.tick_s(frame),
+            time_s=self.schedule.times.start_s(frame),
             allocation=max((part.frame.allocation for part in used), default=0),
             transmission=transmission,
             detection=detection,

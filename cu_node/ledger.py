@@ -103,7 +103,7 @@ class Ledger:
                     self.causes.note_miss(ru, frame, erased=erased, overloaded=overloads(frame))
 
     def book_fresh_start(self, ru: int, tick: int) -> None:
-        end = min(tick - self._schedule.report_lag, self._frames)
+        end = min(self._schedule.first_unobserved(tick), self._frames)
         self.causes.note_fresh_start(ru, range(self.oldest_open, end))
         self.causes.note_disturbance(ru, self._schedule.tick_s(tick))
 

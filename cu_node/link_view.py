@@ -68,7 +68,7 @@ class LinkView:
     @property
     def observed(self) -> int:
         """The newest frame that the RU had observed at its last status, or -1 without a status."""
-        return self.status.tick - self._schedule.report_lag if self.status else -1
+        return self._schedule.observed_by(self.status.tick) if self.status else -1
 
     @property
     def newest_report(self) -> int | None:
@@ -112,7 +112,8 @@ class LinkView:
             raise PeerError("report with a power out of range")
         self.reports[frame] = report
         self.report_arrivals_s.setdefault(frame, now_s)
-        self.report_bytes, self.reports_vary = size, message.spacing > 0
+        self.report_bytes = size
+        self.reports_vary = message.spacing > 0 or scenario.has_traffic
         if newest is not None and frame > newest:
             self._report_gap = frame - newest
 

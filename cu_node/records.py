@@ -24,7 +24,13 @@ class DecodedBlocks:
     sizes: IntArray  # of each block in bits, and 0 for a user who sent none: [user]
     passed: BoolArray  # its CRCs: [user, slot]
     intact: BoolArray  # equal to what was sent, which only scoring may know: [user, slot]
-    sinr: FloatArray  # as the receiver predicted it: [run, user]
+    sinr: FloatArray  # as the receiver predicted it, and NaN off the user's PRBs: [run, user]
+    slot_period_s: float = SLOT_S  # the mean time from one uplink slot to the next
+
+    @property
+    def senders(self) -> BoolArray:
+        """Who sent any blocks, [user]."""
+        return self.sizes > 0
 
     @property
     def errors(self) -> IntArray:
@@ -41,7 +47,7 @@ class DecodedBlocks:
 
     @property
     def throughput_mbps(self) -> FloatArray:
-        return np.asarray((1 - self.bler) * self.sizes / SLOT_S / 1e6)
+        return np.asarray((1 - self.bler) * self.sizes / self.slot_period_s / 1e6)
 
 
 @dataclass(frozen=True)
@@ -100,6 +106,12 @@ class FrameRecord:
         return self.carrier_total("gmi")
 
     @property
+    def sum_gmi_net(self) -> float:
+        """For each RE of the carrier, with the pilots' REs counted as lost."""
+        occupancy = self.transmission.occupancy
+        return float(self.scheduled_gmi @ occupancy.data_shares[occupancy.scheduled])
+
+    @property
     def scheduled_gmi(self) -> FloatArray:
         """Of the users who had any PRB, each on its own PRBs."""
         return np.asarray(self.detection.gmi[self.transmission.occupancy.scheduled])
@@ -136,6 +148,7 @@ class LinkRecord:
     rate_bps: float | None = None  # of the link or the pipe, as last reported
     share: float = 1.0
     queued_bytes: int = 0
+    load: float = 1.0  # 1 if the RU's cell was in use, 0 if it was idle, and NaN if it has no users
 
 
 @dataclass(frozen=True)
@@ -148,6 +161,7 @@ class AllocationRecord:
     solution: Solution
     rus: frozenset[int] = frozenset()  # whose reports it was made from
     size_bytes: int = 0  # of its messages to all RUs, each sent once
+    senders: BoolArray | None = None  # for whom it was made: [subband, user]
     cut_short: bool = False  # by the real-time deadline
 
 

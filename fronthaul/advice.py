@@ -1,10 +1,12 @@
 """Warnings about a scenario that is valid, but may not do what its author expects."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from common.air.grants_file import read_grants
 from common.link.conditions import INSTANT_S, Conditions, Timeline, all_timelines
 from common.link.demand import branch_bps, needed_bps, report_bytes
 from common.link.schedule import Schedule
@@ -52,7 +54,7 @@ def warnings_at_any_budget(scenario: Scenario) -> list[str]:
 
 def _of_keys_at_any_budget(scenario: Scenario) -> list[str]:
     warnings = [*scenario.channel_model.warnings(scenario), *idle_keys(scenario)]
-    warnings += [*_short_deadline(scenario), *blind_start(scenario)]
+    warnings += [*_short_deadline(scenario), *blind_start(scenario), *_traffic_warnings(scenario)]
     return warnings + list(filter(None, [scenario.grid.width_warning]))
 
 
@@ -83,7 +85,7 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
         )
     spent = summary["payload_bits_per_re"]
     warnings += overspending(spent, summary.get("allocated_bits_per_re", spent), "The codec")
-    starved, by_air = (summary.get(f"{kind}starved_share", 0) for kind in ("", "unquantized_"))
+    starved, by_air = (summary.get(f"{kind}starved_share") or 0 for kind in ("", "unquantized_"))
     missing = 1 - sum(link["on_time"] for link in summary["links"]) / max(frames, 1)
     warnings += starvation(starved, by_air, summary.get("objective"), missing)
     return [*_host_faults(summary["links"], frames, summary["clock"]), *warnings]
@@ -171,13 +173,25 @@ def _host_faults(links: list[dict[str, Any]], frames: int, clock: str) -> Iterat
         yield f"{rus} left and rejoined. Every frame was made up for, so the results are unchanged."
 
 
+def _traffic_warnings(scenario: Scenario) -> Iterator[str]:
+    if grants := read_grants(scenario):
+        name, needed = Path(scenario.traffic.path or "").name, scenario.address_of(scenario.frames)
+        if needed > grants.frames and not scenario.endless:
+            yield f"{name} ends after {counted(grants.frames, 'frame')}, so the run repeats it."
+        elif needed < grants.frames:
+            yield (
+                f"{name} has {grants.frames:,} frames, but the run ends after {needed:,}. "
+                "To use them all, raise run.frames_per_drop or run.drops."
+            )
+
+
 def _short_deadline(scenario: Scenario) -> Iterator[str]:
     deadline_ms, frame_ms = 1e3 * scenario.deadline_s, 1e3 * scenario.grid.frame_s
     timelines = all_timelines(scenario)
     spans = [
         (now.delay_s * 1e3, ru, start_s, now)
         for ru in range(scenario.deployment.rus)
-        for start_s, _, now in timelines[ru].spans(0, scenario.frames * frame_ms / 1e3)
+        for start_s, _, now in timelines[ru].spans(0, scenario.length_s)
     ]
     delay_ms, ru, start_s, now = max(spans, key=lambda span: span[0])
     when = f" from {start_s:g} s" if start_s else ""
@@ -202,7 +216,7 @@ def _costly_reports(scenario: Scenario) -> Iterator[str]:
     """
     if scenario.fronthaul.budget == "auto" and scenario.report_form == "auto":
         capacity_bps = sum(link.rate_bps or 0 for link in scenario.topology.outermost)
-        carried_bytes = capacity_bps / 8 * scenario.grid.frame_s
+        carried_bytes = capacity_bps / 8 * scenario.times.period_s
         size = report_bytes(scenario).sum() / scenario.frames_per_report
         if size > 0.1 * carried_bytes:
             yield (
@@ -213,7 +227,7 @@ def _costly_reports(scenario: Scenario) -> Iterator[str]:
 
 
 def _overloads(scenario: Scenario) -> Iterator[str]:
-    length_s, timelines = scenario.frames * scenario.grid.frame_s, all_timelines(scenario)
+    length_s, timelines = scenario.length_s, all_timelines(scenario)
     for link, need_bps in needed_bps(scenario).items():
         for start_s, _, conditions in timelines[link.rus[0]].spans(0, length_s):
             rate_bps = conditions.rate_of(link)
@@ -243,7 +257,7 @@ def _narrow_branches_of(
     row_bits = scenario.codec.row_bits.most_among(transform.streams_from(rus), budget)
     most_bits = np.minimum(row_bits * transform.most_streams, budget)
     even_bps, most_bps = branch_bps(scenario, even_bits), branch_bps(scenario, most_bits)
-    length_s = scenario.frames * scenario.grid.frame_s
+    length_s = scenario.length_s
     for ru in rus:
         limits = [
             (now.own_bps, start_s)

@@ -1,6 +1,7 @@
 """From whatever a user gives to a complete, checked scenario."""
 
 import logging
+import math
 import os
 import unicodedata
 from collections.abc import Mapping
@@ -8,19 +9,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from common.air.channels.channel import ChannelModel
 from common.air.files.pattern import is_pattern, matches
+from common.air.grants_file import read_grants
 from common.errors import InputError
+from common.scenario.conflicts import conflicts
 from common.scenario.diagnostics import did_you_mean, shown
 from common.scenario.document import read_document, unreadable
 from common.scenario.key_table import OPTIONS, VARY, all_keys, choices, find_key
 from common.scenario.model import Scenario
 from common.scenario.sections import ChannelSettings
-from common.scenario.settings import Settings, flatten
+from common.scenario.settings import Setting, Settings, flatten
 from common.scenario.spelling import is_unset_word, parse_value, plain_key
 from common.stages import CHANNEL_MODELS, load_stage
 
 Source = str | Path | Mapping[str, Any] | Scenario | None
-PATH_KEYS = ("channel.path", f"{VARY}.channel.path")
+PATH_KEYS = ("channel.path", f"{VARY}.channel.path", "traffic.path", f"{VARY}.traffic.path")
 ALWAYS_COMPRESSING = ("compression.codec", "compression.allocator", "fronthaul.budget")
 """Keys for which the word none could be taken to mean no compression."""
 
@@ -39,8 +43,34 @@ def load_scenario(source: Source = None, overrides: Mapping[str, object] | None 
         _override(settings, overrides)
         _anchor_paths(settings, [Path.cwd(), folder])
     settings.check_events()
+    if settings.value("traffic.tdd"):
+        settings.imply({"run.slots_per_frame": 1}, source="traffic.tdd")
     model = settings.value("channel.model") or ChannelSettings().model
     load_stage(CHANNEL_MODELS, model).complete(settings)
+    settings.raise_problems()
+    return _with_subbands_for_grants(settings, load_stage(CHANNEL_MODELS, model))
+
+
+def _with_subbands_for_grants(settings: Settings, model: type[ChannelModel]) -> Scenario:
+    """The scenario, with subbands that are narrow enough for no grant to cut through one."""
+    scenario = settings.draft()
+    grants = read_grants(scenario)
+    if grants is None:
+        return scenario
+    width, edges = scenario.grid.subband_prbs[0], grants.boundaries(scenario.run.prbs)
+    if not (edges % width).any():
+        return scenario
+    key, narrower = "run.prbs_per_subband", math.gcd(width, *edges.tolist())
+    cut = f"A grant starts or ends at PRB {edges[edges % width > 0][0]}, inside a subband"
+    if model.recorded and scenario.channel.subcarriers == "subbands":
+        raise InputError(
+            f"{scenario.traffic.path}: {cut}, and the channel file has one gain for each subband. "
+            f"Give grants in multiples of {width} PRBs."
+        )
+    if settings.value(key) is not None:
+        log.warning("%s, so %s is %d in place of %d.", cut, key, narrower, width)
+    settings.state([Setting(key, narrower, settings.origin)])
+    settings.add(conflicts(settings.draft()))
     settings.raise_problems()
     return settings.draft()
 

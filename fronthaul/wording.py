@@ -29,6 +29,11 @@ def describe_event(event: Event, scenario: Scenario) -> str:
         "down" if event.down else "up": event.down,
     }
     changes = [form.format(value) for form, value in others.items() if value is not None]
+    if event.load is not None:
+        load = f"load {100 * event.load:g}%"
+        if not (rate or changes):
+            return f"{'Every cell' if event.ru is None else f'The cell of RU {event.ru}'}: {load}"
+        changes.append(load)
     if rate and in_pipe and event.ru is None:
         return "; every link: ".join(filter(None, [f"The pipe: {rate}", ", ".join(changes)]))
     if rate:

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from common.air.ru_air import Air
+from common.air.senders_estimator import SendersEstimator
 from common.arrays import ComplexArray, FloatArray, Tile
-from common.estimation.estimator import open_estimator
 from common.estimation.shared_pilots import estimate_shared, whitening_of
 from common.grids.grid import Segment
 from common.grids.legendre import joined
@@ -44,7 +44,7 @@ class PilotEstimator:
 
     def __init__(self, air: Air, frame: int) -> None:
         self._grid, self._occupancy = air.grid, air.scheduler.occupancy(frame)
-        self._estimator = open_estimator(air.grid)
+        self._estimator = SendersEstimator(self._occupancy)
         self._shared_pilots = None
         if air.scenario.shares_pilots:
             self._shared_pilots = air.pilots(frame), air.covariances(frame)
@@ -57,7 +57,8 @@ class PilotEstimator:
             heard = covariances * senders[:, None, None]
             channel, noise = estimate_shared(tiles, self._grid, pilots, heard)
             return ChannelEstimate(channel[None, None], np.zeros(1), noise[None])
-        channel, errors = self._estimator.estimate(tiles, np.ones(tiles[0].shape[1]), senders)
+        thermal = np.ones(tiles[0].shape[1])
+        channel, errors = self._estimator.estimate(segment.subband, tiles, thermal)
         return ChannelEstimate(channel, errors.mean(keepdims=True))
 
     def of_frame(self, tiles: Sequence[Tile]) -> ChannelEstimate:

@@ -64,6 +64,8 @@ class Compressor:
         self, number: int, seen: Observation, basis: Basis, quantizers: Quantizers, held_s: float
     ) -> Frame:
         air = self._air
+        if not seen.occupancy.scheduled.any():
+            return _empty_frame(number, basis, quantizers, held_s)
         quantizers = quantizers.on_rows_of(basis.report)
         report = quantizers.streams(basis.report)
         basis = replace(basis, report=report)
@@ -105,6 +107,19 @@ class Compressor:
         encoding = _Encoding(quantizers, report, projections, gains, scales, bands)
         self._steady = encoding if stands_still else None
         return encoding
+
+
+def _empty_frame(number: int, basis: Basis, quantizers: Quantizers, held_s: float) -> Frame:
+    """It tells the CU that the RU is there, in a frame in which nobody sends."""
+    return Frame(
+        number=number,
+        allocation=quantizers.allocation.number,
+        report=basis.report.frame,
+        scales=b"",
+        drifted=False,
+        held_us=round(1e6 * held_s),
+        checksum=crc32(b""),
+    )
 
 
 def _projections(basis: Basis, frame: int, sent: BoolArray, grid: Grid) -> list[Tile]:

@@ -1,5 +1,6 @@
 """Getting ready for a CU's scenario, so that the first real frame is as quick as any."""
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from common.air.channels.channel import open_channel
+from common.air.grant_log import GrantLog
 from common.air.ru_air import Air
 from common.compression.band import MAX_BITS
 from common.compression.quantizers import Quantizers
@@ -57,9 +59,19 @@ def prepare(welcome: Welcome, ru: int, data_folder: Path, allowed: Permission | 
         )
     _load_own_stages(scenario, welcome, ru, allowed or Permission())
     warm_up(scenario.compression, coded=scenario.coded)
-    air = Air(scenario, ru, open_channel(scenario))
+    air = Air(scenario, ru, open_channel(scenario, _grants_in(welcome, scenario)))
     air.channel(0)
     return air
+
+
+def _grants_in(welcome: Welcome, scenario: Scenario) -> GrantLog | None:
+    """An RU never opens the file that the CU's scenario names."""
+    if scenario.traffic.path is None:
+        return None
+    try:
+        return GrantLog.from_bytes(welcome.grants)
+    except (zlib.error, ValueError) as error:
+        raise InputError("The CU's schedule is damaged. Start the run again.") from error
 
 
 def _load_own_stages(scenario: Scenario, welcome: Welcome, ru: int, allowed: Permission) -> None:
@@ -111,7 +123,7 @@ def _warm_up_settings(settings: Compression) -> Compression:
 def _compress_one_frame(scenario: Scenario) -> None:
     air = Air(scenario, 0, open_channel(scenario))
     seen = Sensor(air).observe(0)
-    basis, antennas = Reporter(scenario).basis_for(0, seen, None), scenario.antennas[0]
+    basis, antennas = Reporter(scenario, 0).basis_for(0, seen, None), scenario.antennas[0]
     bits = np.full(antennas, scenario.codec.uniform_bits(MAX_BITS), "<f4").tobytes()
     orders: list[Order] = [4] * scenario.deployment.users
     allocation = Allocation(

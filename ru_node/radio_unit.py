@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from pydantic import ValidationError
 
-from common.air.granted_mcs import GrantedMcs
 from common.air.ru_air import Air
 from common.errors import PeerError
 from common.link.conditions import INSTANT_S, Conditions
@@ -39,17 +38,18 @@ class RadioUnit:
         self.link = Link(air.scenario, air.ru, self.schedule)
         self.next_tick = start.tick
         self._sensor = Sensor(air)
-        self._reporter = Reporter(air.scenario, air.shared)
+        self._reporter = Reporter(air.scenario, air.ru, air.shared)
         self._compressor = Compressor(air)
         self._inbox = ControlInbox(air.scenario, air.ru)
-        self._scheduler = air.scheduler
-        # The `Air` is reused between runs, and the next CU may grant different MCSs.
-        self._granted = air.scheduler.granted = GrantedMcs(air.scenario)
+        air.reset()  # It is reused between runs.
+        self._scheduler, self._granted = air.scheduler, air.scheduler.granted
+        self._loads = air.traffic.loads
+        self._times = self.schedule.times
 
         self._basis: Basis | None = None
         self._seen: Observation | None = None
         self._held: deque[_HeldFrame] = deque()
-        self._next_frame = max(start.tick - self.schedule.report_lag, 0)  # the next to be queued
+        self._next_frame = self.schedule.first_unobserved(start.tick)  # the next to be queued
         self._last_release_s = 0.0
         self._last_hold_s = 0.0  # of the newest frame that waited for the answer to its own report
         self._last_report_tick = 0
@@ -64,7 +64,7 @@ class RadioUnit:
     @property
     def awaits_mcs(self) -> bool:
         """Whether the next tick ends a frame whose MCS grant has not arrived yet."""
-        return self._granted.lacks(self.next_tick - 1)
+        return self._granted.lacks(self._times.newest_frame(self.next_tick - 1))
 
     @property
     def awaits_grant(self) -> bool:
@@ -99,7 +99,7 @@ class RadioUnit:
     def skip_to(self, tick: int) -> Skipped:
         """Give up the frames that the host has fallen too far behind to send."""
         first = self._next_frame
-        self._next_frame = max(tick - self.schedule.report_lag, first)
+        self._next_frame = max(self.schedule.first_unobserved(tick), first)
         self.next_tick = tick
         self._held.clear()
         return Skipped(first=first, end=self._next_frame)
@@ -130,32 +130,35 @@ class RadioUnit:
 
     def _observe_and_report(self, tick: int) -> None:
         """Queue a tick's control messages. A status is due for as long as anything is unsent."""
-        now_s, frame = self.schedule.tick_s(tick), tick - self.schedule.report_lag
+        now_s, frame = self.schedule.tick_s(tick), self.schedule.observed_by(tick)
         # Without a rate nothing queues for long, and the CU has no budget to fit.
         has_rate = self._conditions(tick).offered_bps(1.0) is not None
         backlog_bytes = round(self.link.queue.queued_bytes) if has_rate else 0
-        if 0 <= frame < self._scenario.frames:
+        observes = self.schedule.report_tick(frame) == tick and frame < self._scenario.frames
+        if observes and frame >= 0:
             self._observe(frame, tick)
         if self._basis is None:
             return
         still_holding = bool(self._held) and self.release_s > now_s + INSTANT_S
-        if frame < self._scenario.frames or backlog_bytes or still_holding:
+        if observes or backlog_bytes or still_holding:
             self._repeat_lost_report(self._basis, tick)
             held_s = self._last_hold_s if has_rate else 0.0
             status = self._status(self._basis, tick, backlog_bytes, held_s)
             self.link.queue.offer(pack(status), frame, now_s)
 
     def _end_of_wait_s(self, frame: _HeldFrame) -> float:
-        link = self._conditions(frame.number + 1)
+        link = self._conditions(self._times.start_tick(frame.number) + 1)
         gives_up_s = self.schedule.release_by_s(frame.number, self._ru, link)
         answered_s = self._inbox.answered_s(frame.reported, frame.number)
         return max(self.schedule.end_s(frame.number), min(answered_s, gives_up_s))
 
     def _change_link(self, change: LinkChange) -> None:
         try:
-            self.link.timeline.add(change.number, Event.model_validate_json(change.event))
+            event = Event.model_validate_json(change.event)
         except ValidationError as error:
             raise PeerError("link change that is no event") from error
+        self.link.timeline.add(change.number, event)
+        self._loads.add(change.number, event)
         for frame in self._held:
             frame.wait_ends_s = None
 

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from msgspec.structs import asdict
 
 from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.compression.quantizers import Quantizers
 from common.compression.transforms.transform import row_variances
 from common.grids.legendre import row_power
 from common.protocol.channel_report import ChannelReport, read_report, write_report
+from common.protocol.messages import ReportWithCells
 from common.protocol.wire import Packet, pack
 from common.resources.shared_work import SharedWork
 from common.scenario.model import Scenario
@@ -62,14 +64,18 @@ class Basis:
 
 
 class Reporter:
-    def __init__(self, scenario: Scenario, shared: SharedWork | None = None) -> None:
+    def __init__(self, scenario: Scenario, ru: int, shared: SharedWork | None = None) -> None:
         self._scenario = scenario
+        self._ru = ru
         self._grid = scenario.grid
         self._transform = scenario.transform
         self._shared = shared or SharedWork()
         self._reports_every_row = scenario.reports_unsendable_rows
+        # O-RAN's RU sends what its own cell has scheduled. Ours is told what is worth its bits.
+        self._own_cell_only = not (scenario.codec.row_bits.is_allocated or self._transform.mixes)
         # Two runs that agree in these take the same basis for the same observation.
         self._settings = (
+            self._own_cell_only,
             self._transform.basis_key,
             self._transform.follows_channel,
             self._reports_every_row,
@@ -93,7 +99,8 @@ class Reporter:
         previous_rows = previous.transform_rows if previous else None
         transform_rows = self._transform.basis(covariance, previous_rows)
         powers = row_variances(transform_rows, covariance)
-        omitted = ~self._reported_rows(transform_rows, powers)
+        wanted = self._wanted_subbands(seen)[:, None]
+        omitted = ~(wanted & self._reported_rows(transform_rows, powers))
         rows = np.where(omitted[..., None], 0, transform_rows)
         if estimate.whitening is not None:
             rows = rows @ estimate.whitening
@@ -102,10 +109,17 @@ class Reporter:
         report = write_report(
             frame, polynomial, powers, estimate.uncertainty, form, self._grid, omitted
         )
+        if seen.occupancy.cells is not None:
+            report = ReportWithCells(**asdict(report), cells=tuple(seen.occupancy.cells.tolist()))
         antennas, users = estimate.channel.shape[2:]
         # A CU in this process reads the same bytes, and needs the same filters from them.
         as_read = self._shared.while_in_use(read_report, report, self._grid, antennas, users)
         return Basis(rows, transform_rows, estimate.channel, as_read, pack(report))
+
+    def _wanted_subbands(self, seen: Observation) -> BoolArray:
+        if self._own_cell_only:
+            return seen.occupancy.subbands_of_cell(self._ru)
+        return seen.occupancy.used_subbands
 
     def _reported_rows(self, basis: ComplexArray, powers: FloatArray) -> BoolArray:
         if self._reports_every_row:

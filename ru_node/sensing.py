@@ -8,6 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from common.air.ru_air import Air
+from common.air.transmission import Occupancy
 from common.arrays import ComplexArray, Tile
 from common.resources.threads import in_threads
 from ru_node.channel_estimate import ChannelEstimate, PilotEstimator
@@ -15,6 +16,7 @@ from ru_node.channel_estimate import ChannelEstimate, PilotEstimator
 
 @dataclass(frozen=True, eq=False)
 class Observation:
+    occupancy: Occupancy
     estimate: ChannelEstimate
     covariance: ComplexArray  # before any whitening: [subband, antenna, antenna]
     memory: float = 1.0  # the weight, in frames, behind a sample covariance
@@ -49,7 +51,7 @@ class Sensor:
     def _estimate(self, frame: int) -> ChannelEstimate:
         """The frame's channel, from its pilots if it has any."""
         air = self._air
-        if not self._grid.pilot_res:
+        if not (self._grid.pilot_res and air.scheduler.occupancy(frame).scheduled.any()):
             return ChannelEstimate(air.channel(frame), np.zeros(self._grid.subbands))
         return air.shared.get(
             (ChannelEstimate, air.samples_key(frame)),
@@ -58,20 +60,22 @@ class Sensor:
 
     def _observe(self, frame: int, previous: Observation | None) -> Observation:
         air, grid = self._air, self._grid
-        estimate = self._estimate(frame)
+        occupancy, estimate = air.scheduler.occupancy(frame), self._estimate(frame)
         if air.ensemble is not None:
             shape = grid.subbands, *air.ensemble.shape
-            return Observation(estimate, np.broadcast_to(air.ensemble, shape))
-        if not self._from_samples:
+            return Observation(occupancy, estimate, np.broadcast_to(air.ensemble, shape))
+        if not (self._from_samples and occupancy.scheduled.any()):
             signal = np.asarray(sum(term @ term.conj().mT for term in estimate.channel))
-            return Observation(estimate, grid.subband_means(signal) + estimate.noise_covariance)
+            return Observation(
+                occupancy, estimate, grid.subband_means(signal) + estimate.noise_covariance
+            )
         subbands = self._by_subband(air.all_samples(frame))
         covariance = np.stack(in_threads(_sample_covariance, subbands))
         if previous is None:
-            return Observation(estimate, covariance)
+            return Observation(occupancy, estimate, covariance)
         memory = 1 + air.scenario.compression.forgetting * previous.memory
         covariance = previous.covariance + (covariance - previous.covariance) / memory
-        return Observation(estimate, covariance, memory)
+        return Observation(occupancy, estimate, covariance, memory)
 
     def _by_subband(self, tiles: list[Tile]) -> list[list[Tile]]:
         widths = self._grid.subband_prbs

@@ -72,7 +72,7 @@ def run_cores(scenario, uplink=unchanged, downlink=unchanged, air=Air, cu_scenar
     """`uplink` and `downlink` turn each message's bytes into the list of bytes that arrive."""
     channel = open_channel(scenario)
     allocator = find_allocator(scenario.compression.allocator)
-    cu = CentralUnit(cu_scenario or scenario, allocator, channel.modulations)
+    cu = CentralUnit(cu_scenario or scenario, allocator, channel)
     rus = [
         RadioUnit(air(scenario, ru, channel), cu.start(ru, 0))
         for ru in range(scenario.deployment.rus)

@@ -38,6 +38,7 @@ OTHER_CHANCES = (0.05, 0.15, 0.3)
 """Each scenario takes one of these as the chance that any other key is set."""
 FILE_NAMES = ("channel.path", "channel.variable", "channel.imaginary", "channel.axes")
 """These are not drawn, but follow from the array and from how it is stored."""
+GRANTS = "traffic.path"
 STORAGES = ("array", "array", "variable", "two variables")
 EVENT_COUNTS = (0, 0, 0, 0, 1, 1, 2, 4)
 EVENT_KEY_CHANCE = 0.35
@@ -57,8 +58,11 @@ class RandomScenario:
 
     def arguments(self, folder: Path) -> tuple[dict[str, Any], NDArray[Any] | None]:
         """The `overrides` and `channels` of `fronthaul.run`. Any file is saved in `folder`."""
+        keys = self.keys
+        if GRANTS in keys:
+            keys = keys | {GRANTS: str(_saved_grants(keys, folder))}
         if self.gains is None or self.storage == "array":
-            return self.keys, self.gains
+            return keys, self.gains
         path = folder / "channels.npz"
         names = {"channel.path": str(path), "channel.variable": "first"}
         if self.storage == "two variables" and np.iscomplexobj(self.gains):
@@ -68,7 +72,15 @@ class RandomScenario:
             variables = self.gains, np.ones_like(self.gains)
         if not path.exists():
             np.savez(path, first=variables[0], second=variables[1])
-        return self.keys | names, None
+        return keys | names, None
+
+
+def _saved_grants(keys: dict[str, Any], folder: Path) -> Path:
+    """A frame of two grants that may overlap, an idle frame, and a frame of one user."""
+    last_user, prbs = keys["deployment.users"] - 1, keys.get("run.prbs", 1)
+    path = folder / keys[GRANTS]
+    path.write_text(f"0,0,0,1\n0,{last_user},{prbs // 2},{prbs - prbs // 2}\n2,0,0,{prbs}\n")
+    return Path(path)
 
 
 def draw_scenario(draws: Draws) -> RandomScenario:
@@ -111,6 +123,8 @@ def _draw_keys(draws: Draws) -> dict[str, Any]:
         chance = OFTEN_CHANCE if key.dotted in OFTEN_SET else other_chance
         if key.dotted in SIZES or rng.random() < chance:
             keys[key.dotted] = draw_value(key, rng, counts)
+    if "traffic.tdd" in keys:
+        keys["run.slots_per_frame"] = 1
     return keys
 
 

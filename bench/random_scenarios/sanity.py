@@ -37,9 +37,11 @@ def _figures_that_are_not_finite(result: fronthaul.Result) -> Iterator[tuple[str
     for name, value in result.summary.items():
         if isinstance(value, float) and not math.isfinite(value):
             yield f"{name} is not finite", str(value)
-    columns = {name: result.users[name] for name in ("gmi", "ccmi", "sinr_db", "measured_sinr_db")}
+    sent = result.users["prbs"] > 0
+    names = "gmi", "ccmi", "sinr_db", "measured_sinr_db"
+    columns = {name: result.users[name][sent] for name in names}
     # Gaussian symbols have no error rate.
-    columns["ser"] = result.users["ser"][result.users["modulation"] != GAUSSIAN]
+    columns["ser"] = result.users["ser"][sent & (result.users["modulation"] != GAUSSIAN)]
     for name, values in columns.items():
         if not np.isfinite(values).all():
             yield f"A user's {name} is not finite", str(values)
@@ -48,7 +50,8 @@ def _figures_that_are_not_finite(result: fronthaul.Result) -> Iterator[tuple[str
 def _impossible_gmis(result: fronthaul.Result) -> Iterator[tuple[str, str]]:
     error = sampling_error(result)
     # The GMI is measured without bias, so that of a user who is hardly heard scatters around zero.
-    lowest = result.gmi.mean(axis=0).min()
+    shares = result.users["prbs"].reshape(result.gmi.shape) / result.scenario.grid.prbs
+    lowest = (shares * np.nan_to_num(result.gmi)).mean(axis=0).min()
     if lowest < -error / math.sqrt(result.scenario.deployment.users):
         yield "A user's GMI is negative", f"{lowest:.4g}"
     if result.sum_gmi > result.upper_bound + error:

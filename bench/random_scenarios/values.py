@@ -27,11 +27,12 @@ OWN_STAGES = {
     "compression.allocator": "examples.my_allocator:allocate",
     "compression.receiver": "examples.zero_forcing:zero_forcing",
 }
-TABLES: dict[str, list[Any]] = {
+FREE_VALUES: dict[str, list[Any]] = {
     "compression.options": [{"mu": 255}, {"peak": 1.5}],
     "sweep.vary": [{"seed": [1, 2]}],
+    "traffic.path": ["grants.csv"],
 }
-"""The schema does not say what these tables may hold."""
+"""The schema does not say what these keys may hold."""
 EXTREME_CHANCE = 0.2
 """The chance that a number is at one end of its range."""
 NEAR_OPEN_END = 1e-6
@@ -44,8 +45,8 @@ MOST_ENTRIES = 4
 
 def draw_value(key: Key, rng: np.random.Generator, counts: Mapping[str, int]) -> Any:
     """A value that is valid by itself. counts: of the RUs and of the users, as "ru" and "user"."""
-    if key.dotted in TABLES:
-        return pick(rng, TABLES[key.dotted])
+    if key.dotted in FREE_VALUES:
+        return pick(rng, FREE_VALUES[key.dotted])
     if key.dotted in OWN_STAGES:
         built_in = choices(key.schema) or key.schema["examples"]
         return pick(rng, [*built_in, OWN_STAGES[key.dotted]])

@@ -48,11 +48,16 @@ def coded_frame(seed: int, address: int, mcs: tuple[int, ...], occupancy: Occupa
 
 def _places_of(user: int, occupancy: Occupancy) -> IntArray:
     grid = occupancy.grid
-    places = data_places(grid)
-    if occupancy.prbs[user] == grid.prbs:
-        return places
-    granted = occupancy.senders[grid.prb_subbands, user]
-    return places[granted[places // (grid.slots * RES_PER_SLOT)]].reshape(grid.slots, -1)
+    if occupancy.is_full:
+        return data_places(grid)
+    prb_res, parts = grid.slots * RES_PER_SLOT, []
+    for subband in np.flatnonzero(occupancy.senders[:, user]).tolist():
+        places = data_places(occupancy.pilot_grid(subband))
+        in_subband = np.take(grid.prb_subbands, places // prb_res) == subband
+        parts.append(places[in_subband].reshape(grid.slots, -1))
+    places = np.hstack(parts)
+    by_time = np.argsort(places % prb_res // SUBCARRIERS, axis=1, kind="stable")
+    return np.take_along_axis(places, by_time, axis=1)
 
 
 @cached_on_first_argument

@@ -10,6 +10,7 @@ from common.air.channels.ensemble import ensemble_covariance
 from common.air.noise import add_noise, add_noise_to_parts
 from common.air.scheduler import Scheduler
 from common.air.symbols import SentSymbols, random_symbols
+from common.air.traffic import Traffic
 from common.air.transmission import Occupancy
 from common.arrays import ComplexArray, FloatArray, IntArray, Tile, Tiles
 from common.grids.grid import SUBCARRIERS, Grid
@@ -33,15 +34,20 @@ class Air:
         channel: Channel,
         ensemble: ComplexArray | None = None,
         shared: SharedWork | None = None,
+        scheduler: Scheduler | None = None,
     ) -> None:
         """ensemble: saves drawing the ensemble again if it is at hand, [antenna, antenna].
 
         shared: with the process's other nodes, and any other runs on the same drops of the channel.
+        scheduler: in place of one that follows the scenario's traffic.
         """
         self.scenario, self.ru, self.shared = scenario, ru, shared or SharedWork()
         self.grid = scenario.grid
         self._channel = channel
-        self.scheduler = Scheduler(scenario, channel.modulations)
+        self.traffic = Traffic(scenario, channel.cells, channel.grants)
+        self.scheduler = scheduler or Scheduler(
+            scenario, channel.modulations, self.traffic.occupancy
+        )
         # One frame is observed while a few before it are still to be sent.
         self._receptions = lru_cache(maxsize=4)(
             partial(_reception, scenario, channel, ru, self.shared)
@@ -50,6 +56,12 @@ class Air:
         if ensemble is None and scenario.compression.covariance == "ensemble":
             ensemble = ensemble_covariance(scenario, channel, ru)
         self.ensemble = ensemble
+
+    def reset(self) -> None:
+        """Forget what an earlier run's CU has granted, and the loads that its user has set."""
+        self.traffic = Traffic(self.scenario, self._channel.cells, self._channel.grants)
+        self.scheduler = Scheduler(self.scenario, self._channel.modulations, self.traffic.occupancy)
+        self._whole = {}
 
     def channel(self, frame: int) -> ComplexArray:
         """The true channel of those who send, [term, tone, antenna, user]."""
@@ -144,7 +156,11 @@ def _reception(
     occupancy: Occupancy,
 ) -> BlockReception | ReReception:
     def make() -> BlockReception | ReReception:
-        polynomial = true_channel_polynomial(scenario, channel, ru, fading)
+        if occupancy.scheduled.any():
+            polynomial = true_channel_polynomial(scenario, channel, ru, fading)
+        else:
+            tones, users = len(occupancy.grid.tone_shares), scenario.deployment.users
+            polynomial = np.zeros((1, tones, scenario.antennas[ru], users), complex)
         return RECEPTIONS[type(occupancy.grid)](occupancy.silenced(polynomial), occupancy.grid)
 
     return shared.get((_reception, ru, fading, occupancy), make)

@@ -10,16 +10,22 @@ from common.scenario.model import Scenario
 
 
 class Scheduler:
-    def __init__(self, scenario: Scenario, modulations: Callable[[int], IntArray]) -> None:
-        """`modulations` gives the users' QAM orders in a drop. A code's MCSs replace them."""
-        self._scenario, self._modulations = scenario, modulations
-        self._everyone = Occupancy.full(scenario.grid, scenario.deployment.users)
+    def __init__(
+        self,
+        scenario: Scenario,
+        modulations: Callable[[int], IntArray],
+        occupancy: Callable[[int], Occupancy],
+    ) -> None:
+        """modulations: the users' QAM orders in a drop, which a code's MCSs replace.
+
+        occupancy: who sends where in a frame.
+        """
+        self._scenario, self._modulations, self._occupancy = scenario, modulations, occupancy
         self._newest_drop: tuple[int, IntArray] | None = None
         self.granted = GrantedMcs(scenario)
 
     def occupancy(self, frame: int) -> Occupancy:
-        """It never depends on what the fronthaul delivered, so it is known for any frame."""
-        return self._everyone
+        return self._occupancy(frame)
 
     def transmission(self, frame: int) -> Transmission:
         """Under link adaptation, the frame's MCSs must have been granted."""

@@ -67,9 +67,14 @@ class SentSymbols:
             symbols = pams.modulate(self.coded.labels[prb])
         if len(self.gaussian):
             symbols[:, self.gaussian] = self.gaussian_symbols(prb)
-        if self._grid.pilot_res:
-            steps, places, pilots = self._grid.pilot_places
-            symbols[steps, :, places] = pilots if self._pilots is None else pilots[:, self._pilots]
+        pilot_grid = self.occupancy.pilot_grid(self._grid.prb_subbands[prb])
+        if pilot_grid.pilot_res:
+            steps, places, pilots = pilot_grid.pilot_places
+            if self._pilots is not None:
+                symbols[steps, :, places] = pilots[:, self._pilots]
+            else:
+                senders = np.flatnonzero(self.occupancy.on_prb(prb))
+                symbols[steps[:, None], senders, places[:, None]] = pilots
         return symbols
 
     def gaussian_symbols(self, prb: int) -> Tile:

@@ -16,6 +16,8 @@ class Occupancy:
 
     grid: Grid
     senders: BoolArray  # [subband, user]
+    cells: IntArray | None = None  # under traffic, the RU that hears each user best: [user]
+    shares_pilots: bool = False  # whether the grid's pilots are sent however few users there are
 
     @classmethod
     def full(cls, grid: Grid, users: int) -> Self:
@@ -46,6 +48,38 @@ class Occupancy:
         """Whether each user has any PRB, [user]."""
         return self.prbs > 0
 
+    @cached_property
+    def used_subbands(self) -> BoolArray:
+        """Whether anybody sends on each, [subband]."""
+        return np.asarray(self.senders.any(axis=1))
+
+    @cached_property
+    def data_shares(self) -> FloatArray:
+        """The part of the carrier's REs that holds each user's data, [user]."""
+        if self.is_full:
+            return np.full(self.senders.shape[1], self.grid.data_share)
+        by_subband = [self.pilot_grid(subband).data_share for subband in range(self.grid.subbands)]
+        return np.asarray(self.grid.subband_shares * by_subband @ self.senders)
+
+    def pilot_grid(self, subband: int) -> Grid:
+        """The grid with only the pilots that a subband has: one for each of its senders."""
+        if self.is_full or self.shares_pilots or not self.grid.pilots_per_slot:
+            return self.grid
+        return self.grid.with_pilots(int(self.senders[subband].sum()))
+
+    def subbands_of_cell(self, ru: int) -> BoolArray:
+        """Whether the RU's own cell has scheduled anybody on each, [subband]."""
+        if self.cells is None:
+            return self.used_subbands
+        return np.asarray(self.senders[:, self.cells == ru].any(axis=1))
+
+    def cell_loads(self, rus: int) -> FloatArray:
+        """1 for a cell that is in use, 0 for an idle one, and NaN for one with no users: [ru]."""
+        if self.cells is None:
+            return np.ones(rus)
+        in_use = np.bincount(self.cells, self.scheduled, minlength=rus) > 0
+        return np.where(np.bincount(self.cells, minlength=rus) > 0, in_use, np.nan)
+
     def on_prb(self, prb: int) -> BoolArray:
         """Who sends on it, [user]."""
         return np.asarray(self.senders[self.grid.prb_subbands[prb]])
@@ -57,8 +91,8 @@ class Occupancy:
         return np.asarray(channel * self.senders[self.grid.tone_subbands, None, :])
 
     @cached_property
-    def _identity(self) -> tuple[Grid, bytes]:
-        return self.grid, self.senders.tobytes()
+    def _identity(self) -> tuple[Grid, bytes, bool]:
+        return self.grid, self.senders.tobytes(), self.shares_pilots
 
 
 @dataclass(frozen=True, eq=False)

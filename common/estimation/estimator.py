@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from common.arrays import BoolArray, ComplexArray, FloatArray, Tile
+from common.arrays import ComplexArray, FloatArray, Tile
 from common.estimation.scattered import ScatteredEstimator, prior_bank
 from common.grids.grid import Grid
 from common.grids.legendre import to_terms
@@ -18,10 +18,8 @@ class BlockEstimator:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
 
-    def estimate(
-        self, tiles: Sequence[Tile], noise: FloatArray, senders: BoolArray
-    ) -> tuple[ComplexArray, FloatArray]:
-        """The tiles' rows have noise of variance [row]. Only the `senders` get a channel.
+    def estimate(self, tiles: Sequence[Tile], noise: FloatArray) -> tuple[ComplexArray, FloatArray]:
+        """The tiles' rows have noise of variance [row].
 
         Returns the polynomial, [term, tone, row, user], and the power that its error adds, [row].
         """
@@ -33,7 +31,7 @@ class BlockEstimator:
         # Wiener-filter each user's terms by their measured power, so that no speed need be known.
         terms = to_terms(least_squares)
         over_noise = np.mean(np.abs(terms) ** 2 / term_noise[:, None], axis=1)
-        kept = (1 - 1 / np.maximum(over_noise, 1)) * senders
+        kept = 1 - 1 / np.maximum(over_noise, 1)
         # Most higher terms hold only noise, so keep a term only if it is three sigmas above the
         # noise.
         kept[1:] *= over_noise[1:] > 1 + 3 / np.sqrt(len(noise))

@@ -2,15 +2,15 @@
 
 Each user's delay-Doppler spectrum is chosen from a fixed bank by maximum likelihood. A radio path
 has the same spectrum at all frequencies, so the choice is made on a frame's first segment and kept
-for the others. A user who does not send on that segment has the choice made on each of its own.
+for the others.
 """
 
 from collections.abc import Sequence
-from itertools import compress, product
+from itertools import product
 
 import numpy as np
 
-from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Tile
+from common.arrays import ComplexArray, FloatArray, IntArray, Tile
 from common.grids.grid import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS, SYMBOLS
 from common.grids.legendre import joined, legendre_basis, row_power, terms_needed
 from common.grids.re_grid import ReGrid
@@ -22,7 +22,6 @@ DELAYS_S = 1e-9 * np.array([0, 12, 25, 50, 100, 200, 400, 800, -100, -400, -2000
 DOPPLERS_HZ = (0, 1, 4, 12, 30, 60, 120, 240, 480, 900)
 """The largest shift of a Jakes spectrum."""
 SPECTRA = list(product(DOPPLERS_HZ, DELAYS_S.tolist()))
-_UNCHOSEN = -1
 _TOLERANCE = 1e-5
 _PAST_PEAK = 20.0
 """Higher Doppler shifts are not tried once the log-likelihood is this far below its peak."""
@@ -84,7 +83,7 @@ def prior_bank(grid: ReGrid, prbs: int, group: int) -> PriorBank:
     return _prior_bank(grid.slots, grid.pilots_per_slot, prbs, group)
 
 
-@constant_table(24)
+@constant_table(32)
 def _prior_bank(slots: int, pilots_per_slot: int, prbs: int, group: int) -> PriorBank:
     """A bank takes tens of megabytes, so grids share the banks, and only so many are kept."""
     return PriorBank(ReGrid(slots, (prbs,), pilots_per_slot=pilots_per_slot), prbs, group)
@@ -104,22 +103,19 @@ def _profile(subcarriers: IntArray, others: IntArray, delay_s: float) -> Complex
 class ScatteredEstimator:
     def __init__(self, grid: ReGrid) -> None:
         self._grid = grid
-        self._first_spectra: dict[int, IntArray] = {}  # by group: [user], or _UNCHOSEN
+        self._spectra: dict[int, IntArray] = {}  # by group: [user]
 
-    def estimate(
-        self, tiles: Sequence[Tile], noise: FloatArray, senders: BoolArray
-    ) -> tuple[ComplexArray, FloatArray]:
+    def estimate(self, tiles: Sequence[Tile], noise: FloatArray) -> tuple[ComplexArray, FloatArray]:
         """As `BlockEstimator.estimate`."""
-        sigmas = np.sqrt(noise)[:, None]
-        parts, error = [], 0.0
-        for number, group in enumerate(self._grid.pilot_groups):
-            part, part_error = self._group(number, tiles, sigmas, senders[group.users])
-            parts.append(np.moveaxis(part, 0, -1))
-            error += part_error
-        return np.multiply(joined(parts, axis=-1), sigmas, order="C"), noise * error
+        sigmas, groups = np.sqrt(noise)[:, None], self._grid.pilot_groups
+        found = [self._group(number, tiles, sigmas) for number in range(len(groups))]
+        parts = [np.moveaxis(part, 0, -1) for part, _ in found]
+        return np.multiply(joined(parts, axis=-1), sigmas, order="C"), noise * sum(
+            error for _, error in found
+        )
 
     def _group(
-        self, number: int, tiles: Sequence[Tile], sigmas: FloatArray, senders: BoolArray
+        self, number: int, tiles: Sequence[Tile], sigmas: FloatArray
     ) -> tuple[ComplexArray, float]:
         """The channel of a group's users, as `_interpolate` gives it, in units of the noise."""
         grid, group = self._grid, self._grid.pilot_groups[number]
@@ -127,24 +123,20 @@ class ScatteredEstimator:
         steps, places = np.divmod(group.res, grid.step_res)
         chips = np.concatenate([tile[steps, :, places] for tile in tiles]).astype(np.complex128)
         despread = np.tensordot(group.codes.conj() * noise, chips, (1, 1)) / sigmas.T
-        despread[~senders] = 0
 
         # A channel that changes within a slot leaks into the other users' pilots.
         leakage: ComplexArray = np.zeros_like(despread)
-        chosen = self._first_spectra.get(number, np.full(len(senders), _UNCHOSEN))
-        spectra, to_choose = np.maximum(chosen, 0), senders & (chosen == _UNCHOSEN)
+        chosen = self._spectra.get(number)
         for _ in range(_MOST_PASSES):
             pilots = despread - leakage
-            if to_choose.any():
-                spectra[to_choose] = _likeliest(bank, pilots[to_choose], noise)
-            polynomial, errors = _interpolate(bank, spectra, pilots, noise)
+            spectra = _likeliest(bank, pilots, noise) if chosen is None else chosen
+            polynomial, error = _interpolate(bank, spectra, pilots, noise)
             before, leakage = leakage, _leakage(polynomial, grid, number)
-            leakage[~senders] = 0
             left = np.mean(np.abs(leakage - before) ** 2, axis=(1, 2))
             if left.max() < _SETTLED * noise:
                 break
-        self._first_spectra.setdefault(number, np.where(senders, spectra, _UNCHOSEN))
-        return polynomial, sum(compress(errors, senders)) + float(left.sum())
+        self._spectra[number] = spectra
+        return polynomial, error + float(left.sum())
 
 
 def _signal_power(pilots: ComplexArray, noise: float) -> FloatArray:
@@ -179,13 +171,13 @@ def _likeliest(bank: PriorBank, pilots: ComplexArray, noise: float) -> IntArray:
 
 def _interpolate(
     bank: PriorBank, spectra: IntArray, pilots: ComplexArray, noise: float
-) -> tuple[ComplexArray, list[float]]:
-    """The channel, [user, term, subcarrier, row], and the power of its error in a row, [user]."""
+) -> tuple[ComplexArray, float]:
+    """The channel, [user, term, subcarrier, row], and the power of its error in a row."""
     powers = _signal_power(pilots, noise)
     signals = powers[:, None] * bank.eigenvalues[spectra]
     ranks = np.maximum(np.count_nonzero(signals > _NEGLIGIBLE * noise, axis=1), 1)
     gains = powers[:, None] / (signals + noise)
-    factors, errors = [], []
+    factors, error = [], 0.0
     for user, (spectrum, rank) in enumerate(zip(spectra.tolist(), ranks.tolist(), strict=True)):
         covariance, explained = bank.synthesis(spectrum)
         power, user_gains = powers.item(user), gains[user, :rank]
@@ -194,12 +186,12 @@ def _interpolate(
             by_term.pop()
         weighted = user_gains[:, None] * (bank.analysis[spectrum, :rank] @ pilots[user])
         factors.append((covariance[: len(by_term), :, :rank], weighted))
-        errors.append(max(power - sum(by_term), 0))
+        error += max(power - sum(by_term), 0)
     shape = max(len(covariance) for covariance, _ in factors), covariance.shape[1], pilots.shape[2]
     polynomial = np.zeros((len(pilots), *shape), complex)
     for user_terms, (covariance, weighted) in zip(polynomial, factors, strict=True):
         np.matmul(covariance, weighted, out=user_terms[: len(covariance)])
-    return polynomial, errors
+    return polynomial, error
 
 
 def _leakage(polynomial: ComplexArray, grid: ReGrid, group: int) -> ComplexArray:

@@ -1,10 +1,10 @@
 """The shape of a frame in time and frequency."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -94,6 +94,18 @@ class Grid:
         """The share of the REs that carry data."""
         return 1 - self.pilots_per_slot / RES_PER_SLOT
 
+    def with_pilots(self, count: int) -> Self:
+        """The same grid with this many pilots in each PRB and slot."""
+        if count == self.pilots_per_slot:
+            return self
+        if count not in self._by_pilots:
+            self._by_pilots[count] = replace(self, pilots_per_slot=count)
+        return self._by_pilots[count]
+
+    @cached_property
+    def _by_pilots(self) -> dict[int, Self]:
+        return {}
+
     @cached_property
     def subband_shares(self) -> FloatArray:
         """Each subband's share of the REs, [subband]."""
@@ -118,7 +130,7 @@ class Grid:
     @cached_property
     def subband_tones(self) -> IntArray:
         """How many tones each subband has, [subband]."""
-        return np.array([self._tones_in(prbs) for prbs in self.subband_prbs])
+        return np.array([self.tones_in(prbs) for prbs in self.subband_prbs])
 
     @cached_property
     def tone_subbands(self) -> IntArray:
@@ -145,16 +157,16 @@ class Grid:
             for part in np.array_split(range(prbs), -(-prbs // self._widest_segment))
         ]
         ends = accumulate(prbs for _, prbs in parts)
-        tone_ends = accumulate(self._tones_in(prbs) for _, prbs in parts)
+        tone_ends = accumulate(self.tones_in(prbs) for _, prbs in parts)
         return tuple(
-            Segment(subband, range(end - prbs, end), slice(tones - self._tones_in(prbs), tones))
+            Segment(subband, range(end - prbs, end), slice(tones - self.tones_in(prbs), tones))
             for (subband, prbs), end, tones in zip(parts, ends, tone_ends, strict=True)
         )
 
     @cached_property
     def segment_tones(self) -> IntArray:
         """How many tones each segment has, [segment]."""
-        return np.array([self._tones_in(len(segment.prbs)) for segment in self.segments])
+        return np.array([self.tones_in(len(segment.prbs)) for segment in self.segments])
 
     def subband_means(self, values: NDArray[Any]) -> NDArray[Any]:
         """[tone, ...] to [subband, ...]."""
@@ -221,7 +233,7 @@ class Grid:
     def _widest_segment(self) -> int:
         return self.prbs
 
-    def _tones_in(self, prbs: int) -> int:
+    def tones_in(self, prbs: int) -> int:
         return 1
 
 

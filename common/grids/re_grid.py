@@ -121,7 +121,7 @@ class ReGrid(Grid):
     def _widest_segment(self) -> int:
         return min(max(_SEGMENT_PRB_SLOTS // self.slots, 1), _SEGMENT_PRBS)
 
-    def _tones_in(self, prbs: int) -> int:
+    def tones_in(self, prbs: int) -> int:
         return SUBCARRIERS * prbs
 
 

@@ -14,6 +14,11 @@ _COMPLEX_BYTES = 8
 """Of one value in a full report."""
 
 
+def header_bytes(ticks: float) -> float:
+    """For a frame that is on its link for so many ticks, in each of which the RU sends a status."""
+    return HEADER_BYTES + HEADER_BYTES / 2 * max(ticks - 1, 0)
+
+
 def report_bytes(scenario: Scenario) -> IntArray:
     """The size of a full report, or a generous guess at a compact one, [ru]."""
     rows = np.array(scenario.antennas)
@@ -54,14 +59,14 @@ def branch_bps(scenario: Scenario, bits: FloatArray) -> FloatArray:
 def _overhead_bytes(scenario: Scenario) -> FloatArray:
     """Of a frame, [ru]."""
     # Left to choose, the RUs of moving users may well report in every frame.
-    every_frame = scenario.moving and scenario.control.report_period == "auto"
-    frames_per_report = 1 if every_frame else scenario.frames_per_report
-    return HEADER_BYTES + report_bytes(scenario) / frames_per_report
+    at_will = scenario.moving and scenario.control.report_period == "auto"
+    frames_per_report = 1 if at_will or scenario.has_traffic else scenario.frames_per_report
+    return header_bytes(scenario.times.ticks_per_frame) + report_bytes(scenario) / frames_per_report
 
 
 def _rates_bps(scenario: Scenario, bits: FloatArray, overhead_bytes: FloatArray) -> FloatArray:
-    grid = scenario.grid
-    return np.asarray((bits * grid.frame_res + 8 * overhead_bytes) / grid.frame_s)
+    frame_bits = bits * scenario.grid.frame_res + 8 * overhead_bytes
+    return np.asarray(frame_bits / scenario.times.period_s)
 
 
 def largest_message_bytes(scenario: Scenario) -> int:

@@ -1,6 +1,7 @@
 """Every rule about ticks, waits, changeovers and deadlines.
 
-Frame k is on the air from tick k to tick k + 1. Then:
+A frame is on the air from one tick to the next. Frame k begins at tick k, unless a TDD pattern
+leaves ticks without a frame. Then:
 
 1. An RU reports on a frame no earlier than the last moment that the report describes. That is the
    frame's start for a static, known channel, and its end for any other.
@@ -44,6 +45,7 @@ class KnownLink(Protocol):
 class Schedule:
     def __init__(self, scenario: Scenario) -> None:
         self.topology = scenario.topology
+        self.times = scenario.times
         self.frame_s = scenario.grid.frame_s
         self.slack_s = scenario.slack_s
         self.deadline_s = scenario.deadline_s
@@ -84,7 +86,19 @@ class Schedule:
         return (now_s + INSTANT_S) // self.frame_s * self.frame_s
 
     def end_s(self, frame: int) -> float:
-        return (frame + 1) * self.frame_s
+        return self.times.end_s(frame)
+
+    def report_tick(self, frame: int) -> int:
+        """When an RU observes a frame, and sends any report on it."""
+        return self.times.start_tick(frame) + self.report_lag
+
+    def observed_by(self, tick: int) -> int:
+        """The newest frame that an RU has observed once it has run a tick. It may be negative."""
+        return self.times.newest_frame(tick - self.report_lag)
+
+    def first_unobserved(self, tick: int) -> int:
+        """The first frame that an RU observes at this tick or later."""
+        return max(self.observed_by(tick - 1) + 1, 0)
 
     def due_s(self, frame: int) -> float:
         """The last moment at which a frame is on time."""
@@ -99,12 +113,13 @@ class Schedule:
 
     def mcs_grant_s(self, frame: int) -> float:
         """When a frame's MCSs are granted. In real time the hosts need a while to pass them on."""
-        return self.tick_s(frame) - self.host_margin_s
+        return self.times.start_s(frame) - self.host_margin_s
 
     def blind_frames(self, links: Iterable[Conditions]) -> int:
         """The fewest frames at a drop's start whose MCSs are granted before its reports come."""
-        heard_s = self.tick_s(self.report_lag) + max(link.delay_s for link in links)
-        return math.floor((heard_s + self.host_margin_s + INSTANT_S) / self.frame_s) + 1
+        heard_s = self.tick_s(self.report_tick(0)) + max(link.delay_s for link in links)
+        last_tick = math.floor((heard_s + self.host_margin_s + INSTANT_S) / self.frame_s)
+        return self.times.newest_frame(last_tick) + 1
 
     def release_by_s(self, frame: int, ru: int, link: Conditions) -> float:
         """When an RU stops waiting for a frame's allocation."""
@@ -112,7 +127,7 @@ class Schedule:
 
     def answer_by_s(self, frame: int, links: Iterable[KnownLink]) -> float:
         """When the CU stops waiting to hear from these links on a frame."""
-        sent_s = self.tick_s(frame + self.report_lag)
+        sent_s = self.tick_s(self.report_tick(frame))
         earliest_s = sent_s  # when all the reports can have come
         latest_s = math.inf  # when the answer must leave, to reach all the RUs in time
         for link in links:
@@ -148,14 +163,32 @@ class Schedule:
 
     def silence_limit_ticks(self, link: Conditions) -> int:
         """The ticks without a message after which the CU allocates without a link."""
-        return self.ticks_in(self.slack_s + link.longest_delay_s)
+        longest_gap = self.times.pattern_ticks - 1
+        return self.ticks_in(self.slack_s + link.longest_delay_s) + longest_gap
 
-    def harmless_backlog_s(self, ru: int, held_s: float) -> float:
-        """The backlog that is normal on a fully loaded link after a frame was held `held_s`."""
+    def harmless_backlog_s(self, ru: int, held_s: float, sending_s: float) -> float:
+        """The backlog that is normal on a fully loaded link after a frame was held `held_s`.
+
+        sending_s: how long each frame takes on the link.
+        """
         frames = 0.5
         if held_s > 0 and self.topology.pipe_of(ru):
             frames += 1  # The held frame also had to wait for the next tick's share.
-        return self.frame_s * frames + held_s
+        # Under TDD, a run of uplink slots queues.
+        queueing_s = self.times.longest_sending_s(sending_s) - self.frame_s
+        return self.frame_s * frames + held_s + max(queueing_s, 0)
+
+    def usable_s(self, ru: int, link: Conditions) -> float:
+        """For how long a link may send each frame under an automatic budget.
+
+        Under TDD that is as much of the mean time between frames as the deadline allows.
+        """
+        if not self.times.has_gaps:
+            return self.frame_s
+        # The report, its answer and the frame each cross the link.
+        left_s = self.deadline_s - 3 * link.longest_delay_s - self.host_margin_s / 2
+        left_s -= 2 * self._wait_for_shares_s(ru)  # The report and the frame each wait.
+        return self.times.most_sending_s(left_s, _SENDING_FRAMES)
 
     def delivery_chance(self, link: KnownLink) -> float:
         """The chance that a frame is sent with the right allocation, and arrives on time."""
@@ -182,7 +215,7 @@ class Schedule:
 
     def _on_time_chance(self, ru: int, now: Conditions) -> float:
         """The chance that the jitter fits in what the deadline leaves after sending and delay."""
-        room_s = self.deadline_s + INSTANT_S - now.delay_s - self.frame_s * self._load(ru, now)
+        room_s = self.deadline_s + INSTANT_S - now.delay_s - self._least_sending_s(ru, now)
         if room_s <= 0:
             return 0.0
         return 1.0 if room_s >= now.jitter_s else room_s / now.jitter_s
@@ -191,7 +224,7 @@ class Schedule:
         """The share of the `other` link's frames that are stale if the CU waits for `awaited`."""
         if not self._needs_answer:
             return 0.0
-        answer_s = self.tick_s(self.report_lag) + awaited.conditions.longest_delay_s
+        answer_s = self.tick_s(self.report_tick(0)) + awaited.conditions.longest_delay_s
         # RUs that share a budget change over together, by rule 4.
         receivers = [awaited, other] if self.topology.pipe_of(other.ru) else [other]
         first = max(self._first_frame_reached(0, answer_s, link) for link in receivers)
@@ -225,15 +258,27 @@ class Schedule:
         """How long to allow for a frame to leave its RU."""
         if link.offered_bps(1.0) is None:
             return self.frame_s
-        load = self._load(ru, link)
+        if self.times.has_gaps:
+            on_link_s = _SENDING_FRAMES * self.times.period_s * self._utilization(ru, link)
+            return self.times.longest_sending_s(on_link_s) + self._wait_for_shares_s(ru)
+        utilization = self._utilization(ru, link)
         if pipe := self.topology.pipe_of(ru):
-            return self.frame_s * min(_SENDING_FRAMES_IN_A_PIPE, 2 * len(pipe.rus) * load)
-        return self.frame_s * _SENDING_FRAMES * load
+            return self.frame_s * min(_SENDING_FRAMES_IN_A_PIPE, 2 * len(pipe.rus) * utilization)
+        return self.frame_s * _SENDING_FRAMES * utilization
 
-    def _load(self, ru: int, link: Conditions) -> float:
-        """The share of the time for which the link sends. Without a rate it is taken as full."""
-        rate_bps = link.offered_bps(1.0)
+    def _wait_for_shares_s(self, ru: int) -> float:
+        """A message may wait for the next tick's shares, if other RUs use the same pipe."""
+        return self.frame_s if len(self.topology.outermost_of(ru).rus) > 1 else 0.0
+
+    def _least_sending_s(self, ru: int, link: Conditions) -> float:
+        """The same with no margin, for a frame that waits for nothing but earlier frames."""
+        if link.offered_bps(1.0) is None:
+            return self.frame_s
+        return self.times.longest_sending_s(self.times.period_s * self._utilization(ru, link))
+
+    def _utilization(self, ru: int, link: Conditions) -> float:
+        """The share of the time for which a link that has a rate sends."""
         needs_bps = self.needed_bps.get(self.topology.outermost_of(ru))
-        if rate_bps is None or needs_bps is None:
-            return 1.0
-        return min(needs_bps / rate_bps, 1.0)
+        if needs_bps is None:
+            return self.usable_s(ru, link) / self.times.period_s
+        return min(needs_bps / (link.offered_bps(1.0) or math.inf), 1.0)

@@ -58,7 +58,7 @@ class Shaper:
         return sum(not queued.sent_bytes for queued in self._frames)
 
     def holds(self, kind: type[Message]) -> bool:
-        return any(queued.packet.kind is kind for queued in self._control + self._frames)
+        return any(issubclass(queued.packet.kind, kind) for queued in self._control + self._frames)
 
     def holds_frame(self, number: int) -> bool:
         return any(queued.frame == number for queued in self._frames)

@@ -32,6 +32,7 @@ class Welcome(Message, frozen=True, tag=1):
     scenario: str  # JSON
     fingerprint: str | None  # of this RU's slice of the channel file
     own_code: dict[str, str] = {}  # the hash of the file behind each of the user's own stages
+    grants: bytes = b""  # the scenario's own schedule, so that an RU need not have its file
 
 
 class Ready(Message, frozen=True, tag=2):
@@ -121,6 +122,12 @@ class Report(Message, frozen=True, tag=8):
     reported: bytes = b""  # a bit for each coefficient of each subband, or empty for all of them
 
 
+class ReportWithCells(Report, frozen=True, tag=19):
+    """A report under traffic. From the users' cells, the CU works out the drop's schedule."""
+
+    cells: tuple[Count, ...] = ()  # the RU that hears each user best
+
+
 class Frame(Message, frozen=True, tag=9, omit_defaults=True):
     """One RU's quantized samples, with the names of all that is needed to read them."""
 
@@ -193,4 +200,4 @@ class McsGrant(Message, frozen=True, tag=16):
     mcs: list[Annotated[int, Meta(ge=0, lt=len(MCS_TABLE))]]
 
 
-KINDS: tuple[type[Message], ...] = tuple(Message.__subclasses__())
+KINDS: tuple[type[Message], ...] = (*Message.__subclasses__(), ReportWithCells)

@@ -12,7 +12,7 @@ from common.scenario.diagnostics import Diagnostic, did_you_mean, listed, shown
 from common.scenario.draft import Draft
 from common.scenario.key_table import Key, all_keys, forms, plain_keys, refused_keys
 from common.scenario.limits import memory_problems
-from common.scenario.user_mcs import allowed_mcs
+from common.scenario.user_mcs import allowed_mcs, least_grant
 from common.stages import ALLOCATORS, CHANNEL_MODELS
 
 _COUNTS = {"ru": ("deployment.rus", "RU"), "user": ("deployment.users", "user")}
@@ -26,6 +26,7 @@ def conflicts(scenario: Draft) -> list[Diagnostic]:
         scenario.channel_model.conflicts,
         _air,
         _long_term_gains,
+        _traffic,
         _links,
         _events,
         _allocation,
@@ -130,6 +131,23 @@ def _long_term_gains(scenario: Draft) -> Iterator[Diagnostic]:
         )
 
 
+def _traffic(scenario: Draft) -> Iterator[Diagnostic]:
+    drawn = (all_keys()[f"traffic.{name}"] for name in ("load", "burst_ms", "layers"))
+    yield from displaced(scenario, drawn, "traffic.path")
+    for index, event in enumerate(scenario.events):
+        if event.load is not None and scenario.traffic.path is not None:
+            key = f"events.{index}.load"
+            text = f"{key} has no effect beside traffic.path. Remove one of them."
+            yield Diagnostic(text, (key, "traffic.path"))
+    slots = scenario.run.slots_per_frame
+    if scenario.traffic.tdd is not None and slots != 1:
+        yield Diagnostic(
+            f"Under traffic.tdd a frame is one slot, but run.slots_per_frame is {slots}. Remove "
+            "run.slots_per_frame, and raise run.frames_per_drop for a longer run.",
+            ("run.slots_per_frame", "traffic.tdd"),
+        )
+
+
 def _links(scenario: Draft) -> Iterator[Diagnostic]:
     fronthaul = scenario.fronthaul
     for key in ("fronthaul.budget", "fronthaul.rate_mbps"):
@@ -224,7 +242,7 @@ def _contradicted_modulation(scenario: Draft) -> Iterator[Diagnostic]:
 
 def _small_slot(scenario: Draft) -> Iterator[Diagnostic]:
     """Under "auto" it is the lowest MCS that must fit."""
-    grid = scenario.grid
+    grid = least_grant(scenario)
     if grid.slot_data_res <= 0:
         return  # The rule on pilots has said so.
     for mcs, *_ in allowed_mcs(scenario):

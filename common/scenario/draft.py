@@ -9,6 +9,7 @@ from pydantic import Field
 from common.arrays import FloatArray
 from common.compression.codecs.codec import Codec, open_codec
 from common.compression.transforms.transform import Dimensions, Transform
+from common.grids.frame_times import FrameTimes
 from common.grids.grid import Grid
 from common.grids.re_grid import ReGrid
 from common.keys import Section, each, key
@@ -25,6 +26,7 @@ from common.scenario.sections import (
     Fronthaul,
     Run,
     Sweep,
+    TrafficSettings,
 )
 from common.scenario.topology import Topology
 from common.stages import (
@@ -44,6 +46,7 @@ class Draft(Section):
     """The root of all randomness."""
     deployment: Deployment = Deployment()
     channel: ChannelSettings = ChannelSettings()
+    traffic: TrafficSettings = TrafficSettings()
     compression: Compression = Compression()
     control: Control = Control()
     coding: Coding = Coding()
@@ -113,6 +116,36 @@ class Draft(Section):
         return _grid(per_re, run.slots_per_frame, run.prbs, width, steps, pilots)
 
     @property
+    def times(self) -> FrameTimes:
+        return FrameTimes.of_pattern(self.grid.frame_s, self.traffic.tdd or "U", self.address_of(0))
+
+    @property
+    def length_s(self) -> float:
+        """Until the end of the last frame."""
+        return self.times.end_s(self.frames - 1)
+
+    @property
+    def has_traffic(self) -> bool:
+        """Whether any user may be left out of any subband."""
+        loads = each(self.traffic.load, 1)
+        load_changes = any(event.load is not None for event in self.events)
+        return min(loads) < 1 or load_changes or self.splits_the_carrier
+
+    @property
+    def has_bursts(self) -> bool:
+        loads = [*each(self.traffic.load, 1), *(event.load for event in self.events)]
+        return any(load not in (0, 1, None) for load in loads)
+
+    @property
+    def splits_the_carrier(self) -> bool:
+        """Whether a user may have only some of the PRBs."""
+        return self.limits_layers or self.traffic.path is not None
+
+    @property
+    def limits_layers(self) -> bool:
+        return self.traffic.layers is not None and self.traffic.layers < self.deployment.users
+
+    @property
     def doppler_hz(self) -> float:
         """The largest Doppler shift, which is also the users' speed in wavelengths per second."""
         return self.channel.speed_kmh / 3.6 / self.deployment.wavelength_m
@@ -144,6 +177,7 @@ class Draft(Section):
             deployment.users,
             deployment.array_rows,
             deployment.polarizations,
+            self.has_traffic,
         )
         name = self.transform_name
         table, name = (OWN_STAGES, "transform") if is_own(name) else (TRANSFORMS, name)
@@ -213,7 +247,7 @@ class Draft(Section):
     def report_spacing(self) -> int:
         """The fewest frames between two reports."""
         at_will = self.basis_changes and self.control.report_period == "auto"
-        return 1 if at_will else self.frames_per_report
+        return 1 if at_will or self.has_traffic else self.frames_per_report
 
     @property
     def reports_again(self) -> bool:
@@ -223,7 +257,7 @@ class Draft(Section):
     @property
     def slack_s(self) -> float:
         """The time that the default deadline leaves for queueing and for a busy host."""
-        return max(4 * self.grid.frame_s, 0.04)
+        return max(4 * self.times.period_s, 0.04)
 
     @property
     def deadline_s(self) -> float:
@@ -233,7 +267,7 @@ class Draft(Section):
 
     @property
     def queue_frames(self) -> int:
-        return self.fronthaul.queue_frames or round(2 * self.slack_s / self.grid.frame_s)
+        return self.fronthaul.queue_frames or round(2 * self.slack_s / self.times.period_s)
 
     def changed(self, **sections: Mapping[str, object]) -> Self:
         """A copy with other values for some keys. Nothing is checked or implied again."""

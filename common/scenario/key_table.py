@@ -14,7 +14,7 @@ from common.keys import Declaration, IdleTests, Role, Section
 from common.resources.constant_tables import constant_table
 from common.scenario.diagnostics import listed, nearest, shown
 from common.scenario.draft import Draft
-from common.scenario.sections import Compression, Event
+from common.scenario.sections import TDD_PATTERN, Compression, Event
 from common.stages import CHANNEL_MODELS, CODECS, TRANSFORMS, load_stage
 
 Schema = dict[str, Any]
@@ -132,7 +132,7 @@ def idle_keys(scenario: Draft) -> Iterator[str]:
         reasons = (reason for reason, test in key.idle.items() if test(scenario))
         if key.is_set_in(scenario) and (reason := next(reasons, None)):
             yield f"{key.dotted} has no effect {reason}."
-    last_s = scenario.frames * scenario.grid.frame_s + scenario.deadline_s
+    last_s = scenario.length_s + scenario.deadline_s
     for index, event in enumerate(scenario.events):
         if event.at_s > last_s + 1e-9:
             yield (
@@ -194,6 +194,8 @@ def expected(schema: Schema) -> str:
 def _form_in_words(form: Schema) -> str:
     if fixed := choices(form):
         return listed(map(shown, fixed))
+    if form.get("pattern") == TDD_PATTERN:
+        return "a pattern of the letters D, S and U, with at least one U"
     if "pattern" in form:
         return "your own as module:name"
     if "anyOf" in form.get("additionalProperties", {}):

@@ -184,7 +184,7 @@ def _payload_bytes(scenario: Draft, grid: Grid, antennas: int) -> float:
         links = scenario.topology.outermost
         changed_bps = max((1e6 * (event.rate_mbps or 0) for event in scenario.events), default=0)
         peak_bps = max(sum(link.rate_bps or 0 for link in links), len(links) * changed_bps)
-        bits_per_re = peak_bps * grid.frame_s / grid.frame_res
+        bits_per_re = peak_bps * scenario.times.period_s / grid.frame_res
     else:
         bits_per_re = float(budgets.sum())
     return min(bits_per_re, scenario.codec.row_bits.most * antennas) * grid.frame_res / 8

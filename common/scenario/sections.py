@@ -24,6 +24,7 @@ from common.stages import (
 )
 
 MOST_DROPS = 10_000_000
+TDD_PATTERN = "^[DSU]{0,79}U[DSU]{0,79}$"
 
 Mcs = Annotated[int, Field(ge=0, le=len(MCS_TABLE) - 1)]
 Antennas = Annotated[int, Field(ge=1, le=1024)]
@@ -366,6 +367,52 @@ class ChannelSettings(Section):
         return self
 
 
+class TrafficSettings(Section):
+    """Who sends, and when."""
+
+    role = "air"
+    load: Probability | list[Probability] = key(
+        1, release=4, per="ru", label="load", examples=[0.5, [0.9, 0, 0.4]]
+    )
+    """The share of the uplink frames in which a cell has a busy user, or one share per RU. A user's
+    cell is the RU that hears it best."""
+    burst_ms: float = key(
+        20,
+        gt=0,
+        le=1e9,
+        release=4,
+        label="mean burst (ms)",
+        examples=[200],
+        idle={
+            "while every cell's load is 0 or 1": lambda s: not s.has_bursts,
+            "with one frame in each drop": lambda s: s.run.frames_per_drop == 1,
+        },
+    )
+    """The mean time for which a user stays busy. A burst lasts at least one frame."""
+    layers: int | None = key(
+        None,
+        ge=1,
+        le=1024,
+        release=4,
+        examples=[1],
+        idle={"when it is at least deployment.users": lambda s: not s.limits_layers},
+    )
+    """The most users to whom a cell gives one subband. If more are busy, they take turns. Unset:
+    all of its busy users."""
+    tdd: str | None = key(
+        None,
+        pattern=TDD_PATTERN,
+        release=4,
+        label="TDD pattern",
+        examples=["DDSUU"],
+    )
+    """A repeating pattern of downlink (D), special (S) and uplink (U) slots, such as "DDDDDDDSUU".
+    Only the U slots carry the uplink, and each of them is a frame. Unset: all slots are uplink."""
+    path: str | None = key(None, release=4, label="file of grants")
+    """A CSV file with the columns frame, user, first_prb and prbs, in place of the random bursts.
+    It is relative to the scenario file."""
+
+
 class SharedCompression(Section):
     """How an RU turns samples into bits."""
 
@@ -668,7 +715,7 @@ class Run(Section):
 
 
 class Event(Section):
-    """A change to one link, or to all of them."""
+    """A change to one RU's link or cell, or to all of them."""
 
     role = "links"
     at_s: float = key(ge=0, label="time (s)")
@@ -685,6 +732,8 @@ class Event(Section):
     """The new loss."""
     down: bool | None = None
     """true takes the link down, and false brings it back."""
+    load: Probability | None = None
+    """The new load of the RU's cell, or of every cell."""
 
 
 class Sweep(Section):

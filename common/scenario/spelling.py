@@ -71,6 +71,8 @@ def tidy(value: object, key: Key) -> object:
         return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     if key.name == "allocator" and isinstance(value, str):
         return _choice(value, list(ALLOCATORS)) or value.strip()
+    if key.name == "tdd" and isinstance(value, str):
+        return "".join(value.split()).upper()
     if key.name == "axes" and isinstance(value, list | tuple):
         value = ",".join(map(str, value))
     if key.name == "axes" and isinstance(value, str):

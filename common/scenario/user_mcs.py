@@ -1,7 +1,10 @@
 """The MCSs that a scenario leaves open to each user."""
 
+from dataclasses import replace
+
 from common.coding.block_format import block_format
 from common.coding.mcs import MCS_TABLE, qam_order
+from common.grids.grid import Grid
 from common.keys import each
 from common.scenario.draft import Draft
 
@@ -21,8 +24,20 @@ def allowed_mcs(scenario: Draft) -> list[list[int]]:
     ]
 
 
+def least_grant(scenario: Draft) -> Grid:
+    """The fewest PRBs that a user who sends can have, with the most pilots."""
+    grid = scenario.grid
+    return (
+        replace(grid, subband_prbs=grid.subband_prbs[-1:]) if scenario.splits_the_carrier else grid
+    )
+
+
 def usable_mcs(scenario: Draft) -> list[list[int]]:
-    """Each user's allowed MCSs whose blocks fit a slot."""
-    res, prbs = scenario.grid.slot_data_res, scenario.grid.prbs
-    fitting = {index for index in range(len(MCS_TABLE)) if block_format(index, res, prbs).fits}
+    """Each user's allowed MCSs whose blocks fit a slot, both of the carrier and of any grant."""
+    grids = scenario.grid, least_grant(scenario)
+    fitting = {
+        index
+        for index in range(len(MCS_TABLE))
+        if all(block_format(index, grid.slot_data_res, grid.prbs).fits for grid in grids)
+    }
     return [[index for index in wanted if index in fitting] for wanted in allowed_mcs(scenario)]

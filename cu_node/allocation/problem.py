@@ -179,6 +179,12 @@ def is_near(problem: Problem, now: ProblemSketch, then: ProblemSketch) -> bool:
     return bool((np.bincount(problem.owners, heights * (changes - _GAIN_CHANGE)) <= 0).all())
 
 
+def no_bits(problem: Problem) -> Solution:
+    shape = problem.powers.shape
+    water, heights = np.full(len(problem.budgets), np.nan), np.full(shape, np.nan)
+    return Solution(np.zeros(shape), np.ones(shape), water, heights, heights)
+
+
 def spent(problem: Problem, bits: FloatArray) -> FloatArray:
     """Bits per RE that `bits`, [subband, coefficient], draw from each budget: [group]."""
     used = np.bincount(problem.groups, problem.subband_shares @ bits, len(problem.budgets))

@@ -6,7 +6,7 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray, IntArray
+from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.transforms.local_mmse import LocalMmse, write_users
 from common.compression.transforms.transform import Transform
 from common.grids.grid import Grid
@@ -37,6 +37,7 @@ class Request:
 
     problem: Problem  # on the bases that the RUs reported in
     reports: dict[int, ChannelReport]
+    senders: BoolArray  # [subband, user]
     transform: Transform
     allocator: Allocator
     previous: Solution | None  # for the same drop
@@ -123,7 +124,9 @@ def best_rus(request: Request) -> tuple[Problem, Solution]:
             carried = np.minimum(carried, stream_rates)
         steps = (np.log2(TOP_ORDER) - np.maximum(carried, 2)) // 2
         solution = solution_of(streams.problem, codec.narrower(solution.bits, steps))
-    return streams.answer(solution)
+    # A stream is sent only where its user is.
+    wanted = request.senders[:, np.concatenate(served)]
+    return streams.answer(replace(solution, bits=solution.bits * wanted))
 
 
 def assign_users(rates: FloatArray, room: IntArray, rus_per_user: int) -> list[IntArray]:
@@ -144,9 +147,12 @@ def assign_users(rates: FloatArray, room: IntArray, rus_per_user: int) -> list[I
 
 
 def local_rates(request: Request) -> FloatArray:
-    """The mean of log2(1 + SINR) from each RU alone, [ru, user]. It is -1 without a report."""
+    """The mean of log2(1 + SINR) from each RU alone, [ru, user]. It is -1 without a report,
+    and for a user who does not send.
+    """
     shape = len(request.transform.most_streams), len(request.problem.modulations)
     rates = np.full(shape, -1.0)
     for ru, report in request.reports.items():
         rates[ru] = report.grid.tone_shares @ -np.log2(1 - report.local_powers)
+    rates[:, ~request.senders.any(axis=0)] = -1
     return rates

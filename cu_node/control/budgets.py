@@ -4,7 +4,7 @@ import math
 from collections.abc import Set
 
 from common.grids.grid import Grid
-from common.link.demand import HEADER_BYTES
+from common.link.demand import header_bytes
 from common.link.schedule import Schedule
 from common.scenario.topology import RuSet
 from cu_node.control.nested_budgets import Budget, Budgets
@@ -48,11 +48,16 @@ def _budget_for_rate(
     rate_bps = newest_rate_bps(link, views)
     if rate_bps is None:
         return None
-    capacity = rate_bps * grid.frame_s / 8
-    overhead = sum(HEADER_BYTES + view.report_bytes / view.frames_per_report for view in views)
+    usable_s = min(schedule.usable_s(view.ru, view.conditions) for view in served)
+    if not usable_s:
+        return 0
+    capacity = rate_bps * usable_s / 8
+    headers = header_bytes(usable_s / grid.frame_s)
+    overhead = sum(headers + view.report_bytes / view.frames_per_report for view in views)
     backlog = sum(view.queued_bytes for view in served)
     held_s = max(view.status.held_us / 1e6 if view.status else 0 for view in views)
-    excess = backlog - capacity * schedule.harmless_backlog_s(link.rus[0], held_s) / grid.frame_s
+    harmless_s = schedule.harmless_backlog_s(link.rus[0], held_s, usable_s)
+    excess = backlog - capacity * harmless_s / usable_s
     # A long queue makes every frame late, so lower the budget for a few frames to drain it.
     clearing = min(capacity / 8 + excess / 4, capacity / 2) if excess > 0 else 0
     return max(math.floor(8 * (HEADROOM * capacity - overhead - clearing) / grid.frame_res), 0)

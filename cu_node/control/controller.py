@@ -124,7 +124,7 @@ class Controller:
 
     def start_messages(self, ru: int, tick: int, now_s: float) -> list[Message]:
         """What an RU needs to start at a tick."""
-        allocations = self.issued.from_frame(tick - self._schedule.report_lag)
+        allocations = self.issued.from_frame(self._schedule.observed_by(tick))
         for issued in allocations:
             issued.sent_s[ru] = now_s
         messages = [issued.quantizers[ru].allocation for issued in allocations]
@@ -166,7 +166,7 @@ class Controller:
         if len(self.issued.by_number) > 1:
             held = named.union(*(link.allocations_maybe_held for link in self._links))
             self.issued.forget(horizon, held)
-        self.grants.forget_before(frame)
+        self.grants.forget_before(self._schedule.times.start_tick(frame - 1) + 1)
         for link in self._links:
             link.forget_before(min(frame, self.next_frame))
 
@@ -213,7 +213,7 @@ class Controller:
         if awaited and all(link.heard_on(frame) for link in awaited):
             return True
         # No answer is due before the frame's reports are sent, which spares working out when it is.
-        sent = now_s + INSTANT_S >= self._schedule.tick_s(frame + self._schedule.report_lag)
+        sent = now_s + INSTANT_S >= self._schedule.tick_s(self._schedule.report_tick(frame))
         return sent and now_s + INSTANT_S >= self._answer_by_s()
 
     def _longest_delay_s(self) -> float:
@@ -222,24 +222,29 @@ class Controller:
     def _first_held_frame(self, tick: int) -> int:
         """The first frame that the RUs may still hold at a tick, if nothing more is answered."""
         schedule, awaited = self._schedule, self._wait.awaited
-        for frame in range(self.next_frame, min(tick, self._scenario.frames)):
+        ended = schedule.times.frames_before(tick)
+        for frame in range(self.next_frame, min(ended, self._scenario.frames)):
             if schedule.report_frame(frame) >= self.next_frame and any(
                 schedule.release_by_s(frame, link.ru, link.conditions)
                 > schedule.tick_s(tick) + INSTANT_S
                 for link in awaited
             ):
                 return frame
-        return tick
+        return ended
 
     def _grant_by_s(self) -> float:
         tick, delay_s = self.grants.next_tick, self._longest_delay_s()
-        awaiting = self._schedule.report_frame(tick - 1) >= self.next_frame
+        newest = self._schedule.times.newest_frame(tick - 1)
+        awaiting = self._schedule.report_frame(newest) >= self.next_frame
         return self._schedule.grant_by_s(tick, delay_s, awaiting=awaiting)
 
     def _grant(self, now_s: float) -> None:
         """Grant a tick's shares once the frames before it are answered, or the grant is due."""
-        grants = self.grants
-        while grants.next_tick <= self.next_frame or self._grant_by_s() <= now_s + INSTANT_S:
+        grants, times = self.grants, self._schedule.times
+        while (
+            times.frames_before(grants.next_tick) <= self.next_frame
+            or self._grant_by_s() <= now_s + INSTANT_S
+        ):
             grants.grant_next(self._first_held_frame(grants.next_tick))
 
     def _reconsider(self, frame: int, now_s: float, out_of_time: OutOfTime | None) -> None:
@@ -279,7 +284,10 @@ class Controller:
         )
         self.issued.issue(record, frozenset(link.ru for link in awaited if link.ru not in reports))
         size = sum(pack(one.allocation).size for one in self.issued.newest.quantizers)
-        self.records.append(replace(record, size_bytes=size, cut_short=deadline.passed))
+        senders = transmission.occupancy.senders
+        self.records.append(
+            replace(record, size_bytes=size, senders=senders, cut_short=deadline.passed)
+        )
 
     def _budgets(self, rus: Iterable[int]) -> Budgets:
         return budgets_for(self._schedule, self._scenario.grid, self._links, set(rus))

@@ -114,13 +114,15 @@ class PipeGrants:
         links = self._links
         reports = np.array([link.report_bytes for link in links], dtype=float)
         control = HEADER_BYTES + reports * [self._report_due(link, tick) for link in links]
-        frame = tick - self._schedule.report_lag
-        may_report = self._schedule.report_frame(frame) == frame < self._frames
+        frame = self._schedule.observed_by(tick)
+        may_report = self._observes(tick) and self._schedule.report_frame(frame) == frame
         # A compact report can grow, and an RU with a small share has no spare room to send it.
         varying = reports * [may_report and link.reports_vary for link in links]
         least = (varying > 0) * (HEADER_BYTES + (1 + REPORT_MARGIN) * varying.max())
         unready = (
-            self._issued.newest.frame_bytes[self._rus] if ready < tick else np.zeros(len(links))
+            self._issued.newest.frame_bytes[self._rus]
+            if ready < self._schedule.times.frames_before(tick)
+            else np.zeros(len(links))
         )
         claims = [control + REPORT_MARGIN * varying, *self._waiting(tick, ready), unready]
         shares = self._divide(np.maximum(np.add.accumulate(claims), least))
@@ -196,6 +198,11 @@ class PipeGrants:
         return (newest_rate_bps(self.pipe, self._links) or 0) * self._schedule.frame_s / 8
 
     def _report_due(self, link: LinkView, tick: int) -> bool:
-        frame = tick - self._schedule.report_lag
+        frame = self._schedule.observed_by(tick)
         on_schedule = frame % self._frames_per_drop % link.frames_per_report == 0
-        return (on_schedule and frame < self._frames) or link.report_missing
+        return (on_schedule and self._observes(tick)) or link.report_missing
+
+    def _observes(self, tick: int) -> bool:
+        """Whether the RUs observe a frame at this tick."""
+        frame = self._schedule.observed_by(tick)
+        return self._schedule.report_tick(frame) == tick and frame < self._frames

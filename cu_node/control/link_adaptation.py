@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.air.scheduler import Scheduler
-from common.air.transmission import Transmission
-from common.arrays import FloatArray, IntArray
+from common.air.transmission import Occupancy, Transmission
+from common.arrays import BoolArray, FloatArray, IntArray
 from common.coding.mcs import qam_orders
 from common.link.conditions import INSTANT_S
 from common.link.schedule import Schedule
@@ -54,9 +54,10 @@ class LinkAdaptation:
         return self._scheduler.transmission(frame)
 
     def expect(self, record: AllocationRecord) -> None:
-        if record.drop == self._scenario.drop_of(self._next_frame - 1):
+        is_current = record.drop == self._scenario.drop_of(self._next_frame - 1)
+        if is_current and record.senders is not None:
             answers = (record.problem, record.solution), self.solver.top_qam_answer(record.rus)
-            levels_db = (_predicted_db(*answer) for answer in answers)
+            levels_db = (_predicted_db(*answer, record.senders) for answer in answers)
             self._choice.expect(record.first_frame, record.problem.modulations, *levels_db)
 
     def learn(self, frame: int, blocks: DecodedBlocks, *, all_arrived: bool) -> None:
@@ -72,15 +73,19 @@ class LinkAdaptation:
         self._scheduler.granted.add(self._unsent[-1])
 
 
-def _predicted_db(problem: Problem, solution: Solution) -> FloatArray:
+def _predicted_db(problem: Problem, solution: Solution, senders: BoolArray) -> FloatArray:
+    """Each user's effective SINR on its own subbands, or NaN if it has none."""
     [errors] = predicted_errors(problem, solution.bits[None])
-    return effective_sinr_db(1 / errors - 1, sampled(problem).subband_shares)
+    sends = senders.repeat(len(errors) // len(senders), axis=0)
+    sinr = np.where(sends, 1 / errors - 1, np.nan)
+    return effective_sinr_db(sinr, sampled(problem).subband_shares)
 
 
 @dataclass(frozen=True, eq=False)
 class _TopQamAnswer:
     reports: dict[int, int]  # each RU's, by its frame
     budgets: Budgets
+    occupancy: Occupancy
     answer: tuple[Problem, Solution]
 
 
@@ -111,12 +116,15 @@ class TopQamSolver(Solver):
         out_of_time: OutOfTime | None,
     ) -> tuple[Problem, Solution]:
         names, answers = {ru: report.frame for ru, report in reports.items()}, self._answers
-        top = next((one for one in answers if (one.reports, one.budgets) == (names, budgets)), None)
+        asked = names, budgets, transmission.occupancy
+        top = next(
+            (one for one in answers if (one.reports, one.budgets, one.occupancy) == asked), None
+        )
         if top is None:
             start = answers[0].answer[1] if previous else None
             at_top_qam = Transmission(transmission.occupancy, self._highest)
             answer = super().solve(reports, at_top_qam, budgets, start, out_of_time)
-            top = _TopQamAnswer(names, budgets, answer)
+            top = _TopQamAnswer(*asked, answer)
         else:
             answers.remove(top)
         answers.appendleft(top)

@@ -9,8 +9,11 @@ from common.resources.constant_tables import constant_table
 from common.scenario.model import Scenario
 from common.scenario.user_mcs import usable_mcs
 from cu_node.information import ORDERS, ccmi
+from cu_node.scoring.user_metric import mean_of
 
 SINR_GRID_DB = np.linspace(-20, 35, 551)
+_UNKNOWN_DB = -100.0
+"""Stands for the SINR of a user who has not sent yet, so that it gets its lowest MCS."""
 SMOOTHING = 0.5
 """The newest frame's weight in the mean gap between the predicted and the measured SINR."""
 FIRST_STEP_DB = 0.6
@@ -51,7 +54,7 @@ class McsChoice:
     """Uses the predicted SINR, minus the recent gap between the predicted and the measured one.
 
     So the MCS follows a change of capacity at once, and the outer loop has only the rest to learn.
-    All arrays are [user].
+    All arrays are [user]. An SINR is NaN for an idle user, whose state is kept for its next burst.
     """
 
     def __init__(self, usable: UsableMcs, target_bler: float) -> None:
@@ -60,13 +63,14 @@ class McsChoice:
         self._target = target_bler
         self._predicted_db: dict[int, FloatArray] = {}  # by the first frame of an allocation
         self._orders = qam_orders(usable.lowest)  # that the newest allocation was made for
-        self._top_qam_db: FloatArray = np.zeros(users)
+        self._top_qam_db: FloatArray = np.full(users, _UNKNOWN_DB)
         self._unattained_db = np.zeros(users)
         self._prediction_gap_db = np.zeros(users)
         self._offset_db = np.zeros(users)
         self._was_in_outage = np.zeros(users, np.bool_)
         self._predicted_frames: set[int] = set()  # granted on a prediction, and not yet decoded
-        self._frames_learnt = 0
+        self._frames_learnt = np.zeros(users, np.int64)
+        self._newest_db: FloatArray = np.full(users, _UNKNOWN_DB)
 
     def expect(
         self, first_frame: int, orders: IntArray, sinr_db: FloatArray, top_qam_db: FloatArray
@@ -76,10 +80,14 @@ class McsChoice:
         A user may fall short of the top QAM's SINR even after its QAM was raised. That shortfall
         is remembered until the user's conditions change, to avoid raising its QAM again in vain.
         """
+        idle = np.isnan(sinr_db)
+        sinr_db = self._newest_db = np.where(idle, self._newest_db, sinr_db)
+        top_qam_db = np.where(idle, self._top_qam_db, top_qam_db)
+        orders = np.where(idle, self._orders, orders)
         self._unattained_db[np.abs(top_qam_db - self._top_qam_db) > NEW_CONDITIONS_DB] = 0
         self._predicted_db[first_frame] = sinr_db
         self._orders, self._top_qam_db = orders, top_qam_db
-        tried = ~self._carries_higher_qam(top_qam_db)
+        tried = ~(idle | self._carries_higher_qam(top_qam_db))
         self._unattained_db[tried] = np.maximum(top_qam_db - sinr_db, 0)[tried]
 
     def choose(self, frame: int) -> IntArray:
@@ -98,20 +106,22 @@ class McsChoice:
         if frame not in self._predicted_frames:
             return
         self._predicted_frames.remove(frame)
-        usable = self._usable_mcs
-        weight = SMOOTHING if self._frames_learnt else 1
-        self._prediction_gap_db += weight * (
-            self._prediction(frame) - sinr_db - self._prediction_gap_db
+        usable, predicted_db = self._usable_mcs, self._prediction(frame)
+        learns = ~np.isnan(sinr_db) & (predicted_db > _UNKNOWN_DB)
+        weights = np.where(self._frames_learnt > 0, SMOOTHING, 1)
+        surprise_db = predicted_db - sinr_db - self._prediction_gap_db
+        self._prediction_gap_db[learns] += (weights * surprise_db)[learns]
+        step_db = np.maximum(
+            FIRST_STEP_DB / (1 + self._frames_learnt / SETTLING_FRAMES), LAST_STEP_DB
         )
-        step_db = max(FIRST_STEP_DB / (1 + self._frames_learnt / SETTLING_FRAMES), LAST_STEP_DB)
-        self._frames_learnt += 1
+        self._frames_learnt += learns
         change_db = step_db * (self._target - bler)
         # Anti-windup: hold the offset at the lowest or highest MCS, and after an outage's first
         # frame. The later frames were granted before the CU saw the first one fail.
         at_end = mcs == np.where(change_db < 0, usable.lowest, usable.highest)
         in_outage = sinr_db + self._offset_db < usable.thresholds_db[mcs] - OUTAGE_MARGIN_DB
         in_outage &= not all_arrived
-        change_db[at_end | (in_outage & self._was_in_outage)] = 0
+        change_db[~learns | at_end | (in_outage & self._was_in_outage)] = 0
         self._was_in_outage = in_outage
         self._offset_db = np.clip(self._offset_db + change_db, *OFFSET_LIMITS_DB)
         in_force = self._in_force(frame)
@@ -136,8 +146,14 @@ class McsChoice:
 
 
 def effective_sinr_db(sinr: FloatArray, shares: FloatArray | None = None) -> FloatArray:
-    """The effective SINR: the constant SINR with the same mean CCMI, [run, user] to [user]."""
-    information = np.average(ccmi(ORDERS[-1], sinr), axis=0, weights=shares)
+    """The effective SINR: the constant SINR with the same mean CCMI, [run, user] to [user].
+
+    Runs whose SINR is NaN are left out, and a user who has no others gets NaN.
+    """
+    sends = ~np.isnan(sinr)
+    weights = sends * (1.0 if shares is None else shares[:, None])
+    rates = ccmi(ORDERS[-1], np.where(sends, sinr, 0))
+    information = mean_of(np.sum(weights * rates, axis=0), weights.sum(axis=0))
     return np.asarray(np.interp(information, _information(ORDERS[-1]), SINR_GRID_DB))
 
 

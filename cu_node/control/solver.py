@@ -23,6 +23,7 @@ from cu_node.allocation.problem import (
     codec_fields,
     leading_places,
     narrowed,
+    no_bits,
     ranks_of,
     widened,
 )
@@ -70,11 +71,15 @@ class Solver:
         out_of_time: OutOfTime | None,
     ) -> tuple[Problem, Solution]:
         """Allocate. An inner budget that the allocator would overspend becomes a group."""
-        groups = Groups.outermost(budgets)
+        groups, occupancy = Groups.outermost(budgets), transmission.occupancy
+        if not occupancy.scheduled.any():
+            problem = self._problem({}, transmission, groups)
+            return problem, no_bits(problem)
         while True:
             request = Request(
                 problem=self._problem(reports, transmission, groups),
                 reports=reports,
+                senders=occupancy.senders,
                 transform=self._transform,
                 allocator=self._allocator,
                 previous=previous,
@@ -83,6 +88,7 @@ class Solver:
                 mix=partial(self._mix, reports, transmission, groups),
             )
             problem, solution = self._chooser(request)
+            solution = replace(solution, bits=solution.bits * occupancy.used_subbands[:, None])
             tighter = groups.tightened(bits_per_ru(problem, solution))
             if tighter is None:
                 return problem, solution

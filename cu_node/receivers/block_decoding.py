@@ -24,9 +24,9 @@ class BlockDecoding:
         places = slice(None) if estimates.places is None else estimates.places.ravel()
         self._symbols[:, prb, places] = estimates.symbols.swapaxes(0, 1).reshape(users, -1)
         self._sinr[:, prb, places] = estimates.sinr.T.repeat(res, axis=1)
-        self._run_sinrs[prb] = estimates.sinr
+        self._run_sinrs[prb] = np.where(estimates.senders, estimates.sinr, np.nan)
 
-    def finish(self) -> DecodedBlocks:
+    def finish(self, slot_period_s: float) -> DecodedBlocks:
         sent = self._sent
         passed, intact = np.ones((2, len(sent.mcs), self._grid.slots), np.bool_)
         sizes = np.zeros(len(sent.mcs), np.int64)
@@ -41,4 +41,4 @@ class BlockDecoding:
 
         in_threads(decode, list(sent.senders))
         sinr = np.concatenate([self._run_sinrs[prb] for prb in range(self._grid.prbs)])
-        return DecodedBlocks(np.array(sent.mcs), sizes, passed, intact, sinr)
+        return DecodedBlocks(np.array(sent.mcs), sizes, passed, intact, sinr, slot_period_s)

@@ -20,7 +20,7 @@ from cu_node.receivers.choice import find_receiver
 from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.equalizers import EQUALIZERS, Equalizer
 from cu_node.receivers.ru_model import RuModel
-from cu_node.records import Detection
+from cu_node.records import DecodedBlocks, Detection
 from cu_node.scoring.user_metric import Adder, Estimates, UserMetric, user_metrics
 
 SYMBOLS_KEPT = 1024
@@ -54,6 +54,7 @@ class Detector:
         self._codec = scenario.codec
         self._receiver = find_receiver(scenario.compression)
         self._metrics = user_metrics()
+        self._slot_period_s = scenario.times.period_s / self._grid.slots
         self._design: _ReceiverDesign | None = None
         self._batches = _batches_of(self._grid)
 
@@ -61,13 +62,18 @@ class Detector:
         self, frame: int, parts: list[Contribution], transmission: Transmission
     ) -> Detection:
         scenario, grid, orders = self._scenario, self._grid, transmission.modulations
+        if not transmission.occupancy.scheduled.any():
+            return self._of_nobody(transmission)
         sent = SentSymbols(
             scenario.seed, scenario.address_of(frame), transmission, shared=self._shared
         )
         decoding = BlockDecoding(grid, sent.coded) if sent.coded else None
         estimate = self._prb_detector(parts, transmission)
         totals: list[UserMetric] = []
-        kept: list[ComplexArray] = []
+        # Each user's symbols are kept from its last PRB.
+        senders_from_top = transmission.occupancy.senders[grid.prb_subbands[::-1]]
+        last_prbs = grid.prbs - 1 - senders_from_top.argmax(axis=0)
+        kept: dict[int, ComplexArray] = {}
 
         def score(batch: _Batch) -> list[UserMetric]:
             metrics = [kind(orders) for kind in self._metrics]
@@ -80,8 +86,8 @@ class Detector:
                         add(estimates)
                     if decoding:
                         decoding.add(prb, estimates)
-                    if prb == grid.prbs - 1:
-                        kept.append(_first_data_symbols(estimates))
+                    if (shown := np.flatnonzero(last_prbs == prb)).size:
+                        kept.update(zip(shown, _first_data_symbols(estimates)[shown], strict=True))
             return metrics
 
         def merge(metrics: list[UserMetric]) -> None:
@@ -93,7 +99,22 @@ class Detector:
 
         fold_in_threads(score, self._batches, merge)
         figures = {name: values for metric in totals for name, values in metric.finish().items()}
-        return Detection(figures, kept[0], decoding.finish() if decoding else None)
+        count = min(map(len, kept.values()))
+        symbols = np.array([kept[user][:count] for user in range(len(orders))])
+        blocks = decoding.finish(self._slot_period_s) if decoding else None
+        return Detection(figures, symbols, blocks)
+
+    def _of_nobody(self, transmission: Transmission) -> Detection:
+        users, blocks = len(transmission.modulations), None
+        columns = (column for metric in self._metrics for column in metric.columns)
+        if transmission.mcs:
+            delivered = np.ones((users, self._grid.slots), np.bool_)
+            mcs, sizes = np.array(transmission.mcs), np.zeros(users, np.int64)
+            blocks = DecodedBlocks(
+                mcs, sizes, delivered, delivered, np.full((1, users), np.nan), self._slot_period_s
+            )
+        figures = {column: np.full(users, np.nan) for column in columns}
+        return Detection(figures, np.zeros((users, 0), complex), blocks)
 
     def _prb_detector(
         self, parts: list[Contribution], transmission: Transmission
@@ -118,7 +139,7 @@ class Detector:
 
     def _design_for(self, parts: list[Contribution], transmission: Transmission) -> _ReceiverDesign:
         grid = self._grid
-        models = [RuModel(self._scenario, part) for part in parts]
+        models = [RuModel(self._scenario, part, transmission.occupancy) for part in parts]
         first_segments = [model.first_segment for model in models]
         modelled_first = [
             model.of_segment(first, transmission)
@@ -132,7 +153,8 @@ class Detector:
                     models, first_segments, modelled_first, strict=True
                 )
             ]
-            return EQUALIZERS[type(grid)](self._receiver, of_segment, grid)
+            pilot_grid = transmission.occupancy.pilot_grid(grid.segments[segment].subband)
+            return EQUALIZERS[type(grid)](self._receiver, of_segment, pilot_grid)
 
         equalizers = in_threads(equalizer_of, range(len(grid.segments)))
         return _ReceiverDesign(transmission, models, equalizers)
@@ -161,7 +183,7 @@ def _unheard(grid: Grid, labels: ByteArray) -> Estimates:
 def _first_data_symbols(estimates: Estimates) -> ComplexArray:
     """Up to SYMBOLS_KEPT of a PRB's estimated symbols, [user, symbol]."""
     data = estimates.symbols[..., estimates.pilots.max() :].swapaxes(0, 1)
-    return data.reshape(len(data), -1)[:, :SYMBOLS_KEPT].copy()
+    return data.reshape(len(data), -1)[:, :SYMBOLS_KEPT]
 
 
 def with_what_was_sent(estimates: Estimates, sent: SentSymbols, prb: int) -> Estimates:

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from common.air.transmission import Transmission
+from common.air.senders_estimator import SendersEstimator
+from common.air.transmission import Occupancy, Transmission
 from common.arrays import ComplexArray, FloatArray, IntArray, Tiles
 from common.compression.band import Band
 from common.compression.input_shape import Inputs
 from common.compression.subcarrier_ranges import has_subcarrier_ranges, subcarrier_ranges
-from common.estimation.estimator import Estimator, open_estimator
 from common.grids.legendre import from_terms
 from common.scenario.model import Scenario
 from cu_node.receivers.contribution import Contribution
@@ -22,7 +22,7 @@ class _Pilots:
     """What the CU estimates a drifted channel from, and with."""
 
     tiles: Tiles
-    estimator: Estimator
+    estimator: SendersEstimator
 
 
 class RuModel:
@@ -32,7 +32,7 @@ class RuModel:
     `holds_for` must compare that too.
     """
 
-    def __init__(self, scenario: Scenario, part: Contribution) -> None:
+    def __init__(self, scenario: Scenario, part: Contribution, occupancy: Occupancy) -> None:
         frame = part.frame
         self._scenario = scenario
         self._ru = part.ru
@@ -45,7 +45,7 @@ class RuModel:
         self._variances = part.decoded.variances
         self._pilots: _Pilots | None = None
         if frame.drifted and scenario.grid.pilot_res:
-            self._pilots = _Pilots(part.decoded.tiles, open_estimator(scenario.grid))
+            self._pilots = _Pilots(part.decoded.tiles, SendersEstimator(occupancy))
 
     def holds_for(self, part: Contribution) -> bool:
         """Whether another frame would have the same model."""
@@ -83,8 +83,7 @@ class RuModel:
         if self._pilots and sent.any():
             tiles = [self._pilots.tiles(prb) / gain.swapaxes(1, 2) for prb in segment.prbs]
             noise = 1 + error.mean(axis=(0, 1))
-            senders = transmission.occupancy.senders[segment.subband]
-            polynomial, uncertainty = self._pilots.estimator.estimate(tiles, noise, senders)
+            polynomial, uncertainty = self._pilots.estimator.estimate(segment.subband, tiles, noise)
             thermal, terms = 1 + uncertainty, len(polynomial)
         mixing = report.mixing_in(frame, number, sent)
         unsent = partial(report.channel_polynomial, frame, number, ~sent)

@@ -6,6 +6,7 @@ A change is an event. It bypasses the CU's core, so the control loop learns of i
 import threading
 from collections.abc import Callable
 
+from common.air.loads import Loads
 from common.errors import InputError
 from common.link.schedule import Schedule
 from common.protocol.messages import LinkChange
@@ -33,6 +34,8 @@ class Controls:
         self.pace = Pace(scenario)
         self.now_s: Callable[[], float] | None = None
         """The run's clock, while that is the wall clock and is running."""
+        self.loads: Loads | None = None
+        """The CU's. Its scheduler is told of a new load directly, as the RUs' are."""
         self._lock = threading.Lock()
         self._taken = 0  # how many of the messages `take_for` has given out
         self._next_open_tick = 1  # the first tick that can still bring a change
@@ -43,9 +46,15 @@ class Controls:
             at_s = round(self._schedule.tick_s(self._first_changeable_tick()), 10)
             event = change.model_copy(update={"at_s": at_s})
             changed = self.scenario.model_copy(update={"events": [*self.scenario.events, event]})
+            if event.load is not None and not self.scenario.has_traffic:
+                raise InputError(
+                    "The load can change only in a run that has traffic. Set traffic.load below 1."
+                )
             if problems := conflicts(changed):
                 raise InputError(problems[0].text)
             self.scenario = changed
+            if self.loads is not None:
+                self.loads.add(len(self.messages), event)
             self.messages.append(LinkChange(len(self.messages), event.model_dump_json()))
         return event
 

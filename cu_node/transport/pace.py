@@ -24,7 +24,8 @@ class Pace:
     def __init__(self, scenario: Scenario, clock: Callable[[], float] = time.monotonic) -> None:
         self._frame_s = scenario.grid.frame_s
         self._clock = clock
-        self._paced_ticks = scenario.frames + 1 if scenario.run.clock == "paced" else 0
+        ticks = scenario.times.start_tick(scenario.frames - 1) + 2
+        self._paced_ticks = ticks if scenario.run.clock == "paced" else 0
         self._due_s = -math.inf
         self._recent_s: deque[float] = deque()  # when each recent tick began
         self.ticks = 0

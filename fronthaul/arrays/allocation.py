@@ -3,13 +3,12 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from common.air.channels.channel import HIGHEST_SNR_DB, draw_modulations
-from common.air.scheduler import Scheduler
+from common.air.transmission import Occupancy, Transmission
 from common.arrays import ComplexArray, FloatArray
 from common.errors import InputError
 from common.link.schedule import Schedule
@@ -71,13 +70,16 @@ def allocate(
     }
     scenario = scenario_for("allocate", keys, compression)
     _warn_of_implausible_snrs(channel)
-    solver, reporter = Solver(scenario, open_stages(scenario)), Reporter(scenario)
-    bases = [reporter.basis_for(0, _observed(one), None) for one in channel]
+    solver, everyone = Solver(scenario, open_stages(scenario)), Occupancy.full(scenario.grid, users)
+    bases = [
+        Reporter(scenario, ru).basis_for(0, _observed(one, everyone), None)
+        for ru, one in enumerate(channel)
+    ]
     schedule = Schedule(scenario)
     links = [LinkView(scenario, ru, schedule) for ru in range(rus)]
     answer = solver.solve(
         {ru: basis.report for ru, basis in enumerate(bases)},
-        Scheduler(scenario, partial(draw_modulations, scenario)).transmission(0),
+        Transmission(everyone, draw_modulations(scenario, 0)),
         budgets_for(schedule, scenario.grid, links, set(range(rus))),
         None,
         None,
@@ -109,9 +111,11 @@ def _warn_of_implausible_snrs(channel: ComplexArray) -> None:
         )
 
 
-def _observed(channel: ComplexArray) -> Observation:
+def _observed(channel: ComplexArray, occupancy: Occupancy) -> Observation:
     covariance = channel @ channel.conj().T + np.eye(len(channel))
-    return Observation(ChannelEstimate(channel[None, None], np.zeros(1)), covariance[None])
+    return Observation(
+        occupancy, ChannelEstimate(channel[None, None], np.zeros(1)), covariance[None]
+    )
 
 
 def _predicted_rates(scenario: Scenario, record: AllocationRecord) -> FloatArray:

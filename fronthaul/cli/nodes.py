@@ -192,6 +192,9 @@ def link(
     loss: Annotated[
         float | None, typer.Option(metavar="P", help="A fraction: 0.05 is 5% of the messages.")
     ] = None,
+    load: Annotated[
+        float | None, typer.Option(metavar="P", help="The cell's new load, in a run with traffic.")
+    ] = None,
     down: Annotated[bool, typer.Option("--down", help="Take the link down.")] = False,
     up: Annotated[bool, typer.Option("--up", help="Bring it back.")] = False,
 ) -> None:
@@ -204,10 +207,13 @@ def link(
     if down and up:
         raise InputError("A link cannot go both --down and --up. Keep one of them.")
     values = {"rate_mbps": rate_mbps, "delay_ms": delay_ms, "jitter_ms": jitter_ms, "loss": loss}
+    values["load"] = load
     change = {key: value for key, value in values.items() if value is not None}
     change |= {"down": down} if down or up else {}
     if not change:
-        raise InputError("Give --rate-mbps, --delay-ms, --jitter-ms, --loss, --down or --up.")
+        raise InputError(
+            "Give --rate-mbps, --delay-ms, --jitter-ms, --loss, --load, --down or --up."
+        )
     from fronthaul.web.access import request_change
 
     print(request_change(folder, change | ({} if ru is None else {"ru": ru})))

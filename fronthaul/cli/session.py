@@ -11,6 +11,7 @@ from typing import cast
 from common.air.channels.frame_length import check_frame_length
 from common.compression.codecs.bfp import BfpCodec
 from common.errors import InputError
+from common.keys import each
 from common.link.demand import needed_bps
 from common.scenario.model import Scenario
 from cu_node.records import FrameRecord, Record
@@ -96,7 +97,9 @@ def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[
         yield stack.enter_context(closing(MetricsServer(outputs.metrics))).follow
     if outputs.pcap is not None:
         fitted = cast(BfpCodec, scenario.codec).fitted
-        writer = PcapWriter(outputs.pcap, scenario.grid, scenario.antennas, fitted=fitted)
+        writer = PcapWriter(
+            outputs.pcap, scenario.grid, scenario.antennas, fitted=fitted, times=scenario.times
+        )
         capture = stack.enter_context(writer)
 
         def export(records: list[Record]) -> None:
@@ -131,8 +134,26 @@ def announce(scenario: Scenario) -> str:
         f"{scenario.channel.model} channel.\n"
         f"SNRs of the radio paths: {snr}.\n"
         f"{account}{length}, on the {run.clock} clock.\n"
+        f"{_traffic_in_words(scenario)}"
         f"Fronthaul ({method}): {_fronthaul_in_words(scenario)}."
     )
+
+
+def _traffic_in_words(scenario: Scenario) -> str:
+    """A line, or nothing if every user sends in every slot."""
+    traffic, parts = scenario.traffic, []
+    if traffic.path is not None:
+        parts.append(f"the grants in {Path(traffic.path).name}")
+    elif scenario.has_traffic:
+        loads = sorted({min(each(traffic.load, 1)), max(each(traffic.load, 1))})
+        parts.append("a load of " + " to ".join(f"{load:.0%}" for load in loads))
+    if scenario.has_bursts:
+        parts.append(f"bursts of {traffic.burst_ms:g} ms")
+    if traffic.layers is not None:
+        parts.append(f"at most {counted(traffic.layers, 'user')} of a cell on a subband")
+    if traffic.tdd is not None:
+        parts.append(f"in the U slots of {traffic.tdd}")
+    return f"Traffic: {', '.join(parts)}.\n" if parts else ""
 
 
 def _fronthaul_in_words(scenario: Scenario) -> str:

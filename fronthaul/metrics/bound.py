@@ -67,6 +67,8 @@ class UnquantizedBound:
     def _bounds_of(self, frame: int, occupancy: Occupancy) -> Bounds:
         """Static users are measured in their first frame, whose estimate the CU keeps."""
         scenario, shared = self._scenario, self._shared
+        if not occupancy.scheduled.any():
+            return Bounds(0.0, 0.0, 0.0, 0.0 if scenario.grid.pilot_res else math.nan, 0.0)
         fading = scenario.fading_of(frame)
         bounds, tone_rates = shared.get(
             (UnquantizedBound, fading, occupancy.senders.tobytes()),
@@ -76,7 +78,9 @@ class UnquantizedBound:
             return bounds
         rates = shared.get(
             (uncompressed_rates, frame, occupancy, scenario.shares_pilots),
-            partial(uncompressed_rates, scenario, self._channel, frame, tone_rates, shared),
+            partial(
+                uncompressed_rates, scenario, self._channel, frame, occupancy, tone_rates, shared
+            ),
         )
         return replace(
             bounds,

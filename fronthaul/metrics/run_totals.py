@@ -137,15 +137,16 @@ class RunTotals:
         return frames * self.scenario.grid.frame_res / elapsed_s if frames else 0.0
 
     def _link(self, ru: int) -> dict[str, Any]:
-        link, view, frame_s = self.links[ru], self.views[ru], self.scenario.grid.frame_s
+        link, view, period_s = self.links[ru], self.views[ru], self.scenario.times.period_s
         # A link that is too slow goes on sending after the frames' air time.
         pipe_s = sum(one.pipe_busy_s for one in self.views)
-        sending_s = max(max(self.frames, 1) * frame_s, view.own_busy_s, pipe_s)
+        sending_s = max(max(self.frames, 1) * period_s, view.own_busy_s, pipe_s)
         return {
             "ru": ru,
             "payload_bits_per_re": self.all.per_re(link.payload_bytes),
             "wire_bits_per_re": self.all.per_re(link.wire_bytes),
             "sent_bits_per_re": self.all.per_re(link.sent_bytes),
+            "load": link.busy_cell_frames / link.cell_frames if link.cell_frames else None,
             "wire_mbps": 8e-6 * link.wire_bytes / sending_s,
             "latency_ms": 1e3 * link.latency_s / link.arrivals if link.arrivals else None,
             **link.counts(self.frames),
@@ -180,43 +181,57 @@ class UserThroughput:
 
     def __init__(self, scenario: Scenario) -> None:
         self._frames_per_drop, self._slots = scenario.run.frames_per_drop, scenario.grid.slots
+        users = scenario.deployment.users
         self.frames = 0
-        self.mcs, self.errors, self.mbps = np.zeros((3, scenario.deployment.users))  # sums
-        self._drop_mbps = np.zeros(scenario.deployment.users)
+        # Sums over the frames, [user].
+        self.busy_frames, self.mcs, self.errors, self.mbps = np.zeros((4, users))
+        self._drop_busy_frames, self._drop_mbps = np.zeros((2, users))
         self._samples = array("d")
 
     def add(self, blocks: DecodedBlocks) -> None:
         self.frames += 1
-        self.mcs += blocks.mcs
+        self.busy_frames += blocks.senders
+        self.mcs += blocks.mcs * blocks.senders
         self.errors += blocks.errors
         self.mbps += blocks.throughput_mbps
+        self._drop_busy_frames += blocks.senders
         self._drop_mbps += blocks.throughput_mbps
         if self.frames % self._frames_per_drop == 0:
-            self._samples.extend(self._drop_mbps / self._frames_per_drop)
-            self._drop_mbps[:] = 0
+            self._samples.extend(self._drop_samples())
+            self._drop_busy_frames[:] = self._drop_mbps[:] = 0
 
     def summary(self) -> dict[str, Any]:
         """Null without a code. A drop that was cut short counts with the frames that it had."""
         if not self.frames:
-            return dict.fromkeys(("user_mean_mbps", "user_p5_mbps", "users"))
-        begun = self.frames % self._frames_per_drop
-        samples = np.append(self._samples, self._drop_mbps / begun if begun else [])
+            return dict.fromkeys(("user_mean_mbps", "user_busy_mbps", "user_p5_mbps", "users"))
+        samples, busy_frames = (
+            np.append(self._samples, self._drop_samples()),
+            self.busy_frames.sum(),
+        )
+        sums = self.busy_frames, self.mcs, self.errors, self.mbps
         return {
             "user_mean_mbps": self.mbps.mean() / self.frames,
-            "user_p5_mbps": np.percentile(samples, EDGE_PERCENTILE),
-            "users": user_summaries(self.frames, self._slots, self.mcs, self.errors, self.mbps),
+            "user_busy_mbps": self.mbps.sum() / busy_frames if busy_frames else None,
+            "user_p5_mbps": np.percentile(samples, EDGE_PERCENTILE) if busy_frames else None,
+            "users": user_summaries(self.frames, self._slots, *sums),
         }
 
+    def _drop_samples(self) -> FloatArray:
+        """The throughput over its busy time, of each user who has sent in the present drop."""
+        has_sent = self._drop_busy_frames > 0
+        return np.asarray(self._drop_mbps[has_sent] / self._drop_busy_frames[has_sent])
 
-def user_summaries(frames: int, slots: int, *sums: FloatArray) -> list[dict[str, float]]:
-    """sums: over the frames, of the MCS, the block errors and the throughput, each [user]."""
+
+def user_summaries(frames: int, slots: int, *sums: FloatArray) -> list[dict[str, float | None]]:
+    """sums: of the busy frames, and over those the MCS, the block errors and the throughput."""
     return [
         {
             "user": user,
-            "mcs": mcs / frames,
+            "mcs": mcs / busy if busy else None,
             "block_errors": int(errors),
-            "bler": errors / (frames * slots),
+            "bler": errors / (busy * slots) if busy else None,
             "throughput_mbps": mbps / frames,
+            "busy_throughput_mbps": mbps / busy if busy else None,
         }
-        for user, (mcs, errors, mbps) in enumerate(zip(*sums, strict=True))
+        for user, (busy, mcs, errors, mbps) in enumerate(zip(*sums, strict=True))
     ]

@@ -12,6 +12,7 @@ import numpy as np
 
 from common.air.channels.channel import Channel
 from common.air.ru_air import Air
+from common.air.scheduler import Scheduler
 from common.air.symbols import SentSymbols
 from common.air.transmission import Occupancy, Transmission
 from common.arrays import FloatArray, Tile, Tiles
@@ -33,7 +34,12 @@ about 25,000 symbols. A whole carrier would double the time that a run takes."""
 
 
 def uncompressed_rates(
-    scenario: Scenario, channel: Channel, frame: int, bound_rates: FloatArray, shared: SharedWork
+    scenario: Scenario,
+    channel: Channel,
+    frame: int,
+    occupancy: Occupancy,
+    bound_rates: FloatArray,
+    shared: SharedWork,
 ) -> FloatArray:
     """Each user's GMI over the whole carrier, measured on the same samples as the run's: [user].
 
@@ -42,9 +48,10 @@ def uncompressed_rates(
     the users send random symbols of their highest modulations, as for the bound.
     """
     plain = scenario.changed(coding={"code": "none"}, compression={"covariance": "channel"})
-    airs = [Air(plain, ru, channel, shared=shared) for ru in range(scenario.deployment.rus)]
-    transmission = airs[0].scheduler.transmission(frame)
-    grid, occupancy = scenario.grid, transmission.occupancy
+    scheduler = Scheduler(plain, channel.modulations, lambda _: occupancy)
+    rus = range(scenario.deployment.rus)
+    airs = [Air(plain, ru, channel, shared=shared, scheduler=scheduler) for ru in rus]
+    grid, transmission = scenario.grid, scheduler.transmission(frame)
     segments = measured_segments(occupancy)
     sent = SentSymbols(scenario.seed, scenario.address_of(frame), transmission, shared=shared)
     measured = _measure([_UncompressedRu(air, frame) for air in airs], sent, transmission, segments)
@@ -83,7 +90,11 @@ def _measure(
     grid, rates = transmission.occupancy.grid, MeasuredRates(transmission.modulations)
     for segment in segments:
         received = in_threads(partial(_UncompressedRu.receive, segment=segment), rus)
-        equalizer = EQUALIZERS[type(grid)](active, [one.model(grid) for one in received], grid)
+        equalizer = EQUALIZERS[type(grid)](
+            active,
+            [one.model(grid) for one in received],
+            transmission.occupancy.pilot_grid(segment.subband),
+        )
         for place, prb in enumerate(segment.prbs):
             tile = np.concatenate([one.tile(prb) for one in received], axis=1)
             estimates = equalizer.apply(place, tile, sent.labels(prb))

@@ -56,6 +56,7 @@ def read_users(run: SavedRun) -> Users:
     shown: Table = {}
     for piece in run.pieces("users", "frame", "modulation", "gmi"):
         whole, chosen = piece["frame"] < run.count, piece["frame"] == run.shown_frame
+        whole &= np.isfinite(piece["gmi"])
         bins = np.searchsorted(GMI_EDGES[1:-1], piece["gmi"][whole])
         np.add.at(counts, (table_rows(piece["modulation"][whole]), bins), 1)
         shown = {
@@ -81,10 +82,12 @@ def user_pictures(run: SavedRun) -> Iterator[Picture]:
             (COLUMN_IN, 3.0),
             partial(_draw_map, run, users.shown),
         )
+    if not users.counts.any():
+        return
     yield Picture(
         "user-cdf",
         "Per-user GMI",
-        "Over every user and frame. A user of QAM cannot exceed its 2, 4, 6 or 8 bits.",
+        "Over the users who send in each frame. A user of QAM cannot exceed its 2, 4, 6 or 8 bits.",
         (COLUMN_IN, 3.0),
         partial(_draw_cdf, run, users.counts),
     )
@@ -102,7 +105,7 @@ def user_pictures(run: SavedRun) -> Iterator[Picture]:
 def _draw_map(run: SavedRun, shown: Table, figure: Figure) -> None:
     axes = figure.subplots()
     sites, places, indoor = (run.snapshot[name] for name in ("sites", "users", "indoor"))
-    shades = ScalarMappable(Normalize(0, max(8, shown["gmi"].max())), "viridis")
+    shades = ScalarMappable(Normalize(0, np.fmax.reduce(shown["gmi"], initial=8)), "viridis")
     sectors = run.scenario.deployment.sectors
     few = len(sites) // sectors <= _MOST_LABELS
     size = 6 if few or len(places) <= _MOST_LARGE_USERS else 3.5
@@ -115,8 +118,11 @@ def _draw_map(run: SavedRun, shown: Table, figure: Figure) -> None:
         name.set(ha="center", size=8, path_effects=halo)
     boxes = axes.plot(*places[indoor].T, "s", color=GREY, mfc="none", ms=size + 4, label="Indoors")
     dots: dict[str, Any] = {"cmap": shades.cmap, "norm": shades.norm, "ec": INK, "lw": 0.4}
-    for order in np.unique(shown["modulation"]):
-        chosen = shown["modulation"] == order
+    idle = np.isnan(shown["gmi"])
+    if idle.any():
+        keys += axes.plot(*places[idle].T, ".", color=GREY, markersize=size / 2, label="Idle")
+    for order in np.unique(shown["modulation"][~idle]):
+        chosen = (shown["modulation"] == order) & ~idle
         kind: dict[str, Any] = {"marker": QAM_MARKERS[order], "label": modulation_name(order)}
         x, y = places[chosen].T
         axes.scatter(x, y, s=0.8 * size**2, c=shown["gmi"][chosen], **kind, **dots)
@@ -158,6 +164,7 @@ def _draw_cdf(run: SavedRun, counts: IntArray, figure: Figure) -> None:
 def _draw_constellations(run: SavedRun, shown: Table, figure: Figure) -> None:
     orders = shown["modulation"]
     ranking = np.argsort(shown["gmi"] / np.log2(np.where(orders, orders, 256)), kind="stable")
+    ranking = ranking[np.isfinite(shown["gmi"][ranking])]
     count = min(len(ranking), _MOST_CONSTELLATIONS)
     chosen = ranking[np.linspace(0, len(ranking) - 1, count).round().astype(int)]
     panels = figure.subplots(1, count, squeeze=False)[0]

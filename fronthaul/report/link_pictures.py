@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 
 from common.arrays import FloatArray, IntArray
 from common.link.conditions import Timeline, all_timelines
-from common.link.schedule import Schedule
 from cu_node.records import FATES
+from cu_node.scoring.user_metric import mean_of
 from fronthaul.report.page import Picture
 from fronthaul.report.style import GREY, INK, PAGE_IN, PALETTE, time_label
 from fronthaul.results.run_result import SavedRun
@@ -23,6 +23,7 @@ from fronthaul.wording import rate_unit
 
 _COLUMNS = (
     "frame ru fate payload_bytes wire_bytes sent_bytes arrival_s latency_ms held_ms queued_bytes"
+    " load"
 )
 MOST_LINKS = 8
 _CURVE: dict[str, Any] = {"label": "Measured", "color": PALETTE[0], "lw": 1.1}
@@ -45,18 +46,22 @@ class Links:
     sent_bytes: float  # by all RUs, lost messages included; NaN if the folder does not say
     latency_ms: FloatArray  # the longest, or NaN if no frame came: [ru, span]
     queued_bytes: IntArray  # the most: [each RU and then all together, span]
+    cell_frames: FloatArray  # in which the RU's cell has users: [ru, span]
+    busy_frames: FloatArray  # in which it was in use: [ru, span]
     edges_s: FloatArray  # [interval + 1]
     mbps: FloatArray  # of what reached the CU: [each RU and then all together, interval]
     capacity_mbps: FloatArray  # the same; 0 while down, and infinite if no rate is set
 
 
 def read_links(run: SavedRun) -> Links:
-    rus, edges_s = run.scenario.deployment.rus, (run.span_edges + 1) * run.frame_s
+    rus, times = run.scenario.deployment.rus, run.scenario.times
+    edges_s = np.array([times.end_s(frame) for frame in run.span_edges.tolist()])
     timelines = all_timelines(run.scenario)
     fates = np.zeros((len(FATES), rus, len(edges_s) - 1), np.int64)
     payload, queued = np.zeros((2, *fates.shape[1:]), np.int64)
     wire, latency_ms = np.zeros(rus, np.int64), np.full(fates.shape[1:], np.nan)
     left, newest_s, sent = np.zeros((rus + 1, len(edges_s))), np.zeros(rus), 0.0
+    cell_frames, busy_frames = np.zeros((2, *fates.shape[1:]))
     all_queued = np.zeros(run.count, np.int64)  # [frame]
     for piece in run.pieces("links", *_COLUMNS.split()):
         rows = {name: column[piece["frame"] < run.count] for name, column in piece.items()}
@@ -68,6 +73,8 @@ def read_links(run: SavedRun) -> Links:
         np.fmax.at(latency_ms, cells, rows["latency_ms"])
         np.maximum.at(queued, cells, rows["queued_bytes"])
         np.add.at(all_queued, rows["frame"], rows["queued_bytes"])
+        np.add.at(cell_frames, cells, np.isfinite(rows["load"]))
+        np.add.at(busy_frames, cells, rows["load"] == 1)
         sent += rows["sent_bytes"].sum()
         _add_departures(rows, timelines, edges_s, left, newest_s)
     # As in the summary, a frame that was still awaited when the run stopped counts as lost.
@@ -79,7 +86,19 @@ def read_links(run: SavedRun) -> Links:
         capacity[-1] = capacity[:-1].sum(axis=0)
     left[-1] = left.sum(axis=0)
     mbps = 8e-6 * np.diff(_rate_capped(left, capacity * np.diff(edges_s) / 8)) / np.diff(edges_s)
-    return Links(fates, payload, wire, sent, latency_ms, queued, edges_s, mbps, capacity / 1e6)
+    return Links(
+        fates,
+        payload,
+        wire,
+        sent,
+        latency_ms,
+        queued,
+        cell_frames,
+        busy_frames,
+        edges_s,
+        mbps,
+        capacity / 1e6,
+    )
 
 
 def _add_departures(
@@ -147,30 +166,37 @@ def links_picture(run: SavedRun, links: Links) -> Picture:
 
 def _draw(run: SavedRun, links: Links, rows: list[int | None], figure: Figure) -> None:
     size, unit = rate_unit(1e6 * links.mbps[:-1].max())
-    titles = [f"Traffic ({unit})", "Latency (ms)"]
+    columns = {"traffic": f"Traffic ({unit})", "latency": "Latency (ms)"}
+    if run.scenario.has_traffic:
+        columns = {"load": "Load (%)"} | columns
     if links.queued_bytes.any():
-        titles.append("Queue (kB)")
+        columns["queue"] = "Queue (kB)"
+    titles = list(columns.values())
     grid = figure.subplots(len(rows), len(titles), sharex=True, squeeze=False)
-    deadline_ms = 1e3 * Schedule(run.scenario).deadline_s
-    for ru, (rate, latency, *queue) in zip(rows, grid, strict=True):
-        drawn_rus, place = (slice(None), -1) if ru is None else (slice(ru, ru + 1), ru)
+    deadlines_ms = np.full(len(links.edges_s) - 1, 1e3 * run.scenario.deadline_s)
+    no_limits = np.full(len(deadlines_ms), np.inf)
+    for ru, row in zip(rows, grid, strict=True):
+        panels = dict(zip(columns, row, strict=True))
+        rus, place = (slice(None), -1) if ru is None else (slice(ru, ru + 1), ru)
         capacity = links.capacity_mbps[place]
         # On a shared pipe, draw a limit for one RU only if its branch is slower than the pipe.
         if ru is not None and None in rows:
             capacity = np.where(capacity < links.capacity_mbps[-1], capacity, np.inf)
-        _panel(rate, links, links.mbps[place] * 1e6 / size, capacity * 1e6 / size)
-        name = "Pipe" if ru is None else f"RU {ru}"
-        rate.set_ylabel(name, rotation=0, ha="right", va="center")
-        worst_ms = np.fmax.reduce(links.latency_ms[drawn_rus])
-        _panel(latency, links, worst_ms, np.full(len(worst_ms), deadline_ms))
-        missed = np.where(links.fates[1:, drawn_rus].any(axis=(0, 1)), 1, np.nan)
+        _panel(panels["traffic"], links, links.mbps[place] * 1e6 / size, capacity * 1e6 / size)
+        latency = panels["latency"]
+        _panel(latency, links, np.fmax.reduce(links.latency_ms[rus]), deadlines_ms)
+        missed = np.where(links.fates[1:, rus].any(axis=(0, 1)), 1, np.nan)
         whole_height = latency.get_xaxis_transform()
         latency.stairs(missed, links.edges_s, fill=True, transform=whole_height, **_MISSED)
-        for axes in queue:
-            queued_kb = links.queued_bytes[place] / 1e3
-            none = np.full(len(worst_ms), np.inf)
-            _panel(axes, links, queued_kb, none, links.queued_bytes[:-1].max() / 1e3)
-        for axes, title in zip((rate, latency, *queue), titles, strict=True):
+        if "load" in panels:
+            loads = mean_of(links.busy_frames[rus].sum(axis=0), links.cell_frames[rus].sum(axis=0))
+            _panel(panels["load"], links, 100 * loads, no_limits, 100)
+        if "queue" in panels:
+            most_kb = links.queued_bytes[:-1].max() / 1e3
+            _panel(panels["queue"], links, links.queued_bytes[place] / 1e3, no_limits, most_kb)
+        name = "Pipe" if ru is None else f"RU {ru}"
+        row[0].set_ylabel(name, rotation=0, ha="right", va="center")
+        for axes, title in zip(row, titles, strict=True):
             axes.set_label(f"{name}: {title}")
             mark_events(run, axes, labelled=False, ru=ru)
     for title, top, bottom in zip(titles, grid[0], grid[-1], strict=True):
@@ -197,7 +223,9 @@ def reached_events(run: SavedRun, ru: int | None = None) -> list[tuple[float, in
     """The time and the number of each event that the run reached, or that one link did."""
     numbered = enumerate(run.scenario.events, 1)
     events = sorted((one.at_s, n) for n, one in numbered if ru is None or one.ru in (None, ru))
-    return [(at_s, number) for at_s, number in events if at_s <= (run.count + 1) * run.frame_s]
+    return [
+        (at_s, number) for at_s, number in events if at_s <= run.scenario.times.end_s(run.count)
+    ]
 
 
 def mark_events(run: SavedRun, axes: Axes, *, labelled: bool, ru: int | None = None) -> None:

@@ -15,6 +15,7 @@ from fronthaul.report.time_pictures import (
     read_blocks,
     timeline_picture,
 )
+from fronthaul.report.traffic_pictures import distribution_picture
 from fronthaul.results.run_result import SavedRun
 from fronthaul.wording import counted, describe_event, describe_scenario
 
@@ -33,7 +34,7 @@ def _page(run: SavedRun) -> Page:
     scenario, summary = run.scenario, run.summary
     lead = (
         f"{describe_scenario(scenario)} {method_look(scenario.compression).label}, "
-        f"{counted(run.count, 'frame')} of {1e3 * run.frame_s:g} ms "
+        f"{counted(run.count, 'frame')} of {1e3 * scenario.grid.frame_s:g} ms "
         f"on the {scenario.run.clock} clock."
     )
     notices = warnings_about(summary)
@@ -49,8 +50,15 @@ def _page(run: SavedRun) -> Page:
     over_time = [timeline_picture(run, links), links_picture(run, links)]
     if named_links(run):
         over_time.reverse()
+    if scenario.has_traffic:
+        over_time.append(distribution_picture(run))
     over_time.append(fates_picture(run, links))
-    stressed = scenario.events or scenario.fronthaul.rate_mbps or links.fates[1:].any()
+    stressed = (
+        scenario.has_traffic
+        or scenario.events
+        or scenario.fronthaul.rate_mbps
+        or links.fates[1:].any()
+    )
     pictures = [*over_time, *air] if stressed else [*air, *over_time]
     headlines = list(_headlines(run, links))
     tables = list(_tables(run, links))
@@ -84,6 +92,9 @@ def _headlines(run: SavedRun, links: Links) -> Iterator[Headline]:
             f"bits/symbol; 5th percentile {summary['user_p5_gmi']:z.2f}; "
             f"{summary['starved_share']:.1%} under {STARVED_BITS} bit",
         )
+    if run.scenario.has_traffic and links.cell_frames.any():
+        load = links.busy_frames.sum() / links.cell_frames.sum()
+        yield Headline("Load", f"{load:.1%}", "of the cells' uplink frames")
     payload, wire = (_per_re(run, each.sum()) for each in (links.payload_bytes, links.wire_bytes))
     sent = _per_re(run, links.sent_bytes)
     of_sent = f", of {sent:.1f} sent" if sent > 1.001 * wire else ""

@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from common.arrays import FloatArray
 from cu_node.records import FATES
 from cu_node.scoring.fairness import EDGE_PERCENTILE
+from cu_node.scoring.user_metric import mean_of
 from fronthaul.metrics.run_totals import user_summaries
 from fronthaul.report.link_pictures import Links, mark_events, reached_events
 from fronthaul.report.page import Headline, Picture, TextTable
@@ -61,7 +62,7 @@ def fates_picture(run: SavedRun, links: Links) -> Picture:
 
 def _draw_timeline(run: SavedRun, links: Links, figure: Figure) -> None:
     upper, lower = figure.subplots(2, sharex=True)
-    times_s = (run.span_edges[:-1] + run.span_edges[1:]) / 2 * run.frame_s
+    times_s = (run.span_edges_s[:-1] + run.span_edges_s[1:]) / 2
     marks = {} if len(times_s) <= _MOST_MARKERS else {"markevery": len(times_s) // 20}
     look = method_look(run.scenario.compression)
     upper.plot(times_s, run.span_means("sum_gmi"), **look.line, **marks)
@@ -73,7 +74,7 @@ def _draw_timeline(run: SavedRun, links: Links, figure: Figure) -> None:
     upper.set_ylim(min(low, 0.93 * bound.max()), max(high, 1.01 * bound.max()))
     upper.legend(loc="lower right", bbox_to_anchor=(1, 1.04), ncols=2, borderaxespad=0)
     _draw_bits(run, links, lower)
-    lower.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, run.count * run.frame_s))
+    lower.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, run.span_edges_s[-1]))
     mark_events(run, upper, labelled=True)
     mark_events(run, lower, labelled=False)
 
@@ -81,7 +82,7 @@ def _draw_timeline(run: SavedRun, links: Links, figure: Figure) -> None:
 def _draw_bits(run: SavedRun, links: Links, axes: Axes) -> None:
     came = links.fates.sum(axis=0) - links.fates[FATES.index("lost")]
     bits = 8 * links.payload_bytes / np.where(came, came, np.nan) / run.scenario.grid.frame_res
-    label, rus, edges_s = "Payload (bits/RE)", len(bits), run.span_edges * run.frame_s
+    label, rus, edges_s = "Payload (bits/RE)", len(bits), run.span_edges_s
     top = 1.05 * np.nan_to_num(bits).max() or 1
     if rus > len(PALETTE):
         image = _draw_cells(run, axes, bits, label, vmin=0, vmax=top)
@@ -101,7 +102,7 @@ def _draw_fates(run: SavedRun, links: Links, figure: Figure) -> None:
     colours = ListedColormap(list(FATE_COLOURS.values()))
     label = "Worst fate: " + ", ".join(f"{at} is {name}" for at, name in enumerate(FATE_COLOURS))
     _draw_cells(run, when, worst, label, cmap=colours, vmin=-0.5, vmax=kinds - 0.5)
-    when.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, run.count * run.frame_s))
+    when.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, run.span_edges_s[-1]))
     mark_events(run, when, labelled=False)
     percents, edges = 100 * links.fates.sum(axis=2) / run.count, np.arange(rus + 1) - 0.5
     sideways: dict[str, Any] = {"orientation": "horizontal", "fill": True}
@@ -120,7 +121,7 @@ def _draw_fates(run: SavedRun, links: Links, figure: Figure) -> None:
 def _draw_cells(run: SavedRun, axes: Axes, cells: FloatArray, name: str, **look: Any) -> AxesImage:
     """cells: [ru, span]. All are equally wide, so a short last span ends beyond the time axis."""
     rus, spans = cells.shape
-    extent = (0, spans * run.span_frames * run.frame_s, rus - 0.5, -0.5)
+    extent = (0, spans * run.span_frames * run.period_s, rus - 0.5, -0.5)
     axes.set_ylabel("RU")
     axes.yaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     axes.grid(False)
@@ -131,15 +132,20 @@ def _draw_cells(run: SavedRun, axes: Axes, cells: FloatArray, name: str, **look:
 class SavedBlocks:
     run: SavedRun
     sums: dict[str, FloatArray]  # of each column: [span, user]
-    drop_mbps: FloatArray  # [drop, user]
+    busy_frames: FloatArray  # [span, user]
+    drop_mbps: FloatArray  # while busy, of each user of each drop who sent
 
     @property
     def headlines(self) -> list[Headline]:
         run, sums = self.run, self.sums
-        users, total = self.drop_mbps.shape[1], sums["throughput_mbps"].sum() / run.count
+        if not len(self.drop_mbps):
+            return []
+        users, total = self.busy_frames.shape[1], sums["throughput_mbps"].sum() / run.count
         edge = np.percentile(self.drop_mbps, EDGE_PERCENTILE)
-        bler = sums["block_errors"].sum() / (run.count * users * run.scenario.grid.slots)
+        bler = sums["block_errors"].sum() / (self.busy_frames.sum() * run.scenario.grid.slots)
         per_user = f"Mbit/s; per user, mean {total / users:.3f} and 5th percentile {edge:.3f}"
+        if run.scenario.has_traffic:
+            per_user += " while busy"
         undetected = f"{sums['undetected_errors'].sum():,.0f} undetected"
         return [
             Headline("Throughput", f"{total:.2f}", per_user),
@@ -150,7 +156,9 @@ class SavedBlocks:
     def table(self) -> TextTable:
         frames, slots = self.run.count, self.run.scenario.grid.slots
         sums = (self.sums[name].sum(axis=0) for name in ("mcs", "block_errors", "throughput_mbps"))
-        header, *rows = user_rows(user_summaries(frames, slots, *sums))
+        header, *rows = user_rows(
+            user_summaries(frames, slots, self.busy_frames.sum(axis=0), *sums)
+        )
         return TextTable("Users", header, rows)
 
     @property
@@ -166,29 +174,35 @@ def read_blocks(run: SavedRun) -> SavedBlocks:
     users, frames_per_drop = run.scenario.deployment.users, run.scenario.run.frames_per_drop
     shape = len(run.span_edges) - 1, users
     sums: dict[str, FloatArray] = {name: np.zeros(shape) for name in _BLOCK_COLUMNS}
-    drop_frames = np.bincount(np.arange(run.count) // frames_per_drop)
-    drop_sums = np.zeros((len(drop_frames), users))
+    busy_frames = np.zeros(shape)
+    drop_sums, drop_frames = np.zeros((2, -(-run.count // frames_per_drop), users))
     for piece in run.pieces("users", "frame", "user", *_BLOCK_COLUMNS):
-        rows = {name: column[piece["frame"] < run.count] for name, column in piece.items()}
-        frame, user = rows["frame"], rows["user"]
-        np.add.at(drop_sums, (frame // frames_per_drop, user), rows["throughput_mbps"])
+        sent = (piece["frame"] < run.count) & np.isfinite(piece["mcs"])
+        rows = {name: column[sent] for name, column in piece.items()}
+        in_drop = rows["frame"] // frames_per_drop, rows["user"]
+        in_span = rows["frame"] // run.span_frames, rows["user"]
+        np.add.at(drop_sums, in_drop, rows["throughput_mbps"])
+        np.add.at(drop_frames, in_drop, 1)
+        np.add.at(busy_frames, in_span, 1)
         for name, total in sums.items():
-            np.add.at(total, (frame // run.span_frames, user), rows[name])
-    return SavedBlocks(run, sums, drop_sums / drop_frames[:, None])
+            np.add.at(total, in_span, rows[name])
+    has_sent = drop_frames > 0
+    return SavedBlocks(run, sums, busy_frames, drop_sums[has_sent] / drop_frames[has_sent])
 
 
 def _draw_blocks(blocks: SavedBlocks, figure: Figure) -> None:
     run, panels = blocks.run, figure.subplots(3, sharex=True)
-    edges_s, frames = run.span_edges * run.frame_s, np.diff(run.span_edges)[:, None]
-    means = {name: total / frames for name, total in blocks.sums.items()}
-    for user, mcs in enumerate(means["mcs"].T[:_MOST_LINES]):
+    edges_s, frames = run.span_edges_s, np.diff(run.span_edges)
+    sums, busy_frames = blocks.sums, blocks.busy_frames
+    for user, mcs in enumerate(mean_of(sums["mcs"], busy_frames).T[:_MOST_LINES]):
         name = f"User {user}"
         panels[2].stairs(mcs, edges_s, baseline=None, color=GREY, lw=0.4, alpha=0.6, label=name)
     colour = method_look(run.scenario.compression).colour
+    blocks_sent = busy_frames.sum(axis=1) * run.scenario.grid.slots
     curves = {
-        "Throughput (Mbit/s)": means["throughput_mbps"].sum(axis=1),
-        "Block errors (%)": 100 * means["block_errors"].mean(axis=1) / run.scenario.grid.slots,
-        "Mean MCS": means["mcs"].mean(axis=1),
+        "Throughput (Mbit/s)": sums["throughput_mbps"].sum(axis=1) / frames,
+        "Block errors (%)": 100 * mean_of(sums["block_errors"].sum(axis=1), blocks_sent),
+        "Mean MCS": mean_of(sums["mcs"].sum(axis=1), busy_frames.sum(axis=1)),
     }
     for axes, (label, values) in zip(panels, curves.items(), strict=True):
         axes.stairs(values, edges_s, baseline=None, ec=colour, lw=1.3, zorder=3, label="All users")

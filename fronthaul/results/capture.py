@@ -11,6 +11,7 @@ from typing import Self
 from common.compression.band import Band
 from common.compression.codecs.bfp import WidthGroup, int16_unit, split_blocks
 from common.errors import FronthaulError, InputError
+from common.grids.frame_times import FrameTimes
 from common.grids.grid import SLOT_S, Grid
 
 SYMBOLS_PER_SLOT = 14
@@ -87,9 +88,16 @@ class PcapWriter:
     """
 
     def __init__(
-        self, path: Path, grid: Grid, antennas: Sequence[int], *, fitted: bool = False
+        self,
+        path: Path,
+        grid: Grid,
+        antennas: Sequence[int],
+        *,
+        fitted: bool = False,
+        times: FrameTimes | None = None,
     ) -> None:
         """antennas: each RU's count. fitted: whether rows are fixed point, with a range of 1."""
+        self._times = times or FrameTimes(grid.frame_s)
         if grid.prbs > MAX_PRBS:
             raise InputError(
                 f"{path}: a U-plane packet cannot address run.prbs = {grid.prbs}. "
@@ -127,7 +135,7 @@ class PcapWriter:
         frame_symbols = self._grid.slots * SYMBOLS_PER_SLOT
         for symbol in range(frame_symbols):
             step, in_step = divmod(symbol, frame_symbols // self._grid.steps)
-            in_run = frame_number * frame_symbols + symbol
+            in_run = self._times.start_tick(frame_number) * frame_symbols + symbol
             for subband, first_prb, (rows, width, blocks) in sections:
                 header = _u_plane_header(in_run, subband, first_prb, len(blocks), width, method)
                 for place, stream in enumerate(rows.tolist()):

@@ -1,5 +1,6 @@
 """A run's results: as arrays, as text, and as the input of its report."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -51,8 +52,9 @@ class SavedRun:
         return int(self.snapshot["frame"]) if self.snapshot else 0
 
     @property
-    def frame_s(self) -> float:
-        return self.scenario.grid.frame_s
+    def period_s(self) -> float:
+        """The mean time from one frame to the next."""
+        return self.scenario.times.period_s
 
     @property
     def span_frames(self) -> int:
@@ -63,6 +65,12 @@ class SavedRun:
     def span_edges(self) -> IntArray:
         """The first frame of each span, then the count of frames."""
         return np.append(np.arange(0, self.count, self.span_frames), self.count)
+
+    @property
+    def span_edges_s(self) -> FloatArray:
+        """The end of the frame before each of `span_edges`."""
+        times = self.scenario.times
+        return np.array([max(times.end_s(frame - 1), 0.0) for frame in self.span_edges.tolist()])
 
     def span_means(self, column: str) -> FloatArray:
         edges = self.span_edges
@@ -196,9 +204,10 @@ def _rows_where(table: Table, keep: NDArray[np.bool_]) -> Table:
 def summary_text(summary: dict[str, Any], *, verbose: bool = False) -> str:
     totals = _throughput_lines(summary) | _rate_lines(summary)
     if verbose:
+        real_time_prbs = summary["re_per_s"] / _uplink_res_per_prb_s(summary)
         totals |= {
             "Sum CCMI": f"{summary['sum_ccmi']:.2f}, as the receiver predicts",
-            "Speed": f"{summary['re_per_s'] * SLOT_S / RES_PER_SLOT:.2f} PRBs' worth of real time",
+            "Speed": f"{real_time_prbs:.2f} PRBs' worth of real time",
             "Digest": summary["digest"],
         }
     parts = ["\n".join(f"{title:<12} {text}" for title, text in totals.items())]
@@ -213,12 +222,22 @@ def summary_text(summary: dict[str, Any], *, verbose: bool = False) -> str:
     return "\n\n".join(parts)
 
 
-def user_rows(users: Iterable[Mapping[str, float]]) -> list[list[str]]:
+def user_rows(users: Iterable[Mapping[str, Any]]) -> list[list[str]]:
     """With a header. users: as in the summary of a run with a code."""
-    rows = [["User", "Mean MCS", "Block errors", "BLER", "Mbit/s"]]
+    columns = {
+        "user": ("User", ".0f"),
+        "mcs": ("Mean MCS", ".1f"),
+        "block_errors": ("Block errors", ",.0f"),
+        "bler": ("BLER", ".1%"),
+        "throughput_mbps": ("Mbit/s", ".3f"),
+    }
+    users = list(users)
+    if any(one.get("busy_throughput_mbps", 0) not in (0, one["throughput_mbps"]) for one in users):
+        columns["busy_throughput_mbps"] = "While busy", ".3f"
+    rows = [[title for title, _ in columns.values()]]
     for one in users:
-        blocks = f"{one['mcs']:.1f}", f"{one['block_errors']:,.0f}", f"{one['bler']:.1%}"
-        rows.append([f"{one['user']:.0f}", *blocks, f"{one['throughput_mbps']:.3f}"])
+        cells = ((one[name], form) for name, (_, form) in columns.items())
+        rows.append(["-" if value is None else format(value, form) for value, form in cells])
     return rows
 
 
@@ -239,6 +258,7 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
         + (f": {gmi / bound:.1%} reached" if bound else ""),
         **_uncompressed_lines(summary),
         **_user_lines(summary),
+        **_load_lines(summary),
         **_allocation_lines(summary),
         "Fronthaul": f"{rate_text(1e6 * mbps)}, with {on_time:,} of the links' {frames:,} frames "
         f"on time ({summary['frames']:,} on each link)",
@@ -267,9 +287,20 @@ def _allocation_lines(summary: dict[str, Any]) -> dict[str, str]:
     return lines
 
 
+def _uplink_res_per_prb_s(summary: dict[str, Any]) -> float:
+    pattern: str = summary["scenario"].get("traffic", {}).get("tdd") or "U"
+    return RES_PER_SLOT / SLOT_S * pattern.count("U") / len(pattern)
+
+
+def _load_lines(summary: dict[str, Any]) -> dict[str, str]:
+    if summary.get("mean_load") in (None, 1):
+        return {}
+    return {"Load": f"{summary['mean_load']:.1%} of the cells' uplink frames were in use"}
+
+
 def _overload_lines(summary: dict[str, Any], carried_bps: float) -> dict[str, str]:
     """Explains bits per RE that are more than the links' rate would give."""
-    res_per_s = summary["scenario"]["run"]["prbs"] * RES_PER_SLOT / SLOT_S
+    res_per_s = summary["scenario"]["run"]["prbs"] * _uplink_res_per_prb_s(summary)
     needed_bps = summary["wire_bits_per_re"] * res_per_s
     if needed_bps <= _OVERLOADED * carried_bps:
         return {}
@@ -293,15 +324,20 @@ def _user_lines(summary: dict[str, Any]) -> dict[str, str]:
 
 def _throughput_lines(summary: dict[str, Any]) -> dict[str, str]:
     """By their titles. There are none without a code."""
-    if not summary.get("users"):
+    if summary.get("user_p5_mbps") is None:
         return {}
     total, mean, edge = (
         rate_text(1e6 * summary[f"{name}_mbps"], ".3f")
         for name in ("throughput", "user_mean", "user_p5")
     )
+    busy = summary.get("user_busy_mbps") or summary["user_mean_mbps"]
+    per_user = f"mean {mean}, 5th percentile {edge}"
+    if not math.isclose(busy, summary["user_mean_mbps"]):
+        busy_mean = rate_text(1e6 * busy, ".3f")
+        per_user = f"mean {mean}. While busy, mean {busy_mean} and 5th percentile {edge}"
     return {
         "Throughput": f"{total} of decoded bits",
-        "Per user": f"mean {mean}, 5th percentile {edge}",
+        "Per user": per_user,
         "Block errors": f"{summary['bler']:.2%} of the blocks, "
         f"{summary['undetected_errors']} of them undetected",
     }

@@ -3,7 +3,6 @@
 import csv
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import repeat
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -77,12 +76,12 @@ TABLES: dict[str, dict[str, type]] = {
     },
 }
 """Each column's type. A column that may be empty is a float, which then reads as NaN."""
-_ADDED_TO_LINKS = ("sent_bytes", "held_ms", "stale")
+_ADDED_TO_LINKS = ("sent_bytes", "held_ms", "stale", "load")
 _BLOCK_COLUMNS = ("mcs", "block_bits", "block_errors", "undetected_errors", "throughput_mbps")
 _WHOLE_NUMBERS = {
     "allocations": {"drop"},
-    "links": {"allocation", "sent_bytes", "stale"},
-    "users": {"mcs", "block_bits", "block_errors", "undetected_errors"},
+    "links": {"allocation", "sent_bytes", "stale", "load"},
+    "users": {"prbs", "mcs", "block_bits", "block_errors", "undetected_errors"},
 }
 """Columns that are read as floats only because they may be empty."""
 Table: TypeAlias = dict[str, NDArray[Any]]
@@ -97,7 +96,7 @@ def columns_of(table: str, *, coded: bool = True) -> dict[str, type]:
     metrics = [column for metric in user_metrics() for column in metric.columns]
     added = {
         "links": _ADDED_TO_LINKS,
-        "users": (*metrics, "tx_power_dbm", *_BLOCK_COLUMNS * coded),
+        "users": (*metrics, "tx_power_dbm", *_BLOCK_COLUMNS * coded, "prbs"),
         "frames": CODED_FIGURES * coded,
     }
     return TABLES[table] | dict.fromkeys(added.get(table, ()), float)
@@ -106,9 +105,12 @@ def columns_of(table: str, *, coded: bool = True) -> dict[str, type]:
 class Tabulator:
     def __init__(self, scenario: Scenario) -> None:
         self._grid = grid = scenario.grid
+        self._times = scenario.times
         self._rus = scenario.deployment.rus
         columns = columns_of("users", coded=False)
-        self._user_figures = [name for name, kind in columns.items() if kind is float]
+        self._user_figures = [
+            name for name, kind in columns.items() if kind is float and name != "prbs"
+        ]
         self._places = [
             (subband, ru, coefficient)
             for subband in range(grid.subbands)
@@ -141,7 +143,7 @@ class Tabulator:
             _scaled(record.upper_bound),
             _scaled(payload_bits / self._grid.frame_res),
             _scaled(record.carrier_total("ccmi")),
-            _scaled(sum_gmi * self._grid.data_share),
+            _scaled(record.sum_gmi_net),
             record.allocation,
             self._rus,
             *(_scaled(coded[name]) for name in CODED_FIGURES if coded),
@@ -152,15 +154,17 @@ class Tabulator:
         powers_dbm = np.broadcast_to(record.tx_power_dbm, len(orders))
         known = record.detection.figures | {"tx_power_dbm": powers_dbm}
         figures = np.array([known[name] for name in self._user_figures])
-        users, columns = range(len(orders)), figures.round(DECIMALS).tolist()
-        columns += _block_columns(record.detection.blocks)
-        return zip(repeat(record.frame), users, orders.tolist(), *columns, strict=False)
+        columns = figures.round(DECIMALS).tolist() + _block_columns(record.detection.blocks)
+        prbs = record.transmission.occupancy.prbs.tolist()
+        for user, cells in enumerate(zip(*columns, strict=True)):
+            own = cells if prbs[user] else [None] * len(cells)
+            yield record.frame, user, orders.item(user), *own, prbs[user]
 
     def _link(self, record: LinkRecord) -> Row:
         return (
             record.frame,
             record.ru,
-            _scaled(record.frame * self._grid.frame_s),
+            _scaled(self._times.start_s(record.frame)),
             record.fate,
             record.cause,
             record.allocation,
@@ -174,6 +178,7 @@ class Tabulator:
             record.sent_bytes,
             _scaled(record.held_s, 1e3),
             int(record.stale),
+            None if math.isnan(record.load) else int(record.load),
         )
 
     def _allocation(self, record: AllocationRecord) -> Iterator[Row]:
@@ -194,7 +199,7 @@ def _block_columns(blocks: DecodedBlocks | None) -> list[Iterable[float | None]]
 
 
 def _scaled(value: float | None, factor: float = 1) -> float | None:
-    return None if value is None else round(float(value) * factor, DECIMALS)
+    return None if value is None or math.isnan(value) else round(float(value) * factor, DECIMALS)
 
 
 def _cells(values: FloatArray) -> list[float | None]:

@@ -18,7 +18,7 @@ from cu_node.scoring.fairness import EDGE_PERCENTILE
 from fronthaul.loading import load_scenario
 from fronthaul.metrics.intervals import Estimate, mean_of, ratio_of
 from fronthaul.metrics.run_totals import versions
-from fronthaul.metrics.totals import FIGURES
+from fronthaul.metrics.totals import FIGURES, FIGURES_OF_SENDERS
 from fronthaul.results.folders import (
     checked_read,
     csv_text,
@@ -36,6 +36,12 @@ from fronthaul.results.journal import (
     journal_entry,
 )
 from fronthaul.results.saved_result import SavedResult
+from fronthaul.results.sweep_budgets import (
+    USUAL_SHARE,
+    NeededBudget,
+    budgets_text,
+    needed_budgets,
+)
 from fronthaul.results.sweep_table import SweepRow, SweepTable
 from fronthaul.wording import as_setting, describe_point
 
@@ -66,7 +72,7 @@ class SweepResult(SavedResult):
     """For each point, the placement of the users in each drop. Intervals are over placements."""
     folder: Path | None = None
     user_mbps: dict[int, FloatArray] = field(default_factory=dict)
-    """Each user's throughput, [drop, user], by the index of each point that has a code."""
+    """Each user's throughput while busy, [drop, user], by the index of each coded point."""
     base: Scenario | None = None
     """The scenario whose keys were varied. By default, the first point's."""
     identity: str = ""
@@ -88,7 +94,11 @@ class SweepResult(SavedResult):
     @property
     def upper_bound_net(self) -> FloatArray:
         """The bound on `sum_gmi_net`, with the same REs spent on pilots."""
-        return np.asarray(self.upper_bound * [one.grid.data_share for one in self.scenarios])
+        data_shares = np.array([one.grid.data_share for one in self.scenarios])
+        # Under traffic, a subband has only its own senders' pilots.
+        measured = np.array([one.has_traffic for one in self.scenarios]) & (self.sum_gmi > 0)
+        data_shares[measured] = self.sum_gmi_net[measured] / self.sum_gmi[measured]
+        return np.asarray(self.upper_bound * data_shares)
 
     @property
     def user_mean_mbps(self) -> FloatArray:
@@ -106,7 +116,8 @@ class SweepResult(SavedResult):
         """The 5th percentile over every user of every drop."""
         edges = np.full(len(self.points), np.nan)
         for point, mbps in self.user_mbps.items():
-            edges[point] = np.nanpercentile(mbps, EDGE_PERCENTILE)
+            if np.isfinite(mbps).any():
+                edges[point] = np.nanpercentile(mbps, EDGE_PERCENTILE)
         return edges
 
     @property
@@ -136,6 +147,12 @@ class SweepResult(SavedResult):
             ratio_of(gmi, bound, placements) if len(gmi) else UNKNOWN
             for (gmi, placements), (bound, _) in finished
         ]
+
+    def needed_budgets(self, share: float = USUAL_SHARE) -> list[NeededBudget]:
+        """Where `fronthaul.budget` is varied, the budget that keeps this share of the bound."""
+        if not 0 < share < 1:
+            raise InputError(f"The share is {share}. Give one between 0 and 1, such as 0.95.")
+        return needed_budgets(self.points, self.per_drop, self.drop_placements, share)
 
     @property
     def baselines(self) -> IntArray:
@@ -240,7 +257,8 @@ class SweepResult(SavedResult):
         return varied | _columns_of(self) | {"error": errors}
 
     def text(self) -> str:
-        return self._rows().text()
+        tables = self._rows().text(), budgets_text(self.needed_budgets(), USUAL_SHARE)
+        return "\n\n".join(filter(None, tables))
 
     def report_input(self) -> object:
         return self._rows()
@@ -299,6 +317,8 @@ class SweepResult(SavedResult):
         """For each point, the figure and the placement in each finished drop."""
         for point, placements in enumerate(self.drop_placements):
             drops = np.flatnonzero(np.isfinite(self.per_drop["sum_gmi"][point]))
+            if figure in FIGURES_OF_SENDERS:
+                drops = drops[self.per_drop["mean_load"][point, drops] != 0]
             yield self.per_drop[figure][point, drops], placements[drops]
 
 

@@ -41,6 +41,7 @@ def in_process(scenario: Scenario, channel: Channel, controls: Controls | None =
             Air(scenario, ru, channel, shared=cu.shared) for ru in range(scenario.deployment.rus)
         ]
         network, user = LocalNetwork(cu, airs), controls or Controls(scenario)
+        user.loads = cu.loads
         observe([])
         while not cu.finished:
             while wait_s := user.pace.wait_s():
@@ -117,7 +118,7 @@ def load_kernels(settings: Compression | None = None, *, coded: bool = False) ->
     with event.install_listener("numba:compile", _COMPILE_NOTICE):
         scenario = warm_up(settings, coded=coded)
         channel = open_channel(scenario)
-        cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
+        cu = CentralUnit(scenario, find_allocator("rmwf"), channel)
         in_process(scenario, channel)(cu, lambda records: None)
         inverse_root(np.ones((1, 1), complex))  # One point is too few for the receiver to call it.
     _loaded.add(choice)

@@ -107,9 +107,9 @@ def _headline(totals: RunTotals) -> str:
     if frame is None:
         return ""
     decoded = ""
-    if blocks := frame.detection.blocks:
+    if (blocks := frame.detection.blocks) and blocks.senders.any():
         mbps = rate_text(1e6 * blocks.throughput_mbps.sum())
-        decoded = f", {mbps} decoded with {blocks.bler.mean():.0%} block errors"
+        decoded = f", {mbps} decoded with {blocks.bler[blocks.senders].mean():.0%} block errors"
     return (
         f"{frame.time_s:.2f} s ({totals.scenario.run.clock} clock): sum GMI "
         f"{frame.sum_gmi:.1f} of {frame.upper_bound:.1f}, "

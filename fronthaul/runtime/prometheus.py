@@ -1,6 +1,7 @@
 """Prometheus metrics of a run, read from its totals at each scrape."""
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -11,6 +12,7 @@ from prometheus_client.registry import Collector
 from common.errors import InputError
 from cu_node.records import FATES, DecodedBlocks
 from fronthaul.metrics.run_totals import RunTotals
+from fronthaul.metrics.totals import coded_figures
 from fronthaul.runtime.http_address import host_and_port
 from fronthaul.runtime.run_loop import Observer
 
@@ -47,11 +49,20 @@ class _RunCollector(Collector):
 
     def _blocks(self, newest: DecodedBlocks) -> Iterator[Metric]:
         totals, summary = self._totals, self._totals.users.summary()
-        mbps, count = newest.throughput_mbps, newest.passed.size * totals.users.frames
+        mbps, count = (
+            newest.throughput_mbps,
+            newest.passed.shape[1] * totals.users.busy_frames.sum(),
+        )
         yield GaugeMetricFamily("fronthaul_throughput_mbps", "Of the last frame", mbps.sum())
-        yield GaugeMetricFamily("fronthaul_bler", "Of the last frame", newest.bler.mean())
+        yield GaugeMetricFamily(
+            "fronthaul_bler", "Of the last frame", coded_figures(newest)["bler"]
+        )
         for name in ("user_mean_mbps", "user_p5_mbps"):
-            yield GaugeMetricFamily(f"fronthaul_{name}", "Of the run so far", summary[name])
+            yield GaugeMetricFamily(
+                f"fronthaul_{name}",
+                "Of the run so far",
+                math.nan if summary[name] is None else summary[name],
+            )
         yield CounterMetricFamily("fronthaul_blocks", "Transport blocks sent", count)
         undetected = totals.all.coded["undetected_errors"]
         yield CounterMetricFamily("fronthaul_undetected_errors", "Passed the CRC", undetected)

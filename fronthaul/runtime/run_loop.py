@@ -37,8 +37,8 @@ def run_frames(
     folder: Path | None = None,
     followers: Iterable[Follower] = (),
 ) -> dict[str, Any]:
-    """Returns the summary. Of `channel`, the CU is given the users' modulations alone."""
-    cu = CentralUnit(scenario, allocator, channel.modulations)
+    """Returns the summary."""
+    cu = CentralUnit(scenario, allocator, channel)
     totals, bound = RunTotals(scenario, cu.links), UnquantizedBound(scenario, channel, cu.shared)
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))

@@ -62,16 +62,19 @@ def serving(
         partial(scenario.channel_model.fingerprint, scenario), range(scenario.deployment.rus)
     )
     hashes = {name: file_hash(name) for name in scenario.compression.own_stages.values()}
-    welcomes = [Welcome(scenario=text, fingerprint=mark, own_code=hashes) for mark in marks]
+    channel = open_channel(scenario)
+    grants = channel.grants.to_bytes() if channel.grants else b""
+    welcomes = [Welcome(text, mark, hashes, grants) for mark in marks]
 
     def drive(cu: CentralUnit, observe: Observer) -> None:
+        controls.loads = cu.loads
         # On the virtual clock the RUs wait for the CU, which may then use their cores too.
         realtime = scenario.run.clock == "realtime"
         nodes = nodes_sharing(port.address, len(welcomes)) if realtime else 1
         with node_threads(scenario.run.threads, nodes):
             _run(CuLoop(cu, port, welcomes, observe, watch, controls).run(log_bytes))
 
-    return drive, open_channel(scenario)
+    return drive, channel
 
 
 def _run(work: Coroutine[Any, Any, None]) -> None:

@@ -20,7 +20,7 @@ from fronthaul.advice import warnings_at_any_budget
 from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
 from fronthaul.metrics.intervals import placement_totals, ratio_of
-from fronthaul.metrics.totals import SENT_FIGURES
+from fronthaul.metrics.totals import FIGURES_OF_SENDERS, SENT_FIGURES
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import (
     BFP9,
@@ -156,6 +156,8 @@ class _Measurements:
             return list(placement_totals(values, placements).tolist())
 
         means = {name: float(values.mean()) for name, values in figures.items()}
+        if (in_use := figures["mean_load"] != 0).any():
+            means |= {name: float(figures[name][in_use].mean()) for name in FIGURES_OF_SENDERS}
         gmi = figures["sum_gmi"]
         reference = choose_reference(figures)
         references = figures[reference]
@@ -256,6 +258,6 @@ def _lightened(scenario: Scenario) -> MethodKeys:
         "control": None,
         "fronthaul.deadline_ms": None,
     }
-    if not scenario.channel_model.recorded:
+    if not (scenario.channel_model.recorded or scenario.traffic.path):
         keys |= {"run.prbs": scenario.grid.subband_prbs[0], "run.prbs_per_subband": None}
     return keys

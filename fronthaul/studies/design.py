@@ -3,11 +3,13 @@
 import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice, product
 from typing import Any, TypeAlias
 
 from common.air.files.file_set import FileSet, files_of
+from common.air.grant_log import GrantLog
+from common.air.grants_file import read_grants
 from common.errors import InputError
 from common.own_code import IN_MEMORY, STAGES, is_loaded, is_own, own
 from common.scenario.key_table import OPTIONS, VARY
@@ -46,6 +48,7 @@ class StudyDesign:
     scenarios: list[Scenario]
     own_code: dict[str, PackedCode]  # by the name that the scenarios give it
     versions: dict[str, str | int]  # of the packages and of that code, when it was packed
+    grants: dict[str | None, GrantLog | None] = field(default_factory=dict)  # by `traffic.path`
 
     @property
     def files(self) -> list[FileSet]:
@@ -109,7 +112,9 @@ def list_design(
     own_code = pack_stages(scenarios, given)
     if warn:
         _advise(varied, loaded)
-    return StudyDesign(scenarios[0], varied, scenarios, own_code, study_versions(scenarios))
+    by_path = {one.traffic.path: one for one in scenarios}
+    grants = {path: read_grants(scenario) for path, scenario in by_path.items()}
+    return StudyDesign(scenarios[0], varied, scenarios, own_code, study_versions(scenarios), grants)
 
 
 def study_versions(scenarios: Iterable[Scenario]) -> dict[str, str | int]:

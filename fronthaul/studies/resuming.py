@@ -55,6 +55,9 @@ class Study:
             [code.version for code in design.own_code.values()],
             _RELEASED_VERSION,
         ]
+        facts += [
+            hashlib.sha256(one.rows.tobytes()).hexdigest() for one in design.grants.values() if one
+        ]
         if self.kind != "sweep":
             facts += [self.kind, dict(self.options)]
         return " ".join([digest_of(facts), *(files.sample_digest() for files in design.files)])
@@ -160,7 +163,7 @@ class Study:
                 found.append(f"The code of your own stages has changed, in the file of {name}.")
             elif self._has_other_settings(head, name):
                 found.append(f"A class attribute or a global of {name} has changed.")
-        return found or ["Its channel file or its points have changed."]
+        return found or ["Its channel file, its grants or its points have changed."]
 
     def _find_unfinished(self) -> Path | None:
         """The newest folder under runs/ in which it has stopped short."""
@@ -204,6 +207,9 @@ def _without_new_defaults(scenario: Scenario) -> dict[str, Any]:
     for key in plain_keys():
         if key.declared.release > 1 and not key.is_set_in(scenario):
             del keys[key.dotted.partition(".")[0]][key.name]
+    for event in keys["events"]:
+        if event["load"] is None:
+            del event["load"]
     return {section: value for section, value in keys.items() if value != {}}
 
 

@@ -101,6 +101,7 @@ class Runner:
                 scenario,
                 {name: design.own_code[name] for name in scenario.compression.own_stages.values()},
                 self.ensembles[keys[point]] if point in keys else None,
+                design.grants.get(scenario.traffic.path),
             )
             for point, scenario in scenarios.items()
         }

@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from common.air.channels.channel import CachedChannel, Channel, open_channel
 from common.air.channels.ensemble import ensemble_covariance
+from common.air.grant_log import GrantLog
 from common.air.ru_air import Air
 from common.arrays import ComplexArray
 from common.errors import FronthaulError
@@ -19,6 +20,7 @@ from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator
 from cu_node.central_unit import CentralUnit
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record
+from cu_node.scoring.user_metric import mean_of
 from fronthaul.metrics.bound import UnquantizedBound
 from fronthaul.metrics.totals import FIGURES, OPTIONAL_FIGURES, Totals
 from fronthaul.own_stages import PackedCode, open_stages, unpacked
@@ -47,6 +49,7 @@ class Setup:
     scenario: Scenario
     own_code: dict[str, PackedCode]
     ensembles: list[ComplexArray] | Fault | None
+    grants: GrantLog | None = None
 
     def open_stages(self) -> Allocator:
         """Load the user's code in this process, and return the allocator."""
@@ -61,7 +64,7 @@ class Setup:
         part = {"first_drop": self.scenario.run.first_drop + drops.start, "drops": len(drops)}
         # Not loaded again, so that all that a channel file implied stays as for the whole run.
         scenario = self.scenario.changed(run=part)
-        cu = CentralUnit(scenario, self.open_stages(), channel.modulations, shared)
+        cu = CentralUnit(scenario, self.open_stages(), channel, shared)
         airs = [
             Air(scenario, ru, channel, self.ensembles[ru] if self.ensembles else None, shared)
             for ru in range(scenario.deployment.rus)
@@ -93,7 +96,10 @@ def run_together(runs: Sequence[tuple[Setup, Observer]], drops: range) -> dict[i
     Returns the errors that ended some of them, by their place in `runs`.
     """
     first, errors = runs[0][0].scenario, {}
-    channel, shared = CachedChannel(first), SharedWork(SHARED_TICKS if runs[1:] else 0)
+    channel, shared = (
+        CachedChannel(first, runs[0][0].grants),
+        SharedWork(SHARED_TICKS if runs[1:] else 0),
+    )
     running = dict(enumerate(setup.ticks(drops, channel, shared, each) for setup, each in runs))
     # A study has a worker for each core.
     with threadpool_limits(1), node_threads(first.run.threads, usable_cores()):
@@ -145,8 +151,7 @@ class _DropTotals:
             if isinstance(record, FrameRecord):
                 self.gmi[record.frame] = record.detection.gmi
                 if self.user_mbps is not None and (blocks := record.detection.blocks):
-                    share = blocks.throughput_mbps / self._frames_per_drop
-                    self.user_mbps[record.frame // self._frames_per_drop] += share
+                    self.user_mbps[record.frame // self._frames_per_drop] += blocks.throughput_mbps
             if isinstance(record, FrameRecord | LinkRecord):
                 self._drops[record.frame // self._frames_per_drop].add(record)
             elif record.drop is not None:
@@ -157,7 +162,13 @@ class _DropTotals:
         figures = np.array([[drop[name] for drop in drops] for name in FIGURES])
         if not np.isfinite(figures[~np.isin(FIGURES, OPTIONAL_FIGURES)]).all():
             return Failure(point, start, "FloatingPointError: a rate is not finite")
-        return FinishedDrops(point, start, figures, self.gmi, self.user_mbps)
+        busy_mbps = None
+        if self.user_mbps is not None:
+            busy_frames = (
+                np.isfinite(self.gmi).reshape(len(drops), self._frames_per_drop, -1).sum(axis=1)
+            )
+            busy_mbps = mean_of(self.user_mbps, busy_frames)
+        return FinishedDrops(point, start, figures, self.gmi, busy_mbps)
 
 
 def channel_key(scenario: Scenario) -> str:

@@ -29,8 +29,9 @@ class History:
 
     def __init__(self, totals: RunTotals, channel: Channel) -> None:
         self._totals, self._channel, self._grid = totals, channel, totals.scenario.grid
-        self._frames = max(round(SAMPLE_S / self._grid.frame_s), 1)
-        kept = math.ceil(HISTORY_S / (self._frames * self._grid.frame_s)) + 1
+        self._period_s = totals.scenario.times.period_s
+        self._frames = max(round(SAMPLE_S / self._period_s), 1)
+        kept = math.ceil(HISTORY_S / (self._frames * self._period_s)) + 1
         self._samples: deque[tuple[int, str]] = deque(maxlen=kept)
         self._carried = [(0.0, 0.0)] * len(totals.links)  # the bytes, and until when
         self._followed: tuple[Scenario | None, list[Timeline]] = None, []
@@ -84,12 +85,12 @@ class History:
         """Choose the shortest span that holds most of the samples that are kept."""
         recent = self._recent_frames
         recent.append(frames)
-        kept_s = statistics.median(recent) * self._grid.frame_s * HISTORY_S / SAMPLE_S
+        kept_s = statistics.median(recent) * self._period_s * HISTORY_S / SAMPLE_S
         self.span_s = next((span_s for span_s in SPANS_S if span_s >= 0.75 * kept_s), HISTORY_S)
 
     def _sample(self, last: FrameRecord) -> dict[str, Any]:
         figures, end_s = self._all.figures(), last.time_s + self._grid.frame_s
-        span_s = end_s - self._all.frames * self._grid.frame_s, end_s
+        span_s = end_s - self._all.frames * self._period_s, end_s
         *timelines, pipe = self.timelines(self._totals.scenario)
         sent_s = self._carried[0][1], self._totals.views[0].carried_until_s
         return {
@@ -116,7 +117,8 @@ class History:
             "queued_kb": _number(view.queued_bytes / 1e3) if view.alive else None,
             "latency_ms": _number(1e3 * latency_s),
             "bits_per_re": _number(self._all.per_re(self._payload_bytes[view.ru])),
-            "missed": self._all.frames - self._used[view.ru],
+            "load": _number(recent.figures()["mean_load"]),
+            "missed": self._all.frames_in_use - self._used[view.ru],
             "fates": list(whole.counts(self._totals.frames).values()),
             "by_host": whole.by_host,
             "heard": not view.down,

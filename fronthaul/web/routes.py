@@ -12,6 +12,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
+from common.air.loads import Loads
 from common.errors import InputError
 from common.link.schedule import Schedule
 from common.scenario.sections import Event
@@ -74,6 +75,8 @@ class Routes:
             "rus": scenario.deployment.rus,
             "pooled": bool(scenario.topology.pipes),
             "coded": scenario.coded,
+            "traffic": scenario.has_traffic,
+            "load_can_change": scenario.has_traffic and scenario.traffic.path is None,
             "deadline_ms": 1e3 * self._deadline_s,
             "clock": scenario.run.clock,
             "speed": pace.speed,
@@ -84,8 +87,10 @@ class Routes:
         if self.following is None:
             return {"run": run, "events": [], "conditions": [], "layout": None}
         totals, history = self.following
-        now_s = totals.frames * scenario.grid.frame_s
+        now_s = max(scenario.times.end_s(totals.frames - 1), 0)
         newest_s = max(now_s, scenario.events[-1].at_s if self._controls.messages else 0)
+        conditions = [timeline.at(newest_s) for timeline in history.timelines(scenario)]
+        loads = Loads(scenario).at(newest_s)
         return {
             "run": run,
             "events": [
@@ -100,8 +105,9 @@ class Routes:
                     "jitter_ms": 1e3 * now.jitter_s,
                     "loss": now.loss,
                     "down": now.down,
+                    "load": load,
                 }
-                for now in (timeline.at(newest_s) for timeline in history.timelines(scenario))
+                for now, load in zip(conditions, [*loads, loads.mean()], strict=True)
             ],
             "layout": history.layout,
             "waiting": scenario.run.clock == "paced" and newest_s > now_s,

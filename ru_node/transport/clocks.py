@@ -96,9 +96,11 @@ class WallClock:
         if isinstance(message, Grant):
             granted_until = message.first_tick + len(message.shares)
             self._first_ungranted_tick = max(self._first_ungranted_tick, granted_until)
-        elif isinstance(message, McsGrant) and core.awaits_mcs and message.frame >= core.next_tick:
+        elif isinstance(message, McsGrant) and core.awaits_mcs:
+            granted_tick = self._schedule.times.start_tick(message.frame)
             # They come in order, so an earlier one is gone, and its frame cannot be made.
-            self._skip_to(message.frame + 1)
+            if granted_tick >= core.next_tick:
+                self._skip_to(granted_tick + 1)
         self._synchronize(envelope.stamp_s)
         if was_held_up:
             self._wait_ended_s = self._now_s()
@@ -185,7 +187,7 @@ class LinkMisses:
         self._link = core.link
         self._schedule = core.schedule
         self._frames = frames
-        self._oldest = max(core.next_tick - core.schedule.report_lag, 0)  # of the open frames
+        self._oldest = core.schedule.first_unobserved(core.next_tick)  # of the open frames
         self._delivered: set[int] = set()
 
     def after(self, arrivals: Arrivals, now_s: float) -> Missed | None:

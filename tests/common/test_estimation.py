@@ -27,9 +27,7 @@ def estimation_error(grid, channel):
     rng = np.random.default_rng(1)
     shape = (grid.prbs, grid.steps, 64, 2 * grid.pilot_res)
     tiles = channel @ grid.pilot_matrix + rng.normal(0, 0.5**0.5, shape).view(complex)
-    polynomial, stated = open_estimator(grid).estimate(
-        tiles, np.ones(64), np.ones(grid.pilots_per_slot, bool)
-    )
+    polynomial, stated = open_estimator(grid).estimate(tiles, np.ones(64))
     estimate = from_terms(polynomial, grid.steps)[:, 0]
     return np.sum(np.abs(estimate - channel) ** 2, axis=-1).mean(), stated.mean()
 

@@ -69,8 +69,9 @@ def test_a_private_file_channel_for_fewer_rus_gives_its_owner_a_whole_report(sta
     np.savez(study / "h.npz", H=parts[0] + 1j * parts[1])
     (study / "replay.toml").write_text(
         '[channel]\nmodel = "file"\npath = "h.npz"\naxes = "drop,ru,antenna,user"\n'
-        "[fronthaul]\nbudget = 24\n"
+        '[fronthaul]\nbudget = 24\n[traffic]\npath = "grants.csv"\ntdd = "DU"\n'
     )
+    (study / "grants.csv").write_text("0,0,0,1\n1,0,0,1\n1,1,0,1\n3,1,0,1\n")
     expected, owner = local_digest(study / "replay.toml"), (os.getuid(), os.getgid())
     if os.getuid() == 0:
         owner = 4321, 8765

@@ -30,6 +30,6 @@ def test_a_bundled_scenario_gives_a_rate_within_its_bound_and_a_fate_for_every_f
     scenario = fronthaul.load_scenario(name)
     result = fronthaul.run(scenario, shortened(scenario))
     assert result.summary["status"] == "complete"
-    assert np.isfinite(result.gmi).all()
+    np.testing.assert_array_equal(np.isfinite(result.users["gmi"]), result.users["prbs"] > 0)
     assert 0 < result.sum_gmi < 1.01 * result.upper_bound
     assert len(result.links["fate"]) == result.scenario.frames * scenario.deployment.rus

@@ -5,8 +5,6 @@ import pytest
 
 from common.air.channels.channel import open_channel, true_channel_polynomial
 from common.air.ru_air import Air
-from common.air.scheduler import Scheduler
-from common.air.transmission import Occupancy
 from common.coding.block_format import block_format
 from ru_node.sensing import Sensor
 from tests.in_memory import run_cores, small
@@ -16,7 +14,11 @@ SENDERS = np.array([[1, 0, 1, 0], [1, 1, 0, 0], [0, 0, 0, 0], [0, 1, 1, 0]], boo
 """[subband, user], on subbands of 2, 2, 2 and 1 PRBs."""
 PRBS = [4, 3, 3, 0]
 CARRIER = {"prbs": 7, "prbs_per_subband": 2, "slots_per_frame": 4, "frames_per_drop": 1}
-AMPLE = {"codec": "bfp", "mantissa_bits": 14}
+AMPLE = {
+    "fronthaul__budget": 400,
+    "compression__allocator": "equal-bit",
+    "control__reports": "full",
+}
 AIRS = {
     "block": {"model": "rayleigh"},
     "re": {"resolution": "re"},
@@ -27,20 +29,24 @@ AIRS = {
 
 
 @pytest.fixture
-def schedule(monkeypatch):
+def schedule():
     """The senders of each frame in turn, which a test may change."""
-    frames = [SENDERS]
-
-    def occupancy(scheduler, frame):
-        return Occupancy(scheduler._scenario.grid, frames[frame % len(frames)])
-
-    monkeypatch.setattr(Scheduler, "occupancy", occupancy)
-    return frames
+    return [SENDERS]
 
 
-def scenario_on(air, run=None, **keys):
-    keys = {"compression": AMPLE, "control__reports": "full"} | keys
-    return small(channel=AIRS[air], run=CARRIER | (run or {}), deployment__tx_power_dbm=-5, **keys)
+@pytest.fixture
+def scenario_on(schedule, tmp_path):
+    def load(air, run=None, **keys):
+        rows = [f"{len(schedule) - 1},0,0,0"]
+        for frame, subband, user in np.argwhere(schedule):
+            rows.append(f"{frame},{user},{2 * subband},{min(2, 7 - 2 * subband)}")
+        path = tmp_path / "grants.csv"
+        path.write_text("\n".join(rows))
+        keys = AMPLE | {"traffic__path": str(path)} | keys
+        run = CARRIER | (run or {})
+        return small(channel=AIRS[air], run=run, deployment__tx_power_dbm=-5, **keys)
+
+    return load
 
 
 def plain_rates(scenario, senders):
@@ -55,9 +61,8 @@ def plain_rates(scenario, senders):
     return totals
 
 
-@pytest.mark.usefixtures("schedule")
 @pytest.mark.parametrize("air", ["block", "re"])
-def test_the_bound_and_each_users_rates_are_those_of_the_scheduled_users_alone(air):
+def test_the_bound_and_each_users_rates_are_those_of_the_scheduled_users_alone(air, scenario_on):
     scenario = scenario_on(air, deployment__modulations=["gaussian"])
     [frame] = run_cores(scenario).frames
     over_carrier = plain_rates(scenario, SENDERS)
@@ -70,8 +75,7 @@ def test_the_bound_and_each_users_rates_are_those_of_the_scheduled_users_alone(a
     assert all(np.isnan(values[3]) for values in frame.detection.figures.values())
 
 
-@pytest.mark.usefixtures("schedule")
-def test_only_what_was_sent_is_scored_and_bounded():
+def test_only_what_was_sent_is_scored_and_bounded(scenario_on):
     keys = {"deployment__user_modulations": [4, 16, 64, 256], "deployment__noise_dbm": -150}
     [frame] = run_cores(scenario_on("block", **keys)).frames
     np.testing.assert_allclose(frame.scheduled_gmi, [2, 4, 6], atol=1e-3)
@@ -81,10 +85,10 @@ def test_only_what_was_sent_is_scored_and_bounded():
 
 
 @pytest.mark.parametrize("air", ["pilots", "scattered", "shared"])
-def test_an_estimate_holds_the_senders_and_nobody_else(air, schedule):
-    scenario = scenario_on(air, deployment__noise_dbm=-145)
+def test_an_estimate_holds_the_senders_and_nobody_else(air, schedule, scenario_on):
     if air == "shared":
         schedule[0] = SENDERS & (np.arange(4) < 2)  # The first two users have a pilot each.
+    scenario = scenario_on(air, deployment__noise_dbm=-145)
     ru_air = Air(scenario, 0, open_channel(scenario))
     estimate, true = Sensor(ru_air).observe(0).estimate, ru_air.channel(0)
     idle = ~ru_air.scheduler.occupancy(0).senders[scenario.grid.tone_subbands]
@@ -93,16 +97,16 @@ def test_an_estimate_holds_the_senders_and_nobody_else(air, schedule):
     np.testing.assert_allclose(estimate.noise_covariance[2], np.eye(4))
 
 
-@pytest.mark.usefixtures("schedule")
 @pytest.mark.parametrize("air", ["pilots", "scattered", "shared"])
-def test_ample_bits_reach_the_uncompressed_gmi(air):
+def test_ample_bits_reach_the_uncompressed_gmi(air, scenario_on):
     [frame] = run_cores(scenario_on(air)).frames
     assert frame.sum_gmi == pytest.approx(frame.bounds.uncompressed_gmi, rel=2e-3)
 
 
-def test_new_senders_within_a_drop_get_a_new_report_and_allocation(schedule):
+def test_new_senders_within_a_drop_get_a_new_report_and_allocation(schedule, scenario_on):
     schedule += [SENDERS, SENDERS[::-1, ::-1]]
-    keys = {"compression": {}, "deployment__modulations": ["gaussian"], "fronthaul__budget": 60}
+    keys = {"compression__allocator": "rmwf", "fronthaul__budget": 60}
+    keys["deployment__modulations"] = ["gaussian"]
     scenario = scenario_on("block", {"frames_per_drop": 3}, **keys)
     outcome = run_cores(scenario)
     assert [one.first_frame for one in outcome.allocations[1:]] == [0, 2]
@@ -114,8 +118,7 @@ def test_new_senders_within_a_drop_get_a_new_report_and_allocation(schedule):
     assert not first.solution.bits[2].any()
 
 
-@pytest.mark.usefixtures("schedule")
-def test_a_block_fills_its_users_own_prbs():
+def test_a_block_fills_its_users_own_prbs(scenario_on):
     scenario = scenario_on("block", coding={"code": "ldpc", "mcs": 9}, deployment__noise_dbm=-145)
     [frame] = run_cores(scenario).frames
     blocks = frame.detection.blocks
@@ -124,7 +127,7 @@ def test_a_block_fills_its_users_own_prbs():
     assert not blocks.errors.any()
 
 
-def test_a_frame_in_which_nobody_sends_has_no_rate(schedule):
+def test_a_frame_in_which_nobody_sends_has_no_rate(schedule, scenario_on):
     schedule[0] = np.zeros_like(SENDERS)
-    [frame] = run_cores(scenario_on("scattered", compression={})).frames
+    [frame] = run_cores(scenario_on("scattered", compression__allocator="rmwf")).frames
     assert frame.sum_gmi == frame.upper_bound == frame.bounds.uncompressed_gmi == 0

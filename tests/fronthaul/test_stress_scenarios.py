@@ -11,7 +11,16 @@ from common.link.conditions import all_timelines
 
 pytestmark = pytest.mark.long
 
-NAMES = ["ramp", "link-cut", "outage", "shrinking-pipe", "unequal-links", "lossy", "overload"]
+NAMES = [
+    "busy-hour",
+    "ramp",
+    "link-cut",
+    "outage",
+    "shrinking-pipe",
+    "unequal-links",
+    "lossy",
+    "overload",
+]
 
 
 @cache
@@ -94,3 +103,13 @@ def test_blocks_fail_when_a_link_is_cut_and_the_mcs_follows_it_down_and_up():
     assert settled["mean_mcs"] < before["mean_mcs"] - 1
     assert cut["throughput_mbps"] < settled["throughput_mbps"] < 0.95 * before["throughput_mbps"]
     assert back["throughput_mbps"] == pytest.approx(before["throughput_mbps"], rel=0.02)
+
+
+def test_in_the_busy_hour_the_pipes_bits_go_to_the_cells_that_are_busy():
+    links = run("busy-hour").links
+    busy, idle = (links["payload_bytes"][links["load"] == load].mean() for load in (1, 0))
+    assert busy > 4 * idle > 0
+    early, late = (
+        np.nanmean(links["load"][half]) for half in (links["frame"] < 100, links["frame"] >= 100)
+    )
+    assert early < 0.35 < 0.55 < late

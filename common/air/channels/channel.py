@@ -4,13 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from common.air.channels.frame_length import check_frame_length
+from common.air.grant_log import GrantLog
+from common.air.grants_file import read_grants
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.coding.mcs import qam_orders
 from common.errors import InputError
@@ -79,6 +81,13 @@ class Channel(Protocol):
 
     def pilots(self, drop: int, count: int) -> IntArray:
         """Which of `count` shared pilots each user sends, [user], likewise."""
+
+    @property
+    def grants(self) -> GrantLog | None:
+        """The scenario's own schedule, if it has one."""
+
+    def cells(self, drop: int) -> IntArray:
+        """The RU that hears each user best, [user]."""
 
     def tx_powers_dbm(self, drop: int) -> FloatArray:
         """After power control, [user]. `gains` already include what that takes off the limit."""
@@ -178,10 +187,11 @@ class ChannelModel(ABC):
         return None
 
 
-def open_channel(scenario: Scenario) -> Channel:
+def open_channel(scenario: Scenario, grants: GrantLog | None = None) -> Channel:
+    """grants: what the file `traffic.path` holds, where that has been read elsewhere."""
     check_frame_length(scenario)
     check_channel_memory(scenario)
-    return PoweredChannel(scenario.channel_model(scenario), scenario)
+    return PoweredChannel(scenario.channel_model(scenario), scenario, grants)
 
 
 def draw_modulations(scenario: Scenario, drop: int) -> IntArray:
@@ -209,9 +219,12 @@ def unit_scale(scenario: Scenario) -> FloatArray:
 class PoweredChannel:
     """A model as a `Channel`: it applies power control, and refuses an SNR above the limit."""
 
-    def __init__(self, source: ChannelModel, scenario: Scenario) -> None:
+    def __init__(self, source: ChannelModel, scenario: Scenario, grants: GrantLog | None) -> None:
         self._source = source
+        self._scenario = scenario
+        self._given_grants = grants
         self._powers = unit_scale(scenario) ** 2
+        self._knows_losses = source.knows_losses(scenario)
         self._deployment = deployment = scenario.deployment
         self._limits_dbm = np.array(each(deployment.tx_power_dbm, deployment.users), float)
         self._coupling_gains = gains = lru_cache(2)(source.coupling_gains)
@@ -225,6 +238,17 @@ class PoweredChannel:
 
     def covariances(self, drop: int, ru: int) -> ComplexArray:
         return self._source.covariances(drop, ru) * self._power_shares(drop)[:, None, None]
+
+    @cached_property
+    def grants(self) -> GrantLog | None:
+        return self._given_grants or read_grants(self._scenario)
+
+    def cells(self, drop: int) -> IntArray:
+        """Going by the gains without fading, or else by those at the drop's start."""
+        if self._knows_losses:
+            return np.asarray(self.coupling_gains(drop).argmax(axis=0))
+        rus = (self._source.gains(drop, ru, np.zeros(1)) for ru in range(self._deployment.rus))
+        return np.asarray(np.argmax([np.mean(np.abs(h) ** 2, axis=(0, 1, 2)) for h in rus], axis=0))
 
     def tx_powers_dbm(self, drop: int) -> FloatArray:
         """Open-loop power control, by section 7.1.1 of TS 38.213."""
@@ -264,10 +288,15 @@ class PoweredChannel:
 class CachedChannel:
     """Caches recent gains for a process's RUs, the bound, and sweep points that share them."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, grants: GrantLog | None = None) -> None:
         check_run_memory(scenario)
-        self._source, self._most = open_channel(scenario), RECENT_FRAMES * scenario.deployment.rus
+        self._source = open_channel(scenario, grants)
+        self._most = RECENT_FRAMES * scenario.deployment.rus
         self._kept: dict[tuple[int, int, bytes], ComplexArray] = {}
+
+    @property
+    def grants(self) -> GrantLog | None:
+        return self._source.grants
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         key = drop, ru, times_s.tobytes()
@@ -291,11 +320,13 @@ def true_channel_polynomial(
     The terms are Legendre terms in time. fading: the drop and frame, from `Scenario.fading_of`.
     """
     grid, (drop, frame_in_drop) = scenario.grid, fading
+    first_frame = (drop - scenario.run.first_drop) * scenario.run.frames_per_drop
+    times = scenario.times
+    ticks = times.start_tick(first_frame + frame_in_drop) - times.start_tick(first_frame)
     if grid.moments == 1:
-        start_s = np.array([frame_in_drop * grid.frame_s])
-        return channel.gains(drop, ru, start_s) * unit_scale(scenario)
+        return channel.gains(drop, ru, np.array([ticks * grid.frame_s])) * unit_scale(scenario)
     moments, terms_of = nodes(grid.moments, scenario.channel_terms)
-    times_s = np.asarray((frame_in_drop + moments / grid.moments) * grid.frame_s)
+    times_s = np.asarray((ticks + moments / grid.moments) * grid.frame_s)
     polynomial = combine(terms_of, channel.gains(drop, ru, times_s))
     polynomial *= unit_scale(scenario)
     return polynomial

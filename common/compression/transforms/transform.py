@@ -32,6 +32,7 @@ class Dimensions:
     users: int
     array_rows: int
     polarizations: int
+    has_traffic: bool = False
 
 
 class Transform(ABC):
@@ -127,7 +128,8 @@ class Transform(ABC):
     def needs_answer(self) -> bool:
         """Whether what an RU should send depends on the CU's answer to its report."""
         selects = self.total_streams < sum(self.sizes.antennas)
-        return self.mixes or self.may_omit_rows or selects or self.codec.row_bits.is_allocated
+        rows_vary = self.may_omit_rows or self.sizes.has_traffic
+        return self.mixes or rows_vary or selects or self.codec.row_bits.is_allocated
 
     def wasted_bits(self, basis: ComplexArray, covariance: ComplexArray) -> FloatArray:
         """The bits per RE that a new basis would save at high resolution, [subband]."""

@@ -114,6 +114,12 @@ def ask(
     throughput_mbps: float | None = None,
 ) -> Question:
     """The arguments are those of `plan`."""
+    if scenario.has_traffic or scenario.traffic.tdd is not None:
+        raise InputError(
+            "A plan sizes links by their mean traffic on a full carrier, which under [traffic] "
+            "would understate their peaks. Remove that section, and give any TDD pattern as "
+            '--uplink-share. Or sweep fronthaul.rate_mbps with a budget of "auto".'
+        )
     target = None if throughput_mbps is None else target_of(scenario, throughput_mbps)
     if target and share != USUAL_SHARE:
         raise InputError("A plan has one target. Give either a share or a throughput.")

@@ -3,12 +3,13 @@
 const twoDigits = (value) => Number(value.toPrecision(2));
 
 // `scale` turns the run's unit into the one shown. A slider runs from 0 to 100.
-function controlsFor(firstRate) {
+function controlsFor(firstRate, loadCanChange) {
   const top = 4 * firstRate;
   const square = (most) => ({
     at: (place) => twoDigits(most * (place / 100) ** 2),
     place: (value) => 100 * Math.sqrt(value / most),
   });
+  const load = { key: "load", label: "Load, %", scale: 100, most: 100, at: (place) => place, place: (value) => value };
   return [
     {
       key: "rate_mbps",
@@ -20,11 +21,12 @@ function controlsFor(firstRate) {
     { key: "delay_ms", label: "Delay, ms", scale: 1, ...square(200) },
     { key: "jitter_ms", label: "Jitter, ms", scale: 1, ...square(100) },
     { key: "loss", label: "Loss, %", scale: 100, most: 100, ...square(100) },
+    ...(loadCanChange ? [load] : []),
   ];
 }
 
 // Returns a function that shows the link's conditions. `change` takes the keys to change.
-export function addControls(card, firstRate, enabled, change) {
+export function addControls(card, firstRate, loadCanChange, enabled, change) {
   const down = card.querySelector("[name=down]");
   const unsettled = new Set();
   const send = async (control, keys) => {
@@ -34,7 +36,7 @@ export function addControls(card, firstRate, enabled, change) {
   };
   card.querySelector("fieldset").disabled = down.disabled = !enabled;
   down.onchange = () => send(down, { down: down.checked });
-  const controls = controlsFor(firstRate);
+  const controls = controlsFor(firstRate, loadCanChange);
   const shows = controls.map((control) => {
     const row = document.getElementById("control").content.firstElementChild.cloneNode(true);
     const [title, slider, box] = row.children;

@@ -36,7 +36,7 @@ async function post(path, body) {
 // The card of one RU's link or, with `ru` null, of all the links together.
 function addCard(ru) {
   const card = element("link").content.firstElementChild.cloneNode(true);
-  const { pooled, rus, clock } = state.run;
+  const { pooled, rus, clock, traffic } = state.run;
   const own = (sample) => (ru === null ? sample.links : [sample.links[ru]]);
   const colour = ru === null ? INK : colourOf(ru);
   card.id = ru === null ? "all" : `ru${ru}`;
@@ -60,17 +60,22 @@ function addCard(ru) {
     { label: "Traffic", colour, of: (sample) => total(own(sample), (link) => link.mbps) },
     { label: "Capacity", colour: INK, dashed: true, of: capacity },
   ];
+  const load = (sample) => {
+    const cells = own(sample).filter((link) => link.load !== null);
+    return cells.length ? (100 * total(cells, (link) => link.load)) / cells.length : null;
+  };
+  if (traffic) rates.push({ label: "Load", colour: "#8c6d1f", right: true, of: load });
   const delays = [
     { label: ru === null ? "Slowest link's latency" : "Latency", colour, of: latest },
     { label: "Deadline", colour: INK, dashed: true, of: () => state.run.deadline_ms },
     { label: "Queue", colour: "#8c6d1f", right: true, of: (sample) => total(own(sample), (link) => link.queued_kb ?? 0) },
   ];
-  timeChart(card.querySelector(".rate canvas"), state, rates, { marks, titles: ["Mbit/s"] });
+  timeChart(card.querySelector(".rate canvas"), state, rates, { marks, titles: traffic ? ["Mbit/s", "%"] : ["Mbit/s"] });
   timeChart(card.querySelector(".delay canvas"), state, delays, { marks, shaded, titles: ["ms", "kB"] });
 
   const conditions = () => state.conditions[ru ?? rus];
   const send = (keys) => post("link", JSON.stringify({ ru, ...keys }));
-  const show = addControls(card, conditions().rate_mbps ?? 25, clock !== "virtual" && Boolean(token), send);
+  const show = addControls(card, conditions().rate_mbps ?? 25, state.run.load_can_change, clock !== "virtual" && Boolean(token), send);
   cards.push((sample) => {
     show(conditions());
     if (!sample) return;

@@ -18,7 +18,7 @@ def test_a_link_follows_the_saved_scenario_in_whatever_order_and_however_often_i
     changes, channel = Controls(scenario), open_channel(scenario)
     changes.now_s = lambda: 0.101
     times_s = [changes.add(Event(at_s=0, rate_mbps=rate)).at_s for rate in (5, 3)]
-    cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
+    cu = CentralUnit(scenario, find_allocator("rmwf"), channel)
     ru = RadioUnit(Air(scenario, 1, channel), cu.start(1, 0))
     for number in (1, 0, 0):
         ru.receive(decode(encode(changes.messages[number])))

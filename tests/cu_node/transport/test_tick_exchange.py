@@ -41,7 +41,7 @@ class Network:
     def __init__(self, scenario, log_bytes=LOG_BYTES):
         channel = open_channel(scenario)
         self.airs = [Air(scenario, ru, channel) for ru in range(3)]
-        self.cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
+        self.cu = CentralUnit(scenario, find_allocator("rmwf"), channel)
         self.log = TickLog(log_bytes)
         self.exchange = TickExchange(self.cu, self.log, self._deliver)
         self.clocks, self.sessions, self.uplink = {}, {}, deque()

@@ -31,6 +31,8 @@ LIMITS_REACHED = {
     "fronthaul.budget": {"fronthaul.rate_mbps": 40},
     "fronthaul.constraint": {"compression.allocator": "rmwf"},
     "fronthaul.deadline_ms": {"fronthaul.delay_ms": 9},
+    "traffic.burst_ms": {"run.frames_per_drop": 12, "traffic.load": 0.5},
+    "traffic.layers": {"deployment.users": 6},
     "fronthaul.queue_frames": {
         "fronthaul.rate_mbps": 1,
         "run.frames_per_drop": 5,

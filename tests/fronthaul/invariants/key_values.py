@@ -10,6 +10,7 @@ BASE = {
     "fronthaul": {"budget": 48},
     "run": {"drops": 3, "frames_per_drop": 3, "threads": 1},
 }
+SLOTS = "run.slots_per_frame"
 SHORT = {"run.drops": 2, "run.slots_per_frame": 6}
 """For tests of exact equality, which need no more samples than this."""
 SENSING = [{}, {"channel.csi": "pilots", "compression.covariance": "samples"}]
@@ -18,7 +19,7 @@ SENSING = [{}, {"channel.csi": "pilots", "compression.covariance": "samples"}]
 NOT_COMBINED = {
     *(key.dotted for key in plain_keys() if key.role == "host" or key.declared.part == "file"),
     *("deployment.site_positions", "deployment.user_positions", "run.bandwidth_mhz"),
-    "compression.options",
+    *("compression.options", "traffic.path"),
 }
 """test_key_effects.py tries each of these, and the random scenarios of bench/ combine them."""
 MORE_VALUES = {
@@ -64,6 +65,9 @@ def overrides_of(keys):
         "user": keys.get("deployment.users") or BASE["deployment"]["users"],
     }
     overrides = dict(keys)
+    # A test's own choice of a frame's length gives way to a TDD pattern, whose frames are slots.
+    if keys.get("traffic.tdd") and keys.get(SLOTS) not in VALUES[SLOTS]:
+        overrides.pop(SLOTS, None)
     for name, value in keys.items():
         per = all_keys()[name].declared.per if name in all_keys() else None
         if per and isinstance(value, list):

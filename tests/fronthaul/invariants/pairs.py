@@ -27,6 +27,7 @@ EXCLUSIONS = [
     ({"deployment.wrap_around": ANY}, {"deployment.rus": [2], "deployment.layout": [None]}),
     ({"channel.pilots": ANY}, {"channel.speed_kmh": ANY, "channel.resolution": ["re"]}),
     ({"compression.transform": ["designed"]}, {"compression.allocator": ANY}),
+    ({"traffic.tdd": ANY}, {"run.slots_per_frame": ANY}),
     ({"fronthaul.budget": ["auto"]}, {"fronthaul.rate_mbps": [None]}),
     ({"channel.mean_snr_db": ANY}, dict.fromkeys(["deployment.p0_dbm", *PLACE_KEYS], ANY)),
 ]

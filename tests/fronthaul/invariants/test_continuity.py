@@ -20,7 +20,9 @@ def with_links(keys, links):
     # Under local-mmse an RU's streams change from drop to drop, so its busiest frame must fit.
     table = result.links
     payloads = [table["payload_bytes"][table["ru"] == ru] for ru in range(len(rates_mbps))]
-    peaks_mbps = 8e-6 * (np.max(payloads, 1) - np.mean(payloads, 1)) / result.scenario.grid.frame_s
+    peaks_mbps = (
+        8e-6 * (np.max(payloads, 1) - np.mean(payloads, 1)) / result.scenario.times.period_s
+    )
     if result.scenario.fronthaul.constraint == "per-ru":
         needed_mbps = max(rates_mbps + peaks_mbps)
     else:

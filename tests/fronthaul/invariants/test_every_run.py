@@ -39,18 +39,18 @@ def check_that_the_bytes_sent_are_those_received_lost_and_under_way(result, traf
 
 
 def check_that_no_message_precedes_what_it_was_made_from(scenario, traffic):
-    frame_s, issued_s, reports_s = scenario.grid.frame_s, {}, {}
+    times, issued_s, reports_s = scenario.times, {}, {}
     static_and_known = not scenario.moving and scenario.channel.csi == "perfect"
     reports_at_start = static_and_known and scenario.compression.covariance != "samples"
     for envelope in traffic.envelopes:
         message, stamp_s = envelope.message, envelope.stamp_s
         if isinstance(message, Report):
-            tick = message.frame if reports_at_start else message.frame + 1
-            assert stamp_s > tick * frame_s
+            observed_s = times.start_s if reports_at_start else times.end_s
+            assert stamp_s > observed_s(message.frame)
             drop = scenario.drop_of(message.frame)
             reports_s[drop] = min(reports_s.get(drop, np.inf), stamp_s)
         elif isinstance(message, Frame):
-            released_s = (message.number + 1) * frame_s + message.held_us / 1e6
+            released_s = times.end_s(message.number) + message.held_us / 1e6
             assert issued_s.get(message.allocation, 0) - 1e-6 <= released_s < stamp_s
         elif isinstance(message, Allocation) and message.drop is not None:
             assert stamp_s >= reports_s[message.drop] - 1e-9
@@ -59,8 +59,9 @@ def check_that_no_message_precedes_what_it_was_made_from(scenario, traffic):
 
 
 def check_that_no_more_than_the_gmi_and_no_wrong_block_is_delivered(result):
-    res_per_us = result.scenario.grid.slot_data_res / 500
-    most_bits = max(result.sum_gmi, 0)
+    grid = result.scenario.grid
+    res_per_us = grid.frame_res / result.scenario.times.period_s / 1e6
+    most_bits = max(result.summary["sum_gmi_net"], 0)
     if result.summary["stale_frames"]:
         # A GMI that a stale allocation leaves near zero is smaller than its own sampling error.
         most_bits = max(most_bits, sampling_error(result))

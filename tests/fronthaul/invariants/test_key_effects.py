@@ -1,5 +1,7 @@
 """Every key is seen to change a result, and to change none where it is said to have no effect."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -19,6 +21,7 @@ EFFECTIVE_VALUES = VALUES | {
     "deployment.user_positions": [USERS],
     "deployment.user_weights": [[1, 30, 1, 0.1]],
     "run.bandwidth_mhz": [5],
+    "traffic.path": [str(Path(__file__).with_name("grants.csv"))],
 }
 LEVELS = {"channel.variable": "levels", "channel.axes": "ru,user", "channel.scale_db": -100}
 FILE_VALUES = {
@@ -50,6 +53,7 @@ EVENT_VALUES = {
     "jitter_ms": 2,
     "loss": 0.5,
     "down": True,
+    "load": 0,
 }
 
 RAYLEIGH = {"channel.model": "rayleigh", "channel.mean_snr_db": 15}
@@ -61,6 +65,7 @@ IDLE_SETTINGS = [
     {"deployment.modulations": [256]},
     {"deployment.site_positions": SITES, "deployment.user_positions": USERS},
     {"channel.csi": "perfect"},
+    {"run.frames_per_drop": 1},
     {"compression.allocator": "rwf"},
     {"compression.codec": "entropy"},
     {"coding.code": "ldpc", "coding.mcs": 7},
@@ -79,6 +84,7 @@ IDLE_VALUES = {
     "deployment.user_weights": VALUES["deployment.user_weights"],
     "run.stop_after_frames": [1],
     "run.threads": [3],
+    "traffic.layers": [6],
 }
 IDLE_ELSEWHERE = [
     ("channel.delay_spread_ns", "where a file holds the fading"),

@@ -22,10 +22,11 @@ from tests.fronthaul.invariants.pairs import SPARSE, lightened
 pytestmark = pytest.mark.long
 DENSE = range(24)
 """The first scenarios set the most keys, and hold most of the pairs."""
-SETTINGS = [on_ideal_links(keys) for keys in SPARSE]
+SETTINGS = [changed(on_ideal_links(keys), "traffic.load", None) for keys in SPARSE]
 SETTINGS += [with_roles(keys, "method") for keys in SETTINGS]
-"""The links are ideal, since hardly any key has an effect where no frame arrives. A key that
-contradicts the air of every scenario is tried beside their methods alone."""
+"""The links are ideal and the load is full, since hardly any key has an effect where no frame
+arrives or nobody sends. A key that contradicts the air of every scenario is tried beside their
+methods alone."""
 
 
 def is_idle(name, keys):

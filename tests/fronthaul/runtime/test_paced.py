@@ -27,6 +27,7 @@ CHANGES = {
     12: {"loss": 0.2, "jitter_ms": 3},
     16: {"ru": 0, "down": False},
 }
+LOAD_CHANGES = {4: {"load": 0}, 10: {"load": 1}, 14: {"ru": 1, "load": 0.2}}
 
 
 def endless(**keys):
@@ -48,10 +49,12 @@ def follow(scenario, engine, folder, follower):
         ("inproc", {}),
         ("inproc", {"fronthaul__constraint": "per-ru", "channel__speed_kmh": 30}),
         ("zmq", {}),
+        ("zmq", {"traffic": {"load": 0.8, "tdd": "DU"}}),
     ],
 )
 def test_the_saved_scenario_repeats_a_changed_and_stopped_run_exactly(tmp_path, engine, keys):
-    changes, stopped = dict(CHANGES), []
+    changes, stopped = CHANGES | (LOAD_CHANGES if "traffic" in keys else {}), []
+    count = len(changes)
 
     def user(controls, totals):
         def observe(records):
@@ -66,7 +69,7 @@ def test_the_saved_scenario_repeats_a_changed_and_stopped_run_exactly(tmp_path, 
 
     result = follow(endless(**keys), engine, tmp_path, user)
     again = fronthaul.run(tmp_path / "scenario.toml", {"run.clock": "virtual"})
-    assert (result.summary["status"], len(again.scenario.events)) == ("complete", len(CHANGES))
+    assert (result.summary["status"], len(again.scenario.events)) == ("complete", count)
     assert (again.digest, again.summary["frames"]) == (result.digest, 27)
     np.testing.assert_equal(again.links, result.links)
     assert again.digest != fronthaul.run(again.scenario, {"events": []}).digest

@@ -13,6 +13,10 @@ LAST_RATE = """
 const chart = Chart.getChart(document.querySelector("#ru1 .rate canvas"));
 return chart?.data.datasets[0].data.at(-1)?.y;
 """
+LAST_LOAD = """
+const chart = Chart.getChart(document.querySelector("#all .rate canvas"));
+return chart?.data.datasets.find((line) => line.label === "Load").data.at(-1)?.y;
+"""
 FROM_ANOTHER_SITE = """
 const [url, done] = arguments;
 const read = (address) => fetch(address).then((answer) => answer.text(), () => "blocked");
@@ -58,6 +62,18 @@ def test_a_links_curve_follows_its_control_within_a_second(live, browser):
     wait_until(lambda: "Nothing was changed" in browser.find_element("id", "refusal").text)
     wait_until(lambda: box.get_attribute("value") == "0.32")
     assert len(run.state()["events"]) == 1
+
+
+def test_the_page_shows_each_cells_load_and_changes_it(live, browser):
+    browser.get("about:blank")
+    browser.get_log("browser")  # This empties the log of an earlier test's page.
+    run = live("--no-report", **{"traffic.load": 0.9})
+    browser.get(f"{run.url}#token={run.token}")
+    wait_until(lambda: (browser.execute_script(LAST_LOAD) or 0) > 50)
+    browser.find_element("css selector", "#all [type=range][name=load]").send_keys(Keys.HOME)
+    wait_until(lambda: browser.execute_script(LAST_LOAD) == 0)
+    assert "load 0%" in browser.find_element("id", "events").text
+    assert browser.get_log("browser") == []
 
 
 def test_without_the_token_it_shows_a_coded_pipe_on_a_phone_and_changes_nothing(live):

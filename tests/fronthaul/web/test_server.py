@@ -57,6 +57,7 @@ def test_a_bad_change_is_refused_and_changes_nothing(live, invoke):
         (("--rate-mbps", 2, "--loss", 5), "loss is 5"),
         (("--rate-mbps", "nan"), "rate_mbps is NaN"),
         (("--down", "--up"), "both"),
+        (("--load", 0.5), "only in a run that has traffic"),
         (("--ru", 1), "Give --rate-mbps"),
     ]:
         with pytest.raises(InputError, match=reason):

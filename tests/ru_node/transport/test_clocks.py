@@ -30,7 +30,7 @@ def causes(monkeypatch):
         timing = {"run__clock": "realtime", "run__drops": 5, "run__frames_per_drop": 10}
         scenario = small(**timing | keys)
         channel = open_channel(scenario)
-        cu = CentralUnit(scenario, find_allocator("rmwf"), channel.modulations)
+        cu = CentralUnit(scenario, find_allocator("rmwf"), channel)
         cores = [RadioUnit(Air(scenario, ru, channel), cu.start(ru, 0)) for ru in range(3)]
         rus = [clocks.WallClock(core, scenario.frames, 0.0) for core in cores]
         uplinks, downlinks, records = [[], [], []], [[], [], []], []

@@ -1,0 +1,106 @@
+"""Reads a CSV file of grants, and names any row that is wrong."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+
+from common.air.grant_log import COLUMNS, GrantLog
+from common.errors import InputError
+from common.scenario.csv_rows import CsvRow, parse_number, plain_text_and_separator, rows_of
+from common.scenario.diagnostics import shown
+from common.scenario.document import decode_text
+from common.scenario.draft import Draft
+
+LARGEST_FILE_BYTES = 50_000_000
+LAST_FRAME = 10**12
+_LAYOUT = f"Give the columns {', '.join(COLUMNS)}, with one grant in each row."
+
+
+def read_grants(scenario: Draft) -> GrantLog | None:
+    """The file that `traffic.path` names, if any."""
+    if scenario.traffic.path is None:
+        return None
+    path = Path(scenario.traffic.path)
+    try:
+        rows = _rows(path)
+        places, rows = _columns(rows)
+        grants = np.array([_grant(row, places, scenario) for row in rows], np.int64)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return GrantLog(np.asfortranarray(grants[np.argsort(grants[:, 0], kind="stable")]))
+
+
+def _rows(path: Path) -> list[CsvRow]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{cause}. Name a readable CSV file in traffic.path.") from None
+    if len(data) > LARGEST_FILE_BYTES:
+        raise InputError(f"A file of grants may have at most {LARGEST_FILE_BYTES // 10**6} MB.")
+    text, separator = plain_text_and_separator(decode_text(data))
+    if re.search(r"[\x00-\x08]", text):
+        raise InputError("This is not a text file. Save it as CSV.")
+    try:
+        return list(rows_of(text, separator))
+    except csv.Error as error:
+        raise InputError(f"This is not a table ({error}). {_LAYOUT}") from None
+
+
+def _columns(rows: list[CsvRow]) -> tuple[list[int], list[CsvRow]]:
+    """Where each of COLUMNS stands, and the rows of grants. Titles above a header are left out."""
+    places = list(range(len(COLUMNS)))
+    header = next((row for row in rows if set(COLUMNS) <= set(_names(row))), None)
+    if header is not None:
+        places = [_names(header).index(name) for name in COLUMNS]
+        rows = [row for row in rows if row.line > header.line and row.cells != header.cells]
+    rows = [row for row in rows if not row.is_comment]
+    if not any(row.numbers for row in rows):
+        raise InputError(f"It holds no grants. {_LAYOUT}")
+    if header is None and not (rows[0].numbers == len(rows[0].cells) == len(COLUMNS)):
+        raise InputError(
+            f"Line {rows[0].line} is neither a grant nor a header that names the columns. {_LAYOUT}"
+        )
+    for row in rows if header is None else []:
+        if len(row.cells) > len(COLUMNS):
+            raise InputError(f"Line {row.line} has {len(row.cells)} entries. {_LAYOUT}")
+    return places, rows
+
+
+def _names(row: CsvRow) -> list[str]:
+    """NumPy and Octave write a header as a comment, whose mark is no column."""
+    cells = row.cells[1:] if row.cells[0] in ("#", "%") else row.cells
+    return [re.sub(r"[\s_-]+", "_", cell.lstrip("#% ").lower()) for cell in cells]
+
+
+def _grant(row: CsvRow, places: list[int], scenario: Draft) -> list[int]:
+    frame, user, first, count = (
+        _whole_number(row, place, name) for place, name in zip(places, COLUMNS, strict=True)
+    )
+    users, prbs = scenario.deployment.users, scenario.run.prbs
+    if user >= users:
+        raise InputError(
+            f"Line {row.line} has user {user}, but deployment.users is {users}. "
+            f"Users count from 0, so give 0 to {users - 1}."
+        )
+    if first + count > prbs:
+        raise InputError(
+            f"Line {row.line} grants {count} PRBs from PRB {first}, but run.prbs is {prbs}. "
+            "PRBs count from 0. Widen the carrier, or correct the row."
+        )
+    return [frame, user, first, count]
+
+
+def _whole_number(row: CsvRow, place: int, name: str) -> int:
+    cell = row.cells[place] if place < len(row.cells) else ""
+    # 1,000 and 1.000 may each be one or a thousand.
+    number = None if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) else parse_number(cell)
+    if number is None or number.imag or not 0 <= number.real <= LAST_FRAME or number.real % 1:
+        found = f"{shown(cell)} as its {name}" if cell else f"no {name}"
+        raise InputError(
+            f"Line {row.line} has {found}. Give a whole number from 0, without a separator."
+        )
+    return int(number.real)
