@@ -30,6 +30,7 @@ LONG = [
     "optimizers",
     "networks",
     "coding",
+    "traffic",
     "guides",
 ]
 

@@ -24,6 +24,7 @@ def measure() -> list[Figure]:
         _save("hex7-map", fronthaul.run("hex7", {"fronthaul.budget": 112}), "map")
         _save("outage", fronthaul.run("outage"), "timeline")
         _save("link-cut", fronthaul.run("link-cut"), "links")
+        _save("busy-hour", fronthaul.run("busy-hour"), "links")
         _save("plan", fronthaul.plan("mixed-antennas", total=112), "capacity")
         vary: dict[str, list[object]] = {
             "fronthaul.budget": [56, 112, 224],
