@@ -44,10 +44,7 @@ class Air:
         self.scenario, self.ru, self.shared = scenario, ru, shared or SharedWork()
         self.grid = scenario.grid
         self._channel = channel
-        self.traffic = Traffic(scenario, channel.cells, channel.grants)
-        self.scheduler = scheduler or Scheduler(
-            scenario, channel.modulations, self.traffic.occupancy
-        )
+        self._start_schedule(scheduler)
         # One frame is observed while a few before it are still to be sent.
         self._receptions = lru_cache(maxsize=4)(
             partial(_reception, scenario, channel, ru, self.shared)
@@ -59,9 +56,13 @@ class Air:
 
     def reset(self) -> None:
         """Forget what an earlier run's CU has granted, and the loads that its user has set."""
-        self.traffic = Traffic(self.scenario, self._channel.cells, self._channel.grants)
-        self.scheduler = Scheduler(self.scenario, self._channel.modulations, self.traffic.occupancy)
+        self._start_schedule(None)
         self._whole = {}
+
+    def _start_schedule(self, given: Scheduler | None) -> None:
+        scenario, channel = self.scenario, self._channel
+        self.traffic = Traffic(scenario, channel.cells, channel.grants)
+        self.scheduler = given or Scheduler(scenario, channel.modulations, self.traffic.occupancy)
 
     def channel(self, frame: int) -> ComplexArray:
         """The true channel of those who send, [term, tone, antenna, user]."""

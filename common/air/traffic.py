@@ -51,9 +51,9 @@ class Traffic:
                 drop.bursts.busy(in_drop), drop.cells, scenario.traffic.layers, turns
             )
         occupancy = Occupancy(scenario.grid, senders, drop.cells, scenario.shares_pilots)
-        if occupancy != drop.newest:
+        if drop.newest is None or occupancy != drop.newest:
             drop.newest = occupancy
-        return drop.newest or occupancy
+        return drop.newest
 
     def _drop_of(self, frame: int) -> _Drop:
         scenario = self._scenario
