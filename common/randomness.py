@@ -26,6 +26,7 @@ class Purpose(IntEnum):
     BUILDINGS = 12
     GAUSSIAN_SYMBOLS = 13
     TRAFFIC = 14
+    SOUNDING = 15
 
 
 def frame_key(seed: int, purpose: Purpose, ru: int, frame: int) -> int:

@@ -11,15 +11,28 @@ from common.air.traffic import Traffic
 from common.air.transmission import Transmission
 from common.arrays import IntArray
 from common.errors import PeerError
+from common.link.ahead_schedule import AheadSchedule, schedule_of
 from common.link.conditions import INSTANT_S
-from common.link.schedule import GRACE_S, Schedule
-from common.protocol.messages import Frame, Grant, Missed, Report, Sent, Skipped, Start, Status
+from common.link.schedule import GRACE_S
+from common.protocol.messages import (
+    Frame,
+    Grant,
+    Missed,
+    Report,
+    Sent,
+    Skipped,
+    Sounding,
+    Start,
+    Status,
+)
 from common.protocol.wire import Envelope, encode, pack
 from common.resources.shared_work import SharedWork
 from common.scenario.model import Scenario
 from common.scenario.sections import Event
 from cu_node.allocation.problem import Allocator, OutOfTime
+from cu_node.control.ahead_controller import AheadController
 from cu_node.control.controller import Controller
+from cu_node.control.issued_allocations import IssuedAllocation
 from cu_node.control.link_adaptation import LinkAdaptation
 from cu_node.control.solver import Solver
 from cu_node.known_cells import KnownCells
@@ -28,6 +41,9 @@ from cu_node.link_view import LinkView
 from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.detector import Detector
 from cu_node.records import FrameRecord, LinkRecord, Payload, Record
+
+MOST_SOUNDING_LEAD_S = 120.0
+"""No valid scenario has a sounding this long before its frame."""
 
 
 class KnownUsers(Protocol):
@@ -64,7 +80,7 @@ class CentralUnit:
             if one.load is not None
         ]
         self.scenario = scenario = scenario.model_copy(update={"events": load_changes})
-        self.schedule = schedule = Schedule(scenario)
+        self.schedule = schedule = schedule_of(scenario)
         self.links = [
             LinkView(scenario, ru, schedule, shared) for ru in range(scenario.deployment.rus)
         ]
@@ -82,10 +98,15 @@ class CentralUnit:
         else:
             solver = Solver(scenario, allocator)
             self._transmission = scheduler.transmission
-        self._controller = Controller(scenario, schedule, self.links, solver, self._transmission)
+        parts = self.links, solver, self._transmission
+        if isinstance(schedule, AheadSchedule):
+            self._controller: Controller = AheadController(scenario, schedule, *parts)
+        else:
+            self._controller = Controller(scenario, schedule, *parts)
         self._last_tick = schedule.times.start_tick(scenario.frames - 1) + 1
         self._detector = Detector(scenario, shared)
         self._needs_answer = scenario.transform.needs_answer
+        self._most_lead_s = MOST_SOUNDING_LEAD_S if scenario.ahead else 0.0
 
     @property
     def wake_s(self) -> float:
@@ -99,7 +120,7 @@ class CentralUnit:
     def start(self, ru: int, tick: int) -> Start:
         """The message that starts an RU, at the run's start or when the RU has lost its state."""
         link = self.links[ru]
-        if tick:
+        if tick > self.schedule.first_tick:
             link.fresh_starts += 1
             self._ledger.book_fresh_start(ru, tick)
         link.status = None
@@ -170,8 +191,8 @@ class CentralUnit:
                     issued.frame_bytes.item(ru) if issued else record.payload_bytes
                 )
                 if issued is not None and self._needs_answer:
-                    drop = self.scenario.drop_of(message.number)
-                    record.stale = issued.drop != drop or ru in issued.unanswered
+                    record.stale = self._is_stale(issued, ru, message.number)
+                link.note_description(message)
             case Status():
                 self._check_tick(message.tick, now_s)
                 link.take_status(message)
@@ -180,14 +201,18 @@ class CentralUnit:
                 # A status that is this late has missed the grant of the pipe's shares.
                 if now_s - envelope.stamp_s > self.schedule.host_margin_s / 2 + INSTANT_S:
                     ledger.causes.note_disturbance(ru, now_s)
-            case Report():
+            case Report() if not self.scenario.ahead:
                 self._check_frame(message.frame, now_s)
                 self._cells.learn(message)
                 link.take_report(message, envelope.size, now_s)
-                arrays = len(message.powers) + len(message.uncertainty) + len(message.rows)
-                ledger.book_bytes(ru, message.frame, arrived=envelope.size, arrays=arrays)
+                ledger.book_report(ru, message, envelope.size)
+            case Sounding() if self.scenario.ahead:
+                self._check_frame(message.frame, now_s + self._most_lead_s)
+                self._cells.learn(message)
+                link.take_sounding(message, envelope.size, now_s)
+                ledger.book_report(ru, message, envelope.size)
             case Sent():
-                self._check_tick(max(message.frames, default=0), now_s)
+                self._check_tick(max(message.frames, default=0), now_s + self._most_lead_s)
                 for frame, size in zip(message.frames, message.sizes, strict=False):
                     ledger.book_bytes(ru, frame, sent=size)
                 link.own_busy_s += message.own_s
@@ -206,6 +231,11 @@ class CentralUnit:
             case _:
                 raise PeerError(f"unexpected {type(message).__name__}")
         link.silent_rounds = 0
+
+    def _is_stale(self, issued: IssuedAllocation, ru: int, frame: int) -> bool:
+        if issued.drop != self.scenario.drop_of(frame) or ru in issued.unanswered:
+            return True
+        return self.scenario.ahead and issued is not self._controller.issued.in_force(frame)
 
     def _overloads(self, link: LinkView, frame: int) -> bool:
         schedule, now = self.schedule, link.conditions
@@ -266,16 +296,19 @@ class CentralUnit:
     def _open(self, link: LinkView, frame: Frame, record: LinkRecord) -> Contribution | None:
         """Decode a frame with the allocation and the basis that it names, or not at all."""
         issued = self._controller.issued.by_number.get(frame.allocation)
-        arrival_s = link.report_arrivals_s.get(frame.report, math.inf)
-        same_drop = self.scenario.drop_of(frame.report) == self.scenario.drop_of(frame.number)
+        report = link.reports.get(frame.report)
         if issued is None:
             record.fate, record.cause = "corrupt", "allocation"
-        elif arrival_s > self.schedule.due_s(frame.number) or not same_drop:
+        elif not (self.scenario.describes_frames or self._has_report_in_time(link, frame)):
             record.fate, record.cause = "lost", "report"
         else:
-            quantizers, report = issued.quantizers[link.ru], link.reports[frame.report]
             try:
-                return Contribution(self.scenario, link.ru, frame, quantizers, report)
+                return Contribution(self.scenario, link.ru, frame, issued.quantizers[link.ru], report)
             except PeerError:
                 record.fate, record.cause = "corrupt", "payload"
         return None
+
+    def _has_report_in_time(self, link: LinkView, frame: Frame) -> bool:
+        arrival_s = link.report_arrivals_s.get(frame.report, math.inf)
+        same_drop = self.scenario.drop_of(frame.report) == self.scenario.drop_of(frame.number)
+        return same_drop and arrival_s <= self.schedule.due_s(frame.number)

@@ -7,7 +7,7 @@ import numpy as np
 from common.air.traffic import DROPS_KEPT
 from common.arrays import IntArray
 from common.errors import PeerError
-from common.protocol.messages import Report, ReportWithCells
+from common.protocol.messages import Report, ReportWithCells, Sounding
 from common.scenario.model import Scenario
 
 
@@ -23,11 +23,11 @@ class KnownCells:
     def __call__(self, drop: int) -> IntArray:
         return self._by_drop[drop] if drop in self._by_drop else self._for_scoring(drop)
 
-    def learn(self, report: Report) -> None:
+    def learn(self, report: Report | Sounding) -> None:
         if not self._scenario.has_traffic:
             return
         deployment = self._scenario.deployment
-        cells = report.cells if isinstance(report, ReportWithCells) else ()
+        cells = report.cells if isinstance(report, ReportWithCells | Sounding) else ()
         if len(cells) != deployment.users or max(cells) >= deployment.rus:
             raise PeerError("report without the users' cells")
         self._by_drop[self._scenario.drop_of(report.frame)] = np.array(cells)

@@ -6,7 +6,8 @@ from zlib_ng.zlib_ng import crc32
 
 from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
-from common.protocol.messages import Frame, Missed, Skipped
+from common.protocol.description import array_bytes
+from common.protocol.messages import Frame, Missed, Report, Skipped, Sounding
 from common.protocol.wire import Envelope
 from cu_node.causes import Causes
 from cu_node.link_view import LinkView
@@ -58,7 +59,9 @@ class Ledger:
         record.allocation = frame.allocation
         record.payload_bytes = len(frame.payload)
         record.wire_bytes += envelope.size
-        record.array_bytes += len(frame.scales)
+        record.description_bytes = len(frame.scales)
+        if frame.description is not None:
+            record.description_bytes += array_bytes(frame.description)
         record.arrival_s, record.held_s = now_s, frame.held_us / 1e6
         record.latency_s = now_s - self._schedule.end_s(frame.number)
         due_s = self._schedule.due_s(frame.number)
@@ -76,14 +79,20 @@ class Ledger:
             self._settled.append(record)
         return record
 
-    def book_bytes(
-        self, ru: int, frame: int, *, arrived: int = 0, sent: int = 0, arrays: int = 0
-    ) -> None:
-        """Add bytes to their frame's record, or to the link's next record if that one is final."""
-        record = self._find(min(frame, self._frames - 1), ru) or self._unbooked[ru]
+    def book_bytes(self, ru: int, frame: int, *, arrived: int = 0, sent: int = 0) -> None:
+        record = self._record_for_bytes(ru, frame)
         record.wire_bytes += arrived
         record.sent_bytes += sent
-        record.array_bytes += arrays
+
+    def book_report(self, ru: int, message: Report | Sounding, size: int) -> None:
+        record = self._record_for_bytes(ru, message.frame)
+        record.wire_bytes += size
+        if isinstance(message, Sounding):
+            record.sounding_bytes += size
+            record.report_array_bytes += len(message.levels) + len(message.rows)
+        else:
+            arrays = message.powers, message.uncertainty, message.rows
+            record.report_array_bytes += sum(map(len, arrays))
 
     def book_skip(self, ru: int, skipped: Skipped, now_s: float) -> None:
         self.causes.note_disturbance(ru, now_s)
@@ -146,9 +155,15 @@ class Ledger:
             extra = self._unbooked[record.ru]
             record.wire_bytes += extra.wire_bytes
             record.sent_bytes += extra.sent_bytes
-            record.array_bytes += extra.array_bytes
-            extra.wire_bytes = extra.sent_bytes = extra.array_bytes = 0
+            record.report_array_bytes += extra.report_array_bytes
+            record.sounding_bytes += extra.sounding_bytes
+            extra.wire_bytes = extra.sent_bytes = 0
+            extra.report_array_bytes = extra.sounding_bytes = 0
         return settled
+
+    def _record_for_bytes(self, ru: int, frame: int) -> LinkRecord:
+        """The frame's own, or if that is final, one that is added to the link's next record."""
+        return self._find(min(frame, self._frames - 1), ru) or self._unbooked[ru]
 
     def _find(self, frame: int, ru: int) -> LinkRecord | None:
         """The record if it is open or missing. An open one is made when first asked for."""
@@ -162,6 +177,6 @@ class Ledger:
         """Whether nothing more is expected from a link for an open frame."""
         message = self._messages.get((frame, link.ru))
         if message is not None:
-            return message.report in link.reports
+            return link.can_read(message)
         record = self._open.get((frame, link.ru))
         return record is not None and (record.arrival_s is not None or record.cause == "host")

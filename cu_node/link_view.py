@@ -4,12 +4,23 @@ from collections import Counter
 
 from common.errors import PeerError
 from common.link.conditions import Conditions
-from common.link.demand import report_bytes
+from common.link.demand import (
+    DESCRIPTION_HEADER_BYTES,
+    description_share,
+    mean_frames_per_report,
+    report_bytes,
+)
 from common.link.schedule import Schedule
-from common.protocol.channel_report import ChannelReport, read_report
-from common.protocol.messages import Report, Status
+from common.protocol.description import array_bytes
+from common.protocol.known_channel import KnownChannel
+from common.protocol.channel_report import read_report
+from common.protocol.messages import Frame, Report, Sounding, Status
+from common.protocol.sounding import read_sounding
 from common.resources.shared_work import SharedWork
 from common.scenario.model import Scenario
+
+_DESCRIPTION_MEMORY = 0.9
+"""The weight that the sums behind a description's share keep from one frame to the next."""
 
 
 class LinkView:
@@ -22,11 +33,15 @@ class LinkView:
         self.conditions = Conditions.initial(scenario, schedule.topology, ru)
         self._most_silent_rounds = schedule.silence_limit_ticks(self.conditions)
         self.status: Status | None = None
-        self.reports: dict[int, ChannelReport] = {}
+        self.reports: dict[int, KnownChannel] = {}
+        """By frame. They are the soundings where the CU allocates ahead."""
         self.report_arrivals_s: dict[int, float] = {}
         self.report_bytes = int(report_bytes(scenario)[ru])
         self.reports_vary = False  # in size, as compact ones do
         self._report_gap = scenario.frames_per_report
+        self.recent_payload_bytes = 1.0
+        self.recent_description_bytes = description_share(scenario)
+        """Both are sums over the last few frames. They start as a guess of almost no weight."""
         self.silent_rounds = 0
         """If this or `conditions` changes the link's state, call `Controller.note_link_change`."""
         self.reordered = self.downlink_bytes = 0
@@ -81,6 +96,16 @@ class LinkView:
         return min(max(self._report_gap, since), self._scenario.frames_per_report)
 
     @property
+    def report_bytes_per_frame(self) -> float:
+        if self._scenario.ahead:
+            return self.report_bytes / mean_frames_per_report(self._scenario)
+        return self.report_bytes / self.frames_per_report
+
+    @property
+    def description_share(self) -> float:
+        return description_share_of([self])
+
+    @property
     def allocations_maybe_held(self) -> range:
         """The allocation that the RU last confirmed, and any that were in flight to it then."""
         confirmed = self.status.allocation if self.status else 0
@@ -117,7 +142,26 @@ class LinkView:
         if newest is not None and frame > newest:
             self._report_gap = frame - newest
 
-    def report_for(self, frame: int) -> ChannelReport | None:
+    def take_sounding(self, message: Sounding, size: int, now_s: float) -> None:
+        scenario = self._scenario
+        sizes = scenario.allocation_grid, scenario.antennas[self.ru], scenario.deployment.users
+        self.reports[message.frame] = self._shared.while_in_use(read_sounding, message, *sizes)
+        self.report_arrivals_s.setdefault(message.frame, now_s)
+        self.report_bytes = size
+
+    def note_description(self, frame: Frame) -> None:
+        if frame.description is not None and frame.payload:
+            size = DESCRIPTION_HEADER_BYTES + array_bytes(frame.description) + len(frame.scales)
+            self.recent_description_bytes *= _DESCRIPTION_MEMORY
+            self.recent_description_bytes += size
+            self.recent_payload_bytes *= _DESCRIPTION_MEMORY
+            self.recent_payload_bytes += len(frame.payload)
+
+    def can_read(self, frame: Frame) -> bool:
+        """Whether the CU has what it needs to know the channel of a frame's rows."""
+        return self._scenario.describes_frames or frame.report in self.reports
+
+    def report_for(self, frame: int) -> KnownChannel | None:
         """The newest report up to a frame, if it is of that frame's drop."""
         newest = max((number for number in self.reports if number <= frame), default=None)
         drop_of = self._scenario.drop_of
@@ -137,3 +181,9 @@ class LinkView:
             return
         for old in sorted(number for number in self.reports if number <= frame)[:-1]:
             del self.reports[old], self.report_arrivals_s[old]
+
+
+def description_share_of(links: list[LinkView]) -> float:
+    """What the links' recent frames spent on their descriptions, over their payload."""
+    descriptions = sum(link.recent_description_bytes for link in links)
+    return descriptions / sum(link.recent_payload_bytes for link in links)

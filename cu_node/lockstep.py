@@ -24,7 +24,7 @@ class Lockstep:
 
     def __init__(self, core: CentralUnit) -> None:
         self._core = core
-        self.tick = 0
+        self.tick = core.schedule.first_tick
         self._in_flight: list[tuple[float, int, int, Envelope]] = []
         self._order = count()
 

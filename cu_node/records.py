@@ -140,8 +140,11 @@ class LinkRecord:
     allocated_bytes: float = 0.0  # what its allocation gave the payload
     wire_bytes: int = 0  # with the headers, the status and any report
     sent_bytes: int = 0  # the same as they left the RU, lost messages included
-    array_bytes: int = 0  # the part of wire_bytes that is scales and a channel report's arrays
-    stale: bool = False  # sent with an allocation that answers no report of its drop
+    # The next three are parts of wire_bytes.
+    description_bytes: int = 0  # the arrays of the frame's description, and its scales
+    report_array_bytes: int = 0  # the arrays of a channel report or a sounding
+    sounding_bytes: int = 0  # whole soundings, with their headers
+    stale: bool = False  # sent with an allocation that was not made for it from its drop's channel
     held_s: float | None = None  # the part of the latency that it waited for its allocation
     arrival_s: float | None = None
     latency_s: float | None = None
@@ -149,6 +152,11 @@ class LinkRecord:
     share: float = 1.0
     queued_bytes: int = 0
     load: float = 1.0  # 1 if the RU's cell was in use, 0 if it was idle, and NaN if it has no users
+
+    @property
+    def array_bytes(self) -> int:
+        """What grows with the carrier's width, beside the payload. The rest is headers."""
+        return self.description_bytes + self.report_array_bytes
 
 
 @dataclass(frozen=True)

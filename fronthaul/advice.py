@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from common.air.grants_file import read_grants
+from common.link.ahead_schedule import schedule_of
 from common.link.conditions import INSTANT_S, Conditions, Timeline, all_timelines
 from common.link.demand import branch_bps, needed_bps, report_bytes
-from common.link.schedule import Schedule
 from common.scenario.key_table import idle_keys, plain_keys
 from common.scenario.model import Scenario
 from cu_node.scoring.fairness import STARVED_BITS
@@ -72,7 +72,8 @@ def warnings_of_keys(scenario: Scenario) -> list[str]:
 def warnings_about(summary: dict[str, Any]) -> list[str]:
     """The warnings that are needed to interpret a finished run's results."""
     stale, frames = summary.get("stale_frames"), summary["frames"] * len(summary["links"])
-    warnings = [stale_warning(f"{stale} of the links' {frames} frames")] if stale else []
+    ahead = summary.get("scenario", {}).get("control", {}).get("loop") == "ahead"
+    warnings = [stale_warning(f"{stale} of the links' {frames} frames", ahead=ahead)] if stale else []
     if aside := [link["ru"] for link in summary["links"] if link.get("frames_set_aside")]:
         most = max(summary["links"][ru]["frames_set_aside"] for ru in aside)
         span = counted(most, "frame")
@@ -128,7 +129,12 @@ def overspending(spent: float, given: float, codec: str) -> list[str]:
     return []
 
 
-def stale_warning(frames: str) -> str:
+def stale_warning(frames: str, *, ahead: bool) -> str:
+    if ahead:
+        return (
+            f"{frames} were sent with an allocation that was not made for them, which lowers the "
+            "GMI. The right allocation, or the sounding that it needed, was lost or came too late."
+        )
     return (
         f"{frames} were sent with an allocation that was not made for their drop, which lowers the "
         "GMI. The right allocation was lost, or came too late. To wait longer for it, raise "
@@ -140,7 +146,7 @@ def frames_for_adaptation(scenario: Scenario) -> int:
     """The frames a drop needs so that few of them get an MCS before the first channel report."""
     topology = scenario.topology
     links = (Conditions.initial(scenario, topology, ru) for ru in range(scenario.deployment.rus))
-    return FRAMES_PER_BLIND * Schedule(scenario).blind_frames(links) if scenario.adaptive else 1
+    return FRAMES_PER_BLIND * schedule_of(scenario).blind_frames(links) if scenario.adaptive else 1
 
 
 def blind_start(scenario: Scenario) -> Iterator[str]:
@@ -214,7 +220,7 @@ def _costly_reports(scenario: Scenario) -> Iterator[str]:
 
     Static users get full reports and moving users compact ones, so motion would seem to be a gain.
     """
-    if scenario.fronthaul.budget == "auto" and scenario.report_form == "auto":
+    if scenario.fronthaul.budget == "auto" and scenario.report_form == "auto" and not scenario.ahead:
         capacity_bps = sum(link.rate_bps or 0 for link in scenario.topology.outermost)
         carried_bytes = capacity_bps / 8 * scenario.times.period_s
         size = report_bytes(scenario).sum() / scenario.frames_per_report

@@ -87,7 +87,7 @@ def open_engine(
     if name == "inproc":
         channel = CachedChannel(scenario)
         engine = in_process(scenario, channel, controls=controls)
-        load_kernels(scenario.compression, coded=scenario.coded)
+        load_kernels(scenario.compression, coded=scenario.coded, described=scenario.describes_frames)
         return nullcontext((engine, channel))
     if name == "zmq":
         return local_processes(scenario, controls)

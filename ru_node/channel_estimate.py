@@ -74,6 +74,6 @@ class PilotEstimator:
         noises = [part.coloured_noise for part in parts if part.coloured_noise is not None]
         return ChannelEstimate(
             channel=joined([part.channel for part in parts], axis=1),
-            uncertainty=grid.subband_means(errors.repeat(grid.segment_tones)),
+            uncertainty=grid.segment_means(errors),
             coloured_noise=np.concatenate(noises) if noises else None,
         )

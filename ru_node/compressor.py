@@ -9,14 +9,15 @@ from common.air.ru_air import Air
 from common.arrays import BoolArray, FloatArray, Tile
 from common.compression.band import Band
 from common.compression.quantizers import Quantizers
-from common.compression.subcarrier_ranges import as_tile, has_subcarrier_ranges
+from common.compression.subcarrier_ranges import as_tile
 from common.grids.grid import SUBCARRIERS, Grid
 from common.grids.legendre import from_terms, legendre_basis
 from common.grids.re_grid import multiply_per_re
 from common.kernels.matmul import multiply
-from common.protocol.channel_report import ChannelReport
-from common.protocol.messages import Frame
+from common.protocol.known_channel import KnownChannel
+from common.protocol.messages import AnyDescription, Frame, PowerDescription
 from common.randomness import Purpose, frame_key
+from ru_node.describer import Describer
 from ru_node.frame_ranges import FrameRanges
 from ru_node.reporting import Basis
 from ru_node.sensing import Observation
@@ -24,18 +25,29 @@ from ru_node.sensing import Observation
 
 @dataclass(frozen=True)
 class _Encoding:
-    """How samples become the codec's input, under one allocation and one channel report."""
+    """How samples become a payload, under one allocation and for one channel."""
 
-    quantizers: Quantizers
-    report: ChannelReport
+    quantizers: Quantizers  # as the allocation gave them
+    source: KnownChannel | Observation  # the report or the observation that it was made for
     projections: list[Tile]  # T of each segment's sent rows: [term, tone or 1, row, antenna]
     gains: list[FloatArray]  # before the quantizer, where each subcarrier has its own range
     scales: bytes  # on the reported powers, where each step has its own range
     bands: list[Band]
+    drifted: bool
+    description: AnyDescription | None = None
 
-    def coefficients(self, prb: int, samples: Tile) -> Tile:
+    def is_for(self, quantizers: Quantizers, source: KnownChannel | Observation) -> bool:
+        return self.quantizers is quantizers and self.source is source
+
+    def payload(self, air: Air, frame: int) -> bytes:
+        samples, scenario = air.samples(frame), air.scenario
+        key = frame_key(scenario.seed, Purpose.DITHER, air.ru, scenario.address_of(frame))
+        return self.quantizers.codec.encode(
+            lambda prb: self._coefficients(prb, samples(prb), air.grid), self.bands, key
+        )
+
+    def _coefficients(self, prb: int, samples: Tile, grid: Grid) -> Tile:
         """z = T y in one PRB, times any gains."""
-        grid = self.report.grid
         segment, place = grid.prb_segments[prb]
         rows = self.projections[segment]
         terms, tones = rows.shape[:2]
@@ -57,69 +69,90 @@ class Compressor:
     def __init__(self, air: Air) -> None:
         self._air = air
         self._ranges = FrameRanges(air.scenario)
+        self._describer = Describer(air)
         self._steady: _Encoding | None = None
         """The last encoding, if it was for a channel that stands still. Later frames can use it."""
 
     def compress(
-        self, number: int, seen: Observation, basis: Basis, quantizers: Quantizers, held_s: float
+        self,
+        number: int,
+        seen: Observation,
+        basis: Basis | None,
+        quantizers: Quantizers,
+        held_s: float,
     ) -> Frame:
-        air = self._air
-        if not seen.occupancy.scheduled.any():
-            return _empty_frame(number, basis, quantizers, held_s)
-        quantizers = quantizers.on_rows_of(basis.report)
-        report = quantizers.streams(basis.report)
-        basis = replace(basis, report=report)
-        drifted = number != report.frame and basis.has_drifted(number, seen, quantizers)
-        encoding = self._encoding(number, seen, basis, quantizers, drifted=drifted)
-        samples = air.samples(number)
-        key = frame_key(air.scenario.seed, Purpose.DITHER, air.ru, air.scenario.address_of(number))
-        payload = quantizers.codec.encode(
-            lambda prb: encoding.coefficients(prb, samples(prb)), encoding.bands, key
-        )
+        """basis: as the RU has reported it, or None if the frame is to describe its own rows."""
+        air, encoding, payload = self._air, None, b""
+        if seen.occupancy.scheduled.any() and basis is not None:
+            encoding = self._as_reported(number, seen, basis, quantizers)
+        elif seen.occupancy.scheduled.any():
+            encoding = self._as_described(number, seen, quantizers)
+        if encoding is not None:
+            payload = encoding.payload(air, number)
+        # A frame without a payload still tells the CU that the RU is there.
         return Frame(
             number=number,
             allocation=quantizers.allocation.number,
-            report=report.frame,
-            scales=encoding.scales,
-            drifted=drifted,
+            report=basis.report.frame if basis else 0,
+            scales=encoding.scales if encoding else b"",
+            drifted=encoding.drifted if encoding else False,
             held_us=round(1e6 * held_s),
             checksum=crc32(payload),
+            description=encoding.description if encoding else None,
             payload=payload,
         )
 
-    def _encoding(
-        self, number: int, seen: Observation, basis: Basis, quantizers: Quantizers, *, drifted: bool
+    def _as_reported(
+        self, number: int, seen: Observation, basis: Basis, given: Quantizers
     ) -> _Encoding:
-        report, steady, grid = basis.report, self._steady, self._air.grid
+        quantizers, grid = given.without(basis.report.omitted), self._air.grid
+        report = quantizers.streams(basis.report)
+        basis = replace(basis, report=report)
+        drifted = number != report.frame and basis.has_drifted(number, seen, quantizers)
         stands_still = not drifted and report.terms_in(number) == 1
-        if stands_still and steady and steady.quantizers is quantizers and steady.report is report:
-            return steady
+        if stands_still and self._steady and self._steady.is_for(given, report):
+            return self._steady
         gains: list[FloatArray] = []
-        scales = b""
-        if has_subcarrier_ranges(grid, drifted=drifted):
-            gains = self._ranges.subcarrier_gains(number, report, quantizers)
-        elif drifted:
+        if drifted:
             scales = self._ranges.scales_after_drift(basis.polynomial_of(seen), report, quantizers)
         else:
-            scales = self._ranges.scales(number, report, quantizers)
-        projections = _projections(basis, number, quantizers.sent, grid)
-        bands = quantizers.bands(report.powers, scales)
-        encoding = _Encoding(quantizers, report, projections, gains, scales, bands)
+            gains, scales = self._ranges.for_frame(number, report, quantizers)
+        encoding = _Encoding(
+            quantizers=given,
+            source=report,
+            projections=_projections(basis, number, quantizers.sent, grid),
+            gains=gains,
+            scales=scales,
+            bands=quantizers.bands(report.powers, scales),
+            drifted=drifted,
+        )
         self._steady = encoding if stands_still else None
         return encoding
 
-
-def _empty_frame(number: int, basis: Basis, quantizers: Quantizers, held_s: float) -> Frame:
-    """It tells the CU that the RU is there, in a frame in which nobody sends."""
-    return Frame(
-        number=number,
-        allocation=quantizers.allocation.number,
-        report=basis.report.frame,
-        scales=b"",
-        drifted=False,
-        held_us=round(1e6 * held_s),
-        checksum=crc32(b""),
-    )
+    def _as_described(self, number: int, seen: Observation, given: Quantizers) -> _Encoding | None:
+        if self._steady and self._steady.is_for(given, seen):
+            return self._steady
+        rows = self._describer.describe(number, seen, given)
+        if rows is None:
+            return None
+        from_pilots = isinstance(rows.description, PowerDescription)
+        gains: list[FloatArray] = []
+        if from_pilots:
+            known = replace(rows.as_known, powers=rows.as_read.powers)
+            scales = self._ranges.scales_after_drift(known.channel, known, rows.quantizers)
+        else:
+            gains, scales = self._ranges.for_frame(number, rows.as_read, rows.quantizers)
+        self._steady = _Encoding(
+            quantizers=given,
+            source=seen,
+            projections=[np.ascontiguousarray(one, np.complex64) for one in rows.weights],
+            gains=gains,
+            scales=scales,
+            bands=rows.quantizers.bands(rows.as_read.powers, scales),
+            drifted=from_pilots,
+            description=rows.description,
+        )
+        return self._steady
 
 
 def _projections(basis: Basis, frame: int, sent: BoolArray, grid: Grid) -> list[Tile]:

@@ -1,5 +1,6 @@
 """What the CU has told an RU, and when each message reaches it."""
 
+import heapq
 import math
 from typing import NamedTuple, TypeVar
 
@@ -28,6 +29,11 @@ class _ReceivedAllocation(NamedTuple):
         return self.quantizers.allocation.first_frame <= frame
 
 
+class _Lead(NamedTuple):
+    arrival_s: float
+    lead_s: float
+
+
 _NEVER_GRANTED = GrantedShare(math.inf, 0.0)
 
 
@@ -45,6 +51,8 @@ class ControlInbox:
         """When the CU's confirmation of a channel report arrives, by the report's frame."""
         self._answers: dict[tuple[int, int], float] = {}
         """When an answer arrives, by the frame that it answers and the CU's newest allocation."""
+        self._leads: list[_Lead] = []  # a heap of those that `lead_s` has not yet taken up
+        self._lead = _Lead(-math.inf, 0.0)
 
     def add(self, message: Message, arrival_s: float) -> None:
         """Store a message with its arrival time. Of duplicates, the earliest arrival counts."""
@@ -58,6 +66,12 @@ class ControlInbox:
     def share(self, tick: int) -> GrantedShare:
         """The grant for a tick. One that the CU has not sent arrives at infinity."""
         return self._shares.get(tick, _NEVER_GRANTED)
+
+    def lead_s(self, now_s: float) -> float:
+        """How long before a frame the CU allocates for it, as the CU has last said."""
+        while self._leads and self._leads[0].arrival_s <= now_s + INSTANT_S:
+            self._lead = heapq.heappop(self._leads)
+        return self._lead.lead_s
 
     def confirms(self, report: int, now_s: float) -> bool:
         """Whether the RU knows by now that the CU has the report on this frame, or a later one."""
@@ -107,6 +121,8 @@ class ControlInbox:
     def _add_grant(self, grant: Grant, arrival_s: float) -> None:
         for tick, share in enumerate(grant.shares, grant.first_tick):
             self._shares[tick] = min(self.share(tick), GrantedShare(arrival_s, share))
+        if self._leads or grant.lead_s != self._lead.lead_s:
+            heapq.heappush(self._leads, _Lead(arrival_s, grant.lead_s))
         if grant.report is not None:
             _keep_earliest(self._confirmations, grant.report, arrival_s)
         if grant.answered is not None:

@@ -10,9 +10,9 @@ import numpy as np
 from common.arrays import ComplexArray, FloatArray
 from common.compression.input_shape import Inputs
 from common.compression.quantizers import Quantizers, write_scales
-from common.compression.subcarrier_ranges import subcarrier_ranges
+from common.compression.subcarrier_ranges import has_subcarrier_ranges, subcarrier_ranges
 from common.grids.legendre import intervals_of, row_power
-from common.protocol.channel_report import ChannelReport
+from common.protocol.known_channel import KnownChannel
 from common.resources.threads import in_threads
 from common.scenario.model import Scenario
 
@@ -21,8 +21,16 @@ class FrameRanges:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._grid = scenario, scenario.grid
 
+    def for_frame(
+        self, frame: int, report: KnownChannel, quantizers: Quantizers
+    ) -> tuple[list[FloatArray], bytes]:
+        """The gains and the scales, where the CU knows the channel. The grid needs only one kind."""
+        if has_subcarrier_ranges(self._grid, drifted=False):
+            return self.subcarrier_gains(frame, report, quantizers), b""
+        return [], self.scales(frame, report, quantizers)
+
     def subcarrier_gains(
-        self, frame: int, report: ChannelReport, quantizers: Quantizers
+        self, frame: int, report: KnownChannel, quantizers: Quantizers
     ) -> list[FloatArray]:
         """Each segment's, [interval, subcarrier, row]. There are none if the codec takes none."""
         codec = quantizers.codec
@@ -36,10 +44,10 @@ class FrameRanges:
 
         return in_threads(gains, range(len(self._grid.segments)))
 
-    def scales(self, frame: int, report: ChannelReport, quantizers: Quantizers) -> bytes:
+    def scales(self, frame: int, report: KnownChannel, quantizers: Quantizers) -> bytes:
         """For a frame in which the channel is still as it was reported."""
         orders = quantizers.orders_in(self._scenario.drop_of(frame))
-        if orders is not None and not self._scenario.report_lag:
+        if orders is not None and not (self._scenario.report_lag or self._scenario.describes_frames):
             return b""  # The CU chose the loadings for these very inputs.
         means, _ = self._by_step(report.channel_polynomial(frame))
         rows = means[:, quantizers.sent].reshape(-1, means.shape[-1])
@@ -47,7 +55,7 @@ class FrameRanges:
         return _scales_for(inputs, len(means), report, quantizers)
 
     def scales_after_drift(
-        self, polynomial: ComplexArray, report: ChannelReport, quantizers: Quantizers
+        self, polynomial: ComplexArray, report: KnownChannel, quantizers: Quantizers
     ) -> bytes:
         """polynomial: the rows' present channel.
 
@@ -66,13 +74,12 @@ class FrameRanges:
         return intervals_of(polynomial, self._grid.moments, steps)
 
 
-def _noise_of_sent_rows(report: ChannelReport, quantizers: Quantizers, steps: int) -> FloatArray:
+def _noise_of_sent_rows(report: KnownChannel, quantizers: Quantizers, steps: int) -> FloatArray:
     """[step and sent row]."""
-    noise = np.broadcast_to(report.noise, quantizers.sent.shape)
-    return np.tile(noise[quantizers.sent], steps)
+    return np.tile(report.noise[quantizers.sent], steps)
 
 
-def _scales_for(inputs: Inputs, steps: int, report: ChannelReport, quantizers: Quantizers) -> bytes:
+def _scales_for(inputs: Inputs, steps: int, report: KnownChannel, quantizers: Quantizers) -> bytes:
     """inputs: [step and sent row]."""
     sent = quantizers.sent
     bits = np.tile(quantizers.bits[sent], steps)

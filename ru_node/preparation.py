@@ -58,7 +58,7 @@ def prepare(welcome: Welcome, ru: int, data_folder: Path, allowed: Permission | 
             "CU's. Copy the file again."
         )
     _load_own_stages(scenario, welcome, ru, allowed or Permission())
-    warm_up(scenario.compression, coded=scenario.coded)
+    warm_up(scenario.compression, coded=scenario.coded, described=scenario.describes_frames)
     air = Air(scenario, ru, open_channel(scenario, _grants_in(welcome, scenario)))
     air.channel(0)
     return air
@@ -92,13 +92,13 @@ def _load_own_stages(scenario: Scenario, welcome: Welcome, ru: int, allowed: Per
             )
 
 
-def kernel_choice(settings: Compression, *, coded: bool) -> KernelChoice:
+def kernel_choice(settings: Compression, *, coded: bool, described: bool) -> KernelChoice:
     """Equal for settings that use the same kernels, as those do that differ only in numbers."""
     values = (value for _, value in _warm_up_settings(settings))
-    return coded, *(value if isinstance(value, str) else type(value) for value in values)
+    return coded, described, *(value if isinstance(value, str) else type(value) for value in values)
 
 
-def warm_up(settings: Compression, *, coded: bool = False) -> Scenario:
+def warm_up(settings: Compression, *, coded: bool = False, described: bool = False) -> Scenario:
     """Load or compile an RU's kernels by compressing one tiny frame. Returns its scenario."""
     scenario = Scenario(
         deployment=_WARM_UP_DEPLOYMENT,
@@ -107,9 +107,9 @@ def warm_up(settings: Compression, *, coded: bool = False) -> Scenario:
         fronthaul=Fronthaul(budget=_WARM_UP_BUDGET),
         run=Run(drops=1, slots_per_frame=1),
     )
-    choice = kernel_choice(settings, coded=coded)
+    choice = kernel_choice(settings, coded=coded, described=described)
     if choice not in _warmed_up:
-        _compress_one_frame(scenario)
+        _compress_one_frame(scenario, described=described)
         _warmed_up.add(choice)
     return scenario
 
@@ -120,7 +120,7 @@ def _warm_up_settings(settings: Compression) -> Compression:
     return settings.model_copy(update={"covariance": "channel", "options": None, **defaults})
 
 
-def _compress_one_frame(scenario: Scenario) -> None:
+def _compress_one_frame(scenario: Scenario, *, described: bool) -> None:
     air = Air(scenario, 0, open_channel(scenario))
     seen = Sensor(air).observe(0)
     basis, antennas = Reporter(scenario, 0).basis_for(0, seen, None), scenario.antennas[0]
@@ -131,3 +131,5 @@ def _compress_one_frame(scenario: Scenario) -> None:
     )
     quantizers = Quantizers(allocation, scenario.transform, antennas)
     Compressor(air).compress(0, seen, basis, quantizers, 0.0)
+    if described:
+        Compressor(air).compress(0, seen, None, quantizers, 0.0)

@@ -8,16 +8,17 @@ from pydantic import ValidationError
 
 from common.air.ru_air import Air
 from common.errors import PeerError
+from common.link.ahead_schedule import AheadSchedule, schedule_of
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.link import Arrivals, Link
-from common.link.schedule import Schedule
-from common.protocol.messages import LinkChange, McsGrant, Report, Skipped, Start, Status
-from common.protocol.wire import Envelope, decode, pack
+from common.protocol.messages import LinkChange, McsGrant, Skipped, Start, Status
+from common.protocol.wire import Envelope, Packet, decode, pack
 from common.scenario.sections import Event
 from ru_node.compressor import Compressor
 from ru_node.control_inbox import ControlInbox
 from ru_node.reporting import Basis, Reporter
 from ru_node.sensing import Observation, Sensor
+from ru_node.sounder import Sounder
 
 
 @dataclass
@@ -26,19 +27,30 @@ class _HeldFrame:
 
     number: int
     seen: Observation
-    basis: Basis
+    basis: Basis | None  # as reported, unless the frame describes its own rows
+    announced: int  # the frame of the report or the sounding that its allocation rests on
     reported: int  # it waits for the CU's answer to the channel reports on this frame
     wait_ends_s: float | None = None  # as last worked out. A message or a link's change resets it
+
+
+@dataclass
+class _Announcement:
+    """The RU's newest channel report or sounding, which it repeats if the CU does not confirm it."""
+
+    frame: int
+    packet: Packet
+    tick: int  # at which it was last in the link's queue
 
 
 class RadioUnit:
     def __init__(self, air: Air, start: Start) -> None:
         self._ru, self._scenario = air.ru, air.scenario
-        self.schedule = Schedule(air.scenario)
+        self.schedule = schedule_of(air.scenario)
         self.link = Link(air.scenario, air.ru, self.schedule)
         self.next_tick = start.tick
         self._sensor = Sensor(air)
         self._reporter = Reporter(air.scenario, air.ru, air.shared)
+        self._sounder = Sounder(air)
         self._compressor = Compressor(air)
         self._inbox = ControlInbox(air.scenario, air.ru)
         air.reset()  # It is reused between runs.
@@ -52,14 +64,16 @@ class RadioUnit:
         self._next_frame = self.schedule.first_unobserved(start.tick)  # the next to be queued
         self._last_release_s = 0.0
         self._last_hold_s = 0.0  # of the newest frame that waited for the answer to its own report
-        self._last_report_tick = 0
+        self._announced: _Announcement | None = None
+        self._last_observed = -1
+        self._next_sounded_frame = 0
         for message in (decode(data).message for data in start.control):
             if isinstance(message, McsGrant):
                 self._granted.add(message)
             elif isinstance(message, LinkChange):
                 self._change_link(message)
             else:
-                self._inbox.add(message, 0.0)
+                self._inbox.add(message, self.schedule.tick_s(self.schedule.first_tick))
 
     @property
     def awaits_mcs(self) -> bool:
@@ -118,14 +132,19 @@ class RadioUnit:
         now_s = self.schedule.tick_s(tick)
         arrivals = self._release(now_s - INSTANT_S)
         self.next_tick += 1
+        if isinstance(self.schedule, AheadSchedule):
+            self._sound(self.schedule, tick)
         self._observe_and_report(tick)
         if self.schedule.topology.pipe_of(self._ru):
             granted_s, share = self._inbox.share(tick)
             self.link.open(tick, share, granted_s)
         else:
             self.link.open(tick, share=1.0, granted_s=0.0)
-        arrivals += self.link.transmit()
+        # A sounding must not take the link from the frame that has just ended.
+        if not self._scenario.ahead:
+            arrivals += self.link.transmit()
         arrivals += self._release(now_s + INSTANT_S)
+        arrivals += self.link.transmit()
         return self.link.count_sent(now_s) + arrivals
 
     def _observe_and_report(self, tick: int) -> None:
@@ -137,14 +156,16 @@ class RadioUnit:
         observes = self.schedule.report_tick(frame) == tick and frame < self._scenario.frames
         if observes and frame >= 0:
             self._observe(frame, tick)
-        if self._basis is None:
+        if self._announced is None:
             return
+        if self._scenario.ahead and self.link.queue.holds(self._announced.packet.kind):
+            self._announced.tick = tick  # It may leave in a tick that has no status.
         still_holding = bool(self._held) and self.release_s > now_s + INSTANT_S
-        if observes or backlog_bytes or still_holding:
-            self._repeat_lost_report(self._basis, tick)
+        if (observes and frame >= 0) or backlog_bytes or still_holding:
+            self._repeat_if_lost(self._announced, tick)
             held_s = self._last_hold_s if has_rate else 0.0
-            status = self._status(self._basis, tick, backlog_bytes, held_s)
-            self.link.queue.offer(pack(status), frame, now_s)
+            status = self._status(self._announced.frame, tick, backlog_bytes, held_s)
+            self.link.queue.offer(pack(status), max(frame, 0), now_s)
 
     def _end_of_wait_s(self, frame: _HeldFrame) -> float:
         link = self._conditions(self._times.start_tick(frame.number) + 1)
@@ -183,9 +204,7 @@ class RadioUnit:
         self._last_release_s = now_s
         self._next_frame = frame.number + 1
         self._granted.forget_before(frame.number)
-        self._inbox.forget_before(
-            self.next_tick - 1, frame.basis.report.frame, quantizers.allocation.number
-        )
+        self._inbox.forget_before(self.next_tick - 1, frame.announced, quantizers.allocation.number)
 
     def _make_room(self, held_s: float) -> None:
         """Enlarge the queue for the frames that built up during a hold, until they have drained."""
@@ -196,37 +215,57 @@ class RadioUnit:
         else:
             queue.queue_frames = needed_frames
 
+    def _sound(self, schedule: AheadSchedule, tick: int) -> None:
+        """Queue the soundings that are due, and give up any whose frames have all begun."""
+        link, lead_s = self._conditions(tick), self._inbox.lead_s(schedule.tick_s(tick))
+        oldest_of_use = schedule.report_frame(self._times.frames_before(tick))
+        self.link.queue.drop_soundings_before(oldest_of_use)
+        frame = max(self._next_sounded_frame, oldest_of_use)
+        while (
+            frame < self._scenario.frames
+            and schedule.sounding_tick(frame, self._ru, link, lead_s) <= tick
+        ):
+            self._announce(frame, self._sounder.sound(frame, tick), tick)
+            frame = schedule.next_sounded_frame(frame)
+        self._next_sounded_frame = frame
+
     def _observe(self, frame: int, tick: int) -> None:
         """Take in a frame, and report if it needs a new basis."""
-        previous = self._basis
-        if previous and not self._scheduler.has_same_senders(previous.report.frame, frame):
-            previous = None
-        seen = self._sensor.observe(frame, self._seen if previous else None)
-        basis = self._reporter.basis_for(frame, seen, previous)
-        self._seen, self._basis = seen, basis
+        is_alike = self._seen is not None and self._scheduler.has_same_senders(
+            self._last_observed, frame
+        )
+        self._seen = seen = self._sensor.observe(frame, self._seen if is_alike else None)
+        self._last_observed = frame
+        awaited = self.schedule.report_frame(frame)
+        if self._scenario.ahead:
+            self._held.append(_HeldFrame(frame, seen, None, awaited, awaited))
+            return
+        previous = self._basis if is_alike else None
+        self._basis = basis = self._reporter.basis_for(frame, seen, previous)
         if basis is not previous:
-            self._send_report(basis, tick)
-        reported = max(basis.report.frame, self.schedule.report_frame(frame))
-        self._held.append(_HeldFrame(frame, seen, basis, reported))
+            self._announce(basis.report.frame, basis.packet, tick)
+        sent_in = None if self._scenario.describes_frames else basis
+        announced = basis.report.frame
+        self._held.append(_HeldFrame(frame, seen, sent_in, announced, max(announced, awaited)))
 
-    def _send_report(self, basis: Basis, tick: int) -> None:
-        self.link.queue.offer(basis.packet, basis.report.frame, self.schedule.tick_s(tick))
-        self._last_report_tick = tick
+    def _announce(self, frame: int, packet: Packet, tick: int) -> None:
+        self.link.queue.offer(packet, frame, self.schedule.tick_s(tick))
+        self._announced = _Announcement(frame, packet, tick)
 
-    def _repeat_lost_report(self, basis: Basis, tick: int) -> None:
-        if self._inbox.confirms(basis.report.frame, self.schedule.tick_s(tick)):
+    def _repeat_if_lost(self, announced: _Announcement, tick: int) -> None:
+        if self._inbox.confirms(announced.frame, self.schedule.tick_s(tick)):
             return
         patience_ticks = self.schedule.repeat_report_after(self._conditions(tick))
-        if self.link.queue.holds(Report):
-            self._last_report_tick = tick
-        elif tick - self._last_report_tick > patience_ticks:
-            self._send_report(basis, tick)
+        if self.link.queue.holds(announced.packet.kind):
+            announced.tick = tick
+        elif tick - announced.tick > patience_ticks:
+            self._announce(announced.frame, announced.packet, tick)
 
-    def _status(self, basis: Basis, tick: int, backlog_bytes: int, held_s: float) -> Status:
+    def _status(self, report: int, tick: int, backlog_bytes: int, held_s: float) -> Status:
         now = self._conditions(tick)
         return Status(
             tick=tick,
-            report=basis.report.frame,
+            report=report,
             allocation=self._inbox.acknowledged(self._next_frame, self.schedule.tick_s(tick)),
             next_frame=self._next_frame,
             pipe_bps=now.pipe_bps,

@@ -6,11 +6,13 @@ from functools import partial
 import numpy as np
 from msgspec.structs import asdict
 
-from common.arrays import BoolArray, ComplexArray, FloatArray
+from common.arrays import ComplexArray, FloatArray
 from common.compression.quantizers import Quantizers
 from common.compression.transforms.transform import row_variances
 from common.grids.legendre import row_power
-from common.protocol.channel_report import ChannelReport, read_report, write_report
+from common.protocol.known_channel import KnownChannel
+from common.protocol.channel_report import read_report, write_report
+from common.link.offered_rows import OfferedRows
 from common.protocol.messages import ReportWithCells
 from common.protocol.wire import Packet, pack
 from common.resources.shared_work import SharedWork
@@ -28,7 +30,7 @@ class Basis:
     rows: ComplexArray  # U^H's reported rows, times any whitening: [subband, coefficient, antenna]
     transform_rows: ComplexArray  # U^H alone, as the transform gave it
     channel: ComplexArray  # the observed one that it was reported for
-    report: ChannelReport  # as the CU will read it
+    report: KnownChannel  # as the CU will read it
     packet: Packet
 
     def has_drifted(
@@ -66,20 +68,16 @@ class Basis:
 class Reporter:
     def __init__(self, scenario: Scenario, ru: int, shared: SharedWork | None = None) -> None:
         self._scenario = scenario
-        self._ru = ru
         self._grid = scenario.grid
         self._transform = scenario.transform
         self._shared = shared or SharedWork()
-        self._reports_every_row = scenario.reports_unsendable_rows
-        # O-RAN's RU sends what its own cell has scheduled. Ours is told what is worth its bits.
-        self._own_cell_only = not (scenario.codec.row_bits.is_allocated or self._transform.mixes)
+        self._offered = OfferedRows(scenario, ru)
         # Two runs that agree in these take the same basis for the same observation.
         self._settings = (
-            self._own_cell_only,
+            self._offered.settings,
             self._transform.basis_key,
             self._transform.follows_channel,
-            self._reports_every_row,
-            self._transform.keys.streams,
+            scenario.describes_frames,
             scenario.report_form,
             scenario.control.report_period,
         )
@@ -96,11 +94,12 @@ class Reporter:
 
     def _new_basis(self, frame: int, seen: Observation, previous: Basis | None) -> Basis:
         estimate, covariance = seen.estimate, seen.whitened_covariance
-        previous_rows = previous.transform_rows if previous else None
+        # A described frame takes a basis of its own, whose rows follow no earlier order.
+        keeps_order = previous is not None and not self._scenario.describes_frames
+        previous_rows = previous.transform_rows if previous and keeps_order else None
         transform_rows = self._transform.basis(covariance, previous_rows)
         powers = row_variances(transform_rows, covariance)
-        wanted = self._wanted_subbands(seen)[:, None]
-        omitted = ~(wanted & self._reported_rows(transform_rows, powers))
+        omitted = self._offered.omitted(seen.occupancy, transform_rows, powers)
         rows = np.where(omitted[..., None], 0, transform_rows)
         if estimate.whitening is not None:
             rows = rows @ estimate.whitening
@@ -115,16 +114,6 @@ class Reporter:
         # A CU in this process reads the same bytes, and needs the same filters from them.
         as_read = self._shared.while_in_use(read_report, report, self._grid, antennas, users)
         return Basis(rows, transform_rows, estimate.channel, as_read, pack(report))
-
-    def _wanted_subbands(self, seen: Observation) -> BoolArray:
-        if self._own_cell_only:
-            return seen.occupancy.subbands_of_cell(self._ru)
-        return seen.occupancy.used_subbands
-
-    def _reported_rows(self, basis: ComplexArray, powers: FloatArray) -> BoolArray:
-        if self._reports_every_row:
-            return np.asarray(basis.any(axis=2))
-        return self._transform.sendable_rows(basis, powers)
 
     def _outdated(self, basis: Basis, frame: int, seen: Observation) -> bool:
         scenario, grid = self._scenario, self._grid

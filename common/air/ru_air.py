@@ -16,6 +16,7 @@ from common.arrays import ComplexArray, FloatArray, IntArray, Tile, Tiles
 from common.grids.grid import SUBCARRIERS, Grid
 from common.grids.legendre import from_terms, legendre_basis
 from common.grids.re_grid import ReGrid, multiply_per_re
+from common.grids.sounding_grid import sounded_tones
 from common.kernels.compiling import kernel
 from common.kernels.matmul import multiply, multiply_into
 from common.randomness import Purpose, frame_key
@@ -67,6 +68,17 @@ class Air:
     def channel(self, frame: int) -> ComplexArray:
         """The true channel of those who send, [term, tone, antenna, user]."""
         return self._reception(frame).polynomial
+
+    def sounded_channel(self, frame: int, tick: int) -> ComplexArray:
+        """The true channel of all users of a frame's drop at any tick, even one before the drop.
+
+        It is [tone, antenna, user], on the tones of the scenario's `allocation_grid`.
+        """
+        scenario = self.scenario
+        first_tick = scenario.times.start_tick(frame - frame % scenario.run.frames_per_drop)
+        time_s = (tick - first_tick) * self.grid.frame_s if scenario.moving else 0.0
+        [gains] = self._channel.gains(scenario.drop_of(frame), self.ru, np.array([time_s]))
+        return np.asarray(gains[sounded_tones(self.grid)] * unit_scale(scenario))
 
     def pilots(self, frame: int) -> IntArray:
         """Which shared pilot each user sends, as a scheduler tells users and RUs: [user]."""

@@ -55,6 +55,12 @@ class Traffic:
             drop.newest = occupancy
         return drop.newest
 
+    def cells(self, frame: int) -> tuple[int, ...]:
+        """Each user's cell in a frame's drop, or none at all if every user always sends."""
+        if self._everyone is not None:
+            return ()
+        return tuple(self._drop_of(frame).cells.tolist())
+
     def _drop_of(self, frame: int) -> _Drop:
         scenario = self._scenario
         number = scenario.drop_of(frame)

@@ -6,11 +6,12 @@ import numpy as np
 
 from common.arrays import BoolArray, FloatArray, IntArray
 from common.compression.band import MAX_BITS, Band
-from common.compression.streams import Streams, streams_of
+from common.compression.streams import streams_of
 from common.compression.transforms.transform import Transform
 from common.errors import PeerError
-from common.protocol.channel_report import ChannelReport
+from common.protocol.known_channel import KnownChannel, ToneChannel
 from common.protocol.messages import Allocation
+from common.protocol.row_masks import front_order
 from common.protocol.wire import read_array
 
 _CODES_SQUARED_PER_OCTAVE = 512
@@ -27,8 +28,9 @@ class Quantizers:
         grid, weights = transform.sizes.grid, allocation.weights
         self.allocation, self._grid = allocation, grid
         self._mixer = transform.mixer(weights, antennas) if weights else None
-        self._streams: Streams | None = None
-        """Those of the last report, which the following frames usually name again."""
+        self._source: KnownChannel | None = None
+        self._streams: KnownChannel | None = None
+        """Those of `_source`, the last report, which the following frames usually name again."""
         shape = (grid.subbands, antennas)
         self.bits = read_array(allocation.bits, "<f4", shape).astype(np.float64)
         self.loadings = read_array(allocation.loadings, "<f4", shape).astype(np.float64)
@@ -36,35 +38,60 @@ class Quantizers:
         if self.bits.min() < 0 or self.bits.max() > MAX_BITS + 1 or self.loadings.min() <= 0:
             raise PeerError("allocation out of range")
         self.sent: BoolArray = self.bits > 0
+        self.users: IntArray | None = None
+        """Whose estimate each row is, if each is one user's."""
+        if weights and (users := transform.stream_users(weights)) is not None:
+            self.users = np.tile(np.resize(users, antennas), (grid.subbands, 1))
         self.codec = transform.codec
         if not self.codec.takes(self.bits[self.sent]):
             raise PeerError("allocation that the codec cannot send")
 
-    def on_rows_of(self, report: ChannelReport) -> "Quantizers":
-        """These quantizers, or a copy of them that sends no row which `report` omits.
+    def without(self, omitted: BoolArray | None) -> "Quantizers":
+        """These quantizers, or a copy of them that sends no `omitted` row, [subband, row].
 
-        An allocation that was made for another report can give bits to such rows. Their bits move
-        to the reported rows that have none, as far as there are any.
+        An allocation that was made for another channel can give bits to such rows. Their bits move
+        to the other rows that have none, as far as there are any.
         """
-        if report.omitted is None or not (self.sent & report.omitted).any():
+        if omitted is None or not (self.sent & omitted).any():
             return self
-        moved = copy.copy(self)
-        moved.bits, moved.loadings = np.where(report.omitted, 0, self.bits), self.loadings.copy()
-        for subband, (sent, omitted) in enumerate(zip(self.sent, report.omitted, strict=True)):
-            sources, targets = np.flatnonzero(sent & omitted), np.flatnonzero(~sent & ~omitted)
+        bits, loadings = np.where(omitted, 0, self.bits), self.loadings.copy()
+        for subband, (sent, lacking) in enumerate(zip(self.sent, omitted, strict=True)):
+            sources, targets = np.flatnonzero(sent & lacking), np.flatnonzero(~sent & ~lacking)
             sources, targets = sources[: len(targets)], targets[: len(sources)]
-            moved.bits[subband, targets] = self.bits[subband, sources]
-            moved.loadings[subband, targets] = self.loadings[subband, sources]
-        moved.sent = moved.bits > 0
-        return moved
+            bits[subband, targets] = self.bits[subband, sources]
+            loadings[subband, targets] = self.loadings[subband, sources]
+        return self._with(bits, loadings)
 
-    def streams(self, report: ChannelReport) -> ChannelReport:
+    def of_sent_rows(self) -> "Quantizers":
+        """A copy in which each subband's sent rows come first, as they do in a description."""
+        order = front_order(self.sent)
+        bits, loadings = (np.take_along_axis(one, order, 1) for one in (self.bits, self.loadings))
+        reordered = self._with(bits, loadings)
+        if self.users is not None:
+            reordered.users = np.take_along_axis(self.users, order, 1)
+        return reordered
+
+    @property
+    def mixes(self) -> bool:
+        return self._mixer is not None
+
+    def streams(self, report: KnownChannel) -> KnownChannel:
         """`report` for the rows that this allocation quantizes. The weights apply to any report."""
         if self._mixer is None:
             return report
-        if self._streams is None or self._streams.source is not report:
-            self._streams = streams_of(report, self._mixer(report))
+        if self._streams is None or self._source is not report:
+            self._source, self._streams = report, self.mix(report)
         return self._streams
+
+    def mix(self, channel: KnownChannel) -> ToneChannel:
+        """The same for an allocation that `mixes`, without keeping the result."""
+        assert self._mixer is not None
+        return streams_of(channel, self._mixer(channel))
+
+    def _with(self, bits: FloatArray, loadings: FloatArray) -> "Quantizers":
+        changed = copy.copy(self)
+        changed.bits, changed.loadings, changed.sent = bits, loadings, bits > 0
+        return changed
 
     def orders_in(self, drop: int) -> IntArray | None:
         """The users' modulations, if this allocation was made for their drop."""

@@ -14,7 +14,7 @@ from common.compression.input_shape import Inputs
 from common.compression.quantizers import Quantizers
 from common.grids.grid import SUBCARRIERS, SYMBOLS, Grid
 from common.grids.legendre import intervals_of
-from common.protocol.channel_report import ChannelReport
+from common.protocol.known_channel import KnownChannel
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def intervals_for(grid: Grid, terms: int) -> int:
 
 def subcarrier_ranges(
     codec: Codec,
-    report: ChannelReport,
+    report: KnownChannel,
     quantizers: Quantizers,
     frame: int,
     segment: int,
@@ -52,7 +52,7 @@ def subcarrier_ranges(
     means, variance_in_interval = intervals_of(
         polynomial, grid.moments, intervals_for(grid, report.terms_in(frame))
     )
-    noise = (variance_in_interval + report.noise[subband]).ravel()
+    noise = (variance_in_interval + report.noise[subband, sent]).ravel()
     inputs = Inputs(means.reshape(-1, means.shape[-1]), noise, orders)
     per_variance, bits, loadings, reported_powers = (
         np.broadcast_to(values[subband, sent], variance_in_interval.shape).ravel()

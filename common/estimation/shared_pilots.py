@@ -32,9 +32,16 @@ def estimate_shared(
         [tile[0, :, : grid.pilot_res] for tile in tiles], axis=0, dtype=np.complex128
     )
     despread = received @ grid.pilot_matrix.conj().T / grid.pilot_res
+    return estimate_despread(despread, len(tiles) * grid.pilot_res, pilots, covariances)
+
+
+def estimate_despread(
+    despread: ComplexArray, chips: float, pilots: IntArray, covariances: ComplexArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """The same from each pilot's mean over so many REs, [antenna, pilot]."""
     identity = np.eye(covariances.shape[1])
     sharing = np.einsum("uv,vab->uab", pilots[:, None] == pilots, covariances)
-    filters = np.linalg.solve(sharing + identity / (len(tiles) * grid.pilot_res), covariances)
+    filters = np.linalg.solve(sharing + identity / chips, covariances)
     filters = filters.conj().mT
     errors = np.sum(covariances - filters @ covariances, axis=0)
     return np.einsum("uab,bu->au", filters, despread[:, pilots]), identity + errors

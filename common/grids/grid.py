@@ -168,9 +168,20 @@ class Grid:
         """How many tones each segment has, [segment]."""
         return np.array([self.tones_in(len(segment.prbs)) for segment in self.segments])
 
+    @cached_property
+    def segment_subbands(self) -> IntArray:
+        """Each segment's subband, [segment]."""
+        return np.array([segment.subband for segment in self.segments])
+
     def subband_means(self, values: NDArray[Any]) -> NDArray[Any]:
         """[tone, ...] to [subband, ...]."""
         return values
+
+    def segment_means(self, values: NDArray[Any]) -> NDArray[Any]:
+        """[segment, ...] to [subband, ...]."""
+        if len(self.segments) == self.subbands:
+            return values
+        return self.subband_means(values.repeat(self.segment_tones, axis=0))
 
     @property
     def is_flat(self) -> bool:

@@ -1,8 +1,12 @@
 """What a scenario's budgets ask of its links."""
 
+import math
+
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
+from common.protocol.description import TONES_PER_SINR
+from common.protocol.sparse_terms import MOST_BYTES_PER_TERM
 from common.scenario.model import Scenario
 from common.scenario.topology import RuSet
 
@@ -12,6 +16,12 @@ _REPORT_HEADER_BYTES = 96
 """About what a channel report takes beside its arrays."""
 _COMPLEX_BYTES = 8
 """Of one value in a full report."""
+DESCRIPTION_HEADER_BYTES = 16
+"""About what a description takes beside its arrays."""
+_SOUNDED_ENTRY_BYTES = 0.8
+"""A generous guess at what a sounding spends on one user at one antenna and tone."""
+_TYPICAL_ROW_BITS = 6
+"""For each RE of a row that is sent."""
 
 
 def header_bytes(ticks: float) -> float:
@@ -20,13 +30,17 @@ def header_bytes(ticks: float) -> float:
 
 
 def report_bytes(scenario: Scenario) -> IntArray:
-    """The size of a full report, or a generous guess at a compact one, [ru]."""
-    rows = np.array(scenario.antennas)
+    """The size of a full report, or a generous guess at a compact one or a sounding, [ru]."""
+    rows, users = np.array(scenario.antennas), scenario.deployment.users
+    if scenario.ahead:
+        entries = rows * users * len(scenario.allocation_grid.tone_shares)
+        arrays = rows + 2 * users + _SOUNDED_ENTRY_BYTES * entries
+        return np.asarray(_REPORT_HEADER_BYTES + arrays, np.int64)
     if not scenario.reports_unsendable_rows:
         rows = scenario.transform.most_streams
     # Each subband has its uncertainty and its rows' powers, in single precision.
     power_bytes = 4 * scenario.grid.subbands * (1 + rows)
-    channel_bytes = _entry_bytes(scenario) * rows * scenario.deployment.users
+    channel_bytes = _entry_bytes(scenario) * rows * users
     return np.asarray(_REPORT_HEADER_BYTES + power_bytes + channel_bytes)
 
 
@@ -39,6 +53,29 @@ def _entry_bytes(scenario: Scenario) -> int:
         # Of a real channel's terms in frequency, about one in each PRB takes a byte or two.
         return min(terms, 2) * (3 * grid.subbands + grid.usual_frequency_terms)
     return _COMPLEX_BYTES
+
+
+def description_share(scenario: Scenario) -> float:
+    """A guess at the frames' descriptions, as a share of their payload."""
+    if not scenario.describes_frames:
+        return 0.0
+    grid, row_bytes = scenario.grid, 3.0
+    if scenario.channel_from == "description":
+        series = scenario.deployment.users * min(scenario.channel_terms, 2)
+        row_bytes += series * (0.75 if grid.is_flat else 1.25)
+    elif scenario.transform.mixes:
+        row_bytes += grid.segment_tones.max() / TONES_PER_SINR
+    return float(8 * row_bytes * len(grid.segments) / (_TYPICAL_ROW_BITS * grid.frame_res))
+
+
+def mean_frames_per_report(scenario: Scenario) -> float:
+    """As few as can be expected. Each drop begins with a report or a sounding."""
+    if scenario.ahead:
+        frames = scenario.run.frames_per_drop
+        return frames / math.ceil(frames / scenario.frames_per_report)
+    # Left to choose, the RUs of moving users may well report in every frame.
+    at_will = scenario.moving and scenario.control.report_period == "auto"
+    return 1 if at_will or scenario.has_traffic else scenario.frames_per_report
 
 
 def needed_bps(scenario: Scenario) -> dict[RuSet, float]:
@@ -57,15 +94,15 @@ def branch_bps(scenario: Scenario, bits: FloatArray) -> FloatArray:
 
 
 def _overhead_bytes(scenario: Scenario) -> FloatArray:
-    """Of a frame, [ru]."""
-    # Left to choose, the RUs of moving users may well report in every frame.
-    at_will = scenario.moving and scenario.control.report_period == "auto"
-    frames_per_report = 1 if at_will or scenario.has_traffic else scenario.frames_per_report
-    return header_bytes(scenario.times.ticks_per_frame) + report_bytes(scenario) / frames_per_report
+    """Of a frame, without its description, [ru]."""
+    headers = header_bytes(scenario.times.ticks_per_frame)
+    if scenario.describes_frames:
+        headers += DESCRIPTION_HEADER_BYTES
+    return headers + report_bytes(scenario) / mean_frames_per_report(scenario)
 
 
 def _rates_bps(scenario: Scenario, bits: FloatArray, overhead_bytes: FloatArray) -> FloatArray:
-    frame_bits = bits * scenario.grid.frame_res + 8 * overhead_bytes
+    frame_bits = bits * (1 + description_share(scenario)) * scenario.grid.frame_res + 8 * overhead_bytes
     return np.asarray(frame_bits / scenario.times.period_s)
 
 
@@ -77,4 +114,8 @@ def largest_message_bytes(scenario: Scenario) -> int:
     terms = grid.moments if grid.pilot_res else scenario.channel_terms
     rows = terms * len(grid.segments) * int(grid.segment_tones.max()) * antennas
     payload = scenario.codec.most_bytes_per_sample * antennas * grid.frame_res
-    return 8192 + max(payload + scales, 9 * rows * (scenario.deployment.users + 1))
+    users = scenario.deployment.users
+    if scenario.describes_frames:
+        # Mixing adds terms in time, and the noise's correlation adds a column for each row.
+        payload += MOST_BYTES_PER_TERM * 3 * rows * (users + antennas)
+    return 8192 + max(payload + scales, 9 * rows * (users + 1))

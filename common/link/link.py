@@ -125,6 +125,7 @@ class Link:
         known_tick, generator = self._generators.get(direction, (None, None))
         if generator is None or known_tick != tick:
             scenario = self._scenario
-            generator = stream(scenario.seed, direction, self._ru, scenario.address_of(tick))
+            address = scenario.address_of(tick) % 2**64  # A tick may be negative.
+            generator = stream(scenario.seed, direction, self._ru, address)
             self._generators[direction] = tick, generator
         return generator

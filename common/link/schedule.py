@@ -1,4 +1,4 @@
-"""Every rule about ticks, waits, changeovers and deadlines.
+"""The rules about ticks, waits, changeovers and deadlines. `AheadSchedule` replaces some.
 
 A frame is on the air from one tick to the next. Frame k begins at tick k, unless a TDD pattern
 leaves ticks without a frame. Then:
@@ -31,7 +31,7 @@ from common.scenario.topology import RuSet
 
 GRACE_S = 1.0
 """A frame that has not come this long after its deadline is lost, not late."""
-_SENDING_FRAMES = 1.25
+SENDING_FRAMES = 1.25
 """Frame periods that a fully loaded link needs to send a frame and a report that overtakes it."""
 _SENDING_FRAMES_IN_A_PIPE = 1.5
 """The same where the frame may first have to wait for the next tick's shares."""
@@ -43,6 +43,9 @@ class KnownLink(Protocol):
 
 
 class Schedule:
+    first_tick = 0
+    """At which the nodes start."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.topology = scenario.topology
         self.times = scenario.times
@@ -185,10 +188,13 @@ class Schedule:
         """
         if not self.times.has_gaps:
             return self.frame_s
+        return self._usable_between_gaps_s(ru, link)
+
+    def _usable_between_gaps_s(self, ru: int, link: Conditions) -> float:
         # The report, its answer and the frame each cross the link.
         left_s = self.deadline_s - 3 * link.longest_delay_s - self.host_margin_s / 2
         left_s -= 2 * self._wait_for_shares_s(ru)  # The report and the frame each wait.
-        return self.times.most_sending_s(left_s, _SENDING_FRAMES)
+        return self.times.most_sending_s(left_s, SENDING_FRAMES, frames_held=1)
 
     def delivery_chance(self, link: KnownLink) -> float:
         """The chance that a frame is sent with the right allocation, and arrives on time."""
@@ -259,12 +265,12 @@ class Schedule:
         if link.offered_bps(1.0) is None:
             return self.frame_s
         if self.times.has_gaps:
-            on_link_s = _SENDING_FRAMES * self.times.period_s * self._utilization(ru, link)
+            on_link_s = SENDING_FRAMES * self.times.period_s * self._utilization(ru, link)
             return self.times.longest_sending_s(on_link_s) + self._wait_for_shares_s(ru)
         utilization = self._utilization(ru, link)
         if pipe := self.topology.pipe_of(ru):
             return self.frame_s * min(_SENDING_FRAMES_IN_A_PIPE, 2 * len(pipe.rus) * utilization)
-        return self.frame_s * _SENDING_FRAMES * utilization
+        return self.frame_s * SENDING_FRAMES * utilization
 
     def _wait_for_shares_s(self, ru: int) -> float:
         """A message may wait for the next tick's shares, if other RUs use the same pipe."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from common.link.conditions import INSTANT_S, Conditions
-from common.protocol.messages import Frame, Message, Status
+from common.protocol.messages import Frame, Message, Sounding, Status
 from common.protocol.wire import Packet
 
 _ROUNDING_BYTES = 1e-3
@@ -40,6 +40,7 @@ class Shaper:
     """Control messages preempt frames, even a partly sent frame, as they would between packets.
 
     So offer a tick's control messages before its spans are served. Frames may be offered later.
+    Frames preempt soundings in the same way, so where there are any, offer the frames first too.
     """
 
     def __init__(self, queue_frames: int) -> None:
@@ -47,10 +48,12 @@ class Shaper:
         self.served_bytes = 0.0
         self._control: list[Queued] = []
         self._frames: list[Queued] = []
+        self._soundings: list[Queued] = []
         self._spans: deque[Span] = deque()
 
     @property
     def queued_bytes(self) -> float:
+        """All that a new frame would have to wait for."""
         return sum(queued.left_bytes for queued in self._control + self._frames)
 
     @property
@@ -58,13 +61,17 @@ class Shaper:
         return sum(not queued.sent_bytes for queued in self._frames)
 
     def holds(self, kind: type[Message]) -> bool:
-        return any(issubclass(queued.packet.kind, kind) for queued in self._control + self._frames)
+        everything = self._control + self._frames + self._soundings
+        return any(issubclass(queued.packet.kind, kind) for queued in everything)
 
     def holds_frame(self, number: int) -> bool:
         return any(queued.frame == number for queued in self._frames)
 
     def offer(self, packet: Packet, frame: int, ready_s: float) -> None:
         """Queue a packet. If the queue is full, drop the oldest unstarted packet of its kind."""
+        if packet.kind is Sounding:
+            self._soundings.append(Queued(packet, frame, ready_s))
+            return
         is_frame = packet.kind is Frame
         queue = self._frames if is_frame else self._control
         queue.append(Queued(packet, frame, ready_s))
@@ -78,12 +85,16 @@ class Shaper:
                 status_has_begun = queue[0].sent_bytes > 0 and queue[0].packet.kind is Status
                 queue.insert(1 if status_has_begun else 0, queue.pop())
 
+    def drop_soundings_before(self, frame: int) -> None:
+        """Give up the soundings for earlier frames, unless they have begun to leave."""
+        self._soundings = [one for one in self._soundings if one.frame >= frame or one.sent_bytes]
+
     def open(self, spans: Iterable[Span]) -> None:
         self._spans = deque(spans)
 
     def serve(self) -> Iterator[tuple[float, Conditions, Queued]]:
         """Send what the open spans carry: each packet whose last byte leaves, with the time."""
-        while self._spans and (queue := self._control or self._frames):
+        while self._spans and (queue := self._control or self._frames or self._soundings):
             span, head = self._spans[0], queue[0]
             start_s = max(span.start_s, head.ready_s)
             room_bytes = (span.end_s - start_s) * span.rate_bps / 8

@@ -2,17 +2,18 @@
 
 import math
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.errors import PeerError
 from common.grids.grid import Grid
-from common.grids.legendre import from_terms, nodes, row_power
-from common.mmse.forms import filters_of_few_rows, user_gains
+from common.grids.legendre import row_power
+from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import Report
+from common.protocol.row_masks import gathered, leading, read_mask, scattered, write_mask
 from common.protocol.wire import read_array
 
 TOLERANCE = 0.01
@@ -24,89 +25,23 @@ MOST_POWER = 1e15
 
 
 @dataclass(frozen=True)
-class ChannelReport:
-    """An RU's channel in its own basis, in units of the noise."""
+class ChannelReport(KnownChannel):
+    """An RU's channel in its own basis, as a report gives it."""
 
-    frame: int
-    grid: Grid
     terms: ComplexArray  # of U^H H: [term in time, term in frequency, segment, coefficient, user]
-    powers: FloatArray  # the coefficients' variances: [subband, coefficient]
-    uncertainty: FloatArray  # the power that the rows leave unexplained: [subband]
-    omitted: BoolArray | None = field(default=None, kw_only=True)
-    """The rows that the RU cannot send, if there are any: [subband, coefficient]. Their channel
-    reads as 0 and their power as 1."""
+
+    @property
+    def time_terms(self) -> int:
+        return len(self.terms)
 
     def channel_polynomial(
         self, frame: int, segment: int | None = None, rows: BoolArray | None = None
     ) -> ComplexArray:
-        """U^H H during a frame, [term, tone, coefficient, user], on one segment or on all.
-
-        rows: which coefficients to give, if not all of them.
-        For a later frame than the report's own, this is the channel as the report's frame ended.
-        """
         segments = slice(None) if segment is None else slice(segment, segment + 1)
         terms = self.terms[:, :, segments]
         if rows is not None:
             terms = terms[:, :, :, rows]
-        if frame != self.frame and len(terms) > 1:
-            terms = from_terms(terms, self.grid.moments, np.array([-1]))
-        return self.grid.from_frequency_terms(terms, segments)
-
-    def terms_in(self, frame: int) -> int:
-        """How many terms in time the RU's channel has during a frame."""
-        return len(self.terms) if frame == self.frame else 1
-
-    def mixing_in(
-        self, frame: int, segment: int | None = None, rows: BoolArray | None = None
-    ) -> ComplexArray | None:
-        """From the RU's basis to the rows that it quantizes, [term, tone, row, coefficient].
-
-        It is None where the RU quantizes the basis's own rows.
-        """
-        return None
-
-    def later_rows(self, polynomial: ComplexArray) -> ComplexArray:
-        """The quantized rows' channel after the report's frame, given the basis's own."""
-        return polynomial
-
-    @cached_property
-    def local_mmse(self) -> ComplexArray:
-        """The RU's own MMSE filters, h^H R^-1, at each of `mixing_nodes`.
-
-        They are [node, tone, user, coefficient], and in single precision like the RU's samples.
-        """
-        polynomial, grid = self.channel_polynomial(self.frame), self.grid
-        noise = self.noise[grid.tone_subbands, :, None] * np.eye(polynomial.shape[2])
-        filters = []
-        for moment in self.mixing_nodes[0][:, None]:
-            [channel] = from_terms(polynomial, grid.moments, moment)
-            filters.append(filters_of_few_rows(channel, noise).astype(np.complex64))
-        return np.array(filters)
-
-    @cached_property
-    def local_powers(self) -> FloatArray:
-        """The power of each filter's output, which is SINR / (1 + SINR): [tone, user].
-
-        It is the mean over the frame in the logarithm of 1 + SINR.
-        """
-        moments, terms_of = self.mixing_nodes
-        channel = from_terms(self.channel_polynomial(self.frame), self.grid.moments, moments)
-        explained = user_gains(self.local_mmse, channel)
-        log_errors = np.tensordot(terms_of[0], np.log1p(-explained.clip(0, 1 - 1e-7)), 1)
-        return np.asarray(-np.expm1(np.minimum(log_errors, 0)))
-
-    @property
-    def mixing_nodes(self) -> tuple[IntArray, FloatArray]:
-        """The moments between which moving weights are interpolated, and their `nodes` matrix.
-
-        With this many, the mixed channel has as many terms as the CU's receiver has nodes.
-        """
-        return nodes(self.grid.moments, min(2 * len(self.terms) - 1, self.grid.moments))
-
-    @property
-    def noise(self) -> FloatArray:
-        """The thermal noise with the uncertainty, [subband, 1]."""
-        return 1 + self.uncertainty[:, None]
+        return self.grid.from_frequency_terms(self._in_frame(terms, frame), segments)
 
     @property
     def in_range(self) -> bool:
@@ -115,12 +50,21 @@ class ChannelReport:
 
     @cached_property
     def power_per_variance(self) -> FloatArray:
-        """`powers` over the rows' own mean variances, [subband, coefficient].
-
-        Multiplied by a row's variance at an RE, it gives the power that sets the range at that RE.
-        """
-        signal = _subband_means(row_power(self.terms).sum(axis=(0, 1)), self.grid)
+        signal = self.grid.segment_means(row_power(self.terms).sum(axis=(0, 1)))
         return np.asarray(self.powers / (signal + self.noise))
+
+
+def precision_floor(signal: FloatArray) -> float:
+    """The power against which errors are judged. signal: some rows' powers, in any shape.
+
+    It is the noise, unless an RU hears everyone so weakly that it needs a relative precision.
+    """
+    return float(np.clip(signal.max() / 10, 1e-12, 1))
+
+
+def stands_still(signal: FloatArray) -> bool:
+    """Whether rows change negligibly in a frame. signal: their power, [term in time, ...]."""
+    return bool(signal[1:].sum(axis=0).max() <= NEGLIGIBLE * precision_floor(signal.sum(axis=0)))
 
 
 def write_report(
@@ -132,36 +76,33 @@ def write_report(
     grid: Grid,
     omitted: BoolArray | None = None,
 ) -> Report:
-    """polynomial: [term, tone, coefficient, user]. The rest are as in ChannelReport.
+    """polynomial: [term, tone, coefficient, user]. uncertainty: [subband]. The rest: as when read.
 
     A channel that changes negligibly within the frame is sent as a static one. Under the
     `form` auto, only such a channel is sent in full.
     """
-    reported = b""
-    if omitted is not None and omitted.any():
-        reported, powers = np.packbits(~omitted).tobytes(), powers[~omitted]
-        polynomial = _gathered(polynomial, ~omitted[grid.tone_subbands])
+    reported = np.ones(powers.shape, np.bool_) if omitted is None else ~omitted
+    if not reported.all():
+        polynomial = gathered(polynomial, reported[grid.tone_subbands])
     terms, spacing = grid.to_frequency_terms(polynomial), 0.0
     term_powers = row_power(terms)
     signal = term_powers.sum(axis=1)
-    # An RU that hears everyone below the noise keeps the same relative precision.
-    floor = float(np.clip(signal.sum(axis=0).max() / 10, 1e-12, 1))
-    is_static = signal[1:].sum(axis=0).max() <= NEGLIGIBLE * floor
+    floor, is_static = precision_floor(signal.sum(axis=0)), stands_still(signal)
     terms = terms[:1] if is_static else terms
     if form == "compact" or (form == "auto" and not is_static):
         spacing, terms, rounding = _round(terms, term_powers[: len(terms)], floor)
-        uncertainty, data = uncertainty + _subband_means(rounding, grid), _deflate(terms)
+        uncertainty, data = uncertainty + grid.segment_means(rounding), _deflate(terms)
     else:
-        data = terms.astype("<c8").tobytes()
+        data = terms[:, :, leading(reported)[grid.segment_subbands]].astype("<c8").tobytes()
     return Report(
         frame=frame,
-        powers=powers.astype("<f4").tobytes(),
+        powers=powers[reported].astype("<f4").tobytes(),
         uncertainty=uncertainty.astype("<f4").tobytes(),
         spacing=spacing,
         terms=len(terms),
         frequency_terms=terms.shape[1],
         rows=data,
-        reported=reported,
+        reported=b"" if reported.all() else write_mask(reported),
     )
 
 
@@ -170,59 +111,25 @@ def read_report(report: Report, grid: Grid, antennas: int, users: int) -> Channe
     most_tones = grid.segment_tones.max()
     if not (1 <= report.terms <= grid.moments and 1 <= report.frequency_terms <= most_tones):
         raise PeerError("report with the wrong number of terms")
-    reported = _reported_rows(report, (grid.subbands, antennas))
-    shape = (report.terms, report.frequency_terms, len(grid.segments), _width(reported), users)
+    reported = np.ones((grid.subbands, antennas), np.bool_)
+    if report.reported:
+        reported = read_mask(report.reported, reported.shape)
+    held = leading(reported)[grid.segment_subbands]
+    shape = (report.terms, report.frequency_terms, *held.shape, users)
     if report.spacing:
         terms = _inflate(report.rows, shape) * report.spacing
     else:
-        terms = read_array(report.rows, "<c8", shape).astype(np.complex128)
+        terms = np.zeros(shape, np.complex128)
+        terms[:, :, held] = read_array(report.rows, "<c8", (*shape[:2], int(held.sum()), users))
     powers = np.ones(reported.shape)
     powers[reported] = read_array(report.powers, "<f4", (int(reported.sum()),))
-    uncertainty = read_array(report.uncertainty, "<f4", (grid.subbands,)).astype(np.float64)
+    uncertainty = read_array(report.uncertainty, "<f4", (grid.subbands, 1)).astype(np.float64)
     if powers.min() <= 0 or uncertainty.min() < 0:
         raise PeerError("report with a negative power")
     if reported.all():
-        return ChannelReport(report.frame, grid, terms, powers, uncertainty)
-    terms = _scattered(terms, reported[[segment.subband for segment in grid.segments]])
-    return ChannelReport(report.frame, grid, terms, powers, uncertainty, omitted=~reported)
-
-
-def _reported_rows(report: Report, shape: tuple[int, int]) -> BoolArray:
-    if not report.reported:
-        return np.ones(shape, np.bool_)
-    count = math.prod(shape)
-    packed = read_array(report.reported, "u1", (math.ceil(count / 8),)).astype(np.uint8)
-    return np.unpackbits(packed, count=count).astype(np.bool_).reshape(shape)
-
-
-def _width(reported: BoolArray) -> int:
-    """How many rows a report holds for each subband: as many as any has, and at least one."""
-    return max(int(reported.sum(axis=1).max()), 1)
-
-
-def _leading(reported: BoolArray) -> BoolArray:
-    """Where the reported rows stand once they are moved to the front of a report's rows."""
-    return np.asarray(np.arange(_width(reported)) < reported.sum(axis=1, keepdims=True))
-
-
-def _gathered(values: ComplexArray, reported: BoolArray) -> ComplexArray:
-    """[..., place, coefficient, user] with only the rows `reported`, [place, coefficient]."""
-    leading = _leading(reported)
-    gathered = np.zeros((*values.shape[:-3], *leading.shape, values.shape[-1]), complex)
-    gathered[..., leading, :] = values[..., reported, :]
-    return gathered
-
-
-def _scattered(values: ComplexArray, reported: BoolArray) -> ComplexArray:
-    """The reverse of `_gathered`, with zeros for the other rows."""
-    scattered = np.zeros((*values.shape[:-3], *reported.shape, values.shape[-1]), complex)
-    scattered[..., reported, :] = values[..., _leading(reported), :]
-    return scattered
-
-
-def _subband_means(values: FloatArray, grid: Grid) -> FloatArray:
-    """[segment, ...] to [subband, ...]."""
-    return grid.subband_means(values.repeat(grid.segment_tones, axis=0))
+        return ChannelReport(report.frame, grid, powers, uncertainty, terms)
+    terms = scattered(terms, reported[grid.segment_subbands])
+    return ChannelReport(report.frame, grid, powers, uncertainty, terms, omitted=~reported)
 
 
 def _round(

@@ -1,6 +1,6 @@
 """Every message. Fields go on the wire in the order in which they stand here."""
 
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 from msgspec import Meta, Struct
 
@@ -8,6 +8,8 @@ from common.coding.mcs import MCS_TABLE
 from common.qam import Order
 
 Count = Annotated[int, Meta(ge=0, lt=2**53)]
+TickNumber = Annotated[int, Meta(gt=-(2**32), lt=2**53)]
+"""Ticks are negative while the first soundings and allocations precede the run's first frame."""
 Amount = Annotated[float, Meta(ge=0, le=1e18)]
 Delay = Annotated[float, Meta(ge=0, le=10)]
 Fraction = Annotated[float, Meta(ge=0, le=1)]
@@ -50,7 +52,7 @@ class Probe(Message, frozen=True, tag=3):
 class Start(Message, frozen=True, tag=4):
     """CU to RU: begin at this tick, with these encoded control messages already delivered."""
 
-    tick: Count
+    tick: TickNumber
     control: list[bytes]
     session: Count = 0  # a random id of the session that this message begins
 
@@ -58,7 +60,7 @@ class Start(Message, frozen=True, tag=4):
 class Tick(Message, frozen=True, tag=5):
     """CU to RU, on the virtual clock: run this tick unless that is done, and send its answer."""
 
-    number: Count
+    number: TickNumber
     control: list[bytes] = []  # encoded: what the CU has sent over the link since the last tick
     first_piece: Count = 0
 
@@ -66,7 +68,7 @@ class Tick(Message, frozen=True, tag=5):
 class AnswerPiece(Message, frozen=True, tag=13):
     """RU to CU: a part of its answer to a Tick, as `common.protocol.pieces` cuts it."""
 
-    tick: Count
+    tick: TickNumber
     index: Count
     last: bool
     data: bytes
@@ -96,8 +98,8 @@ class LinkChange(Message, frozen=True, tag=18):
 class Status(Message, frozen=True, tag=7):
     """What an RU sees of its link, at every tick."""
 
-    tick: Count
-    report: Count  # its newest
+    tick: TickNumber
+    report: Count  # its newest, or its newest sounding
     allocation: Count  # the newest received, with no earlier one that is still needed missing
     next_frame: Count  # the first that it has not yet queued
     pipe_bps: Amount | None  # of any pipe that it shares
@@ -128,16 +130,58 @@ class ReportWithCells(Report, frozen=True, tag=19):
     cells: tuple[Count, ...] = ()  # the RU that hears each user best
 
 
+class Sounding(Message, frozen=True, tag=20):
+    """Every user's channel, roughly, before a frame. `common.protocol.sounding` has the arrays."""
+
+    frame: Count  # the first frame that it is for, and the sounding's name
+    levels: bytes
+    rows: bytes
+    cells: tuple[Count, ...]  # as in `ReportWithCells`, and empty without traffic
+
+
+class Description(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
+    """What a frame says of the rows that it sends. `common.protocol.description` has the arrays."""
+
+    omitted: bytes  # a bit for each row of each subband that the RU cannot send, or empty for none
+
+
+class ResponseDescription(Description, frozen=True, tag=0):
+    """Each row's channel from every user, and how the rows' noise is correlated."""
+
+    channel_terms: Count  # in time, of the channel before any mixing
+    terms: Count  # in time, of the rows
+    is_mixed: bool  # whether their noise is correlated
+    levels: bytes
+    rows: bytes
+
+
+class SinrDescription(Description, frozen=True, tag=1):
+    """Each row is one user's estimate, of which only the SINR is told."""
+
+    terms: Count  # in time
+    levels: bytes
+
+
+class PowerDescription(Description, frozen=True, tag=2):
+    """Only each row's power, which sets its range. The CU must estimate the rest from pilots."""
+
+    levels: bytes
+
+
+AnyDescription: TypeAlias = ResponseDescription | SinrDescription | PowerDescription
+
+
 class Frame(Message, frozen=True, tag=9, omit_defaults=True):
     """One RU's quantized samples, with the names of all that is needed to read them."""
 
     number: Count
     allocation: Count
-    report: Count
+    report: Count  # or 0, where frames have descriptions
     scales: bytes  # on the reported powers, as `common.compression.quantizers` writes them
-    drifted: bool  # whether the channel has drifted from the one reported
+    drifted: bool  # whether the CU cannot know the channel from the report or the description
     held_us: Count  # how long it waited for its allocation
     checksum: Count  # CRC-32 of the payload
+    description: AnyDescription | None = None  # in place of a channel report
     payload: bytes = b""  # follows the header on the wire
 
 
@@ -180,14 +224,15 @@ class Allocation(Message, frozen=True, tag=11):
     weights: bytes = b""  # from which the transform mixes its streams, if it does
 
 
-class Grant(Message, frozen=True, tag=12):
+class Grant(Message, frozen=True, tag=12, omit_defaults=True):
     """One RU's share of the pipe in each of the next ticks, and the CU's acknowledgements."""
 
-    first_tick: Count
+    first_tick: TickNumber
     shares: list[Fraction]
     report: Count | None  # the newest received
     answered: Count | None  # the newest frame whose reports have had their answer
     allocation: Count  # the newest issued
+    lead_s: Annotated[float, Meta(ge=0, le=60)] = 0.0  # by which allocations precede their frames
 
 
 # Through the air, from the CU to the users.

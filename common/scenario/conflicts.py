@@ -30,6 +30,7 @@ def conflicts(scenario: Draft) -> list[Diagnostic]:
         _links,
         _events,
         _allocation,
+        _channel_source,
         _options,
     )
     problems = lengths + [problem for rule in rules for problem in rule(scenario)]
@@ -204,6 +205,22 @@ def _allocation(scenario: Draft) -> Iterator[Diagnostic]:
             "deployment.user_weights are all zero, which leaves the allocator no objective. "
             "Give at least one user a positive weight.",
             ("deployment.user_weights",),
+        )
+
+
+def _channel_source(scenario: Draft) -> Iterator[Diagnostic]:
+    source = scenario.channel_from
+    if source == "pilots" and (scenario.channel.csi != "pilots" or scenario.shares_pilots):
+        yield Diagnostic(
+            'control.channel_from is "pilots", which needs a pilot for each user. Set channel.csi '
+            '= "pilots" without channel.pilots, or remove control.channel_from.',
+            ("control.channel_from", "channel.csi", "channel.pilots"),
+        )
+    if source == "sinr" and scenario.transform_name != "local-mmse":
+        yield Diagnostic(
+            'control.channel_from is "sinr", which describes only a stream that is one user\'s '
+            'estimate. Set compression.transform = "local-mmse", or remove control.channel_from.',
+            ("control.channel_from", "compression.transform"),
         )
 
 

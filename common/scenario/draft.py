@@ -12,6 +12,7 @@ from common.compression.transforms.transform import Dimensions, Transform
 from common.grids.frame_times import FrameTimes
 from common.grids.grid import Grid
 from common.grids.re_grid import ReGrid
+from common.grids.sounding_grid import sounding_grid
 from common.keys import Section, each, key
 from common.own_code import is_own
 from common.resources.constant_tables import constant_table
@@ -226,6 +227,33 @@ class Draft(Section):
         return int(self.estimated or self.moving)
 
     @property
+    def ahead(self) -> bool:
+        """Whether the CU allocates from soundings, before each frame begins."""
+        return self.control.loop == "ahead"
+
+    @property
+    def channel_from(self) -> str:
+        """`control.channel_from`, with "report" or "description" in place of "auto"."""
+        if self.control.channel_from != "auto":
+            return self.control.channel_from
+        return "description" if self.ahead else "report"
+
+    @property
+    def describes_frames(self) -> bool:
+        """Whether each frame holds all that the receiver knows of its channel."""
+        return self.channel_from != "report"
+
+    @property
+    def design_s(self) -> float:
+        """How long the CU takes to design rows. The waiting loop is charged no time."""
+        return self.control.design_ms / 1e3 if self.ahead and self.transform.is_designed else 0.0
+
+    @property
+    def allocation_grid(self) -> Grid:
+        """On which the allocator knows the channel."""
+        return sounding_grid(self.grid) if self.ahead else self.grid
+
+    @property
     def report_form(self) -> str:
         """`control.reports`. It stays "auto" only for one tone of a known channel."""
         known_and_narrow = self.channel.csi == "perfect" and len(self.grid.tone_shares) == 1
@@ -235,17 +263,23 @@ class Draft(Section):
     @property
     def reports_unsendable_rows(self) -> bool:
         """Whether the CU needs the channel of the rows beyond `compression.streams` as well."""
-        return self.transform.mixes or self.compression.receiver in RECEIVERS_OF_UNSENT_ROWS
+        if self.transform.mixes:
+            return True
+        return self.compression.receiver in RECEIVERS_OF_UNSENT_ROWS and not self.describes_frames
 
     @property
     def frames_per_report(self) -> int:
-        """The most frames between two reports."""
+        """The most frames between two channel reports, or between two soundings."""
         period, frames_per_drop = self.control.report_period, self.run.frames_per_drop
+        if self.ahead:
+            period = self.frames_in(self.control.sounding_ms / 1e3)
         return frames_per_drop if period == "auto" else min(period, frames_per_drop)
 
     @property
     def report_spacing(self) -> int:
         """The fewest frames between two reports."""
+        if self.ahead:
+            return self.frames_per_report
         at_will = self.basis_changes and self.control.report_period == "auto"
         return 1 if at_will or self.has_traffic else self.frames_per_report
 
@@ -268,6 +302,10 @@ class Draft(Section):
     @property
     def queue_frames(self) -> int:
         return self.fronthaul.queue_frames or round(2 * self.slack_s / self.times.period_s)
+
+    def frames_in(self, seconds: float) -> int:
+        """The nearest whole number of frames, and at least one."""
+        return max(round(seconds / self.times.period_s), 1)
 
     def changed(self, **sections: Mapping[str, object]) -> Self:
         """A copy with other values for some keys. Nothing is checked or implied again."""

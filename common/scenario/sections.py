@@ -17,6 +17,7 @@ from common.stages import (
     CHANNEL_MODELS,
     CODECS,
     RECEIVERS,
+    RECEIVERS_OF_UNSENT_ROWS,
     SUM_ALLOCATORS,
     TRANSFORMS,
     UNWEIGHTED_ALLOCATORS,
@@ -24,6 +25,7 @@ from common.stages import (
 )
 
 MOST_DROPS = 10_000_000
+USUAL_SOUNDING_MS = 20
 TDD_PATTERN = "^[DSU]{0,79}U[DSU]{0,79}$"
 
 Mcs = Annotated[int, Field(ge=0, le=len(MCS_TABLE) - 1)]
@@ -48,6 +50,12 @@ def _has_ideal_links(scenario: Any) -> bool:
     return not (links.rate_mbps or links.impaired or scenario.events or realtime)
 
 
+def _sounds_once_anyway(scenario: Any) -> bool:
+    """Whether a drop has one sounding, as it would with the default period."""
+    shortest_ms = min(scenario.control.sounding_ms, USUAL_SOUNDING_MS)
+    return bool(scenario.frames_in(shortest_ms / 1e3) >= scenario.run.frames_per_drop)
+
+
 def _reports_once_anyway(scenario: Any) -> bool:
     frames = scenario.run.frames_per_drop
     return bool(
@@ -62,6 +70,8 @@ def _ends_before_a_crc(scenario: Any) -> bool:
 
 _WITH_MEAN_SNR = "when channel.mean_snr_db is set"
 _ONE_REPORT = {"with one channel report in each drop": lambda s: not s.reports_again}
+_AHEAD = {'while control.loop is "ahead"': lambda s: s.ahead}
+_NOT_AHEAD = {'unless control.loop is "ahead"': lambda s: not s.ahead}
 _NO_ANSWER = {"where an RU needs no allocation": lambda s: not s.transform.needs_answer}
 _NO_WEIGHTS = {
     "under BFP, unless mantissa_bits is a list or the transform is designed": lambda s: (
@@ -438,7 +448,11 @@ class SharedCompression(Section):
                 s.compression.covariance != "samples"
             )
         }
-        | _ONE_REPORT,
+        | {
+            "where an RU takes one basis for each drop": lambda s: (
+                s.run.frames_per_drop == 1 or not (s.reports_again or s.describes_frames)
+            )
+        },
     )
     """The weight that a sample covariance keeps from one frame to the next."""
     transform: Annotated[str, NamedIn(TRANSFORMS)] | OwnName | None = key(
@@ -488,7 +502,10 @@ class SharedCompression(Section):
             "where every row has bits": lambda s: (
                 s.codec.row_bits.fixed
                 and not (s.transform.needs_answer or is_own(s.compression.receiver))
-            )
+            ),
+            'as "stacked" where the CU learns only of the rows that are sent': lambda s: (
+                s.compression.receiver in RECEIVERS_OF_UNSENT_ROWS and s.describes_frames
+            ),
         },
     )
     """active is LMMSE that leaves out a coefficient with no bits, and stacked is LMMSE that keeps
@@ -524,9 +541,58 @@ else:
 class Control(Section):
     """The loop of channel reports and allocations."""
 
+    loop: Literal["same-frame", "ahead"] = key(
+        "same-frame",
+        release=4,
+        words={"same-frame": "Frames wait for their allocation", "ahead": "Allocated ahead"},
+    )
+    """Under same-frame, a frame waits for the CU's answer to its own channel report. Under ahead,
+    the CU allocates from earlier soundings, and no frame waits."""
+    sounding_ms: float = key(
+        USUAL_SOUNDING_MS,
+        gt=0,
+        le=10_000,
+        release=4,
+        label="sounding period (ms)",
+        examples=[0.5],
+        idle=_NOT_AHEAD | {"where a drop has one sounding anyway": _sounds_once_anyway},
+    )
+    """How often each RU sounds every user's channel. It is rounded to whole frames."""
+    design_ms: float = key(
+        20,
+        ge=0,
+        le=10_000,
+        release=4,
+        label="time for a design (ms)",
+        examples=[1],
+        idle=_NOT_AHEAD
+        | {'unless the transform is "designed"': lambda s: not s.transform.is_designed},
+    )
+    """How long the CU takes to design the rows. The soundings are that much older, and the
+    scheduled users must have stayed the same for that long."""
+    channel_from: Literal["auto", "description", "pilots", "sinr"] = key(
+        "auto",
+        release=4,
+        label="source of the receiver's channel",
+        words={
+            "auto": "The loop's usual channel knowledge",
+            "description": "Channel from a description",
+            "pilots": "Channel from compressed pilots",
+            "sinr": "SINRs alone",
+        },
+        idle={
+            'as "description" while control.loop is "ahead", which has that anyway': lambda s: (
+                s.ahead and s.control.channel_from == "description"
+            )
+        },
+    )
+    """How the CU's receiver learns the channel of the rows that are sent: from a description in
+    each frame, from the pilots that pass through the codec, or from one SINR for each local MMSE
+    stream. auto is the channel reports under same-frame, and the description under ahead."""
     reports: Literal["auto", "full", "compact"] = key(
         "auto",
         label="channel reports",
+        idle=_AHEAD,
         words={
             "auto": "Automatic channel reports",
             "full": "Full channel reports",
@@ -539,7 +605,7 @@ class Control(Section):
         "auto",
         label="channel report period (frames)",
         examples=[2, 9],
-        idle={"where a drop has one channel report anyway": _reports_once_anyway},
+        idle=_AHEAD | {"where a drop has one channel report anyway": _reports_once_anyway},
     )
     """Frames between channel reports within a drop, or as the channel's change requires."""
     allocation_period: int = key(
@@ -547,7 +613,8 @@ class Control(Section):
         ge=1,
         label="allocation period (frames)",
         examples=[2],
-        idle=_NO_ANSWER
+        idle=_AHEAD
+        | _NO_ANSWER
         | _ONE_REPORT
         | {"for static users whose channels are known": lambda s: not (s.report_lag or s.adaptive)},
     )
@@ -560,7 +627,8 @@ class Control(Section):
         role="links",
         label="longest wait for an allocation (ms)",
         examples=[0],
-        idle=_NO_ANSWER
+        idle=_AHEAD
+        | _NO_ANSWER
         | {
             "where no frame has to wait": lambda s: _has_ideal_links(s) and not s.report_lag,
             "beyond the deadline, which fronthaul.deadline_ms sets": lambda s: (

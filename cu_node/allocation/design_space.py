@@ -36,7 +36,7 @@ class DesignSpace:
     def __init__(self, request: Request) -> None:
         self._request = request
         problem = with_ceilings(request.problem)
-        self.on_estimates = any(len(report.terms) > 1 for report in request.reports.values())
+        self.on_estimates = request.weights_must_follow
         """Whether the inputs are the local MMSE estimates."""
         self._ranks = ranks_of(problem)
         channel = self._whitened_channel()

@@ -11,7 +11,7 @@ from common.compression.transforms.local_mmse import LocalMmse, write_users
 from common.compression.transforms.transform import Transform
 from common.grids.grid import Grid
 from common.grids.legendre import legendre_basis
-from common.protocol.channel_report import ChannelReport
+from common.protocol.known_channel import KnownChannel
 from common.qam import GAUSSIAN
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.baselines import OMITTED_POWER
@@ -36,7 +36,7 @@ class Request:
     """What a transform's `chooser` is given."""
 
     problem: Problem  # on the bases that the RUs reported in
-    reports: dict[int, ChannelReport]
+    reports: dict[int, KnownChannel]
     senders: BoolArray  # [subband, user]
     transform: Transform
     allocator: Allocator
@@ -45,6 +45,11 @@ class Request:
     sample_points: tuple[IntArray, IntArray]  # the moments, [sample], and tones, [subband, sample]
     mix: Callable[[dict[int, bytes]], Problem]
     """Takes encoded weights by RU, and returns the problem on the streams that they produce."""
+    weights_must_follow: bool = False
+    """Whether a frame's channel or its basis may differ from the reported ones. A designed matrix
+    must then mix the local MMSE estimates, which follow the channel."""
+    may_design: bool = True
+    """If not, a designed transform has only the rows of its last design, and simpler ones."""
 
     def streams(self, weights: dict[int, bytes], counts: IntArray) -> "MixedStreams":
         """counts: how many streams the weights give each RU, [ru]."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray, IntArray
+from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.transforms.designed import write_matrix
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.bit_methods import methods_for
@@ -74,6 +74,7 @@ class _WarmStart:
     rows: Rows
     on_estimates: bool
     origin: ProblemSketch  # the problem of the last cold start
+    senders: BoolArray  # for whom the rows were designed
 
     def suits(self, problem: Problem, sketch: ProblemSketch, space: DesignSpace) -> bool:
         return self.on_estimates == space.on_estimates and is_near(problem, sketch, self.origin)
@@ -85,11 +86,15 @@ def design(request: Request) -> tuple[Problem, Solution]:
     warm = previous.start if previous and isinstance(previous.start, _WarmStart) else None
     _, klt_solution = strongest(replace(request, previous=warm.klt if warm else None))
     if request.out_of_time() or not klt_solution.bits.any():
-        return problem, replace(klt_solution, start=None, transform_sent="klt")
+        kept = None if request.may_design else warm
+        return problem, replace(klt_solution, start=kept, transform_sent="klt")
 
     space, origin = DesignSpace(request), sketch_of(problem)
     designer = _Designer(request, space)
     klt = _Candidate("klt", designer.utility_of(problem, klt_solution.bits), problem, klt_solution)
+    if not request.may_design:
+        best = designer.without_designing(klt, warm)
+        return best.problem, replace(best.solution, start=warm, transform_sent=best.transform)
     if warm and warm.suits(problem, origin, space):
         found = designer.from_warm_start(warm.rows)
         origin = warm.origin
@@ -101,7 +106,7 @@ def design(request: Request) -> tuple[Problem, Solution]:
         found = designer.from_rows(rival.rows)
         best = _better(rival.candidate, found.candidate)
 
-    warm = _WarmStart(klt_solution, found.rows, space.on_estimates, origin)
+    warm = _WarmStart(klt_solution, found.rows, space.on_estimates, origin, request.senders)
     return best.problem, replace(best.solution, start=warm, transform_sent=best.transform)
 
 
@@ -140,6 +145,16 @@ class _Designer:
         if self._request.out_of_time() or passes_klt:
             return from_mmse
         return max(from_mmse, self.from_rows(klt_start), key=lambda one: one.candidate.utility)
+
+    def without_designing(self, klt: _Candidate, last: _WarmStart | None) -> _Candidate:
+        """The best of the KLT, the local estimates, and the last design's rows with new bits."""
+        best = klt
+        if last is not None and np.array_equal(last.senders, self._request.senders):
+            heard = np.isin(range(last.rows.bits.shape[1]), list(self._request.reports))
+            rows = pruned(replace(last.rows, bits=last.rows.bits * heard[:, None]), 0)
+            best = _better(klt, self._finish(rows).candidate)
+        rival = self.local_estimates_that_pass(best)
+        return rival.candidate if rival else best
 
     def local_estimates_that_pass(self, best: _Candidate) -> _Design | None:
         """What the local-mmse transform would send, if that is better than `best`."""

@@ -8,7 +8,7 @@ from common.link.demand import header_bytes
 from common.link.schedule import Schedule
 from common.scenario.topology import RuSet
 from cu_node.control.nested_budgets import Budget, Budgets
-from cu_node.link_view import LinkView
+from cu_node.link_view import LinkView, description_share_of
 
 HEADROOM = 0.99
 """The share of a link that an automatic budget fills, which leaves room to clear a small queue."""
@@ -53,11 +53,12 @@ def _budget_for_rate(
         return 0
     capacity = rate_bps * usable_s / 8
     headers = header_bytes(usable_s / grid.frame_s)
-    overhead = sum(headers + view.report_bytes / view.frames_per_report for view in views)
+    overhead = sum(headers + view.report_bytes_per_frame for view in views)
     backlog = sum(view.queued_bytes for view in served)
     held_s = max(view.status.held_us / 1e6 if view.status else 0 for view in views)
     harmless_s = schedule.harmless_backlog_s(link.rus[0], held_s, usable_s)
     excess = backlog - capacity * harmless_s / usable_s
     # A long queue makes every frame late, so lower the budget for a few frames to drain it.
     clearing = min(capacity / 8 + excess / 4, capacity / 2) if excess > 0 else 0
-    return max(math.floor(8 * (HEADROOM * capacity - overhead - clearing) / grid.frame_res), 0)
+    payload = (HEADROOM * capacity - overhead - clearing) / (1 + description_share_of(served))
+    return max(math.floor(8 * payload / grid.frame_res), 0)

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from common.air.transmission import Transmission
+from common.air.transmission import Occupancy, Transmission
 from common.link.conditions import INSTANT_S
 from common.link.schedule import GRACE_S, Schedule
+from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import Grant, Message
 from common.protocol.wire import pack
 from common.scenario.model import Scenario
@@ -28,7 +29,7 @@ MOST_TICKS_REPEATED = 4
 
 
 @dataclass(frozen=True)
-class _Situation:
+class Situation:
     """What an allocation is made from."""
 
     frame: int
@@ -36,8 +37,9 @@ class _Situation:
     chances: dict[int, float]  # of delivery, by RU
     report_frames: dict[int, int]  # by RU
     transmission: Transmission
+    may_design: bool  # whether a designed transform may have new rows
 
-    def still_holds(self, now: "_Situation", allocation_period: int) -> bool:
+    def still_holds(self, now: "Situation", allocation_period: int) -> bool:
         """Whether the allocation can stay, later in its drop. New reports wait for the period."""
         if self.budgets != now.budgets or self.chances != now.chances:
             return False
@@ -48,7 +50,7 @@ class _Situation:
 
 @dataclass(frozen=True)
 class _Decision:
-    situation: _Situation
+    situation: Situation
     solution: Solution
 
 
@@ -86,6 +88,10 @@ class _Deadline:
 
 
 class Controller:
+    """The loop in which frames wait. `AheadController` overrides the methods that say so."""
+
+    allocation_copies_when_lossy = 1
+
     def __init__(
         self,
         scenario: Scenario,
@@ -110,7 +116,7 @@ class Controller:
         blind = self._solver.solve_blind(self._budgets(link.ru for link in self._wait.awaited))
         self.records = [AllocationRecord(0, 0, None, 0.0, *blind)]
         self.issued.issue(self.records[0], frozenset())
-        self._grant(0.0)
+        self._grant(schedule.tick_s(schedule.first_tick))
 
     @property
     def next_frame(self) -> int:
@@ -252,42 +258,81 @@ class Controller:
         scenario, schedule, awaited = self._scenario, self._schedule, self._wait.awaited
         reports = {link.ru: report for link in awaited if (report := link.report_for(frame))}
         if not reports:
+            self._answer_unheard(frame, now_s)
             return
         drop, transmission = scenario.drop_of(frame), self._transmission(frame)
-        situation = _Situation(
+        report_frames = {ru: report.frame for ru, report in reports.items()}
+        situation = Situation(
             frame=frame,
             budgets=self._budgets(reports),
             chances={ru: schedule.delivery_chance(self._links[ru]) for ru in reports},
-            report_frames={ru: report.frame for ru, report in reports.items()},
+            report_frames=report_frames,
             transmission=transmission,
+            may_design=self._takes_design(frame, now_s, report_frames, transmission.occupancy),
         )
         previous = None
         if self._last and scenario.drop_of(self._last.situation.frame) == drop:
-            if self._last.situation.still_holds(situation, scenario.control.allocation_period):
+            if not self._must_reallocate(self._last.situation, situation):
                 return
             previous = self._last.solution
-        deadline = _Deadline(out_of_time)
+        deadline, rows = _Deadline(out_of_time), self._rows_for(reports, transmission)
 
         def solve(rus: frozenset[int]) -> tuple[Problem, Solution]:
-            chosen = {ru: report for ru, report in reports.items() if ru in rus}
-            budgets = self._budgets(chosen)
-            return self._solver.solve(chosen, transmission, budgets, previous, deadline)
+            chosen = {ru: channel for ru, channel in rows.items() if ru in rus}
+            budgets, may_design = self._budgets(chosen), situation.may_design
+            return self._solver.solve(
+                chosen, transmission, budgets, previous, deadline, may_design=may_design
+            )
 
         choice = choose_links(situation.chances, solve)
         for link in self._links:
             link.too_lossy = link.ru in reports and link.ru not in choice.rus
         self._last = _Decision(situation, choice.solution)
-        newest = self.issued.newest
-        first = max(schedule.changeover(frame, now_s, awaited), newest.first_frame)
         record = AllocationRecord(
-            newest.number + 1, first, drop, now_s, choice.problem, choice.solution, choice.rus
+            number=self.issued.newest.number + 1,
+            first_frame=self._first_frame(frame, now_s),
+            drop=drop,
+            time_s=now_s,
+            problem=choice.problem,
+            solution=choice.solution,
+            rus=choice.rus,
+            senders=transmission.occupancy.senders,
+            cut_short=deadline.passed,
         )
-        self.issued.issue(record, frozenset(link.ru for link in awaited if link.ru not in reports))
+        self._issue(record, frozenset(link.ru for link in awaited if link.ru not in reports))
+
+    def _first_frame(self, frame: int, now_s: float) -> int:
+        """That a new allocation may govern, if it is sent now in answer to `frame`."""
+        changeover = self._schedule.changeover(frame, now_s, self._wait.awaited)
+        return max(changeover, self.issued.newest.first_frame)
+
+    def _issue(self, record: AllocationRecord, unanswered: frozenset[int]) -> None:
+        self.issued.issue(record, unanswered)
         size = sum(pack(one.allocation).size for one in self.issued.newest.quantizers)
-        senders = transmission.occupancy.senders
-        self.records.append(
-            replace(record, size_bytes=size, senders=senders, cut_short=deadline.passed)
-        )
+        self.records.append(replace(record, size_bytes=size))
+
+    def _answer_unheard(self, frame: int, now_s: float) -> None:
+        """No RU has reported on the frame's drop. While frames wait, the allocation stays."""
+
+    def _rows_for(
+        self, reports: dict[int, KnownChannel], transmission: Transmission
+    ) -> dict[int, KnownChannel]:
+        """Each RU's rows in a frame. While frames wait, they are as it has reported them."""
+        return reports
+
+    def _must_reallocate(self, last: Situation, now: Situation) -> bool:
+        """Within one drop. While frames wait, new reports may be passed over for a period."""
+        return not last.still_holds(now, self._scenario.control.allocation_period)
+
+    def _takes_design(
+        self, frame: int, now_s: float, report_frames: dict[int, int], occupancy: Occupancy
+    ) -> bool:
+        """Whether rows may be designed anew. While frames wait, any allocation may design them."""
+        return True
+
+    def _lead_s(self) -> float:
+        """How long before a frame begins the CU allocates for it. While frames wait, it does not."""
+        return 0.0
 
     def _budgets(self, rus: Iterable[int]) -> Budgets:
         return budgets_for(self._schedule, self._scenario.grid, self._links, set(rus))
@@ -302,7 +347,8 @@ class Controller:
             overdue = sent_s + link.conditions.longest_delay_s + schedule.host_margin_s <= spoke_s
             if overdue and issued.number > confirmed:
                 issued.sent_s[link.ru] = now_s
-                yield issued.quantizers[link.ru].allocation
+                copies = self.allocation_copies_when_lossy if link.conditions.loss else 1
+                yield from [issued.quantizers[link.ru].allocation] * copies
         repeated = max(schedule.ticks_in(now_s), first_tick - MOST_TICKS_REPEATED)
         grant = self._grant_for(link, min(first_tick, repeated))
         yield from [grant] * (COPIES_ON_A_LOSSY_LINK if link.conditions.loss else 1)
@@ -316,4 +362,5 @@ class Controller:
             report=link.newest_report,
             answered=self._answered,
             allocation=self.issued.newest.number,
+            lead_s=self._lead_s(),
         )

@@ -59,7 +59,7 @@ class Grants:
             PipeGrants(scenario, schedule, pipe, links, issued) for pipe in schedule.topology.pipes
         ]
         self._pipe_of = {ru: grants for grants in self._pipes for ru in grants.pipe.rus}
-        self.next_tick = 0
+        self.next_tick = schedule.first_tick
 
     def share(self, tick: int, ru: int) -> float:
         return self._pipe_of[ru].share(tick, ru) if ru in self._pipe_of else 1.0
@@ -102,6 +102,7 @@ class PipeGrants:
         self._links = [links[ru] for ru in pipe.rus]
         self._guaranteed_share = schedule.guaranteed_share(pipe)
         self._frames, self._frames_per_drop = scenario.frames, scenario.run.frames_per_drop
+        self._ahead = scenario.ahead
         self._ticks: dict[int, _GrantedTick] = {}
         self._forecasts: dict[int, _QueueForecast] = {}  # by RU
 
@@ -113,18 +114,24 @@ class PipeGrants:
     def grant(self, tick: int, ready: int) -> None:
         links = self._links
         reports = np.array([link.report_bytes for link in links], dtype=float)
-        control = HEADER_BYTES + reports * [self._report_due(link, tick) for link in links]
-        frame = self._schedule.observed_by(tick)
-        may_report = self._observes(tick) and self._schedule.report_frame(frame) == frame
+        control = HEADER_BYTES + self._description_bytes(tick)
+        varying = soundings = np.zeros(len(links))
+        if self._ahead:
+            soundings = reports * [link.report_missing for link in links]
+        else:
+            control += reports * [self._report_due(link, tick) for link in links]
+            frame = self._schedule.observed_by(tick)
+            may_report = self._observes(tick) and self._schedule.report_frame(frame) == frame
+            varying = reports * [may_report and link.reports_vary for link in links]
         # A compact report can grow, and an RU with a small share has no spare room to send it.
-        varying = reports * [may_report and link.reports_vary for link in links]
         least = (varying > 0) * (HEADER_BYTES + (1 + REPORT_MARGIN) * varying.max())
         unready = (
             self._issued.newest.frame_bytes[self._rus]
             if ready < self._schedule.times.frames_before(tick)
             else np.zeros(len(links))
         )
-        claims = [control + REPORT_MARGIN * varying, *self._waiting(tick, ready), unready]
+        waiting = self._waiting(tick, ready)
+        claims = [control + REPORT_MARGIN * varying, *waiting, unready, soundings]
         shares = self._divide(np.maximum(np.add.accumulate(claims), least))
         self._ticks[tick] = _GrantedTick(shares, control, ready)
 
@@ -154,6 +161,15 @@ class PipeGrants:
             left = 0
         beyond = np.maximum(granted + left / rus - guaranteed * capacity, 1e-9)
         return np.asarray(guaranteed + max(1 - rus * guaranteed, 0) * beyond / beyond.sum())
+
+    def _description_bytes(self, tick: int) -> FloatArray:
+        """Of any frame that ends at a tick, [ru]."""
+        times = self._schedule.times
+        ended = times.frames_before(tick)
+        if ended == times.frames_before(tick - 1) or ended > self._frames:
+            return np.zeros(len(self._links))
+        shares = np.array([link.description_share for link in self._links])
+        return np.asarray(shares * self._issued.in_force(ended - 1).frame_bytes[self._rus])
 
     def _waiting(self, tick: int, ready: int) -> list[FloatArray]:
         """The bytes that will wait at a tick, [age, ru], oldest first."""

@@ -11,7 +11,7 @@ from common.arrays import BoolArray, FloatArray, IntArray
 from common.coding.mcs import qam_orders
 from common.link.conditions import INSTANT_S
 from common.link.schedule import Schedule
-from common.protocol.channel_report import ChannelReport
+from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import McsGrant
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, sampled
@@ -109,25 +109,28 @@ class TopQamSolver(Solver):
 
     def solve(
         self,
-        reports: dict[int, ChannelReport],
+        reports: dict[int, KnownChannel],
         transmission: Transmission,
         budgets: Budgets,
         previous: Solution | None,
         out_of_time: OutOfTime | None,
+        *,
+        may_design: bool = True,
     ) -> tuple[Problem, Solution]:
         names, answers = {ru: report.frame for ru, report in reports.items()}, self._answers
         asked = names, budgets, transmission.occupancy
         top = next(
             (one for one in answers if (one.reports, one.budgets, one.occupancy) == asked), None
         )
-        if top is None:
-            start = answers[0].answer[1] if previous else None
-            at_top_qam = Transmission(transmission.occupancy, self._highest)
-            answer = super().solve(reports, at_top_qam, budgets, start, out_of_time)
-            top = _TopQamAnswer(*asked, answer)
-        else:
+        newest = answers[0] if answers else None
+        if top is not None:
             answers.remove(top)
+        if top is None or (may_design and self._scenario.design_s):
+            start = newest.answer[1] if previous and newest else None
+            at_top_qam = Transmission(transmission.occupancy, self._highest)
+            answer = super().solve(reports, at_top_qam, budgets, start, out_of_time, may_design=may_design)
+            top = _TopQamAnswer(*asked, answer)
         answers.appendleft(top)
         if np.array_equal(transmission.modulations, self._highest):
             return top.answer
-        return super().solve(reports, transmission, budgets, top.answer[1], out_of_time)
+        return super().solve(reports, transmission, budgets, top.answer[1], out_of_time, may_design=may_design)

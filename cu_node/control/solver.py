@@ -10,7 +10,7 @@ from common.air.transmission import Occupancy, Transmission
 from common.arrays import IntArray
 from common.compression.streams import streams_of
 from common.grids.legendre import row_power, unit_rows
-from common.protocol.channel_report import ChannelReport
+from common.protocol.known_channel import KnownChannel
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.baselines import equal_bit
@@ -42,7 +42,7 @@ because streams that are mixed for one moment would suit no other moment.
 
 class Solver:
     def __init__(self, scenario: Scenario, allocator: Allocator) -> None:
-        self._scenario, self._grid, self._allocator = scenario, scenario.grid, allocator
+        self._scenario, self._grid, self._allocator = scenario, scenario.allocation_grid, allocator
         self._owners = np.repeat(np.arange(scenario.deployment.rus), scenario.antennas)
         self._transform, self._codec_fields = scenario.transform, codec_fields(scenario)
         # The objective also judges lossy links, which it must not where it is said to be idle.
@@ -64,11 +64,13 @@ class Solver:
 
     def solve(
         self,
-        reports: dict[int, ChannelReport],
+        reports: dict[int, KnownChannel],
         transmission: Transmission,
         budgets: Budgets,
         previous: Solution | None,
         out_of_time: OutOfTime | None,
+        *,
+        may_design: bool = True,
     ) -> tuple[Problem, Solution]:
         """Allocate. An inner budget that the allocator would overspend becomes a group."""
         groups, occupancy = Groups.outermost(budgets), transmission.occupancy
@@ -86,6 +88,8 @@ class Solver:
                 out_of_time=out_of_time or (lambda: False),
                 sample_points=self._sample_points(reports),
                 mix=partial(self._mix, reports, transmission, groups),
+                weights_must_follow=self._scenario.describes_frames or _is_changing(reports),
+                may_design=may_design,
             )
             problem, solution = self._chooser(request)
             solution = replace(solution, bits=solution.bits * occupancy.used_subbands[:, None])
@@ -96,7 +100,7 @@ class Solver:
 
     def _mix(
         self,
-        reports: dict[int, ChannelReport],
+        reports: dict[int, KnownChannel],
         transmission: Transmission,
         groups: Groups,
         weights: dict[int, bytes],
@@ -113,7 +117,7 @@ class Solver:
         return replace(self._problem(reports, transmission, groups), mixing=mixing)
 
     def _problem(
-        self, reports: dict[int, ChannelReport], transmission: Transmission, groups: Groups
+        self, reports: dict[int, KnownChannel], transmission: Transmission, groups: Groups
     ) -> Problem:
         scenario, grid, owners = self._scenario, self._grid, self._owners
         moments, tones = self._sample_points(reports)
@@ -144,11 +148,17 @@ class Solver:
             **self._codec_fields,
         )
 
-    def _sample_points(self, reports: dict[int, ChannelReport]) -> tuple[IntArray, IntArray]:
+    def _sample_points(self, reports: dict[int, KnownChannel]) -> tuple[IntArray, IntArray]:
         """The moments, [sample], and the tones, [subband, sample], that the allocator sees."""
-        grid, changing = self._grid, any(len(report.terms) > 1 for report in reports.values())
-        several = not grid.is_flat or (changing and self._transform.mixes)
+        grid = self._grid
+        several = not grid.is_flat or (_is_changing(reports) and self._transform.mixes)
         times = np.array(SAMPLE_TIMES if several else [TYPICAL_MOMENT])
+        if self._scenario.ahead:
+            times = times[: grid.subband_tones[0]]  # A sounding has no more than its few tones.
         across, tones = (np.arange(len(times)) + 0.5) / len(times), grid.subband_tones[:, None]
         firsts = tones.cumsum(axis=0) - tones
         return (times * grid.moments).astype(int), (firsts + across * tones).astype(int)
+
+
+def _is_changing(reports: dict[int, KnownChannel]) -> bool:
+    return any(report.time_terms > 1 for report in reports.values())

@@ -1,8 +1,12 @@
-"""One RU's part in a frame: its decoded rows, and the allocation and report that it names."""
+"""One RU's part in a frame: its decoded rows, and the allocation and channel that they have."""
+
+import numpy as np
 
 from common.compression.quantizers import Quantizers
-from common.protocol.channel_report import ChannelReport
-from common.protocol.messages import Frame
+from common.protocol.description import read_description
+from common.protocol.known_channel import KnownChannel
+from common.protocol.messages import Frame, PowerDescription
+from common.protocol.row_masks import read_mask
 from common.randomness import Purpose, frame_key
 from common.scenario.model import Scenario
 
@@ -16,13 +20,22 @@ class Contribution:
         ru: int,
         frame: Frame,
         quantizers: Quantizers,
-        report: ChannelReport,
+        report: KnownChannel | None,
     ) -> None:
+        """report: the one that the frame names. It is not read where frames have descriptions."""
         self.ru = ru
         self.frame = frame
-        self.quantizers = quantizers.on_rows_of(report)
-        self.report = self.quantizers.streams(report)
+        self.report: KnownChannel
         """Of the rows that the RU quantized, which may be mixed streams."""
+        if scenario.describes_frames or report is None:
+            self.quantizers, self.report = _as_described(scenario, frame, quantizers)
+        else:
+            self.quantizers = quantizers.without(report.omitted)
+            self.report = self.quantizers.streams(report)
+        self.has_pilots_to_use = bool(
+            scenario.grid.pilot_res and (frame.drifted or scenario.channel_from == "pilots")
+        )
+        """Whether the CU estimates the rows' channel from the pilots in the payload."""
         self.bands = self.quantizers.bands(self.report.powers, frame.scales)
         key = frame_key(scenario.seed, Purpose.DITHER, ru, scenario.address_of(frame.number))
         self.decoded = quantizers.codec.decode(frame.payload, self.bands, key)
@@ -31,7 +44,25 @@ class Contribution:
     def needs_new_model(self) -> bool:
         """Whether no other frame has the same model, even with the same allocation and report."""
         frame = self.frame
-        depends_on_payload = frame.drifted or self.decoded.variances is not None
+        depends_on_payload = frame.drifted or self.has_pilots_to_use
+        depends_on_payload |= self.decoded.variances is not None
         # Later frames get only the channel as it was when the reported frame ended.
-        channel_moves = frame.number == frame.report and len(self.report.terms) > 1
+        channel_moves = frame.number == self.report.frame and self.report.time_terms > 1
         return depends_on_payload or channel_moves
+
+
+def _as_described(
+    scenario: Scenario, frame: Frame, given: Quantizers
+) -> tuple[Quantizers, KnownChannel]:
+    """The quantizers and the channel of the sent rows, which come first in each subband."""
+    description, omitted = frame.description, None
+    if description is None:
+        description, omitted = PowerDescription(b"", b""), np.ones(given.sent.shape, np.bool_)
+    elif description.omitted:
+        omitted = read_mask(description.omitted, given.sent.shape)
+    quantizers = given.without(omitted).of_sent_rows()
+    grid, users = scenario.grid, scenario.deployment.users
+    rows = read_description(
+        description, frame.number, grid, quantizers.sent, users, quantizers.users
+    )
+    return quantizers, rows

@@ -121,6 +121,8 @@ class Detector:
     ) -> Callable[[int, ByteArray], Estimates]:
         """A function that takes a PRB of this frame and its sent labels, and detects the PRB."""
         grid = self._grid
+        if self._scenario.describes_frames:
+            parts = [part for part in parts if part.quantizers.sent.any()]
         if not parts:
             return lambda prb, labels: _unheard(grid, labels)
         if self._design is None or not self._design.holds_for(parts, transmission):

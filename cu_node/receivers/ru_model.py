@@ -10,19 +10,51 @@ from common.air.transmission import Occupancy, Transmission
 from common.arrays import ComplexArray, FloatArray, IntArray, Tiles
 from common.compression.band import Band
 from common.compression.input_shape import Inputs
-from common.compression.subcarrier_ranges import has_subcarrier_ranges, subcarrier_ranges
-from common.grids.legendre import from_terms
+from common.compression.subcarrier_ranges import as_tile, has_subcarrier_ranges, subcarrier_ranges
+from common.grids.grid import SUBCARRIERS, Grid, Segment
+from common.grids.legendre import from_terms, row_power
+from common.protocol.messages import SinrDescription
 from common.scenario.model import Scenario
 from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.equalizers import SegmentModel
 
+_LEAST_UNEXPLAINED = 0.5
+"""Of a stream's disturbance, the least that is left as noise once the pilots have shown the rest."""
+
 
 @dataclass(frozen=True)
 class _Pilots:
-    """What the CU estimates a drifted channel from, and with."""
+    """What the CU estimates the rows' channel from, and with."""
 
     tiles: Tiles
     estimator: SendersEstimator
+
+    def estimate(
+        self, segment: Segment, grid: Grid, gain: FloatArray, error: FloatArray
+    ) -> tuple[ComplexArray, FloatArray]:
+        """The polynomial, and the power that its error adds, [row]. The rest: as in the model."""
+        tiles = []
+        for place, prb in enumerate(segment.prbs):
+            if gain.shape[1] == 1:
+                tiles.append(self.tiles(prb) / gain.swapaxes(1, 2))
+            else:
+                on_prb = gain[:, SUBCARRIERS * place : SUBCARRIERS * (place + 1)]
+                tiles.append(self.tiles(prb) / as_tile(on_prb, grid))
+        noise = 1 + error.mean(axis=(0, 1))
+        return self.estimator.estimate(segment.subband, tiles, noise)
+
+
+def _beside_sinrs(told: ComplexArray, found: ComplexArray) -> tuple[ComplexArray, FloatArray]:
+    """The channel and the noise of streams with known SINRs, whose pilots show the other users.
+
+    told: each stream's gain on its own user. Its noise and the other users then add up to 1.
+    """
+    others = found * ~told.any(axis=(0, 1))
+    polynomial = np.zeros((max(len(told), len(found)), *told.shape[1:]), complex)
+    polynomial[: len(told)] = told
+    polynomial[: len(found)] += others
+    explained = row_power(others).sum(axis=0).mean(axis=0)
+    return polynomial, np.maximum(1 - explained, _LEAST_UNEXPLAINED)
 
 
 class RuModel:
@@ -41,10 +73,10 @@ class RuModel:
         self._allocation_number, self._quantizers = frame.allocation, part.quantizers
         self._report_frame, self._report = frame.report, part.report
         self._scales, self._bands = frame.scales, part.bands
-        self._drifted = frame.drifted
+        self._drifted, self._description = frame.drifted, frame.description
         self._variances = part.decoded.variances
         self._pilots: _Pilots | None = None
-        if frame.drifted and scenario.grid.pilot_res:
+        if part.has_pilots_to_use:
             self._pilots = _Pilots(part.decoded.tiles, SendersEstimator(occupancy))
 
     def holds_for(self, part: Contribution) -> bool:
@@ -57,12 +89,13 @@ class RuModel:
             and frame.allocation == self._allocation_number
             and frame.report == self._report_frame
             and frame.scales == self._scales
+            and frame.description == self._description
         )
 
     @property
     def first_segment(self) -> int:
         """The segment to model first, since its pilots set the estimator's prior for the others."""
-        if self._drifted:
+        if self._pilots:
             for number, segment in enumerate(self._scenario.grid.segments):
                 if self._quantizers.sent[segment.subband].any():
                     return number
@@ -74,17 +107,19 @@ class RuModel:
         segment, orders = grid.segments[number], transmission.modulations
         sent = self._quantizers.sent[segment.subband]
         polynomial = report.channel_polynomial(frame, number, sent)
-        thermal = np.full(sent.sum(), report.noise[segment.subband])
+        thermal = report.noise[segment.subband, sent]
         terms = report.terms_in(frame)
         if has_subcarrier_ranges(grid, drifted=self._drifted):
             gain, error = self._subcarrier_errors(number, orders)
         else:
             gain, error = self._step_errors(segment.subband, polynomial, thermal, orders)
         if self._pilots and sent.any():
-            tiles = [self._pilots.tiles(prb) / gain.swapaxes(1, 2) for prb in segment.prbs]
-            noise = 1 + error.mean(axis=(0, 1))
-            polynomial, uncertainty = self._pilots.estimator.estimate(segment.subband, tiles, noise)
-            thermal, terms = 1 + uncertainty, len(polynomial)
+            found, uncertainty = self._pilots.estimate(segment, grid, gain, error)
+            if isinstance(self._description, SinrDescription):
+                polynomial, thermal = _beside_sinrs(polynomial, found)
+            else:
+                polynomial, thermal = found, 1 + uncertainty
+            terms = len(polynomial)
         mixing = report.mixing_in(frame, number, sent)
         unsent = partial(report.channel_polynomial, frame, number, ~sent)
         return SegmentModel(polynomial, unsent, thermal, gain, error, mixing, terms)

@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 from common.air.loads import Loads
 from common.errors import InputError
-from common.link.schedule import Schedule
+from common.link.ahead_schedule import schedule_of
+from common.link.conditions import all_timelines
 from common.protocol.messages import LinkChange
 from common.protocol.wire import encode
 from common.scenario.conflicts import conflicts
@@ -29,7 +30,7 @@ class Controls:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         """With the changes as its last events."""
-        self._schedule = Schedule(scenario)
+        self._schedule = schedule_of(scenario)
         self.messages: list[LinkChange] = []
         self.pace = Pace(scenario)
         self.now_s: Callable[[], float] | None = None
@@ -43,7 +44,10 @@ class Controls:
     def add(self, change: Event) -> Event:
         """Return the change with its start time, or raise InputError and change nothing."""
         with self._lock:
-            at_s = round(self._schedule.tick_s(self._first_changeable_tick()), 10)
+            tick = self._first_changeable_tick()
+            if change.load is not None:
+                tick += self._ticks_scheduled_ahead()
+            at_s = round(self._schedule.tick_s(max(tick, 0)), 10)
             event = change.model_copy(update={"at_s": at_s})
             changed = self.scenario.model_copy(update={"events": [*self.scenario.events, event]})
             if event.load is not None and not self.scenario.has_traffic:
@@ -71,6 +75,14 @@ class Controls:
             self._next_open_tick = tick + 1
         rus = range(self.scenario.deployment.rus)
         return [(ru, data) for data in map(encode, new) for ru in rus]
+
+    def _ticks_scheduled_ahead(self) -> int:
+        """At most how far beyond the present the CU has fixed who sends."""
+        if not self.scenario.ahead:
+            return 0
+        spans = (one.spans(0, self.scenario.length_s) for one in all_timelines(self.scenario))
+        delay_s = max(now.longest_delay_s for of_link in spans for *_, now in of_link)
+        return 1 + self._schedule.ticks_in(delay_s + self._schedule.host_margin_s)
 
     def _first_changeable_tick(self) -> int:
         clock, now_s = self.scenario.run.clock, self.now_s

@@ -140,13 +140,14 @@ class CuLoop:
 
     async def _run_by_wall_clock(self) -> None:
         core, connections = self._core, self._connections
-        start_s = time.monotonic()
+        first_tick = core.schedule.first_tick
+        start_s = time.monotonic() - core.schedule.tick_s(first_tick)
 
         def now_s() -> float:
             return time.monotonic() - start_s
 
         for ru, _ in connections.take_newcomers():
-            connections.tell(ru, core.start(ru, 0))
+            connections.tell(ru, core.start(ru, first_tick), core.schedule.tick_s(first_tick))
         self._by_wall_clock = True
         self._controls.now_s = now_s
         records: list[Record] = []

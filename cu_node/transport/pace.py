@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+from common.link.ahead_schedule import schedule_of
 from common.scenario.model import Scenario
 
 MOST_MADE_UP_S = 0.1
@@ -24,7 +25,7 @@ class Pace:
     def __init__(self, scenario: Scenario, clock: Callable[[], float] = time.monotonic) -> None:
         self._frame_s = scenario.grid.frame_s
         self._clock = clock
-        ticks = scenario.times.start_tick(scenario.frames - 1) + 2
+        ticks = scenario.times.start_tick(scenario.frames - 1) + 2 - schedule_of(scenario).first_tick
         self._paced_ticks = ticks if scenario.run.clock == "paced" else 0
         self._due_s = -math.inf
         self._recent_s: deque[float] = deque()  # when each recent tick began

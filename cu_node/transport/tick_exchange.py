@@ -112,7 +112,7 @@ class TickExchange:
         schedule = core.schedule
         most_messages = schedule.queue_frames + 2 * schedule.ticks_in(schedule.deadline_s) + 8
         self._most_bytes = most_messages * largest_message_bytes(core.scenario)  # in an answer
-        self._tick = 0
+        self._tick = schedule.first_tick
         self._control: list[list[bytes]] = [[] for _ in core.links]
         self._rus: dict[int, _RemoteRu] = {}
         self.awaited = set(range(len(core.links)))

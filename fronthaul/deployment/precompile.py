@@ -20,6 +20,6 @@ MODULES = (
 if __name__ == "__main__":
     for codec in CODECS:
         load_kernels(Compression(codec=codec))
-    load_kernels(coded=True)
+    load_kernels(coded=True, described=True)
     for module in MODULES:
         import_module(module)

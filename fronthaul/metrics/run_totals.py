@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from common.arrays import FloatArray
-from common.compression.transforms.designed import Designed
 from common.own_code import file_hash
 from common.protocol.wire import VERSION
 from common.resources.constant_tables import constant_table
@@ -33,6 +32,8 @@ _BY_LINK = (
     "stale_share",
     "busiest_link_bits_per_re",
     "busiest_payload_bits_per_re",
+    "latency_ms",
+    "held_ms",
 )
 """In place of these figures, the summary has each link's own."""
 
@@ -117,7 +118,7 @@ class RunTotals:
 
     def _transforms_sent(self) -> dict[SentTransform, float] | None:
         """Of the allocations that answer reports. Until the first of them, the RUs send the KLT."""
-        if not isinstance(self.scenario.transform, Designed):
+        if not self.scenario.transform.is_designed:
             return None
         counts = self.all.transforms_sent or Counter[SentTransform](["klt"])
         return {name: counts[name] / counts.total() for name in SENT_FIGURES}

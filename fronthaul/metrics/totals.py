@@ -35,6 +35,11 @@ FIGURES = (
     "uncompressed_gmi",
     *SENT_FIGURES.values(),
     "mean_load",
+    "sounding_bits_per_re",
+    "description_bits_per_re",
+    "header_bits_per_re",
+    "latency_ms",
+    "held_ms",
 )
 FIGURES_OF_SENDERS = (
     "geometric_mean_gmi",
@@ -46,7 +51,14 @@ FIGURES_OF_SENDERS = (
 )
 """These are NaN for a drop in which nobody sends, and a mean over drops leaves such drops out."""
 _SUM_BOUNDS = ("upper_bound", "best_ru_bound", "capacity_bound", "uncompressed_gmi")
-OPTIONAL_FIGURES = (*CODED_FIGURES, "uncompressed_gmi", "mean_load", *FIGURES_OF_SENDERS)
+OPTIONAL_FIGURES = (
+    *CODED_FIGURES,
+    "uncompressed_gmi",
+    "mean_load",
+    "latency_ms",
+    "held_ms",
+    *FIGURES_OF_SENDERS,
+)
 """These are NaN where they do not apply. `uncompressed_gmi` applies only with pilots."""
 
 
@@ -91,6 +103,9 @@ class Totals:
     payload_bytes: int = 0
     allocated_bytes: float = 0.0  # for the frames that arrived
     wire_bytes: int = 0
+    sounding_bytes: int = 0
+    description_bytes: int = 0
+    array_bytes: int = 0  # of the descriptions, the channel reports and the soundings
     wire_bytes_by_ru: Counter[int] = field(default_factory=Counter)
     payload_bytes_by_ru: Counter[int] = field(default_factory=Counter)
     allocation_bytes: int = 0  # on the downlink
@@ -99,6 +114,7 @@ class Totals:
     sent_bytes: int = 0
     arrivals: int = 0
     latency_s: float = 0.0  # summed over the frames that arrived
+    held_s: float = 0.0  # likewise
 
     def add(self, record: Record) -> None:
         if isinstance(record, FrameRecord):
@@ -113,12 +129,16 @@ class Totals:
             self.payload_bytes += record.payload_bytes
             self.allocated_bytes += record.allocated_bytes
             self.wire_bytes += record.wire_bytes
+            self.sounding_bytes += record.sounding_bytes
+            self.description_bytes += record.description_bytes
+            self.array_bytes += record.array_bytes
             self.wire_bytes_by_ru[record.ru] += record.wire_bytes
             self.payload_bytes_by_ru[record.ru] += record.payload_bytes
             self.sent_bytes += record.sent_bytes
             if record.arrival_s is not None:
                 self.arrivals += 1
                 self.latency_s += record.latency_s or 0
+                self.held_s += record.held_s or 0
         else:
             self.allocation_bytes += record.size_bytes
             if record.solution.transform_sent:
@@ -174,6 +194,13 @@ class Totals:
             "starved_share": _ratio(self.starved, self.user_frames),
             "unquantized_starved_share": _ratio(self.starved_by_air, self.user_frames),
             "mean_load": _ratio(self.busy_cell_frames, self.cell_frames),
+            "sounding_bits_per_re": self.per_re(self.sounding_bytes),
+            "description_bits_per_re": self.per_re(self.description_bytes),
+            "header_bits_per_re": self.per_re(
+                self.wire_bytes - self.payload_bytes - self.array_bytes
+            ),
+            "latency_ms": _ratio(1e3 * self.latency_s, self.arrivals),
+            "held_ms": _ratio(1e3 * self.held_s, self.arrivals),
             "busiest_link_bits_per_re": self.per_re(max(self.wire_bytes_by_ru.values(), default=0)),
             "busiest_payload_bits_per_re": self.per_re(
                 max(self.payload_bytes_by_ru.values(), default=0)

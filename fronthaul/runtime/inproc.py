@@ -60,7 +60,7 @@ class LocalNetwork:
     """A CU's RUs in this process, with the same bytes between them as on a socket."""
 
     def __init__(self, cu: CentralUnit, airs: Sequence[Air]) -> None:
-        self._rus = [RadioUnit(air, cu.start(air.ru, 0)) for air in airs]
+        self._rus = [RadioUnit(air, cu.start(air.ru, cu.schedule.first_tick)) for air in airs]
         self.lockstep = Lockstep(cu)
 
     def tick(self) -> None:
@@ -109,14 +109,16 @@ _loaded: set[KernelChoice] = set()
 """The kernels that this process has loaded for both ends. They are never unloaded."""
 
 
-def load_kernels(settings: Compression | None = None, *, coded: bool = False) -> None:
+def load_kernels(
+    settings: Compression | None = None, *, coded: bool = False, described: bool = False
+) -> None:
     """Warm an RU up, and then run its tiny scenario through the CU as well."""
     settings = settings or Compression()
-    choice = kernel_choice(settings, coded=coded)
+    choice = kernel_choice(settings, coded=coded, described=described)
     if choice in _loaded:
         return
     with event.install_listener("numba:compile", _COMPILE_NOTICE):
-        scenario = warm_up(settings, coded=coded)
+        scenario = warm_up(settings, coded=coded, described=described)
         channel = open_channel(scenario)
         cu = CentralUnit(scenario, find_allocator("rmwf"), channel)
         in_process(scenario, channel)(cu, lambda records: None)

@@ -46,7 +46,7 @@ RU_NICENESS = 5
 def listening(scenario: Scenario, binding: Binding, controls: Controls) -> Iterator[OpenEngine]:
     with closing(Port(scenario, binding)) as port:
         log.info("Listening on %s for %d RUs.", port.address, scenario.deployment.rus)
-        load_kernels(scenario.compression, coded=scenario.coded)
+        load_kernels(scenario.compression, coded=scenario.coded, described=scenario.describes_frames)
         yield serving(scenario, port, lambda all_needed: None, controls, LOG_BYTES)
 
 
@@ -96,7 +96,7 @@ def _run(work: Coroutine[Any, Any, None]) -> None:
 @contextmanager
 def local_processes(scenario: Scenario, controls: Controls) -> Iterator[OpenEngine]:
     check_memory_of_processes(scenario)
-    load_kernels(scenario.compression, coded=scenario.coded)
+    load_kernels(scenario.compression, coded=scenario.coded, described=scenario.describes_frames)
     if may_fork():
         load_priors(scenario.grid)
     with (

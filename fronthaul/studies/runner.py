@@ -136,7 +136,7 @@ def open_runner(
     with closing(pool):
         if scheduler is None:
             for scenario in design.scenarios:
-                load_kernels(scenario.compression, coded=scenario.coded)
+                load_kernels(scenario.compression, coded=scenario.coded, described=scenario.describes_frames)
         yield Runner(pool, design.files)
 
 

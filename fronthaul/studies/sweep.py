@@ -74,7 +74,8 @@ def run_design(
     if stale := [at for at, share in enumerate(result.stale_share) if share > 0]:
         first = describe_point(design.points[stale[0]])
         where = f"{len(stale)} points, such as {first}" if stale[1:] else first
-        log.warning("%s", stale_warning(f"At {where}, some frames"))
+        ahead = all(design.scenarios[at].ahead for at in stale)
+        log.warning("%s", stale_warning(f"At {where}, some frames", ahead=ahead))
     _warn_of_overspending(result)
     if ((result.placements == 1) & (result.drops > 1)).any():
         log.warning(

@@ -11,7 +11,7 @@ from common.arrays import ComplexArray, FloatArray
 from common.compression.transforms.klt import Klt
 from common.compression.transforms.transform import Mixer
 from common.errors import PeerError
-from common.protocol.channel_report import ChannelReport
+from common.protocol.known_channel import KnownChannel
 from common.protocol.wire import read_array
 
 _LEAST_POWER = 1e-12
@@ -22,6 +22,7 @@ class Designed(Klt):
     chooser = "cu_node.allocation.row_design:design"
     mixes = True
     follows_channel = True
+    is_designed = True
     only_allocator = "rmwf"
 
     def mixer(self, weights: bytes, antennas: int) -> Mixer:
@@ -33,16 +34,17 @@ class Designed(Klt):
         parts = read_array(weights[1:], "i1", (grid.subbands, streams, 2 * inputs))
         matrix = parts.astype(np.float64).view(np.complex128)
 
-        def mix(report: ChannelReport) -> ComplexArray:
+        def mix(report: KnownChannel) -> ComplexArray:
+            subbands = report.grid.tone_subbands
             if on_estimates:
                 rows = (matrix * estimate_scales(report)[:, None]).astype(np.complex64)
-                return np.asarray(rows[grid.tone_subbands] @ report.local_mmse)
-            return np.asarray((matrix / np.sqrt(report.powers)[:, None])[None, grid.tone_subbands])
+                return np.asarray(rows[subbands] @ report.local_mmse)
+            return np.asarray((matrix / np.sqrt(report.powers)[:, None])[None, subbands])
 
         return mix
 
 
-def estimate_scales(report: ChannelReport) -> FloatArray:
+def estimate_scales(report: KnownChannel) -> FloatArray:
     """What brings each user's local MMSE estimate to about unit power, [subband, user]."""
     return np.asarray(
         np.maximum(report.grid.subband_means(report.local_powers), _LEAST_POWER) ** -0.5

@@ -8,13 +8,19 @@ from common.compression.transforms.transform import Transform
 
 class Klt(Transform):
     row_name = "KLT coefficient (strongest first)"
+    follows_rotation = True
 
     def basis(self, covariance: ComplexArray, previous: ComplexArray | None) -> ComplexArray:
         """Rows keep the order and phase of `previous`, so that an allocation for it still fits."""
-        rows = np.linalg.eigh(covariance)[1].conj().swapaxes(1, 2)[:, ::-1]
+        rows = principal_rows(covariance)
         if previous is None:
-            return np.ascontiguousarray(rows)
+            return rows
         return np.stack([_align(new, old) for new, old in zip(rows, previous, strict=True)])
+
+
+def principal_rows(covariance: ComplexArray) -> ComplexArray:
+    """The conjugate eigenvectors as rows, strongest first. Both: [subband, row, antenna]."""
+    return np.ascontiguousarray(np.linalg.eigh(covariance)[1].conj().swapaxes(1, 2)[:, ::-1])
 
 
 def _align(new: ComplexArray, old: ComplexArray) -> ComplexArray:

@@ -49,10 +49,13 @@ class LocalMmse(Klt):
     follows_channel = True
 
     def mixer(self, weights: bytes, antennas: int) -> Mixer:
-        users = read_array(weights, "<u2", (len(weights) // 2,)).astype(np.int64)
+        users = self.stream_users(weights)
         if len(users) > antennas or users.max() >= self.sizes.users:
             raise PeerError("weights for other users")
         return lambda report: report.local_mmse[:, :, users]
+
+    def stream_users(self, weights: bytes) -> IntArray:
+        return read_array(weights, "<u2", (len(weights) // 2,)).astype(np.int64)
 
     @property
     def total_streams(self) -> int:

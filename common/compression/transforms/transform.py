@@ -16,9 +16,9 @@ from common.compression.codecs.codec import Codec
 from common.errors import PeerError
 from common.grids.grid import Grid
 from common.keys import Section, key
-from common.protocol.channel_report import ChannelReport
+from common.protocol.known_channel import KnownChannel
 
-Mixer: TypeAlias = Callable[[ChannelReport], ComplexArray]
+Mixer: TypeAlias = Callable[[KnownChannel], ComplexArray]
 """Gives the streams' rows on a report's coefficients, at any scale. They are [node, tone, stream,
 coefficient], at the report's `mixing_nodes`, or with one node if they hold for the whole frame."""
 
@@ -65,6 +65,10 @@ class Transform(ABC):
     """Whether `basis` may leave rows as zeros, so that only a report tells how many there are."""
     is_fixed = False
     """Whether the basis is the same for every covariance."""
+    is_designed = False
+    """Whether the CU optimizes the weights, which takes it far longer than an allocation."""
+    follows_rotation = False
+    """Whether it finds the same rows from the covariance in any unitary basis of the antennas."""
     only_allocator: str | None = None
     """The allocator that the transform requires, if it designs its rows and their bits jointly."""
 
@@ -86,6 +90,10 @@ class Transform(ABC):
     def mixer(self, weights: bytes, antennas: int) -> Mixer:
         """Reads an allocation's weights. Raises PeerError if they do not fit."""
         raise PeerError("weights for a transform that has none")
+
+    def stream_users(self, weights: bytes) -> IntArray | None:
+        """Whose estimate each stream is under these weights, if each is one user's: [stream]."""
+        return None
 
     @property
     def most_streams(self) -> IntArray:
