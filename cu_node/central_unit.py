@@ -303,7 +303,9 @@ class CentralUnit:
             record.fate, record.cause = "lost", "report"
         else:
             try:
-                return Contribution(self.scenario, link.ru, frame, issued.quantizers[link.ru], report)
+                return Contribution(
+                    self.scenario, link.ru, frame, issued.quantizers[link.ru], report
+                )
             except PeerError:
                 record.fate, record.cause = "corrupt", "payload"
         return None

@@ -11,9 +11,9 @@ from common.link.demand import (
     report_bytes,
 )
 from common.link.schedule import Schedule
+from common.protocol.channel_report import read_report
 from common.protocol.description import array_bytes
 from common.protocol.known_channel import KnownChannel
-from common.protocol.channel_report import read_report
 from common.protocol.messages import Frame, Report, Sounding, Status
 from common.protocol.sounding import read_sounding
 from common.resources.shared_work import SharedWork

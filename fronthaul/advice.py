@@ -73,7 +73,9 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
     """The warnings that are needed to interpret a finished run's results."""
     stale, frames = summary.get("stale_frames"), summary["frames"] * len(summary["links"])
     ahead = summary.get("scenario", {}).get("control", {}).get("loop") == "ahead"
-    warnings = [stale_warning(f"{stale} of the links' {frames} frames", ahead=ahead)] if stale else []
+    warnings = (
+        [stale_warning(f"{stale} of the links' {frames} frames", ahead=ahead)] if stale else []
+    )
     if aside := [link["ru"] for link in summary["links"] if link.get("frames_set_aside")]:
         most = max(summary["links"][ru]["frames_set_aside"] for ru in aside)
         span = counted(most, "frame")
@@ -220,7 +222,11 @@ def _costly_reports(scenario: Scenario) -> Iterator[str]:
 
     Static users get full reports and moving users compact ones, so motion would seem to be a gain.
     """
-    if scenario.fronthaul.budget == "auto" and scenario.report_form == "auto" and not scenario.ahead:
+    if (
+        scenario.fronthaul.budget == "auto"
+        and scenario.report_form == "auto"
+        and not scenario.ahead
+    ):
         capacity_bps = sum(link.rate_bps or 0 for link in scenario.topology.outermost)
         carried_bytes = capacity_bps / 8 * scenario.times.period_s
         size = report_bytes(scenario).sum() / scenario.frames_per_report

@@ -23,7 +23,7 @@ from fronthaul.results.run_result import Result
 from fronthaul.results.run_tables import TABLES, Row, Tabulator, as_table, columns_of
 from fronthaul.results.saved_result import draw_report
 from fronthaul.results.snapshot import Snapshot, snapshot_of
-from fronthaul.runtime.inproc import in_process, load_kernels
+from fronthaul.runtime.inproc import in_process, load_kernels_for
 from fronthaul.runtime.run_loop import OpenEngine, run_frames
 from fronthaul.runtime.zmq_engine import local_processes
 
@@ -87,7 +87,7 @@ def open_engine(
     if name == "inproc":
         channel = CachedChannel(scenario)
         engine = in_process(scenario, channel, controls=controls)
-        load_kernels(scenario.compression, coded=scenario.coded, described=scenario.describes_frames)
+        load_kernels_for(scenario)
         return nullcontext((engine, channel))
     if name == "zmq":
         return local_processes(scenario, controls)

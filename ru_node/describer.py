@@ -36,7 +36,7 @@ class DescribedRows:
     as_known: ToneChannel  # to the RU
     as_read: ToneChannel  # from the description, as the CU will have it
     quantizers: Quantizers
-    weights: list[ComplexArray]  # on the antennas, for each segment: [term, tone or 1, row, antenna]
+    weights: list[ComplexArray]  # of each segment: [term, tone or 1, row, antenna]
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ class FrameRanges:
     def for_frame(
         self, frame: int, report: KnownChannel, quantizers: Quantizers
     ) -> tuple[list[FloatArray], bytes]:
-        """The gains and the scales, where the CU knows the channel. The grid needs only one kind."""
+        """The gains and the scales, where the CU knows the channel. One of them is empty."""
         if has_subcarrier_ranges(self._grid, drifted=False):
             return self.subcarrier_gains(frame, report, quantizers), b""
         return [], self.scales(frame, report, quantizers)
@@ -47,7 +47,9 @@ class FrameRanges:
     def scales(self, frame: int, report: KnownChannel, quantizers: Quantizers) -> bytes:
         """For a frame in which the channel is still as it was reported."""
         orders = quantizers.orders_in(self._scenario.drop_of(frame))
-        if orders is not None and not (self._scenario.report_lag or self._scenario.describes_frames):
+        if orders is not None and not (
+            self._scenario.report_lag or self._scenario.describes_frames
+        ):
             return b""  # The CU chose the loadings for these very inputs.
         means, _ = self._by_step(report.channel_polynomial(frame))
         rows = means[:, quantizers.sent].reshape(-1, means.shape[-1])

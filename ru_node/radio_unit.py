@@ -35,7 +35,7 @@ class _HeldFrame:
 
 @dataclass
 class _Announcement:
-    """The RU's newest channel report or sounding, which it repeats if the CU does not confirm it."""
+    """The RU's newest channel report or sounding, which it repeats until it is confirmed."""
 
     frame: int
     packet: Packet

@@ -10,9 +10,9 @@ from common.arrays import ComplexArray, FloatArray
 from common.compression.quantizers import Quantizers
 from common.compression.transforms.transform import row_variances
 from common.grids.legendre import row_power
-from common.protocol.known_channel import KnownChannel
-from common.protocol.channel_report import read_report, write_report
 from common.link.offered_rows import OfferedRows
+from common.protocol.channel_report import read_report, write_report
+from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import ReportWithCells
 from common.protocol.wire import Packet, pack
 from common.resources.shared_work import SharedWork

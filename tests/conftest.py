@@ -53,7 +53,7 @@ def no_pictures(monkeypatch):
 @pytest.fixture
 def kernels_load_when_first_used(monkeypatch):
     """Where nearly every run has new stages, loading ahead would add a tiny run to each."""
-    monkeypatch.setattr("fronthaul.api.load_kernels", lambda *_, **__: None)
+    monkeypatch.setattr("fronthaul.api.load_kernels_for", lambda *_, **__: None)
 
 
 @pytest.fixture

@@ -12,6 +12,8 @@ from common.scenario.topology import RuSet
 
 HEADER_BYTES = 192
 """About one status message and one frame's header."""
+_STATUS_BYTES = 120
+"""The most that a status takes, with its rates and a backlog."""
 _REPORT_HEADER_BYTES = 96
 """About what a channel report takes beside its arrays."""
 _COMPLEX_BYTES = 8
@@ -26,7 +28,7 @@ _TYPICAL_ROW_BITS = 6
 
 def header_bytes(ticks: float) -> float:
     """For a frame that is on its link for so many ticks, in each of which the RU sends a status."""
-    return HEADER_BYTES + HEADER_BYTES / 2 * max(ticks - 1, 0)
+    return HEADER_BYTES + _STATUS_BYTES * max(ticks - 1, 0)
 
 
 def report_bytes(scenario: Scenario) -> IntArray:
@@ -102,7 +104,9 @@ def _overhead_bytes(scenario: Scenario) -> FloatArray:
 
 
 def _rates_bps(scenario: Scenario, bits: FloatArray, overhead_bytes: FloatArray) -> FloatArray:
-    frame_bits = bits * (1 + description_share(scenario)) * scenario.grid.frame_res + 8 * overhead_bytes
+    frame_bits = (
+        bits * (1 + description_share(scenario)) * scenario.grid.frame_res + 8 * overhead_bytes
+    )
     return np.asarray(frame_bits / scenario.times.period_s)
 
 

@@ -31,7 +31,9 @@ _RIDGE = 1e-6
 """Keeps the noise's correlation positive definite where an RU's streams depend on each other."""
 
 
-def describe_response(rows: ToneChannel, sent: BoolArray, errors: FloatArray) -> ResponseDescription:
+def describe_response(
+    rows: ToneChannel, sent: BoolArray, errors: FloatArray
+) -> ResponseDescription:
     """The rows' channel, with the noise's correlation as the channel of some further users.
 
     errors: the variance that each row's quantizer adds, [subband, row].
@@ -48,7 +50,9 @@ def describe_response(rows: ToneChannel, sent: BoolArray, errors: FloatArray) ->
     segment_res = RES_PER_SLOT * grid.slots * np.array(grid.subband_prbs)
     segment_res = segment_res / np.bincount(grid.segment_subbands)
     term_errors = np.maximum(errors, _LEAST_ERROR * rows.noise) / segment_res[:, None]
-    squared_steps = rounded_to_levels(np.maximum(6 * term_errors, 4 * rows.powers / LARGEST_PART**2))
+    squared_steps = rounded_to_levels(
+        np.maximum(6 * term_errors, 4 * rows.powers / LARGEST_PART**2)
+    )
     steps = np.sqrt(squared_steps)[grid.segment_subbands, :, None]
 
     terms = grid.to_frequency_terms(columns)

@@ -29,6 +29,8 @@ from cu_node.allocation.rates import solution_of
 
 TOP_ORDER = 256
 """The QAM whose users get the full mantissa width."""
+_CARRYING_SURPLUS_BITS = 1.5
+"""Where log2(1 + SINR) exceeds a QAM's bits by this, its rate is within 0.05 bit of them."""
 
 
 @dataclass(frozen=True)
@@ -116,12 +118,14 @@ def best_rus(request: Request) -> tuple[Problem, Solution]:
     keys = cast(LocalMmse, request.transform).keys
     rates = local_rates(request)
     served = assign_users(rates, request.transform.most_streams, keys.rus_per_user)
+    orders = request.problem.modulations
+    if keys.margin_db is not None:
+        served = without_needless_rus(served, rates, orders, keys.margin_db)
     weights = {ru: write_users(users) for ru, users in enumerate(served) if len(users)}
     streams = request.streams(weights, np.array([len(users) for users in served]))
     codec = request.transform.codec
     solution = allocate(request.allocator, streams.problem, None, request.out_of_time)
     if keys.widths != "equal" and not codec.row_bits.is_allocated:
-        orders = request.problem.modulations
         symbol_bits = np.log2(np.where(orders == GAUSSIAN, TOP_ORDER, orders))
         carried = np.concatenate([symbol_bits[users] for users in served])
         if keys.widths == "mcs":
@@ -149,6 +153,24 @@ def assign_users(rates: FloatArray, room: IntArray, rus_per_user: int) -> list[I
                 served[ru].append(user)
                 waiting.remove(user)
     return [np.array(sorted(its_users), int) for its_users in served]
+
+
+def without_needless_rus(
+    served: list[IntArray], rates: FloatArray, orders: IntArray, margin_db: float
+) -> list[IntArray]:
+    """Each user keeps its best RU, and any other that is near it while its QAM is not carried.
+
+    served: as from `assign_users`. rates: `local_rates`.
+    """
+    serving_rates = np.full(rates.shape, -1.0)
+    for ru, users in enumerate(served):
+        serving_rates[ru, users] = rates[ru, users]
+    sinr, symbol_bits = np.exp2(serving_rates) - 1, np.log2(np.maximum(orders, 1))
+    is_carried = serving_rates.max(axis=0) >= symbol_bits + _CARRYING_SURPLUS_BITS
+    is_near = sinr >= sinr.max(axis=0) * 10 ** (-margin_db / 10)
+    helps = is_near & ~(is_carried & (orders != GAUSSIAN))
+    helps[serving_rates.argmax(axis=0), np.arange(len(orders))] = True
+    return [users[helps[ru, users]] for ru, users in enumerate(served)]
 
 
 def local_rates(request: Request) -> FloatArray:

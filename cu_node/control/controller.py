@@ -331,7 +331,7 @@ class Controller:
         return True
 
     def _lead_s(self) -> float:
-        """How long before a frame begins the CU allocates for it. While frames wait, it does not."""
+        """How long before a frame begins its allocation is sent. While frames wait, it is 0."""
         return 0.0
 
     def _budgets(self, rus: Iterable[int]) -> Budgets:

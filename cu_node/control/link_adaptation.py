@@ -128,9 +128,13 @@ class TopQamSolver(Solver):
         if top is None or (may_design and self._scenario.design_s):
             start = newest.answer[1] if previous and newest else None
             at_top_qam = Transmission(transmission.occupancy, self._highest)
-            answer = super().solve(reports, at_top_qam, budgets, start, out_of_time, may_design=may_design)
+            answer = super().solve(
+                reports, at_top_qam, budgets, start, out_of_time, may_design=may_design
+            )
             top = _TopQamAnswer(*asked, answer)
         answers.appendleft(top)
         if np.array_equal(transmission.modulations, self._highest):
             return top.answer
-        return super().solve(reports, transmission, budgets, top.answer[1], out_of_time, may_design=may_design)
+        return super().solve(
+            reports, transmission, budgets, top.answer[1], out_of_time, may_design=may_design
+        )

@@ -19,7 +19,7 @@ from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.equalizers import SegmentModel
 
 _LEAST_UNEXPLAINED = 0.5
-"""Of a stream's disturbance, the least that is left as noise once the pilots have shown the rest."""
+"""At least this share of a stream's disturbance is taken as noise, whatever the pilots show."""
 
 
 @dataclass(frozen=True)

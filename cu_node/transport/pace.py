@@ -25,7 +25,9 @@ class Pace:
     def __init__(self, scenario: Scenario, clock: Callable[[], float] = time.monotonic) -> None:
         self._frame_s = scenario.grid.frame_s
         self._clock = clock
-        ticks = scenario.times.start_tick(scenario.frames - 1) + 2 - schedule_of(scenario).first_tick
+        ticks = (
+            scenario.times.start_tick(scenario.frames - 1) + 2 - schedule_of(scenario).first_tick
+        )
         self._paced_ticks = ticks if scenario.run.clock == "paced" else 0
         self._due_s = -math.inf
         self._recent_s: deque[float] = deque()  # when each recent tick began

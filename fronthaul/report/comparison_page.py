@@ -28,6 +28,7 @@ from fronthaul.wording import describe_scenario
 _MARKS = {
     "designed-entropy": (PALETTE[0], "o"),
     "designed": (PALETTE[1], "v"),
+    "local-mmse-entropy": (PALETTE[5], "<"),
     "klt-entropy": (PALETTE[6], ">"),
     "klt": (PALETTE[2], "^"),
     "local-mmse-widths": (PALETTE[3], "s"),
@@ -86,7 +87,7 @@ def _draw(found: Comparison, figure: Figure) -> None:
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.grid(visible=False, axis="y")
     where = "the busiest link, times the links" if found.has_separate_links else "the wire"
-    axes.set(xlabel=f"Bits per RE on {where}, with headers and channel reports", ylabel=SUM_GMI)
+    axes.set(xlabel=f"Bits per RE on {where}, with headers and channel knowledge", ylabel=SUM_GMI)
     axes.set_ylim(lowest, 1.02 * reference or 1)
     figure.legend(loc="outside upper center", ncols=3, columnspacing=1)
 

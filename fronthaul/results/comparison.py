@@ -22,6 +22,7 @@ from fronthaul.metrics.run_totals import versions
 from fronthaul.results.comparison_points import (
     BFP9,
     SHARES,
+    CpuTimes,
     FailedSetting,
     Measured,
     Method,
@@ -107,6 +108,10 @@ class Comparison(SavedResult):
     """The `reference`, summed over each placement's drops."""
     reference_figure: ReferenceFigure | None = None
     """Which figure the reference is. Older folders do not say."""
+    oran_pays_for_reports: bool = True
+    """In older folders O-RAN's bits include our channel reports, so those have a second ratio."""
+    cpu_times: dict[str, CpuTimes] = field(default_factory=dict, compare=False)
+    """By method, of its cheapest setting that reaches 95%. They differ from run to run."""
 
     @property
     def reference(self) -> float:
@@ -152,14 +157,19 @@ class Comparison(SavedResult):
     @property
     def bfp9(self) -> Measured | None:
         """On every antenna, the usual Category A. None if that setting failed."""
-        return next((point for point in self.points if point.keys == BFP9), None)
+        return next((point for point in self.points if _is_bfp9(point)), None)
+
+    def cheapest_settings(self, share: float) -> list[Measured]:
+        """Of each method that reaches a share."""
+        needs = (self._need(method.name, share) for method in self.methods)
+        return [need.enough for need in needs if need]
 
     def ratios(self) -> list[Ratio]:
         """Each side's best method is chosen again in every resample of the placements."""
         ours = [one for one in self.methods if not (one.deployed or one.added)]
         theirs = [one for one in self.methods if one.deployed]
         sides = [("O-RAN's best", theirs, False)]
-        if self.placement_drops:
+        if self.placement_drops and self.oran_pays_for_reports:
             sides.append(("O-RAN's, payload only", theirs, True))
         sides += [("Yours", [one], False) for one in self.methods if one.added]
         found = (
@@ -211,6 +221,7 @@ class Comparison(SavedResult):
             "Who needs fewer bits": self.ratios_table(),
             f"Wire bits per RE for each share of the {self.reference_name}": self.needs_table(),
             "Each method's cheapest setting that reaches 95%": self.settings_table(0.95),
+            "The time that those settings take": self.times_table(),
         }
         return {title: rows for title, rows in tables.items() if rows[1:]}
 
@@ -250,6 +261,15 @@ class Comparison(SavedResult):
                 rows.append([method.label, in_words(point.keys), reached, *figures])
         return rows
 
+    def times_table(self) -> list[list[str]]:
+        rows = [["Method", "Latency (ms)", "RU's CPU (ms per slot)", "CU's CPU (ms per slot)"]]
+        labels = {method.name: method.label for method in self.methods}
+        for point in self.cheapest_settings(0.95):
+            if (cpu := self.cpu_times.get(point.method)) and point.latency_ms is not None:
+                figures = point.latency_ms, cpu.ru_ms, cpu.cu_ms
+                rows.append([labels[point.method], *(f"{value:.2f}" for value in figures)])
+        return rows
+
     def notes(self) -> list[str]:
         """What a reader needs to interpret the tables."""
         drops, placements = self.scenario.run.drops, len(self.placement_drops)
@@ -274,14 +294,12 @@ class Comparison(SavedResult):
                 "bits for decoding at the best RU are plain sums over the links."
             )
         if self.best_ru_bound is not None:
-            notes += [
-                "O-RAN's methods are emulated, and send our channel reports. Real equipment can "
-                'do without those, so "payload only" charges O-RAN nothing else, while ours pays '
-                "in full.",
+            notes.append(self._charging_note())
+            notes.append(
                 f"Decoding each user at its best RU, without joint reception, keeps at most "
                 f"{self.best_ru_bound / (self.upper_bound or 1):.1%} of the unquantized bound, and "
-                f"sends only {self.best_ru_bound * self.scenario.grid.data_share:.0f} bits per RE.",
-            ]
+                f"sends only {self.best_ru_bound * self.scenario.grid.data_share:.0f} bits per RE."
+            )
         notes += filter(None, map(self._fallback_note, self.methods))
         if bfp9 := self.bfp9:
             notes.append(
@@ -350,6 +368,25 @@ class Comparison(SavedResult):
             if failure.might_beat(bits, share, self._points(failure.method)):
                 return failure
         return None
+
+    def _charging_note(self) -> str:
+        if self.oran_pays_for_reports:
+            return (
+                "O-RAN's methods are emulated, and send our channel reports. Real equipment can "
+                'do without those, so "payload only" charges O-RAN nothing else, while ours pays '
+                "in full."
+            )
+        note = (
+            "Each side pays for what its receiver knows of the channel, and for headers as on a "
+            "carrier of 100 MHz. O-RAN's choice of RUs and beams is free, and a method whose bits "
+            "vary is charged their mean."
+        )
+        if self.scenario.channel.csi != "pilots" or self.scenario.shares_pilots:
+            note += (
+                " This scenario has no pilot for each user, so O-RAN's receiver is given the RUs' "
+                "channels free, unless the setting says SINRs."
+            )
+        return note
 
     def _fallback_note(self, method: Method) -> str | None:
         needs = {share: self._need(method.name, share) for share in SHARES}
@@ -442,6 +479,11 @@ class Comparison(SavedResult):
         needs = {one.label: self._needs(one.name, share, payload=payload) for one in methods}
         label = min(needs, key=lambda label: needs[label][0])
         return label, reduce(np.minimum, needs.values(), np.array([np.inf]))
+
+
+def _is_bfp9(point: Measured) -> bool:
+    stated = {key: value for key, value in point.keys.items() if key.startswith("compression.")}
+    return stated == BFP9
 
 
 def _error_cell(failure: FailedSetting | None) -> str:

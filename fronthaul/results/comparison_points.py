@@ -1,7 +1,7 @@
 """A comparison's methods and their measured settings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias, cast
 
 from fronthaul.metrics.intervals import Estimate
@@ -14,6 +14,7 @@ BFP9: MethodKeys = {
     "compression.codec": "bfp",
     "compression.mantissa_bits": 9,
 }
+LOOP, CHANNEL_FROM = "control.loop", "control.channel_from"
 _SIZE_KEYS = ("fronthaul.budget", "compression.mantissa_bits")
 """With all else equal, a higher value of either key costs more bits and keeps more of the rate."""
 
@@ -25,6 +26,16 @@ class Method:
     deployed: bool  # whether O-RAN equipment works this way today
     settings: list[MethodKeys]
     added: bool = False  # by the user
+    variants: list[MethodKeys] = field(default_factory=list)
+    """Keys under [control], such as each loop's. A measured setting has those of one variant."""
+
+
+@dataclass(frozen=True)
+class CpuTimes:
+    """For one slot, in this emulator's Python on the host that ran the comparison."""
+
+    ru_ms: float  # of the mean RU, without the air
+    cu_ms: float  # with the measuring of the GMI
 
 
 @dataclass(frozen=True)
@@ -43,7 +54,7 @@ class Measured:
     method: str
     keys: MethodKeys
     payload_bits_per_re: float
-    wire_bits_per_re: float
+    wire_bits_per_re: float  # as charged by `fronthaul.studies.charging`
     sum_gmi: float
     share: Estimate  # of the comparison's reference
     links_bits_per_re: float | None = None
@@ -55,6 +66,7 @@ class Measured:
     totals: PlacementTotals | None = None
     fallback_share: float | None = None
     """Under the designed transform, the share of the allocations that did not send a design."""
+    latency_ms: float | None = None  # from a frame's end until it has arrived
 
     @property
     def cost(self) -> float:
@@ -124,6 +136,8 @@ def in_words(keys: MethodKeys) -> str:
         parts.append(counted(cast(int, streams), "stream"))
     if rus := by_name.get("rus_per_user"):
         parts.append(f"{counted(cast(int, rus), 'RU')} per user")
+    if "margin_db" in by_name:
+        parts.append(f"within {by_name['margin_db']} dB")
     if "budget" in by_name:
         parts.append(f"a budget of {by_name['budget']}")
     else:
@@ -133,4 +147,8 @@ def in_words(keys: MethodKeys) -> str:
         parts.append(f"BFP{by_name['mantissa_bits']}{rule}")
     if by_name.get("scaling") == "fitted":
         parts.append("fitted")
+    if source := {"sinr": "SINRs", "pilots": "pilots"}.get(str(by_name.get("channel_from"))):
+        parts.append(source)
+    elif by_name.get("loop") == "ahead":
+        parts.append("ahead")
     return ", ".join(parts)

@@ -64,9 +64,15 @@ class LocalNetwork:
         self.lockstep = Lockstep(cu)
 
     def tick(self) -> None:
+        self.tick_rus()
+        self.step_cu()
+
+    def tick_rus(self) -> None:
         for number, ru in enumerate(self._rus):
             for arrival_s, packet in ru.tick():
                 self.lockstep.post(number, decode(packet.stamped(arrival_s)))
+
+    def step_cu(self) -> None:
         self.send(self.lockstep.step())
 
     def send(self, messages: list[tuple[int, bytes]]) -> None:
@@ -124,3 +130,7 @@ def load_kernels(
         in_process(scenario, channel)(cu, lambda records: None)
         inverse_root(np.ones((1, 1), complex))  # One point is too few for the receiver to call it.
     _loaded.add(choice)
+
+
+def load_kernels_for(scenario: Scenario) -> None:
+    load_kernels(scenario.compression, coded=scenario.coded, described=scenario.describes_frames)

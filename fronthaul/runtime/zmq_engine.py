@@ -31,7 +31,7 @@ from cu_node.transport.cu_loop import CuLoop
 from cu_node.transport.port import Binding, Port
 from cu_node.transport.tick_exchange import LOG_BYTES
 from fronthaul.own_stages import PackedCode, pack, unpacked
-from fronthaul.runtime.inproc import load_kernels
+from fronthaul.runtime.inproc import load_kernels_for
 from fronthaul.runtime.run_loop import Observer, OpenEngine
 from fronthaul.runtime.workers.children import may_fork, start_child
 from ru_node.preparation import Permission
@@ -46,7 +46,7 @@ RU_NICENESS = 5
 def listening(scenario: Scenario, binding: Binding, controls: Controls) -> Iterator[OpenEngine]:
     with closing(Port(scenario, binding)) as port:
         log.info("Listening on %s for %d RUs.", port.address, scenario.deployment.rus)
-        load_kernels(scenario.compression, coded=scenario.coded, described=scenario.describes_frames)
+        load_kernels_for(scenario)
         yield serving(scenario, port, lambda all_needed: None, controls, LOG_BYTES)
 
 
@@ -96,7 +96,7 @@ def _run(work: Coroutine[Any, Any, None]) -> None:
 @contextmanager
 def local_processes(scenario: Scenario, controls: Controls) -> Iterator[OpenEngine]:
     check_memory_of_processes(scenario)
-    load_kernels(scenario.compression, coded=scenario.coded, described=scenario.describes_frames)
+    load_kernels_for(scenario)
     if may_fork():
         load_priors(scenario.grid)
     with (

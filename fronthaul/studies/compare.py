@@ -24,15 +24,22 @@ from fronthaul.metrics.totals import FIGURES_OF_SENDERS, SENT_FIGURES
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import (
     BFP9,
+    CHANNEL_FROM,
+    LOOP,
     SHARES,
+    CpuTimes,
     FailedSetting,
     Measured,
     Method,
     MethodKeys,
     PlacementTotals,
+    first_reaching,
+    frontier,
 )
 from fronthaul.results.reference import choose_reference
+from fronthaul.studies.charging import charge_for
 from fronthaul.studies.compared_methods import added_method, methods_for
+from fronthaul.studies.cpu_times import TimingJob
 from fronthaul.studies.design import Overrides, StudyDesign, list_design
 from fronthaul.studies.memory import check_memory, comparison_bytes
 from fronthaul.studies.next_settings import next_settings
@@ -47,6 +54,10 @@ SCREENING_USERS = 80
 """Screening takes enough drops to hold this many users."""
 SCREENING_DROPS = 6
 """The most drops that screening takes."""
+SCREENING_TRAFFIC_FACTOR = 2
+"""Under traffic it takes this many times as many, since fewer users send in each."""
+DEAREST_LOOP = 1.25
+"""One of our loops is not followed up if its trial cost more than this times the other's."""
 SCREENING_SLOTS = 2
 """The most slots in a frame while screening."""
 Setting: TypeAlias = tuple[str, MethodKeys]
@@ -86,7 +97,7 @@ def prepare_comparison(
     methods = [*methods_for(scenario), *added.values()]
     _warn_about(scenario, added.values())
     light = load_scenario(scenario, _lightened(scenario))
-    screening = list_design(light, [keys for _, keys in _settings_of(methods)], warn=False)
+    screening = list_design(light, [keys for _, keys in _to_screen(methods)], warn=False)
     # The built-in methods are no part of its identity, since a later release may have others.
     design = replace(screening, base=scenario, points=[{}], scenarios=[scenario])
     study = Study("comparison", design, {"add": [one.label for one in added.values()]})
@@ -97,38 +108,56 @@ def _measure_methods(
     scenario: Scenario, methods: list[Method], design: StudyDesign, runner: Runner
 ) -> Comparison:
     """Every setting is screened on the light `design`, and only the most promising run in full."""
-    every, light = _settings_of(methods), load_scenario(scenario, _lightened(scenario))
+    every, light = _to_screen(methods), load_scenario(scenario, _lightened(scenario))
     log.info("Screening %d settings of %d methods.", len(every), len(methods))
-    screening, full = _Measurements(runner, light), _Measurements(runner, scenario)
+    screening = _Measurements(runner, light, methods)
+    full = _Measurements(runner, scenario, methods)
     screening.add(every, "Screening", design)
-    wanted = _next_round(methods, screening.points, [])
-    if ("antennas", BFP9) not in wanted:
-        wanted.append(("antennas", BFP9))
+    log.info("Trying both control loops.")
+    full.add(_trials_of_loops(methods, screening.points), "Trying")
+    variants = {method.name: _variants_to_follow(method, full.points) for method in methods}
+    wanted = _next_round(variants, screening.points, full)
+    if (bfp9 := ("antennas", BFP9 | variants["antennas"][0])) not in wanted:
+        wanted.append(bfp9)
     while wanted:
         shares = ", ".join(f"{share:.0%}" for share in SHARES)
         log.info("Measuring %s near %s.", counted(len(wanted), "setting"), shares)
         full.add(wanted, "Measuring")
-        failed = [(one.method, one.keys) for one in full.failures]
-        screened = [one for one in screening.points if (one.method, one.keys) not in failed]
-        wanted = _next_round(methods, screened, full.points)
+        wanted = _next_round(variants, screening.points, full)
     failures = screening.failures + full.failures
     if not full.points:
         raise FronthaulError(f"Every setting failed. The first: {failures[0]}")
-    return Comparison(
+    found = Comparison(
         scenario,
         methods,
         full.points,
         versions=design.versions,
         failures=failures,
+        oran_pays_for_reports=False,
         **full.air,
     )
+    return replace(found, cpu_times=_cpu_times(found, runner, full.typical_drop))
+
+
+def _cpu_times(found: Comparison, runner: Runner, drop: int) -> dict[str, CpuTimes]:
+    """Of each method's cheapest setting that reaches 95%."""
+    points = found.cheapest_settings(0.95)
+    if not points:
+        return {}
+    design = list_design(found.scenario, [point.keys for point in points], warn=False)
+    jobs = [TimingJob(setup, drop) for setup in runner.setups(design, range(len(points))).values()]
+    times = runner.arrays(jobs, "Timing", ["timing", design.points])
+    return {one.method: CpuTimes(*ms.tolist()) for one, ms in zip(points, times, strict=True)}
 
 
 class _Measurements:
     """Settings that were measured on the same drops of one scenario."""
 
-    def __init__(self, runner: Runner, scenario: Scenario) -> None:
+    def __init__(self, runner: Runner, scenario: Scenario, methods: list[Method]) -> None:
         self._runner, self._scenario = runner, scenario
+        self._deployed = {method.name for method in methods if method.deployed}
+        self.typical_drop = 0
+        """The one whose reference is the median, so that it is not an idle one."""
         self.points: list[Measured] = []
         self.failures: list[FailedSetting] = []
         self.air: dict[str, Any] = {}
@@ -137,6 +166,8 @@ class _Measurements:
     def add(
         self, settings: Sequence[Setting], title: str, design: StudyDesign | None = None
     ) -> None:
+        if not settings:
+            return
         design = design or list_design(self._scenario, [keys for _, keys in settings], warn=False)
         result = self._runner.measure(design, title)
         edges = result.user_p5_gmi
@@ -145,12 +176,18 @@ class _Measurements:
                 self.failures.append(FailedSetting(*setting, result.failures[at]))
             else:
                 figures = {name: values[at] for name, values in result.per_drop.items()}
-                self._add_point(setting, figures, result.drop_placements[at], float(edges[at]))
+                placements, edge = result.drop_placements[at], float(edges[at])
+                self._add_point(setting, design.scenarios[at], figures, placements, edge)
 
     def _add_point(
-        self, setting: Setting, figures: dict[str, FloatArray], placements: IntArray, edge: float
+        self,
+        setting: Setting,
+        scenario: Scenario,
+        figures: dict[str, FloatArray],
+        placements: IntArray,
+        edge: float,
     ) -> None:
-        """figures: [drop], by name."""
+        """scenario: with the setting. figures: [drop], by name."""
 
         def totals(values: FloatArray) -> list[float]:
             return list(placement_totals(values, placements).tolist())
@@ -162,11 +199,14 @@ class _Measurements:
         reference = choose_reference(figures)
         references = figures[reference]
         separate = not self._scenario.topology.pipes
-        costs, payloads = figures["wire_bits_per_re"], figures["payload_bits_per_re"]
+        deployed = setting[0] in self._deployed
+        charge = charge_for(scenario, figures, deployed=deployed)
+        costs, payloads = charge.wire, charge.payload
         if separate:
-            links = self._scenario.deployment.rus
-            costs = links * figures["busiest_link_bits_per_re"]
-            payloads = links * figures["busiest_payload_bits_per_re"]
+            costs, payloads = charge.on_equal_links, payloads * charge.busiest_link_factor
+        # O-RAN's frames wait here only for a choice that real equipment would have in advance.
+        latency_ms = means["latency_ms"] - means["held_ms"] if deployed else means["latency_ms"]
+        self.typical_drop = int(np.argsort(references, kind="stable")[len(references) // 2])
         self.air = {
             name: means[name] for name in ("upper_bound", "best_ru_bound", "capacity_bound")
         }
@@ -176,8 +216,8 @@ class _Measurements:
         designed_share = means[SENT_FIGURES["designed"]]
         point = Measured(
             *setting,
-            payload_bits_per_re=means["payload_bits_per_re"],
-            wire_bits_per_re=means["wire_bits_per_re"],
+            payload_bits_per_re=float(charge.payload.mean()),
+            wire_bits_per_re=float(charge.wire.mean()),
             sum_gmi=means["sum_gmi"],
             share=ratio_of(gmi, references, placements),
             links_bits_per_re=float(costs.mean()) if separate else None,
@@ -187,23 +227,30 @@ class _Measurements:
             starved_share=means["starved_share"],
             totals=PlacementTotals(totals(gmi), totals(costs), totals(payloads)),
             fallback_share=None if math.isnan(designed_share) else 1 - designed_share,
+            latency_ms=None if math.isnan(latency_ms) else latency_ms,
         )
         self.points.append(point)
 
 
 def _warn_about(scenario: Scenario, added: Iterable[Method]) -> None:
     """Warn of what the user chose. The budgets and the built-in settings are our own choice."""
-    shared = warnings_at_any_budget(scenario)
+    waiting = warnings_at_any_budget(scenario)
+    designed_ahead = scenario.changed(
+        control={"loop": "ahead"}, compression={"transform": "designed"}
+    )
+    # A key is idle here only if it is so under both loops.
+    of_one_loop = set(idle_keys(scenario)) - set(idle_keys(designed_ahead))
+    shared = [warning for warning in waiting if warning not in of_one_loop]
     for warning in shared:
         log.warning("%s", warning)
     for method in added:
         for warning in idle_keys(load_scenario(scenario, method.settings[0])):
-            if warning not in shared:
+            if warning not in waiting:
                 log.warning("%s: %s", method.label, warning)
 
 
 def _set_aside(scenario: Scenario) -> MethodKeys:
-    """Overrides that clear the compression stages, the code and the links' limits.
+    """Overrides that clear the compression stages, the loop, the code and the links' limits.
 
     The users' weights go too, since the methods are judged by the plain sum. So does a long-term
     covariance, which would harm O-RAN's beams far more than it harms our methods.
@@ -211,29 +258,76 @@ def _set_aside(scenario: Scenario) -> MethodKeys:
     unset = [key.dotted for key in plain_keys() if key.stages]
     unset += [f"compression.{stage}" for stage in (*STAGES, "options", "objective")]
     unset += [f"fronthaul.{name}" for name in ("budget", "rate_mbps", "loss", "queue_frames")]
-    unset += ["deployment.user_weights"]
+    unset += ["deployment.user_weights", LOOP, CHANNEL_FROM]
     if scenario.compression.covariance == "ensemble":
         unset += ["compression.covariance"]
     reports = {"control.reports": "compact"} if scenario.control.reports == "auto" else {}
     return dict.fromkeys([*unset, "coding", "events", "sweep.vary", "run.until_stopped"]) | reports
 
 
-def _settings_of(methods: list[Method]) -> list[Setting]:
-    return [(method.name, keys) for method in methods for keys in method.settings]
+def _to_screen(methods: list[Method]) -> list[Setting]:
+    """Screening has no pilots, so of all the variants' keys it can keep only the use of SINRs."""
+    settings = []
+    for method in methods:
+        uses_sinrs = method.variants[0].get(CHANNEL_FROM) == "sinr"
+        variant = {CHANNEL_FROM: "sinr"} if uses_sinrs else {}
+        settings += [(method.name, keys | variant) for keys in method.settings]
+    return settings
+
+
+def _trials_of_loops(methods: list[Method], screened: list[Measured]) -> list[Setting]:
+    """For each of our methods, its likeliest setting for 95% under each loop."""
+    trials = []
+    for method in methods:
+        if not method.deployed and (ladder := frontier(_of(method.name, screened))):
+            likeliest = ladder[min(first_reaching(ladder, 0.95), len(ladder) - 1)]
+            trials += [(method.name, likeliest.keys | variant) for variant in method.variants]
+    return trials
+
+
+def _variants_to_follow(method: Method, trials: list[Measured]) -> list[MethodKeys]:
+    """All of O-RAN's. Of our loops, any that was not far dearer in its trial than the other."""
+    costs = [
+        min((one.cost for one in _of(method.name, trials, variant)), default=0)
+        for variant in method.variants
+    ]
+    if method.deployed or not all(costs):
+        return method.variants
+    pairs = zip(method.variants, costs, strict=True)
+    return [variant for variant, cost in pairs if cost <= DEAREST_LOOP * min(costs)]
 
 
 def _next_round(
-    methods: list[Method], screened: list[Measured], measured: list[Measured]
+    variants: dict[str, list[MethodKeys]], screened: list[Measured], full: _Measurements
 ) -> list[Setting]:
+    """Each variant of a method climbs the method's screened settings by itself."""
+    failed, wanted = [(one.method, one.keys) for one in full.failures], []
+    for name, of_method in variants.items():
+        for variant in of_method:
+            ladder = [
+                replace(one, keys=_without_control(one.keys) | variant)
+                for one in _of(name, screened)
+            ]
+            ladder = [one for one in ladder if (name, one.keys) not in failed]
+            measured = _of(name, full.points, variant)
+            wanted += [(name, keys) for keys in next_settings(ladder, measured)]
+    return wanted
+
+
+def _without_control(keys: MethodKeys) -> MethodKeys:
+    return {key: value for key, value in keys.items() if not key.startswith("control.")}
+
+
+def _of(
+    method: str, points: Sequence[Measured], variant: MethodKeys | None = None
+) -> list[Measured]:
+    """A method's points, in one variant or in all."""
     return [
-        (method.name, keys)
-        for method in methods
-        for keys in next_settings(_of(method, screened), _of(method, measured))
+        point
+        for point in points
+        if point.method == method
+        and (variant is None or point.keys == _without_control(point.keys) | variant)
     ]
-
-
-def _of(method: Method, points: Sequence[Measured]) -> list[Measured]:
-    return [point for point in points if point.method == method.name]
 
 
 def _lightened(scenario: Scenario) -> MethodKeys:
@@ -243,11 +337,11 @@ def _lightened(scenario: Scenario) -> MethodKeys:
     channel changes as much within a frame as in the full scenario.
     """
     run, slots = scenario.run, min(scenario.run.slots_per_frame, SCREENING_SLOTS)
+    drops = min(max(math.ceil(SCREENING_USERS / scenario.deployment.users), 2), SCREENING_DROPS)
     keys: MethodKeys = {
         "run.drops": min(
             run.drops,
-            SCREENING_DROPS,
-            max(math.ceil(SCREENING_USERS / scenario.deployment.users), 2),
+            drops * (SCREENING_TRAFFIC_FACTOR if scenario.has_traffic else 1),
         ),
         "run.frames_per_drop": 1,
         "run.slots_per_frame": slots,

@@ -10,52 +10,79 @@ from common.own_code import STAGES
 from common.scenario.model import Scenario
 from common.scenario.settings import flatten
 from fronthaul.loading import load_scenario, parse_setting
-from fronthaul.results.comparison_points import Method, MethodKeys
+from fronthaul.results.comparison_points import CHANNEL_FROM, LOOP, Method, MethodKeys
 from fronthaul.studies.design import Overrides
 
 BITS_PER_USER = (2, 3, 4, 4.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 16, 19, 22, 26, 32, 40, 48, 64, 96)
+PART_LOAD_BITS_PER_USER = (0.25, 0.4, 0.6, 0.8, 1, 1.25, 1.5, 1.75, 2.3, 2.6, 3.5)
+"""Under traffic these are tried as well, since few of the users may send at a time."""
 COMMON_BITS_PER_USER = (*(bits for bits in BITS_PER_USER if bits >= 12), 144, 192)
 """For beams under a common scale, which need more than any other method before they reach 99%."""
 STREAMS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48)
 RUS_PER_USER = (1, 2, 3, 4, 6, 9)
+ALLOCATED_RUS_PER_USER = (3, 6)
+"""For local MMSE under the entropy codec, where RMWF gives a needless RU no bits."""
+MARGINS_DB = (5, 12)
 WIDTHS = {"fitted": (1, 2, 3, 4, 5, 6, 7), "common": (5, 6, 7, 8, 9, 12)}
 """By scaling. Fitted ranges suit narrow mantissas, and a free exponent suits wide ones."""
 WIDTHS_TO_CHOOSE = list(range(1, 12))
+BOTH_LOOPS: list[MethodKeys] = [{}, {LOOP: "ahead"}]
 
 
 def methods_for(scenario: Scenario) -> list[Method]:
-    streams = [{"streams": count} for count in STREAMS if count < max(scenario.antennas)] + [{}]
+    return [*_our_methods(scenario), *_oran_methods(scenario)]
+
+
+def _our_methods(scenario: Scenario) -> list[Method]:
     designed, klt = _keys(transform="designed"), _keys(transform="klt")
     entropy = _keys(codec="entropy")
+    methods = {
+        "designed-entropy": ("Designed, entropy-coded", _budgets(scenario, designed | entropy)),
+        "designed": ("Designed, RMWF", _budgets(scenario, designed)),
+        "local-mmse-entropy": ("Local MMSE, entropy-coded", _local_entropy(scenario)),
+        "klt-entropy": ("KLT, entropy-coded", _budgets(scenario, klt | entropy)),
+        "klt": ("KLT, RMWF", _budgets(scenario, klt)),
+        "local-mmse-widths": ("Local MMSE, BFP widths by RMWF", _local_widths(scenario)),
+        "bfp-widths": ("Eigenbeams, BFP widths by RMWF", _beam_widths(scenario)),
+    }
     return [
-        Method(
-            "designed-entropy",
-            "Designed, entropy-coded",
-            False,
-            _budgets(scenario, designed | entropy),
-        ),
-        Method("designed", "Designed, RMWF", False, _budgets(scenario, designed)),
-        Method("klt-entropy", "KLT, entropy-coded", False, _budgets(scenario, klt | entropy)),
-        Method("klt", "KLT, RMWF", False, _budgets(scenario, klt)),
-        Method(
-            "local-mmse-widths", "Local MMSE, BFP widths by RMWF", False, _local_widths(scenario)
-        ),
-        Method("bfp-widths", "Eigenbeams, BFP widths by RMWF", False, _beam_widths(scenario)),
-        Method(
-            "local-mmse",
+        Method(name, label, False, settings, variants=BOTH_LOOPS)
+        for name, (label, settings) in methods.items()
+    ]
+
+
+def _oran_methods(scenario: Scenario) -> list[Method]:
+    """Their channel reports and soundings are not charged. `charging` has the rule.
+
+    Where the CU chooses RUs or widths, it has a fresh report for every frame, which is its best
+    case. Its receiver reads a report only if the scenario has no pilot for each user.
+    """
+    fresh: MethodKeys = {}
+    if scenario.basis_changes and scenario.run.frames_per_drop > 1:
+        fresh = {"control.report_period": 1}
+    chosen_by_cu = chosen_by_ru = fresh
+    if scenario.channel.csi == "pilots" and not scenario.shares_pilots:
+        chosen_by_cu = fresh | {CHANNEL_FROM: "pilots"}
+        chosen_by_ru = {LOOP: "ahead", CHANNEL_FROM: "pilots"}
+    streams = [{"streams": count} for count in STREAMS if count < max(scenario.antennas)] + [{}]
+    methods = {
+        "local-mmse": (
             "Local MMSE (ULPI), BFP",
-            True,
-            _bfp("local-mmse", _local_choices(scenario)),
+            _bfp("local-mmse", _local_choices(scenario)) + _local_margins(scenario),
+            [fresh | {CHANNEL_FROM: "sinr"}, chosen_by_cu],
         ),
-        Method(
-            "eigenbeams-rwf",
+        "eigenbeams-rwf": (
             "Eigenbeams, BFP widths by power",
-            True,
             _beam_widths(scenario, allocator="rwf"),
+            [chosen_by_cu],
         ),
-        Method("eigenbeams", "Eigenbeams, BFP", True, _bfp("klt", streams)),
-        Method("dft", "DFT beams, BFP", True, _bfp("dft", streams)),
-        Method("antennas", "Antennas, BFP", True, _bfp("antennas", [{}])),
+        "eigenbeams": ("Eigenbeams, BFP", _bfp("klt", streams), [chosen_by_ru]),
+        "dft": ("DFT beams, BFP", _bfp("dft", streams), [chosen_by_ru]),
+        "antennas": ("Antennas, BFP", _bfp("antennas", [{}]), [chosen_by_ru]),
+    }
+    return [
+        Method(name, label, True, settings, variants=variants)
+        for name, (label, settings, variants) in methods.items()
     ]
 
 
@@ -81,7 +108,7 @@ def added_method(scenario: Scenario, stated: Overrides | str) -> Method:
         for key, value in keys.items()
     )
     settings = [keys] if added.codec.row_bits.fixed else _budgets(scenario, keys)
-    return Method(f"added: {label}", f"Added: {label}", False, settings, added=True)
+    return Method(f"added: {label}", f"Added: {label}", False, settings, True, BOTH_LOOPS)
 
 
 def _budgets(
@@ -89,7 +116,12 @@ def _budgets(
 ) -> list[MethodKeys]:
     """`keys` at the budget of each number of bits for each user."""
     users, full = scenario.deployment.users, MAX_BITS * sum(scenario.antennas)
-    budgets = {min(round(bits * users), full) for bits in bits_per_user}
+    if scenario.has_traffic and bits_per_user:
+        lower = [bits for bits in BITS_PER_USER if bits < bits_per_user[0]]
+        least = bits_per_user[0] / 8
+        further = [bits for bits in (*PART_LOAD_BITS_PER_USER, *lower) if bits >= least]
+        bits_per_user = [*further, *bits_per_user]
+    budgets = {min(max(round(bits * users), 2), full) for bits in bits_per_user}
     return [keys | {"fronthaul.budget": budget} for budget in sorted(budgets)]
 
 
@@ -116,6 +148,24 @@ def _local_widths(scenario: Scenario) -> list[MethodKeys]:
         useful = [bits for bits in BITS_PER_USER if 3 * count - 1 <= bits <= 12 * count]
         settings += _budgets(scenario, keys | _keys(rus_per_user=count), useful)
     return settings
+
+
+def _local_entropy(scenario: Scenario) -> list[MethodKeys]:
+    keys, settings = _keys(transform="local-mmse", codec="entropy"), []
+    for count in sorted({min(one, scenario.deployment.rus) for one in ALLOCATED_RUS_PER_USER}):
+        useful = [bits for bits in BITS_PER_USER if bits <= 12 * count]
+        settings += _budgets(scenario, keys | _keys(rus_per_user=count), useful)
+    return settings
+
+
+def _local_margins(scenario: Scenario) -> list[MethodKeys]:
+    """Further RUs only for the users who need them, as a CoMP set is chosen."""
+    counts = [count for count in (2, 4, 9) if count <= scenario.deployment.rus]
+    keys = _keys(transform="local-mmse", codec="bfp", scaling="fitted", widths="mcs")
+    return [
+        keys | _keys(mantissa_bits=width, rus_per_user=count, margin_db=margin_db)
+        for count, margin_db, width in product(counts, MARGINS_DB, WIDTHS["fitted"][2:])
+    ]
 
 
 def _local_choices(scenario: Scenario) -> list[dict[str, object]]:

@@ -13,7 +13,7 @@ from common.scenario.model import Scenario
 from fronthaul.results.journal import Failure
 from fronthaul.results.sweep_result import Collector, SweepResult
 from fronthaul.runtime.console import progress
-from fronthaul.runtime.inproc import load_kernels
+from fronthaul.runtime.inproc import load_kernels_for
 from fronthaul.runtime.workers.children import may_start_children
 from fronthaul.runtime.workers.cluster import ClusterPool
 from fronthaul.runtime.workers.inline import InlinePool
@@ -136,7 +136,7 @@ def open_runner(
     with closing(pool):
         if scheduler is None:
             for scenario in design.scenarios:
-                load_kernels(scenario.compression, coded=scenario.coded, described=scenario.describes_frames)
+                load_kernels_for(scenario)
         yield Runner(pool, design.files)
 
 

@@ -76,7 +76,8 @@ class WallClock:
         self._skips: list[bytes] = []
         self._synced_s = time.monotonic()  # when the offset was last estimated
         self._offset_s = start_stamp_s - self._synced_s  # the CU's clock minus this host's
-        self._first_ungranted_tick = core.schedule.first_tick  # whose grant has not come over the real network
+        self._first_ungranted_tick = core.schedule.first_tick
+        """The first whose grant has not come over the real network."""
         self._wait_ended_s = -math.inf  # when the RU was last held up by the CU
         self._warned_s = -math.inf
 

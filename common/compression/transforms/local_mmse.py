@@ -27,6 +27,22 @@ class LocalMmse(Klt):
             idle={"with one RU": lambda s: s.deployment.rus == 1},
         )
         """How many RUs send each user's estimate."""
+        margin_db: float | None = key(
+            None,
+            ge=0,
+            le=100,
+            release=4,
+            label="margin for further RUs (dB)",
+            examples=[3],
+            idle={
+                "while one RU sends each user's estimate": lambda s: (
+                    min(s.compression.rus_per_user, s.deployment.rus) == 1
+                )
+            },
+        )
+        """If set, further RUs send a user's estimate only where they help. Their SINR must be
+        within this margin of the best RU's, and that RU alone must be too weak for the user's
+        QAM."""
         widths: Literal["equal", "modulation", "mcs"] = key(
             "equal",
             release=3,
