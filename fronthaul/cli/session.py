@@ -96,9 +96,13 @@ def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[
 
         yield stack.enter_context(closing(MetricsServer(outputs.metrics))).follow
     if outputs.pcap is not None:
-        fitted = cast(BfpCodec, scenario.codec).fitted
+        block_format = cast(BfpCodec, scenario.codec).format
         writer = PcapWriter(
-            outputs.pcap, scenario.grid, scenario.antennas, fitted=fitted, times=scenario.times
+            outputs.pcap,
+            scenario.grid,
+            scenario.antennas,
+            block_format=block_format,
+            times=scenario.times,
         )
         capture = stack.enter_context(writer)
 

@@ -93,7 +93,9 @@ def method_look(compression: Compression) -> Look:
     own = replace(METHODS["own"], label=allocator if codec.row_bits.is_allocated else codec.label)
     look, coded = METHODS.get(allocator, own), METHODS.get(compression.codec, own)
     label = f"{look.label}, {codec.label}"
-    if not codec.row_bits.is_allocated or label == coded.label:
+    if not codec.row_bits.is_allocated:
+        return replace(coded, label=codec.label)
+    if label == coded.label:
         return coded
     return replace(look, label=label, marker=coded.marker) if codec.label else look
 

@@ -10,6 +10,7 @@ from typing import Self
 
 from common.compression.band import Band
 from common.compression.codecs.bfp import WidthGroup, int16_unit, split_blocks
+from common.compression.codecs.block_formats import BFP, FIXED_POINT, BlockFormat
 from common.errors import FronthaulError, InputError
 from common.grids.frame_times import FrameTimes
 from common.grids.grid import SLOT_S, Grid
@@ -23,9 +24,6 @@ MAX_SECTION_PRBS = 255
 MAX_PRBS = 1024
 """A section's first PRB has 10 bits."""
 EAXC_IDS = 2**16
-FIXED_POINT_METHOD = 0
-"""O-RAN's udCompMeth for samples with no exponent, which it calls no compression."""
-BFP_METHOD = 1
 
 _FILE_HEADER = struct.pack("<IHHiIII", 0xA1B23C4D, 2, 4, 0, 0, 65535, 1)  # nanoseconds, Ethernet
 _RECORD = struct.Struct("<IIII")
@@ -93,10 +91,10 @@ class PcapWriter:
         grid: Grid,
         antennas: Sequence[int],
         *,
-        fitted: bool = False,
+        block_format: BlockFormat = BFP,
         times: FrameTimes | None = None,
     ) -> None:
-        """antennas: each RU's count. fitted: whether rows are fixed point, with a range of 1."""
+        """antennas: each RU's count. Rows in fixed point have a range of 1."""
         self._times = times or FrameTimes(grid.frame_s)
         if grid.prbs > MAX_PRBS:
             raise InputError(
@@ -108,7 +106,7 @@ class PcapWriter:
                 f"{path}: each of the {sum(antennas)} antennas needs an eAxC id, and there are "
                 f"{EAXC_IDS}. Use fewer antennas, or export no capture."
             )
-        self._grid, self._fitted = grid, fitted
+        self._grid, self._format = grid, block_format
         # Wireshark follows sequence ids by eAxC id, and does not tell our RUs' addresses apart.
         self._first_eaxc = [0, *accumulate(antennas)]
         self._packets: Counter[int] = Counter()
@@ -129,8 +127,8 @@ class PcapWriter:
 
     def write(self, ru: int, frame_number: int, payload: bytes, bands: Sequence[Band]) -> None:
         """Add one RU's frame. Raises PeerError if the payload does not fit the bands."""
-        sections = list(_sections(bands, split_blocks(payload, bands, fixed_point=self._fitted)))
-        method = FIXED_POINT_METHOD if self._fitted else BFP_METHOD
+        sections = list(_sections(bands, split_blocks(payload, bands, self._format)))
+        method = self._format.method
         packets = bytearray()
         frame_symbols = self._grid.slots * SYMBOLS_PER_SLOT
         for symbol in range(frame_symbols):
@@ -142,7 +140,7 @@ class PcapWriter:
                     message = header + blocks[:, step, place, in_step].tobytes()
                     packets += self._record(ru, stream, in_run, message)
         start_ns = _time_ns(frame_number * frame_symbols)
-        scale = 2.0**-15 if self._fitted else int16_unit(bands)
+        scale = 2.0**-15 if self._format is FIXED_POINT else int16_unit(bands)
         self._append(f"{ru},{frame_number},{start_ns},{scale}\n".encode(), packets)
 
     def _append(self, scales: bytes, packets: bytes | bytearray) -> None:

@@ -8,7 +8,7 @@ import pytest
 
 import fronthaul
 from common.air.channels.channel import open_channel, unit_scale
-from common.compression.codecs.bfp import bfp_bits
+from common.compression.codecs.block_formats import BFP
 from common.errors import PeerError
 from common.protocol.messages import Allocation
 from common.stages import ALLOCATORS, TRANSFORMS
@@ -49,7 +49,7 @@ def test_every_allocator_keeps_to_the_streams_and_widths_or_is_refused(transform
         return
     bits = run(keys).bits.reshape(-1, 3, 4)
     assert 0 < (bits > 0).sum(axis=2).max() <= 2
-    assert np.abs(bits[..., None] - [0, *map(bfp_bits, (2, 4, 7))]).min(axis=3).max() < 1e-3
+    assert np.abs(bits[..., None] - [0, *map(BFP.bits, (2, 4, 7))]).min(axis=3).max() < 1e-3
 
 
 def plain_rows(transform, channels):

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from common.compression.band import Band
-from common.compression.codecs.bfp import bfp_bits, split_blocks
-from common.compression.codecs.bfp_blocks import expand
+from common.compression.codecs.bfp import split_blocks
+from common.compression.codecs.block_formats import BFP, BLOCK_FORMATS, FIXED_POINT
 from common.compression.codecs.codec import open_codec
 from common.errors import FronthaulError, InputError, PeerError
 from common.grids.grid import Grid
@@ -22,11 +22,16 @@ needs_tshark = pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is 
 
 def frame_of(grid, width, antennas=2):
     """A BFP payload of Gaussian samples, and its bands."""
-    bits, powers = np.full(antennas, bfp_bits(width)), np.ones((grid.steps, antennas))
+    bits, powers = np.full(antennas, BFP.bits(width)), np.ones((grid.steps, antennas))
     bands = [Band(prbs, grid.step_res, bits, bits, powers) for prbs in grid.subband_prbs]
     shape = grid.prbs, grid.steps, antennas, 2 * grid.step_res
     tiles = np.random.default_rng(1).normal(size=shape).astype("f").view("F")
     return open_codec("bfp", {}).encode(tiles.__getitem__, bands, 1), bands
+
+
+def shifted_back(blocks, width):
+    """BFP's mantissas times 2^exponent, without the half step that our decoder adds."""
+    return BFP.expand(blocks, width) - (2.0 ** blocks[:, :1] - 1) / 2
 
 
 @cache
@@ -69,7 +74,9 @@ def test_tshark_decodes_the_same_samples(width, tmp_path):
     seen = np.array([[part.split(",") for part in packet] for packet in packets], float)
 
     by_packet = split_blocks(payload, bands)[0][0][2].transpose(1, 3, 2, 0, 4)
-    sent = expand(by_packet.reshape(-1, 3 * width + 1), width).reshape(56, 36, 2).swapaxes(1, 2)
+    sent = (
+        shifted_back(by_packet.reshape(-1, 3 * width + 1), width).reshape(56, 36, 2).swapaxes(1, 2)
+    )
     # tshark's unit depends on the width and on its version.
     assert seen / abs(seen).max() == pytest.approx(sent / abs(sent).max(), abs=1e-5)
 
@@ -124,7 +131,9 @@ def test_tshark_decodes_each_width_of_a_mixed_frame(tmp_path):
             tmp_path / "a.pcap", width, "oran_fh_cus.ru_port_id", "oran_fh_cus.iSample"
         )
         seen = np.array([i.split(",") for port, i in packets if port == str(stream)], float)
-        sent = expand(blocks[:, 0, 0].swapaxes(0, 1).reshape(28, -1), width)[:, ::2].reshape(14, 24)
+        sent = shifted_back(blocks[:, 0, 0].swapaxes(0, 1).reshape(28, -1), width)[:, ::2].reshape(
+            14, 24
+        )
         assert width == widths[stream]
         assert seen / abs(seen).max() == pytest.approx(sent / abs(sent).max(), abs=1e-5)
 
@@ -136,7 +145,7 @@ def capture_fixed_point(path, width):
     tiles = ((mantissas + 0.25) / half).astype("f").reshape(2, 1, 1, -1).view("F")
     bands = [Band(2, grid.step_res, np.array([2.0 * width]), np.ones(1), np.full((1, 1), 2.0))]
     payload = open_codec("bfp", {"scaling": "fitted"}).encode(tiles.__getitem__, bands, 1)
-    with PcapWriter(path, grid, [1], fitted=True) as pcap:
+    with PcapWriter(path, grid, [1], block_format=FIXED_POINT) as pcap:
         pcap.write(0, 0, payload, bands)
     return mantissas.swapaxes(0, 1).reshape(14, 48)
 
@@ -146,6 +155,21 @@ def test_a_fitted_packet_names_method_0_and_has_no_exponents(tmp_path):
     headers = "aefe  1000 003e 0000 0d80  1000 000d 00000002 8000"
     packet = bytes.fromhex(headers) + mantissas[-1].astype(np.int8).tobytes()
     assert (tmp_path / "a.pcap").read_bytes().endswith(packet)
+
+
+@pytest.mark.parametrize(
+    ("name", "ending"), [("block-scaling", "8200 40 7f"), ("mu-law", "8300 80 60")]
+)
+def test_a_packet_names_its_format_and_has_its_parameter(name, ending, tmp_path):
+    grid = Grid(slots=1, subband_prbs=(1,))
+    bands = [Band(1, grid.step_res, np.array([BFP.bits(8)]), np.ones(1), np.full((1, 1), 2.0))]
+    tile = np.zeros((1, 1, grid.step_res), np.complex64)
+    tile[0, 0, -12] = 3  # half of the full scale
+    payload = open_codec("bfp", {"format": name}).encode(lambda prb: tile, bands, 1)
+    with PcapWriter(tmp_path / "a.pcap", grid, [1], block_format=BLOCK_FORMATS[name]) as pcap:
+        pcap.write(0, 0, payload, bands)
+    zeros = bytes(23 + 3)  # the other mantissas, and the padding to 60 bytes
+    assert (tmp_path / "a.pcap").read_bytes().endswith(bytes.fromhex(ending) + zeros)
 
 
 @pytest.mark.long
@@ -177,7 +201,7 @@ def samples_in(path):
 
 
 def test_the_scales_give_back_the_true_samples_of_frames_60_db_apart(tmp_path):
-    grid, bits = Grid(slots=2, subband_prbs=(2, 1)), np.array([bfp_bits(9)])
+    grid, bits = Grid(slots=2, subband_prbs=(2, 1)), np.array([BFP.bits(9)])
     amplitudes = {(0, 1999): 1, (1, 1999): 1000, (0, 2000): 0.001, (1, 2001): 37}
     unit = np.random.default_rng(2).normal(size=(3, 1, 1, 2 * grid.step_res)).astype("f").view("F")
     with PcapWriter(tmp_path / "a.pcap", grid, [1, 1]) as pcap:

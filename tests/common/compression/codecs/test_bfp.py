@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import fronthaul
-from common.compression.codecs.bfp import bfp_bits, widest_width
-from common.compression.codecs.bfp_blocks import compress, expand
+from common.compression.codecs.block_formats import BFP, FIXED_POINT
 from common.compression.codecs.codec import open_codec
 from common.link.demand import needed_bps
 from fronthaul.advice import warnings_for
@@ -16,9 +15,9 @@ FITTED = {"codec": "bfp", "scaling": "fitted"}
 def test_literal_bytes_at_width_9():
     values = np.zeros((1, 24), np.int16)
     values[0, [0, 1, 2, 23]] = 1023, -1024, -1, 7  # exponent 2: mantissas 255, -256, -1 and 1
-    blocks = compress(values, 9)
+    blocks = BFP.compress(values, 9)
     assert blocks.tobytes() == bytes.fromhex("02 7fc03fe0" + "00" * 22 + "01")
-    assert expand(blocks, 9)[0, [0, 1, 2, 23]].tolist() == [1020, -1024, -4, 4]
+    assert BFP.expand(blocks, 9)[0, [0, 1, 2, 23]].tolist() == [1021.5, -1022.5, -2.5, 5.5]
 
 
 @pytest.mark.parametrize("width", range(1, 17))
@@ -26,19 +25,20 @@ def test_every_width_matches_the_plain_definition(width):
     rng = np.random.default_rng(width)
     blocks = [rng.integers(-(2**size), 2**size, 24).tolist() for size in range(16)]
     blocks += [[edge] + [0] * 23 for edge in (0, 255, 256, -256, -257, 32767, -32768)]
-    packed = compress(np.array(blocks, np.int16), width)
-    for block, data, back in zip(blocks, packed, expand(packed, width), strict=True):
+    packed = BFP.compress(np.array(blocks, np.int16), width)
+    for block, data, back in zip(blocks, packed, BFP.expand(packed, width), strict=True):
         exponent = max(0, max(max(block), -min(block) - 1).bit_length() - width + 1)
         digits = "".join(f"{(value >> exponent) % 2**width:0{width}b}" for value in block)
         assert data.tobytes() == bytes([exponent]) + int(digits, 2).to_bytes(3 * width)
-        assert back.tolist() == [value >> exponent << exponent for value in block]
+        lowest = back - (2**exponent - 1) / 2
+        assert lowest.tolist() == [value >> exponent << exponent for value in block]
 
 
 @pytest.mark.parametrize("width", [2, 4, 9, 16])
 def test_the_error_has_no_bias_and_the_stated_variance(
     width, make_band, gaussian_tiles, round_trip
 ):
-    band = make_band([bfp_bits(width)] * 2, prbs=4, power=[1e6, 1e5])
+    band = make_band([BFP.bits(width)] * 2, prbs=4, power=[1e6, 1e5])
     tiles = gaussian_tiles(band)
     trip = round_trip("bfp", tiles, band)
     errors, (variances,) = np.subtract(trip.tiles, tiles), trip.variances
@@ -49,7 +49,7 @@ def test_the_error_has_no_bias_and_the_stated_variance(
 
 def test_values_beyond_full_scale_saturate(make_band, round_trip):
     tile = np.full((1, 1, 168), 1e9 - 1e9j, np.complex64)
-    trip = round_trip("bfp", [tile], make_band([bfp_bits(9)], step_res=168, power=2))
+    trip = round_trip("bfp", [tile], make_band([BFP.bits(9)], step_res=168, power=2))
     assert trip.tiles[0] == pytest.approx(np.full(tile.shape, 6 - 6j), rel=0.01)
 
 
@@ -57,7 +57,7 @@ def test_values_beyond_full_scale_saturate(make_band, round_trip):
     ("bits", "width"), [(0, 0), (2.6, 0), (8 / 3, 1), (18.6, 8), (56 / 3, 9), (1000, 16)]
 )
 def test_the_widest_width_fits(bits, width):
-    assert widest_width(bits) == width
+    assert BFP.widest_width(bits) == width
 
 
 @pytest.mark.parametrize("width", [4, 6, 9])
@@ -65,7 +65,7 @@ def test_the_allocators_error_is_the_mean_over_an_octave_of_levels(
     width, make_band, gaussian_tiles, round_trip
 ):
     powers = np.append(4, 4 ** np.linspace(0, 1, 12, endpoint=False))
-    band = make_band([bfp_bits(width)] * 13, power=powers)
+    band = make_band([BFP.bits(width)] * 13, power=powers)
     tiles = gaussian_tiles(band)
     errors = np.mean(abs(np.subtract(round_trip("bfp", tiles, band).tiles, tiles)) ** 2, (0, 1, 3))
     stated = open_codec("bfp", {}).error_ratio(band.bits)
@@ -75,9 +75,9 @@ def test_the_allocators_error_is_the_mean_over_an_octave_of_levels(
 def test_literal_bytes_of_fixed_point_at_width_3():
     values = np.zeros((1, 24), np.int16)
     values[0, [0, 1, 2, 23]] = 32767, -32768, -1, 8192  # mantissas 3, -4, -1 and 1
-    blocks = compress(values, 3, fixed_point=True)
+    blocks = FIXED_POINT.compress(values, 3)
     assert blocks.tobytes() == bytes.fromhex("7380" + "00" * 6 + "01")
-    back = expand(blocks, 3, fixed_point=True)
+    back = FIXED_POINT.expand(blocks, 3) - 8191 / 2
     assert back[0, [0, 1, 2, 23]].tolist() == [24576, -32768, -8192, 8192]
 
 
@@ -99,7 +99,7 @@ def test_fitted_scaling_offers_the_allocator_the_true_costs():
     assert codec.row_bits.levels.tolist() == [0, 2, 6, 32]
     assert [codec.uniform_bits(most) for most in (1.9, 2, 5.9, 6, 40)] == [0, 2, 4, 6, 32]
     assert codec.takes(np.array([2.0, 6, 32]))
-    assert not any(codec.takes(np.array([bits])) for bits in (1.0, 5.0, bfp_bits(3)))
+    assert not any(codec.takes(np.array([bits])) for bits in (1.0, 5.0, BFP.bits(3)))
     assert codec.error_ratio(np.array([6.0])) == 2 / 64
 
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from common.compression.codecs.bfp import bfp_bits
+from common.compression.codecs.block_formats import BFP
 from common.compression.codecs.codec import open_codec
 from common.errors import PeerError
 
-BITS = {"dithered": [16, 13, 14], "entropy": [15.5, 12.25, 14], "bfp": [bfp_bits(9)] * 3}
+BITS = {"dithered": [16, 13, 14], "entropy": [15.5, 12.25, 14], "bfp": [BFP.bits(9)] * 3}
 every_codec = pytest.mark.parametrize("name", BITS)
 
 

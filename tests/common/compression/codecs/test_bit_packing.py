@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from common.compression.codecs.bfp_blocks import pack, unpack
+from common.compression.codecs.bit_packing import pack, unpack
 
 
 def test_the_most_significant_bit_comes_first():
