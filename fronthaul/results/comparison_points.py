@@ -147,6 +147,8 @@ def in_words(keys: MethodKeys) -> str:
         parts.append(f"BFP{by_name['mantissa_bits']}{rule}")
     if by_name.get("scaling") == "fitted":
         parts.append("fitted")
+    if "format" in by_name:
+        parts.append(str(by_name["format"]).replace("block-", "block "))
     if source := {"sinr": "SINRs", "pilots": "pilots"}.get(str(by_name.get("channel_from"))):
         parts.append(source)
     elif by_name.get("loop") == "ahead":

@@ -10,7 +10,7 @@ from common.own_code import STAGES
 from common.scenario.model import Scenario
 from common.scenario.settings import flatten
 from fronthaul.loading import load_scenario, parse_setting
-from fronthaul.results.comparison_points import CHANNEL_FROM, LOOP, Method, MethodKeys
+from fronthaul.results.comparison_points import BFP9, CHANNEL_FROM, LOOP, Method, MethodKeys
 from fronthaul.studies.design import Overrides
 
 BITS_PER_USER = (2, 3, 4, 4.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 16, 19, 22, 26, 32, 40, 48, 64, 96)
@@ -23,9 +23,12 @@ RUS_PER_USER = (1, 2, 3, 4, 6, 9)
 ALLOCATED_RUS_PER_USER = (3, 6)
 """For local MMSE under the entropy codec, where RMWF gives a needless RU no bits."""
 MARGINS_DB = (5, 12)
-WIDTHS = {"fitted": (1, 2, 3, 4, 5, 6, 7), "common": (5, 6, 7, 8, 9, 12)}
-"""By scaling. Fitted ranges suit narrow mantissas, and a free exponent suits wide ones."""
+FITTED_WIDTHS = (1, 2, 3, 4, 5, 6, 7)
+BLOCK_SCALED_WIDTHS = (4, 5, 6, 7, 8, 9, 12)
+"""Fitted fixed point suits narrow mantissas, and a scale for each block suits wide ones. Of O-RAN's
+three formats with such a scale, block scaling is the best at every width."""
 WIDTHS_TO_CHOOSE = list(range(1, 12))
+BLOCK_SCALING: MethodKeys = {"compression.format": "block-scaling"}
 BOTH_LOOPS: list[MethodKeys] = [{}, {LOOP: "ahead"}]
 
 
@@ -78,7 +81,7 @@ def _oran_methods(scenario: Scenario) -> list[Method]:
         ),
         "eigenbeams": ("Eigenbeams, BFP", _bfp("klt", streams), [chosen_by_ru]),
         "dft": ("DFT beams, BFP", _bfp("dft", streams), [chosen_by_ru]),
-        "antennas": ("Antennas, BFP", _bfp("antennas", [{}]), [chosen_by_ru]),
+        "antennas": ("Antennas, BFP", [*_bfp("antennas", [{}]), BFP9], [chosen_by_ru]),
     }
     return [
         Method(name, label, True, settings, variants=variants)
@@ -126,17 +129,18 @@ def _budgets(
 
 
 def _bfp(transform: str, choices: Sequence[Mapping[str, object]]) -> list[MethodKeys]:
+    formats = [_keys(mantissa_bits=width, scaling="fitted") for width in FITTED_WIDTHS]
+    formats += [_keys(mantissa_bits=width) | BLOCK_SCALING for width in BLOCK_SCALED_WIDTHS]
     return [
-        _keys(transform=transform, codec="bfp", mantissa_bits=width, scaling=scaling, **choice)
-        for choice, (scaling, widths) in product(choices, WIDTHS.items())
-        for width in widths
+        _keys(transform=transform, codec="bfp", **choice) | one
+        for choice, one in product(choices, formats)
     ]
 
 
 def _beam_widths(scenario: Scenario, **compression: object) -> list[MethodKeys]:
     keys = _keys(transform="klt", codec="bfp", mantissa_bits=WIDTHS_TO_CHOOSE, **compression)
     fitted = _budgets(scenario, keys | _keys(scaling="fitted"))
-    return fitted + _budgets(scenario, keys, COMMON_BITS_PER_USER)
+    return fitted + _budgets(scenario, keys | BLOCK_SCALING, COMMON_BITS_PER_USER)
 
 
 def _local_widths(scenario: Scenario) -> list[MethodKeys]:
@@ -164,7 +168,7 @@ def _local_margins(scenario: Scenario) -> list[MethodKeys]:
     keys = _keys(transform="local-mmse", codec="bfp", scaling="fitted", widths="mcs")
     return [
         keys | _keys(mantissa_bits=width, rus_per_user=count, margin_db=margin_db)
-        for count, margin_db, width in product(counts, MARGINS_DB, WIDTHS["fitted"][2:])
+        for count, margin_db, width in product(counts, MARGINS_DB, FITTED_WIDTHS[2:])
     ]
 
 
