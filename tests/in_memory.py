@@ -74,7 +74,7 @@ def run_cores(scenario, uplink=unchanged, downlink=unchanged, air=Air, cu_scenar
     allocator = find_allocator(scenario.compression.allocator)
     cu = CentralUnit(cu_scenario or scenario, allocator, channel)
     rus = [
-        RadioUnit(air(scenario, ru, channel), cu.start(ru, 0))
+        RadioUnit(air(scenario, ru, channel), cu.start(ru, cu.schedule.first_tick))
         for ru in range(scenario.deployment.rus)
     ]
     bound = UnquantizedBound(scenario, channel)

@@ -32,8 +32,8 @@ class Quantizers:
         self._streams: KnownChannel | None = None
         """Those of `_source`, the last report, which the following frames usually name again."""
         shape = (grid.subbands, antennas)
-        self.bits = read_array(allocation.bits, "<f4", shape).astype(np.float64)
-        self.loadings = read_array(allocation.loadings, "<f4", shape).astype(np.float64)
+        self.bits: FloatArray = read_array(allocation.bits, "<f4", shape).astype(np.float64)
+        self.loadings: FloatArray = read_array(allocation.loadings, "<f4", shape).astype(np.float64)
         # BFP at its widest spends a share of the exponent's byte on top of 32 bits.
         if self.bits.min() < 0 or self.bits.max() > MAX_BITS + 1 or self.loadings.min() <= 0:
             raise PeerError("allocation out of range")

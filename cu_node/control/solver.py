@@ -111,6 +111,7 @@ class Solver:
         for ru, data in weights.items():
             rows = self._transform.mixer(data, antennas[ru])(reports[ru])
             reports[ru] = streams = streams_of(reports[ru], rows)
+            assert streams.mixing is not None
             sampled = at_samples(streams.mixing, self._grid, moments, tones)
             places = np.flatnonzero(self._owners == ru)[: sampled.shape[2]]
             mixing[:, :, places, : antennas[ru]] = unit_rows(sampled)

@@ -66,7 +66,7 @@ def _notices(sweep: SweepTable, measured: int, failed: int) -> Iterator[str]:
             "The same command goes on from here."
         )
     if stale := sum(row["stale_share"] > 0 for row in sweep.rows):
-        ahead = all(scenario.ahead for scenario in sweep.scenarios)
+        ahead = sweep.scenario.ahead
         yield stale_warning(f"At {counted(stale, 'point')}, some frames", ahead=ahead)
     if any(row["placements"] < row["drops"] for row in sweep.rows):
         yield (

@@ -12,7 +12,9 @@ from tests.lopsided import gaussian, plain_sinrs
 def test_streams_are_unit_rows_on_the_reported_channel_with_their_strongest_user_aligned():
     rng, grid = np.random.default_rng(9), Grid(slots=2, subband_prbs=(2, 1), steps=2)
     terms, rows = gaussian(rng, 2, 1, 2, 3, 4), gaussian(rng, 1, 2, 2, 3)
-    streams = streams_of(ChannelReport(0, grid, terms, np.ones((2, 3)), np.array([0.1, 0.6])), rows)
+    streams = streams_of(
+        ChannelReport(0, grid, np.ones((2, 3)), np.array([[0.1], [0.6]]), terms), rows
+    )
     units = rows / np.linalg.norm(rows, axis=3, keepdims=True)
     channel = streams.channel_polynomial(0)[:, :, :2]
     np.testing.assert_allclose(np.abs(channel), np.abs(units @ terms[:, 0]))
@@ -27,7 +29,7 @@ def test_streams_are_unit_rows_on_the_reported_channel_with_their_strongest_user
 def moving_report(grid):
     rng = np.random.default_rng(4)
     terms = 3 * gaussian(rng, 3, 1, 2, 4, 3) * np.array([1, 0.2, 0.02])[:, None, None, None, None]
-    return ChannelReport(5, grid, terms, np.ones((2, 4)), np.array([0.1, 0.6]))
+    return ChannelReport(5, grid, np.ones((2, 4)), np.array([[0.1], [0.6]]), terms)
 
 
 GRIDS = [Grid(20, (2, 1), steps=20), ReGrid(4, (2, 1), steps=4)]

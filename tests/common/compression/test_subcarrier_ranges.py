@@ -20,7 +20,7 @@ GRID, BITS = SCENARIO.grid, np.array([[4, 0, 6, 2], [0, 8, 2, 0]], "<f4")
 def ranges_of(segment):
     rng = np.random.default_rng(4)
     terms = gaussian(rng, 2, 3, 2, 4, 4) * np.array([2, 5])[:, None, None, None, None]
-    report = ChannelReport(0, GRID, terms, rng.uniform(50, 300, (2, 4)), np.array([0.2, 0.7]))
+    report = ChannelReport(0, GRID, rng.uniform(50, 300, (2, 4)), np.array([[0.2], [0.7]]), terms)
     loadings = np.full((2, 4), 3, "<f4").tobytes()
     message = Allocation(
         number=0, first_frame=0, drop=0, modulations=[4] * 4, bits=BITS.tobytes(), loadings=loadings

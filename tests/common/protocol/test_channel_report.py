@@ -42,7 +42,7 @@ def test_a_compact_report_is_far_smaller_and_states_its_own_error(rows):
     error = np.sum(np.abs(rows_of(message) - rows) ** 2, axis=-1).mean(axis=0)[:, :6]
     assert len(message.rows) < len(sent(rows, False).rows) / 25
     assert error.mean() < 1.5 * TOLERANCE
-    assert report.uncertainty == pytest.approx(error.mean(axis=1), rel=0.2)
+    assert report.uncertainty[:, 0] == pytest.approx(error.mean(axis=1), rel=0.2)
 
 
 def test_a_compact_report_leaves_out_rows_far_below_the_noise(rows):
@@ -86,3 +86,14 @@ def test_a_channel_that_barely_moves_is_reported_as_one_that_stands(rows, form):
     message = written(crawling, form)
     assert (message.terms, message.spacing) == (1, 0)
     assert written(rows, "auto").spacing > 0
+
+
+def test_a_full_report_spends_nothing_on_a_subband_without_rows(rows):
+    omitted = np.zeros((GRID.subbands, 8), bool)
+    omitted[0], omitted[1, 5:] = True, True
+    kept = rows * ~omitted[GRID.tone_subbands, :, None]
+    arrays = np.ones(omitted.shape), np.zeros(GRID.subbands)
+    whole = write_report(7, to_terms(rows), *arrays, "full", GRID)
+    message = write_report(7, to_terms(kept), *arrays, "full", GRID, omitted)
+    assert len(message.rows) / len(whole.rows) == (~omitted).mean()
+    np.testing.assert_allclose(rows_of(message), kept, atol=1e-4)

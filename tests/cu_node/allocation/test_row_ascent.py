@@ -63,7 +63,7 @@ def test_the_smooth_model_is_lmmse_on_streams_of_each_subbands_own_scaled_coeffi
         rates = ccmi(problem.modulations, plain_sinrs(streams, noise + np.diag(errors)))
         expected += problem.subband_shares[band] / samples * np.log(2) * (rates @ [1, 4, 2.4])
     request = SimpleNamespace(
-        problem=problem, reports={}, transform=SimpleNamespace(most_streams=[3, 2])
+        problem=problem, weights_must_follow=False, transform=SimpleNamespace(most_streams=[3, 2])
     )
     assert gradients(DesignSpace(request).model, rows)[0] == pytest.approx(expected, rel=1e-10)
 

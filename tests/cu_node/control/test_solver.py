@@ -20,7 +20,7 @@ def test_the_problem_holds_each_rus_channel_noise_and_budget_in_its_own_place():
     rng, grid, orders = np.random.default_rng(0), scenario.grid, np.array([4, 16, 64, 256])
     reports = {
         ru: ChannelReport(
-            0, grid, gaussian(rng, 2, 1, 2, n, 4), rng.uniform(5, 50, (2, n)), rng.random(2)
+            0, grid, rng.uniform(5, 50, (2, n)), rng.random((2, 1)), gaussian(rng, 2, 1, 2, n, 4)
         )
         for ru, n in ((1, 3), (2, 1))
     }
@@ -30,7 +30,7 @@ def test_the_problem_holds_each_rus_channel_noise_and_budget_in_its_own_place():
     )
     for ru, report in reports.items():
         own, channel = problem.owners == ru, from_terms(report.terms[:, 0], 20)
-        noise, variances = 1 + report.uncertainty[:, None], np.sum(np.abs(channel) ** 2, axis=3)
+        noise, variances = 1 + report.uncertainty, np.sum(np.abs(channel) ** 2, axis=3)
         following = (variances[15] + noise) / (variances.mean(axis=0) + noise)
         np.testing.assert_allclose(problem.rows[:, own], channel[15])
         np.testing.assert_allclose(problem.noise[:, own], noise + 0 * report.powers)

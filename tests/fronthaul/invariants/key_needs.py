@@ -10,6 +10,8 @@ LIMITS_REACHED = {
     "compression.rus_per_user": {"compression.allocator": "rmwf"},
     "compression.streams": {"deployment.users": 6, "fronthaul.budget": 96},
     "control.allocation_period": {"control.report_period": 1, "channel.speed_kmh": 30},
+    "compression.margin_db": {"compression.rus_per_user": 3, "compression.allocator": "rwf"},
+    "control.design_ms": {"channel.speed_kmh": 30},
     "control.hold_ms": {"fronthaul.delay_ms": 9},
     "coding.target_bler": {
         "coding.code": "ldpc",
@@ -47,6 +49,9 @@ SWITCHES = {
     "compression.options": {"compression.codec": "examples.mu_law:MuLaw"},
     "compression.widths": {"compression.codec": "bfp", "compression.mantissa_bits": 6},
     "compression.objective": {"fronthaul.budget": 20},
+    "control.channel_from": {"channel.csi": "pilots", "compression.transform": "local-mmse"},
+    "control.design_ms": {"control.loop": "ahead", "compression.transform": "designed"},
+    "control.sounding_ms": {"control.loop": "ahead", "run.frames_per_drop": 3},
     "control.report_period": {"compression.covariance": "samples"},
     "deployment.electrical_tilt_deg": {"deployment.elements_per_port": 4},
     "deployment.floors": {"deployment.indoor_share": 1},

@@ -20,6 +20,7 @@ SPARSE = [keys for keys in SCENARIOS if 8 <= len(keys) <= 24 and SLOWEST_KEYS.is
 
 ANY = "any value"
 PLACE_KEYS = [name for name in VALUES if all_keys()[name].declared.part in ("places", "buildings")]
+OTHER_TRANSFORMS = [name for name in VALUES["compression.transform"] if name != "local-mmse"]
 EXCLUSIONS = [
     ({"deployment.modulations": ANY}, {"deployment.user_modulations": ANY}),
     ({"deployment.modulations": [[16, "gaussian"]]}, {"coding.code": ANY}),
@@ -27,6 +28,9 @@ EXCLUSIONS = [
     ({"deployment.wrap_around": ANY}, {"deployment.rus": [2], "deployment.layout": [None]}),
     ({"channel.pilots": ANY}, {"channel.speed_kmh": ANY, "channel.resolution": ["re"]}),
     ({"compression.transform": ["designed"]}, {"compression.allocator": ANY}),
+    ({"control.channel_from": ["pilots"]}, {"channel.pilots": ANY}),
+    ({"control.channel_from": ["pilots"]}, {"channel.csi": [None, "perfect"]}),
+    ({"control.channel_from": ["sinr"]}, {"compression.transform": [None, *OTHER_TRANSFORMS]}),
     ({"traffic.tdd": ANY}, {"run.slots_per_frame": ANY}),
     ({"fronthaul.budget": ["auto"]}, {"fronthaul.rate_mbps": [None]}),
     ({"channel.mean_snr_db": ANY}, dict.fromkeys(["deployment.p0_dbm", *PLACE_KEYS], ANY)),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bench.random_scenarios.sanity import insane_figures, sampling_error
-from common.protocol.messages import Allocation, Frame, Report
+from common.protocol.messages import Allocation, Frame, Report, Sounding
 from tests.fronthaul.invariants.pairs import SCENARIOS
 from tests.fronthaul.invariants.watched_run import watched_run
 
@@ -49,13 +49,18 @@ def check_that_no_message_precedes_what_it_was_made_from(scenario, traffic):
             assert stamp_s > observed_s(message.frame)
             drop = scenario.drop_of(message.frame)
             reports_s[drop] = min(reports_s.get(drop, np.inf), stamp_s)
+        elif isinstance(message, Sounding):
+            drop = scenario.drop_of(message.frame)
+            reports_s[drop] = min(reports_s.get(drop, np.inf), stamp_s)
         elif isinstance(message, Frame):
+            assert not (scenario.ahead and message.held_us)
             released_s = times.end_s(message.number) + message.held_us / 1e6
             assert issued_s.get(message.allocation, 0) - 1e-6 <= released_s < stamp_s
         elif isinstance(message, Allocation) and message.drop is not None:
             assert stamp_s >= reports_s[message.drop] - 1e-9
             issued_s.setdefault(message.number, stamp_s)
-    assert any(isinstance(envelope.message, Report) for envelope in traffic.envelopes)
+    kind = Sounding if scenario.ahead else Report
+    assert any(isinstance(envelope.message, kind) for envelope in traffic.envelopes)
 
 
 def check_that_no_more_than_the_gmi_and_no_wrong_block_is_delivered(result):

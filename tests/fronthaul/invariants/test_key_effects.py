@@ -71,6 +71,7 @@ IDLE_SETTINGS = [
     {"coding.code": "ldpc", "coding.mcs": 7},
     {"coding.code": "ldpc"},
     {"control.report_period": 9},
+    {"control.loop": "ahead"},
     {"fronthaul.deadline_ms": 20},
     {"deployment.rus": 1, "deployment.layout": "square"},
     {"channel.model": "local-scattering"},

@@ -5,9 +5,9 @@ from fronthaul.runtime import inproc
 def test_kernels_are_loaded_again_for_another_stage_but_not_for_another_number(monkeypatch):
     warmed, warm_up = [], inproc.warm_up
 
-    def noting_warm_up(settings, *, coded):
+    def noting_warm_up(settings, *, coded, described):
         warmed.append((settings, coded))
-        return warm_up(settings, coded=coded)
+        return warm_up(settings, coded=coded, described=described)
 
     monkeypatch.setattr(inproc, "warm_up", noting_warm_up)
     monkeypatch.setattr(inproc, "_loaded", set())
