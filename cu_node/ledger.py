@@ -6,7 +6,7 @@ from zlib_ng.zlib_ng import crc32
 
 from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
-from common.protocol.description import array_bytes
+from common.protocol.frame_description import array_bytes
 from common.protocol.messages import Frame, Missed, Report, Skipped, Sounding
 from common.protocol.wire import Envelope
 from cu_node.causes import Causes

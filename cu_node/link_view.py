@@ -12,7 +12,7 @@ from common.link.demand import (
 )
 from common.link.schedule import Schedule
 from common.protocol.channel_report import read_report
-from common.protocol.description import array_bytes
+from common.protocol.frame_description import array_bytes
 from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import Frame, Report, Sounding, Status
 from common.protocol.sounding import read_sounding

@@ -13,7 +13,7 @@ from common.compression.transforms.transform import row_variances
 from common.grids.legendre import combine, from_terms, nodes, row_power
 from common.link.offered_rows import OfferedRows
 from common.protocol.channel_report import stands_still
-from common.protocol.description import (
+from common.protocol.frame_description import (
     describe_powers,
     describe_response,
     describe_sinrs,

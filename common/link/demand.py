@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
-from common.protocol.description import TONES_PER_SINR
+from common.protocol.frame_description import TONES_PER_SINR
 from common.protocol.sparse_terms import MOST_BYTES_PER_TERM
 from common.scenario.model import Scenario
 from common.scenario.topology import RuSet
@@ -65,7 +65,7 @@ def description_share(scenario: Scenario) -> float:
     if scenario.channel_from == "description":
         series = scenario.deployment.users * min(scenario.channel_terms, 2)
         row_bytes += series * (0.75 if grid.is_flat else 1.25)
-    elif scenario.transform.mixes:
+    elif scenario.transform.sends_estimates:
         row_bytes += grid.segment_tones.max() / TONES_PER_SINR
     return float(8 * row_bytes * len(grid.segments) / (_TYPICAL_ROW_BITS * grid.frame_res))
 

@@ -216,7 +216,7 @@ def _channel_source(scenario: Draft) -> Iterator[Diagnostic]:
             '= "pilots" without channel.pilots, or remove control.channel_from.',
             ("control.channel_from", "channel.csi", "channel.pilots"),
         )
-    if source == "sinr" and scenario.transform_name != "local-mmse":
+    if source == "sinr" and not scenario.transform.sends_estimates:
         yield Diagnostic(
             'control.channel_from is "sinr", which describes only a stream that is one user\'s '
             'estimate. Set compression.transform = "local-mmse", or remove control.channel_from.',

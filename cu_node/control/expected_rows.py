@@ -11,12 +11,11 @@ from common.scenario.model import Scenario
 
 class ExpectedRows:
     def __init__(self, scenario: Scenario, ru: int) -> None:
-        self._transform = transform = scenario.transform
+        self._transform = scenario.transform
         self._offered = OfferedRows(scenario, ru)
         # A long-term basis stays whoever sends, and local estimates are the same in any basis.
-        self._keeps_sounded_basis = scenario.compression.covariance == "ensemble" or (
-            transform.mixes and not transform.is_designed
-        )
+        is_long_term = scenario.compression.covariance == "ensemble"
+        self._keeps_sounded_basis = is_long_term or self._transform.sends_estimates
 
     def in_frame(self, sounding: KnownChannel, occupancy: Occupancy) -> ToneChannel:
         """As the RU would report them, if its channel were still as it was sounded."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from common.compression.quantizers import Quantizers
-from common.protocol.description import read_description
+from common.protocol.frame_description import read_description
 from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import Frame, PowerDescription
 from common.protocol.row_masks import read_mask

@@ -32,8 +32,6 @@ _BY_LINK = (
     "stale_share",
     "busiest_link_bits_per_re",
     "busiest_payload_bits_per_re",
-    "latency_ms",
-    "held_ms",
 )
 """In place of these figures, the summary has each link's own."""
 

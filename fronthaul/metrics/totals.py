@@ -38,8 +38,6 @@ FIGURES = (
     "sounding_bits_per_re",
     "description_bits_per_re",
     "header_bits_per_re",
-    "latency_ms",
-    "held_ms",
 )
 FIGURES_OF_SENDERS = (
     "geometric_mean_gmi",
@@ -51,14 +49,7 @@ FIGURES_OF_SENDERS = (
 )
 """These are NaN for a drop in which nobody sends, and a mean over drops leaves such drops out."""
 _SUM_BOUNDS = ("upper_bound", "best_ru_bound", "capacity_bound", "uncompressed_gmi")
-OPTIONAL_FIGURES = (
-    *CODED_FIGURES,
-    "uncompressed_gmi",
-    "mean_load",
-    "latency_ms",
-    "held_ms",
-    *FIGURES_OF_SENDERS,
-)
+OPTIONAL_FIGURES = (*CODED_FIGURES, "uncompressed_gmi", "mean_load", *FIGURES_OF_SENDERS)
 """These are NaN where they do not apply. `uncompressed_gmi` applies only with pilots."""
 
 
@@ -114,7 +105,6 @@ class Totals:
     sent_bytes: int = 0
     arrivals: int = 0
     latency_s: float = 0.0  # summed over the frames that arrived
-    held_s: float = 0.0  # likewise
 
     def add(self, record: Record) -> None:
         if isinstance(record, FrameRecord):
@@ -138,7 +128,6 @@ class Totals:
             if record.arrival_s is not None:
                 self.arrivals += 1
                 self.latency_s += record.latency_s or 0
-                self.held_s += record.held_s or 0
         else:
             self.allocation_bytes += record.size_bytes
             if record.solution.transform_sent:
@@ -199,8 +188,6 @@ class Totals:
             "header_bits_per_re": self.per_re(
                 self.wire_bytes - self.payload_bytes - self.array_bytes
             ),
-            "latency_ms": _ratio(1e3 * self.latency_s, self.arrivals),
-            "held_ms": _ratio(1e3 * self.held_s, self.arrivals),
             "busiest_link_bits_per_re": self.per_re(max(self.wire_bytes_by_ru.values(), default=0)),
             "busiest_payload_bits_per_re": self.per_re(
                 max(self.payload_bytes_by_ru.values(), default=0)

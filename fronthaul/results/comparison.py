@@ -22,10 +22,10 @@ from fronthaul.metrics.run_totals import versions
 from fronthaul.results.comparison_points import (
     BFP9,
     SHARES,
-    CpuTimes,
     FailedSetting,
     Measured,
     Method,
+    SettingTimes,
     first_reaching,
     frontier,
     in_words,
@@ -110,8 +110,8 @@ class Comparison(SavedResult):
     """Which figure the reference is. Older folders do not say."""
     oran_pays_for_reports: bool = True
     """In older folders O-RAN's bits include our channel reports, so those have a second ratio."""
-    cpu_times: dict[str, CpuTimes] = field(default_factory=dict, compare=False)
-    """By method, of its cheapest setting that reaches 95%. They differ from run to run."""
+    times: dict[str, SettingTimes] = field(default_factory=dict, compare=False)
+    """By method, of its cheapest setting that reaches 95%. CPU times differ from run to run."""
 
     @property
     def reference(self) -> float:
@@ -263,11 +263,9 @@ class Comparison(SavedResult):
 
     def times_table(self) -> list[list[str]]:
         rows = [["Method", "Latency (ms)", "RU's CPU (ms per slot)", "CU's CPU (ms per slot)"]]
-        labels = {method.name: method.label for method in self.methods}
-        for point in self.cheapest_settings(0.95):
-            if (cpu := self.cpu_times.get(point.method)) and point.latency_ms is not None:
-                figures = point.latency_ms, cpu.ru_ms, cpu.cu_ms
-                rows.append([labels[point.method], *(f"{value:.2f}" for value in figures)])
+        for method in self.methods:
+            if times := self.times.get(method.name):
+                rows.append([method.label, *(f"{value:.2f}" for value in astuple(times))])
         return rows
 
     def notes(self) -> list[str]:

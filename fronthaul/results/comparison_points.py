@@ -26,16 +26,17 @@ class Method:
     deployed: bool  # whether O-RAN equipment works this way today
     settings: list[MethodKeys]
     added: bool = False  # by the user
-    variants: list[MethodKeys] = field(default_factory=list)
+    variants: list[MethodKeys] = field(default_factory=lambda: [{}])
     """Keys under [control], such as each loop's. A measured setting has those of one variant."""
 
 
 @dataclass(frozen=True)
-class CpuTimes:
-    """For one slot, in this emulator's Python on the host that ran the comparison."""
+class SettingTimes:
+    """From a few frames of one drop. The CPU times are this emulator's, on the comparing host."""
 
-    ru_ms: float  # of the mean RU, without the air
-    cu_ms: float  # with the measuring of the GMI
+    latency_ms: float  # from a frame's end until all RUs' parts have arrived
+    ru_cpu_ms: float  # for one slot at the mean RU, without the air
+    cu_cpu_ms: float  # for one slot, with the measuring of the GMI
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,6 @@ class Measured:
     totals: PlacementTotals | None = None
     fallback_share: float | None = None
     """Under the designed transform, the share of the allocations that did not send a design."""
-    latency_ms: float | None = None  # from a frame's end until it has arrived
 
     @property
     def cost(self) -> float:

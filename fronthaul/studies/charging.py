@@ -51,7 +51,7 @@ def charge_for(scenario: Scenario, figures: Mapping[str, FloatArray], *, deploye
         reports = reports / scenario.times.ticks_per_frame
     if deployed:
         reports = np.zeros_like(reports)
-        if not (scenario.describes_frames and scenario.transform.mixes):
+        if not (scenario.describes_frames and scenario.transform.sends_estimates):
             descriptions = np.zeros_like(descriptions)
         if scenario.channel_from == "sinr":
             payload = payload * _data_share(figures)

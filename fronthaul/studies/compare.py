@@ -27,24 +27,24 @@ from fronthaul.results.comparison_points import (
     CHANNEL_FROM,
     LOOP,
     SHARES,
-    CpuTimes,
     FailedSetting,
     Measured,
     Method,
     MethodKeys,
     PlacementTotals,
+    SettingTimes,
     first_reaching,
     frontier,
 )
 from fronthaul.results.reference import choose_reference
 from fronthaul.studies.charging import charge_for
 from fronthaul.studies.compared_methods import added_method, methods_for
-from fronthaul.studies.cpu_times import TimingJob
 from fronthaul.studies.design import Overrides, StudyDesign, list_design
 from fronthaul.studies.memory import check_memory, comparison_bytes
 from fronthaul.studies.next_settings import next_settings
 from fronthaul.studies.resuming import Study
 from fronthaul.studies.runner import Runner
+from fronthaul.studies.setting_times import TimingJob
 from fronthaul.studies.study_folder import StepwiseStudy
 from fronthaul.wording import counted
 
@@ -117,7 +117,7 @@ def _measure_methods(
     full.add(_trials_of_loops(methods, screening.points), "Trying")
     variants = {method.name: _variants_to_follow(method, full.points) for method in methods}
     wanted = _next_round(variants, screening.points, full)
-    if (bfp9 := ("antennas", BFP9 | variants["antennas"][0])) not in wanted:
+    if (bfp9 := ("antennas", BFP9 | variants.get("antennas", [{}])[0])) not in wanted:
         wanted.append(bfp9)
     while wanted:
         shares = ", ".join(f"{share:.0%}" for share in SHARES)
@@ -136,18 +136,24 @@ def _measure_methods(
         oran_pays_for_reports=False,
         **full.air,
     )
-    return replace(found, cpu_times=_cpu_times(found, runner, full.typical_drop))
+    return replace(found, times=_times(found, runner, full.typical_drop))
 
 
-def _cpu_times(found: Comparison, runner: Runner, drop: int) -> dict[str, CpuTimes]:
+def _times(found: Comparison, runner: Runner, drop: int) -> dict[str, SettingTimes]:
     """Of each method's cheapest setting that reaches 95%."""
     points = found.cheapest_settings(0.95)
     if not points:
         return {}
     design = list_design(found.scenario, [point.keys for point in points], warn=False)
-    jobs = [TimingJob(setup, drop) for setup in runner.setups(design, range(len(points))).values()]
+    setups = runner.setups(design, range(len(points)))
+    deployed = {method.name for method in found.methods if method.deployed}
+    # O-RAN's frames wait here only for a choice that real equipment would have in advance.
+    jobs = [
+        TimingJob(setups[place], drop, counts_waiting=point.method not in deployed)
+        for place, point in enumerate(points)
+    ]
     times = runner.arrays(jobs, "Timing", ["timing", design.points])
-    return {one.method: CpuTimes(*ms.tolist()) for one, ms in zip(points, times, strict=True)}
+    return {one.method: SettingTimes(*ms.tolist()) for one, ms in zip(points, times, strict=True)}
 
 
 class _Measurements:
@@ -204,8 +210,6 @@ class _Measurements:
         costs, payloads = charge.wire, charge.payload
         if separate:
             costs, payloads = charge.on_equal_links, payloads * charge.busiest_link_factor
-        # O-RAN's frames wait here only for a choice that real equipment would have in advance.
-        latency_ms = means["latency_ms"] - means["held_ms"] if deployed else means["latency_ms"]
         self.typical_drop = int(np.argsort(references, kind="stable")[len(references) // 2])
         self.air = {
             name: means[name] for name in ("upper_bound", "best_ru_bound", "capacity_bound")
@@ -227,7 +231,6 @@ class _Measurements:
             starved_share=means["starved_share"],
             totals=PlacementTotals(totals(gmi), totals(costs), totals(payloads)),
             fallback_share=None if math.isnan(designed_share) else 1 - designed_share,
-            latency_ms=None if math.isnan(latency_ms) else latency_ms,
         )
         self.points.append(point)
 
@@ -350,6 +353,7 @@ def _lightened(scenario: Scenario) -> MethodKeys:
         "compression.covariance": "channel",
         "compression.forgetting": None,
         "control": None,
+        "traffic.tdd": None,
         "fronthaul.deadline_ms": None,
     }
     if not (scenario.channel_model.recorded or scenario.traffic.path):

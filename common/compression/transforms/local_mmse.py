@@ -61,6 +61,7 @@ class LocalMmse(Klt):
     row_name = "user's local estimate"
     chooser = "cu_node.allocation.row_choice:best_rus"
     mixes = True
+    sends_estimates = True
     streams_vary = True
     follows_channel = True
 

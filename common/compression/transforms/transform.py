@@ -65,6 +65,8 @@ class Transform(ABC):
     """Whether `basis` may leave rows as zeros, so that only a report tells how many there are."""
     is_fixed = False
     """Whether the basis is the same for every covariance."""
+    sends_estimates = False
+    """Whether each stream is one user's estimate, so that `stream_users` can say whose."""
     is_designed = False
     """Whether the CU optimizes the weights, which takes it far longer than an allocation."""
     follows_rotation = False

@@ -175,8 +175,9 @@ def test_a_link_that_shrinks_below_its_budget_recovers_although_its_soundings_ar
         run={"prbs": 2, "drops": 12},
         run__frames_per_drop=4,
     )
-    links = fronthaul.run(scenario).links
-    assert not links["stale"][links["frame"] >= 40].any()
+    stale = {link.frame for link in run_cores(scenario).links if link.stale}
+    assert stale
+    assert max(stale) < 32
 
 
 def test_the_rus_sound_sooner_once_another_link_has_a_longer_delay():

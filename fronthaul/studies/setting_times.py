@@ -1,7 +1,8 @@
-"""How much CPU time a setting takes for one slot, at an RU and at the CU."""
+"""A setting's latency, and the CPU time that it takes for one slot at an RU and at the CU."""
 
 import time
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,6 +13,7 @@ from common.arrays import FloatArray
 from common.resources.shared_work import SharedWork
 from common.resources.threads import node_threads
 from cu_node.central_unit import CentralUnit
+from cu_node.records import LinkRecord, Record
 from fronthaul.runtime.inproc import LocalNetwork
 from fronthaul.studies.tasks import Setup
 
@@ -25,14 +27,15 @@ class TimingJob:
 
     setup: Setup
     drop: int  # counted from the scenario's first
+    counts_waiting: bool  # whether the latency includes a frame's wait for its allocation
 
     def __call__(self) -> FloatArray:
-        """In milliseconds: the mean RU's time, and then the CU's."""
+        """The fields of a `SettingTimes`."""
         run = self.setup.scenario.run
         frames = min(run.frames_per_drop, max(MOST_SLOTS // run.slots_per_frame, 1))
         with threadpool_limits(1), node_threads(1, 1):
             self._seconds(frames=1)  # The first frame of a process also loads kernels and tables.
-            return 1e3 * self._seconds(frames) / (frames * run.slots_per_frame)
+            return 1e3 * self._seconds(frames)
 
     def _seconds(self, frames: int) -> FloatArray:
         whole = self.setup.scenario
@@ -47,11 +50,23 @@ class TimingJob:
                 air.all_samples(frame)
         cu = CentralUnit(scenario, setup.open_stages(), channel, shared)
         network, ru_s, start_s = LocalNetwork(cu, airs), 0.0, time.process_time()
+        records: list[Record] = []
         while not cu.finished:
             before_s = time.process_time()
             network.tick_rus()
             ru_s += time.process_time() - before_s
             network.step_cu()
-            for _ in network.lockstep.collect():
-                pass
-        return np.array([ru_s / rus, time.process_time() - start_s - ru_s])
+            records += chain.from_iterable(network.lockstep.collect())
+        cu_s, slots = time.process_time() - start_s - ru_s, frames * scenario.grid.slots
+        return np.array([self._latency_s(records), ru_s / rus / slots, cu_s / slots])
+
+    def _latency_s(self, records: list[Record]) -> float:
+        """The mean over the frames of the time until the last RU's part has arrived."""
+        last_s: dict[int, float] = {}
+        for record in records:
+            if isinstance(record, LinkRecord) and record.latency_s is not None:
+                uncounted_s = 0.0 if self.counts_waiting else record.held_s or 0.0
+                last_s[record.frame] = max(
+                    last_s.get(record.frame, 0), record.latency_s - uncounted_s
+                )
+        return sum(last_s.values()) / max(len(last_s), 1)

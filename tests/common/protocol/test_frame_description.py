@@ -6,7 +6,7 @@ from common.errors import PeerError
 from common.grids.grid import Grid
 from common.grids.legendre import from_terms
 from common.grids.re_grid import ReGrid
-from common.protocol.description import (
+from common.protocol.frame_description import (
     array_bytes,
     describe_powers,
     describe_response,
