@@ -68,6 +68,7 @@ IDLE_SETTINGS = [
     {"run.frames_per_drop": 1},
     {"compression.allocator": "rwf"},
     {"compression.codec": "entropy"},
+    {"compression.codec": "bfp", "compression.scaling": "fitted"},
     {"coding.code": "ldpc", "coding.mcs": 7},
     {"coding.code": "ldpc"},
     {"control.report_period": 9},
