@@ -1,140 +1,141 @@
-"""The encoder's choices: each row's density, and the step-size factor that fills the budget."""
+"""The encoder's choice of each row's density, from the row's histogram and without its values."""
 
 import math
-from collections.abc import Sequence
-from operator import add
 
 import numpy as np
 
-from common.arrays import FloatArray, IntArray
+from common.arrays import ByteArray, FloatArray, IntArray
 from common.compression.codecs.entropy.density import (
+    GAUSSIAN_BYTES,
     GAUSSIAN_SIGMAS,
+    MOST_BINS,
     TOP_HEIGHT,
-    TURNS_PER_QUADRANT,
-    Density,
-    rotations,
-    round_spread,
+    Densities,
+    round_spreads,
 )
-from common.compression.codecs.entropy.quantizer import ESCAPE_BITS, ScaledRow
-from common.kernels.compiling import kernel
-from common.resources.threads import in_threads
+from common.compression.codecs.entropy.row_statistics import RowStatistics
+from common.compression.codecs.entropy.step_factor import Estimate, gaussian_estimate
+from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from common.kernels.elementary import log32
 
-MOST_BINS = 64
-"""The bins of the finest histogram that is tried as a row's density."""
-FEWEST_BINS = 8
-"""The bins of the coarsest one."""
-FACTOR_OCTAVES = 40
-OUTLIER_SIGMAS = 7
-MAX_TRIALS = 40
-
-
-def gaussian_density(values: FloatArray) -> Density:
-    """The Gaussian that fits the values, outliers apart."""
-    inliers = values.ravel()
-    while (peak := _peak(inliers)) > (limit := OUTLIER_SIGMAS * (sigma := _rms(inliers, peak))):
-        inliers = inliers[np.abs(inliers) <= np.float64(limit)]
-    return Density(round_spread(GAUSSIAN_SIGMAS * sigma))
-
-
-def _peak(values: FloatArray) -> float:
-    return float(max(values.max(), -values.min()))
-
-
-def _rms(values: FloatArray, peak: float) -> float:
-    exact = values if 1e-12 < peak < 1e12 else values.astype(float)  # or the squares overflow
-    return math.sqrt(np.square(exact).mean())
-
-
-def cheapest_density(gaussian: ScaledRow, factor: float) -> ScaledRow:
-    """The row as it is, or rotated and with a histogram where that pays for itself."""
-    values, shapes = _histograms(gaussian)
-    turned = ScaledRow(values, gaussian.dither, gaussian.shape).sample()
-    costs = [
-        ScaledRow(turned.values, turned.dither, shape, turned.weight).cost_bits(factor)
-        for shape in shapes
+TRIED_BINS = np.array([0, 8, 16, 32, 64])
+"""The bins of the densities that are tried for each row. The first is the Gaussian."""
+_MERGING = np.hstack(
+    [
+        np.arange(MOST_BINS)[:, None] * bins // MOST_BINS == np.arange(MOST_BINS)
+        for bins in TRIED_BINS
     ]
-    if gaussian.sample().cost_bits(factor) <= min(costs, default=math.inf):
-        return gaussian
-    return ScaledRow(values, gaussian.dither, shapes[costs.index(min(costs))])
+).astype(float)
+"""Takes counts to those of each tried density in turn, each padded to MOST_BINS."""
+_MOST_ROUNDS = 5
+_SETTLED_OCTAVES = 0.25
+"""A smaller change of the factor hardly changes which density is cheapest."""
+_POINTS = 64
+"""The points at which two densities are compared."""
+_LEAST_CHANCE = 1e-18
+"""An index that a density rules out is escaped, which costs about as much as this chance."""
 
 
-def _histograms(gaussian: ScaledRow) -> tuple[FloatArray, list[Density]]:
-    """The values, rotated to align their QAM with the I and Q axes, and histograms of them."""
-    unit = gaussian.shape.spread / GAUSSIAN_SIGMAS
-    turns = _aligning_turns(gaussian.values, unit)
-    values = (gaussian.values.view(np.complex64) * rotations(turns).conj()).view(np.float32)
-    peak, limit = _peak(values), np.float64(OUTLIER_SIGMAS * unit)
-    inliers = values.ravel() if peak <= limit else values[np.abs(values) <= limit]
-    if not inliers.size:
-        return values, []
-    spread = round_spread((peak if peak <= limit else _peak(inliers)) * 1.001)
-    counts = np.zeros(MOST_BINS, np.int64)
-    _count_sizes(inliers, len(counts) / spread, counts)
-    shapes, merged = [], counts.tolist()
-    while len(merged) >= FEWEST_BINS:
-        scale = TOP_HEIGHT / math.sqrt(max(merged))
-        heights = bytes([count and (round(scale * math.sqrt(count)) or 1) for count in merged])
-        shapes.append(Density(spread, heights, turns))
-        merged = list(map(add, merged[::2], merged[1::2]))
-    return values, shapes
+def fit_densities(
+    measured: RowStatistics, samples: IntArray, most: int
+) -> tuple[Densities, Estimate]:
+    """The rows' densities, and about the factor at which they and the indices take `most` bits.
 
-
-@kernel
-def _count_sizes(values: FloatArray, per_unit: float, counts: IntArray) -> None:
-    for value in values:
-        counts[min(np.uint64(np.int32(abs(value) * per_unit)), np.uint64(len(counts) - 1))] += 1
-
-
-def _aligning_turns(values: FloatArray, sigma: float) -> bytes:
-    """For each step, the angle of the strongest user's QAM. values: [prb, step, value].
-
-    The mean fourth power of aligned square QAM is negative, and that of Gaussian noise is zero.
-    Once aligned, I and Q each gather at a few levels, which a histogram can exploit.
+    A row gets its Gaussian, or its turns and a histogram where these pay for themselves. What pays
+    depends on the factor, and the factor on what is saved, so the two are found in turn.
+    samples: how many each row has.
     """
-    inliers = (values * np.float32(1 / sigma)).clip(-OUTLIER_SIGMAS, OUTLIER_SIGMAS)
-    squares = np.square(inliers.view(np.complex64))
-    moments = np.vecdot(squares.conj(), squares).sum(axis=0)
-    turns = np.rint(np.angle(-moments) / (2 * np.pi) * TURNS_PER_QUADRANT)
-    return bytes((turns % TURNS_PER_QUADRANT).astype(np.uint8))
-
-
-def cost_bits(rows: Sequence[ScaledRow], factor: float) -> float:
-    return sum(in_threads(lambda row: row.cost_bits(factor), rows))
-
-
-def find_factor(
-    rows: Sequence[ScaledRow], most: float, slack: float, start: float, finest: int
-) -> float | None:
-    """A single-precision step-size factor at which the rows cost `most` - `slack` to `most` bits.
-
-    Failing that, the nearest factor found that costs less, or None if every factor costs too much.
-    Doubling the factor saves at most one bit per value, but the cost is not smooth, because the
-    indices are integers. finest: log2 of the smallest factor allowed, from `finest_octave`.
-    """
-    aim, values = most - slack / 2, sum(row.weight * row.values.size for row in rows)
-    over = under = None
-    octave, step_scale = max(math.log2(start), finest), 1.0
-    for _ in range(MAX_TRIALS):
-        factor = float(np.float32(2.0**octave))
-        bits = cost_bits(rows, factor)
-        if most - slack <= bits <= most:
-            return factor
-        if bits > most:
-            over = octave, bits
-        else:
-            under = octave, bits
-        if over and under:
-            share = (over[1] - aim) / (over[1] - under[1])
-            octave = over[0] + min(max(share, 0.05), 0.95) * (under[0] - over[0])
-        elif octave == (FACTOR_OCTAVES if bits > most else finest):
+    tried, rows = _tried_densities(measured), len(samples)
+    gaussians, side_bits = np.arange(rows) * len(TRIED_BINS), 8 * tried.sizes
+    left = max(most - 8 * GAUSSIAN_BYTES * rows, 1)
+    estimate = gaussian_estimate(measured.sigmas, samples, left, 0)
+    for _ in range(_MOST_ROUNDS):
+        octave = estimate.octave
+        shapes = *tried.masses, tried.spreads
+        costs = side_bits + _excess_bits(measured.counts, measured.spreads, *shapes, 2.0**octave)
+        best = gaussians + costs.reshape(rows, -1).argmin(axis=1)
+        saved = float((costs[gaussians] - costs[best]).sum())
+        estimate = gaussian_estimate(measured.sigmas, samples, left + saved, octave)
+        if abs(estimate.octave - octave) < _SETTLED_OCTAVES:
             break
-        else:
-            octave += step_scale * (bits - aim) / min(values, bits * math.log(2))
-            octave, step_scale = min(max(octave, finest), FACTOR_OCTAVES), 1.5 * step_scale
-    return float(np.float32(2.0 ** under[0])) if under else None
+    fields = tried.spreads, tried.bins, tried.heights, tried.turns
+    return Densities(*(field[best] for field in fields)), estimate
 
 
-def finest_octave(rows: Sequence[ScaledRow]) -> int:
-    """log2 of the least factor at which an escape still holds the largest index."""
-    peak = math.sqrt(2) * max(_peak(row.values) for row in rows)  # however they are turned
-    return max(math.frexp(peak)[1] - (ESCAPE_BITS - 2), -FACTOR_OCTAVES)
+def _tried_densities(measured: RowStatistics) -> Densities:
+    """One for each row and each of TRIED_BINS, flattened in that order."""
+    bins, tried = np.tile(TRIED_BINS, len(measured.sigmas)), len(TRIED_BINS)
+    spreads, turns = measured.spreads.repeat(tried), measured.turns.repeat(tried, axis=0)
+    spreads[::tried], turns[::tried] = round_spreads(GAUSSIAN_SIGMAS * measured.sigmas), 0
+    heights = _heights((measured.counts @ _MERGING).reshape(-1, MOST_BINS))
+    heights[::tried] = 0
+    return Densities(spreads, bins, heights, turns)
+
+
+def _heights(counts: FloatArray) -> ByteArray:
+    """`Densities.heights` for counts, [row, bin]. No bin that holds a value gets the height 0."""
+    roots = np.sqrt(counts, dtype=np.float32)
+    scaled = np.rint(roots * (TOP_HEIGHT / np.maximum(roots.max(axis=1, keepdims=True), 1)))
+    return np.asarray(np.maximum(scaled.astype(np.uint8), roots > 0))
+
+
+@fast_kernel
+def _excess_bits(
+    counts: FloatArray,
+    counted_spreads: FloatArray,
+    masses: FloatArray,
+    bins: IntArray,
+    spreads: FloatArray,
+    step: float,
+) -> FloatArray:
+    """The bits that each tried density is expected to cost beyond its row's own histogram.
+
+    With dither, a cell's centre y can be anywhere. The cell has the chance p(y) by the counts, and
+    q(y) by the density. So the excess for one value is the integral of p log(p / q) dy / step. We
+    add q - p, whose integral is 0, because that cancels most of the error of a coarse sum.
+    """
+    excess, tried = np.empty(len(bins)), len(bins) // len(counts)
+    p, q = np.empty(_POINTS), np.empty(_POINTS)
+    for row in range(len(counts)):
+        own, values = counts[row], 0.0
+        for at in range(len(own)):
+            values += own[at]
+        # A cell whose centre is nearer to 0 than `first` holds all values, and costs nothing.
+        first = max(step / 2 - counted_spreads[row], 0.0)
+        spacing = (step / 2 + counted_spreads[row] - first) / _POINTS
+        _cell_chances(own, counted_spreads[row], step, first, spacing, p)
+        for one in range(row * tried, (row + 1) * tried):
+            _cell_chances(masses[one, : bins[one]], spreads[one], step, first, spacing, q)
+            nats = mass = 0.0
+            for at in range(_POINTS):
+                nats += p[at] * (log32(np.float32(p[at] / q[at])) - 1)
+                mass += q[at]
+            if one == row * tried:  # The Gaussian reaches beyond the last point.
+                mass = (step / 2 - first) / spacing
+            excess[one] = values * (nats + mass) * 2 * spacing / step / math.log(2)
+    return excess
+
+
+@fast_inner_kernel
+def _cell_chances(
+    masses: FloatArray,
+    spread: float,
+    step: float,
+    first: float,
+    spacing: float,
+    chances: FloatArray,
+) -> None:
+    """Fill `chances` for cells whose centres are at first + (point + 1/2) * spacing."""
+    below, total = np.empty(len(masses)), 0.0
+    for at in range(len(masses)):
+        below[at], total = total, total + masses[at]
+    per_unit, end = len(masses) / spread, len(masses) * (1 - 1e-15)
+    per_mass = 0.5 / max(total, _LEAST_CHANCE)
+    for point in range(len(chances)):
+        centre = first + (point + 0.5) * spacing
+        upper, lower = (centre + step / 2) * per_unit, (centre - step / 2) * per_unit
+        far, near = min(upper, end), min(abs(lower), end)
+        far_bin, near_bin = np.uint64(int(far)), np.uint64(int(near))
+        to_far = below[far_bin] + (far - int(far)) * masses[far_bin]
+        to_near = below[near_bin] + (near - int(near)) * masses[near_bin]
+        chances[point] = max((to_far - math.copysign(to_near, lower)) * per_mass, _LEAST_CHANCE)

@@ -1,18 +1,16 @@
-"""The probabilities that a row is coded with.
+"""The probabilities that the rows are coded with.
 
 The RU and the CU must compute bit-identical tables, so this file uses only +, -, * and / in a fixed
 order.
 """
 
-import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.compression.band import DITHER_BITS
-from common.compression.codecs.entropy.density import Density
+from common.compression.codecs.entropy.density import Densities
 from common.kernels.compiling import inner_kernel, kernel
 
 PRECISION_BITS = 20
@@ -21,47 +19,85 @@ MAX_REACH = 128
 SPREAD_LIMITS_IN_STEPS = (2.0**-30, 2.0**27)
 CLASSES_PER_SPREAD = 48
 """Finer classes of dither would save under 0.002 bit a sample."""
-_GUIDE_ENTRIES = 4096
 
 
 @dataclass(frozen=True)
-class Table:
-    """An index's `shift` low bits are sent as they are. The rest, plus `reach`, is its symbol."""
+class Tables:
+    """For each row and each class of dither, the symbols' shares of 2^PRECISION_BITS.
 
-    shift: int
-    reach: int
-    class_shift: int  # a dither slice shifted right by this is its class
-    starts: IntArray  # of the symbols' shares of 2^PRECISION_BITS, and the end: [class, symbol + 1]
+    An index's `shift` low bits are sent as they are. The rest, plus `escape` // 2, is its symbol.
+    The last symbol, `escape`, stands for any index out of reach. A dither slice shifted right by
+    `class_shift` is its class.
+    """
 
-    @property
-    def escape(self) -> int:
-        """The last symbol, which stands for any index out of reach."""
-        return 2 * self.reach + 1
-
-    @cached_property
-    def guide(self) -> IntArray:
-        """Where the decoder starts its search: the symbol at evenly spaced points of each CDF."""
-        entries = _GUIDE_ENTRIES // len(self.starts)
-        counts = np.diff(-(-self.starts // ((1 << PRECISION_BITS) // entries))).ravel()
-        symbols = np.tile(np.arange(self.escape + 1, dtype=np.uint16), len(self.starts))
-        return symbols.repeat(counts).reshape(-1, entries)
+    forms: IntArray  # [row, 4]: where its `starts` begin, `shift`, `class_shift` and `escape`
+    starts: IntArray  # of the shares, and their end: [row, class, symbol + 1], flattened
 
     @classmethod
-    def of(cls, shape: Density, factor: float) -> "Table":
-        """The table for a step of `factor` nominal steps."""
-        least, most = SPREAD_LIMITS_IN_STEPS
-        spread = min(max(shape.spread / factor, least), most)
-        shift, class_bits = (math.ceil(spread / MAX_REACH) - 1).bit_length(), 0
-        while spread * (1 << class_bits) < CLASSES_PER_SPREAD and class_bits < MAX_CLASS_BITS:
-            class_bits += 1
-        reach = (int(spread) >> shift) + 1
-        starts = np.zeros((1 << class_bits, 2 * reach + 3), np.int32)
-        _fill_starts(shape.masses, spread, 1 << shift, starts)
-        return cls(shift, reach, DITHER_BITS - class_bits, starts)
+    def of(cls, densities: Densities, factor: float) -> "Tables":
+        """The tables for a step of `factor` nominal steps."""
+        return cls(*_tabulate(*densities.masses, densities.spreads, factor))
+
+    def guides(self, bits: int) -> IntArray:
+        """Where the decoder starts its search among a row's `starts`, [row, entry].
+
+        The entries stand for evenly spaced points of each class's CDF in turn. A row has 2^`bits`
+        entries, and `bits` is from MAX_CLASS_BITS to PRECISION_BITS.
+        """
+        guides = np.empty((len(self.forms), 1 << bits), np.uint16)
+        _fill_guides(self.forms, self.starts, bits, guides)
+        return guides
 
 
 @kernel
-def _fill_starts(masses: FloatArray, spread: float, stride: int, starts: IntArray) -> None:
+def _tabulate(
+    masses: FloatArray, bins: IntArray, spreads: FloatArray, factor: float
+) -> tuple[IntArray, IntArray]:
+    forms, in_steps, size = np.empty((len(bins), 4), np.int64), np.empty(len(bins)), 0
+    least, most = SPREAD_LIMITS_IN_STEPS
+    for row in range(len(bins)):
+        in_steps[row] = spread = min(max(spreads[row] / factor, least), most)
+        shift = class_bits = 0
+        while spread > MAX_REACH << shift:
+            shift += 1
+        while spread * (1 << class_bits) < CLASSES_PER_SPREAD and class_bits < MAX_CLASS_BITS:
+            class_bits += 1
+        escape = 2 * (int(spread) >> shift) + 3
+        forms[row, 0], forms[row, 1] = size, shift
+        forms[row, 2], forms[row, 3] = DITHER_BITS - class_bits, escape
+        size += escape + 2 << class_bits
+    starts = np.empty(size, np.int32)
+    for row in range(len(bins)):
+        first, shift, class_shift, escape = form_of(forms, row)
+        classes = 1 << DITHER_BITS - class_shift
+        own = masses[row, : bins[row]]
+        _fill_starts(own, in_steps[row], 1 << shift, classes, escape + 1, starts[first:])
+    return forms, starts
+
+
+@inner_kernel
+def form_of(forms: IntArray, row: int) -> tuple[int, int, int, int]:
+    return forms[row, 0], forms[row, 1], forms[row, 2], forms[row, 3]
+
+
+@kernel
+def _fill_guides(forms: IntArray, starts: IntArray, bits: int, guides: IntArray) -> None:
+    for row in range(len(forms)):
+        first, _, class_shift, escape = form_of(forms, row)
+        class_bits, guide, entry = DITHER_BITS - class_shift, guides[row], 0
+        coarseness = PRECISION_BITS + class_bits - bits
+        for group in range(1 << class_bits):
+            for place in range(group * (escape + 2), group * (escape + 2) + escape + 1):
+                end = (group << PRECISION_BITS) + starts[first + place + 1]
+                while entry << coarseness < end:
+                    guide[np.uint64(entry)] = place
+                    entry += 1
+
+
+@inner_kernel
+def _fill_starts(
+    masses: FloatArray, spread: float, stride: int, classes: int, symbols: int, starts: IntArray
+) -> None:
     """Fill each class's CDF of the symbol floor((x + u) / stride), with u uniform over the class.
 
     Every symbol gets one count, so that any can be coded. The other counts go by probability. The
@@ -69,18 +105,19 @@ def _fill_starts(masses: FloatArray, spread: float, stride: int, starts: IntArra
     """
     tails, excesses = _integrate(masses)
     bins_per_step = len(masses) / spread
-    classes, symbols = starts.shape[0], starts.shape[1] - 1
     reach, rest = symbols // 2 - 1, (1 << PRECISION_BITS) - symbols
+    class_width, per_class = 1 / classes, classes / bins_per_step
+    for group in range(classes):
+        starts[group * (symbols + 1)] = 0
+        starts[group * (symbols + 1) + symbols] = 1 << PRECISION_BITS
     for symbol in range(symbols - 1):
         edge = (symbol - reach + 1) * stride
         far = _excess(edge * bins_per_step, tails, excesses)
         for group in range(classes):
-            near = _excess((edge - (group + 1) / classes) * bins_per_step, tails, excesses)
-            above, far = min(max((near - far) * (classes / bins_per_step), 0.0), 1.0), near
-            start = symbol + 1 + int((1 - above) * rest)
-            starts[group, symbol + 1] = max(start, starts[group, symbol] + 1)
-    for group in range(classes):
-        starts[group, symbols] = 1 << PRECISION_BITS
+            near = _excess((edge - (group + 1) * class_width) * bins_per_step, tails, excesses)
+            above, far = min(max((near - far) * per_class, 0.0), 1.0), near
+            start, place = symbol + 1 + int((1 - above) * rest), group * (symbols + 1) + symbol
+            starts[np.uint64(place + 1)] = max(start, starts[np.uint64(place)] + 1)
 
 
 @inner_kernel
@@ -89,7 +126,8 @@ def _integrate(masses: FloatArray) -> tuple[FloatArray, FloatArray]:
     total = 0.0
     for mass in masses:
         total += 2 * mass
-    tails, excesses = np.zeros(len(masses) + 1), np.zeros(len(masses) + 1)
+    tails, excesses = np.empty(len(masses) + 1), np.empty(len(masses) + 1)
+    tails[len(masses)] = excesses[len(masses)] = 0
     for edge in range(len(masses) - 1, -1, -1):
         tails[edge] = tails[edge + 1] + masses[edge] / total
         excesses[edge] = excesses[edge + 1] + (tails[edge] + tails[edge + 1]) / 2
@@ -99,9 +137,9 @@ def _integrate(masses: FloatArray) -> tuple[FloatArray, FloatArray]:
 @inner_kernel
 def _excess(threshold: float, tails: FloatArray, excesses: FloatArray) -> float:
     """E[max(x - threshold, 0)] for the symmetric density."""
-    excess = max(-threshold, 0.0)
-    if abs(threshold) < len(tails) - 1:
-        edge = int(abs(threshold)) + 1
-        gap = edge - abs(threshold)
-        excess += excesses[edge] + gap * (tails[edge] + gap * (tails[edge - 1] - tails[edge]) / 2)
-    return excess
+    size = min(abs(threshold), len(tails) - 1.0)
+    inner = np.uint64(min(int(size), len(tails) - 2))
+    outer = inner + np.uint64(1)
+    gap = int(outer) - size
+    beyond = excesses[outer] + gap * (tails[outer] + gap * (tails[inner] - tails[outer]) / 2)
+    return float(max(-threshold, 0.0) + beyond)

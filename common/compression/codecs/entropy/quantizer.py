@@ -1,15 +1,18 @@
 """The unclipped dithered quantizer, its error at a given rate, and what its indices cost."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.compression.band import DITHER_UNIT, Band
-from common.compression.codecs.entropy.density import Density
-from common.compression.codecs.entropy.probabilities import PRECISION_BITS, Table
-from common.kernels.compiling import inner_kernel, kernel
+from common.compression.codecs.entropy.layout import Layout
+from common.compression.codecs.entropy.probabilities import PRECISION_BITS, Tables, form_of
+from common.kernels.compiling import fast_kernel, inner_kernel, kernel, use_full_width
+from common.kernels.elementary import log32
+from common.resources.threads import in_threads
 
 HIGH_RATE_CONSTANT = math.pi * math.e / 6
 """At many bits, `error_ratio` tends to this times 2^-bits."""
@@ -21,8 +24,7 @@ _FADE_CURVATURE = 0.45
 ESCAPE_BITS = 48
 
 _LARGEST_INDEX = 2.0 ** (ESCAPE_BITS - 1) - 1
-_AT_ONCE = 512
-_SAMPLE_VALUES = 6720
+_AT_ONCE = 64
 _FEWEST_BITS = 1e-3
 _LEAST_POWER = 1e-20
 
@@ -41,32 +43,35 @@ def error_ratio(bits: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class ScaledRow:
-    """One row of one band, as the encoder holds it."""
+class Lines:
+    """A frame as the encoder holds it."""
 
-    values: FloatArray  # [prb, step, value], in nominal steps, after the shape's turns
+    values: FloatArray  # [line, value]; in nominal steps once `scale_and_turn` has run
     dither: IntArray  # in the same shape
-    shape: Density
-    weight: float = 1.0  # how many values each stands for
+    layout: Layout
 
-    def sample(self) -> "ScaledRow":
-        """Evenly spaced PRBs, just enough to compare densities or estimate the factor."""
-        stride = max(len(self.values) // -(-_SAMPLE_VALUES // self.values[0].size), 1)
-        values, dither = self.values[::stride].copy(), self.dither[::stride].copy()
-        return ScaledRow(values, dither, self.shape, len(self.values) / len(values))
+    @property
+    def parts(self) -> list[slice]:
+        """Each stream's lines, which threads may share out."""
+        return [stream.lines for stream in self.layout.streams]
 
-    def cost_bits(self, factor: float) -> float:
-        """What the row adds to a payload at this factor, side information included."""
-        table = Table.of(self.shape, factor)
-        where = table.shift, table.class_shift, table.starts
-        coded = _sum_costs(self.values.ravel(), self.dither.ravel(), 1 / factor, *where)
-        return self.weight * (coded + table.shift * self.values.size) + 8 * self.shape.size
+    def cost_bits(self, tables: Tables, factor: float) -> float:
+        """The code length of all indices at this factor."""
+        costs = _symbol_costs(tables.starts)
+
+        def of_part(part: slice) -> float:
+            lines = self.values[part], self.dither[part], self.layout.line_rows[part]
+            return _sum_costs(*lines, 1 / factor, tables.forms, costs)
+
+        return sum(in_threads(of_part, self.parts))
 
 
-def nominal_steps(band: Band) -> FloatArray:
-    """The step sizes at which Gaussian rows of the band's powers cost its bits, [step, row]."""
-    ratios = error_ratio(np.maximum(band.bits, _FEWEST_BITS))
-    return np.sqrt(6 * ratios * np.maximum(band.powers, _LEAST_POWER))
+def nominal_steps(bands: Sequence[Band]) -> FloatArray:
+    """The step sizes at which Gaussian rows of the bands' powers cost their bits, [step, row]."""
+    bits = np.concatenate([band.bits for band in bands])
+    powers = np.concatenate([band.powers for band in bands], axis=1)
+    ratios = error_ratio(np.maximum(bits, _FEWEST_BITS))
+    return np.sqrt(6 * ratios * np.maximum(powers, _LEAST_POWER))
 
 
 @inner_kernel
@@ -77,32 +82,58 @@ def quantizer_index(steps: float, dither: int) -> float:
     return float(level if level < _LARGEST_INDEX else _LARGEST_INDEX)
 
 
+@inner_kernel
+def find_places(
+    values: FloatArray,
+    dither: IntArray,
+    gain: float,
+    form: tuple[int, int, int, int],
+    places: IntArray,
+) -> None:
+    """Where each of a line's symbols is in `Tables.starts`. On its own, this loop vectorizes."""
+    use_full_width()
+    first, shift, class_shift, escape = form
+    reach, last, unit = float(escape // 2), float(escape), 1 / (1 << shift)
+    for at in range(len(values)):
+        symbol = np.floor((values[at] * gain + (dither[at] + 0.5) * DITHER_UNIT) * unit) + reach
+        symbol = symbol if (symbol >= 0) & (symbol < last) else last
+        group = np.right_shift(np.uint32(dither[at]), np.uint32(class_shift & 31))
+        in_row = np.uint32(group * np.uint32(escape + 2)) + np.uint32(np.int32(symbol))
+        places[at] = np.uint32(first) + np.uint32(in_row)
+
+
+@fast_kernel
+def _symbol_costs(starts: IntArray) -> FloatArray:
+    """The bits of the symbol at each place. No symbol has the place between two classes."""
+    costs, ends = np.empty(len(starts) - 1, np.float32), starts[1:]
+    for at in range(len(costs)):
+        chance = np.float32(abs(ends[at] - starts[at])) * np.float32(2.0**-PRECISION_BITS)
+        escaped = np.float32(ESCAPE_BITS if ends[at] == 1 << PRECISION_BITS else 0)
+        costs[at] = escaped - log32(chance) * np.float32(1 / math.log(2))
+    return costs
+
+
 @kernel
 def _sum_costs(
     values: FloatArray,
     dither: IntArray,
+    rows: IntArray,
     gain: float,
-    shift: int,
-    class_shift: int,
-    starts: IntArray,
+    forms: IntArray,
+    costs: FloatArray,
 ) -> float:
-    """The values' code length in bits. Symbols are found in a separate loop, which vectorizes."""
-    symbols, places = starts.shape[1] - 1, np.empty(_AT_ONCE, np.uint32)
-    costs = np.empty(len(starts) * symbols, np.float32)
-    for place in range(len(costs)):
-        own, at = starts[place // symbols], place % symbols
-        costs[place] = PRECISION_BITS - np.log2(np.float32(own[at + 1] - own[at]))
-        costs[place] += ESCAPE_BITS * (at == symbols - 1)
-    reach, unit, escape, total = float(symbols // 2 - 1), 0.5**shift, symbols - 1.0, 0.0
-    for first in range(0, len(values), _AT_ONCE):
-        some, slices = values[first : first + _AT_ONCE], dither[first:]
-        for at in range(len(some)):
-            symbol = np.floor(quantizer_index(some[at] * gain, slices[at]) * unit) + reach
-            symbol = symbol if (symbol >= 0) & (symbol < escape) else escape
-            group = np.right_shift(np.uint32(slices[at]), np.uint32(class_shift & 31))
-            places[at] = np.uint32(group * np.uint32(symbols)) + np.uint32(np.int32(symbol))
-        even = odd = np.float32(0)
-        for pair in range(len(some) // 2):
-            even, odd = even + costs[places[2 * pair]], odd + costs[places[2 * pair + 1]]
-        total += float(even + odd)
+    """The lines' code length in bits. costs: of the symbol at each place."""
+    use_full_width()
+    total, places = 0.0, np.empty(values.shape[1], np.uint32)
+    for line in range(len(values)):
+        form = form_of(forms, rows[line])
+        find_places(values[line], dither[line], gain, form, places)
+        total += form[1] * len(places)
+        # Single precision is exact enough only for short sums.
+        for first in range(0, len(places), _AT_ONCE):
+            some = places[first : first + _AT_ONCE]
+            even = odd = np.float32(0)
+            for pair in range(len(some) // 2):
+                even, odd = even + costs[some[2 * pair]], odd + costs[some[2 * pair + 1]]
+            total += float(even + odd)
     return total

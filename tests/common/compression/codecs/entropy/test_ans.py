@@ -1,16 +1,23 @@
 import numpy as np
 import pytest
 
-from common.compression.codecs.entropy.ans import AnsDecoder, AnsEncoder
-from common.compression.codecs.entropy.density import Density
-from common.compression.codecs.entropy.probabilities import Table
-from common.compression.codecs.entropy.quantizer import ScaledRow
+from common.compression.band import Band
+from common.compression.codecs.entropy.ans import (
+    _quotient,
+    decode_stream,
+    encode_stream,
+    overhead_bits,
+)
+from common.compression.codecs.entropy.layout import Layout
+from common.compression.codecs.entropy.probabilities import Tables
+from common.compression.codecs.entropy.quantizer import Lines
+from tests.common.compression.codecs.entropy.densities import densities_of, starts_of
 
 
-def plain_indices(data, table, dither):
+def plain_indices(data, tables, dither, rows, lanes):
     """The documented decoder, in Python's integers."""
     words = np.frombuffer(data + bytes(-len(data) % 4), "<u4").tolist()
-    state = 0
+    states, state = [], 0
 
     def refill():
         nonlocal state
@@ -23,32 +30,55 @@ def plain_indices(data, table, dither):
         refill()
         return value
 
-    refill()
-    for group in (dither >> table.class_shift).tolist():
-        starts, (rest, slot) = table.starts[group].tolist(), divmod(state, 2**20)
-        symbol = sum(start <= slot for start in starts) - 1
-        state = (starts[symbol + 1] - starts[symbol]) * rest + slot - starts[symbol]
+    for _ in range(lanes):
+        state = 0
         refill()
-        high = symbol - table.reach
-        if symbol == table.escape:
-            high = sum(bits(16) << low for low in (0, 16, 32)) - 2**47
-        yield high << table.shift | bits(table.shift)
+        states.append(state)
+    for row, slices in zip(rows, dither, strict=True):
+        _, shift, class_shift, escape = tables.forms[row].tolist()
+        by_class = starts_of(tables, row).tolist()
+        for at, group in enumerate((slices >> class_shift).tolist()):
+            starts, (rest, slot) = by_class[group], divmod(states[at % lanes], 2**20)
+            symbol = sum(start <= slot for start in starts) - 1
+            state = (starts[symbol + 1] - starts[symbol]) * rest + slot - starts[symbol]
+            refill()
+            high = symbol - escape // 2
+            if symbol == escape:
+                high = sum(bits(16) << low for low in (0, 16, 32)) - 2**47
+            yield high << shift | bits(shift)
+            states[at % lanes] = state
 
 
-@pytest.mark.parametrize("factor", [2.0**-20, 2.0**-7, 1.0, 64.0])
-def test_indices_are_the_plain_quantizers_and_cost_what_was_foretold(factor):
+def test_the_quotient_is_exact_on_both_sides_of_a_multiple():
     rng = np.random.default_rng(1)
-    values = np.append(rng.normal(size=5000), [1e7, -1e7]).astype(np.float32)
-    dither = rng.integers(65536, size=len(values), dtype=np.uint16)
+    widths = [1, 3, 2**20 - 1, *rng.integers(1, 2**20, 200).tolist()]
+    for width in widths:
+        for quotient in 0, 1, 2**43 - 1, *rng.integers(2**43, size=10).tolist():
+            assert _quotient(quotient * width, width) == quotient
+            assert _quotient(quotient * width + width - 1, width) == quotient
+
+
+@pytest.mark.parametrize(("lanes", "guide_bits"), [(1, 10), (2, 6), (4, 12)])
+@pytest.mark.parametrize("factor", [2.0**-20, 2.0**-7, 1.0, 64.0])
+def test_indices_are_the_plain_quantizers_and_cost_what_was_foretold(factor, lanes, guide_bits):
+    rng = np.random.default_rng(1)
+    layout = Layout([Band(2, 625, np.ones(2), np.ones(2), np.ones((1, 2)))])
+    rows = layout.line_rows
+    values = (rng.normal(size=(4, 1250)) * [[1], [0.3], [1], [0.3]]).astype(np.float32)
+    values[1, 7], values[2, 0] = 1e7, -1e7
+    dither = rng.integers(65536, size=values.shape, dtype=np.uint16)
     offsets = (dither + 0.5) / 65536
     indices = np.floor(values / np.float64(factor) + offsets)
 
-    table, encoder = Table.of(Density(5.0), factor), AnsEncoder(len(values))
-    encoder.push(table, values, dither, factor)
-    data, decoded = encoder.to_bytes(), np.empty((1, 1, len(values)), np.float32)
-    AnsDecoder(data).pop(table, dither[None, None], np.full((1, 1), factor), 0, decoded)
+    tables = Tables.of(densities_of((5.0,), (1.25, [15, 9, 3, 1])), factor)
+    data = encode_stream(values, dither, rows, tables, factor, lanes)
+    steps = factor * np.array([1, 2j, 1, 0.6 - 0.8j])
+    decoded = decode_stream(data, dither, rows, tables, tables.guides(guide_bits), steps, lanes)
 
-    assert list(plain_indices(data, table, dither)) == indices.tolist()
-    assert decoded.ravel() == pytest.approx((indices + 0.5 - offsets) * factor, rel=1e-6)
-    foretold = ScaledRow(values, dither, Density(5.0)).cost_bits(factor)
-    assert foretold / 8 == pytest.approx(len(data), abs=4)
+    assert list(plain_indices(data, tables, dither, rows, lanes)) == indices.ravel().tolist()
+    expected = (indices + 0.5 - offsets).view(complex) * steps[:, None]
+    assert decoded == pytest.approx(expected.view(float), rel=1e-6)
+    foretold = Lines(values, dither, layout).cost_bits(tables, factor)
+    if lanes == 1:
+        assert foretold / 8 == pytest.approx(len(data), abs=4)
+    assert (foretold + overhead_bits(lanes)) / 8 == pytest.approx(len(data), abs=2 + lanes)

@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from common.compression.codecs.codec import open_codec
 from common.compression.codecs.entropy.quantizer import error_ratio
+from common.errors import PeerError
+from common.resources.threads import in_threads, node_threads
 
 
 def errors_in_steps(trip, tiles):
@@ -114,3 +117,32 @@ def test_qam_at_any_angle_costs_less_than_a_gaussian(
         saved_bits, abs=0.15
     )
     assert np.mean(abs(errors_in_steps(trip, tiles)) ** 2) == pytest.approx(1 / 6, rel=0.05)
+
+
+@pytest.mark.parametrize("step_res", [168, 3360])
+def test_many_subbands_fill_the_budget_on_any_threads(step_res, make_band, gaussian_tiles):
+    bands = [
+        make_band([9, 4.5, 7][: 1 + n % 3], 4, step_res=step_res, power=1 + n) for n in range(13)
+    ]
+    tiles, codec = gaussian_tiles(*bands), open_codec("entropy", {})
+    payload = codec.encode(tiles.__getitem__, bands, 1)
+    budget = sum(4 * step_res * band.bits.sum() / 8 for band in bands)
+    assert 0.998 * budget < len(payload) <= budget
+    with node_threads(3, 1):
+        assert codec.encode(tiles.__getitem__, bands, 1) == payload
+        decoded = codec.decode(payload, bands, 1)
+        received = in_threads(decoded.tiles, [*range(52), *range(52)])
+    for prb, tile in enumerate(received):
+        steps = np.sqrt(6 * decoded.variances[prb % 52 // 4])[..., None]
+        assert abs((tile - tiles[prb % 52]) / steps).max() < 0.72
+
+
+def test_streams_of_any_bytes_are_finite_and_missing_ones_are_refused(make_band, gaussian_tiles):
+    band, codec = make_band([24, 2], prbs=10), open_codec("entropy", {})
+    payload = codec.encode(gaussian_tiles(band).__getitem__, [band], 1)
+    size = len(payload) - 200
+    for rest in np.random.default_rng(1).bytes(size), bytes(size), b"\xff" * size:
+        decoded = codec.decode(payload[:200] + rest, [band], 1)
+        assert all(np.isfinite(decoded.tiles(prb)).all() for prb in range(10))
+    with pytest.raises(PeerError, match="before its last stream"):
+        codec.decode(payload[:200], [band], 1)
