@@ -140,7 +140,7 @@ class Sounding(Message, frozen=True, tag=20):
 
 
 class Description(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
-    """What a frame says of the rows that it sends. `common.protocol.frame_description` has the arrays."""
+    """What a frame says of its rows. `common.protocol.frame_description` gives the arrays."""
 
     omitted: bytes  # a bit for each row of each subband that the RU cannot send, or empty for none
 

@@ -28,7 +28,7 @@ from fronthaul.wording import describe_scenario
 _MARKS = {
     "designed-entropy": (PALETTE[0], "o"),
     "designed": (PALETTE[1], "v"),
-    "local-mmse-entropy": (PALETTE[5], "<"),
+    "local-mmse-entropy": (PALETTE[5], "8"),
     "klt-entropy": (PALETTE[6], ">"),
     "klt": (PALETTE[2], "^"),
     "local-mmse-widths": (PALETTE[3], "s"),

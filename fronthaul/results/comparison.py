@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import product
 from numbers import Real
@@ -31,10 +31,12 @@ from fronthaul.results.comparison_points import (
     in_words,
 )
 from fronthaul.results.folders import (
+    checked_read,
     csv_text,
     fields_of,
     head_text,
     open_head,
+    read_rows,
     rows_csv,
     scenario_text,
 )
@@ -44,6 +46,7 @@ from fronthaul.results.saved_result import SavedResult
 from fronthaul.wording import aligned, counted
 
 _DECIMALS = 4
+_TIMES_FILE = "times.csv"
 MOST_FAILURES_NAMED = 5
 FAILED = "Failed"
 
@@ -110,8 +113,11 @@ class Comparison(SavedResult):
     """Which figure the reference is. Older folders do not say."""
     oran_pays_for_reports: bool = True
     """In older folders O-RAN's bits include our channel reports, so those have a second ratio."""
-    times: dict[str, SettingTimes] = field(default_factory=dict, compare=False)
-    """By method, of its cheapest setting that reaches 95%. CPU times differ from run to run."""
+    times: Annotated[dict[str, SettingTimes], Field(exclude=True)] = field(
+        default_factory=dict, compare=False
+    )
+    """By method, of its cheapest setting that reaches 95%. CPU times differ from run to run, so
+    they have a file of their own."""
 
     @property
     def reference(self) -> float:
@@ -189,7 +195,12 @@ class Comparison(SavedResult):
             lists = [values for one in totals for values in vars(one).values()]
             if {*map(len, lists), len(found.placement_references)} != {len(found.placement_drops)}:
                 raise ValueError("it lacks a placement")
-        return found
+        if not (folder / _TIMES_FILE).exists():
+            return found
+        with checked_read(folder / _TIMES_FILE, cls.kind) as path:
+            adapter = TypeAdapter(SettingTimes)
+            times = {row["method"]: adapter.validate_python(row) for row in read_rows(path)}
+        return replace(found, times=times)
 
     def files(self) -> dict[str, str | bytes]:
         ratios: list[list[object]] = []
@@ -199,7 +210,9 @@ class Comparison(SavedResult):
         if self.failures:
             errors = ["error", *(_error_cell(one.failure) for one in self.ratios())]
             ratios = [[*row, error] for row, error in zip(ratios, errors, strict=True)]
+        times = [{"method": method} | vars(one) for method, one in self.times.items()]
         return {
+            **({_TIMES_FILE: rows_csv(times, _DECIMALS)} if times else {}),
             "scenario.toml": scenario_text(self.scenario),
             "comparison.json": head_text(fields_of(self)),
             "points.csv": rows_csv(self.table(), _DECIMALS),

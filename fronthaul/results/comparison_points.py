@@ -15,7 +15,7 @@ BFP9: MethodKeys = {
     "compression.mantissa_bits": 9,
 }
 LOOP, CHANNEL_FROM = "control.loop", "control.channel_from"
-_SIZE_KEYS = ("fronthaul.budget", "compression.mantissa_bits")
+SIZE_KEYS = ("fronthaul.budget", "compression.mantissa_bits")
 """With all else equal, a higher value of either key costs more bits and keeps more of the rate."""
 
 
@@ -109,7 +109,7 @@ class FailedSetting:
 def _is_smaller(keys: MethodKeys, other: MethodKeys) -> bool:
     """Whether a setting differs from another only in having a lower budget or width."""
     differing = [key for key in keys | other if keys.get(key) != other.get(key)]
-    if len(differing) != 1 or differing[0] not in _SIZE_KEYS:
+    if len(differing) != 1 or differing[0] not in SIZE_KEYS:
         return False
     size, other_size = keys.get(differing[0]), other.get(differing[0])
     return isinstance(size, int) and isinstance(other_size, int) and size < other_size

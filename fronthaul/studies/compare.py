@@ -44,6 +44,7 @@ from fronthaul.studies.memory import check_memory, comparison_bytes
 from fronthaul.studies.next_settings import next_settings
 from fronthaul.studies.resuming import Study
 from fronthaul.studies.runner import Runner
+from fronthaul.studies.screening_order import first_to_screen, then_to_screen
 from fronthaul.studies.setting_times import TimingJob
 from fronthaul.studies.study_folder import StepwiseStudy
 from fronthaul.wording import counted
@@ -97,7 +98,7 @@ def prepare_comparison(
     methods = [*methods_for(scenario), *added.values()]
     _warn_about(scenario, added.values())
     light = load_scenario(scenario, _lightened(scenario))
-    screening = list_design(light, [keys for _, keys in _to_screen(methods)], warn=False)
+    screening = list_design(light, [keys for _, keys in _first_screened(methods)], warn=False)
     # The built-in methods are no part of its identity, since a later release may have others.
     design = replace(screening, base=scenario, points=[{}], scenarios=[scenario])
     study = Study("comparison", design, {"add": [one.label for one in added.values()]})
@@ -107,12 +108,14 @@ def prepare_comparison(
 def _measure_methods(
     scenario: Scenario, methods: list[Method], design: StudyDesign, runner: Runner
 ) -> Comparison:
-    """Every setting is screened on the light `design`, and only the most promising run in full."""
-    every, light = _to_screen(methods), load_scenario(scenario, _lightened(scenario))
-    log.info("Screening %d settings of %d methods.", len(every), len(methods))
+    """Settings are screened, beginning with `design`, and only the most promising run in full."""
+    light = load_scenario(scenario, _lightened(scenario))
+    settings = sum(len(method.settings) for method in methods)
+    log.info("Screening %d settings of %d methods.", settings, len(methods))
     screening = _Measurements(runner, light, methods)
     full = _Measurements(runner, scenario, methods)
-    screening.add(every, "Screening", design)
+    screening.add(_first_screened(methods), "Screening", design)
+    screening.add(_then_screened(methods, screening.points), "Screening further")
     log.info("Trying both control loops.")
     full.add(_trials_of_loops(methods, screening.points), "Trying")
     variants = {method.name: _variants_to_follow(method, full.points) for method in methods}
@@ -153,7 +156,10 @@ def _times(found: Comparison, runner: Runner, drop: int) -> dict[str, SettingTim
         for place, point in enumerate(points)
     ]
     times = runner.arrays(jobs, "Timing", ["timing", design.points])
-    return {one.method: SettingTimes(*ms.tolist()) for one, ms in zip(points, times, strict=True)}
+    return {
+        one.method: SettingTimes(*ms.round(2).tolist())
+        for one, ms in zip(points, times, strict=True)
+    }
 
 
 class _Measurements:
@@ -268,14 +274,23 @@ def _set_aside(scenario: Scenario) -> MethodKeys:
     return dict.fromkeys([*unset, "coding", "events", "sweep.vary", "run.until_stopped"]) | reports
 
 
-def _to_screen(methods: list[Method]) -> list[Setting]:
+def _first_screened(methods: list[Method]) -> list[Setting]:
+    return [(one.name, keys) for one in methods for keys in first_to_screen(_as_screened(one))]
+
+
+def _then_screened(methods: list[Method], screened: list[Measured]) -> list[Setting]:
+    return [
+        (method.name, keys)
+        for method in methods
+        for keys in then_to_screen(_as_screened(method), _of(method.name, screened))
+    ]
+
+
+def _as_screened(method: Method) -> list[MethodKeys]:
     """Screening has no pilots, so of all the variants' keys it can keep only the use of SINRs."""
-    settings = []
-    for method in methods:
-        uses_sinrs = method.variants[0].get(CHANNEL_FROM) == "sinr"
-        variant = {CHANNEL_FROM: "sinr"} if uses_sinrs else {}
-        settings += [(method.name, keys | variant) for keys in method.settings]
-    return settings
+    if method.variants[0].get(CHANNEL_FROM) != "sinr":
+        return method.settings
+    return [keys | {CHANNEL_FROM: "sinr"} for keys in method.settings]
 
 
 def _trials_of_loops(methods: list[Method], screened: list[Measured]) -> list[Setting]:

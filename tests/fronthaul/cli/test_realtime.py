@@ -64,3 +64,12 @@ def test_an_overloaded_pipe_keeps_to_its_rate_in_bytes_on_the_socket(start):
     whole_seconds = seconds_mbps[times < times[-1] - 1]
     assert 0.9 * 8 < np.median(whole_seconds) <= 1.02 * 8
     assert 8e-6 * totals[-1] / (times[-1] - times[0]) <= 8
+
+
+def test_allocations_come_ahead_of_their_frames_in_real_time(start, tmp_path):
+    keys = settings(control__loop="ahead", run__frames_per_drop=40, run__slots_per_frame=80)
+    assert start("run", "small.toml", "--out", "out", "--no-report", *keys).status() == 0
+    result = fronthaul.load_result(tmp_path / "out")
+    virtual = fronthaul.run(result.scenario, {"run.clock": "virtual"})
+    assert np.median(result.frames["sum_gmi"]) == pytest.approx(virtual.sum_gmi, rel=0.02)
+    assert np.nanmax(result.links["held_ms"]) == 0

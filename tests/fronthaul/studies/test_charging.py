@@ -42,4 +42,4 @@ def test_each_side_pays_for_its_samples_and_what_its_receiver_reads(deployed, ke
 
 def test_on_equal_links_the_samples_and_their_descriptions_cost_what_the_busiest_links_do():
     charge = charge_for(small(run__prbs=21), FIGURES, deployed=False)
-    np.testing.assert_allclose(charge.on_equal_links, [93 * 1.5 + 20, 10] + HEADERS)
+    np.testing.assert_allclose(charge.on_equal_links, np.array([93 * 1.5 + 20, 10]) + HEADERS)

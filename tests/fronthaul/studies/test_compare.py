@@ -212,12 +212,12 @@ def test_separate_links_cost_the_busiest_link_times_their_number(compare_only):
     shape = {"fronthaul.constraint": "per-ru", "run.frames_per_drop": 1, "run.drops": 3}
     found = fronthaul.compare(SMALL, shape, workers=1)
     [point], run = found.points_of("local-mmse"), fronthaul.run(found.scenario, keys)
-    links = run.links["wire_bytes"][np.lexsort((run.links["ru"], run.links["frame"]))].reshape(3, 3)
-    assert point.cost == pytest.approx(3 * 8 * links.max(axis=1).mean() / 3360)
     assert found.need("local-mmse", 0.1).wire_bits_per_re == pytest.approx(point.cost)
     payloads = run.links["payload_bytes"][
         np.lexsort((run.links["ru"], run.links["frame"]))
     ].reshape(3, 3)
+    headers = run.summary["header_bits_per_re"] / 273
+    assert point.cost == pytest.approx(3 * 8 * payloads.max(axis=1).mean() / 3360 + headers)
     assert point.totals.payload_cost == pytest.approx(3 * 8 * payloads.max(axis=1) / 3360)
     assert point.cost > 1.2 * point.wire_bits_per_re
     assert dict(zip(*found.settings_table(0.1), strict=True))["Charged"] == f"{point.cost:.0f}"
@@ -268,7 +268,7 @@ def test_the_notes_give_the_figures_of_a_plain_run(compare_only):
     assert f"bound, with exact channels, is {bound:.2f}." in text
     assert f"keeps at most {alone / bound:.1%} of" in text
     assert f"sends only {alone * run['sum_gmi_net'] / run['sum_gmi']:.0f} bits" in text
-    assert f"takes {run['wire_bits_per_re']:.0f} bits per RE" in text
+    assert f"takes {run['payload_bits_per_re']:.0f} bits per RE" in text
     assert f"and keeps {run['sum_gmi'] / reference:.1%}." in text
 
 
@@ -545,3 +545,37 @@ def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path
     assert yours.times.value == pytest.approx(ratio)
     assert added.label in [line.get_label() for line in found.plot().axes[0].lines]
     assert fronthaul.load_result(found.save(tmp_path / "c").folder).text() == found.text()
+
+
+def test_a_comparison_tries_both_loops_under_its_traffic_and_prints_one_ratio(
+    tmp_path, compare_only, no_pictures
+):
+    scenario = small(channel__csi="pilots", traffic__load=0.8, run__slots_per_frame=1)
+    by_name = {method.name: method for method in methods_for(scenario)}
+    ours = replace(by_name["klt"], settings=[{"fronthaul.budget": bits} for bits in (12, 30, 90)])
+    theirs = replace(by_name["antennas"], settings=[BFP9])
+    compare_only([ours, theirs])
+    found = fronthaul.compare(scenario, {"run.drops": 2}, out=tmp_path, workers=1)
+    assert {one.keys.get("control.loop") for one in found.points_of("klt")} == {None, "ahead"}
+    assert [one.side for one in found.ratios()] == ["O-RAN's best"] * 3
+    assert "payload only" not in found.text()
+    # O-RAN's RUs send only while their own cell is busy, and their receiver reads the pilots.
+    assert found.bfp9.keys["control.channel_from"] == "pilots"
+    assert found.bfp9.payload_bits_per_re < 0.9 * 12 * 28 * 8 / 12
+
+    assert found.times.keys() == {"klt", "antennas"}
+    assert 0 < found.times["antennas"].latency_ms <= 0.5
+    assert min(found.times["klt"].ru_cpu_ms, found.times["klt"].cu_cpu_ms) > 0
+    assert fronthaul.load_result(tmp_path).tables() == found.tables()
+
+
+def test_a_loop_that_is_far_dearer_in_its_trial_is_not_followed_up(compare_only):
+    shape = {"slots_per_frame": 1, "frames_per_drop": 1}
+    scenario = small(control__reports="full", deployment__antennas=16, run=shape)
+    settings = [{"fronthaul.budget": bits} for bits in (12, 20, 30, 90)]
+    compare_only([Method("klt", "KLT", False, settings, variants=[{}, {"control.loop": "ahead"}])])
+    loops = [
+        one.keys.get("control.loop")
+        for one in fronthaul.compare(scenario, workers=1).points_of("klt")
+    ]
+    assert loops.count(None) == 1 < loops.count("ahead")

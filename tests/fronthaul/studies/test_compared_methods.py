@@ -10,7 +10,7 @@ from tests.in_memory import small
 
 WIDTHS = {
     *product(["fitted"], [1, 2, 3, 4, 5, 6, 7]),
-    *product([None], [5, 6, 7, 8, 9, 12]),
+    *product([None], [4, 5, 6, 7, 8, 9, 12]),
 }
 
 
@@ -24,6 +24,55 @@ def tried(scenario, method, *names):
 def test_the_sides_are_those_of_the_manual():
     theirs = {one.name for one in methods_for(small()) if one.deployed}
     assert theirs == {"local-mmse", "eigenbeams-rwf", "eigenbeams", "dft", "antennas"}
+
+
+def variants(scenario):
+    return {one.name: one.variants for one in methods_for(scenario)}
+
+
+def test_orans_receiver_has_only_sinrs_or_the_compressed_pilots_where_there_are_pilots():
+    scenario = small(channel__csi="pilots", channel__speed_kmh=3)
+    for method in methods_for(scenario):
+        tried = [scenario.changed(control=control_keys(one)) for one in method.variants]
+        sources, loops = {one.channel_from for one in tried}, {one.control.loop for one in tried}
+        if not method.deployed:
+            assert (sources, loops) == ({"report", "description"}, {"same-frame", "ahead"})
+            continue
+        assert sources == ({"sinr", "pilots"} if method.name == "local-mmse" else {"pilots"})
+        # Whatever the CU chooses for O-RAN, it chooses from that very frame's channel.
+        if method.name in ("local-mmse", "eigenbeams-rwf"):
+            assert {(one.control.loop, one.control.report_period) for one in tried} == {
+                ("same-frame", 1)
+            }
+
+
+def control_keys(variant):
+    return {key.removeprefix("control."): value for key, value in variant.items()}
+
+
+@pytest.mark.parametrize("keys", [{}, {"channel__pilots": 2}])
+def test_without_a_pilot_for_each_user_oran_may_read_the_free_reports(keys):
+    found = variants(small(**keys))
+    assert found["antennas"] == found["eigenbeams"] == [{}]
+    assert found["local-mmse"] == [{"control.channel_from": "sinr"}, {}]
+
+
+def test_oran_gets_block_scaling_and_further_rus_only_where_they_help():
+    assert tried(small(), "antennas", "format", "scaling") == {
+        ("block-scaling", None),
+        (None, "fitted"),
+        (None, None),
+    }
+    assert {(2, 5), (2, 12)} <= tried(small(), "local-mmse", "rus_per_user", "margin_db")
+
+
+def test_under_traffic_the_budgets_begin_lower():
+    def least(scenario, method):
+        return min(tried(scenario, method, "fronthaul.budget"))[0]
+
+    for method in ("klt", "local-mmse-widths", "eigenbeams-rwf"):
+        full, half = (small(deployment__users=20, traffic__load=load) for load in (1, 0.5))
+        assert (least(full, method), least(half, method)) == (40, 5)
 
 
 @pytest.mark.parametrize(("method", "transform"), [("eigenbeams", "klt"), ("dft", "dft")])

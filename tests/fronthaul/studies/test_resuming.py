@@ -15,6 +15,7 @@ from fronthaul.metrics import run_totals
 from fronthaul.results.comparison_points import Method
 from fronthaul.runtime.workers import inline
 from fronthaul.studies.runner import Runner
+from fronthaul.studies.setting_times import TimingJob
 from tests.processes import wait_until
 
 pytestmark = pytest.mark.usefixtures("no_reports")
@@ -69,6 +70,8 @@ class Jobs:
             raise KeyboardInterrupt
         if hasattr(job, "setups"):
             self.work.append(len(job.setups) * len(job.drops))
+        elif isinstance(job, TimingJob):
+            self.work.append(1)
         else:
             self.work.append(0 if job.func.__name__ == "first_allocations" else 1)
         return self._attempt(job)
@@ -80,7 +83,11 @@ def jobs(monkeypatch):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    """Of a comparison's times, only the methods and their latencies, since CPU times vary."""
+    found = {path.name: path.read_bytes() for path in folder.iterdir()}
+    if "times.csv" in found:
+        found["times.csv"] = [line.split(b",")[:2] for line in found["times.csv"].splitlines()]
+    return found
 
 
 @pytest.mark.parametrize("study", [compare, pytest.param(plan, marks=pytest.mark.long)])
