@@ -104,7 +104,7 @@ def _push_lines(
                     for low in range(ESCAPE_BITS - _PIECE_BITS, -1, -_PIECE_BITS):
                         piece = (index >> shift) + _ESCAPE_BIAS >> low & (1 << _PIECE_BITS) - 1
                         state, count = _push_bits(state, count, words, piece, _PIECE_BITS)
-            width = end - start
+            width = int(end - start)
             state, count = _make_room(state, count, words, width, PRECISION_BITS)
             quotient = _quotient(state, width)
             states[at & last_lane] = state + start + quotient * ((1 << PRECISION_BITS) - width)
@@ -166,7 +166,7 @@ def _pop_lines(
 @inner_kernel
 def _place_of_zero(dither: int, class_shift: int, escape: int) -> int:
     """Where the symbol of the index 0 is among a row's `starts`, for this dither's class."""
-    return (dither >> (class_shift & 31)) * np.int64(np.int32(escape + 2)) + escape // 2
+    return (dither >> (class_shift & 31)) * int(np.int64(np.int32(escape + 2))) + escape // 2
 
 
 @inner_kernel
@@ -229,7 +229,7 @@ def _make_room(
 
     No processor can predict that, so this and `_refill` use arithmetic in place of a branch.
     """
-    moved = np.int64(state >> (_LEAST_STATE_BITS + _WORD_BITS - bits) >= width)
+    moved = int(np.int64(state >> (_LEAST_STATE_BITS + _WORD_BITS - bits) >= width))
     words[np.uint64(count)] = state
     return state >> moved * _WORD_BITS, count + moved
 

@@ -71,7 +71,7 @@ def nominal_steps(bands: Sequence[Band]) -> FloatArray:
     bits = np.concatenate([band.bits for band in bands])
     powers = np.concatenate([band.powers for band in bands], axis=1)
     ratios = error_ratio(np.maximum(bits, _FEWEST_BITS))
-    return np.sqrt(6 * ratios * np.maximum(powers, _LEAST_POWER))
+    return np.asarray(np.sqrt(6 * ratios * np.maximum(powers, _LEAST_POWER)))
 
 
 @inner_kernel
