@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from common.compression.codecs.codec import open_codec
-from common.compression.codecs.entropy.quantizer import error_ratio
+from common.compression.codecs.entropy.quantizer import Lines, error_ratio
 from common.errors import PeerError
 from common.resources.threads import in_threads, node_threads
 
@@ -146,3 +146,15 @@ def test_streams_of_any_bytes_are_finite_and_missing_ones_are_refused(make_band,
         assert all(np.isfinite(decoded.tiles(prb)).all() for prb in range(10))
     with pytest.raises(PeerError, match="before its last stream"):
         codec.decode(payload[:200], [band], 1)
+
+
+def test_gaussian_rows_need_few_trials_of_the_factor(make_band, gaussian_tiles, monkeypatch):
+    band, trials, cost_bits = make_band([9, 4.5, 7], prbs=4), [], Lines.cost_bits
+
+    def counted(*arguments):
+        trials.append(arguments)
+        return cost_bits(*arguments)
+
+    monkeypatch.setattr(Lines, "cost_bits", counted)
+    open_codec("entropy", {}).encode(gaussian_tiles(band).__getitem__, [band], 1)
+    assert len(trials) <= 2
