@@ -31,6 +31,8 @@ LONG = [
     "networks",
     "coding",
     "traffic",
+    "ahead",
+    "decisions",
     "guides",
 ]
 

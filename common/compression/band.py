@@ -25,7 +25,7 @@ class Band:
 
     prbs: int
     step_res: int
-    bits: FloatArray  # [row], per complex sample; under BFP, `BlockFormat.bits` of the width
+    bits: FloatArray  # [row], per complex sample; under BFP, `OranFormat.bits` of the width
     loadings: FloatArray  # [row], the dithered quantizer's range in sigmas of I or Q
     powers: FloatArray  # [step, row], the complex variance that sets each row's sigma
 

@@ -10,7 +10,7 @@ from typing import Self
 
 from common.compression.band import Band
 from common.compression.codecs.bfp import WidthGroup, int16_unit, split_blocks
-from common.compression.codecs.block_formats import BFP, FIXED_POINT, BlockFormat
+from common.compression.codecs.block_formats import BFP, FIXED_POINT, OranFormat
 from common.errors import FronthaulError, InputError
 from common.grids.frame_times import FrameTimes
 from common.grids.grid import SLOT_S, Grid
@@ -91,7 +91,7 @@ class PcapWriter:
         grid: Grid,
         antennas: Sequence[int],
         *,
-        block_format: BlockFormat = BFP,
+        block_format: OranFormat = BFP,
         times: FrameTimes | None = None,
     ) -> None:
         """antennas: each RU's count. Rows in fixed point have a range of 1."""

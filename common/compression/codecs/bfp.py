@@ -15,7 +15,7 @@ from common.compression.codecs.block_formats import (
     BLOCK_VALUES,
     FIXED_POINT,
     INT16_BITS,
-    BlockFormat,
+    OranFormat,
 )
 from common.compression.codecs.codec import Codec
 from common.compression.codecs.row_bits import EqualBits, ListedBits
@@ -141,7 +141,7 @@ class BfpCodec(Codec):
         return [np.full((*band.powers.shape, 1), int16_unit(bands)) for band in bands]
 
 
-def _rows_by_width(band: Band, block_format: BlockFormat) -> list[tuple[IntArray, int]]:
+def _rows_by_width(band: Band, block_format: OranFormat) -> list[tuple[IntArray, int]]:
     # Bits cross the wire in single precision, so they may fall just short of the width's own.
     return [
         (np.flatnonzero(band.bits == bits), block_format.widest_width(bits + 1e-3))
@@ -156,7 +156,7 @@ def int16_unit(bands: Sequence[Band]) -> float:
 
 
 def split_blocks(
-    payload: bytes, bands: Sequence[Band], block_format: BlockFormat = BFP
+    payload: bytes, bands: Sequence[Band], block_format: OranFormat = BFP
 ) -> list[list[WidthGroup]]:
     """Each band's blocks, narrowest first."""
     found: list[list[WidthGroup]] = []
@@ -175,7 +175,7 @@ def split_blocks(
 
 
 def _tile(
-    band: Band, groups: list[WidthGroup], units: FloatArray, place: int, block_format: BlockFormat
+    band: Band, groups: list[WidthGroup], units: FloatArray, place: int, block_format: OranFormat
 ) -> Tile:
     """Of the PRB at `place` in its band."""
     values = np.empty(band.values_shape, np.float32)
@@ -188,7 +188,7 @@ def _tile(
 
 
 def _variances(
-    band: Band, groups: list[WidthGroup], units: FloatArray, block_format: BlockFormat
+    band: Band, groups: list[WidthGroup], units: FloatArray, block_format: OranFormat
 ) -> FloatArray:
     """The complex error variance, [step, row]."""
     total = np.zeros(band.powers.shape)

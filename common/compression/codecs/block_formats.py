@@ -25,7 +25,7 @@ _TWO_LEVEL_SIGMA = 0.25
 _MOST_MU_LAW_SHIFT = 7
 
 
-class BlockFormat(ABC):
+class OranFormat(ABC):
     name: str
     """In figures and messages."""
     method: int
@@ -76,7 +76,7 @@ class BlockFormat(ABC):
         """The lowest integer of each value's cell, [block, value], and how many the cell holds."""
 
 
-class FixedPoint(BlockFormat):
+class FixedPoint(OranFormat):
     """The leading bits of each value. O-RAN calls this no compression."""
 
     name = "BFP"
@@ -91,7 +91,7 @@ class FixedPoint(BlockFormat):
         return _mantissas(blocks, width) * count, count
 
 
-class BlockFloatingPoint(BlockFormat):
+class BlockFloatingPoint(OranFormat):
     """The parameter's low nibble is an exponent, and its high nibble is reserved."""
 
     name = "BFP"
@@ -113,7 +113,7 @@ class BlockFloatingPoint(BlockFormat):
         return _mantissas(blocks, width) * count, count
 
 
-class BlockScaling(BlockFormat):
+class BlockScaling(OranFormat):
     """The parameter is a scaler, which fits the range to the peak more closely than an exponent."""
 
     name = "block scaling"
@@ -142,7 +142,7 @@ class BlockScaling(BlockFormat):
         return np.ceil(edges), np.ceil(edges + steps) - np.ceil(edges)
 
 
-class MuLaw(BlockFormat):
+class MuLaw(OranFormat):
     """The block is shifted left, and each magnitude is companded in three straight segments.
 
     The step doubles at a quarter and again at a half of the full scale. The parameter's high nibble
