@@ -19,6 +19,7 @@ WHOLE_NUMBERS = {"int", "bool", "BlockFormat"}
 EXCEPTIONS = {
     "common/air/files/file_set.py:_open_files": "checked against the file's version on opening",
     "common/air/files/file_set.py:_pinned": "a guard against files that change",
+    "common/air/grants_file.py:_open_files": "checked against the file's version at each use",
     "common/compression/codecs/codec.py:_codec": "a built-in codec follows from its keys alone",
     "common/kernels/disk_cache.py:_warn_once": "a note of what was logged",
     "common/own_code.py:_hashes_at_import": "follows Python's own table of modules",

@@ -61,6 +61,10 @@ def version_of(path: Path) -> Version:
             raise FileFault(
                 "This is a folder or a device. Name a channel file, or several with a *."
             )
+    return version_in(status)
+
+
+def version_in(status: os.stat_result) -> Version:
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 

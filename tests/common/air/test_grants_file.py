@@ -1,9 +1,12 @@
+import os
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fronthaul
+from common.air import grants_file
 from common.air.grant_log import GrantLog
 from common.air.grants_file import read_grants
 from fronthaul.advice import warnings_for
@@ -100,3 +103,62 @@ def test_a_log_that_is_shorter_or_longer_than_the_run_is_named(scenario_with, la
 def test_a_load_is_refused_beside_a_log(scenario_with, keys):
     with pytest.raises(fronthaul.InputError, match=r"load.* traffic\.path"):
         scenario_with("0,0,0,8\n", **keys)
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    """The content of each file of grants that is parsed."""
+    contents, parse = [], grants_file._parsed
+
+    def counted(data, version):
+        contents.append(data)
+        return parse(data, version)
+
+    monkeypatch.setattr(grants_file, "_parsed", counted)
+    return contents
+
+
+@pytest.mark.filterwarnings("ignore:The channel is flat", "ignore:grants.csv")
+def test_a_run_and_a_sweep_read_the_file_once_between_them(scenario_with, reads):
+    scenario = scenario_with("0,0,0,8\n", run__frames_per_drop=1, run__slots_per_frame=1)
+    fronthaul.run(scenario)
+    sweep = fronthaul.sweep(scenario, {"deployment.users": [2, 3, 4]}, workers=1)
+    assert not sweep.failures
+    assert len(reads) == 1
+
+
+def test_a_file_that_has_changed_or_gone_is_not_remembered(scenario_with, reads):
+    scenario = scenario_with("0,0,0,8\n")
+    path = Path(scenario.traffic.path)
+    path.write_text("0,1,0,8\n")
+    os.utime(path, (1, 1))  # The two writes may fall in one tick of the file system's clock.
+    assert read_grants(scenario).rows.tolist() == [[0, 1, 0, 8]]
+    assert len(reads) == 2
+    path.unlink()
+    with pytest.raises(fronthaul.InputError, match="No such file"):
+        read_grants(scenario)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [({"deployment.users": 2}, "Line 2 has user 2"), ({"run.prbs": 7}, "Line 1 grants 3 PRBs")],
+)
+def test_a_file_that_was_read_is_checked_against_each_scenario(scenario_with, reads, keys, words):
+    scenario = scenario_with("5,1,5,3\n3,2,0,8\n0,3,0,8\n")
+    with pytest.raises(fronthaul.InputError, match=words):
+        fronthaul.load_scenario(scenario, keys)
+    assert len(reads) == 1
+
+
+def test_only_the_files_that_were_used_last_stay_in_memory(tmp_path, reads, monkeypatch):
+    monkeypatch.setattr(grants_file, "FILES_KEPT", 2)
+    for user in range(3):
+        (tmp_path / f"{user}.csv").write_text(f"0,{user},0,1")
+    for user in (0, 1, 0, 2, 0, 1):
+        small(traffic__path=str(tmp_path / f"{user}.csv"))
+    assert reads == [b"0,0,0,1", b"0,1,0,1", b"0,2,0,1", b"0,1,0,1"]
+
+
+def test_no_run_can_change_the_grants_of_the_next(scenario_with):
+    with pytest.raises(ValueError, match="read-only"):
+        read_grants(scenario_with("0,0,0,8\n")).rows[0, 1] = 1
