@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from dataclasses import astuple
 from statistics import median
 
 import numpy as np
@@ -18,7 +19,7 @@ NETWORKS = {"sum": "One shared pipe", "per-ru": "Seven equal links"}
 def measure() -> list[Figure]:
     with warnings.catch_warnings(action="ignore"):
         idle_s, busy_s = (_further_frame_s(load) for load in (0, 1))
-        _draw_budgets(fronthaul.sweep("cost-of-load"))
+        _draw_capacities(fronthaul.sweep("cost-of-load"))
     return [
         Figure("A slot of carrier at 20 MHz in which all users send", 1e3 * busy_s, "ms"),
         Figure("One in which nobody sends, over that", idle_s / busy_s, "x", at_most=0.1),
@@ -38,7 +39,7 @@ def _further_frame_s(load: float) -> float:
     return median((run_s(10) - run_s(2)) / 8 for _ in range(REPEATS))
 
 
-def _draw_budgets(sweep: fronthaul.SweepResult) -> None:
+def _draw_capacities(sweep: fronthaul.SweepResult) -> None:
     print(sweep.text())
     needs = sweep.needed_budgets()
     with docs_picture("cost-of-load", (4.5, 3)) as figure:
@@ -46,11 +47,13 @@ def _draw_budgets(sweep: fronthaul.SweepResult) -> None:
         for constraint, label in NETWORKS.items():
             line = [need for need in needs if need.values["fronthaul.constraint"] == constraint]
             loads = [100 * need.values["traffic.load"] for need in line]
-            budgets, low, high = np.array(
-                [[need.budget.value, need.budget.low, need.budget.high] for need in line]
-            ).T
-            spans = [budgets - low, high - budgets]
-            axes.errorbar(loads, budgets, spans, marker="o", capsize=3, label=label)
-        axes.set(xlabel="Load (%)", ylabel="Total budget that keeps 95% (bits/RE)")
+            capacities, low, high = np.array([astuple(need.capacity) for need in line]).T
+            spans = [capacities - low, high - capacities]
+            drawn = axes.errorbar(loads, capacities, spans, marker="o", capsize=3, label=label)
+            budgets = [need.budget.value for need in line]
+            axes.plot(loads, budgets, ":", color=drawn.lines[0].get_color())
+        axes.plot([], [], ":", color="grey", label="Their payload alone")
+        axes.set(xlabel="Load (%)", ylabel="Total capacity for 95% (bits/RE)")
         axes.set(xlim=(0, None), ylim=(0, None))
-        axes.legend(loc="lower right")
+        handles, labels = axes.get_legend_handles_labels()
+        axes.legend(handles[::-1], labels[::-1], loc="lower right")

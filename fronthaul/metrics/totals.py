@@ -34,6 +34,7 @@ FIGURES = (
     "allocation_downlink_bits_per_re",
     "uncompressed_gmi",
     *SENT_FIGURES.values(),
+    "peak_overhead_bits_per_re",
     "mean_load",
 )
 FIGURES_OF_SENDERS = (
@@ -87,6 +88,7 @@ class Totals:
     )  # sums of CODED_FIGURES
     fates: Counter[str] = field(default_factory=Counter)
     by_host: int = 0  # of the late and lost frames
+    peak_overhead_bytes: int = 0  # the most that one link carried beside one frame's payload
     stale: int = 0
     payload_bytes: int = 0
     allocated_bytes: float = 0.0  # for the frames that arrived
@@ -105,6 +107,8 @@ class Totals:
             self._add_frame(record)
         elif isinstance(record, LinkRecord):
             self.fates[record.fate] += 1
+            overhead_bytes = record.wire_bytes - record.payload_bytes
+            self.peak_overhead_bytes = max(self.peak_overhead_bytes, overhead_bytes)
             if not math.isnan(record.load):
                 self.cell_frames += 1
                 self.busy_cell_frames += record.load
@@ -178,6 +182,7 @@ class Totals:
             "busiest_payload_bits_per_re": self.per_re(
                 max(self.payload_bytes_by_ru.values(), default=0)
             ),
+            "peak_overhead_bits_per_re": 8 * self.peak_overhead_bytes / self.grid.frame_res,
             "allocation_downlink_bits_per_re": self.per_re(self.allocation_bytes),
             **{
                 figure: self.transforms_sent[name] / (self.transforms_sent.total() or math.nan)

@@ -149,10 +149,11 @@ class SweepResult(SavedResult):
         ]
 
     def needed_budgets(self, share: float = USUAL_SHARE) -> list[NeededBudget]:
-        """Where `fronthaul.budget` is varied, the budget that keeps this share of the bound."""
+        """Where `fronthaul.budget` is varied, the budget and the capacity for this share."""
         if not 0 < share < 1:
             raise InputError(f"The share is {share}. Give one between 0 and 1, such as 0.95.")
-        return needed_budgets(self.points, self.per_drop, self.drop_placements, share)
+        rus = [one.deployment.rus for one in self.scenarios]
+        return needed_budgets(self.points, self.per_drop, self.drop_placements, rus, share)
 
     @property
     def baselines(self) -> IntArray:

@@ -1,14 +1,19 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 
 import fronthaul
 from fronthaul.results.sweep_budgets import budgets_text, needed_budgets
+from tests.in_memory import small
 
 BUDGETS = [40, 10, 20]
 BOUNDS = np.array([3.0, 0.0, 9.0, 5.0, 7.0, 1.0])
+OVERHEADS = np.array([1.0, 0.1, 2.5, 1.5, 2.0, 0.5])
+RUS = 3
 
 
-def needs_of(halvings, share=0.95, unfinished=False):
+def needs_of(halvings, share=0.95, unfinished=False, overheads=OVERHEADS):
     """Each line's gap to the bound halves every so many bits, and more slowly in its first drop."""
     points = [{"line": one, "fronthaul.budget": bits} for one in halvings for bits in BUDGETS]
     slowness = np.array([1.3, 1, 1, 1, 1, 1])
@@ -16,7 +21,9 @@ def needs_of(halvings, share=0.95, unfinished=False):
     gmi = BOUNDS * (1 - gaps)
     gmi[0, -1] = np.nan if unfinished else gmi[0, -1]
     per_drop = {"sum_gmi": gmi, "upper_bound": np.tile(BOUNDS, (len(points), 1))}
-    return needed_budgets(points, per_drop, [np.arange(6)] * len(points), share)
+    per_drop["peak_overhead_bits_per_re"] = np.tile(overheads, (len(points), 1))
+    placements, rus = [np.arange(6)] * len(points), [RUS] * len(points)
+    return needed_budgets(points, per_drop, placements, rus, share)
 
 
 def test_the_budget_is_where_the_mean_gmi_reaches_its_share_of_the_mean_bound():
@@ -29,10 +36,31 @@ def test_the_budget_is_where_the_mean_gmi_reaches_its_share_of_the_mean_bound():
     assert need.values == {"line": 6}
 
 
+def test_the_capacity_has_room_for_the_busiest_frames_overhead_on_every_link():
+    [need] = needs_of([6])
+    assert astuple(need.capacity) == pytest.approx(np.add(astuple(need.budget), RUS * 2.5))
+    assert f"{need.capacity:.1f}" in budgets_text([need], 0.95)
+
+
+def test_a_sweep_that_was_saved_without_its_overheads_has_a_budget_and_no_capacity():
+    [need] = needs_of([6], overheads=np.full(6, np.nan))
+    assert need.budget == needs_of([6])[0].budget
+    assert np.isnan(need.capacity.value)
+
+
+def test_a_drops_peak_overhead_is_that_of_its_busiest_frame():
+    scenario = small(traffic__load=0.2, control__reports="compact", run__frames_per_drop=12)
+    links = fronthaul.run(scenario).links
+    overheads = 8 * (links["wire_bytes"] - links["payload_bytes"]) / scenario.grid.frame_res
+    sweep = fronthaul.sweep(scenario, {"fronthaul.budget": [48]}, workers=1)
+    assert sweep.per_drop["peak_overhead_bits_per_re"].item() == pytest.approx(overheads.max())
+    assert overheads.max() > 1.2 * overheads.mean()
+
+
 def test_a_budget_outside_those_that_were_tried_is_not_guessed():
     needs = needs_of([1, 6, 30])
     assert np.isnan([need.budget.value for need in needs]).tolist() == [True, False, True]
-    assert budgets_text(needs, 0.95).count("none") == 2
+    assert budgets_text(needs, 0.95).count("none") == 4
     assert budgets_text(needs[::2], 0.95) == budgets_text([], 0.95) == ""
 
 
