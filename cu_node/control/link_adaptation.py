@@ -33,6 +33,7 @@ class LinkAdaptation:
         self.solver = TopQamSolver(scenario, allocator, qam_orders(self._usable_mcs.highest))
         self._next_frame = 0
         self._unsent: list[McsGrant] = []
+        self._predicted_senders: BoolArray | None = None  # of the drop's newest allocation
         self._choice = McsChoice(self._usable_mcs, scenario.coding.target_bler)
 
     def due_grants(self, now_s: float) -> list[McsGrant]:
@@ -59,6 +60,7 @@ class LinkAdaptation:
             answers = (record.problem, record.solution), self.solver.top_qam_answer(record.rus)
             levels_db = (_predicted_db(*answer, record.senders) for answer in answers)
             self._choice.expect(record.first_frame, record.problem.modulations, *levels_db)
+            self._predicted_senders = record.senders
 
     def learn(self, frame: int, blocks: DecodedBlocks, *, all_arrived: bool) -> None:
         """Update the outer loop from the CRCs and the receiver's SINRs, not from the sent bits."""
@@ -69,8 +71,15 @@ class LinkAdaptation:
         frame, self._next_frame = self._next_frame, self._next_frame + 1
         if frame % self._scenario.run.frames_per_drop == 0:
             self._choice = McsChoice(self._usable_mcs, self._scenario.coding.target_bler)
-        self._unsent.append(McsGrant(frame=frame, mcs=self._choice.choose(frame).tolist()))
+            self._predicted_senders = None
+        mcs = self._choice.choose(frame, somebody_joins=self._somebody_joins(frame))
+        self._unsent.append(McsGrant(frame=frame, mcs=mcs.tolist()))
         self._scheduler.granted.add(self._unsent[-1])
+
+    def _somebody_joins(self, frame: int) -> bool:
+        if self._predicted_senders is None:
+            return False  # Before a drop's first reports, the CU does not know the users' cells.
+        return bool((self._scheduler.occupancy(frame).senders & ~self._predicted_senders).any())
 
 
 def _predicted_db(problem: Problem, solution: Solution, senders: BoolArray) -> FloatArray:

@@ -1,5 +1,7 @@
 """The users' MCSs in one drop: an estimate of each SINR, and an outer loop on the CRCs."""
 
+from collections import deque
+
 import numpy as np
 
 from common.arrays import BoolArray, FloatArray, IntArray
@@ -28,6 +30,8 @@ OUTAGE_MARGIN_DB = 3.0
 """A frame is in outage if an RU is missing and the SINR is this far below the MCS's threshold."""
 NEW_CONDITIONS_DB = 2.0
 """If the SINR at the top QAM changes by this much, a user gets another try at a higher QAM."""
+JOINS_KEPT = 40
+"""For each user, the SINRs of this many of its frames in which somebody joined are remembered."""
 
 
 class UsableMcs:
@@ -47,6 +51,29 @@ class UsableMcs:
         carried = self._usable & (self.thresholds_db <= sinr_db[:, None])
         return np.asarray(
             np.where(carried, range(len(MCS_TABLE)), self.lowest[:, None]).max(axis=1)
+        )
+
+
+class JoiningSinrs:
+    """What each user's SINR has been in the frames in which somebody began to send on a subband.
+
+    Such a frame's MCSs are granted before any RU has reported on its senders. The newest prediction
+    lacks the newcomer's interference and its share of the bits, and may be 20 dB too high. The
+    outer loop would need hundreds of frames to learn that, and would then hold back every frame.
+    """
+
+    def __init__(self, users: int, target_bler: float) -> None:
+        self._target = target_bler
+        self._recent_db = [deque[float](maxlen=JOINS_KEPT) for _ in range(users)]
+
+    def add(self, sinr_db: FloatArray, users: BoolArray) -> None:
+        for user in np.flatnonzero(users):
+            self._recent_db[user].append(sinr_db[user])
+
+    def reliable_db(self) -> FloatArray:
+        """The SINR that each user fell below in the target's share of those frames, [user]."""
+        return np.array(
+            [np.quantile(one, self._target) if one else np.inf for one in self._recent_db]
         )
 
 
@@ -71,6 +98,8 @@ class McsChoice:
         self._predicted_frames: set[int] = set()  # granted on a prediction, and not yet decoded
         self._frames_learnt = np.zeros(users, np.int64)
         self._newest_db: FloatArray = np.full(users, _UNKNOWN_DB)
+        self._joining = JoiningSinrs(users, target_bler)
+        self._joined_frames: set[int] = set()  # those of `_predicted_frames` with a newcomer
 
     def expect(
         self, first_frame: int, orders: IntArray, sinr_db: FloatArray, top_qam_db: FloatArray
@@ -90,14 +119,17 @@ class McsChoice:
         tried = ~(idle | self._carries_higher_qam(top_qam_db))
         self._unattained_db[tried] = np.maximum(top_qam_db - sinr_db, 0)[tried]
 
-    def choose(self, frame: int) -> IntArray:
+    def choose(self, frame: int, *, somebody_joins: bool = False) -> IntArray:
+        """somebody_joins: whether a subband has a sender whom the newest allocation lacks there."""
         if not self._predicted_db:
             return self._usable_mcs.lowest
         self._predicted_frames.add(frame)
         sinr_db, attainable_db = self._prediction(frame), self._top_qam_db - self._unattained_db
-        return self._mcs_for(
-            np.where(self._carries_higher_qam(attainable_db), attainable_db, sinr_db)
-        )
+        sinr_db = np.where(self._carries_higher_qam(attainable_db), attainable_db, sinr_db)
+        if somebody_joins:
+            self._joined_frames.add(frame)
+            sinr_db = np.minimum(sinr_db, self._joining.reliable_db())
+        return self._mcs_for(sinr_db)
 
     def learn(
         self, frame: int, mcs: IntArray, sinr_db: FloatArray, bler: FloatArray, *, all_arrived: bool
@@ -108,6 +140,9 @@ class McsChoice:
         self._predicted_frames.remove(frame)
         usable, predicted_db = self._usable_mcs, self._prediction(frame)
         learns = ~np.isnan(sinr_db) & (predicted_db > _UNKNOWN_DB)
+        if frame in self._joined_frames:
+            self._joined_frames.remove(frame)
+            self._joining.add(predicted_db, learns)
         weights = np.where(self._frames_learnt > 0, SMOOTHING, 1)
         surprise_db = predicted_db - sinr_db - self._prediction_gap_db
         self._prediction_gap_db[learns] += (weights * surprise_db)[learns]

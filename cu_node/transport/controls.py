@@ -83,4 +83,7 @@ class Controls:
             return self._next_open_tick + LEAD_TICKS
         if now_s is None:
             raise InputError("The run has not begun, or has ended.")
-        return self._schedule.ticks_in(now_s() + LEAD_S)
+        # A grant of MCSs fixes a frame's senders, and so its load, before the frame starts.
+        grants_senders = self.scenario.adaptive and self.scenario.has_traffic
+        granted_s = self._schedule.host_margin_s if grants_senders else 0.0
+        return self._schedule.ticks_in(now_s() + granted_s + LEAD_S)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import fronthaul
 from bench.decoder import over_gaussian_noise
 from common.coding.block_format import block_format
 from common.coding.mcs import qam_orders
@@ -85,3 +86,32 @@ def test_the_mcs_follows_the_prediction_minus_the_smoothed_gap_to_the_measured_s
             np.flatnonzero(LADDER.thresholds_db <= db).max() for db in predicted_db - smoothed_db
         ]
         assert choice.choose(frame + 1).tolist() == expected
+
+
+def test_only_a_frame_in_which_somebody_joins_is_held_to_the_sinr_of_such_frames():
+    choice, orders = McsChoice(LADDER, 0.1), np.full(4, 256)
+    alone_db, crowded_db = np.full(4, 20.0), np.array([3.0, 8.0, 14.0, 25.0])
+    for frame in range(0, 10, 2):
+        choice.expect(frame, orders, alone_db, alone_db)
+        mcs = choice.choose(frame + 1, somebody_joins=True)
+        choice.expect(frame + 1, orders, crowded_db, crowded_db)
+        choice.learn(frame + 1, mcs, crowded_db, np.full(4, 0.1), all_arrived=True)
+    choice.expect(10, orders, alone_db, alone_db)
+    assert choice.choose(11).tolist() == LADDER.highest_carried(alone_db).tolist()
+    lower = LADDER.highest_carried(np.minimum(alone_db, crowded_db))
+    assert choice.choose(12, somebody_joins=True).tolist() == lower.tolist()
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_short_bursts_of_users_who_interfere_keep_the_target_of_block_errors():
+    network = {"rus": 2, "antennas": 2, "users": 6, "tx_power_dbm": 10}
+    scenario = {
+        "deployment": network,
+        "fronthaul": {"budget": 16},
+        "coding": {"code": "ldpc", "target_bler": 0.1},
+        "traffic": {"load": 0.5, "burst_ms": 2},
+        "run": {"slots_per_frame": 1, "prbs": 4, "drops": 2, "frames_per_drop": 300},
+    }
+    # There are about 800 blocks, so this is three standard errors.
+    assert fronthaul.run(scenario).summary["bler"] == pytest.approx(0.1, abs=0.032)
