@@ -104,6 +104,7 @@ class PipeGrants:
         self._frames, self._frames_per_drop = scenario.frames, scenario.run.frames_per_drop
         self._ticks: dict[int, _GrantedTick] = {}
         self._forecasts: dict[int, _QueueForecast] = {}  # by RU
+        self._idle_inputs: object = None  # of the newest tick, if it was idle and nothing waited
 
     def share(self, tick: int, ru: int) -> float:
         if tick not in self._ticks:
@@ -111,6 +112,32 @@ class PipeGrants:
         return min(self._ticks[tick].shares.item(self._places[ru]), 1.0)
 
     def grant(self, tick: int, ready: int) -> None:
+        """Under TDD most ticks have no frame. Once the queues have drained, those are all alike."""
+        inputs = None if self._observes(tick) else self._inputs_of_idle_tick(tick, ready)
+        if inputs is not None and inputs == self._idle_inputs and tick - 1 in self._ticks:
+            self._ticks[tick] = self._ticks[tick - 1]
+            return
+        self._grant_afresh(tick, ready)
+        self._idle_inputs = inputs if inputs is not None and self._stays_empty(tick) else None
+
+    def _inputs_of_idle_tick(self, tick: int, ready: int) -> object:
+        links = [
+            (link.status, link.alive, link.set_aside, link.report_missing and link.report_bytes)
+            for link in self._links
+        ]
+        return ready, self._schedule.times.frames_before(tick), self._issued.newest.number, links
+
+    def _stays_empty(self, tick: int) -> bool:
+        """Whether nothing waits at a granted tick, and its shares carry all that it adds."""
+        granted, capacity = self._ticks[tick], self._capacity_bytes()
+        if not capacity:
+            return True
+        fits = (granted.shares * capacity >= granted.control_bytes).all()
+        return bool(fits) and not any(
+            self._backlog(link, tick, granted.ready, capacity) for link in self._links
+        )
+
+    def _grant_afresh(self, tick: int, ready: int) -> None:
         links = self._links
         reports = np.array([link.report_bytes for link in links], dtype=float)
         control = HEADER_BYTES + reports * [self._report_due(link, tick) for link in links]

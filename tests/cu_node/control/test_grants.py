@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from cu_node.control.grants import Grants, PipeGrants
 from tests.in_memory import run_cores, small
@@ -34,3 +35,31 @@ def test_a_continued_forecast_gives_the_shares_of_a_fresh_one(monkeypatch):
     afresh = True
     run_cores(scenario)
     np.testing.assert_array_equal(shares[False], shares[True])
+
+
+@pytest.mark.parametrize("rate_mbps", [None, 20])
+def test_idle_ticks_repeat_the_shares_that_they_would_be_given_afresh(monkeypatch, rate_mbps):
+    scenario = small(
+        traffic__tdd="D" * 78 + "UU", run__slots_per_frame=1, fronthaul__rate_mbps=rate_mbps
+    )
+    grant, grant_afresh, worked_out = PipeGrants.grant, PipeGrants._grant_afresh, []
+
+    def shares_by(method):
+        shares = []
+
+        def recorded(self, tick, ready):
+            method(self, tick, ready)
+            shares.append([self.share(tick, ru) for ru in self.pipe.rus])
+
+        monkeypatch.setattr(PipeGrants, "grant", recorded)
+        run_cores(scenario)
+        return shares
+
+    def counted(self, tick, ready):
+        worked_out.append(tick)
+        grant_afresh(self, tick, ready)
+
+    monkeypatch.setattr(PipeGrants, "_grant_afresh", counted)
+    shares = shares_by(grant)
+    assert shares == shares_by(grant_afresh)
+    assert len(worked_out) < len(shares) / 2

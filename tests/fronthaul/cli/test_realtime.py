@@ -64,3 +64,24 @@ def test_an_overloaded_pipe_keeps_to_its_rate_in_bytes_on_the_socket(start):
     whole_seconds = seconds_mbps[times < times[-1] - 1]
     assert 0.9 * 8 < np.median(whole_seconds) <= 1.02 * 8
     assert 8e-6 * totals[-1] / (times[-1] - times[0]) <= 8
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"run__slots_per_frame": 80, "traffic__load": 0.5, "traffic__burst_ms": 120},
+        {"traffic__tdd": "D" * 79 + "U", "run__slots_per_frame": 1},
+        {"traffic__tdd": "D" * 79 + "U", "run__slots_per_frame": 1, "fronthaul__rate_mbps": 10},
+    ],
+    ids=["bursts", "sparse TDD", "sparse TDD on a pipe with a rate"],
+)
+def test_traffic_in_real_time_gives_the_virtual_clocks_frames(start, tmp_path, keys):
+    keys = settings(run__frames_per_drop=60, **keys)
+    assert start("run", "small.toml", "--out", "out", "--no-report", *keys).status() == 0
+    result = fronthaul.load_result(tmp_path / "out")
+    virtual = fronthaul.run(result.scenario, {"run.clock": "virtual"})
+    assert result.users["prbs"].tolist() == virtual.users["prbs"].tolist()
+    # A busy host may spoil some frames.
+    assert np.mean(result.links["fate"] == "on_time") > 0.7
+    same = np.isclose(result.frames["sum_gmi"], virtual.frames["sum_gmi"], rtol=0.05)
+    assert same.mean() > 0.7
