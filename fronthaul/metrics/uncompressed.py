@@ -25,7 +25,7 @@ from cu_node.receivers.detector import with_what_was_sent
 from cu_node.receivers.equalizers import EQUALIZERS, SegmentModel
 from cu_node.receivers.lmmse import active
 from cu_node.scoring.measured import MeasuredRates
-from cu_node.scoring.user_metric import mean_of
+from cu_node.scoring.user_metric import Adder, mean_of
 from ru_node.channel_estimate import ChannelEstimate, PilotEstimator
 
 MOST_PRB_SLOTS = 160
@@ -95,10 +95,13 @@ def _measure(
             [one.model(grid) for one in received],
             transmission.occupancy.pilot_grid(segment.subband),
         )
+        add: Adder | None = None
         for place, prb in enumerate(segment.prbs):
             tile = np.concatenate([one.tile(prb) for one in received], axis=1)
             estimates = equalizer.apply(place, tile, sent.labels(prb))
-            rates.add(with_what_was_sent(estimates, sent, prb))
+            if add is None or not grid.is_flat:
+                add = rates.adder(estimates.sinr)
+            add(with_what_was_sent(estimates, sent, prb))
     return rates.finish()["gmi"]
 
 
