@@ -34,8 +34,8 @@ class Controls:
         self.pace = Pace(scenario)
         self.now_s: Callable[[], float] | None = None
         """The run's clock, while that is the wall clock and is running."""
-        self.loads: Loads | None = None
-        """The CU's. Its scheduler is told of a new load directly, as the RUs' are."""
+        self.loads = Loads(scenario)
+        """With the changes. Once the CU is open, these are its scheduler's."""
         self._lock = threading.Lock()
         self._taken = 0  # how many of the messages `take_for` has given out
         self._next_open_tick = 1  # the first tick that can still bring a change
@@ -53,10 +53,16 @@ class Controls:
             if problems := conflicts(changed):
                 raise InputError(problems[0].text)
             self.scenario = changed
-            if self.loads is not None:
-                self.loads.add(len(self.messages), event)
+            self.loads.add(len(self.messages), event)
             self.messages.append(LinkChange(len(self.messages), event.model_dump_json()))
         return event
+
+    def use_loads(self, loads: Loads) -> None:
+        """Tell the CU's scheduler of every change directly, even one made before the CU opened."""
+        with self._lock:
+            for change in self.messages:
+                loads.add(change.number, Event.model_validate_json(change.event))
+            self.loads = loads
 
     def pause(self, *, paused: bool) -> None:
         if self.scenario.run.clock != "paced":

@@ -41,7 +41,7 @@ def in_process(scenario: Scenario, channel: Channel, controls: Controls | None =
             Air(scenario, ru, channel, shared=cu.shared) for ru in range(scenario.deployment.rus)
         ]
         network, user = LocalNetwork(cu, airs), controls or Controls(scenario)
-        user.loads = cu.loads
+        user.use_loads(cu.loads)
         observe([])
         while not cu.finished:
             while wait_s := user.pace.wait_s():

@@ -67,7 +67,7 @@ def serving(
     welcomes = [Welcome(text, mark, hashes, grants) for mark in marks]
 
     def drive(cu: CentralUnit, observe: Observer) -> None:
-        controls.loads = cu.loads
+        controls.use_loads(cu.loads)
         # On the virtual clock the RUs wait for the CU, which may then use their cores too.
         realtime = scenario.run.clock == "realtime"
         nodes = nodes_sharing(port.address, len(welcomes)) if realtime else 1

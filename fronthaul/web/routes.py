@@ -12,7 +12,6 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
-from common.air.loads import Loads
 from common.errors import InputError
 from common.link.schedule import Schedule
 from common.scenario.sections import Event
@@ -90,7 +89,7 @@ class Routes:
         now_s = max(scenario.times.end_s(totals.frames - 1), 0)
         newest_s = max(now_s, scenario.events[-1].at_s if self._controls.messages else 0)
         conditions = [timeline.at(newest_s) for timeline in history.timelines(scenario)]
-        loads = Loads(scenario).at(newest_s)
+        loads = self._controls.loads.at(newest_s)
         return {
             "run": run,
             "events": [
@@ -107,7 +106,7 @@ class Routes:
                     "down": now.down,
                     "load": load,
                 }
-                for now, load in zip(conditions, [*loads, loads.mean()], strict=True)
+                for now, load in zip(conditions, [*loads, loads.mean().round(3)], strict=True)
             ],
             "layout": history.layout,
             "waiting": scenario.run.clock == "paced" and newest_s > now_s,

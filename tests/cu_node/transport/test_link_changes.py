@@ -1,9 +1,11 @@
 import pytest
 
 from common.air.channels.channel import open_channel
+from common.air.loads import Loads
 from common.air.ru_air import Air
 from common.errors import InputError
 from common.link.conditions import all_timelines
+from common.link.schedule import Schedule
 from common.protocol.wire import decode, encode
 from common.scenario.sections import Event
 from cu_node.allocation.allocators import find_allocator
@@ -33,3 +35,22 @@ def test_a_run_that_has_not_begun_takes_no_change():
     with pytest.raises(InputError, match="not begun"):
         changes.add(Event(at_s=0, down=True))
     assert changes.messages == changes.scenario.events == []
+
+
+def test_a_load_that_is_changed_before_the_cu_opens_reaches_its_scheduler():
+    scenario = small(run__clock="paced", traffic__load=0.5)
+    changes, scheduled = Controls(scenario), Loads(scenario)
+    changes.add(Event(at_s=0, ru=1, load=0.9))
+    assert changes.loads.at(1).tolist() == [0.5, 0.9, 0.5]
+    changes.use_loads(scheduled)
+    changes.add(Event(at_s=0, ru=2, load=0.1))
+    assert scheduled.at(1).tolist() == [0.5, 0.9, 0.1]
+
+
+def test_a_load_changes_only_after_the_frames_whose_mcss_may_have_been_granted():
+    keys = {"coding__code": "ldpc", "run__slots_per_frame": 200, "traffic__load": 0.5}
+    scenario = small(run__clock="realtime", **keys)
+    changes = Controls(scenario)
+    changes.now_s = lambda: 0.101
+    frame = round(changes.add(Event(at_s=0, load=0.9)).at_s / scenario.grid.frame_s)
+    assert Schedule(scenario).mcs_grant_s(frame) > 0.101
