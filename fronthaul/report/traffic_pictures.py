@@ -19,8 +19,9 @@ _MOST_POINTS = 400
 def distribution_picture(run: SavedRun) -> Picture:
     caption = (
         "A frame's traffic is its bytes, with headers and channel reports, over the mean time "
-        "between frames. The allocator spends its whole budget whenever anybody sends, so the "
-        "traffic shows what the links were given, and not the least that the users need."
+        "between frames. A frame with more than its link's capacity leaves the rest in the queue. "
+        "The allocator spends its whole budget whenever anybody sends, so the traffic shows what "
+        "the links were given, and not the least that the users need."
     )
     if (rus := run.scenario.deployment.rus) > MOST_LINKS:
         caption += f" Of the {rus} links, the {MOST_LINKS} with the most traffic are shown."

@@ -30,6 +30,7 @@ export function redraw() {
 }
 
 // Each line is {label, colour, of: sample => value}, and may be dashed, filled or on the right.
+// A line on the right may give its axis's `most`. A `backdrop` is an area behind the other lines.
 // `marks` gives the events to mark, and `shaded` tells which samples to shade.
 export function timeChart(canvas, state, lines, { marks, shaded, titles = [] }) {
   const title = (text) => ({ display: Boolean(text), text, padding: 0 });
@@ -39,8 +40,9 @@ export function timeChart(canvas, state, lines, { marks, shaded, titles = [] }) 
     x: { type: "linear", ticks: { ...TIME_TICKS, callback: (s) => `${Number(s.toFixed(3))} s` } },
     y: { ...y, title: title(titles[0]) },
   };
-  if (lines.some((line) => line.right)) {
-    scales.right = { ...y, position: "right", grid: { display: false }, title: title(titles[1]) };
+  const right = lines.find((line) => line.right);
+  if (right) {
+    scales.right = { ...y, max: right.most, position: "right", grid: { display: false }, title: title(titles[1]) };
   }
   const datasets = lines.map((line, place) => ({
     label: line.label,
@@ -48,9 +50,9 @@ export function timeChart(canvas, state, lines, { marks, shaded, titles = [] }) 
     yAxisID: line.right ? "right" : "y",
     borderColor: line.colour,
     backgroundColor: line.colour,
-    borderWidth: line.filled ? 0 : line.dashed ? 1 : 1.8,
+    borderWidth: line.filled ? 0 : line.dashed || line.backdrop ? 1 : 1.8,
     borderDash: line.dashed ? [4, 3] : [],
-    fill: line.filled && (place ? "-1" : "origin"),
+    fill: line.backdrop ? "origin" : line.filled && (place ? "-1" : "origin"),
     pointRadius: 0,
   }));
   // A dataset without points gives the shading its entry in the legend.

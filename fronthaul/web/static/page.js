@@ -64,7 +64,7 @@ function addCard(ru) {
     const cells = own(sample).filter((link) => link.load !== null);
     return cells.length ? (100 * total(cells, (link) => link.load)) / cells.length : null;
   };
-  if (traffic) rates.push({ label: "Load", colour: "#8c6d1f", right: true, of: load });
+  if (traffic) rates.push({ label: "Load", colour: "#8c6d1f38", right: true, backdrop: true, most: 100, of: load });
   const delays = [
     { label: ru === null ? "Slowest link's latency" : "Latency", colour, of: latest },
     { label: "Deadline", colour: INK, dashed: true, of: () => state.run.deadline_ms },
