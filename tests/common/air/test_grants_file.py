@@ -45,6 +45,7 @@ def test_grants_are_read_as_people_and_programs_write_them(scenario_with, conten
     ("content", "words"),
     [
         (f"{HEADER}0,0,0,8\n1,4,0,8\n", "Line 3 has user 4, but deployment.users is 4"),
+        (f"{HEADER}0,9,0,8\n", "Users count from 0, so give 0 to 3."),
         (f"{HEADER}0,0,5,4\n", "Line 2 grants 4 PRBs from PRB 5, but run.prbs is 8"),
         (f"{HEADER}0,0,0\n", "Line 2 has no prbs"),
         (f"{HEADER}-1,0,0,8\n", "as its frame"),
