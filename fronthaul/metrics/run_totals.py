@@ -73,7 +73,7 @@ class RunTotals:
         for name in OPTIONAL_FIGURES:
             if math.isnan(figures[name] or 0) or not self.frames:
                 figures[name] = None
-        left_out = {*_BY_LINK, *SENT_FIGURES.values()}
+        left_out = {*_BY_LINK, *SENT_FIGURES.values(), "peak_overhead_bits_per_re"}
         summary = {
             "format": FORMAT,
             "status": status,

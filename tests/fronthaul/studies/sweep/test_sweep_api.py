@@ -17,7 +17,11 @@ from fronthaul.studies.runner import Runner
 from tests.in_memory import run_points
 
 BUDGETS = {"fronthaul.budget": [8, 16]}
-MEANS = [name for name in FIGURES if not name.endswith("_share") and "busiest" not in name]
+MEANS = [
+    name
+    for name in FIGURES
+    if not (name.endswith("_share") or name.startswith(("busiest_", "peak_")))
+]
 
 
 def assert_as_plain_runs(result, source):
