@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from common.air.files.formats import Version, version_in
 from common.air.grant_log import COLUMNS, GrantLog
 from common.arrays import IntArray
 from common.errors import InputError
+from common.resources.file_version import Version, version_in
 from common.scenario.csv_rows import CsvRow, parse_number, plain_text_and_separator, rows_of
 from common.scenario.diagnostics import shown
 from common.scenario.document import decode_text

@@ -12,10 +12,11 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numpy as np
 
 from common.air.files.cells import ABSENT, stack_contents
-from common.air.files.formats import Version, read_contents, reading, version_of
+from common.air.files.formats import read_contents, reading, version_of
 from common.air.files.pattern import Numbering, is_pattern, numbered_files
 from common.air.files.variable import Contents, Index, Unusable, Values, Variable
 from common.errors import FronthaulError, InputError
+from common.resources.file_version import Version
 
 SAMPLE_BYTES = 2**14
 KEPT_BYTES = 2**28

@@ -17,6 +17,7 @@ from common.air.files.numpy_files import npy_contents, npz_contents
 from common.air.files.octave_text import octave_contents
 from common.air.files.variable import Contents, FileFault, GapFault, Variable
 from common.errors import FronthaulError, InputError
+from common.resources.file_version import Version, version_in
 from common.scenario.diagnostics import did_you_mean
 from common.scenario.document import decode_text
 
@@ -25,9 +26,6 @@ OCTAVE_MARK = re.compile(r"^[#%] (Created by Octave|name: .*\s+[#%] type: )", re
 LEAST_USER_BLOCK_BYTES = 512
 HEAD_BYTES = 4096
 TEXT_LIMIT_BYTES = 10**8
-
-Version = tuple[int, int, int, int]
-"""A file's size, the time of its last write, that of its last change, and its inode."""
 
 
 @contextmanager
@@ -62,10 +60,6 @@ def version_of(path: Path) -> Version:
                 "This is a folder or a device. Name a channel file, or several with a *."
             )
     return version_in(status)
-
-
-def version_in(status: os.stat_result) -> Version:
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 def read_contents(path: Path, roots: frozenset[str] | None) -> tuple[Contents, int]:
