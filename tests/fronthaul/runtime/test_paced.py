@@ -48,12 +48,13 @@ def follow(scenario, engine, folder, follower):
     [
         ("inproc", {}),
         ("inproc", {"fronthaul__constraint": "per-ru", "channel__speed_kmh": 30}),
+        ("inproc", {"traffic__load": 0.8, "control__loop": "ahead", "fronthaul__delay_ms": 25}),
         ("zmq", {}),
         ("zmq", {"traffic": {"load": 0.8, "tdd": "DU"}}),
     ],
 )
 def test_the_saved_scenario_repeats_a_changed_and_stopped_run_exactly(tmp_path, engine, keys):
-    changes, stopped = CHANGES | (LOAD_CHANGES if "traffic" in keys else {}), []
+    changes, stopped = CHANGES | (LOAD_CHANGES if any("traffic" in key for key in keys) else {}), []
     count = len(changes)
 
     def user(controls, totals):
