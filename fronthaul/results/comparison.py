@@ -354,7 +354,9 @@ class Comparison(SavedResult):
         if not (isinstance(share, Real) and 0 < share < 1):
             raise InputError(f"There is no share {share!r}. Give {choices}.")
         reached = [point.share.value for point in self._points(method)]
-        settings = sum(len(one.settings) for one in self.methods if one.name == method)
+        settings = sum(
+            len(one.settings) * len(one.variants) for one in self.methods if one.name == method
+        )
         is_enclosed = min(reached, default=1) < share <= max(reached, default=0)
         if share not in SHARES and not is_enclosed and len(reached) < settings:
             raise InputError(f"{method} was not measured near the share {share}. Give {choices}.")

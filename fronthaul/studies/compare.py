@@ -6,12 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from common.arrays import FloatArray, IntArray
 from common.errors import FronthaulError
 from common.own_code import STAGES
 from common.scenario.key_table import idle_keys, plain_keys
@@ -19,32 +16,29 @@ from common.scenario.model import Scenario
 from fronthaul.advice import warnings_at_any_budget
 from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
-from fronthaul.metrics.intervals import placement_totals, ratio_of
-from fronthaul.metrics.totals import FIGURES_OF_SENDERS, SENT_FIGURES
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import (
     BFP9,
     CHANNEL_FROM,
     LOOP,
     SHARES,
-    FailedSetting,
-    Measured,
     Method,
     MethodKeys,
-    PlacementTotals,
     SettingTimes,
-    first_reaching,
-    frontier,
 )
-from fronthaul.results.reference import choose_reference
-from fronthaul.studies.charging import charge_for
 from fronthaul.studies.compared_methods import added_method, methods_for
 from fronthaul.studies.design import Overrides, StudyDesign, list_design
+from fronthaul.studies.measurements import Measurements
 from fronthaul.studies.memory import check_memory, comparison_bytes
-from fronthaul.studies.next_settings import next_settings
 from fronthaul.studies.resuming import Study
+from fronthaul.studies.rounds import (
+    first_screened,
+    next_round,
+    then_screened,
+    trials_of_loops,
+    variants_to_follow,
+)
 from fronthaul.studies.runner import Runner
-from fronthaul.studies.screening_order import first_to_screen, then_to_screen
 from fronthaul.studies.setting_times import TimingJob
 from fronthaul.studies.study_folder import StepwiseStudy
 from fronthaul.wording import counted
@@ -57,12 +51,8 @@ SCREENING_DROPS = 6
 """The most drops that screening takes."""
 SCREENING_TRAFFIC_FACTOR = 2
 """Under traffic it takes this many times as many, since fewer users send in each."""
-DEAREST_LOOP = 1.25
-"""One of our loops is not followed up if its trial cost more than this times the other's."""
 SCREENING_SLOTS = 2
 """The most slots in a frame while screening."""
-Setting: TypeAlias = tuple[str, MethodKeys]
-"""A method's name, and one of its settings."""
 
 
 def compare(
@@ -98,7 +88,7 @@ def prepare_comparison(
     methods = [*methods_for(scenario), *added.values()]
     _warn_about(scenario, added.values())
     light = load_scenario(scenario, _lightened(scenario))
-    screening = list_design(light, [keys for _, keys in _first_screened(methods)], warn=False)
+    screening = list_design(light, [keys for _, keys in first_screened(methods)], warn=False)
     # The built-in methods are no part of its identity, since a later release may have others.
     design = replace(screening, base=scenario, points=[{}], scenarios=[scenario])
     study = Study("comparison", design, {"add": [one.label for one in added.values()]})
@@ -112,21 +102,21 @@ def _measure_methods(
     light = load_scenario(scenario, _lightened(scenario))
     settings = sum(len(method.settings) for method in methods)
     log.info("Screening %d settings of %d methods.", settings, len(methods))
-    screening = _Measurements(runner, light, methods)
-    full = _Measurements(runner, scenario, methods)
-    screening.add(_first_screened(methods), "Screening", design)
-    screening.add(_then_screened(methods, screening.points), "Screening further")
+    screening = Measurements(runner, light, methods)
+    full = Measurements(runner, scenario, methods)
+    screening.add(first_screened(methods), "Screening", design)
+    screening.add(then_screened(methods, screening.points), "Screening further")
     log.info("Trying both control loops.")
-    full.add(_trials_of_loops(methods, screening.points), "Trying")
-    variants = {method.name: _variants_to_follow(method, full.points) for method in methods}
-    wanted = _next_round(variants, screening.points, full)
+    full.add(trials_of_loops(methods, screening.points), "Trying")
+    variants = {method.name: variants_to_follow(method, full.points) for method in methods}
+    wanted = next_round(variants, screening.points, full)
     if (bfp9 := ("antennas", BFP9 | variants.get("antennas", [{}])[0])) not in wanted:
         wanted.append(bfp9)
     while wanted:
         shares = ", ".join(f"{share:.0%}" for share in SHARES)
         log.info("Measuring %s near %s.", counted(len(wanted), "setting"), shares)
         full.add(wanted, "Measuring")
-        wanted = _next_round(variants, screening.points, full)
+        wanted = next_round(variants, screening.points, full)
     failures = screening.failures + full.failures
     if not full.points:
         raise FronthaulError(f"Every setting failed. The first: {failures[0]}")
@@ -162,85 +152,6 @@ def _times(found: Comparison, runner: Runner, drop: int) -> dict[str, SettingTim
     }
 
 
-class _Measurements:
-    """Settings that were measured on the same drops of one scenario."""
-
-    def __init__(self, runner: Runner, scenario: Scenario, methods: list[Method]) -> None:
-        self._runner, self._scenario = runner, scenario
-        self._deployed = {method.name for method in methods if method.deployed}
-        self.typical_drop = 0
-        """The one whose reference is the median, so that it is not an idle one."""
-        self.points: list[Measured] = []
-        self.failures: list[FailedSetting] = []
-        self.air: dict[str, Any] = {}
-        """The fields of a `Comparison` that no method changes."""
-
-    def add(
-        self, settings: Sequence[Setting], title: str, design: StudyDesign | None = None
-    ) -> None:
-        if not settings:
-            return
-        design = design or list_design(self._scenario, [keys for _, keys in settings], warn=False)
-        result = self._runner.measure(design, title)
-        edges = result.user_p5_gmi
-        for at, setting in enumerate(settings):
-            if at in result.failures:
-                self.failures.append(FailedSetting(*setting, result.failures[at]))
-            else:
-                figures = {name: values[at] for name, values in result.per_drop.items()}
-                placements, edge = result.drop_placements[at], float(edges[at])
-                self._add_point(setting, design.scenarios[at], figures, placements, edge)
-
-    def _add_point(
-        self,
-        setting: Setting,
-        scenario: Scenario,
-        figures: dict[str, FloatArray],
-        placements: IntArray,
-        edge: float,
-    ) -> None:
-        """scenario: with the setting. figures: [drop], by name."""
-
-        def totals(values: FloatArray) -> list[float]:
-            return list(placement_totals(values, placements).tolist())
-
-        means = {name: float(values.mean()) for name, values in figures.items()}
-        if (in_use := figures["mean_load"] != 0).any():
-            means |= {name: float(figures[name][in_use].mean()) for name in FIGURES_OF_SENDERS}
-        gmi = figures["sum_gmi"]
-        reference = choose_reference(figures)
-        references = figures[reference]
-        separate = not self._scenario.topology.pipes
-        deployed = setting[0] in self._deployed
-        charge = charge_for(scenario, figures, deployed=deployed)
-        costs, payloads = charge.wire, charge.payload
-        if separate:
-            costs, payloads = charge.on_equal_links, payloads * charge.busiest_link_factor
-        self.typical_drop = int(np.argsort(references, kind="stable")[len(references) // 2])
-        self.air = {
-            name: means[name] for name in ("upper_bound", "best_ru_bound", "capacity_bound")
-        }
-        self.air["reference_figure"] = reference
-        self.air["placement_drops"] = [round(count) for count in totals(np.ones(len(gmi)))]
-        self.air["placement_references"] = totals(references)
-        designed_share = means[SENT_FIGURES["designed"]]
-        point = Measured(
-            *setting,
-            payload_bits_per_re=float(charge.payload.mean()),
-            wire_bits_per_re=float(charge.wire.mean()),
-            sum_gmi=means["sum_gmi"],
-            share=ratio_of(gmi, references, placements),
-            links_bits_per_re=float(costs.mean()) if separate else None,
-            downlink_bits_per_re=means["allocation_downlink_bits_per_re"],
-            geometric_mean_gmi=means["geometric_mean_gmi"],
-            user_p5_gmi=edge,
-            starved_share=means["starved_share"],
-            totals=PlacementTotals(totals(gmi), totals(costs), totals(payloads)),
-            fallback_share=None if math.isnan(designed_share) else 1 - designed_share,
-        )
-        self.points.append(point)
-
-
 def _warn_about(scenario: Scenario, added: Iterable[Method]) -> None:
     """Warn of what the user chose. The budgets and the built-in settings are our own choice."""
     waiting = warnings_at_any_budget(scenario)
@@ -272,80 +183,6 @@ def _set_aside(scenario: Scenario) -> MethodKeys:
         unset += ["compression.covariance"]
     reports = {"control.reports": "compact"} if scenario.control.reports == "auto" else {}
     return dict.fromkeys([*unset, "coding", "events", "sweep.vary", "run.until_stopped"]) | reports
-
-
-def _first_screened(methods: list[Method]) -> list[Setting]:
-    return [(one.name, keys) for one in methods for keys in first_to_screen(_as_screened(one))]
-
-
-def _then_screened(methods: list[Method], screened: list[Measured]) -> list[Setting]:
-    return [
-        (method.name, keys)
-        for method in methods
-        for keys in then_to_screen(_as_screened(method), _of(method.name, screened))
-    ]
-
-
-def _as_screened(method: Method) -> list[MethodKeys]:
-    """Screening has no pilots, so of all the variants' keys it can keep only the use of SINRs."""
-    if method.variants[0].get(CHANNEL_FROM) != "sinr":
-        return method.settings
-    return [keys | {CHANNEL_FROM: "sinr"} for keys in method.settings]
-
-
-def _trials_of_loops(methods: list[Method], screened: list[Measured]) -> list[Setting]:
-    """For each of our methods, its likeliest setting for 95% under each loop."""
-    trials = []
-    for method in methods:
-        if not method.deployed and (ladder := frontier(_of(method.name, screened))):
-            likeliest = ladder[min(first_reaching(ladder, 0.95), len(ladder) - 1)]
-            trials += [(method.name, likeliest.keys | variant) for variant in method.variants]
-    return trials
-
-
-def _variants_to_follow(method: Method, trials: list[Measured]) -> list[MethodKeys]:
-    """All of O-RAN's. Of our loops, any that was not far dearer in its trial than the other."""
-    costs = [
-        min((one.cost for one in _of(method.name, trials, variant)), default=0)
-        for variant in method.variants
-    ]
-    if method.deployed or not all(costs):
-        return method.variants
-    pairs = zip(method.variants, costs, strict=True)
-    return [variant for variant, cost in pairs if cost <= DEAREST_LOOP * min(costs)]
-
-
-def _next_round(
-    variants: dict[str, list[MethodKeys]], screened: list[Measured], full: _Measurements
-) -> list[Setting]:
-    """Each variant of a method climbs the method's screened settings by itself."""
-    failed, wanted = [(one.method, one.keys) for one in full.failures], []
-    for name, of_method in variants.items():
-        for variant in of_method:
-            ladder = [
-                replace(one, keys=_without_control(one.keys) | variant)
-                for one in _of(name, screened)
-            ]
-            ladder = [one for one in ladder if (name, one.keys) not in failed]
-            measured = _of(name, full.points, variant)
-            wanted += [(name, keys) for keys in next_settings(ladder, measured)]
-    return wanted
-
-
-def _without_control(keys: MethodKeys) -> MethodKeys:
-    return {key: value for key, value in keys.items() if not key.startswith("control.")}
-
-
-def _of(
-    method: str, points: Sequence[Measured], variant: MethodKeys | None = None
-) -> list[Measured]:
-    """A method's points, in one variant or in all."""
-    return [
-        point
-        for point in points
-        if point.method == method
-        and (variant is None or point.keys == _without_control(point.keys) | variant)
-    ]
 
 
 def _lightened(scenario: Scenario) -> MethodKeys:
