@@ -34,6 +34,11 @@ def test_the_advised_keys_give_a_run_the_snrs_of_allocate():
     assert warnings_for(scenario) == []
 
 
+def test_a_run_is_announced_with_the_count_and_the_size_of_its_frames():
+    scenario = small(run={"drops": 2, "frames_per_drop": 3, "slots_per_frame": 5, "prbs": 4})
+    assert "6 frames of 2.5 ms and 4 PRBs in 2 drops" in announce(scenario)
+
+
 @pytest.mark.parametrize(
     "start",
     [

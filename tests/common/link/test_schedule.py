@@ -15,3 +15,31 @@ def test_a_hold_leaves_the_deadline_room_for_the_worst_jitter(jitter_ms, held_ms
         2, 0, Conditions.initial(scenario, scenario.topology, 0)
     )
     assert release_s == pytest.approx(0.03 + held_ms / 1e3)
+
+
+@pytest.mark.parametrize(
+    ("keys", "tick"),
+    [
+        ({}, 2),
+        ({"compression__covariance": "samples"}, 3),
+        ({"channel__csi": "pilots"}, 3),
+        ({"channel__speed_kmh": 3}, 3),
+    ],
+    ids=str,
+)
+def test_an_ru_reports_at_a_frames_start_only_if_it_needs_none_of_the_frame(keys, tick):
+    assert Schedule(small(**keys)).report_tick(2) == tick
+
+
+@pytest.mark.parametrize(
+    ("keys", "frames"),
+    [
+        ({}, [0, 1, 2, 3, 4, 5]),
+        ({"channel__csi": "pilots"}, [0, 0, 1, 2, 3, 4]),
+        ({"traffic__tdd": "DDU"}, [0, 0, 0, 1, 1, 1]),
+    ],
+    ids=["known", "estimated", "tdd"],
+)
+def test_an_ru_that_starts_at_a_tick_begins_with_the_next_frame_to_be_observed(keys, frames):
+    schedule = Schedule(small(**keys))
+    assert [schedule.first_unobserved(tick) for tick in range(6)] == frames

@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from common.qam import GAUSSIAN
 from common.stages import TRANSFORMS
-from cu_node.allocation.utility import RATE_FLOOR, Utility, table_place, table_value
+from cu_node.allocation.utility import RATE_FLOOR, TABLE_STEPS, Utility, table_place, table_value
 from tests import plain_model
 from tests.in_memory import run_cores, small
 from tests.lopsided import lopsided_problem
@@ -36,6 +37,13 @@ def test_the_slopes_are_those_of_the_value_in_nats(exponent):
 def test_the_table_gives_the_value():
     parts = [table_value(row, table_place(e)) for row, e in zip(UTILITY.table, ERRORS, strict=True)]
     assert sum(parts) == pytest.approx(UTILITY.value(UTILITY.rates(ERRORS)), abs=1e-4)
+
+
+def test_a_gaussian_users_table_ends_on_the_tangent_of_its_rate():
+    """The rate is -2 log2(x / TABLE_STEPS) at the place x, so its slope at 1 is -2 / ln 2."""
+    row = replace(UTILITY, modulations=np.full(3, GAUSSIAN)).rate_table[0]
+    at_one = 2 * np.log2(TABLE_STEPS)
+    assert row[:3] == pytest.approx([at_one + 2 / np.log(2), at_one, at_one - 2])
 
 
 def test_a_user_who_is_not_heard_is_read_within_the_table_and_has_no_rate():

@@ -57,6 +57,17 @@ def test_literal_bytes_of_the_last_packet(tmp_path):
     assert (tmp_path / "a.pcap").read_bytes().endswith(packet)
 
 
+@pytest.mark.parametrize("width", range(12, 17))
+def test_a_wide_carriers_packets_are_as_long_as_a_jumbo_frame_allows(width, tmp_path):
+    """At 14 bits, 209 PRBs would pass the 9,000 bytes by only five."""
+    grid = Grid(slots=1, subband_prbs=(273,))
+    with PcapWriter(tmp_path / "a.pcap", grid, ANTENNAS) as pcap:
+        pcap.write(0, 0, *frame_of(grid, width, antennas=1))
+    # The first packet's length follows the file's header and the packet's time.
+    [size] = struct.unpack_from("<I", (tmp_path / "a.pcap").read_bytes(), 24 + 8)
+    assert 9014 - (3 * width + 1) < size <= 9014
+
+
 @pytest.mark.long
 @needs_tshark
 @pytest.mark.parametrize("width", [1, 4, 9, 14, 16])

@@ -45,6 +45,13 @@ def test_a_summary_explains_bits_that_are_more_than_the_links_rate_gives(rate_mb
     assert ("Overload" in result.text()) == overloaded
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_under_tdd_the_rate_that_overloaded_links_needed_is_for_the_uplinks_slots():
+    result = fronthaul.run(small(fronthaul__rate_mbps=2, traffic__tdd="DDDUU", run__prbs=2))
+    needed_mbps = result.summary["wire_bits_per_re"] * 2 * 0.336 * 2 / 5
+    assert f"would have needed {needed_mbps:.1f} Mbit/s" in result.text()
+
+
 def test_the_first_progress_line_has_the_rate_of_the_frames(caplog):
     scenario = small(run__drops=1, run__frames_per_drop=4, run__slots_per_frame=20)
     caplog.set_level(logging.INFO, "fronthaul")

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 import fronthaul
@@ -25,6 +27,9 @@ def test_the_planned_budget_delivers_the_target_in_a_plain_run_and_less_does_not
     assert found.pooled.throughput_mbps.value == pytest.approx(enough)
     assert enough >= 10 > short
     assert "reaches 10 Mbit/s of decoded bits" in found.text()
+    assert "longer blocks" in found.text()
+    whole_carrier = replace(found.carrier, searched_prbs=found.carrier.prbs)
+    assert "longer blocks" not in replace(found, carrier=whole_carrier).text()
     assert fronthaul.load_scenario(tmp_path / "plan/scenario-pooled.toml").adaptive
 
 

@@ -1,0 +1,25 @@
+import subprocess
+import sys
+
+import pytest
+
+# Python waits for both children. Ours would never end, and the user's ends once ours has.
+SCRIPT = """
+import multiprocessing, time
+from fronthaul.runtime.workers.children import start_child
+
+def outlast(pipe):
+    pipe.poll(None)
+    print("The user's child finished.")
+
+ours, pipe = start_child(lambda pipe: time.sleep(600))
+multiprocessing.get_context("fork").Process(target=outlast, args=[pipe]).start()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="The script's children are forked")
+def test_a_script_that_ends_kills_our_children_and_waits_for_its_own():
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT], capture_output=True, text=True, timeout=60
+    )
+    assert done.stdout == "The user's child finished.\n", done.stderr
