@@ -15,6 +15,13 @@ REALTIME := -m "realtime and not compose"
 # Python must keep the bytecode of what it imports, since the tests' packages come without any.
 unexport PYTHONDONTWRITEBYTECODE
 
+# uv installs in a fraction of pip's time. It is given pip's index, and if it fails pip takes over.
+# Neither makes bytecode, most of which would be for modules that no test imports.
+PIP_INDEX = $$($(BIN)/pip config list | sed -n "s/.*\.index-url='\(.*\)'/\1/p" | head -n 1)
+install = $(BIN)/pip install -q uv \
+    && UV_DEFAULT_INDEX="$(PIP_INDEX)" $(BIN)/uv pip install -q --python $(BIN)/python -e ".[$(1)]" \
+    || $(BIN)/pip install -q --no-compile -e ".[$(1)]"
+
 .PHONY: run live test test-long test-all test-compose test-lowest check-wheels lint bench docs dist clean
 
 run: .venv/.run
@@ -82,13 +89,11 @@ $(BIN)/pip:
 	$(BIN)/pip install -q -e .
 	touch $@
 
-# Most of pip's time would go into the bytecode of modules that no test imports. Compiling the
-# kernels here saves every test worker from doing so.
 .venv/.test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q --no-compile -e ".[test]"
-	$(BIN)/python -c 'from fronthaul.runtime.inproc import load_kernels; load_kernels()'
+	$(call install,test)
+	$(BIN)/python -m tests.compile_kernels
 	touch $@ .venv/.run
 
 .venv/.dev: .venv/.test
-	$(BIN)/pip install -q --no-compile -e ".[dev]"
+	$(call install,dev)
 	touch $@
