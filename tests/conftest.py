@@ -1,10 +1,11 @@
 import gc
 import os
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 from typer.testing import CliRunner
 
 from fronthaul.cli import app
@@ -12,6 +13,19 @@ from tests.processes import SMALL_TOML, Node
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+LIMITERS_OF_BLAS = (
+    "fronthaul.channel_files.snr",
+    "fronthaul.runtime.run_loop",
+    "fronthaul.runtime.workers.inline",
+    "fronthaul.studies.tasks",
+)
+"""The modules that limit BLAS's threads anew for each run or job."""
+
+
+def pytest_configure():
+    # As in the command, looking for garbage as often as Python would does not pay.
+    gc.set_threshold(20_000)
 
 
 def pytest_collection_finish():
@@ -21,7 +35,22 @@ def pytest_collection_finish():
 
 @pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():
-    with threadpool_limits(1):
+    """The process's libraries are searched for BLAS only once, which is slow."""
+    import_module("scipy.linalg")  # It brings a BLAS of its own.
+    libraries = ThreadpoolController()
+    with libraries.limit(limits=1), pytest.MonkeyPatch.context() as patch:
+        for module in LIMITERS_OF_BLAS:
+            patch.setattr(f"{module}.threadpool_limits", lambda most: libraries.limit(limits=most))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def one_worker_by_default(request):
+    """In a quick test, a second worker would spend longer on its start than on its share."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.node.get_closest_marker("long"):
+            for module in ("fronthaul.report.page", "fronthaul.studies.runner"):
+                patch.setattr(f"{module}.usable_cores", lambda: 1)
         yield
 
 
@@ -54,6 +83,12 @@ def no_pictures(monkeypatch):
 def kernels_load_when_first_used(monkeypatch):
     """Where nearly every run has new stages, loading ahead would add a tiny run to each."""
     monkeypatch.setattr("fronthaul.api.load_kernels", lambda *_, **__: None)
+
+
+@pytest.fixture
+def no_check_of_snrs(monkeypatch):
+    """Spares each run a second drawing of its channel, for a warning that the tests ignore."""
+    monkeypatch.setattr("fronthaul.advice.snr_warnings", lambda _: [])
 
 
 @pytest.fixture

@@ -20,7 +20,10 @@ from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.runtime.prometheus import _RunCollector
 from tests.in_memory import SMALL, run_cores, small
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_check_of_snrs"),
+]
 LOSSY = {"fronthaul.loss": 0.2, "fronthaul.jitter_ms": 7, "fronthaul.delay_ms": 4}
 
 

@@ -13,7 +13,10 @@ from fronthaul.channel_files.export import export_drops
 from tests.in_memory import SMALL, small
 from tests.lopsided import gaussian
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_check_of_snrs"),
+]
 MIXED = {"deployment.user_modulations": ["gaussian", 16, "gaussian", 256], "run.frames_per_drop": 1}
 
 

@@ -6,7 +6,10 @@ import fronthaul
 from fronthaul.advice import warnings_for
 from tests.in_memory import SMALL, run_cores, small
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_check_of_snrs"),
+]
 OWN_LINKS = {"fronthaul.constraint": "per-ru"}
 
 

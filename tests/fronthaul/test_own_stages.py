@@ -24,7 +24,10 @@ from tests import own_code
 from tests.in_memory import SMALL, small
 from tests.lopsided import gaussian
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_check_of_snrs"),
+]
 EXAMPLES = Path(__file__).parents[2] / "examples"
 MU_LAW = "examples.mu_law:MuLaw"
 SHORT = {"run.drops": 3, "run.frames_per_drop": 1, "run.slots_per_frame": 4}

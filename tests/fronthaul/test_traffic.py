@@ -10,7 +10,10 @@ from common.protocol.messages import Report
 from tests.in_memory import run_cores, run_points, run_without_report, small
 from tests.lopsided import plain_sinrs
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_check_of_snrs"),
+]
 BURSTS = {"load": [0.7, 0.3, 0.5], "burst_ms": 2}
 SHORT = {"frames_per_drop": 12, "slots_per_frame": 2}
 TDD = {"traffic__tdd": "DDDSU", "run__frames_per_drop": 12}

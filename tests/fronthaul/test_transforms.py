@@ -17,7 +17,10 @@ from cu_node.information import ccmi
 from tests.in_memory import SMALL, run_cores, run_points, small
 from tests.lopsided import gaussian
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_check_of_snrs"),
+]
 DROPS = {"run.drops": 4, "run.frames_per_drop": 1, "run.slots_per_frame": 10}
 DESIGNED = DROPS | {"compression.transform": "designed", "fronthaul.budget": 24}
 CODECS = [

@@ -37,6 +37,7 @@ def test_noise_has_gaussian_moments_and_distribution():
     assert stats.kstest(values, "norm").pvalue > 0.001
 
 
+@pytest.mark.long
 def test_both_tails_are_gaussian_to_five_sigmas():
     sigmas, calls, count = np.array([3, 4, 4.5, 5]), 200, 2**20
     batches = (normals(3, count, prb) for prb in range(calls))

@@ -35,6 +35,7 @@ def test_a_key_without_effect_is_named(keys, named):
     assert f"{named} has no effect" in warning
 
 
+@pytest.mark.usefixtures("no_check_of_snrs")
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_no_bundled_scenario_has_an_idle_key(name):
     assert not any("no effect" in warning for warning in warnings_for(load_scenario(name)))

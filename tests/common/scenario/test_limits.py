@@ -73,7 +73,11 @@ def test_a_containers_limit_counts_if_it_has_one(text, expected, tmp_path, monke
             {"element_spacing": 100, "users": 64},
         ),
         ({"model": "local-scattering", "pilots": 4}, {"antennas": 80, "users": 48}),
-        ({"model": "rayleigh", "pilots": 4}, {"rus": 6, "antennas": 64, "users": 48}),
+        pytest.param(
+            {"model": "rayleigh", "pilots": 4},
+            {"rus": 6, "antennas": 64, "users": 48},
+            marks=pytest.mark.long,
+        ),
         ({"model": "umi", "pilots": 4}, {"antennas": 16, "users": 96}),
         ({"model": "rayleigh"}, {"rus": 1, "antennas": 1, "users": 300}),
     ],

@@ -29,7 +29,7 @@ def test_rmwf_is_never_worse_than_the_others(umi, budget, setting):
         assert values["rmwf"] >= max(values.values()) - 1e-9
 
 
-@pytest.mark.parametrize("budget", [8, 16, [8, 6, 2]])
+@pytest.mark.parametrize("budget", [8, pytest.param(16, marks=pytest.mark.long), [8, 6, 2]])
 def test_rmwf_is_within_one_percent_of_enumeration(budget):
     shares = shares_of_optimum(20, budget)
     assert shares.mean() > 0.99

@@ -13,6 +13,13 @@ from common.protocol import wire
 from common.protocol.messages import Farewell, Hello
 from tests.processes import LONG, wait_until
 
+QUICK_TO_REMIND = """
+from cu_node.transport import cu_loop
+from fronthaul.cli import main
+cu_loop.FIRST_REMINDER_S = cu_loop.REMINDER_S = 0.3
+main()
+"""
+
 
 @pytest.fixture
 def address():
@@ -21,8 +28,9 @@ def address():
 
 @pytest.fixture
 def cu(start, address):
-    def start_cu(*arguments, out="out"):
-        return start("cu", "small.toml", "--bind", address, "--out", out, "--no-report", *arguments)
+    def start_cu(*arguments, out="out", **options):
+        flags = ["--bind", address, "--out", out, "--no-report", *arguments]
+        return start("cu", "small.toml", *flags, **options)
 
     return start_cu
 
@@ -56,7 +64,8 @@ def as_version_nine(message, monkeypatch):
 def test_any_start_order_works_and_whoever_waits_says_for_what(cu, ru, address, tmp_path):
     early = ru(1)
     early.await_log(f"Waiting for a CU at {address}")
-    central = cu()
+    (tmp_path / "quick_to_remind.py").write_text(QUICK_TO_REMIND)
+    central = cu(module="quick_to_remind")
     central.await_log("for RU 0.")
     assert [ru(0).status(), central.status(), early.status()] == [0, 0, 0]
     assert summary_of(tmp_path / "out")["digest"] == fronthaul.run(tmp_path / "small.toml").digest

@@ -12,6 +12,8 @@ from tests.fronthaul.invariants.figures import ONE_SHORT_DROP, observe
 from tests.fronthaul.invariants.key_needs import contrast_to, needs_of
 from tests.fronthaul.invariants.key_values import VALUES, changed, load
 
+pytestmark = pytest.mark.usefixtures("no_check_of_snrs")
+
 SITES = [[0, 0], [200, 0], [0, 200]]
 USERS = [[50, 20], [150, 30], [20, 120], [90, 90]]
 EFFECTIVE_VALUES = VALUES | {

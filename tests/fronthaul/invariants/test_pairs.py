@@ -25,6 +25,7 @@ def test_every_pair_of_values_that_can_occur_is_in_a_scenario():
     assert not missing, f"{len(missing)} pairs are missing, such as {missing[0]}. {EXTEND}"
 
 
+@pytest.mark.usefixtures("no_check_of_snrs")
 def test_every_value_is_in_a_scenario_where_its_key_is_not_idle():
     effective = []
     for keys in SCENARIOS:

@@ -6,7 +6,10 @@ from ru_node.compressor import Compressor
 from ru_node.radio_unit import RadioUnit
 from tests.in_memory import small
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_check_of_snrs"),
+]
 
 
 def test_one_links_long_queue_does_not_lower_the_others_rates():

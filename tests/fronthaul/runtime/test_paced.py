@@ -19,7 +19,10 @@ from fronthaul.runtime import disk_watch
 from fronthaul.runtime.run_loop import run_frames
 from tests.in_memory import small
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning"),
+    pytest.mark.usefixtures("no_check_of_snrs"),
+]
 CHANGES = {
     3: {"ru": 1, "delay_ms": 22},
     6: {"rate_mbps": 4},
@@ -47,8 +50,12 @@ def follow(scenario, engine, folder, follower):
     ("engine", "keys"),
     [
         ("inproc", {}),
-        ("inproc", {"fronthaul__constraint": "per-ru", "channel__speed_kmh": 30}),
-        ("zmq", {}),
+        pytest.param(
+            "inproc",
+            {"fronthaul__constraint": "per-ru", "channel__speed_kmh": 30},
+            marks=pytest.mark.long,
+        ),
+        pytest.param("zmq", {}, marks=pytest.mark.long),
         ("zmq", {"traffic": {"load": 0.8, "tdd": "DU"}}),
     ],
 )

@@ -472,7 +472,8 @@ def test_a_comparison_warns_once_of_the_users_choices_and_never_of_its_own(compa
     ]
 
 
-def test_a_folder_that_cannot_be_made_is_refused_before_the_work(tmp_path, caplog):
+def test_a_folder_that_cannot_be_made_is_refused_before_the_work(compare_only, tmp_path, caplog):
+    compare_only([Method("klt", "KLT", False, [{"fronthaul.budget": 56}])])
     (tmp_path / "file").touch()
     with caplog.at_level("INFO"), pytest.raises(fronthaul.InputError, match="Cannot create"):
         fronthaul.compare(out=tmp_path / "file" / "out")

@@ -25,6 +25,7 @@ def names(monkeypatch):
         return [(None, None, None, "", (ip, 0)) for ip in known[host]]
 
     monkeypatch.setattr(socket, "getaddrinfo", getaddrinfo)
+    monkeypatch.setattr("ru_node.transport.cu_connection.RESOLVE_AGAIN_S", 0.1)
     return known
 
 
