@@ -10,7 +10,18 @@ from functools import cache
 from pathlib import Path
 
 CHECKOUT = Path(__file__).parents[2]
-LEFT_OUT = (".git", ".venv", ".env", ".*_cache", "__pycache__", "build", "dist", "runs", "wheels")
+LEFT_OUT = (
+    ".git",
+    ".venv",
+    ".env",
+    ".*_cache",
+    ".hypothesis",
+    "__pycache__",
+    "build",
+    "dist",
+    "runs",
+    "wheels",
+)
 SERVICES = ("cu", *(f"ru{ru}" for ru in range(7)))
 PATIENCE_S = 240
 
