@@ -117,7 +117,7 @@ def test_max_min_is_within_3_percent_of_trying_every_allocation(constraint):
     "keys",
     [
         {},
-        {"compression.transform": "designed"},
+        pytest.param({"compression.transform": "designed"}, marks=pytest.mark.long),
         pytest.param(
             {
                 "compression.transform": "designed",

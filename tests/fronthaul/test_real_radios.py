@@ -29,6 +29,7 @@ def test_at_a_walk_control_takes_under_a_tenth_of_the_wire_and_keeps_the_gmi(csi
     assert thrifty.sum_gmi >= 0.95 * lavish.sum_gmi
 
 
+@pytest.mark.long
 def test_between_reports_pilots_let_the_cu_follow_the_channel():
     rare = WALKING | {"run.frames_per_drop": 4, "control.report_period": 4}
     following = fronthaul.run(None, rare | {"channel.csi": "pilots"})

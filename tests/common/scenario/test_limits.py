@@ -72,7 +72,11 @@ def test_a_containers_limit_counts_if_it_has_one(text, expected, tmp_path, monke
             {"model": "local-scattering", "angular_spread_deg": 90},
             {"element_spacing": 100, "users": 64},
         ),
-        ({"model": "local-scattering", "pilots": 4}, {"antennas": 80, "users": 48}),
+        pytest.param(
+            {"model": "local-scattering", "pilots": 4},
+            {"antennas": 80, "users": 48},
+            marks=pytest.mark.long,
+        ),
         pytest.param(
             {"model": "rayleigh", "pilots": 4},
             {"rus": 6, "antennas": 64, "users": 48},

@@ -14,6 +14,7 @@ from bench.channel import (
 )
 from common.scenario.model import Scenario
 
+pytestmark = pytest.mark.long
 QUARTILES = slice(1, 4)
 
 
@@ -53,7 +54,6 @@ def test_each_distribution_is_that_of_the_reference_drops(reference, drops):
         assert stats.ks_2samp(ours, theirs[name], axis=None).statistic < 0.05, name
 
 
-@pytest.mark.long
 def test_indoor_users_are_as_weak_as_sionnas():
     for name, percentiles in indoor_statistics(300).items():
         assert percentiles[QUARTILES] == pytest.approx(SIONNA_INDOORS[name][QUARTILES], abs=1.5)

@@ -39,13 +39,7 @@ def test_every_point_gives_what_a_plain_run_gives(small):
         {"run.first_drop": 5},
         {"fronthaul.constraint": "per-ru", "deployment.users": 2, "run.drops": 7},
         {"channel.csi": "pilots", "compression.covariance": "samples", "run.frames_per_drop": 2},
-        {"channel.speed_kmh": 30, "run.frames_per_drop": 2, "run.slots_per_frame": 2},
-        {"channel.speed_kmh": 30, "run.frames_per_drop": 2},
         {"compression.allocator": "own:flat"},
-        {"fronthaul.delay_ms": 1, "run.frames_per_drop": 3},
-        {"fronthaul.loss": 0.2},
-        {"channel.csi": "pilots", "control.hold_ms": 0},
-        {"fronthaul.rate_mbps": 9, "fronthaul.budget": "auto"},
         {"events": [{"at_s": 0.003, "ru": 1, "down": True}]},
     ]
     result = run_points(small, points, workers=2)
@@ -53,6 +47,19 @@ def test_every_point_gives_what_a_plain_run_gives(small):
     assert result.drops[:2].tolist() == [12, 7]
     assert result.on_time_share[-1] < 1
     assert result.gmi.dtype == np.float32
+
+
+@pytest.mark.long
+def test_points_with_motion_or_impaired_links_give_what_plain_runs_give(small):
+    points = [
+        {"channel.speed_kmh": 30, "run.frames_per_drop": 2, "run.slots_per_frame": 2},
+        {"channel.speed_kmh": 30, "run.frames_per_drop": 2},
+        {"fronthaul.delay_ms": 1, "run.frames_per_drop": 3},
+        {"fronthaul.loss": 0.2},
+        {"channel.csi": "pilots", "control.hold_ms": 0},
+        {"fronthaul.rate_mbps": 9, "fronthaul.budget": "auto"},
+    ]
+    assert_as_plain_runs(run_points(small, points, workers=2), small)
 
 
 @pytest.mark.long
