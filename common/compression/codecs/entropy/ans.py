@@ -15,7 +15,7 @@ from common.arrays import ComplexArray, FloatArray, IntArray
 from common.compression.band import DITHER_BITS, DITHER_UNIT
 from common.compression.codecs.entropy.probabilities import (
     PRECISION_BITS,
-    Tables,
+    ProbabilityTables,
     form_of,
 )
 from common.compression.codecs.entropy.quantizer import ESCAPE_BITS, find_places, quantizer_index
@@ -40,7 +40,12 @@ def overhead_bits(lanes: int) -> int:
 
 
 def encode_stream(
-    values: FloatArray, dither: IntArray, rows: IntArray, tables: Tables, factor: float, lanes: int
+    values: FloatArray,
+    dither: IntArray,
+    rows: IntArray,
+    tables: ProbabilityTables,
+    factor: float,
+    lanes: int,
 ) -> bytes:
     """values, dither: [line, value], the first in nominal steps. rows: [line].
 
@@ -59,7 +64,7 @@ def decode_stream(
     data: bytes | memoryview,
     dither: IntArray,
     rows: IntArray,
-    tables: Tables,
+    tables: ProbabilityTables,
     guides: IntArray,
     steps: ComplexArray,
     lanes: int,

@@ -5,11 +5,11 @@ A payload is empty, or holds these in turn:
 1. The factor on all steps, as a big-endian IEEE single from 2^-40 to 2^40.
 2. The density of each row of each band, as `Densities.to_bytes` writes them.
 3. The length of every stream but the last, big-endian, in `length_bytes` each.
-4. The streams, which `Layout` cuts and `encode_stream` writes. A short frame has only one.
+4. The streams, which `LineLayout` cuts and `encode_stream` writes. A short frame has only one.
 
-A stream decodes in the order PRB, step, row, value. Each value is a symbol of its row in `Tables`,
-then for an escape the rest of its index plus 2^47 in three pieces of 16 bits, the lowest first,
-and then the row's `shift` low bits.
+A stream decodes in the order PRB, step, row, value. Each value is a symbol of its row in
+`ProbabilityTables`, then for an escape the rest of its index plus 2^47 in three pieces of 16 bits,
+the lowest first, and then the row's `shift` low bits.
 """
 
 import math
@@ -31,8 +31,8 @@ from common.compression.codecs.entropy.density import (
     rotations,
 )
 from common.compression.codecs.entropy.fitting import fit_densities
-from common.compression.codecs.entropy.layout import Layout, Stream, budget_bytes
-from common.compression.codecs.entropy.probabilities import Tables
+from common.compression.codecs.entropy.layout import LineLayout, Stream, budget_bytes
+from common.compression.codecs.entropy.probabilities import ProbabilityTables
 from common.compression.codecs.entropy.quantizer import (
     HIGH_RATE_CONSTANT,
     Lines,
@@ -45,7 +45,7 @@ from common.compression.codecs.entropy.row_statistics import (
 )
 from common.compression.codecs.entropy.step_factor import (
     FACTOR_OCTAVES,
-    Estimate,
+    FactorEstimate,
     Trial,
     find_factor,
     finest_octave,
@@ -92,7 +92,7 @@ def _encode(tiles: Tiles, bands: Sequence[Band], dither_key: int) -> bytes:
     """The payload, which is empty if the budget cannot hold even the side information."""
     if not any(len(band.bits) for band in bands):
         return b""
-    layout, budget = Layout(bands), budget_bytes(bands)
+    layout, budget = LineLayout(bands), budget_bytes(bands)
     width = length_bytes(budget)
     overhead = sum(overhead_bits(stream.lanes) + 8 * width for stream in layout.streams)
     most = 8 * (budget - FACTOR.size + width) - overhead
@@ -110,11 +110,11 @@ def _encode(tiles: Tiles, bands: Sequence[Band], dither_key: int) -> bytes:
         if len(payload) <= budget:
             return payload
         left = trial.bits - 8 * (len(payload) - budget)
-        start = Estimate(math.log2(trial.factor), start.slope)
+        start = FactorEstimate(math.log2(trial.factor), start.slope)
     return b""
 
 
-def _gather(tiles: Tiles, layout: Layout, dither_key: int) -> Lines:
+def _gather(tiles: Tiles, layout: LineLayout, dither_key: int) -> Lines:
     shape, starts = (len(layout.line_rows), layout.line_values), layout.line_starts
     values, dither = np.empty(shape, np.float32), np.empty(shape, np.uint16)
     samples = values.view(np.complex64)
@@ -158,7 +158,7 @@ class FrameReader:
     """Decodes a stream when one of its PRBs is asked for, and holds it until all have been."""
 
     def __init__(self, payload: bytes, bands: Sequence[Band], dither_key: int) -> None:
-        source, layout = BytesIO(payload), Layout(bands)
+        source, layout = BytesIO(payload), LineLayout(bands)
         self._layout, self._dither_key = layout, dither_key
         (factor,) = FACTOR.unpack(read_exactly(source, FACTOR.size))
         if not 2.0**-FACTOR_OCTAVES <= factor <= 2.0**FACTOR_OCTAVES:
@@ -170,7 +170,7 @@ class FrameReader:
         if starts[-1] > len(payload):
             raise PeerError("the payload ends before its last stream")
         self._coded = [memoryview(payload)[a:b] for a, b in pairwise([*starts, len(payload)])]
-        self._tables = Tables.of(densities, factor)
+        self._tables = ProbabilityTables.of(densities, factor)
         is_long = len(layout.streams) > 1
         self._guides = self._tables.guides(
             LONG_FRAME_GUIDE_BITS if is_long else SHORT_FRAME_GUIDE_BITS

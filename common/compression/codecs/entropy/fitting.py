@@ -14,7 +14,7 @@ from common.compression.codecs.entropy.density import (
     round_spreads,
 )
 from common.compression.codecs.entropy.row_statistics import RowStatistics
-from common.compression.codecs.entropy.step_factor import Estimate, gaussian_estimate
+from common.compression.codecs.entropy.step_factor import FactorEstimate, gaussian_estimate
 from common.kernels.compiling import fast_inner_kernel, fast_kernel
 from common.kernels.elementary import log32
 
@@ -38,7 +38,7 @@ _LEAST_CHANCE = 1e-18
 
 def fit_densities(
     measured: RowStatistics, samples: IntArray, most: int
-) -> tuple[Densities, Estimate]:
+) -> tuple[Densities, FactorEstimate]:
     """The rows' densities, and about the factor at which they and the indices take `most` bits.
 
     A row gets its Gaussian, or its turns and a histogram where these pay for themselves. What pays

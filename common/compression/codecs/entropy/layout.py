@@ -35,7 +35,7 @@ class Stream:
     lanes: int
 
 
-class Layout:
+class LineLayout:
     """Of a frame that has rows. All its bands have the same steps."""
 
     def __init__(self, bands: Sequence[Band]) -> None:

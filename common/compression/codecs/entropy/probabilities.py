@@ -22,7 +22,7 @@ CLASSES_PER_SPREAD = 48
 
 
 @dataclass(frozen=True)
-class Tables:
+class ProbabilityTables:
     """For each row and each class of dither, the symbols' shares of 2^PRECISION_BITS.
 
     An index's `shift` low bits are sent as they are. The rest, plus `escape` // 2, is its symbol.
@@ -34,7 +34,7 @@ class Tables:
     starts: IntArray  # of the shares, and their end: [row, class, symbol + 1], flattened
 
     @classmethod
-    def of(cls, densities: Densities, factor: float) -> "Tables":
+    def of(cls, densities: Densities, factor: float) -> "ProbabilityTables":
         """The tables for a step of `factor` nominal steps."""
         return cls(*_tabulate(*densities.masses, densities.spreads, factor))
 

@@ -8,8 +8,12 @@ import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.compression.band import DITHER_UNIT, Band
-from common.compression.codecs.entropy.layout import Layout
-from common.compression.codecs.entropy.probabilities import PRECISION_BITS, Tables, form_of
+from common.compression.codecs.entropy.layout import LineLayout
+from common.compression.codecs.entropy.probabilities import (
+    PRECISION_BITS,
+    ProbabilityTables,
+    form_of,
+)
 from common.kernels.compiling import fast_kernel, inner_kernel, kernel, use_full_width
 from common.kernels.elementary import log32
 from common.resources.threads import in_threads
@@ -48,14 +52,14 @@ class Lines:
 
     values: FloatArray  # [line, value]; in nominal steps once `scale_and_turn` has run
     dither: IntArray  # in the same shape
-    layout: Layout
+    layout: LineLayout
 
     @property
     def parts(self) -> list[slice]:
         """Each stream's lines, which threads may share out."""
         return [stream.lines for stream in self.layout.streams]
 
-    def cost_bits(self, tables: Tables, factor: float) -> float:
+    def cost_bits(self, tables: ProbabilityTables, factor: float) -> float:
         """The code length of all indices at this factor."""
         costs = _symbol_costs(tables.starts)
 
@@ -90,7 +94,7 @@ def find_places(
     form: tuple[int, int, int, int],
     places: IntArray,
 ) -> None:
-    """Where each of a line's symbols is in `Tables.starts`. On its own, this loop vectorizes."""
+    """Where each of a line's symbols is in the tables' `starts`. On its own, this loop vectorizes."""
     use_full_width()
     first, shift, class_shift, escape = form
     reach, last, unit = float(escape // 2), float(escape), 1 / (1 << shift)

@@ -12,7 +12,7 @@ from common.compression.codecs.entropy.density import (
     rotations,
     round_spreads,
 )
-from common.compression.codecs.entropy.layout import Layout
+from common.compression.codecs.entropy.layout import LineLayout
 from common.compression.codecs.entropy.quantizer import Lines
 from common.kernels.compiling import fast_inner_kernel, fast_kernel, kernel, use_full_width
 from common.resources.threads import in_threads
@@ -70,7 +70,7 @@ def scale_and_turn(frame: Lines, gains: FloatArray, turns: ByteArray) -> None:
     in_threads(lambda part: _multiply(frame.values[part], back[part]), frame.parts)
 
 
-def _aligning_gains(turns: ByteArray, gains: FloatArray, layout: Layout) -> ComplexArray:
+def _aligning_gains(turns: ByteArray, gains: FloatArray, layout: LineLayout) -> ComplexArray:
     """Each line's gain, with the rotation that removes its turn. turns: [row, step]."""
     back = rotations(turns).conj()[layout.line_rows, layout.line_steps]
     return np.asarray(back * gains, np.complex64)
@@ -98,7 +98,7 @@ def _moments(frame: Lines, gains: FloatArray) -> tuple[float, FloatArray, Comple
     return peak, sigmas, moments
 
 
-def _row_maxima(by_line: FloatArray, layout: Layout) -> FloatArray:
+def _row_maxima(by_line: FloatArray, layout: LineLayout) -> FloatArray:
     maxima = np.zeros(layout.rows)
     with np.errstate(invalid="ignore"):
         np.maximum.at(maxima, layout.line_rows, by_line)

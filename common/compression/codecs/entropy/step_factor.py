@@ -7,7 +7,7 @@ import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.compression.codecs.entropy.density import Densities
-from common.compression.codecs.entropy.probabilities import Tables
+from common.compression.codecs.entropy.probabilities import ProbabilityTables
 from common.compression.codecs.entropy.quantizer import ESCAPE_BITS, Lines, error_ratio
 from common.kernels.compiling import kernel
 
@@ -36,7 +36,7 @@ _CURVE = _gaussian_curve()
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FactorEstimate:
     octave: float  # log2 of a factor
     slope: float  # the bits that doubling the factor would save
 
@@ -44,16 +44,18 @@ class Estimate:
 @dataclass(frozen=True)
 class Trial:
     factor: float
-    tables: Tables
+    tables: ProbabilityTables
     bits: float
 
 
-def gaussian_estimate(sigmas: FloatArray, samples: IntArray, bits: float, start: float) -> Estimate:
+def gaussian_estimate(
+    sigmas: FloatArray, samples: IntArray, bits: float, start: float
+) -> FactorEstimate:
     """Where Gaussian rows would cost `bits`, by Newton's method.
 
     sigmas: in nominal steps, [row]. samples: how many each row has. start: an octave.
     """
-    return Estimate(*_newton(sigmas, samples, float(bits), float(start), _CURVE))
+    return FactorEstimate(*_newton(sigmas, samples, float(bits), float(start), _CURVE))
 
 
 @kernel
@@ -78,7 +80,12 @@ def _newton(
 
 
 def find_factor(
-    frame: Lines, densities: Densities, most: float, slack: float, start: Estimate, finest: int
+    frame: Lines,
+    densities: Densities,
+    most: float,
+    slack: float,
+    start: FactorEstimate,
+    finest: int,
 ) -> Trial | None:
     """A single-precision factor at which the indices cost `most` - `slack` to `most` bits.
 
@@ -91,7 +98,7 @@ def find_factor(
     close_trials = 0
     for _ in range(MAX_TRIALS):
         factor = float(np.float32(2.0**octave))
-        tables = Tables.of(densities, factor)
+        tables = ProbabilityTables.of(densities, factor)
         trial = Trial(factor, tables, frame.cost_bits(tables, factor))
         if most - slack <= trial.bits <= most:
             return trial

@@ -8,8 +8,8 @@ from common.compression.codecs.entropy.ans import (
     encode_stream,
     overhead_bits,
 )
-from common.compression.codecs.entropy.layout import Layout
-from common.compression.codecs.entropy.probabilities import Tables
+from common.compression.codecs.entropy.layout import LineLayout
+from common.compression.codecs.entropy.probabilities import ProbabilityTables
 from common.compression.codecs.entropy.quantizer import Lines
 from tests.common.compression.codecs.entropy.densities import densities_of, starts_of
 
@@ -62,7 +62,7 @@ def test_the_quotient_is_exact_on_both_sides_of_a_multiple():
 @pytest.mark.parametrize("factor", [2.0**-20, 2.0**-7, 1.0, 64.0])
 def test_indices_are_the_plain_quantizers_and_cost_what_was_foretold(factor, lanes, guide_bits):
     rng = np.random.default_rng(1)
-    layout = Layout([Band(2, 625, np.ones(2), np.ones(2), np.ones((1, 2)))])
+    layout = LineLayout([Band(2, 625, np.ones(2), np.ones(2), np.ones((1, 2)))])
     rows = layout.line_rows
     values = (rng.normal(size=(4, 1250)) * [[1], [0.3], [1], [0.3]]).astype(np.float32)
     values[1, 7], values[2, 0] = 1e7, -1e7
@@ -70,7 +70,7 @@ def test_indices_are_the_plain_quantizers_and_cost_what_was_foretold(factor, lan
     offsets = (dither + 0.5) / 65536
     indices = np.floor(values / np.float64(factor) + offsets)
 
-    tables = Tables.of(densities_of((5.0,), (1.25, [15, 9, 3, 1])), factor)
+    tables = ProbabilityTables.of(densities_of((5.0,), (1.25, [15, 9, 3, 1])), factor)
     data = encode_stream(values, dither, rows, tables, factor, lanes)
     steps = factor * np.array([1, 2j, 1, 0.6 - 0.8j])
     decoded = decode_stream(data, dither, rows, tables, tables.guides(guide_bits), steps, lanes)

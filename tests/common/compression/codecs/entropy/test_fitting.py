@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from common.compression.codecs.entropy.fitting import fit_densities
-from common.compression.codecs.entropy.layout import Layout
-from common.compression.codecs.entropy.probabilities import Tables
+from common.compression.codecs.entropy.layout import LineLayout
+from common.compression.codecs.entropy.probabilities import ProbabilityTables
 from common.compression.codecs.entropy.quantizer import Lines
 from common.compression.codecs.entropy.row_statistics import measure, scale_and_turn
 
@@ -20,7 +20,7 @@ def make_frame(make_band):
         rows *= np.exp(0.5j * np.pi / 256 * np.array([[0, 40, 200], [0, 90, 7]]))[..., None]
         values = rows.astype(np.complex64).view(np.float32).reshape(-1, shape[-1])
         dither = rng.integers(65536, size=values.shape, dtype=np.uint16)
-        return Lines(values, dither, Layout([make_band([8] * 3, prbs, steps=2, step_res=840)]))
+        return Lines(values, dither, LineLayout([make_band([8] * 3, prbs, steps=2, step_res=840)]))
 
     return make
 
@@ -55,7 +55,9 @@ def test_the_fit_foretells_the_factor_that_fills_the_budget(bits, has_histogram,
     assert not densities.turns[0].any()
     scale_and_turn(frame, gains, densities.turns)
     factor = 2.0**estimate.octave
-    cost = frame.cost_bits(Tables.of(densities, factor), factor) + 8 * densities.sizes.sum()
+    cost = (
+        frame.cost_bits(ProbabilityTables.of(densities, factor), factor) + 8 * densities.sizes.sum()
+    )
     assert cost == pytest.approx(most, rel=0.05)
 
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from common.compression.band import dither_of
-from common.compression.codecs.entropy.layout import Layout
+from common.compression.codecs.entropy.layout import LineLayout
 
 
 def test_lines_are_in_the_tiles_order_and_have_their_dither(make_band):
     shape = {"steps": 2, "step_res": 12}
     bands = [make_band([3, 4], **shape), make_band([], **shape), make_band([5], prbs=2, **shape)]
-    layout = Layout(bands)
+    layout = LineLayout(bands)
     assert layout.line_rows.tolist() == [0, 1, 0, 1, 2, 2, 2, 2]
     assert layout.line_steps.tolist() == [0, 0, 1, 1, 0, 1, 0, 1]
     assert layout.line_places.tolist() == [0, 0, 0, 0, 0, 0, 1, 1]
@@ -31,5 +31,5 @@ def test_lines_are_in_the_tiles_order_and_have_their_dither(make_band):
     ],
 )
 def test_only_a_short_frame_has_a_stream_that_is_not_full(bits, prbs, sizes, lanes, make_band):
-    streams = Layout([make_band([bits], prbs=prbs)]).streams
+    streams = LineLayout([make_band([bits], prbs=prbs)]).streams
     assert [(len(one.prbs), one.lanes) for one in streams] == [(size, lanes) for size in sizes]
