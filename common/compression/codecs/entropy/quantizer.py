@@ -94,7 +94,7 @@ def find_places(
     form: tuple[int, int, int, int],
     places: IntArray,
 ) -> None:
-    """Where each of a line's symbols is in the tables' `starts`. On its own, this loop vectorizes."""
+    """Where a line's symbols are in the tables' `starts`. On its own, this loop vectorizes."""
     use_full_width()
     first, shift, class_shift, escape = form
     reach, last, unit = float(escape // 2), float(escape), 1 / (1 << shift)
