@@ -250,6 +250,8 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
     knowledge = "" if summary.get("uncompressed_gmi") is None else ", with exact channels"
     net_of_pilots = f", {net:.2f} net of pilots" if net < gmi else ""
     bits = f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
+    if soundings := summary.get("sounding_bits_per_re"):
+        bits += f" with {soundings:.2f} of soundings"
     if sent > 1.001 * wire:
         bits += f", of {sent:.2f} sent"
     return {

@@ -86,3 +86,9 @@ def test_pilots_beside_the_sinrs_show_the_cu_the_other_users_in_a_stream():
         for source in ("sinr", "pilots", "auto")
     )
     assert 1.05 * sinr < pilots < described
+
+
+def test_a_runs_text_says_what_its_soundings_took():
+    result = fronthaul.run(small(**AHEAD))
+    assert f"wire with {result.summary['sounding_bits_per_re']:.2f} of soundings" in result.text()
+    assert "soundings" not in fronthaul.run(small()).text()
