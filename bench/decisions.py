@@ -12,6 +12,7 @@ from bench.figure import Figure
 from common import qam
 from common.air.channels.channel import open_channel, unit_scale
 from common.arrays import ComplexArray, FloatArray, IntArray
+from common.compression.codecs.entropy.quantizer import HIGH_RATE_CONSTANT
 from common.grids.grid import SYMBOLS
 from common.grids.legendre import legendre_basis
 from common.randomness import complex_normal
@@ -75,7 +76,7 @@ def _streams(
     weights = local[rus, :, owners].swapaxes(0, 1)
     response = np.einsum("tsa,stak->tsk", weights, channel[rus])
     bits = np.minimum(local_rates[rus, owners], np.log2(orders[owners])) + SURPLUS_BITS
-    errors = np.pi * np.e / 6 * explained[rus, :, owners].T / 2**bits
+    errors = HIGH_RATE_CONSTANT * explained[rus, :, owners].T / 2**bits
     thermal = weights @ weights.conj().mT * (rus[:, None] == rus)
     return response, thermal + errors[..., None] * np.eye(len(rus)), owners
 

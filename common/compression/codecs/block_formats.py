@@ -1,4 +1,4 @@
-"""O-RAN's formats for a block of 24 int16 values, from Annex A of its CUS-plane specification.
+"""O-RAN's formats for a block of 24 int16 values, in the layouts that Wireshark decodes.
 
 A block is one byte with the format's parameter, udCompParam, and then 24 mantissas of `width` bits
 in two's complement. Fixed point has no parameter.
