@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 import fronthaul
 from common.errors import InputError
 from fronthaul.metrics import run_totals
+from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import Method
 from fronthaul.runtime.workers import inline
 from fronthaul.studies.runner import Runner
@@ -80,6 +82,10 @@ class Jobs:
 @pytest.fixture
 def jobs(monkeypatch):
     return Jobs(monkeypatch)
+
+
+def without_cpu_times(result):
+    return replace(result, times={}) if isinstance(result, Comparison) else result
 
 
 def contents(folder):
@@ -176,7 +182,7 @@ def test_another_version_goes_on_with_a_study_and_says_which_began_it(
     as_version(monkeypatch, "7.0.0")
     jobs.stop(study, 1, out=tmp_path)
     as_version(monkeypatch, "7.0.1")
-    assert study(out=tmp_path).text() == whole.text()
+    assert without_cpu_times(study(out=tmp_path)).text() == without_cpu_times(whole).text()
     assert sum(jobs.work) == work
     as_version(monkeypatch, "7.0.2")
     versions = study(out=tmp_path).versions

@@ -55,7 +55,7 @@ from common.errors import PeerError
 from common.resources.threads import in_threads
 
 FACTOR = struct.Struct(">f")
-SLACK = 1e-3
+SLACK = 6e-4
 """The share of its budget that a payload may leave unused, so that few factors have to be tried."""
 TINY_FRAME_SLACK = 2e-4
 LEAST_SLACK_BITS = 12
