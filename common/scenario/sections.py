@@ -451,7 +451,10 @@ class SharedCompression(Section):
         | {
             "where an RU takes one basis for each drop": lambda s: (
                 s.run.frames_per_drop == 1 or not (s.reports_again or s.describes_frames)
-            )
+            ),
+            "where local MMSE weights come from each frame's own channel": lambda s: (
+                s.ahead and s.transform.sends_estimates
+            ),
         },
     )
     """The weight that a sample covariance keeps from one frame to the next."""
@@ -614,7 +617,12 @@ class Control(Section):
         label="allocation period (frames)",
         examples=[2],
         idle=_AHEAD
-        | _NO_ANSWER
+        | {
+            # An allocation also holds the ranges of fitted scaling.
+            "where an RU needs no allocation": lambda s: (
+                not s.transform.needs_answer and s.compression.scaling != "fitted"
+            )
+        }
         | _ONE_REPORT
         | {"for static users whose channels are known": lambda s: not (s.report_lag or s.adaptive)},
     )

@@ -29,7 +29,9 @@ BLOCK_SCALED_WIDTHS = (4, 5, 6, 7, 8, 9, 12)
 three formats with such a scale, block scaling is the best at every width."""
 WIDTHS_TO_CHOOSE = list(range(1, 12))
 BLOCK_SCALING: MethodKeys = {"compression.format": "block-scaling"}
-BOTH_LOOPS: list[MethodKeys] = [{}, {LOOP: "ahead"}]
+AHEAD: MethodKeys = {LOOP: "ahead", "control.reports": "auto"}
+"""It puts back the form of the reports, which a comparison sets and this loop would warn of."""
+BOTH_LOOPS: list[MethodKeys] = [{}, AHEAD]
 
 
 def methods_for(scenario: Scenario) -> list[Method]:
@@ -66,7 +68,7 @@ def _oran_methods(scenario: Scenario) -> list[Method]:
     chosen_by_cu = chosen_by_ru = fresh
     if scenario.channel.csi == "pilots" and not scenario.shares_pilots:
         chosen_by_cu = fresh | {CHANNEL_FROM: "pilots"}
-        chosen_by_ru = {LOOP: "ahead", CHANNEL_FROM: "pilots"}
+        chosen_by_ru = AHEAD | {CHANNEL_FROM: "pilots"}
     streams = [{"streams": count} for count in STREAMS if count < max(scenario.antennas)] + [{}]
     methods = {
         "local-mmse": (

@@ -2,13 +2,14 @@
 
 from common.scenario.key_table import all_keys, refused_keys
 
+SIX_SENDERS = {"deployment.users": 6, "traffic.layers": None}
 LIMITS_REACHED = {
     "channel.csi": {"channel.pilots": None},
-    "compression.allocator": {"compression.streams": None, "deployment.users": 6},
-    "compression.forgetting": {"control.report_period": 1},
+    "compression.allocator": {"compression.streams": None, **SIX_SENDERS},
+    "compression.forgetting": {"control.report_period": 1, "control.channel_from": None},
     "compression.receiver": {"compression.transform": "klt", "fronthaul.budget": 20},
-    "compression.rus_per_user": {"compression.allocator": "rmwf"},
-    "compression.streams": {"deployment.users": 6, "fronthaul.budget": 96},
+    "compression.rus_per_user": {"compression.allocator": "rmwf", "fronthaul.budget": 96},
+    "compression.streams": {**SIX_SENDERS, "fronthaul.budget": 96},
     "control.allocation_period": {"control.report_period": 1, "channel.speed_kmh": 30},
     "compression.margin_db": {"compression.rus_per_user": 3, "compression.allocator": "rwf"},
     "control.design_ms": {"channel.speed_kmh": 30},
@@ -37,6 +38,7 @@ LIMITS_REACHED = {
     "traffic.layers": {"deployment.users": 6},
     "fronthaul.queue_frames": {
         "fronthaul.rate_mbps": 1,
+        "traffic.tdd": None,
         "run.frames_per_drop": 5,
         "run.slots_per_frame": 20,
     },

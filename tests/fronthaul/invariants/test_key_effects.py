@@ -75,6 +75,7 @@ IDLE_SETTINGS = [
     {"coding.code": "ldpc"},
     {"control.report_period": 9},
     {"control.loop": "ahead"},
+    {"control.loop": "ahead", "compression.transform": "local-mmse"},
     {"fronthaul.deadline_ms": 20},
     {"deployment.rus": 1, "deployment.layout": "square"},
     {"channel.model": "local-scattering"},
