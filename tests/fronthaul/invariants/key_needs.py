@@ -5,7 +5,7 @@ from common.scenario.key_table import all_keys, refused_keys
 SIX_SENDERS = {"deployment.users": 6, "traffic.layers": None}
 LIMITS_REACHED = {
     "channel.csi": {"channel.pilots": None},
-    "compression.allocator": {"compression.streams": None, **SIX_SENDERS},
+    "compression.allocator": {"compression.streams": None, **SIX_SENDERS, "fronthaul.budget": 24},
     "compression.forgetting": {"control.report_period": 1, "control.channel_from": None},
     "compression.receiver": {"compression.transform": "klt", "fronthaul.budget": 20},
     "compression.rus_per_user": {"compression.allocator": "rmwf", "fronthaul.budget": 96},
