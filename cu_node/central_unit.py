@@ -103,7 +103,7 @@ class CentralUnit:
             self._controller: Controller = AheadController(scenario, schedule, *parts)
         else:
             self._controller = Controller(scenario, schedule, *parts)
-        self._last_tick = schedule.times.start_tick(scenario.frames - 1) + 1
+        self._last_tick = schedule.times.end_tick(scenario.frames - 1)
         self._detector = Detector(scenario, shared)
         self._needs_answer = scenario.transform.needs_answer
         self._most_lead_s = MOST_SOUNDING_LEAD_S if scenario.ahead else 0.0
@@ -265,7 +265,7 @@ class CentralUnit:
         behind = realtime and now_s > self.schedule.due_s(frame) + self.schedule.slack_s
         transmission, used = self._transmission(frame), []
         loads = transmission.occupancy.cell_loads(len(self.links))
-        end_tick = self.schedule.times.start_tick(frame) + 1
+        end_tick = self.schedule.times.end_tick(frame)
         for record, message in parts:
             record.load = loads.item(record.ru)
             link = self.links[record.ru]

@@ -168,7 +168,7 @@ class RadioUnit:
             self.link.queue.offer(pack(status), max(frame, 0), now_s)
 
     def _end_of_wait_s(self, frame: _HeldFrame) -> float:
-        link = self._conditions(self._times.start_tick(frame.number) + 1)
+        link = self._conditions(self._times.end_tick(frame.number))
         gives_up_s = self.schedule.release_by_s(frame.number, self._ru, link)
         answered_s = self._inbox.answered_s(frame.reported, frame.number)
         return max(self.schedule.end_s(frame.number), min(answered_s, gives_up_s))

@@ -42,6 +42,9 @@ class FrameTimes:
         patterns, place = divmod(frame + self.frames_skipped, len(self.uplink_ticks))
         return patterns * self.pattern_ticks + self.uplink_ticks[place]
 
+    def end_tick(self, frame: int) -> int:
+        return self.start_tick(frame) + 1
+
     def newest_frame(self, tick: int) -> int:
         """The last frame that begins at or before a tick. It is negative before the first."""
         patterns, place = divmod(tick, self.pattern_ticks)
@@ -56,7 +59,7 @@ class FrameTimes:
         return self.start_tick(frame) * self.frame_s
 
     def end_s(self, frame: int) -> float:
-        return (self.start_tick(frame) + 1) * self.frame_s
+        return self.end_tick(frame) * self.frame_s
 
     def longest_sending_s(self, sending_s: float) -> float:
         """The longest from a frame's end until it has left, if each frame takes `sending_s`.

@@ -172,7 +172,7 @@ class Controller:
         if len(self.issued.by_number) > 1:
             held = named.union(*(link.allocations_maybe_held for link in self._links))
             self.issued.forget(horizon, held)
-        self.grants.forget_before(self._schedule.times.start_tick(frame - 1) + 1)
+        self.grants.forget_before(self._schedule.times.end_tick(frame - 1))
         for link in self._links:
             link.forget_before(min(frame, self.next_frame))
 
