@@ -15,6 +15,7 @@ from common.mmse.forms import (
     filters_of_few_rows,
     user_errors,
 )
+from common.mmse.many_points import errors_in_lanes
 from common.mmse.planes import error_planes, planes_of
 
 USERS = 14
@@ -84,6 +85,15 @@ def _bound() -> Figure:
     )
 
 
+def _bound_in_lanes() -> Figure:
+    rows, gram = _rows(POINTS, 16), np.zeros((POINTS, USERS, USERS), complex)
+    return _speedup(
+        "The bound's errors from 16 rows in one pass, over those from their gram",
+        lambda: errors_from_gram(np.eye(USERS) + rows.conj().mT @ rows),
+        lambda: errors_in_lanes(rows, gram),
+    )
+
+
 def _bound_of_few_rows() -> Figure:
     rows = _rows(POINTS, 4)
     gram = rows.conj().mT @ rows
@@ -109,8 +119,8 @@ def measure() -> list[Figure]:
         _allocator(),
         _receiver(),
         _local_filters(4),
-        _local_filters(16),
         _bound(),
+        _bound_in_lanes(),
         _bound_of_few_rows(),
         _level_search(),
     ]

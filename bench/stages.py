@@ -72,7 +72,7 @@ def _each_prb(work: Callable[[int], object]) -> float:
 def _coefficients(workload: Workload, ru: int) -> Tile:
     """An RU's frame before it is quantized, [prb, step, row, re]."""
     reception = BlockReception(workload.channels[ru, None, None], GRID)
-    tiles = (reception.received(prb, SENT, ru) for prb in range(PRBS))
+    tiles = (reception.received(SENT, ru, range(prb, prb + 1))[0] for prb in range(PRBS))
     return np.array([workload.transforms[ru] @ tile for tile in tiles])
 
 

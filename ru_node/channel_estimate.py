@@ -1,6 +1,5 @@
 """What an RU knows of a frame's channel, and how it learns that from the pilots."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,10 +7,10 @@ import numpy as np
 
 from common.air.ru_air import Air
 from common.air.senders_estimator import SendersEstimator
-from common.arrays import ComplexArray, FloatArray, Tile
+from common.arrays import ComplexArray, FloatArray, Stack
 from common.estimation.shared_pilots import estimate_shared, whitening_of
-from common.grids.grid import Segment
 from common.grids.legendre import joined
+from common.grids.spans import Span
 from common.resources.threads import in_threads
 
 
@@ -49,31 +48,30 @@ class PilotEstimator:
         if air.scenario.shares_pilots:
             self._shared_pilots = air.pilots(frame), air.covariances(frame)
 
-    def of_segment(self, segment: Segment, tiles: Sequence[Tile]) -> ChannelEstimate:
-        """The estimate on one segment's tones, as if that segment were the only subband."""
-        senders = self._occupancy.senders[segment.subband]
+    def of_span(self, span: Span, tiles: Stack) -> ChannelEstimate:
+        """The estimate on one of the occupancy's spans, as if each segment were a subband."""
         if self._shared_pilots is not None:
-            pilots, covariances = self._shared_pilots
-            heard = covariances * senders[:, None, None]
+            [segment], (pilots, covariances) = span.segments, self._shared_pilots
+            heard = covariances * self._occupancy.senders[segment.subband, :, None, None]
             channel, noise = estimate_shared(tiles, self._grid, pilots, heard)
             return ChannelEstimate(channel[None, None], np.zeros(1), noise[None])
-        thermal = np.ones(tiles[0].shape[1])
-        channel, errors = self._estimator.estimate(segment.subband, tiles, thermal)
-        return ChannelEstimate(channel, errors.mean(keepdims=True))
+        thermal = np.ones((len(span.segments), tiles.shape[2]))
+        channel, errors = self._estimator.estimate(span, tiles, thermal)
+        return ChannelEstimate(channel, errors.mean(axis=1))
 
-    def of_frame(self, tiles: Sequence[Tile]) -> ChannelEstimate:
+    def of_frame(self, tiles: Stack) -> ChannelEstimate:
         """tiles: every PRB's."""
-        grid = self._grid
 
-        def estimate(segment: Segment) -> ChannelEstimate:
-            return self.of_segment(segment, [tiles[prb] for prb in segment.prbs])
+        def estimate(span: Span) -> ChannelEstimate:
+            return self.of_span(span, tiles[span.prbs.start : span.prbs.stop])
 
-        parts = [estimate(grid.segments[0]), *in_threads(estimate, grid.segments[1:])]
+        first, *others = self._occupancy.spans
+        parts = [estimate(first), *in_threads(estimate, others)]
         errors = np.concatenate([part.uncertainty for part in parts])
         # Pilots are shared only on a flat grid, whose segments are its subbands.
         noises = [part.coloured_noise for part in parts if part.coloured_noise is not None]
         return ChannelEstimate(
             channel=joined([part.channel for part in parts], axis=1),
-            uncertainty=grid.segment_means(errors),
+            uncertainty=self._grid.segment_means(errors),
             coloured_noise=np.concatenate(noises) if noises else None,
         )

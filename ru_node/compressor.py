@@ -1,24 +1,23 @@
 """From a frame's antenna samples to its message: transform, quantize, pack."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 
-import numpy as np
 from zlib_ng.zlib_ng import crc32
 
 from common.air.ru_air import Air
-from common.arrays import BoolArray, FloatArray, Tile
+from common.arrays import FloatArray, Tile, Tiles
 from common.compression.band import Band
 from common.compression.quantizers import Quantizers
-from common.compression.subcarrier_ranges import as_tile
-from common.grids.grid import SUBCARRIERS, Grid
-from common.grids.legendre import from_terms, legendre_basis
-from common.grids.re_grid import multiply_per_re
-from common.kernels.matmul import multiply
+from common.grids.grid import Grid
 from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import AnyDescription, Frame, PowerDescription
 from common.randomness import Purpose, frame_key
+from common.resources.threads import in_threads
 from ru_node.describer import Describer
 from ru_node.frame_ranges import FrameRanges
+from ru_node.projection import Projection, SpanWeights
 from ru_node.reporting import Basis
 from ru_node.sensing import Observation
 
@@ -29,8 +28,7 @@ class _Encoding:
 
     quantizers: Quantizers  # as the allocation gave them
     source: KnownChannel | Observation  # the report or the observation that it was made for
-    projections: list[Tile]  # T of each segment's sent rows: [term, tone or 1, row, antenna]
-    gains: list[FloatArray]  # before the quantizer, where each subcarrier has its own range
+    projections: list[Projection]  # [span]
     scales: bytes  # on the reported powers, where each step has its own range
     bands: list[Band]
     drifted: bool
@@ -40,29 +38,21 @@ class _Encoding:
         return self.quantizers is quantizers and self.source is source
 
     def payload(self, air: Air, frame: int) -> bytes:
-        samples, scenario = air.samples(frame), air.scenario
+        scenario = air.scenario
         key = frame_key(scenario.seed, Purpose.DITHER, air.ru, scenario.address_of(frame))
-        return self.quantizers.codec.encode(
-            lambda prb: self._coefficients(prb, samples(prb), air.grid), self.bands, key
-        )
+        return self.quantizers.codec.encode(self._coefficients(air, frame), self.bands, key)
 
-    def _coefficients(self, prb: int, samples: Tile, grid: Grid) -> Tile:
-        """z = T y in one PRB, times any gains."""
-        segment, place = grid.prb_segments[prb]
-        rows = self.projections[segment]
-        terms, tones = rows.shape[:2]
-        subcarriers = slice(SUBCARRIERS * place, SUBCARRIERS * (place + 1))
-        if tones > 1:
-            in_time = legendre_basis(grid.moments, terms)
-            tile = multiply_per_re(rows[:, subcarriers], in_time, samples)
-        elif terms > 1:
-            by_step = from_terms(rows[:, 0], grid.steps).astype(np.complex64)
-            tile = multiply(by_step, samples)
-        else:
-            tile = multiply(rows[0], samples)
-        if self.gains:
-            tile *= as_tile(self.gains[segment][:, subcarriers], grid)
-        return tile
+    def _coefficients(self, air: Air, frame: int) -> Tiles:
+        """A short frame's are made at once, and a long frame's as the codec asks for them."""
+        samples, grid = air.samples(frame), air.grid
+
+        def of_batch(prbs: range) -> list[Tile]:
+            return self.projections[grid.prb_spans[prbs.start]].apply(prbs, samples(prbs))
+
+        if not grid.is_short:
+            return lambda prb: of_batch(range(prb, prb + 1))[0]
+        batches = in_threads(of_batch, grid.batches(range(grid.prbs)))
+        return list(chain.from_iterable(batches)).__getitem__
 
 
 class Compressor:
@@ -120,8 +110,7 @@ class Compressor:
         encoding = _Encoding(
             quantizers=given,
             source=report,
-            projections=_projections(basis, number, quantizers.sent, grid),
-            gains=gains,
+            projections=_projections(grid, quantizers, partial(basis.weights, number), gains),
             scales=scales,
             bands=quantizers.bands(report.powers, scales),
             drifted=drifted,
@@ -145,8 +134,7 @@ class Compressor:
         self._steady = _Encoding(
             quantizers=given,
             source=seen,
-            projections=[np.ascontiguousarray(one, np.complex64) for one in rows.weights],
-            gains=gains,
+            projections=_projections(self._air.grid, rows.quantizers, rows.weights, gains),
             scales=scales,
             bands=rows.quantizers.bands(rows.as_read.powers, scales),
             drifted=from_pilots,
@@ -155,11 +143,11 @@ class Compressor:
         return self._steady
 
 
-def _projections(basis: Basis, frame: int, sent: BoolArray, grid: Grid) -> list[Tile]:
-    projections = []
-    for number, segment in enumerate(grid.segments):
-        rows, has_bits = basis.rows[segment.subband], sent[segment.subband]
-        mixing = basis.report.mixing_in(frame, number, has_bits)
-        projection = rows[None, None, has_bits] if mixing is None else mixing @ rows
-        projections.append(np.ascontiguousarray(projection, np.complex64))
-    return projections
+def _projections(
+    grid: Grid, quantizers: Quantizers, weights: SpanWeights, gains: list[FloatArray]
+) -> list[Projection]:
+    """gains: each span's, if there are any."""
+    return [
+        Projection(grid, rows, weights(rows), gains[number] if gains else None)
+        for number, rows in enumerate(quantizers.rows_in(grid.spans))
+    ]

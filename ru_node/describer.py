@@ -9,6 +9,7 @@ from msgspec import structs
 from common.air.ru_air import Air
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.quantizers import Quantizers
+from common.compression.span_rows import SpanRows
 from common.compression.transforms.transform import row_variances
 from common.grids.legendre import combine, from_terms, nodes, row_power
 from common.link.offered_rows import OfferedRows
@@ -22,6 +23,7 @@ from common.protocol.frame_description import (
 from common.protocol.known_channel import ToneChannel, tone_channel
 from common.protocol.messages import AnyDescription, SinrDescription
 from common.protocol.row_masks import gathered, write_mask
+from ru_node.projection import SpanWeights
 from ru_node.sensing import Observation
 
 _MOST_AMPLIFICATION = 30
@@ -36,7 +38,7 @@ class DescribedRows:
     as_known: ToneChannel  # to the RU
     as_read: ToneChannel  # from the description, as the CU will have it
     quantizers: Quantizers
-    weights: list[ComplexArray]  # of each segment: [term, tone or 1, row, antenna]
+    weights: SpanWeights
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Describer:
         )
         if isinstance(description, SinrDescription):
             rows = replace(rows, channel=_with_told_gains(rows.channel, as_read, quantizers))
-        weights = self._weights(rows, seen)
+        weights = partial(_weights, rows, seen.estimate.whitening)
         return DescribedRows(description, rows.channel, as_read, quantizers, weights)
 
     def _antennas(self, frame: int, seen: Observation) -> ToneChannel:
@@ -122,19 +124,16 @@ class Describer:
         errors = channel.powers * np.minimum(quantizers.codec.error_ratio(quantizers.bits), 1)
         return describe_response(channel, quantizers.sent, errors)
 
-    def _weights(self, rows: _SentRows, seen: Observation) -> list[ComplexArray]:
-        whitening, counts, weights = seen.estimate.whitening, rows.quantizers.sent.sum(axis=1), []
-        for segment in self._grid.segments:
-            count = counts[segment.subband]
-            if rows.basis is not None:
-                on_segment = rows.basis[None, None, segment.subband, :count]
-            else:
-                assert rows.channel.mixing is not None
-                on_segment = rows.channel.mixing[:, segment.tones, :count]
-            if whitening is not None:
-                on_segment = on_segment @ whitening[segment.subband]
-            weights.append(on_segment)
-        return weights
+
+def _weights(sent: _SentRows, whitening: ComplexArray | None, rows: SpanRows) -> ComplexArray:
+    span = rows.span
+    if sent.basis is not None:
+        weights = sent.basis[span.subbands][None, :, rows.chosen]
+    else:
+        assert sent.channel.mixing is not None
+        weights = sent.channel.mixing[:, span.tones, rows.chosen]
+    # Only a flat grid has whitening, and there a segment is a tone.
+    return weights if whitening is None else weights @ whitening[span.subbands]
 
 
 def _mask_for(given: Quantizers, omitted: BoolArray) -> bytes:

@@ -10,6 +10,7 @@ import numpy as np
 from common.arrays import ComplexArray, FloatArray
 from common.compression.input_shape import Inputs
 from common.compression.quantizers import Quantizers, write_scales
+from common.compression.span_rows import SpanRows
 from common.compression.subcarrier_ranges import has_subcarrier_ranges, subcarrier_ranges
 from common.grids.legendre import intervals_of, row_power
 from common.protocol.known_channel import KnownChannel
@@ -32,17 +33,15 @@ class FrameRanges:
     def subcarrier_gains(
         self, frame: int, report: KnownChannel, quantizers: Quantizers
     ) -> list[FloatArray]:
-        """Each segment's, [interval, subcarrier, row]. There are none if the codec takes none."""
-        codec = quantizers.codec
-        if not codec.follows_subcarriers:
+        """Each span's, [interval, subcarrier, row]. There are none if the codec takes none."""
+        if not quantizers.codec.follows_subcarriers:
             return []
         orders = quantizers.orders_in(self._scenario.drop_of(frame))
 
-        def gains(segment: int) -> FloatArray:
-            ranges = subcarrier_ranges(codec, report, quantizers, frame, segment, orders)
-            return 1 / ranges.amplitudes
+        def gains(rows: SpanRows) -> FloatArray:
+            return 1 / subcarrier_ranges(report, quantizers, frame, rows, orders).amplitudes
 
-        return in_threads(gains, range(len(self._grid.segments)))
+        return in_threads(gains, quantizers.rows_in(self._grid.spans))
 
     def scales(self, frame: int, report: KnownChannel, quantizers: Quantizers) -> bytes:
         """For a frame in which the channel is still as it was reported."""

@@ -8,6 +8,7 @@ from msgspec.structs import asdict
 
 from common.arrays import ComplexArray, FloatArray
 from common.compression.quantizers import Quantizers
+from common.compression.span_rows import SpanRows
 from common.compression.transforms.transform import row_variances
 from common.grids.legendre import row_power
 from common.link.offered_rows import OfferedRows
@@ -57,6 +58,12 @@ class Basis:
         allowed_change = 3 * uncertainty + (uncertainty + DRIFT) * noise
         mean_change = self.report.grid.subband_means(change.sum(axis=0))
         return bool((mean_change > allowed_change).any())
+
+    def weights(self, frame: int, rows: SpanRows) -> ComplexArray:
+        """From the antennas to the sent rows, as `SpanWeights` gives them."""
+        bases = self.rows[rows.span.subbands]
+        mixing = self.report.mixing_in(frame, rows.span, rows.chosen)
+        return bases[None, :, rows.chosen] if mixing is None else mixing @ rows.span.on_tones(bases)
 
     def polynomial_of(self, seen: Observation) -> ComplexArray:
         """U^H H in a later frame: [term, tone, coefficient, user]."""

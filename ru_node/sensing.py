@@ -1,16 +1,16 @@
 """What an RU can know of a frame: its channel and its covariance, given or estimated."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import partial
-from itertools import accumulate
+from functools import cached_property, partial
 
 import numpy as np
 
 from common.air.ru_air import Air
 from common.air.transmission import Occupancy
-from common.arrays import ComplexArray, Tile
-from common.resources.threads import in_threads
+from common.arrays import ComplexArray, FloatArray, Stack
+from common.grids.grid import Grid
+from common.resources.threads import fold_in_threads
 from ru_node.channel_estimate import ChannelEstimate, PilotEstimator
 
 
@@ -18,8 +18,13 @@ from ru_node.channel_estimate import ChannelEstimate, PilotEstimator
 class Observation:
     occupancy: Occupancy
     estimate: ChannelEstimate
-    covariance: ComplexArray  # before any whitening: [subband, antenna, antenna]
+    find_covariance: Callable[[], ComplexArray]  # is called only if a basis is needed
     memory: float = 1.0  # the weight, in frames, behind a sample covariance
+
+    @cached_property
+    def covariance(self) -> ComplexArray:
+        """Before any whitening, [subband, antenna, antenna]."""
+        return self.find_covariance()
 
     @property
     def whitened_covariance(self) -> ComplexArray:
@@ -33,8 +38,10 @@ class Sensor:
     def __init__(self, air: Air) -> None:
         self._air, self._grid = air, air.grid
         compression = air.scenario.compression
-        self._settings = compression.covariance, compression.forgetting
         self._from_samples = compression.covariance == "samples"
+        # Such an RU needs a basis only for the frames before its first allocation.
+        self._seldom_needs_basis = air.scenario.ahead and air.scenario.transform.sends_estimates
+        self._settings = compression.covariance, compression.forgetting, self._seldom_needs_basis
 
     def observe(self, frame: int, previous: Observation | None = None) -> Observation:
         """previous: the observation before this one, if it is of the same drop and senders."""
@@ -63,32 +70,46 @@ class Sensor:
         occupancy, estimate = air.scheduler.occupancy(frame), self._estimate(frame)
         if air.ensemble is not None:
             shape = grid.subbands, *air.ensemble.shape
-            return Observation(occupancy, estimate, np.broadcast_to(air.ensemble, shape))
+            return Observation(occupancy, estimate, partial(np.broadcast_to, air.ensemble, shape))
         if not (self._from_samples and occupancy.scheduled.any()):
-            signal = np.asarray(sum(term @ term.conj().mT for term in estimate.channel))
-            return Observation(
-                occupancy, estimate, grid.subband_means(signal) + estimate.noise_covariance
-            )
-        subbands = self._by_subband(air.all_samples(frame))
-        covariance = np.stack(in_threads(_sample_covariance, subbands))
-        if previous is None:
-            return Observation(occupancy, estimate, covariance)
-        memory = 1 + air.scenario.compression.forgetting * previous.memory
-        covariance = previous.covariance + (covariance - previous.covariance) / memory
-        return Observation(occupancy, estimate, covariance, memory)
-
-    def _by_subband(self, tiles: list[Tile]) -> list[list[Tile]]:
-        widths = self._grid.subband_prbs
-        return [tiles[end - n : end] for n, end in zip(widths, accumulate(widths), strict=True)]
+            return Observation(occupancy, estimate, partial(_channel_covariance, estimate, grid))
+        of_this_frame = partial(_sample_covariance, air.all_samples(frame), grid)
+        if self._seldom_needs_basis:
+            return Observation(occupancy, estimate, of_this_frame)
+        covariance, memory = of_this_frame(), 1.0
+        if previous is not None:
+            memory += air.scenario.compression.forgetting * previous.memory
+            covariance = previous.covariance + (covariance - previous.covariance) / memory
+        return Observation(occupancy, estimate, lambda: covariance, memory)
 
 
-def _sample_covariance(tiles: list[Tile]) -> ComplexArray:
-    steps, antennas, res = tiles[0].shape
+def _channel_covariance(estimate: ChannelEstimate, grid: Grid) -> ComplexArray:
+    signal = np.asarray(sum(term @ term.conj().mT for term in estimate.channel))
+    return np.asarray(grid.subband_means(signal) + estimate.noise_covariance)
+
+
+def _sample_covariance(samples: Stack, grid: Grid) -> ComplexArray:
+    antennas, widths = samples.shape[2], np.array(grid.subband_prbs)
+    sums = np.zeros((grid.subbands, 2 * antennas, 2 * antennas))
+    prb_subbands = iter(grid.prb_subbands)
+
+    def add(by_prb: FloatArray) -> None:
+        for products in by_prb:
+            sums[next(prb_subbands)] += products
+
+    batches = [samples[one.start : one.stop] for one in grid.batches(range(grid.prbs))]
+    fold_in_threads(_products, batches, add)
+    sums /= widths[:, None, None] * grid.steps * grid.step_res
+    blocks = sums.reshape(-1, 2, antennas, 2, antennas).transpose(1, 3, 0, 2, 4)
+    (real, mixed), (_, imag) = blocks
+    return np.asarray(real + imag + 1j * (mixed.mT - mixed))
+
+
+def _products(tiles: Stack) -> FloatArray:
+    """The sums over each PRB of the products of all antennas' real and imaginary parts."""
+    prbs, steps, antennas, res = tiles.shape
     # In single precision a user 70 dB over the noise would bury the weak eigenvalues.
-    planes, products = np.empty((2, antennas, steps, res)), np.zeros((2 * antennas, 2 * antennas))
-    for tile in tiles:
-        planes[0], planes[1] = tile.real.swapaxes(0, 1), tile.imag.swapaxes(0, 1)
-        rows = planes.reshape(2 * antennas, -1)
-        products += rows @ rows.T
-    (real, mixed), (_, imag) = products.reshape(2, antennas, 2, antennas).swapaxes(1, 2)
-    return np.asarray((real + imag + 1j * (mixed.T - mixed)) / (len(tiles) * steps * res))
+    planes = np.empty((prbs, 2, antennas, steps, res))
+    planes[:, 0], planes[:, 1] = tiles.real.swapaxes(1, 2), tiles.imag.swapaxes(1, 2)
+    rows = planes.reshape(prbs, 2 * antennas, -1)
+    return rows @ rows.mT

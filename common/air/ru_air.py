@@ -1,7 +1,7 @@
 """The stand-in for the air at one RU. Nothing else in a node touches the true channel."""
 
 from collections.abc import Hashable
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from common.air.scheduler import Scheduler
 from common.air.symbols import SentSymbols, random_symbols
 from common.air.traffic import Traffic
 from common.air.transmission import Occupancy
-from common.arrays import ComplexArray, FloatArray, IntArray, Tile, Tiles
-from common.grids.grid import SUBCARRIERS, Grid
+from common.arrays import ComplexArray, FloatArray, IntArray, Stack, Stacks, Tile
+from common.grids.grid import Grid
 from common.grids.legendre import from_terms, legendre_basis
-from common.grids.re_grid import ReGrid, multiply_per_re
+from common.grids.re_grid import ReGrid, multiply_per_re, subcarriers_of
 from common.grids.sounding_grid import sounded_tones
 from common.kernels.compiling import kernel
 from common.kernels.matmul import multiply, multiply_into
@@ -23,6 +23,8 @@ from common.randomness import Purpose, frame_key
 from common.resources.shared_work import SharedWork
 from common.resources.threads import in_threads
 from common.scenario.model import Scenario
+
+_SPANS_KEPT = 8
 
 
 class Air:
@@ -50,7 +52,7 @@ class Air:
         self._receptions = lru_cache(maxsize=4)(
             partial(_reception, scenario, channel, ru, self.shared)
         )
-        self._whole: dict[Hashable, list[Tile]] = {}
+        self._whole: dict[Hashable, Stack] = {}
         if ensemble is None and scenario.compression.covariance == "ensemble":
             ensemble = ensemble_covariance(scenario, channel, ru)
         self.ensemble = ensemble
@@ -95,25 +97,50 @@ class Air:
         pilots = self.scenario.shares_pilots
         return self.ru, frame, transmission.occupancy, transmission.mcs, pilots
 
-    def all_samples(self, frame: int) -> list[Tile]:
+    def all_samples(self, frame: int) -> Stack:
         """Every PRB's tile. They are kept for `samples` until those of another frame are made."""
         key = self.samples_key(frame)
         if key not in self._whole:
             self._whole = {}
-            self._whole = {key: in_threads(self.samples(frame), range(self.grid.prbs))}
+            make = partial(self._in_batches, self._received(frame), range(self.grid.prbs))
+            self._whole = {key: self.shared.get((Air, key), make)}
         return self._whole[key]
 
-    def samples(self, frame: int) -> Tiles:
-        """y = H x + n on every antenna. Each PRB is made when it is asked for."""
+    def samples(self, frame: int) -> Stacks:
+        """y = H x + n on every antenna. PRBs are made when they are asked for."""
+        key = self.samples_key(frame)
+        whole = self._whole[key] if key in self._whole else self.shared.find((Air, key))
+        if whole is not None:
+            return lambda prbs: whole[prbs.start : prbs.stop]
+        received = self._received(frame)
+
+        def shared_batch(prbs: range) -> Stack:
+            return self.shared.get((key, prbs), partial(received, prbs))
+
+        return partial(self._in_batches, shared_batch)
+
+    def _received(self, frame: int) -> Stacks:
+        """Makes any one of the grid's batches."""
         scenario = self.scenario
-        if (name := self.samples_key(frame)) in self._whole:
-            return self._whole[name].__getitem__
         seed, address = scenario.seed, scenario.address_of(frame)
         pilots = self.pilots(frame) if scenario.shares_pilots else None
         sent = SentSymbols(seed, address, self.scheduler.transmission(frame), pilots, self.shared)
-        reception = self._reception(frame)
         key = frame_key(seed, Purpose.NOISE, self.ru, address)
-        return lambda prb: self.shared.get((name, prb), partial(reception.received, prb, sent, key))
+        return partial(self._reception(frame).received, sent, key)
+
+    def _in_batches(self, received: Stacks, prbs: range) -> Stack:
+        grid = self.grid
+        batches = [prbs] if len(prbs) == 1 else grid.batches(prbs)
+        if len(batches) == 1:
+            return received(prbs)
+        shape = len(prbs), grid.steps, self.scenario.antennas[self.ru], grid.step_res
+        stack = np.empty(shape, np.complex64)
+
+        def fill(batch: range) -> None:
+            stack[batch.start - prbs.start : batch.stop - prbs.start] = received(batch)
+
+        in_threads(fill, batches)
+        return stack
 
     def _reception(self, frame: int) -> "BlockReception | ReReception":
         return self._receptions(self.scenario.fading_of(frame), self.scheduler.occupancy(frame))
@@ -123,41 +150,47 @@ class BlockReception:
     """A frame's channel, [term, tone, antenna, user], in units of the noise's amplitude."""
 
     def __init__(self, polynomial: ComplexArray, grid: Grid) -> None:
-        self.polynomial, self._grid = polynomial, grid
+        self.polynomial, self._grid = polynomial.astype(np.complex128, copy=False), grid
         by_step = from_terms(polynomial, grid.steps).swapaxes(0, 1)
         self._matrices = np.ascontiguousarray(by_step, np.complex64)
 
-    def received(self, prb: int, sent: SentSymbols, noise_key: int) -> Tile:
-        """y = H x + n, [step, antenna, re]."""
+    def received(self, sent: SentSymbols, noise_key: int, prbs: range) -> Stack:
+        """y = H x + n on one of the grid's batches, [prb, step, antenna, re]."""
+        [prb] = prbs
         grid, pams = self._grid, sent.constellations
         matrices = self._matrices[grid.prb_subbands[prb]]
         if not sent.all_random or len(pams.sides) != matrices.shape[2]:
-            return add_noise(multiply(matrices, sent.symbols(prb)), noise_key, prb)
+            return add_noise(multiply(matrices, sent.symbols(prb)), noise_key, prb)[None]
         symbols = np.empty((grid.steps, len(pams.sides), grid.step_res), np.complex64)
         tile = np.empty((grid.steps, matrices.shape[1], grid.step_res), np.complex64)
         parts = symbols.view(np.float32), tile.view(np.float32).ravel()
         _receive(
             sent.key, noise_key, prb, pams.sides, pams.spacings, matrices, symbols, tile, *parts
         )
-        return tile
+        return tile[None]
 
 
 class ReReception:
     """A frame's channel on a `ReGrid`. The interface is `BlockReception`'s."""
 
-    def __init__(self, polynomial: ComplexArray, grid: Grid) -> None:
-        self.polynomial, self._grid = polynomial, grid
+    def __init__(self, polynomial: ComplexArray, grid: Grid, shared: SharedWork) -> None:
+        self._given, self._grid = polynomial, grid
+        self._symbols = SentSymbols.stacked_symbols
+        if grid.is_short:
+            # The RUs of a process hear the same spans of symbols, one RU after the other.
+            self._symbols = shared.cached(SentSymbols.stacked_symbols, _SPANS_KEPT)
 
-    def received(self, prb: int, sent: SentSymbols, noise_key: int) -> Tile:
-        matrices = self.polynomial[:, SUBCARRIERS * prb : SUBCARRIERS * (prb + 1)]
+    @cached_property
+    def polynomial(self) -> ComplexArray:
+        return self._given.astype(np.complex128, copy=False)
+
+    def received(self, sent: SentSymbols, noise_key: int, prbs: range) -> Stack:
+        matrices = self._given[:, subcarriers_of(prbs)]
         basis = legendre_basis(self._grid.moments, len(matrices))
-        return add_noise(multiply_per_re(matrices, basis, sent.symbols(prb)), noise_key, prb)
-
-
-RECEPTIONS: dict[type[Grid], type[BlockReception | ReReception]] = {
-    Grid: BlockReception,
-    ReGrid: ReReception,
-}
+        stack = multiply_per_re(matrices, basis, self._symbols(sent, prbs))
+        for prb, tile in zip(prbs, stack, strict=True):
+            add_noise(tile, noise_key, prb)
+        return stack
 
 
 def _reception(
@@ -174,7 +207,9 @@ def _reception(
         else:
             tones, users = len(occupancy.grid.tone_shares), scenario.deployment.users
             polynomial = np.zeros((1, tones, scenario.antennas[ru], users), complex)
-        return RECEPTIONS[type(occupancy.grid)](occupancy.silenced(polynomial), occupancy.grid)
+        if isinstance(occupancy.grid, ReGrid):
+            return ReReception(occupancy.silenced(polynomial), occupancy.grid, shared)
+        return BlockReception(occupancy.silenced(polynomial), occupancy.grid)
 
     return shared.get((_reception, ru, fading, occupancy), make)
 

@@ -5,7 +5,7 @@ import numpy as np
 from common import qam
 from common.air.coded_frame import CodedFrame, coded_frame
 from common.air.transmission import Transmission
-from common.arrays import ByteArray, FloatArray, IntArray, Tile
+from common.arrays import ByteArray, FloatArray, IntArray, Stack, Tile, stacked
 from common.kernels.compiling import kernel
 from common.kernels.generator import random_words
 from common.randomness import Purpose, complex_normal, frame_key
@@ -48,6 +48,21 @@ class SentSymbols:
         self._shape = grid.steps, len(orders), grid.step_res
         self.all_random = self.coded is None and not (grid.pilot_res or len(self.gaussian))
         """Whether `random_symbols` alone gives them."""
+        pilot_bytes = None if pilots is None else pilots.tobytes()
+        self._identity = self.key, self.occupancy, orders.tobytes(), transmission.mcs, pilot_bytes
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SentSymbols) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def stacked_labels(self, prbs: range) -> ByteArray:
+        """The `labels` of some PRBs, [prb, step, user, re]."""
+        return stacked([self.labels(prb) for prb in prbs])
+
+    def stacked_symbols(self, prbs: range) -> Stack:
+        return stacked([self.symbols(prb) for prb in prbs])
 
     def labels(self, prb: int) -> ByteArray:
         """One PRB's QAM labels, [step, user, re]."""

@@ -1,5 +1,6 @@
 """What the users send in a frame: who, on which subbands, and with which modulation and MCS."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,6 +9,7 @@ import numpy as np
 
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.grids.grid import Grid
+from common.grids.spans import Span
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,11 @@ class Occupancy:
             return np.full(self.senders.shape[1], self.grid.data_share)
         by_subband = [self.pilot_grid(subband).data_share for subband in range(self.grid.subbands)]
         return np.asarray(self.grid.subband_shares * by_subband @ self.senders)
+
+    @cached_property
+    def spans(self) -> Sequence[Span]:
+        """The grid's spans, cut so that the same users send throughout each."""
+        return self.grid.spans_with_same(self.senders)
 
     def pilot_grid(self, subband: int) -> Grid:
         """The grid with only the pilots that a subband has: one for each of its senders."""

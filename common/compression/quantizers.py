@@ -1,14 +1,17 @@
 """From an allocation and a report to a frame's bands, the same way at both ends."""
 
 import copy
+from collections.abc import Sequence
 
 import numpy as np
 
 from common.arrays import BoolArray, FloatArray, IntArray
 from common.compression.band import MAX_BITS, Band
-from common.compression.streams import streams_of
+from common.compression.span_rows import SpanRows
+from common.compression.streams import kept_streams, streams_of
 from common.compression.transforms.transform import Transform
 from common.errors import PeerError
+from common.grids.spans import Span
 from common.protocol.known_channel import KnownChannel, ToneChannel
 from common.protocol.messages import Allocation
 from common.protocol.row_masks import front_order
@@ -28,9 +31,7 @@ class Quantizers:
         grid, weights = transform.sizes.grid, allocation.weights
         self.allocation, self._grid = allocation, grid
         self._mixer = transform.mixer(weights, antennas) if weights else None
-        self._source: KnownChannel | None = None
-        self._streams: KnownChannel | None = None
-        """Those of `_source`, the last report, which the following frames usually name again."""
+        self._transform = transform
         shape = (grid.subbands, antennas)
         self.bits: FloatArray = read_array(allocation.bits, "<f4", shape).astype(np.float64)
         self.loadings: FloatArray = read_array(allocation.loadings, "<f4", shape).astype(np.float64)
@@ -79,14 +80,15 @@ class Quantizers:
         """`report` for the rows that this allocation quantizes. The weights apply to any report."""
         if self._mixer is None:
             return report
-        if self._streams is None or self._source is not report:
-            self._source, self._streams = report, self.mix(report)
-        return self._streams
+        return kept_streams(report, self._transform, self.allocation.weights)
 
     def mix(self, channel: KnownChannel) -> ToneChannel:
         """The same for an allocation that `mixes`, without keeping the result."""
         assert self._mixer is not None
         return streams_of(channel, self._mixer(channel))
+
+    def rows_in(self, spans: Sequence[Span]) -> list[SpanRows]:
+        return [SpanRows(span, self.sent) for span in spans]
 
     def _with(self, bits: FloatArray, loadings: FloatArray) -> "Quantizers":
         changed = copy.copy(self)

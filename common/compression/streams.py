@@ -7,8 +7,22 @@ moments. The RU applies that polynomial, so the streams' channel is exactly a po
 import numpy as np
 
 from common.arrays import ComplexArray
+from common.compression.transforms.transform import Transform
 from common.grids.legendre import combine, from_terms, nodes, unit_rows
 from common.protocol.known_channel import KnownChannel, ToneChannel, tone_channel
+
+_MOST_KEPT = 32
+"""The streams of one report. The points of a study share a report, and each has its own weights."""
+
+
+def kept_streams(report: KnownChannel, transform: Transform, weights: bytes) -> ToneChannel:
+    """`streams_of` for an allocation's weights. They are kept on the report, and go with it."""
+    kept, key = report.kept_streams, (type(transform), weights)
+    if key not in kept:
+        if len(kept) == _MOST_KEPT:
+            del kept[next(iter(kept))]
+        kept[key] = streams_of(report, transform.mixer(weights, report.powers.shape[1])(report))
+    return kept[key]
 
 
 def streams_of(report: KnownChannel, rows: ComplexArray) -> ToneChannel:
@@ -21,11 +35,16 @@ def streams_of(report: KnownChannel, rows: ComplexArray) -> ToneChannel:
     rows = unit_rows(rows.astype(np.complex128))
     moments, terms_of = report.mixing_nodes
     gains = rows @ (source if len(rows) == 1 else from_terms(source, grid.moments, moments))
-    strongest = grid.subband_means(np.sum(np.abs(gains) ** 2, axis=0)).argmax(axis=2)
+    strongest = grid.subband_means(np.sum(gains.real**2 + gains.imag**2, axis=0)).argmax(axis=2)
     strongest_gains = np.take_along_axis(
         gains[: len(rows)], strongest[None, grid.tone_subbands, :, None], 3
     )
-    phases = np.exp(-1j * np.angle(strongest_gains))
+    sizes = np.abs(strongest_gains)
+    phases = np.divide(
+        strongest_gains.conj(), sizes, np.ones_like(strongest_gains), where=sizes > 0
+    )
+    mixing: ComplexArray
+    channel: ComplexArray
     if len(rows) == 1:
         mixing, channel = rows * phases, gains * phases
     else:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
-from common.compression.codecs.codec import Codec
 from common.compression.input_shape import Inputs
 from common.compression.quantizers import Quantizers
+from common.compression.span_rows import SpanRows
 from common.grids.grid import SUBCARRIERS, SYMBOLS, Grid
 from common.grids.legendre import intervals_of
 from common.protocol.known_channel import KnownChannel
@@ -19,7 +19,7 @@ from common.protocol.known_channel import KnownChannel
 
 @dataclass(frozen=True)
 class SubcarrierRanges:
-    """Of one segment's sent rows. `inputs` are flattened from [interval, subcarrier, row]."""
+    """Of one span's rows. `inputs` are flattened from [interval, subcarrier, row]."""
 
     inputs: Inputs
     powers: FloatArray  # that set the ranges: [interval, subcarrier, row]
@@ -37,46 +37,41 @@ def intervals_for(grid: Grid, terms: int) -> int:
 
 
 def subcarrier_ranges(
-    codec: Codec,
     report: KnownChannel,
     quantizers: Quantizers,
     frame: int,
-    segment: int,
+    rows: SpanRows,
     orders: IntArray | None,
 ) -> SubcarrierRanges:
     """orders: the users' modulations, if the allocation was made for them."""
-    grid = report.grid
-    subband = grid.segments[segment].subband
-    sent = quantizers.sent[subband]
-    polynomial = report.channel_polynomial(frame, segment, sent)
+    grid, codec = report.grid, quantizers.codec
+    polynomial = report.channel_polynomial(frame, rows.span, rows.chosen)
     means, variance_in_interval = intervals_of(
         polynomial, grid.moments, intervals_for(grid, report.terms_in(frame))
     )
-    noise = (variance_in_interval + report.noise[subband, sent]).ravel()
-    inputs = Inputs(means.reshape(-1, means.shape[-1]), noise, orders)
-    per_variance, bits, loadings, reported_powers = (
-        np.broadcast_to(values[subband, sent], variance_in_interval.shape).ravel()
-        for values in (
-            report.power_per_variance,
-            quantizers.bits,
-            quantizers.loadings,
-            report.powers,
-        )
-    )
-    powers = reported_powers
+    noise = variance_in_interval + rows.on_tones(report.noise)
+    inputs = Inputs(means.reshape(-1, means.shape[-1]), noise.ravel(), orders)
+
+    def of_inputs(values: FloatArray) -> FloatArray:
+        return np.broadcast_to(rows.on_tones(values), noise.shape).ravel()
+
+    powers = reported_powers = of_inputs(report.powers)
     if codec.follows_subcarriers:
-        powers = codec.ranges.range_powers(inputs, per_variance * inputs.variances, bits, loadings)
-    shape = variance_in_interval.shape
-    return SubcarrierRanges(
-        inputs, powers.reshape(shape), np.sqrt(powers / reported_powers).reshape(shape)
-    )
+        powers = codec.ranges.range_powers(
+            inputs,
+            of_inputs(report.power_per_variance) * inputs.variances,
+            of_inputs(quantizers.bits),
+            of_inputs(quantizers.loadings),
+        )
+    amplitudes = np.sqrt(powers / reported_powers)
+    return SubcarrierRanges(inputs, powers.reshape(noise.shape), amplitudes.reshape(noise.shape))
 
 
-def as_tile(factors: FloatArray, grid: Grid) -> FloatArray:
-    """One PRB's factors, [interval, subcarrier, row], as what multiplies its tile."""
-    intervals, _, rows = factors.shape
-    by_slot = factors.astype(np.float32).swapaxes(1, 2).repeat(grid.slots // intervals, axis=0)
-    by_step = by_slot.reshape(grid.steps, grid.slots // grid.steps, rows, SUBCARRIERS).swapaxes(
-        1, 2
-    )
-    return by_step.repeat(SYMBOLS, axis=2).reshape(grid.steps, rows, grid.step_res)
+def as_stack(factors: FloatArray, grid: Grid) -> FloatArray:
+    """Some PRBs' factors, [interval, subcarrier, row], as what multiplies their stack of tiles."""
+    intervals, tones, rows = factors.shape
+    prbs, step_slots = tones // SUBCARRIERS, grid.slots // grid.steps
+    by_slot = factors.astype(np.float32).repeat(grid.slots // intervals, axis=0)
+    split = by_slot.reshape(grid.steps, step_slots, prbs, SUBCARRIERS, rows)
+    by_symbol = split.transpose(2, 0, 4, 1, 3).repeat(SYMBOLS, axis=3)
+    return by_symbol.reshape(prbs, grid.steps, rows, grid.step_res)

@@ -1,11 +1,10 @@
-"""One segment's channel, from the pilots in its tiles."""
+"""The channel of some segments, each from the pilots in its own tiles."""
 
-from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray, Tile
+from common.arrays import ComplexArray, FloatArray, Stack
 from common.estimation.scattered import ScatteredEstimator, prior_bank
 from common.grids.grid import Grid
 from common.grids.legendre import to_terms
@@ -18,24 +17,27 @@ class BlockEstimator:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
 
-    def estimate(self, tiles: Sequence[Tile], noise: FloatArray) -> tuple[ComplexArray, FloatArray]:
-        """The tiles' rows have noise of variance [row].
+    def estimate(self, tiles: Stack, noise: FloatArray) -> tuple[ComplexArray, FloatArray]:
+        """tiles: of some segments of one width, whose rows have noise of variance [segment, row].
 
-        Returns the polynomial, [term, tone, row, user], and the power that its error adds, [row].
+        Returns the polynomial, [term, segment, its tone, row, user], and the power that its error
+        adds, [segment, row].
         """
-        grid = self._grid
-        pilots = [tile[..., : grid.pilot_res].astype(np.complex128) for tile in tiles]
-        least_squares = np.mean(pilots, axis=0) @ grid.pilot_matrix.conj().T / grid.pilot_res
-        term_noise = noise / (len(pilots) * grid.pilot_res * grid.steps)
+        grid, (segments, rows) = self._grid, noise.shape
+        prbs = len(tiles) // segments
+        pilots = tiles.reshape(segments, prbs, *tiles.shape[1:])[..., : grid.pilot_res]
+        means = pilots.mean(axis=1, dtype=np.complex128).swapaxes(0, 1)
+        least_squares = means @ grid.pilot_matrix.conj().T / grid.pilot_res
+        term_noise = noise / (prbs * grid.pilot_res * grid.steps)
 
         # Wiener-filter each user's terms by their measured power, so that no speed need be known.
         terms = to_terms(least_squares)
-        over_noise = np.mean(np.abs(terms) ** 2 / term_noise[:, None], axis=1)
+        over_noise = np.mean(np.abs(terms) ** 2 / term_noise[..., None], axis=2, keepdims=True)
         kept = 1 - 1 / np.maximum(over_noise, 1)
         # Most higher terms hold only noise, so keep a term only if it is three sigmas above the
         # noise.
-        kept[1:] *= over_noise[1:] > 1 + 3 / np.sqrt(len(noise))
-        return (terms * kept[:, None, :])[:, None], term_noise * kept.sum()
+        kept[1:] *= over_noise[1:] > 1 + 3 / np.sqrt(rows)
+        return (terms * kept)[:, :, None], term_noise * kept.sum(axis=(0, 3))
 
 
 Estimator: TypeAlias = BlockEstimator | ScatteredEstimator

@@ -5,12 +5,11 @@ has the same spectrum at all frequencies, so the choice is made on a frame's fir
 for the others.
 """
 
-from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray, IntArray, Tile
+from common.arrays import ComplexArray, FloatArray, IntArray, Stack
 from common.grids.grid import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS, SYMBOLS
 from common.grids.legendre import joined, legendre_basis, row_power, terms_needed
 from common.grids.re_grid import ReGrid
@@ -46,6 +45,8 @@ class PriorBank:
         in_time = {hz: _jakes(self._symbols, self._symbols, hz) for hz in DOPPLERS_HZ}
         across = {s: _profile(self._subcarriers, self._subcarriers, s) for s in DELAYS_S.tolist()}
         count = len(self._symbols)
+        self.shows_doppler = grid.slots > 1
+        """The pilots of one slot are all at one time, so every Doppler shift fits them alike."""
         self.eigenvalues: FloatArray = np.empty((len(SPECTRA), count))
         """Of each spectrum's covariance, largest first: [spectrum, eigenvector]."""
         self.analysis: ComplexArray = np.empty((len(SPECTRA), count, count), np.complex128)
@@ -105,49 +106,55 @@ class ScatteredEstimator:
         self._grid = grid
         self._spectra: dict[int, IntArray] = {}  # by group: [user]
 
-    def estimate(self, tiles: Sequence[Tile], noise: FloatArray) -> tuple[ComplexArray, FloatArray]:
+    def estimate(self, tiles: Stack, noise: FloatArray) -> tuple[ComplexArray, FloatArray]:
         """As `BlockEstimator.estimate`."""
-        sigmas, groups = np.sqrt(noise)[:, None], self._grid.pilot_groups
+        sigmas, groups = np.sqrt(noise), self._grid.pilot_groups
         found = [self._group(number, tiles, sigmas) for number in range(len(groups))]
-        parts = [np.moveaxis(part, 0, -1) for part, _ in found]
-        return np.multiply(joined(parts, axis=-1), sigmas, order="C"), noise * sum(
-            error for _, error in found
-        )
+        by_user = joined([polynomial for polynomial, _ in found], axis=1)
+        if (sigmas != 1).any():
+            by_user *= sigmas
+        errors = np.sum([errors for _, errors in found], axis=0)
+        return by_user.transpose(0, 3, 2, 4, 1), noise * errors[:, None]
 
     def _group(
-        self, number: int, tiles: Sequence[Tile], sigmas: FloatArray
-    ) -> tuple[ComplexArray, float]:
-        """The channel of a group's users, as `_interpolate` gives it, in units of the noise."""
-        grid, group = self._grid, self._grid.pilot_groups[number]
-        bank, noise = prior_bank(grid, len(tiles), number), 1 / len(group.codes)
-        steps, places = np.divmod(group.res, grid.step_res)
-        chips = np.concatenate([tile[steps, :, places] for tile in tiles]).astype(np.complex128)
-        despread = np.tensordot(group.codes.conj() * noise, chips, (1, 1)) / sigmas.T
+        self, number: int, tiles: Stack, sigmas: FloatArray
+    ) -> tuple[ComplexArray, FloatArray]:
+        """A group's channel and errors, as `_interpolate` gives them, in units of the noise."""
+        grid, group, (segments, rows) = self._grid, self._grid.pilot_groups[number], sigmas.shape
+        bank, noise = prior_bank(grid, len(tiles) // segments, number), 1 / len(group.codes)
+        steps, places = np.divmod(group.res.T, grid.step_res)
+        by_segment = tiles.reshape(segments, -1, *tiles.shape[1:])
+        by_chip = by_segment[:, :, steps, :, places].transpose(0, 3, 1, 2, 4)
+        chips = np.ascontiguousarray(by_chip, np.complex128).reshape(len(by_chip), -1)
+        despread = (group.codes.conj() * noise @ chips).reshape(len(chips), -1, segments, rows)
+        despread /= sigmas
 
         # A channel that changes within a slot leaks into the other users' pilots.
         leakage: ComplexArray = np.zeros_like(despread)
-        chosen = self._spectra.get(number)
+        chosen, left = self._spectra.get(number), np.zeros((len(chips), segments))
         for _ in range(_MOST_PASSES):
             pilots = despread - leakage
-            spectra = _likeliest(bank, pilots, noise) if chosen is None else chosen
-            polynomial, error = _interpolate(bank, spectra, pilots, noise)
+            spectra = _likeliest(bank, pilots[:, :, 0], noise) if chosen is None else chosen
+            polynomial, errors = _interpolate(bank, spectra, pilots, noise)
+            if len(polynomial) == 1 and not leakage.any():
+                break
             before, leakage = leakage, _leakage(polynomial, grid, number)
-            left = np.mean(np.abs(leakage - before) ** 2, axis=(1, 2))
+            left = np.mean(np.abs(leakage - before) ** 2, axis=(1, 3))
             if left.max() < _SETTLED * noise:
                 break
         self._spectra[number] = spectra
-        return polynomial, error + float(left.sum())
+        return polynomial, errors + left.sum(axis=0)
 
 
 def _signal_power(pilots: ComplexArray, noise: float) -> FloatArray:
-    """[user], of pilots [user, pilot, row]."""
+    """[user, ...], of pilots [user, pilot, ..., row]."""
     return np.asarray(
-        np.maximum(row_power(pilots).mean(axis=1) / pilots.shape[2] - noise, 1e-3 * noise)
+        np.maximum(row_power(pilots).mean(axis=1) / pilots.shape[-1] - noise, 1e-3 * noise)
     )
 
 
 def _likeliest(bank: PriorBank, pilots: ComplexArray, noise: float) -> IntArray:
-    """Each user's spectrum, [user].
+    """Each user's spectrum, [user]. pilots: [user, pilot, row].
 
     The likelihood has one peak along the Doppler shifts, so a user's search ends soon after it.
     """
@@ -162,7 +169,7 @@ def _likeliest(bank: PriorBank, pilots: ComplexArray, noise: float) -> IntArray:
         variances = values * power[left] + noise
         costs[at][:, left] = np.sum(np.log(variances) + energies / variances, axis=1)
         left = left[costs[at].min(axis=0)[left] < costs.min(axis=(0, 1))[left] + _PAST_PEAK / rows]
-        if not len(left):
+        if not (len(left) and bank.shows_doppler):
             break
     # Of spectra that fit alike, the first has the least Doppler, and so the shortest report.
     alike = costs <= costs.min(axis=(0, 1)) + 2 / rows
@@ -171,45 +178,56 @@ def _likeliest(bank: PriorBank, pilots: ComplexArray, noise: float) -> IntArray:
 
 def _interpolate(
     bank: PriorBank, spectra: IntArray, pilots: ComplexArray, noise: float
-) -> tuple[ComplexArray, float]:
-    """The channel, [user, term, subcarrier, row], and the power of its error in a row."""
-    powers = _signal_power(pilots, noise)
-    signals = powers[:, None] * bank.eigenvalues[spectra]
-    ranks = np.maximum(np.count_nonzero(signals > _NEGLIGIBLE * noise, axis=1), 1)
-    gains = powers[:, None] / (signals + noise)
-    factors, error = [], 0.0
-    for user, (spectrum, rank) in enumerate(zip(spectra.tolist(), ranks.tolist(), strict=True)):
-        covariance, explained = bank.synthesis(spectrum)
-        power, user_gains = powers.item(user), gains[user, :rank]
-        by_term = (explained[:, :rank] @ user_gains * power).tolist()
-        while len(by_term) > 1 and by_term[-1] <= _NEGLIGIBLE * noise:
-            by_term.pop()
-        weighted = user_gains[:, None] * (bank.analysis[spectrum, :rank] @ pilots[user])
-        factors.append((covariance[: len(by_term), :, :rank], weighted))
-        error += max(power - sum(by_term), 0)
-    shape = max(len(covariance) for covariance, _ in factors), covariance.shape[1], pilots.shape[2]
-    polynomial = np.zeros((len(pilots), *shape), complex)
-    for user_terms, (covariance, weighted) in zip(polynomial, factors, strict=True):
-        np.matmul(covariance, weighted, out=user_terms[: len(covariance)])
-    return polynomial, error
+) -> tuple[ComplexArray, FloatArray]:
+    """The channel, [term, user, subcarrier, segment, row], and its error in a row, [segment].
+
+    pilots: [user, pilot, segment, row]. The subcarriers are counted within their segment.
+    """
+    users, count, segments, rows = pilots.shape
+    powers = _signal_power(pilots, noise)[:, None]
+    signals = powers * bank.eigenvalues[spectra, :, None]  # [user, eigenvector, segment]
+    matters = signals > _NEGLIGIBLE * noise
+    matters[:, 0] = True
+    ranks = matters.any(axis=2).sum(axis=1).tolist()
+    gains = matters * powers / (signals + noise)
+    covariances, explained = zip(*map(bank.synthesis, spectra.tolist()), strict=True)
+
+    by_term = np.zeros((users, max(map(len, explained)), segments))
+    for user, by_eigenvector in enumerate(explained):
+        by_term[user, : len(by_eigenvector)] = by_eigenvector @ gains[user]
+    by_term *= powers
+    # The terms are kept up to the last that matters in any segment.
+    is_large = (by_term > _NEGLIGIBLE * noise).any(axis=2)
+    terms = 1 + np.max(is_large * np.arange(is_large.shape[1]), axis=1)
+    by_term *= np.arange(is_large.shape[1])[:, None] < terms[:, None, None]
+    errors = np.maximum(powers[:, 0] - by_term.sum(axis=1), 0).sum(axis=0)
+
+    polynomial = np.empty((terms.max(), users, covariances[0].shape[1], segments * rows), complex)
+    columns = pilots.reshape(users, count, -1)
+    for user, (kept, rank) in enumerate(zip(terms.tolist(), ranks, strict=True)):
+        projected = bank.analysis[spectra[user], :rank] @ columns[user]
+        projected.reshape(rank, segments, rows)[...] *= gains[user, :rank, :, None]
+        np.matmul(covariances[user][:kept, :, :rank], projected, out=polynomial[:kept, user])
+        polynomial[kept:, user] = 0
+    return polynomial.reshape(*polynomial.shape[:3], segments, rows), errors
 
 
 def _leakage(polynomial: ComplexArray, grid: ReGrid, group: int) -> ComplexArray:
-    """What the channel's change within each slot adds to the pilots, [user, pilot, row]."""
-    users, terms, tones, rows = polynomial.shape
+    """What the channel's change within a slot adds to the pilots, [user, pilot, segment, row]."""
+    terms, users, tones, segments, rows = polynomial.shape
     at_pilots = grid.pilot_groups[group].subcarriers[:, None] + np.arange(0, tones, SUBCARRIERS)
-    sources = polynomial.take(at_pilots, axis=2).reshape(users * terms, grid.slots, -1)
+    sources = polynomial.take(at_pilots, axis=2).reshape(terms * users, grid.slots, -1)
     leakage = _slot_mixing(grid, group, terms) @ sources.swapaxes(0, 1)
-    by_pilot = leakage.reshape(grid.slots, users, -1, rows).transpose(1, 2, 0, 3)
-    return np.asarray(by_pilot.reshape(users, -1, rows))
+    by_pilot = leakage.reshape(grid.slots, users, -1, segments * rows).transpose(1, 2, 0, 3)
+    return np.asarray(by_pilot.reshape(users, -1, segments, rows))
 
 
 @cached_on_first_argument
 def _slot_mixing(grid: ReGrid, number: int, terms: int) -> ComplexArray:
-    """How much of each user's terms leaks into each user's pilot: [slot, user, user and term]."""
+    """How much of each user's terms leaks into each user's pilot: [slot, user, term and user]."""
     group = grid.pilot_groups[number]
     basis = legendre_basis(grid.moments, terms)[:, group.symbols]
     codes = group.codes.astype(complex)
     changes = basis - basis.mean(axis=2, keepdims=True)
-    mixing = np.einsum("vc,uc,tsc->svut", codes.conj(), codes, changes, optimize=True) / len(codes)
+    mixing = np.einsum("vc,uc,tsc->svtu", codes.conj(), codes, changes, optimize=True) / len(codes)
     return read_only(np.ascontiguousarray(mixing).reshape(grid.slots, len(codes), -1))

@@ -1,10 +1,8 @@
 """Pilots that users share: who sends which, and the MMSE estimate from long-term covariances."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray, IntArray, Tile
+from common.arrays import ComplexArray, FloatArray, IntArray, Stack
 from common.grids.grid import Grid
 
 
@@ -22,15 +20,13 @@ def assign_pilots(gains: FloatArray, count: int) -> IntArray:
 
 
 def estimate_shared(
-    tiles: Sequence[Tile], grid: Grid, pilots: IntArray, covariances: ComplexArray
+    tiles: Stack, grid: Grid, pilots: IntArray, covariances: ComplexArray
 ) -> tuple[ComplexArray, ComplexArray]:
     """One subband's channel, [antenna, user], and the covariance of the noise with its error.
 
     tiles: the subband's PRBs in a static frame. covariances: [user, antenna, antenna].
     """
-    received = np.mean(
-        [tile[0, :, : grid.pilot_res] for tile in tiles], axis=0, dtype=np.complex128
-    )
+    received = tiles[:, 0, :, : grid.pilot_res].mean(axis=0, dtype=np.complex128)
     despread = received @ grid.pilot_matrix.conj().T / grid.pilot_res
     return estimate_despread(despread, len(tiles) * grid.pilot_res, pilots, covariances)
 

@@ -1,15 +1,16 @@
 """The shape of a frame in time and frequency."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from common.arrays import ComplexArray, FloatArray, IntArray
+from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from common.grids.spans import Segment, Span
 
 SLOT_S = 0.5e-3
 SUBCARRIERS = 12
@@ -27,15 +28,8 @@ PRBS_BY_MHZ = {
 
 
 _WIDEST_FLAT_PRBS = 4
-
-
-@dataclass(frozen=True)
-class Segment:
-    """PRBs of one subband whose channel is estimated, reported and equalized together."""
-
-    subband: int
-    prbs: range
-    tones: slice
+_SPAN_PRB_SLOTS = 64
+"""About the most PRBs times slots in a span of a short frame."""
 
 
 @dataclass(frozen=True)
@@ -116,13 +110,6 @@ class Grid:
         """Each PRB's subband."""
         return [subband for subband, prbs in enumerate(self.subband_prbs) for _ in range(prbs)]
 
-    @cached_property
-    def prb_segments(self) -> list[tuple[int, int]]:
-        """Each PRB's segment, and its place in that."""
-        return [
-            (at, place) for at, one in enumerate(self.segments) for place in range(len(one.prbs))
-        ]
-
     @property
     def moments(self) -> int:
         return self.steps
@@ -156,22 +143,68 @@ class Grid:
             for subband, prbs in enumerate(self.subband_prbs)
             for part in np.array_split(range(prbs), -(-prbs // self._widest_segment))
         ]
-        ends = accumulate(prbs for _, prbs in parts)
-        tone_ends = accumulate(self.tones_in(prbs) for _, prbs in parts)
+        segments, first_prb, first_tone = [], 0, 0
+        for number, (subband, prbs) in enumerate(parts):
+            tones = slice(first_tone, first_tone + self.tones_in(prbs))
+            segments.append(Segment(number, subband, range(first_prb, first_prb + prbs), tones))
+            first_prb, first_tone = first_prb + prbs, tones.stop
+        return tuple(segments)
+
+    @cached_property
+    def whole_span(self) -> Span:
+        return Span(self.segments)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether a frame is so short that a call for each PRB would cost more than its work."""
+        return False
+
+    @cached_property
+    def spans(self) -> tuple[Span, ...]:
+        """Each segment by itself, or in a short frame as many as stay in the processor's cache."""
+        count = len(self.segments)
+        if self.is_short:
+            count = min(math.ceil(self.prbs * self.slots / _SPAN_PRB_SLOTS), count)
         return tuple(
-            Segment(subband, range(end - prbs, end), slice(tones - self.tones_in(prbs), tones))
-            for (subband, prbs), end, tones in zip(parts, ends, tone_ends, strict=True)
+            self.whole_span.cut([one.number * count // len(self.segments) for one in self.segments])
         )
 
     @cached_property
+    def prb_spans(self) -> list[int]:
+        """Which of the `spans` each PRB is in."""
+        return [number for number, span in enumerate(self.spans) for _ in span.prbs]
+
+    def spans_with_same(self, flags: BoolArray) -> Sequence[Span]:
+        """The `spans`, cut wherever a subband's flags differ from the last's: [subband, flag]."""
+        if not self.is_short or (flags == flags[0]).all():
+            return self.spans
+        return [piece for span in self.spans for piece in span.cut(flags[span.subbands].tolist())]
+
+    def batches(self, prbs: range) -> list[range]:
+        """These PRBs, in the ranges whose samples are treated in one call."""
+        if not self.is_short:
+            return [range(prb, prb + 1) for prb in prbs]
+        in_spans = (
+            range(max(span.prbs.start, prbs.start), min(span.prbs.stop, prbs.stop))
+            for span in self.spans
+        )
+        return [batch for batch in in_spans if batch]
+
+    @property
+    def batch_res(self) -> int:
+        """The REs of the largest of the `batches`."""
+        prbs = max(len(span.prbs) for span in self.spans) if self.is_short else 1
+        return prbs * self.slots * RES_PER_SLOT
+
+    @property
     def segment_tones(self) -> IntArray:
         """How many tones each segment has, [segment]."""
-        return np.array([self.tones_in(len(segment.prbs)) for segment in self.segments])
+        return self.whole_span.segment_tones
 
-    @cached_property
+    @property
     def segment_subbands(self) -> IntArray:
         """Each segment's subband, [segment]."""
-        return np.array([segment.subband for segment in self.segments])
+        return self.whole_span.subbands
 
     def subband_means(self, values: NDArray[Any]) -> NDArray[Any]:
         """[tone, ...] to [subband, ...]."""
@@ -201,8 +234,8 @@ class Grid:
         """[term in time, tone, ...] to [term in time, term in frequency, segment, ...]."""
         return values[:, None]
 
-    def from_frequency_terms(self, terms: ComplexArray, segments: slice) -> ComplexArray:
-        """The reverse, for the terms of these segments alone."""
+    def from_frequency_terms(self, terms: ComplexArray, span: Span) -> ComplexArray:
+        """The reverse, for the terms of a span's segments alone."""
         return terms[:, 0]
 
     def fading_on_tones(

@@ -81,9 +81,13 @@ def to_terms(values: ComplexArray) -> ComplexArray:
 
 
 def from_terms(terms: ComplexArray, points: int, at: IntArray | None = None) -> ComplexArray:
-    """The first few terms, [term, ...], to [point, ...], or only to the points `at`."""
+    """The first few terms, [term, ...], to [point, ...], or only to the points `at`.
+
+    The result may be `terms` itself.
+    """
     if len(terms) == 1:
-        return terms.astype(np.complex128, copy=False).repeat(points if at is None else len(at), 0)
+        count, values = points if at is None else len(at), terms.astype(np.complex128, copy=False)
+        return values if count == 1 else values.repeat(count, 0)
     basis = legendre_basis(points, len(terms))
     return combine((basis if at is None else basis[:, at]).T, terms)
 
@@ -96,6 +100,8 @@ def intervals_of(
     Returns its means, [interval, ..., user], and its variance within each interval summed over the
     users, [interval, ...]. Both come from each interval's two Gauss points.
     """
+    if len(polynomial) == 1:
+        return from_terms(polynomial, count), np.zeros((count, *polynomial.shape[1:-1]))
     places = np.arange(count) + 0.5 + np.array([[-1], [1]]) / math.sqrt(12)
     early, late = legendre_basis(moments, len(polynomial)).T[(places * moments / count).astype(int)]
     means = combine((early + late) / 2, polynomial)

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from common.arrays import ComplexArray, FloatArray, IntArray, Tile
+from common.arrays import ComplexArray, FloatArray, IntArray, Stack
 from common.grids.grid import SUBCARRIERS, SYMBOLS, Grid, dft_codes
-from common.grids.legendre import from_terms, legendre_basis, terms_needed
+from common.grids.legendre import legendre_basis, terms_needed
 from common.grids.phasors import phasors
+from common.grids.spans import Span
 from common.kernels.compiling import fast_kernel, use_full_width
 from common.kernels.matmul import WHOLE_RES, multiply_into
 
@@ -23,6 +24,7 @@ _SEGMENT_PRBS = 8
 _SEGMENT_PRB_SLOTS = 160
 """The most PRBs times slots in a segment, unless it is a single PRB."""
 _WIDEST_BASIS_PRBS = 16
+_MOST_SHORT_SLOTS = 4
 _TIME_TOLERANCE = 1e-4
 """The Legendre terms in time follow the true channel to -80 dB."""
 
@@ -66,23 +68,31 @@ class ReGrid(Grid):
     def usual_frequency_terms(self) -> int:
         return self.prbs
 
+    @property
+    def is_short(self) -> bool:
+        return self.slots <= _MOST_SHORT_SLOTS
+
     def to_frequency_terms(self, values: ComplexArray) -> ComplexArray:
         parts = np.ascontiguousarray(values, np.complex128).reshape(*values.shape[:2], -1)
         shape = len(values), self.segment_tones.max(), len(self.segments)
         terms = np.zeros((*shape, parts.shape[2]), complex)
-        for at, (segment, tones) in enumerate(
-            zip(self.segments, self.segment_tones.tolist(), strict=True)
-        ):
-            source, target = parts[:, segment.tones].view(float), terms[:, :tones, at].view(float)
+        for piece in self.whole_span.of_one_width:
+            tones = piece.segment_tones.item(0)
+            source = _by_segment(parts[:, piece.tones], piece).view(float)
+            target = terms[:, :tones, piece.numbers].view(float).swapaxes(1, 2)
             np.matmul(legendre_basis(tones, tones) / tones, source, out=target)
         return terms.reshape(*shape, *values.shape[2:])
 
-    def from_frequency_terms(self, terms: ComplexArray, segments: slice) -> ComplexArray:
-        parts = [
-            from_terms(terms[:, :tones, at].swapaxes(0, 1), tones).swapaxes(0, 1)
-            for at, tones in enumerate(self.segment_tones[segments].tolist())
-        ]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+    def from_frequency_terms(self, terms: ComplexArray, span: Span) -> ComplexArray:
+        parts = np.ascontiguousarray(terms, np.complex128).reshape(*terms.shape[:3], -1)
+        shape = len(terms), span.segment_tones.sum()
+        values = np.empty((*shape, parts.shape[3]), complex)
+        for piece in span.of_one_width:
+            tones = piece.segment_tones.item(0)
+            source = parts[:, :tones, span.segments_of(piece)].view(float).swapaxes(1, 2)
+            target = _by_segment(values[:, span.tones_of(piece)], piece).view(float)
+            np.matmul(legendre_basis(tones, source.shape[2]).T, source, out=target)
+        return values.reshape(*shape, *terms.shape[3:])
 
     def fading_on_tones(
         self, draw: Callable[[int], ComplexArray], delays_s: FloatArray
@@ -125,65 +135,78 @@ class ReGrid(Grid):
         return SUBCARRIERS * prbs
 
 
-def by_subcarrier(tile: NDArray[Any]) -> NDArray[Any]:
-    """[step, row, re] as [subcarrier, row, symbol], in a copy."""
-    steps, rows, res = tile.shape
-    split = tile.reshape(steps, rows, res // SUBCARRIERS, SUBCARRIERS).transpose(3, 1, 0, 2)
-    return np.ascontiguousarray(split).reshape(SUBCARRIERS, rows, steps * res // SUBCARRIERS)
+def _by_segment(values: ComplexArray, piece: Span) -> ComplexArray:
+    """[term, tone, column] as a view [term, segment, tone, column], for segments of one width."""
+    terms, _, columns = values.shape
+    return values.reshape(terms, len(piece.segments), piece.segment_tones.item(0), columns)
 
 
-def multiply_per_re(matrices: ComplexArray, weights: FloatArray, tile: Tile) -> Tile:
-    """Multiply each RE of a tile by its own matrix, the sum of `matrices` by their `weights`.
+def subcarriers_of(prbs: slice | range) -> slice:
+    return slice(SUBCARRIERS * prbs.start, SUBCARRIERS * prbs.stop)
+
+
+def multiply_per_re(matrices: ComplexArray, weights: FloatArray, stack: Stack) -> Stack:
+    """Multiply each RE of some tiles by its own matrix, the sum of `matrices` by their `weights`.
 
     matrices: [term, subcarrier, row, column]. weights: [term, symbol of the frame].
     """
-    (terms, tones, rows, columns), (steps, given, res) = matrices.shape, tile.shape
+    (terms, tones, rows, columns), (prbs, steps, given, res) = matrices.shape, stack.shape
     if (tones, columns, terms, steps * res) != (
-        SUBCARRIERS,
+        SUBCARRIERS * prbs,
         given,
         len(weights),
-        tones * weights.shape[1],
+        SUBCARRIERS * weights.shape[1],
     ):
-        raise ValueError(f"cannot multiply {matrices.shape} by {weights.shape} and {tile.shape}")
-    out = np.empty((steps, rows, res), np.complex64)
+        raise ValueError(f"cannot multiply {matrices.shape} by {weights.shape} and {stack.shape}")
+    out = np.empty((prbs, steps, rows, res), np.complex64)
     factors = weights.astype(np.float32, order="C").repeat(2, axis=1)
     _multiply_per_re(
-        np.ascontiguousarray(matrices, np.complex64), factors, np.ascontiguousarray(tile), out
+        np.ascontiguousarray(matrices, np.complex64), factors, np.ascontiguousarray(stack), out
     )
     return out
 
 
 @fast_kernel
-def _multiply_per_re(matrices: Tile, factors: FloatArray, tile: Tile, out: Tile) -> None:
+def _multiply_per_re(matrices: Stack, factors: FloatArray, stack: Stack, out: Stack) -> None:
     """Gather each subcarrier's symbols, so that one matrix serves a whole row of them."""
     use_full_width()
     terms, _, rows, columns = matrices.shape
-    steps, symbols = len(tile), tile.shape[2] // SUBCARRIERS
+    steps, symbols = stack.shape[1], stack.shape[3] // SUBCARRIERS
     padded = -(-steps * symbols // WHOLE_RES) * WHOLE_RES
     values = np.zeros((SUBCARRIERS, columns, padded), np.complex64)
     product = np.empty((1, rows, padded), np.complex64)
-    totals = np.zeros((SUBCARRIERS, rows, padded), np.complex64)
+    totals = np.empty((SUBCARRIERS, rows, padded), np.complex64)
+    # A factor for every part of a product, so that adding it up is one long loop.
+    spread = np.zeros((terms, rows * 2 * padded), np.float32)
+    for term in range(terms):
+        for row in range(rows):
+            for at in range(factors.shape[1]):
+                spread[term, row * 2 * padded + at] = factors[term, at]
+    parts, sums = product.view(np.float32).ravel(), totals.view(np.float32).ravel()
     # The copies move each complex number as one integer. An unsigned index needs no sign check.
-    source, gathered = tile.view(np.int64), values.view(np.int64)
-    for column in range(columns):
-        for step in range(steps):
-            for tone in range(SUBCARRIERS):
-                for symbol in range(symbols):
-                    moment = np.uint64(step * symbols + symbol)
-                    re = np.uint64(SUBCARRIERS * symbol + tone)
-                    gathered[tone, column, moment] = source[step, column, re]
-    parts, sums = product[0].view(np.float32), totals.view(np.float32)
-    for tone in range(SUBCARRIERS):
-        for term in range(terms):
-            multiply_into(matrices[term, tone : tone + 1], values[tone : tone + 1], product)
-            for row in range(rows):
-                for at in range(factors.shape[1]):
-                    sums[tone, row, at] += factors[term, at] * parts[row, at]
+    source, gathered = stack.view(np.int64), values.view(np.int64)
     results, target = totals.view(np.int64), out.view(np.int64)
-    for row in range(rows):
-        for step in range(steps):
-            for symbol in range(symbols):
-                for tone in range(SUBCARRIERS):
-                    moment = np.uint64(step * symbols + symbol)
-                    re = np.uint64(SUBCARRIERS * symbol + tone)
-                    target[step, row, re] = results[tone, row, moment]
+    for prb in range(len(stack)):
+        for column in range(columns):
+            for step in range(steps):
+                for symbol in range(symbols):
+                    for tone in range(SUBCARRIERS):
+                        moment = np.uint64(step * symbols + symbol)
+                        re = np.uint64(SUBCARRIERS * symbol + tone)
+                        gathered[tone, column, moment] = source[prb, step, column, re]
+        for at in range(len(sums)):
+            sums[at] = 0
+        for tone in range(SUBCARRIERS):
+            subcarrier, total = SUBCARRIERS * prb + tone, sums[tone * len(parts) :]
+            for term in range(terms):
+                matrix = matrices[term, subcarrier : subcarrier + 1]
+                multiply_into(matrix, values[tone : tone + 1], product)
+                for at in range(len(parts)):
+                    total[at] += spread[term, at] * parts[at]
+        for row in range(rows):
+            for step in range(steps):
+                for symbol in range(symbols):
+                    for tone in range(SUBCARRIERS):
+                        moment = np.uint64(step * symbols + symbol)
+                        re = np.uint64(SUBCARRIERS * symbol + tone)
+                        target[prb, step, row, re] = results[tone, row, moment]

@@ -21,6 +21,7 @@ import numpy as np
 from common.arrays import ComplexArray, FloatArray
 from common.grids.legendre import row_power
 from common.kernels.hermitian import inverse, inverse_root
+from common.mmse.many_points import filters_in_lanes, suits_lanes
 
 LEAST_ERROR = 1e-15
 """Double precision cannot tell a smaller mean squared error from 0."""
@@ -58,6 +59,8 @@ def filters_and_errors(rows: ComplexArray, noise: FloatArray) -> tuple[ComplexAr
     rows: A, [..., row, user]. noise: N's diagonal, [..., row].
     It is faster than the plain form because it solves no system for N.
     """
+    if suits_lanes(rows):
+        return filters_in_lanes(rows, noise)
     matched = rows.conj().mT * (1 / noise[..., None, :])
     covariance = inverse(np.eye(rows.shape[-1], dtype=complex) + matched @ rows)
     return covariance @ matched, np.einsum("...kk->...k", covariance).real
@@ -77,7 +80,13 @@ def errors_from_gram(gram: ComplexArray) -> FloatArray:
     It is faster than the plain form because it finds only the diagonal. The caller can also sum the
     gram RU by RU, and so need not hold all the rows at once.
     """
-    return row_power(inverse_root(gram).mT)
+    return errors_and_log_det(gram)[0]
+
+
+def errors_and_log_det(gram: ComplexArray) -> tuple[FloatArray, FloatArray]:
+    """The same, with the gram's log determinant, [...]. Only its lower triangle is read."""
+    roots = inverse_root(gram)
+    return row_power(roots.mT), -2 * np.log(roots.diagonal(0, -2, -1).real).sum(axis=-1)
 
 
 def errors_of_few_rows(rows: ComplexArray) -> FloatArray:

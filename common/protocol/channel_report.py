@@ -11,10 +11,12 @@ from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.errors import PeerError
 from common.grids.grid import Grid
 from common.grids.legendre import row_power
+from common.grids.spans import Span
 from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import Report
 from common.protocol.row_masks import gathered, leading, read_mask, scattered, write_mask
 from common.protocol.wire import read_array
+from common.resources.constant_tables import read_only
 
 TOLERANCE = 0.01
 """The power that a compact report's rounding may add to a row, over the noise."""
@@ -35,13 +37,18 @@ class ChannelReport(KnownChannel):
         return len(self.terms)
 
     def channel_polynomial(
-        self, frame: int, segment: int | None = None, rows: BoolArray | None = None
+        self, frame: int, span: Span | None = None, rows: BoolArray | None = None
     ) -> ComplexArray:
-        segments = slice(None) if segment is None else slice(segment, segment + 1)
-        terms = self.terms[:, :, segments]
-        if rows is not None:
-            terms = terms[:, :, :, rows]
-        return self.grid.from_frequency_terms(self._in_frame(terms, frame), segments)
+        span, chosen = span or self.grid.whole_span, slice(None) if rows is None else rows
+        if self.grid.is_short:
+            return self._in_frame(self._on_tones[:, span.tones, chosen], frame)
+        terms = self.terms[:, :, span.numbers, chosen]
+        return self.grid.from_frequency_terms(self._in_frame(terms, frame), span)
+
+    @cached_property
+    def _on_tones(self) -> ComplexArray:
+        """Only a short frame's is kept, since a long one has many more terms."""
+        return read_only(self.grid.from_frequency_terms(self.terms, self.grid.whole_span))
 
     @property
     def in_range(self) -> bool:

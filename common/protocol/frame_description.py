@@ -140,7 +140,7 @@ def _read_response(
     shape = int(grid.segment_tones.max()), description.terms, len(grid.segments), width, columns
     integers = read_series(description.rows, shape).swapaxes(0, 1)
     terms = integers * np.sqrt(squared_steps * sent)[grid.segment_subbands, :, None]
-    polynomial, mixing = grid.from_frequency_terms(terms, slice(None)), None
+    polynomial, mixing = grid.from_frequency_terms(terms, grid.whole_span), None
     if description.is_mixed:
         mixing = polynomial[..., users:].copy()
         mixing[0] += np.eye(width)

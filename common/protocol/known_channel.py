@@ -1,6 +1,7 @@
 """What a node knows of the channel of one RU's rows, wherever that knowledge came from."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,7 +10,8 @@ import numpy as np
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.grids.grid import Grid
 from common.grids.legendre import from_terms, nodes, row_power
-from common.mmse.forms import filters_of_few_rows, user_gains
+from common.grids.spans import Span
+from common.mmse.forms import filters_and_errors, filters_of_few_rows, user_gains
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,9 @@ class KnownChannel(ABC):
 
     @abstractmethod
     def channel_polynomial(
-        self, frame: int, segment: int | None = None, rows: BoolArray | None = None
+        self, frame: int, span: Span | None = None, rows: BoolArray | None = None
     ) -> ComplexArray:
-        """The rows' channel during a frame, [term, tone, row, user], on one segment or on all.
+        """The rows' channel during a frame, [term, tone, row, user], on one span or everywhere.
 
         rows: which to give, if not all of them.
         For a later frame than its own, this is the channel as its own frame ended.
@@ -52,7 +54,7 @@ class KnownChannel(ABC):
         return self.time_terms if frame == self.frame else 1
 
     def mixing_in(
-        self, frame: int, segment: int | None = None, rows: BoolArray | None = None
+        self, frame: int, span: Span | None = None, rows: BoolArray | None = None
     ) -> ComplexArray | None:
         """From inputs with white noise to the rows, [term, tone, row, input].
 
@@ -64,6 +66,15 @@ class KnownChannel(ABC):
         """The rows' channel after its own frame, given that of the RU's basis."""
         return polynomial
 
+    def on_tones(self, tones: IntArray) -> ComplexArray:
+        """`channel_polynomial` in its own frame on some tones alone, [term, tone, row, user]."""
+        return self.channel_polynomial(self.frame)[:, tones]
+
+    @cached_property
+    def kept_streams(self) -> dict[Hashable, "ToneChannel"]:
+        """Where `common.compression.streams` keeps what it has mixed from these rows."""
+        return {}
+
     @cached_property
     def local_mmse(self) -> ComplexArray:
         """The RU's own MMSE filters, h^H R^-1, at each of `mixing_nodes`.
@@ -71,12 +82,16 @@ class KnownChannel(ABC):
         They are [node, tone, user, row], and in single precision like the RU's samples.
         """
         polynomial, grid = self.channel_polynomial(self.frame), self.grid
-        noise = self.noise[grid.tone_subbands, :, None] * np.eye(polynomial.shape[2])
-        filters = []
-        for moment in self.mixing_nodes[0][:, None]:
+        noise, (rows, users) = self.noise[grid.tone_subbands], polynomial.shape[2:]
+        moments, _ = self.mixing_nodes
+        filters = np.empty((len(moments), len(noise), users, rows), np.complex64)
+        for at_node, moment in zip(filters, moments[:, None], strict=True):
             [channel] = from_terms(polynomial, grid.moments, moment)
-            filters.append(filters_of_few_rows(channel, noise).astype(np.complex64))
-        return np.array(filters)
+            if rows < users:
+                at_node[...] = filters_of_few_rows(channel, noise[..., None] * np.eye(rows))
+            else:
+                at_node[...], _ = filters_and_errors(channel, noise)
+        return filters
 
     @cached_property
     def local_powers(self) -> FloatArray:
@@ -123,14 +138,17 @@ class ToneChannel(KnownChannel):
         return self.unmixed_terms or len(self.channel)
 
     def channel_polynomial(
-        self, frame: int, segment: int | None = None, rows: BoolArray | None = None
+        self, frame: int, span: Span | None = None, rows: BoolArray | None = None
     ) -> ComplexArray:
-        return self._part_of(self.channel, frame, segment, rows)
+        return self._part_of(self.channel, frame, span, rows)
 
     def mixing_in(
-        self, frame: int, segment: int | None = None, rows: BoolArray | None = None
+        self, frame: int, span: Span | None = None, rows: BoolArray | None = None
     ) -> ComplexArray | None:
-        return None if self.mixing is None else self._part_of(self.mixing, frame, segment, rows)
+        return None if self.mixing is None else self._part_of(self.mixing, frame, span, rows)
+
+    def on_tones(self, tones: IntArray) -> ComplexArray:
+        return self._part_of(self.channel[:, tones], self.frame, None, None)
 
     def later_rows(self, polynomial: ComplexArray) -> ComplexArray:
         mixing = self.mixing_in(self.frame + 1)
@@ -141,10 +159,10 @@ class ToneChannel(KnownChannel):
         return np.ones_like(self.powers)
 
     def _part_of(
-        self, polynomial: ComplexArray, frame: int, segment: int | None, rows: BoolArray | None
+        self, polynomial: ComplexArray, frame: int, span: Span | None, rows: BoolArray | None
     ) -> ComplexArray:
-        if segment is not None:
-            polynomial = polynomial[:, self.grid.segments[segment].tones]
+        if span is not None:
+            polynomial = polynomial[:, span.tones]
         polynomial = self._in_frame(polynomial, frame)
         terms, tones, held, columns = polynomial.shape
         if held == self.powers.shape[1]:

@@ -45,7 +45,7 @@ def read_sounding(sounding: Sounding, grid: Grid, antennas: int, users: int) -> 
     terms = read_series(sounding.rows, shape) * steps
     if row_power(terms).sum(axis=(0, 2)).max() > MOST_POWER:
         raise PeerError("sounding with a power out of range")
-    channel = grid.from_frequency_terms(terms[None], slice(None))
+    channel = grid.from_frequency_terms(terms[None], grid.whole_span)
     uncertainty = np.full((grid.subbands, 1), max(noise - 1, 0))
     return tone_channel(sounding.frame, grid, channel, uncertainty)
 

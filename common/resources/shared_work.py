@@ -43,6 +43,10 @@ class SharedWork:
             self._by_tick[0][key] = outcome
         return outcome
 
+    def find(self, key: Hashable) -> Any:
+        """What `get` still keeps under this key, or None."""
+        return next((found[key] for found in self._by_tick if key in found), None)
+
     def cached(
         self, function: Callable[Arguments, Outcome], most_kept: int
     ) -> Callable[Arguments, Outcome]:

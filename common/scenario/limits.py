@@ -155,7 +155,7 @@ def _cu_needs(scenario: Draft, grid: Grid) -> Needs:
     symbol_bytes = SENT_SYMBOL_BYTES + DECODED_SYMBOL_BYTES
     return {
         CHANNEL: WORKING_COPIES * GAIN_BYTES * gains,
-        TILE: SAMPLE_BYTES * (antennas + WORKING_COPIES * users) * grid.frame_res / grid.prbs,
+        TILE: SAMPLE_BYTES * (antennas + WORKING_COPIES * users) * grid.batch_res,
         BLOCKS: symbol_bytes * users * grid.frame_res if scenario.coded else 0,
         PAYLOAD: WORKING_COPIES * _payload_bytes(scenario, grid, antennas),
     }
@@ -166,7 +166,7 @@ def _ru_needs(scenario: Draft, grid: Grid, antennas: int) -> Needs:
     gains_and_basis = tones * antennas * (scenario.channel_terms * users + antennas)
     return {
         CHANNEL: WORKING_COPIES * GAIN_BYTES * gains_and_basis,
-        TILE: SAMPLE_BYTES * (WORKING_COPIES * antennas + users) * grid.frame_res / grid.prbs,
+        TILE: SAMPLE_BYTES * (WORKING_COPIES * antennas + users) * grid.batch_res,
         FRAME: SAMPLE_BYTES * antennas * grid.frame_res if scenario.estimated else 0,
         BLOCKS: SENT_SYMBOL_BYTES * users * grid.frame_res if scenario.coded else 0,
         QUEUE: _queue_bytes(scenario, grid, antennas),

@@ -123,7 +123,8 @@ class DesignSpace:
         inputs = np.zeros(channel.mT.shape, complex)
         for ru, report in self._request.reports.items():
             polynomial = combine(report.mixing_nodes[1], report.local_mmse)
-            rows = at_samples(polynomial, report.grid, *self._request.sample_points)
+            moments, tones = self._request.sample_points
+            rows = at_samples(polynomial[:, tones.ravel()], report.grid, moments)
             inputs[:, :, ru, :, : rows.shape[3]] = rows * estimate_scales(report)[:, None, :, None]
         return inputs
 

@@ -76,12 +76,16 @@ Chooser: TypeAlias = Callable[[Request], tuple[Problem, Solution]]
 """Returns the problem on the chosen streams and its solution, each with a row per antenna."""
 
 
-def at_samples(
-    polynomial: ComplexArray, grid: Grid, moments: IntArray, tones: IntArray
-) -> ComplexArray:
-    """A polynomial, [term, tone, ...], at a request's `sample_points`: [subband, sample, ...]."""
-    basis = legendre_basis(grid.moments, len(polynomial))[:, moments]
-    return np.asarray(np.einsum("ts,tbs...->bs...", basis, polynomial[:, tones]))
+def at_samples(on_tones: ComplexArray, grid: Grid, moments: IntArray) -> ComplexArray:
+    """A polynomial at a request's `sample_points`, [subband, sample, ...].
+
+    on_tones: the polynomial on the points' tones, [term, subband and sample, ...].
+    """
+    by_sample = on_tones.reshape(len(on_tones), -1, len(moments), *on_tones.shape[2:])
+    if len(on_tones) == 1:
+        return np.asarray(by_sample[0])
+    basis = legendre_basis(grid.moments, len(on_tones))[:, moments]
+    return np.asarray(np.einsum("ts,tbs...->bs...", basis, by_sample))
 
 
 def strongest(request: Request) -> tuple[Problem, Solution]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from common.air.transmission import Occupancy, Transmission
 from common.arrays import IntArray
-from common.compression.streams import streams_of
+from common.compression.streams import kept_streams, streams_of
 from common.grids.legendre import row_power, unit_rows
-from common.protocol.known_channel import KnownChannel
+from common.protocol.known_channel import KnownChannel, ToneChannel
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.baselines import equal_bit
@@ -109,13 +109,18 @@ class Solver:
         mixing = np.zeros((*tones.shape, len(self._owners), max(antennas)), complex)
         reports = dict(reports)
         for ru, data in weights.items():
-            rows = self._transform.mixer(data, antennas[ru])(reports[ru])
-            reports[ru] = streams = streams_of(reports[ru], rows)
+            reports[ru] = streams = self._streams(reports[ru], data, antennas[ru])
             assert streams.mixing is not None
-            sampled = at_samples(streams.mixing, self._grid, moments, tones)
+            sampled = at_samples(streams.mixing[:, tones.ravel()], self._grid, moments)
             places = np.flatnonzero(self._owners == ru)[: sampled.shape[2]]
             mixing[:, :, places, : antennas[ru]] = unit_rows(sampled)
         return replace(self._problem(reports, transmission, groups), mixing=mixing)
+
+    def _streams(self, report: KnownChannel, weights: bytes, antennas: int) -> ToneChannel:
+        if self._transform.is_designed:
+            # Most of a design's trials will not be sent, so their streams are not worth keeping.
+            return streams_of(report, self._transform.mixer(weights, antennas)(report))
+        return kept_streams(report, self._transform, weights)
 
     def _problem(
         self, reports: dict[int, KnownChannel], transmission: Transmission, groups: Groups
@@ -126,12 +131,13 @@ class Solver:
         samples = np.zeros((*tones.shape, len(owners), len(orders)), complex)
         powers, noise = np.ones((2, grid.subbands, len(owners)))
         for ru, report in reports.items():
-            mine, polynomial = owners == ru, report.channel_polynomial(report.frame)
-            samples[:, :, mine] = rows = at_samples(polynomial, grid, moments, tones)
+            mine = slice(*owners.searchsorted([ru, ru + 1]))
+            samples[:, :, mine] = rows = at_samples(report.on_tones(tones.ravel()), grid, moments)
             noise[:, mine] = report.noise
             powers[:, mine] = report.power_per_variance * (row_power(rows).mean(1) + report.noise)
         # A report may be from a frame in which other users sent.
-        samples *= occupancy.senders[:, None, None, :]
+        if not occupancy.is_full:
+            samples *= occupancy.senders[:, None, None, :]
         weights = np.array(scenario.deployment.user_weights or np.ones(len(orders)), float)
         return Problem(
             rows=samples[:, len(moments) // 2],

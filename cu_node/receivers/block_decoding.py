@@ -17,14 +17,15 @@ class BlockDecoding:
         self._grid, self._sent = grid, sent
         shape = (len(sent.mcs), grid.prbs, grid.frame_res // grid.prbs)
         self._symbols, self._sinr = np.empty(shape, np.complex64), np.empty(shape, np.float32)
-        self._run_sinrs: dict[int, FloatArray] = {}
+        self._run_sinrs: dict[int, FloatArray] = {}  # by each batch's first PRB
 
-    def add(self, prb: int, estimates: Estimates) -> None:
+    def add(self, prbs: range, estimates: Estimates) -> None:
         _, users, res = estimates.symbols.shape
         places = slice(None) if estimates.places is None else estimates.places.ravel()
-        self._symbols[:, prb, places] = estimates.symbols.swapaxes(0, 1).reshape(users, -1)
-        self._sinr[:, prb, places] = estimates.sinr.T.repeat(res, axis=1)
-        self._run_sinrs[prb] = np.where(estimates.senders, estimates.sinr, np.nan)
+        where, shape = (slice(None), slice(prbs.start, prbs.stop), places), (users, len(prbs), -1)
+        self._symbols[where] = estimates.symbols.swapaxes(0, 1).reshape(shape)
+        self._sinr[where] = estimates.sinr.T.repeat(res, axis=1).reshape(shape)
+        self._run_sinrs[prbs.start] = np.where(estimates.senders, estimates.sinr, np.nan)
 
     def finish(self, slot_period_s: float) -> DecodedBlocks:
         sent = self._sent
@@ -40,5 +41,5 @@ class BlockDecoding:
             sizes[user] = 8 * blocks.shape[1]
 
         in_threads(decode, list(sent.senders))
-        sinr = np.concatenate([self._run_sinrs[prb] for prb in range(self._grid.prbs)])
+        sinr = np.concatenate([self._run_sinrs[prb] for prb in sorted(self._run_sinrs)])
         return DecodedBlocks(np.array(sent.mcs), sizes, passed, intact, sinr, slot_period_s)

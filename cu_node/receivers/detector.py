@@ -1,8 +1,9 @@
 """Detects a frame from the RUs that are at hand, and has each metric score it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 from typing import TypeAlias
 
@@ -10,8 +11,10 @@ import numpy as np
 
 from common.air.symbols import SentSymbols
 from common.air.transmission import Transmission
-from common.arrays import ByteArray, ComplexArray
+from common.arrays import BoolArray, ByteArray, ComplexArray, Tiles, stacked
 from common.grids.grid import Grid
+from common.grids.spans import Span
+from common.own_code import is_own
 from common.resources.shared_work import SharedWork
 from common.resources.threads import fold_in_threads, in_threads
 from common.scenario.model import Scenario
@@ -20,14 +23,34 @@ from cu_node.receivers.choice import find_receiver
 from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.equalizers import EQUALIZERS, Equalizer
 from cu_node.receivers.ru_model import RuModel
+from cu_node.receivers.runs import in_runs
 from cu_node.records import DecodedBlocks, Detection
 from cu_node.scoring.user_metric import Adder, Estimates, UserMetric, user_metrics
 
 SYMBOLS_KEPT = 1024
 """How many of each user's estimated symbols a frame's record keeps, for pictures."""
 
-_Batch: TypeAlias = list[list[int]]
-"""The PRBs that one thread scores at a time, in lists that each have the same SINRs."""
+_Task: TypeAlias = list[list[range]]
+"""The grid's batches that one thread scores at a time, in lists that each have the same SINRs."""
+_BatchDetector: TypeAlias = Callable[[range, ByteArray], Estimates]
+"""Detects one of the grid's batches within one span, given the labels that were sent."""
+
+
+@dataclass(frozen=True)
+class _SpanReceiver:
+    span: Span
+    equalizer: Equalizer
+    is_sent: BoolArray  # of all RUs' rows in the span: [segment, row]
+
+    def detect(self, prbs: range, tiles: Tiles, labels: ByteArray) -> Estimates:
+        places = self.span.place_of(prbs)
+        if self.is_sent.all():
+            return self.equalizer.apply(places, stacked([tiles(prb) for prb in prbs]), labels)
+        _, steps, _, res = labels.shape
+        stack = np.zeros((len(prbs), steps, self.is_sent.shape[1], res), np.complex64)
+        for tile, prb, segment in zip(stack, prbs, self.span.prb_segments[places], strict=True):
+            tile[:, self.is_sent[segment]] = tiles(prb)
+        return self.equalizer.apply(places, stack, labels)
 
 
 @dataclass(frozen=True)
@@ -36,7 +59,7 @@ class _ReceiverDesign:
 
     transmission: Transmission
     models: list[RuModel]
-    equalizers: list[Equalizer]  # [segment]
+    receivers: list[_SpanReceiver]  # [prb]
 
     def holds_for(self, parts: list[Contribution], transmission: Transmission) -> bool:
         return (
@@ -53,10 +76,10 @@ class Detector:
         self._grid = scenario.grid
         self._codec = scenario.codec
         self._receiver = find_receiver(scenario.compression)
+        self._is_own_receiver = is_own(scenario.compression.receiver)
         self._metrics = user_metrics()
         self._slot_period_s = scenario.times.period_s / self._grid.slots
         self._design: _ReceiverDesign | None = None
-        self._batches = _batches_of(self._grid)
 
     def detect(
         self, frame: int, parts: list[Contribution], transmission: Transmission
@@ -68,26 +91,33 @@ class Detector:
             scenario.seed, scenario.address_of(frame), transmission, shared=self._shared
         )
         decoding = BlockDecoding(grid, sent.coded) if sent.coded else None
-        estimate = self._prb_detector(parts, transmission)
+        if scenario.describes_frames:
+            parts = [part for part in parts if part.quantizers.sent.any()]
+        spans = self._spans_for(parts, transmission)
+        estimate = self._batch_detector(parts, transmission, spans)
         totals: list[UserMetric] = []
         # Each user's symbols are kept from its last PRB.
         senders_from_top = transmission.occupancy.senders[grid.prb_subbands[::-1]]
         last_prbs = grid.prbs - 1 - senders_from_top.argmax(axis=0)
+        shown_prbs = set(last_prbs.tolist())
         kept: dict[int, ComplexArray] = {}
 
-        def score(batch: _Batch) -> list[UserMetric]:
+        def score(task: _Task) -> list[UserMetric]:
             metrics = [kind(orders) for kind in self._metrics]
-            for prbs in batch:
+            for batches in task:
                 adders: list[Adder] = []
-                for prb in prbs:
-                    estimates = with_what_was_sent(estimate(prb, sent.labels(prb)), sent, prb)
+                for prbs in batches:
+                    estimates = estimate(prbs, sent.stacked_labels(prbs))
+                    estimates = with_what_was_sent(estimates, sent, prbs)
                     adders = adders or [metric.adder(estimates.sinr) for metric in metrics]
                     for add in adders:
                         add(estimates)
                     if decoding:
-                        decoding.add(prb, estimates)
-                    if (shown := np.flatnonzero(last_prbs == prb)).size:
-                        kept.update(zip(shown, _first_data_symbols(estimates)[shown], strict=True))
+                        decoding.add(prbs, estimates)
+                    for prb in shown_prbs.intersection(prbs):
+                        shown = np.flatnonzero(last_prbs == prb)
+                        symbols = _first_data_symbols(estimates, prb - prbs.start)
+                        kept.update(zip(shown, symbols[shown], strict=True))
             return metrics
 
         def merge(metrics: list[UserMetric]) -> None:
@@ -97,7 +127,7 @@ class Detector:
             for total, metric in zip(totals, metrics, strict=True):
                 total.merge(metric)
 
-        fold_in_threads(score, self._batches, merge)
+        fold_in_threads(score, _tasks_of(grid, spans), merge)
         figures = {name: values for metric in totals for name, values in metric.finish().items()}
         count = min(map(len, kept.values()))
         symbols = np.array([kept[user][:count] for user in range(len(orders))])
@@ -116,86 +146,91 @@ class Detector:
         figures = {column: np.full(users, np.nan) for column in columns}
         return Detection(figures, np.zeros((users, 0), complex), blocks)
 
-    def _prb_detector(
-        self, parts: list[Contribution], transmission: Transmission
-    ) -> Callable[[int, ByteArray], Estimates]:
-        """A function that takes a PRB of this frame and its sent labels, and detects the PRB."""
-        grid = self._grid
-        if self._scenario.describes_frames:
-            parts = [part for part in parts if part.quantizers.sent.any()]
+    def _spans_for(self, parts: list[Contribution], transmission: Transmission) -> Sequence[Span]:
+        """Spans are cut to have no gaps in their rows, if an estimator or a user reads those."""
+        occupancy = transmission.occupancy
+        if not (self._is_own_receiver or any(part.has_pilots_to_use for part in parts)):
+            return occupancy.spans
+        flags = np.hstack([occupancy.senders, *(part.quantizers.sent for part in parts)])
+        return self._grid.spans_with_same(flags)
+
+    def _batch_detector(
+        self, parts: list[Contribution], transmission: Transmission, spans: Sequence[Span]
+    ) -> _BatchDetector:
         if not parts:
-            return lambda prb, labels: _unheard(grid, labels)
+            return partial(_unheard, self._grid)
         if self._design is None or not self._design.holds_for(parts, transmission):
             self._design = None  # Two designs of a wide carrier should not be in memory at once.
-            self._design = self._design_for(parts, transmission)
-        equalizers = self._design.equalizers
+            self._design = self._design_for(parts, transmission, spans)
+        receivers = self._design.receivers
         if any(part.needs_new_model for part in parts):
             self._design = None
         tiles = self._codec.stacked([part.decoded for part in parts])
+        return lambda prbs, labels: receivers[prbs.start].detect(prbs, tiles, labels)
 
-        def estimate(prb: int, labels: ByteArray) -> Estimates:
-            segment, place = grid.prb_segments[prb]
-            return equalizers[segment].apply(place, tiles(prb), labels)
-
-        return estimate
-
-    def _design_for(self, parts: list[Contribution], transmission: Transmission) -> _ReceiverDesign:
-        grid = self._grid
+    def _design_for(
+        self, parts: list[Contribution], transmission: Transmission, spans: Sequence[Span]
+    ) -> _ReceiverDesign:
         models = [RuModel(self._scenario, part, transmission.occupancy) for part in parts]
-        first_segments = [model.first_segment for model in models]
+        first_spans = [spans[model.first_of(spans)] for model in models]
         modelled_first = [
-            model.of_segment(first, transmission)
-            for model, first in zip(models, first_segments, strict=True)
+            model.of_span(first, transmission)
+            for model, first in zip(models, first_spans, strict=True)
         ]
 
-        def equalizer_of(segment: int) -> Equalizer:
-            of_segment = [
-                modelled if segment == first else model.of_segment(segment, transmission)
-                for model, first, modelled in zip(
-                    models, first_segments, modelled_first, strict=True
-                )
+        def receiver_of(span: Span) -> _SpanReceiver:
+            of_span = [
+                modelled if span is first else model.of_span(span, transmission)
+                for model, first, modelled in zip(models, first_spans, modelled_first, strict=True)
             ]
-            pilot_grid = transmission.occupancy.pilot_grid(grid.segments[segment].subband)
-            return EQUALIZERS[type(grid)](self._receiver, of_segment, pilot_grid)
+            pilot_grid = transmission.occupancy.pilot_grid(span.segments[0].subband)
+            equalizer = EQUALIZERS[type(self._grid)](self._receiver, of_span, pilot_grid)
+            return _SpanReceiver(span, equalizer, np.hstack([one.is_sent for one in of_span]))
 
-        equalizers = in_threads(equalizer_of, range(len(grid.segments)))
-        return _ReceiverDesign(transmission, models, equalizers)
+        receivers = [one for one in in_threads(receiver_of, spans) for _ in one.span.prbs]
+        return _ReceiverDesign(transmission, models, receivers)
 
 
-def _batches_of(grid: Grid) -> list[_Batch]:
-    """Sums are rounded batch by batch, so the batches must not depend on the threads."""
+def _tasks_of(grid: Grid, spans: Sequence[Span]) -> list[_Task]:
+    """Sums are rounded task by task, so the tasks must not depend on the threads."""
+    if grid.is_short:
+        in_one_span = groupby(spans, lambda span: grid.prb_spans[span.prbs.start])
+        return [[[span.prbs] for span in pieces] for _, pieces in in_one_span]
 
-    def with_same_sinr(prb: int) -> int:
-        """A number that is equal for PRBs with the same SINRs, as those of a flat segment have."""
-        return grid.prb_segments[prb][0] if grid.is_flat else prb
+    def with_same_sinr(batch: range) -> int:
+        """A number that is equal for PRBs with the same SINRs, as those of a flat span have."""
+        return grid.prb_spans[batch.start] if grid.is_flat else batch.start
 
-    prbs, width = range(grid.prbs), math.ceil(math.sqrt(grid.prbs) / 2)
+    batches, width = grid.batches(range(grid.prbs)), math.ceil(math.sqrt(grid.prbs) / 2)
     return [
-        [list(alike) for _, alike in groupby(prbs[first : first + width], with_same_sinr)]
-        for first in prbs[::width]
+        [list(alike) for _, alike in groupby(batches[first : first + width], with_same_sinr)]
+        for first in range(0, grid.prbs, width)
     ]
 
 
-def _unheard(grid: Grid, labels: ByteArray) -> Estimates:
-    """The estimates of a PRB that no RU has delivered."""
-    sinr, pilots = np.zeros(labels.shape[:2]), np.full(grid.steps, grid.pilot_res)
-    return Estimates(np.zeros(labels.shape, np.complex64), labels, sinr, pilots)
+def _unheard(grid: Grid, prbs: range, labels: ByteArray) -> Estimates:
+    """The estimates of PRBs that no RU has delivered."""
+    by_run = labels.reshape(-1, *labels.shape[2:])
+    sinr, pilots = np.zeros(by_run.shape[:2]), np.full(len(by_run), grid.pilot_res)
+    return Estimates(np.zeros(by_run.shape, np.complex64), by_run, sinr, pilots, prbs=len(prbs))
 
 
-def _first_data_symbols(estimates: Estimates) -> ComplexArray:
-    """Up to SYMBOLS_KEPT of a PRB's estimated symbols, [user, symbol]."""
-    data = estimates.symbols[..., estimates.pilots.max() :].swapaxes(0, 1)
-    return data.reshape(len(data), -1)[:, :SYMBOLS_KEPT]
+def _first_data_symbols(estimates: Estimates, place: int) -> ComplexArray:
+    """Up to SYMBOLS_KEPT of the estimated symbols of one of the PRBs, [user, symbol]."""
+    count = len(estimates.symbols) // estimates.prbs
+    runs = slice(place * count, (place + 1) * count)
+    is_data = np.arange(estimates.symbols.shape[2]) >= estimates.pilots[runs, None]
+    symbol_runs, res = (places[:SYMBOLS_KEPT] for places in np.nonzero(is_data))
+    return np.asarray(estimates.symbols[runs][symbol_runs, :, res].T)
 
 
-def with_what_was_sent(estimates: Estimates, sent: SentSymbols, prb: int) -> Estimates:
-    """A PRB's estimates, with who sent on it, and any Gaussian symbols in the estimates' order."""
+def with_what_was_sent(estimates: Estimates, sent: SentSymbols, prbs: range) -> Estimates:
+    """Some PRBs' estimates, with who sent on them, and any Gaussian symbols in the same order."""
     if not sent.occupancy.is_full:
-        estimates = replace(estimates, idle=~sent.occupancy.on_prb(prb))
+        estimates = replace(estimates, idle=~sent.occupancy.on_prb(prbs.start))
     if not len(sent.gaussian):
         return estimates
-    symbols = sent.gaussian_symbols(prb)
+    symbols = stacked([sent.gaussian_symbols(prb) for prb in prbs])
     if estimates.places is not None:
-        by_user = symbols.swapaxes(0, 1).reshape(symbols.shape[1], -1)
-        symbols = by_user[:, estimates.places].swapaxes(0, 1)
-    return replace(estimates, gaussian=symbols)
+        return replace(estimates, gaussian=in_runs(symbols, estimates.places))
+    return replace(estimates, gaussian=symbols.reshape(-1, *symbols.shape[2:]))

@@ -1,4 +1,4 @@
-"""A segment's filters: one for each step of a block channel, or one for each RE of a `ReGrid`."""
+"""A span's filters: one for each step of a block channel, or one for each RE of a `ReGrid`."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,33 +8,34 @@ from typing import TypeAlias
 
 import numpy as np
 
-from common.arrays import ByteArray, ComplexArray, FloatArray, IntArray, Tile
-from common.compression.subcarrier_ranges import as_tile, intervals_for
-from common.grids.grid import SUBCARRIERS, Grid
+from common.arrays import BoolArray, ByteArray, ComplexArray, FloatArray, IntArray, Stack
+from common.compression.subcarrier_ranges import as_stack, intervals_for
+from common.grids.grid import Grid
 from common.grids.legendre import from_terms, intervals_of, joined, receiver_nodes, row_power
-from common.grids.re_grid import ReGrid, multiply_per_re
+from common.grids.re_grid import ReGrid, multiply_per_re, subcarriers_of
 from common.kernels.hermitian import inverse_root
 from common.kernels.matmul import multiply
 from cu_node.receivers.lmmse import LinearModel, Receiver
-from cu_node.receivers.runs import runs_of
+from cu_node.receivers.runs import in_runs, runs_of
 from cu_node.scoring.user_metric import Estimates
 
 
 @dataclass(frozen=True)
-class SegmentModel:
+class SpanModel:
     """One RU's rows: decoded / gain = channel x + thermal noise + the quantizer's error."""
 
     polynomial: ComplexArray  # of the rows that were sent: [term, tone, row, user]
     unsent: Callable[[], ComplexArray]  # gives the same for the other rows
-    thermal: FloatArray  # with what the reported channel leaves unexplained: [row]
+    thermal: FloatArray  # with what the reported channel leaves unexplained: [tone or 1, row]
     gain: FloatArray  # [interval, tone or 1, row]
     error: FloatArray  # its variance, in the same shape
     mixing: ComplexArray | None  # of rows whose noise is correlated: [term, tone, row, coefficient]
     terms: int  # in time, of the channel before any mixing
+    is_sent: BoolArray  # [segment, row]. Where a row is not, its channel and its mixing are zeros
 
 
 class BlockEqualizer:
-    def __init__(self, receiver: Receiver, models: Sequence[SegmentModel], grid: Grid) -> None:
+    def __init__(self, receiver: Receiver, models: Sequence[SpanModel], grid: Grid) -> None:
         noise = np.concatenate([one.thermal + one.error for one in models], axis=2)
         filters, self._sinr = _design(
             receiver, models, partial(from_terms, points=grid.steps), noise
@@ -43,15 +44,18 @@ class BlockEqualizer:
         self._filters = np.ascontiguousarray(filters / gain, np.complex64)
         self._pilots = np.full(grid.steps, grid.pilot_res)
 
-    def apply(self, place: int, tile: Tile, labels: ByteArray) -> Estimates:
-        """tile: all RUs' rows, in the PRB at `place` in the segment."""
-        return Estimates(multiply(self._filters, tile), labels, self._sinr, self._pilots)
+    def apply(self, places: slice, stack: Stack, labels: ByteArray) -> Estimates:
+        """stack: all RUs' rows in one of the grid's batches, whose PRBs have `places` in the span.
+
+        labels: [prb, step, user, re].
+        """
+        return Estimates(multiply(self._filters, stack[0]), labels[0], self._sinr, self._pilots)
 
 
 class ReEqualizer:
     """Designs each subcarrier's filter at a few moments, and interpolates it for every symbol."""
 
-    def __init__(self, receiver: Receiver, models: Sequence[SegmentModel], grid: Grid) -> None:
+    def __init__(self, receiver: Receiver, models: Sequence[SpanModel], grid: Grid) -> None:
         self._grid, tones = grid, models[0].polynomial.shape[1]
         terms = max(one.terms for one in models)
         moments, self._weights = receiver_nodes(grid.moments, terms)
@@ -68,14 +72,14 @@ class ReEqualizer:
         self._sinr = np.expm1(np.maximum(logs, 0)).swapaxes(0, 1)  # [tone, interval, user]
         self._inverse_gains = 1 / _joined_gains(models, tones)
 
-    def apply(self, place: int, tile: Tile, labels: ByteArray) -> Estimates:
+    def apply(self, places: slice, stack: Stack, labels: ByteArray) -> Estimates:
         """Each run of the estimates is one subcarrier in one interval."""
-        runs = runs_of(self._grid, self._intervals)
-        tones = slice(SUBCARRIERS * place, SUBCARRIERS * (place + 1))
-        values = tile * as_tile(self._inverse_gains[:, tones], self._grid)
+        runs, tones, prbs = runs_of(self._grid, self._intervals), subcarriers_of(places), len(stack)
+        values = stack * as_stack(self._inverse_gains[:, tones], self._grid)
         symbols = multiply_per_re(self._filters[:, tones], self._weights, values)
-        sinr = self._sinr[tones].reshape(len(runs.pilots), -1)
-        return Estimates(runs.sort(symbols), runs.sort(labels), sinr, runs.pilots, runs.places)
+        sinr = self._sinr[tones].reshape(prbs * len(runs.pilots), -1)
+        symbols, labels = (in_runs(one, runs.places) for one in (symbols, labels))
+        return Estimates(symbols, labels, sinr, np.tile(runs.pilots, prbs), runs.places, prbs=prbs)
 
 
 Equalizer: TypeAlias = BlockEqualizer | ReEqualizer
@@ -84,7 +88,7 @@ EQUALIZERS: dict[type[Grid], type[Equalizer]] = {Grid: BlockEqualizer, ReGrid: R
 
 def _design(
     receiver: Receiver,
-    models: Sequence[SegmentModel],
+    models: Sequence[SpanModel],
     at_moments: Callable[[ComplexArray], ComplexArray],
     noise: FloatArray,
 ) -> tuple[ComplexArray, FloatArray]:
@@ -95,6 +99,8 @@ def _design(
     """
     points = noise.shape[0] * noise.shape[1]
     channel = at_moments(joined([one.polynomial for one in models], 2))
+    if len(models) == 1:
+        channel = channel.copy()  # It is whitened in place, and may be the model's own array.
 
     def unsent() -> ComplexArray:
         rows = at_moments(joined([one.unsent() for one in models], 2))
@@ -103,10 +109,11 @@ def _design(
     whitenings = []
     first_row = 0
     for model in models:
-        rows = slice(first_row, first_row + len(model.thermal))
+        rows = slice(first_row, first_row + model.polynomial.shape[2])
         first_row = rows.stop
-        if model.mixing is not None and len(model.thermal) > 1:
-            whitening = _whitening(at_moments(model.mixing), noise[..., rows], model.thermal.min())
+        if model.mixing is not None and model.polynomial.shape[2] > 1:
+            thermal = model.thermal.min(axis=1)[:, None, None]
+            whitening = _whitening(at_moments(model.mixing), noise[..., rows], thermal)
             channel[:, :, rows] = whitening @ channel[:, :, rows]
             noise[..., rows] = 1
             whitenings.append((rows, whitening.reshape(points, *whitening.shape[2:])))
@@ -117,7 +124,7 @@ def _design(
     return filters, sinr
 
 
-def _whitening(mixing: ComplexArray, noise: FloatArray, thermal: float) -> ComplexArray:
+def _whitening(mixing: ComplexArray, noise: FloatArray, thermal: FloatArray) -> ComplexArray:
     """What makes the noise of one RU's mixed streams white, [..., row, row].
 
     mixing: [..., row, coefficient]. noise: each row's whole variance, [..., row].
@@ -130,7 +137,7 @@ def _whitening(mixing: ComplexArray, noise: FloatArray, thermal: float) -> Compl
     return inverse_root(noise[..., None] * identity + thermal * correlation)
 
 
-def _joined_gains(models: Sequence[SegmentModel], tones: int) -> FloatArray:
+def _joined_gains(models: Sequence[SpanModel], tones: int) -> FloatArray:
     """All RUs' gains, [interval, tone, row], in intervals that are short enough for each RU."""
     intervals = math.lcm(*(len(model.gain) for model in models))
     gains = (model.gain.repeat(intervals // len(model.gain), axis=0) for model in models)
@@ -139,8 +146,11 @@ def _joined_gains(models: Sequence[SegmentModel], tones: int) -> FloatArray:
     )
 
 
-def _smooth_noise(model: SegmentModel, moments: IntArray, grid: Grid) -> FloatArray:
+def _smooth_noise(model: SpanModel, moments: IntArray, grid: Grid) -> FloatArray:
     """[moment, tone, row]. A jump between intervals would spoil the filters' interpolation."""
+    if len(model.polynomial) == 1:
+        shape = len(moments), *model.polynomial.shape[1:3]
+        return np.broadcast_to(model.thermal + model.error.mean(axis=0), shape)
     means, variance_in_interval = intervals_of(model.polynomial, grid.moments, len(model.error))
     ratio = np.mean(model.error / (row_power(means) + variance_in_interval + model.thermal), axis=0)
     variances = row_power(from_terms(model.polynomial, grid.moments, moments)) + model.thermal

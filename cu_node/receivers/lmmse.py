@@ -33,11 +33,11 @@ def equalizer(rows: ComplexArray, noise: FloatArray) -> tuple[ComplexArray, Floa
 
     rows: [..., row, user]. noise: each row's variance beside the signal, [..., row].
     """
-    biased, errors = filters_and_errors(rows, noise)
-    gains = np.maximum(user_gains(biased, rows), 0)
+    filters, errors = filters_and_errors(rows, noise)
+    gains = np.maximum(user_gains(filters, rows), 0)
     heard = gains > _LEAST_GAIN
-    unbiased = biased * (heard / np.where(heard, gains, 1))[..., None]
-    return unbiased, heard * gains / np.maximum(errors, _LEAST_DIVISOR)
+    filters *= (heard / np.where(heard, gains, 1))[..., None]
+    return filters, heard * gains / np.maximum(errors, _LEAST_DIVISOR)
 
 
 def active(model: LinearModel) -> tuple[ComplexArray, FloatArray]:

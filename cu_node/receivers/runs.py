@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from common.arrays import IntArray
 from common.grids.grid import SUBCARRIERS, Grid
-from common.grids.re_grid import by_subcarrier
 from common.resources.method_cache import cached_on_first_argument
 
 
@@ -19,42 +18,29 @@ class Runs:
     Each half of a run is scored with the s that fits the other, so both halves must span its time.
     """
 
-    order: IntArray  # of each run's symbols: [run, re]
     pilots: IntArray  # how many REs at the start of each run carry no data: [run]
     places: IntArray  # of the REs in the tile: [run, re]
 
-    def sort(self, tile: NDArray[Any]) -> NDArray[Any]:
-        """[step, user, re] to [run, user, re]."""
-        return _in_runs(by_subcarrier(tile), self.order)
+
+def in_runs(stack: NDArray[Any], places: IntArray) -> NDArray[Any]:
+    """[prb, step, user, re] to [prb and run, user, re]. places: those of `Runs`."""
+    prbs, steps, users, res = stack.shape
+    by_user = stack.swapaxes(1, 2).reshape(prbs, users, steps * res)
+    by_run = by_user.take(places, axis=2).swapaxes(1, 2)
+    return np.ascontiguousarray(by_run).reshape(-1, users, places.shape[1])
 
 
 @cached_on_first_argument
 def runs_of(grid: Grid, intervals: int) -> Runs:
     """intervals: into how many a frame's time is divided."""
-    is_pilot = np.zeros((grid.steps, 1, grid.step_res), np.bool_)
+    is_pilot = np.zeros((grid.steps, grid.step_res), np.bool_)
     if grid.pilot_res:
         steps, places, _ = grid.pilot_places
-        is_pilot[steps, 0, places] = True
-    by_run = by_subcarrier(is_pilot).reshape(SUBCARRIERS * intervals, -1)
-    symbols = _even_then_odd(np.arange(by_run.shape[1]))
-    order = symbols[np.argsort(~by_run[:, symbols], axis=1, kind="stable")]
-    numbered = by_subcarrier(np.arange(is_pilot.size).reshape(is_pilot.shape))
-    return Runs(order, pilots=by_run.sum(axis=1), places=_in_runs(numbered, order)[:, 0])
-
-
-def _in_runs(values: NDArray[Any], order: IntArray) -> NDArray[Any]:
-    """[subcarrier, user, symbol] to [run, user, re]."""
-    users = values.shape[1]
-    runs, res = order.shape
-    split = values.reshape(SUBCARRIERS, users, -1, res).swapaxes(1, 2).reshape(runs, users, res)
-    # Slicing is much faster than indexing, and only a run with pilots needs more.
-    ordered = _even_then_odd(split)
-    for run in np.flatnonzero((order != _even_then_odd(np.arange(res))).any(axis=1)):
-        ordered[run] = split[run][:, order[run]]
-    return ordered
-
-
-def _even_then_odd(values: NDArray[Any]) -> NDArray[Any]:
-    """A contiguous copy that is reordered along the last axis."""
-    ordered = np.empty(values.shape, values.dtype)
-    return np.concatenate([values[..., 0::2], values[..., 1::2]], axis=-1, out=ordered)
+        is_pilot[steps, places] = True
+    by_run = (
+        np.arange(is_pilot.size).reshape(-1, SUBCARRIERS).T.reshape(SUBCARRIERS * intervals, -1)
+    )
+    even_then_odd = np.concatenate([by_run[:, 0::2], by_run[:, 1::2]], axis=1)
+    in_runs = is_pilot.ravel()[even_then_odd]
+    pilots_first = np.argsort(~in_runs, axis=1, kind="stable")
+    return Runs(in_runs.sum(axis=1), np.take_along_axis(even_then_odd, pilots_first, axis=1))

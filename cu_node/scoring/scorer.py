@@ -1,6 +1,5 @@
 """Each user's GMI, symbol error rate and SINR, measured on a frame's detected symbols."""
 
-from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -86,10 +85,10 @@ class Scorer(UserMetric):
         """Where each SINR's histogram starts and stops in the pool, [run, user, 2]."""
         users = sinr.shape[1]
         bands = np.floor(np.log2(sinr) * BANDS_PER_OCTAVE).astype(np.int64)
-        numbers = (bands * users + np.arange(users)).ravel().tolist()
-        spans = np.fromiter(chain.from_iterable(map(self._places.__getitem__, numbers)), np.int64)
+        numbers, places = np.unique(bands * users + np.arange(users), return_inverse=True)
+        spans = np.array([self._places[number] for number in numbers.tolist()])
         self._grow_pool()
-        return spans.reshape(*sinr.shape, 2)
+        return spans.take(places.reshape(sinr.shape), axis=0)
 
     def _grow_pool(self) -> None:
         """Make room for the histograms that `_places` has added."""

@@ -14,15 +14,19 @@ from cu_node.information import ccmi
 
 @dataclass(frozen=True)
 class Estimates:
-    """One PRB of a frame, in runs of REs over which the predicted SINR is taken as constant."""
+    """Some PRBs of a frame, in runs of REs over which the predicted SINR is taken as constant.
+
+    The PRBs' runs follow each other, and the same users send on all of them.
+    """
 
     symbols: Tile  # unbiased: [run, user, re]
     labels: ByteArray  # of the symbols that were sent, in the same shape
     sinr: FloatArray  # [run, user], and 0 where a user is not heard
     pilots: IntArray  # how many REs at the start of each run carry no data: [run]
-    places: IntArray | None = None  # of the REs in the tile, [run, re], if they are out of order
+    places: IntArray | None = None  # of the REs in each tile, [its run, re], if out of order
     gaussian: Tile | None = None  # what the users with Gaussian symbols sent: [run, such user, re]
-    idle: BoolArray | None = None  # who does not send on this PRB, if anyone: [user]
+    idle: BoolArray | None = None  # who does not send on these PRBs, if anyone: [user]
+    prbs: int = 1
 
     @property
     def senders(self) -> BoolArray:
@@ -44,13 +48,13 @@ class UserMetric(ABC):
 
     @abstractmethod
     def adder(self, sinr: FloatArray) -> Adder:
-        """A function that adds any PRB whose predicted SINRs are these, [run, user].
+        """A function that adds any PRBs whose predicted SINRs are these, [run, user].
 
         All PRBs of a flat subband have the same SINRs, so what follows from them is found once.
         """
 
     def add(self, estimates: Estimates) -> None:
-        """Add one PRB by itself."""
+        """Add some PRBs by themselves."""
         self.adder(estimates.sinr)(estimates)
 
     @abstractmethod
@@ -88,9 +92,9 @@ class PredictedRates(UserMetric):
         means = np.array([decibels(sinr), ccmi(self._orders, sinr)]).sum(axis=1) / len(sinr)
 
         def add(estimates: Estimates) -> None:
-            senders = estimates.senders
-            self._prbs += senders
-            self._sums += means * senders
+            prbs = estimates.prbs * estimates.senders
+            self._prbs += prbs
+            self._sums += means * prbs
 
         return add
 

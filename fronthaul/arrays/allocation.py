@@ -114,7 +114,7 @@ def _warn_of_implausible_snrs(channel: ComplexArray) -> None:
 def _observed(channel: ComplexArray, occupancy: Occupancy) -> Observation:
     covariance = channel @ channel.conj().T + np.eye(len(channel))
     return Observation(
-        occupancy, ChannelEstimate(channel[None, None], np.zeros(1)), covariance[None]
+        occupancy, ChannelEstimate(channel[None, None], np.zeros(1)), lambda: covariance[None]
     )
 
 

@@ -12,7 +12,8 @@ from common.air.transmission import Occupancy
 from common.arrays import ComplexArray, FloatArray, IntArray
 from common.errors import InputError
 from common.grids.legendre import combine, quadrature
-from common.mmse.forms import errors_by_qr, errors_from_gram, errors_of_few_rows
+from common.mmse.forms import errors_and_log_det, errors_by_qr, errors_from_gram, errors_of_few_rows
+from common.mmse.many_points import errors_in_lanes, suits_lanes
 from common.qam import GAUSSIAN
 from common.resources.shared_work import SharedWork
 from common.resources.threads import in_threads
@@ -30,8 +31,10 @@ ROUNDING_PER_TERM = 4e-16
 """Rounding noise relative to a sample's power, per term of the sums that make and transform it."""
 FIXED_TERMS = 16
 """The chain's other roundings, counted as terms. Both constants are upper fits to whole runs."""
-_TONES_AT_ONCE = 24
-"""So few that their rows stay in the processor's cache."""
+_ENTRIES_AT_ONCE = 2**16
+"""Of the channel. They are so few that they stay in the processor's cache."""
+_STILL_CYCLES = 0.01
+"""In a frame of fewer Doppler cycles, the mean channel gives the mean rate to 0.001 bit a user."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,8 @@ class UnquantizedBound:
         The rate is so smooth in time that a few moments give its mean over them all.
         """
         scenario, grid = self._scenario, self._scenario.grid
-        basis, weights = quadrature(grid.moments, scenario.channel_terms)
+        is_still = scenario.doppler_hz * grid.frame_s < _STILL_CYCLES
+        basis, weights = quadrature(grid.moments, 1 if is_still else scenario.channel_terms)
 
         def polynomials() -> Iterator[ComplexArray]:
             for ru in range(scenario.deployment.rus):
@@ -109,26 +113,32 @@ class UnquantizedBound:
         orders, users = self._channel.modulations(fading[0]), scenario.deployment.users
         gram = np.tile(np.eye(users, dtype=complex), (len(weights), len(grid.tone_shares), 1, 1))
 
-        def add_tones(polynomial: ComplexArray, first: int) -> FloatArray:
-            """Add some of an RU's tones to `gram`, and return their part of its local rates."""
-            tones = slice(first, first + _TONES_AT_ONCE)
-            rows = combine(basis, polynomial[:, tones])
-            local_gram = rows.conj().mT @ rows
-            gram[:, tones] += local_gram
-            return np.asarray(grid.tone_shares[tones] @ mean_rates(_local_errors(rows, local_gram)))
+        def add_tones(polynomial: ComplexArray, errors: FloatArray, first: int) -> None:
+            """Add some of an RU's tones to `gram`, and fill in their local errors."""
+            tones = slice(first, first + tones_at_once)
+            for node, rows in enumerate(at_nodes(polynomial[:, tones])):
+                errors[node, tones] = _local_errors(rows, gram[node, tones])
 
-        firsts = range(0, len(grid.tone_shares), _TONES_AT_ONCE)
-        alone = np.zeros((scenario.deployment.rus, users))
+        def at_nodes(polynomial: ComplexArray) -> ComplexArray:
+            if len(weights) == 1:
+                return polynomial[:1].astype(np.complex128, copy=False)
+            return combine(basis, polynomial)
+
+        tones_at_once = max(_ENTRIES_AT_ONCE // (len(weights) * max(scenario.antennas) * users), 1)
+        firsts = range(0, len(grid.tone_shares), tones_at_once)
+        alone, errors = np.zeros((scenario.deployment.rus, users)), np.empty(gram.shape[:3])
         for local_rates, polynomial in zip(alone, polynomials(), strict=True):
-            local_rates += sum(in_threads(partial(add_tones, polynomial), firsts))
-        channels = (combine(basis, polynomial) for polynomial in polynomials())
-        tone_rates = mean_rates(lmmse_errors(gram, channels, orders, fading[0]))
+            in_threads(partial(add_tones, polynomial, errors), firsts)
+            local_rates[:] = grid.tone_shares @ mean_rates(errors)
+        channels = map(at_nodes, polynomials())
+        joint_errors, log_dets = lmmse_errors(gram, channels, orders, fading[0])
+        tone_rates = mean_rates(joint_errors)
         rates = grid.tone_shares @ tone_rates
-        capacity = weights @ np.linalg.slogdet(gram)[1] @ grid.tone_shares / math.log(2)
+        capacity = float(weights @ log_dets @ grid.tone_shares) / math.log(2)
         bounds = Bounds(
             upper_bound=float(rates.sum()),
             best_ru_bound=float(np.minimum(alone.max(axis=0), rates).sum()),
-            capacity_bound=float(min(capacity, _bits_sent(orders, occupancy))),
+            capacity_bound=min(capacity, _bits_sent(orders, occupancy)),
             unquantized_starved_share=_starved_share(rates, occupancy),
         )
         return bounds, tone_rates
@@ -148,12 +158,17 @@ def _bits_sent(orders: IntArray, occupancy: Occupancy) -> float:
     return float(np.log2(orders[scheduled]) @ occupancy.carrier_shares[scheduled])
 
 
-def _local_errors(rows: ComplexArray, gram: ComplexArray) -> FloatArray:
-    """The LMMSE errors from one RU's antennas, [..., user].
+def _local_errors(rows: ComplexArray, total_gram: ComplexArray) -> FloatArray:
+    """The LMMSE errors from one RU's antennas, [tone, user]. rows: H, [tone, antenna, user].
 
-    rows: H, [..., antenna, user]. gram: H^H H. Of the two forms, this inverts the smaller matrix.
+    It also adds H^H H to the lower triangle of `total_gram`.
     """
     antennas, users = rows.shape[-2:]
+    if antennas >= users and suits_lanes(rows):
+        return errors_in_lanes(rows, total_gram)
+    gram = rows.conj().mT @ rows
+    total_gram += gram
+    # Of the two forms, take the one that inverts the smaller matrix.
     if antennas < users:
         return errors_of_few_rows(rows)
     return errors_from_gram(gram + np.eye(users))
@@ -161,16 +176,18 @@ def _local_errors(rows: ComplexArray, gram: ComplexArray) -> FloatArray:
 
 def lmmse_errors(
     gram: ComplexArray, rus: Iterable[ComplexArray], orders: IntArray, drop: int
-) -> FloatArray:
-    """The diagonal of the inverse of gram = I + H^H H, [moment, ..., user].
+) -> tuple[FloatArray, FloatArray]:
+    """The diagonal of the inverse of gram = I + H^H H, [moment, tone, user], and its log det.
 
+    Only the lower triangle of `gram` is read.
     rus: each RU's H in units of the noise, [..., antenna, user]. It is read only at a high SNR,
     where InputError is raised if the samples' rounding would lower a user's rate.
     """
     if np.einsum("...kk->...", gram).real.max() < SAFE_TOTAL_SNR:
-        return np.array(in_threads(errors_from_gram, list(gram)))
+        by_moment = in_threads(errors_and_log_det, list(gram))
+        return np.array([one for one, _ in by_moment]), np.array([one for _, one in by_moment])
     channels = list(rus)
-    errors = errors_by_qr(channels)
+    errors, logs = errors_by_qr(channels), np.linalg.slogdet(_hermitian(gram))[1]
     rounded = errors_by_qr([rows / np.sqrt(1 + _rounding_noise(rows)) for rows in channels])
     losses = ccmi(orders, _sinr(errors)) - ccmi(orders, _sinr(rounded))
     losses = losses.reshape(-1, len(orders)).mean(axis=0)
@@ -181,7 +198,11 @@ def lmmse_errors(
             f"its samples to single precision could cost user {losses.argmax()} "
             f"{losses.max():.3f} bits, and the limit is {TOLERANCE_BITS}. {LOWER_THE_SNR}"
         )
-    return errors
+    return errors, logs
+
+
+def _hermitian(lower: ComplexArray) -> ComplexArray:
+    return np.asarray(np.tril(lower) + np.tril(lower, -1).conj().mT)
 
 
 def _sinr(errors: FloatArray) -> FloatArray:

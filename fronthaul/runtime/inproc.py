@@ -14,6 +14,7 @@ from common.air.channels.channel import Channel, open_channel
 from common.air.ru_air import Air
 from common.errors import InputError
 from common.kernels.hermitian import inverse_root
+from common.mmse.many_points import filters_in_lanes
 from common.protocol.wire import decode
 from common.resources.threads import node_threads
 from common.scenario.model import Scenario
@@ -128,7 +129,9 @@ def load_kernels(
         channel = open_channel(scenario)
         cu = CentralUnit(scenario, find_allocator("rmwf"), channel)
         in_process(scenario, channel)(cu, lambda records: None)
-        inverse_root(np.ones((1, 1), complex))  # One point is too few for the receiver to call it.
+        # One point is too few for the receiver to call these.
+        inverse_root(np.ones((1, 1), complex))
+        filters_in_lanes(np.ones((1, 1, 1), complex), np.ones(1))
     _loaded.add(choice)
 
 

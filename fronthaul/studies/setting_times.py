@@ -48,7 +48,7 @@ class TimingJob:
         for frame in range(frames):
             for air in airs:
                 air.all_samples(frame)
-        cu = CentralUnit(scenario, setup.open_stages(), channel, shared)
+        cu = CentralUnit(scenario, setup.open_stages(), channel)  # It shares no work with the RUs.
         network, ru_s, start_s = LocalNetwork(cu, airs), 0.0, time.process_time()
         records: list[Record] = []
         while not cu.finished:

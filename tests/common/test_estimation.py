@@ -27,8 +27,8 @@ def estimation_error(grid, channel):
     rng = np.random.default_rng(1)
     shape = (grid.prbs, grid.steps, 64, 2 * grid.pilot_res)
     tiles = channel @ grid.pilot_matrix + rng.normal(0, 0.5**0.5, shape).view(complex)
-    polynomial, stated = open_estimator(grid).estimate(tiles, np.ones(64))
-    estimate = from_terms(polynomial, grid.steps)[:, 0]
+    polynomial, stated = open_estimator(grid).estimate(tiles, np.ones((1, 64)))
+    estimate = from_terms(polynomial, grid.steps)[:, 0, 0]
     return np.sum(np.abs(estimate - channel) ** 2, axis=-1).mean(), stated.mean()
 
 

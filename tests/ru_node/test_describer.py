@@ -32,11 +32,15 @@ def described(weights=b"", bits=BITS, **keys):
     return Describer(air).describe(0, Sensor(air).observe(0), quantizers), air.channel(0)[0]
 
 
+def weights_of(rows):
+    return [rows.weights(one) for one in rows.quantizers.rows_in(rows.as_read.grid.spans)]
+
+
 def test_under_the_klt_a_row_is_the_eigenvector_of_its_rank_in_the_frames_own_covariance():
     rows, channel = described()
     for subband, ranks in enumerate(([1, 2], [0])):
         vectors = np.linalg.eigh(channel[subband] @ channel[subband].conj().T)[1][:, ::-1]
-        [[weights]] = rows.weights[subband]
+        [[weights]] = weights_of(rows)[subband]
         np.testing.assert_allclose(np.abs(weights @ vectors), np.eye(4)[ranks], atol=1e-6)
         told = rows.as_read.channel[0, subband, : len(ranks)]
         np.testing.assert_allclose(told, weights @ channel[subband], atol=0.03)
@@ -48,7 +52,7 @@ def test_a_local_estimate_is_the_mmse_filter_of_the_user_whom_the_allocation_nam
     for subband, users in enumerate(([0, 2], [3])):
         h = channel[subband]
         filters = (h.conj().T @ np.linalg.inv(h @ h.conj().T + np.eye(4)))[users]
-        [[weights]] = rows.weights[subband]
+        [[weights]] = weights_of(rows)[subband]
         alike = np.abs(np.vecdot(weights, filters)) / np.linalg.norm(filters, axis=1)
         np.testing.assert_allclose(alike, 1, atol=1e-4)
         told = rows.as_read.channel[0, subband, : len(users)]
@@ -59,7 +63,7 @@ def test_with_sinrs_a_stream_has_the_told_gain_and_a_disturbance_of_about_one():
     keys = {"compression__transform": "local-mmse", "control__channel_from": "sinr"}
     rows, channel = described(write_users(USERS), **keys)
     for subband, users in enumerate(([0, 2], [3])):
-        [[weights]] = rows.weights[subband]
+        [[weights]] = weights_of(rows)[subband]
         gains, places = weights @ channel[subband], (range(len(users)), users)
         np.testing.assert_allclose(gains[places], rows.as_read.channel[0, subband][places], 1e-5)
         gains[places] = 0
@@ -72,7 +76,7 @@ def test_an_ru_with_few_streams_moves_their_bits_to_the_beams_that_are_strongest
     rows, channel = described(bits=bits, compression__transform="antennas", compression__streams=1)
     strongest = np.sum(np.abs(channel) ** 2, axis=2).argmax(axis=1)
     assert strongest.tolist() != [3, 0]
-    assert [np.abs(one).argmax() for one in rows.weights] == strongest.tolist()
+    assert [np.abs(one).argmax() for one in weights_of(rows)] == strongest.tolist()
     assert rows.description.omitted
 
 

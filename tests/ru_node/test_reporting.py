@@ -17,7 +17,7 @@ def seen_with(correlation):
     return Observation(
         Occupancy.full(Grid(1, (1,)), CHANNEL.shape[3]),
         ChannelEstimate(CHANNEL, np.zeros(1)),
-        covariance,
+        lambda: covariance,
     )
 
 

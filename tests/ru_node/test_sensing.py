@@ -36,7 +36,7 @@ def test_with_perfect_knowledge_the_same_lie_ruins_the_run():
 def test_the_sample_covariance_is_the_weighted_mean_of_the_drops_frames():
     scenario = small(compression__covariance="samples", compression__forgetting=0.25)
     air = Air(scenario, 0, open_channel(scenario))
-    frames = [air.samples(frame)(0)[0].astype(complex) for frame in range(3)]
+    frames = [air.samples(frame)(range(1))[0, 0].astype(complex) for frame in range(3)]
     each = [samples @ samples.conj().T / 3360 for samples in frames]
     sensor = Sensor(air)
     seen = sensor.observe(2, sensor.observe(1, sensor.observe(0)))

@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -67,6 +67,15 @@ class Channel(Protocol):
         times_s: [time], from the start of the drop.
         """
 
+    def polynomial(
+        self, drop: int, ru: int, times_s: FloatArray, terms_of: FloatArray
+    ) -> ComplexArray:
+        """`gains` as terms in time, and scaled to unit noise power: [term, tone, antenna, user].
+
+        terms_of: from the gains at those times to the terms, [term, time].
+        The result may be in single precision.
+        """
+
     def modulations(self, drop: int) -> IntArray:
         """Each user's QAM order, [user]."""
 
@@ -113,6 +122,14 @@ class ChannelModel(ABC):
 
     @abstractmethod
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray: ...
+
+    def polynomial(
+        self, drop: int, ru: int, times_s: FloatArray, terms_of: FloatArray, scale: FloatArray
+    ) -> ComplexArray:
+        """As `Channel.polynomial`, with each user's gains multiplied by `scale`, [user]."""
+        polynomial = combine(terms_of, self.gains(drop, ru, times_s))
+        polynomial *= scale
+        return polynomial
 
     def modulations(self, drop: int) -> IntArray:
         return draw_modulations(self.scenario, drop)
@@ -223,7 +240,7 @@ class PoweredChannel:
         self._source = source
         self._scenario = scenario
         self._given_grants = grants
-        self._powers = unit_scale(scenario) ** 2
+        self._unit_scale = unit_scale(scenario)
         self._knows_losses = source.knows_losses(scenario)
         self._deployment = deployment = scenario.deployment
         self._limits_dbm = np.array(each(deployment.tx_power_dbm, deployment.users), float)
@@ -267,22 +284,39 @@ class PoweredChannel:
         gains = self._source.gains(drop, ru, times_s)
         if self._deployment.p0_dbm is not None:
             gains = gains * np.sqrt(self._power_shares(drop))
-        parts = np.ascontiguousarray(gains).reshape(-1, gains.shape[-1]).view(np.float64)
-        with np.errstate(over="ignore"):
-            squares = np.einsum("ik,ik->k", parts, parts)
-            snrs = (squares[::2] + squares[1::2]) / len(parts) * self._powers
-        user = snrs.argmax()
-        if snrs[user] > 10 ** (HIGHEST_SNR_DB / 10):
-            raise InputError(
-                f"In drop {drop}, user {user} reaches RU {ru} with an SNR of "
-                f"{10 * math.log10(snrs[user]):.1f} dB, and the limit is {HIGHEST_SNR_DB} dB. "
-                f"Past it, single-precision samples lose the noise. {LOWER_THE_SNR}"
-            )
+        _check_snrs(_mean_powers(gains) * self._unit_scale**2, drop, ru)
         return gains
+
+    def polynomial(
+        self, drop: int, ru: int, times_s: FloatArray, terms_of: FloatArray
+    ) -> ComplexArray:
+        scale = self._unit_scale * np.sqrt(self._power_shares(drop))
+        polynomial = self._source.polynomial(drop, ru, times_s, terms_of, scale)
+        _check_snrs(len(polynomial) * _mean_powers(polynomial), drop, ru)
+        return polynomial
 
     def __getattr__(self, name: str) -> Any:
         """Whatever else the model offers, such as its modulations, its layout and UMi's rays."""
         return getattr(self._source, name)
+
+
+def _mean_powers(gains: ComplexArray) -> FloatArray:
+    """[..., user] to [user]."""
+    antennas, users = gains.shape[-2:]
+    parts = np.ascontiguousarray(gains).reshape(-1, antennas * users).view(gains.real.dtype)
+    with np.errstate(over="ignore"):
+        squares = np.einsum("ik,ik->k", parts, parts).reshape(antennas, users, 2)
+        return np.asarray(squares.sum(axis=(0, 2), dtype=float) / (len(parts) * antennas))
+
+
+def _check_snrs(snrs: FloatArray, drop: int, ru: int) -> None:
+    user = snrs.argmax()
+    if snrs[user] > 10 ** (HIGHEST_SNR_DB / 10):
+        raise InputError(
+            f"In drop {drop}, user {user} reaches RU {ru} with an SNR of "
+            f"{10 * math.log10(snrs[user]):.1f} dB, and the limit is {HIGHEST_SNR_DB} dB. "
+            f"Past it, single-precision samples lose the noise. {LOWER_THE_SNR}"
+        )
 
 
 class CachedChannel:
@@ -292,7 +326,7 @@ class CachedChannel:
         check_run_memory(scenario)
         self._source = open_channel(scenario, grants)
         self._most = RECENT_FRAMES * scenario.deployment.rus
-        self._kept: dict[tuple[int, int, bytes], ComplexArray] = {}
+        self._kept: dict[Hashable, ComplexArray] = {}
 
     @property
     def grants(self) -> GrantLog | None:
@@ -300,12 +334,21 @@ class CachedChannel:
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         key = drop, ru, times_s.tobytes()
+        return self._recent(key, partial(self._source.gains, drop, ru, times_s))
+
+    def polynomial(
+        self, drop: int, ru: int, times_s: FloatArray, terms_of: FloatArray
+    ) -> ComplexArray:
+        key = drop, ru, times_s.tobytes(), terms_of.tobytes()
+        return self._recent(key, partial(self._source.polynomial, drop, ru, times_s, terms_of))
+
+    def _recent(self, key: Hashable, make: Callable[[], ComplexArray]) -> ComplexArray:
         if key in self._kept:
             return self._kept[key]
-        self._kept[key] = gains = self._source.gains(drop, ru, times_s)
-        if len(self._kept) > min(self._most, MOST_BYTES / gains.nbytes):
+        self._kept[key] = made = make()
+        if len(self._kept) > min(self._most, MOST_BYTES / made.nbytes):
             del self._kept[next(iter(self._kept))]
-        return gains
+        return made
 
     def __getattr__(self, name: str) -> Any:
         """The rest of a `Channel`, which needs no cache."""
@@ -318,15 +361,14 @@ def true_channel_polynomial(
     """The true channel during a frame, [term, tone, antenna, user], scaled to unit noise power.
 
     The terms are Legendre terms in time. fading: the drop and frame, from `Scenario.fading_of`.
+    If there are several terms, they may be in single precision.
     """
     grid, (drop, frame_in_drop) = scenario.grid, fading
     first_frame = (drop - scenario.run.first_drop) * scenario.run.frames_per_drop
     times = scenario.times
     ticks = times.start_tick(first_frame + frame_in_drop) - times.start_tick(first_frame)
-    if grid.moments == 1:
+    if scenario.channel_terms == 1:
         return channel.gains(drop, ru, np.array([ticks * grid.frame_s])) * unit_scale(scenario)
     moments, terms_of = nodes(grid.moments, scenario.channel_terms)
     times_s = np.asarray((ticks + moments / grid.moments) * grid.frame_s)
-    polynomial = combine(terms_of, channel.gains(drop, ru, times_s))
-    polynomial *= unit_scale(scenario)
-    return polynomial
+    return channel.polynomial(drop, ru, times_s, terms_of)

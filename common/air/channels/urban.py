@@ -7,12 +7,12 @@ import numpy as np
 from common.air.channels.drawn import CityChannel
 from common.air.channels.tr38901.antenna import Array
 from common.air.channels.tr38901.clusters import draw_clusters
-from common.air.channels.tr38901.parameters import AOA, AOD, ZOA
+from common.air.channels.tr38901.parameters import AOD
+from common.air.channels.tr38901.radio_paths import RadioPaths
 from common.air.channels.tr38901.rays import Rays, draw_rays
 from common.air.channels.tr38901.taps import Taps, split_into_taps
 from common.air.channels.tr38901.uma import UMA
 from common.arrays import ComplexArray, FloatArray
-from common.grids.phasors import phasors
 from common.randomness import Purpose, stream
 from common.resources.method_cache import cached_method
 from common.scenario.diagnostics import Diagnostic
@@ -23,8 +23,11 @@ from common.scenario.model import Scenario
 KEPT_PATHS = 4096
 """The most radio paths whose rays are kept for their drop's next frame."""
 PATH_BYTES = 15_000
-MOST_RAYS = 480
-"""Of a radio path: 20 in each tap, of which 20 clusters make 24."""
+KEPT_ENTRIES = 2**24
+"""Moving users' paths are kept for their drop's next frame, unless they hold more numbers."""
+MOST_TAPS = 24
+"""Of a radio path of 20 clusters."""
+MOST_RAYS = 20 * MOST_TAPS
 BLOCK_ENTRIES = 2**20
 """Users are sampled in blocks, whose working arrays hold about this many numbers."""
 
@@ -43,18 +46,50 @@ class UmiChannel(CityChannel):
         self._last_site = cached_method(self.large_scale, 1)
         self._taps = cached_method(self._draw_taps, kept_sites)
         self._rays = cached_method(self._draw_rays, kept_sites)
+        self._kept_paths = cached_method(self._find_paths, rus)
+        entries = MOST_RAYS * sum(scenario.antennas) + MOST_TAPS * len(self.offsets_hz) * rus
+        self._keeps_paths = scenario.moving and users * entries <= KEPT_ENTRIES
 
     def rays(self, drop: int, site: int) -> Rays:
         return self._rays(drop, site)
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
-        return sample(
-            self.rays(drop, ru // self._sectors),
-            self._arrays[ru],
-            self.placement(drop).heading_rad,
-            self.travelled_wavelengths(times_s),
-            self.offsets_hz,
-        )
+        travelled = self.travelled_wavelengths(times_s)
+        gains = np.empty(self._shape(ru, len(times_s)), np.complex128)
+        for users, paths in self._paths(drop, ru, len(times_s)):
+            gains[..., users] = paths.on_tones(paths.taps(travelled))
+        return gains
+
+    def polynomial(
+        self, drop: int, ru: int, times_s: FloatArray, terms_of: FloatArray, scale: FloatArray
+    ) -> ComplexArray:
+        """The terms are formed on the taps, which are far fewer than a real carrier's tones."""
+        travelled = self.travelled_wavelengths(times_s)
+        polynomial = np.empty(self._shape(ru, len(terms_of)), np.complex64)
+        for users, paths in self._paths(drop, ru, len(times_s)):
+            weights = (scale[users, None, None, None] * terms_of).astype(np.complex64)
+            polynomial[..., users] = paths.on_tones(weights @ paths.taps(travelled))
+        return polynomial
+
+    def _shape(self, ru: int, times: int) -> tuple[int, int, int, int]:
+        return times, len(self.offsets_hz), self._arrays[ru].ports, self.scenario.deployment.users
+
+    def _paths(self, drop: int, ru: int, times: int) -> Iterator[tuple[slice, RadioPaths]]:
+        """The users' paths to an RU, in blocks of users."""
+        _, tones, ports, users = self._shape(ru, times)
+        per_user = MOST_RAYS * (ports + times) + times * tones * ports
+        width = max(1, BLOCK_ENTRIES // per_user)
+        for first in range(0, users, width):
+            block = slice(first, first + width)
+            if self._keeps_paths:
+                yield block, self._kept_paths(drop, ru)[block]
+            else:
+                yield block, self._find_paths(drop, ru, block)
+
+    def _find_paths(self, drop: int, ru: int, users: slice = slice(None)) -> RadioPaths:
+        rays, heading_rad = self.rays(drop, ru // self._sectors), self.placement(drop).heading_rad
+        heading = heading_rad[users] if self.scenario.moving else None
+        return RadioPaths.of(rays[users], self._arrays[ru], heading, self.offsets_hz)
 
     def draw_gains(self, batch: int, ru: int) -> FloatArray:
         paths, _ = self._last_site(batch, ru // self._sectors)
@@ -107,42 +142,3 @@ class UmiChannel(CityChannel):
 
 class UmaChannel(UmiChannel):
     environment, nearest_m = UMA, UMA.nearest_m
-
-
-def sample(
-    rays: Rays,
-    array: Array,
-    heading_rad: FloatArray,
-    travelled_wavelengths: FloatArray,
-    offsets_hz: FloatArray,
-) -> ComplexArray:
-    """Gains [time, tone, antenna, user].
-
-    heading_rad: [user]. travelled_wavelengths: how far the users have gone, [time].
-    offsets_hz: from the carrier, [tone].
-    """
-    times, tones, users = len(travelled_wavelengths), len(offsets_hz), len(heading_rad)
-    per_user = rays.vertical[0].size * (array.ports + times) + times * tones * array.ports
-    width = max(1, BLOCK_ENTRIES // per_user)
-    gains = np.empty((times, tones, array.ports, users), np.complex128)
-    for first in range(0, users, width):
-        block = slice(first, first + width)
-        some = rays[block]
-        motion = _doppler_phasors(some, heading_rad[block], travelled_wavelengths)
-        taps = motion @ array.receive(some).transpose(1, 2, 3, 0)  # [user, tap, time, antenna]
-        delays = phasors(-offsets_hz[:, None] * some.delays_s[:, None])  # [user, tone, tap]
-        bands = delays @ taps.reshape(*some.delays_s.shape, -1)
-        gains[..., block] = bands.reshape(-1, tones, times, array.ports).transpose(2, 1, 3, 0)
-    return gains
-
-
-def _doppler_phasors(
-    rays: Rays, heading_rad: FloatArray, travelled_wavelengths: FloatArray
-) -> ComplexArray:
-    """The phase that the users' travel has added to each ray, [user, tap, time, ray]."""
-    if not travelled_wavelengths.any():
-        users, taps, per_tap = rays.vertical.shape
-        return np.ones((users, taps, len(travelled_wavelengths), per_tap), np.complex64)
-    off_heading = rays.angles_rad[:, AOA] - heading_rad.astype(np.float32)[:, None, None]
-    doppler_cosine = np.abs(np.sin(rays.angles_rad[:, ZOA])) * np.cos(off_heading)
-    return phasors(doppler_cosine[:, :, None] * travelled_wavelengths[:, None])

@@ -15,7 +15,7 @@ class Klt(Transform):
         rows = principal_rows(covariance)
         if previous is None:
             return rows
-        return np.stack([_align(new, old) for new, old in zip(rows, previous, strict=True)])
+        return _align(rows, previous)
 
 
 def principal_rows(covariance: ComplexArray) -> ComplexArray:
@@ -24,12 +24,16 @@ def principal_rows(covariance: ComplexArray) -> ComplexArray:
 
 
 def _align(new: ComplexArray, old: ComplexArray) -> ComplexArray:
-    """Pair each old row with the nearest new one, the closest pairs first, and match its phase."""
-    overlap = old @ new.conj().T
-    closeness = np.abs(overlap)
-    aligned = np.empty_like(new)
-    for _ in range(len(new)):
-        place, row = np.unravel_index(closeness.argmax(), closeness.shape)
-        aligned[place] = new[row] * np.exp(1j * np.angle(overlap[place, row]))
-        closeness[place, :] = closeness[:, row] = -1
-    return aligned
+    """Pair each old row with the nearest new one, the closest pairs first, and match its phase.
+
+    All three are [subband, row, antenna].
+    """
+    overlap = old @ new.conj().mT
+    closeness, (subbands, rows, _) = np.abs(overlap), new.shape
+    partners, each = np.empty((subbands, rows), np.int64), np.arange(subbands)
+    for _ in range(rows):
+        place, row = np.divmod(closeness.reshape(subbands, -1).argmax(axis=1), rows)
+        partners[each, place] = row
+        closeness[each, place, :] = closeness[each, :, row] = -1
+    phases = np.exp(1j * np.angle(np.take_along_axis(overlap, partners[..., None], axis=2)))
+    return np.asarray(np.take_along_axis(new, partners[..., None], axis=1) * phases)

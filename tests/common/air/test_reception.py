@@ -6,6 +6,7 @@ from common.air.symbols import SentSymbols
 from common.grids.grid import Grid
 from common.grids.legendre import from_terms, to_terms
 from common.grids.re_grid import ReGrid
+from common.resources.shared_work import SharedWork
 from tests.lopsided import from_everyone
 
 ORDERS = np.array([4, 256, 16])
@@ -19,9 +20,14 @@ def sent(grid):
 
 
 def tiles_of(polynomial, key, grid):
-    kind = ReReception if isinstance(grid, ReGrid) else BlockReception
-    reception, symbols = kind(polynomial, grid), SentSymbols(1, 0, from_everyone(ORDERS, grid))
-    return np.array([reception.received(prb, symbols, key) for prb in range(grid.prbs)])
+    symbols = SentSymbols(1, 0, from_everyone(ORDERS, grid))
+    if isinstance(grid, ReGrid):
+        reception = ReReception(polynomial, grid, SharedWork())
+    else:
+        reception = BlockReception(polynomial, grid)
+    return np.concatenate(
+        [reception.received(symbols, key, one) for one in grid.batches(range(grid.prbs))]
+    )
 
 
 def received(channel, key):

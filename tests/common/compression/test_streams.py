@@ -23,7 +23,9 @@ def test_streams_are_unit_rows_on_the_reported_channel_with_their_strongest_user
     np.testing.assert_allclose(np.angle(strongest), 0, atol=1e-12)
     signal = np.pad(powers.sum(axis=2), [(0, 0), (0, 1)])
     np.testing.assert_allclose(streams.powers, signal + np.array([[1.1], [1.6]]))
-    np.testing.assert_allclose(np.abs(streams.mixing_in(0, 1)[0, 0, :2]), np.abs(units[0, 1]))
+    np.testing.assert_allclose(
+        np.abs(streams.mixing_in(0, streams.grid.spans[1])[0, 0, :2]), np.abs(units[0, 1])
+    )
 
 
 def moving_report(grid):
@@ -82,5 +84,7 @@ def test_some_rows_of_a_polynomial_are_those_rows_of_the_whole():
     rows = np.array([False, True, False, True])  # One stream, and one of the rows of zeros.
     for polynomial in (report.channel_polynomial, streams.channel_polynomial, streams.mixing_in):
         for frame in (5, 6):
-            whole = polynomial(frame, 1)
-            np.testing.assert_allclose(polynomial(frame, 1, rows), whole[:, :, rows])
+            whole = polynomial(frame, report.grid.spans[1])
+            np.testing.assert_allclose(
+                polynomial(frame, report.grid.spans[1], rows), whole[:, :, rows]
+            )

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from common.compression.quantizers import Quantizers
-from common.compression.subcarrier_ranges import as_tile, subcarrier_ranges
+from common.compression.span_rows import SpanRows
+from common.compression.subcarrier_ranges import as_stack, subcarrier_ranges
 from common.grids.legendre import from_terms
+from common.grids.spans import Span
 from common.protocol.channel_report import ChannelReport
 from common.protocol.messages import Allocation
 from tests.in_memory import small
@@ -26,13 +28,16 @@ def ranges_of(segment):
         number=0, first_frame=0, drop=0, modulations=[4] * 4, bits=BITS.tobytes(), loadings=loadings
     )
     quantizers = Quantizers(message, SCENARIO.transform, 4)
-    return report, subcarrier_ranges(SCENARIO.codec, report, quantizers, 0, segment, None)
+    rows = SpanRows(Span(GRID.segments[segment : segment + 1]), quantizers.sent)
+    return report, subcarrier_ranges(report, quantizers, 0, rows, None)
 
 
 @pytest.mark.parametrize("segment", [0, 1])
 def test_a_subcarriers_power_is_its_rows_mean_square_at_the_intervals_gauss_points(segment):
     (report, found), sent = ranges_of(segment), BITS[segment] > 0
-    channel = from_terms(report.channel_polynomial(0, segment), GRID.moments)
+    channel = from_terms(
+        report.channel_polynomial(0)[:, GRID.segments[segment].tones], GRID.moments
+    )
     signal = np.sum(np.abs(channel) ** 2, axis=3).reshape(2, 28, -1, 4)
     gauss_points = [5, 22]
     variances = signal[:, gauss_points].mean(axis=1) + 1 + [0.2, 0.7][segment]
@@ -42,7 +47,7 @@ def test_a_subcarriers_power_is_its_rows_mean_square_at_the_intervals_gauss_poin
 
 
 def test_each_re_gets_the_factor_of_its_interval_subcarrier_and_row():
-    factors = np.arange(2 * 12 * 3).reshape(2, 12, 3)
-    tile = as_tile(factors, GRID)
-    for step, row, re in [(0, 1, 5), (1, 2, 167), (2, 0, 13), (3, 1, 100)]:
-        assert tile[step, row, re] == factors[step // 2, re % 12, row]
+    factors = np.arange(2 * 24 * 3).reshape(2, 24, 3)
+    stack = as_stack(factors, GRID)
+    for prb, step, row, re in [(0, 0, 1, 5), (1, 1, 2, 167), (0, 2, 0, 13), (1, 3, 1, 100)]:
+        assert stack[prb, step, row, re] == factors[step // 2, 12 * prb + re % 12, row]

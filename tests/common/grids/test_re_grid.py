@@ -30,9 +30,9 @@ def test_a_subbands_mean_is_over_its_own_subcarriers():
 def test_frequency_terms_give_back_every_segment_and_any_one():
     values = gaussian(RNG, 2, 132, 3)
     terms = GRID.to_frequency_terms(values)
-    np.testing.assert_allclose(GRID.from_frequency_terms(terms, slice(None)), values)
+    np.testing.assert_allclose(GRID.from_frequency_terms(terms, GRID.whole_span), values)
     np.testing.assert_allclose(
-        GRID.from_frequency_terms(terms[:, :, 3:], slice(3, 4)), values[:, 108:]
+        GRID.from_frequency_terms(terms[:, :, 3:], GRID.spans[3]), values[:, 108:]
     )
 
 
@@ -60,9 +60,10 @@ def test_pilots_stand_in_the_middle_of_their_slot_and_hop_by_five_subcarriers():
 
 
 def test_each_re_is_multiplied_by_its_own_matrix():
-    matrices, weights = gaussian(RNG, 3, 12, 2, 5), RNG.normal(size=(3, 28))
-    tile = gaussian(RNG, 2, 5, 168).astype(np.complex64)
-    found = multiply_per_re(matrices, weights, tile)
-    for step, re in [(0, 0), (0, 77), (1, 13), (1, 167)]:
-        matrix = np.tensordot(weights[:, 14 * step + re // 12], matrices[:, re % 12], 1)
-        np.testing.assert_allclose(found[step, :, re], matrix @ tile[step, :, re], rtol=1e-4)
+    matrices, weights = gaussian(RNG, 3, 24, 2, 5), RNG.normal(size=(3, 28))
+    stack = gaussian(RNG, 2, 2, 5, 168).astype(np.complex64)
+    found = multiply_per_re(matrices, weights, stack)
+    for prb, step, re in [(0, 0, 0), (1, 0, 77), (0, 1, 13), (1, 1, 167)]:
+        matrix = np.tensordot(weights[:, 14 * step + re // 12], matrices[:, 12 * prb + re % 12], 1)
+        expected = matrix @ stack[prb, step, :, re]
+        np.testing.assert_allclose(found[prb, step, :, re], expected, rtol=1e-4)

@@ -5,7 +5,7 @@ from scipy.linalg import block_diag
 from common.grids.grid import Grid
 from common.grids.legendre import from_terms
 from common.grids.re_grid import ReGrid
-from cu_node.receivers.equalizers import BlockEqualizer, ReEqualizer, SegmentModel
+from cu_node.receivers.equalizers import BlockEqualizer, ReEqualizer, SpanModel
 from cu_node.receivers.lmmse import LinearModel, active, equalizer, stacked
 from tests.in_memory import run_cores, small
 from tests.lopsided import gaussian, plain_sinrs
@@ -21,15 +21,16 @@ def models_of(grid, terms, intervals):
         channel, unsent = (gaussian(rng, terms, tones, count, 2) for count in (rows, 1))
         channel[1:] *= 0.1
         gain, error = rng.uniform(0.5, 1.5, (2, intervals, tones, rows))
-        models.append(
-            SegmentModel(channel, unsent.copy, np.full(rows, thermal), gain, error, mixing, terms)
-        )
+        noise, is_sent = np.full((1, rows), thermal), np.ones((1, rows), bool)
+        models.append(SpanModel(channel, unsent.copy, noise, gain, error, mixing, terms, is_sent))
     return models
 
 
 def plain_estimates(models, channels, errors, tone, received):
     """Unbiased LMMSE estimates and SINRs. received: the rows after their gains are undone."""
-    noise = block_diag(*(np.diag(m.thermal + e) for m, e in zip(models, errors, strict=True))) + 0j
+    noise = (
+        block_diag(*(np.diag(m.thermal[0] + e) for m, e in zip(models, errors, strict=True))) + 0j
+    )
     weights = models[0].mixing[0, tone]
     noise[:3, :3] += 1.3 * (weights @ weights.conj().T - np.eye(3))
     rows = np.concatenate(channels)
@@ -40,7 +41,9 @@ def plain_estimates(models, channels, errors, tone, received):
 def test_each_step_of_a_block_channel_gets_lmmse_for_its_own_gains_and_correlated_noise():
     grid = Grid(slots=3, subband_prbs=(1,), steps=3)
     models, tile = models_of(grid, 2, 3), gaussian(np.random.default_rng(7), 3, 5, 168)
-    found = BlockEqualizer(active, models, grid).apply(0, tile.astype(np.complex64), None)
+    found = BlockEqualizer(active, models, grid).apply(
+        slice(1), tile[None].astype(np.complex64), [None]
+    )
     for step in range(3):
         channels = [from_terms(one.polynomial, 3)[step, 0] for one in models]
         received = tile[step, :, 9] / np.concatenate([one.gain[step, 0] for one in models])
@@ -55,8 +58,10 @@ def test_each_re_gets_lmmse_for_its_own_subcarrier_and_symbol(terms):
     """A row's error keeps its mean share of the row's variance as the channel moves."""
     grid = ReGrid(slots=2, subband_prbs=(2,), steps=2, pilots_per_slot=2)
     models, tile = models_of(grid, terms, terms), gaussian(np.random.default_rng(7), 2, 5, 168)
-    labels = np.zeros((2, 2, 168), np.uint8)
-    found = ReEqualizer(active, models, grid).apply(1, tile.astype(np.complex64), labels)
+    labels = np.zeros((1, 2, 2, 168), np.uint8)
+    found = ReEqualizer(active, models, grid).apply(
+        slice(1, 2), tile[None].astype(np.complex64), labels
+    )
     for step, re in [(0, 3), (0, 160), (1, 29)]:
         tone, moment, interval = 12 + re % 12, 14 * step + re // 12, step * terms // 2
         channels, errors = [], []
@@ -64,7 +69,7 @@ def test_each_re_gets_lmmse_for_its_own_subcarrier_and_symbol(terms):
             channel = from_terms(one.polynomial, 28)[:, tone]
             variances = np.sum(np.abs(channel) ** 2, axis=2) + one.thermal
             share = np.mean(
-                one.error[:, tone] / variances.reshape(terms, -1, len(one.thermal)).mean(axis=1),
+                one.error[:, tone] / variances.reshape(terms, -1, one.thermal.size).mean(axis=1),
                 axis=0,
             )
             channels.append(channel[moment])

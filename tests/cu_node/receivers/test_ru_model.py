@@ -17,13 +17,13 @@ def test_a_channel_estimated_from_coarsely_quantized_pilots_has_its_true_size(mo
         control__report_period=12,
         run={"drops": 1, "frames_per_drop": 12, "prbs": 4},
     )
-    models, of_segment = [], RuModel.of_segment
+    models, of_span = [], RuModel.of_span
 
     def noting(self, *arguments):
-        models.append(of_segment(self, *arguments))
+        models.append(of_span(self, *arguments))
         return models[-1]
 
-    monkeypatch.setattr(RuModel, "of_segment", noting)
+    monkeypatch.setattr(RuModel, "of_span", noting)
     run_cores(scenario)
     air, steps = Air(scenario, 0, open_channel(scenario)), scenario.grid.steps
     # The first frame has the report, and in the others the channel has drifted from it.

@@ -3,7 +3,7 @@ import pytest
 
 import fronthaul
 from common.air.transmission import Occupancy
-from common.grids.re_grid import ReGrid
+from common.scenario.model import Scenario
 from fronthaul.metrics import uncompressed
 
 AMPLE = {
@@ -70,18 +70,31 @@ def test_compression_is_not_blamed_for_the_users_that_a_shared_pilot_starves(tmp
     assert summary["unquantized_starved_share"] == summary["starved_share"] > 0.25
 
 
+def measured_prbs(frame, slots, senders, speed_kmh=3):
+    """The first PRB of each measured segment, on a carrier of six subbands of four PRBs."""
+    run = {"prbs": 24, "prbs_per_subband": 4, "slots_per_frame": slots, "frames_per_drop": 5}
+    channel = {"resolution": "re", "csi": "pilots", "speed_kmh": speed_kmh}
+    scenario = Scenario(deployment={"users": 2}, channel=channel, run=run)
+    spans = uncompressed.measured_spans(scenario, frame, Occupancy(scenario.grid, senders))
+    return [segment.prbs[0] for span in spans for segment in span.segments]
+
+
 def test_a_wide_carrier_is_measured_in_evenly_spread_segments():
     senders = np.ones((6, 2), bool)
-
-    def first_prbs(slots):
-        occupancy = Occupancy(ReGrid(slots, (4,) * 6), senders)
-        return [one.prbs[0] for one in uncompressed.measured_segments(occupancy)]
-
-    assert first_prbs(slots=6) == [0, 4, 8, 12, 16, 20]
-    assert first_prbs(slots=13) == [0, 8, 16]
-    assert first_prbs(slots=40) == [0]
+    assert measured_prbs(1, 6, senders) == [0, 4, 8, 12, 16, 20]
+    assert measured_prbs(1, 13, senders) == [0, 8, 16]
+    assert measured_prbs(1, 40, senders) == [0]
     senders[:3, 1] = False
-    assert first_prbs(slots=40) == [0, 12]
+    assert measured_prbs(1, 40, senders) == [0, 12]
+
+
+def test_a_drops_later_short_frames_are_measured_in_a_window_that_crosses_the_carrier():
+    senders, everywhere = np.ones((6, 2), bool), [0, 4, 8, 12, 16, 20]
+    found = [measured_prbs(frame, 1, senders) for frame in range(6)]
+    assert found == [everywhere, [8, 12], [16, 20], [0, 4], [8, 12], everywhere]
+    assert measured_prbs(2, 1, senders, speed_kmh=0) == everywhere
+    senders[1:, 1] = False
+    assert measured_prbs(2, 1, senders) == [0, 16, 20]
 
 
 def test_a_part_of_the_carrier_tells_what_the_pilots_cost_on_all_of_it(monkeypatch):

@@ -194,7 +194,7 @@ def test_the_estimate_from_shared_pilots_is_the_textbooks():
     rng, grid, pilots = np.random.default_rng(1), Grid(3, (2,), 1, 2), np.array([0, 1, 0])
     roots = gaussian(rng, 3, 4, 4) * np.array([3, 0.1, 1])[:, None, None]
     covariances, tiles = roots @ roots.conj().mT, gaussian(rng, 2, 1, 4, grid.step_res)
-    estimate, noise = estimate_shared(list(tiles), grid, pilots, covariances)
+    estimate, noise = estimate_shared(tiles, grid, pilots, covariances)
     received, sequences = np.hstack(tiles[:, 0, :, :6]), np.tile(grid.pilot_matrix, 2)
     expected = np.eye(4, dtype=complex)
     for user, own in enumerate(covariances):

@@ -3,7 +3,7 @@ import pytest
 from scipy import special
 
 from common.air.channels import urban
-from common.air.channels.channel import open_channel
+from common.air.channels.channel import open_channel, unit_scale
 from common.air.channels.tr38901.parameters import AOA, AOD, ZOA, ZOD
 from common.scenario.model import Scenario
 
@@ -44,6 +44,10 @@ def test_gains_are_the_plain_sum_over_rays(monkeypatch, block_entries):
     )
     error = np.abs(channel.gains(4, 2, TIMES_S) - expected) / np.abs(expected).max(axis=(0, 1, 2))
     assert error.max() < 1e-5
+    terms_of = np.random.default_rng(0).normal(size=(2, len(TIMES_S)))
+    terms = np.tensordot(terms_of, expected, 1) * unit_scale(channel.scenario)
+    error = np.abs(channel.polynomial(4, 2, TIMES_S, terms_of) - terms)
+    assert (error / np.abs(terms).max(axis=(0, 1, 2))).max() < 1e-4
 
 
 def test_the_autocorrelation_is_j0_at_each_rays_elevation(links):

@@ -1,0 +1,133 @@
+"""LMMSE at many points at once, such as all subcarriers, in one pass over their rows.
+
+The letters are those of `forms`, and the rows' noise must be independent.
+"""
+
+import math
+
+import numpy as np
+
+from common.arrays import ComplexArray, FloatArray
+from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
+from common.kernels.lanes import (
+    FEWEST_MATRICES,
+    LANES,
+    empty_lanes,
+    into_lanes,
+    invert_factor,
+    out_of_lanes,
+    product_entry,
+    scale_conjugate,
+)
+
+_MOST_ENTRIES = 2048
+"""In A. The lanes of a larger one do not stay in the processor's cache, and BLAS is faster."""
+
+
+def suits_lanes(rows: ComplexArray) -> bool:
+    """Whether these functions are faster than NumPy's products. rows: A, [..., row, user]."""
+    *points, count, users = rows.shape
+    return math.prod(points) >= FEWEST_MATRICES and max(count, users) * users <= _MOST_ENTRIES
+
+
+def filters_in_lanes(rows: ComplexArray, noise: FloatArray) -> tuple[ComplexArray, FloatArray]:
+    """As `forms.filters_and_errors`."""
+    *points, count, users = rows.shape
+    filters = np.empty((math.prod(points), users, count), np.complex128)
+    errors = _errors(rows, noise, filters, np.empty((0, users, users), np.complex128))
+    return filters.reshape(*points, users, count), errors
+
+
+def errors_in_lanes(rows: ComplexArray, gram: ComplexArray) -> FloatArray:
+    """Each E_kk for a noise of 1, [point, user]. rows: A, [point, row, user].
+
+    It also adds A^H A to the lower triangle of `gram`, which is [point, user, user] and contiguous.
+    """
+    points, count, users = rows.shape
+    if gram.shape != (points, users, users):
+        raise ValueError(f"rows of {rows.shape} have no gram of {gram.shape}")
+    return _errors(rows, np.ones(1), np.empty((0, users, count), np.complex128), gram)
+
+
+def _errors(
+    rows: ComplexArray, noise: FloatArray, filters: ComplexArray, gram: ComplexArray
+) -> FloatArray:
+    *points, count, users = rows.shape
+    shape = math.prod(points), count
+    precisions = np.empty(rows.shape[:-1])
+    precisions[...] = 1 / noise
+    errors = np.empty((shape[0], users))
+    flat = np.ascontiguousarray(rows, np.complex128).reshape(*shape, users)
+    _solve(flat, precisions.reshape(shape), errors, filters, gram)
+    return errors.reshape(*points, users)
+
+
+@fast_kernel
+def _solve(
+    rows: ComplexArray,
+    precisions: FloatArray,
+    errors: FloatArray,
+    filters: ComplexArray,
+    total_gram: ComplexArray,
+) -> None:
+    """Fill `errors`. Fill `filters` and add to `total_gram`, each unless it is empty."""
+    use_full_width()
+    points, count, users = rows.shape
+    matched, whitened = empty_lanes(count, users), empty_lanes(users, count)
+    gram, lower = empty_lanes(users, users), empty_lanes(users, users)
+    upper, covariance = empty_lanes(users, users), empty_lanes(users, users)
+    roots = np.empty((count, LANES))
+    for first in range(0, points, LANES):
+        lanes = min(LANES, points - first)
+        into_lanes(rows, first, matched)
+        for lane in range(LANES):
+            for row in range(count):
+                roots[row, lane] = math.sqrt(precisions[min(first + lane, points - 1), row])
+        _weigh(matched, roots, whitened)
+        for k in range(users):
+            for m in range(k + 1):
+                product_entry(gram, k, m, whitened, whitened, 0, count)
+        for lane in range(lanes if len(total_gram) else 0):
+            total = total_gram[first + lane]
+            for k in range(users):
+                for m in range(k + 1):
+                    total[k, m] += complex(gram[k, m, 0, lane], gram[k, m, 1, lane])
+        for k in range(users):
+            for lane in range(LANES):
+                gram[k, k, 0, lane] += 1
+        invert_factor(gram, lower, upper)
+        for k in range(users):
+            product_entry(covariance, k, k, upper, upper, k, users)
+            for lane in range(lanes):
+                errors[first + lane, k] = covariance[k, k, 0, lane]
+        if len(filters):
+            _fill_covariance(covariance, upper)
+            # The whitened rows are not needed any more, so their room takes the filters.
+            for k in range(users):
+                for row in range(count):
+                    product_entry(whitened, k, row, covariance, matched, 0, users)
+            out_of_lanes(whitened, first, filters)
+
+
+@fast_inner_kernel
+def _weigh(rows: FloatArray, roots: FloatArray, whitened: FloatArray) -> None:
+    """Set `whitened` to A^H N^(-1/2), and turn `rows` from A into inverse(N) A.
+
+    roots: the diagonal of N^(-1/2), [row, lane].
+    """
+    use_full_width()
+    for row in range(rows.shape[0]):
+        for k in range(rows.shape[1]):
+            scale_conjugate(whitened[k, row], rows[row, k], roots[row])
+            scale_conjugate(rows[row, k], whitened[k, row], roots[row])
+
+
+@fast_inner_kernel
+def _fill_covariance(covariance: FloatArray, upper: FloatArray) -> None:
+    """The entries of E = U U^H that are off its diagonal."""
+    for k in range(len(upper)):
+        for m in range(k):
+            product_entry(covariance, k, m, upper, upper, k, len(upper))
+            for lane in range(LANES):
+                covariance[m, k, 0, lane] = covariance[k, m, 0, lane]
+                covariance[m, k, 1, lane] = -covariance[k, m, 1, lane]
