@@ -75,6 +75,12 @@ def check_memory_of_processes(scenario: Draft) -> None:
     _check(scenario, "With a process for each RU, the run", _added([cu, *rus]), host_limit())
 
 
+def bytes_of_points(scenario: Draft, count: int) -> float:
+    """Of so many points of a study in one process, which share their air but have a CU each."""
+    others = (count - 1) * sum(_cu_needs(scenario, scenario.grid).values())
+    return sum(_run_needs(scenario).values()) + others
+
+
 def _check(scenario: Draft, who: str, needs: Needs, limit: MemoryLimit) -> None:
     if sum(needs.values()) > limit.bytes:
         raise InputError(_too_large(scenario, who, needs, limit).text)

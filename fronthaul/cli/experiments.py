@@ -13,7 +13,10 @@ Out = Annotated[
     typer.Option(metavar="DIR", help="The results' folder. By default, one under runs/."),
 ]
 Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="How many processes. By default, one for each core.")
+    int | None,
+    typer.Option(
+        metavar="N", help="How many processes. By default, as many as fit the cores and the memory."
+    ),
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use the workers of a Dask scheduler.")

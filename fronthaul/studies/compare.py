@@ -70,7 +70,7 @@ def compare(
 
     scenario, overrides, channels: as for `run`. Compression, code and link limits are set aside.
     out: a folder for the tables and the report. The same comparison goes on from what it holds.
-    workers: how many processes. By default, one for each core.
+    workers: how many processes. By default, one for each core, as far as the memory allows.
     add: further methods, each as its keys, such as {"compression.codec": MuLaw}.
     """
     resolved = load_scenario(scenario, with_channels(scenario, overrides, channels, out))

@@ -1,15 +1,21 @@
-"""An estimate of what a study's results take, so that one too large is refused before it starts."""
+"""Estimates of a study's memory: whether its results fit, and how many workers do."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from common.errors import InputError
-from common.resources.host_memory import process_limit
+from common.resources.host_memory import host_limit, process_limit
+from common.scenario.limits import bytes_of_points
 from common.scenario.model import Scenario
 from fronthaul.metrics.intervals import RESAMPLES
 from fronthaul.metrics.totals import FIGURES
+from fronthaul.studies.tasks import most_together
 
 PROGRAM_BYTES = 2e9
 """Left for the libraries, the kernels and the drops that are under way."""
+WORKER_BYTES = 3e8
+"""What a worker holds before it has any point."""
+WORKERS_SHARE = 0.8
+"""Of the host's memory. The rest is left for the results and for other programs."""
 FIGURE_BYTES = 8
 USER_GMI_BYTES = 4
 GAIN_BYTES = 16
@@ -40,6 +46,13 @@ def plan_bytes(scenario: Scenario) -> float:
     """A plan also keeps the channel of each drop that it fits to, as reported and as narrowed."""
     gains = len(scenario.grid.tone_subbands) * sum(scenario.antennas) * scenario.deployment.users
     return comparison_bytes(scenario) + scenario.run.drops * 2 * GAIN_BYTES * gains
+
+
+def workers_that_fit(scenarios: Collection[Scenario]) -> int:
+    """How many workers this host has memory for, if each runs some of these points. At least 1."""
+    points = (bytes_of_points(one, min(most_together(one), len(scenarios))) for one in scenarios)
+    each = WORKER_BYTES + max(points, default=0)
+    return max(int(WORKERS_SHARE * host_limit().bytes / each), 1)
 
 
 def check_memory(needed_bytes: float, study: str, way_out: str = FEWER_DROPS) -> None:

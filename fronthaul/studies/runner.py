@@ -1,7 +1,7 @@
 """The engine of every study: it gets a design's missing drops from a pool of workers."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -19,9 +19,10 @@ from fronthaul.runtime.workers.cluster import ClusterPool
 from fronthaul.runtime.workers.inline import InlinePool
 from fronthaul.runtime.workers.pool import Fault, Job, LocalPool, Pool, answers, run_all
 from fronthaul.studies.design import StudyDesign
+from fronthaul.studies.memory import workers_that_fit
 from fronthaul.studies.steps import StepJournals
 from fronthaul.studies.tasks import EnsembleJob, Setup, Task, channel_key, chunks
-from fronthaul.wording import describe_point
+from fronthaul.wording import counted, describe_point
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +30,11 @@ MOST_WORKERS = 1024
 
 
 class Runner:
-    def __init__(self, pool: Pool, files: Sequence[FileSet] = ()) -> None:
-        self.pool, self.files = pool, files
+    def __init__(
+        self, pool: Pool, files: Sequence[FileSet] = (), *, sizes_pool: bool = False
+    ) -> None:
+        """sizes_pool: whether to choose the number of local workers for each step's scenarios."""
+        self.pool, self.files, self._sizes_pool = pool, files, sizes_pool
         self.ensembles: dict[str, list[ComplexArray] | Fault] = {}
         """By channel key, then RU. They are kept for any later design."""
         self.steps = StepJournals()
@@ -90,6 +94,7 @@ class Runner:
     def setups(self, design: StudyDesign, points: Iterable[int]) -> dict[int, Setup]:
         """What workers need for each of `points`."""
         scenarios = {point: design.scenarios[point] for point in points}
+        self._size_pool(scenarios.values())
         keys = {
             point: channel_key(scenario)
             for point, scenario in scenarios.items()
@@ -105,6 +110,14 @@ class Runner:
             )
             for point, scenario in scenarios.items()
         }
+
+    def _size_pool(self, scenarios: Collection[Scenario]) -> None:
+        if not (self._sizes_pool and isinstance(self.pool, LocalPool)):
+            return
+        size = min(usable_cores(), workers_that_fit(scenarios))
+        if size < self.pool.size:
+            log.info("This host's memory allows only %s.", counted(size, "worker"))
+        self.pool.size = size
 
     def _check_files(self) -> None:
         """An answer counts only if the channel files are still the same once it has come."""
@@ -127,7 +140,10 @@ class Runner:
 def open_runner(
     design: StudyDesign, workers: int | None = None, scheduler: str | None = None
 ) -> Iterator[Runner]:
-    """A runner on the scheduler's workers, or on processes here: by default one for each core."""
+    """A runner on the scheduler's workers, or on processes here.
+
+    By default there is one process for each core, as far as the host's memory allows.
+    """
     if workers is not None and scheduler is not None:
         raise InputError("A scheduler has its own workers. Give either workers or a scheduler.")
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
@@ -137,7 +153,7 @@ def open_runner(
         if scheduler is None:
             for scenario in design.scenarios:
                 load_kernels_for(scenario)
-        yield Runner(pool, design.files)
+        yield Runner(pool, design.files, sizes_pool=workers is None)
 
 
 def _local_pool(workers: int | None) -> Pool:

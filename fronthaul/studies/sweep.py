@@ -37,7 +37,7 @@ def sweep(
     scenario, overrides, allocator, channels: as for `run`.
     vary: values by dotted key, such as {"fronthaul.budget": [56, 112]}, beside the scenario's own.
     out: a folder for the results and their report. The same sweep goes on from what it holds.
-    workers: how many processes. By default, one for each core.
+    workers: how many processes. By default, one for each core, as far as the memory allows.
     scheduler: a Dask scheduler's address, to use its workers instead.
 
     A point that fails raises nothing: see the result's `failures`.

@@ -232,9 +232,13 @@ def chunks(collector: Collector, workers: Callable[[], int]) -> Iterator[tuple[l
                 yield points, drops
 
 
+def most_together(scenario: Scenario) -> int:
+    """How many points like this one may run together."""
+    samples = scenario.grid.frame_res * sum(scenario.antennas)
+    return min(max(MOST_SAMPLES // samples, 1), MOST_POINTS)
+
+
 def _parts_of(points: list[int], scenario: Scenario, fewest: int) -> list[list[int]]:
     """Deal the points out to a multiple of `fewest` parts, each small enough to run together."""
-    samples = scenario.grid.frame_res * sum(scenario.antennas)
-    most = min(max(MOST_SAMPLES // samples, 1), MOST_POINTS)
-    count = min(fewest * math.ceil(len(points) / (most * fewest)), len(points))
+    count = min(fewest * math.ceil(len(points) / (most_together(scenario) * fewest)), len(points))
     return [points[first::count] for first in range(count)]
