@@ -18,6 +18,7 @@ USUAL = [
 ]
 LONG = [
     "release",
+    "comparison",
     "processors",
     "files",
     "sweeps",

@@ -1,41 +1,62 @@
-"""A run and a sweep of `carrier`, beside those of an earlier release from the Git history."""
+"""What a slot costs, beside an earlier release from the Git history, by medians of CPU time."""
 
+import json
 import os
 import subprocess
-import tempfile
-import time
+import sys
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
 from bench.figure import Figure
-from bench.processes import command
 
-RELEASE = "49e4c3d"
+RELEASE = "872e45d"
 CHECKOUT = Path(__file__).parents[1]
 ROUNDS = 3
-SWEEP = [
-    *("sweep", "carrier", "--set=run.prbs=8", "--set=run.prbs_per_subband=4"),
-    *("--vary", "fronthaul.budget=56,84,112,140,168,224,336,448"),
-    *("--vary", "compression.allocator=rmwf,rwf"),
-]
+SLOT = {
+    "run.slots_per_frame": 1,
+    "compression.transform": "local-mmse",
+    "compression.codec": "entropy",
+    "fronthaul.budget": 112,
+}
+AHEAD = SLOT | {"control.loop": "ahead"}
+
+
+@dataclass(frozen=True)
+class _TimedRun:
+    tree: Path
+    scenario: str
+    overrides: dict[str, object]
+    frames: int
+
+    def frame_s(self) -> float:
+        script = Path(__file__).with_name("frame_seconds.py")
+        arguments = self.scenario, json.dumps(self.overrides), str(self.frames)
+        return float(run_in(self.tree, [sys.executable, "-P", str(script), *arguments]))
 
 
 def measure() -> list[Figure]:
-    trees = _release_tree(), CHECKOUT
-    for tree in trees:
-        _wall_s(tree, ["run", "carrier", "--set=run.prbs=4", "--set=run.drops=1"])  # It compiles.
-    figures = []
-    for name, arguments, target in (("One run", ["run", "carrier"], 1.5), ("A sweep", SWEEP, 3)):
-        rounds = [[_wall_s(tree, arguments) for tree in trees] for _ in range(ROUNDS)]
-        then, now = map(median, zip(*rounds, strict=True))
-        figures.append(Figure(f"{name} of carrier", now, "s"))
-        figures.append(
-            Figure(f"Its speed over release {RELEASE}", then / now, "x", at_least=target)
-        )
-    return figures
+    wide: dict[str, object] = {"run.prbs": 51}
+    runs = [
+        _TimedRun(release_tree(), "carrier", SLOT, 8),
+        _TimedRun(CHECKOUT, "carrier", AHEAD, 40),
+        _TimedRun(CHECKOUT, "carrier", SLOT, 20),
+        _TimedRun(CHECKOUT, "carrier", AHEAD | {"run.bandwidth_mhz": 100}, 10),
+        _TimedRun(CHECKOUT, "hex7", wide, 20),
+        _TimedRun(CHECKOUT, "hex7", wide | {"compression.codec": "entropy"}, 20),
+    ]
+    rounds = [[run.frame_s() for run in runs] for _ in range(ROUNDS)]
+    released, ahead, waiting, widest, dithered, entropy = map(median, zip(*rounds, strict=True))
+    return [
+        Figure(f"A slot of carrier in release {RELEASE}", 1e3 * released, "ms"),
+        Figure("The speed over that, allocating ahead", released / ahead, "x", at_least=5),
+        Figure("The same under the waiting loop", released / waiting, "x", at_least=3),
+        Figure("A slot at 100 MHz over one at 20 MHz", widest / ahead, "x", at_most=5.5),
+        Figure("The entropy codec over the dithered, on hex7", entropy / dithered, "x", at_most=2),
+    ]
 
 
-def _release_tree() -> Path:
+def release_tree() -> Path:
     tree = CHECKOUT / "build" / f"release-{RELEASE}"
     if not tree.exists():
         subprocess.run(["git", "clone", "-q", "--no-checkout", CHECKOUT, tree], check=True)
@@ -43,10 +64,9 @@ def _release_tree() -> Path:
     return tree
 
 
-def _wall_s(tree: Path, arguments: list[str]) -> float:
-    """Of a whole command, with its start-up and without its report."""
-    with tempfile.TemporaryDirectory() as folder:
-        whole = command(*arguments, "--no-report", f"--out={folder}")
-        environment, began_s = os.environ | {"PYTHONPATH": str(tree)}, time.perf_counter()
-        subprocess.run(whole, cwd=tree, env=environment, check=True, capture_output=True)
-        return time.perf_counter() - began_s
+def run_in(tree: Path, command: list[str]) -> bytes:
+    """What a command prints when it imports the product from this tree."""
+    environment = os.environ | {"PYTHONPATH": str(tree)}
+    return subprocess.run(
+        command, cwd=tree, env=environment, check=True, capture_output=True
+    ).stdout

@@ -9,6 +9,7 @@ import numpy as np
 from common.air.ru_air import Air
 from common.air.transmission import Occupancy
 from common.arrays import ComplexArray, FloatArray, Stack
+from common.compression.transforms.klt import signal_covariance
 from common.grids.grid import Grid
 from common.resources.threads import fold_in_threads
 from ru_node.channel_estimate import ChannelEstimate, PilotEstimator
@@ -84,8 +85,7 @@ class Sensor:
 
 
 def _channel_covariance(estimate: ChannelEstimate, grid: Grid) -> ComplexArray:
-    signal = np.asarray(sum(term @ term.conj().mT for term in estimate.channel))
-    return np.asarray(grid.subband_means(signal) + estimate.noise_covariance)
+    return np.asarray(signal_covariance(estimate.channel, grid) + estimate.noise_covariance)
 
 
 def _sample_covariance(samples: Stack, grid: Grid) -> ComplexArray:

@@ -10,8 +10,8 @@ import numpy as np
 
 from common.air.ru_air import Air
 from common.arrays import ComplexArray
-from common.compression.transforms.klt import principal_rows
 from common.estimation.shared_pilots import estimate_despread, whitening_of
+from common.link.sounded_basis import SoundedBasis
 from common.protocol.sounding import write_sounding
 from common.protocol.wire import Packet, pack
 from common.randomness import Purpose, complex_normal, stream
@@ -21,15 +21,14 @@ class Sounder:
     def __init__(self, air: Air) -> None:
         self._air, self._scenario = air, air.scenario
         self._grid = grid = air.scenario.allocation_grid
-        self._transform = air.scenario.transform
+        self._basis = SoundedBasis(air.scenario)
         prbs_per_tone = (np.array(grid.subband_prbs) / grid.subband_tones)[grid.tone_subbands]
         self._chips = air.grid.pilots_per_slot * prbs_per_tone
         """How many REs of a user's signal each tone's estimate is the mean of, [tone]."""
 
     def sound(self, frame: int, tick: int) -> Packet:
         """The sounding for a frame, of the channel as it is at a tick."""
-        air, transform = self._air, self._transform
-        basis = transform.basis_key if air.ensemble is not None else transform.follows_rotation
+        air, basis = self._air, self._basis.key
         settings = air.grid, self._scenario.shares_pilots, self._scenario.has_traffic, basis
         return air.shared.get(
             (Sounder, air.ru, frame, tick, settings), partial(self._sound, frame, tick)
@@ -38,7 +37,7 @@ class Sounder:
     def _sound(self, frame: int, tick: int) -> Packet:
         channel, uncertainty = self._estimate(frame, self._air.sounded_channel(frame, tick))
         cells = self._air.traffic.cells(frame)
-        rows = self._in_basis(channel)
+        rows = self._basis.to_send(channel, self._air.ensemble)
         return pack(write_sounding(frame, rows, uncertainty, self._grid, cells))
 
     def _estimate(self, frame: int, channel: ComplexArray) -> tuple[ComplexArray, float]:
@@ -68,14 +67,3 @@ class Sounder:
             estimate, covariance = estimate_despread(on_tone, chips, pilots, covariances)
             whitened.append(whitening_of(covariance) @ estimate)
         return np.array(whitened)
-
-    def _in_basis(self, channel: ComplexArray) -> ComplexArray:
-        """In the basis that `cu_node.control.expected_rows` takes a sounding to be in."""
-        grid, ensemble = self._grid, self._air.ensemble
-        if ensemble is not None:
-            return np.asarray(self._transform.basis(ensemble[None], None) @ channel)
-        if not self._transform.follows_rotation:
-            return channel
-        # The CU finds the same rows from any basis, and the KLT's has the most entries near zero.
-        rows = principal_rows(grid.subband_means(channel @ channel.conj().mT))
-        return np.asarray(rows[grid.tone_subbands] @ channel)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -104,19 +105,21 @@ class Quantizers:
         grid, count = self._grid, np.count_nonzero(self.sent)
         if len(scales) not in (0, count, grid.steps * count):
             raise PeerError("scales of the wrong size")
-        powers = reported_powers[None].repeat(grid.steps, axis=0)
+        powers = reported_powers[None, self.sent].repeat(grid.steps, axis=0)
         if scales:
             codes = np.frombuffer(scales, np.int8).reshape(-1, count).astype(np.float64)
-            powers[:, self.sent] *= np.exp2(codes * np.abs(codes) / _CODES_SQUARED_PER_OCTAVE)
+            powers *= np.exp2(codes * np.abs(codes) / _CODES_SQUARED_PER_OCTAVE)
+        bits, loadings = self.bits[self.sent], self.loadings[self.sent]
+        edges = pairwise([0, *self.sent.sum(axis=1).cumsum().tolist()])
         return [
             Band(
                 prbs=prbs,
                 step_res=grid.step_res,
-                bits=self.bits[subband, rows],
-                loadings=self.loadings[subband, rows],
-                powers=np.ascontiguousarray(powers[:, subband, rows]),
+                bits=bits[first:end],
+                loadings=loadings[first:end],
+                powers=powers[:, first:end].copy(),
             )
-            for subband, (prbs, rows) in enumerate(zip(grid.subband_prbs, self.sent, strict=True))
+            for prbs, (first, end) in zip(grid.subband_prbs, edges, strict=True)
         ]
 
 

@@ -202,7 +202,9 @@ def _interpolate(
     by_term *= np.arange(is_large.shape[1])[:, None] < terms[:, None, None]
     errors = np.maximum(powers[:, 0] - by_term.sum(axis=1), 0).sum(axis=0)
 
-    polynomial = np.empty((terms.max(), users, covariances[0].shape[1], segments * rows), complex)
+    # With a spare subcarrier, the users' entries do not compete for the same places in the cache.
+    shape = terms.max(), users, covariances[0].shape[1] + 1, segments * rows
+    polynomial = np.empty(shape, complex)[:, :, :-1]
     columns = pilots.reshape(users, count, -1)
     for user, (kept, rank) in enumerate(zip(terms.tolist(), ranks, strict=True)):
         projected = bank.analysis[spectra[user], :rank] @ columns[user]

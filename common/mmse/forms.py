@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray
+from common.arrays import ComplexArray, FloatArray, IntArray
 from common.grids.legendre import row_power
 from common.kernels.hermitian import inverse, inverse_root
 from common.mmse.many_points import filters_in_lanes, suits_lanes
@@ -53,17 +53,21 @@ def user_gains(filters: ComplexArray, rows: ComplexArray) -> FloatArray:
     return np.asarray(np.einsum("...kr,...rk->...k", filters, rows).real)
 
 
-def filters_and_errors(rows: ComplexArray, noise: FloatArray) -> tuple[ComplexArray, FloatArray]:
+def filters_and_errors(
+    rows: ComplexArray, noise: FloatArray, chosen: IntArray | None = None
+) -> tuple[ComplexArray, FloatArray]:
     """F, [..., user, row], and each E_kk, [..., user], where the rows' noise is independent.
 
     rows: A, [..., row, user]. noise: N's diagonal, [..., row].
+    chosen: the users whose filters are wanted, if not all are.
     It is faster than the plain form because it solves no system for N.
     """
     if suits_lanes(rows):
-        return filters_in_lanes(rows, noise)
+        return filters_in_lanes(rows, noise, chosen)
     matched = rows.conj().mT * (1 / noise[..., None, :])
     covariance = inverse(np.eye(rows.shape[-1], dtype=complex) + matched @ rows)
-    return covariance @ matched, np.einsum("...kk->...k", covariance).real
+    filters, errors = covariance @ matched, np.einsum("...kk->...k", covariance).real
+    return filters if chosen is None else filters[..., chosen, :], errors
 
 
 def filters_of_few_rows(rows: ComplexArray, noise: FloatArray) -> ComplexArray:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray
+from common.arrays import ComplexArray, FloatArray, IntArray
 from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
 from common.kernels.lanes import (
     FEWEST_MATRICES,
@@ -30,12 +30,15 @@ def suits_lanes(rows: ComplexArray) -> bool:
     return math.prod(points) >= FEWEST_MATRICES and max(count, users) * users <= _MOST_ENTRIES
 
 
-def filters_in_lanes(rows: ComplexArray, noise: FloatArray) -> tuple[ComplexArray, FloatArray]:
+def filters_in_lanes(
+    rows: ComplexArray, noise: FloatArray, chosen: IntArray | None = None
+) -> tuple[ComplexArray, FloatArray]:
     """As `forms.filters_and_errors`."""
     *points, count, users = rows.shape
-    filters = np.empty((math.prod(points), users, count), np.complex128)
-    errors = _errors(rows, noise, filters, np.empty((0, users, users), np.complex128))
-    return filters.reshape(*points, users, count), errors
+    chosen = np.arange(users) if chosen is None else np.arange(users)[chosen]
+    filters = np.empty((math.prod(points), len(chosen), count), np.complex128)
+    errors = _errors(rows, noise, chosen, filters, np.empty((0, users, users), np.complex128))
+    return filters.reshape(*points, len(chosen), count), errors
 
 
 def errors_in_lanes(rows: ComplexArray, gram: ComplexArray) -> FloatArray:
@@ -46,11 +49,15 @@ def errors_in_lanes(rows: ComplexArray, gram: ComplexArray) -> FloatArray:
     points, count, users = rows.shape
     if gram.shape != (points, users, users):
         raise ValueError(f"rows of {rows.shape} have no gram of {gram.shape}")
-    return _errors(rows, np.ones(1), np.empty((0, users, count), np.complex128), gram)
+    return _errors(rows, np.ones(1), np.arange(0), np.empty((0, 0, count), np.complex128), gram)
 
 
 def _errors(
-    rows: ComplexArray, noise: FloatArray, filters: ComplexArray, gram: ComplexArray
+    rows: ComplexArray,
+    noise: FloatArray,
+    chosen: IntArray,
+    filters: ComplexArray,
+    gram: ComplexArray,
 ) -> FloatArray:
     *points, count, users = rows.shape
     shape = math.prod(points), count
@@ -58,7 +65,7 @@ def _errors(
     precisions[...] = 1 / noise
     errors = np.empty((shape[0], users))
     flat = np.ascontiguousarray(rows, np.complex128).reshape(*shape, users)
-    _solve(flat, precisions.reshape(shape), errors, filters, gram)
+    _solve(flat, precisions.reshape(shape), chosen, errors, filters, gram)
     return errors.reshape(*points, users)
 
 
@@ -66,17 +73,18 @@ def _errors(
 def _solve(
     rows: ComplexArray,
     precisions: FloatArray,
+    chosen: IntArray,
     errors: FloatArray,
     filters: ComplexArray,
     total_gram: ComplexArray,
 ) -> None:
-    """Fill `errors`. Fill `filters` and add to `total_gram`, each unless it is empty."""
+    """Fill `errors` and the `chosen` users' `filters`, and add to `total_gram` if it has points."""
     use_full_width()
     points, count, users = rows.shape
     matched, whitened = empty_lanes(count, users), empty_lanes(users, count)
     gram, lower = empty_lanes(users, users), empty_lanes(users, users)
     upper, covariance = empty_lanes(users, users), empty_lanes(users, users)
-    roots = np.empty((count, LANES))
+    roots, found = np.empty((count, LANES)), empty_lanes(len(chosen), count)
     for first in range(0, points, LANES):
         lanes = min(LANES, points - first)
         into_lanes(rows, first, matched)
@@ -100,13 +108,13 @@ def _solve(
             product_entry(covariance, k, k, upper, upper, k, users)
             for lane in range(lanes):
                 errors[first + lane, k] = covariance[k, k, 0, lane]
-        if len(filters):
-            _fill_covariance(covariance, upper)
-            # The whitened rows are not needed any more, so their room takes the filters.
-            for k in range(users):
-                for row in range(count):
-                    product_entry(whitened, k, row, covariance, matched, 0, users)
-            out_of_lanes(whitened, first, filters)
+        for place, k in enumerate(chosen):
+            for m in range(users):
+                product_entry(covariance, k, m, upper, upper, max(k, m), users)
+            for row in range(count):
+                product_entry(found[place : place + 1], 0, row, covariance[k:], matched, 0, users)
+        if len(filters) and len(chosen):
+            out_of_lanes(found, first, filters)
 
 
 @fast_inner_kernel
@@ -120,14 +128,3 @@ def _weigh(rows: FloatArray, roots: FloatArray, whitened: FloatArray) -> None:
         for k in range(rows.shape[1]):
             scale_conjugate(whitened[k, row], rows[row, k], roots[row])
             scale_conjugate(rows[row, k], whitened[k, row], roots[row])
-
-
-@fast_inner_kernel
-def _fill_covariance(covariance: FloatArray, upper: FloatArray) -> None:
-    """The entries of E = U U^H that are off its diagonal."""
-    for k in range(len(upper)):
-        for m in range(k):
-            product_entry(covariance, k, m, upper, upper, k, len(upper))
-            for lane in range(LANES):
-                covariance[m, k, 0, lane] = covariance[k, m, 0, lane]
-                covariance[m, k, 1, lane] = -covariance[k, m, 1, lane]

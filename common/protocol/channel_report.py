@@ -1,11 +1,11 @@
 """What an RU tells the CU of its channel, in full or at only the precision that matters."""
 
 import math
-import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from zlib_ng import zlib_ng as zlib
 
 from common.arrays import BoolArray, ComplexArray, FloatArray
 from common.errors import PeerError
@@ -186,7 +186,7 @@ def _inflate(data: bytes, shape: tuple[int, ...]) -> ComplexArray:
     size = 8 * math.prod(shape)
     try:
         planes = zlib.decompressobj().decompress(data, size + 1)
-    except zlib.error as error:
+    except zlib.error as error:  # type: ignore[misc]  # Its stubs do not call it a class.
         raise PeerError("report that does not inflate") from error
     if len(planes) != size:
         raise PeerError("array of the wrong size")

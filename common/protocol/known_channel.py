@@ -81,16 +81,27 @@ class KnownChannel(ABC):
 
         They are [node, tone, user, row], and in single precision like the RU's samples.
         """
+        return self._find_local_mmse(None)
+
+    def local_mmse_of(self, users: IntArray) -> ComplexArray:
+        """Those of some users. The others' are not worked out for this."""
+        if "local_mmse" in vars(self):
+            return self.local_mmse[:, :, users]
+        return self._find_local_mmse(users)
+
+    def _find_local_mmse(self, chosen: IntArray | None) -> ComplexArray:
         polynomial, grid = self.channel_polynomial(self.frame), self.grid
         noise, (rows, users) = self.noise[grid.tone_subbands], polynomial.shape[2:]
+        chosen = np.arange(users) if chosen is None else chosen
         moments, _ = self.mixing_nodes
-        filters = np.empty((len(moments), len(noise), users, rows), np.complex64)
+        filters = np.empty((len(moments), len(noise), len(chosen), rows), np.complex64)
         for at_node, moment in zip(filters, moments[:, None], strict=True):
             [channel] = from_terms(polynomial, grid.moments, moment)
             if rows < users:
-                at_node[...] = filters_of_few_rows(channel, noise[..., None] * np.eye(rows))
+                of_all = filters_of_few_rows(channel, noise[..., None] * np.eye(rows))
+                at_node[...] = of_all[:, chosen]
             else:
-                at_node[...], _ = filters_and_errors(channel, noise)
+                at_node[...], _ = filters_and_errors(channel, noise, chosen)
         return filters
 
     @cached_property

@@ -35,6 +35,9 @@ def front_order(chosen: BoolArray) -> IntArray:
 def gathered(values: ComplexArray, chosen: BoolArray) -> ComplexArray:
     """[..., place, row, column] with the `chosen` rows at the front, and zeros after them."""
     front = leading(chosen)
+    width = front.shape[1]
+    if chosen[:, :width].all() and width <= values.shape[-2]:
+        return values[..., :width, :].astype(np.complex128, copy=False)
     moved = np.zeros((*values.shape[:-3], *front.shape, values.shape[-1]), complex)
     moved[..., front, :] = values[..., chosen[:, : values.shape[-2]], :]
     return moved

@@ -77,7 +77,8 @@ def check_memory_of_processes(scenario: Draft) -> None:
 
 def bytes_of_points(scenario: Draft, count: int) -> float:
     """Of so many points of a study in one process, which share their air but have a CU each."""
-    others = (count - 1) * sum(_cu_needs(scenario, scenario.grid).values())
+    # The points take turns, and between its turns a CU holds about half of its arrays.
+    others = (count - 1) / 2 * sum(_cu_needs(scenario, scenario.grid).values())
     return sum(_run_needs(scenario).values()) + others
 
 

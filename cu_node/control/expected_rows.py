@@ -3,19 +3,18 @@
 import numpy as np
 
 from common.air.transmission import Occupancy
+from common.compression.transforms.klt import signal_covariance
 from common.compression.transforms.transform import row_variances
 from common.link.offered_rows import OfferedRows
+from common.link.sounded_basis import SoundedBasis
 from common.protocol.known_channel import KnownChannel, ToneChannel, tone_channel
 from common.scenario.model import Scenario
 
 
 class ExpectedRows:
     def __init__(self, scenario: Scenario, ru: int) -> None:
-        self._transform = scenario.transform
+        self._basis = SoundedBasis(scenario)
         self._offered = OfferedRows(scenario, ru)
-        # A long-term basis stays whoever sends, and local estimates are the same in any basis.
-        is_long_term = scenario.compression.covariance == "ensemble"
-        self._keeps_sounded_basis = is_long_term or self._transform.sends_estimates
 
     def in_frame(self, sounding: KnownChannel, occupancy: Occupancy) -> ToneChannel:
         """As the RU would report them, if its channel were still as it was sounded."""
@@ -23,12 +22,11 @@ class ExpectedRows:
         [channel] = sounding.channel_polynomial(sounding.frame)
         channel = channel * occupancy.senders[subbands, None, :]
         identity = np.eye(channel.shape[1], dtype=complex)
-        signal = grid.subband_means(channel @ channel.conj().mT)
-        covariance = signal + sounding.noise[..., None] * identity
-        if self._keeps_sounded_basis:
+        covariance = signal_covariance(channel[None], grid) + sounding.noise[..., None] * identity
+        basis = self._basis.for_frame(covariance)
+        if basis is None:
             basis = np.broadcast_to(identity, covariance.shape)
         else:
-            basis = self._transform.basis(covariance, None)
             channel = basis[subbands] @ channel
         omitted = self._offered.omitted(occupancy, basis, row_variances(basis, covariance))
         return tone_channel(

@@ -4,6 +4,7 @@ import numpy as np
 
 from common.arrays import ComplexArray
 from common.compression.transforms.transform import Transform
+from common.grids.grid import Grid
 
 
 class Klt(Transform):
@@ -16,6 +17,11 @@ class Klt(Transform):
         if previous is None:
             return rows
         return _align(rows, previous)
+
+
+def signal_covariance(channel: ComplexArray, grid: Grid) -> ComplexArray:
+    """The mean of H H^H, [subband, row, row]. channel: [term, tone, row, user]."""
+    return grid.subband_means(np.asarray(sum(term @ term.conj().mT for term in channel)))
 
 
 def principal_rows(covariance: ComplexArray) -> ComplexArray:

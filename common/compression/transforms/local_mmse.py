@@ -69,7 +69,7 @@ class LocalMmse(Klt):
         users = self.stream_users(weights)
         if len(users) > antennas or users.max() >= self.sizes.users:
             raise PeerError("weights for other users")
-        return lambda report: report.local_mmse[:, :, users]
+        return lambda report: report.local_mmse_of(users)
 
     def stream_users(self, weights: bytes) -> IntArray:
         return read_array(weights, "<u2", (len(weights) // 2,)).astype(np.int64)

@@ -19,6 +19,15 @@ def test_the_inverse_and_its_root_are_numpys(batch, size):
     np.testing.assert_allclose(inverse(matrices), np.linalg.inv(matrices), atol=1e-12)
 
 
+def test_a_large_matrix_has_the_same_root_and_may_be_singular_too():
+    matrices = covariances(1, size=70)
+    roots = inverse_root(np.tril(matrices))
+    np.testing.assert_allclose(roots.conj().mT @ roots, np.linalg.inv(matrices), atol=1e-12)
+    singular = np.eye(70, dtype=complex)
+    singular[:2, :2] += 1e18
+    assert np.abs(inverse_root(singular)).max() <= 1
+
+
 def test_users_130_db_apart_keep_their_relative_accuracy():
     matrices = covariances(8, size=6, gains=np.geomspace(3e6, 1, 6))
     found, expected = (np.einsum("bkk->bk", f(matrices)) for f in (inverse, np.linalg.inv))

@@ -17,6 +17,8 @@ def test_the_filters_and_errors_are_the_plain_ones_at_every_point(shape):
     filters, errors = filters_in_lanes(rows, noise)
     np.testing.assert_allclose(filters, covariance @ matched, rtol=1e-7)
     np.testing.assert_allclose(errors, covariance.diagonal(0, -2, -1).real, rtol=1e-9)
+    chosen = np.arange(shape[-1])[::-2]
+    np.testing.assert_array_equal(filters_in_lanes(rows, noise, chosen)[0], filters[..., chosen, :])
 
 
 def test_each_rus_rows_give_its_own_errors_and_add_up_to_the_gram_of_all():

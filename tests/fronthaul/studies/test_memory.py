@@ -8,7 +8,8 @@ import pytest
 import fronthaul
 from common.resources.host_memory import MemoryLimit
 from fronthaul import cli
-from fronthaul.studies import memory
+from fronthaul.runtime.workers.pool import LocalPool
+from fronthaul.studies import memory, runner
 from fronthaul.studies.design import list_design
 from tests.in_memory import SMALL
 
@@ -74,3 +75,20 @@ def test_running_out_of_memory_ends_a_command_with_one_line(detail, start, monke
     [line] = capfd.readouterr().err.splitlines()
     assert line.startswith(f"Error: {start}")
     assert "Use fewer drops" in line
+
+
+def test_a_study_takes_fewer_workers_than_cores_if_their_points_would_not_fit(monkeypatch, caplog):
+    """A worker that runs 13 points of `carrier` together was measured at 2.8 GB."""
+    monkeypatch.setattr(runner, "usable_cores", lambda: 64)
+    monkeypatch.setattr(memory, "host_limit", lambda: MemoryLimit(16e9, ""))
+    design = list_design("carrier", [{"fronthaul.budget": 100 + more} for more in range(30)])
+    local = runner.Runner(LocalPool(64), sizes_pool=True)
+    with caplog.at_level("INFO"):
+        local.setups(design, range(30))
+    assert local.pool.size in (3, 4)
+    assert "memory allows only" in caplog.text
+    local.setups(design, range(1))
+    assert 4 < local.pool.size < 64
+    given = runner.Runner(LocalPool(64))
+    given.setups(design, range(30))
+    assert given.pool.size == 64
