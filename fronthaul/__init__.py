@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from fronthaul.arrays.allocation import allocate
     from fronthaul.arrays.compression import compress
     from fronthaul.loading import load_scenario
+    from fronthaul.recordings.iq_recording import read_recording
     from fronthaul.results.run_result import Result
     from fronthaul.results.saved_result import load_result
     from fronthaul.results.sweep_result import SweepResult
@@ -45,6 +46,7 @@ __all__ = [
     "objective",
     "plan",
     "pour",
+    "read_recording",
     "round_bits",
     "run",
     "sweep",
@@ -66,6 +68,7 @@ _HOMES = {
     "fronthaul.arrays.allocation": ("allocate",),
     "fronthaul.arrays.compression": ("compress",),
     "fronthaul.loading": ("load_scenario",),
+    "fronthaul.recordings.iq_recording": ("read_recording",),
     "fronthaul.results.run_result": ("Result",),
     "fronthaul.results.saved_result": ("load_result",),
     "fronthaul.results.sweep_result": ("SweepResult",),

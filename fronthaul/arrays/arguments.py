@@ -10,6 +10,21 @@ from common.errors import InputError
 from common.scenario.model import Scenario
 from fronthaul.loading import load_scenario
 
+MOST_ANTENNAS_OF_FEW_SAMPLES = 64
+"""An array with more rows than this, and than it has columns, is taken for a transposed one."""
+MAY_BE_INTERLEAVED = (
+    "The samples are real, so they may be interleaved I and Q. They are taken as they are. "
+    "If they are interleaved, give x[..., 0::2] + 1j * x[..., 1::2]."
+)
+
+
+def check_antennas_first(place: str, shape: tuple[int, ...]) -> None:
+    if shape[0] > max(shape[1], MOST_ANTENNAS_OF_FEW_SAMPLES):
+        raise InputError(
+            f"{place}: The samples have the shape {list(shape)}, which looks like "
+            "[sample, antenna]. Please transpose them to [antenna, sample]."
+        )
+
 
 def complex_argument(function: str, name: str, values: ArrayLike, axes: list[str]) -> ComplexArray:
     wanted = f"Give finite numbers as [{', '.join(axes)}]."

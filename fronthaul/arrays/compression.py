@@ -1,8 +1,9 @@
 """Compresses a recording with a transform and a codec, and restores it from the bytes alone.
 
-The payload is a header of side information, and then the codec's bytes. The header holds the unit
-of the samples, which rows are sent, each one's bits, power, range and gain, and the rows themselves
-unless the transform always has the same.
+Without any keys, the codec in `adaptive/` follows the signal. With keys, a run's stages are used,
+with one transform and one range for each row. That payload is a header of side information, and then
+the codec's bytes. The header holds the unit of the samples, which rows are sent, each one's bits,
+power, range and gain, and the rows themselves unless the transform always has the same.
 """
 
 import math
@@ -22,7 +23,14 @@ from common.scenario.model import Scenario
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.problem import Allocator, Problem, codec_fields, narrowed
 from fronthaul.advice import MOST_OVERSPENT
-from fronthaul.arrays.arguments import complex_argument, scenario_for
+from fronthaul.arrays.adaptive.adaptive_codec import pack_to_size
+from fronthaul.arrays.adaptive.plain_bfp import WIDENING
+from fronthaul.arrays.arguments import (
+    MAY_BE_INTERLEAVED,
+    check_antennas_first,
+    complex_argument,
+    scenario_for,
+)
 from fronthaul.own_stages import open_stages
 
 STRONGEST_POWER = 1e12
@@ -31,8 +39,6 @@ TILE_STEP = 24
 """Every codec takes tiles whose length in samples is a multiple of this."""
 LONGEST_TILE = 3360
 """In samples."""
-WIDENING = 1.6
-"""The factor between the powers for which two successive ranges are tried."""
 MOST_WIDENINGS = 12
 """A recording has bursts and silences, so its best range can be far wider than a Gaussian's."""
 DITHER_KEY = 1
@@ -51,15 +57,29 @@ class Compressed:
     evm: float
     """The RMS of the error over the RMS of the samples."""
     bits: FloatArray
-    """What each row was given for a complex sample: [row]."""
+    """What each row was given for a complex sample, on average: [row]."""
+    codec: str
+    """The codec that ran. The default is "adaptive", or "bfp" where that leaves less error."""
 
 
 def compress(samples: ArrayLike, budget: float, **compression: object) -> Compressed:
     """Compress samples, [antenna, sample], to `budget` bits for each sample of all antennas.
 
-    compression: any keys of that section. The allocator is reverse waterfilling by default.
+    By default the transform and the ranges follow the signal in time and frequency.
+    compression: any keys of that section, to use a run's stages on the whole recording instead.
+    Their allocator is reverse waterfilling by default.
+
+    >>> tone = np.exp(0.3j * np.arange(4000)) * np.array([[1], [2j]])
+    >>> packed = compress(tone, budget=8)
+    >>> len(packed.payload) <= 4000, packed.evm < 0.01
+    (True, True)
     """
     values = complex_argument("compress", "samples", samples, ["antenna", "sample"])
+    check_antennas_first("compress", values.shape)
+    if np.isrealobj(samples):
+        warnings.warn(f"compress: {MAY_BE_INTERLEAVED}", stacklevel=2)
+    if compression == {"codec": "adaptive"}:
+        compression = {}
     keys = {"deployment": {"rus": 1, "antennas": len(values)}, "fronthaul": {"budget": budget}}
     scenario = scenario_for("compress", keys, {"allocator": "rwf"} | compression)
     allocator = open_stages(scenario)
@@ -72,6 +92,8 @@ def compress(samples: ArrayLike, budget: float, **compression: object) -> Compre
         raise InputError("compress: all of the samples are zero, so they have no EVM.")
     peak = np.abs(values).max()
     unit = peak * math.sqrt(_powers(values / peak).max() / STRONGEST_POWER)
+    if not compression:
+        return _following_the_signal(values, budget, unit)
     scaled, container = values / unit, _Container(scenario)
     payload, bits = _best_payload(container, allocator, scaled, unit)
     if (spent := 8 * len(payload) / values.shape[1]) > (1 + MOST_OVERSPENT) * budget:
@@ -82,8 +104,30 @@ def compress(samples: ArrayLike, budget: float, **compression: object) -> Compre
             stacklevel=2,
         )
     restored = container.restore(payload)
-    evm = np.linalg.norm(restored / unit - scaled) / np.linalg.norm(scaled)
-    return Compressed(payload, restored, float(evm), bits)
+    evm = _evm(restored, values, unit)
+    return Compressed(payload, restored, evm, bits, scenario.compression.codec)
+
+
+def _following_the_signal(values: ComplexArray, budget: float, unit: float) -> Compressed:
+    count = values.shape[1]
+    # The allowance admits a budget that is exactly some payload's, but for rounding.
+    packed = pack_to_size(values, math.floor(float(np.sum(budget)) * count / 8 + 1e-6))
+    if packed is None:
+        raise InputError(
+            f"compress: {count} samples at {budget} bits leave no room for the side information. "
+            "Give more."
+        )
+    return Compressed(
+        packed.payload,
+        packed.restored,
+        _evm(packed.restored, values, unit),
+        packed.row_shares * 8 * len(packed.payload) / count,
+        "bfp" if packed.is_bfp else "adaptive",
+    )
+
+
+def _evm(restored: ComplexArray, values: ComplexArray, unit: float) -> float:
+    return float(np.linalg.norm((restored - values) / unit) / np.linalg.norm(values / unit))
 
 
 class _Container:

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from common.errors import FronthaulError, InputError
-from fronthaul.cli import deployment, experiments, nodes, scenarios
+from fronthaul.cli import compress_command, deployment, experiments, nodes, scenarios
 from fronthaul.cli.standard_streams import tolerant_streams
 from fronthaul.runtime.blas_threads import ONE_BLAS_THREAD
 
@@ -34,6 +34,7 @@ for command in (
     experiments.compare,
     experiments.paper,
     experiments.report,
+    compress_command.compress,
     scenarios.check,
     scenarios.scenarios,
     scenarios.inspect,

@@ -58,6 +58,10 @@ class OranFormat(ABC):
         lowest, count = self._cells(blocks, width)
         return np.asarray(lowest.astype(np.float32) + (count - 1).astype(np.float32) / 2)
 
+    def shift_back(self, blocks: ByteArray, width: int) -> FloatArray:
+        """The lowest integer of each value's cell, which in BFP is mantissa * 2^exponent."""
+        return self._cells(blocks, width)[0]
+
     def error_variances(self, blocks: ByteArray, width: int, sigmas: FloatArray) -> FloatArray:
         """The error variance of I or Q in each block, [...], including the rounding to int16.
 

@@ -1,0 +1,1 @@
+"""The default of `compress`: a codec whose transform and ranges follow the recording."""

@@ -1,0 +1,1 @@
+"""Uplink U-plane packets in pcap and pcapng files, as a resource grid."""

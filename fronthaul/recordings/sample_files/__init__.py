@@ -1,0 +1,1 @@
+"""Files that hold plain samples: raw IQ, SigMF, NumPy and MATLAB."""
