@@ -20,6 +20,7 @@ LONG = [
     "release",
     "processors",
     "files",
+    "recordings",
     "sweeps",
     "paper",
     "soak",

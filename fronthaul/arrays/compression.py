@@ -1,9 +1,9 @@
 """Compresses a recording with a transform and a codec, and restores it from the bytes alone.
 
 Without any keys, the codec in `adaptive/` follows the signal. With keys, a run's stages are used,
-with one transform and one range for each row. That payload is a header of side information, and then
-the codec's bytes. The header holds the unit of the samples, which rows are sent, each one's bits,
-power, range and gain, and the rows themselves unless the transform always has the same.
+with one transform and one range for each row. That payload is a header of side information, and
+then the codec's bytes. The header holds the unit of the samples, which rows are sent, each one's
+bits, power, range and gain, and the rows themselves unless the transform always has the same.
 """
 
 import math

@@ -71,12 +71,13 @@ def compress(
         raise InputError(f"--noise-db is {noise_db:g}. Give 10 log10 of the noise's power.")
     from fronthaul.recordings.captures.capture_source import CaptureSource
     from fronthaul.recordings.opening import ReadingOptions, open_source
-    from fronthaul.recordings.restored_file import restored_file
+    from fronthaul.recordings.restored_file import refuse_existing, restored_file
     from fronthaul.recordings.savings import measure_savings
     from fronthaul.recordings.savings_text import savings_fields, savings_text, savings_warnings
     from fronthaul.results.folders import check_unused, reserved_folder, write_files
 
     check_unused(out)
+    refuse_existing([restored] if restored else [])
     source = open_source(files, ReadingOptions(raw_format, antennas, width, variable))
     if isinstance(source, CaptureSource):
         source.find_duration(spacing_khz)

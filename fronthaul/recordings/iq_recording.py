@@ -66,8 +66,8 @@ class IqRecording:
         if self._whole_bytes > limit.bytes:
             raise InputError(
                 f"{source.name}: Its samples, {list(source.shape)}, take "
-                f"{self._whole_bytes / 1e9:,.1f} GB, and {limit.source} {limit.bytes / 1e9:,.1f} GB. "
-                "Go through its pieces() instead."
+                f"{self._whole_bytes / 1e9:,.1f} GB, and {limit.source} "
+                f"{limit.bytes / 1e9:,.1f} GB. Go through its pieces() instead."
             )
         whole = np.zeros(source.shape, source.dtype)
         for piece in self.pieces():

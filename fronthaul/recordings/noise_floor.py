@@ -15,6 +15,8 @@ from fronthaul.arrays.adaptive.tiling import BLOCK_SAMPLES, FFT_LENGTHS, TILE_BL
 
 MOST_STREAMS = 64
 """A tile has too few samples for a covariance of more."""
+MOST_SPECTRAL_STREAMS = 8
+"""A window makes neighbouring bins alike, which leaves a tile fewer independent samples."""
 MOST_PIECES = 8
 QUIET_SHARE = 0.02
 """The noise must show in at least this share of the tiles."""
@@ -47,7 +49,9 @@ def noise_floor(pieces: Iterable[ComplexArray]) -> NoiseFloor | None:
         powers, directions = _tile_noise(Tiling(samples.shape).cut(samples))
         if len(powers):
             plain.append((powers, directions))
-            spectral += [_tile_noise(tiles) for tiles in _spectral_tiles(samples)]
+            spectral += [
+                _tile_noise(tiles) for tiles in _spectral_tiles(samples[:MOST_SPECTRAL_STREAMS])
+            ]
         if len(plain) == MOST_PIECES:
             break
     floor, in_spectrum = _quietest(plain), _quietest(spectral)
@@ -74,8 +78,8 @@ def _spectral_tiles(samples: ComplexArray) -> list[ComplexArray]:
 def _tile_noise(tiles: ComplexArray) -> tuple[FloatArray, IntArray]:
     """Each usable tile's noise power, and the number of directions that have it."""
     tiles = tiles.reshape(-1, *tiles.shape[2:])
-    in_use = tiles.reshape(*tiles.shape[:2], -1, BLOCK_SAMPLES).any(axis=3)
-    is_live = in_use.any(axis=2)
+    in_use = np.asarray(tiles.reshape(*tiles.shape[:2], -1, BLOCK_SAMPLES).any(axis=3))
+    is_live = np.asarray(in_use.any(axis=2))
     counts, live = BLOCK_SAMPLES * in_use.any(axis=1).sum(axis=1), is_live.sum(axis=1)
     is_usable = (live > 0) & (counts >= 2 * live)
     tiles, is_live = tiles[is_usable], is_live[is_usable]

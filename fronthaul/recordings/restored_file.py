@@ -24,7 +24,7 @@ def restored_file(source: IqSource, target: Path) -> Iterator[PieceWriter]:
             f"{target}: The restored samples keep the input's format, which is {source.kind}. "
             "End the name as the input's ends, or in .npy."
         )
-    _refuse_existing([target])
+    refuse_existing([target])
     try:
         drafts = TemporaryDirectory(prefix=".restoring-", dir=target.parent)
     except OSError as error:
@@ -35,7 +35,7 @@ def restored_file(source: IqSource, target: Path) -> Iterator[PieceWriter]:
         draft = Path(folder, target.name)
         try:
             with _array_file(source, draft) if as_array else source.copy_to(draft) as write:
-                _refuse_existing([target.with_name(name) for name in _names(folder)])
+                refuse_existing([target.with_name(name) for name in _names(folder)])
                 for name in _names(folder):
                     _reserve_space(Path(folder, name))
                 yield write
@@ -43,7 +43,7 @@ def restored_file(source: IqSource, target: Path) -> Iterator[PieceWriter]:
             raise FronthaulError(
                 f"Cannot write {target}: {error.strerror}. Make room, or name another --restored."
             ) from error
-        _refuse_existing([target.with_name(name) for name in _names(folder)])
+        refuse_existing([target.with_name(name) for name in _names(folder)])
         for name in _names(folder):
             Path(folder, name).rename(target.with_name(name))
 
@@ -70,7 +70,7 @@ def _reserve_space(path: Path) -> None:
             os.posix_fallocate(file.fileno(), 0, size)
 
 
-def _refuse_existing(paths: list[Path]) -> None:
+def refuse_existing(paths: list[Path]) -> None:
     for path in paths:
         if os.path.lexists(path):
             raise InputError(f"{path} exists, and is never overwritten. Name a new --restored.")

@@ -42,7 +42,7 @@ def noise_lines(savings: Savings) -> list[str]:
     levels = _span(10 * math.log10(floor.power) for floor in savings.noise.values())
     origin = "As given, the noise's" if savings.is_noise_given else "The noise's estimated"
     return [
-        f"{origin} power is {levels} dB, and the samples' is {_span(_snrs_db(savings))} dB more."
+        f"{origin} power is {levels} dB, which is {_span(_snrs_db(savings))} dB under the mean."
     ]
 
 
@@ -63,12 +63,17 @@ def savings_tables(savings: Savings) -> list[SavingsTable]:
 
 
 def closing_lines(savings: Savings) -> list[str]:
-    source, lines = savings.source, []
-    lines.append(f"Bits are for one sample of all {counted(source.shape[0], 'stream')}.")
+    source = savings.source
+    lines = [f"Bits are for one sample of {counted(source.shape[0], 'stream')}."]
     if source.header_bytes:
         lines.append("Every method is charged the capture's own packet headers.")
     if any(PLAIN_BFP in point.methods for point in _adaptive_points(savings)):
         lines.append("* BFP left less error there, so the adaptive codec fell back on it.")
+    if savings.under_noise:
+        lines.append(
+            f"At {UNDER_NOISE_DB} dB under the noise, a {tile_word(savings)} of noise alone has an "
+            f"EVM of {10 ** (-UNDER_NOISE_DB / 20):.0%}."
+        )
     main = _main_pairing(savings).ours
     if main.worst_tile:
         where = source.tile_name(*main.worst_tile)

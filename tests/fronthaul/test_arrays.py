@@ -64,7 +64,7 @@ def test_the_entropy_codec_is_within_2_db_of_the_rate_distortion_bound():
 @pytest.mark.parametrize(
     "keys",
     [
-        {},
+        {"codec": "dithered"},
         {"codec": "entropy", "streams": 5},
         {"codec": "bfp"},
         {"codec": "bfp", "transform": "klt", "mantissa_bits": [3, 5, 8]},

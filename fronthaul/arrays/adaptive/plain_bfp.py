@@ -1,6 +1,7 @@
 """O-RAN's BFP on the antennas at its best: the baseline, and what the default falls back on.
 
-It gets the best of several int16 scales, none of which clips, and the better of two decoders.
+It gets the best of several int16 scales, none of which clips, the better of two decoders, and the
+gain after the decoder that leaves the least error.
 """
 
 import math
@@ -34,11 +35,13 @@ class PlainBfp:
         """With its exponents deflated, so that the head fits into plain BFP's own bytes."""
         is_sent = self._blocks.any(axis=1)
         values = self._blocks[is_sent]
-        kind, unit = self._best_scale(values[:: 1 + len(values) // MOST_TRIED_BLOCKS], width)
+        tried = values[:: 1 + len(values) // MOST_TRIED_BLOCKS]
+        kind, unit = self._best_scale(tried, width)
         blocks = _compress(values, unit, width)
         exponents = np.full(len(is_sent), EMPTY_BLOCK, np.uint8)
         exponents[is_sent] = blocks[:, 0]
-        head = PayloadHead(kind, self.samples.shape, width, unit, exponents.tobytes())
+        gain = _best_gain(_expand(blocks, kind, width), values / unit)
+        head = PayloadHead(kind, self.samples.shape, width, gain * unit, exponents.tobytes())
         return head.to_bytes() + blocks[:, 1:].tobytes()
 
     @cached_property
@@ -68,7 +71,8 @@ class PlainBfp:
 
         def error(choice: tuple[PayloadKind, float]) -> float:
             kind, unit = choice
-            restored = unit * _expand(_compress(values, unit, width), kind, width)
+            levels = _expand(_compress(values, unit, width), kind, width)
+            restored = _best_gain(levels, values / unit) * unit * levels
             return float(np.linalg.norm((restored - values) / peak))
 
         return min(choices, key=error)
@@ -82,6 +86,11 @@ def decode_bfp(head: PayloadHead, data: bytes) -> ComplexArray:
     values[is_sent] = _expand(np.hstack([exponents[is_sent, None], mantissas]), head.kind, width)
     rows = head.unit * values.view(np.complex128).reshape(head.shape[0], -1)
     return rows[:, : math.prod(head.shape[1:])].reshape(head.shape)
+
+
+def _best_gain(levels: FloatArray, wanted: FloatArray) -> float:
+    energy = float(np.vdot(levels, levels))
+    return float(np.vdot(levels, wanted)) / energy if energy else 1.0
 
 
 def _compress(values: FloatArray, unit: float, width: int) -> ByteArray:

@@ -62,7 +62,8 @@ def symbol_fields(keys: IntArray) -> IntArray:
 class AirTime:
     duration_s: float
     """From the start of the first symbol to the end of the last."""
-    spacing_khz: int
+    spacing_khz: int | None
+    """None if the capture is so long that the spacing hardly changes its duration."""
     is_assumed: bool
     """Whether the duration rests on a spacing that nothing has confirmed."""
 
@@ -83,11 +84,13 @@ def air_time(keys: IntArray, stamped_s: float, spacing_khz: int | None) -> AirTi
                 f"{last_slot}. Give one of {', '.join(map(str, durations_s))}."
             )
         return AirTime(durations_s[spacing_khz], spacing_khz, is_assumed=False)
+    if (longest_s := max(durations_s.values())) >= _LONG_SPAN_S:
+        return AirTime(longest_s, None, is_assumed=False)
     for spacing, duration_s in durations_s.items():
         if abs(stamped_s / duration_s - 1) <= _SPAN_TOLERANCE:
             return AirTime(duration_s, spacing, is_assumed=False)
     spacing = max(USUAL_SPACING_KHZ, min(durations_s))
-    return AirTime(durations_s[spacing], spacing, is_assumed=durations_s[spacing] < _LONG_SPAN_S)
+    return AirTime(durations_s[spacing], spacing, is_assumed=True)
 
 
 def _duration_s(ends: IntArray, subframe_slots: int) -> float:

@@ -80,9 +80,8 @@ class CaptureSource(IqSource):
         """Only rates need it, so a capture that is merely read gets no warning about it."""
         time = air_time(self.symbols, self._stamped_s, spacing_khz)
         self.duration_s = time.duration_s
-        self.description.append(
-            f"From its first symbol to its last: {1e3 * time.duration_s:.4g} ms."
-        )
+        spacing = f", with subcarriers {time.spacing_khz} kHz apart" if time.spacing_khz else ""
+        self.description.append(f"It lasts {1e3 * time.duration_s:,.6g} ms{spacing}.")
         if time.is_assumed:
             self.warnings.append(
                 "The time stamps do not show the subcarrier spacing, so the Mbit/s are for "

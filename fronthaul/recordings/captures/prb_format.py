@@ -34,13 +34,14 @@ class PrbFormat(NamedTuple):
         mu-law give the middle of the mantissa's cell, as the CU's decoder does.
         """
         if self.method == FIXED_POINT.method:
-            return FIXED_POINT.shift_back(blocks, self.width) / 2 ** (INT16_BITS - self.width)
+            return FIXED_POINT.shift_back(blocks, self.width) / (1 << INT16_BITS - self.width)
         if self.method == BFP.method:
             return BFP.shift_back(blocks, self.width)
         return METHODS[self.method].expand(blocks, self.width)
 
     def blocks(self, values: FloatArray) -> ByteArray:
         """The inverse of `values`. It rounds to the nearest, and clips what is out of range."""
+        levels: IntArray
         if self.method == FIXED_POINT.method:
             levels = _nearest(values, self.width) << INT16_BITS - self.width
         elif self.method == BFP.method:

@@ -9,6 +9,8 @@ from fronthaul.recordings.captures.prb_format import LARGEST_EXPONENT, METHODS, 
 
 MOST_PRBS = 1024
 """A section's first PRB has 10 bits."""
+WIDEST_CARRIER_PRBS = 275
+"""NR's. It limits the static formats that a section without a count can fit."""
 _SECTION_HEADER_BYTES = 4
 _COMPRESSION_HEADER_BYTES = 2
 _MOST_PADDING_BYTES = 3
@@ -57,8 +59,8 @@ def split_sections(body: bytes, static: StaticFormat) -> list[UplinkSection]:
             return []
         if prb_format.method == BFP.method and max(body[at:end:prb_bytes]) > LARGEST_EXPONENT:
             is_tidy = False
-        # Without a count of PRBs, only the reserved bits can show that the format is wrong.
-        if is_whole_carrier and not is_tidy:
+        # Without a count of PRBs, little else can show that the format is wrong.
+        if is_whole_carrier and (not is_tidy or (static and prbs > WIDEST_CARRIER_PRBS)):
             return []
         span, at = slice(at, end), end
         sections.append(
@@ -92,9 +94,10 @@ def find_static_format(bodies: Sequence[bytes], width: int | None) -> StaticForm
     fitting = f"Their lengths fit {' or '.join(map(str, best))}."
     if width is not None:
         raise FileFault(f"The packets do not have a width of {width}. {fitting} Check the width.")
+    bits = best[0].width if len(best) == 1 else "BITS"
     raise FileFault(
-        f"The packets do not state their width. {fitting} If that is how the RU is configured, "
-        f"give --width {best[0].width}, or width={best[0].width} in Python."
+        f"The packets do not state their width. {fitting} Check how the RU is configured, and "
+        f"give --width {bits}, or width={bits} in Python."
     )
 
 

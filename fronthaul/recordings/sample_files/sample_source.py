@@ -1,5 +1,6 @@
 """One or several files of plain samples as a recording. Each file adds its antennas."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -74,7 +75,7 @@ class SampleSource(IqSource):
 
     @contextmanager
     def copy_to(self, target: Path) -> Iterator[PieceWriter]:
-        """With several files, the * in the target's name stands for each one's number, from 0."""
+        """With several files, a * in the target's name stands for what tells their names apart."""
         targets = [target]
         if len(self._files) > 1:
             if target.name.count("*") != 1:
@@ -82,7 +83,7 @@ class SampleSource(IqSource):
                     f"The recording has {len(self._files)} files, so the restored one needs a * in "
                     "its name for their numbers. Put the name in quotes, or end it in .npy."
                 )
-            names = (target.name.replace("*", str(number)) for number in range(len(self._files)))
+            names = (target.name.replace("*", label) for label in _labels(self._files))
             targets = [target.with_name(name) for name in names]
         with ExitStack() as stack:
             writers = [
@@ -116,6 +117,15 @@ class SampleSource(IqSource):
                 f"The files differ in length, so each is cut to the {shortest.length:,} samples of "
                 f"{shortest.path.name}."
             )
+
+
+def _labels(files: Sequence[SampleFile]) -> list[str]:
+    """The numbers in which the files' names differ, or else their positions from 0."""
+    numbers = [re.findall(r"[0-9]+", file.path.stem) for file in files]
+    for column in zip(*numbers, strict=False):
+        if len(set(column)) == len(files):
+            return list(column)
+    return [str(position) for position in range(len(files))]
 
 
 def _piece_length(antennas: int) -> int:

@@ -24,7 +24,7 @@ from fronthaul.recordings.sample_files.binary_samples import BinarySamples
 from fronthaul.recordings.sample_files.sample_file import SampleWriter
 
 DATATYPE = re.compile(r"[cr]((f32|f64|[iu]32|[iu]16)_[lb]e|[iu]8(_[lb]e)?)")
-"""The library takes any text with a number in it, so the specification's grammar is checked here."""
+"""The library takes any text with a number in it, so we check the specification's grammar."""
 _STALE_KEYS = ("core:sha512", "core:dataset", "core:trailing_bytes", "core:collection")
 """What does not hold for a copy with other samples."""
 

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from fronthaul.recordings.noise_floor import noise_floor
+from tests.lopsided import gaussian
+
+RNG = np.random.default_rng()
+
+
+@pytest.fixture(autouse=True)
+def same_draws():
+    """Whichever tests have run before."""
+    RNG.bit_generator.state = np.random.default_rng(4).bit_generator.state
+
+
+def noise(*shape):
+    """With a power of 7."""
+    return gaussian(RNG, *shape) * np.sqrt(7 / 2)
+
+
+def grid(antennas, users):
+    """Each PRB has its own channel."""
+    heard = np.einsum("pau,uspr->aspr", noise(40, antennas, users), noise(users, 14, 40, 12))
+    return 10 * heard.reshape(antennas, 14, -1) + noise(antennas, 14, 480)
+
+
+@pytest.mark.parametrize(("antennas", "users"), [(2, 0), (4, 2), (4, 3), (24, 20)])
+def test_the_noise_shows_beside_fewer_users_than_antennas(antennas, users):
+    floor = noise_floor([grid(antennas, users)])
+    assert floor.power == pytest.approx(7, rel=0.05)
+    assert floor.is_confirmed == (antennas - users > 1)
+
+
+def test_as_many_users_as_antennas_hide_it_unless_a_few_prbs_are_idle():
+    busy = grid(4, 4)
+    floor = noise_floor([busy])
+    assert floor.power > 14
+    assert not floor.is_confirmed
+    busy[..., :36] = noise(4, 14, 36)
+    assert noise_floor([busy]).power == pytest.approx(7, rel=0.1)
+
+
+def test_zeros_are_not_taken_for_a_low_noise():
+    gapped = grid(5, 2)
+    gapped[1], gapped[:, 4:], gapped[..., 96:216] = 0, 0, 0
+    assert noise_floor([0 * gapped] * 9 + [gapped]).power == pytest.approx(7, rel=0.1)
+    assert noise_floor([0 * gapped]) is None
+
+
+@pytest.mark.parametrize("length", [3000, 22_000])
+def test_one_antenna_shows_it_beside_a_narrow_signal(length):
+    signal = np.fft.ifft(noise(1, length) * (np.arange(length) < length / 3), norm="ortho")
+    assert noise_floor([300 * signal + noise(1, length)]).power == pytest.approx(7, rel=0.2)
