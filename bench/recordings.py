@@ -64,7 +64,7 @@ def _write_raw(path: Path, size: int) -> None:
 
 
 def _write_capture(path: Path, size: int) -> None:
-    """In 16-bit fixed point and packets of under 1,500 bytes, with the same samples in each slot."""
+    """In 16-bit fixed point and packets of under 1,500 bytes. Each slot has the same samples."""
     shape = ANTENNAS, SYMBOLS, PACKETS_PER_SYMBOL
     samples = _two_users(SYMBOLS * PACKETS_PER_SYMBOL * PACKET_PRBS * 12)
     values = samples.view(np.float64).astype(">i2").reshape(*shape, -1)

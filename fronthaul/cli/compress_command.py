@@ -73,7 +73,7 @@ def compress(
     from fronthaul.recordings.opening import ReadingOptions, open_source
     from fronthaul.recordings.restored_file import refuse_existing, restored_file
     from fronthaul.recordings.savings import measure_savings
-    from fronthaul.recordings.savings_text import savings_fields, savings_text, savings_warnings
+    from fronthaul.recordings.savings_text import noise_warnings, savings_fields, savings_text
     from fronthaul.results.folders import check_unused, reserved_folder, write_files
 
     check_unused(out)
@@ -83,11 +83,13 @@ def compress(
         source.find_duration(spacing_khz)
     elif spacing_khz is not None:
         raise InputError(f"{source.name}: --spacing-khz is only for a capture. Leave it out.")
+    for warning in source.warnings:
+        log.warning("%s", warning)
     with reserved_folder(out, files[0].stem) as folder:
         with restored_file(source, restored) if restored else nullcontext() as write:
             savings = measure_savings(source, budget, noise_db, write)
         print(f"{savings_text(savings)}\n", flush=True)
-        for warning in savings_warnings(savings):
+        for warning in noise_warnings(savings):
             log.warning("%s", warning)
         write_files(folder, {"savings.json": json.dumps(savings_fields(savings), indent=1) + "\n"})
     if restored:

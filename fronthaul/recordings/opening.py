@@ -63,7 +63,7 @@ class ReadingOptions:
         """Raise an error if any of these options is given, since it could have no effect."""
         for name in names:
             if getattr(self, name) is not None:
-                raise InputError(f"{path}: This is {kind}, which takes no {name}. Leave that out.")
+                raise InputError(f"{path}: This is {kind}, so it takes no {name}. Leave it out.")
 
 
 def open_source(given: Paths, options: ReadingOptions) -> IqSource:
@@ -122,7 +122,9 @@ def _head(path: Path) -> bytes:
 def _sample_file(
     path: Path, head: bytes, options: ReadingOptions, antennas: int | None
 ) -> SampleFile:
-    options.refuse(path, "a file of samples", "width", "prbs")
+    if KINDS_BY_SUFFIX.get(path.suffix.lower()) == "capture":
+        raise InputError(f"{path}: It does not begin as a {path.suffix} file does. Copy it again.")
+    options.refuse(path, "no capture", "width", "prbs")
     lacks_metadata = path.suffix == ".sigmf-data" and not path.with_suffix(".sigmf-meta").exists()
     with reading(path):
         if path.suffix in SIGMF_SUFFIXES and not (lacks_metadata and options.format):
@@ -130,13 +132,11 @@ def _sample_file(
 
             options.refuse(path, "SigMF", "format", "variable")
             return sigmf_samples(path)
-        if head.startswith(NPY_MARK):
+        if head.startswith(NPY_MARK) or path.suffix.lower() == ".npy":
             options.refuse(path, "a .npy file", "format", "variable")
             return npy_samples(path)
         if head.startswith(_VARIABLE_MARKS) or path.suffix.lower() == ".mat":
             options.refuse(path, "a file of arrays", "format")
             return VariableSamples(path, options.variable)
-        if KINDS_BY_SUFFIX.get(path.suffix.lower()) in ("capture", "NumPy"):
-            raise FileFault(f"It does not begin as a {path.suffix} file does. Copy it again.")
         options.refuse(path, "raw IQ", "variable")
         return raw_samples(path, options.format, antennas)

@@ -47,15 +47,18 @@ def noise_lines(savings: Savings) -> list[str]:
 
 
 def savings_warnings(savings: Savings) -> list[str]:
-    warnings = list(savings.source.warnings)
+    return [*savings.source.warnings, *noise_warnings(savings)]
+
+
+def noise_warnings(savings: Savings) -> list[str]:
     is_confirmed = all(floor.is_confirmed for floor in savings.noise.values())
     is_clear = all(snr_db >= LEAST_SNR_DB for snr_db in _snrs_db(savings))
-    if not savings.is_noise_given and not (is_confirmed and is_clear):
-        warnings.append(
-            "What was taken for noise may be signal. If so, the bits for an error under the noise "
-            "are too few, by up to 1 a stream for each 3 dB. Give the true power with --noise-db."
-        )
-    return warnings
+    if savings.is_noise_given or (is_confirmed and is_clear):
+        return []
+    return [
+        "What was taken for noise may be signal. If so, the bits for an error under the noise are "
+        "too few, by up to 1 a stream for each 3 dB. Give the true power with --noise-db."
+    ]
 
 
 def savings_tables(savings: Savings) -> list[SavingsTable]:

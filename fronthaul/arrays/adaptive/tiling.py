@@ -70,7 +70,9 @@ def tilings_for(shape: tuple[int, ...]) -> list[Tiling]:
     """The tilings that are worth trying, with the one that has no FFT first."""
     if len(shape) == 3:
         return [Tiling(shape)]
-    return [Tiling(shape, length) for length in (0, *FFT_LENGTHS) if length <= shape[1]]
+    # A tile with fewer samples than streams has a covariance that is larger than the tile itself.
+    least_ffts = min(math.ceil(shape[0] / BLOCK_SAMPLES), TILE_BLOCKS)
+    return [Tiling(shape, size) for size in (0, *FFT_LENGTHS) if least_ffts * size <= shape[1]]
 
 
 def padded_to(samples: ComplexArray, length: int) -> ComplexArray:

@@ -75,16 +75,13 @@ class TransformCoder:
     def estimated_step(self, most_bytes: int) -> float:
         """About the step at which the payload has this size."""
         bits = 8 * (most_bytes - len(self._segments.entry_bytes))
-
-        def excess(octave: float) -> float:
-            return float(self.row_bits(2**octave).sum() - bits)
-
         finest, coarsest = math.log2(self._finest_step), math.log2(self._coarsest_step)
-        if excess(finest) <= 0:
+        if _excess_bits(finest, self, bits) <= 0:
             return float(self._finest_step)
-        if excess(coarsest) >= 0:
+        if _excess_bits(coarsest, self, bits) >= 0:
             return float(self._coarsest_step)
-        return float(2 ** brentq(excess, finest, coarsest, xtol=1e-3))
+        # SciPy keeps its function in a cycle, where a closure would hold all of the coefficients.
+        return float(2 ** brentq(_excess_bits, finest, coarsest, (self, bits), xtol=1e-3))
 
     def fill(self, most_bytes: int) -> tuple[bytes, float] | None:
         """The payload with the finest step that fits, and that step. None if no step fits."""
@@ -105,6 +102,10 @@ class TransformCoder:
             if not too_fine < step < fitting:
                 step = math.sqrt(too_fine * fitting)
         return best
+
+
+def _excess_bits(octave: float, coder: TransformCoder, bits: int) -> float:
+    return float(coder.row_bits(2**octave).sum() - bits)
 
 
 def decode_transformed(head: PayloadHead, data: bytes) -> ComplexArray:

@@ -9,7 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
+from scipy.io import savemat
 
 from common.air.files.foreign import PICKLED
 from common.air.files.formats import read_contents
@@ -76,7 +78,9 @@ class VariableSamples(SampleFile):
         self.kind = "MATLAB" if path.suffix.lower() == ".mat" else "array"
         self.antennas, self.length = _antennas_and_length(path, self._variable.shape)
         self.is_real = self._variable.kind == "real"
-        self.part = self._variable.read(self._index(range(1))).real.dtype
+        with path.open("rb") as file:
+            self._is_matlab_73 = file.read(len(MATLAB_73_MARK)) == MATLAB_73_MARK
+        self.part = self._part_type()
 
     def read(self, times: range) -> ComplexArray:
         values = self._variable.read(self._index(times)).reshape(self.antennas, -1)
@@ -87,16 +91,20 @@ class VariableSamples(SampleFile):
     def copy_to(self, target: Path) -> Iterator[SampleWriter]:
         if self.kind != "MATLAB":
             raise InputError(f"{self.path}: its restored samples need a name that ends in .npy.")
-        with self.path.open("rb") as file:
-            is_hdf5 = file.read(len(MATLAB_73_MARK)) == MATLAB_73_MARK
-        with self._hdf5_copy(target) if is_hdf5 else self._new_mat_file(target) as write:
+        copy = self._hdf5_copy if self._is_matlab_73 else self._new_mat_file
+        with copy(target) as write:
             yield write
+
+    def _part_type(self) -> np.dtype[Any]:
+        """Reading widens MATLAB 7.3's complex integers, so their type comes from the file."""
+        if self._is_matlab_73 and not self.is_real:
+            with h5py.File(self.path, "r", locking=False) as file:
+                return np.dtype(file[self._name.replace(".", "/")].dtype[0])
+        return np.dtype(self._variable.read(self._index(range(1))).real.dtype)
 
     @contextmanager
     def _new_mat_file(self, target: Path) -> Iterator[SampleWriter]:
         """It has only this variable, and is written in one piece."""
-        from scipy.io import savemat
-
         dtype = self.part if self.is_real else np.result_type(self.part, np.complex64)
         whole = np.zeros(self._variable.shape, dtype)
 
@@ -114,8 +122,6 @@ class VariableSamples(SampleFile):
     @contextmanager
     def _hdf5_copy(self, target: Path) -> Iterator[SampleWriter]:
         """MATLAB stores the axes in reverse, and a complex number as two fields."""
-        import h5py
-
         shutil.copyfile(self.path, target)
         with h5py.File(target, "r+") as file:
             dataset = file[self._name.replace(".", "/")]

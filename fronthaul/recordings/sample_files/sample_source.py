@@ -24,7 +24,7 @@ from fronthaul.recordings.iq_source import (
 from fronthaul.recordings.sample_files.sample_file import SampleFile
 from fronthaul.wording import counted
 
-MOST_ANTENNAS = 1024
+MOST_ANTENNAS = 256
 LARGEST_SAMPLE = 1e100
 """Its square, summed over any recording, is still finite."""
 MANY_ANTENNAS = 64

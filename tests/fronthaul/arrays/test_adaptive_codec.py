@@ -1,5 +1,7 @@
 """The default of `compress`, against closed forms and BFP in plain NumPy."""
 
+import gc
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import fronthaul
 from fronthaul.arrays.adaptive.adaptive_codec import encode_to_error, restore
 from fronthaul.arrays.adaptive.plain_bfp import PlainBfp
 from fronthaul.arrays.adaptive.tiling import Tiling
+from fronthaul.arrays.adaptive.transform_coder import TransformCoder
 from tests.lopsided import gaussian
 
 RNG = np.random.default_rng(8)
@@ -116,6 +119,16 @@ def test_a_tile_is_one_prb_of_one_slot_of_a_grid_or_of_ffts():
         tiles = tiling.cut(values)
         np.testing.assert_allclose(tiles[1, 2], spectra[:, 14:, 24:].reshape(2, -1))
         np.testing.assert_allclose(tiling.join(tiles), values)
+
+
+def test_a_coders_arrays_are_freed_without_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        fronthaul.compress(BANDS, 30)
+        assert not [found for found in gc.get_objects() if type(found) is TransformCoder]
+    finally:
+        gc.enable()
 
 
 def test_samples_with_the_antennas_last_are_refused():

@@ -81,8 +81,8 @@ def mat(**variables):
 
 def mat_73():
     with h5py.File("a.mat", "w", userblock_size=512) as file:
-        file["rx"] = np.rec.fromarrays(PARTS.T.astype(float), names="real,imag")
-        file["rx"].attrs["MATLAB_class"] = np.bytes_("double")
+        file["rx"] = np.rec.fromarrays(PARTS.T.astype("i2"), names="real,imag")
+        file["rx"].attrs["MATLAB_class"] = np.bytes_("int16")
     with Path("a.mat").open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file")
     return "a.mat"
@@ -122,8 +122,9 @@ def test_a_layout_is_read_exactly_and_is_written_again_with_other_samples(layout
     )
     source = open_source(path, ReadingOptions(**options))
     before = {file: file.read_bytes() for file in Path().iterdir()}
+    inexact = 0.2 if layout in ("ci16", "unsigned", "mat 7.3") else 0
     for name in (target, "whole.npy"):
-        restore(source, name, lambda samples: 1j * samples + 2)
+        restore(source, name, lambda samples: 1j * samples + 2 - inexact)
     assert all(file.read_bytes() == data for file, data in before.items())
     np.testing.assert_array_equal(
         fronthaul.read_recording(target, **options).samples, 1j * SAMPLES + 2
