@@ -14,7 +14,7 @@ from selenium import webdriver
 import fronthaul
 from bench.figure import Figure
 from bench.pictures import IMAGES
-from bench.processes import command, start
+from bench.processes import command, cost_of, settings, start
 from fronthaul.report.style import house_style
 from fronthaul.results.saved_result import SavedResult
 
@@ -36,6 +36,7 @@ def measure() -> list[Figure]:
         for objective in ("sum", "proportional"):
             found = fronthaul.run("hex7", fair | {"compression.objective": objective})
             _save(f"users-{objective}", found, "user-cdf")
+    _compressed_capture()
     _live_page()
     return []
 
@@ -43,6 +44,16 @@ def measure() -> list[Figure]:
 def _save(name: str, result: SavedResult, picture: str) -> None:
     with house_style():
         result.plot(picture).savefig(IMAGES / f"{name}.png", dpi=150)
+
+
+def _compressed_capture() -> None:
+    keys = {"compression.codec": "bfp", "compression.mantissa_bits": 9}
+    keys |= {"run.drops": 1, "run.prbs": 8}
+    with tempfile.TemporaryDirectory() as folder:
+        capture = Path(folder, "uplink.pcap")
+        cost_of("run", "hex7", *settings(keys), f"--pcap={capture}", f"--out={folder}/run")
+        cost_of("compress", capture, f"--out={folder}/savings")
+        shutil.copyfile(Path(folder, "savings/figures/evm.png"), IMAGES / "evm.png")
 
 
 def _live_page() -> None:

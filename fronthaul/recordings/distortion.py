@@ -45,6 +45,7 @@ class Distortion:
     live_samples: int = 0
     energy: float = 0.0
     error: float = 0.0
+    noise_energy: float = 0.0
     error_in_noises: float = 0.0
     """The sum of each squared error over its RU's noise power."""
     worst_evm: float = 0.0
@@ -59,6 +60,7 @@ class Distortion:
         self.energy += float(energies.sum())
         self.error += float(errors.sum())
         if original.noise is not None:
+            self.noise_energy += original.noise * original.live_samples
             self.error_in_noises += float(errors.sum()) / original.noise
         if original.live_samples:
             self.methods.add(decoded.method)

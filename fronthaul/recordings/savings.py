@@ -96,7 +96,7 @@ def measure_savings(
         under_noise=whole.under_noise,
         in_budget=whole.in_budget,
         restored=whole.restored if write else None,
-        curves=_curves(source, places),
+        curves=_curves(source, places, noise),
         curve_pieces=len(places) if len(places) < len(whole.live_places) else len(source.places),
     )
 
@@ -190,7 +190,9 @@ def _estimated_noise(
     return noise
 
 
-def _curves(source: IqSource, places: Sequence[Place]) -> dict[str, dict[int, Distortion]]:
+def _curves(
+    source: IqSource, places: Sequence[Place], noise: Mapping[range, NoiseFloor]
+) -> dict[str, dict[int, Distortion]]:
     """A method has no point where it cannot run on one of the pieces."""
     curves = {
         method: {width: Distortion(source.shape[0]) for width in CURVE_WIDTHS}
@@ -198,7 +200,8 @@ def _curves(source: IqSource, places: Sequence[Place]) -> dict[str, dict[int, Di
     }
     with progress("Comparing codecs", len(places) * len(CURVE_WIDTHS), "settings") as advance:
         for place in places:
-            original = Original(source.read(place), None)
+            floor = noise.get(place.streams)
+            original = Original(source.read(place), floor.power if floor else None)
             for width in CURVE_WIDTHS:
                 for method, decoded in _every_method(original.piece, width):
                     if decoded is None:

@@ -68,6 +68,11 @@ def savings_tables(savings: Savings) -> list[SavingsTable]:
 def closing_lines(savings: Savings) -> list[str]:
     source = savings.source
     lines = [f"Bits are for one sample of {counted(source.shape[0], 'stream')}."]
+    if savings.curve_pieces < (pieces := len(source.places)):
+        lines.append(
+            f"The EVM against the bits was measured on {savings.curve_pieces} of the {pieces:,} "
+            "pieces, so it may miss a rare burst."
+        )
     if source.header_bytes:
         lines.append("Every method is charged the capture's own packet headers.")
     if any(PLAIN_BFP in point.methods for point in _adaptive_points(savings)):
@@ -191,8 +196,6 @@ def _curve_table(savings: Savings) -> SavingsTable:
         bits = f"{savings.curves[PLAIN_BFP][width].bits:.1f} (BFP{width})"
         rows.append([bits, *(cell(points.get(width)) for points in savings.curves.values())])
     title = f"The EVM in at most BFP's bits, with the worst {tile_word(savings)}'s in brackets"
-    if savings.curve_pieces < (pieces := len(savings.source.places)):
-        title += f", on {savings.curve_pieces} of the {pieces:,} pieces"
     return SavingsTable(title, rows)
 
 

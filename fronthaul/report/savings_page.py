@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from fronthaul.recordings.distortion import Distortion
-from fronthaul.recordings.savings import UNDER_NOISE_DB, Savings
+from fronthaul.recordings.savings import PLAIN_BFP, UNDER_NOISE_DB, Savings
 from fronthaul.recordings.savings_text import (
     closing_lines,
     noise_lines,
@@ -58,9 +58,10 @@ def _draw_evm(savings: Savings, figure: Figure) -> None:
     mean.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     mean.yaxis.set_minor_formatter(NullFormatter())
     mean.set_xlim(left=0)
-    if savings.under_noise and savings.under_noise.ours.error > 0:
-        ours = savings.under_noise.ours
-        noise_evm = 100 * ours.evm * 10 ** (ours.under_noise_db / 20)
+    if savings.noise:
+        # Every point is of the same pieces, so any of them has those pieces' noise.
+        point = next(iter(savings.curves[PLAIN_BFP].values()))
+        noise_evm = 100 * np.sqrt(point.noise_energy / point.energy)
         mean.axhline(noise_evm, color=INK, linewidth=0.7, label="The noise")
         aim, label = noise_evm * 10 ** (-UNDER_NOISE_DB / 20), f"{UNDER_NOISE_DB} dB under it"
         mean.axhline(aim, color=GREY, linewidth=0.7, linestyle=":", label=label)
