@@ -10,7 +10,7 @@ from fronthaul.recordings.iq_source import Piece, Place
 
 
 @dataclass(frozen=True)
-class Decoded:
+class DecodedPiece:
     """What a method made of one piece."""
 
     payload_bytes: int
@@ -52,7 +52,7 @@ class Distortion:
     worst_tile: tuple[Place, tuple[int, ...]] | None = None
     methods: set[str] = field(default_factory=set)
 
-    def add(self, original: Original, decoded: Decoded) -> None:
+    def add(self, original: Original, decoded: DecodedPiece) -> None:
         errors, energies = original.errors(decoded.samples), original.energies
         self.payload_bytes += decoded.payload_bytes
         self.sent_samples += original.sent_samples

@@ -9,7 +9,7 @@ from common.errors import InputError
 from fronthaul.arrays.adaptive.adaptive_codec import encode_to_error, pack_to_size, restore
 from fronthaul.arrays.adaptive.plain_bfp import PlainBfp
 from fronthaul.arrays.compression import compress
-from fronthaul.recordings.distortion import Decoded, Original
+from fronthaul.recordings.distortion import DecodedPiece, Original
 from fronthaul.recordings.iq_source import Piece
 
 
@@ -18,18 +18,18 @@ def bfp_bytes(piece: Piece, width: int) -> int:
     return piece.sent_blocks * BFP.block_bytes(width)
 
 
-def through_bfp(piece: Piece, width: int) -> Decoded:
+def through_bfp(piece: Piece, width: int) -> DecodedPiece:
     restored = restore(PlainBfp(piece.samples).encode(width))
-    return Decoded(bfp_bytes(piece, width), restored, f"BFP{width}")
+    return DecodedPiece(bfp_bytes(piece, width), restored, f"BFP{width}")
 
 
-def narrowest_bfp(original: Original, error: float, width: int) -> tuple[int, Decoded]:
+def narrowest_bfp(original: Original, error: float, width: int) -> tuple[int, DecodedPiece]:
     """The narrowest width whose mean error variance is at most `error`, or else the widest.
 
     width: where the search begins.
     """
 
-    def meets(decoded: Decoded) -> bool:
+    def meets(decoded: DecodedPiece) -> bool:
         return bool(original.errors(decoded.samples).sum() <= error * original.live_samples)
 
     best = through_bfp(original.piece, width)
@@ -44,20 +44,22 @@ def narrowest_bfp(original: Original, error: float, width: int) -> tuple[int, De
     return width, best
 
 
-def adaptive_at_error(piece: Piece, error: float) -> Decoded:
+def adaptive_at_error(piece: Piece, error: float) -> DecodedPiece:
     payload = encode_to_error(piece.samples, error)
-    return Decoded(len(payload), restore(payload), "adaptive")
+    return DecodedPiece(len(payload), restore(payload), "adaptive")
 
 
-def adaptive_in_size(piece: Piece, most_bytes: int) -> Decoded | None:
+def adaptive_in_size(piece: Piece, most_bytes: int) -> DecodedPiece | None:
     """None if its side information does not fit."""
     packed = pack_to_size(piece.samples, most_bytes)
     if packed is None:
         return None
-    return Decoded(len(packed.payload), packed.restored, "BFP" if packed.is_bfp else "adaptive")
+    return DecodedPiece(
+        len(packed.payload), packed.restored, "BFP" if packed.is_bfp else "adaptive"
+    )
 
 
-def stages_in_size(piece: Piece, most_bytes: int, codec: str) -> Decoded | None:
+def stages_in_size(piece: Piece, most_bytes: int, codec: str) -> DecodedPiece | None:
     """A run's KLT and codec, on the samples that any stream sent. None if they cannot run."""
     is_sent = piece.is_sent.any(axis=0)
     values = piece.samples[:, is_sent]
@@ -69,4 +71,4 @@ def stages_in_size(piece: Piece, most_bytes: int, codec: str) -> Decoded | None:
         return None
     restored = np.zeros_like(piece.samples)
     restored[:, is_sent] = packed.restored
-    return Decoded(len(packed.payload), restored, codec)
+    return DecodedPiece(len(packed.payload), restored, codec)

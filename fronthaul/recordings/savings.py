@@ -10,7 +10,7 @@ import numpy as np
 
 from common.compression.codecs.block_formats import BFP
 from common.errors import InputError
-from fronthaul.recordings.distortion import Decoded, Distortion, Original
+from fronthaul.recordings.distortion import DecodedPiece, Distortion, Original
 from fronthaul.recordings.iq_source import IqSource, Piece, PieceWriter, Place
 from fronthaul.recordings.noise_floor import MOST_PIECES, NoiseFloor, noise_floor
 from fronthaul.recordings.piece_codecs import (
@@ -29,9 +29,9 @@ USUAL_WIDTH = 9
 CURVE_WIDTHS = (2, 4, 6, 8, 9, 12)
 """The curves have a point at the bits of each of these widths of BFP."""
 CURVE_SAMPLES = 2**20
-"""The curves take about so many samples, over all streams, in at most `MOST_PIECES` pieces."""
+"""The curves take about so many samples, or a piece for each RU, up to `MOST_PIECES`."""
 PLAIN_BFP = "BFP"
-OUR_CODECS: dict[str, Callable[[Piece, int], Decoded | None]] = {
+OUR_CODECS: dict[str, Callable[[Piece, int], DecodedPiece | None]] = {
     "Adaptive": adaptive_in_size,
     "KLT, entropy-coded": partial(stages_in_size, codec="entropy"),
     "KLT, dithered": partial(stages_in_size, codec="dithered"),
@@ -85,7 +85,7 @@ def measure_savings(
         raise InputError(f"{source.name}: All of the samples are zero, so they have no EVM.")
     # The first piece stands for all in size, since only the last of each RU differs.
     count = CURVE_SAMPLES // source.read(whole.live_places[0]).samples.size
-    places = _spread(whole.live_places, min(max(count, 1), MOST_PIECES))
+    places = _spread(whole.live_places, min(max(count, len(whole.energies)), MOST_PIECES))
     powers = {group: energy / whole.live_samples[group] for group, energy in whole.energies.items()}
     return Savings(
         source=source,
@@ -150,7 +150,7 @@ class _WholeRecording:
             rounded = self._source.rounded(piece.place, decoded.samples)
             self.restored.add(original, replace(decoded, samples=rounded))
 
-    def _add_under_noise(self, original: Original, pairing: Pairing) -> Decoded:
+    def _add_under_noise(self, original: Original, pairing: Pairing) -> DecodedPiece:
         # Only a silent piece has no noise, and any error then does.
         error = (original.noise or 1.0) * 10 ** (-UNDER_NOISE_DB / 10)
         self._last_width, bfp = narrowest_bfp(original, error, self._last_width)
@@ -160,10 +160,10 @@ class _WholeRecording:
             pairing.bfp.add(original, bfp)
         return ours
 
-    def _add_in_budget(self, original: Original, pairing: Pairing) -> Decoded:
+    def _add_in_budget(self, original: Original, pairing: Pairing) -> DecodedPiece:
         piece = original.piece
         if original.sent_samples == 0:
-            return Decoded(0, piece.samples, "adaptive")
+            return DecodedPiece(0, piece.samples, "adaptive")
         # The allowance admits a budget that is exactly some payload's, but for rounding.
         most_bytes = math.floor(self._sample_bits * original.sent_samples / 8 + 1e-6)
         ours = adaptive_in_size(piece, most_bytes)
@@ -212,7 +212,7 @@ def _curves(
     return curves
 
 
-def _every_method(piece: Piece, width: int) -> Iterator[tuple[str, Decoded | None]]:
+def _every_method(piece: Piece, width: int) -> Iterator[tuple[str, DecodedPiece | None]]:
     yield PLAIN_BFP, through_bfp(piece, width)
     for method, codec in OUR_CODECS.items():
         yield method, codec(piece, bfp_bytes(piece, width))

@@ -38,7 +38,7 @@ class PlainBfp:
         tried = values[:: 1 + len(values) // MOST_TRIED_BLOCKS]
         kind, unit = self._best_scale(tried, width)
         blocks = _compress(values, unit, width)
-        exponents = np.full(len(is_sent), EMPTY_BLOCK, np.uint8)
+        exponents = np.full(len(self._blocks), EMPTY_BLOCK, np.uint8)
         exponents[is_sent] = blocks[:, 0]
         gain = _best_gain(_expand(blocks, kind, width), values / unit)
         head = PayloadHead(kind, self.samples.shape, width, gain * unit, exponents.tobytes())

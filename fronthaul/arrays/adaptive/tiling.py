@@ -57,7 +57,8 @@ class Tiling:
             padded = tiles.reshape(slots, prbs, streams, -1, BLOCK_SAMPLES).transpose(2, 0, 3, 1, 4)
         if self.fft_length:
             padded = fft.ifft(padded.reshape(streams, -1, self.fft_length), norm="ortho")
-        return padded.reshape(streams, -1)[:, : math.prod(self.shape[1:])].reshape(self.shape)
+        rows = np.asarray(padded).reshape(streams, -1)
+        return rows[:, : math.prod(self.shape[1:])].reshape(self.shape)
 
     @property
     def _grid_shape(self) -> tuple[int, int]:

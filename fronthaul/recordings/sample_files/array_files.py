@@ -99,7 +99,8 @@ class VariableSamples(SampleFile):
         """Reading widens MATLAB 7.3's complex integers, so their type comes from the file."""
         if self._is_matlab_73 and not self.is_real:
             with h5py.File(self.path, "r", locking=False) as file:
-                return np.dtype(file[self._name.replace(".", "/")].dtype[0])
+                part: np.dtype[Any] = file[self._name.replace(".", "/")].dtype[0]
+                return part
         return np.dtype(self._variable.read(self._index(range(1))).real.dtype)
 
     @contextmanager

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 import tarfile
 from collections.abc import Iterator
@@ -118,6 +119,7 @@ def _described(path: Path, metadata: dict[str, Any], span: range) -> SigmfSample
         raise FileFault("Its samples have headers between them. Save them without, as plain SigMF.")
     trailer = _whole(fields.get_global_info(), "core:trailing_bytes", 0)
     rate_hz, types = fields.get_global_field("core:sample_rate"), dtype_info(datatype)
+    has_rate = isinstance(rate_hz, int | float) and 0 < rate_hz < math.inf
     return SigmfSamples(
         path=path,
         kind="SigMF",
@@ -126,7 +128,7 @@ def _described(path: Path, metadata: dict[str, Any], span: range) -> SigmfSample
         antennas=_whole(fields.get_global_info(), "core:num_channels", 1),
         is_real=not types["is_complex"],
         offset=span.start + headers[0],
-        sample_rate_hz=rate_hz if isinstance(rate_hz, int | float) and rate_hz > 0 else None,
+        sample_rate_hz=rate_hz if has_rate else None,
         metadata=metadata,
     ).filling(len(span) - headers[0] - trailer)
 

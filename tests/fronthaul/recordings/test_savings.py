@@ -121,6 +121,16 @@ def test_a_long_recording_goes_in_pieces_and_its_curves_say_what_they_saw(invoke
         assert 0.85 * 56 < points[1]["bits"] <= 56
 
 
+def test_a_sample_rate_gives_a_recording_its_mbps(invoke):
+    np.rint(noise(900, 1200, 3).view(float)).astype("<i2").tofile("a.sigmf-data")
+    fields = {"core:datatype": "ci16_le", "core:num_channels": 3, "core:sample_rate": 2.5e6}
+    Path("a.sigmf-meta").write_text(json.dumps({"global": fields}))
+    invoke("compress", "a.sigmf-meta", "--out=out", "--no-report")
+    assert saved()["as_recorded"] == pytest.approx(
+        {"bits": 96, "mbps": 240, "mbps_with_headers": 240}
+    )
+
+
 def test_a_signal_that_hides_the_noise_gets_a_warning(invoke, caplog):
     np.save("a.npy", gaussian(RNG, 2, 2) @ noise(100, 2, 600))
     invoke("compress", "a.npy", "--no-report")
