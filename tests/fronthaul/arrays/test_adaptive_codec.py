@@ -8,6 +8,7 @@ import pytest
 import fronthaul
 from fronthaul.arrays.adaptive.adaptive_codec import encode_to_error, restore
 from fronthaul.arrays.adaptive.plain_bfp import PlainBfp
+from fronthaul.arrays.adaptive.segments import choose_segments
 from fronthaul.arrays.adaptive.tiling import Tiling
 from fronthaul.arrays.adaptive.transform_coder import TransformCoder
 from tests.lopsided import gaussian
@@ -103,6 +104,21 @@ def test_a_grid_costs_about_the_entropy_of_each_prbs_own_directions():
     powers = np.linalg.eigvalsh(channels @ channels.conj().mT + np.eye(4))
     least_bits = 168 * np.log2(np.pi * np.e / 6 * powers / 0.05).sum()
     assert 1 < 8 * len(payload) / least_bits < 1.04
+
+
+@pytest.mark.parametrize("users", [0, 1, 3])
+def test_only_the_eigenvectors_that_pay_for_themselves_are_sent(users):
+    gains = np.geomspace(1, 3, 8)[:, None] if users == 0 else 1
+    samples = 30 * noise(8, users) @ noise(users, 168) + gains * noise(8, 168)
+    segments = choose_segments((samples @ samples.conj().T)[None, None], np.array([[168]]), 0.1)
+    assert np.count_nonzero(segments.widths) == users
+
+
+def test_the_baseline_has_every_scale_that_a_runs_bfp_has():
+    samples, _ = SIGNALS["white"]
+    for width in (2, 3, 6):
+        of_a_run = fronthaul.compress(samples, 99, codec="bfp", mantissa_bits=width)
+        assert evm(restore(PlainBfp(samples).encode(width)), samples) < 1.001 * of_a_run.evm
 
 
 def test_a_burst_costs_only_its_own_samples():

@@ -117,6 +117,18 @@ def test_a_wrong_width_is_refused_although_the_length_fits_it(read, rng):
         read(capture, width=14)
 
 
+def test_without_a_count_an_impossible_carrier_or_exponent_rules_a_format_out(read, rng):
+    # These are as long as 468 PRBs of BFP9, or 364 of 12-bit fixed point.
+    fixed = pcap([ethernet(message(section(random_prbs(rng, 273, 16, bfp=False)[0], 0, 0)))])
+    with pytest.raises(fronthaul.InputError, match=r"fit 16-bit fixed point\. Check the width"):
+        read(fixed, width=12)
+    data, values = random_prbs(rng, 3, 9)
+    bodies = [section(one, 0, 0, 0x91) for one in (data, data, b"\x20" + data[1:])]
+    packets = [ethernet(message(body, eaxc)) for eaxc, body in enumerate(bodies)]
+    with pytest.warns(UserWarning, match="1 with sections that do not fit"):
+        np.testing.assert_array_equal(read(pcap(packets)).grid, [[values]] * 2)
+
+
 def test_a_static_width_must_be_given_and_a_stated_one_wins(read, rng):
     with pytest.raises(fronthaul.InputError, match="give --width 14"):
         read(pcap(scattered(rng, 14, header=False)[0]))
@@ -125,7 +137,7 @@ def test_a_static_width_must_be_given_and_a_stated_one_wins(read, rng):
         np.testing.assert_array_equal(read(pcap(packets), width=14).grid, grid)
 
 
-def test_every_other_prb_the_next_symbol_and_concatenated_messages(read, rng):
+def test_every_other_prb_the_next_symbol_and_concatenated_messages(read, rng, tmp_path):
     (a, a_values), (b, b_values), (c, c_values) = (random_prbs(rng, n, 7) for n in (2, 1, 1))
     body = section(a, 1, 2, 0x71, every_other=True) + section(b, 0, 1, 0x71, next_symbol=True)
     first = message(body, more=True)
@@ -133,6 +145,8 @@ def test_every_other_prb_the_next_symbol_and_concatenated_messages(read, rng):
     grid = np.zeros((1, 2, 5, 12), complex)
     grid[0, 0, [1, 3]], grid[0, 1, 0], grid[0, 0, 2] = a_values.reshape(2, 12), b_values, c_values
     np.testing.assert_array_equal(read(pcap([packet]), prbs=5).grid, grid.reshape(1, 2, -1))
+    source = open_source(tmp_path / "capture", ReadingOptions())
+    assert (source.sample_bytes, source.header_bytes) == (4 * 22, len(packet) - 4 * 22)
     with pytest.raises(fronthaul.InputError, match="at least 4 PRBs"):
         read(pcap([packet]), prbs=3)
 
@@ -222,7 +236,7 @@ def test_a_huge_length_and_scattered_headers_allocate_little(read, rng):
     try:
         with pytest.warns(UserWarning, match="is damaged"):
             read(capture + bytes(8) + b"\xff" * 8)
-        with pytest.raises(fronthaul.InputError, match="scattered over a grid"):
+        with pytest.raises(fronthaul.InputError, match=f"over a grid of {200 * 200 * 14 * 1024:,}"):
             read(pcap(list(map(ethernet, strays))))
         assert tracemalloc.get_traced_memory()[1] < 10**7
     finally:

@@ -51,3 +51,8 @@ def test_zeros_are_not_taken_for_a_low_noise():
 def test_one_antenna_shows_it_beside_a_narrow_signal(length):
     signal = np.fft.ifft(noise(1, length) * (np.arange(length) < length / 3), norm="ortho")
     assert noise_floor([300 * signal + noise(1, length)]).power == pytest.approx(7, rel=0.2)
+
+
+def test_samples_without_noise_get_a_positive_floor_far_below_them():
+    samples = 1e6 * noise(3, 1) * noise(400)
+    assert 1e-15 < noise_floor([samples]).power / np.mean(np.abs(samples) ** 2) < 1e-12

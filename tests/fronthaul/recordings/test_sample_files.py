@@ -184,6 +184,14 @@ def test_a_cut_file_gives_what_is_whole_and_says_so(layout, cut, whole):
         np.testing.assert_array_equal(fronthaul.read_recording(path, **options).samples, whole)
 
 
+def test_a_long_file_is_read_only_as_its_pieces_are_asked_for(monkeypatch, tmp_path):
+    monkeypatch.undo()
+    with (tmp_path / "a.ci8").open("wb") as file:
+        file.truncate(10**9)
+    recording = fronthaul.read_recording(tmp_path / "a.ci8", antennas=4)
+    assert next(recording.pieces()).samples.shape == (4, 3 * 14 * 1536)
+
+
 def test_a_failed_checksum_is_reported():
     with pytest.warns(UserWarning, match="fail their checksum"):
         fronthaul.read_recording(sigmf_pair(sha512="0" * 128))

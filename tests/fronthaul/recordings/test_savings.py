@@ -113,6 +113,8 @@ def test_a_long_recording_goes_in_pieces_and_its_curves_say_what_they_saw(invoke
     antenna, block = np.unravel_index(blocks.argmax(), blocks.shape)
     assert ours["worst_evm"] == pytest.approx(blocks.max())
     assert f"to {168 * (block + 6) - 1:,} of antenna {antenna}" in text
+    snr_db = 10 * np.log10(np.mean(np.abs(samples[:, 840:]) ** 2)) - 3
+    assert f"is 3.0 dB, which is {snr_db:.1f} dB under the mean" in text
     assert "on 2 of the 5 pieces" in text
     curves = saved()["curves"]
     assert [point["bits"] for point in curves["BFP"]] == pytest.approx([26, 56])
@@ -129,6 +131,14 @@ def test_a_sample_rate_gives_a_recording_its_mbps(invoke):
     assert saved()["as_recorded"] == pytest.approx(
         {"bits": 96, "mbps": 240, "mbps_with_headers": 240}
     )
+
+
+def test_a_budget_that_is_too_small_for_bfp_is_still_tried(invoke):
+    np.save("a.npy", noise(1, 2, 600))
+    text = invoke("compress", "a.npy", "--budget=4", "--out=out", "--no-report")
+    assert text.count("within 4 bits") == 1
+    assert saved()["in_budget"]["bfp"] is None
+    assert saved()["in_budget"]["adaptive"]["evm"] < 0.65
 
 
 def test_a_signal_that_hides_the_noise_gets_a_warning(invoke, caplog):
