@@ -4,7 +4,7 @@ Samples are [stream, sample] or [stream, symbol, subcarrier], at any scale.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Packed:
 
 def restore(payload: bytes) -> ComplexArray:
     head, data = PayloadHead.read(payload)
-    if head.kind is PayloadKind.ADAPTIVE:
+    if head.kind in (PayloadKind.ADAPTIVE, PayloadKind.ADAPTIVE_CENTROIDS):
         return decode_transformed(head, data)
     return decode_bfp(head, data)
 
@@ -48,7 +48,7 @@ def pack_to_size(samples: ComplexArray, most_bytes: int) -> Packed | None:
     BFP is tried too. It wins on samples that were in BFP already, and on a few noiseless symbols.
     """
     unit = _peak(samples)
-    tried = [_adaptive(samples / unit, unit, most_bytes), _widest_bfp(samples, most_bytes)]
+    tried = [*_adaptive(samples / unit, unit, most_bytes), _widest_bfp(samples, most_bytes)]
     return min(
         filter(None, tried),
         key=lambda packed: float(np.linalg.norm((packed.restored - samples) / unit)),
@@ -56,7 +56,8 @@ def pack_to_size(samples: ComplexArray, most_bytes: int) -> Packed | None:
     )
 
 
-def _adaptive(scaled: ComplexArray, unit: float, most_bytes: int) -> Packed | None:
+def _adaptive(scaled: ComplexArray, unit: float, most_bytes: int) -> list[Packed]:
+    """The payload for each of its two decoders, or none if it does not fit."""
     # The best transforms depend on the step, and the step on them, so the two are found in turn.
     on_antennas = TransformCoder(scaled, unit, tilings_for(scaled.shape)[0], NO_TRANSFORM_PAYS)
     coder, _ = _shortest(scaled, unit, on_antennas.estimated_step(most_bytes) ** 2 / 6)
@@ -65,8 +66,13 @@ def _adaptive(scaled: ComplexArray, unit: float, most_bytes: int) -> Packed | No
         if filled := one.fill(most_bytes):
             payload, step = filled
             bits = one.row_bits(step)
-            return Packed(payload, restore(payload), bits / (bits.sum() or 1), is_bfp=False)
-    return None
+            head, data = PayloadHead.read(payload)
+            with_centroids = replace(head, kind=PayloadKind.ADAPTIVE_CENTROIDS).to_bytes() + data
+            return [
+                Packed(either, restore(either), bits / (bits.sum() or 1), is_bfp=False)
+                for either in (payload, with_centroids)
+            ]
+    return []
 
 
 def _shortest(scaled: ComplexArray, unit: float, error: float) -> tuple[TransformCoder, bytes]:

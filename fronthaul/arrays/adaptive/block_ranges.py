@@ -32,6 +32,8 @@ EMPTY_BLOCK = -128
 """The offset of a block whose indices are all 0."""
 OFFSET_BITS = 3
 """About what one offset costs."""
+LEAST_SLOPE = 0.01
+"""Of a density's logarithm over half of a cell. Below it, the cell's mean is its middle."""
 GUIDE_BITS = 10
 NO_DITHER = 1 << DITHER_BITS - 1
 """With this constant dither, the coder's quantizer rounds to the nearest integer."""
@@ -80,6 +82,14 @@ class BlockRanges:
         indices = np.zeros((*is_sent.shape, block_values), np.float32)
         indices[is_sent] = np.rint(decode_stream(data, dither, rows, tables, guides, steps, 1))
         return indices
+
+    def centroids(self, indices: FloatArray) -> FloatArray:
+        """About the mean of each index's cell. It is nearer to 0, most of all in a narrow range."""
+        variances = SIGMAS[np.maximum(self.of_blocks, 1) - 1, None].astype(np.float32) ** 2
+        # Within a cell the density is taken as exponential. Its mean is then Langevin's function.
+        slopes = np.maximum(np.abs(indices) / (2 * variances), LEAST_SLOPE)
+        shifts = np.where(slopes > LEAST_SLOPE, 1 / np.tanh(slopes) - 1 / slopes, 0) / 2
+        return np.asarray(indices - np.sign(indices) * shifts)
 
 
 def _nearest_ranges(mean_squares: FloatArray) -> IntArray:

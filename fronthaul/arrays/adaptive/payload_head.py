@@ -15,6 +15,8 @@ class PayloadKind(IntEnum):
     """BFP, in which a mantissa stands for the middle of its cell."""
     BFP_SHIFTED = 2
     """BFP as mantissa * 2^exponent, which is exact for samples that were in BFP before."""
+    ADAPTIVE_CENTROIDS = 3
+    """The adaptive codec, with each index moved to the mean of its cell under its Gaussian."""
 
 
 @dataclass(frozen=True)

@@ -123,5 +123,7 @@ def decode_transformed(head: PayloadHead, data: bytes) -> ComplexArray:
     offsets = take(int(flags.sum()), length // BLOCK_SAMPLES).view(np.int8)
     ranges = BlockRanges(of_rows, flags.astype(bool).reshape(tiles, streams), offsets)
     indices = ranges.decode(data[len(segments.entry_bytes) :], BLOCK_VALUES)
+    if head.kind is PayloadKind.ADAPTIVE_CENTROIDS:
+        indices = ranges.centroids(indices)
     coefficients = indices.view(np.complex64).reshape(tiles, streams, length)
     return head.unit * tiling.join((segments.bases @ coefficients).reshape(tiling.tiles_shape))

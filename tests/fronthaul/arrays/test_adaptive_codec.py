@@ -121,6 +121,10 @@ def test_the_baseline_has_every_scale_that_a_runs_bfp_has():
         assert evm(restore(PlainBfp(samples).encode(width)), samples) < 1.001 * of_a_run.evm
 
 
+def test_one_bit_for_each_value_does_as_well_as_lloyd_and_maxs_quantizer():
+    assert 0.25 < fronthaul.compress(noise(2, 12_000), 4).evm ** 2 < 1 - 2 / np.pi
+
+
 def test_a_burst_costs_only_its_own_samples():
     extra_bits = 8 * (
         len(encode_to_error(BURST, 0.01)) - len(encode_to_error(noise(3, 3072), 0.01))

@@ -134,7 +134,7 @@ def test_a_sample_rate_gives_a_recording_its_mbps(invoke):
 
 
 def test_a_budget_that_is_too_small_for_bfp_is_still_tried(invoke):
-    np.save("a.npy", noise(1, 2, 600))
+    np.save("a.npy", noise(1, 2, 1200))
     text = invoke("compress", "a.npy", "--budget=4", "--out=out", "--no-report")
     assert text.count("within 4 bits") == 1
     assert saved()["in_budget"]["bfp"] is None
