@@ -21,6 +21,7 @@ LONG = [
     "comparison",
     "processors",
     "files",
+    "recordings",
     "sweeps",
     "paper",
     "soak",
