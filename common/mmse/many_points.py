@@ -65,6 +65,7 @@ def _errors(
     precisions[...] = 1 / noise
     errors = np.empty((shape[0], users))
     flat = np.ascontiguousarray(rows, np.complex128).reshape(*shape, users)
+    flat.flags.writeable = False  # Some rows are read-only. Numba would compile for both kinds.
     _solve(flat, precisions.reshape(shape), chosen, errors, filters, gram)
     return errors.reshape(*points, users)
 

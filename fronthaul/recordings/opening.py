@@ -20,6 +20,7 @@ from fronthaul.recordings.sample_files.array_files import NPY_MARK, VariableSamp
 from fronthaul.recordings.sample_files.binary_samples import RAW_PARTS, RAW_SUFFIXES, raw_samples
 from fronthaul.recordings.sample_files.sample_file import SampleFile
 from fronthaul.recordings.sample_files.sample_source import MOST_ANTENNAS, SampleSource
+from fronthaul.recordings.sample_files.sigmf_files import collection_members, sigmf_samples
 from fronthaul.wording import counted
 
 Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -98,8 +99,6 @@ def _expanded(path: Path) -> list[Path]:
         if is_pattern(path):
             return numbered_files(path)[1]
         if path.suffix == ".sigmf-collection":
-            from fronthaul.recordings.sample_files.sigmf_files import collection_members
-
             return collection_members(path)
         # SigMF's own tools name a recording without its ending.
         meta = Path(f"{path}.sigmf-meta")
@@ -128,8 +127,6 @@ def _sample_file(
     lacks_metadata = path.suffix == ".sigmf-data" and not path.with_suffix(".sigmf-meta").exists()
     with reading(path):
         if path.suffix in SIGMF_SUFFIXES and not (lacks_metadata and options.format):
-            from fronthaul.recordings.sample_files.sigmf_files import sigmf_samples
-
             options.refuse(path, "SigMF", "format", "variable")
             return sigmf_samples(path)
         if head.startswith(NPY_MARK) or path.suffix.lower() == ".npy":

@@ -1,13 +1,14 @@
 """A short frame's stages treat many segments in one call, and must give each its own result."""
 
 import gc
+import weakref
 
 import numpy as np
 import pytest
 
+from common.compression.quantizers import Quantizers
 from common.grids.grid import Grid
 from common.grids.re_grid import ReGrid
-from common.protocol.channel_report import ChannelReport
 from tests.in_memory import run_cores, small
 
 REAL_CARRIER = {
@@ -69,11 +70,17 @@ def test_a_span_gives_what_its_segments_give_one_by_one(monkeypatch, keys):
         assert found.detection.symbols.shape[1] >= 150
 
 
-def test_an_old_allocation_does_not_keep_the_reports_that_it_was_used_with():
+def test_an_old_allocation_does_not_keep_the_reports_that_it_was_used_with(monkeypatch):
+    used, streams = [], Quantizers.streams
+
+    def noting(self, report):
+        used.append(weakref.ref(report))
+        return streams(self, report)
+
+    monkeypatch.setattr(Quantizers, "streams", noting)
     keys = {"compression__transform": "local-mmse", "control__report_period": 1}
-    gc.collect()
-    before = sum(isinstance(one, ChannelReport) for one in gc.get_objects())
     keys["run"] = REAL_CARRIER["run"] | {"frames_per_drop": 6}
     outcome = run_cores(small(**REAL_CARRIER | keys))
     assert len(outcome.allocations) > 6
-    assert sum(isinstance(one, ChannelReport) for one in gc.get_objects()) - before <= 2 * 3
+    gc.collect()
+    assert {report().frame for report in used if report() is not None} == {5}
