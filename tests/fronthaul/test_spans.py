@@ -84,3 +84,10 @@ def test_an_old_allocation_does_not_keep_the_reports_that_it_was_used_with(monke
     assert len(outcome.allocations) > 6
     gc.collect()
     assert {report().frame for report in used if report() is not None} == {5}
+
+
+@pytest.mark.parametrize("subbands", [(2,), (2, 1)])
+def test_a_spans_means_are_over_each_segments_own_tones(subbands):
+    values = np.random.default_rng(0).normal(size=(12 * sum(subbands), 3))
+    expected = [part.mean(axis=0) for part in np.split(values, [24])[: len(subbands)]]
+    np.testing.assert_allclose(ReGrid(1, subbands).whole_span.means(values), expected)

@@ -3,6 +3,7 @@ import pytest
 from common.link.ahead_schedule import schedule_of
 from common.link.conditions import Conditions
 from common.link.demand import needed_bps, report_bytes
+from common.link.schedule import Schedule
 from tests.in_memory import small
 
 SLOTS = {"control__loop": "ahead", "run__slots_per_frame": 1, "run__frames_per_drop": 100}
@@ -51,3 +52,17 @@ def test_the_less_room_a_link_has_the_sooner_a_sounding_starts():
     assert lead_s(need_bps) == pytest.approx(mean_period_s + frame_leaves_s, abs=0.0005)
     halved = need_bps + sounding_bits / mean_period_s
     assert lead_s(halved) == pytest.approx(mean_period_s / 2 + frame_leaves_s, abs=0.0005)
+
+
+def test_in_real_time_a_sounding_also_starts_the_hosts_margin_sooner():
+    scenario = small(**SLOTS, run__clock="realtime")
+    schedule, link = schedule_of(scenario), Conditions.initial(scenario, scenario.topology, 0)
+    lead_s = -schedule.tick_s(schedule.sounding_tick(0, 0, link, 0.0))
+    assert schedule.host_margin_s > 0.002
+    assert lead_s == pytest.approx(schedule.host_margin_s + 0.00075, abs=0.00026)
+
+
+def test_an_ru_repeats_a_sounding_two_ticks_later_than_it_would_a_report():
+    scenario = small(**SLOTS, fronthaul__delay_ms=1)
+    schedule, link = schedule_of(scenario), Conditions.initial(scenario, scenario.topology, 0)
+    assert schedule.repeat_report_after(link) == Schedule.repeat_report_after(schedule, link) + 2

@@ -3,8 +3,11 @@ import pytest
 
 import fronthaul
 from common.air.transmission import Occupancy
+from common.grids.grid import Grid
 from common.scenario.model import Scenario
+from cu_node.scoring.fairness import STARVED_BITS
 from fronthaul.metrics import uncompressed
+from fronthaul.metrics.bound import _starved_share
 
 AMPLE = {
     "compression.codec": "bfp",
@@ -104,3 +107,11 @@ def test_a_part_of_the_carrier_tells_what_the_pilots_cost_on_all_of_it(monkeypat
     part = fronthaul.run(SMALL, wide)
     cost = whole.upper_bound - whole.uncompressed_gmi
     assert 0 < abs(part.uncompressed_gmi - whole.uncompressed_gmi) < 0.2 * cost
+
+
+def test_a_user_with_a_good_rate_on_a_few_prbs_is_not_starved():
+    senders = np.ones((8, 2), bool)
+    senders[1:, 1] = False
+    occupancy = Occupancy(Grid(1, (1,) * 8), senders)
+    assert _starved_share(np.array([2, 2 * STARVED_BITS / 8]), occupancy) == 0
+    assert _starved_share(np.array([2, STARVED_BITS / 2 / 8]), occupancy) == 0.5
