@@ -75,7 +75,7 @@ class CentralUnit:
         self.loads = traffic.loads
         # The CU learns of a link's changes only from its RU.
         load_changes = [
-            Event(at_s=one.at_s, ru=one.ru, load=one.load)
+            Event(at_s=one.at_s, ru=one.ru, trunk=one.trunk, load=one.load)
             for one in scenario.events
             if one.load is not None
         ]
@@ -139,7 +139,7 @@ class CentralUnit:
         link = self.links[ru]
         was_alive, conditions = link.alive, link.conditions
         try:
-            self._take(link, envelope, now_s)
+            self._take(link, self.schedule.framing.charged_on_arrival(envelope), now_s)
         except PeerError as error:
             self.reject(ru, error)
         if link.alive != was_alive or link.conditions != conditions:
@@ -154,7 +154,7 @@ class CentralUnit:
         """The control messages that are due, each with its RU."""
         answers, known = [], len(self._controller.records)
         for ru, message, stamp_s in self._controller.advance(now_s, out_of_time):
-            packet = pack(message)
+            packet = self.schedule.framing.charged(pack(message))
             # Grants continue after the last frame if lost frames are awaited. Do not count them.
             if not isinstance(message, Grant) or message.first_tick <= self._last_tick:
                 self.links[ru].downlink_bytes += packet.size
@@ -215,10 +215,7 @@ class CentralUnit:
                 self._check_tick(max(message.frames, default=0), now_s + self._most_lead_s)
                 for frame, size in zip(message.frames, message.sizes, strict=False):
                     ledger.book_bytes(ru, frame, sent=size)
-                link.own_busy_s += message.own_s
-                link.pipe_busy_s += message.pipe_s
-                link.carried_bytes += message.carried_bytes
-                link.carried_until_s = self.schedule.last_tick_s(envelope.stamp_s)
+                link.take_sent(message, envelope.stamp_s)
                 return  # This message bypasses the link, so it does not show that it is up.
             case Missed():
                 self._check_frame(max(message.erased + message.delayed, default=0), now_s)
@@ -239,14 +236,10 @@ class CentralUnit:
 
     def _overloads(self, link: LinkView, frame: int) -> bool:
         schedule, now = self.schedule, link.conditions
-        needs_bps = (
-            8 * self._controller.issued.in_force(frame).frame_bytes / schedule.times.period_s
-        )
-        neighbours = list(schedule.topology.outermost_of(link.ru).rus)
-        return bool(
-            needs_bps[link.ru] > (now.offered_bps(1.0) or math.inf)
-            or needs_bps[neighbours].sum() > (link.rate_bps or math.inf)
-            or now.delay_s >= schedule.deadline_s
+        needs_bps = 8 * self._controller.issued.in_force(frame).wire_bytes / schedule.times.period_s
+        return now.delay_s >= schedule.deadline_s or any(
+            needs_bps[list(one.rus)].sum() > (now.rate_of(one) or math.inf)
+            for one in schedule.topology.route(link.ru)
         )
 
     def _check_frame(self, frame: int, now_s: float) -> None:
@@ -270,7 +263,7 @@ class CentralUnit:
             record.load = loads.item(record.ru)
             link = self.links[record.ru]
             record.rate_bps, record.queued_bytes = link.rate_bps, link.queued_bytes
-            record.share = self._controller.grants.share(end_tick, link.ru)
+            record.share = self._controller.grants.outermost_share(end_tick, link.ru)
             if message is not None and behind:
                 record.fate, record.cause = "late", "host"
             elif not transmission.occupancy.scheduled.any():

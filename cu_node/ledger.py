@@ -58,6 +58,7 @@ class Ledger:
         self._newest[ru] = max(self._newest[ru], frame.number)
         record.allocation = frame.allocation
         record.payload_bytes = len(frame.payload)
+        record.uplane_bytes = frame.uplane_bytes
         record.wire_bytes += envelope.size
         record.description_bytes = len(frame.scales)
         if frame.description is not None:

@@ -14,11 +14,14 @@ from common.link.schedule import Schedule
 from common.protocol.channel_report import read_report
 from common.protocol.frame_description import array_bytes
 from common.protocol.known_channel import KnownChannel
-from common.protocol.messages import Frame, Report, Sounding, Status
+from common.protocol.messages import Frame, Report, Sent, Sounding, Status
 from common.protocol.sounding import read_sounding
 from common.resources.shared_work import SharedWork
 from common.scenario.model import Scenario
+from common.scenario.topology import RuSet
 
+REPORT_MARGIN = 0.25
+"""The fraction by which a compact report may be larger than the previous report."""
 _DESCRIPTION_MEMORY = 0.9
 """The weight that the sums behind a description's share keep from one frame to the next."""
 
@@ -36,7 +39,8 @@ class LinkView:
         self.reports: dict[int, KnownChannel] = {}
         """By frame. They are the soundings where the CU allocates ahead."""
         self.report_arrivals_s: dict[int, float] = {}
-        self.report_bytes = int(report_bytes(scenario)[ru])
+        self.report_bytes = int(schedule.framing.expansion * report_bytes(scenario)[ru])
+        self._largest_report_bytes = 0
         self.reports_vary = False  # in size, as compact ones do
         self._report_gap = scenario.frames_per_report
         self.recent_payload_bytes = 1.0
@@ -45,7 +49,9 @@ class LinkView:
         self.silent_rounds = 0
         """If this or `conditions` changes the link's state, call `Controller.note_link_change`."""
         self.reordered = self.downlink_bytes = 0
-        self.own_busy_s = self.pipe_busy_s = 0.0
+        self.own_busy_s = 0.0
+        self.upstream_busy_s = [0.0] * schedule.topology.own_links[ru].depth
+        """The time that its messages have taken of each link above its own."""
         self.carried_bytes = self.carried_until_s = 0.0
         self.rejoins = self.fresh_starts = 0
         self.too_slow = self.too_lossy = False
@@ -73,7 +79,7 @@ class LinkView:
 
     @property
     def rate_bps(self) -> float | None:
-        """Of the link that takes the RU's bytes into the CU, which may be a pipe."""
+        """Of the link that takes the RU's bytes into the CU, which may be shared."""
         return self.conditions.rate_of(self._schedule.topology.outermost_of(self.ru))
 
     @property
@@ -101,6 +107,18 @@ class LinkView:
             return self.report_bytes / mean_frames_per_report(self._scenario)
         return self.report_bytes / self.frames_per_report
 
+    def bytes_ahead_of_a_frame(self, link: RuSet) -> float:
+        """What a channel report or a sounding may take of a link before a frame is due."""
+        if self._scenario.ahead:
+            # A sounding waits for the frame, but needs a share of a link that no tick leaves idle.
+            needs_share = link.is_shared and not self._schedule.times.has_gaps
+            return self.report_bytes_per_frame if needs_share else 0.0
+        if not self._schedule.window.is_tight:
+            return self.report_bytes_per_frame
+        if not self._largest_report_bytes:
+            return self.report_bytes
+        return self._largest_report_bytes * (1 + REPORT_MARGIN if self.reports_vary else 1)
+
     @property
     def description_share(self) -> float:
         return description_share_of([self])
@@ -117,17 +135,24 @@ class LinkView:
         return self.alive and (self.status is None or self.status.report not in self.reports)
 
     def take_status(self, status: Status) -> None:
+        if len(status.rates_bps) != len(self.conditions.rates_bps) or 0 in status.rates_bps:
+            raise PeerError("status of other links")
         if self.status is not None and status.tick == self.status.tick:
             raise PeerError("status that is already accounted for")
         if self.status is not None and status.tick < self.status.tick:
             self.reordered += 1
             return
         self.status = status
-        now = Conditions(
-            status.pipe_bps, status.own_bps, status.delay_s, status.jitter_s, status.loss
-        )
+        now = Conditions(status.rates_bps, status.delay_s, status.jitter_s, status.loss)
         if now != self.conditions:
             self.conditions, self._most_silent_rounds = now, self._schedule.silence_limit_ticks(now)
+
+    def take_sent(self, sent: Sent, stamp_s: float) -> None:
+        self.own_busy_s += sent.own_s
+        for depth, busy_s in enumerate(sent.upstream_s[: len(self.upstream_busy_s)]):
+            self.upstream_busy_s[depth] += busy_s
+        self.carried_bytes += sent.carried_bytes
+        self.carried_until_s = self._schedule.last_tick_s(stamp_s)
 
     def take_report(self, message: Report, size: int, now_s: float) -> None:
         scenario, newest, frame = self._scenario, self.newest_report, message.frame
@@ -138,6 +163,7 @@ class LinkView:
         self.reports[frame] = report
         self.report_arrivals_s.setdefault(frame, now_s)
         self.report_bytes = size
+        self._largest_report_bytes = max(self._largest_report_bytes, size)
         self.reports_vary = message.spacing > 0 or scenario.has_traffic
         if newest is not None and frame > newest:
             self._report_gap = frame - newest

@@ -140,7 +140,8 @@ class LinkRecord:
     allocated_bytes: float = 0.0  # what its allocation gave the payload
     wire_bytes: int = 0  # with the headers, the status and any report
     sent_bytes: int = 0  # the same as they left the RU, lost messages included
-    # The next three are parts of wire_bytes.
+    # The next four are parts of wire_bytes.
+    uplane_bytes: int = 0  # O-RAN's packets with the payload in them, under Ethernet
     description_bytes: int = 0  # the arrays of the frame's description, and its scales
     report_array_bytes: int = 0  # the arrays of a channel report or a sounding
     sounding_bytes: int = 0  # whole soundings, with their headers
@@ -148,7 +149,7 @@ class LinkRecord:
     held_s: float | None = None  # the part of the latency that it waited for its allocation
     arrival_s: float | None = None
     latency_s: float | None = None
-    rate_bps: float | None = None  # of the link or the pipe, as last reported
+    rate_bps: float | None = None  # of its outermost link, as last reported
     share: float = 1.0
     queued_bytes: int = 0
     load: float = 1.0  # 1 if the RU's cell was in use, 0 if it was idle, and NaN if it has no users

@@ -1,28 +1,24 @@
 """Warnings about a scenario that is valid, but may not do what its author expects."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from common.air.grants_file import read_grants
 from common.link.ahead_schedule import schedule_of
-from common.link.conditions import INSTANT_S, Conditions, Timeline, all_timelines
-from common.link.demand import branch_bps, needed_bps, report_bytes
+from common.link.conditions import Conditions
 from common.scenario.key_table import idle_keys, plain_keys
 from common.scenario.model import Scenario
 from cu_node.scoring.fairness import STARVED_BITS
 from cu_node.transport.silence import ru_names
 from fronthaul.channel_files.snr import snr_warnings
-from fronthaul.wording import counted, rate_text
+from fronthaul.deadline_advice import late_budgets, long_round_trip, short_deadline
+from fronthaul.link_advice import costly_reports, narrow_branches, overloads, unspent_budgets
+from fronthaul.wording import counted
 
 TOO_SLOW_ADVICE = (
     "Unless a process or the network failed, this computer is too slow to run this in real time. "
     'With run.clock = "paced", time slows down instead, and the results are exact.'
-)
-AVOID_OVERLOAD = (
-    'To avoid them, raise the rate or lower fronthaul.budget. A budget of "auto" follows the rate.'
 )
 MOST_OF_A_KIND = 3
 FRAMES_PER_BLIND = 25
@@ -30,8 +26,6 @@ SPOILED_SHARE = 0.01
 MOST_OVERSPENT = 0.02
 MOST_STARVED = 0.01
 """The share of the users whom the fronthaul may starve without a warning."""
-ESTIMATE_MARGIN = 0.995
-"""Headers are estimated generously, so a rate this near to the need carries it."""
 
 
 def warnings_for(scenario: Scenario) -> list[str]:
@@ -54,15 +48,16 @@ def warnings_at_any_budget(scenario: Scenario) -> list[str]:
 
 def _of_keys_at_any_budget(scenario: Scenario) -> list[str]:
     warnings = [*scenario.channel_model.warnings(scenario), *idle_keys(scenario)]
-    warnings += [*_short_deadline(scenario), *blind_start(scenario), *_traffic_warnings(scenario)]
+    warnings += [*short_deadline(scenario), *blind_start(scenario), *_traffic_warnings(scenario)]
     return warnings + list(filter(None, [scenario.grid.width_warning]))
 
 
 def warnings_of_keys(scenario: Scenario) -> list[str]:
     """All the warnings but the one on the SNRs, for which a channel must be drawn."""
-    warnings = [*_of_keys_at_any_budget(scenario), *_costly_reports(scenario)]
-    for kind in (_overloads(scenario), _narrow_branches(scenario), _unspent(scenario)):
-        found = list(kind)
+    warnings = [*_of_keys_at_any_budget(scenario), *costly_reports(scenario)]
+    warnings += long_round_trip(scenario)
+    for kind in (overloads, late_budgets, narrow_branches, unspent_budgets):
+        found = list(kind(scenario))
         warnings += found[:MOST_OF_A_KIND]
         if len(found) > MOST_OF_A_KIND:
             warnings[-1] += f" So it is for {len(found) - MOST_OF_A_KIND} more links."
@@ -191,111 +186,3 @@ def _traffic_warnings(scenario: Scenario) -> Iterator[str]:
                 f"{name} has {grants.frames:,} frames, but the run ends after {needed:,}. "
                 "To use them all, raise run.frames_per_drop or run.drops."
             )
-
-
-def _short_deadline(scenario: Scenario) -> Iterator[str]:
-    deadline_ms, frame_ms = 1e3 * scenario.deadline_s, 1e3 * scenario.grid.frame_s
-    timelines = all_timelines(scenario)
-    spans = [
-        (now.delay_s * 1e3, ru, start_s, now)
-        for ru in range(scenario.deployment.rus)
-        for start_s, _, now in timelines[ru].spans(0, scenario.length_s)
-    ]
-    delay_ms, ru, start_s, now = max(spans, key=lambda span: span[0])
-    when = f" from {start_s:g} s" if start_s else ""
-    if delay_ms >= deadline_ms:
-        yield (
-            f"The link of RU {ru} has a delay of {delay_ms:g} ms{when}, but the deadline is "
-            f"{deadline_ms:g} ms, so its frames cannot be on time. Lower its delay_ms, or raise "
-            "fronthaul.deadline_ms."
-        )
-    elif now.offered_bps(1) is None and deadline_ms < delay_ms + frame_ms - 1e3 * INSTANT_S:
-        yield (
-            f"fronthaul.deadline_ms is {deadline_ms:g}, but a link with no rate set takes up to "
-            f"{delay_ms + frame_ms:g} ms for a frame{when}, of which {delay_ms:g} ms are its "
-            "delay. Expect late frames. Raise the deadline, or set fronthaul.rate_mbps."
-        )
-
-
-def _costly_reports(scenario: Scenario) -> Iterator[str]:
-    """Warn if full channel reports take a large share of the links' rate.
-
-    Static users get full reports and moving users compact ones, so motion would seem to be a gain.
-    """
-    if (
-        scenario.fronthaul.budget == "auto"
-        and scenario.report_form == "auto"
-        and not scenario.ahead
-    ):
-        capacity_bps = sum(link.rate_bps or 0 for link in scenario.topology.outermost)
-        carried_bytes = capacity_bps / 8 * scenario.times.period_s
-        size = report_bytes(scenario).sum() / scenario.frames_per_report
-        if size > 0.1 * carried_bytes:
-            yield (
-                f"Full channel reports can take {size / carried_bytes:.0%} of the links' rate out "
-                'of the budget. control.reports = "compact" needs about a third of that. Reports '
-                "are also rarer with a higher run.frames_per_drop."
-            )
-
-
-def _overloads(scenario: Scenario) -> Iterator[str]:
-    length_s, timelines = scenario.length_s, all_timelines(scenario)
-    for link, need_bps in needed_bps(scenario).items():
-        for start_s, _, conditions in timelines[link.rus[0]].spans(0, length_s):
-            rate_bps = conditions.rate_of(link)
-            if rate_bps is not None and rate_bps < ESTIMATE_MARGIN * need_bps:
-                when = f" from {start_s:g} s" if start_s else ""
-                yield (
-                    f"A budget of {link.budget:g} bits per RE needs {rate_text(need_bps, '.2f')} "
-                    f"with overhead, but {link.name} carries {rate_text(rate_bps, 'g')}{when}. "
-                    f"Expect late and lost frames. {AVOID_OVERLOAD}"
-                )
-                break
-
-
-def _narrow_branches(scenario: Scenario) -> Iterator[str]:
-    """A pipe's fixed budget is divided among its RUs whatever their branches carry."""
-    topology, timelines = scenario.topology, all_timelines(scenario)
-    for pipe in topology.pipes:
-        if pipe.budget is not None:
-            yield from _narrow_branches_of(scenario, pipe.rus, pipe.budget, timelines)
-
-
-def _narrow_branches_of(
-    scenario: Scenario, rus: Sequence[int], budget: float, timelines: list[Timeline]
-) -> Iterator[str]:
-    transform, branches = scenario.transform, scenario.topology.own_links
-    even_bits = budget * transform.most_streams / transform.most_streams[list(rus)].sum()
-    row_bits = scenario.codec.row_bits.most_among(transform.streams_from(rus), budget)
-    most_bits = np.minimum(row_bits * transform.most_streams, budget)
-    even_bps, most_bps = branch_bps(scenario, even_bits), branch_bps(scenario, most_bits)
-    length_s = scenario.length_s
-    for ru in rus:
-        limits = [
-            (now.own_bps, start_s)
-            for start_s, _, now in timelines[ru].spans(0, length_s)
-            if now.own_bps is not None
-        ]
-        rate_bps, start_s = min(limits, default=(np.inf, 0.0))
-        if rate_bps < ESTIMATE_MARGIN * even_bps[ru]:
-            need = f"needs {rate_text(even_bps[ru], '.2f')} with overhead for an even share"
-            outcome = "Expect late and lost frames."
-        elif rate_bps < ESTIMATE_MARGIN * most_bps[ru]:
-            need = f"can need up to {rate_text(most_bps[ru], '.2f')} with overhead for one RU"
-            outcome = "Its frames will be late or lost in drops that give it many bits."
-        else:
-            continue
-        when = f" from {start_s:g} s" if start_s else ""
-        yield (
-            f"A budget of {budget:g} bits per RE {need}, but {branches[ru].name} carries "
-            f"{rate_text(rate_bps, 'g')}{when}. {outcome} {AVOID_OVERLOAD}"
-        )
-
-
-def _unspent(scenario: Scenario) -> Iterator[str]:
-    codec, transform, subbands = scenario.codec, scenario.transform, scenario.grid.subbands
-    for link in scenario.topology.outermost:
-        if link.budget is None:
-            continue
-        if reason := codec.unspent(link.budget, transform.streams_from(link.rus), subbands):
-            yield f"The budget of {link.name} is {link.budget:g} bits per RE, {reason}."

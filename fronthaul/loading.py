@@ -16,7 +16,7 @@ from common.errors import InputError
 from common.scenario.conflicts import conflicts
 from common.scenario.diagnostics import did_you_mean, shown
 from common.scenario.document import read_document, unreadable
-from common.scenario.key_table import OPTIONS, VARY, all_keys, choices, find_key
+from common.scenario.key_table import OPTIONS, TABLE_LISTS, VARY, all_keys, choices, find_key
 from common.scenario.model import Scenario
 from common.scenario.sections import ChannelSettings
 from common.scenario.settings import Setting, Settings, flatten
@@ -42,7 +42,7 @@ def load_scenario(source: Source = None, overrides: Mapping[str, object] | None 
     if overrides:
         _override(settings, overrides)
         _anchor_paths(settings, [Path.cwd(), folder])
-    settings.check_events()
+    settings.check_required_keys()
     if settings.value("traffic.tdd"):
         settings.imply({"run.slots_per_frame": 1}, source="traffic.tdd")
     model = settings.value("channel.model") or ChannelSettings().model
@@ -202,9 +202,18 @@ def _override(settings: Settings, overrides: Mapping[str, object]) -> None:
     if any(s.key in widths and s.value is not None for s in flatten("", overrides, "")):
         for key in widths:
             settings.remove(key)
-    if "events" in map(plain_key, overrides):
-        settings.remove("events")
+    for name in _whole_lists(overrides):
+        settings.remove(name)
     settings.state(flatten("", overrides, f"{settings.origin}, as overridden"))
+
+
+def _whole_lists(overrides: Mapping[str, object]) -> set[str]:
+    """The lists of tables that the overrides give anew, by a dotted key or within a section."""
+    names = {plain_key(name) for name in overrides}
+    for section, keys in overrides.items():
+        if isinstance(keys, Mapping):
+            names |= {plain_key(f"{section}.{name}") for name in keys}
+    return names & TABLE_LISTS.keys()
 
 
 def _anchor_paths(settings: Settings, folders: list[Path]) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from common.scenario import limits
 from common.scenario.diagnostics import listed, shown
 from common.scenario.document import LARGEST_FILE_BYTES
-from common.scenario.key_table import SECTIONS, Key, all_keys, expected, refused_keys
+from common.scenario.key_table import SECTIONS, Key, all_keys, expected, header_of, refused_keys
 from common.scenario.model import Scenario
 from common.stages import CHANNEL_MODELS
 
@@ -41,8 +41,9 @@ path from the scenario file.
 RULES = """\
 ## Overrides
 
-`--set KEY=VALUE` takes a dotted key, such as `fronthaul.budget` or `events.0.at_s`, and a TOML
-value or a bare word. The word `none` gives a key its default, unless you put it in quotes. A path
+`--set KEY=VALUE` takes a dotted key, such as `fronthaul.budget`, `events.0.at_s` or
+`fronthaul.trunks.0.budget`, and a TOML value or a bare word.
+The word `none` gives a key its default, unless you put it in quotes. A path
 given this way is looked for from the working folder, then from the scenario's.
 
 ## Spellings
@@ -75,8 +76,7 @@ def reference_page() -> str:
     """Every key, with the rules and limits that span keys, as Markdown."""
     parts = [INTRODUCTION, _table("", "Top level", "")]
     for name, section in SECTIONS.items():
-        header = "[[events]]" if name == "events" else f"[{name}]"
-        parts.append(_table(name, f"`{header}`", f"{section.__doc__}\n\n"))
+        parts.append(_table(name, f"`{header_of(name)}`", f"{section.__doc__}\n\n"))
     return "\n".join([*parts, RULES, _unused_keys(), _limits()])
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from common.scenario.model import Scenario
 from common.scenario.sections import Event
+from common.scenario.topology import RuSet
 
 
 def rate_unit(bps: float) -> tuple[float, str]:
@@ -20,7 +21,7 @@ def rate_text(bps: float, form: str = ".1f") -> str:
 
 
 def describe_event(event: Event, scenario: Scenario) -> str:
-    in_pipe = scenario.topology.pipe_of(event.ru or 0) is not None
+    in_pipe = scenario.topology.pipe is not None
     rate = "" if event.rate_mbps is None else f"rate {event.rate_mbps:g} Mbit/s"
     others = {
         "delay {:g} ms": event.delay_ms,
@@ -31,15 +32,29 @@ def describe_event(event: Event, scenario: Scenario) -> str:
     changes = [form.format(value) for form, value in others.items() if value is not None]
     if event.load is not None:
         load = f"load {100 * event.load:g}%"
-        if not (rate or changes):
+        if not (rate or changes or event.trunk):
             return f"{'Every cell' if event.ru is None else f'The cell of RU {event.ru}'}: {load}"
         changes.append(load)
+    if event.trunk is not None:
+        return f"Trunk {event.trunk}: {', '.join(filter(None, [rate, *changes]))}"
     if rate and in_pipe and event.ru is None:
         return "; every link: ".join(filter(None, [f"The pipe: {rate}", ", ".join(changes)]))
     if rate:
         changes.insert(0, f"{rate} on its branch" if in_pipe else rate)
     subject = "Every link" if event.ru is None else f"RU {event.ru}"
     return f"{subject}: {', '.join(changes)}"
+
+
+def link_label(link: RuSet) -> str:
+    """Its short name in pictures and tables."""
+    if link.trunk is not None:
+        return link.trunk
+    return "Pipe" if link.is_shared else f"RU {link.rus[0]}"
+
+
+def shortened(name: str, letters: int = 14) -> str:
+    """A user's name for something, cut to fit a label."""
+    return name if len(name) <= letters else f"{name[: letters - 3]}..."
 
 
 def counted(number: int, noun: str) -> str:
@@ -53,7 +68,9 @@ def describe_rus(scenario: Scenario) -> str:
 
 def describe_scenario(scenario: Scenario) -> str:
     deployment = scenario.deployment
-    links = "one shared pipe (P1)" if scenario.topology.pipes else "own links (P2)"
+    links = "one shared pipe (P1)" if scenario.topology.pipe else "own links (P2)"
+    if trunks := scenario.fronthaul.trunks:
+        links += f" with {counted(len(trunks), 'trunk')}"
     return (
         f"{describe_rus(scenario)} on {links}, "
         f"{counted(deployment.users, 'user')}, {scenario.channel.model} channel."

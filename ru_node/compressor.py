@@ -14,6 +14,7 @@ from common.grids.grid import SUBCARRIERS, Grid
 from common.grids.legendre import from_terms, legendre_basis
 from common.grids.re_grid import multiply_per_re
 from common.kernels.matmul import multiply
+from common.link.framing import framing_of
 from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import AnyDescription, Frame, PowerDescription
 from common.randomness import Purpose, frame_key
@@ -70,6 +71,7 @@ class Compressor:
         self._air = air
         self._ranges = FrameRanges(air.scenario)
         self._describer = Describer(air)
+        self._framing = framing_of(air.scenario)
         self._steady: _Encoding | None = None
         """The last encoding, if it was for a channel that stands still. Later frames can use it."""
 
@@ -99,6 +101,7 @@ class Compressor:
             held_us=round(1e6 * held_s),
             checksum=crc32(payload),
             description=encoding.description if encoding else None,
+            uplane_bytes=self._framing.frame_uplane_bytes(encoding.bands) if encoding else 0,
             payload=payload,
         )
 

@@ -15,10 +15,10 @@ Entry = TypeVar("Entry")
 
 
 class GrantedShare(NamedTuple):
-    """An RU's share of its pipe in one tick."""
+    """An RU's share of each link above its own, in one tick."""
 
     arrival_s: float
-    share: float
+    shares: tuple[float, ...]
 
 
 class _ReceivedAllocation(NamedTuple):
@@ -34,7 +34,7 @@ class _Lead(NamedTuple):
     lead_s: float
 
 
-_NEVER_GRANTED = GrantedShare(math.inf, 0.0)
+_NEVER_GRANTED = GrantedShare(math.inf, ())
 
 
 class ControlInbox:
@@ -44,6 +44,7 @@ class ControlInbox:
         self._users = scenario.deployment.users
         self._antennas = scenario.antennas[ru]
         self._transform = scenario.transform
+        self._upstream_links = scenario.topology.own_links[ru].depth
         self._allocations: dict[int, _ReceivedAllocation] = {}  # by number
         self._oldest = 0  # of the allocations that can still govern a frame
         self._shares: dict[int, GrantedShare] = {}  # by tick
@@ -119,8 +120,10 @@ class ControlInbox:
                 _keep_earliest(self._answers, (answered, max(newest, allocation)), at_s)
 
     def _add_grant(self, grant: Grant, arrival_s: float) -> None:
-        for tick, share in enumerate(grant.shares, grant.first_tick):
-            self._shares[tick] = min(self.share(tick), GrantedShare(arrival_s, share))
+        if any(len(shares) != self._upstream_links for shares in grant.shares):
+            raise PeerError("grant for other links")
+        for tick, shares in enumerate(grant.shares, grant.first_tick):
+            self._shares[tick] = min(self.share(tick), GrantedShare(arrival_s, shares))
         if self._leads or grant.lead_s != self._lead.lead_s:
             heapq.heappush(self._leads, _Lead(arrival_s, grant.lead_s))
         if grant.report is not None:

@@ -82,8 +82,9 @@ class RadioUnit:
 
     @property
     def awaits_grant(self) -> bool:
-        """Whether the next tick needs a share of the pipe, of which the CU has said nothing."""
-        limited = self._conditions(self.next_tick).pipe_bps is not None
+        """Whether the next tick needs a share of a link, of which the CU has said nothing."""
+        now, route = self._conditions(self.next_tick), self.schedule.topology.route(self._ru)
+        limited = any(link.is_shared and now.rate_of(link) is not None for link in route)
         return limited and self._inbox.share(self.next_tick).arrival_s == math.inf
 
     @property
@@ -135,11 +136,8 @@ class RadioUnit:
         if isinstance(self.schedule, AheadSchedule):
             self._sound(self.schedule, tick)
         self._observe_and_report(tick)
-        if self.schedule.topology.pipe_of(self._ru):
-            granted_s, share = self._inbox.share(tick)
-            self.link.open(tick, share, granted_s)
-        else:
-            self.link.open(tick, share=1.0, granted_s=0.0)
+        granted_s, shares = self._inbox.share(tick)
+        self.link.open(tick, shares, granted_s)
         # A sounding must not take the link from the frame that has just ended.
         if not self._scenario.ahead:
             arrivals += self.link.transmit()
@@ -151,7 +149,7 @@ class RadioUnit:
         """Queue a tick's control messages. A status is due for as long as anything is unsent."""
         now_s, frame = self.schedule.tick_s(tick), self.schedule.observed_by(tick)
         # Without a rate nothing queues for long, and the CU has no budget to fit.
-        has_rate = self._conditions(tick).offered_bps(1.0) is not None
+        has_rate = self._conditions(tick).top_bps is not None
         backlog_bytes = round(self.link.queue.queued_bytes) if has_rate else 0
         observes = self.schedule.report_tick(frame) == tick and frame < self._scenario.frames
         if observes and frame >= 0:
@@ -178,6 +176,8 @@ class RadioUnit:
             event = Event.model_validate_json(change.event)
         except ValidationError as error:
             raise PeerError("link change that is no event") from error
+        if event.trunk not in (None, *self._scenario.fronthaul.trunk_names):
+            raise PeerError("link change for an unknown trunk")
         self.link.timeline.add(change.number, event)
         self._loads.add(change.number, event)
         for frame in self._held:
@@ -268,8 +268,7 @@ class RadioUnit:
             report=report,
             allocation=self._inbox.acknowledged(self._next_frame, self.schedule.tick_s(tick)),
             next_frame=self._next_frame,
-            pipe_bps=now.pipe_bps,
-            own_bps=now.own_bps,
+            rates_bps=now.rates_bps,
             delay_s=now.delay_s,
             jitter_s=now.jitter_s,
             loss=now.loss,

@@ -16,6 +16,7 @@ class Loads:
     def __init__(self, scenario: Scenario) -> None:
         self._times, self._listed = scenario.times, scenario.events
         self._initial = np.array(each(scenario.traffic.load, scenario.deployment.rus), float)
+        self._links = scenario.fronthaul
         self._added: dict[int, Event] = {}
         self._follow(self._listed)
 
@@ -37,6 +38,7 @@ class Loads:
         loads = [self._initial]
         for event in changes:
             loads.append(loads[-1].copy())
-            loads[-1][slice(None) if event.ru is None else event.ru] = event.load
+            cells = [ru for ru in range(len(self._initial)) if event.concerns(ru, self._links)]
+            loads[-1][cells] = event.load
         # One assignment, since the live page's thread adds events while the CU's reads them.
         self._steps = [event.at_s for event in changes], loads

@@ -68,17 +68,9 @@ class FrameTimes:
         """
         return max(frames * sending_s - span_s for frames, span_s in self._bursts())
 
-    def most_sending_s(self, within_s: float, margin: float, frames_held: int) -> float:
-        """The most time on a link that each frame may take, and still leave `within_s` of its end.
-
-        A frame may first wait `frames_held` times that for its allocation, and then takes `margin`
-        times it.
-        """
-        most_s = (
-            (within_s + span_s) / (margin * frames + frames_held)
-            for frames, span_s in self._bursts()
-        )
-        return max(min(*most_s, self.period_s), 0.0)
+    def most_sending_s(self, within_s: float) -> float:
+        """The inverse of `longest_sending_s`. A link keeps up only if this is under `period_s`."""
+        return max(min((within_s + span_s) / frames for frames, span_s in self._bursts()), 0.0)
 
     def _bursts(self) -> Iterator[tuple[int, float]]:
         """Each count of frames up to a pattern's, and the least time from first to last."""

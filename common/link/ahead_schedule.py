@@ -15,8 +15,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from common.link.conditions import INSTANT_S, Conditions
-from common.link.demand import mean_frames_per_report, report_bytes
-from common.link.schedule import SENDING_FRAMES, KnownLink, Schedule
+from common.link.demand import Demand, mean_frames_per_report
+from common.link.schedule import KnownLink, Schedule
 from common.scenario.model import Scenario
 
 _TICKS_UNTIL_A_GRANT = 2
@@ -34,7 +34,7 @@ class AheadSchedule(Schedule):
         super().__init__(scenario)
         self.design_s = scenario.design_s
         self._hold_s = 0.0
-        self._sounding_bytes = report_bytes(scenario)
+        self._sounding_bytes = Demand(scenario).report_bytes
         self._sounding_interval_s = mean_frames_per_report(scenario) * self.times.period_s
         links = [
             _InitialLink(ru, Conditions.initial(scenario, self.topology, ru))
@@ -77,26 +77,21 @@ class AheadSchedule(Schedule):
     def repeat_report_after(self, link: Conditions) -> int:
         return super().repeat_report_after(link) + _TICKS_UNTIL_A_GRANT
 
-    def _usable_between_gaps_s(self, ru: int, link: Conditions) -> float:
-        left_s = self.deadline_s - link.longest_delay_s - self.host_margin_s / 2
-        left_s -= self._wait_for_shares_s(ru)
-        return self.times.most_sending_s(left_s, SENDING_FRAMES, frames_held=0)
-
     def _stale_share(self, awaited: KnownLink, other: KnownLink) -> float:
         """A slow link makes the CU allocate sooner, which leaves no other link's frame stale."""
         return 0.0
 
     def _sounding_sending_s(self, ru: int, link: Conditions) -> float:
         """How long to allow for a sounding to leave its RU, in what the frames leave of a link."""
-        rate_bps = link.offered_bps(1.0)
-        if rate_bps is None:
+        if link.top_bps is None:
             return self.frame_s
-        outermost = self.topology.outermost_of(ru)
-        bits = 8 * self._sounding_bytes[list(outermost.rus)].sum()
-        # A link's needs include its soundings, and so does an automatic budget.
-        unused_bps = max(rate_bps - self.needed_bps.get(outermost, rate_bps), 0)
-        spare_bps = unused_bps + bits / self._sounding_interval_s
-        return float(bits / spare_bps + self._sending_s(ru, link))
+        longest_s = 0.0
+        for one, utilization in self.utilizations(ru, link).items():
+            bits = 8 * self._sounding_bytes[list(one.rus)].sum()
+            # A link's needs include its soundings, and so does an automatic budget.
+            unused_bps = (1 - utilization) * (link.rate_of(one) or 0)
+            longest_s = max(longest_s, bits / (unused_bps + bits / self._sounding_interval_s))
+        return float(longest_s + self.sending_s(ru, link))
 
 
 def schedule_of(scenario: Scenario) -> Schedule:

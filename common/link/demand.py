@@ -1,19 +1,26 @@
 """What a scenario's budgets ask of its links."""
 
 import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from common.arrays import FloatArray, IntArray
+from common.arrays import IntArray
+from common.link.framing import framing_of
 from common.protocol.frame_description import TONES_PER_SINR
 from common.protocol.sparse_terms import MOST_BYTES_PER_TERM
 from common.scenario.model import Scenario
 from common.scenario.topology import RuSet
 
-HEADER_BYTES = 192
+_HEADER_BYTES = 192
 """About one status message and one frame's header."""
 _STATUS_BYTES = 120
 """The most that a status takes, with its rates and a backlog."""
+_RATE_BYTES = 9
+"""What a status spends on the rate of each trunk on its route."""
 _REPORT_HEADER_BYTES = 96
 """About what a channel report takes beside its arrays."""
 _COMPLEX_BYTES = 8
@@ -26,9 +33,23 @@ _TYPICAL_ROW_BITS = 6
 """For each RE of a row that is sent."""
 
 
-def header_bytes(ticks: float) -> float:
-    """For a frame that is on its link for so many ticks, in each of which the RU sends a status."""
-    return HEADER_BYTES + _STATUS_BYTES * max(ticks - 1, 0)
+@dataclass(frozen=True)
+class Headers:
+    """About what an RU's headers take of a link."""
+
+    frame_bytes: int  # one frame's header, and the status that goes with it
+    status_bytes: int  # a further status
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        trunks = Counter(ru for trunk in scenario.fronthaul.trunks for ru in trunk.rus)
+        rates = _RATE_BYTES * max(trunks.values(), default=0)
+        added = framing_of(scenario).added_header_bytes
+        return cls(_HEADER_BYTES + rates + 2 * added, _STATUS_BYTES + rates + added)
+
+    def over(self, ticks: float) -> float:
+        """For a frame that is on its link for so many ticks, each of which has a status."""
+        return self.frame_bytes + self.status_bytes * max(ticks - 1, 0)
 
 
 def report_bytes(scenario: Scenario) -> IntArray:
@@ -82,32 +103,49 @@ def mean_frames_per_report(scenario: Scenario) -> float:
 
 def needed_bps(scenario: Scenario) -> dict[RuSet, float]:
     """The rate at which each link that has a fixed budget carries it, with headers and reports."""
-    overhead = _overhead_bytes(scenario)
+    topology, demand = scenario.topology, Demand(scenario)
     return {
-        link: float(_rates_bps(scenario, np.array(link.budget), overhead[list(link.rus)].sum()))
-        for link in scenario.topology.outermost
-        if link.budget is not None
+        link: demand.bps(link.rus, topology.most_bits(link))
+        for link in topology.links
+        if link.budget is not None and not link.follows_rate
     }
 
 
-def branch_bps(scenario: Scenario, bits: FloatArray) -> FloatArray:
-    """The rates that carry each RU's bits per RE with its own headers and reports. Both: [ru]."""
-    return _rates_bps(scenario, bits, _overhead_bytes(scenario))
+def total_bps(needs_bps: Mapping[RuSet, float]) -> float:
+    """Of `needed_bps`, in which each RU counts only at the outermost link that has a need."""
+    counted: set[int] = set()
+    total = 0.0
+    for link, need_bps in needs_bps.items():
+        if counted.isdisjoint(link.rus):
+            counted.update(link.rus)
+            total += need_bps
+    return total
 
 
-def _overhead_bytes(scenario: Scenario) -> FloatArray:
-    """Of a frame, without its description, [ru]."""
-    headers = header_bytes(scenario.times.ticks_per_frame)
-    if scenario.describes_frames:
-        headers += DESCRIPTION_HEADER_BYTES
-    return headers + report_bytes(scenario) / mean_frames_per_report(scenario)
+class Demand:
+    """What some RUs' bits per RE take of a link, with their headers, descriptions and reports."""
 
+    def __init__(self, scenario: Scenario) -> None:
+        self._framing, self._transform = framing_of(scenario), scenario.transform
+        self._frame_res, self._period_s = scenario.grid.frame_res, scenario.times.period_s
+        self._description_share = self._framing.expansion * description_share(scenario)
+        self._header_bytes = Headers.of(scenario).over(scenario.times.ticks_per_frame)
+        if scenario.describes_frames:
+            self._header_bytes += DESCRIPTION_HEADER_BYTES
+        self.report_bytes = self._framing.expansion * report_bytes(scenario)
+        """Of one channel report or sounding, [ru]."""
+        self._frames_per_report = mean_frames_per_report(scenario)
 
-def _rates_bps(scenario: Scenario, bits: FloatArray, overhead_bytes: FloatArray) -> FloatArray:
-    frame_bits = (
-        bits * (1 + description_share(scenario)) * scenario.grid.frame_res + 8 * overhead_bytes
-    )
-    return np.asarray(frame_bits / scenario.times.period_s)
+    def frame_bytes(self, rus: Sequence[int], bits: float) -> float:
+        """Without the channel reports or the soundings."""
+        payload, rows = bits * self._frame_res / 8, self._transform.streams_from(rus)
+        framed = self._framing.expected_payload_bytes(payload, rows)
+        return framed + self._description_share * payload + len(rus) * self._header_bytes
+
+    def bps(self, rus: Sequence[int], bits: float) -> float:
+        """The mean rate."""
+        reports = float(self.report_bytes[list(rus)].sum()) / self._frames_per_report
+        return 8 * (self.frame_bytes(rus, bits) + reports) / self._period_s
 
 
 def largest_message_bytes(scenario: Scenario) -> int:

@@ -1,11 +1,13 @@
 """One emulated link in both directions. It lives at its RU, so that it shapes before sending."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from common.link.conditions import Conditions, Timeline
+from common.link.conditions import Conditions, Timeline, offered_bps
+from common.link.demand import total_bps
 from common.link.schedule import Schedule
 from common.link.shaper import Shaper, Span
 from common.protocol.messages import Sent
@@ -25,7 +27,7 @@ class _Departure(NamedTuple):
     frame: int  # that it is charged to
     size: int
     own_s: float  # the time that it takes at the RU's top rate
-    pipe_s: float  # the same at the pipe's rate
+    upstream_s: list[float]  # the same at the rate of each link above the RU's own
 
 
 class Link:
@@ -34,21 +36,22 @@ class Link:
         self._ru = ru
         self._schedule = schedule
         self.timeline = Timeline(scenario, schedule.topology, ru)
-        self.queue = Shaper(schedule.queue_frames)
+        self.queue = Shaper(schedule.queue_frames, schedule.framing)
         self.capacity_bytes = 0.0
         """What the open tick can carry; infinite if no rate is set."""
         self._tick = 0  # the open one
         self._carried_bytes = 0.0  # in closed ticks, and not yet counted in a `Sent`
         self._departures: list[_Departure] = []  # not yet counted in a `Sent`
         self._generators: dict[Purpose, tuple[int, np.random.Generator]] = {}  # each with its tick
-        self._usual_bps = float(np.sum([*schedule.needed_bps.values()])) / scenario.deployment.rus
-        pipe = schedule.topology.pipe_of(ru)
-        self._guaranteed_share = schedule.guaranteed_share(pipe) if pipe else 1.0
+        self._usual_bps = total_bps(schedule.needed_bps) / scenario.deployment.rus
+        upstream = schedule.topology.route(ru)[:-1]
+        self._guaranteed_shares = [schedule.guaranteed_share(link) for link in upstream]
 
-    def open(self, tick: int, share: float, granted_s: float) -> None:
+    def open(self, tick: int, shares: Sequence[float], granted_s: float) -> None:
         """Make the link's capacity from `tick` to the next tick available to the queue.
 
-        In a shared pipe, the RU has only its guaranteed share until `granted_s`, and then `share`.
+        The RU has only its guaranteed shares of the links above its own until `granted_s`, and
+        then `shares`. It needs no grant for a link that it has to itself.
         """
         start_s, end_s = self._schedule.tick_s(tick), self._schedule.tick_s(tick + 1)
         granted_s = min(max(granted_s, start_s), end_s)
@@ -56,8 +59,8 @@ class Link:
         self.capacity_bytes = 0.0
         self._carried_bytes += self.queue.served_bytes
         self.queue.served_bytes = 0.0
-        before_grant = self._spans(start_s, granted_s, self._guaranteed_share)
-        after_grant = self._spans(granted_s, end_s, share)
+        before_grant = self._spans(start_s, granted_s, self._guaranteed_shares)
+        after_grant = self._spans(granted_s, end_s, shares)
         self.queue.open(before_grant + after_grant)
 
     def transmit(self) -> Arrivals:
@@ -65,9 +68,9 @@ class Link:
         arrivals = []
         for departure_s, conditions, queued in self.queue.serve():
             size = queued.packet.size
-            own_s = 8 * size / (conditions.offered_bps(1) or math.inf)
-            pipe_s = 8 * size / (conditions.pipe_bps or math.inf)
-            self._departures.append(_Departure(queued.frame, size, own_s, pipe_s))
+            own_s = 8 * size / (conditions.top_bps or math.inf)
+            upstream_s = [8 * size / (rate or math.inf) for rate in conditions.rates_bps[:-1]]
+            self._departures.append(_Departure(queued.frame, size, own_s, upstream_s))
             delay_s = self._draw_delay_s(conditions, Purpose.UPLINK, self._tick)
             if delay_s is not None:
                 arrivals.append((departure_s + delay_s, queued.packet))
@@ -79,31 +82,32 @@ class Link:
         counts = []
         for start in range(0, len(departures), _MOST_COUNTED_AT_ONCE):
             some = departures[start : start + _MOST_COUNTED_AT_ONCE]
-            frames, sizes, own_s, pipe_s = map(list, zip(*some, strict=True))
-            sent = Sent(frames, sizes, sum(own_s), sum(pipe_s), max(self._carried_bytes, 0.0))
+            frames, sizes, own_s, upstream_s = map(list, zip(*some, strict=True))
+            by_link_s = [sum(times_s) for times_s in zip(*upstream_s, strict=True)]
+            sent = Sent(frames, sizes, sum(own_s), by_link_s, max(self._carried_bytes, 0.0))
             self._carried_bytes = 0.0
             counts.append((now_s, pack(sent)))
         return counts
 
-    def _spans(self, start_s: float, end_s: float, share: float) -> list[Span]:
+    def _spans(self, start_s: float, end_s: float, shares: Sequence[float]) -> list[Span]:
         if end_s <= start_s:
             return []
         return [
-            self._span(first_s, last_s, conditions, share)
+            self._span(first_s, last_s, conditions, shares)
             for first_s, last_s, conditions in self.timeline.spans(start_s, end_s)
             if last_s > first_s
         ]
 
-    def _span(self, start_s: float, end_s: float, now: Conditions, share: float) -> Span:
+    def _span(self, start_s: float, end_s: float, now: Conditions, shares: Sequence[float]) -> Span:
         """A stretch with these conditions. What it can carry is added to `capacity_bytes`."""
-        offered_bps = 0.0 if now.down else now.offered_bps(share)
-        if offered_bps is None:
+        rate_bps = 0.0 if now.down else offered_bps(now.rates_bps, shares)
+        if rate_bps is None:
             # With no rate set, a packet goes at the mean rate that a link needs, and takes at most
             # one frame.
             self.capacity_bytes = math.inf
             return Span(start_s, end_s, self._usual_bps, now, self._schedule.frame_s)
-        self.capacity_bytes += offered_bps * (end_s - start_s) / 8
-        return Span(start_s, end_s, offered_bps, now)
+        self.capacity_bytes += rate_bps * (end_s - start_s) / 8
+        return Span(start_s, end_s, rate_bps, now)
 
     def downlink_delay_s(self, sent_s: float, tick: int) -> float | None:
         """How long a message from the CU takes, or None if it is lost."""

@@ -11,12 +11,14 @@ leaves ticks without a frame. Then:
    deadline and `control.hold_ms` allows. It then sends the frame with the newest allocation that it
    has. Frames leave in order, at any moment between ticks.
 4. RUs that share a budget change over at the same frame: the first that none can have sent.
-5. The shares of a pipe are granted tick by tick, each late enough to know what the RUs will send.
+5. The shares of the pipe and of the trunks are granted tick by tick, each late enough to know what
+   the RUs will send.
 6. A frame is on time if it arrives within the deadline of its end, its wait included.
 7. Under link adaptation the CU grants a frame's MCSs before the frame starts. The modulations may
    change, so every frame waits for its answer, as if it had been reported on.
 8. The CU sets a link aside if its frames would be late, or if waiting for it would make too many of
-   the others' frames stale. It does not wait for such a link, and gives it no bits.
+   the others' frames stale. It also does so if the link's delay would force a far lower automatic
+   budget on a link that it shares. It does not wait for such a link, and gives it no bits.
 """
 
 import math
@@ -24,7 +26,9 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from common.link.conditions import INSTANT_S, Conditions
-from common.link.demand import HEADER_BYTES, needed_bps
+from common.link.deadline import SIZE_MARGIN, DeadlineWindow
+from common.link.demand import Headers, needed_bps
+from common.link.framing import framing_of
 from common.resources.method_cache import cached_method
 from common.scenario.model import Scenario
 from common.scenario.topology import RuSet
@@ -35,6 +39,8 @@ SENDING_FRAMES = 1.25
 """Frame periods that a fully loaded link needs to send a frame and a report that overtakes it."""
 _SENDING_FRAMES_IN_A_PIPE = 1.5
 """The same where the frame may first have to wait for the next tick's shares."""
+_LEAST_USABLE_SHARE = 0.5
+"""An RU may shorten the time for which a shared link sends each frame to this share of it."""
 
 
 class KnownLink(Protocol):
@@ -55,10 +61,12 @@ class Schedule:
         self.queue_frames = scenario.queue_frames
         self.report_lag = scenario.report_lag
         self.needed_bps = needed_bps(scenario)
+        self.framing, self.headers = framing_of(scenario), Headers.of(scenario)
         self.host_margin_s = 0.0
         """In real time, the part of the deadline that is reserved for the hosts' processing."""
         if scenario.run.clock == "realtime":
             self.host_margin_s = min(self.slack_s, self.deadline_s) / 2
+        self.window = DeadlineWindow(scenario, self.topology, self.host_margin_s)
 
         self._report_spacing = scenario.report_spacing
         self._frames_per_report = scenario.frames_per_report
@@ -71,12 +79,17 @@ class Schedule:
         conditions_kept = 2 * scenario.deployment.rus
         self._delivery_chance = cached_method(self._find_delivery_chance, conditions_kept)
         self._longest_hold_s = cached_method(self._find_longest_hold_s, conditions_kept)
+        self._most_sending_s = cached_method(self._find_most_sending_s, conditions_kept)
 
-    def guaranteed_share(self, pipe: RuSet) -> float:
-        """Each RU's share of a pipe without a grant, so that it can always send its status."""
-        pipe_bps = pipe.rate_bps or self.needed_bps.get(pipe, 1)
-        status_bits = 8 * (HEADER_BYTES / 2)
-        return min(1 / len(pipe.rus), status_bits / (pipe_bps * self.frame_s))
+    def guaranteed_share(self, link: RuSet) -> float:
+        """Each RU's share of a link without a grant, so that it can always send its status."""
+        if not link.is_shared:
+            return 1.0
+        link_bps = link.rate_bps or self.needed_bps.get(link) or self.topology.most_bps(link)
+        if link_bps == math.inf:
+            return 1 / len(link.rus)
+        status_bits = 8 * (self.headers.frame_bytes / 2)
+        return min(1 / len(link.rus), status_bits / (link_bps * self.frame_s))
 
     def tick_s(self, tick: int) -> float:
         return tick * self.frame_s
@@ -147,7 +160,7 @@ class Schedule:
 
     def changeover(self, frame: int, now_s: float, links: Iterable[KnownLink]) -> int:
         """The first frame that may use an allocation sent now in answer to reports on `frame`."""
-        sharing = (link for link in links if self.topology.pipe_of(link.ru))
+        sharing = (link for link in links if self.topology.needs_grants(link.ru))
         return max(
             (self._first_frame_reached(frame, now_s, link) for link in sharing), default=frame
         )
@@ -175,7 +188,7 @@ class Schedule:
         sending_s: how long each frame takes on the link.
         """
         frames = 0.5
-        if held_s > 0 and self.topology.pipe_of(ru):
+        if held_s > 0 and self.topology.needs_grants(ru):
             frames += 1  # The held frame also had to wait for the next tick's share.
         # Under TDD, a run of uplink slots queues.
         queueing_s = self.times.longest_sending_s(sending_s) - self.frame_s
@@ -184,17 +197,13 @@ class Schedule:
     def usable_s(self, ru: int, link: Conditions) -> float:
         """For how long a link may send each frame under an automatic budget.
 
-        Under TDD that is as much of the mean time between frames as the deadline allows.
+        That is as much of the mean time between frames as the deadline allows.
         """
-        if not self.times.has_gaps:
-            return self.frame_s
-        return self._usable_between_gaps_s(ru, link)
+        return min(self.most_sending_s(ru, link), self.times.period_s)
 
-    def _usable_between_gaps_s(self, ru: int, link: Conditions) -> float:
-        # The report, its answer and the frame each cross the link.
-        left_s = self.deadline_s - 3 * link.longest_delay_s - self.host_margin_s / 2
-        left_s -= 2 * self._wait_for_shares_s(ru)  # The report and the frame each wait.
-        return self.times.most_sending_s(left_s, SENDING_FRAMES, frames_held=1)
+    def most_sending_s(self, ru: int, link: Conditions) -> float:
+        """The same as far as the deadline alone goes, which may be for ever."""
+        return self._most_sending_s(ru, link)
 
     def delivery_chance(self, link: KnownLink) -> float:
         """The chance that a frame is sent with the right allocation, and arrives on time."""
@@ -203,6 +212,7 @@ class Schedule:
     def too_slow(self, links: Sequence[KnownLink]) -> set[int]:
         """The RUs to set aside, by rule 8. If no link can deliver in time, there are none."""
         timely = [link for link in links if self._on_time_chance(link.ru, link.conditions) > 0]
+        timely = [link for link in timely if not self._shortens_a_shared_link(link, timely)]
         if not timely:
             return set()
         fastest = min(timely, key=lambda link: link.conditions.longest_delay_s)
@@ -210,6 +220,21 @@ class Schedule:
         most_stale = self._stale_share(fastest, fastest) + 1 / len(timely)
         awaited = {link.ru for link in timely if self._stale_share(link, fastest) < most_stale}
         return {link.ru for link in links} - awaited
+
+    def _shortens_a_shared_link(self, link: KnownLink, others: Sequence[KnownLink]) -> bool:
+        """An automatic budget lets a shared link send only for as long as its farthest RU may."""
+        if not self.window.limits_frames:
+            return False
+        for shared in self.topology.route(link.ru):
+            if shared.follows_rate and link.conditions.rate_of(shared) is not None:
+                behind = (other for other in others if other.ru in shared.rus)
+                longest_s = max(self.usable_s(other.ru, other.conditions) for other in behind)
+                if self.usable_s(link.ru, link.conditions) < _LEAST_USABLE_SHARE * longest_s:
+                    return True
+        return False
+
+    def _find_most_sending_s(self, ru: int, link: Conditions) -> float:
+        return self.window.most_sending_s(ru, link)
 
     def _find_delivery_chance(self, ru: int, now: Conditions) -> float:
         chance = self._on_time_chance(ru, now) * (1 - now.loss)
@@ -232,7 +257,7 @@ class Schedule:
             return 0.0
         answer_s = self.tick_s(self.report_tick(0)) + awaited.conditions.longest_delay_s
         # RUs that share a budget change over together, by rule 4.
-        receivers = [awaited, other] if self.topology.pipe_of(other.ru) else [other]
+        receivers = [awaited, other] if self.topology.needs_grants(other.ru) else [other]
         first = max(self._first_frame_reached(0, answer_s, link) for link in receivers)
         return min(first / self._frames_per_drop, 1.0)
 
@@ -256,35 +281,42 @@ class Schedule:
         return leaves_s - link.conditions.longest_delay_s
 
     def _find_longest_hold_s(self, ru: int, link: Conditions) -> float:
-        room_s = self.deadline_s - link.longest_delay_s - self._sending_s(ru, link)
-        # In real time a host must also compress the frame, once it has the allocation.
-        return max(min(self._hold_s, room_s - self.host_margin_s / 2), 0)
+        return max(min(self._hold_s, self.window.room_s(link) - self.sending_s(ru, link)), 0)
 
-    def _sending_s(self, ru: int, link: Conditions) -> float:
-        """How long to allow for a frame to leave its RU."""
-        if link.offered_bps(1.0) is None:
+    def sending_s(self, ru: int, link: Conditions) -> float:
+        """How long to allow for a frame to leave its RU, once it has waited for its allocation."""
+        if link.top_bps is None:
             return self.frame_s
-        if self.times.has_gaps:
-            on_link_s = SENDING_FRAMES * self.times.period_s * self._utilization(ru, link)
-            return self.times.longest_sending_s(on_link_s) + self._wait_for_shares_s(ru)
-        utilization = self._utilization(ru, link)
-        if pipe := self.topology.pipe_of(ru):
-            return self.frame_s * min(_SENDING_FRAMES_IN_A_PIPE, 2 * len(pipe.rus) * utilization)
+        utilizations = self.utilizations(ru, link)
+        if self.window.limits_frames:
+            # An automatic budget has already left room for a report that overtakes the frame.
+            busiest = max(
+                (SIZE_MARGIN if one.follows_rate else SENDING_FRAMES) * utilization
+                for one, utilization in utilizations.items()
+            )
+            leaving_s = self.times.longest_sending_s(busiest * self.times.period_s)
+            return leaving_s + self.window.wait_for_shares_s(ru, link)
+        utilization, outermost = max(utilizations.values()), self.topology.outermost_of(ru)
+        if outermost.is_shared:
+            frames = min(_SENDING_FRAMES_IN_A_PIPE, 2 * len(outermost.rus) * utilization)
+            return self.frame_s * frames
         return self.frame_s * SENDING_FRAMES * utilization
-
-    def _wait_for_shares_s(self, ru: int) -> float:
-        """A message may wait for the next tick's shares, if other RUs use the same pipe."""
-        return self.frame_s if len(self.topology.outermost_of(ru).rus) > 1 else 0.0
 
     def _least_sending_s(self, ru: int, link: Conditions) -> float:
         """The same with no margin, for a frame that waits for nothing but earlier frames."""
-        if link.offered_bps(1.0) is None:
+        if link.top_bps is None:
             return self.frame_s
-        return self.times.longest_sending_s(self.times.period_s * self._utilization(ru, link))
+        utilization = max(self.utilizations(ru, link).values())
+        return self.times.longest_sending_s(self.times.period_s * utilization)
 
-    def _utilization(self, ru: int, link: Conditions) -> float:
-        """The share of the time for which a link that has a rate sends."""
-        needs_bps = self.needed_bps.get(self.topology.outermost_of(ru))
-        if needs_bps is None:
-            return self.usable_s(ru, link) / self.times.period_s
-        return min(needs_bps / (link.offered_bps(1.0) or math.inf), 1.0)
+    def utilizations(self, ru: int, link: Conditions) -> dict[RuSet, float]:
+        """The share of the time for which each link on an RU's route sends, if it has a rate."""
+        found, need_bps = {}, 0.0
+        for one, rate_bps in zip(self.topology.route(ru), link.rates_bps, strict=True):
+            # A link without a budget of its own may get all the bits of the link above it.
+            need_bps = self.needed_bps.get(one, need_bps)
+            if rate_bps is not None and one.follows_rate:
+                found[one] = self.usable_s(ru, link) / self.times.period_s
+            elif rate_bps is not None:
+                found[one] = min(need_bps / rate_bps, 1.0)
+        return found

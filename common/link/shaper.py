@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from common.link.conditions import INSTANT_S, Conditions
+from common.link.framing import Framing
 from common.protocol.messages import Frame, Message, Sounding, Status
 from common.protocol.wire import Packet
 
@@ -43,7 +44,8 @@ class Shaper:
     Frames preempt soundings in the same way, so where there are any, offer the frames first too.
     """
 
-    def __init__(self, queue_frames: int) -> None:
+    def __init__(self, queue_frames: int, framing: Framing | None = None) -> None:
+        self._framing = framing or Framing()
         self.queue_frames = queue_frames
         self.served_bytes = 0.0
         self._control: list[Queued] = []
@@ -69,6 +71,7 @@ class Shaper:
 
     def offer(self, packet: Packet, frame: int, ready_s: float) -> None:
         """Queue a packet. If the queue is full, drop the oldest unstarted packet of its kind."""
+        packet = self._framing.charged(packet)
         if packet.kind is Sounding:
             self._soundings.append(Queued(packet, frame, ready_s))
             return

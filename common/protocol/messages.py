@@ -102,8 +102,7 @@ class Status(Message, frozen=True, tag=7):
     report: Count  # its newest, or its newest sounding
     allocation: Count  # the newest received, with no earlier one that is still needed missing
     next_frame: Count  # the first that it has not yet queued
-    pipe_bps: Amount | None  # of any pipe that it shares
-    own_bps: Amount | None  # of its own link
+    rates_bps: tuple[Amount | None, ...]  # of the links on its route, with its own link last
     delay_s: Delay
     jitter_s: Delay
     loss: Fraction
@@ -182,6 +181,7 @@ class Frame(Message, frozen=True, tag=9, omit_defaults=True):
     held_us: Count  # how long it waited for its allocation
     checksum: Count  # CRC-32 of the payload
     description: AnyDescription | None = None  # in place of a channel report
+    uplane_bytes: Annotated[int, Meta(ge=0, lt=2**36)] = 0  # if its payload is in O-RAN's packets
     payload: bytes = b""  # follows the header on the wire
 
 
@@ -191,7 +191,7 @@ class Sent(Message, frozen=True, tag=10):
     frames: list[Count]  # the frame that each is charged to
     sizes: list[Annotated[int, Meta(ge=0, lt=2**36)]]
     own_s: Annotated[float, Meta(ge=0, le=1e9)]  # time to send them at the RU's top rate
-    pipe_s: Annotated[float, Meta(ge=0, le=1e9)]  # time that they occupy a shared pipe
+    upstream_s: list[Annotated[float, Meta(ge=0, le=1e9)]]  # on each link above the RU's own
     carried_bytes: Amount  # in the ticks ended since the last Sent, partial messages included
 
 
@@ -225,10 +225,10 @@ class Allocation(Message, frozen=True, tag=11):
 
 
 class Grant(Message, frozen=True, tag=12, omit_defaults=True):
-    """One RU's share of the pipe in each of the next ticks, and the CU's acknowledgements."""
+    """One RU's shares of its links in each of the next ticks, and the CU's acknowledgements."""
 
     first_tick: TickNumber
-    shares: list[Fraction]
+    shares: list[tuple[Fraction, ...]]  # [tick, link on its route above its own]
     report: Count | None  # the newest received
     answered: Count | None  # the newest frame whose reports have had their answer
     allocation: Count  # the newest issued

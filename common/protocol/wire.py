@@ -12,11 +12,11 @@ from zlib_ng.zlib_ng import crc32
 from common.errors import PeerError
 from common.protocol.messages import KINDS, Frame, Message
 
-VERSION = 5
+VERSION = 6
 MAGIC = b"FH"
 TRANSPORT_BYTES = 42
-"""The most that ZeroMQ adds to a message: 9 bytes of framing and 33 of CURVE. Links are always
-charged this, so that results do not depend on the engine or on encryption."""
+"""The most that ZeroMQ adds to a message: 9 bytes of framing and 33 of CURVE. A link that carries
+whole messages is always charged this, so results do not depend on the engine or on encryption."""
 LATEST_STAMP_S = 1e10
 
 # The prefix must never change, so that nodes of any two versions can report their mismatch.
@@ -38,12 +38,15 @@ class VersionError(PeerError):
 class Packet:
     """An encoded message that waits for its time stamp."""
 
-    __slots__ = ("header", "kind", "payload", "size")
+    __slots__ = ("header", "kind", "payload", "size", "uplane_bytes")
 
-    def __init__(self, kind: type[Message], header: bytes, payload: bytes) -> None:
+    def __init__(
+        self, kind: type[Message], header: bytes, payload: bytes, uplane_bytes: int = 0
+    ) -> None:
         self.kind, self.header, self.payload = kind, header, payload
+        self.uplane_bytes = uplane_bytes
         self.size = _HEADER_START + len(header) + len(payload) + TRANSPORT_BYTES
-        """The bytes that a link is charged."""
+        """The bytes that a link is charged. A link with other framing sets this in a copy."""
 
     def stamped(self, stamp_s: float) -> bytes:
         prefix = _PREFIX.pack(MAGIC, VERSION, stamp_s, len(self.header))
@@ -61,9 +64,8 @@ class Envelope(Struct, frozen=True):
 
 def pack(message: Message) -> Packet:
     if isinstance(message, Frame):
-        return Packet(
-            Frame, _ENCODER.encode(structs.replace(message, payload=b"")), message.payload
-        )
+        header = _ENCODER.encode(structs.replace(message, payload=b""))
+        return Packet(Frame, header, message.payload, message.uplane_bytes)
     return Packet(type(message), _ENCODER.encode(message), b"")
 
 

@@ -12,6 +12,7 @@ from common.scenario.diagnostics import Diagnostic, did_you_mean, listed, shown
 from common.scenario.draft import Draft
 from common.scenario.key_table import Key, all_keys, forms, plain_keys, refused_keys
 from common.scenario.limits import memory_problems
+from common.scenario.trunk_rules import trunk_problems, unknown_trunk
 from common.scenario.user_mcs import allowed_mcs, least_grant
 from common.stages import ALLOCATORS, CHANNEL_MODELS
 
@@ -20,7 +21,7 @@ _COUNTS = {"ru": ("deployment.rus", "RU"), "user": ("deployment.users", "user")}
 
 def conflicts(scenario: Draft) -> list[Diagnostic]:
     """Everything that is wrong with a scenario whose keys are each valid alone."""
-    lengths = list(_lengths(scenario))
+    of_lists = [*_lengths(scenario), *trunk_problems(scenario)]
     rules = (
         _without_effect,
         scenario.channel_model.conflicts,
@@ -33,8 +34,8 @@ def conflicts(scenario: Draft) -> list[Diagnostic]:
         _channel_source,
         _options,
     )
-    problems = lengths + [problem for rule in rules for problem in rule(scenario)]
-    if not lengths:  # These rules read the lists entry by entry.
+    problems = of_lists + [problem for rule in rules for problem in rule(scenario)]
+    if not of_lists:  # These rules read the lists entry by entry.
         problems += [*coding_conflicts(scenario), *memory_problems(scenario)]
     return problems
 
@@ -158,10 +159,13 @@ def _links(scenario: Draft) -> Iterator[Diagnostic]:
                 'Give one total, or set fronthaul.constraint = "per-ru".',
                 (key, "fronthaul.constraint"),
             )
-    if fronthaul.budget == "auto" and fronthaul.rate_mbps is None:
+    on_trunks = {ru for trunk in fronthaul.trunks for ru in trunk.rus}
+    unlimited = set(range(scenario.deployment.rus)) - on_trunks
+    if fronthaul.budget == "auto" and fronthaul.rate_mbps is None and unlimited:
+        whose = f", and RU {min(unlimited)} is behind no trunk" if on_trunks else ""
         yield Diagnostic(
             'fronthaul.budget is "auto", which follows the links, but fronthaul.rate_mbps is not '
-            "set. Give a rate, or a budget in bits per RE.",
+            f"set{whose}. Give a rate, or a budget in bits per RE.",
             ("fronthaul.budget", "fronthaul.rate_mbps"),
         )
 
@@ -176,7 +180,14 @@ def _events(scenario: Draft) -> Iterator[Diagnostic]:
                 f"Ids count from 0, so give 0 to {rus - 1}.",
                 (f"{key}.ru", "deployment.rus"),
             )
-        changes = event.model_dump(exclude={"at_s", "ru"})
+        if event.trunk is not None:
+            yield from unknown_trunk(scenario, f"{key}.trunk", event.trunk)
+        if event.trunk is not None and event.ru is not None:
+            yield Diagnostic(
+                f"{key} names both an RU and a trunk. Keep one of them.",
+                (f"{key}.trunk", f"{key}.ru"),
+            )
+        changes = event.model_dump(exclude={"at_s", "ru", "trunk"})
         if all(change is None for change in changes.values()):
             yield Diagnostic(
                 f"{key} changes nothing. Give it {listed(changes)}, or remove it.",

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.scenario.diagnostics import Diagnostic, shown
+from common.scenario.key_table import TABLE_LISTS
 from common.scenario.settings import Setting, flatten
 from common.scenario.spelling import INVISIBLE, STRING, parse_value, plain_key
 
@@ -29,13 +30,14 @@ def read_document(path: Path, name: str) -> tuple[list[Setting], list[Diagnostic
     """A file's settings, and the problems of the lines that gave none."""
     settings: list[Setting] = []
     problems: list[Diagnostic] = []
-    table, events = "", 0
+    table, counts = "", dict.fromkeys(TABLE_LISTS, 0)
     for line, statement in _statements(_read_text(path, name)):
         place = f"{name}, line {line}"
         if header := HEADER.fullmatch(statement):
             table = plain_key(header[1] or header[2])
-            if table == "events":
-                table, events = f"events.{events}", events + 1
+            if table in counts:
+                counts[table] += 1
+                table = f"{table}.{counts[table] - 1}"
             settings.append(Setting(table, {}, place))
             continue
         if language := _other_language(statement):

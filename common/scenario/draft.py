@@ -1,6 +1,6 @@
 """A scenario's sections together, and what follows from their keys."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Self, cast
 
 import numpy as np
@@ -16,6 +16,7 @@ from common.grids.sounding_grid import sounding_grid
 from common.keys import Section, each, key
 from common.own_code import is_own
 from common.resources.constant_tables import constant_table
+from common.scenario.link_keys import topology_of
 from common.scenario.sections import (
     MOST_DROPS,
     ChannelSettings,
@@ -187,29 +188,15 @@ class Draft(Section):
 
     @property
     def topology(self) -> Topology:
-        """The links with their budgets. A codec of fixed width sets those by its rows."""
-        links, rus, row_bits = self.fronthaul, self.deployment.rus, self.codec.row_bits.fixed
-        rates_bps: Sequence[float | None] = [None] * rus
-        if links.rate_mbps is not None:
-            rates_bps = [1e6 * mbps for mbps in each(links.rate_mbps, rus)]
-        stated: Sequence[float | None] = [None] * rus
-        if links.budget != "auto":
-            stated = each(links.budget, rus)
-        if links.constraint == "sum":
-            total = row_bits * self.transform.total_streams if row_bits else stated[0]
-            return Topology.one_pipe(rus, total, rates_bps[0])
-        budgets = stated
-        if row_bits:
-            budgets = (row_bits * self.transform.most_streams).tolist()
-        elif isinstance(links.budget, int | float):
-            budgets = [links.budget / rus] * rus
-        return Topology.separate_links(budgets, rates_bps)
+        return topology_of(self.fronthaul, self.transform)
 
     @property
     def fixed_budgets(self) -> FloatArray | None:
-        """Bits per RE of each of the topology's outermost links. None if they follow the rate."""
-        budgets = [link.budget for link in self.topology.outermost]
-        return None if None in budgets else np.array(budgets, float)
+        """The most bits per RE on each of the outermost links. None if they follow the rate."""
+        topology = self.topology
+        if topology.own_links[0].follows_rate:
+            return None
+        return np.array([topology.most_bits(link) for link in topology.outermost], float)
 
     @property
     def estimated(self) -> bool:
@@ -295,9 +282,18 @@ class Draft(Section):
 
     @property
     def deadline_s(self) -> float:
+        return (self.fronthaul.deadline_ms or self._usual_deadline_ms) / 1e3
+
+    @property
+    def has_tight_deadline(self) -> bool:
+        """Whether it is shorter than the default, which has room for a full link and for a wait."""
+        return self.deadline_s < self._usual_deadline_ms / 1e3
+
+    @property
+    def _usual_deadline_ms(self) -> float:
         links, rus = self.fronthaul, self.deployment.rus
         delays = zip(each(links.delay_ms, rus), each(links.jitter_ms, rus), strict=True)
-        return (links.deadline_ms or max(map(sum, delays)) + self.slack_s * 1e3) / 1e3
+        return float(max(map(sum, delays)) + self.slack_s * 1e3)
 
     @property
     def queue_frames(self) -> int:

@@ -14,18 +14,22 @@ from common.keys import Declaration, IdleTests, Role, Section
 from common.resources.constant_tables import constant_table
 from common.scenario.diagnostics import listed, nearest, shown
 from common.scenario.draft import Draft
-from common.scenario.sections import TDD_PATTERN, Compression, Event
+from common.scenario.sections import TDD_PATTERN, Compression, Event, Trunk
 from common.stages import CHANNEL_MODELS, CODECS, TRANSFORMS, load_stage
 
 Schema = dict[str, Any]
 VARY = "sweep.vary"
 OPTIONS = "compression.options"
+TRUNKS = "fronthaul.trunks"
+TABLE_LISTS: dict[str, type[Section]] = {TRUNKS: Trunk, "events": Event}
+"""The lists of tables. A table's keys are named with its index, as in events.0.at_s."""
+_IN_A_TABLE = re.compile(rf"({'|'.join(map(re.escape, TABLE_LISTS))})\.([0-9]+)(?:\.(.*))?")
 STAGE_TABLES = {"codec": CODECS, "transform": TRANSFORMS}
 SECTIONS: dict[str, type[Section]] = {
-    name: Event if name == "events" else type(field.default)
+    name: type(field.default)
     for name, field in Draft.model_fields.items()
-    if name == "events" or isinstance(field.default, Section)
-}
+    if isinstance(field.default, Section)
+} | TABLE_LISTS
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,7 @@ class OptionKey(Key):
 
 @constant_table()
 def all_keys() -> Mapping[str, Key]:
-    """Every key by its dotted name. An event's keys appear without the event's index."""
+    """Every key by its dotted name. The keys of an event or a trunk appear without its index."""
     schema = Draft.model_json_schema()
     keys = {
         name: Key(name, Draft, name, each)
@@ -116,8 +120,19 @@ def all_keys() -> Mapping[str, Key]:
 
 
 def plain_keys() -> list[Key]:
-    """All but the events' keys."""
-    return [key for key in all_keys().values() if key.section is not Event]
+    """All but the keys of an event or of a trunk."""
+    return [key for key in all_keys().values() if key.section not in TABLE_LISTS.values()]
+
+
+def table_of(dotted: str) -> str | None:
+    """The event or the trunk that a name is of, such as events.0 for events.0.at_s."""
+    found = _IN_A_TABLE.fullmatch(dotted)
+    return f"{found[1]}.{found[2]}" if found else None
+
+
+def header_of(section: str) -> str:
+    """The line that begins a section in a scenario file."""
+    return f"[[{section}]]" if section in TABLE_LISTS else f"[{section}]"
 
 
 def refused_keys(model: str) -> list[Key]:
@@ -132,6 +147,10 @@ def idle_keys(scenario: Draft) -> Iterator[str]:
         reasons = (reason for reason, test in key.idle.items() if test(scenario))
         if key.is_set_in(scenario) and (reason := next(reasons, None)):
             yield f"{key.dotted} has no effect {reason}."
+    for index, trunk in enumerate(scenario.fronthaul.trunks):
+        if trunk.budget is not None and scenario.codec.row_bits.fixed:
+            budget = f"{TRUNKS}.{index}.budget"
+            yield f"{budget} has no effect under BFP, if mantissa_bits is one number."
     last_s = scenario.length_s + scenario.deadline_s
     for index, event in enumerate(scenario.events):
         if event.at_s > last_s + 1e-9:
@@ -143,9 +162,10 @@ def idle_keys(scenario: Draft) -> Iterator[str]:
 
 def find_key(dotted: str) -> Key | None:
     """The key that a name such as run.drops or events.0.at_s means."""
-    if dotted.startswith("events."):
-        event = re.fullmatch(r"events\.(?:0|[1-9][0-9]{0,5})\.(\w+)", dotted)
-        return all_keys().get(f"events.{event[1]}") if event else None
+    for name in TABLE_LISTS:
+        if dotted.startswith(f"{name}."):
+            indexed = re.fullmatch(r"\.(?:0|[1-9][0-9]{0,5})\.(\w+)", dotted.removeprefix(name))
+            return all_keys().get(f"{name}.{indexed[1]}") if indexed else None
     if re.fullmatch(rf"{OPTIONS}\.[^\W\d]\w*", dotted):
         kinds = [{"type": kind} for kind in ("number", "boolean", "string")]
         listing = {"type": "array", "items": {"anyOf": kinds}}
@@ -158,9 +178,10 @@ def nearest_key(dotted: str) -> str:
     for key in plain_keys():
         if key.declared.label == dotted.replace(".", " "):
             return key.dotted
-    event = re.match(r"events\.[0-9]+\.", dotted)
-    prefix = event[0] if event else "events.0."
-    names = [key.replace("events.", prefix) for key in all_keys()]
+    names, table = list(all_keys()), table_of(dotted)
+    for listing in TABLE_LISTS:
+        prefix = table if table and table.startswith(listing) else f"{listing}.0"
+        names = [name.replace(f"{listing}.", f"{prefix}.") for name in names]
     section, _, leaf = dotted.rpartition(".")
     everywhere = {name.rpartition(".")[2]: name for name in reversed(names)}
     here = {name.rpartition(".")[2]: name for name in names if name.startswith(f"{section}.")}
@@ -194,6 +215,8 @@ def expected(schema: Schema) -> str:
 def _form_in_words(form: Schema) -> str:
     if fixed := choices(form):
         return listed(map(shown, fixed))
+    if "$ref" in form:
+        return "a table"
     if form.get("pattern") == TDD_PATTERN:
         return "a pattern of the letters D, S and U, with at least one U"
     if "pattern" in form:
@@ -211,6 +234,8 @@ def _form_in_words(form: Schema) -> str:
         "boolean": "true or false",
         "object": "a table of keys, each with a list of values",
     }
+    if "maxLength" in form:
+        return f"text of at most {form['maxLength']} characters"
     return f"{nouns[form['type']]} {_range_in_words(form)}".strip()
 
 

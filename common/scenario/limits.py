@@ -181,10 +181,12 @@ def _payload_bytes(scenario: Draft, grid: Grid, antennas: int) -> float:
     """The most that `antennas` antennas can send in a frame, if the whole budget were theirs."""
     budgets = scenario.fixed_budgets
     if budgets is None:
-        links = scenario.topology.outermost
+        topology = scenario.topology
+        links = topology.outermost
         changed_bps = max((1e6 * (event.rate_mbps or 0) for event in scenario.events), default=0)
-        peak_bps = max(sum(link.rate_bps or 0 for link in links), len(links) * changed_bps)
-        bits_per_re = peak_bps * scenario.times.period_s / grid.frame_res
+        peak_bps = max(sum(map(topology.most_bps, links)), len(links) * changed_bps)
+        rate_bits = peak_bps * scenario.times.period_s / grid.frame_res
+        bits_per_re = min(rate_bits, sum(map(topology.most_bits, links)))
     else:
         bits_per_re = float(budgets.sum())
     return min(bits_per_re, scenario.codec.row_bits.most * antennas) * grid.frame_res / 8

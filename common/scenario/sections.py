@@ -26,6 +26,7 @@ from common.stages import (
 
 MOST_DROPS = 10_000_000
 USUAL_SOUNDING_MS = 20
+JUMBO_MTU = 9000
 TDD_PATTERN = "^[DSU]{0,79}U[DSU]{0,79}$"
 
 Mcs = Annotated[int, Field(ge=0, le=len(MCS_TABLE) - 1)]
@@ -47,7 +48,7 @@ def _has_mean_snr(scenario: Any) -> bool:
 
 def _has_ideal_links(scenario: Any) -> bool:
     links, realtime = scenario.fronthaul, scenario.run.clock == "realtime"
-    return not (links.rate_mbps or links.impaired or scenario.events or realtime)
+    return not (links.has_rates or links.impaired or scenario.events or realtime)
 
 
 def _sounds_once_anyway(scenario: Any) -> bool:
@@ -674,6 +675,20 @@ class Coding(Section):
     """The share of failed blocks that "auto" steers towards."""
 
 
+class Trunk(Section):
+    """A link that some RUs share, on top of the limits under `[fronthaul]`."""
+
+    role = "links"
+    name: str | None = key(None, max_length=60)
+    """What events and results call it. Unset: trunk0, trunk1 and so on, by its place."""
+    rus: list[Annotated[int, Field(ge=0)]] = key(min_length=1, max_length=512)
+    """The RUs behind it. If two trunks have an RU in common, one must have all of the other's."""
+    budget: BitsPerRe | None = key(None, label="budget (bits/RE)", examples=[12])
+    """The payload bits per RE of its RUs together. Unset: what its rate can deliver."""
+    rate_mbps: Rate | None = key(None, label="rate (Mbit/s)", examples=[6])
+    """Its capacity. Unset: what its budget needs."""
+
+
 class Fronthaul(Section):
     """The links from the RUs to the CU."""
 
@@ -705,8 +720,8 @@ class Fronthaul(Section):
     loss: Probability | list[Probability] = key(0, per="ru", label="chance of loss", examples=[0.2])
     """Chance that a message is lost, in either direction."""
     deadline_ms: float | None = key(None, gt=0, le=60_000, examples=[3])
-    """How long a frame may take to arrive. Unset: the largest starting delay and jitter, plus
-    four frames or 40 ms, whichever is longer."""
+    """How long after its end a frame may arrive. Unset: the largest starting delay and jitter,
+    plus four frames or 40 ms, whichever is longer."""
     queue_frames: int | None = key(
         None,
         ge=1,
@@ -716,6 +731,43 @@ class Fronthaul(Section):
         idle={"on ideal links, which have no rate, delay or loss": _has_ideal_links},
     )
     """Frames that a link's queue holds. Unset: eight, or 80 ms of them, whichever is more."""
+    framing: Literal["messages", "ethernet"] = key(
+        "messages", release=4, words={"messages": "Whole messages", "ethernet": "Ethernet"}
+    )
+    """Whether a link carries whole messages, or Ethernet packets with all their overhead. Under
+    ethernet, BFP travels in O-RAN's U-plane packets."""
+    mtu: int = key(
+        JUMBO_MTU,
+        ge=256,
+        le=16_000,
+        release=4,
+        label="MTU (bytes)",
+        examples=[576],
+        idle={
+            'unless fronthaul.framing is "ethernet"': lambda s: s.fronthaul.framing != "ethernet"
+        },
+    )
+    """The most bytes in a packet, after its Ethernet header."""
+    trunks: list[Trunk] = key(
+        [],
+        release=4,
+        max_length=200,
+        examples=[[{"name": "east", "rus": [1, 2], "rate_mbps": 6}, {"rus": [2], "budget": 6}]],
+    )
+    """The links that only some of the RUs share. Each is a table with the keys below."""
+
+    @property
+    def trunk_names(self) -> list[str]:
+        return [trunk.name or f"trunk{index}" for index, trunk in enumerate(self.trunks)]
+
+    @property
+    def named_trunks(self) -> dict[str, Trunk]:
+        return dict(zip(self.trunk_names, self.trunks, strict=True))
+
+    @property
+    def has_rates(self) -> bool:
+        """Whether any link starts with a limited capacity."""
+        return bool(self.rate_mbps) or any(trunk.rate_mbps for trunk in self.trunks)
 
     @property
     def impaired(self) -> bool:
@@ -791,13 +843,16 @@ class Run(Section):
 
 
 class Event(Section):
-    """A change to one RU's link or cell, or to all of them."""
+    """A change to one RU's link or cell, to a trunk, or to all links and cells."""
 
     role = "links"
     at_s: float = key(ge=0, label="time (s)")
     """When, from the start of the run."""
     ru: int | None = Field(default=None, ge=0)
     """Whose link. Unset: every link, or the pipe for a rate under sum."""
+    trunk: str | None = None
+    """A trunk's name, in place of ru. The rate and down are then the trunk's, and any other change
+    is made for every RU behind it."""
     rate_mbps: Rate | None = None
     """The new rate. For one RU under sum, the most that its branch of the pipe carries."""
     delay_ms: Milliseconds | None = None
@@ -810,6 +865,12 @@ class Event(Section):
     """true takes the link down, and false brings it back."""
     load: Probability | None = None
     """The new load of the RU's cell, or of every cell."""
+
+    def concerns(self, ru: int, links: Fronthaul) -> bool:
+        """Whether it names this RU, a trunk that the RU is behind, or nothing at all."""
+        if self.trunk is not None:
+            return ru in links.named_trunks[self.trunk].rus
+        return self.ru in (None, ru)
 
 
 class Sweep(Section):

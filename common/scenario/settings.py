@@ -14,19 +14,24 @@ from common.scenario.diagnostics import Diagnostic, did_you_mean, nearest, shown
 from common.scenario.key_table import (
     OPTIONS,
     SECTIONS,
+    TABLE_LISTS,
+    TRUNKS,
     VARY,
     Key,
     all_keys,
     choices,
     expected,
     find_key,
+    header_of,
     nearest_key,
+    table_of,
 )
 from common.scenario.model import DRAFT, Scenario
 from common.scenario.spelling import plain_key, tidy
 
 MOST_PROBLEMS = 100
 LONGEST_KEY = 100
+_LONGEST_INDEX = 6
 MOST_VARIED_VALUES = 10_000
 MOST_VALUES = 1_000_000
 """In all the lists of one setting. No key takes so many, and a range may stand for billions."""
@@ -39,11 +44,25 @@ class Setting:
     place: str
 
 
+@dataclass(frozen=True)
+class _RequiredKey:
+    name: str
+    way_out: str
+    stand_in: object
+    """A table without the key is refused. This value lets its other keys be checked as well."""
+
+
+_REQUIRED = {
+    "events": _RequiredKey("at_s", "Give the event's time in seconds.", 0),
+    TRUNKS: _RequiredKey("rus", "Give the RUs behind the trunk, such as [1, 2].", [0]),
+}
+
+
 def flatten(key: str, value: object, place: str) -> Iterator[Setting]:
-    """The settings in `value`, which may be a table or a list of events."""
-    if key == "events" and isinstance(value, Mapping) and value:
+    """The settings in `value`, which may be a table or a list of events or of trunks."""
+    if key in TABLE_LISTS and isinstance(value, Mapping) and value:
         value = [value]
-    if key == "events" and isinstance(value, list | tuple):
+    if key in TABLE_LISTS and isinstance(value, list | tuple):
         value = dict(enumerate(value))
     if not (isinstance(value, Mapping) and value and len(key) < LONGEST_KEY):
         yield Setting(key, value, place)
@@ -103,21 +122,23 @@ class Settings:
             for parent in parents:
                 table = table.setdefault(parent, {})
             table[name] = value.copy() if isinstance(value, dict) else value
-        events = tree.get("events", {})
-        # An event without a time has been refused. A stand-in lets its other keys be checked.
-        tree["events"] = [{"at_s": 0} | events[index] for index in sorted(events, key=int)]
+        tree["events"] = _in_order(tree.get("events", {}), _REQUIRED["events"])
+        if trunks := tree.get("fronthaul", {}).get("trunks"):
+            tree["fronthaul"]["trunks"] = _in_order(trunks, _REQUIRED[TRUNKS])
         scenario = Scenario.model_validate(tree, context=DRAFT)
         # An implied key counts as left out, so that loading again with overrides implies it afresh.
         for section, name in (key.split(".") for key in self.implied):
             getattr(scenario, section).model_fields_set.discard(name)
         return scenario
 
-    def check_events(self) -> None:
-        events = {".".join(k.split(".")[:2]): s for k, s in self.valid.items() if _in_event(k)}
-        for event, setting in events.items():
-            if (key := f"{event}.at_s") not in self.valid:
-                text = f"{key} is missing. Give the event's time in seconds."
-                self.add([Diagnostic(text, (key,), self.valid.get(event, setting).place)])
+    def check_required_keys(self) -> None:
+        """Of each event and each trunk."""
+        tables = {table: one for key, one in self.valid.items() if (table := table_of(key))}
+        for table, setting in tables.items():
+            required = _REQUIRED[table.rpartition(".")[0]]
+            if (key := f"{table}.{required.name}") not in self.valid:
+                text = f"{key} is missing. {required.way_out}"
+                self.add([Diagnostic(text, (key,), self.valid.get(table, setting).place)])
 
     def check_without_counts(self) -> None:
         """Apply the rules between keys, except those on a count that an unread file would give."""
@@ -156,7 +177,7 @@ class Settings:
             self._refuse(setting, f"has more than {MOST_VALUES:,} values. Give fewer.")
         elif name.startswith(f"{VARY}."):
             self._take_varied(setting, name.removeprefix(f"{VARY}."))
-        elif name in ("", VARY, OPTIONS, *SECTIONS) or re.fullmatch(r"events\.[0-9]{1,6}", name):
+        elif name in ("", VARY, OPTIONS, *SECTIONS) or _is_listed_table(name):
             self._take_table(setting)
         elif key := self._known(setting, name):
             value = tidy(setting.value, key)
@@ -169,10 +190,10 @@ class Settings:
         if setting.value is None:
             self.remove(setting.key)
         elif not isinstance(setting.value, Mapping):
-            header = "[[events]]" if setting.key.startswith("events") else f"[{setting.key}]"
+            header = header_of(setting.key.rstrip(".0123456789"))
             text = f"is {shown(setting.value)}, but it is a section. Put its keys under {header}."
             self._refuse(setting, text)
-        elif _in_event(setting.key):
+        elif table_of(setting.key):
             self.valid = {setting.key: setting} | self.valid
 
     def _take_varied(self, setting: Setting, name: str) -> None:
@@ -232,8 +253,14 @@ def _line_number(message: str) -> float:
     return int(number[1]) if number else math.inf
 
 
-def _in_event(key: str) -> bool:
-    return key.startswith("events.")
+def _is_listed_table(name: str) -> bool:
+    return table_of(name) == name and len(name.rpartition(".")[2]) <= _LONGEST_INDEX
+
+
+def _in_order(tables: dict[str, Any], required: _RequiredKey) -> list[dict[str, Any]]:
+    """tables: by their indices, as text."""
+    stand_in = {required.name: required.stand_in}
+    return [stand_in | tables[index] for index in sorted(tables, key=int)]
 
 
 def _hint(key: Key, value: object) -> str:

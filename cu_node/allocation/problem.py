@@ -43,7 +43,7 @@ class Problem:
     owners: IntArray
     """The RU of each coefficient: [coefficient]."""
     groups: IntArray
-    """The budget that each coefficient draws on: [coefficient]. All 0 under the sum constraint."""
+    """The budget that each coefficient draws on: [coefficient]. All 0 in one pipe."""
     budgets: FloatArray
     """Bits per RE, averaged over the subbands by their shares: [group]."""
     subband_shares: FloatArray

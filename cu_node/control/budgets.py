@@ -4,7 +4,6 @@ import math
 from collections.abc import Set
 
 from common.grids.grid import Grid
-from common.link.demand import header_bytes
 from common.link.schedule import Schedule
 from common.scenario.topology import RuSet
 from cu_node.control.nested_budgets import Budget, Budgets
@@ -16,19 +15,19 @@ HEADROOM = 0.99
 
 def budgets_for(schedule: Schedule, grid: Grid, links: list[LinkView], usable: Set[int]) -> Budgets:
     """The budgets for the `usable` RUs. Each of the others has a budget of 0."""
-    topology, budgets = schedule.topology, []
-    for link in (*topology.pipes, *topology.own_links):
+    budgets = []
+    for link in schedule.topology.links:
         served = [links[ru] for ru in link.rus if ru in usable]
         if not served:
-            if not link.is_pipe:
-                budgets.append(Budget(frozenset(link.rus), 0.0))
             continue
-        bits = link.budget
-        # A fixed budget holds whatever the rates are, including those of the links inside it.
-        if topology.outermost_of(link.rus[0]).budget is None:
+        rus = frozenset(view.ru for view in served)
+        if link.budget is not None:
+            budgets.append(Budget(rus, float(link.budget)))
+        if link.follows_rate:
             bits = _budget_for_rate(schedule, grid, link, [links[ru] for ru in link.rus], served)
-        if bits is not None:
-            budgets.append(Budget(frozenset(view.ru for view in served), float(bits)))
+            if bits is not None:
+                budgets.append(Budget(rus, float(bits), covers_headers=True))
+    budgets += [Budget(frozenset([view.ru]), 0.0) for view in links if view.ru not in usable]
     return tuple(budgets)
 
 
@@ -41,7 +40,7 @@ def newest_rate_bps(link: RuSet, views: list[LinkView]) -> float | None:
 def _budget_for_rate(
     schedule: Schedule, grid: Grid, link: RuSet, views: list[LinkView], served: list[LinkView]
 ) -> float | None:
-    """The whole bits per RE that a link carries beside its RUs' overhead. None if it is unlimited.
+    """The whole bits per RE that a link delivers in time, beside overhead. None if it is unlimited.
 
     views: of all the RUs behind it. served: those whose queues it must also clear.
     """
@@ -51,14 +50,32 @@ def _budget_for_rate(
     usable_s = min(schedule.usable_s(view.ru, view.conditions) for view in served)
     if not usable_s:
         return 0
+    headers = schedule.headers.over(usable_s / grid.frame_s)
+    period_s = schedule.times.period_s
+    room = HEADROOM * rate_bps * period_s / 8
+    room -= sum(headers + view.report_bytes_per_frame for view in views)
+    if schedule.window.limits_frames:
+        sending_s = min(schedule.most_sending_s(view.ru, view.conditions) for view in served)
+        ahead_of_frame = sum(headers + view.bytes_ahead_of_a_frame(link) for view in views)
+        room = min(room, rate_bps * sending_s / 8 - ahead_of_frame)
+    room -= _clearing_bytes(schedule, link, views, served, rate_bps, usable_s)
+    framing = schedule.framing
+    payload = room / (framing.payload_expansion + framing.expansion * description_share_of(served))
+    return max(math.floor(8 * payload / grid.frame_res), 0)
+
+
+def _clearing_bytes(
+    schedule: Schedule,
+    link: RuSet,
+    views: list[LinkView],
+    served: list[LinkView],
+    rate_bps: float,
+    usable_s: float,
+) -> float:
+    """A long queue makes every frame late, so a few frames give up this much to drain it."""
     capacity = rate_bps * usable_s / 8
-    headers = header_bytes(usable_s / grid.frame_s)
-    overhead = sum(headers + view.report_bytes_per_frame for view in views)
     backlog = sum(view.queued_bytes for view in served)
     held_s = max(view.status.held_us / 1e6 if view.status else 0 for view in views)
     harmless_s = schedule.harmless_backlog_s(link.rus[0], held_s, usable_s)
     excess = backlog - capacity * harmless_s / usable_s
-    # A long queue makes every frame late, so lower the budget for a few frames to drain it.
-    clearing = min(capacity / 8 + excess / 4, capacity / 2) if excess > 0 else 0
-    payload = (HEADROOM * capacity - overhead - clearing) / (1 + description_share_of(served))
-    return max(math.floor(8 * payload / grid.frame_res), 0)
+    return min(capacity / 8 + excess / 4, capacity / 2) if excess > 0 else 0

@@ -1,4 +1,4 @@
-"""The control loop: it answers the RUs' reports frame by frame, and grants them the pipe."""
+"""The control loop: it answers the RUs' reports frame by frame, and grants shared links."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -354,11 +354,11 @@ class Controller:
         yield from [grant] * (COPIES_ON_A_LOSSY_LINK if link.conditions.loss else 1)
 
     def _grant_for(self, link: LinkView, first_tick: int) -> Grant:
-        in_pipe = self._schedule.topology.pipe_of(link.ru) is not None
-        ticks = range(first_tick, self.grants.next_tick) if in_pipe else ()
+        needs_grants = self._schedule.topology.needs_grants(link.ru)
+        ticks = range(first_tick, self.grants.next_tick) if needs_grants else ()
         return Grant(
             first_tick=first_tick,
-            shares=[self.grants.share(tick, link.ru) for tick in ticks],
+            shares=[self.grants.shares(tick, link.ru) for tick in ticks],
             report=link.newest_report,
             answered=self._answered,
             allocation=self.issued.newest.number,

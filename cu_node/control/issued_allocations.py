@@ -6,9 +6,11 @@ import numpy as np
 
 from common.arrays import FloatArray
 from common.compression.quantizers import Quantizers
+from common.link.framing import framing_of
 from common.protocol.messages import Allocation
 from common.scenario.model import Scenario
 from cu_node.allocation.problem import bits_per_ru
+from cu_node.control.budget_fit import uplane_bytes
 from cu_node.records import AllocationRecord
 
 
@@ -19,14 +21,15 @@ class IssuedAllocation:
     drop: int | None
     unanswered: frozenset[int]  # the live RUs whose reports had not come
     quantizers: list[Quantizers]  # [ru], as each will read its message
-    frame_bytes: FloatArray  # [ru]
+    frame_bytes: FloatArray  # of the payload, [ru]
+    wire_bytes: FloatArray  # what the payload takes of a link, [ru]
     sent_s: dict[int, float]  # by RU: when it was last sent
 
 
 class IssuedAllocations:
     def __init__(self, scenario: Scenario) -> None:
         self._grid, self._antennas = scenario.grid, scenario.antennas
-        self._transform = scenario.transform
+        self._transform, self._framing = scenario.transform, framing_of(scenario)
         self.by_number: dict[int, IssuedAllocation] = {}
 
     @property
@@ -52,8 +55,18 @@ class IssuedAllocations:
             )
             quantizers.append(Quantizers(message, self._transform, antennas))
         frame_bytes = bits_per_ru(record.problem, solution) * grid.frame_res / 8
+        wire_bytes: FloatArray = self._framing.payload_expansion * frame_bytes
+        if self._framing.has_uplane_headers:
+            wire_bytes = uplane_bytes(record.problem, solution, self._framing)
         self.by_number[record.number] = IssuedAllocation(
-            record.number, record.first_frame, record.drop, unanswered, quantizers, frame_bytes, {}
+            number=record.number,
+            first_frame=record.first_frame,
+            drop=record.drop,
+            unanswered=unanswered,
+            quantizers=quantizers,
+            frame_bytes=frame_bytes,
+            wire_bytes=wire_bytes,
+            sent_s={},
         )
 
     def in_force(self, frame: int) -> IssuedAllocation:

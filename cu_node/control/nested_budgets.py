@@ -13,12 +13,14 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from common.arrays import FloatArray, IntArray
+from cu_node.allocation.problem import BUDGET_SLACK
 
 
 @dataclass(frozen=True)
 class Budget:
     rus: frozenset[int]
     bits: float  # per RE
+    covers_headers: bool = False  # whether O-RAN's packet headers must fit in the bits as well
 
 
 Budgets: TypeAlias = tuple[Budget, ...]
@@ -34,6 +36,7 @@ class Groups:
 
     @classmethod
     def outermost(cls, budgets: Budgets) -> Self:
+        budgets = _without_needless(budgets)
         covered: set[int] = set()
         binding = set()
         for place, budget in enumerate(budgets):
@@ -61,7 +64,8 @@ class Groups:
         overspent = [
             place
             for place, budget in enumerate(self.budgets)
-            if place not in self.binding and spent[list(budget.rus)].sum() > budget.bits
+            if place not in self.binding
+            and spent[list(budget.rus)].sum() > budget.bits + BUDGET_SLACK
         ]
         if not overspent:
             return None
@@ -87,4 +91,18 @@ class Groups:
                 left[around] -= budget.bits
             innermost |= dict.fromkeys(budget.rus, place)
         places, groups = np.unique([innermost[ru] for ru in sorted(innermost)], return_inverse=True)
-        return groups, np.array([left[place] for place in places.tolist()])
+        return groups, np.array([max(left[place], 0.0) for place in places.tolist()])
+
+
+def _without_needless(budgets: Budgets) -> Budgets:
+    """Leave out each budget that the budgets inside it cannot overspend, which spares a trial."""
+    kept: list[Budget] = []
+    widest: dict[int, Budget] = {}  # by RU: the outermost of those that are kept so far
+    for budget in reversed(budgets):
+        if budget.rus <= widest.keys():
+            inside = dict.fromkeys(widest[ru] for ru in budget.rus)
+            if sum(one.bits for one in inside) <= budget.bits + BUDGET_SLACK:
+                continue
+        kept.append(budget)
+        widest |= dict.fromkeys(budget.rus, budget)
+    return tuple(reversed(kept))

@@ -10,6 +10,7 @@ from common.air.transmission import Occupancy, Transmission
 from common.arrays import IntArray
 from common.compression.streams import streams_of
 from common.grids.legendre import row_power, unit_rows
+from common.link.framing import framing_of
 from common.protocol.known_channel import KnownChannel
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import allocate
@@ -19,7 +20,6 @@ from cu_node.allocation.problem import (
     OutOfTime,
     Problem,
     Solution,
-    bits_per_ru,
     codec_fields,
     leading_places,
     narrowed,
@@ -28,6 +28,7 @@ from cu_node.allocation.problem import (
     widened,
 )
 from cu_node.allocation.row_choice import Chooser, Request, at_samples
+from cu_node.control.budget_fit import fit_budgets
 from cu_node.control.nested_budgets import Budgets, Groups
 
 TYPICAL_MOMENT = 0.79
@@ -48,12 +49,16 @@ class Solver:
         # The objective also judges lossy links, which it must not where it is said to be idle.
         self._objective = scenario.objective or "sum"
         self._chooser: Chooser = resolve_name(self._transform.chooser)
+        self._framing, self._frame_res = framing_of(scenario), scenario.grid.frame_res
 
     def solve_blind(self, budgets: Budgets) -> tuple[Problem, Solution]:
         """Equal bits on Gaussian ranges, for the frames before any report has been answered."""
+        return fit_budgets(budgets, self._blind, self._framing, self._frame_res)
+
+    def _blind(self, groups: Groups) -> tuple[Problem, Solution]:
         users = self._scenario.deployment.users
         anyone = Transmission(Occupancy.full(self._grid, users), np.full(users, 4))
-        blank = self._problem({}, anyone, Groups.outermost(budgets))
+        blank = self._problem({}, anyone, groups)
         ranks = ranks_of(blank)
         falling = blank.powers + 1 / (1 + ranks)
         problem = replace(blank, powers=falling, noise=falling)
@@ -73,11 +78,12 @@ class Solver:
         may_design: bool = True,
     ) -> tuple[Problem, Solution]:
         """Allocate. An inner budget that the allocator would overspend becomes a group."""
-        groups, occupancy = Groups.outermost(budgets), transmission.occupancy
+        occupancy = transmission.occupancy
         if not occupancy.scheduled.any():
-            problem = self._problem({}, transmission, groups)
+            problem = self._problem({}, transmission, Groups.outermost(budgets))
             return problem, no_bits(problem)
-        while True:
+
+        def choose(groups: Groups) -> tuple[Problem, Solution]:
             request = Request(
                 problem=self._problem(reports, transmission, groups),
                 reports=reports,
@@ -92,11 +98,9 @@ class Solver:
                 may_design=may_design,
             )
             problem, solution = self._chooser(request)
-            solution = replace(solution, bits=solution.bits * occupancy.used_subbands[:, None])
-            tighter = groups.tightened(bits_per_ru(problem, solution))
-            if tighter is None:
-                return problem, solution
-            groups, previous = tighter, None
+            return problem, replace(solution, bits=solution.bits * occupancy.used_subbands[:, None])
+
+        return fit_budgets(budgets, choose, self._framing, self._frame_res)
 
     def _mix(
         self,

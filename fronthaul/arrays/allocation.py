@@ -1,7 +1,7 @@
 """One allocation for a given channel, by the RUs' reports and the CU's solver."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +46,7 @@ def allocate(
     budget: float | Sequence[float],
     *,
     constraint: str = "sum",
+    trunks: Sequence[Mapping[str, object]] = (),
     weights: Sequence[float] | None = None,
     **compression: object,
 ) -> ArrayAllocation:
@@ -54,6 +55,7 @@ def allocate(
     H: the channel for symbols and noise of unit power, [ru, antenna, user].
     modulations: each user's QAM order or "gaussian", or one for all.
     budget: bits per RE. Under the constraint "per-ru" it is a list, or a total to split equally.
+    trunks: further budgets of some RUs together, each such as {"rus": [1, 2], "budget": 32}.
     weights: of the users, in the objective. compression: any keys of that section.
     """
     channel = complex_argument("allocate", "H", H, ["ru", "antenna", "user"])
@@ -66,9 +68,13 @@ def allocate(
     sizes = {"rus": rus, "antennas": antennas, "users": users}
     keys = {
         "deployment": sizes | {"user_modulations": orders, "user_weights": weights},
-        "fronthaul": {"budget": budget, "constraint": constraint},
+        "fronthaul": {"budget": budget, "constraint": constraint, "trunks": trunks},
     }
     scenario = scenario_for("allocate", keys, compression)
+    if scenario.fronthaul.has_rates:
+        raise InputError(
+            "allocate: A trunk has a rate_mbps, but an array has no time. Give it a budget instead."
+        )
     _warn_of_implausible_snrs(channel)
     solver, everyone = Solver(scenario, open_stages(scenario)), Occupancy.full(scenario.grid, users)
     bases = [

@@ -186,6 +186,9 @@ def link(
         int | None,
         typer.Option(metavar="N", help="Whose link. By default every link, or the pipe's rate."),
     ] = None,
+    trunk: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A trunk, in place of --ru.")
+    ] = None,
     rate_mbps: Annotated[float | None, typer.Option(metavar="R", help="The new rate.")] = None,
     delay_ms: Annotated[float | None, typer.Option(metavar="D", help="The new delay.")] = None,
     jitter_ms: Annotated[float | None, typer.Option(metavar="J", help="The new jitter.")] = None,
@@ -201,8 +204,9 @@ def link(
     """Change a link in a paced or real-time run. The change is saved in its scenario.toml.
 
     \b
-    Example:
+    Examples:
       fronthaul link runs/demo --ru 3 --rate-mbps 2
+      fronthaul link runs/demo --trunk east --down
     """
     if down and up:
         raise InputError("A link cannot go both --down and --up. Keep one of them.")
@@ -216,4 +220,4 @@ def link(
         )
     from fronthaul.web.access import request_change
 
-    print(request_change(folder, change | ({} if ru is None else {"ru": ru})))
+    print(request_change(folder, change | {"ru": ru, "trunk": trunk}))

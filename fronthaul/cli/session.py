@@ -12,10 +12,12 @@ from common.air.channels.frame_length import check_frame_length
 from common.compression.codecs.bfp import BfpCodec
 from common.errors import InputError
 from common.keys import each
-from common.link.demand import needed_bps
+from common.link.demand import needed_bps, total_bps
 from common.scenario.model import Scenario
+from common.scenario.sections import JUMBO_MTU
 from cu_node.records import FrameRecord, Record
 from cu_node.transport.controls import Controls
+from cu_node.transport.silence import ru_names
 from fronthaul.advice import warnings_about, warnings_of_keys
 from fronthaul.channel_files.snr import path_snr_range
 from fronthaul.own_stages import open_stages
@@ -97,12 +99,19 @@ def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[
         yield stack.enter_context(closing(MetricsServer(outputs.metrics))).follow
     if outputs.pcap is not None:
         block_format = cast(BfpCodec, scenario.codec).format
+        is_charged = scenario.fronthaul.framing == "ethernet"
+        if not is_charged:
+            log.info(
+                "The capture has packet headers that the links are not charged for. To charge "
+                "them, add --set fronthaul.framing=ethernet."
+            )
         writer = PcapWriter(
             outputs.pcap,
             scenario.grid,
             scenario.antennas,
             block_format=block_format,
             times=scenario.times,
+            mtu=scenario.fronthaul.mtu if is_charged else JUMBO_MTU,
         )
         capture = stack.enter_context(writer)
 
@@ -140,6 +149,7 @@ def announce(scenario: Scenario) -> str:
         f"{account}{length}, on the {run.clock} clock.\n"
         f"{_traffic_in_words(scenario)}"
         f"Fronthaul ({method}): {_fronthaul_in_words(scenario)}."
+        f"{''.join(_transport_in_words(scenario))}"
     )
 
 
@@ -162,10 +172,21 @@ def _traffic_in_words(scenario: Scenario) -> str:
 
 def _fronthaul_in_words(scenario: Scenario) -> str:
     budgets, topology = scenario.fixed_budgets, scenario.topology
-    where = "in one pipe" if topology.pipes else "on separate links"
+    where = "in one pipe" if topology.pipe else "on separate links"
     if budgets is None:
         return f"budgets that follow the rate, {where}"
-    if not topology.pipes:
-        where = f"split over {counted(len(budgets), 'separate link')}"
-    total_bps = sum(needed_bps(scenario).values())
-    return f"{budgets.sum():g} bits per RE {where}, up to about {rate_text(total_bps)} in all"
+    if not topology.pipe:
+        where = f"split over {counted(len(topology.own_links), 'separate link')}"
+    all_bps = total_bps(needed_bps(scenario))
+    return f"{budgets.sum():g} bits per RE {where}, up to about {rate_text(all_bps)} in all"
+
+
+def _transport_in_words(scenario: Scenario) -> Iterator[str]:
+    """A line for each trunk, and one for Ethernet."""
+    for trunk in scenario.topology.trunks:
+        limits = [] if trunk.budget is None else [f"{trunk.budget:g} bits per RE"]
+        if trunk.rate_bps is not None:
+            limits.append(rate_text(trunk.rate_bps, "g"))
+        yield f"\nTrunk {trunk.trunk}: {' and '.join(limits)} for {ru_names(trunk.rus)}."
+    if scenario.fronthaul.framing == "ethernet":
+        yield f"\nThe links carry Ethernet packets, with an MTU of {scenario.fronthaul.mtu} bytes."

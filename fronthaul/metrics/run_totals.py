@@ -19,6 +19,7 @@ from common.own_code import file_hash
 from common.protocol.wire import VERSION
 from common.resources.constant_tables import constant_table
 from common.scenario.model import Scenario
+from common.scenario.topology import RuSet
 from cu_node.allocation.problem import SentTransform
 from cu_node.link_view import LinkView
 from cu_node.records import DecodedBlocks, FrameRecord, LinkRecord, Record
@@ -42,6 +43,7 @@ class RunTotals:
     def __init__(self, scenario: Scenario, views: list[LinkView]) -> None:
         self.scenario, self.views = scenario, views
         self.all, self.links = Totals(scenario.grid), [Totals(scenario.grid) for _ in views]
+        self._topology = scenario.topology
         self.users = UserThroughput(scenario)
         self._rates = RateCounts()
         self.newest: FrameRecord | None = None
@@ -73,6 +75,8 @@ class RunTotals:
             if math.isnan(figures[name] or 0) or not self.frames:
                 figures[name] = None
         left_out = {*_BY_LINK, *SENT_FIGURES.values(), "peak_overhead_bits_per_re"}
+        links = [self._link(ru) for ru in range(len(self.links))]
+        uplane_bytes = self.all.uplane_bytes
         summary = {
             "format": FORMAT,
             "status": status,
@@ -86,12 +90,14 @@ class RunTotals:
             "sum_gmi_stderr": self._standard_error(),
             "allocated_bits_per_re": self.all.per_re(self.all.allocated_bytes),
             "downlink_bits_per_re": self.all.per_re(sum(v.downlink_bytes for v in self.views)),
+            "uplane_bits_per_re": self.all.per_re(uplane_bytes) if uplane_bytes else None,
             "stale_frames": self.all.stale,
             "digest": self._digest.hexdigest(),
             "clock": self.scenario.run.clock,
             "wall_s": time.monotonic() - self._opened_s,
             "re_per_s": self._res_per_s(),
-            "links": [self._link(ru) for ru in range(len(self.links))],
+            "links": links,
+            "trunks": [_trunk(trunk, links) for trunk in self._topology.trunks],
             "scenario": self.scenario.model_dump(mode="json"),
             "versions": self._versions,
         }
@@ -138,8 +144,11 @@ class RunTotals:
     def _link(self, ru: int) -> dict[str, Any]:
         link, view, period_s = self.links[ru], self.views[ru], self.scenario.times.period_s
         # A link that is too slow goes on sending after the frames' air time.
-        pipe_s = sum(one.pipe_busy_s for one in self.views)
-        sending_s = max(max(self.frames, 1) * period_s, view.own_busy_s, pipe_s)
+        upstream_s = (
+            sum(self.views[other].upstream_busy_s[one.depth] for other in one.rus)
+            for one in self._topology.route(ru)[:-1]
+        )
+        sending_s = max(max(self.frames, 1) * period_s, view.own_busy_s, *upstream_s)
         return {
             "ru": ru,
             "payload_bits_per_re": self.all.per_re(link.payload_bytes),
@@ -157,6 +166,13 @@ class RunTotals:
             "reordered": view.reordered,
             "rejected": dict(view.rejected),
         }
+
+
+def _trunk(trunk: RuSet, links: list[dict[str, Any]]) -> dict[str, Any]:
+    """links: each RU's entry in the summary."""
+    names = "payload_bits_per_re", "wire_bits_per_re", "wire_mbps"
+    sums = {name: sum(links[ru][name] for ru in trunk.rus) for name in names}
+    return {"name": trunk.trunk, "rus": list(trunk.rus), **sums}
 
 
 def versions() -> dict[str, str | int]:

@@ -96,6 +96,7 @@ class Totals:
     payload_bytes: int = 0
     allocated_bytes: float = 0.0  # for the frames that arrived
     wire_bytes: int = 0
+    uplane_bytes: int = 0
     sounding_bytes: int = 0
     description_bytes: int = 0
     array_bytes: int = 0  # of the descriptions, the channel reports and the soundings
@@ -123,6 +124,7 @@ class Totals:
             self.payload_bytes += record.payload_bytes
             self.allocated_bytes += record.allocated_bytes
             self.wire_bytes += record.wire_bytes
+            self.uplane_bytes += record.uplane_bytes
             self.sounding_bytes += record.sounding_bytes
             self.description_bytes += record.description_bytes
             self.array_bytes += record.array_bytes

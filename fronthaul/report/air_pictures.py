@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from common.arrays import FloatArray, IntArray
 from common.qam import GAUSSIAN, constellation, modulation_name
+from common.scenario.topology import RuSet
 from cu_node.information import TABLE_ORDERS, table_rows
 from fronthaul.report.page import Picture
 from fronthaul.report.style import (
@@ -31,6 +32,7 @@ from fronthaul.report.style import (
 )
 from fronthaul.results.run_result import SavedRun
 from fronthaul.results.run_tables import Table
+from fronthaul.wording import link_label, shortened
 
 GMI_EDGES = np.linspace(0, 32, 3201)
 _MOST_CONSTELLATIONS = 5
@@ -41,6 +43,7 @@ _MOST_LARGE_USERS = 60
 _MOST_KEYS_IN_A_ROW = 5
 _LEVELS = ("vessel", "mercury", "water")
 _MOST_VESSELS = 128
+_TRUNK_COLOURS = (*PALETTE[:4], *PALETTE[5:7])
 _DEPTH_BITS = 4
 """How far below the lowest water level the vessels are drawn."""
 
@@ -238,12 +241,19 @@ def allocation_pictures(run: SavedRun) -> Iterator[Picture]:
         )
         if run.scenario.compression.allocator == "rmwf":
             caption += " RMWF then moves bits while that helps, so the bits above may differ."
+        trunks = [one for one in run.scenario.topology.trunks if one.rus[-1] < drawn]
+        trunks = trunks[: len(_TRUNK_COLOURS)]
+        if trunks:
+            caption += (
+                " A coloured line is a trunk's water. An RU stands in the highest water among the "
+                "links that it is behind."
+            )
         yield Picture(
             "levels",
             "Water and mercury",
             caption,
             (PAGE_IN, 2.6),
-            partial(_draw_levels, found.levels[:, :drawn]),
+            partial(_draw_levels, found.levels[:, :drawn], trunks),
         )
 
 
@@ -274,13 +284,23 @@ def _draw_bits(run: SavedRun, found: Allocations, figure: Figure) -> None:
     figure.colorbar(image, ax=panels, label="Bits per RE", pad=0.01)
 
 
-def _draw_levels(levels: FloatArray, figure: Figure) -> None:
+def _draw_levels(levels: FloatArray, trunks: list[RuSet], figure: Figure) -> None:
     axes = figure.subplots()
     known = np.isfinite(levels).all(axis=0)
     rus = np.nonzero(known)[0]
     places = np.arange(len(rus)) + 1.5 * rus
-    lowest_water = levels[_LEVELS.index("water"), known].min()
-    draw_vessels(axes, places, levels[:, known], lowest_water - _DEPTH_BITS)
+    water = levels[_LEVELS.index("water"), known]
+    draw_vessels(axes, places, levels[:, known], water.min() - _DEPTH_BITS)
+    for trunk, colour in zip(trunks, _TRUNK_COLOURS, strict=False):
+        behind = np.isin(rus, trunk.rus)
+        if behind.any():
+            # Only a tighter link behind the trunk raises an RU's water above the trunk's.
+            heights = np.repeat(np.where(behind, water[behind].min(), np.nan), 2)
+            reach = np.stack([places - 0.5, places + 0.5], axis=1).ravel()
+            label = f"Water of {shortened(link_label(trunk))}"
+            width = max(3.0 - 0.7 * trunk.depth, 1.2)
+            look: dict[str, Any] = {"color": colour, "lw": width, "zorder": 3 + trunk.depth}
+            axes.plot(reach, heights, label=label, **look)
     named = np.unique(rus)[:: -(-len(levels[0]) // 16)]
     axes.set_xticks([places[rus == ru].mean() for ru in named], [str(ru) for ru in named])
     axes.set(xlabel="RU, with its coefficients from the strongest", xlim=(-1, places[-1] + 1))

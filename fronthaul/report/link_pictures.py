@@ -1,5 +1,6 @@
 """What crossed each link and when, and the panels of each link's rate, latency and queue."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -13,19 +14,21 @@ from matplotlib.patches import Patch
 
 from common.arrays import FloatArray, IntArray
 from common.link.conditions import Timeline, all_timelines
+from common.scenario.topology import RuSet, Topology
 from cu_node.records import FATES
 from cu_node.scoring.user_metric import mean_of
 from fronthaul.report.page import Picture
 from fronthaul.report.style import GREY, INK, PAGE_IN, PALETTE, time_label
 from fronthaul.results.run_result import SavedRun
 from fronthaul.results.run_tables import Table
-from fronthaul.wording import rate_unit
+from fronthaul.wording import link_label, rate_unit, shortened
 
 _COLUMNS = (
     "frame ru fate payload_bytes wire_bytes sent_bytes arrival_s latency_ms held_ms queued_bytes"
     " load"
 )
 MOST_LINKS = 8
+_MOST_TRUNKS = 6
 _CURVE: dict[str, Any] = {"label": "Measured", "color": PALETTE[0], "lw": 1.1}
 _LIMIT: dict[str, Any] = {"label": "Capacity or deadline", "c": INK, "lw": 0.7, "dashes": (3, 1.5)}
 _MISSED: dict[str, Any] = {"label": "Frames missed", "color": "#f3d3c5", "lw": 0}
@@ -51,6 +54,30 @@ class Links:
     edges_s: FloatArray  # [interval + 1]
     mbps: FloatArray  # of what reached the CU: [each RU and then all together, interval]
     capacity_mbps: FloatArray  # the same; 0 while down, and infinite if no rate is set
+    own_capacities_mbps: dict[RuSet, FloatArray]  # of each link alone, if there are trunks
+
+    def most_queued_bytes(self, link: RuSet) -> IntArray:
+        """The longest queue of an RU behind a link, or for the pipe their longest total: [span]."""
+        if link.is_shared and link.trunk is None:
+            return np.asarray(self.queued_bytes[-1])
+        return np.asarray(self.queued_bytes[list(link.rus)].max(axis=0))
+
+    def mbps_of(self, link: RuSet) -> FloatArray:
+        """The traffic of any link, [interval]."""
+        left = np.append(
+            0, np.cumsum(self.mbps[list(link.rus)].sum(axis=0) * np.diff(self.edges_s))
+        )
+        room = self.own_capacities_mbps[link] * np.diff(self.edges_s)
+        return np.asarray(np.diff(_rate_capped(left, room)) / np.diff(self.edges_s))
+
+
+@dataclass(frozen=True)
+class _Row:
+    """One link's row of panels. The arrays are [interval]."""
+
+    link: RuSet
+    mbps: FloatArray
+    capacity_mbps: FloatArray
 
 
 def read_links(run: SavedRun) -> Links:
@@ -82,8 +109,14 @@ def read_links(run: SavedRun) -> Links:
     queued = np.vstack([queued, np.maximum.reduceat(all_queued, run.span_edges[:-1])])
     spans = list(pairwise(edges_s.tolist()))
     capacity = np.array([[one.mean_capacity_bps(*span) for span in spans] for one in timelines])
-    if not run.scenario.topology.pipes:
+    topology = run.scenario.topology
+    if topology.pipe is None:
         capacity[-1] = capacity[:-1].sum(axis=0)
+    own_capacities_mbps = {
+        link: np.array([timelines[link.rus[0]].mean_capacity_bps(*one, link) for one in spans])
+        / 1e6
+        for link in (topology.links if topology.trunks else ())
+    }
     left[-1] = left.sum(axis=0)
     mbps = 8e-6 * np.diff(_rate_capped(left, capacity * np.diff(edges_s) / 8)) / np.diff(edges_s)
     return Links(
@@ -98,6 +131,7 @@ def read_links(run: SavedRun) -> Links:
         edges_s,
         mbps,
         capacity / 1e6,
+        own_capacities_mbps,
     )
 
 
@@ -149,9 +183,16 @@ def links_picture(run: SavedRun, links: Links) -> Picture:
     rus, named = run.scenario.deployment.rus, named_links(run)
     missed = links.fates[1:].sum(axis=(0, 2))
     notable = sorted(range(rus), key=lambda ru: (ru not in named, -missed[ru]))[:MOST_LINKS]
-    rows: list[int | None] = [*sorted(notable, key=lambda ru: (ru not in named, ru))]
-    if run.scenario.topology.pipes:
-        rows.insert(len(named.intersection(notable)), None)
+    topology = run.scenario.topology
+    notable.sort(key=lambda ru: (ru not in named, ru))
+    rows = [_own_row(topology, links, ru) for ru in notable]
+    changed = {event.trunk for event in run.scenario.events}
+    trunks = sorted(topology.trunks, key=lambda trunk: trunk.trunk not in changed)[:_MOST_TRUNKS]
+    shared = [_Row(one, links.mbps_of(one), links.own_capacities_mbps[one]) for one in trunks]
+    if topology.pipe is not None:
+        shared.insert(0, _Row(topology.pipe, links.mbps[-1], links.capacity_mbps[-1]))
+    first_unnamed = len(named.intersection(notable))
+    rows[first_unnamed:first_unnamed] = shared
     caption = "The traffic counts all that reached the CU, with headers and channel reports. "
     if run.span_frames > 1:
         caption += (
@@ -159,12 +200,24 @@ def links_picture(run: SavedRun, links: Links) -> Picture:
         )
     if rus > MOST_LINKS:
         caption += f"Of the {rus} links, those with events or the most missed frames are shown."
+    if len(topology.trunks) > _MOST_TRUNKS:
+        caption += f" Of the {len(topology.trunks)} trunks, {_MOST_TRUNKS} are shown."
+    if topology.trunks and links.queued_bytes.any():
+        caption += " A trunk has no queue of its own, so its panel has the longest of its RUs'."
     size_in = (PAGE_IN, 0.95 + 0.58 * len(rows))
     title = "Each link's traffic, latency and queue"
     return Picture("links", title, caption, size_in, partial(_draw, run, links, rows))
 
 
-def _draw(run: SavedRun, links: Links, rows: list[int | None], figure: Figure) -> None:
+def _own_row(topology: Topology, links: Links, ru: int) -> _Row:
+    capacity = links.capacity_mbps[ru]
+    if topology.pipe is not None:
+        # Draw a limit for one RU only if its branch or a trunk is slower than the pipe.
+        capacity = np.where(capacity < links.capacity_mbps[-1], capacity, np.inf)
+    return _Row(topology.own_links[ru], links.mbps[ru], capacity)
+
+
+def _draw(run: SavedRun, links: Links, rows: list[_Row], figure: Figure) -> None:
     size, unit = rate_unit(1e6 * links.mbps[:-1].max())
     columns = {"traffic": f"Traffic ({unit})", "latency": "Latency (ms)"}
     if run.scenario.has_traffic:
@@ -175,14 +228,9 @@ def _draw(run: SavedRun, links: Links, rows: list[int | None], figure: Figure) -
     grid = figure.subplots(len(rows), len(titles), sharex=True, squeeze=False)
     deadlines_ms = np.full(len(links.edges_s) - 1, 1e3 * run.scenario.deadline_s)
     no_limits = np.full(len(deadlines_ms), np.inf)
-    for ru, row in zip(rows, grid, strict=True):
-        panels = dict(zip(columns, row, strict=True))
-        rus, place = (slice(None), -1) if ru is None else (slice(ru, ru + 1), ru)
-        capacity = links.capacity_mbps[place]
-        # On a shared pipe, draw a limit for one RU only if its branch is slower than the pipe.
-        if ru is not None and None in rows:
-            capacity = np.where(capacity < links.capacity_mbps[-1], capacity, np.inf)
-        _panel(panels["traffic"], links, links.mbps[place] * 1e6 / size, capacity * 1e6 / size)
+    for shown, row in zip(rows, grid, strict=True):
+        panels, rus = dict(zip(columns, row, strict=True)), list(shown.link.rus)
+        _panel(panels["traffic"], links, shown.mbps * 1e6 / size, shown.capacity_mbps * 1e6 / size)
         latency = panels["latency"]
         _panel(latency, links, np.fmax.reduce(links.latency_ms[rus]), deadlines_ms)
         missed = np.where(links.fates[1:, rus].any(axis=(0, 1)), 1, np.nan)
@@ -193,12 +241,18 @@ def _draw(run: SavedRun, links: Links, rows: list[int | None], figure: Figure) -
             _panel(panels["load"], links, 100 * loads, no_limits, 100)
         if "queue" in panels:
             most_kb = links.queued_bytes[:-1].max() / 1e3
-            _panel(panels["queue"], links, links.queued_bytes[place] / 1e3, no_limits, most_kb)
-        name = "Pipe" if ru is None else f"RU {ru}"
+            _panel(
+                panels["queue"],
+                links,
+                links.most_queued_bytes(shown.link) / 1e3,
+                no_limits,
+                most_kb,
+            )
+        name = shortened(link_label(shown.link))
         row[0].set_ylabel(name, rotation=0, ha="right", va="center")
         for axes, title in zip(row, titles, strict=True):
             axes.set_label(f"{name}: {title}")
-            mark_events(run, axes, labelled=False, ru=ru)
+            mark_events(run, axes, labelled=False, rus=rus)
     for title, top, bottom in zip(titles, grid[0], grid[-1], strict=True):
         top.set_title(title)
         bottom.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, links.edges_s[-1]))
@@ -219,17 +273,22 @@ def _panel(
     axes.set_yticks([0, tick := float(f"{top:.2g}")], ["0", f"{tick:,g}"])
 
 
-def reached_events(run: SavedRun, ru: int | None = None) -> list[tuple[float, int]]:
-    """The time and the number of each event that the run reached, or that one link did."""
-    numbered = enumerate(run.scenario.events, 1)
-    events = sorted((one.at_s, n) for n, one in numbered if ru is None or one.ru in (None, ru))
+def reached_events(run: SavedRun, rus: Sequence[int] | None = None) -> list[tuple[float, int]]:
+    """The time and the number of each event that the run reached, or that some RUs did."""
+    events = sorted(
+        (event.at_s, number)
+        for number, event in enumerate(run.scenario.events, 1)
+        if rus is None or any(event.concerns(ru, run.scenario.fronthaul) for ru in rus)
+    )
     return [
         (at_s, number) for at_s, number in events if at_s <= run.scenario.times.end_s(run.count)
     ]
 
 
-def mark_events(run: SavedRun, axes: Axes, *, labelled: bool, ru: int | None = None) -> None:
-    events, place = reached_events(run, ru), axes.get_xaxis_transform()
+def mark_events(
+    run: SavedRun, axes: Axes, *, labelled: bool, rus: Sequence[int] | None = None
+) -> None:
+    events, place = reached_events(run, rus), axes.get_xaxis_transform()
     times_s = [at_s for at_s, _ in events]
     axes.vlines(times_s, 0, 1, transform=place, color=GREY, lw=0.7, ls="--", label="_Event")
     if not labelled:

@@ -7,6 +7,7 @@ from cu_node.scoring.fairness import STARVED_BITS
 from fronthaul.advice import blind_start, warnings_about
 from fronthaul.report.air_pictures import allocation_pictures, user_pictures
 from fronthaul.report.link_pictures import Links, links_picture, named_links, read_links
+from fronthaul.report.network_picture import network_picture
 from fronthaul.report.page import Headline, Page, TextTable, listings
 from fronthaul.report.style import method_look
 from fronthaul.report.time_pictures import (
@@ -17,7 +18,7 @@ from fronthaul.report.time_pictures import (
 )
 from fronthaul.report.traffic_pictures import distribution_picture
 from fronthaul.results.run_result import SavedRun
-from fronthaul.wording import counted, describe_event, describe_scenario
+from fronthaul.wording import counted, describe_event, describe_scenario, link_label
 
 
 def run_page(run: SavedRun) -> Page:
@@ -50,6 +51,8 @@ def _page(run: SavedRun) -> Page:
     over_time = [timeline_picture(run, links), links_picture(run, links)]
     if named_links(run):
         over_time.reverse()
+    if scenario.fronthaul.trunks:
+        over_time.insert(0, network_picture(run, links))
     if scenario.has_traffic:
         over_time.append(distribution_picture(run))
     over_time.append(fates_picture(run, links))
@@ -57,6 +60,7 @@ def _page(run: SavedRun) -> Page:
         scenario.has_traffic
         or scenario.events
         or scenario.fronthaul.rate_mbps
+        or scenario.fronthaul.trunks
         or links.fates[1:].any()
     )
     pictures = [*over_time, *air] if stressed else [*air, *over_time]
@@ -131,3 +135,14 @@ def _tables(run: SavedRun, links: Links) -> Iterator[TextTable]:
     ]
     header = ("RU", "Antennas", "Payload (bits/RE)", "On the wire (bits/RE)", *FATE_COLOURS)
     yield TextTable("Links", header, rows)
+    trunks = [
+        (
+            link_label(trunk),
+            ", ".join(map(str, trunk.rus)),
+            f"{_per_re(run, links.payload_bytes[list(trunk.rus)].sum()):.2f}",
+            f"{_per_re(run, links.wire_bytes[list(trunk.rus)].sum()):.2f}",
+        )
+        for trunk in run.scenario.topology.trunks
+    ]
+    if trunks:
+        yield TextTable("Trunks", ("Trunk", "RUs", *header[2:4]), trunks)

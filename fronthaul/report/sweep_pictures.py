@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from common.arrays import FloatArray
-from common.scenario.key_table import find_key
+from common.scenario.key_table import find_key, table_of
 from fronthaul.report.page import Picture
 from fronthaul.report.style import (
     BOUND,
@@ -141,7 +141,10 @@ def key_words(key: str) -> tuple[str, str]:
     words = " ".join(_CAPITALS.get(word, word) for word in name.split("_"))
     if known and known.declared.label:
         words, _, unit = known.declared.label.removesuffix(")").partition(" (")
-    return f"event's {words}" if key.startswith("events.") else words, unit
+    if table := table_of(key):
+        owner = "event" if table.startswith("events.") else f"trunk {table.rpartition('.')[2]}"
+        words = f"{owner}'s {words}"
+    return words, unit
 
 
 def key_label(key: str) -> str:

@@ -46,7 +46,7 @@ def _draw(run: SavedRun, frame_bytes: IntArray, figure: Figure) -> None:
     busiest = np.sort(np.argsort(-rates.sum(axis=1), kind="stable")[:MOST_LINKS])
     for ru, colour, dashes in zip(busiest, PALETTE, DASHES, strict=False):
         _draw_exceedance(each, rates[ru], label=f"RU {ru}", color=colour, dashes=dashes, lw=1.1)
-    name = "The pipe" if run.scenario.topology.pipes else "All links together"
+    name = "The pipe" if run.scenario.topology.pipe else "All links together"
     _draw_exceedance(together, rates.sum(axis=0), label=name, color=INK, lw=1.4)
     each.set(ylabel="Frames with more traffic (%)", ylim=(-2, 102))
     for axes, title in ((each, "Each link"), (together, name)):

@@ -217,6 +217,8 @@ def summary_text(summary: dict[str, Any], *, verbose: bool = False) -> str:
             table += "\nusers.csv has the rest."
         parts.append(table)
     parts.append(aligned(_link_rows(summary)))
+    if trunks := summary.get("trunks"):
+        parts.append(aligned(_trunk_rows(trunks)))
     if rejected := sum(sum(link["rejected"].values()) for link in summary["links"]):
         parts.append(f"Rejected messages: {rejected}. summary.json gives the reasons.")
     return "\n\n".join(parts)
@@ -252,6 +254,8 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
     bits = f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
     if soundings := summary.get("sounding_bits_per_re"):
         bits += f" with {soundings:.2f} of soundings"
+    if uplane := summary.get("uplane_bits_per_re"):
+        bits += f", {uplane:.2f} of it in O-RAN's packets"
     if sent > 1.001 * wire:
         bits += f", of {sent:.2f} sent"
     return {
@@ -355,6 +359,15 @@ def _link_rows(summary: dict[str, Any]) -> list[list[str]]:
     for link in links:
         figures = (f"{link['payload_bits_per_re']:.2f}", f"{link['wire_mbps'] * 1e6 / size:.2f}")
         rows.append([str(link["ru"]), *figures, *(str(link[name]) for name in counts)])
+    return rows
+
+
+def _trunk_rows(trunks: list[dict[str, Any]]) -> list[list[str]]:
+    size, unit = rate_unit(1e6 * max(trunk["wire_mbps"] for trunk in trunks))
+    rows = [["Trunk", "RUs", "Payload, bits/RE", unit]]
+    for trunk in trunks:
+        figures = f"{trunk['payload_bits_per_re']:.2f}", f"{trunk['wire_mbps'] * 1e6 / size:.2f}"
+        rows.append([trunk["name"], str(len(trunk["rus"])), *figures])
     return rows
 
 

@@ -76,11 +76,11 @@ TABLES: dict[str, dict[str, type]] = {
     },
 }
 """Each column's type. A column that may be empty is a float, which then reads as NaN."""
-_ADDED_TO_LINKS = ("sent_bytes", "held_ms", "stale", "load")
+_ADDED_TO_LINKS = ("sent_bytes", "held_ms", "stale", "load", "uplane_bytes")
 _BLOCK_COLUMNS = ("mcs", "block_bits", "block_errors", "undetected_errors", "throughput_mbps")
 _WHOLE_NUMBERS = {
     "allocations": {"drop"},
-    "links": {"allocation", "sent_bytes", "stale", "load"},
+    "links": {"allocation", "sent_bytes", "stale", "load", "uplane_bytes"},
     "users": {"prbs", "mcs", "block_bits", "block_errors", "undetected_errors"},
 }
 """Columns that are read as floats only because they may be empty."""
@@ -179,6 +179,7 @@ class Tabulator:
             _scaled(record.held_s, 1e3),
             int(record.stale),
             None if math.isnan(record.load) else int(record.load),
+            record.uplane_bytes,
         )
 
     def _allocation(self, record: AllocationRecord) -> Iterator[Row]:

@@ -143,7 +143,7 @@ def _link_news(totals: RunTotals) -> str:
 
 
 def _links(totals: RunTotals, rates: list[float]) -> Table:
-    limit = "Pipe" if totals.scenario.topology.pipes else "Limit"
+    limit = "Pipe" if totals.scenario.topology.pipe else "Limit"
     table = Table(box=None)
     size, unit = rate_unit(1e6 * max(rates))
     for title in ("RU", unit, limit, "Queue kB", *map(str.capitalize, _FATE_WORDS.values()), ""):

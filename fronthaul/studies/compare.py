@@ -80,6 +80,8 @@ def compare(
 def prepare_comparison(
     scenario: Scenario, add: Sequence[Overrides | str] = ()
 ) -> StepwiseStudy[Comparison]:
+    if scenario.fronthaul.trunks or scenario.fronthaul.framing != "messages":
+        log.warning("A comparison leaves out the scenario's trunks and Ethernet's overhead.")
     scenario = load_scenario(scenario, _set_aside(scenario))
     drops = counted(scenario.run.drops, "drop")
     check_memory(comparison_bytes(scenario), f"A comparison of {drops}")
@@ -177,7 +179,8 @@ def _set_aside(scenario: Scenario) -> MethodKeys:
     """
     unset = [key.dotted for key in plain_keys() if key.stages]
     unset += [f"compression.{stage}" for stage in (*STAGES, "options", "objective")]
-    unset += [f"fronthaul.{name}" for name in ("budget", "rate_mbps", "loss", "queue_frames")]
+    limits = "budget", "rate_mbps", "trunks", "loss", "queue_frames", "framing", "mtu"
+    unset += [f"fronthaul.{name}" for name in limits]
     unset += ["deployment.user_weights", LOOP, CHANNEL_FROM]
     if scenario.compression.covariance == "ensemble":
         unset += ["compression.covariance"]

@@ -184,7 +184,7 @@ def _local_choices(scenario: Scenario) -> list[dict[str, object]]:
         limits = [
             one for one in (even, even + 1) if one < min(max(scenario.antennas), deployment.users)
         ]
-        if scenario.topology.pipes:
+        if scenario.topology.pipe:
             limits = []  # An even load pays only where the busiest link sets every link's size.
         for limit, rule in product([None, *limits], rules):
             choices.append({"rus_per_user": count, "streams": limit, "widths": rule})

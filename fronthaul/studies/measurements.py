@@ -72,7 +72,7 @@ class Measurements:
         gmi = figures["sum_gmi"]
         reference = choose_reference(figures)
         references = figures[reference]
-        separate = not self._scenario.topology.pipes
+        separate = self._scenario.topology.pipe is None
         deployed = setting[0] in self._deployed
         charge = charge_for(scenario, figures, deployed=deployed)
         costs, payloads = charge.wire, charge.payload

@@ -208,8 +208,9 @@ def _without_new_defaults(scenario: Scenario) -> dict[str, Any]:
         if key.declared.release > 1 and not key.is_set_in(scenario):
             del keys[key.dotted.partition(".")[0]][key.name]
     for event in keys["events"]:
-        if event["load"] is None:
-            del event["load"]
+        for name in ("load", "trunk"):
+            if event[name] is None:
+                del event[name]
     return {section: value for section, value in keys.items() if value != {}}
 
 

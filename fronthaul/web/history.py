@@ -35,6 +35,9 @@ class History:
         self._samples: deque[tuple[int, str]] = deque(maxlen=kept)
         self._carried = [(0.0, 0.0)] * len(totals.links)  # the bytes, and until when
         self._followed: tuple[Scenario | None, list[Timeline]] = None, []
+        topology = totals.scenario.topology
+        self._network = topology.links if topology.trunks else ()
+        """The links whose own capacities the page shows."""
         self._drop: int | None = None
         self.layout: dict[str, Any] | None = None
         self._paced = totals.scenario.run.clock == "paced"
@@ -92,15 +95,19 @@ class History:
         figures, end_s = self._all.figures(), last.time_s + self._grid.frame_s
         span_s = end_s - self._all.frames * self._period_s, end_s
         *timelines, pipe = self.timelines(self._totals.scenario)
-        sent_s = self._carried[0][1], self._totals.views[0].carried_until_s
+        sent_s = _nonempty((self._carried[0][1], self._totals.views[0].carried_until_s), span_s)
         return {
             "frame": last.frame,
             "time_s": _number(end_s),
             "sum_gmi": _number(figures["sum_gmi"]),
             "upper_bound": _number(figures["upper_bound"]),
             "throughput_mbps": _number(figures["throughput_mbps"]),
-            "pipe_mbps": _number(pipe.mean_capacity_bps(*_nonempty(sent_s, span_s)) / 1e6),
+            "pipe_mbps": _number(pipe.mean_capacity_bps(*sent_s) / 1e6),
             "links": [self._link(view, timelines[view.ru], span_s) for view in self._totals.views],
+            "network_mbps": [
+                _number(timelines[link.rus[0]].mean_capacity_bps(*sent_s, link) / 1e6)
+                for link in self._network
+            ],
         }
 
     def _link(

@@ -12,15 +12,18 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
+from common.arrays import FloatArray
 from common.errors import InputError
+from common.link.conditions import Conditions
 from common.link.schedule import Schedule
 from common.scenario.sections import Event
+from common.scenario.topology import RuSet, Topology
 from cu_node.transport.controls import Controls
 from fronthaul.advice import TOO_SLOW_ADVICE
 from fronthaul.loading import load_scenario
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.web.history import HISTORY_S, History
-from fronthaul.wording import describe_event
+from fronthaul.wording import describe_event, link_label
 
 _OURS = Path(__file__).with_name("static")
 _CHART_JS = "chartkick/django/static/chartkick/Chart.bundle.js"
@@ -40,6 +43,7 @@ class Routes:
     def __init__(self, name: str, controls: Controls) -> None:
         self._name, self._controls, self._started_s = name, controls, time.time()
         self._deadline_s = Schedule(controls.scenario).deadline_s
+        self._network = _network_of(controls.scenario.topology)
         self._files = {url: (path.read_bytes(), kind) for url, (path, kind) in FILES.items()}
         self.following: tuple[RunTotals, History] | None = None
 
@@ -72,7 +76,8 @@ class Routes:
             "name": self._name,
             "started": self._started_s,  # which tells a page that another run has the port
             "rus": scenario.deployment.rus,
-            "pooled": bool(scenario.topology.pipes),
+            "pooled": scenario.topology.pipe is not None,
+            "network": self._network,
             "coded": scenario.coded,
             "traffic": scenario.has_traffic,
             "load_can_change": scenario.has_traffic and scenario.traffic.path is None,
@@ -93,20 +98,15 @@ class Routes:
         return {
             "run": run,
             "events": [
-                {"at_s": one.at_s, "ru": one.ru, "text": describe_event(one, scenario)}
+                one.model_dump(include={"at_s", "ru", "trunk"})
+                | {"text": describe_event(one, scenario)}
                 for one in scenario.events
                 if now_s - HISTORY_S <= one.at_s <= newest_s
             ],
-            "conditions": [
-                {
-                    "rate_mbps": (now.offered_bps(1) or 0) / 1e6 or None,
-                    "delay_ms": 1e3 * now.delay_s,
-                    "jitter_ms": 1e3 * now.jitter_s,
-                    "loss": now.loss,
-                    "down": now.down,
-                    "load": load,
-                }
-                for now, load in zip(conditions, [*loads, loads.mean().round(3)], strict=True)
+            "conditions": list(map(_own_settings, conditions, [*loads, loads.mean()])),
+            "trunk_conditions": [
+                [trunk.trunk, _trunk_settings(trunk, conditions, loads)]
+                for trunk in scenario.topology.trunks
             ],
             "layout": history.layout,
             "waiting": scenario.run.clock == "paced" and newest_s > now_s,
@@ -133,13 +133,56 @@ class Routes:
         """It is checked as a scenario's would be, and refused in the same words."""
         if unknown := fields.keys() - _CHANGEABLE:
             raise InputError(f"A change has no {min(unknown)!r}. Give {', '.join(_CHANGEABLE)}.")
-        deployment = {"rus": self._controls.scenario.deployment.rus, "antennas": 1, "users": 1}
+        running = self._controls.scenario
+        keys = {
+            "deployment": {"rus": running.deployment.rus, "antennas": 1, "users": 1},
+            "fronthaul": running.fronthaul.model_dump(include={"trunks"}),
+            "events": [fields | {"at_s": 0}],
+        }
         try:
-            scenario = load_scenario({"deployment": deployment, "events": [fields | {"at_s": 0}]})
+            scenario = load_scenario(keys)
         except InputError as error:
             text = re.sub(r"scenario: |events\.0\.", "", str(error))
             raise InputError(text.replace("events.0", "This")) from None
         return scenario.events[0]
+
+
+def _network_of(topology: Topology) -> list[dict[str, Any]]:
+    """In the order of `Topology.links`. Only a network with trunks is worth drawing."""
+    if not topology.trunks:
+        return []
+    return [
+        {"label": link_label(link), "trunk": link.trunk, "rus": link.rus, "depth": link.depth}
+        for link in topology.links
+    ]
+
+
+def _settings_of(
+    now: Conditions, rate_bps: float | None, load: float, *, down: bool
+) -> dict[str, Any]:
+    """What a card's controls show."""
+    return {
+        "rate_mbps": None if rate_bps is None else rate_bps / 1e6,
+        "delay_ms": 1e3 * now.delay_s,
+        "jitter_ms": 1e3 * now.jitter_s,
+        "loss": now.loss,
+        "down": down,
+        "load": round(float(load), 3),
+    }
+
+
+def _own_settings(now: Conditions, load: float) -> dict[str, Any]:
+    """An RU without a rate of its own shows the most that the links above it carry."""
+    rate_bps = now.top_bps if now.own_bps is None else now.own_bps
+    return _settings_of(now, rate_bps, load, down=now.own_link_down)
+
+
+def _trunk_settings(
+    trunk: RuSet, conditions: list[Conditions], loads: FloatArray
+) -> dict[str, Any]:
+    """It shows the delay, the jitter and the loss of its first RU."""
+    now, load = conditions[trunk.rus[0]], loads[list(trunk.rus)].mean()
+    return _settings_of(now, now.rate_of(trunk), load, down=trunk.trunk in now.trunks_down)
 
 
 async def _read_object(request: Request) -> dict[str, Any]:

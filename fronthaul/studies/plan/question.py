@@ -186,7 +186,10 @@ def _check_shares(share: float, uplink_share: float) -> None:
 def ideal_links(scenario: Scenario) -> dict[str, object]:
     """Overrides that leave the links no limit but a budget."""
     if not drops_are_independent(scenario):
-        log.warning("A plan takes the links as ideal: it leaves out rates, delay, loss and events.")
+        log.warning(
+            "A plan takes the links as ideal: it leaves out rates, trunks, framing, delay, loss "
+            "and events."
+        )
     return {"fronthaul": None, "events": None}
 
 

@@ -184,7 +184,7 @@ def measure_rates(
         return LinkRate(payload_mbps, peak, peak.times(uplink_share))
 
     def rates(point: int, topology: Topology) -> list[LinkRate]:
-        separate = [list(link.rus) for link in topology.outermost if not link.is_pipe]
+        separate = [list(link.rus) for link in topology.outermost if not link.is_shared]
         return [rate(point, rus) for rus in [list(range(len(topology.own_links))), *separate]]
 
     return [rates(point, scenario.topology) for point, scenario in enumerate(design.scenarios)]

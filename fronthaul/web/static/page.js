@@ -2,10 +2,12 @@
 
 import { INK, PALETTE, colourOf, map, redraw, timeChart } from "./charts.js";
 import { addControls } from "./controls.js";
+import { drawNetwork } from "./network.js";
 
 const POLL_MS = 200;
 const LONGEST_HISTORY_S = 60;
 const MOST_SAMPLES = 600;
+const TRUNK_COLOUR = "#555555";
 const FATES = ["on time", "late", "lost", "corrupt"];
 const token = new URLSearchParams(location.hash.slice(1)).get("token");
 const headers = token ? { Authorization: `Bearer ${encodeURIComponent(token)}` } : {};
@@ -33,28 +35,68 @@ async function post(path, body) {
   }
 }
 
-// The card of one RU's link or, with `ru` null, of all the links together.
-function addCard(ru) {
+// A card's subject has its `id`, `title`, `colour` and `rus`, and the `names` that a change to it
+// carries. `capacity` takes a sample, and `conditions` gives what its controls show.
+function everyLink() {
+  const { pooled, rus } = state.run;
+  return {
+    id: "all",
+    title: pooled ? "The pipe" : "Every link",
+    colour: INK,
+    rus: [...Array(rus).keys()],
+    names: {},
+    capacity: (sample) => (pooled ? sample.pipe_mbps : capacityIntoTheCu(sample)),
+    conditions: () => state.conditions[rus],
+  };
+}
+
+function capacityIntoTheCu(sample) {
+  const { network } = state.run;
+  if (!network.length) return total(sample.links, (link) => link.capacity_mbps ?? NaN);
+  const outermost = sample.network_mbps.filter((_, place) => network[place].depth === 0);
+  return total(outermost, (mbps) => mbps ?? NaN);
+}
+
+function trunkLink({ trunk, rus }, place) {
+  return {
+    id: `trunk${place}`,
+    title: `Trunk ${trunk}`,
+    colour: TRUNK_COLOUR,
+    rus,
+    names: { trunk },
+    capacity: (sample) => sample.network_mbps[place],
+    conditions: () => new Map(state.trunk_conditions).get(trunk),
+  };
+}
+
+function ownLink(ru) {
+  const capacity = (sample) => {
+    const mbps = sample.links[ru].capacity_mbps;
+    // Of a pipe, only a branch of its own or a trunk limits one RU.
+    return state.run.pooled && mbps === sample.pipe_mbps ? null : mbps;
+  };
+  return { id: `ru${ru}`, title: `RU ${ru}`, colour: colourOf(ru), rus: [ru], names: { ru }, capacity, conditions: () => state.conditions[ru] };
+}
+
+function rusNamedBy(event) {
+  if (event.ru !== null) return [event.ru];
+  return (state.run.network.find((link) => link.trunk !== null && link.trunk === event.trunk) ?? everyLink()).rus;
+}
+
+function addCard({ id, title, colour, rus, names, capacity, conditions }) {
   const card = element("link").content.firstElementChild.cloneNode(true);
-  const { pooled, rus, clock, traffic } = state.run;
-  const own = (sample) => (ru === null ? sample.links : [sample.links[ru]]);
-  const colour = ru === null ? INK : colourOf(ru);
-  card.id = ru === null ? "all" : `ru${ru}`;
+  const { clock, traffic } = state.run;
+  const own = (sample) => rus.map((ru) => sample.links[ru]);
+  card.id = id;
   card.style.borderLeftColor = colour;
-  card.querySelector("h2").textContent = ru !== null ? `RU ${ru}` : pooled ? "The pipe" : "Every link";
+  card.querySelector("h2").textContent = title;
   element("links").append(card);
 
-  const capacity = (sample) => {
-    if (pooled && ru === null) return sample.pipe_mbps;
-    const mbps = total(own(sample), (link) => link.capacity_mbps ?? NaN);
-    // Of a pipe, only a branch of its own limits one RU.
-    return pooled && ru !== null && mbps === sample.pipe_mbps ? null : mbps;
-  };
   const latest = (sample) => {
     const known = own(sample).map((link) => link.latency_ms).filter((ms) => ms !== null);
     return known.length ? Math.max(...known) : null;
   };
-  const marks = () => state.events.filter((event) => ru === null || [null, ru].includes(event.ru));
+  const marks = () => state.events.filter((event) => rusNamedBy(event).some((ru) => rus.includes(ru)));
   const shaded = (sample) => own(sample).some((link) => link.missed);
   const rates = [
     { label: "Traffic", colour, of: (sample) => total(own(sample), (link) => link.mbps) },
@@ -66,29 +108,28 @@ function addCard(ru) {
   };
   if (traffic) rates.push({ label: "Load", colour: "#8c6d1f38", right: true, backdrop: true, most: 100, of: load });
   const delays = [
-    { label: ru === null ? "Slowest link's latency" : "Latency", colour, of: latest },
+    { label: "ru" in names ? "Latency" : "Slowest link's latency", colour, of: latest },
     { label: "Deadline", colour: INK, dashed: true, of: () => state.run.deadline_ms },
     { label: "Queue", colour: "#8c6d1f", right: true, of: (sample) => total(own(sample), (link) => link.queued_kb ?? 0) },
   ];
   timeChart(card.querySelector(".rate canvas"), state, rates, { marks, titles: traffic ? ["Mbit/s", "%"] : ["Mbit/s"] });
   timeChart(card.querySelector(".delay canvas"), state, delays, { marks, shaded, titles: ["ms", "kB"] });
 
-  const conditions = () => state.conditions[ru ?? rus];
-  const send = (keys) => post("link", JSON.stringify({ ru, ...keys }));
+  const send = (keys) => post("link", JSON.stringify({ ...names, ...keys }));
   const show = addControls(card, conditions().rate_mbps ?? 25, state.run.load_can_change, clock !== "virtual" && Boolean(token), send);
   cards.push((sample) => {
     show(conditions());
     if (!sample) return;
     const counts = FATES.map((fate, place) => [total(own(sample), (link) => link.fates[place]), fate]);
     const lines = counts.filter(([count], place) => count || !place).map(([count, fate]) => `${count.toLocaleString("en")} ${fate}`);
-    if (ru !== null && sample.links[ru].set_aside) lines.push("Set aside");
+    if (sample.links[names.ru]?.set_aside) lines.push("Set aside");
     card.querySelector(".fates").textContent = lines.join("\n");
     card.classList.toggle("silent", !own(sample).some((link) => link.heard));
   });
 }
 
 function build() {
-  const { name, rus, coded } = state.run;
+  const { name, rus, coded, network } = state.run;
   const canvas = (id) => element(id).querySelector("canvas");
   const marks = () => state.events;
   const numbers = [...Array(rus).keys()];
@@ -106,7 +147,10 @@ function build() {
   timeChart(canvas("gmi"), state, gmi, { marks });
   timeChart(canvas("bits"), state, bits, { marks });
   timeChart(canvas("throughput"), state, decoded, { marks });
-  [null, ...numbers].forEach(addCard);
+  element("network").hidden = !network.length;
+  if (network.length) cards.push(drawNetwork(element("network").querySelector("svg"), network, rus));
+  const trunks = network.flatMap((link, place) => (link.trunk === null ? [] : [trunkLink(link, place)]));
+  [everyLink(), ...trunks, ...numbers.map(ownLink)].forEach(addCard);
 }
 
 function notice(sample) {
