@@ -85,19 +85,29 @@ class _FixedFrames:
         self._has_fixed_width = bool(scenario.codec.row_bits.fixed)
 
     def lateness_s(self, link: RuSet, now: Conditions, margin: float = 1.0) -> float:
-        """By how much the frame misses its deadline. It is negative if there is time to spare."""
-        sending_s = margin * self._wire_bits(link, self._budget(link)) / (now.rate_of(link) or 1)
-        return self._schedule.times.longest_sending_s(sending_s) - self._schedule.window.room_s(now)
+        """By how much the frame can miss its deadline. It is negative if time is left over."""
+        return self._lateness_of_s(margin * self._wire_bits(link, self._budget(link)), link, now)
 
     def warning(self, link: RuSet, stretch: _Stretch) -> str:
         now, deadline_s = stretch.conditions, self._schedule.deadline_s
+        # The size of a compact channel report is only a generous guess, so it is left out first.
+        frame_bits = 8 * self._demand.frame_bytes(link.rus, self._budget(link))
+        lateness_s = self._lateness_of_s(frame_bits, link, now)
+        takes, outcome = "takes about" if self._ahead else "takes at least", "Expect late frames."
+        if lateness_s <= INSTANT_S:
+            lateness_s = self.lateness_s(link, now)
+            takes, outcome = "can take up to", "Frames behind a channel report may be late."
         return (
             f"A budget of {self._budget(link):g} bits per RE on {link.name}, which carries "
-            f"{rate_text(now.rate_of(link) or 0, 'g')}{stretch.when}, takes about "
-            f"{1e3 * (deadline_s + self.lateness_s(link, now)):.3g} ms to arrive, but the deadline "
-            f"is {1e3 * deadline_s:g} ms. Expect late frames. They would be on time with "
+            f"{rate_text(now.rate_of(link) or 0, 'g')}{stretch.when}, {takes} "
+            f"{1e3 * (deadline_s + lateness_s):.3g} ms to arrive, but the deadline is "
+            f"{1e3 * deadline_s:g} ms. {outcome} They would be on time with "
             f"{listed(self._remedies(link, now))}."
         )
+
+    def _lateness_of_s(self, bits: float, link: RuSet, now: Conditions) -> float:
+        leaving_s = self._schedule.times.longest_sending_s(bits / (now.rate_of(link) or math.inf))
+        return leaving_s - self._schedule.window.room_s(now)
 
     def _remedies(self, link: RuSet, now: Conditions) -> Iterator[str]:
         schedule, budget, rate_bps = self._schedule, self._budget(link), now.rate_of(link) or 0

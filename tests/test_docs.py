@@ -87,7 +87,9 @@ def assert_can_be_set(text):
     name, value = parse_setting(text)
     keys = [key for key in all_keys().values() if name in (key.dotted, key.name)]
     assert keys, f"{name} is not a key"
-    taking = [key for key in keys if takes(key.dotted.replace("events.", "events.0."), value)]
+    taking = [
+        key for key in keys if takes(re.sub(r"(events|trunks)\.", r"\1.0.", key.dotted), value)
+    ]
     assert taking, f"{name} cannot be {value!r}"
     if name == taking[0].dotted and taking[0].declared.part != "file":
         assert any(loads(source, {name: value}) for source in ["hex7", *bundled_scenarios()]), text

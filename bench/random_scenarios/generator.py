@@ -15,8 +15,8 @@ from bench.random_scenarios.values import draw_value
 from common.grids.grid import SLOT_S
 from common.keys import each
 from common.own_code import is_own
-from common.scenario.key_table import all_keys, plain_keys
-from common.scenario.sections import Event
+from common.scenario.key_table import TRUNKS, all_keys, plain_keys
+from common.scenario.sections import Event, Fronthaul
 from fronthaul.channel_files.from_array import with_channels
 
 COUNTS = ("deployment.rus", "deployment.users")
@@ -42,6 +42,8 @@ GRANTS = "traffic.path"
 STORAGES = ("array", "array", "variable", "two variables")
 EVENT_COUNTS = (0, 0, 0, 0, 1, 1, 2, 4)
 EVENT_KEY_CHANCE = 0.35
+TRUNK_COUNTS = (1, 1, 2, 3)
+TRUNK_EVENT_CHANCE = 0.6
 LONG_WAIT_MS = 1000
 LONG_FRAME_SLOTS = 100
 """A run ticks once a frame while it waits, so a long wait gets long frames, and is not paced."""
@@ -122,10 +124,25 @@ def _draw_keys(draws: Draws) -> dict[str, Any]:
         rng = draws.of(key.dotted)
         chance = OFTEN_CHANCE if key.dotted in OFTEN_SET else other_chance
         if key.dotted in SIZES or rng.random() < chance:
-            keys[key.dotted] = draw_value(key, rng, counts)
+            is_trunks = key.dotted == TRUNKS
+            keys[key.dotted] = (
+                _draw_trunks(rng, counts["ru"]) if is_trunks else draw_value(key, rng, counts)
+            )
     if "traffic.tdd" in keys:
         keys["run.slots_per_frame"] = 1
     return keys
+
+
+def _draw_trunks(rng: np.random.Generator, rus: int) -> list[dict[str, Any]]:
+    """Each has some of the RUs. Now and then two overlap, which is refused."""
+    trunks = []
+    for index in range(pick(rng, TRUNK_COUNTS)):
+        behind = rng.permutation(rus)[: rng.integers(1, rus + 1)].tolist()
+        trunk: dict[str, Any] = {"rus": behind} | pick(rng, [{}, {"name": f"<hop {index}>"}])
+        for name in pick(rng, [["budget"], ["rate_mbps"], ["budget", "rate_mbps"]]):
+            trunk[name] = draw_value(all_keys()[f"{TRUNKS}.{name}"], rng, {})
+        trunks.append(trunk)
+    return trunks
 
 
 def _draw_events(draws: Draws, keys: dict[str, Any]) -> list[dict[str, Any]]:
@@ -137,6 +154,8 @@ def _draw_events(draws: Draws, keys: dict[str, Any]) -> list[dict[str, Any]]:
         rng = draws.of(f"the time and the link of event {index}")
         at_s = pick(rng, [0, run_s, *rng.uniform(0, run_s, 3).round(4).tolist()])
         link = pick(rng, [{}, {"ru": int(rng.integers(keys["deployment.rus"]))}])
+        if TRUNKS in keys and rng.random() < TRUNK_EVENT_CHANCE:
+            link = {"trunk": pick(rng, Fronthaul(trunks=keys[TRUNKS]).trunk_names)}
         if changes := _draw_changes(draws, index):
             events.append({"at_s": at_s} | link | changes)
     return events
@@ -146,7 +165,7 @@ def _draw_changes(draws: Draws, index: int) -> dict[str, Any]:
     changes = {}
     for name in Event.model_fields:
         rng = draws.of(f"events.{index}.{name}")
-        if name not in ("at_s", "ru") and rng.random() < EVENT_KEY_CHANCE:
+        if name not in ("at_s", "ru", "trunk") and rng.random() < EVENT_KEY_CHANCE:
             # The key that an event changes has examples, which the event's own key lacks.
             key = all_keys().get(f"fronthaul.{name}", all_keys()[f"events.{name}"])
             [changes[name]] = each(draw_value(key, rng, {"ru": 1}), 1)
@@ -182,7 +201,7 @@ def _blamed_key(scenario: RandomScenario, folder: Path) -> str | None:
 
 def _first_named(message: str, names: list[str]) -> str | None:
     """The first key that a message names in full, or failing that without its section."""
-    words = re.findall(r"\w+(?:\.\w+)*", message)
+    words = re.findall(r"\w+(?:\.[^\W\d]\w*)*", message)
     in_full = [word for word in words if word in names]
     by_last_part = [name for word in words for name in names if name.endswith(f".{word}")]
     return next(iter(in_full + by_last_part), None)

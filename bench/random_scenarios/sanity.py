@@ -10,6 +10,7 @@ import fronthaul
 from common.compression.codecs.own_codec import LENGTH
 from common.own_code import is_own
 from common.qam import GAUSSIAN
+from common.scenario.topology import RuSet
 
 ROUNDING_BITS = 1e-9
 STANDARD_ERRORS = 4
@@ -73,14 +74,13 @@ def _overspent_budgets(result: fronthaul.Result) -> Iterator[tuple[str, str]]:
         allowance += 8 * LENGTH.size * lengths / scenario.grid.frame_res
     if spent > allocated + allowance:
         yield "The payload is more than was allocated", f"{spent:.6g} > {allocated:.6g}"
-    if (budgets := scenario.fixed_budgets) is None:
-        return
-    payloads: dict[tuple[int, float, int], float] = defaultdict(float)
+    topology = scenario.topology
+    payloads: dict[tuple[int, float, RuSet], float] = defaultdict(float)
     for row in np.flatnonzero(links["payload_bytes"]):
-        budget = 0 if scenario.fronthaul.constraint == "sum" else links["ru"][row]
         bits_per_re = 8 * links["payload_bytes"][row] / scenario.grid.frame_res
-        payloads[links["frame"][row], links["allocation"][row], budget] += bits_per_re
-    for (frame, _, budget), spent in payloads.items():
-        if spent > budgets[budget] + allowance:
-            figures = f"{spent:.6g} > {budgets[budget]:.6g} in frame {frame}"
+        for link in topology.route(links["ru"][row]):
+            payloads[links["frame"][row], links["allocation"][row], link] += bits_per_re
+    for (frame, _, link), spent in payloads.items():
+        if link.budget is not None and spent > link.budget + allowance:
+            figures = f"{spent:.6g} > {link.budget:.6g} on {link.name} in frame {frame}"
             yield "The payload is over the budget", figures

@@ -9,6 +9,9 @@ from common.scenario.topology import Topology
 
 SIZE_MARGIN = 1.1
 """A frame meets its deadline even if it is this many times as long as the CU has expected."""
+_UNUSED_SHARES_MARGIN = 1.08
+"""A share lasts a whole tick, so an RU that finishes one frame and has no bits in the next leaves
+some of its share unused. For two frames in a row, that costs a shared link at most this factor."""
 MOST_WAITING = 0.5
 """An automatic budget gives up at most this share of a frame's time, so that the frame can wait for
 its allocation. A longer wait is given up instead."""
@@ -69,7 +72,11 @@ class DeadlineWindow:
         if not self.limits_frames:
             return math.inf
         within_s = self.room_s(link) - self.reserved_wait_s(ru, link)
-        return self._times.most_sending_s(within_s) / SIZE_MARGIN
+        most_s = self._times.most_sending_s(within_s) / SIZE_MARGIN
+        frames_overlap = self._times.has_gaps and within_s > self._times.frame_s
+        if frames_overlap and self.wait_for_shares_s(ru, link):
+            return most_s / _UNUSED_SHARES_MARGIN
+        return most_s
 
     def wait_for_shares_s(self, ru: int, link: Conditions) -> float:
         """A message that the CU has not foreseen may have to wait for the next tick's shares."""

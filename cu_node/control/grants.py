@@ -30,7 +30,7 @@ class _GrantedTick:
 
 @dataclass(frozen=True)
 class _ForecastInputs:
-    status: Status
+    status: Status | None
     first_tick: int
     rates_bps: RouteRates
     allocations: tuple[int, ...]  # the numbers of those that the CU holds
@@ -175,9 +175,10 @@ class TreeGrants:
         ranked = range(max(ready - FRAMES_RANKED, 0), min(ready, self._frames))
         waiting = self._waiting(tick, ready, ranked, self._route_rates_bps(rates_bps))
         needs = np.add.accumulate([control + REPORT_MARGIN * varying, *waiting, unready])
+        needs = np.maximum(needs, least)
         if self._schedule.window.is_tight:
             needs = self._hurried(needs, tick, ranked)
-        needs = np.maximum(np.vstack([needs, needs[-1] + soundings]), least)
+        needs = np.vstack([needs, needs[-1] + soundings])
         self._ticks[tick] = _GrantedTick(self._divide(needs, rates_bps), control, ready)
 
     def forget_all(self) -> None:
@@ -193,14 +194,18 @@ class TreeGrants:
 
         needs: [claim, ru], in which the `ranked` frames come just before the last claim.
         """
-        schedule, needs = self._schedule, needs.copy()
+        schedule, hurried = self._schedule, needs.copy()
         rooms_s = np.array([schedule.window.room_s(link.conditions) for link in self._links])
+        tops = np.array([self._bytes_in_a_tick(link.conditions.top_bps) for link in self._links])
         for claim, frame in enumerate(ranked, len(needs) - 1 - len(ranked)):
             ticks_left = (schedule.end_s(frame) + rooms_s) / schedule.frame_s - tick
-            can_be_on_time = ticks_left > 0
+            can_be_on_time = needs[claim] / tops < ticks_left
+            # A frame that has just ended has a header to send, even if it has no payload.
+            if schedule.times.end_tick(frame) < tick:
+                can_be_on_time &= needs[claim] > needs[claim - 1]
             haste = np.maximum(SIZE_MARGIN / ticks_left[can_be_on_time], 1)
-            needs[claim, can_be_on_time] *= haste
-        return np.asarray(np.maximum.accumulate(needs))
+            hurried[claim, can_be_on_time] *= haste
+        return np.asarray(np.maximum.accumulate(hurried))
 
     def _divide(self, needs: FloatArray, rates_bps: list[float | None]) -> list[tuple[float, ...]]:
         capacities = np.array([self._bytes_in_a_tick(rate) for rate in rates_bps])
@@ -234,14 +239,17 @@ class TreeGrants:
     def _backlog(self, link: LinkView, tick: int, ready: int, rates_bps: RouteRates) -> float:
         """Follow a link's queue from its last status, through the shares granted since."""
         status, ru = link.status, link.ru
-        if status is None or not link.alive or link.set_aside or not any(rates_bps):
+        if not self._can_follow(link) or not any(rates_bps):
             return self._frame_bytes(ru, ready - 1, ready)
-        first_tick = max(status.tick, next(iter(self._ticks), tick))
+        first_tick = next(iter(self._ticks), tick)
+        if status is not None:
+            first_tick = max(status.tick, first_tick)
         inputs = _ForecastInputs(status, first_tick, rates_bps, tuple(self._issued.by_number))
         # A long delay has thousands of ticks granted at once, so each continues the last forecast.
         forecast = self._forecasts.get(ru)
         if forecast is None or forecast.inputs != inputs:
-            forecast = _QueueForecast(inputs, first_tick, status.queued_bytes, status.next_frame)
+            next_frame = status.next_frame if status else 0
+            forecast = _QueueForecast(inputs, first_tick, link.queued_bytes, next_frame)
             self._forecasts[ru] = forecast
         while forecast.tick < tick:
             past, place = self._ticks[forecast.tick], self._places[ru]
@@ -253,6 +261,12 @@ class TreeGrants:
             forecast.next_frame = max(forecast.next_frame, past.ready)
             forecast.tick += 1
         return forecast.queued_bytes + self._frame_bytes(ru, forecast.next_frame, ready)
+
+    def _can_follow(self, link: LinkView) -> bool:
+        """A run's first frames may be due before any status has come. Its queues start empty."""
+        if not link.alive or link.set_aside:
+            return False
+        return link.status is not None or (self._schedule.window.is_tight and not link.fresh_starts)
 
     def _frame_bytes(self, ru: int, first: int, end: int) -> float:
         frames = range(max(first, 0), min(end, self._frames))

@@ -298,7 +298,7 @@ def _draw_levels(levels: FloatArray, trunks: list[RuSet], figure: Figure) -> Non
             heights = np.repeat(np.where(behind, water[behind].min(), np.nan), 2)
             reach = np.stack([places - 0.5, places + 0.5], axis=1).ravel()
             label = f"Water of {shortened(link_label(trunk))}"
-            width = max(3.0 - 0.7 * trunk.depth, 1.2)
+            width = max(2.4 - 0.4 * trunk.depth, 1.0)
             look: dict[str, Any] = {"color": colour, "lw": width, "zorder": 3 + trunk.depth}
             axes.plot(reach, heights, label=label, **look)
     named = np.unique(rus)[:: -(-len(levels[0]) // 16)]

@@ -97,11 +97,12 @@ def _draw_link(
 ) -> None:
     mbps, capacity_mbps = tree.traffic_mbps(branch), tree.capacity_mbps(branch)
     left, heights, has_rate = branch[0].depth, [height] * 2, math.isfinite(capacity_mbps)
-    size, unit = rate_unit(1e6 * (capacity_mbps if has_rate else mbps))
-    words = f"{1e6 * mbps / size:.3g} {unit}"
+    size, unit = rate_unit(1e6 * mbps)
+    words = f"{_rounded(1e6 * mbps / size)} {unit}"
     if has_rate:
         use = mbps / capacity_mbps if capacity_mbps else 0.0
-        words = f"{1e6 * mbps / size:.3g} of {1e6 * capacity_mbps / size:.3g} {unit}, {use:.0%}"
+        words = f"{_rounded(1e6 * mbps / size)} of {_rounded(1e6 * capacity_mbps / size)} {unit}"
+        words += f", {use:.0%}"
         axes.plot([left, left + 1], heights, c=_UNUSED_COLOUR, label=f"_{name}: capacity", **_BAR)
         axes.plot([left, left + min(use, 1)], heights, c=PALETTE[0], label=f"_{name}: use", **_BAR)
     else:
@@ -110,6 +111,10 @@ def _draw_link(
     text = (" " if is_roomy else "\n").join(filter(None, [prefix, words]))
     font_size = 8 if is_roomy else min(8, 45 / tree.columns)
     axes.annotate(text, (left, height), (4, 4), textcoords="offset points", size=font_size)
+
+
+def _rounded(rate: float) -> str:
+    return f"{float(f'{rate:.3g}'):,g}"
 
 
 def _name_end(axes: Axes, name: str, x: float, y: float, side: int) -> None:

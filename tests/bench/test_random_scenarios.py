@@ -10,7 +10,7 @@ from bench.random_scenarios.draws import Draws
 from bench.random_scenarios.endings import ending_of, run_random
 from bench.random_scenarios.generator import RandomScenario, draw_scenario
 from bench.random_scenarios.sanity import insane_figures
-from common.scenario.key_table import all_keys, plain_keys
+from common.scenario.key_table import TRUNKS, all_keys, plain_keys
 from tests.in_memory import small
 
 pytestmark = pytest.mark.usefixtures("kernels_load_when_first_used")
@@ -34,6 +34,8 @@ def test_every_key_is_drawn_and_each_value_is_valid_by_itself(tmp_path):
         keys = dict(draw_scenario(Draws(0, number)).arguments(folder)[0])
         for event in keys.pop("events", []):
             keys |= {f"events.{name}": value for name, value in event.items()}
+        for trunk in keys.get(TRUNKS, []):
+            keys |= {f"{TRUNKS}.{name}": value for name, value in trunk.items()}
         assert [name for name, value in keys.items() if all_keys()[name].fault(value)] == []
         drawn |= keys.keys()
     assert drawn == all_keys().keys()

@@ -37,11 +37,8 @@ def test_the_longest_sending_is_that_of_a_plain_queue(pattern, share):
     assert times.longest_sending_s(sending_s) == pytest.approx(longest_wait(times, sending_s))
 
 
-@pytest.mark.parametrize("frames_held", [0, 1])
 @pytest.mark.parametrize("within_s", [0.3, 2, 4])
-def test_the_most_sending_just_meets_the_deadline(within_s, frames_held):
+def test_the_most_sending_just_meets_the_deadline(within_s):
     times = FrameTimes.of_pattern(0.5, "DDDDDDDSUU", 0)
-    most_s = times.most_sending_s(within_s, 1.2, frames_held)
-    assert frames_held * most_s + longest_wait(times, 1.2 * most_s) == pytest.approx(within_s)
-    assert times.most_sending_s(100, 1.2, frames_held) == times.period_s
-    assert times.most_sending_s(-1, 1.2, frames_held) == 0
+    assert longest_wait(times, times.most_sending_s(within_s)) == pytest.approx(within_s)
+    assert times.most_sending_s(-1) == 0

@@ -1,4 +1,4 @@
-from common.link.conditions import all_timelines
+from common.link.conditions import all_timelines, offered_bps
 from tests.in_memory import small
 
 EVENTS = [
@@ -18,12 +18,12 @@ def test_events_apply_in_order_of_time_to_the_links_that_they_name():
 
 def test_one_rus_rate_under_the_sum_constraint_caps_its_branch():
     conditions = all_timelines(small(events=EVENTS, fronthaul__rate_mbps=20))[1].at(3)
-    assert (conditions.offered_bps(0.1), conditions.offered_bps(0.5)) == (0.5e6, 1e6)
+    assert [offered_bps(conditions.rates_bps, [share]) for share in (0.1, 0.5)] == [0.5e6, 1e6]
 
 
 def test_an_event_inside_a_tick_takes_effect_at_its_own_time():
     spans = all_timelines(small(events=EVENTS, fronthaul__rate_mbps=20))[0].spans(1, 1.01)
-    assert [(start, end, now.pipe_bps) for start, end, now in spans] == [
+    assert [(start, end, now.rates_bps[0]) for start, end, now in spans] == [
         (1, 1.005, 20e6),
         (1.005, 1.01, 5e6),
     ]

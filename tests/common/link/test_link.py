@@ -17,7 +17,7 @@ def test_traffic_on_the_downlink_changes_no_loss_or_jitter_on_the_uplink():
             for _ in range(downlink_messages):
                 link.downlink_delay_s(0.01 * tick, tick)
             link.queue.offer(Packet(Frame, b"", bytes(100)), tick, 0.01 * tick)
-            link.open(tick, 1, 0)
+            link.open(tick, [1], 0)
             arrivals += link.transmit()
         return [at_s for at_s, _ in arrivals]
 
@@ -29,6 +29,6 @@ def test_without_a_rate_a_packet_goes_at_the_mean_rate_that_a_link_needs():
     scenario = small()
     link, [pipe_bps] = Link(scenario, 0, Schedule(scenario)), needed_bps(scenario).values()
     link.queue.offer(packet := Packet(Frame, b"", bytes(900)), 0, 0)
-    link.open(0, 1, 0)
+    link.open(0, [1], 0)
     [(arrival_s, _)] = link.transmit()
     assert arrival_s == pytest.approx(8 * packet.size / (pipe_bps / 3))

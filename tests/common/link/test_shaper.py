@@ -15,7 +15,7 @@ def packet(kind, size):
 def serve(shaper, start_s=None, rate_bps=8000, longest_wait_s=math.inf, down=False):
     """Open a second from `start_s`, or go on with the open one."""
     if start_s is not None:
-        conditions = Conditions(None, rate_bps, 0, 0, 0, down=down)
+        conditions = Conditions((rate_bps,), 0, 0, 0, own_link_down=down)
         shaper.open([Span(start_s, start_s + 1, rate_bps, conditions, longest_wait_s)])
     return [(pytest.approx(at_s), queued.packet) for at_s, _, queued in shaper.serve()]
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cu_node.control.grants import Grants, PipeGrants
+from cu_node.control.grants import Grants, TreeGrants
 from tests.in_memory import run_cores, small
 
 OVERLOADED = {"fronthaul__rate_mbps": 12, "run__slots_per_frame": 4}
@@ -9,8 +9,8 @@ OVERLOADED = {"fronthaul__rate_mbps": 12, "run__slots_per_frame": 4}
 
 def test_the_work_of_granting_far_ahead_grows_only_in_proportion(monkeypatch):
     """A jitter of 2 s makes the CU grant 1,000 ticks at once."""
-    steps, frame_bytes = [], PipeGrants._frame_bytes
-    monkeypatch.setattr(PipeGrants, "_frame_bytes", lambda *a: steps.append(1) or frame_bytes(*a))
+    steps, frame_bytes = [], TreeGrants._frame_bytes
+    monkeypatch.setattr(TreeGrants, "_frame_bytes", lambda *a: steps.append(1) or frame_bytes(*a))
     events = [{"at_s": 0, "jitter_ms": 2000}]
     outcome = run_cores(small(deployment__rus=1, events=events, **OVERLOADED))
     granted = outcome.cu._controller.grants.next_tick
@@ -26,9 +26,9 @@ def test_a_continued_forecast_gives_the_shares_of_a_fresh_one(monkeypatch):
 
     def noting_grant_next(grants, ready):
         if afresh:
-            grants._pipes[0]._forecasts.clear()
+            grants._trees[0]._forecasts.clear()
         grant_next(grants, ready)
-        shares[afresh].append([grants.share(grants.next_tick - 1, ru) for ru in range(3)])
+        shares[afresh].append([grants.shares(grants.next_tick - 1, ru) for ru in range(3)])
 
     monkeypatch.setattr(Grants, "grant_next", noting_grant_next)
     run_cores(scenario)
@@ -42,16 +42,16 @@ def test_idle_ticks_repeat_the_shares_that_they_would_be_given_afresh(monkeypatc
     scenario = small(
         traffic__tdd="D" * 78 + "UU", run__slots_per_frame=1, fronthaul__rate_mbps=rate_mbps
     )
-    grant, grant_afresh, worked_out = PipeGrants.grant, PipeGrants._grant_afresh, []
+    grant, grant_afresh, worked_out = TreeGrants.grant, TreeGrants._grant_afresh, []
 
     def shares_by(method):
         shares = []
 
         def recorded(self, tick, ready):
             method(self, tick, ready)
-            shares.append([self.share(tick, ru) for ru in self.pipe.rus])
+            shares.append([self.shares(tick, ru) for ru in self.outermost.rus])
 
-        monkeypatch.setattr(PipeGrants, "grant", recorded)
+        monkeypatch.setattr(TreeGrants, "grant", recorded)
         run_cores(scenario)
         return shares
 
@@ -59,7 +59,7 @@ def test_idle_ticks_repeat_the_shares_that_they_would_be_given_afresh(monkeypatc
         worked_out.append(tick)
         grant_afresh(self, tick, ready)
 
-    monkeypatch.setattr(PipeGrants, "_grant_afresh", counted)
+    monkeypatch.setattr(TreeGrants, "_grant_afresh", counted)
     shares = shares_by(grant)
     assert shares == shares_by(grant_afresh)
     assert len(worked_out) < len(shares) / 2

@@ -67,7 +67,9 @@ def links_with(*conditions, **keys):
     schedule = Schedule(scenario)
     links = [LinkView(scenario, ru, schedule) for ru in range(len(conditions))]
     for link, (delay_ms, jitter_ms, loss) in zip(links, conditions, strict=True):
-        link.conditions = Conditions(None, None, delay_ms / 1e3, jitter_ms / 1e3, loss)
+        link.conditions = Conditions(
+            link.conditions.rates_bps, delay_ms / 1e3, jitter_ms / 1e3, loss
+        )
     return schedule, links
 
 

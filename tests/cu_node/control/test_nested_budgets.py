@@ -2,11 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, minimize
 
-from common.scenario.draft import Draft
-from common.scenario.topology import RuSet, Topology
-from cu_node.allocation.problem import bits_per_ru
 from cu_node.control.nested_budgets import Budget, Groups
-from tests.in_memory import run_cores, small
 
 NESTED = [{0, 1, 2, 3, 4, 5}, {0, 1, 2, 3}, {0, 1}, {4, 5}, {0}, {2}]
 
@@ -54,24 +50,8 @@ def test_an_inner_budget_is_released_once_the_budget_around_it_keeps_it():
     np.testing.assert_allclose(waterfilled(np.array([9.0, 8, 0]), budgets), [3.5, 2.5, 6])
 
 
-@pytest.mark.parametrize("budget", [None, 20.0])
-def test_two_pipes_and_a_direct_link_each_keep_their_own_limit(budget, monkeypatch):
-    pipes = RuSet("east", (0, 3), True, budget, 9e6), RuSet("west", (1, 4), True, budget, 12e6)
-    links = [RuSet("branch", (ru,), False) for ru in range(5)]
-    links[2] = RuSet("direct", (2,), False, budget, 8e6)
-    monkeypatch.setattr(Draft, "topology", Topology(pipes, tuple(links)))
-    scenario = small(deployment__rus=5, run__frames_per_drop=12)
-    outcome = run_cores(scenario)
-    assert {link.fate for link in outcome.links} == {"on_time"}
-    newest = outcome.allocations[-1]
-    bits = bits_per_ru(newest.problem, newest.solution)
-    for link in scenario.topology.outermost:
-        rate_bits = link.rate_bps * scenario.grid.frame_s / scenario.grid.frame_res
-        spent = bits[list(link.rus)].sum()
-        assert spent == budget if budget else 0.85 * rate_bits < spent < rate_bits
-        arrivals = [(at_s, packet.size) for at_s, ru, packet in outcome.sent if ru in link.rus]
-        for until_s in np.arange(1, 14) * scenario.grid.frame_s:
-            carried = sum(size for at_s, size in arrivals if at_s < until_s - 1e-9)
-            assert 8 * carried <= link.rate_bps * until_s
-        shares = [one.share for one in outcome.links if one.frame == 5 and one.ru in link.rus]
-        assert sum(shares) == pytest.approx(1)
+def test_a_budget_that_those_inside_it_cannot_overspend_is_never_tried():
+    sets = [{0, 1, 2}, {0, 1}, {0}, {2}]
+    for outer_bits, expected in ((11, [7, 4]), (10.9, [10.9])):
+        budgets = tuple(map(Budget, map(frozenset, sets), [outer_bits, 7, 5, 4]))
+        assert Groups.outermost(budgets).bits.tolist() == expected

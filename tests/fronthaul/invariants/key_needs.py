@@ -58,6 +58,7 @@ SWITCHES = {
     "deployment.electrical_tilt_deg": {"deployment.elements_per_port": 4},
     "deployment.floors": {"deployment.indoor_share": 1},
     "deployment.wall": {"deployment.indoor_share": 1},
+    "fronthaul.mtu": {"fronthaul.framing": "ethernet"},
     "run.prbs_per_subband": {"run.prbs": 3},
 }
 """The keys that turn on what a key adjusts, other than a channel model or a stage."""

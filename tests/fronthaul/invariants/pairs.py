@@ -31,6 +31,7 @@ EXCLUSIONS = [
     ({"control.channel_from": ["pilots"]}, {"channel.pilots": ANY}),
     ({"control.channel_from": ["pilots"]}, {"channel.csi": [None, "perfect"]}),
     ({"control.channel_from": ["sinr"]}, {"compression.transform": [None, *OTHER_TRANSFORMS]}),
+    ({"fronthaul.trunks": ANY}, {"deployment.rus": [1, 2]}),
     ({"traffic.tdd": ANY}, {"run.slots_per_frame": ANY}),
     ({"fronthaul.budget": ["auto"]}, {"fronthaul.rate_mbps": [None]}),
     ({"channel.mean_snr_db": ANY}, dict.fromkeys(["deployment.p0_dbm", *PLACE_KEYS], ANY)),

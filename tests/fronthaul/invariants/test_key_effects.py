@@ -50,6 +50,7 @@ EVENT = {"at_s": 0.002, "delay_ms": 1}
 EVENT_VALUES = {
     "at_s": 0.007,
     "ru": 1,
+    "trunk": "trunk0",
     "rate_mbps": 4,
     "delay_ms": 2,
     "jitter_ms": 2,
@@ -57,6 +58,9 @@ EVENT_VALUES = {
     "down": True,
     "load": 0,
 }
+TRUNK = {"rus": [1, 2], "budget": 20}
+TRUNK_VALUES = {"rus": [0, 1], "budget": 12, "rate_mbps": 3}
+"""A trunk's name changes only which events concern it."""
 
 RAYLEIGH = {"channel.model": "rayleigh", "channel.mean_snr_db": 15}
 BFP = {"compression.codec": "bfp", "compression.mantissa_bits": 6, "fronthaul.budget": None}
@@ -120,6 +124,7 @@ def channel_file(tmp_path, monkeypatch):
 def test_every_key_is_tried_here():
     events = {f"events.{name}" for name in EVENT_VALUES}
     tried = {*EFFECTIVE_VALUES, *FILE_VALUES, *HOST_VALUES, *events, "run.stop_after_frames"}
+    tried |= {f"fronthaul.trunks.{name}" for name in [*TRUNK_VALUES, "name"]}
     assert tried == all_keys().keys()
     assert {all_keys()[name].role for name in HOST_VALUES} == {"host"}
     assert EVENT_VALUES.keys() == Event.model_fields.keys()
@@ -147,8 +152,17 @@ def test_each_key_of_a_channel_file_changes_the_result(name, channel_file):
 
 @pytest.mark.parametrize("name", EVENT_VALUES)
 def test_each_key_of_an_event_changes_the_result(name, observed):
-    before = observed({"events": [EVENT]})
-    assert observed({"events": [EVENT | {name: EVENT_VALUES[name]}]}).figures != before.figures
+    links = {"fronthaul.trunks": [TRUNK]} if name == "trunk" else {}
+    before = observed(links | {"events": [EVENT]})
+    after = observed(links | {"events": [EVENT | {name: EVENT_VALUES[name]}]})
+    assert after.figures != before.figures
+
+
+@pytest.mark.parametrize("name", TRUNK_VALUES)
+def test_each_key_of_a_trunk_changes_the_result(name, observed):
+    before = observed({"fronthaul.trunks": [TRUNK]})
+    after = observed({"fronthaul.trunks": [TRUNK | {name: TRUNK_VALUES[name]}]})
+    assert after.figures != before.figures
 
 
 @pytest.mark.parametrize("name", HOST_VALUES)
