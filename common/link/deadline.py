@@ -3,7 +3,7 @@
 import math
 
 from common.link.conditions import INSTANT_S, Conditions
-from common.link.demand import Demand
+from common.link.demand import Demand, needed_bps
 from common.scenario.model import Scenario
 from common.scenario.topology import Topology
 
@@ -23,7 +23,7 @@ class DeadlineWindow:
     def __init__(self, scenario: Scenario, topology: Topology, host_margin_s: float) -> None:
         self._topology, self._times = topology, scenario.times
         self._deadline_s = scenario.deadline_s - host_margin_s / 2
-        self._report_lag = scenario.report_lag
+        self._report_lag, self._needed_bps = scenario.report_lag, needed_bps(scenario)
         self.is_tight = scenario.has_tight_deadline
         self.limits_frames = self.is_tight or self._times.has_gaps
         """If not, a frame may fill its link until the next frame. Under TDD, frames queue."""
@@ -79,11 +79,16 @@ class DeadlineWindow:
         return most_s
 
     def wait_for_shares_s(self, ru: int, link: Conditions) -> float:
-        """A message that the CU has not foreseen may have to wait for the next tick's shares."""
-        for one in self._topology.route(ru):
-            if len(one.rus) > 1 and link.rate_of(one) is not None:
-                return self._times.frame_s
-        return 0.0
+        """A message that the CU has not foreseen may have to wait for the next tick's shares.
+
+        On a link that is nearly idle, an equal share of the spare capacity carries it sooner.
+        """
+        wait_s = 0.0
+        for one, rate_bps in zip(self._topology.route(ru), link.rates_bps, strict=True):
+            if len(one.rus) > 1 and rate_bps is not None:
+                utilization = self._needed_bps.get(one, math.inf) / rate_bps
+                wait_s = max(wait_s, 2 * len(one.rus) * utilization * self._times.period_s)
+        return min(wait_s, self._times.frame_s)
 
     def report_sending_s(self, ru: int, link: Conditions) -> float:
         """How long the channel reports take on the route's busiest link, at a generous guess."""

@@ -288,7 +288,8 @@ class Schedule:
         if link.top_bps is None:
             return self.frame_s
         utilizations = self.utilizations(ru, link)
-        if self.window.limits_frames:
+        fills_window = self.window.is_tight and any(one.follows_rate for one in utilizations)
+        if fills_window or self.times.has_gaps:
             # An automatic budget has already left room for a report that overtakes the frame.
             busiest = max(
                 (SIZE_MARGIN if one.follows_rate else SENDING_FRAMES) * utilization

@@ -184,7 +184,7 @@ def nearest_key(dotted: str) -> str:
         names = [name.replace(f"{listing}.", f"{prefix}.") for name in names]
     section, _, leaf = dotted.rpartition(".")
     everywhere = {name.rpartition(".")[2]: name for name in reversed(names)}
-    here = {name.rpartition(".")[2]: name for name in names if name.startswith(f"{section}.")}
+    here = {name.rpartition(".")[2]: name for name in names if name.rpartition(".")[0] == section}
     for leaves, cutoff in ((here, 0.8), (everywhere, 0.8), (here, 0.5)):
         if match := nearest(leaf, leaves, cutoff):
             return leaves[match]

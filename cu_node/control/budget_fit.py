@@ -1,7 +1,7 @@
 """Keeps any allocator within nested budgets, and within what O-RAN's headers leave of them."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -20,19 +20,57 @@ def fit_budgets(
     budgets: Budgets, allocate: Callable[[Groups], Answer], framing: Framing, frame_res: int
 ) -> Answer:
     """Allocate until the payload fits every budget, with its U-plane headers where they count."""
-    limits = budgets
-    while True:
+    if not framing.has_uplane_headers:
+        return _fit_payload(budgets, allocate)
+
+    def attempt(limits: Budgets) -> _Attempt:
         answer = _fit_payload(limits, allocate)
-        if not framing.has_uplane_headers:
-            return answer
-        payload, packets = bits_per_ru(*answer), 8 * uplane_bytes(*answer, framing) / frame_res
-        lowered = tuple(
-            _lowered(limit, budget, payload, packets)
-            for limit, budget in zip(limits, budgets, strict=True)
-        )
-        if lowered == limits:
-            return answer
-        limits = lowered
+        packets = 8 * uplane_bytes(*answer, framing) / frame_res
+        return _Attempt(budgets, limits, answer, bits_per_ru(*answer), packets)
+
+    fitting = attempt(budgets)
+    while not fitting.fits:
+        fitting = attempt(fitting.lowered_limits())
+    if fitting.limits == budgets:
+        return fitting.answer
+    # The cuts may have removed whole rows with their headers, which leaves room for wider rows.
+    fuller = attempt(fitting.limits_beside_its_headers())
+    return fuller.answer if fuller.fits else fitting.answer
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """An allocation under some limits on the payload. The arrays are bits per RE, [ru]."""
+
+    budgets: Budgets
+    limits: Budgets  # one for each budget
+    answer: Answer
+    payload: FloatArray
+    packets: FloatArray  # the payload with its headers
+
+    @property
+    def fits(self) -> bool:
+        return not any(map(self._overspends, self.budgets))
+
+    def lowered_limits(self) -> Budgets:
+        limits = list(self.limits)
+        for place, budget in enumerate(self.budgets):
+            if self._overspends(budget):
+                rus = list(budget.rus)
+                payload_share = self.payload[rus].sum() / self.packets[rus].sum()
+                limits[place] = replace(budget, bits=_UNDERSHOOT * payload_share * budget.bits)
+        return tuple(limits)
+
+    def limits_beside_its_headers(self) -> Budgets:
+        headers, limits = self.packets - self.payload, list(self.budgets)
+        for place, budget in enumerate(self.budgets):
+            if budget.covers_headers:
+                limits[place] = replace(budget, bits=budget.bits - headers[list(budget.rus)].sum())
+        return tuple(limits)
+
+    def _overspends(self, budget: Budget) -> bool:
+        taken = self.packets[list(budget.rus)].sum()
+        return budget.covers_headers and bool(taken > budget.bits + BUDGET_SLACK)
 
 
 def uplane_bytes(problem: Problem, solution: Solution, framing: Framing) -> FloatArray:
@@ -50,12 +88,3 @@ def _fit_payload(budgets: Budgets, allocate: Callable[[Groups], Answer]) -> Answ
         if tighter is None:
             return answer
         groups = tighter
-
-
-def _lowered(limit: Budget, budget: Budget, payload: FloatArray, packets: FloatArray) -> Budget:
-    """The next limit on the payload under a budget. Both arrays are bits per RE, [ru]."""
-    rus = list(budget.rus)
-    taken = packets[rus].sum()
-    if not budget.covers_headers or taken <= budget.bits + BUDGET_SLACK:
-        return limit
-    return replace(limit, bits=float(_UNDERSHOOT * payload[rus].sum() * budget.bits / taken))

@@ -54,8 +54,12 @@ class LinkDivision:
         if not has_rate.any():
             return np.asarray(granted)
         is_limited = self._behind[has_rate].any(axis=0)
-        wanted = np.minimum(capacities[has_rate].max(), own_capacities - granted)
-        return self._topped_up(granted, is_limited * np.maximum(wanted, 0), capacities)
+        # The first round is for the RUs whose own links have room for less than an equal part.
+        for parts in (np.count_nonzero(is_limited), 1):
+            most_room = (capacities - self._behind @ granted)[has_rate].max()
+            wanted = np.maximum(np.minimum(most_room / parts, own_capacities - granted), 0)
+            granted = self._topped_up(granted, is_limited * wanted, capacities)
+        return np.asarray(granted)
 
     def _topped_up(
         self, granted: FloatArray, wanted: FloatArray, capacities: FloatArray

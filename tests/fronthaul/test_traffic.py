@@ -163,7 +163,7 @@ def test_a_longer_deadline_lets_an_automatic_budget_use_the_gaps(constraint):
     keys = {"traffic__tdd": "DDDDDDDSUU", "run": {"frames_per_drop": 16, "prbs": 12}}
     tight, loose = (
         fronthaul.run(small(fronthaul=links | {"deadline_ms": one}, **keys)).summary
-        for one in (4, 20)
+        for one in (3, 20)
     )
     carried_bits_per_re = 60e6 * 2.5e-3 / (12 * 168)
     assert tight["payload_bits_per_re"] < 0.7 * loose["payload_bits_per_re"]

@@ -1,3 +1,5 @@
+import pytest
+
 from common.link.conditions import all_timelines, offered_bps
 from tests.in_memory import small
 
@@ -27,3 +29,28 @@ def test_an_event_inside_a_tick_takes_effect_at_its_own_time():
         (1, 1.005, 20e6),
         (1.005, 1.01, 5e6),
     ]
+
+
+def test_a_trunks_event_reaches_only_the_rus_behind_it_and_keeps_their_own_state():
+    trunks = [{"name": "east", "rus": [0, 2], "rate_mbps": 9}, {"rus": [2], "rate_mbps": 7}]
+    events = [
+        {"at_s": 1, "trunk": "east", "rate_mbps": 4, "delay_ms": 3},
+        {"at_s": 2, "trunk": "east", "down": True},
+        {"at_s": 3, "ru": 2, "down": True},
+        {"at_s": 3, "ru": 0, "down": False},
+        {"at_s": 4, "trunk": "east", "down": False},
+    ]
+    scenario = small(fronthaul={"trunks": trunks, "rate_mbps": 20}, events=events)
+    timelines = all_timelines(scenario)
+    assert [one.at(1).rates_bps for one in timelines] == [
+        (20e6, 4e6, None),
+        (20e6, None),
+        (20e6, 4e6, 7e6, None),
+        (20e6, None),
+    ]
+    assert [one.at(1).delay_s for one in timelines] == [0.003, 0, 0.003, 0]
+    assert [one.at(3).down for one in timelines] == [True, False, True, False]
+    assert [one.at(4).down for one in timelines] == [False, False, True, False]
+    means_bps = [timelines[2].mean_capacity_bps(0, 5, link) for link in scenario.topology.route(2)]
+    assert means_bps[:3] == pytest.approx([20e6, (9e6 + 2 * 4e6) / 5, 7e6])
+    assert timelines[2].at(3).capacity_of(scenario.topology.own_links[2]) == 0

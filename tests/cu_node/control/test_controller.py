@@ -103,7 +103,7 @@ def test_the_pipe_is_never_exceeded_whatever_is_lost_or_delayed():
 
     def downlink(ru, message, data):
         if isinstance(message, Grant):
-            for tick, share in enumerate(message.shares, message.first_tick):
+            for tick, [share] in enumerate(message.shares, message.first_tick):
                 assert granted.setdefault(tick, {}).setdefault(ru, share) == share
         return [data]
 

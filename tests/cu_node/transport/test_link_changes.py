@@ -27,7 +27,7 @@ def test_a_link_follows_the_saved_scenario_in_whatever_order_and_however_often_i
     assert times_s == [0.16, 0.16]
     spans = ru.link.timeline.spans(0, 1)
     assert spans == all_timelines(changes.scenario)[1].spans(0, 1)
-    assert [now.offered_bps(1) for *_, now in spans] == [None, 3e6, 3e6, 9e6]
+    assert [now.top_bps for *_, now in spans] == [None, 3e6, 3e6, 9e6]
 
 
 def test_a_run_that_has_not_begun_takes_no_change():

@@ -8,11 +8,13 @@ from functools import cache
 import numpy as np
 import pytest
 
+import fronthaul
 from common.compression.band import Band
 from common.compression.codecs.bfp import split_blocks
 from common.compression.codecs.block_formats import BFP, BLOCK_FORMATS, FIXED_POINT
 from common.compression.codecs.codec import open_codec
 from common.errors import FronthaulError, InputError, PeerError
+from common.grids.frame_times import FrameTimes
 from common.grids.grid import Grid
 from fronthaul.results.capture import PcapWriter
 
@@ -56,7 +58,9 @@ def test_literal_bytes_of_the_last_packet(tmp_path):
     payload, bands = frame_of(grid, 9)
     with PcapWriter(tmp_path / "a.pcap", grid, ANTENNAS) as pcap:
         pcap.write(5, 7, payload, bands)  # slots 21 to 23: radio frame 1, ending in subframe 1
-    headers = "020000000000 020000010005 aefe  1000 0046 000b 2980  1001 104d 00000002 9100"
+    headers = (
+        "020000000000 020000010005 8100e001 aefe  1000 0046 000b 2980  1001 104d 00000002 9100"
+    )
     half = len(payload) // 2
     packet = bytes.fromhex(headers) + payload[half - 28 : half] + payload[-28:]
     assert (tmp_path / "a.pcap").read_bytes().endswith(packet)
@@ -70,7 +74,7 @@ def test_a_wide_carriers_packets_are_as_long_as_a_jumbo_frame_allows(width, tmp_
         pcap.write(0, 0, *frame_of(grid, width, antennas=1))
     # The first packet's length follows the file's header and the packet's time.
     [size] = struct.unpack_from("<I", (tmp_path / "a.pcap").read_bytes(), 24 + 8)
-    assert 9014 - (3 * width + 1) < size <= 9014
+    assert 9018 - (3 * width + 1) < size <= 9018
 
 
 @pytest.mark.long
@@ -94,8 +98,11 @@ def test_tshark_decodes_the_same_samples(width, tmp_path):
 
 @pytest.mark.long
 @needs_tshark
-@pytest.mark.parametrize(("width", "sections"), [(9, [255, 18, 2]), (16, [183, 90, 2])])
-def test_tshark_finds_every_section_in_its_place(width, sections, tmp_path):
+@pytest.mark.parametrize(
+    ("width", "packets"),
+    [(9, [("0,0", "0,255", "255,20")]), (16, [("0", "0", "183"), ("0", "183", "92")])],
+)
+def test_tshark_finds_every_section_in_its_place(width, packets, tmp_path):
     grid = Grid(slots=1, subband_prbs=(273, 2))
     with PcapWriter(tmp_path / "a.pcap", grid, ANTENNAS) as pcap:
         for frame in (5118, 5119, 5120):  # the radio frame's id wraps after 2.56 s
@@ -118,16 +125,21 @@ def test_tshark_finds_every_section_in_its_place(width, sections, tmp_path):
     )
 
     places = [
-        [*slot, symbol, subband, first, count]
+        [*map(str, (*slot, symbol)), *sections]
         for slot in [(255, 9, 0), (255, 9, 1), (0, 0, 0)]
         for symbol in range(14)
-        for subband, first, count in zip([0, 0, 1], [0, sections[0], 273], sections, strict=True)
+        for sections in packets
     ]
-    found = [[int(text, 0) for text in packet] for packet in zip(*numbers, strict=True)]
-    assert found == [[*place, n] for n, place in enumerate(places)]
+    found = [
+        [text if "," in text else str(int(text, 0)) for text in packet]
+        for packet in zip(*numbers, strict=True)
+    ]
+    assert found == [[*place, str(n)] for n, place in enumerate(places)]
     assert set(sources) == {"02:00:00:01:01:2c"}
-    assert max(map(int, sizes)) <= 9014
-    assert np.array(times[::3], float) == pytest.approx(2.559 + np.arange(42) / 28e3, abs=2e-9)
+    assert max(map(int, sizes)) <= 9018
+    assert np.array(times[:: len(packets)], float) == pytest.approx(
+        2.559 + np.arange(42) / 28e3, abs=2e-9
+    )
 
 
 @pytest.mark.long
@@ -179,7 +191,7 @@ def test_a_packet_names_its_format_and_has_its_parameter(name, ending, tmp_path)
     payload = open_codec("bfp", {"format": name}).encode(lambda prb: tile, bands, 1)
     with PcapWriter(tmp_path / "a.pcap", grid, [1], block_format=BLOCK_FORMATS[name]) as pcap:
         pcap.write(0, 0, payload, bands)
-    zeros = bytes(23 + 3)  # the other mantissas, and the padding to 60 bytes
+    zeros = bytes(23)  # the other mantissas
     assert (tmp_path / "a.pcap").read_bytes().endswith(bytes.fromhex(ending) + zeros)
 
 
@@ -196,7 +208,7 @@ def test_tshark_decodes_fitted_rows_as_fixed_point(width, tmp_path):
 
 
 def samples_in(path):
-    """(RU, frame, first PRB, samples) of each BFP9 packet, read as the manual describes."""
+    """(RU, frame, samples) of each BFP9 packet, read as the manual describes."""
     rows = list(csv.DictReader(path.with_name(f"{path.name}.scales.csv").read_text().splitlines()))
     data = path.read_bytes()[24:]
     while data:
@@ -204,11 +216,11 @@ def samples_in(path):
         packet, data = data[16 : 16 + size], data[16 + size :]
         ru, time_ns = int.from_bytes(packet[10:12]), seconds * 10**9 + nanoseconds
         *_, row = (one for one in rows if int(one["ru"]) == ru and int(one["start_ns"]) <= time_ns)
-        blocks = np.frombuffer(packet[32:], np.uint8).reshape(-1, 28)
+        blocks = np.frombuffer(packet[36:], np.uint8).reshape(-1, 28)
         bits = np.unpackbits(blocks[:, 1:], axis=1).reshape(-1, 24, 9)
         mantissas, steps = bits @ [-256, 128, 64, 32, 16, 8, 4, 2, 1], 2.0 ** blocks[:, :1]
         values = float(row["scale"]) * (mantissas * steps + (steps - 1) / 2)
-        yield ru, int(row["frame"]), packet[28], values.view(complex)
+        yield ru, int(row["frame"]), values.view(complex)
 
 
 def test_the_scales_give_back_the_true_samples_of_frames_60_db_apart(tmp_path):
@@ -225,8 +237,8 @@ def test_the_scales_give_back_the_true_samples_of_frames_60_db_apart(tmp_path):
             pcap.write(ru, frame, payload, bands)
     packets = list(samples_in(tmp_path / "a.pcap"))
     for address, amplitude in amplitudes.items():
-        by_subband = [[one[3] for one in packets if one[:3] == (*address, prb)] for prb in (0, 2)]
-        found = np.concatenate(by_subband, axis=1).swapaxes(0, 1).reshape(unit.shape)
+        by_symbol = np.array([one[2] for one in packets if one[:2] == address])
+        found = by_symbol.swapaxes(0, 1).reshape(unit.shape)
         np.testing.assert_allclose(found, amplitude * unit, atol=0.025 * amplitude)
 
 
@@ -272,7 +284,7 @@ def test_more_antennas_than_eaxc_ids_are_refused(tmp_path):
 
 def test_a_full_disk_is_named_and_leaves_whole_frames(tmp_path):
     grid = Grid(slots=1, subband_prbs=(1,))
-    frame, frame_bytes = frame_of(grid, 9), 2 * 14 * (16 + 60)
+    frame, frame_bytes = frame_of(grid, 9), 2 * 14 * (16 + 64)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     with PcapWriter(tmp_path / "a.pcap", grid, ANTENNAS) as pcap:
         pcap.write(0, 0, *frame)
@@ -284,3 +296,78 @@ def test_a_full_disk_is_named_and_leaves_whole_frames(tmp_path):
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         pcap.write(0, 2, *frame)
     assert (tmp_path / "a.pcap").stat().st_size == 24 + frame_bytes
+
+
+def packets_in(path):
+    data = path.read_bytes()[24:]
+    while data:
+        [size] = struct.unpack_from("<I", data, 8)
+        yield data[16 : 16 + size]
+        data = data[16 + size :]
+
+
+def test_each_section_holds_its_own_streams_blocks_where_subbands_differ(tmp_path):
+    grid, widths = Grid(slots=1, subband_prbs=(2, 1, 2)), [[5, 3], [5], [2, 3]]
+    bits = [BFP.bits(np.array(rows)) for rows in widths]
+    bands = [
+        Band(prbs, grid.step_res, own, own, np.ones((1, len(own))))
+        for prbs, own in zip(grid.subband_prbs, bits, strict=True)
+    ]
+    payload = np.random.default_rng(4).bytes(sum(band.prbs * band.tile_bytes for band in bands))
+    with PcapWriter(tmp_path / "a.pcap", grid, [2]) as pcap:
+        pcap.write(0, 0, payload, bands)
+
+    def last_symbol(subband, group):
+        return split_blocks(payload, bands)[subband][group][2][:, 0, 0, -1].tobytes()
+
+    *_, first, second = packets_in(tmp_path / "a.pcap")
+    headers = map(
+        bytes.fromhex, ["00000003 5100", "00200302 2100", "00000002 3100", "00200302 3100"]
+    )
+    bodies = (
+        last_symbol(0, 1) + last_symbol(1, 0),
+        last_symbol(2, 0),
+        last_symbol(0, 0),
+        last_symbol(2, 1),
+    )
+    sections = [header + body for header, body in zip(headers, bodies, strict=True)]
+    assert (first[30:], second[30:]) == (b"".join(sections[:2]), b"".join(sections[2:]))
+
+
+def test_under_tdd_a_frames_scale_starts_with_its_own_slot(tmp_path):
+    grid = Grid(slots=1, subband_prbs=(1,))
+    times = FrameTimes.of_pattern(grid.frame_s, "DDSU", 0)
+    with PcapWriter(tmp_path / "a.pcap", grid, [2], times=times) as pcap:
+        pcap.write(0, 1, *frame_of(grid, 9))
+    assert "\n0,1,3500000," in (tmp_path / "a.pcap.scales.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["compression.mantissa_bits=1", "run.prbs=1"],
+        ["compression.mantissa_bits=[2,4,9]", "control.loop=ahead", "traffic.load=0.7"],
+    ],
+    ids=["padded", "mixed"],
+)
+def test_under_ethernet_the_captures_bytes_are_those_that_the_links_carried(
+    settings, invoke, tmp_path
+):
+    keys = ["compression.codec=bfp", "fronthaul.framing=ethernet", "fronthaul.mtu=256"]
+    keys += ["run.prbs=20", "run.prbs_per_subband=4", "run.slots_per_frame=1"]
+    keys += ["run.drops=1", "run.frames_per_drop=3"]
+    last_of_each = {key.partition("=")[0]: key for key in keys + settings}.values()
+    flags = "--engine=inproc", "--no-report", "--pcap=a.pcap", "--out=o"
+    invoke("run", "small.toml", *flags, *(f"--set={key}" for key in last_of_each))
+    result, sizes = (
+        fronthaul.load_result(tmp_path / "o"),
+        [*map(len, packets_in(tmp_path / "a.pcap"))],
+    )
+    assert 60 <= min(sizes) <= max(sizes) <= 18 + 256
+    carried_bytes, links = sum(sizes) + (8 + 4 + 12) * len(sizes), result.links
+    assert carried_bytes == links["uplane_bytes"].sum() > 0
+    res = result.scenario.frames * result.scenario.grid.frame_res
+    assert result.summary["uplane_bits_per_re"] == pytest.approx(8 * carried_bytes / res)
+    assert (links["wire_bytes"] == links["sent_bytes"]).all()
+    # What remains is a frame's own header and a status, and any report or description.
+    assert 2 * 84 <= (links["wire_bytes"] - links["uplane_bytes"]).min() < 300

@@ -76,6 +76,19 @@ def test_the_page_shows_each_cells_load_and_changes_it(live, browser):
     assert browser.get_log("browser") == []
 
 
+def test_the_page_draws_the_network_and_cuts_a_trunk_whose_name_stays_text(live, browser):
+    browser.get("about:blank")
+    browser.get_log("browser")
+    run = live("--no-report", **{"fronthaul.trunks": '[{name="<b>e", rus=[0,1], rate_mbps=12}]'})
+    browser.get(f"{run.url}#token={run.token}")
+    network = browser.find_element("id", "network")
+    wait_until(lambda: "of 12 Mbit/s" in network.text)
+    assert browser.find_element("css selector", "#trunk0 h2").text == "Trunk <b>e"
+    browser.find_element("css selector", "#trunk0 [name=down]").send_keys(Keys.SPACE)
+    wait_until(lambda: "<b>e: down" in network.text)
+    assert browser.get_log("browser") == []
+
+
 def test_without_the_token_it_shows_a_coded_pipe_on_a_phone_and_changes_nothing(live):
     run = live("--no-report", **{"coding.code": "ldpc", "fronthaul.constraint": "sum"})
     with open_browser(390, 2400) as phone:

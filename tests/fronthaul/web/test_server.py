@@ -89,6 +89,24 @@ def test_a_change_by_hand_is_saved_and_shows_in_the_pages_samples(live, invoke):
     assert (event.ru, event.rate_mbps) == (1, 2)
 
 
+@pytest.mark.long
+def test_a_trunk_is_shrunk_and_cut_by_its_name(live, invoke):
+    run = live("--no-report", **{"fronthaul.trunks": "[{name=east, rus=[0,1], rate_mbps=12}]"})
+    with pytest.raises(InputError, match='trunk is "west", but no trunk has that name'):
+        invoke("link", run.folder, "--trunk", "west", "--down")
+    said = invoke("link", run.folder, "--trunk", "east", "--rate-mbps", 4)
+    assert said.startswith("Trunk east: rate 4 Mbit/s, from ")
+    sample = after(run, 1)[-1]
+    assert sample["network_mbps"] == [4, 8, 8]
+    assert 3.2 < sum(link["mbps"] for link in sample["links"]) <= 4.001
+    invoke("link", run.folder, "--trunk", "east", "--down")
+    sample, state = after(run, 0.5)[-1], run.state()
+    assert [link["mbps"] for link in sample["links"]] == [0, 0]
+    [[name, settings]] = state["trunk_conditions"]
+    assert (name, settings["rate_mbps"], settings["down"]) == ("east", 4, True)
+    assert not any(link["down"] for link in state["conditions"])
+
+
 def test_changes_need_the_token_and_so_does_reading_by_another_name(live):
     run, change = live("--no-report"), json.dumps({"down": True})
     for headers in ({}, {"Authorization": "Bearer wrong"}, {"Cookie": f"token={run.token}"}):
