@@ -3,7 +3,7 @@
 import math
 
 from common.link.conditions import INSTANT_S, Conditions
-from common.link.demand import Demand, needed_bps
+from common.link.demand import Demand, Headers, needed_bps
 from common.scenario.model import Scenario
 from common.scenario.topology import Topology
 
@@ -30,7 +30,8 @@ class DeadlineWindow:
         self._frames_wait = not scenario.ahead and scenario.transform.needs_answer
         hold_ms = scenario.control.hold_ms
         self._hold_s = math.inf if hold_ms is None else hold_ms / 1e3
-        sizes = Demand(scenario).report_bytes
+        # The CU answers once it also has the status that follows each report.
+        sizes = Demand(scenario).report_bytes + Headers.of(scenario).status_bytes
         self._report_bytes = {link: sizes[list(link.rus)].sum() for link in topology.links}
         self._all_reports_heard_s = 0.0
         """After they are sent, as the links are at the run's start."""

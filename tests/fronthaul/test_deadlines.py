@@ -91,7 +91,7 @@ def remedy(pattern, warning):
 
 @pytest.mark.parametrize(
     "keys",
-    [{}, ETHERNET | {"fronthaul.constraint": "sum", "fronthaul.rate_mbps": 600}],
+    [{}, ETHERNET | {"fronthaul.constraint": "sum", "fronthaul.rate_mbps": 550}],
     ids=["separate", "pipe"],
 )
 def test_a_fixed_budget_that_is_late_is_warned_of_and_each_remedy_works(keys):
@@ -101,6 +101,7 @@ def test_a_fixed_budget_that_is_late_is_warned_of_and_each_remedy_works(keys):
     latency_ms = 1e3 * np.max([link.latency_s for link in links])
     assert remedy(r"takes about (\S+) ms", warning) == pytest.approx(latency_ms, rel=0.1)
     assert {link.fate for link in links} == {"late"}
+    warning = re.sub(r"(\S+) Gbit/s", lambda rate: f"{1000 * float(rate[1])} Mbit/s", warning)
     count = 1 if "fronthaul.constraint" in keys else 3
     for change in (
         {"fronthaul.rate_mbps": remedy(r"a rate of (\S+) Mbit/s", warning)},
