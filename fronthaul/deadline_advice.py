@@ -70,6 +70,8 @@ def late_budgets(scenario: Scenario) -> Iterator[str]:
     frames = _FixedFrames(scenario, schedule)
     for link in schedule.needed_bps:
         behind = [one for one in stretches if one.ru in link.rus and one.conditions.rate_of(link)]
+        route = schedule.topology.route(link.rus[0])
+        behind = [one for one in behind if not one.conditions.is_guarded(link, route)]
         if behind:
             worst = max(behind, key=lambda one: frames.lateness_s(link, one.conditions))
             if frames.lateness_s(link, worst.conditions) > INSTANT_S:

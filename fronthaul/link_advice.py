@@ -47,7 +47,9 @@ def overloads(scenario: Scenario) -> Iterator[str]:
     for link, need_bps in needed_bps(scenario).items():
         for start_s, _, conditions in timelines[link.rus[0]].spans(0, length_s):
             rate_bps = conditions.rate_of(link)
-            if rate_bps is not None and rate_bps < ESTIMATE_MARGIN * need_bps:
+            if rate_bps is None or conditions.is_guarded(link, topology.route(link.rus[0])):
+                continue
+            if rate_bps < ESTIMATE_MARGIN * need_bps:
                 when = f" from {start_s:g} s" if start_s else ""
                 bits = topology.most_bits(link)
                 way_out = AVOID_OVERLOAD if link.trunk is None else AVOID_TRUNK_OVERLOAD

@@ -73,6 +73,12 @@ class Conditions(Struct, frozen=True, cache_hash=True):
         """The rate of one of the links on the route."""
         return self.rates_bps[link.depth]
 
+    def is_guarded(self, link: RuSet, route: Sequence[RuSet]) -> bool:
+        """Whether an automatic budget on a link that is no faster keeps this one from overload."""
+        rate_bps = self.rate_of(link) or math.inf
+        outer = (one for one in route[: link.depth] if one.follows_rate)
+        return any((self.rate_of(one) or math.inf) <= rate_bps for one in outer)
+
     def capacity_of(self, link: RuSet) -> float:
         """As `capacity_bps`, for one of the links on the route alone."""
         is_own = link.depth == len(self.rates_bps) - 1

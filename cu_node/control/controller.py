@@ -157,7 +157,7 @@ class Controller:
         granted_s = min(now_s, self._grant_by_s())
         self._grant(now_s)
         if self.grants.next_tick > first_tick:
-            self._count_silent_round()
+            self._count_silent_round(self.grants.next_tick - first_tick)
         elif self._answered == answered and self.issued.newest.number == allocation:
             return []
         return [
@@ -186,11 +186,15 @@ class Controller:
         self._links_are_judged = True
         self._begin_wait(self.next_frame)
 
-    def _count_silent_round(self) -> None:
-        """Any message from a link sets its count back to 0."""
+    def _count_silent_round(self, ticks_granted: int) -> None:
+        """Any message from a link sets its count back to 0.
+
+        Under TDD, one round grants all the ticks up to the next frame, and each of them counts.
+        """
+        rounds = min(ticks_granted, self._schedule.times.pattern_ticks)
         for link in self._links:
             was_alive = link.alive
-            link.silent_rounds += 1
+            link.silent_rounds += rounds
             if was_alive and not link.alive:
                 self.note_link_change()
 

@@ -43,7 +43,7 @@ _MOST_LARGE_USERS = 60
 _MOST_KEYS_IN_A_ROW = 5
 _LEVELS = ("vessel", "mercury", "water")
 _MOST_VESSELS = 128
-_TRUNK_COLOURS = (*PALETTE[:4], *PALETTE[5:7])
+_TRUNK_COLOURS = (*PALETTE[:4], *PALETTE[5:], PALETTE[4])
 _DEPTH_BITS = 4
 """How far below the lowest water level the vessels are drawn."""
 
@@ -248,6 +248,8 @@ def allocation_pictures(run: SavedRun) -> Iterator[Picture]:
                 " A coloured line is a trunk's water. An RU stands in the highest water among the "
                 "links that it is behind."
             )
+        if len(trunks) < len(run.scenario.topology.trunks):
+            caption += " Some of the trunks are not shown."
         yield Picture(
             "levels",
             "Water and mercury",

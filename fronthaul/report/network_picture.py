@@ -18,6 +18,7 @@ from fronthaul.wording import link_label, rate_unit, shortened
 _MOST_RUS_WITH_ROWS = 24
 """In a larger network, the RUs that hang from one link share a row."""
 _ROW_IN = 0.33
+_TWO_LINE_ROW_IN = 0.42
 _TALLEST_IN = 9.0
 _MOST_COLUMNS_IN_ONE_LINE = 3
 """With more, the links are so short that their labels need two lines."""
@@ -36,7 +37,8 @@ def network_picture(run: SavedRun, links: Links) -> Picture:
             "idle for most of the time."
         )
     tree = _Tree(run, links)
-    size_in = PAGE_IN, min(0.3 + _ROW_IN * tree.rows, _TALLEST_IN)
+    row_in = _ROW_IN if tree.columns <= _MOST_COLUMNS_IN_ONE_LINE else _TWO_LINE_ROW_IN
+    size_in = PAGE_IN, min(0.3 + row_in * tree.rows, _TALLEST_IN)
     return Picture("network", "The network and its use", caption, size_in, partial(_draw, tree))
 
 
@@ -81,11 +83,11 @@ def _draw_node(tree: _Tree, axes: Axes, meeting: list[RuSet], first_row: int) ->
         if feeding := tree.topology.next_behind(branch[0]):
             height, row = _draw_node(tree, axes, feeding, row)
             name = link_label(branch[0])
-            _draw_link(tree, axes, branch, height, name, prefix=f"{shortened(name)}:")
+            _draw_link(tree, axes, branch, height, name, title=shortened(name))
         else:
             height, row = row, row + 1
             name = link_label(branch[0]) if len(branch) == 1 else f"{len(branch)} RUs"
-            _draw_link(tree, axes, branch, height, name, prefix="")
+            _draw_link(tree, axes, branch, height, name, title="")
             _name_end(axes, name, depth + 1, height, side=1)
         heights.append(height)
     axes.plot([depth] * 2, [heights[0] - 0.15, heights[-1] + 0.15], c=INK, zorder=4, label="_Node")
@@ -93,23 +95,24 @@ def _draw_node(tree: _Tree, axes: Axes, meeting: list[RuSet], first_row: int) ->
 
 
 def _draw_link(
-    tree: _Tree, axes: Axes, branch: list[RuSet], height: float, name: str, prefix: str
+    tree: _Tree, axes: Axes, branch: list[RuSet], height: float, name: str, title: str
 ) -> None:
     mbps, capacity_mbps = tree.traffic_mbps(branch), tree.capacity_mbps(branch)
-    left, heights, has_rate = branch[0].depth, [height] * 2, math.isfinite(capacity_mbps)
+    left, heights = branch[0].depth, [height] * 2
     size, unit = rate_unit(1e6 * mbps)
-    words = f"{_rounded(1e6 * mbps / size)} {unit}"
-    if has_rate:
+    heading, rates = [title], _rounded(1e6 * mbps / size)
+    if math.isfinite(capacity_mbps):
         use = mbps / capacity_mbps if capacity_mbps else 0.0
-        words = f"{_rounded(1e6 * mbps / size)} of {_rounded(1e6 * capacity_mbps / size)} {unit}"
-        words += f", {use:.0%}"
+        heading.append(f"{use:.0%}")
+        rates += f" of {_rounded(1e6 * capacity_mbps / size)}"
         axes.plot([left, left + 1], heights, c=_UNUSED_COLOUR, label=f"_{name}: capacity", **_BAR)
         axes.plot([left, left + min(use, 1)], heights, c=PALETTE[0], label=f"_{name}: use", **_BAR)
     else:
         axes.plot([left, left + 1], heights, ":", c=PALETTE[0], label=f"_{name}: no capacity")
+    parts = ", ".join(filter(None, heading)), f"{rates} {unit}"
     is_roomy = tree.columns <= _MOST_COLUMNS_IN_ONE_LINE
-    text = (" " if is_roomy else "\n").join(filter(None, [prefix, words]))
-    font_size = 8 if is_roomy else min(8, 45 / tree.columns)
+    text = (": " if is_roomy else "\n").join(filter(None, parts))
+    font_size = min(8, 45 / tree.columns)
     axes.annotate(text, (left, height), (4, 4), textcoords="offset points", size=font_size)
 
 

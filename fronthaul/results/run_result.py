@@ -254,8 +254,6 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
     bits = f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
     if soundings := summary.get("sounding_bits_per_re"):
         bits += f" with {soundings:.2f} of soundings"
-    if uplane := summary.get("uplane_bits_per_re"):
-        bits += f", {uplane:.2f} of it in O-RAN's packets"
     if sent > 1.001 * wire:
         bits += f", of {sent:.2f} sent"
     return {
@@ -269,6 +267,7 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
         "Fronthaul": f"{rate_text(1e6 * mbps)}, with {on_time:,} of the links' {frames:,} frames "
         f"on time ({summary['frames']:,} on each link)",
         "Bits per RE": bits,
+        **_uplane_lines(summary),
         **_overload_lines(summary, 1e6 * mbps),
     }
 
@@ -296,6 +295,12 @@ def _allocation_lines(summary: dict[str, Any]) -> dict[str, str]:
 def _uplink_res_per_prb_s(summary: dict[str, Any]) -> float:
     pattern: str = summary["scenario"].get("traffic", {}).get("tdd") or "U"
     return RES_PER_SLOT / SLOT_S * pattern.count("U") / len(pattern)
+
+
+def _uplane_lines(summary: dict[str, Any]) -> dict[str, str]:
+    if (bits := summary.get("uplane_bits_per_re")) is None:
+        return {}
+    return {"U-plane": f"{bits:.2f} of the wire's bits are O-RAN's packets with the payload"}
 
 
 def _load_lines(summary: dict[str, Any]) -> dict[str, str]:

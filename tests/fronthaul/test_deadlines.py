@@ -112,6 +112,14 @@ def test_a_fixed_budget_that_is_late_is_warned_of_and_each_remedy_works(keys):
         assert fates_of(keys | change) == {"on_time"}
 
 
+@pytest.mark.parametrize(("trunk_mbps", "warned"), [(200, "00"), (210, "0011")])
+def test_a_link_behind_a_slower_trunk_that_follows_its_rate_cannot_be_late(trunk_mbps, warned):
+    """A link that is not guarded so gets two warnings, of overload and of the deadline."""
+    keys = AHEAD | {"fronthaul.budget": [120, 120, 4]}
+    keys["fronthaul.trunks"] = [{"rus": [1], "rate_mbps": trunk_mbps}]
+    assert sorted(re.findall(r"link of RU (\d)", " ".join(warnings_of(keys)))) == [*warned]
+
+
 def test_a_fade_that_makes_a_trunks_budget_late_is_warned_of():
     keys = AHEAD | {"fronthaul.budget": 60}
     keys["fronthaul.trunks"] = [{"name": "hop", "rus": [1], "budget": 16, "rate_mbps": 150}]

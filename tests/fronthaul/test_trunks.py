@@ -143,6 +143,20 @@ def test_all_rus_behind_a_cut_trunk_lose_their_frames_and_the_others_get_their_b
     assert [8 * len(one.data) / 3360 for one in outcome.frames[-1].payloads] == [48]
 
 
+@pytest.mark.parametrize("loop", ["same-frame", "ahead"])
+def test_under_tdd_the_cu_gives_up_a_cut_trunk_after_its_usual_40_ms(loop):
+    scenario = small(
+        fronthaul__trunks=[{"rus": [0, 2], "budget": 40}],
+        events=[{"at_s": 0.008, "trunk": "trunk0", "down": True}],
+        traffic__tdd="DDDDDDDSUU",
+        control__loop=loop,
+        fronthaul__deadline_ms=2,
+        run={"frames_per_drop": 24, "slots_per_frame": 1},
+    )
+    without = next(one for one in run_cores(scenario).allocations if one.rus == {1})
+    assert 0.04 < without.time_s < 0.055
+
+
 def test_a_trunks_load_is_that_of_the_cells_behind_it():
     events = [{"at_s": 0, "trunk": "trunk0", "load": 0}]
     scenario = small(fronthaul__trunks=[{"rus": [0, 2], "budget": 9}], events=events, run=SHORT)

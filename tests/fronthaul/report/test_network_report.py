@@ -30,7 +30,7 @@ def test_the_network_fills_each_link_by_its_traffic_over_its_mean_capacity(resul
     # The links send from 10 to 70 ms, and the trunk has each of its rates for half of that.
     mbps = result.summary["trunks"][0]["wire_mbps"]
     assert lines[f"_{NAME}: use"].get_xdata() == pytest.approx([1, 1 + mbps / 8])
-    assert f"{NAME}:\n{mbps:.3g} of 8 Mbit/s, {mbps / 8:.0%}" in texts
+    assert f"{NAME}, {mbps / 8:.0%}\n{mbps:.3g} of 8 Mbit/s" in texts
     ends = {ru: lines[f"_RU {ru}: no capacity"].get_xydata()[1].tolist() for ru in range(3)}
     assert ends == {0: [3, 0], 2: [4, 1], 1: [2, 2]}
 
