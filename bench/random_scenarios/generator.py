@@ -153,7 +153,7 @@ def _draw_events(draws: Draws, keys: dict[str, Any]) -> list[dict[str, Any]]:
     for index in range(pick(draws.of("events"), EVENT_COUNTS)):
         rng = draws.of(f"the time and the link of event {index}")
         at_s = pick(rng, [0, run_s, *rng.uniform(0, run_s, 3).round(4).tolist()])
-        link = pick(rng, [{}, {"ru": int(rng.integers(keys["deployment.rus"]))}])
+        link: dict[str, Any] = pick(rng, [{}, {"ru": int(rng.integers(keys["deployment.rus"]))}])
         if TRUNKS in keys and rng.random() < TRUNK_EVENT_CHANCE:
             link = {"trunk": pick(rng, Fronthaul(trunks=keys[TRUNKS]).trunk_names)}
         if changes := _draw_changes(draws, index):
