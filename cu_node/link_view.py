@@ -135,7 +135,8 @@ class LinkView:
         return self.alive and (self.status is None or self.status.report not in self.reports)
 
     def take_status(self, status: Status) -> None:
-        if len(status.rates_bps) != len(self.conditions.rates_bps) or 0 in status.rates_bps:
+        unlimited_links = len(self.conditions.rates_bps) - len(status.rates_bps)
+        if unlimited_links < 0 or 0 in status.rates_bps:
             raise PeerError("status of other links")
         if self.status is not None and status.tick == self.status.tick:
             raise PeerError("status that is already accounted for")
@@ -143,7 +144,8 @@ class LinkView:
             self.reordered += 1
             return
         self.status = status
-        now = Conditions(status.rates_bps, status.delay_s, status.jitter_s, status.loss)
+        rates_bps = status.rates_bps + (None,) * unlimited_links
+        now = Conditions(rates_bps, status.delay_s, status.jitter_s, status.loss)
         if now != self.conditions:
             self.conditions, self._most_silent_rounds = now, self._schedule.silence_limit_ticks(now)
 

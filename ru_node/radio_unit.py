@@ -268,7 +268,7 @@ class RadioUnit:
             report=report,
             allocation=self._inbox.acknowledged(self._next_frame, self.schedule.tick_s(tick)),
             next_frame=self._next_frame,
-            rates_bps=now.rates_bps,
+            rates_bps=now.stated_rates_bps,
             delay_s=now.delay_s,
             jitter_s=now.jitter_s,
             loss=now.loss,

@@ -54,6 +54,14 @@ class Conditions(Struct, frozen=True, cache_hash=True):
         return self.rates_bps[-1]
 
     @property
+    def stated_rates_bps(self) -> RouteRates:
+        """As a status has them, without the unlimited links at the route's end."""
+        rates_bps = self.rates_bps
+        while rates_bps and rates_bps[-1] is None:
+            rates_bps = rates_bps[:-1]
+        return rates_bps
+
+    @property
     def longest_delay_s(self) -> float:
         return self.delay_s + self.jitter_s
 

@@ -102,7 +102,7 @@ class Status(Message, frozen=True, tag=7):
     report: Count  # its newest, or its newest sounding
     allocation: Count  # the newest received, with no earlier one that is still needed missing
     next_frame: Count  # the first that it has not yet queued
-    rates_bps: tuple[Amount | None, ...]  # of the links on its route, with its own link last
+    rates_bps: tuple[Amount | None, ...]  # along its route from the CU, up to the last limit
     delay_s: Delay
     jitter_s: Delay
     loss: Fraction

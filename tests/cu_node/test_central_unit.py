@@ -169,7 +169,7 @@ FIELDS = {
     bytes: st.binary(max_size=64),
     float: AMOUNTS,
     type(None): AMOUNTS,
-    tuple: st.lists(AMOUNTS | st.none(), min_size=1, max_size=3).map(tuple),
+    tuple: st.lists(AMOUNTS | st.none(), max_size=3).map(tuple),
 }
 
 
