@@ -686,7 +686,7 @@ class Trunk(Section):
     budget: BitsPerRe | None = key(None, label="budget (bits/RE)", examples=[12])
     """The payload bits per RE of its RUs together. Unset: what its rate can deliver."""
     rate_mbps: Rate | None = key(None, label="rate (Mbit/s)", examples=[6])
-    """Its capacity. Unset: what its budget needs."""
+    """Its capacity in Mbit/s. Unset: what its budget needs."""
 
 
 class Fronthaul(Section):
