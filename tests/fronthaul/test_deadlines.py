@@ -120,6 +120,13 @@ def test_a_link_behind_a_slower_trunk_that_follows_its_rate_cannot_be_late(trunk
     assert sorted(re.findall(r"link of RU (\d)", " ".join(warnings_of(keys)))) == [*warned]
 
 
+def test_each_remedy_leaves_a_tenth_to_spare_and_is_rounded_to_the_safe_side():
+    """40 bits are 6,720 bytes. With 208 of headers and 80 of descriptions they take 0.28032 ms."""
+    warning = warnings_of(AHEAD | {"fronthaul.budget": 120})[0]
+    assert "takes about 0.33 ms" in warning
+    assert "a rate of 309 Mbit/s, a deadline of 0.359 ms, a budget of 25 for" in warning
+
+
 def test_a_fade_that_makes_a_trunks_budget_late_is_warned_of():
     keys = AHEAD | {"fronthaul.budget": 60}
     keys["fronthaul.trunks"] = [{"name": "hop", "rus": [1], "budget": 16, "rate_mbps": 150}]

@@ -80,6 +80,16 @@ def test_a_trunk_follows_its_rate_unless_all_budgets_are_fixed(budget, trunk, fo
     assert link.follows_rate == follows
 
 
+def test_a_fixed_width_sets_every_links_budget_by_the_rows_behind_it():
+    scenario = small(
+        deployment__antennas=[2, 3, 5],
+        compression={"codec": "bfp", "scaling": "fitted", "mantissa_bits": 3},
+        fronthaul={"constraint": "per-ru", "trunks": [{"rus": [0, 2], "rate_mbps": 9}]},
+    )
+    assert [link.budget for link in scenario.topology.links] == [42, 12, 18, 30]
+    assert not any(link.follows_rate for link in scenario.topology.links)
+
+
 EAST = {"name": "east", "rus": [0, 1], "budget": 9}
 
 

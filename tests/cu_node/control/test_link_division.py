@@ -45,6 +45,12 @@ def test_spare_capacity_is_split_equally_as_far_as_each_rus_own_link_allows(divi
     )
 
 
+def test_a_full_pipes_shares_are_its_rus_parts_of_the_claims(division):
+    needs = np.array([[1e4, 2e4, 3e4, 4e4, 5e4, 6e4]])
+    shares = division.shares(needs, np.array([1e5, *UNLIMITED[:3]]), UNLIMITED)
+    assert shares[0] == pytest.approx(needs[0] / needs.sum())
+
+
 def test_an_ru_that_no_link_limits_gets_its_need_and_no_spare_capacity(division):
     needs, capacities = np.array([[10.0, 20, 30, 40, 50, 60]]), np.array([*UNLIMITED[:3], 100])
     granted = division.granted_bytes(needs, capacities, UNLIMITED)
