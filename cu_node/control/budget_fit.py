@@ -23,10 +23,10 @@ def fit_budgets(
     if not framing.has_uplane_headers:
         return _fit_payload(budgets, allocate)
 
-    def attempt(limits: Budgets) -> _Attempt:
+    def attempt(limits: Budgets) -> _BudgetTrial:
         answer = _fit_payload(limits, allocate)
         packets = 8 * uplane_bytes(*answer, framing) / frame_res
-        return _Attempt(budgets, limits, answer, bits_per_ru(*answer), packets)
+        return _BudgetTrial(budgets, limits, answer, bits_per_ru(*answer), packets)
 
     fitting = attempt(budgets)
     while not fitting.fits:
@@ -39,7 +39,7 @@ def fit_budgets(
 
 
 @dataclass(frozen=True)
-class _Attempt:
+class _BudgetTrial:
     """An allocation under some limits on the payload. The arrays are bits per RE, [ru]."""
 
     budgets: Budgets

@@ -133,7 +133,7 @@ def test_bfp_frames_are_exported_whole(invoke, tmp_path):
     bfp = ("--set", "compression.codec=bfp", "--set", "compression.mantissa_bits=9")
     invoke(*RUN, *INPROC, *bfp, "--no-report", "--pcap", "x.pcap")
     packets = 3 * 2 * 4 * 20 * 14
-    assert (tmp_path / "x.pcap").stat().st_size == 24 + packets * (16 + 60)
+    assert (tmp_path / "x.pcap").stat().st_size == 24 + packets * (16 + 64)
 
 
 @pytest.mark.long
