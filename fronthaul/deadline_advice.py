@@ -37,7 +37,7 @@ def _stretches(scenario: Scenario) -> list[_Stretch]:
     return [
         _Stretch(ru, start_s, now)
         for ru in range(scenario.deployment.rus)
-        for start_s, _, now in timelines[ru].spans(0, length_s)
+        for start_s, _, now in timelines[ru].stretches(0, length_s)
     ]
 
 

@@ -45,7 +45,7 @@ def costly_reports(scenario: Scenario) -> Iterator[str]:
 def overloads(scenario: Scenario) -> Iterator[str]:
     length_s, timelines, topology = scenario.length_s, all_timelines(scenario), scenario.topology
     for link, need_bps in needed_bps(scenario).items():
-        for start_s, _, conditions in timelines[link.rus[0]].spans(0, length_s):
+        for start_s, _, conditions in timelines[link.rus[0]].stretches(0, length_s):
             rate_bps = conditions.rate_of(link)
             if rate_bps is None or conditions.is_guarded(link, topology.route(link.rus[0])):
                 continue
@@ -82,7 +82,7 @@ def _narrow_branches_of(
     for ru in rus:
         limits = [
             (now.own_bps, start_s)
-            for start_s, _, now in timelines[ru].spans(0, length_s)
+            for start_s, _, now in timelines[ru].stretches(0, length_s)
             if now.own_bps is not None
         ]
         if not limits:

@@ -2,44 +2,21 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
 
 from pydantic import ValidationError
 
 from common.air.ru_air import Air
 from common.errors import PeerError
-from common.link.ahead_schedule import AheadSchedule, schedule_of
+from common.link.ahead_schedule import schedule_of
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.link import Arrivals, Link
 from common.protocol.messages import LinkChange, McsGrant, Skipped, Start, Status
-from common.protocol.wire import Envelope, Packet, decode, pack
+from common.protocol.wire import Envelope, decode, pack
 from common.scenario.sections import Event
+from ru_node.announcers import HeldFrame, announcer_for
 from ru_node.compressor import Compressor
 from ru_node.control_inbox import ControlInbox
-from ru_node.reporting import Basis, Reporter
 from ru_node.sensing import Observation, Sensor
-from ru_node.sounder import Sounder
-
-
-@dataclass
-class _HeldFrame:
-    """A frame that has been observed, and is not yet in the link's queue."""
-
-    number: int
-    seen: Observation
-    basis: Basis | None  # as reported, unless the frame describes its own rows
-    announced: int  # the frame of the report or the sounding that its allocation rests on
-    reported: int  # it waits for the CU's answer to the channel reports on this frame
-    wait_ends_s: float | None = None  # as last worked out. A message or a link's change resets it
-
-
-@dataclass
-class _Announcement:
-    """The RU's newest channel report or sounding, which it repeats until it is confirmed."""
-
-    frame: int
-    packet: Packet
-    tick: int  # at which it was last in the link's queue
 
 
 class RadioUnit:
@@ -49,24 +26,20 @@ class RadioUnit:
         self.link = Link(air.scenario, air.ru, self.schedule)
         self.next_tick = start.tick
         self._sensor = Sensor(air)
-        self._reporter = Reporter(air.scenario, air.ru, air.shared)
-        self._sounder = Sounder(air)
         self._compressor = Compressor(air)
         self._inbox = ControlInbox(air.scenario, air.ru)
+        self._announcer = announcer_for(air, self.schedule, self.link, self._inbox)
         air.reset()  # It is reused between runs.
         self._scheduler, self._granted = air.scheduler, air.scheduler.granted
         self._loads = air.traffic.loads
         self._times = self.schedule.times
 
-        self._basis: Basis | None = None
         self._seen: Observation | None = None
-        self._held: deque[_HeldFrame] = deque()
+        self._held: deque[HeldFrame] = deque()
         self._next_frame = self.schedule.first_unobserved(start.tick)  # the next to be queued
         self._last_release_s = 0.0
         self._last_hold_s = 0.0  # of the newest frame that waited for the answer to its own report
-        self._announced: _Announcement | None = None
         self._last_observed = -1
-        self._next_sounded_frame = 0
         for message in (decode(data).message for data in start.control):
             if isinstance(message, McsGrant):
                 self._granted.add(message)
@@ -133,13 +106,11 @@ class RadioUnit:
         now_s = self.schedule.tick_s(tick)
         arrivals = self._release(now_s - INSTANT_S)
         self.next_tick += 1
-        if isinstance(self.schedule, AheadSchedule):
-            self._sound(self.schedule, tick)
+        self._announcer.begin_tick(tick)
         self._observe_and_report(tick)
         granted_s, shares = self._inbox.share(tick)
         self.link.open(tick, shares, granted_s)
-        # A sounding must not take the link from the frame that has just ended.
-        if not self._scenario.ahead:
+        if self._announcer.goes_before_frames:
             arrivals += self.link.transmit()
         arrivals += self._release(now_s + INSTANT_S)
         arrivals += self.link.transmit()
@@ -154,18 +125,16 @@ class RadioUnit:
         observes = self.schedule.report_tick(frame) == tick and frame < self._scenario.frames
         if observes and frame >= 0:
             self._observe(frame, tick)
-        if self._announced is None:
+        if (announced := self._announcer.newest) is None:
             return
-        if self._scenario.ahead and self.link.queue.holds(self._announced.packet.kind):
-            self._announced.tick = tick  # It may leave in a tick that has no status.
         still_holding = bool(self._held) and self.release_s > now_s + INSTANT_S
         if (observes and frame >= 0) or backlog_bytes or still_holding:
-            self._repeat_if_lost(self._announced, tick)
+            self._announcer.repeat_if_lost(announced, tick)
             held_s = self._last_hold_s if has_rate else 0.0
-            status = self._status(self._announced.frame, tick, backlog_bytes, held_s)
+            status = self._status(announced.frame, tick, backlog_bytes, held_s)
             self.link.queue.offer(pack(status), max(frame, 0), now_s)
 
-    def _end_of_wait_s(self, frame: _HeldFrame) -> float:
+    def _end_of_wait_s(self, frame: HeldFrame) -> float:
         link = self._conditions(self._times.end_tick(frame.number))
         gives_up_s = self.schedule.release_by_s(frame.number, self._ru, link)
         answered_s = self._inbox.answered_s(frame.reported, frame.number)
@@ -191,7 +160,7 @@ class RadioUnit:
             arrivals += self.link.transmit()
         return arrivals
 
-    def _queue_frame(self, frame: _HeldFrame, now_s: float) -> None:
+    def _queue_frame(self, frame: HeldFrame, now_s: float) -> None:
         quantizers = self._inbox.governing(frame.number, now_s)
         held_s = now_s - self.schedule.end_s(frame.number)
         message = self._compressor.compress(
@@ -215,51 +184,13 @@ class RadioUnit:
         else:
             queue.queue_frames = needed_frames
 
-    def _sound(self, schedule: AheadSchedule, tick: int) -> None:
-        """Queue the soundings that are due, and give up any whose frames have all begun."""
-        link, lead_s = self._conditions(tick), self._inbox.lead_s(schedule.tick_s(tick))
-        oldest_of_use = schedule.report_frame(self._times.frames_before(tick))
-        self.link.queue.drop_soundings_before(oldest_of_use)
-        frame = max(self._next_sounded_frame, oldest_of_use)
-        while (
-            frame < self._scenario.frames
-            and schedule.sounding_tick(frame, self._ru, link, lead_s) <= tick
-        ):
-            self._announce(frame, self._sounder.sound(frame, tick), tick)
-            frame = schedule.next_sounded_frame(frame)
-        self._next_sounded_frame = frame
-
     def _observe(self, frame: int, tick: int) -> None:
-        """Take in a frame, and report if it needs a new basis."""
         is_alike = self._seen is not None and self._scheduler.has_same_senders(
             self._last_observed, frame
         )
-        self._seen = seen = self._sensor.observe(frame, self._seen if is_alike else None)
+        self._seen = self._sensor.observe(frame, self._seen if is_alike else None)
         self._last_observed = frame
-        awaited = self.schedule.report_frame(frame)
-        if self._scenario.ahead:
-            self._held.append(_HeldFrame(frame, seen, None, awaited, awaited))
-            return
-        previous = self._basis if is_alike else None
-        self._basis = basis = self._reporter.basis_for(frame, seen, previous)
-        if basis is not previous:
-            self._announce(basis.report.frame, basis.packet, tick)
-        sent_in = None if self._scenario.describes_frames else basis
-        announced = basis.report.frame
-        self._held.append(_HeldFrame(frame, seen, sent_in, announced, max(announced, awaited)))
-
-    def _announce(self, frame: int, packet: Packet, tick: int) -> None:
-        self.link.queue.offer(packet, frame, self.schedule.tick_s(tick))
-        self._announced = _Announcement(frame, packet, tick)
-
-    def _repeat_if_lost(self, announced: _Announcement, tick: int) -> None:
-        if self._inbox.confirms(announced.frame, self.schedule.tick_s(tick)):
-            return
-        patience_ticks = self.schedule.repeat_report_after(self._conditions(tick))
-        if self.link.queue.holds(announced.packet.kind):
-            announced.tick = tick
-        elif tick - announced.tick > patience_ticks:
-            self._announce(announced.frame, announced.packet, tick)
+        self._held.append(self._announcer.hold(frame, self._seen, tick, is_alike=is_alike))
 
     def _status(self, report: int, tick: int, backlog_bytes: int, held_s: float) -> Status:
         now = self._conditions(tick)

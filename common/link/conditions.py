@@ -161,7 +161,7 @@ class Timeline:
     def at(self, time_s: float) -> Conditions:
         return self._conditions[bisect_right(self._changes_s, time_s + INSTANT_S)]
 
-    def spans(self, start_s: float, end_s: float) -> list[tuple[float, float, Conditions]]:
+    def stretches(self, start_s: float, end_s: float) -> list[tuple[float, float, Conditions]]:
         """An interval, cut wherever the conditions change."""
         first = bisect_right(self._changes_s, start_s + INSTANT_S)
         inside = self._changes_s[first : bisect_right(self._changes_s, end_s - INSTANT_S)]
@@ -176,7 +176,7 @@ class Timeline:
         It is 0 while down, and infinite if there is no rate for any of the time.
         """
         mean_bps = 0.0
-        for first_s, last_s, now in self.spans(start_s, end_s):
+        for first_s, last_s, now in self.stretches(start_s, end_s):
             if last_s > first_s:
                 capacity_bps = now.capacity_bps if link is None else now.capacity_of(link)
                 mean_bps += (last_s - first_s) / (end_s - start_s) * capacity_bps

@@ -9,7 +9,7 @@ import numpy as np
 from common.link.conditions import Conditions, Timeline, offered_bps
 from common.link.demand import total_bps
 from common.link.schedule import Schedule
-from common.link.shaper import Shaper, Span
+from common.link.shaper import Shaper, Stretch
 from common.protocol.messages import Sent
 from common.protocol.wire import Packet, pack
 from common.randomness import Purpose, stream
@@ -59,8 +59,8 @@ class Link:
         self.capacity_bytes = 0.0
         self._carried_bytes += self.queue.served_bytes
         self.queue.served_bytes = 0.0
-        before_grant = self._spans(start_s, granted_s, self._guaranteed_shares)
-        after_grant = self._spans(granted_s, end_s, shares)
+        before_grant = self._stretches(start_s, granted_s, self._guaranteed_shares)
+        after_grant = self._stretches(granted_s, end_s, shares)
         self.queue.open(before_grant + after_grant)
 
     def transmit(self) -> Arrivals:
@@ -89,25 +89,27 @@ class Link:
             counts.append((now_s, pack(sent)))
         return counts
 
-    def _spans(self, start_s: float, end_s: float, shares: Sequence[float]) -> list[Span]:
+    def _stretches(self, start_s: float, end_s: float, shares: Sequence[float]) -> list[Stretch]:
         if end_s <= start_s:
             return []
         return [
-            self._span(first_s, last_s, conditions, shares)
-            for first_s, last_s, conditions in self.timeline.spans(start_s, end_s)
+            self._stretch(first_s, last_s, conditions, shares)
+            for first_s, last_s, conditions in self.timeline.stretches(start_s, end_s)
             if last_s > first_s
         ]
 
-    def _span(self, start_s: float, end_s: float, now: Conditions, shares: Sequence[float]) -> Span:
+    def _stretch(
+        self, start_s: float, end_s: float, now: Conditions, shares: Sequence[float]
+    ) -> Stretch:
         """A stretch with these conditions. What it can carry is added to `capacity_bytes`."""
         rate_bps = 0.0 if now.down else offered_bps(now.rates_bps, shares)
         if rate_bps is None:
             # With no rate set, a packet goes at the mean rate that a link needs, and takes at most
             # one frame.
             self.capacity_bytes = math.inf
-            return Span(start_s, end_s, self._usual_bps, now, self._schedule.frame_s)
+            return Stretch(start_s, end_s, self._usual_bps, now, self._schedule.frame_s)
         self.capacity_bytes += rate_bps * (end_s - start_s) / 8
-        return Span(start_s, end_s, rate_bps, now)
+        return Stretch(start_s, end_s, rate_bps, now)
 
     def downlink_delay_s(self, sent_s: float, tick: int) -> float | None:
         """How long a message from the CU takes, or None if it is lost."""

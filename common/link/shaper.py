@@ -11,11 +11,11 @@ from common.protocol.messages import Frame, Message, Sounding, Status
 from common.protocol.wire import Packet
 
 _ROUNDING_BYTES = 1e-3
-"""A packet that exceeds a span's room by less than this still fits."""
+"""A packet that exceeds a stretch's room by less than this still fits."""
 
 
 @dataclass
-class Span:
+class Stretch:
     """A stretch of time with one rate. What is served uses it up from its start."""
 
     start_s: float
@@ -40,7 +40,7 @@ class Queued:
 class Shaper:
     """Control messages preempt frames, even a partly sent frame, as they would between packets.
 
-    So offer a tick's control messages before its spans are served. Frames may be offered later.
+    So offer a tick's control messages before its stretches are served. Frames may be offered later.
     Frames preempt soundings in the same way, so where there are any, offer the frames first too.
     """
 
@@ -51,7 +51,7 @@ class Shaper:
         self._control: list[Queued] = []
         self._frames: list[Queued] = []
         self._soundings: list[Queued] = []
-        self._spans: deque[Span] = deque()
+        self._stretches: deque[Stretch] = deque()
 
     @property
     def queued_bytes(self) -> float:
@@ -92,28 +92,28 @@ class Shaper:
         """Give up the soundings for earlier frames, unless they have begun to leave."""
         self._soundings = [one for one in self._soundings if one.frame >= frame or one.sent_bytes]
 
-    def open(self, spans: Iterable[Span]) -> None:
-        self._spans = deque(spans)
+    def open(self, stretches: Iterable[Stretch]) -> None:
+        self._stretches = deque(stretches)
 
     def serve(self) -> Iterator[tuple[float, Conditions, Queued]]:
-        """Send what the open spans carry: each packet whose last byte leaves, with the time."""
-        while self._spans and (queue := self._control or self._frames or self._soundings):
-            span, head = self._spans[0], queue[0]
-            start_s = max(span.start_s, head.ready_s)
-            room_bytes = (span.end_s - start_s) * span.rate_bps / 8
-            done_s = max(head.ready_s + span.longest_wait_s, start_s)
+        """Send what the open stretches carry: each packet whose last byte leaves, with the time."""
+        while self._stretches and (queue := self._control or self._frames or self._soundings):
+            stretch, head = self._stretches[0], queue[0]
+            start_s = max(stretch.start_s, head.ready_s)
+            room_bytes = (stretch.end_s - start_s) * stretch.rate_bps / 8
+            done_s = max(head.ready_s + stretch.longest_wait_s, start_s)
             if head.left_bytes <= room_bytes + _ROUNDING_BYTES:
-                done_s = min(done_s, start_s + 8 * head.left_bytes / max(span.rate_bps, 1e-9))
-                done_s = min(done_s, span.end_s)
-            if head.ready_s >= span.end_s:
-                self._spans.popleft()
-            elif span.conditions.down:
+                done_s = min(done_s, start_s + 8 * head.left_bytes / max(stretch.rate_bps, 1e-9))
+                done_s = min(done_s, stretch.end_s)
+            if head.ready_s >= stretch.end_s:
+                self._stretches.popleft()
+            elif stretch.conditions.down:
                 queue.pop(0)
-            elif done_s > span.end_s + INSTANT_S:
+            elif done_s > stretch.end_s + INSTANT_S:
                 head.sent_bytes += room_bytes
                 self.served_bytes += room_bytes
-                self._spans.popleft()
+                self._stretches.popleft()
             else:
-                span.start_s = min(done_s, span.end_s)
+                stretch.start_s = min(done_s, stretch.end_s)
                 self.served_bytes += head.left_bytes
-                yield span.start_s, span.conditions, queue.pop(0)
+                yield stretch.start_s, stretch.conditions, queue.pop(0)

@@ -86,8 +86,10 @@ class Controls:
         """At most how far beyond the present the CU has fixed who sends."""
         if not self.scenario.ahead:
             return 0
-        spans = (one.spans(0, self.scenario.length_s) for one in all_timelines(self.scenario))
-        delay_s = max(now.longest_delay_s for of_link in spans for *_, now in of_link)
+        stretches = (
+            one.stretches(0, self.scenario.length_s) for one in all_timelines(self.scenario)
+        )
+        delay_s = max(now.longest_delay_s for of_link in stretches for *_, now in of_link)
         return 1 + self._schedule.ticks_in(delay_s + self._schedule.host_margin_s)
 
     def _first_changeable_tick(self) -> int:

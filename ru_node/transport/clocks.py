@@ -214,5 +214,7 @@ class LinkMisses:
     def _erased(self, frame: int) -> bool:
         """Whether a missing frame has left the queue while the link was down or lossy."""
         link, schedule = self._link, self._schedule
-        spans = link.timeline.spans(schedule.end_s(frame), schedule.due_s(frame))
-        return not link.queue.holds_frame(frame) and any(now.down or now.loss for *_, now in spans)
+        stretches = link.timeline.stretches(schedule.end_s(frame), schedule.due_s(frame))
+        return not link.queue.holds_frame(frame) and any(
+            now.down or now.loss for *_, now in stretches
+        )

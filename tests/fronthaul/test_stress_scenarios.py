@@ -48,10 +48,10 @@ def test_every_frame_is_accounted_for_and_no_second_exceeds_the_rate(name):
         mine = pooled | (links["ru"] == ru)
         for start_s in np.arange(0, scenario.frames / 100 - 0.9, 0.05):
             inside = mine & (links["arrival_s"] > start_s) & (links["arrival_s"] <= start_s + 1)
-            spans = all_timelines(scenario)[ru].spans(start_s, start_s + 1)
+            stretches = all_timelines(scenario)[ru].stretches(start_s, start_s + 1)
             offered_bits = sum(
                 (end - start) * now.rate_of(scenario.topology.outermost_of(ru))
-                for start, end, now in spans
+                for start, end, now in stretches
             )
             assert 8 * links["wire_bytes"][inside].sum() <= 1.02 * offered_bits
 

@@ -24,8 +24,8 @@ def test_one_rus_rate_under_the_sum_constraint_caps_its_branch():
 
 
 def test_an_event_inside_a_tick_takes_effect_at_its_own_time():
-    spans = all_timelines(small(events=EVENTS, fronthaul__rate_mbps=20))[0].spans(1, 1.01)
-    assert [(start, end, now.rates_bps[0]) for start, end, now in spans] == [
+    stretches = all_timelines(small(events=EVENTS, fronthaul__rate_mbps=20))[0].stretches(1, 1.01)
+    assert [(start, end, now.rates_bps[0]) for start, end, now in stretches] == [
         (1, 1.005, 20e6),
         (1.005, 1.01, 5e6),
     ]

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from common.link.conditions import Conditions
-from common.link.shaper import Shaper, Span
+from common.link.shaper import Shaper, Stretch
 from common.protocol.messages import Frame, Report, Status
 from common.protocol.wire import Packet
 
@@ -16,7 +16,7 @@ def serve(shaper, start_s=None, rate_bps=8000, longest_wait_s=math.inf, down=Fal
     """Open a second from `start_s`, or go on with the open one."""
     if start_s is not None:
         conditions = Conditions((rate_bps,), 0, 0, 0, own_link_down=down)
-        shaper.open([Span(start_s, start_s + 1, rate_bps, conditions, longest_wait_s)])
+        shaper.open([Stretch(start_s, start_s + 1, rate_bps, conditions, longest_wait_s)])
     return [(pytest.approx(at_s), queued.packet) for at_s, _, queued in shaper.serve()]
 
 

@@ -25,9 +25,9 @@ def test_a_link_follows_the_saved_scenario_in_whatever_order_and_however_often_i
     for number in (1, 0, 0):
         ru.receive(decode(encode(changes.messages[number])))
     assert times_s == [0.16, 0.16]
-    spans = ru.link.timeline.spans(0, 1)
-    assert spans == all_timelines(changes.scenario)[1].spans(0, 1)
-    assert [now.top_bps for *_, now in spans] == [None, 3e6, 3e6, 9e6]
+    stretches = ru.link.timeline.stretches(0, 1)
+    assert stretches == all_timelines(changes.scenario)[1].stretches(0, 1)
+    assert [now.top_bps for *_, now in stretches] == [None, 3e6, 3e6, 9e6]
 
 
 def test_a_run_that_has_not_begun_takes_no_change():
