@@ -7,6 +7,8 @@ from common.link.schedule import Schedule
 from common.scenario.topology import RuSet
 
 _NEGLIGIBLE_BYTES = 1e-9
+_FULL = 1 - 1e-12
+"""A link that carries this share of its capacity is full, but for rounding."""
 
 
 class LinkDivision:
@@ -45,28 +47,39 @@ class LinkDivision:
         self, needs: FloatArray, capacities: FloatArray, own_capacities: FloatArray
     ) -> FloatArray:
         """[ru]. Claims are served in order, and spare capacity is then split equally."""
-        needs = np.minimum(needs, own_capacities)
-        claims_met = int((needs @ self._behind.T <= capacities).all(axis=1).sum())
+        fit = (needs @ self._behind.T <= capacities).all(axis=1)
+        claims_met = np.count_nonzero(fit & (needs <= own_capacities).all(axis=1))
         granted = needs[claims_met - 1] if claims_met else np.zeros(len(own_capacities))
         for claim in needs[claims_met:]:
-            granted = self._topped_up(granted, claim - granted, capacities)
+            granted = self._topped_up(granted, claim - granted, capacities, own_capacities)
         has_rate = np.isfinite(capacities)
         if not has_rate.any():
             return np.asarray(granted)
-        is_limited = self._behind[has_rate].any(axis=0)
-        # The first round is for the RUs whose own links have room for less than an equal part.
-        for parts in (np.count_nonzero(is_limited), 1):
-            most_room = (capacities - self._behind @ granted)[has_rate].max()
-            wanted = np.maximum(np.minimum(most_room / parts, own_capacities - granted), 0)
-            granted = self._topped_up(granted, is_limited * wanted, capacities)
-        return np.asarray(granted)
+        without_end = self._behind[has_rate].any(axis=0) * capacities[has_rate].max()
+        return self._topped_up(granted, without_end, capacities, own_capacities)
 
     def _topped_up(
-        self, granted: FloatArray, wanted: FloatArray, capacities: FloatArray
+        self,
+        granted: FloatArray,
+        wanted: FloatArray,
+        capacities: FloatArray,
+        own_capacities: FloatArray,
     ) -> FloatArray:
-        """From the innermost link outwards, each cuts what is wanted in proportion, to fit."""
-        rooms = np.maximum(capacities - self._behind @ granted, 0)
-        for behind, room in zip(self._behind[::-1], rooms[::-1].tolist(), strict=True):
-            if (total := behind @ wanted) > room:
-                wanted = np.where(behind, wanted * (room / total), wanted)
-        return np.asarray(granted + wanted)
+        """Every RU gets the same fraction of what it wants, until a link on its route is full.
+
+        If the RUs behind a narrow trunk fell behind the others, they could not catch up later.
+        """
+        while True:
+            carried = self._behind @ granted
+            is_stopped = self._behind[carried >= _FULL * capacities].any(axis=0)
+            is_stopped |= granted >= _FULL * own_capacities
+            wanted = np.where(is_stopped, 0, np.maximum(wanted, 0))
+            if not wanted.any():
+                return granted
+            demands = np.append(self._behind @ wanted, wanted)
+            is_asked = demands > 0
+            rooms = np.append(capacities - carried, own_capacities - granted)
+            fraction = (rooms[is_asked] / demands[is_asked]).min()
+            if fraction >= 1:
+                return np.asarray(granted + wanted)
+            granted, wanted = granted + fraction * wanted, (1 - fraction) * wanted

@@ -51,6 +51,13 @@ def test_a_full_pipes_shares_are_its_rus_parts_of_the_claims(division):
     assert shares[0] == pytest.approx(needs[0] / needs.sum())
 
 
+def test_the_rus_behind_a_narrow_trunk_keep_pace_with_the_others(division):
+    """A quarter of each claim fills both the pipe and the trunk of RUs 2 and 4."""
+    needs, capacities = np.array([[0, 800.0, 300, 0, 100, 0]]), np.array([300, *UNLIMITED[:2], 100])
+    granted = division.granted_bytes(needs, capacities, UNLIMITED)
+    assert granted == pytest.approx(needs[0] / 4)
+
+
 def test_an_ru_that_no_link_limits_gets_its_need_and_no_spare_capacity(division):
     needs, capacities = np.array([[10.0, 20, 30, 40, 50, 60]]), np.array([*UNLIMITED[:3], 100])
     granted = division.granted_bytes(needs, capacities, UNLIMITED)
