@@ -14,9 +14,7 @@ from common.link.schedule import Schedule
 from common.scenario.diagnostics import listed
 from common.scenario.model import Scenario
 from common.scenario.topology import RuSet
-from fronthaul.wording import rate_text
-
-_DIGITS = 3
+from fronthaul.wording import rate_text, rounded_up
 
 
 @dataclass(frozen=True)
@@ -115,12 +113,12 @@ class _FixedFrames:
         schedule, budget, rate_bps = self._schedule, self._budget(link), now.rate_of(link) or 0
         most_s = schedule.times.most_sending_s(schedule.window.room_s(now)) / SIZE_MARGIN
         most_s = min(most_s, schedule.times.period_s)
-        needed_bps = _rounded_up(self._wire_bits(link, budget) / most_s)
+        needed_bps = rounded_up(self._wire_bits(link, budget) / most_s)
         yield f"a rate of {rate_text(needed_bps, 'g')}"
         # No deadline helps a link whose queue keeps growing.
         if rate_bps >= schedule.needed_bps[link]:
             deadline_s = schedule.deadline_s + self.lateness_s(link, now, SIZE_MARGIN)
-            yield f"a deadline of {_rounded_up(1e3 * deadline_s):g} ms"
+            yield f"a deadline of {rounded_up(1e3 * deadline_s):g} ms"
         tried = range(1, math.ceil(budget))
         fitting = bisect_right(tried, rate_bps * most_s, key=lambda one: self._wire_bits(link, one))
         if fitting and self._has_fixed_width:
@@ -162,7 +160,7 @@ def long_round_trip(scenario: Scenario) -> Iterator[str]:
             f"The round trip of a channel report and its answer takes up to about {trip_ms:.2g} ms"
             f"{worst.when}, which leaves the frame too little of {deadline}. Expect stale frames, "
             'which leave without that answer. Set control.loop = "ahead", in which no frame waits, '
-            f"or raise fronthaul.deadline_ms to {_rounded_up(1e3 * needed_s):g}."
+            f"or raise fronthaul.deadline_ms to {rounded_up(1e3 * needed_s):g}."
         )
     for one in stretches if scenario.report_lag else ():
         if window.report_sending_s(one.ru, one.conditions) > window.room_s(one.conditions):
@@ -190,9 +188,3 @@ def _deadline_to_wait_s(schedule: Schedule, stretch: _Stretch) -> float:
         elif any(link.follows_rate for link in rated):
             needed_room_s = max(needed_room_s, trip_s / MOST_WAITING)
     return schedule.deadline_s + needed_room_s - window.room_s(now)
-
-
-def _rounded_up(value: float) -> float:
-    """To a few digits, and always above the value itself."""
-    step = 10.0 ** (math.floor(math.log10(value)) + 1 - _DIGITS)
-    return (math.floor(value / step) + 1) * step

@@ -1,12 +1,15 @@
 """Counts, rates, events, scenarios and tables as people read them."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from common.scenario.model import Scenario
 from common.scenario.sections import Event
 from common.scenario.topology import RuSet
+
+_DIGITS = 3
 
 
 def rate_unit(bps: float) -> tuple[float, str]:
@@ -18,6 +21,13 @@ def rate_text(bps: float, form: str = ".1f") -> str:
     """form: for Mbit/s. Gbit/s have four digits."""
     size, unit = rate_unit(bps)
     return f"{bps / size:{form if size == 1e6 else '.4g'}} {unit}"
+
+
+def rounded_up(value: float) -> float:
+    """To a few digits, and always above the value itself."""
+    decimals = _DIGITS - 1 - math.floor(math.log10(value))
+    step = 10.0**-decimals
+    return round((math.floor(value / step) + 1) * step, decimals)
 
 
 def describe_event(event: Event, scenario: Scenario) -> str:

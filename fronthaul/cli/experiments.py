@@ -66,13 +66,25 @@ def sweep(
 
 def plan(
     scenario: ScenarioArgument,
-    total: Annotated[
-        int | None,
-        typer.Option(metavar="BITS", help="Bits per RE to split. By default, the scenario's."),
-    ] = None,
     share: Annotated[
         float, typer.Option(help="The share to reach, of the rate without compression.")
     ] = 0.95,
+    reliability: Annotated[
+        float | None,
+        typer.Option(help="The share of the busy frames that must keep it. By default, the mean."),
+    ] = None,
+    size: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LINK",
+            help="An RU, a trunk or the pipe to size. May be repeated. By default, every link.",
+        ),
+    ] = None,
+    drops: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="How many drops to measure the capacities on."),
+    ] = None,
+    oran: Annotated[bool, typer.Option(help="Find what O-RAN's best method would need.")] = True,
     bandwidth_mhz: Annotated[
         int | None,
         typer.Option(
@@ -82,8 +94,12 @@ def plan(
             help="The NR carrier that rates are for. By default the scenario's, or else 100.",
         ),
     ] = None,
+    total: Annotated[
+        int | None,
+        typer.Option(metavar="BITS", help="Also print the best split of so many bits per RE."),
+    ] = None,
     uplink_share: Annotated[
-        float, typer.Option(help="The uplink's share of the time under TDD, for the mean rates.")
+        float, typer.Option(help="The uplink's share of the time, for the budgets' mean rates.")
     ] = 1.0,
     slice_prbs: Annotated[
         int | None,
@@ -103,21 +119,32 @@ def plan(
     workers: Workers = None,
     report: Report = True,
 ) -> None:
-    """Find the best split over the links, a bit's worth on each, and the capacity needed.
+    """Find the capacity that each link needs, so that the users keep a share of their rate.
 
     After an interruption, the same command goes on from where it stopped.
 
     \b
     Example:
+      fronthaul plan operator --reliability 0.95
+      fronthaul plan operator --size 3 --size microwave --out runs/plan
       fronthaul plan mixed-antennas --total 112 --share 0.9 --bandwidth-mhz 20
-      fronthaul plan carrier --bandwidth-mhz 100 --uplink-share 0.2 --out runs/plan
     """
-    from fronthaul.studies.plan.planner import prepare_plan
-    from fronthaul.studies.plan.question import ask
+    from fronthaul.studies.plan.planner import PlanOptions, prepare_plan
 
-    resolved = load(scenario, settings)
-    question = ask(resolved, total, share, bandwidth_mhz, uplink_share, slice_prbs, throughput_mbps)
-    result = prepare_plan(question).run(out, workers, f"{Path(scenario).stem}-plan", _print)
+    options = PlanOptions(
+        total=total,
+        share=share,
+        reliability=reliability,
+        size=size or None,
+        drops=drops,
+        oran=oran,
+        bandwidth_mhz=bandwidth_mhz,
+        uplink_share=uplink_share,
+        slice_prbs=slice_prbs,
+        throughput_mbps=throughput_mbps,
+    )
+    study = prepare_plan(load(scenario, settings), options)
+    result = study.run(out, workers, f"{Path(scenario).stem}-plan", _print)
     _name_files(result, report=report)
 
 

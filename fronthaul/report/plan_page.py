@@ -1,5 +1,7 @@
-"""A plan's report: its tables, its search for the capacity, and the rate of each link."""
+"""A plan's report: its capacities, and any budgets with their search and their links' rates."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fronthaul.report.page import Headline, Page, Picture, TextTable, listings
+from fronthaul.report.sizing_pictures import SIZE_IN, sizing_pictures
 from fronthaul.report.style import (
     BUDGET,
-    COLUMN_IN,
     DASHES,
     GREY,
     INK,
@@ -17,26 +19,65 @@ from fronthaul.report.style import (
     Look,
     draw_with_intervals,
 )
-from fronthaul.results.plan_result import Capacity, Plan
+from fronthaul.results.link_sizes import Sizing
+from fronthaul.results.plan_result import BudgetPlan, Capacity, Plan
+from fronthaul.results.sizing_text import SizingText
 from fronthaul.wording import describe_scenario, rate_text, rate_unit
 
-SIZE_IN = (COLUMN_IN, 2.7)
 POOLED = Look("One pipe", PALETTE[0], "o", DASHES[0])
 PER_RU = Look("Separate links", PALETTE[1], "s", DASHES[4])
 
 
 def plan_page(plan: Plan) -> Page:
+    """The capacities come first, and then any budgets."""
+    pages = [_sizing_page(plan.sizing, plan.versions)] if plan.sizing else []
+    if isinstance(plan, BudgetPlan):
+        pages.append(_budget_page(plan))
+    return replace(
+        pages[0],
+        lead=" ".join(page.lead for page in pages),
+        pictures=[picture for page in pages for picture in page.pictures],
+        tables=[table for page in pages for table in page.tables],
+    )
+
+
+def _sizing_page(sizing: Sizing, versions: Mapping[str, object]) -> Page:
+    text, total = SizingText(sizing), sizing.total
+    headline, tables = Headline("Capacity", "Unreachable", text.title()), []
+    if sizing.reached:
+        interval = text.interval(total.low_mbps, total.high_mbps)
+        note = f"keep {text.target()}. The 95% interval is {interval}."
+        headline = Headline("Capacity in all", f"{text.figure(total.mbps)} {text.unit}", note)
+        tables = [replace(_table(text.title().removesuffix(":"), text.rows()), first=True)]
+    title = "Scenario, with the advised capacities" if sizing.advised else "Scenario"
+    return Page(
+        " ".join([describe_scenario(sizing.scenario), *text.conditions()]),
+        [*text.outcome(), *text.cautions()],
+        [headline],
+        sizing_pictures(sizing),
+        tables,
+        listings(sizing.scenario, versions, title),
+    )
+
+
+def _budget_page(plan: BudgetPlan) -> Page:
     capacities, reference = plan.capacities(), plan.short_reference_name
     tables = [
-        _table(plan.split_title(), [["", "Sum GMI", "Bits per RE"], *plan.split_rows()]),
+        _table(f"{name}, if ideal: {one.outcome_text(reference)}", plan.capacity_rows(one))
+        for name, one in capacities.items()
+    ]
+    split_title, subject = plan.split_title(), describe_scenario(plan.scenario)
+    if plan.sizing:
+        split_title, subject = (
+            f"{split_title}. {plan.verdict()}",
+            "The budgets are for ideal links.",
+        )
+    tables += [
+        _table(split_title, [["", "Sum GMI", "Bits per RE"], *plan.split_rows()]),
         _table(plan.worth_title(), plan.worth_rows()),
-        *(
-            _table(f"{number}. {name}: {one.outcome_text(reference)}", plan.capacity_rows(one))
-            for number, (name, one) in enumerate(capacities.items(), 3)
-        ),
     ]
     return Page(
-        f"{describe_scenario(plan.scenario)} {plan.method_note()} {plan.carrier_note()}",
+        f"{subject} {plan.method_note()} {plan.carrier_note()}",
         [plan.verdict(), *plan.cautions()],
         [_headline(plan, name, one) for name, one in capacities.items()],
         _pictures(plan),
@@ -49,7 +90,7 @@ def _table(title: str, rows: list[list[str]]) -> TextTable:
     return TextTable(title, rows[0], rows[1:])
 
 
-def _headline(plan: Plan, name: str, capacity: Capacity) -> Headline:
+def _headline(plan: BudgetPlan, name: str, capacity: Capacity) -> Headline:
     if not capacity.reached:
         most = f"The most was {capacity.share:.2%} of the {plan.short_reference_name}."
         return Headline(name, "Unreachable", most)
@@ -61,7 +102,7 @@ def _headline(plan: Plan, name: str, capacity: Capacity) -> Headline:
     return Headline(name, rate_text(1e6 * peak), note.strip())
 
 
-def _pictures(plan: Plan) -> list[Picture]:
+def _pictures(plan: BudgetPlan) -> list[Picture]:
     title = f"Share of the {plan.short_reference_name}"
     searched = "Every total that the search tried, with 95% intervals. Rings mark the answers."
     links = (
@@ -73,7 +114,7 @@ def _pictures(plan: Plan) -> list[Picture]:
     ]
 
 
-def _draw_search(plan: Plan, figure: Figure) -> None:
+def _draw_search(plan: BudgetPlan, figure: Figure) -> None:
     axes, curves = figure.subplots(), []
     for capacity, look in ((plan.pooled, POOLED), (plan.per_ru, PER_RU)):
         shares, ci95 = 100 * np.array([(one.value, one.ci95) for one in capacity.tried.values()]).T
@@ -90,7 +131,7 @@ def _draw_search(plan: Plan, figure: Figure) -> None:
     figure.legend(loc="outside upper center", ncols=3, handlelength=2, columnspacing=1)
 
 
-def _draw_links(plan: Plan, figure: Figure) -> None:
+def _draw_links(plan: BudgetPlan, figure: Figure) -> None:
     axes, rates = figure.subplots(), plan.per_ru.link_rates
     mbps = np.array([(one.payload_mbps, one.peak_mbps.value) for one in rates]).T
     size, unit = rate_unit(1e6 * mbps.max())

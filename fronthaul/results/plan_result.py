@@ -4,9 +4,9 @@ import json
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias, cast
 
-from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter
+from pydantic import Field, TypeAdapter
 
 from common.scenario.model import Scenario
 from common.scenario.sections import Fronthaul
@@ -14,8 +14,10 @@ from fronthaul.advice import starvation
 from fronthaul.metrics.intervals import FEW_PLACEMENTS, Estimate, placements_to_decide
 from fronthaul.metrics.run_totals import versions
 from fronthaul.results.folders import fields_of, head_text, open_head, rows_csv, scenario_text
+from fronthaul.results.link_sizes import Drops, Sizing
 from fronthaul.results.reference import REFERENCE_NAMES, ReferenceFigure
 from fronthaul.results.saved_result import SavedResult
+from fronthaul.results.sizing_text import SizingText, wrapped
 from fronthaul.wording import aligned, counted, rate_text, rate_unit
 
 Split: TypeAlias = tuple[int, ...]
@@ -24,11 +26,6 @@ Budget: TypeAlias = int | Split
 """A total for one pipe, or each link's own."""
 PAIR = 2
 """One bit each for I and Q, which is the least that every allocator can spend."""
-Drops: TypeAlias = Annotated[
-    range,
-    PlainValidator(lambda ends: range(ends["first"], ends["last"] + 1)),
-    PlainSerializer(lambda drops: {"first": drops[0], "last": drops[-1]}),
-]
 _HEADING = "# As planned: on ideal links, and on the drops that the plan was scored on.\n\n"
 
 
@@ -106,9 +103,42 @@ class Capacity:
         return f"{start} is {low:.0f} to {high:.0f} bits per RE, or {wire(low)} to {wire(high)}."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan(SavedResult):
     kind = "plan"
+
+    sizing: Sizing | None = None
+    """The links' capacities. A plan for a throughput has only budgets, and so has an older plan."""
+    versions: dict[str, str | int] = field(default_factory=versions, compare=False)
+    folder: Annotated[Path | None, Field(exclude=True)] = field(default=None, compare=False)
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        with open_head(folder / "plan.json", cls.kind) as head:
+            kind = BudgetPlan if "total" in head else Plan
+            plan = TypeAdapter(kind).validate_python(head | {"folder": folder})
+            if plan.lacks_a_link():
+                raise ValueError("it lacks a link")
+        return cast(Self, plan)
+
+    def lacks_a_link(self) -> bool:
+        return not (self.sizing and self.sizing.links and self.sizing.tried)
+
+    def files(self) -> dict[str, str | bytes]:
+        files = self.sizing.files() if self.sizing else {}
+        return files | {"plan.json": head_text(fields_of(self))}
+
+    def table(self) -> list[dict[str, Any]]:
+        """The rows of capacities.csv."""
+        return self.sizing.table() if self.sizing else []
+
+    def text(self) -> str:
+        return SizingText(self.sizing).text() if self.sizing else ""
+
+
+@dataclass(frozen=True)
+class BudgetPlan(Plan):
+    """A plan that also has the budgets of ideal links, for the mean share on a full carrier."""
 
     total: int
     fitted_drops: Drops
@@ -143,10 +173,10 @@ class Plan(SavedResult):
     """The carrier with the advised split, on ideal links and the scored drops."""
     throughput_mbps: float | None = None
     """The target, if it was one of decoded bits. Shares are then of those, over the reference."""
-    versions: dict[str, str | int] = field(default_factory=versions, compare=False)
-    folder: Annotated[Path | None, Field(exclude=True)] = field(default=None, compare=False)
     reference_figure: ReferenceFigure = "upper_bound"
     """Which figure the shares are of. In older plans it was always the bound."""
+    prints_split: bool = False
+    """Whether its text goes on to the budgets after the capacities."""
 
     @property
     def reference_name(self) -> str:
@@ -166,19 +196,16 @@ class Plan(SavedResult):
     def advised_split(self) -> Split:
         return advised(self.split, self.equal_split, self.gain)
 
-    @classmethod
-    def load(cls, folder: Path) -> Self:
-        with open_head(folder / "plan.json", cls.kind) as head:
-            plan = TypeAdapter(cls).validate_python(head | {"folder": folder})
-            per_ru = plan.per_ru
-            by_link = plan.split, plan.equal_split, plan.worths, plan.link_rates, per_ru.link_rates
-            if {*map(len, by_link), len(per_ru.split or ())} != {plan.scenario.deployment.rus}:
-                raise ValueError("it lacks a link")
-        return plan
+    def lacks_a_link(self) -> bool:
+        per_ru = self.per_ru
+        by_link = self.split, self.equal_split, self.worths, self.link_rates, per_ru.link_rates
+        if {*map(len, by_link), len(per_ru.split or ())} != {self.scenario.deployment.rus}:
+            return True
+        return self.sizing is not None and super().lacks_a_link()
 
     def files(self) -> dict[str, str | bytes]:
         """With a scenario to run for each answer."""
-        files: dict[str, str | bytes] = {}
+        files = self.sizing.files() if self.sizing else {}
         for name, (budget, _) in self._answers().items():
             planned = _HEADING + scenario_text(with_budget(self.scenario, budget))
             files["scenario.toml" if name == "split" else f"scenario-{name}.toml"] = planned
@@ -200,16 +227,32 @@ class Plan(SavedResult):
         return rows
 
     def text(self) -> str:
+        if self.sizing is None:
+            return self.budget_text()
+        budgets = self.budget_text() if self.prints_split else wrapped([self._budget_summary()])
+        return f"{super().text()}\n\n{budgets}"
+
+    def budget_text(self) -> str:
         """With scenario lines to paste."""
-        parts = [self.method_note(), self.split_title(), aligned(self.split_rows()), self.verdict()]
-        parts += [_lines(self.advised_split), self.worth_title(), aligned(self.worth_rows())]
-        parts += [f"3. The least capacity that reaches {self.target_text()}"]
+        parts = [f"The least budget of ideal links that reaches {self.target_text()}"]
         for name, one in self.capacities().items():
             outcome = one.outcome_text(self.short_reference_name)
             parts += [f"{name}: {outcome}", aligned(self.capacity_rows(one))]
             if one.reached:
                 parts.append(_lines(one.budget))
-        return "\n\n".join([*parts, self.carrier_note(), *self.cautions()])
+        parts += [self.split_title(), aligned(self.split_rows()), self.verdict()]
+        parts += [_lines(self.advised_split), self.worth_title(), aligned(self.worth_rows())]
+        return "\n\n".join([*parts, self.method_note(), self.carrier_note(), *self.cautions()])
+
+    def _budget_summary(self) -> str:
+        pooled, per_ru = (
+            f"{one.bits_per_re} bits per RE" if one.reached else "unreachable"
+            for one in (self.pooled, self.per_ru)
+        )
+        return (
+            f"On ideal links, the least budget is {pooled} for one pipe, and {per_ru} for separate "
+            "links. The report has the best split of a budget, and --total prints it."
+        )
 
     def method_note(self) -> str:
         net = ", net of pilots" if self.data_share < 1 else ""
@@ -230,7 +273,7 @@ class Plan(SavedResult):
         return text
 
     def split_title(self) -> str:
-        return f"1. The best fixed split of {self.total} bits per RE"
+        return f"The best fixed split of {self.total} bits per RE"
 
     def split_rows(self) -> list[list[str]]:
         names = {
@@ -268,7 +311,7 @@ class Plan(SavedResult):
 
     def worth_title(self) -> str:
         step = f"{PAIR} bits" if takes_any_budget(self.scenario) else "one width"
-        return f"2. The worth of one more bit per RE on each link, from a step of {step}"
+        return f"The worth of one more bit per RE on each link, from a step of {step}"
 
     def worth_rows(self) -> list[list[str]]:
         rows = self._rate_rows(self.advised_split, [*self.link_rates, self.rate])
@@ -303,7 +346,6 @@ class Plan(SavedResult):
             f"{subbands if carrier.subbands > 1 else 'one subband'}, with every uplink RE in use.",
             f"The GMI was measured on {searched}, and the bytes on {metered}.",
             "The wire carries the payload, headers, channel reports and scales.",
-            "The interval of a rate in a table is for that table's budget.",
         ]
         decoded = f"Throughput was decoded on {searched} too, and is a mean over all of the time."
         if self.throughput_mbps:
@@ -343,7 +385,7 @@ class Plan(SavedResult):
         rows = [["RU", "Bits per RE", *(f"{name} ({unit})" for name in names)]]
         for (link, bits), one in zip(links.items(), rates, strict=True):
             wires = [one.peak_mbps, one.mean_mbps] if tdd else [one.peak_mbps]
-            figures = [scale * one.payload_mbps, *(wire.times(scale) for wire in wires)]
+            figures = [scale * one.payload_mbps, *(scale * wire.value for wire in wires)]
             rows.append([link, str(bits), *(format(figure, form) for figure in figures)])
         return rows
 

@@ -82,7 +82,7 @@ def prepare_comparison(
 ) -> StepwiseStudy[Comparison]:
     if scenario.fronthaul.trunks or scenario.fronthaul.framing != "messages":
         log.warning("A comparison leaves out the scenario's trunks and Ethernet's overhead.")
-    scenario = load_scenario(scenario, _set_aside(scenario))
+    scenario = load_scenario(scenario, set_aside(scenario))
     drops = counted(scenario.run.drops, "drop")
     check_memory(comparison_bytes(scenario), f"A comparison of {drops}")
     extra = [add] if isinstance(add, str | Mapping) else add
@@ -171,7 +171,7 @@ def _warn_about(scenario: Scenario, added: Iterable[Method]) -> None:
                 log.warning("%s: %s", method.label, warning)
 
 
-def _set_aside(scenario: Scenario) -> MethodKeys:
+def set_aside(scenario: Scenario) -> MethodKeys:
     """Overrides that clear the compression stages, the loop, the code and the links' limits.
 
     The users' weights go too, since the methods are judged by the plain sum. So does a long-term

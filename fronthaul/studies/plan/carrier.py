@@ -9,6 +9,7 @@ from common.grids.grid import PRBS_BY_MHZ, RES_PER_SLOT, SLOT_S
 from common.scenario.limits import memory_problems
 from common.scenario.model import Scenario
 from common.scenario.sections import Run
+from fronthaul.loading import load_scenario
 
 USUAL_MHZ = 100
 SLICE_PRBS = 16
@@ -66,6 +67,47 @@ def slices_of(scenario: Scenario, bandwidth_mhz: float, slice_prbs: int | None) 
     if problem := next(memory_problems(metered), None):
         raise InputError(f"A slice of {metered.run.prbs} PRBs is too large. {problem.text}")
     return Slices(searched, metered, cut(whole.prbs))
+
+
+def carrier_and_slice(
+    scenario: Scenario, bandwidth_mhz: float | None, slice_prbs: int | None
+) -> tuple[Scenario, Scenario]:
+    """The carrier that links are sized for, and the part of it that is simulated.
+
+    A scenario keeps its own PRBs if a file has them, or if its links' rates are meant for them.
+    """
+    mhz = scenario.run.bandwidth_mhz if bandwidth_mhz is None else bandwidth_mhz
+    _check_slice(scenario, slice_prbs)
+    if scenario.traffic.path and (slice_prbs or mhz != scenario.run.bandwidth_mhz):
+        raise InputError(
+            f"The grants are for the scenario's {scenario.run.prbs} PRBs, and a plan measures all "
+            "of them. Leave out --slice-prbs and --bandwidth-mhz."
+        )
+    if has_fixed_width(scenario) or scenario.traffic.path:
+        return scenario, scenario
+    if mhz is None and scenario.fronthaul.has_rates:
+        return scenario, _first_prbs(scenario, slice_prbs or scenario.run.prbs)
+    mhz = USUAL_MHZ if mhz is None else mhz
+    prbs_in(mhz)
+    if needs_the_bandwidth(scenario):
+        scenario = load_scenario(scenario, {"run.bandwidth_mhz": int(mhz)})
+    slices = slices_of(scenario, mhz, slice_prbs)
+    return slices.carrier, slices.searched if slice_prbs else slices.metered
+
+
+def narrowest(scenario: Scenario) -> Scenario:
+    """One frame of each drop, on one subband unless a file has the PRBs."""
+    if not (has_fixed_width(scenario) or scenario.traffic.path):
+        scenario = _first_prbs(scenario, 1)
+    return scenario.changed(run={"frames_per_drop": 1})
+
+
+def _first_prbs(scenario: Scenario, prbs: int) -> Scenario:
+    """In whole subbands."""
+    width = scenario.grid.subband_prbs[0]
+    if (prbs := width * math.ceil(prbs / width)) >= scenario.run.prbs:
+        return scenario
+    return scenario.changed(run={"prbs": prbs, "bandwidth_mhz": None, "prbs_per_subband": width})
 
 
 def has_fixed_width(scenario: Scenario) -> bool:

@@ -1,34 +1,30 @@
-"""From a question to its plan: fit, score, search, and count the bytes."""
+"""A plan: the capacities of a scenario's links, and on a full carrier also their budgets."""
 
-import math
-from dataclasses import replace
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from common.scenario.diagnostics import listed
+from common.errors import InputError
+from common.scenario.model import Scenario
+from fronthaul.advice import warnings_at_any_budget
 from fronthaul.channel_files.from_array import with_channels
 from fronthaul.loading import Source, load_scenario
-from fronthaul.metrics.intervals import Estimate, mean_of
-from fronthaul.results.plan_result import Budget, Capacity, Carrier, LinkRate, Plan, Split, advised
-from fronthaul.results.reference import REFERENCE_NAMES
+from fronthaul.results.plan_result import Plan
 from fronthaul.studies.design import Overrides
-from fronthaul.studies.plan.capacity import CapacitySearch, Spread
-from fronthaul.studies.plan.carrier import has_fixed_width, mbps
-from fronthaul.studies.plan.question import USUAL_SHARE, Question, ask
-from fronthaul.studies.plan.splits import equal_split
-from fronthaul.studies.plan.trials import (
-    Predictor,
-    ThroughputTrials,
-    Trials,
-    measure_rates,
-    sum_rate_mbps,
-    with_budgets,
-)
+from fronthaul.studies.plan.budget_planner import budget_study, plan_budgets
+from fronthaul.studies.plan.question import USUAL_SHARE, Question, ask, warn_of_what_is_left_out
+from fronthaul.studies.plan.sizer import size_links
+from fronthaul.studies.plan.sizing_question import SizingQuestion, ask_sizing
 from fronthaul.studies.resuming import Study
 from fronthaul.studies.runner import Runner
 from fronthaul.studies.study_folder import StepwiseStudy
+from fronthaul.wording import link_label
+
+log = logging.getLogger(__name__)
 
 
 def plan(
@@ -37,6 +33,10 @@ def plan(
     *,
     total: int | None = None,
     share: float = USUAL_SHARE,
+    reliability: float | None = None,
+    size: Sequence[int | str] | int | str | None = None,
+    drops: int | None = None,
+    oran: bool = True,
     bandwidth_mhz: float | None = None,
     uplink_share: float = 1.0,
     slice_prbs: int | None = None,
@@ -45,151 +45,134 @@ def plan(
     workers: int | None = None,
     channels: ArrayLike | None = None,
 ) -> Plan:
-    """Fit a fixed split of a total over the links, and find the capacity for a share of the rate.
+    """Find the capacity that each link needs, so that the users keep a share of their rate.
 
-    total: bits per RE to split. By default, the scenario's budget.
     share: between 0 and 1, of `uncompressed_gmi` if there are pilots, and otherwise of the bound.
-    bandwidth_mhz: the NR carrier that rates are for. By default run.bandwidth_mhz, or else 100.
-    uplink_share: of the time under TDD, which turns the peak rates into mean ones.
+    reliability: the share of the busy frames that must keep it. By default it is of the mean.
+    size: the RUs and trunks to size, or "pipe". The others keep their capacities. By default, all.
+    drops: how many placements of the users the capacities are measured on.
+    oran: whether to find what O-RAN's best method would need.
+    bandwidth_mhz: the NR carrier that rates are for. By default the scenario's, or else 100.
     slice_prbs: how much of the carrier to simulate. By default, a few subbands.
+    total: bits per RE to split among ideal links. By default, the scenario's budget.
+    uplink_share: of the time, which turns the peak rates of those ideal links into mean ones.
     throughput_mbps: all users' decoded bits on the carrier, as the target in place of `share`.
     out: a folder for the plan and its report. The same plan goes on from what it holds.
     channels: as for `run`.
     """
     stated = load_scenario(scenario, with_channels(scenario, overrides, channels, out))
-    question = ask(stated, total, share, bandwidth_mhz, uplink_share, slice_prbs, throughput_mbps)
-    return prepare_plan(question).run_with_report(out, workers)
-
-
-def prepare_plan(question: Question) -> StepwiseStudy[Plan]:
-    slices, target = question.slices, question.target
-    searched = target.with_code(slices.searched) if target else slices.searched
-    scenarios = [slices.searched, searched, slices.metered, slices.carrier]
-    options = {
-        "total": question.total,
-        "share": float(question.share),
-        "throughput_mbps": float(target.mbps) if target else None,
-        "bandwidth_mhz": int(question.bandwidth_mhz),
-        "uplink_share": float(question.uplink_share),
-        "slice_prbs": slices.searched.run.prbs,
-        "fitted_drops": [question.fitted_drops[0], question.fitted_drops[-1]],
-        "scored_drops": [question.scored_drops[0], question.scored_drops[-1]],
-    }
-    design = replace(question.design, base=searched, scenarios=scenarios)
-    return StepwiseStudy(Study("plan", design, options), design, partial(_answer, question))
-
-
-def _answer(question: Question, runner: Runner) -> Plan:
-    slices, total, drops = question.slices, question.total, question.scored_drops
-    design, grid = replace(question.design, base=slices.searched), slices.carrier.grid
-    equal = equal_split(total, design.base.deployment.rus)
-    model = Predictor(runner, with_budgets(design, [total], question.fitted_drops))
-    split, trials = question.steps.fit(model, equal), Trials(runner, design, drops)
-    trials.run([split, equal, total], "Scoring on held-out drops")
-    reference, gain = trials.reference, trials.gain(split, equal)
-    chosen = advised(split, equal, gain)
-    worths = _worths(trials, chosen, question)
-    share, searching, most_mbps = question.share, trials, None
-    if target := question.target:
-        level = float(trials.per_drop[total][reference].mean())
-        most_mbps = question.uplink_share * sum_rate_mbps(level, grid)
-        coded = replace(design, base=target.with_code(design.base))
-        share = target.share_of(most_mbps, REFERENCE_NAMES[reference].full)
-        searching = ThroughputTrials(runner, coded, drops, level)
-    searches = question.steps.searches(chosen, share)
-    _search(searching, searches)
-    budgets = [chosen, *(spread(search.best) for search, spread in searches)]
-    metered = with_budgets(replace(design, base=slices.metered), budgets, drops)
-    rates, *least = measure_rates(runner, metered, grid, question.uplink_share)
-    pooled, per_ru = (
-        _capacity(searching, search, spread, share, links, grid.prbs, most_mbps)
-        for (search, spread), links in zip(searches, least, strict=True)
-    )
-    scored: dict[str, Budget] = {"fitted": split, "equal": equal, "pooled": total}
-    by_drop = {name: trials.per_drop[budget]["sum_gmi"] for name, budget in scored.items()}
-    by_drop["bound"] = trials.per_drop[total]["upper_bound"]
-    if reference == "uncompressed_gmi":
-        by_drop["uncompressed"] = trials.per_drop[total][reference]
-    widest = slices.searched if has_fixed_width(slices.searched) else slices.carrier
-    widest = target.with_code(widest) if target else widest
-    return Plan(
-        versions=design.versions,
+    options = PlanOptions(
         total=total,
-        fitted_drops=question.fitted_drops,
-        scored_drops=drops,
-        split=split,
-        equal_split=equal,
-        sum_gmi={name: mean_of(values, trials.placements) for name, values in by_drop.items()},
-        gain=gain,
-        worths=worths,
         share=share,
-        bandwidth_mhz=question.bandwidth_mhz,
-        pooled=pooled,
-        per_ru=per_ru,
-        scored_placements=len(set(trials.placements)),
-        data_share=grid.data_share,
-        uplink_share=question.uplink_share,
-        rate=rates[0],
-        link_rates=rates[1:],
-        carrier=Carrier(
-            prbs=grid.prbs,
-            subbands=grid.subbands,
-            subband_prbs=grid.subband_prbs[0],
-            searched_prbs=slices.searched.run.prbs,
-            metered_prbs=slices.metered.run.prbs,
-        ),
-        scenario=with_budgets(replace(design, base=widest), [chosen], drops).base,
-        throughput_mbps=target.mbps if target else None,
-        reference_figure=reference,
+        reliability=reliability,
+        size=size,
+        drops=drops,
+        oran=oran,
+        bandwidth_mhz=bandwidth_mhz,
+        uplink_share=uplink_share,
+        slice_prbs=slice_prbs,
+        throughput_mbps=throughput_mbps,
+    )
+    return prepare_plan(stated, options).run_with_report(out, workers)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanOptions:
+    """As `plan` describes them."""
+
+    total: int | None
+    share: float
+    reliability: float | None
+    size: Sequence[int | str] | int | str | None
+    drops: int | None
+    oran: bool
+    bandwidth_mhz: float | None
+    uplink_share: float
+    slice_prbs: int | None
+    throughput_mbps: float | None
+
+
+def prepare_plan(scenario: Scenario, options: PlanOptions) -> StepwiseStudy[Plan]:
+    budgets, sizing = _budget_question(scenario, options), _sizing_question(scenario, options)
+    if budgets is not None:
+        study = budget_study(budgets)
+    else:
+        assert sizing is not None
+        warn_of_what_is_left_out(scenario)
+        for warning in warnings_at_any_budget(sizing.network.carrier):
+            log.warning("%s", warning)
+        base = sizing.network.carrier
+        study = Study("plan", replace(sizing.design, base=base, scenarios=[]), {})
+    if sizing is not None:
+        study = _with_sizing(study, sizing, options)
+    return StepwiseStudy(study, study.design, partial(_answer, budgets, sizing, options))
+
+
+def _budget_question(scenario: Scenario, options: PlanOptions) -> Question | None:
+    """Budgets are planned if an option is about them, or if they can answer the same question."""
+    is_asked = (options.total, options.throughput_mbps, options.uplink_share) != (None, None, 1)
+    is_full_carrier = not scenario.has_traffic and scenario.traffic.tdd is None
+    is_same_question = options.reliability is None and options.size is None
+    if not is_asked and not (
+        is_full_carrier and is_same_question and scenario.fixed_budgets is not None
+    ):
+        return None
+    return ask(
+        scenario,
+        options.total,
+        options.share,
+        options.bandwidth_mhz,
+        options.uplink_share,
+        options.slice_prbs,
+        options.throughput_mbps,
     )
 
 
-def _worths(trials: Trials, split: Split, question: Question) -> list[Estimate]:
-    wider = [question.steps.widened(split, link) for link in range(len(split))]
-    trials.run([one for one, _ in wider], "Widening each link")
-    return [trials.gain(one, split).times(1 / max(bits, 1)) for one, bits in wider]
+def _sizing_question(scenario: Scenario, options: PlanOptions) -> SizingQuestion | None:
+    if options.throughput_mbps is None:
+        return ask_sizing(
+            scenario,
+            options.share,
+            reliability=options.reliability,
+            size=() if options.size is None else options.size,
+            drops=options.drops,
+            bandwidth_mhz=options.bandwidth_mhz,
+            slice_prbs=options.slice_prbs,
+            oran=options.oran,
+        )
+    if (options.reliability, options.size, options.drops) != (None, None, None):
+        raise InputError(
+            "A plan for a throughput finds the budgets of ideal links for the mean, so it takes no "
+            "--reliability, --size or --drops. Leave them out, or give a --share in its place."
+        )
+    return None
 
 
-def _search(trials: Trials, searches: list[tuple[CapacitySearch, Spread]]) -> None:
-    """Side by side, so that the searches share their channels."""
-    while tries := [
-        (search, total, spread(total))
-        for search, spread in searches
-        for total in search.next_totals()
-    ]:
-        totals = listed(map(str, sorted({total for _, total, _ in tries})), "and")
-        trials.run([budget for *_, budget in tries], f"Trying totals of {totals} bits per RE")
-        for search, total, budget in tries:
-            search.shares[total] = trials.share_of_reference(budget)
+def _with_sizing(study: Study, sizing: SizingQuestion, options: PlanOptions) -> Study:
+    """Add all that decides the capacities, so that no other plan goes on in this one's folder."""
+    network = sizing.network
+    scenarios = [*study.design.scenarios, network.carrier, network.simulated]
+    sized = (link for link, is_sized in zip(network.links, network.sized, strict=True) if is_sized)
+    added = {
+        "share": float(options.share),
+        "reliability": options.reliability,
+        "size": [link_label(link) for link in sized],
+        "oran": bool(options.oran),
+        "prints_split": options.total is not None,
+        "simulated_prbs": network.simulated.grid.prbs,
+        "measured_drops": [sizing.scored_drops[0], sizing.scored_drops[-1]],
+        "present_mbps": [str(mbps) for mbps in network.present_mbps.tolist()],
+        "events": sizing.events_left_out,
+    }
+    return Study("plan", replace(study.design, scenarios=scenarios), {**study.options, **added})
 
 
-def _capacity(
-    trials: Trials,
-    search: CapacitySearch,
-    spread: Spread,
-    share: float,
-    rates: list[LinkRate],
-    prbs: int,
-    most_mbps: float | None,
-) -> Capacity:
-    budget = spread(search.best)
-    interval = trials.least_total({total: spread(total) for total in search.shares}, share)
-    # The answer is a total that was tried, which may lie above the interpolated ones.
-    high = max(interval.high, search.best)
-    return Capacity(
-        reached=search.least is not None,
-        bits_per_re=search.best,
-        payload_mbps=mbps(search.best, prbs),
-        share=search.shares[search.best],
-        split=None if isinstance(budget, int) else budget,
-        rate=rates[0],
-        link_rates=rates[1:],
-        tried=dict(sorted(search.shares.items())),
-        throughput_mbps=search.shares[search.best].times(most_mbps) if most_mbps else None,
-        bits_per_re_low=interval.low if math.isfinite(interval.low) else None,
-        bits_per_re_high=high if math.isfinite(high) else None,
-        starved_share=float(trials.per_drop[budget]["starved_share"].mean()),
-        unquantized_starved_share=float(
-            trials.per_drop[budget]["unquantized_starved_share"].mean()
-        ),
-    )
+def _answer(
+    budgets: Question | None, sizing: SizingQuestion | None, options: PlanOptions, runner: Runner
+) -> Plan:
+    sized = None if sizing is None else size_links(sizing, runner)
+    if budgets is None:
+        assert sizing is not None
+        return Plan(sizing=sized, versions=sizing.design.versions)
+    found = plan_budgets(budgets, runner)
+    return replace(found, sizing=sized, prints_split=options.total is not None)

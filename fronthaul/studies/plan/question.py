@@ -1,4 +1,4 @@
-"""What a plan is asked, checked before any work starts."""
+"""What a plan is asked about the budgets of ideal links, checked before any work starts."""
 
 import logging
 import math
@@ -116,31 +116,25 @@ def ask(
     """The arguments are those of `plan`."""
     if scenario.has_traffic or scenario.traffic.tdd is not None:
         raise InputError(
-            "A plan sizes links by their mean traffic on a full carrier, which under [traffic] "
-            "would understate their peaks. Remove that section, and give any TDD pattern as "
-            '--uplink-share. Or sweep fronthaul.rate_mbps with a budget of "auto".'
+            "--total, --uplink-share and --throughput-mbps are about a full carrier, and the "
+            "scenario has [traffic]. Leave them out, and the plan sizes the links for that traffic."
         )
     target = None if throughput_mbps is None else target_of(scenario, throughput_mbps)
     if target and share != USUAL_SHARE:
         raise InputError("A plan has one target. Give either a share or a throughput.")
-    if scenario.coded and not target:
-        log.warning("A share of the bound leaves out the code. To keep it, give --throughput-mbps.")
     scenario = target.coded if target else scenario
     run, codec = scenario.run, scenario.codec
     mhz = (run.bandwidth_mhz or USUAL_MHZ) if bandwidth_mhz is None else bandwidth_mhz
     prbs_in(mhz)
-    _check_shares(share, uplink_share)
+    check_share(share)
+    _check_uplink_share(uplink_share)
     rows = scenario.transform.most_streams.tolist()
     steps = BitSteps(rows) if takes_any_budget(scenario) else WidthSteps(codec, rows)
     total = _checked_total(_scenario_total(scenario) if total is None else total, steps.most)
     drops, overrides = divide_drops(scenario), ideal_links(scenario)
     overrides |= without_code(scenario) if scenario.coded else {}
-    if codec.row_bits.fixed:
-        stated, name = codec.keys.model_dump(exclude_defaults=True), scenario.compression.codec
-        fixing = (key for key in stated if open_codec(name, {key: stated[key]}).row_bits.fixed)
-        keys = [f"compression.{key}" for key in fixing]
-        log.warning("A plan chooses the width itself, and leaves out %s.", " and ".join(keys))
-        overrides |= dict.fromkeys(keys)
+    overrides |= dict.fromkeys(fixed_width_keys(scenario))
+    warn_of_what_is_left_out(scenario, keeps_code=target is not None)
     if needs_the_bandwidth(scenario):
         overrides["run.bandwidth_mhz"] = int(mhz)
     design = list_design(scenario, [{"fronthaul.budget": total}], overrides)
@@ -149,6 +143,23 @@ def ask(
     scored = slices.searched.changed(run={"drops": most})
     check_memory(plan_bytes(scored), f"A plan of {counted(most, 'drop')}")
     return Question(design, slices, steps, total, share, mhz, uplink_share, *drops, target)
+
+
+def fixed_width_keys(scenario: Scenario) -> list[str]:
+    """The keys that would keep the codec from following a budget."""
+    codec, name = scenario.codec, scenario.compression.codec
+    if not codec.row_bits.fixed:
+        return []
+    stated = codec.keys.model_dump(exclude_defaults=True)
+    fixing = (key for key in stated if open_codec(name, {key: stated[key]}).row_bits.fixed)
+    return [f"compression.{key}" for key in fixing]
+
+
+def warn_of_what_is_left_out(scenario: Scenario, *, keeps_code: bool = False) -> None:
+    if scenario.coded and not keeps_code:
+        log.warning("A share of the bound leaves out the code. To keep it, give --throughput-mbps.")
+    if keys := fixed_width_keys(scenario):
+        log.warning("A plan chooses the width itself, and leaves out %s.", " and ".join(keys))
 
 
 def _scenario_total(scenario: Scenario) -> int:
@@ -170,12 +181,15 @@ def _checked_total(total: float, most: int) -> int:
     return int(total)
 
 
-def _check_shares(share: float, uplink_share: float) -> None:
+def check_share(share: float) -> None:
     if not (isinstance(share, Real) and 0 < share < 1):
         raise InputError(
             f"The share is {share!r}. Give one above 0 and below 1, such as 0.95 for 95%. "
             "The whole bound is unreachable, since any quantizer loses something."
         )
+
+
+def _check_uplink_share(uplink_share: float) -> None:
     if not (isinstance(uplink_share, Real) and 0 < uplink_share <= 1):
         raise InputError(
             f"The uplink share is {uplink_share!r}. Give one above 0 and up to 1, such as 0.2 for "
@@ -187,8 +201,8 @@ def ideal_links(scenario: Scenario) -> dict[str, object]:
     """Overrides that leave the links no limit but a budget."""
     if not drops_are_independent(scenario):
         log.warning(
-            "A plan takes the links as ideal: it leaves out rates, trunks, framing, delay, loss "
-            "and events."
+            "The plan's budgets in bits per RE are for ideal links, without the scenario's rates, "
+            "trunks, framing, delay, loss and events."
         )
     return {"fronthaul": None, "events": None}
 
