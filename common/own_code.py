@@ -1,30 +1,30 @@
 """A user's own classes and functions, which a scenario names as "module:name".
 
 Only `load_own` imports anything, and only a run or a study calls it. So reading a scenario or a
-result never runs a user's code.
+result never runs a user's code. A file that an option names is loaded and hashed in the same way.
 """
 
 import hashlib
 import importlib
-import inspect
 import re
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from common.arrays import ComplexArray
+from common.attribute_watch import AttributeWatch
 from common.errors import InputError
+from common.option_files import OptionFile
 
 OWN_NAME = r"^[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*$"
-STAGES = {"codec": 0, "transform": 1, "receiver": 2, "allocator": 1}
+STAGES = {"codec": 0, "transform": 1, "receiver": 2, "allocator": 1, "designer": 1}
 """Each stage, and how many arguments we pass to a user's code before its options."""
+OPTION_FILE = "file"
+"""Stands in place of a stage for a file that an option names. Its code is an `OptionFile`."""
 IN_MEMORY = "defined in memory"
 _PACKAGES = Path(__file__).parent.parent
 _OURS = tuple(str(_PACKAGES / name) for name in ("common", "cu_node", "ru_node", "fronthaul"))
@@ -32,13 +32,14 @@ _OURS = tuple(str(_PACKAGES / name) for name in ("common", "cu_node", "ru_node",
 
 @dataclass(frozen=True, eq=False)
 class LoadedCode:
-    """A user's class or function, as one run or study has loaded it."""
+    """A user's class, function or object, as one run or study has loaded it."""
 
     code: Any
     version: str  # the SHA-256 of its file, or IN_MEMORY
     prepared: dict[str, Any] = field(default_factory=dict)
     """What a stage has built from the code or measured on it, by the options as JSON. The next run
     loads the code again, and so starts with none of this."""
+    watch: AttributeWatch = field(default_factory=AttributeWatch)
 
 
 _nameless: dict[str, Any] = {}
@@ -53,9 +54,15 @@ def is_own(name: str | None) -> bool:
     return name is not None and ":" in name
 
 
-def name_for(code: Callable[..., Any]) -> str:
-    """The name by which a scenario refers to a class or a function that Python code has given."""
-    name, module = getattr(code, "__name__", ""), getattr(code, "__module__", None) or "__main__"
+def is_stage(code: object) -> bool:
+    """Whether it could be one: anything that can be called, or a codec's object."""
+    return callable(code) or (hasattr(code, "encode") and hasattr(code, "decode"))
+
+
+def name_for(code: object) -> str:
+    """The name by which a scenario refers to a stage that Python code has given."""
+    name = getattr(code, "__name__", None) or f"{type(code).__name__}_object"
+    module = getattr(code, "__module__", None) or "__main__"
     stem = f"{module}:{name if name.isidentifier() else 'anonymous'}"
     if not re.match(OWN_NAME, stem):
         stem = "__main__:anonymous"
@@ -75,6 +82,9 @@ def load_own(stage: str, name: str, given: object = None) -> Any:
     """
     if isinstance(given, LoadedCode):
         _loaded[name] = given
+    elif stage == OPTION_FILE:
+        file = given if isinstance(given, OptionFile) else OptionFile.read(name)
+        _loaded[name] = LoadedCode(file, file.sha256)
     elif given is not None or name in _nameless:
         _loaded[name] = LoadedCode(_nameless[name] if given is None else given, IN_MEMORY)
     else:
@@ -113,26 +123,6 @@ def _module_hash(name: str) -> str:
     return now if now == first else f"{first}, since changed to {now}"
 
 
-def option_names(code: Any, stage: str) -> list[str]:
-    """A class's public settings, or a function's parameters after those that we pass."""
-    if inspect.isclass(code):
-        names = (name for kind in code.__mro__ for name in inspect.get_annotations(kind))
-        values = (name for name in dir(code) if isinstance(getattr(code, name), int | float | str))
-        return sorted({name for name in (*names, *values) if not name.startswith("_")})
-    try:
-        parameters = list(inspect.signature(code).parameters.values())[STAGES[stage] :]
-    except ValueError:  # A built-in function may have no signature.
-        return []
-    return [one.name for one in parameters if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
-
-
-def options_for(code: Any, stage: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The options that a stage takes. A scenario's keys have no case, but Python's names do."""
-    stated = {name.lower(): value for name, value in (options or {}).items()}
-    names = option_names(code, stage) if stated else []
-    return {name: stated[name.lower()] for name in names if name.lower() in stated}
-
-
 @contextmanager
 def calling(stage: str, name: str) -> Iterator[None]:
     """Turn whatever a user's code raises into an InputError that names its file and line."""
@@ -140,40 +130,6 @@ def calling(stage: str, name: str) -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         raise InputError(f"{stage} {name} raised {_describe(stage, error)}") from error
-
-
-def wrong_answer(stage: str, name: str, function: Any, fault: str) -> InputError:
-    """The error for something unusable that a user's function has returned."""
-    code = getattr(function, "__code__", None)
-    place = f" ({Path(code.co_filename).name}, line {code.co_firstlineno})" if code else ""
-    return InputError(f"{stage} {name}{place} {fault}")
-
-
-def complex_fault(answer: object, shape: tuple[int | None, ...], axes: str) -> str | None:
-    """Why an answer is not an array of finite numbers of this shape. None is any length."""
-    lengths = ", ".join("any" if length is None else str(length) for length in shape)
-    wanted = f"Return an array of the shape ({lengths}), which is [{axes}]."
-    try:
-        array = np.asarray(answer)
-    except (TypeError, ValueError):
-        array = np.asarray(None)
-    if array.dtype.kind not in "iufc":
-        return f"returned {type(answer).__name__}, which is not an array of numbers. {wanted}"
-    fits = (length in (None, found) for length, found in zip(shape, array.shape, strict=False))
-    if array.ndim != len(shape) or not all(fits):
-        return f"returned the shape {array.shape}. {wanted}"
-    if (wrong := ~(np.abs(array) < 1e30)).any():
-        at = np.argwhere(wrong)[0].tolist()
-        return f"returned {array[*at]} at {at}, of [{axes}]. Return finite numbers."
-    return None
-
-
-def checked_complex(
-    stage: str, name: str, function: Any, answer: object, shape: tuple[int | None, ...], axes: str
-) -> ComplexArray:
-    if fault := complex_fault(answer, shape, axes):
-        raise wrong_answer(stage, name, function, fault)
-    return np.array(answer, np.complex128)
 
 
 def _import(stage: str, name: str) -> Any:
@@ -204,7 +160,7 @@ def _import(stage: str, name: str) -> Any:
         raise InputError(
             f"{stage} {name}: importing it raised {_describe(stage, error)}"
         ) from error
-    if not callable(code := getattr(module, attribute, None)):
+    if not is_stage(code := getattr(module, attribute, None)):
         raise InputError(
             f"{stage} {name}: {module_name} has no {'class' if stage == 'codec' else 'function'} "
             f"{attribute}. Define it there, or correct the name."

@@ -10,6 +10,7 @@ from common.air.scheduler import Scheduler
 from common.air.traffic import Traffic
 from common.air.transmission import Transmission
 from common.arrays import IntArray
+from common.context import Context
 from common.errors import PeerError
 from common.link.ahead_schedule import AheadSchedule, schedule_of
 from common.link.conditions import INSTANT_S
@@ -40,6 +41,7 @@ from cu_node.ledger import Ledger
 from cu_node.link_view import LinkView
 from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.detector import Detector
+from cu_node.receivers.receiver_context import receiver_context
 from cu_node.records import FrameRecord, LinkRecord, Payload, Record
 
 MOST_SOUNDING_LEAD_S = 120.0
@@ -51,6 +53,9 @@ class KnownUsers(Protocol):
 
     def modulations(self, drop: int) -> IntArray:
         """The users' QAM orders, as a scheduler knows them."""
+
+    def pilots(self, drop: int, count: int) -> IntArray:
+        """Which of `count` shared pilots a scheduler gives each user."""
 
     @property
     def grants(self) -> GrantLog | None:
@@ -70,6 +75,7 @@ class CentralUnit:
     ) -> None:
         self.shared = shared = shared or SharedWork()
         """For any RUs in this process, which draw the same symbols and read the same reports."""
+        self._users = users
         self._cells = KnownCells(scenario, users.cells)
         traffic = Traffic(scenario, self._cells, users.grants)
         self.loads = traffic.loads
@@ -275,9 +281,12 @@ class CentralUnit:
                 record.fate, record.cause = "late", "host"
             elif not transmission.occupancy.scheduled.any():
                 continue
-            elif message is not None and (contribution := self._open(link, message, record)):
+            elif message is not None and (
+                contribution := self._open(link, message, record, transmission)
+            ):
                 used.append(contribution)
-        detection = self._detector.detect(frame, used, transmission)
+        context = partial(self._receiver_context, frame, used, transmission)
+        detection = self._detector.detect(frame, used, transmission, context)
         if self._adaptation and detection.blocks:
             self._adaptation.learn(frame, detection.blocks, all_arrived=len(used) == len(parts))
         return FrameRecord(
@@ -293,7 +302,17 @@ class CentralUnit:
             ],
         )
 
-    def _open(self, link: LinkView, frame: Frame, record: LinkRecord) -> Contribution | None:
+    def _receiver_context(
+        self, frame: int, parts: list[Contribution], transmission: Transmission
+    ) -> Context:
+        """A report or a sounding tells of more rows than a frame's description does."""
+        channels = {part.ru: part.report for part in parts}
+        channels |= {link.ru: report for link in self.links if (report := link.report_for(frame))}
+        return receiver_context(self.scenario, frame, transmission, channels, self._users.pilots)
+
+    def _open(
+        self, link: LinkView, frame: Frame, record: LinkRecord, transmission: Transmission
+    ) -> Contribution | None:
         """Decode a frame with the allocation and the basis that it names, or not at all."""
         issued = self._controller.issued.by_number.get(frame.allocation)
         report = link.reports.get(frame.report)
@@ -304,7 +323,12 @@ class CentralUnit:
         else:
             try:
                 return Contribution(
-                    self.scenario, link.ru, frame, issued.quantizers[link.ru], report
+                    self.scenario,
+                    link.ru,
+                    frame,
+                    issued.quantizers[link.ru],
+                    report,
+                    transmission.modulations,
                 )
             except PeerError:
                 record.fate, record.cause = "corrupt", "payload"

@@ -7,6 +7,7 @@ from fronthaul.sibling_packages import import_shadowed_siblings
 
 if TYPE_CHECKING:
     from common.compression.codecs.user_codec import Codec
+    from common.context import Context
     from common.errors import FronthaulError, InputError
     from common.scenario.model import Scenario
     from cu_node.allocation.bit_methods import round_bits
@@ -25,15 +26,18 @@ if TYPE_CHECKING:
     from fronthaul.studies.parallel_channels import allocate_parallel
     from fronthaul.studies.plan.planner import plan
     from fronthaul.studies.sweep import sweep
+    from fronthaul.training import TrainingBatch, training_batches
 
 __all__ = [
     "Codec",
+    "Context",
     "FronthaulError",
     "InputError",
     "Problem",
     "Result",
     "Scenario",
     "SweepResult",
+    "TrainingBatch",
     "allocate",
     "allocate_parallel",
     "ccmi",
@@ -48,6 +52,7 @@ __all__ = [
     "round_bits",
     "run",
     "sweep",
+    "training_batches",
 ]
 
 import_shadowed_siblings()
@@ -55,6 +60,7 @@ import_shadowed_siblings()
 # Imported on first use, so that `fronthaul --help` and an RU load only what they need.
 _HOMES = {
     "common.compression.codecs.user_codec": ("Codec",),
+    "common.context": ("Context",),
     "common.errors": ("FronthaulError", "InputError"),
     "common.scenario.model": ("Scenario",),
     "cu_node.allocation.bit_methods": ("round_bits",),
@@ -73,6 +79,7 @@ _HOMES = {
     "fronthaul.studies.parallel_channels": ("allocate_parallel",),
     "fronthaul.studies.plan.planner": ("plan",),
     "fronthaul.studies.sweep": ("sweep",),
+    "fronthaul.training": ("TrainingBatch", "training_batches"),
 }
 
 

@@ -88,10 +88,31 @@ def warnings_about(summary: dict[str, Any]) -> list[str]:
         )
     spent = summary["payload_bits_per_re"]
     warnings += overspending(spent, summary.get("allocated_bits_per_re", spent), "The codec")
+    warnings += state_warnings(summary.get("changed_attributes", {}))
     starved, by_air = (summary.get(f"{kind}starved_share") or 0 for kind in ("", "unquantized_"))
     missing = 1 - sum(link["on_time"] for link in summary["links"]) / max(frames, 1)
     warnings += starvation(starved, by_air, summary.get("objective"), missing)
     return [*_host_faults(summary["links"], frames, summary["clock"]), *warnings]
+
+
+def state_warnings(changed: dict[str, list[str]]) -> list[str]:
+    """changed: by stage, the attributes that its calls have changed."""
+    warnings = []
+    for stage, names in changed.items():
+        reason = (
+            "The RUs, the engines and a study's workers each share its object in another way, so "
+            "its results may differ between them."
+        )
+        if stage == "codec":
+            reason = (
+                "Any frame can be lost, so each must be readable by itself, and an attribute that "
+                "a call sets is gone by the next call."
+            )
+        warnings.append(
+            f"Your {stage} changed its own {', '.join(names)} during a call. {reason} Set "
+            "attributes only in __init__."
+        )
+    return warnings
 
 
 def starvation(

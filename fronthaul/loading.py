@@ -13,6 +13,7 @@ from common.air.channels.channel import ChannelModel
 from common.air.files.pattern import is_pattern, matches
 from common.air.grants_file import read_grants
 from common.errors import InputError
+from common.option_files import names_file, names_given_array
 from common.scenario.conflicts import conflicts
 from common.scenario.diagnostics import did_you_mean, shown
 from common.scenario.document import read_document, unreadable
@@ -213,8 +214,17 @@ def _anchor_paths(settings: Settings, folders: list[Path]) -> None:
             return [anchored(item) for item in value]
         return value and str(locate(value, folders))
 
-    for key in settings.valid.keys() & PATH_KEYS:
-        settings.valid[key] = replace(settings.valid[key], value=anchored(settings.value(key)))
+    def anchored_option(value: Any) -> Any:
+        return anchored(value) if names_file(value) and not names_given_array(value) else value
+
+    for key, setting in settings.valid.items():
+        if key in PATH_KEYS:
+            settings.valid[key] = replace(setting, value=anchored(setting.value))
+        elif key.startswith(f"{OPTIONS}."):
+            settings.valid[key] = replace(setting, value=anchored_option(setting.value))
+        elif key.startswith(f"{VARY}.{OPTIONS}."):
+            values = [anchored_option(value) for value in settings.value(key)]
+            settings.valid[key] = replace(setting, value=values)
 
 
 def locate(text: str, folders: list[Path]) -> Path:

@@ -7,9 +7,12 @@ import marshal
 import pickle
 import re
 import secrets
+import sys
+import sysconfig
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
@@ -18,7 +21,8 @@ import numpy as np
 from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
 from common.errors import InputError
-from common.own_code import IN_MEMORY, LoadedCode, is_own, load_own, option_names, own
+from common.own_calls import option_names
+from common.own_code import IN_MEMORY, OPTION_FILE, LoadedCode, is_own, load_own, own
 from common.scenario.diagnostics import listed
 from common.scenario.model import Scenario
 from cu_node.allocation.allocators import checked_allocator, find_allocator
@@ -28,7 +32,7 @@ from ru_node.sensing import Sensor
 
 @dataclass(frozen=True)
 class PackedCode:
-    """A user's class or function as it was when a study began, for the study's workers."""
+    """A user's stage, or a file that an option names, as it was when a study began."""
 
     pickled: bytes
     file_hash: str
@@ -62,27 +66,56 @@ def open_stages(scenario: Scenario, given: Mapping[str, Any] | None = None) -> A
                 f"compression.options.{option} is not a setting of {stages}. "
                 + (f"Give {listed(known)}." if known else "There are none, so remove it.")
             )
+    for name, stage in compression.own_sources.items():
+        if stage == OPTION_FILE:
+            load_own(stage, name, given.get(name))
+    _check_transform_has_channel(scenario)
     _ = scenario.codec  # This builds a user's codec, so that a fault shows before the run.
     if "allocator" in code:
-        return checked_allocator(code["allocator"], compression.allocator, compression.options)
+        name = compression.allocator
+        return checked_allocator(own("allocator", name), name, compression.options)
     return find_allocator(compression.allocator)
+
+
+def _check_transform_has_channel(scenario: Scenario) -> None:
+    is_long_term = scenario.compression.covariance == "ensemble"
+    if scenario.ahead and is_long_term and scenario.transform.reads_context:
+        raise InputError(
+            f"transform {scenario.transform_name} asks for a context, but under control.loop = "
+            '"ahead" a long-term basis is fixed before any frame or channel. Remove '
+            "compression.covariance, or the parameter context."
+        )
+
+
+def changed_attributes(scenario: Scenario) -> dict[str, list[str]]:
+    """By stage, the attributes that this process has seen its calls change, if there are any."""
+    stages = scenario.compression.own_stages.items()
+    watched = {stage: own(stage, name).watch for stage, name in stages}
+    return {stage: sorted(watch.changed) for stage, watch in watched.items() if watch.changed}
+
+
+def is_object(scenario: Scenario, stage: str) -> bool:
+    """Whether a stage is a user's own and more than a function, so that it has attributes."""
+    name = scenario.compression.own_stages.get(stage)
+    return name is not None and not inspect.isfunction(own(stage, name).code)
 
 
 def try_own_transform(scenario: Scenario) -> None:
     """Give a user's transform the first covariances that a run would, so that a fault shows."""
     if is_own(scenario.transform_name):
         seen = Sensor(Air(scenario, 0, open_channel(scenario))).observe(0)
-        scenario.transform.basis(seen.whitened_covariance, None)
+        contexts = seen.contexts(scenario, 0, 0)
+        scenario.transform.basis_in_context(seen.whitened_covariance, None, contexts)
 
 
 def pack_stages(
     scenarios: Iterable[Scenario], given: Mapping[str, Any] | None = None
 ) -> dict[str, PackedCode]:
-    """The own stages of some scenarios, by name. `given` is as for `open_stages`."""
+    """Some scenarios' own stages and their files, by name. `given` is as for `open_stages`."""
     packed: dict[str, PackedCode] = {}
     for scenario in {one.compression: one for one in scenarios}.values():
         open_stages(scenario, given)
-        for stage, name in scenario.compression.own_stages.items():
+        for name, stage in scenario.compression.own_sources.items():
             packed[name] = packed.get(name) or pack(stage, name)
     return dict(sorted(packed.items()))
 
@@ -90,15 +123,18 @@ def pack_stages(
 def pack(stage: str, name: str) -> PackedCode:
     """Pack a stage that `open_stages` has loaded."""
     loaded = own(stage, name)
-    return PackedCode(_pickled(stage, loaded.code), loaded.version)
+    return PackedCode(_pickled(stage, name, loaded.code), loaded.version)
 
 
 def settings_hash(code: Any) -> str:
-    """Of the plain values in some code's module and class, which can change without its file."""
+    """Of the plain values in a stage's module, class and object, which its file does not fix."""
     owners = [inspect.getmodule(code), *(code.__mro__ if inspect.isclass(code) else ())]
+    if not (inspect.isclass(code) or inspect.isroutine(code)) and hasattr(code, "__dict__"):
+        owners += [code, *type(code).__mro__]
     values = [
         (name, _as_text(value))
-        for owner in filter(None, owners)
+        for owner in owners
+        if owner is not None
         for name, value in sorted(vars(owner).items())
         if not name.startswith("_") and _as_text(value)
     ]
@@ -151,15 +187,24 @@ def _is_class_id(argument: object) -> bool:
     return isinstance(argument, str) and re.fullmatch("[0-9a-f]{32}", argument) is not None
 
 
-def _pickled(stage: str, code: Any) -> bytes:
+def _own_modules(name: str, code: Any) -> set[ModuleType]:
+    """Those that a worker may lack. An object's class can also be a library's."""
+    if inspect.isfunction(code) or inspect.isclass(code):
+        return {module} if (module := inspect.getmodule(code)) else set()
+    libraries = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
+    found = filter(None, [inspect.getmodule(code), sys.modules.get(name.partition(":")[0])])
+    return {one for one in found if not (getattr(one, "__file__", "") or "").startswith(libraries)}
+
+
+def _pickled(stage: str, name: str, code: Any) -> bytes:
     """Pickle code by value with what it uses of its module, or else by reference."""
-    if (inspect.isfunction(code) or inspect.isclass(code)) and (module := inspect.getmodule(code)):
-        with suppress(Exception):
+    if stage == OPTION_FILE:
+        return pickle.dumps(code)
+    with suppress(Exception), ExitStack() as stack:
+        for module in _own_modules(name, code):
             cloudpickle.register_pickle_by_value(module)
-            try:
-                return _CopyingPickler.dumps(code)
-            finally:
-                cloudpickle.unregister_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return _CopyingPickler.dumps(code)
     try:
         return _CopyingPickler.dumps(code)
     except Exception as error:

@@ -15,6 +15,7 @@ from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import AnyDescription, Frame, PowerDescription
 from common.randomness import Purpose, frame_key
 from common.resources.threads import in_threads
+from common.scenario.contexts import codec_contexts
 from ru_node.describer import Describer
 from ru_node.frame_ranges import FrameRanges
 from ru_node.projection import Projection, SpanWeights
@@ -27,6 +28,7 @@ class _Encoding:
     """How samples become a payload, under one allocation and for one channel."""
 
     quantizers: Quantizers  # as the allocation gave them
+    as_sent: Quantizers  # without the rows that the RU lacks
     source: KnownChannel | Observation  # the report or the observation that it was made for
     projections: list[Projection]  # [span]
     scales: bytes  # on the reported powers, where each step has its own range
@@ -40,7 +42,11 @@ class _Encoding:
     def payload(self, air: Air, frame: int) -> bytes:
         scenario = air.scenario
         key = frame_key(scenario.seed, Purpose.DITHER, air.ru, scenario.address_of(frame))
-        return self.quantizers.codec.encode(self._coefficients(air, frame), self.bands, key)
+        orders = air.scheduler.transmission(frame).modulations
+        contexts = codec_contexts(scenario, frame, orders, air.ru, self.as_sent)
+        return self.quantizers.codec.in_context(contexts).encode(
+            self._coefficients(air, frame), self.bands, key
+        )
 
     def _coefficients(self, air: Air, frame: int) -> Tiles:
         """A short frame's are made at once, and a long frame's as the codec asks for them."""
@@ -109,6 +115,7 @@ class Compressor:
             gains, scales = self._ranges.for_frame(number, report, quantizers)
         encoding = _Encoding(
             quantizers=given,
+            as_sent=quantizers,
             source=report,
             projections=_projections(grid, quantizers, partial(basis.weights, number), gains),
             scales=scales,
@@ -133,6 +140,7 @@ class Compressor:
             gains, scales = self._ranges.for_frame(number, rows.as_read, rows.quantizers)
         self._steady = _Encoding(
             quantizers=given,
+            as_sent=rows.quantizers,
             source=seen,
             projections=_projections(self._air.grid, rows.quantizers, rows.weights, gains),
             scales=scales,

@@ -11,6 +11,7 @@ from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.quantizers import Quantizers
 from common.compression.span_rows import SpanRows
 from common.compression.transforms.transform import row_variances
+from common.errors import InputError
 from common.grids.legendre import combine, from_terms, nodes, row_power
 from common.link.offered_rows import OfferedRows
 from common.protocol.channel_report import stands_still
@@ -23,6 +24,7 @@ from common.protocol.frame_description import (
 from common.protocol.known_channel import ToneChannel, tone_channel
 from common.protocol.messages import AnyDescription, SinrDescription
 from common.protocol.row_masks import gathered, write_mask
+from common.scenario.model import Scenario
 from ru_node.projection import SpanWeights
 from ru_node.sensing import Observation
 
@@ -53,6 +55,7 @@ class _SentRows:
 
 class Describer:
     def __init__(self, air: Air) -> None:
+        self._scenario, self._ru = air.scenario, air.ru
         self._shared, self._grid = air.shared, air.grid
         self._transform, self._source = air.scenario.transform, air.scenario.channel_from
         self._offered = OfferedRows(air.scenario, air.ru)
@@ -104,14 +107,20 @@ class Describer:
 
     def _rows(self, antennas: ToneChannel, seen: Observation, given: Quantizers) -> _SentRows:
         grid, transform, covariance = self._grid, self._transform, seen.whitened_covariance
+        contexts = seen.contexts(self._scenario, self._ru, antennas.frame)
         basis = self._shared.get(
-            (Describer, seen, transform.basis_key), partial(transform.basis, covariance, None)
+            (Describer, seen, transform.basis_key),
+            partial(transform.basis_in_context, covariance, None, contexts),
         )
         omitted = self._offered.omitted(seen.occupancy, basis, row_variances(basis, covariance))
         quantizers = given.without(omitted)
         basis = gathered(basis, quantizers.sent)
         channel = basis[grid.tone_subbands] @ antennas.channel
-        sent = tone_channel(antennas.frame, grid, channel, antennas.uncertainty)
+        mixing = None
+        if transform.correlates_noise(basis):
+            _check_shared_noise_is_told(self._scenario)
+            mixing = basis[None, grid.tone_subbands]
+        sent = tone_channel(antennas.frame, grid, channel, antennas.uncertainty, mixing)
         return _SentRows(sent, basis, quantizers.of_sent_rows(), _mask_for(given, omitted))
 
     def _description(self, rows: _SentRows) -> AnyDescription:
@@ -123,6 +132,20 @@ class Describer:
             return describe_powers(channel.powers, quantizers.sent)
         errors = channel.powers * np.minimum(quantizers.codec.error_ratio(quantizers.bits), 1)
         return describe_response(channel, quantizers.sent, errors)
+
+
+def _check_shared_noise_is_told(scenario: Scenario) -> None:
+    fault = f"transform {scenario.transform_name} returned rows that are not orthonormal, and"
+    if scenario.channel_from == "pilots":
+        raise InputError(
+            f'{fault} under control.channel_from = "pilots" the CU is not told of the noise that '
+            "they share. Return orthonormal rows, or remove that key."
+        )
+    if scenario.ahead and scenario.compression.covariance == "ensemble":
+        raise InputError(
+            f"{fault} a sounding in a long-term basis does not tell the CU of the noise that they "
+            "share. Return orthonormal rows, or remove compression.covariance."
+        )
 
 
 def _weights(sent: _SentRows, whitening: ComplexArray | None, rows: SpanRows) -> ComplexArray:

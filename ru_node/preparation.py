@@ -15,7 +15,9 @@ from common.air.ru_air import Air
 from common.compression.band import MAX_BITS
 from common.compression.quantizers import Quantizers
 from common.errors import InputError
-from common.own_code import file_hash, load_own
+from common.option_files import OptionFile, copy_inside, names_file
+from common.own_calls import stated_options
+from common.own_code import OPTION_FILE, file_hash, load_own
 from common.protocol.messages import Allocation, Welcome
 from common.qam import Order
 from common.scenario.model import Scenario
@@ -57,7 +59,7 @@ def prepare(welcome: Welcome, ru: int, data_folder: Path, allowed: Permission | 
             f"RU {ru}'s copy of the channel file, {scenario.channel.path}, differs from the "
             "CU's. Copy the file again."
         )
-    _load_own_stages(scenario, welcome, ru, allowed or Permission())
+    _load_own_stages(scenario, welcome, ru, data_folder, allowed or Permission())
     warm_up(scenario.compression, coded=scenario.coded, described=scenario.describes_frames)
     air = Air(scenario, ru, open_channel(scenario, _grants_in(welcome, scenario)))
     air.channel(0)
@@ -74,22 +76,42 @@ def _grants_in(welcome: Welcome, scenario: Scenario) -> GrantLog | None:
         raise InputError("The CU's schedule is damaged. Start the run again.") from error
 
 
-def _load_own_stages(scenario: Scenario, welcome: Welcome, ru: int, allowed: Permission) -> None:
+def _load_own_stages(
+    scenario: Scenario, welcome: Welcome, ru: int, data_folder: Path, allowed: Permission
+) -> None:
     for stage, name in scenario.compression.own_stages.items():
         if stage not in OWN_STAGES:
-            continue  # The CU alone runs a receiver or an allocator.
+            continue  # The CU alone runs a receiver, an allocator or a designer.
         module = name.partition(":")[0]
         if not (name in allowed.given or allowed.any_module or module in allowed.modules):
             raise InputError(
                 f"The CU's scenario has the {stage} {name}, and RU {ru} imports no module unasked. "
                 f"If you trust that code, start the RU with --allow-module {module}."
             )
-        load_own(stage, name, allowed.given.get(name))
+        code = load_own(stage, name, allowed.given.get(name))
         if name not in allowed.given and file_hash(name) != welcome.own_code.get(name):
             raise InputError(
                 f"RU {ru}'s copy of {module} differs from the CU's. Copy the file again, and "
                 "restart the RU."
             )
+        options = stated_options(code, stage, scenario.compression.options)
+        for file in filter(names_file, options.values()):
+            given = allowed.given.get(file) or _own_copy(file, welcome, ru, data_folder)
+            load_own(OPTION_FILE, file, given)
+
+
+def _own_copy(name: str, welcome: Welcome, ru: int, data_folder: Path) -> OptionFile:
+    """Of a file that an option names."""
+    path = copy_inside(data_folder, name)
+    if path is None:
+        raise InputError(
+            f"compression.options names {name}, but RU {ru} opens files only inside its data "
+            f"folder, {data_folder.absolute()}. Copy it there, or name its folder with --data."
+        )
+    file = OptionFile.read(name, path)
+    if file.sha256 != welcome.own_code.get(name):
+        raise InputError(f"RU {ru}'s {path} differs from the CU's. Copy the file again.")
+    return file
 
 
 def kernel_choice(settings: Compression, *, coded: bool, described: bool) -> KernelChoice:
@@ -117,6 +139,8 @@ def warm_up(settings: Compression, *, coded: bool = False, described: bool = Fal
 def _warm_up_settings(settings: Compression) -> Compression:
     """A user's stage may suit only its own scenario, so the default stage stands in for it."""
     defaults = {stage: Compression.model_fields[stage].default for stage in settings.own_stages}
+    if settings.designer and not settings.transform:
+        defaults["transform"] = "designed"
     return settings.model_copy(update={"covariance": "channel", "options": None, **defaults})
 
 

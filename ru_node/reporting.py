@@ -14,7 +14,8 @@ from common.grids.legendre import row_power
 from common.link.offered_rows import OfferedRows
 from common.protocol.channel_report import read_report, write_report
 from common.protocol.known_channel import KnownChannel
-from common.protocol.messages import ReportWithCells
+from common.protocol.messages import ReportWithCells, ReportWithFactor
+from common.protocol.row_factor import factored, read_factor, write_factor
 from common.protocol.wire import Packet, pack
 from common.resources.shared_work import SharedWork
 from common.scenario.model import Scenario
@@ -28,7 +29,9 @@ DRIFT = 0.1
 class Basis:
     """The rows by which an RU multiplies its samples, and the report that announced them."""
 
-    rows: ComplexArray  # U^H's reported rows, times any whitening: [subband, coefficient, antenna]
+    rows: ComplexArray
+    """U^H's reported rows, times any whitening: [subband, coefficient, antenna]. If the transform's
+    are not orthonormal, these are the orthonormal ones that the report's factor mixes."""
     transform_rows: ComplexArray  # U^H alone, as the transform gave it
     channel: ComplexArray  # the observed one that it was reported for
     report: KnownChannel  # as the CU will read it
@@ -74,7 +77,7 @@ class Basis:
 
 class Reporter:
     def __init__(self, scenario: Scenario, ru: int, shared: SharedWork | None = None) -> None:
-        self._scenario = scenario
+        self._scenario, self._ru = scenario, ru
         self._grid = scenario.grid
         self._transform = scenario.transform
         self._shared = shared or SharedWork()
@@ -104,10 +107,16 @@ class Reporter:
         # A described frame takes a basis of its own, whose rows follow no earlier order.
         keeps_order = previous is not None and not self._scenario.describes_frames
         previous_rows = previous.transform_rows if previous and keeps_order else None
-        transform_rows = self._transform.basis(covariance, previous_rows)
+        contexts = seen.contexts(self._scenario, self._ru, frame)
+        transform_rows = self._transform.basis_in_context(covariance, previous_rows, contexts)
         powers = row_variances(transform_rows, covariance)
         omitted = self._offered.omitted(seen.occupancy, transform_rows, powers)
         rows = np.where(omitted[..., None], 0, transform_rows)
+        factor = b""
+        if self._transform.correlates_noise(rows):
+            exact, rows = factored(rows)
+            factor = write_factor(exact, ~omitted)
+            powers = row_variances(read_factor(factor, ~omitted) @ rows, covariance)
         if estimate.whitening is not None:
             rows = rows @ estimate.whitening
         polynomial = rows[self._grid.tone_subbands] @ estimate.channel
@@ -117,6 +126,8 @@ class Reporter:
         )
         if seen.occupancy.cells is not None:
             report = ReportWithCells(**asdict(report), cells=tuple(seen.occupancy.cells.tolist()))
+        if factor:
+            report = ReportWithFactor(**asdict(report), factor=factor)
         antennas, users = estimate.channel.shape[2:]
         # A CU in this process reads the same bytes, and needs the same filters from them.
         as_read = self._shared.while_in_use(read_report, report, self._grid, antennas, users)
@@ -130,6 +141,9 @@ class Reporter:
         # Without pilots the CU cannot track the channel, so it needs a report.
         if drifted and (self._transform.follows_channel or not grid.pilot_res):
             return True
+        # What follows holds only for orthonormal rows that come from the covariance alone.
+        if self._transform.reads_context or self._transform.correlates_noise(basis.transform_rows):
+            return drifted
         if not drifted and scenario.compression.covariance != "samples":
             return False
         # The CU knows the channel well enough, so report only if that saves more than it costs.

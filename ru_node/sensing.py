@@ -1,16 +1,19 @@
 """What an RU can know of a frame: its channel and its covariance, given or estimated."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from common.air.ru_air import Air
 from common.air.transmission import Occupancy
-from common.arrays import ComplexArray, FloatArray, Stack
+from common.arrays import ComplexArray, FloatArray, IntArray, Stack
+from common.context import Context, SubbandContexts
 from common.grids.grid import Grid
 from common.resources.threads import fold_in_threads
+from common.scenario.contexts import at_subband_centres, frame_context
+from common.scenario.model import Scenario
 from ru_node.channel_estimate import ChannelEstimate, PilotEstimator
 
 
@@ -20,6 +23,7 @@ class Observation:
     estimate: ChannelEstimate
     find_covariance: Callable[[], ComplexArray]  # is called only if a basis is needed
     memory: float = 1.0  # the weight, in frames, behind a sample covariance
+    modulations: IntArray = field(default_factory=lambda: np.zeros(0, np.int64), kw_only=True)
 
     @cached_property
     def covariance(self) -> ComplexArray:
@@ -32,6 +36,21 @@ class Observation:
         if whitening is None:
             return self.covariance
         return np.asarray(whitening @ self.covariance @ whitening)
+
+    @cached_property
+    def central_channel(self) -> ComplexArray:
+        """At the whitened antennas and each subband's centre: [subband, antenna, user]."""
+        channel = at_subband_centres(self.estimate.channel, self.occupancy.grid)
+        return channel if self.estimate.whitening is None else self.estimate.whitening @ channel
+
+    def contexts(self, scenario: Scenario, ru: int, frame: int) -> SubbandContexts:
+        """For a user's transform."""
+
+        def of_subband(subband: int) -> Context:
+            common = frame_context(scenario, frame, self.modulations)
+            return replace(common, ru=ru, subband=subband, channel=self.central_channel[subband])
+
+        return of_subband
 
 
 class Sensor:
@@ -68,19 +87,21 @@ class Sensor:
     def _observe(self, frame: int, previous: Observation | None) -> Observation:
         air, grid = self._air, self._grid
         occupancy, estimate = air.scheduler.occupancy(frame), self._estimate(frame)
+        orders = air.scheduler.drop_modulations(frame)
+        observation = partial(Observation, occupancy, estimate, modulations=orders)
         if air.ensemble is not None:
             shape = grid.subbands, *air.ensemble.shape
-            return Observation(occupancy, estimate, partial(np.broadcast_to, air.ensemble, shape))
+            return observation(partial(np.broadcast_to, air.ensemble, shape))
         if not (self._from_samples and occupancy.scheduled.any()):
-            return Observation(occupancy, estimate, partial(_channel_covariance, estimate, grid))
+            return observation(partial(_channel_covariance, estimate, grid))
         of_this_frame = partial(_sample_covariance, air.all_samples(frame), grid)
         if self._seldom_needs_basis:
-            return Observation(occupancy, estimate, of_this_frame)
+            return observation(of_this_frame)
         covariance, memory = of_this_frame(), 1.0
         if previous is not None:
             memory += air.scenario.compression.forgetting * previous.memory
             covariance = previous.covariance + (covariance - previous.covariance) / memory
-        return Observation(occupancy, estimate, lambda: covariance, memory)
+        return observation(lambda: covariance, memory)
 
 
 def _channel_covariance(estimate: ChannelEstimate, grid: Grid) -> ComplexArray:

@@ -22,6 +22,7 @@ EXCEPTIONS = {
     "common/air/grants_file.py:_open_files": "checked against the file's version at each use",
     "common/compression/codecs/codec.py:_codec": "a built-in codec follows from its keys alone",
     "common/kernels/disk_cache.py:_warn_once": "a note of what was logged",
+    "common/option_files.py:_given_arrays": "arrays that have no file, by their own hash",
     "common/own_code.py:_hashes_at_import": "follows Python's own table of modules",
     "common/own_code.py:_loaded": "the code of the run or study that is under way",
     "common/own_code.py:_nameless": "code that cannot be imported by its name",

@@ -32,10 +32,14 @@ class Scheduler:
         if self._scenario.coded:
             mcs = self.granted.of(frame)
             return Transmission(self.occupancy(frame), qam_orders(mcs), mcs)
+        return Transmission(self.occupancy(frame), self.drop_modulations(frame))
+
+    def drop_modulations(self, frame: int) -> IntArray:
+        """Those of a frame's drop. Under link adaptation, the highest that may be granted."""
         drop = self._scenario.drop_of(frame)
         if self._newest_drop is None or self._newest_drop[0] != drop:
             self._newest_drop = drop, self._modulations(drop)
-        return Transmission(self.occupancy(frame), self._newest_drop[1])
+        return self._newest_drop[1]
 
     def has_same_senders(self, frame: int, other: int) -> bool:
         """Whether two frames have the same users of the same drop on the same subbands."""

@@ -39,6 +39,8 @@ class Quantizers:
         if self.bits.min() < 0 or self.bits.max() > MAX_BITS + 1 or self.loadings.min() <= 0:
             raise PeerError("allocation out of range")
         self.sent: BoolArray = self.bits > 0
+        self.row_numbers: IntArray = np.broadcast_to(np.arange(antennas), shape)
+        """Which of the transform's rows each is."""
         self.users: IntArray | None = None
         """Whose estimate each row is, if each is one user's."""
         if weights and (users := transform.stream_users(weights)) is not None:
@@ -68,6 +70,7 @@ class Quantizers:
         order = front_order(self.sent)
         bits, loadings = (np.take_along_axis(one, order, 1) for one in (self.bits, self.loadings))
         reordered = self._with(bits, loadings)
+        reordered.row_numbers = order
         if self.users is not None:
             reordered.users = np.take_along_axis(self.users, order, 1)
         return reordered

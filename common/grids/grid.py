@@ -114,6 +114,11 @@ class Grid:
     def moments(self) -> int:
         return self.steps
 
+    @property
+    def middle_moment(self) -> IntArray:
+        """As a list of one moment."""
+        return np.array([self.moments // 2])
+
     @cached_property
     def subband_tones(self) -> IntArray:
         """How many tones each subband has, [subband]."""

@@ -122,4 +122,5 @@ def largest_message_bytes(scenario: Scenario) -> int:
     if scenario.describes_frames:
         # Mixing adds terms in time, and the noise's correlation adds a column for each row.
         payload += MOST_BYTES_PER_TERM * 3 * rows * (users + antennas)
-    return 8192 + max(payload + scales, 9 * rows * (users + 1))
+    factor = 0 if scenario.transform.is_orthonormal else 4 * grid.subbands * antennas**2
+    return 8192 + max(payload + scales, 9 * rows * (users + 1) + factor)

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,8 @@ from common.grids.grid import Grid
 from common.grids.legendre import row_power
 from common.grids.spans import Span
 from common.protocol.known_channel import KnownChannel
-from common.protocol.messages import Report
+from common.protocol.messages import Report, ReportWithFactor
+from common.protocol.row_factor import read_factor
 from common.protocol.row_masks import gathered, leading, read_mask, scattered, write_mask
 from common.protocol.wire import read_array
 from common.resources.constant_tables import read_only
@@ -59,6 +60,24 @@ class ChannelReport(KnownChannel):
     def power_per_variance(self) -> FloatArray:
         signal = self.grid.segment_means(row_power(self.terms).sum(axis=(0, 1)))
         return np.asarray(self.powers / (signal + self.noise))
+
+
+@dataclass(frozen=True)
+class FactoredReport(ChannelReport):
+    """Of rows that are not orthonormal. Its `terms` are theirs, and their noise is correlated."""
+
+    factor: ComplexArray  # from the orthonormal rows to these: [subband, row, row]
+    orthonormal: ChannelReport
+
+    def mixing_in(
+        self, frame: int, span: Span | None = None, rows: BoolArray | None = None
+    ) -> ComplexArray:
+        subbands = self.grid.tone_subbands[(span or self.grid.whole_span).tones]
+        return (self.factor if rows is None else self.factor[:, rows])[None, subbands]
+
+    @cached_property
+    def user_powers(self) -> FloatArray:
+        return self.orthonormal.user_powers
 
 
 def precision_floor(signal: FloatArray) -> float:
@@ -133,10 +152,17 @@ def read_report(report: Report, grid: Grid, antennas: int, users: int) -> Channe
     uncertainty = read_array(report.uncertainty, "<f4", (grid.subbands, 1)).astype(np.float64)
     if powers.min() <= 0 or uncertainty.min() < 0:
         raise PeerError("report with a negative power")
-    if reported.all():
-        return ChannelReport(report.frame, grid, powers, uncertainty, terms)
-    terms = scattered(terms, reported[grid.segment_subbands])
-    return ChannelReport(report.frame, grid, powers, uncertainty, terms, omitted=~reported)
+    known = ChannelReport(report.frame, grid, powers, uncertainty, terms)
+    if not reported.all():
+        terms = scattered(terms, reported[grid.segment_subbands])
+        known = replace(known, terms=terms, omitted=~reported)
+    if not isinstance(report, ReportWithFactor):
+        return known
+    factor = read_factor(report.factor, reported)
+    mixed = factor[grid.segment_subbands] @ terms
+    return FactoredReport(
+        report.frame, grid, powers, uncertainty, mixed, factor, known, omitted=known.omitted
+    )
 
 
 def _round(

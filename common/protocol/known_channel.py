@@ -64,11 +64,23 @@ class KnownChannel(ABC):
 
     def later_rows(self, polynomial: ComplexArray) -> ComplexArray:
         """The rows' channel after its own frame, given that of the RU's basis."""
-        return polynomial
+        mixing = self.mixing_in(self.frame + 1)
+        return polynomial if mixing is None else mixing @ polynomial
 
     def on_tones(self, tones: IntArray) -> ComplexArray:
         """`channel_polynomial` in its own frame on some tones alone, [term, tone, row, user]."""
         return self.channel_polynomial(self.frame)[:, tones]
+
+    def mixing_on_tones(self, tones: IntArray) -> ComplexArray | None:
+        """`mixing_in` its own frame on some tones alone. Any rows that it lacks are zeros."""
+        mixing = self.mixing_in(self.frame)
+        return None if mixing is None else mixing[:, tones]
+
+    @cached_property
+    def user_powers(self) -> FloatArray:
+        """Each user's mean power in all the rows together, [user]."""
+        powers = np.abs(self.channel_polynomial(self.frame)) ** 2
+        return np.asarray(self.grid.tone_shares @ powers.sum(axis=(0, 2)))
 
     @cached_property
     def kept_streams(self) -> dict[Hashable, "ToneChannel"]:
@@ -150,9 +162,8 @@ class ToneChannel(KnownChannel):
     def on_tones(self, tones: IntArray) -> ComplexArray:
         return self._part_of(self.channel[:, tones], self.frame, None, None)
 
-    def later_rows(self, polynomial: ComplexArray) -> ComplexArray:
-        mixing = self.mixing_in(self.frame + 1)
-        return polynomial if mixing is None else mixing @ polynomial
+    def mixing_on_tones(self, tones: IntArray) -> ComplexArray | None:
+        return None if self.mixing is None else self.mixing[:, tones]
 
     @cached_property
     def power_per_variance(self) -> FloatArray:

@@ -130,6 +130,12 @@ class ReportWithCells(Report, frozen=True, tag=19):
     cells: tuple[Count, ...] = ()  # the RU that hears each user best
 
 
+class ReportWithFactor(ReportWithCells, frozen=True, tag=30):
+    """A report on rows that are not orthonormal. Its cells are empty without traffic."""
+
+    factor: bytes = b""  # as `common.protocol.row_factor` writes it
+
+
 class Sounding(Message, frozen=True, tag=20):
     """Every user's channel, roughly, before a frame. `common.protocol.sounding` has the arrays."""
 
@@ -245,4 +251,4 @@ class McsGrant(Message, frozen=True, tag=16):
     mcs: list[Annotated[int, Meta(ge=0, lt=len(MCS_TABLE))]]
 
 
-KINDS: tuple[type[Message], ...] = (*Message.__subclasses__(), ReportWithCells)
+KINDS: tuple[type[Message], ...] = (*Message.__subclasses__(), ReportWithCells, ReportWithFactor)

@@ -163,11 +163,16 @@ class Draft(Section):
 
     @property
     def codec(self) -> Codec:
-        return open_codec(self.compression.codec, vars(self.compression))
+        values = vars(self.compression)
+        if is_own(self.compression.codec):
+            values = values | {"users": self.deployment.users, "antennas": min(self.antennas)}
+        return open_codec(self.compression.codec, values)
 
     @property
     def transform_name(self) -> str:
-        return self.compression.transform or self.codec.usual_transform
+        if self.compression.transform is not None:
+            return self.compression.transform
+        return "designed" if self.compression.designer else self.codec.usual_transform
 
     @property
     def transform(self) -> Transform:

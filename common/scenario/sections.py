@@ -10,7 +10,8 @@ from pydantic import Field, create_model, model_validator
 from common.coding.mcs import MCS_TABLE
 from common.grids.grid import PRBS_BY_MHZ, RES_PER_SLOT
 from common.keys import NamedIn, Section, each, key
-from common.own_code import OWN_NAME, STAGES, is_own
+from common.option_files import names_file
+from common.own_code import OPTION_FILE, OWN_NAME, STAGES, is_own
 from common.qam import Alphabet
 from common.stages import (
     ALLOCATORS,
@@ -470,7 +471,14 @@ class SharedCompression(Section):
         },
     )
     """What an RU quantizes: its antennas, their KLT, fixed DFT beams, users' local MMSE estimates,
-    rows that the CU designs, or your own. Unset: antennas under bfp, else klt."""
+    rows that the CU designs, or your own. Unset: designed beside a designer, antennas under bfp,
+    and else klt."""
+    designer: OwnName | None = key(
+        None,
+        release=4,
+        idle={'unless the transform is "designed"': lambda s: not s.transform.is_designed},
+    )
+    """A function of your own that designs the rows at the CU, in place of our design."""
     codec: Annotated[str, NamedIn(CODECS)] | OwnName = "dithered"
     """Fixed-width dithered indices, entropy-coded ones, O-RAN block floating point, or your own."""
     allocator: str = key(
@@ -515,12 +523,18 @@ class SharedCompression(Section):
     it as a zero. You can also name a receiver of your own."""
     options: dict[str, Option] | None = key(None, release=3)
     """The settings of your own stages, such as { mu = 255 }. Each can also be set or varied alone,
-    as compression.options.mu."""
+    as compression.options.mu. One may name a file of weights, relative to the scenario file."""
 
     @property
     def own_stages(self) -> dict[str, str]:
         """The names of the user's own code, by the key that gives each."""
         return {stage: name for stage in STAGES if is_own(name := getattr(self, stage))}
+
+    @property
+    def own_sources(self) -> dict[str, str]:
+        """That code and the files that the options name, each with its stage or OPTION_FILE."""
+        files = {name: OPTION_FILE for name in (self.options or {}).values() if names_file(name)}
+        return {name: stage for stage, name in self.own_stages.items()} | files
 
 
 def _stage_keys() -> list[type[Section]]:

@@ -68,7 +68,7 @@ class Settings:
             if len(self.problems) > MOST_PROBLEMS:
                 return
             first = seen.setdefault(setting.key, setting)
-            if first is not setting and setting.value != {}:
+            if first is not setting and not _is_empty_table(setting.value):
                 where = f" (first at {first.place})" if first.place != setting.place else ""
                 self._refuse(setting, f"is repeated{where}. Keep only one.")
             else:
@@ -152,7 +152,8 @@ class Settings:
 
     def _take(self, setting: Setting) -> None:
         name = setting.key
-        if _count(setting.value, MOST_VALUES) > MOST_VALUES:
+        is_weights = name.startswith(f"{OPTIONS}.") and isinstance(setting.value, np.ndarray)
+        if not is_weights and _count(setting.value, MOST_VALUES) > MOST_VALUES:
             self._refuse(setting, f"has more than {MOST_VALUES:,} values. Give fewer.")
         elif name.startswith(f"{VARY}."):
             self._take_varied(setting, name.removeprefix(f"{VARY}."))
@@ -194,7 +195,7 @@ class Settings:
     def _known(self, setting: Setting, name: str) -> Key | None:
         if key := find_key(name):
             return key
-        if setting.value == {}:
+        if _is_empty_table(setting.value):
             meant = str(nearest(name, [*SECTIONS, VARY], cutoff=0))
             self._refuse(setting, f"is not a section. Did you mean {meant}?")
         else:
@@ -225,6 +226,10 @@ def _count(value: object, most: int) -> int:
             count += len(item)
             waiting += item[: most + 1]
     return count
+
+
+def _is_empty_table(value: object) -> bool:
+    return isinstance(value, dict) and not value
 
 
 def _line_number(message: str) -> float:

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from common.own_code import STAGES, name_for
+from common.option_files import name_for_array
+from common.own_code import STAGES, is_stage, name_for
 from common.scenario.key_table import Key, Schema, choices, forms
 from common.stages import ALLOCATORS
 
@@ -65,10 +66,10 @@ def _as_toml(token: re.Match[str]) -> str:
 
 def tidy(value: object, key: Key) -> object:
     """`value` as the key's model wants it, if it plainly means that. Otherwise unchanged."""
-    if key.name in STAGES and callable(value):
+    if key.name in STAGES and is_stage(value):
         return name_for(value)
     if key.name == "options":
-        return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        return _option(value)
     if key.name == "allocator" and isinstance(value, str):
         return _choice(value, list(ALLOCATORS)) or value.strip()
     if key.name == "tdd" and isinstance(value, str):
@@ -78,6 +79,14 @@ def tidy(value: object, key: Key) -> object:
     if key.name == "axes" and isinstance(value, str):
         return ",".join(re.findall(r"[^\s,;\[\]]+", _plain(value).replace("_", "-")))
     return _tidy(value, key.schema)
+
+
+def _option(value: object) -> object:
+    if isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in "biufc":
+        return name_for_array(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return fspath(value) if isinstance(value, PathLike) else value
 
 
 def _tidy(value: object, schema: Schema) -> object:

@@ -2,14 +2,17 @@
 
 import copy
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from common.arrays import FloatArray
+from common.context import Context
 from common.errors import InputError
-from common.own_code import calling, load_own, options_for
+from common.own_calls import OwnFunction, as_array
+from common.own_code import IN_MEMORY, LoadedCode, load_own, own
 from common.stages import ALLOCATORS, load_stage
 from cu_node.allocation.baselines import uniform
 from cu_node.allocation.bit_methods import Rule, methods_for
@@ -28,9 +31,11 @@ def find_allocator(
 ) -> Allocator:
     """The allocator for one of our names, for "module:function", or for a user's function."""
     if callable(choice):
-        return checked_allocator(choice, getattr(choice, "__name__", repr(choice)), options)
+        name = getattr(choice, "__name__", repr(choice))
+        return checked_allocator(LoadedCode(choice, IN_MEMORY), name, options)
     if choice not in ALLOCATORS:
-        return checked_allocator(load_own("allocator", choice), choice, options)
+        load_own("allocator", choice)
+        return checked_allocator(own("allocator", choice), choice, options)
     allocator: Allocator = load_stage(ALLOCATORS, choice)
     return allocator
 
@@ -52,29 +57,42 @@ def allocate(
 
 
 def checked_allocator(
-    function: BitsFunction, name: str, options: Mapping[str, Any] | None = None
+    loaded: LoadedCode, name: str, options: Mapping[str, Any] | None = None
 ) -> Allocator:
-    """An allocator that gives `function` a copy of each problem, and refuses a faulty answer."""
-    settings = options_for(function, "allocator", options)
+    """An allocator that gives a user's code a copy of each problem, and refuses a faulty answer."""
+    return _CheckedAllocator(OwnFunction("allocator", name, loaded, options), name)
 
-    def allocator(problem: Problem, previous: Solution | None, out_of_time: OutOfTime) -> Solution:
-        with calling("allocator", name):
-            answer = function(copy.deepcopy(problem), **settings)
-        bits = _as_bits(answer, problem, name)
-        if fault := _value_fault(bits, problem) or _budget_fault(bits, problem):
-            raise InputError(f"allocator {name} {fault}")
-        return solution_of(problem, bits)
 
+def with_context(allocator: Allocator, context: Callable[[], Context]) -> Allocator:
+    """The allocator for one frame. Only a user's own is told of that frame."""
+    if isinstance(allocator, _CheckedAllocator):
+        return replace(allocator, context=context)
     return allocator
+
+
+@dataclass(frozen=True)
+class _CheckedAllocator:
+    function: OwnFunction
+    name: str
+    context: Callable[[], Context] = Context
+
+    def __call__(
+        self, problem: Problem, previous: Solution | None, out_of_time: OutOfTime
+    ) -> Solution:
+        answer = self.function(
+            copy.deepcopy(problem),
+            context=lambda: replace(self.context(), modulations=problem.modulations),
+        )
+        bits = _as_bits(answer, problem, self.name)
+        if fault := _value_fault(bits, problem) or _budget_fault(bits, problem):
+            raise InputError(f"allocator {self.name} {fault}")
+        return solution_of(problem, bits)
 
 
 def _as_bits(answer: object, problem: Problem, name: str) -> FloatArray:
     shape = problem.powers.shape
     wanted = f"Return real bits of shape {shape}, [subband, coefficient]."
-    try:
-        array = np.asarray(answer)
-    except (TypeError, ValueError):
-        array = np.asarray(None)
+    array = as_array(answer)
     if array.dtype.kind not in "iuf":
         found = f"{array.dtype} values" if array.ndim else type(answer).__name__
         raise InputError(f"allocator {name} returned {found}. {wanted}")

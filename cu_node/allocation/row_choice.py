@@ -9,6 +9,7 @@ import numpy as np
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.transforms.local_mmse import LocalMmse, write_users
 from common.compression.transforms.transform import Transform
+from common.context import Context
 from common.grids.grid import Grid
 from common.grids.legendre import legendre_basis
 from common.protocol.known_channel import KnownChannel
@@ -52,6 +53,10 @@ class Request:
     must then mix the local MMSE estimates, which follow the channel."""
     may_design: bool = True
     """If not, a designed transform has only the rows of its last design, and simpler ones."""
+    context: Callable[[], Context] = Context
+    """Gives what every stage of a user's is told of the frame."""
+    settled_soundings: dict[int, KnownChannel] | None = None
+    """Of all users, by RU, if the CU allocates ahead and has had them long enough for a design."""
 
     def streams(self, weights: dict[int, bytes], counts: IntArray) -> "MixedStreams":
         """counts: how many streams the weights give each RU, [ru]."""

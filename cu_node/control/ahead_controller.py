@@ -53,13 +53,26 @@ class AheadController(Controller):
         return self._rules.allocation_lead_s(self._wait.awaited)
 
     def _rows_for(
-        self, reports: dict[int, KnownChannel], transmission: Transmission
+        self, reports: dict[int, KnownChannel], frame: int, transmission: Transmission
     ) -> dict[int, KnownChannel]:
         self._blind_budgets = None
         return {
-            ru: self._expected[ru].in_frame(sounding, transmission.occupancy)
+            ru: self._expected[ru].in_frame(sounding, frame, transmission)
             for ru, sounding in reports.items()
         }
+
+    def _settled_soundings(
+        self, reports: dict[int, KnownChannel], now_s: float
+    ) -> dict[int, KnownChannel] | None:
+        if not self._scenario.compression.designer:
+            return None  # Our own design has simpler rows to send meanwhile.
+        frames = {ru: sounding.frame for ru, sounding in reports.items()}
+        return reports if self._has_had_time_for(frames, now_s) else None
+
+    def _has_had_time_for(self, report_frames: dict[int, int], now_s: float) -> bool:
+        """Whether these soundings came at least `design_ms` ago."""
+        newest_s = max(self._links[ru].report_arrivals_s[one] for ru, one in report_frames.items())
+        return newest_s + self._rules.design_s <= now_s + INSTANT_S
 
     def _must_reallocate(self, last: Situation, now: Situation) -> bool:
         return now.may_design or not last.still_holds(now, allocation_period=1)
@@ -78,8 +91,9 @@ class AheadController(Controller):
         elif steady.occupancy != occupancy:
             steady = _SteadyUsers(drop, occupancy, start_s + design_s)
         self._steady = steady
-        newest_s = max(self._links[ru].report_arrivals_s[one] for ru, one in report_frames.items())
-        if newest_s + design_s > now_s + INSTANT_S or steady.designable_s > start_s + INSTANT_S:
+        if steady.designable_s > start_s + INSTANT_S:
+            return False
+        if not self._has_had_time_for(report_frames, now_s):
             return False
         is_new = self._designed_for != (report_frames, occupancy)
         self._designed_for = report_frames, occupancy

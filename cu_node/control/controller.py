@@ -18,7 +18,7 @@ from cu_node.control.grants import Grants
 from cu_node.control.issued_allocations import IssuedAllocations
 from cu_node.control.link_choice import choose_links
 from cu_node.control.nested_budgets import Budgets
-from cu_node.control.solver import Solver
+from cu_node.control.solver import Occasion, Solver
 from cu_node.link_view import LinkView
 from cu_node.records import AllocationRecord
 
@@ -275,14 +275,14 @@ class Controller:
             if not self._must_reallocate(self._last.situation, situation):
                 return
             previous = self._last.solution
-        deadline, rows = _Deadline(out_of_time), self._rows_for(reports, transmission)
+        deadline, rows = _Deadline(out_of_time), self._rows_for(reports, frame, transmission)
+        soundings = self._settled_soundings(reports, now_s)
+        occasion = Occasion(frame, situation.may_design, soundings)
 
         def solve(rus: frozenset[int]) -> tuple[Problem, Solution]:
             chosen = {ru: channel for ru, channel in rows.items() if ru in rus}
-            budgets, may_design = self._budgets(chosen), situation.may_design
-            return self._solver.solve(
-                chosen, transmission, budgets, previous, deadline, may_design=may_design
-            )
+            budgets = self._budgets(chosen)
+            return self._solver.solve(chosen, transmission, budgets, previous, deadline, occasion)
 
         choice = choose_links(situation.chances, solve)
         for link in self._links:
@@ -315,10 +315,16 @@ class Controller:
         """No RU has reported on the frame's drop. While frames wait, the allocation stays."""
 
     def _rows_for(
-        self, reports: dict[int, KnownChannel], transmission: Transmission
+        self, reports: dict[int, KnownChannel], frame: int, transmission: Transmission
     ) -> dict[int, KnownChannel]:
         """Each RU's rows in a frame. While frames wait, they are as it has reported them."""
         return reports
+
+    def _settled_soundings(
+        self, reports: dict[int, KnownChannel], now_s: float
+    ) -> dict[int, KnownChannel] | None:
+        """The soundings, if the CU has had time to design from them. A waiting loop has none."""
+        return None
 
     def _must_reallocate(self, last: Situation, now: Situation) -> bool:
         """Within one drop. While frames wait, new reports may be passed over for a period."""

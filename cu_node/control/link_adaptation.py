@@ -18,7 +18,7 @@ from cu_node.allocation.problem import Allocator, OutOfTime, Problem, Solution, 
 from cu_node.allocation.rates import predicted_errors
 from cu_node.control.mcs_choice import McsChoice, UsableMcs, effective_sinr_db
 from cu_node.control.nested_budgets import Budgets
-from cu_node.control.solver import Solver
+from cu_node.control.solver import AT_THE_START, Occasion, Solver
 from cu_node.records import AllocationRecord, DecodedBlocks
 
 
@@ -123,8 +123,7 @@ class TopQamSolver(Solver):
         budgets: Budgets,
         previous: Solution | None,
         out_of_time: OutOfTime | None,
-        *,
-        may_design: bool = True,
+        occasion: Occasion = AT_THE_START,
     ) -> tuple[Problem, Solution]:
         names, answers = {ru: report.frame for ru, report in reports.items()}, self._answers
         asked = names, budgets, transmission.occupancy
@@ -134,16 +133,12 @@ class TopQamSolver(Solver):
         newest = answers[0] if answers else None
         if top is not None:
             answers.remove(top)
-        if top is None or (may_design and self._scenario.design_s):
+        if top is None or (occasion.may_design and self._scenario.design_s):
             start = newest.answer[1] if previous and newest else None
             at_top_qam = Transmission(transmission.occupancy, self._highest)
-            answer = super().solve(
-                reports, at_top_qam, budgets, start, out_of_time, may_design=may_design
-            )
+            answer = super().solve(reports, at_top_qam, budgets, start, out_of_time, occasion)
             top = _TopQamAnswer(*asked, answer)
         answers.appendleft(top)
         if np.array_equal(transmission.modulations, self._highest):
             return top.answer
-        return super().solve(
-            reports, transmission, budgets, top.answer[1], out_of_time, may_design=may_design
-        )
+        return super().solve(reports, transmission, budgets, top.answer[1], out_of_time, occasion)

@@ -1,19 +1,21 @@
 """From the RUs' reports and the budgets to every RU's streams and their bits."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pkgutil import resolve_name
 
 import numpy as np
 
 from common.air.transmission import Occupancy, Transmission
-from common.arrays import IntArray
+from common.arrays import ComplexArray, IntArray
 from common.compression.streams import kept_streams, streams_of
 from common.grids.legendre import row_power, unit_rows
 from common.protocol.known_channel import KnownChannel, ToneChannel
+from common.scenario.contexts import frame_context
 from common.scenario.model import Scenario
-from cu_node.allocation.allocators import allocate
+from cu_node.allocation.allocators import allocate, with_context
 from cu_node.allocation.baselines import equal_bit
+from cu_node.allocation.own_design import OwnDesigner
 from cu_node.allocation.problem import (
     Allocator,
     OutOfTime,
@@ -40,6 +42,18 @@ because streams that are mixed for one moment would suit no other moment.
 """
 
 
+@dataclass(frozen=True)
+class Occasion:
+    """When an allocation is made, and so what a designed transform has had time for."""
+
+    frame: int = 0
+    may_design: bool = True
+    settled_soundings: dict[int, KnownChannel] | None = None  # as in a `Request`
+
+
+AT_THE_START = Occasion()
+
+
 class Solver:
     def __init__(self, scenario: Scenario, allocator: Allocator) -> None:
         self._scenario, self._grid, self._allocator = scenario, scenario.allocation_grid, allocator
@@ -48,6 +62,8 @@ class Solver:
         # The objective also judges lossy links, which it must not where it is said to be idle.
         self._objective = scenario.objective or "sum"
         self._chooser: Chooser = resolve_name(self._transform.chooser)
+        if self._transform.is_designed and scenario.compression.designer:
+            self._chooser = OwnDesigner(scenario, scenario.compression.designer)
 
     def solve_blind(self, budgets: Budgets) -> tuple[Problem, Solution]:
         """Equal bits on Gaussian ranges, for the frames before any report has been answered."""
@@ -69,27 +85,29 @@ class Solver:
         budgets: Budgets,
         previous: Solution | None,
         out_of_time: OutOfTime | None,
-        *,
-        may_design: bool = True,
+        occasion: Occasion = AT_THE_START,
     ) -> tuple[Problem, Solution]:
         """Allocate. An inner budget that the allocator would overspend becomes a group."""
         groups, occupancy = Groups.outermost(budgets), transmission.occupancy
         if not occupancy.scheduled.any():
             problem = self._problem({}, transmission, groups)
             return problem, no_bits(problem)
+        context = partial(frame_context, self._scenario, occasion.frame, transmission.modulations)
         while True:
             request = Request(
                 problem=self._problem(reports, transmission, groups),
                 reports=reports,
                 senders=occupancy.senders,
                 transform=self._transform,
-                allocator=self._allocator,
+                allocator=with_context(self._allocator, context),
                 previous=previous,
                 out_of_time=out_of_time or (lambda: False),
                 sample_points=self._sample_points(reports),
                 mix=partial(self._mix, reports, transmission, groups),
                 weights_must_follow=self._scenario.describes_frames or _is_changing(reports),
-                may_design=may_design,
+                may_design=occasion.may_design,
+                context=context,
+                settled_soundings=occasion.settled_soundings,
             )
             problem, solution = self._chooser(request)
             solution = replace(solution, bits=solution.bits * occupancy.used_subbands[:, None])
@@ -105,16 +123,24 @@ class Solver:
         groups: Groups,
         weights: dict[int, bytes],
     ) -> Problem:
-        antennas, (moments, tones) = self._scenario.antennas, self._sample_points(reports)
-        mixing = np.zeros((*tones.shape, len(self._owners), max(antennas)), complex)
-        reports = dict(reports)
-        for ru, data in weights.items():
-            reports[ru] = streams = self._streams(reports[ru], data, antennas[ru])
-            assert streams.mixing is not None
-            sampled = at_samples(streams.mixing[:, tones.ravel()], self._grid, moments)
-            places = np.flatnonzero(self._owners == ru)[: sampled.shape[2]]
-            mixing[:, :, places, : antennas[ru]] = unit_rows(sampled)
-        return replace(self._problem(reports, transmission, groups), mixing=mixing)
+        antennas = self._scenario.antennas
+        streams = {ru: self._streams(reports[ru], one, antennas[ru]) for ru, one in weights.items()}
+        return self._problem(reports | streams, transmission, groups)
+
+    def _mixing(
+        self, reports: dict[int, KnownChannel], moments: IntArray, tones: IntArray
+    ) -> ComplexArray | None:
+        """A `Problem`'s, if any RU's rows share their noise."""
+        by_ru = {ru: report.mixing_on_tones(tones.ravel()) for ru, report in reports.items()}
+        if all(weights is None for weights in by_ru.values()):
+            return None
+        mixing = np.zeros((*tones.shape, len(self._owners), max(self._scenario.antennas)), complex)
+        for ru, weights in by_ru.items():
+            if weights is not None:
+                sampled = at_samples(weights, self._grid, moments)
+                places = np.flatnonzero(self._owners == ru)[: sampled.shape[2]]
+                mixing[:, :, places, : sampled.shape[3]] = unit_rows(sampled)
+        return mixing
 
     def _streams(self, report: KnownChannel, weights: bytes, antennas: int) -> ToneChannel:
         if self._transform.is_designed:
@@ -151,6 +177,7 @@ class Solver:
             weights=weights * occupancy.scheduled,
             moving=scenario.moving,
             sample_rows=samples if len(moments) > 1 else None,
+            mixing=self._mixing(reports, moments, tones),
             objective=self._objective,
             **self._codec_fields,
         )

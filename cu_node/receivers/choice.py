@@ -1,12 +1,14 @@
 """Finds a scenario's receiver. For a user's function it supplies the bias and the SINR."""
 
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from common.arrays import ComplexArray, FloatArray
-from common.own_code import calling, checked_complex, is_own, options_for, own
+from common.arrays import ComplexArray, FloatArray, IntArray
+from common.context import Context
+from common.own_calls import OwnFunction
+from common.own_code import is_own, own
 from common.scenario.sections import Compression
 from common.stages import RECEIVERS, load_stage
 from cu_node.receivers.lmmse import LinearModel, Receiver
@@ -14,28 +16,35 @@ from cu_node.receivers.lmmse import LinearModel, Receiver
 _LEAST_SINR = 1e-12
 
 
-def find_receiver(compression: Compression) -> Receiver:
-    name = compression.receiver
-    if not is_own(name):
-        receiver: Receiver = load_stage(RECEIVERS, name)
+class ReceiverChoice:
+    def __init__(self, compression: Compression) -> None:
+        self._name, self._function = compression.receiver, None
+        if is_own(self._name):
+            loaded = own("receiver", self._name)
+            self._function = OwnFunction("receiver", self._name, loaded, compression.options)
+        else:
+            self._built_in: Receiver = load_stage(RECEIVERS, self._name)
+
+    @property
+    def is_own(self) -> bool:
+        return self._function is not None
+
+    def for_rows(self, context: Callable[[], Context], owners: Callable[[], IntArray]) -> Receiver:
+        """context: a frame's, without the `owners` of the rows. Only a user's receiver gets it."""
+        function = self._function
+        if function is None:
+            return self._built_in
+
+        def receiver(model: LinearModel) -> tuple[ComplexArray, FloatArray]:
+            points, rows, users = model.channel.shape
+            filters = np.zeros((points, users, rows), complex)
+            if rows:
+                arguments = model.channel.astype(complex), model.noise.copy()
+                answer = function(*arguments, context=lambda: replace(context(), owners=owners()))
+                filters = function.checked(answer, filters.shape, "point, user, row")
+            return unbiased(filters, model)
+
         return receiver
-    function = own("receiver", name).code
-    return partial(
-        _own_receiver, function, name, options_for(function, "receiver", compression.options)
-    )
-
-
-def _own_receiver(
-    function: Any, name: str, options: dict[str, Any], model: LinearModel
-) -> tuple[ComplexArray, FloatArray]:
-    points, rows, users = model.channel.shape
-    filters = np.zeros((points, users, rows), complex)
-    if rows:
-        with calling("receiver", name):
-            answer = function(model.channel.astype(complex), model.noise.copy(), **options)
-        axes = "point, user, row"
-        filters = checked_complex("receiver", name, function, answer, filters.shape, axes)
-    return unbiased(filters, model)
 
 
 def unbiased(filters: ComplexArray, model: LinearModel) -> tuple[ComplexArray, FloatArray]:

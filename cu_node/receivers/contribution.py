@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from common.arrays import IntArray
 from common.compression.quantizers import Quantizers
 from common.protocol.frame_description import read_description
 from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import Frame, PowerDescription
 from common.protocol.row_masks import read_mask
 from common.randomness import Purpose, frame_key
+from common.scenario.contexts import codec_contexts
 from common.scenario.model import Scenario
 
 
@@ -21,6 +23,7 @@ class Contribution:
         frame: Frame,
         quantizers: Quantizers,
         report: KnownChannel | None,
+        modulations: IntArray,
     ) -> None:
         """report: the one that the frame names. It is not read where frames have descriptions."""
         self.ru = ru
@@ -38,7 +41,8 @@ class Contribution:
         """Whether the CU estimates the rows' channel from the pilots in the payload."""
         self.bands = self.quantizers.bands(self.report.powers, frame.scales)
         key = frame_key(scenario.seed, Purpose.DITHER, ru, scenario.address_of(frame.number))
-        self.decoded = quantizers.codec.decode(frame.payload, self.bands, key)
+        contexts = codec_contexts(scenario, frame.number, modulations, ru, self.quantizers)
+        self.decoded = quantizers.codec.in_context(contexts).decode(frame.payload, self.bands, key)
 
     @property
     def needs_new_model(self) -> bool:

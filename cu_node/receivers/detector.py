@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import groupby
 from typing import TypeAlias
 
@@ -12,14 +12,14 @@ import numpy as np
 from common.air.symbols import SentSymbols
 from common.air.transmission import Transmission
 from common.arrays import BoolArray, ByteArray, ComplexArray, Tiles, stacked
+from common.context import Context
 from common.grids.grid import Grid
 from common.grids.spans import Span
-from common.own_code import is_own
 from common.resources.shared_work import SharedWork
 from common.resources.threads import fold_in_threads, in_threads
 from common.scenario.model import Scenario
 from cu_node.receivers.block_decoding import BlockDecoding
-from cu_node.receivers.choice import find_receiver
+from cu_node.receivers.choice import ReceiverChoice
 from cu_node.receivers.contribution import Contribution
 from cu_node.receivers.equalizers import EQUALIZERS, Equalizer
 from cu_node.receivers.ru_model import RuModel
@@ -75,15 +75,19 @@ class Detector:
         self._shared = shared
         self._grid = scenario.grid
         self._codec = scenario.codec
-        self._receiver = find_receiver(scenario.compression)
-        self._is_own_receiver = is_own(scenario.compression.receiver)
+        self._receiver = ReceiverChoice(scenario.compression)
         self._metrics = user_metrics()
         self._slot_period_s = scenario.times.period_s / self._grid.slots
         self._design: _ReceiverDesign | None = None
 
     def detect(
-        self, frame: int, parts: list[Contribution], transmission: Transmission
+        self,
+        frame: int,
+        parts: list[Contribution],
+        transmission: Transmission,
+        context: Callable[[], Context],
     ) -> Detection:
+        """context: gives what a user's receiver is told of the frame."""
         scenario, grid, orders = self._scenario, self._grid, transmission.modulations
         if not transmission.occupancy.scheduled.any():
             return self._of_nobody(transmission)
@@ -94,7 +98,7 @@ class Detector:
         if scenario.describes_frames:
             parts = [part for part in parts if part.quantizers.sent.any()]
         spans = self._spans_for(parts, transmission)
-        estimate = self._batch_detector(parts, transmission, spans)
+        estimate = self._batch_detector(parts, transmission, spans, context)
         totals: list[UserMetric] = []
         # Each user's symbols are kept from its last PRB.
         senders_from_top = transmission.occupancy.senders[grid.prb_subbands[::-1]]
@@ -149,19 +153,23 @@ class Detector:
     def _spans_for(self, parts: list[Contribution], transmission: Transmission) -> Sequence[Span]:
         """Spans are cut to have no gaps in their rows, if an estimator or a user reads those."""
         occupancy = transmission.occupancy
-        if not (self._is_own_receiver or any(part.has_pilots_to_use for part in parts)):
+        if not (self._receiver.is_own or any(part.has_pilots_to_use for part in parts)):
             return occupancy.spans
         flags = np.hstack([occupancy.senders, *(part.quantizers.sent for part in parts)])
         return self._grid.spans_with_same(flags)
 
     def _batch_detector(
-        self, parts: list[Contribution], transmission: Transmission, spans: Sequence[Span]
+        self,
+        parts: list[Contribution],
+        transmission: Transmission,
+        spans: Sequence[Span],
+        context: Callable[[], Context],
     ) -> _BatchDetector:
         if not parts:
             return partial(_unheard, self._grid)
         if self._design is None or not self._design.holds_for(parts, transmission):
             self._design = None  # Two designs of a wide carrier should not be in memory at once.
-            self._design = self._design_for(parts, transmission, spans)
+            self._design = self._design_for(parts, transmission, spans, cache(context))
         receivers = self._design.receivers
         if any(part.needs_new_model for part in parts):
             self._design = None
@@ -169,7 +177,11 @@ class Detector:
         return lambda prbs, labels: receivers[prbs.start].detect(prbs, tiles, labels)
 
     def _design_for(
-        self, parts: list[Contribution], transmission: Transmission, spans: Sequence[Span]
+        self,
+        parts: list[Contribution],
+        transmission: Transmission,
+        spans: Sequence[Span],
+        context: Callable[[], Context],
     ) -> _ReceiverDesign:
         models = [RuModel(self._scenario, part, transmission.occupancy) for part in parts]
         first_spans = [spans[model.first_of(spans)] for model in models]
@@ -184,7 +196,9 @@ class Detector:
                 for model, first, modelled in zip(models, first_spans, modelled_first, strict=True)
             ]
             pilot_grid = transmission.occupancy.pilot_grid(span.segments[0].subband)
-            equalizer = EQUALIZERS[type(self._grid)](self._receiver, of_span, pilot_grid)
+            rus, counts = [part.ru for part in parts], [one.is_sent.shape[1] for one in of_span]
+            receiver = self._receiver.for_rows(context, lambda: np.repeat(rus, counts))
+            equalizer = EQUALIZERS[type(self._grid)](receiver, of_span, pilot_grid)
             return _SpanReceiver(span, equalizer, np.hstack([one.is_sent for one in of_span]))
 
         receivers = [one for one in in_threads(receiver_of, spans) for _ in one.span.prbs]

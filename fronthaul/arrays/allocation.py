@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from common.air.channels.channel import HIGHEST_SNR_DB, draw_modulations
 from common.air.transmission import Occupancy, Transmission
 from common.arrays import ComplexArray, FloatArray
+from common.context import Context
 from common.errors import InputError
 from common.link.schedule import Schedule
 from common.scenario.model import Scenario
@@ -19,8 +20,9 @@ from cu_node.control.issued_allocations import IssuedAllocations
 from cu_node.control.solver import Solver
 from cu_node.information import ccmi
 from cu_node.link_view import LinkView
-from cu_node.receivers.choice import find_receiver
+from cu_node.receivers.choice import ReceiverChoice
 from cu_node.receivers.lmmse import LinearModel
+from cu_node.receivers.receiver_context import receiver_context
 from cu_node.records import AllocationRecord
 from fronthaul.arrays.arguments import complex_argument, scenario_for
 from fronthaul.channel_files.snr import implausibility
@@ -71,15 +73,17 @@ def allocate(
     scenario = scenario_for("allocate", keys, compression)
     _warn_of_implausible_snrs(channel)
     solver, everyone = Solver(scenario, open_stages(scenario)), Occupancy.full(scenario.grid, users)
+    transmission = Transmission(everyone, draw_modulations(scenario, 0))
     bases = [
-        Reporter(scenario, ru).basis_for(0, _observed(one, everyone), None)
+        Reporter(scenario, ru).basis_for(0, _observed(one, transmission), None)
         for ru, one in enumerate(channel)
     ]
     schedule = Schedule(scenario)
     links = [LinkView(scenario, ru, schedule) for ru in range(rus)]
+    reports = {ru: basis.report for ru, basis in enumerate(bases)}
     answer = solver.solve(
-        {ru: basis.report for ru, basis in enumerate(bases)},
-        Transmission(everyone, draw_modulations(scenario, 0)),
+        reports,
+        transmission,
         budgets_for(schedule, scenario.grid, links, set(range(rus))),
         None,
         None,
@@ -91,7 +95,8 @@ def allocate(
         mixing = quantizers.streams(basis.report).mixing_in(0)
         rows.append(basis.transform_rows[0] if mixing is None else mixing[0, 0] @ basis.rows[0])
     bits = record.solution.bits.reshape(rus, antennas)
-    return ArrayAllocation(bits, np.array(rows), _predicted_rates(scenario, record))
+    context = receiver_context(scenario, 0, transmission, reports)
+    return ArrayAllocation(bits, np.array(rows), _predicted_rates(scenario, record, context))
 
 
 def _warn_of_implausible_snrs(channel: ComplexArray) -> None:
@@ -111,14 +116,17 @@ def _warn_of_implausible_snrs(channel: ComplexArray) -> None:
         )
 
 
-def _observed(channel: ComplexArray, occupancy: Occupancy) -> Observation:
+def _observed(channel: ComplexArray, transmission: Transmission) -> Observation:
     covariance = channel @ channel.conj().T + np.eye(len(channel))
     return Observation(
-        occupancy, ChannelEstimate(channel[None, None], np.zeros(1)), lambda: covariance[None]
+        transmission.occupancy,
+        ChannelEstimate(channel[None, None], np.zeros(1)),
+        lambda: covariance[None],
+        modulations=transmission.modulations,
     )
 
 
-def _predicted_rates(scenario: Scenario, record: AllocationRecord) -> FloatArray:
+def _predicted_rates(scenario: Scenario, record: AllocationRecord, context: Context) -> FloatArray:
     """Each user's rate under the scenario's receiver, on the sent rows with whitened noise."""
     problem, bits = record.problem, record.solution.bits
     sent = np.flatnonzero(bits[0])
@@ -126,4 +134,6 @@ def _predicted_rates(scenario: Scenario, record: AllocationRecord) -> FloatArray
     noise = thermal_covariance(problem, slice(None), sent) + np.diag(errors)
     rows = np.linalg.solve(np.linalg.cholesky(noise), problem.rows[:, sent])
     model = LinearModel(rows, np.ones(rows.shape[:2]), lambda: problem.rows[:, bits[0] == 0])
-    return ccmi(problem.modulations, find_receiver(scenario.compression)(model)[1][0])
+    choice = ReceiverChoice(scenario.compression)
+    _, [sinr] = choice.for_rows(lambda: context, lambda: problem.owners[sent])(model)
+    return ccmi(problem.modulations, sinr)

@@ -6,6 +6,7 @@ import shutil
 import textwrap
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
@@ -15,9 +16,9 @@ from numpy.lib import format as npy
 from rich.filesize import decimal
 from threadpoolctl import threadpool_limits
 
-from common.air.channels.channel import Channel, open_channel
+from common.air.channels.channel import Channel, open_channel, unit_scale
 from common.air.files.cells import Shape
-from common.air.files.lookup import FIRST_DROP, MODULATION
+from common.air.files.lookup import COVARIANCE, FIRST_DROP, MODULATION, PILOT, SCALE
 from common.air.files.variable import UNPACKED_LIMIT_BYTES, Values
 from common.arrays import ComplexArray
 from common.errors import InputError
@@ -36,6 +37,14 @@ MAKE_ROOM = "Make room, name a file on another disk, or lower run.drops."
 Arrays = dict[str, Values]
 
 
+@dataclass(frozen=True)
+class _ByDrop:
+    """A complex array that may be too large for the memory, so that it is made a drop at a time."""
+
+    shape: Shape
+    drops: Iterator[ComplexArray]
+
+
 def export_drops(scenario: Scenario, path: str | Path) -> str:
     """Write the run's gains and modulations to a new .npz or .mat. Returns a scenario for it."""
     path = Path(path).absolute()
@@ -43,8 +52,13 @@ def export_drops(scenario: Scenario, path: str | Path) -> str:
     shape = tuple(axes.values())
     channel = open_channel(scenario)
     gains = (_drop(channel, scenario, drop).reshape(shape[1:]) for drop in drops)
+    large = {GAINS: _ByDrop(shape, gains)}
+    # They are as many times larger than the gains as an RU has antennas, so most exports lack them.
+    if scenario.shares_pilots or "scattering" in scenario.channel_model.parts:
+        large[COVARIANCE] = _covariances(scenario, channel, drops)
     try:
-        _check(scenario, path, size_bytes=math.prod(shape) * GAIN.itemsize)
+        entries = sum(math.prod(one.shape) for one in large.values())
+        _check(scenario, path, size_bytes=entries * GAIN.itemsize)
         file = path.open("xb")
     except FileExistsError:
         raise InputError(f"{path} exists, and is never overwritten. Name a new file.") from None
@@ -53,7 +67,7 @@ def export_drops(scenario: Scenario, path: str | Path) -> str:
     try:
         # One thread, as in a node, so that the gains are rounded as they are there.
         with file, threadpool_limits(1):
-            WRITERS[path.suffix.lower()](file, shape, gains, _companions(scenario, channel, drops))
+            WRITERS[path.suffix.lower()](file, large, _companions(scenario, channel, drops))
     except BaseException as error:
         path.unlink()
         if isinstance(error, OSError):
@@ -63,7 +77,7 @@ def export_drops(scenario: Scenario, path: str | Path) -> str:
 
 
 def _companions(scenario: Scenario, channel: Channel, drops: range) -> Arrays:
-    others: Arrays = {}
+    others: Arrays = {SCALE: unit_scale(scenario)}
     orders = np.array([channel.modulations(drop) for drop in drops], np.int16)
     # A file's modulations are QAM orders, so a replay draws Gaussian users again from its seed.
     if GAUSSIAN not in orders:
@@ -73,7 +87,24 @@ def _companions(scenario: Scenario, channel: Channel, drops: range) -> Arrays:
     if scenario.channel_model.knows_losses(scenario):
         with np.errstate(divide="ignore"):
             others[COUPLING_LOSS] = -10 * np.log10([channel.coupling_gains(one) for one in drops])
+    if scenario.shares_pilots:
+        count = scenario.grid.pilots_per_slot
+        others[PILOT] = np.array([channel.pilots(drop, count) for drop in drops], np.int16)
     return others
+
+
+def _covariances(scenario: Scenario, channel: Channel, drops: range) -> _ByDrop:
+    """[drop, ru, user, antenna, antenna]. Zeros fill up those of a smaller RU."""
+    antennas = scenario.antennas
+    shape = len(antennas), scenario.deployment.users, max(antennas), max(antennas)
+
+    def of_drop(drop: int) -> ComplexArray:
+        covariances = np.zeros(shape, complex)
+        for ru, count in enumerate(antennas):
+            covariances[ru, :, :count, :count] = channel.covariances(drop, ru)
+        return covariances
+
+    return _ByDrop((len(drops), *shape), map(of_drop, drops))
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
@@ -122,28 +153,28 @@ def _drop(channel: Channel, scenario: Scenario, drop: int) -> ComplexArray:
     return np.concatenate(rus, axis=1).transpose(1, 2, 0)
 
 
-def _write_npz(
-    file: IO[bytes], shape: Shape, gains: Iterator[ComplexArray], others: Arrays
-) -> None:
+def _write_npz(file: IO[bytes], large: dict[str, _ByDrop], others: Arrays) -> None:
     """As np.savez would, but a drop at a time."""
     with zipfile.ZipFile(file, "w") as archive:
-        with archive.open(f"{GAINS}.npy", "w", force_zip64=True) as member:
-            header = {"descr": GAIN.str, "fortran_order": False, "shape": shape}
-            npy.write_array_header_1_0(member, header)
-            for drop in gains:
-                member.write(drop.astype(GAIN).tobytes())
+        for name, array in large.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                header = {"descr": GAIN.str, "fortran_order": False, "shape": array.shape}
+                npy.write_array_header_1_0(member, header)
+                for drop in array.drops:
+                    member.write(drop.astype(GAIN).tobytes())
         for name, values in others.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, values)
 
 
-def _write_mat(
-    file: IO[bytes], shape: Shape, gains: Iterator[ComplexArray], others: Arrays
-) -> None:
+def _write_mat(file: IO[bytes], large: dict[str, _ByDrop], others: Arrays) -> None:
     from scipy.io import savemat
 
-    whole = np.fromiter(gains, np.dtype((GAIN, shape[1:])), shape[0])
-    savemat(file, {GAINS: whole, **others})  # type: ignore[arg-type]  # stubs omit files
+    whole = {
+        name: np.fromiter(array.drops, np.dtype((GAIN, array.shape[1:])), array.shape[0])
+        for name, array in large.items()
+    }
+    savemat(file, {**whole, **others})  # type: ignore[arg-type]  # stubs omit files
 
 
 WRITERS = {".npz": _write_npz, ".mat": _write_mat}
@@ -181,8 +212,8 @@ def _differences(scenario: Scenario) -> Iterator[str]:
         )
     if scenario.shares_pilots:
         yield (
-            "A file holds no long-term covariances, so each user gets a pilot of its own in place "
-            "of the shared ones, and the results differ."
+            "A replay reads no long-term covariances, so each user gets a pilot of its own in "
+            "place of the shared ones, and the results differ."
         )
     if _basis_needs_array_shape(scenario):
         yield (

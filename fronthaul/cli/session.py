@@ -127,7 +127,10 @@ def announce(scenario: Scenario) -> str:
     method = codec.label
     if codec.row_bits.is_allocated:
         method = f"{compression.allocator}, {compression.codec}"
-    method = f"{compression.transform}, {method}" if compression.transform else method
+    if compression.designer and scenario.transform.is_designed:
+        method = f"designed by {compression.designer}, {method}"
+    elif compression.transform:
+        method = f"{compression.transform}, {method}"
     shape = f"of {1e3 * scenario.grid.frame_s:g} ms and {counted(run.prbs, 'PRB')}"
     length = f"{counted(scenario.frames, 'frame')} {shape} in {counted(run.drops, 'drop')}"
     length = f"Frames {shape} until Ctrl-C" if scenario.endless else length

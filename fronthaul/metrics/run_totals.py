@@ -25,6 +25,7 @@ from cu_node.records import DecodedBlocks, FrameRecord, LinkRecord, Record
 from cu_node.scoring.fairness import EDGE_PERCENTILE, RateCounts
 from fronthaul.advice import warnings_about
 from fronthaul.metrics.totals import OPTIONAL_FIGURES, SENT_FIGURES, Totals
+from fronthaul.own_stages import changed_attributes
 
 FORMAT = 1
 _BY_LINK = (
@@ -87,6 +88,7 @@ class RunTotals:
             "allocated_bits_per_re": self.all.per_re(self.all.allocated_bytes),
             "downlink_bits_per_re": self.all.per_re(sum(v.downlink_bytes for v in self.views)),
             "stale_frames": self.all.stale,
+            "changed_attributes": changed_attributes(self.scenario),
             "digest": self._digest.hexdigest(),
             "clock": self.scenario.run.clock,
             "wall_s": time.monotonic() - self._opened_s,
@@ -170,8 +172,8 @@ def _package_versions() -> Mapping[str, str]:
 
 
 def versions_for(scenarios: Iterable[Scenario]) -> dict[str, str | int]:
-    """With the hash of the file behind each of the scenarios' own stages, which must be loaded."""
-    names = {name for one in scenarios for name in one.compression.own_stages.values()}
+    """With the hash of the file behind each own stage and option. They must be loaded."""
+    names = {name for one in scenarios for name in one.compression.own_sources}
     return versions() | {name: file_hash(name) for name in sorted(names)}
 
 

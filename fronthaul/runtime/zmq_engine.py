@@ -18,7 +18,7 @@ import uvloop
 from common.air.channels.channel import open_channel
 from common.errors import FronthaulError
 from common.estimation.estimator import load_priors
-from common.own_code import file_hash
+from common.own_code import OPTION_FILE, file_hash
 from common.protocol.address import nodes_sharing
 from common.protocol.messages import Welcome
 from common.resources.threads import node_threads
@@ -30,7 +30,7 @@ from cu_node.transport.controls import Controls
 from cu_node.transport.cu_loop import CuLoop
 from cu_node.transport.port import Binding, Port
 from cu_node.transport.tick_exchange import LOG_BYTES
-from fronthaul.own_stages import PackedCode, pack, unpacked
+from fronthaul.own_stages import PackedCode, is_object, pack, try_own_transform, unpacked
 from fronthaul.runtime.inproc import load_kernels_for
 from fronthaul.runtime.run_loop import Observer, OpenEngine
 from fronthaul.runtime.workers.children import may_fork, start_child
@@ -61,7 +61,10 @@ def serving(
     marks = map(
         partial(scenario.channel_model.fingerprint, scenario), range(scenario.deployment.rus)
     )
-    hashes = {name: file_hash(name) for name in scenario.compression.own_stages.values()}
+    hashes = {name: file_hash(name) for name in scenario.compression.own_sources}
+    # The RUs call a transform elsewhere, so only a trial here shows if it keeps any state.
+    if is_object(scenario, "transform"):
+        try_own_transform(scenario)
     channel = open_channel(scenario)
     grants = channel.grants.to_bytes() if channel.grants else b""
     welcomes = [Welcome(text, mark, hashes, grants) for mark in marks]
@@ -112,8 +115,8 @@ class _RuProcesses:
     def __init__(self, scenario: Scenario) -> None:
         data_folder = scenario.channel_model.data_folder(scenario)
         rus = range(scenario.deployment.rus)
-        names = scenario.compression.own_stages
-        code = {names[stage]: pack(stage, names[stage]) for stage in names.keys() & OWN_STAGES}
+        sources, at_ru = scenario.compression.own_sources, (*OWN_STAGES, OPTION_FILE)
+        code = {name: pack(stage, name) for name, stage in sources.items() if stage in at_ru}
         children = [start_child(partial(_ru_main, ru, data_folder, code)) for ru in rus]
         self._processes = [process for process, _ in children]
         self._pipes = [pipe for _, pipe in children]

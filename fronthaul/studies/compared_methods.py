@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import product
+from pathlib import Path
 
 from common.compression.band import MAX_BITS
 from common.errors import InputError
+from common.option_files import names_file
 from common.own_code import STAGES
 from common.scenario.model import Scenario
 from common.scenario.settings import flatten
@@ -112,8 +114,11 @@ def added_method(scenario: Scenario, stated: Overrides | str) -> Method:
         str(value) if key.rpartition(".")[2] in STAGES else f"{key.rpartition('.')[2]} {value}"
         for key, value in keys.items()
     )
+    short_label = label
+    for path in filter(names_file, keys.values()):
+        short_label = short_label.replace(path, Path(path).name)
     settings = [keys] if added.codec.row_bits.fixed else _budgets(scenario, keys)
-    return Method(f"added: {label}", f"Added: {label}", False, settings, True, BOTH_LOOPS)
+    return Method(f"added: {label}", f"Added: {short_label}", False, settings, True, BOTH_LOOPS)
 
 
 def _budgets(

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError
+from common.option_files import names_file
 from common.own_code import IN_MEMORY
 from common.scenario.diagnostics import shown
 from common.scenario.key_table import plain_keys
@@ -159,6 +160,8 @@ class Study:
             saved, present = head.get("versions", {}).get(name), design.versions.get(name)
             if saved == present == IN_MEMORY:
                 found.append(f"{name} is defined in memory, so nothing shows that it is the same.")
+            elif saved not in (None, present) and names_file(name):
+                found.append(f"The file {name}, which an option names, has changed.")
             elif saved not in (None, present):
                 found.append(f"The code of your own stages has changed, in the file of {name}.")
             elif self._has_other_settings(head, name):

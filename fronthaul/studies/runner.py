@@ -8,6 +8,7 @@ from typing import Any
 from common.air.files.file_set import FileSet
 from common.arrays import ComplexArray, FloatArray
 from common.errors import FronthaulError, InputError
+from common.option_files import names_file
 from common.resources.threads import usable_cores
 from common.scenario.model import Scenario
 from fronthaul.results.journal import Failure
@@ -39,6 +40,8 @@ class Runner:
         """By channel key, then RU. They are kept for any later design."""
         self.steps = StepJournals()
         """Where `measure` and `arrays` keep what they finish, and find it again."""
+        self._warned: set[str] = set()
+        self._option_hashes: dict[str, str] = {}
 
     def fill(self, design: StudyDesign, collector: Collector, title: str = "Sweep") -> None:
         """Run what `collector` lacks."""
@@ -55,6 +58,9 @@ class Runner:
                     answer = [Failure(at, task.drops.start, answer.reason) for at in task.setups]
                 before = left.sum()
                 for outcome in answer:
+                    if isinstance(outcome, str):
+                        self._warn_once(outcome)
+                        continue
                     collector.add(outcome)
                     point = outcome.point
                     if left[point] and isinstance(outcome, Failure):
@@ -95,6 +101,7 @@ class Runner:
         """What workers need for each of `points`."""
         scenarios = {point: design.scenarios[point] for point in points}
         self._size_pool(scenarios.values())
+        self._check_option_files(design)
         keys = {
             point: channel_key(scenario)
             for point, scenario in scenarios.items()
@@ -104,7 +111,7 @@ class Runner:
         return {
             point: Setup(
                 scenario,
-                {name: design.own_code[name] for name in scenario.compression.own_stages.values()},
+                {name: design.own_code[name] for name in scenario.compression.own_sources},
                 self.ensembles[keys[point]] if point in keys else None,
                 design.grants.get(scenario.traffic.path),
             )
@@ -118,6 +125,18 @@ class Runner:
         if size < self.pool.size:
             log.info("This host's memory allows only %s.", counted(size, "worker"))
         self.pool.size = size
+
+    def _warn_once(self, warning: str) -> None:
+        if warning not in self._warned:
+            self._warned.add(warning)
+            log.warning("%s", warning)
+
+    def _check_option_files(self, design: StudyDesign) -> None:
+        """Each step of a study reads them anew, and all steps must have the same."""
+        for name in filter(names_file, design.own_code):
+            present = design.own_code[name].file_hash
+            if self._option_hashes.setdefault(name, present) != present:
+                raise InputError(f"{name} has changed during the study. Start the study again.")
 
     def _check_files(self) -> None:
         """An answer counts only if the channel files are still the same once it has come."""

@@ -21,9 +21,10 @@ from cu_node.allocation.problem import Allocator
 from cu_node.central_unit import CentralUnit
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record
 from cu_node.scoring.user_metric import mean_of
+from fronthaul.advice import state_warnings
 from fronthaul.metrics.bound import UnquantizedBound
 from fronthaul.metrics.totals import FIGURES, OPTIONAL_FIGURES, Totals
-from fronthaul.own_stages import PackedCode, open_stages, unpacked
+from fronthaul.own_stages import PackedCode, changed_attributes, open_stages, unpacked
 from fronthaul.results.journal import Failure, FinishedDrops
 from fronthaul.results.sweep_result import Collector
 from fronthaul.runtime.inproc import LocalNetwork
@@ -122,16 +123,20 @@ class Task:
     setups: dict[int, Setup]  # by point
     drops: range
 
-    def __call__(self) -> list[FinishedDrops | Failure]:
+    def __call__(self) -> list[FinishedDrops | Failure | str]:
+        """Each point's outcome, and then any warnings about a user's stages."""
         setups, start = list(self.setups.values()), self.drops.start
         meters = [_DropTotals(setup.scenario, self.drops) for setup in setups]
         errors = run_together(list(zip(setups, meters, strict=True)), self.drops)
-        return [
+        outcomes = [
             Failure(point, start, reason_of(errors[place]))
             if place in errors
             else meters[place].outcome(point, start)
             for place, point in enumerate(self.setups)
         ]
+        finished = (setup for place, setup in enumerate(setups) if place not in errors)
+        changes = (changed_attributes(setup.scenario) for setup in finished)
+        return [*outcomes, *(warning for one in changes for warning in state_warnings(one))]
 
 
 class _DropTotals:

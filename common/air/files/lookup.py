@@ -22,6 +22,10 @@ MODULATION = "modulation"
 """The name of the variable that holds the users' QAM orders."""
 FIRST_DROP = "first_drop"
 """The name of the variable that holds the number of the file's first drop."""
+COVARIANCE = "long_term_covariance"
+PILOT = "pilot_assignment"
+SCALE = "scale_to_unit_noise"
+"""The names of what an export saves beside its channels, for use elsewhere."""
 MOST_NAMES_SHOWN = 20
 PART_SPELLINGS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r$", "i"), ("i$", "q"))
 """A pattern in the name of the real parts, and what replaces it for the imaginary ones."""
@@ -34,7 +38,7 @@ def label_of(name: str) -> str:
 
 
 def is_companion(name: str) -> bool:
-    return name.rpartition(".")[2].lower() in (MODULATION, FIRST_DROP)
+    return name.rpartition(".")[2].lower() in (MODULATION, FIRST_DROP, COVARIANCE, PILOT, SCALE)
 
 
 def find_channels(files: FileSet, channel: ChannelSettings) -> tuple[str, Variable, Contents]:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from common.compression.codecs.error_curve import CURVE_BITS, curve_of
 from common.compression.codecs.row_bits import RowBits, WholeBits
 from common.compression.input_shape import Inputs
 from common.compression.ranges import FixedRanges
+from common.context import SubbandContexts
 from common.keys import Section
 from common.own_code import is_own
 from common.resources.constant_tables import read_only
@@ -50,6 +51,10 @@ class Codec(ABC):
     @abstractmethod
     def decode(self, payload: bytes, bands: Sequence[Band], dither_key: int) -> Decoded:
         """The samples in a payload. Raises PeerError at once if it does not fit the bands."""
+
+    def in_context(self, contexts: SubbandContexts) -> Self:
+        """The codec for one frame of one RU."""
+        return self
 
     def stacked(self, frames: Sequence[Decoded]) -> Tiles:
         """The rows of several RUs' frames, one above the other."""
@@ -103,11 +108,10 @@ class Codec(ABC):
 
 def open_codec(name: str, values: Mapping[str, object]) -> Codec:
     """The codec, with those of `values` that are its keys. Equal keys give the same object."""
-    if is_own(name):
-        kind = load_stage(OWN_STAGES, "codec")
-        return cast(Codec, kind(name, kind.Keys(options=values.get("options"))))
-    kind = load_stage(CODECS, name)
+    kind = load_stage(OWN_STAGES, "codec") if is_own(name) else load_stage(CODECS, name)
     keys = {key: values[key] for key in kind.Keys.model_fields if key in values}
+    if is_own(name):
+        return cast(Codec, kind(name, kind.Keys(**keys)))
     hashable = {key: tuple(one) if isinstance(one, list) else one for key, one in keys.items()}
     return _codec(kind, *hashable.items())
 

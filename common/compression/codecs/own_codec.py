@@ -8,11 +8,11 @@ import copy
 import inspect
 import json
 import struct
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import accumulate
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -23,9 +23,13 @@ from common.compression.codecs.row_bits import ListedBits
 from common.compression.codecs.user_codec import UserCodec
 from common.compression.input_shape import Inputs
 from common.compression.ranges import FixedRanges
+from common.context import Context, SubbandContexts
 from common.errors import InputError, PeerError
-from common.own_code import calling, checked_complex, is_loaded, options_for, own, wrong_answer
+from common.own_calls import CONTEXT, asks_for_context, checked_complex, options_for, wrong_answer
+from common.own_code import LoadedCode, calling, is_loaded, own
+from common.qam import GAUSSIAN
 
+_ENDS = ("encode", "decode")
 LENGTH = struct.Struct(">I")
 MOST_BYTES_PER_SAMPLE = 20
 """More than a complex sample takes in double precision."""
@@ -54,6 +58,10 @@ class _UnitPowerRanges(FixedRanges):
 class OwnCodec(Codec):
     class Keys(Codec.Keys):
         options: dict[str, Any] | None = None
+        users: int = 0
+        """The scenario's, for the context of the trials."""
+        antennas: int = TRIAL_SHAPE[0]
+        """The fewest that an RU has, likewise."""
 
     uniform_error = False
     most_bytes_per_sample = MOST_BYTES_PER_SAMPLE
@@ -61,15 +69,26 @@ class OwnCodec(Codec):
 
     def __init__(self, name: str, keys: Keys) -> None:
         super().__init__(keys)
-        self.label, self._options = name, keys.options
+        self.label, self._keys = name, keys
+        self._contexts: SubbandContexts | None = None
         self.row_bits = ListedBits(self._ends.levels if is_loaded(name) else UserCodec.levels)
 
     @cached_property
     def _ends(self) -> "_Ends":
-        loaded, options = own("codec", self.label), json.dumps(self._options, sort_keys=True)
-        if options not in loaded.prepared:
-            loaded.prepared[options] = _Ends(loaded.code, self.label, json.loads(options))
-        return cast(_Ends, loaded.prepared[options])
+        loaded, keys = own("codec", self.label), json.dumps(self._keys.model_dump(), sort_keys=True)
+        if keys not in loaded.prepared:
+            loaded.prepared[keys] = _Ends(loaded, self.label, self._keys)
+        return cast(_Ends, loaded.prepared[keys])
+
+    def in_context(self, contexts: SubbandContexts) -> Self:
+        for_frame = copy.copy(self)
+        for_frame._contexts = contexts
+        return for_frame
+
+    def _context(self, subband: int, band: Band) -> Context:
+        if self._contexts is None:  # The samples are a recording's, or of parallel channels.
+            return replace(self._ends.trial_context(), rows=np.arange(len(band.bits)))
+        return self._contexts(subband)
 
     def takes(self, bits: FloatArray) -> bool:
         return bool(np.isclose(bits[:, None], self.row_bits.levels).any(axis=1).all())
@@ -99,7 +118,8 @@ class OwnCodec(Codec):
             if len((band := bands[number]).bits):
                 scaled = [tiles(prb) / self._sigmas(band) for prb in range(end - band.prbs, end)]
                 samples = np.moveaxis(np.array(scaled), 2, 0).reshape(len(band.bits), -1)
-                parts.append(self._ends.encode(samples, band.bits, _seed(dither_key, number)))
+                seed, context = _seed(dither_key, number), partial(self._context, number, band)
+                parts.append(self._ends.encode(samples, band.bits, seed, context))
         return b"".join([*(LENGTH.pack(len(part)) + part for part in parts[:-1]), *parts[-1:]])
 
     def decode(self, payload: bytes, bands: Sequence[Band], dither_key: int) -> Decoded:
@@ -109,8 +129,8 @@ class OwnCodec(Codec):
             shape = len(band.bits), band.prbs, len(band.powers), band.step_res
             samples = np.zeros(shape, complex)
             if len(band.bits):
-                seed = _seed(dither_key, number)
-                samples = self._ends.decode(next(parts), band.bits, samples[0].size, seed)
+                seed, context = _seed(dither_key, number), partial(self._context, number, band)
+                samples = self._ends.decode(next(parts), band.bits, samples[0].size, seed, context)
             scaled = np.moveaxis(samples.reshape(shape), 0, 2) * self._sigmas(band)
             by_prb += list(np.ascontiguousarray(scaled, np.complex64))
         return Decoded(by_prb.__getitem__, None)
@@ -137,21 +157,33 @@ def _split(payload: bytes, count: int) -> list[bytes]:
 class _Ends:
     """A user's encoder and decoder, as separate objects. Nothing that they return is trusted."""
 
-    def __init__(self, kind: Any, name: str, options: dict[str, Any] | None) -> None:
-        if not (inspect.isclass(kind) and issubclass(kind, UserCodec)):
+    def __init__(self, loaded: LoadedCode, name: str, keys: OwnCodec.Keys) -> None:
+        self._kind: Any = loaded.code if inspect.isclass(loaded.code) else type(loaded.code)
+        if UserCodec not in self._kind.__mro__:
             raise InputError(f"codec {name} is not a class that extends fronthaul.Codec.")
-        self._kind: Any = kind
-        self._name = name
+        self._loaded, self._name, self._keys = loaded, name, keys
+        self._asking = {end for end in _ENDS if asks_for_context(getattr(self._kind, end))}
+        settings = options_for(loaded.code, "codec", keys.options)
         with calling("codec", name):
-            self._encoder, self._decoder = (self._build(options) for _ in range(2))
+            self._encoder, self._decoder = (self._build(settings) for _ in _ENDS)
             self.levels = levels = np.unique(np.array(self._encoder.levels, float))
         if not (len(levels) and levels[0] > 0 and levels[-1] <= MAX_BITS):
             raise InputError(f"codec {name}: its levels must be bits above 0 and up to {MAX_BITS}.")
 
-    def encode(self, samples: ComplexArray, bits: FloatArray, seed: list[int]) -> bytes:
+    def trial_context(self) -> Context:
+        """For the Gaussian samples on which the error is measured."""
+        rows = np.arange(TRIAL_SHAPE[0]) % self._keys.antennas
+        return Context(modulations=np.full(self._keys.users, GAUSSIAN), ru=0, subband=0, rows=rows)
+
+    def encode(
+        self,
+        samples: ComplexArray,
+        bits: FloatArray,
+        seed: list[int],
+        context: Callable[[], Context] | None = None,
+    ) -> bytes:
         arguments = np.array(samples, np.complex128), self._exact(bits), np.random.default_rng(seed)
-        with calling("codec", self._name):
-            payload = copy.copy(self._encoder).encode(*arguments)
+        payload = self._call(self._encoder, "encode", arguments, context)
         if not isinstance(payload, bytes | bytearray):
             fault = f"returned {type(payload).__name__}. Return bytes, as array.tobytes() does."
         elif len(payload) > MOST_BYTES_PER_SAMPLE * samples.size:
@@ -160,10 +192,16 @@ class _Ends:
             return bytes(payload)
         raise wrong_answer("codec", self._name, self._kind.encode, fault)
 
-    def decode(self, payload: bytes, bits: FloatArray, count: int, seed: list[int]) -> ComplexArray:
+    def decode(
+        self,
+        payload: bytes,
+        bits: FloatArray,
+        count: int,
+        seed: list[int],
+        context: Callable[[], Context] | None = None,
+    ) -> ComplexArray:
         arguments = bytes(payload), self._exact(bits), count, np.random.default_rng(seed)
-        with calling("codec", self._name):
-            samples = copy.copy(self._decoder).decode(*arguments)
+        samples = self._call(self._decoder, "decode", arguments, context)
         shape = len(bits), count
         return checked_complex("codec", self._name, self._kind.decode, samples, shape, "row, count")
 
@@ -173,9 +211,26 @@ class _Ends:
         self._check_independence()
         return np.transpose([self._stated(bits) or self._measured(bits) for bits in self.levels])
 
-    def _build(self, options: dict[str, Any] | None) -> Any:
+    def _call(
+        self,
+        end: Any,
+        method: str,
+        arguments: Sequence[object],
+        context: Callable[[], Context] | None,
+    ) -> object:
+        """On a copy of the object, so that no call leaves an attribute for the next."""
+        asked = {CONTEXT: (context or self.trial_context)()} if method in self._asking else {}
+        end = copy.copy(end)
+        with self._loaded.watch.during_call(end), calling("codec", self._name):
+            return getattr(end, method)(*arguments, **asked)
+
+    def _build(self, settings: dict[str, Any]) -> Any:
         """The options are set before `__init__`, which may use them, or take them as arguments."""
-        codec, settings = self._kind.__new__(self._kind), options_for(self._kind, "codec", options)
+        if not inspect.isclass(self._loaded.code):
+            codec = copy.deepcopy(self._loaded.code)
+            vars(codec).update(settings)
+            return codec
+        codec = self._kind.__new__(self._kind)
         vars(codec).update(settings)
         start = self._kind.__init__
         parameters = inspect.signature(start).parameters
@@ -215,7 +270,8 @@ class _Ends:
         if not np.array_equal(first, self.decode(payload, bits, count, [1])):
             fault = (
                 "decodes the same payload differently after it has encoded other samples. The "
-                "decoder may use only the payload and rng, so put all that it needs in the payload."
+                "decoder may use only the payload and rng, so put all that it needs in the "
+                "payload. Any frame can be lost, so each must be readable by itself."
             )
             raise wrong_answer("codec", self._name, self._kind.decode, fault)
 

@@ -12,6 +12,8 @@ class UserCodec(ABC):
     """A codec on plain arrays. Its class attributes can be set by `compression.options`.
 
     `decode` may use only its arguments and the codec's settings, since it runs on another host.
+    Any frame can be lost, so each must be readable by itself, and a call cannot set an attribute
+    for the next. `encode` and `decode` may each add a parameter `context`, for a `Context`.
     """
 
     levels: Sequence[float] = tuple(range(2, 25, 2))

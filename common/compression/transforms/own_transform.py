@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Hashable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,14 @@ import numpy as np
 from common.arrays import ComplexArray
 from common.compression.codecs.codec import Codec
 from common.compression.transforms.transform import Dimensions, Transform
-from common.own_code import calling, checked_complex, options_for, own, wrong_answer
+from common.context import Context, SubbandContexts
+from common.grids.legendre import unit_rows
+from common.own_calls import OwnFunction
+from common.own_code import own
+from common.protocol.row_factor import are_orthonormal
 
-TOLERANCE = 1e-4
-"""Of the rows' inner products, which admits single precision."""
+_LEAST_INDEPENDENCE = 1e-9
+"""A row of length 1 must be at least this far from every combination of the rows before it."""
 
 
 class OwnTransform(Transform):
@@ -23,40 +28,56 @@ class OwnTransform(Transform):
 
     row_name = "row"
     may_omit_rows = True
+    is_orthonormal = False
 
     def __init__(self, keys: Any, codec: Codec, sizes: Dimensions) -> None:
         super().__init__(keys, codec, sizes)
-        self._name, self._options = keys.transform, json.dumps(keys.options, sort_keys=True)
+        self._name, self._options = keys.transform, keys.options
 
     def basis(self, covariance: ComplexArray, previous: ComplexArray | None) -> ComplexArray:
-        function, basis = own("transform", self._name).code, np.zeros(covariance.shape, complex)
+        """For samples that come without a channel, such as a recording's."""
+        no_users = np.zeros((covariance.shape[1], 0), complex)
+        return self.basis_in_context(
+            covariance, previous, lambda subband: Context(ru=0, subband=subband, channel=no_users)
+        )
+
+    def basis_in_context(
+        self, covariance: ComplexArray, previous: ComplexArray | None, contexts: SubbandContexts
+    ) -> ComplexArray:
+        basis = np.zeros(covariance.shape, complex)
         for subband, one in enumerate(covariance):
-            rows = _rows(function, self._name, self._options, one)
-            basis[subband, : len(rows)] = rows
+            answer = self._function(one.copy(), context=partial(contexts, subband))
+            rows = self._function.checked(answer, (None, len(one)), "row, antenna")
+            if fault := _dependence(rows):
+                raise self._function.wrong_answer(fault)
+            basis[subband, : len(rows)] = rows if are_orthonormal(rows) else unit_rows(rows)
         return basis
 
     @property
+    def reads_context(self) -> bool:
+        return self._function.asks_for_context
+
+    @property
     def basis_key(self) -> Hashable:
-        return self._name, self._options
+        if self.reads_context:
+            return self  # No other run is sure to have the same context.
+        return self._name, json.dumps(self._options, sort_keys=True)
+
+    @cached_property
+    def _function(self) -> OwnFunction:
+        return OwnFunction("transform", self._name, own("transform", self._name), self._options)
 
 
-def _rows(function: Any, name: str, options: str, covariance: ComplexArray) -> ComplexArray:
-    with calling("transform", name):
-        answer = function(
-            covariance.copy(), **options_for(function, "transform", json.loads(options))
+def _dependence(rows: ComplexArray) -> str | None:
+    """Why the rows, other than those of zeros, are not independent."""
+    count, antennas = rows.shape
+    if count > antennas:
+        return f"returned {count} rows for {antennas} antennas. Return at most {antennas}."
+    numbers = np.flatnonzero(rows.any(axis=1))
+    distances = np.abs(np.linalg.qr(unit_rows(rows[numbers]).T).R.diagonal())
+    for number in numbers[distances < _LEAST_INDEPENDENCE]:
+        return (
+            f"returned rows that are not independent: row {number} is a combination of the rows "
+            "before it. Leave it out."
         )
-    shape = None, len(covariance)
-    rows = checked_complex("transform", name, function, answer, shape, "row, antenna")
-    products = rows @ rows.conj().T
-    errors = np.abs(products - np.eye(len(rows)))
-    if errors.max(initial=0) > TOLERANCE:
-        one, other = divmod(int(errors.argmax()), len(rows))
-        size = abs(products[one, other])
-        found = (
-            f"row {one} has the length {np.sqrt(size):.4g}"
-            if one == other
-            else f"rows {one} and {other} have an inner product of {size:.4g}"
-        )
-        fault = f"returned rows that are not orthonormal: {found}."
-        raise wrong_answer("transform", name, function, fault)
-    return rows
+    return None

@@ -1,7 +1,8 @@
 """What every transform offers.
 
 An RU's rows are a unitary basis of its own, in which it reports. Some transforms then mix those
-coefficients into streams, by weights that come with the CU's allocation.
+coefficients into streams, by weights that come with the CU's allocation. A user's rows need only be
+independent, and `common.protocol.row_factor` says how those are reported.
 """
 
 from abc import ABC, abstractmethod
@@ -13,10 +14,12 @@ import numpy as np
 
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.codecs.codec import Codec
+from common.context import SubbandContexts
 from common.errors import PeerError
 from common.grids.grid import Grid
 from common.keys import Section, key
 from common.protocol.known_channel import KnownChannel
+from common.protocol.row_factor import are_orthonormal
 
 Mixer: TypeAlias = Callable[[KnownChannel], ComplexArray]
 """Gives the streams' rows on a report's coefficients, at any scale. They are [node, tone, stream,
@@ -63,6 +66,8 @@ class Transform(ABC):
     """Whether the number of an RU's streams changes from drop to drop even at one fixed width."""
     may_omit_rows = False
     """Whether `basis` may leave rows as zeros, so that only a report tells how many there are."""
+    is_orthonormal = True
+    """Whether the rows of `basis` are sure to be. If not, they are independent and of length 1."""
     is_fixed = False
     """Whether the basis is the same for every covariance."""
     sends_estimates = False
@@ -83,6 +88,21 @@ class Transform(ABC):
 
         covariance: [subband, antenna, antenna]. previous: the last basis in the same drop.
         """
+
+    def basis_in_context(
+        self, covariance: ComplexArray, previous: ComplexArray | None, contexts: SubbandContexts
+    ) -> ComplexArray:
+        """`basis`, as a node calls it."""
+        return self.basis(covariance, previous)
+
+    @property
+    def reads_context(self) -> bool:
+        """Whether the basis may depend on the channel itself, and not only on the covariance."""
+        return False
+
+    def correlates_noise(self, basis: ComplexArray) -> bool:
+        """Whether the rows of one of its bases share their noise."""
+        return not (self.is_orthonormal or are_orthonormal(basis))
 
     @property
     def basis_key(self) -> Hashable:
