@@ -18,8 +18,10 @@ USUAL = [
 ]
 LONG = [
     "release",
+    "comparison",
     "processors",
     "files",
+    "recordings",
     "sweeps",
     "paper",
     "soak",

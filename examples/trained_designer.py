@@ -1,7 +1,7 @@
 """A designer that learns which RUs should send which users' estimates. From this folder:
 
 fronthaul export hex7 train.npz --set run.first_drop=1000 --set run.drops=60
-python trained_designer.py train.npz weights.npy
+python trained_designer.py train.npz weights.npy 112
 fronthaul run hex7 --set compression.designer=trained_designer:rows \\
     --set compression.options.weights=weights.npy
 """
@@ -40,7 +40,7 @@ def sum_rate(channels: np.ndarray, weights: np.ndarray, budget: float) -> float:
     return float(-np.log2(np.diag(np.linalg.inv(information)).real).sum())
 
 
-def train(drops: np.ndarray, budget: float = 112, steps: int = 150) -> np.ndarray:
+def train(drops: np.ndarray, budget: float, steps: int = 150) -> np.ndarray:
     """A random search. drops: for a noise of 1, [drop, ru, antenna, user]."""
     rng, weights, best = np.random.default_rng(0), UNTRAINED, 0.0
     for step in range(steps):
@@ -52,4 +52,5 @@ def train(drops: np.ndarray, budget: float = 112, steps: int = 150) -> np.ndarra
 
 if __name__ == "__main__":
     exported = np.load(sys.argv[1])
-    np.save(sys.argv[2], train(exported["H"] * exported["scale_to_unit_noise"]))
+    drops = exported["H"] * exported["scale_to_unit_noise"]
+    np.save(sys.argv[2], train(drops, budget=float(sys.argv[3])))

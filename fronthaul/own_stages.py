@@ -68,7 +68,7 @@ def open_stages(scenario: Scenario, given: Mapping[str, Any] | None = None) -> A
             )
     for name, stage in compression.own_sources.items():
         if stage == OPTION_FILE:
-            load_own(stage, name, given.get(name))
+            _ = load_own(stage, name, given.get(name)).value  # A damaged file shows here.
     _check_transform_has_channel(scenario)
     _ = scenario.codec  # This builds a user's codec, so that a fault shows before the run.
     if "allocator" in code:

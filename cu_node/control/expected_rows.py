@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from common.air.transmission import Transmission
+from common.compression.transforms.klt import signal_covariance
 from common.compression.transforms.transform import row_variances
 from common.context import Context
 from common.link.offered_rows import OfferedRows
+from common.link.sounded_basis import SoundedBasis
 from common.protocol.known_channel import KnownChannel, ToneChannel, tone_channel
 from common.scenario.contexts import at_subband_centres, frame_context
 from common.scenario.model import Scenario
@@ -16,10 +18,8 @@ from common.scenario.model import Scenario
 class ExpectedRows:
     def __init__(self, scenario: Scenario, ru: int) -> None:
         self._scenario, self._ru, self._transform = scenario, ru, scenario.transform
+        self._basis = SoundedBasis(scenario)
         self._offered = OfferedRows(scenario, ru)
-        # A long-term basis stays whoever sends, and local estimates are the same in any basis.
-        is_long_term = scenario.compression.covariance == "ensemble"
-        self._keeps_sounded_basis = is_long_term or self._transform.sends_estimates
 
     def in_frame(
         self, sounding: KnownChannel, frame: int, transmission: Transmission
@@ -30,18 +30,17 @@ class ExpectedRows:
         [channel] = sounding.channel_polynomial(sounding.frame)
         channel = channel * occupancy.senders[subbands, None, :]
         identity = np.eye(channel.shape[1], dtype=complex)
-        signal = grid.subband_means(channel @ channel.conj().mT)
-        covariance = signal + sounding.noise[..., None] * identity
+        covariance = signal_covariance(channel[None], grid) + sounding.noise[..., None] * identity
 
         def context(subband: int) -> Context:
             common = frame_context(self._scenario, frame, transmission.modulations)
             centre = at_subband_centres(channel[None], grid)[subband]
             return replace(common, ru=self._ru, subband=subband, channel=centre)
 
-        if self._keeps_sounded_basis:
+        basis = self._basis.for_frame(covariance, context)
+        if basis is None:
             basis = np.broadcast_to(identity, covariance.shape)
         else:
-            basis = self._transform.basis_in_context(covariance, None, context)
             channel = basis[subbands] @ channel
         omitted = self._offered.omitted(occupancy, basis, row_variances(basis, covariance))
         return tone_channel(
