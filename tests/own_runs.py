@@ -18,6 +18,10 @@ AIRS = {
     "ahead": SUBBANDS | {"control.loop": "ahead", "channel.csi": "pilots"},
     "traffic": SUBBANDS | {"traffic.load": 0.7, "traffic.layers": 1, "traffic.burst_ms": 2},
 }
+QUICK_AIRS = ("block", "ahead")
+EVERY_AIR = [
+    air if air in QUICK_AIRS else pytest.param(air, marks=pytest.mark.long) for air in AIRS
+]
 QUIET = [
     pytest.mark.filterwarnings("ignore::UserWarning"),
     pytest.mark.usefixtures("no_check_of_snrs", "kernels_load_when_first_used"),

@@ -86,6 +86,23 @@ def test_a_private_file_channel_for_fewer_rus_gives_its_owner_a_whole_report(sta
     assert owners(stack.folder / "runs") == {owner}
 
 
+def test_a_transforms_weights_reach_the_rus_containers(stack, monkeypatch):
+    (stack.folder / "beams.py").write_text(
+        "def rows(covariance, context, weights):\n    return weights[context.ru]\n"
+    )
+    (study := stack.folder / "study").mkdir()
+    np.save(study / "w.npy", np.random.default_rng(1).normal(size=(2, 3, 4)))
+    (study / "beams.toml").write_text(
+        "[deployment]\nrus = 2\nantennas = 4\nusers = 3\n[fronthaul]\nbudget = 24\n"
+        '[compression]\ntransform = "beams:rows"\noptions = {weights = "w.npy"}\n[run]\ndrops = 2\n'
+    )
+    monkeypatch.syspath_prepend(stack.folder)
+    done = stack.up("--exit-code-from", "cu", scenario="study/beams.toml")
+
+    assert done.returncode == 0, done.stdout
+    assert stack.summary()["digest"] == local_digest(study / "beams.toml")
+
+
 def test_a_bad_scenario_gives_status_2_and_a_second_up_of_too_many_rus_ends_by_itself(stack):
     (stack.folder / "bad.toml").write_text("[deployment]\nuserz = 3\n")
     done = stack.up("--exit-code-from", "cu", scenario="bad.toml")

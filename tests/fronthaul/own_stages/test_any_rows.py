@@ -8,7 +8,7 @@ from common.errors import PeerError
 from common.protocol.row_factor import are_orthonormal, factored, read_factor, write_factor
 from tests import own_code
 from tests.lopsided import gaussian
-from tests.own_runs import AIRS, QUIET, run
+from tests.own_runs import AIRS, EVERY_AIR, QUIET, run
 
 pytestmark = QUIET
 AMPLE = {"fronthaul.budget": 280, "deployment.modulations": ["gaussian"]}
@@ -36,7 +36,7 @@ def test_the_factor_on_the_wire_times_orthonormal_rows_gives_the_rows():
             read_factor(faulty, reported)
 
 
-@pytest.mark.parametrize("air", AIRS)
+@pytest.mark.parametrize("air", EVERY_AIR)
 def test_with_ample_bits_skewed_rows_carry_as_much_as_the_klt(air):
     theirs, ours = (run(AIRS[air] | AMPLE, transform=name) for name in (skewed, "klt"))
     assert theirs.sum_gmi == pytest.approx(ours.sum_gmi, rel=0.01)

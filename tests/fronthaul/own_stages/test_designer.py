@@ -5,7 +5,7 @@ import pytest
 
 import fronthaul
 from tests.lopsided import gaussian
-from tests.own_runs import AIRS, QUIET, TINY, one_batch, run
+from tests.own_runs import AIRS, EVERY_AIR, QUIET, TINY, one_batch, run
 
 pytestmark = QUIET
 ANTENNAS = TINY["deployment"]["antennas"]
@@ -21,7 +21,7 @@ def one_row(channels):
     return [np.eye(len(one))[-1:] if ru == 1 else [] for ru, one in enumerate(channels)]
 
 
-@pytest.mark.parametrize("air", AIRS)
+@pytest.mark.parametrize("air", EVERY_AIR)
 def test_it_sees_what_the_training_batches_hold_and_all_rows_carry_as_much_as_the_klt(air):
     keys, calls = AIRS[air] | AMPLE, []
     if air == "ahead":
@@ -60,6 +60,7 @@ def test_the_rus_send_the_designers_rows_to_within_their_rounding():
         assert 0.995 < cosines.min() < 1 - 1e-8
 
 
+@pytest.mark.long
 def test_local_mmse_rows_follow_a_moving_channel_as_the_built_in_ones_do():
     def local_mmse(channels):
         return [np.linalg.solve(h @ h.conj().T + np.eye(4), h).conj().T for h in channels]

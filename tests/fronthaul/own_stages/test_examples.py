@@ -55,6 +55,7 @@ def test_on_cell_free_the_receiver_agrees_with_plain_numpy(partial):
     np.testing.assert_allclose(result.users["ccmi"], rates, rtol=2e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("air", ["block", "shared pilots", "traffic"])
 def test_the_filters_for_all_users_keep_all_that_an_ru_knows(air):
     theirs = run(AIRS[air] | AMPLE, transform="examples.nearest_users:rows")

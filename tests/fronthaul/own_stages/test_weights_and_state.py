@@ -151,6 +151,7 @@ def test_an_ru_takes_only_the_cus_version_and_only_from_its_data_folder(tmp_path
     assert prepare(welcome, 0, folder, allowed).ru == 0
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("no_pictures")
 def test_a_study_neither_resumes_nor_goes_on_with_other_weights(tmp_path):
     np.save(file := tmp_path / "w.npy", np.array([1.0, 0, 0, 0]))
@@ -167,6 +168,7 @@ def test_a_study_neither_resumes_nor_goes_on_with_other_weights(tmp_path):
             runner.setups(list_design(TINY, [keys], warn=False), [0])
 
 
+@pytest.mark.long
 def test_a_codec_can_be_an_object_whose_options_are_arrays():
     trained = own_code.Dithered()
     trained.reach = np.array([2.5])

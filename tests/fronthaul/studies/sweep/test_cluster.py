@@ -23,13 +23,13 @@ def another_process():
     return ProcessPoolExecutor(1, multiprocessing.get_context("fork"))
 
 
-def sweep_on_threads(scenario):
+def sweep_on_threads(scenario, overrides=None):
     """On a scheduler and a worker that are threads of this process."""
     from distributed import LocalCluster
 
     where = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **where) as threads:
-        return fronthaul.sweep(scenario, VARY, scheduler=threads.scheduler_address)
+        return fronthaul.sweep(scenario, VARY, overrides, scheduler=threads.scheduler_address)
 
 
 def test_a_cluster_gives_the_local_results(small):
@@ -37,6 +37,18 @@ def test_a_cluster_gives_the_local_results(small):
     with another_process() as client:
         remote = client.submit(sweep_on_threads, small).result()
     np.testing.assert_equal((remote.per_drop, remote.gmi), (local.per_drop, local.gmi))
+
+
+@pytest.mark.long
+def test_a_designers_weights_reach_a_clusters_workers(small):
+    np.save("weights.npy", weights := np.array([-0.2, 0, 0.6, 0.8]))
+    keys = {"compression.designer": "examples.trained_designer:rows"}
+    local = fronthaul.sweep(small, VARY, keys | {"compression.options.weights": weights}, workers=1)
+    with another_process() as client:
+        by_file = keys | {"compression.options.weights": "weights.npy"}
+        remote = client.submit(sweep_on_threads, small, by_file).result()
+    np.testing.assert_equal(remote.gmi, local.gmi)
+    assert not np.array_equal(local.gmi, fronthaul.sweep(small, VARY, keys, workers=1).gmi)
 
 
 @pytest.mark.long
