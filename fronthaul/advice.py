@@ -315,6 +315,8 @@ def _narrow_branches_of(
 
 def _unspent(scenario: Scenario) -> Iterator[str]:
     codec, transform, subbands = scenario.codec, scenario.transform, scenario.grid.subbands
+    if scenario.compression.designer and not codec.row_bits.is_allocated:
+        return  # What equal widths need depends on how many streams the designer returns.
     for link in scenario.topology.outermost:
         if link.budget is None:
             continue

@@ -65,15 +65,20 @@ def test_the_filters_for_all_users_keep_all_that_an_ru_knows(air):
 
 
 @pytest.mark.long
-def test_a_designer_trained_on_an_export_gains_on_drops_that_it_never_saw(tmp_path, monkeypatch):
-    network = {"deployment": {"rus": 4, "antennas": 6, "users": 6}, "fronthaul": {"budget": 48}}
+def test_a_designer_trained_on_an_export_passes_the_klt_on_other_drops(tmp_path, monkeypatch):
+    network = {"deployment": {"rus": 4, "antennas": 6, "users": 6}}
     seen = fronthaul.load_scenario(network, {"run.first_drop": 1000, "run.drops": 6})
     export_drops(seen, drops := tmp_path / "train.npz")
-    monkeypatch.setattr(sys, "argv", ["", str(drops), str(file := tmp_path / "weights.npy"), "48"])
+    monkeypatch.setattr(sys, "argv", ["", str(drops), str(file := tmp_path / "weights.npy"), "30"])
     runpy.run_path(trained_designer.__file__, run_name="__main__")
 
-    keys = {"run.drops": 8, "run.slots_per_frame": 4, "compression.codec": "bfp"}
+    keys = {"run.drops": 8, "run.slots_per_frame": 4, "fronthaul.budget": 30}
+    klt = fronthaul.run(network, keys).summary
     keys |= {"compression.designer": "examples.trained_designer:rows"}
-    weights = {"compression.options.weights": [trained_designer.UNTRAINED, file]}
-    untrained, trained = fronthaul.sweep(network, weights, keys, workers=1).sum_gmi
-    assert trained > 1.2 * untrained
+    untrained, trained = (
+        fronthaul.run(network, keys | {"compression.options.weights": weights}).summary
+        for weights in (trained_designer.UNTRAINED, file)
+    )
+    assert trained["sum_gmi"] > 1.03 * klt["sum_gmi"]
+    downlink = "allocation_downlink_bits_per_re"
+    assert trained[downlink] < 0.8 * untrained[downlink]
