@@ -11,6 +11,7 @@ from common.arrays import FloatArray, Tile, Tiles
 from common.compression.band import Band
 from common.compression.quantizers import Quantizers
 from common.grids.grid import Grid
+from common.link.framing import framing_of
 from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import AnyDescription, Frame, PowerDescription
 from common.randomness import Purpose, frame_key
@@ -66,6 +67,7 @@ class Compressor:
         self._air = air
         self._ranges = FrameRanges(air.scenario)
         self._describer = Describer(air)
+        self._framing = framing_of(air.scenario)
         self._steady: _Encoding | None = None
         """The last encoding, if it was for a channel that stands still. Later frames can use it."""
 
@@ -95,6 +97,7 @@ class Compressor:
             held_us=round(1e6 * held_s),
             checksum=crc32(payload),
             description=encoding.description if encoding else None,
+            uplane_bytes=self._framing.frame_uplane_bytes(encoding.bands) if encoding else 0,
             payload=payload,
         )
 

@@ -217,6 +217,8 @@ def summary_text(summary: dict[str, Any], *, verbose: bool = False) -> str:
             table += "\nusers.csv has the rest."
         parts.append(table)
     parts.append(aligned(_link_rows(summary)))
+    if trunks := summary.get("trunks"):
+        parts.append(aligned(_trunk_rows(trunks)))
     if rejected := sum(sum(link["rejected"].values()) for link in summary["links"]):
         parts.append(f"Rejected messages: {rejected}. summary.json gives the reasons.")
     return "\n\n".join(parts)
@@ -265,6 +267,7 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
         "Fronthaul": f"{rate_text(1e6 * mbps)}, with {on_time:,} of the links' {frames:,} frames "
         f"on time ({summary['frames']:,} on each link)",
         "Bits per RE": bits,
+        **_uplane_lines(summary),
         **_overload_lines(summary, 1e6 * mbps),
     }
 
@@ -292,6 +295,12 @@ def _allocation_lines(summary: dict[str, Any]) -> dict[str, str]:
 def _uplink_res_per_prb_s(summary: dict[str, Any]) -> float:
     pattern: str = summary["scenario"].get("traffic", {}).get("tdd") or "U"
     return RES_PER_SLOT / SLOT_S * pattern.count("U") / len(pattern)
+
+
+def _uplane_lines(summary: dict[str, Any]) -> dict[str, str]:
+    if (bits := summary.get("uplane_bits_per_re")) is None:
+        return {}
+    return {"U-plane": f"{bits:.2f} of the wire's bits are O-RAN's packets with the payload"}
 
 
 def _load_lines(summary: dict[str, Any]) -> dict[str, str]:
@@ -355,6 +364,15 @@ def _link_rows(summary: dict[str, Any]) -> list[list[str]]:
     for link in links:
         figures = (f"{link['payload_bits_per_re']:.2f}", f"{link['wire_mbps'] * 1e6 / size:.2f}")
         rows.append([str(link["ru"]), *figures, *(str(link[name]) for name in counts)])
+    return rows
+
+
+def _trunk_rows(trunks: list[dict[str, Any]]) -> list[list[str]]:
+    size, unit = rate_unit(1e6 * max(trunk["wire_mbps"] for trunk in trunks))
+    rows = [["Trunk", "RUs", "Payload, bits/RE", unit]]
+    for trunk in trunks:
+        figures = f"{trunk['payload_bits_per_re']:.2f}", f"{trunk['wire_mbps'] * 1e6 / size:.2f}"
+        rows.append([trunk["name"], str(len(trunk["rus"])), *figures])
     return rows
 
 

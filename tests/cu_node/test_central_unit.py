@@ -169,6 +169,7 @@ FIELDS = {
     bytes: st.binary(max_size=64),
     float: AMOUNTS,
     type(None): AMOUNTS,
+    tuple: st.lists(AMOUNTS | st.none(), max_size=3).map(tuple),
 }
 
 

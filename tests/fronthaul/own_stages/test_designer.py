@@ -117,6 +117,17 @@ def test_a_subband_with_fewer_streams_sends_no_others():
     assert summary["payload_bits_per_re"] == pytest.approx(3 * (2 * 2 + 1) / 3 * (10 + 8 / 12))
 
 
+@pytest.mark.parametrize("loop", ["same-frame", "ahead"])
+def test_a_designers_bits_stay_within_a_trunk(loop):
+    def bits_in_trunk(**trunk):
+        keys = {"control.loop": loop, "fronthaul.trunks": [{"rus": [0, 2], **trunk}]}
+        summary = run(keys, designer=all_rows).summary
+        assert summary["payload_bits_per_re"] == pytest.approx(48, abs=1)
+        return summary["trunks"][0]["payload_bits_per_re"]
+
+    assert 9 <= bits_in_trunk(budget=10) <= 10 < 20 < bits_in_trunk(budget=48)
+
+
 def test_a_designer_without_rows_sends_nothing():
     result = run(designer=lambda channels: [[] for _ in channels])
     assert result.sum_gmi == result.summary["payload_bits_per_re"] == 0

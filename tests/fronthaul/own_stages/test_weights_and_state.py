@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import fronthaul
+from common.attribute_watch import AttributeWatch
 from common.option_files import OptionFile, copy_inside
+from common.own_calls import options_for
 from common.protocol.messages import Welcome
 from fronthaul.studies.design import list_design
 from fronthaul.studies.runner import open_runner
@@ -191,6 +193,24 @@ def test_a_codec_that_changes_its_attributes_is_warned_of():
         UserWarning, match="codec changed its own history, last .* readable by itself"
     ):
         run(codec=Adapting)
+
+
+@pytest.mark.parametrize(("call", "is_seen"), [(3, True), (33, False), (64, True)])
+def test_every_early_call_is_watched_and_ever_fewer_of_the_later_ones(call, is_seen):
+    watch, stage = AttributeWatch(), Module(np.zeros(2))
+    for number in range(1, 70):
+        with watch.during_call(stage):
+            stage.weights[1] += number == call
+    assert watch.changed == ({"weights"} if is_seen else set())
+
+
+def test_a_codecs_object_gets_a_path_for_a_setting_that_is_text(tmp_path):
+    np.save(file := str(tmp_path / "w.npy"), ORDER)
+    codec = own_code.Dithered()
+    codec.book = "none"
+    options = options_for(codec, "codec", {"book": file, "reach": file})
+    assert options["book"] == file
+    np.testing.assert_array_equal(options["reach"], ORDER)
 
 
 def test_a_study_warns_once_of_an_object_that_changes_its_attributes(caplog):
