@@ -227,6 +227,13 @@ def _channel_source(scenario: Draft) -> Iterator[Diagnostic]:
             '= "pilots" without channel.pilots, or remove control.channel_from.',
             ("control.channel_from", "channel.csi", "channel.pilots"),
         )
+    if source == "pilots" and scenario.compression.designer and scenario.transform.is_designed:
+        yield Diagnostic(
+            'control.channel_from is "pilots", which does not tell the CU of the noise that the '
+            "streams of compression.designer may share. Remove one of them, or choose another "
+            "compression.transform.",
+            ("control.channel_from", "compression.designer"),
+        )
     if source == "sinr" and not scenario.transform.sends_estimates:
         yield Diagnostic(
             'control.channel_from is "sinr", which describes only a stream that is one user\'s '

@@ -128,6 +128,11 @@ def test_a_designers_bits_stay_within_a_trunk(loop):
     assert 9 <= bits_in_trunk(budget=10) <= 10 < 20 < bits_in_trunk(budget=48)
 
 
+def test_pilots_alone_are_refused_since_they_do_not_show_the_streams_shared_noise():
+    with pytest.raises(fronthaul.InputError, match="does not tell the CU of the noise"):
+        run({"channel.csi": "pilots", "control.channel_from": "pilots"}, designer=all_rows)
+
+
 def test_a_designer_without_rows_sends_nothing():
     result = run(designer=lambda channels: [[] for _ in channels])
     assert result.sum_gmi == result.summary["payload_bits_per_re"] == 0
