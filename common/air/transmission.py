@@ -95,7 +95,13 @@ class Occupancy:
         """A channel, [..., tone, antenna, user], with zeros wherever a user does not send."""
         if self.is_full:
             return channel
-        return np.asarray(channel * self.senders[self.grid.tone_subbands, None, :])
+        if (self.senders != self.senders[0]).any():
+            return np.asarray(channel * self.senders[self.grid.tone_subbands, None, :])
+        # NumPy is several times as fast along one long axis of real numbers.
+        *others, antennas, _ = channel.shape
+        parts = np.ascontiguousarray(channel).reshape(*others, -1).view(channel.real.dtype)
+        factors = np.tile(self.senders[0].repeat(2), antennas).astype(parts.dtype)
+        return np.asarray((parts * factors).view(channel.dtype).reshape(channel.shape))
 
     @cached_property
     def _identity(self) -> tuple[Grid, bytes, bool]:

@@ -101,16 +101,18 @@ class UnquantizedBound:
         basis, weights = quadrature(grid.moments, 1 if is_still else scenario.channel_terms)
 
         def polynomials() -> Iterator[ComplexArray]:
+            """Of the users who send at all, with as many terms as the `basis` has."""
             for ru in range(scenario.deployment.rus):
-                yield occupancy.silenced(
-                    true_channel_polynomial(scenario, self._channel, ru, fading)
-                )
+                whole = true_channel_polynomial(scenario, self._channel, ru, fading)
+                polynomial = occupancy.silenced(whole[: basis.shape[1]])
+                yield polynomial if occupancy.is_full else polynomial.take(senders, axis=3)
 
         def mean_rates(errors: FloatArray) -> FloatArray:
             """Over the frame, [tone, user]. errors: [moment, tone, user]."""
             return np.tensordot(weights, ccmi(orders, 1 / np.maximum(errors, 1e-30) - 1), 1)
 
-        orders, users = self._channel.modulations(fading[0]), scenario.deployment.users
+        all_orders, senders = self._channel.modulations(fading[0]), occupancy.scheduled.nonzero()[0]
+        orders, users = all_orders[senders], len(senders)
         gram = np.tile(np.eye(users, dtype=complex), (len(weights), len(grid.tone_shares), 1, 1))
 
         def add_tones(polynomial: ComplexArray, errors: FloatArray, first: int) -> None:
@@ -121,7 +123,7 @@ class UnquantizedBound:
 
         def at_nodes(polynomial: ComplexArray) -> ComplexArray:
             if len(weights) == 1:
-                return polynomial[:1].astype(np.complex128, copy=False)
+                return polynomial.astype(np.complex128, copy=False)
             return combine(basis, polynomial)
 
         tones_at_once = max(_ENTRIES_AT_ONCE // (len(weights) * max(scenario.antennas) * users), 1)
@@ -131,14 +133,15 @@ class UnquantizedBound:
             in_threads(partial(add_tones, polynomial, errors), firsts)
             local_rates[:] = grid.tone_shares @ mean_rates(errors)
         channels = map(at_nodes, polynomials())
-        joint_errors, log_dets = lmmse_errors(gram, channels, orders, fading[0])
-        tone_rates = mean_rates(joint_errors)
+        joint_errors, log_dets = lmmse_errors(gram, channels, orders, fading[0], senders)
+        tone_rates = np.zeros((len(grid.tone_shares), len(all_orders)))
+        tone_rates[:, senders] = mean_rates(joint_errors)
         rates = grid.tone_shares @ tone_rates
         capacity = float(weights @ log_dets @ grid.tone_shares) / math.log(2)
         bounds = Bounds(
             upper_bound=float(rates.sum()),
-            best_ru_bound=float(np.minimum(alone.max(axis=0), rates).sum()),
-            capacity_bound=min(capacity, _bits_sent(orders, occupancy)),
+            best_ru_bound=float(np.minimum(alone.max(axis=0), rates[senders]).sum()),
+            capacity_bound=min(capacity, _bits_sent(all_orders, occupancy)),
             unquantized_starved_share=_starved_share(rates, occupancy),
         )
         return bounds, tone_rates
@@ -175,13 +178,14 @@ def _local_errors(rows: ComplexArray, total_gram: ComplexArray) -> FloatArray:
 
 
 def lmmse_errors(
-    gram: ComplexArray, rus: Iterable[ComplexArray], orders: IntArray, drop: int
+    gram: ComplexArray, rus: Iterable[ComplexArray], orders: IntArray, drop: int, users: IntArray
 ) -> tuple[FloatArray, FloatArray]:
     """The diagonal of the inverse of gram = I + H^H H, [moment, tone, user], and its log det.
 
     Only the lower triangle of `gram` is read.
     rus: each RU's H in units of the noise, [..., antenna, user]. It is read only at a high SNR,
     where InputError is raised if the samples' rounding would lower a user's rate.
+    users: their numbers in the scenario.
     """
     if np.einsum("...kk->...", gram).real.max() < SAFE_TOTAL_SNR:
         by_moment = in_threads(errors_and_log_det, list(gram))
@@ -195,7 +199,7 @@ def lmmse_errors(
         peak_db = 10 * np.log10(max(_antenna_power(rows).max() for rows in channels))
         raise InputError(
             f"In drop {drop}, the users reach an RU with a total SNR of {peak_db:.0f} dB. Rounding "
-            f"its samples to single precision could cost user {losses.argmax()} "
+            f"its samples to single precision could cost user {users[losses.argmax()]} "
             f"{losses.max():.3f} bits, and the limit is {TOLERANCE_BITS}. {LOWER_THE_SNR}"
         )
     return errors, logs

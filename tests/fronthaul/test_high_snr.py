@@ -76,8 +76,8 @@ def test_a_refusal_states_the_total_snr_and_the_weak_users_loss():
     rows = np.diag(np.sqrt(snrs)).astype(complex)[None]
     rounding = ROUNDING_PER_TERM * (FIXED_TERMS + 4) * snrs.mean()
     loss = plain_model.ccmi(4, 0.7) - plain_model.ccmi(4, 0.7 / (1 + rounding))
-    with pytest.raises(fronthaul.InputError, match=f"drop 5.* 126 dB.*user 1 {loss:.3f} bits"):
-        lmmse_errors(np.eye(2) + rows @ rows, [rows], np.array([256, 4]), 5)
+    with pytest.raises(fronthaul.InputError, match=f"drop 5.* 126 dB.*user 7 {loss:.3f} bits"):
+        lmmse_errors(np.eye(2) + rows @ rows, [rows], np.array([256, 4]), 5, np.array([2, 7]))
 
 
 def test_a_normalized_file_at_the_default_powers_still_runs(scenario_of):
