@@ -9,7 +9,7 @@ import pytest
 import common.context
 import fronthaul
 from tests import own_code
-from tests.own_runs import AIRS, QUIET, SUBBANDS, TINY, one_batch, run
+from tests.own_runs import AIRS, EVERY_AIR, QUIET, SUBBANDS, TINY, one_batch, run
 
 pytestmark = QUIET
 ANTENNAS = TINY["deployment"]["antennas"]
@@ -27,7 +27,7 @@ def test_a_context_is_read_only_and_holds_copies():
     assert doctest.testmod(common.context) == (0, 1)
 
 
-@pytest.mark.parametrize("air", ["block", "carrier", "moving", "shared pilots", "traffic"])
+@pytest.mark.parametrize("air", [air for air in EVERY_AIR if air != "ahead"])
 def test_a_transform_sees_the_rus_estimate_which_the_training_batches_hold(air):
     calls, batch = [], one_batch(AIRS[air])
 

@@ -117,7 +117,7 @@ def test_a_subband_with_fewer_streams_sends_no_others():
     assert summary["payload_bits_per_re"] == pytest.approx(3 * (2 * 2 + 1) / 3 * (10 + 8 / 12))
 
 
-@pytest.mark.parametrize("loop", ["same-frame", "ahead"])
+@pytest.mark.parametrize("loop", ["same-frame", pytest.param("ahead", marks=pytest.mark.long)])
 def test_a_designers_bits_stay_within_a_trunk(loop):
     def bits_in_trunk(**trunk):
         keys = {"control.loop": loop, "fronthaul.trunks": [{"rus": [0, 2], **trunk}]}
