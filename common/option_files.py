@@ -29,6 +29,8 @@ SUFFIXES = (
     ".pkl",
 )
 """An option names a file if its text ends in one of these."""
+NO_SUCH_FILE = "no such file"
+"""In place of a hash."""
 
 _given_arrays: dict[str, bytes] = {}
 """The arrays that Python code has given as options, as .npy files, by a name with their hash."""
@@ -87,7 +89,7 @@ class OptionFile:
     """A file as it was when a run or a study read it. It can be sent to another host."""
 
     name: str  # as the scenario has it
-    content: bytes
+    content: bytes | None  # None if there is no such file, as where a stage is to write it
 
     @classmethod
     def read(cls, name: str, path: Path | None = None) -> Self:
@@ -101,6 +103,8 @@ class OptionFile:
             )
         try:
             return cls(name, (path or Path(name)).read_bytes())
+        except FileNotFoundError:
+            return cls(name, None)
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(
@@ -108,17 +112,17 @@ class OptionFile:
                 "relative to the scenario file."
             ) from None
 
-    def __reduce__(self) -> tuple[type[Self], tuple[str, bytes]]:
+    def __reduce__(self) -> tuple[type[Self], tuple[str, bytes | None]]:
         return type(self), (self.name, self.content)
 
     @property
     def sha256(self) -> str:
-        return hashlib.sha256(self.content).hexdigest()
+        return NO_SUCH_FILE if self.content is None else hashlib.sha256(self.content).hexdigest()
 
     @cached_property
     def value(self) -> Any:
         """What a stage is given: a .npy's array, a .npz's arrays by name, or else the path."""
-        if not self.name.lower().endswith(NUMPY_SUFFIXES):
+        if self.content is None or not self.name.lower().endswith(NUMPY_SUFFIXES):
             return self.path
         arrays: _FileArray | _FileArrays
         try:
@@ -136,7 +140,7 @@ class OptionFile:
     def path(self) -> str:
         """Of a file on this host that has this very content."""
         original = Path(self.name)
-        if original.is_file() and original.read_bytes() == self.content:
+        if self.content is None or (original.is_file() and original.read_bytes() == self.content):
             return self.name
         copy = Path(self._folder.name) / original.name
         copy.write_bytes(self.content)

@@ -224,7 +224,10 @@ def _anchor_paths(settings: Settings, folders: list[Path]) -> None:
         return value and str(locate(value, folders))
 
     def anchored_option(value: Any) -> Any:
-        return anchored(value) if names_file(value) and not names_given_array(value) else value
+        if not names_file(value) or names_given_array(value):
+            return value
+        found = locate(value, folders)
+        return str(found) if _exists(found) else value
 
     for key, setting in settings.valid.items():
         if key in PATH_KEYS:

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import io
+import logging
 import marshal
 import pickle
 import re
@@ -28,6 +29,8 @@ from common.scenario.model import Scenario
 from cu_node.allocation.allocators import checked_allocator, find_allocator
 from cu_node.allocation.problem import Allocator
 from ru_node.sensing import Sensor
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,14 @@ def open_stages(scenario: Scenario, given: Mapping[str, Any] | None = None) -> A
             )
     for name, stage in compression.own_sources.items():
         if stage == OPTION_FILE:
-            _ = load_own(stage, name, given.get(name)).value  # A damaged file shows here.
+            file = load_own(stage, name, given.get(name))
+            _ = file.value  # A damaged file shows here.
+            if file.content is None and name not in given:
+                log.warning(
+                    "compression.options names the file %s, which does not exist, so your stage "
+                    "gets only that name. It is relative to the scenario file.",
+                    name,
+                )
     _check_transform_has_channel(scenario)
     _ = scenario.codec  # This builds a user's codec, so that a fault shows before the run.
     if "allocator" in code:

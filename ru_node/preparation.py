@@ -15,7 +15,7 @@ from common.air.ru_air import Air
 from common.compression.band import MAX_BITS
 from common.compression.quantizers import Quantizers
 from common.errors import InputError
-from common.option_files import OptionFile, copy_inside, names_file
+from common.option_files import NO_SUCH_FILE, OptionFile, copy_inside, names_file
 from common.own_calls import stated_options
 from common.own_code import OPTION_FILE, file_hash, load_own
 from common.protocol.messages import Allocation, Welcome
@@ -102,6 +102,8 @@ def _load_own_stages(
 
 def _own_copy(name: str, welcome: Welcome, ru: int, data_folder: Path) -> OptionFile:
     """Of a file that an option names."""
+    if welcome.own_code.get(name) == NO_SUCH_FILE:
+        return OptionFile(name, None)
     path = copy_inside(data_folder, name)
     if path is None:
         raise InputError(

@@ -8,7 +8,7 @@ from typing import Any
 from common.air.files.file_set import FileSet
 from common.arrays import ComplexArray, FloatArray
 from common.errors import FronthaulError, InputError
-from common.option_files import names_file
+from common.option_files import NO_SUCH_FILE, names_file
 from common.resources.threads import usable_cores
 from common.scenario.model import Scenario
 from fronthaul.results.journal import Failure
@@ -135,7 +135,7 @@ class Runner:
         """Each step of a study reads them anew, and all steps must have the same."""
         for name in filter(names_file, design.own_code):
             present = design.own_code[name].file_hash
-            if self._option_hashes.setdefault(name, present) != present:
+            if self._option_hashes.setdefault(name, present) not in (present, NO_SUCH_FILE):
                 raise InputError(f"{name} has changed during the study. Start the study again.")
 
     def _check_files(self) -> None:

@@ -92,6 +92,7 @@ def test_a_stage_that_opens_the_file_itself_still_can(tmp_path, digest):
 
 
 def test_a_file_is_found_beside_its_scenario_and_a_large_array_is_taken(tmp_path):
+    (tmp_path / "w.pt").touch()
     (tmp_path / "s.toml").write_text(
         '[compression]\ndesigner = "a:b"\noptions = {w = "w.pt", mode = "fast"}\n'
         '[sweep.vary]\n"compression.options.w" = ["v.npz", 3]'
@@ -116,10 +117,25 @@ def test_a_file_travels_whole_to_a_host_that_lacks_it(tmp_path):
     assert Path(opaque.value).read_bytes() == b"weights"
 
 
+def saving(covariance, target=None):
+    np.save(target, covariance)
+    return own_code.klt(covariance)
+
+
+def test_an_option_may_still_name_a_file_for_the_stage_to_write(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    keys = {"compression.transform": saving, "compression.options.target": "seen.npy"}
+    fronthaul.run(TINY, keys)
+    assert "seen.npy, which does not exist" in caplog.text
+    np.save("seen.npy", 0.0)
+    fronthaul.run(TINY, keys)
+    assert np.load("seen.npy").ndim == 2
+
+
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("absent.npy", "absent.npy: No such file"),
+        ("folder.npy", "folder.npy: Is a directory"),
         ("text.npz", "damaged or does not hold plain NumPy arrays"),
         ("pickled.npy", "damaged or does not hold plain NumPy arrays"),
         ("array-0123456789abcdef.npy", "Give the array again"),
@@ -127,6 +143,7 @@ def test_a_file_travels_whole_to_a_host_that_lacks_it(tmp_path):
 )
 def test_a_bad_file_is_refused_before_the_run(name, cause, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("folder.npy").mkdir()
     Path("text.npz").write_text("1, 2")
     np.save("pickled.npy", {"a": 1})
     with pytest.raises(fronthaul.InputError, match=cause):
