@@ -6,6 +6,7 @@ import numpy as np
 
 from common.arrays import ComplexArray
 from common.compression.transforms.klt import principal_rows, signal_covariance
+from common.context import SubbandContexts
 from common.scenario.model import Scenario
 
 
@@ -33,7 +34,7 @@ class SoundedBasis:
         rows = principal_rows(signal_covariance(channel[None], self._grid))
         return np.asarray(rows[self._grid.tone_subbands] @ channel)
 
-    def for_frame(self, covariance: ComplexArray) -> ComplexArray | None:
+    def for_frame(self, covariance: ComplexArray, contexts: SubbandContexts) -> ComplexArray | None:
         """At the CU: what takes the sounded rows to a frame's, or None if those are the same.
 
         covariance: of the sounded rows, for the frame's senders: [subband, row, row].
@@ -41,4 +42,4 @@ class SoundedBasis:
         # A long-term basis stays whoever sends, and local estimates are the same in any basis.
         if self._is_long_term or self._transform.sends_estimates:
             return None
-        return self._transform.basis(covariance, None)
+        return self._transform.basis_in_context(covariance, None, contexts)
