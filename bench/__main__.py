@@ -35,6 +35,7 @@ LONG = [
     "traffic",
     "ahead",
     "decisions",
+    "plan_intervals",
     "guides",
 ]
 

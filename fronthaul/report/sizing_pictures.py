@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from fronthaul.report.page import Picture
 from fronthaul.report.style import COLUMN_IN, DASHES, INK, PALETTE, WATER, Look
@@ -12,6 +12,8 @@ from fronthaul.results.link_sizes import Sizing
 from fronthaul.results.sizing_text import SizingText
 
 SIZE_IN = (COLUMN_IN, 2.7)
+WIDEST_LINEAR_RANGE = 10
+"""Capacities that lie further apart than this factor get a logarithmic axis."""
 MEAN = Look("On average", PALETTE[0], "o", DASHES[0])
 NEEDED = Look("Needed", PALETTE[0], "o", DASHES[0])
 LEGEND = {"loc": "outside upper center", "ncols": 2, "handlelength": 2, "columnspacing": 1}
@@ -54,6 +56,11 @@ def _draw_share(sizing: Sizing, figure: Figure) -> None:
         ends = np.array([total.low_mbps, total.high_mbps or tried[-1].total_mbps]) / text.unit_mbps
         axes.axvspan(*ends, color=WATER, zorder=0, label="Need, with 95% interval")
         axes.axvline(total.mbps / text.unit_mbps, color=INK, linewidth=0.6, label="_Need")
+    if totals[-1] > WIDEST_LINEAR_RANGE * totals[0]:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_locator(NullLocator())
     low, high = axes.get_ylim()
     axes.set(xlabel=_capacity_label(sizing), ylabel=f"Share of the {text.reference} (%)")
     axes.set_ylim(max(low, -2), min(high, 102))

@@ -97,7 +97,7 @@ def columns_of(table: str, *, coded: bool = True) -> dict[str, type]:
     added = {
         "links": _ADDED_TO_LINKS,
         "users": (*metrics, "tx_power_dbm", *_BLOCK_COLUMNS * coded, "prbs"),
-        "frames": CODED_FIGURES * coded,
+        "frames": (*CODED_FIGURES * coded, "uncompressed_gmi"),
     }
     return TABLES[table] | dict.fromkeys(added.get(table, ()), float)
 
@@ -147,6 +147,7 @@ class Tabulator:
             record.allocation,
             self._rus,
             *(_scaled(coded[name]) for name in CODED_FIGURES if coded),
+            _scaled(record.bounds.uncompressed_gmi),
         )
 
     def _users(self, record: FrameRecord) -> Iterator[Row]:

@@ -120,7 +120,7 @@ class SizingText:
         if bottleneck := sizing.bottleneck:
             has = f", with {self.figure(bottleneck.mbps)} {self.unit}" if bottleneck.mbps else ""
             sentences.append(
-                f"The bottleneck is {bottleneck.link}{has}. With no other limit, "
+                f"The bottleneck is {bottleneck.link}{has}. If it is the only limit, "
                 f"{self._attained(bottleneck.attained)}. Name it with --size too."
             )
         elif not sizing.reached:

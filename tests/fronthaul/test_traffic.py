@@ -227,6 +227,6 @@ def test_what_cannot_work_is_refused(keys, words):
 
 
 @pytest.mark.parametrize("traffic", [{"load": 0.5}, {"tdd": "DU"}])
-def test_a_plan_refuses_traffic(traffic):
+def test_a_plan_refuses_to_split_a_budget_under_traffic(traffic):
     with pytest.raises(fronthaul.InputError, match="traffic"):
-        fronthaul.plan(small(traffic=traffic))
+        fronthaul.plan(small(traffic=traffic), total=8)

@@ -16,6 +16,7 @@ from cu_node.central_unit import CentralUnit
 from cu_node.information import ccmi
 from tests.in_memory import SMALL, run_cores, run_points, small
 from tests.lopsided import gaussian
+from tests.plans import budget_plan
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),
@@ -205,7 +206,7 @@ def test_sionnas_drops_give_the_independent_models_best_ru(reference):
 )
 def test_a_plans_least_capacity_reaches_its_share_in_a_run(keys):
     keys = DROPS | keys | {"run.slots_per_frame": 2}
-    plan = fronthaul.plan(SMALL, keys, share=0.8, bandwidth_mhz=5, workers=1)
+    plan = budget_plan(SMALL, keys, share=0.8, bandwidth_mhz=5, workers=1)
     scored = {"run.first_drop": plan.scored_drops.start, "run.drops": len(plan.scored_drops)}
     result = run(keys | scored | {"fronthaul.budget": plan.pooled.bits_per_re})
     assert plan.pooled.reached

@@ -93,6 +93,12 @@ class PlanOptions:
 
 
 def prepare_plan(scenario: Scenario, options: PlanOptions) -> StepwiseStudy[Plan]:
+    of_capacities = options.reliability, options.size, options.drops
+    if options.throughput_mbps is not None and of_capacities != (None, None, None):
+        raise InputError(
+            "A plan for a throughput finds the budgets of ideal links for the mean, so it takes no "
+            "--reliability, --size or --drops. Leave them out, or give a --share in its place."
+        )
     budgets, sizing = _budget_question(scenario, options), _sizing_question(scenario, options)
     if budgets is not None:
         study = budget_study(budgets)
@@ -129,23 +135,18 @@ def _budget_question(scenario: Scenario, options: PlanOptions) -> Question | Non
 
 
 def _sizing_question(scenario: Scenario, options: PlanOptions) -> SizingQuestion | None:
-    if options.throughput_mbps is None:
-        return ask_sizing(
-            scenario,
-            options.share,
-            reliability=options.reliability,
-            size=() if options.size is None else options.size,
-            drops=options.drops,
-            bandwidth_mhz=options.bandwidth_mhz,
-            slice_prbs=options.slice_prbs,
-            oran=options.oran,
-        )
-    if (options.reliability, options.size, options.drops) != (None, None, None):
-        raise InputError(
-            "A plan for a throughput finds the budgets of ideal links for the mean, so it takes no "
-            "--reliability, --size or --drops. Leave them out, or give a --share in its place."
-        )
-    return None
+    if options.throughput_mbps is not None:
+        return None
+    return ask_sizing(
+        scenario,
+        options.share,
+        reliability=options.reliability,
+        size=() if options.size is None else options.size,
+        drops=options.drops,
+        bandwidth_mhz=options.bandwidth_mhz,
+        slice_prbs=options.slice_prbs,
+        oran=options.oran,
+    )
 
 
 def _with_sizing(study: Study, sizing: SizingQuestion, options: PlanOptions) -> Study:

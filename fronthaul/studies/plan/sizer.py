@@ -134,7 +134,9 @@ class _Sizer:
         )
         run_searches(self._trials, [rough], self._rough_drops, self._title(2, "a first guess"))
         guess = rough.need().value
-        first_sizes = sizes_around(guess, 3) if math.isfinite(guess) else [self._most_size]
+        first_sizes = (
+            sizes_around(guess, 3) if math.isfinite(guess) else [SIZE_STEP, self._most_size]
+        )
         search = replace(
             rough,
             scenario_at=self._scenario_at,

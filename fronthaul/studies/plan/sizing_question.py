@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -65,7 +65,7 @@ def ask_sizing(
     check_share(share)
     _check_reliability(reliability)
     _check_deadline(scenario)
-    sized = links_named(scenario, [size] if isinstance(size, int | str) else size)
+    sized = links_named(scenario, size)
     fitted_drops, scored_drops = _drops(scenario, reliability, drops)
     steady = load_scenario(scenario, _without_events(scenario))
     stated_carrier, _ = carrier_and_slice(steady, bandwidth_mhz, slice_prbs)
@@ -98,8 +98,9 @@ def ask_sizing(
     )
 
 
-def links_named(scenario: Scenario, names: Sequence[int | str]) -> BoolArray:
-    """Whether each of `rated_links` is among the names. Without any name, all are."""
+def links_named(scenario: Scenario, size: object) -> BoolArray:
+    """Whether each of `rated_links` has this name, or one of these. Without any name, all do."""
+    names = list(size) if isinstance(size, Iterable) and not isinstance(size, str) else [size]
     sized = np.full(len(rated_links(scenario)), len(names) == 0)
     for name in names:
         sized[_place_of(scenario, str(name))] = True

@@ -80,7 +80,8 @@ class ShareTarget:
     def _interpolated(self, sizes: FloatArray, shares: FloatArray, grid: FloatArray) -> FloatArray:
         """The gap to the reference falls about exponentially. shares: [size, column]."""
         gaps = np.log(np.maximum(1 - shares, LEAST_GAP * (1 - self.share)))
-        return 1 - np.exp(np.column_stack([np.interp(grid, sizes, one) for one in gaps.T]))
+        weights = np.column_stack([np.interp(grid, sizes, unit) for unit in np.eye(len(sizes))])
+        return np.asarray(1 - np.exp(weights @ gaps))
 
 
 def frame_shares(rates: FloatArray, references: FloatArray) -> FloatArray:

@@ -11,6 +11,7 @@ from common.errors import InputError
 from fronthaul.metrics.intervals import Estimate
 from fronthaul.report.plan_page import plan_page
 from fronthaul.results.saved_result import draw_report
+from tests.plans import budget_plan, budgets_only
 
 
 @pytest.fixture(scope="module")
@@ -21,9 +22,7 @@ def saved(tmp_path_factory):
     channel = {"model": "file", "path": str(home / "<i>h.npz"), "mean_snr_db": 12}
     source = {"channel": channel, "fronthaul": {"budget": 8}, "run": {"slots_per_frame": 1}}
     folder = home / "<b>plan"
-    plan = fronthaul.plan(
-        source, share=0.8, bandwidth_mhz=5, uplink_share=0.5, out=folder, workers=1
-    )
+    plan = budget_plan(source, share=0.8, bandwidth_mhz=5, uplink_share=0.5, out=folder, workers=1)
     return plan, folder
 
 
@@ -89,16 +88,17 @@ def test_a_file_that_cannot_be_drawn_is_named(saved, tmp_path, change, message):
 
 def test_a_used_folder_is_refused_and_a_failed_plan_leaves_none(saved, tmp_path):
     with pytest.raises(InputError, match="already exists"):
-        fronthaul.plan(out=saved[1])
+        budget_plan(out=saved[1])
     with pytest.raises(InputError, match="workers is 0"):
-        fronthaul.plan(out=tmp_path / "new", workers=0)
+        budget_plan(out=tmp_path / "new", workers=0)
     assert not any(tmp_path.iterdir())
 
 
 @pytest.mark.usefixtures("no_pictures")
 def test_the_command_saves_under_runs_and_report_draws_it(invoke, tmp_path):
     options = "--bandwidth", "5", "--share", "0.5", "--set", "run.drops=2", "--no-report"
-    invoke("plan", "small.toml", *options, "--workers", "1")
+    with budgets_only():
+        invoke("plan", "small.toml", *options, "--workers", "1")
     [folder] = tmp_path.glob("runs/small-plan-*")
     assert not (folder / "report.html").exists()
     invoke("report", folder)

@@ -9,6 +9,7 @@ import pytest
 
 import fronthaul
 from tests.in_memory import SMALL
+from tests.plans import budget_plan
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "format-1"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -82,7 +83,7 @@ def test_a_damaged_sweep_is_named(name, tmp_path):
 @pytest.mark.long
 @pytest.mark.usefixtures("no_pictures")
 def test_a_plan_shows_plots_converts_and_opens(tmp_path):
-    plan = fronthaul.plan(
+    plan = budget_plan(
         SMALL, overrides={"run.drops": 4, "run.frames_per_drop": 1}, out=tmp_path, workers=1
     )
     assert "Equal split" in plan._repr_html_()

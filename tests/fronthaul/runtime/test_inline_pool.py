@@ -12,6 +12,7 @@ from fronthaul.runtime.workers.inline import InlinePool
 from fronthaul.runtime.workers.pool import answers, run_all
 from fronthaul.studies.design import list_design
 from fronthaul.studies.runner import open_runner
+from tests.plans import budget_plan
 
 TINY = {
     "deployment": {"rus": 1, "antennas": 2, "users": 1},
@@ -37,7 +38,7 @@ def test_only_a_single_worker_is_the_calling_process(workers, is_here):
 def test_a_daemonic_process_sweeps_and_plans(workers):
     swept = fronthaul.sweep(TINY, {"seed": [1]}, workers=workers)
     np.testing.assert_allclose(swept.sum_gmi, fronthaul.run(TINY).sum_gmi)
-    assert fronthaul.plan(TINY, share=0.5, workers=workers).pooled.reached
+    assert budget_plan(TINY, share=0.5, workers=workers).pooled.reached
 
 
 @pytest.mark.usefixtures("daemonic")

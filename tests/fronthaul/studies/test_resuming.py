@@ -18,6 +18,7 @@ from fronthaul.results.comparison_points import Method
 from fronthaul.runtime.workers import inline
 from fronthaul.studies.runner import Runner
 from fronthaul.studies.setting_times import TimingJob
+from tests.plans import budget_plan
 from tests.processes import wait_until
 
 pytestmark = pytest.mark.usefixtures("no_reports")
@@ -40,7 +41,7 @@ def compare(overrides=None, **options):
 
 
 def plan(overrides=None, **options):
-    return fronthaul.plan(TINY, overrides, **{"workers": 1, "share": 0.6} | options)
+    return budget_plan(TINY, overrides, **{"workers": 1, "share": 0.6} | options)
 
 
 @pytest.fixture
@@ -205,12 +206,14 @@ def test_after_ctrl_c_the_same_command_finds_its_folder_and_a_second_process_is_
     keys = {"run.drops": 12, "run.slots_per_frame": 1}
     settings = [f"--set={key}={value}" for key, value in keys.items()]
     command = ["plan", "small.toml", *settings, "--share", "0.5", "--no-report"]
+    command += ["--size", "pipe", "--slice-prbs", "1", "--no-oran"]
+    options = {"share": 0.5, "size": "pipe", "slice_prbs": 1, "oran": False}
     first = start(*command)
     wait_until(lambda: any(path.stat().st_size for path in Path().glob("runs/*/journals/*")))
     os.killpg(first.process.pid, signal.SIGSTOP)
     [folder] = Path("runs").iterdir()
     with pytest.raises(InputError, match="Another process"):
-        fronthaul.plan("small.toml", keys, share=0.5, out=folder)
+        fronthaul.plan("small.toml", keys, out=folder, **options)
     os.killpg(first.process.pid, signal.SIGINT)
     os.killpg(first.process.pid, signal.SIGCONT)
     assert first.status() == 130
@@ -218,5 +221,5 @@ def test_after_ctrl_c_the_same_command_finds_its_folder_and_a_second_process_is_
     second = start(*command)
     assert second.status() == 0
     assert f"Resuming the unfinished plan in {folder}" in second.stderr
-    assert second.stdout.startswith(fronthaul.plan("small.toml", keys, share=0.5).text())
+    assert second.stdout.startswith(fronthaul.plan("small.toml", keys, **options).text())
     assert json.loads((folder / "study.json").read_text())["status"] == "complete"

@@ -9,7 +9,9 @@ import fronthaul
 from common.errors import InputError
 from fronthaul.metrics.intervals import Estimate
 from fronthaul.studies.plan.question import ask, divide_drops
+from tests.plans import budget_plan
 
+AUTOMATIC = {"budget": "auto", "rate_mbps": 9}
 HELD_OUT = {"run.first_drop": 8}
 
 
@@ -30,7 +32,7 @@ def lopsided(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def plan(lopsided):
-    return fronthaul.plan(lopsided, share=0.9, bandwidth_mhz=20)
+    return budget_plan(lopsided, share=0.9, bandwidth_mhz=20)
 
 
 def test_a_deaf_ru_gets_no_bits_and_another_bit_is_worth_nothing_to_it(plan):
@@ -50,7 +52,7 @@ def test_the_least_capacity_has_an_interval_within_the_totals_that_were_tried(pl
 @pytest.mark.usefixtures("no_pictures")
 def test_a_plan_warns_of_the_users_that_its_own_scenarios_starve(plan, lopsided, tmp_path):
     assert "starved" not in plan.text()
-    tight = fronthaul.plan(lopsided, share=0.2, bandwidth_mhz=20, out=tmp_path / "plan", workers=1)
+    tight = budget_plan(lopsided, share=0.2, bandwidth_mhz=20, out=tmp_path / "plan", workers=1)
     slice_only = {"run.bandwidth_mhz": None, "run.prbs": 1, "run.prbs_per_subband": None}
     for name, capacity in (("pooled", tight.pooled), ("per-ru", tight.per_ru)):
         with pytest.warns(UserWarning, match="starved") as caught:
@@ -70,7 +72,7 @@ def test_an_interval_from_few_placements_is_called_too_narrow(plan, placements, 
 def test_the_printed_lines_give_the_stated_figures_in_plain_runs_of_other_drops(plan, lopsided):
     assert (plan.fitted_drops, plan.scored_drops) == (range(8), range(8, 16))
     blocks = re.findall(r"\[fronthaul\]\n.*\n.*", plan.text())
-    split, *least = (fronthaul.run(lopsided | tomllib.loads(text), HELD_OUT) for text in blocks)
+    *least, split = (fronthaul.run(lopsided | tomllib.loads(text), HELD_OUT) for text in blocks)
     assert split.sum_gmi == pytest.approx(plan.sum_gmi["fitted"].value)
     for run, capacity in zip(least, (plan.pooled, plan.per_ru), strict=True):
         assert 0.9 <= run.sum_gmi / run.upper_bound == pytest.approx(capacity.share.value)
@@ -109,7 +111,7 @@ def with_subcarriers(path, drops, subcarriers):
 def test_too_few_placements_give_a_warning_and_neither_interval_nor_verdict(
     tmp_path, caplog, drops
 ):
-    found = fronthaul.plan(with_subcarriers(tmp_path, drops, 8), share=0.5, workers=1)
+    found = budget_plan(with_subcarriers(tmp_path, drops, 8), share=0.5, workers=1)
     assert (found.split, found.advised_split) == ((8, 0), (4, 4))
     assert "cannot tell which split is better" in caplog.text
     assert "Undecided" in found.text()
@@ -134,7 +136,7 @@ def test_no_placement_is_both_fitted_to_and_scored_on(tmp_path, shape, overrides
 
 def test_the_gains_interval_is_students_over_the_held_out_placements(tmp_path):
     source = with_subcarriers(tmp_path, 5, 4)
-    found = fronthaul.plan(source, share=0.5, workers=1)
+    found = budget_plan(source, share=0.5, workers=1)
     held_out = {"run.first_drop": 8, "fronthaul.constraint": "per-ru"}
     fitted, equal = (
         fronthaul.run(source, held_out | {"fronthaul.budget": list(split)}).frames["sum_gmi"]
@@ -146,7 +148,7 @@ def test_the_gains_interval_is_students_over_the_held_out_placements(tmp_path):
 
 
 def test_with_pilots_every_printed_rate_is_net_of_them(lopsided):
-    found = fronthaul.plan(lopsided, {"channel.csi": "pilots"}, share=0.5, workers=1)
+    found = budget_plan(lopsided, {"channel.csi": "pilots"}, share=0.5, workers=1)
     run = fronthaul.run(lopsided, HELD_OUT | {"channel.csi": "pilots"})
     text, share = found.text(), 166 / 168
     assert found.sum_gmi["pooled"].value == pytest.approx(run.sum_gmi)
@@ -159,7 +161,7 @@ def test_with_pilots_every_printed_rate_is_net_of_them(lopsided):
 
 def test_a_share_that_clipping_rules_out_is_called_unreachable(lopsided):
     clipped = {"compression.loading": 0.3, "compression.allocator": "equal-bit"}
-    found = fronthaul.plan(lopsided, clipped, workers=1)
+    found = budget_plan(lopsided, clipped, workers=1)
     assert not found.pooled.reached
     assert found.text().count("unreachable") == 2
     assert "reaches 95% of the bound" in found.text()
@@ -171,7 +173,7 @@ def test_under_shared_pilots_a_share_is_of_the_rate_that_those_pilots_allow():
         "channel": {"model": "rayleigh", "mean_snr_db": 20, "pilots": 1},
         "run": {"drops": 2, "slots_per_frame": 1},
     }
-    found = fronthaul.plan(source, total=8, share=0.95, workers=1)
+    found = budget_plan(source, total=8, share=0.95, workers=1)
     run = fronthaul.run(source, {"run.first_drop": 2, "fronthaul.budget": found.pooled.budget})
     assert run.uncompressed_gmi < 0.5 * run.upper_bound
     assert 0.95 <= found.pooled.share.value == pytest.approx(run.sum_gmi / run.uncompressed_gmi)
@@ -187,7 +189,7 @@ def test_a_drawn_channel_is_scored_on_the_next_drops_over_ideal_links(caplog):
         "fronthaul": {"budget": "auto", "rate_mbps": 0.1, "loss": 1},
         "run": {"drops": 3, "first_drop": 10, "slots_per_frame": 1},
     }
-    found = fronthaul.plan(source, total=8, share=0.5, workers=1)
+    found = budget_plan(source, total=8, share=0.5, workers=1)
     assert (found.scored_drops, found.split, found.pooled.reached) == (range(13, 16), (8,), True)
     assert "ideal" in caplog.text
 
@@ -205,7 +207,7 @@ def test_a_drawn_channel_is_scored_on_the_next_drops_over_ideal_links(caplog):
         ({"uplink_share": 20}, "such as 0.2"),
         ({"uplink_share": float("nan")}, "uplink share is nan"),
         ({"slice_prbs": 0}, "whole number from 1"),
-        ({"overrides": {"fronthaul.budget": "auto", "fronthaul.rate_mbps": 9}}, "--total"),
+        ({"overrides": {"fronthaul": AUTOMATIC}, "uplink_share": 0.5}, "--total"),
     ],
 )
 def test_a_question_without_an_answer_is_refused(arguments, message):

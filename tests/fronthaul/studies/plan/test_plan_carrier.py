@@ -9,6 +9,7 @@ from common.grids.re_grid import ReGrid
 from fronthaul.studies.design import list_design
 from fronthaul.studies.plan.question import ask
 from fronthaul.studies.plan.trials import measure_rates
+from tests.plans import budget_plan
 
 SMALL = {
     "deployment": {"rus": 2, "antennas": 2, "users": 2},
@@ -49,9 +50,7 @@ def link_mbps(run, name):
 
 def test_with_reports_of_a_fixed_size_the_scaled_rate_is_that_of_the_whole_carrier():
     """Headers are a sixth of the slice's wire, so scaling them too would add over a tenth."""
-    found = fronthaul.plan(
-        SMALL, {"control.reports": "full"}, share=0.5, bandwidth_mhz=40, workers=1
-    )
+    found = budget_plan(SMALL, {"control.reports": "full"}, share=0.5, bandwidth_mhz=40, workers=1)
     run = fronthaul.run(found.scenario)
     assert (found.carrier.metered_prbs, run.scenario.run.prbs) == (16, 106)
     peaks = [link.peak_mbps.value for link in found.link_rates]
@@ -63,7 +62,7 @@ def test_with_reports_of_a_fixed_size_the_scaled_rate_is_that_of_the_whole_carri
 
 def test_scales_grow_with_the_subbands_too():
     moving = {"channel.speed_kmh": 100, "run.slots_per_frame": 4, "run.prbs_per_subband": 1}
-    found = fronthaul.plan(
+    found = budget_plan(
         SMALL, moving | {"control.reports": "full"}, share=0.5, bandwidth_mhz=20, workers=1
     )
     whole = sum(link_mbps(fronthaul.run(found.scenario), "sent_bits_per_re"))
@@ -75,7 +74,7 @@ def test_scales_grow_with_the_subbands_too():
 def test_a_real_carrier_sends_what_was_planned_and_reaches_the_share(codec):
     real = {"channel.speed_kmh": 3, "compression.covariance": "samples", "run.slots_per_frame": 2}
     overrides = RE | PILOTS | real | {"run.bandwidth_mhz": 10, "compression.codec": codec}
-    found = fronthaul.plan(SMALL, overrides, share=0.7, uplink_share=0.25, slice_prbs=8, workers=1)
+    found = budget_plan(SMALL, overrides, share=0.7, uplink_share=0.25, slice_prbs=8, workers=1)
     run = fronthaul.run(found.scenario, {"fronthaul.budget": list(found.per_ru.split)})
     rate = found.per_ru.rate
     assert rate.peak_mbps.value == pytest.approx(sum(link_mbps(run, "sent_bits_per_re")), rel=0.02)
@@ -94,13 +93,13 @@ def test_a_file_of_real_subcarriers_is_measured_whole_and_scaled_to_the_carrier(
     channel = {"model": "file", "path": str(tmp_path / "h.npz"), "mean_snr_db": 12}
     channel |= {"axes": "drop,subcarrier,ru,antenna,user", "subcarriers": "subcarriers"}
     source = {"channel": channel, "fronthaul": {"budget": 16}, "run": {"slots_per_frame": 1}}
-    found = fronthaul.plan(source, share=0.5, workers=1)
+    found = budget_plan(source, share=0.5, workers=1)
     assert (found.carrier.prbs, found.carrier.metered_prbs) == (273, 2)
     assert fronthaul.run(found.scenario).sum_gmi > 0
     assert "1.468" in found.text()
     assert "Payload (Gbit/s)" in found.text()
     with pytest.raises(InputError, match="file fixes the width at 2 PRBs"):
-        fronthaul.plan(source, slice_prbs=1)
+        budget_plan(source, slice_prbs=1)
 
 
 def test_payload_scales_by_prbs_reports_by_segments_and_headers_not_at_all():

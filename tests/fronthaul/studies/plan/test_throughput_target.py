@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 import fronthaul
+from tests.plans import budget_plan
 
 TINY = {
     "deployment": {"rus": 2, "antennas": 2, "users": 2},
@@ -13,7 +14,7 @@ TINY = {
 
 
 def plan(**options):
-    return fronthaul.plan(TINY, bandwidth_mhz=5, workers=1, **options)
+    return budget_plan(TINY, bandwidth_mhz=5, workers=1, **options)
 
 
 @pytest.mark.usefixtures("no_pictures")

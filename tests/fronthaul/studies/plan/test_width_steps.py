@@ -6,6 +6,7 @@ import pytest
 import fronthaul
 from common.compression.codecs.codec import open_codec
 from fronthaul.studies.plan.splits import WidthSteps, useful_budgets
+from tests.plans import budget_plan
 from tests.toy_codecs import HalfFloats
 
 BFP = open_codec("bfp", {})
@@ -50,7 +51,7 @@ def test_one_width_less_than_planned_falls_short_and_a_stated_width_gives_the_to
         "compression": {"codec": "bfp"},
         "run": {"drops": 2, "slots_per_frame": 1},
     }
-    found = fronthaul.plan(source, {"compression.mantissa_bits": 9}, share=0.9, bandwidth_mhz=5)
+    found = budget_plan(source, {"compression.mantissa_bits": 9}, share=0.9, bandwidth_mhz=5)
     assert found.total == 2 * 38
     assert "leaves out compression.mantissa_bits" in caplog.text
     planned, narrower = (

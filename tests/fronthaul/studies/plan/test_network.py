@@ -1,0 +1,146 @@
+import math
+
+import numpy as np
+import pytest
+
+import fronthaul
+from common.errors import InputError
+from common.link.ahead_schedule import schedule_of
+from common.link.demand import Headers
+from cu_node.control.budgets import budgets_for
+from cu_node.link_view import LinkView
+from fronthaul.studies.plan.deadline_curve import other_deadlines_ms
+from fronthaul.studies.plan.network import AMPLE_MBPS, with_capacities
+from fronthaul.studies.plan.proportions import link_loads
+from tests.fronthaul.studies.plan.networks import NETWORK, TRUNK, question
+
+BITS = np.array([11.0, 23.0, 37.0, 49.0])
+PIPE = {"fronthaul.constraint": "sum", "fronthaul.rate_mbps": 900}
+
+
+@pytest.fixture(scope="module")
+def network():
+    return question().network
+
+
+def automatic_budgets(scenario):
+    schedule = schedule_of(scenario)
+    views = [LinkView(scenario, ru, schedule) for ru in range(3)]
+    return [one.bits for one in budgets_for(schedule, scenario.grid, views, {0, 1, 2})]
+
+
+def test_a_capacity_sends_its_bits_and_headers_in_what_the_delay_leaves_of_two_slots(network):
+    """Two uplink slots of RU 0 have 0.75 - 0.05 + 0.5 ms, less a margin of a tenth."""
+    sending_s = 0.6e-3 / 1.1
+    header_bytes = Headers.of(network.carrier).over(sending_s / 0.5e-3)
+    expected = (11 * 51 * 168 + 8 * header_bytes) / sending_s / 1e6
+    assert network.capacities(BITS)[0] == pytest.approx(expected)
+
+
+def test_the_slice_gets_the_budgets_that_the_carrier_would(network):
+    capacities = network.capacities(BITS)
+    on_slice = network.simulated_with(capacities)
+    assert on_slice.grid.prbs == 16
+    on_carrier = automatic_budgets(with_capacities(network.carrier, capacities))
+    assert automatic_budgets(on_slice) == on_carrier
+    assert len(set(on_carrier)) == 4
+
+
+def test_a_total_counts_a_link_only_if_no_sized_link_lies_around_it(network):
+    assert network.total(BITS) == 11 + 49
+    assert question(size=[0, "RU 2"]).network.total(BITS) == 11 + 37
+    assert question(PIPE).network.total(BITS[:2]) == 11
+
+
+def test_the_other_links_keep_their_rates_and_budgets():
+    network = question(size="1").network
+    links = with_capacities(network.carrier, network.capacities(BITS)).fronthaul
+    assert links.rate_mbps[::2] == [300, 500]
+    assert (links.trunks[0].rate_mbps, links.trunks[0].budget) == (600, 90)
+    assert question(size=TRUNK).network.carrier.fronthaul.trunks[0].budget is None
+    ample = network.simulated_with(np.full(4, AMPLE_MBPS)).fronthaul
+    assert (ample.trunks[0].rate_mbps, ample.trunks[0].budget) == (AMPLE_MBPS, None)
+
+
+def test_a_kept_link_without_a_rate_carries_about_its_budget():
+    keys = {"fronthaul.rate_mbps": None, "fronthaul.budget": [20, 30, 40]}
+    network = question(keys, size=TRUNK).network
+    budgets = automatic_budgets(with_capacities(network.carrier, network.capacities(9 * BITS)))
+    assert budgets[1:] == pytest.approx([20, 30, 40], rel=0.15)
+
+
+def test_links_differ_only_by_more_than_the_noise_and_a_trunk_gains_from_bursts(network):
+    rng, placements = np.random.default_rng(2), np.arange(400)
+    loads = rng.exponential(size=(400, 3)) * [1, 4, 2]
+    alone = np.sqrt(np.mean(loads**2, axis=0))
+    errors = np.std(loads**2, axis=0, ddof=1) / 20 / (2 * alone) * 1.966 / 2
+    shrunk = alone.mean() + (1 - np.mean(errors**2) / alone.var(ddof=1)) * (alone - alone.mean())
+    trunk = np.sqrt(np.mean((loads[:, 1] + loads[:, 2]) ** 2)) * shrunk[1:].sum() / alone[1:].sum()
+    assert link_loads(loads, placements, network.links) == pytest.approx([*shrunk, trunk], rel=1e-4)
+    alike = link_loads(loads / alone * [1, 1.01, 0.99], placements, network.links)
+    assert alike[:3] == pytest.approx([1, 1, 1])
+    deaf = link_loads(loads * [0, 1, 1], placements, network.links)
+    assert deaf[0] == pytest.approx(0.1 * alone[1:].sum() / 3)
+
+
+def test_other_deadlines_reach_from_half_a_slot_to_two_patterns_after_the_longest_delay(network):
+    assert other_deadlines_ms(network.carrier) == [0.5, 1.25, 2.25, 4.25]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "options", "drops"),
+    [
+        ({}, {}, 48),
+        ({"run.drops": 12}, {}, 12),
+        ({"run.drops": 12}, {"reliability": 0.95}, 160),
+        ({"run.drops": 90}, {"reliability": 0.9}, 90),
+        ({"run.drops": 90}, {"reliability": 0.9, "drops": 7}, 7),
+    ],
+)
+def test_a_reliability_takes_enough_drops_for_its_misses(overrides, options, drops):
+    asked = question(overrides, **options)
+    assert (asked.fitted_drops, asked.scored_drops) == (range(drops), range(drops, 2 * drops))
+
+
+def test_a_drop_lasts_one_sounding_period():
+    assert question({"run.frames_per_drop": 99}).network.simulated.run.frames_per_drop == 20
+
+
+def test_events_are_left_out_and_each_cell_has_its_highest_load():
+    events = [{"at_s": 1, "ru": 1, "load": 0.9}, {"at_s": 2, "load": 0.2}, {"at_s": 3, "loss": 1}]
+    asked = question({"events": events})
+    assert (asked.network.carrier.events, asked.events_left_out) == ([], 3)
+    assert asked.network.carrier.traffic.load == [0.7, 0.9, 0.7]
+
+
+def test_rates_are_for_the_scenarios_own_prbs_and_without_any_the_carrier_has_100_mhz():
+    narrow = {"run.prbs": 6}
+    assert question(narrow).network.carrier.grid.prbs == 6
+    unrated = {"fronthaul": None}
+    network = question(narrow | unrated).network
+    assert network.carrier.grid.prbs == 273
+    assert math.isfinite(network.present_mbps[0])
+
+
+@pytest.mark.parametrize(
+    ("overrides", "options", "message"),
+    [
+        ({}, {"reliability": 95}, "such as 0.95"),
+        ({}, {"reliability": 1}, "up to 0.999"),
+        ({}, {"reliability": math.nan}, "reliability is nan"),
+        ({}, {"share": 1}, "below 1"),
+        ({}, {"size": [3]}, "an RU from 0 to 2"),
+        ({}, {"size": 1.5}, "no link has that name"),
+        ({}, {"size": "1,2"}, "repeat --size"),
+        (PIPE, {"size": [1]}, "share one pipe"),
+        ({}, {"drops": 1}, "whole number from 2"),
+        ({}, {"bandwidth_mhz": 33}, "Give one of 5, 10"),
+        ({"traffic.load": 0}, {}, "nobody sends"),
+        ({"fronthaul.deadline_ms": 0.25}, {}, "RU 2 take 0.25 ms"),
+        ({"traffic": None}, {"throughput_mbps": 5, "reliability": 0.9}, "takes no --reliability"),
+        ({}, {"uplink_share": 0.5}, r"scenario has \[traffic\]"),
+    ],
+)
+def test_a_question_without_an_answer_is_refused(overrides, options, message):
+    with pytest.raises(InputError, match=message):
+        fronthaul.plan(NETWORK, overrides, **options)

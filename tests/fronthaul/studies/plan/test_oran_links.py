@@ -1,0 +1,97 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import fronthaul
+from fronthaul.studies.plan.frame_trials import FrameTrials
+from fronthaul.studies.plan.oran_links import OranBytes, OranLinks, oran_sending_s
+from fronthaul.studies.plan.oran_search import bfp9_mbps
+from fronthaul.studies.plan.oran_settings import OranSettings
+from fronthaul.studies.plan.target import ShareTarget
+from fronthaul.studies.runner import open_runner
+from tests.fronthaul.studies.plan.networks import NETWORK, question
+
+LOCAL = {"transform": "local-mmse", "codec": "bfp", "mantissa_bits": 5, "scaling": "fitted"}
+SENT = np.array([[100.0, 300, 0], [400, 200, 600], [0, 500, 100], [200, 0, 300]])
+FRAMES = SimpleNamespace(
+    ru_bytes=SENT,
+    rates=np.array([9.0, 7, 5, 3]),
+    references=np.array([9.1, 7.2, 5, 3.1]),
+    placements=np.arange(4),
+)
+
+
+def test_bfp9_takes_its_packets_in_all_the_time_from_the_first_symbol():
+    """A packet has 51 PRBs of 28 bytes, and 60 bytes of headers. Two slots share the time."""
+    slot_bits = 8 * 14 * (51 * 28 + 60)
+    sending_us = (750 + 500 * 13 / 14 + 500 - np.array([50, 100, 250, 250])) / 2
+    expected = slot_bits * np.array([2, 4, 2, 6]) / sending_us
+    assert bfp9_mbps(question().network) == pytest.approx(expected)
+
+
+def test_local_mmse_starts_after_its_slot_and_no_link_sends_for_longer_than_its_share_of_time():
+    method = fronthaul.load_scenario(NETWORK, {"compression": LOCAL})
+    network = question().network
+    assert 1e3 * oran_sending_s(network, method) == pytest.approx([0.6, 0.575, 0.5, 0.5])
+    assert 1e3 * oran_sending_s(network.with_deadline(30), method) == pytest.approx([1] * 4)
+
+
+def test_a_frame_loses_the_share_of_its_bytes_that_the_nested_links_cannot_carry():
+    keys = {"fronthaul.rate_mbps": [9, 0.25, 0.4], "fronthaul.trunks.0.rate_mbps": 0.5}
+    links = OranLinks(question(keys, size=0).network, FRAMES, np.full(4, 8e-3))
+    size = 0.15 / links.capacities(1)[0]  # So the links carry 150, 250, 400 and 500 bytes.
+    carried = np.array([100 + 250, 150 + 500, 250 + 100, 150 + 300])
+    assert links.rates(size) == pytest.approx(FRAMES.rates * carried / SENT.sum(axis=1))
+
+
+def test_the_need_is_the_capacity_that_the_last_frame_that_must_fit_takes():
+    links = OranLinks(question(size=0).network, FRAMES, np.full(4, 8e-3))
+    need = links.need(ShareTarget(0.95, 0.75))
+    spare_bytes = 500 * (1 - 0.95 * 3.1 / 3)
+    assert links.total(need.value) == pytest.approx((200 - spare_bytes) / 1e3, rel=0.01)
+
+
+def test_frames_are_charged_their_uplane_packets_and_have_the_figures_of_a_plain_run():
+    keys = {"compression": LOCAL, "control": None, "fronthaul": None, "run.prbs": 6}
+    keys |= {"fronthaul.framing": "ethernet", "run.first_drop": 5, "run.drops": 3}
+    keys |= {"run.prbs_per_subband": 4, "channel.csi": "pilots", "traffic.load": 0.3}
+    scenario, design = fronthaul.load_scenario(NETWORK, keys), question().design
+    with open_runner(design, workers=1) as runner:
+        trials = FrameTrials(runner, design)
+        [frames] = trials.run([scenario], range(5, 8), "", [OranBytes(scenario, 6)])
+    run = fronthaul.run(scenario)
+    is_busy = run.frames["upper_bound"] > 0
+    assert 1 < is_busy.sum() < 6
+    sent = np.zeros((6, 3))
+    sent[run.links["frame"], run.links["ru"]] = np.nan_to_num(run.links["uplane_bytes"])
+    assert frames.ru_bytes == pytest.approx(sent[is_busy])
+    assert frames.rates == pytest.approx(run.frames["sum_gmi"][is_busy])
+    assert frames.references == pytest.approx(run.frames["uncompressed_gmi"][is_busy])
+    assert frames.drops.tolist() == run.frames["drop"][is_busy].tolist()
+
+
+def test_a_slices_subbands_stand_for_the_carriers_and_sinrs_save_the_pilots():
+    method = fronthaul.load_scenario(NETWORK, {"compression": LOCAL, "fronthaul.framing": None})
+    bits = [np.array([10.0, 6.0]), np.array([4.0])]
+    expected = 21 * (28 * 16 + 23 * 4)  # Seven subbands have 28 PRBs, and the other six 23.
+    assert OranBytes(method, 8).of_rows(bits, 0.75) == pytest.approx(0.75 * expected)
+
+
+def test_the_search_can_reach_other_widths_other_rus_and_limits_for_the_load():
+    keys = {"control": None, "deployment.users": 9, "deployment.antennas": 8}
+    plain = fronthaul.load_scenario(NETWORK, keys)
+    settings = OranSettings(plain, mean_senders=2.5)
+    first = settings.first()
+    assert len({one.method for one in first}) == 5
+    start = next(one for one in first if one.keys.get("compression.rus_per_user") == 2)
+    changes = {
+        (key.removeprefix("compression."), other.keys.get(key))
+        for other in settings.neighbours(start)
+        for key in start.differences(other)
+    }
+    assert {one for one in changes if one[0] not in ("widths", "control.channel_from")} == {
+        *(("mantissa_bits", width) for width in (3, 5)),
+        *(("rus_per_user", count) for count in (1, 3)),
+        *(("streams", limit) for limit in (2, 3, 4)),
+    }
