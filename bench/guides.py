@@ -25,7 +25,9 @@ def measure() -> list[Figure]:
         _save("outage", fronthaul.run("outage"), "timeline")
         _save("link-cut", fronthaul.run("link-cut"), "links")
         _save("busy-hour", fronthaul.run("busy-hour"), "links")
-        _save("plan", fronthaul.plan("mixed-antennas", total=112), "capacity")
+        plan = fronthaul.plan("operator", reliability=0.95, oran=False)
+        _save("plan", plan, "share")
+        _save("plan-deadline", plan, "deadline")
         vary: dict[str, list[object]] = {
             "fronthaul.budget": [56, 112, 224],
             "fronthaul.constraint": ["sum", "per-ru"],

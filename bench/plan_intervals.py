@@ -85,7 +85,7 @@ def simulate(
         samples = np.arange(len(needs)) if by_frames else placements
         need = target.need(SIZES, rates_at(SIZES, needs, references), references, samples)
         found.append([need.value, need.low, need.high])
-    return np.transpose(found) / true_need(model, reliability)
+    return np.asarray(np.transpose(found) / true_need(model, reliability))
 
 
 def coverage(ends: FloatArray) -> float:

@@ -16,6 +16,7 @@ WIDEST_LINEAR_RANGE = 10
 """Capacities that lie further apart than this factor get a logarithmic axis."""
 MEAN = Look("On average", PALETTE[0], "o", DASHES[0])
 NEEDED = Look("Needed", PALETTE[0], "o", DASHES[0])
+OWN_DEADLINE = Look("The scenario's deadline", PALETTE[1], "o", DASHES[0], "none")
 LEGEND = {"loc": "outside upper center", "ncols": 2, "handlelength": 2, "columnspacing": 1}
 
 
@@ -44,7 +45,7 @@ def _draw_share(sizing: Sizing, figure: Figure) -> None:
     axes, text, tried = figure.subplots(), SizingText(sizing), sizing.tried
     totals = np.array([one.total_mbps for one in tried]) / text.unit_mbps
     axes.plot(totals, [100 * one.mean_share for one in tried], **MEAN.line)
-    lows = [100 * max(one.mean_share_low, 0) for one in tried]
+    lows = [100 * one.mean_share_low for one in tried]
     highs = [100 * one.mean_share_high for one in tried]
     axes.vlines(totals, lows, highs, MEAN.colour, linewidth=0.7, label="_On average: 95% interval")
     if sizing.reliability is not None:
@@ -72,8 +73,7 @@ def _draw_deadlines(sizing: Sizing, figure: Figure) -> None:
     met = {one.deadline_ms: one.total_mbps for one in sizing.deadlines if one.total_mbps}
     axes.plot(list(met), np.array(list(met.values())) / unit_mbps, **NEEDED.line)
     own_ms, total = 1e3 * sizing.scenario.deadline_s, sizing.total
-    own = {"color": PALETTE[1], "markersize": 8, "fillstyle": "none"}
-    axes.plot(own_ms, (total.mbps or 0) / unit_mbps, "o", label="The scenario's deadline", **own)
+    axes.plot(own_ms, (total.mbps or 0) / unit_mbps, markersize=8, **OWN_DEADLINE.line)
     if total.low_mbps is not None and total.high_mbps is not None:
         ends = total.low_mbps / unit_mbps, total.high_mbps / unit_mbps
         axes.vlines(own_ms, *ends, PALETTE[1], linewidth=0.9, label="_95% interval")

@@ -144,11 +144,11 @@ class SizingText:
         if oran.method is None:
             yield f"None of O-RAN's {tried} that were tried meets the target on these links."
             return
-        verdict = "which overlaps ours"
+        verdict = "which overlaps that of the scenario's method"
         if oran.high_mbps is not None and oran.high_mbps < (ours.low_mbps or 0):
-            verdict = "so it needs less than our method"
+            verdict = "so it needs less than the scenario's method"
         elif ours.high_mbps is not None and ours.high_mbps < (oran.low_mbps or 0):
-            verdict = "so it needs more than our method"
+            verdict = "so it needs more than the scenario's method"
         named = {key.rpartition(".")[2]: value for key, value in oran.keys.items()}
         keys = ", ".join(
             f"{name}={as_setting(value)}"

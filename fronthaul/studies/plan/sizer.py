@@ -212,7 +212,7 @@ class _Sizer:
         return TriedCapacity(
             total_mbps=self._network.total(self._capacities(size)),
             mean_share=mean,
-            mean_share_low=low,
+            mean_share_low=max(low, 0.0),
             mean_share_high=high,
             reliable_share=reliable_share,
             frames_keeping_share=target.frames_keeping(rates, references),

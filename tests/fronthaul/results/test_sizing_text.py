@@ -79,8 +79,8 @@ def test_the_ethernet_rate_covers_the_upper_end(high, rate):
 @pytest.mark.parametrize(
     ("low", "high", "verdict"),
     [
-        (2000, 3000, "more than our"),
-        (900, 1500, "less than our"),
+        (2000, 3000, "more than the"),
+        (900, 1500, "less than the"),
         (1800, None, "overlaps"),
         (900, 1600, "overlaps"),
     ],

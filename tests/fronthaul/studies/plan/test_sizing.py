@@ -11,7 +11,11 @@ from fronthaul.runtime.workers import inline
 from fronthaul.studies.plan.oran_settings import OranSettings
 from tests.fronthaul.studies.plan.networks import NETWORK, TRUNK
 
-pytestmark = [pytest.mark.long, pytest.mark.usefixtures("no_pictures")]
+pytestmark = [
+    pytest.mark.long,
+    pytest.mark.usefixtures("no_pictures"),
+    pytest.mark.filterwarnings("ignore:.*(starved|not made for|set the link aside)"),
+]
 
 GUIDE = Path(__file__).parents[4] / "docs/planning.md"
 SMALL = {"run.bandwidth_mhz": 5, "run.frames_per_drop": 1}
@@ -44,7 +48,6 @@ def frames_keeping(scenario, factor):
     return np.mean(frames["sum_gmi"][is_busy] >= 0.9 * frames["upper_bound"][is_busy])
 
 
-@pytest.mark.filterwarnings("ignore:.*starved")
 def test_the_sized_scenario_meets_the_target_on_fresh_users_and_with_70_percent_does_not(plan):
     sized = fronthaul.load_scenario(plan.folder / "scenario-sized.toml")
     assert sized.run.first_drop == plan.sizing.scored_drops.stop
@@ -83,7 +86,10 @@ def test_a_kept_trunk_that_rules_out_the_target_is_named():
 def test_frames_that_never_arrive_count_as_lost_and_no_link_is_blamed():
     keys = {"fronthaul.loss": 0.5, "run.drops": 3}
     found = fronthaul.plan(TINY, keys, size=0, workers=1)
-    assert found.sizing.tried[-1].undelivered_share > 0.2
+    ample = {"fronthaul.budget": "auto", "fronthaul.rate_mbps": 1e3, "run.drops": 1}
+    runs = [fronthaul.run(TINY, keys | ample | {"run.first_drop": drop}) for drop in (3, 4, 5)]
+    missing = np.mean([run.links["fate"] != "on_time" for run in runs])
+    assert 0 < found.sizing.tried[-1].undelivered_share == pytest.approx(missing)
     assert "No link's capacity is the cause" in " ".join(found.text().split())
 
 
