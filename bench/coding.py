@@ -88,7 +88,7 @@ def _draw(curves: dict[str, list[Point]]) -> None:
         for name, points in curves.items():
             look, places = LOOKS[name], [point.fronthaul for point in points]
             solid = replace(look, label=f"{look.label}, decoded", dashes=()).line
-            dotted = replace(look, label=f"{look.label}, GMI", dashes=(1, 1.5), fill="none").line
+            dotted = look.variant(1, f"{look.label}, GMI").line
             total.plot(places, [point.decoded for point in points], **solid)
             total.plot(places, [point.gmi for point in points], **dotted)
             edge.plot(places, [point.edge for point in points], **solid)

@@ -13,7 +13,7 @@ from bench.pictures import docs_picture
 
 REPEATS = 3
 CARRIER: dict[str, object] = {"run.bandwidth_mhz": 20, "run.drops": 1, "traffic.tdd": "DDDDDDDSUU"}
-NETWORKS = {"sum": "One shared pipe", "per-ru": "Seven equal links"}
+NETWORKS = {"sum": "One pipe", "per-ru": "Separate links"}
 
 
 def measure() -> list[Figure]:
@@ -49,10 +49,9 @@ def _draw_capacities(sweep: fronthaul.SweepResult) -> None:
             loads = [100 * need.values["traffic.load"] for need in line]
             capacities, low, high = np.array([astuple(need.capacity) for need in line]).T
             spans = [capacities - low, high - capacities]
-            drawn = axes.errorbar(loads, capacities, spans, marker="o", capsize=3, label=label)
+            axes.errorbar(loads, capacities, spans, marker="o", capsize=3, label=label)
             budgets = [need.budget.value for need in line]
-            axes.plot(loads, budgets, ":", color=drawn.lines[0].get_color())
-        axes.plot([], [], ":", color="grey", label="Their payload alone")
+            axes.plot(loads, budgets, ":", label=f"{label}, payload alone")
         axes.set(xlabel="Load (%)", ylabel="Total capacity for 95% (bits/RE)")
         axes.set(xlim=(0, None), ylim=(0, None))
         handles, labels = axes.get_legend_handles_labels()

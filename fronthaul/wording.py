@@ -8,6 +8,10 @@ from common.scenario.model import Scenario
 from common.scenario.sections import Event
 from common.scenario.topology import RuSet
 
+TEXT_WIDTH = 100
+"""The most characters in a line of a printed table."""
+_GAP = "  "
+
 
 def rate_unit(bps: float) -> tuple[float, str]:
     """The unit that suits a rate, or the largest of several: its bits per second, and its name."""
@@ -68,7 +72,7 @@ def describe_rus(scenario: Scenario) -> str:
 
 def describe_scenario(scenario: Scenario) -> str:
     deployment = scenario.deployment
-    links = "one shared pipe (P1)" if scenario.topology.pipe else "own links (P2)"
+    links = "one pipe" if scenario.topology.pipe else "separate links"
     if trunks := scenario.fronthaul.trunks:
         links += f" with {counted(len(trunks), 'trunk')}"
     return (
@@ -77,10 +81,32 @@ def describe_scenario(scenario: Scenario) -> str:
     )
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Columns as wide as they need, whatever the terminal, so that no figure is cut."""
+def aligned(rows: Sequence[Sequence[str]], naming_columns: int = 1) -> str:
+    """A table that fits TEXT_WIDTH without cutting a figure.
+
+    A wider table is printed in parts of similar width, one below another. Each part repeats the
+    first `naming_columns` columns, which say what a row is about.
+    """
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
+    fewest = len(_table_parts(widths, naming_columns, TEXT_WIDTH))
+    tried = (_table_parts(widths, naming_columns, width) for width in range(TEXT_WIDTH + 1))
+    parts = next(parts for parts in tried if len(parts) == fewest)
+    return "\n\n".join(
+        "\n".join(_GAP.join(row[at].rjust(widths[at]) for at in part).rstrip() for row in rows)
+        for part in parts
+    )
+
+
+def _table_parts(widths: Sequence[int], naming_columns: int, limit: int) -> list[list[int]]:
+    """The numbers of each part's columns. A part has at least one beside the naming columns."""
+    naming = list(range(naming_columns))
+    parts = [naming.copy()]
+    for column in range(naming_columns, len(widths)):
+        width = sum(widths[at] + len(_GAP) for at in parts[-1]) + widths[column]
+        if width > limit and parts[-1] != naming:
+            parts.append(naming.copy())
+        parts[-1].append(column)
+    return parts
 
 
 def as_setting(value: object) -> str:

@@ -141,7 +141,7 @@ class Deployment(Section):
         examples=[0.7],
         idle={"without deployment.p0_dbm": lambda s: s.deployment.p0_dbm is None},
     )
-    """The share of a user's coupling loss, in dB, that power control makes up for."""
+    """The fraction of a user's coupling loss, in dB, that power control makes up for."""
     noise_dbm: Dbm = key(
         -129.2, label="noise power (dBm)", idle={_WITH_MEAN_SNR: _has_mean_snr}, examples=[-120]
     )
@@ -385,7 +385,7 @@ class TrafficSettings(Section):
     load: Probability | list[Probability] = key(
         1, release=4, per="ru", label="load", examples=[0.5, [0.9, 0, 0.4]]
     )
-    """The share of the uplink frames in which a cell has a busy user, or one share per RU. A user's
+    """The fraction of the uplink frames in which a cell has a busy user, or one per RU. A user's
     cell is the RU that hears it best."""
     burst_ms: float = key(
         20,
@@ -672,7 +672,7 @@ class Coding(Section):
         | _FIXED_MCS
         | {"in drops too short for a CRC to come back": _ends_before_a_crc},
     )
-    """The share of failed blocks that "auto" steers towards."""
+    """The fraction of failed blocks that "auto" steers towards."""
 
 
 class Trunk(Section):
@@ -699,7 +699,7 @@ class Fronthaul(Section):
         words={"sum": "One pipe", "per-ru": "Separate links"},
         idle={"with one RU": lambda s: s.deployment.rus == 1},
     )
-    """One shared pipe (P1), or a link for each RU (P2)."""
+    """sum is one pipe that carries all RUs, and per-ru is separate links."""
     budget: Literal["auto"] | BitsPerRe | list[BitsPerRe] = key(
         224,
         role="method",
@@ -827,7 +827,7 @@ class Run(Section):
         idle={"with one PRB": lambda s: s.run.prbs == 1 and not s.coded},
     )
     """Among how many threads each node splits a frame's PRBs, which never changes a result.
-    Unset: its share of the host's cores, or all of them for the CU on the virtual clock."""
+    Unset: its part of the host's cores, or all of them for the CU on the virtual clock."""
 
     @model_validator(mode="after")
     def _some_keys_imply_others(self) -> Self:

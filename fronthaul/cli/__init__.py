@@ -24,26 +24,28 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+# The help lists them in this order, so the usual ones come first.
 for command in (
     nodes.run,
-    nodes.cu,
-    nodes.ru,
-    nodes.link,
     experiments.sweep,
     experiments.plan,
     experiments.compare,
-    experiments.paper,
-    experiments.report,
     compress_command.compress,
-    scenarios.check,
     scenarios.scenarios,
+    scenarios.check,
+    experiments.report,
     scenarios.inspect,
     scenarios.export,
-    scenarios.schema,
+    experiments.paper,
+    nodes.link,
+    nodes.cu,
+    nodes.ru,
     nodes.keys,
     deployment.compose,
+    scenarios.schema,
 ):
-    app.command()(command)
+    # Left to itself, the list would cut off a summary that is longer than its line.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 app.add_typer(deployment.container)
 
 

@@ -58,7 +58,7 @@ def compress(
     out: Out = None,
     report: Report = True,
 ) -> None:
-    """Say what BFP and our codecs would need for a recording or an O-RAN capture.
+    """Say what compression would save on a recording or a capture.
 
     \b
     Examples:

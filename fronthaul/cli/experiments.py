@@ -132,8 +132,9 @@ def compare(
         typer.Option(metavar="KEY=VALUE[;...]", help="Add a method of your own. May be repeated."),
     ] = None,
 ) -> None:
-    """Set our methods against O-RAN's, each at its best: the bits for 90, 95 and 99% of the rate.
+    """Find the bits that our methods and O-RAN's need for the same rate.
 
+    It gives each method's bits for 90, 95 and 99% of the rate without compression.
     After an interruption, the same command goes on from where it stopped.
 
     \b
@@ -150,7 +151,7 @@ def compare(
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Of a run or of any study.")],
 ) -> None:
-    """Draw report.html and its figures again from a folder, finished or not.
+    """Draw the report of a run or a study again, finished or not.
 
     \b
     Example:
@@ -179,7 +180,7 @@ def paper(
     workers: Workers = None,
     report: Report = True,
 ) -> None:
-    """Draw the paper's figures, and print what it states beside what we measure.
+    """Measure the paper's results, and draw its figures.
 
     After an interruption, the same command goes on from where it stopped.
 

@@ -99,7 +99,9 @@ def cu(
     web: Web = None,
     verbose: Verbose = False,
 ) -> None:
-    """Run the central unit alone. It starts when all of its RUs have joined.
+    """Run the central unit alone.
+
+    It starts when all of its RUs have joined.
 
     \b
     Example:
@@ -135,7 +137,9 @@ def ru(
         typer.Option(metavar="NAME", help="A module whose codec or transform the CU may ask for."),
     ] = None,
 ) -> None:
-    """Run one radio unit. It waits for its CU, and gets the scenario from it.
+    """Run one radio unit alone.
+
+    It waits for its CU, and gets the scenario from it.
 
     \b
     Example:
@@ -154,8 +158,9 @@ def keys(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to keep them.")],
     rus: Annotated[int, typer.Option(metavar="N", min=1, max=512, help="How many RUs.")] = 7,
 ) -> None:
-    """Make CURVE keys for a CU and its RUs. Keys that exist are kept, and checked.
+    """Make the keys that encrypt the traffic between a CU and its RUs.
 
+    These are CURVE keys. Those that exist are kept, and checked.
     The CU needs cu.key_secret and every ruN.key. RU N needs ruN.key_secret and cu.key.
 
     \b
@@ -201,7 +206,9 @@ def link(
     down: Annotated[bool, typer.Option("--down", help="Take the link down.")] = False,
     up: Annotated[bool, typer.Option("--up", help="Bring it back.")] = False,
 ) -> None:
-    """Change a link in a paced or real-time run. The change is saved in its scenario.toml.
+    """Change a link while a paced or real-time run goes on.
+
+    The change is saved in the run's scenario.toml.
 
     \b
     Examples:

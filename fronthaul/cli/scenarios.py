@@ -58,7 +58,7 @@ def inspect(
         ),
     ],
 ) -> None:
-    """List a channel file's variables, and the ways to read it as scenario lines.
+    """Look into a channel file, and print a scenario that reads it.
 
     \b
     Examples:

@@ -39,6 +39,11 @@ class Estimate:
         return f"{self.value:{spec}}{spread}"
 
 
+def student_ci95(standard_error: float, degrees_of_freedom: float) -> float:
+    """The half-width of Student's 95% interval."""
+    return float(stdtrit(degrees_of_freedom, 0.975) * standard_error)
+
+
 def mean_of(values: FloatArray, placements: IntArray | None = None) -> Estimate:
     """The mean of `values`, [drop]. Without `placements`, [drop], every drop has its own.
 
@@ -55,7 +60,7 @@ def mean_of(values: FloatArray, placements: IntArray | None = None) -> Estimate:
     error = math.sqrt((count - 1) * np.mean(shifts**2))
     # A placement with few of the drops adds less than a degree of freedom (Kish's effective count).
     freedom = max(len(values) ** 2 / np.sum(sizes**2) - 1, 1)
-    return Estimate(mean, float(stdtrit(freedom, 0.975) * error))
+    return Estimate(mean, student_ci95(error, freedom))
 
 
 def ratio_of(above: FloatArray, below: FloatArray, placements: IntArray | None = None) -> Estimate:

@@ -25,6 +25,7 @@ from cu_node.link_view import LinkView
 from cu_node.records import DecodedBlocks, FrameRecord, LinkRecord, Record
 from cu_node.scoring.fairness import EDGE_PERCENTILE, RateCounts
 from fronthaul.advice import warnings_about
+from fronthaul.metrics.intervals import student_ci95
 from fronthaul.metrics.totals import OPTIONAL_FIGURES, SENT_FIGURES, Totals
 
 FORMAT = 1
@@ -88,6 +89,7 @@ class RunTotals:
             "allocations_cut_short": self.all.allocations_cut_short,
             **self.users.summary(),
             "sum_gmi_stderr": self._standard_error(),
+            "sum_gmi_ci95": self._ci95(),
             "allocated_bits_per_re": self.all.per_re(self.all.allocated_bytes),
             "downlink_bits_per_re": self.all.per_re(sum(v.downlink_bytes for v in self.views)),
             "uplane_bits_per_re": self.all.per_re(uplane_bytes) if uplane_bytes else None,
@@ -133,6 +135,11 @@ class RunTotals:
         if count < 2:
             return None
         return math.sqrt(max(squares - total**2 / count, 0) / (count - 1) / count)
+
+    def _ci95(self) -> float | None:
+        """The half-width of the same interval that a sweep gives."""
+        error = self._standard_error()
+        return None if error is None else student_ci95(error, self._moments[0] - 1)
 
     def _res_per_s(self) -> float:
         """On the virtual clock the RUs run ahead of the CU, so all of the time must count."""

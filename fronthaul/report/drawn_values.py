@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
@@ -83,10 +83,16 @@ def _marks(artist: Artist) -> Iterator[Mark]:
                 if not isnan(height):
                     yield Mark("step", x, nan, x_end, height)
         else:
-            yield from (Mark("point", x, y) for x, y in points)
+            yield from (Mark("point", x, y) for x, y in points if not isnan(x))
     elif isinstance(artist, LineCollection):
         for segment in filter(len, artist.get_segments()):
             yield Mark("segment", *np.ravel(segment).tolist())
+    elif isinstance(artist, PolyCollection):  # A band gives its extent at each x, as bars would.
+        for path in artist.get_paths():
+            across, up = np.asarray(path.vertices).T
+            for x in np.unique(across).tolist():
+                low, high = np.sort(up[across == x])[[0, -1]].tolist()
+                yield Mark("segment", x, low, x, high)
     elif isinstance(artist, PathCollection):
         places, values = np.asarray(artist.get_offsets()), np.asarray(artist.get_array(), float)
         for (x, y), value in zip(places, np.broadcast_to(values, len(places)), strict=True):

@@ -1,7 +1,7 @@
 """What crossed each link and when, and the panels of each link's rate, latency and queue."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -17,8 +17,10 @@ from common.link.conditions import Timeline, all_timelines
 from common.scenario.topology import RuSet, Topology
 from cu_node.records import FATES
 from cu_node.scoring.user_metric import mean_of
+from fronthaul.report.alike_rus import alike_rus, rus_label
 from fronthaul.report.page import Picture
-from fronthaul.report.style import GREY, INK, PAGE_IN, PALETTE, time_label
+from fronthaul.report.run_axis import RunAxis
+from fronthaul.report.style import GREY, INK, PAGE_IN, PALETTE
 from fronthaul.results.run_result import SavedRun
 from fronthaul.results.run_tables import Table
 from fronthaul.wording import link_label, rate_unit, shortened
@@ -75,6 +77,7 @@ class Links:
 class _Row:
     """One link's row of panels. The arrays are [interval]."""
 
+    name: str
     link: RuSet
     mbps: FloatArray
     capacity_mbps: FloatArray
@@ -182,15 +185,19 @@ def named_links(run: SavedRun) -> set[int]:
 def links_picture(run: SavedRun, links: Links) -> Picture:
     rus, named = run.scenario.deployment.rus, named_links(run)
     missed = links.fates[1:].sum(axis=(0, 2))
-    notable = sorted(range(rus), key=lambda ru: (ru not in named, -missed[ru]))[:MOST_LINKS]
+    alike = {group[0]: group for group in _alike_links(run, links)}
+    notable = sorted(alike, key=lambda ru: (ru not in named, -missed[ru]))[:MOST_LINKS]
     topology = run.scenario.topology
     notable.sort(key=lambda ru: (ru not in named, ru))
-    rows = [_own_row(topology, links, ru) for ru in notable]
+    rows = [_own_row(topology, links, alike[ru]) for ru in notable]
     changed = {event.trunk for event in run.scenario.events}
     trunks = sorted(topology.trunks, key=lambda trunk: trunk.trunk not in changed)[:_MOST_TRUNKS]
-    shared = [_Row(one, links.mbps_of(one), links.own_capacities_mbps[one]) for one in trunks]
-    if topology.pipe is not None:
-        shared.insert(0, _Row(topology.pipe, links.mbps[-1], links.capacity_mbps[-1]))
+    shared = [
+        _Row(link_label(one), one, links.mbps_of(one), links.own_capacities_mbps[one])
+        for one in trunks
+    ]
+    if (pipe := topology.pipe) is not None:
+        shared.insert(0, _Row(link_label(pipe), pipe, links.mbps[-1], links.capacity_mbps[-1]))
     first_unnamed = len(named.intersection(notable))
     rows[first_unnamed:first_unnamed] = shared
     caption = "The traffic counts all that reached the CU, with headers and channel reports. "
@@ -198,7 +205,9 @@ def links_picture(run: SavedRun, links: Links) -> Picture:
         caption += (
             f"A step is {run.span_frames} frames: their mean traffic, longest latency and queue. "
         )
-    if rus > MOST_LINKS:
+    if len(alike) < rus:
+        caption += "Links that look the same have one row, which shows the first of them. "
+    if len(alike) > MOST_LINKS:
         caption += f"Of the {rus} links, those with events or the most missed frames are shown."
     if len(topology.trunks) > _MOST_TRUNKS:
         caption += f" Of the {len(topology.trunks)} trunks, {_MOST_TRUNKS} are shown."
@@ -209,12 +218,28 @@ def links_picture(run: SavedRun, links: Links) -> Picture:
     return Picture("links", title, caption, size_in, partial(_draw, run, links, rows))
 
 
-def _own_row(topology: Topology, links: Links, ru: int) -> _Row:
+def _alike_links(run: SavedRun, links: Links) -> list[list[int]]:
+    """The RUs whose rows of panels would look the same, with the same events."""
+    rus, fronthaul = range(run.scenario.deployment.rus), run.scenario.fronthaul
+    events = [[event.concerns(ru, fronthaul) for event in run.scenario.events] for ru in rus]
+    return alike_rus(
+        links.mbps[:-1],
+        links.capacity_mbps[:-1],
+        links.latency_ms,
+        links.queued_bytes[:-1].astype(float),
+        links.fates[1:].any(axis=0).astype(float),
+        mean_of(links.busy_frames, links.cell_frames),
+        np.array(events, float),
+    )
+
+
+def _own_row(topology: Topology, links: Links, alike: list[int]) -> _Row:
+    ru = alike[0]
     capacity = links.capacity_mbps[ru]
     if topology.pipe is not None:
         # Draw a limit for one RU only if its branch or a trunk is slower than the pipe.
         capacity = np.where(capacity < links.capacity_mbps[-1], capacity, np.inf)
-    return _Row(topology.own_links[ru], links.mbps[ru], capacity)
+    return _Row(rus_label(alike), topology.own_links[ru], links.mbps[ru], capacity)
 
 
 def _draw(run: SavedRun, links: Links, rows: list[_Row], figure: Figure) -> None:
@@ -224,38 +249,40 @@ def _draw(run: SavedRun, links: Links, rows: list[_Row], figure: Figure) -> None
         columns = {"load": "Load (%)"} | columns
     if links.queued_bytes.any():
         columns["queue"] = "Queue (kB)"
-    titles = list(columns.values())
+    titles, axis = list(columns.values()), RunAxis.of(run)
+    if axis.is_time:  # A link sends a frame only after the frame has ended.
+        axis = replace(axis, edges=links.edges_s)
     grid = figure.subplots(len(rows), len(titles), sharex=True, squeeze=False)
     deadlines_ms = np.full(len(links.edges_s) - 1, 1e3 * run.scenario.deadline_s)
     no_limits = np.full(len(deadlines_ms), np.inf)
     for shown, row in zip(rows, grid, strict=True):
         panels, rus = dict(zip(columns, row, strict=True)), list(shown.link.rus)
-        _panel(panels["traffic"], links, shown.mbps * 1e6 / size, shown.capacity_mbps * 1e6 / size)
+        _panel(panels["traffic"], axis, shown.mbps * 1e6 / size, shown.capacity_mbps * 1e6 / size)
         latency = panels["latency"]
-        _panel(latency, links, np.fmax.reduce(links.latency_ms[rus]), deadlines_ms)
+        _panel(latency, axis, np.fmax.reduce(links.latency_ms[rus]), deadlines_ms)
         missed = np.where(links.fates[1:, rus].any(axis=(0, 1)), 1, np.nan)
         whole_height = latency.get_xaxis_transform()
-        latency.stairs(missed, links.edges_s, fill=True, transform=whole_height, **_MISSED)
+        latency.stairs(missed, axis.edges, fill=True, transform=whole_height, **_MISSED)
         if "load" in panels:
             loads = mean_of(links.busy_frames[rus].sum(axis=0), links.cell_frames[rus].sum(axis=0))
-            _panel(panels["load"], links, 100 * loads, no_limits, 100)
+            _panel(panels["load"], axis, 100 * loads, no_limits, 100)
         if "queue" in panels:
             most_kb = links.queued_bytes[:-1].max() / 1e3
             _panel(
                 panels["queue"],
-                links,
+                axis,
                 links.most_queued_bytes(shown.link) / 1e3,
                 no_limits,
                 most_kb,
             )
-        name = shortened(link_label(shown.link))
+        name = shortened(shown.name)
         row[0].set_ylabel(name, rotation=0, ha="right", va="center")
         for axes, title in zip(row, titles, strict=True):
             axes.set_label(f"{name}: {title}")
             mark_events(run, axes, labelled=False, rus=rus)
     for title, top, bottom in zip(titles, grid[0], grid[-1], strict=True):
         top.set_title(title)
-        bottom.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, links.edges_s[-1]))
+        axis.apply(bottom)
     figure.align_ylabels(grid[:, 0])
     keys = [Line2D([], [], **_CURVE), Line2D([], [], **_LIMIT)]
     missing = [Patch(**_MISSED)] if links.fates[1:].any() else []
@@ -263,11 +290,11 @@ def _draw(run: SavedRun, links: Links, rows: list[_Row], figure: Figure) -> None
 
 
 def _panel(
-    axes: Axes, links: Links, values: FloatArray, limits: FloatArray, least_top: float = 0
+    axes: Axes, axis: RunAxis, values: FloatArray, limits: FloatArray, least_top: float = 0
 ) -> None:
     limits = np.where(np.isfinite(limits), limits, np.nan)
     for heights, look in ((values, _CURVE), (limits, _LIMIT)):
-        axes.step(links.edges_s, np.append(heights[0], heights), **look)
+        axes.step(axis.edges, np.append(heights[0], heights), **look)
     top = np.fmax.reduce(np.append(values, limits), initial=least_top) or 1
     axes.set_ylim(-0.04 * top, 1.12 * top)
     axes.set_yticks([0, tick := float(f"{top:.2g}")], ["0", f"{tick:,g}"])

@@ -55,7 +55,7 @@ from fronthaul.studies.paper.points import (
     stopped_after,
 )
 
-_PANEL_TITLES = {"sum": "One shared pipe (P1)", "per-ru": "A link for each RU (P2)"}
+_PANEL_TITLES = {"sum": "One pipe (P1)", "per-ru": "Separate links (P2)"}
 _LEGEND_WORDS = {"sum": "one pipe", "per-ru": "separate links"}
 _BUDGET_TICKS = range(0, BUDGETS[16][-1] + 1, 224)
 _BARS = "Bars are 95% intervals over drops."
@@ -175,7 +175,8 @@ def _draw_ccmi(measured: PaperResult, setting: Variant, figure: Figure) -> None:
             look = METHODS[each.rmwf].variant(number, f"GMI, {each.receiver} receiver")
             curves.append(_curve(measured, look, budgets, points))
             ccmi, label = _means(measured, points, "sum_ccmi"), f"CCMI, {each.receiver} receiver"
-            axes.plot(budgets, ccmi, "x+"[number], color=INK, ms=7, zorder=3, label=label)
+            marker, colour = (("x", INK), ("+", GREY))[number]
+            axes.plot(budgets, ccmi, marker, color=colour, ms=7, zorder=3, label=label)
         draw_with_intervals(axes, curves)
         axes.set_xticks(_BUDGET_TICKS)
     _legend_above(figure, axes, 4)

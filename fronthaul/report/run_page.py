@@ -17,7 +17,7 @@ from fronthaul.report.time_pictures import (
     timeline_picture,
 )
 from fronthaul.report.traffic_pictures import distribution_picture
-from fronthaul.results.run_result import SavedRun
+from fronthaul.results.run_result import SavedRun, uncertainty_text
 from fronthaul.wording import counted, describe_event, describe_scenario, link_label
 
 
@@ -79,8 +79,7 @@ def _headlines(run: SavedRun, links: Links) -> Iterator[Headline]:
     gmi, net, ccmi, bound = (
         run.frames[name].mean() for name in ("sum_gmi", "sum_gmi_net", "sum_ccmi", "upper_bound")
     )
-    error = summary.get("sum_gmi_stderr")
-    spread = "" if error is None else f"; standard error {error:.2f}"
+    spread = f"; {words}" if (words := uncertainty_text(summary)) else ""
     of_pilots = f"; {net:.2f} net of pilots" if net < gmi else ""
     yield Headline("Sum GMI", f"{gmi:.2f}", f"bits/symbol{spread}{of_pilots}")
     yield Headline("Sum CCMI", f"{ccmi:.2f}", "bits/symbol, as the receiver predicts")

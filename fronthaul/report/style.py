@@ -1,4 +1,4 @@
-"""How every figure looks. Methods differ in marker and dashes too, so that grey print is enough."""
+"""How every figure looks. Curves differ in marker and dashes too, so that grey print is enough."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
@@ -27,6 +28,17 @@ USER_GMI = "GMI of a user (bits/symbol)"
 INK = "#1a1a1a"
 GREY = "#777777"
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", INK)
+FURTHER_COLOURS = (
+    "#a6761d",
+    "#17becf",
+    "#e7298a",
+    "#556b2f",
+    "#9e9ac8",
+    "#7f0000",
+    "#bcbd22",
+    "#2f4f4f",
+)
+"""For a figure with more curves than PALETTE has colours."""
 DASHES = (
     (),
     (5, 2),
@@ -40,6 +52,8 @@ DASHES = (
 QAM_MARKERS = {4: "o", 16: "s", 64: "D", 256: "p", GAUSSIAN: "X"}
 _VARIANT_DASHES = ((1, 2.5), (2.5, 1.2), (5, 1.5, 1, 1.5), (8, 1.5))
 _FILLS = ("full", "none", "left", "bottom", "right")
+_PALEST = 0.8
+"""The most white that is mixed into the colour of a variant."""
 _ADDED_COLOURS = ("#d7191c", "#8c510a", "#7f9f00", "#d400d4", "#00807f", "#000080")
 _ADDED_MARKERS = "d<Hx+1"
 WATER = "#cfe6f5"
@@ -67,10 +81,12 @@ class Look:
         }
 
     def variant(self, number: int, label: str) -> "Look":
-        """One of several lines of a method: its colour and marker, with other dashes and fill."""
+        """One of several lines of a method: its marker, with other dashes, fill and shade."""
         order = [self.dashes, *(dashes for dashes in _VARIANT_DASHES if dashes != self.dashes)]
         dashes = order[number % len(order)]
-        return replace(self, label=label, dashes=dashes, fill=_FILLS[number % len(_FILLS)])
+        white = _PALEST * number / (number + 1)
+        colour = to_hex(tuple((1 - white) * np.array(to_rgb(self.colour)) + white))
+        return Look(label, colour, self.marker, dashes, _FILLS[number % len(_FILLS)])
 
 
 Curve: TypeAlias = tuple[Look, ArrayLike, ArrayLike, ArrayLike]
@@ -105,8 +121,15 @@ def added_marks() -> Iterator[tuple[str, str]]:
     return cycle(zip(_ADDED_COLOURS, _ADDED_MARKERS, strict=True))
 
 
-def time_label(clock: str) -> str:
-    return f"Time (s, {clock} clock)"
+def in_distinct_colours(looks: Sequence[Look]) -> list[Look]:
+    """The first look of each colour keeps it, and the others take colours that no look has."""
+    taken = {INK, *(look.colour for look in looks)}
+    unused = (one for one in (*PALETTE, *FURTHER_COLOURS, *_ADDED_COLOURS) if one not in taken)
+    distinct: list[Look] = []
+    for look in looks:
+        is_repeated = any(look.colour == earlier.colour for earlier in distinct)
+        distinct.append(replace(look, colour=next(unused, GREY)) if is_repeated else look)
+    return distinct
 
 
 def house_style() -> AbstractContextManager[None]:
@@ -154,6 +177,14 @@ def draw_with_intervals(axes: Axes, curves: Sequence[Curve]) -> None:
         shift_in = (place - (len(curves) - 1) / 2) * step_in
         aside = ScaledTranslation(shift_in, 0, axes.figure.dpi_scale_trans)
         bars.set_transform(axes.transData + aside)
+
+
+def draw_with_bands(axes: Axes, curves: Sequence[Curve]) -> None:
+    """For curves of many points, whose bars would crowd each other."""
+    for look, x, y, spread in curves:
+        axes.plot(x, y, **look.line)
+        ends, label = (np.subtract(y, spread), np.add(y, spread)), f"_{look.label}: 95% interval"
+        axes.fill_between(x, *ends, color=look.colour, alpha=0.15, linewidth=0, label=label)
 
 
 def draw_vessels(axes: Axes, places: FloatArray, levels: FloatArray, floor: float) -> None:

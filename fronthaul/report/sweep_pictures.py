@@ -22,6 +22,7 @@ from fronthaul.report.style import (
     Look,
     added_marks,
     draw_with_intervals,
+    in_distinct_colours,
     method_look,
 )
 from fronthaul.results.sweep_table import SweepRow
@@ -65,7 +66,7 @@ def axis_key(rows: list[SweepRow]) -> str | None:
 
 
 def lines_of(rows: list[SweepRow], axis: str | None) -> list[Line]:
-    """One for each combination of the other keys, in the look of its method."""
+    """One for each combination of the other keys, with the marker of its method."""
     groups: dict[tuple[str, ...], list[SweepRow]] = defaultdict(list)
     for row in rows:
         groups[tuple(value for key, value in row.values.items() if key != axis)].append(row)
@@ -80,9 +81,12 @@ def lines_of(rows: list[SweepRow], axis: str | None) -> list[Line]:
         kind = look.colour, look.marker
         rest = {k: v for k, v in group[0].values.items() if k not in (axis, *METHOD_KEYS)}
         ordered = sorted(group, key=lambda row: float(row.values[axis])) if axis else group
-        lines.append(Line(look.variant(used[kind], _label(look.label, rest)), ordered))
+        variant = look.variant(used[kind], _label(look.label, rest))
+        # Up to 15 lines may have one method, which is too many for shades of its colour.
+        lines.append(Line(replace(variant, colour=look.colour), ordered))
         used[kind] += 1
-    return lines
+    looks = in_distinct_colours([line.look for line in lines])
+    return [replace(line, look=look) for line, look in zip(lines, looks, strict=True)]
 
 
 def bounds_of(lines: list[Line], axis: str | None) -> list[Line]:

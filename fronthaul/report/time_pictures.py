@@ -1,4 +1,4 @@
-"""A run's pictures over time: the sum GMI, the RUs' bits, the frames' fates and the blocks."""
+"""A run's pictures, frame by frame: the sum GMI, the RUs' bits, the fates and the blocks."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -12,13 +12,15 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from common.arrays import FloatArray
+from common.arrays import FloatArray, IntArray
 from cu_node.records import FATES
 from cu_node.scoring.fairness import EDGE_PERCENTILE
 from cu_node.scoring.user_metric import mean_of
 from fronthaul.metrics.run_totals import user_summaries
+from fronthaul.report.alike_rus import alike_rus, rus_label
 from fronthaul.report.link_pictures import Links, mark_events, reached_events
 from fronthaul.report.page import Headline, Picture, TextTable
+from fronthaul.report.run_axis import RunAxis
 from fronthaul.report.style import (
     BOUND,
     DASHES,
@@ -28,8 +30,8 @@ from fronthaul.report.style import (
     PALETTE,
     SUM_GMI,
     Look,
+    in_distinct_colours,
     method_look,
-    time_label,
 )
 from fronthaul.results.run_result import SavedRun, user_rows
 
@@ -46,7 +48,7 @@ def timeline_picture(run: SavedRun, links: Links) -> Picture:
         caption += f"Each point is the mean of {run.span_frames} frames. "
     if reached_events(run):
         caption += "Vertical lines mark the scenario's events."
-    title = "Sum GMI and each RU's bits over time"
+    title = f"Sum GMI and each RU's bits {RunAxis.of(run).words}"
     return Picture("timeline", title, caption, (PAGE_IN, 3.9), partial(_draw_timeline, run, links))
 
 
@@ -62,37 +64,52 @@ def fates_picture(run: SavedRun, links: Links) -> Picture:
 
 def _draw_timeline(run: SavedRun, links: Links, figure: Figure) -> None:
     upper, lower = figure.subplots(2, sharex=True)
-    times_s = (run.span_edges_s[:-1] + run.span_edges_s[1:]) / 2
-    marks = {} if len(times_s) <= _MOST_MARKERS else {"markevery": len(times_s) // 20}
-    look = method_look(run.scenario.compression)
-    upper.plot(times_s, run.span_means("sum_gmi"), **look.line, **marks)
-    bound = run.span_means("upper_bound")
-    upper.plot(times_s, bound, **BOUND.line | ({"marker": "_"} if run.count == 1 else {}))
+    axis, look = RunAxis.of(run), method_look(run.scenario.compression)
+    places = (axis.edges[:-1] + axis.edges[1:]) / 2
+    gmi, bound = run.span_means("sum_gmi"), run.span_means("upper_bound")
+    if axis.is_time:
+        marks = {} if len(places) <= _MOST_MARKERS else {"markevery": len(places) // 20}
+        gaps = _spans_that_begin_drops(run)
+        upper.plot(*np.insert([places, gmi], gaps, np.nan, axis=1), **look.line, **marks)
+        bound_line = BOUND.line | ({"marker": "_"} if run.count == 1 else {})
+        upper.plot(*np.insert([places, bound], gaps, np.nan, axis=1), **bound_line)
+    else:
+        upper.plot(places, gmi, **look.line | {"linestyle": ""})
+        upper.plot(places, bound, **BOUND.line | {"linestyle": "", "marker": "_", "markersize": 8})
     upper.set_ylabel(SUM_GMI)
     # A loss of a few percent must show, but the noise of a steady run must not look like one.
     low, high = upper.get_ylim()
     upper.set_ylim(min(low, 0.93 * bound.max()), max(high, 1.01 * bound.max()))
     upper.legend(loc="lower right", bbox_to_anchor=(1, 1.04), ncols=2, borderaxespad=0)
-    _draw_bits(run, links, lower)
-    lower.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, run.span_edges_s[-1]))
+    _draw_bits(run, links, lower, look)
+    axis.apply(lower)
     mark_events(run, upper, labelled=True)
     mark_events(run, lower, labelled=False)
 
 
-def _draw_bits(run: SavedRun, links: Links, axes: Axes) -> None:
+def _spans_that_begin_drops(run: SavedRun) -> IntArray:
+    """A line breaks there, since the users are placed anew. A drop of one point is no line."""
+    frames_per_drop = run.scenario.run.frames_per_drop
+    if frames_per_drop < 2 * run.span_frames:
+        return np.zeros(0, np.int64)
+    return np.flatnonzero(np.diff(run.span_edges[:-1] // frames_per_drop)) + 1
+
+
+def _draw_bits(run: SavedRun, links: Links, axes: Axes, sum_gmi_look: Look) -> None:
     came = links.fates.sum(axis=0) - links.fates[FATES.index("lost")]
     bits = 8 * links.payload_bytes / np.where(came, came, np.nan) / run.scenario.grid.frame_res
-    label, rus, edges_s = "Payload (bits/RE)", len(bits), run.span_edges_s
+    label, axis, groups = "Payload (bits/RE)", RunAxis.of(run), alike_rus(bits)
     top = 1.05 * np.nan_to_num(bits).max() or 1
-    if rus > len(PALETTE):
+    if len(bits) > len(PALETTE) or not axis.is_time:
         image = _draw_cells(run, axes, bits, label, vmin=0, vmax=top)
         axes.figure.colorbar(image, ax=axes, label=label, pad=0.01)
         return
-    for ru, ru_bits in enumerate(bits):
-        look = Look(f"RU {ru}", PALETTE[ru], "", DASHES[ru])
-        axes.step(edges_s, np.append(ru_bits[0], ru_bits), linewidth=1.1, **look.line)
+    looks = [Look(rus_label(rus), PALETTE[at], "", DASHES[at]) for at, rus in enumerate(groups)]
+    looks = in_distinct_colours([sum_gmi_look, BOUND, *looks])[2:]
+    for (ru, *_), look in zip(groups, looks, strict=True):
+        axes.step(axis.edges, np.append(bits[ru, 0], bits[ru]), linewidth=1.1, **look.line)
     axes.set(ylabel=label, ylim=(-0.02 * top, top))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=rus, columnspacing=1)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=len(groups), columnspacing=1)
 
 
 def _draw_fates(run: SavedRun, links: Links, figure: Figure) -> None:
@@ -102,7 +119,7 @@ def _draw_fates(run: SavedRun, links: Links, figure: Figure) -> None:
     colours = ListedColormap(list(FATE_COLOURS.values()))
     label = "Worst fate: " + ", ".join(f"{at} is {name}" for at, name in enumerate(FATE_COLOURS))
     _draw_cells(run, when, worst, label, cmap=colours, vmin=-0.5, vmax=kinds - 0.5)
-    when.set(xlabel=time_label(run.scenario.run.clock), xlim=(0, run.span_edges_s[-1]))
+    RunAxis.of(run).apply(when)
     mark_events(run, when, labelled=False)
     percents, edges = 100 * links.fates.sum(axis=2) / run.count, np.arange(rus + 1) - 0.5
     sideways: dict[str, Any] = {"orientation": "horizontal", "fill": True}
@@ -119,9 +136,10 @@ def _draw_fates(run: SavedRun, links: Links, figure: Figure) -> None:
 
 
 def _draw_cells(run: SavedRun, axes: Axes, cells: FloatArray, name: str, **look: Any) -> AxesImage:
-    """cells: [ru, span]. All are equally wide, so a short last span ends beyond the time axis."""
-    rus, spans = cells.shape
-    extent = (0, spans * run.span_frames * run.period_s, rus - 0.5, -0.5)
+    """cells: [ru, span]. All are equally wide, so a short last span ends beyond the axis."""
+    (rus, spans), axis = cells.shape, RunAxis.of(run)
+    start = 0 if axis.is_time else axis.edges[0]
+    extent = (start, start + spans * axis.span_width, rus - 0.5, -0.5)
     axes.set_ylabel("RU")
     axes.yaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     axes.grid(False)
@@ -163,7 +181,7 @@ class SavedBlocks:
 
     @property
     def picture(self) -> Picture:
-        title = "Throughput, block errors and MCS over time"
+        title = f"Throughput, block errors and MCS {RunAxis.of(self.run).words}"
         caption = "Throughput counts the blocks that were decoded. Grey lines are single users."
         if self.run.span_frames > 1:
             caption += f" Each point is the mean of {self.run.span_frames} frames."
@@ -192,12 +210,13 @@ def read_blocks(run: SavedRun) -> SavedBlocks:
 
 def _draw_blocks(blocks: SavedBlocks, figure: Figure) -> None:
     run, panels = blocks.run, figure.subplots(3, sharex=True)
-    edges_s, frames = run.span_edges_s, np.diff(run.span_edges)
+    axis, frames = RunAxis.of(run), np.diff(run.span_edges)
     sums, busy_frames = blocks.sums, blocks.busy_frames
     for user, mcs in enumerate(mean_of(sums["mcs"], busy_frames).T[:_MOST_LINES]):
         name = f"User {user}"
-        panels[2].stairs(mcs, edges_s, baseline=None, color=GREY, lw=0.4, alpha=0.6, label=name)
+        panels[2].stairs(mcs, axis.edges, baseline=None, color=GREY, lw=0.4, alpha=0.6, label=name)
     colour = method_look(run.scenario.compression).colour
+    axis.apply(panels[2])
     blocks_sent = busy_frames.sum(axis=1) * run.scenario.grid.slots
     curves = {
         "Throughput (Mbit/s)": sums["throughput_mbps"].sum(axis=1) / frames,
@@ -205,8 +224,8 @@ def _draw_blocks(blocks: SavedBlocks, figure: Figure) -> None:
         "Mean MCS": mean_of(sums["mcs"].sum(axis=1), busy_frames.sum(axis=1)),
     }
     for axes, (label, values) in zip(panels, curves.items(), strict=True):
-        axes.stairs(values, edges_s, baseline=None, ec=colour, lw=1.3, zorder=3, label="All users")
-        axes.set(ylabel=label, xlim=(0, edges_s[-1]))
-        axes.set_ylim(bottom=0)
+        axes.stairs(
+            values, axis.edges, baseline=None, ec=colour, lw=1.3, zorder=3, label="All users"
+        )
+        axes.set(ylabel=label, ylim=(0, None))
         mark_events(run, axes, labelled=axes is panels[0])
-    panels[2].set_xlabel(time_label(run.scenario.run.clock))

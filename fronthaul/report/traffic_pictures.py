@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from common.arrays import FloatArray, IntArray
 from fronthaul.report.link_pictures import MOST_LINKS
 from fronthaul.report.page import Picture
-from fronthaul.report.style import DASHES, INK, PAGE_IN, PALETTE
+from fronthaul.report.style import DASHES, GREY, PAGE_IN, PALETTE
 from fronthaul.results.run_result import SavedRun
 from fronthaul.wording import rate_unit
 
@@ -47,7 +47,7 @@ def _draw(run: SavedRun, frame_bytes: IntArray, figure: Figure) -> None:
     for ru, colour, dashes in zip(busiest, PALETTE, DASHES, strict=False):
         _draw_exceedance(each, rates[ru], label=f"RU {ru}", color=colour, dashes=dashes, lw=1.1)
     name = "The pipe" if run.scenario.topology.pipe else "All links together"
-    _draw_exceedance(together, rates.sum(axis=0), label=name, color=INK, lw=1.4)
+    _draw_exceedance(together, rates.sum(axis=0), label=name, color=GREY, lw=1.4)
     each.set(ylabel="Frames with more traffic (%)", ylim=(-2, 102))
     for axes, title in ((each, "Each link"), (together, name)):
         axes.set(title=title, xlabel=f"Traffic ({unit})")

@@ -47,6 +47,7 @@ from fronthaul.wording import aligned, counted
 
 _DECIMALS = 4
 _TIMES_FILE = "times.csv"
+_RATIOS_TITLE = "Who needs fewer bits"
 MOST_FAILURES_NAMED = 5
 FAILED = "Failed"
 
@@ -225,13 +226,16 @@ class Comparison(SavedResult):
         return [one.row() for one in sorted(self.points, key=lambda one: (one.method, one.cost))]
 
     def text(self) -> str:
-        parts = [f"{title}:\n\n{aligned(rows)}" for title, rows in self.tables().items()]
+        parts = [
+            f"{title}:\n\n{aligned(rows, naming_columns=2 if title == _RATIOS_TITLE else 1)}"
+            for title, rows in self.tables().items()
+        ]
         return "\n\n".join([*parts, *self.notes(), *self.warnings()])
 
     def tables(self) -> dict[str, list[list[str]]]:
         """By their titles, and each with its header. One with no rows is left out."""
         tables = {
-            "Who needs fewer bits": self.ratios_table(),
+            _RATIOS_TITLE: self.ratios_table(),
             f"Wire bits per RE for each share of the {self.reference_name}": self.needs_table(),
             "Each method's cheapest setting that reaches 95%": self.settings_table(0.95),
             "The time that those settings take": self.times_table(),
@@ -239,10 +243,10 @@ class Comparison(SavedResult):
         return {title: rows for title, rows in tables.items() if rows[1:]}
 
     def ratios_table(self) -> list[list[str]]:
-        rows = [["Share", "Side", "Its method", "Our best", "Its bits over ours", "Verdict"]]
+        rows = [["Share", "Side", "Its bits over ours", "Verdict", "Its method", "Our best"]]
         for one in self.ratios():
             times = "-" if one.failure else f"{one.times:.2f}"
-            rows.append([f"{one.share:.0%}", one.side, one.label, one.ours, times, one.verdict])
+            rows.append([f"{one.share:.0%}", one.side, times, one.verdict, one.label, one.ours])
         return rows
 
     def needs_table(self) -> list[list[str]]:

@@ -243,12 +243,20 @@ def user_rows(users: Iterable[Mapping[str, Any]]) -> list[list[str]]:
     return rows
 
 
+def uncertainty_text(summary: Mapping[str, Any]) -> str:
+    """Of the sum GMI. It is empty for one placement, and an older folder has no interval."""
+    if (ci95 := summary.get("sum_gmi_ci95")) is not None:
+        return f"95% interval +/- {ci95:.2f}"
+    error = summary.get("sum_gmi_stderr")
+    return "" if error is None else f"standard error {error:.2f}"
+
+
 def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
     gmi, net, bound = summary["sum_gmi"], summary["sum_gmi_net"], summary["upper_bound"]
-    error, wire, links = summary["sum_gmi_stderr"], summary["wire_bits_per_re"], summary["links"]
+    wire, links = summary["wire_bits_per_re"], summary["links"]
     sent, mbps = summary.get("sent_bits_per_re", wire), sum(link["wire_mbps"] for link in links)
     on_time, frames = sum(link["on_time"] for link in links), summary["frames"] * len(links)
-    spread = "" if error is None else f" (standard error {error:.2f})"
+    spread = f" ({words})" if (words := uncertainty_text(summary)) else ""
     knowledge = "" if summary.get("uncompressed_gmi") is None else ", with exact channels"
     net_of_pilots = f", {net:.2f} net of pilots" if net < gmi else ""
     bits = f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
@@ -258,7 +266,7 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
         bits += f", of {sent:.2f} sent"
     return {
         "Sum GMI": f"{gmi:.2f} bits per symbol{spread}{net_of_pilots}",
-        "Upper bound": f"{bound:.2f} unquantized{knowledge}"
+        "Bound": f"{bound:.2f} unquantized{knowledge}"
         + (f": {gmi / bound:.1%} reached" if bound else ""),
         **_uncompressed_lines(summary),
         **_user_lines(summary),

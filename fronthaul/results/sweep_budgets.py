@@ -69,7 +69,7 @@ def budgets_text(needs: Sequence[NeededBudget], share: float) -> str:
         "The capacity adds the busiest frame's headers and channel reports.\n"
         "Both are in bits per RE, for all RUs together."
     )
-    return f"{aligned(rows)}\n\n{note}"
+    return f"{aligned(rows, len(needs[0].values))}\n\n{note}"
 
 
 def _other_values(point: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from common.scenario.spelling import parse_value
 from cu_node.scoring.fairness import STARVED_BITS
 from fronthaul.metrics.intervals import Estimate
 from fronthaul.results.folders import checked_read, open_head, read_rows
+from fronthaul.results.sweep_budgets import BUDGET
 from fronthaul.wording import aligned, describe_point
 
 
@@ -22,12 +23,11 @@ class Column(NamedTuple):
     title: str  # in the report
 
 
-_LINK_COLUMNS = [
-    Column("payload_bits_per_re", ".1f", "Payload", "Payload (bits/RE)"),
-    Column("wire_bits_per_re", ".1f", "Wire", "Arrived in all (bits/RE)"),
-    Column("sent_bits_per_re", ".1f", "Sent", "Sent (bits/RE)"),
-    Column("on_time_share", ".1%", "On time", "On time"),
-]
+_PAYLOAD = Column("payload_bits_per_re", ".1f", "Payload", "Payload (bits/RE)")
+_WIRE = Column("wire_bits_per_re", ".1f", "Wire", "Wire (bits/RE)")
+_SENT = Column("sent_bits_per_re", ".1f", "Sent", "Sent (bits/RE)")
+_ON_TIME = Column("on_time_share", ".1%", "On time", "On time")
+_LINK_COLUMNS = [_PAYLOAD, _WIRE, _SENT, _ON_TIME]
 _FAIRNESS_COLUMNS = [
     Column("geometric_mean_gmi", ".2f", "Geo. mean", "Users' geometric mean"),
     Column("user_p5_gmi", "z.2f", "5th pct.", "Users' 5th percentile"),
@@ -111,7 +111,17 @@ class SweepTable:
         if any(math.isfinite(row["starved_share"]) for row in self.rows):
             columns += _FAIRNESS_COLUMNS
         coded = any(math.isfinite(row["throughput_mbps"]) for row in self.rows)
-        return columns + _LINK_COLUMNS + (_CODED_COLUMNS if coded else [])
+        columns += [column for column in _LINK_COLUMNS if not self._repeats_another(column)]
+        return columns + (_CODED_COLUMNS if coded else [])
+
+    def _repeats_another(self, column: Column) -> bool:
+        """Without loss all that is sent arrives, and a payload usually fills its budget."""
+        rows = [row for row in self.rows if not row.error]
+        if column == _SENT:
+            return all(row.cell(_SENT) == row.cell(_WIRE) for row in rows)
+        if column == _PAYLOAD:
+            return all(row.cell(_PAYLOAD) == f"{row.values.get(BUDGET)}.0" for row in rows)
+        return False
 
     @property
     def baseline(self) -> str:
@@ -138,21 +148,38 @@ class SweepTable:
         return notes
 
     def text(self) -> str:
-        columns = self.columns
+        everywhere = self._same_at_every_point()
+        columns = [column for column in self.columns if column not in everywhere]
         rows = [[*self.keys, *(column.short_title for column in columns)]]
         for row in self.rows:
             failed = ["failed", *[""] * (len(columns) - 1)]
             cells = failed if row.error else [row.cell(column) or "-" for column in columns]
             rows.append([*row.values.values(), *cells])
         net = ", net of pilots" if self.has_pilots else ""
-        notes = [
-            f"Rates are bits per symbol{net}, +/- 95% over placements of the users.",
-            *self.difference_notes(),
-            "The geometric mean and the 5th percentile are of the users' GMI, and a starved user "
-            f"has under {STARVED_BITS} bit.",
-            "Payload and Wire are the bits per RE that arrived. Sent also counts lost frames.",
-        ]
-        return "\n".join([aligned(rows), "", *notes])
+        notes = [f"Rates are bits per symbol{net}, with 95% intervals."]
+        if everywhere:
+            figures = (f"{column.short_title} {cell}" for column, cell in everywhere.items())
+            notes.append(f"At every point: {', '.join(figures)}.")
+        notes += self.difference_notes()
+        if _FAIRNESS_COLUMNS[0] in columns:
+            notes.append(
+                "Geo. mean and 5th pct. are of the users' GMI. "
+                f"A starved user has under {STARVED_BITS} bit."
+            )
+        notes.append("Wire is the bits per RE that arrived: the payload and all overhead.")
+        if _SENT in columns:
+            notes.append("Sent also counts the bits that the links lost.")
+        return "\n".join([aligned(rows, naming_columns=len(self.keys)), "", *notes])
+
+    def _same_at_every_point(self) -> dict[Column, str]:
+        """The bound and the frames on time seldom vary, and one line then says them."""
+        found = {}
+        for column in self.columns:
+            if column == _ON_TIME or column.figure == "upper_bound_net":
+                cells = {row.cell(column) for row in self.rows if not row.error}
+                if len(cells) == 1 and (cell := cells.pop()):
+                    found[column] = cell
+        return found
 
 
 def _read_row(number: int, cells: dict[str, str], scenario: Scenario, keys: list[str]) -> SweepRow:

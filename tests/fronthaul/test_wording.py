@@ -1,7 +1,7 @@
 import pytest
 
 from common.scenario.sections import Event
-from fronthaul.wording import describe_event
+from fronthaul.wording import aligned, describe_event
 from tests.in_memory import small
 
 
@@ -16,3 +16,13 @@ from tests.in_memory import small
 )
 def test_an_event_names_what_it_changes(constraint, keys, text):
     assert describe_event(Event(at_s=0, **keys), small(fronthaul__constraint=constraint)) == text
+
+
+def test_a_table_wider_than_100_columns_comes_in_even_parts_that_each_name_the_rows():
+    def cells(last_width):
+        return ["key", "a" * 30, "b" * 30, "c" * 20, "d" * last_width]
+
+    assert len(aligned([cells(9)])) == 100
+    parts = [part.split() for part in aligned([cells(10)]).split("\n\n")]
+    assert parts == [cells(10)[:3], ["key", *cells(10)[3:]]]
+    assert aligned([["key", "a" * 200]]) == "key  " + "a" * 200

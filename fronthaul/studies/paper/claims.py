@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
+from textwrap import wrap
 from types import MappingProxyType
 from typing import Self, TypeAlias
 
@@ -33,6 +34,7 @@ from fronthaul.studies.paper.points import (
     stopped_after,
 )
 from fronthaul.studies.parallel_channels import ParallelAllocation, allocate_parallel
+from fronthaul.wording import TEXT_WIDTH, aligned
 
 SNRS_DB = (20, 10)
 """Of the paper's example of two parallel channels."""
@@ -97,12 +99,14 @@ class PaperResult(SweepResult):
         return {"table.csv": csv_text(rows, decimals=4), CHANGES: buffer.getvalue()}
 
     def text(self) -> str:
-        """A Markdown table that is aligned for a terminal, and its notes."""
+        """The table and its notes. A figure's long name goes on in the next line."""
         rows = [CLAIM_TITLES, *(claim.cells for claim in self.claims)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        rows.insert(1, tuple("-" * width for width in widths))
-        lines = (f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
-        return "\n".join([*lines, "", *NOTES, *self.cautions])
+        room = TEXT_WIDTH - len(aligned([("", *row[1:]) for row in rows]).splitlines()[0])
+        lines = []
+        for name, *cells in rows:
+            first, *rest = (part.ljust(room) for part in wrap(name, room, subsequent_indent="  "))
+            lines += [[first, *cells], *([part, *[""] * len(cells)] for part in rest)]
+        return "\n".join([aligned(lines), "", *NOTES, *self.cautions])
 
     def report_input(self) -> Self:
         return self

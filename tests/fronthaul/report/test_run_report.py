@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from common.errors import FronthaulError, InputError
 from fronthaul.report import page
@@ -81,7 +82,7 @@ def test_headlines_agree_with_the_summary(slowed):
         line.title: line for line in run_page(Result.read_report_input(slowed.folder)).headlines
     }
     assert lines["Sum GMI"].value == f"{slowed.sum_gmi:.2f}"
-    assert f"{slowed.summary['sum_gmi_stderr']:.2f}" in lines["Sum GMI"].note
+    assert f"95% interval +/- {slowed.summary['sum_gmi_ci95']:.2f}" in lines["Sum GMI"].note
     assert lines["Payload"].value == f"{slowed.summary['payload_bits_per_re']:.1f}"
 
 
@@ -221,3 +222,26 @@ def test_the_pipes_longest_queue_is_that_of_one_frame_and_not_the_sum_of_the_rus
         patch.setattr("fronthaul.results.run_result._MOST_SPANS", 2)
         links = read_links(Result.read_report_input(copy))
     assert links.queued_bytes.tolist() == [[1000] * 2, [3000] * 2, [3000] * 2]
+
+
+def drawn(run, name):
+    [picture] = [one for one in run_page(run).pictures if one.name == name]
+    picture.draw(figure := Figure())
+    return figure.axes
+
+
+def test_no_line_joins_two_drops(run):
+    gmi = drawn(run, "timeline")[0].lines[0].get_ydata()
+    assert np.flatnonzero(np.isnan(gmi)).tolist() == [10]
+
+
+def test_drops_of_one_frame_are_points_by_their_numbers_and_equal_links_have_one_row(tmp_path):
+    equal = {"deployment.antennas": 4, "fronthaul.budget": [12, 12]}
+    drops = {"run.first_drop": 5, "run.frames_per_drop": 1}
+    run = run_into(tmp_path, None, equal | drops).report_input()
+    upper, lower, _ = drawn(run, "timeline")
+    assert lower.get_xlabel() == "Drop"
+    assert (upper.lines[0].get_xdata().tolist(), upper.lines[0].get_linestyle()) == ([5, 6], "None")
+    assert [(one.get_ylabel(), one.get_xlabel()) for one in drawn(run, "links")[::2]] == [
+        ("RUs 0-1", "Drop")
+    ]

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from itertools import product
 from pathlib import Path
 
@@ -84,7 +85,8 @@ def test_the_numeric_key_with_most_values_runs_along_the_axis(tmp_path):
     assert lines[1].look.label == "RWF, antennas of each RU 8"
     assert lines[1].column("fronthaul.budget").tolist() == [56, 112, 224]
     assert lines[1].column("rate").tolist() == [3, 5, 1]
-    assert lines[1].look.colour == lines[3].look.colour == METHODS["rwf"].colour
+    assert lines[1].look.colour == METHODS["rwf"].colour
+    assert lines[1].look.marker == lines[3].look.marker == METHODS["rwf"].marker
     assert lines[1].look.dashes != lines[3].look.dashes
     assert [bound.look.label for bound in bounds_of(lines, "fronthaul.budget")] == [
         "Bound, antennas of each RU 8",
@@ -92,6 +94,29 @@ def test_the_numeric_key_with_most_values_runs_along_the_axis(tmp_path):
     ]
     names = [one.name for one in sweep_page(SweepTable.read(tmp_path)).pictures]
     assert names == ["sum-gmi", "sum-gmi-wire", "share"]
+
+
+def test_no_two_curves_or_bounds_of_the_fullest_picture_share_a_colour(tmp_path):
+    vary = {
+        "compression.transform": ["klt", "designed", "dft"],
+        "deployment.antennas": [2, 4, 8, 16, 32],
+        "fronthaul.budget": [1, 2, 3, 4, 5, 6],
+    }
+    picture = sweep_page(SweepTable.read(write_sweep(tmp_path, vary))).pictures[0]
+    picture.draw(figure := Figure())
+    assert len({line.get_color() for line in figure.axes[0].lines}) == 15 + 5
+
+
+def test_a_column_is_printed_only_if_it_says_something_new(tmp_path):
+    """In these sweeps nothing is lost, and the payload is the budget."""
+    text = SweepTable.read(write_sweep(tmp_path, {"fronthaul.budget": [56, 112]})).text()
+    titles = ["fronthaul.budget", "Sum GMI", "Of the bound", "Wire"]
+    assert re.split(" {2,}", text.splitlines()[0]) == titles
+    assert "At every point: Bound 9.00, On time 100.0%." in text
+    table = SweepTable.read(write_sweep(tmp_path, {"deployment.antennas": [8, 16]}))
+    table.rows[0].figures.update(sent_bits_per_re=300, on_time_share=0.8)
+    titles = ["Sum GMI", "Bound", "Of the bound", "Payload", "Wire", "Sent", "On time"]
+    assert re.split(" {2,}", table.text().splitlines()[0])[1:] == titles
 
 
 def test_users_text_is_neither_markup_nor_mathematics(tmp_path):

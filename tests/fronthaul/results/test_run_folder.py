@@ -38,10 +38,14 @@ def test_the_summary_is_the_mean_of_the_tables(saved):
     assert saved.summary["wire_bits_per_re"] == pytest.approx(wire_bits / (6 * 3360))
 
 
-def test_the_standard_error_is_over_drops():
+def test_the_standard_error_and_the_interval_are_over_drops():
     result = fronthaul.run(small(run__drops=5, run__frames_per_drop=2))
     drops = result.frames["sum_gmi"].reshape(5, 2).mean(axis=1)
     assert result.summary["sum_gmi_stderr"] == pytest.approx(drops.std(ddof=1) / 5**0.5)
+    # Student's 97.5th percentile at 4 degrees of freedom is 2.776.
+    ci95 = result.summary["sum_gmi_ci95"]
+    assert ci95 == pytest.approx(2.776 * drops.std(ddof=1) / 5**0.5, rel=1e-3)
+    assert f"95% interval +/- {ci95:.2f}" in result.text()
 
 
 def test_the_saved_scenario_repeats_the_run(saved):

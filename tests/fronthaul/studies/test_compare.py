@@ -10,6 +10,7 @@ import pytest
 import fronthaul
 from cu_node.allocation.baselines import equal_bit
 from fronthaul.metrics.intervals import Estimate, bits_for_share
+from fronthaul.report.drawn_values import values_csv
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import (
     BFP9,
@@ -382,7 +383,7 @@ def test_an_added_codec_that_raises_is_failed_with_its_file_and_line(tmp_path, c
         assert any("Failed" in line and place in line for line in text.splitlines())
         assert "only our best" not in text
     label = "Added: tests.own_code:Raising"
-    assert [row[-2:] for row in found.ratios_table()[1:]] == [["-", "Failed"]] * 3
+    assert [row[2:4] for row in found.ratios_table()[1:]] == [["-", "Failed"]] * 3
     assert found.settings_table(0.95)[-1][:2] == [label, "Failed"]
     assert f"{label} (Failed)" in [line.get_label() for line in found.plot().axes[0].lines]
     with pytest.raises(fronthaul.FronthaulError, match=f"is unknown.*{place}"):
@@ -512,25 +513,44 @@ def test_a_setting_that_fails_is_named_and_the_others_are_kept(tmp_path, compare
     assert fronthaul.load_result(tmp_path / "c").failures == found.failures
 
 
+def lines_of_methods(found):
+    return {line.get_label(): line for axes in found.plot("methods").axes for line in axes.lines}
+
+
+def test_the_first_picture_has_the_best_of_each_sides_methods_with_a_band():
+    def point(method, bits, rate):
+        return Measured(method, {"fronthaul.budget": bits}, bits, bits, rate, Estimate(rate, 0.01))
+
+    sides = {"a": False, "b": False, "c": True}
+    methods = [Method(name, name, deployed, []) for name, deployed in sides.items()]
+    some = [("a", 10, 0.85), ("b", 20, 0.8), ("b", 30, 0.95), ("a", 40, 0.9), ("c", 15, 0.9)]
+    figure = Comparison(fronthaul.Scenario(), methods, [point(*one) for one in some], 1).plot()
+    legend = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert legend == ["Our best", "O-RAN's best", "Unquantized bound"]
+    assert figure.axes[0].lines[0].get_xydata().tolist() == [[10, 0.85], [30, 0.95]]
+    rows = csv.DictReader(values_csv(figure).splitlines())
+    band = [row for row in rows if row["label"] == "Our best: 95% interval"]
+    ends = [[float(row[name]) for name in ("x", "y", "y_end")] for row in band]
+    assert ends == [[10, 0.84, 0.86], [30, 0.94, 0.96]]
+
+
 def test_an_added_curve_looks_like_no_built_in_one():
     found = made_up(np.random.default_rng(0), 2)
     added = [Method("ours", f"Added {number}", False, [], added=True) for number in range(6)]
     methods = [*methods_for(found.scenario), *added]
-    lines = {
-        line.get_label(): line for line in replace(found, methods=methods).plot().axes[0].lines
-    }
+    lines = lines_of_methods(replace(found, methods=methods))
     for look in ("get_color", "get_marker"):
         looks = [getattr(lines[method.label], look)() for method in methods]
         assert [looks.count(one) for one in looks[-6:]] == [1] * 6
 
 
-def test_no_two_methods_share_a_marker_nor_two_of_one_side_a_colour():
+def test_no_two_methods_share_a_marker_or_a_colour():
     found = made_up(np.random.default_rng(0), 2)
     methods = methods_for(found.scenario)
     found = replace(found, methods=[*found.methods, *methods])
-    lines = {line.get_label(): line for line in found.plot().axes[0].lines}
+    lines = lines_of_methods(found)
     assert len({lines[one.label].get_marker() for one in methods}) == len(methods)
-    assert len({(one.deployed, lines[one.label].get_color()) for one in methods}) == len(methods)
+    assert len({lines[one.label].get_color() for one in methods}) == len(methods)
 
 
 def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path, compare_only):

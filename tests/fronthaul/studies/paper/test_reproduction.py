@@ -83,7 +83,9 @@ def test_the_folder_gets_every_figure_and_the_table(invented, tmp_path):
     found = {path.stem for path in (tmp_path / "figures").glob("*.pdf")}
     assert found == expected | {"mmse", "two-channels"}
     assert "With only 4 drops" in html
-    assert "500.0 [500.0, 500.0]" in fronthaul.load_result(tmp_path).text()
+    table = fronthaul.load_result(tmp_path).text().partition("\n\n")[0]
+    assert "500.0 [500.0, 500.0]" in table
+    assert max(map(len, table.splitlines())) <= 100
     with (tmp_path / "table.csv").open() as file:
         assert list(csv.DictReader(file))[3]["paper_low"] == "500.0"
 
