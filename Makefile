@@ -22,7 +22,7 @@ install = $(BIN)/pip install -q uv \
     && UV_DEFAULT_INDEX="$(PIP_INDEX)" $(BIN)/uv pip install -q --python $(BIN)/python -e ".[$(1)]" \
     || $(BIN)/pip install -q --no-compile -e ".[$(1)]"
 
-.PHONY: run live test test-long test-all test-compose test-lowest check-wheels lint bench docs dist clean
+.PHONY: run live test test-long test-all test-compose test-lowest check-wheels lint bench docs site dist clean
 
 run: .venv/.run
 	$(BIN)/fronthaul run "$(SCENARIO)" $(ARGS)
@@ -74,6 +74,13 @@ bench: .venv/.dev
 
 docs: .venv/.dev
 	$(BIN)/python -m fronthaul.scenario_reference docs
+	$(BIN)/python -m manual $(ARGS)
+
+# Any warning fails the build, and so does a broken link. A kept cache would hide old warnings.
+site: .venv/.dev
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build -q --fail-on-warning -c manual -d build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 dist: .venv/.dev
 	$(BIN)/python -m build

@@ -39,7 +39,14 @@ class Tables:
 
 
 def ccmi(orders: ArrayLike, snr: ArrayLike) -> FloatArray:
-    """The constellation-constrained mutual information in bits. `snr` is linear; they broadcast."""
+    """The constellation-constrained mutual information on a Gaussian channel, in bits per symbol.
+
+    orders: QAM orders, and 0 for Gaussian symbols.
+    snr: as a power ratio, not in dB. It broadcasts with `orders`, and the result has their shape.
+
+    >>> ccmi([4, 0], 255).round(2)
+    array([2., 8.])
+    """
     known = 0.0 - np.expm1(_look_up(tables().missing, orders, snr))
     if (finite := np.not_equal(orders, GAUSSIAN)).all():
         return np.asarray(np.log2(orders) * known)
@@ -48,7 +55,13 @@ def ccmi(orders: ArrayLike, snr: ArrayLike) -> FloatArray:
 
 
 def mmse(orders: ArrayLike, snr: ArrayLike) -> FloatArray:
-    """The least mean squared error of a unit-power symbol. `snr` is linear; they broadcast."""
+    """The least mean squared error with which a symbol of unit power can be estimated.
+
+    orders, snr: as for `ccmi`.
+
+    >>> mmse([4, 0], 9).round(2)
+    array([0. , 0.1])
+    """
     return np.asarray(np.exp(log_mmse(orders, snr)))
 
 

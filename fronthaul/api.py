@@ -44,7 +44,13 @@ def run(
     engine: every node in this process, or one process for each RU. The results are the same.
     out: a new folder for the results and their report. Without it nothing is written.
     allocator: a function of your own, in place of `compression.allocator`.
-    channels: gains in place of a channel file, [drop, ru, antenna, user].
+    channels: complex amplitude gains in place of a channel file, [drop, ru, antenna, user].
+
+    >>> result = run("hex7", {"fronthaul.budget": 112, "run.drops": 2})
+    >>> result.gmi.shape  # [frame, user], in bits per symbol
+    (2, 14)
+    >>> 0.8 < result.sum_gmi / result.upper_bound < 1
+    True
     """
     resolved = load_scenario(scenario, with_channels(scenario, overrides, channels, out))
     given = {}

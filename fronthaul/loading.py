@@ -36,6 +36,10 @@ def load_scenario(source: Source = None, overrides: Mapping[str, object] | None 
 
     source: a file, a bundled scenario's name, nested dicts, a scenario, or None for the defaults.
     overrides: values by dotted key, such as {"fronthaul.budget": 112}. None unsets a key.
+
+    >>> scenario = load_scenario("hex7", {"deployment.antennas": 8})
+    >>> scenario.deployment.rus, scenario.deployment.antennas, scenario.fronthaul.budget
+    (7, 8, 224.0)
     """
     settings, folder = read_settings(source)
     _anchor_paths(settings, [folder])

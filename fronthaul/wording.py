@@ -56,6 +56,11 @@ def link_label(link: RuSet) -> str:
     return "Pipe" if link.is_shared else f"RU {link.rus[0]}"
 
 
+def loses_to_pilots(net: float, gross: float) -> bool:
+    """A pilot takes at least one RE in 168, so any far smaller gap is only rounding."""
+    return net < gross - 1e-4 * abs(gross)
+
+
 def shortened(name: str, letters: int = 14) -> str:
     """A user's name for something, cut to fit a label."""
     return name if len(name) <= letters else f"{name[: letters - 3]}..."

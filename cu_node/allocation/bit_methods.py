@@ -59,6 +59,12 @@ def round_bits(problem: Problem, bits: FloatArray) -> FloatArray:
     `bits` should spend the budgets, as those from `pour` do. The dithered codec gets even bits by
     the paper's largest remainders, and an odd budget's spare bit goes to a coefficient that has
     some. The entropy codec needs no rounding, and BFP gets its stated widths.
+
+    >>> def waterfill(problem):
+    ...     return round_bits(problem, pour(problem, np.log2(problem.powers))[0])
+    >>> bits = run("hex7", {"run.drops": 1}, allocator=waterfill).bits[-1]
+    >>> print(bits.sum(), (bits % 2 == 0).all())
+    224.0 True
     """
     bits = np.array(bits, np.float64, order="C").reshape(problem.powers.shape)
     if not 0 <= bits.min() <= bits.max() <= MAX_BITS + BUDGET_SLACK:

@@ -28,7 +28,7 @@ SENT_TRANSFORMS: tuple[SentTransform, ...] = ("designed", "klt", "local-mmse")
 
 @dataclass(frozen=True)
 class Problem:
-    """What the CU knows when it shares out bits. Symbols and thermal noise have unit power.
+    """What the CU knows when it allocates bits. Symbols and thermal noise have unit power.
 
     The coefficients of all RUs share one axis, RU by RU. Each RU's strongest usually comes first.
     """

@@ -26,6 +26,15 @@ def objective(problem: Problem, bits: FloatArray) -> float:
     least rate of the users who are not yet at their rates without quantization.
     bits: as the codec takes them, [subband, coefficient]. The error includes clipping, at the
     ranges that `problem.loading` asks for, and a coefficient without bits tells nothing.
+
+    This allocator tries two rules, and keeps the better one:
+
+    >>> def better_of_two(problem):
+    ...     poured = (pour(problem, slope * np.log2(problem.powers))[0] for slope in (0.5, 1))
+    ...     tried = [round_bits(problem, bits) for bits in poured]
+    ...     return max(tried, key=lambda bits: objective(problem, bits))
+    >>> run("hex7", {"run.drops": 1}, allocator=better_of_two).sum_gmi > 40
+    True
     """
     [value] = utilities(problem, np.reshape(bits, (1, *problem.powers.shape)))
     return float(value * Utility.of(problem).unit)

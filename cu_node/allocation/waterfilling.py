@@ -15,8 +15,19 @@ _MOST_PASSES = 200
 def pour(problem: Problem, heights: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Spend each budget as bits = heights - water, kept between 0 and the cap of 32.
 
-    heights: finite, in bits, [subband, coefficient]. Returns real-valued bits of that shape, and
-    the water level of each budget, [group], which is NaN for one without coefficients.
+    heights: finite, in bits, [subband, coefficient].
+
+    Returns real-valued bits of that shape, and the water level of each budget, [group], which is
+    NaN for one without coefficients.
+
+    This allocator is reverse waterfilling. The entropy codec takes its real-valued bits:
+
+    >>> def waterfill(problem):
+    ...     bits, water = pour(problem, np.log2(problem.powers))
+    ...     return bits
+    >>> result = run("hex7", {"compression.codec": "entropy", "run.drops": 1}, allocator=waterfill)
+    >>> round(result.bits[-1].sum())
+    224
     """
     return pour_groups(
         np.array(heights, np.float64, order="C").reshape(problem.powers.shape),

@@ -56,7 +56,16 @@ def allocate(
     modulations: each user's QAM order or "gaussian", or one for all.
     budget: bits per RE. Under the constraint "per-ru" it is a list, or a total to split equally.
     trunks: further budgets of some RUs together, each such as {"rus": [1, 2], "budget": 32}.
-    weights: of the users, in the objective. compression: any keys of that section.
+    weights: of the users, in the objective, [user].
+    compression: any keys of that section.
+
+    One RU hears each of two users at about 40 dB. The user with 256-QAM can use more bits:
+
+    >>> answer = allocate([np.diag([100, 90j])], [4, 256], budget=16)
+    >>> answer.bits.shape, answer.bits.sum().item()
+    ((1, 2), 16.0)
+    >>> print(answer.rates[0] <= 2 < answer.rates[1])
+    True
     """
     channel = complex_argument("allocate", "H", H, ["ru", "antenna", "user"])
     if np.abs(channel).max() > 10 ** (HIGHEST_SNR_DB / 20):

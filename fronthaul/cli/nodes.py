@@ -49,7 +49,9 @@ def run(
     engine: Annotated[
         EngineName | None,
         typer.Option(
-            help=f"A process for each node, or all in one, as with over {MOST_PROCESSES} RUs."
+            metavar="NAME",
+            help="zmq gives each node a process, and inproc keeps all in one. "
+            f"By default zmq, or inproc with over {MOST_PROCESSES} RUs.",
         ),
     ] = None,
     report: Report = True,

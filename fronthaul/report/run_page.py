@@ -18,7 +18,13 @@ from fronthaul.report.time_pictures import (
 )
 from fronthaul.report.traffic_pictures import distribution_picture
 from fronthaul.results.run_result import SavedRun, uncertainty_text
-from fronthaul.wording import counted, describe_event, describe_scenario, link_label
+from fronthaul.wording import (
+    counted,
+    describe_event,
+    describe_scenario,
+    link_label,
+    loses_to_pilots,
+)
 
 
 def run_page(run: SavedRun) -> Page:
@@ -80,7 +86,7 @@ def _headlines(run: SavedRun, links: Links) -> Iterator[Headline]:
         run.frames[name].mean() for name in ("sum_gmi", "sum_gmi_net", "sum_ccmi", "upper_bound")
     )
     spread = f"; {words}" if (words := uncertainty_text(summary)) else ""
-    of_pilots = f"; {net:.2f} net of pilots" if net < gmi else ""
+    of_pilots = f"; {net:.2f} net of pilots" if loses_to_pilots(net, gmi) else ""
     yield Headline("Sum GMI", f"{gmi:.2f}", f"bits/symbol{spread}{of_pilots}")
     yield Headline("Sum CCMI", f"{ccmi:.2f}", "bits/symbol, as the receiver predicts")
     reached = f"; {gmi / bound:.1%} reached" if bound else ""

@@ -20,7 +20,7 @@ from fronthaul.results.folders import csv_text, head_text, open_head, scenario_t
 from fronthaul.results.run_tables import TABLES, Table, cells_of, columns_of, read_pieces
 from fronthaul.results.saved_result import SavedResult, data_frame
 from fronthaul.results.snapshot import Snapshot, read_snapshot, snapshot_bytes
-from fronthaul.wording import aligned, rate_text, rate_unit
+from fronthaul.wording import aligned, loses_to_pilots, rate_text, rate_unit
 
 if TYPE_CHECKING:
     import pandas
@@ -79,7 +79,11 @@ class SavedRun:
 
 @dataclass(frozen=True, repr=False)
 class Result(SavedResult):
-    """`summary` is summary.json, and each table maps the columns of its CSV file to arrays."""
+    """A run's results.
+
+    `summary` is summary.json as a dict. `frames`, `users`, `links` and `allocations` each map the
+    columns of that CSV file to arrays.
+    """
 
     kind = "run"
 
@@ -93,6 +97,7 @@ class Result(SavedResult):
 
     @property
     def scenario(self) -> Scenario:
+        """With every key stated."""
         return Scenario.model_validate(self.summary["scenario"])
 
     @property
@@ -102,31 +107,35 @@ class Result(SavedResult):
 
     @property
     def upper_bound(self) -> float:
-        """The same without quantization."""
+        """The bound: the sum rate with exact channels and no quantization."""
         return float(self.summary["upper_bound"])
 
     @property
     def uncompressed_gmi(self) -> float | None:
-        """The same with the run's own pilots, or None if the RUs know their channels."""
+        """The sum GMI with the run's own pilots and no compression, or None without pilots."""
         return cast(float | None, self.summary.get("uncompressed_gmi"))
 
     @property
     def digest(self) -> str:
+        """A hash of the payloads that the CU used."""
         return str(self.summary["digest"])
 
     @property
     def gmi(self) -> FloatArray:
-        """[frame, user]."""
+        """In bits per data symbol: [frame, user]."""
         return self.users["gmi"].reshape(-1, self.scenario.deployment.users)
 
     @property
     def sinr_db(self) -> FloatArray:
-        """[frame, user]."""
+        """As the receiver predicts it: [frame, user]."""
         return self.users["sinr_db"].reshape(-1, self.scenario.deployment.users)
 
     @property
     def bits(self) -> FloatArray:
-        """[allocation, subband, coefficient], RU by RU. Allocation 0 precedes any report."""
+        """For a complex sample: [allocation, subband, coefficient], one RU after another.
+
+        Allocation 0 is made before any channel report.
+        """
         subbands = self.allocations["subband"].max(initial=0) + 1
         return self.allocations["bits"].reshape(-1, subbands, sum(self.scenario.antennas))
 
@@ -258,7 +267,7 @@ def _rate_lines(summary: dict[str, Any]) -> dict[str, str]:
     on_time, frames = sum(link["on_time"] for link in links), summary["frames"] * len(links)
     spread = f" ({words})" if (words := uncertainty_text(summary)) else ""
     knowledge = "" if summary.get("uncompressed_gmi") is None else ", with exact channels"
-    net_of_pilots = f", {net:.2f} net of pilots" if net < gmi else ""
+    net_of_pilots = f", {net:.2f} net of pilots" if loses_to_pilots(net, gmi) else ""
     bits = f"{summary['payload_bits_per_re']:.2f} of payload, {wire:.2f} on the wire"
     if soundings := summary.get("sounding_bits_per_re"):
         bits += f" with {soundings:.2f} of soundings"

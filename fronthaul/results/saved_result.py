@@ -94,6 +94,7 @@ class SavedResult(ABC):
         return cast(Self, replace(cast(Any, self), folder=folder))
 
     def to_pandas(self) -> "pandas.DataFrame":
+        """Its main table. This needs pandas, which is not installed with fronthaul."""
         return data_frame(self.table())
 
     def plot(self, name: str | None = None) -> "Figure":
@@ -116,6 +117,12 @@ def load_result(folder: str | Path) -> Any:
     """The result in the folder of a run, a sweep, a plan, a comparison or the paper's figures.
 
     Of a run or a sweep that was cut short, it gives all that was finished.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     saved = run("hex7", {"run.drops": 1}).save(folder)
+    ...     load_result(folder).digest == saved.digest
+    True
     """
     return resolve_name(RESULT_KINDS[_kind_of(Path(folder))].result).load(Path(folder))
 

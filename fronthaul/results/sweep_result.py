@@ -50,8 +50,9 @@ UNKNOWN = Estimate(math.nan, math.nan)
 
 @dataclass(frozen=True, repr=False)
 class SweepResult(SavedResult):
-    """NaN stands for a failed point, and pads one with fewer drops, frames or users than another.
+    """A sweep's results, as arrays over its points.
 
+    NaN stands for a failed point, and pads one with fewer drops, frames or users than another.
     Rates are bits per data symbol, summed over users, and net rates count the pilots' REs too.
     Each figure of `per_drop` is also an attribute, [point]: its mean over the drops.
     """
@@ -65,14 +66,14 @@ class SweepResult(SavedResult):
     per_drop: dict[str, FloatArray]
     """[point, drop] for each figure by its name: sum_gmi, upper_bound, sum_gmi_net and so on."""
     gmi: FloatArray
-    """float32 [point, frame, user]."""
+    """Each user's GMI in bits per data symbol, as float32: [point, frame, user]."""
     failures: dict[int, str]
     """Why a point failed, by its index."""
     drop_placements: list[IntArray]
     """For each point, the placement of the users in each drop. Intervals are over placements."""
     folder: Path | None = None
     user_mbps: dict[int, FloatArray] = field(default_factory=dict)
-    """Each user's throughput while busy, [drop, user], by the index of each coded point."""
+    """Each user's Mbit/s while busy, [drop, user], by the index of each coded point."""
     base: Scenario | None = None
     """The scenario whose keys were varied. By default, the first point's."""
     identity: str = ""
@@ -89,6 +90,7 @@ class SweepResult(SavedResult):
 
     @property
     def sum_gmi_ci95(self) -> FloatArray:
+        """The half-width of each point's 95% interval, [point]."""
         return self.ci95("sum_gmi")
 
     @property

@@ -13,7 +13,7 @@ from cu_node.scoring.fairness import STARVED_BITS
 from fronthaul.metrics.intervals import Estimate
 from fronthaul.results.folders import checked_read, open_head, read_rows
 from fronthaul.results.sweep_budgets import BUDGET
-from fronthaul.wording import aligned, describe_point
+from fronthaul.wording import aligned, describe_point, loses_to_pilots
 
 
 class Column(NamedTuple):
@@ -91,7 +91,7 @@ class SweepTable:
     @property
     def has_pilots(self) -> bool:
         return any(
-            row[f"{name}_net"] < row[name]
+            loses_to_pilots(row[f"{name}_net"], row[name])
             for row in self.rows
             for name in ("sum_gmi", "upper_bound")
         )

@@ -72,6 +72,14 @@ def compare(
     out: a folder for the tables and the report. The same comparison goes on from what it holds.
     workers: how many processes. By default, one for each core, as far as the memory allows.
     add: further methods, each as its keys, such as {"compression.codec": MuLaw}.
+
+    The result's `need(method, share)` gives a method's bits per RE, and its `ratios()` divide
+    O-RAN's bits by ours. A real network takes minutes, so this one is as small as can be:
+
+    >>> tiny = {"deployment": {"rus": 1, "antennas": 1, "users": 1, "modulations": [256]}}
+    >>> found = compare(tiny, {"run.drops": 1, "run.slots_per_frame": 1}, workers=1)
+    >>> found.need("KLT, RMWF", 0.9).wire_bits_per_re < found.bfp9.wire_bits_per_re
+    True
     """
     resolved = load_scenario(scenario, with_channels(scenario, overrides, channels, out))
     return prepare_comparison(resolved, add).run_with_report(out, workers)

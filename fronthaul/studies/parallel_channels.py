@@ -57,9 +57,14 @@ def allocate_parallel(
     budget: float,
     allocator: Literal["rmwf", "rwf"] = "rmwf",
 ) -> ParallelAllocation:
-    """Share `budget` bits among parallel channels, and measure what gets through.
+    """Divide a budget among parallel channels, and measure what gets through.
 
-    snr_db and modulations, the QAM orders, have one entry for each channel. The paper's example:
+    snr_db: each channel's SNR in dB, [channel].
+    modulations: QAM orders, [channel].
+    budget: the bits for one complex sample of all the channels together.
+    allocator: "rmwf", which is the paper's Algorithm 1, or "rwf".
+
+    This is the paper's example:
 
     >>> allocate_parallel([20, 10], [4, 256], budget=12).bits
     array([4., 8.])

@@ -41,6 +41,13 @@ def sweep(
     scheduler: a Dask scheduler's address, to use its workers instead.
 
     A point that fails raises nothing: see the result's `failures`.
+
+    >>> found = sweep("hex7", {"fronthaul.budget": [56, 112]}, {"run.drops": 2}, workers=1)
+    >>> found.points
+    [{'fronthaul.budget': 56}, {'fronthaul.budget': 112}]
+    >>> tight, ample = found.sum_gmi  # [point], in bits per symbol
+    >>> print(tight < ample)
+    True
     """
     overrides = with_channels(scenario, overrides, channels, out)
     design = grid_design(scenario, vary, overrides, allocator)

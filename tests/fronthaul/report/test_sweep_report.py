@@ -119,6 +119,14 @@ def test_a_column_is_printed_only_if_it_says_something_new(tmp_path):
     assert re.split(" {2,}", table.text().splitlines()[0])[1:] == titles
 
 
+def test_rounding_is_not_taken_for_pilots(tmp_path):
+    table = SweepTable.read(write_sweep(tmp_path, {"seed": [1, 2]}))
+    table.rows[1].figures["sum_gmi_net"] = 1 - 1e-7
+    assert "pilots" not in table.text()
+    table.rows[1].figures["sum_gmi_net"] = 167 / 168
+    assert "net of pilots" in table.text()
+
+
 def test_users_text_is_neither_markup_nor_mathematics(tmp_path):
     vary = {"channel.variable": [r"$\broken{$", "<i>_x", "c"]}
     html = draw_report(write_sweep(tmp_path, vary, failed=[2])).read_text()

@@ -1,0 +1,1 @@
+"""The tools that generate parts of the manual, and build its site."""
