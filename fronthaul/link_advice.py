@@ -106,6 +106,8 @@ def _narrow_branches_of(
 
 def unspent_budgets(scenario: Scenario) -> Iterator[str]:
     codec, transform, subbands = scenario.codec, scenario.transform, scenario.grid.subbands
+    if scenario.compression.designer and not codec.row_bits.is_allocated:
+        return  # What equal widths need depends on how many streams the designer returns.
     topology = scenario.topology
     for link in topology.links:
         # Where other budgets are tighter, this one is not meant to be spent.

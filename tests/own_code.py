@@ -9,6 +9,11 @@ def klt(covariance, keep=None):
     return np.linalg.eigh(covariance)[1].conj().T[::-1][:keep]
 
 
+def strongest_rows(channels):
+    """A designer."""
+    return [np.eye(len(one))[: (len(one) + 1) // 2] for one in channels]
+
+
 def lmmse(channel, noise, gain=1):
     matched = channel.conj().mT / noise[:, None]
     return gain * np.linalg.solve(np.eye(channel.shape[2]) + matched @ channel, matched)
@@ -82,11 +87,11 @@ class RememberingInTheClass(Remembering):
         return b""
 
 
-def too_long(covariance):
-    return 2 * klt(covariance)
+def too_many(covariance):
+    return np.ones((len(covariance) + 1, len(covariance)))
 
 
-def skewed(covariance):
+def dependent(covariance):
     return np.ones((2, len(covariance))) / np.sqrt(len(covariance))
 
 

@@ -22,13 +22,17 @@ SMALL_VALUES: dict[str, list[Any]] = {
 }
 """These keys set the amount of work, so they take only small values."""
 OWN_STAGES = {
-    "compression.codec": "examples.mu_law:MuLaw",
-    "compression.transform": "examples.hadamard:hadamard",
-    "compression.allocator": "examples.my_allocator:allocate",
-    "compression.receiver": "examples.zero_forcing:zero_forcing",
+    "compression.codec": ["examples.mu_law:MuLaw"],
+    "compression.transform": ["examples.hadamard:hadamard", "examples.nearest_users:rows"],
+    "compression.allocator": ["examples.my_allocator:allocate"],
+    "compression.receiver": [
+        "examples.zero_forcing:zero_forcing",
+        "examples.user_centric:receiver",
+    ],
 }
 FREE_VALUES: dict[str, list[Any]] = {
     "compression.options": [{"mu": 255}, {"peak": 1.5}],
+    "compression.designer": ["examples.trained_designer:rows"],
     "sweep.vary": [{"seed": [1, 2]}],
     "traffic.path": ["grants.csv"],
 }
@@ -49,7 +53,7 @@ def draw_value(key: Key, rng: np.random.Generator, counts: Mapping[str, int]) ->
         return pick(rng, FREE_VALUES[key.dotted])
     if key.dotted in OWN_STAGES:
         built_in = choices(key.schema) or key.schema["examples"]
-        return pick(rng, [*built_in, OWN_STAGES[key.dotted]])
+        return pick(rng, [*built_in, *OWN_STAGES[key.dotted]])
     form = pick(rng, forms(key.schema))
     if form.get("type") != "array":
         return _draw_entry(key, form, rng)

@@ -157,8 +157,8 @@ def test_a_codec_that_spends_more_than_its_bits_is_charged_and_named():
         ("codec", "RememberingInTheClass", "may use only the payload and rng"),
         ("codec", "klt", "is not a class that extends fronthaul.Codec"),
         ("codec", "Missing", "has no class Missing"),
-        ("transform", "too_long", "not orthonormal: row . has the length 2"),
-        ("transform", "skewed", "rows 0 and 1 have an inner product of 1"),
+        ("transform", "too_many", "5 rows for 4 antennas"),
+        ("transform", "dependent", "not independent: row 1 is a combination"),
         ("receiver", "transposed", r"returned the shape .*\[point, user, row\]"),
     ],
 )
@@ -229,5 +229,5 @@ def test_an_added_method_is_tried_at_every_budget_and_cannot_change_the_air():
 
 
 def test_check_tries_a_transform_on_the_scenarios_own_first_frame():
-    with pytest.raises(fronthaul.InputError, match="not orthonormal"):
-        check("hex7", ["compression.transform=tests.own_code:too_long"])
+    with pytest.raises(fronthaul.InputError, match="not independent"):
+        check("hex7", ["compression.transform=tests.own_code:dependent"])

@@ -47,6 +47,7 @@ LIMITS_REACHED = {
 SWITCHES = {
     "channel.delay_spread_ns": {"channel.resolution": "re"},
     "coding.mcs": {"coding.code": "ldpc"},
+    "compression.designer": {"compression.transform": "designed"},
     "compression.forgetting": {"compression.covariance": "samples"},
     "compression.options": {"compression.codec": "examples.mu_law:MuLaw"},
     "compression.widths": {"compression.codec": "bfp", "compression.mantissa_bits": 6},

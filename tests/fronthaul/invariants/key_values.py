@@ -25,6 +25,7 @@ NOT_COMBINED = {
 MORE_VALUES = {
     "compression.codec": ["examples.mu_law:MuLaw"],
     "compression.transform": ["tests.own_code:klt"],
+    "compression.designer": ["tests.own_code:strongest_rows"],
     "compression.receiver": ["examples.zero_forcing:zero_forcing"],
 }
 
