@@ -65,8 +65,11 @@ def _compare() -> None:
 
 def _keep_comparison(found: Comparison) -> None:
     methods = [replace(method, settings=[]) for method in found.methods]
-    head = json.loads(replace(found, methods=methods).files()["comparison.json"])
-    (SAVED_COMPARISON / "comparison.json").write_text(json.dumps(head) + "\n")
+    text = replace(found, methods=methods).files()["comparison.json"]
+    head = json.loads(text, parse_float=lambda number: round(float(number), 5))
+    (SAVED_COMPARISON / "comparison.json").write_text(
+        json.dumps(head, separators=(",", ":")) + "\n"
+    )
 
 
 def _draw_comparison() -> None:
@@ -85,7 +88,7 @@ def _headline() -> None:
         axes, labels = figure.subplots(), [f"{name}, {LOADS[name]}" for name in names]
         axes.errorbar(ratios, labels, xerr=[ratios - low, high - ratios], fmt="o", c=PALETTE[0])
         for place, ratio in enumerate(ratios):
-            axes.text(ratio, place - 0.17, f"{ratio:.2f}", ha="center")
+            axes.text(1.02 * high[place], place, f"{ratio:.2f}", va="center")
         axes.axvline(1, color=INK, linewidth=0.8, linestyle=":")
         axes.set_title("O-RAN needs fewer bits", loc="left")
         axes.set_title("We need fewer bits", loc="right")

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Iterator
 from dataclasses import is_dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import fronthaul
 from fronthaul.results.saved_result import SavedResult
@@ -18,12 +18,8 @@ The names on this page are kept from release to release. They are those of `fron
 any other module may change. [The notebooks](notebooks.md) show them at work.
 
 Rates are in bits per symbol, and budgets in bits per resource element (RE). Brackets such as
-[frame, user] name an array's axes. The tests run every example, after these two lines:
-
-```python
-import numpy as np
-from fronthaul import *
-```
+[frame, user] name an array's axes. The examples assume `import numpy as np` and
+`from fronthaul import *`, and the tests run them all.
 """
 _RESULTS = """\
 ## Every result
@@ -34,7 +30,7 @@ notebook, a result shows as a table. [Results](results.md), [planning](planning.
 """
 _METHODS_OF_RESULTS = ("text", "plot", "to_pandas", "save")
 _FOR_OUR_OWN_USE = {*vars(SavedResult), "empty", "summary_files"} - {*_METHODS_OF_RESULTS}
-_LONGEST_SIGNATURE = 90
+_LONGEST_SIGNATURE = 65
 
 
 def api_page() -> str:
@@ -48,7 +44,7 @@ def api_page() -> str:
 
 
 def _function(name: str, function: Any) -> str:
-    parameters = _parameters(_definition(function))
+    parameters = _parameters(function)
     if len(parameters) > _LONGEST_SIGNATURE:
         parameters = "".join(f"\n    {one}," for one in parameters.split(", ")) + "\n"
     text = f"### `{name}`\n\n```text\nfronthaul.{name}({parameters})\n```\n\n"
@@ -58,7 +54,7 @@ def _function(name: str, function: Any) -> str:
     if getattr(returned, "__name__", "") in fronthaul.__all__:
         return f"{text}\nIt returns a [`{returned.__name__}`](#{returned.__name__.lower()}).\n"
     if is_ours and not issubclass(returned, SavedResult):
-        return f"{text}\nWhat it returns has these members.\n\n{_members_table(returned)}"
+        return f"{text}\nIts result has these members.\n\n{_members_table(returned)}"
     return text
 
 
@@ -79,15 +75,15 @@ def _members_table(kind: type) -> str:
 
 def _members(kind: type) -> Iterator[tuple[str, str]]:
     """Each documented member and its docstring. Python keeps none for a field, so this parses."""
-    body = list(_definition(kind).body)
+    body = cast(ast.ClassDef, ast.parse(inspect.getsource(kind)).body[0]).body
     if not is_dataclass(kind):
         constructors = (one for one in body if getattr(one, "name", "") == "__init__")
         body = [*(line for one in constructors for line in one.body), *body]
     for statement, following in pairwise([*body, ast.Pass()]):
         match statement, following:
             case ast.FunctionDef(), _ if meaning := ast.get_docstring(statement):
-                decorators = " ".join(map(ast.unparse, statement.decorator_list))
-                call = "" if "property" in decorators else f"({_parameters(statement)})"
+                member = getattr(kind, statement.name)
+                call = f"({_parameters(member)})" if inspect.isfunction(member) else ""
                 yield statement.name + call, meaning
             case (
                 ast.AnnAssign(target=target) | ast.Assign(targets=[target]),
@@ -96,13 +92,8 @@ def _members(kind: type) -> Iterator[tuple[str, str]]:
                 yield ast.unparse(target).removeprefix("self."), meaning
 
 
-def _definition(public: Any) -> Any:
-    return ast.parse(inspect.getsource(public)).body[0]
-
-
-def _parameters(function: ast.FunctionDef) -> str:
+def _parameters(function: Any) -> str:
     """Without the annotations, which name the code's own aliases."""
-    for node in ast.walk(function.args):
-        if isinstance(node, ast.arg):
-            node.annotation = None
-    return ast.unparse(function.args).removeprefix("self").removeprefix(", ").replace("'", '"')
+    named = inspect.signature(function).parameters
+    plain = [one.replace(annotation=one.empty) for name, one in named.items() if name != "self"]
+    return str(inspect.Signature(plain))[1:-1].replace("'", '"')

@@ -1,7 +1,7 @@
 """The docs' examples work as they are printed."""
 
 import re
-import shlex
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -22,6 +22,7 @@ from fronthaul.advice import snr_warnings
 from fronthaul.cli import app
 from fronthaul.loading import bundled_scenarios, parse_setting, parse_vary
 from fronthaul.studies.compared_methods import added_method
+from manual.guide_output import BLOCK, NUMBER, commands_in, quickly, with_current_output
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,7 +34,7 @@ ASSIGNMENT = re.compile(r"(?:--set )?([a-z][a-z0-9_.]+ ?= ?[^(]+)")
 
 def blocks(page):
     """Each fenced block's language, file name and text."""
-    return re.findall(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', page.read_text(), re.M | re.S)
+    return BLOCK.findall(page.read_text())
 
 
 def examples(language):
@@ -43,12 +44,6 @@ def examples(language):
         for kind, _, text in blocks(page)
         if kind == language
     ]
-
-
-def commands_in(text):
-    lines = (line.strip() for line in text.replace("\\\n", " ").splitlines())
-    ours = (line.split(" > ")[0] for line in lines if line.startswith("fronthaul "))
-    return [shlex.split(line, comments=True)[1:] for line in ours]
 
 
 def assert_parses(arguments):
@@ -185,14 +180,63 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def assert_same_but_for_rounding(shown, printed):
+    """Another processor's rounding can move a bit to another row, and so a figure's last digit."""
+    assert NUMBER.sub("#", shown).split() == NUMBER.sub("#", printed).split(), "Run make docs"
+    for old, new in zip(NUMBER.findall(shown), NUMBER.findall(printed), strict=True):
+        decimals = len(old.partition(".")[2])
+        slack = pytest.approx(float(new.replace(",", "")), rel=0.02, abs=5 * 10**-decimals)
+        assert old == new or (decimals and float(old.replace(",", "")) == slack), "Run make docs"
+
+
+@pytest.mark.parametrize("printed", ["GMI 64.00, 3 late", "GMI 66.86, 4 late", "Sum 66.86, 3 late"])
+def test_output_that_has_changed_would_be_noticed(printed):
+    assert_same_but_for_rounding("GMI 66.86, 3 late", "GMI  66.91, 3 late")
+    with pytest.raises(AssertionError):
+        assert_same_but_for_rounding("GMI 66.86, 3 late", printed)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if "```console" in page.read_text() and page.stem != "tutorial"],
+    ids=lambda page: page.stem,
+)
+def test_a_guide_shows_what_its_commands_print(page, invoke, tmp_path):
+    shown = page.read_text()
+    current = with_current_output(shown, tmp_path, lambda words, _: invoke(*quickly(words)))
+    assert_same_but_for_rounding(shown, current)
+
+
 @pytest.mark.usefixtures("no_pictures")
 @pytest.mark.long
-def test_the_tutorial_runs_from_start_to_finish(invoke, tmp_path, monkeypatch):
+def test_the_tutorial_runs_from_start_to_finish_and_prints_what_it_shows(
+    invoke, tmp_path, monkeypatch
+):
     monkeypatch.syspath_prepend(tmp_path)  # for the reader's own allocator
-    for kind, name, text in blocks(ROOT / "docs/tutorial.md"):
-        if name:
-            (tmp_path / name).write_text(text)
-        for arguments in commands_in(text) if kind == "sh" else []:
-            invoke(*arguments)
+    shown = (ROOT / "docs/tutorial.md").read_text()
+    current = with_current_output(shown, tmp_path, lambda words, _: invoke(*words))
+    assert_same_but_for_rounding(shown, current)
     reports = {path.parent.name for path in tmp_path.glob("runs/*/report.html")}
-    assert reports == {"first", "squeeze", "fixed", "p2", "mine"}
+    assert reports == {"first", "cell-free", "squeeze", "fixed", "links", "mine"}
+
+
+@pytest.mark.long
+def test_the_researchers_notebook_ranks_its_allocator_between_the_two_built_in_ones():
+    cells = runpy.run_path(str(ROOT / "notebooks/researcher.py"), run_name="__main__")
+    rwf, own, rmwf = cells["found"].sum_gmi.reshape(3, -1).mean(axis=1)
+    assert rwf < own < rmwf
+
+
+@pytest.mark.long
+def test_the_planners_notebook_finds_a_capacity_that_holds_in_a_run(capsys):
+    runpy.run_path(str(ROOT / "notebooks/planner.py"), run_name="__main__")
+    planned, halved = re.findall(r"keep (\d+)% of the bound, 100% on time", capsys.readouterr().out)
+    assert int(planned) == pytest.approx(95, abs=3)
+    assert int(halved) < 85
+
+
+def test_every_test_that_the_page_of_validation_names_exists():
+    named = {span for span in spans(ROOT / "docs/validation.md") if span.startswith("test_")}
+    assert len(named) > 10
+    assert named <= {path.name for path in (ROOT / "tests").rglob("test_*.py")}

@@ -34,7 +34,8 @@ class Problem:
     """
 
     rows: ComplexArray
-    """U^H H as reported: [subband, coefficient, user]."""
+    """The channel from the users to the coefficients, U^H H: [subband, coefficient, user].
+    It is as reported, and zero for an RU that is down."""
     powers: FloatArray
     """The variances that set the quantizers' ranges, the KLT's eigenvalues: [subband, coefficient].
     They differ from the rows' own powers under an ensemble or sample covariance."""
@@ -45,9 +46,9 @@ class Problem:
     groups: IntArray
     """The budget that each coefficient draws on: [coefficient]. All 0 in one pipe."""
     budgets: FloatArray
-    """Bits per RE, averaged over the subbands by their shares: [group]."""
+    """Bits per RE, as a mean over all REs: [group]."""
     subband_shares: FloatArray
-    """Each subband's share of the REs, summing to 1: [subband]."""
+    """Each subband's fraction of the REs, summing to 1: [subband]."""
     modulations: IntArray
     """QAM orders, and 0 for Gaussian symbols: [user]."""
     weights: FloatArray

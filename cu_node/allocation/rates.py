@@ -20,7 +20,7 @@ _LEAST_QUANTIZATION_ERROR = 1e-9
 
 
 def objective(problem: Problem, bits: FloatArray) -> float:
-    """The weighted sum of the users' CCMI after LMMSE detection, in bits per RE.
+    """The weighted sum of the users' CCMI after LMMSE detection, in bits per symbol.
 
     Under a fair `problem.objective`, the users' geometric mean stands for each rate, or else the
     least rate of the users who are not yet at their rates without quantization.

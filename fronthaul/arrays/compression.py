@@ -65,7 +65,8 @@ class Compressed:
 def compress(samples: ArrayLike, budget: float, **compression: object) -> Compressed:
     """Compress samples, [antenna, sample], to `budget` bits for each sample of all antennas.
 
-    By default the transform and the ranges follow the signal in time and frequency.
+    The samples are complex, at any scale. By default the transform and the ranges follow the
+    signal in time and frequency.
     compression: any keys of that section, to use a run's stages on the whole recording instead.
     Their allocator is reverse waterfilling by default.
 

@@ -162,7 +162,7 @@ def _whole_table(savings: Savings) -> SavingsTable:
         ]
 
     rows = [
-        ["", *columns.values(), "EVM", f"Worst {tile_word(savings)}", "Under the noise"],
+        ["", *columns.values(), "EVM", f"Worst {tile_word(savings)}", "Under noise"],
         ["As recorded", *rate_cells(source.sample_bytes), "", "", ""],
     ]
     for label, one in _whole_rows(savings):

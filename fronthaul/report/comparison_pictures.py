@@ -59,7 +59,7 @@ def best_picture(found: Comparison) -> Picture:
 def methods_picture(found: Comparison) -> Picture:
     caption = "Each method's best settings. Bands are 95% intervals of the share."
     draw = partial(_draw_methods, found)
-    return Picture("methods", "Every method", caption, (PAGE_IN, 5.4), draw)
+    return Picture("methods", "Every method", caption, (PAGE_IN, 5), draw)
 
 
 def _draw_best(found: Comparison, figure: Figure) -> None:
@@ -85,7 +85,7 @@ def _draw_methods(found: Comparison, figure: Figure) -> None:
         _draw_reference(axes, found, f"_{found.reference_name.capitalize()}")
         axes.set_title(title)
         if looks:
-            axes.legend(loc="lower right", frameon=True, edgecolor="none")
+            axes.legend(loc="center left", bbox_to_anchor=(1.06, 0.5), handlelength=2)
     _label_bits(panels[1], found)
 
 

@@ -36,17 +36,22 @@ _GAUSSIAN_MMSE_SHARE = 1e-9
 
 @dataclass(frozen=True)
 class ParallelAllocation:
-    """Arrays are [channel]. `real_bits` is max(0, vessel - mercury - water), up to the cap."""
+    """Bits are for one complex sample, and rates in bits per symbol."""
 
     bits: FloatArray
-    """After the paper's rounding."""
+    """For one complex sample, after the paper's rounding: [channel]."""
     real_bits: FloatArray
+    """Before that: max(0, vessel - mercury - water), up to the cap, [channel]."""
     vessel: FloatArray
+    """In bits: [channel]."""
     mercury: FloatArray
+    """In bits: [channel]."""
     water: float
+    """In bits."""
     gmi: FloatArray
-    """Measured on samples that went through the dithered quantizer at 3 sigma."""
+    """Bits per symbol, measured through the dithered quantizer at 3 sigma: [channel]."""
     sum_gmi: float
+    """The sum of `gmi`."""
     upper_bound: float
     """The sum CCMI without quantization."""
 
