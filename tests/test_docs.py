@@ -184,7 +184,7 @@ def assert_same_but_for_rounding(shown, printed):
     """Another processor's rounding can move a bit to another row, and so a figure's last digit."""
     assert NUMBER.sub("#", shown).split() == NUMBER.sub("#", printed).split(), "Run make docs"
     for old, new in zip(NUMBER.findall(shown), NUMBER.findall(printed), strict=True):
-        decimals = len(old.partition(".")[2])
+        decimals = max(len(number.partition(".")[2]) for number in (old, new))
         slack = pytest.approx(float(new.replace(",", "")), rel=0.02, abs=5 * 10**-decimals)
         assert old == new or (decimals and float(old.replace(",", "")) == slack), "Run make docs"
 
