@@ -17,6 +17,7 @@ smartquotes = False
 html_theme = "furo"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
+html_show_search_summary = False  # A browser refuses to fetch those for a page opened as a file.
 html_copy_source = html_use_index = html_show_copyright = False
 
 _PART_OF_THE_MANUAL = re.compile(r"^\| \*\*(.+?)\*\* \|(.+)\|$", re.MULTILINE)

@@ -55,6 +55,11 @@ def plan(
     throughput_mbps: all users' decoded bits on the carrier, as the target in place of `share`.
     out: a folder for the plan and its report. The same plan goes on from what it holds.
     channels: as for `run`.
+
+    >>> sites = {"deployment": {"rus": 2, "antennas": 2, "users": 2}, "fronthaul": {"budget": 16}}
+    >>> found = plan(sites, {"run.drops": 4}, share=0.9, bandwidth_mhz=20, workers=1)
+    >>> found.pooled.bits_per_re <= found.per_ru.bits_per_re  # one pipe, and separate links
+    True
     """
     stated = load_scenario(scenario, with_channels(scenario, overrides, channels, out))
     question = ask(stated, total, share, bandwidth_mhz, uplink_share, slice_prbs, throughput_mbps)
