@@ -77,8 +77,8 @@ def _members(kind: type) -> Iterator[tuple[str, str]]:
     """Each documented member and its docstring. Python keeps none for a field, so this parses."""
     body = cast(ast.ClassDef, ast.parse(inspect.getsource(kind)).body[0]).body
     if not is_dataclass(kind):
-        constructors = (one for one in body if getattr(one, "name", "") == "__init__")
-        body = [*(line for one in constructors for line in one.body), *body]
+        functions = (one for one in body if isinstance(one, ast.FunctionDef))
+        body = [*(line for one in functions if one.name == "__init__" for line in one.body), *body]
     for statement, following in pairwise([*body, ast.Pass()]):
         match statement, following:
             case ast.FunctionDef(), _ if meaning := ast.get_docstring(statement):

@@ -12,7 +12,7 @@ from manual.docstring_markdown import as_line, as_markdown
 _INTRODUCTION = """\
 # Commands
 
-`fronthaul COMMAND --help` prints the same as this page, and `fronthaul --version` the version.
+Each command's `--help` prints its part of this page. `fronthaul --version` prints the version.
 
 Results go to standard output, and progress to standard error. The exit status is 0 when done, 2 for
 bad input, 1 for any other failure and 130 when interrupted. A command whose output is cut off, as
