@@ -35,6 +35,8 @@ _LONGEST_INDEX = 6
 MOST_VARIED_VALUES = 10_000
 MOST_VALUES = 1_000_000
 """In all the lists of one setting. No key takes so many, and a range may stand for billions."""
+MOST_WEIGHTS = 100_000_000
+"""In an array that is given as an option. Every worker and every RU gets a copy."""
 
 
 @dataclass(frozen=True)
@@ -174,8 +176,9 @@ class Settings:
     def _take(self, setting: Setting) -> None:
         name = setting.key
         is_weights = name.startswith(f"{OPTIONS}.") and isinstance(setting.value, np.ndarray)
-        if not is_weights and _count(setting.value, MOST_VALUES) > MOST_VALUES:
-            self._refuse(setting, f"has more than {MOST_VALUES:,} values. Give fewer.")
+        most = MOST_WEIGHTS if is_weights else MOST_VALUES
+        if _count(setting.value, most) > most:
+            self._refuse(setting, f"has more than {most:,} values. Give fewer.")
         elif name.startswith(f"{VARY}."):
             self._take_varied(setting, name.removeprefix(f"{VARY}."))
         elif name in ("", VARY, OPTIONS, *SECTIONS) or _is_listed_table(name):

@@ -161,7 +161,9 @@ class _Ends:
         self._kind: Any = loaded.code if inspect.isclass(loaded.code) else type(loaded.code)
         if UserCodec not in self._kind.__mro__:
             raise InputError(f"codec {name} is not a class that extends fronthaul.Codec.")
-        self._loaded, self._name, self._keys = loaded, name, keys
+        # `loaded` holds this object, so a reference to it would make a cycle.
+        self._code, self._watch = loaded.code, loaded.watch
+        self._name, self._keys = name, keys
         self._asking = {end for end in _ENDS if asks_for_context(getattr(self._kind, end))}
         settings = options_for(loaded.code, "codec", keys.options)
         with calling("codec", name):
@@ -221,13 +223,13 @@ class _Ends:
         """On a copy of the object, so that no call leaves an attribute for the next."""
         asked = {CONTEXT: (context or self.trial_context)()} if method in self._asking else {}
         end = copy.copy(end)
-        with self._loaded.watch.during_call(end), calling("codec", self._name):
+        with self._watch.during_call(end), calling("codec", self._name):
             return getattr(end, method)(*arguments, **asked)
 
     def _build(self, settings: dict[str, Any]) -> Any:
         """The options are set before `__init__`, which may use them, or take them as arguments."""
-        if not inspect.isclass(self._loaded.code):
-            codec = copy.deepcopy(self._loaded.code)
+        if not inspect.isclass(self._code):
+            codec = copy.deepcopy(self._code)
             vars(codec).update(settings)
             return codec
         codec = self._kind.__new__(self._kind)

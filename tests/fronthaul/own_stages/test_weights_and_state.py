@@ -93,6 +93,7 @@ def test_a_stage_that_opens_the_file_itself_still_can(tmp_path, digest):
 
 def test_a_file_is_found_beside_its_scenario_and_a_large_array_is_taken(tmp_path):
     (tmp_path / "w.pt").touch()
+    (tmp_path / "v.npz").touch()
     (tmp_path / "s.toml").write_text(
         '[compression]\ndesigner = "a:b"\noptions = {w = "w.pt", mode = "fast"}\n'
         '[sweep.vary]\n"compression.options.w" = ["v.npz", 3]'

@@ -49,10 +49,12 @@ def test_the_estimate_is_what_the_arrays_take_with_one_point_to_spare():
 )
 @pytest.mark.parametrize("key", ["deployment.antennas", "sweep.vary.seed", "compression.options.x"])
 def test_a_setting_of_billions_of_values_is_refused_without_listing_them(key, values):
+    is_weights = key.endswith("options.x") and isinstance(values, np.ndarray)
+    message = "more than 100,000,000 values" if is_weights else "more than 1,000,000 values"
     tracemalloc.start()
     try:
         for source, overrides in (({key: values}, None), (None, {key: values})):
-            with pytest.raises(fronthaul.InputError, match="more than 1,000,000 values"):
+            with pytest.raises(fronthaul.InputError, match=message):
                 fronthaul.load_scenario(source, overrides)
         assert tracemalloc.get_traced_memory()[1] < 1e8
     finally:
