@@ -10,8 +10,8 @@ def klt(covariance, keep=None):
 
 
 def strongest_rows(channels):
-    """A designer."""
-    return [np.eye(len(one))[: (len(one) + 1) // 2] for one in channels]
+    """A designer. It offers every row, so that `compression.streams` decides how many are sent."""
+    return [np.eye(len(one)) for one in channels]
 
 
 def lmmse(channel, noise, gain=1):

@@ -91,6 +91,9 @@ class AheadSchedule(Schedule):
             # A link's needs include its soundings, and so does an automatic budget.
             unused_bps = (1 - utilization) * (link.rate_of(one) or 0)
             longest_s = max(longest_s, bits / (unused_bps + bits / self._sounding_interval_s))
+        if self._report_spacing == 1:
+            # Under TDD, the soundings of a run of uplink slots queue behind each other.
+            longest_s = self.times.longest_sending_s(longest_s)
         return float(longest_s + self.sending_s(ru, link))
 
 

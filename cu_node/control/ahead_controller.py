@@ -66,8 +66,20 @@ class AheadController(Controller):
     ) -> dict[int, KnownChannel] | None:
         if not self._scenario.compression.designer:
             return None  # Our own design has simpler rows to send meanwhile.
-        frames = {ru: sounding.frame for ru, sounding in reports.items()}
-        return reports if self._has_had_time_for(frames, now_s) else None
+        settled, drop_of = {}, self._scenario.drop_of
+        for ru, newest in reports.items():
+            # If the newest sounding came late, the designer has had time for an older one.
+            usable = [
+                frame
+                for frame in self._links[ru].reports
+                if frame <= newest.frame
+                and drop_of(frame) == drop_of(newest.frame)
+                and self._has_had_time_for({ru: frame}, now_s)
+            ]
+            if not usable:
+                return None
+            settled[ru] = self._links[ru].reports[max(usable)]
+        return settled
 
     def _has_had_time_for(self, report_frames: dict[int, int], now_s: float) -> bool:
         """Whether these soundings came at least `design_ms` ago."""

@@ -66,3 +66,17 @@ def test_an_ru_repeats_a_sounding_two_ticks_later_than_it_would_a_report():
     scenario = small(**SLOTS, fronthaul__delay_ms=1)
     schedule, link = schedule_of(scenario), Conditions.initial(scenario, scenario.topology, 0)
     assert schedule.repeat_report_after(link) == Schedule.repeat_report_after(schedule, link) + 2
+
+
+def test_the_soundings_of_neighbouring_uplink_slots_get_time_to_queue():
+    def lead_s(pattern):
+        keys = SLOTS | {"traffic__tdd": pattern, "control__sounding_ms": 0.5}
+        [need_bps] = needed_bps(small(**keys)).values()
+        scenario = small(**keys, fronthaul__rate_mbps=need_bps / 1e6)
+        schedule, link = schedule_of(scenario), Conditions.initial(scenario, scenario.topology, 0)
+        sounded_s = schedule.tick_s(schedule.sounding_tick(0, 0, link, 0.0))
+        return schedule.times.start_s(0) - sounded_s - schedule.sending_s(0, link)
+
+    # Either way a sounding takes the 2.5 ms that lie between two on average.
+    assert lead_s("DDDSU") == pytest.approx(0.00275, abs=0.00026)
+    assert lead_s("DDDDDDDSUU") == pytest.approx(0.00475, abs=0.00026)

@@ -62,5 +62,10 @@ def test_they_leave_the_gmi_beside_any_other_keys(number):
     ideal = run(keys)
     impaired = run(keys | negligible_changes(ideal))
     assert impaired.sum_gmi == pytest.approx(ideal.sum_gmi, rel=0.02), keys
+    if ideal.scenario.ahead and ideal.scenario.compression.designer:
+        # A delay of whole slots rightly gives the designer other soundings, and nothing makes a
+        # user's rows continuous in those. So our own design takes its place.
+        keys = changed(keys, "compression.designer", None)
+        ideal = run(keys)
     delayed = run(keys | {"fronthaul.delay_ms": DELAYS_MS[number // 3 % 3]})
     assert delayed.sum_gmi == pytest.approx(ideal.sum_gmi, rel=0.01), keys
