@@ -10,6 +10,9 @@ from common.scenario.sections import Event
 from common.scenario.topology import RuSet
 
 _DIGITS = 3
+TEXT_WIDTH = 100
+"""The most characters in a line of a printed table."""
+_GAP = "  "
 
 
 def rate_unit(bps: float) -> tuple[float, str]:
@@ -62,6 +65,11 @@ def link_label(link: RuSet) -> str:
     return "Pipe" if link.is_shared else f"RU {link.rus[0]}"
 
 
+def loses_to_pilots(net: float, gross: float) -> bool:
+    """A pilot takes at least one RE in 168, so any far smaller gap is only rounding."""
+    return net < gross - 1e-4 * abs(gross)
+
+
 def shortened(name: str, letters: int = 14) -> str:
     """A user's name for something, cut to fit a label."""
     return name if len(name) <= letters else f"{name[: letters - 3]}..."
@@ -78,7 +86,7 @@ def describe_rus(scenario: Scenario) -> str:
 
 def describe_scenario(scenario: Scenario) -> str:
     deployment = scenario.deployment
-    links = "one shared pipe (P1)" if scenario.topology.pipe else "own links (P2)"
+    links = "one pipe" if scenario.topology.pipe else "separate links"
     if trunks := scenario.fronthaul.trunks:
         links += f" with {counted(len(trunks), 'trunk')}"
     return (
@@ -87,10 +95,32 @@ def describe_scenario(scenario: Scenario) -> str:
     )
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Columns as wide as they need, whatever the terminal, so that no figure is cut."""
+def aligned(rows: Sequence[Sequence[str]], naming_columns: int = 1) -> str:
+    """A table that fits TEXT_WIDTH without cutting a figure.
+
+    A wider table is printed in parts of similar width, one below another. Each part repeats the
+    first `naming_columns` columns, which say what a row is about.
+    """
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
+    fewest = len(_table_parts(widths, naming_columns, TEXT_WIDTH))
+    tried = (_table_parts(widths, naming_columns, width) for width in range(TEXT_WIDTH + 1))
+    parts = next(parts for parts in tried if len(parts) == fewest)
+    return "\n\n".join(
+        "\n".join(_GAP.join(row[at].rjust(widths[at]) for at in part).rstrip() for row in rows)
+        for part in parts
+    )
+
+
+def _table_parts(widths: Sequence[int], naming_columns: int, limit: int) -> list[list[int]]:
+    """The numbers of each part's columns. A part has at least one beside the naming columns."""
+    naming = list(range(naming_columns))
+    parts = [naming.copy()]
+    for column in range(naming_columns, len(widths)):
+        width = sum(widths[at] + len(_GAP) for at in parts[-1]) + widths[column]
+        if width > limit and parts[-1] != naming:
+            parts.append(naming.copy())
+        parts[-1].append(column)
+    return parts
 
 
 def as_setting(value: object) -> str:

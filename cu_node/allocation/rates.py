@@ -20,12 +20,21 @@ _LEAST_QUANTIZATION_ERROR = 1e-9
 
 
 def objective(problem: Problem, bits: FloatArray) -> float:
-    """The weighted sum of the users' CCMI after LMMSE detection, in bits per RE.
+    """The weighted sum of the users' CCMI after LMMSE detection, in bits per symbol.
 
     Under a fair `problem.objective`, the users' geometric mean stands for each rate, or else the
     least rate of the users who are not yet at their rates without quantization.
     bits: as the codec takes them, [subband, coefficient]. The error includes clipping, at the
     ranges that `problem.loading` asks for, and a coefficient without bits tells nothing.
+
+    This allocator tries two rules, and keeps the better one:
+
+    >>> def better_of_two(problem):
+    ...     poured = (pour(problem, slope * np.log2(problem.powers))[0] for slope in (0.5, 1))
+    ...     tried = [round_bits(problem, bits) for bits in poured]
+    ...     return max(tried, key=lambda bits: objective(problem, bits))
+    >>> run("hex7", {"run.drops": 1}, allocator=better_of_two).sum_gmi > 40
+    True
     """
     [value] = utilities(problem, np.reshape(bits, (1, *problem.powers.shape)))
     return float(value * Utility.of(problem).unit)
