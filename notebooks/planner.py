@@ -32,14 +32,12 @@ curves.plot("share")
 # %% [markdown]
 # ## The least capacity
 #
-# A plan searches for the least budget that keeps 95% of the rate without compression. It also fits
-# each link's part of that budget, and turns the bits into Mbit/s on the whole carrier.
+# A plan searches for the least capacity of the pipe that keeps 95% of the rate without compression,
+# in Mbit/s on the whole carrier. Add `reliability=0.95` to ask that of 95% of the frames.
 
 # %%
-plan = fronthaul.plan(NETWORK, share=0.95, bandwidth_mhz=BANDWIDTH_MHZ, workers=1)
-for name, need in (("One pipe", plan.pooled), ("Separate links", plan.per_ru)):
-    print(f"{name}: {need.bits_per_re} bits per RE, {need.rate.peak_mbps.value:.0f} Mbit/s in all")
-print("Each link:", *(f"{rate.peak_mbps.value:.0f}" for rate in plan.per_ru.link_rates), "Mbit/s")
+plan = fronthaul.plan(NETWORK, size="pipe", bandwidth_mhz=BANDWIDTH_MHZ, oran=False, workers=1)
+print(plan.text())
 
 # %% [markdown]
 # ## Does the answer hold?
@@ -51,7 +49,7 @@ print("Each link:", *(f"{rate.peak_mbps.value:.0f}" for rate in plan.per_ru.link
 # %%
 whole_carrier = {"run.bandwidth_mhz": BANDWIDTH_MHZ, "run.drops": 2, "run.first_drop": 100}
 for scale in (1, 0.5):
-    capacity_mbps = scale * plan.pooled.rate.peak_mbps.value
+    capacity_mbps = scale * plan.sizing.total.mbps
     pipe = {"fronthaul.budget": "auto", "fronthaul.rate_mbps": capacity_mbps}
     result = fronthaul.run(NETWORK, whole_carrier | pipe)
     on_time = (result.links["fate"] == "on_time").mean()

@@ -119,7 +119,7 @@ def plan(
     workers: Workers = None,
     report: Report = True,
 ) -> None:
-    """Find the capacity that each link needs, so that the users keep a share of their rate.
+    """Find the capacity that each link needs for a share of the rate.
 
     After an interruption, the same command goes on from where it stopped.
 

@@ -9,9 +9,8 @@ from common.scenario.diagnostics import listed
 from fronthaul.advice import starvation
 from fronthaul.results.link_sizes import SIZED_SCENARIO, LinkSize, Sizing
 from fronthaul.results.reference import REFERENCE_NAMES
-from fronthaul.wording import aligned, as_setting, counted, shortened
+from fronthaul.wording import TEXT_WIDTH, aligned, as_setting, counted, shortened
 
-COLUMNS = 100
 NAME_LETTERS = 20
 LEAST_GBPS = 0.1
 """Capacities are in Gbit/s if their total is at least this, and otherwise in Mbit/s."""
@@ -22,7 +21,7 @@ MOST_LISTED_LINKS = 10
 
 def wrapped(paragraphs: Iterable[str], indent: str = "") -> str:
     lines = (
-        textwrap.fill(one, COLUMNS, subsequent_indent=indent, break_on_hyphens=False)
+        textwrap.fill(one, TEXT_WIDTH, subsequent_indent=indent, break_on_hyphens=False)
         for one in paragraphs
     )
     return "\n".join(lines)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -44,8 +45,11 @@ def plan(
     out: str | Path | None = None,
     workers: int | None = None,
     channels: ArrayLike | None = None,
-) -> Plan:
+) -> Any:
     """Find the capacity that each link needs, so that the users keep a share of their rate.
+
+    The result has the capacities as `sizing`. A plan for the mean of a full carrier also has the
+    budgets of ideal links, such as `pooled` and `per_ru`.
 
     share: between 0 and 1, of `uncompressed_gmi` if there are pilots, and otherwise of the bound.
     reliability: the share of the busy frames that must keep it. By default it is of the mean.
@@ -60,9 +64,10 @@ def plan(
     out: a folder for the plan and its report. The same plan goes on from what it holds.
     channels: as for `run`.
 
-    >>> sites = {"deployment": {"rus": 2, "antennas": 2, "users": 2}, "fronthaul": {"budget": 16}}
-    >>> found = plan(sites, {"run.drops": 4}, share=0.9, bandwidth_mhz=20, workers=1)
-    >>> found.pooled.bits_per_re <= found.per_ru.bits_per_re  # one pipe, and separate links
+    >>> sites = {"deployment": {"rus": 2, "antennas": 2, "users": 2}, "run": {"slots_per_frame": 1}}
+    >>> found = plan(sites, size="pipe", drops=8, bandwidth_mhz=5, oran=False, workers=1)
+    >>> [pipe] = found.sizing.links
+    >>> pipe.low_mbps <= pipe.mbps <= pipe.high_mbps <= pipe.ethernet_mbps
     True
     """
     stated = load_scenario(scenario, with_channels(scenario, overrides, channels, out))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fronthaul
+from common.compression.band import MAX_BITS
 from common.errors import InputError
 from common.link.ahead_schedule import schedule_of
 from common.link.demand import Headers
@@ -44,6 +45,12 @@ def test_the_slice_gets_the_budgets_that_the_carrier_would(network):
     on_carrier = automatic_budgets(with_capacities(network.carrier, capacities))
     assert automatic_budgets(on_slice) == on_carrier
     assert len(set(on_carrier)) == 4
+
+
+def test_the_search_may_go_beyond_what_all_the_rows_of_a_link_can_fill(network):
+    fullest = MAX_BITS * np.array([2, 4, 2, 6])
+    assert (fullest < network.most_useful_bits()).all()
+    assert (network.most_useful_bits() < 2 * fullest).all()
 
 
 def test_a_total_counts_a_link_only_if_no_sized_link_lies_around_it(network):

@@ -10,7 +10,7 @@ from fronthaul.studies.plan.oran_search import bfp9_mbps
 from fronthaul.studies.plan.oran_settings import OranSettings
 from fronthaul.studies.plan.target import ShareTarget
 from fronthaul.studies.runner import open_runner
-from tests.fronthaul.studies.plan.networks import NETWORK, question
+from tests.fronthaul.studies.plan.networks import NETWORK, TRUNK, question
 
 LOCAL = {"transform": "local-mmse", "codec": "bfp", "mantissa_bits": 5, "scaling": "fitted"}
 SENT = np.array([[100.0, 300, 0], [400, 200, 600], [0, 500, 100], [200, 0, 300]])
@@ -50,6 +50,11 @@ def test_the_need_is_the_capacity_that_the_last_frame_that_must_fit_takes():
     need = links.need(ShareTarget(0.95, 0.75))
     spare_bytes = 500 * (1 - 0.95 * 3.1 / 3)
     assert links.total(need.value) == pytest.approx((200 - spare_bytes) / 1e3, rel=0.01)
+
+
+def test_a_sized_trunk_must_carry_its_rus_together():
+    links = OranLinks(question(size=TRUNK).network, FRAMES, np.full(4, 8e-3))
+    assert links.usual_total == pytest.approx(np.quantile([300, 800, 600, 300], 0.9) / 1e3)
 
 
 def test_frames_are_charged_their_uplane_packets_and_have_the_figures_of_a_plain_run():

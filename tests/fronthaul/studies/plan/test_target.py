@@ -41,6 +41,18 @@ def test_frames_that_only_repeat_their_placement_do_not_narrow_the_interval():
     assert once == repeated
 
 
+def test_misses_that_bunch_near_the_target_widen_the_interval_though_others_do_not():
+    """The hardest tenth of the frames fill whole placements, and the rest are spread evenly."""
+    needs, ones = np.linspace(4, 1.5, 400), np.ones(400)
+    spread = np.arange(400) % 100
+    bunched = np.where(np.arange(400) < 40, 100 + np.arange(400) // 4, spread)
+    wide, narrow = (
+        ShareTarget(0.9, 0.9).need(SIZES, rates_for(needs, 1), ones, placements)
+        for placements in (bunched, spread)
+    )
+    assert wide.high - wide.low > 1.7 * (narrow.high - narrow.low)
+
+
 def test_the_effective_frames_follow_the_variance_between_placements():
     kept = np.array([1, 1, 1, 1, 0, 0, 0, 1, 1, 1, 0, 1], bool)
     placements = np.array([0, 0, 0, 0, 3, 3, 3, 4, 4, 9, 9, 9])
