@@ -35,6 +35,9 @@ MOST_PRB_SLOTS = 160
 about 25,000 symbols. A whole carrier would double the time that a run takes."""
 MOVING_PRBS = 8
 """How much of a drop's later short frames is measured. A frame of 20 slots has as many."""
+LEAST_RATE_FOR_A_WINDOW = 15.5
+"""A frame with a lower bound is measured like a drop's first. What the pilots cost a weak user
+varies by half a bit across the carrier, which would be several percent of such a frame's rate."""
 
 
 def uncompressed_rates(
@@ -56,7 +59,8 @@ def uncompressed_rates(
     rus = range(scenario.deployment.rus)
     airs = [Air(plain, ru, channel, shared=shared, scheduler=scheduler) for ru in rus]
     grid, transmission = scenario.grid, scheduler.transmission(frame)
-    spans = measured_spans(scenario, frame, occupancy)
+    has_window = (grid.tone_shares @ bound_rates).sum() >= LEAST_RATE_FOR_A_WINDOW
+    spans = measured_spans(scenario, frame, occupancy, has_window=has_window)
     sent = SentSymbols(scenario.seed, scenario.address_of(frame), transmission, shared=shared)
     measured = _measure([_UncompressedRu(air, frame) for air in airs], sent, transmission, spans)
 
@@ -69,11 +73,13 @@ def uncompressed_rates(
     return np.asarray(grid.tone_shares @ bound_rates - occupancy.carrier_shares * loss)
 
 
-def measured_spans(scenario: Scenario, frame: int, occupancy: Occupancy) -> list[Span]:
+def measured_spans(
+    scenario: Scenario, frame: int, occupancy: Occupancy, *, has_window: bool = True
+) -> list[Span]:
     """Those of `_wanted_segments`. A user who sends on none of them adds its first segment."""
     grid = occupancy.grid
     is_measured = np.zeros(len(grid.segments), np.bool_)
-    is_measured[_wanted_segments(scenario, frame)] = True
+    is_measured[_wanted_segments(scenario, frame, has_window=has_window)] = True
     senders = occupancy.senders[grid.segment_subbands]
     missed = occupancy.scheduled & ~senders[is_measured].any(axis=0)
     is_measured[senders.argmax(axis=0)[missed]] = True
@@ -81,16 +87,16 @@ def measured_spans(scenario: Scenario, frame: int, occupancy: Occupancy) -> list
     return [piece for piece in pieces if is_measured[piece.numbers.start]]
 
 
-def _wanted_segments(scenario: Scenario, frame: int) -> IntArray:
+def _wanted_segments(scenario: Scenario, frame: int, *, has_window: bool) -> IntArray:
     """All of a narrow or flat carrier, or else a few that are evenly spread over it.
 
-    After a drop's first frame, a short frame is measured in a few neighbouring segments, which move
-    across the carrier from frame to frame.
+    has_window: whether a short frame after a drop's first is measured in a few neighbouring
+    segments, which move across the carrier from frame to frame.
     """
     grid = scenario.grid
     segments, width = len(grid.segments), len(grid.segments[0].prbs)
     _, frame_in_drop = scenario.fading_of(frame)
-    if grid.is_short and frame_in_drop > 0:
+    if has_window and grid.is_short and frame_in_drop > 0:
         count = min(math.ceil(MOVING_PRBS / width), segments)
         return (frame_in_drop * count + np.arange(count)) % segments
     if grid.is_flat or grid.prbs * grid.slots <= MOST_PRB_SLOTS:

@@ -109,6 +109,18 @@ def test_a_part_of_the_carrier_tells_what_the_pilots_cost_on_all_of_it(monkeypat
     assert 0 < abs(part.uncompressed_gmi - whole.uncompressed_gmi) < 0.2 * cost
 
 
+def test_a_frame_of_a_low_rate_is_measured_on_the_whole_carrier(monkeypatch):
+    keys = {"channel.resolution": "re", "channel.speed_kmh": 3, "run.prbs": 16, "run.drops": 1}
+    keys |= {"run.prbs_per_subband": 4, "run.frames_per_drop": 2}
+    found = fronthaul.run(SMALL, keys).frames
+    assert found["upper_bound"][1] < uncompressed.LEAST_RATE_FOR_A_WINDOW
+    monkeypatch.setattr(uncompressed, "LEAST_RATE_FOR_A_WINDOW", 0)
+    assert fronthaul.run(SMALL, keys).frames["uncompressed_gmi"][1] != found["uncompressed_gmi"][1]
+    monkeypatch.setattr(uncompressed, "MOVING_PRBS", 16)
+    whole = fronthaul.run(SMALL, keys).frames["uncompressed_gmi"]
+    assert found["uncompressed_gmi"] == pytest.approx(whole)
+
+
 def test_a_user_with_a_good_rate_on_a_few_prbs_is_not_starved():
     senders = np.ones((8, 2), bool)
     senders[1:, 1] = False
