@@ -131,7 +131,7 @@ class Tabulator:
         return tables
 
     def _frame(self, record: FrameRecord) -> Row:
-        sum_gmi = record.sum_gmi
+        sum_gmi, bounds = record.sum_gmi, record.bounds
         payload_bits = 8 * sum(len(payload.data) for payload in record.payloads)
         coded = coded_figures(record.detection.blocks) if record.detection.blocks else {}
         return (
@@ -147,7 +147,11 @@ class Tabulator:
             record.allocation,
             self._rus,
             *(_scaled(coded[name]) for name in CODED_FIGURES if coded),
-            _scaled(record.bounds.uncompressed_gmi),
+            _scaled(
+                bounds.upper_bound
+                if math.isnan(bounds.uncompressed_gmi)
+                else bounds.uncompressed_gmi
+            ),
         )
 
     def _users(self, record: FrameRecord) -> Iterator[Row]:
