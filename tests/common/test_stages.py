@@ -88,7 +88,7 @@ import fronthaul
 from cu_node.allocation.problem import codec_of
 from fronthaul.scenario_reference import generated_files
 from fronthaul.report.sweep_pictures import key_label
-from fronthaul.studies.compare import _set_aside
+from fronthaul.studies.compare import set_aside
 from fronthaul.studies.resuming import _without_new_defaults
 from tests.fronthaul.invariants.key_values import VALUES
 from tests.in_memory import run_cores, small
@@ -101,7 +101,7 @@ assert 'headroom_db has no effect unless compression.codec is "toy"' in str(caug
 assert all("Room above" in text for text in generated_files().values())
 assert VALUES["compression.headroom_db"] == [3] and "toy" in VALUES["compression.codec"]
 assert key_label("compression.headroom_db") == "Headroom (dB)"
-assert "compression.headroom_db" in _set_aside(scenario)
+assert "compression.headroom_db" in set_aside(scenario)
 assert "headroom_db" not in _without_new_defaults(small())["compression"]
 assert _without_new_defaults(scenario)["compression"]["headroom_db"] == 9
 """
