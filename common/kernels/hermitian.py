@@ -41,7 +41,7 @@ def inverse_root(matrices: ComplexArray) -> ComplexArray:
 def _inverse_roots(matrices: ComplexArray, roots: ComplexArray) -> None:
     use_full_width()
     count, size, _ = matrices.shape
-    given, lower, upper = empty_lanes(size, size), empty_lanes(size, size), empty_lanes(size, size)
+    given, upper = empty_lanes(size, size), empty_lanes(size, size)
     for first in range(0, count, LANES):
         for lane in range(LANES):
             at = min(first + lane, count - 1)  # Spare lanes repeat the last matrix.
@@ -49,7 +49,7 @@ def _inverse_roots(matrices: ComplexArray, roots: ComplexArray) -> None:
                 for m in range(k + 1):
                     given[k, m, 0, lane] = matrices[at, k, m].real
                     given[k, m, 1, lane] = matrices[at, k, m].imag
-        invert_factor(given, lower, upper)
+        invert_factor(given, upper)
         for lane in range(min(LANES, count - first)):
             for k in range(size):
                 for m in range(k + 1):

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from common.arrays import ComplexArray, FloatArray
-from common.kernels.compiling import fast_inner_kernel
+from common.kernels.compiling import fast_inner_kernel, use_full_width
 
 LANES = 8
 FEWEST_MATRICES = 4
@@ -27,20 +27,48 @@ _ZERO = ir.Constant(ir.VectorType(ir.DoubleType(), LANES), None)
 _VECTORS = _ZERO.type.as_pointer()
 
 
-def _define_dot(
+def _are_contiguous_doubles(*arrays: Any) -> bool:
+    """If an intrinsic finds that they are not, it returns None, and Numba refuses the call."""
+    return all(one.layout == "C" and one.dtype == types.float64 for one in arrays)
+
+
+def _define_product(
     _: Any, out: Any, k: Any, m: Any, a: Any, b: Any, first: Any, end: Any
 ) -> Any:  # fmt: skip
-    if not all(one.layout == "C" and one.dtype == types.float64 for one in (out, a, b)):
-        return None  # Numba then refuses the call.
+    if not _are_contiguous_doubles(out, a, b):
+        return None
     index = types.int64
-    return types.void(out, index, index, a, b, index, index), _emit_dot
+    return types.void(out, index, index, a, b, index, index), _emit_product
 
 
-def _emit_dot(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+def _define_residual(
+    _: Any, out: Any, k: Any, m: Any, a: Any, b: Any, first: Any, end: Any, scales: Any
+) -> Any:  # fmt: skip
+    if not _are_contiguous_doubles(out, a, b, scales):
+        return None
+    index = types.int64
+    return types.void(out, index, index, a, b, index, index, scales), _emit_residual
+
+
+def _emit_product(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    for place, value in _emit_sum(context, builder, signature, arguments):
+        builder.store(value, place, align=8)
+
+
+def _emit_residual(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    scales = context.make_array(signature.args[7])(context, builder, arguments[7])
+    scale = builder.load(builder.bitcast(scales.data, _VECTORS), align=8)
+    for place, value in _emit_sum(context, builder, signature, arguments):
+        residual = builder.fsub(builder.load(place, align=8), value)
+        builder.store(builder.fmul(residual, scale), place, align=8)
+
+
+def _emit_sum(context: Any, builder: Any, signature: Any, arguments: Any) -> list[tuple[Any, Any]]:
+    """The real and the imaginary part of an entry of a b^H, each after its address in `out`."""
     out, a, b = (
         context.make_array(signature.args[at])(context, builder, arguments[at]) for at in (0, 3, 4)
     )
-    (k, m), (first, end) = arguments[1:3], arguments[5:]
+    (k, m), (first, end) = arguments[1:3], arguments[5:7]
 
     def address(array: Any, row: Any, column: Any, part: int) -> Any:
         entry = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
@@ -56,19 +84,25 @@ def _emit_dot(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
             term = builder.fmul(x, y, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
     found = {parts: builder.load(total) for parts, total in sums.items()}
-    builder.store(builder.fadd(found[0, 0], found[1, 1]), address(out, k, m, 0), align=8)
-    builder.store(builder.fsub(found[1, 0], found[0, 1]), address(out, k, m, 1), align=8)
+    real, imaginary = builder.fadd(found[0, 0], found[1, 1]), builder.fsub(found[1, 0], found[0, 1])
+    return [(address(out, k, m, 0), real), (address(out, k, m, 1), imaginary)]
 
 
-product_entry = intrinsic(_define_dot)
+product_entry = intrinsic(_define_product)
 """`product_entry(out, k, m, a, b, first, end)` sets out[k, m] to that entry of a b^H.
 
 The sum runs over the columns from `first` up to `end`. No index is checked.
 """
 
+_residual_entry = intrinsic(_define_residual)
+"""With one more argument, `scales`, it subtracts that entry from out[k, m], and scales the rest.
+
+The scales are real, [lane].
+"""
+
 
 def _define_scale(_: Any, out: Any, entry: Any, factors: Any) -> Any:
-    if not all(one.layout == "C" and one.dtype == types.float64 for one in (out, entry, factors)):
+    if not _are_contiguous_doubles(out, entry, factors):
         return None
     return types.void(out, entry, factors), _emit_scale
 
@@ -113,30 +147,28 @@ def out_of_lanes(lanes: FloatArray, first: int, matrices: ComplexArray) -> None:
 
 
 @fast_inner_kernel
-def invert_factor(matrices: FloatArray, lower: FloatArray, upper: FloatArray) -> None:
+def invert_factor(matrices: FloatArray, upper: FloatArray) -> None:
     """Set `upper` to U, for which U U^H is the inverse of the positive definite `matrices`.
 
-    U^H is the inverse of their lower Cholesky factor, for which `lower` is the room. Only the lower
-    triangle of `matrices` is read, and only the upper triangle of `upper` is written.
+    U^H is the inverse of their lower Cholesky factor, which takes their place below the diagonal.
+    Only the lower triangle of `matrices` is read, and only the upper one of `upper` is written.
     """
-    for k in range(len(matrices)):
-        for m in range(k):
-            product_entry(lower, k, m, lower, lower, 0, m)
-            for lane in range(LANES):
-                scale = upper[m, m, 0, lane]
-                lower[k, m, 0, lane] = (matrices[k, m, 0, lane] - lower[k, m, 0, lane]) * scale
-                lower[k, m, 1, lane] = (matrices[k, m, 1, lane] - lower[k, m, 1, lane]) * scale
-        product_entry(lower, k, k, lower, lower, 0, k)
+    use_full_width()
+    size, scales = len(matrices), np.empty(LANES)
+    # Column by column, so that no entry has to wait for the one before it.
+    for m in range(size):
+        product_entry(upper, m, m, matrices, matrices, 0, m)
         for lane in range(LANES):
-            diagonal = matrices[k, k, 0, lane]
-            pivot = max(diagonal - lower[k, k, 0, lane], _LEAST_PIVOT * diagonal)
-            upper[k, k, 0, lane], upper[k, k, 1, lane] = 1 / math.sqrt(pivot), 0.0
-        for m in range(k):
-            product_entry(upper, m, k, upper, lower, m, k)
-            for lane in range(LANES):
-                scale = -upper[k, k, 0, lane]
-                upper[m, k, 0, lane] *= scale
-                upper[m, k, 1, lane] *= scale
+            diagonal = matrices[m, m, 0, lane]
+            pivot = max(diagonal - upper[m, m, 0, lane], _LEAST_PIVOT * diagonal)
+            scales[lane] = 1 / math.sqrt(pivot)
+        for k in range(m + 1, size):
+            _residual_entry(matrices, k, m, matrices, matrices, 0, m, scales)
+        for lane in range(LANES):
+            upper[m, m, 0, lane], upper[m, m, 1, lane] = scales[lane], 0.0
+        for k in range(m):
+            product_entry(upper, k, m, upper, matrices, 0, 0)  # An empty sum clears the entry.
+            _residual_entry(upper, k, m, upper, matrices, k, m, scales)
 
 
 @fast_inner_kernel

@@ -83,8 +83,8 @@ def _solve(
     use_full_width()
     points, count, users = rows.shape
     matched, whitened = empty_lanes(count, users), empty_lanes(users, count)
-    gram, lower = empty_lanes(users, users), empty_lanes(users, users)
-    upper, covariance = empty_lanes(users, users), empty_lanes(users, users)
+    gram, upper = empty_lanes(users, users), empty_lanes(users, users)
+    covariance = gram  # It takes the gram's room once that is inverted, which spares the cache.
     roots, found = np.empty((count, LANES)), empty_lanes(len(chosen), count)
     for first in range(0, points, LANES):
         lanes = min(LANES, points - first)
@@ -104,7 +104,7 @@ def _solve(
         for k in range(users):
             for lane in range(LANES):
                 gram[k, k, 0, lane] += 1
-        invert_factor(gram, lower, upper)
+        invert_factor(gram, upper)
         for k in range(users):
             product_entry(covariance, k, k, upper, upper, k, users)
             for lane in range(lanes):
