@@ -173,6 +173,7 @@ FIELDS = {
 }
 
 
+@pytest.mark.long
 @settings(max_examples=60)
 @given(st.sampled_from([Status, Report, Frame]), st.sampled_from([48, "auto"]), st.data())
 def test_no_value_in_any_field_crashes_the_cu_or_unbalances_its_books(kind, budget, data):

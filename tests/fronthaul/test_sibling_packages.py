@@ -24,6 +24,7 @@ def run_script(tmp_path):
     return run
 
 
+@pytest.mark.long
 def test_a_run_works_beside_a_users_common_py_and_says_once_that_it_is_hidden(run_script, tmp_path):
     (tmp_path / "common.py").write_text("raise SystemExit('It was imported.')")
     done = run_script(SPAWNING)

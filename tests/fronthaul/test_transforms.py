@@ -95,6 +95,7 @@ def test_local_estimates_follow_each_subcarrier_of_a_real_carrier():
     assert result.sum_gmi == pytest.approx(result.upper_bound, rel=0.005)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys",
     [

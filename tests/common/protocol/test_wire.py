@@ -101,6 +101,7 @@ def test_arbitrary_bytes_are_refused(data):
         decode(b"FH\x01" + data)
 
 
+@pytest.mark.long
 @given(
     header=st.binary()
     | st.builds(

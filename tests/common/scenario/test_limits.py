@@ -64,6 +64,7 @@ def test_a_containers_limit_counts_if_it_has_one(text, expected, tmp_path, monke
     assert host_limit() == process_limit() == MemoryLimit(*expected)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("channel", "deployment"),
     [

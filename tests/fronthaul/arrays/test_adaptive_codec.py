@@ -58,6 +58,7 @@ SIGNALS = {
 """Each with the least gain over BFP, in dB."""
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("width", [2, 9])
 @pytest.mark.parametrize("name", SIGNALS)
 def test_the_default_never_loses_to_bfp_in_the_same_bits(name, width):

@@ -61,6 +61,7 @@ def as_version_nine(message, monkeypatch):
         return wire.encode(message)
 
 
+@pytest.mark.long
 def test_any_start_order_works_and_whoever_waits_says_for_what(cu, ru, address, tmp_path):
     early = ru(1)
     early.await_log(f"Waiting for a CU at {address}")

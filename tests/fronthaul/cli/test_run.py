@@ -86,6 +86,7 @@ def test_an_interrupt_leaves_no_process_and_a_readable_incomplete_run(running, o
     assert (result.summary["status"], result.summary["frames"]) == ("incomplete", len(result.gmi))
 
 
+@pytest.mark.long
 def test_a_node_that_dies_is_named_with_the_cause(running, out):
     running.children()[1].kill()
     assert running.status() == 1
@@ -119,6 +120,7 @@ def test_a_full_disk_keeps_whole_frames_and_says_so(start, out):
     assert (out / "users.csv").read_text().count("\n") - 1 == 3 * frames_in(out) > 100
 
 
+@pytest.mark.long
 def test_metrics_can_be_scraped_while_it_runs(start, out):
     port = free_address().rsplit(":", 1)[1]
     start(*RUN, *LONG, "--metrics", port)

@@ -26,6 +26,7 @@ def test_a_run_into_a_closed_pipe_leaves_its_folder_and_report(unread, tmp_path)
     assert (tmp_path / "out/report.html").exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("words", "status"), [(["--help"], 0), (["compose"], 0), (["check", "no"], 2), (["--no"], 2)]
 )

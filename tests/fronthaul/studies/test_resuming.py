@@ -97,6 +97,7 @@ def contents(folder):
     return found
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("study", [compare, pytest.param(plan, marks=pytest.mark.long)])
 def test_a_study_that_is_stopped_anywhere_repeats_no_work_and_saves_the_same(study, jobs, tmp_path):
     whole = study(out=tmp_path / "whole")

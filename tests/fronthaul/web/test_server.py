@@ -50,6 +50,7 @@ def test_changes_by_hand_act_on_the_links_and_repeat_on_the_virtual_clock(live):
     assert np.median(result.gmi.sum(1)) == pytest.approx(np.median(again.gmi.sum(1)), rel=0.02)
 
 
+@pytest.mark.long
 def test_a_bad_change_is_refused_and_changes_nothing(live, invoke):
     run = live("--no-report")
     for arguments, reason in [

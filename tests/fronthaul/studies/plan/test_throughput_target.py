@@ -17,6 +17,7 @@ def plan(**options):
     return budget_plan(TINY, bandwidth_mhz=5, workers=1, **options)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("no_pictures")
 def test_the_planned_budget_delivers_the_target_in_a_plain_run_and_less_does_not(tmp_path):
     found = plan(throughput_mbps=10, uplink_share=0.5, out=tmp_path / "plan")

@@ -32,6 +32,7 @@ def sweep_on_threads(scenario, overrides=None):
         return fronthaul.sweep(scenario, VARY, overrides, scheduler=threads.scheduler_address)
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_local_results(small):
     local = fronthaul.sweep(small, VARY, workers=1)
     with another_process() as client:
