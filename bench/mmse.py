@@ -62,6 +62,17 @@ def _allocator() -> Figure:
     return _speedup(name, _plain(rows, independent=True), lambda: error_planes(planes, precision))
 
 
+def _allocator_in_lanes() -> Figure:
+    planes, precision = planes_of(_rows(POINTS, 28)), np.ones((POINTS, 28))
+    # So few subbands would leave most lanes idle, and are therefore taken one by one.
+    parts = [slice(first, first + 3) for first in range(0, POINTS, 3)]
+    return _speedup(
+        "The allocator's planes in lanes, over those of three subbands at a time",
+        lambda: [error_planes(planes[part], precision[part]) for part in parts],
+        lambda: error_planes(planes, precision),
+    )
+
+
 def _receiver() -> Figure:
     rows = _rows(POINTS, 40)
     noise = np.ones(rows.shape[:2])
@@ -117,6 +128,7 @@ def _level_search() -> Figure:
 def measure() -> list[Figure]:
     return [
         _allocator(),
+        _allocator_in_lanes(),
         _receiver(),
         _local_filters(4),
         _bound(),

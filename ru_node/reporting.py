@@ -11,6 +11,7 @@ from common.compression.quantizers import Quantizers
 from common.compression.span_rows import SpanRows
 from common.compression.transforms.transform import row_variances
 from common.grids.legendre import row_power
+from common.grids.spans import Span
 from common.link.offered_rows import OfferedRows
 from common.protocol.channel_report import read_report, write_report
 from common.protocol.known_channel import KnownChannel
@@ -47,20 +48,34 @@ class Basis:
         # Shared pilots are only for static users, whose first estimate stays as good as any.
         if seen.estimate.channel is self.channel or seen.estimate.whitening is not None:
             return False
-        noise: FloatArray | float = 1.0
+        noise = np.ones_like(self.report.powers)
         if quantizers is not None:
             quantization_errors = self.report.powers * np.exp2(-quantizers.bits)
             noise = np.where(quantizers.sent, 1 + quantization_errors, np.inf)
-        present = self.polynomial_of(seen)
-        reported = self.report.channel_polynomial(frame)
-        # The report stands still in a later frame, so all the higher terms in time are change.
-        change = row_power(present)
-        change[0] = row_power(present[0] - reported[0])
         # Two estimates of one channel differ by twice their error, and at times by more.
         uncertainty = seen.estimate.uncertainty[:, None]
         allowed_change = 3 * uncertainty + (uncertainty + DRIFT) * noise
-        mean_change = self.report.grid.subband_means(change.sum(axis=0))
-        return bool((mean_change > allowed_change).any())
+        # A drift usually shows in the first subband, and then the others need no look.
+        grid = self.report.grid
+        return any(
+            (self._change(frame, seen, span) > allowed_change[span.subbands]).any()
+            for span in grid.whole_span.cut(grid.segment_subbands > 0)
+        )
+
+    def _change(self, frame: int, seen: Observation, span: Span) -> FloatArray:
+        """Each row's squared change since the report, in a span of whole subbands.
+
+        It is [segment, coefficient], and each segment has its subband's mean.
+        """
+        present = self.polynomial_of(seen, span)
+        reported = self.report.channel_polynomial(frame, span)
+        # The report stands still in a later frame, so all the higher terms in time are change.
+        change = row_power(present)
+        change[0] = row_power(present[0] - reported[0])
+        grid = self.report.grid
+        on_carrier = np.zeros((len(grid.tone_subbands), change.shape[2]))
+        on_carrier[span.tones] = change.sum(axis=0)
+        return np.asarray(grid.subband_means(on_carrier)[span.subbands])
 
     def weights(self, frame: int, rows: SpanRows) -> ComplexArray:
         """From the antennas to the sent rows, as `SpanWeights` gives them."""
@@ -68,11 +83,11 @@ class Basis:
         mixing = self.report.mixing_in(frame, rows.span, rows.chosen)
         return bases[None, :, rows.chosen] if mixing is None else mixing @ rows.span.on_tones(bases)
 
-    def polynomial_of(self, seen: Observation) -> ComplexArray:
-        """U^H H in a later frame: [term, tone, coefficient, user]."""
-        return self.report.later_rows(
-            self.rows[self.report.grid.tone_subbands] @ seen.estimate.channel
-        )
+    def polynomial_of(self, seen: Observation, span: Span | None = None) -> ComplexArray:
+        """U^H H in a later frame, on one span or everywhere: [term, tone, coefficient, user]."""
+        span = span or self.report.grid.whole_span
+        rows = span.on_tones(self.rows[span.subbands])
+        return self.report.later_rows(rows @ seen.estimate.channel[:, span.tones], span)
 
 
 class Reporter:

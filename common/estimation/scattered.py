@@ -13,6 +13,7 @@ from common.arrays import ComplexArray, FloatArray, IntArray, Stack
 from common.grids.grid import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS, SYMBOLS
 from common.grids.legendre import joined, legendre_basis, row_power, terms_needed
 from common.grids.re_grid import ReGrid
+from common.kernels.matmul import multiply_any
 from common.resources.constant_tables import constant_table, read_only
 from common.resources.method_cache import cached_method, cached_on_first_argument
 
@@ -127,7 +128,7 @@ class ScatteredEstimator:
         by_chip = by_segment[:, :, steps, :, places].transpose(0, 3, 1, 2, 4)
         chips = np.ascontiguousarray(by_chip, np.complex128).reshape(len(by_chip), -1)
         despread = (group.codes.conj() * noise @ chips).reshape(len(chips), -1, segments, rows)
-        despread /= sigmas
+        despread *= 1 / sigmas
 
         # A channel that changes within a slot leaks into the other users' pilots.
         leakage: ComplexArray = np.zeros_like(despread)
@@ -163,7 +164,7 @@ def _likeliest(bank: PriorBank, pilots: ComplexArray, noise: float) -> IntArray:
     costs, left = np.full((len(DOPPLERS_HZ), len(DELAYS_S), users), np.inf), np.arange(users)
     analysis = bank.quick_analysis.reshape(len(DOPPLERS_HZ), -1, count)
     for at, values in enumerate(bank.eigenvalues.reshape(*costs.shape[:2], count, 1)):
-        parts = (analysis[at] @ columns[:, left].reshape(count, -1)).view(np.float32)
+        parts = multiply_any(analysis[at], columns[:, left].reshape(count, -1)).view(np.float32)
         parts = parts.reshape(len(DELAYS_S), count, len(left), 2 * rows)
         energies = np.einsum("...r,...r", parts, parts) / rows
         variances = values * power[left] + noise
@@ -205,12 +206,14 @@ def _interpolate(
     # With a spare subcarrier, the users' entries do not compete for the same places in the cache.
     shape = terms.max(), users, covariances[0].shape[1] + 1, segments * rows
     polynomial = np.empty(shape, complex)[:, :, :-1]
-    columns = pilots.reshape(users, count, -1)
+    most = max(ranks)
+    projected = bank.analysis[spectra, :most] @ pilots.reshape(users, count, -1)
+    projected.reshape(users, most, segments, rows)[...] *= gains[:, :most, :, None]
     for user, (kept, rank) in enumerate(zip(terms.tolist(), ranks, strict=True)):
-        projected = bank.analysis[spectra[user], :rank] @ columns[user]
-        projected.reshape(rank, segments, rows)[...] *= gains[user, :rank, :, None]
-        np.matmul(covariances[user][:kept, :, :rank], projected, out=polynomial[:kept, user])
-        polynomial[kept:, user] = 0
+        covariance = covariances[user][:kept, :, :rank]
+        np.matmul(covariance, projected[user, :rank], out=polynomial[:kept, user])
+        if kept < len(polynomial):
+            polynomial[kept:, user] = 0
     return polynomial.reshape(*polynomial.shape[:3], segments, rows), errors
 
 

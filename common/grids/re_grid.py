@@ -14,7 +14,7 @@ from common.grids.legendre import legendre_basis, terms_needed
 from common.grids.phasors import phasors
 from common.grids.spans import Span
 from common.kernels.compiling import fast_kernel, use_full_width
-from common.kernels.matmul import WHOLE_RES, multiply_into
+from common.kernels.matmul import WHOLE_SYMBOLS, add_weighted_product
 
 HOP = 5
 """Pilots move this many subcarriers from slot to slot. Twelve hops visit every subcarrier, and any
@@ -159,7 +159,9 @@ def multiply_per_re(matrices: ComplexArray, weights: FloatArray, stack: Stack) -
     ):
         raise ValueError(f"cannot multiply {matrices.shape} by {weights.shape} and {stack.shape}")
     out = np.empty((prbs, steps, rows, res), np.complex64)
-    factors = weights.astype(np.float32, order="C").repeat(2, axis=1)
+    symbols = weights.shape[1]
+    factors = np.zeros((terms, 2 * (symbols + -symbols % WHOLE_SYMBOLS)), np.float32)
+    factors[:, : 2 * symbols] = weights.repeat(2, axis=1)
     _multiply_per_re(
         np.ascontiguousarray(matrices, np.complex64), factors, np.ascontiguousarray(stack), out
     )
@@ -172,17 +174,10 @@ def _multiply_per_re(matrices: Stack, factors: FloatArray, stack: Stack, out: St
     use_full_width()
     terms, _, rows, columns = matrices.shape
     steps, symbols = stack.shape[1], stack.shape[3] // SUBCARRIERS
-    padded = -(-steps * symbols // WHOLE_RES) * WHOLE_RES
+    padded = factors.shape[1] // 2
     values = np.zeros((SUBCARRIERS, columns, padded), np.complex64)
-    product = np.empty((1, rows, padded), np.complex64)
     totals = np.empty((SUBCARRIERS, rows, padded), np.complex64)
-    # A factor for every part of a product, so that adding it up is one long loop.
-    spread = np.zeros((terms, rows * 2 * padded), np.float32)
-    for term in range(terms):
-        for row in range(rows):
-            for at in range(factors.shape[1]):
-                spread[term, row * 2 * padded + at] = factors[term, at]
-    parts, sums = product.view(np.float32).ravel(), totals.view(np.float32).ravel()
+    sums = totals.view(np.float32).ravel()
     # The copies move each complex number as one integer. An unsigned index needs no sign check.
     source, gathered = stack.view(np.int64), values.view(np.int64)
     results, target = totals.view(np.int64), out.view(np.int64)
@@ -197,12 +192,9 @@ def _multiply_per_re(matrices: Stack, factors: FloatArray, stack: Stack, out: St
         for at in range(len(sums)):
             sums[at] = 0
         for tone in range(SUBCARRIERS):
-            subcarrier, total = SUBCARRIERS * prb + tone, sums[tone * len(parts) :]
             for term in range(terms):
-                matrix = matrices[term, subcarrier : subcarrier + 1]
-                multiply_into(matrix, values[tone : tone + 1], product)
-                for at in range(len(parts)):
-                    total[at] += spread[term, at] * parts[at]
+                matrix = matrices[term, SUBCARRIERS * prb + tone]
+                add_weighted_product(matrix, values[tone], factors[term], totals[tone])
         for row in range(rows):
             for step in range(steps):
                 for symbol in range(symbols):

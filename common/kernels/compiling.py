@@ -58,6 +58,11 @@ def _compile(function: Function, **options: bool) -> Function:
     return cast(Function, dispatcher)
 
 
+def are_contiguous(dtype: Any, *arrays: Any) -> bool:
+    """Of an intrinsic's argument types. If they are not, it returns None, and Numba refuses it."""
+    return all(one.layout == "C" and one.dtype == dtype for one in arrays)
+
+
 def _define_full_width(_: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # llvmlite's own `add` refuses any attribute that has a value.

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from common.arrays import ComplexArray, FloatArray
-from common.kernels.compiling import fast_inner_kernel, use_full_width
+from common.kernels.compiling import are_contiguous, fast_inner_kernel, use_full_width
 
 LANES = 8
 FEWEST_MATRICES = 4
@@ -27,15 +27,10 @@ _ZERO = ir.Constant(ir.VectorType(ir.DoubleType(), LANES), None)
 _VECTORS = _ZERO.type.as_pointer()
 
 
-def _are_contiguous_doubles(*arrays: Any) -> bool:
-    """If an intrinsic finds that they are not, it returns None, and Numba refuses the call."""
-    return all(one.layout == "C" and one.dtype == types.float64 for one in arrays)
-
-
 def _define_product(
     _: Any, out: Any, k: Any, m: Any, a: Any, b: Any, first: Any, end: Any
 ) -> Any:  # fmt: skip
-    if not _are_contiguous_doubles(out, a, b):
+    if not are_contiguous(types.float64, out, a, b):
         return None
     index = types.int64
     return types.void(out, index, index, a, b, index, index), _emit_product
@@ -44,7 +39,7 @@ def _define_product(
 def _define_residual(
     _: Any, out: Any, k: Any, m: Any, a: Any, b: Any, first: Any, end: Any, scales: Any
 ) -> Any:  # fmt: skip
-    if not _are_contiguous_doubles(out, a, b, scales):
+    if not are_contiguous(types.float64, out, a, b, scales):
         return None
     index = types.int64
     return types.void(out, index, index, a, b, index, index, scales), _emit_residual
@@ -102,7 +97,7 @@ The scales are real, [lane].
 
 
 def _define_scale(_: Any, out: Any, entry: Any, factors: Any) -> Any:
-    if not _are_contiguous_doubles(out, entry, factors):
+    if not are_contiguous(types.float64, out, entry, factors):
         return None
     return types.void(out, entry, factors), _emit_scale
 

@@ -27,7 +27,12 @@ _MOST_ENTRIES = 2048
 def suits_lanes(rows: ComplexArray) -> bool:
     """Whether these functions are faster than NumPy's products. rows: A, [..., row, user]."""
     *points, count, users = rows.shape
-    return math.prod(points) >= FEWEST_MATRICES and max(count, users) * users <= _MOST_ENTRIES
+    return fits_lanes(math.prod(points), count, users)
+
+
+def fits_lanes(points: int, rows: int, users: int) -> bool:
+    """The same, from the sizes alone."""
+    return points >= FEWEST_MATRICES and max(rows, users) * users <= _MOST_ENTRIES
 
 
 def filters_in_lanes(

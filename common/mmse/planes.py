@@ -5,10 +5,14 @@ The letters are those of `forms`. The rows' noise must be independent. Each row 
 in separate *planes* with the rows innermost, so that the loops vectorize.
 """
 
+import math
+
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray
 from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
+from common.kernels.lanes import LANES, empty_lanes, invert_factor, product_entry
+from common.mmse.many_points import fits_lanes
 
 
 def planes_of(rows: ComplexArray) -> FloatArray:
@@ -18,9 +22,50 @@ def planes_of(rows: ComplexArray) -> FloatArray:
     return planes
 
 
-@fast_kernel
 def error_planes(planes: FloatArray, precision: FloatArray) -> FloatArray:
     """E as planes, [subband, 2, user, user]. precision: [subband, coefficient]."""
+    subbands, _, users, count = planes.shape
+    if fits_lanes(subbands, count, users):
+        return _in_lanes(planes, precision)
+    return _one_by_one(planes, precision)
+
+
+@fast_kernel
+def _in_lanes(planes: FloatArray, precision: FloatArray) -> FloatArray:
+    use_full_width()
+    subbands, _, users, count = planes.shape
+    result = np.empty((subbands, 2, users, users))
+    whitened, roots = empty_lanes(users, count), np.empty(count)
+    gram, upper = empty_lanes(users, users), empty_lanes(users, users)
+    for first in range(0, subbands, LANES):
+        for lane in range(LANES):
+            band = min(first + lane, subbands - 1)  # Spare lanes repeat the last subband.
+            for c in range(count):
+                roots[c] = math.sqrt(precision[band, c])
+            for k in range(users):
+                for c in range(count):
+                    whitened[k, c, 0, lane] = roots[c] * planes[band, 0, k, c]
+                    whitened[k, c, 1, lane] = -roots[c] * planes[band, 1, k, c]
+        for k in range(users):
+            for m in range(k + 1):
+                product_entry(gram, k, m, whitened, whitened, 0, count)
+            for lane in range(LANES):
+                gram[k, k, 0, lane] += 1
+        invert_factor(gram, upper)
+        for k in range(users):
+            for m in range(k + 1):
+                product_entry(gram, k, m, upper, upper, k, users)
+        for lane in range(min(LANES, subbands - first)):
+            out = result[first + lane]
+            for k in range(users):
+                for m in range(k + 1):
+                    out[0, k, m] = out[0, m, k] = gram[k, m, 0, lane]
+                    out[1, k, m], out[1, m, k] = gram[k, m, 1, lane], -gram[k, m, 1, lane]
+    return result
+
+
+@fast_kernel
+def _one_by_one(planes: FloatArray, precision: FloatArray) -> FloatArray:
     subbands, _, users, count = planes.shape
     result = np.empty((subbands, 2, users, users))
     for band in range(subbands):

@@ -56,9 +56,10 @@ def describe_response(
     steps = np.sqrt(squared_steps)[grid.segment_subbands, :, None]
 
     terms = grid.to_frequency_terms(columns)
-    parts = np.ascontiguousarray(terms / steps).view(np.float64)
-    integers = np.trunc(parts + np.copysign(0.5 - _DEAD_ZONE, parts)).view(np.complex128)
-    rounding = row_power((terms - integers * steps)[..., :users]).sum(axis=(0, 1))
+    integers = _rounded(terms, steps)
+    rounded, left_out = np.split(terms[..., :users], [integers.shape[1]], axis=1)
+    rounding = row_power(rounded - integers[..., :users] * steps).sum(axis=(0, 1))
+    rounding += row_power(left_out).sum(axis=(0, 1))
     noise = rows.noise + grid.segment_means(rounding)
     used_terms = 1 + int(np.flatnonzero(integers.any(axis=(1, 2, 3, 4))).max(initial=0))
     return ResponseDescription(
@@ -116,6 +117,17 @@ def array_bytes(description: AnyDescription) -> int:
     """Its size without the fields of fixed size."""
     rows = description.rows if isinstance(description, ResponseDescription) else b""
     return len(description.omitted) + len(description.levels) + len(rows)
+
+
+def _rounded(terms: ComplexArray, steps: FloatArray) -> ComplexArray:
+    """The terms in whole steps, without the later terms in frequency if those all round to zero.
+
+    terms: [term in time, term in frequency, segment, row, column]. steps: [segment, row, 1].
+    """
+    parts = np.ascontiguousarray(terms).view(np.float64) / steps
+    largest = np.abs(parts).max(axis=(0, 2, 3, 4))
+    parts = parts[:, : 1 + np.flatnonzero(largest >= 0.5).max(initial=0)]
+    return np.asarray(np.trunc(parts + np.copysign(0.5 - _DEAD_ZONE, parts))).view(np.complex128)
 
 
 def _noise_factor(mixing: ComplexArray, sent: BoolArray, grid: Grid) -> ComplexArray:

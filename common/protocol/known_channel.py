@@ -11,7 +11,15 @@ from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.grids.grid import Grid
 from common.grids.legendre import from_terms, nodes, row_power
 from common.grids.spans import Span
-from common.mmse.forms import filters_and_errors, filters_of_few_rows, user_gains
+from common.mmse.forms import (
+    errors_of_few_rows,
+    filters_and_errors,
+    filters_of_few_rows,
+    user_gains,
+)
+
+_LEAST_LOCAL_ERROR = 1e-7
+"""An RU's filters are in single precision, which cannot leave a smaller mean squared error."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +70,9 @@ class KnownChannel(ABC):
         """
         return None
 
-    def later_rows(self, polynomial: ComplexArray) -> ComplexArray:
+    def later_rows(self, polynomial: ComplexArray, span: Span | None = None) -> ComplexArray:
         """The rows' channel after its own frame, given that of the RU's basis."""
-        mixing = self.mixing_in(self.frame + 1)
+        mixing = self.mixing_in(self.frame + 1, span)
         return polynomial if mixing is None else mixing @ polynomial
 
     def on_tones(self, tones: IntArray) -> ComplexArray:
@@ -125,8 +133,26 @@ class KnownChannel(ABC):
         moments, terms_of = self.mixing_nodes
         channel = from_terms(self.channel_polynomial(self.frame), self.grid.moments, moments)
         explained = user_gains(self.local_mmse, channel)
-        log_errors = np.tensordot(terms_of[0], np.log1p(-explained.clip(0, 1 - 1e-7)), 1)
+        log_errors = np.tensordot(
+            terms_of[0], np.log1p(-explained.clip(0, 1 - _LEAST_LOCAL_ERROR)), 1
+        )
         return np.asarray(-np.expm1(np.minimum(log_errors, 0)))
+
+    @cached_property
+    def local_rates(self) -> FloatArray:
+        """The mean of log2(1 + SINR) behind those filters, over the frame and the carrier: [user].
+
+        It follows from their errors alone, which take far less time than the filters.
+        """
+        grid, (moments, terms_of) = self.grid, self.mixing_nodes
+        channel = from_terms(self.channel_polynomial(self.frame), grid.moments, moments)
+        noise, (rows, users) = self.noise[grid.tone_subbands], channel.shape[2:]
+        if rows < users:
+            errors = errors_of_few_rows(channel / np.sqrt(noise)[..., None])
+        else:
+            _, errors = filters_and_errors(channel, noise, np.arange(0))
+        rates = np.tensordot(terms_of[0], -np.log2(errors.clip(_LEAST_LOCAL_ERROR, 1)), 1)
+        return np.asarray(grid.tone_shares @ np.maximum(rates, 0))
 
     @property
     def mixing_nodes(self) -> tuple[IntArray, FloatArray]:

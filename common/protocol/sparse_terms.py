@@ -32,11 +32,17 @@ def write_series(integers: ComplexArray) -> bytes:
 
 
 def read_series(data: bytes, shape: tuple[int, ...]) -> ComplexArray:
-    """shape: [term, ...]. Raises PeerError if the data does not fit it."""
+    """The terms up to the last that is not zero in any series, and at least one.
+
+    shape: [term, ...], with the most terms that a series may have.
+    Raises PeerError if the data does not fit it.
+    """
     parts = np.zeros((int(np.prod(shape[1:])), 2 * shape[0]), np.int64)
     if -(-_read(np.frombuffer(data, np.uint8), parts) // 8) != len(data) or not data:
         raise PeerError("array of the wrong size")
-    return parts.astype(np.float64).view(np.complex128).T.reshape(shape)
+    terms = 1 + np.flatnonzero(np.bitwise_or.reduce(parts)).max(initial=0) // 2
+    used = parts[:, : 2 * terms].astype(np.float64)
+    return used.view(np.complex128).T.reshape(terms, *shape[1:])
 
 
 @kernel

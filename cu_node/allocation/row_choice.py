@@ -189,6 +189,6 @@ def local_rates(request: Request) -> FloatArray:
     shape = len(request.transform.most_streams), len(request.problem.modulations)
     rates = np.full(shape, -1.0)
     for ru, report in request.reports.items():
-        rates[ru] = report.grid.tone_shares @ -np.log2(1 - report.local_powers)
+        rates[ru] = report.local_rates
     rates[:, ~request.senders.any(axis=0)] = -1
     return rates

@@ -32,6 +32,7 @@ from common.scenario.user_mcs import allowed_mcs
 
 HIGHEST_SNR_DB = 130
 """Single-precision rounding is about 140 dB below a sample, so here it is a tenth of the noise."""
+_HIGHEST_SNR = 10 ** (HIGHEST_SNR_DB / 10)
 LOWER_THE_SNR = (
     "Correct deployment.tx_power_dbm and deployment.noise_dbm, which are both per RE, or scale a "
     "file with channel.mean_snr_db."
@@ -292,7 +293,10 @@ class PoweredChannel:
     ) -> ComplexArray:
         scale = self._unit_scale * np.sqrt(self._power_shares(drop))
         polynomial = self._source.polynomial(drop, ru, times_s, terms_of, scale)
-        _check_snrs(len(polynomial) * _mean_powers(polynomial), drop, ru)
+        # All users' power together is quick to find, and nearly always under the limit for one.
+        _, tones, antennas, _ = polynomial.shape
+        if not np.vdot(polynomial, polynomial).real < tones * antennas * _HIGHEST_SNR / 2:
+            _check_snrs(len(polynomial) * _mean_powers(polynomial), drop, ru)
         return polynomial
 
     def __getattr__(self, name: str) -> Any:
@@ -311,7 +315,7 @@ def _mean_powers(gains: ComplexArray) -> FloatArray:
 
 def _check_snrs(snrs: FloatArray, drop: int, ru: int) -> None:
     user = snrs.argmax()
-    if snrs[user] > 10 ** (HIGHEST_SNR_DB / 10):
+    if snrs[user] > _HIGHEST_SNR:
         raise InputError(
             f"In drop {drop}, user {user} reaches RU {ru} with an SNR of "
             f"{10 * math.log10(snrs[user]):.1f} dB, and the limit is {HIGHEST_SNR_DB} dB. "

@@ -88,3 +88,20 @@ def test_some_rows_of_a_polynomial_are_those_rows_of_the_whole():
             np.testing.assert_allclose(
                 polynomial(frame, report.grid.spans[1], rows), whole[:, :, rows]
             )
+
+
+@pytest.mark.parametrize("rows", [2, 4])
+@pytest.mark.parametrize("grid", GRIDS)
+def test_the_local_rates_are_the_means_over_the_frame_and_the_carrier(grid, rows):
+    whole = moving_report(grid)
+    report = ChannelReport(
+        5, grid, np.ones((2, rows)), whole.uncertainty, whole.terms[..., :rows, :]
+    )
+    channel = from_terms(report.channel_polynomial(5), grid.moments)
+    noise = np.array([1.1, 1.6])[grid.tone_subbands]
+    sinrs = [
+        [plain_sinrs(one, level * np.eye(rows)) for one, level in zip(moment, noise, strict=True)]
+        for moment in channel
+    ]
+    expected = grid.tone_shares @ np.log2(1 + np.array(sinrs)).mean(axis=0)
+    assert report.local_rates == pytest.approx(expected, rel=2e-3)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from common.grids.grid import Grid
 from common.grids.re_grid import ReGrid, multiply_per_re
@@ -59,11 +60,12 @@ def test_pilots_stand_in_the_middle_of_their_slot_and_hop_by_five_subcarriers():
     ]
 
 
-def test_each_re_is_multiplied_by_its_own_matrix():
-    matrices, weights = gaussian(RNG, 3, 24, 2, 5), RNG.normal(size=(3, 28))
-    stack = gaussian(RNG, 2, 2, 5, 168).astype(np.complex64)
+@pytest.mark.parametrize(("rows", "steps"), [(2, 2), (7, 1), (9, 3)])
+def test_each_re_is_multiplied_by_its_own_matrix(rows, steps):
+    matrices, weights = gaussian(RNG, 3, 24, rows, 5), RNG.normal(size=(3, 14 * steps))
+    stack = gaussian(RNG, 2, steps, 5, 168).astype(np.complex64)
     found = multiply_per_re(matrices, weights, stack)
-    for prb, step, re in [(0, 0, 0), (1, 0, 77), (0, 1, 13), (1, 1, 167)]:
+    for prb, step, re in [(0, 0, 0), (1, 0, 77), (0, steps - 1, 13), (1, steps - 1, 167)]:
         matrix = np.tensordot(weights[:, 14 * step + re // 12], matrices[:, 12 * prb + re % 12], 1)
         expected = matrix @ stack[prb, step, :, re]
         np.testing.assert_allclose(found[prb, step, :, re], expected, rtol=1e-4)

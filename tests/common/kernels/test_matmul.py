@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numba import TypingError
 
-from common.kernels.matmul import multiply, multiply_into
+from common.kernels.matmul import multiply, multiply_any, multiply_into
 
 
 def random_complex(*shape):
@@ -36,3 +36,10 @@ def test_a_tile_may_have_gaps_but_not_double_precision():
     np.testing.assert_allclose(multiply(matrix, tile), matrix @ tile, atol=1e-5)
     with pytest.raises(TypingError):
         multiply(matrix, tile.astype(complex))
+
+
+@pytest.mark.parametrize("columns", [1, 24, 31])
+def test_two_matrices_of_any_size_are_multiplied(columns):
+    matrix, other = random_complex(7, 5), random_complex(5, columns)
+    found = multiply_any(matrix.astype(np.complex64), other.astype(np.complex64))
+    np.testing.assert_allclose(found, matrix @ other, atol=1e-5)

@@ -46,3 +46,13 @@ def test_only_qr_keeps_the_errors_of_two_users_on_one_antenna_at_160_db():
     rows = np.full((1, 2), 1e8 + 0j)
     assert forms.errors_by_qr([rows]) == pytest.approx(0.5)
     assert forms.errors_from_gram(np.eye(2) + rows.conj().T @ rows) != pytest.approx(0.5, rel=0.05)
+
+
+@pytest.mark.parametrize("subbands", [1, 3, 8, 11])
+def test_the_planes_are_the_whole_error_covariance_with_or_without_lanes(subbands):
+    rng = np.random.default_rng(subbands)
+    rows = rng.normal(size=(subbands, 6, 10)).view(complex)
+    precision = rng.uniform(0.1, 9, (subbands, 6)) * (rng.random((subbands, 6)) < 0.7)
+    expected = np.linalg.inv(np.eye(5) + rows.conj().mT * precision[:, None] @ rows)
+    planes = error_planes(planes_of(rows), precision)
+    np.testing.assert_allclose(planes[:, 0] + 1j * planes[:, 1], expected, atol=1e-12)

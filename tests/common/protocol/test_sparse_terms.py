@@ -32,10 +32,11 @@ def test_the_code_has_the_documented_bits():
 
 
 @given(arrays(np.int64, (4, 3, 2, 2), elements=PARTS))
-def test_any_series_are_read_as_they_were_written(parts):
+def test_any_series_are_read_as_they_were_written_up_to_the_last_term_in_use(parts):
     series = parts[..., 0] + 1j * parts[..., 1]
     data = write_series(series)
-    np.testing.assert_array_equal(read_series(data, series.shape), series)
+    used = max((term + 1 for term in range(4) if series[term].any()), default=1)
+    np.testing.assert_array_equal(read_series(data, series.shape), series[:used])
     assert len(data) <= MOST_BYTES_PER_TERM * series.size
 
 

@@ -11,12 +11,14 @@ from common.air.channels.tr38901.parameters import AOA, ZOA
 from common.air.channels.tr38901.rays import Rays
 from common.arrays import ComplexArray, FloatArray
 from common.grids.phasors import phasors
+from common.kernels.compiling import kernel
+from common.kernels.matmul import WHOLE_RES, multiply_into
 
 
 @dataclass(frozen=True)
 class RadioPaths(PerUser):
     ports: ComplexArray  # each ray's amplitude: [user, tap, ray, antenna]
-    delays: ComplexArray  # each tap's phase on each tone: [user, tone, tap]
+    delays: ComplexArray  # each tap's phase on each tone: [user, block of tones, tap, tone]
     doppler_cosines: FloatArray | None  # between each ray and the user's way: [user, tap, ray]
 
     @classmethod
@@ -25,7 +27,9 @@ class RadioPaths(PerUser):
     ) -> Self:
         """heading_rad: [user], or None for static users. offsets_hz: from the carrier, [tone]."""
         ports = array.receive(rays).transpose(1, 2, 3, 0)
-        delays = phasors(-offsets_hz[:, None] * rays.delays_s[:, None])
+        padded_hz = np.pad(offsets_hz, (0, -len(offsets_hz) % WHOLE_RES))
+        by_block = padded_hz.reshape(-1, 1, WHOLE_RES)
+        delays = phasors(-by_block * rays.delays_s[:, None, :, None])
         if heading_rad is None:
             return cls(ports, delays, None)
         off_heading = rays.angles_rad[:, AOA] - heading_rad.astype(np.float32)[:, None, None]
@@ -40,8 +44,40 @@ class RadioPaths(PerUser):
         turns = self.doppler_cosines[:, :, None] * travelled_wavelengths[:, None]
         return np.asarray(phasors(turns) @ self.ports)
 
-    def on_tones(self, taps: ComplexArray) -> ComplexArray:
-        """[user, tap, time, antenna] to [time, tone, antenna, user]."""
+    def on_tones(self, taps: ComplexArray, gains: ComplexArray, first_user: int) -> None:
+        """Write these users' part of `gains`, from their `taps` or from weighted sums of those.
+
+        taps: [user, tap, time, antenna]. gains: [time, tone, antenna, user], in single precision.
+        """
         users, count, times, antennas = taps.shape
-        gains = self.delays @ taps.reshape(users, count, -1)
-        return np.asarray(gains.reshape(users, -1, times, antennas).transpose(2, 1, 3, 0))
+        fits = gains.shape[::2] == (times, antennas) and first_user + users <= gains.shape[3]
+        if not fits or gains.dtype != np.complex64:
+            raise ValueError(f"taps of {taps.shape} have no place in gains of {gains.shape}")
+        by_port = np.ascontiguousarray(taps.reshape(users, count, -1).mT, np.complex64)
+        _sum_taps(by_port, np.ascontiguousarray(self.delays), gains, first_user)
+
+
+@kernel
+def _sum_taps(
+    taps: ComplexArray, delays: ComplexArray, gains: ComplexArray, first_user: int
+) -> None:
+    """A block of tones at a time, so that it is still in the cache when its axes are reordered.
+
+    taps: [user, time and antenna, tap].
+    """
+    users, (times, tones, antennas, _) = len(taps), gains.shape
+    sums = np.empty((users, times * antennas, WHOLE_RES), np.complex64)
+    # The copy moves each complex number as one integer. An unsigned index needs no sign check.
+    source, target = sums.view(np.int64), gains.view(np.int64)
+    for block in range(delays.shape[1]):
+        for user in range(users):
+            one = slice(user, user + 1)
+            multiply_into(taps[one], delays[user, block : block + 1], sums[one])
+        for time in range(times):
+            for place in range(min(WHOLE_RES, tones - block * WHOLE_RES)):
+                tone = np.uint64(block * WHOLE_RES + place)
+                for antenna in range(antennas):
+                    port = np.uint64(time * antennas + antenna)
+                    for user in range(users):
+                        column = np.uint64(first_user + user)
+                        target[time, tone, antenna, column] = source[user, port, place]
