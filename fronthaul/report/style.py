@@ -10,7 +10,6 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
-from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
 from common.arrays import FloatArray
@@ -168,15 +167,12 @@ def house_style() -> AbstractContextManager[None]:
 
 
 def draw_with_intervals(axes: Axes, curves: Sequence[Curve]) -> None:
-    """Each curve's bars stand a little to one side, so bars at the same x can be told apart."""
-    step_in = min(2.0, 8 / max(len(curves), 1)) / 72
-    for place, (look, x, y, spread) in enumerate(curves):
+    """Each curve's bars are thinner than those before them, so that none is hidden."""
+    widths = np.linspace(0.7, min(0.7 * len(curves), 2.5), len(curves))[::-1]
+    for width, (look, x, y, spread) in zip(widths, curves, strict=True):
         axes.plot(x, y, **look.line)
         ends, label = (np.subtract(y, spread), np.add(y, spread)), f"_{look.label}: 95% interval"
-        bars = axes.vlines(x, *ends, color=look.colour, linewidth=0.7, label=label)
-        shift_in = (place - (len(curves) - 1) / 2) * step_in
-        aside = ScaledTranslation(shift_in, 0, axes.figure.dpi_scale_trans)
-        bars.set_transform(axes.transData + aside)
+        axes.vlines(x, *ends, color=look.colour, linewidth=width, label=label, zorder=1.9)
 
 
 def draw_with_bands(axes: Axes, curves: Sequence[Curve]) -> None:

@@ -114,10 +114,10 @@ def test_a_sweeps_figure_comes_as_svg_and_with_the_numbers_of_its_result(tmp_pat
     assert ET.parse(tmp_path / "figures/sum-gmi.svg").getroot().tag.endswith("svg")
     page = (tmp_path / "report.html").read_text()
     assert all(f'href="figures/sum-gmi.{kind}"' in page for kind in ("svg", "csv", "pdf", "png"))
-    first, second = (
-        bars.get_transform().transform([(12, 1)])[0, 0] for bars in found.plot().axes[0].collections
-    )
-    assert second - first > 2
+    [axes] = found.plot().axes
+    first, second = axes.collections
+    assert first.get_transform() == second.get_transform() == axes.transData
+    assert first.get_linewidth() > 1.5 * second.get_linewidth()
 
 
 def test_a_run_without_a_folder_has_its_map_and_constellations_and_saves_them(tmp_path):
