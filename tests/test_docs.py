@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer
-from scipy.io import savemat
 
 import fronthaul
 from common.errors import InputError
@@ -110,9 +109,15 @@ def test_a_python_example_runs(code, tmp_path):
     assert "implausibly" not in ran.stderr
 
 
+@pytest.fixture
+def channel_file(tmp_path):
+    """The one that the manual's scenarios name."""
+    np.savez(tmp_path / "h.npz", H=np.full((4, 3, 2, 5), 1e-6j))
+
+
+@pytest.mark.usefixtures("channel_file")
 @pytest.mark.parametrize("text", examples("toml"))
 def test_a_scenario_example_loads(text, tmp_path):
-    savemat(tmp_path / "h.mat", {"sim": {"H": np.full((4, 3, 2, 5), 1e-6j)}})
     (tmp_path / "example.toml").write_text(text)
     loaded = fronthaul.load_scenario(tmp_path / "example.toml")
     assert tomllib.loads(text).keys() <= loaded.model_fields_set
@@ -126,6 +131,7 @@ def test_every_command_in_the_docs_takes_the_options_shown():
         assert_parses(arguments)
 
 
+@pytest.mark.usefixtures("channel_file")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_every_command_on_a_page_loads_its_scenarios(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
