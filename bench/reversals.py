@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 import fronthaul
-from fronthaul.metrics.intervals import bits_for_share
+from fronthaul.metrics.intervals import generous_bits_for_share
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import CHANNEL_FROM, SHARES, MethodKeys, frontier
 from fronthaul.studies.design import list_design
@@ -34,11 +34,12 @@ def with_exact_response(found: Comparison) -> list[float]:
         measured.add([("local-mmse", keys) for keys in settings], "Measuring")
     bits = np.array([[point.cost] for point in measured.points])
     shares = np.array([[point.share.value] for point in measured.points])
-    return [
-        min(_best(found, share, deployed=True)[0], bits_for_share(bits, shares, share).item())
-        / _best(found, share, deployed=False)[0]
-        for share in SHARES
-    ]
+
+    def oran_bits(share: float) -> float:
+        ideal = generous_bits_for_share(bits, shares, share).item()
+        return min(_best(found, share, deployed=True)[0], ideal)
+
+    return [oran_bits(share) / _best(found, share, deployed=False)[0] for share in SHARES]
 
 
 def at_peak(found: Comparison) -> list[float]:

@@ -95,7 +95,7 @@ class Interval:
     def of(cls, draws: FloatArray) -> "Interval":
         """draws: [draw], as `Bootstrap` gives them. Those that are NaN may lie at either end."""
         low, high = (
-            np.quantile(np.nan_to_num(draws[1:], nan=end), share, method="nearest")
+            np.quantile(np.where(np.isnan(draws[1:]), end, draws[1:]), share, method="nearest")
             for end, share in ((-np.inf, 0.025), (np.inf, 0.975))
         )
         known = np.isfinite([draws[0], low, high]).all()
@@ -158,8 +158,21 @@ def bits_for_share(bits: FloatArray, shares: FloatArray, target: float) -> Float
     """The bits at which the best of some settings reach a share of the bound: [draw].
 
     bits, shares: [setting, draw]. The result is infinite where no setting reaches the target.
+    It lies between the cheapest setting that reaches the target and the best of the cheaper ones.
+    """
+    enough_bits = np.where(shares >= target, bits, np.inf)
+    cheaper_shares = np.where(bits < enough_bits.min(axis=0), shares, -np.inf)
+    ends = np.array([cheaper_shares.argmax(axis=0), enough_bits.argmin(axis=0)])
+    return generous_bits_for_share(
+        np.take_along_axis(bits, ends, 0), np.take_along_axis(shares, ends, 0), target
+    )
+
+
+def generous_bits_for_share(bits: FloatArray, shares: FloatArray, target: float) -> FloatArray:
+    """The same from the best of all pairs of settings, so that no further setting can harm.
+
     Between a setting below the target and one above it, the gap to the bound is taken to fall
-    exponentially with the bits. The best such pair counts, so that no further setting can harm.
+    exponentially with the bits. The result can be lower than the bits of a setting that misses.
     """
     gaps, wanted = (np.log(np.maximum(1 - one, SMALLEST_GAP)) for one in (shares, target))
     enough = shares >= target

@@ -17,7 +17,13 @@ from common.arrays import FloatArray
 from common.errors import FronthaulError, InputError
 from common.scenario.diagnostics import listed
 from common.scenario.model import Scenario
-from fronthaul.metrics.intervals import FEW_PLACEMENTS, Bootstrap, Interval, bits_for_share
+from fronthaul.metrics.intervals import (
+    FEW_PLACEMENTS,
+    Bootstrap,
+    Interval,
+    bits_for_share,
+    generous_bits_for_share,
+)
 from fronthaul.metrics.run_totals import versions
 from fronthaul.results.comparison_points import (
     BFP9,
@@ -297,10 +303,10 @@ class Comparison(SavedResult):
         if self.reference_figure == "uncompressed_gmi":
             notes[0] += f" The unquantized bound, with exact channels, is {self.upper_bound:.2f}."
         notes.append(
-            "Bits are interpolated between a method's settings, in the way that favours it most. "
-            "So where its settings lie far apart, it is credited with fewer bits than its curve "
-            "shows. An interval that ends at 0 or inf means that on other drops a method may never "
-            "reach the share."
+            "Bits are interpolated between a method's settings. For O-RAN's, which lie far apart, "
+            "that is done in the way that favours them most, so they may be credited with fewer "
+            "bits than their curves show. An interval that ends at 0 or inf means that on other "
+            "drops a method may never reach the share."
         )
         if self.has_separate_links:
             notes.append(
@@ -487,7 +493,12 @@ class Comparison(SavedResult):
         costs = mean(np.array([one.payload_cost if payload else one.cost for one in totals]))
         rates = mean(np.array([one.sum_gmi for one in totals]))
         drops, references = mean(np.array([self.placement_drops, self.placement_references]))
-        return bits_for_share(costs / drops, rates / np.maximum(references, 1e-300), share)
+        # O-RAN's settings lie far apart, so it gets the benefit of the doubt. In older folders
+        # every method got it, and they keep the figures that they were saved with.
+        is_oran = any(one.deployed for one in self.methods if one.name == method)
+        is_generous = is_oran or self.oran_pays_for_reports
+        interpolate = generous_bits_for_share if is_generous else bits_for_share
+        return interpolate(costs / drops, rates / np.maximum(references, 1e-300), share)
 
     def _best(
         self, methods: list[Method], share: float, *, payload: bool = False

@@ -2,6 +2,7 @@ import csv
 import json
 from dataclasses import astuple, replace
 from importlib import import_module
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 import fronthaul
 from cu_node.allocation.baselines import equal_bit
-from fronthaul.metrics.intervals import Estimate, bits_for_share
+from fronthaul.metrics.intervals import Estimate, bits_for_share, generous_bits_for_share
 from fronthaul.report.drawn_values import values_csv
 from fronthaul.results.comparison import Comparison
 from fronthaul.results.comparison_points import (
@@ -23,6 +24,7 @@ from fronthaul.results.comparison_points import (
 )
 from fronthaul.studies.compared_methods import methods_for
 from fronthaul.studies.next_settings import next_settings
+from manual.guide_output import SAVED_COMPARISON
 from tests.in_memory import SMALL, small
 from tests.own_code import Dithered, Raising
 
@@ -59,10 +61,37 @@ def test_a_need_is_interpolated_in_the_logarithm_of_the_shortfall():
     assert need(some, 0.99) is None
 
 
-def test_a_further_setting_never_raises_a_need():
+def test_a_further_setting_never_raises_a_generous_need():
     bits, shares = np.array([[100.0], [200.0], [195.0]]), np.array([[0.8], [0.95], [0.81]])
-    assert bits_for_share(bits[:2], shares[:2], 0.9) == pytest.approx([150])
-    assert bits_for_share(bits, shares, 0.9) == pytest.approx([150])
+    assert generous_bits_for_share(bits[:2], shares[:2], 0.9) == pytest.approx([150])
+    assert generous_bits_for_share(bits, shares, 0.9) == pytest.approx([150])
+
+
+def test_a_need_lies_above_every_cheaper_setting_that_misses_the_share():
+    """Each column is a draw. The gap to the bound halves from 0.2 to 0.1, and again to 0.05."""
+    bits = np.tile([[400.0], [100], [190], [200], [195], [300]], 4)
+    shares = np.array(
+        [
+            [1, 1, 0.89, 0.95],
+            [0.7, 0.8, 0.1, 0.95],
+            [0.8, 0.7, 0.2, 0.95],
+            [0.95, 0.7, 0.3, 0.95],
+            [0.6, 0.7, 0.4, 0.95],
+            [0.85, 0.95, 0.5, 0.95],
+        ]
+    )
+    assert bits_for_share(bits, shares, 0.9) == pytest.approx([195, 200, np.inf, 100])
+
+
+def test_only_orans_methods_are_interpolated_generously():
+    found = Comparison.load(SAVED_COMPARISON)
+    undercutting = set()
+    for method, share in product(found.methods, SHARES):
+        need, best = found.need(method.name, share), frontier(found.points_of(method.name))
+        misses = [point.cost for point in best if point.share.value < share]
+        if need and need.wire_bits_per_re < max(misses, default=0):
+            undercutting.add(method.deployed)
+    assert undercutting == {True}
 
 
 def test_a_wrong_screening_is_corrected_until_neighbours_enclose_each_share():
