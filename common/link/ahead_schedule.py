@@ -12,7 +12,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.demand import Demand, mean_frames_per_report
@@ -23,12 +22,6 @@ _TICKS_UNTIL_A_GRANT = 2
 """The CU confirms a sounding only with its next grant, which an RU may read a tick later."""
 
 
-@dataclass
-class _InitialLink:
-    ru: int
-    conditions: Conditions
-
-
 class AheadSchedule(Schedule):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -36,10 +29,7 @@ class AheadSchedule(Schedule):
         self._hold_s = 0.0
         self._sounding_bytes = Demand(scenario).report_bytes
         self._sounding_interval_s = mean_frames_per_report(scenario) * self.times.period_s
-        links = [
-            _InitialLink(ru, Conditions.initial(scenario, self.topology, ru))
-            for ru in range(scenario.deployment.rus)
-        ]
+        links = self.initial_links
         slow = self.too_slow(links)
         awaited = [link for link in links if link.ru not in slow]
         lead_s = self.allocation_lead_s(awaited)

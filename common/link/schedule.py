@@ -23,6 +23,7 @@ leaves ticks without a frame. Then:
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 from common.link.conditions import INSTANT_S, Conditions
@@ -48,6 +49,12 @@ class KnownLink(Protocol):
     conditions: Conditions
 
 
+@dataclass
+class _InitialLink:
+    ru: int
+    conditions: Conditions
+
+
 class Schedule:
     first_tick = 0
     """At which the nodes start."""
@@ -67,6 +74,10 @@ class Schedule:
         if scenario.run.clock == "realtime":
             self.host_margin_s = min(self.slack_s, self.deadline_s) / 2
         self.window = DeadlineWindow(scenario, self.topology, self.host_margin_s)
+        self.initial_links = [
+            _InitialLink(ru, Conditions.initial(scenario, self.topology, ru))
+            for ru in range(scenario.deployment.rus)
+        ]
 
         self._report_spacing = scenario.report_spacing
         self._frames_per_report = scenario.frames_per_report
@@ -220,6 +231,11 @@ class Schedule:
         most_stale = self._stale_share(fastest, fastest) + 1 / len(timely)
         awaited = {link.ru for link in timely if self._stale_share(link, fastest) < most_stale}
         return {link.ru for link in links} - awaited
+
+    def stale_frames(self) -> int:
+        """How many of a drop's first frames are stale if the CU waits for the farthest RU."""
+        farthest = max(self.initial_links, key=lambda link: link.conditions.longest_delay_s)
+        return round(self._stale_share(farthest, farthest) * self._frames_per_drop)
 
     def _shortens_a_shared_link(self, link: KnownLink, others: Sequence[KnownLink]) -> bool:
         """An automatic budget lets a shared link send only for as long as its farthest RU may."""

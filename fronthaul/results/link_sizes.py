@@ -19,7 +19,12 @@ ETHERNET_MBPS = (
     10, 100, 1_000, 2_500, 5_000, 10_000, 25_000, 40_000, 50_000, 100_000, 200_000, 400_000, 800_000
 )  # fmt: skip
 SIZED_SCENARIO = "scenario-sized.toml"
-_HEADING = "# The scenario with the upper end of each capacity's interval, and without events.\n\n"
+_HEADING = """\
+# The scenario as it was planned, with the upper end of each capacity's interval. It has an
+# automatic budget and each cell's highest load. It has no events, channel code or fixed
+# mantissa_bits, and the sized trunks have no budgets of their own.
+
+"""
 
 
 def finite(value: float) -> float | None:

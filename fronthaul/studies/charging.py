@@ -51,13 +51,18 @@ def charge_for(scenario: Scenario, figures: Mapping[str, FloatArray], *, deploye
         reports = reports / scenario.times.ticks_per_frame
     if deployed:
         reports = np.zeros_like(reports)
-        if not (scenario.describes_frames and scenario.transform.sends_estimates):
+        if not sends_sinrs(scenario):
             descriptions = np.zeros_like(descriptions)
         if scenario.channel_from == "sinr":
             payload = payload * _data_share(figures)
     return Charge(
         payload, descriptions, reports + headers * scenario.grid.prbs / HEADER_CARRIER_PRBS, factor
     )
+
+
+def sends_sinrs(scenario: Scenario) -> bool:
+    """Whether the descriptions of one of O-RAN's methods are SINRs, which its equipment sends."""
+    return scenario.describes_frames and scenario.transform.sends_estimates
 
 
 def _data_share(figures: Mapping[str, FloatArray]) -> FloatArray:

@@ -67,6 +67,8 @@ def _oran_methods(scenario: Scenario) -> list[Method]:
     fresh: MethodKeys = {}
     if scenario.basis_changes and scenario.run.frames_per_drop > 1:
         fresh = {"control.report_period": 1}
+    if scenario.control.allocation_period != 1:
+        fresh |= {"control.allocation_period": 1}
     chosen_by_cu = chosen_by_ru = fresh
     if scenario.channel.csi == "pilots" and not scenario.shares_pilots:
         chosen_by_cu = fresh | {CHANNEL_FROM: "pilots"}

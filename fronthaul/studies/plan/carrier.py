@@ -78,6 +78,8 @@ def carrier_and_slice(
     """
     mhz = scenario.run.bandwidth_mhz if bandwidth_mhz is None else bandwidth_mhz
     _check_slice(scenario, slice_prbs)
+    if mhz is not None:
+        prbs_in(mhz)
     if scenario.traffic.path and (slice_prbs or mhz != scenario.run.bandwidth_mhz):
         raise InputError(
             f"The grants are for the scenario's {scenario.run.prbs} PRBs, and a plan measures all "
@@ -88,7 +90,6 @@ def carrier_and_slice(
     if mhz is None and scenario.fronthaul.has_rates:
         return scenario, _first_prbs(scenario, slice_prbs or scenario.run.prbs)
     mhz = USUAL_MHZ if mhz is None else mhz
-    prbs_in(mhz)
     if needs_the_bandwidth(scenario):
         scenario = load_scenario(scenario, {"run.bandwidth_mhz": int(mhz)})
     slices = slices_of(scenario, mhz, slice_prbs)

@@ -82,13 +82,13 @@ class CapacityScale:
 
 
 def present_capacities(scenario: Scenario) -> FloatArray:
-    """Each link's rate. A pipe or an RU's link that has none gets what its fixed budget needs."""
+    """Each link's rate. A link that has none gets what its fixed budget needs."""
     demand, sending_s = Demand(scenario), CapacityScale(scenario).sending_s
     capacities = np.full(len(sending_s), math.inf)
     for place, link in enumerate(rated_links(scenario)):
         if link.rate_bps is not None:
             capacities[place] = link.rate_bps / 1e6
-        elif link.trunk is None and link.budget is not None:
+        elif link.budget is not None:
             mean_mbps = demand.bps(link.rus, link.budget) / 1e6
             capacities[place] = mean_mbps * scenario.times.period_s / sending_s[place]
     return capacities

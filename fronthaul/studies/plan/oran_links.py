@@ -18,6 +18,7 @@ from common.link.framing import Framing, framing_of
 from common.scenario.model import Scenario
 from cu_node.records import FrameRecord, LinkRecord
 from fronthaul.metrics.intervals import Interval
+from fronthaul.studies.charging import sends_sinrs
 from fronthaul.studies.plan.frame_trials import BusyFrames
 from fronthaul.studies.plan.network import PlannedNetwork
 from fronthaul.studies.plan.proportions import link_loads
@@ -35,20 +36,21 @@ USUAL_FRAMES = 0.9
 class OranBytes:
     """Counts what O-RAN's equipment would send of a slice's frames on the whole carrier.
 
-    That is the samples, under Ethernet in U-plane packets. If the receiver has only SINRs, those
-    take the pilots' place. Our headers, channel reports and soundings are free.
+    That is the samples, under Ethernet in U-plane packets, and any SINRs. If the receiver has only
+    those, they take the pilots' place. Our headers, channel reports and soundings are free.
     """
 
     carrier: Scenario  # with the method's compression
     simulated_prbs: int
 
     def __call__(self, record: FrameRecord | LinkRecord) -> dict[int, float]:
-        sends_sinrs = self.carrier.channel_from == "sinr"
         if isinstance(record, LinkRecord):
+            if not sends_sinrs(self.carrier):
+                return {}
             widening = self.carrier.grid.prbs / self.simulated_prbs
-            return {record.ru: record.description_bytes * widening} if sends_sinrs else {}
+            return {record.ru: record.description_bytes * widening}
         data_share = 1.0
-        if sends_sinrs and record.sum_gmi > 0:
+        if self.carrier.channel_from == "sinr" and record.sum_gmi > 0:
             data_share = record.sum_gmi_net / record.sum_gmi
         return {
             payload.ru: self.of_rows([band.bits for band in payload.bands], data_share)

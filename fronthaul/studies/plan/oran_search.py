@@ -86,7 +86,7 @@ class OranSearch:
         """The best setting's need, and its capacities, [link], unless none meets the target."""
         front, first_enough = self._front()
         start, stop = max(first_enough - 2, 0), first_enough + 2
-        frames = {"frames_per_drop": min(self._plain.run.frames_per_drop, MEASURED_FRAMES)}
+        frames = {"frames_per_drop": self._measured_frames()}
         for number in range(1, MEASURING_ROUNDS + 1):
             new = [one for one in front[start:stop] if one not in self._measured]
             if not new:
@@ -100,6 +100,11 @@ class OranSearch:
             if not any(math.isfinite(need.high) for need in needs):
                 stop += 2
         return self._best()
+
+    def _measured_frames(self) -> int:
+        """Of each drop. With fewer, a file of grants would give O-RAN other traffic than ours."""
+        frames = self._plain.run.frames_per_drop
+        return frames if self._plain.traffic.path else min(frames, MEASURED_FRAMES)
 
     def _best(self) -> tuple[OranNeed, FloatArray | None]:
         links = self._measured

@@ -12,11 +12,12 @@ from fronthaul.studies.compared_methods import methods_for
 WIDTH = "compression.mantissa_bits"
 STREAMS = "compression.streams"
 RUS_PER_USER = "compression.rus_per_user"
+MARGIN = "compression.margin_db"
 BUDGET = "fronthaul.budget"
 FIRST_WIDTHS = (4, 6)
 """Of fitted fixed point. The search reaches the other widths from these."""
 FIRST_BLOCK_WIDTH = 8
-FIRST_BEAMS = {"eigenbeams": (1, 2, 4, 8), "dft": (4,), "antennas": (None,)}
+FIRST_BEAMS = {"eigenbeams": (1, 2, 4, 8), "dft": (4,)}
 FIRST_BUDGETS = 8
 STREAM_LIMITS = 3
 """How many limits on an RU's streams are tried, from the number that an even load would give it."""
@@ -80,25 +81,30 @@ class OranSettings:
 
     def _with_stream_limits(self, method: Method) -> Iterator[MethodKeys]:
         """A comparison's limits suit a full load, and these suit the scenario's own."""
-        scenario = self._scenario
+        most = min(max(self._scenario.antennas), self._scenario.deployment.users)
         for keys in method.settings:
+            yield keys
             count = keys.get(RUS_PER_USER)
-            if not isinstance(count, int):
-                yield keys
-            elif STREAMS not in keys:
-                yield keys
-                even = math.ceil(count * self._mean_senders / scenario.deployment.rus)
-                most = min(max(scenario.antennas), scenario.deployment.users)
-                for limit in range(even, min(even + STREAM_LIMITS, most)):
-                    yield keys | {STREAMS: limit}
+            if isinstance(count, int) and STREAMS not in keys:
+                # Under a margin, most users have only one RU.
+                fewest = self._even_streams(1 if MARGIN in keys else count)
+                stop = min(self._even_streams(count) + STREAM_LIMITS, most)
+                yield from (keys | {STREAMS: limit} for limit in range(fewest, stop))
+
+    def _even_streams(self, rus_per_user: int) -> int:
+        """What each RU would send in the mean busy frame, if all sent equally many."""
+        return math.ceil(rus_per_user * self._mean_senders / self._scenario.deployment.rus)
 
 
 def _coarse(method: Method) -> list[MethodKeys]:
     if BUDGET in method.settings[0]:
         return method.settings[:: math.ceil(len(method.settings) / FIRST_BUDGETS)]
+    offered = {keys.get(STREAMS) for keys in method.settings}
+    # An RU with too few antennas for any of the first counts sends all of its beams.
+    beams = offered.intersection(FIRST_BEAMS.get(method.name, ())) or {None}
     found = []
     for keys in method.settings:
-        if keys.get(STREAMS) not in FIRST_BEAMS.get(method.name, (None,)):
+        if keys.get(STREAMS) not in beams:
             continue
         if keys.get("compression.scaling") == "fitted":
             if keys[WIDTH] in FIRST_WIDTHS:

@@ -129,9 +129,10 @@ def _budget_question(scenario: Scenario, options: PlanOptions) -> Question | Non
     is_asked = (options.total, options.throughput_mbps, options.uplink_share) != (None, None, 1)
     is_full_carrier = not scenario.has_traffic and scenario.traffic.tdd is None
     is_same_question = options.reliability is None and options.size is None
-    if not is_asked and not (
-        is_full_carrier and is_same_question and scenario.fixed_budgets is not None
-    ):
+    # The budgets are measured on the scenario's own drops, whatever `drops` says.
+    has_drops = options.drops is None or scenario.run.drops > 1
+    can_answer = is_full_carrier and has_drops and scenario.fixed_budgets is not None
+    if not (is_asked or (is_same_question and can_answer)):
         return None
     return ask(
         scenario,

@@ -130,7 +130,9 @@ def ask(
     _check_uplink_share(uplink_share)
     rows = scenario.transform.most_streams.tolist()
     steps = BitSteps(rows) if takes_any_budget(scenario) else WidthSteps(codec, rows)
-    total = _checked_total(_scenario_total(scenario) if total is None else total, steps.most)
+    if total is None:
+        total = min(_scenario_total(scenario), steps.most)
+    total = _checked_total(total, steps.most)
     drops, overrides = divide_drops(scenario), ideal_links(scenario)
     overrides |= without_code(scenario) if scenario.coded else {}
     overrides |= dict.fromkeys(fixed_width_keys(scenario))

@@ -1,5 +1,6 @@
 """Which links a plan is to size, for which target and on which drops. It is checked beforehand."""
 
+import logging
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -11,6 +12,7 @@ import numpy as np
 from common.air.loads import Loads
 from common.arrays import BoolArray
 from common.errors import InputError
+from common.link.ahead_schedule import schedule_of
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.framing import framing_of
 from common.scenario.diagnostics import did_you_mean, listed, shown
@@ -19,7 +21,7 @@ from common.scenario.sections import MOST_DROPS
 from fronthaul.loading import load_scenario
 from fronthaul.studies.design import StudyDesign, list_design
 from fronthaul.studies.memory import check_memory, comparison_bytes
-from fronthaul.studies.plan.carrier import carrier_and_slice
+from fronthaul.studies.plan.carrier import carrier_and_slice, has_fixed_width
 from fronthaul.studies.plan.network import PlannedNetwork, present_capacities, rated_links
 from fronthaul.studies.plan.question import (
     check_share,
@@ -30,11 +32,15 @@ from fronthaul.studies.plan.question import (
 from fronthaul.studies.plan.target import ShareTarget
 from fronthaul.wording import counted
 
+log = logging.getLogger(__name__)
+
 MOST_RELIABILITY = 0.999
 EXPECTED_MISSES = 8
 """Under a reliability, a plan takes so many drops that this many would miss the share."""
 USUAL_FRAMES = 8
 """The most frames that are simulated of a drop, unless its soundings or reports are rarer."""
+FRAMES_PER_STALE_FRAME = 20
+"""If a drop's first frames cannot wait for their allocation, a short drop overstates them."""
 PIPE = "pipe"
 
 
@@ -69,6 +75,12 @@ def ask_sizing(
     fitted_drops, scored_drops = _drops(scenario, reliability, drops)
     steady = load_scenario(scenario, _without_events(scenario))
     stated_carrier, _ = carrier_and_slice(steady, bandwidth_mhz, slice_prbs)
+    if bandwidth_mhz is not None and has_fixed_width(scenario):
+        log.warning(
+            "The channel file fixes the width, so the links' capacities are for its %d PRBs and "
+            "not for --bandwidth-mhz.",
+            scenario.run.prbs,
+        )
     overrides: dict[str, object] = dict.fromkeys(fixed_width_keys(scenario))
     overrides |= without_code(scenario) if scenario.coded else {}
     for index, is_sized in enumerate(sized[len(sized) - len(scenario.fronthaul.trunks) :]):
@@ -76,10 +88,13 @@ def ask_sizing(
             trunk = f"fronthaul.trunks.{index}"
             overrides |= {f"{trunk}.budget": None, f"{trunk}.rate_mbps": 1}
     design = list_design(steady, [{}], overrides, warn=False)
-    carrier, simulated = carrier_and_slice(design.base, bandwidth_mhz, slice_prbs)
+    # The rates that stand in for the sized trunks' say nothing of the carrier.
+    mhz = stated_carrier.run.bandwidth_mhz
+    carrier, simulated = carrier_and_slice(design.base, mhz, slice_prbs)
     if framing_of(carrier).has_uplane_headers and slice_prbs is None:
         simulated = carrier  # O-RAN's packets have headers that a slice would overstate.
-    simulated = simulated.changed(run={"frames_per_drop": _frames_per_drop(scenario)})
+    simulated = simulated.changed(run={"frames_per_drop": _frames_per_drop(steady)})
+    _warn_of_unmeasured_grants(design, simulated, scored_drops)
     scored = simulated.changed(run={"drops": len(scored_drops)})
     check_memory(
         comparison_bytes(scored),
@@ -171,9 +186,12 @@ def _drops(scenario: Scenario, reliability: float | None, drops: int | None) -> 
 
 
 def _without_events(scenario: Scenario) -> dict[str, object]:
-    """Overrides for the links as they start, and for each cell at the highest load that it gets."""
+    """Overrides for the links as they start, and for each cell at the highest load that it gets.
+
+    They also set the virtual clock, on which no time is kept back for the hosts.
+    """
     overrides: dict[str, object] = {"events": None, "run.until_stopped": None}
-    overrides["run.stop_after_frames"] = None
+    overrides |= {"run.stop_after_frames": None, "run.clock": None}
     loads = Loads(scenario)
     highest = np.max([loads.at(event.at_s) for event in scenario.events] + [loads.at(0)], axis=0)
     if (highest != loads.at(-1)).any():
@@ -187,4 +205,19 @@ def _frames_per_drop(scenario: Scenario) -> int:
     """Further drops tell more than further frames, but what the CU knows must grow as old."""
     has_period = scenario.ahead or scenario.control.report_period != "auto"
     wanted = max(USUAL_FRAMES, scenario.frames_per_report) if has_period else USUAL_FRAMES
+    wanted = max(wanted, FRAMES_PER_STALE_FRAME * schedule_of(scenario).stale_frames())
     return min(scenario.run.frames_per_drop, wanted)
+
+
+def _warn_of_unmeasured_grants(design: StudyDesign, simulated: Scenario, drops: range) -> None:
+    grants, frames = design.grants.get(simulated.traffic.path), simulated.run.frames_per_drop
+    if grants is not None and len(drops) * frames < grants.frames:
+        log.warning(
+            "The plan measures only %d of the %d frames in %s, from frame %d on, so it may miss "
+            "the busiest. To measure them all, give --drops %d.",
+            len(drops) * frames,
+            grants.frames,
+            simulated.traffic.path,
+            drops.start * frames % grants.frames,
+            math.ceil(grants.frames / frames),
+        )

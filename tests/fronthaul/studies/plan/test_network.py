@@ -1,4 +1,5 @@
 import math
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -12,7 +13,9 @@ from cu_node.control.budgets import budgets_for
 from cu_node.link_view import LinkView
 from fronthaul.studies.plan.deadline_curve import other_deadlines_ms
 from fronthaul.studies.plan.network import AMPLE_MBPS, with_capacities
+from fronthaul.studies.plan.planner import PlanOptions, prepare_plan
 from fronthaul.studies.plan.proportions import link_loads
+from fronthaul.studies.plan.sizing_question import ask_sizing
 from tests.fronthaul.studies.plan.networks import NETWORK, TRUNK, question
 
 BITS = np.array([11.0, 23.0, 37.0, 49.0])
@@ -151,3 +154,54 @@ def test_rates_are_for_the_scenarios_own_prbs_and_without_any_the_carrier_has_10
 def test_a_question_without_an_answer_is_refused(overrides, options, message):
     with pytest.raises(InputError, match=message):
         fronthaul.plan(NETWORK, overrides, **options)
+
+
+BUDGETS_ALONE = {"budget": 60, "trunks": [{"name": TRUNK, "rus": [1, 2], "budget": 30}]}
+
+
+@pytest.mark.parametrize("size", [(), TRUNK, "pipe"])
+def test_a_trunk_with_only_a_budget_leaves_the_carrier_at_100_mhz_and_limits_both_sides(size):
+    scenario = fronthaul.load_scenario({"deployment": {"rus": 3}, "fronthaul": BUDGETS_ALONE})
+    network = ask_sizing(scenario, 0.9, size=size).network
+    assert network.carrier.grid.prbs == 273
+    assert network.present_mbps[1] == pytest.approx(network.present_mbps[0] / 2, rel=0.1)
+
+
+def test_the_hosts_margin_of_real_time_changes_no_kept_capacity():
+    keys = {"fronthaul": {"deadline_ms": 8, "delay_ms": 1}}
+    virtual, realtime = (
+        ask_sizing(fronthaul.load_scenario(keys, {"run.clock": clock}), 0.9).network.present_mbps
+        for clock in ("virtual", "realtime")
+    )
+    assert realtime == virtual
+
+
+@pytest.mark.parametrize(("delay_ms", "is_shortened"), [(1, True), (35, False)])
+def test_drops_stay_long_where_short_ones_would_set_a_far_ru_aside(delay_ms, is_shortened):
+    links = {"budget": "auto", "rate_mbps": 100, "delay_ms": [0, delay_ms]}
+    scenario = fronthaul.load_scenario(
+        {"deployment": {"rus": 2}, "run": {"frames_per_drop": 200}, "fronthaul": links}
+    )
+    simulated = ask_sizing(scenario, 0.9).network.simulated
+    schedule = schedule_of(simulated)
+    assert schedule.too_slow(schedule.initial_links) == set()
+    assert (simulated.run.frames_per_drop == 8) == is_shortened
+
+
+@pytest.mark.parametrize(("drops", "warns"), [(4, True), (5, False)])
+def test_a_plan_says_if_it_measures_only_a_part_of_the_grants(tmp_path, caplog, drops, warns):
+    (tmp_path / "grants.csv").write_text("frame,user,first_prb,prbs\n0,0,0,1\n39,1,0,1\n")
+    keys = {"traffic.path": str(tmp_path / "grants.csv"), "run.frames_per_drop": 8}
+    ask_sizing(fronthaul.load_scenario(None, keys), 0.9, drops=drops)
+    assert ("only 32 of the 40 frames" in caplog.text and "--drops 5." in caplog.text) == warns
+
+
+@pytest.mark.parametrize(("stated_drops", "drops"), [(4, None), (1, 4)])
+def test_a_plan_is_not_refused_over_budgets_that_nobody_asked_about(stated_drops, drops):
+    """The default budget is more than these RUs' rows can fill."""
+    scenario = fronthaul.load_scenario(
+        {"deployment": {"rus": 2, "antennas": 2, "users": 2}, "run": {"drops": stated_drops}}
+    )
+    unset = dict.fromkeys(field.name for field in fields(PlanOptions))
+    options = PlanOptions(**unset | {"share": 0.9, "uplink_share": 1, "drops": drops})
+    assert prepare_plan(scenario, options).study.kind == "plan"

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 import fronthaul
+from fronthaul.studies.compared_methods import methods_for
 from fronthaul.studies.plan.frame_trials import FrameTrials
 from fronthaul.studies.plan.oran_links import OranBytes, OranLinks, oran_sending_s
-from fronthaul.studies.plan.oran_search import bfp9_mbps
-from fronthaul.studies.plan.oran_settings import OranSettings
+from fronthaul.studies.plan.oran_search import OranSearch, bfp9_mbps
+from fronthaul.studies.plan.oran_settings import OranSetting, OranSettings
+from fronthaul.studies.plan.sizing_question import ask_sizing
 from fronthaul.studies.plan.target import ShareTarget
 from fronthaul.studies.runner import open_runner
 from tests.fronthaul.studies.plan.networks import NETWORK, TRUNK, question
@@ -98,5 +100,47 @@ def test_the_search_can_reach_other_widths_other_rus_and_limits_for_the_load():
     assert {one for one in changes if one[0] not in ("widths", "control.channel_from")} == {
         *(("mantissa_bits", width) for width in (3, 5)),
         *(("rus_per_user", count) for count in (1, 3)),
-        *(("streams", limit) for limit in (2, 3, 4)),
+        *(("streams", limit) for limit in (2, 3, 4, 6, 7)),
     }
+
+
+@pytest.mark.parametrize("antennas", [2, 4, 16])
+def test_the_search_starts_from_every_method_and_can_reach_all_of_a_comparisons_settings(antennas):
+    keys = {"control": {"allocation_period": 8}, "deployment.antennas": antennas}
+    plain = fronthaul.load_scenario(NETWORK, keys | {"deployment.users": 9})
+    settings = OranSettings(plain, mean_senders=1)
+    assert len({one.method for one in settings.first()}) == 5
+    assert {one.keys["control.allocation_period"] for one in settings.first()} == {1}
+    [local] = [method for method in methods_for(plain) if method.name == "local-mmse"]
+    for keys in local.settings[::7]:
+        setting = OranSetting.of(local, keys | local.variants[0])
+        assert setting in settings.neighbours(settings.neighbours(setting)[0])
+
+
+def test_oran_is_measured_on_the_same_rows_of_a_file_of_grants(tmp_path):
+    """One user sends in the scored frames, 32 to 63, and four in the others."""
+    rows = (
+        f"{frame},{user},0,1\n" for frame in range(64) for user in range(4 if frame < 32 else 1)
+    )
+    (tmp_path / "grants.csv").write_text("frame,user,first_prb,prbs\n" + "".join(rows))
+    scenario = {
+        "deployment": {"rus": 2, "antennas": 2, "users": 4},
+        "traffic": {"path": str(tmp_path / "grants.csv")},
+        "run": {"slots_per_frame": 1, "frames_per_drop": 8},
+    }
+    asked, senders = ask_sizing(fronthaul.load_scenario(scenario), 0.5, drops=4), []
+
+    class CountingTrials(FrameTrials):
+        def run(self, *arguments):
+            found = super().run(*arguments)
+            senders.append(found[0].senders.mean())
+            return found
+
+    with open_runner(asked.design, workers=1) as runner, pytest.MonkeyPatch.context() as patch:
+        first = OranSettings.first
+        patch.setattr(OranSettings, "first", lambda settings: first(settings)[:1])
+        patch.setattr("fronthaul.studies.plan.oran_search.SCREENING_ROUNDS", 1)
+        search = OranSearch(CountingTrials(runner, asked.design), asked.network, asked.target, 1)
+        search.screen(asked.fitted_drops, "")
+        search.measure(asked.scored_drops, "")
+    assert senders == [4, 1]
