@@ -146,7 +146,7 @@ def settings_hash(code: Any) -> str:
         for owner in owners
         if owner is not None
         for name, value in sorted(vars(owner).items())
-        if not name.startswith("_") and _as_text(value)
+        if not name.startswith("__") and _as_text(value)
     ]
     return hashlib.sha256(repr(values).encode()).hexdigest()
 
@@ -157,6 +157,8 @@ def _as_text(value: object) -> str:
         return hashlib.sha256(value.tobytes()).hexdigest()
     if isinstance(value, dict):
         return _as_text(list(value.items()))
+    if isinstance(value, set | frozenset):
+        return repr(sorted(map(_as_text, value)))
     if isinstance(value, list | tuple):
         return repr([_as_text(item) for item in value])
     return repr(value) if isinstance(value, int | float | complex | str) else ""

@@ -14,7 +14,7 @@ from cu_node.allocation.problem import Problem, Solution
 from cu_node.allocation.rates import utilities, with_ceilings
 
 LEAST_FAILURE_CHANCE = 0.01
-"""A link that fails less often than this is kept without a trial."""
+"""A link whose chance of delivery is within this of the best link's is kept without a trial."""
 
 
 @dataclass(frozen=True)

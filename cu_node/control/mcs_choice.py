@@ -11,7 +11,7 @@ from common.resources.constant_tables import constant_table
 from common.scenario.model import Scenario
 from common.scenario.user_mcs import usable_mcs
 from cu_node.information import ORDERS, ccmi
-from cu_node.scoring.user_metric import mean_of
+from cu_node.scoring.user_metric import mean_or_nan
 
 SINR_GRID_DB = np.linspace(-20, 35, 551)
 _UNKNOWN_DB = -100.0
@@ -188,7 +188,7 @@ def effective_sinr_db(sinr: FloatArray, shares: FloatArray | None = None) -> Flo
     sends = ~np.isnan(sinr)
     weights = sends * (1.0 if shares is None else shares[:, None])
     rates = ccmi(ORDERS[-1], np.where(sends, sinr, 0))
-    information = mean_of(np.sum(weights * rates, axis=0), weights.sum(axis=0))
+    information = mean_or_nan(np.sum(weights * rates, axis=0), weights.sum(axis=0))
     return np.asarray(np.interp(information, _information(ORDERS[-1]), SINR_GRID_DB))
 
 

@@ -9,7 +9,7 @@ from common.arrays import BoolArray, FloatArray, IntArray, Tile
 from common.qam import GAUSSIAN
 from cu_node.scoring.gmi import EVIDENCE_NATS, FEW_SAMPLES
 from cu_node.scoring.scorer import Scorer
-from cu_node.scoring.user_metric import Adder, Estimates, UserMetric, decibels, mean_of
+from cu_node.scoring.user_metric import Adder, Estimates, UserMetric, decibels, mean_or_nan
 
 _LOG_S_RANGE = (math.log(1e-12), math.log(1e3))
 """Where the best s is sought for Gaussian symbols."""
@@ -85,7 +85,7 @@ def gaussian_gmi(sums: FloatArray) -> FloatArray:
     fitted, samples = np.exp((low + high) / 2), np.maximum(2 * counts.sum(axis=1), 1)
     gain = _information(sums, fitted) - _information(sums, np.ones_like(fitted))
     chosen = np.where((gain > EVIDENCE_NATS + FEW_SAMPLES / samples)[:, None], fitted, 1)
-    return mean_of(_information(sums, chosen[::-1]).sum(0), counts.sum((0, 1))) / math.log(2)
+    return mean_or_nan(_information(sums, chosen[::-1]).sum(0), counts.sum((0, 1))) / math.log(2)
 
 
 def _information(sums: FloatArray, s: FloatArray) -> FloatArray:

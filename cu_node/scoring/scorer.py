@@ -8,7 +8,7 @@ from common import qam
 from common.arrays import FloatArray, IntArray
 from cu_node.scoring.gmi import total_gmi
 from cu_node.scoring.histogram import histogram_size, occupied_cells, tally
-from cu_node.scoring.user_metric import Adder, Estimates, UserMetric, decibels, mean_of
+from cu_node.scoring.user_metric import Adder, Estimates, UserMetric, decibels, mean_or_nan
 
 BANDS_PER_OCTAVE = 12
 """SINRs in one band have one histogram, which bounds the memory however wide the frame is."""
@@ -76,9 +76,9 @@ class Scorer(UserMetric):
         cells, bounds = occupied_cells(self._pool, spans, users)
         squared_errors = np.maximum(squared_errors, self._res / _MOST_SINR)
         return {
-            "gmi": mean_of(total_gmi(cells, bounds, excess, self._sides), self._res),
-            "ser": mean_of(symbol_errors, self._res),
-            "measured_sinr_db": decibels(mean_of(heard_res, squared_errors)),
+            "gmi": mean_or_nan(total_gmi(cells, bounds, excess, self._sides), self._res),
+            "ser": mean_or_nan(symbol_errors, self._res),
+            "measured_sinr_db": decibels(mean_or_nan(heard_res, squared_errors)),
         }
 
     def _spans_for(self, sinr: FloatArray) -> IntArray:

@@ -75,7 +75,7 @@ def decibels(sinr: FloatArray) -> FloatArray:
     return np.asarray(10 * np.log10(np.minimum(np.maximum(sinr, 1e-10), 1e30)))
 
 
-def mean_of(totals: FloatArray, counts: FloatArray) -> FloatArray:
+def mean_or_nan(totals: FloatArray, counts: FloatArray) -> FloatArray:
     """Each user's total over its count, which is NaN for a user who sent nothing."""
     return np.asarray(totals / np.where(counts > 0, counts, np.nan))
 
@@ -103,4 +103,4 @@ class PredictedRates(UserMetric):
         self._sums += later._sums
 
     def finish(self) -> dict[str, FloatArray]:
-        return dict(zip(self.columns, mean_of(self._sums, self._prbs), strict=True))
+        return dict(zip(self.columns, mean_or_nan(self._sums, self._prbs), strict=True))

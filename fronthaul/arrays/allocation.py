@@ -1,5 +1,6 @@
 """One allocation for a given channel, by the RUs' reports and the CU's solver."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from cu_node.receivers.choice import ReceiverChoice
 from cu_node.receivers.lmmse import LinearModel
 from cu_node.receivers.receiver_context import receiver_context
 from cu_node.records import AllocationRecord
+from fronthaul.advice import MOST_OVERSPENT
 from fronthaul.arrays.arguments import complex_argument, scenario_for
 from fronthaul.channel_files.snr import implausibility
 from fronthaul.own_stages import open_stages
@@ -74,6 +76,8 @@ def allocate(
         raise InputError(
             f"allocate: H has an SNR above {HIGHEST_SNR_DB} dB. Give it over the noise."
         )
+    if budget is None:
+        raise InputError("allocate: The budget is None. Give the bits for one sample of all RUs.")
     rus, antennas, users = channel.shape
     orders = [modulations] * users if np.ndim(np.array(modulations, object)) == 0 else modulations
     sizes = {"rus": rus, "antennas": antennas, "users": users}
@@ -110,6 +114,14 @@ def allocate(
         mixing = quantizers.streams(basis.report).mixing_in(0)
         rows.append(basis.transform_rows[0] if mixing is None else mixing[0, 0] @ basis.rows[0])
     bits = record.solution.bits.reshape(rus, antennas)
+    stated = scenario.fronthaul.budget
+    allowed = math.inf if isinstance(stated, str) else float(np.sum(stated))
+    if bits.sum() > (1 + MOST_OVERSPENT) * allowed:
+        warnings.warn(
+            f"allocate spent {bits.sum():.4g} bits where the budget is {allowed:.4g}, since a "
+            "fixed mantissa_bits ignores the budget.",
+            stacklevel=2,
+        )
     context = receiver_context(scenario, 0, transmission, reports)
     return ArrayAllocation(bits, np.array(rows), _predicted_rates(scenario, record, context))
 

@@ -9,6 +9,7 @@ bits, power, range and gain, and the rows themselves unless the transform always
 import math
 import warnings
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import cast
 
 import numpy as np
@@ -23,7 +24,7 @@ from common.scenario.model import Scenario
 from cu_node.allocation.allocators import allocate
 from cu_node.allocation.problem import Allocator, Problem, codec_fields, narrowed
 from fronthaul.advice import MOST_OVERSPENT
-from fronthaul.arrays.adaptive.adaptive_codec import pack_to_size
+from fronthaul.arrays.adaptive.adaptive_codec import bytes_within, pack_to_size
 from fronthaul.arrays.adaptive.plain_bfp import WIDENING
 from fronthaul.arrays.arguments import (
     MAY_BE_INTERLEAVED,
@@ -79,6 +80,8 @@ def compress(samples: ArrayLike, budget: float, **compression: object) -> Compre
     check_antennas_first("compress", values.shape)
     if np.isrealobj(samples):
         warnings.warn(f"compress: {MAY_BE_INTERLEAVED}", stacklevel=2)
+    if not isinstance(budget, Real):
+        raise InputError(f"compress: The budget is {budget!r}. Give the bits as one number.")
     if compression == {"codec": "adaptive"}:
         compression = {}
     keys = {"deployment": {"rus": 1, "antennas": len(values)}, "fronthaul": {"budget": budget}}
@@ -111,8 +114,7 @@ def compress(samples: ArrayLike, budget: float, **compression: object) -> Compre
 
 def _following_the_signal(values: ComplexArray, budget: float, unit: float) -> Compressed:
     count = values.shape[1]
-    # The allowance admits a budget that is exactly some payload's, but for rounding.
-    packed = pack_to_size(values, math.floor(float(np.sum(budget)) * count / 8 + 1e-6))
+    packed = pack_to_size(values, bytes_within(budget * count))
     if packed is None:
         raise InputError(
             f"compress: {count} samples at {budget} bits leave no room for the side information. "

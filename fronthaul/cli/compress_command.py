@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +13,7 @@ from fronthaul.cli.options import Out, Report
 
 log = logging.getLogger(__name__)
 
+MOST_BUDGET = 1e9
 MOST_NOISE_DB = 1000
 
 
@@ -65,7 +65,7 @@ def compress(
       fronthaul compress uplink.pcap
       fronthaul compress rx.bin --format ci16 --antennas 4 --budget 24 --restored decoded.bin
     """
-    if budget is not None and not 0 < budget < math.inf:
+    if budget is not None and not 0 < budget <= MOST_BUDGET:
         raise InputError(f"--budget is {budget:g}. Give the bits for one sample of all antennas.")
     if noise_db is not None and not abs(noise_db) <= MOST_NOISE_DB:
         raise InputError(f"--noise-db is {noise_db:g}. Give 10 log10 of the noise's power.")

@@ -19,8 +19,9 @@ def check(scenario: ScenarioArgument, settings: Settings = None) -> None:
     """
     resolved = load(scenario, settings)
     from fronthaul.cli.session import announce
-    from fronthaul.own_stages import try_own_transform
+    from fronthaul.own_stages import open_stages, try_own_transform
 
+    open_stages(resolved)
     description = announce(resolved)
     try_own_transform(resolved)
     print(f"{description}\n{scenario} is valid.")

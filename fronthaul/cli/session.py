@@ -124,8 +124,10 @@ def _extras(scenario: Scenario, outputs: Outputs, stack: ExitStack) -> Iterator[
 
 
 def announce(scenario: Scenario) -> str:
-    """Check the scenario's stages and frame, log its warnings, and return it in a few lines."""
-    open_stages(scenario)
+    """Check the scenario's frame, log its warnings, and return it in a few lines.
+
+    Its stages must be open already. Opening them again would restart the watch on their attributes.
+    """
     check_frame_length(scenario)
     snr = path_snr_range(scenario)
     for warning in filter(None, [snr.warning, *warnings_of_keys(scenario)]):

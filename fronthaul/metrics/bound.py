@@ -109,7 +109,7 @@ class UnquantizedBound:
 
         def mean_rates(errors: FloatArray) -> FloatArray:
             """Over the frame, [tone, user]. errors: [moment, tone, user]."""
-            return np.tensordot(weights, ccmi(orders, 1 / np.maximum(errors, 1e-30) - 1), 1)
+            return np.tensordot(weights, ccmi(orders, _sinr(errors)), 1)
 
         all_orders, senders = self._channel.modulations(fading[0]), occupancy.scheduled.nonzero()[0]
         orders, users = all_orders[senders], len(senders)
@@ -210,7 +210,7 @@ def _hermitian(lower: ComplexArray) -> ComplexArray:
 
 
 def _sinr(errors: FloatArray) -> FloatArray:
-    return np.maximum(1 / errors - 1, 0)
+    return np.maximum(1 / np.maximum(errors, 1e-30) - 1, 0)
 
 
 def _antenna_power(rows: ComplexArray) -> FloatArray:

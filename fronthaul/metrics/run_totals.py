@@ -139,7 +139,7 @@ class RunTotals:
         return math.sqrt(max(squares - total**2 / count, 0) / (count - 1) / count)
 
     def _ci95(self) -> float | None:
-        """The half-width of the same interval that a sweep gives."""
+        """The half-width of Student's interval of the placements' means."""
         error = self._standard_error()
         return None if error is None else student_ci95(error, self._moments[0] - 1)
 

@@ -27,7 +27,7 @@ from cu_node.receivers.detector import with_what_was_sent
 from cu_node.receivers.equalizers import EQUALIZERS, SpanModel
 from cu_node.receivers.lmmse import active
 from cu_node.scoring.measured import MeasuredRates
-from cu_node.scoring.user_metric import Adder, mean_of
+from cu_node.scoring.user_metric import Adder, mean_or_nan
 from ru_node.channel_estimate import ChannelEstimate, PilotEstimator
 
 MOST_PRB_SLOTS = 160
@@ -68,7 +68,7 @@ def uncompressed_rates(
     for span in spans:
         weights[span.tones] = grid.tone_shares[span.tones, None]
     weights *= occupancy.senders[grid.tone_subbands]
-    exact = mean_of(np.sum(weights * bound_rates, axis=0), weights.sum(axis=0))
+    exact = mean_or_nan(np.sum(weights * bound_rates, axis=0), weights.sum(axis=0))
     loss = np.where(occupancy.scheduled, exact - measured, 0)
     return np.asarray(grid.tone_shares @ bound_rates - occupancy.carrier_shares * loss)
 

@@ -6,7 +6,7 @@ estimate includes some signal, and so is too high.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,8 @@ QUIET_SPREAD = 1.5
 """Tiles that are within this factor of the quietest ones are taken to have only noise too."""
 SPECTRAL_GAIN = 2
 """The spectrum's estimate is a little low, so it is used only if it is lower by this factor."""
+FAR_ABOVE = 10
+"""A receiver's noise seldom differs by this factor between two parts of a recording."""
 LEAST_SHARE = 1e-14
 """Of a tile's power. An eigenvalue below this is the rounding of the arithmetic."""
 
@@ -34,6 +36,9 @@ class NoiseFloor:
     """Of one stream's complex sample."""
     is_confirmed: bool
     """Whether at least two directions had that power, as is usual for noise and not for users."""
+    usual_power: float | None = None
+    """What looks like noise in most tiles, if that is far more than `power`. The quietest tiles may
+    then be muted, or lie in a filter's stop band."""
 
 
 def noise_floor(pieces: Iterable[ComplexArray]) -> NoiseFloor | None:
@@ -56,8 +61,17 @@ def noise_floor(pieces: Iterable[ComplexArray]) -> NoiseFloor | None:
             break
     floor, in_spectrum = _quietest(plain), _quietest(spectral)
     if floor and in_spectrum and SPECTRAL_GAIN * in_spectrum.power < floor.power:
-        return in_spectrum
+        floor = in_spectrum
+    usual = _usual_noise(plain)
+    if floor and usual > FAR_ABOVE * floor.power:
+        return replace(floor, usual_power=usual)
     return floor
+
+
+def _usual_noise(estimates: list[tuple[FloatArray, IntArray]]) -> float:
+    """The median tile's noise, where a tile counts as 0 unless two directions have that power."""
+    powers = [powers * (directions >= 2) for powers, directions in estimates]
+    return float(np.median(np.concatenate(powers))) if powers else 0.0
 
 
 def _spectral_tiles(samples: ComplexArray) -> list[ComplexArray]:

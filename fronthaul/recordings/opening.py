@@ -1,7 +1,7 @@
 """Tells what kind of recording some files are, and checks the user's options against it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -68,7 +68,9 @@ class ReadingOptions:
 
 
 def open_source(given: Paths, options: ReadingOptions) -> IqSource:
-    names = [given] if isinstance(given, str | os.PathLike) else list(given)
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str | os.PathLike) for name in names):
+        raise InputError("Name a recording's files. For samples in an array, use `compress`.")
     if not names:
         raise InputError("No file is named. Name a recording.")
     name = str(names[0]) if len(names) == 1 else f"{names[0]} to {names[-1]}"

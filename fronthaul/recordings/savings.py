@@ -1,6 +1,5 @@
 """What BFP and our codecs need on a recording: all of it at a few settings, and some at many."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ import numpy as np
 
 from common.compression.codecs.block_formats import BFP
 from common.errors import InputError
+from fronthaul.arrays.adaptive.adaptive_codec import bytes_within
 from fronthaul.recordings.distortion import DecodedPiece, Distortion, Original
 from fronthaul.recordings.iq_source import IqSource, Piece, PieceWriter, Place
 from fronthaul.recordings.noise_floor import MOST_PIECES, NoiseFloor, noise_floor
@@ -164,8 +164,7 @@ class _WholeRecording:
         piece = original.piece
         if original.sent_samples == 0:
             return DecodedPiece(0, piece.samples, "adaptive")
-        # The allowance admits a budget that is exactly some payload's, but for rounding.
-        most_bytes = math.floor(self._sample_bits * original.sent_samples / 8 + 1e-6)
+        most_bytes = bytes_within(self._sample_bits * original.sent_samples)
         ours = adaptive_in_size(piece, most_bytes)
         if ours is None:
             raise InputError(

@@ -53,12 +53,21 @@ def savings_warnings(savings: Savings) -> list[str]:
 def noise_warnings(savings: Savings) -> list[str]:
     is_confirmed = all(floor.is_confirmed for floor in savings.noise.values())
     is_clear = all(snr_db >= LEAST_SNR_DB for snr_db in _snrs_db(savings))
-    if savings.is_noise_given or (is_confirmed and is_clear):
-        return []
-    return [
-        "What was taken for noise may be signal. If so, the bits for an error under the noise are "
-        "too few, by up to 1 a stream for each 3 dB. Give the true power with --noise-db."
-    ]
+    usual = [floor.usual_power for floor in savings.noise.values() if floor.usual_power]
+    warnings = []
+    if not (savings.is_noise_given or (is_confirmed and is_clear)):
+        warnings.append(
+            "What was taken for noise may be signal. If so, the bits for an error under the noise "
+            "are too few, by up to 1 a stream for each 3 dB. Give the true power with --noise-db."
+        )
+    if usual:
+        warnings.append(
+            "The noise was estimated in the quietest part, but most of the samples seem to have a "
+            f"noise of {_span(10 * math.log10(power) for power in usual)} dB. If that part is "
+            "muted or in a filter's stop band, the bits for an error under the noise are far too "
+            "many. Give the true power with --noise-db."
+        )
+    return warnings
 
 
 def savings_tables(savings: Savings) -> list[SavingsTable]:
@@ -72,6 +81,11 @@ def closing_lines(savings: Savings) -> list[str]:
         lines.append(
             f"The EVM against the bits was measured on {savings.curve_pieces} of the {pieces:,} "
             "pieces, so it may miss a rare burst."
+        )
+    if len(source.shape) == 2:
+        lines.append(
+            "BFP is charged for every sample. An O-RU sends no guard band and no cyclic prefix, so "
+            "if these samples have those, its BFP takes about a quarter less."
         )
     if source.header_bytes:
         lines.append("Every method is charged the capture's own packet headers.")

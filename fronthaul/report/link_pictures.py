@@ -16,7 +16,7 @@ from common.arrays import FloatArray, IntArray
 from common.link.conditions import Timeline, all_timelines
 from common.scenario.topology import RuSet, Topology
 from cu_node.records import FATES
-from cu_node.scoring.user_metric import mean_of
+from cu_node.scoring.user_metric import mean_or_nan
 from fronthaul.report.alike_rus import alike_rus, rus_label
 from fronthaul.report.page import Picture
 from fronthaul.report.run_axis import RunAxis
@@ -228,7 +228,7 @@ def _alike_links(run: SavedRun, links: Links) -> list[list[int]]:
         links.latency_ms,
         links.queued_bytes[:-1].astype(float),
         links.fates[1:].any(axis=0).astype(float),
-        mean_of(links.busy_frames, links.cell_frames),
+        mean_or_nan(links.busy_frames, links.cell_frames),
         np.array(events, float),
     )
 
@@ -264,7 +264,9 @@ def _draw(run: SavedRun, links: Links, rows: list[_Row], figure: Figure) -> None
         whole_height = latency.get_xaxis_transform()
         latency.stairs(missed, axis.edges, fill=True, transform=whole_height, **_MISSED)
         if "load" in panels:
-            loads = mean_of(links.busy_frames[rus].sum(axis=0), links.cell_frames[rus].sum(axis=0))
+            loads = mean_or_nan(
+                links.busy_frames[rus].sum(axis=0), links.cell_frames[rus].sum(axis=0)
+            )
             _panel(panels["load"], axis, 100 * loads, no_limits, 100)
         if "queue" in panels:
             most_kb = links.queued_bytes[:-1].max() / 1e3

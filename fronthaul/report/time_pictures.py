@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from common.arrays import FloatArray, IntArray
 from cu_node.records import FATES
 from cu_node.scoring.fairness import EDGE_PERCENTILE
-from cu_node.scoring.user_metric import mean_of
+from cu_node.scoring.user_metric import mean_or_nan
 from fronthaul.metrics.run_totals import user_summaries
 from fronthaul.report.alike_rus import alike_rus, rus_label
 from fronthaul.report.link_pictures import Links, mark_events, reached_events
@@ -212,7 +212,7 @@ def _draw_blocks(blocks: SavedBlocks, figure: Figure) -> None:
     run, panels = blocks.run, figure.subplots(3, sharex=True)
     axis, frames = RunAxis.of(run), np.diff(run.span_edges)
     sums, busy_frames = blocks.sums, blocks.busy_frames
-    for user, mcs in enumerate(mean_of(sums["mcs"], busy_frames).T[:_MOST_LINES]):
+    for user, mcs in enumerate(mean_or_nan(sums["mcs"], busy_frames).T[:_MOST_LINES]):
         name = f"User {user}"
         panels[2].stairs(mcs, axis.edges, baseline=None, color=GREY, lw=0.4, alpha=0.6, label=name)
     colour = method_look(run.scenario.compression).colour
@@ -220,8 +220,8 @@ def _draw_blocks(blocks: SavedBlocks, figure: Figure) -> None:
     blocks_sent = busy_frames.sum(axis=1) * run.scenario.grid.slots
     curves = {
         "Throughput (Mbit/s)": sums["throughput_mbps"].sum(axis=1) / frames,
-        "Block errors (%)": 100 * mean_of(sums["block_errors"].sum(axis=1), blocks_sent),
-        "Mean MCS": mean_of(sums["mcs"].sum(axis=1), busy_frames.sum(axis=1)),
+        "Block errors (%)": 100 * mean_or_nan(sums["block_errors"].sum(axis=1), blocks_sent),
+        "Mean MCS": mean_or_nan(sums["mcs"].sum(axis=1), busy_frames.sum(axis=1)),
     }
     for axes, (label, values) in zip(panels, curves.items(), strict=True):
         axes.stairs(

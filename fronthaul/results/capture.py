@@ -16,12 +16,11 @@ from common.compression.codecs.bfp import WidthGroup, int16_unit, split_blocks
 from common.compression.codecs.block_formats import BFP, FIXED_POINT, OranFormat
 from common.errors import FronthaulError, InputError
 from common.grids.frame_times import FrameTimes
-from common.grids.grid import SLOT_S, Grid
+from common.grids.grid import SLOT_S, SYMBOLS, Grid
 from common.link.ethernet import LEAST_PAYLOAD_BYTES
 from common.link.uplane import PrbSection, UplaneLayout, UplanePacket
 from common.scenario.sections import JUMBO_MTU
 
-SYMBOLS_PER_SLOT = 14
 SLOTS_PER_SUBFRAME = 2
 SUBFRAMES_PER_RADIO_FRAME = 10
 MAX_PRBS = 1024
@@ -138,7 +137,7 @@ class PcapWriter:
         by_band = split_blocks(payload, bands, self._format)
         packets = self._layout.packets([band.bits for band in bands])
         bodies = [self._sections_of(packet, by_band) for packet in packets]
-        symbols = self._grid.slots * SYMBOLS_PER_SLOT
+        symbols = self._grid.slots * SYMBOLS
         first_symbol = self._times.start_tick(frame_number) * symbols
         records = bytearray()
         for symbol in range(symbols):
@@ -189,11 +188,11 @@ class PcapWriter:
 
 
 def _time_ns(symbol_in_run: int) -> int:
-    return symbol_in_run * round(SLOT_S * 1e9) // SYMBOLS_PER_SLOT
+    return symbol_in_run * round(SLOT_S * 1e9) // SYMBOLS
 
 
 def _timing_header(symbol_in_run: int) -> bytes:
-    slots, symbol = divmod(symbol_in_run, SYMBOLS_PER_SLOT)
+    slots, symbol = divmod(symbol_in_run, SYMBOLS)
     subframes, slot = divmod(slots, SLOTS_PER_SUBFRAME)
     radio_frame, subframe = divmod(subframes, SUBFRAMES_PER_RADIO_FRAME)
     return _TIMING.pack(0x10, radio_frame % 256, subframe << 12 | slot << 6 | symbol)

@@ -20,7 +20,7 @@ from common.scenario.model import Scenario
 from cu_node.allocation.problem import Allocator
 from cu_node.central_unit import CentralUnit
 from cu_node.records import AllocationRecord, FrameRecord, LinkRecord, Record
-from cu_node.scoring.user_metric import mean_of
+from cu_node.scoring.user_metric import mean_or_nan
 from fronthaul.advice import state_warnings
 from fronthaul.metrics.bound import UnquantizedBound
 from fronthaul.metrics.totals import FIGURES, OPTIONAL_FIGURES, Totals
@@ -172,7 +172,7 @@ class _DropTotals:
             busy_frames = (
                 np.isfinite(self.gmi).reshape(len(drops), self._frames_per_drop, -1).sum(axis=1)
             )
-            busy_mbps = mean_of(self.user_mbps, busy_frames)
+            busy_mbps = mean_or_nan(self.user_mbps, busy_frames)
         return FinishedDrops(point, start, figures, self.gmi, busy_mbps)
 
 

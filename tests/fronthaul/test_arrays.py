@@ -181,3 +181,23 @@ def test_a_results_scenario_scales_another_array_to_its_mean_snr():
     first = fronthaul.run(None, {"channel.mean_snr_db": 5}, channels=SQUARE)
     again = fronthaul.run(first.scenario, channels=7 * SQUARE)
     assert again.upper_bound == pytest.approx(first.upper_bound)
+
+
+def test_an_allocation_of_a_fixed_width_says_that_it_overspends():
+    channel = np.random.default_rng(0).normal(size=(2, 4, 3)) * 10
+    with pytest.warns(UserWarning, match="spent 149.3 bits where the budget is 24"):
+        fronthaul.allocate(channel, 16, 24, codec="bfp", mantissa_bits=9)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda x: fronthaul.compress(x, None), "The budget is None"),
+        (lambda x: fronthaul.compress(x, "16"), "The budget is '16'"),
+        (lambda x: fronthaul.allocate(x[None], 16, None), "The budget is None"),
+        (fronthaul.read_recording, "use `compress`"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_refused(call, cause):
+    with pytest.raises(fronthaul.InputError, match=cause):
+        call(np.full((2, 3), 10j))

@@ -42,6 +42,11 @@ def encode_to_error(samples: ComplexArray, error: float) -> bytes:
     return payload
 
 
+def bytes_within(bits: float) -> int:
+    """The allowance admits a budget that is exactly some payload's, but for rounding."""
+    return math.floor(bits / 8 + 1e-6)
+
+
 def pack_to_size(samples: ComplexArray, most_bytes: int) -> Packed | None:
     """The payload of at most this size that leaves the least error. None if nothing fits.
 

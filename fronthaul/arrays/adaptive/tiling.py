@@ -12,9 +12,11 @@ import numpy as np
 from scipy import fft
 
 from common.arrays import ComplexArray
+from common.grids.grid import SYMBOLS
 
 BLOCK_SAMPLES = 12
-TILE_BLOCKS = 14
+TILE_BLOCKS = SYMBOLS
+"""So a capture's tile is one PRB of one slot."""
 TILE_SAMPLES = BLOCK_SAMPLES * TILE_BLOCKS
 FFT_LENGTHS = (192, 1536)
 """The short one follows bursts, and the long one leaks less of a strong user into other PRBs."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from common.arrays import IntArray
 from common.errors import InputError
-from fronthaul.recordings.captures.uplink_messages import FRAME_SUBFRAMES, SLOT_SYMBOLS
+from common.grids.grid import SYMBOLS
+from fronthaul.recordings.captures.uplink_messages import FRAME_SUBFRAMES
 
 FRAME_NUMBERS = 256
 FRAME_S = 0.01
@@ -48,12 +49,12 @@ class FrameCount:
 
 def symbol_key(frame: int, subframe: int, slot: int, symbol: int) -> int:
     """A number that rises with time. Divided by 14, it is the key of the symbol's slot."""
-    return ((frame * FRAME_SUBFRAMES + subframe) * SLOT_NUMBERS + slot) * SLOT_SYMBOLS + symbol
+    return ((frame * FRAME_SUBFRAMES + subframe) * SLOT_NUMBERS + slot) * SYMBOLS + symbol
 
 
 def symbol_fields(keys: IntArray) -> IntArray:
     """The inverse of `symbol_key`: [symbol, frame | subframe | slot | symbol in the slot]."""
-    slots, symbols = np.divmod(keys, SLOT_SYMBOLS)
+    slots, symbols = np.divmod(keys, SYMBOLS)
     subframes, slots = np.divmod(slots, SLOT_NUMBERS)
     return np.stack([*np.divmod(subframes, FRAME_SUBFRAMES), slots, symbols], axis=-1)
 
@@ -97,4 +98,4 @@ def _duration_s(ends: IntArray, subframe_slots: int) -> float:
     """ends: the fields of the first and of the last symbol."""
     frames, subframes, slots, symbols = (ends[1] - ends[0]).tolist()
     slots += (frames * FRAME_SUBFRAMES + subframes) * subframe_slots
-    return float(slots + (symbols + 1) / SLOT_SYMBOLS) / subframe_slots * FRAME_S / FRAME_SUBFRAMES
+    return float(slots + (symbols + 1) / SYMBOLS) / subframe_slots * FRAME_S / FRAME_SUBFRAMES

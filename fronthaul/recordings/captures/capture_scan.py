@@ -6,12 +6,12 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from common.air.files.variable import FileFault
+from common.grids.grid import SYMBOLS
 from fronthaul.recordings.captures.air_time import FrameCount, symbol_key
 from fronthaul.recordings.captures.pcap_records import BrokenOff, captured_packets
 from fronthaul.recordings.captures.section_index import IndexEntry, SectionIndex
 from fronthaul.recordings.captures.uplink_messages import (
-    SLOT_SYMBOLS,
-    Fate,
+    PacketFate,
     UplinkMessage,
     uplink_messages,
 )
@@ -56,7 +56,7 @@ class CaptureScan:
         with path.open("rb") as file, progress("Reading", size // 10**6, "MB") as advance:
             for packet in captured_packets(file, size):
                 for message in uplink_messages(packet):
-                    if isinstance(message, Fate):
+                    if isinstance(message, PacketFate):
                         self.packets[message.value] += 1
                     else:
                         self._take(message)
@@ -102,10 +102,10 @@ class CaptureScan:
 
     def _add_sections(self, message: UplinkMessage) -> None:
         sections = split_sections(message.body, self.static_formats[message.address])
-        if not sections or message.symbol + sections[-1].later_symbols >= SLOT_SYMBOLS:
-            self.packets[Fate.BAD_SECTIONS.value] += 1
+        if not sections or message.symbol + sections[-1].later_symbols >= SYMBOLS:
+            self.packets[PacketFate.BAD_SECTIONS.value] += 1
             return
-        self.packets[Fate.READ.value] += 1
+        self.packets[PacketFate.READ.value] += 1
         self.earliest_s = min(self.earliest_s, message.time_s)
         self.latest_s = max(self.latest_s, message.time_s)
         symbol = symbol_key(message.frame, message.subframe, message.slot, message.symbol)

@@ -11,12 +11,13 @@ import numpy as np
 
 from common.air.files.variable import FileFault
 from common.arrays import ComplexArray, IntArray
+from common.grids.grid import SYMBOLS
 from fronthaul.arrays.adaptive.tiling import BLOCK_SAMPLES, TILE_SAMPLES
 from fronthaul.recordings.captures.air_time import air_time, symbol_fields
 from fronthaul.recordings.captures.capture_scan import CaptureScan
 from fronthaul.recordings.captures.prb_format import PrbFormat
 from fronthaul.recordings.captures.prb_map import PrbMap
-from fronthaul.recordings.captures.uplink_messages import BAD_FATES, SLOT_SYMBOLS, Fate
+from fronthaul.recordings.captures.uplink_messages import BAD_FATES, PacketFate
 from fronthaul.recordings.iq_source import (
     PIECE_SAMPLES,
     IqSource,
@@ -54,7 +55,7 @@ class CaptureSource(IqSource):
         self.name, self.packets = str(path), scan.packets
         self._path, self._index = path, scan.index
         self._stamped_s = scan.latest_s - scan.earliest_s
-        if not self.packets[Fate.READ]:
+        if not self.packets[PacketFate.READ]:
             raise FileFault(_nothing_read(scan))
         highest = max(self._index.prbs.values())
         if prbs is not None and prbs < highest:
@@ -69,7 +70,7 @@ class CaptureSource(IqSource):
             f"{counted(len(self._index.prbs), 'RU')} with {counted(self.shape[0], 'stream')}, "
             f"{counted(self.shape[1], 'symbol')} and {counted(prbs or highest, 'PRB')}, "
             f"in {', '.join(map(str, sorted(formats)))}.",
-            f"Packets: {_counts_in_words(self.packets, Fate)}.",
+            f"Packets: {_counts_in_words(self.packets, PacketFate)}.",
         ]
         self.warnings = list(self._faults(scan, clashes))
         if width is not None and all(one.width != width for one in formats):
@@ -93,7 +94,7 @@ class CaptureSource(IqSource):
         return Piece(place, prb_map.read(self._path), prb_map.is_sent())
 
     def paste(self, place: Place, samples: ComplexArray, whole: ComplexArray) -> None:
-        keys = (SLOT_SYMBOLS * self._slots(place)[:, None] + np.arange(SLOT_SYMBOLS)).ravel()
+        keys = (SYMBOLS * self._slots(place)[:, None] + np.arange(SYMBOLS)).ravel()
         symbols = np.searchsorted(self.symbols, keys).clip(max=len(self.symbols) - 1)
         exists = self.symbols[symbols] == keys
         streams = slice(place.streams.start, place.streams.stop)
@@ -109,7 +110,7 @@ class CaptureSource(IqSource):
 
     def tile_name(self, place: Place, index: tuple[int, ...]) -> str:
         stream, in_piece, prb = index
-        frame, subframe, slot, _ = symbol_fields(SLOT_SYMBOLS * self._slots(place))[in_piece]
+        frame, subframe, slot, _ = symbol_fields(SYMBOLS * self._slots(place))[in_piece]
         return (
             f"PRB {prb} of {self.stream_names[place.streams[stream]]} "
             f"in frame {frame}, subframe {subframe}, slot {slot}"
@@ -129,10 +130,10 @@ class CaptureSource(IqSource):
     def _check_sparseness(self, sent_prbs: int) -> None:
         """Damaged headers scatter a few PRBs over a grid that would take very long to fill."""
         slot_prbs = sum(len(one.eaxcs) * len(one.slots) * one.prbs for one in self._groups.values())
-        if SLOT_SYMBOLS * slot_prbs > max(SMALL_GRID_PRBS, MOST_SPARSENESS * sent_prbs):
+        if SYMBOLS * slot_prbs > max(SMALL_GRID_PRBS, MOST_SPARSENESS * sent_prbs):
             raise FileFault(
                 f"Its {counted(sent_prbs, 'PRB')} are scattered over a grid of "
-                f"{SLOT_SYMBOLS * slot_prbs:,}, in {counted(len(self.stream_names), 'stream')}. "
+                f"{SYMBOLS * slot_prbs:,}, in {counted(len(self.stream_names), 'stream')}. "
                 "The headers may be damaged. Keep only the packets that you need, with tshark."
             )
 
@@ -147,7 +148,9 @@ class CaptureSource(IqSource):
                 prb_map = self._map(self.places[-1])
                 sizes, is_repeat = prb_map.entries["packet_bytes"], prb_map.is_repeat
                 repeats = int(np.count_nonzero(sizes[is_repeat]))
-                self.packets.update({Fate.READ.value: -repeats, Fate.REPEATED.value: repeats})
+                self.packets.update(
+                    {PacketFate.READ.value: -repeats, PacketFate.REPEATED.value: repeats}
+                )
                 packet_bytes += int(sizes[~is_repeat].sum())
                 symbols.append(np.unique(prb_map.entries["symbol"]))
                 formats.update(prb_map.sent_prbs())
@@ -180,17 +183,17 @@ class CaptureSource(IqSource):
         return PrbMap(entries[is_ours], group.eaxcs, slots, group.prbs)
 
 
-def _counts_in_words(packets: Counter[str], fates: Iterable[Fate]) -> str:
+def _counts_in_words(packets: Counter[str], fates: Iterable[PacketFate]) -> str:
     return ", ".join(f"{packets[fate]:,} {fate}" for fate in fates if packets[fate])
 
 
 def _nothing_read(scan: CaptureScan) -> str:
-    found = _counts_in_words(scan.packets, Fate) or "none"
+    found = _counts_in_words(scan.packets, PacketFate) or "none"
     cause = f"No uplink U-plane packet could be read. Its packets: {found}."
     if scan.broken_off:
         return f"{cause} The file {scan.broken_off}. Copy it again."
-    if scan.packets[Fate.CUT]:
+    if scan.packets[PacketFate.CUT]:
         return f"{cause} Capture whole packets, with tcpdump's -s 0."
-    if scan.packets[Fate.BAD_SECTIONS]:
+    if scan.packets[PacketFate.BAD_SECTIONS]:
         return f"{cause} Set the RU to BFP or to fixed point."
     return f"{cause} Capture the eCPRI packets that the RU sends, on Ethernet."

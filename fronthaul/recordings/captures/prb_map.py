@@ -11,10 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from common.compression.codecs.block_formats import BLOCK_VALUES
+from common.grids.grid import SYMBOLS
 from fronthaul.arrays.adaptive.tiling import BLOCK_SAMPLES
 from fronthaul.recordings.captures.prb_format import PrbFormat
 from fronthaul.recordings.captures.section_index import Entries
-from fronthaul.recordings.captures.uplink_messages import SLOT_SYMBOLS
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class PrbMap:
 
     @property
     def _shape(self) -> tuple[int, int, int]:
-        return len(self.eaxcs), len(self.slots) * SLOT_SYMBOLS, self.prbs
+        return len(self.eaxcs), len(self.slots) * SYMBOLS, self.prbs
 
     @cached_property
     def _sections(self) -> IntArray:
@@ -94,8 +94,8 @@ class PrbMap:
     def _cells(self) -> IntArray:
         """Of each copy."""
         entries = self.entries
-        slot_keys, in_slot = np.divmod(entries["symbol"], SLOT_SYMBOLS)
-        symbols = np.searchsorted(self.slots, slot_keys) * SLOT_SYMBOLS + in_slot
+        slot_keys, in_slot = np.divmod(entries["symbol"], SYMBOLS)
+        symbols = np.searchsorted(self.slots, slot_keys) * SYMBOLS + in_slot
         streams = np.searchsorted(self.eaxcs, entries["eaxc"])
         firsts = np.ravel_multi_index((streams, symbols, entries["first_prb"]), self._shape)
         steps = entries["prb_step"][self._sections]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.arrays import IntArray
-from fronthaul.recordings.captures.uplink_messages import SLOT_SYMBOLS
+from common.grids.grid import SYMBOLS
 
 BATCH_SECTIONS = 2**16
 MOST_BYTES_IN_MEMORY = 2**26
@@ -88,7 +88,7 @@ class SectionIndex:
         for address, waiting in self._waiting.items():
             entries = np.array(waiting, _ENTRY)
             entries = entries[np.argsort(entries["symbol"])]
-            slots, firsts = np.unique(entries["symbol"] // SLOT_SYMBOLS, return_index=True)
+            slots, firsts = np.unique(entries["symbol"] // SYMBOLS, return_index=True)
             edges = self._file.tell() + _ENTRY.itemsize * np.append(firsts, len(entries))
             runs = np.empty(len(slots), _RUN)
             runs["slot"], runs["start"], runs["stop"] = slots, edges[:-1], edges[1:]

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from enum import StrEnum
 from typing import NamedTuple
 
+from common.grids.grid import SYMBOLS
 from fronthaul.recordings.captures.pcap_records import CapturedPacket
 
-SLOT_SYMBOLS = 14
 FRAME_SUBFRAMES = 10
 _ECPRI_TYPE = b"\xae\xfe"
 _VLAN_TYPES = (b"\x81\x00", b"\x88\xa8", b"\x91\x00")
@@ -20,7 +20,7 @@ _IQ_DATA = 0
 _REAL_TIME_CONTROL = 2
 
 
-class Fate(StrEnum):
+class PacketFate(StrEnum):
     """What became of a packet. Each value follows a count in a sentence."""
 
     READ = "read"
@@ -36,7 +36,7 @@ class Fate(StrEnum):
     BAD_SECTIONS = "with sections that do not fit"
 
 
-BAD_FATES = (Fate.CUT, Fate.FRAGMENT, Fate.BAD_HEADER, Fate.BAD_SECTIONS)
+BAD_FATES = (PacketFate.CUT, PacketFate.FRAGMENT, PacketFate.BAD_HEADER, PacketFate.BAD_SECTIONS)
 
 
 class _LinkHeader(NamedTuple):
@@ -69,17 +69,17 @@ class UplinkMessage(NamedTuple):
     time_s: float
 
 
-def uplink_messages(packet: CapturedPacket) -> Iterator[UplinkMessage | Fate]:
+def uplink_messages(packet: CapturedPacket) -> Iterator[UplinkMessage | PacketFate]:
     data, link = packet.data, _LINK_HEADERS.get(packet.link_type)
     if link is None:
-        yield Fate.NOT_ETHERNET
+        yield PacketFate.NOT_ETHERNET
         return
     ether_type, at = data[link.type_at : link.type_at + 2], link.length
     while ether_type in _VLAN_TYPES:
         at += _VLAN_TAG_BYTES
         ether_type = data[at - 2 : at]
     if ether_type != _ECPRI_TYPE:
-        yield Fate.OTHER
+        yield PacketFate.OTHER
         return
     address, counted = data[link.source_at : link.source_at + 6], 0
     while at + _COMMON_HEADER.size <= len(data):
@@ -89,37 +89,37 @@ def uplink_messages(packet: CapturedPacket) -> Iterator[UplinkMessage | Fate]:
         # The next message begins on a multiple of four bytes.
         at = len(data) if is_last else start + size + -size % 4
         if flags >> 4 != 1:
-            yield Fate.BAD_HEADER
+            yield PacketFate.BAD_HEADER
             return
         if message_type == _IQ_DATA:
             yield _iq_message(packet, address, range(start, start + size), at - counted)
         else:
-            yield Fate.CONTROL if message_type == _REAL_TIME_CONTROL else Fate.OTHER
+            yield PacketFate.CONTROL if message_type == _REAL_TIME_CONTROL else PacketFate.OTHER
         if is_last:
             return
         counted = at
-    yield Fate.CUT
+    yield PacketFate.CUT
 
 
 def _iq_message(
     packet: CapturedPacket, address: bytes, span: range, packet_bytes: int
-) -> UplinkMessage | Fate:
+) -> UplinkMessage | PacketFate:
     """span: of the message's bytes in the packet, after eCPRI's common header."""
     body_at = span.start + _IQ_HEADER.size
     if body_at > len(packet.data):
-        return Fate.CUT
+        return PacketFate.CUT
     eaxc, subsequence, flags, frame, timing = _IQ_HEADER.unpack_from(packet.data, span.start)
     subframe, slot, symbol = timing >> 12, timing >> 6 & 63, timing & 63
     if subsequence & 0x7F:
-        return Fate.FRAGMENT
+        return PacketFate.FRAGMENT
     if flags & 0x80:
-        return Fate.DOWNLINK
+        return PacketFate.DOWNLINK
     if flags & 0x0F:
-        return Fate.PRACH
+        return PacketFate.PRACH
     if span.stop > len(packet.data):
-        return Fate.CUT
-    if subframe >= FRAME_SUBFRAMES or symbol >= SLOT_SYMBOLS:
-        return Fate.BAD_HEADER
+        return PacketFate.CUT
+    if subframe >= FRAME_SUBFRAMES or symbol >= SYMBOLS:
+        return PacketFate.BAD_HEADER
     body, offset = packet.data[body_at : span.stop], packet.offset + body_at
     return UplinkMessage(
         address, eaxc, frame, subframe, slot, symbol, body, offset, packet_bytes, packet.time_s

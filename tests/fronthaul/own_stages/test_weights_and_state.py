@@ -12,6 +12,7 @@ from common.attribute_watch import AttributeWatch
 from common.option_files import OptionFile, copy_inside
 from common.own_calls import options_for
 from common.protocol.messages import Welcome
+from fronthaul.own_stages import settings_hash
 from fronthaul.studies.design import list_design
 from fronthaul.studies.runner import open_runner
 from ru_node.preparation import Permission, prepare
@@ -250,3 +251,30 @@ def test_both_engines_agree_on_objects_arrays_designers_and_any_rows(keys):
         assert apart.digest == here.digest
         np.testing.assert_array_equal(apart.gmi, here.gmi)
         assert apart.summary["warnings"] == here.summary["warnings"]
+
+
+COUNTING_ALLOCATOR = """
+import numpy as np
+
+class Counting:
+    calls = 0
+
+    def __call__(self, problem):
+        self.calls += 1
+        return np.full(problem.powers.shape, 2.0)
+
+allocator = Counting()
+"""
+
+
+def test_the_command_warns_of_an_allocator_that_changes_its_attributes(invoke, tmp_path, caplog):
+    (tmp_path / "counting.py").write_text(COUNTING_ALLOCATOR)
+    chosen = "--set=compression.allocator=counting:allocator"
+    invoke("run", "small.toml", chosen, "--engine=inproc", "--no-report")
+    assert "changed its own calls" in caplog.text
+
+
+@pytest.mark.parametrize(("name", "values"), [("_GAIN", (1, 2)), ("KEPT", ({1, 2}, {1, 3}))])
+def test_a_private_value_or_a_set_is_among_a_stages_settings(name, values):
+    first, second = (settings_hash(type("Mine", (), {name: value})) for value in values)
+    assert first != second

@@ -56,3 +56,14 @@ def test_one_antenna_shows_it_beside_a_narrow_signal(length):
 def test_samples_without_noise_get_a_positive_floor_far_below_them():
     samples = 1e6 * noise(3, 1) * noise(400)
     assert 1e-15 < noise_floor([samples]).power / np.mean(np.abs(samples) ** 2) < 1e-12
+
+
+def test_a_muted_stretch_or_a_stop_band_is_told_from_the_noise_elsewhere():
+    plain = noise(4, 60_000)
+    assert noise_floor([plain]).usual_power is None
+    muted = plain.copy()
+    muted[:, :6000] /= 100
+    spectrum = np.fft.fft(plain)
+    spectrum[:, 22_500:37_500] /= 100
+    assert noise_floor([muted]).usual_power == pytest.approx(7, rel=0.1)
+    assert noise_floor([np.fft.ifft(spectrum)]).usual_power == pytest.approx(0.75 * 7, rel=0.1)
