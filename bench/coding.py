@@ -21,7 +21,7 @@ DROPS, FRAMES, SETTLING_FRAMES = 10, 40, 20
 BUDGETS = (56, 112, 168, 280, 560)
 MBPS_PER_BIT = RES_PER_SLOT / SLOT_S / 1e6
 """What one bit in each RE of a PRB comes to."""
-LOOKS = METHODS | {"bfp": replace(METHODS["bfp"], label="Best O-RAN baseline")}
+LOOKS = METHODS | {"bfp": replace(METHODS["bfp"], label="O-RAN's best")}
 
 
 @dataclass(frozen=True)
