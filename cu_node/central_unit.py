@@ -309,6 +309,9 @@ class CentralUnit:
         """Decode a frame with the allocation and the basis that it names, or not at all."""
         issued = self._controller.issued.by_number.get(frame.allocation)
         report = link.reports.get(frame.report)
+        # When the frame arrived, the CU may not yet have known who sent in it.
+        if issued is not None and self._needs_answer:
+            record.stale |= issued.is_for_others(transmission.occupancy)
         if issued is None:
             record.fate, record.cause = "corrupt", "allocation"
         elif not (self.scenario.describes_frames or self._has_report_in_time(link, frame)):

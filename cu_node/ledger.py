@@ -7,7 +7,7 @@ from zlib_ng.zlib_ng import crc32
 from common.errors import PeerError
 from common.link.schedule import GRACE_S, Schedule
 from common.protocol.frame_description import array_bytes
-from common.protocol.messages import Frame, Missed, Report, Skipped, Sounding
+from common.protocol.messages import Frame, Missed, Report, ReportWithFactor, Skipped, Sounding
 from common.protocol.wire import Envelope
 from cu_node.causes import Causes
 from cu_node.link_view import LinkView
@@ -92,7 +92,8 @@ class Ledger:
             record.sounding_bytes += size
             record.report_array_bytes += len(message.levels) + len(message.rows)
         else:
-            arrays = message.powers, message.uncertainty, message.rows
+            factor = message.factor if isinstance(message, ReportWithFactor) else b""
+            arrays = message.powers, message.uncertainty, message.rows, message.reported, factor
             record.report_array_bytes += sum(map(len, arrays))
 
     def book_skip(self, ru: int, skipped: Skipped, now_s: float) -> None:

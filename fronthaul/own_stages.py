@@ -146,9 +146,16 @@ def settings_hash(code: Any) -> str:
         for owner in owners
         if owner is not None
         for name, value in sorted(vars(owner).items())
-        if not name.startswith("__") and _as_text(value)
+        if _is_a_setting(name, value) and _as_text(value)
     ]
     return hashlib.sha256(repr(values).encode()).hexdigest()
+
+
+def _is_a_setting(name: str, value: object) -> bool:
+    """A private container is more likely a cache, which a run would change."""
+    if name.startswith("__"):
+        return False
+    return not (name.startswith("_") and isinstance(value, dict | list | set | np.ndarray))
 
 
 def _as_text(value: object) -> str:

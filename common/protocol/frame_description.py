@@ -124,7 +124,7 @@ def _rounded(terms: ComplexArray, steps: FloatArray) -> ComplexArray:
 
     terms: [term in time, term in frequency, segment, row, column]. steps: [segment, row, 1].
     """
-    parts = np.ascontiguousarray(terms).view(np.float64) / steps
+    parts = np.ascontiguousarray(terms, np.complex128).view(np.float64) / steps
     largest = np.abs(parts).max(axis=(0, 2, 3, 4))
     parts = parts[:, : 1 + np.flatnonzero(largest >= 0.5).max(initial=0)]
     return np.asarray(np.trunc(parts + np.copysign(0.5 - _DEAD_ZONE, parts))).view(np.complex128)

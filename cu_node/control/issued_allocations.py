@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import FloatArray
+from common.air.transmission import Occupancy
+from common.arrays import BoolArray, FloatArray
 from common.compression.quantizers import Quantizers
 from common.link.framing import framing_of
 from common.protocol.messages import Allocation
@@ -19,11 +20,15 @@ class IssuedAllocation:
     number: int
     first_frame: int
     drop: int | None
+    senders: BoolArray | None  # for whom it was made: [subband, user]
     unanswered: frozenset[int]  # the live RUs whose reports had not come
     quantizers: list[Quantizers]  # [ru], as each will read its message
     frame_bytes: FloatArray  # of the payload, [ru]
     wire_bytes: FloatArray  # what the payload takes of a link, [ru]
     sent_s: dict[int, float]  # by RU: when it was last sent
+
+    def is_for_others(self, occupancy: Occupancy) -> bool:
+        return self.senders is not None and not np.array_equal(self.senders, occupancy.senders)
 
 
 class IssuedAllocations:
@@ -62,6 +67,7 @@ class IssuedAllocations:
             number=record.number,
             first_frame=record.first_frame,
             drop=record.drop,
+            senders=record.senders,
             unanswered=unanswered,
             quantizers=quantizers,
             frame_bytes=frame_bytes,

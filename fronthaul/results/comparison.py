@@ -302,11 +302,12 @@ class Comparison(SavedResult):
             notes[0] += f" Brackets are 95% intervals over {placements} placements of the users."
         if self.reference_figure == "uncompressed_gmi":
             notes[0] += f" The unquantized bound, with exact channels, is {self.upper_bound:.2f}."
+        favoured = "all methods" if self.oran_pays_for_reports else "O-RAN's methods"
         notes.append(
-            "Bits are interpolated between a method's settings. For O-RAN's, which lie far apart, "
-            "that is done in the way that favours them most, so they may be credited with fewer "
-            "bits than their curves show. An interval that ends at 0 or inf means that on other "
-            "drops a method may never reach the share."
+            f"Bits are interpolated between a method's settings. For {favoured}, that is done in "
+            "the way that favours them most, so they may be credited with fewer bits than their "
+            "curves show. An interval that ends at 0 or inf means that on other drops a method may "
+            "never reach the share."
         )
         if self.has_separate_links:
             notes.append(

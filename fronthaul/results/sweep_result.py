@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import product
+from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
@@ -152,8 +153,8 @@ class SweepResult(SavedResult):
 
     def needed_budgets(self, share: float = USUAL_SHARE) -> list[NeededBudget]:
         """Where `fronthaul.budget` is varied, the budget and the capacity for this share."""
-        if not 0 < share < 1:
-            raise InputError(f"The share is {share}. Give one between 0 and 1, such as 0.95.")
+        if not (isinstance(share, Real) and 0 < share < 1):
+            raise InputError(f"The share is {share!r}. Give one between 0 and 1, such as 0.95.")
         rus = [one.deployment.rus for one in self.scenarios]
         return needed_budgets(self.points, self.per_drop, self.drop_placements, rus, share)
 

@@ -14,7 +14,9 @@ from common.air.channels.channel import Channel, open_channel
 from common.air.ru_air import Air
 from common.errors import InputError
 from common.kernels.hermitian import inverse_root
+from common.kernels.lanes import FEWEST_MATRICES
 from common.mmse.many_points import filters_in_lanes
+from common.mmse.planes import error_planes
 from common.protocol.wire import decode
 from common.resources.threads import node_threads
 from common.scenario.model import Scenario
@@ -129,9 +131,10 @@ def load_kernels(
         channel = open_channel(scenario)
         cu = CentralUnit(scenario, find_allocator("rmwf"), channel)
         in_process(scenario, channel)(cu, lambda records: None)
-        # One point is too few for the receiver to call these.
+        # One point is too few for the receiver and the allocator to call these.
         inverse_root(np.ones((1, 1), complex))
         filters_in_lanes(np.ones((1, 1, 1), complex), np.ones(1))
+        error_planes(np.ones((FEWEST_MATRICES, 2, 1, 1)), np.ones((FEWEST_MATRICES, 1)))
     _loaded.add(choice)
 
 

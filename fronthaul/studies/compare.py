@@ -90,6 +90,8 @@ def prepare_comparison(
 ) -> StepwiseStudy[Comparison]:
     if scenario.fronthaul.trunks or scenario.fronthaul.framing != "messages":
         log.warning("A comparison leaves out the scenario's trunks and Ethernet's overhead.")
+    if scenario.has_tight_deadline:
+        log.warning("A comparison leaves out the deadline. A plan sizes both sides' links for it.")
     scenario = load_scenario(scenario, set_aside(scenario))
     drops = counted(scenario.run.drops, "drop")
     check_memory(comparison_bytes(scenario), f"A comparison of {drops}")
@@ -189,6 +191,8 @@ def set_aside(scenario: Scenario) -> MethodKeys:
     unset += [f"compression.{stage}" for stage in (*STAGES, "options", "objective")]
     limits = "budget", "rate_mbps", "trunks", "loss", "queue_frames", "framing", "mtu"
     unset += [f"fronthaul.{name}" for name in limits]
+    # O-RAN's frames wait here for choices that real equipment has in advance, so none may be cut.
+    unset += ["fronthaul.deadline_ms", "control.hold_ms"]
     unset += ["deployment.user_weights", LOOP, CHANNEL_FROM]
     if scenario.compression.covariance == "ensemble":
         unset += ["compression.covariance"]
@@ -217,8 +221,10 @@ def _lightened(scenario: Scenario) -> MethodKeys:
         "compression.forgetting": None,
         "control": None,
         "traffic.tdd": None,
-        "fronthaul.deadline_ms": None,
     }
+    if scenario.traffic.path:
+        # A file's first few frames may be idle, or far lighter than the rest.
+        keys |= {"run.drops": run.drops, "run.frames_per_drop": run.frames_per_drop}
     if not (scenario.channel_model.recorded or scenario.traffic.path):
         keys |= {"run.prbs": scenario.grid.subband_prbs[0], "run.prbs_per_subband": None}
     return keys

@@ -24,7 +24,7 @@ STREAMS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 48)
 RUS_PER_USER = (1, 2, 3, 4, 6, 9)
 ALLOCATED_RUS_PER_USER = (3, 6)
 """For local MMSE under the entropy codec, where RMWF gives a needless RU no bits."""
-MARGINS_DB = (5, 12)
+MARGINS_DB = (5, 12, 20)
 FITTED_WIDTHS = (1, 2, 3, 4, 5, 6, 7)
 BLOCK_SCALED_WIDTHS = (4, 5, 6, 7, 8, 9, 12)
 """Fitted fixed point suits narrow mantissas, and a scale for each block suits wide ones. Of O-RAN's
@@ -173,7 +173,7 @@ def _local_entropy(scenario: Scenario) -> list[MethodKeys]:
 
 def _local_margins(scenario: Scenario) -> list[MethodKeys]:
     """Further RUs only for the users who need them, as a CoMP set is chosen."""
-    counts = [count for count in (2, 4, 9) if count <= scenario.deployment.rus]
+    counts = sorted({min(count, scenario.deployment.rus) for count in (2, 4, 9)} - {1})
     keys = _keys(transform="local-mmse", codec="bfp", scaling="fitted", widths="mcs")
     return [
         keys | _keys(mantissa_bits=width, rus_per_user=count, margin_db=margin_db)

@@ -230,3 +230,22 @@ def test_what_cannot_work_is_refused(keys, words):
 def test_a_plan_refuses_to_split_a_budget_under_traffic(traffic):
     with pytest.raises(fronthaul.InputError, match="traffic"):
         fronthaul.plan(small(traffic=traffic), total=8)
+
+
+@pytest.mark.filterwarnings("ignore:.*not made for them")
+def test_a_frame_that_cannot_wait_is_stale_whenever_its_senders_have_changed(tmp_path):
+    """User 0 sends in frames 0 to 3, and user 1 in 4 to 7. The round trip outlasts a frame."""
+    rows = "".join(f"{frame},{frame // 4},0,1\n" for frame in range(8))
+    (tmp_path / "grants.csv").write_text(f"frame,user,first_prb,prbs\n{rows}")
+    result = fronthaul.run(
+        {
+            "deployment": {"rus": 1, "antennas": 2, "users": 2},
+            "traffic": {"path": str(tmp_path / "grants.csv")},
+            "fronthaul": {"budget": 8, "delay_ms": 0.4},
+            "control": {"hold_ms": 0},
+            "run": {"drops": 1, "frames_per_drop": 8, "slots_per_frame": 1},
+        }
+    )
+    at_the_start, at_the_change = np.split(result.links["stale"], 2)
+    assert at_the_change.tolist() == at_the_start.tolist()
+    assert 0 < at_the_start.sum() < 4

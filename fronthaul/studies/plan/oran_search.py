@@ -27,7 +27,6 @@ SCREENING_SLOTS = 2
 MEASURING_ROUNDS = 3
 MEASURED_FRAMES = 2
 """Of each drop. O-RAN chooses from a fresh channel in every frame, so more would add little."""
-_IDEAL_LINKS = ("fronthaul.delay_ms", "fronthaul.jitter_ms", "fronthaul.deadline_ms")
 
 
 def bfp9_mbps(network: PlannedNetwork) -> FloatArray:
@@ -36,7 +35,7 @@ def bfp9_mbps(network: PlannedNetwork) -> FloatArray:
 
 
 def _without_limits(scenario: Scenario) -> Scenario:
-    unset = dict.fromkeys([*_IDEAL_LINKS, "control.hold_ms"])
+    unset = dict.fromkeys(["fronthaul.delay_ms", "fronthaul.jitter_ms"])
     return load_scenario(scenario, set_aside(scenario) | unset)
 
 

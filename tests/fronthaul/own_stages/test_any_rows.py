@@ -8,7 +8,7 @@ from common.errors import PeerError
 from common.protocol.row_factor import are_orthonormal, factored, read_factor, write_factor
 from tests import own_code
 from tests.lopsided import gaussian
-from tests.own_runs import AIRS, EVERY_AIR, QUIET, run
+from tests.own_runs import AIRS, EVERY_AIR, QUIET, TINY, run
 
 pytestmark = QUIET
 AMPLE = {"fronthaul.budget": 280, "deployment.modulations": ["gaussian"]}
@@ -62,6 +62,12 @@ def test_the_factor_is_counted_on_the_wire():
     assert mixed["payload_bits_per_re"] == plain["payload_bits_per_re"]
     bytes_per_drop = (mixed["wire_bits_per_re"] - plain["wire_bits_per_re"]) * 2 * 336 / 8
     assert 4 * (10 + 3 + 6) <= bytes_per_drop <= 4 * (10 + 3 + 6) + 3 * 5
+
+
+def test_the_factor_is_no_header_since_it_grows_with_the_carrier():
+    vary = {"compression.transform": [own_code.klt, skewed]}
+    plain, mixed = fronthaul.sweep(TINY, vary, workers=1).per_drop["header_bits_per_re"].mean(1)
+    assert (mixed - plain) * 2 * 336 / 8 <= 3 * 5
 
 
 @pytest.mark.parametrize(

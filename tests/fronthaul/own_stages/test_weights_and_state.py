@@ -278,3 +278,8 @@ def test_the_command_warns_of_an_allocator_that_changes_its_attributes(invoke, t
 def test_a_private_value_or_a_set_is_among_a_stages_settings(name, values):
     first, second = (settings_hash(type("Mine", (), {name: value})) for value in values)
     assert first != second
+
+
+def test_a_private_cache_is_not_among_a_stages_settings():
+    first, second = (settings_hash(type("Mine", (), {"_memo": one})) for one in ({}, {1: 2}))
+    assert first == second

@@ -22,6 +22,7 @@ from fronthaul.results.comparison_points import (
     PlacementTotals,
     frontier,
 )
+from fronthaul.studies.compare import prepare_comparison
 from fronthaul.studies.compared_methods import methods_for
 from fronthaul.studies.next_settings import next_settings
 from manual.guide_output import SAVED_COMPARISON
@@ -629,3 +630,17 @@ def test_a_loop_that_is_far_dearer_in_its_trial_is_not_followed_up(compare_only)
         for one in fronthaul.compare(scenario, workers=1).points_of("klt")
     ]
     assert loops.count(None) == 1 < loops.count("ahead")
+
+
+def test_a_tight_deadline_is_set_aside_since_it_would_spoil_only_orans_frames(caplog):
+    keys = {"fronthaul.deadline_ms": 0.75, "fronthaul.delay_ms": 0.3, "control.hold_ms": 0.1}
+    compared = prepare_comparison(fronthaul.load_scenario(None, keys)).study.design.base
+    assert (compared.fronthaul.deadline_ms, compared.control.hold_ms) == (None, None)
+    assert "leaves out the deadline" in caplog.text
+
+
+def test_screening_reads_the_same_frames_of_a_file_of_grants(tmp_path):
+    (tmp_path / "grants.csv").write_text("frame,user,first_prb,prbs\n59,0,0,1\n")
+    keys = {"traffic.path": str(tmp_path / "grants.csv"), "run.frames_per_drop": 3}
+    study = prepare_comparison(fronthaul.load_scenario(None, keys))
+    assert {one.run.drops * one.run.frames_per_drop for one in study.typical.scenarios} == {60}
