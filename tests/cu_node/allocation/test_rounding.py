@@ -56,3 +56,7 @@ def test_a_subband_that_wants_nothing_still_helps_to_meet_the_budget():
     problem = problem_of(np.ones((2, 1, 4, 1), complex), np.array([4]), 6, subband_shares=shares)
     bits = round_bits(problem, np.array([[0, 0, 0, 0], [6 / shares[1], 0, 0, 0]]))
     assert 5.9 < spent(problem, bits)[0] < 6 + 1e-9
+
+
+def test_a_budget_that_is_whole_but_for_floating_point_is_spent_in_full():
+    assert sum(rounded([4.5, 3.5], np.nextafter(8, 0))) == 8

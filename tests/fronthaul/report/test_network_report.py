@@ -58,3 +58,19 @@ def test_the_page_and_the_text_list_the_trunks_and_their_events(result):
     assert "Trunk &lt;b&gt;$x^$: rate 6 Mbit/s" in html
     assert "<b>$" not in html
     assert result.text().splitlines()[-1].split()[:3] == ["thin", "1", "2.00"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("has_trunks", [True, False])
+def test_only_a_run_with_trunks_explains_their_queues(result, has_trunks):
+    run = result if has_trunks else fronthaul.run(small(fronthaul__rate_mbps=5))
+    assert run.links["queued_bytes"].any()
+    [picture] = [one for one in run_page(run.report_input()).pictures if one.name == "links"]
+    assert ("A trunk has no queue" in picture.caption) == has_trunks
+
+
+def test_the_maps_of_bits_have_one_scale_that_reaches_the_largest_value(result):
+    images = [image for axes in result.plot("bits").axes for image in axes.images]
+    largest = max(np.nanmax(image.get_array()) for image in images)
+    assert largest > 2
+    assert {image.get_clim() for image in images} == {(0, largest)}

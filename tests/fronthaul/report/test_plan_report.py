@@ -103,3 +103,11 @@ def test_the_command_saves_under_runs_and_report_draws_it(invoke, tmp_path):
     assert not (folder / "report.html").exists()
     invoke("report", folder)
     assert "5 MHz: 11 PRBs" in (folder / "report.html").read_text()
+
+
+def test_the_printed_wire_is_the_tables_at_its_peak_and_on_average(saved):
+    plan, _ = saved
+    rates = plan.pooled.rate
+    [_, row] = plan._rate_rows(plan.pooled.bits_per_re, [rates])
+    expected = rates.payload_mbps, rates.peak_mbps.value, rates.mean_mbps.value
+    assert list(map(float, row[2:])) == pytest.approx(expected, abs=0.051)

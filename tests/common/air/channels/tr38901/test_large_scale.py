@@ -18,6 +18,7 @@ from common.air.channels.tr38901.parameters import (
     K,
 )
 from common.air.channels.tr38901.penetration import draw_penetration
+from common.air.channels.tr38901.uma import UMA
 from common.air.channels.tr38901.umi import UMI
 from common.scenario.model import Scenario
 
@@ -113,3 +114,26 @@ def test_indoor_links_follow_the_outdoor_to_indoor_tables():
     assert np.all(links.centres_deg[ZOA] == 90)
     assert mean_and_deviation(gains_db[blocked]) == pytest.approx(expected_db, abs=0.25)
     assert mean_and_deviation(spreads) == pytest.approx((-6.62, 0.32), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("environment", "carrier_ghz", "los", "nlos"),
+    [
+        (
+            UMI,
+            99,
+            [(-7.62, 0.38), (1.11, 0.41), (1.57, 0.308), (0.53, 0.26)],
+            [(-7.31, 0.6), (1.07, 0.55), (1.65, 0.4), (0.84, 0.27)],
+        ),
+        (
+            UMA,
+            100,
+            [(-7.1476, 0.66), (1.2828, 0.28), (1.81, 0.2), (0.95, 0.16)],
+            [(-6.688, 0.39), (1.2712, 0.28), (1.54, 0.11), (0.8648, 0.16)],
+        ),
+    ],
+)
+def test_the_spreads_follow_the_carrier_as_in_table_7_5_6(environment, carrier_ghz, los, nlos):
+    """At these carriers the table's logarithm of the frequency is 2."""
+    moments = environment.moments(carrier_ghz)[:2, [DS, ASD, ASA, ZSA]]
+    np.testing.assert_allclose(moments, [los, nlos], atol=1e-12)
