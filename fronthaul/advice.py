@@ -60,7 +60,8 @@ def warnings_of_keys(scenario: Scenario) -> list[str]:
         found = list(kind(scenario))
         warnings += found[:MOST_OF_A_KIND]
         if len(found) > MOST_OF_A_KIND:
-            warnings[-1] += f" So it is for {len(found) - MOST_OF_A_KIND} more links."
+            more = counted(len(found) - MOST_OF_A_KIND, "more link")
+            warnings[-1] += f" The same holds for {more}."
     return warnings
 
 

@@ -22,7 +22,7 @@ from fronthaul.results.folders import check_unused, new_folder
 from fronthaul.results.run_result import Result
 from fronthaul.results.run_tables import TABLES, Row, Tabulator, as_table, columns_of
 from fronthaul.results.saved_result import draw_report
-from fronthaul.results.snapshot import Snapshot, snapshot_of
+from fronthaul.results.snapshot import Snapshot, is_to_be_shown, snapshot_of
 from fronthaul.runtime.inproc import in_process, load_kernels_for
 from fronthaul.runtime.run_loop import OpenEngine, run_frames
 from fronthaul.runtime.zmq_engine import local_processes
@@ -69,7 +69,9 @@ def run(
 
     def keep(records: list[Record]) -> None:
         for record in records:
-            if not snapshot and isinstance(record, FrameRecord) and record.allocation:
+            if snapshot or not isinstance(record, FrameRecord):
+                continue
+            if is_to_be_shown(record, resolved):
                 snapshot.update(snapshot_of(record, channel))
         for name, added in tabulator.rows(records).items():
             rows[name] += added

@@ -332,10 +332,14 @@ def _overload_lines(summary: dict[str, Any], carried_bps: float) -> dict[str, st
     needed_bps = summary["wire_bits_per_re"] * res_per_s
     if needed_bps <= _OVERLOADED * carried_bps:
         return {}
-    return {
-        "Overload": "These bits include a queue that was sent after the last frame. To keep up, "
-        f"the links would have needed {rate_text(needed_bps)}"
-    }
+    lines = {"Overload": "These bits include a queue that was sent after the last frame"}
+    frames = summary["frames"] * len(summary["links"])
+    lost = sum(link["lost"] for link in summary["links"])
+    if lost < frames:
+        # The lost frames' payloads never arrived, and are taken to be as large as the others.
+        needed_bps += summary["payload_bits_per_re"] * lost / (frames - lost) * res_per_s
+        lines["To keep up"] = f"the links would have needed about {rate_text(needed_bps)}"
+    return lines
 
 
 def _user_lines(summary: dict[str, Any]) -> dict[str, str]:

@@ -15,7 +15,7 @@ from cu_node.records import Record
 from fronthaul.metrics.run_totals import RunTotals
 from fronthaul.results.folders import head_text, replace_file, scenario_text
 from fronthaul.results.run_tables import TABLES, Row, Tabulator, columns_of
-from fronthaul.results.snapshot import snapshot_bytes, snapshot_of
+from fronthaul.results.snapshot import is_to_be_shown, snapshot_bytes, snapshot_of
 
 SUMMARY_PERIOD_S = 0.5
 
@@ -41,8 +41,8 @@ class FolderWriter:
             if not self._files:
                 self._begin()
             self._append(self._tabulator.rows(records))
-            newest = self._totals.newest
-            if not self._has_snapshot and newest is not None and newest.allocation:
+            newest, scenario = self._totals.newest, self._totals.scenario
+            if not self._has_snapshot and newest is not None and is_to_be_shown(newest, scenario):
                 self._has_snapshot = True
                 snapshot = snapshot_of(newest, self._channel)
                 replace_file(self._folder / "snapshot.npz", snapshot_bytes(snapshot))

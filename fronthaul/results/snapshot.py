@@ -10,10 +10,17 @@ from numpy.typing import NDArray
 
 from common.air.channels.channel import Channel
 from common.errors import InputError
+from common.scenario.model import Scenario
 from cu_node.records import FrameRecord
 
 Snapshot: TypeAlias = dict[str, NDArray[Any]]
 """Empty if there is none."""
+
+
+def is_to_be_shown(record: FrameRecord, scenario: Scenario) -> bool:
+    """The first such frame is. Before its first allocation a run shows no method of its own."""
+    is_last = record.frame + 1 == scenario.run.drops * scenario.run.frames_per_drop
+    return bool(record.allocation) or is_last
 
 
 def snapshot_of(record: FrameRecord, channel: Channel) -> Snapshot:

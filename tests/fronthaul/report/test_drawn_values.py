@@ -139,3 +139,14 @@ def test_a_damaged_snapshot_does_not_keep_the_tables_from_opening(tmp_path):
     result = fronthaul.run(small(run__frames_per_drop=1)).save(tmp_path / "run")
     (tmp_path / "run/snapshot.npz").write_bytes(b"torn")
     assert fronthaul.load_result(tmp_path / "run").sum_gmi == result.sum_gmi
+
+
+@pytest.mark.filterwarnings("ignore:fronthaul.budget has no effect")
+@pytest.mark.parametrize("saves", [False, True])
+def test_a_run_that_ends_before_its_first_allocation_still_has_its_map(tmp_path, saves):
+    fixed = {"codec": "bfp", "transform": "antennas", "mantissa_bits": 9}
+    scenario = small(compression=fixed, channel__csi="pilots", run__drops=1, run__frames_per_drop=1)
+    result = fronthaul.run(scenario, out=tmp_path / "run" if saves else None)
+    assert result.frames["allocation"].tolist() == [0]
+    shown = fronthaul.load_result(result.folder) if saves else result
+    assert shown.plot("map").axes

@@ -136,7 +136,7 @@ def test_a_run_without_frames_still_shows_its_scenario(copy):
     [
         ({"compression.allocator": "equal-bit"}, {"levels"}),
         ({"compression.codec": "bfp", "fronthaul.budget": [40, 80]}, {"levels"}),
-        ({"fronthaul.loss": 1}, {"map", "constellations", "levels"}),
+        ({"fronthaul.loss": 1}, {"constellations", "levels"}),
     ],
 )
 def test_only_pictures_with_something_to_show_are_drawn(tmp_path, changes, absent):

@@ -40,16 +40,28 @@ def test_an_ru_that_has_sent_its_last_frame_is_not_called_down(caplog, monkeypat
 @pytest.mark.parametrize(("rate_mbps", "overloaded"), [(5, True), (100, False)])
 def test_a_summary_explains_bits_that_are_more_than_the_links_rate_gives(rate_mbps, overloaded):
     result = fronthaul.run(small(fronthaul__rate_mbps=rate_mbps, run__prbs=2))
-    needed_mbps = result.summary["wire_bits_per_re"] * 2 * 0.336
-    assert (f"would have needed {needed_mbps:.1f} Mbit/s" in result.text()) == overloaded
-    assert ("Overload" in result.text()) == overloaded
+    assert ("Overload" in result.text()) == ("would have needed" in result.text()) == overloaded
+
+
+def needed_mbps(result):
+    return float(re.search(r"would have needed about ([\d.]+) Mbit/s", result.text())[1])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_rate_that_overloaded_links_needed_counts_the_frames_that_they_discarded():
+    keys = {"run__drops": 1, "run__frames_per_drop": 30, "fronthaul__queue_frames": 4}
+    ample, overloaded = (fronthaul.run(small(fronthaul__rate_mbps=one, **keys)) for one in (99, 9))
+    assert sum(link["lost"] for link in overloaded.summary["links"]) > 20
+    expected_mbps = ample.summary["wire_bits_per_re"] * 0.336
+    assert needed_mbps(overloaded) == pytest.approx(expected_mbps, rel=0.03)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_under_tdd_the_rate_that_overloaded_links_needed_is_for_the_uplinks_slots():
-    result = fronthaul.run(small(fronthaul__rate_mbps=2, traffic__tdd="DDDUU", run__prbs=2))
-    needed_mbps = result.summary["wire_bits_per_re"] * 2 * 0.336 * 2 / 5
-    assert f"would have needed {needed_mbps:.1f} Mbit/s" in result.text()
+    keys = {"traffic__tdd": "DDDUU", "run__prbs": 2, "run__frames_per_drop": 20}
+    result = fronthaul.run(small(fronthaul__rate_mbps=9, **keys))
+    expected_mbps = result.summary["wire_bits_per_re"] * 2 * 0.336 * 2 / 5
+    assert needed_mbps(result) == pytest.approx(expected_mbps, abs=0.051)
 
 
 def test_the_first_progress_line_has_the_rate_of_the_frames(caplog):

@@ -135,3 +135,14 @@ def test_a_run_stops_and_keeps_its_frames(tmp_path, save, load, gains, engine):
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["status"] == "incomplete"
     assert 0 < summary["frames"] < 40
+
+
+def test_each_rus_file_may_repeat_the_modulations_but_not_contradict_them(tmp_path, load, gains):
+    orders = np.resize([4, 64, 16], gains.shape[3])
+    for ru in range(2):
+        np.savez(tmp_path / f"{ru}.npz", H=gains[0, ru], modulation=orders)
+    scenario = load(tmp_path / "*.npz", axes="ru,antenna,user")
+    assert FileChannel(scenario).modulations(0).tolist() == orders.tolist()
+    np.savez(tmp_path / "2.npz", H=gains[0, 0], modulation=np.roll(orders, 1))
+    with pytest.raises(InputError, match="differs from one ru to the next"):
+        FileChannel(load(tmp_path / "*.npz", axes="ru,antenna,user")).modulations(0)
