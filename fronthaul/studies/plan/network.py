@@ -143,6 +143,10 @@ class PlannedNetwork:
         ]
         return np.asarray(CEILING_MARGIN * 8 * np.array(sizes) / scenario.grid.frame_res)
 
+    def most_useful_size(self, unit_bits: FloatArray) -> float:
+        """The multiple of `unit_bits`, [link], at which no sized link can use any more."""
+        return float((self.most_useful_bits() / unit_bits)[self.sized].max())
+
     def with_deadline(self, deadline_ms: float) -> Self:
         keys = {"deadline_ms": deadline_ms}
         return replace(

@@ -64,8 +64,7 @@ class _Sizer:
         ru_bits = 8 * frames.ru_bytes / pooled.grid.frame_res
         self._unit_bits = link_loads(ru_bits, frames.placements, network.links)
         """Each link's bits per RE at a size of 1."""
-        useful = network.most_useful_bits() / self._unit_bits
-        self._most_size = float(useful[network.sized].max())
+        self._most_size = network.most_useful_size(self._unit_bits)
         self._mean_senders = float(frames.senders.mean())
         busy_share = len(frames.rates) / len(question.fitted_drops)
         wanted = ROUGH_DROPS_FOR_A_MEAN if self._target.reliability is None else ROUGH_DROPS

@@ -205,3 +205,8 @@ def test_a_plan_is_not_refused_over_budgets_that_nobody_asked_about(stated_drops
     unset = dict.fromkeys(field.name for field in fields(PlanOptions))
     options = PlanOptions(**unset | {"share": 0.9, "uplink_share": 1, "drops": drops})
     assert prepare_plan(scenario, options).study.kind == "plan"
+
+
+def test_the_search_goes_on_until_the_last_sized_link_has_all_that_it_can_use():
+    network = question(size=[0, 2]).network
+    assert network.most_useful_size(network.most_useful_bits() / [2, 9, 5, 7]) == pytest.approx(5)
