@@ -85,30 +85,40 @@ class OranSearch:
         """The best setting's need, and its capacities, [link], unless none meets the target."""
         front, first_enough = self._front()
         start, stop = max(first_enough - 2, 0), first_enough + 2
-        frames = {"frames_per_drop": self._measured_frames()}
         for number in range(1, MEASURING_ROUNDS + 1):
-            new = [one for one in front[start:stop] if one not in self._measured]
-            if not new:
+            if all(one in self._measured for one in front[start:stop]):
                 break
-            methods = [one.changed(run=frames) for one in self._methods(new)]
-            found = self._run(methods, drops, f"{title}, round {number}")
-            self._measured |= {one: links for one, (links, _) in zip(new, found, strict=True)}
+            self._measure(front[start:stop], drops, f"{title}, round {number}")
             needs = [self._measured[one].need(self._target) for one in front[start:stop]]
             if math.isfinite(needs[0].value):
                 start = max(start - 2, 0)
             if not any(math.isfinite(need.high) for need in needs):
                 stop += 2
+        # A limit on an RU's streams cuts rare peaks, which screening has too few frames to see.
+        best = self._best_setting()
+        limited = self._settings.with_other_streams(best)
+        self._measure(limited, drops, f"{title}, with other numbers of streams")
         return self._best()
+
+    def _measure(self, settings: Sequence[OranSetting], drops: range, title: str) -> None:
+        if not (new := [one for one in settings if one not in self._measured]):
+            return
+        frames = {"frames_per_drop": self._measured_frames()}
+        found = self._run([one.changed(run=frames) for one in self._methods(new)], drops, title)
+        self._measured |= {one: links for one, (links, _) in zip(new, found, strict=True)}
 
     def _measured_frames(self) -> int:
         """Of each drop. With fewer, a file of grants would give O-RAN other traffic than ours."""
         frames = self._plain.run.frames_per_drop
         return frames if self._plain.traffic.path else min(frames, MEASURED_FRAMES)
 
-    def _best(self) -> tuple[OranNeed, FloatArray | None]:
+    def _best_setting(self) -> OranSetting:
         links = self._measured
+        return min(links, key=lambda one: links[one].total(links[one].need(self._target).value))
+
+    def _best(self) -> tuple[OranNeed, FloatArray | None]:
+        links, best = self._measured, self._best_setting()
         needs = {setting: links[setting].need(self._target) for setting in links}
-        best = min(links, key=lambda one: links[one].total(needs[one].value))
         is_met = math.isfinite(needs[best].value)
         need = OranNeed(
             method=best.label if is_met else None,

@@ -79,6 +79,11 @@ class OranSettings:
                 found += others
         return found
 
+    def with_other_streams(self, setting: OranSetting) -> list[OranSetting]:
+        """Of the neighbours that differ only in their streams, the few that have the fewest."""
+        others = [one for one in self.neighbours(setting) if setting.differences(one) == {STREAMS}]
+        return sorted(others, key=lambda one: one.keys.get(STREAMS, math.inf))[: STREAM_LIMITS + 1]
+
     def _with_stream_limits(self, method: Method) -> Iterator[MethodKeys]:
         """A comparison's limits suit a full load, and these suit the scenario's own."""
         most = min(max(self._scenario.antennas), self._scenario.deployment.users)

@@ -102,6 +102,8 @@ def test_the_search_can_reach_other_widths_other_rus_and_limits_for_the_load():
         *(("rus_per_user", count) for count in (1, 3)),
         *(("streams", limit) for limit in (2, 3, 4, 6, 7)),
     }
+    limits = [one.keys["compression.streams"] for one in settings.with_other_streams(start)]
+    assert limits == [2, 3, 4, 6]
 
 
 @pytest.mark.parametrize("antennas", [2, 4, 16])
@@ -143,4 +145,4 @@ def test_oran_is_measured_on_the_same_rows_of_a_file_of_grants(tmp_path):
         search = OranSearch(CountingTrials(runner, asked.design), asked.network, asked.target, 1)
         search.screen(asked.fitted_drops, "")
         search.measure(asked.scored_drops, "")
-    assert senders == [4, 1]
+    assert (senders[0], set(senders[1:])) == (4, {1})
