@@ -152,6 +152,8 @@ class Reporter:
         scenario, grid = self._scenario, self._grid
         if scenario.control.report_period != "auto":
             return frame - basis.report.frame >= scenario.control.report_period
+        if not seen.occupancy.scheduled.any():
+            return False  # The basis is for the same senders, so it has no rows to outdate.
         drifted = basis.has_drifted(frame, seen)
         # Without pilots the CU cannot track the channel, so it needs a report.
         if drifted and (self._transform.follows_channel or not grid.pilot_res):
