@@ -10,6 +10,7 @@ import numpy as np
 import fronthaul
 from bench.figure import Figure
 from bench.pictures import docs_picture
+from fronthaul.report.style import PALETTE
 
 REPEATS = 3
 CARRIER: dict[str, object] = {"run.bandwidth_mhz": 20, "run.drops": 1, "traffic.tdd": "DDDDDDDSUU"}
@@ -43,16 +44,18 @@ def _draw_capacities(sweep: fronthaul.SweepResult) -> None:
     print(sweep.text())
     needs = sweep.needed_budgets()
     with docs_picture("cost-of-load", (4.5, 3)) as figure:
-        axes = figure.subplots()
+        axes, colours = figure.subplots(), iter(PALETTE)
         for constraint, label in NETWORKS.items():
             line = [need for need in needs if need.values["fronthaul.constraint"] == constraint]
             loads = [100 * need.values["traffic.load"] for need in line]
             capacities, low, high = np.array([astuple(need.capacity) for need in line]).T
             spans = [capacities - low, high - capacities]
-            axes.errorbar(loads, capacities, spans, marker="o", capsize=3, label=label)
+            axes.errorbar(
+                loads, capacities, spans, marker="o", capsize=3, label=label, c=next(colours)
+            )
             budgets = [need.budget.value for need in line]
-            axes.plot(loads, budgets, ":", label=f"{label}, payload alone")
+            axes.plot(loads, budgets, ":", label=f"{label}, payload alone", c=next(colours))
         axes.set(xlabel="Load (%)", ylabel="Total capacity for 95% (bits/RE)")
         axes.set(xlim=(0, None), ylim=(0, None))
         handles, labels = axes.get_legend_handles_labels()
-        axes.legend(handles[::-1], labels[::-1], loc="lower right")
+        axes.legend(handles[::-1], labels[::-1], loc="upper left")
