@@ -64,13 +64,13 @@ def test_the_two_channel_example_is_the_papers(invented_claims):
     assert ours == pytest.approx([5.13, 4, 5.29], abs=0.05)
 
 
-def test_each_curve_has_named_error_bars_that_stand_apart_and_a_legend_in_words(invented):
+def test_each_curve_has_named_error_bars_of_its_own_width_and_a_legend_in_words(invented):
     """The drops are 60 times 0.8, 0.9, 1.1 and 1.2, and Student's factor for four is 3.1824."""
     bars = invented.plot("antennas-paper").axes[0].collections
     assert bars[0].get_label() == "_The paper's RMWF: 95% interval"
     spread = 3.1824 * 60 * np.sqrt(0.1 / 3) / 2
     np.testing.assert_allclose(bars[0].get_segments()[0][:, 1], [60 - spread, 60 + spread], 1e-4)
-    assert len({one.get_transform().transform([(8, 1)])[0, 0] for one in bars}) == 3
+    assert len({one.get_linewidth().item() for one in bars}) == 3
     (legend,) = invented.plot("user-cdf-paper").legends
     assert "RWF, separate links" in [text.get_text() for text in legend.get_texts()]
 
