@@ -55,10 +55,10 @@ class UmiChannel(CityChannel):
 
     def gains(self, drop: int, ru: int, times_s: FloatArray) -> ComplexArray:
         travelled = self.travelled_wavelengths(times_s)
-        gains = np.empty(self._shape(ru, len(times_s)), np.complex64)
+        gains = np.empty(self._shape(ru, len(times_s)), np.complex128)
         for users, paths in self._paths(drop, ru, len(times_s)):
-            paths.on_tones(paths.taps(travelled), gains, users.start)
-        return gains.astype(np.complex128)
+            gains[..., users] = paths.on_tones(paths.taps(travelled), len(self.offsets_hz))
+        return gains
 
     def polynomial(
         self, drop: int, ru: int, times_s: FloatArray, terms_of: FloatArray, scale: FloatArray
@@ -68,7 +68,7 @@ class UmiChannel(CityChannel):
         polynomial = np.empty(self._shape(ru, len(terms_of)), np.complex64)
         for users, paths in self._paths(drop, ru, len(times_s)):
             weights = (scale[users, None, None, None] * terms_of).astype(np.complex64)
-            paths.on_tones(weights @ paths.taps(travelled), polynomial, users.start)
+            paths.write_on_tones(weights @ paths.taps(travelled), polynomial, users.start)
         return polynomial
 
     def _shape(self, ru: int, times: int) -> tuple[int, int, int, int]:

@@ -1,5 +1,6 @@
 """Rays as one RU's ports and tones see them: what holds throughout a drop, and the gains."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -27,8 +28,9 @@ class RadioPaths(PerUser):
     ) -> Self:
         """heading_rad: [user], or None for static users. offsets_hz: from the carrier, [tone]."""
         ports = array.receive(rays).transpose(1, 2, 3, 0)
-        padded_hz = np.pad(offsets_hz, (0, -len(offsets_hz) % WHOLE_RES))
-        by_block = padded_hz.reshape(-1, 1, WHOLE_RES)
+        width = min(len(offsets_hz), WHOLE_RES)
+        by_block = np.zeros((math.ceil(len(offsets_hz) / width), 1, width))
+        by_block.flat[: len(offsets_hz)] = offsets_hz
         delays = phasors(-by_block * rays.delays_s[:, None, :, None])
         if heading_rad is None:
             return cls(ports, delays, None)
@@ -44,15 +46,25 @@ class RadioPaths(PerUser):
         turns = self.doppler_cosines[:, :, None] * travelled_wavelengths[:, None]
         return np.asarray(phasors(turns) @ self.ports)
 
-    def on_tones(self, taps: ComplexArray, gains: ComplexArray, first_user: int) -> None:
-        """Write these users' part of `gains`, from their `taps` or from weighted sums of those.
+    def on_tones(self, taps: ComplexArray, tones: int) -> ComplexArray:
+        """[user, tap, time, antenna] to [time, tone, antenna, user]."""
+        users, count, times, antennas = taps.shape
+        gains = self.delays.mT @ taps.reshape(users, 1, count, -1)
+        by_tone = gains.reshape(users, -1, times, antennas)[:, :tones]
+        return np.asarray(by_tone.transpose(2, 1, 3, 0))
 
-        taps: [user, tap, time, antenna]. gains: [time, tone, antenna, user], in single precision.
+    def write_on_tones(self, taps: ComplexArray, gains: ComplexArray, first_user: int) -> None:
+        """The same into these users' part of `gains`, which is in single precision.
+
+        On a wide carrier it is faster, but it needs a kernel, which a command must first load.
         """
         users, count, times, antennas = taps.shape
         fits = gains.shape[::2] == (times, antennas) and first_user + users <= gains.shape[3]
         if not fits or gains.dtype != np.complex64:
             raise ValueError(f"taps of {taps.shape} have no place in gains of {gains.shape}")
+        if self.delays.shape[3] < WHOLE_RES:
+            gains[..., first_user : first_user + users] = self.on_tones(taps, gains.shape[1])
+            return
         by_port = np.ascontiguousarray(taps.reshape(users, count, -1).mT, np.complex64)
         _sum_taps(by_port, np.ascontiguousarray(self.delays), gains, first_user)
 

@@ -10,12 +10,14 @@ DELAYS = gaussian(RNG, 2, 3, 5, WHOLE_RES).astype(np.complex64)
 PATHS, TAPS = RadioPaths(np.zeros(0), DELAYS, None), gaussian(RNG, 2, 5, 2, 3)
 
 
-def test_a_block_of_users_gets_its_taps_summed_on_each_tone_and_leaves_the_others_alone():
-    tones = 2 * WHOLE_RES + 7
-    gains = np.full((2, tones, 3, 4), np.nan, np.complex64)
-    PATHS.on_tones(TAPS, gains, 1)
-    by_tone = DELAYS.transpose(0, 2, 1, 3).reshape(2, 5, -1)[..., :tones]
+@pytest.mark.parametrize("tones", [5, 2 * WHOLE_RES + 7])
+def test_a_block_of_users_gets_its_taps_summed_on_each_tone_and_leaves_the_others_alone(tones):
+    delays = DELAYS if tones > WHOLE_RES else DELAYS[:, :1, :, :tones]
+    paths, gains = RadioPaths(np.zeros(0), delays, None), np.full((2, tones, 3, 4), np.nan, "c8")
+    paths.write_on_tones(TAPS, gains, 1)
+    by_tone = delays.transpose(0, 2, 1, 3).reshape(2, 5, -1)[..., :tones]
     expected = np.einsum("upf,upta->tfau", by_tone, TAPS)
+    np.testing.assert_allclose(paths.on_tones(TAPS, tones), expected, atol=1e-5)
     np.testing.assert_allclose(gains[..., 1:3], expected, atol=1e-5)
     assert np.isnan(gains[..., [0, 3]]).all()
 
@@ -25,4 +27,4 @@ def test_a_block_of_users_gets_its_taps_summed_on_each_tone_and_leaves_the_other
 )
 def test_gains_of_another_shape_or_precision_are_refused(shape, kind):
     with pytest.raises(ValueError, match="have no place"):
-        PATHS.on_tones(TAPS, np.zeros(shape, kind), 1)
+        PATHS.write_on_tones(TAPS, np.zeros(shape, kind), 1)
