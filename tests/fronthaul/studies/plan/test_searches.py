@@ -69,15 +69,12 @@ def test_one_bit_per_re_is_92_mbps_at_100_mhz_and_17_at_20():
     assert mbps(1, prbs_in(20)) == pytest.approx(17.136)
 
 
-def test_the_fit_keeps_its_best_start_where_every_move_is_worse():
-    """The moves are still better than the other start."""
-    rates = {(8, 8): 3, (0, 16): 0}
-    found = fit_split(lambda splits: np.array([rates.get(one, 2) for one in splits]), [*rates])
-    assert found == (8, 8)
+def test_the_fit_takes_a_good_move_even_if_it_would_be_bad_with_the_next():
+    """Links 0 and 1 would each gain from two more bits, but not if both get them."""
 
-
-def test_the_fit_takes_the_best_of_several_moves():
     def values(splits):
-        return -np.abs(np.array(splits) - (10, 8, 6)).sum(axis=1) - (np.array(splits)[:, 1] != 8)
+        first, second, *_ = (np.array(splits) == 10).T
+        return 2 * first + second - 9 * first * second
 
-    assert fit_split(values, [(8, 8, 8)]) == (10, 8, 6)
+    found = fit_split(values, [(8, 8, 8, 8)])
+    assert found[:2] == (10, 8)
