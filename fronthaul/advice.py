@@ -6,7 +6,6 @@ from typing import Any
 
 from common.air.grants_file import read_grants
 from common.link.ahead_schedule import schedule_of
-from common.link.conditions import Conditions
 from common.scenario.key_table import idle_keys, plain_keys
 from common.scenario.model import Scenario
 from cu_node.scoring.fairness import STARVED_BITS
@@ -163,9 +162,11 @@ def stale_warning(frames: str, *, ahead: bool) -> str:
 
 def frames_for_adaptation(scenario: Scenario) -> int:
     """The frames a drop needs so that few of them get an MCS before the first channel report."""
-    topology = scenario.topology
-    links = (Conditions.initial(scenario, topology, ru) for ru in range(scenario.deployment.rus))
-    return FRAMES_PER_BLIND * schedule_of(scenario).blind_frames(links) if scenario.adaptive else 1
+    if not scenario.adaptive:
+        return 1
+    schedule = schedule_of(scenario)
+    blind = schedule.blind_frames(link.conditions for link in schedule.initial_links)
+    return FRAMES_PER_BLIND * blind
 
 
 def blind_start(scenario: Scenario) -> Iterator[str]:

@@ -24,6 +24,7 @@ leaves ticks without a frame. Then:
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 from common.link.conditions import INSTANT_S, Conditions
@@ -74,11 +75,8 @@ class Schedule:
         if scenario.run.clock == "realtime":
             self.host_margin_s = min(self.slack_s, self.deadline_s) / 2
         self.window = DeadlineWindow(scenario, self.topology, self.host_margin_s)
-        self.initial_links = [
-            _InitialLink(ru, Conditions.initial(scenario, self.topology, ru))
-            for ru in range(scenario.deployment.rus)
-        ]
 
+        self._scenario = scenario
         self._report_spacing = scenario.report_spacing
         self._frames_per_report = scenario.frames_per_report
         self._frames_per_drop = scenario.run.frames_per_drop
@@ -91,6 +89,14 @@ class Schedule:
         self._delivery_chance = cached_method(self._find_delivery_chance, conditions_kept)
         self._longest_hold_s = cached_method(self._find_longest_hold_s, conditions_kept)
         self._most_sending_s = cached_method(self._find_most_sending_s, conditions_kept)
+
+    @cached_property
+    def initial_links(self) -> Sequence[KnownLink]:
+        """Each RU's link before any event."""
+        return [
+            _InitialLink(ru, Conditions.initial(self._scenario, self.topology, ru))
+            for ru in range(self._scenario.deployment.rus)
+        ]
 
     def guaranteed_share(self, link: RuSet) -> float:
         """Each RU's share of a link without a grant, so that it can always send its status."""

@@ -94,12 +94,9 @@ class Interval:
     @classmethod
     def of(cls, draws: FloatArray) -> "Interval":
         """draws: [draw], as `Bootstrap` gives them. Those that are NaN may lie at either end."""
-        low, high = (
-            np.quantile(np.where(np.isnan(draws[1:]), end, draws[1:]), share, method="nearest")
-            for end, share in ((-np.inf, 0.025), (np.inf, 0.975))
-        )
+        low, high = _quantile(draws, 0.025, -np.inf), _quantile(draws, 0.975, np.inf)
         known = np.isfinite([draws[0], low, high]).all()
-        return cls(float(draws[0]), float(low), float(high)) if known else cls(float(draws[0]))
+        return cls(float(draws[0]), low, high) if known else cls(float(draws[0]))
 
     def __format__(self, spec: str) -> str:
         if np.isnan(self.value):
@@ -133,12 +130,7 @@ class Bootstrap:
         if count < 2:
             return Interval(float(draws[0]))
         tail = ndtr(-math.sqrt(count / (count - 1)) * stdtrit(count - 1, 0.975))
-        low, high = (
-            float(
-                np.quantile(np.where(np.isnan(draws[1:]), end, draws[1:]), share, method="nearest")
-            )
-            for end, share in ((0, tail), (np.inf, 1 - tail))
-        )
+        low, high = _quantile(draws, tail, 0), _quantile(draws, 1 - tail, np.inf)
         return Interval(float(draws[0]), low, high)
 
     def quantile(self, values: FloatArray, share: float) -> FloatArray:
@@ -147,6 +139,12 @@ class Bootstrap:
         drops, rank = order // values.shape[1], share * values.size
         places = [np.searchsorted(row[drops].cumsum(), rank) for row in self._counts]
         return np.array([float(values.flat[order[place]]) for place in places])
+
+
+def _quantile(draws: FloatArray, share: float, unknown: float) -> float:
+    """Of the resamples among a `Bootstrap`'s draws. Those that are NaN count as `unknown`."""
+    resamples = np.where(np.isnan(draws[1:]), unknown, draws[1:])
+    return float(np.quantile(resamples, share, method="nearest"))
 
 
 def placement_totals(values: FloatArray, placements: IntArray) -> FloatArray:

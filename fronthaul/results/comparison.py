@@ -487,10 +487,8 @@ class Comparison(SavedResult):
         if not (totals := [point.totals for point in points if point.totals]):
             # Such a folder keeps its saved figures, which lie between neighbouring settings.
             best = frontier(points)
-            place = first_reaching(best, share)
-            around = best[max(place - 1, 0) : place + 1]
-            bits = np.array([[one.cost] for one in around])
-            return bits_for_share(bits, np.array([[one.share.value] for one in around]), share)
+            bits = np.array([[one.cost] for one in best])
+            return bits_for_share(bits, np.array([[one.share.value] for one in best]), share)
         costs = mean(np.array([one.payload_cost if payload else one.cost for one in totals]))
         rates = mean(np.array([one.sum_gmi for one in totals]))
         drops, references = mean(np.array([self.placement_drops, self.placement_references]))

@@ -19,7 +19,7 @@ Snapshot: TypeAlias = dict[str, NDArray[Any]]
 
 def is_to_be_shown(record: FrameRecord, scenario: Scenario) -> bool:
     """The first such frame is. Before its first allocation a run shows no method of its own."""
-    is_last = record.frame + 1 == scenario.run.drops * scenario.run.frames_per_drop
+    is_last = record.frame + 1 == scenario.frames
     return bool(record.allocation) or is_last
 
 

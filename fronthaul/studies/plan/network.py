@@ -13,7 +13,6 @@ import numpy as np
 
 from common.arrays import BoolArray, FloatArray
 from common.compression.band import MAX_BITS
-from common.link.conditions import Conditions
 from common.link.demand import Demand
 from common.link.schedule import Schedule
 from common.scenario.model import Scenario
@@ -61,10 +60,7 @@ class CapacityScale:
         links = rated_links(scenario)
         ample = with_capacities(scenario, np.full(len(links), AMPLE_MBPS))
         schedule = Schedule(ample)
-        by_ru_s = [
-            schedule.usable_s(ru, Conditions.initial(ample, schedule.topology, ru))
-            for ru in range(scenario.deployment.rus)
-        ]
+        by_ru_s = [schedule.usable_s(link.ru, link.conditions) for link in schedule.initial_links]
         self.sending_s = np.array([min(by_ru_s[ru] for ru in link.rus) for link in links])
         """For how long each link may send a frame, [link]."""
         header_bytes = [

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from common.arrays import FloatArray
 from common.scenario.model import Scenario
 from fronthaul.loading import load_scenario
+from fronthaul.metrics.intervals import Interval
 from fronthaul.results.comparison_points import BFP9
 from fronthaul.results.link_sizes import OranNeed, finite
 from fronthaul.studies.compare import set_aside
@@ -63,6 +64,7 @@ class OranSearch:
         self._settings = OranSettings(self._plain, senders)
         self._screened: dict[OranSetting, _Screened] = {}
         self._measured: dict[OranSetting, OranLinks] = {}
+        self._needs: dict[OranSetting, Interval] = {}  # of the measured ones
 
     def screen(self, drops: range, title: str) -> None:
         wanted = self._settings.first()
@@ -89,7 +91,7 @@ class OranSearch:
             if all(one in self._measured for one in front[start:stop]):
                 break
             self._measure(front[start:stop], drops, f"{title}, round {number}")
-            needs = [self._measured[one].need(self._target) for one in front[start:stop]]
+            needs = [self._needs[one] for one in front[start:stop]]
             if math.isfinite(needs[0].value):
                 start = max(start - 2, 0)
             if not any(math.isfinite(need.high) for need in needs):
@@ -105,7 +107,8 @@ class OranSearch:
             return
         frames = {"frames_per_drop": self._measured_frames()}
         found = self._run([one.changed(run=frames) for one in self._methods(new)], drops, title)
-        self._measured |= {one: links for one, (links, _) in zip(new, found, strict=True)}
+        for setting, (links, _) in zip(new, found, strict=True):
+            self._measured[setting], self._needs[setting] = links, links.need(self._target)
 
     def _measured_frames(self) -> int:
         """Of each drop. With fewer, a file of grants would give O-RAN other traffic than ours."""
@@ -114,11 +117,10 @@ class OranSearch:
 
     def _best_setting(self) -> OranSetting:
         links = self._measured
-        return min(links, key=lambda one: links[one].total(links[one].need(self._target).value))
+        return min(links, key=lambda one: links[one].total(self._needs[one].value))
 
     def _best(self) -> tuple[OranNeed, FloatArray | None]:
-        links, best = self._measured, self._best_setting()
-        needs = {setting: links[setting].need(self._target) for setting in links}
+        links, needs, best = self._measured, self._needs, self._best_setting()
         is_met = math.isfinite(needs[best].value)
         need = OranNeed(
             method=best.label if is_met else None,
