@@ -162,3 +162,108 @@ def test_a_branch_that_cannot_delay_a_frame_gets_no_warning():
     assert branch_warnings(1, at_s=5) == []
     assert branch_warnings(1, fronthaul={"budget": "auto", "rate_mbps": 20}) == []
     assert branch_warnings(1, fronthaul__constraint="per-ru") == []
+
+
+def test_one_flat_subband_over_a_wide_carrier_is_warned_of():
+    [warning] = advice.warnings_of_keys(small(run__prbs=100))
+    assert warning.startswith("The channel is flat over all 100 PRBs")
+
+
+def test_three_links_are_named_and_the_others_counted():
+    links = {"constraint": "per-ru", "budget": 50, "rate_mbps": 1}
+    warnings = advice.warnings_of_keys(small(deployment__rus=5, fronthaul=links))
+    assert len(warnings) == 3
+    assert warnings[-1].endswith("follows the rate. The same holds for 2 more links.")
+
+
+def warnings_about(of_links=({}, {}, {}), **fields):
+    """A run of 100 frames on three links, which is flawless but for these fields."""
+    links = [{"ru": ru, "on_time": 100} | link for ru, link in enumerate(of_links)]
+    summary = {"frames": 100, "links": links, "payload_bits_per_re": 50, "clock": "virtual"}
+    return advice.warnings_about(summary | fields)
+
+
+@pytest.mark.parametrize(
+    ("loop", "ending"),
+    [
+        ("wait", "raise control.hold_ms and fronthaul.deadline_ms."),
+        ("ahead", "or the sounding that it needed, was lost or came too late."),
+    ],
+)
+def test_stale_frames_are_counted_over_all_links_and_the_advice_suits_the_loop(loop, ending):
+    [warning] = warnings_about(stale_frames=7, scenario={"control": {"loop": loop}})
+    assert warning.startswith("7 of the links' 300 frames were sent with an allocation")
+    assert warning.endswith(ending)
+
+
+@pytest.mark.parametrize(
+    ("frames", "words"),
+    [
+        ((0, 4, 0), "for RU 1, and gave it no bits for 4 frames."),
+        ((0, 4, 9), "for RU 1, RU 2, and gave it no bits for up to 9 frames."),
+    ],
+)
+def test_links_that_were_set_aside_are_named_with_the_longest_time(frames, words):
+    [warning] = warnings_about([{"frames_set_aside": count} for count in frames])
+    assert words in warning
+
+
+@pytest.mark.parametrize(
+    ("objective", "on_time", "way_out"),
+    [
+        ("sum", 40, "Look at the links first, since 20% of their frames were late or lost."),
+        ("sum", 98, 'Set compression.objective = "proportional" to serve the weakest users.'),
+        ("max-min", 100, "compression.objective already favours them, so the fronthaul needs"),
+        (None, 100, "Give the fronthaul more bits, or use the default codec and allocator"),
+    ],
+)
+def test_starved_users_get_the_way_out_that_suits_the_cause(objective, on_time, way_out):
+    shares = {"starved_share": 0.25, "unquantized_starved_share": 0.1}
+    [warning] = warnings_about([{}, {"on_time": on_time}, {}], objective=objective, **shares)
+    assert warning.startswith(
+        "25.0% of the users were starved, with a GMI under 0.5 bit. Without compression 10.0% "
+        f"would be. {way_out}"
+    )
+
+
+def test_users_whom_the_air_starves_are_not_blamed_on_the_fronthaul():
+    assert warnings_about(starved_share=0.25, unquantized_starved_share=0.245) == []
+
+
+def test_a_codec_may_overspend_by_2_percent_or_by_rounding():
+    assert advice.overspending(50.9, 50, "It") == advice.overspending(1e-12, 0, "It") == []
+    [warning] = warnings_about(allocated_bits_per_re=48.9)
+    assert warning.startswith("The codec spent 50 bits per RE where it was given 48.9.")
+
+
+@pytest.mark.parametrize(
+    ("missed", "clock", "harm"), [(2, "paced", "disturbed"), (4, "realtime", "spoiled")]
+)
+def test_a_host_spoils_a_run_from_1_percent_of_its_frames(missed, clock, harm):
+    [warning] = warnings_about([{}, {"missed_by_host": missed}, {}], clock=clock)
+    assert warning.startswith(
+        f"A host {harm} this run: {missed} of the links' 300 frames, from RU 1"
+    )
+    assert ("too slow to run this in real time" in warning) == (clock == "realtime")
+
+
+def test_a_rejoin_is_called_harmless_only_if_the_summary_counts_fresh_starts():
+    links = [{}, {}, {"rejoins": 2}]
+    assert warnings_about(links) == []
+    [warning] = warnings_about([link | {"fresh_starts": 0} for link in links])
+    assert warning.startswith("RU 2 left and rejoined. Every frame was made up for")
+
+
+def test_link_adaptation_needs_25_frames_for_each_that_is_granted_blind():
+    """A report takes 15 ms, so two frames of 10 ms begin before it comes."""
+    [warning] = advice.blind_start(small(coding__code="ldpc", fronthaul__delay_ms=15))
+    assert "33% of the frames are granted the lowest MCS" in warning
+    assert warning.endswith("Raise run.frames_per_drop to 50 or more.")
+
+
+def test_only_a_run_with_an_end_is_told_that_it_repeats_its_grants(tmp_path):
+    (tmp_path / "grants.csv").write_text("frame,user,first_prb,prbs\n3,0,0,1\n")
+    keys = {"traffic__path": str(tmp_path / "grants.csv")}
+    expected = "grants.csv ends after 4 frames, so the run repeats it."
+    assert advice.warnings_of_keys(small(**keys)) == [expected]
+    assert advice.warnings_of_keys(small(run__drops=None, run__until_stopped=True, **keys)) == []

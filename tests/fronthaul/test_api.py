@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fronthaul
+from fronthaul.api import with_allocator_name
 from tests.in_memory import small
 
 IMPAIRED = {
@@ -106,3 +107,13 @@ def test_a_weight_lifts_the_weakest_user():
 def test_real_time_in_one_process_is_refused():
     with pytest.raises(fronthaul.InputError, match="zmq engine"):
         fronthaul.run(small(run__clock="realtime"))
+
+
+def test_an_allocator_is_named_after_its_module_or_else_after_the_script():
+    def mine(problem):
+        return problem
+
+    mine.__module__ = "lab.rules"
+    assert with_allocator_name(small(), mine).compression.allocator == "lab.rules:mine"
+    mine.__module__ = None
+    assert with_allocator_name(small(), mine).compression.allocator == "__main__:mine"

@@ -7,6 +7,7 @@ from common.scenario.model import Scenario
 from fronthaul.loading import (
     bundled_scenarios,
     load_scenario,
+    locate,
     parse_setting,
     parse_values,
     parse_vary,
@@ -234,3 +235,52 @@ def test_no_codec_is_not_taken_for_no_compression(caplog):
         'compression.codec=none gives the default, "dithered". It does not turn compression off.',
         'compression.allocator=none gives the default, "rmwf". It does not turn compression off.',
     ]
+
+
+@pytest.mark.parametrize("text", ["fronthaul.budget= ", "=56,112"])
+def test_a_varied_key_needs_both_its_name_and_values(text):
+    with pytest.raises(InputError, match="is not KEY=A,B,C"):
+        parse_vary([text])
+
+
+def test_a_folder_hides_no_bundled_scenario(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "hex7").mkdir()
+    assert load_scenario("hex7") == Scenario()
+
+
+def test_a_misspelt_file_gets_the_name_of_its_neighbour(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab/campus.toml").touch()
+    with pytest.raises(InputError, match=r"Did you mean .?lab.campus\.toml"):
+        load_scenario("lab/campos.toml")
+
+
+def test_a_pattern_is_found_in_the_folder_that_has_its_files(tmp_path):
+    save(tmp_path / "second/drop1.npy")
+    found = locate("drop*.npy", [tmp_path / "first", tmp_path / "second"])
+    assert found == (tmp_path / "second").resolve() / "drop*.npy"
+
+
+def test_an_array_given_as_an_option_is_not_taken_for_a_file_of_its_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    name = "array-0123456789abcdef.npy"
+    (tmp_path / name).touch()
+    keys = {"compression": {"transform": "tests.own_code:klt", "options": {"keep": name}}}
+    assert load_scenario(keys).compression.options == {"keep": name}
+
+
+def test_grants_narrow_a_files_subbands_only_if_it_has_the_subcarriers(tmp_path):
+    (tmp_path / "grants.csv").write_text("frame,user,first_prb,prbs\n0,0,1,1\n")
+
+    def loaded(subcarriers, count):
+        np.save(tmp_path / f"{count}.npy", np.full((1, count, 1, 2, 2), 1e-6j))
+        channel = {"model": "file", "path": str(tmp_path / f"{count}.npy")}
+        channel |= {"axes": "drop,subcarrier,ru,antenna,user", "subcarriers": subcarriers}
+        traffic = {"path": str(tmp_path / "grants.csv")}
+        return load_scenario({"channel": channel, "traffic": traffic}, {"run.prbs_per_subband": 2})
+
+    assert loaded("subcarriers", 48).grid.subband_prbs == (1, 1, 1, 1)
+    with pytest.raises(InputError, match="the channel file has one gain for each subband"):
+        loaded("subbands", 2)

@@ -1,10 +1,13 @@
 """A user's own codec, transform and receiver, from a file or from memory."""
 
 import hashlib
+import pickle
 import re
 import shutil
 import sys
 from pathlib import Path
+from textwrap import dedent
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,12 +15,12 @@ import pytest
 import fronthaul
 from common.compression.band import Band
 from common.compression.input_shape import Inputs
-from common.own_code import file_hash
+from common.own_code import file_hash, load_own
 from common.protocol.messages import Welcome
 from cu_node.receivers.choice import unbiased
 from cu_node.receivers.lmmse import LinearModel
 from fronthaul.cli.scenarios import check
-from fronthaul.own_stages import open_stages
+from fronthaul.own_stages import is_object, open_stages, pack, pack_stages, settings_hash, unpacked
 from fronthaul.studies.compare import added_method
 from ru_node.preparation import Permission, prepare
 from tests import own_code
@@ -231,3 +234,88 @@ def test_an_added_method_is_tried_at_every_budget_and_cannot_change_the_air():
 def test_check_tries_a_transform_on_the_scenarios_own_first_frame():
     with pytest.raises(fronthaul.InputError, match="not independent"):
         check("hex7", ["compression.transform=tests.own_code:dependent"])
+
+
+@pytest.mark.parametrize(
+    ("transform", "way_out"),
+    [(own_code.klt, "Give keep."), (own_code.dependent, "There are none, so remove it.")],
+)
+def test_an_unknown_option_gets_the_names_of_the_known_ones(transform, way_out):
+    with pytest.raises(fronthaul.InputError, match=f"options.kep is not a setting .* {way_out}$"):
+        open_stages(small(compression={"transform": transform, "options": {"kep": 2}}))
+
+
+def test_a_missing_file_of_an_option_is_warned_of_once_and_not_by_each_worker(tmp_path, caplog):
+    def opened(name):
+        scenario = small(compression={"transform": own_code.klt, "options": {"keep": name}})
+        open_stages(scenario, unpacked(pack_stages([scenario])))
+        return caplog.text.count("which does not exist")
+
+    np.save(tmp_path / "present.npy", 2)
+    assert opened(str(tmp_path / "present.npy")) == 0
+    assert opened(str(tmp_path / "absent.npy")) == 1
+
+
+def klt_in_context(covariance, context):
+    return own_code.klt(covariance)
+
+
+def test_only_a_long_term_basis_that_is_fixed_ahead_has_no_context():
+    def opened(loop, covariance, transform=klt_in_context):
+        keys = {"transform": transform, "covariance": covariance}
+        open_stages(small(control__loop=loop, compression=keys))
+
+    opened("ahead", None)
+    opened(None, "ensemble")
+    opened("ahead", "ensemble", own_code.klt)
+    with pytest.raises(fronthaul.InputError, match="asks for a context"):
+        opened("ahead", "ensemble")
+
+
+def test_a_users_class_is_an_object_and_neither_a_function_nor_a_built_in_stage_is():
+    scenario = small(compression={"transform": own_code.klt, "codec": own_code.Halving})
+    found = [is_object(scenario, stage) for stage in ("codec", "transform", "receiver")]
+    assert found == [True, False, False]
+
+
+def test_the_hash_of_an_objects_settings_follows_its_plain_values_and_nothing_else():
+    def hashed(**attributes):
+        return settings_hash(SimpleNamespace(gain=2, **attributes))
+
+    assert hashed(taps=np.array([1.5, 2])) == hashed(taps=np.array([1.5, 2]))
+    assert hashed(taps=np.array([1.5, 2])) != hashed(taps=np.array([1.5, 3]))
+    assert hashed(log=object(), handles=np.array([object()])) == hashed()
+
+
+def test_the_hash_of_settings_leaves_out_what_a_function_has_counted_and_needs_no_attributes():
+    def counting(covariance):
+        counting.calls += 1
+
+    class Slotted:
+        __slots__ = ()
+
+    counting.calls, before = 0, settings_hash(counting)
+    counting(None)
+    assert settings_hash(counting) == before
+    assert settings_hash(Slotted()) == settings_hash(Slotted())
+
+
+@pytest.mark.parametrize("file", ["/home/lab/packed_stage.py", None])
+@pytest.mark.parametrize("name", ["doubled", "Doubling", "doubling"])
+def test_packed_code_runs_where_its_module_is_missing(name, file):
+    module = ModuleType("packed_stage")
+    module.__file__ = file
+    source = """
+        def doubled(value): return 2 * value
+        class Doubling:
+            of = staticmethod(doubled)
+            def __call__(self, value): return doubled(value)
+        doubling = Doubling()
+    """
+    exec(dedent(source), vars(module))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "packed_stage", module)
+        load_own("transform", f"packed_stage:{name}", getattr(module, name))
+        packed = pack("transform", f"packed_stage:{name}")
+    code = pickle.loads(packed.pickled)
+    assert getattr(code, "of", code)(21) == 42

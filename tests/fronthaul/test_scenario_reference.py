@@ -18,3 +18,7 @@ def test_the_schema_refuses_unknown_keys_and_states_defaults():
     deployment = json_schema()["$defs"]["Deployment"]
     assert deployment["additionalProperties"] is False
     assert deployment["properties"]["rus"]["default"] == 7
+
+
+def test_the_schemas_file_ends_its_last_line():
+    assert generated_files()["scenario.schema.json"].endswith("}\n")

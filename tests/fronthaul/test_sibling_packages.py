@@ -1,8 +1,11 @@
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
+from fronthaul import sibling_packages
+from fronthaul.sibling_packages import import_shadowed_siblings
 from tests.processes import SMALL_TOML
 
 # A second thread makes the RUs start afresh, as they do on macOS and in a notebook.
@@ -43,3 +46,38 @@ def test_a_plain_folder_of_that_name_is_no_clash(run_script, tmp_path):
     (tmp_path / "common").mkdir()
     done = run_script("from fronthaul import InputError")
     assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.fixture
+def sibling(tmp_path, monkeypatch):
+    """An installation in the folder `ours` with one sibling, and a user's folder on the path."""
+    for folder in ("ours", "theirs"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "ours/made_up_node.py").write_text("OWNER = 'fronthaul'")
+    monkeypatch.setattr(sibling_packages, "__file__", str(tmp_path / "ours/fronthaul/module.py"))
+    monkeypatch.setattr(sibling_packages, "SIBLINGS", ("absent_node", "made_up_node"))
+    monkeypatch.syspath_prepend(tmp_path / "theirs")
+    yield "made_up_node"
+    sys.modules.pop("made_up_node", None)
+
+
+def test_our_package_is_imported_in_place_of_a_users_with_a_warning(sibling, tmp_path):
+    (tmp_path / "theirs/made_up_node.py").write_text("OWNER = 'user'")
+    with pytest.warns(UserWarning, match=r"theirs.made_up_node\.py has the name .* now hides it"):
+        import_shadowed_siblings()
+    assert sys.modules[sibling].OWNER == "fronthaul"
+    import_shadowed_siblings()  # Now that ours is imported, nothing clashes.
+
+
+def test_a_package_that_nothing_shadows_is_left_to_the_usual_import(sibling):
+    import_shadowed_siblings()
+    assert sibling not in sys.modules
+
+
+@pytest.mark.parametrize(
+    ("file", "named"), [("mine.py", "mine.py"), (None, "The module made_up_node")]
+)
+def test_an_imported_module_is_named_by_its_file_if_it_has_one(sibling, file, named):
+    sys.modules[sibling] = SimpleNamespace(__file__=file)
+    with pytest.raises(ImportError, match=f"^{named} has the name of fronthaul's own package"):
+        import_shadowed_siblings()
