@@ -12,11 +12,17 @@ from common.link.demand import Headers
 from cu_node.control.budgets import budgets_for
 from cu_node.link_view import LinkView
 from fronthaul.studies.plan.deadline_curve import other_deadlines_ms
-from fronthaul.studies.plan.network import AMPLE_MBPS, with_capacities
+from fronthaul.studies.plan.network import (
+    AMPLE_MBPS,
+    PlannedNetwork,
+    present_capacities,
+    with_capacities,
+)
 from fronthaul.studies.plan.planner import PlanOptions, prepare_plan
 from fronthaul.studies.plan.proportions import link_loads
 from fronthaul.studies.plan.sizing_question import ask_sizing
 from tests.fronthaul.studies.plan.networks import NETWORK, TRUNK, question
+from tests.in_memory import small
 
 BITS = np.array([11.0, 23.0, 37.0, 49.0])
 PIPE = {"fronthaul.constraint": "sum", "fronthaul.rate_mbps": 900}
@@ -210,3 +216,30 @@ def test_a_plan_is_not_refused_over_budgets_that_nobody_asked_about(stated_drops
 def test_the_search_goes_on_until_the_last_sized_link_has_all_that_it_can_use():
     network = question(size=[0, 2]).network
     assert network.most_useful_size(network.most_useful_bits() / [2, 9, 5, 7]) == pytest.approx(5)
+
+
+def test_a_links_present_capacity_is_its_rate(network):
+    assert network.present_mbps.tolist() == [300, 400, 500, 600]
+
+
+def test_a_link_without_a_rate_has_the_capacity_that_sends_its_budget_in_time():
+    """A frame of 10 ms has 6,720 bytes, 192 of headers and a sixth of a report of 244."""
+    scenario = small(fronthaul={"constraint": "per-ru", "budget": 48, "deadline_ms": 5.5})
+    expected = 8 * (6720 + 192 + 244 / 6) / 5000
+    assert present_capacities(scenario) == pytest.approx([expected] * 3)
+
+
+def test_links_have_no_rate_only_if_none_of_them_has_a_limit(network):
+    def rate_mbps(capacities):
+        return with_capacities(network.carrier, np.array(capacities)).fronthaul.rate_mbps
+
+    assert rate_mbps([math.inf, 40, 50, 60]) == [AMPLE_MBPS, 40, 50]
+    assert rate_mbps([math.inf, math.inf, math.inf, 60]) is None
+    assert with_capacities(small(), np.array([70.0])).fronthaul.rate_mbps == 70
+
+
+def test_a_link_can_use_half_as_much_again_as_its_full_rows_with_headers_and_reports():
+    """Each of three RUs has 4 rows of 32 bits, 192 bytes of headers and a report of 244."""
+    network = PlannedNetwork(small(), small(), np.ones(1, bool), np.ones(1))
+    expected = 1.5 * 3 * (4 * 32 + 8 * (192 + 244) / 3360)
+    assert network.most_useful_bits() == pytest.approx([expected])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fronthaul
+from cu_node.records import LinkRecord
 from fronthaul.studies.compared_methods import methods_for
 from fronthaul.studies.plan.frame_trials import FrameTrials
 from fronthaul.studies.plan.oran_links import OranBytes, OranLinks, oran_sending_s
@@ -12,7 +13,7 @@ from fronthaul.studies.plan.oran_settings import OranSetting, OranSettings
 from fronthaul.studies.plan.sizing_question import ask_sizing
 from fronthaul.studies.plan.target import ShareTarget
 from fronthaul.studies.runner import open_runner
-from tests.fronthaul.studies.plan.networks import NETWORK, TRUNK, question
+from tests.fronthaul.studies.plan.networks import NETWORK, TRUNK, busy_frames, question
 
 LOCAL = {"transform": "local-mmse", "codec": "bfp", "mantissa_bits": 5, "scaling": "fitted"}
 SENT = np.array([[100.0, 300, 0], [400, 200, 600], [0, 500, 100], [200, 0, 300]])
@@ -146,3 +147,32 @@ def test_oran_is_measured_on_the_same_rows_of_a_file_of_grants(tmp_path):
         search.screen(asked.fitted_drops, "")
         search.measure(asked.scored_drops, "")
     assert (senders[0], set(senders[1:])) == (4, {1})
+
+
+def test_a_size_must_fit_the_fullest_of_the_sized_links():
+    """Each RU has its peak in another frame, so all get the same capacity."""
+    frames = busy_frames([1] * 3, ru_bytes=100 + 400 * np.eye(3))
+    links = OranLinks(question(size=[0, 1, 2]).network, frames, np.full(4, 8e-3))
+    assert links.usual_total == pytest.approx(3 * 0.5)
+
+
+@pytest.mark.parametrize(
+    ("channel_from", "sum_gmi", "data_share"), [("sinr", 8, 0.75), ("sinr", 0, 1), ("pilots", 8, 1)]
+)
+def test_the_pilots_are_free_only_where_sinrs_take_their_place(channel_from, sum_gmi, data_share):
+    """Ten bits on the 2 x 3 x 168 REs of the carrier are 1,260 bytes."""
+    keys = {"control.channel_from": channel_from, "channel.csi": "pilots", "compression": LOCAL}
+    method = fronthaul.load_scenario({"run": {"prbs": 3, "slots_per_frame": 2}}, keys)
+    payloads = [
+        SimpleNamespace(ru=1, bands=[]),
+        SimpleNamespace(ru=2, bands=[SimpleNamespace(bits=np.array([6.0, 4]))]),
+    ]
+    record = SimpleNamespace(sum_gmi=sum_gmi, sum_gmi_net=0.75 * sum_gmi, payloads=payloads)
+    assert OranBytes(method, 1)(record) == {2: pytest.approx(1260 * data_share)}
+
+
+def test_a_slices_sinrs_are_scaled_to_the_carrier_and_other_descriptions_are_free():
+    record = LinkRecord(0, 2, description_bytes=40, report_array_bytes=7)
+    method = fronthaul.load_scenario(NETWORK, {"compression": LOCAL})
+    assert OranBytes(method, 17)(record) == {2: 120}
+    assert OranBytes(fronthaul.load_scenario(NETWORK), 17)(record) == {}

@@ -9,6 +9,7 @@ import fronthaul
 from common.errors import InputError
 from fronthaul.metrics.intervals import Estimate
 from fronthaul.studies.plan.question import ask, divide_drops
+from tests.fronthaul.studies.plan.networks import with_subcarriers
 from tests.plans import budget_plan
 
 AUTOMATIC = {"budget": "auto", "rate_mbps": 9}
@@ -99,14 +100,7 @@ def test_the_fit_is_no_better_only_if_its_whole_interval_says_so(plan, gain, ver
     assert verdict in replace(plan, gain=Estimate(gain, 0.2)).text()
 
 
-def with_subcarriers(path, drops, subcarriers):
-    gains = np.random.default_rng(1).normal(size=(drops, subcarriers, 2, 3, 2, 2))
-    np.savez(path / "h.npz", H=gains.view(complex)[..., 0] * np.array([1, 1e-3])[:, None, None])
-    channel = {"model": "file", "path": str(path / "h.npz"), "mean_snr_db": 12}
-    channel["axes"] = "drop,subcarrier,ru,antenna,user"
-    return {"channel": channel, "fronthaul": {"budget": 8}, "run": {"slots_per_frame": 1}}
-
-
+@pytest.mark.long
 @pytest.mark.parametrize("drops", [1, 2])
 def test_too_few_placements_give_a_warning_and_neither_interval_nor_verdict(
     tmp_path, caplog, drops
@@ -134,6 +128,7 @@ def test_no_placement_is_both_fitted_to_and_scored_on(tmp_path, shape, overrides
     assert divide_drops(scenario) == (fitted, scored)
 
 
+@pytest.mark.long
 def test_the_gains_interval_is_students_over_the_held_out_placements(tmp_path):
     source = with_subcarriers(tmp_path, 5, 4)
     found = budget_plan(source, share=0.5, workers=1)
@@ -147,6 +142,7 @@ def test_the_gains_interval_is_students_over_the_held_out_placements(tmp_path):
     assert "over 3 held-out placements" in found.text()
 
 
+@pytest.mark.long
 def test_with_pilots_every_printed_rate_is_net_of_them(lopsided):
     found = budget_plan(lopsided, {"channel.csi": "pilots"}, share=0.5, workers=1)
     run = fronthaul.run(lopsided, HELD_OUT | {"channel.csi": "pilots"})
@@ -159,6 +155,7 @@ def test_with_pilots_every_printed_rate_is_net_of_them(lopsided):
     assert f"{share * found.worths[0].value:+.4f} +/-" in text
 
 
+@pytest.mark.long
 def test_a_share_that_clipping_rules_out_is_called_unreachable(lopsided):
     clipped = {"compression.loading": 0.3, "compression.allocator": "equal-bit"}
     found = budget_plan(lopsided, clipped, workers=1)

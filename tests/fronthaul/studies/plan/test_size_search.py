@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from fronthaul.metrics.intervals import Interval
 from fronthaul.studies.plan.deadline_curve import hardest_drops
 from fronthaul.studies.plan.size_search import (
     CLOSE,
@@ -14,6 +15,7 @@ from fronthaul.studies.plan.size_search import (
     sizes_around,
 )
 from fronthaul.studies.plan.target import ShareTarget
+from tests.fronthaul.studies.plan.networks import busy_frames
 
 SPREAD = np.random.default_rng(1).uniform(0.7, 1.3, 40)
 
@@ -59,3 +61,41 @@ def test_other_deadlines_are_tried_on_the_drops_that_lose_the_most():
     rates = 5 - np.array([0.5, 0.5, 0.1, 0.6, 0.1, 0.3, 0.3, 0.2])
     frames = SimpleNamespace(drops=drops, rates=rates, references=np.full(8, 5.0))
     assert hardest_drops(frames, range(10, 20), frames_per_drop=8) == range(15, 19)
+
+
+def knowing(sizes, need, *, finds_interval, first_sizes=(1,), most_size=8):
+    """A search that has run some sizes, and from them has this need."""
+    target = SimpleNamespace(need=lambda *_: Interval(*need))
+    search = SizeSearch(target, float, first_sizes, most_size, finds_interval=finds_interval)
+    search.measured |= dict.fromkeys(sizes, busy_frames([1]))
+    return search
+
+
+def test_the_first_sizes_are_half_a_step_to_each_side_and_then_whole_steps_up():
+    half = math.sqrt(1.35)
+    assert sizes_around(4, 3) == pytest.approx([4 / half, 4 * half, 4 * half * 1.35])
+
+
+@pytest.mark.parametrize(("need", "end", "direction"), [(math.inf, 3, 1), (0, 2, -1)])
+def test_beyond_its_first_sizes_a_search_takes_ever_longer_steps(need, end, direction):
+    search = knowing([2, 3], [need], finds_interval=False, first_sizes=[2, 3], most_size=500)
+    for steps in (1, 2, 3, 5, 9):
+        [size] = search.next_sizes()
+        assert size == pytest.approx(end * 1.35 ** (direction * steps))
+        search.measured[size] = busy_frames([1])
+
+
+def test_an_intervals_ends_are_narrowed_only_if_it_is_wanted_and_the_target_is_met():
+    sizes = [1, 2, 4, 8]
+    found = knowing(sizes, (3, 1.5, 5), finds_interval=True).next_sizes()
+    assert found == pytest.approx(np.sqrt([2, 8, 32]))
+    assert knowing(sizes, (3, 1.5, 5), finds_interval=False).next_sizes() == [math.sqrt(8)]
+    assert knowing(sizes, (math.inf, 1.5, math.inf), finds_interval=True).next_sizes() == []
+
+
+def test_advice_is_run_3_percent_above_the_interval_unless_a_size_within_6_percent_has_run():
+    sizes = [1, 1.35 + 1e-12, 1.7]  # The first two are a step apart but for rounding.
+    found = knowing(sizes, (1.2, 1.1, 1.4), finds_interval=True).next_sizes()
+    assert found == pytest.approx([1.442])
+    assert knowing(sizes, (1.2, 1.1, 1.62), finds_interval=True).next_sizes() == []
+    assert knowing(sizes, (1.2, 1.1, 1.4), finds_interval=False).next_sizes() == []

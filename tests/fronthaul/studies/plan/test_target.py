@@ -113,3 +113,41 @@ def test_the_intervals_cover_the_true_need_and_would_not_if_frames_were_the_samp
     model = CASES["bursts and placements"]
     assert coverage(simulate(model, reliability, drops, 200)) >= 0.93
     assert coverage(simulate(model, reliability, drops, 100, by_frames=True)) < 0.85
+
+
+def test_a_part_of_a_frame_that_may_miss_counts_as_a_whole_one():
+    shares = np.array([0.9, 0.5, 1, 0.7, 0.8, 0.95, 0.6])
+    assert ShareTarget(0.9, 0.8).typical_share(shares, np.ones(7)) == pytest.approx(0.6)
+
+
+def test_a_frame_keeps_the_share_if_it_has_exactly_that_or_has_nothing_to_lose():
+    rates, references = np.array([3.0, 2.9, 0, 7, 8]), np.array([4.0, 4, 0, 8, 9])
+    assert ShareTarget(0.75, 0.9).attained(rates, references) == 0.8
+
+
+def test_a_loss_within_its_own_interval_may_be_e_minus_1_half_widths_larger():
+    losses = np.array([0, 0.01, 0.14, 0.002])
+    half = stats.t.ppf(0.975, 3) * stats.sem(losses)
+    _, low, _ = mean_share_bounds(1 - losses, np.ones(4), np.arange(4))
+    assert low == pytest.approx(0.962 - 1.718282 * half)
+
+
+def test_the_intervals_ends_are_where_the_binomial_test_stops_telling_the_frames_from_the_target():
+    """Clopper and Pearson's test, on the 17.5 frames that Student's t leaves of 20."""
+    needs = np.geomspace(1.5, 4, 20)
+    found = ShareTarget(0.9, 0.5).need(SIZES, rates_for(needs, 1), np.ones(20), np.arange(20))
+    count = 20 * (1.959964 / stats.t.ppf(0.975, 19)) ** 2
+    hits = count * np.arange(1, 20) / 20
+    may_be_enough = stats.beta.sf(0.5, hits + 1, count - hits) >= 0.025
+    is_enough = stats.beta.cdf(0.5, hits, count - hits + 1) <= 0.025
+    expected = needs[may_be_enough.argmax()], needs[is_enough.argmax()]
+    assert (found.low, found.high) == pytest.approx(expected, rel=0.006)
+
+
+@pytest.mark.parametrize("smallest", [0.02, 30])
+def test_a_need_is_found_to_half_a_percent_at_any_scale(smallest):
+    """The sizes are 1.2% apart, which takes three steps. The need lies in the first."""
+    sizes = smallest * np.array([1, 1.012])
+    rates = 1 - 0.1 ** (sizes[:, None] / (1.001 * smallest))
+    found = ShareTarget(0.9).need(sizes, rates, np.ones(1), np.zeros(1, int))
+    assert 1.001 <= found.value / smallest <= 1.005

@@ -35,6 +35,7 @@ def test_the_planned_budget_delivers_the_target_in_a_plain_run_and_less_does_not
     assert fronthaul.load_scenario(tmp_path / "plan/scenario-pooled.toml").adaptive
 
 
+@pytest.mark.long
 def test_a_plan_for_a_share_takes_a_coded_scenarios_highest_modulations():
     coded, plain = (
         plan(overrides=keys, share=0.8)
