@@ -52,3 +52,15 @@ def test_a_figure_that_many_resamples_lack_has_no_interval():
 def test_a_crossing_before_the_last_step_is_interpolated_in_its_own_step():
     leads = np.array([[1.0], [-1], [3], [4], [9]])
     assert last_crossing(np.array([0.0, 2, 10, 11, 20]), leads) == pytest.approx([4])
+
+
+def test_one_drop_has_a_value_and_no_interval():
+    found = Bootstrap(1).interval(Bootstrap(1).mean(np.array([7.0])))
+    assert f"{found:.1f}" == "7.0"
+
+
+def test_a_quantile_takes_each_drops_users_as_often_as_the_resample_has_the_drop():
+    values, bootstrap = np.array([[5.0, 1, 9], [2, 8, 4]]), Bootstrap(2)
+    share_of_first = bootstrap.mean(np.array([1.0, 0]))
+    pairs = zip(share_of_first, bootstrap.quantile(values, 0.6), strict=True)
+    assert set(pairs) == {(1, 5), (0.5, 5), (0, 4)}

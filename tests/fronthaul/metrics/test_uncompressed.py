@@ -1,9 +1,13 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
 import fronthaul
+from common.air.channels.channel import open_channel
 from common.air.transmission import Occupancy
 from common.grids.grid import Grid
+from common.resources.shared_work import SharedWork
 from common.scenario.model import Scenario
 from cu_node.scoring.fairness import STARVED_BITS
 from fronthaul.metrics import uncompressed
@@ -73,10 +77,10 @@ def test_compression_is_not_blamed_for_the_users_that_a_shared_pilot_starves(tmp
     assert summary["unquantized_starved_share"] == summary["starved_share"] > 0.25
 
 
-def measured_prbs(frame, slots, senders, speed_kmh=3):
-    """The first PRB of each measured segment, on a carrier of six subbands of four PRBs."""
-    run = {"prbs": 24, "prbs_per_subband": 4, "slots_per_frame": slots, "frames_per_drop": 5}
-    channel = {"resolution": "re", "csi": "pilots", "speed_kmh": speed_kmh}
+def measured_prbs(frame, slots, senders, speed_kmh=3, resolution="re", prbs=24, width=4):
+    """The first PRB of each measured segment, by default of six subbands of four PRBs."""
+    run = {"prbs": prbs, "prbs_per_subband": width, "slots_per_frame": slots, "frames_per_drop": 5}
+    channel = {"resolution": resolution, "csi": "pilots", "speed_kmh": speed_kmh}
     scenario = Scenario(deployment={"users": 2}, channel=channel, run=run)
     spans = uncompressed.measured_spans(scenario, frame, Occupancy(scenario.grid, senders))
     return [segment.prbs[0] for span in spans for segment in span.segments]
@@ -127,3 +131,35 @@ def test_a_user_with_a_good_rate_on_a_few_prbs_is_not_starved():
     occupancy = Occupancy(Grid(1, (1,) * 8), senders)
     assert _starved_share(np.array([2, 2 * STARVED_BITS / 8]), occupancy) == 0
     assert _starved_share(np.array([2, STARVED_BITS / 2 / 8]), occupancy) == 0.5
+
+
+def test_a_window_has_at_least_eight_prbs():
+    assert measured_prbs(1, 1, np.ones((8, 2), bool), width=3) == [9, 12, 15]
+
+
+def test_all_of_a_flat_carrier_is_measured_and_all_of_a_narrow_one():
+    senders = np.ones((3, 2), bool)
+    assert measured_prbs(0, 40, senders, resolution="block", prbs=12) == [0, 4, 8]
+    assert measured_prbs(0, 17, senders, prbs=9) == [0, 4, 8]
+
+
+def test_a_user_who_sends_on_one_measured_segment_adds_no_other():
+    senders = np.ones((6, 2), bool)
+    senders[[0, 2], 1] = False
+    assert measured_prbs(1, 13, senders) == [0, 8, 16]
+
+
+@pytest.mark.parametrize(("rates", "has_window"), [([7, 8], False), ([8, 8], True)])
+def test_a_window_is_for_frames_whose_sum_rate_is_high(monkeypatch, rates, has_window):
+    asked = []
+
+    def no_spans(*_, has_window):
+        asked.append(has_window)
+        raise StopIteration
+
+    monkeypatch.setattr(uncompressed, "measured_spans", no_spans)
+    scenario = fronthaul.load_scenario(SMALL, {"deployment.users": 2})
+    arguments = open_channel(scenario), 0, Occupancy.full(scenario.grid, 2), np.array([rates])
+    with suppress(StopIteration):
+        uncompressed.uncompressed_rates(scenario, *arguments, SharedWork())
+    assert asked == [has_window]
