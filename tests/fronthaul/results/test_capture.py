@@ -371,3 +371,12 @@ def test_under_ethernet_the_captures_bytes_are_those_that_the_links_carried(
     assert (links["wire_bytes"] == links["sent_bytes"]).all()
     # What remains is a frame's own header and a status, and any report or description.
     assert 2 * 84 <= (links["wire_bytes"] - links["uplane_bytes"]).min() < 300
+
+
+def test_each_packet_is_stamped_with_its_own_symbols_time(tmp_path):
+    grid = Grid(slots=1, subband_prbs=(2,))
+    with PcapWriter(tmp_path / "a.pcap", grid, ANTENNAS) as pcap:
+        pcap.write(0, 3, *frame_of(grid, 9, antennas=1))
+    packets = np.frombuffer((tmp_path / "a.pcap").read_bytes()[24:], np.uint8).reshape(14, -1)
+    nanoseconds = packets[:, 4:8].copy().view("<u4").ravel()
+    assert nanoseconds == pytest.approx(1.5e6 + 0.5e6 / 14 * np.arange(14), abs=1)

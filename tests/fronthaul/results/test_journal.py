@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fronthaul.results import journal, sweep_result
-from fronthaul.results.journal import FinishedDrops
+from fronthaul.results.journal import Failure, FinishedDrops
 from fronthaul.studies.design import list_design
 
 RELEASED = Path(__file__).parents[2] / "fixtures" / "format-1" / "sweep"
@@ -51,3 +51,12 @@ def test_figures_are_read_by_name_and_one_that_a_drop_lacks_has_no_mean(
             opened.append(FinishedDrops(0, drop, values, np.zeros((1, 14))))
     (row,) = rows_from(tmp_path / "journal.bin", [{"run.drops": 2}])
     assert [row[name] for name in LATER] == [novel, "1.0", "2.0", "3.0", "4.0", "5.0", "6.0", "7.0"]
+
+
+@pytest.mark.parametrize("damage", [lambda entry: entry[:-1] + b"?", lambda entry: bytes(40)])
+def test_a_writer_cuts_off_a_damaged_entry_and_all_that_follows(tmp_path, damage):
+    first, second = (journal.journal_entry(Failure(point, 3, "")) for point in (1, 2))
+    (path := tmp_path / "journal.bin").write_bytes(first + damage(second) + first)
+    with closing(journal.Journal(path, writing=True)) as opened:
+        assert list(opened.read()) == [Failure(1, 3, "")]
+    assert path.read_bytes() == first

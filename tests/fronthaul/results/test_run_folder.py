@@ -83,3 +83,9 @@ def test_a_run_that_starts_second_in_one_folder_leaves_the_first_alone(saved, fo
         late([])
     late.write_summary("incomplete")
     assert fronthaul.load_result(folder).summary == saved.summary
+
+
+def test_a_half_written_allocation_is_left_out(saved, folder):
+    table = folder / "allocations.csv"
+    table.write_text("".join(table.read_text().splitlines(keepends=True)[:-5]))
+    np.testing.assert_array_equal(fronthaul.load_result(folder).bits, saved.bits[:-1])

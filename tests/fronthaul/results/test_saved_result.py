@@ -1,13 +1,17 @@
 """Results in a notebook, and saved ones opened again."""
 
 import csv
+import os
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import fronthaul
+from fronthaul.results.plan_result import Plan
+from fronthaul.results.saved_result import draw_report, kind_in
 from tests.in_memory import SMALL
 from tests.plans import budget_plan
 
@@ -90,3 +94,39 @@ def test_a_plan_shows_plots_converts_and_opens(tmp_path):
     assert plan.plot().axes[0].get_ylabel() == "Share of the bound (%)"
     table = fronthaul.load_result(tmp_path).to_pandas()
     assert table[table.answer == "split"].bits_per_re.tolist() == [48, *plan.advised_split]
+
+
+def test_a_picture_is_drawn_by_its_name_and_by_default_the_first(monkeypatch):
+    pictures = [SimpleNamespace(name=name, figure=name.upper) for name in ("share", "deadline")]
+    page = SimpleNamespace(pictures=pictures)
+    monkeypatch.setattr("fronthaul.report.plan_page.plan_page", lambda _: page)
+    assert (Plan().plot(), Plan().plot("deadline")) == ("SHARE", "DEADLINE")
+    pictures.clear()
+    with pytest.raises(fronthaul.InputError, match="There are no results to draw"):
+        Plan().plot()
+
+
+@pytest.mark.parametrize(
+    ("report_s", "again", "is_drawn"),
+    [(300, False, False), (300, True, True), (100, False, True), (None, False, True)],
+)
+def test_a_report_is_kept_only_if_it_is_newer_than_the_results(
+    tmp_path, monkeypatch, report_s, again, is_drawn
+):
+    for name, time_s in (("plan.json", 200), ("report.html", report_s)):
+        if time_s:
+            (tmp_path / name).touch()
+            os.utime(tmp_path / name, (time_s, time_s))
+    page = SimpleNamespace(write=lambda folder, title: folder / title)
+    monkeypatch.setattr("fronthaul.report.plan_page.plan_page", lambda _: page)
+    monkeypatch.setattr(Plan, "load", lambda _: Plan())
+    name = f"Plan {tmp_path.name}" if is_drawn else "report.html"
+    assert draw_report(tmp_path, again=again) == tmp_path / name
+
+
+def test_an_unfinished_studys_folder_has_a_kind_but_no_result(tmp_path):
+    assert kind_in(tmp_path) is None
+    (tmp_path / "study.json").write_text('{"kind": "plan", "status": "incomplete"}')
+    assert kind_in(tmp_path) == "plan"
+    with pytest.raises(fronthaul.InputError, match=r"The plan in .* is unfinished"):
+        fronthaul.load_result(tmp_path)

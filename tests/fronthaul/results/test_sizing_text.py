@@ -18,7 +18,9 @@ from fronthaul.results.link_sizes import (
     TriedCapacity,
 )
 from fronthaul.results.plan_result import Plan
+from fronthaul.results.sizing_text import SizingText
 from tests.fronthaul.studies.plan.networks import NETWORK, TRUNK
+from tests.in_memory import small
 
 LINK = LinkSize("RU 0", [0], 300, 912.4, 801, 1010, 1500, 12_345)
 ADVISED = TriedCapacity(1900, 0.98, 0.97, 0.99, 0.96, 0.975, 0.002, 0, 0)
@@ -141,3 +143,96 @@ def test_the_pictures_draw_the_figures_in_gbit_per_s(sizing):
     assert share["In 90% of frames"] == [[1.4, 90], [1.9, 96]]
     assert deadline["Needed"] == [[0.75, pytest.approx(1.7124)], [2, 0.9]]
     assert deadline["Out of reach"][0][0] == 0.5
+
+
+def text_of(sizing, **changes):
+    return SizingText(replace(sizing, **changes))
+
+
+def test_small_capacities_are_in_mbit_per_s_and_a_column_without_figures_is_left_out(sizing):
+    link = LinkSize("The pipe", [0, 1, 2], None, 91.24, 0, 99.96, None, None)
+    text = text_of(sizing, links=[link], total=link, reliability=None)
+    assert text.title() == "The Mbit/s that keep 95% of the uncompressed rate on average:"
+    assert text.rows() == [
+        ["Link", "Needs", "95% interval", "Ethernet"],
+        ["The pipe", "91.2", "0 to 100.0", "100M"],
+    ]
+    assert text_of(sizing, total=replace(link, mbps=100)).unit == "Gbit/s"
+
+
+def test_a_link_that_lacks_a_figure_has_a_dash_beside_the_others(sizing):
+    endless = LinkSize("RU 1", [1], None, 912.4, 801, None, None, 123_456)
+    assert text_of(sizing, links=[LINK, endless]).rows()[2] == (
+        ["RU 1", "-", "0.912", "0.801 or more", "-", "-", "123"]
+    )
+
+
+def test_the_outcome_says_what_the_advised_capacities_gave(sizing):
+    advice = (
+        "Build the intervals' upper ends, as in scenario-sized.toml. With those, 97.5% of the busy "
+        "frames kept the share, the mean share was 98.0%, and 0.2% of the RUs' frames were late or "
+        "lost."
+    )
+    assert text_of(sizing, oran=None).outcome() == [advice]
+    assert text_of(sizing, oran=None, reliability=None).outcome() == [
+        "With what the links need, 62% of the busy frames keep that share. To ask for more, give "
+        f"--reliability. {advice}"
+    ]
+
+
+def test_without_advice_the_outcome_says_what_stands_in_the_way(sizing):
+    doubtful = replace(sizing, advised=None, oran=None, frames_keeping_share=None)
+    assert text_of(doubtful).outcome() == [
+        "With ample capacity on the sized links, 97.5% of the busy frames keep the share. That "
+        "leaves the target in doubt, so no capacity is advised. More --drops may settle it."
+    ]
+    unreached = replace(doubtful, total=replace(sizing.total, mbps=None), reliability=None)
+    assert text_of(unreached).outcome() == [
+        "With ample capacity on the sized links, the mean share is 98.0%. No link's capacity is "
+        "the cause. 0.2% of the RUs' frames were late or lost. Look at the delays, the deadline, "
+        "any loss and the compression, or ask for a lower --share."
+    ]
+    assert text_of(unreached, bottleneck=Bottleneck("RU 2", None, 0.5)).outcome() == [
+        "With ample capacity on the sized links, the mean share is 98.0%. The bottleneck is RU 2. "
+        "If it is the only limit, the mean share is 50.0%. Name it with --size too."
+    ]
+
+
+def test_orans_best_is_named_with_the_keys_that_its_name_does_not_imply(sizing):
+    keys = {"compression.codec": "bfp", "compression.mantissa_bits": 4, "control.loop": "ahead"}
+    assert text_of(sizing, oran=replace(sizing.oran, keys=keys)).outcome()[1] == (
+        "O-RAN's best of 70 settings is Local MMSE (mantissa_bits=4, loop=ahead). The interval of "
+        "its total is 2.00 to 3.00, so it needs more than the scenario's method."
+    )
+    assert text_of(sizing, oran=replace(sizing.oran, method=None)).outcome()[1] == (
+        "None of O-RAN's 70 settings that were tried meets the target on these links."
+    )
+
+
+def test_an_interval_without_ends_overlaps_any_other(sizing):
+    unknown = {"low_mbps": None, "high_mbps": None}
+    assert "overlaps" in words(sizing, total=replace(sizing.total, **unknown))
+    assert "overlaps" in words(sizing, oran=replace(sizing.oran, **unknown))
+
+
+def test_the_conditions_give_the_range_of_each_impairment_that_any_link_has(sizing):
+    scenario = small(run__prbs=16, fronthaul__loss=[0.02, 0, 0.005], fronthaul__jitter_ms=0.3)
+    scenario = scenario.changed(fronthaul={"deadline_ms": 4.5})
+    assert text_of(sizing, scenario=scenario, kept_links=[]).conditions() == [
+        "Air: 16 PRBs, 4 users, a load of 100%, all slots uplink.",
+        "Links: klt and dithered, no Ethernet headers, jitter 0.3 ms, loss 0 to 2%, "
+        "deadline 4.5 ms.",
+        "Measured: 150 busy frames of 77 placements of the users, on the whole carrier.",
+    ]
+
+
+def test_more_than_ten_kept_links_are_only_counted(sizing):
+    kept = [KeptLink(f"RU {ru}", 400) for ru in range(11)]
+    assert "Kept: the capacities of 11 other links." in words(sizing, kept_links=kept)
+    assert "and RU 9 at 0.400 Gbit/s." in words(sizing, kept_links=kept[:10])
+
+
+def test_the_users_own_channel_and_modulations_get_no_caution(sizing):
+    scenario = small(deployment__user_modulations=[4, 16, 64, 16])
+    scenario = scenario.changed(channel={"path": "mine.npy"})
+    assert list(text_of(sizing, scenario=scenario).cautions()) == []

@@ -79,3 +79,16 @@ def test_at_a_low_load_a_pipe_needs_far_less_than_separate_links():
     assert "Budget for 95%" in sweep.text()
     with pytest.raises(fronthaul.InputError, match="between 0 and 1"):
         sweep.needed_budgets(95)
+
+
+def test_one_point_that_lacks_its_overheads_leaves_its_line_without_a_capacity():
+    shares = np.array([[0.8], [0.975], [0.99]])
+    per_drop = {"sum_gmi": 10 * shares, "upper_bound": np.full((3, 1), 10.0)}
+    per_drop["peak_overhead_bits_per_re"] = np.array([[1], [1], [np.nan]])
+    points = [{"fronthaul.budget": bits} for bits in (10, 40, 80)]
+    [need] = needed_budgets(points, per_drop, [np.arange(1)] * 3, [RUS] * 3, 0.95)
+    assert need.budget.value == pytest.approx(30)
+    assert np.isnan(need.capacity.value)
+    per_drop["sum_gmi"][2] = np.nan
+    [need] = needed_budgets(points, per_drop, [np.arange(1)] * 3, [RUS] * 3, 0.95)
+    assert np.isnan(need.budget.value)
