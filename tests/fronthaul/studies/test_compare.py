@@ -23,7 +23,7 @@ from fronthaul.results.comparison_points import (
     frontier,
 )
 from fronthaul.studies.compare import prepare_comparison
-from fronthaul.studies.compared_methods import methods_for
+from fronthaul.studies.compared_methods import added_method, methods_for
 from fronthaul.studies.next_settings import next_settings
 from manual.guide_output import SAVED_COMPARISON
 from tests.in_memory import SMALL, small
@@ -35,6 +35,23 @@ def compare_only(monkeypatch):
     """Puts a list of methods in place of the built-in ones."""
     module = import_module("fronthaul.studies.compare")
     return lambda methods: monkeypatch.setattr(module, "methods_for", lambda _: methods)
+
+
+@pytest.fixture
+def one_setting_each(compare_only):
+    """Every built-in method, with only its first setting."""
+    compare_only([replace(one, settings=one.settings[:1]) for one in methods_for(small())])
+
+
+@pytest.fixture
+def five_added_budgets(monkeypatch):
+    """An added method gets every fifth of its budgets, up to its highest."""
+
+    def thinned(scenario, keys):
+        method = added_method(scenario, keys)
+        return replace(method, settings=method.settings[::-5])
+
+    monkeypatch.setattr(import_module("fronthaul.studies.compare"), "added_method", thinned)
 
 
 def points(*pairs):
@@ -401,7 +418,7 @@ def test_a_failure_leaves_a_sides_ratio_alone_if_another_of_its_methods_is_surel
     assert (first.label, first.verdict) == ("Dear", "Failed")
 
 
-@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.usefixtures("no_pictures", "five_added_budgets")
 def test_an_added_codec_that_raises_is_failed_with_its_file_and_line(tmp_path, compare_only):
     compare_only([Method("klt", "KLT", False, [{"fronthaul.budget": bits} for bits in (8, 60)])])
     keys = {"run.frames_per_drop": 1, "run.slots_per_frame": 2}
@@ -452,6 +469,7 @@ def test_a_share_that_only_one_side_reaches_keeps_its_row():
         assert (last.share, last.verdict) == (0.99, verdict)
 
 
+@pytest.mark.usefixtures("five_added_budgets")
 def test_a_network_in_which_nobody_is_heard_is_refused(compare_only):
     compare_only([])
     with pytest.raises(fronthaul.InputError, match="No RU hears any user"):
@@ -460,6 +478,7 @@ def test_a_network_in_which_nobody_is_heard_is_refused(compare_only):
         )
 
 
+@pytest.mark.usefixtures("five_added_budgets")
 def test_under_shared_pilots_the_shares_are_of_the_uncompressed_rate(compare_only):
     compare_only([])
     keys = {"channel.pilots": 1, "run.frames_per_drop": 1, "run.slots_per_frame": 2}
@@ -583,6 +602,7 @@ def test_no_two_methods_share_a_marker_or_a_colour():
     assert len({lines[one.label].get_color() for one in methods}) == len(methods)
 
 
+@pytest.mark.usefixtures("five_added_budgets")
 def test_an_added_method_joins_the_table_and_is_counted_as_neither_side(tmp_path, compare_only):
     ours = [{"fronthaul.budget": bits} for bits in (8, 60)]
     methods = [Method("klt", "KLT", False, ours), Method("antennas", "BFP", True, [BFP9])]
@@ -632,6 +652,7 @@ def test_a_loop_that_is_far_dearer_in_its_trial_is_not_followed_up(compare_only)
     assert loops.count(None) == 1 < loops.count("ahead")
 
 
+@pytest.mark.usefixtures("one_setting_each")
 def test_a_tight_deadline_is_set_aside_since_it_would_spoil_only_orans_frames(caplog):
     keys = {"fronthaul.deadline_ms": 0.75, "fronthaul.delay_ms": 0.3, "control.hold_ms": 0.1}
     compared = prepare_comparison(fronthaul.load_scenario(None, keys)).study.design.base
@@ -639,6 +660,7 @@ def test_a_tight_deadline_is_set_aside_since_it_would_spoil_only_orans_frames(ca
     assert "leaves out the deadline" in caplog.text
 
 
+@pytest.mark.usefixtures("one_setting_each")
 def test_screening_reads_the_same_frames_of_a_file_of_grants(tmp_path):
     (tmp_path / "grants.csv").write_text("frame,user,first_prb,prbs\n59,0,0,1\n")
     keys = {"traffic.path": str(tmp_path / "grants.csv"), "run.frames_per_drop": 3}

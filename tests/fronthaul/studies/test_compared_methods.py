@@ -145,3 +145,34 @@ def test_each_of_our_transforms_is_tried_with_the_entropy_codec_at_the_same_budg
     assert tried(small(), f"{transform}-entropy", *names) == {
         (transform, "entropy", budget) for (budget,) in budgets
     }
+
+
+def test_local_mmse_under_the_entropy_codec_gets_up_to_12_bits_for_each_stream():
+    found = tried(
+        small(deployment__rus=7), "local-mmse-entropy", "rus_per_user", "fronthaul.budget"
+    )
+    for rus, ends in {3: (4 * 2, 4 * 32), 6: (4 * 2, 4 * 64)}.items():
+        budgets = [budget for count, budget in found if count == rus]
+        assert (min(budgets), max(budgets)) == ends
+
+
+def test_under_traffic_beams_with_a_common_scale_get_our_budgets_down_to_an_eighth_of_their_least():
+    scenario = small(deployment__users=10, traffic__load=0.5)
+    found = tried(scenario, "eigenbeams-rwf", "scaling", "fronthaul.budget")
+    common = {budget for scaling, budget in found if scaling is None}
+    assert min(common) == 15
+    assert {20, 40, 70, 100} <= common
+
+
+def test_a_single_ru_has_no_further_rus_to_choose_by_a_margin():
+    assert tried(small(deployment__rus=1), "local-mmse", "margin_db") == {(None,)}
+
+
+def test_a_drop_of_one_frame_needs_no_fresher_reports():
+    assert variants(small(channel__speed_kmh=3, run__frames_per_drop=1))["dft"] == [{}]
+
+
+@pytest.mark.parametrize("stated", ["", {}, ["compression.codec=bfp"]])
+def test_an_added_method_without_keys_is_refused(stated):
+    with pytest.raises(fronthaul.InputError, match="Give an added method as its keys"):
+        added_method(small(), stated)

@@ -39,6 +39,8 @@ def test_no_bits_carry_nothing():
         ((["high"], [4], 12), "as numbers"),
         (([np.nan], [4], 12), "snr_db"),
         (([20], [8], 12), "modulations"),
+        (([20, 101], [4, 4], 12), "within 100 dB"),
+        (([20, 10], [4, 8], 12), "modulations"),
         (([20], [4], -1), "budget"),
         (([20], [4], 12, "equal-bit"), "rmwf or rwf"),
     ],
@@ -46,3 +48,9 @@ def test_no_bits_carry_nothing():
 def test_bad_input_is_named(arguments, fault):
     with pytest.raises(InputError, match=fault):
         allocate_parallel(*arguments)
+
+
+def test_a_channel_that_gets_no_bits_leaves_the_other_its_rate():
+    """At 20 dB, QPSK keeps both of its bits."""
+    result = allocate_parallel([20, -30], [4, 4], 12)
+    assert result.gmi == pytest.approx([2, 0], abs=0.01)

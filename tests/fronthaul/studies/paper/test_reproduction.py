@@ -20,6 +20,14 @@ from fronthaul.studies.paper.points import (
 STEPS = np.arange(ITERATIONS[-1])
 
 
+@pytest.fixture(scope="module", autouse=True)
+def few_resamples():
+    """The invented figures are the same in every resample of the drops."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fronthaul.metrics.intervals.RESAMPLES", 50)
+        yield
+
+
 @pytest.fixture(scope="module")
 def invented():
     """Results by formula at every point, so that each figure is known beforehand."""
