@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from common.mmse.forms import errors_and_log_det
-from common.mmse.many_points import errors_in_lanes, filters_in_lanes
+from common.mmse.many_points import errors_in_lanes, filters_in_lanes, fits_lanes
 from tests.lopsided import gaussian
 
 RNG = np.random.default_rng(2)
@@ -36,3 +36,11 @@ def test_each_rus_rows_give_its_own_errors_and_add_up_to_the_gram_of_all():
 def test_a_gram_of_another_shape_is_refused_before_the_kernel_overruns_it():
     with pytest.raises(ValueError, match="no gram"):
         errors_in_lanes(gaussian(RNG, 9, 5, 3), np.zeros((8, 3, 3), complex))
+
+
+@pytest.mark.parametrize(
+    ("points", "rows", "users", "fits"),
+    [(4, 128, 16, True), (3, 128, 16, False), (4, 129, 16, False), (4, 2, 46, False)],
+)
+def test_lanes_need_four_points_and_matrices_that_stay_in_the_cache(points, rows, users, fits):
+    assert fits_lanes(points, rows, users) == fits

@@ -5,13 +5,14 @@ import pytest
 
 from bench.literal import literal_iteration, literal_scores
 from common.mmse.planes import error_planes, planes_of, project
+from common.qam import GAUSSIAN
 from cu_node.allocation.allocators import allocate, find_allocator
 from cu_node.allocation.bit_methods import round_bits
 from cu_node.allocation.iteration import Iteration
 from cu_node.allocation.problem import sampled
 from cu_node.allocation.rmwf_paper import paper_curve, paper_iterates, paper_scales
 from cu_node.allocation.utility import Utility
-from cu_node.information import ccmi
+from cu_node.information import ccmi, mmse
 from tests.lopsided import lopsided_problem, plain_sinrs
 
 BITS = np.random.default_rng(0).uniform(0.5, 6, (1, 112))
@@ -106,3 +107,58 @@ def test_a_height_is_the_bits_plus_log2_of_the_smooth_models_slope(samples):
     )
     heights = Iteration(problem, scales).heights(bits, paper_curve())
     np.testing.assert_allclose(heights, bits + np.log2(slopes), atol=2e-3)
+
+
+@pytest.mark.parametrize("gaussian", [False, True])
+@pytest.mark.parametrize("objective", ["sum", "proportional"])
+def test_the_heights_are_the_closed_form_with_a_margin_on_each_qam_users_mmse(objective, gaussian):
+    orders = np.array([4, GAUSSIAN, 64])
+    problem = lopsided_problem(modulations=orders, objective=objective)
+    bits, scales = np.random.default_rng(1).uniform(0.5, 9, (2, 5)), 1.7 * problem.powers
+    quantization = scales * 2**-bits
+    precision = 1 / (problem.noise + quantization)
+    covariance = plain_covariance(problem.rows, precision)
+    errors, weights = covariance.diagonal(0, 1, 2).real, np.array([1, 4, 2.4])
+    if objective == "proportional":
+        rates = problem.subband_shares @ ccmi(orders, 1 / errors - 1) + 0.01
+        weights = weights / rates * np.prod(rates ** (weights / 7.4))
+    mmses = errors if gaussian else mmse(orders, 1 / errors - 1) + [0.2, 0, 0.2] * errors
+    effects = np.abs(problem.rows @ covariance) ** 2
+    scores = np.einsum("bck,bk->bc", effects, weights * mmses / errors**2)
+    iteration = Iteration(problem, scales, margin=0.2, utility=Utility.of(problem))
+    np.testing.assert_allclose(
+        iteration.heights(bits, paper_curve(), gaussian),
+        np.log2(scales * precision**2 * scores),
+        atol=2e-5,
+    )
+
+
+def test_the_vessel_is_the_gaussian_height_and_the_mercury_is_what_qam_takes_off_it():
+    problem, bits = lopsided_problem(), np.random.default_rng(1).uniform(0.5, 9, (2, 5))
+    levels = Iteration(problem, paper_scales(problem)).levels(bits, paper_curve())
+    unlimited = lopsided_problem(modulations=np.full(3, GAUSSIAN))
+    np.testing.assert_allclose(levels.vessel, heights_of(unlimited, bits))
+    np.testing.assert_allclose(levels.vessel - levels.mercury, heights_of(problem, bits))
+
+
+def converged(steps, tolerance, out_of_time=lambda: False):
+    """The bits from 0, where the full steps are these: [step, subband, coefficient]."""
+    iteration, steps = Iteration(lopsided_problem(), np.ones((2, 5))), iter(np.array(steps, float))
+    iteration.heights = lambda bits, curve: bits + next(steps)
+    iteration.pour = lambda heights: (heights, None)
+    return iteration.converge(np.zeros((2, 2)), None, tolerance, out_of_time)
+
+
+def test_the_step_size_grows_to_a_full_step_and_halves_whenever_a_step_turns_back():
+    steps = np.array([8, 5, -4, -3, 2, 0.1])
+    sizes = [0.98, 1, 0.5, 0.7, 0.35, 0.49]
+    np.testing.assert_allclose(
+        converged(steps[:, None, None] * np.ones((2, 2)), 0.2), steps @ sizes
+    )
+
+
+def test_the_iteration_stops_when_the_mean_of_each_subbands_largest_change_is_small():
+    """By the subbands' shares, the steps' largest changes are 0.6 * 1 + 0.4 * 0.1, and 0.46."""
+    steps = np.array([[[1, 0], [0.1, 0]], [[0.1, 0], [0.2, -1]]])
+    np.testing.assert_allclose(converged(steps, 0.5), 0.98 * steps[0] + steps[1])
+    np.testing.assert_allclose(converged(steps, 0.5, lambda: True), 0.98 * steps[0])

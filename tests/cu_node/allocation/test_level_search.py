@@ -4,11 +4,13 @@ from itertools import permutations, product
 import numpy as np
 import pytest
 
+from bench.allocation import problem_of
 from common.grids.legendre import row_power
+from common.qam import GAUSSIAN
 from cu_node.allocation import bounded_error, level_search, subband_choices
 from cu_node.allocation.baselines import rwf_levels
 from cu_node.allocation.bounded_error import loss_ratios, ratio_place
-from cu_node.allocation.level_search import search_levels_twice
+from cu_node.allocation.level_search import search_levels, search_levels_twice
 from cu_node.allocation.problem import codec_of, sampled, spent
 from cu_node.allocation.rates import utilities
 from cu_node.allocation.subband_choices import RowChoices
@@ -208,3 +210,63 @@ def test_exchanges_find_what_the_greedy_moves_alone_miss(monkeypatch):
     gains = with_exchanges - np.fromiter(values(), float)
     assert gains.min() >= 0
     assert gains.max() > 0.01
+
+
+def separate_users(count, budget, **changes):
+    """Each row hears one user with Gaussian symbols at 10 dB, so that even bits suit them best."""
+    channels = 3 * np.eye(count, dtype=complex)[None, None]
+    return problem_of(channels, np.full(count, GAUSSIAN), budget, **{"loading": 4.0} | changes)
+
+
+def greedy_bits(problem, start):
+    return search_levels(problem, np.array(start, float), lambda: True).bits.tolist()
+
+
+def test_where_bits_gain_nothing_a_row_keeps_its_lowest_level_within_half_a_bit_of_its_start():
+    problem = separate_users(6, 500, weights=np.zeros(6))
+    assert greedy_bits(problem, [[12.4, 12.6, 0.6, 0.4, 20, 40]]) == [[12, 13, 2, 0, 20, 32]]
+
+
+@pytest.mark.parametrize(("budget", "bits"), [(500, 15), (9.5, 9), (5, 5), (4.9, 0)])
+def test_a_row_may_end_three_bits_over_its_start_or_seven_under_it_or_with_none(budget, bits):
+    assert greedy_bits(separate_users(1, budget), [[12]]) == [[bits]]
+
+
+def test_a_budget_that_is_whole_but_for_floating_point_is_searched_in_full():
+    problem = separate_users(2, 12 - 1e-12)
+    assert greedy_bits(problem, [[5, 5]]) == [[6, 6]]
+    bits = level_search.exchange_levels(problem, np.array([[9.0, 3]]), lambda: False)
+    assert bits.tolist() == [[6, 6]]
+
+
+def test_a_further_bit_costs_each_budget_the_share_of_its_subband():
+    """The start spends 5.2 of each budget, so only the first has room, in the narrow subband."""
+    problem = lopsided_problem(codec="dithered", budgets=np.array([5.65, 5.55]))
+    bits = greedy_bits(problem, [[6, 0, 0, 6, 0], [4, 0, 0, 4, 0]])
+    assert bits == [[6, 0, 0, 6, 0], [5, 0, 0, 4, 0]]
+
+
+@pytest.mark.parametrize("start", [[6] * 8, [6] * 7 + [8]], ids=["losing", "gaining nothing"])
+def test_the_search_ends_after_two_failed_exchanges_and_one_more_for_each_budget(start):
+    asked = []
+
+    def out_of_time():
+        asked.append(True)
+        return len(asked) > 10
+
+    bits, _ = search_levels(separate_users(8, sum(start)), np.array([start], float), out_of_time)
+    assert (bits.tolist(), len(asked)) == ([start], 3)
+
+
+def test_what_the_levels_leave_of_a_budget_is_spread_over_the_rows_that_have_bits():
+    problem = separate_users(3, 12.3, codec="entropy")
+    bits, _ = level_search.search_levels_and_fill(problem, np.array([[6, 0, 6.0]]), lambda: True)
+    np.testing.assert_allclose(bits, [[6.15, 0, 6.15]])
+
+
+def test_equal_bits_are_kept_and_valued_at_their_one_level():
+    problem = lopsided_problem(codec="bfp", mantissa_bits=3)
+    start = 20 / 3 * np.array([[1, 1, 0, 1, 0], [1, 0, 0, 1, 1]])
+    bits, value = level_search.keep_equal_bits(problem, start, lambda: False)
+    assert bits is start
+    assert value == pytest.approx(utilities(problem, start[None])[0], abs=1e-4)

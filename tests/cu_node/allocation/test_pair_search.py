@@ -3,11 +3,14 @@ from itertools import product
 import numpy as np
 import pytest
 
+from bench.allocation import problem_of
+from common.qam import GAUSSIAN
+from cu_node.allocation import pair_search
 from cu_node.allocation.pair_search import SubbandSearch, search_pairs
 from cu_node.allocation.problem import sampled, spent
 from cu_node.allocation.rates import utilities
 from cu_node.allocation.utility import Utility
-from tests.lopsided import BITS, OWNERS, SHARES, lopsided_problem
+from tests.lopsided import BITS, OWNERS, SHARES, gaussian, lopsided_problem
 
 
 def search_of(problem, band):
@@ -58,3 +61,59 @@ def test_a_budget_with_an_odd_bit_cannot_give_up_its_last_pair():
     problem, bits = lopsided_problem(), np.array([0.0, 3, 0, 2, 2])
     search = SubbandSearch(problem, range(1), np.arange(5), bits, Utility.of(problem).table)
     assert np.isfinite(search.gains([-1])[0]).tolist() == [False, False, False, True, True]
+
+
+def test_a_budget_with_an_odd_bit_can_give_up_all_pairs_but_one():
+    problem, bits = lopsided_problem(), np.array([0.0, 7, 0, 2, 2])
+    search = SubbandSearch(problem, range(1), np.arange(5), bits, Utility.of(problem).table)
+    assert np.isfinite(search.gains([-1, -2, -3])[:, 1]).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("heavy", [1.2, 30])
+@pytest.mark.parametrize("user", [0, 1, 2])
+def test_an_odd_bit_goes_where_another_pair_would_gain_most(user, heavy):
+    """Each row hears one user alone, and the last has a budget without an odd bit."""
+    channels, weights = 30 * np.eye(4, dtype=complex)[None, None], np.ones(4)
+    weights[user] = heavy
+    problem = problem_of(
+        channels, np.full(4, GAUSSIAN), [13, 4], groups=np.array([0, 0, 0, 1]), weights=weights
+    )
+    start, table = np.array([4.0, 4, 5, 4]), Utility.of(problem).table
+    bits = SubbandSearch(problem, range(1), np.arange(4), start, table).bits()
+    assert bits.tolist() == [5 if row == user else 4 for row in range(4)]
+
+
+def test_all_of_a_rows_pairs_are_tried_first_and_then_one_pair_of_each_row(monkeypatch):
+    tried = []
+
+    def try_moves(*arguments):
+        tried.append(arguments[-1].tolist())
+        return 0
+
+    monkeypatch.setattr(pair_search, "try_moves", try_moves)
+    search_of(lopsided_problem(), 0).run(lambda: False)
+    assert tried == [[[0, 3], [1, 2], [3, 4], [0, 1], [1, 1], [3, 1], [4, 1]]]
+
+
+def test_each_budget_lists_its_sent_rows_and_the_next_best_up_to_1_7_times_as_many_and_three(
+    monkeypatch,
+):
+    listed = []
+    monkeypatch.setattr(SubbandSearch, "run", lambda search, _: listed.extend(search.listed))
+    problem = problem_of(np.ones((1, 3, 10, 1), complex), np.array([4]), [4, 0, 2])
+    bits = np.zeros((1, 30))
+    bits[0, [1, 2, 20]] = 2
+    search_pairs(problem, bits, np.arange(30.0)[None], lambda: False)
+    assert listed == [2, 1, 9, 8, 7, 6, 5, 20, 29, 28, 27, 26]
+
+
+def test_in_a_round_each_subband_takes_part_in_one_exchange_at_most(monkeypatch):
+    """The first subband lacks bits of both budgets, and each other one has spare bits of one."""
+    channels = 10 * gaussian(np.random.default_rng(2), 3, 2, 2, 3)
+    problem = problem_of(channels, np.full(3, GAUSSIAN), [20, 20])
+    start = np.repeat([[2.0, 2], [24, 4], [4, 24]], 2, axis=1)
+    monkeypatch.setattr(pair_search, "_MOST_ROUNDS", 1)
+    bits = search_pairs(problem, start, np.zeros((3, 4)), lambda: False)
+    changes = (bits - start).reshape(3, 2, 2).sum(axis=2)
+    assert not changes.sum(axis=0).any()
+    assert sorted(changes.ravel()) == [-6, 0, 0, 0, 0, 6]

@@ -7,6 +7,7 @@ import pytest
 from common.errors import InputError
 from cu_node.allocation.allocators import allocate, find_allocator
 from cu_node.allocation.rates import objective
+from tests.lopsided import lopsided_problem
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 
@@ -94,3 +95,32 @@ def test_a_faulty_module_is_refused_by_name(umi, folder, source, name, fault):
     (folder / "mine.py").write_text(source)
     with pytest.raises(InputError, match=f"{name}.*{fault}"):
         allocate(find_allocator(name), umi(112))
+
+
+def answer_to(problem, bits):
+    def mine(problem):
+        return bits
+
+    return allocate(find_allocator(mine), problem).bits
+
+
+def test_a_budget_may_be_passed_by_what_single_precision_rounds_and_no_more():
+    problem = lopsided_problem()
+    assert answer_to(problem, [[0, 0, 0, 12 + 5e-7, 0]] * 2).any()
+    with pytest.raises(InputError) as refusal:
+        answer_to(problem, [[0, 0, 0, 12.00001, 0]] * 2)
+    assert str(refusal.value) == (
+        "allocator mine is over budget: it spent 12.00001 bits per RE on RU 1, where "
+        "problem.budgets[1] is 12. Spend no more than that."
+    )
+
+
+def test_under_listed_widths_only_their_bits_are_taken_to_single_precision():
+    problem = lopsided_problem(codec="bfp", mantissa_bits=(1, 4))
+    assert answer_to(problem, np.float32([[8 / 3, 0, 0, 26 / 3, 0]] * 2)).any()
+    with pytest.raises(InputError) as refusal:
+        answer_to(problem, [[8 / 3, 0, 0, 0, 0], [0, 0, 0, 4, 0]])
+    assert str(refusal.value) == (
+        "allocator mine gave 4.0 bits to coefficient 3 of subband 1. "
+        "That is none of the stated widths: use round_bits."
+    )

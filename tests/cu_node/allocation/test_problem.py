@@ -66,3 +66,23 @@ def test_a_problem_is_not_near_one_whose_rows_have_other_rus_or_budgets(field):
     other = lopsided_problem(**{field: np.array([0, 0, 1, 1, 1])})
     assert is_near(problem, sketch_of(problem), sketch_of(problem))
     assert not is_near(problem, sketch_of(problem), sketch_of(other))
+
+
+def test_a_sketch_holds_the_rows_squared_magnitudes():
+    problem = lopsided_problem()
+    np.testing.assert_allclose(sketch_of(problem).gains, np.abs(problem.rows) ** 2)
+
+
+def test_a_problem_is_not_near_one_with_more_users_or_more_budgets():
+    problem = lopsided_problem()
+    for change in ({"rows": problem.rows[..., :2]}, {"budgets": np.array([10.0, 12, 3])}):
+        assert not is_near(problem, sketch_of(problem), sketch_of(replace(problem, **change)))
+
+
+@pytest.mark.parametrize(("row", "gain", "near"), [(3, 2, False), (4, 2, True), (4, 1.21, True)])
+def test_a_change_counts_for_more_in_an_rus_strong_row_than_in_its_weak_one(row, gain, near):
+    """The gains change a half or a sixth of one row's variance, where the mean may be 15%."""
+    rows = np.ones((2, 5, 1)) * np.array([5, 5, 5, 1000, 3])[:, None] + 0j
+    before = lopsided_problem(rows=rows, noise=np.ones((2, 5)))
+    after = replace(before, rows=rows * np.where(np.arange(5) == row, gain**0.5, 1)[:, None])
+    assert is_near(after, sketch_of(after), sketch_of(before)) == near

@@ -8,7 +8,7 @@ from common.compression.input_shape import Inputs
 from common.mmse.forms import error_covariance
 from common.mmse.planes import error_planes, planes_of, project
 from cu_node.allocation.problem import codec_of
-from cu_node.allocation.rates import assess, objective, utilities
+from cu_node.allocation.rates import assess, best_of, objective, utilities, with_ceilings
 from cu_node.information import ccmi
 from tests.in_memory import run_cores, small
 from tests.lopsided import BITS, lopsided_problem, plain_sinrs
@@ -93,3 +93,14 @@ def test_for_mixed_streams_the_objective_is_what_the_receiver_predicts(transform
     outcome = run_cores(scenario)
     answer, predicted = outcome.allocations[1], outcome.frames[0].detection.figures["ccmi"].sum()
     assert objective(answer.problem, answer.solution.bits) == pytest.approx(predicted, abs=2e-3)
+
+
+def test_the_best_of_several_allocations_has_the_highest_objective():
+    problem = lopsided_problem()
+    assert best_of(problem, [BITS / 2, BITS, 0 * BITS]) is BITS
+
+
+def test_ceilings_are_found_only_for_max_min_and_only_once():
+    assert with_ceilings(lopsided_problem()).ceilings is None
+    given = np.array([1.0, 2, 3])
+    assert with_ceilings(lopsided_problem(objective="max-min", ceilings=given)).ceilings is given

@@ -1,15 +1,22 @@
 import json
 from dataclasses import replace
 from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from bench.allocation import problem_of, shares_of_optimum
+from common.compression.codecs.error_curve import CURVE_BITS
 from common.stages import ALLOCATORS
+from cu_node.allocation import rmwf as rmwf_module
 from cu_node.allocation.allocators import allocate, find_allocator
+from cu_node.allocation.iteration import Iteration
+from cu_node.allocation.level_search import Found
+from cu_node.allocation.problem import sampled
 from cu_node.allocation.rates import objective, utilities
 from cu_node.information import ccmi
+from tests.lopsided import lopsided_problem
 
 
 def rmwf(problem, *rest):
@@ -105,3 +112,86 @@ def test_the_objective_reaches_what_an_independent_model_measured(reference, row
         for channel, orders in zip(channels, modulations, strict=True)
     ]
     assert np.mean(values) > expected["rmwf-fitted"]
+
+
+@pytest.fixture
+def iterated(monkeypatch):
+    """The start, the error curve and the result of each iteration."""
+    calls, converge = [], Iteration.converge
+
+    def noting(self, start, curve, *rest):
+        calls.append(SimpleNamespace(start=start, curve=curve))
+        calls[-1].result = converge(self, start, curve, *rest)
+        return calls[-1].result
+
+    monkeypatch.setattr(Iteration, "converge", noting)
+    return calls
+
+
+@pytest.fixture
+def searched(monkeypatch):
+    """What each refinement or search is given. Either one answers with no bits."""
+    given = []
+
+    def refine(refinement, bits):
+        given.append(refinement)
+        return np.zeros_like(bits)
+
+    def search(problem, start, out_of_time):
+        given.append(start)
+        return Found(np.zeros_like(start), 0)
+
+    methods = SimpleNamespace(refine=refine, search=search)
+    monkeypatch.setattr(rmwf_module, "methods_for", lambda _: methods)
+    return given
+
+
+def test_a_resumed_iteration_starts_from_what_stood_above_the_last_water(iterated):
+    problem = lopsided_problem(codec="dithered")
+    first = rmwf(problem)
+    rmwf(problem, first)
+    above = first.vessel - first.mercury - first.water[problem.groups]
+    np.testing.assert_allclose(iterated[-1].start, above.clip(0), atol=1e-8)
+
+
+def test_the_search_ranks_the_rows_by_their_height_times_their_mean_error_scale(searched):
+    problem = lopsided_problem(samples=3)
+    solution = rmwf(problem)
+    log_scales = np.log2(np.pi * np.e / 6 * sampled(problem).powers).reshape(2, 3, 5).mean(axis=1)
+    np.testing.assert_allclose(
+        searched[0].priority, solution.vessel - solution.mercury + log_scales
+    )
+
+
+def test_a_fair_search_starts_with_unsent_rows_at_their_depth_and_again_with_a_surplus(
+    iterated, searched
+):
+    problem = lopsided_problem(codec="dithered", objective="proportional", budgets=np.array([3, 4]))
+    solution = rmwf(problem)
+    real, unsent = iterated[-1].result, iterated[-1].result <= 0.1
+    depths = solution.vessel - solution.mercury - solution.water[problem.groups]
+    assert 0 < unsent.sum() < 10
+    np.testing.assert_allclose(searched[-2][unsent], depths[unsent])
+    np.testing.assert_allclose(searched[-2][~unsent], real[~unsent])
+    np.testing.assert_allclose(searched[-1] - searched[-2], 1.5)
+    # In its error model a row without bits tells nothing.
+    assert np.interp([0, 1, 3], CURVE_BITS, iterated[-1].curve[:, 0]) == pytest.approx([0, 1, 7])
+
+
+@pytest.mark.parametrize(
+    ("rows", "codec", "exchanges"), [(12, "dithered", 1), (13, "dithered", 0), (12, "entropy", 0)]
+)
+def test_every_exchange_is_tried_only_among_few_rows_of_discrete_bits(
+    monkeypatch, rows, codec, exchanges
+):
+    tried = []
+
+    def exchange_levels(problem, bits, out_of_time):
+        tried.append(bits)
+        return bits
+
+    monkeypatch.setattr(rmwf_module, "exchange_levels", exchange_levels)
+    channels = np.arange(1, rows + 1, dtype=complex).reshape(1, rows, 1, 1)
+    problem = problem_of(channels, np.array([16]), 8, codec=codec, objective="proportional")
+    rmwf(problem, None, lambda: True)
+    assert len(tried) == exchanges

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from cu_node.allocation import row_ascent
 from cu_node.allocation.design_space import DesignSpace
 from cu_node.allocation.problem import Problem, sampled
 from cu_node.allocation.row_ascent import Rows, SmoothModel, ascend, gradients, pruned
@@ -84,3 +85,58 @@ def test_streams_whose_inputs_are_zero_are_worth_as_much_as_none():
     silent = replace(MODEL, inputs=MODEL.inputs * np.array([1, 0])[:, None, None])
     unused = replace(ROWS, bits=ROWS.bits * np.array([1, 0])[:, None])
     assert gradients(silent, ROWS)[0] == pytest.approx(gradients(MODEL, unused)[0])
+
+
+def test_the_slopes_sum_over_the_samples_where_they_share_their_inputs():
+    model = replace(MODEL, inputs=MODEL.inputs[:, :1])
+    turn = 1e-5 * gaussian(np.random.default_rng(1), *ROWS.matrix.shape)
+    lower, higher = (
+        gradients(model, Rows(ROWS.matrix + step, ROWS.bits))[0] for step in (-turn, turn)
+    )
+    slope = np.vdot(gradients(model, ROWS)[1], turn).real
+    assert (higher - lower) / 2 == pytest.approx(slope, rel=2e-3)
+
+
+@pytest.fixture
+def optimizer(monkeypatch):
+    """Keeps what L-BFGS is given, and answers with the start."""
+    given = SimpleNamespace()
+
+    def minimize(loss, start, *, options, **_):
+        given.loss, given.start, given.options = loss, start, options
+        return SimpleNamespace(x=start)
+
+    monkeypatch.setattr(row_ascent, "minimize", minimize)
+    return given
+
+
+@pytest.mark.parametrize("free", [True, False])
+def test_the_optimizer_gets_the_true_slope_in_each_streams_bits_and_in_the_matrix(optimizer, free):
+    ascend(MODEL, ROWS, 10, lambda: False, free=free)
+    loss, start = optimizer.loss, optimizer.start
+    directions = [*np.eye(len(start))[:8], np.random.default_rng(1).normal(size=len(start))]
+    slopes = [
+        (loss(start + 1e-5 * way)[0] - loss(start - 1e-5 * way)[0]) / 2e-5 for way in directions
+    ]
+    assert directions @ loss(start)[1] == pytest.approx(slopes, rel=2e-3, abs=1e-3)
+
+
+def test_the_ascent_starts_from_unit_rows_and_bits_in_proportion_to_the_given_ones(optimizer):
+    rows = ascend(MODEL, ROWS, 10, lambda: False, free=True)
+    scales = [7, 9] / (SHARES @ ROWS.bits.sum(axis=2))
+    np.testing.assert_allclose(rows.bits, ROWS.bits * scales[:, None])
+    np.testing.assert_allclose(
+        rows.matrix, ROWS.matrix / np.linalg.norm(ROWS.matrix, axis=3, keepdims=True)
+    )
+    np.testing.assert_allclose(16 * optimizer.start[:8] ** 2, ROWS.bits.ravel())
+    assert (optimizer.options["maxiter"], optimizer.options["maxfun"]) == (10, 20)
+
+
+def test_a_budget_without_streams_stays_unspent_and_leaves_the_others_alone():
+    rows = ascend(MODEL, replace(ROWS, bits=ROWS.bits * [[1], [0]]), 2, lambda: False, free=True)
+    assert SHARES @ rows.bits.sum(axis=2) == pytest.approx([7, 0])
+
+
+def test_pruning_keeps_a_row_with_some_zeros_and_as_many_streams_as_the_busiest_ru_has():
+    matrix = np.array([[1, 0], [0, 2j], [3, 4], [5, 6]]).reshape(1, 1, 4, 2)
+    assert pruned(Rows(matrix, np.array([[[2, 5, 0.1, 3]]])), 0.6).bits.tolist() == [[[5, 3, 2]]]

@@ -6,6 +6,7 @@ import pytest
 from common.qam import GAUSSIAN
 from common.stages import TRANSFORMS
 from cu_node.allocation.utility import RATE_FLOOR, TABLE_STEPS, Utility, table_place, table_value
+from cu_node.information import ccmi
 from tests import plain_model
 from tests.in_memory import run_cores, small
 from tests.lopsided import lopsided_problem
@@ -85,3 +86,19 @@ def test_a_gain_is_the_difference_of_two_values(exponent):
     changes = np.array([[0.5, -1, 0.2], [0, 2, -0.7]])
     expected = utility.value(rates + 0.3 * changes) - utility.value(rates)
     assert utility.gain(rates, changes, 0.3) == pytest.approx(expected)
+
+
+def test_only_max_min_is_smoothed_through_milder_exponents():
+    for exponent, expected in ((1, [1]), (0, [0]), (-200, [0, -6, -30])):
+        smoothed = replace(UTILITY, exponent=exponent).smoothed
+        assert [utility.exponent for utility in smoothed] == expected
+
+
+def test_the_table_has_each_rate_at_even_steps_of_the_errors_root():
+    places = np.array([16, 256, 1024, 2048])
+    expected = ccmi(UTILITY.modulations[:, None], [128**2 - 1, 63, 3, 0])
+    np.testing.assert_allclose(UTILITY.rate_table[:, places], expected, atol=1e-12)
+
+
+def test_an_error_beyond_its_range_is_read_at_the_tables_end():
+    assert [table_place(error) for error in (-0.1, 0.25, 1.1)] == [0, 1024, 2048]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from bench.literal import literal_pour
 from cu_node.allocation.problem import spent
@@ -41,3 +42,23 @@ def test_subbands_share_one_water_level_for_each_budget(umi):
     bits, water = pour(problem, heights)
     np.testing.assert_allclose(spent(problem, bits), budgets, atol=1e-8)
     np.testing.assert_allclose(bits, np.maximum(heights - water[problem.groups], 0), atol=1e-8)
+
+
+@pytest.mark.parametrize("budgets", [(0.3, 40, 5), (70, 9, 0), (95.5, 63, 1)])
+def test_each_water_level_is_the_one_that_spends_its_budget_among_capped_rows(budgets):
+    heights = np.random.default_rng(1).normal(0, 40, (3, 5))
+    shares, groups = np.array([0.5, 0.2, 0.3]), np.array([0, 1, 0, 0, 1])
+    bits, water = pour_groups(heights, shares, groups, np.array(budgets, float))
+
+    def excess(level, group):
+        depths = (heights[:, groups == group] - level).clip(0, 32)
+        return shares @ depths.sum(axis=1) - budgets[group]
+
+    levels = np.array([brentq(excess, -300, 300, args=(group,)) for group in range(2)])
+    np.testing.assert_allclose(water, [*levels, np.nan], atol=1e-8)
+    np.testing.assert_allclose(bits, (heights - levels[groups]).clip(0, 32), atol=1e-8)
+
+
+def test_the_water_stands_at_the_highest_row_without_bits_and_32_under_the_lowest_with_all():
+    assert pour_one([10, 7, 1], 0)[1] == 10
+    assert pour_one([10, 7, 1], 1000)[1] == -31

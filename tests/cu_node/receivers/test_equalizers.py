@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
@@ -99,3 +101,59 @@ def test_the_stacked_receiver_takes_an_unsent_row_as_zero_with_its_whole_power_a
     np.testing.assert_allclose(
         filters[0], equalizer(np.vstack([sent, unsent]), variances)[0][:, :3]
     )
+
+
+def model_given_to_the_receiver(kind, models, grid):
+    given = []
+
+    def receiver(model):
+        given.append(model)
+        return active(model)
+
+    kind(receiver, models, grid)
+    return given[0]
+
+
+def test_streams_share_only_their_least_noise_and_a_longer_row_of_weights_adds_more():
+    """The first row's noise holds what its own channel leaves unexplained. The model is kept."""
+    grid = Grid(slots=1, subband_prbs=(1,))
+    [model, _] = models_of(grid, 1, 1)
+    lengths = np.array([1, 1.2, 0.5])
+    model = replace(
+        model, thermal=np.array([[2, 1.3, 1.5]]), mixing=model.mixing * lengths[:, None]
+    )
+    weights, rows = model.mixing[0, 0], model.polynomial[0, 0].copy()
+    noise = 1.3 * weights @ weights.conj().T
+    np.fill_diagonal(noise, np.array([2, 1.3 * 1.2**2, 1.5]) + model.error[0, 0])
+    _, sinr = active(model_given_to_the_receiver(BlockEqualizer, [model], grid))
+    np.testing.assert_allclose(sinr[0], plain_sinrs(rows, noise))
+    np.testing.assert_array_equal(model.polynomial[0, 0], rows)
+
+
+def test_a_single_stream_reaches_the_receiver_as_it_is():
+    grid = Grid(slots=1, subband_prbs=(1,))
+    [model, _] = models_of(grid, 1, 1)
+    on_first_row = {
+        name: getattr(model, name)[:, :, :1] for name in ("polynomial", "mixing", "gain", "error")
+    }
+    model = replace(model, thermal=model.thermal[:, :1], **on_first_row)
+    given = model_given_to_the_receiver(BlockEqualizer, [model], grid)
+    np.testing.assert_allclose(given.channel, model.polynomial[0])
+    np.testing.assert_allclose(given.noise, 1.3 + model.error[0])
+
+
+def test_on_a_static_carrier_a_rows_noise_has_the_mean_error_of_its_intervals():
+    grid = ReGrid(slots=2, subband_prbs=(1,), steps=2)
+    [_, model] = models_of(grid, 1, 2)
+    given = model_given_to_the_receiver(ReEqualizer, [model], grid)
+    np.testing.assert_allclose(given.noise, 1.8 + (model.error[0] + model.error[1]) / 2)
+
+
+def test_on_a_fast_channel_a_rows_error_is_a_share_of_its_variance_with_all_its_movement():
+    grid = ReGrid(slots=20, subband_prbs=(1,), steps=20)
+    [_, model] = models_of(grid, 2, 1)
+    model = replace(model, polynomial=model.polynomial * np.array([1, 20])[:, None, None, None])
+    given = model_given_to_the_receiver(ReEqualizer, [model], grid)
+    shares = (given.noise - 1.8) / (np.sum(np.abs(given.channel) ** 2, axis=2) + 1.8)
+    variances = np.sum(np.abs(model.polynomial) ** 2, axis=(0, 3)) + 1.8
+    np.testing.assert_allclose(shares[:12], model.error[0] / variances, rtol=0.01)

@@ -177,3 +177,18 @@ def test_tiles_of_different_shapes_are_refused():
     labels, sent, _ = awgn([[1.0]], 168)
     with pytest.raises(ValueError, match="shapes differ"):
         score(sent[:, :, :100], labels, 1.0)
+
+
+def test_sinrs_of_another_shape_than_the_tile_are_refused():
+    labels, sent, _ = awgn([[1.0], [1.0]], 12)
+    with pytest.raises(ValueError, match=r"shapes differ: \(2, 4, 12\), \(2, 4, 12\), \(1, 4\)"):
+        Scorer(ORDERS).add(Estimates(sent, labels, np.ones((1, 4)), np.zeros(2, int)))
+
+
+def test_runs_whose_sinrs_are_nearly_an_octave_apart_are_scored_each_at_its_own():
+    """One cell for both would take their mean SINR, which loses less."""
+    sinr = np.array([[2.05], [3.95]])
+    labels, sent, _ = awgn(sinr, 2)
+    expected = np.mean([score(sent[:1], labels[:1], one).gmi[0] for one in sinr])
+    assert expected == pytest.approx(np.mean(2 - 2 * np.log2(1 + np.exp(-2 * sinr))), abs=1e-4)
+    assert score(sent, labels, sinr).gmi[0] == pytest.approx(expected, abs=1e-4)
