@@ -26,7 +26,7 @@ def with_grants(tmp_path):
         ({"channel__csi": "pilots"}, 20, (1, 1, 8)),
         ({"run__prbs_per_subband": 1}, 20, (1, 1, 8)),
         ({"run__prbs": 3}, 20, (3, 3, 18)),
-        ({"run__prbs": 12}, 20, (12, 12, 24)),
+        ({"run__prbs": 20}, 20, (20, 20, 40)),
         (WIDE, 20, (4, 22, 22)),
         (WIDE, 5, (4, 11, 11)),
         (WIDE | RE, 20, (4, 16, 16)),

@@ -152,15 +152,16 @@ def test_the_sized_scenario_has_the_advice_and_fresh_drops(found):
 
 
 def test_a_target_beyond_reach_gets_a_bottleneck_and_no_capacity():
-    asked = question(size=[0, 1], drops=200)
+    """Of 201 drops 100 are busy, so the first guess needs 25 to have 12 busy ones."""
+    asked = question(size=[0, 1], drops=201)
     found = sized(asked, 1000 * NEEDS)
     sizing = found.sizing
     assert (sizing.reached, sizing.advised, sizing.bottleneck) == (False, None, "bottleneck")
     assert (sizing.deadlines, sizing.oran, sizing.frames_keeping_share) == ([], None, None)
     assert sizing.kept_links == [KeptLink("RU 2", 500), KeptLink(TRUNK, 600)]
     assert sizing.scenario == asked.network.carrier
-    assert found.trials.steps["Step 2 of 6, a first guess"] == range(24)
-    assert found.trials.steps["Looking for the bottleneck"] == range(200, 240)
+    assert found.trials.steps["Step 2 of 6, a first guess"] == range(25)
+    assert found.trials.steps["Looking for the bottleneck"] == range(201, 241)
 
 
 def test_a_target_that_the_least_size_meets_has_an_interval_from_nothing(asked):

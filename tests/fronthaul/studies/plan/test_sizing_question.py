@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from common.errors import InputError
+from common.scenario.sections import MOST_DROPS
 from fronthaul.loading import load_scenario
 from fronthaul.studies.plan.sizing_question import ask_sizing, links_named
 from tests.fronthaul.studies.plan.networks import NETWORK, question, with_subcarriers
@@ -62,9 +63,9 @@ def test_a_delay_that_fills_the_deadline_but_for_rounding_is_refused_with_both_t
         question({"fronthaul.deadline_ms": 0.25 + 1e-9})
 
 
-@pytest.mark.parametrize("keys", [{}, {"run.until_stopped": True}])
+@pytest.mark.parametrize("keys", [{}, {"run.until_stopped": True, "run.drops": MOST_DROPS}])
 def test_a_reliability_takes_the_next_whole_number_of_drops_for_8_misses(keys):
-    assert len(question(keys, reliability=0.7).scored_drops) == 27
+    assert len(question(keys, reliability=0.3).scored_drops) == 12
 
 
 def test_one_cell_may_be_idle_and_another_is_planned_for_its_later_peak():
