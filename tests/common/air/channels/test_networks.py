@@ -130,6 +130,7 @@ def test_local_scattering_is_the_integral_over_gaussian_angles(antennas, spacing
         assert found[row, column] == pytest.approx(exact, abs=1e-5)
 
 
+@pytest.mark.long
 def test_local_scattering_has_the_benchmarks_gain_shadowing_and_covariance():
     places = {
         "site_positions": [[0, 0]],

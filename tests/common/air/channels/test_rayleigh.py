@@ -3,6 +3,7 @@ import pytest
 from scipy import special, stats
 
 from common.air.channels.channel import open_channel, unit_scale
+from common.air.channels.rayleigh import TAP_DELAYS
 from common.scenario.model import Scenario
 
 START = np.zeros(1)
@@ -51,3 +52,24 @@ def test_links_have_the_layout_path_loss_and_shadowing_of_umi():
     gain = np.mean(np.abs(rayleigh.gains(12, 3, START)) ** 2, axis=(0, 1, 2))
     ray_gain = np.sum(np.abs(umi.rays(12, 3).vertical) ** 2, axis=(1, 2))
     assert gain / ray_gain == pytest.approx(1, abs=0.12)
+
+
+def test_each_users_covariance_is_its_gain_on_each_of_the_rus_own_antennas():
+    channel = open_channel(
+        at_snr(20, rus=2, users=2, antennas=[2, 3], tx_power_dbm=0, noise_dbm=-50)
+    )
+    np.testing.assert_allclose(channel.covariances(0, 1), [1e-3 * np.eye(3)] * 2)
+
+
+def test_on_a_real_carrier_the_taps_have_the_stated_delay_spread(monkeypatch):
+    monkeypatch.setattr(
+        "common.air.channels.rayleigh.complex_normal", lambda shape, _: np.ones(shape)
+    )
+    scenario = Scenario(
+        channel={"model": "rayleigh", "mean_snr_db": 0, "resolution": "re", "delay_spread_ns": 700},
+        deployment={"antennas": 1, "users": 1},
+    )
+    delays_s, offsets_hz = 700e-9 * TAP_DELAYS, 30e3 * (np.arange(12) - 5.5)
+    assert delays_s.std() == pytest.approx(700e-9)
+    expected = np.exp(-2j * np.pi * np.outer(offsets_hz, delays_s)).sum(axis=1) / np.sqrt(24)
+    np.testing.assert_allclose(unit_gains(scenario).ravel(), expected, atol=1e-5)

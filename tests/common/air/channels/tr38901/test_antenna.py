@@ -82,3 +82,50 @@ def test_a_turned_planar_array_matches_rotation_matrices(zenith, azimuth, polari
         downtilt_deg=25,
     )
     assert ports == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(("zenith", "azimuth"), [(100, 70), (125, 10)])
+def test_a_ports_gain_is_the_power_that_it_gets_of_a_ray_in_its_own_polarization(zenith, azimuth):
+    keys = {
+        "antennas": 1,
+        "element": "sector",
+        "bearing_deg": 40,
+        "downtilt_deg": 25,
+        "elements_per_port": 3,
+        "element_spacing": 0.7,
+        "electrical_tilt_deg": 8,
+    }
+    turn = Rotation.from_euler("ZY", [40, 25], degrees=True)
+    direction = Rotation.from_euler("ZY", [azimuth, zenith], degrees=True).apply([0, 0, 1])
+    own = turn.inv().apply(direction)
+    element_db = sector_gain_db(*np.degrees([np.arccos(own[2]), np.arctan2(own[1], own[0])]))
+    column = np.exp(2j * np.pi * 0.7 * np.arange(3) * (own[2] - np.cos(np.radians(98)))).sum()
+    expected = 10 ** (element_db / 10) * abs(column) ** 2 / 3
+
+    array = Array.of(Scenario(deployment=keys), 1)
+    assert array.port_gains(np.array([zenith]), np.array([azimuth])) == pytest.approx(expected)
+    ports = [receive(zenith, azimuth, field, **keys) for field in ((1, 0), (0, 1))]
+    assert np.sum(np.abs(ports) ** 2) == pytest.approx(expected, rel=1e-4)
+
+
+def test_each_sector_turns_a_third_further_unless_every_ru_has_a_bearing_of_its_own():
+    def bearings_deg(stated):
+        scenario = Scenario(deployment={"rus": 3, "sectors": 3, "bearing_deg": stated})
+        return [np.degrees(Array.of(scenario, ru).bearing_rad) for ru in range(3)]
+
+    assert bearings_deg(130) == pytest.approx([130, 250, 10])
+    assert bearings_deg([20, 70, 200]) == pytest.approx([20, 70, 200])
+
+
+def test_an_rus_antennas_fill_whole_columns_of_rows_and_polarizations():
+    keys = {"rus": 2, "antennas": [6, 24], "array_rows": 3, "polarization": "cross"}
+    array = Array.of(Scenario(deployment=keys), 1)
+    assert (array.columns, array.rows, array.ports) == (4, 3, 24)
+
+
+def test_a_column_of_omnidirectional_elements_gains_their_number_on_the_horizon():
+    assert receive(90, 30, antennas=2, elements_per_port=4) == pytest.approx([2, 2j], abs=1e-5)
+
+
+def test_rows_of_omnidirectional_elements_lie_along_z():
+    assert receive(60, 0, antennas=2, array_rows=2) == pytest.approx([1, 1j], abs=1e-5)

@@ -1,7 +1,9 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from common.air.channels.placement import draw_placement
+from common.air.channels.placement import Placement, draw_placement
 from common.air.channels.tr38901.large_scale import correlated_normals, draw_large_scale
 from common.air.channels.tr38901.parameters import (
     ASA,
@@ -17,10 +19,11 @@ from common.air.channels.tr38901.parameters import (
     ZSD,
     K,
 )
-from common.air.channels.tr38901.penetration import draw_penetration
+from common.air.channels.tr38901.penetration import Penetration, draw_penetration
 from common.air.channels.tr38901.uma import UMA
 from common.air.channels.tr38901.umi import UMI
 from common.scenario.model import Scenario
+from common.scenario.sections import Deployment
 
 DROPS = 20_000
 CROSS_CORRELATIONS = {
@@ -45,10 +48,25 @@ CROSS_CORRELATIONS = {
 }
 
 
-def normals(points_m, states):
-    drops = (DROPS, 1)
-    generator = np.random.default_rng(1)
-    return correlated_normals(UMI, np.tile(points_m, drops), np.tile(states, drops), generator)
+def covariance(points_m, states):
+    """Exactly, since each drop gets one of the independent normals alone.
+
+    It is [user, parameter, user, parameter].
+    """
+    drops = 7 * len(states)
+    one_each = np.eye(drops).reshape(drops, 7, -1, 1).swapaxes(0, 1)
+    generator = SimpleNamespace(standard_normal=lambda _: one_each)
+    points_m, states = np.tile(points_m, (drops, 1)), np.tile(states, (drops, 1))
+    normals = correlated_normals(UMI, points_m, states, generator)
+    return np.tensordot(normals, normals, (0, 0))
+
+
+def cross_correlation(state):
+    matrix = np.eye(7)
+    for first, others in CROSS_CORRELATIONS[state].items():
+        for second, value in others.items():
+            matrix[first, second] = matrix[second, first] = value
+    return matrix
 
 
 def links_at_100_m(**deployment):
@@ -65,17 +83,50 @@ def mean_and_deviation(values):
 
 @pytest.mark.parametrize("state", [LOS, NLOS, O2I])
 def test_parameters_have_the_standards_cross_correlations(state):
-    expected = np.eye(7)
-    for first, others in CROSS_CORRELATIONS[state].items():
-        for second, value in others.items():
-            expected[first, second] = expected[second, first] = value
-    assert np.cov(normals([0j, 5], [state, state])[:, 1].T) == pytest.approx(expected, abs=0.03)
+    found = covariance([0j, 5], [state, state])[1, :, 1]
+    assert found == pytest.approx(cross_correlation(state), abs=1e-6)
 
 
 def test_shadowing_decorrelates_with_distance_and_between_states():
-    shadowing = normals([0j, 0, 13j, 26, 0], [NLOS, NLOS, NLOS, NLOS, LOS])[..., SF]
-    expected = [1, 1, np.exp(-1), np.exp(-2), 0]
-    assert np.corrcoef(shadowing.T)[0] == pytest.approx(expected, abs=0.025)
+    found = covariance([2j, 2j, 15j, 26 + 2j, 2j], [NLOS, NLOS, NLOS, NLOS, LOS])[0, SF, :, SF]
+    assert found == pytest.approx([1, 1, np.exp(-1), np.exp(-2), 0], abs=1e-6)
+
+
+def test_each_path_follows_from_its_place_its_state_and_its_own_normals():
+    """The third user is indoors on the third floor, with a wall that is 16 m from the site."""
+    deployment = Deployment(users=3, ru_height_m=10, user_height_m=2, carrier_ghz=9)
+    site, offsets_m = np.array([7.0, -3.0]), np.array([[30.0, 40], [-80, 60], [18, -24]])
+    indoor, unused = np.array([False, False, True]), np.zeros(3)
+    placement = Placement(site + offsets_m, indoor, unused, unused, unused, np.array([0, 0, 6.0]))
+    indoors = Penetration(depth_m=np.array([0, 0, 14.0]), loss_db=np.array([0, 0, 27.0]))
+    normals = np.random.default_rng(3).normal(0, 0.4, (7, 3))
+    generator = SimpleNamespace(
+        random=lambda _: np.array([0.51, 0.24, 0.99]),  # The chances are 0.520, 0.231 and 1.
+        standard_normal=normals.reshape,
+    )
+    found = draw_large_scale(UMI, deployment, placement, site, indoors, generator)
+
+    states, ground_m, above_m = [LOS, NLOS, O2I], np.array([50, 100, 30]), np.array([8, 8, 2])
+    mean, deviation = UMI.moments(9).T
+    mean[ZSD], deviation[ZSD] = [0.17, -0.11, 0.406], 0.35
+    roots = [np.linalg.cholesky(cross_correlation(state)) for state in states]
+    drawn = mean + deviation * np.einsum("upq,qu->pu", roots, normals)
+    lines_m = np.hypot(ground_m, above_m)
+    loss_db = [32.4, 22.25, 59.4] + np.log10(lines_m) * [21, 35.3, 21]
+    loss_db += np.log10(9) * np.array([20, 21.3, 20])
+    azimuths = np.array([53.130102, 143.130102, -53.130102])
+    below = np.degrees(np.arctan(above_m / ground_m))
+    centres = [azimuths, azimuths + 180, 90 + below - [0, 10**0.3, 0], 90 - below * [1, 1, 0]]
+
+    assert found.state.tolist() == states
+    assert 20 * np.log10(found.amplitude) == pytest.approx(drawn[SF] - loss_db)
+    assert found.k_db[0] == pytest.approx(drawn[K, 0])
+    assert np.log10(found.delay_spread_s) == pytest.approx(drawn[DS])
+    assert np.log10(found.spreads_deg) == pytest.approx(drawn[[ASD, ASA, ZSD, ZSA]])
+    assert found.centres_deg == pytest.approx(np.array(centres))
+    assert found.zenith_deg == pytest.approx(90 + below)
+    assert found.cluster_zsd_deg == pytest.approx(0.375 * 10 ** mean[ZSD])
+    assert found.distance_wavelengths == pytest.approx(lines_m * 9e9 / 299_792_458)
 
 
 def test_users_in_one_place_share_their_parameters_only_on_one_floor():
@@ -137,3 +188,19 @@ def test_the_spreads_follow_the_carrier_as_in_table_7_5_6(environment, carrier_g
     """At these carriers the table's logarithm of the frequency is 2."""
     moments = environment.moments(carrier_ghz)[:2, [DS, ASD, ASA, ZSA]]
     np.testing.assert_allclose(moments, [los, nlos], atol=1e-12)
+
+
+def test_a_user_shares_anothers_shadowing_by_their_distance_on_the_ground():
+    """Both are blocked, and 13 m apart. Only the first has a shadowing of its own."""
+    deployment, unused = Deployment(users=2), np.zeros(2)
+    placement = Placement(np.array([[100.0, 7], [105, -5]]), unused > 0, unused, unused, unused)
+
+    def gains_db(first_normal):
+        normals = np.zeros((7, 2))
+        normals[SF, 0] = first_normal
+        generator = SimpleNamespace(random=np.ones, standard_normal=normals.reshape)
+        outdoors = Penetration(unused, unused)
+        found = draw_large_scale(UMI, deployment, placement, unused, outdoors, generator)
+        return 20 * np.log10(found.amplitude)
+
+    assert gains_db(1) - gains_db(0) == pytest.approx([7.82, 7.82 / np.e])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -80,15 +82,18 @@ def path_loss_db(deployment, ground_m, los):
     return UMI.path_loss_db(Geometry(ground_m, *own), los, None)
 
 
-def indoors(count=4, **deployment):
-    placement = Placement(
+def placed(count):
+    return Placement(
         positions=np.zeros((count, 2)),
         indoor=np.arange(count) > 0,
         heading_rad=np.zeros(count),
         depth_m=np.resize([0, 0, 10, 0], count),
         wall_deviation=np.resize([1, 0, 0, 1], count),
     )
-    return draw_penetration(Deployment(**deployment), placement, np.random.default_rng(0))
+
+
+def indoors(count=4, **deployment):
+    return draw_penetration(Deployment(**deployment), placed(count), np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(("wall", "db", "deviation_db"), [("low", 12.7, 4.4), ("high", 26.85, 6.5)])
@@ -108,3 +113,12 @@ def test_below_6_ghz_the_wall_takes_20_db_and_the_depth_is_uniform_up_to_25_m():
 def test_from_6_ghz_the_wall_is_the_low_loss_one():
     expected = indoors(carrier_ghz=6, wall="low").loss_db
     np.testing.assert_array_equal(indoors(carrier_ghz=6).loss_db, expected)
+
+
+def test_with_mixed_walls_each_user_has_the_glass_and_concrete_of_its_own():
+    placement = replace(placed(4), high_wall=np.array([True, True, False, True]))
+    deployment = Deployment(wall="mixed", carrier_ghz=2.5)
+    low_db = 5 - 10 * np.log10(0.3 * 10**-0.25 + 0.7 * 10**-1.5)
+    high_db = 5 - 10 * np.log10(0.7 * 10**-2.375 + 0.3 * 10**-1.5)
+    found = draw_penetration(deployment, placement, None)
+    assert found.loss_db == pytest.approx([0, high_db, low_db + 5, high_db + 6.5])

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from common.air.channels.tr38901.antenna import Array
 from common.air.channels.tr38901.radio_paths import RadioPaths
+from common.air.channels.tr38901.rays import Rays
 from common.kernels.matmul import WHOLE_RES
 from tests.lopsided import gaussian
 
@@ -28,3 +30,12 @@ def test_a_block_of_users_gets_its_taps_summed_on_each_tone_and_leaves_the_other
 def test_gains_of_another_shape_or_precision_are_refused(shape, kind):
     with pytest.raises(ValueError, match="have no place"):
         PATHS.write_on_tones(TAPS, np.zeros(shape, kind), 1)
+
+
+def test_a_ray_turns_with_its_delay_on_every_tone_of_a_last_part_of_a_block_too():
+    rays = Rays(np.array([[3e-7]]), np.zeros((1, 4, 1, 1)), np.full((1, 1, 1), 2j), None)
+    offsets_hz = 30e3 * (np.arange(WHOLE_RES + 5) - 9)
+    paths = RadioPaths.of(rays, Array(1), None, offsets_hz)
+    assert paths.delays.shape == (1, 2, 1, WHOLE_RES)
+    gains = paths.on_tones(paths.taps(np.zeros(1)), len(offsets_hz))
+    np.testing.assert_allclose(gains.ravel(), 2j * np.exp(-6e-7j * np.pi * offsets_hz), atol=1e-5)

@@ -95,3 +95,12 @@ def test_the_rays_are_the_same_for_any_array_band_and_speed():
     rays = open_channel(other).rays(5, 1)
     for name in ("delays_s", "angles_rad", "vertical"):
         assert np.array_equal(getattr(rays, name), getattr(plain, name))
+
+
+def test_the_two_polarizations_have_independent_uniform_phases(drawn):
+    _, rays, _ = drawn
+    vertical, horizontal = (
+        np.angle(one[rays.horizontal != 0]) for one in (rays.vertical, rays.horizontal)
+    )
+    for phases in (vertical, horizontal, vertical - horizontal):
+        assert abs(np.exp(1j * phases).mean()) < 0.02
