@@ -163,3 +163,21 @@ def test_only_the_files_that_were_used_last_stay_in_memory(tmp_path, reads, monk
 def test_no_run_can_change_the_grants_of_the_next(scenario_with):
     with pytest.raises(ValueError, match="read-only"):
         read_grants(scenario_with("0,0,0,8\n")).rows[0, 1] = 1
+
+
+def test_a_grant_has_a_boundary_at_each_end_that_is_inside_the_carrier():
+    log = GrantLog(np.array([[0, 0, 0, 3], [0, 1, 5, 2], [1, 0, 4, 0], [1, 1, 6, 2]]))
+    assert log.boundaries(8).tolist() == [3, 5, 6, 7]
+
+
+def test_a_file_one_byte_over_the_limit_is_refused_and_not_cut(scenario_with, monkeypatch):
+    monkeypatch.setattr(grants_file, "LARGEST_FILE_BYTES", 8)
+    assert read_grants(scenario_with("0,0,0,8\n")).frames == 1
+    with pytest.raises(fronthaul.InputError, match="may have at most"):
+        scenario_with("0,0,0,8\n1")
+
+
+def test_a_name_that_no_file_can_have_is_refused_with_the_cause():
+    scenario = small().changed(traffic={"path": "grants\0.csv"})
+    with pytest.raises(fronthaul.InputError, match=r"embedded null.*Name a readable CSV file"):
+        read_grants(scenario)

@@ -3,6 +3,7 @@ import pytest
 
 from common import qam
 from common.air.symbols import SentSymbols
+from common.air.transmission import Occupancy, Transmission
 from common.grids.grid import Grid
 from common.kernels.generator import random_integers
 from common.randomness import Purpose, frame_key
@@ -42,5 +43,31 @@ def test_symbols_are_the_pilots_and_then_the_labels(steps, pilots):
 @pytest.mark.parametrize("users", [1, 14, 122])
 def test_pilots_are_orthogonal_and_of_unit_modulus(users):
     pilots = Grid(3, (1,), pilots_per_slot=users).pilot_matrix
-    assert np.abs(pilots) == pytest.approx(np.ones((users, 3 * users)))
-    assert pilots @ pilots.conj().T / (3 * users) == pytest.approx(np.eye(users), abs=1e-5)
+    assert pilots.shape == (users, 3 * users)
+    np.testing.assert_allclose(np.abs(pilots), 1, rtol=1e-6)
+    np.testing.assert_allclose(pilots @ pilots.conj().T / (3 * users), np.eye(users), 0, 1e-5)
+
+
+def test_under_a_code_each_prb_has_the_symbols_of_its_own_labels():
+    orders = np.array([16, 4])
+    sent = SentSymbols(1, 7, Transmission(Occupancy.full(Grid(1, (2,)), 2), orders, (9, 3)))
+    np.testing.assert_array_equal(sent.labels(1), sent.coded.labels[1])
+    np.testing.assert_array_equal(
+        sent.symbols(1), qam.constellations(orders).modulate(sent.labels(1))
+    )
+    assert not sent.all_random
+
+
+@pytest.mark.parametrize(
+    ("pilots", "orders", "expected"), [(0, [4, 16], True), (2, [4, 16], False), (0, [4, 0], False)]
+)
+def test_pilots_and_gaussian_symbols_are_no_random_labels(pilots, orders, expected):
+    transmission = from_everyone(np.array(orders), Grid(1, (1,), 1, pilots))
+    assert SentSymbols(1, 0, transmission).all_random == expected
+
+
+def test_only_the_same_frames_symbols_are_equal():
+    first, same, later = (
+        SentSymbols(1, at, from_everyone(ORDERS, Grid(1, (1,)))) for at in (0, 0, 1)
+    )
+    assert (first == same, first == later) == (True, False)

@@ -104,3 +104,24 @@ def test_a_burst_lasts_its_time_whatever_the_pattern(tdd, frames):
     traffic = Traffic(small(traffic=keys, run__frames_per_drop=3000), lambda _: CELLS[:4] % 3, None)
     busy = np.array([traffic.occupancy(frame).scheduled for frame in range(3000)])
     assert busy.sum() / (busy[1:] & ~busy[:-1]).sum() == pytest.approx(frames, rel=0.2)
+
+
+def test_a_later_drop_follows_the_loads_at_its_own_frames_wherever_it_is_first_asked():
+    events = [{"at_s": 0.04, "load": 0}, {"at_s": 0.05, "load": 1}]
+    scenario = small(events=events, run__drops=2, run__frames_per_drop=3)
+    traffic = Traffic(scenario, lambda drop: np.array([0, 1, 2, drop]), None)
+    assert [traffic.occupancy(frame).scheduled.sum() for frame in (4, 3, 5)] == [0, 4, 4]
+    assert (traffic.cells(0), traffic.cells(3)) == ((0, 1, 2, 0), (0, 1, 2, 1))
+
+
+def test_an_event_is_not_missed_by_rounding():
+    loads = Loads(small(events=[{"at_s": 0.1 + 0.2, "load": 0.4}], run__frames_per_drop=40))
+    assert (loads.at(0.2999)[0], loads.at(0.3)[0]) == (1, 0.4)
+
+
+def test_a_recent_frame_is_not_drawn_again():
+    asked = []
+    bursts = Bursts(7, 0, CELLS, 2, lambda frame: asked.append(frame) or LOADS)
+    for frame in (2, 0, 3):
+        bursts.busy(frame)
+    assert asked == [0, 1, 2, 3]

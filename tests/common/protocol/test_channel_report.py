@@ -7,7 +7,15 @@ from msgspec import structs
 from common.errors import PeerError
 from common.grids.grid import Grid
 from common.grids.legendre import from_terms, to_terms
-from common.protocol.channel_report import TOLERANCE, read_report, write_report
+from common.grids.re_grid import ReGrid
+from common.protocol.channel_report import (
+    TOLERANCE,
+    ChannelReport,
+    read_report,
+    stands_still,
+    write_report,
+)
+from tests.lopsided import gaussian
 
 GRID = Grid(slots=20, subband_prbs=(1, 1), steps=20)
 
@@ -68,6 +76,8 @@ def test_a_compact_report_keeps_its_relative_precision_at_any_level(rows, scale)
         {"powers": np.full(16, np.nan, "<f4").tobytes()},
         {"powers": np.zeros(16, "<f4").tobytes()},
         {"uncertainty": b""},
+        {"powers": np.arange(16, dtype="<f4").tobytes()},
+        {"uncertainty": np.array([0.5, -0.1], "<f4").tobytes()},
     ],
 )
 def test_a_report_that_does_not_fit_the_scenario_is_refused(rows, fault):
@@ -97,3 +107,76 @@ def test_a_full_report_spends_nothing_on_a_subband_without_rows(rows):
     message = write_report(7, to_terms(kept), *arrays, "full", GRID, omitted)
     assert len(message.rows) / len(whole.rows) == (~omitted).mean()
     np.testing.assert_allclose(rows_of(message), kept, atol=1e-4)
+
+
+def test_a_flat_subband_has_no_second_term_in_frequency(rows):
+    message = sent(rows, False)
+    with pytest.raises(PeerError, match="wrong number of terms"):
+        read_report(structs.replace(message, frequency_terms=2, rows=2 * message.rows), GRID, 8, 14)
+
+
+@pytest.mark.parametrize(("change", "expected"), [(0.007, True), (0.009, False)])
+def test_weak_rows_stand_still_if_they_change_by_under_a_200th_of_the_strongest(change, expected):
+    assert stands_still(np.array([[3, 0.1], [0.008, 0], [change, 0]])) == expected
+
+
+@pytest.mark.parametrize(
+    ("term_power", "power", "uncertainty", "expected"),
+    [(2e14, 9e14, 9e14, True), (3e14, 1, 0, False), (1, 2e15, 0, False), (1, 1, 2e15, False)],
+)
+def test_no_subband_may_be_150_db_over_the_noise(term_power, power, uncertainty, expected):
+    """The second subband has two terms in each of two rows."""
+    terms = np.zeros((2, 1, 2, 2, 1), complex)
+    terms[:, :, 1] = np.sqrt(term_power)
+    arrays = np.array([[1, 1], [1, power]]), np.array([[0], [uncertainty]])
+    assert ChannelReport(0, GRID, *arrays, terms).in_range == expected
+
+
+CARRIER = ReGrid(1, (2, 1))
+SPACING = np.sqrt(0.003)
+"""Two users' two terms in time and in frequency each add spacing^2 / 6. That makes a hundredth of
+0.4, which is a tenth of the strongest row."""
+
+
+def carrier_terms(count):
+    """[term in time, term in frequency, subband, row, user]. The strongest row has a power of 4."""
+    terms = np.zeros((2, 24, 2, 3, 2), complex)
+    terms[:, :count] = gaussian(np.random.default_rng(1), 2, count, 2, 3, 2)
+    terms[:, 12:, 1] = 0
+    return 2 * terms / np.sqrt(np.sum(np.abs(terms) ** 2, axis=(0, 1, 4)).max())
+
+
+def compact(terms):
+    polynomial = CARRIER.from_frequency_terms(terms, CARRIER.whole_span)
+    message = write_report(
+        7, polynomial, np.ones((2, 3)), np.array([0.01, 0.02]), "compact", CARRIER
+    )
+    return message, read_report(message, CARRIER, 3, 2)
+
+
+def row_errors(terms, spacing):
+    return np.sum(np.abs(terms - np.round(terms / spacing) * spacing) ** 2, axis=(0, 1, 4))
+
+
+def test_a_carriers_terms_are_rounded_up_to_the_last_that_is_over_half_a_step():
+    terms = carrier_terms(2)
+    weakest = np.sum(np.abs(terms[:, :, 0]) ** 2, axis=(0, 1, 3)).argmin()
+    terms[1, 15, 0, weakest, 1] = 0.6j * SPACING
+    terms[:, 17:19, 0, weakest, 0] = 0.4 * SPACING
+    message, report = compact(terms)
+    assert (message.spacing, message.frequency_terms) == (pytest.approx(SPACING), 16)
+    np.testing.assert_allclose(report.terms, np.round(terms[:, :16] / SPACING) * SPACING)
+    expected = np.array([0.01, 0.02]) + row_errors(terms, SPACING).mean(axis=1)
+    np.testing.assert_allclose(report.uncertainty[:, 0], expected, rtol=1e-6)
+
+
+def test_where_every_term_is_filled_the_step_shrinks_to_three_times_the_tolerance():
+    terms = carrier_terms(24)
+    excess = row_errors(terms, SPACING).mean() / (3 * 0.004)
+    assert excess > 2
+    assert compact(terms)[0].spacing == pytest.approx(SPACING / np.sqrt(excess))
+
+
+def test_on_flat_subbands_the_step_counts_three_terms_in_time_however_many_are_filled():
+    rough = 9 * gaussian(np.random.default_rng(2), 20, 2, 8, 14)
+    assert sent(rough, True).spacing == pytest.approx(np.sqrt(6 * 0.01 / (3 * 14)))

@@ -15,6 +15,7 @@ from common.protocol.frame_description import (
 )
 from common.protocol.known_channel import tone_channel
 from common.protocol.levels import read_levels, write_levels
+from common.protocol.sparse_terms import read_series
 from tests.lopsided import gaussian
 
 USERS = 4
@@ -137,3 +138,52 @@ def test_a_description_of_an_impossible_power_is_refused():
 def test_sinrs_of_rows_that_are_no_users_estimates_are_refused():
     with pytest.raises(PeerError, match="no users' estimates"):
         read(describe_sinrs(np.ones((1, 2, 3)), SENT, GRIDS[0]), GRIDS[0])
+
+
+WIDE = ReGrid(2, (10, 1))
+"""Its segments have 5, 5 and 1 PRBs, so a term serves 1,680 or 336 REs."""
+
+
+def squared_steps(description):
+    return read_levels(description.levels, (2, SENT.sum()))[0]
+
+
+def on_wide(terms, uncertainty=0.0):
+    channel = WIDE.from_frequency_terms(terms, WIDE.whole_span)
+    return tone_channel(7, WIDE, channel, np.full((2, 1), uncertainty))
+
+
+def test_a_terms_error_is_its_quantizers_or_3_percent_of_the_noise_over_the_res_that_it_serves():
+    rows = on_wide(np.zeros((1, 1, 3, 3, USERS)), uncertainty=35.5)
+    description = describe_response(rows, SENT, np.array([[280, 70, 0], [224, 0, 0]]))
+    np.testing.assert_allclose(squared_steps(description), [1, 1 / 4, 2**-8, 4])
+
+
+def test_the_strongest_row_takes_at_most_2_to_the_29_steps():
+    terms = np.zeros((1, 1, 3, 3, USERS))
+    terms[0, 0, 2, 0, 1] = 2.0**24
+    assert squared_steps(describe_response(on_wide(terms), SENT, 0 * ERRORS))[3] == 2**-10
+
+
+def test_parts_round_up_from_0_65_of_a_step_in_any_term_and_unsent_rows_read_as_zero():
+    terms, expected = np.zeros((2, 1, 60, 3, 3, USERS), complex)
+    terms[0, [0, 1, 59], 1, 2, 3] = 2.7 - 1.6j, 0.6 + 1.3j, -0.7j
+    terms[0, 0, 2, 1, 0] = 9  # This row is not sent.
+    expected[0, [0, 1, 59], 1, 2, 3] = 3 - 1j, 1j, -1j
+    found = read(describe_response(on_wide(terms), SENT, np.full((2, 3), 280.0)), WIDE)
+    np.testing.assert_allclose(WIDE.to_frequency_terms(found.channel), expected, atol=1e-9)
+
+
+def test_rows_that_are_not_sent_take_no_terms():
+    description = describe_response(rows_on(GRIDS[0]), SENT, ERRORS)
+    integers = read_series(description.rows, (1, description.terms, 2, 3, USERS + 3))
+    assert not integers[:, :, ~SENT].any()
+
+
+def test_a_single_row_shares_its_noise_with_no_other():
+    channel, mixing = np.full((1, 2, 1, USERS), 3j), np.full((1, 2, 1, 4), 0.5j)
+    rows = tone_channel(7, GRIDS[0], channel, UNCERTAINTY, mixing)
+    description = describe_response(rows, SENT[:, :1], ERRORS[:, :1])
+    found = read_description(description, 7, GRIDS[0], SENT[:, :1], USERS, None)
+    assert found.mixing is None
+    np.testing.assert_allclose(found.channel, channel, atol=0.3)

@@ -41,3 +41,9 @@ def test_a_message_that_came_earlier_ends_a_wait_though_another_socket_is_empty(
         # Polling uses up the descriptor's signal, so only the socket itself knows of the message.
         assert endpoint.socket.poll(60_000)
         assert ends_at_once(endpoint, 60)
+
+
+def test_tcp_gives_a_silent_host_up_after_ten_seconds_whether_or_not_data_waits(endpoint):
+    socket = endpoint.socket
+    assert socket.tcp_keepalive_idle + socket.tcp_keepalive_cnt * socket.tcp_keepalive_intvl == 10
+    assert socket.tcp_maxrt == 10_000

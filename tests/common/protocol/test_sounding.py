@@ -5,6 +5,7 @@ from common.errors import PeerError
 from common.grids.grid import Grid
 from common.grids.re_grid import ReGrid
 from common.grids.sounding_grid import sounded_tones, sounding_grid
+from common.protocol.levels import read_levels
 from common.protocol.sounding import TOLERANCE, read_sounding, write_sounding
 from tests.lopsided import gaussian
 
@@ -53,3 +54,16 @@ def test_a_sounding_of_other_sizes_is_refused(antennas, users):
 def test_a_sounding_of_an_impossible_power_is_refused():
     with pytest.raises(PeerError, match="out of range"):
         read_sounding(write_sounding(0, 1e6 * graded_channel(), 0, GRID, ()), GRID, 6, 5)
+
+
+def test_the_levels_are_each_rows_and_users_power_above_a_tenth_of_the_strongest_rows():
+    channel = np.sqrt([[[1.5, 0.5, 0], [0.1, 0, 0]]]) * 1j
+    levels = read_levels(write_sounding(0, channel, 3.0, Grid(1, (1,)), ()).levels, (6,))
+    np.testing.assert_allclose(levels, [2.2, 0.3, 1.8, 0.7, 0.2, 4], rtol=0.091)
+
+
+def test_the_limit_is_on_all_the_rows_of_any_one_subband_together():
+    grid, channel = Grid(1, (1, 1)), np.zeros((2, 4, 1), complex)
+    channel[1] = np.sqrt(0.6e15)
+    with pytest.raises(PeerError, match="out of range"):
+        read_sounding(write_sounding(0, channel, 0, grid, ()), grid, 4, 1)

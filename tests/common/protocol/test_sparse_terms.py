@@ -65,3 +65,10 @@ def test_series_of_another_shape_are_refused(shape):
 def test_data_that_is_cut_or_too_long_is_refused(change):
     with pytest.raises(PeerError):
         read_series(change(write_series(np.full((3, 6), 1 + 2j))), (3, 6))
+
+
+def test_the_largest_parts_are_read_and_one_more_is_refused():
+    largest = np.array([[LARGEST_PART * (1 - 1j)], [LARGEST_PART * (-1 + 1j)]])
+    np.testing.assert_array_equal(read_series(write_series(largest), (2, 1)), largest)
+    with pytest.raises(PeerError):
+        read_series(write_series(largest + 1), (2, 1))
