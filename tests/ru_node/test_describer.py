@@ -7,7 +7,8 @@ from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
 from common.compression.quantizers import Quantizers
 from common.compression.transforms.local_mmse import write_users
-from common.protocol.messages import Allocation
+from common.errors import InputError
+from common.protocol.messages import Allocation, PowerDescription, ResponseDescription
 from ru_node.describer import Describer
 from ru_node.sensing import Sensor
 from tests.in_memory import small
@@ -83,3 +84,29 @@ def test_an_ru_with_few_streams_moves_their_bits_to_the_beams_that_are_strongest
 @pytest.mark.parametrize("keys", [{}, {"compression__transform": "local-mmse"}])
 def test_an_ru_without_bits_describes_nothing(keys):
     assert described(bits=0 * BITS, **keys)[0] is None
+
+
+@pytest.mark.parametrize(("speed_kmh", "stands_still"), [(0.001, True), (30, False)])
+def test_a_channel_that_barely_moves_is_described_as_one_that_stands(speed_kmh, stands_still):
+    rows, _ = described(channel__speed_kmh=speed_kmh, run__slots_per_frame=2)
+    assert rows.as_known.time_terms == (1 if stands_still else 2)
+
+
+def test_where_the_cu_estimates_from_pilots_only_the_powers_are_described():
+    rows, _ = described(control__channel_from="pilots", channel__csi="pilots")
+    assert isinstance(rows.description, PowerDescription)
+
+
+def skewed(covariance):
+    return np.tril(np.ones((4, 4)))
+
+
+def test_rows_that_share_their_noise_say_so_and_are_refused_where_they_cannot(monkeypatch):
+    monkeypatch.setattr("common.air.ru_air.ensemble_covariance", lambda *_: 9 * np.eye(4))
+    own = {"compression__transform": skewed}
+    for keys in ({}, {"control__loop": "same-frame", "compression__covariance": "ensemble"}):
+        description = described(**own, **keys)[0].description
+        assert isinstance(description, ResponseDescription)
+        assert description.is_mixed
+    with pytest.raises(InputError, match="long-term basis does not tell the CU of the noise"):
+        described(**own, compression__covariance="ensemble")

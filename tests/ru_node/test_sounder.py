@@ -54,3 +54,25 @@ def test_the_noise_of_a_sounding_does_not_pass_for_a_user():
     keys = {"channel__model": "rayleigh", "channel__mean_snr_db": -45, "channel__csi": "pilots"}
     found, _ = sounded(0, -1, **keys, deployment__antennas=64)
     assert np.mean(np.abs(found.channel) ** 2) < 0.05 / 4
+
+
+def test_on_a_real_carrier_a_sounded_tone_has_the_pilots_of_two_prbs():
+    keys = {"channel__model": "rayleigh", "channel__mean_snr_db": 30, "channel__csi": "pilots"}
+    carrier = {"channel__resolution": "re", "run__prbs": 8, "run__prbs_per_subband": 4}
+    found, _ = sounded(0, -1, **keys, **carrier, run__slots_per_frame=1)
+    assert found.uncertainty == pytest.approx(4 / (4 * 2), abs=0.1)
+
+
+def test_a_sounding_from_shared_pilots_has_their_noise_and_is_whitened_by_its_error():
+    keys = {"channel__model": "rayleigh", "channel__mean_snr_db": 20, "channel__csi": "pilots"}
+    sizes = {"deployment__antennas": 16, "run__prbs": 24, "run__prbs_per_subband": 3}
+    found, true = sounded(0, -1, **keys, **sizes, channel__pilots=4)
+    errors = found.channel * np.sqrt(1 + 4 / 12) - true(0)
+    assert np.mean(np.abs(errors) ** 2) == pytest.approx(1 / 12, rel=0.15)
+
+
+def test_a_user_as_strong_as_the_soundings_noise_is_filtered_to_half_its_power():
+    keys = {"channel__model": "rayleigh", "channel__mean_snr_db": -6, "channel__csi": "pilots"}
+    sizes = {"deployment__antennas": 32, "run__prbs": 8, "run__prbs_per_subband": 1}
+    found, _ = sounded(0, -1, **keys, **sizes)
+    assert np.mean(np.abs(found.channel) ** 2) == pytest.approx(0.25 / 2, rel=0.2)
