@@ -65,3 +65,20 @@ def test_code_blocks_share_the_bits_and_the_symbols_without_remainder(mcs):
 def test_a_block_fits_with_more_than_two_and_a_half_lifting_sizes_of_parity():
     """At a lifting size of 7, 26 of the block's 40 bits are sent, so it needs over 43.5 bits."""
     assert [block_format(0, res, 1).fits for res in (21, 22)] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("mcs", "res", "size", "lifting"),
+    [
+        (4, 156, 176, 32),  # 192 bits with the CRC take 6 columns
+        (4, 160, 184, 26),  # 200 take 8
+        (4, 450, 528, 72),  # 544 take 8
+        (4, 470, 552, 64),  # 568 take 9
+        (4, 518, 608, 72),  # 624 take 9
+        (4, 545, 640, 72),  # 656 take 10
+        (27, 60, 456, 22),  # On base graph 1, any size takes 22
+    ],
+)
+def test_a_small_block_takes_fewer_columns_of_base_graph_2(mcs, res, size, lifting):
+    form = block_format(mcs, res, prbs=4)
+    assert (form.size, form.lifting) == (size, lifting)

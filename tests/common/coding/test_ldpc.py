@@ -3,9 +3,9 @@ import pytest
 
 from bench.decoder import over_gaussian_noise
 from bench.plain_decoder import plain_decode
-from common.coding.block_format import LIFTING_SETS, block_format
+from common.coding.block_format import LIFTING_SETS, BlockFormat, block_format
 from common.coding.ldpc_decoder import decode_ldpc
-from common.coding.ldpc_graph import base_graph, encode_ldpc, graph_of, lifted_graph
+from common.coding.ldpc_graph import base_graph, encode_ldpc, graph_of, lifted_graph, sent_places
 from common.coding.transport_block import BlockCoder
 
 
@@ -30,3 +30,13 @@ def test_the_compiled_decoder_equals_numpy_whether_or_not_a_block_converges(mcs,
     assert 0 < coder.decode(estimates, sinr)[1].mean() < 1
     inputs = coder.codeword_llrs(estimates, sinr), graph_of(form), form.message_bits
     np.testing.assert_array_equal(decode_ldpc(*inputs), plain_decode(*inputs))
+
+
+def test_a_codeword_has_68_or_52_columns_at_most():
+    assert [lifted_graph(number, 6, 10**4).length for number in (1, 2)] == [68 * 6, 52 * 6]
+
+
+def test_the_longer_code_block_sends_a_further_row_of_parity_and_repeats_no_bit():
+    """The shorter one sends 64 bits of its message, and exactly six rows of parity."""
+    form = BlockFormat(88, 24, graph=2, lifting=8, message_bits=80, symbol_bits=2, symbols=(56, 57))
+    assert sent_places(form, 57).T.ravel().tolist() == list(range(16, 130))

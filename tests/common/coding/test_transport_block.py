@@ -10,6 +10,7 @@ from common.coding.block_format import block_format
 from common.coding.ldpc_graph import base_graph
 from common.coding.mcs import MCS_TABLE
 from common.coding.transport_block import BlockCoder
+from common.qam import constellation
 
 LINES = (Path(__file__).parents[2] / "fixtures/sionna-pusch.txt").read_text().splitlines()
 VECTORS = [line.split() for line in LINES if not line.startswith("#")]
@@ -109,3 +110,13 @@ def test_symbols_without_sinr_are_erasures_rather_than_errors():
     assert not coder.decode(estimates, sinr)[1].any()
     sinr[:, ::3] = 0
     assert coder.decode(estimates, sinr)[1].all()
+
+
+def test_one_silent_code_block_fails_a_block_of_zeros_whose_crcs_would_all_pass():
+    form = format_of(27, 2464)
+    coder = BlockCoder(form, 1)
+    labels = coder.encode(np.zeros((2, form.size // 8), np.uint8))
+    estimates = constellation(256)[labels].astype(np.complex64)
+    sinr = np.full(estimates.shape, 1e4, np.float32)
+    sinr[1, -form.symbols[-1] :] = 0
+    assert coder.decode(estimates, sinr)[1].tolist() == [True, False]

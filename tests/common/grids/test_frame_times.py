@@ -42,3 +42,7 @@ def test_the_most_sending_just_meets_the_deadline(within_s):
     times = FrameTimes.of_pattern(0.5, "DDDDDDDSUU", 0)
     assert longest_wait(times, times.most_sending_s(within_s)) == pytest.approx(within_s)
     assert times.most_sending_s(-1) == 0
+
+
+def test_only_a_pattern_with_other_slots_has_gaps():
+    assert [FrameTimes.of_pattern(0.5, one, 0).has_gaps for one in ("UU", "UDU")] == [False, True]

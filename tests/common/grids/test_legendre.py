@@ -63,3 +63,7 @@ def test_gausss_rule_gives_the_mean_of_a_polynomials_cube(points, terms):
     basis, weights = quadrature(points, terms)
     expected = np.mean((coefficients @ legendre_basis(points, terms)) ** 3)
     assert weights @ (basis @ coefficients) ** 3 == pytest.approx(expected)
+
+
+def test_a_cube_of_a_cubic_takes_ten_nodes_to_interpolate_and_five_to_average():
+    assert (len(receiver_nodes(280, 4)[0]), len(quadrature(280, 4)[1])) == (10, 5)
