@@ -35,6 +35,7 @@ SMALL = {
         {"channel.pilots": 1, "deployment.modulations": ["gaussian"]},
         {"channel.speed_kmh": 60, "run.slots_per_frame": 4},
         {"channel.resolution": "re", "run.prbs": 3, "run.prbs_per_subband": 2},
+        {"channel.resolution": "re", "run.prbs": 8, "run.slots_per_frame": 5, "run.drops": 1},
         {
             "run.prbs": 3,
             "run.slots_per_frame": 60,

@@ -51,6 +51,7 @@ def test_bad_input_is_named(arguments, fault):
 
 
 def test_a_channel_that_gets_no_bits_leaves_the_other_its_rate():
-    """At 20 dB, QPSK keeps both of its bits."""
-    result = allocate_parallel([20, -30], [4, 4], 12)
+    """At 20 dB and with three bits for each of I and Q, QPSK keeps both of its bits."""
+    result = allocate_parallel([20, -30], [4, 4], 6, "rwf")
+    assert result.bits.tolist() == [6, 0]
     assert result.gmi == pytest.approx([2, 0], abs=0.01)

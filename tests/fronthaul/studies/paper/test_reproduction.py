@@ -70,6 +70,7 @@ def invented_claims(invented):
 def test_the_two_channel_example_is_the_papers(invented_claims):
     ours = [claim.ours[0].value for claim in invented_claims[:3]]
     assert ours == pytest.approx([5.13, 4, 5.29], abs=0.05)
+    assert [claim.ours[1].value for claim in invented_claims[:3]] == ours
 
 
 def test_each_curve_has_named_error_bars_of_its_own_width_and_a_legend_in_words(invented):
