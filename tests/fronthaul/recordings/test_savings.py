@@ -4,12 +4,15 @@ import csv
 import json
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fronthaul
+from fronthaul.recordings.opening import ReadingOptions, open_source
+from fronthaul.recordings.savings import measure_savings
 from tests.lopsided import gaussian
 from tests.uplink_packets import capture_of, pcap, pcapng
 
@@ -121,6 +124,32 @@ def test_a_long_recording_goes_in_pieces_and_its_curves_say_what_they_saw(invoke
     for points in curves.values():
         assert 0.85 * 26 < points[0]["bits"] <= 26
         assert 0.85 * 56 < points[1]["bits"] <= 56
+
+
+def test_the_curves_take_the_middle_piece_of_each_third_and_all_bars_reach_their_ends(
+    tmp_path, monkeypatch
+):
+    bars = {}
+
+    @contextmanager
+    def recorded_progress(title, total, _):
+        steps = []
+        yield steps.append
+        bars[title] = sum(steps), total
+
+    monkeypatch.setattr("fronthaul.recordings.savings.progress", recorded_progress)
+    monkeypatch.setattr("fronthaul.recordings.savings.OUR_CODECS", {})
+    monkeypatch.setattr("fronthaul.recordings.savings.CURVE_SAMPLES", 3 * 2 * 48)
+    monkeypatch.setattr(
+        "fronthaul.recordings.sample_files.sample_source._piece_length", lambda _: 48
+    )
+    pieces = noise(900, 2, 9, 48)
+    np.save(tmp_path / "a.npy", pieces.reshape(2, -1))
+    savings = measure_savings(open_source(tmp_path / "a.npy", ReadingOptions()), None, 7, None)
+    assert savings.curves["BFP"][4].energy == pytest.approx(np.sum(np.abs(pieces[:, 1::3]) ** 2))
+    assert bars == {"Compressing": (9, 9), "Comparing codecs": (6, 6)}
+    assert savings.powers == {range(2): pytest.approx(np.mean(np.abs(pieces) ** 2))}
+    assert savings.under_noise.ours.under_noise_db == pytest.approx(10, abs=0.5)
 
 
 def test_a_sample_rate_gives_a_recording_its_mbps(invoke):
