@@ -55,12 +55,17 @@ def fitted_loading(row, bits, gaussian=False):
     return FittedRanges().loadings(inputs, variance_of(row), np.array([[bits]])).item()
 
 
-@pytest.mark.parametrize("row", ROWS.values(), ids=ROWS)
+@pytest.fixture(scope="module", params=ROWS)
+def row_and_samples(request):
+    return ROWS[request.param], samples_of(ROWS[request.param])
+
+
 @pytest.mark.parametrize(
     ("bits", "loading", "stale"), [(2, 1.5, 1), (5, 2, 1), (8, 3, 1), (8, 3, 0.1), (6, 3, 1e-4)]
 )
-def test_the_model_matches_quantized_samples(row, bits, loading, stale):
-    samples, power = samples_of(row), stale * variance_of(row)[0]
+def test_the_model_matches_quantized_samples(row_and_samples, bits, loading, stale):
+    row, samples = row_and_samples
+    power = stale * variance_of(row)[0]
     output = quantized(samples, bits, loading * np.sqrt(power / 2))
     gain = np.vdot(samples, output).real / np.vdot(samples, samples).real
     assert modelled(row, power, bits, loading) == pytest.approx(
@@ -152,3 +157,17 @@ def test_a_gaussians_tail_moments_keep_their_relative_accuracy():
         first = math.exp(-t * t / 2) / math.sqrt(2 * math.pi) - t * beyond
         expected = first, beyond - t * first
         assert compiled_tail_moments(np.float32(t)) == pytest.approx(expected, rel=3e-5, abs=0)
+
+
+def test_the_smooth_model_takes_a_fixed_range_from_the_power_and_a_fitted_one_from_the_variance():
+    powers, variances = np.array([5.0]), np.array([7.0])
+    assert FixedRanges(4.5).error_scales(powers, variances) == pytest.approx(33.75)
+    assert FittedRanges().error_scales(powers, variances) == pytest.approx(14)
+
+
+def test_each_row_has_its_own_terms_and_a_gaussian_user_adds_none():
+    rows = np.array([[3 - 4j, 0, 2], [0, 5j, 7j]])
+    inputs = Inputs(rows, np.array([7.0, 26]), np.array([4, 16, 0]))
+    # The variances are 36 and 100. 16-QAM's levels are +-2 +-1, with a mean square of 5.
+    expected = [[4 / 6, 3 / 6, 0, 0, 0], [1 / np.sqrt(5), 0.5 / np.sqrt(5), 0, 0, 0]]
+    np.testing.assert_allclose(inputs.terms, expected)

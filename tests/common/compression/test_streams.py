@@ -105,3 +105,20 @@ def test_the_local_rates_are_the_means_over_the_frame_and_the_carrier(grid, rows
     ]
     expected = grid.tone_shares @ np.log2(1 + np.array(sinrs)).mean(axis=0)
     assert report.local_rates == pytest.approx(expected, rel=2e-3)
+
+
+def test_fixed_weights_give_the_streams_their_channel_with_its_phase():
+    report = moving_report(GRIDS[0])
+    streams = streams_of(report, gaussian(np.random.default_rng(2), 1, 2, 4, 4))
+    mixed = streams.mixing_in(5) @ report.channel_polynomial(5)
+    np.testing.assert_allclose(streams.channel_polynomial(5), mixed)
+
+
+def test_moving_weights_align_the_strongest_user_at_each_node():
+    report = moving_report(GRIDS[0])
+    streams = streams_of(report, (2 + 1j) * report.local_mmse)
+    polynomial = streams.channel_polynomial(5)[:, :, :3]
+    assert len(polynomial) == 7  # Weights of degree 4 times a channel of degree 2.
+    channel = from_terms(polynomial, 20, report.mixing_nodes[0])
+    strongest = np.take_along_axis(channel, np.abs(channel).argmax(axis=3, keepdims=True), 3)
+    np.testing.assert_allclose(np.angle(strongest), 0, atol=1e-6)

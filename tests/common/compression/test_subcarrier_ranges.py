@@ -3,7 +3,8 @@ import pytest
 
 from common.compression.quantizers import Quantizers
 from common.compression.span_rows import SpanRows
-from common.compression.subcarrier_ranges import as_stack, subcarrier_ranges
+from common.compression.subcarrier_ranges import as_stack, has_subcarrier_ranges, subcarrier_ranges
+from common.grids.grid import Grid
 from common.grids.legendre import from_terms
 from common.grids.spans import Span
 from common.protocol.channel_report import ChannelReport
@@ -51,3 +52,9 @@ def test_each_re_gets_the_factor_of_its_interval_subcarrier_and_row():
     stack = as_stack(factors, GRID)
     for prb, step, row, re in [(0, 0, 1, 5), (1, 1, 2, 167), (0, 2, 0, 13), (1, 3, 1, 100)]:
         assert stack[prb, step, row, re] == factors[step // 2, 12 * prb + re % 12, row]
+
+
+def test_only_a_real_carrier_that_has_not_drifted_has_a_range_for_each_subcarrier():
+    assert has_subcarrier_ranges(GRID, drifted=False)
+    assert not has_subcarrier_ranges(GRID, drifted=True)
+    assert not has_subcarrier_ranges(Grid(4, (2, 1)), drifted=False)

@@ -127,3 +127,20 @@ def test_fitted_scaling_needs_two_bits_a_row_to_send_anything(budget, warned):
 
 def test_common_scaling_rounds_its_least_budget_up():
     assert open_codec("bfp", {}).unspent(10, 4, 1) == "and BFP needs 11 to send anything"
+
+
+def test_a_budget_that_misses_a_width_only_by_rounding_has_that_width():
+    assert BFP.widest_width(56 / 3 - 1e-12) == 9
+    assert open_codec("bfp", {}).unspent(32 / 3 - 1e-12, 4, 1) is None
+
+
+def test_bits_in_single_precision_keep_their_widths(make_band, gaussian_tiles, round_trip):
+    widths = np.arange(1, 17)
+    band = make_band(np.float32((3 * widths + 1) * 8 / 12), step_res=12)
+    assert len(round_trip("bfp", gaussian_tiles(band), band).payload) == np.sum(3 * widths + 1)
+
+
+def test_a_frame_without_power_still_has_a_scale(make_band, round_trip):
+    tile = np.zeros((1, 1, 12), np.complex64)
+    trip = round_trip("bfp", [tile], make_band([BFP.bits(9)], step_res=12, power=0))
+    assert not trip.tiles[0].any()

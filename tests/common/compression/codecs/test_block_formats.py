@@ -85,8 +85,9 @@ def test_every_width_matches_the_plain_definition(name, width):
 def test_a_value_comes_back_as_the_mean_of_all_that_share_its_mantissa(name, peak, width):
     values = np.full((2 * peak + 1 + (name == "block-scaling"), 24), peak, np.int16)
     values[:, 0] = peak - np.arange(len(values))
-    mantissas = np.array([PLAIN[name](block[:2], width)[1][0] for block in values.tolist()])
-    means = [values[mantissas == mantissa, 0].mean() for mantissa in mantissas]
+    mantissas = np.array([PLAIN[name](pair, width)[1][0] for pair in values[:, :2].tolist()])
+    _, cells = np.unique(mantissas, return_inverse=True)
+    means = (np.bincount(cells, values[:, 0]) / np.bincount(cells))[cells].tolist()
     block_format = BLOCK_FORMATS[name]
     assert block_format.expand(block_format.compress(values, width), width)[:, 0].tolist() == means
 
@@ -139,3 +140,16 @@ def test_fitted_scaling_sends_fixed_point_and_warns_of_a_format():
     assert scenario.codec.format.method == 0
     warning = "compression.format has no effect with fitted scaling, which sends fixed point."
     assert warning in warnings_for(scenario)
+
+
+def test_block_scaling_counts_that_a_blocks_peak_is_at_the_edge_of_its_cell():
+    # A scaler of 5 at a width of 1 has two cells of 1,280, and the peak is in the last 256 of one.
+    peak_error = np.mean((np.arange(1024.5, 1280) - 640) ** 2)
+    [variance] = SCALING.error_variances(np.uint8([[5, 0, 0, 0]]), 1, np.array([400.0]))
+    assert variance == pytest.approx((23 * 1280**2 / 12 + peak_error) / 24)
+
+
+def test_mu_law_reads_the_most_negative_mantissa_as_the_next_one():
+    blocks = np.frombuffer(bytes.fromhex("40 897" + "0" * 21), np.uint8)[None]
+    # The magnitude 7 is the last quarter of the full scale, from 24,576 to 32,767.
+    assert MU_LAW.expand(blocks, 4)[0, :3].tolist() == [-28671.5, -28671.5, 28671.5]

@@ -108,3 +108,16 @@ def test_finding_one_codec_imports_no_other():
         "assert not [m for m in sys.modules if m.endswith(('codecs.entropy', 'codecs.bfp'))]"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_narrowing_takes_two_bits_a_step_and_leaves_one_each_to_i_and_q():
+    narrower = open_codec("dithered", {}).narrower(
+        np.array([12.0, 7, 6, 2]), np.array([2, 5, 4, 1])
+    )
+    assert narrower.tolist() == [8, 3, 2, 2]
+
+
+def test_a_budget_beyond_32_bits_a_row_is_unused():
+    codec = open_codec("dithered", {})
+    assert codec.unspent(96, 3, 1) is None
+    assert codec.unspent(97, 3, 1) == "but its 3 rows can use only 96, so the rest is unused"

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from common.compression.codecs.codec import open_codec
 from common.kernels.generator import random_integers
 
 
@@ -68,3 +69,24 @@ def test_the_error_is_the_papers_and_triples_with_the_wrong_seed(
 def test_a_tile_of_the_wrong_size_is_refused(make_band, round_trip):
     with pytest.raises(ValueError, match="reshape"):
         round_trip("dithered", [np.zeros((1, 1, 168), np.complex64)], make_band([8, 8]))
+
+
+def test_every_prb_step_and_row_has_its_own_dither_and_range(make_band, round_trip):
+    bits, powers = np.array([3, 5, 2]), np.array([[8, 2, 18], [32, 50, 4.5]])
+    band = make_band(bits, prbs=2, steps=2, step_res=24, loading=2.5, power=powers)
+    levels = 2 ** np.transpose([bits - bits // 2, bits // 2])[:, None]
+    step = 5 * np.sqrt(powers / 2)[..., None, None] / levels
+    draws = np.array([random_integers(7, prb, (2, 3, 24, 2), np.uint16) for prb in range(2)])
+    dither, rng = (draws + 0.5) / 65536 - 0.5, np.random.default_rng(1)
+    middles = rng.integers(0, levels, dither.shape) + 0.5 - levels / 2 - dither
+    values = (middles + rng.uniform(-0.45, 0.45, dither.shape)) * step
+
+    trip = round_trip("dithered", list(values.astype("f").view("F")[..., 0]), band, seed=7)
+
+    found = np.array(trip.tiles)[..., None].view("f")
+    np.testing.assert_allclose(found / step, middles, atol=3e-6)
+
+
+def test_only_the_best_loading_may_be_widened():
+    assert open_codec("dithered", {}).may_widen_ranges
+    assert not open_codec("dithered", {"loading": 3}).may_widen_ranges
