@@ -113,7 +113,7 @@ def _headline(totals: RunTotals) -> str:
     return (
         f"{frame.time_s:.2f} s ({totals.scenario.run.clock} clock): sum GMI "
         f"{frame.sum_gmi:.1f} of {frame.upper_bound:.1f}, "
-        f"from {len(frame.payloads)} RUs{decoded}"
+        f"from {counted(len(frame.payloads), 'RU')}{decoded}"
     )
 
 
