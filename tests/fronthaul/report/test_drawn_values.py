@@ -8,11 +8,18 @@ from matplotlib.figure import Figure
 
 import fronthaul
 from fronthaul.report.drawn_values import values_csv
+from fronthaul.report.run_page import run_page
+from tests.fronthaul.report.hand_made import by_name, drawn
 from tests.in_memory import SMALL, small
 
 
 def rows_of(text):
     return list(csv.DictReader(io.StringIO(text)))
+
+
+def unlaid_plot(result, name):
+    """As `result.plot`, without the time that the layout takes."""
+    return drawn(by_name(run_page(result.report_input()).pictures)[name])
 
 
 def test_each_kind_of_mark_gives_its_own_numbers():
@@ -52,6 +59,13 @@ def test_a_heat_maps_cells_run_from_left_to_right():
     assert cells == [("1.0", "3.0", "7.0"), ("3.0", "5.0", "8.0")]
 
 
+def test_a_band_gives_its_extent_at_each_point():
+    figure = Figure()
+    figure.subplots().fill_between([2, 5], [3, 7], [4, 11])
+    bars = [(row["x"], row["y"], row["y_end"]) for row in rows_of(values_csv(figure))]
+    assert bars == [("2.0", "3.0", "4.0"), ("5.0", "7.0", "11.0")]
+
+
 def test_a_mark_that_spans_its_panel_or_lies_sideways_keeps_to_the_axes_units():
     figure = Figure()
     axes, beside = figure.subplots(1, 2, sharey=True)
@@ -81,7 +95,7 @@ def test_a_mark_that_spans_its_panel_or_lies_sideways_keeps_to_the_axes_units():
 def test_the_figures_of_an_outage_name_each_series_and_give_the_summarys_fates():
     result = fronthaul.run(SMALL, {"events": [{"at_s": 0.03, "ru": 1, "down": True}]})
     fates, links, timeline = (
-        rows_of(values_csv(result.plot(name))) for name in ("fates", "links", "timeline")
+        rows_of(values_csv(unlaid_plot(result, name))) for name in ("fates", "links", "timeline")
     )
     assert all(row["label"] and row["x_axis"] for row in fates + links + timeline)
     lost = [float(row["x_end"]) - float(row["x"]) for row in fates if row["label"] == "Lost"]
@@ -95,7 +109,8 @@ def test_the_figures_of_an_outage_name_each_series_and_give_the_summarys_fates()
 def test_a_heat_map_of_bits_keeps_its_spans_times_when_the_last_span_is_short(monkeypatch):
     monkeypatch.setattr("fronthaul.results.run_result._MOST_SPANS", 2)
     result = fronthaul.run(small(deployment__rus=9, run__frames_per_drop=3))
-    cells = [row for row in rows_of(values_csv(result.plot("timeline"))) if row["shape"] == "cell"]
+    rows = rows_of(values_csv(unlaid_plot(result, "timeline")))
+    cells = [row for row in rows if row["shape"] == "cell"]
     assert [float(row["x"]) for row in cells[:2]] == [0, 2 * result.scenario.grid.frame_s]
 
 
@@ -124,14 +139,15 @@ def test_a_run_without_a_folder_has_its_map_and_constellations_and_saves_them(tm
     result = fronthaul.run(small(run__frames_per_drop=1))
     saved = fronthaul.load_result(result.save(tmp_path / "run").folder)
     for name in ("map", "constellations"):
-        assert len(rows_of(values_csv(result.plot(name)))) > 6
-        assert values_csv(saved.plot(name)) == values_csv(result.plot(name))
+        values = values_csv(unlaid_plot(result, name))
+        assert len(rows_of(values)) > 6
+        assert values_csv(unlaid_plot(saved, name)) == values
 
 
 @pytest.mark.parametrize(("scenario", "indoors"), [("urban", True), ("hex7", False)])
 def test_the_maps_legend_explains_the_boxes_only_where_users_are_indoors(scenario, indoors):
     briefly = {"run.drops": 1, "run.frames_per_drop": 1, "fronthaul.budget": 2000}
-    (legend,) = fronthaul.run(scenario, briefly).plot("map").legends
+    (legend,) = unlaid_plot(fronthaul.run(scenario, briefly), "map").legends
     assert ("Indoors" in [text.get_text() for text in legend.get_texts()]) == indoors
 
 
@@ -142,6 +158,7 @@ def test_a_damaged_snapshot_does_not_keep_the_tables_from_opening(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:fronthaul.budget has no effect")
+@pytest.mark.usefixtures("unrendered_pictures")
 @pytest.mark.parametrize("saves", [False, True])
 def test_a_run_that_ends_before_its_first_allocation_still_has_its_map(tmp_path, saves):
     fixed = {"codec": "bfp", "transform": "antennas", "mantissa_bits": 9}

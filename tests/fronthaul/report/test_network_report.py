@@ -5,6 +5,7 @@ import pytest
 
 import fronthaul
 from fronthaul.report.run_page import run_page
+from tests.fronthaul.report.hand_made import by_name, drawn
 from tests.in_memory import small
 
 NAME = "<b>$x^$"
@@ -36,7 +37,7 @@ def test_the_network_fills_each_link_by_its_traffic_over_its_mean_capacity(resul
 
 
 def test_a_trunks_row_has_its_own_capacity_and_never_more_traffic(result):
-    figure = result.plot("links")
+    figure = drawn(by_name(run_page(result.report_input()).pictures)["links"])
     [axes] = [one for one in figure.axes if one.get_label().startswith(f"{NAME}: Traffic")]
     traffic, capacity = (line.get_ydata()[1:] for line in axes.lines)
     assert capacity == pytest.approx([10, 10, 10, 6, 6, 6])

@@ -11,6 +11,7 @@ from common.errors import InputError
 from fronthaul.metrics.intervals import Estimate
 from fronthaul.report.plan_page import plan_page
 from fronthaul.results.saved_result import draw_report
+from tests.fronthaul.report.hand_made import draw_without_rendering
 from tests.plans import budget_plan, budgets_only
 
 
@@ -22,8 +23,10 @@ def saved(tmp_path_factory):
     channel = {"model": "file", "path": str(home / "<i>h.npz"), "mean_snr_db": 12}
     source = {"channel": channel, "fronthaul": {"budget": 8}, "run": {"slots_per_frame": 1}}
     folder = home / "<b>plan"
-    plan = budget_plan(source, share=0.8, bandwidth_mhz=5, uplink_share=0.5, out=folder, workers=1)
-    return plan, folder
+    options = {"share": 0.8, "bandwidth_mhz": 5, "uplink_share": 0.5, "workers": 1}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fronthaul.report.page.render_all", draw_without_rendering)
+        return budget_plan(source, out=folder, **options), folder
 
 
 def test_the_json_gives_the_plan_back(saved):
@@ -62,7 +65,7 @@ def test_the_headline_gives_the_peak_rates_interval_before_it_names_the_mean(sav
     assert note.index(ends) < note.index(f"the mean is {pooled.rate.mean_mbps.value:.1f} Mbit/s")
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("unrendered_pictures")
 def test_a_plan_without_an_interval_or_a_capacity_is_saved_and_drawn(saved, tmp_path):
     pooled = replace(saved[0].pooled, reached=False)
     replace(saved[0], gain=Estimate(1, np.nan), pooled=pooled).save(tmp_path)
