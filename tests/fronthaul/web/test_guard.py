@@ -6,7 +6,16 @@ from starlette.responses import PlainTextResponse
 from fronthaul.web.server import Guard
 
 
-def status_for(host, method="GET", path="/state", token=None):
+@pytest.fixture(autouse=True)
+def no_spacing(monkeypatch):
+    monkeypatch.setattr("fronthaul.web.server.SPACING_S", 0)
+
+
+def status_for(*request, **options):
+    return answer_to(*request, **options)["status"]
+
+
+def answer_to(host, method="GET", path="/state", token=None):
     """In memory, so that no name is ever resolved."""
     headers = [(b"host", host.encode())] + [(b"authorization", f"Bearer {token}".encode())] * bool(
         token
@@ -17,7 +26,7 @@ def status_for(host, method="GET", path="/state", token=None):
         sent.append(message)
 
     asyncio.run(Guard(PlainTextResponse("state"), "secret", {"/"})(scope, None, send))
-    return sent[0]["status"]
+    return sent[0]
 
 
 @pytest.mark.parametrize("host", ["localhost", "LOCALHOST:8000", "127.0.0.1:8000", "[::1]:8000"])
@@ -35,3 +44,10 @@ def test_any_other_name_needs_the_token_for_all_but_the_pages_own_files(host):
 
 def test_head_is_allowed_wherever_get_is():
     assert (status_for("localhost", "HEAD"), status_for("other.test", "HEAD")) == (200, 403)
+
+
+@pytest.mark.parametrize("host", ["localhost", "other.test"])
+def test_an_answer_and_a_refusal_both_tell_the_browser_to_keep_them_from_other_sites(host):
+    headers = dict(answer_to(host)["headers"])
+    assert headers[b"cross-origin-resource-policy"] == b"same-origin"
+    assert headers[b"cache-control"] == b"no-store"

@@ -2,6 +2,8 @@ import json
 import signal
 import socket
 import stat
+from contextlib import closing
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,6 +11,10 @@ import pytest
 import fronthaul
 from bench.processes import frames_in, free_address
 from common.errors import InputError
+from cu_node.transport.controls import Controls
+from fronthaul.web import server
+from tests.fronthaul.runtime.hand_records import totals_of
+from tests.in_memory import small
 from tests.processes import wait_until
 
 
@@ -150,6 +156,23 @@ def test_a_port_in_use_is_refused_before_the_run(invoke, tmp_path):
         with pytest.raises(InputError, match="already in use"):
             invoke("run", "small.toml", "--engine", "inproc", "--web", port, "--out", "o")
     assert not (tmp_path / "o").exists()
+
+
+@pytest.mark.parametrize("clock", ["paced", "virtual"])
+def test_a_run_tells_how_to_change_a_link_only_if_it_can(tmp_path, monkeypatch, caplog, clock):
+    monkeypatch.setattr(server, "uvicorn", Mock())
+    monkeypatch.setattr(
+        socket, "create_server", lambda *_, **__: Mock(getsockname=lambda: ("", 80))
+    )
+    caplog.set_level("INFO", "fronthaul")
+    scenario = small(run__clock=clock)
+    with (
+        closing(server.PageServer("0", "demo", Controls(scenario))) as page,
+        page.follow(tmp_path, None, totals_of(scenario)) as observe,
+    ):
+        observe([])
+        assert (tmp_path / "web.json").exists()
+    assert (f"`fronthaul link {tmp_path}`" in caplog.text) == (clock == "paced")
 
 
 @pytest.mark.realtime
