@@ -1,10 +1,12 @@
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from bench.processes import command, summary_of
+from fronthaul.cli.standard_streams import tolerant_streams
 from tests.processes import SMALL_TOML
 
 
@@ -40,3 +42,13 @@ def test_output_that_a_full_disk_loses_is_an_error():
         done = subprocess.run(command("compose"), stdout=full, stderr=subprocess.PIPE, text=True)
     assert done.returncode == 1
     assert done.stderr == "Error: Cannot write to standard output: No space left on device.\n"
+
+
+def test_output_to_a_reader_who_has_left_is_dropped_without_an_error():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as pipe, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        patch.setattr(sys, "stderr", pipe)
+        with tolerant_streams():
+            assert sys.stdout.write("Unread.\n") == 8

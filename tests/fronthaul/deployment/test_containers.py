@@ -1,13 +1,19 @@
+import errno
+import os
 import subprocess
 import sys
 import tempfile
 from select import select
+from unittest.mock import Mock
 
 import pytest
 
 from common.errors import InputError
 from common.protocol.curve_keys import key_pair, public_key
-from fronthaul.deployment.containers import KeyVolume, distribute_keys
+from fronthaul.deployment import containers
+from fronthaul.deployment.containers import KeyVolume, distribute_keys, prepare_cu
+from tests.fronthaul.runtime.hand_records import fake_clock
+from tests.in_memory import SMALL
 
 HOLDER = """
 import pathlib, sys, time
@@ -62,3 +68,36 @@ def test_a_exit_pipe_outlasts_an_ru_and_runs_dry_when_the_cu_is_killed(volumes):
             cu.kill()
     with exit_pipe:
         assert exit_pipe.read() == b""
+
+
+def test_the_cu_says_every_ten_seconds_whom_it_waits_for(volumes, monkeypatch, caplog):
+    clock = fake_clock(monkeypatch, containers)
+
+    def open_after_25_s(path, flags):
+        if clock.now_s < 1025:
+            raise OSError(errno.ENXIO, "No reader")
+
+    monkeypatch.setattr(containers, "os", Mock(open=open_after_25_s, O_WRONLY=1, O_NONBLOCK=2))
+    caplog.set_level("INFO", "fronthaul")
+    volumes[1].hold()
+    assert caplog.messages == ["Waiting for the container ru1 to start."] * 2
+
+
+@pytest.mark.parametrize("uid", [0, 1000])
+def test_the_cu_hands_over_the_volumes_and_the_runs_folder_if_root_made_it(
+    volumes, tmp_path, monkeypatch, uid
+):
+    (runs := tmp_path / "runs").mkdir()
+    stat, owned = type(runs).stat, []
+
+    def stat_with_owner(path, **options):
+        return Mock(st_uid=uid) if path == runs else stat(path, **options)
+
+    monkeypatch.setattr(type(runs), "stat", stat_with_owner)
+    monkeypatch.setattr(os, "chown", lambda path, uid, gid: owned.append(path))
+    monkeypatch.setattr(KeyVolume, "hold", lambda volume: None)
+    for name, value in {"act_for": Mock(), "PROJECT": tmp_path, "KEY_VOLUMES": tmp_path}.items():
+        monkeypatch.setattr(containers, name, value)
+    prepare_cu(SMALL, 3)
+    assert all(volume.has_keys and volume.folder in owned for volume in volumes)
+    assert (runs in owned) == (uid == 0)
