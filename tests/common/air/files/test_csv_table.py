@@ -3,6 +3,7 @@ import pytest
 
 from common.air.files import csv_table
 from common.air.files.file_set import pin_files
+from common.air.files.variable import FileFault
 from common.errors import InputError
 from fronthaul.channel_files.description import describe
 
@@ -199,3 +200,59 @@ def test_inspect_gives_the_advice_for_every_kind_of_value(tmp_path):
     (tmp_path / "h.csv").write_text("site,ue1,ue2\nA,100,\nB,110,105\n")
     with pytest.raises(InputError, match=r"Line 2, column 3 is empty.* Inf among losses in dB"):
         describe(tmp_path / "h.csv")
+
+
+def contents_of(text):
+    return csv_table.csv_contents(text.replace("|", "\n"))
+
+
+def test_only_the_first_three_lines_that_are_left_out_are_listed():
+    assert contents_of(f"a|b|c|d|e|{PLAIN}")[""].note == (
+        "Left out of the table: line 1, line 2, line 3 and 2 more lines."
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "table"),
+    [
+        ("roof,100.5,105|mast,110,115|measured,on,day,7", [[100.5, 105], [110, 115]]),
+        ("Drop,7,of,9|100.5,105|110,115", [[100.5, 105], [110, 115]]),
+        ("A,1,100|B,2,110|C,3,120", [[100], [110], [120]]),
+        (",a,b|0,100,105|1,110,115", [[100, 105], [110, 115]]),
+        ("1;7|2;8", [[1, 7], [2, 8]]),
+        ("1|2|3", [[1], [2], [3]]),
+        ("1|2.5|3.5", [[1], [2.5], [3.5]]),
+        ("real site,model|1.5,2|3,4", [[1.5, 2], [3, 4]]),
+    ],
+)
+def test_a_real_table_loses_its_notes_and_indices_and_none_of_its_values(text, table):
+    assert contents_of(text)["table"].whole().tolist() == table
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("re,im|A,1.5,2|B,3,4", [[1.5 + 2j], [3 + 4j]]),
+        ("1.5,2+3i", [[1.5, 2 + 3j]]),
+        ("1.5|2+3i|4i", [[1.5], [2 + 3j], [4j]]),
+    ],
+)
+def test_a_complex_vector_may_have_labels_or_a_real_entry(text, values):
+    assert contents_of(text)[""].whole().tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("ue1,ue2|roof,100|mast,110,105", "Line 2, column 3 is empty"),
+        ("site,ue1,ue2,ue3|A,,100,101|B,90,95,96|C,,105,106", "Line 2, column 2 is empty"),
+        ("roof,1.5,2,3|hall,4,5,6|mast,7,8", "Line 3, column 4 is empty"),
+        ("100.5,105,7|110,115,8|?,120", r'Line 3, column 1 is "\?"'),
+        ("1+2i,0.5|3+4i,1.5", "Column 2 has only real numbers"),
+        ("0,1+2i|0.5,3+4i", "Column 1 has only real numbers"),
+        ("re a,im b|1.5,2|3,4", "does not pair"),
+    ],
+)
+def test_a_flaw_at_the_edge_of_a_table_is_refused(text, words):
+    with pytest.raises(FileFault, match=words):
+        contents_of(text)

@@ -7,6 +7,8 @@ from scipy.io import savemat
 
 import fronthaul
 from common.air.files import file_set
+from common.air.files.file_set import files_of
+from common.air.files.formats import read_contents
 from common.air.files.replay import FileChannel
 from common.errors import FronthaulError, InputError
 from fronthaul.advice import warnings_for
@@ -146,3 +148,54 @@ def test_each_rus_file_may_repeat_the_modulations_but_not_contradict_them(tmp_pa
     np.savez(tmp_path / "2.npz", H=gains[0, 0], modulation=np.roll(orders, 1))
     with pytest.raises(InputError, match="differs from one ru to the next"):
         FileChannel(load(tmp_path / "*.npz", axes="ru,antenna,user")).modulations(0)
+
+
+@pytest.fixture
+def reads(tmp_path, monkeypatch):
+    """The names of the files that were read, of which two and a half fit into the memory."""
+    names = []
+
+    def read_and_note(path, roots):
+        names.append(path.stem)
+        return read_contents(path, roots)
+
+    for number in range(3):
+        np.savez(tmp_path / f"h{number}.npz", H=np.ones(2000, complex))
+    monkeypatch.setattr(file_set, "_open_files", {})
+    monkeypatch.setattr(file_set, "KEPT_BYTES", 80_000)
+    monkeypatch.setattr(file_set, "read_contents", read_and_note)
+    return names
+
+
+def test_a_new_file_displaces_no_more_of_the_others_than_it_must(tmp_path, reads):
+    for number in (0, 1, 0, 2, 1, 0):
+        files_of(tmp_path / f"h{number}.npz").contents()
+    assert reads == ["h0", "h1", "h2", "h0"]
+
+
+def test_a_pattern_forgets_its_oldest_file_first(tmp_path, reads):
+    files = files_of(tmp_path / "h*.npz")
+    for at in (0, 1, 2, 1, 0):
+        files.file_contents(at, None)
+    assert reads == ["h0", "h1", "h2", "h0"]
+
+
+def test_each_measurement_is_made_once(save, gains):
+    files, answers = files_of(save(gains)), iter([5, 7, 9])
+    assert [files.measured(question, answers.__next__) for question in "abab"] == [5, 7, 5, 7]
+
+
+def test_the_digest_samples_the_whole_of_a_later_larger_file(tmp_path):
+    (tmp_path / "h0").write_bytes(b"short")
+    digests = set()
+    for end in (b"a", b"b"):
+        (tmp_path / "h1").write_bytes(bytes(40_000) + end)
+        digests.add(files_of(tmp_path / "h*").sample_digest())
+    assert len(digests) == 2
+
+
+def test_one_cell_of_one_file_can_be_read(tmp_path, cells, gains):
+    for drop in range(2):
+        savemat(tmp_path / f"h{drop}.mat", {"H": cells(gains[drop])})
+    second_file = files_of(tmp_path / "h*.mat").contents()["H"].members[1]
+    assert np.array_equal(second_file.members[2].whole(), gains[1, 2])

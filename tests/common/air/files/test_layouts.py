@@ -10,10 +10,12 @@ from scipy.io import savemat
 
 from common.air.files import blocks, level, recording
 from common.air.files.account import describe_reading, reading_warnings
+from common.air.files.layouts import usual_axes
 from common.air.files.replay import FileChannel
 from common.errors import InputError
 from fronthaul.advice import warnings_for
 from fronthaul.channel_files.description import describe
+from tests.common.air.files.variables import in_cells, in_files, shaped
 
 WEIGHTS = np.array([2, -0.5, -0.5])
 ALL, FIRST_DROP, FIRST_RU = np.s_[:], np.s_[:1], np.s_[:, :1]
@@ -342,3 +344,67 @@ def test_a_drop_with_too_many_paths_is_refused(save, load, gains, monkeypatch):
 def test_paths_whose_sum_overflows_are_refused(save, load):
     with pytest.raises(InputError, match="has values too large to add"):
         load(save(np.full((4, 3, 2), 1e308j)), axes="antenna,user,path")
+
+
+def test_orders_are_ranked_by_how_many_unusual_traits_they_have():
+    assert list(usual_axes(shaped(3, 6, 8))) == [
+        "drop,user,antenna",
+        "ru,user,antenna",
+        "user,ru,antenna",
+        "ru,antenna,user",  # six antennas
+        "antenna,user,ru",  # MATLAB's order in another format
+        "drop,antenna,user",  # six antennas, and more users than that
+        "antenna,user,drop",  # MATLAB's order, and more users than antennas
+        "antenna,drop,user",
+        "user,antenna,subcarrier",  # six antennas, and few subcarriers
+        "antenna,user,path",
+        "antenna,user,subcarrier",  # MATLAB's order, too many users, and few subcarriers
+    ]
+
+
+@pytest.mark.parametrize(
+    ("variable", "name", "first"),
+    [
+        (shaped(4, 1, 4), "H", "ru,antenna,user"),
+        (shaped(20, 2, 4, 8), "H", "drop,ru,antenna,user"),
+        (shaped(20, 2, 4, 8), "raw_CSI", "drop,user,antenna,subcarrier"),
+        (shaped(8, 2, 3, matlab=True), "H", "antenna,user,drop"),
+        (shaped(8, 2, 3, matlab=True), "coeff", "antenna,user,path"),
+        (shaped(4, 4, 4, labels=("Users", "x", "antennas")), "H", "user,ru,antenna"),
+        (shaped(8, 1, 16, 64), "H", "user,0,antenna,subcarrier"),
+        (shaped(8, 2, 16, 64), "H", "drop,user,antenna,subcarrier"),
+    ],
+)
+def test_names_and_lengths_decide_the_first_order(variable, name, first):
+    assert next(iter(usual_axes(variable, name=name))) == first
+
+
+def test_no_user_is_given_more_than_16_antennas():
+    assert "user,0,antenna,subcarrier" in usual_axes(shaped(8, 16, 32, 64))
+    assert "user,0,antenna,subcarrier" not in usual_axes(shaped(8, 17, 32, 64))
+
+
+def test_a_preset_is_spelled_out_where_it_must_pick_one_of_a_users_antennas():
+    assert "sionna" in usual_axes(shaped(5, 3, 4, 2, 1, 6, 7))
+    assert "drop,ru,antenna,user,0,path,0" in usual_axes(shaped(5, 3, 4, 2, 2, 6, 7))
+
+
+def test_real_values_take_their_axis_of_length_two_as_iq():
+    assert set(usual_axes(shaped(8, 2, 4, value=1.0))) == {"user,iq,antenna", "antenna,iq,user"}
+
+
+def test_a_plain_complex_array_skips_its_axes_of_length_one_only_if_it_must():
+    assert "ru,0,antenna,user" not in usual_axes(shaped(8, 1, 4, 3))
+    assert "ru,0,antenna,user,iq" in usual_axes(shaped(8, 1, 4, 3, 2, value=1.0))
+    assert "user,antenna,0,0,0,0,0,0" in usual_axes(shaped(8, 4, 1, 1, 1, 1, 1, 1))
+
+
+def test_a_vector_in_a_cell_is_read_both_as_a_vector_and_as_a_matrix():
+    orders = usual_axes(in_cells((1, 3), shaped(4, 1)))
+    assert orders["user,antenna,0"].startswith("cells from ")
+    assert "ru,user,antenna" in orders
+
+
+def test_files_are_not_called_cells():
+    orders = usual_axes(in_files(shaped(4, 2), shaped(4, 2)))
+    assert orders["drop,antenna,user"].startswith("files from ")

@@ -6,8 +6,9 @@ import pytest
 from common.air.channels.channel import unit_scale
 from common.air.files import blocks
 from common.air.files.replay import FileChannel
-from common.errors import InputError
+from common.errors import FronthaulError, InputError
 from fronthaul.api import run
+from tests.common.air.files.variables import unchecked
 
 ORDERS = np.array([[4, 16], [64, 256], [4, 4], [16, 16], [256, 4]])
 WITH_SUBCARRIERS = "drop,subcarrier,antenna,user"
@@ -194,3 +195,68 @@ def test_silent_twin_and_surplus_users_give_finite_results(save, load, gains):
     with pytest.warns(UserWarning, match="order is assumed: drop 1, ru 3, antenna 1, user 6"):
         summary = run(load(save(awkward), {"fronthaul.budget": 24}, mean_snr_db=20)).summary
     assert 0 < summary["sum_gmi"] < summary["upper_bound"] + 0.2 < np.inf
+
+
+VALUES = np.arange(1, 61).reshape(2, 3, 5, 2) * (1 + 2j)
+"""[drop, subcarrier, antenna, user]."""
+NOW = np.zeros(1)
+
+
+@pytest.fixture
+def channel(save):
+    """RUs of 2 and 3 antennas, with ten times the file's amplitudes in the drops 7 and 8."""
+    scenario = unchecked(
+        save(VALUES, first_drop=7),
+        {"rus": 2, "antennas": [2, 3], "users": 2},
+        {"first_drop": 7, "drops": 2, "prbs": 3, "prbs_per_subband": 1},
+        axes="drop,subcarrier,antenna,user",
+        subcarriers="subbands",
+        scale_db=20,
+    )
+    return FileChannel(scenario)
+
+
+def test_each_ru_has_its_own_antennas_whichever_asks_first(channel):
+    for ru, antennas in [(1, slice(2, 5)), (1, slice(2, 5)), (0, slice(0, 2))]:
+        assert channel.gains(8, ru, NOW)[0] == pytest.approx(10 * VALUES[1, :, antennas])
+
+
+def test_a_subbands_gains_fill_all_its_subcarriers(channel):
+    per_re = FileChannel(channel.scenario.changed(channel={"resolution": "re"}))
+    assert per_re.gains(8, 0, NOW)[0] == pytest.approx(10 * VALUES[1, :, :2].repeat(12, axis=0))
+
+
+def test_the_coupling_gains_are_the_mean_powers_of_the_radio_paths(channel):
+    powers = 100 * np.abs(VALUES[1]) ** 2
+    expected = [powers[:, :2].mean(axis=(0, 1)), powers[:, 2:].mean(axis=(0, 1))]
+    assert channel.coupling_gains(8) == pytest.approx(np.array(expected))
+
+
+def test_a_users_covariance_has_each_antennas_mean_power_on_its_diagonal(channel):
+    powers = (100 * np.abs(VALUES[1, :, 2:]) ** 2).mean(axis=0)
+    covariances = channel.covariances(8, 1)
+    assert covariances == pytest.approx(np.array([np.diag(powers[:, user]) for user in (0, 1)]))
+    assert np.iscomplexobj(covariances)
+
+
+def test_a_drop_outside_the_file_is_refused(channel):
+    with pytest.raises(InputError, match=r"Drop 9 is needed, but the file has drops 7 to 8\."):
+        channel.gains(9, 0, NOW)
+
+
+def test_only_large_scale_gains_tell_the_losses():
+    assert FileChannel.knows_losses(unchecked(values="gain-db"))
+    assert not FileChannel.knows_losses(unchecked())
+
+
+def test_the_rus_of_one_drop_watch_different_files_of_a_pattern(tmp_path, gains):
+    for ru in range(3):
+        np.save(tmp_path / f"ru{ru}.npy", gains[:, ru])
+    counts = {"rus": 3, "antennas": 4, "users": 2}
+    channel = FileChannel(
+        unchecked(tmp_path / "ru*.npy", counts, {"drops": 5}, axes="ru,drop,antenna,user")
+    )
+    channel.coupling_gains(0)
+    (tmp_path / "ru1.npy").unlink()
+    with pytest.raises(FronthaulError, match=r"ru1\.npy was changed or removed"):
+        channel.coupling_gains(0)
