@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from common.errors import InputError
-from common.scenario.document import LARGEST_FILE_BYTES
+from common.scenario.document import LARGEST_FILE_BYTES, decode_text, read_document
 from common.scenario.model import Scenario
 from fronthaul.loading import load_scenario
 
@@ -166,3 +166,22 @@ def test_a_damaged_file_loads_or_is_refused_by_name(load, start, length, insert)
     except InputError as error:
         outcome = str(error)
     assert isinstance(outcome, Scenario) or "s.toml" in outcome
+
+
+def test_a_first_line_with_an_equals_sign_does_not_condemn_the_file_as_yaml(tmp_path):
+    (tmp_path / "s.toml").write_text("note: a = 1\n= 5\nseed = 3\n")
+    settings, problems = read_document(tmp_path / "s.toml", "s.toml")
+    assert [(setting.key, setting.value) for setting in settings] == [("seed", 3)]
+    assert "looks like YAML" in problems[0].text
+    assert problems[1].text.startswith('"= 5" is neither a section nor a key.')
+
+
+def test_one_byte_past_the_limit_is_too_much(tmp_path, monkeypatch):
+    monkeypatch.setattr("common.scenario.document.LARGEST_FILE_BYTES", 8)
+    (tmp_path / "s.toml").write_text("seed = 34")
+    with pytest.raises(InputError, match="A scenario file may have at most"):
+        read_document(tmp_path / "s.toml", "s.toml")
+
+
+def test_a_stray_zero_byte_does_not_make_a_text_utf_16():
+    assert decode_text(b"seed = 3\0\0") == "seed = 3\0\0"

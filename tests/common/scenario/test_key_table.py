@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from common.scenario.key_table import plain_keys
+from common.scenario.key_table import expected, find_key, nearest_key, plain_keys
 from fronthaul.advice import warnings_for
 from fronthaul.loading import bundled_scenarios, load_scenario
 from tests.in_memory import run_cores, small
@@ -68,3 +68,39 @@ def test_each_key_states_the_release_that_added_it(release, folder):
     for key in plain_keys():
         section = saved["scenario"].get(key.dotted.partition(".")[0], {})
         assert (key.dotted == "seed" or key.name in section) == (key.declared.release <= release)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "fault"),
+    [
+        ("deployment.user_weights", [2, -1, 3], "has -1 as entry 2 of 3"),
+        ("run.drops", [2, 3], "is [2, 3]"),
+    ],
+)
+def test_a_fault_names_an_entry_only_where_a_list_is_allowed(key, value, fault):
+    assert find_key(key).fault(value) == fault
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("events.3.at", "events.3.at_s"),
+        ("events.3.rus", "events.3.ru"),
+        ("events.3.name", "fronthaul.trunks.0.name"),
+        ("deployment.dbm", "deployment.p0_dbm"),
+        ("air.share", "deployment.indoor_share"),
+    ],
+)
+def test_an_unknown_key_leads_to_the_likeliest_one(typed, meant):
+    assert nearest_key(typed) == meant
+
+
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [
+        ("deployment.antennas", "a whole number from 1 to 1024, or a list of such"),
+        ("deployment.user_weights", "a list, each entry a number from 0 to 1000000"),
+    ],
+)
+def test_what_a_key_takes_is_put_in_words(key, words):
+    assert expected(find_key(key).schema) == words

@@ -152,3 +152,33 @@ def test_a_code_holds_32_bytes_for_every_users_symbol(with_memory):
     limits.check_run_memory(small(**keys))
     with pytest.raises(InputError, match=r"The run would need about 7\.\d GB"):
         limits.check_run_memory(small(**keys, coding__code="ldpc"))
+
+
+def test_one_point_of_a_study_takes_what_its_run_does(with_memory):
+    scenario = small()
+    with_memory(limits.bytes_of_points(scenario, 1) + 1)
+    limits.check_run_memory(scenario)
+    with_memory(limits.bytes_of_points(scenario, 1) - 1)
+    with pytest.raises(InputError, match="The run would need"):
+        limits.check_run_memory(scenario)
+
+
+def test_the_covariances_of_many_rus_are_blamed_on_their_number_too(with_memory):
+    deployment = {"rus": 100, "antennas": 128, "users": 64}
+    scenario = small(
+        channel={"model": "rayleigh", "pilots": 4}, deployment=deployment, run=ONE_SLOT
+    )
+    with_memory(1e9)
+    with pytest.raises(InputError, match=r"antennas, deployment\.users, deployment\.rus\.$"):
+        limits.check_run_memory(scenario)
+
+
+def test_an_automatic_budget_holds_what_the_links_carry_at_their_fastest():
+    def bytes_at(rate_mbps, *events):
+        links = {"constraint": "per-ru", "budget": "auto", "rate_mbps": rate_mbps}
+        scenario = small(fronthaul=links, run__frames_per_drop=1, events=list(events))
+        return limits.bytes_of_points(scenario, 1)
+
+    # 1 Mbit/s more on 3 links is 3750 bytes in 10 ms. The CU has four copies, and the queues one.
+    assert bytes_at(3) - bytes_at(2) == pytest.approx(5 * 3750)
+    assert bytes_at(2, {"at_s": 0, "rate_mbps": 5}) == pytest.approx(bytes_at(5))
