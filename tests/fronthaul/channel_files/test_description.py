@@ -1,6 +1,7 @@
 import re
 import tomllib
 
+import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -79,18 +80,19 @@ def test_with_no_reading_that_runs_inspect_refuses_the_file(tmp_path, invoke, ar
         invoke("inspect", "h.npy")
 
 
-def shown_keys(path, key):
-    return re.findall(rf'(?m)^# {key} = "(.*)"', describe(path))
+def shown_keys(text, key):
+    return re.findall(rf'(?m)^# {key} = "(.*)"', text)
 
 
 def test_only_the_five_likeliest_readings_are_shown_with_each_variable_among_them(tmp_path):
     packets = np.empty(26, object)
     packets[:] = list(np.full((26, 2, 3, 30), 1e-6j))
     savemat(tmp_path / "h.mat", {"csi": packets, "csi_scaled": packets})
-    assert shown_keys(tmp_path / "h.mat", "variable")[:2] == ["csi", "csi_scaled"]
-    orders = shown_keys(tmp_path / "h.mat", "axes")
+    text = describe(tmp_path / "h.mat")
+    assert shown_keys(text, "variable")[:2] == ["csi", "csi_scaled"]
+    orders = shown_keys(text, "axes")
     assert (len(orders), orders[0]) == (5, "drop,user,antenna,subcarrier")
-    assert "Less likely readings" in describe(tmp_path / "h.mat")
+    assert "Less likely readings" in text
 
 
 @pytest.mark.parametrize(
@@ -106,7 +108,7 @@ def test_only_the_five_likeliest_readings_are_shown_with_each_variable_among_the
 def test_the_format_and_the_lengths_decide_which_reading_is_first(tmp_path, name, shape, axes):
     np.savez(tmp_path / "h.npz", H=np.full(shape, 1e-6j))
     savemat(tmp_path / "h.mat", {"H": np.full(shape, 1e-6j)})
-    assert shown_keys(tmp_path / name, "axes")[0] == axes
+    assert shown_keys(describe(tmp_path / name), "axes")[0] == axes
 
 
 RANDOM = np.random.default_rng(0)
@@ -155,13 +157,14 @@ def test_symbols_samples_and_positions_are_not_offered(tmp_path, name, array, wo
 )
 def test_large_scale_gains_are_offered_beside_symbols(tmp_path, name, array, kinds):
     np.savez(tmp_path / "h.npz", **{name: array, "sent": QAM})
-    assert set(shown_keys(tmp_path / "h.npz", "values")) == kinds
-    assert '"sent" has only the values of a QAM constellation' in describe(tmp_path / "h.npz")
+    text = describe(tmp_path / "h.npz")
+    assert set(shown_keys(text, "values")) == kinds
+    assert '"sent" has only the values of a QAM constellation' in text
 
 
 def test_a_variable_that_is_named_as_a_channel_is_offered_whatever_it_holds(tmp_path):
     np.savez(tmp_path / "h.npz", H_pilot=1e-6 * QAM)
-    assert "antenna,user" in shown_keys(tmp_path / "h.npz", "axes")
+    assert "antenna,user" in shown_keys(describe(tmp_path / "h.npz"), "axes")
 
 
 def test_a_real_matrix_beside_complex_ones_is_offered_if_it_is_named_like_losses(tmp_path):
@@ -188,3 +191,92 @@ def test_a_large_variable_is_read_in_full_before_any_reading_is_offered(tmp_path
     np.save(tmp_path / "flawed.npy", gains)
     with pytest.raises(InputError, match=r"NaN at index \[19, "):
         describe(tmp_path / "flawed.npy")
+
+
+MATRIX = 2e-6 * GAINS[0, 0]
+
+
+@pytest.fixture
+def two_readings(monkeypatch):
+    monkeypatch.setattr(description, "MOST_READINGS", 2)
+
+
+def test_the_one_variable_that_can_hold_channels_is_set_for_every_reading(tmp_path):
+    np.savez(tmp_path / "h.npz", H=MATRIX, long_term_covariance=MATRIX, phase=[1e-6j])
+    text = describe(tmp_path / "h.npz")
+    assert tomllib.loads(text)["channel"]["variable"] == "H"
+    assert "unless deployment.rus splits its antennas" in text
+    assert "more." not in text
+    assert text.endswith('"\n')
+
+
+def test_a_lone_number_is_offered_if_there_is_nothing_larger(tmp_path):
+    np.save(tmp_path / "h.npy", [1e-6j])
+    assert shown_keys(describe(tmp_path / "h.npy"), "axes") == ["antenna"]
+
+
+def test_a_file_that_names_its_axes_is_settled(tmp_path):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file["H"] = MATRIX
+        file["H"].dims[0].label, file["H"].dims[1].label = "antenna", "user"
+    assert tomllib.loads(describe(tmp_path / "h.h5"))["channel"]["axes"] == "antenna,user"
+
+
+def test_two_parts_are_offered_together_and_left_unset_beside_another_array(tmp_path, two_readings):
+    np.savez(tmp_path / "h.npz", G=MATRIX, H_re=MATRIX.real, H_im=MATRIX.real)
+    text = describe(tmp_path / "h.npz")
+    assert '# variable = "H_re"\n# imaginary = "H_im"' in text
+    assert tomllib.loads(text)["channel"].keys() == {"model", "path"}
+
+
+def test_gains_of_both_signs_may_also_be_real_and_imaginary_parts(tmp_path, two_readings):
+    np.savez(tmp_path / "h.npz", gain=np.linspace(-7, 5, 24).reshape(4, 3, 2))
+    text = describe(tmp_path / "h.npz")
+    assert shown_keys(text, "values") == ["gain-db"]
+    assert shown_keys(text, "axes")[1].endswith(",iq")
+
+
+def test_a_table_of_losses_is_offered_beside_its_complex_readings(tmp_path, monkeypatch):
+    monkeypatch.setattr(description, "MOST_READINGS", 3)
+    (tmp_path / "h.csv").write_text("90.5,95\n100,105\n")
+    assert '# variable = "table"\n# values = "loss-db"' in describe(tmp_path / "h.csv")
+
+
+def test_the_split_is_not_mentioned_where_every_reading_has_rus(tmp_path, two_readings):
+    np.save(tmp_path / "h.npy", np.full((4, 2, 4, 8), 2e-6j))
+    text = describe(tmp_path / "h.npy")
+    assert shown_keys(text, "axes") == ["drop,ru,antenna,user", "antenna,user,ru,drop"]
+    assert "splits its antennas" not in text
+
+
+def test_variables_past_the_listing_are_counted(tmp_path, monkeypatch):
+    monkeypatch.setattr(description, "MOST_VARIABLES", 2)
+    np.savez(tmp_path / "h.npz", **dict.fromkeys("abcde", "text"))
+    with pytest.raises(InputError, match=r'"b": text, "text"\.\n\.\.\. and 3 more\.'):
+        describe(tmp_path / "h.npz")
+
+
+@pytest.mark.parametrize(
+    ("shape", "quick_gains", "drops_read", "drops_shown"),
+    [
+        ((10, 2, 4, 8), 639, [10, 8, 8], ["10", "80", "8"]),
+        ((10, 2, 4, 8), 640, [10, 80], ["10", "80"]),
+        ((10, 2, 8, 4), 1, [10, 8, 4], ["10", "40", "4"]),
+        ((9, 1, 12, 16), 1, [16, 9], ["16", "9"]),  # The first reading picks an index.
+    ],
+)
+def test_once_a_large_variable_is_known_to_be_sound_only_eight_drops_are_tried(
+    tmp_path, monkeypatch, shape, quick_gains, drops_read, drops_shown
+):
+    loaded = []
+
+    def load_and_note(*arguments):
+        loaded.append(load_scenario(*arguments))
+        return loaded[-1]
+
+    monkeypatch.setattr(description, "load_scenario", load_and_note)
+    monkeypatch.setattr(description, "QUICK_GAINS", quick_gains)
+    monkeypatch.setattr(description, "MOST_READINGS", len(drops_read))
+    np.save(tmp_path / "h.npy", np.full(shape, 2e-6j))
+    assert re.findall(r"Drops: (\d+)", describe(tmp_path / "h.npy")) == drops_shown
+    assert [scenario.run.drops for scenario in loaded] == drops_read

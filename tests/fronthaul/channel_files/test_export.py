@@ -131,3 +131,50 @@ def test_a_scenario_without_an_end_is_neither_exported_nor_swept(tmp_path):
     with pytest.raises(InputError, match=r"without an end\. Set run\.drops"):
         sweep(endless, {"seed": [1, 2]})
     assert not list(tmp_path.iterdir())
+
+
+def exported(path, overrides):
+    """The replaying scenario's [channel], and the file's arrays."""
+    text = export_drops(load_scenario(SMALL, overrides), path)
+    with np.load(path) as arrays:
+        return tomllib.loads(text)["channel"], dict(arrays)
+
+
+def test_an_export_has_the_losses_in_db_and_only_the_axes_and_keys_that_it_needs(tmp_path):
+    level = {"channel.model": "rayleigh", "channel.mean_snr_db": 10}
+    powers = {"deployment.tx_power_dbm": 5, "deployment.noise_dbm": -100}
+    channel, arrays = exported(tmp_path / "h.npz", level | powers)
+    assert (channel["axes"], "csi" in channel) == ("drop,ru,antenna,user", False)
+    assert arrays["coupling_loss_db"] == pytest.approx(np.full((2, 2, 3), 95))
+    assert "long_term_covariance" not in arrays
+
+
+@pytest.mark.parametrize(
+    "channel", [{"model": "local-scattering"}, {"model": "rayleigh", "pilots": 2}]
+)
+def test_scattering_or_shared_pilots_add_the_covariances(tmp_path, channel):
+    _, arrays = exported(tmp_path / "h.npz", {"channel": channel})
+    assert arrays["long_term_covariance"].shape == (2, 2, 3, 4, 4)
+
+
+def test_a_mat_may_take_half_a_gigabyte(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=2000))
+    with pytest.raises(InputError, match=r"take 768\.0 MB, and a \.mat may take 0\.5 GB"):
+        export_drops(load_scenario(SMALL, {"run.drops": 2_000_000}), tmp_path / "h.mat")
+
+
+def test_an_error_without_a_number_is_given_in_its_own_words(tmp_path, monkeypatch):
+    def fail(_):
+        raise OSError("the mount is stale")
+
+    monkeypatch.setattr(shutil, "disk_usage", fail)
+    with pytest.raises(InputError, match=r"h\.npz: the mount is stale\. Name a file in a folder"):
+        export_drops(load_scenario(SMALL), tmp_path / "h.npz")
+
+
+def test_the_export_of_a_files_own_drops_and_ensemble_needs_no_comment(tmp_path):
+    np.save(tmp_path / "mine.npy", np.full((3, 2, 4, 3), 1j))
+    scenario = load_scenario(
+        replaying(tmp_path / "mine.npy"), {"compression.covariance": "ensemble"}
+    )
+    assert not export_drops(scenario, tmp_path / "h.npz").startswith("#")
