@@ -20,3 +20,13 @@ def test_the_low_half_of_a_label_is_in_phase_and_the_high_half_quadrature():
     assert qam.constellations(ORDERS).modulate(labels)[0] == pytest.approx(
         odd / np.sqrt([[2], [10], [42], [170]])
     )
+
+
+def test_every_step_and_user_gets_the_points_of_its_own_labels():
+    labels = np.random.default_rng(3).integers(0, 256, (3, 4, 5), np.uint8)
+    by_user = [qam.constellation(order)[labels[:, user]] for user, order in enumerate(ORDERS)]
+    assert qam.constellations(ORDERS).modulate(labels) == pytest.approx(np.stack(by_user, axis=1))
+
+
+def test_a_modulation_is_named_by_its_order():
+    assert [qam.modulation_name(order) for order in (64, qam.GAUSSIAN)] == ["64-QAM", "Gaussian"]

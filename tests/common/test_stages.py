@@ -20,6 +20,11 @@ SOURCES = [
 ]
 
 
+@pytest.fixture(scope="module")
+def trees():
+    return {path: ast.parse(path.read_text()) for path in SOURCES}
+
+
 @pytest.fixture
 def add(monkeypatch):
     def add_line(table, attribute):
@@ -67,13 +72,13 @@ def test_a_toy_channel_and_metric_give_their_closed_forms(add, tmp_path):
     assert result.users["power"] == pytest.approx(1.1, abs=0.05)
 
 
-def test_no_code_outside_its_table_compares_a_stages_name():
+def test_no_code_outside_its_table_compares_a_stages_name(trees):
     names = {*stages.CODECS, *stages.TRANSFORMS, *stages.RECEIVERS, *stages.CHANNEL_MODELS}
     names -= {"antennas"}
     comparisons = [
         f"{path.name}:{node.lineno}"
         for path in SOURCES
-        for node in ast.walk(ast.parse(path.read_text()))
+        for node in ast.walk(trees[path])
         if isinstance(node, ast.Compare)
         and any(getattr(part, "value", None) in names for part in ast.walk(node))
     ]
@@ -114,7 +119,7 @@ def test_a_key_that_a_codec_declares_reaches_everything_without_another_line():
     assert ran.returncode == 0, ran.stderr
 
 
-def test_an_import_is_deferred_only_to_keep_a_heavy_library_out_of_an_ru_or_of_the_help():
+def test_an_import_is_deferred_only_to_keep_a_heavy_library_out_of_an_ru_or_of_the_help(trees):
     """The commands and the container's entry defer theirs, since an RU starts through them."""
     heavy = (
         "scipy",
@@ -129,7 +134,7 @@ def test_an_import_is_deferred_only_to_keep_a_heavy_library_out_of_an_ru_or_of_t
         f"{path.name}:{node.lineno}"
         for path in SOURCES
         if path.parent.name != "cli" and path.name != "containers.py"
-        for function in ast.walk(ast.parse(path.read_text()))
+        for function in ast.walk(trees[path])
         if isinstance(function, ast.FunctionDef)
         for node in ast.walk(function)
         if isinstance(node, ast.Import | ast.ImportFrom)
@@ -138,12 +143,9 @@ def test_an_import_is_deferred_only_to_keep_a_heavy_library_out_of_an_ru_or_of_t
     assert deferred == []
 
 
-def test_no_two_modules_or_classes_share_a_name():
+def test_no_two_modules_or_classes_share_a_name(trees):
     modules = [path.stem for path in SOURCES if not path.stem.startswith("__")]
     classes = [
-        node.name
-        for path in SOURCES
-        for node in ast.parse(path.read_text()).body
-        if isinstance(node, ast.ClassDef)
+        node.name for path in SOURCES for node in trees[path].body if isinstance(node, ast.ClassDef)
     ]
     assert [name for name, count in Counter(modules + classes).items() if count > 1] == []

@@ -43,3 +43,21 @@ def test_a_node_with_one_core_for_itself_starts_no_thread():
         assert set(in_threads(lambda _: threading.get_ident(), range(50))) == {
             threading.get_ident()
         }
+
+
+@pytest.mark.parametrize(("count", "usable"), [(6, 6), (None, 1)])
+def test_without_affinities_all_the_hosts_cores_are_usable(monkeypatch, count, usable):
+    monkeypatch.delattr("os.sched_getaffinity", raising=False)
+    monkeypatch.setattr("os.cpu_count", lambda: count)
+    assert usable_cores() == usable
+
+
+def test_a_single_item_leaves_the_helpers_to_the_work_within_it():
+    both = threading.Barrier(2)
+
+    def idents(_):
+        return in_threads(lambda _: (both.wait(10), threading.get_ident())[1], range(2))
+
+    with node_threads(2, 1):
+        [found] = in_threads(idents, range(1))
+    assert len(set(found)) == 2
