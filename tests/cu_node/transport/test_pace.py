@@ -57,3 +57,17 @@ def test_a_pause_holds_the_ticks_and_is_neither_made_up_nor_counted_in_the_speed
 def test_neither_the_virtual_clock_nor_the_wait_for_lost_frames_is_held_back():
     assert starts_s(*paced("virtual"), [0] * 9)[-1] == 0
     assert starts_s(*paced(frames=4), [0] * 90)[-1] == pytest.approx(0.04)
+
+
+def test_the_ticks_before_the_first_frame_are_paced_too():
+    """A delay of 10 ms puts the first sounding at tick -3, and the last frame ends at tick 4."""
+    wall = SimpleNamespace(now_s=70.0)
+    keys = {"control__loop": "ahead", "fronthaul__delay_ms": 10, "run__frames_per_drop": 4}
+    pace = Pace(small(run__clock="paced", **keys), lambda: wall.now_s)
+    assert starts_s(pace, wall, [0] * 20)[-1] == pytest.approx(0.07)
+
+
+def test_the_speed_is_measured_over_the_ticks_that_span_the_last_three_seconds():
+    pace, wall = paced()
+    starts_s(pace, wall, [5, 2.5, 1, 0.5, 0])
+    assert pace.speed == pytest.approx(3 * 0.01 / 4)

@@ -3,18 +3,22 @@
 import tempfile
 from collections import deque
 from contextlib import closing
+from unittest.mock import Mock
 
 import pytest
 
 from common.air.channels.channel import open_channel
 from common.air.ru_air import Air
+from common.errors import PeerError
+from common.link.schedule import Schedule
 from common.protocol import pieces
-from common.protocol.messages import Start
+from common.protocol.messages import AnswerPiece, Busy, Start, Tick
 from common.protocol.wire import decode, encode
 from cu_node.allocation.allocators import find_allocator
 from cu_node.central_unit import CentralUnit
 from cu_node.lockstep import Lockstep
 from cu_node.records import FrameRecord, LinkRecord
+from cu_node.transport import tick_exchange
 from cu_node.transport.tick_exchange import LOG_BYTES, TickExchange, TickLog
 from ru_node.radio_unit import RadioUnit
 from ru_node.transport.clocks import VirtualClock
@@ -132,3 +136,76 @@ def test_without_a_replay_the_host_is_blamed_for_the_frames_held(obstacle, monke
     assert max(link.frame for link in missed) == 6
     assert (len(network.links), network.cu.links[1].fresh_starts) == (36, 1)
     assert obstacle in caplog.text
+
+
+@pytest.fixture
+def scripted(monkeypatch):
+    """An exchange with two RUs from tick -2, in which a message has at most 10 bytes."""
+    monkeypatch.setattr(tick_exchange, "largest_message_bytes", lambda scenario: 10)
+    schedule = Schedule(small(fronthaul__deadline_ms=50, fronthaul__queue_frames=3))
+    schedule.first_tick = -2
+    core = Mock(schedule=schedule, links=[None, None])
+    core.start = lambda ru, tick: Start(tick=tick, control=[])
+    sent = []
+    with closing(TickLog(LOG_BYTES)) as tick_log:
+        exchange = TickExchange(core, tick_log, lambda ru, message: sent.append((ru, message)))
+        for ru in range(2):
+            exchange.admit(ru, None)
+        yield exchange, sent, core
+
+
+def answer(exchange, ru, tick, messages=()):
+    [piece] = pieces.cut(tick, list(messages))
+    return exchange.take(ru, decode(piece).message)
+
+
+def test_an_answer_may_hold_the_queue_twice_the_deadlines_frames_and_eight_messages(scripted):
+    exchange, _, _ = scripted
+    assert exchange.take(1, AnswerPiece(-2, 0, False, bytes(10 * (3 + 2 * 5 + 8))))
+    with pytest.raises(PeerError, match="wrong size"):
+        exchange.take(1, AnswerPiece(-2, 1, True, b"x"))
+
+
+def test_an_ru_is_asked_again_only_for_the_pieces_that_it_owes(scripted):
+    exchange, sent, _ = scripted
+    assert [answer(exchange, 0, -2) for _ in range(2)] == [True, False]
+    exchange.take(1, AnswerPiece(-2, 0, False, b"x"))
+    sent.clear()
+    exchange.ask(0)
+    exchange.ask(1)
+    assert (sent, exchange.awaited) == ([(1, Tick(number=-2, first_piece=1))], {1})
+
+
+def test_what_is_unreadable_in_an_answer_is_rejected_and_the_rest_is_kept(scripted):
+    exchange, _, core = scripted
+    exchange.take(0, AnswerPiece(-2, 0, True, b"x"))
+    answer(exchange, 1, -2, [b"junk", encode(Busy())])
+    assert [(ru, envelope.message) for ru, envelope in exchange.answers()] == [(1, Busy())]
+    rejected = [(call.args[0], str(call.args[1])) for call in core.reject.call_args_list]
+    assert rejected == [(0, "mistyped"), (1, "truncated")]
+
+
+def test_a_replay_gives_an_ru_its_own_control_messages_again(scripted, caplog):
+    caplog.set_level("INFO")
+    exchange, sent, _ = scripted
+    for tick in (-2, -1, 0):
+        for ru in range(2):
+            answer(exchange, ru, tick, [b"from %d" % ru])
+        exchange.advance([(0, b"other"), (1, b"after %d" % tick)])
+    sent.clear()
+    exchange.admit(1, None)
+    for tick in (-2, -1, 0):
+        answer(exchange, 1, tick, [b"from 1"])
+    assert caplog.messages == ["RU 1 replays its 3 frames so far."]
+    assert [(tick.number, tick.control) for _, tick in sent[1:]] == [
+        (-2, []),
+        (-1, [b"after -2"]),
+        (0, [b"after -1"]),
+        (1, [b"after 0"]),
+    ]
+
+
+def test_a_log_that_outgrows_its_limit_states_the_limit():
+    with closing(TickLog(2**19)) as tick_log:
+        tick_log.append([([bytes(2**19)], 0)])
+        assert tick_log.failure == "the log of the ticks outgrew 0.5 MiB"
