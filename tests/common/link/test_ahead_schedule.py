@@ -80,3 +80,15 @@ def test_the_soundings_of_neighbouring_uplink_slots_get_time_to_queue():
     # Either way a sounding takes the 2.5 ms that lie between two on average.
     assert lead_s("DDDSU") == pytest.approx(0.00275, abs=0.00026)
     assert lead_s("DDDDDDDSUU") == pytest.approx(0.00475, abs=0.00026)
+
+
+def test_an_allocation_leaves_the_longest_delay_and_the_hosts_margin_before_its_frame():
+    schedule = schedule_of(small(**SLOTS, run__clock="realtime", fronthaul__delay_ms=[1, 3, 2]))
+    assert schedule.answer_by_s(80, schedule.initial_links) == pytest.approx(0.04 - 0.003 - 0.02)
+
+
+@pytest.mark.parametrize(("lead_s", "tick"), [(0.0033 + 1e-10, 30), (0.0034, 29)])
+def test_a_sounding_starts_at_the_last_tick_from_which_it_is_in_time(lead_s, tick):
+    """Frame 40 begins at 20 ms. The sounding takes a slot to leave, and 1.2 ms to arrive."""
+    link = Conditions((None, None), 0.001, 0.0002, 0)
+    assert schedule_of(small(**SLOTS)).sounding_tick(40, 1, link, lead_s) == tick

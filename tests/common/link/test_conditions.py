@@ -1,6 +1,8 @@
+import math
+
 import pytest
 
-from common.link.conditions import all_timelines, offered_bps
+from common.link.conditions import Conditions, all_timelines, offered_bps
 from tests.in_memory import small
 
 EVENTS = [
@@ -54,3 +56,34 @@ def test_a_trunks_event_reaches_only_the_rus_behind_it_and_keeps_their_own_state
     means_bps = [timelines[2].mean_capacity_bps(0, 5, link) for link in scenario.topology.route(2)]
     assert means_bps[:3] == pytest.approx([20e6, (9e6 + 2 * 4e6) / 5, 7e6])
     assert timelines[2].at(3).capacity_of(scenario.topology.own_links[2]) == 0
+
+
+def test_each_ru_has_its_own_delay_jitter_and_loss_until_an_event_sets_them():
+    links = {"delay_ms": [1, 2, 3], "jitter_ms": [4, 5, 6], "loss": [0.1, 0.2, 0.3]}
+    events = [{"at_s": 1, "jitter_ms": 9}]
+    timeline = all_timelines(small(fronthaul=links, events=events))[1]
+    assert timeline.at(0) == Conditions((None, None), 0.002, 0.005, 0.2)
+    assert timeline.at(1) == Conditions((None, None), 0.002, 0.009, 0.2)
+
+
+def test_a_status_leaves_out_only_the_unlimited_links_at_the_routes_end():
+    assert Conditions((None, 5e6, None, None), 0, 0, 0).stated_rates_bps == (None, 5e6)
+    assert Conditions((None, None), 0, 0, 0).stated_rates_bps == ()
+
+
+def test_an_event_within_rounding_of_an_intervals_end_does_not_cut_it():
+    timeline = all_timelines(small(events=EVENTS))[1]
+    assert timeline.at(2 - 1e-10).down
+    [(_, _, now)] = timeline.stretches(2 - 1e-10, 3 + 1e-10)
+    assert now.down
+
+
+@pytest.mark.parametrize(
+    ("rates_bps", "guarded"),
+    [((5e6, 7e6), True), ((9e6, 7e6), False), ((None, 7e6), False), ((5e6, None), True)],
+)
+def test_a_link_is_guarded_by_an_automatic_budget_on_a_pipe_that_is_no_faster(rates_bps, guarded):
+    route = small(fronthaul={"budget": "auto", "rate_mbps": 5}).topology.route(1)
+    now = Conditions(rates_bps, 0, 0, 0)
+    assert now.is_guarded(route[1], route) == guarded
+    assert now.capacity_of(route[1]) == (rates_bps[1] or math.inf)

@@ -77,3 +77,23 @@ def test_the_guess_at_a_payloads_headers_counts_its_rows_and_sections(widths, he
     expected = payload_bytes + 28 * header_bytes
     found = framing_of(scenario).expected_payload_bytes(payload_bytes, rows)
     assert found == pytest.approx(expected)
+
+
+def test_a_packet_keeps_room_for_its_sections_header():
+    """The headers and ten blocks of 24 bytes would be one byte too many."""
+    assert sections(UplaneLayout(FIXED_POINT, (10,), 257), [8]) == [
+        (0, [(0, 9, 8)]),
+        (0, [(9, 1, 8)]),
+    ]
+
+
+def test_the_guess_rounds_the_rows_up_and_shares_the_bits_among_them():
+    """26 bits per RE are five rows, each of which is narrow enough for one small packet."""
+    scenario = small(
+        fronthaul={"framing": "ethernet", "mtu": 256},
+        compression={"codec": "bfp", "mantissa_bits": [2, 9]},
+        run={"prbs": 12, "slots_per_frame": 1},
+    )
+    payload_bytes = 26 * 12 * 168 / 8
+    found = framing_of(scenario).expected_payload_bytes(payload_bytes, 7)
+    assert found == pytest.approx(payload_bytes + 14 * 5 * 60)

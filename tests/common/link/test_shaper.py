@@ -4,7 +4,7 @@ import pytest
 
 from common.link.conditions import Conditions
 from common.link.shaper import Shaper, Stretch
-from common.protocol.messages import Frame, Report, Status
+from common.protocol.messages import Frame, Report, Sounding, Status
 from common.protocol.wire import Packet
 
 
@@ -82,3 +82,37 @@ def test_a_status_waits_behind_a_long_report_for_one_tick_at_most():
     shaper.offer(second, 1, 1)
     assert serve(shaper, 1) == [(1.1, second)]
     assert serve(shaper, 2) == [(2.6, report)]
+
+
+def test_a_new_status_does_not_overtake_one_that_has_begun_to_leave():
+    shaper, first, last = Shaper(4), packet(Status, 1100), packet(Status, 100)
+    shaper.offer(first, 0, 0)
+    serve(shaper, 0)
+    shaper.offer(packet(Status, 101), 1, 1)
+    shaper.offer(last, 2, 1)
+    assert serve(shaper, 1) == [(1.1, first), (1.2, last)]
+
+
+@pytest.mark.parametrize("kind", [Status, Frame, Sounding])
+def test_a_queue_knows_what_it_holds(kind):
+    shaper = Shaper(4)
+    shaper.offer(packet(kind, 100), 7, 0)
+    assert (shaper.holds(kind), shaper.holds(Report)) == (True, False)
+    assert (shaper.holds_frame(7), shaper.holds_frame(6)) == (kind is Frame, False)
+
+
+def test_only_earlier_soundings_that_have_not_begun_are_given_up():
+    shaper, soundings = Shaper(4), [packet(Sounding, size) for size in (1100, 200, 300)]
+    for frame, sounding in enumerate(soundings):
+        shaper.offer(sounding, frame, 0)
+    serve(shaper, 0)
+    shaper.drop_soundings_before(2)
+    assert serve(shaper, 1) == [(1.1, soundings[0]), (1.4, soundings[2])]
+
+
+def test_a_packet_that_fits_but_for_rounding_leaves_in_its_own_stretch():
+    shaper, frame = Shaper(4), packet(Frame, 1000)
+    shaper.offer(frame, 0, 0)
+    assert serve(shaper, 0, rate_bps=8000 - 1e-3) == [(1, frame)]
+    shaper.offer(frame, 1, 1 + 1e-10)
+    assert serve(shaper, 1, rate_bps=8, longest_wait_s=1) == [(2, frame)]
