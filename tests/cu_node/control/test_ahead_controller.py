@@ -1,13 +1,18 @@
 """Both ends of the loop in which no frame waits."""
 
+from functools import partial
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
 import fronthaul
+from common.air.transmission import Occupancy, Transmission
 from common.protocol.messages import Allocation, Frame, Sounding
 from common.protocol.wire import decode, encode, unpack
 from cu_node.allocation import row_design
+from tests.cu_node.control.scripted_loop import ScriptedLoop
 from tests.in_memory import run_cores, small
 
 AHEAD = {"control__loop": "ahead", "run__slots_per_frame": 1, "run__frames_per_drop": 8}
@@ -263,3 +268,64 @@ def test_users_who_change_in_every_slot_keep_as_much_as_users_who_stay():
     keys |= {"run.prbs_per_subband": None, "run.drops": 16, "run.frames_per_drop": 4}
     staying, changing = (carrier_share(keys | {"traffic.burst_ms": ms})[0] for ms in (1e4, 0.5))
     assert changing > staying - 0.02
+
+
+@pytest.fixture
+def scripted(monkeypatch):
+    """Frames of 10 ms, in which an RU's rows are just its own number."""
+
+    def rows_of(scenario, ru):
+        return SimpleNamespace(in_frame=lambda *_: ru)
+
+    monkeypatch.setattr("cu_node.control.ahead_controller.ExpectedRows", rows_of)
+    return partial(ScriptedLoop, control__loop="ahead", run__frames_per_drop=4)
+
+
+DESIGNED = {"compression__transform": "designed", "designer": "mine:design"}
+LONG_AGO = dict.fromkeys(range(3), -1.0)
+
+
+def settled_frames(solved):
+    return solved.settled_soundings and [one.frame for one in solved.settled_soundings.values()]
+
+
+def test_a_design_waits_for_the_last_sounding_and_meanwhile_uses_an_older_one_of_the_drop(scripted):
+    loop = scripted(**DESIGNED, control__design_ms=15, control__sounding_ms=20)
+    loop.report(0, LONG_AGO)
+    loop.report(2, {1: 0.015 + 1e-10, 2: -1.0})
+    loop.report(4, LONG_AGO | {1: 0.03})
+    for frame in range(5):
+        loop.sent(0.01 * frame)
+    assert [(one.frame, one.may_design, settled_frames(one)) for one in loop.solved] == [
+        (0, True, [0, 0, 0]),
+        (2, False, [0, 0, 2]),
+        (3, True, [0, 2, 2]),
+        (4, False, None),
+    ]
+    assert loop.solved[0].reports == {0: 0, 1: 1, 2: 2}
+
+
+def test_new_senders_wait_for_their_design_unless_they_begin_a_drop(scripted):
+    loop = scripted(**DESIGNED, control__design_ms=20 + 1e-7)
+    loop.report(0, LONG_AGO)
+    loop.report(4, LONG_AGO)
+    for frame, idle_user in enumerate([0, 1, 1, 1, 2]):
+        senders = np.arange(4)[None] != idle_user
+        loop.transmission = Transmission(Occupancy(loop.grid, senders), np.full(4, 16))
+        loop.sent(0.01 * frame)
+    solved = [(one.frame, one.may_design) for one in loop.solved]
+    assert solved == [(0, True), (1, False), (3, True), (4, True)]
+
+
+def test_without_soundings_the_bits_are_shared_anew_only_when_the_links_change(scripted):
+    loop = scripted(fronthaul__loss=[0, 0.1, 0])
+    assert [one.number for one in loop.sent(-1e-10, Allocation)] == [1, 1, 1]
+    assert loop.sent(0.01, Allocation) == []
+    loop.links[2].silent_rounds = 99
+    loop.controller.note_link_change()
+    loop.sent(0.02)
+    records = loop.controller.records[1:]
+    assert [(one.number, one.first_frame, one.drop) for one in records] == [
+        (1, 0, None),
+        (2, 2, None),
+    ]

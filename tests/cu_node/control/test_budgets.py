@@ -13,12 +13,13 @@ RUN = {"slots_per_frame": 1, "frames_per_drop": 4}
 """A frame has 168 REs and lasts for 25,000 bytes."""
 
 
-def budget_of(queued_bytes=0, held_us=0, **links):
+def budget_of(queued_bytes=0, held_us=0, *, tdd=None, description_share=0, **links):
     """Of RU 0, whose channel report takes 2,000 bytes in one frame of four."""
-    scenario = small(fronthaul=LINKS | links, run=RUN)
+    scenario = small(fronthaul=LINKS | links, run=RUN, traffic__tdd=tdd)
     schedule = schedule_of(scenario)
     views = [LinkView(scenario, ru, schedule) for ru in range(3)]
     views[0].report_bytes = 2000
+    views[0].recent_description_bytes = description_share
     views[0].take_status(Status(0, 0, 0, 0, (400e6,), 0, 0, 0, queued_bytes, held_us))
     return budgets_for(schedule, scenario.grid, views, {0})[0].bits
 
@@ -44,3 +45,15 @@ def test_a_short_deadline_leaves_room_for_a_whole_report_and_for_the_margin():
 )
 def test_a_queue_beyond_half_a_frame_and_the_last_hold_lowers_the_budget(held_us, clearing_bytes):
     assert budget_of(20_500, held_us) == bits(24_750 - 192 - 500 - clearing_bytes)
+
+
+def test_a_queue_never_takes_more_than_half_of_a_frames_room():
+    assert budget_of(900_000) == bits(24_750 - 192 - 500 - 12_500)
+
+
+def test_descriptions_take_their_share_of_the_payload():
+    assert budget_of(description_share=0.25) == bits((24_750 - 192 - 500) / 1.25)
+
+
+def test_under_tdd_a_frame_has_the_whole_pattern_less_a_status_for_each_further_slot():
+    assert budget_of(tdd="DDDSU") == bits(5 * 24_750 - 192 - 4 * 120 - 500)

@@ -118,3 +118,15 @@ def test_max_min_does_not_gain_by_leaving_out_the_only_link_that_hears_a_user():
         return problem, solution_of(problem, BITS * heard)
 
     assert choose_links({0: 1, 1: 0.9}, solve).rus == {0, 1}
+
+
+@pytest.mark.parametrize(("chance", "trials"), [(0.895, [{0, 1}]), (0.885, [{0, 1}, {0}])])
+def test_a_link_within_one_percent_of_the_best_is_kept_without_a_trial(chance, trials):
+    problem, tried = lopsided_problem(), []
+
+    def solve(rus):
+        tried.append(rus)
+        return problem, solution_of(problem, BITS * np.isin(OWNERS, list(rus)))
+
+    choose_links({0: 0.9, 1: chance}, solve)
+    assert tried == trials

@@ -62,3 +62,26 @@ def test_an_ru_that_no_link_limits_gets_its_need_and_no_spare_capacity(division)
     needs, capacities = np.array([[10.0, 20, 30, 40, 50, 60]]), np.array([*UNLIMITED[:3], 100])
     granted = division.granted_bytes(needs, capacities, UNLIMITED)
     assert granted == pytest.approx([10, 20, 40, 40, 60, 60])
+
+
+def test_a_claim_that_does_not_fit_is_met_in_proportion_after_the_earlier_ones(division):
+    needs = np.array([[100.0, 200, 0, 0, 0, 0], [300, 800, 0, 0, 0, 0]])
+    granted = division.granted_bytes(needs, np.array([600, *UNLIMITED[:3]]), UNLIMITED)
+    assert granted[:2] == pytest.approx([100 + 75, 200 + 225])
+
+
+def test_an_rus_own_link_cuts_its_claim_and_no_other(division):
+    needs, own = np.array([[300.0, 200, 0, 0, 0, 0]]), np.array([100, *UNLIMITED[1:]])
+    assert division.granted_bytes(needs, UNLIMITED[:4], own)[:2] == pytest.approx([100, 200])
+
+
+def test_separate_trunks_each_give_away_all_their_spare_capacity(division):
+    capacities = np.array([np.inf, 900, np.inf, 100])
+    granted = division.granted_bytes(np.zeros((1, 6)), capacities, UNLIMITED)
+    assert granted == pytest.approx([450, 0, 50, 450, 50, 0])
+
+
+def test_a_pipe_without_a_rate_is_shared_in_proportion_to_the_claims(division):
+    needs = np.array([[1e3, 2e4, 3e4, 4e4, 5e4, 6e4]])
+    shares = division.shares(needs, UNLIMITED[:4], UNLIMITED)
+    assert shares[0] == pytest.approx(needs[0] / needs.sum())

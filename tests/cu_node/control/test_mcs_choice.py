@@ -1,3 +1,6 @@
+import copy
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
@@ -115,3 +118,43 @@ def test_short_bursts_of_users_who_interfere_keep_the_target_of_block_errors():
     }
     # There are about 800 blocks, so this is three standard errors.
     assert fronthaul.run(scenario).summary["bler"] == pytest.approx(0.1, abs=0.032)
+
+
+def offsets_db(sinr_db, frames, *, all_arrived):
+    """After each frame at MCS 13, in which the SINR was as predicted and all blocks failed."""
+    ladder = copy.copy(LADDER)
+    ladder.highest_carried = Mock(wraps=LADDER.highest_carried)
+    choice, found = McsChoice(ladder, 0.1), []
+    choice.expect(0, np.full(4, 256), sinr_db, sinr_db)
+    choice.choose(0)
+    for frame in range(frames):
+        choice.learn(frame, np.full(4, 13), sinr_db, np.ones(4), all_arrived=all_arrived)
+        choice.choose(frame + 1)
+        found.append(ladder.highest_carried.call_args.args[0] - sinr_db)
+    return np.array(found)
+
+
+def test_the_outer_loops_step_has_halved_after_20_frames_and_then_stops_at_a_quarter_db():
+    falls_db = -np.diff(offsets_db(np.full(4, 15.0), 36, all_arrived=True)[:, 0], prepend=0)
+    assert falls_db[[0, 10, 20, 35]] == pytest.approx(0.9 * np.array([0.6, 0.4, 0.3, 0.25]))
+
+
+def test_the_offset_is_held_after_the_first_frame_of_an_outage():
+    """Each step of about 0.5 dB takes one more user to 3 dB below the threshold."""
+    sinr_db = LADDER.thresholds_db[13] - 3 + np.array([-1, 0.3, 0.8, 2.5])
+    falling_db = offsets_db(sinr_db, 4, all_arrived=True)[:, 0]
+    assert offsets_db(sinr_db, 4, all_arrived=False)[-1] == pytest.approx(falling_db)
+
+
+def test_a_user_is_raised_again_only_to_the_sinr_that_it_attained():
+    choice, top_db, attained_db = McsChoice(LADDER, 0.1), np.full(4, 24.0), np.full(4, 14.0)
+    choice.expect(0, np.full(4, 256), attained_db, top_db)
+    choice.expect(1, np.full(4, 4), np.full(4, 3.0), top_db)
+    assert choice.choose(2).tolist() == LADDER.highest_carried(attained_db).tolist()
+
+
+def test_a_subband_with_three_times_the_share_counts_as_three_in_the_effective_sinr():
+    sinr = np.array([[2.0, 50, np.nan], [90, np.nan, np.nan]])
+    weighted_db = effective_sinr_db(sinr, np.array([0.75, 0.25]))
+    np.testing.assert_allclose(weighted_db, effective_sinr_db(sinr[[0, 0, 0, 1]]))
+    np.testing.assert_allclose(weighted_db[1:], [10 * np.log10(50), np.nan], atol=0.01)

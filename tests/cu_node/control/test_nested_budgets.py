@@ -55,3 +55,16 @@ def test_a_budget_that_those_inside_it_cannot_overspend_is_never_tried():
     for outer_bits, expected in ((11, [7, 4]), (10.9, [10.9])):
         budgets = tuple(map(Budget, map(frozenset, sets), [outer_bits, 7, 5, 4]))
         assert Groups.outermost(budgets).bits.tolist() == expected
+
+
+def test_separate_budgets_that_are_overspent_by_more_than_rounding_bind_at_once():
+    budgets = tuple(map(Budget, map(frozenset, [{0, 1, 2}, {0}, {1}]), [12, 2, 3]))
+    groups = Groups.outermost(budgets)
+    assert groups.tightened(np.array([2 + 1e-10, 3, 7])) is None
+    tighter = groups.tightened(np.array([5.0, 5, 2]))
+    assert tighter.bits[tighter.of_rus].tolist() == [2, 3, 7]
+
+
+def test_a_total_that_equals_its_parts_but_for_rounding_is_not_tried():
+    budgets = tuple(map(Budget, map(frozenset, [{0, 1}, {0}, {1}]), [0.3, 0.1, 0.2]))
+    assert Groups.outermost(budgets).bits.tolist() == [0.1, 0.2]
