@@ -1,4 +1,5 @@
 import zlib
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -6,9 +7,28 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import structs
 
-from common.protocol.messages import Allocation, Frame, Hello, Report, Status
+from common.air.channels.channel import open_channel
+from common.protocol.channel_report import write_report
+from common.protocol.messages import (
+    Allocation,
+    Frame,
+    Hello,
+    McsGrant,
+    Missed,
+    Report,
+    Sent,
+    Skipped,
+    Status,
+)
+from common.protocol.sounding import write_sounding
 from common.protocol.wire import decode, encode
+from common.resources.shared_work import SharedWork
+from cu_node.allocation.allocators import find_allocator
+from cu_node.central_unit import CentralUnit
+from cu_node.control.controller import Controller
+from cu_node.control.link_adaptation import LinkAdaptation
 from cu_node.receivers import contribution
+from cu_node.records import LinkRecord
 from tests.in_memory import run_cores, small
 
 ON_TIME = ["on_time"] * 6
@@ -188,3 +208,156 @@ def test_no_value_in_any_field_crashes_the_cu_or_unbalances_its_books(kind, budg
     outcome = run_cores(small(fronthaul__budget=budget, **keys), uplink)
     assert [len(outcome.fates(ru)) for ru in range(3)] == [3, 3, 3]
     assert all(-0.1 <= gmi <= 32 for gmi in outcome.gmi)
+
+
+REALTIME = {"run__clock": "realtime"}
+STATUS = Status(2, 0, 0, 0, (), 0, 0, 0, 0, 0)
+EMPTY_FRAME = Frame(0, 0, 0, b"", False, 0, 0)
+"""It uses the run's first allocation and a report on frame 0, but lacks its payload."""
+
+
+def open_cu(shared=None, **keys):
+    scenario = small(**keys)
+    return CentralUnit(scenario, find_allocator("rmwf"), open_channel(scenario), shared)
+
+
+def tell(cu, message, now_s, stamp_s=None):
+    """From RU 1."""
+    cu.receive(1, decode(encode(message, stamp_s or now_s)), now_s)
+
+
+def first_record(cu, now_s=9.0):
+    """Of RU 1's frame 0."""
+    records = cu.collect(now_s) + cu.abandon()
+    return next(one for one in records if isinstance(one, LinkRecord) and one.ru == 1)
+
+
+def test_a_cu_uses_the_shared_work_that_it_is_given_or_else_its_own():
+    shared = SharedWork()
+    assert open_cu(shared).shared is shared
+    assert isinstance(open_cu().shared, SharedWork)
+
+
+def test_an_ru_that_starts_late_is_counted_and_gets_the_mcss_from_the_frame_that_ends_then():
+    cu = open_cu(coding__code="ldpc")
+    cu.start(0, 0)
+    cu.grant_mcs(0.04)
+    messages = [decode(data).message for data in cu.start(1, 3).control]
+    assert [one.frame for one in messages if isinstance(one, McsGrant)] == [2, 3, 4]
+    assert [link.fresh_starts for link in cu.links] == [0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("silent_rounds", "delay_s", "changes"), [(0, 0, 0), (99, 0, 1), (0, 0.002, 1)]
+)
+def test_the_controller_learns_of_a_link_that_returns_or_changes(silent_rounds, delay_s, changes):
+    cu = open_cu()
+    cu.links[1].silent_rounds = silent_rounds
+    with patch.object(Controller, "note_link_change") as note:
+        tell(cu, structs.replace(STATUS, delay_s=delay_s), 0.02)
+    assert note.call_count == changes
+
+
+def test_each_links_grants_are_counted_up_to_the_tick_that_ends_the_last_frame():
+    cu, sizes = open_cu(run__frames_per_drop=2, fronthaul__loss=[0, 0.1, 0]), np.zeros((6, 3))
+    for tick in range(1, 6):
+        for ru, data in cu.advance(0.01 * tick):
+            envelope = decode(data)
+            sizes[envelope.message.first_tick, ru] += envelope.size
+    assert sizes[1:].all()
+    assert [link.downlink_bytes for link in cu.links] == sizes[:3].sum(axis=0).tolist()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message", "reasons"),
+    [
+        ({}, structs.replace(STATUS, tick=100), []),
+        ({}, structs.replace(STATUS, tick=101), ["message from the future"]),
+        ({}, Missed([1], [300]), ["frame beyond the run"]),
+        ({}, Sent([250], [9], 0, [], 0), ["message from the future"]),
+        ({"control__loop": "ahead"}, Sent([250], [9], 0, [], 0), []),
+    ],
+)
+def test_a_message_may_be_a_second_early_unless_it_counts_a_sounding(keys, message, reasons):
+    cu = open_cu(run__frames_per_drop=300, **keys)
+    tell(cu, message, 0.001)
+    assert list(cu.links[1].rejected) == reasons
+
+
+def test_a_sounding_may_come_seconds_before_its_frame():
+    cu = open_cu(run__frames_per_drop=300, control__loop="ahead")
+    tell(cu, write_sounding(250, np.diag([4, 3, 2, 1j])[None], 0, cu.scenario.grid, ()), 0.001)
+    assert cu.links[1].newest_report == 250
+
+
+@pytest.mark.parametrize(("arrival_s", "cause"), [(0.03 + 1e-10, "link"), (0.031, "host")])
+def test_a_status_that_is_over_half_the_hosts_margin_late_makes_a_new_queue_the_hosts(
+    arrival_s, cause
+):
+    cu = open_cu(**REALTIME)
+    tell(cu, STATUS, arrival_s, stamp_s=0.02)
+    tell(cu, Missed([], [0]), 0.05)
+    assert first_record(cu).cause == cause
+
+
+@pytest.mark.parametrize(
+    ("links", "cause"),
+    [
+        ({"rate_mbps": 16.2}, "host"),
+        ({"rate_mbps": 16.1}, "link"),
+        ({"delay_ms": 50, "deadline_ms": 50}, "link"),
+    ],
+    ids=str,
+)
+def test_a_link_that_could_not_carry_a_frame_is_its_cause_even_after_a_stall(links, cause):
+    """The RUs' payloads together need 16.128 Mbit/s."""
+    cu = open_cu(fronthaul={"budget": 48} | links, **REALTIME)
+    tell(cu, Skipped(first=5, end=5), 0.02)
+    tell(cu, Missed([], [0]), 0.05)
+    assert first_record(cu).cause == cause
+
+
+@pytest.mark.parametrize(
+    ("keys", "report_s", "now_s", "fate"),
+    [
+        (REALTIME, 0.049, 0.089, ("corrupt", "payload")),
+        (REALTIME, 0.049, 0.091, ("late", "host")),
+        ({}, 0.049, 0.091, ("corrupt", "payload")),
+        ({}, 0.051, 0.091, ("lost", "report")),
+    ],
+)
+def test_a_frame_is_opened_only_with_a_timely_report_and_by_a_cu_within_its_slack(
+    keys, report_s, now_s, fate
+):
+    """Frame 0 is due at 50 ms, and the slack is 40 ms."""
+    cu, channel = open_cu(**keys), np.diag([4, 3, 2, 1j])[None, None]
+    report = write_report(0, channel, np.full((1, 4), 9.0), np.zeros(1), "full", cu.scenario.grid)
+    tell(cu, EMPTY_FRAME, 0.011)
+    tell(cu, report, report_s)
+    record = first_record(cu, now_s)
+    assert (record.fate, record.cause) == fate
+
+
+@pytest.mark.parametrize(
+    ("compression", "stale"), [({}, True), ({"codec": "bfp", "mantissa_bits": 9}, False)]
+)
+def test_the_first_allocation_is_stale_only_where_an_ru_needs_an_answer(compression, stale):
+    cu = open_cu(compression=compression)
+    tell(cu, EMPTY_FRAME, 0.011)
+    assert first_record(cu).stale == stale
+
+
+def test_link_adaptation_is_told_whether_every_rus_frame_arrived():
+    scenario = small(
+        coding__code="ldpc", run={"drops": 1, "frames_per_drop": 3, "slots_per_frame": 1}
+    )
+    with patch.object(LinkAdaptation, "learn") as learn:
+        run_cores(scenario, at_frame_two(lambda _, data: [data[:-1]]))
+    assert [call.kwargs["all_arrived"] for call in learn.call_args_list] == [True, True, False]
+
+
+@pytest.mark.parametrize(("load", "fate"), [(0, "on_time"), ([1, 0, 0], "lost")])
+def test_a_frame_needs_its_report_only_if_somebody_sent_in_it(load, fate):
+    cu = open_cu(traffic__load=load, coding__code="ldpc", run__slots_per_frame=1)
+    tell(cu, EMPTY_FRAME, 0.001)
+    assert first_record(cu).fate == fate

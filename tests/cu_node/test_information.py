@@ -51,3 +51,31 @@ def test_qpsk_follows_its_asymptote_deep_into_saturation():
     snr = np.array([200.0, 2e3, 2e5])
     asymptote = 0.5 * np.log(np.pi / (2 * snr)) - snr / 2
     np.testing.assert_allclose(log_mmse(4, snr), asymptote, atol=0.02)
+
+
+def test_gaussian_symbols_have_shannons_rate_and_the_linear_mmse_beside_qam():
+    snr = np.array([0, 1e-4, 0.7, 255, 3e7, 1e20])
+    gaussian, qpsk = ccmi([[0], [4]], snr)
+    np.testing.assert_allclose(gaussian, np.log2(1 + snr))
+    np.testing.assert_allclose(qpsk[-3:], 2)
+    np.testing.assert_allclose(mmse(0, snr), 1 / (1 + snr), rtol=1e-9)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_both_match_a_plain_integral_over_the_noise_up_to_saturation(order):
+    levels = np.arange(np.sqrt(order))
+    levels = (levels - levels.mean()) / levels.std()
+    noise = np.linspace(-12, 12, 481)
+    weights = np.exp(-(noise**2) / 2) / np.exp(-(noise**2) / 2).sum()
+    for snr in np.array([0.003, 0.4, 3, 11]) * (order - 1):
+        received = np.sqrt(snr) * levels[:, None] + noise
+        likelihoods = np.exp(-((received[..., None] - np.sqrt(snr) * levels) ** 2) / 2)
+        evidence = likelihoods.sum(axis=2)
+        missing_bits = 2 * np.mean(np.log2(evidence / np.exp(-(noise**2) / 2)) @ weights)
+        error = np.mean((likelihoods @ levels / evidence - levels[:, None]) ** 2 @ weights)
+        assert np.log2(order) - ccmi(order, snr) == pytest.approx(missing_bits, rel=1e-4)
+        assert mmse(order, snr) == pytest.approx(error, rel=1e-4)
+
+
+def test_an_unknown_snr_stays_unknown_and_a_negative_one_counts_as_zero():
+    np.testing.assert_array_equal(ccmi(16, [np.nan, -3]), [np.nan, 0])
