@@ -72,3 +72,14 @@ def test_the_largest_parts_are_read_and_one_more_is_refused():
     np.testing.assert_array_equal(read_series(write_series(largest), (2, 1)), largest)
     with pytest.raises(PeerError):
         read_series(write_series(largest + 1), (2, 1))
+
+
+def test_more_series_of_zeros_than_the_shape_has_are_refused():
+    with pytest.raises(PeerError):
+        read_series(write_series(np.zeros((3, 7), complex)), (3, 6))
+
+
+def test_a_count_that_would_wrap_around_to_the_right_one_is_refused():
+    """It counts 2^64 + 1 series of zeros."""
+    with pytest.raises(PeerError):
+        read_series(((2**64 + 2) << 7).to_bytes(17), (1, 1))
