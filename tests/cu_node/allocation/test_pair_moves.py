@@ -80,13 +80,25 @@ def test_each_candidate_moves_to_its_best_target_and_the_state_follows(start):
     np.testing.assert_allclose(errors, state_at(expected)[1], atol=1e-10)
 
 
+def moves_between_two_rows(weights, pairs, count):
+    """In two equal samples, each row hears one user, whose error's root is 1 / (1 + its pairs).
+
+    A row takes two pairs at most, and its first gains its user's weight.
+    """
+    rows, roots = np.tile(np.eye(2, dtype=complex), (2, 1, 1)), 1 / (1 + np.array(pairs))
+    precision = np.tile(np.array([[0.0], [3], [8]]), (2, 1, 2))
+    table = np.outer(weights, 2 * (1 - np.arange(TABLE_STEPS + 2) / TABLE_STEPS))
+    state = np.array([np.vstack([np.diag(roots**2), np.zeros((2, 2)), roots**2])] * 2)
+    errors, spans = np.array([roots**2] * 2), np.array([[0, 2]] * 2)
+    arguments = state, errors, table, precision, np.array(pairs), spans, np.array([[0, count]])
+    return try_moves(planes_of(rows), *arguments)
+
+
 @pytest.mark.parametrize(("gain", "moves"), [(-1.5e-4, 0), (0.5e-4, 0), (1.5e-4, 1)])
 def test_a_move_must_gain_a_ten_thousandth(gain, moves):
-    """Each of two rows hears one user alone, and its pair takes that user's error from 1 to 1/4."""
-    rows, precision = np.eye(2, dtype=complex)[None], np.array([[[0.0, 0], [3, 3]]])
-    falling = 2 * (1 - np.arange(TABLE_STEPS + 2) / TABLE_STEPS)
-    table = np.outer([1, 1 + gain], falling)
-    state = np.array([[[0.25, 0], [0, 1], [0, 0], [0, 0], [0.25, 1]]])
-    errors, pairs, spans = np.array([[0.25, 1]]), np.array([1, 0]), np.array([[0, 2]] * 2)
-    arguments = state, errors, table, precision, pairs, spans, np.array([[0, 1]])
-    assert try_moves(planes_of(rows), *arguments) == moves
+    assert moves_between_two_rows([1, 1 + gain], [1, 0], count=1) == moves
+
+
+@pytest.mark.parametrize(("count", "moves"), [(1, 1), (2, 0)])
+def test_no_row_takes_more_pairs_than_it_can_hold_however_much_it_would_gain(count, moves):
+    assert moves_between_two_rows([1, 100], [2, 1], count) == moves
