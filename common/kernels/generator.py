@@ -40,6 +40,19 @@ def random_words(key: int, prb: int, least_bytes: int) -> NDArray[np.uint64]:
 
 
 @inner_kernel
+def fill_slices(key: int, prb: int, slices: NDArray[np.uint16]) -> None:
+    """The same words as 16-bit slices, a block at a time, so that each is written only once."""
+    use_full_width()
+    state, words = seeded_lanes(key, prb), np.empty(BLOCK, np.uint64)
+    drawn = words.view(np.uint16)
+    for start in range(0, len(slices), len(drawn)):
+        draw_block(state, words)
+        target = slices[start : start + len(drawn)]
+        for at in range(len(target)):
+            target[at] = drawn[at]
+
+
+@inner_kernel
 def seeded_lanes(key: int, prb: int) -> NDArray[np.uint64]:
     """[word, lane], flattened: the PRB's own stretch of the outputs of SplitMix64 from `key`."""
     use_full_width()

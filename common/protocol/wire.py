@@ -12,7 +12,7 @@ from zlib_ng.zlib_ng import crc32
 from common.errors import PeerError
 from common.protocol.messages import KINDS, Frame, Message
 
-VERSION = 7
+VERSION = 8
 MAGIC = b"FH"
 TRANSPORT_BYTES = 42
 """The most that ZeroMQ adds to a message: 9 bytes of framing and 33 of CURVE. A link that carries

@@ -14,14 +14,16 @@ from scipy.special import erfc
 
 from common.arrays import BoolArray, ByteArray, FloatArray, IntArray
 from common.compression.band import DITHER_BITS
-from common.compression.codecs.entropy.ans import decode_stream, encode_stream
 from common.compression.codecs.entropy.density import (
     GAUSSIAN_SIGMAS,
     MOST_BINS,
     Densities,
     round_spreads,
 )
+from common.compression.codecs.entropy.guides import guides_for
 from common.compression.codecs.entropy.probabilities import ProbabilityTables
+from common.compression.codecs.entropy.stream_reader import decode_stream
+from common.compression.codecs.entropy.stream_writer import encode_stream
 
 LARGEST_INDEX = 2**22
 """The coder works in single precision."""
@@ -34,7 +36,7 @@ OFFSET_BITS = 3
 """About what one offset costs."""
 LEAST_SLOPE = 0.01
 """Of a density's logarithm over half of a cell. Below it, the cell's mean is its middle."""
-GUIDE_BITS = 10
+GUIDE_BITS = 9
 NO_DITHER = 1 << DITHER_BITS - 1
 """With this constant dither, the coder's quantizer rounds to the nearest integer."""
 
@@ -78,7 +80,7 @@ class BlockRanges:
         is_sent, tables = self.of_blocks > 0, _gaussian_tables()
         rows = self.of_blocks[is_sent] - 1
         dither = np.full((len(rows), block_values), NO_DITHER, np.uint16)
-        guides, steps = tables.guides(GUIDE_BITS), np.ones(len(rows), complex)
+        guides, steps = guides_for(tables, GUIDE_BITS), np.ones(len(rows), complex)
         indices = np.zeros((*is_sent.shape, block_values), np.float32)
         indices[is_sent] = np.rint(decode_stream(data, dither, rows, tables, guides, steps, 1))
         return indices

@@ -34,7 +34,7 @@ ANYTHING = st.recursive(
 
 
 def test_a_message_has_the_documented_bytes():
-    prefix = bytes.fromhex("4648 07 3ff8000000000000 00000003")
+    prefix = bytes.fromhex("4648 08 3ff8000000000000 00000003")
     header = bytes.fromhex("92 00 03")
     checksum = zlib.crc32(prefix + header).to_bytes(4, "big")
     assert encode(Hello(ru=3), 1.5) == prefix + checksum + header

@@ -24,13 +24,14 @@ import numpy as np
 from common.arrays import FloatArray, Tile, Tiles
 from common.compression.band import Band, Decoded, prb_bands
 from common.compression.codecs.codec import Codec
-from common.compression.codecs.entropy.ans import decode_stream, encode_stream, overhead_bits
+from common.compression.codecs.entropy.ans import overhead_bits
 from common.compression.codecs.entropy.density import (
     Densities,
     read_exactly,
     rotations,
 )
 from common.compression.codecs.entropy.fitting import fit_densities
+from common.compression.codecs.entropy.guides import guides_for
 from common.compression.codecs.entropy.layout import LineLayout, Stream, budget_bytes
 from common.compression.codecs.entropy.probabilities import ProbabilityTables
 from common.compression.codecs.entropy.quantizer import (
@@ -50,6 +51,8 @@ from common.compression.codecs.entropy.step_factor import (
     find_factor,
     finest_octave,
 )
+from common.compression.codecs.entropy.stream_reader import decode_stream
+from common.compression.codecs.entropy.stream_writer import encode_stream
 from common.compression.codecs.row_bits import RealBits
 from common.errors import PeerError
 from common.resources.threads import in_threads
@@ -60,7 +63,7 @@ SLACK = 6e-4
 TINY_FRAME_SLACK = 2e-4
 LEAST_SLACK_BITS = 12
 LONG_FRAME_GUIDE_BITS = 12
-SHORT_FRAME_GUIDE_BITS = 10
+SHORT_FRAME_GUIDE_BITS = 9
 """A finer guide shortens the decoder's searches, but takes longer to make."""
 UNSENT_ERROR_RATIO = 1e12
 """An empty payload tells nothing: its error variance is this times the power."""
@@ -171,10 +174,8 @@ class FrameReader:
             raise PeerError("the payload ends before its last stream")
         self._coded = [memoryview(payload)[a:b] for a, b in pairwise([*starts, len(payload)])]
         self._tables = ProbabilityTables.of(densities, factor)
-        is_long = len(layout.streams) > 1
-        self._guides = self._tables.guides(
-            LONG_FRAME_GUIDE_BITS if is_long else SHORT_FRAME_GUIDE_BITS
-        )
+        guide_bits = LONG_FRAME_GUIDE_BITS if layout.is_long else SHORT_FRAME_GUIDE_BITS
+        self._guides = guides_for(self._tables, guide_bits)
         sizes = factor * nominal_steps(bands)
         steps = sizes.T * rotations(densities.turns)
         self._line_steps = steps[layout.line_rows, layout.line_steps]

@@ -14,16 +14,18 @@ from numpy.typing import NDArray
 
 from common.arrays import IntArray
 from common.compression.band import Band, prb_bands
-from common.kernels.compiling import kernel, use_full_width
-from common.kernels.generator import random_words
+from common.kernels.compiling import kernel
+from common.kernels.generator import fill_slices
 
-STREAM_VALUES = 2**16
-"""A full stream has at least this many values, so that the call which codes it costs little."""
-STREAM_BYTES = 2**14
-"""It also has at least this many bytes, so that its overhead is small."""
-FULL_STREAM_LANES = 4
+MOST_LANES = 32
 """A stream's values take turns among its lanes. These are coders whose work a processor can
 overlap, and each costs about 6 bytes."""
+VECTOR_LANES = 16
+"""With at least so many lanes, neighbouring values can be coded by one vector instruction."""
+BYTES_PER_LANE = 2**12
+"""A stream has at least this many bytes for each lane, so that its overhead is small."""
+VALUES_PER_LANE = 2**13
+"""It also has this many values for each, since a lane saves no time that matters on fewer."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ class LineLayout:
         """Whether a few bytes of the payload matter more than the coder's speed."""
         return self.streams[0].lanes == 1
 
+    @property
+    def is_long(self) -> bool:
+        """Whether the time that each value takes matters more than the time to set up."""
+        return self.streams[0].lanes >= VECTOR_LANES
+
     def fill_dither(self, key: int, stream: Stream, dither: NDArray[np.uint16]) -> None:
         """As `dither_of` gives it for each of the stream's PRBs. dither: [line, value]."""
         starts = np.array(self.line_starts[stream.prbs.start : stream.prbs.stop + 1])
@@ -70,19 +77,19 @@ class LineLayout:
         )
 
     def _cut_into_streams(self) -> list[Stream]:
-        """As many full streams as fit, the last with the remaining PRBs, or else a short one."""
-        starts, cuts, size = self.line_starts, [0], 0
+        """As many streams of MOST_LANES as fit, the last with the remaining PRBs, or else one."""
+        starts, cuts, size, lanes = self.line_starts, [0], 0, 1
         for end, band in enumerate(self.prb_bands, 1):
             size += band.tile_bytes
             values = (starts[end] - starts[cuts[-1]]) * self.line_values
-            if size >= STREAM_BYTES and values >= STREAM_VALUES:
+            lanes = int(min(size // BYTES_PER_LANE, values // VALUES_PER_LANE))
+            if lanes >= MOST_LANES:
                 cuts.append(end)
                 size = 0
         if len(cuts) == 1:
-            is_tiny = size < STREAM_BYTES // 2 or starts[-1] * self.line_values < STREAM_VALUES // 4
-            return [Stream(range(len(self.prb_bands)), slice(0, starts[-1]), 1 if is_tiny else 2)]
+            return [Stream(range(len(self.prb_bands)), slice(0, starts[-1]), max(lanes, 1))]
         return [
-            Stream(range(first, end), slice(starts[first], starts[end]), FULL_STREAM_LANES)
+            Stream(range(first, end), slice(starts[first], starts[end]), MOST_LANES)
             for first, end in pairwise([0, *cuts[1:-1], len(self.prb_bands)])
         ]
 
@@ -108,9 +115,5 @@ def _number_lines(row_starts: IntArray, row_prbs: IntArray, steps: int, lines: I
 
 @kernel
 def _fill_dither(key: int, first_prb: int, starts: IntArray, dither: NDArray[np.uint16]) -> None:
-    use_full_width()
     for place in range(len(starts) - 1):
-        tile = dither[starts[place] : starts[place + 1]]
-        slices = random_words(key, first_prb + place, 2 * len(tile)).view(np.uint16)
-        for at in range(len(tile)):
-            tile[at] = slices[at]
+        fill_slices(key, first_prb + place, dither[starts[place] : starts[place + 1]])

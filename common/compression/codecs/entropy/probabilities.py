@@ -14,6 +14,8 @@ from common.compression.codecs.entropy.density import Densities
 from common.kernels.compiling import inner_kernel, kernel
 
 PRECISION_BITS = 20
+WHOLE = 1 << PRECISION_BITS
+"""The sum of a class's shares, and so the end of its escape's."""
 MAX_CLASS_BITS = 6
 MAX_REACH = 128
 SPREAD_LIMITS_IN_STEPS = (2.0**-30, 2.0**27)
@@ -37,16 +39,6 @@ class ProbabilityTables:
     def of(cls, densities: Densities, factor: float) -> "ProbabilityTables":
         """The tables for a step of `factor` nominal steps."""
         return cls(*_tabulate(*densities.masses, densities.spreads, factor))
-
-    def guides(self, bits: int) -> IntArray:
-        """Where the decoder starts its search among a row's `starts`, [row, entry].
-
-        The entries stand for evenly spaced points of each class's CDF in turn. A row has 2^`bits`
-        entries, and `bits` is from MAX_CLASS_BITS to PRECISION_BITS.
-        """
-        guides = np.empty((len(self.forms), 1 << bits), np.uint16)
-        _fill_guides(self.forms, self.starts, bits, guides)
-        return guides
 
 
 @kernel
@@ -80,20 +72,6 @@ def form_of(forms: IntArray, row: int) -> tuple[int, int, int, int]:
     return forms[row, 0], forms[row, 1], forms[row, 2], forms[row, 3]
 
 
-@kernel
-def _fill_guides(forms: IntArray, starts: IntArray, bits: int, guides: IntArray) -> None:
-    for row in range(len(forms)):
-        first, _, class_shift, escape = form_of(forms, row)
-        class_bits, guide, entry = DITHER_BITS - class_shift, guides[row], 0
-        coarseness = PRECISION_BITS + class_bits - bits
-        for group in range(1 << class_bits):
-            for place in range(group * (escape + 2), group * (escape + 2) + escape + 1):
-                end = (group << PRECISION_BITS) + starts[first + place + 1]
-                while entry << coarseness < end:
-                    guide[np.uint64(entry)] = place
-                    entry += 1
-
-
 @inner_kernel
 def _fill_starts(
     masses: FloatArray, spread: float, stride: int, classes: int, symbols: int, starts: IntArray
@@ -105,11 +83,11 @@ def _fill_starts(
     """
     tails, excesses = _integrate(masses)
     bins_per_step = len(masses) / spread
-    reach, rest = symbols // 2 - 1, (1 << PRECISION_BITS) - symbols
+    reach, rest = symbols // 2 - 1, WHOLE - symbols
     class_width, per_class = 1 / classes, classes / bins_per_step
     for group in range(classes):
         starts[group * (symbols + 1)] = 0
-        starts[group * (symbols + 1) + symbols] = 1 << PRECISION_BITS
+        starts[group * (symbols + 1) + symbols] = WHOLE
     for symbol in range(symbols - 1):
         edge = (symbol - reach + 1) * stride
         far = _excess(edge * bins_per_step, tails, excesses)

@@ -10,7 +10,7 @@ from common.arrays import FloatArray, IntArray
 from common.compression.band import DITHER_UNIT, Band
 from common.compression.codecs.entropy.layout import LineLayout
 from common.compression.codecs.entropy.probabilities import (
-    PRECISION_BITS,
+    WHOLE,
     ProbabilityTables,
     form_of,
 )
@@ -94,13 +94,35 @@ def find_places(
     form: tuple[int, int, int, int],
     places: IntArray,
 ) -> None:
-    """Where a line's symbols are in the tables' `starts`. On its own, this loop vectorizes."""
+    """Where a line's symbols are in the tables' `starts`.
+
+    If low bits follow the symbols, both must come from the same `quantizer_index`. Otherwise the
+    indices are small, and single precision finds a cell's edge to within 2^-16 of a step.
+    """
+    shift = form[1]
+    if shift:
+        _find_places(values, dither, gain / (1 << shift), DITHER_UNIT / (2 << shift), form, places)
+    else:
+        _find_places(values, dither, np.float32(gain), np.float32(DITHER_UNIT / 2), form, places)
+
+
+@inner_kernel
+def _find_places(
+    values: FloatArray,
+    dither: IntArray,
+    gain: float | np.float32,
+    half_unit: float | np.float32,
+    form: tuple[int, int, int, int],
+    places: IntArray,
+) -> None:
+    """In the precision of `gain` and `half_unit`, which take values and dither to symbols."""
     use_full_width()
-    first, shift, class_shift, escape = form
-    reach, last, unit = float(escape // 2), float(escape), 1 / (1 << shift)
+    first, _, class_shift, escape = form
+    reach, last = np.float32(escape // 2), np.float32(escape)
     for at in range(len(values)):
-        symbol = np.floor((values[at] * gain + (dither[at] + 0.5) * DITHER_UNIT) * unit) + reach
-        symbol = symbol if (symbol >= 0) & (symbol < last) else last
+        offset = (np.float32(2) * np.float32(dither[at]) + np.float32(1)) * half_unit
+        symbol = np.floor(values[at] * gain + offset) + reach
+        symbol = symbol if (symbol >= np.float32(0)) & (symbol < last) else last
         group = np.right_shift(np.uint32(dither[at]), np.uint32(class_shift & 31))
         in_row = np.uint32(group * np.uint32(escape + 2)) + np.uint32(np.int32(symbol))
         places[at] = np.uint32(first) + np.uint32(in_row)
@@ -111,8 +133,8 @@ def _symbol_costs(starts: IntArray) -> FloatArray:
     """The bits of the symbol at each place. No symbol has the place between two classes."""
     costs, ends = np.empty(len(starts) - 1, np.float32), starts[1:]
     for at in range(len(costs)):
-        chance = np.float32(abs(ends[at] - starts[at])) * np.float32(2.0**-PRECISION_BITS)
-        escaped = np.float32(ESCAPE_BITS if ends[at] == 1 << PRECISION_BITS else 0)
+        chance = np.float32(abs(ends[at] - starts[at])) * np.float32(1 / WHOLE)
+        escaped = np.float32(ESCAPE_BITS if ends[at] == WHOLE else 0)
         costs[at] = escaped - log32(chance) * np.float32(1 / math.log(2))
     return costs
 

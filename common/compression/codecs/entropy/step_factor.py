@@ -18,6 +18,8 @@ _NEWTON_TOLERANCE = 0.01
 """One more step follows the first that is within this share of the bits."""
 _SLOPE_SLACKS = 8
 """Two trials must be so many slacks apart to give a slope, since the cost is not smooth."""
+_TRUSTED_SLACKS = 2.5
+"""A long frame's cost is so smooth that a step from a trial this near needs no further trial."""
 _MOST_CLOSE_TRIALS = 3
 """After so many misses between trials that are less than a slack apart, the cost has a jump."""
 _LEAST_SIGMA = 2.0 ** (-2 * FACTOR_OCTAVES)
@@ -116,6 +118,9 @@ def find_factor(
             if close_trials > _MOST_CLOSE_TRIALS:
                 break
             octave = _between(over, under, octave, aim)
+        if frame.layout.is_long and abs(trial.bits - aim) < _TRUSTED_SLACKS * slack:
+            factor = float(np.float32(2.0**octave))
+            return Trial(factor, ProbabilityTables.of(densities, factor), aim)
         last = trial
     return under
 

@@ -89,7 +89,8 @@ def test_damaged_bytes_are_refused_at_once_or_finite(name, bands, gaussian_tiles
 
 @every_codec
 def test_decoding_does_not_hold_the_whole_frame(name, make_band, gaussian_tiles, round_trip):
-    band = make_band(BITS[name], prbs=273, step_res=336)
+    res = 3360 if name == "entropy" else 336  # It decodes a stream of 128 KiB at a time.
+    band = make_band(BITS[name], prbs=273, step_res=res)
     tiles = gaussian_tiles(band)
     payload = round_trip(name, tiles, band).payload
     tracemalloc.start()
@@ -97,7 +98,7 @@ def test_decoding_does_not_hold_the_whole_frame(name, make_band, gaussian_tiles,
     count = sum(decoded.tiles(prb).size for prb in range(273))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert count == 273 * 3 * 336
+    assert count == 273 * 3 * res
     assert peak < sum(tile.nbytes for tile in tiles) / 2
 
 

@@ -1,23 +1,23 @@
+from collections import deque
+
 import numpy as np
 import pytest
 
 from common.compression.band import Band
-from common.compression.codecs.entropy.ans import (
-    _quotient,
-    decode_stream,
-    encode_stream,
-    overhead_bits,
-)
+from common.compression.codecs.entropy.ans import overhead_bits
+from common.compression.codecs.entropy.guides import guides_for
 from common.compression.codecs.entropy.layout import LineLayout
 from common.compression.codecs.entropy.probabilities import ProbabilityTables
 from common.compression.codecs.entropy.quantizer import Lines
+from common.compression.codecs.entropy.stream_reader import decode_stream
+from common.compression.codecs.entropy.stream_writer import _with_symbol, encode_stream
 from tests.common.compression.codecs.entropy.densities import densities_of, starts_of
 
 
 def plain_indices(data, tables, dither, rows, lanes):
     """The documented decoder, in Python's integers."""
     words = np.frombuffer(data + bytes(-len(data) % 4), "<u4").tolist()
-    states, state = [], 0
+    states, state = deque(), 0
 
     def refill():
         nonlocal state
@@ -37,8 +37,8 @@ def plain_indices(data, tables, dither, rows, lanes):
     for row, slices in zip(rows, dither, strict=True):
         _, shift, class_shift, escape = tables.forms[row].tolist()
         by_class = starts_of(tables, row).tolist()
-        for at, group in enumerate((slices >> class_shift).tolist()):
-            starts, (rest, slot) = by_class[group], divmod(states[at % lanes], 2**20)
+        for group in (slices >> class_shift).tolist():
+            starts, (rest, slot) = by_class[group], divmod(states.popleft(), 2**20)
             symbol = sum(start <= slot for start in starts) - 1
             state = (starts[symbol + 1] - starts[symbol]) * rest + slot - starts[symbol]
             refill()
@@ -46,19 +46,21 @@ def plain_indices(data, tables, dither, rows, lanes):
             if symbol == escape:
                 high = sum(bits(16) << low for low in (0, 16, 32)) - 2**47
             yield high << shift | bits(shift)
-            states[at % lanes] = state
+            states.append(state)
 
 
-def test_the_quotient_is_exact_on_both_sides_of_a_multiple():
+def test_a_state_takes_a_symbol_exactly_on_both_sides_of_a_multiple_of_its_width():
     rng = np.random.default_rng(1)
     widths = [1, 3, 2**20 - 1, *rng.integers(1, 2**20, 200).tolist()]
     for width in widths:
+        start = (2**20 - width) // 3
         for quotient in 0, 1, 2**43 - 1, *rng.integers(2**43, size=10).tolist():
-            assert _quotient(quotient * width, width) == quotient
-            assert _quotient(quotient * width + width - 1, width) == quotient
+            for rest in 0, width - 1:
+                found = _with_symbol(quotient * width + rest, start, width)
+                assert found == quotient * 2**20 + start + rest
 
 
-@pytest.mark.parametrize(("lanes", "guide_bits"), [(1, 10), (2, 6), (4, 12)])
+@pytest.mark.parametrize(("lanes", "guide_bits"), [(1, 10), (2, 6), (5, 12), (19, 9), (32, 12)])
 @pytest.mark.parametrize("factor", [2.0**-20, 2.0**-7, 1.0, 64.0])
 def test_indices_are_the_plain_quantizers_and_cost_what_was_foretold(factor, lanes, guide_bits):
     rng = np.random.default_rng(1)
@@ -73,7 +75,9 @@ def test_indices_are_the_plain_quantizers_and_cost_what_was_foretold(factor, lan
     tables = ProbabilityTables.of(densities_of((5.0,), (1.25, [15, 9, 3, 1])), factor)
     data = encode_stream(values, dither, rows, tables, factor, lanes)
     steps = factor * np.array([1, 2j, 1, 0.6 - 0.8j])
-    decoded = decode_stream(data, dither, rows, tables, tables.guides(guide_bits), steps, lanes)
+    decoded = decode_stream(
+        data, dither, rows, tables, guides_for(tables, guide_bits), steps, lanes
+    )
 
     assert list(plain_indices(data, tables, dither, rows, lanes)) == indices.ravel().tolist()
     expected = (indices + 0.5 - offsets).view(complex) * steps[:, None]

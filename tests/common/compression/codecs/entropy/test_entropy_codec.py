@@ -138,12 +138,12 @@ def test_many_subbands_fill_the_budget_on_any_threads(step_res, make_band, gauss
 
 
 def test_streams_of_any_bytes_are_finite_and_missing_ones_are_refused(make_band, gaussian_tiles):
-    band, codec = make_band([24, 2], prbs=10), open_codec("entropy", {})
+    band, codec = make_band([24, 2], prbs=40), open_codec("entropy", {})
     payload = codec.encode(gaussian_tiles(band).__getitem__, [band], 1)
     size = len(payload) - 200
     for rest in np.random.default_rng(1).bytes(size), bytes(size), b"\xff" * size:
         decoded = codec.decode(payload[:200] + rest, [band], 1)
-        assert all(np.isfinite(decoded.tiles(prb)).all() for prb in range(10))
+        assert all(np.isfinite(decoded.tiles(prb)).all() for prb in range(40))
     with pytest.raises(PeerError, match="before its last stream"):
         codec.decode(payload[:200], [band], 1)
 

@@ -24,10 +24,11 @@ def test_lines_are_in_the_tiles_order_and_have_their_dither(make_band):
     [
         (32, 2, [2], 1),  # 13,440 values
         (2, 9, [9], 1),  # 7,560 bytes
-        (8, 3, [3], 2),
-        (8, 19, [19], 4),
-        (8, 35, [10, 10, 15], 4),  # 10 PRBs reach 2^16 values
-        (2, 45, [20, 25], 4),  # 20 PRBs reach 2^14 bytes
+        (8, 3, [3], 2),  # 10,080 bytes
+        (32, 7, [7], 5),  # 47,040 values
+        (8, 79, [79], 32),
+        (32, 125, [40, 40, 45], 32),  # 40 PRBs reach 2^18 values
+        (4, 160, [79, 81], 32),  # 79 PRBs reach 2^17 bytes
     ],
 )
 def test_only_a_short_frame_has_a_stream_that_is_not_full(bits, prbs, sizes, lanes, make_band):
