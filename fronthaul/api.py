@@ -20,7 +20,7 @@ from fronthaul.loading import Source, load_scenario
 from fronthaul.own_stages import open_stages
 from fronthaul.results.folders import check_unused, new_folder
 from fronthaul.results.run_result import Result
-from fronthaul.results.run_tables import TABLES, Row, Tabulator, as_table, columns_of
+from fronthaul.results.run_tables import MemoryTables
 from fronthaul.results.saved_result import draw_report
 from fronthaul.results.snapshot import Snapshot, is_to_be_shown, snapshot_of
 from fronthaul.runtime.inproc import in_process, load_kernels_for
@@ -62,19 +62,16 @@ def run(
     check_unused(folder)
     for warning in warnings_for(resolved):
         warnings.warn(warning, stacklevel=2)
-    tabulator = Tabulator(resolved)
-    rows: dict[str, list[Row]] = {name: [] for name in TABLES}
-
+    tables = MemoryTables(resolved)
     snapshot: Snapshot = {}
 
     def keep(records: list[Record]) -> None:
         for record in records:
+            tables.add(record)
             if snapshot or not isinstance(record, FrameRecord):
                 continue
             if is_to_be_shown(record, resolved):
                 snapshot.update(snapshot_of(record, channel))
-        for name, added in tabulator.rows(records).items():
-            rows[name] += added
 
     with open_engine(engine, resolved, Controls(resolved)) as (drive, channel):
         folder = folder and new_folder(folder, "")
@@ -85,8 +82,7 @@ def run(
         warnings.warn(warning, stacklevel=2)
     if folder is not None:
         draw_report(folder)
-    tables = {name: as_table(columns_of(name, coded=resolved.coded), rows[name]) for name in TABLES}
-    return Result(summary, folder=folder, snapshot=snapshot, **tables)
+    return Result(summary, folder=folder, snapshot=snapshot, **tables.finish())
 
 
 def open_engine(

@@ -111,12 +111,13 @@ class Tabulator:
         self._user_figures = [
             name for name, kind in columns.items() if kind is float and name != "prbs"
         ]
-        self._places = [
+        places = [
             (subband, ru, coefficient)
             for subband in range(grid.subbands)
             for ru, antennas in enumerate(scenario.antennas)
             for coefficient in range(antennas)
         ]
+        self._places = dict(zip(("subband", "ru", "coefficient"), np.array(places).T, strict=True))
 
     def rows(self, records: list[Record]) -> dict[str, list[Row]]:
         tables: dict[str, list[Row]] = {name: [] for name in TABLES}
@@ -127,8 +128,34 @@ class Tabulator:
                 tables["users"] += self._users(record)
                 tables["frames"].append(self._frame(record))
             else:
-                tables["allocations"] += self._allocation(record)
+                columns = self.allocation_table(record).items()
+                cells = (_allocation_cells(name, column) for name, column in columns)
+                tables["allocations"] += zip(*cells, strict=True)
         return tables
+
+    def allocation_table(self, record: AllocationRecord) -> Table:
+        """An allocation has a row for every antenna in every subband, so it is made by columns."""
+        solution, problem = record.solution, record.problem
+        head = {
+            "allocation": record.number,
+            "frame": record.first_frame,
+            "drop": record.drop,
+            "time_s": _scaled(record.time_s),
+        }
+        figures = {
+            "bits": solution.bits,
+            "loading": solution.loadings,
+            "power_db": 10 * np.log10(problem.powers),
+            "vessel": solution.vessel,
+            "mercury": solution.mercury,
+            "water": np.broadcast_to(solution.water[problem.groups], solution.bits.shape),
+        }
+        kinds, count = TABLES["allocations"], solution.bits.size
+        return (
+            {name: np.full(count, np.array(value, kinds[name])) for name, value in head.items()}
+            | self._places
+            | {name: _rounded(values) for name, values in figures.items()}
+        )
 
     def _frame(self, record: FrameRecord) -> Row:
         sum_gmi, bounds = record.sum_gmi, record.bounds
@@ -187,15 +214,6 @@ class Tabulator:
             record.uplane_bytes,
         )
 
-    def _allocation(self, record: AllocationRecord) -> Iterator[Row]:
-        solution, problem = record.solution, record.problem
-        water = np.broadcast_to(solution.water[problem.groups], solution.bits.shape)
-        power_db = 10 * np.log10(problem.powers)
-        figures = (solution.bits, solution.loadings, power_db, solution.vessel, solution.mercury)
-        head = (record.number, record.first_frame, record.drop, _scaled(record.time_s))
-        columns = zip(*(_cells(values) for values in (*figures, water)), strict=True)
-        return (head + place + cells for place, cells in zip(self._places, columns, strict=True))
-
 
 def _block_columns(blocks: DecodedBlocks | None) -> list[Iterable[float | None]]:
     if blocks is None:
@@ -208,11 +226,45 @@ def _scaled(value: float | None, factor: float = 1) -> float | None:
     return None if value is None or math.isnan(value) else round(float(value) * factor, DECIMALS)
 
 
-def _cells(values: FloatArray) -> list[float | None]:
-    """Plain numbers, with an empty cell for one that is not finite."""
-    cells = np.round(values.astype(float), 4).astype(object)
-    cells[~np.isfinite(values)] = None
-    return list(cells.ravel())
+def _rounded(values: FloatArray) -> FloatArray:
+    """As one column, with NaN for a value that is not finite."""
+    return np.where(np.isfinite(values), np.round(values.astype(float), 4), np.nan).ravel()
+
+
+def _allocation_cells(name: str, column: NDArray[Any]) -> list[int | float | None]:
+    """Plain numbers, with an empty cell for NaN."""
+    if name in _WHOLE_NUMBERS["allocations"]:
+        return cells_of("allocations", name, column)
+    cells = column.astype(object)
+    cells[np.isnan(column)] = None
+    return list(cells)
+
+
+class MemoryTables:
+    """A run's tables, for a caller that wants them as arrays."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._tabulator, self._coded = Tabulator(scenario), scenario.coded
+        self._rows: dict[str, list[Row]] = {name: [] for name in TABLES}
+        self._allocations: list[Table] = []
+
+    def add(self, record: Record) -> None:
+        if isinstance(record, AllocationRecord):
+            self._allocations.append(self._tabulator.allocation_table(record))
+            return
+        for name, added in self._tabulator.rows([record]).items():
+            self._rows[name] += added
+
+    def finish(self) -> dict[str, Table]:
+        tables = {
+            name: as_table(columns_of(name, coded=self._coded), rows)
+            for name, rows in self._rows.items()
+        }
+        pieces = [tables["allocations"], *self._allocations]
+        tables["allocations"] = {
+            name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]
+        }
+        return tables
 
 
 def as_table(columns: Mapping[str, type], rows: Iterable[Sequence[Any]]) -> Table:
