@@ -325,6 +325,7 @@ class CentralUnit:
                     issued.quantizers[link.ru],
                     report,
                     transmission.modulations,
+                    self.shared,
                 )
             except PeerError:
                 record.fate, record.cause = "corrupt", "payload"

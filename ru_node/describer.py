@@ -1,5 +1,6 @@
 """A frame's rows from the frame's own channel estimate, and the description that goes with them."""
 
+from collections import deque
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -19,7 +20,7 @@ from common.protocol.frame_description import (
     describe_powers,
     describe_response,
     describe_sinrs,
-    read_description,
+    read_shared,
 )
 from common.protocol.known_channel import ToneChannel, tone_channel
 from common.protocol.messages import AnyDescription, SinrDescription
@@ -28,6 +29,8 @@ from common.scenario.model import Scenario
 from ru_node.projection import SpanWeights
 from ru_node.sensing import Observation
 
+_HELD_FRAMES = 2
+"""On fast links, the CU reads a frame before the RU describes the next but one."""
 _MOST_AMPLIFICATION = 30
 """Where a user has faded so far below its SINR that it would need more, its row sends nothing."""
 
@@ -59,6 +62,10 @@ class Describer:
         self._shared, self._grid = air.shared, air.grid
         self._transform, self._source = air.scenario.transform, air.scenario.channel_from
         self._offered = OfferedRows(air.scenario, air.ru)
+        self._lately_read: deque[ToneChannel] = deque(
+            maxlen=_HELD_FRAMES if air.grid.is_short else 0
+        )
+        """While these are held, a CU in this process need not read their descriptions again."""
 
     def describe(self, frame: int, seen: Observation, given: Quantizers) -> DescribedRows | None:
         """None if the allocation leaves the RU no row to send in this frame."""
@@ -71,9 +78,10 @@ class Describer:
             return None
         description = structs.replace(self._description(rows), omitted=rows.omitted)
         users = antennas.channel.shape[3]
-        as_read = read_description(
-            description, frame, self._grid, quantizers.sent, users, quantizers.users
+        as_read = read_shared(
+            self._shared, description, frame, self._grid, quantizers.sent, users, quantizers.users
         )
+        self._lately_read.append(as_read)
         if isinstance(description, SinrDescription):
             rows = replace(rows, channel=_with_told_gains(rows.channel, as_read, quantizers))
         weights = partial(_weights, rows, seen.estimate.whitening)

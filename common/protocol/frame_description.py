@@ -4,6 +4,8 @@ Only the rows that are sent are described, and they come first in each subband. 
 [subband, row], with as many rows as the fullest subband sends.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from common.arrays import BoolArray, ComplexArray, FloatArray, IntArray
@@ -20,6 +22,7 @@ from common.protocol.messages import (
     SinrDescription,
 )
 from common.protocol.sparse_terms import LARGEST_PART, read_series, write_series
+from common.resources.shared_work import SharedWork
 
 TONES_PER_SINR = SUBCARRIERS
 """On a real carrier, each PRB has one SINR. More would cost bits, and add nothing to the GMI."""
@@ -29,6 +32,8 @@ _DEAD_ZONE = 0.15
 """Parts are rounded this much towards zero, since a zero costs the fewest bits."""
 _RIDGE = 1e-6
 """Keeps the noise's correlation positive definite where an RU's streams depend on each other."""
+
+_Tuples: TypeAlias = tuple[tuple[int, ...], ...]
 
 
 def describe_response(
@@ -111,6 +116,38 @@ def read_description(
     if rows.powers.max() > 2 * MOST_POWER:
         raise PeerError("description with a power out of range")
     return rows
+
+
+def read_shared(
+    shared: SharedWork,
+    description: AnyDescription,
+    frame: int,
+    grid: Grid,
+    sent: BoolArray,
+    users: int,
+    stream_users: IntArray | None,
+) -> ToneChannel:
+    """`read_description`, which an RU and a CU in one process both do for the same bytes."""
+    owners = None if stream_users is None else _as_tuples(stream_users)
+    return shared.while_in_use(
+        _read_hashable, description, frame, grid, _as_tuples(sent), users, owners
+    )
+
+
+def _as_tuples(values: BoolArray | IntArray) -> _Tuples:
+    return tuple(map(tuple, values.tolist()))
+
+
+def _read_hashable(
+    description: AnyDescription,
+    frame: int,
+    grid: Grid,
+    sent: _Tuples,
+    users: int,
+    stream_users: _Tuples | None,
+) -> ToneChannel:
+    owners = None if stream_users is None else np.array(stream_users, int)
+    return read_description(description, frame, grid, np.array(sent, np.bool_), users, owners)
 
 
 def array_bytes(description: AnyDescription) -> int:

@@ -4,11 +4,12 @@ import numpy as np
 
 from common.arrays import IntArray
 from common.compression.quantizers import Quantizers
-from common.protocol.frame_description import read_description
+from common.protocol.frame_description import read_shared
 from common.protocol.known_channel import KnownChannel
 from common.protocol.messages import Frame, PowerDescription
 from common.protocol.row_masks import read_mask
 from common.randomness import Purpose, frame_key
+from common.resources.shared_work import SharedWork
 from common.scenario.contexts import codec_contexts
 from common.scenario.model import Scenario
 
@@ -24,6 +25,7 @@ class Contribution:
         quantizers: Quantizers,
         report: KnownChannel | None,
         modulations: IntArray,
+        shared: SharedWork | None = None,
     ) -> None:
         """report: the one that the frame names. It is not read where frames have descriptions."""
         self.ru = ru
@@ -31,7 +33,9 @@ class Contribution:
         self.report: KnownChannel
         """Of the rows that the RU quantized, which may be mixed streams."""
         if scenario.describes_frames or report is None:
-            self.quantizers, self.report = _as_described(scenario, frame, quantizers)
+            self.quantizers, self.report = _as_described(
+                scenario, frame, quantizers, shared or SharedWork()
+            )
         else:
             self.quantizers = quantizers.without(report.omitted)
             self.report = self.quantizers.streams(report)
@@ -56,7 +60,7 @@ class Contribution:
 
 
 def _as_described(
-    scenario: Scenario, frame: Frame, given: Quantizers
+    scenario: Scenario, frame: Frame, given: Quantizers, shared: SharedWork
 ) -> tuple[Quantizers, KnownChannel]:
     """The quantizers and the channel of the sent rows, which come first in each subband."""
     description, omitted = frame.description, None
@@ -66,7 +70,7 @@ def _as_described(
         omitted = read_mask(description.omitted, given.sent.shape)
     quantizers = given.without(omitted).of_sent_rows()
     grid, users = scenario.grid, scenario.deployment.users
-    rows = read_description(
-        description, frame.number, grid, quantizers.sent, users, quantizers.users
+    rows = read_shared(
+        shared, description, frame.number, grid, quantizers.sent, users, quantizers.users
     )
     return quantizers, rows
