@@ -35,7 +35,9 @@ def streams_of(report: KnownChannel, rows: ComplexArray) -> ToneChannel:
     rows = unit_rows(rows.astype(np.complex128))
     moments, terms_of = report.mixing_nodes
     gains = rows @ (source if len(rows) == 1 else from_terms(source, grid.moments, moments))
-    strongest = grid.subband_means(np.sum(gains.real**2 + gains.imag**2, axis=0)).argmax(axis=2)
+    parts = gains.view(np.float64)
+    squares = grid.subband_means(np.einsum("m...,m...->...", parts, parts))
+    strongest = (squares[..., ::2] + squares[..., 1::2]).argmax(axis=2)
     strongest_gains = np.take_along_axis(
         gains[: len(rows)], strongest[None, grid.tone_subbands, :, None], 3
     )

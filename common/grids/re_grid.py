@@ -13,7 +13,7 @@ from common.grids.grid import SUBCARRIERS, SYMBOLS, Grid, dft_codes
 from common.grids.legendre import legendre_basis, terms_needed
 from common.grids.phasors import phasors
 from common.grids.spans import Span
-from common.kernels.compiling import fast_kernel, use_full_width
+from common.kernels.compiling import fast_kernel, slicing_kernel, use_full_width
 from common.kernels.matmul import WHOLE_SYMBOLS, add_weighted_product
 
 HOP = 5
@@ -172,7 +172,7 @@ def multiply_per_re(matrices: ComplexArray, weights: FloatArray, stack: Stack) -
 def _multiply_per_re(matrices: Stack, factors: FloatArray, stack: Stack, out: Stack) -> None:
     """Gather each subcarrier's symbols, so that one matrix serves a whole row of them."""
     use_full_width()
-    terms, _, rows, columns = matrices.shape
+    rows, columns = matrices.shape[2:]
     steps, symbols = stack.shape[1], stack.shape[3] // SUBCARRIERS
     padded = factors.shape[1] // 2
     values = np.zeros((SUBCARRIERS, columns, padded), np.complex64)
@@ -191,10 +191,7 @@ def _multiply_per_re(matrices: Stack, factors: FloatArray, stack: Stack, out: St
                         gathered[tone, column, moment] = source[prb, step, column, re]
         for at in range(len(sums)):
             sums[at] = 0
-        for tone in range(SUBCARRIERS):
-            for term in range(terms):
-                matrix = matrices[term, SUBCARRIERS * prb + tone]
-                add_weighted_product(matrix, values[tone], factors[term], totals[tone])
+        _add_products(matrices, SUBCARRIERS * prb, values, factors, totals)
         for row in range(rows):
             for step in range(steps):
                 for symbol in range(symbols):
@@ -202,3 +199,15 @@ def _multiply_per_re(matrices: Stack, factors: FloatArray, stack: Stack, out: St
                         moment = np.uint64(step * symbols + symbol)
                         re = np.uint64(SUBCARRIERS * symbol + tone)
                         target[prb, step, row, re] = results[tone, row, moment]
+
+
+@slicing_kernel
+def _add_products(
+    matrices: Stack, first_tone: int, values: Stack, factors: FloatArray, totals: Stack
+) -> None:
+    """For one PRB. values and totals: [subcarrier, column or row, symbol]."""
+    use_full_width()
+    for tone in range(SUBCARRIERS):
+        for term in range(len(matrices)):
+            matrix = matrices[term, first_tone + tone]
+            add_weighted_product(matrix, values[tone], factors[term], totals[tone])

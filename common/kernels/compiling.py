@@ -18,6 +18,10 @@ with suppress(AttributeError):
     if numba.core.cpu.CPUTargetOptions.no_cfunc_wrapper:
         _OPTIONS["no_cfunc_wrapper"] = True
 
+# This private option only makes a `slicing_kernel` faster.
+_CAN_SKIP_COUNTING = hasattr(numba.core.cpu.CPUTargetOptions, "_nrt")
+if _CAN_SKIP_COUNTING:
+    _OPTIONS["_nrt"] = True  # Otherwise a kernel would do as its caller does.
 
 _FEATURES = numba.config.CPU_FEATURES
 if _FEATURES is None:
@@ -46,9 +50,19 @@ def fast_inner_kernel(function: Function) -> Function:
     return _register(function, fastmath=True)
 
 
+def slicing_kernel(function: Function) -> Function:
+    """A `fast_inner_kernel` that takes many small slices, and neither makes nor returns an array.
+
+    It keeps no count of references, which each slice would otherwise change twice, atomically.
+    """
+    if not _CAN_SKIP_COUNTING:
+        return fast_inner_kernel(function)
+    return _register(function, fastmath=True, _nrt=False)
+
+
 def _register(function: Function, **options: bool) -> Function:
     vars(function)["targetoptions"] = options  # where a kernel's fingerprint looks for them
-    register = register_jitable(**_OPTIONS, **options)
+    register = register_jitable(**_OPTIONS | options)
     return cast(Function, register(function))
 
 

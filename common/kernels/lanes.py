@@ -6,6 +6,7 @@ a sum over such an array in registers, so that one loop is written with LLVM's v
 """
 
 import math
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -16,24 +17,35 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from common.arrays import ComplexArray, FloatArray
-from common.kernels.compiling import are_contiguous, fast_inner_kernel, use_full_width
+from common.kernels.compiling import (
+    HAS_AVX512,
+    are_contiguous,
+    fast_inner_kernel,
+    use_full_width,
+)
+from common.kernels.transposing import transpose
 
 LANES = 8
 FEWEST_MATRICES = 4
 """With fewer, most lanes would be idle, and LAPACK is faster."""
+BLOCK = 2 if HAS_AVX512 else 1
+"""The rows and the columns of a product that are summed at once, as far as the registers allow."""
 _LEAST_PIVOT = 2.0**-52
 """As a share of its diagonal entry. Only rounding can take a pivot below this."""
 _ZERO = ir.Constant(ir.VectorType(ir.DoubleType(), LANES), None)
 _VECTORS = _ZERO.type.as_pointer()
 
 
-def _define_product(
-    _: Any, out: Any, k: Any, m: Any, a: Any, b: Any, first: Any, end: Any
-) -> Any:  # fmt: skip
-    if not are_contiguous(types.float64, out, a, b):
-        return None
-    index = types.int64
-    return types.void(out, index, index, a, b, index, index), _emit_product
+def _product_of(size: int) -> Any:
+    """An intrinsic that sets a square block of a product."""
+
+    def define(_: Any, out: Any, k: Any, m: Any, a: Any, b: Any, first: Any, end: Any) -> Any:
+        if not are_contiguous(types.float64, out, a, b):
+            return None
+        index = types.int64
+        return types.void(out, index, index, a, b, index, index), partial(_emit_product, size)
+
+    return intrinsic(define)
 
 
 def _define_residual(
@@ -45,49 +57,71 @@ def _define_residual(
     return types.void(out, index, index, a, b, index, index, scales), _emit_residual
 
 
-def _emit_product(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    for place, value in _emit_sum(context, builder, signature, arguments):
+def _emit_product(size: int, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    for place, value in _emit_sums(size, context, builder, signature, arguments):
         builder.store(value, place, align=8)
 
 
 def _emit_residual(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     scales = context.make_array(signature.args[7])(context, builder, arguments[7])
     scale = builder.load(builder.bitcast(scales.data, _VECTORS), align=8)
-    for place, value in _emit_sum(context, builder, signature, arguments):
+    for place, value in _emit_sums(1, context, builder, signature, arguments):
         residual = builder.fsub(builder.load(place, align=8), value)
         builder.store(builder.fmul(residual, scale), place, align=8)
 
 
-def _emit_sum(context: Any, builder: Any, signature: Any, arguments: Any) -> list[tuple[Any, Any]]:
-    """The real and the imaginary part of an entry of a b^H, each after its address in `out`."""
+def _emit_sums(
+    size: int, context: Any, builder: Any, signature: Any, arguments: Any
+) -> list[tuple[Any, Any]]:
+    """The real and the imaginary parts of a block of a b^H, each after its address in `out`."""
     out, a, b = (
         context.make_array(signature.args[at])(context, builder, arguments[at]) for at in (0, 3, 4)
     )
-    (k, m), (first, end) = arguments[1:3], arguments[5:7]
+    first, end = arguments[5:7]
+
+    def rows_from(row: Any, array: Any) -> list[Any]:
+        """Beyond the array's end, the block repeats its first row."""
+        count = builder.extract_value(array.shape, 0)
+        others = (builder.add(row, row.type(step)) for step in range(1, size))
+        return [
+            row,
+            *(builder.select(builder.icmp_signed("<", at, count), at, row) for at in others),
+        ]
 
     def address(array: Any, row: Any, column: Any, part: int) -> Any:
         entry = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)
         vectors = builder.bitcast(array.data, _VECTORS)
         return builder.gep(vectors, [builder.add(builder.add(entry, entry), entry.type(part))])
 
+    entries = list(product(rows_from(arguments[1], a), rows_from(arguments[2], b)))
     # Each of the four real products has its own sum, so that no addition waits for another.
-    sums = {parts: cgutils.alloca_once_value(builder, _ZERO) for parts in product((0, 1), (0, 1))}
+    sums = [
+        {parts: cgutils.alloca_once_value(builder, _ZERO) for parts in product((0, 1), (0, 1))}
+        for _ in entries
+    ]
     with cgutils.for_range(builder, end, start=first) as loop:
-        for (of_a, of_b), total in sums.items():
-            x = builder.load(address(a, k, loop.index, of_a), align=8)
-            y = builder.load(address(b, m, loop.index, of_b), align=8)
-            term = builder.fmul(x, y, flags=["contract"])
-            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-    found = {parts: builder.load(total) for parts, total in sums.items()}
-    real, imaginary = builder.fadd(found[0, 0], found[1, 1]), builder.fsub(found[1, 0], found[0, 1])
-    return [(address(out, k, m, 0), real), (address(out, k, m, 1), imaginary)]
+        for (k, m), of_entry in zip(entries, sums, strict=True):
+            for (of_a, of_b), total in of_entry.items():
+                x = builder.load(address(a, k, loop.index, of_a), align=8)
+                y = builder.load(address(b, m, loop.index, of_b), align=8)
+                term = builder.fmul(x, y, flags=["contract"])
+                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+    results = []
+    for (k, m), of_entry in zip(entries, sums, strict=True):
+        found = {parts: builder.load(total) for parts, total in of_entry.items()}
+        results.append((address(out, k, m, 0), builder.fadd(found[0, 0], found[1, 1])))
+        results.append((address(out, k, m, 1), builder.fsub(found[1, 0], found[0, 1])))
+    return results
 
 
-product_entry = intrinsic(_define_product)
+product_entry = _product_of(1)
 """`product_entry(out, k, m, a, b, first, end)` sets out[k, m] to that entry of a b^H.
 
 The sum runs over the columns from `first` up to `end`. No index is checked.
 """
+
+product_block = _product_of(BLOCK)
+"""The same for BLOCK rows and columns from there on, as far as a and b have rows."""
 
 _residual_entry = intrinsic(_define_residual)
 """With one more argument, `scales`, it subtracts that entry from out[k, m], and scales the rest.
@@ -123,22 +157,20 @@ The first two are [real or imaginary, lane], and the factors are [lane].
 @fast_inner_kernel
 def into_lanes(matrices: ComplexArray, first: int, lanes: FloatArray) -> None:
     """Copy matrices from `first` on into the lanes. Spare lanes repeat the last matrix."""
-    target = lanes.reshape(-1, LANES)
-    source, last = matrices.reshape(len(matrices), -1).view(np.float64), len(matrices) - 1
-    for lane in range(LANES):
-        parts = source[min(first + lane, last)]
-        for part in range(len(parts)):
-            target[part, lane] = parts[part]
+    source, target = matrices.reshape(-1).view(np.float64), lanes.reshape(-1)
+    count, parts = min(LANES, len(matrices) - first), len(target) // LANES
+    transpose(count, parts, source, first * parts, parts, target, 0, LANES)
+    for lane in range(count, LANES):
+        for part in range(parts):
+            target[part * LANES + lane] = target[part * LANES + count - 1]
 
 
 @fast_inner_kernel
 def out_of_lanes(lanes: FloatArray, first: int, matrices: ComplexArray) -> None:
     """The reverse of `into_lanes`."""
-    source, target = lanes.reshape(-1, LANES), matrices.reshape(len(matrices), -1).view(np.float64)
-    for lane in range(min(LANES, len(matrices) - first)):
-        parts = target[first + lane]
-        for part in range(len(parts)):
-            parts[part] = source[part, lane]
+    source, target = lanes.reshape(-1), matrices.reshape(-1).view(np.float64)
+    count, parts = min(LANES, len(matrices) - first), len(source) // LANES
+    transpose(parts, count, source, 0, LANES, target, first * parts, parts)
 
 
 @fast_inner_kernel

@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from common.arrays import FloatArray, Tile
-from common.kernels.compiling import HAS_AVX512, are_contiguous, inner_kernel, kernel
+from common.kernels.compiling import HAS_AVX512, are_contiguous, kernel, slicing_kernel
 
 # A block is a few rows of three vectors. Its sums take 12 of 16 registers, or 24 of AVX-512's 32.
 _WIDTH, _ROWS = (16, 4) if HAS_AVX512 else (8, 2)
@@ -67,7 +67,7 @@ def multiply_into(matrices: Tile, tile: Tile, out: Tile) -> None:
                 _one_row(matrix, source, target, rows - 1, start)
 
 
-@inner_kernel
+@slicing_kernel
 def add_weighted_product(matrix: Tile, source: Tile, weights: FloatArray, total: Tile) -> None:
     """Add `matrix @ source` to `total`, with a real weight on each of its columns.
 

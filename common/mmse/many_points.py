@@ -8,14 +8,16 @@ import math
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
+from common.kernels.compiling import fast_kernel, slicing_kernel, use_full_width
 from common.kernels.lanes import (
+    BLOCK,
     FEWEST_MATRICES,
     LANES,
     empty_lanes,
     into_lanes,
     invert_factor,
     out_of_lanes,
+    product_block,
     product_entry,
     scale_conjugate,
 )
@@ -88,8 +90,9 @@ def _solve(
     use_full_width()
     points, count, users = rows.shape
     matched, whitened = empty_lanes(count, users), empty_lanes(users, count)
-    gram, upper = empty_lanes(users, users), empty_lanes(users, users)
-    covariance = gram  # It takes the gram's room once that is inverted, which spares the cache.
+    # Once the gram is inverted, E's rows take its room, which spares the cache.
+    covariance, upper = empty_lanes(max(users, len(chosen)), users), empty_lanes(users, users)
+    gram, of_chosen = covariance[:users], covariance[: len(chosen)]
     roots, found = np.empty((count, LANES)), empty_lanes(len(chosen), count)
     for first in range(0, points, LANES):
         lanes = min(LANES, points - first)
@@ -98,9 +101,9 @@ def _solve(
             for row in range(count):
                 roots[row, lane] = math.sqrt(precisions[min(first + lane, points - 1), row])
         _weigh(matched, roots, whitened)
-        for k in range(users):
-            for m in range(k + 1):
-                product_entry(gram, k, m, whitened, whitened, 0, count)
+        for k in range(0, users, BLOCK):
+            for m in range(0, k + 1, BLOCK):
+                product_block(gram, k, m, whitened, whitened, 0, count)
         for lane in range(lanes if len(total_gram) else 0):
             total = total_gram[first + lane]
             for k in range(users):
@@ -116,14 +119,15 @@ def _solve(
                 errors[first + lane, k] = covariance[k, k, 0, lane]
         for place, k in enumerate(chosen):
             for m in range(users):
-                product_entry(covariance, k, m, upper, upper, max(k, m), users)
-            for row in range(count):
-                product_entry(found[place : place + 1], 0, row, covariance[k:], matched, 0, users)
+                product_entry(of_chosen[place:], 0, m, upper[k:], upper, max(k, m), users)
+        for row in range(0, count, BLOCK):
+            for place in range(0, len(chosen), BLOCK):
+                product_block(found, place, row, of_chosen, matched, 0, users)
         if len(filters) and len(chosen):
             out_of_lanes(found, first, filters)
 
 
-@fast_inner_kernel
+@slicing_kernel
 def _weigh(rows: FloatArray, roots: FloatArray, whitened: FloatArray) -> None:
     """Set `whitened` to A^H N^(-1/2), and turn `rows` from A into inverse(N) A.
 

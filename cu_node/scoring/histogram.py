@@ -16,7 +16,7 @@ is small at any s.
 import numpy as np
 
 from common.arrays import BoolArray, ByteArray, FloatArray, IntArray
-from common.kernels.compiling import fast_inner_kernel, fast_kernel, use_full_width
+from common.kernels.compiling import fast_inner_kernel, fast_kernel, slicing_kernel, use_full_width
 
 # A float's bit pattern rises with its logarithm, so the leading bits of offset + margin give the
 # cell, at eight cells per octave. The remaining bits give the position within the cell.
@@ -57,8 +57,30 @@ def tally(
     starts and stops. pool: [cell, half, 3], sums of 1, gain and gain * margin. sums: [5, user], of
     each half's excess, the symbol errors, and the squared error and REs where the user is heard.
     """
-    steps, users, res = labels.shape
+    res = labels.shape[2]
     all_levels, all_codes = np.empty(2 * res, np.uint8), np.empty(2 * res, np.uint32)
+    _tally(
+        parts, labels, pilots, senders, sinr, sides, spacings, spans, pool, sums,
+        all_levels, all_codes,
+    )  # fmt: skip
+
+
+@slicing_kernel
+def _tally(
+    parts: FloatArray,
+    labels: ByteArray,
+    pilots: IntArray,
+    senders: BoolArray,
+    sinr: FloatArray,
+    sides: IntArray,
+    spacings: FloatArray,
+    spans: IntArray,
+    pool: FloatArray,
+    sums: FloatArray,
+    all_levels: ByteArray,
+    all_codes: IntArray,
+) -> None:
+    steps, users, res = labels.shape
     for step in range(steps):
         skip = pilots[step]
         levels, codes = all_levels[2 * skip :], all_codes[2 * skip :]
@@ -81,14 +103,14 @@ def tally(
             sums[4, user] += (res - skip) * (gain > 0)
 
 
-@fast_kernel
+@slicing_kernel
 def _split(labels: ByteArray, levels: ByteArray) -> None:
     use_full_width()
     for re in range(len(labels)):
         levels[2 * re], levels[2 * re + 1] = labels[re] & 15, labels[re] >> 4
 
 
-@fast_inner_kernel
+@slicing_kernel
 def _locate(
     parts: FloatArray, levels: ByteArray, side: int, spacing: float, codes: IntArray
 ) -> tuple[np.float32, np.float32]:
@@ -116,7 +138,7 @@ def _locate(
     return excess, squares
 
 
-@fast_inner_kernel
+@slicing_kernel
 def _symbol_errors(codes: IntArray) -> int:
     use_full_width()
     errors = 0
@@ -148,7 +170,7 @@ def _cell_of(code: int) -> int:
     return (code & (1 << _WRONG_BIT) - 1) >> _PLACE_BITS
 
 
-@fast_inner_kernel
+@slicing_kernel
 def _add(histogram: FloatArray, cell: int, half: int, count: int, place: int, gain: float) -> None:
     """Add `count` samples, whose mean place within the cell is `place`."""
     last_inner = len(histogram) - _OUTER_CELLS

@@ -14,6 +14,7 @@ from common.arrays import ComplexArray, FloatArray
 from common.grids.phasors import phasors
 from common.kernels.compiling import kernel
 from common.kernels.matmul import WHOLE_RES, multiply_into
+from common.kernels.transposing import transpose
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class RadioPaths(PerUser):
         """
         users, count, times, antennas = taps.shape
         fits = gains.shape[::2] == (times, antennas) and first_user + users <= gains.shape[3]
-        if not fits or gains.dtype != np.complex64:
+        if not fits or gains.dtype != np.complex64 or not gains.flags.c_contiguous:
             raise ValueError(f"taps of {taps.shape} have no place in gains of {gains.shape}")
         if self.delays.shape[3] < WHOLE_RES:
             gains[..., first_user : first_user + users] = self.on_tones(taps, gains.shape[1])
@@ -77,19 +78,18 @@ def _sum_taps(
 
     taps: [user, time and antenna, tap].
     """
-    users, (times, tones, antennas, _) = len(taps), gains.shape
+    users, (times, tones, antennas, all_users) = len(taps), gains.shape
     sums = np.empty((users, times * antennas, WHOLE_RES), np.complex64)
-    # The copy moves each complex number as one integer. An unsigned index needs no sign check.
-    source, target = sums.view(np.int64), gains.view(np.int64)
+    source, target = sums.reshape(-1).view(np.float64), gains.reshape(-1).view(np.float64)
+    per_user, per_tone = times * antennas * WHOLE_RES, antennas * all_users
     for block in range(delays.shape[1]):
         for user in range(users):
             one = slice(user, user + 1)
             multiply_into(taps[one], delays[user, block : block + 1], sums[one])
+        first_tone = block * WHOLE_RES
+        count = min(WHOLE_RES, tones - first_tone)
         for time in range(times):
-            for place in range(min(WHOLE_RES, tones - block * WHOLE_RES)):
-                tone = np.uint64(block * WHOLE_RES + place)
-                for antenna in range(antennas):
-                    port = np.uint64(time * antennas + antenna)
-                    for user in range(users):
-                        column = np.uint64(first_user + user)
-                        target[time, tone, antenna, column] = source[user, port, place]
+            for antenna in range(antennas):
+                read_at = (time * antennas + antenna) * WHOLE_RES
+                write_at = (time * tones + first_tone) * per_tone + antenna * all_users + first_user
+                transpose(users, count, source, read_at, per_user, target, write_at, per_tone)
