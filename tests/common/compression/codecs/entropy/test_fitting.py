@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
+from scipy import special
 
-from common.compression.codecs.entropy.fitting import fit_densities
+from common.compression.codecs.entropy.fitting import _excess_bits, fit_densities
 from common.compression.codecs.entropy.layout import LineLayout
 from common.compression.codecs.entropy.probabilities import ProbabilityTables
 from common.compression.codecs.entropy.quantizer import Lines
-from common.compression.codecs.entropy.row_statistics import measure, scale_and_turn
+from common.compression.codecs.entropy.row_statistics import RowStatistics, measure, scale_and_turn
+from common.compression.codecs.entropy.step_factor import gaussian_estimate
+from tests.common.compression.codecs.entropy.densities import densities_of
 
 
 @pytest.fixture
@@ -68,3 +71,51 @@ def test_samples_that_are_not_numbers_are_refused(make_band, gaussian_tiles, rou
         tiles[0][0, 0, 5] = wrong
         with pytest.raises(ValueError, match="finite"):
             round_trip("entropy", tiles, band)
+
+
+def cell_chances(masses, spread, centres, step):
+    below = np.cumsum([0, *masses[::-1], *masses]) / (2 * np.sum(masses))
+    edges = np.linspace(-spread, spread, len(below))
+    upper, lower = (np.interp(centres + side * step / 2, edges, below) for side in (1, -1))
+    return np.maximum(upper - lower, 1e-18)
+
+
+@pytest.mark.parametrize("step", [0.4, 1.7, 9.0])
+def test_a_densitys_excess_is_its_divergence_from_the_histogram_as_cells_see_it(step):
+    counts = np.random.default_rng(5).uniform(5, 40, (2, 64)) * np.linspace(3, 0.2, 64)
+    spreads = np.array([2.5, 3.5])
+    tried = densities_of((6.0,), (2.5, [15, 4, 9, 2]), (11.0,), (3.5, [3, 15]))
+    found = _excess_bits(counts, spreads, *tried.masses, tried.spreads, step)
+    for one, (masses, bins) in enumerate(zip(*tried.masses, strict=True)):
+        own, spread = counts[one // 2], spreads[one // 2]
+        centres, spacing = np.linspace(-19.9975, 19.9975, 8000, retstep=True)
+        p = cell_chances(own, spread, centres, step)
+        q = cell_chances(masses[:bins], tried.spreads[one], centres, step)
+        # A cell that holds every value counts as free.
+        nats = special.rel_entr(p, q)[abs(centres) >= step / 2 - spread].sum()
+        bits = own.sum() * nats * spacing / step / np.log(2)
+        assert found[one] == pytest.approx(bits, rel=0.01)
+
+
+def test_a_row_gets_the_fewest_bins_that_describe_it_or_else_its_gaussian():
+    roots = np.array([15, 0, 6, 0.2, 11, 3, 0, 8])
+    bell = np.diff(special.ndtr(np.linspace(0, 4, 65))) * 2000
+    counts = np.array([bell, np.repeat(roots**2, 8) * 3])
+    sigmas, samples = np.array([1.5, 2.5]), np.array([500, 5461])
+    turns = np.array([[7, 9], [40, 200]], np.uint8)
+    measured = RowStatistics(6.0, sigmas, turns, np.array([6.0, 5.0]), counts)
+    densities, estimate = fit_densities(measured, samples, 90_000)
+    assert densities.bins.tolist() == [0, 8]
+    assert densities.spreads.tolist() == [7.5, 5]
+    assert densities.turns.tolist() == [[0, 0], [40, 200]]
+    assert densities.heights.tolist() == [[0] * 64, [15, 0, 6, 1, 11, 3, 0, 8] + [0] * 56]
+    # At so fine a step, a value saves the difference between the two differential entropies.
+    shares = roots**2 / np.sum(roots**2)
+    entropy = special.entr(shares).sum() / np.log(2) + np.log2(2 * 5 / 8)
+    sizes = (np.arange(8) + 0.5) * 5 / 8
+    power = shares @ sizes**2 + (5 / 8) ** 2 / 12
+    cross_entropy = np.log2(2 * np.pi * 2.5**2) / 2 + power / (2 * 2.5**2 * np.log(2))
+    bits = 90_000 - 8 * (2 + 9) + counts[1].sum() * (cross_entropy - entropy)
+    assert estimate.octave == pytest.approx(
+        gaussian_estimate(sigmas, samples, bits, 0).octave, abs=0.05
+    )

@@ -37,3 +37,24 @@ def test_tables_match_their_test_vector_to_the_last_bit():
                 .tobytes()
             )
     assert digest.hexdigest()[:16] == "13bd2817b08de874"
+
+
+@pytest.mark.parametrize(
+    ("steps", "shift", "classes", "escape"),
+    [
+        (1e-12, 0, 64, 3),
+        (1.5, 0, 32, 5),
+        (23.9, 0, 4, 49),
+        (24, 0, 2, 51),
+        (48, 0, 1, 99),
+        (128, 0, 1, 259),
+        (128.5, 1, 1, 131),
+        (1000, 3, 1, 253),
+        (1e12, 20, 1, 259),
+    ],
+)
+def test_a_rows_form_follows_from_its_spread_in_steps(steps, shift, classes, escape):
+    tables = ProbabilityTables.of(densities_of((150.0,), (3.0 * steps, HEIGHTS)), 3.0)
+    assert tables.forms[1].tolist() == [105, shift, 16 - np.log2(classes), escape]
+    assert len(tables.starts) == 105 + classes * (escape + 2)
+    assert starts_of(tables, 1)[:, [0, -1]].tolist() == [[0, 2**20]] * classes
