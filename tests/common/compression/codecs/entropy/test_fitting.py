@@ -119,3 +119,19 @@ def test_a_row_gets_the_fewest_bins_that_describe_it_or_else_its_gaussian():
     assert estimate.octave == pytest.approx(
         gaussian_estimate(sigmas, samples, bits, 0).octave, abs=0.05
     )
+
+
+@pytest.mark.parametrize(("values", "bins"), [(40, 0), (70, 8)])
+def test_a_histogram_is_sent_only_if_it_saves_more_than_its_bytes(values, bins):
+    """Values in the first quarter of the spread, under a Gaussian that is too wide for them."""
+    counts = np.tile(np.repeat([values / 16, 0], [16, 48]), (3, 1))
+    sigmas, samples = np.full(3, 2.0), np.full(3, values // 2)
+    measured = RowStatistics(1.25, sigmas, np.ones((3, 2), np.uint8), np.full(3, 5.0), counts)
+    most = 3 * 12 * values
+    densities, estimate = fit_densities(measured, samples, most)
+    assert densities.bins.tolist() == [bins] * 3
+    # Each value saves 1.1 bits, and a histogram takes 9 bytes in place of 2.
+    saved = np.log2(2 * np.sqrt(2 * np.pi) / 2.5) + 1.25**2 / 3 / (2 * 2**2 * np.log(2))
+    row_gain = values * saved - 8 * 9 if bins else -8 * 2
+    expected = gaussian_estimate(sigmas, samples, most + 3 * row_gain, 0)
+    assert estimate.octave == pytest.approx(expected.octave, abs=0.02)

@@ -37,9 +37,9 @@ def test_values_beyond_seven_sigmas_are_left_out_until_none_remains(spikes, kept
     values = np.ones(200)
     values[: len(spikes)] = spikes
     frame = frame_of(values.view(complex).reshape(1, 1, 1, -1), make_band)
-    measured, inliers = measure(frame, np.array([3.0])), np.append(values[len(spikes) :], kept)
-    assert measured.peak == pytest.approx(3 * max(spikes))
-    assert measured.sigmas == pytest.approx([3 * np.sqrt(np.mean(inliers**2))])
+    measured, inliers = measure(frame, np.array([30.0])), np.append(values[len(spikes) :], kept)
+    assert measured.peak == pytest.approx(30 * max(spikes))
+    assert measured.sigmas == pytest.approx([30 * np.sqrt(np.mean(inliers**2))])
     assert measured.counts.sum() >= len(inliers) - len(spikes)
 
 
@@ -47,3 +47,11 @@ def test_a_silent_row_has_all_its_values_in_the_first_bin(make_band):
     measured = measure(frame_of(np.zeros((2, 1, 1, 7)), make_band), np.array([3.0, 5.0]))
     assert (measured.peak, measured.sigmas[0], measured.spreads[0]) == (0, 0, 2.0**-60)
     assert measured.counts.tolist() == [[28] + [0] * 63]
+
+
+def test_a_histogram_from_some_prbs_of_several_streams_stands_for_all_values(make_band):
+    layout = LineLayout([make_band([32], prbs=81)])
+    values = np.full((81, 6720), 0.7, np.float32)
+    measured = measure(Lines(values, np.zeros(values.shape, np.uint16), layout), np.full(81, 3.0))
+    assert len(layout.streams) == 2
+    assert measured.counts.sum() == pytest.approx(values.size)
