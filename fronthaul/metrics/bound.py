@@ -50,8 +50,14 @@ class UnquantizedBound:
     """Adds the `Bounds` of the true channel to each frame's record."""
 
     def __init__(
-        self, scenario: Scenario, channel: Channel, shared: SharedWork | None = None
+        self,
+        scenario: Scenario,
+        channel: Channel,
+        shared: SharedWork | None = None,
+        *,
+        measures_uncompressed: bool = True,
     ) -> None:
+        self._has_uncompressed = measures_uncompressed and scenario.grid.pilot_res > 0
         self._scenario, self._channel, self._shared = scenario, channel, shared or SharedWork()
         self._air: _MeasuredAir | None = None
 
@@ -71,13 +77,13 @@ class UnquantizedBound:
         """Static users are measured in their first frame, whose estimate the CU keeps."""
         scenario, shared = self._scenario, self._shared
         if not occupancy.scheduled.any():
-            return Bounds(0.0, 0.0, 0.0, 0.0 if scenario.grid.pilot_res else math.nan, 0.0)
+            return Bounds(0.0, 0.0, 0.0, 0.0 if self._has_uncompressed else math.nan, 0.0)
         fading = scenario.fading_of(frame)
         bounds, tone_rates = shared.get(
             (UnquantizedBound, fading, occupancy.senders.tobytes()),
             partial(self._measure, fading, occupancy),
         )
-        if not scenario.grid.pilot_res:
+        if not self._has_uncompressed:
             return bounds
         rates = shared.get(
             (uncompressed_rates, frame, occupancy, scenario.shares_pilots),

@@ -49,6 +49,7 @@ class StudyDesign:
     own_code: dict[str, PackedCode]  # by the name that the scenarios give it
     versions: dict[str, str | int]  # of the packages and of that code, when it was packed
     grants: dict[str | None, GrantLog | None] = field(default_factory=dict)  # by `traffic.path`
+    measures_uncompressed: bool = True  # If not, that figure is NaN, as it is without pilots.
 
     @property
     def files(self) -> list[FileSet]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -36,6 +37,8 @@ class Measurements:
         self.failures: list[FailedSetting] = []
         self.air: dict[str, Any] = {}
         """The fields of a `Comparison` that no method changes."""
+        self._uncompressed_gmi: FloatArray | None = None
+        """Of each drop. No setting changes it and it is slow to measure, so only one round does."""
 
     def add(
         self, settings: Sequence[Setting], title: str, design: StudyDesign | None = None
@@ -43,6 +46,7 @@ class Measurements:
         if not settings:
             return
         design = design or list_design(self._scenario, [keys for _, keys in settings], warn=False)
+        design = replace(design, measures_uncompressed=self._uncompressed_gmi is None)
         result = self._runner.measure(design, title)
         edges = result.user_p5_gmi
         for at, setting in enumerate(settings):
@@ -50,6 +54,9 @@ class Measurements:
                 self.failures.append(FailedSetting(*setting, result.failures[at]))
             else:
                 figures = {name: values[at] for name, values in result.per_drop.items()}
+                if self._uncompressed_gmi is None:
+                    self._uncompressed_gmi = figures["uncompressed_gmi"]
+                figures["uncompressed_gmi"] = self._uncompressed_gmi
                 placements, edge = result.drop_placements[at], float(edges[at])
                 self._add_point(setting, design.scenarios[at], figures, placements, edge)
 

@@ -114,6 +114,7 @@ class Runner:
                 {name: design.own_code[name] for name in scenario.compression.own_sources},
                 self.ensembles[keys[point]] if point in keys else None,
                 design.grants.get(scenario.traffic.path),
+                design.measures_uncompressed,
             )
             for point, scenario in scenarios.items()
         }

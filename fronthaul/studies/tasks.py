@@ -51,6 +51,7 @@ class Setup:
     own_code: dict[str, PackedCode]
     ensembles: list[ComplexArray] | Fault | None
     grants: GrantLog | None = None
+    measures_uncompressed: bool = True
 
     def open_stages(self) -> Allocator:
         """Load the user's code in this process, and return the allocator."""
@@ -70,7 +71,10 @@ class Setup:
             Air(scenario, ru, channel, self.ensembles[ru] if self.ensembles else None, shared)
             for ru in range(scenario.deployment.rus)
         ]
-        network, bound = LocalNetwork(cu, airs), UnquantizedBound(scenario, channel, shared)
+        network = LocalNetwork(cu, airs)
+        bound = UnquantizedBound(
+            scenario, channel, shared, measures_uncompressed=self.measures_uncompressed
+        )
         while not cu.finished:
             network.tick()
             for records in network.lockstep.collect():

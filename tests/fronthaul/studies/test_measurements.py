@@ -7,7 +7,9 @@ import pytest
 
 from fronthaul.results.comparison_points import FailedSetting, Method
 from fronthaul.results.journal import Failure
+from fronthaul.studies.design import list_design
 from fronthaul.studies.measurements import Measurements
+from fronthaul.studies.runner import open_runner
 from tests.fronthaul.studies.stand_ins import design_of, made_up_drops
 from tests.in_memory import small
 
@@ -70,3 +72,15 @@ def test_each_setting_is_charged_by_its_own_scenario():
     """Ahead of the frames, soundings can use all five slots of the pattern."""
     _, ours = measurements_on("sum", control__loop="ahead", traffic__tdd="DDDSU").points
     assert ours.wire_bits_per_re == pytest.approx(30 + 4 / 5)
+
+
+def test_later_rounds_have_the_uncompressed_rate_of_the_first_without_measuring_it(monkeypatch):
+    scenario = small(channel__csi="pilots", run__drops=2, run__frames_per_drop=1)
+    setting, methods = ("ours", {"fronthaul.budget": 20}), [Method("ours", "Ours", False, [])]
+    with open_runner(list_design(scenario, [{}]), workers=1) as runner:
+        found = Measurements(runner, scenario, methods)
+        found.add([setting], "Measuring")
+        monkeypatch.delattr("fronthaul.metrics.bound.uncompressed_rates")
+        found.add([setting], "Measuring")
+    assert found.air["reference_figure"] == "uncompressed_gmi"
+    assert found.points[1] == found.points[0]
