@@ -9,6 +9,7 @@ from common.errors import PeerError
 from common.link.conditions import INSTANT_S
 from common.protocol.messages import Allocation, Grant, Message
 from common.scenario.model import Scenario
+from common.scenario.topology import Topology
 
 Name = TypeVar("Name")
 Entry = TypeVar("Entry")
@@ -40,11 +41,11 @@ _NEVER_GRANTED = GrantedShare(math.inf, ())
 class ControlInbox:
     """Allocations and grants, including those still in flight. Query them in order of time."""
 
-    def __init__(self, scenario: Scenario, ru: int) -> None:
+    def __init__(self, scenario: Scenario, ru: int, topology: Topology) -> None:
         self._users = scenario.deployment.users
         self._antennas = scenario.antennas[ru]
         self._transform = scenario.transform
-        self._upstream_links = scenario.topology.own_links[ru].depth
+        self._upstream_links = topology.own_links[ru].depth
         self._allocations: dict[int, _ReceivedAllocation] = {}  # by number
         self._oldest = 0  # of the allocations that can still govern a frame
         self._shares: dict[int, GrantedShare] = {}  # by tick

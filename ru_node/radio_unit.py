@@ -10,6 +10,7 @@ from common.errors import PeerError
 from common.link.ahead_schedule import schedule_of
 from common.link.conditions import INSTANT_S, Conditions
 from common.link.link import Arrivals, Link
+from common.link.schedule import Schedule
 from common.protocol.messages import LinkChange, McsGrant, Skipped, Start, Status
 from common.protocol.wire import Envelope, decode, pack
 from common.scenario.sections import Event
@@ -20,14 +21,15 @@ from ru_node.sensing import Observation, Sensor
 
 
 class RadioUnit:
-    def __init__(self, air: Air, start: Start) -> None:
+    def __init__(self, air: Air, start: Start, schedule: Schedule | None = None) -> None:
+        """schedule: the scenario's, if this process has one already. It grows with the RUs."""
         self._ru, self._scenario = air.ru, air.scenario
-        self.schedule = schedule_of(air.scenario)
+        self.schedule = schedule or schedule_of(air.scenario)
         self.link = Link(air.scenario, air.ru, self.schedule)
         self.next_tick = start.tick
         self._sensor = Sensor(air)
         self._compressor = Compressor(air)
-        self._inbox = ControlInbox(air.scenario, air.ru)
+        self._inbox = ControlInbox(air.scenario, air.ru, self.schedule.topology)
         self._announcer = announcer_for(air, self.schedule, self.link, self._inbox)
         air.reset()  # It is reused between runs.
         self._scheduler, self._granted = air.scheduler, air.scheduler.granted

@@ -36,9 +36,9 @@ def estimate_despread(
 ) -> tuple[ComplexArray, ComplexArray]:
     """The same from each pilot's mean over so many REs, [antenna, pilot]."""
     identity = np.eye(covariances.shape[1])
-    sharing = np.einsum("uv,vab->uab", pilots[:, None] == pilots, covariances)
-    filters = np.linalg.solve(sharing + identity / chips, covariances)
-    filters = filters.conj().mT
+    uses_pilot = np.arange(despread.shape[1])[:, None] == pilots
+    on_pilot = np.tensordot(uses_pilot, covariances, 1) + identity / chips
+    filters = np.linalg.solve(on_pilot[pilots], covariances).conj().mT
     errors = np.sum(covariances - filters @ covariances, axis=0)
     return np.einsum("uab,bu->au", filters, despread[:, pilots]), identity + errors
 

@@ -63,7 +63,10 @@ class LocalNetwork:
     """A CU's RUs in this process, with the same bytes between them as on a socket."""
 
     def __init__(self, cu: CentralUnit, airs: Sequence[Air]) -> None:
-        self._rus = [RadioUnit(air, cu.start(air.ru, cu.schedule.first_tick)) for air in airs]
+        schedule = cu.schedule
+        self._rus = [
+            RadioUnit(air, cu.start(air.ru, schedule.first_tick), schedule) for air in airs
+        ]
         self.lockstep = Lockstep(cu)
 
     def tick(self) -> None:

@@ -24,7 +24,7 @@ def grant(first_tick=0, shares=(), report=None, answered=None, newest=0, lead_s=
 @pytest.fixture
 def inbox():
     """RU 1's, with the allocation that it started with."""
-    inbox = ControlInbox(SCENARIO, 1)
+    inbox = ControlInbox(SCENARIO, 1, SCENARIO.topology)
     inbox.add(allocation(0, 0), 0.0)
     return inbox
 
