@@ -9,17 +9,21 @@ import numpy as np
 
 from common.arrays import FloatArray, IntArray
 from common.compression.clipping import mixture, tail_moments
-from common.kernels.compiling import fast_inner_kernel, fast_kernel
+from common.kernels.compiling import fast_kernel, slicing_kernel, use_full_width
 
 MOST_COARSE_BITS = 9
 """Per complex sample. A finer quantizer's error is as good as uniform, as if it were dithered."""
-_REACH = 6.0
+_REACH = np.float32(6)
+_LANES = 16
+"""So many tails fill the widest vectors."""
 
 
 @fast_kernel
 def coarse_errors_at(terms: FloatArray, bits: IntArray, limits: FloatArray) -> FloatArray:
     """As `errors_at`, for even bits up to MOST_COARSE_BITS. Any other entry is left at 0."""
     errors, room = np.zeros((2, bits.shape[0], bits.shape[1])), np.empty(1 << terms.shape[1])
+    most = (len(room) << MOST_COARSE_BITS // 2 - 1) + _LANES
+    gaps, tails = np.zeros(most, np.float32), np.empty((2, most), np.float32)
     for row in range(bits.shape[0]):
         count, spread = mixture(terms[row], room)
         for choice in range(bits.shape[1]):
@@ -27,26 +31,39 @@ def coarse_errors_at(terms: FloatArray, bits: IntArray, limits: FloatArray) -> F
                 continue
             half = 1 << bits[row, choice] // 2 - 1
             step = limits[row, choice] / half
+            for threshold in range(half):
+                for at in range(count):
+                    gaps[threshold * count + at] = (threshold * step - room[at]) / spread
+            _find_tails(gaps, half * count, tails)
             # The output rises by one step at each threshold, and the input is symmetric.
             gain, power = 0.0, step * step / 4
             for threshold in range(half):
-                for centre in room[:count]:
-                    beyond, density = _above((threshold * step - centre) / spread)
-                    gain += (
-                        (1 + (threshold > 0)) * step * (centre * beyond + spread * density) / count
-                    )
-                    power += 4 * threshold * step * step * beyond / count
+                chance = moment = 0.0
+                for at in range(count):
+                    pair = np.uint64(threshold * count + at)
+                    tail, density = np.float64(tails[0, pair]), np.float64(tails[1, pair])
+                    beyond = 1 - tail if gaps[pair] < 0 else tail
+                    chance += beyond
+                    moment += room[at] * beyond + spread * density
+                gain += (2 if threshold else 1) * step * moment / count
+                power += 4 * threshold * step * step * chance / count
             errors[0, row, choice] = max(gain, 1e-9)
             errors[1, row, choice] = max(power - gain * gain, 1e-6 * step * step)
     return errors
 
 
-@fast_inner_kernel
-def _above(t: float) -> tuple[float, float]:
-    """A standard Gaussian's chance of being above t, and its density there."""
-    size = abs(t)
-    if size > _REACH:
-        return (1.0 if t < 0 else 0.0), 0.0
-    first, second = tail_moments(np.float32(size))
-    beyond = float(second + size * first)
-    return (1 - beyond if t < 0 else beyond), float(first + size * beyond)
+@slicing_kernel
+def _find_tails(places: FloatArray, count: int, tails: FloatArray) -> None:
+    """A standard Gaussian's chance of being beyond each of the first places, and its density there.
+
+    It goes on to a multiple of _LANES, so that no place is left for a slow loop at the end.
+    """
+    use_full_width()
+    for first in range(0, count, _LANES):
+        some, chances, densities = places[first:], tails[0, first:], tails[1, first:]
+        for at in range(_LANES):
+            size = abs(some[at])
+            mean, square = tail_moments(size)
+            beyond = square + size * mean
+            chances[at] = beyond if size <= _REACH else np.float32(0)
+            densities[at] = mean + size * beyond if size <= _REACH else np.float32(0)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray
+from common.kernels.weighted_sums import weighted_sums
 from common.resources.constant_tables import constant_table
 
 
@@ -138,4 +139,5 @@ def unit_rows(rows: ComplexArray) -> ComplexArray:
 def combine(weights: FloatArray, values: ComplexArray) -> ComplexArray:
     """weights: [new, old]. values: [old, ...]."""
     parts = np.ascontiguousarray(values, np.complex128).reshape(len(values), -1).view(np.float64)
-    return (weights @ parts).view(np.complex128).reshape(len(weights), *values.shape[1:])
+    sums = weighted_sums(weights, parts)
+    return sums.view(np.complex128).reshape(len(weights), *values.shape[1:])
