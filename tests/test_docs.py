@@ -131,6 +131,7 @@ def test_every_command_in_the_docs_takes_the_options_shown():
         assert_parses(arguments)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("channel_file")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_every_command_on_a_page_loads_its_scenarios(page, tmp_path, monkeypatch):

@@ -186,6 +186,7 @@ def test_only_auto_sends_grants():
         run_cores(small(**keys), downlink=refuse)
 
 
+@pytest.mark.long
 def test_both_engines_agree_on_faulty_links():
     here, apart = (run(LOSSY, 12, engine=engine) for engine in ("inproc", "zmq"))
     assert here.digest == apart.digest

@@ -74,6 +74,7 @@ def test_with_ample_bits_the_gmi_is_the_predicted_rate_and_the_bound(keys):
     assert result.gmi[0, [0, 2]].max() > 8
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("blank_pictures")
 def test_gaussian_symbols_have_no_mercury_and_are_drawn(tmp_path):
     result = fronthaul.run(SMALL, {"deployment.modulations": ["gaussian"]}, out=tmp_path / "run")

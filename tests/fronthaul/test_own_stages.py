@@ -58,6 +58,7 @@ def test_a_users_klt_and_lmmse_give_the_built_in_gmi(air):
     assert theirs.sum_gmi == pytest.approx(run(air=air).sum_gmi, rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("air", "transform"),
     [*((air, "klt") for air in AIRS), ("re", "designed"), ("re", "local-mmse")],

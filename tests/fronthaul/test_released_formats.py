@@ -33,6 +33,7 @@ def test_a_run_folder_opens_whole():
     assert holds_all_of(result.summary["scenario"], result.scenario.model_dump(mode="json"))
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("blank_pictures")
 @pytest.mark.parametrize("name", ["run", "sweep"])
 def test_a_saved_folder_is_drawn(name, tmp_path):

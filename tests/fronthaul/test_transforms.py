@@ -280,6 +280,7 @@ def test_a_run_says_so_if_its_design_gave_way_to_local_mmse():
     assert "local-mmse in 100.0% of the allocations" in designed.text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("objective", ["sum", "max-min"])
 @pytest.mark.parametrize("codec", CODECS)
 def test_a_drop_without_any_signal_is_sent_by_the_klt(codec, objective):

@@ -48,6 +48,7 @@ def test_a_link_whose_frames_would_be_late_is_as_good_as_cut_and_is_named(name):
     assert result.summary["links"][0]["frames_set_aside"] == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["one drop", "auto", "short drops"])
 @pytest.mark.parametrize("fault", [{"delay_ms": 25}, {"jitter_ms": 200}, {"loss": 0.8}], ids=str)
 def test_no_impairment_is_worse_than_a_cut(name, fault):

@@ -98,6 +98,7 @@ def test_a_connection_that_breaks_after_every_piece_loses_nothing(unbroken):
     assert (network.payloads, network.links) == (unbroken.payloads, unbroken.links)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ticks", [{0}, {4}, {3, 4, 9}, {13}])
 def test_a_restarted_ru_replays_to_the_same_results_even_if_restarted_in_that(unbroken, ticks):
     network, restarts = Network(small(**LOSSY)), []

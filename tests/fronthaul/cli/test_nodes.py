@@ -84,6 +84,7 @@ def test_a_port_in_use_and_an_id_taken_or_out_of_range_are_named_on_both_ends(cu
         assert words in central.stderr
 
 
+@pytest.mark.long
 def test_the_cu_names_a_protocol_mismatch_and_answers_it(cu, peer, address, monkeypatch):
     central, socket = cu(), peer(zmq.DEALER)
     socket.connect(address)

@@ -46,6 +46,7 @@ def follow(scenario, engine, folder, follower):
     return fronthaul.load_result(folder)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("engine", "keys"),
     [

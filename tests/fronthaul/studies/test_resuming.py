@@ -176,6 +176,7 @@ def as_version(monkeypatch, number):
     monkeypatch.setattr(run_totals, "versions", lambda: changed)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("study", [sweep, compare])
 def test_another_version_goes_on_with_a_study_and_says_which_began_it(
     study, jobs, tmp_path, monkeypatch

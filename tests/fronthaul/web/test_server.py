@@ -85,6 +85,7 @@ def test_a_bad_change_is_refused_and_changes_nothing(live, invoke):
     assert fronthaul.load_scenario(run.folder / "scenario.toml").events == []
 
 
+@pytest.mark.long
 def test_a_change_by_hand_is_saved_and_shows_in_the_pages_samples(live, invoke):
     run = live("--no-report")
     said = invoke("link", run.folder, "--ru", 1, "--rate-mbps", 2)
@@ -114,6 +115,7 @@ def test_a_trunk_is_shrunk_and_cut_by_its_name(live, invoke):
     assert not any(link["down"] for link in state["conditions"])
 
 
+@pytest.mark.long
 def test_changes_need_the_token_and_so_does_reading_by_another_name(live):
     run, change = live("--no-report"), json.dumps({"down": True})
     for headers in ({}, {"Authorization": "Bearer wrong"}, {"Cookie": f"token={run.token}"}):

@@ -69,6 +69,7 @@ def test_punctual_hosts_miss_nothing_on_a_full_pipe(causes):
     assert not causes(**FULL_PIPE)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stopped", ["cu", "ru", "network"])
 @pytest.mark.parametrize("span", [(0.1, 0.3), (0.35, 2.0)])
 def test_a_full_pipe_is_not_blamed_for_what_stood_still(causes, stopped, span):
@@ -77,6 +78,7 @@ def test_a_full_pipe_is_not_blamed_for_what_stood_still(causes, stopped, span):
     assert missed[1, "host"] >= 10
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stopped", [None, "cu", "ru", "downlink"])
 def test_an_ru_without_a_frames_mcs_skips_it_and_goes_on(causes, stopped):
     missed = causes(stopped, coding__code="ldpc", fronthaul__constraint="per-ru")

@@ -84,6 +84,7 @@ def test_each_curve_has_named_error_bars_of_its_own_width_and_a_legend_in_words(
     assert "RWF, separate links" in [text.get_text() for text in legend.get_texts()]
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("blank_pictures")
 def test_the_folder_gets_every_figure_and_the_table(invented, tmp_path):
     html = draw_report(invented.save(tmp_path).folder).read_text()

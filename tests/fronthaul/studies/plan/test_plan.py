@@ -36,6 +36,7 @@ def plan(lopsided):
     return budget_plan(lopsided, share=0.9, bandwidth_mhz=20)
 
 
+@pytest.mark.long
 def test_a_deaf_ru_gets_no_bits_and_another_bit_is_worth_nothing_to_it(plan):
     assert plan.advised_split == (8, 0)
     assert plan.worths[0].low > 0

@@ -81,6 +81,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(small, calls, sta
     np.testing.assert_equal((remote.per_drop, remote.gmi), (local.per_drop, local.gmi))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("listens", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_an_address_at_which_no_scheduler_answers_is_named(small, monkeypatch, listens):
     monkeypatch.setattr(cluster, "CONNECT_S", 0.3)

@@ -38,6 +38,7 @@ def assert_as_plain_runs(result, source):
         assert result.stale_share[at] == pytest.approx(plain.links["stale"].mean())
 
 
+@pytest.mark.long
 def test_every_point_gives_what_a_plain_run_gives(small):
     points = [
         {"run.first_drop": 5},
