@@ -135,7 +135,7 @@ class CuLoop:
             if self._check(silence.suspects):
                 for ru in connections.take_disrupted():
                     exchange.ask(ru)
-            silence.check(tick, exchange.awaited, connections.registry.identities)
+            silence.check(self._frame_at(tick), exchange.awaited, connections.registry.identities)
         pace.begin_tick()
 
     async def _run_by_wall_clock(self) -> None:
@@ -191,7 +191,11 @@ class CuLoop:
 
     def _note_return(self, ru: int, tick: int) -> None:
         self._core.links[ru].rejoins += 1
-        log.info("RU %d has rejoined, at frame %d.", ru, tick)
+        log.info("RU %d has rejoined, at frame %d.", ru, self._frame_at(tick))
+
+    def _frame_at(self, tick: int) -> int:
+        """Under TDD a tick is any slot, and ticks may begin before the first frame."""
+        return max(self._core.schedule.times.newest_frame(tick), 0)
 
     def _check(self, hung: Container[int] = ()) -> bool:
         """Check the connections if it is time. Returns whether it was."""

@@ -40,7 +40,7 @@ class Silence:
         self._heard_s[ru] = self._waited_s
         self.suspects.discard(ru)
 
-    def check(self, tick: int, awaited: set[int], connected: Iterable[int]) -> None:
+    def check(self, frame: int, awaited: set[int], connected: Iterable[int]) -> None:
         """Name the RUs that hold a tick up, and raise once one has been silent for too long."""
         now_s, timeout_s = self._clock(), self._timeout_s
         self._waited_s += min(now_s - self._checked_s, LONGEST_STEP_S)
@@ -52,7 +52,7 @@ class Silence:
             state = "is connected, but hung or suspended" if ru in connected else "has gone"
             if silent_s > timeout_s:
                 raise FronthaulError(
-                    f"Timed out: RU {ru} {state}. It gave no sign of life at frame {tick} for "
+                    f"Timed out: RU {ru} {state}. It gave no sign of life at frame {frame} for "
                     f"{timeout_s:g} s (run.timeout_s). The virtual clock needs every RU."
                 )
             if ru not in self.suspects:
@@ -60,7 +60,7 @@ class Silence:
                 log.warning("Waiting up to %g s for RU %d, which %s.", timeout_s, ru, state)
         if self._waited_s > self._reminder_s and (slow := awaited - self.suspects):
             self._reminder_s += REMINDER_S
-            log.info("Frame %d waits for %s, still computing or sending.", tick, ru_names(slow))
+            log.info("Frame %d waits for %s, still computing or sending.", frame, ru_names(slow))
 
 
 def ru_names(rus: Iterable[int]) -> str:

@@ -127,7 +127,7 @@ class TickExchange:
         elif self._log.failure:
             self._start_afresh(ru, self._log.failure)
         else:
-            log.info("RU %d replays its %d frames so far.", ru, self._tick - remote.start.tick)
+            log.info("RU %d replays its frames so far.", ru)
             self._start(ru, remote.start, remote.log_offset)
 
     def ask(self, ru: int) -> None:

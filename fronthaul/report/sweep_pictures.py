@@ -180,20 +180,25 @@ def sweep_pictures(
     caption += "drops, so differences between them are surer than those suggest."
     yield main_picture(rows, rate_name, unit, name, caption)
     axis, label = axis_key(rows), f"{rate_name} ({unit})"
-    lines = lines_of(rows, axis)[:_MOST_LINES]
+    every = lines_of(rows, axis)
+    lines = every[:_MOST_LINES]
     wire = np.concatenate([line.column(WIRE) for line in lines])
     if np.ptp(wire) > 0.01 * wire.max():
         title = f"{rate_name} against the bits on the wire"
         caption = "The same points by all that they sent: payload, headers and channel reports."
+        caption += _note_of_left_out(len(lines), len(every))
         yield Picture(f"{name}-wire", title, caption, *_line_plot(lines, axis, WIRE, label))
+
+
+def _note_of_left_out(drawn: int, every: int) -> str:
+    return f" Only the first {drawn} of {every} combinations are drawn." if drawn < every else ""
 
 
 def main_picture(rows: list[SweepRow], title: str, unit: str, name: str, caption: str) -> Picture:
     axis, label = axis_key(rows), f"{title} ({unit})"
     every = lines_of(rows, axis)
     lines = every[: _MOST_LINES if axis else _MOST_BARS]
-    if len(lines) < len(every):
-        caption += f" Only the first {len(lines)} of {len(every)} combinations are drawn."
+    caption += _note_of_left_out(len(lines), len(every))
     if axis:
         title = f"{title} against {key_words(axis)[0]}"
         return Picture(name, title, caption, *_line_plot(lines, axis, axis, label))

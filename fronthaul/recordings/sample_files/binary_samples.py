@@ -56,7 +56,8 @@ class BinarySamples(SampleFile):
             return replace(self, length=length)
         warning = (
             f"The file ends {counted(spare, 'byte')} into a sample, so it is cut, or the format or "
-            f"the number of antennas is wrong. Its {counted(length, 'whole sample')} were read."
+            f"the number of antennas is wrong. "
+            f"Only its {counted(length, 'whole sample')} could be read."
         )
         return replace(self, length=length, warnings=(*self.warnings, warning))
 

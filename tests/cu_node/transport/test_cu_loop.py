@@ -220,3 +220,12 @@ def test_in_real_time_a_newcomer_takes_a_silent_rus_id_and_starts_with_the_chang
     assert [link.rejoins for link in run.core.links] == [0, 1]
     assert f"RU 1 has rejoined, at frame {start.tick}." in caplog.messages
     assert [len(run.port.sent_to(to, LinkChange)) for to in (b"ru0", b"ru1")] == [2, 1]
+
+
+def test_under_tdd_a_message_counts_the_uplink_slots_alone(bench, caplog):
+    caplog.set_level("INFO")
+    run = bench(0.7, **REALTIME, traffic__tdd="DDDSU", run__slots_per_frame=1)
+    run.port.post(b"restarted", Hello(ru=1), after_s=0.1)
+    run.run()
+    [start] = run.port.messages_to(b"restarted", Start)
+    assert f"RU 1 has rejoined, at frame {(start.tick - 4) // 5}." in caplog.messages

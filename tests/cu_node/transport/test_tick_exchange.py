@@ -197,7 +197,7 @@ def test_a_replay_gives_an_ru_its_own_control_messages_again(scripted, caplog):
     exchange.admit(1, None)
     for tick in (-2, -1, 0):
         answer(exchange, 1, tick, [b"from 1"])
-    assert caplog.messages == ["RU 1 replays its 3 frames so far."]
+    assert caplog.messages == ["RU 1 replays its frames so far."]
     assert [(tick.number, tick.control) for _, tick in sent[1:]] == [
         (-2, []),
         (-1, [b"after -2"]),

@@ -198,3 +198,10 @@ def test_a_sweep_warns_of_stale_frames_and_of_drops_that_share_a_placement():
     stale, shared = page_of(stale_share=[0.1, 0, 0.3], placements=[8, 2, 8], drops=8).notices
     assert stale.startswith("At 2 points, some frames were sent with an allocation")
     assert shared.startswith("The subcarriers of a file's drop are replayed as drops")
+
+
+def test_the_picture_of_the_wire_also_says_that_it_leaves_curves_out():
+    values = {BUDGET: range(20, 36), "channel.variable": list("abcdefghijklmnop")}
+    rows = rows_of(values, rate=5, bound=9, sent_bits_per_re=range(16))
+    _, wire = sweep_pictures(rows, "Sum GMI")
+    assert wire.caption.endswith(" Only the first 15 of 16 combinations are drawn.")

@@ -15,7 +15,7 @@ def test_the_spare_bytes_and_a_name_that_says_another_format_get_warnings(path):
     assert raw_samples(path, "ci8", 3).warnings == (
         "Its name says ci16, but it was read as ci8.",
         "The file ends 5 bytes into a sample, so it is cut, or the format or the number of "
-        "antennas is wrong. Its 6 whole samples were read.",
+        "antennas is wrong. Only its 6 whole samples could be read.",
     )
 
 
