@@ -12,7 +12,7 @@ from bench.figure import Figure
 
 RELEASE = "872e45d"
 CHECKOUT = Path(__file__).parents[1]
-ROUNDS = 3
+ROUNDS = 7
 SLOT = {
     "run.slots_per_frame": 1,
     "compression.transform": "local-mmse",

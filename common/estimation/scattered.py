@@ -13,6 +13,7 @@ from common.arrays import ComplexArray, FloatArray, IntArray, Stack
 from common.grids.grid import SLOT_S, SUBCARRIER_HZ, SUBCARRIERS, SYMBOLS
 from common.grids.legendre import joined, legendre_basis, row_power, terms_needed
 from common.grids.re_grid import ReGrid
+from common.kernels.compiling import kernel
 from common.kernels.matmul import multiply_any
 from common.resources.constant_tables import constant_table, read_only
 from common.resources.method_cache import cached_method, cached_on_first_argument
@@ -131,10 +132,9 @@ class ScatteredEstimator:
         despread *= 1 / sigmas
 
         # A channel that changes within a slot leaks into the other users' pilots.
-        leakage: ComplexArray = np.zeros_like(despread)
+        pilots, leakage = despread, np.zeros((), complex)
         chosen, left = self._spectra.get(number), np.zeros((len(chips), segments))
         for _ in range(_MOST_PASSES):
-            pilots = despread - leakage
             spectra = _likeliest(bank, pilots[:, :, 0], noise) if chosen is None else chosen
             polynomial, errors = _interpolate(bank, spectra, pilots, noise)
             if len(polynomial) == 1 and not leakage.any():
@@ -143,6 +143,7 @@ class ScatteredEstimator:
             left = np.mean(np.abs(leakage - before) ** 2, axis=(1, 3))
             if left.max() < _SETTLED * noise:
                 break
+            pilots = despread - leakage
         self._spectra[number] = spectra
         return polynomial, errors + left.sum(axis=0)
 
@@ -185,36 +186,62 @@ def _interpolate(
     pilots: [user, pilot, segment, row]. The subcarriers are counted within their segment.
     """
     users, count, segments, rows = pilots.shape
-    powers = _signal_power(pilots, noise)[:, None]
-    signals = powers * bank.eigenvalues[spectra, :, None]  # [user, eigenvector, segment]
-    matters = signals > _NEGLIGIBLE * noise
-    matters[:, 0] = True
-    ranks = matters.any(axis=2).sum(axis=1).tolist()
-    gains = matters * powers / (signals + noise)
-    covariances, explained = zip(*map(bank.synthesis, spectra.tolist()), strict=True)
-
-    by_term = np.zeros((users, max(map(len, explained)), segments))
-    for user, by_eigenvector in enumerate(explained):
-        by_term[user, : len(by_eigenvector)] = by_eigenvector @ gains[user]
-    by_term *= powers
-    # The terms are kept up to the last that matters in any segment.
-    is_large = (by_term > _NEGLIGIBLE * noise).any(axis=2)
-    terms = 1 + np.max(is_large * np.arange(is_large.shape[1]), axis=1)
-    by_term *= np.arange(is_large.shape[1])[:, None] < terms[:, None, None]
-    errors = np.maximum(powers[:, 0] - by_term.sum(axis=1), 0).sum(axis=0)
+    covariances, by_spectrum = zip(*map(bank.synthesis, spectra.tolist()), strict=True)
+    explained = np.zeros((users, max(map(len, by_spectrum)), count))
+    for own, by_eigenvector in zip(explained, by_spectrum, strict=True):
+        own[: len(by_eigenvector)] = by_eigenvector
+    gains, ranks, terms, errors = _wiener_gains(
+        _signal_power(pilots, noise), bank.eigenvalues[spectra], explained, noise
+    )
 
     # With a spare subcarrier, the users' entries do not compete for the same places in the cache.
     shape = terms.max(), users, covariances[0].shape[1] + 1, segments * rows
     polynomial = np.empty(shape, complex)[:, :, :-1]
-    most = max(ranks)
+    most = ranks.max()
     projected = bank.analysis[spectra, :most] @ pilots.reshape(users, count, -1)
     projected.reshape(users, most, segments, rows)[...] *= gains[:, :most, :, None]
-    for user, (kept, rank) in enumerate(zip(terms.tolist(), ranks, strict=True)):
+    for user, (kept, rank) in enumerate(zip(terms.tolist(), ranks.tolist(), strict=True)):
         covariance = covariances[user][:kept, :, :rank]
         np.matmul(covariance, projected[user, :rank], out=polynomial[:kept, user])
         if kept < len(polynomial):
             polynomial[kept:, user] = 0
     return polynomial.reshape(*polynomial.shape[:3], segments, rows), errors
+
+
+@kernel
+def _wiener_gains(
+    powers: FloatArray, eigenvalues: FloatArray, explained: FloatArray, noise: float
+) -> tuple[FloatArray, IntArray, IntArray, FloatArray]:
+    """The gains, [user, eigenvector, segment], and the power of all users' errors, [segment].
+
+    Between those it returns how many eigenvectors and how many terms each user needs, which is up
+    to the last that matters in any segment.
+    powers: [user, segment]. eigenvalues: [user, eigenvector]. explained: [user, term, eigenvector].
+    """
+    (users, most_terms, count), segments = explained.shape, powers.shape[1]
+    gains, errors = np.zeros((users, count, segments)), np.zeros(segments)
+    ranks, terms = np.ones(users, np.int64), np.ones(users, np.int64)
+    for user in range(users):
+        by_term = np.zeros((most_terms, segments))
+        for segment in range(segments):
+            power = powers[user, segment]
+            for at in range(count):
+                signal = power * eigenvalues[user, at]
+                if at and signal <= _NEGLIGIBLE * noise:
+                    break
+                gains[user, at, segment] = gain = power / (signal + noise)
+                ranks[user] = max(ranks[user], at + 1)
+                for term in range(most_terms):
+                    by_term[term, segment] += explained[user, term, at] * gain * power
+            for term in range(terms[user], most_terms):
+                if by_term[term, segment] > _NEGLIGIBLE * noise:
+                    terms[user] = term + 1
+        for segment in range(segments):
+            unexplained = powers[user, segment]
+            for term in range(terms[user]):
+                unexplained -= by_term[term, segment]
+            errors[segment] += max(unexplained, 0.0)
+    return gains, ranks, terms, errors
 
 
 def _leakage(polynomial: ComplexArray, grid: ReGrid, group: int) -> ComplexArray:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from common.arrays import ComplexArray, FloatArray, IntArray
-from common.kernels.weighted_sums import weighted_sums
+from common.kernels.weighted_sums import sums_of_squares, weighted_sums
 from common.resources.constant_tables import constant_table
 
 
@@ -127,7 +127,7 @@ def _with_terms(polynomial: ComplexArray, terms: int) -> ComplexArray:
 def row_power(rows: ComplexArray) -> FloatArray:
     """Summed over the last axis, the users'."""
     parts = np.ascontiguousarray(rows).view(rows.real.dtype)
-    return np.asarray(np.einsum("...k,...k", parts, parts))
+    return sums_of_squares(parts)
 
 
 def unit_rows(rows: ComplexArray) -> ComplexArray:

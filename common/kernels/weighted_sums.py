@@ -1,7 +1,4 @@
-"""A small matrix times a few very long rows, as when a polynomial is evaluated at some points.
-
-BLAS first clears its result and copies the rows, which here takes as long as the sums themselves.
-"""
+"""Many short sums, on each of which BLAS or NumPy spends as long in setting up as in adding."""
 
 import numpy as np
 
@@ -12,21 +9,54 @@ _MOST_ROWS = 8
 _MOST_SUMS = 32
 _FEWEST_COLUMNS = 2048
 """With more rows, more sums or fewer columns, BLAS is as fast."""
+_FEWEST_SQUARES = 4096
 _COLUMNS_AT_ONCE = 512
 """These stay in the processor's nearest cache while every sum of them is taken."""
 
 
 def weighted_sums(weights: FloatArray, rows: FloatArray) -> FloatArray:
-    """weights @ rows, for two matrices in double precision."""
+    """weights @ rows in double precision, as when a polynomial is evaluated at a few points."""
     count, columns = rows.shape
     if not 0 < count <= _MOST_ROWS or len(weights) > _MOST_SUMS or columns < _FEWEST_COLUMNS:
         return np.asarray(weights @ rows)
     padded = np.zeros((len(weights), _MOST_ROWS))
     padded[:, :count] = weights.reshape(len(weights), count)
-    source, sums = np.ascontiguousarray(rows).view(), np.empty((len(weights), columns))
-    source.flags.writeable = False  # Some rows are read-only. Numba would compile for both kinds.
-    _fill_sums(padded, source, sums)
+    sums = np.empty((len(weights), columns))
+    _fill_sums(padded, _as_source(rows), sums)
     return sums
+
+
+def sums_of_squares(values: FloatArray) -> FloatArray:
+    """Over the last axis."""
+    if values.dtype != np.float64 or values.size < _FEWEST_SQUARES:
+        return np.asarray(np.einsum("...k,...k", values, values))
+    rows, sums = _as_source(values.reshape(-1, values.shape[-1])), np.empty(values.shape[:-1])
+    _fill_squares(rows, sums.reshape(-1))
+    return sums
+
+
+def _as_source(rows: FloatArray) -> FloatArray:
+    """Some arrays are read-only, and Numba would compile a kernel for both kinds."""
+    source = np.ascontiguousarray(rows).view()
+    source.flags.writeable = False
+    return source
+
+
+@fast_kernel
+def _fill_squares(rows: FloatArray, sums: FloatArray) -> None:
+    """Four sums side by side, since rows are too short for the compiler's own vector loop."""
+    length = rows.shape[1]
+    for row in range(len(rows)):
+        a = b = c = d = 0.0
+        for group in range(length // 4):
+            at = np.uint64(4 * group)
+            a += rows[row, at] ** 2
+            b += rows[row, at + np.uint64(1)] ** 2
+            c += rows[row, at + np.uint64(2)] ** 2
+            d += rows[row, at + np.uint64(3)] ** 2
+        for last in range(length - length % 4, length):
+            a += rows[row, np.uint64(last)] ** 2
+        sums[row] = a + b + c + d
 
 
 @fast_kernel

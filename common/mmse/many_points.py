@@ -68,47 +68,49 @@ def _errors(
 ) -> FloatArray:
     *points, count, users = rows.shape
     shape = math.prod(points), count
-    precisions = np.empty(rows.shape[:-1])
-    precisions[...] = 1 / noise
+    weights = np.empty(rows.shape[:-1])
+    weights[...] = np.sqrt(1 / noise)
     errors = np.empty((shape[0], users))
     flat = np.ascontiguousarray(rows, np.complex128).reshape(*shape, users)
     flat.flags.writeable = False  # Some rows are read-only. Numba would compile for both kinds.
-    _solve(flat, precisions.reshape(shape), chosen, errors, filters, gram)
+    _solve(flat, weights.reshape(shape), chosen, errors, filters, gram)
     return errors.reshape(*points, users)
 
 
 @fast_kernel
 def _solve(
     rows: ComplexArray,
-    precisions: FloatArray,
+    weights: FloatArray,
     chosen: IntArray,
     errors: FloatArray,
     filters: ComplexArray,
     total_gram: ComplexArray,
 ) -> None:
-    """Fill `errors` and the `chosen` users' `filters`, and add to `total_gram` if it has points."""
+    """Fill `errors` and the `chosen` users' `filters`, and add to `total_gram` if it has points.
+
+    weights: the diagonal of N^(-1/2), [point, row].
+    """
     use_full_width()
     points, count, users = rows.shape
     matched, whitened = empty_lanes(count, users), empty_lanes(users, count)
     # Once the gram is inverted, E's rows take its room, which spares the cache.
     covariance, upper = empty_lanes(max(users, len(chosen)), users), empty_lanes(users, users)
     gram, of_chosen = covariance[:users], covariance[: len(chosen)]
+    by_point = np.empty((LANES, users, users), np.complex128)
     roots, found = np.empty((count, LANES)), empty_lanes(len(chosen), count)
     for first in range(0, points, LANES):
         lanes = min(LANES, points - first)
         into_lanes(rows, first, matched)
         for lane in range(LANES):
             for row in range(count):
-                roots[row, lane] = math.sqrt(precisions[min(first + lane, points - 1), row])
+                roots[row, lane] = weights[min(first + lane, points - 1), row]
         _weigh(matched, roots, whitened)
         for k in range(0, users, BLOCK):
             for m in range(0, k + 1, BLOCK):
                 product_block(gram, k, m, whitened, whitened, 0, count)
-        for lane in range(lanes if len(total_gram) else 0):
-            total = total_gram[first + lane]
-            for k in range(users):
-                for m in range(k + 1):
-                    total[k, m] += complex(gram[k, m, 0, lane], gram[k, m, 1, lane])
+        if len(total_gram):
+            out_of_lanes(gram, 0, by_point)
+            _add_lower_triangles(by_point[:lanes], total_gram[first:])
         for k in range(users):
             for lane in range(LANES):
                 gram[k, k, 0, lane] += 1
@@ -125,6 +127,15 @@ def _solve(
                 product_block(found, place, row, of_chosen, matched, 0, users)
         if len(filters) and len(chosen):
             out_of_lanes(found, first, filters)
+
+
+@slicing_kernel
+def _add_lower_triangles(matrices: ComplexArray, totals: ComplexArray) -> None:
+    for point in range(len(matrices)):
+        for k in range(matrices.shape[1]):
+            row, total = matrices[point, k], totals[point, k]
+            for m in range(k + 1):
+                total[m] += row[m]
 
 
 @slicing_kernel

@@ -25,6 +25,7 @@ NEGLIGIBLE = 0.05
 """A report may omit a row's signal, or its change in a frame, below this share of the noise."""
 MOST_POWER = 1e15
 """Over the noise, in all of an RU's rows. Beyond it, double precision loses the noise."""
+_PLANE_SHIFTS = np.array([[0], [8], [16], [24]], np.int32)
 
 
 @dataclass(frozen=True)
@@ -202,10 +203,11 @@ def _multiples(
 
 def _deflate(integers: ComplexArray) -> bytes:
     """Zigzag the signs away and deflate byte plane by byte plane: most planes are nearly empty."""
-    signed = np.stack([integers.real, integers.imag], axis=-1).astype(np.int32).ravel()
-    zigzag = ((signed << 1) ^ (signed >> 31)).astype("<i4")
+    signed = np.ascontiguousarray(integers, np.complex128).view(np.float64).astype(np.int32).ravel()
+    zigzag = (signed << 1) ^ (signed >> 31)
+    planes = (zigzag >> _PLANE_SHIFTS).astype(np.uint8)
     deflate = zlib.compressobj(strategy=zlib.Z_RLE)
-    return deflate.compress(zigzag.view(np.uint8).reshape(-1, 4).T.tobytes()) + deflate.flush()
+    return deflate.compress(planes.tobytes()) + deflate.flush()
 
 
 def _inflate(data: bytes, shape: tuple[int, ...]) -> ComplexArray:
@@ -216,6 +218,7 @@ def _inflate(data: bytes, shape: tuple[int, ...]) -> ComplexArray:
         raise PeerError("report that does not inflate") from error
     if len(planes) != size:
         raise PeerError("array of the wrong size")
-    zigzag = np.frombuffer(planes, np.uint8).reshape(4, -1).T.copy().view("<u4").astype(np.int64)
-    signed = (zigzag >> 1) ^ -(zigzag & 1)
-    return signed.astype(np.float64).ravel().view(np.complex128).reshape(shape)
+    fields = np.frombuffer(planes, np.uint8).reshape(4, -1).astype(np.int32) << _PLANE_SHIFTS
+    zigzag = np.bitwise_or.reduce(fields)
+    signed = (zigzag.view(np.uint32) >> 1).view(np.int32) ^ -(zigzag & 1)
+    return np.asarray(signed.astype(np.float64).view(np.complex128).reshape(shape))
