@@ -18,10 +18,10 @@ with suppress(AttributeError):
     if numba.core.cpu.CPUTargetOptions.no_cfunc_wrapper:
         _OPTIONS["no_cfunc_wrapper"] = True
 
-# This private option only makes a `slicing_kernel` faster.
-_CAN_SKIP_COUNTING = hasattr(numba.core.cpu.CPUTargetOptions, "_nrt")
-if _CAN_SKIP_COUNTING:
-    _OPTIONS["_nrt"] = True  # Otherwise a kernel would do as its caller does.
+# This one only makes a `slicing_kernel` faster. Left unset, it would follow a kernel's caller.
+with suppress(AttributeError):
+    if numba.core.cpu.CPUTargetOptions._nrt:
+        _OPTIONS["_nrt"] = True
 
 _FEATURES = numba.config.CPU_FEATURES
 if _FEATURES is None:
@@ -55,7 +55,7 @@ def slicing_kernel(function: Function) -> Function:
 
     It keeps no count of references, which each slice would otherwise change twice, atomically.
     """
-    if not _CAN_SKIP_COUNTING:
+    if "_nrt" not in _OPTIONS:
         return fast_inner_kernel(function)
     return _register(function, fastmath=True, _nrt=False)
 
