@@ -4,6 +4,7 @@ import numpy as np
 
 from common.arrays import FloatArray
 from common.kernels.compiling import fast_kernel, slicing_kernel, use_full_width
+from common.resources.constant_tables import read_only
 
 _MOST_ROWS = 8
 _MOST_SUMS = 32
@@ -37,9 +38,7 @@ def sums_of_squares(values: FloatArray) -> FloatArray:
 
 def _as_source(rows: FloatArray) -> FloatArray:
     """Some arrays are read-only, and Numba would compile a kernel for both kinds."""
-    source = np.ascontiguousarray(rows).view()
-    source.flags.writeable = False
-    return source
+    return read_only(np.ascontiguousarray(rows).view())
 
 
 @fast_kernel

@@ -21,6 +21,7 @@ from common.kernels.lanes import (
     product_entry,
     scale_conjugate,
 )
+from common.resources.constant_tables import read_only
 
 _MOST_ENTRIES = 2048
 """In A. The lanes of a larger one do not stay in the processor's cache, and BLAS is faster."""
@@ -71,8 +72,8 @@ def _errors(
     weights = np.empty(rows.shape[:-1])
     weights[...] = np.sqrt(1 / noise)
     errors = np.empty((shape[0], users))
-    flat = np.ascontiguousarray(rows, np.complex128).reshape(*shape, users)
-    flat.flags.writeable = False  # Some rows are read-only. Numba would compile for both kinds.
+    # Some rows are read-only, and Numba would compile for both kinds.
+    flat = read_only(np.ascontiguousarray(rows, np.complex128).reshape(*shape, users))
     _solve(flat, weights.reshape(shape), chosen, errors, filters, gram)
     return errors.reshape(*points, users)
 
